@@ -1,0 +1,3 @@
+from proxbench.cli import main
+
+main()

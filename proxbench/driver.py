@@ -1,0 +1,210 @@
+"""Runs one solver on one problem: the clock, the stopping test, the status and the trace."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from math import inf, isfinite
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from proxbench.clock import Clock
+from proxbench.errors import InputError
+from proxbench.options import Count, Options, Positive, validated
+from proxbench.problem import Point, Problem, Vector
+from proxbench.problem.arrays import EPSILON, own_vector, sized
+from proxbench.solvers import Setup, Solver, Step, Trial, check_pairing, make_solver
+
+Status = Literal["converged", "time_limit", "iteration_limit", "stalled", "diverged"]
+
+TRACE_COLUMNS = ("seconds", "outer", "inner", "ops", "objective", "residual", "trial")
+
+RETIME_BELOW = 5.0
+"""A timing shorter than this many seconds is taken again if a kernel first ran during it."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """How a run ended. `objective` and `residual` are recomputed from `x` alone."""
+
+    status: Status
+    x: Vector = field(repr=False)
+    objective: float
+    residual: float
+    outer: int | None
+    """None for a method with no inner loop, whose iterations are counted in `inner`."""
+    inner: int
+    ops: int
+    seconds: float
+    """The median of `timings`; of an even number, the lower of the middle two."""
+    timings: tuple[float, ...]
+    setup: dict[str, float]
+    """The part of `seconds` that went on each named piece of set-up."""
+    trace: dict[str, Vector] = field(repr=False)
+    """`TRACE_COLUMNS` for the start and every iterate. `trial` is 1 at inner iterates."""
+
+
+class _Rules(Options):
+    tol: Positive
+    max_seconds: Positive
+    max_iterations: Count
+    repeats: Count
+    threads: Count
+    seed: Annotated[int, Field(ge=0)]
+
+
+def solve(
+    problem: Problem,
+    solver: Solver | str = "irpn",
+    *,
+    tol: float = 1e-6,
+    x0: Any = None,
+    max_seconds: float = 600.0,
+    max_iterations: int = 100_000,
+    repeats: int = 1,
+    threads: int = 1,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Run `solver` from `x0` (default: zeros) until r(x) <= tol, or a limit is reached.
+
+    `max_iterations` counts the outer iterations of a method that has an inner loop. `progress` is
+    called, off the clock, with the residual of each iterate.
+    """
+    limits = {"max_seconds": max_seconds, "max_iterations": max_iterations}
+    counts = {"repeats": repeats, "threads": threads, "seed": seed}
+    rules = validated(_Rules, {"tol": tol, **limits, **counts})
+    solver = make_solver(solver) if isinstance(solver, str) else solver
+    if not isinstance(solver, Solver):
+        raise InputError(f"expected a Solver or the name of one, got {solver!r}")
+    check_pairing(solver, problem)
+    solver = solver.for_run(seed=rules.seed)
+    start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
+
+    results: list[Result] = []
+    retimed = False
+    # Overflow is no warning here: it shows in the status.
+    with threadpool_limits(rules.threads), np.errstate(all="ignore"):
+        while len(results) < rules.repeats:
+            run = _Run(problem, solver, rules, progress)
+            result = run.execute(start)
+            # The clock leaves compilation out, but not the cold caches of a first call.
+            if run.clock.compiled and result.seconds < RETIME_BELOW and not retimed:
+                retimed = True
+            elif result.status == "time_limit" and not results:
+                return result
+            else:
+                results.append(result)
+    median = sorted(results, key=lambda result: result.seconds)[(len(results) - 1) // 2]
+    return replace(median, timings=tuple(result.seconds for result in results))
+
+
+class _Progress:
+    """Notices a run that has stopped improving both its residual and its objective.
+
+    Patience grows with the run, since accelerated methods go uphill for long stretches.
+    """
+
+    def __init__(self, least_patience: int) -> None:
+        self._least_patience = least_patience
+        self._objective = self._residual = inf
+        self._improved_at = 0
+
+    def stalled(self, iteration: int, objective: float, residual: float) -> bool:
+        if residual < self._residual or objective + 16 * EPSILON * abs(objective) < self._objective:
+            self._objective = min(objective, self._objective)
+            self._residual = min(residual, self._residual)
+            self._improved_at = iteration
+        return iteration - self._improved_at > max(self._least_patience, self._improved_at // 2)
+
+
+class _Run:
+    """One timing. Only the solver's own work is on the clock."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        solver: Solver,
+        rules: _Rules,
+        report: Callable[[float], None] | None,
+    ) -> None:
+        self.problem, self.solver, self.rules, self.report = problem, solver, rules, report
+        self.clock = Clock(problem.operator)
+        self.progress = _Progress(50 if solver.has_inner_loop else 500)
+        self.outer = self.inner = 0
+        self.setup: dict[str, float] = {}
+        self.rows: list[tuple[float, ...]] = []
+
+    def execute(self, start: Vector) -> Result:
+        status = self._judge(start)
+        with self.clock:
+            events = iter(self.solver.steps(self.problem, start.copy()))
+        while status is None:
+            before = self.clock.seconds
+            with self.clock:
+                event = next(events, None)
+            if event is None:
+                status = "stalled"
+            elif isinstance(event, Step):
+                self.outer += self.solver.has_inner_loop
+                self.inner += event.inner if self.solver.has_inner_loop else 1
+                status = self._judge(event.x)
+            elif isinstance(event, Trial):
+                self.inner += 1
+                status = self._observe(event)
+            elif isinstance(event, Setup):
+                spent = self.clock.seconds - before
+                self.setup[event.name] = self.setup.get(event.name, 0.0) + spent
+            else:
+                raise TypeError(f"{self.solver.name} must yield Step(x), not {type(event).__name__}")
+            if status is None and self.clock.seconds >= self.rules.max_seconds:
+                status = "time_limit"
+        objective, residual = self._measure(self.x)
+        return Result(
+            status=status,
+            x=self.x,
+            objective=objective,
+            residual=residual,
+            outer=self.outer if self.solver.has_inner_loop else None,
+            inner=self.inner,
+            ops=self.clock.ops,
+            seconds=self.clock.seconds,
+            timings=(self.clock.seconds,),
+            setup=self.setup,
+            trace=dict(zip(TRACE_COLUMNS, np.array(self.rows).T, strict=True)),
+        )
+
+    def _measure(self, x: Vector | Point) -> tuple[float, float]:
+        point = x if isinstance(x, Point) else self.problem.at(x)
+        return self.problem.objective(point), self.problem.residual(point)
+
+    def _record(self, objective: float, residual: float, trial: bool) -> None:
+        counts = self.outer, self.inner, self.clock.ops
+        self.rows.append((self.clock.seconds, *counts, objective, residual, trial))
+        if self.report:
+            self.report(residual)
+
+    def _observe(self, trial: Trial) -> Status | None:
+        objective, residual = self._measure(trial.x)
+        if trial.may_stop and residual <= self.rules.tol:
+            self.outer += 1
+            return self._judge(trial.x)
+        self._record(objective, residual, trial=True)
+        return None
+
+    def _judge(self, iterate: Vector | Point) -> Status | None:
+        self.x = np.array(iterate.x if isinstance(iterate, Point) else iterate, dtype=np.float64)
+        objective, residual = self._measure(iterate)
+        if residual <= self.rules.tol and isinstance(iterate, Point):
+            objective, residual = self._measure(self.x)  # take no solver's word for it
+        self._record(objective, residual, trial=False)
+        iteration = self.outer if self.solver.has_inner_loop else self.inner
+        # A start outside the penalty's domain has an infinite objective, and that is no fault.
+        if not (isfinite(residual) and (isfinite(objective) or iteration == 0)):
+            return "diverged"
+        if residual <= self.rules.tol and isfinite(objective):
+            return "converged"
+        if iteration >= self.rules.max_iterations:
+            return "iteration_limit"
+        return "stalled" if self.progress.stalled(iteration, objective, residual) else None

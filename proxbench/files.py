@@ -1,0 +1,103 @@
+"""Where proxbench keeps files, and how it writes and fingerprints them."""
+
+import atexit
+import codecs
+import hashlib
+import os
+import shutil
+import tempfile
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import BinaryIO
+
+import platformdirs
+
+PACKAGE = Path(__file__).parent
+
+
+def shipped(relative: str) -> Path:
+    """A folder that a checkout keeps beside the package, and a wheel inside it."""
+    inside = PACKAGE / "shipped"
+    return (inside if inside.is_dir() else PACKAGE.parent) / relative
+
+
+def cache_folder(name: str) -> Path:
+    """A writable folder in the user's cache; a temporary one for a user who has no home."""
+    try:
+        folder = platformdirs.user_cache_path("proxbench") / name
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        folder = _scratch_folder() / name
+        folder.mkdir(exist_ok=True)
+    return folder
+
+
+@cache
+def _scratch_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="proxbench-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[BinaryIO]:
+    """Open a stream whose bytes appear at `path` all at once, or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    part = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with part.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        part.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from error
+    finally:
+        part.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    with written_whole(path) as stream:
+        stream.write(content)
+
+
+def text_encoding(head: bytes) -> str:
+    """The codec of a text file that begins with `head`, going by its byte-order mark."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return "utf-8-sig"
+
+
+def sha256(path: Path) -> str:
+    """The hash of a file's content. That of a large file is remembered until the file changes."""
+    stat = path.stat()
+    memo = None
+    # File times are coarse: a file written a moment ago can change again and keep them.
+    if stat.st_size > 2**22 and time.time() - max(stat.st_ctime, stat.st_mtime) > 2:
+        stamp = (path.resolve(), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+        memo = cache_folder("hashes") / hashlib.sha256(repr(stamp).encode()).hexdigest()
+        with suppress(OSError, ValueError):
+            if len(known := bytes.fromhex(memo.read_text("ascii"))) == 32:
+                return known.hex()
+    with path.open("rb") as stream:
+        digest = hashlib.file_digest(stream, "sha256").hexdigest()
+    if memo:
+        with suppress(OSError):
+            write_whole(memo, digest.encode())
+    return digest
+
+
+@cache
+def source_hash(*patterns: str) -> str:
+    """A fingerprint of the package's files that match the glob patterns."""
+    digest = hashlib.sha256()
+    for path in sorted(path for pattern in patterns for path in PACKAGE.glob(pattern)):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]

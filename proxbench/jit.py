@@ -1,0 +1,44 @@
+"""The decorators that make a function a cached numba kernel.
+
+Numba drops a cached kernel only when the kernel's own file changes, so it would go on serving old
+copies of the helpers that it inlined from other files. Kernels therefore call only their own file
+and proxbench/problem/, and the cache folder is named after the source of the latter.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from proxbench.files import cache_folder, source_hash
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_FOLDER = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(
+    "jit.py", "problem/*.py"
+)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_FOLDER)
+    try:
+        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def kernel(function: Function) -> Function:
+    """Compile with IEEE arithmetic, in the order written."""
+    return _compile(function, fastmath=False)
+
+
+def helper(function: Function) -> Function:
+    """Compile a small function into the kernels that call it."""
+    return _compile(function, fastmath=False, forceinline=True)
+
+
+def reduction(function: Function) -> Function:
+    """Compile a helper whose sums may be reordered, which lets them use vector instructions."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)

@@ -1,0 +1,61 @@
+"""A matrix as kernels see it: column by column, with one code path for sparse and dense."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxbench.jit import helper, kernel, reduction
+from proxbench.problem.arrays import Vector
+
+
+class Columns(NamedTuple):
+    """Compressed sparse columns. Indices are unsigned, which spares numba a wrap-around test."""
+
+    starts: NDArray[np.uint64]
+    rows: NDArray[np.uint32] | None  # None when every entry is stored
+    values: Vector
+
+
+@helper
+def row_of(rows: NDArray[np.uint32] | None, entry: Any, start: Any) -> Any:
+    """The row of a stored entry, in the column that begins at entry `start`."""
+    if rows is None:  # decided at compile time
+        return entry - start
+    return rows[entry]
+
+
+@reduction
+def dot(A: Columns, j: int, v: Vector) -> float:
+    """Column j times v."""
+    total, start = 0.0, A.starts[j]
+    for k in range(start, A.starts[j + 1]):
+        total += A.values[k] * v[row_of(A.rows, k, start)]
+    return total
+
+
+@reduction
+def weighted_square(A: Columns, j: int, weights: Vector) -> float:
+    """Entry (j, j) of A' diag(weights) A."""
+    total, start = 0.0, A.starts[j]
+    for k in range(start, A.starts[j + 1]):
+        total += A.values[k] * A.values[k] * weights[row_of(A.rows, k, start)]
+    return total
+
+
+@kernel
+def multiply(A: Columns, x: Vector, out: Vector) -> None:
+    """out += A x, skipping the columns where x is zero."""
+    for j in range(x.size):
+        factor = x[j]
+        if factor != 0.0:
+            start = A.starts[j]
+            for k in range(start, A.starts[j + 1]):
+                out[row_of(A.rows, k, start)] += factor * A.values[k]
+
+
+@kernel
+def multiply_transposed(A: Columns, v: Vector, out: Vector) -> None:
+    """out = A' v."""
+    for j in range(out.size):
+        out[j] = dot(A, j, v)

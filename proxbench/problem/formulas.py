@@ -1,0 +1,78 @@
+"""The built-in losses, compiled: one sample at a time, and over all samples.
+
+A `Formula` names its loss by number, because numba cannot cache a kernel that takes a function.
+"""
+
+from math import exp, expm1, log1p
+from typing import NamedTuple
+
+from proxbench.jit import helper, kernel
+from proxbench.problem.arrays import Vector
+
+LOGISTIC, SQUARED = range(2)
+
+
+class Formula(NamedTuple):
+    """The loss `weight` x sum_i l(z_i, targets_i)."""
+
+    kind: int
+    targets: Vector
+    weight: float
+
+
+@helper
+def _softplus(t: float) -> float:
+    """log(1 + exp(t)), for any t."""
+    return max(t, 0.0) + log1p(exp(-abs(t)))
+
+
+@helper
+def sample_value(loss: Formula, i: int, z: float) -> float:
+    b = loss.targets[i]
+    value: float = _softplus(-b * z) if loss.kind == LOGISTIC else (z - b) ** 2
+    return loss.weight * value
+
+
+@helper
+def sample_derivatives(loss: Formula, i: int, z: float) -> tuple[float, float]:
+    """The first and second derivative of sample i's loss at z."""
+    b = loss.targets[i]
+    if loss.kind == LOGISTIC:
+        e = exp(-abs(z))
+        larger = 1.0 / (1.0 + e)  # of the two class probabilities
+        wrong = e * larger if b * z > 0.0 else larger
+        return -loss.weight * b * wrong, loss.weight * e * larger * larger
+    return 2.0 * loss.weight * (z - b), 2.0 * loss.weight
+
+
+@helper
+def sample_change(loss: Formula, i: int, z: float, slope: float, dz: float) -> float:
+    """l(z + dz) - l(z), accurate however small dz is. `slope` is the first derivative at z."""
+    if loss.kind == SQUARED:
+        return (slope + loss.weight * dz) * dz
+    if abs(dz) > 1.0:
+        return sample_value(loss, i, z + dz) - sample_value(loss, i, z)
+    wrong = abs(slope) / loss.weight
+    return loss.weight * log1p(wrong * expm1(-loss.targets[i] * dz))
+
+
+@kernel
+def total_value(loss: Formula, z: Vector) -> float:
+    total = 0.0
+    for i in range(z.size):
+        total += sample_value(loss, i, z[i])
+    return total
+
+
+@kernel
+def fill_derivatives(loss: Formula, z: Vector, slope: Vector, curvature: Vector) -> None:
+    for i in range(z.size):
+        slope[i], curvature[i] = sample_derivatives(loss, i, z[i])
+
+
+@kernel
+def total_change(loss: Formula, z: Vector, slope: Vector, dz: Vector) -> float:
+    total = 0.0
+    for i in range(z.size):
+        total += sample_change(loss, i, z[i], slope[i], dz[i])
+    return total

@@ -1,0 +1,94 @@
+"""Linear operators that count their own products."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from proxbench.errors import InputError
+from proxbench.problem.arrays import Vector, norm, real_array, sized
+from proxbench.problem.columns import Columns, multiply, multiply_transposed
+
+
+class Operator(ABC):
+    """The A of loss(A x). A subclass supplies `apply` and `apply_transposed`."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        if len(shape) != 2 or min(shape) < 1:
+            raise InputError(f"the matrix must have rows and columns, got shape {shape}")
+        self.shape = shape
+        self.ops = 0
+        """Products with A or A' so far."""
+
+    @abstractmethod
+    def apply(self, x: Vector) -> Vector:
+        """A x, as a new array."""
+
+    @abstractmethod
+    def apply_transposed(self, v: Vector) -> Vector:
+        """A' v, as a new array."""
+
+    def matvec(self, x: Vector) -> Vector:
+        """A x, counted."""
+        self.ops += 1
+        return self.apply(sized(x, self.shape[1]))
+
+    def rmatvec(self, v: Vector) -> Vector:
+        """A' v, counted."""
+        self.ops += 1
+        return self.apply_transposed(sized(v, self.shape[0]))
+
+    def norm_squared(self) -> float:
+        """|A|^2 by Lanczos iteration. It is never remembered: each run that needs it pays."""
+        size = min(self.shape)
+        first, second = self.matvec, self.rmatvec
+        if size == self.shape[0]:
+            first, second = second, first
+        probe = np.random.default_rng(0).standard_normal(size)
+        scale = norm(first(probe)) / norm(probe)  # keeps the iteration clear of overflow
+        if size == 1 or not 0 < scale < np.inf:
+            return scale * scale
+        gram = LinearOperator(
+            (size, size), lambda v: second(first(v.ravel()) / scale) / scale, dtype=np.float64
+        )
+        (largest,) = eigsh(gram, k=1, v0=probe, tol=1e-6, return_eigenvectors=False)
+        return float(largest) * scale * scale
+
+
+class Matrix(Operator):
+    """A stored matrix: sparse if it comes as a scipy sparse matrix, and dense otherwise."""
+
+    def __init__(self, matrix: Any) -> None:
+        if sparse.issparse(matrix):
+            super().__init__(matrix.shape)
+            self.columns = _sparse_columns(matrix)
+        else:
+            array = real_array(matrix, "the matrix")
+            super().__init__(array.shape)
+            starts = np.arange(0, array.size + 1, len(array), dtype=np.uint64)
+            self.columns = Columns(starts, None, array.ravel(order="F"))
+
+    def apply(self, x: Vector) -> Vector:
+        out = np.zeros(self.shape[0])
+        multiply(self.columns, x, out)
+        return out
+
+    def apply_transposed(self, v: Vector) -> Vector:
+        out = np.empty(self.shape[1])
+        multiply_transposed(self.columns, v, out)
+        return out
+
+
+def _sparse_columns(matrix: Any) -> Columns:
+    csc = sparse.csc_array(matrix)
+    try:
+        csc.check_format(full_check=True)
+    except ValueError as error:
+        raise InputError(f"the sparse matrix is damaged: {error}") from None
+    if not csc.has_canonical_format:
+        csc = csc.astype(np.result_type(csc.dtype, np.float64), copy=True)
+        csc.sum_duplicates()
+    values = np.ascontiguousarray(real_array(csc.data, "the matrix"))
+    return Columns(csc.indptr.astype(np.uint64), csc.indices.astype(np.uint32), values)

@@ -1,0 +1,85 @@
+"""A problem, F(x) = loss(A x) + penalty(x), and what is known of it at a point."""
+
+from enum import Enum
+from typing import Any, NamedTuple
+
+from proxbench.errors import InputError
+from proxbench.problem.arrays import Vector, norm
+from proxbench.problem.losses import CompiledLoss, Loss
+from proxbench.problem.operators import Matrix, Operator
+from proxbench.problem.penalties import L1, Penalty
+
+
+class Trait(Enum):
+    """What a solver may need of a problem, beyond a gradient and a prox."""
+
+    COLUMNS = "a stored matrix"
+    COMPILED_LOSS = "a built-in loss"
+    CONVEX = "a convex loss"
+    L1 = "the l1 penalty alone"
+
+
+class Point(NamedTuple):
+    """x, with the derivatives of f there. The Hessian is A' diag(curvature) A."""
+
+    x: Vector
+    z: Vector  # A x
+    slope: Vector
+    curvature: Vector
+    gradient: Vector  # A' slope
+
+
+class Problem:
+    """Minimise loss(A x) + penalty(x).
+
+    `operator` is an `Operator`, a scipy sparse matrix, or anything that numpy reads as a matrix.
+    """
+
+    def __init__(self, operator: Any, loss: Loss, penalty: Penalty | None = None) -> None:
+        self.operator = operator if isinstance(operator, Operator) else Matrix(operator)
+        self.loss = loss
+        self.penalty = L1(0.0) if penalty is None else penalty
+        if not (isinstance(self.loss, Loss) and isinstance(self.penalty, Penalty)):
+            raise InputError("a Problem takes a matrix, a Loss and a Penalty, in that order")
+        rows, self.size = self.operator.shape
+        if isinstance(loss, CompiledLoss) and loss.targets.size != rows:
+            raise InputError(f"the matrix has {rows} rows, but there are {loss.targets.size} labels")
+
+    @property
+    def traits(self) -> set[Trait]:
+        holds = {
+            Trait.COLUMNS: isinstance(self.operator, Matrix),
+            Trait.COMPILED_LOSS: isinstance(self.loss, CompiledLoss),
+            Trait.CONVEX: self.loss.convex,
+            Trait.L1: type(self.penalty) is L1,  # a subclass may have another prox
+        }
+        return {trait for trait in Trait if holds[trait]}
+
+    def at(self, x: Vector, z: Vector | None = None) -> Point:
+        """Differentiate f at x. Passing z = A x saves a product."""
+        z = self.operator.matvec(x) if z is None else z
+        slope, curvature = self.loss.derivatives(z)
+        return Point(x, z, slope, curvature, self.operator.rmatvec(slope))
+
+    def gradient(self, x: Vector) -> Vector:
+        """The gradient of f."""
+        return self.at(x).gradient
+
+    def objective(self, x: Vector | Point) -> float:
+        """F(x)."""
+        if isinstance(x, Point):
+            return self.loss.value(x.z) + self.penalty.value(x.x)
+        return self.loss.value(self.operator.matvec(x)) + self.penalty.value(x)
+
+    def residual(self, x: Vector | Point) -> float:
+        """r(x) = |x - prox_g(x - grad f(x))|."""
+        point = x if isinstance(x, Point) else self.at(x)
+        return norm(self.penalty.residual(point.x, point.gradient))
+
+    def change(self, point: Point, d: Vector, dz: Vector) -> float:
+        """F(x + d) - F(x), given dz = A d. It stays accurate below the rounding error of F."""
+        return self.loss.change(point.z, point.slope, dz) + self.penalty.change(point.x, d)
+
+    def lipschitz(self) -> float:
+        """A Lipschitz constant of the gradient of f. It is positive even when A is zero."""
+        return self.loss.max_curvature * self.operator.norm_squared() or 1.0

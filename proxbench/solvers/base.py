@@ -1,0 +1,90 @@
+"""What a solver is: its options, and a generator of steps."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import PrivateAttr, model_validator
+
+from proxbench.options import Options
+from proxbench.problem import Point, Problem, Trait, Vector
+
+
+class Step(NamedTuple):
+    """The end of an iteration; for a method with an inner loop, of an outer iteration."""
+
+    x: Vector | Point
+    """The new iterate. A `Point` spares the driver two products, until it confirms convergence."""
+
+    inner: int = 0
+    """Inner iterations to count besides those yielded as a `Trial`."""
+
+
+class Trial(NamedTuple):
+    """The end of an inner iteration. It is counted and traced, and the time limit is checked."""
+
+    x: Vector
+
+    may_stop: bool = False
+    """Whether the run ends here if x meets the tolerance."""
+
+
+class Setup(NamedTuple):
+    """The end of work that precedes the iterations. Its time is included, and also reported."""
+
+    name: str
+
+
+Event = Step | Trial | Setup
+
+
+class Solver(Options):
+    """A method. It does not print, time itself, or judge its own convergence."""
+
+    name: ClassVar[str]
+    """Its name in configs. Default: the name of the class, in lower case."""
+
+    title: ClassVar[str]
+    """Its name in tables and plots. Default: the name of the class."""
+
+    has_inner_loop: ClassVar[bool] = False
+
+    _seed: int = PrivateAttr(default=0)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.name = vars(cls).get("name", cls.__name__.lower())
+        cls.title = vars(cls).get("title", cls.__name__)
+
+    @abstractmethod
+    def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
+        """Iterate from x, which may be overwritten. Return only if no progress is possible."""
+
+    def needs(self) -> set[Trait]:
+        """What the problem must offer, beyond a gradient and a prox."""
+        return set()
+
+    def rng(self) -> np.random.Generator:
+        """A new generator from the run's seed, independent of the run's data and start."""
+        return np.random.default_rng([self._seed, *b"solver"])
+
+    def for_run(self, *, seed: int) -> Self:
+        """The copy that the driver runs."""
+        solver = self.model_copy()
+        solver._seed = seed
+        return solver
+
+
+class VariantSolver(Solver):
+    """A solver whose paper prints one algorithm and tabulates another."""
+
+    as_run: ClassVar[dict[str, Any]]
+
+    variant: Literal["as_written", "as_run"] = "as_written"
+    """A preset of the other options: the paper's text, or what produced its tables."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, values: Any) -> Any:
+        return cls.as_run | values if values.get("variant") == "as_run" else values

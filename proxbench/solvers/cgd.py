@@ -1,0 +1,117 @@
+"""Coordinate gradient descent (Tseng and Yun 2009), as in section 5 of Yue, Zhou and So (2019)."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxbench.jit import helper, kernel
+from proxbench.options import Count, Fraction, NonNegative
+from proxbench.problem import L1, Matrix, Problem, Trait, Vector
+from proxbench.problem.columns import Columns, dot, row_of, weighted_square
+from proxbench.problem.formulas import Formula, sample_change, sample_derivatives
+from proxbench.problem.losses import CompiledLoss
+from proxbench.problem.penalties import abs_change, coordinate_minimiser
+from proxbench.solvers.base import Event, Step, VariantSolver
+
+
+class Cgd(VariantSolver):
+    """One Newton step on one coordinate at a time. An iteration is n such steps."""
+
+    title = "CGD"
+    as_run: ClassVar[dict[str, Any]] = {"order": "cyclic", "line_search": False}
+
+    order: Literal["random", "shuffled", "cyclic"] = "random"
+    """Draw coordinates with replacement, permute them for each sweep, or take them in turn."""
+
+    nu: NonNegative = 1e-6
+    """Added to each second derivative."""
+
+    line_search: bool = True
+    """Search along each coordinate by the Armijo rule."""
+
+    sigma: Fraction = 0.5
+    """The share of the predicted decrease that a step must achieve."""
+
+    beta: Fraction = 0.25
+    """A rejected step is multiplied by this."""
+
+    max_backtracks: Count = 100
+    """Rejections in a row before a coordinate is left as it is."""
+
+    def needs(self) -> set[Trait]:
+        return {Trait.COLUMNS, Trait.COMPILED_LOSS, Trait.CONVEX, Trait.L1}
+
+    def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
+        matrix, loss = cast(Matrix, problem.operator), cast(CompiledLoss, problem.loss)
+        weight = cast(L1, problem.penalty).weight
+        search = _Search(self.sigma, self.beta, self.max_backtracks if self.line_search else 0)
+        rng, order = self.rng(), np.arange(x.size)
+        while True:
+            if self.order == "random":
+                order = rng.integers(x.size, size=x.size)
+            elif self.order == "shuffled":
+                rng.shuffle(order)
+            z = matrix.matvec(x)  # afresh, since the sweep's updates drift
+            state = _State(x, z, *loss.derivatives(z))
+            _sweep(matrix.columns, loss.formula, weight, self.nu, search, order, state)
+            matrix.ops += 2
+            yield Step(x)
+
+
+class _Search(NamedTuple):
+    sigma: float
+    beta: float
+    tries: int  # 0 takes the whole step untested
+
+
+class _State(NamedTuple):
+    x: Vector
+    z: Vector
+    slope: Vector
+    curvature: Vector
+
+
+@helper
+def _loss_change(A: Columns, loss: Formula, state: _State, j: int, d: float) -> float:
+    total, start = 0.0, A.starts[j]
+    for k in range(start, A.starts[j + 1]):
+        i = row_of(A.rows, k, start)
+        total += sample_change(loss, i, state.z[i], state.slope[i], d * A.values[k])
+    return total
+
+
+@kernel
+def _sweep(
+    A: Columns,
+    loss: Formula,
+    weight: float,
+    nu: float,
+    search: _Search,
+    order: NDArray[np.int64],
+    state: _State,
+) -> None:
+    x, z, slope, curvature = state
+    for j in order:
+        g = dot(A, j, slope)
+        if x[j] == 0.0 and abs(g) <= weight:
+            continue
+        d = coordinate_minimiser(x[j], g, weighted_square(A, j, curvature) + nu, weight) - x[j]
+        if search.tries:
+            # Tseng and Yun's rule. The paper prints the step length inside this norm as well,
+            # and then no step need pass.
+            wanted = search.sigma * (g * d + weight * abs_change(x[j], d))
+            for _ in range(search.tries):
+                if _loss_change(A, loss, state, j, d) + weight * abs_change(x[j], d) <= wanted:
+                    break
+                d *= search.beta
+                wanted *= search.beta
+            else:
+                continue
+        x[j] += d
+        start = A.starts[j]
+        for k in range(start, A.starts[j + 1]):
+            i = row_of(A.rows, k, start)
+            z[i] += d * A.values[k]
+            slope[i], curvature[i] = sample_derivatives(loss, i, z[i])

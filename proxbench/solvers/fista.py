@@ -1,0 +1,38 @@
+"""FISTA (Beck and Teboulle 2009), as section 5 of Yue, Zhou and So (2019) sets it up."""
+
+from collections.abc import Iterator
+from math import sqrt
+from typing import Any, ClassVar
+
+from proxbench.options import Positive
+from proxbench.problem import Problem, Vector
+from proxbench.solvers.base import Event, Setup, Step, VariantSolver
+
+
+class Fista(VariantSolver):
+    """Accelerated proximal gradient with a constant step and gradient restarts."""
+
+    title = "FISTA"
+    as_run: ClassVar[dict[str, Any]] = {"lipschitz_factor": 4.0, "lagged_momentum": True}
+
+    restart: bool = True
+    """Drop the momentum when it points against the last step."""
+
+    lipschitz_factor: Positive = 1.0
+    """The step is 1 / (lipschitz_factor x L)."""
+
+    lagged_momentum: bool = False
+    """Momentum is (t_old - 1) / t_old, not (t_old - 1) / t_new, and a restart resets both."""
+
+    def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
+        step = 1 / (self.lipschitz_factor * problem.lipschitz())
+        yield Setup("Lipschitz constant")
+        y, t = x, 1.0
+        while True:
+            previous, x = x, problem.penalty.prox(y - step * problem.gradient(y), step)
+            move = x - previous
+            restarted = self.restart and (y - x) @ move > 0
+            t_old = 1.0 if restarted else t
+            t = 1.0 if restarted and self.lagged_momentum else (1 + sqrt(1 + 4 * t_old**2)) / 2
+            y = x + (t_old - 1) / (t_old if self.lagged_momentum else t) * move
+            yield Step(x)

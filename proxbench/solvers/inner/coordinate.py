@@ -1,0 +1,87 @@
+"""Cyclic coordinate descent on a quadratic model with the l1 penalty."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from proxbench.jit import helper, kernel
+from proxbench.problem import L1, Matrix, Trait, Vector
+from proxbench.problem.arrays import EPSILON
+from proxbench.problem.columns import Columns, dot, row_of, weighted_square
+from proxbench.problem.penalties import coordinate_minimiser, l1_residual
+from proxbench.solvers.model import Model
+
+
+class _State(NamedTuple):
+    x: Vector
+    gradient: Vector  # of f at x
+    D: Vector
+    mu: float
+    weight: float
+    y: Vector
+    w: Vector  # D A (y - x)
+    diagonal: Vector  # of H; nan until a coordinate first moves, which most never do
+
+
+class CoordinateDescent:
+    """An iteration is one sweep of exact minimisations over coordinates 1..n."""
+
+    needs = frozenset({Trait.COLUMNS, Trait.L1})
+
+    def __init__(self, model: Model) -> None:
+        x, weight = model.centre.x, cast(L1, model.problem.penalty).weight
+        self.y = x.copy()
+        self._matrix = cast(Matrix, model.problem.operator)
+        w, diagonal = np.zeros_like(model.D), np.full_like(x, np.nan)
+        gradient = model.centre.gradient
+        self._state = _State(x, gradient, model.D, model.mu, weight, self.y, w, diagonal)
+
+    def advance(self) -> bool:
+        self._matrix.ops += 2
+        return _sweep(self._matrix.columns, self._state)
+
+    def residual_within(self, bound: float) -> bool:
+        # The non-zero coordinates are few, and alone they settle nearly every failing test.
+        left = _spend(self._matrix.columns, self._state, True, bound * bound)
+        if not left >= 0:
+            return False
+        self._matrix.ops += 1
+        return _spend(self._matrix.columns, self._state, False, left) >= 0
+
+
+@helper
+def _partial(A: Columns, state: _State, j: int) -> float:
+    """Derivative j of the smooth part of the model, at y."""
+    partial: float = state.gradient[j] + dot(A, j, state.w) + state.mu * (state.y[j] - state.x[j])
+    return partial
+
+
+@kernel
+def _sweep(A: Columns, state: _State) -> bool:
+    y, w, D, diagonal = state.y, state.w, state.D, state.diagonal
+    largest = largest_move = 0.0
+    for j in range(y.size):
+        g = _partial(A, state, j)
+        if y[j] == 0.0 and abs(g) <= state.weight:
+            continue
+        if np.isnan(diagonal[j]):
+            diagonal[j] = weighted_square(A, j, D) + state.mu
+        new = coordinate_minimiser(y[j], g, diagonal[j], state.weight)
+        move, y[j] = new - y[j], new
+        largest, largest_move = max(largest, abs(new)), max(largest_move, abs(move))
+        start = A.starts[j]
+        for k in range(start, A.starts[j + 1]):
+            i = row_of(A.rows, k, start)
+            w[i] += move * A.values[k] * D[i]
+    return largest_move > 2 * EPSILON * largest
+
+
+@kernel
+def _spend(A: Columns, state: _State, nonzero: bool, budget: float) -> float:
+    """Take the squared residuals of the non-zero or the zero coordinates from `budget`."""
+    for j in range(state.y.size):
+        if (state.y[j] != 0.0) == nonzero:
+            budget -= l1_residual(state.y[j], _partial(A, state, j), state.weight) ** 2
+            if budget < 0.0:
+                break
+    return budget

@@ -1,0 +1,59 @@
+"""Accelerated proximal gradient on a quadratic model: it needs only products and a prox."""
+
+from math import inf, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from proxbench.problem import Vector
+from proxbench.problem.arrays import EPSILON, norm
+from proxbench.solvers.model import Model
+
+
+class _Iterate(NamedTuple):
+    """All three are affine in y, so an extrapolated point costs no product."""
+
+    y: Vector
+    dz: Vector  # A (y - x)
+    gradient: Vector
+
+
+class ProximalGradient:
+    """FISTA with gradient restarts. The step follows the curvature met, so |H| is not needed."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.y, gradient = model.centre.x, model.centre.gradient
+        self._current = self._ahead = _Iterate(self.y, np.zeros_like(model.D), gradient)
+        self._t = 1.0
+        probe = model.problem.penalty.residual(self.y, gradient)
+        self._lipschitz = self._rayleigh(probe, model.problem.operator.matvec(probe)) or 1.0
+
+    def _rayleigh(self, d: Vector, dz: Vector) -> float:
+        length = norm(d)
+        return self._model.curvature(d / length, dz / length) if length else 0.0
+
+    def advance(self) -> bool:
+        model, previous, ahead = self._model, self._current, self._ahead
+        while True:
+            step = 1 / self._lipschitz
+            y = model.problem.penalty.prox(ahead.y - step * ahead.gradient, step)
+            move = y - ahead.y
+            if not EPSILON * norm(y) < norm(move) < inf:
+                return False
+            d = y - model.centre.x
+            dz = model.problem.operator.matvec(d)
+            curvature = self._rayleigh(move, dz - ahead.dz)
+            if not curvature > 1.001 * self._lipschitz:
+                break
+            self._lipschitz = max(curvature, 1.5 * self._lipschitz)
+        self.y, self._current = y, _Iterate(y, dz, model.gradient(d, dz))
+        t_old = 1.0 if move @ (y - previous.y) < 0 else self._t
+        self._t = (1 + sqrt(1 + 4 * t_old**2)) / 2
+        momentum = (t_old - 1) / self._t
+        pairs = zip(self._current, previous, strict=True)
+        self._ahead = _Iterate(*(new + momentum * (new - old) for new, old in pairs))
+        return True
+
+    def residual_within(self, bound: float) -> bool:
+        return norm(self._model.problem.penalty.residual(self.y, self._current.gradient)) <= bound
