@@ -1,0 +1,1 @@
+"""Where matrices and labels come from: files, the catalog, or generators."""

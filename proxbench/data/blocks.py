@@ -1,0 +1,74 @@
+"""A text file as blocks of whole UTF-8 lines, whatever its compression and encoding."""
+
+import bz2
+import codecs
+import gzip
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+from proxbench.data import limits
+from proxbench.errors import InputError
+from proxbench.files import text_encoding
+
+BLOCK_BYTES = 2**20
+ALWAYS_UNPACKED = 2**24  # bytes; a small file may compress as well as it likes
+
+_OPENERS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ\x00": lzma.open,
+}
+
+
+class UnreadableError(InputError):
+    """The file cannot be read past this point. The reader adds the file and the line."""
+
+
+def line_blocks(path: Path) -> Iterator[bytes]:
+    """Yield the file in blocks that each end with a line's end."""
+    held: list[bytes] = []
+    for piece in _as_utf8(_unpacked(path)):
+        # A last CR may be half of a CRLF.
+        cut = 1 + max(piece.rfind(b"\n"), piece.rfind(b"\r", 0, -1))
+        if cut:
+            yield b"".join([*held, memoryview(piece)[:cut]])
+            held = []
+        held.append(piece[cut:])
+        if sum(map(len, held)) > limits.LINE_BYTES.value:
+            raise UnreadableError(f"the line has more bytes than {limits.LINE_BYTES}")
+    yield b"".join([*held, b"\n"])
+
+
+def _unpacked(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        head = file.peek(8)
+        openers = (opener for magic, opener in _OPENERS.items() if head.startswith(magic))
+        allowed = max(ALWAYS_UNPACKED, limits.UNPACK_RATIO.value * path.stat().st_size)
+        try:
+            with next(openers, lambda plain: plain)(file) as stream:
+                while piece := stream.read(BLOCK_BYTES):
+                    allowed -= len(piece)
+                    if allowed < 0:
+                        raise UnreadableError(
+                            f"the archive expands by a factor above {limits.UNPACK_RATIO}"
+                        )
+                    yield piece
+        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+            raise UnreadableError(f"the archive is cut off or damaged ({error})") from None
+
+
+def _as_utf8(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    first = next(pieces, b"")
+    encoding = text_encoding(first)
+    if encoding == "utf-8-sig":
+        yield from chain([first.removeprefix(codecs.BOM_UTF8)], pieces)
+        return
+    try:
+        for text in codecs.iterdecode(chain([first], pieces), encoding):
+            yield text.encode()
+    except UnicodeError as error:
+        raise UnreadableError(f"the text is not valid {encoding} ({error})") from None

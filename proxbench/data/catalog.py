@@ -1,0 +1,148 @@
+"""The named data sets: their files, shapes and credits, and where a copy is looked for."""
+
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+from proxbench.errors import InputError, unknown
+from proxbench.files import PACKAGE
+
+_ARCHIVES = (".bz2", ".gz", ".xz")
+
+
+@dataclass(frozen=True)
+class File:
+    """A file of the LIBSVM site. Where no hash could be confirmed, its shape is the only check."""
+
+    names: tuple[str, ...]  # as the site may call it
+    rows: int
+    columns: int | None = None  # None for a test file, which may stop short
+    sha256: str | None = None
+    folder: str = "binary"
+
+    def find(self) -> Path | None:
+        """The first local copy, compressed or not."""
+        first = Path(self.names[0])
+        stem = first.stem if first.suffix in _ARCHIVES else first.name
+        names = [*self.names, stem, *(stem + suffix for suffix in _ARCHIVES)]
+        paths = (folder / name for folder in search_folders() for name in names)
+        return next((path for path in paths if os.path.isfile(path)), None)  # noqa: PTH113
+
+
+@dataclass(frozen=True)
+class Entry:
+    train: File
+    nonzeros: int
+    credit: str
+    test: File | None = None
+    recipe: dict[str, Any] = field(default_factory=dict)
+    """Transforms that are part of the set's definition."""
+
+
+def _user_folder() -> Path:
+    return platformdirs.user_cache_path("proxbench") / "datasets"
+
+
+def search_folders() -> list[Path]:
+    given = os.environ.get("PROXBENCH_DATA")
+    first = [Path(os.path.expanduser(given))] if given else []  # noqa: PTH111
+    return [*first, Path("datasets"), _user_folder(), PACKAGE / "data" / "bundled"]
+
+
+def download_folder() -> Path:
+    """./datasets if it exists, as in a checkout, else the user's cache. Never $PROXBENCH_DATA."""
+    local = Path("datasets")
+    return local.absolute() if local.is_dir() and os.access(local, os.W_OK) else _user_folder()
+
+
+_NEWS20_MULTICLASS = Entry(
+    File(("news20.bz2",), 15_935, 62_061, folder="multiclass"), 1_272_569, "Lang 1995"
+)
+
+CATALOG = {
+    "wdbc": Entry(
+        File(("wdbc.libsvm",), 569, 30),
+        16_992,
+        "UCI Breast Cancer Wisconsin (Diagnostic); Wolberg, Street and Mangasarian; CC BY 4.0",
+    ),
+    "colon-cancer": Entry(
+        File(
+            ("colon-cancer.bz2",),
+            62,
+            2_000,
+            "724d7291efb9a833b8407442a27f70f64beeb86c107d7b3ce98e8c48fe878867",
+        ),
+        124_000,
+        "Alon et al. 1999",
+    ),
+    "a9a": Entry(
+        File(
+            ("a9a",),
+            32_561,
+            123,
+            "f5d5ffd8d865ff41328e7ee043e4b020816914ff6843ff15b98905ddbedce906",
+        ),
+        451_592,
+        "UCI Adult; Becker and Kohavi; CC BY 4.0",
+        File(
+            ("a9a.t",),
+            16_281,
+            sha256="1f448a153f0320399a7e40836eb207655b0bde0f21fc941cc472193daa9f5de9",
+        ),
+    ),
+    "w8a": Entry(
+        File(
+            ("w8a",),
+            49_749,
+            300,
+            "6a9fa8fd5f524303240a5db07d4b3d4a51e8b7b4b20a914105d8e3e8c81640f2",
+        ),
+        579_586,
+        "Platt 1998",
+        File(("w8a.t",), 14_951),
+    ),
+    "mushrooms": Entry(
+        File(
+            ("mushrooms",),
+            8_124,
+            112,
+            "f39a4eb628dc61a7d43760815b061c9e497aa728ce1ad8bde57a09ef6043b538",
+        ),
+        170_604,
+        "UCI Mushroom; Schlimmer; CC BY 4.0",
+    ),
+    "heart_scale": Entry(File(("heart_scale",), 270, 13), 3_378, "Statlog Heart"),
+    "news20.multiclass": _NEWS20_MULTICLASS,
+    "news20-tfidf": replace(
+        _NEWS20_MULTICLASS, recipe={"positive": tuple(range(1, 11)), "tfidf": True}
+    ),
+    "rcv1": Entry(
+        File(("rcv1_train.binary.bz2",), 20_242, 47_236),
+        1_498_952,
+        "Lewis et al. 2004",
+        File(("rcv1_test.binary.bz2",), 677_399),
+    ),
+    "news20": Entry(File(("news20.binary.bz2",), 19_996, 1_355_191), 9_097_916, "Lang 1995"),
+    "real-sim": Entry(File(("real-sim.bz2",), 72_309, 20_958), 3_709_083, "McCallum"),
+    "gisette": Entry(
+        File(("gisette_scale.bz2",), 6_000, 5_000),
+        29_729_997,
+        "Guyon et al. 2004; CC BY 4.0",
+        File(("gisette_scale.t.bz2",), 1_000),
+    ),
+    "epsilon": Entry(
+        File(("epsilon_normalized.xz", "epsilon_normalized.bz2"), 400_000, 2_000),
+        800_000_000,
+        "PASCAL challenge 2008",
+        File(("epsilon_normalized.t.xz", "epsilon_normalized.t.bz2"), 100_000),
+    ),
+}
+
+
+def entry_named(name: str) -> Entry:
+    if name not in CATALOG:
+        raise InputError(unknown("data set", name, CATALOG))
+    return CATALOG[name]

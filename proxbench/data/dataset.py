@@ -1,0 +1,15 @@
+"""A matrix with its labels, and perhaps a test set."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from proxbench.problem import Vector
+
+
+@dataclass(frozen=True)
+class Dataset:
+    matrix: Any
+    """A scipy CSR array, a numpy array or an `Operator`."""
+
+    labels: Vector
+    test: "Dataset | None" = None

@@ -1,0 +1,91 @@
+"""The LIBSVM reader. It streams the file through the scanner, which hands odd lines to Python."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from proxbench.data import limits
+from proxbench.data.blocks import UnreadableError, line_blocks
+from proxbench.data.lines import parse_line
+from proxbench.data.scanner import Buffers, scan
+from proxbench.errors import InputError
+from proxbench.problem import Vector
+
+_LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n)")
+
+
+class Rows(NamedTuple):
+    """The content of a file."""
+
+    matrix: sparse.csr_array
+    labels: Vector
+    lines: NDArray[np.int64]  # where each row stands in the file
+    base: int  # the index of the first column: 0 if the file uses it, else 1
+
+
+def parse_libsvm(path: Path, shown_as: str | None = None) -> Rows:
+    """Read a file, compressed or not. Errors name the file, the line and the cause."""
+    reader = _Reader()
+    try:
+        for block in line_blocks(path):
+            reader.read(block)
+    except UnreadableError as error:
+        raise InputError(f"{shown_as or path}, line {reader.line}: {error}") from None
+    if not reader.entries:
+        cause = "has labels but no index:value pairs" if reader.rows else "is empty of data"
+        raise InputError(f"{shown_as or path}, line 1: the file {cause}")
+    return reader.assemble()
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.line = 1
+        self.rows = self.entries = 0
+        self._parts: dict[str, list[NDArray[Any]]] = {name: [] for name in Buffers._fields}
+        self._buffers, self._room = Buffers.holding(0), 0
+
+    def read(self, block: bytes) -> None:
+        if len(block) > self._room:
+            self._room = len(block) * 5 // 4
+            self._buffers = Buffers.holding(self._room)
+        text, out, max_index = np.frombuffer(block, np.uint8), self._buffers, limits.COLUMNS.value
+        start = row = 0
+        while start < len(block):
+            start, self.line, row = scan(text, start, self.line, row, max_index, out)
+            if odd := _LINE.match(block, start):
+                row += self._read_odd_line(odd[1], row)
+                start, self.line = odd.end(), self.line + 1
+        entries = int(out.ends[row - 1]) if row else 0
+        out.ends[:row] += self.entries
+        for name, array in out._asdict().items():
+            self._parts[name].append(
+                array[: entries if name in ("indices", "values") else row].copy()
+            )
+        self.rows, self.entries = self.rows + row, self.entries + entries
+        if max(self.rows, self.entries) > limits.ENTRIES.value:
+            raise UnreadableError(f"the file has more rows or entries than {limits.ENTRIES}")
+
+    def _read_odd_line(self, line: bytes, row: int) -> bool:
+        if (parsed := parse_line(line)) is None:
+            return False
+        out, (label, entries) = self._buffers, parsed
+        first = out.ends[row - 1] if row else 0
+        end, indices = first + len(entries), sorted(entries)
+        out.labels[row], out.lines[row], out.ends[row] = label, self.line, end
+        out.indices[first:end], out.values[first:end] = indices, [entries[j] for j in indices]
+        return True
+
+    def assemble(self) -> Rows:
+        # Each field's parts are freed once joined, which keeps the peak below twice the matrix.
+        labels, lines, ends, indices, values = (
+            np.concatenate(self._parts.pop(name)) for name in Buffers._fields
+        )
+        base = min(int(indices.min()), 1)
+        indices -= base
+        starts = np.concatenate([[0], ends], dtype=np.int32)
+        shape = (self.rows, int(indices.max()) + 1)
+        return Rows(sparse.csr_array((values, indices, starts), shape), labels, lines, base)

@@ -1,0 +1,52 @@
+"""The facts that `proxbench data info` prints."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from proxbench.data.catalog import CATALOG
+from proxbench.data.dataset import Dataset
+from proxbench.data.source import Source
+from proxbench.files import sha256
+
+
+def describe_set(name: str) -> dict[str, str]:
+    """What the catalog says of a set, or what a local copy holds. Nothing is downloaded."""
+    entry = CATALOG[name]
+    facts = {"name": name, "credit": entry.credit}
+    if entry.test:
+        facts["test file"] = f"{entry.test.names[0]}, {entry.test.rows:,} rows"
+    if path := entry.train.find():
+        return facts | _describe(path, Source(name=name))
+    return facts | {
+        "file": f"{entry.train.names[0]}, which is not here; run 'proxbench data fetch {name}'",
+        "rows": f"{entry.train.rows:,}",
+        "columns": f"{entry.train.columns:,}",
+    }
+
+
+def describe_file(path: Path) -> dict[str, str]:
+    return _describe(path, Source(path=str(path)))
+
+
+def _describe(path: Path, source: Source) -> dict[str, str]:
+    data = source.load(Path(), classify=False)
+    return {"file": str(path), "sha256": sha256(path), **_contents(data)}
+
+
+def _contents(data: Dataset) -> dict[str, str]:
+    rows, columns = data.matrix.shape
+    values = data.matrix.data if sparse.issparse(data.matrix) else data.matrix
+    values = values[values != 0]
+    classes, counts = np.unique(data.labels, return_counts=True)
+    labels = ", ".join(f"{label:g} ({n:,})" for label, n in zip(classes[:20], counts, strict=False))
+    if classes.size > 20:
+        labels = f"{classes.size:,} values from {classes[0]:g} to {classes[-1]:g}"
+    return {
+        "rows": f"{rows:,}",
+        "columns": f"{columns:,}",
+        "non-zeros": f"{values.size:,} ({100 * values.size / (rows * columns):.3g}%)",
+        "values": f"{values.min():g} to {values.max():g}" if values.size else "all zero",
+        "labels": labels,
+    }

@@ -1,0 +1,105 @@
+"""Transforms of a data set. Each is fitted to the training rows and applied to all rows."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from proxbench.data import limits
+from proxbench.data.dataset import Dataset
+from proxbench.errors import InputError
+
+
+def _mapped(data: Dataset, transform: Callable[[Any], Any]) -> Dataset:
+    return Dataset(transform(data.matrix), data.labels, data.test and _mapped(data.test, transform))
+
+
+def with_width(matrix: Any, columns: int) -> Any:
+    """The first `columns` columns, padded with zeros if there are fewer."""
+    rows, present = matrix.shape
+    if columns <= present:
+        return matrix if columns == present else matrix[:, :columns]
+    matrix = sparse.csr_array(matrix)
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (rows, columns))
+
+
+def keep_columns(data: Dataset, columns: int) -> Dataset:
+    if columns > limits.COLUMNS.value:
+        raise InputError(f"columns: {columns} is above {limits.COLUMNS}")
+    return _mapped(data, lambda matrix: with_width(matrix, columns))
+
+
+def keep_head(data: Dataset, rows: int) -> Dataset:
+    """Train on the first rows. The rest become the test set, unless there is one."""
+    if rows > data.labels.size:
+        raise InputError(f"head: {rows} is more than the {data.labels.size} rows of the data")
+    test = data.test
+    if test is None and rows < data.labels.size:
+        test = Dataset(data.matrix[rows:], data.labels[rows:])
+    return Dataset(data.matrix[:rows], data.labels[:rows], test)
+
+
+def normalize_rows(data: Dataset) -> Dataset:
+    """Scale each row to unit length. Empty rows stay empty."""
+
+    def scale(matrix: Any) -> Any:
+        if not sparse.issparse(matrix):
+            lengths = np.hypot.reduce(matrix, axis=1, keepdims=True, initial=0.0)
+            return matrix / np.where(lengths > 0, lengths, 1.0)
+        counts, lengths = np.diff(matrix.indptr), np.ones(matrix.shape[0])
+        lengths[counts > 0] = np.hypot.reduceat(np.abs(matrix.data), matrix.indptr[:-1][counts > 0])
+        values = matrix.data / np.repeat(np.where(lengths > 0, lengths, 1.0), counts)
+        return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+
+    return _mapped(data, scale)
+
+
+def tfidf(data: Dataset) -> Dataset:
+    """(1 + ln tf) (1 + ln((1 + m) / (1 + df))), and then rows of unit length."""
+    documents = np.asarray((data.matrix > 0).sum(axis=0)).ravel()
+    idf = 1 + np.log((1 + data.labels.size) / (1 + documents))
+
+    def weigh(matrix: Any) -> Any:
+        counts = sparse.csr_array(matrix, copy=True)
+        counts.eliminate_zeros()
+        if (counts.data < 0).any():
+            raise InputError("tfidf needs counts, but the data have negative values")
+        counts.data = (1 + np.log(counts.data)) * idf[counts.indices]
+        return counts
+
+    return normalize_rows(_mapped(data, weigh))
+
+
+def standardize(data: Dataset) -> Dataset:
+    """Give each column mean 0 and variance 1. Constant columns become zero."""
+
+    def dense(matrix: Any) -> Any:
+        if matrix.shape[0] * matrix.shape[1] > limits.ENTRIES.value:
+            raise InputError(f"standardize would make more entries than {limits.ENTRIES}")
+        return matrix.toarray() if sparse.issparse(matrix) else matrix
+
+    data = _mapped(data, dense)
+    mean = data.matrix.mean(axis=0)
+    spread = np.where(np.ptp(data.matrix, axis=0) > 0, data.matrix.std(axis=0), np.inf)
+    return _mapped(data, lambda matrix: (matrix - mean) / spread)
+
+
+def add_bias(data: Dataset) -> Dataset:
+    """Append a column of ones."""
+
+    def append(matrix: Any) -> Any:
+        ones = np.ones((matrix.shape[0], 1))
+        if sparse.issparse(matrix):
+            return sparse.hstack([matrix, sparse.csr_array(ones)], format="csr")
+        return np.vstack([matrix.T, ones.T]).T  # stays in column order
+
+    return _mapped(data, append)
+
+
+def best_storage(data: Dataset) -> Dataset:
+    """Store a mostly full matrix densely, which is smaller and faster."""
+    rows, columns = data.matrix.shape
+    if sparse.issparse(data.matrix) and data.matrix.nnz > 0.6 * rows * columns:
+        return Dataset(data.matrix.toarray(order="F"), data.labels, data.test)
+    return data
