@@ -157,7 +157,9 @@ class _Run:
                 spent = self.clock.seconds - before
                 self.setup[event.name] = self.setup.get(event.name, 0.0) + spent
             else:
-                raise TypeError(f"{self.solver.name} must yield Step(x), not {type(event).__name__}")
+                raise TypeError(
+                    f"{self.solver.name} must yield Step(x), not {type(event).__name__}"
+                )
             if status is None and self.clock.seconds >= self.rules.max_seconds:
                 status = "time_limit"
         objective, residual = self._measure(self.x)

@@ -1,6 +1,7 @@
 """Linear operators that count their own products."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -43,9 +44,8 @@ class Operator(ABC):
     def norm_squared(self) -> float:
         """|A|^2 by Lanczos iteration. It is never remembered: each run that needs it pays."""
         size = min(self.shape)
-        first, second = self.matvec, self.rmatvec
-        if size == self.shape[0]:
-            first, second = second, first
+        products: list[Callable[[Vector], Vector]] = [self.matvec, self.rmatvec]
+        first, second = products[::-1] if size == self.shape[0] else products
         probe = np.random.default_rng(0).standard_normal(size)
         scale = norm(first(probe)) / norm(probe)  # keeps the iteration clear of overflow
         if size == 1 or not 0 < scale < np.inf:

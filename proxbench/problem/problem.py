@@ -43,7 +43,9 @@ class Problem:
             raise InputError("a Problem takes a matrix, a Loss and a Penalty, in that order")
         rows, self.size = self.operator.shape
         if isinstance(loss, CompiledLoss) and loss.targets.size != rows:
-            raise InputError(f"the matrix has {rows} rows, but there are {loss.targets.size} labels")
+            raise InputError(
+                f"the matrix has {rows} rows, but there are {loss.targets.size} labels"
+            )
 
     @property
     def traits(self) -> set[Trait]:

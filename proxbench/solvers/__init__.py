@@ -19,9 +19,13 @@ SOLVERS: dict[str, type[Solver]] = {
 }
 
 
+def plain_name(name: str) -> str:
+    """A solver's name, from the way that its paper spells it."""
+    return name.lower().replace("-", "")
+
+
 def solver_class(name: str) -> type[Solver]:
-    """Look a solver up by its name, or by the way that its paper spells it."""
-    kind = SOLVERS.get(name.lower().replace("-", ""))
+    kind = SOLVERS.get(plain_name(name))
     if kind is None:
         raise InputError(unknown("solver", name, SOLVERS))
     return kind

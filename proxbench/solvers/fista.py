@@ -22,7 +22,7 @@ class Fista(VariantSolver):
     """The step is 1 / (lipschitz_factor x L)."""
 
     lagged_momentum: bool = False
-    """Momentum is (t_old - 1) / t_old, not (t_old - 1) / t_new, and a restart resets both."""
+    """Momentum is (t_old - 1) / t_old, not (t_old - 1) / t_new."""
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         step = 1 / (self.lipschitz_factor * problem.lipschitz())
@@ -31,8 +31,9 @@ class Fista(VariantSolver):
         while True:
             previous, x = x, problem.penalty.prox(y - step * problem.gradient(y), step)
             move = x - previous
-            restarted = self.restart and (y - x) @ move > 0
-            t_old = 1.0 if restarted else t
-            t = 1.0 if restarted and self.lagged_momentum else (1 + sqrt(1 + 4 * t_old**2)) / 2
-            y = x + (t_old - 1) / (t_old if self.lagged_momentum else t) * move
+            if self.restart and (y - x) @ move > 0:
+                y, t = x, 1.0
+            else:
+                t_old, t = t, (1 + sqrt(1 + 4 * t * t)) / 2
+                y = x + (t_old - 1) / (t_old if self.lagged_momentum else t) * move
             yield Step(x)

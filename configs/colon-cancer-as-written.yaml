@@ -1,0 +1,13 @@
+description: Table 2's problem, with the solvers as the paper's text gives them.
+data: {name: colon-cancer, normalize: rows}
+loss: logistic
+penalty: {l1: 5e-4}
+start: [zeros, {gaussian: 10}]
+tol: [1e-4, 1e-6, 1e-8]
+solvers:
+  - fista
+  - sparsa
+  - cgd
+  - newglmnet
+  - irpn: {rho: [0, 0.5, 1]}
+repeats: 3

@@ -1,0 +1,13 @@
+description: Table 4 of Yue, Zhou and So, with the solvers as they were run.
+data: {name: news20}
+loss: logistic
+penalty: {l1: 5e-4}
+start: [zeros, {gaussian: 10}]
+tol: [1e-4, 1e-6, 1e-8]
+solvers:
+  - fista: {variant: as_run}
+  - sparsa: {variant: as_run}
+  - cgd: {variant: as_run}
+  - newglmnet: {variant: as_run}
+  - irpn: {variant: as_run, rho: [0, 0.5, 1]}
+repeats: 1

@@ -1,0 +1,22 @@
+description: A first look that needs no download, on a bundled real set and a generated one.
+loss: logistic
+tol: [1e-4, 1e-8]
+solvers:
+  - fista
+  - sparsa
+  - cgd
+  - newglmnet
+  - irpn: {rho: [0, 0.5, 1]}
+repeats: 3
+problems:
+  - data: {name: wdbc, standardize: true}
+    penalty: {l1: 1e-2}
+  - data:
+      generator: {sparse_logistic: {samples: 500, features: 2000, density: 0.02, support: 40}}
+    penalty: {l1: {of_max: 0.1}}
+    solvers:  # the variants that made the paper's tables
+      - fista: {variant: as_run}
+      - sparsa: {variant: as_run}
+      - cgd: {variant: as_run}
+      - newglmnet: {variant: as_run}
+      - irpn: {variant: as_run, rho: [0, 0.5, 1]}

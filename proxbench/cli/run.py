@@ -1,0 +1,95 @@
+"""`proxbench run`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from proxbench.cli.terminal import terminal_width
+from proxbench.console import say
+from proxbench.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from proxbench.experiment.plan import Plan
+
+
+def run(
+    configs: Annotated[
+        list[str],
+        typer.Argument(metavar="CONFIG...", help="A YAML file, or the name of a shipped config."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where results go.")] = Path("results"),
+    solver: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Run only this solver. Repeatable.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Repeat stored runs too.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List the runs; download, run and write nothing.")
+    ] = False,
+) -> None:
+    """Run the configs' experiments, skipping runs that are already stored."""
+    from proxbench.experiment.runner import Runner
+    from proxbench.experiment.store import open_experiment
+    from proxbench.report.output import formatted
+
+    plans, out = _plans(configs), out.expanduser()
+    solvers = _chosen_solvers(plans, solver or [])
+    plans = [plan for plan in plans if any(run.solver.name in solvers for run in plan.runs)]
+    if dry_run:
+        for plan in plans:
+            _list_runs(plan, out, solvers, force)
+        return
+    failed = False
+    for runner in [Runner(plan, out, solvers, force) for plan in plans]:
+        try:
+            failures = sum(record.failed for record in runner.run())
+        except KeyboardInterrupt:
+            say("Interrupted. Finished runs are kept, and the same command does the rest.")
+            raise typer.Exit(130) from None
+        folder = runner.store.folder
+        print(formatted([open_experiment(folder)], out, width=terminal_width()))
+        print(
+            f"\nResults are in {folder}. To draw them: proxbench plot {shlex.quote(str(folder))}\n"
+        )
+        if failures:
+            say(f"{runner.plan.name}: {failures} failed. --force tries them again.")
+            failed = True
+    raise typer.Exit(failed)
+
+
+def _plans(configs: list[str]) -> list["Plan"]:
+    from proxbench.experiment.config import find_config, load_plan
+
+    plans: dict[str, Plan] = {}
+    for path in {path.resolve(): path for path in map(find_config, configs)}.values():
+        plan = load_plan(path)
+        if plans.setdefault(plan.name, plan) is not plan:
+            raise InputError(f"{path}: another of these configs is also named '{plan.name}'")
+    return list(plans.values())
+
+
+def _chosen_solvers(plans: list["Plan"], names: list[str]) -> set[str]:
+    from proxbench.solvers import plain_name
+
+    present = {plain_name(run.solver.name): run.solver.name for p in plans for run in p.runs}
+    for name in names:
+        if plain_name(name) not in present:
+            raise InputError(f"--solver: for this config, {unknown('solver', name, present)}")
+    return {present[plain_name(name)] for name in names or present}
+
+
+def _list_runs(plan: "Plan", out: Path, solvers: set[str], force: bool) -> None:
+    from proxbench.experiment.runner import jobs_of
+    from proxbench.experiment.store import Store
+
+    runs, store = [run for run in plan.runs if run.solver.name in solvers], Store(out / plan.name)
+    local = {p for p in {run.problem for run in runs} if p.data.is_local(p.folder)}
+    lines = [
+        ("stored" if not force and store.finished(job.key) else "to run", job.run)
+        for job in jobs_of(run for run in runs if run.problem in local)
+    ]
+    lines += [("to run, after a download", run) for run in runs if run.problem not in local]
+    for state, run in lines:
+        print(f"{plan.name}: {run.place()}: {state}")
+    print(f"{plan.name}: {len(lines)} runs, {sum(state != 'stored' for state, _ in lines)} to run")

@@ -1,0 +1,1 @@
+"""From a config to planned runs, their execution, and stored records."""

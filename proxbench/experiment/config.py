@@ -1,0 +1,196 @@
+"""Turns a config file into a plan. Every fault is found here, before anything runs."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from proxbench.data.generators import GENERATORS
+from proxbench.data.source import Source
+from proxbench.errors import InputError, unknown
+from proxbench.experiment.document import Section, line_of, read_document
+from proxbench.experiment.grid import each, grid_size
+from proxbench.experiment.naming import told_apart
+from proxbench.experiment.plan import Limits, Plan, Run, Timing
+from proxbench.experiment.specs import LOSSES, STARTS, PenaltySpec, ProblemSpec
+from proxbench.experiment.store import check_name
+from proxbench.files import shipped
+from proxbench.options import (
+    Count,
+    OptionError,
+    Options,
+    Place,
+    Positive,
+    chosen,
+    name_and_options,
+    validated,
+)
+from proxbench.solvers import Solver, solver_class
+
+MAX_RUNS = 100_000
+
+_REQUIRED = ("data", "solvers")
+_DEFAULTS = {
+    "loss": "logistic",
+    "penalty": None,
+    "start": "zeros",
+    "tol": 1e-6,
+    "seed": 0,
+    "trials": 1,
+    "repeats": 1,
+    "threads": 1,
+    "limits": Section(),
+}
+_PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
+_TOP_KEYS = (*_PROBLEM_KEYS, "description", "problems")
+
+
+class _Values(Options):
+    """Validates the config's plain values, one at a time."""
+
+    name: str = ""
+    description: str = ""
+    tol: Positive = 1.0
+    seed: Annotated[int, Field(ge=0, le=10**15)] = 0
+    trials: Count = 1
+
+
+def _plain(key: str, value: Any) -> Any:
+    return getattr(validated(_Values, {key: value}), key)
+
+
+def shipped_configs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("configs").glob("*.yaml"))}
+
+
+def find_config(name: str) -> Path:
+    """The file at this path, or else the shipped config of this name."""
+    path, known = Path(name).expanduser(), shipped_configs()
+    if path.is_file():
+        return path
+    if (stem := name.removeprefix("configs/").removesuffix(".yaml")) in known:
+        return known[stem]
+    raise InputError(f"there is no file {name}, and {unknown('shipped config', stem, known)}")
+
+
+def load_plan(path: Path) -> Plan:
+    document = read_document(path)
+    scope = document
+    try:
+        _check_keys(document, _TOP_KEYS, ())
+        name = _plain("name", document.get("name", path.stem))
+        check_name(name)
+        description = _plain("description", document.get("description", ""))
+        scopes, size = list(_scopes(document)), 0
+        runs: list[Run] = []
+        for scope in scopes:
+            size += _size(scope)
+            if size > MAX_RUNS:
+                raise OptionError((), f"the grid has more than {MAX_RUNS:,} runs")
+        for scope in scopes:
+            runs.extend(_runs(scope, path.parent))
+    except OptionError as error:
+        line = line_of(scope, error.place)
+        raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
+    return Plan(name, description, _labelled(runs))
+
+
+def _check_keys(section: Any, valid: tuple[str, ...], place: Place) -> None:
+    if not isinstance(section, Section):
+        raise OptionError(place, f"expected key: value pairs, got {section!r}")
+    for key in section:
+        if key not in valid:
+            raise OptionError((*place, key), unknown("key", key, valid))
+
+
+def _scopes(document: Section) -> Iterator[Section]:
+    """The config's keys under each entry of `problems`, which replaces them whole."""
+    base = Section(_DEFAULTS).overridden_by(document)
+    base["name"] = ""
+    overrides = document.get("problems", [Section()])
+    if not (isinstance(overrides, list) and overrides):
+        raise OptionError(("problems",), "expected a list with at least one entry")
+    for index, override in enumerate(overrides):
+        _check_keys(override, _PROBLEM_KEYS, ("problems", index))
+        yield base.overridden_by(override)
+
+
+def _size(scope: Section) -> int:
+    for key in _REQUIRED:
+        if scope.get(key) is None:
+            raise OptionError((key,), "is required")
+    trials: int = _plain("trials", scope["trials"])
+    return trials * prod(grid_size(scope[key], (key,)) for key in _PROBLEM_KEYS)
+
+
+def _runs(scope: Section, folder: Path) -> Iterator[Run]:
+    """The runs of one scope. Those on the same data are adjacent, so that it is loaded once."""
+    problems = [
+        ProblemSpec(data, loss, penalty, folder)
+        for data, loss, penalty in product(
+            [_source(value) for value in each(scope["data"])],
+            [chosen("loss", LOSSES, value, ("loss",)) for value in each(scope["loss"])],
+            [PenaltySpec.parse(value, ("penalty",)) for value in each(scope["penalty"])],
+        )
+    ]
+    timings = [
+        validated(Timing, values | {"limits": validated(Limits, values["limits"], ("limits",))})
+        for values in each(Section({key: scope[key] for key in Timing.model_fields}))
+    ]
+    firsts = [_plain("seed", value) for value in each(scope["seed"])]
+    seeds = [
+        first + trial for first in firsts for trial in range(_plain("trials", scope["trials"]))
+    ]
+    starts = [chosen("start", STARTS, value, ("start",)) for value in each(scope["start"])]
+    tols = [_plain("tol", value) for value in each(scope["tol"])]
+    name, solvers = _plain("name", scope["name"]), list(_solvers(scope["solvers"]))
+    for problem, timing, seed, start, tol, (solver, given) in product(
+        problems, timings, seeds, starts, tols, solvers
+    ):
+        label = name or f"{problem.data.label} {problem.penalty}".strip()
+        yield Run(problem, label, timing, start, tol, solver, given, seed)
+
+
+def _source(value: Any) -> Source:
+    if isinstance(value, str):
+        value = {"name": value}
+    if isinstance(value, dict) and "generator" in value:
+        generator = chosen("generator", GENERATORS, value["generator"], ("data", "generator"))
+        value = value | {"generator": generator}
+    return validated(Source, value, ("data",))
+
+
+def _solvers(entries: Any) -> Iterator[tuple[Solver, dict[str, Any]]]:
+    """Each solver, with the options that the config gave it."""
+    listed = isinstance(entries, list)
+    for index, entry in enumerate(entries if listed else [entries]):
+        place: Place = ("solvers", index) if listed else ("solvers",)
+        for value in each(entry):
+            name, options = name_and_options(value, place)
+            try:
+                kind = solver_class(name)
+            except InputError as error:
+                raise OptionError(place, str(error)) from None
+            solver = validated(kind, options, (*place, name))
+            yield solver, solver.model_dump(mode="json", include=set(options))
+
+
+def _labelled(runs: list[Run]) -> list[Run]:
+    """Extend the labels that different problems share, until each names one problem."""
+    groups: dict[str, dict[tuple[ProblemSpec, Timing], None]] = defaultdict(dict)
+    for run in runs:
+        groups[run.problem_label][run.problem, run.timing] = None
+    labels = {}
+    for label, members in groups.items():
+        settings = [problem.settings() | timing.model_dump() for problem, timing in members]
+        for member, longer in zip(members, told_apart(label, settings), strict=True):
+            labels[label, *member] = longer
+    return [
+        replace(run, problem_label=labels[run.problem_label, run.problem, run.timing])
+        for run in runs
+    ]

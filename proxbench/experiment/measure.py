@@ -1,0 +1,93 @@
+"""Carries out one run and turns it into a record. A failure is a record too."""
+
+import traceback
+from collections.abc import Callable
+from math import isfinite
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from proxbench.data.dataset import Dataset
+from proxbench.driver import Result, solve
+from proxbench.experiment.plan import Run
+from proxbench.experiment.provenance import provenance
+from proxbench.experiment.records import Record
+from proxbench.experiment.store import Arrays
+from proxbench.problem import Problem, Vector
+
+EARLY_ITERATE = 5
+
+
+class Job(NamedTuple):
+    run: Run
+    data_hash: str
+    key: str
+
+
+class Workbench:
+    """Holds the last data set and problem, since runs that share them are adjacent."""
+
+    def __init__(self) -> None:
+        self._data: dict[Any, Dataset] = {}
+        self._problem: dict[Any, Problem] = {}
+
+    def prepare(self, job: Job) -> tuple[Dataset, Problem]:
+        spec = job.run.problem
+        source = spec.data, spec.loss.classifies, job.data_hash
+        if (spec, source) not in self._problem:
+            self._problem = {}  # free the old matrix before making the new
+            if source not in self._data:
+                self._data = {}
+                self._data = {source: spec.load(job.run.seed)}
+            self._problem = {(spec, source): spec.build(self._data[source])}
+        return self._data[source], self._problem[spec, source]
+
+    def measure(
+        self, job: Job, progress: Callable[[float], None] | None = None
+    ) -> tuple[Record, Arrays]:
+        run, (data, problem) = job.run, self.prepare(job)
+        common: dict[str, Any] = {
+            "key": job.key,
+            "settings": run.settings(),
+            "provenance": provenance(job.data_hash, run.timing.threads, run.seed),
+            "shape": problem.operator.shape,
+        }
+        try:
+            result = solve(
+                problem,
+                run.solver,
+                tol=run.tol,
+                x0=run.start.point(problem, data.labels, run.seed),
+                max_seconds=run.timing.limits.seconds,
+                max_iterations=run.timing.limits.iterations,
+                repeats=run.timing.repeats,
+                threads=run.timing.threads,
+                seed=run.seed,
+                progress=progress,
+            )
+        except Exception:
+            return Record(**common, status="error", error=traceback.format_exc()), {}
+        test_error = data.test and _test_error(data.test, result.x, run.problem.loss.classifies)
+        record = Record(**common, **_measures(result), test_error=test_error)
+        return record, {"x": result.x, **result.trace}
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if isfinite(value) else None
+
+
+def _measures(result: Result) -> dict[str, Any]:
+    copied = ("status", "outer", "inner", "ops", "seconds", "timings", "setup")
+    return {name: getattr(result, name) for name in copied} | {
+        "objective": _finite(result.objective),
+        "residual": _finite(result.residual),
+        "early_residual": _finite(result.trace["residual"][: EARLY_ITERATE + 1][-1]),
+        "nnz": int(np.count_nonzero(result.x)),
+    }
+
+
+def _test_error(test: Dataset, x: Vector, classifies: bool) -> float | None:
+    with np.errstate(all="ignore"):
+        z = test.matrix @ x
+        errors = (z > 0) != (test.labels > 0) if classifies else (z - test.labels) ** 2
+        return _finite(np.mean(errors))

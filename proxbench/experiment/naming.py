@@ -1,0 +1,47 @@
+"""Labels for solvers and problems, made from their settings."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+
+def short(value: Any) -> str:
+    """A value as a config would write it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:g}" if float(f"{value:g}") == value else repr(value)
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(short, value))}]"
+    return "none" if value is None else str(value)
+
+
+def solver_label(name: str, options: Mapping[str, Any]) -> str:
+    listed = ", ".join(f"{key}={short(value)}" for key, value in sorted(options.items()))
+    return f"{name}({listed})" if listed else name
+
+
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys, such as `data.normalize`."""
+    flat = {}
+    for key, value in settings.items():
+        nested = isinstance(value, dict)
+        flat.update(flattened(value, f"{prefix}{key}.") if nested else {prefix + key: value})
+    return flat
+
+
+def varying(mappings: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The keys on which the mappings disagree."""
+    keys = dict.fromkeys(key for mapping in mappings for key in mapping)
+    return [key for key in keys if any(m.get(key) != mappings[0].get(key) for m in mappings)]
+
+
+def told_apart(label: str, settings: Sequence[Mapping[str, Any]]) -> list[str]:
+    """`label`, followed for each of the settings by whatever sets it apart."""
+    flat = [flattened(each) for each in settings]
+    keys = varying(flat)
+    ends = [key.rpartition(".")[2] for key in keys]
+    names = {key: end if ends.count(end) == 1 else key for key, end in zip(keys, ends, strict=True)}
+    return [
+        " ".join([label, *(f"{names[key]}={short(each[key])}" for key in keys if key in each)])
+        for each in flat
+    ]

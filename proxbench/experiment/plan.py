@@ -1,0 +1,77 @@
+"""An experiment as a list of runs, each of which knows its settings and its key."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from proxbench.experiment.naming import solver_label
+from proxbench.experiment.records import Cell, Placed, numerical_source
+from proxbench.experiment.specs import ProblemSpec, Start
+from proxbench.options import Count, Options, Positive
+from proxbench.solvers import Solver
+
+
+class Limits(Options):
+    seconds: Positive = 600.0
+    iterations: Count = 100_000
+
+
+class Timing(Options):
+    """How every solver on a problem is run."""
+
+    repeats: Annotated[Count, Field(le=1000)] = 1
+    threads: Annotated[Count, Field(le=1024)] = 1
+    limits: Limits = Limits()
+
+
+@dataclass(frozen=True)
+class Run:
+    problem: ProblemSpec
+    problem_label: str
+    timing: Timing
+    start: Start
+    tol: float
+    solver: Solver
+    given: dict[str, Any]
+    """The solver's options that the config sets."""
+    seed: int
+
+    def settings(self) -> dict[str, Any]:
+        """Everything that decides the outcome, apart from the data's content and the code."""
+        return {
+            **self.problem.settings(),
+            "start": self.start.settings(),
+            "tol": self.tol,
+            "solver": self.solver.name,
+            "options": self.solver.model_dump(mode="json"),
+            "seed": self.seed,
+            **self.timing.model_dump(mode="json"),
+        }
+
+    def key(self, data_hash: str) -> str:
+        identity = json.dumps([self.settings(), data_hash, numerical_source()], sort_keys=True)
+        return hashlib.sha256(identity.encode()).hexdigest()[:20]
+
+    def place(self) -> Placed:
+        label = solver_label(self.solver.name, self.given)
+        return Placed(
+            problem=self.problem_label,
+            start=str(self.start),
+            tol=self.tol,
+            seed=self.seed,
+            label=label,
+        )
+
+    def cell(self, key: str) -> Cell:
+        solver = {"solver": self.solver.name, "title": self.solver.title, "options": self.given}
+        return Cell.model_validate({**dict(self.place()), **solver, "key": key})
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    description: str
+    runs: list[Run]

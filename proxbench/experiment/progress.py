@@ -1,0 +1,59 @@
+"""Shows an experiment's progress on standard error: a bar on a terminal, lines elsewhere."""
+
+from time import monotonic
+from typing import Self
+
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Column
+
+from proxbench.console import console, say
+from proxbench.experiment.records import Cell, Record
+
+REDRAW_EVERY = 0.2  # seconds
+
+
+class RunProgress:
+    """The bar is redrawn only between iterates: a drawing thread would steal the solver's time."""
+
+    def __init__(self, total: int) -> None:
+        text = Column(no_wrap=True, overflow="crop", ratio=1)
+        self._bar = Progress(
+            BarColumn(bar_width=16),
+            MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}", markup=False, table_column=text),
+            console=console,
+            auto_refresh=False,
+            transient=True,
+            expand=True,
+            disable=not console.is_terminal,
+        )
+        self._task = self._bar.add_task("", total=total)
+        self._total, self._done = total, 0
+        self._label, self._drawn = "", 0.0
+
+    def __enter__(self) -> Self:
+        self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if console.is_terminal:
+            self._bar.stop()
+
+    def _draw(self, text: str) -> None:
+        if monotonic() - self._drawn > REDRAW_EVERY:
+            self._bar.update(self._task, description=text, completed=self._done, refresh=True)
+            self._drawn = monotonic()
+
+    def begin(self, cell: Cell) -> None:
+        self._label = f"{cell.label} to {cell.tol:g} on {cell.problem}"
+        self._draw(self._label)
+
+    def iterate(self, residual: float) -> None:
+        self._draw(f"r={residual:.1e} {self._label}")
+
+    def end(self, cell: Cell, record: Record) -> None:
+        self._done += 1
+        if record.status != "converged" or not console.is_terminal:
+            detail = record.error.splitlines()[-1] if record.error else f"{record.seconds:.3g} s"
+            say(f"[{self._done}/{self._total}] {cell}: {record.status} ({detail})")

@@ -1,0 +1,140 @@
+"""The stored form of runs and experiments. docs/records.md describes it.
+
+Stored results must open in every later release. A new field needs a default; any other change
+needs a new FORMAT and a migration in `Stored.read`.
+"""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from proxbench.errors import InputError
+from proxbench.files import source_hash
+
+FORMAT = 1
+
+Status = Literal["converged", "time_limit", "iteration_limit", "stalled", "diverged", "error"]
+Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
+
+
+def numerical_source() -> str:
+    """A fingerprint of all the code that can change a run's numbers."""
+    packages = [f"{name}/**/*.py" for name in ("data", "problem", "solvers")]
+    modules = ["clock.py", "driver.py", "jit.py", "experiment/specs.py", "experiment/measure.py"]
+    return source_hash(*packages, *modules)
+
+
+class DamagedError(InputError):
+    """A stored file that cannot be read."""
+
+
+class Plain(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+
+class Stored(Plain):
+    """A JSON file with a format version."""
+
+    format: int = FORMAT
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        try:
+            content = json.loads(path.read_bytes())
+            version = content["format"]
+            if version <= FORMAT:
+                return cls.model_validate(content)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = f"{'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
+            raise DamagedError(f"{path} is damaged ({cause})") from None
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise DamagedError(f"{path} is damaged (it is not the JSON expected)") from None
+        raise InputError(
+            f"{path} has format {version}, from a newer proxbench; this one reads format {FORMAT} "
+            "and older. Upgrade proxbench to open it"
+        )
+
+    def encoded(self) -> bytes:
+        return (self.model_dump_json(indent=1) + "\n").encode()
+
+
+class Provenance(Plain):
+    time: str
+    versions: dict[str, str]
+    commit: str | None
+    source_hash: str
+    data_hash: str
+    cpu: str
+    system: str
+    threads: int
+    seed: int
+
+
+class Record(Stored):
+    """One run. A measure is None where it does not apply or is not finite."""
+
+    key: Key
+    settings: dict[str, Any]
+    provenance: Provenance
+    status: Status
+    error: str | None = None
+    """The traceback of a solver that raised."""
+    outer: int | None = None
+    inner: int | None = None
+    ops: int | None = None
+    seconds: float | None = None
+    timings: list[float] = []
+    setup: dict[str, float] = {}
+    objective: float | None = None
+    residual: float | None = None
+    early_residual: float | None = None
+    """The residual a few iterates in, before rounding errors have had time to grow."""
+    nnz: int | None = None
+    shape: tuple[int, int] | None = None
+    test_error: float | None = None
+    """The share of test rows misclassified, or for a regression their mean squared error."""
+    arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
+    """The file beside this one that holds x and the trace."""
+
+    @property
+    def failed(self) -> bool:
+        return self.status in ("diverged", "error")
+
+
+class Placed(Plain):
+    """What tells a run from the others of its experiment."""
+
+    problem: str
+    start: str
+    tol: float
+    seed: int
+    label: str
+
+    @property
+    def without_seed(self) -> tuple[str, str, float, str]:
+        """What the trials of one table cell share."""
+        return self.problem, self.start, self.tol, self.label
+
+    def __str__(self) -> str:
+        return f"{self.problem}, {self.start}, tol {self.tol:g}, seed {self.seed}, {self.label}"
+
+
+class Cell(Placed):
+    """A run that a config asks for."""
+
+    key: Key
+    solver: str
+    title: str
+    options: dict[str, Any]
+    """Those that the config sets."""
+
+
+class Manifest(Stored):
+    """The runs that the experiment's config asks for, in its order."""
+
+    name: str
+    description: str = ""
+    runs: list[Cell]

@@ -1,0 +1,171 @@
+"""An experiment's folder: experiment.json, and under runs/ a record and its arrays for each run."""
+
+import hashlib
+import io
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from filelock import FileLock, Timeout
+from numpy.typing import NDArray
+
+from proxbench.console import log, say
+from proxbench.errors import InputError
+from proxbench.experiment.records import Cell, DamagedError, Manifest, Record
+from proxbench.files import write_whole
+from proxbench.options import OptionError
+
+Arrays = Mapping[str, NDArray[Any]]
+
+MANIFEST = "experiment.json"
+REFERENCE = "reference"
+
+
+def check_name(name: str) -> None:
+    """Refuse a name that is not one folder directly under the results folder."""
+    if not re.fullmatch(r"(?![. ])[^/\\:\x00-\x1f]+", name) or len(name.encode()) > 200:
+        raise OptionError(
+            ("name",),
+            f"{name!r} must name one folder: 1 to 200 bytes, with no / \\ : and no leading dot",
+        )
+    if name.lower() == REFERENCE:
+        raise OptionError(("name",), f"'{REFERENCE}' is kept for the baselines of 'check'")
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:8]
+
+
+class Store:
+    """Every file is written whole. A record is written after its arrays, and names their hash."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.runs = folder / "runs"
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Be the folder's only writer. The system frees the lock if the process dies."""
+        self.runs.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.folder / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            say(f"Waiting for another command that is writing to {self.folder}")
+            lock.acquire()
+        try:
+            for part in [*self.folder.glob(".*.part"), *self.runs.glob(".*.part")]:
+                part.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        path, content = self.folder / MANIFEST, manifest.encoded()
+        if path.exists():
+            if path.read_bytes() == content:
+                return
+            try:
+                Manifest.read(path)  # refuses to overwrite a newer release's results
+            except DamagedError as error:
+                log.warning(f"{error}; replacing it")
+        write_whole(path, content)
+
+    def record(self, key: str) -> Record | None:
+        """The run's record; None if there is none, or with a warning if it is damaged."""
+        try:
+            return Record.read(self.runs / f"{key}.json")
+        except FileNotFoundError:
+            return None
+        except DamagedError as error:
+            log.warning(f"{error}; skipping it")
+            return None
+
+    def _content(self, record: Record) -> bytes | None:
+        if record.arrays is None:
+            return None
+        path = self.runs / record.arrays
+        content = path.read_bytes() if path.is_file() else b""
+        if _digest(content) == record.arrays.split(".")[1]:
+            return content
+        log.warning(f"{path} is damaged or missing; skipping it")
+        return None
+
+    def arrays(self, record: Record) -> Arrays | None:
+        """x and the trace, if the run has them and they are intact."""
+        content = self._content(record)
+        return None if content is None else dict(np.load(io.BytesIO(content)))
+
+    def finished(self, key: str) -> Record | None:
+        """The run's record, if both it and its arrays are intact."""
+        record = self.record(key)
+        return record if record and (not record.arrays or self._content(record)) else None
+
+    def save(self, record: Record, arrays: Arrays) -> Record:
+        path = self.runs / f"{record.key}.json"
+        replaced = list(self.runs.glob(f"{record.key}.*.npz")) if path.exists() else []
+        if arrays:
+            buffer = io.BytesIO()
+            np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type]
+            name = f"{record.key}.{_digest(buffer.getvalue())}.npz"
+            write_whole(self.runs / name, buffer.getvalue())
+            record = record.model_copy(update={"arrays": name})
+        write_whole(path, record.encoded())
+        for old in replaced:
+            if old.name != record.arrays:
+                old.unlink()
+        return record
+
+
+class Outcome(NamedTuple):
+    cell: Cell
+    record: Record
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """What a folder holds of the runs that its config last asked for."""
+
+    store: Store
+    manifest: Manifest
+    outcomes: list[Outcome]
+
+    @property
+    def name(self) -> str:
+        return self.manifest.name
+
+
+def open_experiment(folder: Path) -> Experiment:
+    store, manifest = Store(folder), Manifest.read(folder / MANIFEST)
+    records = ((cell, store.record(cell.key)) for cell in manifest.runs)
+    outcomes = [Outcome(cell, record) for cell, record in records if record]
+    if len(outcomes) < len(manifest.runs):
+        log.warning(f"{manifest.name}: only {len(outcomes)} of {len(manifest.runs)} runs are done")
+    return Experiment(store, manifest, outcomes)
+
+
+def experiment_folders(folder: Path) -> list[Path]:
+    """The experiments in a results folder, or the folder itself if it is one."""
+    if (folder / MANIFEST).is_file():
+        return [folder]
+    return sorted(path.parent for path in folder.glob(f"*/{MANIFEST}"))
+
+
+def open_results(folder: Path) -> list[Experiment]:
+    experiments = []
+    for each in experiment_folders(folder):
+        try:
+            experiments.append(open_experiment(each))
+        except DamagedError as error:
+            log.warning(f"{error}; skipping it. Running its config again restores it")
+    if not any(experiment.outcomes for experiment in experiments):
+        raise NoResultsError(f"there are no results in {folder}; try 'proxbench run quickstart'")
+    return experiments
+
+
+class NoResultsError(InputError):
+    """A folder that holds no finished run."""

@@ -1,0 +1,1 @@
+"""From stored records to tables, plots and checks. Nothing here runs a solver."""

@@ -1,0 +1,61 @@
+"""A regression baseline: the part of an experiment's results that another machine should repeat."""
+
+import json
+from pathlib import Path
+from typing import Any, Self
+
+from proxbench.experiment.records import Placed, Status, Stored
+from proxbench.experiment.store import MANIFEST, REFERENCE, Experiment, open_experiment
+from proxbench.files import shipped
+
+LOCAL = Path("results") / REFERENCE
+
+
+class Expected(Placed):
+    status: Status
+    outer: int | None
+    inner: int | None
+    objective: float | None
+    early_residual: float | None
+
+
+class Baseline(Stored):
+    name: str
+    options: dict[str, dict[str, Any]]
+    """Every option of each solver, by label, defaults included."""
+    runs: list[Expected]
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> Self:
+        outcomes = experiment.outcomes
+        return cls(
+            name=experiment.name,
+            options={cell.label: record.settings["options"] for cell, record in outcomes},
+            runs=[Expected(**dict(cell) | dict(record)) for cell, record in outcomes],
+        )
+
+    def encoded(self) -> bytes:
+        """JSON with one solver or run to a line, so that a change reads well in a diff."""
+        options = [f"{json.dumps(label)}: {json.dumps(o)}" for label, o in self.options.items()]
+        runs = [json.dumps(run.model_dump()) for run in self.runs]
+        between = ",\n  "
+        return (
+            f'{{"format": {self.format}, "name": {json.dumps(self.name)},\n'
+            f' "options": {{\n  {between.join(options)}\n }},\n'
+            f' "runs": [\n  {between.join(runs)}\n ]\n}}\n'
+        ).encode()
+
+
+def baseline_folders(against: Path | None) -> list[Path]:
+    return [against] if against else [LOCAL, shipped("results") / REFERENCE]
+
+
+def find_baseline(name: str, against: Path | None) -> Baseline | None:
+    """The experiment's baseline. `against` may also hold another run of the experiment."""
+    for folder in baseline_folders(against):
+        if (folder / f"{name}.json").is_file():
+            return Baseline.read(folder / f"{name}.json")
+        for other in (folder / name, folder):
+            if (other / MANIFEST).is_file() and (run := open_experiment(other)).name == name:
+                return Baseline.of(run)
+    return None

@@ -1,0 +1,107 @@
+"""Compares results with baselines: statuses, counts, objectives and options, but never seconds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from proxbench.errors import InputError
+from proxbench.experiment.naming import short
+from proxbench.experiment.records import numerical_source
+from proxbench.experiment.store import Experiment
+from proxbench.files import write_whole
+from proxbench.report.baseline import LOCAL, Baseline, Expected, baseline_folders, find_baseline
+
+COUNT_TOLERANCE = 0.02
+CHAOTIC_COUNT_TOLERANCE = {"sparsa": 0.5}
+"""For methods whose paths amplify rounding errors. Their early residual still pins them."""
+
+EARLY_TOLERANCE = 1e-6
+
+
+@dataclass
+class Findings:
+    compared: int = 0
+    faults: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return self.compared > 0 and not self.faults
+
+    def __str__(self) -> str:
+        summary = f"{self.compared} runs compared, {len(self.faults)} faults"
+        if not self.compared:
+            summary = "nothing to compare"
+        return "\n".join(
+            [*self.remarks, *self.faults, f"{'OK' if self.passed else 'FAILED'}: {summary}"]
+        )
+
+
+def _stale(experiment: Experiment) -> str | None:
+    count = sum(r.provenance.source_hash != numerical_source() for _, r in experiment.outcomes)
+    message = f"{count} runs were made by other solver code than is installed; run the config again"
+    return f"{experiment.name}: {message}" if count else None
+
+
+def check(experiments: list[Experiment], against: Path | None) -> Findings:
+    findings = Findings()
+    for experiment in experiments:
+        name, expected = experiment.name, find_baseline(experiment.name, against)
+        if expected is None:
+            folder = baseline_folders(against)[0]
+            findings.remarks.append(f"{name}: not checked, since {folder} has no baseline for it")
+            continue
+        ours = Baseline.of(experiment)
+        faults = list(_changed_options(ours, expected))
+        runs = {str(run): run for run in ours.runs}
+        for want in expected.runs:
+            got = runs.pop(str(want), None)
+            findings.compared += got is not None
+            drifts = list(_drifts(got, want)) if got else ["missing"]
+            faults += [f"{want}: {drift}" for drift in drifts]
+        faults += [f"{place}: missing from the baseline" for place in runs]
+        findings.faults += [f"{name}: {fault}" for fault in faults]
+        if stale := _stale(experiment):
+            findings.faults.append(stale)
+    return findings
+
+
+def _changed_options(ours: Baseline, expected: Baseline) -> Iterator[str]:
+    """Catches a changed constant even where no run comes near it. New options are no fault."""
+    for label, options in expected.options.items():
+        for name, value in options.items():
+            if label in ours.options and (now := ours.options[label].get(name)) != value:
+                yield f"{label}: option {name} is {short(now)}, expected {short(value)}"
+
+
+def _drifts(got: Expected, want: Expected) -> Iterator[str]:
+    if got.status != want.status:
+        yield f"status is {got.status}, expected {want.status}"
+    # Each measure's tolerance, as (relative, absolute).
+    allowed = {"early_residual": (EARLY_TOLERANCE, 1e-12)}
+    if got.status == want.status == "converged":  # where other runs end is up to clock or noise
+        counts = CHAOTIC_COUNT_TOLERANCE.get(want.label.partition("(")[0], COUNT_TOLERANCE), 0.0
+        allowed |= {"outer": counts, "inner": counts, "objective": (1e-10, 10 * want.tol)}
+    elif "time_limit" in (got.status, want.status):
+        return
+    for name, (relative, absolute) in allowed.items():
+        ours, theirs = getattr(got, name), getattr(want, name)
+        if ours != theirs and (
+            None in (ours, theirs) or abs(ours - theirs) > relative * abs(theirs) + absolute
+        ):
+            yield f"{name} is {short(ours)}, expected {short(theirs)}"
+
+
+def update(experiments: list[Experiment], against: Path | None) -> list[Path]:
+    """Make these results the baselines. Unfinished, failed or outdated results are refused."""
+    for experiment in experiments:
+        if len(experiment.outcomes) < len(experiment.manifest.runs):
+            raise InputError(f"{experiment.name} is unfinished; run all of its config first")
+        if any(record.failed for _, record in experiment.outcomes):
+            raise InputError(f"{experiment.name} has failed runs, which cannot be a baseline")
+        if stale := _stale(experiment):
+            raise InputError(stale)
+    paths = [(against or LOCAL) / f"{experiment.name}.json" for experiment in experiments]
+    for path, experiment in zip(paths, experiments, strict=True):
+        write_whole(path, Baseline.of(experiment).encoded())
+    return paths

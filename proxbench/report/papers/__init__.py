@@ -1,0 +1,15 @@
+"""The papers whose tables are known, one file to a paper."""
+
+from proxbench.experiment.store import Outcome
+from proxbench.report.papers.irpn import IrpnPaper
+from proxbench.report.published import Comparison, Paper
+
+PAPERS: list[Paper] = [IrpnPaper()]
+
+
+def compare(trials: list[Outcome]) -> tuple[Paper, dict[str, Comparison]] | None:
+    """The paper that has these trials' cell, and its numbers by measure."""
+    for paper in PAPERS:
+        if row := paper.row_for(trials[0]):
+            return paper, paper.compare(row, trials)
+    return None

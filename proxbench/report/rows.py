@@ -1,0 +1,70 @@
+"""One row for each run, for CSV and JSON."""
+
+import csv
+import io
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from proxbench.experiment.store import Experiment
+from proxbench.report import papers
+from proxbench.report.series import grouped
+
+Row = dict[str, Any]
+
+_FROM_CELL = ("problem", "solver", "label", "start", "tol", "seed")
+_FROM_RECORD = ("status", "outer", "inner", "ops", "seconds", "objective", "residual", "nnz")
+
+
+def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list[Row]:
+    """The runs in the config's order. `solution` is relative to `root`."""
+    runs = experiment.store.runs.relative_to(root).as_posix()
+    rows = {
+        (cell.key, cell.problem): {
+            "experiment": experiment.name,
+            **{name: getattr(cell, name) for name in _FROM_CELL},
+            **{name: getattr(record, name) for name in _FROM_RECORD},
+            "solution": record.arrays and f"{runs}/{record.arrays}",
+            "setup_seconds": sum(record.setup.values()) if record.setup else None,
+            "test_error": record.test_error,
+        }
+        for cell, record in experiment.outcomes
+    }
+    if published:
+        groups = grouped(experiment.outcomes, lambda run: run.cell.without_seed)
+        for trials in groups.values():
+            _, comparisons = papers.compare(trials) or (None, {})
+            for cell, _ in trials:
+                for name, (number, verdict, why) in comparisons.items():
+                    row = rows[cell.key, cell.problem]
+                    row[f"published_{name}"] = json.loads(number)
+                    if verdict:
+                        row |= {f"verdict_{name}": verdict, f"why_{name}": why or None}
+    return list(rows.values())
+
+
+def _columns(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet from reading a name as a formula."""
+    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
+
+
+def as_csv(rows: list[Row]) -> str:
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, _columns(rows), lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        # Quoting would break a path, and a leading ./ is just as inert.
+        if row["solution"] != _inert(row["solution"]):
+            row = row | {"solution": f"./{row['solution']}"}
+        writer.writerow({name: _inert(value) for name, value in row.items()})
+    return stream.getvalue().removesuffix("\n")
+
+
+def as_json(rows: list[Row]) -> str:
+    blank = dict.fromkeys(_columns(rows))
+    return json.dumps([blank | row for row in rows], indent=1)

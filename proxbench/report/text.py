@@ -1,0 +1,85 @@
+"""Text for tables and plots. A plain `str` is always escaped; only `Math` carries markup."""
+
+import re
+from typing import Self
+
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+class Math(str):
+    """Plain text that has a second form in TeX's math mode."""
+
+    tex: str
+
+    def __new__(cls, plain: str, tex: str) -> Self:
+        text = super().__new__(cls, plain)
+        text.tex = tex
+        return text
+
+
+class Joined(str):
+    """Pieces of text, each of which keeps its own form."""
+
+    pieces: tuple[str, ...]
+
+    def __new__(cls, *pieces: str) -> Self:
+        text = super().__new__(cls, "".join(pieces))
+        text.pieces = pieces
+        return text
+
+
+def joined(separator: str, pieces: list[str]) -> Joined:
+    return Joined(*[part for piece in pieces for part in (separator, piece)][1:])
+
+
+def one_line(text: str) -> str:
+    return re.sub(r"[\x00-\x1f\x7f]", " ", text)
+
+
+def latex(text: str) -> str:
+    if isinstance(text, Joined):
+        return "".join(map(latex, text.pieces))
+    if isinstance(text, Math):
+        return f"${text.tex}$"
+    return "".join(_LATEX.get(character, character) for character in one_line(text))
+
+
+def mathtext(text: str) -> str:
+    """The form for matplotlib."""
+    if isinstance(text, Joined):
+        return "".join(map(mathtext, text.pieces))
+    return f"${text.tex}$" if isinstance(text, Math) else one_line(text).replace("$", r"\$")
+
+
+def markdown(text: str) -> str:
+    # An underscore inside a word, as in as_run, is no markup.
+    escaped = re.sub(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def scientific(value: float, digits: int | None = None) -> Math:
+    """Such as 2.5e-6, with `digits` after the point or else as few as it needs."""
+    mantissa, exponent = f"{value:.{6 if digits is None else digits}e}".split("e")
+    if digits is None:
+        mantissa = mantissa.rstrip("0").rstrip(".")
+    factor = "" if mantissa == "1" else rf"{mantissa}\times "
+    return Math(f"{mantissa}e{int(exponent)}", f"{factor}10^{{{int(exponent)}}}")
+
+
+def significant(value: float, digits: int) -> str:
+    """`digits` significant digits, trailing zeros included, with no exponent unless extreme."""
+    if value and not 1e-7 <= abs(value) < 1e12:
+        return scientific(value, digits - 1)
+    exponent = int(f"{value:.{digits - 1}e}".split("e")[1])
+    return f"{value:.{max(0, digits - 1 - exponent)}f}"

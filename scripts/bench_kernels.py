@@ -1,0 +1,58 @@
+"""What one iteration of each IRPN-paper solver costs on news20-tfidf, in scipy `A.T @ v` products.
+
+Costs are read from the driver's clock over whole runs to r <= 1e-8, less FISTA's Lipschitz time.
+"""
+
+from statistics import median
+
+import numpy as np
+from common import load, product_timer, seconds, show, verdict
+
+from proxbench import L1, Logistic, Problem, make_solver, solve
+from proxbench.solvers.inner import CoordinateDescent
+from proxbench.solvers.model import Model
+
+ROUNDS = 5
+VARIANTS = ("as_written", "as_run")
+
+
+def iteration_seconds(problem: Problem, name: str, **options: object) -> float:
+    result = solve(problem, make_solver(name, **options), tol=1e-8)
+    iterations = int(result.trace["trial"].sum()) or result.inner
+    return (result.seconds - sum(result.setup.values())) / iterations
+
+
+def sweep_seconds(problem: Problem, variant: str) -> float:
+    """A sweep and a stopping test that reads every column, as only a passing one has to."""
+    point = problem.at(solve(problem, make_solver("irpn", variant=variant), tol=1e-3).x)
+    inner = CoordinateDescent(Model(problem, point, point.curvature, 1e-6))
+    return seconds(lambda: (inner.advance(), inner.residual_within(np.inf)), 15)
+
+
+def main() -> None:
+    data = load(name="news20-tfidf")
+    problem = Problem(data.matrix, Logistic(data.labels), L1(5e-4))
+    unit = product_timer(data.matrix)
+
+    def row(label: str, target: float | None, name: str = "", **options: object) -> list[object]:
+        def once(variant: str) -> float:
+            if name:
+                return iteration_seconds(problem, name, variant=variant, **options) / unit()
+            return sweep_seconds(problem, variant) / unit()
+
+        costs = [median(once(variant) for _ in range(ROUNDS)) for variant in VARIANTS]
+        return [label, *costs, target, verdict(max(costs) <= target) if target else ""]
+
+    rows = [
+        row("IRPN sweep with its stopping test", 2.5),
+        row("FISTA iteration", 2.5, "fista"),
+        row("SpaRSA iteration", 2.5, "sparsa"),
+        row("CGD sweep", 8, "cgd"),
+        *(row(f"Whole IRPN run per sweep, rho {r}", None, "irpn", rho=r) for r in (0, 0.5, 1)),
+    ]
+    title = f"Cost in products, of {1000 * unit():.2f} ms each"
+    show(title, ["", *VARIANTS, "target", ""], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""What the benchmarks share: loading a problem, the unit of cost, and reporting against targets."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from tabulate import tabulate
+
+from proxbench.data.dataset import Dataset
+from proxbench.data.source import Source
+from proxbench.experiment.provenance import cpu_name
+
+
+def load(**data: Any) -> Dataset:
+    return Source(**data).load(Path())
+
+
+def seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    """The median time of a call, after one call to warm up."""
+    work()
+    times = []
+    for _ in range(repeats):
+        started = perf_counter()
+        work()
+        times.append(perf_counter() - started)
+    return median(times)
+
+
+def product_timer(matrix: Any) -> Callable[[], float]:
+    """Times one scipy `A.T @ v`, in whichever of the CSR and CSC formats is faster."""
+    forms = [sparse.csr_array(matrix).T, sparse.csc_array(matrix).T]
+    v = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    return lambda: min(seconds(lambda form=form: form @ v, 15) for form in forms)  # type: ignore[misc]
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
+
+
+def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    print(f"{title} ({cpu_name()})\n")
+    print(tabulate(rows, header, "pipe", floatfmt=".2f"), end="\n\n", flush=True)
