@@ -106,17 +106,18 @@ class _Progress:
     Patience grows with the run, since accelerated methods go uphill for long stretches.
     """
 
-    def __init__(self, least_patience: int) -> None:
-        self._least_patience = least_patience
+    def __init__(self) -> None:
         self._objective = self._residual = inf
-        self._improved_at = 0
+        self._improved_at = self._idle_steps = 0
 
-    def stalled(self, iteration: int, objective: float, residual: float) -> bool:
+    def stalled(self, work: int, objective: float, residual: float) -> bool:
+        """Take note of a step. `work` counts all iterations so far, inner and outer."""
+        self._idle_steps += 1
         if residual < self._residual or objective + 16 * EPSILON * abs(objective) < self._objective:
             self._objective = min(objective, self._objective)
             self._residual = min(residual, self._residual)
-            self._improved_at = iteration
-        return iteration - self._improved_at > max(self._least_patience, self._improved_at // 2)
+            self._improved_at, self._idle_steps = work, 0
+        return self._idle_steps > 5 and work - self._improved_at > max(500, self._improved_at // 2)
 
 
 class _Run:
@@ -131,7 +132,7 @@ class _Run:
     ) -> None:
         self.problem, self.solver, self.rules, self.report = problem, solver, rules, report
         self.clock = Clock(problem.operator)
-        self.progress = _Progress(50 if solver.has_inner_loop else 500)
+        self.progress = _Progress()
         self.outer = self.inner = 0
         self.setup: dict[str, float] = {}
         self.rows: list[tuple[float, ...]] = []
@@ -209,4 +210,5 @@ class _Run:
             return "converged"
         if iteration >= self.rules.max_iterations:
             return "iteration_limit"
-        return "stalled" if self.progress.stalled(iteration, objective, residual) else None
+        stalled = self.progress.stalled(self.outer + self.inner, objective, residual)
+        return "stalled" if stalled else None

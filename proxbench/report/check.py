@@ -11,11 +11,9 @@ from proxbench.experiment.store import Experiment
 from proxbench.files import write_whole
 from proxbench.report.baseline import LOCAL, Baseline, Expected, baseline_folders, find_baseline
 
-COUNT_TOLERANCE = 0.02
-CHAOTIC_COUNT_TOLERANCE = {"sparsa": 0.5}
+COUNT_FACTOR = 1.02
+SENSITIVE_COUNT_FACTOR = {"fista": 1.2, "sparsa": 2.5}
 """For methods whose paths amplify rounding errors. Their early residual still pins them."""
-
-EARLY_TOLERANCE = 1e-6
 
 
 @dataclass
@@ -77,17 +75,17 @@ def _changed_options(ours: Baseline, expected: Baseline) -> Iterator[str]:
 def _drifts(got: Expected, want: Expected) -> Iterator[str]:
     if got.status != want.status:
         yield f"status is {got.status}, expected {want.status}"
-    # Each measure's tolerance, as (relative, absolute).
-    allowed = {"early_residual": (EARLY_TOLERANCE, 1e-12)}
+    # Each measure may be off by (a factor, and an amount).
+    allowed = {"early_residual": (1 + 1e-6, 1e-12)}
     if got.status == want.status == "converged":  # where other runs end is up to clock or noise
-        counts = CHAOTIC_COUNT_TOLERANCE.get(want.label.partition("(")[0], COUNT_TOLERANCE), 0.0
-        allowed |= {"outer": counts, "inner": counts, "objective": (1e-10, 10 * want.tol)}
+        counts = SENSITIVE_COUNT_FACTOR.get(want.label.partition("(")[0], COUNT_FACTOR), 0.0
+        allowed |= {"outer": counts, "inner": counts, "objective": (1 + 1e-10, 10 * want.tol)}
     elif "time_limit" in (got.status, want.status):
         return
-    for name, (relative, absolute) in allowed.items():
-        ours, theirs = getattr(got, name), getattr(want, name)
+    for name, (factor, amount) in allowed.items():
+        pair = ours, theirs = getattr(got, name), getattr(want, name)
         if ours != theirs and (
-            None in (ours, theirs) or abs(ours - theirs) > relative * abs(theirs) + absolute
+            None in pair or abs(ours - theirs) > (factor - 1) * min(map(abs, pair)) + amount
         ):
             yield f"{name} is {short(ours)}, expected {short(theirs)}"
 

@@ -1,0 +1,57 @@
+import subprocess
+import sys
+
+import pytest
+
+from proxbench.data.catalog import CATALOG
+from proxbench.experiment.config import shipped_configs
+from proxbench.solvers import SOLVERS
+from tests.support import TINY, write
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "proxbench", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numba", "numpy", "pandas", "matplotlib"}
+
+
+def test_list_has_every_solver_option_and_config(cli):
+    out = cli("list").out
+    for name, kind in SOLVERS.items():
+        assert all(word in out for word in (name, *kind.model_fields))
+    assert all(name in out for name in shipped_configs())
+
+
+def test_data_list_and_info(cli):
+    lines = {line.split()[0]: line.split() for line in cli("data", "list").out.splitlines() if line}
+    assert set(CATALOG) <= set(lines)
+    assert (lines["wdbc"][1:4], lines["rcv1"][3]) == (["569", "30", "yes"], "no")
+    assert "-1 (357), 1 (212)" in cli("data", "info", "wdbc").out
+    assert "proxbench data fetch rcv1" in cli("data", "info", "rcv1").out
+    assert "3 (50%)" in cli("data", "info", write("f", "1 1:1 3:2\n0 2:1\n")).out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run quikstart", "did you mean 'quickstart'"),
+        ("run e.yaml --out e.yaml", "Not a directory"),
+        ("run e.yaml sub/e.yaml", "also named 'e'"),
+        ("run lost.yaml", "nowhere does not exist"),
+        ("table", "no results in results"),
+        ("plot nowhere", "no results in nowhere"),
+        ("table --format html", "not one of"),
+        ("data fetch rcv", "did you mean 'rcv1'"),
+        ("data info nothing", "there is no file nothing"),
+        ("data info sub", "is a folder"),
+    ],
+)
+def test_bad_usage(cli, arguments, message):
+    for path in ("e.yaml", "sub/e.yaml"):
+        write(path, TINY + "solvers: [irpn]")
+    write("lost.yaml", "data: {path: nowhere}\nsolvers: [irpn]")
+    done = cli(*arguments.split(), status=2)
+    assert message in done.err
+    assert done.out == ""

@@ -1,0 +1,87 @@
+"""Every test runs in an empty folder, with no data sets, an empty cache and a dead mirror."""
+
+import os
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from proxbench.cli import main
+from proxbench.console import log
+from proxbench.data.catalog import CATALOG
+from proxbench.files import cache_folder
+from tests.support import Mirror
+
+KERNELS = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder("kernels"))
+FOUND = {
+    file: path.absolute()
+    for entry in CATALOG.values()
+    for file in (entry.train, entry.test)
+    if file and (path := file.find())
+}
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, tmp_path_factory, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", KERNELS)  # child processes compile nothing twice
+    monkeypatch.setenv("PROXBENCH_DATA", str(tmp_path_factory.mktemp("data")))
+    monkeypatch.setenv("PROXBENCH_MIRROR", "http://127.0.0.1:9")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(log, "handlers", [])
+    monkeypatch.setattr(log, "propagate", True)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("PROXBENCH_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"{report.longrepr[-1]} (PROXBENCH_NO_SKIPS is set)"
+    return report
+
+
+@pytest.fixture
+def need():
+    """Make downloaded sets visible to the test, or skip it."""
+
+    def link(*names):
+        for name in names:
+            for file in filter(None, (CATALOG[name].train, CATALOG[name].test)):
+                if file not in FOUND:
+                    pytest.skip(f"needs data: proxbench data fetch {name}")
+                if not file.find():
+                    Path(os.environ["PROXBENCH_DATA"], FOUND[file].name).symlink_to(FOUND[file])
+
+    return link
+
+
+class Done(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Run the command line in this process. An uncaught exception fails the test."""
+
+    def call(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["proxbench", *map(str, arguments)])
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main()
+        done = Done(int(ended.value.code or 0), *capsys.readouterr())
+        assert done.status == status, done
+        return done
+
+    return call
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    with Mirror() as server:
+        monkeypatch.setenv("PROXBENCH_MIRROR", server.address)
+        yield server

@@ -1,0 +1,118 @@
+import bz2
+import gzip
+import hashlib
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from proxbench.data.catalog import CATALOG, Entry, File, download_folder
+from proxbench.data.download import addresses
+from tests.support import ROOT, csv_rows, write
+
+TEXT = b"1 1:1 3:2\n-1 2:1\n"
+
+
+@pytest.fixture
+def toy(monkeypatch):
+    """Two small sets in the catalog, and a ./datasets folder."""
+    pinned = File(("pinned",), 2, 3, hashlib.sha256(TEXT).hexdigest())
+    monkeypatch.setitem(CATALOG, "pinned", Entry(pinned, 3, ""))
+    monkeypatch.setitem(CATALOG, "toy", Entry(File(("toy.xz", "toy.bz2"), 2, 3), 3, ""))
+    Path("datasets").mkdir()
+
+
+def rcv1_shaped():
+    """Made-up rows in the shape of rcv1. They say nothing of the paper's numbers."""
+    rng, lines = np.random.default_rng(0), []
+    for label in rng.choice([-1, 1], 20_242):
+        telling = rng.integers(1, 6) + 5 * (label * rng.choice([1, -1], p=[0.8, 0.2]) > 0)
+        lines.append(f"{label} {telling}:0.8 {rng.integers(11, 47_236)}:0.6")
+    return bz2.compress(("\n".join(lines) + " 47236:0.1\n").encode())
+
+
+def test_rcv1_from_download_to_table(cli, mirror):
+    mirror.files["/binary/rcv1_train.binary.bz2"] = rcv1_shaped()
+    assert "42 runs, 42 to run" in cli("run", "rcv1", "--dry-run").out
+    assert not mirror.requests
+    # One timing of each run is enough here.
+    write("rcv1.yaml", (ROOT / "configs/rcv1.yaml").read_text().replace("repeats: 3", "repeats: 1"))
+    done = cli("run", "rcv1.yaml")
+    assert f"Downloading {mirror.address}/binary/rcv1_train.binary.bz2" in done.err
+    assert "rcv1: rcv1 l1=0.0005, from gaussian(10)" in done.out
+    rows = csv_rows(cli("table", "--format", "csv", "--published").out)
+    assert [row["status"] for row in rows] == ["converged"] * 42
+    assert (rows[0]["published_inner"], rows[-1]["published_inner"]) == ("113", "141")
+    assert "0 to run" in cli("run", "rcv1.yaml").err
+    assert mirror.requests == ["/binary/rcv1_train.binary.bz2"]
+    assert os.listdir(download_folder()) == ["rcv1_train.binary.bz2"]  # noqa: PTH208
+
+
+def test_the_sites_addresses(monkeypatch):
+    monkeypatch.delenv("PROXBENCH_MIRROR")
+    site = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets"
+    assert addresses(CATALOG["news20"].train) == [f"{site}/binary/news20.binary.bz2"]
+    assert addresses(CATALOG["news20-tfidf"].train) == [f"{site}/multiclass/news20.bz2"]
+
+
+@pytest.mark.parametrize("path", ["/binary/toy.xz", "/binary/toy.bz2", "/toy.bz2"])
+def test_either_name_is_tried_on_a_nested_or_flat_mirror(cli, mirror, toy, path):
+    mirror.files[path] = bz2.compress(TEXT)
+    assert (
+        Path(cli("data", "fetch", "toy").out.strip())
+        == Path("datasets", Path(path).name).absolute()
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "body", "cut", "cause"),
+    [
+        ("pinned", None, False, "HTTP 404"),
+        ("pinned", TEXT, True, "cut before the whole file"),
+        ("pinned", TEXT.replace(b"2\n", b"3\n"), False, "SHA256"),
+        ("toy", b"<html>Busy</html>", False, "HTML"),
+        ("toy", TEXT * 2, False, "has 4 rows and 3 columns, but toy.xz has 2 rows and 3 columns"),
+        ("toy", bz2.compress(TEXT)[:-5], False, "cut off"),
+    ],
+)
+def test_a_failed_download_says_why_and_leaves_nothing(cli, mirror, toy, name, body, cut, cause):
+    path = f"/binary/{CATALOG[name].train.names[0]}"
+    mirror.files[path], mirror.cut = body, {path} if cut else set()
+    error = cli("data", "fetch", name, status=2).err
+    assert cause in error
+    assert mirror.address + path in error
+    assert f"put it in {Path('datasets').absolute()}" in error
+    assert not list(Path("datasets").iterdir())
+    mirror.files[path], mirror.cut = TEXT, set()
+    cli("data", "fetch", name)
+
+
+def test_no_network(cli):
+    error = cli("run", "rcv1", status=2).err
+    assert "http://127.0.0.1:9/binary/rcv1_train.binary.bz2: no answer from the server" in error
+    assert not Path("results").exists()
+
+
+def test_a_local_copy_is_found_in_order_compressed_or_not(cli, toy):
+    write("datasets/toy", TEXT)
+    assert cli("data", "fetch", "toy").out.strip() == "datasets/toy"
+    first = write(Path(os.environ["PROXBENCH_DATA"], "toy.gz"), gzip.compress(TEXT))
+    assert cli("data", "fetch", "toy").out.strip() == str(first)
+
+
+def test_an_own_copy_gets_a_warning_for_its_hash_and_an_error_for_its_shape(cli, toy):
+    write("datasets/pinned", TEXT.replace(b"\n", b"\r\n"))
+    assert "not the hash" in cli("data", "fetch", "pinned").err
+    write("datasets/pinned", TEXT * 3)
+    assert "has 6 rows" in cli("data", "fetch", "pinned", status=2).err
+
+
+@pytest.mark.parametrize("name", ["colon-cancer", "a9a", "w8a", "mushrooms"])
+def test_real_files_pass_their_pinned_checks(need, cli, mirror, monkeypatch, name):
+    need(name)
+    for path in Path(os.environ["PROXBENCH_DATA"]).iterdir():
+        mirror.files[f"/binary/{path.name}"] = path.read_bytes()
+    monkeypatch.setenv("PROXBENCH_DATA", "empty")
+    assert "warning" not in cli("data", "fetch", name).err
+    assert sorted(mirror.requests) == sorted(mirror.files)

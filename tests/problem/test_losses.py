@@ -1,0 +1,51 @@
+from decimal import Decimal, getcontext
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.metrics import log_loss, mean_squared_error
+
+from proxbench import Logistic, Loss, Squared
+
+getcontext().prec = 80
+B = np.array([1.0, -1, -1, 1, 1])
+Z = np.array([0.3, -2.0, 4.0, -0.1, 0.0])
+EXACT = {
+    Logistic: lambda z, b: (1 + (-b * z).exp()).ln() / 5,
+    Squared: lambda z, b: (z - b) ** 2 / 5,
+}
+
+
+def test_values_match_scikit_learn():
+    assert Logistic(B).value(Z) == pytest.approx(log_loss(B, 1 / (1 + np.exp(-Z))))
+    assert Squared(B).value(Z) == pytest.approx(mean_squared_error(B, Z))
+
+
+@pytest.mark.parametrize("kind", EXACT)
+def test_derivatives_match_finite_differences(kind):
+    loss, h = kind(B), 1e-5
+    slope, curvature = loss.derivatives(Z)
+    differences = [(loss.value(Z + e) - loss.value(Z - e)) / (2 * h) for e in h * np.eye(5)]
+    assert_allclose(slope, differences, rtol=1e-7)
+    differences = (loss.derivatives(Z + h)[0] - loss.derivatives(Z - h)[0]) / (2 * h)
+    assert_allclose(curvature, differences, rtol=1e-7)
+    assert np.abs(curvature).max() <= loss.max_curvature
+
+
+@pytest.mark.parametrize("kind", EXACT)
+@pytest.mark.parametrize("size", [1e3, 1, 1e-3, 1e-13, 1e-25])
+def test_change_is_accurate_below_the_rounding_of_the_value(kind, size):
+    loss, dz = kind(B), size * np.array([0.5, 0.9, 0.7, -0.2, -1.5])
+    numbers = [[*map(Decimal, triple)] for triple in zip(Z, dz, B, strict=True)]
+    exact = float(sum(EXACT[kind](z + d, b) - EXACT[kind](z, b) for z, d, b in numbers))
+    slope = loss.derivatives(Z)[0]
+    assert_allclose(loss.change(Z, slope, dz), exact, rtol=1e-12)
+    assert_allclose(Loss.change(loss, Z, slope, dz), exact, rtol=1e-9)  # a user's loss inherits it
+
+
+def test_logistic_is_stable_at_huge_margins():
+    loss, z = Logistic([1, 1, -1, -1]), np.array([1e4, -1e4, 1e300, -50.0])
+    slope, curvature = loss.derivatives(z)
+    assert loss.value(z) == pytest.approx(1e300 / 4)
+    assert_allclose(4 * slope, [0, -1, 1, np.exp(-50)])
+    assert_allclose(4 * curvature, [0, 0, 0, np.exp(-50)])

@@ -1,0 +1,94 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
+from proxbench import L1, InputError, Logistic, Problem, Squared, solve
+from proxbench.problem import Matrix
+from tests.support import random_data
+
+
+def read_only(array):
+    array = np.asfortranarray(array).copy(order="F")
+    array.flags.writeable = False
+    return array
+
+
+def wide_indices(A):
+    matrix = sparse.csc_array(A)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+    return matrix
+
+
+def with_duplicates(A):
+    half = sparse.csc_array(A / 2)
+    doubled = np.repeat(half.data, 2), np.repeat(half.indices, 2), 2 * half.indptr
+    return sparse.csc_array(doubled, A.shape)
+
+
+FORMS = [
+    np.array,
+    read_only,
+    np.float32,
+    np.int64,
+    np.ndarray.tolist,
+    pd.DataFrame,
+    sparse.csr_matrix,
+    sparse.coo_array,
+    sparse.lil_array,
+    wide_indices,
+    with_duplicates,
+]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_a_matrix_gives_the_same_run_and_is_left_unchanged(form):
+    A, b = random_data()
+    A = np.round(3 * A)
+    given, twin = form(A), form(A)
+    result = solve(Problem(given, Logistic(pd.Series(b > 0)), L1(0.05)), tol=1e-10)
+    assert_allclose(result.x, solve(Problem(A, Logistic(b), L1(0.05)), tol=1e-10).x, atol=1e-8)
+    if sparse.issparse(given):
+        assert given.nnz == twin.nnz
+        given, twin = given.toarray(), twin.toarray()
+    assert_array_equal(given, twin)
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 7), (7, 1), (2, 2), (30, 9), (9, 30)])
+def test_products_and_norm_match_numpy(storage, shape):
+    rng = np.random.default_rng(1)
+    A, x, v = rng.normal(size=shape), rng.normal(size=shape[1]), rng.normal(size=shape[0])
+    operator = Matrix(storage(A))
+    assert_allclose(operator.matvec(x), A @ x)
+    assert_allclose(operator.rmatvec(v), A.T @ v)
+    assert operator.ops == 2
+    assert operator.norm_squared() == pytest.approx(np.linalg.norm(A, 2) ** 2, rel=1e-9)
+
+
+@pytest.mark.parametrize("scale", [0, 1e-100, 1e100])
+def test_norm_at_extreme_scales(scale):
+    A = random_data()[0]
+    assert_allclose(Matrix(scale * A).norm_squared(), (scale * np.linalg.norm(A, 2)) ** 2)
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: Matrix([[1, np.nan]]), "nan or inf"),
+        (lambda: Matrix(sparse.csr_array([[np.inf]])), "nan or inf"),
+        (lambda: Matrix([[1j]]), "complex"),
+        (lambda: Matrix([["a"]]), "real numbers"),
+        (lambda: Matrix([1, 2]), "rows and columns"),
+        (lambda: Matrix(np.empty((0, 3))), "rows and columns"),
+        (lambda: Matrix(np.eye(2)).matvec(np.ones(3)), "2 entries"),
+        (lambda: Problem(np.eye(2), Squared([1, 2, 3])), "2 rows, but there are 3 labels"),
+        (lambda: Problem(np.eye(2), [1, -1], 0.1), "a matrix, a Loss and a Penalty"),
+        (lambda: Logistic([1, 2, 3]), "two classes"),
+        (lambda: L1(-1), "at least 0"),
+    ],
+)
+def test_bad_input_names_its_cause(build, cause):
+    with pytest.raises(InputError, match=cause):
+        build()

@@ -1,0 +1,85 @@
+import json
+import re
+
+import pytest
+
+from proxbench.report.table import Table, as_latex, as_markdown, as_text
+from proxbench.report.text import latex, markdown, scientific, significant
+from tests.support import TINY, csv_rows, write
+
+SOLVERS = "solvers: [fista, irpn: {rho: [0, 1]}]\ntol: [1e-4, 2.5e-7]\n"
+TABLE = Table("c", [["k"], *([f"col{j}"] for j in range(9))], [[["r", *["1.20"] * 9]]], 1, ["n"])
+
+
+@pytest.fixture
+def rows(cli):
+    cli("run", write("e.yaml", TINY + SOLVERS))
+    return csv_rows(cli("table", "--format", "csv").out)
+
+
+def test_the_papers_layout_holds_the_records_counts(cli, rows):
+    lines = [line.split() for line in cli("table", "results/e").out.splitlines()]
+    assert ["tol", "FISTA", "[1]", "IRPN", "IRPN"] in lines
+    assert ["rho=0", "rho=1"] in lines
+    assert ["2.5e-7", "outer", "-", rows[4]["outer"], rows[5]["outer"]] in lines
+    assert ["inner", *(row["inner"] for row in rows[:3])] in lines
+    seconds = (float(rows[0]["setup_seconds"]) + float(rows[3]["setup_seconds"])) / 2
+    assert (
+        f"[1] FISTA's time includes {significant(seconds, 3)} s for the Lipschitz constant.".split()
+        in lines
+    )
+
+
+def test_every_format_has_the_same_counts(cli, rows):
+    inner = [row["inner"] for row in rows[:3]]
+    assert f"inner & {' & '.join(inner)} \\\\" in cli("table", "--format", "latex").out
+    assert f"|inner|{'|'.join(inner)}|" in cli("table", "--format", "markdown").out.replace(" ", "")
+    listed = json.loads(cli("table", "--format", "json").out)
+    assert [{k: "" if v is None else str(v) for k, v in row.items()} for row in listed] == rows
+
+
+def test_latex_uses_booktabs_and_mathematics(cli, rows):
+    text = cli("table", "--format", "latex").out
+    assert re.findall(r"\\(\w+)rule", text) == ["top", "mid", "mid", "bottom"]
+    assert r"$2.5\times 10^{-7}$" in text
+    assert r"$\rho$=1" in text
+
+
+def test_the_csv_columns_of_the_contract(rows):
+    assert ",".join(rows[0]).startswith(
+        "experiment,problem,solver,label,start,tol,seed,status,outer,inner,ops,seconds,"
+        "objective,residual,nnz,solution"
+    )
+
+
+@pytest.mark.parametrize("write_table", [as_text, as_markdown, as_latex])
+def test_a_cell_keeps_its_trailing_zero(write_table):
+    assert write_table(TABLE).count("1.20") == 9
+
+
+def test_a_narrow_terminal_gets_the_columns_in_parts():
+    text = as_text(TABLE, 40)
+    assert max(map(len, text.splitlines())) <= 40
+    assert re.findall(r"col\d", text) == [f"col{j}" for j in range(9)]
+
+
+def test_numbers():
+    assert [significant(v, 3) for v in (1.2, 0.09999, 1234.5, 0)] == [
+        "1.20",
+        "0.100",
+        "1234",
+        "0.00",
+    ]
+    assert [scientific(1e-8), scientific(8.1e-6, 2)] == ["1e-8", "8.10e-6"]
+
+
+def test_names_stay_text(cli):
+    name = r"=1_$\bad{$ <b>|50% & #"
+    cli("run", write("e.yaml", f"{TINY}{SOLVERS}name: '@x'\nproblems: [name: '{name}']"))
+    (row, *_) = csv_rows(cli("table", "--format", "csv").out)
+    assert (row["experiment"], row["problem"], row["solution"][:4]) == ("'@x", f"'{name}", "./@x")
+    assert latex(name) in cli("table", "--format", "latex").out
+    assert markdown(name) in cli("table", "--format", "markdown").out
+    assert latex(r"_$\{%&#") == r"\_\$\textbackslash{}\{\%\&\#"
+    assert markdown("<b>|*a_b_") == r"&lt;b&gt;\|\*a_b\_"
+    assert cli("plot").out.count("results/@x/plots/") == 2

@@ -1,0 +1,92 @@
+"""Small problems, reference formulas written with numpy alone, and a loopback file server."""
+
+import csv
+import io
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from proxbench import L1, Logistic, Problem, Squared
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "proxbench"]
+LOSSES = {"logistic": Logistic, "squared": Squared}
+TINY = """\
+data: {generator: {sparse_logistic: {samples: 40, features: 30, density: 0.3, support: 5}}}
+penalty: {l1: 1e-2}
+"""
+
+
+def random_data(seed=0, m=40, n=25, density=0.4):
+    rng = np.random.default_rng(seed)
+    A = rng.standard_normal((m, n)) * (rng.random((m, n)) < density)
+    b = np.where(A @ rng.standard_normal(n) + rng.standard_normal(m) > 0, 1.0, -1.0)
+    b[:2] = 1, -1
+    return A, b
+
+
+def random_problem(seed=0, loss="logistic", weight=0.02, storage=sparse.csr_array):
+    A, b = random_data(seed)
+    return Problem(storage(A), LOSSES[loss](b), L1(weight))
+
+
+def true_residual(A, b, x, weight, loss="logistic"):
+    z = A @ x
+    slope = -b * expit(-b * z) if loss == "logistic" else 2 * (z - b)
+    v = x - A.T @ slope / len(b)
+    return np.linalg.norm(x - np.sign(v) * np.maximum(np.abs(v) - weight, 0))
+
+
+def write(name, content):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def csv_rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def spawn(*arguments, **options):
+    """Run the command line in a process of its own."""
+    command = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
+
+
+class Mirror(ThreadingHTTPServer):
+    """Serves `files` by path on loopback. Paths in `cut` stop half way."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.files, self.cut, self.requests = {}, set(), []
+        self.address = f"http://127.0.0.1:{self.server_port}"
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class _Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.requests.append(self.path)
+        if (body := self.server.files.get(self.path)) is None:
+            self.send_error(404)
+            return
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[: len(body) // 2] if self.path in self.server.cut else body)
+
+    def log_message(self, *_):
+        pass

@@ -1,0 +1,157 @@
+"""The driver's statuses and its clock. Time is simulated, so nothing here depends on speed."""
+
+import gc
+
+import numba
+import numpy as np
+import pytest
+from numba.core import event
+from numpy.testing import assert_array_equal
+from threadpoolctl import threadpool_info
+
+from proxbench import InputError, Setup, Solver, Step, Trial, make_solver, solve
+from tests.support import random_problem
+
+
+class Time:
+    now = 0.0
+
+
+@pytest.fixture
+def time(monkeypatch):
+    fake = Time()
+    monkeypatch.setattr("proxbench.clock.perf_counter", lambda: fake.now)
+    return fake
+
+
+def solver_from(steps, inner_loop=False):
+    class Scripted(Solver):
+        has_inner_loop = inner_loop
+
+        def steps(self, problem, x):
+            return steps(problem, x)
+
+    return Scripted()
+
+
+def descend(problem, x):
+    return problem.penalty.prox(x - problem.gradient(x), 1.0)
+
+
+def test_only_the_solvers_own_work_is_on_the_clock(time):
+    def steps(problem, x):
+        time.now += 10
+        yield Setup("factorisation")
+        while True:
+            time.now += 1
+            yield Step(x := descend(problem, x))
+
+    def monitor(_):
+        time.now += 1000
+
+    result = solve(random_problem(), solver_from(steps), max_iterations=3, progress=monitor)
+    assert (result.status, result.outer, result.inner) == ("iteration_limit", None, 3)
+    assert (result.seconds, result.setup, result.ops) == (13, {"factorisation": 10}, 6)
+    assert_array_equal(result.trace["seconds"], [0, 11, 12, 13])
+
+
+def test_compilation_is_off_the_clock(time):
+    class Slow(event.Listener):
+        def on_start(self, _):
+            time.now += 1000
+
+        def on_end(self, _):
+            pass
+
+    def steps(problem, x):
+        cost = numba.njit(lambda: 2.0)()
+        time.now += cost
+        yield Step(x)
+
+    with event.install_listener("numba:compile", Slow()):
+        result = solve(random_problem(), solver_from(steps))
+    assert time.now > 1000
+    assert result.timings == (2.0,)
+
+
+def test_repeats_report_the_median(time):
+    solve(random_problem(), "fista")  # compiles the kernels
+    costs = iter([5, 1, 30])
+
+    def steps(problem, x):
+        time.now += next(costs)
+        yield Step(x)
+
+    result = solve(random_problem(), solver_from(steps), repeats=3)
+    assert (result.seconds, result.timings) == (5, (5, 1, 30))
+
+
+def test_the_time_limit_holds_inside_an_inner_loop(time):
+    def steps(problem, x):
+        while True:
+            time.now += 1
+            yield Trial(x + 1)
+
+    result = solve(random_problem(), solver_from(steps, True), max_seconds=20, repeats=3)
+    assert (result.status, result.outer, result.inner) == ("time_limit", 0, 20)
+    assert result.timings == (20,)
+    assert not result.x.any()  # a trial point is not an iterate
+
+
+def test_a_solver_cannot_claim_convergence():
+    def steps(problem, x):
+        while True:
+            yield Step(problem.at(x)._replace(gradient=np.zeros_like(x)))
+
+    result = solve(random_problem(), solver_from(steps))
+    assert result.status == "stalled"
+    assert result.residual == random_problem().residual(np.zeros(25)) > 0.01
+
+
+@pytest.mark.parametrize(
+    ("steps", "status"),
+    [(lambda _, x: [], "stalled"), (lambda _, x: [Step(x * np.nan)], "diverged")],
+)
+def test_other_endings(steps, status):
+    assert solve(random_problem(), solver_from(steps)).status == status
+
+
+def test_the_trace_has_the_start_and_every_inner_and_outer_iterate():
+    problem = random_problem()
+    result = solve(problem, make_solver("irpn"), tol=1e-8)
+    trace = result.trace
+    assert (trace["trial"] == 1).sum() == result.inner
+    assert_array_equal(trace["outer"][trace["trial"] == 0], range(result.outer + 1))
+    assert trace["objective"][0] == pytest.approx(np.log(2))
+    assert trace["residual"][-1] == result.residual == problem.residual(result.x)
+    assert np.all(np.diff(trace["seconds"]) >= 0)
+
+
+def test_each_run_pays_for_its_lipschitz_constant():
+    problem = random_problem()
+    first, second = solve(problem, "fista"), solve(problem, "fista")
+    assert first.ops == second.ops > 2 * first.inner
+
+
+def test_threads_are_limited_and_a_fault_leaves_the_process_as_it_was():
+    def steps(problem, x):
+        raise RuntimeError({pool["num_threads"] for pool in threadpool_info()})
+        yield
+
+    with pytest.raises(RuntimeError, match=r"^\{1\}$"):
+        solve(random_problem(), solver_from(steps))
+    assert gc.isenabled()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"tol": 0}, "tol: should be greater than 0"),
+        ({"x0": [1, 2]}, "25 entries"),
+        ({"x0": np.full(25, np.nan)}, "x0 must not hold nan"),
+        ({"solver": Solver}, "expected a Solver"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(InputError, match=message):
+        solve(random_problem(), **arguments)

@@ -1,0 +1,45 @@
+"""The table numbers, against the committed baselines."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from proxbench.experiment.config import find_config, load_plan
+from tests.support import ROOT, spawn
+
+# test_published.py checks colon-cancer, which it has to run anyway.
+NAMES = sorted({path.stem for path in ROOT.glob("results/reference/*.json")} - {"colon-cancer"})
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_no_number_has_drifted(cli, need, name):
+    runs = load_plan(find_config(name)).runs
+    need(*{run.problem.data.name for run in runs} - {None})
+    cli("run", name)
+    assert cli("check").out == f"OK: {len(runs)} runs compared, 0 faults\n"
+
+
+def test_changing_a_solver_constant_fails_the_check(cli):
+    """Edit a copy of the source, as a developer would."""
+    for folder in ("proxbench", "configs", "results/reference"):
+        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
+    cli("run", "quickstart")
+    for name, old, new in [
+        ("irpn", "eta: Fraction = 0.5", "eta: Fraction = 0.4"),
+        ("fista", "4 * t", "4.1 * t"),
+    ]:
+        path = Path(f"proxbench/solvers/{name}.py")
+        path.write_text(path.read_text().replace(old, new))
+    edited = {"env": os.environ | {"PYTHONPATH": str(Path.cwd())}}
+    stale = spawn("check", **edited)
+    assert stale.returncode == 1
+    assert "made by other solver code" in stale.stdout
+    assert "0 already stored" in spawn("run", "quickstart", **edited).stderr
+    drifted = spawn("check", **edited)
+    assert drifted.returncode == 1
+    assert "irpn(rho=0): option eta is 0.4, expected 0.5" in drifted.stdout
+    assert "irpn(rho=0): outer is" in drifted.stdout
+    assert "fista: early_residual is" in drifted.stdout
+    assert "cgd" not in drifted.stdout
