@@ -20,3 +20,10 @@ problems:
       - cgd: {variant: as_run}
       - newglmnet: {variant: as_run}
       - irpn: {variant: as_run, rho: [0, 0.5, 1]}
+  - name: Student's t, 20 dB
+    data: {generator: {dct_signal: {n: 2048, db: 20}}}
+    loss: {student_t: {nu: 0.25}}
+    penalty: {l1: {of_max: 0.1}}
+    start: adjoint
+    tol: 1e-5
+    solvers: [fista, sparsa, ipn: {c: 0.05}, irpnm, gipn]

@@ -9,22 +9,53 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from proxbench.driver import Result, solve
     from proxbench.errors import InputError
-    from proxbench.problem import L1, Logistic, Loss, Operator, Penalty, Problem, Squared, Vector
-    from proxbench.solvers import Setup, Solver, Step, Trial, make_solver
+    from proxbench.problem import (
+        L1,
+        L2,
+        Fused,
+        Group,
+        Jacobian,
+        Logistic,
+        Loss,
+        Norm,
+        Operator,
+        PartialDct,
+        Penalty,
+        Point,
+        Problem,
+        Squared,
+        StudentT,
+        Sum,
+        Trait,
+        Vector,
+    )
+    from proxbench.solvers import Setup, Solver, Step, Tally, Tick, Trial, make_solver
 
 __all__ = [
     "L1",
+    "L2",
+    "Fused",
+    "Group",
     "InputError",
+    "Jacobian",
     "Logistic",
     "Loss",
+    "Norm",
     "Operator",
+    "PartialDct",
     "Penalty",
+    "Point",
     "Problem",
     "Result",
     "Setup",
     "Solver",
     "Squared",
     "Step",
+    "StudentT",
+    "Sum",
+    "Tally",
+    "Tick",
+    "Trait",
     "Trial",
     "Vector",
     "make_solver",

@@ -1,7 +1,9 @@
 """Runs one solver on one problem: the clock, the stopping test, the status and the trace."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from math import inf, isfinite
 from typing import Annotated, Any, Literal
 
@@ -13,12 +15,21 @@ from proxbench.clock import Clock
 from proxbench.errors import InputError
 from proxbench.options import Count, Options, Positive, validated
 from proxbench.problem import Point, Problem, Vector
-from proxbench.problem.arrays import EPSILON, own_vector, sized
-from proxbench.solvers import Setup, Solver, Step, Trial, check_pairing, make_solver
+from proxbench.problem.arrays import EPSILON, norm, own_vector, sized
+from proxbench.solvers import Setup, Solver, Step, Tally, Tick, Trial, check_pairing, make_solver
 
 Status = Literal["converged", "time_limit", "iteration_limit", "stalled", "diverged"]
 
-TRACE_COLUMNS = ("seconds", "outer", "inner", "ops", "objective", "residual", "trial")
+TRACE_COLUMNS = (
+    "seconds",
+    "outer",
+    "inner",
+    "ops",
+    "evaluations",
+    "objective",
+    "residual",
+    "trial",
+)
 
 RETIME_BELOW = 5.0
 """A timing shorter than this many seconds is taken again if a kernel first ran during it."""
@@ -43,6 +54,10 @@ class Result:
     """The part of `seconds` that went on each named piece of set-up."""
     trace: dict[str, Vector] = field(repr=False)
     """`TRACE_COLUMNS` for the start and every iterate. `trial` is 1 at inner iterates."""
+    evaluations: int
+    """Points at which the solver evaluated the loss."""
+    tallies: dict[str, int]
+    """How often each thing that the solver counts happened, such as a fallback."""
 
 
 class _Rules(Options):
@@ -65,12 +80,14 @@ def solve(
     repeats: int = 1,
     threads: int = 1,
     seed: int = 0,
+    distance: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
     """Run `solver` from `x0` (default: zeros) until r(x) <= tol, or a limit is reached.
 
     `max_iterations` counts the outer iterations of a method that has an inner loop. `progress` is
-    called, off the clock, with the residual of each iterate.
+    called, off the clock, with the residual of each iterate. With `distance`, the run is made once
+    more, untimed, to add |x_k - x_final| to the trace without storing the iterates.
     """
     limits = {"max_seconds": max_seconds, "max_iterations": max_iterations}
     counts = {"repeats": repeats, "threads": threads, "seed": seed}
@@ -79,11 +96,12 @@ def solve(
     if not isinstance(solver, Solver):
         raise InputError(f"expected a Solver or the name of one, got {solver!r}")
     check_pairing(solver, problem)
-    solver = solver.for_run(seed=rules.seed)
+    solver = solver.for_run(seed=rules.seed, tol=rules.tol, threads=rules.threads)
     start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
 
     results: list[Result] = []
     retimed = False
+    _keep_freed_memory()
     # Overflow is no warning here: it shows in the status.
     with threadpool_limits(rules.threads), np.errstate(all="ignore"):
         while len(results) < rules.repeats:
@@ -92,12 +110,33 @@ def solve(
             # The clock leaves compilation out, but not the cold caches of a first call.
             if run.clock.compiled and result.seconds < RETIME_BELOW and not retimed:
                 retimed = True
-            elif result.status == "time_limit" and not results:
-                return result
-            else:
-                results.append(result)
-    median = sorted(results, key=lambda result: result.seconds)[(len(results) - 1) // 2]
+                continue
+            results.append(result)
+            if results[0].status == "time_limit":
+                break
+        median = sorted(results, key=lambda result: result.seconds)[(len(results) - 1) // 2]
+        if distance:
+            median.trace["distance"] = _distances(problem, solver, start, median)
     return replace(median, timings=tuple(result.seconds for result in results))
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from handing each long temporary back to the system, to be faulted in again.
+
+    It keeps freed blocks up to the size of the largest that it has seen freed, at most 32 MB.
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
+def _distances(problem: Problem, solver: Solver, start: Vector, result: Result) -> Vector:
+    """The distance from result.x of each point in the trace, by running the solver again."""
+    points = (
+        event.x for event in solver.steps(problem, start.copy()) if isinstance(event, Step | Trial)
+    )
+    distances = np.full(len(result.trace["residual"]), np.nan)
+    for row, x in zip(range(distances.size), chain([start], points), strict=False):
+        distances[row] = norm((x.x if isinstance(x, Point) else x) - result.x)
+    return distances
 
 
 class _Progress:
@@ -131,10 +170,11 @@ class _Run:
         report: Callable[[float], None] | None,
     ) -> None:
         self.problem, self.solver, self.rules, self.report = problem, solver, rules, report
-        self.clock = Clock(problem.operator)
+        self.clock = Clock(problem)
         self.progress = _Progress()
         self.outer = self.inner = 0
         self.setup: dict[str, float] = {}
+        self.tallies: Counter[str] = Counter()
         self.rows: list[tuple[float, ...]] = []
 
     def execute(self, start: Vector) -> Result:
@@ -154,6 +194,10 @@ class _Run:
             elif isinstance(event, Trial):
                 self.inner += 1
                 status = self._observe(event)
+            elif isinstance(event, Tick):
+                self.inner += event.inner
+            elif isinstance(event, Tally):
+                self.tallies[event.name] += 1
             elif isinstance(event, Setup):
                 spent = self.clock.seconds - before
                 self.setup[event.name] = self.setup.get(event.name, 0.0) + spent
@@ -176,6 +220,8 @@ class _Run:
             timings=(self.clock.seconds,),
             setup=self.setup,
             trace=dict(zip(TRACE_COLUMNS, np.array(self.rows).T, strict=True)),
+            evaluations=self.clock.evaluations,
+            tallies=dict(self.tallies),
         )
 
     def _measure(self, x: Vector | Point) -> tuple[float, float]:
@@ -183,7 +229,7 @@ class _Run:
         return self.problem.objective(point), self.problem.residual(point)
 
     def _record(self, objective: float, residual: float, trial: bool) -> None:
-        counts = self.outer, self.inner, self.clock.ops
+        counts = self.outer, self.inner, self.clock.ops, self.clock.evaluations
         self.rows.append((self.clock.seconds, *counts, objective, residual, trial))
         if self.report:
             self.report(residual)

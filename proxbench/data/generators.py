@@ -10,7 +10,8 @@ from scipy.special import expit
 
 from proxbench.data import limits
 from proxbench.data.dataset import Dataset
-from proxbench.options import Choice, Count, Positive
+from proxbench.options import Choice, Count, NonNegative, Positive
+from proxbench.problem import PartialDct, Vector
 
 
 class Generator(Choice):
@@ -65,4 +66,57 @@ class SparseLogistic(Generator):
         return Dataset(matrix, labels)
 
 
-GENERATORS: list[type[Generator]] = [SparseLogistic]
+class DctSignal(Generator):
+    """A sparse signal seen through random rows of the DCT, with Student's t noise (Zhu, 4.1)."""
+
+    name = "dct_signal"
+
+    n: Annotated[Count, Field(ge=8)] = 512**2
+
+    db: Annotated[float, Field(ge=0, le=300)] = 20.0
+    """The dynamic range: magnitudes are 10^(db u / 20), with u uniform from 0 to 1."""
+
+    measurements: Count | None = None
+    """Default: n / 8."""
+
+    nonzeros: Count | None = None
+    """Default: n / 40."""
+
+    group_size: Count = 1
+    """The non-zeros fill whole groups of this many consecutive coordinates."""
+
+    dof: Positive = 4.0
+    """The noise's degrees of freedom."""
+
+    noise: NonNegative = 0.1
+    """Its scale."""
+
+    @model_validator(mode="after")
+    def _check_sizes(self) -> Self:
+        if self.n > limits.COLUMNS.value:
+            raise ValueError(f"n is above {limits.COLUMNS}")
+        if max(self.measurements or 1, self.nonzeros or 1) > self.n:
+            raise ValueError("measurements and nonzeros must not exceed n")
+        if self.n % self.group_size or (self.nonzeros or 0) % self.group_size:
+            raise ValueError("group_size must divide n and nonzeros")
+        return self
+
+    def signal(self, rng: np.random.Generator) -> Vector:
+        size = self.group_size
+        x, groups = (
+            np.zeros((self.n // size, size)),
+            max(1, (self.nonzeros or self.n // 40) // size),
+        )
+        magnitudes = 10 ** (self.db * rng.random((groups, size)) / 20)
+        x[rng.choice(len(x), groups, replace=False)] = (
+            rng.choice([-1, 1], (groups, size)) * magnitudes
+        )
+        return x.ravel()
+
+    def generate(self, rng: np.random.Generator) -> Dataset:
+        x, m = self.signal(rng), self.measurements or self.n // 8
+        operator = PartialDct(self.n, np.sort(rng.choice(self.n, m, replace=False)))
+        return Dataset(operator, operator.matvec(x) + self.noise * rng.standard_t(self.dof, m))
+
+
+GENERATORS: list[type[Generator]] = [SparseLogistic, DctSignal]

@@ -17,10 +17,12 @@ from proxbench.data.catalog import CATALOG, File, entry_named
 from proxbench.data.dataset import Dataset
 from proxbench.data.download import fetch, read_checked
 from proxbench.data.generators import Generator
+from proxbench.data.instance import is_instance, read_instance
 from proxbench.data.libsvm import Rows
 from proxbench.errors import InputError
 from proxbench.files import sha256
 from proxbench.options import Count, Options
+from proxbench.problem import Operator
 
 
 class Source(Options):
@@ -99,8 +101,12 @@ class Source(Options):
         recipe = CATALOG[self.name].recipe if self.name else {}
         if self.generator:
             data = self.generator.generate(np.random.default_rng([seed, *b"data"]))
+        elif self.path and is_instance(file := _local(self.files(folder)[0])):
+            data = read_instance(file)
         else:
             data = _read(self.files(folder), self.positive or recipe.get("positive"), classify)
+        if isinstance(data.matrix, Operator):
+            return self._untransformed(data, classify)
         if self.head:
             data = transforms.keep_head(data, self.head)
             if classify and np.ptp(data.labels) == 0:
@@ -116,6 +122,15 @@ class Source(Options):
         if self.bias:
             data = transforms.add_bias(data)
         return transforms.best_storage(data)
+
+    def _untransformed(self, data: Dataset, classify: bool) -> Dataset:
+        if extra := self.settings().keys() - {"path", "generator"}:
+            raise InputError(f"{self.label}: '{min(extra)}' does not apply to a DCT instance")
+        if classify:
+            raise InputError(
+                f"{self.label}: a DCT instance needs the student_t or the squared loss"
+            )
+        return data
 
 
 def _local(file: File | Path) -> Path:

@@ -9,6 +9,7 @@ from proxbench.data.catalog import CATALOG
 from proxbench.data.dataset import Dataset
 from proxbench.data.source import Source
 from proxbench.files import sha256
+from proxbench.problem import PartialDct
 
 
 def describe_set(name: str) -> dict[str, str]:
@@ -37,6 +38,8 @@ def _describe(path: Path, source: Source) -> dict[str, str]:
 
 def _contents(data: Dataset) -> dict[str, str]:
     rows, columns = data.matrix.shape
+    if isinstance(data.matrix, PartialDct):
+        return {"operator": "rows of the DCT", "rows": f"{rows:,}", "columns": f"{columns:,}"}
     values = data.matrix.data if sparse.issparse(data.matrix) else data.matrix
     values = values[values != 0]
     classes, counts = np.unique(data.labels, return_counts=True)

@@ -16,9 +16,11 @@ from proxbench.errors import InputError, unknown
 from proxbench.experiment.document import Section, line_of, read_document
 from proxbench.experiment.grid import each, grid_size
 from proxbench.experiment.naming import told_apart
+from proxbench.experiment.penalty_spec import PenaltySpec
 from proxbench.experiment.plan import Limits, Plan, Run, Timing
-from proxbench.experiment.specs import LOSSES, STARTS, PenaltySpec, ProblemSpec
+from proxbench.experiment.specs import LOSSES, STARTS, ProblemSpec
 from proxbench.experiment.store import check_name
+from proxbench.experiment.views import parse_plots, parse_table
 from proxbench.files import shipped
 from proxbench.options import (
     Count,
@@ -45,9 +47,10 @@ _DEFAULTS = {
     "repeats": 1,
     "threads": 1,
     "limits": Section(),
+    "distance": False,
 }
 _PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
-_TOP_KEYS = (*_PROBLEM_KEYS, "description", "problems")
+_TOP_KEYS = (*_PROBLEM_KEYS, "description", "problems", "table", "plots")
 
 
 class _Values(Options):
@@ -94,10 +97,13 @@ def load_plan(path: Path) -> Plan:
                 raise OptionError((), f"the grid has more than {MAX_RUNS:,} runs")
         for scope in scopes:
             runs.extend(_runs(scope, path.parent))
+        scope = document
+        table = parse_table(document.get("table", []))
+        plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
     except OptionError as error:
         line = line_of(scope, error.place)
         raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
-    return Plan(name, description, _labelled(runs))
+    return Plan(name, description, _labelled(runs), table, plots)
 
 
 def _check_keys(section: Any, valid: tuple[str, ...], place: Place) -> None:

@@ -63,12 +63,14 @@ class Workbench:
                 repeats=run.timing.repeats,
                 threads=run.timing.threads,
                 seed=run.seed,
+                distance=run.timing.distance,
                 progress=progress,
             )
+            zero_share = _zero_share(problem, result.x)
         except Exception:
             return Record(**common, status="error", error=traceback.format_exc()), {}
         test_error = data.test and _test_error(data.test, result.x, run.problem.loss.classifies)
-        record = Record(**common, **_measures(result), test_error=test_error)
+        record = Record(**common, **_measures(result), test_error=test_error, zero_share=zero_share)
         return record, {"x": result.x, **result.trace}
 
 
@@ -77,13 +79,29 @@ def _finite(value: float) -> float | None:
 
 
 def _measures(result: Result) -> dict[str, Any]:
-    copied = ("status", "outer", "inner", "ops", "seconds", "timings", "setup")
+    copied = (
+        "status",
+        "outer",
+        "inner",
+        "ops",
+        "seconds",
+        "timings",
+        "setup",
+        "evaluations",
+        "tallies",
+    )
     return {name: getattr(result, name) for name in copied} | {
         "objective": _finite(result.objective),
         "residual": _finite(result.residual),
         "early_residual": _finite(result.trace["residual"][: EARLY_ITERATE + 1][-1]),
         "nnz": int(np.count_nonzero(result.x)),
     }
+
+
+def _zero_share(problem: Problem, x: Vector) -> float:
+    """Dual methods end near zeros but not on them, and one proximal gradient step finds them."""
+    with np.errstate(all="ignore"):
+        return float(np.mean(problem.penalty.prox(x - problem.gradient(x), 1.0) == 0))
 
 
 def _test_error(test: Dataset, x: Vector, classifies: bool) -> float | None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from proxbench.experiment.naming import solver_label
-from proxbench.experiment.records import Cell, Placed, numerical_source
+from proxbench.experiment.records import Axes, Cell, Placed, numerical_source
 from proxbench.experiment.specs import ProblemSpec, Start
 from proxbench.options import Count, Options, Positive
 from proxbench.solvers import Solver
@@ -25,6 +25,7 @@ class Timing(Options):
     repeats: Annotated[Count, Field(le=1000)] = 1
     threads: Annotated[Count, Field(le=1024)] = 1
     limits: Limits = Limits()
+    distance: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,3 +76,5 @@ class Plan:
     name: str
     description: str
     runs: list[Run]
+    table: list[str]
+    plots: list[Axes]

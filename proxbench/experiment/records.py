@@ -22,7 +22,7 @@ Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 def numerical_source() -> str:
     """A fingerprint of all the code that can change a run's numbers."""
     packages = [f"{name}/**/*.py" for name in ("data", "problem", "solvers")]
-    modules = ["clock.py", "driver.py", "jit.py", "experiment/specs.py", "experiment/measure.py"]
+    modules = ["clock.py", "driver.py", "jit.py", "experiment/*spec*.py", "experiment/measure.py"]
     return source_hash(*packages, *modules)
 
 
@@ -96,6 +96,10 @@ class Record(Stored):
     shape: tuple[int, int] | None = None
     test_error: float | None = None
     """The share of test rows misclassified, or for a regression their mean squared error."""
+    evaluations: int | None = None
+    zero_share: float | None = None
+    """The share of zeros in prox(x - grad f(x)), which is within `residual` of x."""
+    tallies: dict[str, int] = {}
     arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
     """The file beside this one that holds x and the trace."""
 
@@ -132,9 +136,20 @@ class Cell(Placed):
     """Those that the config sets."""
 
 
+class Axes(Plain):
+    """A figure: a measure, against another along each run or against a swept setting."""
+
+    x: str
+    y: str
+
+
 class Manifest(Stored):
     """The runs that the experiment's config asks for, in its order."""
 
     name: str
     description: str = ""
     runs: list[Cell]
+    table: list[str] = []
+    """Measures for a table with a row for each problem and solver. None: a table by tolerance."""
+    plots: list[Axes] = []
+    """None: the residual against time and against outer iterations."""

@@ -70,7 +70,13 @@ class Runner:
         with self.store.locked():
             # Another command may have done some of them while this one waited.
             pending = self._pending(j for j in self.chosen.values() if j.key not in self._stored)
-            manifest = Manifest(name=plan.name, description=plan.description, runs=cells)
+            manifest = Manifest(
+                name=plan.name,
+                description=plan.description,
+                runs=cells,
+                table=plan.table,
+                plots=plan.plots,
+            )
             self.store.write_manifest(manifest)
             say(f"{plan.name}: {len(pending)} to run, {len(self._stored)} already stored")
             with RunProgress(len(pending)) as progress:

@@ -1,17 +1,17 @@
-"""The loss, penalty and start of a config, and how each is built for given data."""
+"""The loss and start of a config, and how each is built for given data."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import model_validator
 
 from proxbench.data.dataset import Dataset
 from proxbench.data.source import Source
-from proxbench.options import Choice, NonNegative, Options, Place, Positive, validated
-from proxbench.problem import L1, Logistic, Loss, Penalty, Problem, Squared, Vector
+from proxbench.experiment.penalty_spec import PenaltySpec
+from proxbench.options import Choice, Positive
+from proxbench.problem import Logistic, Loss, Problem, Squared, StudentT, Vector
 
 
 class LossSpec(Choice):
@@ -36,62 +36,15 @@ class SquaredSpec(LossSpec):
         return Squared(labels)
 
 
-LOSSES: list[type[LossSpec]] = [LogisticSpec, SquaredSpec]
+class StudentTSpec(LossSpec):
+    name = "student_t"
+    nu: Positive = 0.25
+
+    def build(self, labels: Vector) -> Loss:
+        return StudentT(labels, self.nu)
 
 
-class Weight(Options):
-    """A number; or `per_sample`, over m; or `of_max`, times |grad f(0)|_inf."""
-
-    value: NonNegative | None = None
-    per_sample: NonNegative | None = None
-    of_max: NonNegative | None = None
-
-    @model_validator(mode="after")
-    def _check_one(self) -> Self:
-        if [self.value, self.per_sample, self.of_max].count(None) != 2:
-            raise ValueError("a weight is a number, {per_sample: N} or {of_max: N}")
-        return self
-
-    @classmethod
-    def parse(cls, value: Any, place: Place) -> Self:
-        return validated(cls, value if isinstance(value, dict) else {"value": value}, place)
-
-    def settings(self) -> Any:
-        return self.model_dump(exclude_none=True) if self.value is None else self.value
-
-    def __str__(self) -> str:
-        if self.per_sample is not None:
-            return f"{self.per_sample:g}/m"
-        return f"{self.value:g}" if self.of_max is None else f"{self.of_max:g}max"
-
-    def on(self, smooth: Problem) -> float:
-        if self.per_sample is not None:
-            return self.per_sample / smooth.operator.shape[0]
-        if self.of_max is not None:
-            return self.of_max * float(np.abs(smooth.gradient(np.zeros(smooth.size))).max())
-        return self.value or 0.0
-
-
-class PenaltySpec(Options):
-    l1: Weight | None = None
-
-    @classmethod
-    def parse(cls, value: Any, place: Place) -> Self:
-        if isinstance(value, dict):
-            value = {
-                key: Weight.parse(term, (*place, key)) if key in cls.model_fields else term
-                for key, term in value.items()
-            }
-        return validated(cls, {} if value in (None, "none") else value, place)
-
-    def settings(self) -> dict[str, Any]:
-        return {name: term.settings() for name, term in self if term}
-
-    def __str__(self) -> str:
-        return " ".join(f"{name}={term}" for name, term in self if term)
-
-    def build(self, smooth: Problem) -> Penalty:
-        return L1(self.l1.on(smooth) if self.l1 else 0.0)
+LOSSES: list[type[LossSpec]] = [LogisticSpec, SquaredSpec, StudentTSpec]
 
 
 class Start(Choice):

@@ -1,21 +1,33 @@
 """What is minimised: loss(A x) + penalty(x)."""
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.losses import Logistic, Loss, Squared
+from proxbench.problem.dct import PartialDct
+from proxbench.problem.fused import Fused
+from proxbench.problem.groups import L2, Group
+from proxbench.problem.losses import Logistic, Loss, Squared, StudentT
 from proxbench.problem.operators import Matrix, Operator
-from proxbench.problem.penalties import L1, Penalty
+from proxbench.problem.penalties import L1, Jacobian, Penalty
 from proxbench.problem.problem import Point, Problem, Trait
+from proxbench.problem.sums import Norm, Sum
 
 __all__ = [
     "L1",
+    "L2",
+    "Fused",
+    "Group",
+    "Jacobian",
     "Logistic",
     "Loss",
     "Matrix",
+    "Norm",
     "Operator",
+    "PartialDct",
     "Penalty",
     "Point",
     "Problem",
     "Squared",
+    "StudentT",
+    "Sum",
     "Trait",
     "Vector",
 ]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from proxbench.jit import helper, kernel
 from proxbench.problem.arrays import Vector
 
-LOGISTIC, SQUARED = range(2)
+LOGISTIC, SQUARED, STUDENT_T = range(3)
 
 
 class Formula(NamedTuple):
@@ -18,6 +18,7 @@ class Formula(NamedTuple):
     kind: int
     targets: Vector
     weight: float
+    nu: float = 0.0
 
 
 @helper
@@ -29,6 +30,8 @@ def _softplus(t: float) -> float:
 @helper
 def sample_value(loss: Formula, i: int, z: float) -> float:
     b = loss.targets[i]
+    if loss.kind == STUDENT_T:
+        return loss.weight * log1p((z - b) ** 2 / loss.nu)
     value: float = _softplus(-b * z) if loss.kind == LOGISTIC else (z - b) ** 2
     return loss.weight * value
 
@@ -42,6 +45,10 @@ def sample_derivatives(loss: Formula, i: int, z: float) -> tuple[float, float]:
         larger = 1.0 / (1.0 + e)  # of the two class probabilities
         wrong = e * larger if b * z > 0.0 else larger
         return -loss.weight * b * wrong, loss.weight * e * larger * larger
+    if loss.kind == STUDENT_T:
+        inverse = 1.0 / (loss.nu + (z - b) ** 2)
+        scale = 2.0 * loss.weight * inverse
+        return scale * (z - b), scale * (2.0 * loss.nu * inverse - 1.0)
     return 2.0 * loss.weight * (z - b), 2.0 * loss.weight
 
 
@@ -52,6 +59,9 @@ def sample_change(loss: Formula, i: int, z: float, slope: float, dz: float) -> f
         return (slope + loss.weight * dz) * dz
     if abs(dz) > 1.0:
         return sample_value(loss, i, z + dz) - sample_value(loss, i, z)
+    if loss.kind == STUDENT_T:
+        r = z - loss.targets[i]
+        return loss.weight * log1p((2.0 * r + dz) * dz / (loss.nu + r * r))
     wrong = abs(slope) / loss.weight
     return loss.weight * log1p(wrong * expm1(-loss.targets[i] * dz))
 

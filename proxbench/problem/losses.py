@@ -80,3 +80,16 @@ class Squared(CompiledLoss):
         weight = 1 / max(targets.size, 1)
         super().__init__(formulas.Formula(formulas.SQUARED, targets, weight))
         self.max_curvature = 2 * weight
+
+
+class StudentT(CompiledLoss):
+    """The sum, not the mean, of log(1 + (z_i - b_i)^2 / nu). It is not convex."""
+
+    convex = False
+
+    def __init__(self, targets: Any, nu: float = 0.25) -> None:
+        if not 0 < nu < np.inf:
+            raise InputError(f"nu must be finite and above 0, got {nu}")
+        targets = own_vector(targets, "the targets")
+        super().__init__(formulas.Formula(formulas.STUDENT_T, targets, 1.0, float(nu)))
+        self.max_curvature = 2 / nu

@@ -16,6 +16,9 @@ from proxbench.problem.columns import Columns, multiply, multiply_transposed
 class Operator(ABC):
     """The A of loss(A x). A subclass supplies `apply` and `apply_transposed`."""
 
+    orthonormal_rows: bool = False
+    """Whether A A' = I."""
+
     def __init__(self, shape: tuple[int, int]) -> None:
         if len(shape) != 2 or min(shape) < 1:
             raise InputError(f"the matrix must have rows and columns, got shape {shape}")
@@ -40,6 +43,10 @@ class Operator(ABC):
         """A' v, counted."""
         self.ops += 1
         return self.apply_transposed(sized(v, self.shape[0]))
+
+    def transposed_norm(self, v: Vector) -> float:
+        """|A' v|."""
+        return norm(self.rmatvec(v))
 
     def norm_squared(self) -> float:
         """|A|^2 by Lanczos iteration. It is never remembered: each run that needs it pays."""

@@ -1,17 +1,36 @@
 """Convex penalties, known through their proximal maps."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from math import copysign, inf
+from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from proxbench.errors import InputError
-from proxbench.jit import helper, kernel
+from proxbench.jit import helper, kernel, reduction
 from proxbench.problem.arrays import EPSILON, Vector, sized
+from proxbench.problem.conic import Conic
+
+
+class Jacobian(NamedTuple):
+    """A generalised Jacobian of a prox: symmetric, with eigenvalues from 0 to 1."""
+
+    times: Callable[[Vector], Vector]
+    """Its product with a vector, as a new array."""
+
+    mean: float
+    """The mean of its diagonal."""
 
 
 class Penalty(ABC):
     """The g of f + g. A subclass supplies `value` and `prox`."""
+
+    has_jacobian: bool = False
+    """Whether `jacobian` is supplied too, as the semismooth Newton methods need."""
 
     @abstractmethod
     def value(self, x: Vector) -> float:
@@ -23,21 +42,54 @@ class Penalty(ABC):
 
     def residual(self, x: Vector, gradient: Vector) -> Vector:
         """x - prox(x - gradient), which is zero just where x is stationary."""
-        return x - self.prox(x - gradient, 1.0)
+        # The subtraction cannot show what a large x swallows of the gradient, so that is added.
+        v = x - gradient
+        return x - self.prox(v, 1.0) + (gradient - (x - v))
 
     def change(self, x: Vector, d: Vector) -> float:
         """g(x + d) - g(x), less its rounding error, so that noise never fails a descent test."""
         before = self.value(x)
         return self.value(x + d) - before - 8 * EPSILON * abs(before)
 
+    def jacobian(self, v: Vector, step: float) -> Jacobian:
+        """An element of the generalised Jacobian of `prox(., step)` at v."""
+        raise NotImplementedError(f"{type(self).__name__} has no generalised Jacobian")
 
-class L1(Penalty):
+    def check(self, n: int) -> None:  # noqa: B027
+        """Raise an `InputError` if the penalty does not fit an x of n entries."""
+
+
+class SumOfNorms(Penalty):
+    """A penalty that can be added to others, and that dual methods can take apart."""
+
+    @abstractmethod
+    def conic(self, n: int) -> Conic:
+        """The penalty's W, b and blocks, for an x of n entries."""
+
+
+def checked_weight(weight: float, kind: str) -> float:
+    if not (isinstance(weight, Real) and 0 <= weight < inf):
+        raise InputError(f"the {kind} weight must be finite and at least 0, got {weight!r}")
+    return float(weight)
+
+
+class L1(SumOfNorms):
     """weight |x|_1."""
 
+    has_jacobian = True
+
     def __init__(self, weight: float) -> None:
-        if not 0 <= weight < inf:
-            raise InputError(f"the l1 weight must be finite and at least 0, got {weight}")
-        self.weight = float(weight)
+        self.weight = checked_weight(weight, "l1")
+
+    def conic(self, n: int) -> Conic:
+        return Conic.of(sparse.eye_array(n), self.weight)
+
+    def jacobian(self, v: Vector, step: float) -> Jacobian:
+        threshold = step * self.weight
+        kept = (v > threshold) | (v < -threshold) if threshold else np.ones(len(v), np.bool_)
+        return Jacobian(
+            lambda w: _masked(kept, sized(w, kept.size)), np.count_nonzero(kept) / len(v)
+        )
 
     def value(self, x: Vector) -> float:
         return self.weight * float(np.abs(x).sum())
@@ -96,6 +148,14 @@ def _soft_threshold_all(v: Vector, threshold: float) -> Vector:
 
 
 @kernel
+def _masked(kept: NDArray[np.bool_], w: Vector) -> Vector:
+    out = np.empty(w.size)
+    for j in range(w.size):
+        out[j] = kept[j] * w[j]
+    return out
+
+
+@kernel
 def _l1_residual_all(x: Vector, gradient: Vector, weight: float) -> Vector:
     out = np.empty(x.size)
     for j in range(x.size):
@@ -103,10 +163,9 @@ def _l1_residual_all(x: Vector, gradient: Vector, weight: float) -> Vector:
     return out
 
 
-@kernel
+@reduction
 def _total_abs_change(x: Vector, d: Vector) -> float:
     total = 0.0
     for j in range(x.size):
-        if d[j] != 0.0:
-            total += abs_change(x[j], d[j])
+        total += abs_change(x[j], d[j])
     return total

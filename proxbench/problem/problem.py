@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
-from proxbench.problem.losses import CompiledLoss, Loss
+from proxbench.problem.losses import CompiledLoss, Logistic, Loss
 from proxbench.problem.operators import Matrix, Operator
-from proxbench.problem.penalties import L1, Penalty
+from proxbench.problem.penalties import L1, Penalty, SumOfNorms
 
 
 class Trait(Enum):
@@ -17,6 +17,9 @@ class Trait(Enum):
     COMPILED_LOSS = "a built-in loss"
     CONVEX = "a convex loss"
     L1 = "the l1 penalty alone"
+    JACOBIAN = "a prox with a generalised Jacobian, as of l1, l2 or disjoint groups alone"
+    NORMS = "a penalty that is a sum of norms"
+    LOGISTIC = "the logistic loss"
 
 
 class Point(NamedTuple):
@@ -46,6 +49,9 @@ class Problem:
             raise InputError(
                 f"the matrix has {rows} rows, but there are {loss.targets.size} labels"
             )
+        self.penalty.check(self.size)
+        self.evaluations = 0
+        """Points at which the loss has been evaluated so far, with or without its derivatives."""
 
     @property
     def traits(self) -> set[Trait]:
@@ -54,11 +60,15 @@ class Problem:
             Trait.COMPILED_LOSS: isinstance(self.loss, CompiledLoss),
             Trait.CONVEX: self.loss.convex,
             Trait.L1: type(self.penalty) is L1,  # a subclass may have another prox
+            Trait.JACOBIAN: self.penalty.has_jacobian,
+            Trait.NORMS: isinstance(self.penalty, SumOfNorms),
+            Trait.LOGISTIC: type(self.loss) is Logistic,
         }
         return {trait for trait in Trait if holds[trait]}
 
     def at(self, x: Vector, z: Vector | None = None) -> Point:
         """Differentiate f at x. Passing z = A x saves a product."""
+        self.evaluations += 1
         z = self.operator.matvec(x) if z is None else z
         slope, curvature = self.loss.derivatives(z)
         return Point(x, z, slope, curvature, self.operator.rmatvec(slope))
@@ -71,6 +81,7 @@ class Problem:
         """F(x)."""
         if isinstance(x, Point):
             return self.loss.value(x.z) + self.penalty.value(x.x)
+        self.evaluations += 1
         return self.loss.value(self.operator.matvec(x)) + self.penalty.value(x)
 
     def residual(self, x: Vector | Point) -> float:
@@ -79,7 +90,11 @@ class Problem:
         return norm(self.penalty.residual(point.x, point.gradient))
 
     def change(self, point: Point, d: Vector, dz: Vector) -> float:
-        """F(x + d) - F(x), given dz = A d. It stays accurate below the rounding error of F."""
+        """F(x + d) - F(x), given dz = A d. It stays accurate below the rounding error of F.
+
+        It counts no evaluation, since `at` counts the point that a line search accepts. The search
+        counts those that it rejects.
+        """
         return self.loss.change(point.z, point.slope, dz) + self.penalty.change(point.x, d)
 
     def lipschitz(self) -> float:

@@ -5,17 +5,20 @@ from typing import Any
 from proxbench.errors import InputError, unknown
 from proxbench.options import validated
 from proxbench.problem import Problem
-from proxbench.solvers.base import Setup, Solver, Step, Trial
+from proxbench.solvers.base import Setup, Solver, Step, Tally, Tick, Trial
 from proxbench.solvers.cgd import Cgd
 from proxbench.solvers.fista import Fista
+from proxbench.solvers.gipn import Gipn
+from proxbench.solvers.ipn import Ipn
 from proxbench.solvers.irpn import Irpn
+from proxbench.solvers.irpnm import Irpnm
 from proxbench.solvers.newglmnet import NewGlmnet
 from proxbench.solvers.sparsa import Sparsa
 
-__all__ = ["SOLVERS", "Setup", "Solver", "Step", "Trial", "make_solver"]
+__all__ = ["SOLVERS", "Setup", "Solver", "Step", "Tally", "Tick", "Trial", "make_solver"]
 
 SOLVERS: dict[str, type[Solver]] = {
-    kind.name: kind for kind in (Fista, Sparsa, Cgd, NewGlmnet, Irpn)
+    kind.name: kind for kind in (Fista, Sparsa, Cgd, NewGlmnet, Irpn, Ipn, Irpnm, Gipn)
 }
 
 

@@ -36,7 +36,19 @@ class Setup(NamedTuple):
     name: str
 
 
-Event = Step | Trial | Setup
+class Tick(NamedTuple):
+    """Inner iterations that are counted but not traced. The time limit is checked."""
+
+    inner: int = 0
+
+
+class Tally(NamedTuple):
+    """Something worth counting has happened, such as a fallback. Records keep the counts."""
+
+    name: str
+
+
+Event = Step | Trial | Setup | Tick | Tally
 
 
 class Solver(Options):
@@ -51,6 +63,8 @@ class Solver(Options):
     has_inner_loop: ClassVar[bool] = False
 
     _seed: int = PrivateAttr(default=0)
+    _tol: float = PrivateAttr(default=0.0)
+    _threads: int = PrivateAttr(default=1)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -69,10 +83,10 @@ class Solver(Options):
         """A new generator from the run's seed, independent of the run's data and start."""
         return np.random.default_rng([self._seed, *b"solver"])
 
-    def for_run(self, *, seed: int) -> Self:
-        """The copy that the driver runs."""
+    def for_run(self, *, seed: int, tol: float = 0.0, threads: int = 1) -> Self:
+        """The copy that the driver runs. A method may use `_tol` to spare its inner solver."""
         solver = self.model_copy()
-        solver._seed = seed
+        solver._seed, solver._tol, solver._threads = seed, tol, threads
         return solver
 
 

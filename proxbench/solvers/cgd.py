@@ -57,6 +57,7 @@ class Cgd(VariantSolver):
             state = _State(x, z, *loss.derivatives(z))
             _sweep(matrix.columns, loss.formula, weight, self.nu, search, order, state)
             matrix.ops += 2
+            problem.evaluations += 1  # a sweep passes over the data once
             yield Step(x)
 
 

@@ -20,4 +20,5 @@ def backtrack(
         if problem.change(point, alpha * direction.d, alpha * direction.dz) <= wanted(alpha):
             return alpha
         alpha *= shrink
+        problem.evaluations += 1
     return None

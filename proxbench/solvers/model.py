@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from proxbench.problem import Point, Problem, Vector
+from proxbench.problem.arrays import norm
+from proxbench.solvers.vectors import add_to, plus
 
 
 class Direction(NamedTuple):
@@ -26,7 +28,9 @@ class Model:
 
     def gradient(self, d: Vector, dz: Vector) -> Vector:
         """The gradient of the smooth part of q at x + d, given dz = A d."""
-        return self.centre.gradient + self.problem.operator.rmatvec(self.D * dz) + self.mu * d
+        gradient = plus(self.problem.operator.rmatvec(self.D * dz), self.mu, d)
+        add_to(gradient, 1.0, self.centre.gradient)
+        return gradient
 
     def curvature(self, d: Vector, dz: Vector) -> float:
         """d'H d, given dz = A d."""
@@ -36,7 +40,19 @@ class Model:
         """l(x + d) - l(x)."""
         return float(self.centre.gradient @ d) + self.problem.penalty.change(self.centre.x, d)
 
+    def residual(self, y: Vector, d: Vector, dz: Vector) -> float:
+        """The model's own r at y = x + d."""
+        return norm(self.problem.penalty.residual(y, self.gradient(d, dz)))
+
+    def along(self, d: Vector, dz: Vector) -> Direction:
+        linear = self.linear_change(d)
+        return Direction(d, dz, linear, linear + self.curvature(d, dz) / 2)
+
     def towards(self, y: Vector) -> Direction:
         d = y - self.centre.x
-        dz, linear = self.problem.operator.matvec(d), self.linear_change(d)
-        return Direction(d, dz, linear, linear + self.curvature(d, dz) / 2)
+        return self.along(d, self.problem.operator.matvec(d))
+
+    def moved(self, direction: Direction, alpha: float) -> Point:
+        """The point x + alpha d. Its A x is updated, which spares a product."""
+        x, z = self.centre.x, self.centre.z
+        return self.problem.at(plus(x, alpha, direction.d), plus(z, alpha, direction.dz))

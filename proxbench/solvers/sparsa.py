@@ -70,6 +70,7 @@ class Sparsa(VariantSolver):
                 if change <= max(recent) - decrease:
                     break
                 alpha *= self.beta
+                problem.evaluations += 1
             else:
                 return
             if ss == 0:

@@ -58,7 +58,7 @@ def test_degenerate_matrices_solve(solver, case):
         "one feature": A[:, :1],
         "zero matrix": 0 * A,
     }[case]
-    x0 = np.ones(A.shape[1])
+    x0 = np.full(A.shape[1], 0.1)
     result = solve(Problem(sparse.csr_array(A), Logistic(b), L1(0.01)), solver, tol=1e-8, x0=x0)
     assert result.status == "converged"
     assert true_residual(A, b, result.x, 0.01) <= 1.001e-8

@@ -1,8 +1,9 @@
+import numpy as np
 import pytest
 
-from proxbench import InputError, make_solver, solve
+from proxbench import L1, InputError, Logistic, Problem, make_solver, solve
 from proxbench.solvers import SOLVERS
-from tests.support import random_problem
+from tests.support import random_data, random_problem
 
 
 @pytest.mark.parametrize("name", ["fista", "sparsa", "cgd", "newglmnet", "irpn"])
@@ -45,3 +46,10 @@ def test_bad_options(name, options, message):
 
 def test_the_seed_decides_random_orders():
     assert len({solve(random_problem(), "cgd", seed=seed).residual for seed in range(3)}) == 3
+
+
+def test_cgd_as_run_can_cycle_from_a_far_start_since_it_has_no_line_search():
+    A, b = random_data(n=6)
+    problem, x0 = Problem(np.c_[A, A], Logistic(b), L1(0.01)), np.ones(12)
+    assert solve(problem, make_solver("cgd", variant="as_run"), x0=x0).status == "stalled"
+    assert solve(problem, "cgd", x0=x0).status == "converged"

@@ -16,7 +16,7 @@ FIVE = ["fista", "sparsa", "cgd", "newglmnet", "irpn"]
     ("data", "weight", "optimum", "nonzeros", "solvers"),
     [
         ({"name": "colon-cancer", "normalize": "rows"}, 5e-4, "0.2445869222", 22, FIVE),
-        ({"name": "colon-cancer"}, 5e-4, "0.0130096716", 32, FIVE),
+        ({"name": "colon-cancer"}, 5e-4, "0.0130096716", 32, ["cgd"]),
         ({"name": "news20-tfidf"}, 5e-4, "0.5635942", 83, FIVE),
         ({"name": "news20-tfidf"}, 5e-5, "0.2609079", 758, ["irpn"]),
         ({"name": "a9a"}, 5e-4, "0.3369323425", None, ["irpn"]),

@@ -1,0 +1,20 @@
+description: Figure 1 of Zhu, the cost of Algorithm 1 against delta.
+loss: {student_t: {nu: 0.25}}
+penalty: {l1: {of_max: 0.1}}
+start: adjoint
+tol: 1e-5
+trials: 10
+limits: {seconds: 1800}
+table: [outer, ops, seconds]
+plots: [{x: delta, y: seconds}, {x: delta, y: ops}]
+problems:
+  - name: 20 dB
+    data: {generator: {dct_signal: {db: 20}}}
+    solvers:
+      - ipn:
+          c: 0.05
+          delta: &all [0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5,
+                       0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 1]
+  - name: 40 dB
+    data: {generator: {dct_signal: {db: 40}}}
+    solvers: [ipn: {c: 0.01, delta: *all}]

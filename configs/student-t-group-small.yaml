@@ -1,0 +1,24 @@
+description: Table 3 of Zhu at n = 4,096 with two trials, and a signal that is truly group-sparse.
+loss: {student_t: {nu: 0.2}}
+penalty: {group: {weight: {of_max: 0.1}, size: 256}}
+start: adjoint
+tol: 1e-5
+trials: 2
+table: [objective, residual, outer, ops, seconds]
+plots: [{x: seconds}, {x: ops}]
+problems:
+  - name: 60 dB, s=1
+    data: {generator: {dct_signal: {n: 4096, db: 60, nonzeros: 256, dof: 5}}}
+    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm]
+  - name: 60 dB, s=2
+    data: {generator: {dct_signal: {n: 4096, db: 60, nonzeros: 512, dof: 5}}}
+    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm]
+  - name: 80 dB, s=1
+    data: {generator: {dct_signal: {n: 4096, db: 80, nonzeros: 256, dof: 5}}}
+    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm]
+  - name: 80 dB, s=2
+    data: {generator: {dct_signal: {n: 4096, db: 80, nonzeros: 512, dof: 5}}}
+    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm]
+  - name: 20 dB, s=1, one whole group
+    data: {generator: {dct_signal: {n: 4096, db: 20, nonzeros: 256, dof: 5, group_size: 256}}}
+    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm, gipn, fista, sparsa]

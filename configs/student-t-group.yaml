@@ -1,0 +1,23 @@
+description: Table 3 of Zhu at its full protocol.
+loss: {student_t: {nu: 0.2}}
+penalty: {group: {weight: {of_max: 0.1}, size: 256}}
+start: adjoint
+tol: 1e-5
+trials: 10
+limits: {seconds: 1800, iterations: 1000}
+table: [objective, residual, outer, ops, seconds]
+plots: [{x: seconds}, {x: ops}]
+# The paper's generator scatters s x 256 non-zeros over all coordinates, whatever the groups.
+problems:
+  - name: 60 dB, s=64
+    data: {generator: {dct_signal: {db: 60, nonzeros: 16384, dof: 5}}}
+    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm]
+  - name: 60 dB, s=128
+    data: {generator: {dct_signal: {db: 60, nonzeros: 32768, dof: 5}}}
+    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm]
+  - name: 80 dB, s=64
+    data: {generator: {dct_signal: {db: 80, nonzeros: 16384, dof: 5}}}
+    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm]
+  - name: 80 dB, s=128
+    data: {generator: {dct_signal: {db: 80, nonzeros: 32768, dof: 5}}}
+    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm]

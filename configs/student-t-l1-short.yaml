@@ -1,0 +1,30 @@
+description: Table 2 of Zhu at full size, but with two trials of the Newton methods at 60 and 80 dB.
+loss: {student_t: {nu: 0.25}}
+penalty: {l1: {of_max: 0.1}}
+start: adjoint
+tol: 1e-5
+trials: 10
+limits: {seconds: 600}
+table: [objective, residual, outer, ops, seconds]
+plots: [{x: seconds}, {x: ops}]
+problems:
+  - name: 20 dB
+    data: {generator: {dct_signal: {db: 20}}}
+    solvers: [ipn: {c: 0.05}, irpnm, gipn, fista]
+  - name: 40 dB
+    data: {generator: {dct_signal: {db: 40}}}
+    solvers: [ipn: {c: 0.01}, irpnm, gipn, fista]
+  - name: 60 dB
+    data: {generator: {dct_signal: {db: 60}}}
+    solvers: [ipn: {c: 1e-3, mu_1: 1e-3}, irpnm, gipn]
+    trials: 2
+  - name: 60 dB
+    data: {generator: {dct_signal: {db: 60}}}
+    solvers: [fista]
+  - name: 80 dB
+    data: {generator: {dct_signal: {db: 80}}}
+    solvers: [ipn: {c: 1e-4, mu_1: 1e-3}, irpnm, gipn]
+    trials: 2
+  - name: 80 dB
+    data: {generator: {dct_signal: {db: 80}}}
+    solvers: [fista]

@@ -1,0 +1,13 @@
+description: Figure 2 of Zhu, the residual and the distance to the last iterate.
+loss: {student_t: {nu: 0.25}}
+penalty: {l1: {of_max: 0.1}}
+start: adjoint
+tol: 1e-5
+limits: {seconds: 1800}
+distance: true
+table: [objective, outer, ops, order]
+plots: [{x: outer, y: residual}, {x: outer, y: distance}]
+problems:
+  - name: 80 dB
+    data: {generator: {dct_signal: {db: 80}}}
+    solvers: [ipn: {c: 1e-4, mu_1: 1e-3, delta: [0, 0.5, 0.95]}]

@@ -1,0 +1,118 @@
+"""Rows of the orthonormal DCT-II, applied by FFT and never stored.
+
+Makhoul's reordering v of x turns entry k of the DCT into Re(phase_k FFT(v)_k). Only some entries
+are wanted, so v is dealt into interleaved lanes, each lane gets a short FFT that fits the cache,
+and the last stage, a sum over the lanes, is done for the wanted entries alone.
+"""
+
+from math import gcd
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from proxbench.errors import InputError
+from proxbench.jit import helper, kernel, reduction
+from proxbench.problem.arrays import Vector, norm
+from proxbench.problem.operators import Operator
+
+Complex = NDArray[np.complex128]
+
+LANES = 8
+
+
+class _Entries(NamedTuple):
+    """Entry place[i] of A x is Re sum_r phase[i] twiddle[i]^r FFT(lane r)[frequency[i]]."""
+
+    place: NDArray[np.uint32]
+    frequency: NDArray[np.uint32]  # ascending, so that the lanes are read in order
+    phase: Complex
+    twiddle: Complex
+
+
+class PartialDct(Operator):
+    """The given rows, counted from 0, of the n x n orthonormal DCT-II. A A' = I."""
+
+    orthonormal_rows = True
+
+    def __init__(self, n: int, rows: Any) -> None:
+        self.rows = rows = np.array(rows)
+        if rows.ndim != 1 or rows.dtype.kind not in "iu":
+            raise InputError("the rows of a DCT must be a list of whole numbers")
+        super().__init__((rows.size, int(n)))
+        if rows.min() < 0 or rows.max() >= n or np.unique(rows).size < rows.size:
+            raise InputError(f"the rows of a DCT must be distinct, and from 0 to {n - 1}")
+        k, lanes = rows.astype(np.int64), gcd(int(n), LANES)
+        self._length = length = int(n) // lanes
+        mirrored = k % length > length // 2  # a real FFT stores only the conjugates of these
+        frequency = np.where(mirrored, -k % length, k % length)
+        angle = np.where(mirrored, np.pi, -np.pi) * k / n
+        phase = np.sqrt(np.where(k == 0, 1, 2) / n) * np.exp(0.5j * angle)
+        order = np.argsort(frequency, kind="stable")
+        indices = order.astype(np.uint32), frequency[order].astype(np.uint32)
+        self._entries = _Entries(*indices, phase[order], np.exp(2j * angle[order]))
+        # The padding keeps the lanes from falling on the same cache lines.
+        self._lanes = np.empty((lanes, length + 8))
+        self._spectra = np.empty((lanes, length // 2 + 1), np.complex128)
+
+    def apply(self, x: Vector) -> Vector:
+        _deal(x, self._lanes)
+        return _combine(self._entries, fft.rfft(self._lanes[:, : self._length]))
+
+    def apply_transposed(self, v: Vector) -> Vector:
+        _spread(self._entries, v, self._length, self._spectra)
+        return _collect(fft.irfft(self._spectra, self._length, norm="forward"))
+
+    def norm_squared(self) -> float:
+        return 1.0
+
+    def transposed_norm(self, v: Vector) -> float:
+        return norm(v)
+
+
+@helper
+def _source(i: int, n: int) -> Any:
+    """Where entry i of v stands in x: the even entries, then the odd ones backwards."""
+    return np.uint64(2 * i if 2 * i < n else 2 * (n - i) - 1)
+
+
+@kernel
+def _deal(x: Vector, lanes: Vector) -> None:
+    count = len(lanes)
+    for j in range(x.size // count):
+        for r in range(count):
+            lanes[r, j] = x[_source(j * count + r, x.size)]
+
+
+@kernel
+def _collect(lanes: Vector) -> Vector:
+    count, x = len(lanes), np.empty(lanes.size)
+    for j in range(x.size // count):
+        for r in range(count):
+            x[_source(j * count + r, x.size)] = lanes[r, j]
+    return x
+
+
+@reduction
+def _combine(entries: _Entries, spectra: Complex) -> Vector:
+    out = np.empty(entries.place.size)
+    for i in range(out.size):
+        total, twiddle, frequency = 0j, entries.twiddle[i], entries.frequency[i]
+        for r in range(len(spectra) - 1, -1, -1):  # Horner's rule
+            total = total * twiddle + spectra[np.uint64(r), frequency]
+        out[entries.place[i]] = (entries.phase[i] * total).real
+    return out
+
+
+@reduction
+def _spread(entries: _Entries, v: Vector, length: int, spectra: Complex) -> None:
+    spectra[:] = 0.0
+    for i in range(v.size):
+        frequency, twiddle = entries.frequency[i], entries.twiddle[i]
+        # The inverse real FFT counts each frequency twice, but for the two at the ends.
+        share = 1.0 if frequency == 0 or 2 * frequency == length else 0.5
+        factor = share * v[entries.place[i]] * entries.phase[i]
+        for r in range(len(spectra)):
+            spectra[r, frequency] += factor.conjugate()
+            factor *= twiddle
