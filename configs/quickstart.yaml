@@ -27,3 +27,7 @@ problems:
     start: adjoint
     tol: 1e-5
     solvers: [fista, sparsa, ipn: {c: 0.05}, irpnm, gipn]
+  - data: {name: wdbc, standardize: true, head: 400}
+    penalty: {l1: 5e-3, fused: 5e-3}
+    tol: 1e-6
+    solvers: [sepqn, pqn, admm, scd]

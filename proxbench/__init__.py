@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from proxbench.api import Dataset, load_data, load_results
     from proxbench.driver import Result, solve
     from proxbench.errors import InputError
     from proxbench.problem import (
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 __all__ = [
     "L1",
     "L2",
+    "Dataset",
     "Fused",
     "Group",
     "InputError",
@@ -58,6 +60,8 @@ __all__ = [
     "Trait",
     "Trial",
     "Vector",
+    "load_data",
+    "load_results",
     "make_solver",
     "solve",
 ]
@@ -65,7 +69,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        for home in ("errors", "problem", "solvers", "driver"):
+        for home in ("errors", "problem", "solvers", "driver", "api"):
             module = import_module(f"{__name__}.{home}")
             if hasattr(module, name):
                 return getattr(module, name)

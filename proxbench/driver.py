@@ -16,7 +16,17 @@ from proxbench.errors import InputError
 from proxbench.options import Count, Options, Positive, validated
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import EPSILON, norm, own_vector, sized
-from proxbench.solvers import Setup, Solver, Step, Tally, Tick, Trial, check_pairing, make_solver
+from proxbench.solvers import (
+    Setup,
+    Solver,
+    Step,
+    Tally,
+    Tick,
+    Trial,
+    check_pairing,
+    check_start,
+    make_solver,
+)
 
 Status = Literal["converged", "time_limit", "iteration_limit", "stalled", "diverged"]
 
@@ -99,11 +109,14 @@ def solve(
     solver = solver.for_run(seed=rules.seed, tol=rules.tol, threads=rules.threads)
     start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
 
+    check_start(solver, not start.any())
+
     results: list[Result] = []
     retimed = False
     _keep_freed_memory()
     # Overflow is no warning here: it shows in the status.
     with threadpool_limits(rules.threads), np.errstate(all="ignore"):
+        solver = solver.prepared(problem, start, rules.max_seconds)
         while len(results) < rules.repeats:
             run = _Run(problem, solver, rules, progress)
             result = run.execute(start)

@@ -2,7 +2,7 @@
 
 Numba drops a cached kernel only when the kernel's own file changes, so it would go on serving old
 copies of the helpers that it inlined from other files. Kernels therefore call only their own file
-and proxbench/problem/, and the cache folder is named after the source of the latter.
+and the files in `_SHARED`, after whose source the cache folder is named.
 """
 
 from collections.abc import Callable
@@ -15,16 +15,17 @@ from proxbench.files import cache_folder, source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_FOLDER = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(
-    "jit.py", "problem/*.py"
-)
+_SHARED = ("jit.py", "problem/*.py", "solvers/lbfgs.py")
+_FOLDER = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(*_SHARED)
 
 
 def _compile(function: Function, **options: Any) -> Function:
     # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_FOLDER)
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy", **options)(function))
+        return cast(
+            Function, numba.njit(cache=True, error_model="numpy", nogil=True, **options)(function)
+        )
     finally:
         numba.config.CACHE_DIR = usual
 

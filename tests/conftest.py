@@ -14,6 +14,7 @@ from proxbench.files import cache_folder
 from tests.support import Mirror
 
 KERNELS = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder("kernels"))
+INSTANCES = Path(os.environ.get("PROXBENCH_DATA", ""), "student-t").absolute()
 FOUND = {
     file: path.absolute()
     for entry in CATALOG.values()
@@ -56,6 +57,18 @@ def need():
                     Path(os.environ["PROXBENCH_DATA"], FOUND[file].name).symlink_to(FOUND[file])
 
     return link
+
+
+@pytest.fixture
+def instance():
+    """The path of a fixed Student's t instance. They cannot be downloaded."""
+
+    def find(name):
+        if not (path := INSTANCES / f"{name}.npz").is_file():
+            pytest.skip(f"needs $PROXBENCH_DATA/student-t/{name}.npz")
+        return path
+
+    return find
 
 
 class Done(NamedTuple):

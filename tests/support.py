@@ -5,6 +5,7 @@ import io
 import subprocess
 import sys
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -90,3 +91,34 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+def start(*arguments, **options):
+    """Start the command line in a process of its own, and leave it running."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+
+
+def wait_until(condition, seconds=200):
+    """The limit is there so that a fault fails the test and does not hang it."""
+    end = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < end
+        time.sleep(0.005)
+
+
+def plugin(body, name="Mine", header=""):
+    """A file with a proximal gradient solver that first runs `body`."""
+    return f"""\
+import os, pathlib, time
+from proxbench import Solver, Step
+{header}
+class {name}(Solver):
+    step: float = 1.0
+
+    def steps(self, problem, x):
+        {body}
+        while True:
+            x = problem.penalty.prox(x - self.step * problem.gradient(x), self.step)
+            yield Step(x)
+"""

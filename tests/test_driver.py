@@ -9,7 +9,7 @@ from numba.core import event
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info
 
-from proxbench import InputError, Setup, Solver, Step, Trial, make_solver, solve
+from proxbench import InputError, Setup, Solver, Step, Tally, Tick, Trial, make_solver, solve
 from tests.support import random_problem
 
 
@@ -155,3 +155,20 @@ def test_threads_are_limited_and_a_fault_leaves_the_process_as_it_was():
 def test_bad_arguments(arguments, message):
     with pytest.raises(InputError, match=message):
         solve(random_problem(), **arguments)
+
+
+def test_ticks_and_tallies_are_counted_and_not_traced():
+    def steps(problem, x):
+        yield from (Tick(7), Tally("fallbacks"), Tally("fallbacks"), Step(descend(problem, x), 1))
+
+    result = solve(random_problem(), solver_from(steps, True))
+    assert (result.outer, result.inner, result.tallies) == (1, 8, {"fallbacks": 2})
+    assert (len(result.trace["residual"]), result.evaluations) == (2, 1)
+
+
+def test_the_distance_is_that_of_each_iterate_from_the_last():
+    problem = random_problem()
+    result = solve(problem, "cgd", distance=True, seed=5)
+    third = solve(problem, "cgd", max_iterations=3, seed=5).x
+    assert result.trace["distance"][3] == pytest.approx(np.linalg.norm(third - result.x))
+    assert result.trace["distance"][-1] == 0

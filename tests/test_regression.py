@@ -6,11 +6,14 @@ from pathlib import Path
 
 import pytest
 
-from proxbench.experiment.config import find_config, load_plan
+from proxbench.experiment.config import load_plan
+from proxbench.experiment.extends import find_config
 from tests.support import ROOT, spawn
 
-# test_published.py checks colon-cancer, which it has to run anyway.
-NAMES = sorted({path.stem for path in ROOT.glob("results/reference/*.json")} - {"colon-cancer"})
+# test_published.py checks the two that it has to run anyway.
+NAMES = sorted(
+    {path.stem for path in ROOT.glob("results/reference/*.json")} - {"colon-cancer", "sep-qn-table"}
+)
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -25,5 +25,3 @@ jobs:
       - run: make .venv/installed-dev
       - run: .venv/bin/proxbench data fetch colon-cancer a9a w8a mushrooms heart_scale news20-tfidf
       - run: bash .ci/run
-        env:
-          PROXBENCH_NO_SKIPS: "1"

@@ -24,6 +24,8 @@ app.command()(run.run)
 app.command()(results.table)
 app.command()(results.plot)
 app.command()(results.check)
+app.command()(results.report)
+app.command()(data.init)
 app.command("list")(listing.list_all)
 app.add_typer(data.app, name="data")
 

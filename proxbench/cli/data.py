@@ -1,4 +1,4 @@
-"""`proxbench data`."""
+"""The commands on data: `proxbench data` and `proxbench init`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -72,3 +72,10 @@ def info(name: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")]) -> None:
         raise InputError(f"there is no file {name}, and {unknown('data set', name, CATALOG)}")
     for key, value in facts.items():
         print(f"{key + ':':<11} {value}")
+
+
+def init(file: Annotated[Path, typer.Argument(help="LIBSVM text, or a DCT instance.")]) -> None:
+    """Print a starter config for your data file."""
+    from proxbench.experiment.starter import starter_config
+
+    print(starter_config(file.expanduser()), end="")

@@ -13,10 +13,11 @@ def _entry(name: str, text: str, indent: int) -> None:
 
 def list_all() -> None:
     """List the solvers with their options, and the shipped configs."""
-    from proxbench.experiment.config import shipped_configs
     from proxbench.experiment.document import read_document
+    from proxbench.experiment.extends import shipped_configs
     from proxbench.experiment.naming import short
     from proxbench.solvers import SOLVERS
+    from proxbench.solvers.plugins import registered
 
     print("Solvers, with their options and defaults")
     for name, kind in SOLVERS.items():
@@ -30,6 +31,9 @@ def list_all() -> None:
             if option in preset:
                 text += f" as_run: {short(preset[option])}."
             _entry(f"{option}: {short(field.default)}", text, 4)
+    for name, point in registered().items():
+        print()
+        _entry(name, f"From an installed package: {point.value}", 2)
     print("\nConfigs\n")
     for name, path in shipped_configs().items():
         _entry(name, read_document(path).get("description", ""), 2)

@@ -1,12 +1,14 @@
-"""The commands that read stored results: `table`, `plot` and `check`."""
+"""The commands that read stored results: `table`, `plot`, `report` and `check`."""
 
 from enum import StrEnum
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from proxbench.cli.terminal import terminal_width
+from proxbench.errors import InputError
 
 Folder = Annotated[
     Path, typer.Argument(metavar="[DIR]", help="A results folder, or one experiment's folder.")
@@ -28,6 +30,11 @@ class PlotFormat(StrEnum):
     svg = "svg"
 
 
+class Cost(StrEnum):
+    time = "time"
+    ops = "ops"
+
+
 def table(
     folder: Folder = RESULTS,
     form: Annotated[
@@ -36,13 +43,22 @@ def table(
     published: Annotated[
         bool, typer.Option("--published", help="Set the papers' numbers beside ours.")
     ] = False,
+    columns: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME,...",
+            help="A row for each problem and solver, with these measures, as in objective,ops.",
+            show_default=False,
+        ),
+    ] = "",
 ) -> None:
     """Print the tables of stored results."""
     from proxbench.experiment.store import open_results
+    from proxbench.experiment.views import parse_table
     from proxbench.report.output import formatted
 
-    folder = folder.expanduser()
-    print(formatted(open_results(folder), folder, form, published, terminal_width()))
+    folder, names = folder.expanduser(), parse_table(columns.replace(",", " ").split())
+    print(formatted(open_results(folder), folder, form, published, terminal_width(), names))
 
 
 def plot(
@@ -52,15 +68,68 @@ def plot(
         typer.Option(metavar="DIR", help="Default: plots/ in each experiment's folder."),
     ] = None,
     form: Annotated[PlotFormat, typer.Option("--format")] = PlotFormat.png,
+    x: Annotated[
+        str | None,
+        typer.Option("--x", metavar="NAME", help="A count along each run, or a swept setting."),
+    ] = None,
+    y: Annotated[
+        str,
+        typer.Option("--y", metavar="NAME", help="What to draw against it.", show_default=False),
+    ] = "",
+    profile: Annotated[
+        Cost | None, typer.Option(help="Draw performance profiles across all of DIR instead.")
+    ] = None,
 ) -> None:
     """Draw the figures of stored results, and print their paths."""
     from proxbench.experiment.store import open_results
-    from proxbench.report.plots import draw
+    from proxbench.experiment.views import parse_axes
+    from proxbench.report.plots import charts_of, draw, profile_charts
 
-    for experiment in open_results(folder.expanduser()):
-        target = out.expanduser() if out else experiment.store.folder / "plots"
-        for path in draw(experiment, target, form, prefix=f"{experiment.name}-" if out else ""):
-            print(path)
+    folder, out = folder.expanduser(), out and out.expanduser()
+    experiments, wanted = open_results(folder), []
+    if x or y:
+        settings = [record.settings for each in experiments for _, record in each.outcomes]
+        wanted = [parse_axes({"x": x or "seconds", "y": y}, settings)]
+    if profile:
+        charts = profile_charts(experiments, "seconds" if profile == Cost.time else profile.value)
+        batches = [draw(charts, out or folder / "plots", form)]
+    else:
+        batches = [
+            draw(
+                charts_of(e, wanted),
+                out or e.store.folder / "plots",
+                form,
+                f"{e.name}-" * bool(out),
+            )
+            for e in experiments
+        ]
+    drawn = 0
+    for path in chain(*batches):
+        print(path)
+        drawn += 1
+    if not drawn and (profile or wanted):
+        lack = (
+            "no two solvers ran on one problem"
+            if profile
+            else f"no runs vary and have {x} and {wanted[0].y}"
+        )
+        raise InputError(f"there is nothing to draw in {folder}: {lack}")
+
+
+def report(
+    folder: Folder = RESULTS,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: report.html in DIR.")
+    ] = None,
+) -> None:
+    """Write one HTML file of stored results, which works offline, and print its path."""
+    from proxbench.experiment.store import open_results
+    from proxbench.files import write_whole
+    from proxbench.report.html import as_html
+
+    path = (out or folder / "report.html").expanduser()
+    write_whole(path, as_html(open_results(folder.expanduser())).encode(errors="replace"))
+    print(path)
 
 
 def check(

@@ -1,6 +1,8 @@
 """`proxbench run`."""
 
 import shlex
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +14,8 @@ from proxbench.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from proxbench.experiment.plan import Plan
+    from proxbench.experiment.runner import Runner
+    from proxbench.experiment.workers import Executor
 
 
 def run(
@@ -23,6 +27,12 @@ def run(
     solver: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Run only this solver. Repeatable.")
     ] = None,
+    jobs: Annotated[
+        int, typer.Option(metavar="N", min=1, max=1024, help="Run on this many local workers.")
+    ] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
     force: Annotated[bool, typer.Option("--force", help="Repeat stored runs too.")] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the runs; download, run and write nothing.")
@@ -30,9 +40,9 @@ def run(
 ) -> None:
     """Run the configs' experiments, skipping runs that are already stored."""
     from proxbench.experiment.runner import Runner
-    from proxbench.experiment.store import open_experiment
-    from proxbench.report.output import formatted
 
+    if scheduler and jobs > 1:
+        raise InputError("give --jobs or --scheduler, not both; a cluster has its own workers")
     plans, out = _plans(configs), out.expanduser()
     solvers = _chosen_solvers(plans, solver or [])
     plans = [plan for plan in plans if any(run.solver.name in solvers for run in plan.runs)]
@@ -40,26 +50,47 @@ def run(
         for plan in plans:
             _list_runs(plan, out, solvers, force)
         return
-    failed = False
-    for runner in [Runner(plan, out, solvers, force) for plan in plans]:
-        try:
-            failures = sum(record.failed for record in runner.run())
-        except KeyboardInterrupt:
-            say("Interrupted. Finished runs are kept, and the same command does the rest.")
-            raise typer.Exit(130) from None
-        folder = runner.store.folder
-        print(formatted([open_experiment(folder)], out, width=terminal_width()))
-        print(
-            f"\nResults are in {folder}. To draw them: proxbench plot {shlex.quote(str(folder))}\n"
-        )
-        if failures:
-            say(f"{runner.plan.name}: {failures} failed. --force tries them again.")
-            failed = True
-    raise typer.Exit(failed)
+    with _executor(jobs, scheduler) as executor:
+        runners = [Runner(plan, out, solvers, force) for plan in plans]
+        failures = sum(_run_one(runner, executor, out) for runner in runners)
+    raise typer.Exit(failures > 0)
+
+
+def _executor(jobs: int, scheduler: str | None) -> AbstractContextManager["Executor"]:
+    if scheduler:
+        from proxbench.experiment.workers.cluster import connected
+
+        return connected(scheduler)
+    if jobs > 1:
+        from proxbench.experiment.workers.local import on_workers
+
+        return nullcontext(partial(on_workers, jobs))
+    from proxbench.experiment.workers import serially
+
+    return nullcontext(serially)
+
+
+def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
+    """Run an experiment, print its table, and return how many of its runs failed."""
+    from proxbench.experiment.store import open_experiment
+    from proxbench.report.output import formatted
+
+    try:
+        failures = sum(record.failed for record in runner.run(executor))
+    except KeyboardInterrupt:
+        say("Interrupted. Finished runs are kept, and the same command does the rest.")
+        raise typer.Exit(130) from None
+    folder = runner.store.folder
+    print(formatted([open_experiment(folder)], out, width=terminal_width()))
+    print(f"\nResults are in {folder}. To draw them: proxbench plot {shlex.quote(str(folder))}\n")
+    if failures:
+        say(f"{runner.plan.name}: {failures} failed. --force tries them again.")
+    return failures
 
 
 def _plans(configs: list[str]) -> list["Plan"]:
-    from proxbench.experiment.config import find_config, load_plan
+    from proxbench.experiment.config import load_plan
+    from proxbench.experiment.extends import find_config
 
     plans: dict[str, Plan] = {}
     for path in {path.resolve(): path for path in map(find_config, configs)}.values():

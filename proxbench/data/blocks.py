@@ -47,12 +47,12 @@ def _unpacked(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         head = file.peek(8)
         openers = (opener for magic, opener in _OPENERS.items() if head.startswith(magic))
-        allowed = max(ALWAYS_UNPACKED, limits.UNPACK_RATIO.value * path.stat().st_size)
+        unpacked, ratio = 0, limits.UNPACK_RATIO.value
         try:
             with next(openers, lambda plain: plain)(file) as stream:
                 while piece := stream.read(BLOCK_BYTES):
-                    allowed -= len(piece)
-                    if allowed < 0:
+                    unpacked += len(piece)
+                    if unpacked > ALWAYS_UNPACKED and unpacked > ratio * file.tell():
                         raise UnreadableError(
                             f"the archive expands by a factor above {limits.UNPACK_RATIO}"
                         )

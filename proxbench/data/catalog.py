@@ -22,6 +22,7 @@ class File:
     columns: int | None = None  # None for a test file, which may stop short
     sha256: str | None = None
     folder: str = "binary"
+    script: str | None = None  # what builds a file that the site does not have
 
     def find(self) -> Path | None:
         """The first local copy, compressed or not."""
@@ -118,6 +119,11 @@ CATALOG = {
     "news20.multiclass": _NEWS20_MULTICLASS,
     "news20-tfidf": replace(
         _NEWS20_MULTICLASS, recipe={"positive": tuple(range(1, 11)), "tfidf": True}
+    ),
+    "imdb-bigram": Entry(
+        File(("imdb-bigram",), 25_000, 1_520_266, script="scripts/build_imdb_bigram.py"),
+        8_689_547,
+        "Maas et al. 2011",
     ),
     "rcv1": Entry(
         File(("rcv1_train.binary.bz2",), 20_242, 47_236),

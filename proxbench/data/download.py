@@ -5,8 +5,6 @@ import os
 import tempfile
 from pathlib import Path
 
-import pooch
-import requests
 from rich.progress import DownloadColumn, Progress, TransferSpeedColumn
 
 from proxbench.console import console, log, say
@@ -31,6 +29,8 @@ def fetch(file: File) -> Path:
     """A local copy of the file, downloaded if there is none."""
     if found := file.find():
         return found
+    if file.script:
+        raise InputError(f"{file.names[0]} is built, not downloaded: run python {file.script}")
     folder, tried = download_folder(), []
     for address in addresses(file):
         tried.append(address)
@@ -62,6 +62,8 @@ def read_checked(file: File, path: Path, shown_as: str | None = None) -> Rows:
 
 
 def _download(file: File, address: str, folder: Path) -> Path:
+    import pooch  # slow to import, and seldom needed
+
     name = address.rpartition("/")[2]
     folder.mkdir(parents=True, exist_ok=True)
     pooch.get_logger().setLevel(logging.WARNING)
@@ -78,6 +80,8 @@ def _download(file: File, address: str, folder: Path) -> Path:
 
 
 def _cause(error: Exception) -> str:
+    import requests
+
     if isinstance(error, requests.HTTPError) and error.response is not None:
         return f"HTTP {error.response.status_code} {error.response.reason}"
     if isinstance(error, requests.exceptions.ChunkedEncodingError):

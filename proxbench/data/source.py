@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -88,23 +89,37 @@ class Source(Options):
         """Whether the data can be had without a download."""
         return all(isinstance(file, Path) or file.find() for file in self.files(folder))
 
-    def fingerprint(self, folder: Path, seed: int) -> str:
+    def local_files(self, folder: Path) -> tuple[Path, ...]:
+        """Where the files are. Absent ones are downloaded."""
+        return tuple(_local(file).absolute() for file in self.files(folder))
+
+    def fingerprint(self, files: Sequence[Path], seed: int) -> str:
         """A hash of what the data are made from. For one file, it is the file's sha256."""
-        parts = [sha256(_local(file)) for file in self.files(folder)]
+        parts = [sha256(file) for file in files]
         if len(parts) == 1:
             return parts[0]
         origin = [self.generator.settings(), seed] if self.generator else parts
         return hashlib.sha256(json.dumps(origin, sort_keys=True).encode()).hexdigest()
 
-    def load(self, folder: Path, seed: int = 0, classify: bool = True) -> Dataset:
-        """Read or generate the data, and transform them. To `classify`, labels become +1 or -1."""
-        recipe = CATALOG[self.name].recipe if self.name else {}
+    def load(
+        self, folder: Path, seed: int = 0, classify: bool = True, copies: Sequence[Path] = ()
+    ) -> Dataset:
+        """Read or generate the data, and transform them. To `classify`, labels become +1 or -1.
+
+        `copies` stand in for the files, on a machine that has them elsewhere.
+        """
+        recipe, files = CATALOG[self.name].recipe if self.name else {}, self.files(folder)
+        paths = copies or [_local(file) for file in files]
         if self.generator:
             data = self.generator.generate(np.random.default_rng([seed, *b"data"]))
-        elif self.path and is_instance(file := _local(self.files(folder)[0])):
-            data = read_instance(file)
+        elif is_instance(paths[0]):
+            data = read_instance(paths[0])
         else:
-            data = _read(self.files(folder), self.positive or recipe.get("positive"), classify)
+            pairs = zip(files, paths, strict=True)
+            parts = [
+                read_checked(f, p) if isinstance(f, File) else read_libsvm(p) for f, p in pairs
+            ]
+            data = _joined(parts, paths, self.positive or recipe.get("positive"), classify)
         if isinstance(data.matrix, Operator):
             return self._untransformed(data, classify)
         if self.head:
@@ -137,13 +152,10 @@ def _local(file: File | Path) -> Path:
     return existing_file(file) if isinstance(file, Path) else fetch(file)
 
 
-def read_rows(file: File | Path) -> Rows:
-    """Read a user's file, or a catalog file with its checks."""
-    return read_libsvm(file) if isinstance(file, Path) else read_checked(file, fetch(file))
-
-
-def _read(files: list[File | Path], positive: tuple[float, ...] | None, classify: bool) -> Dataset:
-    parts, names = [read_rows(file) for file in files], [str(_local(file)) for file in files]
+def _joined(
+    parts: list[Rows], paths: Sequence[Path], positive: tuple[float, ...] | None, classify: bool
+) -> Dataset:
+    names = [str(path) for path in paths]
     if positive:
         labels.check_positive(parts[0].labels, positive, names[0])
     elif classify:

@@ -20,8 +20,11 @@ def describe_set(name: str) -> dict[str, str]:
         facts["test file"] = f"{entry.test.names[0]}, {entry.test.rows:,} rows"
     if path := entry.train.find():
         return facts | _describe(path, Source(name=name))
+    command = (
+        f"python {entry.train.script}" if entry.train.script else f"proxbench data fetch {name}"
+    )
     return facts | {
-        "file": f"{entry.train.names[0]}, which is not here; run 'proxbench data fetch {name}'",
+        "file": f"{entry.train.names[0]}, which is not here; run '{command}'",
         "rows": f"{entry.train.rows:,}",
         "columns": f"{entry.train.columns:,}",
     }

@@ -13,7 +13,9 @@ from pydantic import Field
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
 from proxbench.errors import InputError, unknown
-from proxbench.experiment.document import Section, line_of, read_document
+from proxbench.experiment.document import Section, line_of
+from proxbench.experiment.entrants import entrants
+from proxbench.experiment.extends import read_config
 from proxbench.experiment.grid import each, grid_size
 from proxbench.experiment.naming import told_apart
 from proxbench.experiment.penalty_spec import PenaltySpec
@@ -21,7 +23,6 @@ from proxbench.experiment.plan import Limits, Plan, Run, Timing
 from proxbench.experiment.specs import LOSSES, STARTS, ProblemSpec
 from proxbench.experiment.store import check_name
 from proxbench.experiment.views import parse_plots, parse_table
-from proxbench.files import shipped
 from proxbench.options import (
     Count,
     OptionError,
@@ -29,10 +30,8 @@ from proxbench.options import (
     Place,
     Positive,
     chosen,
-    name_and_options,
     validated,
 )
-from proxbench.solvers import Solver, solver_class
 
 MAX_RUNS = 100_000
 
@@ -50,7 +49,7 @@ _DEFAULTS = {
     "distance": False,
 }
 _PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
-_TOP_KEYS = (*_PROBLEM_KEYS, "description", "problems", "table", "plots")
+_TOP_KEYS = (*_PROBLEM_KEYS, "description", "extends", "problems", "table", "plots")
 
 
 class _Values(Options):
@@ -67,22 +66,8 @@ def _plain(key: str, value: Any) -> Any:
     return getattr(validated(_Values, {key: value}), key)
 
 
-def shipped_configs() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(shipped("configs").glob("*.yaml"))}
-
-
-def find_config(name: str) -> Path:
-    """The file at this path, or else the shipped config of this name."""
-    path, known = Path(name).expanduser(), shipped_configs()
-    if path.is_file():
-        return path
-    if (stem := name.removeprefix("configs/").removesuffix(".yaml")) in known:
-        return known[stem]
-    raise InputError(f"there is no file {name}, and {unknown('shipped config', stem, known)}")
-
-
 def load_plan(path: Path) -> Plan:
-    document = read_document(path)
+    document = read_config(path)
     scope = document
     try:
         _check_keys(document, _TOP_KEYS, ())
@@ -98,11 +83,11 @@ def load_plan(path: Path) -> Plan:
         for scope in scopes:
             runs.extend(_runs(scope, path.parent))
         scope = document
+        _check_names(runs)
         table = parse_table(document.get("table", []))
         plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
     except OptionError as error:
-        line = line_of(scope, error.place)
-        raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
+        raise InputError(f"{line_of(scope, error.place) or path}: {error}") from None
     return Plan(name, description, _labelled(runs), table, plots)
 
 
@@ -154,12 +139,12 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     ]
     starts = [chosen("start", STARTS, value, ("start",)) for value in each(scope["start"])]
     tols = [_plain("tol", value) for value in each(scope["tol"])]
-    name, solvers = _plain("name", scope["name"]), list(_solvers(scope["solvers"]))
-    for problem, timing, seed, start, tol, (solver, given) in product(
+    name, solvers = _plain("name", scope["name"]), list(entrants(scope["solvers"], folder))
+    for problem, timing, seed, start, tol, entrant in product(
         problems, timings, seeds, starts, tols, solvers
     ):
         label = name or f"{problem.data.label} {problem.penalty}".strip()
-        yield Run(problem, label, timing, start, tol, solver, given, seed)
+        yield Run(problem, label, timing, start, tol, entrant, seed)
 
 
 def _source(value: Any) -> Source:
@@ -171,19 +156,14 @@ def _source(value: Any) -> Source:
     return validated(Source, value, ("data",))
 
 
-def _solvers(entries: Any) -> Iterator[tuple[Solver, dict[str, Any]]]:
-    """Each solver, with the options that the config gave it."""
-    listed = isinstance(entries, list)
-    for index, entry in enumerate(entries if listed else [entries]):
-        place: Place = ("solvers", index) if listed else ("solvers",)
-        for value in each(entry):
-            name, options = name_and_options(value, place)
-            try:
-                kind = solver_class(name)
-            except InputError as error:
-                raise OptionError(place, str(error)) from None
-            solver = validated(kind, options, (*place, name))
-            yield solver, solver.model_dump(mode="json", include=set(options))
+def _check_names(runs: list[Run]) -> None:
+    codes: dict[str, str] = {}
+    for run in runs:
+        if codes.setdefault(run.solver.name, run.entrant.code) != run.entrant.code:
+            cause = (
+                f"two plugins are named '{run.solver.name}'; give one of the classes another name"
+            )
+            raise OptionError(("solvers",), cause)
 
 
 def _labelled(runs: list[Run]) -> list[Run]:

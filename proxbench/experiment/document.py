@@ -5,7 +5,7 @@ Scalars follow YAML 1.2, which PyYAML's own loaders do not: `1e-4` is a number a
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -17,15 +17,23 @@ MAX_BYTES = 1_000_000
 MAX_DEPTH = 30
 MAX_VALUES = 500_000  # with aliases expanded
 
-_TEXT_KEYS = {"name", "description", "path"}
+_TEXT_KEYS = {"name", "description", "path", "extends"}
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NUMBER = re.compile(r"[-+]?(\d[\d_]*(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+
+
+class Line(NamedTuple):
+    path: Path
+    number: int
+
+    def __str__(self) -> str:
+        return f"{self.path}, line {self.number}"
 
 
 class Section(dict[str, Any]):
     """A mapping, with the line of each key."""
 
-    def __init__(self, values: Any = (), lines: dict[str, int] | None = None) -> None:
+    def __init__(self, values: Any = (), lines: dict[str, Line] | None = None) -> None:
         super().__init__(values)
         self.lines = lines or {}
 
@@ -36,14 +44,14 @@ class Section(dict[str, Any]):
 class Items(list[Any]):
     """A list, with the line of each item."""
 
-    lines: list[int]
+    lines: list[Line]
 
 
-def line_of(value: Any, place: Place) -> int | None:
+def line_of(value: Any, place: Place) -> Line | None:
     """The line of the deepest key or item on the way to `place`."""
     line = None
     for step in place:
-        in_section = isinstance(value, Section) and step in value.lines
+        in_section = isinstance(value, Section) and step in value and step in value.lines
         if not (in_section or (isinstance(value, Items) and isinstance(step, int))):
             break
         line, value = value.lines[step], value[step]
@@ -71,7 +79,7 @@ def read_document(path: Path) -> Section:
     try:
         text = content.decode(text_encoding(content))
         node = yaml.compose(text, _Composer)
-        document = None if node is None else _Builder().build(node)
+        document = None if node is None else _Builder(path).build(node)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: the text is not UTF-8; save it as such") from None
@@ -100,8 +108,8 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> _Fault:
 
 
 class _Builder:
-    def __init__(self) -> None:
-        self._values = 0
+    def __init__(self, path: Path) -> None:
+        self._path, self._values = path, 0
 
     def build(self, node: yaml.Node, key: str = "", depth: int = 0) -> Any:
         self._values += 1
@@ -112,7 +120,7 @@ class _Builder:
             return self._section(node, depth)
         if isinstance(node, yaml.SequenceNode):
             items = Items(self.build(item, key, depth + 1) for item in node.value)
-            items.lines = [item.start_mark.line + 1 for item in node.value]
+            items.lines = [Line(self._path, item.start_mark.line + 1) for item in node.value]
             return items
         is_text = getattr(node, "style", None) or key in _TEXT_KEYS
         return node.value if is_text else _scalar(node.value)
@@ -124,10 +132,12 @@ class _Builder:
             if not isinstance(key, str):
                 raise _Fault(mark, "a key must be a word")
             if key in section:
-                raise _Fault(mark, f"the key '{key}' is repeated from line {section.lines[key]}")
+                raise _Fault(
+                    mark, f"the key '{key}' is repeated from line {section.lines[key].number}"
+                )
             value = self.build(value_node, key, depth + 1)
             if key != "<<":
-                section[key], section.lines[key] = value, mark.line + 1
+                section[key], section.lines[key] = value, Line(self._path, mark.line + 1)
                 continue
             for other in value if isinstance(value, list) else [value]:
                 if not isinstance(other, Section):

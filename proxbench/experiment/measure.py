@@ -1,33 +1,57 @@
 """Carries out one run and turns it into a record. A failure is a record too."""
 
+import sys
 import traceback
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from math import isfinite
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from proxbench.data.dataset import Dataset
 from proxbench.driver import Result, solve
+from proxbench.experiment.order import observed_order
 from proxbench.experiment.plan import Run
 from proxbench.experiment.provenance import provenance
-from proxbench.experiment.records import Record
+from proxbench.experiment.records import Cell, Record
 from proxbench.experiment.store import Arrays
 from proxbench.problem import Problem, Vector
 
 EARLY_ITERATE = 5
+
+_UNCOUNTED = dict.fromkeys(("inner", "ops", "evaluations", "early_residual"))
+"""What a peer does not tell."""
 
 
 class Job(NamedTuple):
     run: Run
     data_hash: str
     key: str
+    files: tuple[Path, ...]
+    """Where the data are, on the machine that holds the job."""
+
+    def cell(self) -> Cell:
+        return self.run.cell(self.key)
+
+
+def _common(job: Job) -> dict[str, Any]:
+    made = provenance(job.data_hash, job.run.timing.threads, job.run.seed)
+    return {"key": job.key, "settings": job.run.settings(), "provenance": made}
+
+
+def failure(job: Job, error: str) -> Record:
+    return Record(**_common(job), status="error", error=error)
 
 
 class Workbench:
     """Holds the last data set and problem, since runs that share them are adjacent."""
 
     def __init__(self) -> None:
+        self.clear()
+
+    def clear(self) -> None:
         self._data: dict[Any, Dataset] = {}
         self._problem: dict[Any, Problem] = {}
 
@@ -38,7 +62,7 @@ class Workbench:
             self._problem = {}  # free the old matrix before making the new
             if source not in self._data:
                 self._data = {}
-                self._data = {source: spec.load(job.run.seed)}
+                self._data = {source: spec.load(job.run.seed, job.files)}
             self._problem = {(spec, source): spec.build(self._data[source])}
         return self._data[source], self._problem[spec, source]
 
@@ -46,31 +70,30 @@ class Workbench:
         self, job: Job, progress: Callable[[float], None] | None = None
     ) -> tuple[Record, Arrays]:
         run, (data, problem) = job.run, self.prepare(job)
-        common: dict[str, Any] = {
-            "key": job.key,
-            "settings": run.settings(),
-            "provenance": provenance(job.data_hash, run.timing.threads, run.seed),
-            "shape": problem.operator.shape,
-        }
         try:
-            result = solve(
-                problem,
-                run.solver,
-                tol=run.tol,
-                x0=run.start.point(problem, data.labels, run.seed),
-                max_seconds=run.timing.limits.seconds,
-                max_iterations=run.timing.limits.iterations,
-                repeats=run.timing.repeats,
-                threads=run.timing.threads,
-                seed=run.seed,
-                distance=run.timing.distance,
-                progress=progress,
-            )
-            zero_share = _zero_share(problem, result.x)
-        except Exception:
-            return Record(**common, status="error", error=traceback.format_exc()), {}
-        test_error = data.test and _test_error(data.test, result.x, run.problem.loss.classifies)
-        record = Record(**common, **_measures(result), test_error=test_error, zero_share=zero_share)
+            with redirect_stdout(sys.stderr):  # a plugin's prints are no results
+                result = solve(
+                    problem,
+                    run.solver,
+                    tol=run.tol,
+                    x0=run.start.point(problem, data.labels, run.seed),
+                    max_seconds=run.timing.limits.seconds,
+                    max_iterations=run.timing.limits.iterations,
+                    repeats=run.timing.repeats,
+                    threads=run.timing.threads,
+                    seed=run.seed,
+                    distance=run.timing.distance,
+                    progress=progress,
+                )
+        except (Exception, SystemExit):
+            return failure(job, traceback.format_exc()), {}
+        record = Record(
+            **_common(job),
+            **_measures(result) | (_UNCOUNTED if run.solver.library else {}),
+            shape=problem.operator.shape,
+            test_error=data.test and _test_error(data.test, result.x, run.problem.loss.classifies),
+            zero_share=_zero_share(problem, result.x),
+        )
         return record, {"x": result.x, **result.trace}
 
 
@@ -90,10 +113,12 @@ def _measures(result: Result) -> dict[str, Any]:
         "evaluations",
         "tallies",
     )
+    outer = result.trace["residual"][result.trace["trial"] == 0]
     return {name: getattr(result, name) for name in copied} | {
         "objective": _finite(result.objective),
         "residual": _finite(result.residual),
         "early_residual": _finite(result.trace["residual"][: EARLY_ITERATE + 1][-1]),
+        "order": observed_order(outer) if result.outer else None,
         "nnz": int(np.count_nonzero(result.x)),
     }
 

@@ -116,7 +116,9 @@ class PenaltySpec(Options):
     def build(self, smooth: Problem) -> Penalty:
         """Terms of weight zero are left out, so that they rule no solver out."""
         kinds = ((L1, self.l1), (L2, self.l2), (Fused, self.fused))
-        built = [kind(weight.on(smooth)) for kind, weight in kinds if weight]
+        built: list[L1 | Fused | Group] = [
+            kind(weight.on(smooth)) for kind, weight in kinds if weight
+        ]
         built += [self.group.build(smooth)] if self.group else []
         terms: list[SumOfNorms] = [term for term in built if term.weight] or [L1(0.0)]
         return Sum(*terms) if len(terms) > 1 else terms[0]

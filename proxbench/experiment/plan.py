@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from proxbench.experiment.entrants import Entrant
 from proxbench.experiment.naming import solver_label
 from proxbench.experiment.records import Axes, Cell, Placed, numerical_source
 from proxbench.experiment.specs import ProblemSpec, Start
@@ -35,19 +36,22 @@ class Run:
     timing: Timing
     start: Start
     tol: float
-    solver: Solver
-    given: dict[str, Any]
-    """The solver's options that the config sets."""
+    entrant: Entrant
     seed: int
 
+    @property
+    def solver(self) -> Solver:
+        return self.entrant.solver
+
     def settings(self) -> dict[str, Any]:
-        """Everything that decides the outcome, apart from the data's content and the code."""
+        """All that decides the outcome, but for the data's content and proxbench's code."""
         return {
             **self.problem.settings(),
             "start": self.start.settings(),
             "tol": self.tol,
             "solver": self.solver.name,
             "options": self.solver.model_dump(mode="json"),
+            **({"code": self.entrant.code} if self.entrant.code else {}),
             "seed": self.seed,
             **self.timing.model_dump(mode="json"),
         }
@@ -57,7 +61,7 @@ class Run:
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
     def place(self) -> Placed:
-        label = solver_label(self.solver.name, self.given)
+        label = solver_label(self.solver.name, self.entrant.given)
         return Placed(
             problem=self.problem_label,
             start=str(self.start),
@@ -67,8 +71,15 @@ class Run:
         )
 
     def cell(self, key: str) -> Cell:
-        solver = {"solver": self.solver.name, "title": self.solver.title, "options": self.given}
-        return Cell.model_validate({**dict(self.place()), **solver, "key": key})
+        solver = self.solver
+        return Cell(
+            **dict(self.place()),
+            key=key,
+            solver=solver.name,
+            title=solver.title,
+            options=self.entrant.given,
+            peer=solver.library is not None,
+        )
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,7 @@ class RunProgress:
 
     def end(self, cell: Cell, record: Record) -> None:
         self._done += 1
+        self._draw(self._label)
         if record.status != "converged" or not console.is_terminal:
             detail = record.error.splitlines()[-1] if record.error else f"{record.seconds:.3g} s"
             say(f"[{self._done}/{self._total}] {cell}: {record.status} ({detail})")

@@ -53,4 +53,5 @@ def provenance(data_hash: str, threads: int, seed: int) -> Provenance:
         system=f"{platform.system()} {platform.machine()}",
         threads=threads,
         seed=seed,
+        machine=platform.node(),
     )

@@ -22,7 +22,14 @@ Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 def numerical_source() -> str:
     """A fingerprint of all the code that can change a run's numbers."""
     packages = [f"{name}/**/*.py" for name in ("data", "problem", "solvers")]
-    modules = ["clock.py", "driver.py", "jit.py", "experiment/*spec*.py", "experiment/measure.py"]
+    modules = [
+        "clock.py",
+        "driver.py",
+        "jit.py",
+        "experiment/*spec*.py",
+        "experiment/measure.py",
+        "experiment/order.py",
+    ]
     return source_hash(*packages, *modules)
 
 
@@ -71,6 +78,9 @@ class Provenance(Plain):
     system: str
     threads: int
     seed: int
+    machine: str = ""
+    sharing: int = 1
+    """How many runs may have been going on the machine at once, this one included."""
 
 
 class Record(Stored):
@@ -99,6 +109,8 @@ class Record(Stored):
     evaluations: int | None = None
     zero_share: float | None = None
     """The share of zeros in prox(x - grad f(x)), which is within `residual` of x."""
+    order: float | None = None
+    """The observed order of convergence of the outer iterates."""
     tallies: dict[str, int] = {}
     arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
     """The file beside this one that holds x and the trace."""
@@ -134,6 +146,7 @@ class Cell(Placed):
     title: str
     options: dict[str, Any]
     """Those that the config sets."""
+    peer: bool = False
 
 
 class Axes(Plain):
@@ -150,6 +163,6 @@ class Manifest(Stored):
     description: str = ""
     runs: list[Cell]
     table: list[str] = []
-    """Measures for a table with a row for each problem and solver. None: a table by tolerance."""
+    """Measures for a table with a row for each problem and solver. If empty, by tolerance."""
     plots: list[Axes] = []
-    """None: the residual against time and against outer iterations."""
+    """If empty, the residual against time and against outer iterations."""

@@ -6,26 +6,28 @@ from pathlib import Path
 
 from proxbench.console import say
 from proxbench.errors import InputError
-from proxbench.experiment.measure import Job, Workbench
+from proxbench.experiment.measure import Job
 from proxbench.experiment.plan import Plan, Run
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.records import Manifest, Record
-from proxbench.experiment.specs import ProblemSpec
+from proxbench.experiment.specs import ProblemSpec, Zeros
 from proxbench.experiment.store import Store
-from proxbench.solvers import check_pairing
+from proxbench.experiment.workers import BENCH, Executor, serially
+from proxbench.solvers import check_pairing, check_start
 
 
 def jobs_of(runs: Iterable[Run]) -> list[Job]:
     """The distinct runs, with their keys. This downloads any data that are absent."""
 
     @cache
-    def data_hash(problem: ProblemSpec, seed: int) -> str:
-        return problem.data.fingerprint(problem.folder, seed)
+    def data_of(problem: ProblemSpec, seed: int) -> tuple[str, tuple[Path, ...]]:
+        files = problem.data.local_files(problem.folder)
+        return problem.data.fingerprint(files, seed), files
 
     jobs: dict[tuple[str, str], Job] = {}
     for run in runs:
-        fingerprint = data_hash(run.problem, run.seed if run.problem.data.generator else 0)
-        job = Job(run, fingerprint, run.key(fingerprint))
+        data_hash, files = data_of(run.problem, run.seed if run.problem.data.generator else 0)
+        job = Job(run, data_hash, run.key(data_hash), files)
         jobs.setdefault((job.key, run.problem_label), job)
     return list(jobs.values())
 
@@ -43,7 +45,6 @@ class Runner:
             job.key: job for job in self.jobs if not solvers or job.run.solver.name in solvers
         }
         self._stored: dict[str, Record] = {}
-        self._bench = Workbench()
         self._check(self._pending(self.chosen.values()))
 
     def _pending(self, jobs: Iterable[Job]) -> list[Job]:
@@ -56,17 +57,24 @@ class Runner:
         return pending
 
     def _check(self, jobs: list[Job]) -> None:
+        BENCH.clear()
         firsts: dict[ProblemSpec, Job] = {}
         for job in jobs:
             try:
-                _, problem = self._bench.prepare(firsts.setdefault(job.run.problem, job))
-                check_pairing(job.run.solver, problem)
+                _, problem = BENCH.prepare(firsts.setdefault(job.run.problem, job))
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {error}") from None
+            try:
+                check_pairing(job.run.solver, problem)
+                check_start(job.run.solver, isinstance(job.run.start, Zeros))
+            except InputError as error:
+                raise InputError(f"{self.plan.name}: {job.run.problem_label}: {error}") from None
+            except Exception:  # a plugin's fault, which its run will meet again and record
+                continue
 
-    def run(self) -> list[Record]:
+    def run(self, executor: Executor = serially) -> list[Record]:
         """Return the records of the chosen runs, old and new."""
-        plan, cells = self.plan, [job.run.cell(job.key) for job in self.jobs]
+        plan, cells = self.plan, [job.cell() for job in self.jobs]
         with self.store.locked():
             # Another command may have done some of them while this one waited.
             pending = self._pending(j for j in self.chosen.values() if j.key not in self._stored)
@@ -80,11 +88,10 @@ class Runner:
             self.store.write_manifest(manifest)
             say(f"{plan.name}: {len(pending)} to run, {len(self._stored)} already stored")
             with RunProgress(len(pending)) as progress:
-                for job in pending:
-                    cell = job.run.cell(job.key)
-                    progress.begin(cell)
-                    record = self.store.save(*self._bench.measure(job, progress.iterate))
+                for job, record, arrays, sharing in executor(pending, progress):
+                    made = record.provenance.model_copy(update={"sharing": sharing})
+                    record = self.store.save(record.model_copy(update={"provenance": made}), arrays)
                     self._stored[job.key] = record
-                    progress.end(cell, record)
-        self._bench = Workbench()
+                    progress.end(job.cell(), record)
+        BENCH.clear()
         return list(self._stored.values())

@@ -1,6 +1,7 @@
 """The loss and start of a config, and how each is built for given data."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -92,8 +93,8 @@ class ProblemSpec:
         parts = {"data": self.data, "loss": self.loss, "penalty": self.penalty}
         return {name: part.settings() for name, part in parts.items()}  # type: ignore[attr-defined]
 
-    def load(self, seed: int) -> Dataset:
-        return self.data.load(self.folder, seed, self.loss.classifies)
+    def load(self, seed: int, copies: Sequence[Path] = ()) -> Dataset:
+        return self.data.load(self.folder, seed, self.loss.classifies, copies)
 
     def build(self, data: Dataset) -> Problem:
         smooth = Problem(data.matrix, self.loss.build(data.labels))

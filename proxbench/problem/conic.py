@@ -112,6 +112,8 @@ def project(conic: Conic, z: Vector, scale: float) -> None:
         first, end, radius = conic.starts[k], conic.starts[k + 1], scale * conic.radii[k]
         if end - first == 1:
             z[first] = min(max(z[first], -radius), radius)
-        elif (length := _block_norm(conic, k, z)) > radius:
+            continue
+        length = _block_norm(conic, k, z)
+        if length > radius:
             for i in range(first, end):
                 z[i] *= radius / length

@@ -20,6 +20,7 @@ class Trait(Enum):
     JACOBIAN = "a prox with a generalised Jacobian, as of l1, l2 or disjoint groups alone"
     NORMS = "a penalty that is a sum of norms"
     LOGISTIC = "the logistic loss"
+    PENALISED = "an l1 weight above zero"
 
 
 class Point(NamedTuple):
@@ -63,6 +64,7 @@ class Problem:
             Trait.JACOBIAN: self.penalty.has_jacobian,
             Trait.NORMS: isinstance(self.penalty, SumOfNorms),
             Trait.LOGISTIC: type(self.loss) is Logistic,
+            Trait.PENALISED: not isinstance(self.penalty, L1) or self.penalty.weight > 0,
         }
         return {trait for trait in Trait if holds[trait]}
 

@@ -1,31 +1,14 @@
 """The text of a table's cells, and the notes that their marks refer to."""
 
 from collections import Counter
-from collections.abc import Callable
 from statistics import fmean, stdev
-from typing import NamedTuple
 
 from proxbench.experiment.store import Outcome
 from proxbench.report import papers
+from proxbench.report.measures import MEASURES, measure_of, value_of
 from proxbench.report.published import Paper, Verdict, tally
 from proxbench.report.series import Series, grouped
 from proxbench.report.text import Joined, Math, joined, significant
-
-
-class Measure(NamedTuple):
-    heading: str
-    text: Callable[[float], str]
-
-
-def _count(value: float) -> str:
-    return f"{value:.0f}" if value == round(value) or value >= 100 else f"{value:.1f}"
-
-
-MEASURES = {
-    "outer": Measure("outer", _count),
-    "inner": Measure("inner", _count),
-    "seconds": Measure("time (s)", lambda value: significant(value, 3)),
-}
 
 _SIGNS = {"exact": Math("=", "="), "close": Math("~", r"\approx"), "differs": Math("!=", r"\neq")}
 _PLUS_MINUS = Math("+-", r"\pm")
@@ -50,31 +33,38 @@ class Cells:
     def mark(self, note: str) -> str:
         return self._footnotes.setdefault(note, f"[{len(self._footnotes) + 1}]")
 
-    def heading(self, series: Series) -> list[str]:
-        """A solver's heading, with a footnote for each piece of set-up that it reports."""
+    def heading(self, series: Series, where: str = "") -> list[str]:
+        """A solver's heading, with footnotes for its set-up and for what it counted."""
         title, *options = series.heading
-        setups = [record.setup for _, record in series.outcomes]
-        for name in dict.fromkeys(name for setup in setups for name in setup):
-            seconds = significant(fmean(setup[name] for setup in setups if name in setup), 3)
-            title += " " + self.mark(
-                f"{series.heading[0]}'s time includes {seconds} s for the {name}."
-            )
+        records = [record for _, record in series.outcomes]
+        for name in dict.fromkeys(name for record in records for name in record.setup):
+            seconds = fmean(record.setup[name] for record in records if name in record.setup)
+            if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
+                note = f"includes {significant(seconds, 3)} s for the {name}"
+                title += " " + self.mark(f"{series.heading[0]}'s time{where} {note}.")
+        if totals := sum((Counter(record.tallies) for record in records), Counter[str]()):
+            means = (f"{MEASURES['ops'].text(n / len(records))} {k}" for k, n in totals.items())
+            title += " " + self.mark(f"{series.heading[0]}{where}, per run: {', '.join(means)}.")
         return [title, *options]
 
-    def text(self, trials: list[Outcome], measure: str) -> str:
-        """The mean over trials and its spread, the published number, and any marks."""
+    def text(self, trials: list[Outcome], name: str, ending: bool, best: float | None) -> str:
+        """The mean over trials and its spread, the published number, and how the runs ended.
+
+        `best` is the time that a ratio is taken to.
+        """
         if not trials:
             return ""
         self._trials.add(len(trials))
-        values = [v for _, record in trials if (v := getattr(record, measure)) is not None]
-        pieces = [MEASURES[measure].text(fmean(values)) if values else "-"]
-        if len(set(values)) > 1:
+        if name == "ratio":
+            values = [r.seconds / best for _, r in trials if best and r.seconds is not None]
+        else:
+            values = [v for _, record in trials if (v := value_of(name, record)) is not None]
+        pieces = [measure_of(name, trials[0].record).text(fmean(values)) if values else "-"]
+        if len(set(values)) > 1 and name != "residual":
             pieces += [_PLUS_MINUS, significant(stdev(values), 2)]
         if self._published:
-            pieces += self._beside_published(trials, measure)
-        if measure == "seconds":
-            pieces += self._endings(trials)
-        return joined(" ", pieces)
+            pieces += self._beside_published(trials, name)
+        return joined(" ", pieces + (self._endings(trials) if ending else []))
 
     def _endings(self, trials: list[Outcome]) -> list[str]:
         def ending(outcome: Outcome) -> str | None:
@@ -102,14 +92,25 @@ class Cells:
         self.verdicts[verdict] += 1
         return [_SIGNS[verdict], published, *([self.mark(why)] if why else [])]
 
-    def notes(self, series: list[Series], remarks: list[str]) -> list[str]:
+    def notes(self, series: dict[str, list[Series]], remarks: list[str]) -> list[str]:
+        """`series` holds those of each problem."""
         notes: list[str] = [f"{mark} {note}" for note, mark in self._footnotes.items()]
         notes += remarks
-        if options := _shared_options(series):
-            notes.append(options)
-        if counts := sorted(self._trials - {1}):
-            trials = " or ".join(map(str, counts))
-            notes.append(Joined("Mean ", _PLUS_MINUS, f" standard deviation over {trials} trials."))
+        options = {problem: _shared_options(each) for problem, each in series.items()}
+        if len(set(options.values())) == 1:
+            options = {"": next(iter(options.values()))}
+        for problem, text in options.items():
+            notes += [Joined(f"Options{problem and ' on '}{problem}: ", text, ".")] if text else []
+        if (most := max(self._trials)) > 1:
+            fewer = [
+                f"{len(each.outcomes)} for {each.heading[0]} on {problem}"
+                for problem, some in series.items()
+                for each in some
+                if problem and len(each.outcomes) < most
+            ]
+            trials = f"{'up to ' * (len(self._trials) > 1 and not fewer)}{most} trials"
+            spread = f" standard deviation over {trials}{'; ' * bool(fewer)}{', '.join(fewer)}."
+            notes.append(Joined("Mean ", _PLUS_MINUS, spread))
         for paper in self._papers:
             signs = [Joined(sign, f" {verdict}") for verdict, sign in _SIGNS.items()]
             notes.append(
@@ -130,9 +131,8 @@ def _shared_options(series: list[Series]) -> str:
     """The options that no heading shows."""
     by_title = {each.heading[0]: joined(", ", each.shared) for each in series}
     if len(set(by_title.values())) == 1:
-        options = next(iter(by_title.values()))
-        return Joined("Options: ", options, ".") if options else ""
+        return next(iter(by_title.values()))
     parts: list[str] = [
         Joined(f"{title} ", options) for title, options in by_title.items() if options
     ]
-    return Joined("Options: ", joined("; ", parts), ".")
+    return joined("; ", parts)

@@ -1,23 +1,36 @@
 """Arranges an experiment's runs as tables."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from statistics import fmean
 
 from proxbench.experiment.store import Experiment, Outcome
-from proxbench.report.cells import MEASURES, Cells
+from proxbench.report.cells import Cells
+from proxbench.report.machines import timing_caveat
+from proxbench.report.measures import MEASURES, measure_of
 from proxbench.report.published import Verdict
-from proxbench.report.series import grouped, series_of
+from proxbench.report.series import Series, grouped, series_of
 from proxbench.report.table import Table
-from proxbench.report.text import scientific, significant
+from proxbench.report.text import Joined, joined, scientific, significant
 
 
-def tables_of(experiment: Experiment, published: bool) -> Iterator[tuple[Table, Counter[Verdict]]]:
+def tables_of(
+    experiment: Experiment, published: bool, columns: Sequence[str] = ()
+) -> Iterator[tuple[Table, Counter[Verdict]]]:
     """Each table, with the count of its verdicts on published numbers."""
+    if columns := columns or experiment.manifest.table:
+        for (start, tol), outcomes in grouped(
+            experiment.outcomes, lambda run: (run.cell.start, run.cell.tol)
+        ).items():
+            cells = Cells(published)
+            caption = Joined(f"{experiment.name}: from {start}, to ", scientific(tol))
+            yield _by_problem(caption, outcomes, cells, columns), cells.verdicts
+        return
     groups = grouped(experiment.outcomes, lambda run: (run.cell.problem, run.cell.start))
     for (problem, start), outcomes in groups.items():
         cells = Cells(published)
-        caption = f"{experiment.name}: {problem}, from {start}"
-        yield _by_tolerance(caption, outcomes, cells), cells.verdicts
+        title = f"{experiment.name}: {problem}, from {start}"
+        yield _by_tolerance(title, outcomes, cells), cells.verdicts
 
 
 def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
@@ -25,19 +38,56 @@ def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
     series = series_of(outcomes)
     header = [["tol"], [""], *map(cells.heading, series)]
     columns = [grouped(each.outcomes, lambda run: run.cell.tol) for each in series]
+    names = ["outer", "inner", "seconds"] + ["ratio"] * any(cell.peer for cell, _ in outcomes)
     blocks = []
-    for tol in dict.fromkeys(cell.tol for cell, _ in outcomes):
+    for tol, rivals in grouped(outcomes, lambda run: run.cell.tol).items():
+        best = _best_peer(rivals)
         block = [
             [
                 "",
                 MEASURES[name].heading,
-                *(cells.text(column.get(tol, []), name) for column in columns),
+                *(cells.text(c.get(tol, []), name, name == "seconds", best) for c in columns),
             ]
-            for name in ("outer", "inner", "seconds")
+            for name in names
         ]
         block[0][0] = scientific(tol)
         blocks.append(block)
-    return Table(caption, header, blocks, 2, cells.notes(series, _best_objective(outcomes)))
+    remarks = _best_objective(outcomes) + timing_caveat(outcomes)
+    return Table(caption, header, blocks, 2, cells.notes({"": series}, remarks))
+
+
+def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
+    """The other two papers' layout: a row for each problem and solver, and a column per measure."""
+    headings = (measure_of(name, outcomes[0].record).heading for name in names)
+    header = [["problem"], ["solver"], *([heading] for heading in headings)]
+    blocks, series = [], {}
+    for problem, rivals in grouped(outcomes, lambda run: run.cell.problem).items():
+        best, series[problem] = _best_peer(rivals), series_of(rivals)
+        block = [
+            [
+                "",
+                joined(" ", cells.heading(each, f" on {problem}")),
+                *(cells.text(each.outcomes, name, name == names[-1], best) for name in names),
+            ]
+            for each in series[problem]
+        ]
+        block[0][0] = problem
+        blocks.append(block)
+    if all(len(block) == 1 for block in blocks):
+        blocks = [[block[0] for block in blocks]]
+    remarks = timing_caveat(outcomes) if {"seconds", "ratio"} & set(names) else []
+    return Table(caption, header, blocks, 2, cells.notes(series, remarks))
+
+
+def _best_peer(rivals: list[Outcome]) -> float | None:
+    """The mean time of the fastest peer that converged in every trial."""
+    peers: list[Series] = series_of([run for run in rivals if run.cell.peer])
+    times = [
+        fmean(record.seconds or 0.0 for _, record in peer.outcomes)
+        for peer in peers
+        if all(record.status == "converged" for _, record in peer.outcomes)
+    ]
+    return min(times, default=None)
 
 
 def _best_objective(outcomes: list[Outcome]) -> list[str]:

@@ -44,9 +44,12 @@ class Paper(ABC):
     @abstractmethod
     def verdict(self, ours: float, published: str) -> Verdict: ...
 
-    def explain(self, row: Row, measure: str, ours: float, outcome: Outcome) -> str | None:
+    def explain(self, row: Row, measure: str, ours: float, trials: list[Outcome]) -> str | None:
         """Why our number is not the published one, if that is known."""
         return None
+
+    def unfinished(self, row: Row, status: str) -> str:
+        return f"Our run ended short of the tolerance ({status.replace('_', ' ')})."
 
     def compare(self, row: Row, trials: list[Outcome]) -> dict[str, Comparison]:
         comparisons = {name: Comparison(row[name], None) for name in self.shown if row[name]}
@@ -55,11 +58,11 @@ class Paper(ABC):
             if not row[name]:
                 continue
             if short:
-                comparisons[name] = Comparison(row[name], "differs", f"Our run ended: {short[0]}.")
+                comparisons[name] = Comparison(row[name], "differs", self.unfinished(row, short[0]))
                 continue
             ours = fmean(getattr(record, name) for _, record in trials)
             verdict = self.verdict(ours, row[name])
-            why = "" if verdict == "exact" else self.explain(row, name, ours, trials[0])
+            why = "" if verdict == "exact" else self.explain(row, name, ours, trials)
             if why is None:
                 why = "No cause is known." if verdict == "differs" else ""
             comparisons[name] = Comparison(row[name], verdict, why)

@@ -9,12 +9,14 @@ from typing import Any
 
 from proxbench.experiment.store import Experiment
 from proxbench.report import papers
+from proxbench.report.measures import in_percent
 from proxbench.report.series import grouped
 
 Row = dict[str, Any]
 
 _FROM_CELL = ("problem", "solver", "label", "start", "tol", "seed")
 _FROM_RECORD = ("status", "outer", "inner", "ops", "seconds", "objective", "residual", "nnz")
+_MORE = ("test_error", "zero_share", "evaluations", "order")
 
 
 def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list[Row]:
@@ -27,7 +29,10 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
             **{name: getattr(record, name) for name in _FROM_RECORD},
             "solution": record.arrays and f"{runs}/{record.arrays}",
             "setup_seconds": sum(record.setup.values()) if record.setup else None,
-            "test_error": record.test_error,
+            **{name: getattr(record, name) for name in _MORE},
+            "tallies": "; ".join(f"{name}: {n}" for name, n in record.tallies.items()) or None,
+            "machine": record.provenance.machine,
+            "sharing": record.provenance.sharing,
         }
         for cell, record in experiment.outcomes
     }
@@ -35,10 +40,10 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
         groups = grouped(experiment.outcomes, lambda run: run.cell.without_seed)
         for trials in groups.values():
             _, comparisons = papers.compare(trials) or (None, {})
-            for cell, _ in trials:
+            for cell, record in trials:
                 for name, (number, verdict, why) in comparisons.items():
                     row = rows[cell.key, cell.problem]
-                    row[f"published_{name}"] = json.loads(number)
+                    row[f"published_{name}"] = json.loads(number + "e-2" * in_percent(name, record))
                     if verdict:
                         row |= {f"verdict_{name}": verdict, f"why_{name}": why or None}
     return list(rows.values())

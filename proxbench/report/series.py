@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
-from proxbench.experiment.naming import short, varying
+from proxbench.experiment.naming import short, solver_label, varying
 from proxbench.experiment.store import Outcome
 from proxbench.report.text import Joined, Math
 
 Key = TypeVar("Key")
 
-_GREEK = {"rho", "delta", "eta", "theta", "beta", "sigma", "zeta", "nu", "tau"}
+_GREEK = {"rho", "delta", "eta", "theta", "beta", "sigma", "zeta", "mu", "nu", "tau"}
 
 
 def grouped(outcomes: Iterable[Outcome], key: Callable[[Outcome], Key]) -> dict[Key, list[Outcome]]:
@@ -20,10 +20,15 @@ def grouped(outcomes: Iterable[Outcome], key: Callable[[Outcome], Key]) -> dict[
     return groups
 
 
+def symbol(name: str) -> str:
+    letter, _, index = name.partition("_")
+    if letter in _GREEK and (not index or index.isdecimal()):
+        return Math(name, f"\\{letter}" + (f"_{{{index}}}" if index else ""))
+    return name
+
+
 def option_text(name: str, value: Any) -> str:
-    if name == "variant":
-        return str(value)
-    return Joined(Math(name, f"\\{name}") if name in _GREEK else name, f"={short(value)}")
+    return str(value) if name == "variant" else Joined(symbol(name), f"={short(value)}")
 
 
 class Series(NamedTuple):
@@ -37,14 +42,24 @@ class Series(NamedTuple):
     outcomes: list[Outcome]
 
 
-def series_of(outcomes: list[Outcome]) -> list[Series]:
-    groups = list(grouped(outcomes, lambda outcome: outcome.cell.label).values())
+def series_of(outcomes: list[Outcome], ignoring: str = "") -> list[Series]:
+    """Runs that differ only in the option named by `ignoring` are one series."""
+
+    def given(outcome: Outcome) -> dict[str, Any]:
+        return {name: value for name, value in outcome.cell.options.items() if name != ignoring}
+
+    def label(outcome: Outcome) -> str:
+        return solver_label(outcome.cell.solver, given(outcome)) if ignoring else outcome.cell.label
+
+    groups = list(grouped(outcomes, label).values())
+    kin = grouped((group[0] for group in groups), lambda outcome: outcome.cell.solver)
+    apart = {solver: varying([given(each) for each in firsts]) for solver, firsts in kin.items()}
     series = []
     for group in groups:
         cell, record = group[0]
-        kin = [other[0] for other in groups if other[0].cell.solver == cell.solver]
-        apart = varying([other.cell.options for other in kin])
-        heading = [option_text(name, record.settings["options"][name]) for name in apart]
-        shared = [option_text(*item) for item in cell.options.items() if item[0] not in apart]
+        names = apart[cell.solver]
+        shown = [name for name in names if name in cell.options or len(names) == 1]
+        heading = [option_text(name, record.settings["options"][name]) for name in shown]
+        shared = [option_text(*item) for item in given(group[0]).items() if item[0] not in names]
         series.append(Series(cell.solver, [cell.title, *heading], shared, group))
     return series

@@ -8,7 +8,7 @@ from tabulate import SEPARATING_LINE, tabulate
 
 from proxbench.report.text import latex, markdown, one_line
 
-LATEX_WIDTH = 100
+LATEX_WIDTH = 88
 """Characters that fit across an article's text in \\footnotesize."""
 
 

@@ -5,20 +5,45 @@ from typing import Any
 from proxbench.errors import InputError, unknown
 from proxbench.options import validated
 from proxbench.problem import Problem
+from proxbench.solvers.admm import Admm
 from proxbench.solvers.base import Setup, Solver, Step, Tally, Tick, Trial
 from proxbench.solvers.cgd import Cgd
 from proxbench.solvers.fista import Fista
 from proxbench.solvers.gipn import Gipn
 from proxbench.solvers.ipn import Ipn
 from proxbench.solvers.irpn import Irpn
+from proxbench.solvers.irpn_ws import IrpnWs
 from proxbench.solvers.irpnm import Irpnm
 from proxbench.solvers.newglmnet import NewGlmnet
+from proxbench.solvers.peers import Celer, Liblinear, Skglm
+from proxbench.solvers.plugins import load_registered, registered
+from proxbench.solvers.pqn import Pqn
+from proxbench.solvers.scd import Scd
+from proxbench.solvers.sepqn import SepQn
 from proxbench.solvers.sparsa import Sparsa
 
 __all__ = ["SOLVERS", "Setup", "Solver", "Step", "Tally", "Tick", "Trial", "make_solver"]
 
 SOLVERS: dict[str, type[Solver]] = {
-    kind.name: kind for kind in (Fista, Sparsa, Cgd, NewGlmnet, Irpn, Ipn, Irpnm, Gipn)
+    kind.name: kind
+    for kind in (
+        Fista,
+        Sparsa,
+        Cgd,
+        NewGlmnet,
+        Irpn,
+        Ipn,
+        Irpnm,
+        Gipn,
+        SepQn,
+        Pqn,
+        Admm,
+        Scd,
+        IrpnWs,
+        Liblinear,
+        Skglm,
+        Celer,
+    )
 }
 
 
@@ -28,10 +53,13 @@ def plain_name(name: str) -> str:
 
 
 def solver_class(name: str) -> type[Solver]:
-    kind = SOLVERS.get(plain_name(name))
-    if kind is None:
-        raise InputError(unknown("solver", name, SOLVERS))
-    return kind
+    """A built-in solver, or one that an installed package registers."""
+    if kind := SOLVERS.get(plain_name(name)) or SOLVERS.get(name.lower().replace("-", "_")):
+        return kind
+    points = registered()
+    if point := points.get(name) or points.get(plain_name(name)):
+        return load_registered(point)
+    raise InputError(unknown("solver", name, [*SOLVERS, *points]))
 
 
 def make_solver(name: str, /, **options: Any) -> Solver:
@@ -40,10 +68,19 @@ def make_solver(name: str, /, **options: Any) -> Solver:
     return validated(kind, options, (kind.name,))
 
 
+def check_start(solver: Solver, is_zero: bool) -> None:
+    if not (is_zero or solver.any_start):
+        raise InputError(f"{solver.name} can start only from zeros")
+
+
 def check_pairing(solver: Solver, problem: Problem) -> None:
     """Refuse a solver that cannot work on the problem, naming those that can."""
     lacking = solver.needs() - problem.traits
     if lacking:
-        able = [name for name, kind in SOLVERS.items() if kind().needs() <= problem.traits]
+        able = [
+            name
+            for name, kind in SOLVERS.items()
+            if kind.model_construct().needs() <= problem.traits
+        ]
         needs = " and ".join(sorted(trait.value for trait in lacking))
         raise InputError(f"{solver.name} needs {needs}; these can solve it: {', '.join(able)}")

@@ -62,6 +62,12 @@ class Solver(Options):
 
     has_inner_loop: ClassVar[bool] = False
 
+    any_start: ClassVar[bool] = True
+    """False for a peer that can start only from zero."""
+
+    library: ClassVar[str | None] = None
+    """The distribution that a peer comes from."""
+
     _seed: int = PrivateAttr(default=0)
     _tol: float = PrivateAttr(default=0.0)
     _threads: int = PrivateAttr(default=1)
@@ -78,6 +84,14 @@ class Solver(Options):
     def needs(self) -> set[Trait]:
         """What the problem must offer, beyond a gradient and a prox."""
         return set()
+
+    @classmethod
+    def check_installed(cls) -> None:
+        """Raise an `InputError` that says what to install, if the solver needs something absent."""
+
+    def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
+        """The solver to time from x. It is off the clock, so it may do none of the solving."""
+        return self
 
     def rng(self) -> np.random.Generator:
         """A new generator from the run's seed, independent of the run's data and start."""

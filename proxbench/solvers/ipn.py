@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Generator, Iterator
+from math import inf
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -123,11 +124,13 @@ class Ipn(Solver):
         """Algorithm 4, until (5) holds."""
         dual = DualNewton(model, warm, self.precondition, self.recycle)
         bound, steps = (self.mu_2 or self.mu_1) / 2 * power, 0
-        while dual.error() > bound * norm(dual.d):
+        noise, lowest, idle = 1e-9 * norm(model.centre.gradient), inf, 0
+        while (error := dual.error()) > bound * norm(dual.d):
+            lowest, idle = min(lowest, error), idle + (lowest <= error < noise)
             size = norm(dual.gradient)
             accuracy = min(self.beta_bar, size * min(size, 1.0) ** self.beta_hat)
             steps += 1
-            if steps > self.max_newton or not dual.armijo_step(
+            if steps > self.max_newton or idle > 3 or not dual.armijo_step(
                 accuracy, self.max_cg, self.gamma, self.beta_tilde
             ):
                 yield Tally("models left short of test (5)")

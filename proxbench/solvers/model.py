@@ -26,6 +26,10 @@ class Model:
     D: Vector
     mu: float
 
+    def image(self, d: Vector) -> Vector:
+        """dz = A d."""
+        return self.problem.operator.matvec(d)
+
     def gradient(self, d: Vector, dz: Vector) -> Vector:
         """The gradient of the smooth part of q at x + d, given dz = A d."""
         gradient = plus(self.problem.operator.rmatvec(self.D * dz), self.mu, d)
@@ -50,7 +54,7 @@ class Model:
 
     def towards(self, y: Vector) -> Direction:
         d = y - self.centre.x
-        return self.along(d, self.problem.operator.matvec(d))
+        return self.along(d, self.image(d))
 
     def moved(self, direction: Direction, alpha: float) -> Point:
         """The point x + alpha d. Its A x is updated, which spares a product."""

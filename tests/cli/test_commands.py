@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from proxbench.data.catalog import CATALOG
-from proxbench.experiment.config import shipped_configs
+from proxbench.experiment.extends import shipped_configs
 from proxbench.solvers import SOLVERS
 from tests.support import TINY, write
 

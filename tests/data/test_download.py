@@ -2,14 +2,16 @@ import bz2
 import gzip
 import hashlib
 import os
+import ssl
 from pathlib import Path
 
 import numpy as np
 import pytest
+import trustme
 
 from proxbench.data.catalog import CATALOG, Entry, File, download_folder
 from proxbench.data.download import addresses
-from tests.support import ROOT, csv_rows, write
+from tests.support import ROOT, Mirror, csv_rows, write
 
 TEXT = b"1 1:1 3:2\n-1 2:1\n"
 
@@ -119,3 +121,16 @@ def test_real_files_pass_their_pinned_checks(need, cli, mirror, monkeypatch, nam
     monkeypatch.setenv("PROXBENCH_DATA", "empty")
     assert "warning" not in cli("data", "fetch", name).err
     assert sorted(mirror.requests) == sorted(mirror.files)
+
+
+def test_a_refused_certificate(cli, toy, monkeypatch):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    trustme.CA().issue_cert("127.0.0.1").configure_cert(context)
+    server = Mirror()
+    server.socket, server.files["/pinned"] = context.wrap_socket(server.socket, True), TEXT
+    monkeypatch.setenv("PROXBENCH_MIRROR", address := server.address.replace("http", "https"))
+    with server:
+        error = cli("data", "fetch", "pinned", status=2).err
+    assert f"{address}/binary/pinned: the server's certificate was refused" in error
+    assert "put it in" in error
+    assert not server.requests

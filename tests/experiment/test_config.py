@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from proxbench.experiment.config import load_plan, shipped_configs
+from proxbench.experiment.config import load_plan
+from proxbench.experiment.extends import shipped_configs
 from tests.support import TINY, write
 
 BASE = "data: {name: wdbc}\nsolvers: [fista]\n"
@@ -97,6 +98,12 @@ FAULTS = [
     (BASE + "penalty: {l1: {per_sample: 1, of_max: 1}}", "a weight is a number"),
     (BASE + "penalty: l1", "expected key: value pairs"),
     (BASE + "start: {gaussian: big}", "start.gaussian.scale: should be a valid number"),
+    (BASE + "penalty: {group: {weight: 1}}", "give either size"),
+    (BASE + "penalty: {group: {weight: 1, groups: [[0, 0]]}}", "lists a coordinate twice"),
+    (BASE + "table: [objectve]", "line 3: table.0: unknown column 'objectve'; did you mean"),
+    (BASE + "plots: [{x: tol, y: gap}]", "line 3: plots.0.y: against tol, unknown measure"),
+    (BASE + "extends: colon-cancr", "line 3: extends: there is no file"),
+    ("extends: bad.yaml", "in a circle"),
     (BASE + "trials: 0", "line 3: trials"),
     (BASE + "trials: 100001", "more than 100,000 runs"),
     (BASE + f"tol: {[1] * 999}\nstart: {['zeros'] * 999}\nseed: {[1] * 999}", "100,000 runs"),
@@ -135,3 +142,45 @@ def test_shipped_configs_load(name):
     plan = load_plan(shipped_configs()[name])
     assert plan.name == name
     assert plan.description
+
+
+def test_extends_adds_solvers_replaces_other_keys_and_keeps_paths():
+    write(
+        "lab/base.yaml",
+        "name: base\ndata: {path: d}\nsolvers: fista\n"
+        "problems: [{}, {tol: 1, loss: squared, solvers: [cgd]}]",
+    )
+    plan = plan_of("extends: lab/base.yaml\nsolvers: [irpn]\ntol: 1e-3")
+    assert plan.name == "example"
+    assert [run.solver.name for run in plan.runs] == ["fista", "irpn", "cgd", "irpn"]
+    assert {run.tol for run in plan.runs} == {1e-3}
+    assert plan.runs[0].problem.data.files(Path()) == [Path("lab/d").absolute()]
+
+
+def test_a_fault_in_an_extended_config_is_placed_there(cli):
+    write("base.yaml", BASE + "tol: -1")
+    assert (
+        "base.yaml, line 3: tol" in cli("run", write("e.yaml", "extends: base.yaml"), status=2).err
+    )
+
+
+def test_solvers_may_be_spelt_as_their_papers_spell_them():
+    plan = plan_of("data: wdbc\nsolvers: [SEP-QN, IRPN, newGLMNET, IRPN-WS]")
+    assert [run.solver.name for run in plan.runs] == ["sepqn", "irpn", "newglmnet", "irpn_ws"]
+
+
+@pytest.mark.parametrize(
+    ("groups", "members"),
+    [
+        ("size: 3", [[0, 1, 2], [3, 4]]),
+        ("size: 3, count: 2", [[0, 1, 2], [2, 3, 4]]),
+        ("groups: [[4, 0], [1]]", [[4, 0], [1]]),
+    ],
+)
+def test_penalties_add_up(groups, members):
+    write("d", "1 1:2\n-1 5:3\n")
+    terms = f"l1: 1, l2: 2, fused: {{per_sample: 6}}, group: {{weight: 4, {groups}}}"
+    (run,) = plan_of(f"data: {{path: d}}\nsolvers: fista\npenalty: {{{terms}}}").runs
+    x, size = np.array([1.0, -2, 3, 0, 5]), np.linalg.norm
+    expected = 11 + 2 * size(x) + 3 * 16 + 4 * sum(size(x[group]) for group in members)
+    assert run.problem.build(run.problem.load(0)).penalty.value(x) == pytest.approx(expected)

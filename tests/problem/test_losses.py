@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from sklearn.metrics import log_loss, mean_squared_error
 
-from proxbench import Logistic, Loss, Squared
+from proxbench import Logistic, Loss, Squared, StudentT
 
 getcontext().prec = 80
 B = np.array([1.0, -1, -1, 1, 1])
@@ -13,6 +13,7 @@ Z = np.array([0.3, -2.0, 4.0, -0.1, 0.0])
 EXACT = {
     Logistic: lambda z, b: (1 + (-b * z).exp()).ln() / 5,
     Squared: lambda z, b: (z - b) ** 2 / 5,
+    StudentT: lambda z, b: (1 + 4 * (z - b) ** 2).ln(),
 }
 
 

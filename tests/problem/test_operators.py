@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from proxbench import L1, InputError, Logistic, Problem, Squared, solve
+from proxbench import L1, InputError, Logistic, PartialDct, Problem, Squared, solve
 from proxbench.problem import Matrix
 from tests.support import random_data
 
@@ -86,9 +86,24 @@ def test_norm_at_extreme_scales(scale):
         (lambda: Problem(np.eye(2), Squared([1, 2, 3])), "2 rows, but there are 3 labels"),
         (lambda: Problem(np.eye(2), [1, -1], 0.1), "a matrix, a Loss and a Penalty"),
         (lambda: Logistic([1, 2, 3]), "two classes"),
+        (lambda: PartialDct(4, [1, 1]), "distinct"),
+        (lambda: PartialDct(4, [4]), "from 0 to 3"),
         (lambda: L1(-1), "at least 0"),
     ],
 )
 def test_bad_input_names_its_cause(build, cause):
     with pytest.raises(InputError, match=cause):
         build()
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 12, 16, 40, 1024])
+def test_the_partial_dct_is_rows_of_the_cosine_matrix(n):
+    rng = np.random.default_rng(n)
+    k, j = np.mgrid[:n, :n]
+    full = np.sqrt(np.where(k == 0, 1, 2) / n) * np.cos(np.pi * k * (2 * j + 1) / (2 * n))
+    for rows in (rng.permutation(n), rng.permutation(n)[: n // 8 + 1]):
+        operator, x, v = PartialDct(n, rows), rng.normal(size=n), rng.normal(size=rows.size)
+        assert_allclose(operator.matvec(x), full[rows] @ x, atol=1e-11)
+        assert_allclose(operator.rmatvec(v), full[rows].T @ v, atol=1e-11)
+        assert operator.transposed_norm(v) == pytest.approx(np.linalg.norm(full[rows].T @ v))
+        assert operator.norm_squared() == pytest.approx(np.linalg.norm(full[rows], 2) ** 2)

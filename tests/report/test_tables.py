@@ -1,11 +1,14 @@
 import json
+import os
 import re
+from pathlib import Path
+from statistics import fmean, stdev
 
 import pytest
 
 from proxbench.report.table import Table, as_latex, as_markdown, as_text
 from proxbench.report.text import latex, markdown, scientific, significant
-from tests.support import TINY, csv_rows, write
+from tests.support import TINY, csv_rows, spawn, write
 
 SOLVERS = "solvers: [fista, irpn: {rho: [0, 1]}]\ntol: [1e-4, 2.5e-7]\n"
 TABLE = Table("c", [["k"], *([f"col{j}"] for j in range(9))], [[["r", *["1.20"] * 9]]], 1, ["n"])
@@ -83,3 +86,33 @@ def test_names_stay_text(cli):
     assert latex(r"_$\{%&#") == r"\_\$\textbackslash{}\{\%\&\#"
     assert markdown("<b>|*a_b_") == r"&lt;b&gt;\|\*a_b\_"
     assert cli("plot").out.count("results/@x/plots/") == 2
+
+
+def test_a_table_by_problem_has_means_spreads_and_marks(cli):
+    text = TINY + "solvers: [irpn, fista]\ntrials: 3\nlimits: {iterations: 20}\n"
+    out = cli("run", write("e.yaml", text + "table: [objective, zero_share]")).out
+    irpn = [float(row["objective"]) for row in csv_rows(cli("table", "--format", "csv").out)[::2]]
+    assert f"{significant(fmean(irpn), 7)} +- {significant(stdev(irpn), 2)}" in out
+    assert "3 of 3 trials stopped at the iteration limit" in out
+    assert "zeros (%)" in out
+    assert "evaluations" in cli("table", "--columns", "ops,evaluations").out
+    assert "did you mean 'nnz'" in cli("table", "--columns", "nzz", status=2).err
+
+
+def test_times_from_two_machines_get_a_warning(cli, rows):
+    assert "Warning" not in cli("table").out
+    path = next(Path("results/e/runs").glob("*.json"))
+    record = json.loads(path.read_text())
+    record["provenance"]["machine"] = "another"
+    path.write_text(json.dumps(record))
+    assert "not comparable, since they come from 2 machines" in cli("table").out
+    assert "not comparable" in cli("table", "--format", "csv").err
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_a_terminal_that_is_not_utf_8(cli, encoding):
+    cli("run", write("e.yaml", TINY + SOLVERS + "name: 試験"))
+    done = spawn("table", env=os.environ | {"PYTHONIOENCODING": encoding})
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.isascii()
+    assert "FISTA" in done.stdout

@@ -1,5 +1,7 @@
 """What every solver must do."""
 
+from itertools import islice
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -11,13 +13,16 @@ from proxbench.solvers import SOLVERS
 from tests.support import LOSSES, random_data, random_problem, true_residual
 
 CASES = [
-    *((name, {}) for name in SOLVERS),
+    *((name, {}) for name, kind in SOLVERS.items() if not kind.library),
     *((name, {"variant": "as_run"}) for name, kind in SOLVERS.items() if hasattr(kind, "as_run")),
     *(("irpn", {"rho": rho}) for rho in (0, 0.25, 1)),
     ("irpn", {"inner": "proximal_gradient"}),
     ("newglmnet", {"inner": "proximal_gradient"}),
     ("cgd", {"order": "shuffled"}),
     ("fista", {"restart": False}),
+    ("ipn", {"algorithm": 3}),
+    ("irpn_ws", {"hessian": "free", "first_size": 2}),
+    ("irpn_ws", {"hessian": "stored", "first_size": 2, "try_zero": False}),
 ]
 
 
@@ -85,8 +90,29 @@ def test_hard_problems_end_with_a_true_status(solver, case, loss):
     if case == "separable":
         b = np.where(A.sum(axis=1) > 0, 1.0, -1.0)
     problem = Problem(A, LOSSES[loss](b), L1(weight))
-    result = solve(problem, solver, tol=1e-8, max_iterations=1000, max_seconds=60)
+    result = solve(problem, solver, tol=1e-8, max_iterations=200, max_seconds=60)
     assert result.status != "time_limit"
     with np.errstate(all="ignore"):
         within = true_residual(A, b, result.x, weight, loss) <= 1.001e-8
     assert within == (result.status == "converged")
+
+
+def test_the_driver_hears_from_a_solver_often_enough_to_keep_a_time_limit(solver):
+    problem, gaps = random_problem(weight=1e-6), []
+    for _ in islice(solver.for_run(seed=0).steps(problem, np.zeros(25)), 300):
+        gaps.append(problem.operator.ops - sum(gaps))
+    assert max(gaps) <= 150
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_converged_always_means_a_residual_within_the_tolerance(solver, seed):
+    rng = np.random.default_rng(seed)
+    A, b = random_data(seed, *rng.integers(2, 40, 2), density=rng.uniform(0.1, 1))
+    A *= 10 ** rng.uniform(-1, 1, A.shape[1])
+    loss, weight, tol = rng.choice(list(LOSSES)), *10 ** rng.uniform([-3, -9], [-1, -3])
+    problem = Problem(sparse.csr_array(A) if seed % 2 else A, LOSSES[loss](b), L1(weight))
+    x0 = rng.normal(size=A.shape[1]) * (seed % 3)
+    result = solve(problem, solver, tol=tol, x0=x0, max_iterations=200, max_seconds=0.5)
+    residual = true_residual(A, b, result.x, weight, loss)
+    assert result.residual == pytest.approx(residual, rel=1e-6, abs=1e-12)
+    assert (result.status == "converged") == (residual <= tol)

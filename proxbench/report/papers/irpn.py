@@ -44,7 +44,8 @@ class IrpnPaper(Paper):
         gap = abs(ours / int(published) - 1)
         return "exact" if gap == 0 else "close" if gap <= 0.05 else "differs"
 
-    def explain(self, row: Row, measure: str, ours: float, outcome: Outcome) -> str | None:
+    def explain(self, row: Row, measure: str, ours: float, trials: list[Outcome]) -> str | None:
+        outcome = trials[0]
         if outcome.record.settings["options"]["variant"] != "as_run":
             return "This run follows the paper's text. Its tables come from variant as_run."
         if set(outcome.cell.options) - {"variant", "rho"}:

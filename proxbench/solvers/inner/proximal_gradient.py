@@ -1,33 +1,47 @@
 """Accelerated proximal gradient on a quadratic model: it needs only products and a prox."""
 
 from math import inf, sqrt
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from proxbench.problem import Vector
+from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import EPSILON, norm
-from proxbench.solvers.model import Model
+
+
+class Quadratic(Protocol):
+    """A model whose derivatives along a step d follow from a linear image of d."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def centre(self) -> Point: ...
+
+    def image(self, d: Vector) -> Vector: ...
+
+    def gradient(self, d: Vector, image: Vector, /) -> Vector: ...
+
+    def curvature(self, d: Vector, image: Vector, /) -> float: ...
 
 
 class _Iterate(NamedTuple):
     """All three are affine in y, so an extrapolated point costs no product."""
 
     y: Vector
-    dz: Vector  # A (y - x)
+    dz: Vector  # the image of y - x
     gradient: Vector
 
 
 class ProximalGradient:
     """FISTA with gradient restarts. The step follows the curvature met, so |H| is not needed."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Quadratic) -> None:
         self._model = model
         self.y, gradient = model.centre.x, model.centre.gradient
-        self._current = self._ahead = _Iterate(self.y, np.zeros_like(model.D), gradient)
         self._t = 1.0
         probe = model.problem.penalty.residual(self.y, gradient)
-        self._lipschitz = self._rayleigh(probe, model.problem.operator.matvec(probe)) or 1.0
+        image = model.image(probe)
+        self._current = self._ahead = _Iterate(self.y, 0 * image, gradient)
+        self._lipschitz = self._rayleigh(probe, image) or 1.0
 
     def _rayleigh(self, d: Vector, dz: Vector) -> float:
         length = norm(d)
@@ -42,7 +56,7 @@ class ProximalGradient:
             if not EPSILON * norm(y) < norm(move) < inf:
                 return False
             d = y - model.centre.x
-            dz = model.problem.operator.matvec(d)
+            dz = model.image(d)
             curvature = self._rayleigh(move, dz - ahead.dz)
             if not curvature > 1.001 * self._lipschitz:
                 break

@@ -1,0 +1,29 @@
+description: Table 2 of Zhao and Zhang, for its four large sets. Reading epsilon takes about 20 GB.
+loss: logistic
+tol: 1e-7
+solvers: [sepqn]
+table: [objective, outer, test_error, zero_share, seconds]
+plots: [{x: seconds}]
+limits: {seconds: 3600}
+# The paper does not say which rows of real-sim and epsilon it trained on. These take the first.
+problems:
+  - data: {name: gisette, test: true, bias: true}
+    penalty:
+      - {l1: {per_sample: 4}}
+      - {l2: {per_sample: 4}}
+      - {l1: {per_sample: 4}, l2: {per_sample: 0.8}}
+  - data: {name: rcv1, test: true, bias: true}
+    penalty:
+      - {l1: {per_sample: 0.25}}
+      - {l2: {per_sample: 0.25}}
+      - {l1: {per_sample: 0.25}, l2: {per_sample: 0.05}}
+  - data: {name: real-sim, head: 57848, bias: true}
+    penalty:
+      - {l1: {per_sample: 1}}
+      - {l2: {per_sample: 5}}
+      - {l1: {per_sample: 1}, l2: {per_sample: 1}}
+  - data: {name: epsilon, head: 300000, bias: true}
+    penalty:
+      - {l1: {per_sample: 2}}
+      - {l2: {per_sample: 2}}
+      - {l1: {per_sample: 2}, l2: {per_sample: 0.4}}

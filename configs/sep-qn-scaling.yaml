@@ -1,0 +1,15 @@
+description: Figure 2 of Zhao and Zhang, time against features, samples and penalty terms.
+loss: logistic
+penalty: {l1: {per_sample: 2}, fused: {per_sample: 2}}
+tol: 1e-6
+solvers: [sepqn]
+table: [objective, outer, inner, seconds]
+limits: {seconds: 3600}
+plots: [{x: columns}, {x: head}, {x: count}]
+problems:
+  - data: {name: gisette, bias: true, columns: [500, 1000, 2000, 3000, 4000, 5000]}
+  - data: {name: epsilon, bias: true, head: [50000, 100000, 200000, 300000, 400000]}
+  - data: {name: epsilon, bias: true, head: 300000}
+    penalty:  # the paper does not state its groups
+      l1: {per_sample: 2}
+      group: {weight: {per_sample: 2}, size: 20, count: [10, 25, 50, 75, 100]}

@@ -1,0 +1,86 @@
+"""The `solvers` section of a config."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from proxbench.errors import InputError
+from proxbench.experiment.grid import each
+from proxbench.options import OptionError, Place, name_and_options, validated
+from proxbench.solvers import SOLVERS, Solver, plain_name, solver_class
+from proxbench.solvers.plugins import Plugin, package_fingerprint, read_plugin
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """A solver with its options, and where its code comes from."""
+
+    solver: Solver
+    given: dict[str, Any]
+    """The options that the config sets."""
+    code: str
+    """A fingerprint of that code, if it is not proxbench's own."""
+    plugin: Plugin | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker cannot import a plugin's class by name, so it is sent the source."""
+        options = {name: getattr(self.solver, name) for name in self.solver.model_fields_set}
+        return _rebuilt, (self.solver.name, options, self.given, self.plugin)
+
+
+def _rebuilt(
+    name: str, options: dict[str, Any], given: dict[str, Any], plugin: Plugin | None
+) -> Entrant:
+    kind = plugin.load() if plugin else solver_class(name)
+    return Entrant(kind(**options), given, _code(kind, plugin), plugin)
+
+
+def _code(kind: type[Solver], plugin: Plugin | None) -> str:
+    if plugin:
+        return plugin.fingerprint
+    if kind not in SOLVERS.values():
+        return package_fingerprint(kind)
+    return f"{kind.library} {version(kind.library)}" if kind.library else ""
+
+
+def entrants(entries: Any, folder: Path) -> Iterator[Entrant]:
+    listed = isinstance(entries, list)
+    plugins: dict[str, Plugin] = {}
+    for index, entry in enumerate(entries if listed else [entries]):
+        place: Place = ("solvers", index) if listed else ("solvers",)
+        for value in each(entry):
+            plugin = None
+            try:
+                if isinstance(value, dict) and "plugin" in value:
+                    reference = str(value["plugin"])
+                    plugins[reference] = plugin = plugins.get(reference) or read_plugin(
+                        reference, folder
+                    )
+                    kind, options, where = _plugin_class(plugin), _plugin_options(value), place
+                else:
+                    name, options = name_and_options(value, ())
+                    kind, where = solver_class(name), (*place, name)
+                kind.check_installed()
+            except InputError as error:
+                raise OptionError(place, str(error)) from None
+            solver = validated(kind, options, where)
+            given = solver.model_dump(mode="json", include=set(options))
+            yield Entrant(solver, given, _code(kind, plugin), plugin)
+
+
+def _plugin_class(plugin: Plugin) -> type[Solver]:
+    kind = plugin.load()
+    if plain_name(kind.name) in SOLVERS:
+        raise InputError(
+            f"{plugin.class_name} is named '{kind.name}', as a built-in solver is; rename the "
+            "class, or give it another `name`"
+        )
+    return kind
+
+
+def _plugin_options(entry: dict[str, Any]) -> dict[str, Any]:
+    """They stand beside `plugin`, or under `options`."""
+    options = {key: value for key, value in entry.items() if key != "plugin"}
+    return options.pop("options") | options if isinstance(options.get("options"), dict) else options

@@ -1,0 +1,80 @@
+"""Finds a config, and merges it with the one that it extends."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from proxbench.errors import InputError, unknown
+from proxbench.experiment.document import Items, Section, read_document
+from proxbench.files import shipped
+
+MAX_CHAIN = 10
+
+
+def shipped_configs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("configs").glob("*.yaml"))}
+
+
+def find_config(name: str, beside: Path | None = None) -> Path:
+    """The file at this path, or else the shipped config of this name."""
+    path, known = Path(os.path.expanduser(name)), shipped_configs()  # noqa: PTH111
+    path = beside.parent / path if beside else path
+    if os.path.isfile(path):  # noqa: PTH113
+        return path
+    if (stem := name.removeprefix("configs/").removesuffix(".yaml")) in known:
+        return known[stem]
+    raise InputError(f"there is no file {name}, and {unknown('shipped config', stem, known)}")
+
+
+def read_config(path: Path, depth: int = 0) -> Section:
+    """Under `extends`, solvers are added to the other config's, and any other key replaces its."""
+    own = read_document(path)
+    if "extends" not in own:
+        return own
+    where, name = own.lines["extends"], own.pop("extends")
+    try:
+        if not isinstance(name, str):
+            raise InputError(f"expected the name or the path of one config, got {name!r}")
+        if depth == MAX_CHAIN:
+            raise InputError(f"the configs extend each other in a circle, or over {MAX_CHAIN} deep")
+        other = find_config(name, path)
+    except InputError as error:
+        raise InputError(f"{where}: extends: {error}") from None
+    base = read_config(other, depth + 1)
+    if other.parent.resolve() != path.parent.resolve():
+        _anchor(base, other.parent.absolute())
+    for key in ("name", "description"):
+        base.pop(key, None)
+    entries = base.get("problems") if "problems" not in own else None
+    for entry in entries if isinstance(entries, list) else []:
+        if isinstance(entry, Section):
+            for key in own.keys() - {"name", "solvers"}:
+                entry.pop(key, None)
+            if "solvers" in entry and "solvers" in own:
+                entry["solvers"] = _solvers_of(entry, own)
+    merged = base.overridden_by(own)
+    if "solvers" in base and "solvers" in own:
+        merged["solvers"] = _solvers_of(base, own)
+    return merged
+
+
+def _solvers_of(*sections: Section) -> Items:
+    solvers = Items()
+    solvers.lines = []
+    for section in sections:
+        listed = isinstance(value := section["solvers"], Items)
+        solvers += value if listed else [value]
+        solvers.lines += value.lines if listed else [section.lines["solvers"]]
+    return solvers
+
+
+def _anchor(value: Any, folder: Path, key: str = "") -> Any:
+    """Make the paths in a config absolute, since it will be read from another folder."""
+    if isinstance(value, dict):
+        value.update({name: _anchor(item, folder, name) for name, item in value.items()})
+    elif isinstance(value, list):
+        value[:] = [_anchor(item, folder, key) for item in value]
+    elif isinstance(value, str) and key in ("path", "test", "plugin"):
+        anchored = folder / os.path.expanduser(value)  # noqa: PTH111
+        return str(anchored) if key != "test" or anchored.exists() else value
+    return value

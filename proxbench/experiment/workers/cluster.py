@@ -1,0 +1,163 @@
+"""Runs on a Dask cluster, whose workers need share no disk with the client.
+
+A worker that lacks a data file says so, and is sent it. Nothing is scattered in advance, so workers
+may join or die at any time.
+"""
+
+import logging
+import threading
+from collections import Counter, deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+from uuid import uuid4
+
+from proxbench.console import say
+from proxbench.data.catalog import File
+from proxbench.errors import InputError
+from proxbench.experiment.measure import Job, failure
+from proxbench.experiment.progress import RunProgress
+from proxbench.experiment.records import Record
+from proxbench.experiment.store import Arrays
+from proxbench.experiment.workers import BENCH, Executor, Finished
+from proxbench.files import cache_folder, sha256
+
+CONNECT_SECONDS = 10
+CHUNK_BYTES = 2**25
+MAX_SENDS = 10
+
+_TURN = threading.Lock()
+"""A worker with several threads still does one run at a time, or their clocks would be spoilt."""
+
+
+class _Answer(NamedTuple):
+    worker: str
+    outcome: tuple[Record, Arrays] | None
+    lacking: list[int]
+    """Which of the job's files the worker needs first."""
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask, from the 'cluster' extra: pip install '.[cluster]' in "
+            "proxbench's folder"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"could not reach a Dask scheduler at {address}: {error}") from None
+    try:
+        yield partial(_on_cluster, client)
+    finally:
+        client.close(timeout=CONNECT_SECONDS)
+
+
+def _host(worker: str) -> str | None:
+    return urlsplit(worker).hostname
+
+
+def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finished]:
+    from distributed import KilledWorker, as_completed
+
+    BENCH.clear()
+    if jobs and not client.nthreads():
+        say("Waiting for a worker to join the cluster")
+    waiting, futures = deque(jobs), as_completed(loop=client.loop)
+    running: dict[Any, Job] = {}
+    sends: Counter[str] = Counter()
+    crowds: Counter[str | None] = Counter()
+    while waiting or running:
+        workers = client.nthreads()
+        crowds |= Counter(map(_host, workers))
+        # Few are handed over at a time, in order, so that each worker meets a data set once.
+        while waiting and len(running) < len(workers) + 1:
+            job = waiting.popleft()
+            hashes = [sha256(file) for file in job.files]
+            running[future := client.submit(_attempt, job, hashes, key=f"run-{uuid4().hex}")] = job
+            futures.add(future)
+        job = running.pop(future := next(futures))
+        try:
+            answer = future.result()
+        except KilledWorker:
+            yield Finished(job, failure(job, "several workers in a row died during this run"), {})
+            continue
+        except Exception as error:
+            raise InputError(
+                f"the cluster could not do a run: {error}. Finished runs are kept, and the same "
+                "command does the rest"
+            ) from None
+        if answer.outcome:
+            record, arrays = answer.outcome
+            yield Finished(job, record, arrays, min(len(jobs), crowds[_host(answer.worker)] or 1))
+            continue
+        sends[job.key] += 1
+        if sends[job.key] > MAX_SENDS + len(workers):
+            raise InputError(
+                f"the workers cannot keep a copy of {job.files[0]}; is their disk full?"
+            )
+        for index in answer.lacking:
+            _send(client, answer.worker, job.files[index])
+        waiting.appendleft(job)
+
+
+def _send(client: Any, worker: str, path: Path) -> None:
+    digest = sha256(path)
+    # A worker that dies meanwhile needs nothing more.
+    with suppress(OSError), path.open("rb") as stream:
+        if client.run(_has_copy, digest, path.name, workers=[worker]).get(worker):
+            return
+        part = f".{uuid4().hex}.part"
+        for chunk in iter(partial(stream.read, CHUNK_BYTES), b""):
+            client.run(_receive, part, chunk, workers=[worker])
+        client.run(_keep, part, digest, path.name, workers=[worker])
+
+
+# What follows runs on the workers.
+
+
+def _copy(digest: str, name: str) -> Path:
+    return cache_folder("received") / f"{digest[:32]}-{name}"
+
+
+def _has_copy(digest: str, name: str) -> bool:
+    return _copy(digest, name).is_file() and sha256(_copy(digest, name)) == digest
+
+
+def _receive(part: str, chunk: bytes) -> None:
+    with (cache_folder("received") / part).open("ab") as stream:
+        stream.write(chunk)
+
+
+def _keep(part: str, digest: str, name: str) -> None:
+    (cache_folder("received") / part).replace(_copy(digest, name))
+
+
+def _own(digest: str, name: str) -> Path | None:
+    """A file that was sent, or the worker's own copy of a named set."""
+    if _has_copy(digest, name):
+        return _copy(digest, name)
+    found = File((name,), 0).find()
+    return found if found and sha256(found) == digest else None
+
+
+def _attempt(job: Job, hashes: list[str]) -> _Answer:
+    from distributed import get_worker
+
+    worker = get_worker().address
+    if job.run.key(job.data_hash) != job.key:
+        raise InputError(
+            f"the worker at {worker} has another version of proxbench or of the solver"
+        )
+    files = [_own(digest, file.name) for digest, file in zip(hashes, job.files, strict=True)]
+    if lacking := [index for index, file in enumerate(files) if file is None]:
+        return _Answer(worker, None, lacking)
+    with _TURN:
+        return _Answer(worker, BENCH.measure(job._replace(files=tuple(filter(None, files)))), [])

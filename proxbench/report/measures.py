@@ -1,0 +1,49 @@
+"""The measures that a table can show or a plot can draw, with their headings and their text."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from proxbench.experiment.records import Record
+from proxbench.report.text import scientific, significant
+
+
+class Measure(NamedTuple):
+    heading: str
+    text: Callable[[float], str]
+
+
+def _count(value: float) -> str:
+    return f"{value:.0f}" if value == round(value) or value >= 100 else f"{value:.1f}"
+
+
+def _three_digits(value: float) -> str:
+    return significant(value, 3)
+
+
+MEASURES = {
+    **{name: Measure(name, _count) for name in ("outer", "inner", "ops", "evaluations")},
+    "seconds": Measure("time (s)", _three_digits),
+    "ratio": Measure("time / best peer", _three_digits),
+    "objective": Measure("objective", lambda value: significant(value, 7)),
+    "residual": Measure("residual", lambda value: scientific(value, 1)),
+    "nnz": Measure("non-zeros", _count),
+    "zero_share": Measure("zeros (%)", "{:.2f}".format),
+    "test_error": Measure("test error (%)", "{:.2f}".format),
+    "order": Measure("order", "{:.2f}".format),
+}
+
+
+def in_percent(name: str, record: Record) -> bool:
+    return name == "zero_share" or (name == "test_error" and record.settings["loss"] == "logistic")
+
+
+def measure_of(name: str, record: Record) -> Measure:
+    if name == "test_error" and not in_percent(name, record):
+        return Measure("test MSE", _three_digits)
+    return MEASURES[name]
+
+
+def value_of(name: str, record: Record) -> float | None:
+    """The measure in the unit of its heading."""
+    value: float | None = getattr(record, name)
+    return 100 * value if value and in_percent(name, record) else value

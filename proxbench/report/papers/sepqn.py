@@ -1,0 +1,58 @@
+"""Table 2 of Zhao and Zhang."""
+
+from functools import cached_property
+
+from proxbench.experiment.store import Outcome
+from proxbench.report.published import Paper, Row, Verdict
+
+_TRAINING_ROWS = {"mushrooms": 4_062, "real-sim": 57_848, "epsilon": 300_000}
+_NAMES = {"test_error_percent": "test_error", "zero_percent": "zero_share"}
+
+
+class SepQnPaper(Paper):
+    citation = "Zhao and Zhang"
+    file = "sep-qn-table-2.csv"
+    judged = ("objective",)
+    shown = ("seconds", "test_error", "zero_share")
+    rule = (
+        "An objective is exact if it rounds to the paper's, and close within 1e-4. The paper's "
+        "zeros are those of an early iterate, not of the optimum."
+    )
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return [{_NAMES.get(key, key): text for key, text in row.items()} for row in super().rows]
+
+    def row_for(self, outcome: Outcome) -> Row | None:
+        settings = outcome.record.settings
+        if (outcome.cell.solver, settings["loss"]) != ("sepqn", "logistic"):
+            return None
+        data = {key: value for key, value in settings["data"].items() if key != "test"}
+        penalty = {k: w for k, w in settings["penalty"].items() if w not in (0, {"per_sample": 0})}
+        for row in self.rows:
+            name = row["data"].removesuffix(".binary")
+            head = {"head": _TRAINING_ROWS[name]} if name in _TRAINING_ROWS else {}
+            weights = {term: float(row[f"{term}_per_sample"]) for term in ("l1", "l2")}
+            wanted = {term: {"per_sample": weight} for term, weight in weights.items() if weight}
+            if (data, penalty) == ({"name": name, "bias": True, **head}, wanted):
+                return row
+        return None
+
+    def verdict(self, ours: float, published: str) -> Verdict:
+        if f"{ours:.4f}" == published:
+            return "exact"
+        return "close" if abs(ours - float(published)) <= 1e-4 else "differs"
+
+    def explain(self, row: Row, measure: str, ours: float, trials: list[Outcome]) -> str | None:
+        if self.verdict(ours, row[measure]) != "differs":
+            return None
+        if trials[0].cell.tol > 1e-6:
+            return "This run's tolerance is too loose to settle four decimals."
+        if row["data"] in ("real-sim", "epsilon"):
+            return "The paper does not say which rows it trained on. Ours are the first."
+        if (row["data"], row["l2_per_sample"]) == ("w8a", "0"):
+            return (
+                "The paper's value lies below the optimum, so it is a misprint: an l1 weight of "
+                "0.5 per sample, not 2, gives 0.0473."
+            )
+        return None

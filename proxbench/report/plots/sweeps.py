@@ -1,0 +1,78 @@
+"""Figures of a measure against a swept setting, such as time against delta."""
+
+import json
+from collections.abc import Iterator
+from statistics import fmean, stdev
+
+import numpy as np
+
+from proxbench.experiment.naming import flattened
+from proxbench.experiment.records import Axes
+from proxbench.experiment.store import Experiment, Outcome
+from proxbench.experiment.views import numbers_in, setting_named
+from proxbench.report.measures import measure_of, value_of
+from proxbench.report.plots.chart import Chart, Line
+from proxbench.report.plots.styles import Styles
+from proxbench.report.series import grouped, series_of, symbol
+from proxbench.report.text import joined
+
+_AXIS_NAMES = {"head": "samples", "columns": "features", "count": "groups", "size": "group size"}
+
+
+def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
+    """One for each problem, or for each family of problems that differ only in the setting."""
+
+    def swept(run: Outcome) -> float | None:
+        return setting_named(axes.x, numbers_in(run.record.settings))
+
+    def family(run: Outcome) -> str:
+        shared = {
+            k: v for k, v in run.record.settings.items() if k not in ("solver", "options", "seed")
+        }
+        rest = {k: v for k, v in flattened(shared).items() if not f".{k}".endswith(f".{axes.x}")}
+        return json.dumps(rest, sort_keys=True)
+
+    option = axes.x.removeprefix("options.")
+    having = [run for run in experiment.outcomes if swept(run) is not None]
+    for outcomes in grouped(having, family).values():
+        if len(values := {swept(run) or 0.0 for run in outcomes}) < 2:
+            continue
+        lines, styles = [], Styles()
+        for series in series_of(outcomes, ignoring=option):
+            measured = [run for run in series.outcomes if value_of(axes.y, run.record) is not None]
+            if points := grouped(measured, lambda run: swept(run) or 0.0):
+                x, y, spread, short = np.array(
+                    [_point(x, points[x], axes.y) for x in sorted(points)]
+                ).T
+                label = joined(", ", series.heading)
+                lines.append(Line(label, styles.next(series.solver), x, y, spread, short > 0))
+        if not lines:
+            continue
+        title, end = _common_label(outcomes), axes.x.rpartition(".")[2]
+        log_x = max(values) >= 100 * min(values) > 0
+        top = 1.08 * max(float(np.add(line.y, line.spread).max()) for line in lines)  # type: ignore[arg-type]
+        crossed = any(np.any(line.unfinished) for line in lines)
+        yield Chart(
+            f"{title}-{axes.y}-{end}",
+            title + " (crossed: short of the tolerance)" * crossed,
+            _AXIS_NAMES.get(end) or symbol(end),
+            measure_of(axes.y, outcomes[0].record).heading,
+            lines,
+            log_x,
+            ylim=(0, top) if top > 0 else None,
+        )
+
+
+def _point(x: float, trials: list[Outcome], name: str) -> tuple[float, float, float, bool]:
+    values = [value_of(name, record) or 0.0 for _, record in trials]
+    short = any(record.status != "converged" for _, record in trials)
+    return x, fmean(values), stdev(values) if len(values) > 1 else 0.0, short
+
+
+def _common_label(outcomes: list[Outcome]) -> str:
+    """The words that the problems' labels share, with the start and the tolerance."""
+    labels = [set(label.split()) for label in {cell.problem for cell, _ in outcomes}]
+    cell = outcomes[0].cell
+    words = [word for word in cell.problem.split() if all(word in label for label in labels)]
+    tol = f", to {cell.tol:g}" if len({run.cell.tol for run in outcomes}) == 1 else ""
+    return f"{' '.join(words)}, from {cell.start}{tol}".lstrip(", ")

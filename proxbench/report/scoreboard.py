@@ -1,0 +1,31 @@
+"""How many of each paper's numbers the stored results match."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from proxbench.experiment.store import Experiment
+from proxbench.report.papers import PAPERS
+from proxbench.report.series import grouped
+
+STANDINGS = ("exact", "close", "differs", "not run")
+
+
+def scoreboard(experiments: Iterable[Experiment]) -> dict[str, Counter[str]]:
+    """By paper. A number that several runs repeat counts once, at its best verdict."""
+    cells = [
+        trials
+        for experiment in experiments
+        for trials in grouped(experiment.outcomes, lambda run: run.cell.without_seed).values()
+    ]
+    board = {}
+    for paper in PAPERS:
+        numbers = {
+            (id(row), name): "not run" for row in paper.rows for name in paper.judged if row[name]
+        }
+        for trials in cells:
+            row = paper.row_for(trials[0])
+            for name, found in (paper.compare(row, trials) if row else {}).items():
+                if found.verdict and (key := (id(row), name)) in numbers:
+                    numbers[key] = min(numbers[key], found.verdict, key=STANDINGS.index)
+        board[paper.citation] = Counter(numbers.values())
+    return board

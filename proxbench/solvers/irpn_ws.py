@@ -1,0 +1,153 @@
+"""IRPN on a working set. This method is proxbench's own, and is built for speed."""
+
+from collections.abc import Iterator
+from math import inf, sqrt
+from typing import Annotated, Literal, cast
+
+import numpy as np
+from pydantic import Field
+
+from proxbench.jit import kernel
+from proxbench.options import Count, Fraction, Positive
+from proxbench.problem import L1, Logistic, Matrix, Problem, Trait, Vector
+from proxbench.problem.losses import CompiledLoss
+from proxbench.solvers.base import Event, Solver, Step
+from proxbench.solvers.working_set import restricted as R
+from proxbench.solvers.working_set.restricted import Restricted, Rules
+from proxbench.solvers.working_set.screen import Indices, Screen
+from proxbench.solvers.working_set.subset import Subset
+from proxbench.solvers.working_set.team import Team
+
+
+class IrpnWs(Solver):
+    """IRPN on a working set, with safe screening and a reused Hessian. The fastest for l1."""
+
+    name = "irpn_ws"
+    title = "IRPN-WS"
+    has_inner_loop = True
+
+    first_size: Count = 100
+    """The most columns that join the first working set."""
+
+    growth: Positive = 2.0
+    """Later, at most this multiple of the support joins, or first_size if that is more."""
+
+    near: Annotated[float, Field(gt=0, le=1)] = 0.9
+    """A zero coordinate is worth a place once its gradient is above this share of the weight."""
+
+    accuracy: Fraction = 0.1
+    """A set's residual must fall to this share of what the columns outside it contributed."""
+
+    c: Positive = 1e-6
+    """The Hessian is damped by c r."""
+
+    eta: Fraction = 0.1
+    """The model's residual must reach this share of r."""
+
+    hessian: Literal["auto", "stored", "free"] = "auto"
+    """Form the set's Hessian, or sweep over its columns. auto goes by sizes and progress."""
+
+    max_steps: Count = 50
+    """The most Newton steps on one working set."""
+
+    try_zero: bool = True
+    """Move to x = 0 first if its objective is below that of the start."""
+
+    def needs(self) -> set[Trait]:
+        return {Trait.COLUMNS, Trait.COMPILED_LOSS, Trait.CONVEX, Trait.L1}
+
+    def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
+        matrix, loss = cast(Matrix, problem.operator), cast(CompiledLoss, problem.loss)
+        weight, team = cast(L1, problem.penalty).weight, Team(self._threads)
+        members, z = self._start(problem, x)
+        rules = Rules(weight, self.c, self.eta, self.hessian, self.max_steps)
+        newton = Restricted(loss.formula, z, rules)
+        largest_slope = loss.formula.weight if isinstance(loss, Logistic) else inf
+        screen = Screen(matrix, weight, largest_slope, newton.samples.slope, team)
+        floor = 0.9 * self._tol
+        while True:
+            support = members[x[members] != 0]
+            room = max(self.first_size, int(self.growth * support.size))
+            members, outside, crowded = _choose(
+                screen.columns,
+                screen.norms,
+                screen.sizes,
+                members,
+                support,
+                weight,
+                self.near,
+                room,
+            )
+            subset = Subset(matrix, members, team)
+            y = x[members]
+            if R.DEBUG:
+                print(
+                    f"  set {members.size} entries {subset.entries} outside {outside:.1e} crowded {crowded} of {screen.columns.size}"
+                )
+            moved = yield from newton.solve(
+                subset, y, max(floor, self.accuracy * outside * (1 if crowded else 1e-2), 1e-300)
+            )
+            x[members] = y
+            screen.update(newton.samples.slope, self.near)
+            matrix.ops += round(subset.passes * subset.entries / max(1, matrix.columns.values.size))
+            problem.evaluations += newton.evaluations
+            newton.evaluations = 0
+            yield Step(x)
+            if not moved:
+                if floor == 0:
+                    return
+                floor = 0.0
+
+    def _start(self, problem: Problem, x: Vector) -> tuple[Indices, Vector]:
+        """The support of x, and A x."""
+        support, zero = _support(x), np.zeros(problem.operator.shape[0])
+        if not support.size:
+            return support, zero
+        z = problem.operator.matvec(x)
+        if self.try_zero and problem.loss.value(zero) < problem.loss.value(
+            z
+        ) + problem.penalty.value(x):
+            x[:] = 0
+            return support[:0], zero
+        return support, z
+
+
+@kernel
+def _support(x: Vector) -> Indices:
+    count = 0
+    for j in range(x.size):
+        count += x[j] != 0.0
+    return np.flatnonzero(x) if count else np.empty(0, np.int64)
+
+
+@kernel
+def _choose(
+    columns: Indices,
+    norms: Vector,
+    sizes: Vector,
+    members: Indices,
+    support: Indices,
+    weight: float,
+    near: float,
+    room: int,
+) -> tuple[Indices, float, bool]:
+    """The next working set, the residual outside the last, and whether violators were left out."""
+    candidates, scores = np.empty(columns.size, np.int64), np.empty(columns.size)
+    count = violators = s = m = 0
+    outside = 0.0
+    for c, j in enumerate(columns):
+        if sizes[c] > near * weight:
+            while s < support.size and support[s] < j:
+                s += 1
+            while m < members.size and members[m] < j:
+                m += 1
+            if s == support.size or support[s] != j:
+                candidates[count], scores[count] = j, (weight - sizes[c]) / norms[c]
+                count += 1
+                if sizes[c] > weight and (m == members.size or members[m] != j):
+                    outside += (sizes[c] - weight) ** 2
+                    violators += 1
+    best = candidates[:count]
+    if count > room:
+        best = best[np.argsort(scores[:count])[:room]]
+    return np.sort(np.concatenate((support, best))), sqrt(outside), violators > 0.1 * support.size

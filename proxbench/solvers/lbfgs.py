@@ -1,0 +1,119 @@
+"""Limited-memory BFGS: the matrix H, and its damped inverse by formula (11) of Zhao and Zhang.
+
+Both are a multiple of I plus one 2 x 2 block for each pair, so a product costs O(history x n).
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from proxbench.jit import kernel, reduction
+from proxbench.problem import Point, Vector
+
+
+class LowRank(NamedTuple):
+    """scale I + sum_k [p_k t_k] [[a_k, b_k], [b_k, c_k]] [p_k t_k]'."""
+
+    scale: float
+    p: Vector  # a row for each pair
+    t: Vector
+    weights: Vector  # a, b and c for each pair
+
+
+class History:
+    """The last steps s, with the changes y that they made in the gradient."""
+
+    def __init__(self, n: int, size: int, min_curvature: float = 0.0) -> None:
+        self._n, self._min_curvature = n, min_curvature
+        self._pairs: deque[tuple[Vector, Vector]] = deque(maxlen=size)
+        self._quotients: deque[float] = deque(maxlen=size)
+
+    def __len__(self) -> int:
+        return len(self._pairs)
+
+    def add(self, before: Point, after: Point) -> bool:
+        """Keep the pair if it shows positive curvature."""
+        s, y = after.x - before.x, after.gradient - before.gradient
+        if kept := self._min_curvature < (ys := float(y @ s)) and 0 < y @ y / ys < np.inf:
+            self._pairs.append((s, y))
+            self._quotients.append(float(y @ y) / ys)
+        return bool(kept)
+
+    def clear(self) -> None:
+        self._pairs.clear()
+        self._quotients.clear()
+
+    @property
+    def quotient(self) -> float:
+        """y'y / y's of the last pair: the usual H_0."""
+        return self._quotients[-1] if self else 1.0
+
+    def largest(self, h_0: float) -> float:
+        """An estimate of |H|."""
+        return max(h_0, *self._quotients, 0.0)
+
+    def _arrays(self) -> tuple[Vector, Vector]:
+        steps, changes = ([pair[side] for pair in self._pairs] for side in (0, 1))
+        return np.array(steps).reshape(-1, self._n), np.array(changes).reshape(-1, self._n)
+
+    def hessian(self, h_0: float) -> LowRank:
+        return _hessian(*self._arrays(), h_0)
+
+    def inverse(self, h_0: float, rho: float) -> LowRank:
+        """N = (H + rho I)^-1."""
+        return _inverse(*self._arrays(), h_0, rho)
+
+
+@reduction
+def _first(matrix: LowRank, pairs: int, x: Vector) -> Vector:
+    """The product with x of the matrix as it stood after its first pairs."""
+    out = matrix.scale * x
+    for k in range(pairs):
+        p, t, px, tx = matrix.p[k], matrix.t[k], 0.0, 0.0
+        for j in range(x.size):
+            px += p[j] * x[j]
+            tx += t[j] * x[j]
+        a, b, c = matrix.weights[k, 0], matrix.weights[k, 1], matrix.weights[k, 2]
+        on_p, on_t = a * px + b * tx, b * px + c * tx
+        for j in range(x.size):
+            out[j] += on_p * p[j] + on_t * t[j]
+    return out
+
+
+@kernel
+def times(matrix: LowRank, x: Vector) -> Vector:
+    return _first(matrix, len(matrix.p), x)
+
+
+@kernel
+def _hessian(S: Vector, Y: Vector, h_0: float) -> LowRank:
+    """(B.1), with p = y and t = H s."""
+    H = LowRank(h_0, Y, np.empty_like(S), np.zeros((len(S), 3)))
+    for k in range(len(S)):
+        H.t[k] = _first(H, k, S[k])
+        sHs = np.sum(S[k] * H.t[k])
+        if sHs > 0.0:
+            H.weights[k, 0], H.weights[k, 2] = 1 / np.sum(Y[k] * S[k]), -1 / sHs
+    return H
+
+
+@kernel
+def _inverse(S: Vector, Y: Vector, h_0: float, rho: float) -> LowRank:
+    """(11). Its s and q = N s occur only as t = s - rho q, which saves a third of the work.
+
+    Then s't = v_3 - rho v_4 and y't = v_1 - rho v_5, and v_6 / v_2 is a sum of positive terms.
+    """
+    N = LowRank(1 / (h_0 + rho), np.empty_like(S), S.copy(), np.zeros((len(S), 3)))
+    for k in range(len(S)):
+        s, y = S[k], Y[k]
+        N.p[k] = _first(N, k, y)
+        if rho > 0.0:
+            N.t[k] = s - rho * _first(N, k, s)
+        v_2, st, yt = np.sum(y * (s + N.p[k])), np.sum(s * N.t[k]), np.sum(y * N.t[k])
+        divisor = yt * yt + rho * v_2 * st
+        if divisor > 0.0:
+            N.weights[k, 0] = -rho * st / divisor
+            N.weights[k, 1] = -yt / divisor
+            N.weights[k, 2] = v_2 / divisor
+    return N

@@ -1,0 +1,57 @@
+"""What SEP-QN and PQN share: the memory, the inner accuracy and the line search (4)."""
+
+from proxbench.options import Count, Fraction, NonNegative
+from proxbench.problem import Point, Problem, Trait, Vector
+from proxbench.solvers.base import Solver
+from proxbench.solvers.linesearch import backtrack
+from proxbench.solvers.model import Direction
+from proxbench.solvers.sqa import BelowHalf
+
+
+class QuasiNewton(Solver):
+    has_inner_loop = True
+
+    memory: Count = 50
+    """How many pairs L-BFGS keeps."""
+
+    min_curvature: NonNegative = 0.0
+    """A pair is skipped unless y's is above this. SEP-QN's authors have 1e-9."""
+
+    eta: Fraction = 0.1
+    """The surrogate's residual must fall to this share of r."""
+
+    max_inner: Count = 200
+    """The most inner iterations on one surrogate, once they give a direction of descent."""
+
+    alpha: BelowHalf = 1e-4
+    """(4): the share of the predicted decrease that a step must achieve."""
+
+    shrink: Fraction = 0.5
+    """A rejected step is multiplied by this."""
+
+    max_backtracks: Count = 100
+    """Rejections in a row before the pairs are dropped, or with none the run has stalled."""
+
+    def needs(self) -> set[Trait]:
+        return {Trait.CONVEX}
+
+    def search(self, problem: Problem, point: Point, d: Vector) -> tuple[float, Point] | None:
+        """The step length t and the next iterate, or None if no step passes."""
+        if not (gamma := predicted(problem, point, d)) < 0:
+            return None
+        direction = Direction(d, problem.operator.matvec(d), gamma, gamma)
+
+        def wanted(t: float) -> float:
+            return self.alpha * t * gamma
+
+        t = backtrack(problem, point, direction, wanted, self.shrink, self.max_backtracks)
+        return None if t is None else (t, problem.at(point.x + t * d, point.z + t * direction.dz))
+
+
+def predicted(problem: Problem, point: Point, d: Vector) -> float:
+    """gamma of (4)."""
+    return float(point.gradient @ d) + problem.penalty.change(point.x, d)
+
+
+def gradient_step(problem: Problem, point: Point) -> Vector:
+    return -problem.penalty.residual(point.x, point.gradient)

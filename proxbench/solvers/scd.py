@@ -1,0 +1,74 @@
+"""The smoothed conic dual (Becker, Candes and Grant 2011) on the whole problem."""
+
+from collections.abc import Iterator
+from math import sqrt
+from typing import cast
+
+import numpy as np
+
+from proxbench.options import Count, Fraction, Positive
+from proxbench.problem import Problem, Trait, Vector
+from proxbench.problem.arrays import norm
+from proxbench.problem.columns import multiply
+from proxbench.problem.conic import Conic, affine, project
+from proxbench.problem.penalties import SumOfNorms
+from proxbench.solvers.base import Event, Solver, Step
+from proxbench.solvers.inner.conic_dual import polished
+from proxbench.solvers.inner.loss_prox import LossProx
+
+
+class Scd(Solver):
+    """Accelerated ascent on the dual of F + rho |x - x_0|^2 / 2, with continuation in x_0."""
+
+    title = "SCD"
+    has_inner_loop = True
+
+    rho: Positive = 3e-3
+    """The smoothing. The dual step is proportional to it."""
+
+    eta: Fraction = 0.3
+    """x_0 moves on once x is within this share of |x - x_0| of solving the smoothed problem."""
+
+    memory: Count = 50
+    """How many pairs L-BFGS keeps. It minimises the Lagrangian at each dual iteration."""
+
+    inner_share: Fraction = 0.3
+    """The Lagrangian's gradient must fall to this share of its first value."""
+
+    max_inner: Count = 50
+    """The most L-BFGS steps in one dual iteration."""
+
+    def needs(self) -> set[Trait]:
+        return {Trait.CONVEX, Trait.NORMS}
+
+    def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
+        conic = Conic.stacked([cast(SumOfNorms, problem.penalty).conic(x.size)], x.size)
+        steps, smooth = self.rho / conic.row_bounds(x.size), LossProx(problem, x, self.memory)
+        z, u = np.zeros_like(conic.b), np.empty_like(conic.b)
+        centre, ahead = _Momentum(x), _Momentum(z)
+        while True:
+            shifted = centre.ahead.copy()
+            multiply(conic.transposed, -ahead.ahead / self.rho, shifted)
+            x = yield from smooth.approach(shifted, self.rho, self.inner_share, self.max_inner)
+            affine(conic, x, u)
+            z = ahead.ahead + steps * u
+            project(conic, z, 1.0)
+            landed = polished(problem.penalty, conic, x, ahead.ahead, 1 / self.rho)
+            ahead.move_to(z)
+            if norm(x - landed) <= self.eta * norm(x - centre.ahead):
+                centre.move_to(x)
+                ahead = _Momentum(z)
+            yield Step(landed)
+
+
+class _Momentum:
+    """Nesterov's extrapolation of a sequence, restarted when it points against the last step."""
+
+    def __init__(self, start: Vector) -> None:
+        self.ahead = self._last = start
+        self._t = 1.0
+
+    def move_to(self, new: Vector) -> None:
+        t_old = self._t if (new - self.ahead) @ (new - self._last) > 0 else 1.0
+        self._t = (1 + sqrt(1 + 4 * t_old**2)) / 2
+        self.ahead, self._last = new + (t_old - 1) / self._t * (new - self._last), new

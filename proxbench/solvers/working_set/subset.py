@@ -1,0 +1,79 @@
+"""The working set's columns, and the passes over them. They are read where they lie."""
+
+import numpy as np
+
+from proxbench.jit import kernel, reduction
+from proxbench.problem import Matrix, Vector
+from proxbench.problem.columns import Columns, dot, row_of
+from proxbench.solvers.working_set.samples import Samples
+from proxbench.solvers.working_set.screen import Indices
+from proxbench.solvers.working_set.team import Team
+
+
+class Subset:
+    def __init__(self, matrix: Matrix, members: Indices, team: Team) -> None:
+        self.A, self.members, self.team, self.rows = matrix.columns, members, team, matrix.shape[0]
+        self.entries = _entries(self.A, members)
+        self.parts = team.parts(self.entries)
+        self.passes = 0.0
+
+    def times(self, d: Vector) -> Vector:
+        """A d."""
+        A, members, rows, parts = self.A, self.members, self.rows, self.parts
+        first, *others = self.team.run(lambda p: _times(A, members, d, rows, p, parts), parts)
+        for other in others:
+            first += other
+        self.passes += 1
+        return first
+
+    def derivatives(self, samples: Samples, with_diagonal: bool) -> tuple[Vector, Vector]:
+        """The gradient, and the Hessian's diagonal or else an empty array."""
+        A, members, parts = self.A, self.members, self.parts
+        gradient, diagonal = np.empty(members.size), np.empty(members.size * with_diagonal)
+        self.team.run(
+            lambda p: _derivatives(A, members, samples, gradient, diagonal, p, parts), parts
+        )
+        self.passes += 1
+        return gradient, diagonal
+
+
+@kernel
+def _entries(A: Columns, members: Indices) -> int:
+    total = 0
+    for j in members:
+        total += np.int64(A.starts[j + 1] - A.starts[j])  # type: ignore[assignment]
+    return total
+
+
+@reduction
+def _times(A: Columns, members: Indices, d: Vector, rows: int, part: int, parts: int) -> Vector:
+    out = np.zeros(rows)
+    for c in range(part, members.size, parts):
+        factor, start = d[c], A.starts[members[c]]
+        if factor != 0.0:
+            for k in range(start, A.starts[members[c] + 1]):
+                out[row_of(A.rows, k, start)] += factor * A.values[k]
+    return out
+
+
+@reduction
+def _derivatives(
+    A: Columns,
+    members: Indices,
+    samples: Samples,
+    gradient: Vector,
+    diagonal: Vector,
+    part: int,
+    parts: int,
+) -> None:
+    _, slope, curvature = samples
+    for c in range(part, members.size, parts):
+        if not diagonal.size:
+            gradient[c] = dot(A, members[c], slope)
+            continue
+        first, second, start = 0.0, 0.0, A.starts[members[c]]
+        for k in range(start, A.starts[members[c] + 1]):
+            i = row_of(A.rows, k, start)
+            first += A.values[k] * slope[i]
+            second += A.values[k] * A.values[k] * curvature[i]
+        gradient[c], diagonal[c] = first, second

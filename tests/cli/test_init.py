@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from sklearn.datasets import dump_svmlight_file
+
+from tests.support import csv_rows, random_data, write
+
+A, B = random_data()
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (B + 1, "loss: logistic"),
+        (np.arange(40) % 3, "positive: [0]"),
+        (A[:, :5].sum(axis=1), "loss: squared"),
+    ],
+)
+def test_the_starter_config_runs_as_it_is_from_anywhere(cli, labels, expected):
+    dump_svmlight_file(A, labels, name := 'my "données": #1.txt')
+    text = cli("init", name).out
+    assert expected in text
+    cli("run", write("elsewhere/e.yaml", text))
+    for row in csv_rows(cli("table", "--format", "csv").out):
+        assert row["status"] == "converged"
+        assert 0 < int(row["nnz"]) < 25
+    for option in ("normalize", "bias", "head"):
+        text = text.replace(f"# {option}:", f"{option}:")
+    assert "4 to run" in cli("run", write("elsewhere/e.yaml", text), "--dry-run").out
+
+
+def test_a_dct_instance(cli):
+    np.savez("i.npz", n=64, rows=np.arange(0, 64, 4), b=B[:16])
+    assert "IRPNM" in cli("run", write("e.yaml", cli("init", "i.npz").out)).out
+
+
+@pytest.mark.parametrize(("text", "cause"), [("1 1:1\n1 2:1", "only one class"), ("a,b\n", "CSV")])
+def test_a_file_that_would_not_run_gets_no_config(cli, text, cause):
+    done = cli("init", write("d", text), status=2)
+    assert (cause in done.err, done.out) == (True, "")

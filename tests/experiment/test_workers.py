@@ -1,0 +1,115 @@
+"""Local workers, and a real Dask cluster on loopback."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from distributed import Client
+
+from tests.support import TINY, csv_rows, plugin, spawn, start, wait_until, write
+
+DATA = "".join(f"{1 - 2 * (i % 3 == 0)} {i % 5 + 1}:1 {i % 7 + 6}:{i / 30}\n" for i in range(30))
+CONFIG = """\
+data: {path: d.txt}
+penalty: {l1: [1e-2, 2e-2]}
+solvers: [fista, cgd, {plugin: mine.py:Mine, step: [2, 3, 4]}, irpn: {rho: [0, 1]}, sepqn]
+"""
+SAME = ("label", "problem", "status", "outer", "inner", "ops", "objective", "residual")
+
+
+def table(cli, folder):
+    return csv_rows(cli("table", folder, "--format", "csv").out)
+
+
+def assert_as_serial(cli, rows):
+    cli("run", "e.yaml", "--out", "serial")
+    expected = table(cli, "serial")
+    assert [[row[k] for k in SAME] for row in rows] == [[row[k] for k in SAME] for row in expected]
+    assert len(list(Path("results/e/runs").iterdir())) == 2 * len(expected)
+
+
+def test_local_workers_give_the_serial_results_on_one_thread_each(cli):
+    body = "assert {pool['num_threads'] for pool in threadpool_info()} == {1}"
+    write("mine.py", plugin(body, header="from threadpoolctl import threadpool_info"))
+    write("d.txt", DATA)
+    done = spawn("run", write("e.yaml", CONFIG), "--jobs", 2)
+    assert done.returncode == 0, done.stderr
+    assert "up to 2 runs shared a machine" in done.stdout
+    rows = table(cli, "results")
+    assert {(row["sharing"], bool(row["machine"])) for row in rows} == {("2", True)}
+    assert_as_serial(cli, rows)
+
+
+def test_a_dead_local_worker_costs_only_the_run_that_always_kills_it(cli):
+    once = "self.step == 2 and not os.path.exists('died') and not open('died', 'w').close()"
+    write("mine.py", plugin(f"(self.step == 3 or {once}) and os.kill(os.getpid(), 9)"))
+    text = TINY + "solvers: [{plugin: mine.py:Mine, step: [1, 2, 3]}, fista]"
+    done = spawn("run", write("e.yaml", text), "--jobs", 2)
+    assert done.returncode == 1
+    assert "the worker process died" in done.stdout
+    statuses = [row["status"] for row in table(cli, "results")]
+    assert statuses == ["converged", "converged", "error", "converged"]
+
+
+def dask(stack, module, *arguments, **options):
+    command = [sys.executable, "-m", f"distributed.cli.{module}", "--host", "127.0.0.1"]
+    command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", *arguments]
+    process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, **options))
+    stack.callback(process.kill)
+    return process
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A scheduler's address and two workers, each with a folder, a home and a cache of its own."""
+    with ExitStack() as stack:
+        file = tmp_path_factory.mktemp("scheduler") / "address.json"
+        dask(stack, "dask_scheduler", "--port", "0", "--scheduler-file", file, cwd=file.parent)
+        workers = []
+        for _ in range(2):
+            home = tmp_path_factory.mktemp("worker")
+            own = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "PROXBENCH_DATA", "WORKER"), str(home))
+            options = "--scheduler-file", file, "--nthreads", "2", "--no-nanny"
+            workers.append(dask(stack, "dask_worker", *options, cwd=home, env=os.environ | own))
+        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        address = json.loads(file.read_text())["address"]
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=200)
+        yield address, workers
+
+
+def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed_midway(cli, cluster):
+    address, workers = cluster
+    victim = Path("victim").absolute()
+    # The first worker to reach step 3 says who it is, and waits to be killed.
+    body = f"""if self.step == 3 and "WORKER" in os.environ and not os.path.lexists("{victim}"):
+            os.symlink(str(os.getpid()), "{victim}")
+            time.sleep(999)"""
+    write("mine.py", plugin(body))
+    write("d.txt", DATA)
+    with start("run", write("e.yaml", CONFIG), "--scheduler", address) as command:
+        wait_until(lambda: victim.is_symlink() or command.poll() is not None)
+        os.kill(int(victim.readlink().name), signal.SIGKILL)
+        _, errors = command.communicate(timeout=200)
+    assert command.returncode == 0, errors
+    assert errors.count(": converged") == 16
+    assert sorted(worker.poll() or 0 for worker in workers) == [-signal.SIGKILL, 0]
+    assert_as_serial(cli, table(cli, "results"))
+    with Client(address) as client:
+        (received,) = client.run(eval, "__import__('os').listdir('proxbench/received')").values()
+    assert [name[-6:] for name in received] == ["-d.txt"]
+
+
+def test_no_scheduler(cli, monkeypatch):
+    monkeypatch.setattr("proxbench.experiment.workers.cluster.CONNECT_SECONDS", 0.2)
+    config = write("e.yaml", TINY + "solvers: [fista]")
+    error = cli("run", config, "--scheduler", "tcp://127.0.0.1:9", status=2).err
+    assert "could not reach a Dask scheduler at tcp://127.0.0.1:9" in error
+    assert "not both" in cli("run", config, "--scheduler", "x", "--jobs", 2, status=2).err
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "'cluster' extra" in cli("run", config, "--scheduler", "x", status=2).err

@@ -1,0 +1,93 @@
+"""Each prox against its optimality conditions and a conic solver, and each Jacobian."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from proxbench import L1, L2, Fused, Group, InputError, Norm, Problem, Squared, Sum
+from tests.penalties import SUMS, N, built, modelled
+
+
+@pytest.mark.parametrize("name", SUMS)
+@pytest.mark.parametrize("step", [0.3, 4.0])
+def test_the_prox_is_optimal(name, step):
+    """y = prox(v) just when v - y is a subgradient of step g at y."""
+    penalty, v = built(name), np.random.default_rng(1).normal(size=N)
+    y, x = penalty.prox(v, step), cp.Variable(N)
+    model = cp.Problem(cp.Minimize(step * modelled(name, x) + cp.sum_squares(x - v) / 2))
+    best = model.solve(cp.CLARABEL)
+    assert penalty.value(x.value) == pytest.approx(modelled(name, x).value)
+    assert step * penalty.value(y) + (y - v) @ (y - v) / 2 <= best + 1e-9
+    assert_allclose(y, x.value, atol=2e-4)
+    for size in (1.0, 1e-6):
+        for d in size * np.r_[np.eye(N), -np.eye(N), np.random.default_rng(2).normal(size=(50, N))]:
+            assert step * (penalty.value(y + d) - penalty.value(y)) >= (v - y) @ d - 1e-13
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_total_variation_has_a_dual_certificate(seed):
+    rng = np.random.default_rng(seed)
+    v = rng.normal(size=rng.integers(1, 200)).cumsum().round(seed % 3)  # ties too
+    weight = 10 ** rng.uniform(-2, 3)
+    y = Fused(weight).prox(v, 1.0)
+    *dual, last = np.cumsum(y - v)
+    jumps = np.diff(y)
+    assert abs(last) < 1e-9
+    assert np.all(np.abs(dual) <= weight + 1e-9)
+    moves = np.abs(jumps) > 1e-9
+    assert_allclose(np.array(dual)[moves], weight * np.sign(jumps[moves]), atol=1e-9)
+
+
+@pytest.mark.parametrize("name", SUMS)
+def test_the_change_the_residual_and_the_conic_form_match_their_definitions(name):
+    penalty, (x, d) = built(name), np.random.default_rng(3).normal(size=(2, N))
+    for step in (d, -x):
+        assert penalty.change(x, step) == pytest.approx(penalty.value(x + step) - penalty.value(x))
+    slope = (penalty.value(x + 1e-6 * d) - penalty.value(x - 1e-6 * d)) / 2e-6
+    assert 1e20 * penalty.change(x, 1e-20 * d) == pytest.approx(slope, rel=1e-6)
+    assert_allclose(penalty.residual(x, d), x - penalty.prox(x - d, 1.0), atol=1e-14)
+    form = penalty.conic(N)
+    W = form.matrix(N).toarray()
+    blocks = np.split(W @ x + form.b, form.starts[1:-1].astype(int))
+    assert form.radii @ [np.linalg.norm(u) for u in blocks] == pytest.approx(penalty.value(x))
+    assert np.linalg.eigvalsh(np.diag(form.row_bounds(N)) - W @ W.T).min() > -1e-12
+
+
+def test_a_prox_that_has_not_settled_never_understates_the_residual(monkeypatch):
+    penalty, (x, g) = built("own W and b"), np.random.default_rng(4).normal(size=(2, N))
+    true = np.linalg.norm(penalty.residual(x, g))
+    monkeypatch.setattr("proxbench.problem.dual_prox.MAX_ITERATIONS", 3)
+    assert np.linalg.norm(penalty.residual(x, g)) > true
+
+
+@pytest.mark.parametrize(
+    "penalty", [L1(0.5), L1(0), L2(0.5), Group(0.9, 5), Group(0, 5), Group(0.6, [[7, 2], [3]])]
+)
+def test_jacobians_match_finite_differences(penalty):
+    v = np.random.default_rng(5).normal(size=N)
+    steps = 1e-6 * np.eye(N)
+    expected = np.array([penalty.prox(v + h, 2.0) - penalty.prox(v - h, 2.0) for h in steps]) / 2e-6
+    jacobian = penalty.jacobian(v, 2.0)
+    assert_allclose([jacobian.times(e) for e in np.eye(N)], expected, atol=1e-8)
+    assert jacobian.mean == pytest.approx(np.trace(expected) / N)
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: Group(1, 0), "at least 1"),
+        (lambda: Group(1, [[0], []]), "none of them empty"),
+        (lambda: Group(1, [0, 1]), "lists of whole numbers"),
+        (lambda: Group(1, [[-1]]), "from 0"),
+        (lambda: Sum(L1(1), Group(1, [[3]])), "coordinate 3, but those of x are 0 to 2"),
+        (lambda: Norm(1, sparse.eye_array(4)), "W has 4 columns"),
+        (lambda: Norm(1, np.eye(3), b=[1]), "3 entries"),
+        (lambda: Sum(L1(1), 2), "add up"),
+        (lambda: Fused(np.nan), "fused weight"),
+    ],
+)
+def test_bad_penalties(build, cause):
+    with pytest.raises(InputError, match=cause):
+        Problem(np.eye(3), Squared([1, 2, 3]), build())

@@ -1,0 +1,85 @@
+"""What the contract's small problems do not reach: screening, threads and hard conditioning."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from proxbench import L1, Logistic, Problem, load_data, make_solver, solve
+from proxbench.problem import Matrix
+from proxbench.solvers.working_set.gram import Gram
+from proxbench.solvers.working_set.samples import Samples, advance
+from proxbench.solvers.working_set.screen import Screen
+from proxbench.solvers.working_set.subset import Subset
+from proxbench.solvers.working_set.team import Team
+from tests.support import LOSSES, random_data, true_residual
+
+
+def text_like(seed):
+    """Columns of very different lengths, most of them too light to matter."""
+    rng = np.random.default_rng(seed)
+    A = rng.random((300, 2000)) * (rng.random((300, 2000)) < 2 / np.arange(2, 2002) ** 0.9)
+    A = A[:, rng.permutation(2000)]
+    return A, np.where(A @ rng.normal(size=2000) + rng.normal(size=300) > 0, 1.0, -1.0)
+
+
+@pytest.fixture(params=[1, 3])
+def threads(request, monkeypatch):
+    monkeypatch.setattr("proxbench.solvers.working_set.team.SMALLEST_SHARE", 10)
+    return request.param
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("hessian", ["auto", "stored", "free"])
+def test_wide_problems_from_any_start(threads, loss, storage, hessian):
+    A, b = text_like(0)
+    problem = Problem(storage(A), LOSSES[loss](b), L1(4e-3))
+    for scale in (0, 1):
+        solver = make_solver("irpn_ws", hessian=hessian, first_size=10, try_zero=False)
+        x0 = scale * np.random.default_rng(0).normal(size=2000) * (np.arange(2000) % 10 == 0)
+        result = solve(problem, solver, tol=1e-9, x0=x0, threads=threads)
+        assert result.status == "converged"
+        assert true_residual(A, b, result.x, 4e-3, loss) <= 1.001e-9
+
+
+def test_screening_never_hides_a_violator(threads):
+    (A, _), rng = text_like(1), np.random.default_rng(0)
+    slope, weight = rng.uniform(-1, 1, 300) / 300, 3e-3
+    screen = Screen(Matrix(sparse.csr_array(A)), weight, 1 / 300, slope, Team(threads))
+    assert screen.columns.size < 1000
+    assert np.abs(np.delete(A, screen.columns, axis=1)).sum(axis=0).max() <= 300 * weight
+    for noise in (1, 0.1, 0.01, 0.001):
+        slope = 0.9 * slope + noise * rng.uniform(-0.1, 0.1, 300) / 300
+        screen.update(slope, 0.9)
+        sizes = np.abs(A.T @ slope)[screen.columns]
+        assert np.all(screen.sizes >= sizes - 1e-16)
+        assert_allclose(
+            screen.sizes[screen.sizes > 0.9 * weight], sizes[screen.sizes > 0.9 * weight]
+        )
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+def test_the_stored_hessian(threads, storage):
+    (A, _), members, D = random_data(), np.array([0, 3, 4, 24]), np.linspace(0, 1, 40)
+    H = Gram(Subset(Matrix(storage(A)), members, Team(threads))).at(D)
+    assert_allclose(H, A[:, members].T * D @ A[:, members], atol=1e-5)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("size", [300, 3, 1e-3])
+def test_vectorised_derivatives_and_the_bound_on_the_change(loss, size):
+    rng = np.random.default_rng(0)
+    loss, z, dz = LOSSES[loss](random_data()[1]), rng.normal(0, 5, 40), rng.normal(0, size, 40)
+    old, new = Samples(z, *loss.derivatives(z)), Samples(*np.empty((3, 40)))
+    bound, change = advance(loss.formula, old, 0.5, dz, new), loss.change(z, old.slope, dz / 2)
+    assert_allclose(new[1:], loss.derivatives(z + dz / 2), rtol=1e-12, atol=1e-300)
+    assert change - 1e-12 * abs(change) <= bound <= change + size**3 + 1e-12 * abs(change)
+
+
+def test_unscaled_real_data_whose_hessian_is_badly_conditioned():
+    data = load_data("wdbc")
+    result = solve(Problem(data.matrix, Logistic(data.labels), L1(1e-4)), "irpn_ws", tol=1e-8)
+    assert result.status == "converged"
+    assert true_residual(data.matrix, data.labels, result.x, 1e-4) <= 1.001e-8
+    assert result.inner < 200

@@ -1,0 +1,93 @@
+"""IPN, IRPNM and GIPN on Student's t regression."""
+
+import numpy as np
+import pytest
+from scipy import fft, optimize
+
+from proxbench import L1, Group, InputError, Problem, StudentT, load_data, make_solver, solve
+from proxbench.data.generators import DctSignal
+from proxbench.solvers.inner.dual_newton import DualNewton
+from proxbench.solvers.model import Model
+from tests.support import random_data
+
+
+def papers_problem(data, grouped=False):
+    loss = StudentT(data.labels, 0.2 if grouped else 0.25)
+    weight = 0.1 * np.abs(Problem(data.matrix, loss).gradient(np.zeros(data.matrix.shape[1]))).max()
+    penalty = Group(weight, 256) if grouped else L1(weight)
+    return Problem(data.matrix, loss, penalty), data.matrix.rmatvec(data.labels)
+
+
+def small():
+    return papers_problem(DctSignal(n=256).generate(np.random.default_rng(0)))
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum", "solvers"),
+    [
+        ("l1-n16384-d20", 468.9469, [("ipn", {"c": 0.05}), ("ipn", {"algorithm": 3}), ("irpnm", {}), ("gipn", {})]),
+        ("l1-n16384-d40", 1293.9174, [("ipn", {"c": 0.01}), ("irpnm", {}), ("fista", {}), ("sparsa", {})]),
+        ("group-n16384-d60", 1034.8211, [("ipn", {"c": 1e-6, "mu_1": 1e-6, "delta": 0}), ("irpnm", {})]),
+    ],
+    ids=["20 dB", "40 dB", "groups"],
+)
+def test_the_objectives_of_the_irpnm_authors_program(instance, name, optimum, solvers):
+    problem, x0 = papers_problem(load_data(instance(name), classify=False), "group" in name)
+    for solver, options in solvers:
+        result = solve(problem, make_solver(solver, **options), tol=1e-5, x0=x0)
+        assert result.status == "converged", solver
+        assert result.objective == pytest.approx(optimum, rel=1e-6), solver
+
+
+def test_the_methods_take_their_own_paths_downhill_to_one_stationary_point():
+    (problem, x0), paths = small(), set()
+    A = fft.dct(np.eye(256), norm="ortho", axis=0)[problem.operator.rows]
+    solvers = ["irpnm", "gipn", *(make_solver("ipn", algorithm=k, c=0.05) for k in (1, 2, 3))]
+    results = [solve(problem, solver, tol=1e-6, x0=x0) for solver in solvers]
+    for result in results:
+        r = A @ result.x - problem.loss.targets
+        v = result.x - A.T @ (2 * r / (0.25 + r * r))
+        shrunk = np.sign(v) * np.maximum(np.abs(v) - problem.penalty.weight, 0)
+        assert np.linalg.norm(result.x - shrunk) <= 1.001e-6
+        assert result.objective == pytest.approx(results[0].objective, rel=1e-7)
+        assert np.diff(result.trace["objective"][result.trace["trial"] == 0]).max() < 1e-12
+        paths.add((result.outer, result.inner))
+    assert len(paths) == 5
+
+
+def test_the_dual_solver_ends_with_the_subgradient_that_it_reports():
+    problem, x0 = small()
+    point = problem.at(x0)
+    model, weight = Model(problem, point, point.curvature, 0.01), problem.penalty.weight
+    dual = DualNewton(model, None, precondition=True, recycle=True)
+    while dual.error() > 1e-9:
+        g = model.gradient(dual.d, dual.dz)
+        least = np.where(dual.y, g + weight * np.sign(dual.y), np.maximum(np.abs(g) - weight, 0))
+        assert np.linalg.norm(least) <= dual.error() + 1e-12
+        assert dual.armijo_step(dual.error() / 100, 50, 1e-4, 0.8)
+
+
+@pytest.mark.parametrize("solver", ["ipn", "irpnm", "gipn"])
+def test_with_no_penalty_and_an_indefinite_hessian(solver):
+    A, _ = random_data(n=4, density=1)
+    b = A @ [1, -1, 2, 0] + np.random.default_rng(0).standard_t(2, 40) / 5
+    problem = Problem(A, StudentT(b))
+    assert np.linalg.eigvalsh(A.T * problem.at(np.zeros(4)).curvature @ A).min() < 0
+    result = solve(problem, solver, tol=1e-8)
+    nearby = optimize.minimize(lambda x: np.log1p(4 * (A @ x - b) ** 2).sum(), result.x + 0.01)
+    assert result.status == "converged"
+    assert result.x == pytest.approx(nearby.x, abs=1e-5)
+
+
+def test_gipn_counts_its_fallbacks_and_converges_on_them_alone():
+    problem, x0 = small()
+    assert "outer fallbacks" not in solve(problem, "gipn", tol=1e-4, x0=x0).tallies
+    result = solve(problem, make_solver("gipn", rho=1e30, max_newton=1), tol=0.5, x0=x0)
+    assert (result.status, result.tallies["outer fallbacks"]) == ("converged", result.outer)
+
+
+def test_a_method_for_convex_losses_is_refused():
+    with pytest.raises(
+        InputError, match=r"needs a convex loss; .*: fista, sparsa, ipn, irpnm, gipn$"
+    ):
+        solve(small()[0], "irpn")

@@ -1,0 +1,62 @@
+from importlib.metadata import PackageNotFoundError
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from proxbench import L1, InputError, Logistic, Problem, make_solver, solve
+from tests.support import TINY, csv_rows, random_data, random_problem, true_residual, write
+
+
+@pytest.mark.parametrize(
+    ("peer", "loss", "storage"),
+    [
+        *((peer, "logistic", sparse.csr_array) for peer in ("liblinear", "skglm", "celer")),
+        ("liblinear", "logistic", np.array),
+        ("celer", "squared", np.array),
+        ("skglm", "squared", sparse.csr_array),
+    ],
+)
+def test_a_peer_solves_our_problem_to_our_tolerance(peer, loss, storage):
+    result = solve(random_problem(loss=loss, storage=storage), peer, tol=1e-6)
+    assert result.status == "converged"
+    assert true_residual(*random_data(), result.x, 0.02, loss) <= 1.001e-6
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_liblinear_gets_a_setting_that_is_only_just_tight_enough(sign):
+    A, b = random_data()
+    problem = Problem(A, Logistic(sign * b), L1(0.02))
+    found = make_solver("liblinear").for_run(seed=0, tol=1e-7).prepared(problem, np.zeros(25), 60)
+    for factor, status in [(1, "converged"), (10 ** (1 / 8), "stalled")]:
+        solver = make_solver("liblinear", own_tol=factor * found._setting)
+        assert solve(problem, solver, tol=1e-7).status == status
+
+
+def test_what_liblinear_cannot_do_is_refused(cli):
+    with pytest.raises(InputError, match="needs the logistic loss"):
+        solve(random_problem(loss="squared"), "liblinear")
+    config = write("e.yaml", TINY + "solvers: [irpn, liblinear]\nstart: adjoint")
+    assert "liblinear can start only from zeros" in cli("run", config, status=2).err
+    assert not Path("results").exists()
+
+
+def test_without_the_extra_the_message_says_what_to_install(cli, monkeypatch):
+    def absent(name):
+        raise PackageNotFoundError(name)
+
+    monkeypatch.setattr("proxbench.solvers.peers.base.version", absent)
+    error = cli("run", write("e.yaml", TINY + "solvers: [celer]"), status=2).err
+    assert "celer needs the 'peers' extra: pip install '.[peers]'" in error
+
+
+def test_a_table_shows_each_time_as_a_ratio_to_the_best_peer(cli):
+    out = cli("run", write("e.yaml", TINY + "solvers: [irpn_ws, liblinear, celer]")).out
+    rows = csv_rows(cli("table", "--format", "csv").out)
+    times = np.array([float(row["seconds"]) for row in rows])
+    (line,) = [line for line in out.splitlines() if "time / best peer" in line]
+    assert [float(word) for word in line.split()[-3:]] == pytest.approx(
+        times / times[1:].min(), rel=0.01
+    )
+    assert [row["ops"] == "" for row in rows] == [False, True, True]

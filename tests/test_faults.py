@@ -1,0 +1,137 @@
+"""Real processes that are killed, interrupted, starved or run twice at once."""
+
+import bz2
+import gzip
+import os
+import resource
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from proxbench.experiment.records import Record
+from proxbench.experiment.store import Store
+from tests.support import TINY, csv_rows, plugin, spawn, start, wait_until, write
+
+RUNS = Path("results/e/runs")
+
+
+def config(trials):
+    return write("e.yaml", TINY + f"solvers: [irpn]\ntol: 1e-3\ntrials: {trials}")
+
+
+def records():
+    return {path: path.read_bytes() for path in RUNS.glob("*.json")}
+
+
+def assert_whole():
+    for path in records():
+        assert Store(RUNS.parent).arrays(Record.read(path))["x"].shape == (30,)
+
+
+def limited(**caps):
+    def apply():
+        for name, cap in caps.items():
+            resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (cap, cap))
+
+    return {"preexec_fn": apply, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}
+
+
+def test_twenty_kills_lose_no_finished_run_and_damage_no_record(cli):
+    rng, kept = np.random.default_rng(0), {}
+    for _ in range(20):
+        with start("run", config(200)) as command:
+            command.stderr.readline()  # the count of runs to do
+            said = "".join(command.stderr.readline() for _ in range(rng.integers(3)))
+            time.sleep(rng.uniform(0, 0.02))
+            command.kill()
+            said += command.stderr.read()
+        now = records()
+        assert kept.items() <= now.items()
+        assert len(now) >= len(kept) + said.count("converged")
+        assert_whole()
+        kept = now
+    assert f"{200 - len(kept)} to run" in cli("run", "e.yaml").err
+    assert kept.items() <= records().items()
+    assert len(csv_rows(cli("table", "--format", "csv").out)) == 200
+    assert not list(RUNS.glob(".*"))
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c(cli, jobs):
+    write("mine.py", plugin("os.path.exists('go') or open('busy', 'w').close() or time.sleep(999)"))
+    write("e.yaml", TINY + "solvers: [irpn, plugin: mine.py:Mine]")
+    restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    with start("run", "e.yaml", "--jobs", jobs, start_new_session=True, **restore) as command:
+        wait_until(lambda: records() and Path("busy").exists())
+        os.killpg(command.pid, signal.SIGINT)
+        _, errors = command.communicate(timeout=100)
+    assert (command.returncode, "Traceback" in errors) == (130, False)
+    write("go", "")
+    assert "1 to run, 1 already stored" in cli("run", "e.yaml").err
+
+
+def test_a_write_that_fails_keeps_what_was_stored(cli):
+    cli("run", config(2))
+    before = records()
+    done = spawn("run", "e.yaml", "--force", **limited(FSIZE=1000))
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith(f"error: {RUNS}")
+    assert "File too large" in done.stderr
+    assert records() == before
+    assert_whole()
+    assert len(list(RUNS.iterdir())) == 4
+
+
+def test_two_commands_on_one_folder_do_each_run_once():
+    commands = [start("run", path) for path in [config(60)] * 2]
+    errors = "".join(command.communicate(timeout=200)[1] for command in commands)
+    assert [command.returncode for command in commands] == [0, 0]
+    assert errors.count("converged") == len(records()) == 60
+    assert_whole()
+
+
+def test_no_home_folder_and_nowhere_to_cache():
+    nowhere = str(write("a file", "").absolute() / "home")
+    env = os.environ | {"HOME": nowhere, "XDG_CACHE_HOME": nowhere, "NUMBA_CACHE_DIR": nowhere}
+    done = spawn("run", write("e.yaml", TINY + "solvers: [fista]"), env=env)
+    assert done.returncode == 0, done.stderr
+
+
+def test_a_second_run_compiles_nothing(cli):
+    cli("run", write("e.yaml", TINY + "solvers: [irpn, cgd, irpn_ws, sepqn, ipn]"))
+    done = spawn("run", "e.yaml", "--force", env=os.environ | {"NUMBA_DEBUG_CACHE": "1"})
+    assert "data loaded" in done.stderr
+    assert "data saved" not in done.stdout + done.stderr
+
+
+ROWS = b"1 1:1\n" * 2**20
+PAST_THE_LIMITS = {
+    "a gzip of 6 GB": (lambda: gzip.compress(ROWS) * 1000, "expands by a factor above"),
+    "a bzip2 of one endless line": (
+        lambda: bz2.compress(b" " * 2**23) * 9999,
+        "expands by a factor",
+    ),
+    "a long line": (lambda: b"1" + b" " * 65_000_000, "PROXBENCH_MAX_LINE_BYTES"),
+    "a huge index": (lambda: b"1 2000000000:1\n", "PROXBENCH_MAX_COLUMNS"),
+}
+
+
+@pytest.mark.parametrize("case", PAST_THE_LIMITS)
+def test_input_past_a_limit_is_refused_under_a_cap_on_memory_and_time(case):
+    content, cause = PAST_THE_LIMITS[case]
+    done = spawn("data", "info", write("data", content()), **limited(AS=2**31, CPU=60))
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert cause in done.stderr
+
+
+def test_a_grid_of_billions_is_refused_under_the_same_cap():
+    many = str(list(range(1, 2000)))
+    text = TINY + f"solvers: [irpn: {{c: {many}, max_sweeps: {many}, max_backtracks: {many}}}]"
+    done = spawn("run", write("e.yaml", text), **limited(AS=2**31, CPU=60))
+    assert (done.returncode, done.stderr) == (
+        2,
+        "error: e.yaml: the grid has more than 100,000 runs\n",
+    )
