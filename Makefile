@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: quickstart test lint baselines
+.PHONY: quickstart test lint wheel baselines
 
 quickstart: $(VENV)/installed
 	$(BIN)/proxbench run quickstart
@@ -16,6 +16,9 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel:
+	PYTHON=$(PYTHON) bash scripts/check_install.sh wheel
 
 # After a change that is meant to move the numbers. Read the diff before you commit it.
 baselines: $(VENV)/installed

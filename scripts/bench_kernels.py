@@ -6,9 +6,9 @@ Costs are read from the driver's clock over whole runs to r <= 1e-8, less FISTA'
 from statistics import median
 
 import numpy as np
-from common import load, product_timer, seconds, show, verdict
+from common import product_timer, seconds, show, verdict
 
-from proxbench import L1, Logistic, Problem, make_solver, solve
+from proxbench import L1, Logistic, Problem, load_data, make_solver, solve
 from proxbench.solvers.inner import CoordinateDescent
 from proxbench.solvers.model import Model
 
@@ -30,7 +30,7 @@ def sweep_seconds(problem: Problem, variant: str) -> float:
 
 
 def main() -> None:
-    data = load(name="news20-tfidf")
+    data = load_data("news20-tfidf")
     problem = Problem(data.matrix, Logistic(data.labels), L1(5e-4))
     unit = product_timer(data.matrix)
 

@@ -1,22 +1,31 @@
-"""What the benchmarks share: loading a problem, the unit of cost, and reporting against targets."""
+"""What the benchmarks share: timing, the unit of cost, memory, and reporting against targets."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 from tabulate import tabulate
 
-from proxbench.data.dataset import Dataset
-from proxbench.data.source import Source
 from proxbench.experiment.provenance import cpu_name
 
+T = TypeVar("T")
 
-def load(**data: Any) -> Dataset:
-    return Source(**data).load(Path())
+
+def in_own_process(work: Callable[..., T], *arguments: Any) -> T:
+    """For a measure of memory that nothing earlier has touched."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(work, *arguments).result()
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held. It needs Linux."""
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:

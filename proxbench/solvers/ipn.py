@@ -130,8 +130,10 @@ class Ipn(Solver):
             size = norm(dual.gradient)
             accuracy = min(self.beta_bar, size * min(size, 1.0) ** self.beta_hat)
             steps += 1
-            if steps > self.max_newton or idle > 3 or not dual.armijo_step(
-                accuracy, self.max_cg, self.gamma, self.beta_tilde
+            if (
+                steps > self.max_newton
+                or idle > 3
+                or not dual.armijo_step(accuracy, self.max_cg, self.gamma, self.beta_tilde)
             ):
                 yield Tally("models left short of test (5)")
                 break

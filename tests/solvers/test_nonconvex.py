@@ -25,9 +25,21 @@ def small():
 @pytest.mark.parametrize(
     ("name", "optimum", "solvers"),
     [
-        ("l1-n16384-d20", 468.9469, [("ipn", {"c": 0.05}), ("ipn", {"algorithm": 3}), ("irpnm", {}), ("gipn", {})]),
-        ("l1-n16384-d40", 1293.9174, [("ipn", {"c": 0.01}), ("irpnm", {}), ("fista", {}), ("sparsa", {})]),
-        ("group-n16384-d60", 1034.8211, [("ipn", {"c": 1e-6, "mu_1": 1e-6, "delta": 0}), ("irpnm", {})]),
+        (
+            "l1-n16384-d20",
+            468.9469,
+            [("ipn", {"c": 0.05}), ("ipn", {"algorithm": 3}), ("irpnm", {}), ("gipn", {})],
+        ),
+        (
+            "l1-n16384-d40",
+            1293.9174,
+            [("ipn", {"c": 0.01}), ("irpnm", {}), ("fista", {}), ("sparsa", {})],
+        ),
+        (
+            "group-n16384-d60",
+            1034.8211,
+            [("ipn", {"c": 1e-6, "mu_1": 1e-6, "delta": 0}), ("irpnm", {})],
+        ),
     ],
     ids=["20 dB", "40 dB", "groups"],
 )

@@ -1,0 +1,21 @@
+description: The speed comparison at lambdas and on data that IRPN-WS was not tuned on.
+loss: logistic
+tol: 1e-8
+solvers: [irpn_ws, liblinear, skglm, celer]
+repeats: 5
+table: [objective, nnz, seconds, ratio]
+problems:
+  - data: [mushrooms, heart_scale, colon-cancer, {name: wdbc, standardize: true}]
+    penalty: {l1: {of_max: 0.01}}
+  - data: [a9a, w8a]
+    penalty: {l1: 5e-3}
+  - data: {name: news20.multiclass, positive: [3, 4, 5, 6], normalize: rows}
+    penalty: {l1: 2e-5}
+  - name: tall dense
+    data: {generator: {sparse_logistic: {samples: 20000, features: 200, density: 1, support: 50}}}
+    penalty: {l1: {of_max: 0.02}}
+  - name: news20-tfidf, squared loss
+    data: news20-tfidf
+    loss: squared
+    penalty: {l1: {of_max: 0.03}}
+    solvers: [irpn_ws, skglm, celer]

@@ -1,0 +1,90 @@
+"""The LIBSVM reader against scikit-learn's, and how it and a sweep grow with the non-zeros.
+
+The files are generated, with 4 and 40 million entries, and take about 700 MB in a temporary folder.
+"""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import in_own_process, peak_megabytes, seconds, show, verdict
+from sklearn.datasets import load_svmlight_file
+
+from proxbench import L1, Logistic, Problem
+from proxbench.data.cache import read_libsvm
+from proxbench.data.libsvm import parse_libsvm
+from proxbench.solvers.inner import CoordinateDescent
+from proxbench.solvers.model import Model
+
+ROWS, COLUMNS, PER_ROW = 20_000, 20_000, 200
+
+
+def write(path: Path, copies: int) -> Path:
+    """More copies make each row longer, with the same values in further columns."""
+    rng = np.random.default_rng(0)
+    values = [f":{value:.7g}" for value in rng.random(50_000)]
+    names = [f" {j + 1}" for j in range(COLUMNS * copies)]
+    with path.open("w") as stream:
+        for row in range(ROWS):
+            picks = np.cumsum(rng.integers(1, COLUMNS // PER_ROW + 1, PER_ROW * copies)).tolist()
+            chosen = rng.integers(len(values), size=len(picks)).tolist()
+            pairs = [names[j - 1] + values[k] for j, k in zip(picks, chosen, strict=True)]
+            stream.write(f"{row % 2}{''.join(pairs)}\n")
+    return path
+
+
+def reading(path: Path, tiny: Path) -> tuple[float, float, float]:
+    """Seconds, the growth of the process's peak in MB, and the matrix's MB."""
+    parse_libsvm(tiny)
+    before = peak_megabytes()
+    matrix = parse_libsvm(path).matrix
+    grown, size = peak_megabytes() - before, (matrix.data.nbytes + matrix.indices.nbytes) / 1e6
+    del matrix
+    return seconds(lambda: parse_libsvm(path)), grown, size
+
+
+def sweeping(path: Path) -> tuple[float, float]:
+    """Seconds, and the MB of all the arrays that a sweep touches."""
+    matrix, labels, *_ = read_libsvm(path)
+    problem = Problem(matrix, Logistic(labels), L1(1e-9))
+    point = problem.at(np.zeros(problem.size))
+    inner = CoordinateDescent(Model(problem, point, point.curvature, 1e-6))
+    arrays = [*problem.operator.columns, *inner._state]  # type: ignore[attr-defined]
+    return seconds(inner.advance), sum(getattr(array, "nbytes", 0) for array in arrays) / 1e6
+
+
+def main(folder: Path) -> None:
+    os.environ["XDG_CACHE_HOME"] = str(folder)
+    (tiny := folder / "tiny").write_text("1 1:0.5\n")
+    small, large = write(folder / "small", 1), write(folder / "large", 10)
+    time.sleep(2)  # the hash of a file written just now is not remembered
+    ours, theirs = parse_libsvm(small).matrix, load_svmlight_file(str(small))[0]
+    assert np.array_equal(ours.data, theirs.data) and np.array_equal(ours.indices, theirs.indices)
+    peer, cached = (
+        seconds(lambda: load_svmlight_file(str(small))),
+        seconds(lambda: read_libsvm(small)),
+    )
+    first, second = (in_own_process(reading, path, tiny) for path in (small, large))
+    sweeps = [sweeping(path) for path in (small, large)]
+    least = [
+        ("scikit-learn / ours", peer / first[0], 5),
+        ("scikit-learn / cached", peer / cached, 50),
+    ]
+    most = [
+        ("peak memory / matrix", max(first[1] / first[2], second[1] / second[2]), 2.5),
+        ("10 x the entries: reading time", second[0] / first[0], 12),
+        ("10 x the entries: reading memory", second[1] / first[1], 12),
+        ("10 x the entries: sweep time", sweeps[1][0] / sweeps[0][0], 12),
+        ("10 x the entries: sweep memory", sweeps[1][1] / sweeps[0][1], 12),
+    ]
+    rows = [[name, x, f"at least {bound}", verdict(x >= bound)] for name, x, bound in least]
+    rows += [[name, x, f"at most {bound}", verdict(x <= bound)] for name, x, bound in most]
+    title = f"{small.stat().st_size / 1e6:.0f} MB: {first[0]:.3f} s, and {cached:.4f} s cached"
+    show(title, ["", "measured", "target", ""], rows)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -1,0 +1,77 @@
+"""What --jobs 2 gains, and how `table` grows with the number of records. Commands are timed whole."""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+
+from common import seconds, show, verdict
+
+from proxbench import load_results
+from proxbench.experiment.store import Store, open_experiment, open_results
+from proxbench.report.output import formatted
+
+GRID = """\
+data: {generator: {dct_signal: {n: 16384, db: 60}}}
+loss: student_t
+penalty: {l1: {of_max: 0.1}}
+start: adjoint
+tol: 1e-5
+solvers: [irpnm]
+trials: %d
+"""
+TINY = "data: {generator: {sparse_logistic: {samples: 9, features: 5}}}\nsolvers: [irpn]\n"
+
+
+def command(folder: Path, *arguments: object) -> float:
+    started = perf_counter()
+    words = [sys.executable, "-m", "proxbench", *map(str, arguments)]
+    subprocess.run(words, cwd=folder, capture_output=True, check=True)
+    return perf_counter() - started
+
+
+def jobs(folder: Path) -> list[object]:
+    (folder / "grid.yaml").write_text(GRID % 1)
+    command(folder, "run", "grid.yaml")  # compiles
+    (folder / "grid.yaml").write_text(GRID % 32)
+    one, two = (command(folder, "run", "grid.yaml", "--force", "--jobs", n) for n in (1, 2))
+    shortest = load_results(folder / "results/grid")["seconds"].min()
+    name = f"32 runs of at least {shortest:.1f} s: serial / --jobs 2"
+    return [name, one, two, one / two, verdict(one >= 1.7 * two)]
+
+
+def copies(folder: Path, count: int) -> Path:
+    """One real record, stored under `count` keys as 50 solvers on count / 50 problems."""
+    one = open_experiment(folder / "results/tiny")
+    (cell, record), cells = one.outcomes[0], []
+    store = Store(folder / str(count))
+    store.runs.mkdir(parents=True)
+    for k in range(count):
+        place = {"problem": f"p{k // 50}", "label": f"irpn({k % 50})", "options": {"rho": k % 50}}
+        cells.append(cell.model_copy(update={"key": f"{k:020x}", **place}))
+        (store.runs / f"{k:020x}.json").write_bytes(record.encoded())
+    store.write_manifest(one.manifest.model_copy(update={"runs": cells}))
+    return store.folder
+
+
+def tables(folder: Path) -> list[list[object]]:
+    (folder / "tiny.yaml").write_text(TINY)
+    command(folder, "run", "tiny.yaml")
+    sizes = copies(folder, 5000), copies(folder, 500)
+    timings = {
+        "table: 5,000 records / 500": lambda each: command(folder, "table", each),
+        "the same, without start-up": lambda each: formatted(open_results(each), each),
+    }
+    rows: list[list[object]] = []
+    for name, work in timings.items():
+        many, few = (seconds(partial(work, each), 3) for each in sizes)
+        rows.append([name, many, few, many / few, verdict(many <= 12 * few)])
+    return rows
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        rows = [jobs(Path(scratch)), *tables(Path(scratch))]
+    show("Seconds", ["", "first", "second", "ratio", "at least 1.7, at most 12"], rows)

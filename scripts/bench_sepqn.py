@@ -1,0 +1,70 @@
+"""How SEP-QN scales, its time against CVXPY with Clarabel, and its memory. It needs a9a and CVXPY."""
+
+from time import perf_counter
+
+import numpy as np
+from common import in_own_process, peak_megabytes, show, verdict
+
+from proxbench import L1, Fused, Group, Logistic, Problem, Sum, load_data, solve
+from proxbench.data.generators import SparseLogistic
+
+ITERATIONS = 20
+
+
+def generated(samples: int, features: int, groups: int = 0) -> Problem:
+    data = SparseLogistic(samples=samples, features=features, density=1).generate(
+        np.random.default_rng(0)
+    )
+    weight, firsts = 0.1 / samples, np.linspace(0, features - 20, groups).astype(int)
+    structure = Group(weight / 20, [range(j, j + 20) for j in firsts]) if groups else Fused(weight)
+    return Problem(data.matrix, Logistic(data.labels), Sum(L1(weight), structure))
+
+
+def iteration_seconds(*sizes: int) -> float:
+    result = solve(generated(*sizes), "sepqn", tol=1e-14, max_iterations=ITERATIONS, repeats=3)
+    return result.seconds / (result.outer or 1)
+
+
+def scaling() -> None:
+    rows = []
+    for name, sizes in {
+        "features: 1,000 to 10,000": [(5000, n) for n in (1000, 3000, 10_000)],
+        "samples: 10,000 to 100,000": [(m, 500) for m in (10_000, 30_000, 100_000)],
+        "groups of 20: 100 to 1,000": [(2000, 1000, k) for k in (100, 300, 1000)],
+    }.items():
+        times = [1000 * iteration_seconds(*each) for each in sizes]
+        rows.append([name, *times, times[2] / times[0], verdict(times[2] / times[0] <= 12)])
+    show("Milliseconds per iteration", ["", "x 1", "x 3", "x 10", "growth", "at most 12"], rows)
+
+
+def against_cvxpy() -> None:
+    import cvxpy as cp
+
+    data = load_data("a9a", bias=True)
+    A, b, weight = data.matrix, data.labels, 2 / data.labels.size
+    problem = Problem(A, Logistic(b), Sum(L1(weight), Fused(weight)))
+    ours, x = solve(problem, "sepqn", tol=1e-6, repeats=5), cp.Variable(problem.size)
+    loss = cp.mean(cp.logistic(-cp.multiply(b, A @ x)))
+    model, started = (
+        cp.Problem(cp.Minimize(loss + weight * (cp.norm1(x) + cp.tv(x)))),
+        perf_counter(),
+    )
+    model.solve(cp.CLARABEL, max_threads=1)
+    whole, inside = perf_counter() - started, model.solver_stats.solve_time
+    ratio, theirs = inside / ours.seconds, f"{problem.residual(x.value):.0e}"
+    header = ["sepqn (s)", "r", "Clarabel (s)", "with CVXPY (s)", "r", "ratio", "at least 5"]
+    row = [ours.seconds, f"{ours.residual:.0e}", inside, whole, theirs, ratio, verdict(ratio >= 5)]
+    show("Fused a9a", header, [row])
+
+
+def memory() -> list[object]:
+    result, matrix = solve(generated(6000, 5000), "sepqn", tol=1e-6), 6000 * 5000 * 8 / 1e6
+    peak = peak_megabytes()
+    return [result.status, matrix, peak, peak / matrix, verdict(peak < 3 * matrix)]
+
+
+if __name__ == "__main__":
+    scaling()
+    against_cvxpy()
+    header = ["status", "matrix (MB)", "whole process (MB)", "ratio", "under 3"]
+    show("Dense 6,000 x 5,000", header, [in_own_process(memory)])

@@ -1,0 +1,80 @@
+"""IRPN-WS against the peers. It needs the peers extra and the data of configs/speed.yaml.
+
+Usage: bench_speed.py [speed] [held-out] [threads] [plot]
+
+Runs are stored under results/, so a second call repeats only what has changed.
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+from statistics import geometric_mean, median
+
+from common import product_timer, show, verdict
+from matplotlib.figure import Figure
+
+from proxbench import L1, Logistic, Problem, load_data, load_results, solve
+from proxbench.report.plots.chart import paper_style
+from proxbench.report.plots.styles import line_style
+
+PEERS = ["liblinear", "skglm", "celer"]
+
+
+def compare(config: str) -> None:
+    subprocess.run(
+        [sys.executable, "-m", "proxbench", "run", config], stdout=subprocess.DEVNULL, check=True
+    )
+    runs = load_results(f"results/{config}")
+    runs["ms"] = 1000 * runs["seconds"].where(runs["status"] == "converged")
+    for tol, some in runs.groupby("tol"):
+        times = some.pivot(index="problem", columns="solver", values="ms").reindex(
+            some["problem"].unique()
+        )
+        nonzeros = some[some["solver"] == "irpn_ws"]["nnz"]
+        gains = times[PEERS].min(axis=1) / times["irpn_ws"]
+        columns = times.index, nonzeros, *(times[name] for name in ["irpn_ws", *PEERS]), gains
+        title = f"{config}, to {tol:g}: geometric mean {geometric_mean(gains):.1f}, least {gains.min():.1f}"
+        header = ["ms", "non-zeros", "irpn_ws", *PEERS, "best peer / ours"]
+        show(title, header, list(zip(*columns, strict=True)))
+
+
+def threads() -> None:
+    data = load_data("imdb-bigram")
+    problem, unit = (
+        Problem(data.matrix, Logistic(data.labels), L1(5e-5)),
+        product_timer(data.matrix),
+    )
+    rounds = [
+        [solve(problem, "irpn_ws", tol=1e-8, threads=n).seconds for n in (1, 2)] for _ in range(5)
+    ]
+    one, two = (median(times) for times in zip(*rounds, strict=True))
+    product = unit()
+    rows = [
+        ["products per solve", one / product, "at most 8", verdict(one <= 8 * product)],
+        ["one thread / two", one / two, "at least 1.4", verdict(one >= 1.4 * two)],
+    ]
+    title = f"imdb-bigram: a product takes {1000 * product:.1f} ms, and a solve {1000 * one:.0f} ms"
+    show(title, ["", "measured", "target", ""], rows)
+
+
+def plot() -> None:
+    """The README's figure."""
+    runs = load_results("results/speed").query("tol == 1e-8 and status == 'converged'")
+    with paper_style():
+        figure = Figure((6.4, 2.9))
+        axes = figure.add_subplot(xscale="log", xlabel=r"time to $r \leq 10^{-8}$ (s)")
+        for name, some in runs.groupby("solver", sort=False):
+            style = line_style(name, 0) | {"linestyle": "none", "markersize": 7}
+            axes.plot(some["seconds"], some["problem"], label=name, **style)
+        axes.invert_yaxis()
+        figure.legend(loc="outside upper right", ncols=4, handlelength=1)
+        figure.savefig(Path(__file__).parents[1] / "docs" / "speed.png", dpi=130)
+
+
+if __name__ == "__main__":
+    parts = {"speed": lambda: compare("speed"), "held-out": lambda: compare("speed-held-out")}
+    parts |= {"threads": threads, "plot": plot}
+    if not set(sys.argv[1:]) <= parts.keys():
+        sys.exit(__doc__)
+    for part in sys.argv[1:] or ["speed", "held-out", "threads"]:
+        parts[part]()

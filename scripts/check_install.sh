@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Installs proxbench into a clean environment, and uses it outside the checkout.
+# Usage: check_install.sh wheel | git
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+"${PYTHON:-python3}" -m venv env
+if [ "${1:-wheel}" = git ]; then
+  env/bin/pip install --quiet "git+file://$root"
+else
+  env/bin/pip wheel --quiet --no-deps --wheel-dir dist "$root"
+  env/bin/pip install --quiet --no-compile dist/proxbench-*.whl
+fi
+
+unset PROXBENCH_DATA PYTHONPATH
+export XDG_CACHE_HOME=$scratch/cache
+env/bin/proxbench run quickstart >/dev/null 2>log || { cat log; exit 1; }
+env/bin/proxbench table --published | grep FISTA >/dev/null
+env/bin/proxbench plot | grep '\.png$' >/dev/null
+env/bin/proxbench check
+grep -q '<svg' "$(env/bin/proxbench report)"
+echo "The ${1:-wheel} install works."

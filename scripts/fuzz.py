@@ -1,0 +1,135 @@
+"""Fuzzes the LIBSVM reader or the config loader by mutation, with numba's bounds checks on.
+
+Usage: fuzz.py reader|config [SECONDS] [SEED]
+
+Input may be refused only with an InputError. The compiled reader must also agree, on every file,
+with the slow line parser. Each kind of finding is saved once, and the exit status is then 1.
+"""
+
+import os
+import sys
+import tempfile
+
+# Numba's cache does not tell checked kernels from unchecked ones.
+_CACHE = tempfile.TemporaryDirectory()
+os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=_CACHE.name, XDG_CACHE_HOME=_CACHE.name)
+
+import bz2
+import codecs
+import gzip
+import lzma
+import random
+import re
+import time
+import traceback
+from collections import Counter
+from pathlib import Path
+
+from proxbench.data import blocks
+from proxbench.data.libsvm import parse_libsvm
+from proxbench.data.lines import parse_line
+from proxbench.errors import InputError
+from proxbench.experiment.config import load_plan
+from proxbench.experiment.extends import shipped_configs
+
+SLOW_SECONDS = 20
+
+DATA = [
+    b"1 1:1 3:2.5\n-1 2:1e-3\n",
+    b"# c\r\n+1 qid:3 0:.5 7:5. # d\r\n-1\r\n",
+    b"2\t10:0.10000000000000001 4:-1.7976931348623157E308\r1 1:4.9e-324",
+    b"1 1:1 2:1 3:1 4:1 5:1\n1\n1\n1\n0 1:9007199254740993 2:123456789012345678901234567890\n",
+]
+DATA_WORDS = (
+    b": . e E - + # qid: 0 9 1e308 1e-330 99999999 100000001 nan , _ 00000000000 1:1".split()
+)
+CONFIG_WORDS = [
+    *b"[ ] { } , : - &a *a << ? | > ! !!str ' \" ~ true null 0 -1 1e999 1e-999 .nan 0.5 [] {}".split(),
+    *b"99999999999999999999 \\0 \\ud800 ../x extends: plugin: problems: name: path: test:".split(),
+    *b"groups: count: l2: fused: table: plots: seed: trials: positive: options: --- %YAML".split(),
+]
+BLANKS = [b" ", b"\n", b"\r", b"\t", b"\n  ", b"\0", b"\xef\xbb\xbf", b"\xc2\xa0", b"\xff", b"\x1a"]
+
+
+def mutated(rng: random.Random, samples: list[bytes], words: list[bytes]) -> bytes:
+    text = rng.choice(samples)
+    for _ in range(rng.choice([1, 1, 2, 3, 8])):
+        start = rng.randrange(len(text) + 1)
+        end = start + rng.choice([0, 0, 1, 2, rng.randrange(30)])
+        if rng.random() < 0.5 and (tokens := list(re.finditer(rb"[\w.-]+", text))):
+            start, end = rng.choice(tokens).span()
+        other = rng.choice(samples)
+        piece = other[(at := rng.randrange(len(other))) : at + rng.randrange(60)]
+        word, number = rng.choice(words), repr(rng.lognormvariate(0, 20)).encode()
+        options = [word, word, word * rng.randrange(40), rng.choice(BLANKS), rng.randbytes(1)]
+        options += [b"", piece, number, rng.choice(re.findall(rb"\w+", other))]
+        text = text[:start] + rng.choice(options) + text[end:]
+    return text
+
+
+def fuzz_reader(rng: random.Random, path: Path) -> None:
+    text = mutated(rng, DATA, DATA_WORDS)
+    packed = rng.choice([bytes] * 30 + [gzip.compress, bz2.compress, lzma.compress])(text)
+    damaged = packed != text and rng.random() < 0.5
+    path.write_bytes(mutated(rng, [packed], DATA_WORDS) if damaged else packed)
+    blocks.BLOCK_BYTES = rng.choice([4, 7, 64, 2**20])
+    if damaged or text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        parse_libsvm(path)
+        return
+    try:
+        lines = text.removeprefix(codecs.BOM_UTF8).splitlines()
+        expected = [row for line in lines if (row := parse_line(line))]
+    except InputError:
+        expected = []
+    try:
+        matrix, labels, _, base = parse_libsvm(path)
+    except InputError:
+        assert not any(entries for _, entries in expected), "a good file was refused"
+        raise
+    assert list(labels) == [label for label, _ in expected], "the labels differ"
+    pairs = [pair for _, entries in expected for pair in sorted(entries.items())]
+    assert list(zip(matrix.indices + base, matrix.data, strict=True)) == pairs, "the entries differ"
+
+
+CONFIGS = [path.read_bytes() for path in shipped_configs().values()]
+CONFIGS.append(
+    b"extends: quickstart\npenalty: {group: {weight: 1, groups: [[0, 1]]}}\nsolvers: [irpn]"
+)
+CONFIGS.append(b"data: {path: a, test: b, positive: [1]}\nsolvers: [plugin: a.py:B]\nname: n")
+
+
+def fuzz_config(rng: random.Random, path: Path) -> None:
+    path.write_bytes(mutated(rng, CONFIGS, CONFIG_WORDS))
+    plan = load_plan(path)
+    (plan.name + plan.description).encode()
+    for run in plan.runs[:3]:
+        run.cell(run.key("")).model_dump_json()
+        run.problem.data.is_local(run.problem.folder)
+
+
+def main(target: str, seconds: str = "600", seed: str = "0") -> None:
+    attempt, rng = {"reader": fuzz_reader, "config": fuzz_config}[target], random.Random(seed)
+    folder, counts = Path(tempfile.mkdtemp(prefix="proxbench-fuzz-")), Counter[str]()
+    path, end = folder / "input", time.monotonic() + float(seconds)
+    while (started := time.monotonic()) < end:
+        try:
+            attempt(rng, path)
+            outcome = "accepted"
+        except InputError:
+            outcome = "refused"
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            outcome = f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}"
+        if counts["accepted"] and time.monotonic() - started > SLOW_SECONDS:
+            outcome = "slow"
+        if outcome not in ("accepted", "refused", *counts):
+            print(f"{outcome}: {path.rename(folder / f'finding-{len(counts)}')}", flush=True)
+        counts[outcome] += 1
+    print(f"{counts.total():,} inputs: {dict(counts)}")
+    sys.exit(bool(counts.keys() - {"accepted", "refused"}))
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] not in (["reader"], ["config"]):
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
