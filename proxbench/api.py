@@ -8,6 +8,7 @@ from proxbench.data.catalog import CATALOG
 from proxbench.data.dataset import Dataset
 from proxbench.data.source import Source
 from proxbench.experiment.store import open_results
+from proxbench.files import expanded
 from proxbench.options import validated
 from proxbench.report.rows import rows_of
 
@@ -32,5 +33,5 @@ def load_results(
     """One row for each run, with the columns of `proxbench table --format csv`."""
     from pandas import DataFrame
 
-    root = Path(folder).expanduser()
+    root = expanded(folder)
     return DataFrame([row for each in open_results(root) for row in rows_of(each, root, published)])

@@ -25,6 +25,11 @@ def shipped(relative: str) -> Path:
     return (inside if inside.is_dir() else PACKAGE.parent) / relative
 
 
+def expanded(path: str | Path) -> Path:
+    """With a leading ~ replaced. Unlike pathlib, it leaves one that names no known home."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def cache_folder(name: str) -> Path:
     """A writable folder in the user's cache; a temporary one for a user who has no home."""
     try:

@@ -1,4 +1,4 @@
-"""What --jobs 2 gains, and how `table` grows with the number of records. Commands are timed whole."""
+"""What --jobs 2 gains, and how `table` grows with the records. Commands are timed whole."""
 
 import subprocess
 import sys

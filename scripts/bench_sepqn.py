@@ -1,4 +1,4 @@
-"""How SEP-QN scales, its time against CVXPY with Clarabel, and its memory. It needs a9a and CVXPY."""
+"""How SEP-QN scales, its time against Clarabel, and its memory. It needs a9a and CVXPY."""
 
 from time import perf_counter
 

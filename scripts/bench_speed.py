@@ -33,9 +33,9 @@ def compare(config: str) -> None:
         nonzeros = some[some["solver"] == "irpn_ws"]["nnz"]
         gains = times[PEERS].min(axis=1) / times["irpn_ws"]
         columns = times.index, nonzeros, *(times[name] for name in ["irpn_ws", *PEERS]), gains
-        title = f"{config}, to {tol:g}: geometric mean {geometric_mean(gains):.1f}, least {gains.min():.1f}"
+        summary = f"geometric mean {geometric_mean(gains):.1f}, least {gains.min():.1f}"
         header = ["ms", "non-zeros", "irpn_ws", *PEERS, "best peer / ours"]
-        show(title, header, list(zip(*columns, strict=True)))
+        show(f"{config}, to {tol:g}: {summary}", header, list(zip(*columns, strict=True)))
 
 
 def threads() -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from proxbench.errors import InputError, unknown
+from proxbench.files import expanded
 
 app = typer.Typer(help="List, fetch and describe data sets.", no_args_is_help=True)
 
@@ -66,7 +67,7 @@ def info(name: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")]) -> None:
 
     if name in CATALOG:
         facts = describe_set(name)
-    elif (path := Path(name).expanduser()).exists():
+    elif (path := expanded(name)).exists():
         facts = describe_file(path)
     else:
         raise InputError(f"there is no file {name}, and {unknown('data set', name, CATALOG)}")
@@ -78,4 +79,4 @@ def init(file: Annotated[Path, typer.Argument(help="LIBSVM text, or a DCT instan
     """Print a starter config for your data file."""
     from proxbench.experiment.starter import starter_config
 
-    print(starter_config(file.expanduser()), end="")
+    print(starter_config(expanded(file)), end="")

@@ -9,6 +9,7 @@ import typer
 
 from proxbench.cli.terminal import terminal_width
 from proxbench.errors import InputError
+from proxbench.files import expanded
 
 Folder = Annotated[
     Path, typer.Argument(metavar="[DIR]", help="A results folder, or one experiment's folder.")
@@ -57,7 +58,7 @@ def table(
     from proxbench.experiment.views import parse_table
     from proxbench.report.output import formatted
 
-    folder, names = folder.expanduser(), parse_table(columns.replace(",", " ").split())
+    folder, names = expanded(folder), parse_table(columns.replace(",", " ").split())
     print(formatted(open_results(folder), folder, form, published, terminal_width(), names))
 
 
@@ -85,7 +86,7 @@ def plot(
     from proxbench.experiment.views import parse_axes
     from proxbench.report.plots import charts_of, draw, profile_charts
 
-    folder, out = folder.expanduser(), out and out.expanduser()
+    folder, out = expanded(folder), out and expanded(out)
     experiments, wanted = open_results(folder), []
     if x or y:
         settings = [record.settings for each in experiments for _, record in each.outcomes]
@@ -127,8 +128,8 @@ def report(
     from proxbench.files import write_whole
     from proxbench.report.html import as_html
 
-    path = (out or folder / "report.html").expanduser()
-    write_whole(path, as_html(open_results(folder.expanduser())).encode(errors="replace"))
+    path = expanded(out or folder / "report.html")
+    write_whole(path, as_html(open_results(expanded(folder))).encode(errors="replace"))
     print(path)
 
 
@@ -148,9 +149,9 @@ def check(
     from proxbench.experiment.store import NoResultsError, open_results
     from proxbench.report import check as checking
 
-    against = against and against.expanduser()
+    against = against and expanded(against)
     try:
-        experiments = open_results(folder.expanduser())
+        experiments = open_results(expanded(folder))
     except NoResultsError as error:
         if update or not folder.is_dir():
             raise

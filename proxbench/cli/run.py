@@ -11,6 +11,7 @@ import typer
 from proxbench.cli.terminal import terminal_width
 from proxbench.console import say
 from proxbench.errors import InputError, unknown
+from proxbench.files import expanded
 
 if TYPE_CHECKING:
     from proxbench.experiment.plan import Plan
@@ -43,7 +44,7 @@ def run(
 
     if scheduler and jobs > 1:
         raise InputError("give --jobs or --scheduler, not both; a cluster has its own workers")
-    plans, out = _plans(configs), out.expanduser()
+    plans, out = _plans(configs), expanded(out)
     solvers = _chosen_solvers(plans, solver or [])
     plans = [plan for plan in plans if any(run.solver.name in solvers for run in plan.runs)]
     if dry_run:

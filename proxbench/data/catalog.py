@@ -8,7 +8,7 @@ from typing import Any
 import platformdirs
 
 from proxbench.errors import InputError, unknown
-from proxbench.files import PACKAGE
+from proxbench.files import PACKAGE, expanded
 
 _ARCHIVES = (".bz2", ".gz", ".xz")
 
@@ -49,7 +49,7 @@ def _user_folder() -> Path:
 
 def search_folders() -> list[Path]:
     given = os.environ.get("PROXBENCH_DATA")
-    first = [Path(os.path.expanduser(given))] if given else []  # noqa: PTH111
+    first = [expanded(given)] if given else []
     return [*first, Path("datasets"), _user_folder(), PACKAGE / "data" / "bundled"]
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -21,7 +20,7 @@ from proxbench.data.generators import Generator
 from proxbench.data.instance import is_instance, read_instance
 from proxbench.data.libsvm import Rows
 from proxbench.errors import InputError
-from proxbench.files import sha256
+from proxbench.files import expanded, sha256
 from proxbench.options import Count, Options
 from proxbench.problem import Operator
 
@@ -83,7 +82,7 @@ class Source(Options):
             if entry.test and self.test in (True, *entry.test.names):
                 return [*files, entry.test]
         given = (path for path in (self.path, self.test) if path and isinstance(path, str))
-        return files + [folder / os.path.expanduser(path) for path in given]  # noqa: PTH111
+        return files + [folder / expanded(path) for path in given]
 
     def is_local(self, folder: Path) -> bool:
         """Whether the data can be had without a download."""

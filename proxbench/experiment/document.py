@@ -78,7 +78,8 @@ def read_document(path: Path) -> Section:
         raise InputError(f"{path}: a config may have at most {MAX_BYTES:,} bytes")
     try:
         text = content.decode(text_encoding(content))
-        node = yaml.compose(text, _Composer)
+        # Text copied from a web page has no-break spaces, which YAML would take for letters.
+        node = yaml.compose(text.replace("\xa0", " "), _Composer)
         document = None if node is None else _Builder(path).build(node)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
@@ -90,6 +91,8 @@ def read_document(path: Path) -> Section:
         raise InputError(
             f"{path}, line {line}: there is a control character; save the file as UTF-8 text"
         ) from None
+    except (ValueError, OverflowError) as error:  # PyYAML's, as on an escape past Unicode
+        raise InputError(f"{path}: this is not valid YAML ({error})") from None
     except _Fault as fault:
         raise InputError(f"{path}, {fault}") from None
     if not isinstance(document, Section):
@@ -101,6 +104,8 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> _Fault:
     mark = error.problem_mark or error.context_mark
     if mark and text[mark.index : mark.index + 1] == "\t":
         return _Fault(mark, "YAML does not allow a tab here; use spaces")
+    if mark and text.startswith("```", mark.index):
+        return _Fault(mark, "this is a Markdown fence, not YAML; remove the line")
     context = f"{error.context}: " if error.context else ""
     if error.context and error.context_mark:
         context = f"{error.context} from line {error.context_mark.line + 1}: "
@@ -122,6 +127,8 @@ class _Builder:
             items = Items(self.build(item, key, depth + 1) for item in node.value)
             items.lines = [Line(self._path, item.start_mark.line + 1) for item in node.value]
             return items
+        if re.search("[\0\ud800-\udfff]", node.value):
+            raise _Fault(node.start_mark, "an escape here stands for no character")
         is_text = getattr(node, "style", None) or key in _TEXT_KEYS
         return node.value if is_text else _scalar(node.value)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from proxbench.errors import InputError, unknown
 from proxbench.experiment.document import Items, Section, read_document
-from proxbench.files import shipped
+from proxbench.files import expanded, shipped
 
 MAX_CHAIN = 10
 
@@ -17,7 +17,7 @@ def shipped_configs() -> dict[str, Path]:
 
 def find_config(name: str, beside: Path | None = None) -> Path:
     """The file at this path, or else the shipped config of this name."""
-    path, known = Path(os.path.expanduser(name)), shipped_configs()  # noqa: PTH111
+    path, known = expanded(name), shipped_configs()
     path = beside.parent / path if beside else path
     if os.path.isfile(path):  # noqa: PTH113
         return path
@@ -75,6 +75,6 @@ def _anchor(value: Any, folder: Path, key: str = "") -> Any:
     elif isinstance(value, list):
         value[:] = [_anchor(item, folder, key) for item in value]
     elif isinstance(value, str) and key in ("path", "test", "plugin"):
-        anchored = folder / os.path.expanduser(value)  # noqa: PTH111
+        anchored = folder / expanded(value)
         return str(anchored) if key != "test" or anchored.exists() else value
     return value

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -27,7 +28,12 @@ REFERENCE = "reference"
 
 def check_name(name: str) -> None:
     """Refuse a name that is not one folder directly under the results folder."""
-    if not re.fullmatch(r"(?![. ])[^/\\:\x00-\x1f]+", name) or len(name.encode()) > 200:
+    try:
+        size = len(os.fsencode(name))
+    except UnicodeError:
+        cause = f"this system's locale cannot write {name!r} as a folder; set LC_ALL=C.UTF-8"
+        raise OptionError(("name",), cause) from None
+    if not re.fullmatch(r"(?![. ])[^/\\:\x00-\x1f]+", name) or size > 200:
         raise OptionError(
             ("name",),
             f"{name!r} must name one folder: 1 to 200 bytes, with no / \\ : and no leading dot",

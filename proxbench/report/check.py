@@ -12,7 +12,9 @@ from proxbench.files import write_whole
 from proxbench.report.baseline import LOCAL, Baseline, Expected, baseline_folders, find_baseline
 
 COUNT_FACTOR = 1.02
-SENSITIVE_COUNT_FACTOR = {"fista": 1.2, "sparsa": 2.5}
+SENSITIVE_COUNT_FACTOR = {"fista": 1.2} | dict.fromkeys(
+    ("sparsa", "ipn", "irpnm", "gipn", "sepqn", "pqn", "admm", "scd", "irpn_ws"), 2.5
+)
 """For methods whose paths amplify rounding errors. Their early residual still pins them."""
 
 

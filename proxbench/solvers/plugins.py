@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import inspect
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from pathlib import Path
 from types import ModuleType
 
 from proxbench.errors import InputError, unknown
-from proxbench.files import cache_folder, write_whole
+from proxbench.files import cache_folder, expanded, write_whole
 from proxbench.solvers.base import Solver
 
 GROUP = "proxbench.solvers"
@@ -52,8 +53,8 @@ def read_plugin(reference: str, folder: Path) -> Plugin:
         raise InputError(
             f"expected a file and a class, as in my_solver.py:MySolver, got {reference!r}"
         )
-    path = (folder / Path(name).expanduser()).absolute()
-    if not path.is_file():
+    path = (folder / expanded(name)).absolute()
+    if not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"the plugin file {path} does not exist")
     files, waiting = {}, [path]
     while waiting:

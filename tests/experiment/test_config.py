@@ -104,6 +104,10 @@ FAULTS = [
     (BASE + "plots: [{x: tol, y: gap}]", "line 3: plots.0.y: against tol, unknown measure"),
     (BASE + "extends: colon-cancr", "line 3: extends: there is no file"),
     ("extends: bad.yaml", "in a circle"),
+    ("```yaml\n" + BASE, "line 1: this is a Markdown fence"),
+    (BASE + r'name: "\ud800"', "line 3: an escape here stands for no character"),
+    (BASE + r'name: "\UFFFFFFFF"', "not valid YAML"),
+    (BASE.replace("fista", "plugin: ~nobody-at-all/a.py:B"), "does not exist"),
     (BASE + "trials: 0", "line 3: trials"),
     (BASE + "trials: 100001", "more than 100,000 runs"),
     (BASE + f"tol: {[1] * 999}\nstart: {['zeros'] * 999}\nseed: {[1] * 999}", "100,000 runs"),
@@ -184,3 +188,10 @@ def test_penalties_add_up(groups, members):
     x, size = np.array([1.0, -2, 3, 0, 5]), np.linalg.norm
     expected = 11 + 2 * size(x) + 3 * 16 + 4 * sum(size(x[group]) for group in members)
     assert run.problem.build(run.problem.load(0)).penalty.value(x) == pytest.approx(expected)
+
+
+def test_no_break_spaces_from_a_web_page_are_spaces():
+    assert (
+        plan_of((BASE + "limits:\n  seconds: 5").replace(" ", "\xa0")).runs[0].timing.limits.seconds
+        == 5
+    )

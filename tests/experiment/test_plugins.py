@@ -97,3 +97,15 @@ def test_an_installed_package_registers_a_solver(cli, monkeypatch):
     assert "theirs:Theirs" in cli("list").out
     cli("run", write("e.yaml", TINY + "solvers: [theirs: {step: 2}]"))
     assert [(row["label"], row["status"]) for row in rows(cli)] == [("theirs(step=2)", "converged")]
+
+
+def test_the_manuals_python_and_configs_run(cli, capsys):
+    for block in re.findall(
+        r"```yaml\n(.*?)```", (ROOT / "docs/configs.md").read_text(), re.DOTALL
+    ):
+        cli("run", write("e.yaml", block), *["--dry-run"] * ("colon-cancer" in block))
+    text = (ROOT / "docs/extending.md").read_text().partition("## Python")[2]
+    exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
+    out = capsys.readouterr().out
+    assert out.startswith("converged 0.16424637")
+    assert out.count("status='converged'") == 2
