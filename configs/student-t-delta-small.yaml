@@ -1,4 +1,4 @@
-description: Figure 1 of Zhu at n = 4,096, the cost of Algorithm 1 against delta.
+description: Figure 1 of Zhu at n = 1,024, the cost of Algorithm 1 against delta.
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
@@ -8,11 +8,11 @@ table: [outer, ops, seconds]
 plots: [{x: delta, y: seconds}, {x: delta, y: ops}]
 problems:
   - name: 20 dB
-    data: {generator: {dct_signal: {n: 4096, db: 20}}}
+    data: {generator: {dct_signal: {n: 1024, db: 20}}}
     solvers:
       - ipn:
           c: 0.05
           delta: &all [0, 0.25, 0.5, 0.75, 0.95, 1]
   - name: 40 dB
-    data: {generator: {dct_signal: {n: 4096, db: 40}}}
+    data: {generator: {dct_signal: {n: 1024, db: 40}}}
     solvers: [ipn: {c: 0.01, delta: *all}]

@@ -1,9 +1,8 @@
-description: Table 3 of Zhu at n = 4,096 with two trials, and a signal that is truly group-sparse.
+description: Table 3 of Zhu at n = 4,096, and a signal that is truly group-sparse.
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint
 tol: 1e-5
-trials: 2
 table: [objective, residual, outer, ops, seconds]
 plots: [{x: seconds}, {x: ops}]
 problems:

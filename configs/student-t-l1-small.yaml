@@ -1,23 +1,21 @@
-description: Table 2 of Zhu at n = 4,096, with two trials and all three algorithms at 20 dB.
+description: Table 2 of Zhu at n = 1,024, with all three algorithms at 20 dB.
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
 tol: 1e-5
-trials: 2
 table: [objective, residual, outer, ops, seconds]
 plots: [{x: seconds}, {x: ops}]
 problems:
   - name: 20 dB
-    data: {generator: {dct_signal: {n: 4096, db: 20}}}
+    data: {generator: {dct_signal: {n: 1024, db: 20}}}
     solvers: [ipn: {c: 0.05, algorithm: [1, 2, 3]}, irpnm, gipn, fista]
   - name: 40 dB
-    data: {generator: {dct_signal: {n: 4096, db: 40}}}
+    data: {generator: {dct_signal: {n: 1024, db: 40}}}
     solvers: [ipn: {c: 0.01}, irpnm, gipn, fista]
+    trials: 2
   - name: 60 dB
-    data: {generator: {dct_signal: {n: 4096, db: 60}}}
+    data: {generator: {dct_signal: {n: 1024, db: 60}}}
     solvers: [ipn: {c: 1e-3, mu_1: 1e-3}, irpnm, fista]
-    trials: 1
   - name: 80 dB
-    data: {generator: {dct_signal: {n: 4096, db: 80}}}
+    data: {generator: {dct_signal: {n: 1024, db: 80}}}
     solvers: [ipn: {c: 1e-4, mu_1: 1e-3}, irpnm, fista]
-    trials: 1

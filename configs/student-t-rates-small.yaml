@@ -1,4 +1,4 @@
-description: Figure 2 of Zhu at n = 4,096, the residual and the distance to the last iterate.
+description: Figure 2 of Zhu at n = 1,024, the residual and the distance to the last iterate.
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
@@ -8,5 +8,5 @@ table: [objective, outer, ops, order]
 plots: [{x: outer, y: residual}, {x: outer, y: distance}]
 problems:
   - name: 80 dB
-    data: {generator: {dct_signal: {n: 4096, db: 80}}}
+    data: {generator: {dct_signal: {n: 1024, db: 80}}}
     solvers: [ipn: {c: 1e-4, mu_1: 1e-3, delta: [0, 0.5, 0.95]}]

@@ -6,10 +6,13 @@ and the files in `_SHARED`, after whose source the cache folder is named.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 
 from proxbench.files import cache_folder, source_hash
 
@@ -23,11 +26,21 @@ def _compile(function: Function, **options: Any) -> Function:
     # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_FOLDER)
     try:
-        return cast(
-            Function, numba.njit(cache=True, error_model="numpy", nogil=True, **options)(function)
-        )
+        compiled = numba.njit(cache=True, error_model="numpy", nogil=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    if cache := getattr(compiled, "_cache", None):
+        cache.save_overload = partial(_save, cache.save_overload)
+    return cast(Function, compiled)
+
+
+def _save(save: Callable[..., None], *arguments: Any) -> None:
+    """Workers that save two signatures of a kernel at once could give them the same file name.
+
+    A full disk costs only the cache.
+    """
+    with suppress(OSError, NotImplementedError), FileLock(_FOLDER / ".lock", timeout=10):
+        save(*arguments)
 
 
 def kernel(function: Function) -> Function:

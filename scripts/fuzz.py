@@ -45,7 +45,8 @@ DATA_WORDS = (
 )
 CONFIG_WORDS = [
     *b"[ ] { } , : - &a *a << ? | > ! !!str ' \" ~ true null 0 -1 1e999 1e-999 .nan".split(),
-    *b"0.5 [] {} 99999999999999999999 \\0 \\ud800 ../x extends: plugin: problems: name: path: test:".split(),
+    *b"0.5 [] {} 99999999999999999999".split(),
+    *b"\\0 \\ud800 ../x extends: plugin: problems: name: path: test:".split(),
     *b"groups: count: l2: fused: table: plots: seed: trials: positive: options: --- %YAML".split(),
 ]
 BLANKS = [b" ", b"\n", b"\r", b"\t", b"\n  ", b"\0", b"\xef\xbb\xbf", b"\xc2\xa0", b"\xff", b"\x1a"]

@@ -68,28 +68,23 @@ class IrpnWs(Solver):
         while True:
             support = members[x[members] != 0]
             room = max(self.first_size, int(self.growth * support.size))
-            members, outside, crowded = _choose(
-                screen.columns,
-                screen.norms,
-                screen.sizes,
-                members,
-                support,
-                weight,
-                self.near,
-                room,
-            )
+            if support.size > 0.97 * members.size > 0:  # all that joined were needed
+                room *= 3
+            levels = self.near * weight, self.near * weight - newton.residual
+            state = screen.columns, screen.norms, screen.sizes
+            members, outside, crowded = _choose(*state, members, support, weight, *levels, room)
             subset = Subset(matrix, members, team)
             y = x[members]
             if R.DEBUG:
                 print(
                     f"  set {members.size} entries {subset.entries} outside {outside:.1e} crowded {crowded} of {screen.columns.size}"
                 )
-            moved = yield from newton.solve(
-                subset, y, max(floor, self.accuracy * outside * (1 if crowded else 1e-2), 1e-300)
-            )
+            accuracy = self.accuracy * outside * (1 if crowded else 1e-2)
+            if newton.residual > 0.1 * weight:  # too rough to say that the set is complete
+                accuracy = max(accuracy, 1e-2 * newton.residual)
+            moved = yield from newton.solve(subset, y, max(floor, accuracy, 1e-300))
             x[members] = y
             screen.update(newton.samples.slope, self.near)
-            matrix.ops += round(subset.passes * subset.entries / max(1, matrix.columns.values.size))
             problem.evaluations += newton.evaluations
             newton.evaluations = 0
             yield Step(x)
@@ -128,26 +123,33 @@ def _choose(
     members: Indices,
     support: Indices,
     weight: float,
-    near: float,
+    joining: float,
+    staying: float,
     room: int,
 ) -> tuple[Indices, float, bool]:
-    """The next working set, the residual outside the last, and whether violators were left out."""
-    candidates, scores = np.empty(columns.size, np.int64), np.empty(columns.size)
-    count = violators = s = m = 0
-    outside = 0.0
+    """The next working set, the residual outside the last, and whether that was far from complete.
+
+    A zero coordinate stays or joins if its gradient is above that level.
+    """
+    kept, joiners = np.empty(members.size, np.int64), np.empty(columns.size, np.int64)
+    scores, outside = np.empty(columns.size), 0.0
+    stay = join = violators = s = m = 0
     for c, j in enumerate(columns):
-        if sizes[c] > near * weight:
+        while m < members.size and members[m] < j:
+            m += 1
+        if m < members.size and members[m] == j:
             while s < support.size and support[s] < j:
                 s += 1
-            while m < members.size and members[m] < j:
-                m += 1
-            if s == support.size or support[s] != j:
-                candidates[count], scores[count] = j, (weight - sizes[c]) / norms[c]
-                count += 1
-                if sizes[c] > weight and (m == members.size or members[m] != j):
-                    outside += (sizes[c] - weight) ** 2
-                    violators += 1
-    best = candidates[:count]
-    if count > room:
-        best = best[np.argsort(scores[:count])[:room]]
-    return np.sort(np.concatenate((support, best))), sqrt(outside), violators > 0.1 * support.size
+            if sizes[c] > staying and (s == support.size or support[s] != j):
+                kept[stay] = j
+                stay += 1
+        elif sizes[c] > joining:
+            joiners[join], scores[join] = j, (weight - sizes[c]) / norms[c]
+            join += 1
+            outside += max(sizes[c] - weight, 0.0) ** 2
+            violators += sizes[c] > weight
+    best = joiners[:join]
+    if join > room:
+        best = best[scores[:join] <= np.partition(scores[:join], room)[room]][: room + 1]
+    chosen = np.sort(np.concatenate((support, kept[:stay], best)))
+    return chosen, sqrt(outside), violators > 0.1 * support.size

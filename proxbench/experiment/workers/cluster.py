@@ -72,13 +72,14 @@ def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finish
         say("Waiting for a worker to join the cluster")
     waiting, futures = deque(jobs), as_completed(loop=client.loop)
     running: dict[Any, Job] = {}
+    suspects: set[str] = set()
     sends: Counter[str] = Counter()
     crowds: Counter[str | None] = Counter()
     while waiting or running:
         workers = client.nthreads()
         crowds |= Counter(map(_host, workers))
         # Few are handed over at a time, in order, so that each worker meets a data set once.
-        while waiting and len(running) < len(workers) + 1:
+        while waiting and len(running) <= (0 if waiting[0].key in suspects else len(workers)):
             job = waiting.popleft()
             hashes = [sha256(file) for file in job.files]
             running[future := client.submit(_attempt, job, hashes, key=f"run-{uuid4().hex}")] = job
@@ -87,7 +88,12 @@ def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finish
         try:
             answer = future.result()
         except KilledWorker:
-            yield Finished(job, failure(job, "several workers in a row died during this run"), {})
+            # Dask blames every run that a dead worker held, so this one is tried last, alone.
+            if job.key in suspects:
+                yield Finished(job, failure(job, "each worker that tried this run died"), {})
+            else:
+                suspects.add(job.key)
+                waiting.append(job)
             continue
         except Exception as error:
             raise InputError(

@@ -37,7 +37,7 @@ class Gram:
     def at(self, D: Vector) -> Vector:
         subset = self._subset
         A, members, m, parts = subset.A, subset.members, subset.rows, subset.parts
-        subset.passes += 1
+        subset.count(1)
         if A.rows is None:
             H, band = np.zeros((members.size, members.size)), max(256, BAND_ENTRIES // members.size)
             for first in range(0, m, band):

@@ -44,6 +44,7 @@ class Restricted:
         self._sweeps_per_e = 1.0
         """How many matrix-free sweeps it has lately taken to divide the residual by e."""
         self.evaluations = self._seed = 0
+        self.residual = 0.0
 
     def solve(self, subset: Subset, x: Vector, accuracy: float) -> Generator[Tick, None, bool]:
         """Lower the residual of x, in place, to `accuracy`. False if no step could be taken."""
@@ -79,7 +80,7 @@ class Restricted:
                     subset.A, subset.members, x, gradient, diagonal, self.samples.curvature,
                     mu, rules.weight, goal, 10, self._seed,
                 )  # fmt: skip
-                subset.passes += 2 * sweeps
+                subset.count(2 * sweeps)
                 self._sweeps_per_e = sweeps / max(log(r / left), 0.05) if left > 0 else 1.0
             else:
                 d, sweeps = minimise_model(H, x, gradient, mu, rules.weight, goal / 10, 1000)
@@ -106,7 +107,7 @@ class Restricted:
                 age += 1
                 steps_per_e = 0.5 if fresh else 1 / max(log(last_r / r), 0.1) if r > 0 else 0.0
                 fresh = False
-        self._H, self._members = H, subset.members
+        self._H, self._members, self.residual = H, subset.members, r
         return moved
 
     def _search(self, x: Vector, gradient: Vector, d: Vector, dz: Vector) -> float:

@@ -15,7 +15,14 @@ class Subset:
         self.A, self.members, self.team, self.rows = matrix.columns, members, team, matrix.shape[0]
         self.entries = _entries(self.A, members)
         self.parts = team.parts(self.entries)
-        self.passes = 0.0
+        self._matrix, self._owed = matrix, 0.0
+
+    def count(self, passes: int) -> None:
+        """Count passes over the subset as their share of a product with the whole matrix."""
+        whole, self._owed = divmod(
+            self._owed + passes * self.entries / (self.A.values.size or 1), 1
+        )
+        self._matrix.ops += int(whole)
 
     def times(self, d: Vector) -> Vector:
         """A d."""
@@ -23,7 +30,7 @@ class Subset:
         first, *others = self.team.run(lambda p: _times(A, members, d, rows, p, parts), parts)
         for other in others:
             first += other
-        self.passes += 1
+        self.count(1)
         return first
 
     def derivatives(self, samples: Samples, with_diagonal: bool) -> tuple[Vector, Vector]:
@@ -33,7 +40,7 @@ class Subset:
         self.team.run(
             lambda p: _derivatives(A, members, samples, gradient, diagonal, p, parts), parts
         )
-        self.passes += 1
+        self.count(1)
         return gradient, diagonal
 
 

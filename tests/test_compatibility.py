@@ -1,0 +1,96 @@
+"""The two promises: stored results keep opening, and the public interface keeps working.
+
+Never edit a fixture to make a test pass. `interface.txt` may only gain lines.
+"""
+
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+import proxbench
+from proxbench.cli import app
+from proxbench.data.generators import GENERATORS
+from proxbench.data.source import Source
+from proxbench.experiment import config, penalty_spec, plan, specs
+from proxbench.experiment.extends import shipped_configs
+from proxbench.solvers import SOLVERS
+from tests.support import ROOT, csv_rows, write
+
+FIXTURES = ROOT / "tests/fixtures"
+
+
+@pytest.fixture
+def stored():
+    return shutil.copytree(FIXTURES / "format-1", Path("results"))
+
+
+def test_format_1_opens_whole(cli, stored):
+    done = cli("table", "--format", "csv")
+    rows, expected = csv_rows(done.out), csv_rows((stored / "table.csv").read_text())
+    assert done.err == ""
+    assert [{key: row[key] for key in expected[0]} for row in rows] == expected
+    for row in rows:
+        assert np.count_nonzero(np.load(stored / row["solution"])["x"]) == int(row["nnz"])
+    assert "IRPN" in cli("table", "--published").out
+    assert cli("plot").out.count(".png") == 2
+    assert "<svg" in Path(cli("report").out.strip()).read_text()
+    # Its baseline agrees with it. The one fault is that other code made the runs.
+    assert "2 runs compared, 1 faults" in cli("check", status=1).out
+
+
+@pytest.mark.parametrize("pattern", ["*/experiment.json", "*/runs/*.json"])
+def test_a_newer_format_is_refused(cli, stored, pattern):
+    path = next(stored.glob(pattern))
+    write(path, json.dumps(json.loads(path.read_text()) | {"format": 99}))
+    assert f"{path} has format 99, from a newer proxbench" in cli("table", status=2).err
+
+
+def commands(command, path):
+    for parameter in command.params:
+        yield from (f"{path} {flag}" for flag in parameter.opts + parameter.secondary_opts)
+    for name, inner in getattr(command, "commands", {}).items():
+        yield f"{path} {name}"
+        yield from commands(inner, f"{path} {name}")
+
+
+def parameters(name, function):
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        yield f"{name}({'' if parameter.kind == parameter.KEYWORD_ONLY else f'{place}: '}{parameter.name})"
+
+
+def interface():
+    yield from commands(typer.main.get_command(app), "proxbench")
+    yield from (f"config {name}" for name in shipped_configs())
+    yield from (f"key {key}" for key in config._TOP_KEYS)
+    sections = (
+        Source,
+        plan.Limits,
+        penalty_spec.PenaltySpec,
+        penalty_spec.GroupSpec,
+        penalty_spec.Weight,
+    )
+    for kind in (*sections, *GENERATORS, *specs.LOSSES, *specs.STARTS, *SOLVERS.values()):
+        name = getattr(kind, "name", None) or kind.__name__
+        yield from (f"key {name}.{key}" for key in ["", *kind.model_fields])
+    for name in proxbench.__all__:
+        yield name
+        thing = getattr(proxbench, name)
+        if inspect.isfunction(thing) or (
+            inspect.isclass(thing) and name not in ("InputError", "Trait")
+        ):
+            yield from parameters(name, thing)
+        for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+            if not member.startswith(("_", "model_")):
+                yield f"{name}.{member}"
+                yield from (
+                    parameters(f"{name}.{member}", value) if inspect.isfunction(value) else ()
+                )
+
+
+def test_nothing_public_has_gone():
+    assert set((FIXTURES / "interface.txt").read_text().splitlines()) - set(interface()) == set()
