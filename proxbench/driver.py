@@ -115,7 +115,7 @@ def solve(
     retimed = False
     _keep_freed_memory()
     # Overflow is no warning here: it shows in the status.
-    with threadpool_limits(rules.threads), np.errstate(all="ignore"):
+    with threadpool_limits(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
         solver = solver.prepared(problem, start, rules.max_seconds)
         while len(results) < rules.repeats:
             run = _Run(problem, solver, rules, progress)

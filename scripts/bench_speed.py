@@ -49,8 +49,10 @@ def threads() -> None:
     ]
     one, two = (median(times) for times in zip(*rounds, strict=True))
     product = unit()
-    rows = [
+    by_rows = product_timer(data.matrix, ["csr"])()
+    rows: list[list[object]] = [
         ["products per solve", one / product, "at most 8", verdict(one <= 8 * product)],
+        ["the same, with A in CSR", one / by_rows, "", ""],
         ["one thread / two", one / two, "at least 1.4", verdict(one >= 1.4 * two)],
     ]
     title = f"imdb-bigram: a product takes {1000 * product:.1f} ms, and a solve {1000 * one:.0f} ms"

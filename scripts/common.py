@@ -39,9 +39,9 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return median(times)
 
 
-def product_timer(matrix: Any) -> Callable[[], float]:
-    """Times one scipy `A.T @ v`, in whichever of the CSR and CSC formats is faster."""
-    forms = [sparse.csr_array(matrix).T, sparse.csc_array(matrix).T]
+def product_timer(matrix: Any, formats: Sequence[str] = ("csr", "csc")) -> Callable[[], float]:
+    """Times one scipy `A.T @ v`, with A in whichever of the formats is faster."""
+    forms = [sparse.csr_array(matrix).asformat(name).T for name in formats]
     v = np.random.default_rng(0).standard_normal(matrix.shape[0])
     return lambda: min(seconds(lambda form=form: form @ v, 15) for form in forms)  # type: ignore[misc]
 

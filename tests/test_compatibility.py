@@ -60,7 +60,8 @@ def commands(command, path):
 
 def parameters(name, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
-        yield f"{name}({'' if parameter.kind == parameter.KEYWORD_ONLY else f'{place}: '}{parameter.name})"
+        position = "" if parameter.kind == parameter.KEYWORD_ONLY else f"{place}: "
+        yield f"{name}({position}{parameter.name})"
 
 
 def interface():

@@ -62,6 +62,9 @@ class Solver(Options):
 
     has_inner_loop: ClassVar[bool] = False
 
+    own_threads: ClassVar[bool] = False
+    """Whether it starts the run's threads itself. BLAS then gets none, since idle ones spin."""
+
     any_start: ClassVar[bool] = True
     """False for a peer that can start only from zero."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from math import inf, sqrt
-from typing import Annotated, Literal, cast
+from typing import Annotated, cast
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +12,7 @@ from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import L1, Logistic, Matrix, Problem, Trait, Vector
 from proxbench.problem.losses import CompiledLoss
 from proxbench.solvers.base import Event, Solver, Step
-from proxbench.solvers.working_set import restricted as R
+from proxbench.solvers.working_set.models import Hessian
 from proxbench.solvers.working_set.restricted import Restricted, Rules
 from proxbench.solvers.working_set.screen import Indices, Screen
 from proxbench.solvers.working_set.subset import Subset
@@ -25,6 +25,7 @@ class IrpnWs(Solver):
     name = "irpn_ws"
     title = "IRPN-WS"
     has_inner_loop = True
+    own_threads = True
 
     first_size: Count = 100
     """The most columns that join the first working set."""
@@ -32,7 +33,7 @@ class IrpnWs(Solver):
     growth: Positive = 2.0
     """Later, at most this multiple of the support joins, or first_size if that is more."""
 
-    near: Annotated[float, Field(gt=0, le=1)] = 0.9
+    near: Annotated[float, Field(gt=0, le=1)] = 0.95
     """A zero coordinate is worth a place once its gradient is above this share of the weight."""
 
     accuracy: Fraction = 0.1
@@ -44,7 +45,7 @@ class IrpnWs(Solver):
     eta: Fraction = 0.1
     """The model's residual must reach this share of r."""
 
-    hessian: Literal["auto", "stored", "free"] = "auto"
+    hessian: Hessian = "auto"
     """Form the set's Hessian, or sweep over its columns. auto goes by sizes and progress."""
 
     max_steps: Count = 50
@@ -61,37 +62,38 @@ class IrpnWs(Solver):
         weight, team = cast(L1, problem.penalty).weight, Team(self._threads)
         members, z = self._start(problem, x)
         rules = Rules(weight, self.c, self.eta, self.hessian, self.max_steps)
-        newton = Restricted(loss.formula, z, rules)
+        newton = Restricted(problem, z, rules)
         largest_slope = loss.formula.weight if isinstance(loss, Logistic) else inf
         screen = Screen(matrix, weight, largest_slope, newton.samples.slope, team)
         floor = 0.9 * self._tol
         while True:
-            support = members[x[members] != 0]
-            room = max(self.first_size, int(self.growth * support.size))
-            if support.size > 0.97 * members.size > 0:  # all that joined were needed
-                room *= 3
-            levels = self.near * weight, self.near * weight - newton.residual
-            state = screen.columns, screen.norms, screen.sizes
-            members, outside, crowded = _choose(*state, members, support, weight, *levels, room)
-            subset = Subset(matrix, members, team)
+            members, accuracy = self._next_set(screen, members, x, weight, newton.residual)
             y = x[members]
-            if R.DEBUG:
-                print(
-                    f"  set {members.size} entries {subset.entries} outside {outside:.1e} crowded {crowded} of {screen.columns.size}"
-                )
-            accuracy = self.accuracy * outside * (1 if crowded else 1e-2)
-            if newton.residual > 0.1 * weight:  # too rough to say that the set is complete
-                accuracy = max(accuracy, 1e-2 * newton.residual)
-            moved = yield from newton.solve(subset, y, max(floor, accuracy, 1e-300))
+            subset = Subset(matrix, members, team)
+            moved = yield from newton.solve(subset, y, max(floor, accuracy, 1e-100))
             x[members] = y
-            screen.update(newton.samples.slope, self.near)
-            problem.evaluations += newton.evaluations
-            newton.evaluations = 0
+            screen.update(newton.samples.slope, self.near, members, newton.gradient)
             yield Step(x)
-            if not moved:
-                if floor == 0:
+            if not moved:  # once, this may be rounding that leaves the true residual above ours
+                if floor == 0 and newton.residual > accuracy:
                     return
                 floor = 0.0
+
+    def _next_set(
+        self, screen: Screen, members: Indices, x: Vector, weight: float, r: float
+    ) -> tuple[Indices, float]:
+        """The set and the residual to reach on it. r is that reached on the last set."""
+        support = members[x[members] != 0]
+        room = max(self.first_size, int(self.growth * support.size))
+        if support.size > 0.97 * members.size > 0:  # all that joined were needed
+            room *= 3
+        # A member's gradient is still uncertain by about its share of r.
+        levels = self.near * weight, self.near * weight - 3 * r / sqrt(members.size or 1)
+        state = screen.columns, screen.norms, screen.sizes
+        members, outside, crowded = _choose(*state, members, support, weight, *levels, room)
+        accuracy = self.accuracy * outside * (1 if crowded else 0.01)
+        # After a rough solve, nothing says yet that the set is complete.
+        return members, max(accuracy, 0.01 * r) if r > 0.1 * weight else accuracy
 
     def _start(self, problem: Problem, x: Vector) -> tuple[Indices, Vector]:
         """The support of x, and A x."""
@@ -150,6 +152,6 @@ def _choose(
             violators += sizes[c] > weight
     best = joiners[:join]
     if join > room:
-        best = best[scores[:join] <= np.partition(scores[:join], room)[room]][: room + 1]
+        best = best[scores[:join] <= np.partition(scores[:join], room - 1)[room - 1]]
     chosen = np.sort(np.concatenate((support, kept[:stay], best)))
     return chosen, sqrt(outside), violators > 0.1 * support.size

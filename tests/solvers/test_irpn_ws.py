@@ -7,7 +7,7 @@ from scipy import sparse
 
 from proxbench import L1, Logistic, Problem, load_data, make_solver, solve
 from proxbench.problem import Matrix
-from proxbench.solvers.working_set.gram import Gram
+from proxbench.solvers.working_set.gram import gram
 from proxbench.solvers.working_set.samples import Samples, advance
 from proxbench.solvers.working_set.screen import Screen
 from proxbench.solvers.working_set.subset import Subset
@@ -51,9 +51,9 @@ def test_screening_never_hides_a_violator(threads):
     assert np.abs(np.delete(A, screen.columns, axis=1)).sum(axis=0).max() <= 300 * weight
     for noise in (1, 0.1, 0.01, 0.001):
         slope = 0.9 * slope + noise * rng.uniform(-0.1, 0.1, 300) / 300
-        screen.update(slope, 0.9)
+        screen.update(slope, 0.9, np.arange(50), A[:, :50].T @ slope)
         sizes = np.abs(A.T @ slope)[screen.columns]
-        assert np.all(screen.sizes >= sizes - 1e-16)
+        assert np.all(screen.sizes >= sizes - 1e-15)
         assert_allclose(
             screen.sizes[screen.sizes > 0.9 * weight], sizes[screen.sizes > 0.9 * weight]
         )
@@ -61,9 +61,15 @@ def test_screening_never_hides_a_violator(threads):
 
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
 def test_the_stored_hessian(threads, storage):
-    (A, _), members, D = random_data(), np.array([0, 3, 4, 24]), np.linspace(0, 1, 40)
-    H = Gram(Subset(Matrix(storage(A)), members, Team(threads))).at(D)
-    assert_allclose(H, A[:, members].T * D @ A[:, members], atol=1e-5)
+    (A, _), members, D = random_data(m=2100), np.array([0, 3, 4, 24]), np.linspace(0, 1, 2100)
+    subset, exact = (
+        Subset(Matrix(storage(A)), members, Team(threads)),
+        A[:, members].T * D @ A[:, members],
+    )
+    assert_allclose(gram(subset, D, exact.diagonal().copy(), 1.0), exact)
+    sampled = gram(subset, D, exact.diagonal().copy(), 0.4)
+    assert_allclose(sampled.diagonal(), exact.diagonal())
+    assert 1e-6 < np.abs(sampled - exact).max() < 0.2 * exact.max()
 
 
 @pytest.mark.parametrize("loss", LOSSES)

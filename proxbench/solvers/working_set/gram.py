@@ -1,59 +1,53 @@
-"""Forms the working set's Hessian A' D A as a dense matrix."""
+"""Forms the working set's Hessian A' D A as a dense matrix, from all its rows or from a sample."""
 
-from typing import NamedTuple
+from math import ceil, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
 
-from proxbench.jit import kernel, reduction
+from proxbench.jit import kernel
 from proxbench.problem import Vector
 from proxbench.problem.columns import Columns
 from proxbench.solvers.working_set.screen import Indices
 from proxbench.solvers.working_set.subset import Subset
 
-BAND_ENTRIES = 2**21
-"""A dense matrix is scaled this many entries at a time, so that no second copy of it is made."""
+BAND = 512
+"""Rows are taken this many at a time, so that they stay in the cache."""
+
+DOUBT = 2.0
+"""A sampled column with n entries has its correlations shrunk by n / (n + DOUBT)."""
 
 
-class _Rows(NamedTuple):
-    """A band of the subset, row by row."""
+def gram_cost(subset: Subset) -> float:
+    """Of all rows, in reads of one sparse entry."""
+    k, m = subset.members.size, subset.rows
+    if subset.A.rows is None:
+        return m * k * (k / 45 + 1)
+    return 0.7 * subset.entries**2 / m + 5 * subset.entries  # rows differ in length
 
-    first: int
-    starts: NDArray[np.uint64]
-    places: NDArray[np.uint32]  # in the subset
-    values: Vector
+
+def gram(subset: Subset, D: Vector, diagonal: Vector, share: float) -> Vector:
+    """The correlations come from about that share of the rows. The diagonal is the one given."""
+    A, members, m = subset.A, subset.members, subset.rows
+    bands = ceil(m / BAND)
+    taken = min(bands, ceil(share * bands))
+    firsts = np.arange(taken) * bands // taken * BAND
+    subset.count(taken / bands)
+    work, parts = _lower if A.rows is not None else _dense, subset.parts
+    (H, counts), *others = subset.team.run(lambda p: work(A, members, D, firsts[p::parts]), parts)
+    for other in others:
+        H += other[0]
+        counts += other[1]
+    _complete(H, diagonal, counts, DOUBT if taken < bands else 0.0)
+    return H
 
 
-class Gram:
-    def __init__(self, subset: Subset) -> None:
-        self._subset, self._bands = subset, list[_Rows]()
-        k, m = subset.members.size, subset.rows
-        if subset.A.rows is None:
-            self.cost = m * k * (k / 24 + 2) / 4
-        else:  # rows differ in length, which adds about half
-            self.cost = 0.75 * subset.entries**2 / m + 4 * subset.entries + k * k
-        """In reads of one sparse entry."""
-
-    def at(self, D: Vector) -> Vector:
-        subset = self._subset
-        A, members, m, parts = subset.A, subset.members, subset.rows, subset.parts
-        subset.count(1)
-        if A.rows is None:
-            H, band = np.zeros((members.size, members.size)), max(256, BAND_ENTRIES // members.size)
-            for first in range(0, m, band):
-                scaled = _scaled(A, members, first, D[first : first + band])
-                H += scaled @ scaled.T
-            return H
-        if not self._bands:
-            self._bands = subset.team.run(
-                lambda p: _by_rows(A, members, m * p // parts, m * (p + 1) // parts), parts
-            )
-            self.cost -= 4 * subset.entries
-        H, *others = subset.team.run(lambda p: _lower(self._bands[p], D, members.size), parts)
-        for other in others:
-            H += other
-        _mirror(H)
-        return H
+def _dense(A: Columns, members: Indices, D: Vector, firsts: Indices) -> tuple[Vector, Indices]:
+    H = np.zeros((members.size, members.size))
+    for first in firsts:
+        scaled = _scaled(A, members, first, D[first : first + BAND])
+        H += scaled @ scaled.T
+    return H, np.full(members.size, firsts.size * BAND)
 
 
 @kernel
@@ -67,41 +61,41 @@ def _scaled(A: Columns, members: Indices, first: int, D: Vector) -> Vector:
 
 
 @kernel
-def _by_rows(A: Columns, members: Indices, first: int, end: int) -> _Rows:
+def _lower(A: Columns, members: Indices, D: Vector, firsts: Indices) -> tuple[Vector, Indices]:
+    """The lower triangle from these bands of rows, and how many entries each column has in them."""
     rows: NDArray[np.uint32] = A.rows  # type: ignore[assignment]
-    spans, one = np.empty((members.size, 2), np.uint64), np.uint64(1)
-    starts, base = np.zeros(end - first + 2, np.uint64), np.uint64(first)
-    for c in range(members.size):
-        start = A.starts[members[c]]
-        column = rows[start : A.starts[members[c] + 1]]
-        spans[c, 0] = start + np.uint64(np.searchsorted(column, first))
-        spans[c, 1] = start + np.uint64(np.searchsorted(column, end))
-        for k in range(spans[c, 0], spans[c, 1]):
-            starts[rows[k] - base + one + one] += one
-    for i in range(2, starts.size):
-        starts[i] += starts[i - 1]
-    places, values = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
-    for c in range(members.size):
-        for k in range(spans[c, 0], spans[c, 1]):
-            i = rows[k] - base + one
-            places[starts[i]], values[starts[i]] = c, A.values[k]
-            starts[i] += one
-    return _Rows(first, starts[:-1], places, values)
-
-
-@reduction
-def _lower(band: _Rows, D: Vector, size: int) -> Vector:
-    H, (first, starts, places, values) = np.zeros((size, size)), band
-    for i in range(starts.size - 1):
-        for a in range(starts[i], starts[i + 1]):
-            row, factor = H[places[a]], D[first + i] * values[a]
-            for b in range(starts[i], a + np.uint64(1)):
-                row[places[b]] += factor * values[b]
-    return H
+    k, one = members.size, np.uint64(1)
+    H, counts = np.zeros((k, k)), np.zeros(k, np.int64)
+    # Each row of the band gets k slots, so it is turned into rows in one pass.
+    places, values = np.empty((BAND, k), np.uint16), np.empty((BAND, k))
+    lengths = np.zeros(BAND, np.uint64)
+    for first in firsts:
+        for c in range(k):
+            at, end = A.starts[members[c]], A.starts[members[c] + 1]
+            at += np.uint64(np.searchsorted(rows[at:end], first))
+            start = at
+            while at < end and rows[at] < first + BAND:
+                i = np.uint64(rows[at] - first)
+                places[i, lengths[i]], values[i, lengths[i]] = c, A.values[at]
+                lengths[i] += one
+                at += one
+            counts[c] += np.int64(at - start)
+        for i in range(min(BAND, D.size - first)):
+            for a in range(lengths[i]):
+                c, factor = places[i, a], D[first + i] * values[i, a]
+                for b in range(a + one):
+                    H[c, places[i, b]] += factor * values[i, b]
+            lengths[i] = 0
+    return H, counts
 
 
 @kernel
-def _mirror(H: Vector) -> None:
-    for a in range(len(H)):
+def _complete(H: Vector, diagonal: Vector, counts: Indices, doubt: float) -> None:
+    """Scale the lower triangle to the diagonal, and mirror it. It stays positive semidefinite."""
+    scale = np.zeros(diagonal.size)
+    for a in range(diagonal.size):
+        if H[a, a] > 0.0:
+            scale[a] = sqrt(diagonal[a] / H[a, a] * counts[a] / (counts[a] + doubt))
         for b in range(a):
-            H[b, a] = H[a, b]
+            H[a, b] = H[b, a] = scale[a] * scale[b] * H[a, b]
+        H[a, a] = diagonal[a]

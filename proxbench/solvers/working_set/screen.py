@@ -42,14 +42,18 @@ class Screen:
         self._entries = A.values.size * min(1.0, 8 * self.columns.size / n)
         matrix.ops += 1
 
-    def update(self, slope: Vector, near: float) -> None:
-        """Afterwards, every size above `near` times the weight is exact."""
+    def update(self, slope: Vector, near: float, known: Indices, gradient: Vector) -> None:
+        """Make exact every size above `near` times the weight. That of some columns is known."""
+        places = np.searchsorted(self.columns, known)
+        listed = np.append(self.columns, -1)[places] == known
+        self.sizes[places[listed]] = -np.inf
         A, old = self._matrix.columns, self._slope
         along, rest = _split(slope, old)
         parts, state = self._team.parts(self._entries), (self.columns, self.norms, self.sizes)
         bounds = along, rest, near * self._weight
         self._team.run(lambda part: _refresh(A, *state, slope, *bounds, part, parts), parts)
         self._matrix.ops += 1
+        self.sizes[places[listed]] = np.abs(gradient[listed])
         old[:] = slope
 
 
@@ -113,10 +117,19 @@ def _refresh(
     level: float,
     part: int,
     parts: int,
-) -> None:
+) -> float:
+    """The result is of no use, but keeps the compiler from dropping the early reads."""
     # Threads take turns in runs of columns, which evens out their work.
+    due, touched = np.empty(64, np.int64), 0.0
     for run in range(64 * part, columns.size, 64 * parts):
+        count = 0
         for c in range(run, min(run + 64, columns.size)):
             sizes[c] = along * sizes[c] + norms[c] * rest
-            if not sizes[c] <= level:
-                sizes[c] = abs(dot(A, columns[c], slope))
+            due[count] = c
+            count += not sizes[c] <= level
+        for c in due[:count]:  # lets the waits for memory overlap
+            start = A.starts[columns[c]]
+            touched += A.values[start] + row_of(A.rows, start, start)
+        for c in due[:count]:
+            sizes[c] = abs(dot(A, columns[c], slope))
+    return touched

@@ -8,6 +8,7 @@ from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.penalties import coordinate_minimiser, l1_residual
 from proxbench.solvers.working_set.screen import Indices
+from proxbench.solvers.working_set.shuffle import shuffle
 
 RIDGE = 1e-10
 """The share of the diagonal that is added to keep a singular Hessian's factor real."""
@@ -59,12 +60,14 @@ def _newton_on_support(H: Vector, mu: float, weight: float, y: Vector, g: Vector
 @kernel
 def minimise_model(
     H: Vector, x: Vector, gradient: Vector, mu: float, weight: float, accuracy: float, most: int
-) -> tuple[Vector, int]:
-    """The step and the number of sweeps. Cholesky steps in whenever sweeps have cost as much."""
+) -> Vector:
+    """The step, by coordinate descent. Cholesky steps in whenever sweeps have cost as much."""
     y, g, sweeps, spent = x.copy(), gradient.copy(), 0, 0.0
+    order, state = np.arange(y.size), np.uint64(1)
     while sweeps < most:
+        state = shuffle(order, state)
         sweeps, support, left = sweeps + 1, 0, 0.0
-        for c in range(y.size):
+        for c in order:
             move = coordinate_minimiser(y[c], g[c], H[c, c] + mu, weight) - y[c]
             if move != 0.0:
                 _move(H, mu, c, move, y, g)
@@ -77,7 +80,7 @@ def minimise_model(
         if spent > support * support * (support / 3 + 40):
             _newton_on_support(H, mu, weight, y, g)
             spent = 0.0
-    return y - x, sweeps
+    return y - x
 
 
 @reduction

@@ -17,7 +17,7 @@ class Subset:
         self.parts = team.parts(self.entries)
         self._matrix, self._owed = matrix, 0.0
 
-    def count(self, passes: int) -> None:
+    def count(self, passes: float) -> None:
         """Count passes over the subset as their share of a product with the whole matrix."""
         whole, self._owed = divmod(
             self._owed + passes * self.entries / (self.A.values.size or 1), 1
