@@ -1,4 +1,4 @@
-description: A first look that needs no download, on a bundled real set and a generated one.
+description: A first look at all three papers that needs no download.
 loss: logistic
 tol: [1e-4, 1e-8]
 solvers:

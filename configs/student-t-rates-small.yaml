@@ -9,4 +9,4 @@ plots: [{x: outer, y: residual}, {x: outer, y: distance}]
 problems:
   - name: 80 dB
     data: {generator: {dct_signal: {n: 1024, db: 80}}}
-    solvers: [ipn: {c: 1e-4, mu_1: 1e-3, delta: [0, 0.5, 0.95]}]
+    solvers: [ipn: {c: 1e-4, mu_1: 1e-3, delta: [0.5, 0.95]}]

@@ -25,7 +25,7 @@ def shipped(relative: str) -> Path:
     return (inside if inside.is_dir() else PACKAGE.parent) / relative
 
 
-def expanded(path: str | Path) -> Path:
+def expanded(path: str | os.PathLike[str]) -> Path:
     """With a leading ~ replaced. Unlike pathlib, it leaves one that names no known home."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
 

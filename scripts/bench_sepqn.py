@@ -27,11 +27,12 @@ def iteration_seconds(*sizes: int) -> float:
 
 def scaling() -> None:
     rows = []
-    for name, sizes in {
+    ranges: dict[str, list[tuple[int, ...]]] = {
         "features: 1,000 to 10,000": [(5000, n) for n in (1000, 3000, 10_000)],
         "samples: 10,000 to 100,000": [(m, 500) for m in (10_000, 30_000, 100_000)],
         "groups of 20: 100 to 1,000": [(2000, 1000, k) for k in (100, 300, 1000)],
-    }.items():
+    }
+    for name, sizes in ranges.items():
         times = [1000 * iteration_seconds(*each) for each in sizes]
         rows.append([name, *times, times[2] / times[0], verdict(times[2] / times[0] <= 12)])
     show("Milliseconds per iteration", ["", "x 1", "x 3", "x 10", "growth", "at most 12"], rows)

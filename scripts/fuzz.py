@@ -23,6 +23,7 @@ import re
 import time
 import traceback
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 from proxbench.data import blocks
@@ -49,6 +50,12 @@ CONFIG_WORDS = [
     *b"\\0 \\ud800 ../x extends: plugin: problems: name: path: test:".split(),
     *b"groups: count: l2: fused: table: plots: seed: trials: positive: options: --- %YAML".split(),
 ]
+PACKERS: list[Callable[[bytes], bytes]] = [
+    *[bytes] * 30,
+    gzip.compress,
+    bz2.compress,
+    lzma.compress,
+]
 BLANKS = [b" ", b"\n", b"\r", b"\t", b"\n  ", b"\0", b"\xef\xbb\xbf", b"\xc2\xa0", b"\xff", b"\x1a"]
 
 
@@ -70,7 +77,7 @@ def mutated(rng: random.Random, samples: list[bytes], words: list[bytes]) -> byt
 
 def fuzz_reader(rng: random.Random, path: Path) -> None:
     text = mutated(rng, DATA, DATA_WORDS)
-    packed = rng.choice([bytes] * 30 + [gzip.compress, bz2.compress, lzma.compress])(text)
+    packed = rng.choice(PACKERS)(text)
     damaged = packed != text and rng.random() < 0.5
     path.write_bytes(mutated(rng, [packed], DATA_WORDS) if damaged else packed)
     blocks.BLOCK_BYTES = rng.choice([4, 7, 64, 2**20])

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Point, Problem, Trait, Vector
-from proxbench.problem.arrays import norm
+from proxbench.problem.arrays import EPSILON, norm
 from proxbench.solvers.base import Event, Setup, Solver, Step, Tally, Trial
 from proxbench.solvers.inner.dual_newton import DualNewton, Memory
 from proxbench.solvers.linesearch import backtrack
@@ -151,4 +151,5 @@ class Ipn(Solver):
 def _bounds_loss(L: float, problem: Problem, point: Point, direction: Direction) -> bool:
     """Algorithm 3's test: f lies below its tangent plus L |d|^2 / 2."""
     excess = problem.loss.change(point.z, point.slope, direction.dz) - point.slope @ direction.dz
-    return bool(excess <= L / 2 * (direction.d @ direction.d))
+    rounding = 16 * EPSILON * norm(point.slope) * norm(direction.dz)
+    return bool(excess <= L / 2 * (direction.d @ direction.d) + rounding)

@@ -14,7 +14,7 @@ COLON = "data: {name: colon-cancer, normalize: rows}\npenalty: {l1: 5e-4}\ntol: 
 
 def test_table_2a_has_30_exact_counts_and_explains_the_rest(cli, need):
     need("colon-cancer")
-    cli("run", "configs/colon-cancer.yaml")
+    cli("run", write("colon-cancer.yaml", "extends: configs/colon-cancer.yaml\nrepeats: 1"))
     text = cli("table", "results/", "--published").out
     assert "Published: 30 exact, 2 close, 1 differ, of 33 compared." in text
     assert "110 != 100 [" in text

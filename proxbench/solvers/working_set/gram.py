@@ -75,9 +75,9 @@ def _lower(A: Columns, members: Indices, D: Vector, firsts: Indices) -> tuple[Ve
             at += np.uint64(np.searchsorted(rows[at:end], first))
             start = at
             while at < end and rows[at] < first + BAND:
-                i = np.uint64(rows[at] - first)
-                places[i, lengths[i]], values[i, lengths[i]] = c, A.values[at]
-                lengths[i] += one
+                row = np.uint64(rows[at] - first)
+                places[row, lengths[row]], values[row, lengths[row]] = c, A.values[at]
+                lengths[row] += one
                 at += one
             counts[c] += np.int64(at - start)
         for i in range(min(BAND, D.size - first)):

@@ -1,6 +1,7 @@
 """The working set's model with a stored Hessian: its minimiser, and its upkeep between steps."""
 
 from math import copysign, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ RIDGE = 1e-10
 
 
 @reduction
-def _move(H: Vector, mu: float, c: int, move: float, y: Vector, g: Vector) -> None:
+def _move(H: Vector, mu: float, c: Any, move: float, y: Vector, g: Vector) -> None:
     y[c] += move
     g[c] += mu * move
     for b in range(g.size):
@@ -72,8 +73,8 @@ def minimise_model(
             if move != 0.0:
                 _move(H, mu, c, move, y, g)
             support += y[c] != 0.0
-        for c in range(y.size):
-            left += l1_residual(y[c], g[c], weight) ** 2
+        for b in range(y.size):
+            left += l1_residual(y[b], g[b], weight) ** 2
         if not left > accuracy * accuracy:
             break
         spent += support * (y.size + 30)
