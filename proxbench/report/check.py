@@ -17,6 +17,10 @@ SENSITIVE_COUNT_FACTOR = {"fista": 1.2} | dict.fromkeys(
 )
 """For methods whose paths amplify rounding errors. Their early residual still pins them."""
 
+EARLY_FACTOR = 1 + 1e-6
+SENSITIVE_EARLY_FACTOR = dict.fromkeys(("ipn", "irpnm"), 1.05)
+"""Their first inner iterates already follow CG on nearly singular systems."""
+
 
 @dataclass
 class Findings:
@@ -78,9 +82,10 @@ def _drifts(got: Expected, want: Expected) -> Iterator[str]:
     if got.status != want.status:
         yield f"status is {got.status}, expected {want.status}"
     # Each measure may be off by (a factor, and an amount).
-    allowed = {"early_residual": (1 + 1e-6, 1e-12)}
+    solver = want.label.partition("(")[0]
+    allowed = {"early_residual": (SENSITIVE_EARLY_FACTOR.get(solver, EARLY_FACTOR), 1e-12)}
     if got.status == want.status == "converged":  # where other runs end is up to clock or noise
-        counts = SENSITIVE_COUNT_FACTOR.get(want.label.partition("(")[0], COUNT_FACTOR), 0.0
+        counts = SENSITIVE_COUNT_FACTOR.get(solver, COUNT_FACTOR), 0.0
         allowed |= {"outer": counts, "inner": counts, "objective": (1 + 1e-10, 10 * want.tol)}
     elif "time_limit" in (got.status, want.status):
         return

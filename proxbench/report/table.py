@@ -1,5 +1,6 @@
 """A table of text, and its forms: plain, Markdown and LaTeX."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -8,8 +9,18 @@ from tabulate import SEPARATING_LINE, tabulate
 
 from proxbench.report.text import latex, markdown, one_line
 
-LATEX_WIDTH = 88
-"""Characters that fit across an article's text in \\footnotesize."""
+LATEX_WIDTH, LATEX_LINES = 342, 52
+"""The points across an article's text, and the lines of \\footnotesize that fit in one float."""
+
+_POINTS = {**dict.fromkeys(" .,:()[]-iljft", 2.9), **dict.fromkeys("=+~mw%", 7.0)}
+
+
+def _points(text: str) -> float:
+    """About how wide the text is in \\footnotesize."""
+    usual = sum(_POINTS.get(letter, 6.2 if letter.isupper() else 4.3) for letter in text)
+    return usual + sum(
+        20 if dot else 4 for dot in re.findall(r"(\.\d+)?e-\d", text)
+    )  # powers of ten
 
 
 @dataclass(frozen=True)
@@ -31,16 +42,17 @@ class Table:
     def alignment(self) -> list[str]:
         return ["left"] * self.stub + ["right"] * (len(self.header) - self.stub)
 
-    def parts(self, width: int | None) -> Iterator["Table"]:
-        """The table, cut between columns into parts that are at most `width` characters wide."""
+    def parts(self, width: float | None, in_points: bool = False) -> Iterator["Table"]:
+        """The table, cut between columns into parts of at most `width` characters or points."""
+        size, gap, padding = (_points, 6, 0) if in_points else (len, 2, 2)
         widths = [
-            2 + max(2 + max(map(len, lines)), *(len(row[j]) for row in self.rows))
+            gap + max(padding + max(map(size, lines)), *(size(row[j]) for row in self.rows))
             for j, lines in enumerate(self.header)
         ]
         stub = list(range(self.stub))
         parts = [[*stub, self.stub]]
         for j in range(self.stub + 1, len(widths)):
-            if width and sum(widths[k] for k in parts[-1]) + widths[j] - 2 > width:
+            if width and sum(widths[k] for k in parts[-1]) + widths[j] - padding > width:
                 parts.append([*stub])
             parts[-1].append(j)
         for part in parts:
@@ -74,20 +86,52 @@ def as_markdown(table: Table) -> str:
 
 
 def as_latex(table: Table) -> str:
-    """A float that needs only the booktabs package."""
+    """A float that needs only the booktabs package; several, if one would not fit on a page."""
+    floats: list[list[str]] = [[]]
+    size, parts = "footnotesize", list(table.parts(LATEX_WIDTH, in_points=True))
+    if len(smaller := list(table.parts(LATEX_WIDTH / 0.93, in_points=True))) == 1 < len(parts):
+        size, parts = "scriptsize", smaller
+    for piece in _latex_pieces(parts):
+        if floats[-1] and _height(floats[-1] + piece) > LATEX_LINES:
+            floats.append([])
+        floats[-1] += piece
+    return "\n".join(
+        line
+        for k, body in enumerate(floats)
+        for line in (
+            r"\begin{table}",
+            rf"  \caption{{{latex(table.caption)}{' (continued)' * (k > 0)}}}",
+            rf"  \centering\{size}\setlength{{\tabcolsep}}{{3pt}}",
+            *body,
+            r"\end{table}",
+        )
+    )
+
+
+def _height(lines: list[str]) -> float:
+    return sum(0.4 if re.search(r"rule$|\{tabular\}", line) else 1 for line in lines)
+
+
+def _latex_pieces(parts: list[Table]) -> Iterator[list[str]]:
+    """The lines of each tabular that fits on a page, and then of each note."""
 
     def row(cells: list[str]) -> str:
         return "    " + " & ".join(map(latex, cells)) + r" \\"
 
-    lines = [r"\begin{table}", rf"  \caption{{{latex(table.caption)}}}"]
-    lines.append(r"  \centering\footnotesize\setlength{\tabcolsep}{4pt}")
-    for part in table.parts(LATEX_WIDTH):
-        lines.append(rf"  \begin{{tabular}}{{{''.join(side[0] for side in part.alignment)}}}")
-        lines.append(r"    \toprule")
+    for part in parts:
+        head = [
+            rf"  \begin{{tabular}}{{{''.join(side[0] for side in part.alignment)}}}",
+            r"    \toprule",
+        ]
         for depth in range(max(map(len, part.header))):
-            lines.append(row([head[depth] if depth < len(head) else "" for head in part.header]))
-        for block in part.blocks:
-            lines += [r"    \midrule", *map(row, block)]
-        lines += [r"    \bottomrule", r"  \end{tabular}\par\smallskip"]
-    lines += [rf"  {{\raggedright {latex(note)}\par}}" for note in table.notes]
-    return "\n".join([*lines, r"\end{table}"])
+            head.append(row([lines[depth] if depth < len(lines) else "" for lines in part.header]))
+        body = [line for block in part.blocks for line in (r"    \midrule", *map(row, block))]
+        for first in range(0, len(body), LATEX_LINES - 5):
+            rows = body[first : first + LATEX_LINES - 5]
+            rule = [r"    \midrule"] * (rows[0] != body[0])
+            yield [*head, *rule, *rows, r"    \bottomrule", r"  \end{tabular}\par\smallskip"]
+    for note in parts[0].notes:
+        text = rf"  {{\raggedright {latex(note)}\par}}"
+        yield textwrap.wrap(
+            text, 90, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+        )
