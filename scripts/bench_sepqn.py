@@ -52,9 +52,17 @@ def against_cvxpy() -> None:
     )
     model.solve(cp.CLARABEL, max_threads=1)
     whole, inside = perf_counter() - started, model.solver_stats.solve_time
-    ratio, theirs = inside / ours.seconds, f"{problem.residual(x.value):.0e}"
-    header = ["sepqn (s)", "r", "Clarabel (s)", "with CVXPY (s)", "r", "ratio", "at least 5"]
-    row = [ours.seconds, f"{ours.residual:.0e}", inside, whole, theirs, ratio, verdict(ratio >= 5)]
+    ratio, theirs = inside / ours.seconds, f"r = {problem.residual(x.value):.0e}"
+    header = ["sepqn (s)", "", "Clarabel (s)", "with CVXPY (s)", "", "ratio", "at least 5"]
+    row = [
+        ours.seconds,
+        f"r = {ours.residual:.0e}",
+        inside,
+        whole,
+        theirs,
+        ratio,
+        verdict(ratio >= 5),
+    ]
     show("Fused a9a", header, [row])
 
 

@@ -84,7 +84,7 @@ def measure(path: Path, name: str) -> list[object]:
     met = result.status == "converged" and error <= 1e-6 and result.ops <= (most or np.inf)
     met = met and (size != "n262144" or (share >= 0.7 and memory < 500))
     costs = [result.ops, most, result.seconds, f"{share:.0%}", round(memory)]
-    return [path.stem, name, f"{error:.0e}", *costs, verdict(met)]
+    return [path.stem, name, f"< 1e{np.ceil(np.log10(error + 1e-16)):.0f}", *costs, verdict(met)]
 
 
 def main(folder: str) -> None:

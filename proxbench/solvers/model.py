@@ -32,7 +32,8 @@ class Model:
 
     def gradient(self, d: Vector, dz: Vector) -> Vector:
         """The gradient of the smooth part of q at x + d, given dz = A d."""
-        gradient = plus(self.problem.operator.rmatvec(self.D * dz), self.mu, d)
+        gradient = self.problem.operator.rmatvec(self.D * dz)
+        add_to(gradient, self.mu, d)
         add_to(gradient, 1.0, self.centre.gradient)
         return gradient
 

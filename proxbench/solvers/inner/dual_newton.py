@@ -35,8 +35,10 @@ class _Probe(NamedTuple):
     alpha: float
     v: Vector
     y: Vector
+    d: Vector
     change: float  # of phi
     slope: float
+    reach: float
 
 
 class _Line(NamedTuple):
@@ -87,6 +89,7 @@ class DualNewton:
         """Replace the proximal term, and keep u."""
         self._place(c, mu)
         self._refresh()
+        self._last = self._last and self._line(self._last.s, self._last.image)
 
     def _place(self, c: Vector, mu: float) -> None:
         self._mu, self._v = mu, plus(c, -1 / mu, self._pull)
@@ -159,8 +162,7 @@ class DualNewton:
             return None
         line = self._line(*solved)
         if self._recycle and self._last:  # restores much of what restarting CG throws away
-            line = self._mixed(U, line, self._line(self._last.s, self._last.image))
-        self._last = line
+            line = self._mixed(U, line, self._last)
         return line if line.slope < 0 else None
 
     def _line(self, s: Vector, image: Vector) -> _Line:
@@ -189,31 +191,34 @@ class DualNewton:
         """phi along the line. Its change is summed from small terms, to survive rounding."""
         v = plus(self._v, -alpha / self._mu, line.image)
         y = self._penalty.prox(v, 1 / self._mu)
-        move, reach, bend = _differences(self.y, y, self._v, line.image)
+        move, d, reach, bend = _differences(self._model.centre.x, self.y, y, self._v, line.image)
         reach += line.reach
         us, ss = float(self._u @ line.s), float(line.s @ line.s)
         rise = self._mu * bend + self._penalty.change(self.y, move)
         change = alpha * (us + alpha * ss / 2 - reach) - rise
-        return _Probe(alpha, v, y, change, us + alpha * ss - reach)
+        return _Probe(alpha, v, y, d, change, us + alpha * ss - reach, reach)
 
     def _move(self, line: _Line, probe: _Probe) -> None:
         add_to(self._u, probe.alpha, line.s)
         add_to(self._pull, probe.alpha, line.image)
-        self._v, self.y = probe.v, probe.y
-        np.subtract(self.y, self._model.centre.x, out=self.d)
+        self._v, self.y, self.d = probe.v, probe.y, probe.d
 
     def _accept(self, line: _Line, probe: _Probe) -> bool:
         self._move(line, probe)
         self._refresh()
+        self._last = line._replace(slope=probe.slope, reach=probe.reach)
         return True
 
 
 @reduction
-def _differences(y: Vector, new: Vector, v: Vector, image: Vector) -> tuple[Vector, float, float]:
-    """new - y, its product with `image`, and the change in |y - v|^2 / 2."""
-    move, reach, bend = np.empty(y.size), 0.0, 0.0
+def _differences(
+    x: Vector, y: Vector, new: Vector, v: Vector, image: Vector
+) -> tuple[Vector, Vector, float, float]:
+    """new - y, new - x, the former's product with `image`, and the change in |y - v|^2 / 2."""
+    move, d, reach, bend = np.empty(y.size), np.empty(y.size), 0.0, 0.0
     for j in range(y.size):
-        move[j] = new[j] - y[j]
-        reach += image[j] * move[j]
-        bend += (y[j] - v[j] + move[j] / 2) * move[j]
-    return move, reach, bend
+        step = new[j] - y[j]
+        reach += image[j] * step
+        bend += (y[j] - v[j] + step / 2) * step
+        move[j], d[j] = step, new[j] - x[j]
+    return move, d, reach, bend

@@ -61,7 +61,7 @@ class Models:
             return self._due
         sweeping = to_go * (3 * self._sweeps_per_e + 1.5) * self._entries
         storing = 5 * k * k + self._share * self._whole_cost + to_go * STEPS_PER_E * self._step_cost
-        return self._hessian == "stored" or storing / self._subset.parts < sweeping
+        return self._hessian == "stored" or storing < sweeping
 
     def form_hessian(self, D: Vector, diagonal: Vector) -> None:
         self._H, self._due, self._age = gram(self._subset, D, diagonal, self._share), False, 0
