@@ -20,4 +20,4 @@ problems:
     solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm]
   - name: 20 dB, s=1, one whole group
     data: {generator: {dct_signal: {n: 4096, db: 20, nonzeros: 256, dof: 5, group_size: 256}}}
-    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm, gipn, fista, sparsa]
+    solvers: [ipn: {c: 1e-2}, irpnm, gipn, fista, sparsa]
