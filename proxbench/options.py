@@ -10,6 +10,7 @@ from proxbench.errors import InputError, unknown
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(gt=0, lt=1)]
+BelowHalf = Annotated[float, Field(gt=0, lt=0.5)]
 Count = Annotated[int, Field(ge=1, le=10**15)]
 
 Place = tuple[str | int, ...]

@@ -49,12 +49,13 @@ SOLVERS: dict[str, type[Solver]] = {
 
 def plain_name(name: str) -> str:
     """A solver's name, from the way that its paper spells it."""
-    return name.lower().replace("-", "")
+    joined = name.lower().replace("-", "_")
+    return joined if joined in SOLVERS else name.lower().replace("-", "")
 
 
 def solver_class(name: str) -> type[Solver]:
     """A built-in solver, or one that an installed package registers."""
-    if kind := SOLVERS.get(plain_name(name)) or SOLVERS.get(name.lower().replace("-", "_")):
+    if kind := SOLVERS.get(plain_name(name)):
         return kind
     points = registered()
     if point := points.get(name) or points.get(plain_name(name)):

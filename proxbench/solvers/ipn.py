@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from proxbench.options import Count, Fraction, Positive
+from proxbench.options import BelowHalf, Count, Fraction, Positive
 from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.arrays import EPSILON, norm
 from proxbench.solvers.base import Event, Setup, Solver, Step, Tally, Trial
@@ -53,7 +53,7 @@ class Ipn(Solver):
     lipschitz_0: Positive = 1e-3
     """Algorithm 3's first and lowest estimate."""
 
-    gamma: Annotated[float, Field(gt=0, lt=0.5)] = 1e-4
+    gamma: BelowHalf = 1e-4
     """Algorithm 4: the share of the predicted decrease that a dual step must achieve."""
 
     beta_bar: Fraction = 0.5

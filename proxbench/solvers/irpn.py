@@ -9,11 +9,11 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from proxbench.options import Fraction, Positive
+from proxbench.options import BelowHalf, Fraction, Positive
 from proxbench.problem import Point, Problem, Vector
 from proxbench.solvers.base import Event, Step
 from proxbench.solvers.model import Direction, Model
-from proxbench.solvers.sqa import BelowHalf, Sqa
+from proxbench.solvers.sqa import Sqa
 
 
 class Irpn(Sqa):

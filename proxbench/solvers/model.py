@@ -8,6 +8,11 @@ from proxbench.problem.arrays import norm
 from proxbench.solvers.vectors import add_to, plus
 
 
+def predicted(problem: Problem, point: Point, d: Vector) -> float:
+    """The change in F along d, with f linearised at the point."""
+    return float(point.gradient @ d) + problem.penalty.change(point.x, d)
+
+
 class Direction(NamedTuple):
     """A step d from the model's centre."""
 
@@ -43,7 +48,7 @@ class Model:
 
     def linear_change(self, d: Vector) -> float:
         """l(x + d) - l(x)."""
-        return float(self.centre.gradient @ d) + self.problem.penalty.change(self.centre.x, d)
+        return predicted(self.problem, self.centre, d)
 
     def residual(self, y: Vector, d: Vector, dz: Vector) -> float:
         """The model's own r at y = x + d."""

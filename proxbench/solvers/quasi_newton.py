@@ -1,11 +1,10 @@
 """What SEP-QN and PQN share: the memory, the inner accuracy and the line search (4)."""
 
-from proxbench.options import Count, Fraction, NonNegative
+from proxbench.options import BelowHalf, Count, Fraction, NonNegative
 from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.solvers.base import Solver
 from proxbench.solvers.linesearch import backtrack
-from proxbench.solvers.model import Direction
-from proxbench.solvers.sqa import BelowHalf
+from proxbench.solvers.model import Direction, predicted
 
 
 class QuasiNewton(Solver):
@@ -46,11 +45,6 @@ class QuasiNewton(Solver):
 
         t = backtrack(problem, point, direction, wanted, self.shrink, self.max_backtracks)
         return None if t is None else (t, problem.at(point.x + t * d, point.z + t * direction.dz))
-
-
-def predicted(problem: Problem, point: Point, d: Vector) -> float:
-    """gamma of (4)."""
-    return float(point.gradient @ d) + problem.penalty.change(point.x, d)
 
 
 def gradient_step(problem: Problem, point: Point) -> Vector:

@@ -16,7 +16,8 @@ from proxbench.problem.penalties import SumOfNorms
 from proxbench.solvers.base import Event, Step, Tick
 from proxbench.solvers.inner.conic_dual import ConicDual, polished
 from proxbench.solvers.lbfgs import History
-from proxbench.solvers.quasi_newton import QuasiNewton, gradient_step, predicted
+from proxbench.solvers.model import predicted
+from proxbench.solvers.quasi_newton import QuasiNewton, gradient_step
 from proxbench.solvers.vectors import distance
 
 TEST_EVERY = 10

@@ -4,18 +4,14 @@ The paper calls such methods sequential quadratic approximation (SQA).
 """
 
 from collections.abc import Callable, Generator
-from typing import Annotated, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
-from pydantic import Field
-
-from proxbench.options import Count, Fraction
+from proxbench.options import BelowHalf, Count, Fraction
 from proxbench.problem import Point, Trait
 from proxbench.solvers.base import Trial, VariantSolver
 from proxbench.solvers.inner import CoordinateDescent, InnerSolver, ProximalGradient
 from proxbench.solvers.linesearch import backtrack
 from proxbench.solvers.model import Direction, Model
-
-BelowHalf = Annotated[float, Field(gt=0, lt=0.5)]
 
 
 class InnerResult(NamedTuple):

@@ -142,3 +142,9 @@ def test_trials_draw_new_data_and_the_test_error_is_measured(cli):
     assert [row["seed"] for row in rows(cli)] == ["0", "1", "2"]
     assert len({row["objective"] for row in rows(cli)}) == 3
     assert {round(10 * float(row["test_error"]), 9) for row in rows(cli)} <= set(range(8))
+
+
+def test_the_solver_flag_takes_the_spellings_that_a_config_does(cli):
+    config = write("e.yaml", TINY + "solvers: [fista, SEP-QN, IRPN-WS]")
+    flags = "--solver", "IRPN-WS", "--solver", "SEP-QN"
+    assert "e: 2 runs, 2 to run" in cli("run", config, "--dry-run", *flags).out
