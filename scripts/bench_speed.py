@@ -66,7 +66,8 @@ def plot() -> None:
         figure = Figure((6.4, 2.9))
         axes = figure.add_subplot(xscale="log", xlabel=r"time to $r \leq 10^{-8}$ (s)")
         for name, some in runs.groupby("solver", sort=False):
-            style = line_style(name, 0) | {"linestyle": "none", "markersize": 7}
+            style = line_style(name, 0)
+            style.update(linestyle="none", markersize=7)
             axes.plot(some["seconds"], some["problem"], label=name, **style)
         axes.invert_yaxis()
         figure.legend(loc="outside upper right", ncols=4, handlelength=1)

@@ -33,6 +33,7 @@ class Liblinear(Peer):
             options.eps = tol
             model = liblinearutil.train(data, options)
             # The weights score the label that the model lists first.
-            return float(model.get_labels()[0]) * np.ctypeslib.as_array(model.w, x.shape)
+            weights: Vector = np.ctypeslib.as_array(model.w, x.shape)
+            return float(model.get_labels()[0]) * weights
 
         return call
