@@ -6,19 +6,30 @@ import pytest
 from scipy import sparse
 
 from proxbench import L1, InputError, Logistic, Problem, make_solver, solve
+from proxbench.solvers import SOLVERS
 from tests.support import TINY, csv_rows, random_data, random_problem, true_residual, write
+
+
+def need_peers(*names):
+    for name in names:
+        try:
+            SOLVERS[name].check_installed()
+        except InputError:
+            pytest.skip(f"needs {SOLVERS[name].library}, which on some Pythons must be compiled")
 
 
 @pytest.mark.parametrize(
     ("peer", "loss", "storage"),
     [
-        *((peer, "logistic", sparse.csr_array) for peer in ("liblinear", "skglm", "celer")),
+        *((peer, "logistic", sparse.csr_array) for peer in ("liblinear", "celer")),
+        pytest.param("skglm", "logistic", sparse.csr_array, marks=pytest.mark.slow),
         ("liblinear", "logistic", np.array),
         ("celer", "squared", np.array),
         ("skglm", "squared", sparse.csr_array),
     ],
 )
 def test_a_peer_solves_our_problem_to_our_tolerance(peer, loss, storage):
+    need_peers(peer)
     result = solve(random_problem(loss=loss, storage=storage), peer, tol=1e-6)
     assert result.status == "converged"
     assert true_residual(*random_data(), result.x, 0.02, loss) <= 1.001e-6
@@ -26,6 +37,7 @@ def test_a_peer_solves_our_problem_to_our_tolerance(peer, loss, storage):
 
 @pytest.mark.parametrize("sign", [1, -1])
 def test_liblinear_gets_a_setting_that_is_only_just_tight_enough(sign):
+    need_peers("liblinear")
     A, b = random_data()
     problem = Problem(A, Logistic(sign * b), L1(0.02))
     found = make_solver("liblinear").for_run(seed=0, tol=1e-7).prepared(problem, np.zeros(25), 60)
@@ -35,6 +47,7 @@ def test_liblinear_gets_a_setting_that_is_only_just_tight_enough(sign):
 
 
 def test_what_liblinear_cannot_do_is_refused(cli):
+    need_peers("liblinear")
     with pytest.raises(InputError, match="needs the logistic loss"):
         solve(random_problem(loss="squared"), "liblinear")
     config = write("e.yaml", TINY + "solvers: [irpn, liblinear]\nstart: adjoint")
@@ -52,6 +65,7 @@ def test_without_the_extra_the_message_says_what_to_install(cli, monkeypatch):
 
 
 def test_a_table_shows_each_time_as_a_ratio_to_the_best_peer(cli):
+    need_peers("liblinear", "celer")
     out = cli("run", write("e.yaml", TINY + "solvers: [irpn_ws, liblinear, celer]")).out
     rows = csv_rows(cli("table", "--format", "csv").out)
     times = np.array([float(row["seconds"]) for row in rows])
