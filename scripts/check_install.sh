@@ -1,18 +1,24 @@
 #!/usr/bin/env bash
 # Installs proxbench into a clean environment, and uses it outside the checkout.
-# Usage: check_install.sh wheel | git
+# Usage: [CONSTRAINTS=FILE] check_install.sh wheel | git
+# FILE is relative to the checkout. If it is empty, the newest releases are installed.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 
+install=(env/bin/pip install --quiet --no-compile --no-build-isolation)
+constraints=${CONSTRAINTS-constraints/pinned.txt}
+[ -z "$constraints" ] || install+=(--constraint "$root/$constraints")
+
 "${PYTHON:-python3}" -m venv env
+"${install[@]}" hatchling
 if [ "${1:-wheel}" = git ]; then
-  env/bin/pip install --quiet "git+file://$root"
+  "${install[@]}" "git+file://$root"
 else
-  env/bin/pip wheel --quiet --no-deps --wheel-dir dist "$root"
-  env/bin/pip install --quiet --no-compile dist/proxbench-*.whl
+  env/bin/pip wheel --quiet --no-deps --no-build-isolation --wheel-dir dist "$root"
+  "${install[@]}" dist/proxbench-*.whl
 fi
 
 unset PROXBENCH_DATA PYTHONPATH
