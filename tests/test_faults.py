@@ -39,6 +39,7 @@ def limited(**caps):
     return {"preexec_fn": apply, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}
 
 
+@pytest.mark.slow
 def test_twenty_kills_lose_no_finished_run_and_damage_no_record(cli):
     rng, kept = np.random.default_rng(0), {}
     for _ in range(20):
@@ -85,6 +86,7 @@ def test_a_write_that_fails_keeps_what_was_stored(cli):
     assert len(list(RUNS.iterdir())) == 4
 
 
+@pytest.mark.slow
 def test_two_commands_on_one_folder_do_each_run_once():
     commands = [start("run", path) for path in [config(60)] * 2]
     errors = "".join(command.communicate(timeout=200)[1] for command in commands)
@@ -93,6 +95,7 @@ def test_two_commands_on_one_folder_do_each_run_once():
     assert_whole()
 
 
+@pytest.mark.slow
 def test_no_home_folder_and_nowhere_to_cache():
     nowhere = str(write("a file", "").absolute() / "home")
     env = os.environ | {"HOME": nowhere, "XDG_CACHE_HOME": nowhere, "NUMBA_CACHE_DIR": nowhere}

@@ -16,7 +16,10 @@ NAMES = sorted(
 )
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name != "quickstart")) for name in NAMES],
+)
 def test_no_number_has_drifted(cli, need, name):
     runs = load_plan(find_config(name)).runs
     need(*{run.problem.data.name for run in runs} - {None})
@@ -24,6 +27,7 @@ def test_no_number_has_drifted(cli, need, name):
     assert cli("check").out == f"OK: {len(runs)} runs compared, 0 faults\n"
 
 
+@pytest.mark.slow
 def test_changing_a_solver_constant_fails_the_check(cli):
     """Edit a copy of the source, as a developer would."""
     for folder in ("proxbench", "configs", "results/reference"):

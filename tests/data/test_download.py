@@ -34,6 +34,7 @@ def rcv1_shaped():
     return bz2.compress(("\n".join(lines) + " 47236:0.1\n").encode())
 
 
+@pytest.mark.slow
 def test_rcv1_from_download_to_table(cli, mirror):
     mirror.files["/binary/rcv1_train.binary.bz2"] = rcv1_shaped()
     assert "42 runs, 42 to run" in cli("run", "rcv1", "--dry-run").out

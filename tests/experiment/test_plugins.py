@@ -12,6 +12,7 @@ def rows(cli):
     return csv_rows(cli("table", "--format", "csv").out)
 
 
+@pytest.mark.slow
 def test_the_manuals_example_appears_beside_the_published_columns(cli, need):
     need("colon-cancer")
     text = (ROOT / "docs/extending.md").read_text()

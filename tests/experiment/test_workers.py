@@ -45,6 +45,7 @@ def test_local_workers_give_the_serial_results_on_one_thread_each(cli):
     assert_as_serial(cli, rows)
 
 
+@pytest.mark.slow
 def test_a_dead_local_worker_costs_only_the_run_that_always_kills_it(cli):
     once = "self.step == 2 and not os.path.exists('died') and not open('died', 'w').close()"
     write("mine.py", plugin(f"(self.step == 3 or {once}) and os.kill(os.getpid(), 9)"))
@@ -83,6 +84,7 @@ def cluster(tmp_path_factory):
         yield address, workers
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed_midway(cli, cluster):
     address, workers = cluster
     victim = Path("victim").absolute()

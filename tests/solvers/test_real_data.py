@@ -24,7 +24,7 @@ FIVE = ["fista", "sparsa", "cgd", "newglmnet", "irpn"]
     ],
     ids=lambda value: value["name"] if isinstance(value, dict) else "",
 )
-@pytest.mark.parametrize("scale", [0, 10])
+@pytest.mark.parametrize("scale", [0, pytest.param(10, marks=pytest.mark.slow)])
 def test_solvers_as_written_reach_the_optimum(
     need, data, weight, optimum, nonzeros, solvers, scale
 ):
