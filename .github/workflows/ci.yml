@@ -8,20 +8,13 @@ permissions:
 jobs:
   test:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     strategy:
       matrix:
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.14"]
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: ./.github/actions/prepare
         with:
-          python-version: ${{ matrix.python }}
-          cache: pip
-      - uses: actions/cache@v4
-        with:
-          path: datasets
-          key: datasets-${{ hashFiles('proxbench/data/catalog.py') }}
-      - run: make .venv/installed-dev
-      - run: .venv/bin/proxbench data fetch colon-cancer a9a w8a mushrooms heart_scale news20-tfidf
+          python: ${{ matrix.python }}
       - run: bash .ci/run
