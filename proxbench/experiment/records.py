@@ -21,10 +21,8 @@ Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 
 def numerical_source() -> str:
     """A fingerprint of all the code that can change a run's numbers."""
-    packages = [f"{name}/**/*.py" for name in ("data", "problem", "solvers")]
+    packages = [f"{name}/**/*.py" for name in ("data", "driver", "problem", "solvers")]
     modules = [
-        "clock.py",
-        "driver.py",
         "jit.py",
         "experiment/*spec*.py",
         "experiment/measure.py",

@@ -1,0 +1,44 @@
+"""What a run returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from proxbench.problem import Vector
+
+Status = Literal["converged", "time_limit", "iteration_limit", "stalled", "diverged"]
+
+TRACE_COLUMNS = (
+    "seconds",
+    "outer",
+    "inner",
+    "ops",
+    "evaluations",
+    "objective",
+    "residual",
+    "trial",
+)
+
+
+@dataclass(frozen=True)
+class Result:
+    """How a run ended. `objective` and `residual` are recomputed from `x` alone."""
+
+    status: Status
+    x: Vector = field(repr=False)
+    objective: float
+    residual: float
+    outer: int | None
+    """None for a method with no inner loop, whose iterations are counted in `inner`."""
+    inner: int
+    ops: int
+    seconds: float
+    """The median of `timings`; of an even number, the lower of the middle two."""
+    timings: tuple[float, ...]
+    setup: dict[str, float]
+    """The part of `seconds` that went on each named piece of set-up."""
+    trace: dict[str, Vector] = field(repr=False)
+    """`TRACE_COLUMNS` for the start and every iterate. `trial` is 1 at inner iterates."""
+    evaluations: int
+    """Points at which the solver evaluated the loss."""
+    tallies: dict[str, int]
+    """How often each thing that the solver counts happened, such as a fallback."""
