@@ -72,8 +72,16 @@ def validated(kind: type[OptionsT], values: Any, place: Place = ()) -> OptionsT:
         if error["type"] == "missing":
             cause = "is required"
         elif error["type"] != "value_error":
-            cause += f", got {error['input']!r}"
+            cause += f"{_or_words(failure, error)}, got {error['input']!r}"
         raise OptionError((*place, *error["loc"][:1]), cause) from None
+
+
+def _or_words(failure: ValidationError, first: Any) -> str:
+    """For a key that takes a number or a word, such as `auto`, the words."""
+    for other in failure.errors()[1:]:
+        if other["type"] == "literal_error" and other["loc"][:1] == first["loc"][:1]:
+            return f", or be {other['ctx']['expected']}"
+    return ""
 
 
 def name_and_options(value: Any, place: Place) -> tuple[str, Any]:

@@ -35,6 +35,18 @@ def isolated(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setattr(log, "propagate", True)
 
 
+@pytest.fixture(autouse=True)
+def quiet_machine(request, monkeypatch):
+    """Tests run side by side, so their timings count as clean unless they ask for `real_load`."""
+    if "real_load" not in request.fixturenames:
+        monkeypatch.setattr("proxbench.driver.clock.Clock.was_disturbed", lambda *_: False)
+
+
+@pytest.fixture
+def real_load():
+    """Let the clock judge whether a timing was disturbed."""
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from proxbench import L1, Logistic, Problem, Squared
+from proxbench import L1, Logistic, Problem, Solver, Squared
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "proxbench"]
@@ -122,3 +122,13 @@ class {name}(Solver):
             x = problem.penalty.prox(x - self.step * problem.gradient(x), self.step)
             yield Step(x)
 """
+
+
+def solver_from(steps, inner_loop=False):
+    class Scripted(Solver):
+        has_inner_loop = inner_loop
+
+        def steps(self, problem, x):
+            return steps(problem, x)
+
+    return Scripted()

@@ -1,13 +1,15 @@
 """Runs one solver on one problem: the clock, the stopping test, the status and the trace."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from proxbench.driver.clock import ClockKind
+from proxbench.driver.repeats import Repeats, Timing, median_of_repeats
 from proxbench.driver.result import Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.run import Run
@@ -26,9 +28,6 @@ from proxbench.solvers import (
 
 __all__ = ["Result", "solve"]
 
-RETIME_BELOW = 5.0
-"""A timing shorter than this many seconds is taken again if a kernel first ran during it."""
-
 
 def solve(
     problem: Problem,
@@ -38,21 +37,25 @@ def solve(
     x0: Any = None,
     max_seconds: float = 600.0,
     max_iterations: int = 100_000,
-    repeats: int = 1,
+    repeats: Repeats = 1,
     threads: int = 1,
     seed: int = 0,
     distance: bool = False,
     progress: Callable[[float], None] | None = None,
+    clock: ClockKind = "wall",
 ) -> Result:
     """Run `solver` from `x0` (default: zeros) until r(x) <= tol, or a limit is reached.
 
     `max_iterations` counts the outer iterations of a method that has an inner loop. `progress` is
     called, off the clock, with the residual of each iterate. With `distance`, the run is made once
     more, untimed, to add |x_k - x_final| to the trace without storing the iterates.
+
+    `repeats="auto"` times a short run until the median is steady. A timing that other programs
+    disturb is taken again, a few times at most. `clock="cpu"` counts only the time on a core.
     """
     limits = {"max_seconds": max_seconds, "max_iterations": max_iterations}
     counts = {"repeats": repeats, "threads": threads, "seed": seed}
-    rules = validated(Rules, {"tol": tol, **limits, **counts})
+    rules = validated(Rules, {"tol": tol, "clock": clock, **limits, **counts})
     solver = make_solver(solver) if isinstance(solver, str) else solver
     if not isinstance(solver, Solver):
         raise InputError(f"expected a Solver or the name of one, got {solver!r}")
@@ -62,26 +65,26 @@ def solve(
 
     check_start(solver, not start.any())
 
-    results: list[Result] = []
-    retimed = False
     _keep_freed_memory()
     # Overflow is no warning here: it shows in the status.
     with threadpool_limits(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
         solver = solver.prepared(problem, start, rules.max_seconds)
-        while len(results) < rules.repeats:
-            run = Run(problem, solver, rules, progress)
-            result = run.execute(start)
-            # The clock leaves compilation out, but not the cold caches of a first call.
-            if run.clock.compiled and result.seconds < RETIME_BELOW and not retimed:
-                retimed = True
-                continue
-            results.append(result)
-            if results[0].status == "time_limit":
-                break
-        median = sorted(results, key=lambda result: result.seconds)[(len(results) - 1) // 2]
+        take = partial(_timing, problem, solver, rules, start, progress)
+        result = median_of_repeats(take, rules.repeats)
         if distance:
-            median.trace["distance"] = _distances(problem, solver, start, median)
-    return replace(median, timings=tuple(result.seconds for result in results))
+            result.trace["distance"] = _distances(problem, solver, start, result)
+    return result
+
+
+def _timing(
+    problem: Problem,
+    solver: Solver,
+    rules: Rules,
+    start: Vector,
+    progress: Callable[[float], None] | None,
+) -> Timing:
+    run = Run(problem, solver, rules, progress)
+    return Timing(run.execute(start), run.clock.wall_seconds, run.clock.compiled)
 
 
 def _keep_freed_memory() -> None:

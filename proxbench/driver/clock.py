@@ -1,12 +1,24 @@
-"""The stopwatch that times every solver."""
+"""The stopwatch that times every solver, and knows when other programs have disturbed it.
+
+A solver's wall time can exceed its CPU time for two reasons. Another program may have had the core,
+which spoils the timing. Or the solver may have waited for its own threads or child processes, which
+is part of its time. A stretch in which the solver ran on one thread and never waited can only have
+lost time in the first way. For any other stretch, the machine is probed for free cores.
+"""
 
 import gc
-from time import perf_counter
-from typing import Any
+from time import perf_counter, process_time, thread_time
+from typing import Any, Literal
 
 from numba.core import event
 
+from proxbench.driver import machine
 from proxbench.problem import Problem
+
+ClockKind = Literal["wall", "cpu"]
+
+DISTURBED_SHARE = 0.1
+"""A timing is disturbed if other programs took, or may have taken, over this share of it."""
 
 
 class Clock(event.Listener):  # type: ignore[misc]
@@ -16,34 +28,91 @@ class Clock(event.Listener):  # type: ignore[misc]
     collection waits for the end of the block, since its cost depends on what else is imported.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self.seconds = 0.0
+    def __init__(self, problem: Problem, kind: ClockKind = "wall") -> None:
+        self.wall_seconds = 0.0
         self.ops = self.evaluations = 0
         self.compiled = False
-        self._problem = problem
-        self._depth = 0  # kernels compile the kernels that they call
+        self._problem, self._kind = problem, kind
+        self._compiling = 0  # a depth, since kernels compile the kernels that they call
+
+        self._own_cpu = self._children_cpu = 0.0
+        self._children_cpu_before = machine.children_seconds()
+
+        # Parts of the wall time.
+        self._preempted = 0.0  # the solver was ready to run, and another program had the core
+        self._shared = 0.0  # stretches in which it waited, or used several threads
+        self._idle = 0.0  # those of them that it mostly spent waiting
+
+        # Readings from the start of the present block.
+        self._collecting = False
+        self._ops_before = self._evaluations_before = 0
+        self._blocked_before: int | None = None
+        self._wall_before = self._cpu_before = self._thread_cpu_before = 0.0
+
+    @property
+    def cpu_seconds(self) -> float:
+        """Of all the process's threads, and of the child processes that the solver waited for."""
+        return self._own_cpu + self._children_cpu
+
+    @property
+    def seconds(self) -> float:
+        return self.cpu_seconds if self._kind == "cpu" else self.wall_seconds
+
+    def was_disturbed(self, threads: int) -> bool:
+        """Call this as soon as the timing ends, since it may probe the machine."""
+        if self._kind == "cpu":
+            return False
+        allowed = DISTURBED_SHARE * self.wall_seconds
+        return self._preempted > allowed or (self._shared > allowed and machine.is_crowded(threads))
 
     def __enter__(self) -> None:
         self._collecting = gc.isenabled()
         gc.disable()
         event.register("numba:compiler_lock", self)
-        self._ops, self._evaluations = self._problem.operator.ops, self._problem.evaluations
-        self._started = perf_counter()
+        self._ops_before = self._problem.operator.ops
+        self._evaluations_before = self._problem.evaluations
+        self._start()
 
     def __exit__(self, *_: object) -> None:
-        self.seconds += perf_counter() - self._started
-        self.ops += self._problem.operator.ops - self._ops
-        self.evaluations += self._problem.evaluations - self._evaluations
+        self._stop()
+        self.ops += self._problem.operator.ops - self._ops_before
+        self.evaluations += self._problem.evaluations - self._evaluations_before
         event.unregister("numba:compiler_lock", self)
         if self._collecting:
             gc.enable()
 
     def on_start(self, _: Any) -> None:
-        if self._depth == 0:
-            self.seconds += perf_counter() - self._started
-        self._depth += 1
+        """Numba calls this when it begins to compile."""
+        if self._compiling == 0:
+            self._stop()
+        self._compiling += 1
         self.compiled = True
 
     def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        self._started = perf_counter()
+        self._compiling -= 1
+        if self._compiling == 0:
+            self._start()
+
+    def _start(self) -> None:
+        # The wall clock is read innermost, so that the other readings cost it nothing.
+        self._blocked_before = machine.times_blocked()
+        self._thread_cpu_before = thread_time()
+        self._cpu_before = process_time()
+        self._wall_before = perf_counter()
+
+    def _stop(self) -> None:
+        wall = perf_counter() - self._wall_before
+        cpu = process_time() - self._cpu_before
+        thread_cpu = thread_time() - self._thread_cpu_before
+        waited = self._blocked_before is None or machine.times_blocked() != self._blocked_before
+        self.wall_seconds += wall
+        self._own_cpu += cpu
+        if not waited and cpu - thread_cpu <= DISTURBED_SHARE * wall:
+            self._preempted += max(0.0, wall - thread_cpu)
+            return
+        self._shared += wall
+        if waited and cpu < wall / 2:
+            # The cap keeps out the work of children that were not the solver's.
+            self._idle += wall
+            used = machine.children_seconds() - self._children_cpu_before
+            self._children_cpu = max(0.0, min(used, self._idle * machine.usable_cores()))

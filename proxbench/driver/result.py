@@ -34,6 +34,7 @@ class Result:
     seconds: float
     """The median of `timings`; of an even number, the lower of the middle two."""
     timings: tuple[float, ...]
+    """Disturbed ones are left out, unless there is no other."""
     setup: dict[str, float]
     """The part of `seconds` that went on each named piece of set-up."""
     trace: dict[str, Vector] = field(repr=False)
@@ -42,3 +43,7 @@ class Result:
     """Points at which the solver evaluated the loss."""
     tallies: dict[str, int]
     """How often each thing that the solver counts happened, such as a fallback."""
+    cpu_seconds: float | None = None
+    """The CPU time of the median timing, with the solver's threads and child processes."""
+    disturbed: bool = False
+    """Whether other programs disturbed every timing, so that `seconds` is too long."""

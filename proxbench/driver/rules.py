@@ -1,9 +1,10 @@
 """The settings of a run that are the same for every solver."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
+from proxbench.driver.clock import ClockKind
 from proxbench.options import Count, Options, Positive
 
 
@@ -11,6 +12,7 @@ class Rules(Options):
     tol: Positive
     max_seconds: Positive
     max_iterations: Count
-    repeats: Count
+    repeats: Count | Literal["auto"]
+    clock: ClockKind
     threads: Count
     seed: Annotated[int, Field(ge=0)]

@@ -32,7 +32,7 @@ class Run:
         report: Callable[[float], None] | None,
     ) -> None:
         self.problem, self.solver, self.rules, self.report = problem, solver, rules, report
-        self.clock = Clock(problem)
+        self.clock = Clock(problem, rules.clock)
         self.progress = Progress()
         self.outer = self.inner = 0
         self.setup: dict[str, float] = {}
@@ -69,6 +69,7 @@ class Run:
                 )
             if status is None and self.clock.seconds >= self.rules.max_seconds:
                 status = "time_limit"
+        disturbed = self.clock.was_disturbed(self.rules.threads)
         objective, residual = self._measure(self.x)
         return Result(
             status=status,
@@ -84,6 +85,8 @@ class Run:
             trace=dict(zip(TRACE_COLUMNS, np.array(self.rows).T, strict=True)),
             evaluations=self.clock.evaluations,
             tallies=dict(self.tallies),
+            cpu_seconds=self.clock.cpu_seconds,
+            disturbed=disturbed,
         )
 
     def _measure(self, x: Vector | Point) -> tuple[float, float]:

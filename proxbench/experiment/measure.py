@@ -84,6 +84,7 @@ class Workbench:
                     seed=run.seed,
                     distance=run.timing.distance,
                     progress=progress,
+                    clock=run.timing.clock,
                 )
         except (Exception, SystemExit):
             return failure(job, traceback.format_exc()), {}
@@ -112,6 +113,8 @@ def _measures(result: Result) -> dict[str, Any]:
         "setup",
         "evaluations",
         "tallies",
+        "cpu_seconds",
+        "disturbed",
     )
     outer = result.trace["residual"][result.trace["trial"] == 0]
     return {name: getattr(result, name) for name in copied} | {

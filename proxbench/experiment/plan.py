@@ -3,10 +3,11 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from proxbench.driver.clock import ClockKind
 from proxbench.experiment.entrants import Entrant
 from proxbench.experiment.naming import solver_label
 from proxbench.experiment.records import Axes, Cell, Placed, numerical_source
@@ -23,7 +24,8 @@ class Limits(Options):
 class Timing(Options):
     """How every solver on a problem is run."""
 
-    repeats: Annotated[Count, Field(le=1000)] = 1
+    repeats: Annotated[Count, Field(le=1000)] | Literal["auto"] = "auto"
+    clock: ClockKind = "wall"
     threads: Annotated[Count, Field(le=1024)] = 1
     limits: Limits = Limits()
     distance: bool = False

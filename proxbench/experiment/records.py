@@ -95,6 +95,9 @@ class Record(Stored):
     ops: int | None = None
     seconds: float | None = None
     timings: list[float] = []
+    cpu_seconds: float | None = None
+    disturbed: bool = False
+    """Whether other programs disturbed every timing, so that `seconds` is too long."""
     setup: dict[str, float] = {}
     objective: float | None = None
     residual: float | None = None
@@ -116,6 +119,19 @@ class Record(Stored):
     @property
     def failed(self) -> bool:
         return self.status in ("diverged", "error")
+
+    @property
+    def on_cpu_clock(self) -> bool:
+        return self.settings.get("clock") == "cpu"
+
+    @property
+    def quartiles(self) -> tuple[float, float] | None:
+        """The lowest and highest timing, once a quarter of them is dropped from each end.
+
+        Of fewer than five timings, none is dropped.
+        """
+        ordered, dropped = sorted(self.timings), (len(self.timings) - 1) // 4
+        return (ordered[dropped], ordered[-1 - dropped]) if ordered else None
 
 
 class Placed(Plain):

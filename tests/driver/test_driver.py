@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info
 
 from proxbench import InputError, Setup, Solver, Step, Tally, Tick, Trial, make_solver, solve
-from tests.support import random_problem
+from tests.support import random_problem, solver_from
 
 
 class Time:
@@ -22,16 +22,6 @@ def time(monkeypatch):
     fake = Time()
     monkeypatch.setattr("proxbench.driver.clock.perf_counter", lambda: fake.now)
     return fake
-
-
-def solver_from(steps, inner_loop=False):
-    class Scripted(Solver):
-        has_inner_loop = inner_loop
-
-        def steps(self, problem, x):
-            return steps(problem, x)
-
-    return Scripted()
 
 
 def descend(problem, x):

@@ -1,0 +1,68 @@
+"""What the operating system can tell of how this process is being scheduled."""
+
+import hashlib
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from time import perf_counter, process_time
+
+import psutil
+
+PROBE_SECONDS = 0.05
+"""Long enough for a busy machine's scheduler to take the core away several times."""
+
+FREE_SHARE = 0.75
+"""A probe that is given this share of the time has found its cores free."""
+
+if sys.platform == "win32":
+
+    def times_blocked() -> int | None:
+        """Windows does not say."""
+        return None
+
+    def _ended_children_seconds() -> float:
+        return 0.0
+
+else:
+    import resource
+
+    def times_blocked() -> int | None:
+        """How often this thread has given up its core to wait: its voluntary context switches."""
+        return resource.getrusage(getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)).ru_nvcsw
+
+    def _ended_children_seconds() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+
+def children_seconds() -> float:
+    """The CPU time so far of all this process's descendants, living or ended."""
+    total = _ended_children_seconds()
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            used = child.cpu_times()
+            total += used.user + used.system + used.children_user + used.children_system
+    return total
+
+
+@cache
+def usable_cores() -> int:
+    """With the process's affinity and any container's quota taken into account."""
+    from joblib import cpu_count  # slow to import, and seldom needed
+
+    return int(cpu_count())
+
+
+def is_crowded(threads: int) -> bool:
+    """Whether that many threads, started now, would have to queue for cores."""
+    threads, block = min(threads, usable_cores()), bytes(2**18)
+    started, cpu_before = perf_counter(), process_time()
+
+    def spin(_: int) -> None:
+        while perf_counter() - started < PROBE_SECONDS:
+            hashlib.sha256(block)  # which releases the GIL
+
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(spin, range(threads)))
+    return process_time() - cpu_before < FREE_SHARE * threads * (perf_counter() - started)

@@ -1,0 +1,158 @@
+"""Disturbed timings, CPU time and repeats. Most of it is on a simulated machine."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from itertools import cycle
+
+import pytest
+
+from proxbench import InputError, Step, solve
+from proxbench.driver import machine
+from tests.support import random_problem, solver_from
+
+
+class Simulated:
+    """A machine on which a scripted solver spends its time in stated ways."""
+
+    def __init__(self):
+        self.wall = self.thread = self.other_threads = self.children = 0.0
+        self.blocked, self.crowded, self.timings = 0, False, 0
+
+    def spend(self, working=0.0, preempted=0.0, waiting=0.0, helpers=0.0, children=0.0):
+        self.wall += working + preempted + waiting
+        self.thread += working
+        self.other_threads += helpers
+        self.children += children
+        self.blocked += waiting > 0
+
+    def run(self, *scripts, **options):
+        """Each timing follows the next script, in a circle."""
+        scripts = cycle(scripts)
+
+        def steps(problem, x):
+            self.timings += 1
+            self.spend(**next(scripts))
+            yield Step(x)
+
+        return solve(random_problem(), solver_from(steps), **options)
+
+
+@pytest.fixture
+def simulated(monkeypatch, real_load):
+    fake = Simulated()
+    for name, reading in {
+        "clock.perf_counter": lambda: fake.wall,
+        "clock.thread_time": lambda: fake.thread,
+        "clock.process_time": lambda: fake.thread + fake.other_threads,
+        "machine.times_blocked": lambda: fake.blocked,
+        "machine.children_seconds": lambda: fake.children,
+        "machine.usable_cores": lambda: 2,
+        "machine.is_crowded": lambda _: fake.crowded,
+    }.items():
+        monkeypatch.setattr(f"proxbench.driver.{name}", reading)
+    return fake
+
+
+CLEAN, DISTURBED = {"working": 0.25}, {"working": 0.25, "preempted": 0.5}
+
+
+def test_a_disturbed_timing_is_taken_again_and_left_out(simulated):
+    result = simulated.run(DISTURBED, DISTURBED, CLEAN)
+    assert (result.timings, result.disturbed, simulated.timings) == ((0.25,), False, 3)
+
+
+def test_with_no_clean_timing_the_run_is_marked(simulated):
+    result = simulated.run(DISTURBED)
+    assert (result.seconds, result.cpu_seconds, result.disturbed) == (0.75, 0.25, True)
+    assert simulated.timings == 6
+
+
+def test_a_long_timing_is_marked_and_not_taken_again(simulated):
+    assert simulated.run({"working": 20, "preempted": 5}).disturbed
+    assert simulated.timings == 1
+
+
+def test_a_time_limit_that_other_programs_caused_is_no_verdict(simulated):
+    assert simulated.run(DISTURBED, CLEAN, max_seconds=0.5).status == "stalled"
+
+
+@pytest.mark.parametrize("crowded", [False, True])
+@pytest.mark.parametrize(
+    ("script", "cpu"),
+    [
+        ({"waiting": 1}, 0),
+        ({"waiting": 1, "children": 1.5}, 1.5),
+        ({"working": 0.5, "waiting": 0.5, "helpers": 1}, 1.5),
+        ({"working": 0.5, "preempted": 0.5, "helpers": 1.5}, 2),
+    ],
+    ids=["sleep", "children", "threads", "more threads than cores"],
+)
+def test_a_solvers_own_waiting_is_a_disturbance_only_on_a_crowded_machine(
+    simulated, script, cpu, crowded
+):
+    simulated.crowded = crowded
+    result = simulated.run(script)
+    assert (result.seconds, result.cpu_seconds, result.disturbed) == (1, cpu, crowded)
+
+
+def test_the_cpu_clock_keeps_the_times_the_trace_and_the_limit_clear_of_pauses(simulated):
+    result = simulated.run(DISTURBED, clock="cpu", max_seconds=0.5)
+    assert (result.status, result.timings, result.disturbed) == ("stalled", (0.25,), False)
+    assert list(result.trace["seconds"]) == [0, 0.25]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "timings"),
+    [([0.01], 5), ([0.01, 0.01028], 8), ([0.01, 0.02, 0.03], 20), ([0.75], 3), ([3], 1)],
+)
+def test_auto_repeats_short_runs_until_the_median_is_steady(simulated, seconds, timings):
+    result = simulated.run(*({"working": each} for each in seconds), repeats="auto")
+    assert len(result.timings) == timings
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"repeats": "many"}, "integer.*, or be 'auto'"), ({"clock": "gpu"}, "'wall' or 'cpu'")],
+)
+def test_bad_settings(options, message):
+    with pytest.raises(InputError, match=message):
+        solve(random_problem(), **options)
+
+
+def spin(seconds):
+    end = time.thread_time() + seconds
+    while time.thread_time() < end:
+        pass
+
+
+def run_a_child():
+    subprocess.run([sys.executable, "-c", "import time\nwhile time.process_time() < 0.05: pass"])
+
+
+def doing(work):
+    def steps(problem, x):
+        work()
+        yield Step(x)
+
+    return solver_from(steps)
+
+
+def test_a_real_childs_cpu_time_is_the_solvers():
+    assert solve(random_problem(), doing(run_a_child), clock="cpu").seconds >= 0.05
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+@pytest.mark.parametrize("work", [lambda: spin(0.05), run_a_child], ids=["alone", "child"])
+def test_real_busy_processes_on_the_same_core_are_noticed(real_load, work):
+    machine.usable_cores()  # it is remembered, so it must not be first asked on one core
+    with ExitStack() as stack:
+        cores = os.sched_getaffinity(0)
+        stack.callback(os.sched_setaffinity, 0, cores)
+        os.sched_setaffinity(0, [min(cores)])
+        for _ in range(2):
+            busy = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
+            stack.callback(busy.kill)
+        assert solve(random_problem(), doing(work)).disturbed
