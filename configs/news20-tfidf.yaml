@@ -10,4 +10,3 @@ solvers:
   - cgd
   - newglmnet
   - irpn: {rho: [0, 0.5, 1]}
-repeats: 1

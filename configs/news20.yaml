@@ -10,4 +10,3 @@ solvers:
   - cgd: {variant: as_run}
   - newglmnet: {variant: as_run}
   - irpn: {variant: as_run, rho: [0, 0.5, 1]}
-repeats: 1

@@ -7,7 +7,6 @@ solvers:
   - cgd
   - newglmnet
   - irpn: {rho: [0, 0.5, 1]}
-repeats: 3
 problems:
   - data: {name: wdbc, standardize: true}
     penalty: {l1: 1e-2}

@@ -27,7 +27,6 @@ tol: {tol:.0e}  # on |x - prox(x - gradient)|, which has the gradient's scale
 solvers:  # 'proxbench list' shows all of them, with their options
 {solvers}  # - plugin: my_solver.py:MySolver
 
-repeats: 3  # timings of each run; the median is shown
 limits: {{seconds: 60}}
 """
 
