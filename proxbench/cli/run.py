@@ -15,7 +15,7 @@ from proxbench.files import expanded
 
 if TYPE_CHECKING:
     from proxbench.experiment.plan import Plan
-    from proxbench.experiment.runner import Runner
+    from proxbench.experiment.runner import Redo, Runner
     from proxbench.experiment.workers import Executor
 
 
@@ -35,24 +35,27 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Repeat stored runs too.")] = False,
+    retime: Annotated[
+        bool, typer.Option("--retime", help="Repeat stored runs that are marked as disturbed.")
+    ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the runs; download, run and write nothing.")
     ] = False,
 ) -> None:
     """Run the configs' experiments, skipping runs that are already stored."""
-    from proxbench.experiment.runner import Runner
+    from proxbench.experiment.runner import Redo, Runner
 
     if scheduler and jobs > 1:
         raise InputError("give --jobs or --scheduler, not both; a cluster has its own workers")
-    plans, out = _plans(configs), expanded(out)
+    plans, out, redo = _plans(configs), expanded(out), Redo(force, retime)
     solvers = _chosen_solvers(plans, solver or [])
     plans = [plan for plan in plans if any(run.solver.name in solvers for run in plan.runs)]
     if dry_run:
         for plan in plans:
-            _list_runs(plan, out, solvers, force)
+            _list_runs(plan, out, solvers, redo)
         return
     with _executor(jobs, scheduler) as executor:
-        runners = [Runner(plan, out, solvers, force) for plan in plans]
+        runners = [Runner(plan, out, solvers, redo) for plan in plans]
         failures = sum(_run_one(runner, executor, out) for runner in runners)
     raise typer.Exit(failures > 0)
 
@@ -111,14 +114,14 @@ def _chosen_solvers(plans: list["Plan"], names: list[str]) -> set[str]:
     return {present[plain_name(name)] for name in names or present}
 
 
-def _list_runs(plan: "Plan", out: Path, solvers: set[str], force: bool) -> None:
+def _list_runs(plan: "Plan", out: Path, solvers: set[str], redo: "Redo") -> None:
     from proxbench.experiment.runner import jobs_of
     from proxbench.experiment.store import Store
 
     runs, store = [run for run in plan.runs if run.solver.name in solvers], Store(out / plan.name)
     local = {p for p in {run.problem for run in runs} if p.data.is_local(p.folder)}
     lines = [
-        ("stored" if not force and store.finished(job.key) else "to run", job.run)
+        ("stored" if redo.kept(store, job.key) else "to run", job.run)
         for job in jobs_of(run for run in runs if run.problem in local)
     ]
     lines += [("to run, after a download", run) for run in runs if run.problem not in local]

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from proxbench.console import say
 from proxbench.errors import InputError
@@ -32,13 +33,23 @@ def jobs_of(runs: Iterable[Run]) -> list[Job]:
     return list(jobs.values())
 
 
+class Redo(NamedTuple):
+    """Which stored runs are made again."""
+
+    everything: bool = False
+    disturbed: bool = False
+
+    def kept(self, store: Store, key: str) -> Record | None:
+        """The run's record, if it is stored and will stay."""
+        record = None if self.everything else store.finished(key)
+        return None if record and record.disturbed and self.disturbed else record
+
+
 class Runner:
     """One experiment. Making a runner checks the data and the pairings, and writes nothing."""
 
-    def __init__(
-        self, plan: Plan, out: Path, solvers: Collection[str] = (), force: bool = False
-    ) -> None:
-        self.plan, self.force = plan, force
+    def __init__(self, plan: Plan, out: Path, solvers: Collection[str], redo: Redo) -> None:
+        self.plan, self.redo = plan, redo
         self.store = Store(out / plan.name)
         self.jobs = jobs_of(plan.runs)
         self.chosen = {
@@ -50,7 +61,7 @@ class Runner:
     def _pending(self, jobs: Iterable[Job]) -> list[Job]:
         pending = []
         for job in jobs:
-            if not self.force and (record := self.store.finished(job.key)):
+            if record := self.redo.kept(self.store, job.key):
                 self._stored[job.key] = record
             else:
                 pending.append(job)
