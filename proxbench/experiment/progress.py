@@ -57,4 +57,5 @@ class RunProgress:
         self._draw(self._label)
         if record.status != "converged" or not console.is_terminal:
             detail = record.error.splitlines()[-1] if record.error else f"{record.seconds:.3g} s"
+            detail += ", disturbed" * record.disturbed
             say(f"[{self._done}/{self._total}] {cell}: {record.status} ({detail})")

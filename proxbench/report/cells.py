@@ -1,10 +1,12 @@
 """The text of a table's cells, and the notes that their marks refer to."""
 
 from collections import Counter
+from math import hypot
 from statistics import fmean, stdev
 
+from proxbench.experiment.records import Record
 from proxbench.experiment.store import Outcome
-from proxbench.report import papers
+from proxbench.report import papers, times
 from proxbench.report.measures import MEASURES, measure_of, value_of
 from proxbench.report.published import Paper, Verdict, tally
 from proxbench.report.series import Series, grouped
@@ -29,6 +31,7 @@ class Cells:
         self._papers: dict[Paper, None] = {}
         self._footnotes: dict[str, str] = {}
         self._trials: set[int] = set()
+        self._shows_quartiles = False
 
     def mark(self, note: str) -> str:
         return self._footnotes.setdefault(note, f"[{len(self._footnotes) + 1}]")
@@ -40,31 +43,64 @@ class Cells:
         for name in dict.fromkeys(name for record in records for name in record.setup):
             seconds = fmean(record.setup[name] for record in records if name in record.setup)
             if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
-                note = f"includes {significant(seconds, 3)} s for the {name}"
+                note = f"includes {times.supported_digits(seconds, None)} s for the {name}"
                 title += " " + self.mark(f"{series.heading[0]}'s time{where} {note}.")
         if totals := sum((Counter(record.tallies) for record in records), Counter[str]()):
             means = (f"{MEASURES['ops'].text(n / len(records))} {k}" for k, n in totals.items())
             title += " " + self.mark(f"{series.heading[0]}{where}, per run: {', '.join(means)}.")
         return [title, *options]
 
-    def text(self, trials: list[Outcome], name: str, ending: bool, best: float | None) -> str:
+    def text(self, trials: list[Outcome], name: str, ending: bool, best: list[Outcome]) -> str:
         """The mean over trials and its spread, the published number, and how the runs ended.
 
-        `best` is the time that a ratio is taken to.
+        `best` holds the trials of the peer that a ratio is taken to.
         """
         if not trials:
             return ""
         self._trials.add(len(trials))
         if name == "ratio":
-            values = [r.seconds / best for _, r in trials if best and r.seconds is not None]
+            pieces = self._ratio(trials, best)
+        elif name == "seconds":
+            pieces = self._time([record for _, record in trials])
         else:
-            values = [v for _, record in trials if (v := value_of(name, record)) is not None]
+            pieces = self._mean(trials, name)
+        if self._published:
+            pieces += self._beside_published(trials, name)
+        if (ending or name in ("seconds", "ratio")) and times.any_disturbed(trials):
+            pieces.append(self.mark(f"Disturbed: {times.DISTURBED}."))
+        return joined(" ", pieces + (self._endings(trials) if ending else []))
+
+    def _mean(self, trials: list[Outcome], name: str) -> list[str]:
+        values = [v for _, record in trials if (v := value_of(name, record)) is not None]
         pieces = [measure_of(name, trials[0].record).text(fmean(values)) if values else "-"]
         if len(set(values)) > 1 and name != "residual":
             pieces += [_PLUS_MINUS, significant(stdev(values), 2)]
-        if self._published:
-            pieces += self._beside_published(trials, name)
-        return joined(" ", pieces + (self._endings(trials) if ending else []))
+        return pieces
+
+    def _time(self, records: list[Record]) -> list[str]:
+        if not (seconds := [record.seconds for record in records if record.seconds is not None]):
+            return ["-"]
+        spread = times.relative_spread(records)
+        pieces = [times.supported_digits(fmean(seconds), spread)]
+        if spread is None:
+            return pieces
+        self._shows_quartiles |= len(seconds) == 1
+        return [*pieces, _PLUS_MINUS, times.percent(spread)]
+
+    def _ratio(self, trials: list[Outcome], best: list[Outcome]) -> list[str]:
+        """A run that did not converge has no ratio: its time is that of less work."""
+        ours, theirs = ([record for _, record in side] for side in (trials, best))
+        if not best or any(record.status != "converged" for record in ours):
+            return ["-"]
+        our_time, their_time = (fmean(r.seconds or 0.0 for r in side) for side in (ours, theirs))
+        if not their_time:
+            return ["-"]
+        spreads = [times.relative_spread(side) for side in (ours, theirs)]
+        spread = None if None in spreads else hypot(*filter(None, spreads))
+        pieces = [times.supported_digits(our_time / their_time, spread)]
+        if times.any_disturbed(best) and not times.any_disturbed(trials):
+            pieces.append(self.mark("The best peer's time is disturbed, so the ratio is too low."))
+        return pieces
 
     def _endings(self, trials: list[Outcome]) -> list[str]:
         def ending(outcome: Outcome) -> str | None:
@@ -101,6 +137,9 @@ class Cells:
             options = {"": next(iter(options.values()))}
         for problem, text in options.items():
             notes += [Joined(f"Options{problem and ' on '}{problem}: ", text, ".")] if text else []
+        if self._shows_quartiles:
+            spread = " half the distance between their quartiles."
+            notes.append(Joined("A time is the median of repeated timings, ", _PLUS_MINUS, spread))
         if (most := max(self._trials)) > 1:
             fewer = [
                 f"{len(each.outcomes)} for {each.heading[0]} on {problem}"

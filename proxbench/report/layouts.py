@@ -6,12 +6,12 @@ from statistics import fmean
 
 from proxbench.experiment.store import Experiment, Outcome
 from proxbench.report.cells import Cells
-from proxbench.report.machines import timing_caveat
-from proxbench.report.measures import MEASURES, measure_of
+from proxbench.report.measures import heading_of
 from proxbench.report.published import Verdict
-from proxbench.report.series import Series, grouped, series_of
+from proxbench.report.series import grouped, series_of
 from proxbench.report.table import Table
 from proxbench.report.text import Joined, joined, scientific, significant
+from proxbench.report.times import timing_caveat
 
 
 def tables_of(
@@ -45,7 +45,7 @@ def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
         block = [
             [
                 "",
-                MEASURES[name].heading,
+                heading_of(name, outcomes),
                 *(cells.text(c.get(tol, []), name, name == "seconds", best) for c in columns),
             ]
             for name in names
@@ -58,7 +58,7 @@ def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
 
 def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
     """The other two papers' layout: a row for each problem and solver, and a column per measure."""
-    headings = (measure_of(name, outcomes[0].record).heading for name in names)
+    headings = (heading_of(name, outcomes) for name in names)
     header = [["problem"], ["solver"], *([heading] for heading in headings)]
     blocks, series = [], {}
     for problem, rivals in grouped(outcomes, lambda run: run.cell.problem).items():
@@ -79,15 +79,14 @@ def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequ
     return Table(caption, header, blocks, 2, cells.notes(series, remarks))
 
 
-def _best_peer(rivals: list[Outcome]) -> float | None:
-    """The mean time of the fastest peer that converged in every trial."""
-    peers: list[Series] = series_of([run for run in rivals if run.cell.peer])
-    times = [
-        fmean(record.seconds or 0.0 for _, record in peer.outcomes)
-        for peer in peers
+def _best_peer(rivals: list[Outcome]) -> list[Outcome]:
+    """The trials of the fastest peer that converged in all of them, if there is one."""
+    finished = [
+        peer.outcomes
+        for peer in series_of([run for run in rivals if run.cell.peer])
         if all(record.status == "converged" for _, record in peer.outcomes)
     ]
-    return min(times, default=None)
+    return min(finished, key=lambda trials: fmean(r.seconds or 0.0 for _, r in trials), default=[])
 
 
 def _best_objective(outcomes: list[Outcome]) -> list[str]:

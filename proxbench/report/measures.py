@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from proxbench.experiment.records import Record
+from proxbench.experiment.store import Outcome
 from proxbench.report.text import scientific, significant
+from proxbench.report.times import time_word
 
 
 class Measure(NamedTuple):
@@ -41,6 +43,13 @@ def measure_of(name: str, record: Record) -> Measure:
     if name == "test_error" and not in_percent(name, record):
         return Measure("test MSE", _three_digits)
     return MEASURES[name]
+
+
+def heading_of(name: str, outcomes: list[Outcome]) -> str:
+    records = [record for _, record in outcomes]
+    return (
+        f"{time_word(records)} (s)" if name == "seconds" else measure_of(name, records[0]).heading
+    )
 
 
 def value_of(name: str, record: Record) -> float | None:

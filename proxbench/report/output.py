@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from proxbench.console import log
 from proxbench.experiment.store import Experiment
 from proxbench.report.layouts import tables_of
-from proxbench.report.machines import timing_caveat
 from proxbench.report.published import Verdict, tally
 from proxbench.report.rows import as_csv, as_json, rows_of
 from proxbench.report.table import as_latex, as_markdown, as_text
@@ -24,9 +22,6 @@ def formatted(
 ) -> str:
     """The experiments' tables. Text is cut between columns to fit `width`."""
     if form in ("csv", "json"):
-        for each in experiments:  # these formats have no place for a note
-            for caveat in timing_caveat(each.outcomes):
-                log.warning(f"{each.name}: {caveat.removeprefix('Warning: ')}")
         rows = [row for each in experiments for row in rows_of(each, root, published)]
         return as_csv(rows) if form == "csv" else as_json(rows)
     write = {"markdown": as_markdown, "latex": as_latex}.get(form) or partial(as_text, width=width)

@@ -7,10 +7,12 @@ import re
 from pathlib import Path
 from typing import Any
 
+from proxbench.console import log
 from proxbench.experiment.store import Experiment
 from proxbench.report import papers
 from proxbench.report.measures import in_percent
 from proxbench.report.series import grouped
+from proxbench.report.times import DISTURBED, timing_caveat
 
 Row = dict[str, Any]
 
@@ -20,7 +22,12 @@ _MORE = ("test_error", "zero_share", "evaluations", "order")
 
 
 def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list[Row]:
-    """The runs in the config's order. `solution` is relative to `root`."""
+    """The runs in the config's order. `solution` is relative to `root`.
+
+    Rows have no place for a table's notes, so its warnings are logged.
+    """
+    for caveat in _caveats(experiment):
+        log.warning(f"{experiment.name}: {caveat.removeprefix('Warning: ')}")
     runs = experiment.store.runs.relative_to(root).as_posix()
     rows = {
         (cell.key, cell.problem): {
@@ -33,6 +40,10 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
             "tallies": "; ".join(f"{name}: {n}" for name, n in record.tallies.items()) or None,
             "machine": record.provenance.machine,
             "sharing": record.provenance.sharing,
+            "cpu_seconds": record.cpu_seconds,
+            "seconds_low": record.quartiles and record.quartiles[0],
+            "seconds_high": record.quartiles and record.quartiles[1],
+            "disturbed": int(record.disturbed),
         }
         for cell, record in experiment.outcomes
     }
@@ -47,6 +58,13 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
                     if verdict:
                         row |= {f"verdict_{name}": verdict, f"why_{name}": why or None}
     return list(rows.values())
+
+
+def _caveats(experiment: Experiment) -> list[str]:
+    caveats = timing_caveat(experiment.outcomes)
+    if count := sum(record.disturbed for _, record in experiment.outcomes):
+        caveats.append(f"{count} runs are marked as disturbed: {DISTURBED}.")
+    return caveats
 
 
 def _columns(rows: list[Row]) -> list[str]:

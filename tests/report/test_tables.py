@@ -28,7 +28,7 @@ def test_the_papers_layout_holds_the_records_counts(cli, rows):
     assert ["inner", *(row["inner"] for row in rows[:3])] in lines
     seconds = (float(rows[0]["setup_seconds"]) + float(rows[3]["setup_seconds"])) / 2
     assert (
-        f"[1] FISTA's time includes {significant(seconds, 3)} s for the Lipschitz constant.".split()
+        f"[1] FISTA's time includes {significant(seconds, 2)} s for the Lipschitz constant.".split()
         in lines
     )
 

@@ -70,7 +70,7 @@ def test_a_table_shows_each_time_as_a_ratio_to_the_best_peer(cli):
     rows = csv_rows(cli("table", "--format", "csv").out)
     times = np.array([float(row["seconds"]) for row in rows])
     (line,) = [line for line in out.splitlines() if "time / best peer" in line]
-    assert [float(word) for word in line.split()[-3:]] == pytest.approx(
-        times / times[1:].min(), rel=0.01
-    )
+    for word, ratio in zip(line.split()[-3:], times / times[1:].min(), strict=True):
+        digits = len(word.replace(".", "").strip("0"))
+        assert float(word) == float(f"{ratio:.{digits - 1}e}")  # every digit shown is right
     assert [row["ops"] == "" for row in rows] == [False, True, True]

@@ -87,7 +87,7 @@ def _plot(chart: Chart) -> dict[str, Any]:
         points = np.column_stack([places.round(1), values])
         points = points[np.isfinite(points).all(axis=1)]
         lines.append(
-            {"label": str(line.label), "points": [[float(f"{v:.6g}") for v in p] for p in points]}
+            {"label": str(line.legend), "points": [[float(f"{v:.6g}") for v in p] for p in points]}
         )
     svg = stream.getvalue()
     data = {"x": str(chart.xlabel), "y": str(chart.ylabel), "lines": lines}

@@ -1,5 +1,6 @@
 """A figure as plain data, and how matplotlib draws it."""
 
+import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,7 +14,8 @@ from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from proxbench.report.plots.styles import PAPER
-from proxbench.report.text import mathtext
+from proxbench.report.text import Joined, mathtext
+from proxbench.report.times import DISTURBED
 
 Values = NDArray[np.float64]
 
@@ -37,6 +39,12 @@ class Line(NamedTuple):
     """Half the length of each error bar."""
     unfinished: NDArray[np.bool_] | None = None
     """The points to cross out."""
+    disturbed: bool = False
+    """Whether it rests on a time that other programs disturbed."""
+
+    @property
+    def legend(self) -> str:
+        return Joined(self.label, " (disturbed)") if self.disturbed else self.label
 
 
 @dataclass(frozen=True)
@@ -76,9 +84,10 @@ class Chart:
             axes.xaxis.set_minor_formatter(NullFormatter())
         if self.ylim:
             axes.set_ylim(*self.ylim)
-        figure.legend(
-            handles, [mathtext(line.label) for line in self.lines], loc="outside right center"
-        )
+        legends = [mathtext(line.legend) for line in self.lines]
+        figure.legend(handles, legends, loc="outside right center")
+        if any(line.disturbed for line in self.lines):
+            figure.supxlabel(textwrap.fill(f"Disturbed: {DISTURBED}.", 95), fontsize="x-small")
         return figure
 
     def _as_seen(self, line: Line) -> tuple[Values, Values]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from proxbench.experiment.records import Axes
 from proxbench.experiment.store import Arrays, Experiment, Outcome
+from proxbench.report.measures import heading_of
 from proxbench.report.plots.chart import Chart, Line, Values
 from proxbench.report.plots.styles import Styles
 from proxbench.report.series import grouped, series_of
@@ -15,7 +16,6 @@ LOG_X_ABOVE = 10
 """A cost is on a log axis once the slowest solver takes this many times as much as the fastest."""
 
 _LABELS = {
-    "seconds": "time (s)",
     "outer": "outer iteration",
     "inner": "iterations, inner ones included",
     "ops": "products with A or its transpose",
@@ -37,7 +37,9 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             style, trace = styles.next(series.solver), experiment.store.arrays(outcome.record)
             if trace and getattr(outcome.record, axes.x) is not None:
                 x, y = _points(trace, axes, outcome, outcomes)
-                lines += [Line(joined(", ", series.heading), style, x, y)] if x.size else []
+                disturbed = axes.x == "seconds" and outcome.record.disturbed
+                line = Line(joined(", ", series.heading), style, x, y, disturbed=disturbed)
+                lines += [line] if x.size else []
         if not lines:
             continue
         ends = [line.x[-1] for line in lines]
@@ -46,7 +48,7 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         what = "time" if axes.x == "seconds" else axes.x
         what = what if axes.y == "residual" else f"{axes.y}-{what}"
         name, title = f"{problem}-{start.rstrip(')')}-{what}", f"{problem}, from {start}"
-        labels = _LABELS[axes.x], _LABELS[axes.y]
+        labels = _LABELS.get(axes.x) or heading_of(axes.x, outcomes), _LABELS[axes.y]
         yield Chart(name, title, *labels, lines, bool(log_x), axes.y != "objective")
 
 

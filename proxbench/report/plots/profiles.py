@@ -10,6 +10,7 @@ from proxbench.report.plots.chart import Chart, Line, Values
 from proxbench.report.plots.styles import Styles
 from proxbench.report.series import grouped, series_of
 from proxbench.report.text import joined
+from proxbench.report.times import any_disturbed, time_word
 
 Entrant = tuple[str, str]  # a solver's name and its heading
 
@@ -56,12 +57,17 @@ def _profile(instances: list[dict[Entrant, Outcome]], cost: str, tol: float) -> 
     for (solver, label), own in zip(entrants, ratios.T, strict=True):
         x = np.unique([1.0, *own[np.isfinite(own)], end])
         share = np.searchsorted(np.sort(own), x, side="right") / len(own)
-        lines.append(Line(label, styles.next(solver) | {"drawstyle": "steps-post"}, x, share))
-    what = "time" if cost == "seconds" else cost
+        style = styles.next(solver) | {"drawstyle": "steps-post"}
+        disturbed = cost == "seconds" and any_disturbed(runs[solver, label] for runs in instances)
+        lines.append(Line(label, style, x, share, disturbed=disturbed))
+    what = heading = cost
+    if cost == "seconds":
+        records = (run.record for runs in instances for run in runs.values())
+        what, heading = "time", time_word(records)
     return Chart(
         f"profile-{what}-{tol:g}",
         f"{len(instances)} instances, to {tol:g}",
-        f"{what} as a multiple of the best",
+        f"{heading} as a multiple of the best",
         "share of instances solved",
         lines,
         log_x=True,

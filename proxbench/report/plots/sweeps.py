@@ -10,11 +10,12 @@ from proxbench.experiment.naming import flattened
 from proxbench.experiment.records import Axes
 from proxbench.experiment.store import Experiment, Outcome
 from proxbench.experiment.views import numbers_in, setting_named
-from proxbench.report.measures import measure_of, value_of
+from proxbench.report.measures import heading_of, value_of
 from proxbench.report.plots.chart import Chart, Line
 from proxbench.report.plots.styles import Styles
 from proxbench.report.series import grouped, series_of, symbol
 from proxbench.report.text import joined
+from proxbench.report.times import any_disturbed
 
 _AXIS_NAMES = {"head": "samples", "columns": "features", "count": "groups", "size": "group size"}
 
@@ -44,8 +45,9 @@ def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
                 x, y, spread, short = np.array(
                     [_point(x, points[x], axes.y) for x in sorted(points)]
                 ).T
-                label = joined(", ", series.heading)
-                lines.append(Line(label, styles.next(series.solver), x, y, spread, short > 0))
+                label, style = joined(", ", series.heading), styles.next(series.solver)
+                disturbed = axes.y == "seconds" and any_disturbed(measured)
+                lines.append(Line(label, style, x, y, spread, short > 0, disturbed))
         if not lines:
             continue
         title, end = _common_label(outcomes), axes.x.rpartition(".")[2]
@@ -56,7 +58,7 @@ def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             f"{title}-{axes.y}-{end}",
             title + " (crossed: short of the tolerance)" * crossed,
             _AXIS_NAMES.get(end) or symbol(end),
-            measure_of(axes.y, outcomes[0].record).heading,
+            heading_of(axes.y, outcomes),
             lines,
             log_x,
             ylim=(0, top) if top > 0 else None,

@@ -1,0 +1,73 @@
+"""How far the times of some runs can be believed, and how they are written to show that."""
+
+from collections.abc import Iterable, Sequence
+from math import floor, log10
+from statistics import fmean, stdev
+
+from proxbench.experiment.records import Record
+from proxbench.experiment.store import Outcome
+from proxbench.report.text import significant
+
+DISTURBED = (
+    "other programs had the processor during every timing, so the time is too long. Run the config "
+    "again with --retime on a quiet machine, or set 'clock: cpu'"
+)
+
+MOST_DIGITS, DIGITS_OF_ONE_TIMING = 3, 2
+
+
+def timing_caveat(outcomes: Iterable[Outcome]) -> list[str]:
+    """A warning, or none if the runs had one machine, and each had it alone."""
+    timed = [record for _, record in outcomes if record.seconds is not None]
+    made = [record.provenance for record in timed]
+    causes = []
+    if (machines := len({(each.machine, each.cpu) for each in made})) > 1:
+        causes.append(f"they come from {machines} machines")
+    sharing = max((each.provenance.sharing for each in timed if not each.on_cpu_clock), default=1)
+    if sharing > 1:
+        causes.append(f"up to {sharing} runs shared a machine ('clock: cpu' allows for that)")
+    versions = {tuple(map(each.versions.get, ("python", "numpy", "numba"))) for each in made}
+    if len(versions) > 1:
+        causes.append("they come from different versions of Python, numpy or numba")
+    if not causes:
+        return []
+    return [f"Warning: the times are not comparable, since {' and '.join(causes)}."]
+
+
+def any_disturbed(outcomes: Iterable[Outcome]) -> bool:
+    return any(record.disturbed for _, record in outcomes)
+
+
+def time_word(records: Iterable[Record]) -> str:
+    """What a heading calls these runs' seconds."""
+    clocks = {record.on_cpu_clock for record in records}
+    return "wall or CPU time" if len(clocks) > 1 else "CPU time" if True in clocks else "time"
+
+
+def relative_spread(trials: Sequence[Record]) -> float | None:
+    """The uncertainty of a cell's time, as a share of it. None if it was timed only once.
+
+    Over several trials it is their standard deviation. For one, it is half the distance between
+    the quartiles of its timings.
+    """
+    seconds = [record.seconds for record in trials if record.seconds]
+    if len(seconds) > 1:
+        return stdev(seconds) / fmean(seconds)
+    for record in trials:
+        if record.seconds and record.quartiles and len(record.timings) > 1:
+            low, high = record.quartiles
+            return (high - low) / 2 / record.seconds
+    return None
+
+
+def supported_digits(value: float, spread: float | None) -> str:
+    """`value`, down to the first digit that its relative spread leaves in doubt."""
+    digits = DIGITS_OF_ONE_TIMING if spread is None else MOST_DIGITS
+    if value and spread:
+        doubtful_place = floor(log10(spread * value))
+        digits = min(max(floor(log10(value)) - doubtful_place + 1, 1), MOST_DIGITS)
+    return significant(float(f"{value:.{digits - 1}e}"), digits)
+
+
+def percent(spread: float) -> str:
+    return f"{100 * spread:.0f}%" if spread >= 0.0095 else f"{max(100 * spread, 0.1):.1f}%"
