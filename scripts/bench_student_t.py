@@ -75,6 +75,7 @@ def measure(path: Path, name: str) -> list[object]:
     solve(problem, solver, x0=x0, max_iterations=2, max_seconds=0.3)  # loads the kernels
     A.seconds, A.ops = 0.0, 0
     result = solve(problem, solver, tol=1e-5, x0=x0)
+    assert result.ops is not None  # built-in solvers count every product
     share = (
         A.seconds / A.ops * result.ops / result.seconds
     )  # the driver's own products are left out

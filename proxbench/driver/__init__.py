@@ -1,6 +1,7 @@
 """Runs one solver on one problem: the clock, the stopping test, the status and the trace."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -68,9 +69,15 @@ def solve(
     _keep_freed_memory()
     # Overflow is no warning here: it shows in the status.
     with threadpool_limits(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
+        uncounted_before = problem.operator.uncounted
         solver = solver.prepared(problem, start, rules.max_seconds)
         take = partial(_timing, problem, solver, rules, start, progress)
         result = median_of_repeats(take, rules.repeats)
+        # A solver that moves with no product at all has its own copy of the data.
+        moved_for_free = result.ops == 0 and not np.array_equal(result.x, start)
+        if moved_for_free or problem.operator.uncounted > uncounted_before:
+            result = replace(result, ops=None)
+            result.trace["ops"][:] = np.nan
         if distance:
             result.trace["distance"] = _distances(problem, solver, start, result)
     return result

@@ -30,7 +30,8 @@ class Result:
     outer: int | None
     """None for a method with no inner loop, whose iterations are counted in `inner`."""
     inner: int
-    ops: int
+    ops: int | None
+    """Products with A or A'. None if the solver reached the matrix without the counted products."""
     seconds: float
     """The median of `timings`; of an even number, the lower of the middle two."""
     timings: tuple[float, ...]

@@ -111,13 +111,14 @@ def _measures(result: Result) -> dict[str, Any]:
         "seconds",
         "timings",
         "setup",
-        "evaluations",
         "tallies",
         "cpu_seconds",
         "disturbed",
     )
     outer = result.trace["residual"][result.trace["trial"] == 0]
     return {name: getattr(result, name) for name in copied} | {
+        # Steps with no evaluation mean that the solver has its own copy of the loss.
+        "evaluations": None if result.inner and not result.evaluations else result.evaluations,
         "objective": _finite(result.objective),
         "residual": _finite(result.residual),
         "early_residual": _finite(result.trace["residual"][: EARLY_ITERATE + 1][-1]),

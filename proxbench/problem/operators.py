@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import wraps
+from inspect import isfunction
 from typing import Any
 
 import numpy as np
@@ -12,12 +14,36 @@ from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm, real_array, sized
 from proxbench.problem.columns import Columns, multiply, multiply_transposed
 
+Product = Callable[["Operator", Vector], Vector]
+
+
+def _watched(product: Product) -> Product:
+    """`apply` or `apply_transposed`, noting each call that no counted product made."""
+
+    @wraps(product)
+    def watched(self: "Operator", *arguments: Any, **named: Any) -> Vector:
+        self.uncounted += not self._counting
+        return product(self, *arguments, **named)
+
+    return watched
+
 
 class Operator(ABC):
     """The A of loss(A x). A subclass supplies `apply` and `apply_transposed`."""
 
     orthonormal_rows: bool = False
     """Whether A A' = I."""
+
+    uncounted: int = 0
+    """How often the operator was reached in a way that `ops` does not count."""
+
+    _counting: int = 0  # how many counted products are under way
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in ("apply", "apply_transposed"):
+            if isfunction(product := vars(cls).get(name)):
+                setattr(cls, name, _watched(product))
 
     def __init__(self, shape: tuple[int, int]) -> None:
         if len(shape) != 2 or min(shape) < 1:
@@ -36,13 +62,19 @@ class Operator(ABC):
 
     def matvec(self, x: Vector) -> Vector:
         """A x, counted."""
-        self.ops += 1
-        return self.apply(sized(x, self.shape[1]))
+        return self._counted(self.apply, sized(x, self.shape[1]))
 
     def rmatvec(self, v: Vector) -> Vector:
         """A' v, counted."""
+        return self._counted(self.apply_transposed, sized(v, self.shape[0]))
+
+    def _counted(self, product: Callable[[Vector], Vector], vector: Vector) -> Vector:
         self.ops += 1
-        return self.apply_transposed(sized(v, self.shape[0]))
+        self._counting += 1
+        try:
+            return product(vector)
+        finally:
+            self._counting -= 1
 
     def transposed_norm(self, v: Vector) -> float:
         """|A' v|."""
@@ -67,24 +99,33 @@ class Operator(ABC):
 class Matrix(Operator):
     """A stored matrix: sparse if it comes as a scipy sparse matrix, and dense otherwise."""
 
+    counted_columns: Columns
+    """The entries, for a solver that adds each of its passes over them to `ops`."""
+
     def __init__(self, matrix: Any) -> None:
         if sparse.issparse(matrix):
             super().__init__(matrix.shape)
-            self.columns = _sparse_columns(matrix)
+            self.counted_columns = _sparse_columns(matrix)
         else:
             array = real_array(matrix, "the matrix")
             super().__init__(array.shape)
             starts = np.arange(0, array.size + 1, len(array), dtype=np.uint64)
-            self.columns = Columns(starts, None, array.ravel(order="F"))
+            self.counted_columns = Columns(starts, None, array.ravel(order="F"))
+
+    @property
+    def columns(self) -> Columns:
+        """The entries, for a solver that counts nothing. Its run then shows no `ops`."""
+        self.uncounted += 1
+        return self.counted_columns
 
     def apply(self, x: Vector) -> Vector:
         out = np.zeros(self.shape[0])
-        multiply(self.columns, x, out)
+        multiply(self.counted_columns, x, out)
         return out
 
     def apply_transposed(self, v: Vector) -> Vector:
         out = np.empty(self.shape[1])
-        multiply_transposed(self.columns, v, out)
+        multiply_transposed(self.counted_columns, v, out)
         return out
 
 

@@ -55,7 +55,7 @@ class Cgd(VariantSolver):
                 rng.shuffle(order)
             z = matrix.matvec(x)  # afresh, since the sweep's updates drift
             state = _State(x, z, *loss.derivatives(z))
-            _sweep(matrix.columns, loss.formula, weight, self.nu, search, order, state)
+            _sweep(matrix.counted_columns, loss.formula, weight, self.nu, search, order, state)
             matrix.ops += 2
             problem.evaluations += 1  # a sweep passes over the data once
             yield Step(x)

@@ -110,3 +110,22 @@ def test_the_manuals_python_and_configs_run(cli, capsys):
     out = capsys.readouterr().out
     assert out.startswith("converged 0.16424637")
     assert out.count("status='converged'") == 2
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "problem.operator.columns",
+        "problem.operator.apply(x)",
+        "problem.operator.apply_transposed(problem.loss.targets)",
+        "import copy; problem = copy.deepcopy(problem)",
+    ],
+)
+def test_a_plugin_that_bypasses_the_counted_products_has_no_ops(cli, body):
+    write("mine.py", plugin(body))
+    write("fair.py", plugin("pass", name="Fair"))
+    cli("run", write("e.yaml", CONFIG + "  - plugin: fair.py:Fair\ntol: 1e-3"))
+    assert [row["ops"] == "" for row in rows(cli)] == [True, False, False]
+    for flags in (["--profile", "ops"], ["--x", "ops"]):
+        figure = Path(cli("plot", "--format", "svg", *flags).out.strip()).read_text()
+        assert ("Mine" in figure, "Fair" in figure) == (False, True)

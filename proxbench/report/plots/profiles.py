@@ -33,7 +33,10 @@ def profile_charts(
         list
     )
     for experiment in experiments:
-        counted = [run for run in experiment.outcomes if cost == "seconds" or not run.cell.peer]
+        left_out = {
+            run.cell.label for run in experiment.outcomes if cost == "ops" and _uncounted(run)
+        }
+        counted = [run for run in experiment.outcomes if run.cell.label not in left_out]
         for rivals in grouped(
             counted, lambda r: (r.cell.problem, r.cell.start, r.cell.tol, r.cell.seed)
         ).values():
@@ -42,6 +45,12 @@ def profile_charts(
     for (tol, entrants), instances in leagues.items():
         if len(entrants) > 1 and len(instances) >= fewest:
             yield _profile(instances, cost, tol)
+
+
+def _uncounted(run: Outcome) -> bool:
+    """Whether the solver's products went uncounted. Older records say so by steps with 0 ops."""
+    ops = run.record.ops
+    return run.record.status != "error" and (ops is None or (ops == 0 and bool(run.record.inner)))
 
 
 def _profile(instances: list[dict[Entrant, Outcome]], cost: str, tol: float) -> Chart:

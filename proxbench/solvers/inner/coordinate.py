@@ -38,15 +38,15 @@ class CoordinateDescent:
 
     def advance(self) -> bool:
         self._matrix.ops += 2
-        return _sweep(self._matrix.columns, self._state)
+        return _sweep(self._matrix.counted_columns, self._state)
 
     def residual_within(self, bound: float) -> bool:
         # The non-zero coordinates are few, and alone they settle nearly every failing test.
-        left = _spend(self._matrix.columns, self._state, True, bound * bound)
+        left = _spend(self._matrix.counted_columns, self._state, True, bound * bound)
         if not left >= 0:
             return False
         self._matrix.ops += 1
-        return _spend(self._matrix.columns, self._state, False, left) >= 0
+        return _spend(self._matrix.counted_columns, self._state, False, left) >= 0
 
 
 @helper

@@ -27,7 +27,7 @@ class Screen:
     def __init__(
         self, matrix: Matrix, weight: float, largest_slope: float, slope: Vector, team: Team
     ) -> None:
-        A, n = matrix.columns, matrix.shape[1]
+        A, n = matrix.counted_columns, matrix.shape[1]
         self._matrix, self._weight, self._team, self._slope = matrix, weight, team, slope.copy()
         parts = team.parts(A.values.size)
         shares = np.linspace(0, A.values.size, parts + 1)[:-1].astype(np.uint64)
@@ -47,7 +47,7 @@ class Screen:
         places = np.searchsorted(self.columns, known)
         listed = np.append(self.columns, -1)[places] == known
         self.sizes[places[listed]] = -np.inf
-        A, old = self._matrix.columns, self._slope
+        A, old = self._matrix.counted_columns, self._slope
         along, rest = _split(slope, old)
         parts, state = self._team.parts(self._entries), (self.columns, self.norms, self.sizes)
         bounds = along, rest, near * self._weight

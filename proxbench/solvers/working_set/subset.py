@@ -12,7 +12,12 @@ from proxbench.solvers.working_set.team import Team
 
 class Subset:
     def __init__(self, matrix: Matrix, members: Indices, team: Team) -> None:
-        self.A, self.members, self.team, self.rows = matrix.columns, members, team, matrix.shape[0]
+        self.A, self.members, self.team, self.rows = (
+            matrix.counted_columns,
+            members,
+            team,
+            matrix.shape[0],
+        )
         self.entries = _entries(self.A, members)
         self.parts = team.parts(self.entries)
         self._matrix, self._owed = matrix, 0.0
