@@ -1,13 +1,14 @@
 """Smooth losses. A loss sees only the vector z = A x, and is a sum over its entries."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem import formulas
 from proxbench.problem.arrays import Vector, own_vector, sized
+from proxbench.problem.overrides import drop_shortcuts, is_built_in
 
 
 class Loss(ABC):
@@ -41,6 +42,15 @@ class Loss(ABC):
 
 class CompiledLoss(Loss):
     """A loss that kernels can also evaluate one sample at a time."""
+
+    follows_formula: ClassVar[bool] = True
+    """False for a subclass with a value or derivatives of its own, which no kernel would see."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.follows_formula = is_built_in(cls, "value", "derivatives")
+        if not cls.follows_formula:
+            drop_shortcuts(cls, Loss, ["change"])
 
     def __init__(self, formula: formulas.Formula) -> None:
         self.formula = formula

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from math import copysign, inf
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from proxbench.errors import InputError
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem.arrays import EPSILON, Vector, sized
 from proxbench.problem.conic import Conic
+from proxbench.problem.overrides import drop_shortcuts, is_built_in
 
 
 class Jacobian(NamedTuple):
@@ -61,6 +62,15 @@ class Penalty(ABC):
 
 class SumOfNorms(Penalty):
     """A penalty that can be added to others, and that dual methods can take apart."""
+
+    follows_conic: ClassVar[bool] = True
+    """False for a subclass with a value of its own, which `conic` does not describe."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.follows_conic = is_built_in(cls, "value") or not is_built_in(cls, "conic")
+        if not is_built_in(cls, "value", "prox"):
+            drop_shortcuts(cls, Penalty, ["change", "residual"])
 
     @abstractmethod
     def conic(self, n: int) -> Conic:

@@ -58,11 +58,11 @@ class Problem:
     def traits(self) -> set[Trait]:
         holds = {
             Trait.COLUMNS: isinstance(self.operator, Matrix),
-            Trait.COMPILED_LOSS: isinstance(self.loss, CompiledLoss),
+            Trait.COMPILED_LOSS: isinstance(self.loss, CompiledLoss) and self.loss.follows_formula,
             Trait.CONVEX: self.loss.convex,
             Trait.L1: type(self.penalty) is L1,  # a subclass may have another prox
             Trait.JACOBIAN: self.penalty.has_jacobian,
-            Trait.NORMS: isinstance(self.penalty, SumOfNorms),
+            Trait.NORMS: isinstance(self.penalty, SumOfNorms) and self.penalty.follows_conic,
             Trait.LOGISTIC: type(self.loss) is Logistic,
             Trait.PENALISED: not isinstance(self.penalty, L1) or self.penalty.weight > 0,
         }

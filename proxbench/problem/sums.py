@@ -61,7 +61,7 @@ class Sum(SumOfNorms):
     def __init__(self, *terms: SumOfNorms) -> None:
         self.terms: list[SumOfNorms] = []
         for term in terms:
-            if not isinstance(term, SumOfNorms):
+            if not (isinstance(term, SumOfNorms) and term.follows_conic):
                 raise InputError(
                     f"only L1, L2, Fused, Group and Norm add up, got {type(term).__name__}; "
                     "write such a sum as one Penalty with its own prox"

@@ -1,0 +1,65 @@
+"""A subclass that redefines a built-in part is solved as what it is, or refused."""
+
+import numpy as np
+import pytest
+
+from proxbench import L1, InputError, Logistic, Problem, Sum, solve
+from proxbench.solvers import SOLVERS
+from tests.support import random_data, random_problem
+
+OURS = [name for name, kind in SOLVERS.items() if not kind.library]
+
+
+class Halved(Logistic):
+    def value(self, z):
+        return super().value(z) / 2
+
+    def derivatives(self, z):
+        return tuple(each / 2 for each in super().derivatives(z))
+
+
+class DoubledL1(L1):
+    def value(self, x):
+        return 2 * super().value(x)
+
+    def prox(self, v, step):
+        return super().prox(v, 2 * step)
+
+
+@pytest.mark.parametrize("solver", OURS)
+@pytest.mark.parametrize(
+    ("loss", "penalty", "refused"),
+    [
+        (Halved, L1, {"cgd", "irpn_ws"}),
+        (Logistic, DoubledL1, {"cgd", "irpn_ws", "sepqn", "scd"}),
+    ],
+)
+def test_overrides_are_obeyed_or_refused(solver, loss, penalty, refused):
+    A, b = random_data()
+    problem = Problem(A, loss(b), penalty(0.01))  # either way, the minimiser of a weight of 0.02
+    if solver in refused:
+        with pytest.raises(InputError, match=f"{solver} needs .*these can solve it: fista"):
+            solve(problem, solver)
+        return
+    result = solve(problem, solver, tol=1e-8)
+    assert result.status == "converged"
+    assert result.x == pytest.approx(solve(random_problem(), tol=1e-10).x, abs=1e-5)
+
+
+def test_a_subclass_that_redefines_nothing_keeps_the_fast_solvers():
+    class Named(Logistic):
+        title = "mine"
+
+    A, b = random_data()
+    assert solve(Problem(A, Named(b), L1(0.02)), "irpn_ws").status == "converged"
+
+
+def test_a_redefined_term_is_not_summed_as_its_parent():
+    with pytest.raises(InputError, match="one Penalty with its own prox"):
+        Sum(L1(1), DoubledL1(1))
+
+
+def test_a_redefined_loss_has_its_own_change():
+    loss, z, dz = Halved([0, 1]), np.array([0.3, -1.0]), np.array([0.5, 0.2])
+    change = loss.change(z, loss.derivatives(z)[0], dz)
+    assert change == pytest.approx(loss.value(z + dz) - loss.value(z))
