@@ -14,10 +14,12 @@ from scipy import sparse
 from scipy.special import expit
 
 from proxbench import L1, Logistic, Problem, Solver, Squared
+from proxbench.solvers import SOLVERS
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "proxbench"]
 LOSSES = {"logistic": Logistic, "squared": Squared}
+OUR_SOLVERS = [name for name, kind in SOLVERS.items() if not kind.library]
 TINY = """\
 data: {generator: {sparse_logistic: {samples: 40, features: 30, density: 0.3, support: 5}}}
 penalty: {l1: 1e-2}

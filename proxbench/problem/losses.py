@@ -1,6 +1,7 @@
 """Smooth losses. A loss sees only the vector z = A x, and is a sum over its entries."""
 
 from abc import ABC, abstractmethod
+from math import inf
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,8 +17,8 @@ class Loss(ABC):
 
     convex: bool = True
 
-    max_curvature: float
-    """A bound on the absolute value of every second derivative."""
+    max_curvature: float = inf
+    """A bound on the absolute value of every second derivative, or inf if there is none."""
 
     @abstractmethod
     def value(self, z: Vector) -> float:

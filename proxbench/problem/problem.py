@@ -1,6 +1,7 @@
 """A problem, F(x) = loss(A x) + penalty(x), and what is known of it at a point."""
 
 from enum import Enum
+from math import isfinite
 from typing import Any, NamedTuple
 
 from proxbench.errors import InputError
@@ -16,6 +17,7 @@ class Trait(Enum):
     COLUMNS = "a stored matrix"
     COMPILED_LOSS = "a built-in loss"
     CONVEX = "a convex loss"
+    LIPSCHITZ = "a loss with a finite max_curvature, from which it takes its step"
     L1 = "the l1 penalty alone"
     JACOBIAN = "a prox with a generalised Jacobian, as of l1, l2 or disjoint groups alone"
     NORMS = "a penalty that is a sum of norms"
@@ -60,6 +62,7 @@ class Problem:
             Trait.COLUMNS: isinstance(self.operator, Matrix),
             Trait.COMPILED_LOSS: isinstance(self.loss, CompiledLoss) and self.loss.follows_formula,
             Trait.CONVEX: self.loss.convex,
+            Trait.LIPSCHITZ: isfinite(self.loss.max_curvature),
             Trait.L1: type(self.penalty) is L1,  # a subclass may have another prox
             Trait.JACOBIAN: self.penalty.has_jacobian,
             Trait.NORMS: isinstance(self.penalty, SumOfNorms) and self.penalty.follows_conic,
@@ -101,4 +104,6 @@ class Problem:
 
     def lipschitz(self) -> float:
         """A Lipschitz constant of the gradient of f. It is positive even when A is zero."""
+        if not isfinite(self.loss.max_curvature):
+            raise InputError("the loss has no finite max_curvature, and so no Lipschitz constant")
         return self.loss.max_curvature * self.operator.norm_squared() or 1.0

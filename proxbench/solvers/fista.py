@@ -5,7 +5,7 @@ from math import sqrt
 from typing import Any, ClassVar
 
 from proxbench.options import Positive
-from proxbench.problem import Problem, Vector
+from proxbench.problem import Problem, Trait, Vector
 from proxbench.solvers.base import Event, Setup, Step, VariantSolver
 
 
@@ -23,6 +23,9 @@ class Fista(VariantSolver):
 
     lagged_momentum: bool = False
     """Momentum is (t_old - 1) / t_old, not (t_old - 1) / t_new."""
+
+    def needs(self) -> set[Trait]:
+        return {Trait.LIPSCHITZ}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         step = 1 / (self.lipschitz_factor * problem.lipschitz())

@@ -63,7 +63,7 @@ class Gipn(Solver):
         return self
 
     def needs(self) -> set[Trait]:
-        return {Trait.JACOBIAN}
+        return {Trait.JACOBIAN, Trait.LIPSCHITZ}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         L = problem.lipschitz()

@@ -89,7 +89,7 @@ class Ipn(Solver):
         return self
 
     def needs(self) -> set[Trait]:
-        return {Trait.JACOBIAN}
+        return {Trait.JACOBIAN, Trait.LIPSCHITZ} if self.algorithm == 2 else {Trait.JACOBIAN}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         L = self.lipschitz_0 if self.algorithm == 3 else 0.0

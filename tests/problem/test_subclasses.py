@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 
 from proxbench import L1, InputError, Logistic, Problem, Sum, solve
-from proxbench.solvers import SOLVERS
-from tests.support import random_data, random_problem
-
-OURS = [name for name, kind in SOLVERS.items() if not kind.library]
+from tests.support import OUR_SOLVERS, random_data, random_problem
 
 
 class Halved(Logistic):
@@ -26,7 +23,7 @@ class DoubledL1(L1):
         return super().prox(v, 2 * step)
 
 
-@pytest.mark.parametrize("solver", OURS)
+@pytest.mark.parametrize("solver", OUR_SOLVERS)
 @pytest.mark.parametrize(
     ("loss", "penalty", "refused"),
     [
