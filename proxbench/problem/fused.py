@@ -40,6 +40,10 @@ def flatten(v: Vector, weight: float) -> Vector:
     n = v.size
     if n < 2 or weight == 0.0:
         return v.copy()
+    # From this weight up the result is flat. The programme would lose digits to a larger one.
+    mean = v.mean()
+    if weight >= np.abs(np.cumsum(v - mean)).max():
+        return np.full(n, mean)
     knots, jumps = np.empty(2 * n), np.empty(2 * n)
     low, high = np.empty(n), np.empty(n)
     left = right = n  # the queue is knots[left:right]

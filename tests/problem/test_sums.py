@@ -91,3 +91,10 @@ def test_jacobians_match_finite_differences(penalty):
 def test_bad_penalties(build, cause):
     with pytest.raises(InputError, match=cause):
         Problem(np.eye(3), Squared([1, 2, 3]), build())
+
+
+@pytest.mark.parametrize("weight", [1e3, 1e12, 1e300])
+def test_a_huge_fused_weight_gives_the_mean_to_rounding(weight):
+    v = np.random.default_rng(0).standard_normal(N)
+    for penalty in (Fused(weight), Sum(Fused(weight), L1(0))):
+        assert_allclose(penalty.prox(v, 1.0), v.mean(), rtol=0, atol=1e-15)
