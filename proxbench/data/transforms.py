@@ -9,6 +9,10 @@ from scipy import sparse
 from proxbench.data import limits
 from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
+from proxbench.problem.arrays import EPSILON
+
+CONSTANT_WITHIN = 8 * EPSILON
+"""A column whose range is within this share of its size differs only by rounding."""
 
 
 def _mapped(data: Dataset, transform: Callable[[Any], Any]) -> Dataset:
@@ -63,8 +67,12 @@ def tfidf(data: Dataset) -> Dataset:
     def weigh(matrix: Any) -> Any:
         counts = sparse.csr_array(matrix, copy=True)
         counts.eliminate_zeros()
-        if (counts.data < 0).any():
-            raise InputError("tfidf needs counts, but the data have negative values")
+        if (lowest := counts.data.min(initial=1.0)) < 1:
+            kind = "negative values" if lowest < 0 else "values between 0 and 1"
+            raise InputError(
+                f"tfidf needs counts, but the data have {kind}, such as {lowest:g}; if they are "
+                "weighted already, leave tfidf out"
+            )
         counts.data = (1 + np.log(counts.data)) * idf[counts.indices]
         return counts
 
@@ -80,8 +88,12 @@ def standardize(data: Dataset) -> Dataset:
         return matrix.toarray() if sparse.issparse(matrix) else matrix
 
     data = _mapped(data, dense)
-    mean = data.matrix.mean(axis=0)
-    spread = np.where(np.ptp(data.matrix, axis=0) > 0, data.matrix.std(axis=0), np.inf)
+    highest, lowest = data.matrix.max(axis=0), data.matrix.min(axis=0)
+    size = np.maximum(np.abs(highest), np.abs(lowest))
+    varies = highest / 2 - lowest / 2 > CONSTANT_WITHIN / 2 * size
+    if np.any((size > 1e100) | ((size < 1e-100) & varies)):  # squares would overflow or vanish
+        data = _mapped(data, lambda matrix: matrix / np.where(size > 0, size, 1.0))
+    mean, spread = data.matrix.mean(axis=0), np.where(varies, data.matrix.std(axis=0), np.inf)
     return _mapped(data, lambda matrix: (matrix - mean) / spread)
 
 
