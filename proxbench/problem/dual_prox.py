@@ -17,6 +17,9 @@ from proxbench.problem.penalties import soft_threshold
 
 MAX_ITERATIONS = 50_000
 
+ZERO_BELOW = 256 * EPSILON
+"""An entry of the prox below this share of the argument's length is the iteration's own error."""
+
 
 class DualProx:
     """For l1 |x|_1 + fused TV(x) + the conic terms. It iterates down to rounding error."""
@@ -76,6 +79,8 @@ def _ascend(
             uphill += (u[i] - ahead[i]) * (u[i] - z[i]) / steps[i]
             reach += u[i] * u[i] / steps[i]
         if not moved > (4 * EPSILON) ** 2 * (size + reach):
+            # Where a block of the penalty holds x at zero, the iterates only approach it.
+            x[np.abs(x) <= ZERO_BELOW * sqrt(size)] = 0.0
             return x, 0.0
         t_old = t if uphill > 0.0 else 1.0
         t = (1 + sqrt(1 + 4 * t_old * t_old)) / 2
