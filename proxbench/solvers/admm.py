@@ -9,11 +9,11 @@ from pydantic import Field
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.base import Event, Solver, Step
-from proxbench.solvers.inner.loss_prox import LossProx
+from proxbench.solvers.base import Event, Step
+from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
 
 
-class Admm(Solver):
+class Admm(RescalingSolver):
     """ADMM on f(x) + g(w) with x = w: L-BFGS for x, and the prox of the whole penalty for w."""
 
     title = "ADMM"
@@ -41,7 +41,8 @@ class Admm(Solver):
         return {Trait.CONVEX}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        smooth, rho = LossProx(problem, x, self.memory), self.rho
+        smooth = LossProx(problem, x, self.memory)
+        rho = first_rho = self.rho * (smooth.scale_of_rho() if self.rescale else 1.0)
         w, multiplier, k, due = x, np.zeros_like(x), 0, self.adapt_every
         while True:
             centre = w - multiplier / rho
@@ -54,5 +55,5 @@ class Admm(Solver):
                 primal = norm(x - w) * norm(multiplier)
                 dual = rho * norm(w - previous) * max(norm(x), norm(w))
                 factor = np.clip(np.sqrt(np.divide(primal, dual)), 0.2, 5) if primal or dual else 1
-                rho = float(np.clip(rho * factor, 1e-8 * self.rho, 1e8 * self.rho))
+                rho = float(np.clip(rho * factor, 1e-8 * first_rho, 1e8 * first_rho))
             yield Step(w)

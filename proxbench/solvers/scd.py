@@ -12,12 +12,12 @@ from proxbench.problem.arrays import norm
 from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, project
 from proxbench.problem.penalties import SumOfNorms
-from proxbench.solvers.base import Event, Solver, Step
+from proxbench.solvers.base import Event, Step
 from proxbench.solvers.inner.conic_dual import polished
-from proxbench.solvers.inner.loss_prox import LossProx
+from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
 
 
-class Scd(Solver):
+class Scd(RescalingSolver):
     """Accelerated ascent on the dual of F + rho |x - x_0|^2 / 2, with continuation in x_0."""
 
     title = "SCD"
@@ -43,17 +43,19 @@ class Scd(Solver):
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         conic = Conic.stacked([cast(SumOfNorms, problem.penalty).conic(x.size)], x.size)
-        steps, smooth = self.rho / conic.row_bounds(x.size), LossProx(problem, x, self.memory)
+        smooth = LossProx(problem, x, self.memory)
+        rho = self.rho * (smooth.scale_of_rho() if self.rescale else 1.0)
+        steps = rho / conic.row_bounds(x.size)
         z, u = np.zeros_like(conic.b), np.empty_like(conic.b)
         centre, ahead = _Momentum(x), _Momentum(z)
         while True:
             shifted = centre.ahead.copy()
-            multiply(conic.transposed, -ahead.ahead / self.rho, shifted)
-            x = yield from smooth.approach(shifted, self.rho, self.inner_share, self.max_inner)
+            multiply(conic.transposed, -ahead.ahead / rho, shifted)
+            x = yield from smooth.approach(shifted, rho, self.inner_share, self.max_inner)
             affine(conic, x, u)
             z = ahead.ahead + steps * u
             project(conic, z, 1.0)
-            landed = polished(problem.penalty, conic, x, ahead.ahead, 1 / self.rho)
+            landed = polished(problem.penalty, conic, x, ahead.ahead, 1 / rho)
             ahead.move_to(z)
             if norm(x - landed) <= self.eta * norm(x - centre.ahead):
                 centre.move_to(x)

@@ -1,13 +1,32 @@
 """The prox of the smooth part by L-BFGS, which ADMM and SCD need at every iteration."""
 
 from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+from pydantic import model_validator
 
 from proxbench.problem import Problem, Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.base import Tick
+from proxbench.solvers.base import Solver, Tick
 from proxbench.solvers.lbfgs import History, times
 
 ARMIJO, SHRINK, MAX_BACKTRACKS = 1e-4, 0.5, 400
+
+LOWEST_CURVATURE, USUAL_CURVATURE, HIGHEST_CURVATURE = 1e-3, 0.5, 10.0
+"""The range of f's curvature on data with standardised columns, binary entries or unit rows."""
+
+
+class RescalingSolver(Solver):
+    """A method with an option `rho`, whose default suits only well-scaled data."""
+
+    rescale: bool = True
+    """On badly scaled data, scale rho with the loss's curvature. Default: unless rho is given."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_a_given_rho_as_it_is(cls, values: Any) -> Any:
+        return {"rescale": False} | values if "rho" in values else values
 
 
 class LossProx:
@@ -16,6 +35,25 @@ class LossProx:
     def __init__(self, problem: Problem, x: Vector, memory: int) -> None:
         self._problem, self.point = problem, problem.at(x)
         self.history = History(x.size, memory)
+
+    def scale_of_rho(self) -> float:
+        """The factor that fits a rho which was tuned on well-scaled data to this problem.
+
+        rho is a curvature. f's own is small along a random direction and large along its gradient.
+        The data are badly scaled only if even the first is too large, or the second too small.
+        """
+        random = np.random.default_rng(0).standard_normal(self.point.x.size)
+        if (small := self._curvature_along(random)) > HIGHEST_CURVATURE:
+            return small / USUAL_CURVATURE
+        if 0 < (large := self._curvature_along(self.point.gradient)) < LOWEST_CURVATURE:
+            return large / USUAL_CURVATURE
+        return 1.0
+
+    def _curvature_along(self, d: Vector) -> float:
+        """At x = 0, since at a far start the loss may be flat. It is nan if it overflows."""
+        image = self._problem.operator.matvec(d / (norm(d) or 1.0))
+        curvature = float(self._problem.loss.derivatives(np.zeros_like(image))[1] @ image**2)
+        return curvature if curvature < np.inf else np.nan
 
     def approach(
         self, centre: Vector, rho: float, share: float, iterations: int
