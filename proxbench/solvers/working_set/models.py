@@ -29,6 +29,9 @@ STEPS_PER_E = 0.7
 SHORT_COLUMN, RELAXATION = 200, 1.4
 """Columns this short hardly correlate. They are swept in order, over-relaxed if that is slow."""
 
+SLOW_GAIN, SLOW_STEPS = 0.3, 4
+"""Sweeps have failed once this many steps in a row each lower log r by less than this."""
+
 MAX_SWEEPS, MAX_STORED_SWEEPS = 6, 1000
 
 
@@ -39,6 +42,7 @@ class Models:
         self._hessian, self._weight = hessian, weight
         self._H: Vector | None = None
         self._sweeps_per_e, self._least_share, self._seed = 1.0, 0.0, 0
+        self._slow_steps, self._sweeps_failed = 0, False
 
     def move_to(self, subset: Subset, diagonal: Vector) -> None:
         H, k = self._H, subset.members.size
@@ -59,9 +63,12 @@ class Models:
         k, to_go = self._subset.members.size, max(1.0, to_go)
         if self._H is not None or k > LARGEST_STORED or self._hessian == "free":
             return self._due
+        forming = 5 * k * k + self._share * self._whole_cost
+        # Sweeps can fail, so a Hessian that costs less than one step is always worth having.
+        if self._hessian == "stored" or self._sweeps_failed or forming < self._step_cost:
+            return True
         sweeping = to_go * (3 * self._sweeps_per_e + 1.5) * self._entries
-        storing = 5 * k * k + self._share * self._whole_cost + to_go * STEPS_PER_E * self._step_cost
-        return self._hessian == "stored" or storing < sweeping
+        return forming + to_go * STEPS_PER_E * self._step_cost < sweeping
 
     def form_hessian(self, D: Vector, diagonal: Vector) -> None:
         self._H, self._due, self._age = gram(self._subset, D, diagonal, self._share), False, 0
@@ -95,6 +102,9 @@ class Models:
     def learn(self, s: Vector, change: Vector, diagonal: Vector, gain: float, to_go: float) -> None:
         """Take in a step, its change in the gradient, and the logarithm of the residual's fall."""
         if self._H is None:
+            # On strongly correlated columns the sweeps' own estimate of their rate is far too kind.
+            self._slow_steps = self._slow_steps + 1 if gain < SLOW_GAIN else 0
+            self._sweeps_failed |= self._slow_steps >= SLOW_STEPS
             return
         correct(self._H, diagonal, s, change)
         self._age += 1

@@ -11,7 +11,7 @@ from proxbench.problem.penalties import coordinate_minimiser, l1_residual
 from proxbench.solvers.working_set.screen import Indices
 from proxbench.solvers.working_set.shuffle import shuffle
 
-RIDGE = 1e-10
+RIDGE = 1e-13
 """The share of the diagonal that is added to keep a singular Hessian's factor real."""
 
 
@@ -32,10 +32,11 @@ def _dot(u: Vector, v: Vector, size: int) -> float:
 
 
 @kernel
-def _newton_on_support(H: Vector, mu: float, weight: float, y: Vector, g: Vector) -> None:
+def _newton_on_support(H: Vector, mu: float, weight: float, y: Vector, g: Vector) -> bool:
     """Go towards the minimiser with these signs, by Cholesky, as far as the first change of sign.
 
-    The factor is made here since LAPACK's, through numba, raises on a matrix that is singular.
+    Returns whether such a change cut the step short. The factor is made here since LAPACK's,
+    through numba, raises on a matrix that is singular.
     """
     support = np.flatnonzero(y)
     L, step = np.empty((support.size, support.size)), np.empty(support.size)
@@ -44,7 +45,7 @@ def _newton_on_support(H: Vector, mu: float, weight: float, y: Vector, g: Vector
             L[a, b] = (H[c, support[b]] - _dot(L[a], L[b], b)) / L[b, b]
         pivot = (1 + RIDGE) * H[c, c] + mu - _dot(L[a], L[a], a)
         if not pivot > 0.0:
-            return
+            return False
         L[a, a] = sqrt(pivot)
         step[a] = (-g[c] - copysign(weight, y[c]) - _dot(L[a], step, a)) / L[a, a]
     reach, blocked = 1.0, -1
@@ -56,6 +57,7 @@ def _newton_on_support(H: Vector, mu: float, weight: float, y: Vector, g: Vector
             reach, blocked = -y[support[a]] / step[a], a
     for a, c in enumerate(support):
         _move(H, mu, c, -y[c] if a == blocked else reach * step[a], y, g)
+    return blocked >= 0
 
 
 @kernel
@@ -63,7 +65,7 @@ def minimise_model(
     H: Vector, x: Vector, gradient: Vector, mu: float, weight: float, accuracy: float, most: int
 ) -> Vector:
     """The step, by coordinate descent. Cholesky steps in whenever sweeps have cost as much."""
-    y, g, sweeps, spent = x.copy(), gradient.copy(), 0, 0.0
+    y, g, sweeps, tries, spent = x.copy(), gradient.copy(), 0, 0, 0.0
     order, state = np.arange(y.size), np.uint64(1)
     while sweeps < most:
         state = shuffle(order, state)
@@ -79,8 +81,12 @@ def minimise_model(
             break
         spent += support * (y.size + 30)
         if spent > support * support * (support / 3 + 40):
-            _newton_on_support(H, mu, weight, y, g)
-            spent = 0.0
+            # On strongly correlated columns, a sweep brings back the coordinate that has just
+            # left. So the more tries have failed, the more steps are taken in a row.
+            for _ in range(4 ** min(tries, 5)):
+                if not _newton_on_support(H, mu, weight, y, g):
+                    break
+            tries, spent = tries + 1, 0.0
     return y - x
 
 
