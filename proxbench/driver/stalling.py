@@ -4,22 +4,40 @@ from math import inf
 
 from proxbench.problem.arrays import EPSILON
 
+NEARLY_SOLVED = 1e-6
+"""Once the error has fallen to this share of its first value, rounding may be what stops it."""
+
+FEWEST_IDLE_STEPS, PATIENCE = 5, 500
+"""A run has stalled after more steps, and more iterations with the inner ones, than these."""
+
+FAR_IDLE_STEPS, FAR_PATIENCE = 10_000, 50_000
+"""Far from the optimum it takes one of these too. There a method may be making progress that its
+iterate does not show yet: ADMM's stays at zero while its multiplier grows."""
+
 
 class Progress:
-    """Notices a run that has stopped improving both its residual and its objective.
+    """Notices a run that has stopped improving both its objective and the stopping test's error.
 
     Patience grows with the run, since accelerated methods go uphill for long stretches.
     """
 
     def __init__(self) -> None:
-        self._objective = self._residual = inf
+        self._objective = self._error = self._first_error = inf
         self._improved_at = self._idle_steps = 0
 
-    def stalled(self, work: int, objective: float, residual: float) -> bool:
+    def stalled(self, work: int, objective: float, error: float) -> bool:
         """Take note of a step. `work` counts all iterations so far, inner and outer."""
+        if self._first_error == inf:
+            self._first_error = error
         self._idle_steps += 1
-        if residual < self._residual or objective + 16 * EPSILON * abs(objective) < self._objective:
+        if error < self._error or objective + 16 * EPSILON * abs(objective) < self._objective:
             self._objective = min(objective, self._objective)
-            self._residual = min(residual, self._residual)
+            self._error = min(error, self._error)
             self._improved_at, self._idle_steps = work, 0
-        return self._idle_steps > 5 and work - self._improved_at > max(500, self._improved_at // 2)
+        idle_work = work - self._improved_at
+        if self._idle_steps <= FEWEST_IDLE_STEPS or idle_work <= max(
+            PATIENCE, self._improved_at // 2
+        ):
+            return False
+        near = self._error <= NEARLY_SOLVED * self._first_error
+        return near or self._idle_steps > FAR_IDLE_STEPS or idle_work > FAR_PATIENCE
