@@ -3,7 +3,7 @@
 A `Formula` names its loss by number, because numba cannot cache a kernel that takes a function.
 """
 
-from math import exp, expm1, log1p
+from math import exp, expm1, inf, log, log1p
 from typing import NamedTuple
 
 from proxbench.jit import helper, kernel
@@ -86,3 +86,21 @@ def total_change(loss: Formula, z: Vector, slope: Vector, dz: Vector) -> float:
     for i in range(z.size):
         total += sample_change(loss, i, z[i], slope[i], dz[i])
     return total
+
+
+@kernel
+def fenchel_gap(loss: Formula, z: Vector, theta: Vector) -> float:
+    """loss(z) + loss*(theta) - theta'z, for a convex loss. It is zero if theta is the slope."""
+    total = 0.0
+    for i in range(z.size):
+        b, dual = loss.targets[i], theta[i] / loss.weight
+        if loss.kind == SQUARED:
+            total += (z[i] - b - dual / 2) ** 2
+            continue
+        wrong = -b * dual  # the probability that theta gives to the other class
+        if not 0.0 <= wrong <= 1.0 + 1e-15:
+            return inf
+        total += _softplus(-b * z[i]) + wrong * b * z[i]
+        if 0.0 < wrong < 1.0:
+            total += wrong * log(wrong) + (1.0 - wrong) * log1p(-wrong)
+    return loss.weight * total

@@ -6,6 +6,7 @@ from scipy import sparse
 from proxbench.jit import kernel
 from proxbench.problem.arrays import Vector, sized
 from proxbench.problem.conic import Conic
+from proxbench.problem.dual_norms import DualNorm, of_zero
 from proxbench.problem.penalties import L1, SumOfNorms, checked_weight
 
 
@@ -18,6 +19,11 @@ class Fused(SumOfNorms):
     def conic(self, n: int) -> Conic:
         identity = sparse.eye_array(n, format="csr")
         return Conic.of(identity[1:] - identity[:-1], self.weight)
+
+    def dual_norm(self, n: int) -> DualNorm | None:
+        if not self.weight:
+            return of_zero(n)
+        return DualNorm(lambda u: float(np.abs(np.cumsum(u)).max()) / self.weight, np.ones((n, 1)))
 
     def value(self, x: Vector) -> float:
         return L1(self.weight).value(np.diff(x))

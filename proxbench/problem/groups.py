@@ -15,6 +15,7 @@ from proxbench.jit import helper, kernel, reduction
 from proxbench.problem.arrays import Vector, sized
 from proxbench.problem.columns import row_of
 from proxbench.problem.conic import Conic
+from proxbench.problem.dual_norms import DualNorm, of_zero, with_free_coordinates
 from proxbench.problem.dual_prox import DualProx
 from proxbench.problem.penalties import Jacobian, SumOfNorms, checked_weight
 
@@ -62,6 +63,18 @@ class Group(SumOfNorms):
         starts, members = self._layout(n)
         picks = sparse.eye_array(n, format="csr")
         return Conic.of(picks if members is None else picks[members], self.weight, starts)
+
+    def dual_norm(self, n: int) -> DualNorm | None:
+        """Each entry of u is shared equally among the groups that hold it."""
+        if not self.weight:
+            return of_zero(n)
+        layout = self._layout(n)
+        holders = np.ones(n) if layout.members is None else np.bincount(layout.members, minlength=n)
+
+        def bound(u: Vector) -> float:
+            return float(_lengths(layout, u / (self.weight * np.maximum(holders, 1))).max())
+
+        return with_free_coordinates(bound, np.flatnonzero(holders == 0), n)
 
     def value(self, x: Vector) -> float:
         return self.weight * float(_lengths(self._layout(len(x)), sized(x, len(x))).sum())

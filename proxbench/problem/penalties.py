@@ -12,8 +12,10 @@ from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.jit import helper, kernel, reduction
+from proxbench.problem import dual_norms
 from proxbench.problem.arrays import EPSILON, Vector, sized
 from proxbench.problem.conic import Conic
+from proxbench.problem.dual_norms import DualNorm
 from proxbench.problem.overrides import drop_shortcuts, is_built_in
 
 
@@ -29,6 +31,8 @@ class Jacobian(NamedTuple):
 
 class Penalty(ABC):
     """The g of f + g. A subclass supplies `value` and `prox`."""
+
+    convex: bool = True
 
     has_jacobian: bool = False
     """Whether `jacobian` is supplied too, as the semismooth Newton methods need."""
@@ -76,6 +80,10 @@ class SumOfNorms(Penalty):
     def conic(self, n: int) -> Conic:
         """The penalty's W, b and blocks, for an x of n entries."""
 
+    def dual_norm(self, n: int) -> DualNorm | None:
+        """What the duality gap needs of the penalty. None if that would cost too much."""
+        return dual_norms.by_factorising(self.conic(n), n)
+
 
 def checked_weight(weight: float, kind: str) -> float:
     if not (isinstance(weight, Real) and 0 <= weight < inf):
@@ -93,6 +101,11 @@ class L1(SumOfNorms):
 
     def conic(self, n: int) -> Conic:
         return Conic.of(sparse.eye_array(n), self.weight)
+
+    def dual_norm(self, n: int) -> DualNorm | None:
+        if not self.weight:
+            return dual_norms.of_zero(n)
+        return DualNorm(lambda u: float(np.abs(u).max()) / self.weight, np.empty((n, 0)))
 
     def jacobian(self, v: Vector, step: float) -> Jacobian:
         threshold = step * self.weight

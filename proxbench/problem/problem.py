@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
+from proxbench.problem.duality import DualityGap
 from proxbench.problem.losses import CompiledLoss, Logistic, Loss
 from proxbench.problem.operators import Matrix, Operator
+from proxbench.problem.overrides import is_built_in
 from proxbench.problem.penalties import L1, Penalty, SumOfNorms
 
 
@@ -58,13 +60,15 @@ class Problem:
 
     @property
     def traits(self) -> set[Trait]:
+        kind = type(self.penalty)
+        has_parents_jacobian = is_built_in(kind, "jacobian") and not is_built_in(kind, "value")
         holds = {
             Trait.COLUMNS: isinstance(self.operator, Matrix),
             Trait.COMPILED_LOSS: isinstance(self.loss, CompiledLoss) and self.loss.follows_formula,
             Trait.CONVEX: self.loss.convex,
             Trait.LIPSCHITZ: isfinite(self.loss.max_curvature),
-            Trait.L1: type(self.penalty) is L1,  # a subclass may have another prox
-            Trait.JACOBIAN: self.penalty.has_jacobian,
+            Trait.L1: kind is L1,  # a subclass may have another prox
+            Trait.JACOBIAN: self.penalty.has_jacobian and not has_parents_jacobian,
             Trait.NORMS: isinstance(self.penalty, SumOfNorms) and self.penalty.follows_conic,
             Trait.LOGISTIC: type(self.loss) is Logistic,
             Trait.PENALISED: not isinstance(self.penalty, L1) or self.penalty.weight > 0,
@@ -93,6 +97,13 @@ class Problem:
         """r(x) = |x - prox_g(x - grad f(x))|."""
         point = x if isinstance(x, Point) else self.at(x)
         return norm(self.penalty.residual(point.x, point.gradient))
+
+    def duality_gap(self, x: Vector | Point) -> float | None:
+        """An upper bound on F(x) - min F. None unless the problem is convex and built in."""
+        if not (gap := DualityGap.if_any(self)):
+            return None
+        point = x if isinstance(x, Point) else self.at(x)
+        return gap(point, self.objective(point))
 
     def change(self, point: Point, d: Vector, dz: Vector) -> float:
         """F(x + d) - F(x), given dz = A d. It stays accurate below the rounding error of F.

@@ -8,6 +8,7 @@ from scipy import sparse
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, own_vector, real_array, sized
 from proxbench.problem.conic import Conic, affine, norms, norms_change
+from proxbench.problem.dual_norms import DualNorm
 from proxbench.problem.dual_prox import DualProx
 from proxbench.problem.fused import Fused
 from proxbench.problem.groups import L2, Group
@@ -90,6 +91,13 @@ class Sum(SumOfNorms):
 
     def conic(self, n: int) -> Conic:
         return Conic.stacked([term.conic(n) for term in self.terms], n)
+
+    def dual_norm(self, n: int) -> DualNorm | None:
+        """A term that leaves no direction free bounds the dual norm of the whole sum."""
+        simple = [term.dual_norm(n) for term in self.terms if not isinstance(term, Norm)]
+        if bounding := [each for each in simple if each and not each.free.size]:
+            return DualNorm(lambda u: min(each.bound(u) for each in bounding), bounding[0].free)
+        return super().dual_norm(n)
 
     def value(self, x: Vector) -> float:
         return sum(term.value(x) for term in self.terms)

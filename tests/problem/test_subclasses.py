@@ -28,7 +28,7 @@ class DoubledL1(L1):
     ("loss", "penalty", "refused"),
     [
         (Halved, L1, {"cgd", "irpn_ws"}),
-        (Logistic, DoubledL1, {"cgd", "irpn_ws", "sepqn", "scd"}),
+        (Logistic, DoubledL1, {"cgd", "irpn_ws", "sepqn", "scd", "ipn", "irpnm", "gipn"}),
     ],
 )
 def test_overrides_are_obeyed_or_refused(solver, loss, penalty, refused):
