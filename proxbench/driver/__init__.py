@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -10,14 +9,16 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from proxbench.driver.clock import ClockKind
-from proxbench.driver.repeats import Repeats, Timing, median_of_repeats
+from proxbench.driver.repeats import Repeats, median_of_repeats
 from proxbench.driver.result import Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.run import Run
+from proxbench.driver.stopping import StoppingTest
 from proxbench.errors import InputError
 from proxbench.options import validated
-from proxbench.problem import Point, Problem, Vector
+from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.arrays import norm, own_vector, sized
+from proxbench.problem.convexity import is_nonconvex
 from proxbench.solvers import (
     Solver,
     Step,
@@ -26,6 +27,7 @@ from proxbench.solvers import (
     check_start,
     make_solver,
 )
+from proxbench.tolerance import Stop
 
 __all__ = ["Result", "solve"]
 
@@ -44,8 +46,11 @@ def solve(
     distance: bool = False,
     progress: Callable[[float], None] | None = None,
     clock: ClockKind = "wall",
+    stop: Stop = "residual",
 ) -> Result:
     """Run `solver` from `x0` (default: zeros) until r(x) <= tol, or a limit is reached.
+
+    With `stop="duality_gap"`, the test is instead that the duality gap is at most tol |F(x)|.
 
     `max_iterations` counts the outer iterations of a method that has an inner loop. `progress` is
     called, off the clock, with the residual of each iterate. With `distance`, the run is made once
@@ -56,12 +61,13 @@ def solve(
     """
     limits = {"max_seconds": max_seconds, "max_iterations": max_iterations}
     counts = {"repeats": repeats, "threads": threads, "seed": seed}
-    rules = validated(Rules, {"tol": tol, "clock": clock, **limits, **counts})
+    rules = validated(Rules, {"tol": tol, "stop": stop, "clock": clock, **limits, **counts})
     solver = make_solver(solver) if isinstance(solver, str) else solver
     if not isinstance(solver, Solver):
         raise InputError(f"expected a Solver or the name of one, got {solver!r}")
     check_pairing(solver, problem)
-    solver = solver.for_run(seed=rules.seed, tol=rules.tol, threads=rules.threads)
+    tolerance = {"gap_tol" if rules.stop == "duality_gap" else "tol": rules.tol}
+    solver = solver.for_run(seed=rules.seed, threads=rules.threads, **tolerance)
     start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
 
     check_start(solver, not start.any())
@@ -69,10 +75,14 @@ def solve(
     _keep_freed_memory()
     # Overflow is no warning here: it shows in the status.
     with threadpool_limits(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
+        test = StoppingTest(problem, rules.stop, rules.tol)
         uncounted_before = problem.operator.uncounted
         solver = solver.prepared(problem, start, rules.max_seconds)
-        take = partial(_timing, problem, solver, rules, start, progress)
-        result = median_of_repeats(take, rules.repeats)
+        result = median_of_repeats(
+            lambda: Run(problem, solver, rules, test, progress).execute(start), rules.repeats
+        )
+        if result.status == "stalled":
+            _refuse_nonconvex_penalty(problem, solver)
         # A solver that moves with no product at all has its own copy of the data.
         moved_for_free = result.ops == 0 and not np.array_equal(result.x, start)
         if moved_for_free or problem.operator.uncounted > uncounted_before:
@@ -83,15 +93,14 @@ def solve(
     return result
 
 
-def _timing(
-    problem: Problem,
-    solver: Solver,
-    rules: Rules,
-    start: Vector,
-    progress: Callable[[float], None] | None,
-) -> Timing:
-    run = Run(problem, solver, rules, progress)
-    return Timing(run.execute(start), run.clock.wall_seconds, run.clock.compiled)
+def _refuse_nonconvex_penalty(problem: Problem, solver: Solver) -> None:
+    """Some runs on such a penalty do meet the test, so it is refused only after one has not."""
+    if Trait.NORMS not in problem.traits and is_nonconvex(problem.penalty, problem.size):
+        raise InputError(
+            f"{solver.name} cannot be judged on a nonconvex penalty: the residual takes a prox of "
+            "unit step, and for such a penalty that need not vanish where a method with another "
+            "step comes to rest. proxbench needs a convex penalty"
+        )
 
 
 def _keep_freed_memory() -> None:

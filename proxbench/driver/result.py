@@ -16,6 +16,7 @@ TRACE_COLUMNS = (
     "objective",
     "residual",
     "trial",
+    "duality_gap",
 )
 
 
@@ -48,3 +49,5 @@ class Result:
     """The CPU time of the median timing, with the solver's threads and child processes."""
     disturbed: bool = False
     """Whether other programs disturbed every timing, so that `seconds` is too long."""
+    duality_gap: float | None = None
+    """An upper bound on `objective` less the optimum. None unless convex and built in."""

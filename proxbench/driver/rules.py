@@ -6,10 +6,12 @@ from pydantic import Field
 
 from proxbench.driver.clock import ClockKind
 from proxbench.options import Count, Options, Positive
+from proxbench.tolerance import Stop
 
 
 class Rules(Options):
     tol: Positive
+    stop: Stop
     max_seconds: Positive
     max_iterations: Count
     repeats: Count | Literal["auto"]

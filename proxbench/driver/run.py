@@ -7,9 +7,11 @@ from math import isfinite
 import numpy as np
 
 from proxbench.driver.clock import Clock
+from proxbench.driver.repeats import Timing
 from proxbench.driver.result import TRACE_COLUMNS, Result, Status
 from proxbench.driver.rules import Rules
 from proxbench.driver.stalling import Progress
+from proxbench.driver.stopping import Measured, StoppingTest
 from proxbench.problem import Point, Problem, Vector
 from proxbench.solvers import (
     Setup,
@@ -29,9 +31,12 @@ class Run:
         problem: Problem,
         solver: Solver,
         rules: Rules,
+        test: StoppingTest,
         report: Callable[[float], None] | None,
     ) -> None:
         self.problem, self.solver, self.rules, self.report = problem, solver, rules, report
+        self.test, self.traces_gap = test, bool(test.gap and test.gap.is_cheap)
+        self.x = np.empty(0)
         self.clock = Clock(problem, rules.clock)
         self.progress = Progress()
         self.outer = self.inner = 0
@@ -39,7 +44,7 @@ class Run:
         self.tallies: Counter[str] = Counter()
         self.rows: list[tuple[float, ...]] = []
 
-    def execute(self, start: Vector) -> Result:
+    def execute(self, start: Vector) -> Timing:
         status = self._judge(start)
         with self.clock:
             events = iter(self.solver.steps(self.problem, start.copy()))
@@ -69,8 +74,11 @@ class Run:
                 )
             if status is None and self.clock.seconds >= self.rules.max_seconds:
                 status = "time_limit"
+        return Timing(self._result(status), self.clock.wall_seconds, self.clock.compiled)
+
+    def _result(self, status: Status) -> Result:
         disturbed = self.clock.was_disturbed(self.rules.threads)
-        objective, residual = self._measure(self.x)
+        objective, residual, gap = self.test.measure(self.x, with_gap=True)
         return Result(
             status=status,
             x=self.x,
@@ -87,39 +95,37 @@ class Run:
             tallies=dict(self.tallies),
             cpu_seconds=self.clock.cpu_seconds,
             disturbed=disturbed,
+            duality_gap=gap if self.test.gap else None,
         )
 
-    def _measure(self, x: Vector | Point) -> tuple[float, float]:
-        point = x if isinstance(x, Point) else self.problem.at(x)
-        return self.problem.objective(point), self.problem.residual(point)
-
-    def _record(self, objective: float, residual: float, trial: bool) -> None:
+    def _record(self, measured: Measured, trial: bool) -> None:
         counts = self.outer, self.inner, self.clock.ops, self.clock.evaluations
-        self.rows.append((self.clock.seconds, *counts, objective, residual, trial))
+        objective, residual, gap = measured
+        self.rows.append((self.clock.seconds, *counts, objective, residual, trial, gap))
         if self.report:
             self.report(residual)
 
     def _observe(self, trial: Trial) -> Status | None:
-        objective, residual = self._measure(trial.x)
-        if trial.may_stop and residual <= self.rules.tol:
+        measured = self.test.measure(trial.x, with_gap=False)
+        if trial.may_stop and self.test.is_met(measured):
             self.outer += 1
             return self._judge(trial.x)
-        self._record(objective, residual, trial=True)
+        self._record(measured, trial=True)
         return None
 
     def _judge(self, iterate: Vector | Point) -> Status | None:
         self.x = np.array(iterate.x if isinstance(iterate, Point) else iterate, dtype=np.float64)
-        objective, residual = self._measure(iterate)
-        if residual <= self.rules.tol and isinstance(iterate, Point):
-            objective, residual = self._measure(self.x)  # take no solver's word for it
-        self._record(objective, residual, trial=False)
+        measured = self.test.measure(iterate, self.traces_gap)
+        if self.test.is_met(measured) and isinstance(iterate, Point):
+            measured = self.test.measure(self.x, self.traces_gap)  # take no solver's word for it
+        self._record(measured, trial=False)
         iteration = self.outer if self.solver.has_inner_loop else self.inner
         # A start outside the penalty's domain has an infinite objective, and that is no fault.
-        if not (isfinite(residual) and (isfinite(objective) or iteration == 0)):
+        if not (isfinite(measured.residual) and (isfinite(measured.objective) or iteration == 0)):
             return "diverged"
-        if residual <= self.rules.tol and isfinite(objective):
+        if self.test.is_met(measured):
             return "converged"
         if iteration >= self.rules.max_iterations:
             return "iteration_limit"
-        stalled = self.progress.stalled(self.outer + self.inner, objective, residual)
-        return "stalled" if stalled else None
+        work, error = self.outer + self.inner, self.test.error(measured)
+        return "stalled" if self.progress.stalled(work, measured.objective, error) else None

@@ -41,6 +41,7 @@ _DEFAULTS = {
     "penalty": None,
     "start": "zeros",
     "tol": 1e-6,
+    "stop": "residual",
     "seed": 0,
     "trials": 1,
     "repeats": "auto",

@@ -85,6 +85,7 @@ class Workbench:
                     distance=run.timing.distance,
                     progress=progress,
                     clock=run.timing.clock,
+                    stop=run.timing.stop,
                 )
         except (Exception, SystemExit):
             return failure(job, traceback.format_exc()), {}
@@ -98,8 +99,8 @@ class Workbench:
         return record, {"x": result.x, **result.trace}
 
 
-def _finite(value: float) -> float | None:
-    return float(value) if isfinite(value) else None
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and isfinite(value) else None
 
 
 def _measures(result: Result) -> dict[str, Any]:
@@ -121,6 +122,7 @@ def _measures(result: Result) -> dict[str, Any]:
         "evaluations": None if result.inner and not result.evaluations else result.evaluations,
         "objective": _finite(result.objective),
         "residual": _finite(result.residual),
+        "duality_gap": _finite(result.duality_gap),
         "early_residual": _finite(result.trace["residual"][: EARLY_ITERATE + 1][-1]),
         "order": observed_order(outer) if result.outer else None,
         "nnz": int(np.count_nonzero(result.x)),

@@ -14,6 +14,7 @@ from proxbench.experiment.records import Axes, Cell, Placed, numerical_source
 from proxbench.experiment.specs import ProblemSpec, Start
 from proxbench.options import Count, Options, Positive
 from proxbench.solvers import Solver
+from proxbench.tolerance import Stop
 
 
 class Limits(Options):
@@ -25,6 +26,7 @@ class Timing(Options):
     """How every solver on a problem is run."""
 
     repeats: Annotated[Count, Field(le=1000)] | Literal["auto"] = "auto"
+    stop: Stop = "residual"
     clock: ClockKind = "wall"
     threads: Annotated[Count, Field(le=1024)] = 1
     limits: Limits = Limits()

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from proxbench.errors import InputError
 from proxbench.files import source_hash
+from proxbench.tolerance import Stop
 
 FORMAT = 1
 
@@ -24,6 +25,7 @@ def numerical_source() -> str:
     packages = [f"{name}/**/*.py" for name in ("data", "driver", "problem", "solvers")]
     modules = [
         "jit.py",
+        "tolerance.py",
         "experiment/*spec*.py",
         "experiment/measure.py",
         "experiment/order.py",
@@ -101,6 +103,8 @@ class Record(Stored):
     setup: dict[str, float] = {}
     objective: float | None = None
     residual: float | None = None
+    duality_gap: float | None = None
+    """An upper bound on `objective` less the optimum."""
     early_residual: float | None = None
     """The residual a few iterates in, before rounding errors have had time to grow."""
     nnz: int | None = None
@@ -119,6 +123,10 @@ class Record(Stored):
     @property
     def failed(self) -> bool:
         return self.status in ("diverged", "error")
+
+    @property
+    def stop(self) -> Stop:
+        return "duality_gap" if self.settings.get("stop") == "duality_gap" else "residual"
 
     @property
     def on_cpu_clock(self) -> bool:

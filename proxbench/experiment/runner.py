@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from proxbench.console import say
+from proxbench.driver.stopping import StoppingTest
 from proxbench.errors import InputError
 from proxbench.experiment.measure import Job
 from proxbench.experiment.plan import Plan, Run
@@ -70,12 +71,16 @@ class Runner:
     def _check(self, jobs: list[Job]) -> None:
         BENCH.clear()
         firsts: dict[ProblemSpec, Job] = {}
+        with_gap: set[ProblemSpec] = set()
         for job in jobs:
             try:
                 _, problem = BENCH.prepare(firsts.setdefault(job.run.problem, job))
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
+                if job.run.timing.stop == "duality_gap" and job.run.problem not in with_gap:
+                    StoppingTest(problem, "duality_gap", job.run.tol)
+                    with_gap.add(job.run.problem)
                 check_pairing(job.run.solver, problem)
                 check_start(job.run.solver, isinstance(job.run.start, Zeros))
             except InputError as error:

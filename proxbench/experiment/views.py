@@ -9,9 +9,18 @@ from proxbench.experiment.records import Axes
 from proxbench.options import OptionError, Options, Place, validated
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
-MEASURES = (*COUNTS, "objective", "residual", "nnz", "zero_share", "test_error", "order")
+MEASURES = (
+    *COUNTS,
+    "objective",
+    "residual",
+    "duality_gap",
+    "nnz",
+    "zero_share",
+    "test_error",
+    "order",
+)
 COLUMNS = (*MEASURES, "ratio")
-CURVES = ("residual", "objective", "gap", "distance")
+CURVES = ("residual", "objective", "gap", "duality_gap", "distance")
 """What can be drawn against one of `COUNTS`, along a run."""
 
 

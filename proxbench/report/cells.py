@@ -73,7 +73,7 @@ class Cells:
     def _mean(self, trials: list[Outcome], name: str) -> list[str]:
         values = [v for _, record in trials if (v := value_of(name, record)) is not None]
         pieces = [measure_of(name, trials[0].record).text(fmean(values)) if values else "-"]
-        if len(set(values)) > 1 and name != "residual":
+        if len(set(values)) > 1 and name not in ("residual", "duality_gap"):
             pieces += [_PLUS_MINUS, significant(stdev(values), 2)]
         return pieces
 

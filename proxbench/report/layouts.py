@@ -52,7 +52,7 @@ def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
         ]
         block[0][0] = scientific(tol)
         blocks.append(block)
-    remarks = _best_objective(outcomes) + timing_caveat(outcomes)
+    remarks = _best_objective(outcomes) + _stopping(outcomes) + timing_caveat(outcomes)
     return Table(caption, header, blocks, 2, cells.notes({"": series}, remarks))
 
 
@@ -75,7 +75,8 @@ def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequ
         blocks.append(block)
     if all(len(block) == 1 for block in blocks):
         blocks = [[block[0] for block in blocks]]
-    remarks = timing_caveat(outcomes) if {"seconds", "ratio"} & set(names) else []
+    remarks = _stopping(outcomes)
+    remarks += timing_caveat(outcomes) if {"seconds", "ratio"} & set(names) else []
     return Table(caption, header, blocks, 2, cells.notes(series, remarks))
 
 
@@ -96,3 +97,13 @@ def _best_objective(outcomes: list[Outcome]) -> list[str]:
     best = min(converged, key=lambda record: record.objective or 0.0)
     objective = significant(best.objective or 0.0, 10)
     return [f"The lowest objective is {objective}, with {best.nnz} non-zeros."]
+
+
+def _stopping(outcomes: list[Outcome]) -> list[str]:
+    """What the tolerance bounds, where that is not the papers' residual."""
+    problems = grouped(outcomes, lambda run: run.cell.problem)
+    on_gap = [name for name, runs in problems.items() if runs[0].record.stop == "duality_gap"]
+    where = f" on {', '.join(on_gap)}" if len(on_gap) < len(problems) else ""
+    return [f"The tolerance{where} bounds the duality gap, relative to the objective."] * bool(
+        on_gap
+    )

@@ -28,6 +28,7 @@ MEASURES = {
     "ratio": Measure("time / best peer", _three_digits),
     "objective": Measure("objective", lambda value: significant(value, 7)),
     "residual": Measure("residual", lambda value: scientific(value, 1)),
+    "duality_gap": Measure("duality gap", lambda value: scientific(value, 1)),
     "nnz": Measure("non-zeros", _count),
     "zero_share": Measure("zeros (%)", "{:.2f}".format),
     "test_error": Measure("test error (%)", "{:.2f}".format),

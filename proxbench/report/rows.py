@@ -44,6 +44,7 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
             "seconds_low": record.quartiles and record.quartiles[0],
             "seconds_high": record.quartiles and record.quartiles[1],
             "disturbed": int(record.disturbed),
+            "duality_gap": record.duality_gap,
         }
         for cell, record in experiment.outcomes
     }

@@ -73,6 +73,7 @@ class Solver(Options):
 
     _seed: int = PrivateAttr(default=0)
     _tol: float = PrivateAttr(default=0.0)
+    _gap_tol: float = PrivateAttr(default=0.0)
     _threads: int = PrivateAttr(default=1)
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -100,10 +101,16 @@ class Solver(Options):
         """A new generator from the run's seed, independent of the run's data and start."""
         return np.random.default_rng([self._seed, *b"solver"])
 
-    def for_run(self, *, seed: int, tol: float = 0.0, threads: int = 1) -> Self:
-        """The copy that the driver runs. A method may use `_tol` to spare its inner solver."""
+    def for_run(
+        self, *, seed: int, tol: float = 0.0, threads: int = 1, gap_tol: float = 0.0
+    ) -> Self:
+        """The copy that the driver runs.
+
+        The run ends at a residual of `tol`, or at a relative duality gap of `gap_tol`; the other is
+        zero. A method may use them to spare its inner solver.
+        """
         solver = self.model_copy()
-        solver._seed, solver._tol, solver._threads = seed, tol, threads
+        solver._seed, solver._tol, solver._threads, solver._gap_tol = seed, tol, threads, gap_tol
         return solver
 
 

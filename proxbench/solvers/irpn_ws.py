@@ -65,7 +65,8 @@ class IrpnWs(Solver):
         newton = Restricted(problem, z, rules)
         largest_slope = loss.formula.weight if isinstance(loss, Logistic) else inf
         screen = Screen(matrix, weight, largest_slope, newton.samples.slope, team)
-        floor = 0.9 * self._tol
+        # A gradient that is off by a share of the weight leaves at most twice that share of gap.
+        floor = 0.9 * self._tol + self._gap_tol * weight / 2
         while True:
             members, accuracy = self._next_set(screen, members, x, weight, newton.residual)
             y = x[members]

@@ -35,6 +35,13 @@ def test_a_peer_solves_our_problem_to_our_tolerance(peer, loss, storage):
     assert true_residual(*random_data(), result.x, 0.02, loss) <= 1.001e-6
 
 
+@pytest.mark.parametrize("peer", ["liblinear", "celer"])
+def test_a_peer_is_tuned_to_the_duality_gap_when_that_is_the_test(peer):
+    need_peers(peer)
+    result = solve(random_problem(), peer, tol=1e-5, stop="duality_gap")
+    assert (result.status, result.duality_gap <= 1e-5 * result.objective) == ("converged", True)
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_liblinear_gets_a_setting_that_is_only_just_tight_enough(sign):
     need_peers("liblinear")

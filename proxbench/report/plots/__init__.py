@@ -21,7 +21,9 @@ USUAL = (Axes(x="seconds", y="residual"), Axes(x="outer", y="residual"))
 
 def charts_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Chart]:
     """The wanted figures. Default: those that the config asks for, and profiles by time."""
-    for axes in wanted or experiment.manifest.plots or USUAL:
+    on_gap = any(record.stop == "duality_gap" for _, record in experiment.outcomes)
+    usual = [*USUAL, Axes(x="seconds", y="duality_gap")] if on_gap else USUAL
+    for axes in wanted or experiment.manifest.plots or usual:
         yield from (curve_charts if axes.x in COUNTS else sweep_charts)(experiment, axes)
     if not wanted:
         yield from profile_charts([experiment], "seconds", fewest=4)

@@ -23,6 +23,7 @@ _LABELS = {
     "residual": Joined("residual ", Math("r(x)", "r(x)")),
     "objective": "objective",
     "gap": Joined("relative gap ", Math("(F - F*) / |F*|", r"(F - F^*)\,/\,|F^*|")),
+    "duality_gap": "duality gap",
     "distance": Math("|x_k - x_final|", r"\|x_k - x_{\mathrm{final}}\|"),
 }
 

@@ -61,11 +61,11 @@ class Peer(Solver):
 
     def _loosest(self, problem: Problem, max_seconds: float) -> float:
         """If none meets the tolerance in time, the one that came nearest."""
-        residuals: dict[float, float] = {}
+        errors: dict[float, float] = {}
 
         def meets(power: float) -> bool:
-            residuals[power] = problem.residual(self._call(10.0**power))
-            return residuals[power] <= self._tol
+            errors[power] = self._error(problem, self._call(10.0**power))
+            return errors[power] <= (self._gap_tol or self._tol)
 
         for power in range(LOOSEST, TIGHTEST - 1, -1):
             started = perf_counter()
@@ -76,7 +76,13 @@ class Peer(Solver):
                 return float(10.0**good)
             if perf_counter() - started > max_seconds:
                 break
-        return float(10.0 ** min(residuals, key=lambda p: np.nan_to_num(residuals[p], nan=inf)))
+        return float(10.0 ** min(errors, key=lambda p: np.nan_to_num(errors[p], nan=inf)))
+
+    def _error(self, problem: Problem, x: Vector) -> float:
+        """What the run's stopping test holds against its tolerance."""
+        if not self._gap_tol:
+            return problem.residual(x)
+        return (problem.duality_gap(x) or 0.0) / (problem.objective(x) or 1.0)
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         with warnings.catch_warnings():

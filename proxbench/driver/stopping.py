@@ -1,0 +1,48 @@
+"""The one stopping test, on the residual or on the duality gap."""
+
+from math import isfinite, nan
+from typing import NamedTuple
+
+from proxbench.errors import InputError
+from proxbench.problem import Point, Problem, Vector
+from proxbench.problem.duality import DualityGap, NoDualPointError
+from proxbench.tolerance import Stop
+
+
+class Measured(NamedTuple):
+    objective: float
+    residual: float
+    duality_gap: float
+    """nan where there is none, or it was not worth its cost."""
+
+
+class StoppingTest:
+    """Making one raises an `InputError` if the problem lacks what the test needs."""
+
+    def __init__(self, problem: Problem, stop: Stop, tol: float) -> None:
+        self._problem, self._tol, self._on_gap = problem, tol, stop == "duality_gap"
+        self.gap: DualityGap | None = None
+        try:
+            self.gap = DualityGap(problem)
+        except NoDualPointError as reason:
+            if self._on_gap:
+                raise InputError(
+                    f"this problem has no duality gap to stop on: {reason}. Use the default, "
+                    "'stop: residual'"
+                ) from None
+
+    def measure(self, x: Vector | Point, with_gap: bool) -> Measured:
+        """The gap is measured on request, and whenever the test is on it."""
+        point = x if isinstance(x, Point) else self._problem.at(x)
+        objective, residual = self._problem.objective(point), self._problem.residual(point)
+        gap = self.gap(point, objective) if self.gap and (with_gap or self._on_gap) else nan
+        return Measured(objective, residual, gap)
+
+    def error(self, measured: Measured) -> float:
+        """What the test holds against the tolerance."""
+        if not self._on_gap:
+            return measured.residual
+        return measured.duality_gap / (abs(measured.objective) or 1.0)
+
+    def is_met(self, measured: Measured) -> bool:
+        return self.error(measured) <= self._tol and isfinite(measured.objective)
