@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from proxbench.api import Dataset, load_data, load_results
-    from proxbench.driver import Result, solve
+    from proxbench.driver import Result, ScaleWarning, solve
     from proxbench.errors import InputError
     from proxbench.problem import (
         L1,
@@ -49,6 +49,7 @@ __all__ = [
     "Point",
     "Problem",
     "Result",
+    "ScaleWarning",
     "Setup",
     "Solver",
     "Squared",

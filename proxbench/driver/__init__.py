@@ -1,5 +1,6 @@
 """Runs one solver on one problem: the clock, the stopping test, the status and the trace."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
@@ -13,6 +14,7 @@ from proxbench.driver.repeats import Repeats, median_of_repeats
 from proxbench.driver.result import Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.run import Run
+from proxbench.driver.scale import ScaleWarning, scale_warning
 from proxbench.driver.stopping import StoppingTest
 from proxbench.errors import InputError
 from proxbench.options import validated
@@ -29,7 +31,7 @@ from proxbench.solvers import (
 )
 from proxbench.tolerance import Stop
 
-__all__ = ["Result", "solve"]
+__all__ = ["Result", "ScaleWarning", "solve"]
 
 
 def solve(
@@ -51,6 +53,8 @@ def solve(
     """Run `solver` from `x0` (default: zeros) until r(x) <= tol, or a limit is reached.
 
     With `stop="duality_gap"`, the test is instead that the duality gap is at most tol |F(x)|.
+    Unlike the residual, it does not depend on the data's scale. Where that scale defeats the
+    residual, a `ScaleWarning` says so.
 
     `max_iterations` counts the outer iterations of a method that has an inner loop. `progress` is
     called, off the clock, with the residual of each iterate. With `distance`, the run is made once
@@ -88,8 +92,12 @@ def solve(
         if moved_for_free or problem.operator.uncounted > uncounted_before:
             result = replace(result, ops=None)
             result.trace["ops"][:] = np.nan
+        if result.status == "converged" and rules.stop == "residual":
+            result = replace(result, warning=scale_warning(problem, result.x, rules.tol, test.gap))
         if distance:
             result.trace["distance"] = _distances(problem, solver, start, result)
+    if result.warning:
+        warnings.warn(result.warning, ScaleWarning, stacklevel=2)
     return result
 
 

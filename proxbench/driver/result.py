@@ -51,3 +51,5 @@ class Result:
     """Whether other programs disturbed every timing, so that `seconds` is too long."""
     duality_gap: float | None = None
     """An upper bound on `objective` less the optimum. None unless convex and built in."""
+    warning: str | None = None
+    """Why `converged` should not be believed, if the data's scale defeats the residual test."""

@@ -7,11 +7,12 @@ from contextlib import redirect_stdout
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 import numpy as np
 
 from proxbench.data.dataset import Dataset
-from proxbench.driver import Result, solve
+from proxbench.driver import Result, ScaleWarning, solve
 from proxbench.experiment.order import observed_order
 from proxbench.experiment.plan import Run
 from proxbench.experiment.provenance import provenance
@@ -71,7 +72,11 @@ class Workbench:
     ) -> tuple[Record, Arrays]:
         run, (data, problem) = job.run, self.prepare(job)
         try:
-            with redirect_stdout(sys.stderr):  # a plugin's prints are no results
+            # A plugin's prints are no results, and a warning of scale goes into the record.
+            with (
+                redirect_stdout(sys.stderr),
+                catch_warnings(action="ignore", category=ScaleWarning),
+            ):
                 result = solve(
                     problem,
                     run.solver,
@@ -115,6 +120,7 @@ def _measures(result: Result) -> dict[str, Any]:
         "tallies",
         "cpu_seconds",
         "disturbed",
+        "warning",
     )
     outer = result.trace["residual"][result.trace["trial"] == 0]
     return {name: getattr(result, name) for name in copied} | {

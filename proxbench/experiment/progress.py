@@ -6,7 +6,7 @@ from typing import Self
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
-from proxbench.console import console, say
+from proxbench.console import console, log, say
 from proxbench.experiment.records import Cell, Record
 
 REDRAW_EVERY = 0.2  # seconds
@@ -59,3 +59,5 @@ class RunProgress:
             detail = record.error.splitlines()[-1] if record.error else f"{record.seconds:.3g} s"
             detail += ", disturbed" * record.disturbed
             say(f"[{self._done}/{self._total}] {cell}: {record.status} ({detail})")
+        if record.warning:
+            log.warning(f"{cell}: {record.warning}")

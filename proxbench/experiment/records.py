@@ -92,6 +92,8 @@ class Record(Stored):
     status: Status
     error: str | None = None
     """The traceback of a solver that raised."""
+    warning: str | None = None
+    """Why `converged` should not be believed."""
     outer: int | None = None
     inner: int | None = None
     ops: int | None = None

@@ -115,6 +115,8 @@ class Cells:
         for how, some in grouped(trials, ending).items():
             who = f"{len(some)} of {len(trials)} trials" if len(trials) > 1 else "The run"
             marks += [self.mark(f"{who} {how}.")] if how else []
+        if warning := next((record.warning for _, record in trials if record.warning), None):
+            marks.append(self.mark(f"Warning: {warning}."))
         return marks
 
     def _beside_published(self, trials: list[Outcome], measure: str) -> list[str]:

@@ -12,6 +12,7 @@ from proxbench.report.series import grouped, series_of
 from proxbench.report.table import Table
 from proxbench.report.text import Joined, joined, scientific, significant
 from proxbench.report.times import timing_caveat
+from proxbench.report.verdicts import disagreements
 
 
 def tables_of(
@@ -100,10 +101,9 @@ def _best_objective(outcomes: list[Outcome]) -> list[str]:
 
 
 def _stopping(outcomes: list[Outcome]) -> list[str]:
-    """What the tolerance bounds, where that is not the papers' residual."""
+    """What the tolerance bounds, where that is not the papers' residual, and where it failed."""
     problems = grouped(outcomes, lambda run: run.cell.problem)
     on_gap = [name for name, runs in problems.items() if runs[0].record.stop == "duality_gap"]
     where = f" on {', '.join(on_gap)}" if len(on_gap) < len(problems) else ""
-    return [f"The tolerance{where} bounds the duality gap, relative to the objective."] * bool(
-        on_gap
-    )
+    meaning = f"The tolerance{where} bounds the duality gap, relative to the objective."
+    return [meaning] * bool(on_gap) + disagreements(outcomes)

@@ -13,6 +13,7 @@ from proxbench.report import papers
 from proxbench.report.measures import in_percent
 from proxbench.report.series import grouped
 from proxbench.report.times import DISTURBED, timing_caveat
+from proxbench.report.verdicts import disagreements
 
 Row = dict[str, Any]
 
@@ -62,7 +63,8 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
 
 
 def _caveats(experiment: Experiment) -> list[str]:
-    caveats = timing_caveat(experiment.outcomes)
+    caveats = timing_caveat(experiment.outcomes) + disagreements(experiment.outcomes)
+    caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
     if count := sum(record.disturbed for _, record in experiment.outcomes):
         caveats.append(f"{count} runs are marked as disturbed: {DISTURBED}.")
     return caveats
