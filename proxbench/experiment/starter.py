@@ -1,12 +1,16 @@
 """The config that `proxbench init` writes for a user's data file."""
 
 import json
+import textwrap
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from proxbench.console import log
 from proxbench.data.source import Source
-from proxbench.problem import Logistic, Operator, Problem, Squared, StudentT
+from proxbench.errors import InputError
+from proxbench.problem import Logistic, Loss, Operator, Problem, Squared, StudentT, Vector
 
 MOST_CLASSES = 20
 """Whole-numbered labels with more values than this are taken for a regression's targets."""
@@ -16,13 +20,15 @@ _TEXT = """\
 # The data have {rows:,} rows and {columns:,} columns.
 data:
   path: {path}
-{data}loss: {loss}
+{data}
+{assumption}
+loss: {loss}
 
 # x = 0 is optimal from an l1 weight of {largest:.3g} up. of_max is a share of that: the lower, the
 # more non-zeros. A plain number works too, and so does a list, to try each.
 penalty: {{l1: {{of_max: {share}}}}}
 start: {start}
-tol: {tol:.0e}  # on |x - prox(x - gradient)|, which has the gradient's scale
+{stopping}
 
 solvers:  # 'proxbench list' shows all of them, with their options
 {solvers}  # - plugin: my_solver.py:MySolver
@@ -31,44 +37,91 @@ limits: {{seconds: 60}}
 """
 
 _TRANSFORMS = """\
-  # normalize: rows  # scale each row to unit length
-  # bias: true       # add a column of ones
-  # head: {head:<10} # train on the first rows, and test on the rest
+  # standardize: true  # give each column mean 0 and variance 1, if their units differ
+  # normalize: rows    # scale each row to unit length
+  # bias: true         # add a column of ones
+  # head: {head:<12} # train on the first rows, and test on the rest
 """
+
+_ON_THE_GAP = """\
+stop: duality_gap  # a test that the data's scale cannot fool; the papers' own is 'residual'
+tol: 1e-6          # the objective ends within this share of its optimum"""
+
+_ON_THE_RESIDUAL = "tol: {tol:.0e}  # on |x - prox(x - gradient)|, which has the gradient's scale"
+
+
+class _Reading(NamedTuple):
+    """What the labels were taken for."""
+
+    loss: Loss
+    loss_text: str
+    assumption: str
+    """What was assumed, and how to change it."""
+    data_lines: str = ""
+    is_doubtful: bool = False
 
 
 def starter_config(path: Path) -> str:
     data = Source(path=str(path)).load(Path(), classify=False)
-    classes, counts = np.unique(data.labels, return_counts=True)
-    (rows, columns), lines = (
-        data.matrix.shape,
-        _TRANSFORMS.format(head=max(1, 4 * len(data.labels) // 5)),
-    )
+    rows, columns = data.matrix.shape
+    is_dct = isinstance(data.matrix, Operator)
+    reading = _as_measurements(data.labels) if is_dct else _read_labels(data.labels, path)
+    if reading.is_doubtful:
+        log.warning(f"{path}: {reading.assumption}")
+    largest = float(np.abs(Problem(data.matrix, reading.loss).gradient(np.zeros(columns))).max())
+    lines = reading.data_lines + _TRANSFORMS.format(head=max(1, 4 * rows // 5))
     start, share, solvers = "zeros", 0.05, ["irpn_ws", "irpn", "sparsa", "fista"]
-    if isinstance(data.matrix, Operator):
-        name, problem = "{student_t: {nu: 0.25}}", Problem(data.matrix, StudentT(data.labels))
+    stopping = _ON_THE_GAP
+    if is_dct:  # its loss is not convex, so it has no duality gap
         lines, start, share, solvers = "", "adjoint", 0.1, ["irpnm", "fista"]
-    elif classes.size <= 2 or (classes.size <= MOST_CLASSES and not np.any(classes % 1)):
-        positive = classes[-1] if classes.size == 2 else classes[counts.argmax()]
-        if classes.size > 2:
-            comment = f"of {classes.size} classes, the commonest against the rest"
-            lines = f"  positive: [{positive:.0f}]  # {comment}\n{lines}"
-        elif classes.size == 1:
-            Source(path=str(path)).load(Path())  # raises the error that a run would
-        name, problem = "logistic", Problem(data.matrix, Logistic(data.labels == positive))
-    else:
-        name = "squared  # since the labels look like a regression's targets"
-        problem = Problem(data.matrix, Squared(data.labels))
-    largest = float(np.abs(problem.gradient(np.zeros(columns))).max())
+        tol = 10 ** np.floor(np.log10(largest)) * 1e-5 if 1e-200 < largest < np.inf else 1e-6
+        stopping = _ON_THE_RESIDUAL.format(tol=tol)
     return _TEXT.format(
         rows=rows,
         columns=columns,
         path=json.dumps(str(path.absolute()), ensure_ascii=False),
         data=lines,
-        loss=name,
+        assumption=textwrap.fill(
+            reading.assumption, 98, initial_indent="# ", subsequent_indent="# "
+        ),
+        loss=reading.loss_text,
         largest=largest,
         share=share,
         start=start,
-        tol=10 ** np.floor(np.log10(largest)) * 1e-5 if 1e-200 < largest < np.inf else 1e-6,
+        stopping=stopping,
         solvers="".join(f"  - {solver}\n" for solver in solvers),
     )
+
+
+def _as_measurements(b: Vector) -> _Reading:
+    assumption = "The noise is assumed to have heavy tails. If it does not, write 'loss: squared'."
+    return _Reading(StudentT(b), "{student_t: {nu: 0.25}}", assumption)
+
+
+def _read_labels(labels: Vector, path: Path) -> _Reading:
+    values, counts = np.unique(labels, return_counts=True)
+    whole = not np.any(values % 1)
+    as_regression = "For a regression, write 'loss: squared'"
+    if values.size == 1:
+        raise InputError(
+            f"{path}: every label is {values[0]:g}. init assumed that the labels are classes, and "
+            "there is only one class. Check that each line starts with its label. If they are a "
+            "regression's targets, write the config by hand, with 'loss: squared'"
+        )
+    if values.size == 2:
+        assumption = f"The two labels are assumed to be classes. {as_regression}."
+        return _Reading(Logistic(labels), "logistic", assumption)
+    if whole and values.size <= MOST_CLASSES:
+        positive = values[counts.argmax()]
+        assumption = (
+            f"The {values.size} labels are assumed to be classes, with the commonest against the "
+            f"rest. {as_regression} and remove 'positive'."
+        )
+        line = f"  positive: [{positive:.0f}]  # the labels that become +1\n"
+        return _Reading(Logistic(labels == positive), "logistic", assumption, line, True)
+    assumption = (
+        f"The labels, with {values.size:,} {'whole-number ' * whole}values, are assumed to be a "
+        "regression's targets. If they are classes, write 'loss: logistic', and under 'data' list "
+        f"those that become +1, as in 'positive: [{values[-1]:g}]'."
+    )
+    return _Reading(Squared(labels), "squared", assumption, is_doubtful=whole)

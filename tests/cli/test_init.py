@@ -37,3 +37,20 @@ def test_a_dct_instance(cli):
 def test_a_file_that_would_not_run_gets_no_config(cli, text, cause):
     done = cli("init", write("d", text), status=2)
     assert (cause in done.err, done.out) == (True, "")
+
+
+def test_many_whole_labels_are_a_regression_and_init_says_how_to_change_that(cli):
+    dump_svmlight_file(A, np.arange(40) % 26, "d")
+    done = cli("init", "d")
+    assert "26 whole-number values, are assumed to be a regression's" in done.err
+    assert "write 'loss: logistic'" in done.err
+    assert "\nloss: squared" in done.out
+    assert "\nstop: duality_gap" in done.out
+
+
+def test_targets_that_are_all_zero_get_the_assumption_and_the_way_round_it(cli):
+    error = cli("init", write("d", "0 1:1\n0 2:1"), status=2).err
+    assert ("assumed that the labels are classes" in error, "loss: squared" in error) == (
+        True,
+        True,
+    )

@@ -1,0 +1,115 @@
+"""Badly scaled data never give a wrong answer in silence."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.datasets import dump_svmlight_file
+
+from proxbench import (
+    L1,
+    Fused,
+    Logistic,
+    Problem,
+    ScaleWarning,
+    Squared,
+    StudentT,
+    Sum,
+    load_data,
+    solve,
+)
+from tests.support import OUR_SOLVERS, TINY, csv_rows, random_data, write
+
+
+def of_max(A, loss, share, penalty=L1):
+    smooth = Problem(A, loss)
+    return Problem(A, loss, penalty(share * np.abs(smooth.gradient(np.zeros(smooth.size))).max()))
+
+
+def assert_right_or_warned(problem, solver, optimum, within=1e-5, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = solve(problem, solver, **options)
+    warned = [str(each.message) for each in caught if each.category is ScaleWarning]
+    assert warned == [result.warning] * bool(result.warning)
+    is_right = result.objective == pytest.approx(optimum, rel=within)
+    if result.status == "converged" and not is_right:
+        assert "scale" in result.warning
+    elif result.objective == pytest.approx(optimum, rel=1e-6):
+        assert result.warning is None or "perhaps" in result.warning
+    return result
+
+
+LARGE, LABELS = 1e6 * np.array([[1.0], [2], [3], [4]]), Logistic([1, -1, 1, 1])
+SMALL, TARGETS = 1e-4 * np.array([[1.0], [2], [3]]), Squared(1e-3 * np.array([1.0, 2, 3]))
+CASES = {
+    "large column": (of_max(LARGE, LABELS, 0.5), 0.0, 0.6548771),
+    "a start that is small but wrong": (of_max(LARGE, LABELS, 2), 4.8e-7, np.log(2)),
+    "small column": (of_max(SMALL, TARGETS, 0.05), 0.0, 14e-6 / 3 * (0.05**2 + 0.1 * 0.95)),
+}
+
+
+@pytest.mark.parametrize("solver", OUR_SOLVERS)
+@pytest.mark.parametrize("case", CASES)
+def test_the_residual_is_right_or_warns_and_the_gap_is_right(case, solver):
+    problem, start, optimum = CASES[case]
+    limits = {"x0": [start], "max_iterations": 1000}
+    assert assert_right_or_warned(problem, solver, optimum, **limits).status == "converged"
+    result = solve(problem, solver, stop="duality_gap", **limits)
+    assert (result.status == "converged") <= (result.objective == pytest.approx(optimum, rel=2e-6))
+    if solver in ("irpn_ws", "fista", "sparsa", "sepqn", "pqn", "admm", "scd"):
+        assert result.status == "converged"
+
+
+@pytest.mark.parametrize("scale", 10.0 ** np.arange(-9, 7))
+@pytest.mark.parametrize("loss", [Logistic, Squared])
+def test_rescaling_a_real_set_never_misleads_in_silence(loss, scale):
+    data = load_data("wdbc", standardize=True)
+    optimum = solve(of_max(data.matrix, loss(data.labels), 0.02), "irpn_ws", tol=1e-12).objective
+    problem = of_max(scale * data.matrix, loss(data.labels), 0.02)  # which has the same optimum
+    for solver in ("irpn_ws", "irpn", "sparsa", "sepqn"):
+        assert_right_or_warned(problem, solver, optimum, within=1e-4, max_iterations=100)
+    certified = solve(problem, "irpn_ws", stop="duality_gap")
+    assert (certified.status, certified.objective) == ("converged", pytest.approx(optimum))
+
+
+def test_other_penalties_and_a_nonconvex_loss_are_watched_too():
+    A, b = random_data()
+    with pytest.warns(ScaleWarning, match="stop: duality_gap"):
+        solve(of_max(1e-8 * A, Logistic(b), 0.05, lambda w: Sum(L1(w), Fused(w))), "sepqn")
+    with pytest.warns(ScaleWarning, match="Rescale the data"):
+        solve(of_max(1e-8 * A, StudentT(b), 0.05), "fista")
+
+
+@pytest.fixture
+def file_with_identity_numbers():
+    data = load_data("wdbc", standardize=True)
+    numbers = np.random.default_rng(0).integers(900_000, 1_100_000, data.labels.size)
+    dump_svmlight_file(np.c_[numbers, data.matrix], data.labels, "d.txt")
+
+
+def test_the_warning_reaches_the_terminal_and_every_table(cli, file_with_identity_numbers):
+    text = "data: {path: d.txt}\npenalty: {l1: {of_max: 0.05}}\nsolvers: [sparsa]\ntol: 1"
+    done = cli("run", write("e.yaml", text))
+    assert "warning: d.txt" in done.err
+    for output in (done.err, done.out, cli("table", "--format", "csv").err):
+        said = " ".join(output.split())
+        assert ("problem's scale" in said, "stop: duality_gap" in said) == (True, True)
+
+
+def test_the_config_that_init_writes_is_not_fooled(cli, file_with_identity_numbers):
+    cli("run", write("e.yaml", cli("init", "d.txt").out))
+    rows = csv_rows(cli("table", "--format", "csv").out)
+    objectives = [float(row["objective"]) for row in rows]
+    assert {row["status"] for row in rows} == {"converged"}
+    assert objectives == pytest.approx([min(objectives)] * 4, rel=1e-6)
+
+
+def test_a_table_says_when_converged_runs_disagree(cli):
+    assert "disagree" not in cli("run", write("e.yaml", TINY + "solvers: [fista, irpn]")).out
+    record = json.loads((path := next(Path("results/e/runs").glob("*.json"))).read_text())
+    path.write_text(json.dumps(record | {"objective": 1.0001 * record["objective"]}))
+    for flags in ([], ["--columns", "objective"]):
+        assert "converged runs disagree on the objective" in cli("table", *flags).out
