@@ -90,7 +90,7 @@ def load_plan(path: Path) -> Plan:
         plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
     except OptionError as error:
         raise InputError(f"{line_of(scope, error.place) or path}: {error}") from None
-    return Plan(name, description, _labelled(runs), table, plots)
+    return Plan(name, description, _labelled(runs), table, plots, path)
 
 
 def _check_keys(section: Any, valid: tuple[str, ...], place: Place) -> None:

@@ -10,7 +10,7 @@ from proxbench.errors import InputError
 from proxbench.experiment.grid import each
 from proxbench.options import OptionError, Place, name_and_options, validated
 from proxbench.solvers import SOLVERS, Solver, plain_name, solver_class
-from proxbench.solvers.plugins import Plugin, package_fingerprint, read_plugin
+from proxbench.solvers.plugins import Plugin, package_fingerprint, package_sources, read_plugin
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,14 @@ class Entrant:
     code: str
     """A fingerprint of that code, if it is not proxbench's own."""
     plugin: Plugin | None = None
+
+    @property
+    def sources(self) -> dict[Path, str]:
+        """The hash of each file, outside proxbench, whose change makes its runs stale."""
+        if self.plugin:
+            return self.plugin.sources
+        kind = type(self.solver)
+        return {} if kind in SOLVERS.values() else package_sources(kind)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A worker cannot import a plugin's class by name, so it is sent the source."""
@@ -59,6 +67,8 @@ def entrants(entries: Any, folder: Path) -> Iterator[Entrant]:
                         reference, folder
                     )
                     kind, options, where = _plugin_class(plugin), _plugin_options(value), place
+                    if "depends" in options and "depends" not in kind.model_fields:
+                        plugin = plugin.depending_on(options.pop("depends"), folder)
                 else:
                     name, options = name_and_options(value, ())
                     kind, where = solver_class(name), (*place, name)

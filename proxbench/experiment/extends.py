@@ -74,7 +74,7 @@ def _anchor(value: Any, folder: Path, key: str = "") -> Any:
         value.update({name: _anchor(item, folder, name) for name, item in value.items()})
     elif isinstance(value, list):
         value[:] = [_anchor(item, folder, key) for item in value]
-    elif isinstance(value, str) and key in ("path", "test", "plugin"):
+    elif isinstance(value, str) and key in ("path", "test", "plugin", "depends"):
         anchored = folder / expanded(value)
         return str(anchored) if key != "test" or anchored.exists() else value
     return value

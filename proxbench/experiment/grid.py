@@ -8,7 +8,7 @@ from typing import Any
 from proxbench.experiment.document import Section
 from proxbench.options import OptionError, Place
 
-_LIST_KEYS = {"positive", "groups"}
+_LIST_KEYS = {"positive", "groups", "depends"}
 """Keys whose one value is a list."""
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -10,7 +11,15 @@ from pydantic import Field
 from proxbench.driver.clock import ClockKind
 from proxbench.experiment.entrants import Entrant
 from proxbench.experiment.naming import solver_label
-from proxbench.experiment.records import Axes, Cell, Placed, numerical_source
+from proxbench.experiment.records import (
+    Axes,
+    Cell,
+    Location,
+    Manifest,
+    Placed,
+    SourceFile,
+    numerical_source,
+)
 from proxbench.experiment.specs import ProblemSpec, Start
 from proxbench.options import Count, Options, Positive
 from proxbench.solvers import Solver
@@ -93,3 +102,21 @@ class Plan:
     runs: list[Run]
     table: list[str]
     plots: list[Axes]
+    config: Path
+
+    def manifest(self, cells: list[Cell], folder: Path) -> Manifest:
+        """What the experiment's folder says of this plan."""
+        entrants = {run.entrant.code: run.entrant for run in self.runs}.values()
+        hashes = {path: digest for each in entrants for path, digest in each.sources.items()}
+        return Manifest(
+            name=self.name,
+            description=self.description,
+            runs=cells,
+            table=self.table,
+            plots=self.plots,
+            config=Location.of(self.config, folder),
+            sources=[
+                SourceFile(location=Location.of(path, folder), sha256=digest)
+                for path, digest in hashes.items()
+            ],
+        )

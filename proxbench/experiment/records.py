@@ -5,8 +5,11 @@ needs a new FORMAT and a migration in `Stored.read`.
 """
 
 import json
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import quote, unquote_to_bytes
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
@@ -180,6 +183,37 @@ class Axes(Plain):
     y: str
 
 
+class Location(Plain):
+    """A file outside the results. It is found again if they are moved, together or apart."""
+
+    absolute: str
+    relative: str
+    """To the experiment's folder."""
+
+    @classmethod
+    def of(cls, path: Path, folder: Path) -> Self:
+        path = relative = path.absolute()
+        with suppress(ValueError):  # on Windows, another drive has no relative path
+            relative = Path(os.path.relpath(path.parent.resolve(), folder.resolve()), path.name)
+        return cls(absolute=_printable(path), relative=_printable(relative))
+
+    def find(self, folder: Path) -> Path | None:
+        places = (Path(os.fsdecode(unquote_to_bytes(p))) for p in (self.relative, self.absolute))
+        return next((path for place in places if (path := folder / place).is_file()), None)
+
+
+def _printable(path: Path) -> str:
+    """Percent-encoded, since a path need not be valid Unicode."""
+    return quote(os.fsencode(path.as_posix()), safe="/:")
+
+
+class SourceFile(Plain):
+    """A file of a plugin, as it was when the runs were made."""
+
+    location: Location
+    sha256: str
+
+
 class Manifest(Stored):
     """The runs that the experiment's config asks for, in its order."""
 
@@ -190,3 +224,5 @@ class Manifest(Stored):
     """Measures for a table with a row for each problem and solver. If empty, by tolerance."""
     plots: list[Axes] = []
     """If empty, the residual against time and against outer iterations."""
+    config: Location | None = None
+    sources: list[SourceFile] = []

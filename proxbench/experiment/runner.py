@@ -11,7 +11,7 @@ from proxbench.errors import InputError
 from proxbench.experiment.measure import Job
 from proxbench.experiment.plan import Plan, Run
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.records import Manifest, Record
+from proxbench.experiment.records import Record
 from proxbench.experiment.specs import ProblemSpec, Zeros
 from proxbench.experiment.store import Store
 from proxbench.experiment.workers import BENCH, Executor, serially
@@ -94,14 +94,7 @@ class Runner:
         with self.store.locked():
             # Another command may have done some of them while this one waited.
             pending = self._pending(j for j in self.chosen.values() if j.key not in self._stored)
-            manifest = Manifest(
-                name=plan.name,
-                description=plan.description,
-                runs=cells,
-                table=plan.table,
-                plots=plan.plots,
-            )
-            self.store.write_manifest(manifest)
+            self.store.write_manifest(plan.manifest(cells, self.store.folder))
             say(f"{plan.name}: {len(pending)} to run, {len(self._stored)} already stored")
             with RunProgress(len(pending)) as progress:
                 for job, record, arrays, sharing in executor(pending, progress):

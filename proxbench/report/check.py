@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import unquote
 
 from proxbench.errors import InputError
 from proxbench.experiment.naming import short
 from proxbench.experiment.records import numerical_source
 from proxbench.experiment.store import Experiment
-from proxbench.files import write_whole
+from proxbench.files import sha256, write_whole
 from proxbench.report.baseline import LOCAL, Baseline, Expected, baseline_folders, find_baseline
 
 COUNT_FACTOR = 1.02
@@ -41,10 +42,17 @@ class Findings:
         )
 
 
-def _stale(experiment: Experiment) -> str | None:
-    count = sum(r.provenance.source_hash != numerical_source() for _, r in experiment.outcomes)
-    message = f"{count} runs were made by other solver code than is installed; run the config again"
-    return f"{experiment.name}: {message}" if count else None
+def _stale(experiment: Experiment) -> list[str]:
+    """Why the runs no longer speak for the code, if they do not."""
+    causes = []
+    if count := sum(r.provenance.source_hash != numerical_source() for _, r in experiment.outcomes):
+        causes.append(f"{count} runs were made by other solver code than is installed")
+    for source in experiment.manifest.sources:
+        if not (path := source.location.find(experiment.store.folder)):
+            causes.append(f"{unquote(source.location.absolute)}, which the runs used, is gone")
+        elif sha256(path) != source.sha256:
+            causes.append(f"{path.resolve()} has changed since the runs")
+    return [f"{experiment.name}: {cause}; run the config again" for cause in causes]
 
 
 def check(experiments: list[Experiment], against: Path | None) -> Findings:
@@ -65,8 +73,7 @@ def check(experiments: list[Experiment], against: Path | None) -> Findings:
             faults += [f"{want}: {drift}" for drift in drifts]
         faults += [f"{place}: missing from the baseline" for place in runs]
         findings.faults += [f"{name}: {fault}" for fault in faults]
-        if stale := _stale(experiment):
-            findings.faults.append(stale)
+        findings.faults += _stale(experiment)
     return findings
 
 
@@ -105,7 +112,7 @@ def update(experiments: list[Experiment], against: Path | None) -> list[Path]:
         if any(record.failed for _, record in experiment.outcomes):
             raise InputError(f"{experiment.name} has failed runs, which cannot be a baseline")
         if stale := _stale(experiment):
-            raise InputError(stale)
+            raise InputError(stale[0])
     paths = [(against or LOCAL) / f"{experiment.name}.json" for experiment in experiments]
     for path, experiment in zip(paths, experiments, strict=True):
         write_whole(path, Baseline.of(experiment).encoded())

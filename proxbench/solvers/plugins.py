@@ -8,14 +8,14 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
 
 from proxbench.errors import InputError, unknown
-from proxbench.files import cache_folder, expanded, write_whole
+from proxbench.files import cache_folder, expanded, sha256, write_whole
 from proxbench.solvers.base import Solver
 
 GROUP = "proxbench.solvers"
@@ -32,10 +32,31 @@ class Plugin:
     files: tuple[tuple[str, bytes], ...]
     """The file, and then those beside it that it imports."""
     class_name: str
+    depends: tuple[tuple[Path, str], ...] = ()
+    """Other files that its runs depend on, each with its hash. They are not sent to workers."""
 
     @property
     def fingerprint(self) -> str:
-        return hashlib.sha256(repr((self.files, self.class_name)).encode()).hexdigest()[:16]
+        identity = self.files, self.class_name, *(digest for _, digest in self.depends)
+        return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
+
+    @property
+    def sources(self) -> dict[Path, str]:
+        """The hash of every file whose change makes its runs stale."""
+        own = {self.folder / name: hashlib.sha256(text).hexdigest() for name, text in self.files}
+        return own | dict(self.depends)
+
+    def depending_on(self, names: object, folder: Path) -> "Plugin":
+        """From a config's `depends`, whose files are relative to `folder`."""
+        depends = []
+        for name in names if isinstance(names, list) else [names]:
+            if not isinstance(name, str):
+                raise InputError(f"depends: expected a list of files, got {name!r}")
+            path = (folder / expanded(name)).absolute()
+            if not os.path.isfile(path):  # noqa: PTH113
+                raise InputError(f"depends: {path} is not a file")
+            depends.append((path, sha256(path)))
+        return replace(self, depends=tuple(depends))
 
     def load(self) -> type[Solver]:
         module, file = _module(self.folder, self.files), self.files[0][0]
@@ -138,12 +159,16 @@ def load_registered(point: EntryPoint) -> type[Solver]:
 
 
 @cache
-def package_fingerprint(kind: type[Solver]) -> str:
-    """A hash of the source of the package that a registered solver comes from."""
+def package_sources(kind: type[Solver]) -> dict[Path, str]:
+    """The hash of each source file of the package that a registered solver comes from."""
     top = sys.modules[kind.__module__.partition(".")[0]]
     files = [file for root in getattr(top, "__path__", ()) for file in Path(root).rglob("*")]
-    digest = hashlib.sha256()
-    for file in sorted(files) or [Path(inspect.getfile(top))]:
-        if file.suffix in (".py", ".so", ".pyd"):
-            digest.update(file.read_bytes())
-    return digest.hexdigest()[:16]
+    return {
+        file: sha256(file)
+        for file in sorted(files) or [Path(inspect.getfile(top))]
+        if file.suffix in (".py", ".so", ".pyd")
+    }
+
+
+def package_fingerprint(kind: type[Solver]) -> str:
+    return hashlib.sha256("".join(package_sources(kind).values()).encode()).hexdigest()[:16]

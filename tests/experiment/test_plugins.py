@@ -75,6 +75,8 @@ def test_a_plugin_that_raises_is_an_error_row(cli, body, error):
         (plugin("pass"), "mine.py:Solver", "has no method steps"),
         (plugin("pass"), "mine.py:Mine\n    stpe: 1", "line 5: solvers.0.stpe: unknown key"),
         (plugin("pass"), "mine.py:Mine\n    step: big", "should be a valid number"),
+        (plugin("pass"), "mine.py:Mine\n    depends: [lost.txt]", "lost.txt is not a file"),
+        (plugin("pass"), "mine.py:Mine\n    depends: {a: b}", "expected a list of files"),
         (plugin("pass", name="Fista"), "mine.py:Fista", "as a built-in solver is"),
         (plugin("pass", header="import absent"), "mine.py:Mine", "mine.py, line 3: importing it"),
         ("def (", "mine.py:Mine", "SyntaxError"),
@@ -98,6 +100,9 @@ def test_an_installed_package_registers_a_solver(cli, monkeypatch):
     assert "theirs:Theirs" in cli("list").out
     cli("run", write("e.yaml", TINY + "solvers: [theirs: {step: 2}]"))
     assert [(row["label"], row["status"]) for row in rows(cli)] == [("theirs(step=2)", "converged")]
+    cli("check", "--update")
+    write("site/theirs.py", plugin("x *= 2", name="Theirs"))
+    assert "theirs.py has changed" in cli("check", status=1).out
 
 
 def test_the_manuals_python_and_configs_run(cli, capsys):

@@ -1,9 +1,10 @@
 import json
+import shutil
 from pathlib import Path
 
 import pytest
 
-from tests.support import TINY, write
+from tests.support import TINY, plugin, write
 
 CONFIG = TINY + "solvers: [fista, irpn]\ntol: 1e-8\n"
 BASELINE = Path("results/reference/e.json")
@@ -76,3 +77,35 @@ def test_unfinished_results_do_not_become_a_baseline(cli):
     cli("run", write("e.yaml", CONFIG), "--solver", "irpn")
     assert "unfinished" in cli("check", "--update", status=2).err
     assert not BASELINE.exists()
+
+
+@pytest.fixture
+def with_plugin(cli, monkeypatch):
+    monkeypatch.syspath_prepend("restored")
+    write("lab é/mine.py", plugin("pass", header="import my_helper"))
+    write("lab é/my_helper.py", "")
+    write("lab é/in/table.txt", "1")
+    entry = "{plugin: mine.py:Mine, depends: [in/table.txt, my_helper.py]}"
+    cli("run", write("lab é/e.yaml", f"{TINY}tol: 1e-3\nsolvers: [fista, {entry}]"))
+    cli("check", "--update")
+
+
+@pytest.mark.parametrize("file", ["mine.py", "my_helper.py", "in/table.txt"])
+def test_a_plugins_file_that_changed_after_the_run_fails_the_check(cli, with_plugin, file):
+    path = Path("lab é", file)
+    write(path, path.read_text() + "\n# edited")
+    assert f"{file} has changed since the runs" in cli("check", status=1).out
+    assert "has changed" in cli("check", "--update", status=2).err
+    assert "1 to run, 1 already stored" in cli("run", "lab é/e.yaml").err
+    assert cli("check").out == "OK: 2 runs compared, 0 faults\n"
+    path.unlink()
+    assert f"lab é/{file}, which the runs used, is gone" in cli("check", status=1).out
+
+
+def test_a_copied_project_is_checked_against_its_own_plugin(cli, with_plugin):
+    for folder in ("lab é", "results"):
+        shutil.copytree(folder, Path("copy", folder))
+    shutil.copytree("results", "elsewhere/alone")
+    write("copy/lab é/in/table.txt", "2")
+    assert "has changed" in cli("check", "copy/results", status=1).out
+    assert "OK" in cli("check", "elsewhere/alone").out
