@@ -113,3 +113,11 @@ def test_a_table_says_when_converged_runs_disagree(cli):
     path.write_text(json.dumps(record | {"objective": 1.0001 * record["objective"]}))
     for flags in ([], ["--columns", "objective"]):
         assert "converged runs disagree on the objective" in cli("table", *flags).out
+
+
+def test_irpn_ws_needs_no_more_steps_on_tiny_columns():
+    A, b = random_data(n=100)
+    problems = (of_max(scale * A, Logistic(b), 0.02) for scale in (1, 1e-9))
+    usual, tiny = (solve(problem, "irpn_ws", stop="duality_gap") for problem in problems)
+    assert (tiny.status, tiny.objective) == ("converged", pytest.approx(usual.objective))
+    assert tiny.inner <= 2 * usual.inner

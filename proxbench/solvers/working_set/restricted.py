@@ -17,6 +17,9 @@ from proxbench.solvers.working_set.subset import Subset
 
 ARMIJO, MAX_BACKTRACKS = 1e-3, 400
 
+LARGEST_X = 1000.0
+"""The damping suits coefficients up to about this size."""
+
 STALE = 0.1
 """The Hessian's diagonal is computed again once A x has typically moved this far."""
 
@@ -46,6 +49,7 @@ class Restricted:
         gradient, diagonal = subset.derivatives(self.samples, True)
         r = _residual(x, gradient, rules.weight)
         models.move_to(subset, diagonal)
+        c = rules.c * _damping_scale(diagonal, rules.weight)
         for _ in range(rules.max_steps):
             if not accuracy < r < inf:
                 break
@@ -55,7 +59,7 @@ class Restricted:
                 models.form_hessian(D, diagonal)
                 drift = 0.0
             goal = max(rules.eta * r, accuracy / 2)
-            d, dz = models.minimise(x, gradient, diagonal, D, rules.c * min(r, 1.0), r, goal)
+            d, dz = models.minimise(x, gradient, diagonal, D, c * min(r, 1.0), r, goal)
             yield Tick(1)
             if not (step := self._search(x, gradient, d, dz)):
                 if models.can_do_better():
@@ -84,6 +88,16 @@ class Restricted:
                 return step
             step /= 2
         return 0.0
+
+
+@kernel
+def _damping_scale(diagonal: Vector, weight: float) -> float:
+    """1, unless the columns are so small that a damping of c r would swamp the Hessian.
+
+    The Hessian shrinks as the square of their scale, but r and the weight only in proportion.
+    """
+    largest = diagonal.max() if diagonal.size else 0.0
+    return min(1.0, LARGEST_X * largest / weight) if largest > 0.0 else 1.0
 
 
 @kernel
