@@ -82,7 +82,7 @@ def interface():
         yield name
         thing = getattr(proxbench, name)
         if inspect.isfunction(thing) or (
-            inspect.isclass(thing) and name not in ("InputError", "Trait")
+            inspect.isclass(thing) and name not in ("InputError", "ScaleWarning", "Trait")
         ):
             yield from parameters(name, thing)
         for member, value in vars(thing).items() if inspect.isclass(thing) else ():

@@ -3,13 +3,18 @@
 from enum import StrEnum
 from itertools import chain
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from proxbench.cli.terminal import terminal_width
 from proxbench.errors import InputError
 from proxbench.files import expanded
+
+if TYPE_CHECKING:
+    from proxbench.experiment.allowance import Allowance
+    from proxbench.experiment.records import Record
+    from proxbench.experiment.store import Experiment
 
 Folder = Annotated[
     Path, typer.Argument(metavar="[DIR]", help="A results folder, or one experiment's folder.")
@@ -142,7 +147,10 @@ def check(
         ),
     ] = None,
     update: Annotated[
-        bool, typer.Option("--update", help="Make these results the baselines.")
+        bool,
+        typer.Option(
+            "--update", help="Make these results the baselines, with measured allowances."
+        ),
     ] = False,
 ) -> None:
     """Compare statuses, counts and objectives with the baselines."""
@@ -158,9 +166,16 @@ def check(
         print(f"FAILED: nothing to compare; {error}")
         raise typer.Exit(1) from None
     if update:
-        for path in checking.update(experiments, against):
+        for path in checking.update(experiments, against, _allowances):
             print(f"Wrote {path}")
         return
-    findings = checking.check(experiments, against)
+    findings = checking.check(experiments, against, _allowances)
     print(findings)
     raise typer.Exit(not findings.passed)
+
+
+def _allowances(experiment: "Experiment", records: list["Record"]) -> dict[str, "Allowance"]:
+    """Most checks run no solver, and so need not wait for numba to load."""
+    from proxbench.experiment.sensitivity import allowances
+
+    return allowances(experiment, records)

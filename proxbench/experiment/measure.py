@@ -70,38 +70,44 @@ class Workbench:
     def measure(
         self, job: Job, progress: Callable[[float], None] | None = None
     ) -> tuple[Record, Arrays]:
-        run, (data, problem) = job.run, self.prepare(job)
-        try:
-            # A plugin's prints are no results, and a warning of scale goes into the record.
-            with (
-                redirect_stdout(sys.stderr),
-                catch_warnings(action="ignore", category=ScaleWarning),
-            ):
-                result = solve(
-                    problem,
-                    run.solver,
-                    tol=run.tol,
-                    x0=run.start.point(problem, data.labels, run.seed),
-                    max_seconds=run.timing.limits.seconds,
-                    max_iterations=run.timing.limits.iterations,
-                    repeats=run.timing.repeats,
-                    threads=run.timing.threads,
-                    seed=run.seed,
-                    distance=run.timing.distance,
-                    progress=progress,
-                    clock=run.timing.clock,
-                    stop=run.timing.stop,
-                )
-        except (Exception, SystemExit):
-            return failure(job, traceback.format_exc()), {}
-        record = Record(
-            **_common(job),
-            **_measures(result) | (_UNCOUNTED if run.solver.library else {}),
-            shape=problem.operator.shape,
-            test_error=data.test and _test_error(data.test, result.x, run.problem.loss.classifies),
-            zero_share=_zero_share(problem, result.x),
-        )
-        return record, {"x": result.x, **result.trace}
+        return measured(job, *self.prepare(job), progress)
+
+
+def measured(
+    job: Job, data: Dataset, problem: Problem, progress: Callable[[float], None] | None = None
+) -> tuple[Record, Arrays]:
+    run = job.run
+    try:
+        # A plugin's prints are no results, and a warning of scale goes into the record.
+        with (
+            redirect_stdout(sys.stderr),
+            catch_warnings(action="ignore", category=ScaleWarning),
+        ):
+            result = solve(
+                problem,
+                run.solver,
+                tol=run.tol,
+                x0=run.start.point(problem, data.labels, run.seed),
+                max_seconds=run.timing.limits.seconds,
+                max_iterations=run.timing.limits.iterations,
+                repeats=run.timing.repeats,
+                threads=run.timing.threads,
+                seed=run.seed,
+                distance=run.timing.distance,
+                progress=progress,
+                clock=run.timing.clock,
+                stop=run.timing.stop,
+            )
+    except (Exception, SystemExit):
+        return failure(job, traceback.format_exc()), {}
+    record = Record(
+        **_common(job),
+        **_measures(result) | (_UNCOUNTED if run.solver.library else {}),
+        shape=problem.operator.shape,
+        test_error=data.test and _test_error(data.test, result.x, run.problem.loss.classifies),
+        zero_share=_zero_share(problem, result.x),
+    )
+    return record, {"x": result.x, **result.trace}
 
 
 def _finite(value: float | None) -> float | None:

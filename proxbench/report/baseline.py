@@ -1,9 +1,11 @@
 """A regression baseline: the part of an experiment's results that another machine should repeat."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
+from proxbench.experiment.allowance import Allowance
 from proxbench.experiment.records import Placed, Status, Stored
 from proxbench.experiment.store import MANIFEST, REFERENCE, Experiment, open_experiment
 from proxbench.files import shipped
@@ -17,6 +19,14 @@ class Expected(Placed):
     inner: int | None
     objective: float | None
     early_residual: float | None
+    ops: int | None = None
+    evaluations: int | None = None
+    allowance: Allowance | None = None
+    """None if its sensitivity to rounding was not measured, as in the oldest baselines."""
+
+    def has(self, measure: str) -> bool:
+        """The oldest baselines lack some measures, which is not the same as a null."""
+        return measure in self.model_fields_set
 
 
 class Baseline(Stored):
@@ -26,24 +36,33 @@ class Baseline(Stored):
     runs: list[Expected]
 
     @classmethod
-    def of(cls, experiment: Experiment) -> Self:
-        outcomes = experiment.outcomes
+    def of(cls, experiment: Experiment, allowances: Mapping[str, Allowance] | None = None) -> Self:
+        outcomes, allowances = experiment.outcomes, allowances or {}
         return cls(
             name=experiment.name,
             options={cell.label: record.settings["options"] for cell, record in outcomes},
-            runs=[Expected(**dict(cell) | dict(record)) for cell, record in outcomes],
+            runs=[
+                Expected(**dict(cell) | dict(record), allowance=allowances.get(record.key))
+                for cell, record in outcomes
+            ],
         )
 
     def encoded(self) -> bytes:
         """JSON with one solver or run to a line, so that a change reads well in a diff."""
         options = [f"{json.dumps(label)}: {json.dumps(o)}" for label, o in self.options.items()]
-        runs = [json.dumps(run.model_dump()) for run in self.runs]
+        runs = [
+            json.dumps(run.model_dump(exclude={"allowance"}) | _allowance(run)) for run in self.runs
+        ]
         between = ",\n  "
         return (
             f'{{"format": {self.format}, "name": {json.dumps(self.name)},\n'
             f' "options": {{\n  {between.join(options)}\n }},\n'
             f' "runs": [\n  {between.join(runs)}\n ]\n}}\n'
         ).encode()
+
+
+def _allowance(run: Expected) -> dict[str, Any]:
+    return {"allowance": run.allowance and run.allowance.model_dump(exclude_defaults=True)}
 
 
 def baseline_folders(against: Path | None) -> list[Path]:

@@ -1,26 +1,21 @@
 """Compares results with baselines: statuses, counts, objectives and options, but never seconds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
 from proxbench.errors import InputError
+from proxbench.experiment.allowance import COUNTS, Allowance
 from proxbench.experiment.naming import short
-from proxbench.experiment.records import numerical_source
+from proxbench.experiment.records import Record, numerical_source
 from proxbench.experiment.store import Experiment
 from proxbench.files import sha256, write_whole
 from proxbench.report.baseline import LOCAL, Baseline, Expected, baseline_folders, find_baseline
 
-COUNT_FACTOR = 1.02
-SENSITIVE_COUNT_FACTOR = {"fista": 1.2} | dict.fromkeys(
-    ("sparsa", "ipn", "irpnm", "gipn", "sepqn", "pqn", "admm", "scd", "irpn_ws"), 2.5
-)
-"""For methods whose paths amplify rounding errors. Their early residual still pins them."""
-
-EARLY_FACTOR = 1 + 1e-6
-SENSITIVE_EARLY_FACTOR = dict.fromkeys(("ipn", "irpnm"), 1.5)
-"""Their first inner iterates follow CG on nearly singular systems: rounding has moved one 17%."""
+Sensitivity = Callable[[Experiment, list[Record]], dict[str, Allowance]]
+"""Finds the allowances of some runs, by key. It runs solvers, so the caller supplies it."""
 
 
 @dataclass
@@ -55,7 +50,7 @@ def _stale(experiment: Experiment) -> list[str]:
     return [f"{experiment.name}: {cause}; run the config again" for cause in causes]
 
 
-def check(experiments: list[Experiment], against: Path | None) -> Findings:
+def check(experiments: list[Experiment], against: Path | None, measure: Sensitivity) -> Findings:
     findings = Findings()
     for experiment in experiments:
         name, expected = experiment.name, find_baseline(experiment.name, against)
@@ -63,18 +58,40 @@ def check(experiments: list[Experiment], against: Path | None) -> Findings:
             folder = baseline_folders(against)[0]
             findings.remarks.append(f"{name}: not checked, since {folder} has no baseline for it")
             continue
-        ours = Baseline.of(experiment)
-        faults = list(_changed_options(ours, expected))
-        runs = {str(run): run for run in ours.runs}
-        for want in expected.runs:
-            got = runs.pop(str(want), None)
+        stale = _stale(experiment)
+        records = {str(cell): record for cell, record in experiment.outcomes}
+        wanted = expected.runs
+        if not stale:
+            wanted = _with_allowances(wanted, records, partial(measure, experiment))
+        faults = list(_changed_options(Baseline.of(experiment), expected))
+        for want in wanted:
+            got = records.pop(str(want), None)
             findings.compared += got is not None
-            drifts = list(_drifts(got, want)) if got else ["missing"]
-            faults += [f"{want}: {drift}" for drift in drifts]
-        faults += [f"{place}: missing from the baseline" for place in runs]
-        findings.faults += [f"{name}: {fault}" for fault in faults]
-        findings.faults += _stale(experiment)
+            faults += [f"{want}: {drift}" for drift in (_drifts(got, want) if got else ["missing"])]
+        faults += [f"{place}: missing from the baseline" for place in records]
+        findings.faults += [*(f"{name}: {fault}" for fault in faults), *stale]
     return findings
+
+
+def _with_allowances(
+    runs: list[Expected],
+    records: dict[str, Record],
+    measure: Callable[[list[Record]], dict[str, Allowance]],
+) -> list[Expected]:
+    """Where a baseline has no allowance for a run that has moved, one is measured now."""
+    moved = {
+        str(want): got
+        for want in runs
+        if not want.allowance and (got := records.get(str(want)))
+        if not got.failed and _drifts(got, want)
+    }
+    found = measure(list(moved.values())) if moved else {}
+    return [
+        want.model_copy(update={"allowance": found.get(moved[str(want)].key)})
+        if str(want) in moved
+        else want
+        for want in runs
+    ]
 
 
 def _changed_options(ours: Baseline, expected: Baseline) -> Iterator[str]:
@@ -85,26 +102,29 @@ def _changed_options(ours: Baseline, expected: Baseline) -> Iterator[str]:
                 yield f"{label}: option {name} is {short(now)}, expected {short(value)}"
 
 
-def _drifts(got: Expected, want: Expected) -> Iterator[str]:
-    if got.status != want.status:
-        yield f"status is {got.status}, expected {want.status}"
+def _drifts(got: Record, want: Expected) -> list[str]:
+    allowance, drifts = want.allowance or Allowance(), []
+    if got.status not in (want.status, *allowance.statuses):
+        drifts.append(f"status is {got.status}, expected {want.status}")
+    if {"time_limit", "error"} & {got.status, want.status}:
+        return drifts
     # Each measure may be off by (a factor, and an amount).
-    solver = want.label.partition("(")[0]
-    allowed = {"early_residual": (SENSITIVE_EARLY_FACTOR.get(solver, EARLY_FACTOR), 1e-12)}
-    if got.status == want.status == "converged":  # where other runs end is up to clock or noise
-        counts = SENSITIVE_COUNT_FACTOR.get(solver, COUNT_FACTOR), 0.0
-        allowed |= {"outer": counts, "inner": counts, "objective": (1 + 1e-10, 10 * want.tol)}
-    elif "time_limit" in (got.status, want.status):
-        return
+    allowed = {"early_residual": (allowance.factor("early_residual"), 1e-12)}
+    if got.status == want.status == "converged":  # where other runs end is up to rounding
+        allowed |= {name: (allowance.factor(name), 0.0) for name in COUNTS if want.has(name)}
+        on_gap = got.stop == "duality_gap"
+        allowed["objective"] = (1 + 1e-10 + want.tol, 0.0) if on_gap else (1 + 1e-10, 10 * want.tol)
     for name, (factor, amount) in allowed.items():
         pair = ours, theirs = getattr(got, name), getattr(want, name)
         if ours != theirs and (
             None in pair or abs(ours - theirs) > (factor - 1) * min(map(abs, pair)) + amount
         ):
-            yield f"{name} is {short(ours)}, expected {short(theirs)}"
+            within = f" within a factor of {factor:g}" if name in COUNTS else ""
+            drifts.append(f"{name} is {short(ours)}, expected {short(theirs)}{within}")
+    return drifts
 
 
-def update(experiments: list[Experiment], against: Path | None) -> list[Path]:
+def update(experiments: list[Experiment], against: Path | None, measure: Sensitivity) -> list[Path]:
     """Make these results the baselines. Unfinished, failed or outdated results are refused."""
     for experiment in experiments:
         if len(experiment.outcomes) < len(experiment.manifest.runs):
@@ -115,5 +135,6 @@ def update(experiments: list[Experiment], against: Path | None) -> list[Path]:
             raise InputError(stale[0])
     paths = [(against or LOCAL) / f"{experiment.name}.json" for experiment in experiments]
     for path, experiment in zip(paths, experiments, strict=True):
-        write_whole(path, Baseline.of(experiment).encoded())
+        allowances = measure(experiment, [record for _, record in experiment.outcomes])
+        write_whole(path, Baseline.of(experiment, allowances).encoded())
     return paths

@@ -29,6 +29,9 @@ def test_results_pass_their_own_baseline_which_holds_no_seconds(cli, baseline):
         ("status", lambda _: "stalled"),
         ("outer", lambda value: value + 1),
         ("inner", lambda value: round(1.1 * value)),
+        ("ops", lambda value: round(1.1 * value)),
+        ("ops", lambda _: None),
+        ("evaluations", lambda value: value + 1),
         ("objective", lambda value: value + 1e-6),
         ("early_residual", lambda value: 1.001 * value),
     ],
@@ -109,3 +112,50 @@ def test_a_copied_project_is_checked_against_its_own_plugin(cli, with_plugin):
     write("copy/lab é/in/table.txt", "2")
     assert "has changed" in cli("check", "copy/results", status=1).out
     assert "OK" in cli("check", "elsewhere/alone").out
+
+
+CHAOTIC = """
+# The logistic map magnifies the data's last digits into a wait of 300 to 400 steps.
+chance = 0.1 + abs(problem.gradient(x)).sum() % 0.8
+for _ in range(200):
+    chance = 4 * chance * (1 - chance)
+yield from [Step(x)] * int(300 + 100 * chance)
+""".strip().replace("\n", "\n        ")
+
+
+@pytest.fixture
+def chaotic(cli):
+    write("mine.py", plugin(CHAOTIC))
+    cli("run", write("e.yaml", TINY + "solvers: [plugin: mine.py:Mine, irpn]\ntol: 1e-2"))
+    cli("check", "--update")
+    return json.loads(BASELINE.read_text())
+
+
+def check_with(cli, baseline, factor, status):
+    run = baseline["runs"][0]
+    runs = [run | {"inner": round(factor * run["inner"])}, *baseline["runs"][1:]]
+    BASELINE.write_text(json.dumps(baseline | {"runs": runs}))
+    return cli("check", status=status)
+
+
+def test_a_plugins_allowance_is_measured_and_a_steady_run_gets_the_least(cli, chaotic):
+    wandering, steady = (run["allowance"] for run in chaotic["runs"])
+    assert (set(wandering["factors"]), steady) == ({"inner"}, {})
+    assert check_with(cli, chaotic, 1.15, status=0).err == ""
+    assert "mine: inner is" in check_with(cli, chaotic, 2, status=1).out
+
+
+def test_a_baseline_with_no_allowances_has_them_measured_when_needed(cli, chaotic):
+    for run in chaotic["runs"]:
+        for newer in ("allowance", "ops", "evaluations"):
+            del run[newer]
+    assert check_with(cli, chaotic, 1, status=0).err == ""
+    assert "sensitivity to rounding of 1 runs" in check_with(cli, chaotic, 1.15, status=0).err
+    assert "mine: inner is" in check_with(cli, chaotic, 2, status=1).out
+
+
+@pytest.mark.parametrize(("text", "cause"), [(None, "is gone"), (TINY + "solvers: cgd", "changed")])
+def test_without_its_config_a_baseline_is_written_with_a_warning(cli, baseline, text, cause):
+    write("e.yaml", text) if text else Path("e.yaml").unlink()
+    assert cause in cli("check", "--update").err
+    assert "OK" in cli("check").out

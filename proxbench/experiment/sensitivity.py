@@ -1,0 +1,102 @@
+"""Measures each run's sensitivity to rounding, by repeating it on slightly perturbed data.
+
+Another processor or library version adds its sums in another order. To the solver that is the same
+as data that differ in their last digits, so those digits are drawn afresh for each repeat.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import isclose
+from time import monotonic
+
+import numpy as np
+from scipy import sparse
+
+from proxbench.console import log, say
+from proxbench.data.dataset import Dataset
+from proxbench.errors import InputError
+from proxbench.experiment.allowance import COUNTS, Allowance
+from proxbench.experiment.config import load_plan
+from proxbench.experiment.measure import Job, Workbench, measured
+from proxbench.experiment.records import Record
+from proxbench.experiment.runner import jobs_of
+from proxbench.experiment.store import Experiment
+from proxbench.problem import Operator, Vector
+from proxbench.problem.arrays import EPSILON
+
+PERTURBATION = 64 * EPSILON
+"""The largest relative change in an entry. Like a long sum's error, it is many roundings."""
+
+FIRST_REPEATS = 3
+"""A run that repeats itself this often is not sensitive."""
+
+FEWEST_REPEATS, MOST_REPEATS, SECONDS_PER_RUN = 8, 30, 20.0
+"""A sensitive run gets the most repeats that fit in that time, within these bounds."""
+
+
+def allowances(experiment: Experiment, records: Sequence[Record]) -> dict[str, Allowance]:
+    """By key. It takes the experiment's config; without it there are none, and a warning."""
+    try:
+        jobs = _jobs(experiment, records)
+    except InputError as error:
+        log.warning(f"{experiment.name}: sensitivity to rounding was not measured, since {error}")
+        return {}
+    say(f"{experiment.name}: measuring the sensitivity to rounding of {len(records)} runs")
+    bench = Workbench()
+    return {
+        record.key: Allowance.of(record, _repeats(bench, jobs[record.key], record))
+        for record in records
+    }
+
+
+def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
+    location = experiment.manifest.config
+    if not (path := location and location.find(experiment.store.folder)):
+        raise InputError("its config is gone")
+    jobs = {job.key: job for job in jobs_of(load_plan(path).runs)}
+    if any(record.key not in jobs for record in records):
+        raise InputError(f"{path.resolve()}, or its data, changed after the runs")
+    return jobs
+
+
+def _repeats(bench: Workbench, job: Job, record: Record) -> list[Record]:
+    if record.status == "time_limit":  # where it ends is up to the clock
+        return []
+    # One timing, on the clock that is never taken again.
+    timing = job.run.timing.model_copy(update={"repeats": 1, "clock": "cpu", "distance": False})
+    job = job._replace(run=replace(job.run, timing=timing))
+    spec, (data, _) = job.run.problem, bench.prepare(job)
+    rng, started = np.random.default_rng(0), monotonic()
+    repeats: list[Record] = []
+    while len(repeats) < MOST_REPEATS:
+        changed = perturbed(data, spec.loss.classifies, rng)
+        repeats.append(measured(job, changed, spec.build(changed))[0])
+        if len(repeats) == FIRST_REPEATS and all(_is_same(record, each) for each in repeats):
+            break
+        if len(repeats) >= FEWEST_REPEATS and monotonic() - started > SECONDS_PER_RUN:
+            break
+    return repeats
+
+
+def _is_same(first: Record, second: Record) -> bool:
+    """The last residual shows a path that has begun to wander, before any count does."""
+    return (
+        all(getattr(first, name) == getattr(second, name) for name in ("status", *COUNTS))
+        and isclose(first.early_residual or 0, second.early_residual or 0, rel_tol=1e-8)
+        and isclose(first.residual or 0, second.residual or 0, rel_tol=1e-3)
+    )
+
+
+def perturbed(data: Dataset, classifies: bool, rng: np.random.Generator) -> Dataset:
+    """The training data, with new last digits in the matrix and in a regression's targets."""
+
+    def shaken(values: Vector) -> Vector:
+        return values * (1 + rng.uniform(-PERTURBATION, PERTURBATION, values.shape))
+
+    matrix = data.matrix
+    if sparse.issparse(matrix):
+        matrix = matrix.copy()
+        matrix.data = shaken(matrix.data)
+    elif not isinstance(matrix, Operator):
+        matrix = shaken(matrix)
+    return Dataset(matrix, data.labels if classifies else shaken(data.labels))
