@@ -7,6 +7,7 @@ solvers:
   - cgd
   - newglmnet
   - irpn: {rho: [0, 0.5, 1]}
+  - irpn_ws
 problems:
   - data: {name: wdbc, standardize: true}
     penalty: {l1: 1e-2}
@@ -19,6 +20,7 @@ problems:
       - cgd: {variant: as_run}
       - newglmnet: {variant: as_run}
       - irpn: {variant: as_run, rho: [0, 0.5, 1]}
+      - irpn_ws  # proxbench's own, with no variants
   - name: Student's t, 20 dB
     data: {generator: {dct_signal: {n: 2048, db: 20}}}
     loss: {student_t: {nu: 0.25}}
@@ -30,3 +32,7 @@ problems:
     penalty: {l1: 5e-3, fused: 5e-3}
     tol: 1e-6
     solvers: [sepqn, pqn, admm, scd]
+  - data: {name: wdbc, standardize: true}
+    penalty: {l1: 2e-4}  # a weak penalty, on which the quasi-Newton methods fill their memory
+    tol: 1e-8
+    solvers: [sepqn, pqn]
