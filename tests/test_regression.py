@@ -1,19 +1,37 @@
 """The table numbers, against the committed baselines."""
 
+import inspect
 import os
+import re
 import shutil
+import subprocess
+import sys
+import textwrap
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from proxbench.experiment.config import load_plan
 from proxbench.experiment.extends import find_config
-from tests.support import ROOT, spawn, write
+from proxbench.solvers import SOLVERS
+from proxbench.solvers.inner.conjugate_gradient import conjugate_gradient
+from tests.support import OUR_SOLVERS, ROOT, spawn, write
+
+BASELINES = sorted(path.stem for path in ROOT.glob("results/reference/*.json"))
 
 # test_published.py checks the two that it has to run anyway.
-NAMES = sorted(
-    {path.stem for path in ROOT.glob("results/reference/*.json")} - {"colon-cancer", "sep-qn-table"}
-)
+NAMES = sorted(set(BASELINES) - {"colon-cancer", "sep-qn-table"})
+
+
+def runs_of(names, need):
+    runs = [run for name in names for run in load_plan(find_config(name)).runs]
+    need(*{run.problem.data.name for run in runs} - {None})
+    return runs
+
+
+def timed_once(name):
+    return write(f"{name}.yaml", f"extends: {name}\nrepeats: 1\nclock: cpu")
 
 
 @pytest.mark.parametrize(
@@ -21,9 +39,8 @@ NAMES = sorted(
     [pytest.param(name, marks=[pytest.mark.slow] * (name != "quickstart")) for name in NAMES],
 )
 def test_no_number_has_drifted(cli, need, name):
-    runs = load_plan(find_config(name)).runs
-    need(*{run.problem.data.name for run in runs} - {None})
-    cli("run", write(f"{name}.yaml", f"extends: {name}\nrepeats: 1"))
+    runs = runs_of([name], need)
+    assert "Warning" not in cli("run", timed_once(name)).out
     assert cli("check").out == f"OK: {len(runs)} runs compared, 0 faults\n"
 
 
@@ -51,3 +68,99 @@ def test_changing_a_solver_constant_fails_the_check(cli):
     assert "irpn(rho=0): outer is" in drifted.stdout
     assert "fista: early_residual is" in drifted.stdout
     assert "sparsa" not in drifted.stdout
+
+
+def test_every_built_in_solver_is_in_quickstart(need):
+    assert {run.solver.name for run in runs_of(["quickstart"], need)} == set(OUR_SOLVERS)
+
+
+def faults_of(cli, solver, run_status=0):
+    """What `check` says of one solver's runs in quickstart."""
+    cli("run", timed_once("quickstart"), "--solver", solver, status=run_status)
+    lines = cli("check", status=1).out.splitlines()[:-1]
+    return "\n".join(line for line in lines if not line.endswith(": missing"))
+
+
+EDITS = {
+    "CG does each product twice": (
+        conjugate_gradient,
+        ("= times(p)", "= times(p) and times(p)"),
+        dict.fromkeys(["ipn", "irpnm", "gipn"], "ops is"),
+    ),
+    "FISTA takes three gradients a step": (
+        SOLVERS["fista"].steps,
+        ("problem.gradient(y)", "[problem.gradient(y) for _ in range(3)][0]"),
+        {"fista": "evaluations is"},
+    ),
+    "SEP-QN clears its memory every 25 steps": (
+        SOLVERS["sepqn"].steps,
+        ("yield Step(point)", "yield Step(point); len(history) == 25 and history.clear()"),
+        {"sepqn": "outer is"},
+    ),
+    "irpn_ws raises": (
+        SOLVERS["irpn_ws"].steps,
+        ("yield Step(x)", "yield 1 / 0"),
+        {"irpn_ws": "status is error"},
+    ),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+def test_quickstart_catches_an_edit_that_only_makes_a_solver_worse(cli, monkeypatch, edit):
+    function, (old, new), faults = EDITS[edit]
+    source, edited = textwrap.dedent(inspect.getsource(function)), {}
+    assert old in source
+    exec(source.replace(old, new), function.__globals__, edited)
+    monkeypatch.setattr(function, "__code__", edited[function.__name__].__code__)
+    for solver, fault in faults.items():
+        assert re.search(f", {solver}.*: {fault}", faults_of(cli, solver, int("error" in fault)))
+
+
+@pytest.mark.parametrize("solver", OUR_SOLVERS)
+def test_quickstart_catches_half_as_many_products_again(cli, monkeypatch, solver):
+    steps = SOLVERS[solver].steps
+
+    def wasteful(self, problem, x):
+        events, owed = steps(self, problem, x), 0.0
+        while True:
+            before, event = problem.operator.ops, next(events)
+            owed += (problem.operator.ops - before) / 2
+            while owed >= 1:
+                problem.operator.matvec(x)
+                owed -= 1
+            yield event
+
+    monkeypatch.setattr(SOLVERS[solver], "steps", wasteful)
+    assert re.search(f", {solver}.*: ops is", faults_of(cli, solver))
+
+
+def assert_all_baselines_pass(python, need, **variables):
+    runs, env = runs_of(BASELINES, need), os.environ | variables
+    for arguments in (["run", *map(timed_once, BASELINES)], ["check"]):
+        command = [python, "-m", "proxbench", *arguments]
+        done = subprocess.run(command, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout == f"OK: {len(runs)} runs compared, 0 faults\n"
+
+
+@pytest.mark.slow
+def test_the_baselines_hold_with_generic_cpu_code(need, tmp_path):
+    extensions = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
+    assert_all_baselines_pass(
+        sys.executable,
+        need,
+        NUMBA_CPU_NAME="generic",
+        NUMBA_CPU_FEATURES="",
+        NUMBA_CACHE_DIR=str(tmp_path / "kernels"),
+        NPY_DISABLE_CPU_FEATURES=" ".join(extensions),
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="the oldest releases have no wheels for it")
+def test_the_baselines_hold_at_the_lowest_dependency_versions(need, tmp_path):
+    python, lowest = str(tmp_path / "env/bin/python"), ROOT / "constraints/lowest.txt"
+    subprocess.run([sys.executable, "-m", "venv", "env"], check=True)
+    subprocess.run([python, "-m", "pip", "install", "--no-compile", "-r", lowest], check=True)
+    kernels = str(tmp_path / "kernels")
+    assert_all_baselines_pass(python, need, PYTHONPATH=str(ROOT), NUMBA_CACHE_DIR=kernels)

@@ -20,6 +20,7 @@ def test_table_2a_has_30_exact_counts_and_explains_the_rest(cli, need):
     assert "110 != 100 [" in text
     assert "(0.41)" in text  # a time is shown, and not judged
     assert "No cause is known" not in text
+    assert "Warning" not in text
     rows = csv_rows(cli("table", "--published", "--format", "csv").out)
     inexact = [row for row in rows if row["verdict_inner"] != "exact"]
     assert all(row["why_inner"] for row in inexact)
@@ -55,7 +56,7 @@ def test_verdicts(ours, verdict):
 
 def test_the_sep_qn_table_has_eight_matches_and_explains_the_ninth(cli, need):
     need("a9a", "mushrooms", "w8a")
-    cli("run", "sep-qn-table")
+    assert "Warning" not in cli("run", "sep-qn-table").out
     rows = csv_rows(cli("table", "--published", "--format", "csv").out)
     optima = [0.3276244, 0.3235329, 0.3277448, 0.0100633, 0.0134276, 0.0129971]
     optima += [0.0549151, 0.0452487, 0.0554067]  # from exact Newton steps with a conic solver
