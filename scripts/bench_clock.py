@@ -1,0 +1,72 @@
+"""Whether times taken beside busy processes are right or marked. It needs colon-cancer and a9a.
+
+Usage: bench_clock.py
+
+Start it on a quiet machine. It runs one config alone, and then beside five busy processes.
+"""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from common import show, verdict
+
+from proxbench import load_results
+
+BUSY_PROCESSES, TOO_LONG = 5, 1.6
+
+CONFIG = """\
+penalty: {l1: 5e-4}
+tol: [1e-4, 1e-8]
+solvers: [fista, sparsa, cgd, newglmnet, irpn, irpn_ws, sepqn]
+problems:
+  - data: {name: colon-cancer, normalize: rows}
+  - data: {name: wdbc, standardize: true}
+    penalty: {l1: 1e-2}
+  - data: a9a
+    tol: 1e-4
+    solvers: [sparsa, irpn, irpn_ws]
+  - data: a9a
+    threads: 2
+    solvers: [irpn_ws]
+"""
+
+
+@contextmanager
+def busy_processes(count: int) -> Iterator[None]:
+    with ExitStack() as stack:
+        for _ in range(count):
+            process = subprocess.Popen([sys.executable, "-c", "while True: pass"])
+            stack.enter_context(process)
+            stack.callback(process.kill)
+        yield
+
+
+def runs_beside(busy: int, clock: str) -> Any:
+    with TemporaryDirectory() as folder, busy_processes(busy):
+        Path(folder, "clock.yaml").write_text(f"{CONFIG}clock: {clock}\n")
+        command = [sys.executable, "-m", "proxbench", "run", "clock.yaml"]
+        subprocess.run(command, cwd=folder, capture_output=True, check=True)
+        return load_results(Path(folder, "results"))
+
+
+def main() -> None:
+    quiet = {clock: runs_beside(0, clock) for clock in ("wall", "cpu")}
+    marked = quiet["wall"]["disturbed"]
+    rows: list[list[object]] = [["quiet", marked.sum(), "", "", verdict(marked.mean() < 0.1)]]
+    for busy, clock in [(0, "wall"), (BUSY_PROCESSES, "wall"), (BUSY_PROCESSES, "cpu")]:
+        runs = runs_beside(busy, clock)
+        unmarked = (runs["seconds"] / quiet[clock]["seconds"])[runs["disturbed"] == 0]
+        ratios = [unmarked.median(), unmarked.max()]
+        met = verdict(not (unmarked > TOO_LONG).any())
+        rows.append([f"{busy} busy, clock: {clock}", runs["disturbed"].sum(), *ratios, met])
+    header = ["", "marked", "unmarked / quiet, median", "largest", ""]
+    show(f"{len(marked)} runs", header, rows)
+
+
+if __name__ == "__main__":
+    main()
