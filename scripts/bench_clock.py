@@ -21,7 +21,7 @@ BUSY_PROCESSES, TOO_LONG = 5, 1.6
 
 CONFIG = """\
 penalty: {l1: 5e-4}
-tol: [1e-4, 1e-8]
+tol: [1e-4, 1e-6]
 solvers: [fista, sparsa, cgd, newglmnet, irpn, irpn_ws, sepqn]
 problems:
   - data: {name: colon-cancer, normalize: rows}
@@ -29,7 +29,7 @@ problems:
     penalty: {l1: 1e-2}
   - data: a9a
     tol: 1e-4
-    solvers: [sparsa, irpn, irpn_ws]
+    solvers: [sparsa, irpn_ws]
   - data: a9a
     threads: 2
     solvers: [irpn_ws]
@@ -55,16 +55,18 @@ def runs_beside(busy: int, clock: str) -> Any:
 
 
 def main() -> None:
-    quiet = {clock: runs_beside(0, clock) for clock in ("wall", "cpu")}
-    marked = quiet["wall"]["disturbed"]
+    quiet = runs_beside(0, "wall")
+    marked = quiet["disturbed"]
     rows: list[list[object]] = [["quiet", marked.sum(), "", "", verdict(marked.mean() < 0.1)]]
     for busy, clock in [(0, "wall"), (BUSY_PROCESSES, "wall"), (BUSY_PROCESSES, "cpu")]:
         runs = runs_beside(busy, clock)
-        unmarked = (runs["seconds"] / quiet[clock]["seconds"])[runs["disturbed"] == 0]
-        ratios = [unmarked.median(), unmarked.max()]
-        met = verdict(not (unmarked > TOO_LONG).any())
-        rows.append([f"{busy} busy, clock: {clock}", runs["disturbed"].sum(), *ratios, met])
-    header = ["", "marked", "unmarked / quiet, median", "largest", ""]
+        ratios = runs["seconds"] / quiet["seconds"]
+        is_silent = (ratios > TOO_LONG) & (runs["disturbed"] == 0)
+        # The second quiet run shows the machine's own drift. CPU times get a note, and no mark.
+        met = verdict(not is_silent.any()) if busy and clock == "wall" else ""
+        label = f"{busy} busy, clock: {clock}"
+        rows.append([label, runs["disturbed"].sum(), ratios.median(), ratios.max(), met])
+    header = ["", "marked", "time / quiet time, median", "largest", ""]
     show(f"{len(marked)} runs", header, rows)
 
 

@@ -40,6 +40,7 @@ def quiet_machine(request, monkeypatch):
     """Tests run side by side, so their timings count as clean unless they ask for `real_load`."""
     if "real_load" not in request.fixturenames:
         monkeypatch.setattr("proxbench.driver.clock.Clock.was_disturbed", lambda *_: False)
+        monkeypatch.setattr("proxbench.driver.machine.is_crowded", lambda _: False)
 
 
 @pytest.fixture

@@ -21,14 +21,7 @@ from proxbench.options import validated
 from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.arrays import norm, own_vector, sized
 from proxbench.problem.convexity import is_nonconvex
-from proxbench.solvers import (
-    Solver,
-    Step,
-    Trial,
-    check_pairing,
-    check_start,
-    make_solver,
-)
+from proxbench.solvers import Solver, Step, Trial, check_pairing, check_start, make_solver
 from proxbench.tolerance import Stop
 
 __all__ = ["Result", "ScaleWarning", "solve"]

@@ -3,7 +3,10 @@
 A solver's wall time can exceed its CPU time for two reasons. Another program may have had the core,
 which spoils the timing. Or the solver may have waited for its own threads or child processes, which
 is part of its time. A stretch in which the solver ran on one thread and never waited can only have
-lost time in the first way. For any other stretch, the machine is probed for free cores.
+lost time in the first way.
+
+On a crowded machine no timing is clean, not even a short one that falls between two pauses: its
+neighbours share the caches, and often the core's own hardware, and can nearly double it.
 """
 
 import gc
@@ -18,7 +21,7 @@ from proxbench.problem import Problem
 ClockKind = Literal["wall", "cpu"]
 
 DISTURBED_SHARE = 0.1
-"""A timing is disturbed if other programs took, or may have taken, over this share of it."""
+"""A timing is disturbed if other programs had the core for over this share of it."""
 
 
 class Clock(event.Listener):  # type: ignore[misc]
@@ -40,8 +43,7 @@ class Clock(event.Listener):  # type: ignore[misc]
 
         # Parts of the wall time.
         self._preempted = 0.0  # the solver was ready to run, and another program had the core
-        self._shared = 0.0  # stretches in which it waited, or used several threads
-        self._idle = 0.0  # those of them that it mostly spent waiting
+        self._idle = 0.0  # stretches that it mostly spent waiting for something of its own
 
         # Readings from the start of the present block.
         self._collecting = False
@@ -58,12 +60,11 @@ class Clock(event.Listener):  # type: ignore[misc]
     def seconds(self) -> float:
         return self.cpu_seconds if self._kind == "cpu" else self.wall_seconds
 
-    def was_disturbed(self, threads: int) -> bool:
-        """Call this as soon as the timing ends, since it may probe the machine."""
+    def was_disturbed(self, crowded: bool) -> bool:
+        """`crowded` says whether the machine had too few free cores when the timing ended."""
         if self._kind == "cpu":
             return False
-        allowed = DISTURBED_SHARE * self.wall_seconds
-        return self._preempted > allowed or (self._shared > allowed and machine.is_crowded(threads))
+        return crowded or self._preempted > DISTURBED_SHARE * self.wall_seconds
 
     def __enter__(self) -> None:
         self._collecting = gc.isenabled()
@@ -109,9 +110,7 @@ class Clock(event.Listener):  # type: ignore[misc]
         self._own_cpu += cpu
         if not waited and cpu - thread_cpu <= DISTURBED_SHARE * wall:
             self._preempted += max(0.0, wall - thread_cpu)
-            return
-        self._shared += wall
-        if waited and cpu < wall / 2:
+        elif waited and cpu < wall / 2:
             # The cap keeps out the work of children that were not the solver's.
             self._idle += wall
             used = machine.children_seconds() - self._children_cpu_before

@@ -5,15 +5,21 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
+from math import inf
 from time import perf_counter, process_time
 
 import psutil
 
-PROBE_SECONDS = 0.05
+PROBE_SECONDS = 0.025
 """Long enough for a busy machine's scheduler to take the core away several times."""
 
 FREE_SHARE = 0.75
 """A probe that is given this share of the time has found its cores free."""
+
+FRESH_SECONDS = 0.25
+"""A probe's finding is reused for this long, so that short runs do not pay for one each."""
+
+_findings: dict[int, tuple[float, bool]] = {}  # by threads: when, and whether it was crowded
 
 if sys.platform == "win32":
 
@@ -56,7 +62,16 @@ def usable_cores() -> int:
 
 def is_crowded(threads: int) -> bool:
     """Whether that many threads, started now, would have to queue for cores."""
-    threads, block = min(threads, usable_cores()), bytes(2**18)
+    threads = min(threads, usable_cores()) if threads > 1 else 1
+    when, crowded = _findings.get(threads, (-inf, False))
+    if perf_counter() - when > FRESH_SECONDS:
+        crowded = _probe_is_delayed(threads) and _probe_is_delayed(threads)  # once may be chance
+        _findings[threads] = perf_counter(), crowded
+    return crowded
+
+
+def _probe_is_delayed(threads: int) -> bool:
+    block = bytes(2**18)
     started, cpu_before = perf_counter(), process_time()
 
     def spin(_: int) -> None:

@@ -49,6 +49,8 @@ class Result:
     """The CPU time of the median timing, with the solver's threads and child processes."""
     disturbed: bool = False
     """Whether other programs disturbed every timing, so that `seconds` is too long."""
+    crowded: bool = False
+    """Whether the machine had too few free cores. Even CPU time can be longer then."""
     duality_gap: float | None = None
     """An upper bound on `objective` less the optimum. None unless convex and built in."""
     warning: str | None = None

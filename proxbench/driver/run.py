@@ -6,6 +6,7 @@ from math import isfinite
 
 import numpy as np
 
+from proxbench.driver import machine
 from proxbench.driver.clock import Clock
 from proxbench.driver.repeats import Timing
 from proxbench.driver.result import TRACE_COLUMNS, Result, Status
@@ -13,14 +14,7 @@ from proxbench.driver.rules import Rules
 from proxbench.driver.stalling import Progress
 from proxbench.driver.stopping import Measured, StoppingTest
 from proxbench.problem import Point, Problem, Vector
-from proxbench.solvers import (
-    Setup,
-    Solver,
-    Step,
-    Tally,
-    Tick,
-    Trial,
-)
+from proxbench.solvers import Setup, Solver, Step, Tally, Tick, Trial
 
 
 class Run:
@@ -77,7 +71,7 @@ class Run:
         return Timing(self._result(status), self.clock.wall_seconds, self.clock.compiled)
 
     def _result(self, status: Status) -> Result:
-        disturbed = self.clock.was_disturbed(self.rules.threads)
+        crowded = machine.is_crowded(self.rules.threads)
         objective, residual, gap = self.test.measure(self.x, with_gap=True)
         return Result(
             status=status,
@@ -94,7 +88,8 @@ class Run:
             evaluations=self.clock.evaluations,
             tallies=dict(self.tallies),
             cpu_seconds=self.clock.cpu_seconds,
-            disturbed=disturbed,
+            disturbed=self.clock.was_disturbed(crowded),
+            crowded=crowded,
             duality_gap=gap if self.test.gap else None,
         )
 

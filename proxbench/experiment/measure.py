@@ -126,6 +126,7 @@ def _measures(result: Result) -> dict[str, Any]:
         "tallies",
         "cpu_seconds",
         "disturbed",
+        "crowded",
         "warning",
     )
     outer = result.trace["residual"][result.trace["trial"] == 0]

@@ -105,6 +105,8 @@ class Record(Stored):
     cpu_seconds: float | None = None
     disturbed: bool = False
     """Whether other programs disturbed every timing, so that `seconds` is too long."""
+    crowded: bool = False
+    """Whether the machine had too few free cores. Even CPU time can be longer then."""
     setup: dict[str, float] = {}
     objective: float | None = None
     residual: float | None = None

@@ -9,8 +9,8 @@ from proxbench.experiment.store import Outcome
 from proxbench.report.text import significant
 
 DISTURBED = (
-    "other programs had the processor during every timing, so the time is too long. Run the config "
-    "again with --retime on a quiet machine, or set 'clock: cpu'"
+    "other programs were using the processors during every timing, which lengthens it. Run the "
+    "config again with --retime on a quiet machine, or set 'clock: cpu'"
 )
 
 MOST_DIGITS, DIGITS_OF_ONE_TIMING = 3, 2
@@ -29,9 +29,15 @@ def timing_caveat(outcomes: Iterable[Outcome]) -> list[str]:
     versions = {tuple(map(each.versions.get, ("python", "numpy", "numba"))) for each in made}
     if len(versions) > 1:
         causes.append("they come from different versions of Python, numpy or numba")
-    if not causes:
-        return []
-    return [f"Warning: the times are not comparable, since {' and '.join(causes)}."]
+    caveats = [f"Warning: the times are not comparable, since {' and '.join(causes)}."] * bool(
+        causes
+    )
+    if any(record.on_cpu_clock and record.crowded for record in timed):
+        caveats.append(
+            "These CPU times are from a crowded machine. Compare them with one another, and not "
+            "with a quiet machine's: a busy neighbour can slow a core that it shares."
+        )
+    return caveats
 
 
 def any_disturbed(outcomes: Iterable[Outcome]) -> bool:

@@ -98,6 +98,13 @@ def test_a_solvers_own_waiting_is_a_disturbance_only_on_a_crowded_machine(
     assert (result.seconds, result.cpu_seconds, result.disturbed) == (1, cpu, crowded)
 
 
+def test_on_a_crowded_machine_even_a_timing_with_no_pause_is_disturbed(simulated):
+    simulated.crowded = True
+    assert simulated.run(CLEAN).disturbed
+    on_cpu = simulated.run(CLEAN, clock="cpu")
+    assert (on_cpu.disturbed, on_cpu.crowded) == (False, True)
+
+
 def test_the_cpu_clock_keeps_the_times_the_trace_and_the_limit_clear_of_pauses(simulated):
     result = simulated.run(DISTURBED, clock="cpu", max_seconds=0.5)
     assert (result.status, result.timings, result.disturbed) == ("stalled", (0.25,), False)
@@ -146,7 +153,8 @@ def test_a_real_childs_cpu_time_is_the_solvers():
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 @pytest.mark.parametrize("work", [lambda: spin(0.05), run_a_child], ids=["alone", "child"])
-def test_real_busy_processes_on_the_same_core_are_noticed(real_load, work):
+def test_real_busy_processes_on_the_same_core_are_noticed(real_load, monkeypatch, work):
+    monkeypatch.setattr(machine, "_findings", {})
     machine.usable_cores()  # it is remembered, so it must not be first asked on one core
     with ExitStack() as stack:
         cores = os.sched_getaffinity(0)

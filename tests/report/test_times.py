@@ -86,6 +86,8 @@ def test_the_cpu_clock_is_named_and_needs_no_machine_of_its_own(cli):
     assert "Warning" not in cli("table").out
     for row in csv_rows(cli("table", "--format", "csv").out):
         assert (row["seconds"], row["sharing"]) == (row["cpu_seconds"], "2")
+    edit_record("irpn", crowded=True)
+    assert "These CPU times are from a crowded machine" in cli("table").out
     figure = cli("plot", "--format", "svg").out.splitlines()[0]
     assert "CPU time (s)" in Path(figure).read_text()
 
