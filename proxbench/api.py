@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 from proxbench.data.catalog import CATALOG
 from proxbench.data.dataset import Dataset
 from proxbench.data.source import Source
-from proxbench.experiment.store import open_results
 from proxbench.files import expanded
 from proxbench.options import validated
 from proxbench.report.rows import rows_of
+from proxbench.store.folder import open_results
 
 if TYPE_CHECKING:
     from pandas import DataFrame

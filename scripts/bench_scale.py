@@ -10,8 +10,8 @@ from time import perf_counter
 from common import seconds, show, verdict
 
 from proxbench import load_results
-from proxbench.experiment.store import Store, open_experiment, open_results
 from proxbench.report.output import formatted
+from proxbench.store.folder import Store, open_experiment, open_results
 
 GRID = """\
 data: {generator: {dct_signal: {n: 16384, db: 60}}}

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from proxbench.experiment.records import Record
-from proxbench.experiment.store import Store
+from proxbench.store.folder import Store
+from proxbench.store.records import Record
 from tests.support import TINY, csv_rows, plugin, spawn, start, wait_until, write
 
 RUNS = Path("results/e/runs")

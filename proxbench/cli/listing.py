@@ -15,9 +15,9 @@ def list_all() -> None:
     """List the solvers with their options, and the shipped configs."""
     from proxbench.experiment.document import read_document
     from proxbench.experiment.extends import shipped_configs
-    from proxbench.experiment.naming import short
     from proxbench.solvers import SOLVERS
     from proxbench.solvers.plugins import registered
+    from proxbench.store.naming import short
 
     print("Solvers, with their options and defaults")
     for name, kind in SOLVERS.items():

@@ -12,9 +12,9 @@ from proxbench.errors import InputError
 from proxbench.files import expanded
 
 if TYPE_CHECKING:
-    from proxbench.experiment.allowance import Allowance
-    from proxbench.experiment.records import Record
-    from proxbench.experiment.store import Experiment
+    from proxbench.store.allowance import Allowance
+    from proxbench.store.folder import Experiment
+    from proxbench.store.records import Record
 
 Folder = Annotated[
     Path, typer.Argument(metavar="[DIR]", help="A results folder, or one experiment's folder.")
@@ -59,9 +59,9 @@ def table(
     ] = "",
 ) -> None:
     """Print the tables of stored results."""
-    from proxbench.experiment.store import open_results
-    from proxbench.experiment.views import parse_table
     from proxbench.report.output import formatted
+    from proxbench.store.folder import open_results
+    from proxbench.store.views import parse_table
 
     folder, names = expanded(folder), parse_table(columns.replace(",", " ").split())
     print(formatted(open_results(folder), folder, form, published, terminal_width(), names))
@@ -87,9 +87,9 @@ def plot(
     ] = None,
 ) -> None:
     """Draw the figures of stored results, and print their paths."""
-    from proxbench.experiment.store import open_results
-    from proxbench.experiment.views import parse_axes
     from proxbench.report.plots import charts_of, draw, profile_charts
+    from proxbench.store.folder import open_results
+    from proxbench.store.views import parse_axes
 
     folder, out = expanded(folder), out and expanded(out)
     experiments, wanted = open_results(folder), []
@@ -129,9 +129,9 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML file of stored results, which works offline, and print its path."""
-    from proxbench.experiment.store import open_results
     from proxbench.files import write_whole
     from proxbench.report.html import as_html
+    from proxbench.store.folder import open_results
 
     path = expanded(out or folder / "report.html")
     write_whole(path, as_html(open_results(expanded(folder))).encode(errors="replace"))
@@ -154,8 +154,8 @@ def check(
     ] = False,
 ) -> None:
     """Compare statuses, counts and objectives with the baselines."""
-    from proxbench.experiment.store import NoResultsError, open_results
     from proxbench.report import check as checking
+    from proxbench.store.folder import NoResultsError, open_results
 
     against = against and expanded(against)
     try:

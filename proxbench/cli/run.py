@@ -76,8 +76,8 @@ def _executor(jobs: int, scheduler: str | None) -> AbstractContextManager["Execu
 
 def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
     """Run an experiment, print its table, and return how many of its runs failed."""
-    from proxbench.experiment.store import open_experiment
     from proxbench.report.output import formatted
+    from proxbench.store.folder import open_experiment
 
     try:
         failures = sum(record.failed for record in runner.run(executor))
@@ -116,7 +116,7 @@ def _chosen_solvers(plans: list["Plan"], names: list[str]) -> set[str]:
 
 def _list_runs(plan: "Plan", out: Path, solvers: set[str], redo: "Redo") -> None:
     from proxbench.experiment.runner import jobs_of
-    from proxbench.experiment.store import Store
+    from proxbench.store.folder import Store
 
     runs, store = [run for run in plan.runs if run.solver.name in solvers], Store(out / plan.name)
     local = {p for p in {run.problem for run in runs} if p.data.is_local(p.folder)}

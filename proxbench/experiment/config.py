@@ -17,12 +17,9 @@ from proxbench.experiment.document import Section, line_of
 from proxbench.experiment.entrants import entrants
 from proxbench.experiment.extends import read_config
 from proxbench.experiment.grid import each, grid_size
-from proxbench.experiment.naming import told_apart
 from proxbench.experiment.penalty_spec import PenaltySpec
 from proxbench.experiment.plan import Limits, Plan, Run, Timing
 from proxbench.experiment.specs import LOSSES, STARTS, ProblemSpec
-from proxbench.experiment.store import check_name
-from proxbench.experiment.views import parse_plots, parse_table
 from proxbench.options import (
     Count,
     OptionError,
@@ -32,6 +29,9 @@ from proxbench.options import (
     chosen,
     validated,
 )
+from proxbench.store.folder import check_name
+from proxbench.store.naming import told_apart
+from proxbench.store.views import parse_plots, parse_table
 
 MAX_RUNS = 100_000
 

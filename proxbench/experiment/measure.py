@@ -16,9 +16,9 @@ from proxbench.driver import Result, ScaleWarning, solve
 from proxbench.experiment.order import observed_order
 from proxbench.experiment.plan import Run
 from proxbench.experiment.provenance import provenance
-from proxbench.experiment.records import Cell, Record
-from proxbench.experiment.store import Arrays
 from proxbench.problem import Problem, Vector
+from proxbench.store.folder import Arrays
+from proxbench.store.records import Cell, Record
 
 EARLY_ITERATE = 5
 

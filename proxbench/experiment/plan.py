@@ -10,8 +10,11 @@ from pydantic import Field
 
 from proxbench.driver.clock import ClockKind
 from proxbench.experiment.entrants import Entrant
-from proxbench.experiment.naming import solver_label
-from proxbench.experiment.records import (
+from proxbench.experiment.specs import ProblemSpec, Start
+from proxbench.options import Count, Options, Positive
+from proxbench.solvers import Solver
+from proxbench.store.naming import solver_label
+from proxbench.store.records import (
     Axes,
     Cell,
     Location,
@@ -20,9 +23,6 @@ from proxbench.experiment.records import (
     SourceFile,
     numerical_source,
 )
-from proxbench.experiment.specs import ProblemSpec, Start
-from proxbench.options import Count, Options, Positive
-from proxbench.solvers import Solver
 from proxbench.tolerance import Stop
 
 

@@ -7,7 +7,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.table import Column
 
 from proxbench.console import console, log, say
-from proxbench.experiment.records import Cell, Record
+from proxbench.store.records import Cell, Record
 
 REDRAW_EVERY = 0.2  # seconds
 

@@ -9,8 +9,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from proxbench.experiment.records import Provenance, numerical_source
 from proxbench.files import PACKAGE
+from proxbench.store.records import Provenance, numerical_source
 
 
 @cache

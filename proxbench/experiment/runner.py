@@ -11,11 +11,11 @@ from proxbench.errors import InputError
 from proxbench.experiment.measure import Job
 from proxbench.experiment.plan import Plan, Run
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.records import Record
 from proxbench.experiment.specs import ProblemSpec, Zeros
-from proxbench.experiment.store import Store
 from proxbench.experiment.workers import BENCH, Executor, serially
 from proxbench.solvers import check_pairing, check_start
+from proxbench.store.folder import Store
+from proxbench.store.records import Record
 
 
 def jobs_of(runs: Iterable[Run]) -> list[Job]:

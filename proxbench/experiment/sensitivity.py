@@ -15,14 +15,14 @@ from scipy import sparse
 from proxbench.console import log, say
 from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
-from proxbench.experiment.allowance import COUNTS, Allowance
 from proxbench.experiment.config import load_plan
 from proxbench.experiment.measure import Job, Workbench, measured
-from proxbench.experiment.records import Record
 from proxbench.experiment.runner import jobs_of
-from proxbench.experiment.store import Experiment
 from proxbench.problem import Operator, Vector
 from proxbench.problem.arrays import EPSILON
+from proxbench.store.allowance import COUNTS, Allowance
+from proxbench.store.folder import Experiment
+from proxbench.store.records import Record
 
 PERTURBATION = 64 * EPSILON
 """The largest relative change in an entry. Like a long sum's error, it is many roundings."""

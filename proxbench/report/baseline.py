@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from proxbench.experiment.allowance import Allowance
-from proxbench.experiment.records import Placed, Status, Stored
-from proxbench.experiment.store import MANIFEST, REFERENCE, Experiment, open_experiment
 from proxbench.files import shipped
+from proxbench.store.allowance import Allowance
+from proxbench.store.folder import MANIFEST, REFERENCE, Experiment, open_experiment
+from proxbench.store.records import Placed, Status, Stored
 
 LOCAL = Path("results") / REFERENCE
 

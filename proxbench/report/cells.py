@@ -4,13 +4,13 @@ from collections import Counter
 from math import hypot
 from statistics import fmean, stdev
 
-from proxbench.experiment.records import Record
-from proxbench.experiment.store import Outcome
 from proxbench.report import papers, times
 from proxbench.report.measures import MEASURES, measure_of, value_of
 from proxbench.report.published import Paper, Verdict, tally
 from proxbench.report.series import Series, grouped
 from proxbench.report.text import Joined, Math, joined, significant
+from proxbench.store.folder import Outcome
+from proxbench.store.records import Record
 
 _SIGNS = {"exact": Math("=", "="), "close": Math("~", r"\approx"), "differs": Math("!=", r"\neq")}
 _PLUS_MINUS = Math("+-", r"\pm")

@@ -7,12 +7,12 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from proxbench.errors import InputError
-from proxbench.experiment.allowance import COUNTS, Allowance
-from proxbench.experiment.naming import short
-from proxbench.experiment.records import Record, numerical_source
-from proxbench.experiment.store import Experiment
 from proxbench.files import sha256, write_whole
 from proxbench.report.baseline import LOCAL, Baseline, Expected, baseline_folders, find_baseline
+from proxbench.store.allowance import COUNTS, Allowance
+from proxbench.store.folder import Experiment
+from proxbench.store.naming import short
+from proxbench.store.records import Record, numerical_source
 
 Sensitivity = Callable[[Experiment, list[Record]], dict[str, Allowance]]
 """Finds the allowances of some runs, by key. It runs solvers, so the caller supplies it."""

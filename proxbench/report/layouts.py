@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from proxbench.experiment.store import Experiment, Outcome
 from proxbench.report.cells import Cells
 from proxbench.report.measures import heading_of
 from proxbench.report.published import Verdict
@@ -13,6 +12,7 @@ from proxbench.report.table import Table
 from proxbench.report.text import Joined, joined, scientific, significant
 from proxbench.report.times import timing_caveat
 from proxbench.report.verdicts import disagreements
+from proxbench.store.folder import Experiment, Outcome
 
 
 def tables_of(

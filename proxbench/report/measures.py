@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from proxbench.experiment.records import Record
-from proxbench.experiment.store import Outcome
 from proxbench.report.text import scientific, significant
 from proxbench.report.times import time_word
+from proxbench.store.folder import Outcome
+from proxbench.store.records import Record
 
 
 class Measure(NamedTuple):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from proxbench.experiment.store import Experiment
 from proxbench.report.layouts import tables_of
 from proxbench.report.published import Verdict, tally
 from proxbench.report.rows import as_csv, as_json, rows_of
 from proxbench.report.table import as_latex, as_markdown, as_text
+from proxbench.store.folder import Experiment
 
 
 def formatted(

@@ -7,8 +7,8 @@ from functools import cached_property
 from statistics import fmean
 from typing import ClassVar, Literal, NamedTuple
 
-from proxbench.experiment.store import Outcome
 from proxbench.files import shipped
+from proxbench.store.folder import Outcome
 
 Row = dict[str, str]
 Verdict = Literal["exact", "close", "differs"]

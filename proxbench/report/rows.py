@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from proxbench.console import log
-from proxbench.experiment.store import Experiment
 from proxbench.report import papers
 from proxbench.report.measures import in_percent
 from proxbench.report.series import grouped
 from proxbench.report.times import DISTURBED, timing_caveat
 from proxbench.report.verdicts import disagreements
+from proxbench.store.folder import Experiment
 
 Row = dict[str, Any]
 

@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from proxbench.experiment.store import Experiment
 from proxbench.report.papers import PAPERS
 from proxbench.report.series import grouped
+from proxbench.store.folder import Experiment
 
 STANDINGS = ("exact", "close", "differs", "not run")
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
-from proxbench.experiment.naming import short, solver_label, varying
-from proxbench.experiment.store import Outcome
 from proxbench.report.text import Joined, Math
+from proxbench.store.folder import Outcome
+from proxbench.store.naming import short, solver_label, varying
 
 Key = TypeVar("Key")
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from math import floor, log10
 from statistics import fmean, stdev
 
-from proxbench.experiment.records import Record
-from proxbench.experiment.store import Outcome
 from proxbench.report.text import significant
+from proxbench.store.folder import Outcome
+from proxbench.store.records import Record
 
 DISTURBED = (
     "other programs were using the processors during every timing, which lengthens it. Run the "

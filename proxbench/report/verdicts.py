@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from proxbench.experiment.store import Outcome
 from proxbench.report.series import grouped
 from proxbench.report.text import significant
+from proxbench.store.folder import Outcome
 from proxbench.tolerance import explained_excess
 
 NEGLIGIBLE = 1e-13

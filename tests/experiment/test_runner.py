@@ -65,7 +65,7 @@ def test_changed_data_options_or_source_are_rerun(cli, ran, monkeypatch):
     assert "1 to run" in cli("run", "in/e.yaml").err
     write("in/d.txt", DATA.replace("0.5", "0.6"))
     assert "3 to run" in cli("run", "in/e.yaml").err
-    monkeypatch.setattr("proxbench.experiment.records.source_hash", lambda *_: "edited")
+    monkeypatch.setattr("proxbench.store.records.source_hash", lambda *_: "edited")
     assert "3 to run" in cli("run", "in/e.yaml").err
     assert len(rows(cli)) == 3
 

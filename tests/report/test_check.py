@@ -71,7 +71,7 @@ def test_against_another_results_folder(cli, baseline):
 
 
 def test_results_of_other_code_neither_pass_nor_become_a_baseline(cli, baseline, monkeypatch):
-    monkeypatch.setattr("proxbench.experiment.records.source_hash", lambda *_: "edited")
+    monkeypatch.setattr("proxbench.store.records.source_hash", lambda *_: "edited")
     assert "run the config again" in cli("check", status=1).out
     assert "run the config again" in cli("check", "--update", status=2).err
 

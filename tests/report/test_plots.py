@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from proxbench.experiment.records import Axes
-from proxbench.experiment.store import open_experiment
 from proxbench.report.plots import charts_of
 from proxbench.report.plots.profiles import profile_charts, ratios_to_best
 from proxbench.report.plots.styles import line_style
 from proxbench.solvers import SOLVERS
+from proxbench.store.folder import open_experiment
+from proxbench.store.records import Axes
 from tests.support import TINY, csv_rows, write
 
 

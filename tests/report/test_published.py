@@ -4,9 +4,9 @@ import pytest
 
 from proxbench.experiment.config import load_plan
 from proxbench.experiment.extends import find_config
-from proxbench.experiment.store import Outcome
 from proxbench.report.papers import IpnPaper, SepQnPaper
 from proxbench.report.papers.irpn import IrpnPaper
+from proxbench.store.folder import Outcome
 from tests.support import csv_rows, write
 
 COLON = "data: {name: colon-cancer, normalize: rows}\npenalty: {l1: 5e-4}\ntol: 1e-8\n"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from proxbench.experiment.measure import Job, Workbench
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.records import Record
-from proxbench.experiment.store import Arrays
+from proxbench.store.folder import Arrays
+from proxbench.store.records import Record
 
 
 class Finished(NamedTuple):

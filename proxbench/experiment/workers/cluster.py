@@ -20,10 +20,10 @@ from proxbench.data.catalog import File
 from proxbench.errors import InputError
 from proxbench.experiment.measure import Job, failure
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.records import Record
-from proxbench.experiment.store import Arrays
 from proxbench.experiment.workers import BENCH, Executor, Finished
 from proxbench.files import cache_folder, sha256
+from proxbench.store.folder import Arrays
+from proxbench.store.records import Record
 
 CONNECT_SECONDS = 10
 CHUNK_BYTES = 2**25

@@ -14,9 +14,9 @@ from joblib.externals.loky.process_executor import TerminatedWorkerError
 from proxbench.console import log
 from proxbench.experiment.measure import Job, failure
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.records import Record
-from proxbench.experiment.store import Arrays
 from proxbench.experiment.workers import BENCH, Finished, serially
+from proxbench.store.folder import Arrays
+from proxbench.store.records import Record
 
 
 def on_workers(count: int, jobs: list[Job], progress: RunProgress) -> Iterator[Finished]:

@@ -1,10 +1,10 @@
 """The papers whose tables are known, one file to a paper."""
 
-from proxbench.experiment.store import Outcome
 from proxbench.report.papers.ipn import IpnPaper
 from proxbench.report.papers.irpn import IrpnPaper
 from proxbench.report.papers.sepqn import SepQnPaper
 from proxbench.report.published import Comparison, Paper
+from proxbench.store.folder import Outcome
 
 PAPERS: list[Paper] = [IrpnPaper(), IpnPaper(), SepQnPaper()]
 

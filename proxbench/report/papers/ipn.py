@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from proxbench.experiment.store import Outcome
 from proxbench.report.published import Paper, Row, Verdict
+from proxbench.store.folder import Outcome
 
 _WEIGHT = {"of_max": 0.1}
 

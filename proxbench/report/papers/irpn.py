@@ -1,7 +1,7 @@
 """Tables 2 to 4 of Yue, Zhou and So."""
 
-from proxbench.experiment.store import Outcome
 from proxbench.report.published import Paper, Row, Verdict
+from proxbench.store.folder import Outcome
 
 _DATA = [{"name": "colon-cancer", "normalize": "rows"}, {"name": "rcv1"}, {"name": "news20"}]
 _STARTS = {"zeros": "zeros", "gaussian(10)": "gaussian"}

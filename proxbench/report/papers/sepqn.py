@@ -2,8 +2,8 @@
 
 from functools import cached_property
 
-from proxbench.experiment.store import Outcome
 from proxbench.report.published import Paper, Row, Verdict
+from proxbench.store.folder import Outcome
 
 _TRAINING_ROWS = {"mushrooms": 4_062, "real-sim": 57_848, "epsilon": 300_000}
 _NAMES = {"test_error_percent": "test_error", "zero_percent": "zero_share"}

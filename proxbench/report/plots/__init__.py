@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from proxbench.experiment.records import Axes
-from proxbench.experiment.store import Experiment
-from proxbench.experiment.views import COUNTS
 from proxbench.files import written_whole
 from proxbench.report.plots.chart import Chart, paper_style
 from proxbench.report.plots.curves import curve_charts
 from proxbench.report.plots.profiles import profile_charts
 from proxbench.report.plots.sweeps import sweep_charts
+from proxbench.store.folder import Experiment
+from proxbench.store.records import Axes
+from proxbench.store.views import COUNTS
 
 __all__ = ["charts_of", "draw", "profile_charts"]
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from proxbench.experiment.records import Axes
-from proxbench.experiment.store import Arrays, Experiment, Outcome
 from proxbench.report.measures import heading_of
 from proxbench.report.plots.chart import Chart, Line, Values
 from proxbench.report.plots.styles import Styles
 from proxbench.report.series import grouped, series_of
 from proxbench.report.text import Joined, Math, joined
+from proxbench.store.folder import Arrays, Experiment, Outcome
+from proxbench.store.records import Axes
 
 LOG_X_ABOVE = 10
 """A cost is on a log axis once the slowest solver takes this many times as much as the fastest."""

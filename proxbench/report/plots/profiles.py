@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from proxbench.experiment.store import Experiment, Outcome
 from proxbench.report.plots.chart import Chart, Line, Values
 from proxbench.report.plots.styles import Styles
 from proxbench.report.series import grouped, series_of
 from proxbench.report.text import joined
 from proxbench.report.times import any_disturbed, time_word
+from proxbench.store.folder import Experiment, Outcome
 
 Entrant = tuple[str, str]  # a solver's name and its heading
 

@@ -6,16 +6,16 @@ from statistics import fmean, stdev
 
 import numpy as np
 
-from proxbench.experiment.naming import flattened
-from proxbench.experiment.records import Axes
-from proxbench.experiment.store import Experiment, Outcome
-from proxbench.experiment.views import numbers_in, setting_named
 from proxbench.report.measures import heading_of, value_of
 from proxbench.report.plots.chart import Chart, Line
 from proxbench.report.plots.styles import Styles
 from proxbench.report.series import grouped, series_of, symbol
 from proxbench.report.text import joined
 from proxbench.report.times import any_disturbed
+from proxbench.store.folder import Experiment, Outcome
+from proxbench.store.naming import flattened
+from proxbench.store.records import Axes
+from proxbench.store.views import numbers_in, setting_named
 
 _AXIS_NAMES = {"head": "samples", "columns": "features", "count": "groups", "size": "group size"}
 

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from proxbench.console import log, say
 from proxbench.errors import InputError
-from proxbench.experiment.records import Cell, DamagedError, Manifest, Record
 from proxbench.files import write_whole
 from proxbench.options import OptionError
+from proxbench.store.records import Cell, DamagedError, Manifest, Record
 
 Arrays = Mapping[str, NDArray[Any]]
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from proxbench.errors import unknown
-from proxbench.experiment.naming import flattened
-from proxbench.experiment.records import Axes
 from proxbench.options import OptionError, Options, Place, validated
+from proxbench.store.naming import flattened
+from proxbench.store.records import Axes
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
 MEASURES = (

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field
 
-from proxbench.experiment.records import Plain, Record, Status
+from proxbench.store.records import Plain, Record, Status
 
 COUNTS = ("outer", "inner", "ops", "evaluations")
 

@@ -1,0 +1,1 @@
+"""Records on disk, and their formats. Nothing here knows a solver."""
