@@ -26,12 +26,12 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
+from proxbench.config.extends import shipped_configs
+from proxbench.config.loading import load_plan
 from proxbench.data import blocks
 from proxbench.data.libsvm import parse_libsvm
 from proxbench.data.lines import parse_line
 from proxbench.errors import InputError
-from proxbench.experiment.config import load_plan
-from proxbench.experiment.extends import shipped_configs
 
 SLOW_SECONDS = 20
 

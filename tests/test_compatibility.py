@@ -14,10 +14,10 @@ import typer
 
 import proxbench
 from proxbench.cli import app
+from proxbench.config import loading, penalty_spec, plan, specs
+from proxbench.config.extends import shipped_configs
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
-from proxbench.experiment import config, penalty_spec, plan, specs
-from proxbench.experiment.extends import shipped_configs
 from proxbench.solvers import SOLVERS
 from tests.support import ROOT, csv_rows, write
 
@@ -67,7 +67,7 @@ def parameters(name, function):
 def interface():
     yield from commands(typer.main.get_command(app), "proxbench")
     yield from (f"config {name}" for name in shipped_configs())
-    yield from (f"key {key}" for key in config._TOP_KEYS)
+    yield from (f"key {key}" for key in loading._TOP_KEYS)
     sections = (
         Source,
         plan.Limits,

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from proxbench.experiment.config import load_plan
-from proxbench.experiment.extends import find_config
+from proxbench.config.extends import find_config
+from proxbench.config.loading import load_plan
 from proxbench.solvers import SOLVERS
 from proxbench.solvers.inner.conjugate_gradient import conjugate_gradient
 from tests.support import OUR_SOLVERS, ROOT, spawn, write

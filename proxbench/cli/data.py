@@ -77,6 +77,6 @@ def info(name: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")]) -> None:
 
 def init(file: Annotated[Path, typer.Argument(help="LIBSVM text, or a DCT instance.")]) -> None:
     """Print a starter config for your data file."""
-    from proxbench.experiment.starter import starter_config
+    from proxbench.config.starter import starter_config
 
     print(starter_config(expanded(file)), end="")

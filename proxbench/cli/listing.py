@@ -13,8 +13,8 @@ def _entry(name: str, text: str, indent: int) -> None:
 
 def list_all() -> None:
     """List the solvers with their options, and the shipped configs."""
-    from proxbench.experiment.document import read_document
-    from proxbench.experiment.extends import shipped_configs
+    from proxbench.config.document import read_document
+    from proxbench.config.extends import shipped_configs
     from proxbench.solvers import SOLVERS
     from proxbench.solvers.plugins import registered
     from proxbench.store.naming import short

@@ -14,7 +14,7 @@ from proxbench.errors import InputError, unknown
 from proxbench.files import expanded
 
 if TYPE_CHECKING:
-    from proxbench.experiment.plan import Plan
+    from proxbench.config.plan import Plan
     from proxbench.experiment.runner import Redo, Runner
     from proxbench.experiment.workers import Executor
 
@@ -93,8 +93,8 @@ def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
 
 
 def _plans(configs: list[str]) -> list["Plan"]:
-    from proxbench.experiment.config import load_plan
-    from proxbench.experiment.extends import find_config
+    from proxbench.config.extends import find_config
+    from proxbench.config.loading import load_plan
 
     plans: dict[str, Plan] = {}
     for path in {path.resolve(): path for path in map(find_config, configs)}.values():

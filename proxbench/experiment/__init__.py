@@ -1,1 +1,1 @@
-"""From a config to planned runs, their execution, and stored records."""
+"""From a plan, through workers, to stored records."""

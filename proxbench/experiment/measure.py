@@ -11,10 +11,10 @@ from warnings import catch_warnings
 
 import numpy as np
 
+from proxbench.config.plan import Run
 from proxbench.data.dataset import Dataset
 from proxbench.driver import Result, ScaleWarning, solve
 from proxbench.experiment.order import observed_order
-from proxbench.experiment.plan import Run
 from proxbench.experiment.provenance import provenance
 from proxbench.problem import Problem, Vector
 from proxbench.store.folder import Arrays

@@ -5,13 +5,13 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from proxbench.config.plan import Plan, Run
+from proxbench.config.specs import ProblemSpec, Zeros
 from proxbench.console import say
 from proxbench.driver.stopping import StoppingTest
 from proxbench.errors import InputError
 from proxbench.experiment.measure import Job
-from proxbench.experiment.plan import Plan, Run
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.specs import ProblemSpec, Zeros
 from proxbench.experiment.workers import BENCH, Executor, serially
 from proxbench.solvers import check_pairing, check_start
 from proxbench.store.folder import Store

@@ -12,10 +12,10 @@ from time import monotonic
 import numpy as np
 from scipy import sparse
 
+from proxbench.config.loading import load_plan
 from proxbench.console import log, say
 from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
-from proxbench.experiment.config import load_plan
 from proxbench.experiment.measure import Job, Workbench, measured
 from proxbench.experiment.runner import jobs_of
 from proxbench.problem import Operator, Vector

@@ -29,7 +29,7 @@ def numerical_source() -> str:
     modules = [
         "jit.py",
         "tolerance.py",
-        "experiment/*spec*.py",
+        "config/*spec*.py",
         "experiment/measure.py",
         "experiment/order.py",
     ]

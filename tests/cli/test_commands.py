@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from proxbench.config.extends import shipped_configs
 from proxbench.data.catalog import CATALOG
-from proxbench.experiment.extends import shipped_configs
 from proxbench.solvers import SOLVERS
 from tests.support import TINY, write
 

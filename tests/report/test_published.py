@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from proxbench.experiment.config import load_plan
-from proxbench.experiment.extends import find_config
+from proxbench.config.extends import find_config
+from proxbench.config.loading import load_plan
 from proxbench.report.papers import IpnPaper, SepQnPaper
 from proxbench.report.papers.irpn import IrpnPaper
 from proxbench.store.folder import Outcome

@@ -3,8 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from proxbench.experiment.config import load_plan
-from proxbench.experiment.extends import shipped_configs
+from proxbench.config.extends import shipped_configs
+from proxbench.config.loading import load_plan
 from tests.support import TINY, write
 
 BASE = "data: {name: wdbc}\nsolvers: [fista]\n"

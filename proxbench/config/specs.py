@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.data.dataset import Dataset
 from proxbench.data.source import Source
-from proxbench.experiment.penalty_spec import PenaltySpec
 from proxbench.options import Choice, Positive
 from proxbench.problem import Logistic, Loss, Problem, Squared, StudentT, Vector
 

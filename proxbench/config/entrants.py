@@ -6,8 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from proxbench.config.grid import each
 from proxbench.errors import InputError
-from proxbench.experiment.grid import each
 from proxbench.options import OptionError, Place, name_and_options, validated
 from proxbench.solvers import SOLVERS, Solver, plain_name, solver_class
 from proxbench.solvers.plugins import Plugin, package_fingerprint, package_sources, read_plugin

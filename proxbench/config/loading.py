@@ -10,16 +10,16 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from proxbench.config.document import Section, line_of
+from proxbench.config.entrants import entrants
+from proxbench.config.extends import read_config
+from proxbench.config.grid import each, grid_size
+from proxbench.config.penalty_spec import PenaltySpec
+from proxbench.config.plan import Limits, Plan, Run, Timing
+from proxbench.config.specs import LOSSES, STARTS, ProblemSpec
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
 from proxbench.errors import InputError, unknown
-from proxbench.experiment.document import Section, line_of
-from proxbench.experiment.entrants import entrants
-from proxbench.experiment.extends import read_config
-from proxbench.experiment.grid import each, grid_size
-from proxbench.experiment.penalty_spec import PenaltySpec
-from proxbench.experiment.plan import Limits, Plan, Run, Timing
-from proxbench.experiment.specs import LOSSES, STARTS, ProblemSpec
 from proxbench.options import (
     Count,
     OptionError,

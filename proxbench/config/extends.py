@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from proxbench.config.document import Items, Section, read_document
 from proxbench.errors import InputError, unknown
-from proxbench.experiment.document import Items, Section, read_document
 from proxbench.files import expanded, shipped
 
 MAX_CHAIN = 10

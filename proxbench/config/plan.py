@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from proxbench.config.entrants import Entrant
+from proxbench.config.specs import ProblemSpec, Start
 from proxbench.driver.clock import ClockKind
-from proxbench.experiment.entrants import Entrant
-from proxbench.experiment.specs import ProblemSpec, Start
 from proxbench.options import Count, Options, Positive
 from proxbench.solvers import Solver
 from proxbench.store.naming import solver_label

@@ -5,7 +5,7 @@ from itertools import product
 from math import prod
 from typing import Any
 
-from proxbench.experiment.document import Section
+from proxbench.config.document import Section
 from proxbench.options import OptionError, Place
 
 _LIST_KEYS = {"positive", "groups", "depends"}
