@@ -11,6 +11,7 @@ from proxbench.console import log
 from proxbench.data.source import Source
 from proxbench.errors import InputError
 from proxbench.problem import Logistic, Loss, Operator, Problem, Squared, StudentT, Vector
+from proxbench.solvers import FIRST_CHOICES
 
 MOST_CLASSES = 20
 """Whole-numbered labels with more values than this are taken for a regression's targets."""
@@ -70,10 +71,10 @@ def starter_config(path: Path) -> str:
         log.warning(f"{path}: {reading.assumption}")
     largest = float(np.abs(Problem(data.matrix, reading.loss).gradient(np.zeros(columns))).max())
     lines = reading.data_lines + _TRANSFORMS.format(head=max(1, 4 * rows // 5))
-    start, share, solvers = "zeros", 0.05, ["irpn_ws", "irpn", "sparsa", "fista"]
-    stopping = _ON_THE_GAP
+    start, share, stopping = "zeros", 0.05, _ON_THE_GAP
+    solvers = FIRST_CHOICES["convex" if reading.loss.convex else "nonconvex"]
     if is_dct:  # its loss is not convex, so it has no duality gap
-        lines, start, share, solvers = "", "adjoint", 0.1, ["irpnm", "fista"]
+        lines, start, share = "", "adjoint", 0.1
         tol = 10 ** np.floor(np.log10(largest)) * 1e-5 if 1e-200 < largest < np.inf else 1e-6
         stopping = _ON_THE_RESIDUAL.format(tol=tol)
     return _TEXT.format(

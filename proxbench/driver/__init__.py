@@ -21,7 +21,15 @@ from proxbench.options import validated
 from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.arrays import norm, own_vector, sized
 from proxbench.problem.convexity import is_nonconvex
-from proxbench.solvers import Solver, Step, Trial, check_pairing, check_start, make_solver
+from proxbench.solvers import (
+    DEFAULT_SOLVER,
+    Solver,
+    Step,
+    Trial,
+    check_pairing,
+    check_start,
+    make_solver,
+)
 from proxbench.tolerance import Stop
 
 __all__ = ["Result", "ScaleWarning", "solve"]
@@ -29,7 +37,7 @@ __all__ = ["Result", "ScaleWarning", "solve"]
 
 def solve(
     problem: Problem,
-    solver: Solver | str = "irpn",
+    solver: Solver | str = DEFAULT_SOLVER,
     *,
     tol: float = 1e-6,
     x0: Any = None,

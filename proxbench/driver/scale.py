@@ -13,8 +13,8 @@ import numpy as np
 from proxbench.problem import Matrix, Point, Problem, Vector
 from proxbench.problem.duality import DualityGap
 from proxbench.solvers.inner import CoordinateDescent, InnerSolver, ProximalGradient
-from proxbench.solvers.linesearch import backtrack
-from proxbench.solvers.model import Model
+from proxbench.solvers.parts.linesearch import backtrack
+from proxbench.solvers.parts.model import Model
 from proxbench.tolerance import explained_excess
 
 NEWTON_STEPS, MOST_SWEEPS, ENTRIES_PER_STEP = 4, 100, 5e6

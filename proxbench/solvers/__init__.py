@@ -6,7 +6,6 @@ from proxbench.errors import InputError, unknown
 from proxbench.options import validated
 from proxbench.problem import Problem
 from proxbench.solvers.admm import Admm
-from proxbench.solvers.base import Setup, Solver, Step, Tally, Tick, Trial
 from proxbench.solvers.cgd import Cgd
 from proxbench.solvers.fista import Fista
 from proxbench.solvers.gipn import Gipn
@@ -15,6 +14,7 @@ from proxbench.solvers.irpn import Irpn
 from proxbench.solvers.irpn_ws import IrpnWs
 from proxbench.solvers.irpnm import Irpnm
 from proxbench.solvers.newglmnet import NewGlmnet
+from proxbench.solvers.parts.base import Setup, Solver, Step, Tally, Tick, Trial
 from proxbench.solvers.peers import Celer, Liblinear, Skglm
 from proxbench.solvers.plugins import load_registered, registered
 from proxbench.solvers.pqn import Pqn
@@ -45,6 +45,15 @@ SOLVERS: dict[str, type[Solver]] = {
         Celer,
     )
 }
+
+
+DEFAULT_SOLVER = Irpn.name
+
+FIRST_CHOICES = {
+    "convex": [IrpnWs.name, Irpn.name, Sparsa.name, Fista.name],
+    "nonconvex": [Irpnm.name, Fista.name],
+}
+"""What a new config starts with, by the kind of its loss."""
 
 
 def plain_name(name: str) -> str:

@@ -9,8 +9,8 @@ from pydantic import Field
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.base import Event, Step
 from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
+from proxbench.solvers.parts.base import Event, Step
 
 
 class Admm(RescalingSolver):

@@ -13,7 +13,7 @@ from proxbench.problem.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.formulas import Formula, sample_change, sample_derivatives
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.penalties import abs_change, coordinate_minimiser
-from proxbench.solvers.base import Event, Step, VariantSolver
+from proxbench.solvers.parts.base import Event, Step, VariantSolver
 
 
 class Cgd(VariantSolver):

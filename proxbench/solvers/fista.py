@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from proxbench.options import Positive
 from proxbench.problem import Problem, Trait, Vector
-from proxbench.solvers.base import Event, Setup, Step, VariantSolver
+from proxbench.solvers.parts.base import Event, Setup, Step, VariantSolver
 
 
 class Fista(VariantSolver):

@@ -11,10 +11,10 @@ from pydantic import Field, model_validator
 from proxbench.options import BelowHalf, Count, Fraction, Positive
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.base import Event, Setup, Solver, Step, Tally, Trial
 from proxbench.solvers.inner.primal_newton import PrimalNewton
-from proxbench.solvers.linesearch import backtrack
-from proxbench.solvers.model import Direction, Model
+from proxbench.solvers.parts.base import Event, Setup, Solver, Step, Tally, Trial
+from proxbench.solvers.parts.linesearch import backtrack
+from proxbench.solvers.parts.model import Direction, Model
 
 
 class Gipn(Solver):

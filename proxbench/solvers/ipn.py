@@ -12,10 +12,10 @@ from pydantic import Field, model_validator
 from proxbench.options import BelowHalf, Count, Fraction, Positive
 from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.arrays import EPSILON, norm
-from proxbench.solvers.base import Event, Setup, Solver, Step, Tally, Trial
 from proxbench.solvers.inner.dual_newton import DualNewton, Memory
-from proxbench.solvers.linesearch import backtrack
-from proxbench.solvers.model import Direction, Model
+from proxbench.solvers.parts.base import Event, Setup, Solver, Step, Tally, Trial
+from proxbench.solvers.parts.linesearch import backtrack
+from proxbench.solvers.parts.model import Direction, Model
 
 UpToOne = Annotated[float, Field(gt=0, le=1)]
 

@@ -11,9 +11,9 @@ from pydantic import Field, model_validator
 
 from proxbench.options import BelowHalf, Fraction, Positive
 from proxbench.problem import Point, Problem, Vector
-from proxbench.solvers.base import Event, Step
-from proxbench.solvers.model import Direction, Model
-from proxbench.solvers.sqa import Sqa
+from proxbench.solvers.parts.base import Event, Step
+from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.sqa import Sqa
 
 
 class Irpn(Sqa):

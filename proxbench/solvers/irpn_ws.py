@@ -11,7 +11,7 @@ from proxbench.jit import kernel
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import L1, Logistic, Matrix, Problem, Trait, Vector
 from proxbench.problem.losses import CompiledLoss
-from proxbench.solvers.base import Event, Solver, Step
+from proxbench.solvers.parts.base import Event, Solver, Step
 from proxbench.solvers.working_set.models import Hessian
 from proxbench.solvers.working_set.restricted import Restricted, Rules
 from proxbench.solvers.working_set.screen import Indices, Screen

@@ -12,11 +12,11 @@ from pydantic import Field
 from proxbench.options import Count, Fraction, NonNegative, Positive
 from proxbench.problem import Group, Problem, Trait, Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.base import Event, Solver, Step, Tally, Trial
 from proxbench.solvers.inner.dual_newton import DualNewton, Memory
-from proxbench.solvers.linesearch import backtrack
-from proxbench.solvers.model import Direction, Model
-from proxbench.solvers.vectors import distance, plus
+from proxbench.solvers.parts.base import Event, Solver, Step, Tally, Trial
+from proxbench.solvers.parts.linesearch import backtrack
+from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.vectors import distance, plus
 
 
 class Irpnm(Solver):

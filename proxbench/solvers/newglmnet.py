@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 from proxbench.options import Fraction, Positive
 from proxbench.problem import Point, Problem, Vector
-from proxbench.solvers.base import Event, Step
-from proxbench.solvers.model import Model
-from proxbench.solvers.sqa import Sqa
+from proxbench.solvers.parts.base import Event, Step
+from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.sqa import Sqa
 
 
 class NewGlmnet(Sqa):

@@ -16,7 +16,7 @@ from types import ModuleType
 
 from proxbench.errors import InputError, unknown
 from proxbench.files import cache_folder, expanded, sha256, write_whole
-from proxbench.solvers.base import Solver
+from proxbench.solvers.parts.base import Solver
 
 GROUP = "proxbench.solvers"
 

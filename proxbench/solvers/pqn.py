@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from proxbench.options import Fraction
 from proxbench.problem import Point, Problem, Vector
-from proxbench.solvers.base import Event, Step, Tick
 from proxbench.solvers.inner import ProximalGradient
-from proxbench.solvers.lbfgs import History, LowRank, times
-from proxbench.solvers.quasi_newton import QuasiNewton, gradient_step
+from proxbench.solvers.parts.base import Event, Step, Tick
+from proxbench.solvers.parts.lbfgs import History, LowRank, times
+from proxbench.solvers.parts.quasi_newton import QuasiNewton, gradient_step
 
 
 class Pqn(QuasiNewton):

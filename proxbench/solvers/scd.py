@@ -12,9 +12,9 @@ from proxbench.problem.arrays import norm
 from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, project
 from proxbench.problem.penalties import SumOfNorms
-from proxbench.solvers.base import Event, Step
 from proxbench.solvers.inner.conic_dual import polished
 from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
+from proxbench.solvers.parts.base import Event, Step
 
 
 class Scd(RescalingSolver):

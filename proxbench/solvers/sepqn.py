@@ -13,12 +13,12 @@ from proxbench.options import Count, Positive
 from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.conic import Conic
 from proxbench.problem.penalties import SumOfNorms
-from proxbench.solvers.base import Event, Step, Tick
 from proxbench.solvers.inner.conic_dual import ConicDual, polished
-from proxbench.solvers.lbfgs import History
-from proxbench.solvers.model import predicted
-from proxbench.solvers.quasi_newton import QuasiNewton, gradient_step
-from proxbench.solvers.vectors import distance
+from proxbench.solvers.parts.base import Event, Step, Tick
+from proxbench.solvers.parts.lbfgs import History
+from proxbench.solvers.parts.model import predicted
+from proxbench.solvers.parts.quasi_newton import QuasiNewton, gradient_step
+from proxbench.solvers.parts.vectors import distance
 
 TEST_EVERY = 10
 """Dual iterations between tests of the surrogate's residual, each of which takes a prox."""

@@ -12,7 +12,7 @@ from pydantic import model_validator
 
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Problem, Vector
-from proxbench.solvers.base import Event, Step, VariantSolver
+from proxbench.solvers.parts.base import Event, Step, VariantSolver
 
 
 class Sparsa(VariantSolver):

@@ -18,7 +18,7 @@ from proxbench import (
     solve,
 )
 from proxbench.solvers import SOLVERS
-from proxbench.solvers.lbfgs import History, times
+from proxbench.solvers.parts.lbfgs import History, times
 from tests.penalties import SUMS, N, built, modelled
 from tests.support import random_data
 

@@ -13,7 +13,7 @@ from proxbench.jit import kernel
 from proxbench.problem import Penalty, Point, Vector
 from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, project
-from proxbench.solvers.lbfgs import LowRank, times
+from proxbench.solvers.parts.lbfgs import LowRank, times
 
 
 class _Surrogate(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from proxbench.problem import Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.vectors import add_to, plus
+from proxbench.solvers.parts.vectors import add_to, plus
 
 
 def conjugate_gradient(

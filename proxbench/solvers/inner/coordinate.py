@@ -9,7 +9,7 @@ from proxbench.problem import L1, Matrix, Trait, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.penalties import coordinate_minimiser, l1_residual
-from proxbench.solvers.model import Model
+from proxbench.solvers.parts.model import Model
 
 
 class _State(NamedTuple):

@@ -13,8 +13,8 @@ import numpy as np
 from proxbench.jit import reduction
 from proxbench.problem import Jacobian, Vector
 from proxbench.solvers.inner.conjugate_gradient import conjugate_gradient
-from proxbench.solvers.model import Direction, Model
-from proxbench.solvers.vectors import add_to, mix, plus
+from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.vectors import add_to, mix, plus
 
 
 class Move(NamedTuple):

@@ -8,8 +8,8 @@ from pydantic import model_validator
 
 from proxbench.problem import Problem, Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.base import Solver, Tick
-from proxbench.solvers.lbfgs import History, times
+from proxbench.solvers.parts.base import Solver, Tick
+from proxbench.solvers.parts.lbfgs import History, times
 
 ARMIJO, SHRINK, MAX_BACKTRACKS = 1e-4, 0.5, 400
 

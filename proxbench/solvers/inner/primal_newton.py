@@ -11,8 +11,8 @@ import numpy as np
 from proxbench.problem import Vector
 from proxbench.problem.arrays import EPSILON, norm
 from proxbench.solvers.inner.conjugate_gradient import conjugate_gradient
-from proxbench.solvers.model import Direction, Model
-from proxbench.solvers.vectors import add_to, distance, plus
+from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.vectors import add_to, distance, plus
 
 
 class _Iterate(NamedTuple):

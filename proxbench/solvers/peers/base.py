@@ -16,7 +16,7 @@ from proxbench.errors import InputError
 from proxbench.options import Positive
 from proxbench.problem import L1, Matrix, Problem, Trait, Vector
 from proxbench.problem.losses import CompiledLoss
-from proxbench.solvers.base import Event, Solver, Step
+from proxbench.solvers.parts.base import Event, Solver, Step
 
 Call = Callable[[float], Vector]
 """Solves to the library's own tolerance."""

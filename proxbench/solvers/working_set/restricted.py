@@ -10,7 +10,7 @@ from proxbench.jit import kernel, reduction
 from proxbench.problem import Problem, Vector
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.penalties import abs_change, l1_residual
-from proxbench.solvers.base import Tick
+from proxbench.solvers.parts.base import Tick
 from proxbench.solvers.working_set.models import Hessian, Models
 from proxbench.solvers.working_set.samples import Samples, advance
 from proxbench.solvers.working_set.subset import Subset

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.vectors import add_to, plus
+from proxbench.solvers.parts.vectors import add_to, plus
 
 
 def predicted(problem: Problem, point: Point, d: Vector) -> float:

@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple
 
 from proxbench.options import BelowHalf, Count, Fraction
 from proxbench.problem import Point, Trait
-from proxbench.solvers.base import Trial, VariantSolver
 from proxbench.solvers.inner import CoordinateDescent, InnerSolver, ProximalGradient
-from proxbench.solvers.linesearch import backtrack
-from proxbench.solvers.model import Direction, Model
+from proxbench.solvers.parts.base import Trial, VariantSolver
+from proxbench.solvers.parts.linesearch import backtrack
+from proxbench.solvers.parts.model import Direction, Model
 
 
 class InnerResult(NamedTuple):

@@ -2,9 +2,9 @@
 
 from proxbench.options import BelowHalf, Count, Fraction, NonNegative
 from proxbench.problem import Point, Problem, Trait, Vector
-from proxbench.solvers.base import Solver
-from proxbench.solvers.linesearch import backtrack
-from proxbench.solvers.model import Direction, predicted
+from proxbench.solvers.parts.base import Solver
+from proxbench.solvers.parts.linesearch import backtrack
+from proxbench.solvers.parts.model import Direction, predicted
 
 
 class QuasiNewton(Solver):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from proxbench.problem import Point, Problem
-from proxbench.solvers.model import Direction
+from proxbench.solvers.parts.model import Direction
 
 
 def backtrack(

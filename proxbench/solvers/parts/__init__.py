@@ -1,0 +1,1 @@
+"""What the methods share: the base class, the model, line search, L-BFGS and outer loops."""
