@@ -16,7 +16,7 @@ def list_all() -> None:
     from proxbench.config.document import read_document
     from proxbench.config.extends import shipped_configs
     from proxbench.solvers import SOLVERS
-    from proxbench.solvers.plugins import registered
+    from proxbench.solvers.parts.registry import registered
     from proxbench.store.naming import short
 
     print("Solvers, with their options and defaults")

@@ -9,8 +9,9 @@ from typing import Any
 from proxbench.config.grid import each
 from proxbench.errors import InputError
 from proxbench.options import OptionError, Place, name_and_options, validated
+from proxbench.plugins import Plugin, read_plugin
 from proxbench.solvers import SOLVERS, Solver, plain_name, solver_class
-from proxbench.solvers.plugins import Plugin, package_fingerprint, package_sources, read_plugin
+from proxbench.solvers.parts.registry import checked_solver, package_fingerprint, package_sources
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Entrant:
 def _rebuilt(
     name: str, options: dict[str, Any], given: dict[str, Any], plugin: Plugin | None
 ) -> Entrant:
-    kind = plugin.load() if plugin else solver_class(name)
+    kind = _plugin_class(plugin) if plugin else solver_class(name)
     return Entrant(kind(**options), given, _code(kind, plugin), plugin)
 
 
@@ -81,10 +82,10 @@ def entrants(entries: Any, folder: Path) -> Iterator[Entrant]:
 
 
 def _plugin_class(plugin: Plugin) -> type[Solver]:
-    kind = plugin.load()
+    kind = checked_solver(plugin.load(), str(plugin))
     if plain_name(kind.name) in SOLVERS:
         raise InputError(
-            f"{plugin.class_name} is named '{kind.name}', as a built-in solver is; rename the "
+            f"{plugin.name} is named '{kind.name}', as a built-in solver is; rename the "
             "class, or give it another `name`"
         )
     return kind

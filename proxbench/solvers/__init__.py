@@ -15,8 +15,8 @@ from proxbench.solvers.irpn_ws import IrpnWs
 from proxbench.solvers.irpnm import Irpnm
 from proxbench.solvers.newglmnet import NewGlmnet
 from proxbench.solvers.parts.base import Setup, Solver, Step, Tally, Tick, Trial
+from proxbench.solvers.parts.registry import load_registered, registered
 from proxbench.solvers.peers import Celer, Liblinear, Skglm
-from proxbench.solvers.plugins import load_registered, registered
 from proxbench.solvers.pqn import Pqn
 from proxbench.solvers.scd import Scd
 from proxbench.solvers.sepqn import SepQn

@@ -1,8 +1,7 @@
-"""A user's own solvers: from a file, or from an installed package's entry point."""
+"""Loads a user's own code from a file: a solver, a loss, a penalty or data."""
 
 import ast
 import hashlib
-import inspect
 import os
 import sys
 import traceback
@@ -10,15 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from proxbench.errors import InputError, unknown
 from proxbench.files import cache_folder, expanded, sha256, write_whole
-from proxbench.solvers.parts.base import Solver
-
-GROUP = "proxbench.solvers"
 
 _HELPERS: set[str] = set()
 """Modules that came from beside a plugin. Another plugin may have others of the same names."""
@@ -26,18 +22,18 @@ _HELPERS: set[str] = set()
 
 @dataclass(frozen=True)
 class Plugin:
-    """A class in a file. It carries its source, so that it loads on any machine."""
+    """A class or a function in a file. It carries its source, so that it loads on any machine."""
 
     folder: Path
     files: tuple[tuple[str, bytes], ...]
     """The file, and then those beside it that it imports."""
-    class_name: str
+    name: str
     depends: tuple[tuple[Path, str], ...] = ()
     """Other files that its runs depend on, each with its hash. They are not sent to workers."""
 
     @property
     def fingerprint(self) -> str:
-        identity = self.files, self.class_name, *(digest for _, digest in self.depends)
+        identity = self.files, self.name, *(digest for _, digest in self.depends)
         return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
 
     @property
@@ -58,23 +54,31 @@ class Plugin:
             depends.append((path, sha256(path)))
         return replace(self, depends=tuple(depends))
 
-    def load(self) -> type[Solver]:
+    def load(self) -> Any:
+        """The named class or function. The file is run the first time."""
         module, file = _module(self.folder, self.files), self.files[0][0]
-        solvers = {name: kind for name, kind in vars(module).items() if _is_solver(kind)}
-        if not hasattr(module, self.class_name):
-            own = [name for name, kind in solvers.items() if kind.__module__ == module.__name__]
-            raise InputError(f"{file}: {unknown('class', self.class_name, own)}")
-        return _checked(getattr(module, self.class_name), f"{file}: {self.class_name}")
+        if not hasattr(module, self.name):
+            own = [
+                name
+                for name, thing in vars(module).items()
+                if callable(thing) and getattr(thing, "__module__", None) == module.__name__
+            ]
+            kind = "class" if self.name[0].isupper() else "function"
+            raise InputError(f"{file}: {unknown(kind, self.name, own)}")
+        return getattr(module, self.name)
+
+    def __str__(self) -> str:
+        return f"{self.files[0][0]}: {self.name}"
 
 
 def read_plugin(reference: str, folder: Path) -> Plugin:
-    """From `file.py:Class`, where the file is relative to `folder`."""
-    name, _, class_name = reference.rpartition(":")
-    if not (name and class_name.isidentifier()):
+    """From `file.py:NAME`, where the file is relative to `folder`."""
+    file_name, _, name = reference.rpartition(":")
+    if not (file_name and name.isidentifier()):
         raise InputError(
-            f"expected a file and a class, as in my_solver.py:MySolver, got {reference!r}"
+            f"expected a file and a class or function, as in mine.py:MySolver, got {reference!r}"
         )
-    path = (folder / expanded(name)).absolute()
+    path = (folder / expanded(file_name)).absolute()
     if not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"the plugin file {path} does not exist")
     files, waiting = {}, [path]
@@ -83,7 +87,7 @@ def read_plugin(reference: str, folder: Path) -> Plugin:
             files[file.name] = source = file.read_bytes()
             beside = (path.with_name(f"{module}.py") for module in _imports(source))
             waiting += [other for other in beside if other.is_file()]
-    return Plugin(path.parent, tuple(files.items()), class_name)
+    return Plugin(path.parent, tuple(files.items()), name)
 
 
 def _imports(source: bytes) -> Iterator[str]:
@@ -114,7 +118,7 @@ def _module(folder: Path, files: tuple[tuple[str, bytes], ...]) -> ModuleType:
     # A cached byte code goes by whole seconds, and could outlive a quick edit.
     writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        with _importing(files[0][0], folder):
+        with users_code(files[0][0], "importing it", folder):
             exec(compile(files[0][1], module.__file__, "exec"), vars(module))
     finally:
         sys.dont_write_bytecode = writing
@@ -122,7 +126,8 @@ def _module(folder: Path, files: tuple[tuple[str, bytes], ...]) -> ModuleType:
 
 
 @contextmanager
-def _importing(what: str, folder: Path | None = None) -> Iterator[None]:
+def users_code(what: str, doing: str, folder: Path | None = None) -> Iterator[None]:
+    """Turn any fault into an `InputError` that names the last line which it passed in `folder`."""
     try:
         with redirect_stdout(sys.stderr):
             yield
@@ -131,44 +136,4 @@ def _importing(what: str, folder: Path | None = None) -> Iterator[None]:
         own = [frame for frame in frames if Path(frame.filename).parent == folder]
         place = f"{Path(own[-1].filename).name}, line {own[-1].lineno}" if own else what
         cause = " ".join(str(error).split())
-        raise InputError(f"{place}: importing it raised {type(error).__name__}: {cause}") from None
-
-
-def _is_solver(kind: object) -> bool:
-    return isinstance(kind, type) and issubclass(kind, Solver)
-
-
-def _checked(kind: type[Solver], what: str) -> type[Solver]:
-    if not _is_solver(kind):
-        raise InputError(f"{what} is not a subclass of proxbench.Solver")
-    if inspect.isabstract(kind):
-        raise InputError(f"{what} has no method steps(self, problem, x)")
-    return kind
-
-
-def registered() -> dict[str, EntryPoint]:
-    return {point.name: point for point in entry_points(group=GROUP)}
-
-
-def load_registered(point: EntryPoint) -> type[Solver]:
-    with _importing(point.value):
-        kind = point.load()
-    if _checked(kind, point.value).name != point.name:
-        raise InputError(f"{point.value} is registered as '{point.name}', but named '{kind.name}'")
-    return kind  # type: ignore[no-any-return]
-
-
-@cache
-def package_sources(kind: type[Solver]) -> dict[Path, str]:
-    """The hash of each source file of the package that a registered solver comes from."""
-    top = sys.modules[kind.__module__.partition(".")[0]]
-    files = [file for root in getattr(top, "__path__", ()) for file in Path(root).rglob("*")]
-    return {
-        file: sha256(file)
-        for file in sorted(files) or [Path(inspect.getfile(top))]
-        if file.suffix in (".py", ".so", ".pyd")
-    }
-
-
-def package_fingerprint(kind: type[Solver]) -> str:
-    return hashlib.sha256("".join(package_sources(kind).values()).encode()).hexdigest()[:16]
+        raise InputError(f"{place}: {doing} raised {type(error).__name__}: {cause}") from None
