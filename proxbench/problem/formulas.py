@@ -37,14 +37,19 @@ def sample_value(loss: Formula, i: int, z: float) -> float:
 
 
 @helper
+def logistic_derivatives(b: float, z: float, e: float, weight: float) -> tuple[float, float]:
+    """Given e = exp(-|z|), so that a vectorised loop can bring its own exponential."""
+    larger = 1.0 / (1.0 + e)  # of the two class probabilities
+    wrong = e * larger if b * z > 0.0 else larger
+    return -weight * b * wrong, weight * e * larger * larger
+
+
+@helper
 def sample_derivatives(loss: Formula, i: int, z: float) -> tuple[float, float]:
     """The first and second derivative of sample i's loss at z."""
     b = loss.targets[i]
     if loss.kind == LOGISTIC:
-        e = exp(-abs(z))
-        larger = 1.0 / (1.0 + e)  # of the two class probabilities
-        wrong = e * larger if b * z > 0.0 else larger
-        return -loss.weight * b * wrong, loss.weight * e * larger * larger
+        return logistic_derivatives(b, z, exp(-abs(z)), loss.weight)
     if loss.kind == STUDENT_T:
         inverse = 1.0 / (loss.nu + (z - b) ** 2)
         scale = 2.0 * loss.weight * inverse

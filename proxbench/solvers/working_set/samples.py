@@ -7,7 +7,7 @@ import numpy as np
 
 from proxbench.jit import reduction
 from proxbench.problem import Vector
-from proxbench.problem.formulas import SQUARED, Formula
+from proxbench.problem.formulas import LOGISTIC, Formula, logistic_derivatives, sample_derivatives
 
 _TAYLOR = tuple(1 / factorial(k) for k in range(12, -1, -1))
 _LN_2 = log(2)
@@ -41,18 +41,14 @@ def advance(loss: Formula, old: Samples, step: float, dz: Vector, new: Samples) 
     """
     total, b, weight = 0.0, loss.targets, loss.weight
     (z_old, _, curvature_old), (z, slope, curvature) = old, new
-    if loss.kind == SQUARED:
+    for i in range(dz.size):
+        z[i] = z_old[i] + step * dz[i]
+    if loss.kind == LOGISTIC:
         for i in range(dz.size):
-            z[i] = z_old[i] + step * dz[i]
-            slope[i], curvature[i] = 2 * weight * (z[i] - b[i]), 2 * weight
+            slope[i], curvature[i] = logistic_derivatives(b[i], z[i], _exp(-abs(z[i])), weight)
     else:
         for i in range(dz.size):
-            z[i] = z_old[i] + step * dz[i]
-        for i in range(dz.size):
-            e = _exp(-abs(z[i]))
-            larger = 1.0 / (1.0 + e)
-            wrong = e * larger if b[i] * z[i] > 0.0 else larger
-            slope[i], curvature[i] = -weight * b[i] * wrong, weight * e * larger * larger
+            slope[i], curvature[i] = sample_derivatives(loss, i, z[i])
     for i in range(dz.size):
         least = curvature[i] if curvature[i] < curvature_old[i] else curvature_old[i]
         total += (slope[i] - least * step * dz[i] / 2) * dz[i]
