@@ -53,7 +53,7 @@ def test_changing_a_solver_constant_fails_the_check(cli):
     cli("run", "quickstart", *some)
     for name, old, new in [
         ("irpn", "eta: Fraction = 0.5", "eta: Fraction = 0.4"),
-        ("fista", "4 * t", "4.1 * t"),
+        ("fista", "step = 1 /", "step = 0.99 /"),
     ]:
         path = Path(f"proxbench/solvers/{name}.py")
         path.write_text(path.read_text().replace(old, new))

@@ -13,6 +13,7 @@ from proxbench.problem.arrays import EPSILON, Vector, norm, sized
 from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, norms, project
 from proxbench.problem.fused import flatten
+from proxbench.problem.nesterov import next_t_in_kernels
 from proxbench.problem.penalties import soft_threshold
 
 MAX_ITERATIONS = 50_000
@@ -83,7 +84,7 @@ def _ascend(
             x[np.abs(x) <= ZERO_BELOW * sqrt(size)] = 0.0
             return x, 0.0
         t_old = t if uphill > 0.0 else 1.0
-        t = (1 + sqrt(1 + 4 * t_old * t_old)) / 2
+        t = next_t_in_kernels(t_old)
         for i in range(u.size):
             ahead[i], z[i] = u[i] + (t_old - 1) / t * (u[i] - z[i]), u[i]
     x = _primal(conic, v, z, l1, fused)

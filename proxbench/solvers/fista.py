@@ -1,12 +1,12 @@
 """FISTA (Beck and Teboulle 2009), as section 5 of Yue, Zhou and So (2019) sets it up."""
 
 from collections.abc import Iterator
-from math import sqrt
 from typing import Any, ClassVar
 
 from proxbench.options import Positive
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.solvers.parts.base import Event, Setup, Step, VariantSolver
+from proxbench.solvers.parts.momentum import Momentum
 
 
 class Fista(VariantSolver):
@@ -30,13 +30,13 @@ class Fista(VariantSolver):
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         step = 1 / (self.lipschitz_factor * problem.lipschitz())
         yield Setup("Lipschitz constant")
-        y, t = x, 1.0
+        y, momentum = x, Momentum()
         while True:
             previous, x = x, problem.penalty.prox(y - step * problem.gradient(y), step)
             move = x - previous
             if self.restart and (y - x) @ move > 0:
-                y, t = x, 1.0
+                y = x
+                momentum.restart()
             else:
-                t_old, t = t, (1 + sqrt(1 + 4 * t * t)) / 2
-                y = x + (t_old - 1) / (t_old if self.lagged_momentum else t) * move
+                y = x + momentum.next_factor(self.lagged_momentum) * move
             yield Step(x)

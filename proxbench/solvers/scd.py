@@ -1,7 +1,6 @@
 """The smoothed conic dual (Becker, Candes and Grant 2011) on the whole problem."""
 
 from collections.abc import Iterator
-from math import sqrt
 from typing import cast
 
 import numpy as np
@@ -15,6 +14,7 @@ from proxbench.problem.penalties import SumOfNorms
 from proxbench.solvers.inner.conic_dual import polished
 from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
 from proxbench.solvers.parts.base import Event, Step
+from proxbench.solvers.parts.momentum import Extrapolated
 
 
 class Scd(RescalingSolver):
@@ -47,7 +47,7 @@ class Scd(RescalingSolver):
         rho = self.rho * (smooth.scale_of_rho() if self.rescale else 1.0)
         steps = rho / conic.row_bounds(x.size)
         z, u = np.zeros_like(conic.b), np.empty_like(conic.b)
-        centre, ahead = _Momentum(x), _Momentum(z)
+        centre, ahead = Extrapolated(x), Extrapolated(z)
         while True:
             shifted = centre.ahead.copy()
             multiply(conic.transposed, -ahead.ahead / rho, shifted)
@@ -59,18 +59,5 @@ class Scd(RescalingSolver):
             ahead.move_to(z)
             if norm(x - landed) <= self.eta * norm(x - centre.ahead):
                 centre.move_to(x)
-                ahead = _Momentum(z)
+                ahead = Extrapolated(z)
             yield Step(landed)
-
-
-class _Momentum:
-    """Nesterov's extrapolation of a sequence, restarted when it points against the last step."""
-
-    def __init__(self, start: Vector) -> None:
-        self.ahead = self._last = start
-        self._t = 1.0
-
-    def move_to(self, new: Vector) -> None:
-        t_old = self._t if (new - self.ahead) @ (new - self._last) > 0 else 1.0
-        self._t = (1 + sqrt(1 + 4 * t_old**2)) / 2
-        self.ahead, self._last = new + (t_old - 1) / self._t * (new - self._last), new

@@ -4,7 +4,6 @@ At the dual point z, the surrogate's minimiser is x + d(z) with d(z) = N (rho d_
 and the gradient of the dual is u(z) = W (x + d(z)) + b. This z is minus the paper's.
 """
 
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from proxbench.jit import kernel
 from proxbench.problem import Penalty, Point, Vector
 from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, project
+from proxbench.problem.nesterov import next_t_in_kernels
 from proxbench.solvers.parts.lbfgs import LowRank, times
 
 
@@ -105,7 +105,7 @@ def _advance(
             z[i], u_z[i] = new[i], u_new[i]
             v[i] += theta * (z[i] - v[i])
             u_v[i] += theta * (u_z[i] - u_v[i])
-        theta, L = 2 / (1 + sqrt(1 + 4 / theta**2)), 0.97 * L if length else L
+        theta, L = 1 / next_t_in_kernels(1 / theta), 0.97 * L if length else L
         if gain < 0.0:
             theta, z[:], u_z[:] = 1.0, v, u_v
     return theta, L

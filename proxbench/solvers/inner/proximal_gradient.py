@@ -1,10 +1,11 @@
 """Accelerated proximal gradient on a quadratic model: it needs only products and a prox."""
 
-from math import inf, sqrt
+from math import inf
 from typing import NamedTuple, Protocol
 
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import EPSILON, norm
+from proxbench.solvers.parts.momentum import Momentum
 
 
 class Quadratic(Protocol):
@@ -37,7 +38,7 @@ class ProximalGradient:
     def __init__(self, model: Quadratic) -> None:
         self._model = model
         self.y, gradient = model.centre.x, model.centre.gradient
-        self._t = 1.0
+        self._momentum = Momentum()
         probe = model.problem.penalty.residual(self.y, gradient)
         image = model.image(probe)
         self._current = self._ahead = _Iterate(self.y, 0 * image, gradient)
@@ -62,9 +63,9 @@ class ProximalGradient:
                 break
             self._lipschitz = max(curvature, 1.5 * self._lipschitz)
         self.y, self._current = y, _Iterate(y, dz, model.gradient(d, dz))
-        t_old = 1.0 if move @ (y - previous.y) < 0 else self._t
-        self._t = (1 + sqrt(1 + 4 * t_old**2)) / 2
-        momentum = (t_old - 1) / self._t
+        if move @ (y - previous.y) < 0:
+            self._momentum.restart()
+        momentum = self._momentum.next_factor()
         pairs = zip(self._current, previous, strict=True)
         self._ahead = _Iterate(*(new + momentum * (new - old) for new, old in pairs))
         return True
