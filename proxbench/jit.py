@@ -18,7 +18,14 @@ from proxbench.files import cache_folder, source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SHARED = ("jit.py", "problem/*.py", "solvers/parts/lbfgs.py", "solvers/working_set/shuffle.py")
+_SHARED = (
+    "jit.py",
+    "problem/*.py",
+    "solvers/parts/lbfgs.py",
+    "solvers/working_set/shuffle.py",
+    "solvers/working_set/screen.py",
+    "solvers/working_set/quadratic.py",
+)
 _FOLDER = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(*_SHARED)
 
 

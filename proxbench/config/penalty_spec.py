@@ -9,7 +9,7 @@ from proxbench.data import limits
 from proxbench.errors import InputError
 from proxbench.options import Count, NonNegative, Options, Place, validated
 from proxbench.problem import L1, L2, Fused, Group, Penalty, Problem, Sum
-from proxbench.problem.penalties import SumOfNorms
+from proxbench.problem.penalties import BuiltIn
 
 Coordinate = Annotated[int, Field(ge=0, strict=True)]
 
@@ -120,5 +120,5 @@ class PenaltySpec(Options):
             kind(weight.on(smooth)) for kind, weight in kinds if weight
         ]
         built += [self.group.build(smooth)] if self.group else []
-        terms: list[SumOfNorms] = [term for term in built if term.weight] or [L1(0.0)]
+        terms: list[BuiltIn] = [term for term in built if term.weight] or [L1(0.0)]
         return Sum(*terms) if len(terms) > 1 else terms[0]

@@ -74,7 +74,7 @@ def solve(
     tolerance = {"gap_tol" if rules.stop == "duality_gap" else "tol": rules.tol}
     solver = solver.for_run(seed=rules.seed, threads=rules.threads, **tolerance)
     start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
-
+    start = problem.penalty.nearest_feasible(start)
     check_start(solver, not start.any())
 
     _keep_freed_memory()

@@ -115,7 +115,7 @@ class Run:
             measured = self.test.measure(self.x, self.traces_gap)  # take no solver's word for it
         self._record(measured, trial=False)
         iteration = self.outer if self.solver.has_inner_loop else self.inner
-        # A start outside the penalty's domain has an infinite objective, and that is no fault.
+        # A far start may overflow the objective, and that is no fault of the solver's.
         if not (isfinite(measured.residual) and (isfinite(measured.objective) or iteration == 0)):
             return "diverged"
         if self.test.is_met(measured):

@@ -82,7 +82,7 @@ def _column_sizes(problem: Problem) -> Vector:
 
 
 def _by_coordinates(problem: Problem) -> bool:
-    return CoordinateDescent.needs <= problem.traits
+    return problem.has(*CoordinateDescent.needs)
 
 
 def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
@@ -103,5 +103,5 @@ def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
         direction = model.towards(inner.y)
         if not (alpha := backtrack(problem, point, direction, lambda _: 0.0, 0.25, 30)):
             return
-        point = problem.at(point.x + alpha * direction.d)
+        point = problem.at(problem.stepped(point.x, alpha, direction.d))
         yield point

@@ -6,8 +6,9 @@ from proxbench.problem.fused import Fused
 from proxbench.problem.groups import L2, Group
 from proxbench.problem.losses import Logistic, Loss, Squared, StudentT
 from proxbench.problem.operators import Matrix, Operator
-from proxbench.problem.penalties import L1, Jacobian, Penalty
+from proxbench.problem.penalties import Jacobian, Penalty
 from proxbench.problem.problem import Point, Problem, Trait
+from proxbench.problem.separable import L1, Separable
 from proxbench.problem.sums import Norm, Sum
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "Penalty",
     "Point",
     "Problem",
+    "Separable",
     "Squared",
     "StudentT",
     "Sum",

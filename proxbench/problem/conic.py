@@ -25,15 +25,17 @@ class Conic(NamedTuple):
     radii: Vector
 
     @classmethod
-    def of(cls, W: Any, weight: float, starts: Any = None, b: Vector | None = None) -> Self:
-        """With no `starts`, each row is a block, which gives the l1 norm."""
+    def of(
+        cls, W: Any, weight: float | Vector, starts: Any = None, b: Vector | None = None
+    ) -> Self:
+        """With no `starts`, each row is a block, which gives the l1 norm. `weight` is the radii."""
         W = sparse.csr_array(W, dtype=np.float64)
         starts = np.arange(W.shape[0] + 1) if starts is None else starts
         return cls(
             Columns(W.indptr.astype(np.uint64), W.indices.astype(np.uint32), W.data),
             np.zeros(W.shape[0]) if b is None else b,
             np.asarray(starts, dtype=np.uint64),
-            np.full(len(starts) - 1, float(weight)),
+            np.full(len(starts) - 1, weight, dtype=np.float64),
         )
 
     @classmethod

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.conic import Conic
+from proxbench.problem.conic import Conic, norms
 
 MAX_DENSE_WORK = 5e9
 """The most multiplications that a dense factorisation for the duality gap may take: a second's."""
@@ -23,7 +23,13 @@ class DualNorm(NamedTuple):
     """At least that t, for a u that is orthogonal to the free directions."""
 
     free: Vector
-    """Its columns span the directions along which g is constant."""
+    """Its columns span the directions that the ball does not reach."""
+
+    slack: float = 0.0
+    """A bound on the conjugate g* within that ball. For a seminorm, g* is zero there."""
+
+    is_constant_on_free: bool = True
+    """False if g does vary along the free directions, as it does at a bound on one side."""
 
 
 def with_free_coordinates(
@@ -60,4 +66,4 @@ def by_factorising(conic: Conic, n: int) -> DualNorm | None:
     def bound(u: Vector) -> float:
         return float(np.hypot.reduceat(np.abs(inverse @ u), starts[:-1]).max())
 
-    return DualNorm(bound, right[rank:].T)
+    return DualNorm(bound, right[rank:].T, slack=norms(conic, conic.b))

@@ -14,7 +14,7 @@ from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, norms, project
 from proxbench.problem.fused import flatten
 from proxbench.problem.nesterov import next_t_in_kernels
-from proxbench.problem.penalties import soft_threshold
+from proxbench.problem.terms import soft_threshold
 
 MAX_ITERATIONS = 50_000
 

@@ -2,13 +2,15 @@
 
 For F(x) = loss(A x) + g(x), any theta gives the lower bound -loss*(theta) - g*(-A'theta), where *
 marks the convex conjugate. At the optimum the best theta is the loss's slope. Elsewhere the slope
-is made feasible in two steps:
+is made feasible in three steps:
 
-1. g* is finite only where A'theta is orthogonal to the directions that g leaves free. A Newton step
-   along those directions brings that about.
-2. g* is finite only within the dual ball of g, so theta is shrunk until -A'theta lies in it.
+1. A prox splits -A'theta into a subgradient of g, where g* is known, and an excess.
+2. The penalty's dual ball may not reach in every direction. A Newton step on theta removes the
+   excess along those that it leaves free, such as the intercept.
+3. theta is shrunk until the ball can absorb what is left of the excess.
 """
 
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -18,12 +20,14 @@ from proxbench.problem.dual_norms import MAX_DENSE_WORK, DualNorm
 from proxbench.problem.formulas import fenchel_gap
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.overrides import is_built_in
-from proxbench.problem.penalties import SumOfNorms
+from proxbench.problem.penalties import BuiltIn
 
 if TYPE_CHECKING:
     from proxbench.problem.problem import Point, Problem
 
 CHEAP_FREE_DIRECTIONS = 8
+
+_TOO_FREE = "at this size, it takes an l1 or an l2 weight above zero"
 
 
 class NoDualPointError(Exception):
@@ -39,17 +43,18 @@ class DualityGap:
             raise NoDualPointError("the loss is not convex")
         if not (isinstance(loss, CompiledLoss) and loss.follows_formula):
             raise NoDualPointError("the loss is not a built-in one")
-        if not (isinstance(penalty, SumOfNorms) and is_built_in(type(penalty), "value", "prox")):
+        if not (isinstance(penalty, BuiltIn) and is_built_in(type(penalty), "value", "prox")):
             raise NoDualPointError("the penalty is not a built-in one")
-        dual_norm = penalty.dual_norm(n)
+        dual_norm = penalty.dual_norm(n, level=abs(loss.value(np.zeros(rows))) or 1.0)
         if dual_norm is None or rows * dual_norm.free.shape[1] ** 2 > MAX_DENSE_WORK:
-            raise NoDualPointError("at this size, it takes an l1 or an l2 weight above zero")
+            raise NoDualPointError(_TOO_FREE)
         self._problem, self._formula = problem, loss.formula
         self._dual_norm: DualNorm = dual_norm
-        self._free_image = _orthonormal(
-            [problem.operator.matvec(v) for v in dual_norm.free.T], rows
-        )
-        self._penalty_at_zero = penalty.value(np.zeros(n))
+        images = [problem.operator.matvec(direction) for direction in dual_norm.free.T]
+        self._free_image, self._to_basis = _orthonormal(images, rows)
+        if len(self._to_basis) < len(images) and not dual_norm.is_constant_on_free:
+            raise NoDualPointError(_TOO_FREE)
+        self._is_seminorm = penalty.has_conic and not penalty.value(np.zeros(n))
 
     @classmethod
     def if_any(cls, problem: "Problem") -> Self | None:
@@ -68,47 +73,57 @@ class DualityGap:
         theta, u = point.slope, -point.gradient
         if not np.isfinite(objective + norm(u)):
             return np.inf
+        penalty_value = self._problem.penalty.value(point.x)
+        # theta = 0 is always feasible, since g is never negative.
+        trivial = partial(self._gap_at_zero, point, penalty_value)
+        subgradient, conjugate = self._subgradient_near(point.x, u)
         if self._free_image.size:
-            if (balanced := self._balanced(point)) is None:
-                return objective
+            if (balanced := self._balanced(point, subgradient)) is None:
+                return trivial()
             theta, u = balanced, -self._problem.operator.rmatvec(balanced)
-        shrink, conjugate = self._into_ball(point.x, u)
-        of_penalty = self._problem.penalty.value(point.x) + conjugate - shrink * float(u @ point.x)
-        gap = fenchel_gap(self._formula, point.z, shrink * theta) + of_penalty
-        # theta = 0 is feasible too, and shows that F >= 0. Nothing is known below F's rounding.
-        return max(gap, EPSILON * objective) if gap < objective else objective
+        # shrink u = shrink subgradient + (1 - shrink) (a point of the ball), and g* is convex.
+        shrink = 1 / (1 + self._dual_norm.bound(u - subgradient))
+        conjugate = shrink * conjugate + (1 - shrink) * self._dual_norm.slack
+        gap = fenchel_gap(self._formula, point.z, shrink * theta)
+        gap += penalty_value + conjugate - shrink * float(u @ point.x)
+        if not gap < abs(objective):
+            gap = float(np.fmin(gap, trivial()))
+        return max(gap, EPSILON * abs(objective))  # nothing is known below F's rounding
 
-    def _balanced(self, point: "Point") -> Vector | None:
-        """Step 1: the slope, moved to be orthogonal to the image of the free directions."""
+    def _gap_at_zero(self, point: "Point", penalty_value: float) -> float:
+        return fenchel_gap(self._formula, point.z, np.zeros_like(point.z)) + penalty_value
+
+    def _subgradient_near(self, x: Vector, u: Vector) -> tuple[Vector, float]:
+        """Step 1: a subgradient of g that is near u if x is near the optimum, and g* there."""
+        penalty = self._problem.penalty
+        if self._is_seminorm:  # u's projection on the dual ball, where g* is zero
+            return u - penalty.prox(u, 1.0), 0.0
+        step = norm(x) / norm(u) if x.any() and u.any() else 1.0
+        y = penalty.prox(x + step * u, step)
+        subgradient = u - (y - x) / step
+        return subgradient, float(subgradient @ y) - penalty.value(y)
+
+    def _balanced(self, point: "Point", subgradient: Vector) -> Vector | None:
+        """Step 2: the slope, moved until -A'theta equals the subgradient on the free directions."""
         Q, theta = self._free_image, point.slope
+        wanted = np.zeros(Q.shape[1])  # of Q'theta
+        if not self._dual_norm.is_constant_on_free:
+            wanted = -self._to_basis @ (subgradient @ self._dual_norm.free)
         DQ = point.curvature[:, None] * Q
         inverse = np.linalg.pinv(Q.T @ DQ, hermitian=True)
         for _ in range(2):  # the second pass removes the first one's rounding error
-            theta = theta - DQ @ (inverse @ (Q.T @ theta))
-        return theta if norm(Q.T @ theta) <= 1e-13 * norm(point.slope) else None
-
-    def _into_ball(self, x: Vector, u: Vector) -> tuple[float, float]:
-        """Step 2: a factor s that brings u into the dual ball, and a bound on g*(s u).
-
-        A prox splits u into a subgradient of g, which lies in the ball, and an excess. So the dual
-        norm of u is at most 1 plus that of the excess.
-        """
-        penalty = self._problem.penalty
-        if not self._penalty_at_zero:  # a seminorm, whose conjugate is zero on the whole ball
-            return 1 / (1 + self._dual_norm.bound(penalty.prox(u, 1.0))), 0.0
-        step = norm(x) / norm(u) if x.any() and u.any() else 1.0
-        y = penalty.prox(x + step * u, step)
-        excess = (y - x) / step
-        shrink = 1 / (1 + self._dual_norm.bound(excess))
-        # g* is convex. It is known at the subgradient, and is at most g(0) anywhere in the ball.
-        at_subgradient = float((u - excess) @ y) - penalty.value(y)
-        return shrink, shrink * at_subgradient + (1 - shrink) * self._penalty_at_zero
+            theta = theta - DQ @ (inverse @ (Q.T @ theta - wanted))
+        return theta if norm(Q.T @ theta - wanted) <= 1e-13 * norm(point.slope) else None
 
 
-def _orthonormal(vectors: list[Vector], size: int) -> Vector:
-    """A basis of their span, as columns. Each vector counts alike, however short it is."""
-    units = [vector / length for vector in vectors if (length := norm(vector))]
-    if not units:
-        return np.empty((size, 0))
-    basis, values, _ = np.linalg.svd(np.column_stack(units), full_matrices=False)
-    return basis[:, values > 1e-13 * values[0]]
+def _orthonormal(vectors: list[Vector], size: int) -> tuple[Vector, Vector]:
+    """A basis Q of the span of the columns B = [vectors], and the matrix that takes B'v to Q'v.
+
+    Each vector counts alike, however short it is.
+    """
+    if not vectors:
+        return np.empty((size, 0)), np.empty((0, 0))
+    lengths = np.array([norm(vector) or 1.0 for vector in vectors])
+    basis, values, right = np.linalg.svd(np.column_stack(vectors) / lengths, full_matrices=False)
+    kept = values > 1e-13 * values[0]
+    return basis[:, kept], right[kept] / values[kept, None] / lengths

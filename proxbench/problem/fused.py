@@ -7,10 +7,11 @@ from proxbench.jit import kernel
 from proxbench.problem.arrays import Vector, sized
 from proxbench.problem.conic import Conic
 from proxbench.problem.dual_norms import DualNorm, of_zero
-from proxbench.problem.penalties import L1, SumOfNorms, checked_weight
+from proxbench.problem.penalties import BuiltIn, checked_weight
+from proxbench.problem.separable import L1
 
 
-class Fused(SumOfNorms):
+class Fused(BuiltIn):
     """weight sum_j |x_(j+1) - x_j|."""
 
     def __init__(self, weight: float) -> None:
@@ -20,7 +21,7 @@ class Fused(SumOfNorms):
         identity = sparse.eye_array(n, format="csr")
         return Conic.of(identity[1:] - identity[:-1], self.weight)
 
-    def dual_norm(self, n: int) -> DualNorm | None:
+    def dual_norm(self, n: int, level: float) -> DualNorm | None:
         if not self.weight:
             return of_zero(n)
         return DualNorm(lambda u: float(np.abs(np.cumsum(u)).max()) / self.weight, np.ones((n, 1)))

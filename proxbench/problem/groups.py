@@ -17,7 +17,7 @@ from proxbench.problem.columns import row_of
 from proxbench.problem.conic import Conic
 from proxbench.problem.dual_norms import DualNorm, of_zero, with_free_coordinates
 from proxbench.problem.dual_prox import DualProx
-from proxbench.problem.penalties import Jacobian, SumOfNorms, checked_weight
+from proxbench.problem.penalties import BuiltIn, Jacobian, checked_weight
 
 
 class _Layout(NamedTuple):
@@ -25,7 +25,7 @@ class _Layout(NamedTuple):
     members: NDArray[np.uint32] | None  # None for groups of consecutive coordinates
 
 
-class Group(SumOfNorms):
+class Group(BuiltIn):
     """weight sum_J |x_J|.
 
     `groups` is a size, for consecutive groups of which the last may be shorter; or lists of
@@ -64,7 +64,7 @@ class Group(SumOfNorms):
         picks = sparse.eye_array(n, format="csr")
         return Conic.of(picks if members is None else picks[members], self.weight, starts)
 
-    def dual_norm(self, n: int) -> DualNorm | None:
+    def dual_norm(self, n: int, level: float) -> DualNorm | None:
         """Each entry of u is shared equally among the groups that hold it."""
         if not self.weight:
             return of_zero(n)

@@ -47,6 +47,9 @@ class CompiledLoss(Loss):
     follows_formula: ClassVar[bool] = True
     """False for a subclass with a value or derivatives of its own, which no kernel would see."""
 
+    max_slope: float = inf
+    """A bound on the absolute value of every first derivative."""
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         cls.follows_formula = is_built_in(cls, "value", "derivatives")
@@ -81,6 +84,7 @@ class Logistic(CompiledLoss):
         signs = np.where(labels == classes[1], 1.0, -1.0)
         super().__init__(formulas.Formula(formulas.LOGISTIC, signs, 1 / signs.size))
         self.max_curvature = 0.25 / signs.size
+        self.max_slope = 1 / signs.size
 
 
 class Squared(CompiledLoss):

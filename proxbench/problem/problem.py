@@ -1,5 +1,6 @@
 """A problem, F(x) = loss(A x) + penalty(x), and what is known of it at a point."""
 
+from collections.abc import Callable
 from enum import Enum
 from math import isfinite
 from typing import Any, NamedTuple
@@ -10,7 +11,9 @@ from proxbench.problem.duality import DualityGap
 from proxbench.problem.losses import CompiledLoss, Logistic, Loss
 from proxbench.problem.operators import Matrix, Operator
 from proxbench.problem.overrides import is_built_in
-from proxbench.problem.penalties import L1, Penalty, SumOfNorms
+from proxbench.problem.penalties import BuiltIn, Penalty
+from proxbench.problem.separable import L1, Separable
+from proxbench.problem.terms import L1_WEIGHT
 
 
 class Trait(Enum):
@@ -21,10 +24,39 @@ class Trait(Enum):
     CONVEX = "a convex loss"
     LIPSCHITZ = "a loss with a finite max_curvature, from which it takes its step"
     L1 = "the l1 penalty alone"
-    JACOBIAN = "a prox with a generalised Jacobian, as of l1, l2 or disjoint groups alone"
+    SEPARABLE = "a penalty of l1, ridge, factors and bounds alone"
+    JACOBIAN = (
+        "a prox with a generalised Jacobian, as of l1, ridge, bounds, l2 or disjoint groups alone"
+    )
     NORMS = "a penalty that is a sum of norms"
     LOGISTIC = "the logistic loss"
     PENALISED = "an l1 weight above zero"
+
+
+def _has_own_jacobian(penalty: Penalty) -> bool:
+    """A subclass with a value of its own cannot use its parent's."""
+    kind = type(penalty)
+    return penalty.has_jacobian and (
+        is_built_in(kind, "value") or not is_built_in(kind, "jacobian")
+    )
+
+
+_TESTS: dict[Trait, Callable[[Operator, Loss, Penalty], bool]] = {
+    Trait.COLUMNS: lambda A, _, __: isinstance(A, Matrix),
+    Trait.COMPILED_LOSS: lambda _, loss, __: (
+        isinstance(loss, CompiledLoss) and loss.follows_formula
+    ),
+    Trait.CONVEX: lambda _, loss, __: loss.convex,
+    Trait.LIPSCHITZ: lambda _, loss, __: isfinite(loss.max_curvature),
+    Trait.LOGISTIC: lambda _, loss, __: type(loss) is Logistic,
+    Trait.L1: lambda _, __, g: type(g) is L1,  # a subclass may have another prox
+    Trait.SEPARABLE: lambda _, __, g: type(g) in (L1, Separable),
+    Trait.JACOBIAN: lambda _, __, g: _has_own_jacobian(g),
+    Trait.NORMS: lambda _, __, g: isinstance(g, BuiltIn) and g.is_as_built and g.has_conic,
+    Trait.PENALISED: lambda _, __, g: (
+        not isinstance(g, Separable) or g.table[:, L1_WEIGHT].max() > 0
+    ),
+}
 
 
 class Point(NamedTuple):
@@ -58,22 +90,12 @@ class Problem:
         self.evaluations = 0
         """Points at which the loss has been evaluated so far, with or without its derivatives."""
 
+    def has(self, *traits: Trait) -> bool:
+        return all(_TESTS[trait](self.operator, self.loss, self.penalty) for trait in traits)
+
     @property
     def traits(self) -> set[Trait]:
-        kind = type(self.penalty)
-        has_parents_jacobian = is_built_in(kind, "jacobian") and not is_built_in(kind, "value")
-        holds = {
-            Trait.COLUMNS: isinstance(self.operator, Matrix),
-            Trait.COMPILED_LOSS: isinstance(self.loss, CompiledLoss) and self.loss.follows_formula,
-            Trait.CONVEX: self.loss.convex,
-            Trait.LIPSCHITZ: isfinite(self.loss.max_curvature),
-            Trait.L1: kind is L1,  # a subclass may have another prox
-            Trait.JACOBIAN: self.penalty.has_jacobian and not has_parents_jacobian,
-            Trait.NORMS: isinstance(self.penalty, SumOfNorms) and self.penalty.follows_conic,
-            Trait.LOGISTIC: type(self.loss) is Logistic,
-            Trait.PENALISED: not isinstance(self.penalty, L1) or self.penalty.weight > 0,
-        }
-        return {trait for trait in Trait if holds[trait]}
+        return set(filter(self.has, Trait))
 
     def at(self, x: Vector, z: Vector | None = None) -> Point:
         """Differentiate f at x. Passing z = A x saves a product."""
@@ -81,6 +103,10 @@ class Problem:
         z = self.operator.matvec(x) if z is None else z
         slope, curvature = self.loss.derivatives(z)
         return Point(x, z, slope, curvature, self.operator.rmatvec(slope))
+
+    def stepped(self, x: Vector, alpha: float, d: Vector) -> Vector:
+        """x + alpha d, kept within any constraint that rounding would have it leave."""
+        return self.penalty.nearest_feasible(x + alpha * d)
 
     def gradient(self, x: Vector) -> Vector:
         """The gradient of f."""

@@ -13,10 +13,11 @@ from proxbench.problem.dual_prox import DualProx
 from proxbench.problem.fused import Fused
 from proxbench.problem.groups import L2, Group
 from proxbench.problem.operators import Matrix
-from proxbench.problem.penalties import L1, SumOfNorms, checked_weight
+from proxbench.problem.penalties import BuiltIn, checked_weight
+from proxbench.problem.separable import L1
 
 
-class Norm(SumOfNorms):
+class Norm(BuiltIn):
     """weight |W x + b|, in the l1 norm or (`order=2`) the l2 norm. W is sparse or dense."""
 
     def __init__(self, weight: float, W: Any, b: Any = None, order: Literal[1, 2] = 1) -> None:
@@ -56,13 +57,13 @@ class Norm(SumOfNorms):
         return self._dual.residual(x, gradient)
 
 
-class Sum(SumOfNorms):
+class Sum(BuiltIn):
     """The sum of built-in penalties, such as `Sum(L1(0.1), Fused(0.1), Group(0.2, 10))`."""
 
-    def __init__(self, *terms: SumOfNorms) -> None:
-        self.terms: list[SumOfNorms] = []
+    def __init__(self, *terms: BuiltIn) -> None:
+        self.terms: list[BuiltIn] = []
         for term in terms:
-            if not (isinstance(term, SumOfNorms) and term.follows_conic):
+            if not (isinstance(term, BuiltIn) and term.is_as_built and term.has_conic):
                 raise InputError(
                     f"only L1, L2, Fused, Group and Norm add up, got {type(term).__name__}; "
                     "write such a sum as one Penalty with its own prox"
@@ -74,7 +75,7 @@ class Sum(SumOfNorms):
         self._rest = [term for term in self.terms if type(term) not in (L1, Fused, L2)]
         # A prox composes with the next if the next keeps its subgradients: the l1 prox keeps the
         # order of neighbours, a group's keeps signs, and the l2 prox only rescales.
-        self._chain: list[SumOfNorms] = [Fused(fused), L1(l1), *self._rest, *outer]
+        self._chain: list[BuiltIn] = [Fused(fused), L1(l1), *self._rest, *outer]
         first = self._rest[0] if self._rest else None
         disjoint = len(self._rest) == 1 and type(first) is Group and not first.overlapping
         self._dual = None
@@ -92,12 +93,12 @@ class Sum(SumOfNorms):
     def conic(self, n: int) -> Conic:
         return Conic.stacked([term.conic(n) for term in self.terms], n)
 
-    def dual_norm(self, n: int) -> DualNorm | None:
+    def dual_norm(self, n: int, level: float) -> DualNorm | None:
         """A term that leaves no direction free bounds the dual norm of the whole sum."""
-        simple = [term.dual_norm(n) for term in self.terms if not isinstance(term, Norm)]
+        simple = [term.dual_norm(n, level) for term in self.terms if not isinstance(term, Norm)]
         if bounding := [each for each in simple if each and not each.free.size]:
             return DualNorm(lambda u: min(each.bound(u) for each in bounding), bounding[0].free)
-        return super().dual_norm(n)
+        return super().dual_norm(n, level)
 
     def value(self, x: Vector) -> float:
         return sum(term.value(x) for term in self.terms)

@@ -8,11 +8,18 @@ from numpy.typing import NDArray
 
 from proxbench.jit import helper, kernel
 from proxbench.options import Count, Fraction, NonNegative
-from proxbench.problem import L1, Matrix, Problem, Trait, Vector
+from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.formulas import Formula, sample_change, sample_derivatives
 from proxbench.problem.losses import CompiledLoss
-from proxbench.problem.penalties import abs_change, coordinate_minimiser
+from proxbench.problem.terms import (
+    Table,
+    coordinate_minimiser,
+    descent_rate,
+    term_change,
+    term_of,
+    within,
+)
 from proxbench.solvers.parts.base import Event, Step, VariantSolver
 
 
@@ -41,11 +48,11 @@ class Cgd(VariantSolver):
     """Rejections in a row before a coordinate is left as it is."""
 
     def needs(self) -> set[Trait]:
-        return {Trait.COLUMNS, Trait.COMPILED_LOSS, Trait.CONVEX, Trait.L1}
+        return {Trait.COLUMNS, Trait.COMPILED_LOSS, Trait.CONVEX, Trait.SEPARABLE}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         matrix, loss = cast(Matrix, problem.operator), cast(CompiledLoss, problem.loss)
-        weight = cast(L1, problem.penalty).weight
+        table = cast(Separable, problem.penalty).table
         search = _Search(self.sigma, self.beta, self.max_backtracks if self.line_search else 0)
         rng, order = self.rng(), np.arange(x.size)
         while True:
@@ -55,7 +62,7 @@ class Cgd(VariantSolver):
                 rng.shuffle(order)
             z = matrix.matvec(x)  # afresh, since the sweep's updates drift
             state = _State(x, z, *loss.derivatives(z))
-            _sweep(matrix.counted_columns, loss.formula, weight, self.nu, search, order, state)
+            _sweep(matrix.counted_columns, loss.formula, table, self.nu, search, order, state)
             matrix.ops += 2
             problem.evaluations += 1  # a sweep passes over the data once
             yield Step(x)
@@ -87,7 +94,7 @@ def _loss_change(A: Columns, loss: Formula, state: _State, j: int, d: float) -> 
 def _sweep(
     A: Columns,
     loss: Formula,
-    weight: float,
+    table: Table,
     nu: float,
     search: _Search,
     order: NDArray[np.int64],
@@ -95,22 +102,22 @@ def _sweep(
 ) -> None:
     x, z, slope, curvature = state
     for j in order:
-        g = dot(A, j, slope)
-        if x[j] == 0.0 and abs(g) <= weight:
+        g, term = dot(A, j, slope), term_of(table, j, x.size)
+        if x[j] == 0.0 and descent_rate(term, g) <= term.l1:
             continue
-        d = coordinate_minimiser(x[j], g, weighted_square(A, j, curvature) + nu, weight) - x[j]
+        d = coordinate_minimiser(term, x[j], g, weighted_square(A, j, curvature) + nu) - x[j]
         if search.tries:
             # Tseng and Yun's rule. The paper prints the step length inside this norm as well,
             # and then no step need pass.
-            wanted = search.sigma * (g * d + weight * abs_change(x[j], d))
+            wanted = search.sigma * (g * d + term_change(term, x[j], d))
             for _ in range(search.tries):
-                if _loss_change(A, loss, state, j, d) + weight * abs_change(x[j], d) <= wanted:
+                if _loss_change(A, loss, state, j, d) + term_change(term, x[j], d) <= wanted:
                     break
                 d *= search.beta
                 wanted *= search.beta
             else:
                 continue
-        x[j] += d
+        x[j] = within(x[j] + d, term.lower, term.upper)
         start = A.starts[j]
         for k in range(start, A.starts[j + 1]):
             i = row_of(A.rows, k, start)

@@ -1,7 +1,12 @@
-"""IRPN on a working set. This method is proxbench's own, and is built for speed."""
+"""IRPN on a working set. This method is proxbench's own, and is built for speed.
+
+It minimises loss(A x) + a separable penalty. An outer iteration picks a set of columns, solves the
+problem on them by proximal Newton steps, which are the inner iterations, and then checks the
+columns outside. lambda is the largest l1 weight.
+"""
 
 from collections.abc import Iterator
-from math import inf, sqrt
+from math import sqrt
 from typing import Annotated, cast
 
 import numpy as np
@@ -9,18 +14,33 @@ from pydantic import Field
 
 from proxbench.jit import kernel
 from proxbench.options import Count, Fraction, Positive
-from proxbench.problem import L1, Logistic, Matrix, Problem, Trait, Vector
+from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.losses import CompiledLoss
+from proxbench.problem.terms import rows_for
 from proxbench.solvers.parts.base import Event, Solver, Step
+from proxbench.solvers.working_set.choice import Levels, choose
 from proxbench.solvers.working_set.models import Hessian
 from proxbench.solvers.working_set.restricted import Restricted, Rules
 from proxbench.solvers.working_set.screen import Indices, Screen
 from proxbench.solvers.working_set.subset import Subset
 from proxbench.solvers.working_set.team import Team
 
+FULL_SET, FULL_SET_GROWTH = 0.97, 3
+"""If over this share of a set ends non-zero, that many times as many columns may join the next."""
+
+MEMBERS_DOUBT = 3
+"""A member's gradient is uncertain by up to this multiple of its even share of r."""
+
+NEARLY_COMPLETE = 0.01
+"""A set that may be the last is solved this much more tightly."""
+
+ROUGH, AFTER_ROUGH = 0.1, 0.01
+"""While r is above that share of lambda, nothing says yet that a set is complete, so the next need
+only lower r by this factor."""
+
 
 class IrpnWs(Solver):
-    """IRPN on a working set, with safe screening and a reused Hessian. The fastest for l1."""
+    """IRPN on a working set, with safe screening and a reused Hessian. The fastest."""
 
     name = "irpn_ws"
     title = "IRPN-WS"
@@ -55,23 +75,22 @@ class IrpnWs(Solver):
     """Move to x = 0 first if its objective is below that of the start."""
 
     def needs(self) -> set[Trait]:
-        return {Trait.COLUMNS, Trait.COMPILED_LOSS, Trait.CONVEX, Trait.L1}
+        return {Trait.COLUMNS, Trait.COMPILED_LOSS, Trait.CONVEX, Trait.SEPARABLE}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         matrix, loss = cast(Matrix, problem.operator), cast(CompiledLoss, problem.loss)
-        weight, team = cast(L1, problem.penalty).weight, Team(self._threads)
+        table, team = cast(Separable, problem.penalty).table, Team(self._threads)
         members, z = self._start(problem, x)
-        rules = Rules(weight, self.c, self.eta, self.hessian, self.max_steps)
-        newton = Restricted(problem, z, rules)
-        largest_slope = loss.formula.weight if isinstance(loss, Logistic) else inf
-        screen = Screen(matrix, weight, largest_slope, newton.samples.slope, team)
-        # A gradient that is off by a share of the weight leaves at most twice that share of gap.
-        floor = 0.9 * self._tol + self._gap_tol * weight / 2
+        newton = Restricted(problem, z, Rules(self.c, self.eta, self.hessian, self.max_steps))
+        screen = Screen(matrix, table, loss.max_slope, newton.samples.slope, team)
+        # No set is solved more tightly than the run's test needs. A gradient that is off by a share
+        # of lambda leaves a duality gap of at most twice that share.
+        floor = 0.9 * self._tol + self._gap_tol * screen.weight / 2
         while True:
-            members, accuracy = self._next_set(screen, members, x, weight, newton.residual)
-            y = x[members]
-            subset = Subset(matrix, members, team)
-            moved = yield from newton.solve(subset, y, max(floor, accuracy, 1e-100))
+            members, accuracy = self._next_set(screen, members, x, newton.residual)
+            subset, y = Subset(matrix, members, team), x[members]
+            terms = rows_for(table, members, x.size)
+            moved = yield from newton.solve(subset, terms, y, max(floor, accuracy, 1e-100))
             x[members] = y
             screen.update(newton.samples.slope, self.near, members, newton.gradient)
             yield Step(x)
@@ -81,30 +100,32 @@ class IrpnWs(Solver):
                 floor = 0.0
 
     def _next_set(
-        self, screen: Screen, members: Indices, x: Vector, weight: float, r: float
+        self, screen: Screen, members: Indices, x: Vector, r: float
     ) -> tuple[Indices, float]:
         """The set and the residual to reach on it. r is that reached on the last set."""
-        support = members[x[members] != 0]
+        support, weight = members[x[members] != 0], screen.weight
         room = max(self.first_size, int(self.growth * support.size))
-        if support.size > 0.97 * members.size > 0:  # all that joined were needed
-            room *= 3
-        # A member's gradient is still uncertain by about its share of r.
-        levels = self.near * weight, self.near * weight - 3 * r / sqrt(members.size or 1)
-        state = screen.columns, screen.norms, screen.sizes
-        members, outside, crowded = _choose(*state, members, support, weight, *levels, room)
-        accuracy = self.accuracy * outside * (1 if crowded else 0.01)
-        # After a rough solve, nothing says yet that the set is complete.
-        return members, max(accuracy, 0.01 * r) if r > 0.1 * weight else accuracy
+        if support.size > FULL_SET * members.size > 0:
+            room *= FULL_SET_GROWTH
+        doubt = MEMBERS_DOUBT * r / sqrt(members.size or 1)
+        levels = Levels(weight, to_join=self.near * weight, to_stay=self.near * weight - doubt)
+        required = np.union1d(support, screen.unpenalised) if screen.unpenalised.size else support
+        choice = choose(screen.candidates, members, required, levels, room)
+        accuracy = self.accuracy * choice.outside
+        if not choice.was_far_from_complete:
+            accuracy *= NEARLY_COMPLETE
+        if r > ROUGH * weight:
+            accuracy = max(accuracy, AFTER_ROUGH * r)
+        return choice.members, accuracy
 
     def _start(self, problem: Problem, x: Vector) -> tuple[Indices, Vector]:
-        """The support of x, and A x."""
+        """The support of x, and A x. It may first set x to zero."""
         support, zero = _support(x), np.zeros(problem.operator.shape[0])
         if not support.size:
             return support, zero
         z = problem.operator.matvec(x)
-        if self.try_zero and problem.loss.value(zero) < problem.loss.value(
-            z
-        ) + problem.penalty.value(x):
+        at_start = problem.loss.value(z) + problem.penalty.value(x)
+        if self.try_zero and problem.loss.value(zero) + problem.penalty.value(0 * x) < at_start:
             x[:] = 0
             return support[:0], zero
         return support, z
@@ -112,47 +133,8 @@ class IrpnWs(Solver):
 
 @kernel
 def _support(x: Vector) -> Indices:
+    """Quicker than numpy's on a long vector of zeros, which is the usual start."""
     count = 0
     for j in range(x.size):
         count += x[j] != 0.0
     return np.flatnonzero(x) if count else np.empty(0, np.int64)
-
-
-@kernel
-def _choose(
-    columns: Indices,
-    norms: Vector,
-    sizes: Vector,
-    members: Indices,
-    support: Indices,
-    weight: float,
-    joining: float,
-    staying: float,
-    room: int,
-) -> tuple[Indices, float, bool]:
-    """The next working set, the residual outside the last, and whether that was far from complete.
-
-    A zero coordinate stays or joins if its gradient is above that level.
-    """
-    kept, joiners = np.empty(members.size, np.int64), np.empty(columns.size, np.int64)
-    scores, outside = np.empty(columns.size), 0.0
-    stay = join = violators = s = m = 0
-    for c, j in enumerate(columns):
-        while m < members.size and members[m] < j:
-            m += 1
-        if m < members.size and members[m] == j:
-            while s < support.size and support[s] < j:
-                s += 1
-            if sizes[c] > staying and (s == support.size or support[s] != j):
-                kept[stay] = j
-                stay += 1
-        elif sizes[c] > joining:
-            joiners[join], scores[join] = j, (weight - sizes[c]) / norms[c]
-            join += 1
-            outside += max(sizes[c] - weight, 0.0) ** 2
-            violators += sizes[c] > weight
-    best = joiners[:join]
-    if join > room:
-        best = best[scores[:join] <= np.partition(scores[:join], room - 1)[room - 1]]
-    chosen = np.sort(np.concatenate((support, kept[:stay], best)))
-    return chosen, sqrt(outside), violators > 0.1 * support.size

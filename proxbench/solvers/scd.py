@@ -10,7 +10,7 @@ from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
 from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, project
-from proxbench.problem.penalties import SumOfNorms
+from proxbench.problem.penalties import BuiltIn
 from proxbench.solvers.inner.conic_dual import polished
 from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
 from proxbench.solvers.parts.base import Event, Step
@@ -42,7 +42,7 @@ class Scd(RescalingSolver):
         return {Trait.CONVEX, Trait.NORMS}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        conic = Conic.stacked([cast(SumOfNorms, problem.penalty).conic(x.size)], x.size)
+        conic = Conic.stacked([cast(BuiltIn, problem.penalty).conic(x.size)], x.size)
         smooth = LossProx(problem, x, self.memory)
         rho = self.rho * (smooth.scale_of_rho() if self.rescale else 1.0)
         steps = rho / conic.row_bounds(x.size)

@@ -12,7 +12,7 @@ from pydantic import Field
 from proxbench.options import Count, Positive
 from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.conic import Conic
-from proxbench.problem.penalties import SumOfNorms
+from proxbench.problem.penalties import BuiltIn
 from proxbench.solvers.inner.conic_dual import ConicDual, polished
 from proxbench.solvers.parts.base import Event, Step, Tick
 from proxbench.solvers.parts.lbfgs import History
@@ -60,7 +60,7 @@ class SepQn(QuasiNewton):
         return {Trait.CONVEX, Trait.NORMS}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        conic = Conic.stacked([cast(SumOfNorms, problem.penalty).conic(x.size)], x.size)
+        conic = Conic.stacked([cast(BuiltIn, problem.penalty).conic(x.size)], x.size)
         metric, z = conic.row_bounds(x.size), np.zeros_like(conic.b)
         point, history = problem.at(x), History(x.size, self.memory, self.min_curvature)
         h_0, beta = self.h_0, self.beta

@@ -121,5 +121,8 @@ def test_any_penalty_with_a_prox_on_a_users_loss_and_operator(name, penalty):
 @pytest.mark.parametrize("solver", ["cgd", make_solver("irpn", inner="coordinate")])
 def test_a_pairing_that_cannot_work_names_those_that_can(solver):
     A, b = random_data()
-    with pytest.raises(InputError, match=r"needs the l1 penalty alone; .*fista, sparsa, newglmnet"):
+    with pytest.raises(
+        InputError,
+        match=r"needs a penalty of l1, ridge, factors and bounds alone; .*fista, sparsa, newglmnet",
+    ):
         solve(Problem(A, Logistic(b), Norm()), solver)

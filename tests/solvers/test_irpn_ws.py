@@ -46,16 +46,17 @@ def test_wide_problems_from_any_start(threads, loss, storage, hessian):
 def test_screening_never_hides_a_violator(threads):
     (A, _), rng = text_like(1), np.random.default_rng(0)
     slope, weight = rng.uniform(-1, 1, 300) / 300, 3e-3
-    screen = Screen(Matrix(sparse.csr_array(A)), weight, 1 / 300, slope, Team(threads))
-    assert screen.columns.size < 1000
-    assert np.abs(np.delete(A, screen.columns, axis=1)).sum(axis=0).max() <= 300 * weight
+    screen = Screen(Matrix(sparse.csr_array(A)), L1(weight).table, 1 / 300, slope, Team(threads))
+    assert screen.candidates.columns.size < 1000
+    assert np.abs(np.delete(A, screen.candidates.columns, axis=1)).sum(axis=0).max() <= 300 * weight
     for noise in (1, 0.1, 0.01, 0.001):
         slope = 0.9 * slope + noise * rng.uniform(-0.1, 0.1, 300) / 300
         screen.update(slope, 0.9, np.arange(50), A[:, :50].T @ slope)
-        sizes = np.abs(A.T @ slope)[screen.columns]
-        assert np.all(screen.sizes >= sizes - 1e-15)
+        sizes = np.abs(A.T @ slope)[screen.candidates.columns]
+        assert np.all(screen.candidates.rates >= sizes - 1e-15)
         assert_allclose(
-            screen.sizes[screen.sizes > 0.9 * weight], sizes[screen.sizes > 0.9 * weight]
+            screen.candidates.rates[screen.candidates.rates > 0.9 * weight],
+            sizes[screen.candidates.rates > 0.9 * weight],
         )
 
 

@@ -1,14 +1,20 @@
-"""Cyclic coordinate descent on a quadratic model with the l1 penalty."""
+"""Cyclic coordinate descent on a quadratic model with a separable penalty."""
 
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from proxbench.jit import helper, kernel
-from proxbench.problem import L1, Matrix, Trait, Vector
+from proxbench.problem import Matrix, Separable, Trait, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.columns import Columns, dot, row_of, weighted_square
-from proxbench.problem.penalties import coordinate_minimiser, l1_residual
+from proxbench.problem.terms import (
+    Table,
+    coordinate_minimiser,
+    descent_rate,
+    term_of,
+    term_residual,
+)
 from proxbench.solvers.parts.model import Model
 
 
@@ -17,7 +23,7 @@ class _State(NamedTuple):
     gradient: Vector  # of f at x
     D: Vector
     mu: float
-    weight: float
+    table: Table  # of the penalty
     y: Vector
     w: Vector  # D A (y - x)
     diagonal: Vector  # of H; nan until a coordinate first moves, which most never do
@@ -26,15 +32,15 @@ class _State(NamedTuple):
 class CoordinateDescent:
     """An iteration is one sweep of exact minimisations over coordinates 1..n."""
 
-    needs = frozenset({Trait.COLUMNS, Trait.L1})
+    needs = frozenset({Trait.COLUMNS, Trait.SEPARABLE})
 
     def __init__(self, model: Model) -> None:
-        x, weight = model.centre.x, cast(L1, model.problem.penalty).weight
+        x, table = model.centre.x, cast(Separable, model.problem.penalty).table
         self.y = x.copy()
         self._matrix = cast(Matrix, model.problem.operator)
         w, diagonal = np.zeros_like(model.D), np.full_like(x, np.nan)
         gradient = model.centre.gradient
-        self._state = _State(x, gradient, model.D, model.mu, weight, self.y, w, diagonal)
+        self._state = _State(x, gradient, model.D, model.mu, table, self.y, w, diagonal)
 
     def advance(self) -> bool:
         self._matrix.ops += 2
@@ -61,12 +67,12 @@ def _sweep(A: Columns, state: _State) -> bool:
     y, w, D, diagonal = state.y, state.w, state.D, state.diagonal
     largest = largest_move = 0.0
     for j in range(y.size):
-        g = _partial(A, state, j)
-        if y[j] == 0.0 and abs(g) <= state.weight:
+        g, term = _partial(A, state, j), term_of(state.table, j, y.size)
+        if y[j] == 0.0 and descent_rate(term, g) <= term.l1:
             continue
         if np.isnan(diagonal[j]):
             diagonal[j] = weighted_square(A, j, D) + state.mu
-        new = coordinate_minimiser(y[j], g, diagonal[j], state.weight)
+        new = coordinate_minimiser(term, y[j], g, diagonal[j])
         move, y[j] = new - y[j], new
         largest, largest_move = max(largest, abs(new)), max(largest_move, abs(move))
         start = A.starts[j]
@@ -81,7 +87,8 @@ def _spend(A: Columns, state: _State, nonzero: bool, budget: float) -> float:
     """Take the squared residuals of the non-zero or the zero coordinates from `budget`."""
     for j in range(state.y.size):
         if (state.y[j] != 0.0) == nonzero:
-            budget -= l1_residual(state.y[j], _partial(A, state, j), state.weight) ** 2
+            term = term_of(state.table, j, state.y.size)
+            budget -= term_residual(term, state.y[j], _partial(A, state, j)) ** 2
             if budget < 0.0:
                 break
     return budget

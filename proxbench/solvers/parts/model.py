@@ -64,5 +64,5 @@ class Model:
 
     def moved(self, direction: Direction, alpha: float) -> Point:
         """The point x + alpha d. Its A x is updated, which spares a product."""
-        x, z = self.centre.x, self.centre.z
-        return self.problem.at(plus(x, alpha, direction.d), plus(z, alpha, direction.dz))
+        x = self.problem.penalty.nearest_feasible(plus(self.centre.x, alpha, direction.d))
+        return self.problem.at(x, plus(self.centre.z, alpha, direction.dz))

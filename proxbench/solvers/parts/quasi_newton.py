@@ -44,7 +44,9 @@ class QuasiNewton(Solver):
             return self.alpha * t * gamma
 
         t = backtrack(problem, point, direction, wanted, self.shrink, self.max_backtracks)
-        return None if t is None else (t, problem.at(point.x + t * d, point.z + t * direction.dz))
+        if t is None:
+            return None
+        return t, problem.at(problem.stepped(point.x, t, d), point.z + t * direction.dz)
 
 
 def gradient_step(problem: Problem, point: Point) -> Vector:

@@ -54,7 +54,7 @@ class Sqa(VariantSolver):
         may_stop: bool = False,
     ) -> Generator[Trial, None, InnerResult]:
         """Sweep until the model's residual is within `accuracy` and the step is `acceptable`."""
-        coordinates = CoordinateDescent.needs <= model.problem.traits
+        coordinates = model.problem.has(*CoordinateDescent.needs)
         inner: InnerSolver = (
             CoordinateDescent(model)
             if coordinates and self.inner != "proximal_gradient"
@@ -79,4 +79,4 @@ class Sqa(VariantSolver):
             return self.theta * min(model.linear_change(alpha * direction.d), 0.0)
 
         alpha = backtrack(problem, point, direction, wanted, self.beta, self.max_backtracks)
-        return None if alpha is None else problem.at(point.x + alpha * direction.d)
+        return None if alpha is None else problem.at(problem.stepped(point.x, alpha, direction.d))

@@ -1,1 +1,12 @@
-"""The parts of `irpn_ws`."""
+"""The parts of `irpn_ws`, from the outside in.
+
+    screen      bounds the gradient of every column, reading as few of them as is safe
+    choice      picks the next working set from those bounds
+    restricted  proximal Newton on that set
+    models      decides how each quadratic model is minimised: by `sweeps`, or with a `stored`
+                Hessian that `gram` forms
+    subset, samples, team, shuffle   the passes over the set's columns and over the samples
+
+Throughout, k is the size of the set, D the loss's curvature at each sample, and H = A'D A the
+Hessian on the set. lambda is the largest l1 weight, and r the residual on the set.
+"""

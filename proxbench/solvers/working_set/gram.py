@@ -17,13 +17,15 @@ BAND = 512
 DOUBT = 2.0
 """A sampled column with n entries has its correlations shrunk by n / (n + DOUBT)."""
 
+DENSE_PRODUCTS_PER_READ, COST_PER_PAIR, COST_TO_TRANSPOSE = 45, 0.7, 5
+
 
 def gram_cost(subset: Subset) -> float:
-    """Of all rows, in reads of one sparse entry."""
+    """Of all rows, in reads of one sparse entry. Sparse rows cost more for differing in length."""
     k, m = subset.members.size, subset.rows
     if subset.A.rows is None:
-        return m * k * (k / 45 + 1)
-    return 0.7 * subset.entries**2 / m + 5 * subset.entries  # rows differ in length
+        return m * k * (k / DENSE_PRODUCTS_PER_READ + 1)
+    return COST_PER_PAIR * subset.entries**2 / m + COST_TO_TRANSPOSE * subset.entries
 
 
 def gram(subset: Subset, D: Vector, diagonal: Vector, share: float) -> Vector:
@@ -33,7 +35,7 @@ def gram(subset: Subset, D: Vector, diagonal: Vector, share: float) -> Vector:
     taken = min(bands, ceil(share * bands))
     firsts = np.arange(taken) * bands // taken * BAND
     subset.count(taken / bands)
-    work, parts = _lower if A.rows is not None else _dense, subset.parts
+    work, parts = _sparse_triangle if A.rows is not None else _dense_product, subset.parts
     (H, counts), *others = subset.team.run(lambda p: work(A, members, D, firsts[p::parts]), parts)
     for other in others:
         H += other[0]
@@ -42,7 +44,10 @@ def gram(subset: Subset, D: Vector, diagonal: Vector, share: float) -> Vector:
     return H
 
 
-def _dense(A: Columns, members: Indices, D: Vector, firsts: Indices) -> tuple[Vector, Indices]:
+def _dense_product(
+    A: Columns, members: Indices, D: Vector, firsts: Indices
+) -> tuple[Vector, Indices]:
+    """H from the bands of rows that start at `firsts`, and each column's entries in them."""
     H = np.zeros((members.size, members.size))
     for first in firsts:
         scaled = _scaled(A, members, first, D[first : first + BAND])
@@ -52,6 +57,7 @@ def _dense(A: Columns, members: Indices, D: Vector, firsts: Indices) -> tuple[Ve
 
 @kernel
 def _scaled(A: Columns, members: Indices, first: int, D: Vector) -> Vector:
+    """The transpose of D^(1/2) A, on one band of rows."""
     out, root = np.empty((members.size, D.size)), np.sqrt(D)
     for c in range(members.size):
         column = A.values[A.starts[members[c]] + np.uint64(first) :]
@@ -61,7 +67,9 @@ def _scaled(A: Columns, members: Indices, first: int, D: Vector) -> Vector:
 
 
 @kernel
-def _lower(A: Columns, members: Indices, D: Vector, firsts: Indices) -> tuple[Vector, Indices]:
+def _sparse_triangle(
+    A: Columns, members: Indices, D: Vector, firsts: Indices
+) -> tuple[Vector, Indices]:
     """The lower triangle from these bands of rows, and how many entries each column has in them."""
     rows: NDArray[np.uint32] = A.rows  # type: ignore[assignment]
     k, one = members.size, np.uint64(1)

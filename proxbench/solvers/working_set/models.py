@@ -1,120 +1,167 @@
 """Chooses between two ways to minimise the working set's quadratic model, by what each will cost.
 
 Sweeps over the columns need no set-up. A stored Hessian has to be formed, but then makes each step
-cheap. Costs are counted in reads of one sparse entry; their factors were measured.
+cheap. Costs are counted in reads of one sparse entry, and their factors were measured. Progress is
+counted in e-folds: `gain` is the logarithm of the factor by which a step lowered the residual, and
+`to_go` that of the factor by which it has yet to fall.
 """
 
-from math import log
+from dataclasses import dataclass
+from math import inf, log
 from typing import Literal
 
 import numpy as np
 
 from proxbench.problem import Vector
 from proxbench.solvers.working_set.gram import gram, gram_cost
+from proxbench.solvers.working_set.quadratic import Quadratic
 from proxbench.solvers.working_set.stored import carried_over, correct, minimise_model
 from proxbench.solvers.working_set.subset import Subset
-from proxbench.solvers.working_set.sweeps import sweep_model
+from proxbench.solvers.working_set.sweeps import Sweeping, sweep_model
 
 Hessian = Literal["auto", "stored", "free"]
+
+# What things cost.
+DENSE_ENTRY = 0.3
+PASSES_PER_STEP, PASSES_PER_SWEEP, PASSES_PER_E_BESIDE_SWEEPS = 2, 3, 1.5
+SAMPLE_PER_STEP, HESSIAN_ENTRY_PER_STEP, STEP_OVERHEAD = 4, 1.5, 20_000
+HESSIAN_ENTRY_TO_FORM = 5
 
 LARGEST_STORED = 4000
 """Columns. Their Hessian takes 128 MB."""
 
+MOST_GROWTH_TO_CARRY = 1.15
+"""The last Hessian is kept if the new set is at most this many times the part that they share."""
+
 ROWS_PER_COLUMN, STEPS_WORTH = 14, 4
 """A sampled Hessian has at least this many rows, and may cost as much as this many steps."""
+
+SAMPLE_GROWTH = 3
+"""A sample that gives slow steps is replaced by one this many times as large."""
 
 STEPS_PER_E = 0.7
 """How many steps a good stored Hessian takes to divide the residual by e."""
 
-SHORT_COLUMN, RELAXATION = 200, 1.4
+SHORT_COLUMN, SLOW_SWEEPS_PER_E, RELAXATION = 200, 1.5, 1.4
 """Columns this short hardly correlate. They are swept in order, over-relaxed if that is slow."""
 
 SLOW_GAIN, SLOW_STEPS = 0.3, 4
-"""Sweeps have failed once this many steps in a row each lower log r by less than this."""
+"""Sweeps have failed once this many steps in a row each gain less than this."""
+
+EXTRA_ACCURACY_IF_SAMPLED, EXTRA_ACCURACY_IF_EXACT = 3, 10
+"""Sweeps over a stored Hessian are cheap, so its model is solved this many times more tightly."""
 
 MAX_SWEEPS, MAX_STORED_SWEEPS = 6, 1000
 
 
+@dataclass
+class _Experience:
+    """What one working set passes on to the next."""
+
+    sweeps_per_e: float = 1.0
+    swept_models: int = 0
+    slow_steps: int = 0
+    sweeps_failed: bool = False
+    least_sampled_share: float = 0.0
+
+
 class Models:
-    """Keeps the Hessian, and what it has learnt of the rates, from one working set to the next."""
+    """Minimises the models of one working set. `last` is the object of the set before."""
 
-    def __init__(self, hessian: Hessian, weight: float) -> None:
-        self._hessian, self._weight = hessian, weight
-        self._H: Vector | None = None
-        self._sweeps_per_e, self._least_share, self._seed = 1.0, 0.0, 0
-        self._slow_steps, self._sweeps_failed = 0, False
+    def __init__(
+        self, subset: Subset, diagonal: Vector, hessian: Hessian, last: "Models | None"
+    ) -> None:
+        k = subset.members.size
+        self._subset, self._hessian = subset, hessian
+        self._experience: _Experience = last._experience if last else _Experience()
 
-    def move_to(self, subset: Subset, diagonal: Vector) -> None:
-        H, k = self._H, subset.members.size
-        self._H, self._due, self._age = None, False, 1
-        if H is not None and k <= LARGEST_STORED:
-            old = self._subset.members
-            if k < 1.15 * np.intersect1d(old, subset.members, assume_unique=True).size:
-                self._H = carried_over(H, old, subset.members, diagonal)
-        self._subset: Subset = subset
-        self._entries = subset.entries * (0.3 if subset.A.rows is None else 1.0)
-        self._step_cost = 2 * self._entries + 4 * subset.rows + 1.5 * k * k + 20_000
-        self._whole_cost = gram_cost(subset) + 1
-        shares = ROWS_PER_COLUMN * k / subset.rows, STEPS_WORTH * self._step_cost / self._whole_cost
-        self._share = min(1.0, max(self._least_share, *shares))
+        self._H: Vector | None = last._hessian_on(subset, diagonal) if last else None
+        self._steps_since_formed = 1  # one that was carried over is not fresh
+        self._must_form_again = False
+
+        self._pass_cost = subset.entries * (DENSE_ENTRY if subset.A.rows is None else 1.0)
+        self._step_cost = (
+            PASSES_PER_STEP * self._pass_cost
+            + SAMPLE_PER_STEP * subset.rows
+            + HESSIAN_ENTRY_PER_STEP * k * k
+            + STEP_OVERHEAD
+        )
+        self._cost_of_all_rows = gram_cost(subset) + 1
+        needed = max(self._experience.least_sampled_share, ROWS_PER_COLUMN * k / subset.rows)
+        affordable = STEPS_WORTH * self._step_cost / self._cost_of_all_rows
+        self._sampled_share = min(1.0, max(needed, affordable))
+
+    def _hessian_on(self, subset: Subset, diagonal: Vector) -> Vector | None:
+        """This set's Hessian for another set, if that is much the same."""
+        old, new = self._subset.members, subset.members
+        if self._H is None or new.size > LARGEST_STORED:
+            return None
+        if new.size >= MOST_GROWTH_TO_CARRY * np.intersect1d(old, new, assume_unique=True).size:
+            return None
+        return carried_over(self._H, old, new, diagonal)
 
     def wants_hessian(self, to_go: float) -> bool:
-        """`to_go` is the logarithm of the factor by which the residual has yet to fall."""
+        """Whether to form a Hessian before the next step."""
         k, to_go = self._subset.members.size, max(1.0, to_go)
         if self._H is not None or k > LARGEST_STORED or self._hessian == "free":
-            return self._due
-        forming = 5 * k * k + self._share * self._whole_cost
+            return self._must_form_again
+        forming = HESSIAN_ENTRY_TO_FORM * k * k + self._sampled_share * self._cost_of_all_rows
         # Sweeps can fail, so a Hessian that costs less than one step is always worth having.
-        if self._hessian == "stored" or self._sweeps_failed or forming < self._step_cost:
+        if self._hessian == "stored" or self._experience.sweeps_failed or forming < self._step_cost:
             return True
-        sweeping = to_go * (3 * self._sweeps_per_e + 1.5) * self._entries
+        passes_per_e = PASSES_PER_SWEEP * self._experience.sweeps_per_e + PASSES_PER_E_BESIDE_SWEEPS
+        sweeping = to_go * passes_per_e * self._pass_cost
         return forming + to_go * STEPS_PER_E * self._step_cost < sweeping
 
     def form_hessian(self, D: Vector, diagonal: Vector) -> None:
-        self._H, self._due, self._age = gram(self._subset, D, diagonal, self._share), False, 0
+        self._H = gram(self._subset, D, diagonal, self._sampled_share)
+        self._must_form_again, self._steps_since_formed = False, 0
 
-    def minimise(
-        self,
-        x: Vector,
-        gradient: Vector,
-        diagonal: Vector,
-        D: Vector,
-        mu: float,
-        r: float,
-        goal: float,
-    ) -> tuple[Vector, Vector]:
+    def minimise(self, model: Quadratic, r: float, goal: float) -> tuple[Vector, Vector]:
         """A step d that takes the model's residual from r to about `goal`, and A d."""
-        subset, weight = self._subset, self._weight
-        if self._H is not None:
-            goal /= 3 if self._share < 1 else 10  # these sweeps are cheap
-            d = minimise_model(self._H, x, gradient, mu, weight, goal, MAX_STORED_SWEEPS)
-            return d, subset.times(d)
-        self._seed += 1
-        seed, relaxation = self._seed, 1.0
-        if subset.entries < SHORT_COLUMN * x.size and subset.A.rows is not None:
-            seed, relaxation = 0, RELAXATION if self._sweeps_per_e > 1.5 else 1.0
-        model = subset.A, subset.members, x, gradient, diagonal, D, mu, weight
-        d, dz, sweeps, left = sweep_model(*model, goal, MAX_SWEEPS, seed, relaxation)
+        if self._H is None:
+            return self._sweep(model, r, goal)
+        goal /= EXTRA_ACCURACY_IF_SAMPLED if self._sampled_share < 1 else EXTRA_ACCURACY_IF_EXACT
+        d = minimise_model(self._H, model, goal, MAX_STORED_SWEEPS)
+        return d, self._subset.times(d)
+
+    def _sweep(self, model: Quadratic, r: float, goal: float) -> tuple[Vector, Vector]:
+        subset, experience = self._subset, self._experience
+        experience.swept_models += 1
+        seed, relaxation = experience.swept_models, 1.0
+        if subset.entries < SHORT_COLUMN * model.x.size and subset.A.rows is not None:
+            seed = 0
+            relaxation = RELAXATION if experience.sweeps_per_e > SLOW_SWEEPS_PER_E else 1.0
+        how = Sweeping(goal, MAX_SWEEPS, seed, relaxation)
+        d, dz, sweeps, left = sweep_model(subset.A, subset.members, model, how)
         subset.count(2 * sweeps)
-        self._sweeps_per_e = sweeps / max(log(r / left), 0.3) if 0 < left < np.inf else 1.0
+        experience.sweeps_per_e = sweeps / max(log(r / left), SLOW_GAIN) if 0 < left < inf else 1.0
         return d, dz
 
-    def learn(self, s: Vector, change: Vector, diagonal: Vector, gain: float, to_go: float) -> None:
-        """Take in a step, its change in the gradient, and the logarithm of the residual's fall."""
+    def update_hessian(self, s: Vector, y: Vector, diagonal: Vector) -> None:
+        """After a step s that changed the gradient by y. `diagonal` is the new one, or empty."""
+        if self._H is not None:
+            correct(self._H, diagonal, s, y)
+            self._steps_since_formed += 1
+
+    def judge_step(self, gain: float, to_go: float) -> None:
+        """If steps are slow, plan for a stored Hessian, or for one from more rows."""
+        experience = self._experience
         if self._H is None:
             # On strongly correlated columns the sweeps' own estimate of their rate is far too kind.
-            self._slow_steps = self._slow_steps + 1 if gain < SLOW_GAIN else 0
-            self._sweeps_failed |= self._slow_steps >= SLOW_STEPS
+            experience.slow_steps = experience.slow_steps + 1 if gain < SLOW_GAIN else 0
+            experience.sweeps_failed |= experience.slow_steps >= SLOW_STEPS
             return
-        correct(self._H, diagonal, s, change)
-        self._age += 1
-        lost = self._step_cost * to_go * (1 / max(gain, 0.3) - STEPS_PER_E)
-        larger = min(1.0, 3 * self._share)
-        if self._age > (self._share < 1) and larger * self._whole_cost < lost:
-            self._due, self._share, self._least_share = True, larger, larger
+        wasted_work = self._step_cost * to_go * (1 / max(gain, SLOW_GAIN) - STEPS_PER_E)
+        larger_share = min(1.0, SAMPLE_GROWTH * self._sampled_share)
+        # A sampled Hessian gets a second step, since BFGS mends much of its error.
+        had_fair_trial = self._steps_since_formed >= (2 if self._sampled_share < 1 else 1)
+        if had_fair_trial and larger_share * self._cost_of_all_rows < wasted_work:
+            self._must_form_again = True
+            self._sampled_share = experience.least_sampled_share = larger_share
 
-    def can_do_better(self) -> bool:
-        """After a step that failed. If so, the next Hessian is exact."""
-        self._due = self._H is not None and (self._age > 0 or self._share < 1)
-        self._share = 1.0
-        return self._due
+    def ask_for_exact_hessian(self) -> bool:
+        """After a step that failed. False if its Hessian was exact already, or not stored."""
+        was_exact = self._steps_since_formed == 0 and self._sampled_share == 1
+        self._must_form_again, self._sampled_share = self._H is not None and not was_exact, 1.0
+        return self._must_form_again

@@ -9,9 +9,10 @@ import numpy as np
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Problem, Vector
 from proxbench.problem.losses import CompiledLoss
-from proxbench.problem.penalties import abs_change, l1_residual
+from proxbench.problem.terms import L1_WEIGHT, Table, term_change, term_of, term_residual, within
 from proxbench.solvers.parts.base import Tick
 from proxbench.solvers.working_set.models import Hessian, Models
+from proxbench.solvers.working_set.quadratic import Quadratic
 from proxbench.solvers.working_set.samples import Samples, advance
 from proxbench.solvers.working_set.subset import Subset
 
@@ -25,7 +26,8 @@ STALE = 0.1
 
 
 class Rules(NamedTuple):
-    weight: float
+    """The options of `irpn_ws` that apply on a set."""
+
     c: float
     eta: float
     hessian: Hessian
@@ -38,82 +40,95 @@ class Restricted:
     def __init__(self, problem: Problem, z: Vector, rules: Rules) -> None:
         self._problem, self._rules = problem, rules
         self._loss = cast(CompiledLoss, problem.loss).formula
-        self._models = Models(rules.hessian, rules.weight)
+        self._models: Models | None = None
         self.samples, self._spare = (Samples(*np.zeros((3, z.size))) for _ in range(2))
         advance(self._loss, self._spare, 1.0, z, self.samples)
         self.gradient, self.residual = np.empty(0), 0.0
 
-    def solve(self, subset: Subset, x: Vector, accuracy: float) -> Generator[Tick, None, bool]:
+    def solve(
+        self, subset: Subset, table: Table, x: Vector, accuracy: float
+    ) -> Generator[Tick, None, bool]:
         """Lower the residual of x, in place, to `accuracy`. False if no step could be taken."""
-        rules, models, moved, drift = self._rules, self._models, False, 0.0
-        gradient, diagonal = subset.derivatives(self.samples, True)
-        r = _residual(x, gradient, rules.weight)
-        models.move_to(subset, diagonal)
-        c = rules.c * _damping_scale(diagonal, rules.weight)
+        rules, moved = self._rules, False
+        drift = 0.0  # how far A x has moved since the diagonal was computed
+        gradient, diagonal = subset.derivatives(self.samples, with_diagonal=True)
+        r, c = _residual(table, x, gradient), rules.c * _damping_scale(table, diagonal)
+        self._models = models = Models(subset, diagonal, rules.hessian, self._models)
         for _ in range(rules.max_steps):
             if not accuracy < r < inf:
                 break
             D = self.samples.curvature
-            if models.wants_hessian(log(r / accuracy)):
-                diagonal = subset.derivatives(self.samples, True)[1] if drift else diagonal
+            if models.wants_hessian(to_go=log(r / accuracy)):
+                if drift:
+                    _, diagonal = subset.derivatives(self.samples, with_diagonal=True)
                 models.form_hessian(D, diagonal)
                 drift = 0.0
-            goal = max(rules.eta * r, accuracy / 2)
-            d, dz = models.minimise(x, gradient, diagonal, D, c * min(r, 1.0), r, goal)
+            model = Quadratic(x, gradient, diagonal, D, c * min(r, 1.0), table)
+            d, dz = models.minimise(model, r, goal=max(rules.eta * r, accuracy / 2))
             yield Tick(1)
-            if not (step := self._search(x, gradient, d, dz)):
-                if models.can_do_better():
+            if not (alpha := self._search(model, d, dz)):
+                if models.ask_for_exact_hessian():
                     continue
                 break
-            x += step * d
-            last, last_r, moved = gradient, r, True
-            drift += step * _typical(dz, self.samples.curvature)
-            gradient, fresh = subset.derivatives(self.samples, not drift < STALE)
-            diagonal, drift = (fresh, 0.0) if fresh.size else (diagonal, drift)
-            r = _residual(x, gradient, rules.weight)
+            _step(table, x, alpha, d)
+            last_gradient, last_r, moved = gradient, r, True
+            drift += alpha * _typical(dz, self.samples.curvature)
+            gradient, new_diagonal = subset.derivatives(self.samples, not drift < STALE)
+            if new_diagonal.size:
+                diagonal, drift = new_diagonal, 0.0
+            r = _residual(table, x, gradient)
             if accuracy < r < inf:
-                models.learn(step * d, gradient - last, fresh, log(last_r / r), log(r / accuracy))
+                models.update_hessian(alpha * d, gradient - last_gradient, new_diagonal)
+                models.judge_step(gain=log(last_r / r), to_go=log(r / accuracy))
         self.gradient, self.residual = gradient, r
         return moved
 
-    def _search(self, x: Vector, gradient: Vector, d: Vector, dz: Vector) -> float:
+    def _search(self, model: Quadratic, d: Vector, dz: Vector) -> float:
         """Take the first step of 1, 1/2, ... that is sure to pass the Armijo test. 0 if none is."""
-        weight, step = self._rules.weight, 1.0
-        predicted = float(gradient @ d) + weight * _l1_change(x, 1.0, d)
+        table, x, alpha = model.table, model.x, 1.0
+        predicted = float(model.gradient @ d) + _penalty_change(table, x, 1.0, d)
         for _ in range(MAX_BACKTRACKS if predicted < 0 else 0):
             self._problem.evaluations += 1
-            bound = advance(self._loss, self.samples, step, dz, self._spare)
-            if bound + weight * _l1_change(x, step, d) <= ARMIJO * step * predicted:
+            bound = advance(self._loss, self.samples, alpha, dz, self._spare)
+            if bound + _penalty_change(table, x, alpha, d) <= ARMIJO * alpha * predicted:
                 self.samples, self._spare = self._spare, self.samples
-                return step
-            step /= 2
+                return alpha
+            alpha /= 2
         return 0.0
 
 
 @kernel
-def _damping_scale(diagonal: Vector, weight: float) -> float:
+def _damping_scale(table: Table, diagonal: Vector) -> float:
     """1, unless the columns are so small that a damping of c r would swamp the Hessian.
 
-    The Hessian shrinks as the square of their scale, but r and the weight only in proportion.
+    The Hessian shrinks as the square of their scale, but r and lambda only in proportion.
     """
     largest = diagonal.max() if diagonal.size else 0.0
-    return min(1.0, LARGEST_X * largest / weight) if largest > 0.0 else 1.0
+    return min(1.0, LARGEST_X * largest / table[:, L1_WEIGHT].max()) if largest > 0.0 else 1.0
 
 
 @kernel
-def _residual(x: Vector, gradient: Vector, weight: float) -> float:
+def _residual(table: Table, x: Vector, gradient: Vector) -> float:
     square = 0.0
     for c in range(x.size):
-        square += l1_residual(x[c], gradient[c], weight) ** 2
+        square += term_residual(term_of(table, c, x.size), x[c], gradient[c]) ** 2
     return sqrt(square)
 
 
 @kernel
-def _l1_change(x: Vector, step: float, d: Vector) -> float:
+def _penalty_change(table: Table, x: Vector, alpha: float, d: Vector) -> float:
     total = 0.0
     for c in range(x.size):
-        total += abs_change(x[c], step * d[c])
+        total += term_change(term_of(table, c, x.size), x[c], alpha * d[c])
     return total
+
+
+@kernel
+def _step(table: Table, x: Vector, alpha: float, d: Vector) -> None:
+    """x += alpha d, within the bounds."""
+    for c in range(x.size):
+        term = term_of(table, c, x.size)
+        x[c] = within(x[c] + alpha * d[c], term.lower, term.upper)
 
 
 @reduction

@@ -1,77 +1,137 @@
 """Finds the columns that violate optimality, reading as few of them as is safe.
 
-Two bounds on |gradient_j| = |a_j' slope| spare a column. The logistic slope is at most 1 / m, so a
-column with |a_j|_1 <= m lambda never matters. And if the slope was s at the last pass, and is now
-c s + e, then |gradient_j| is at most c times its last bound, plus |a_j| |e|.
+A column at zero violates it if its *rate*, the speed at which f falls along it, is above its l1
+weight. Each rate is scaled as if that weight were lambda, so that one level serves every column.
+
+Two bounds on the gradient a_j' slope spare a column:
+
+- The logistic slope is at most 1 / m, so a column with |a_j|_1 <= m lambda never matters.
+- If the slope was s at the last pass, and is now c s + e with c >= 0, then the rate is at most c
+  times its last bound, plus |a_j| |e|.
 """
 
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from proxbench.jit import reduction
+from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
 from proxbench.problem.columns import Columns, dot, row_of
+from proxbench.problem.terms import L1_WEIGHT, Table, Term, descent_rate, term_of
 from proxbench.solvers.working_set.team import Team
 
 Indices = NDArray[np.int64]
 
-BLOCK = 8
-"""Short columns are tried this many at a time, which spares most of the branches on their ends."""
+BLOCK, SHORT_BLOCK = 8, 32
+"""Columns are tried this many at a time while they have at most that many entries together, which
+spares most of the branches on their ends."""
+
+RUN = 64
+"""Threads take turns in runs of this many columns, which evens out their work."""
+
+
+class Candidates(NamedTuple):
+    """The penalised columns that can matter, in order."""
+
+    columns: Indices
+    norms: Vector  # their l2 norms, scaled as their rates are
+    rates: Vector  # exact, or a bound that is below lambda
+
+
+class _Weights(NamedTuple):
+    table: Table
+    largest: float  # lambda
+
+
+class _SlopeChange(NamedTuple):
+    """slope = c (the last slope) + e, with the shortest e for a c >= 0."""
+
+    slope: Vector
+    c: float
+    e_norm: float
 
 
 class Screen:
-    """For each column that can matter: its norm, and |gradient| or a bound below the weight."""
-
     def __init__(
-        self, matrix: Matrix, weight: float, largest_slope: float, slope: Vector, team: Team
+        self, matrix: Matrix, table: Table, largest_slope: float, slope: Vector, team: Team
     ) -> None:
-        A, n = matrix.counted_columns, matrix.shape[1]
-        self._matrix, self._weight, self._team, self._slope = matrix, weight, team, slope.copy()
+        A, n, l1 = matrix.counted_columns, matrix.shape[1], table[:, L1_WEIGHT]
+        self.weight = float(l1.max())
+        """lambda."""
+        self.unpenalised = np.flatnonzero(l1 == 0) + n - len(l1) if self.weight else np.arange(0)
+        """The columns that have no l1 weight though others do. They are in every working set."""
+        self._matrix, self._team, self._slope = matrix, team, slope.copy()
+        self._weights = weights = _Weights(table, self.weight)
+
+        harmless = float(l1.min(initial=self.weight, where=l1 > 0)) / largest_slope
         parts = team.parts(A.values.size)
         shares = np.linspace(0, A.values.size, parts + 1)[:-1].astype(np.uint64)
         cuts = [*np.searchsorted(A.starts, shares), n] if parts > 1 else [0, n]
         found = team.run(
-            lambda part: _survey(A, cuts[part], cuts[part + 1], slope, weight / largest_slope),
-            parts,
+            lambda part: _survey(A, cuts[part], cuts[part + 1], weights, slope, harmless), parts
         )
-        self.columns, self.norms, self.sizes = (
-            np.concatenate(each) for each in zip(*found, strict=True)
-        )
-        self._entries = A.values.size * min(1.0, 8 * self.columns.size / n)
+        self.candidates = Candidates(*map(np.concatenate, zip(*found, strict=True)))
         matrix.ops += 1
+        # For the choice of threads. Candidates are the longer columns, by about this factor.
+        self._entries = A.values.size * min(1.0, 8 * self.candidates.columns.size / n)
 
     def update(self, slope: Vector, near: float, known: Indices, gradient: Vector) -> None:
-        """Make exact every size above `near` times the weight. That of some columns is known."""
-        places = np.searchsorted(self.columns, known)
-        listed = np.append(self.columns, -1)[places] == known
-        self.sizes[places[listed]] = -np.inf
-        A, old = self._matrix.counted_columns, self._slope
-        along, rest = _split(slope, old)
-        parts, state = self._team.parts(self._entries), (self.columns, self.norms, self.sizes)
-        bounds = along, rest, near * self._weight
-        self._team.run(lambda part: _refresh(A, *state, slope, *bounds, part, parts), parts)
+        """Make exact every rate above `near` times lambda. `gradient` is that of `known`."""
+        A, (columns, _, rates) = self._matrix.counted_columns, self.candidates
+        places = np.searchsorted(columns, known)
+        listed = np.append(columns, -1)[places] == known
+        places = places[listed]
+        rates[places] = -np.inf  # so that they are not read
+        change = _SlopeChange(slope, *_decomposed(slope, self._slope))
+        level, parts = near * self.weight, self._team.parts(self._entries)
+        self._team.run(
+            lambda part: _refresh(A, self.candidates, self._weights, change, level, part, parts),
+            parts,
+        )
         self._matrix.ops += 1
-        self.sizes[places[listed]] = np.abs(gradient[listed])
-        old[:] = slope
+        rates[places] = _rates(
+            self._weights, known[listed], gradient[listed], self._matrix.shape[1]
+        )
+        self._slope[:] = slope
+
+
+@helper
+def _scale(weights: _Weights, term: Term) -> float:
+    return weights.largest / term.l1 if term.l1 > 0.0 else 1.0
+
+
+@helper
+def _rate(weights: _Weights, j: int, n: int, gradient: float) -> float:
+    term = term_of(weights.table, j, n)
+    return _scale(weights, term) * descent_rate(term, gradient)
+
+
+@kernel
+def _rates(weights: _Weights, columns: Indices, gradient: Vector, n: int) -> Vector:
+    rates = np.empty(columns.size)
+    for c, j in enumerate(columns):
+        rates[c] = _rate(weights, j, n, gradient[c])
+    return rates
 
 
 @reduction
-def _split(slope: Vector, old: Vector) -> tuple[float, float]:
-    """|c| and |e|, for slope = c old + e with the shortest e."""
+def _decomposed(slope: Vector, old: Vector) -> tuple[float, float]:
+    """c and |e|."""
     product = square = rest = 0.0
     for i in range(slope.size):
         product += slope[i] * old[i]
         square += old[i] * old[i]
-    along = product / square if square > 0.0 else 0.0
+    c = product / square if product > 0.0 else 0.0
     for i in range(slope.size):
-        rest += (slope[i] - along * old[i]) ** 2
-    return abs(along), sqrt(rest)
+        rest += (slope[i] - c * old[i]) ** 2
+    return c, sqrt(rest)
 
 
 @reduction
-def _mass(A: Columns, first: int, end: int) -> float:
+def _l1_norm(A: Columns, first: int, end: int) -> float:
+    """Of all the entries of these columns."""
     total = 0.0
     for k in range(A.starts[first], A.starts[end]):
         total += abs(A.values[k])
@@ -80,56 +140,57 @@ def _mass(A: Columns, first: int, end: int) -> float:
 
 @reduction
 def _survey(
-    A: Columns, first: int, end: int, slope: Vector, harmless: float
-) -> tuple[Indices, Vector, Vector]:
-    """The columns with an l1 norm above `harmless`, their l2 norms, and their |gradient|."""
-    columns, norms, sizes = (
-        np.empty(end - first, np.int64),
-        np.empty(end - first),
-        np.empty(end - first),
-    )
-    count, sparse = 0, A.values.size < (A.starts.size - 1) * slope.size
+    A: Columns, first: int, end: int, weights: _Weights, slope: Vector, harmless: float
+) -> Candidates:
+    """The first pass. It leaves out the columns whose l1 norm is at most `harmless`."""
+    size, n = end - first, A.starts.size - 1
+    columns, norms, rates = np.empty(size, np.int64), np.empty(size), np.empty(size)
+    count, is_sparse = 0, A.values.size < n * slope.size
     for block in range(first, end, BLOCK):
         stop = min(block + BLOCK, end)
-        if A.starts[stop] - A.starts[block] <= 4 * BLOCK and _mass(A, block, stop) <= harmless:
+        if A.starts[stop] - A.starts[block] <= SHORT_BLOCK and _l1_norm(A, block, stop) <= harmless:
             continue
         for j in range(block, stop):
-            if sparse and _mass(A, j, j + 1) <= harmless:
+            if is_sparse and _l1_norm(A, j, j + 1) <= harmless:
+                continue
+            term = term_of(weights.table, j, n)
+            if term.l1 == 0.0 < weights.largest:
                 continue
             gradient, square, start = 0.0, 0.0, A.starts[j]
             for k in range(start, A.starts[j + 1]):
                 gradient += A.values[k] * slope[row_of(A.rows, k, start)]
                 square += A.values[k] * A.values[k]
-            columns[count], norms[count], sizes[count] = j, sqrt(square), abs(gradient)
+            columns[count], norms[count] = j, _scale(weights, term) * sqrt(square)
+            rates[count] = _rate(weights, j, n, gradient)
             count += 1
-    return columns[:count], norms[:count], sizes[:count]
+    return Candidates(columns[:count], norms[:count], rates[:count])
 
 
 @reduction
 def _refresh(
     A: Columns,
-    columns: Indices,
-    norms: Vector,
-    sizes: Vector,
-    slope: Vector,
-    along: float,
-    rest: float,
+    candidates: Candidates,
+    weights: _Weights,
+    change: _SlopeChange,
     level: float,
     part: int,
     parts: int,
 ) -> float:
-    """The result is of no use, but keeps the compiler from dropping the early reads."""
-    # Threads take turns in runs of columns, which evens out their work.
-    due, touched = np.empty(64, np.int64), 0.0
-    for run in range(64 * part, columns.size, 64 * parts):
+    """Raise each bound for the change in the slope, and read the columns that then pass `level`.
+
+    The result is of no use, but keeps the compiler from dropping the early reads.
+    """
+    (columns, norms, rates), n = candidates, A.starts.size - 1
+    due, touched = np.empty(RUN, np.int64), 0.0
+    for run in range(RUN * part, columns.size, RUN * parts):
         count = 0
-        for c in range(run, min(run + 64, columns.size)):
-            sizes[c] = along * sizes[c] + norms[c] * rest
+        for c in range(run, min(run + RUN, columns.size)):
+            rates[c] = change.c * rates[c] + norms[c] * change.e_norm
             due[count] = c
-            count += not sizes[c] <= level
-        for c in due[:count]:  # lets the waits for memory overlap
+            count += not rates[c] <= level
+        for c in due[:count]:  # an early read of each lets the waits for memory overlap
             start = A.starts[columns[c]]
             touched += A.values[start] + row_of(A.rows, start, start)
         for c in due[:count]:
-            sizes[c] = abs(dot(A, columns[c], slope))
+            rates[c] = _rate(weights, columns[c], n, dot(A, columns[c], change.slope))
     return touched

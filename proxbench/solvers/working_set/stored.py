@@ -7,16 +7,24 @@ import numpy as np
 
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
-from proxbench.problem.penalties import coordinate_minimiser, l1_residual
+from proxbench.problem.terms import Table, coordinate_minimiser, term_of, term_residual, within
+from proxbench.solvers.working_set.quadratic import Quadratic
 from proxbench.solvers.working_set.screen import Indices
 from proxbench.solvers.working_set.shuffle import shuffle
 
-RIDGE = 1e-13
+JITTER = 1e-13
 """The share of the diagonal that is added to keep a singular Hessian's factor real."""
+
+MOVE_OVERHEAD, FACTOR_OVERHEAD = 30, 40
+"""In multiplications: of one coordinate's move, and of one entry of the Cholesky factor."""
+
+TRUSTED_SECANT = 1e3
+"""BFGS is skipped where a step's curvature is this many times more or less than H predicts."""
 
 
 @reduction
 def _move(H: Vector, mu: float, c: Any, move: float, y: Vector, g: Vector) -> None:
+    """Move coordinate c of y, and keep g the gradient of the model's smooth part there."""
     y[c] += move
     g[c] += mu * move
     for b in range(g.size):
@@ -32,67 +40,86 @@ def _dot(u: Vector, v: Vector, size: int) -> float:
 
 
 @kernel
-def _newton_on_support(H: Vector, mu: float, weight: float, y: Vector, g: Vector) -> bool:
-    """Go towards the minimiser with these signs, by Cholesky, as far as the first change of sign.
-
-    Returns whether such a change cut the step short. The factor is made here since LAPACK's,
-    through numba, raises on a matrix that is singular.
-    """
-    support = np.flatnonzero(y)
-    L, step = np.empty((support.size, support.size)), np.empty(support.size)
-    for a, c in enumerate(support):
-        for b in range(a):
-            L[a, b] = (H[c, support[b]] - _dot(L[a], L[b], b)) / L[b, b]
-        pivot = (1 + RIDGE) * H[c, c] + mu - _dot(L[a], L[a], a)
-        if not pivot > 0.0:
-            return False
-        L[a, a] = sqrt(pivot)
-        step[a] = (-g[c] - copysign(weight, y[c]) - _dot(L[a], step, a)) / L[a, a]
-    reach, blocked = 1.0, -1
-    for a in range(support.size - 1, -1, -1):
-        step[a] /= L[a, a]
-        for b in range(a):
-            step[b] -= L[a, b] * step[a]
-        if weight > 0.0 and y[support[a]] * (y[support[a]] + reach * step[a]) < 0.0:
-            reach, blocked = -y[support[a]] / step[a], a
-    for a, c in enumerate(support):
-        _move(H, mu, c, -y[c] if a == blocked else reach * step[a], y, g)
-    return blocked >= 0
+def _smooth_coordinates(table: Table, y: Vector) -> Indices:
+    """Those where the penalty is smooth: off any bound, and off zero if it has a kink there."""
+    is_smooth = np.empty(y.size, np.bool_)
+    for c in range(y.size):
+        term = term_of(table, c, y.size)
+        is_smooth[c] = (y[c] != 0.0 or term.l1 == 0.0) and term.lower < y[c] < term.upper
+    return np.flatnonzero(is_smooth)
 
 
 @kernel
-def minimise_model(
-    H: Vector, x: Vector, gradient: Vector, mu: float, weight: float, accuracy: float, most: int
-) -> Vector:
+def _newton_on_support(H: Vector, mu: float, table: Table, y: Vector, g: Vector) -> bool:
+    """A Newton step in the smooth coordinates, by Cholesky, as far as the first kink or bound.
+
+    Returns whether one cut the step short. The factor L is made here since LAPACK's, through numba,
+    raises on a matrix that is singular.
+    """
+    support = _smooth_coordinates(table, y)
+    L, step = np.empty((support.size, support.size)), np.empty(support.size)
+    for a, c in enumerate(support):  # row a of L, and of the forward substitution
+        term = term_of(table, c, y.size)
+        for b in range(a):
+            L[a, b] = (H[c, support[b]] - _dot(L[a], L[b], b)) / L[b, b]
+        pivot = (1 + JITTER) * H[c, c] + mu + term.ridge - _dot(L[a], L[a], a)
+        if not pivot > 0.0:
+            return False
+        L[a, a] = sqrt(pivot)
+        derivative = g[c] + copysign(term.l1, y[c]) + term.ridge * y[c]
+        step[a] = (-derivative - _dot(L[a], step, a)) / L[a, a]
+    alpha, blocker, blocked_at = 1.0, -1, 0.0
+    for a in range(support.size - 1, -1, -1):  # the back substitution
+        step[a] /= L[a, a]
+        for b in range(a):
+            step[b] -= L[a, b] * step[a]
+        start, term = y[support[a]], term_of(table, support[a], y.size)
+        end = start + alpha * step[a]
+        stop = within(end, term.lower, term.upper)
+        if term.l1 > 0.0 and start * stop < 0.0:
+            stop = 0.0
+        if abs(stop - end) > 0.0:
+            alpha, blocker, blocked_at = (stop - start) / step[a], a, stop
+    for a, c in enumerate(support):
+        _move(H, mu, c, blocked_at - y[c] if a == blocker else alpha * step[a], y, g)
+    if blocker >= 0:
+        y[support[blocker]] = blocked_at  # exactly, whatever the rounding
+    return blocker >= 0
+
+
+@kernel
+def minimise_model(H: Vector, model: Quadratic, accuracy: float, most_sweeps: int) -> Vector:
     """The step, by coordinate descent. Cholesky steps in whenever sweeps have cost as much."""
-    y, g, sweeps, tries, spent = x.copy(), gradient.copy(), 0, 0, 0.0
-    order, state = np.arange(y.size), np.uint64(1)
-    while sweeps < most:
-        state = shuffle(order, state)
-        sweeps, support, left = sweeps + 1, 0, 0.0
+    y, g, mu, table, k = model.x.copy(), model.gradient.copy(), model.mu, model.table, model.x.size
+    order, random_state = np.arange(k), np.uint64(1)
+    cost_of_sweeps, newton_tries = 0.0, 0
+    for _ in range(most_sweeps):
+        random_state = shuffle(order, random_state)
+        nonzeros, residual_squared = 0, 0.0
         for c in order:
-            move = coordinate_minimiser(y[c], g[c], H[c, c] + mu, weight) - y[c]
-            if move != 0.0:
-                _move(H, mu, c, move, y, g)
-            support += y[c] != 0.0
-        for b in range(y.size):
-            left += l1_residual(y[b], g[b], weight) ** 2
-        if not left > accuracy * accuracy:
+            new = coordinate_minimiser(term_of(table, c, k), y[c], g[c], H[c, c] + mu)
+            if new != y[c]:
+                _move(H, mu, c, new - y[c], y, g)
+                y[c] = new  # exactly, in case it is a bound
+            nonzeros += y[c] != 0.0
+        for b in range(k):
+            residual_squared += term_residual(term_of(table, b, k), y[b], g[b]) ** 2
+        if not residual_squared > accuracy * accuracy:
             break
-        spent += support * (y.size + 30)
-        if spent > support * support * (support / 3 + 40):
+        cost_of_sweeps += nonzeros * (k + MOVE_OVERHEAD)
+        if cost_of_sweeps > nonzeros * nonzeros * (nonzeros / 3 + FACTOR_OVERHEAD):
             # On strongly correlated columns, a sweep brings back the coordinate that has just
             # left. So the more tries have failed, the more steps are taken in a row.
-            for _ in range(4 ** min(tries, 5)):
-                if not _newton_on_support(H, mu, weight, y, g):
+            for _ in range(4 ** min(newton_tries, 5)):
+                if not _newton_on_support(H, mu, table, y, g):
                     break
-            tries, spent = tries + 1, 0.0
-    return y - x
+            cost_of_sweeps, newton_tries = 0.0, newton_tries + 1
+    return y - model.x
 
 
 @reduction
-def correct(H: Vector, diagonal: Vector, s: Vector, change: Vector) -> None:
-    """Scale H to the new diagonal, if one is given, and then make it fit the step by BFGS."""
+def correct(H: Vector, diagonal: Vector, s: Vector, y: Vector) -> None:
+    """Scale H to the new diagonal, if one is given, and then make H s = y by BFGS."""
     scale, Hs = np.ones(s.size), np.zeros(s.size)
     for c in range(diagonal.size):
         scale[c] = sqrt(diagonal[c] / H[c, c]) if H[c, c] > 0.0 else 1.0
@@ -101,12 +128,12 @@ def correct(H: Vector, diagonal: Vector, s: Vector, change: Vector) -> None:
             for b in range(s.size):
                 Hs[b] += s[c] * scale[c] * H[c, b]
     Hs *= scale
-    sHs, ys = _dot(s, Hs, s.size), _dot(s, change, s.size)
-    fits = 1e-3 * sHs < ys < 1e3 * sHs
+    sHs, ys = _dot(s, Hs, s.size), _dot(s, y, s.size)
+    is_trusted = sHs / TRUSTED_SECANT < ys < TRUSTED_SECANT * sHs
     for c in range(s.size):
-        gain, loss = (change[c] / ys, Hs[c] / sHs) if fits else (0.0, 0.0)
+        of_y, of_Hs = (y[c] / ys, Hs[c] / sHs) if is_trusted else (0.0, 0.0)
         for b in range(s.size):
-            H[c, b] = scale[c] * scale[b] * H[c, b] + gain * change[b] - loss * Hs[b]
+            H[c, b] = scale[c] * scale[b] * H[c, b] + of_y * y[b] - of_Hs * Hs[b]
 
 
 @kernel

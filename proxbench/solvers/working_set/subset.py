@@ -20,7 +20,8 @@ class Subset:
         )
         self.entries = _entries(self.A, members)
         self.parts = team.parts(self.entries)
-        self._matrix, self._owed = matrix, 0.0
+        self._matrix = matrix
+        self._owed = 0.0  # the part of a product that is not counted yet
 
     def count(self, passes: float) -> None:
         """Count passes over the subset as their share of a product with the whole matrix."""

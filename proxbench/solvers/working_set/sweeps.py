@@ -1,60 +1,68 @@
 """Coordinate descent on the working set's model, with no Hessian formed."""
 
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from proxbench.jit import reduction
+from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.columns import Columns, row_of
-from proxbench.problem.penalties import coordinate_minimiser, l1_residual
+from proxbench.problem.terms import coordinate_minimiser, descent_rate, term_of, term_residual
+from proxbench.solvers.working_set.quadratic import Quadratic
 from proxbench.solvers.working_set.screen import Indices
 from proxbench.solvers.working_set.shuffle import shuffle
 
 
+class Sweeping(NamedTuple):
+    accuracy: float  # of the model's residual
+    most_sweeps: int
+    seed: int  # of a new order for each sweep; 0 keeps the columns' own order
+    relaxation: float  # lengthens a move that keeps its coordinate's sign, within its bounds
+
+
+@kernel
+def _movable(model: Quadratic) -> Indices:
+    """The coordinates that are not zero, or that the gradient would move off it."""
+    k = model.x.size
+    can_move = np.empty(k, np.bool_)
+    for c in range(k):
+        term = term_of(model.table, c, k)
+        can_move[c] = model.x[c] != 0.0 or descent_rate(term, model.gradient[c]) > term.l1
+    return np.flatnonzero(can_move)
+
+
 @reduction
 def sweep_model(
-    A: Columns,
-    members: Indices,
-    x: Vector,
-    gradient: Vector,
-    diagonal: Vector,
-    D: Vector,
-    mu: float,
-    weight: float,
-    accuracy: float,
-    most: int,
-    seed: int,
-    relaxation: float,
+    A: Columns, members: Indices, model: Quadratic, how: Sweeping
 ) -> tuple[Vector, Vector, int, float]:
-    """The step d, A d, the number of sweeps, and an estimate of the model's residual.
-
-    Unless `seed` is 0, each sweep has a new order. A move that keeps its coordinate's sign is
-    lengthened by `relaxation`.
-    """
-    y, rows = x.copy(), np.zeros((D.size, 2))  # D and A d share their cache lines
-    rows[:, 0] = D
-    order = np.flatnonzero((x != 0.0) | (np.abs(gradient) > weight))
-    state, last, left, sweeps = np.uint64(2 * seed + 1), 0.0, np.inf, 0
-    while sweeps < most and not left <= accuracy:
-        if seed:
-            state = shuffle(order, state)
-        met = 0.0
+    """The step d, A d, the number of sweeps, and an estimate of the model's residual."""
+    x, gradient, diagonal, D, mu, table = model
+    y, order, random_state = x.copy(), _movable(model), np.uint64(2 * how.seed + 1)
+    D_and_dz = np.zeros((D.size, 2))  # side by side, so that they share their cache lines
+    D_and_dz[:, 0] = D
+    residual, last_met, sweeps = np.inf, 0.0, 0
+    while sweeps < how.most_sweeps and not residual <= how.accuracy:
+        if how.seed:
+            random_state = shuffle(order, random_state)
+        met = 0.0  # the coordinates' residuals, each as it stood when its turn came
         for c in order:
             start, end = A.starts[members[c]], A.starts[members[c] + 1]
-            g = gradient[c] + mu * (y[c] - x[c])
+            g, term = gradient[c] + mu * (y[c] - x[c]), term_of(table, c, y.size)
             for k in range(start, end):
                 i = row_of(A.rows, k, start)
-                g += A.values[k] * rows[i, 0] * rows[i, 1]
-            met += l1_residual(y[c], g, weight) ** 2
-            move = coordinate_minimiser(y[c], g, diagonal[c] + mu, weight) - y[c]
+                g += A.values[k] * D_and_dz[i, 0] * D_and_dz[i, 1]
+            met += term_residual(term, y[c], g) ** 2
+            move = coordinate_minimiser(term, y[c], g, diagonal[c] + mu) - y[c]
             if move != 0.0:
-                if y[c] * (y[c] + relaxation * move) > 0.0:
-                    move *= relaxation
+                relaxed = y[c] + how.relaxation * move
+                if y[c] * relaxed > 0.0 and term.lower < relaxed < term.upper:
+                    move *= how.relaxation
                 y[c] += move
                 for k in range(start, end):
-                    rows[row_of(A.rows, k, start), 1] += move * A.values[k]
-        # The residuals met lag a sweep behind, so they are shrunk by the rate so far.
+                    D_and_dz[row_of(A.rows, k, start), 1] += move * A.values[k]
+        # Those residuals lag a sweep behind, so they are shrunk by the rate so far.
         sweeps, met = sweeps + 1, sqrt(met)
-        left, last = met * min(1.0, met / last) if last > 0.0 else met, met
-    return y - x, rows[:, 1].copy(), sweeps, left
+        residual = met * min(1.0, met / last_met) if last_met > 0.0 else met
+        last_met = met
+    return y - x, D_and_dz[:, 1].copy(), sweeps, residual

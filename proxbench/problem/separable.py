@@ -1,0 +1,270 @@
+"""Penalties that are a sum over coordinates: lasso, ridge, elastic net, factors and bounds."""
+
+from math import inf
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from proxbench.errors import InputError
+from proxbench.jit import kernel, reduction
+from proxbench.problem import dual_norms, terms
+from proxbench.problem.arrays import EPSILON, Vector, own_vector, sized
+from proxbench.problem.conic import Conic
+from proxbench.problem.dual_norms import DualNorm
+from proxbench.problem.penalties import BuiltIn, Jacobian, checked_weight
+from proxbench.problem.terms import (
+    L1_WEIGHT,
+    LOWER,
+    RIDGE_WEIGHT,
+    UPPER,
+    Table,
+    abs_change,
+    keep_within_bounds,
+    l1_residual,
+    soft_threshold,
+    term_change,
+    term_of,
+    term_prox,
+    term_residual,
+)
+
+
+class Separable(BuiltIn):
+    """sum_j factors_j (l1 |x_j| + ridge x_j^2 / 2), for lower <= x_j <= upper.
+
+    A bound is a number, or has one entry for each coordinate as `factors` does.
+    """
+
+    has_jacobian = True
+
+    def __init__(
+        self,
+        l1: float = 0.0,
+        ridge: float = 0.0,
+        *,
+        factors: Any = None,
+        lower: Any = -inf,
+        upper: Any = inf,
+    ) -> None:
+        factors = np.ones(1) if factors is None else own_vector(factors, "the factors")
+        if factors.min(initial=0.0) < 0:
+            raise InputError(f"the factors must be at least 0, got {factors.min():g}")
+        weights = checked_weight(l1, "l1") * factors, checked_weight(ridge, "ridge") * factors
+        try:
+            bounds = [np.atleast_1d(np.asarray(bound, np.float64)) for bound in (lower, upper)]
+            self._table = np.stack(np.broadcast_arrays(*weights, *bounds), axis=1).reshape(-1, 4)
+        except (TypeError, ValueError):
+            raise InputError(
+                "the bounds must be numbers, or vectors as long as each other and as the factors"
+            ) from None
+        low, high = self._table[:, LOWER], self._table[:, UPPER]
+        if not np.all((low <= high) & (low < inf) & (high > -inf)):
+            raise InputError("each lower bound must be at most its upper bound, and none nan")
+        self._is_aligned = False  # whether the table is known to fit x
+
+    @property
+    def table(self) -> Table:
+        """The penalty as kernels take it. `terms.py` describes it."""
+        return self._table
+
+    @classmethod
+    def of_table(cls, table: Table) -> Self:
+        penalty = cls()
+        penalty._table, penalty._is_aligned = table, True
+        return penalty
+
+    @staticmethod
+    def summed(penalties: list["Separable"]) -> "Separable":
+        """Weights add up, and bounds intersect."""
+        if len(penalties) < 2:
+            return penalties[0] if penalties else L1(0.0)
+        try:
+            tables = np.stack(np.broadcast_arrays(*(each.table for each in penalties)))
+        except ValueError:
+            raise InputError("the factors or bounds of a sum's terms differ in length") from None
+        l1, ridge, lower, upper = np.moveaxis(tables, 2, 0)
+        total = Separable(lower=lower.max(axis=0), upper=upper.min(axis=0))
+        total._table[:, L1_WEIGHT], total._table[:, RIDGE_WEIGHT] = l1.sum(0), ridge.sum(0)
+        return total
+
+    @property
+    def is_uniform(self) -> bool:
+        return len(self.table) == 1
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.table[:, LOWER:]).any())
+
+    @property
+    def has_conic(self) -> bool:
+        """Whether it is a weighted l1 norm."""
+        return not (self.is_bounded or self.table[:, RIDGE_WEIGHT].any())
+
+    def check(self, n: int) -> None:
+        if not (self.is_uniform or self._is_aligned) and len(self.table) != n:
+            raise InputError(f"there are {len(self.table)} factors or bounds, but {n} coefficients")
+
+    def conic(self, n: int) -> Conic:
+        return Conic.of(sparse.eye_array(n), terms.in_full(self.table, n)[:, L1_WEIGHT])
+
+    def dual_norm(self, n: int, level: float) -> DualNorm | None:
+        """A ridge or a box adds the room within which a term's conjugate is at most level / n."""
+        l1, ridge, lower, upper = terms.in_full(self.table, n).T
+        with np.errstate(divide="ignore"):
+            in_box = level / (n * np.maximum(np.abs(lower), np.abs(upper)))
+        radii = l1 + np.maximum(np.sqrt(2 * ridge * level / n), in_box)
+        inverse = np.divide(1.0, radii, out=np.zeros(n), where=radii > 0)
+        found = dual_norms.with_free_coordinates(
+            lambda u: float(np.abs(inverse * u).max()), np.flatnonzero(radii == 0), n
+        )
+        if self.has_conic or not found:
+            return found
+        one_sided = np.isfinite(lower[radii == 0]).any() or np.isfinite(upper[radii == 0]).any()
+        return found._replace(slack=level, is_constant_on_free=not one_sided)
+
+    def value(self, x: Vector) -> float:
+        return _value(self.table, sized(x, len(x)))
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return prox_of_table(self.table, sized(v, len(v)), step)
+
+    def residual(self, x: Vector, gradient: Vector) -> Vector:
+        return _residual(self.table, sized(x, len(x)), sized(gradient, len(x)))
+
+    def change(self, x: Vector, d: Vector) -> float:
+        return _change(self.table, sized(x, len(x)), sized(d, len(x)))
+
+    def jacobian(self, v: Vector, step: float) -> Jacobian:
+        diagonal = _prox_derivatives(self.table, sized(v, len(v)), step)
+        return Jacobian(lambda w: diagonal * w, float(diagonal.mean()))
+
+    def nearest_feasible(self, x: Vector) -> Vector:
+        x = np.array(x, dtype=np.float64)
+        keep_within_bounds(self.table, x)
+        return x
+
+
+@kernel
+def _value(table: Table, x: Vector) -> float:
+    total = 0.0
+    for j in range(x.size):
+        term = term_of(table, j, x.size)
+        if x[j] < term.lower or x[j] > term.upper:
+            return inf
+        total += term_change(term, 0.0, x[j])
+    return total
+
+
+@kernel
+def prox_of_table(table: Table, v: Vector, step: float) -> Vector:
+    out = np.empty(v.size)
+    for j in range(v.size):
+        out[j] = term_prox(term_of(table, j, v.size), v[j], step)
+    return out
+
+
+@kernel
+def _residual(table: Table, x: Vector, gradient: Vector) -> Vector:
+    out = np.empty(x.size)
+    for j in range(x.size):
+        out[j] = term_residual(term_of(table, j, x.size), x[j], gradient[j])
+    return out
+
+
+@kernel
+def _change(table: Table, x: Vector, d: Vector) -> float:
+    total = 0.0
+    for j in range(x.size):
+        term, rounding = term_of(table, j, x.size), 8 * EPSILON * (abs(x[j]) + abs(d[j]))
+        if x[j] + d[j] < term.lower - rounding or x[j] + d[j] > term.upper + rounding:
+            return inf
+        total += term_change(term, x[j], d[j])
+    return total
+
+
+@kernel
+def _prox_derivatives(table: Table, v: Vector, step: float) -> Vector:
+    out = np.zeros(v.size)
+    for j in range(v.size):
+        term = term_of(table, j, v.size)
+        y = term_prox(term, v[j], step)
+        if (y != 0.0 or term.l1 == 0.0) and term.lower < y < term.upper:
+            out[j] = 1.0 / (1.0 + step * term.ridge)
+    return out
+
+
+class L1(Separable):
+    """weight |x|_1: the commonest case, whose own kernels run in vector instructions."""
+
+    has_jacobian = has_conic = True
+
+    def __init__(self, weight: float) -> None:
+        self.weight = checked_weight(weight, "l1")
+
+    @property
+    def table(self) -> Table:
+        return np.array([[self.weight, 0.0, -inf, inf]])
+
+    def nearest_feasible(self, x: Vector) -> Vector:
+        return x
+
+    def conic(self, n: int) -> Conic:
+        return Conic.of(sparse.eye_array(n), self.weight)
+
+    def dual_norm(self, n: int, level: float) -> DualNorm | None:
+        if not self.weight:
+            return dual_norms.of_zero(n)
+        return DualNorm(lambda u: float(np.abs(u).max()) / self.weight, np.empty((n, 0)))
+
+    def jacobian(self, v: Vector, step: float) -> Jacobian:
+        threshold = step * self.weight
+        kept = (v > threshold) | (v < -threshold) if threshold else np.ones(len(v), np.bool_)
+        return Jacobian(
+            lambda w: _masked(kept, sized(w, kept.size)), np.count_nonzero(kept) / len(v)
+        )
+
+    def value(self, x: Vector) -> float:
+        return self.weight * float(np.abs(x).sum())
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return _soft_threshold_all(sized(v, len(v)), step * self.weight)
+
+    def residual(self, x: Vector, gradient: Vector) -> Vector:
+        return _l1_residual_all(sized(x, len(x)), sized(gradient, len(x)), self.weight)
+
+    def change(self, x: Vector, d: Vector) -> float:
+        return self.weight * _total_abs_change(sized(x, len(x)), sized(d, len(x)))
+
+
+@kernel
+def _soft_threshold_all(v: Vector, threshold: float) -> Vector:
+    out = np.empty(v.size)
+    for j in range(v.size):
+        out[j] = soft_threshold(v[j], threshold)
+    return out
+
+
+@kernel
+def _masked(kept: NDArray[np.bool_], w: Vector) -> Vector:
+    out = np.empty(w.size)
+    for j in range(w.size):
+        out[j] = kept[j] * w[j]
+    return out
+
+
+@kernel
+def _l1_residual_all(x: Vector, gradient: Vector, weight: float) -> Vector:
+    out = np.empty(x.size)
+    for j in range(x.size):
+        out[j] = l1_residual(x[j], gradient[j], weight)
+    return out
+
+
+@reduction
+def _total_abs_change(x: Vector, d: Vector) -> float:
+    total = 0.0
+    for j in range(x.size):
+        total += abs_change(x[j], d[j])
+    return total

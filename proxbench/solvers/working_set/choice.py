@@ -1,0 +1,61 @@
+"""Picks the next working set: the support, and the zero coordinates that promise the most."""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from proxbench.jit import kernel
+from proxbench.solvers.working_set.screen import Candidates, Indices
+
+MANY_VIOLATORS = 0.1
+"""A set was far from complete if it left out more violators than this share of its support."""
+
+
+class Levels(NamedTuple):
+    """What a zero coordinate's rate is held against."""
+
+    weight: float  # lambda: above this, it violates optimality
+    to_join: float
+    to_stay: float
+
+
+class Choice(NamedTuple):
+    members: Indices
+    outside: float  # the residual of the columns outside the last set
+    was_far_from_complete: bool
+
+
+@kernel
+def choose(
+    candidates: Candidates, members: Indices, required: Indices, levels: Levels, room: int
+) -> Choice:
+    """The `required` columns, those of the last `members` that stay, and up to `room` new ones.
+
+    All three lists of columns are in order, so one pass walks through them together.
+    """
+    columns, norms, rates = candidates
+    stayers, joiners = np.empty(members.size, np.int64), np.empty(columns.size, np.int64)
+    distances = np.empty(columns.size)  # from the slope to each joiner's dual constraint
+    stay_count = join_count = violators = next_member = next_required = 0
+    outside_squared = 0.0
+    for c, j in enumerate(columns):
+        while next_member < members.size and members[next_member] < j:
+            next_member += 1
+        if next_member < members.size and members[next_member] == j:
+            while next_required < required.size and required[next_required] < j:
+                next_required += 1
+            is_required = next_required < required.size and required[next_required] == j
+            if rates[c] > levels.to_stay and not is_required:
+                stayers[stay_count] = j
+                stay_count += 1
+        elif rates[c] > levels.to_join:
+            joiners[join_count], distances[join_count] = j, (levels.weight - rates[c]) / norms[c]
+            join_count += 1
+            outside_squared += max(rates[c] - levels.weight, 0.0) ** 2
+            violators += rates[c] > levels.weight
+    best, distances = joiners[:join_count], distances[:join_count]
+    if join_count > room:
+        best = best[distances <= np.partition(distances, room - 1)[room - 1]]
+    chosen = np.sort(np.concatenate((required, stayers[:stay_count], best)))
+    return Choice(chosen, sqrt(outside_squared), violators > MANY_VIOLATORS * required.size)

@@ -1,0 +1,17 @@
+"""The quadratic model on the working set, as its kernels take it."""
+
+from typing import NamedTuple
+
+from proxbench.problem import Vector
+from proxbench.problem.terms import Table
+
+
+class Quadratic(NamedTuple):
+    """q(x + d) = gradient'd + d'(H + mu I) d / 2 + the penalty at x + d."""
+
+    x: Vector
+    gradient: Vector
+    diagonal: Vector  # of H
+    D: Vector
+    mu: float
+    table: Table  # of the penalty on the set
