@@ -9,7 +9,7 @@ import numpy as np
 from common import product_timer, seconds, show, verdict
 
 from proxbench import L1, Logistic, Problem, load_data, make_solver, solve
-from proxbench.solvers.inner import CoordinateDescent
+from proxbench.solvers.inner.coordinate import CoordinateDescent
 from proxbench.solvers.parts.model import Model
 
 ROUNDS = 5

@@ -12,7 +12,7 @@ import numpy as np
 
 from proxbench.problem import Matrix, Point, Problem, Vector
 from proxbench.problem.duality import DualityGap
-from proxbench.solvers.inner import CoordinateDescent, InnerSolver, ProximalGradient
+from proxbench.solvers.inner import INNER_NEEDS, inner_method
 from proxbench.solvers.parts.linesearch import backtrack
 from proxbench.solvers.parts.model import Model
 from proxbench.tolerance import explained_excess
@@ -82,7 +82,7 @@ def _column_sizes(problem: Problem) -> Vector:
 
 
 def _by_coordinates(problem: Problem) -> bool:
-    return problem.has(*CoordinateDescent.needs)
+    return problem.has(*INNER_NEEDS["coordinate"])
 
 
 def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
@@ -94,13 +94,11 @@ def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
     yield point
     for _ in range(NEWTON_STEPS):
         model = Model(problem, point, np.abs(point.curvature), 0.0)
-        inner: InnerSolver = (
-            CoordinateDescent(model) if _by_coordinates(problem) else ProximalGradient(model)
-        )
+        inner = inner_method("auto", problem)(model)
         for _ in range(sweeps):
             if not inner.advance():
                 break
-        direction = model.towards(inner.y)
+        direction = inner.direction()
         if not (alpha := backtrack(problem, point, direction, lambda _: 0.0, 0.25, 30)):
             return
         point = problem.at(problem.stepped(point.x, alpha, direction.d))

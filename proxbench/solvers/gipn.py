@@ -3,21 +3,22 @@
 Neither its paper nor its program was consulted, so the constants are not its authors'.
 """
 
-from collections.abc import Generator, Iterator
-from typing import Annotated, Self
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from proxbench.options import BelowHalf, Count, Fraction, Positive
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.inner.primal_newton import PrimalNewton
-from proxbench.solvers.parts.base import Event, Setup, Solver, Step, Tally, Trial
+from proxbench.solvers.inner import INNER_NEEDS, inner_method, minimise
+from proxbench.solvers.inner.primal_newton import PrimalNewtonOptions
+from proxbench.solvers.parts.base import Event, Setup, Solver, Step, Tally
 from proxbench.solvers.parts.linesearch import backtrack
 from proxbench.solvers.parts.model import Direction, Model
 
 
-class Gipn(Solver):
+class Gipn(PrimalNewtonOptions, Solver):
     """Proximal Newton that falls back on proximal gradient steps, outside and inside."""
 
     title = "GIPN"
@@ -47,14 +48,13 @@ class Gipn(Solver):
     max_backtracks: Count = 50
     """Rejections in a row before the run has stalled."""
 
+    inner: Literal["primal_newton", "proximal_gradient", "coordinate", "augmented_lagrangian"] = (
+        "primal_newton"
+    )
+    """The inner solver. augmented_lagrangian needs a convex loss here."""
+
     max_newton: Count = 5000
     """The most inner iterations on one model."""
-
-    max_cg: Count = 10
-    """The most CG iterations in one of them."""
-
-    cg_share: Fraction = 0.1
-    """CG ends at this share of its first residual."""
 
     @model_validator(mode="after")
     def _check_xi(self) -> Self:
@@ -63,21 +63,24 @@ class Gipn(Solver):
         return self
 
     def needs(self) -> set[Trait]:
-        return {Trait.JACOBIAN, Trait.LIPSCHITZ}
+        # The shift leaves D itself indefinite, and a dual solver takes its square root.
+        convex = {Trait.CONVEX} if self.inner == "augmented_lagrangian" else set()
+        return {Trait.LIPSCHITZ, *INNER_NEEDS[self.inner], *convex}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         L = problem.lipschitz()
         yield Setup("Lipschitz constant")
-        point, norm_squared, damping = problem.at(x), L / problem.loss.max_curvature, L
+        is_own = self.inner == "primal_newton"
+        start_inner = self.primal_newton(L) if is_own else inner_method(self.inner, problem)
+        point, norm_squared = problem.at(x), L / problem.loss.max_curvature
         while True:
             # The smallest eigenvalue is |A|^2 min D if A A' = I, and at least that otherwise.
             shift = self.shift * norm_squared * max(0.0, -point.curvature.min())
-            model = Model(problem, point, point.curvature, shift)
-            bound = norm_squared * max(0.0, point.curvature.max()) + shift
-            inner = PrimalNewton(model, 1 / (bound or L), min(damping, L))
-            direction = yield from self._minimise(model, inner)
-            damping = inner.damping
-            if direction is None or direction.linear > -self.rho * norm(direction.d) ** self.p:
+            model, r = Model(problem, point, point.curvature, shift), problem.residual(point)
+            direction, _, passed = yield from minimise(
+                start_inner(model), min(self.eta, r**0.5) * r, self._decreases, self.max_newton
+            )
+            if not passed or direction.linear > -self.rho * norm(direction.d) ** self.p:
                 yield Tally("outer fallbacks")
                 direction = model.towards(problem.penalty.prox(point.x - point.gradient / L, 1 / L))
             if (alpha := self._search(model, direction)) is None:
@@ -85,22 +88,8 @@ class Gipn(Solver):
             point = model.moved(direction, alpha)
             yield Step(point)
 
-    def _minimise(
-        self, model: Model, inner: PrimalNewton
-    ) -> Generator[Event, None, Direction | None]:
-        """A step that passes both accuracy tests, if one is found."""
-        r = model.problem.residual(model.centre)
-        for _ in range(self.max_newton):
-            if not inner.advance(self.cg_share, self.max_cg):
-                yield Tally("inner fallbacks")
-            yield Trial(inner.y)
-            if inner.residual() <= min(self.eta, r**0.5) * r:
-                direction = inner.direction()
-                if direction.quadratic <= self.xi * direction.linear:
-                    return direction
-            if inner.settled():
-                break
-        return None
+    def _decreases(self, direction: Direction) -> bool:
+        return direction.quadratic <= self.xi * direction.linear
 
     def _search(self, model: Model, direction: Direction) -> float | None:
         def wanted(alpha: float) -> float:

@@ -1,6 +1,23 @@
 """IPN: Algorithms 1 to 3 of Zhu, with the constants of section 4.1.
 
 "An inexact proximal Newton method for nonconvex composite minimization".
+
+It minimises F = f + g, where f need not be convex. At an iterate x with the residual r, it builds
+the quadratic model q with the positive definite Hessian
+
+    H = A' D A + (L + c + mu_1 min(1, r^delta)) I,
+
+where D is the loss's curvature, raised until it is positive. The inner solver runs until some
+subgradient e of q, at its iterate x + d, passes the test
+
+    |e| <= mu_2 min(1, r^delta) |d| / 2.                                                  (5)
+
+Algorithm 1 has L = 0, and backtracks along d until
+
+    F(x + alpha d) <= F(x) - tau alpha |d|^2 / 2.                                         (6)
+
+Algorithms 2 and 3 take the whole step. In 2, L is a Lipschitz constant of f's gradient. In 3 it is
+an estimate, which is doubled until it bounds f along the step, and halved afterwards.
 """
 
 from collections.abc import Generator, Iterator
@@ -9,10 +26,11 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from proxbench.options import BelowHalf, Count, Fraction, Positive
+from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.arrays import EPSILON, norm
-from proxbench.solvers.inner.dual_newton import DualNewton, Memory
+from proxbench.solvers.inner import INNER_NEEDS, InnerSolver, inner_method
+from proxbench.solvers.inner.dual_armijo import DualArmijoOptions
 from proxbench.solvers.parts.base import Event, Setup, Solver, Step, Tally, Trial
 from proxbench.solvers.parts.linesearch import backtrack
 from proxbench.solvers.parts.model import Direction, Model
@@ -20,7 +38,11 @@ from proxbench.solvers.parts.model import Direction, Model
 UpToOne = Annotated[float, Field(gt=0, le=1)]
 
 
-class Ipn(Solver):
+NOISE, MAX_IDLE = 1e-9, 3
+"""Test (5) is given up once |e| has failed this often to fall, below that share of |grad f|."""
+
+
+class Ipn(DualArmijoOptions, Solver):
     """Inexact proximal Newton for nonconvex losses. With no penalty, regularised Newton."""
 
     title = "IPN"
@@ -53,32 +75,16 @@ class Ipn(Solver):
     lipschitz_0: Positive = 1e-3
     """Algorithm 3's first and lowest estimate."""
 
-    gamma: BelowHalf = 1e-4
-    """Algorithm 4: the share of the predicted decrease that a dual step must achieve."""
-
-    beta_bar: Fraction = 0.5
-    """Algorithm 4: CG ends at a residual of min(beta_bar, |grad phi|^(1 + beta_hat))."""
-
-    beta_hat: UpToOne = 0.3
-    """See beta_bar."""
-
-    beta_tilde: Fraction = 0.8
-    """Algorithm 4: a rejected dual step is multiplied by this."""
-
-    max_cg: Count = 20
-    """The most CG iterations in one Newton step."""
+    inner: Literal["dual_newton", "proximal_gradient", "coordinate", "augmented_lagrangian"] = (
+        "dual_newton"
+    )
+    """The inner solver. The default is Algorithm 4, to which the options on CG and duals belong."""
 
     max_newton: Count = 500
-    """The most Newton steps on one model."""
+    """The most Newton steps of Algorithm 4 on one model."""
 
-    precondition: bool = True
-    """Scale CG by an estimate of the diagonal, where A has orthonormal rows. The paper does not."""
-
-    warm_start: bool = True
-    """Start each dual from the last one's solution, if that is the better start."""
-
-    recycle: bool = True
-    """Mix each Newton step with the one before, which costs no product. An addition."""
+    max_inner: Count = 10_000
+    """The most iterations of any other inner solver on one model."""
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
@@ -89,21 +95,23 @@ class Ipn(Solver):
         return self
 
     def needs(self) -> set[Trait]:
-        return {Trait.JACOBIAN, Trait.LIPSCHITZ} if self.algorithm == 2 else {Trait.JACOBIAN}
+        return INNER_NEEDS[self.inner] | ({Trait.LIPSCHITZ} if self.algorithm == 2 else set())
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         L = self.lipschitz_0 if self.algorithm == 3 else 0.0
         if self.algorithm == 2:
             L = problem.lipschitz()
             yield Setup("Lipschitz constant")
-        point, warm = problem.at(x), None
+        is_own = self.inner == "dual_newton"
+        start_inner = self.dual_armijo() if is_own else inner_method(self.inner, problem)
+        point = problem.at(x)
         while True:
-            power = min(1.0, problem.residual(point) ** self.delta)
+            r_delta = min(1.0, problem.residual(point) ** self.delta)
             lowest = point.curvature.min()
             D = point.curvature + (0.0 if lowest > 0 else self.c / 2 - lowest)
-            for _ in range(self.max_backtracks):
-                model = Model(problem, point, D, L + self.c + self.mu_1 * power)
-                direction, warm = yield from self._minimise(model, power, warm)
+            for _ in range(self.max_backtracks):  # only Algorithm 3 goes round again
+                model = Model(problem, point, D, L + self.c + self.mu_1 * r_delta)
+                direction = yield from self._minimise(start_inner(model), r_delta)
                 if self.algorithm != 3 or _bounds_loss(L, problem, point, direction):
                     break
                 L *= 2
@@ -118,30 +126,23 @@ class Ipn(Solver):
                 L = max(L / 2, self.lipschitz_0)
             yield Step(point)
 
-    def _minimise(
-        self, model: Model, power: float, warm: Memory | None
-    ) -> Generator[Event, None, tuple[Direction, Memory | None]]:
-        """Algorithm 4, until (5) holds."""
-        dual = DualNewton(model, warm, self.precondition, self.recycle)
-        bound, steps = (self.mu_2 or self.mu_1) / 2 * power, 0
-        noise, lowest, idle = 1e-9 * norm(model.centre.gradient), inf, 0
-        while (error := dual.error()) > bound * norm(dual.d):
-            lowest, idle = min(lowest, error), idle + (lowest <= error < noise)
-            size = norm(dual.gradient)
-            accuracy = min(self.beta_bar, size * min(size, 1.0) ** self.beta_hat)
-            steps += 1
-            if (
-                steps > self.max_newton
-                or idle > 3
-                or not dual.armijo_step(accuracy, self.max_cg, self.gamma, self.beta_tilde)
-            ):
+    def _minimise(self, inner: InnerSolver, r_delta: float) -> Generator[Event, None, Direction]:
+        """Run the inner solver until test (5) holds, or it can get no closer."""
+        share = (self.mu_2 or self.mu_1) / 2 * r_delta
+        most = self.max_newton if self.inner == "dual_newton" else self.max_inner
+        noise = NOISE * norm(inner.model.centre.gradient)
+        least_error, idle, iterations = inf, 0, 0
+        while (error := inner.subgradient_norm()) > share * inner.step_length():
+            idle += least_error <= error < noise
+            least_error, iterations = min(least_error, error), iterations + 1
+            if iterations > most or idle > MAX_IDLE or not inner.advance():
                 yield Tally("models left short of test (5)")
                 break
-            yield Trial(dual.y)
-        return dual.direction(), dual.memory() if self.warm_start else None
+            yield Trial(inner.y)
+        return inner.direction()
 
     def _search(self, problem: Problem, point: Point, direction: Direction) -> float | None:
-        """(6)."""
+        """Backtrack until F falls by tau alpha |d|^2 / 2: rule (6)."""
         fall = (self.tau or min(1e-4, self.c / 2)) / 2 * float(direction.d @ direction.d)
         return backtrack(
             problem, point, direction, lambda alpha: -alpha * fall, self.theta, self.max_backtracks

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from proxbench.options import BelowHalf, Fraction, Positive
 from proxbench.problem import Point, Problem, Vector
+from proxbench.solvers.inner import inner_method, minimise
 from proxbench.solvers.parts.base import Event, Step
 from proxbench.solvers.parts.model import Direction, Model
 from proxbench.solvers.parts.sqa import Sqa
@@ -57,17 +58,19 @@ class Irpn(Sqa):
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point: Point | None = problem.at(x)
-        mu = self.c
+        mu, start_inner = self.c, inner_method(self.inner, problem)
         while point is not None:
             r = problem.residual(point)
             mu = mu * max(r, r**self.rho) if self.compound_damping else self.c * r**self.rho
             model = Model(problem, point, point.curvature, mu)
             accuracy = self.eta * r * min(1.0, r**self.rho)  # (6a)
-            inner = yield from self.minimise(model, accuracy, self._decreases, self.stop_inside)
+            inner = yield from minimise(
+                start_inner(model), accuracy, self._decreases, self.max_sweeps, self.stop_inside
+            )
             point = self.search(model, inner.direction)
             if point is not None:
                 yield Step(point, inner=self.count_last_test and inner.passed)
 
     def _decreases(self, direction: Direction) -> bool:
-        """(6b)."""
+        """Whether the model falls by zeta times as much as its linear part: test (6b)."""
         return not self.test_decrease or direction.quadratic <= self.zeta * direction.linear

@@ -4,22 +4,21 @@
 Computational Optimization and Applications 88.
 """
 
-from collections.abc import Generator, Iterator
-from typing import Annotated
+from collections.abc import Iterator
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from proxbench.options import Count, Fraction, NonNegative, Positive
-from proxbench.problem import Group, Problem, Trait, Vector
-from proxbench.problem.arrays import norm
-from proxbench.solvers.inner.dual_newton import DualNewton, Memory
-from proxbench.solvers.parts.base import Event, Solver, Step, Tally, Trial
+from proxbench.problem import Problem, Trait, Vector
+from proxbench.solvers.inner import INNER_NEEDS, inner_method, minimise
+from proxbench.solvers.inner.augmented_lagrangian import AugmentedLagrangianOptions
+from proxbench.solvers.parts.base import Event, Solver, Step, Tally
 from proxbench.solvers.parts.linesearch import backtrack
 from proxbench.solvers.parts.model import Direction, Model
-from proxbench.solvers.parts.vectors import distance, plus
 
 
-class Irpnm(Solver):
+class Irpnm(AugmentedLagrangianOptions, Solver):
     """Regularised proximal Newton for nonconvex losses, with a dual augmented Lagrangian inside."""
 
     title = "IRPNM"
@@ -46,63 +45,35 @@ class Irpnm(Solver):
     max_backtracks: Count = 50
     """Rejections in a row before the run has stalled."""
 
+    inner: Literal[
+        "augmented_lagrangian", "proximal_gradient", "coordinate", "dual_newton", "primal_newton"
+    ] = "augmented_lagrangian"
+    """The inner solver. The options on penalties, Newton steps and CG are the default one's."""
+
     max_rounds: Count = 100
     """The most rounds of the augmented Lagrangian method on one model."""
 
-    penalty_0: Positive | None = None
-    """Its first penalty. Default: 200, or 1,000 for groups."""
-
-    penalty_factor: Annotated[float, Field(ge=1)] = 1.2
-    """The penalty moves by this factor, to balance primal and dual infeasibility."""
-
-    balance: Positive = 100.0
-    """It rises while the primal infeasibility is below this multiple of the dual one."""
-
-    max_newton: Count = 10
-    """The most semismooth Newton steps in one round."""
-
-    newton_share: Positive = 1.0
-    """A round ends once the primal infeasibility is this share of the dual one."""
-
-    max_cg: Count = 5
-    """The most CG iterations in one Newton step."""
-
-    cg_share: Fraction = 0.1
-    """CG ends at this share of its first residual."""
-
-    wolfe_decrease: Fraction = 1e-4
-    """The first constant of the Wolfe search on the dual."""
-
-    wolfe_slope: Fraction = 0.9
-    """Its second constant."""
-
-    shift_above: NonNegative = 1e-4
-    """While D needs a shift above this, the next two options apply."""
-
-    shifted_penalty_0: Positive = 10.0
-    """Replaces penalty_0."""
-
-    shifted_max_newton: Count = 3
-    """Replaces max_newton."""
-
-    precondition: bool = True
-    """Scale CG by an estimate of the diagonal, where A has orthonormal rows."""
-
-    recycle: bool = True
-    """Mix each Newton step with the one before, which costs no product. An addition."""
+    max_inner: Count = 10_000
+    """The most iterations of any other inner solver on one model."""
 
     def needs(self) -> set[Trait]:
-        return {Trait.JACOBIAN}
+        return set(INNER_NEEDS[self.inner])
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        point, warm = problem.at(x), None
+        start_inner, most = self.augmented_lagrangian(), self.max_rounds
+        if self.inner != "augmented_lagrangian":
+            start_inner, most = inner_method(self.inner, problem), self.max_inner
+        point = problem.at(x)
         a = self.a or min(1e-4, 1e-2 / max(1.0, problem.residual(point)))
         while True:
             r, shift = problem.residual(point), max(0.0, -point.curvature.min())
             model = Model(problem, point, point.curvature + shift, a * r**self.rho)
             accuracy = max(self._tol, self.eta * r * min(1.0, r**self.tau))
-            shifted = shift > self.shift_above
-            direction, warm = yield from self._minimise(model, accuracy, shifted, warm)
+            direction, _, passed = yield from minimise(
+                start_inner(model), accuracy, _descends, most
+            )
+            if not passed:
+                yield Tally("models left at the cap on rounds")
             if (alpha := self._search(model, direction)) is None:
                 return
             point = model.moved(direction, alpha)
@@ -122,35 +93,7 @@ class Irpnm(Solver):
         )
         return 1.0 if whole_is_better else alpha
 
-    def _minimise(
-        self, model: Model, accuracy: float, shifted: bool, warm: Memory | None
-    ) -> Generator[Event, None, tuple[Direction, Memory]]:
-        """The augmented Lagrangian method on the dual, whose multiplier is the primal point y.
 
-        A round is thus the model plus |. - y|^2 / (2 penalty), solved through its dual.
-        """
-        x = y = model.centre.x
-        penalty = self.penalty_0 or (1000.0 if isinstance(model.problem.penalty, Group) else 200.0)
-        penalty = self.shifted_penalty_0 if shifted else penalty
-        dual = DualNewton(model, warm, self.precondition, self.recycle, 1 / penalty)
-        for _ in range(self.max_rounds):
-            for _ in range(self.shifted_max_newton if shifted else self.max_newton):
-                moved = dual.wolfe_step(
-                    self.cg_share * norm(dual.gradient),
-                    self.max_cg,
-                    self.wolfe_decrease,
-                    self.wolfe_slope,
-                )
-                primal_gap, dual_gap = dual.error(), distance(dual.y, y) / penalty
-                if not moved or primal_gap <= self.newton_share * dual_gap:
-                    break
-            y = dual.y
-            yield Trial(y)
-            if model.residual(y, dual.d, dual.dz) <= accuracy and dual.direction().quadratic <= 0:
-                break
-            penalty *= self.penalty_factor ** (1 if primal_gap < self.balance * dual_gap else -1)
-            mu = model.mu + 1 / penalty
-            dual.recentre(plus(x, 1 / (penalty * mu), dual.d), mu)
-        else:
-            yield Tally("models left at the cap on rounds")
-        return dual.direction(), dual.memory()
+def _descends(direction: Direction) -> bool:
+    """The model at y is no higher than at x."""
+    return direction.quadratic <= 0

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from proxbench.options import Fraction, Positive
 from proxbench.problem import Point, Problem, Vector
+from proxbench.solvers.inner import inner_method, minimise
 from proxbench.solvers.parts.base import Event, Step
 from proxbench.solvers.parts.model import Model
 from proxbench.solvers.parts.sqa import Sqa
@@ -37,13 +38,15 @@ class NewGlmnet(Sqa):
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point: Point | None = problem.at(x)
-        accuracy = self.inner_tol
+        accuracy, start_inner = self.inner_tol, inner_method(self.inner, problem)
         while point is not None:
             if self.test_first and problem.residual(point) <= accuracy:
                 passed = at_first_test = True
             else:
                 model = Model(problem, point, point.curvature, self.c)
-                direction, sweeps, passed = yield from self.minimise(model, accuracy)
+                direction, sweeps, passed = yield from minimise(
+                    start_inner(model), accuracy, lambda _: True, self.max_sweeps
+                )
                 at_first_test = passed and sweeps == 1 and not self.test_first
                 point = self.search(model, direction)
             if at_first_test:

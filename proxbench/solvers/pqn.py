@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from proxbench.options import Fraction
 from proxbench.problem import Point, Problem, Vector
-from proxbench.solvers.inner import ProximalGradient
+from proxbench.solvers.inner.proximal_gradient import AcceleratedGradient
 from proxbench.solvers.parts.base import Event, Step, Tick
 from proxbench.solvers.parts.lbfgs import History, LowRank, times
 from proxbench.solvers.parts.quasi_newton import QuasiNewton, gradient_step
@@ -37,7 +37,7 @@ class Pqn(QuasiNewton):
             yield Step(point)
 
     def _minimise(self, surrogate: "_Surrogate") -> Generator[Event, None, Vector]:
-        inner = ProximalGradient(surrogate)
+        inner = AcceleratedGradient(surrogate)
         accuracy = self.eta * surrogate.problem.residual(surrogate.centre)
         for _ in range(self.max_inner):
             moved = inner.advance()

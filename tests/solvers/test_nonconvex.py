@@ -6,7 +6,7 @@ from scipy import fft, optimize
 
 from proxbench import L1, Group, InputError, Problem, StudentT, load_data, make_solver, solve
 from proxbench.data.generators import DctSignal
-from proxbench.solvers.inner.dual_newton import DualNewton
+from proxbench.solvers.inner.dual_newton import DualNewton, DualOptions
 from proxbench.solvers.parts.model import Model
 from tests.support import random_data
 
@@ -71,7 +71,7 @@ def test_the_dual_solver_ends_with_the_subgradient_that_it_reports():
     problem, x0 = small()
     point = problem.at(x0)
     model, weight = Model(problem, point, point.curvature, 0.01), problem.penalty.weight
-    dual = DualNewton(model, None, precondition=True, recycle=True)
+    dual = DualNewton(model, None, DualOptions())
     while dual.error() > 1e-9:
         g = model.gradient(dual.d, dual.dz)
         least = np.where(dual.y, g + weight * np.sign(dual.y), np.maximum(np.abs(g) - weight, 0))

@@ -1,20 +1,34 @@
-"""Solvers for the quadratic model. Each starts at the model's centre."""
+"""Solvers for the quadratic model, and the names by which the option `inner` chooses one."""
 
-from typing import Protocol
-
-from proxbench.problem import Vector
+from proxbench.problem import Problem, Trait
+from proxbench.solvers.inner.augmented_lagrangian import AugmentedLagrangianOptions
+from proxbench.solvers.inner.base import InnerMethod, InnerResult, InnerSolver, minimise
 from proxbench.solvers.inner.coordinate import CoordinateDescent
+from proxbench.solvers.inner.dual_armijo import DualArmijoOptions
+from proxbench.solvers.inner.primal_newton import PrimalNewtonOptions
 from proxbench.solvers.inner.proximal_gradient import ProximalGradient
 
-__all__ = ["CoordinateDescent", "InnerSolver", "ProximalGradient"]
+__all__ = ["INNER_NEEDS", "InnerMethod", "InnerResult", "InnerSolver", "inner_method", "minimise"]
+
+INNER_NEEDS: dict[str, set[Trait]] = {
+    "auto": set(),
+    "proximal_gradient": set(),
+    "coordinate": {Trait.COLUMNS, Trait.SEPARABLE},
+    "dual_newton": {Trait.JACOBIAN},
+    "augmented_lagrangian": {Trait.JACOBIAN},
+    "primal_newton": {Trait.JACOBIAN, Trait.LIPSCHITZ},
+}
 
 
-class InnerSolver(Protocol):
-    y: Vector
-    """The current iterate."""
-
-    def advance(self) -> bool:
-        """Make one iteration, and say whether it moved y by more than rounding error."""
-
-    def residual_within(self, bound: float) -> bool:
-        """Whether the model's residual at y is at most `bound`."""
+def inner_method(name: str, problem: Problem) -> InnerMethod:
+    """With its default options. `auto` is coordinate descent wherever that can work."""
+    match name:
+        case "dual_newton":
+            return DualArmijoOptions().dual_armijo()
+        case "augmented_lagrangian":
+            return AugmentedLagrangianOptions().augmented_lagrangian()
+        case "primal_newton":
+            return PrimalNewtonOptions().primal_newton(problem.lipschitz())
+        case "coordinate" | "auto" if problem.has(*INNER_NEEDS["coordinate"]):
+            return CoordinateDescent
+    return ProximalGradient

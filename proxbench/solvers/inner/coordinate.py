@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from proxbench.jit import helper, kernel
-from proxbench.problem import Matrix, Separable, Trait, Vector
+from proxbench.problem import Matrix, Separable, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.terms import (
@@ -15,6 +15,7 @@ from proxbench.problem.terms import (
     term_of,
     term_residual,
 )
+from proxbench.solvers.inner.base import InnerSolver
 from proxbench.solvers.parts.model import Model
 
 
@@ -29,12 +30,11 @@ class _State(NamedTuple):
     diagonal: Vector  # of H; nan until a coordinate first moves, which most never do
 
 
-class CoordinateDescent:
+class CoordinateDescent(InnerSolver):
     """An iteration is one sweep of exact minimisations over coordinates 1..n."""
 
-    needs = frozenset({Trait.COLUMNS, Trait.SEPARABLE})
-
     def __init__(self, model: Model) -> None:
+        super().__init__(model)
         x, table = model.centre.x, cast(Separable, model.problem.penalty).table
         self.y = x.copy()
         self._matrix = cast(Matrix, model.problem.operator)
@@ -53,6 +53,10 @@ class CoordinateDescent:
             return False
         self._matrix.ops += 1
         return _spend(self._matrix.counted_columns, self._state, False, left) >= 0
+
+    def subgradient_norm(self) -> float:
+        self._matrix.ops += 1
+        return _least_subgradient(self._matrix.counted_columns, self._state)
 
 
 @helper
@@ -92,3 +96,16 @@ def _spend(A: Columns, state: _State, nonzero: bool, budget: float) -> float:
             if budget < 0.0:
                 break
     return budget
+
+
+@kernel
+def _least_subgradient(A: Columns, state: _State) -> float:
+    square = 0.0
+    for j, y in enumerate(state.y):
+        term = term_of(state.table, j, state.y.size)
+        smooth = _partial(A, state, j) + term.ridge * y
+        # The subdifferential is the interval between the two one-sided derivatives.
+        left = -np.inf if y <= term.lower else smooth + (term.l1 if y > 0.0 else -term.l1)
+        right = np.inf if y >= term.upper else smooth + (term.l1 if y >= 0.0 else -term.l1)
+        square += max(left, -right, 0.0) ** 2
+    return float(np.sqrt(square))

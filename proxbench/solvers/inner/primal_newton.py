@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxbench.options import Count, Fraction, Options
 from proxbench.problem import Vector
 from proxbench.problem.arrays import EPSILON, norm
+from proxbench.solvers.inner.base import InnerMethod, InnerSolver
 from proxbench.solvers.inner.conjugate_gradient import conjugate_gradient
 from proxbench.solvers.parts.model import Direction, Model
 from proxbench.solvers.parts.vectors import add_to, distance, plus
@@ -24,25 +26,43 @@ class _Iterate(NamedTuple):
     size: float  # |R(y)|
 
 
-class PrimalNewton:
-    def __init__(self, model: Model, step: float, damping: float) -> None:
-        self._model, self._t, self.damping = model, step, damping
+class PrimalNewtonOptions(Options):
+    max_cg: Count = 10
+    """primal_newton: the most CG iterations in one Newton step."""
+
+    cg_share: Fraction = 0.1
+    """primal_newton: CG ends at this share of its first residual."""
+
+    def primal_newton(self, L: float) -> InnerMethod:
+        """L is a Lipschitz constant of f's gradient. The damping carries over between models."""
+        last: PrimalNewton | None = None
+
+        def start(model: Model) -> PrimalNewton:
+            nonlocal last
+            norm_squared = L / model.problem.loss.max_curvature
+            largest_eigenvalue = norm_squared * max(0.0, model.D.max()) + model.mu
+            damping = min(last.damping, L) if last else L
+            last = PrimalNewton(model, self, 1 / (largest_eigenvalue or L), damping)
+            return last
+
+        return start
+
+
+class PrimalNewton(InnerSolver):
+    def __init__(
+        self, model: Model, options: PrimalNewtonOptions, step: float, damping: float
+    ) -> None:
+        super().__init__(model)
+        self._options, self._t, self.damping = options, step, damping
         self._operator, self._penalty = model.problem.operator, model.problem.penalty
         self._here = self._iterate(model.centre.x, np.zeros_like(model.D), model.centre.gradient)
+        self.y = self._here.y
 
-    @property
-    def y(self) -> Vector:
-        return self._here.y
-
-    def residual(self) -> float:
-        return norm(self._penalty.residual(self.y, self._here.gradient))
-
-    def settled(self) -> bool:
-        """Whether R is down to rounding error."""
-        return not self._here.size > 4 * EPSILON * norm(self.y)
+    def residual_within(self, bound: float) -> bool:
+        return norm(self._penalty.residual(self.y, self._here.gradient)) <= bound
 
     def direction(self) -> Direction:
-        return self._model.along(self.y - self._model.centre.x, self._here.dz)
+        return self.model.along(self.y - self.model.centre.x, self._here.dz)
 
     def _iterate(self, y: Vector, dz: Vector, gradient: Vector) -> _Iterate:
         v = plus(y, -self._t, gradient)
@@ -50,14 +70,25 @@ class PrimalNewton:
         return _Iterate(y, dz, gradient, v, forward, distance(y, forward))
 
     def _at(self, y: Vector) -> _Iterate:
-        d = y - self._model.centre.x
+        d = y - self.model.centre.x
         dz = self._operator.matvec(d)
-        return self._iterate(y, dz, self._model.gradient(d, dz))
+        return self._iterate(y, dz, self.model.gradient(d, dz))
 
-    def advance(self, cg_share: float, max_cg: int) -> bool:
-        """Make one iteration, and say whether it was Newton's."""
-        here, model, t = self._here, self._model, self._t
-        U, plain = self._penalty.jacobian(here.v, t), self._at(here.forward)
+    def advance(self) -> bool:
+        plain = self._at(self._here.forward)
+        newton = self._newton(plain)
+        self.fell_back = not (newton and newton.size < self._here.size)
+        if newton and not self.fell_back:
+            self._here, self.damping = newton, self.damping / 2
+        else:
+            self._here, self.damping = plain, min(4 * self.damping, 1e6 / self._t)
+        self.y = self._here.y
+        return self._here.size > 4 * EPSILON * norm(self.y)
+
+    def _newton(self, plain: _Iterate) -> _Iterate | None:
+        """Where Newton's step leads. `plain` is where the proximal gradient step does."""
+        here, model, t = self._here, self.model, self._t
+        U = self._penalty.jacobian(here.v, t)
         # Newton's equation (I - U + t U H) s = -R has the solution s = U w - R, with w from the
         # symmetric system (U - U^2 + t U H U) w = -U (I - t H) R.
         # H is damped, since it is singular on a support of more than m coordinates.
@@ -65,18 +96,13 @@ class PrimalNewton:
         scale = t * (model.mu + self.damping) - 1
 
         def times(p: Vector) -> tuple[Vector, Vector]:
-            kept = U.times(p)
-            product = self._operator.rmatvec(t * model.D * self._operator.matvec(kept))
-            add_to(product, scale, kept)
+            Up = U.times(p)
+            product = self._operator.rmatvec(t * model.D * self._operator.matvec(Up))
+            add_to(product, scale, Up)
             add_to(product, 1.0, p)
-            return U.times(product), kept
+            return U.times(product), Up
 
-        if solved := conjugate_gradient(times, right, cg_share * norm(right), max_cg):
-            newton = self._at(here.forward + solved[1])
-            if newton.size < here.size:
-                self._here = newton
-                self.damping /= 2
-                return True
-        self._here = plain
-        self.damping = min(4 * self.damping, 1e6 / t)
-        return False
+        accuracy = self._options.cg_share * norm(right)
+        solved = conjugate_gradient(times, right, accuracy, self._options.max_cg)
+        # The step is linear and knows no bounds, so it may leave them.
+        return solved and self._at(self._penalty.nearest_feasible(here.forward + solved[1]))

@@ -5,6 +5,8 @@ from typing import NamedTuple, Protocol
 
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import EPSILON, norm
+from proxbench.solvers.inner.base import InnerSolver
+from proxbench.solvers.parts.model import Model
 from proxbench.solvers.parts.momentum import Momentum
 
 
@@ -32,7 +34,7 @@ class _Iterate(NamedTuple):
     gradient: Vector
 
 
-class ProximalGradient:
+class AcceleratedGradient:
     """FISTA with gradient restarts. The step follows the curvature met, so |H| is not needed."""
 
     def __init__(self, model: Quadratic) -> None:
@@ -43,6 +45,7 @@ class ProximalGradient:
         image = model.image(probe)
         self._current = self._ahead = _Iterate(self.y, 0 * image, gradient)
         self._lipschitz = self._rayleigh(probe, image) or 1.0
+        self._last_start: _Iterate | None = None  # from which the step to y was taken
 
     def _rayleigh(self, d: Vector, dz: Vector) -> float:
         length = norm(d)
@@ -50,8 +53,9 @@ class ProximalGradient:
 
     def advance(self) -> bool:
         model, previous, ahead = self._model, self._current, self._ahead
+        lipschitz = self._lipschitz
         while True:
-            step = 1 / self._lipschitz
+            step = 1 / lipschitz
             y = model.problem.penalty.prox(ahead.y - step * ahead.gradient, step)
             move = y - ahead.y
             if not EPSILON * norm(y) < norm(move) < inf:
@@ -59,10 +63,12 @@ class ProximalGradient:
             d = y - model.centre.x
             dz = model.image(d)
             curvature = self._rayleigh(move, dz - ahead.dz)
-            if not curvature > 1.001 * self._lipschitz:
+            if not curvature > 1.001 * lipschitz:
                 break
-            self._lipschitz = max(curvature, 1.5 * self._lipschitz)
+            lipschitz = max(curvature, 1.5 * lipschitz)
+        self._lipschitz = lipschitz
         self.y, self._current = y, _Iterate(y, dz, model.gradient(d, dz))
+        self._last_start = ahead
         if move @ (y - previous.y) < 0:
             self._momentum.restart()
         momentum = self._momentum.next_factor()
@@ -72,3 +78,17 @@ class ProximalGradient:
 
     def residual_within(self, bound: float) -> bool:
         return norm(self._model.problem.penalty.residual(self.y, self._current.gradient)) <= bound
+
+    def subgradient_norm(self) -> float:
+        """The prox's optimality condition gives a subgradient of the penalty at y."""
+        if (start := self._last_start) is None:
+            return inf
+        return norm(self._current.gradient - start.gradient - self._lipschitz * (self.y - start.y))
+
+
+class ProximalGradient(AcceleratedGradient, InnerSolver):
+    """That method on the Newton model."""
+
+    def __init__(self, model: Model) -> None:
+        InnerSolver.__init__(self, model)
+        AcceleratedGradient.__init__(self, model)
