@@ -43,10 +43,12 @@ def allowances(experiment: Experiment, records: Sequence[Record]) -> dict[str, A
         return {}
     say(f"{experiment.name}: measuring the sensitivity to rounding of {len(records)} runs")
     bench = Workbench()
-    return {
-        record.key: Allowance.of(record, _repeats(bench, jobs[record.key], record))
-        for record in records
-    }
+    found = {}
+    for record in records:
+        repeats = _repeats(bench, jobs[record.key], record)
+        wanders = not all(_is_same(record, each) for each in repeats)
+        found[record.key] = Allowance.of(record, repeats, wanders)
+    return found
 
 
 def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
@@ -80,10 +82,11 @@ def _repeats(bench: Workbench, job: Job, record: Record) -> list[Record]:
 
 def _is_same(first: Record, second: Record) -> bool:
     """The last residual shows a path that has begun to wander, before any count does."""
+    scale = max(first.residual or 0, first.settings["tol"])
     return (
         all(getattr(first, name) == getattr(second, name) for name in ("status", *COUNTS))
         and isclose(first.early_residual or 0, second.early_residual or 0, rel_tol=1e-8)
-        and isclose(first.residual or 0, second.residual or 0, rel_tol=1e-3)
+        and isclose(first.residual or 0, second.residual or 0, abs_tol=1e-3 * scale)
     )
 
 

@@ -14,6 +14,10 @@ COUNTS = ("outer", "inner", "ops", "evaluations")
 LEAST_FACTORS = dict.fromkeys(COUNTS, 1.02) | {"early_residual": 1 + 1e-6}
 """What is allowed to a run that rounding does not move."""
 
+WANDERING_FACTOR = 1.1
+"""The least for the counts of a run whose path wanders. They move in rare jumps, as when one test
+of a step goes the other way, and a few dozen repeats may show none."""
+
 FALSE_ALARMS = 2e-4
 """The chance that rounding takes one measure of a sensitive run outside its allowance."""
 
@@ -29,22 +33,29 @@ class Allowance(Plain):
         return self.factors.get(measure, LEAST_FACTORS[measure])
 
     @classmethod
-    def of(cls, record: Record, perturbed: Sequence[Record]) -> Self:
+    def of(cls, record: Record, perturbed: Sequence[Record], wanders: bool) -> Self:
         """From repeats of the run on data that differ from its own by rounding."""
         alike = [each for each in perturbed if each.status == record.status]
         factors = {}
         for measure, least in LEAST_FACTORS.items():
             values = [getattr(each, measure) for each in (record, *alike)]
-            if len(values) > 1 and all(values) and (factor := _factor(values)) > least:
-                factors[measure] = ceil(1000 * factor) / 1000
+            if len(values) < 2 or not all(values):
+                continue
+            factor = max(_factor(values), WANDERING_FACTOR if wanders and measure in COUNTS else 1)
+            if factor > least:
+                factors[measure] = ceil(round(1000 * factor, 6)) / 1000
         others = {each.status for each in perturbed} - {record.status, "error", "time_limit"}
         return cls(factors=factors, statuses=tuple(sorted(others)))
 
 
 def _factor(values: list[float]) -> float:
-    """From the first value to the far end of Student's prediction interval for their logarithms."""
+    """From the first value to the far end of Student's prediction interval for their logarithms.
+
+    That interval takes a single jump for an outlier, so the factor also reaches past every value.
+    """
     from scipy.special import stdtrit  # reports that compare nothing need not load scipy
 
     logs, count = [log(value) for value in values], len(values)
     half_width = stdtrit(count - 1, 1 - FALSE_ALARMS / 2) * stdev(logs) * sqrt(1 + 1 / count)
-    return exp(min(abs(logs[0] - fmean(logs)) + half_width, 10.0))
+    farthest = max(abs(each - logs[0]) for each in logs)
+    return exp(min(max(abs(logs[0] - fmean(logs)) + half_width, 1.25 * farthest), 10.0))

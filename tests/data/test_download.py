@@ -39,8 +39,9 @@ def test_rcv1_from_download_to_table(cli, mirror):
     mirror.files["/binary/rcv1_train.binary.bz2"] = rcv1_shaped()
     assert "42 runs, 42 to run" in cli("run", "rcv1", "--dry-run").out
     assert not mirror.requests
-    # One timing of each run is enough here.
-    write("rcv1.yaml", (ROOT / "configs/rcv1.yaml").read_text().replace("repeats: 3", "repeats: 1"))
+    # One timing of each run is enough here, and a run that cycles need not be waited out.
+    shorter = "repeats: 1\nlimits: {iterations: 2000}"
+    write("rcv1.yaml", (ROOT / "configs/rcv1.yaml").read_text() + shorter)
     done = cli("run", "rcv1.yaml")
     assert f"Downloading {mirror.address}/binary/rcv1_train.binary.bz2" in done.err
     assert "rcv1: rcv1 l1=0.0005, from gaussian(10)" in done.out
@@ -48,7 +49,7 @@ def test_rcv1_from_download_to_table(cli, mirror):
     assert len(rows) == 42
     # With no line search, CGD as run may cycle from the far start.
     short = {(r["solver"], r["start"], r["status"]) for r in rows if r["status"] != "converged"}
-    assert short <= {("cgd", "gaussian(10)", "stalled")}
+    assert short <= {("cgd", "gaussian(10)", "iteration_limit")}
     assert (rows[0]["published_inner"], rows[-1]["published_inner"]) == ("113", "141")
     assert "0 to run" in cli("run", "rcv1.yaml").err
     assert mirror.requests == ["/binary/rcv1_train.binary.bz2"]

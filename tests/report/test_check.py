@@ -1,9 +1,11 @@
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from proxbench.store.allowance import Allowance
 from tests.support import TINY, plugin, write
 
 CONFIG = TINY + "solvers: [fista, irpn]\ntol: 1e-8\n"
@@ -140,7 +142,10 @@ def check_with(cli, baseline, factor, status):
 
 def test_a_plugins_allowance_is_measured_and_a_steady_run_gets_the_least(cli, chaotic):
     wandering, steady = (run["allowance"] for run in chaotic["runs"])
-    assert (set(wandering["factors"]), steady) == ({"inner"}, {})
+    assert steady == {}
+    assert wandering["factors"].pop("inner") > 1.15
+    assert wandering["factors"] == {"ops": 1.1, "evaluations": 1.1}  # the least for such a run
+    chaotic = json.loads(BASELINE.read_text())
     assert check_with(cli, chaotic, 1.15, status=0).err == ""
     assert "mine: inner is" in check_with(cli, chaotic, 2, status=1).out
 
@@ -159,3 +164,14 @@ def test_without_its_config_a_baseline_is_written_with_a_warning(cli, baseline, 
     write("e.yaml", text) if text else Path("e.yaml").unlink()
     assert cause in cli("check", "--update").err
     assert "OK" in cli("check").out
+
+
+def test_an_allowance_covers_a_rare_jump():
+    def runs(*counts):
+        blank = {"outer": None, "ops": None, "evaluations": None, "early_residual": None}
+        return [SimpleNamespace(status="converged", inner=count, **blank) for count in counts]
+
+    (record,) = runs(100)
+    assert Allowance.of(record, runs(*[100] * 99, 130), wanders=True).factor("inner") > 1.3
+    assert Allowance.of(record, runs(*[100] * 30), wanders=True).factor("inner") == 1.1
+    assert Allowance.of(record, runs(100, 100, 100), wanders=False).factor("inner") == 1.02

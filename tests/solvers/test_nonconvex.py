@@ -91,6 +91,7 @@ def test_with_no_penalty_and_an_indefinite_hessian(solver):
     assert result.x == pytest.approx(nearby.x, abs=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore::proxbench.ScaleWarning")  # of its loose tolerance
 def test_gipn_counts_its_fallbacks_and_converges_on_them_alone():
     problem, x0 = small()
     assert "outer fallbacks" not in solve(problem, "gipn", tol=1e-4, x0=x0).tallies
