@@ -44,7 +44,7 @@ def scale_warning(problem: Problem, x: Vector, tol: float, gap: DualityGap | Non
     if not 1 / EXTREME <= sizes.max() <= EXTREME:
         share = min(share, STRICT_EXCESS)
     # Next to a perfect fit, any excess is a large share of F, and none matters.
-    if gap and objective <= share * problem.loss.value(np.zeros_like(point.z)):
+    if gap and 0 <= objective <= share * problem.loss.value(np.zeros_like(point.z)):
         return None
     allowed, possible = share * abs(objective), np.inf
     for better in _newton_iterates(problem, point):

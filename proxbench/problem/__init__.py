@@ -4,7 +4,7 @@ from proxbench.problem.arrays import Vector
 from proxbench.problem.dct import PartialDct
 from proxbench.problem.fused import Fused
 from proxbench.problem.groups import L2, Group
-from proxbench.problem.losses import Logistic, Loss, Squared, StudentT
+from proxbench.problem.losses import Logistic, Loss, Poisson, Squared, StudentT
 from proxbench.problem.operators import Matrix, Operator
 from proxbench.problem.penalties import Jacobian, Penalty
 from proxbench.problem.problem import Point, Problem, Trait
@@ -25,6 +25,7 @@ __all__ = [
     "PartialDct",
     "Penalty",
     "Point",
+    "Poisson",
     "Problem",
     "Separable",
     "Squared",

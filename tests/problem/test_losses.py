@@ -3,9 +3,9 @@ from decimal import Decimal, getcontext
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.metrics import log_loss, mean_squared_error
+from sklearn.metrics import log_loss, mean_poisson_deviance, mean_squared_error
 
-from proxbench import Logistic, Loss, Squared, StudentT
+from proxbench import InputError, Logistic, Loss, Poisson, Squared, StudentT
 
 getcontext().prec = 80
 B = np.array([1.0, -1, -1, 1, 1])
@@ -50,3 +50,53 @@ def test_logistic_is_stable_at_huge_margins():
     assert loss.value(z) == pytest.approx(1e300 / 4)
     assert_allclose(4 * slope, [0, -1, 1, np.exp(-50)])
     assert_allclose(4 * curvature, [0, 0, 0, np.exp(-50)])
+
+
+COUNTS, WEIGHTS = np.array([0.0, 3, 1, 0.5, 12]), np.array([2.0, 0, 1, 1, 3])
+
+
+def test_weighted_values_match_scikit_learn():
+    options = {"sample_weight": WEIGHTS}
+    expected = log_loss(B, 1 / (1 + np.exp(-Z)), **options)
+    assert Logistic(B, weights=WEIGHTS).value(Z) == pytest.approx(expected)
+    assert Squared(B, weights=WEIGHTS).value(Z) == pytest.approx(
+        mean_squared_error(B, Z, **options)
+    )
+    loss = Poisson(COUNTS, weights=WEIGHTS)
+    deviances = [mean_poisson_deviance(COUNTS, np.exp(z), **options) for z in (Z, 0 * Z)]
+    assert 2 * (loss.value(Z) - loss.value(0 * Z)) == pytest.approx(deviances[0] - deviances[1])
+
+
+@pytest.mark.parametrize("kind", [Logistic, Squared, Poisson, StudentT])
+def test_weighted_derivatives_and_changes_match_finite_differences(kind):
+    loss, h = kind(COUNTS if kind is Poisson else B, weights=WEIGHTS), 1e-5
+    slope, curvature = loss.derivatives(Z)
+    differences = [(loss.value(Z + e) - loss.value(Z - e)) / (2 * h) for e in h * np.eye(5)]
+    assert_allclose(slope, differences, rtol=1e-7)
+    differences = (loss.derivatives(Z + h)[0] - loss.derivatives(Z - h)[0]) / (2 * h)
+    assert_allclose(curvature, differences, rtol=1e-7)
+    assert np.abs(curvature).max() <= loss.max_curvature
+    for dz in (B / 2, 3 * B):
+        assert loss.change(Z, slope, dz) == pytest.approx(loss.value(Z + dz) - loss.value(Z))
+    assert 1e20 * loss.change(Z, slope, 1e-20 * B) == pytest.approx(slope @ B)
+
+
+def test_with_tasks_the_mean_is_over_samples_and_tasks():
+    both = Squared(np.c_[B, COUNTS], weights=WEIGHTS).value(np.c_[Z, -Z].ravel())
+    each = Squared(B, weights=WEIGHTS).value(Z), Squared(COUNTS, weights=WEIGHTS).value(-Z)
+    assert both == pytest.approx(np.mean(each))
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: Poisson([1, -1]), "at least 0, got -1"),
+        (lambda: Squared([1, 2], weights=[1]), "2 samples, but 1 sample weights"),
+        (lambda: Squared([1, 2], weights=[1, -1]), "at least 0"),
+        (lambda: Squared([1, 2], weights=[0, 0]), "not all 0"),
+        (lambda: Squared(np.ones((2, 2, 2))), "a vector, or a matrix of tasks"),
+    ],
+)
+def test_bad_targets_and_weights(build, cause):
+    with pytest.raises(InputError, match=cause):
+        build()

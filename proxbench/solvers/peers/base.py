@@ -82,7 +82,7 @@ class Peer(Solver):
         """What the run's stopping test holds against its tolerance."""
         if not self._gap_tol:
             return problem.residual(x)
-        return (problem.duality_gap(x) or 0.0) / (problem.objective(x) or 1.0)
+        return (problem.duality_gap(x) or 0.0) / (abs(problem.objective(x)) or 1.0)
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         with warnings.catch_warnings():

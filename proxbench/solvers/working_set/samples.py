@@ -46,6 +46,9 @@ def advance(loss: Formula, old: Samples, step: float, dz: Vector, new: Samples) 
     if loss.kind == LOGISTIC:
         for i in range(dz.size):
             slope[i], curvature[i] = logistic_derivatives(b[i], z[i], _exp(-abs(z[i])), weight)
+        for i in range(loss.relative_weights.size):
+            slope[i] *= loss.relative_weights[i]
+            curvature[i] *= loss.relative_weights[i]
     else:
         for i in range(dz.size):
             slope[i], curvature[i] = sample_derivatives(loss, i, z[i])
