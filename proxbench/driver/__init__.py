@@ -18,9 +18,10 @@ from proxbench.driver.scale import ScaleWarning, scale_warning
 from proxbench.driver.stopping import StoppingTest
 from proxbench.errors import InputError
 from proxbench.options import validated
-from proxbench.problem import Point, Problem, Trait, Vector
+from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import norm, own_vector, sized
 from proxbench.problem.convexity import is_nonconvex
+from proxbench.problem.penalties import is_wholly_built_in
 from proxbench.solvers import (
     DEFAULT_SOLVER,
     Solver,
@@ -104,7 +105,7 @@ def solve(
 
 def _refuse_nonconvex_penalty(problem: Problem, solver: Solver) -> None:
     """Some runs on such a penalty do meet the test, so it is refused only after one has not."""
-    if Trait.NORMS not in problem.traits and is_nonconvex(problem.penalty, problem.size):
+    if not is_wholly_built_in(problem.penalty) and is_nonconvex(problem.penalty, problem.size):
         raise InputError(
             f"{solver.name} cannot be judged on a nonconvex penalty: the residual takes a prox of "
             "unit step, and for such a penalty that need not vanish where a method with another "

@@ -1,19 +1,22 @@
 """What is minimised: loss(A x) + penalty(x)."""
 
 from proxbench.problem.arrays import Vector
+from proxbench.problem.composed import Composed, Norm
 from proxbench.problem.dct import PartialDct
 from proxbench.problem.fused import Fused
-from proxbench.problem.groups import L2, Group
+from proxbench.problem.groups import L2, Group, Rows
 from proxbench.problem.losses import Logistic, Loss, Poisson, Squared, StudentT
+from proxbench.problem.nuclear import Nuclear
 from proxbench.problem.operators import Matrix, Operator
 from proxbench.problem.penalties import Jacobian, Penalty
 from proxbench.problem.problem import Point, Problem, Trait
 from proxbench.problem.separable import L1, Separable
-from proxbench.problem.sums import Norm, Sum
+from proxbench.problem.sums import Sum
 
 __all__ = [
     "L1",
     "L2",
+    "Composed",
     "Fused",
     "Group",
     "Jacobian",
@@ -21,12 +24,14 @@ __all__ = [
     "Loss",
     "Matrix",
     "Norm",
+    "Nuclear",
     "Operator",
     "PartialDct",
     "Penalty",
     "Point",
     "Poisson",
     "Problem",
+    "Rows",
     "Separable",
     "Squared",
     "StudentT",

@@ -1,10 +1,11 @@
-"""The prox of a sum that has no exact one, through its dual.
+"""The prox of a sum that has no exact one, by accelerated projected gradient ascent on its dual.
 
-The l1 and fused terms stay in the primal, where their prox is exact and gives exact zeros.
+The separable and fused terms stay in the primal, where their prox is exact and gives exact zeros.
 """
 
 from collections.abc import Callable
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,28 +15,67 @@ from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, norms, project
 from proxbench.problem.fused import flatten
 from proxbench.problem.nesterov import next_t_in_kernels
-from proxbench.problem.terms import soft_threshold
+from proxbench.problem.penalties import Piece
+from proxbench.problem.separable import L1, Separable, prox_of_table
+from proxbench.problem.split import Split
+from proxbench.problem.terms import Table
 
 MAX_ITERATIONS = 50_000
+
+SETTLED, SETTLED_WITH_OTHER_PROXES = 4 * EPSILON, 32 * EPSILON
+"""A dual step below this share of the iterates is rounding error. An SVD's is the larger."""
 
 ZERO_BELOW = 256 * EPSILON
 """An entry of the prox below this share of the argument's length is the iteration's own error."""
 
 
-class DualProx:
-    """For l1 |x|_1 + fused TV(x) + the conic terms. It iterates down to rounding error."""
+class _Dual(NamedTuple):
+    """Of min_x |x - v|^2 / 2 + scale (the table's terms + fused TV(x) + the split's terms)."""
 
-    def __init__(self, conic: Callable[[int], Conic], l1: float = 0.0, fused: float = 0.0) -> None:
-        self._conic, self._l1, self._fused = conic, l1, fused
-        self._built: dict[int, tuple[Conic, Vector]] = {}
+    conic: Conic
+    steps: Vector
+    table: Table
+    fused: float
+    v: Vector
+    scale: float
+    size: float  # the squared length of v and b, by which rounding errors are judged
+
+
+class _Iterates(NamedTuple):
+    z: Vector
+    ahead: Vector  # z, extrapolated
+    new: Vector
+
+
+class DualProx:
+    """It iterates down to rounding error. `pieces` gives the terms that go to the dual."""
+
+    def __init__(
+        self,
+        pieces: Callable[[int], list[Piece]],
+        separable: Separable | None = None,
+        fused: float = 0.0,
+    ) -> None:
+        self._pieces, self._table, self._fused = pieces, (separable or L1(0.0)).table, float(fused)
+        self._built: dict[int, tuple[Split, Vector]] = {}
 
     def _solve(self, v: Vector, step: float) -> tuple[Vector, float]:
-        n = len(v)
+        """The prox, and a bound on its error."""
+        n, v = len(v), sized(v, len(v))
         if n not in self._built:
-            conic = self._conic(n)
-            self._built[n] = conic, 1 / conic.row_bounds(n)
-        weights = step, step * self._l1, step * self._fused
-        return _ascend(*self._built[n], sized(v, n), *weights, MAX_ITERATIONS)
+            split = Split(self._pieces(n), n)
+            self._built[n] = split, 1 / split.conic.row_bounds(n)
+        split, steps = self._built[n]
+        size = float(v @ v + steps @ split.conic.b**2)
+        dual = _Dual(split.conic, steps, self._table, self._fused, v, float(step), size)
+        iterates = _Iterates(*np.zeros((3, steps.size)))
+        if split.proxed:
+            x, error = _ascend_with_proxes(split, dual, iterates)
+        else:
+            x, error = _ascend(dual, iterates, MAX_ITERATIONS)
+        # Where a block of the penalty holds x at zero, the iterates only approach it.
+        x[np.abs(x) <= ZERO_BELOW * sqrt(size)] = 0.0
+        return x, error
 
     def prox(self, v: Vector, step: float) -> Vector:
         return self._solve(v, step)[0]
@@ -51,42 +91,64 @@ class DualProx:
 
 
 @kernel
-def _primal(conic: Conic, v: Vector, z: Vector, l1: float, fused: float) -> Vector:
+def _primal(dual: _Dual, z: Vector) -> Vector:
     """The minimiser of the Lagrangian at z."""
-    x = -v
-    multiply(conic.transposed, z, x)
-    x = flatten(x, fused)
-    for j in range(x.size):
-        x[j] = soft_threshold(-x[j], l1)
+    x = -dual.v
+    multiply(dual.conic.transposed, z, x)
+    return prox_of_table(dual.table, -flatten(x, dual.scale * dual.fused), dual.scale)
+
+
+@kernel
+def _gradient_step(dual: _Dual, iterates: _Iterates) -> Vector:
+    """Set `new` to the projected step from `ahead`, and return the x there."""
+    x, new = _primal(dual, iterates.ahead), iterates.new
+    affine(dual.conic, x, new)
+    for i in range(new.size):
+        new[i] = iterates.ahead[i] + dual.steps[i] * new[i]
+    project(dual.conic, new, dual.scale)
     return x
 
 
 @kernel
-def _ascend(
-    conic: Conic, steps: Vector, v: Vector, scale: float, l1: float, fused: float, iterations: int
-) -> tuple[Vector, float]:
-    """Projected gradient ascent with momentum and restarts. Returns x and a bound on its error."""
-    z, ahead, u = np.zeros(steps.size), np.zeros(steps.size), np.empty(steps.size)
-    t, size = 1.0, np.sum(v * v) + np.sum(steps * conic.b * conic.b)
+def _extrapolate(dual: _Dual, iterates: _Iterates, t: float) -> tuple[float, float]:
+    """Move on to `new`. Returns the next t, and the step's length as a share of the iterates."""
+    z, ahead, new = iterates
+    moved = agreement = z_squared = 0.0
+    for i in range(new.size):
+        moved += (new[i] - ahead[i]) ** 2 / dual.steps[i]
+        agreement += (new[i] - ahead[i]) * (new[i] - z[i]) / dual.steps[i]
+        z_squared += new[i] * new[i] / dual.steps[i]
+    t_old = t if agreement > 0.0 else 1.0
+    t = next_t_in_kernels(t_old)
+    for i in range(new.size):
+        ahead[i], z[i] = new[i] + (t_old - 1) / t * (new[i] - z[i]), new[i]
+    return t, sqrt(moved / (dual.size + z_squared))
+
+
+@kernel
+def _ascend(dual: _Dual, iterates: _Iterates, iterations: int) -> tuple[Vector, float]:
+    """If it does not settle, the error bound comes from the duality gap."""
+    t = 1.0
     for _ in range(iterations):
-        x = _primal(conic, v, ahead, l1, fused)
-        affine(conic, x, u)
-        for i in range(u.size):
-            u[i] = ahead[i] + steps[i] * u[i]
-        project(conic, u, scale)
-        moved = uphill = reach = 0.0
-        for i in range(u.size):
-            moved += (u[i] - ahead[i]) ** 2 / steps[i]
-            uphill += (u[i] - ahead[i]) * (u[i] - z[i]) / steps[i]
-            reach += u[i] * u[i] / steps[i]
-        if not moved > (4 * EPSILON) ** 2 * (size + reach):
-            # Where a block of the penalty holds x at zero, the iterates only approach it.
-            x[np.abs(x) <= ZERO_BELOW * sqrt(size)] = 0.0
+        x = _gradient_step(dual, iterates)
+        t, moved = _extrapolate(dual, iterates, t)
+        if not moved > SETTLED:
             return x, 0.0
-        t_old = t if uphill > 0.0 else 1.0
-        t = next_t_in_kernels(t_old)
-        for i in range(u.size):
-            ahead[i], z[i] = u[i] + (t_old - 1) / t * (u[i] - z[i]), u[i]
-    x = _primal(conic, v, z, l1, fused)
-    affine(conic, x, u)
-    return x, sqrt(2 * abs(scale * norms(conic, u) - np.sum(z * u)))  # from the duality gap
+    x, u = _primal(dual, iterates.z), iterates.new
+    affine(dual.conic, x, u)
+    return x, sqrt(2 * abs(dual.scale * norms(dual.conic, u) - np.sum(iterates.z * u)))
+
+
+def _ascend_with_proxes(split: Split, dual: _Dual, iterates: _Iterates) -> tuple[Vector, float]:
+    """The same loop, with the proxes that only Python can call.
+
+    Their conjugates are unknown, so the error is taken as that of as many more steps like the last.
+    """
+    t = 1.0
+    for _ in range(MAX_ITERATIONS):
+        x = _gradient_step(dual, iterates)
+        split.prox_of_other_conjugates(iterates.new, dual.steps, dual.scale)
+        t, moved = _extrapolate(dual, iterates, t)
+        if not moved > SETTLED_WITH_OTHER_PROXES:
+            return x, 0.0
+    return x, MAX_ITERATIONS * moved * sqrt(dual.size)

@@ -19,8 +19,7 @@ from proxbench.problem.arrays import EPSILON, Vector, norm
 from proxbench.problem.dual_norms import MAX_DENSE_WORK, DualNorm
 from proxbench.problem.formulas import fenchel_gap
 from proxbench.problem.losses import CompiledLoss
-from proxbench.problem.overrides import is_built_in
-from proxbench.problem.penalties import BuiltIn
+from proxbench.problem.penalties import is_wholly_built_in
 
 if TYPE_CHECKING:
     from proxbench.problem.problem import Point, Problem
@@ -43,7 +42,7 @@ class DualityGap:
             raise NoDualPointError("the loss is not convex")
         if not (isinstance(loss, CompiledLoss) and loss.follows_formula):
             raise NoDualPointError("the loss is not a built-in one")
-        if not (isinstance(penalty, BuiltIn) and is_built_in(type(penalty), "value", "prox")):
+        if not is_wholly_built_in(penalty):
             raise NoDualPointError("the penalty is not a built-in one")
         dual_norm = penalty.dual_norm(n, level=abs(loss.value(np.zeros(rows))) or 1.0)
         if dual_norm is None or rows * dual_norm.free.shape[1] ** 2 > MAX_DENSE_WORK:
@@ -54,7 +53,7 @@ class DualityGap:
         self._free_image, self._to_basis = _orthonormal(images, rows)
         if len(self._to_basis) < len(images) and not dual_norm.is_constant_on_free:
             raise NoDualPointError(_TOO_FREE)
-        self._is_seminorm = penalty.has_conic and not penalty.value(np.zeros(n))
+        self._is_seminorm = penalty.is_seminorm
 
     @classmethod
     def if_any(cls, problem: "Problem") -> Self | None:

@@ -1,10 +1,12 @@
 """Convex penalties, known through their proximal maps."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
-from numbers import Real
-from typing import Any, ClassVar, NamedTuple
+from numbers import Integral, Real
+from typing import Any, NamedTuple, TypeGuard, cast
+
+from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.problem import dual_norms
@@ -66,15 +68,26 @@ class Penalty(ABC):
         """Raise an `InputError` if the penalty does not fit an x of n entries."""
 
 
+class Piece(NamedTuple):
+    """One term psi(W x + b) of a penalty, as in model (1) of Zhao and Zhang."""
+
+    conic: Conic
+    """W and b, and unless there is a `psi`, the balls that make the term a sum of l2 norms."""
+
+    psi: Penalty | None = None
+    """Any other convex function, known only through its prox."""
+
+    @classmethod
+    def through_prox(cls, psi: Penalty, W: Any, b: Vector | None = None) -> "Piece":
+        """Its rows are one block, in a ball so large that no projection moves them."""
+        return cls(Conic.of(W, inf, [0, W.shape[0]], b), psi)
+
+
 class BuiltIn(Penalty):
     """A penalty that dual methods and the duality gap can take apart."""
 
-    is_as_built: ClassVar[bool] = True
-    """False for a subclass with a value of its own, which the methods below do not describe."""
-
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        cls.is_as_built = is_built_in(cls, "value")
         if not is_built_in(cls, "value", "prox"):
             drop_shortcuts(cls, Penalty, ["change", "residual", "nearest_feasible"])
 
@@ -87,18 +100,72 @@ class BuiltIn(Penalty):
         """That W, b and the blocks, for an x of n entries."""
         raise NotImplementedError(f"{type(self).__name__} is no sum of l2 norms")
 
+    @property
+    def is_seminorm(self) -> bool:
+        """Whether g(t x) = |t| g(x)."""
+        return True
+
+    @property
+    def parts(self) -> Sequence[Penalty]:
+        """The penalties that it is made of, if any."""
+        return ()
+
+    def pieces(self, n: int) -> list[Piece]:
+        """Terms with cheap proxes of their own, that add up to it."""
+        if self.has_conic:
+            return [Piece(self.conic(n))]
+        return [Piece.through_prox(self, sparse.eye_array(n))]
+
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
         """What the duality gap needs of the penalty. None if that would cost too much.
 
         `level` is a typical value of F.
         """
-        return dual_norms.by_factorising(self.conic(n), n)
+        return dual_norms.by_factorising(self.conic(n), n) if self.has_conic else None
 
     def nearest_feasible(self, x: Vector) -> Vector:
         return x
+
+
+def is_as_built(penalty: Penalty) -> TypeGuard[BuiltIn]:
+    """Whether its value is that of a built-in class, and not one that a subclass redefines."""
+    return isinstance(penalty, BuiltIn) and is_built_in(type(penalty), "value")
+
+
+def has_conic(penalty: Penalty) -> bool:
+    return is_as_built(penalty) and penalty.has_conic
+
+
+def is_wholly_built_in(penalty: Penalty) -> TypeGuard[BuiltIn]:
+    """Whether no part of it has a value or a prox of a user's."""
+    own = is_as_built(penalty) and is_built_in(type(penalty), "prox")
+    return own and all(map(is_wholly_built_in, cast(BuiltIn, penalty).parts))
+
+
+def pieces_of(penalty: Penalty, n: int) -> list[Piece]:
+    if is_as_built(penalty):
+        return penalty.pieces(n)
+    return [Piece.through_prox(penalty, sparse.eye_array(n))]
+
+
+def has_own_jacobian(penalty: Penalty) -> bool:
+    """A subclass with a value of its own cannot use its parent's."""
+    is_inherited = is_built_in(type(penalty), "jacobian") and not is_as_built(penalty)
+    return penalty.has_jacobian and not is_inherited
 
 
 def checked_weight(weight: float, kind: str) -> float:
     if not (isinstance(weight, Real) and 0 <= weight < inf):
         raise InputError(f"the {kind} weight must be finite and at least 0, got {weight!r}")
     return float(weight)
+
+
+def checked_columns(columns: int) -> int:
+    if not (isinstance(columns, Integral) and columns >= 1):
+        raise InputError(f"the columns of x must be a whole number from 1 up, got {columns!r}")
+    return int(columns)
+
+
+def check_whole_rows(columns: int, n: int) -> None:
+    if n % columns:
+        raise InputError(f"x has {n} entries, which do not fill rows of {columns} columns")

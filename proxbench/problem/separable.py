@@ -102,6 +102,10 @@ class Separable(BuiltIn):
         """Whether it is a weighted l1 norm."""
         return not (self.is_bounded or self.table[:, RIDGE_WEIGHT].any())
 
+    @property
+    def is_seminorm(self) -> bool:
+        return self.has_conic
+
     def check(self, n: int) -> None:
         if not (self.is_uniform or self._is_aligned) and len(self.table) != n:
             raise InputError(f"there are {len(self.table)} factors or bounds, but {n} coefficients")

@@ -28,7 +28,7 @@ class DoubledL1(L1):
     ("loss", "penalty", "refused"),
     [
         (Halved, L1, {"cgd", "irpn_ws"}),
-        (Logistic, DoubledL1, {"cgd", "irpn_ws", "sepqn", "scd", "ipn", "irpnm", "gipn"}),
+        (Logistic, DoubledL1, {"cgd", "irpn_ws", "ipn", "irpnm", "gipn"}),
     ],
 )
 def test_overrides_are_obeyed_or_refused(solver, loss, penalty, refused):
@@ -52,8 +52,8 @@ def test_a_subclass_that_redefines_nothing_keeps_the_fast_solvers():
 
 
 def test_a_redefined_term_is_not_summed_as_its_parent():
-    with pytest.raises(InputError, match="one Penalty with its own prox"):
-        Sum(L1(1), DoubledL1(1))
+    v = np.linspace(-5, 5, 9)
+    assert Sum(L1(1), DoubledL1(1)).prox(v, 1.0) == pytest.approx(L1(3).prox(v, 1.0))
 
 
 def test_a_redefined_loss_has_its_own_change():

@@ -84,7 +84,7 @@ def test_jacobians_match_finite_differences(penalty):
         (lambda: Sum(L1(1), Group(1, [[3]])), "coordinate 3, but those of x are 0 to 2"),
         (lambda: Norm(1, sparse.eye_array(4)), "W has 4 columns"),
         (lambda: Norm(1, np.eye(3), b=[1]), "3 entries"),
-        (lambda: Sum(L1(1), 2), "add up"),
+        (lambda: Sum(L1(1), 2), "only penalties add up"),
         (lambda: Fused(np.nan), "fused weight"),
     ],
 )

@@ -1,0 +1,76 @@
+"""Kernels for sum_k radii_k |x_k|, the l2 norms of groups."""
+
+from math import sqrt
+
+import numpy as np
+
+from proxbench.jit import kernel, reduction
+from proxbench.problem.arrays import Vector
+from proxbench.problem.group_layout import Layout, member, outside
+
+
+@reduction
+def _dot(layout: Layout, k: int, u: Vector, v: Vector) -> float:
+    total = 0.0
+    for entry in range(layout.starts[k], layout.starts[k + 1]):
+        total += u[member(layout, entry)] * v[member(layout, entry)]
+    return total
+
+
+@kernel
+def lengths(layout: Layout, v: Vector) -> Vector:
+    return np.array([sqrt(_dot(layout, k, v, v)) for k in range(layout.starts.size - 1)])
+
+
+@kernel
+def change(layout: Layout, radii: Vector, x: Vector, d: Vector) -> float:
+    total = 0.0
+    for k in range(radii.size):
+        before, gain = _dot(layout, k, x, x), 2 * _dot(layout, k, x, d) + _dot(layout, k, d, d)
+        after = before + gain
+        if after < before / 4:  # that sum has cancelled
+            after = 0.0
+            for entry in range(layout.starts[k], layout.starts[k + 1]):
+                after += (x[member(layout, entry)] + d[member(layout, entry)]) ** 2
+        if gain != 0.0:
+            total += radii[k] * gain / (sqrt(before) + sqrt(after))
+    return total
+
+
+@kernel
+def shrink(layout: Layout, thresholds: Vector, v: Vector) -> Vector:
+    out = outside(layout, v)
+    for k in range(thresholds.size):
+        length = sqrt(_dot(layout, k, v, v))
+        factor = 0.0 if length <= thresholds[k] else 1 - thresholds[k] / length
+        for entry in range(layout.starts[k], layout.starts[k + 1]):
+            out[member(layout, entry)] = factor * v[member(layout, entry)]
+    return out
+
+
+@kernel
+def residual(layout: Layout, radii: Vector, x: Vector, gradient: Vector) -> Vector:
+    """x - shrink(x - gradient), in a form where a large x cannot swallow the gradient."""
+    v, out = x - gradient, outside(layout, gradient)
+    for k, radius in enumerate(radii):
+        length = sqrt(_dot(layout, k, v, v))
+        for entry in range(layout.starts[k], layout.starts[k + 1]):
+            j = member(layout, entry)
+            out[j] = x[j] if length <= radius else gradient[j] + radius / length * v[j]
+    return out
+
+
+@kernel
+def jacobian_product(
+    layout: Layout, thresholds: Vector, v: Vector, v_lengths: Vector, w: Vector
+) -> Vector:
+    """On a surviving group, (1 - t / |v|) I + t v v' / |v|^3; on the others, zero."""
+    out = outside(layout, w)
+    for k, t in enumerate(thresholds):
+        of_w, of_v = 1.0 if t == 0.0 else 0.0, 0.0
+        if v_lengths[k] > t > 0.0:
+            of_w, of_v = 1 - t / v_lengths[k], t / v_lengths[k] ** 3 * _dot(layout, k, v, w)
+        for entry in range(layout.starts[k], layout.starts[k + 1]):
+            j = member(layout, entry)
+            out[j] = of_w * w[j] + of_v * v[j]
+    return out

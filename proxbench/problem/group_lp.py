@@ -1,0 +1,108 @@
+"""Kernels for the lp norms of groups, for p from 1 to infinity.
+
+By Moreau's identity, the prox of t |.|_p at v is v less its projection u on the ball |u|_q <= t,
+where 1 / p + 1 / q = 1. Signs are kept, so all the work is done on magnitudes a = |v|.
+"""
+
+from math import copysign, exp, inf, log
+
+import numpy as np
+
+from proxbench.jit import helper, kernel
+from proxbench.problem.arrays import EPSILON, Vector
+from proxbench.problem.group_layout import Layout, member, outside
+
+MAX_NEWTON_STEPS = 200
+
+
+@helper
+def conjugate_exponent(p: float) -> float:
+    return inf if p == 1.0 else 1.0 if p == inf else p / (p - 1.0)
+
+
+@helper
+def _magnitudes(layout: Layout, k: int, v: Vector) -> Vector:
+    entries = range(layout.starts[k], layout.starts[k + 1])
+    return np.array([abs(v[member(layout, entry)]) for entry in entries])
+
+
+@kernel
+def _norm(a: Vector, p: float) -> float:
+    largest = float(a.max())
+    if p == inf or not 0.0 < largest < inf:
+        return largest
+    return float(largest * np.sum((a / largest) ** p) ** (1.0 / p))
+
+
+@kernel
+def lengths(layout: Layout, v: Vector, p: float) -> Vector:
+    return np.array([_norm(_magnitudes(layout, k, v), p) for k in range(layout.starts.size - 1)])
+
+
+@kernel
+def shrink(layout: Layout, thresholds: Vector, v: Vector, p: float) -> Vector:
+    """For a p of at most 2, or infinity."""
+    out = outside(layout, v)
+    for k, t in enumerate(thresholds):
+        a = _magnitudes(layout, k, v)
+        length = _norm(a, conjugate_exponent(p))
+        if length <= t:
+            a[:] = 0.0
+        elif p == 1.0:
+            a = np.maximum(a - t, 0.0)
+        elif t > 0.0 and length < inf:
+            a = _capped(a, t) if p == inf else length * _shrunk(a / length, t / length, p)
+        for c, entry in enumerate(range(layout.starts[k], layout.starts[k + 1])):
+            out[member(layout, entry)] = copysign(a[c], v[member(layout, entry)])
+    return out
+
+
+@kernel
+def _capped(a: Vector, t: float) -> Vector:
+    """For p = inf: cut the magnitudes off at the level above which their total is t."""
+    descending = np.sort(a)[::-1]
+    levels = (np.cumsum(descending) - t) / np.arange(1, a.size + 1)
+    return np.minimum(a, float(levels.max()))
+
+
+@helper
+def _projected_entry(a: float, c: float, p: float) -> float:
+    """The root of u + (u / c)^(q - 1) = a. That is convex in u, so Newton's steps fall to it."""
+    power = 1.0 / (p - 1.0)  # q - 1
+    u: float = min(a, c * a ** (p - 1.0))
+    for _ in range(MAX_NEWTON_STEPS if u > 0.0 else 0):
+        x = (u / c) ** power
+        step = (u + x - a) / (1.0 + power * x / u)
+        u -= step
+        if not step > EPSILON * u:
+            break
+    return u
+
+
+@kernel
+def _shrunk(a: Vector, t: float, p: float) -> Vector:
+    """For 1 < p < 2 and |a|_q = 1 > t.
+
+    The prox x and the projection u = a - x are tied by u = c x^(p - 1), for one c > 0. |u|_q rises
+    with c, so the c that makes it t is found by Newton's method on logarithms, within a bracket.
+    """
+    q, u = conjugate_exponent(p), np.empty(a.size)
+    log_c = low = log(t) - (p - 1.0) * log(_norm(a, p))
+    high = low + 40.0  # where x is below rounding error
+    for _ in range(MAX_NEWTON_STEPS):
+        for j in range(a.size):
+            u[j] = _projected_entry(a[j], exp(log_c), p)
+        length = _norm(u, q)
+        excess, derivative = log(length / t), 0.0
+        if abs(excess) <= 2 * EPSILON or high - low <= EPSILON * max(1.0, abs(log_c)):
+            break
+        for j in range(a.size):
+            x = a[j] - u[j]
+            if x > 0.0:
+                derivative += (u[j] / length) ** q * (q - 1.0) * x / (u[j] + (q - 1.0) * x)
+        low, high = (log_c, high) if excess < 0.0 else (low, log_c)
+        newton = log_c - excess / derivative
+        if newton == log_c:
+            break
+        log_c = newton if low < newton < high else (low + high) / 2
+    return np.maximum(a - u, 0.0)

@@ -1,0 +1,42 @@
+"""The nuclear norm, which favours matrices of low rank."""
+
+import numpy as np
+
+from proxbench.problem.arrays import Vector
+from proxbench.problem.dual_norms import DualNorm, of_zero
+from proxbench.problem.penalties import BuiltIn, check_whole_rows, checked_columns, checked_weight
+
+
+class Nuclear(BuiltIn):
+    """weight times the sum of the singular values of x, a matrix that is stored row by row."""
+
+    has_conic = False
+
+    def __init__(self, weight: float, columns: int) -> None:
+        self.weight, self.columns = checked_weight(weight, "nuclear"), checked_columns(columns)
+
+    def check(self, n: int) -> None:
+        check_whole_rows(self.columns, n)
+
+    def _singular_values(self, x: Vector) -> Vector:
+        if not np.isfinite(x).all():  # LAPACK would raise, where a run should end as diverged
+            return np.full(1, np.nan)
+        return np.asarray(np.linalg.svd(np.reshape(x, (-1, self.columns)), compute_uv=False))
+
+    def dual_norm(self, n: int, level: float) -> DualNorm | None:
+        """The largest singular value."""
+        if not self.weight:
+            return of_zero(n)
+        return DualNorm(lambda u: self._singular_values(u)[0] / self.weight, np.empty((n, 0)))
+
+    def value(self, x: Vector) -> float:
+        return self.weight * float(self._singular_values(x).sum())
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        """Soft-threshold the singular values."""
+        if not np.isfinite(v).all():
+            return np.full(len(v), np.nan)
+        left, values, right = np.linalg.svd(np.reshape(v, (-1, self.columns)), full_matrices=False)
+        rank = int(np.sum(values > step * self.weight))
+        shrunk: Vector = left[:, :rank] * (values[:rank] - step * self.weight) @ right[:rank]
+        return shrunk.ravel()
