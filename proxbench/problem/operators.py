@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from functools import wraps
 from inspect import isfunction
 from typing import Any
@@ -118,6 +119,28 @@ class Matrix(Operator):
         self.uncounted += 1
         return self.counted_columns
 
+    def as_scipy(self) -> Any:
+        """A CSC matrix or a Fortran array that shares its values. Its products are not counted."""
+        starts, rows, values = self.columns
+        values = np.require(values, requirements="W")
+        if rows is None:
+            return values.reshape(self.shape, order="F")
+        index_type = np.int32 if values.size < 2**31 else np.int64
+        arrays = values, rows.astype(index_type), starts.astype(index_type)
+        return sparse.csc_matrix(arrays, self.shape)
+
+    def with_ones(self) -> "Matrix":
+        """A copy with a last column of ones."""
+        (starts, rows, values), (m, n) = self.counted_columns, self.shape
+        wider = copy(self)
+        wider.shape, wider.ops = (m, n + 1), 0
+        wider.counted_columns = Columns(
+            np.append(starts, starts[-1] + np.uint64(m)),
+            None if rows is None else np.append(rows, np.arange(m, dtype=np.uint32)),
+            np.append(values, np.ones(m)),
+        )
+        return wider
+
     def apply(self, x: Vector) -> Vector:
         out = np.zeros(self.shape[0])
         multiply(self.counted_columns, x, out)
@@ -127,6 +150,31 @@ class Matrix(Operator):
         out = np.empty(self.shape[1])
         multiply_transposed(self.counted_columns, v, out)
         return out
+
+
+class _FromScipy(Operator):
+    def __init__(self, operator: LinearOperator) -> None:
+        super().__init__(operator.shape)
+        self._operator = operator
+        if np.issubdtype(operator.dtype or np.float64, np.complexfloating):
+            raise InputError("the LinearOperator must be real, but it is complex")
+        try:
+            operator.rmatvec(np.zeros(self.shape[0]))
+        except NotImplementedError:
+            raise InputError("the LinearOperator needs an rmatvec, for A'v") from None
+
+    def apply(self, x: Vector) -> Vector:
+        return np.array(self._operator.matvec(x), dtype=np.float64)
+
+    def apply_transposed(self, v: Vector) -> Vector:
+        return np.array(self._operator.rmatvec(v), dtype=np.float64)
+
+
+def as_operator(A: Any) -> Operator:
+    """From an `Operator`, a scipy `LinearOperator` or sparse matrix, or what numpy reads as one."""
+    if isinstance(A, Operator):
+        return A
+    return _FromScipy(A) if isinstance(A, LinearOperator) else Matrix(A)
 
 
 def _sparse_columns(matrix: Any) -> Columns:

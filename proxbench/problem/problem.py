@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.duality import DualityGap
+from proxbench.problem.intercept import sparing_last, with_ones
 from proxbench.problem.losses import CompiledLoss, Logistic, Loss
-from proxbench.problem.operators import Matrix, Operator
-from proxbench.problem.overrides import is_built_in
-from proxbench.problem.penalties import BuiltIn, Penalty
+from proxbench.problem.operators import Matrix, Operator, as_operator
+from proxbench.problem.penalties import Penalty, checked_columns, has_conic, has_own_jacobian
 from proxbench.problem.separable import L1, Separable
+from proxbench.problem.tasks import Tasks
 from proxbench.problem.terms import L1_WEIGHT
 
 
 class Trait(Enum):
     """What a solver may need of a problem, beyond a gradient and a prox."""
 
-    COLUMNS = "a stored matrix"
+    COLUMNS = "a stored matrix, and one task"
     COMPILED_LOSS = "a built-in loss"
     CONVEX = "a convex loss"
     LIPSCHITZ = "a loss with a finite max_curvature, from which it takes its step"
@@ -33,12 +34,8 @@ class Trait(Enum):
     PENALISED = "an l1 weight above zero"
 
 
-def _has_own_jacobian(penalty: Penalty) -> bool:
-    """A subclass with a value of its own cannot use its parent's."""
-    kind = type(penalty)
-    return penalty.has_jacobian and (
-        is_built_in(kind, "value") or not is_built_in(kind, "jacobian")
-    )
+def _has_l1_weight(penalty: Penalty) -> bool:
+    return not isinstance(penalty, Separable) or bool(penalty.table[:, L1_WEIGHT].any())
 
 
 _TESTS: dict[Trait, Callable[[Operator, Loss, Penalty], bool]] = {
@@ -51,11 +48,9 @@ _TESTS: dict[Trait, Callable[[Operator, Loss, Penalty], bool]] = {
     Trait.LOGISTIC: lambda _, loss, __: type(loss) is Logistic,
     Trait.L1: lambda _, __, g: type(g) is L1,  # a subclass may have another prox
     Trait.SEPARABLE: lambda _, __, g: type(g) in (L1, Separable),
-    Trait.JACOBIAN: lambda _, __, g: _has_own_jacobian(g),
-    Trait.NORMS: lambda _, __, g: isinstance(g, BuiltIn) and g.is_as_built and g.has_conic,
-    Trait.PENALISED: lambda _, __, g: (
-        not isinstance(g, Separable) or g.table[:, L1_WEIGHT].max() > 0
-    ),
+    Trait.JACOBIAN: lambda _, __, g: has_own_jacobian(g),
+    Trait.NORMS: lambda _, __, g: has_conic(g),
+    Trait.PENALISED: lambda _, __, g: _has_l1_weight(g),
 }
 
 
@@ -72,21 +67,38 @@ class Point(NamedTuple):
 class Problem:
     """Minimise loss(A x) + penalty(x).
 
-    `operator` is an `Operator`, a scipy sparse matrix, or anything that numpy reads as a matrix.
+    `operator` is an `Operator`, a scipy `LinearOperator` or sparse matrix, or anything that numpy
+    reads as a matrix.
+
+    With several `tasks`, x is features by tasks, stored row by row. A built-in loss with a matrix
+    of targets sets their number itself. An `intercept` is the last entry of x, or with tasks its
+    last row, and is not penalised. The attributes `operator` and `penalty` then take all of x.
     """
 
-    def __init__(self, operator: Any, loss: Loss, penalty: Penalty | None = None) -> None:
-        self.operator = operator if isinstance(operator, Operator) else Matrix(operator)
-        self.loss = loss
-        self.penalty = L1(0.0) if penalty is None else penalty
-        if not (isinstance(self.loss, Loss) and isinstance(self.penalty, Penalty)):
+    def __init__(
+        self,
+        operator: Any,
+        loss: Loss,
+        penalty: Penalty | None = None,
+        *,
+        intercept: bool = False,
+        tasks: int | None = None,
+    ) -> None:
+        operator, penalty = as_operator(operator), L1(0.0) if penalty is None else penalty
+        if not (isinstance(loss, Loss) and isinstance(penalty, Penalty)):
             raise InputError("a Problem takes a matrix, a Loss and a Penalty, in that order")
-        rows, self.size = self.operator.shape
-        if isinstance(loss, CompiledLoss) and loss.targets.size != rows:
-            raise InputError(
-                f"the matrix has {rows} rows, but there are {loss.targets.size} labels"
-            )
-        self.penalty.check(self.size)
+        self.loss, self.intercept = loss, bool(intercept)
+        self.tasks = checked_columns(tasks or (loss.tasks if isinstance(loss, CompiledLoss) else 1))
+        rows, features = operator.shape
+        if isinstance(loss, CompiledLoss) and loss.targets.size != rows * self.tasks:
+            labels = loss.targets.size // self.tasks
+            raise InputError(f"the matrix has {rows} rows, but there are {labels} labels")
+        penalty.check(features * self.tasks)
+        if intercept:
+            operator, penalty = with_ones(operator), sparing_last(self.tasks, penalty)
+        self.operator: Operator = Tasks(operator, self.tasks) if self.tasks > 1 else operator
+        self.penalty: Penalty = penalty
+        self.size = self.operator.shape[1]
         self.evaluations = 0
         """Points at which the loss has been evaluated so far, with or without its derivatives."""
 

@@ -1,0 +1,103 @@
+"""An unpenalised intercept: a last column of ones, and a penalty that leaves its entries alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from proxbench.problem.arrays import Vector
+from proxbench.problem.conic import Conic
+from proxbench.problem.dual_norms import DualNorm
+from proxbench.problem.operators import Matrix, Operator
+from proxbench.problem.penalties import (
+    BuiltIn,
+    Jacobian,
+    Penalty,
+    Piece,
+    has_conic,
+    has_own_jacobian,
+    is_as_built,
+    pieces_of,
+)
+from proxbench.problem.separable import L1, Separable
+from proxbench.problem.terms import UNPENALISED
+
+
+def with_ones(operator: Operator) -> Operator:
+    """[A 1]. A stored matrix stays one, so that the coordinate methods still apply."""
+    return operator.with_ones() if isinstance(operator, Matrix) else _WithOnes(operator)
+
+
+def sparing_last(count: int, penalty: Penalty) -> Penalty:
+    """The penalty on all but the last `count` entries of x. A separable one stays separable."""
+    if isinstance(penalty, Separable) and type(penalty) in (L1, Separable):
+        return Separable.of_table(np.vstack([penalty.table, [UNPENALISED] * count]))
+    return ExceptIntercept(penalty, count)
+
+
+class _WithOnes(Operator):
+    def __init__(self, operator: Operator) -> None:
+        super().__init__((operator.shape[0], operator.shape[1] + 1))
+        self._operator = operator
+
+    def apply(self, x: Vector) -> Vector:
+        return self._operator.matvec(x[:-1]) + float(x[-1])
+
+    def apply_transposed(self, v: Vector) -> Vector:
+        return np.append(self._operator.rmatvec(v), v.sum())
+
+
+class ExceptIntercept(BuiltIn):
+    """`penalty` on the coefficients. The last `count` entries, one for each task, are free."""
+
+    def __init__(self, penalty: Penalty, count: int) -> None:
+        self.penalty, self._count = penalty, count
+        self._head, self._tail = slice(None, -count), slice(-count, None)
+        self.convex, self.has_jacobian = penalty.convex, has_own_jacobian(penalty)
+
+    @property
+    def parts(self) -> Sequence[Penalty]:
+        return [self.penalty]
+
+    @property
+    def has_conic(self) -> bool:
+        return has_conic(self.penalty)
+
+    @property
+    def is_seminorm(self) -> bool:
+        return is_as_built(self.penalty) and self.penalty.is_seminorm
+
+    def pieces(self, n: int) -> list[Piece]:
+        """Their W simply have no entries in the last columns."""
+        return pieces_of(self.penalty, n - self._count)
+
+    def conic(self, n: int) -> Conic:
+        return Conic.stacked([piece.conic for piece in self.pieces(n)], n)
+
+    def dual_norm(self, n: int, level: float) -> DualNorm | None:
+        penalty = self.penalty
+        if not (is_as_built(penalty) and (inner := penalty.dual_norm(n - self._count, level))):
+            return None
+        free = block_diag(inner.free, np.eye(self._count))
+        return inner._replace(bound=lambda u: inner.bound(u[self._head]), free=free)
+
+    def value(self, x: Vector) -> float:
+        return self.penalty.value(x[self._head])
+
+    def change(self, x: Vector, d: Vector) -> float:
+        return self.penalty.change(x[self._head], d[self._head])
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return np.append(self.penalty.prox(v[self._head], step), v[self._tail])
+
+    def residual(self, x: Vector, gradient: Vector) -> Vector:
+        penalised = self.penalty.residual(x[self._head], gradient[self._head])
+        return np.append(penalised, gradient[self._tail])
+
+    def nearest_feasible(self, x: Vector) -> Vector:
+        return np.append(self.penalty.nearest_feasible(x[self._head]), x[self._tail])
+
+    def jacobian(self, v: Vector, step: float) -> Jacobian:
+        U, n = self.penalty.jacobian(v[self._head], step), len(v)
+        mean = (U.mean * (n - self._count) + self._count) / n
+        return Jacobian(lambda w: np.append(U.times(w[self._head]), w[self._tail]), mean)

@@ -1,0 +1,29 @@
+"""Several tasks on one matrix: x is features by tasks, stored row by row, and so is A x."""
+
+import numpy as np
+
+from proxbench.problem.arrays import Vector
+from proxbench.problem.operators import Matrix, Operator
+
+
+class Tasks(Operator):
+    """X -> A X. The Kronecker product that this stands for is never formed."""
+
+    def __init__(self, operator: Operator, count: int) -> None:
+        super().__init__((operator.shape[0] * count, operator.shape[1] * count))
+        self.of_one_task, self._count = operator, count
+        self.orthonormal_rows = operator.orthonormal_rows
+        # A stored matrix is read once for all the tasks.
+        self._matrix = operator.as_scipy() if isinstance(operator, Matrix) else None
+
+    def apply(self, x: Vector) -> Vector:
+        X = x.reshape(-1, self._count)
+        if self._matrix is None:
+            return np.column_stack([self.of_one_task.matvec(column) for column in X.T]).ravel()
+        return np.ravel(self._matrix @ X)
+
+    def apply_transposed(self, v: Vector) -> Vector:
+        V = v.reshape(-1, self._count)
+        if self._matrix is None:
+            return np.column_stack([self.of_one_task.rmatvec(column) for column in V.T]).ravel()
+        return np.ravel(self._matrix.T @ V)
