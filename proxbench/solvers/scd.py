@@ -1,7 +1,6 @@
 """The smoothed conic dual (Becker, Candes and Grant 2011) on the whole problem."""
 
 from collections.abc import Iterator
-from typing import cast
 
 import numpy as np
 
@@ -9,8 +8,9 @@ from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
 from proxbench.problem.columns import multiply
-from proxbench.problem.conic import Conic, affine, project
-from proxbench.problem.penalties import BuiltIn
+from proxbench.problem.conic import affine
+from proxbench.problem.penalties import pieces_of
+from proxbench.problem.split import Split
 from proxbench.solvers.inner.conic_dual import polished
 from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
 from proxbench.solvers.parts.base import Event, Step
@@ -39,10 +39,11 @@ class Scd(RescalingSolver):
     """The most L-BFGS steps in one dual iteration."""
 
     def needs(self) -> set[Trait]:
-        return {Trait.CONVEX, Trait.NORMS}
+        return {Trait.CONVEX}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        conic = Conic.stacked([cast(BuiltIn, problem.penalty).conic(x.size)], x.size)
+        split = Split(pieces_of(problem.penalty, x.size), x.size)
+        conic = split.conic
         smooth = LossProx(problem, x, self.memory)
         rho = self.rho * (smooth.scale_of_rho() if self.rescale else 1.0)
         steps = rho / conic.row_bounds(x.size)
@@ -54,7 +55,7 @@ class Scd(RescalingSolver):
             x = yield from smooth.approach(shifted, rho, self.inner_share, self.max_inner)
             affine(conic, x, u)
             z = ahead.ahead + steps * u
-            project(conic, z, 1.0)
+            split.prox_of_conjugate(z, steps)
             landed = polished(problem.penalty, conic, x, ahead.ahead, 1 / rho)
             ahead.move_to(z)
             if norm(x - landed) <= self.eta * norm(x - centre.ahead):

@@ -1,18 +1,27 @@
 """SEP-QN: Algorithms 1 to 3 of Zhao and Zhang.
 
 "SEP-QN: scalable and extensible proximal quasi-Newton method for dirty statistical models".
+
+It minimises f(x) + sum_i psi_i(W_i x + b_i), where each psi_i has a cheap prox, but not their sum.
+
+- Algorithm 1 is the outer loop. It minimises a surrogate, in which f is replaced by its quadratic
+  model with an L-BFGS matrix H, and backtracks along the step until F falls enough: rule (4).
+- Algorithm 2 solves the surrogate through its dual, which takes only the terms' own proxes.
+- Algorithm 3 chooses H_0, the multiple of I on which L-BFGS builds H.
 """
 
-from collections.abc import Generator, Iterator
-from typing import Annotated, cast
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from proxbench.options import Count, Positive
-from proxbench.problem import Point, Problem, Trait, Vector
-from proxbench.problem.conic import Conic
-from proxbench.problem.penalties import BuiltIn
+from proxbench.problem import Point, Problem, Vector
+from proxbench.problem.penalties import pieces_of
+from proxbench.problem.split import Split
 from proxbench.solvers.inner.conic_dual import ConicDual, polished
 from proxbench.solvers.parts.base import Event, Step, Tick
 from proxbench.solvers.parts.lbfgs import History
@@ -21,14 +30,24 @@ from proxbench.solvers.parts.quasi_newton import QuasiNewton, gradient_step
 from proxbench.solvers.parts.vectors import distance
 
 TEST_EVERY = 10
-"""Dual iterations between tests of the surrogate's residual, each of which takes a prox."""
+"""Dual iterations between tests of the surrogate's accuracy, each of which takes a prox."""
 
 PATIENCE = 25
 """The multiple of max_inner after which a surrogate that gives no descent is dropped."""
 
 
+@dataclass
+class _DualState:
+    """What all the surrogates of a run share."""
+
+    split: Split
+    metric: Vector
+    z: Vector
+    """The last one's solution."""
+
+
 class SepQn(QuasiNewton):
-    """Proximal L-BFGS for sums of norms, with each surrogate solved through its conic dual."""
+    """Proximal L-BFGS for sums of terms, with each surrogate solved through its conic dual."""
 
     title = "SEP-QN"
 
@@ -54,22 +73,20 @@ class SepQn(QuasiNewton):
     """See stages."""
 
     polish: bool = True
-    """End each surrogate with a proximal gradient step, which gives exact zeros. An addition."""
-
-    def needs(self) -> set[Trait]:
-        return {Trait.CONVEX, Trait.NORMS}
+    """End each surrogate with a step by the whole sum's prox, for exact zeros. An addition."""
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        conic = Conic.stacked([cast(BuiltIn, problem.penalty).conic(x.size)], x.size)
-        metric, z = conic.row_bounds(x.size), np.zeros_like(conic.b)
+        split = Split(pieces_of(problem.penalty, x.size), x.size)
+        dual = _DualState(split, split.conic.row_bounds(x.size), np.zeros_like(split.conic.b))
         point, history = problem.at(x), History(x.size, self.memory, self.min_curvature)
         h_0, beta = self.h_0, self.beta
         while True:
             if history:
-                z = z if self.warm_start else np.zeros_like(z)
-                d, z = yield from self._minimise(problem, point, conic, metric, history, h_0, z)
-            else:
+                d = yield from self._minimise(problem, point, dual, history, h_0)
+            elif self.polish:
                 d = gradient_step(problem, point)
+            else:  # with H = I the surrogate gives the same step, and needs no prox of the sum
+                d = yield from self._minimise(problem, point, dual, history, h_0=1.0)
             if not (found := self.search(problem, point, d)):
                 if not history:
                     return
@@ -78,37 +95,60 @@ class SepQn(QuasiNewton):
                 continue
             (t, point), previous = found, point
             if history.add(previous, point):
-                if t < 1 and len(history) > 1:  # Algorithm 3
-                    h_0, beta = h_0 / t, 2 / (1 + 1 / beta)
-                h_0 = min(h_0 / beta if self.adaptive_hessian else np.inf, history.quotient)
+                h_0, beta = self._next_h_0(h_0, beta, t, history)
             yield Step(point)
 
+    def _next_h_0(self, h_0: float, beta: float, t: float, history: History) -> tuple[float, float]:
+        """Algorithm 3: H_0 falls by the factor beta, but rises after a short step t."""
+        if not self.adaptive_hessian:
+            return history.quotient, beta
+        if t < 1 and len(history) > 1:
+            h_0, beta = h_0 / t, 2 / (1 + 1 / beta)
+        return min(h_0 / beta, history.quotient), beta
+
     def _minimise(
-        self,
-        problem: Problem,
-        point: Point,
-        conic: Conic,
-        metric: Vector,
-        history: History,
-        h_0: float,
-        z: Vector,
-    ) -> Generator[Event, None, tuple[Vector, Vector]]:
+        self, problem: Problem, point: Point, state: _DualState, history: History, h_0: float
+    ) -> Generator[Event, None, Vector]:
         """Algorithm 2, for each rho in turn. Each is centred on the last one's solution."""
+        if not self.warm_start:
+            state.z = np.zeros_like(state.z)
+        if self.polish:
+            finish = self._polishing(problem, point, state.split, 1 / history.largest(h_0))
+        else:
+            finish = partial(self._as_it_is, problem, point)
         smoothed = range(self.stages if self.continuation else 0)
-        step, d = 1 / history.largest(h_0), np.zeros_like(point.x)
-        first = distance(point.x, problem.penalty.prox(point.x - step * point.gradient, step))
+        d = np.zeros_like(point.x)
         for rho in [*(self.rho_0 * h_0 / 10**stage for stage in smoothed), 0.0]:
-            dual = ConicDual(conic, metric, history.inverse(h_0, rho), point, rho * d, z)
-            for done in range(0, self.max_inner * PATIENCE, TEST_EVERY):
+            N = history.inverse(h_0, rho)
+            dual = ConicDual(state.split, state.metric, N, point, rho * d, state.z)
+            for done in range(TEST_EVERY, self.max_inner * PATIENCE + TEST_EVERY, TEST_EVERY):
                 dual.advance(TEST_EVERY)
                 yield Tick(TEST_EVERY)
-                y = dual.minimiser()
-                landed = polished(problem.penalty, conic, y, dual.z, step)
-                d = (landed if self.polish else y) - point.x
-                enough = (
-                    distance(y, landed) <= self.eta * first or done + TEST_EVERY >= self.max_inner
-                )
-                if enough and (rho or predicted(problem, point, d) < 0):
+                y, is_accurate = finish(dual)
+                d = y - point.x
+                is_enough = is_accurate or done >= self.max_inner
+                if is_enough and (rho or predicted(problem, point, d) < 0):
                     break
-            z = dual.z
-        return d, z
+            state.z = dual.z
+        return d
+
+    def _polishing(
+        self, problem: Problem, point: Point, split: Split, step: float
+    ) -> Callable[[ConicDual], tuple[Vector, bool]]:
+        """Takes a proximal gradient step from the dual's minimiser.
+
+        The minimiser is accurate once that step is eta times as long as the one from x.
+        """
+        from_x = distance(point.x, problem.penalty.prox(point.x - step * point.gradient, step))
+
+        def finish(dual: ConicDual) -> tuple[Vector, bool]:
+            y = dual.minimiser()
+            landed = polished(problem.penalty, split.conic, y, dual.z, step)
+            return landed, distance(y, landed) <= self.eta * from_x
+
+        return finish
+
+    def _as_it_is(self, problem: Problem, point: Point, dual: ConicDual) -> tuple[Vector, bool]:
+        """The dual's minimiser, which is accurate once its infeasibility is eta times its step."""
+        y = problem.penalty.nearest_feasible(dual.minimiser())
+        return y, dual.infeasibility() <= self.eta * distance(y, point.x)

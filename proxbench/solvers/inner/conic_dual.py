@@ -1,7 +1,12 @@
 """Algorithm 2 of Zhao and Zhang: Auslender and Teboulle's method on the dual of a surrogate.
 
-At the dual point z, the surrogate's minimiser is x + d(z) with d(z) = N (rho d_0 - grad f - W'z),
-and the gradient of the dual is u(z) = W (x + d(z)) + b. This z is minus the paper's.
+The surrogate is grad f'd + d'H d / 2 + rho |d - d_0|^2 / 2 + Psi(W (x + d) + b). With the matrix
+N = (H + rho I)^-1, its minimiser at the dual point z is x + d(z), where
+
+    d(z) = N (rho d_0 - grad f - W'z),                                                    (8)
+
+and the gradient of the dual's smooth part is u(z) = W (x + d(z)) + b. An iteration takes a proximal
+step in z, from the gradient at a mix of z and its running average v. This z is minus the paper's.
 """
 
 from typing import NamedTuple
@@ -10,10 +15,15 @@ import numpy as np
 
 from proxbench.jit import kernel
 from proxbench.problem import Penalty, Point, Vector
+from proxbench.problem.arrays import norm
 from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, project
 from proxbench.problem.nesterov import next_t_in_kernels
+from proxbench.problem.split import Split
 from proxbench.solvers.parts.lbfgs import LowRank, times
+
+SHRINK_L, GROW_L = 0.97, 1.5
+"""The estimate L of the dual's curvature falls after each step, and rises when one exceeds it."""
 
 
 class _Surrogate(NamedTuple):
@@ -31,30 +41,45 @@ class _Iterates(NamedTuple):
     u_z: Vector
     v: Vector
     u_v: Vector
+    new: Vector  # the step that is proposed from z
 
 
 class ConicDual:
     def __init__(
-        self, conic: Conic, metric: Vector, N: LowRank, point: Point, shift: Vector, z: Vector
+        self, split: Split, metric: Vector, N: LowRank, point: Point, shift: Vector, z: Vector
     ) -> None:
         """`shift` is rho d_0, and z the dual point to start from."""
-        self._surrogate = _Surrogate(conic, metric, N, point.x, point.gradient - shift)
+        self._split = split
+        self._surrogate = _Surrogate(split.conic, metric, N, point.x, point.gradient - shift)
         u = _gradient(self._surrogate, z)
-        self._iterates = _Iterates(z.copy(), u, z.copy(), u.copy())
-        self._theta, self._lipschitz = 1.0, N.scale
+        self._iterates = _Iterates(z.copy(), u, z.copy(), u.copy(), np.empty_like(z))
+        self._theta, self._L = 1.0, N.scale
 
     def advance(self, iterations: int) -> None:
-        self._theta, self._lipschitz = _advance(
-            self._surrogate, self._iterates, self._theta, self._lipschitz, iterations
-        )
+        surrogate, iterates, theta, L = self._surrogate, self._iterates, self._theta, self._L
+        if not self._split.proxed:
+            self._theta, self._L = _advance(surrogate, iterates, theta, L, iterations)
+            return
+        for _ in range(iterations):  # the same loop, with the proxes that only Python can call
+            _propose(surrogate, iterates, theta, L)
+            self._split.prox_of_other_conjugates(iterates.new, 1 / (theta * L * surrogate.metric))
+            theta, L = _accept_or_shorten(surrogate, iterates, theta, L)
+        self._theta, self._L = theta, L
 
     @property
     def z(self) -> Vector:
         return self._iterates.v
 
     def minimiser(self) -> Vector:
-        """(8)."""
+        """x + d(z), by formula (8)."""
         return _minimiser(self._surrogate, self.z)
+
+    def infeasibility(self) -> float:
+        """How far W y + b, at the minimiser y, is from a point where Psi has the subgradient z."""
+        steps = 1 / (self._L * self._surrogate.metric)
+        new = self.z + steps * self._iterates.u_v
+        self._split.prox_of_conjugate(new, steps)
+        return norm((new - self.z) / steps)
 
 
 def polished(penalty: Penalty, conic: Conic, y: Vector, z: Vector, step: float) -> Vector:
@@ -70,9 +95,9 @@ def polished(penalty: Penalty, conic: Conic, y: Vector, z: Vector, step: float) 
 
 @kernel
 def _minimiser(surrogate: _Surrogate, z: Vector) -> Vector:
-    pull = surrogate.linear.copy()
-    multiply(surrogate.conic.transposed, z, pull)
-    return surrogate.x - times(surrogate.N, pull)
+    linear = surrogate.linear.copy()
+    multiply(surrogate.conic.transposed, z, linear)
+    return surrogate.x - times(surrogate.N, linear)
 
 
 @kernel
@@ -83,29 +108,44 @@ def _gradient(surrogate: _Surrogate, z: Vector) -> Vector:
 
 
 @kernel
+def _propose(surrogate: _Surrogate, iterates: _Iterates, theta: float, L: float) -> None:
+    """A step of length 1 / (theta L) from z, projected on the balls of the norms."""
+    z, u_z, _, u_v, new = iterates
+    for i in range(z.size):
+        new[i] = z[i] + ((1 - theta) * u_v[i] + theta * u_z[i]) / (theta * L * surrogate.metric[i])
+    project(surrogate.conic, new, 1.0)
+
+
+@kernel
+def _accept_or_shorten(
+    surrogate: _Surrogate, iterates: _Iterates, theta: float, L: float
+) -> tuple[float, float]:
+    """Take the proposed step if L bounds the curvature along it. Returns the next theta and L."""
+    (z, u_z, v, u_v, new), metric = iterates, surrogate.metric
+    u_new = _gradient(surrogate, new)
+    curvature = length_squared = agreement = 0.0
+    for i in range(z.size):
+        curvature += (new[i] - z[i]) * (u_z[i] - u_new[i])
+        length_squared += (new[i] - z[i]) ** 2 * metric[i]
+        agreement += (new[i] - z[i]) * (new[i] - v[i]) * metric[i]
+    if curvature > L * length_squared:
+        return theta, max(curvature / length_squared, GROW_L * L)
+    for i in range(z.size):
+        z[i], u_z[i] = new[i], u_new[i]
+        v[i] += theta * (z[i] - v[i])
+        u_v[i] += theta * (u_z[i] - u_v[i])
+    theta = 1 / next_t_in_kernels(1 / theta)
+    if agreement < 0.0:  # the step and the average's move disagree, so restart from the average
+        theta, z[:], u_z[:] = 1.0, v, u_v
+    return theta, SHRINK_L * L if length_squared else L
+
+
+@kernel
 def _advance(
     surrogate: _Surrogate, iterates: _Iterates, theta: float, L: float, iterations: int
 ) -> tuple[float, float]:
-    """Lines 3 to 10. The step 1 / L follows the curvature met, and theta restarts downhill."""
-    (z, u_z, v, u_v), metric, new = iterates, surrogate.metric, np.empty(iterates.z.size)
+    """Lines 3 to 10, that many times."""
     for _ in range(iterations):
-        for i in range(z.size):
-            new[i] = z[i] + ((1 - theta) * u_v[i] + theta * u_z[i]) / (theta * L * metric[i])
-        project(surrogate.conic, new, 1.0)
-        u_new = _gradient(surrogate, new)
-        curvature = length = gain = 0.0
-        for i in range(z.size):
-            curvature += (new[i] - z[i]) * (u_z[i] - u_new[i])
-            length += (new[i] - z[i]) ** 2 * metric[i]
-            gain += (new[i] - z[i]) * (new[i] - v[i]) * metric[i]
-        if curvature > L * length:
-            L = max(curvature / length, 1.5 * L)
-            continue
-        for i in range(z.size):
-            z[i], u_z[i] = new[i], u_new[i]
-            v[i] += theta * (z[i] - v[i])
-            u_v[i] += theta * (u_z[i] - u_v[i])
-        theta, L = 1 / next_t_in_kernels(1 / theta), 0.97 * L if length else L
-        if gain < 0.0:
-            theta, z[:], u_z[:] = 1.0, v, u_v
+        _propose(surrogate, iterates, theta, L)
+        theta, L = _accept_or_shorten(surrogate, iterates, theta, L)
     return theta, L
