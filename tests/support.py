@@ -10,10 +10,11 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import sparse
 from scipy.special import expit
 
-from proxbench import L1, Logistic, Problem, Solver, Squared
+from proxbench import L1, InputError, Logistic, Problem, Solver, Squared
 from proxbench.solvers import SOLVERS
 
 ROOT = Path(__file__).parents[1]
@@ -134,3 +135,13 @@ def solver_from(steps, inner_loop=False):
             return steps(problem, x)
 
     return Scripted()
+
+
+def need_peers(*names):
+    for name in names:
+        if not SOLVERS[name].library:
+            continue
+        try:
+            SOLVERS[name].check_installed()
+        except InputError:
+            pytest.skip(f"needs {SOLVERS[name].library}, which on some Pythons must be compiled")

@@ -85,12 +85,10 @@ def check_start(solver: Solver, is_zero: bool) -> None:
 
 def check_pairing(solver: Solver, problem: Problem) -> None:
     """Refuse a solver that cannot work on the problem, naming those that can."""
-    lacking = solver.needs() - problem.traits
-    if lacking:
-        able = [
-            name
-            for name, kind in SOLVERS.items()
-            if kind.model_construct().needs() <= problem.traits
-        ]
-        needs = " and ".join(sorted(trait.value for trait in lacking))
-        raise InputError(f"{solver.name} needs {needs}; these can solve it: {', '.join(able)}")
+    if not (objection := solver.objection(problem)):
+        return
+    able = [name for name, kind in SOLVERS.items() if not kind.model_construct().objection(problem)]
+    if "inner" in type(solver).model_fields and type(solver) in SOLVERS.values():
+        general = solver.model_copy(update={"inner": "proximal_gradient"})
+        objection += ", unless it has 'inner: proximal_gradient'" * (not general.objection(problem))
+    raise InputError(f"{solver.name} {objection}; these can solve it: {', '.join(able)}")

@@ -123,6 +123,6 @@ def test_a_pairing_that_cannot_work_names_those_that_can(solver):
     A, b = random_data()
     with pytest.raises(
         InputError,
-        match=r"needs a penalty of l1, ridge, factors and bounds alone; .*fista, sparsa, newglmnet",
+        match=r"l1, ridge, factors and bounds alone.*; .*fista, sparsa, newglmnet",
     ):
         solve(Problem(A, Logistic(b), Norm()), solver)

@@ -6,16 +6,15 @@ import pytest
 from scipy import sparse
 
 from proxbench import L1, InputError, Logistic, Problem, make_solver, solve
-from proxbench.solvers import SOLVERS
-from tests.support import TINY, csv_rows, random_data, random_problem, true_residual, write
-
-
-def need_peers(*names):
-    for name in names:
-        try:
-            SOLVERS[name].check_installed()
-        except InputError:
-            pytest.skip(f"needs {SOLVERS[name].library}, which on some Pythons must be compiled")
+from tests.support import (
+    TINY,
+    csv_rows,
+    need_peers,
+    random_data,
+    random_problem,
+    true_residual,
+    write,
+)
 
 
 @pytest.mark.parametrize(

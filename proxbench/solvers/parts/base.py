@@ -89,6 +89,13 @@ class Solver(Options):
         """What the problem must offer, beyond a gradient and a prox."""
         return set()
 
+    def objection(self, problem: Problem) -> str | None:
+        """Why it cannot solve the problem, in words that follow its name. None if it can."""
+        lacking = self.needs() - problem.traits
+        return (
+            f"needs {' and '.join(sorted(trait.value for trait in lacking))}" if lacking else None
+        )
+
     @classmethod
     def check_installed(cls) -> None:
         """Raise an `InputError` that says what to install, if the solver needs something absent."""

@@ -6,17 +6,16 @@ from collections.abc import Callable, Iterator
 from importlib.metadata import PackageNotFoundError, version
 from math import inf
 from time import perf_counter
-from typing import Any, Self, cast
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import PrivateAttr
-from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.options import Positive
-from proxbench.problem import L1, Matrix, Problem, Trait, Vector
-from proxbench.problem.losses import CompiledLoss
+from proxbench.problem import Problem, Trait, Vector
 from proxbench.solvers.parts.base import Event, Solver, Step
+from proxbench.solvers.peers.view import Feature, View
 
 Call = Callable[[float], Vector]
 """Solves to the library's own tolerance."""
@@ -26,6 +25,9 @@ LOOSEST, TIGHTEST, HALVINGS = 0, -16, 3
 
 
 class Peer(Solver):
+    takes: ClassVar[dict[str, list[set[Feature]]]]
+    """By loss, each combination of features that the library offers."""
+
     own_tol: Positive | None = None
     """The library's own tolerance. Default: the loosest that meets the run's."""
 
@@ -33,7 +35,7 @@ class Peer(Solver):
     _setting: float = PrivateAttr()
 
     @abstractmethod
-    def bound_to(self, problem: Problem, x: Vector) -> Call:
+    def bound_to(self, view: View, x: Vector) -> Call:
         """Put the data in the form that the library prefers."""
 
     @classmethod
@@ -47,14 +49,26 @@ class Peer(Solver):
             ) from None
 
     def needs(self) -> set[Trait]:
-        return {Trait.COLUMNS, Trait.COMPILED_LOSS, Trait.CONVEX, Trait.L1, Trait.PENALISED}
+        return {Trait.COMPILED_LOSS, Trait.CONVEX, Trait.PENALISED}
+
+    def objection(self, problem: Problem) -> str | None:
+        if objection := super().objection(problem):
+            return objection
+        view = View(problem)
+        if not (offers := self.takes.get(view.loss)):
+            return f"cannot take the {view.loss} loss"
+        if any(view.features <= offer for offer in offers):
+            return None
+        never = view.features - set().union(*offers)
+        named = " and ".join(sorted(feature.value for feature in never or view.features))
+        return f"cannot take {named}{'' if never else ' together'} with the {view.loss} loss"
 
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
         self.check_installed()
         peer = self.model_copy()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            peer._call = self.bound_to(problem, x)
+            peer._call = self.bound_to(View(problem), x)
             peer._call(10.0**LOOSEST)  # compiles and warms up
             peer._setting = self.own_tol or peer._loosest(problem, max_seconds)
         return peer
@@ -89,17 +103,3 @@ class Peer(Solver):
             warnings.simplefilter("ignore")
             x = self._call(self._setting)
         yield Step(x)
-
-
-def parts_of(problem: Problem) -> tuple[Any, Vector, float]:
-    """The matrix as a CSC matrix or a Fortran array, the targets, and the l1 weight."""
-    operator = cast(Matrix, problem.operator)
-    starts, rows, values = operator.columns
-    values = np.require(values, requirements="W")
-    if rows is None:
-        matrix = values.reshape(operator.shape, order="F")
-    else:
-        matrix = sparse.csc_matrix(
-            (values, rows.astype(np.int32), starts.astype(np.int32)), operator.shape
-        )
-    return matrix, cast(CompiledLoss, problem.loss).targets, cast(L1, problem.penalty).weight

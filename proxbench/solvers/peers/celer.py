@@ -1,10 +1,13 @@
 """celer (Massias, Vaiter, Gramfort and Salmon 2020)."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 
 from proxbench.options import Count
-from proxbench.problem import Problem, Trait, Vector
-from proxbench.solvers.peers.base import Call, Peer, parts_of
+from proxbench.problem import Vector
+from proxbench.solvers.peers.base import Call, Peer
+from proxbench.solvers.peers.view import Feature, View
 
 
 class Celer(Peer):
@@ -12,23 +15,43 @@ class Celer(Peer):
 
     title = "celer"
     library = "celer"
+    takes: ClassVar[dict[str, list[set[Feature]]]] = {
+        "logistic": [set()],
+        "squared": [
+            {Feature.FACTORS, Feature.NONNEGATIVE},
+            {Feature.RIDGE, Feature.NONNEGATIVE},
+            {Feature.GROUPS, Feature.SPARSE_GROUPS},
+        ],
+    }
 
     max_iter: Count = 100
     """The most working sets."""
 
-    def bound_to(self, problem: Problem, x: Vector) -> Call:
+    def bound_to(self, view: View, x: Vector) -> Call:
         from celer import celer_path
 
-        matrix, targets, weight = parts_of(problem)
-        # Its logistic loss is a sum, and its squared loss is half of ours.
-        logistic = Trait.LOGISTIC in problem.traits
-        kind, alpha = ("logreg", weight * targets.size) if logistic else ("lasso", weight / 2)
-        options = {"max_iter": self.max_iter, "coef_init": x if x.any() else None, "prune": 1}
+        matrix, targets, options = view.matrix, view.formula.targets, _model(view)
+        options |= {"max_iter": self.max_iter, "coef_init": x if x.any() else None, "prune": 1}
 
         def call(tol: float) -> Vector:
-            path = celer_path(
-                matrix, targets, kind, alphas=[alpha], tol=tol, use_PN=True, **options
-            )
-            return np.asarray(path[1][:, 0])
+            return np.asarray(celer_path(matrix, targets, tol=tol, use_PN=True, **options)[1][:, 0])
 
         return call
+
+
+def _model(view: View) -> dict[str, Any]:
+    """Its logistic loss is a sum, and its squared loss is half of ours."""
+    if view.features & {Feature.GROUPS, Feature.SPARSE_GROUPS}:
+        radii, starts, members = view.groups
+        groups = [group.tolist() for group in np.split(members, starts[1:-1])]
+        return {"pb": "grouplasso", "alphas": [0.5], "groups": groups, "weights": radii}
+    l1, ridge = view.terms[:2].max(axis=1)
+    if view.loss == "logistic":
+        return {"pb": "logreg", "alphas": [l1 * view.formula.targets.size]}
+    return {
+        "pb": "lasso",
+        "alphas": [(l1 + ridge) / 2],
+        "l1_ratio": l1 / (l1 + ridge),
+        "weights": view.terms[0] / l1 if Feature.FACTORS in view.features else None,
+        "positive": Feature.NONNEGATIVE in view.features,
+    }

@@ -1,12 +1,14 @@
 """LIBLINEAR's l1 logistic solver (Fan, Chang, Hsieh, Wang and Lin 2008)."""
 
 from contextlib import suppress
+from typing import ClassVar
 
 import numpy as np
 from scipy import sparse
 
-from proxbench.problem import Problem, Trait, Vector
-from proxbench.solvers.peers.base import Call, Peer, parts_of
+from proxbench.problem import Trait, Vector
+from proxbench.solvers.peers.base import Call, Peer
+from proxbench.solvers.peers.view import Feature, View
 
 
 class Liblinear(Peer):
@@ -15,17 +17,19 @@ class Liblinear(Peer):
     title = "LIBLINEAR"
     library = "liblinear-official"
     any_start = False
+    takes: ClassVar[dict[str, list[set[Feature]]]] = {"logistic": [{Feature.INTERCEPT}]}
 
     def needs(self) -> set[Trait]:
         return super().needs() | {Trait.LOGISTIC}
 
-    def bound_to(self, problem: Problem, x: Vector) -> Call:
+    def bound_to(self, view: View, x: Vector) -> Call:
         from liblinear import liblinear, liblinearutil
 
-        matrix, labels, weight = parts_of(problem)
-        data = liblinear.problem(labels, sparse.csr_matrix(matrix))
-        options, seed = liblinear.parameter("-s 6 -q"), int(self.rng().integers(1, 2**31))
-        options.C = 1 / (labels.size * weight)
+        labels, intercept = view.formula.targets, view.problem.intercept
+        data = liblinear.problem(labels, sparse.csr_matrix(view.matrix), 1 if intercept else -1)
+        options = liblinear.parameter("-s 6 -q" + " -B 1 -R" * intercept)  # -R: with no penalty
+        options.C = 1 / (labels.size * view.terms[0, 0])
+        seed = int(self.rng().integers(1, 2**31))
 
         def call(tol: float) -> Vector:
             with suppress(AttributeError):  # it shuffles with the C library's generator

@@ -1,32 +1,75 @@
 """skglm (Bertrand, Klopfenstein, Bannier, Gidel and Massias 2022)."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 
 from proxbench.options import Count
-from proxbench.problem import Problem, Trait, Vector
-from proxbench.solvers.peers.base import Call, Peer, parts_of
+from proxbench.problem import Vector
+from proxbench.solvers.peers.base import Call, Peer
+from proxbench.solvers.peers.view import Feature, View
+
+_ELASTIC_NET = {Feature.INTERCEPT, Feature.NONNEGATIVE, Feature.RIDGE}
+_WEIGHTED_L1 = {Feature.INTERCEPT, Feature.NONNEGATIVE, Feature.FACTORS, Feature.ZERO_FACTORS}
+_GROUPS = {Feature.GROUPS, Feature.SPARSE_GROUPS}
 
 
 class Skglm(Peer):
-    """skglm's ProxNewton for the logistic loss, and its AndersonCD for the squared. A peer."""
+    """skglm's coordinate descent for the squared loss, and its ProxNewton for others. A peer."""
 
     title = "skglm"
     library = "skglm"
+    takes: ClassVar[dict[str, list[set[Feature]]]] = {
+        "logistic": [_ELASTIC_NET, _WEIGHTED_L1, {Feature.INTERCEPT, Feature.GROUPS}],
+        "Poisson": [_ELASTIC_NET, _WEIGHTED_L1],
+        "squared": [
+            _ELASTIC_NET | {Feature.WEIGHTS},
+            _WEIGHTED_L1 | {Feature.WEIGHTS},
+            _GROUPS | {Feature.INTERCEPT},
+            {Feature.ROWS, Feature.INTERCEPT},
+        ],
+    }
 
     max_iter: Count = 100
     """The most working sets."""
 
-    def bound_to(self, problem: Problem, x: Vector) -> Call:
-        from skglm import datafits, penalties, solvers
-
-        matrix, targets, weight = parts_of(problem)
-        kind, loss, z = solvers.ProxNewton, datafits.Logistic(), matrix @ x
-        if Trait.LOGISTIC not in problem.traits:  # its squared loss is half of ours
-            kind, loss, weight = solvers.AndersonCD, datafits.Quadratic(), weight / 2
+    def bound_to(self, view: View, x: Vector) -> Call:
+        problem, (kind, loss, penalty) = view.problem, _model(view)
+        shape = (-1, problem.tasks) if problem.tasks > 1 else (-1,)
+        matrix, targets = view.matrix, np.asfortranarray(view.formula.targets.reshape(shape))
+        x, z = x.reshape(shape), problem.operator.matvec(x).reshape(shape)
 
         def call(tol: float) -> Vector:
-            solver = kind(tol=tol, max_iter=self.max_iter, fit_intercept=False)
-            start = x.copy(), z.copy()
-            return np.asarray(solver.solve(matrix, targets, loss, penalties.L1(weight), *start)[0])
+            solver = kind(tol=tol, max_iter=self.max_iter, fit_intercept=problem.intercept)
+            return np.ravel(solver.solve(matrix, targets, loss, penalty, x.copy(), z.copy())[0])
 
         return call
+
+
+def _model(view: View) -> tuple[Any, Any, Any]:
+    """Its solver's class, its loss and its penalty. Its squared loss is half of ours."""
+    from skglm import datafits, penalties, solvers
+
+    features, scale = view.features, 0.5 if view.loss == "squared" else 1.0
+    if Feature.ROWS in features:  # whose loss is a mean over the samples, but a sum over the tasks
+        weight = scale * view.problem.tasks * view.penalty.weight
+        return solvers.MultiTaskBCD, datafits.QuadraticMultiTask(), penalties.L2_1(weight)
+    if features & _GROUPS:
+        radii, *layout = view.groups
+        penalty = penalties.WeightedGroupL2(scale, radii, *layout)
+        if view.loss == "squared":
+            return solvers.GroupBCD, datafits.QuadraticGroup(*layout), penalty
+        return solvers.GroupProxNewton, datafits.LogisticGroup(*layout), penalty
+    (l1, ridge), positive = view.terms[:2, 0], Feature.NONNEGATIVE in features
+    if Feature.RIDGE in features:
+        penalty = penalties.L1_plus_L2(scale * (l1 + ridge), l1 / (l1 + ridge), positive)
+    elif Feature.FACTORS in features:
+        penalty = penalties.WeightedL1(scale, view.terms[0].copy(), positive)
+    else:
+        penalty = penalties.L1(scale * l1, positive)
+    if view.loss != "squared":
+        loss = datafits.Logistic() if view.loss == "logistic" else datafits.Poisson()
+        return solvers.ProxNewton, loss, penalty
+    weights = view.formula.relative_weights
+    loss = datafits.WeightedQuadratic(weights) if weights.size else datafits.Quadratic()
+    return solvers.AndersonCD, loss, penalty
