@@ -1,0 +1,142 @@
+"""Cheap tests of a user's loss, penalty and operator, at a few seeded random points.
+
+A wrong derivative or prox is the commonest mistake, and it shows only as solvers that stall. Each
+function here raises an `InputError` that says which method disagrees with which.
+"""
+
+from collections.abc import Iterator
+from math import isfinite
+
+import numpy as np
+
+from proxbench.errors import InputError
+from proxbench.problem.arrays import EPSILON, Vector, norm
+from proxbench.problem.convexity import is_nonconvex
+from proxbench.problem.losses import Loss
+from proxbench.problem.operators import Operator
+from proxbench.problem.penalties import Penalty
+
+SIZES = (0.01, 0.3, 3.0, 30.0)
+"""Of the random points, so that each branch of a piecewise formula is likely to be met."""
+
+DIFFERENCE_STEP, AGREEMENT = 1e-6, 1e-3
+
+KINKED_SHARE = 0.02
+"""A second derivative may jump, as Huber's does, so this share of the entries may disagree."""
+
+
+def _vector(result: object, size: int, what: str) -> Vector:
+    if not (isinstance(result, np.ndarray) and result.shape == (size,)):
+        found = getattr(result, "shape", type(result).__name__)
+        raise InputError(f"{what} must be a numpy vector of {size} entries, got {found}")
+    return result
+
+
+def _number(result: object, what: str) -> float:
+    if (array := np.asarray(result)).ndim or not np.issubdtype(array.dtype, np.number):
+        raise InputError(f"{what} must be one number, got {type(result).__name__}")
+    return float(array)
+
+
+def verify_loss(loss: Loss, near: Vector) -> None:
+    """At points round zero, and round `near`, which is the targets where there are any."""
+    rng = np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        for size in SIZES:
+            for centre in (0 * near, near):
+                z = centre + size * rng.standard_normal(near.size)
+                _verify_derivatives(loss, z, DIFFERENCE_STEP * size * rng.choice([-1, 1], z.size))
+
+
+def _derivatives(loss: Loss, z: Vector) -> tuple[Vector, Vector]:
+    pair = loss.derivatives(z.copy())
+    if not (isinstance(pair, tuple | list) and len(pair) == 2):
+        raise InputError("`derivatives` must return two vectors: the first and second derivatives")
+    first = _vector(pair[0], z.size, "the first derivative")
+    return first, _vector(pair[1], z.size, "the second derivative")
+
+
+def _verify_derivatives(loss: Loss, z: Vector, h: Vector) -> None:
+    slope, curvature = _derivatives(loss, z)
+    # Signs that follow the slope keep its terms from cancelling, and random ones test those signs.
+    for dz in (np.copysign(h, slope), h):
+        above, below = (_number(loss.value(z + each), "`value`") for each in (dz, -dz))
+        if not isfinite(above - below):  # beyond the loss's domain, or the range of a double
+            return
+        measured, stated = (above - below) / 2, float(slope @ dz)
+        rounding = 64 * EPSILON * (abs(above) + float(np.abs(slope) @ np.abs(z)))
+        if not abs(measured - stated) <= AGREEMENT * float(np.abs(slope) @ np.abs(dz)) + rounding:
+            raise InputError(
+                f"the loss's first derivative is wrong: along a small step `value` changes by "
+                f"{measured:.4g}, but `derivatives` predicts {stated:.4g}"
+            )
+    differences = (_derivatives(loss, z + h)[0] - _derivatives(loss, z - h)[0]) / (2 * h)
+    largest = float(np.abs(differences).max())
+    noise = 64 * EPSILON * (np.abs(slope).max() + largest * np.abs(z)) / np.abs(h)
+    errors = np.abs(differences - curvature) - AGREEMENT * np.abs(differences) - noise
+    if np.sum(~(errors <= 0)) > KINKED_SHARE * z.size:
+        i = int(np.argmax(errors))
+        raise InputError(
+            f"the loss's second derivative is wrong: at z = {z[i]:.4g} in entry {i}, the first "
+            f"changes at a rate of {differences[i]:.4g}, but `derivatives` gives {curvature[i]:.4g}"
+        )
+    if (highest := np.abs(curvature).max()) > (1 + 1e-9) * loss.max_curvature:
+        raise InputError(
+            f"the loss's max_curvature is wrong: it is {loss.max_curvature:.4g}, but a second "
+            f"derivative reaches {highest:.4g}"
+        )
+    if loss.convex and curvature.min() < -1e-9 * highest:
+        raise InputError("the loss has a negative second derivative, so it needs `convex = False`")
+
+
+def verify_penalty(penalty: Penalty, n: int) -> None:
+    """The prox must be optimal against a few rival points."""
+    rng = np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        for size in SIZES:
+            for step in (0.1 * size, 10 * size):
+                _verify_prox(penalty, size * rng.standard_normal(n), step)
+
+
+def _verify_prox(penalty: Penalty, v: Vector, step: float) -> None:
+    argument = v.copy()
+    y = _vector(penalty.prox(argument, step), v.size, "the result of `prox`").copy()
+    if not np.array_equal(argument, v):
+        raise InputError("the penalty's prox changes its argument; it must return a new array")
+    at_prox = step * _number(penalty.value(y), "`value`")
+    if not isfinite(at_prox):
+        raise InputError(
+            "the penalty's prox is wrong, or its value is too strict: the value is not finite at a "
+            "point that the prox returned"
+        )
+    for rival in _rivals(penalty, v, step, y):
+        # v - y is a subgradient of step g at y, so g lies above that tangent.
+        above_tangent = step * penalty.value(rival) - at_prox - float((v - y) @ (rival - y))
+        if above_tangent < -1e-7 * (abs(at_prox) + norm(v - y) * (norm(rival) + norm(y))):
+            if is_nonconvex(penalty, v.size):
+                raise InputError("the penalty is not convex, and the stopping test needs it to be")
+            raise InputError(
+                f"the penalty's prox is wrong: prox(v, {step:g}) does not minimise "
+                f"{step:g} value(x) + |x - v|^2 / 2. Is the step used, and the same weight as in "
+                "`value`?"
+            )
+
+
+def _rivals(penalty: Penalty, v: Vector, step: float, y: Vector) -> Iterator[Vector]:
+    yield from (v, 0 * y, 0.99 * y, 1.01 * y, y + 0.01 * (v - y), y - 0.01 * (v - y))
+    yield from (penalty.prox(v.copy(), factor * step) for factor in (0.5, 2))
+
+
+def verify_operator(operator: Operator) -> None:
+    rng, (m, n) = np.random.default_rng(0), operator.shape
+    x, other, v = rng.standard_normal(n), rng.standard_normal(n), rng.standard_normal(m)
+    Ax = _vector(operator.matvec(x.copy()), m, "A x").copy()
+    ATv = _vector(operator.rmatvec(v.copy()), n, "A'v").copy()
+    doubled = 2 * Ax + operator.matvec(other.copy())
+    if not norm(operator.matvec(2 * x + other) - doubled) <= 1e-5 * norm(doubled):
+        raise InputError("the operator's product is wrong: it is not linear")
+    if not abs(v @ Ax - x @ ATv) <= 1e-5 * (norm(Ax) + norm(ATv)):
+        raise InputError(
+            f"the operator's transpose is wrong: v'(A x) is {v @ Ax:.6g}, but (A'v)'x is "
+            f"{x @ ATv:.6g}"
+        )
