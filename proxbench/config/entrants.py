@@ -6,10 +6,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from proxbench.config.grid import each
+from proxbench.config.grid import SOLVER_LIST_KEYS, each
 from proxbench.errors import InputError
 from proxbench.options import OptionError, Place, name_and_options, validated
-from proxbench.plugins import Plugin, read_plugin
+from proxbench.plugins import Plugin, is_plugin, read_plugin
 from proxbench.solvers import SOLVERS, Solver, plain_name, solver_class
 from proxbench.solvers.parts.registry import checked_solver, package_fingerprint, package_sources
 
@@ -59,10 +59,10 @@ def entrants(entries: Any, folder: Path) -> Iterator[Entrant]:
     plugins: dict[str, Plugin] = {}
     for index, entry in enumerate(entries if listed else [entries]):
         place: Place = ("solvers", index) if listed else ("solvers",)
-        for value in each(entry):
+        for value in each(entry, list_keys=SOLVER_LIST_KEYS):
             plugin = None
             try:
-                if isinstance(value, dict) and "plugin" in value:
+                if is_plugin(value):
                     reference = str(value["plugin"])
                     plugins[reference] = plugin = plugins.get(reference) or read_plugin(
                         reference, folder

@@ -12,4 +12,9 @@ class Dataset:
     """A scipy CSR array, a numpy array or an `Operator`."""
 
     labels: Vector
+    """With several tasks, a matrix of samples by tasks."""
+
     test: "Dataset | None" = None
+
+    weights: Vector | None = None
+    """Of the training samples."""

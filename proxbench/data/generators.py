@@ -19,6 +19,14 @@ class Generator(Choice):
     def generate(self, rng: np.random.Generator) -> Dataset:
         """One instance."""
 
+    @property
+    def label(self) -> str:
+        return self.name
+
+    def instance(self, seed: int) -> Dataset:
+        """The instance of a run's seed, independent of the run's start."""
+        return self.generate(np.random.default_rng([seed, *b"data"]))
+
 
 class SparseLogistic(Generator):
     """Gaussian entries at random places, and labels drawn from a sparse logistic model."""

@@ -3,15 +3,16 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 from scipy import sparse
 
 from proxbench.console import log
-from proxbench.data import labels, transforms
+from proxbench.data import labels, targets, transforms
 from proxbench.data.cache import existing_file, read_libsvm
 from proxbench.data.catalog import CATALOG, File, entry_named
 from proxbench.data.dataset import Dataset
@@ -19,10 +20,16 @@ from proxbench.data.download import fetch, read_checked
 from proxbench.data.generators import Generator
 from proxbench.data.instance import is_instance, read_instance
 from proxbench.data.libsvm import Rows
+from proxbench.data.numbers import read_numbers
+from proxbench.data.plugin import DataPlugin
 from proxbench.errors import InputError
 from proxbench.files import expanded, sha256
 from proxbench.options import Count, Options
 from proxbench.problem import Operator
+
+Column = Annotated[int, Field(ge=0, strict=True)]
+
+BALANCED = "balanced"
 
 
 class Source(Options):
@@ -33,6 +40,8 @@ class Source(Options):
     generator: Generator | None = None
     test: bool | str = False
     positive: tuple[float, ...] | None = None
+    tasks: Literal["one_vs_rest"] | Annotated[tuple[Column, ...], Field(min_length=1)] | None = None
+    weights: Column | str | None = None
     head: Count | None = None
     columns: Count | None = None
     tfidf: bool = False
@@ -57,7 +66,9 @@ class Source(Options):
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
         if [self.name, self.path, self.generator].count(None) != 2:
-            raise ValueError("give exactly one of name, path and generator")
+            raise ValueError("give exactly one of name, path and generator, or a plugin")
+        if self.tasks and self.positive:
+            raise ValueError("give tasks or positive, not both")
         if self.generator and (self.test or self.positive):
             raise ValueError("generated data take neither test nor positive; hold rows out by head")
         if self.test is True and not (self.name and CATALOG[self.name].test):
@@ -66,15 +77,26 @@ class Source(Options):
 
     @property
     def label(self) -> str:
-        return self.generator.name if self.generator else self.name or Path(self.path or "").name
+        return self.generator.label if self.generator else self.name or Path(self.path or "").name
 
     def settings(self) -> dict[str, Any]:
         """The section as a config would write it, without the defaults."""
         origin = {"generator": self.generator.settings()} if self.generator else {}
         return origin | self.model_dump(mode="json", exclude_defaults=True, exclude={"generator"})
 
+    @property
+    def _weights_file(self) -> str | None:
+        return self.weights if isinstance(self.weights, str) and self.weights != BALANCED else None
+
     def files(self, folder: Path) -> list[File | Path]:
-        """The training file and the test file, if any. Paths are relative to `folder`."""
+        """The training file, the test file and the weights' file, of those that it has.
+
+        Paths are relative to `folder`.
+        """
+        weights = [folder / expanded(self._weights_file)] if self._weights_file else []
+        return [*self._sample_files(folder), *weights]
+
+    def _sample_files(self, folder: Path) -> list[File | Path]:
         files: list[File | Path] = []
         if self.name:
             entry = CATALOG[self.name]
@@ -95,9 +117,9 @@ class Source(Options):
     def fingerprint(self, files: Sequence[Path], seed: int) -> str:
         """A hash of what the data are made from. For one file, it is the file's sha256."""
         parts = [sha256(file) for file in files]
-        if len(parts) == 1:
+        if len(parts) == 1 and not self.generator:
             return parts[0]
-        origin = [self.generator.settings(), seed] if self.generator else parts
+        origin = [self.generator.settings(), seed, *parts] if self.generator else parts
         return hashlib.sha256(json.dumps(origin, sort_keys=True).encode()).hexdigest()
 
     def load(
@@ -107,27 +129,67 @@ class Source(Options):
 
         `copies` stand in for the files, on a machine that has them elsewhere.
         """
-        recipe, files = CATALOG[self.name].recipe if self.name else {}, self.files(folder)
-        paths = copies or [_local(file) for file in files]
+        recipe = CATALOG[self.name].recipe if self.name else {}
+        paths = copies or [_local(file) for file in self.files(folder)]
+        data = self._read(self._sample_files(folder), paths, seed, classify, recipe.get("positive"))
+        if self._weights_file:
+            data = replace(data, weights=read_numbers(paths[-1]))
+        try:
+            data = self._with_targets(data, classify)
+            if isinstance(data.matrix, Operator):
+                self._refuse_transforms(classify)
+        except InputError as error:
+            raise InputError(f"{self.label}: {error}") from None
+        if not isinstance(data.matrix, Operator):
+            data = self._transformed(data, classify, bool(recipe.get("tfidf")))
+        if self.weights == BALANCED:
+            data = replace(data, weights=targets.balanced_weights(data.labels))
+        return data
+
+    def _read(
+        self,
+        files: list[File | Path],
+        paths: Sequence[Path],
+        seed: int,
+        classify: bool,
+        usual_positive: tuple[float, ...] | None,
+    ) -> Dataset:
         if self.generator:
-            data = self.generator.generate(np.random.default_rng([seed, *b"data"]))
-        elif is_instance(paths[0]):
-            data = read_instance(paths[0])
-        else:
-            pairs = zip(files, paths, strict=True)
-            parts = [
-                read_checked(f, p) if isinstance(f, File) else read_libsvm(p) for f, p in pairs
-            ]
-            data = _joined(parts, paths, self.positive or recipe.get("positive"), classify)
-        if isinstance(data.matrix, Operator):
-            return self._untransformed(data, classify)
+            return self.generator.instance(seed)
+        if is_instance(paths[0]):
+            return read_instance(paths[0])
+        paths = paths[: len(files)]
+        parts = [
+            read_checked(file, path) if isinstance(file, File) else read_libsvm(path)
+            for file, path in zip(files, paths, strict=True)
+        ]
+        if self.tasks:  # which need the labels as they are
+            return _joined(parts, paths, None, classify=False)
+        return _joined(parts, paths, self.positive or usual_positive, classify)
+
+    def _with_targets(self, data: Dataset, classify: bool) -> Dataset:
+        if data.weights is not None and data.weights.size != len(data.labels):
+            raise InputError(
+                f"there are {len(data.labels):,} rows, but {self.weights} holds "
+                f"{data.weights.size:,} weights"
+            )
+        tasks = self.tasks if isinstance(self.tasks, tuple) else ()
+        weights = self.weights if isinstance(self.weights, int) else None
+        if tasks or weights is not None:
+            data = targets.from_columns(data, tasks, weights)
+        if self.tasks == "one_vs_rest":
+            return targets.one_vs_rest(data)
+        is_signed_already = not (tasks or isinstance(self.generator, DataPlugin))
+        return targets.as_signs(data) if classify and not is_signed_already else data
+
+    def _transformed(self, data: Dataset, classify: bool, usual_tfidf: bool) -> Dataset:
         if self.head:
             data = transforms.keep_head(data, self.head)
             if classify and np.ptp(data.labels) == 0:
                 raise InputError(f"{self.label}: the first {self.head} rows have only one class")
         if self.columns:
             data = transforms.keep_columns(data, self.columns)
-        if self.tfidf or recipe.get("tfidf"):
+        if self.tfidf or usual_tfidf:
             data = transforms.tfidf(data)
         if self.standardize:
             data = transforms.standardize(data)
@@ -137,14 +199,14 @@ class Source(Options):
             data = transforms.add_bias(data)
         return transforms.best_storage(data)
 
-    def _untransformed(self, data: Dataset, classify: bool) -> Dataset:
-        if extra := self.settings().keys() - {"path", "generator"}:
-            raise InputError(f"{self.label}: '{min(extra)}' does not apply to a DCT instance")
-        if classify:
-            raise InputError(
-                f"{self.label}: a DCT instance needs the student_t or the squared loss"
-            )
-        return data
+    def _refuse_transforms(self, classify: bool) -> None:
+        """An operator has no entries to transform."""
+        is_users = isinstance(self.generator, DataPlugin)
+        kind = "an operator" if is_users else "a DCT instance"
+        if extra := self.settings().keys() - {"path", "generator", "tasks", "weights"}:
+            raise InputError(f"'{min(extra)}' does not apply to {kind}")
+        if classify and not is_users:
+            raise InputError("a DCT instance needs the student_t or the squared loss")
 
 
 def _local(file: File | Path) -> Path:
@@ -161,15 +223,15 @@ def _joined(
         classes = labels.two_classes(parts[0].labels, parts[0].lines, names[0])
         labels.refuse_strangers(parts[-1].labels, classes, parts[-1].lines, names[-1])
         positive = (classes[1],)
-    targets = [labels.signs(part.labels, positive) if positive else part.labels for part in parts]
+    signed = [labels.signs(part.labels, positive) if positive else part.labels for part in parts]
     base = min(part.base for part in parts)
     train, *tests = (_counted_from(base, part) for part in parts)
     if not tests:
-        return Dataset(train, targets[0])
+        return Dataset(train, signed[0])
     if (extra := tests[0].shape[1] - train.shape[1]) > 0:
         log.warning(f"{names[1]}: ignoring {extra} column(s) that the training file does not have")
-    test = Dataset(transforms.with_width(tests[0], train.shape[1]), targets[1])
-    return Dataset(train, targets[0], test)
+    test = Dataset(transforms.with_width(tests[0], train.shape[1]), signed[1])
+    return Dataset(train, signed[0], test)
 
 
 def _counted_from(base: int, rows: Rows) -> Any:

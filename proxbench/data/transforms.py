@@ -1,6 +1,7 @@
 """Transforms of a data set. Each is fitted to the training rows and applied to all rows."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ CONSTANT_WITHIN = 8 * EPSILON
 
 
 def _mapped(data: Dataset, transform: Callable[[Any], Any]) -> Dataset:
-    return Dataset(transform(data.matrix), data.labels, data.test and _mapped(data.test, transform))
+    test = data.test and _mapped(data.test, transform)
+    return replace(data, matrix=transform(data.matrix), test=test)
 
 
 def with_width(matrix: Any, columns: int) -> Any:
@@ -36,12 +38,13 @@ def keep_columns(data: Dataset, columns: int) -> Dataset:
 
 def keep_head(data: Dataset, rows: int) -> Dataset:
     """Train on the first rows. The rest become the test set, unless there is one."""
-    if rows > data.labels.size:
-        raise InputError(f"head: {rows} is more than the {data.labels.size} rows of the data")
+    if rows > len(data.labels):
+        raise InputError(f"head: {rows} is more than the {len(data.labels)} rows of the data")
     test = data.test
-    if test is None and rows < data.labels.size:
+    if test is None and rows < len(data.labels):
         test = Dataset(data.matrix[rows:], data.labels[rows:])
-    return Dataset(data.matrix[:rows], data.labels[:rows], test)
+    weights = None if data.weights is None else data.weights[:rows]
+    return Dataset(data.matrix[:rows], data.labels[:rows], test, weights)
 
 
 def normalize_rows(data: Dataset) -> Dataset:
@@ -62,7 +65,7 @@ def normalize_rows(data: Dataset) -> Dataset:
 def tfidf(data: Dataset) -> Dataset:
     """(1 + ln tf) (1 + ln((1 + m) / (1 + df))), and then rows of unit length."""
     documents = np.asarray((data.matrix > 0).sum(axis=0)).ravel()
-    idf = 1 + np.log((1 + data.labels.size) / (1 + documents))
+    idf = 1 + np.log((1 + len(data.labels)) / (1 + documents))
 
     def weigh(matrix: Any) -> Any:
         counts = sparse.csr_array(matrix, copy=True)
@@ -113,5 +116,5 @@ def best_storage(data: Dataset) -> Dataset:
     """Store a mostly full matrix densely, which is smaller and faster."""
     rows, columns = data.matrix.shape
     if sparse.issparse(data.matrix) and data.matrix.nnz > 0.6 * rows * columns:
-        return Dataset(data.matrix.toarray(order="F"), data.labels, data.test)
+        return replace(data, matrix=data.matrix.toarray(order="F"))
     return data

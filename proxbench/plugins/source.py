@@ -1,4 +1,4 @@
-"""Loads a user's own code from a file: a solver, a loss, a penalty or data."""
+"""Reads a plugin's files, hashes them, and runs them on whichever machine needs them."""
 
 import ast
 import hashlib
@@ -131,6 +131,8 @@ def users_code(what: str, doing: str, folder: Path | None = None) -> Iterator[No
     try:
         with redirect_stdout(sys.stderr):
             yield
+    except InputError as error:  # from proxbench itself, and worded for the user already
+        raise InputError(f"{what}: {error}") from None
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         own = [frame for frame in frames if Path(frame.filename).parent == folder]
