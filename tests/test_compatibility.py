@@ -14,7 +14,7 @@ import typer
 
 import proxbench
 from proxbench.cli import app
-from proxbench.config import loading, penalty_spec, plan, specs
+from proxbench.config import loading, penalty_spec, plan, specs, weight_spec
 from proxbench.config.extends import shipped_configs
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
@@ -73,7 +73,9 @@ def interface():
         plan.Limits,
         penalty_spec.PenaltySpec,
         penalty_spec.GroupSpec,
-        penalty_spec.Weight,
+        penalty_spec.Bounds,
+        penalty_spec.MatrixNorm,
+        weight_spec.Weight,
     )
     for kind in (*sections, *GENERATORS, *specs.LOSSES, *specs.STARTS, *SOLVERS.values()):
         name = getattr(kind, "name", None) or kind.__name__

@@ -10,6 +10,9 @@ from proxbench.files import expanded, shipped
 
 MAX_CHAIN = 10
 
+_PATH_KEYS = "path", "plugin", "depends"
+_KEYS_OF_PATHS_OR_WORDS = "test", "weights", "factors"
+
 
 def shipped_configs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(shipped("configs").glob("*.yaml"))}
@@ -74,7 +77,7 @@ def _anchor(value: Any, folder: Path, key: str = "") -> Any:
         value.update({name: _anchor(item, folder, name) for name, item in value.items()})
     elif isinstance(value, list):
         value[:] = [_anchor(item, folder, key) for item in value]
-    elif isinstance(value, str) and key in ("path", "test", "plugin", "depends"):
+    elif isinstance(value, str) and key in _PATH_KEYS + _KEYS_OF_PATHS_OR_WORDS:
         anchored = folder / expanded(value)
-        return str(anchored) if key != "test" or anchored.exists() else value
+        return str(anchored) if key in _PATH_KEYS or anchored.exists() else value
     return value

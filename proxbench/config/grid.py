@@ -8,32 +8,35 @@ from typing import Any
 from proxbench.config.document import Section
 from proxbench.options import OptionError, Place
 
-_LIST_KEYS = {"positive", "groups", "depends"}
-"""Keys whose one value is a list."""
+SOLVER_LIST_KEYS = frozenset({"positive", "groups", "depends"})
+LIST_KEYS = SOLVER_LIST_KEYS | {"factors", "weights", "tasks"}
+"""Keys whose one value is a list. A solver's own option may have one of the later names."""
 
 
-def _alternatives(value: Any, key: Any) -> bool:
-    return isinstance(value, list) and key not in _LIST_KEYS
+def _alternatives(value: Any, key: Any, list_keys: frozenset[str]) -> bool:
+    return isinstance(value, list) and key not in list_keys
 
 
-def grid_size(value: Any, place: Place = ()) -> int:
+def grid_size(value: Any, place: Place) -> int:
     """How many values `each` would yield, without making them."""
     if isinstance(value, Section):
         return prod(grid_size(item, (*place, key)) for key, item in value.items())
-    if not _alternatives(value, place[-1] if place else None):
+    if not _alternatives(
+        value, place[-1], SOLVER_LIST_KEYS if place[0] == "solvers" else LIST_KEYS
+    ):
         return 1
     if not value:
         raise OptionError(place, "the list is empty")
     return sum(grid_size(item, (*place, index)) for index, item in enumerate(value))
 
 
-def each(value: Any, key: str = "") -> Iterator[Any]:
+def each(value: Any, key: str = "", list_keys: frozenset[str] = LIST_KEYS) -> Iterator[Any]:
     """Every combination of the alternatives in `value`. Later keys vary faster."""
     if isinstance(value, Section):
-        for values in product(*(each(item, name) for name, item in value.items())):
+        for values in product(*(each(item, name, list_keys) for name, item in value.items())):
             yield Section(zip(value, values, strict=True), value.lines)
-    elif _alternatives(value, key):
+    elif _alternatives(value, key, list_keys):
         for item in value:
-            yield from each(item)
+            yield from each(item, "", list_keys)
     else:
         yield value

@@ -16,8 +16,9 @@ from proxbench.config.extends import read_config
 from proxbench.config.grid import each, grid_size
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Limits, Plan, Run, Timing
-from proxbench.config.specs import LOSSES, STARTS, ProblemSpec
+from proxbench.config.specs import LOSSES, STARTS, LossPlugin, LossSpec, ProblemSpec
 from proxbench.data.generators import GENERATORS
+from proxbench.data.plugin import DataPlugin
 from proxbench.data.source import Source
 from proxbench.errors import InputError, unknown
 from proxbench.options import (
@@ -29,8 +30,9 @@ from proxbench.options import (
     chosen,
     validated,
 )
+from proxbench.plugins import PluginCall, is_plugin
 from proxbench.store.folder import check_name
-from proxbench.store.naming import told_apart
+from proxbench.store.naming import flattened, told_apart
 from proxbench.store.views import parse_plots, parse_table
 
 MAX_RUNS = 100_000
@@ -39,6 +41,7 @@ _REQUIRED = ("data", "solvers")
 _DEFAULTS = {
     "loss": "logistic",
     "penalty": None,
+    "intercept": False,
     "start": "zeros",
     "tol": 1e-6,
     "stop": "residual",
@@ -62,6 +65,7 @@ class _Values(Options):
     tol: Positive = 1.0
     seed: Annotated[int, Field(ge=0, le=10**15)] = 0
     trials: Count = 1
+    intercept: bool = False
 
 
 def _plain(key: str, value: Any) -> Any:
@@ -124,11 +128,12 @@ def _size(scope: Section) -> int:
 def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     """The runs of one scope. Those on the same data are adjacent, so that it is loaded once."""
     problems = [
-        ProblemSpec(data, loss, penalty, folder)
-        for data, loss, penalty in product(
-            [_source(value) for value in each(scope["data"])],
-            [chosen("loss", LOSSES, value, ("loss",)) for value in each(scope["loss"])],
-            [PenaltySpec.parse(value, ("penalty",)) for value in each(scope["penalty"])],
+        ProblemSpec(data, loss, penalty, folder, intercept)
+        for data, loss, intercept, penalty in product(
+            [_source(value, folder) for value in each(scope["data"])],
+            [_loss(value, folder) for value in each(scope["loss"])],
+            [_plain("intercept", value) for value in each(scope["intercept"])],
+            [PenaltySpec.parse(value, folder, ("penalty",)) for value in each(scope["penalty"])],
         )
     ]
     timings = [
@@ -145,11 +150,22 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     for problem, timing, seed, start, tol, entrant in product(
         problems, timings, seeds, starts, tols, solvers
     ):
-        label = name or f"{problem.data.label} {problem.penalty}".strip()
-        yield Run(problem, label, timing, start, tol, entrant, seed)
+        yield Run(problem, name or str(problem), timing, start, tol, entrant, seed)
 
 
-def _source(value: Any) -> Source:
+def _loss(value: Any, folder: Path) -> LossSpec:
+    if is_plugin(value):
+        return LossPlugin(call=PluginCall.parse(value, folder, ("loss",), 1, ())[0])
+    return chosen("loss", LOSSES, value, ("loss",))
+
+
+def _source(value: Any, folder: Path) -> Source:
+    if is_plugin(value):
+        transforms = [
+            key for key in Source.model_fields if key not in ("name", "path", "generator")
+        ]
+        call, rest = PluginCall.parse(value, folder, ("data",), 1, transforms)
+        return validated(Source, rest | {"generator": DataPlugin(call=call)}, ("data",))
     if isinstance(value, str):
         value = {"name": value}
     if isinstance(value, dict) and "generator" in value:
@@ -175,10 +191,16 @@ def _labelled(runs: list[Run]) -> list[Run]:
         groups[run.problem_label][run.problem, run.timing] = None
     labels = {}
     for label, members in groups.items():
-        settings = [problem.settings() | timing.model_dump() for problem, timing in members]
+        settings = [_for_labels(problem) | timing.model_dump() for problem, timing in members]
         for member, longer in zip(members, told_apart(label, settings), strict=True):
             labels[label, *member] = longer
     return [
         replace(run, problem_label=labels[run.problem_label, run.problem, run.timing])
         for run in runs
     ]
+
+
+def _for_labels(problem: ProblemSpec) -> dict[str, Any]:
+    """A plugin's hash would change a label with every edit, and so lose the run's baseline."""
+    flat = flattened(problem.settings())
+    return {key: value for key, value in flat.items() if not key.endswith((".code", ".hash"))}

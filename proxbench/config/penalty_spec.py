@@ -1,63 +1,47 @@
 """The `penalty` section of a config, and how it is built for given data."""
 
-from typing import Annotated, Any, Self
+from collections.abc import Sequence
+from math import inf
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, InstanceOf, ValidationInfo, field_validator, model_validator
 
+from proxbench.config.weight_spec import Context, Multipliers, Weight
 from proxbench.data import limits
 from proxbench.errors import InputError
-from proxbench.options import Count, NonNegative, Options, Place, validated
-from proxbench.problem import L1, L2, Fused, Group, Penalty, Problem, Sum
-from proxbench.problem.penalties import BuiltIn
+from proxbench.options import Count, Options, Place, validated
+from proxbench.plugins import PluginCall, is_plugin
+from proxbench.problem import L1, L2, Fused, Group, Nuclear, Penalty, Rows, Separable, Sum
+from proxbench.problem.verify import verify_penalty
 
 Coordinate = Annotated[int, Field(ge=0, strict=True)]
 
 
-class Weight(Options):
-    """A number; or `per_sample`, over m; or `of_max`, times |grad f(0)|_inf."""
-
-    value: NonNegative | None = None
-    per_sample: NonNegative | None = None
-    of_max: NonNegative | None = None
-
-    @model_validator(mode="after")
-    def _check_one(self) -> Self:
-        if [self.value, self.per_sample, self.of_max].count(None) != 2:
-            raise ValueError("a weight is a number, {per_sample: N} or {of_max: N}")
-        return self
-
-    @classmethod
-    def parse(cls, value: Any, place: Place) -> Self:
-        return validated(cls, value if isinstance(value, dict) else {"value": value}, place)
-
-    def settings(self) -> Any:
-        return self.model_dump(exclude_none=True) if self.value is None else self.value
-
-    def __str__(self) -> str:
-        if self.per_sample is not None:
-            return f"{self.per_sample:g}/m"
-        return f"{self.value:g}" if self.of_max is None else f"{self.of_max:g}max"
-
-    def on(self, smooth: Problem) -> float:
-        if self.per_sample is not None:
-            return self.per_sample / smooth.operator.shape[0]
-        if self.of_max is not None:
-            return self.of_max * float(np.abs(smooth.gradient(np.zeros(smooth.size))).max())
-        return self.value or 0.0
-
-
 class GroupSpec(Options):
+    """With tasks, a group of features holds their coefficients for every task."""
+
     weight: Weight
 
     size: Count | None = None
-    """Consecutive groups of this many coordinates."""
+    """Consecutive groups of this many features."""
 
     count: Count | None = None
     """This many groups of that size, evenly spaced. They overlap if they must."""
 
     groups: tuple[tuple[Coordinate, ...], ...] | None = None
-    """Or lists of coordinates, counted from 0."""
+    """Or lists of features, counted from 0."""
+
+    norm: Annotated[float, Field(ge=1, le=2)] | Literal["inf"] = 2.0
+
+    weights: InstanceOf[Multipliers] | None = None
+    """A multiplier for each group."""
+
+    @field_validator("norm", mode="before")
+    @classmethod
+    def _spell_infinity(cls, value: Any) -> Any:
+        return "inf" if str(value).lower() in ("inf", ".inf", "infinity") else value
 
     @model_validator(mode="after")
     def _check_groups(self) -> Self:
@@ -70,25 +54,98 @@ class GroupSpec(Options):
         return self
 
     @classmethod
-    def parse(cls, value: Any, place: Place) -> Self:
+    def parse(cls, value: Any, folder: Path, place: Place) -> Self:
         if isinstance(value, dict) and "weight" in value:
             value = value | {"weight": Weight.parse(value["weight"], (*place, "weight"))}
+        if isinstance(value, dict) and "weights" in value:
+            weights = Multipliers.parse(value["weights"], folder, (*place, "weights"))
+            value = value | {"weights": weights}
         return validated(cls, value, place)
 
     def settings(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude_none=True) | {"weight": self.weight.settings()}
+        plain = self.model_dump(mode="json", exclude_defaults=True, exclude={"weights"})
+        weights = {"weights": self.weights.settings()} if self.weights else {}
+        return plain | {"weight": self.weight.settings()} | weights
+
+    def __str__(self) -> str:
+        norm = "inf" if self.norm == "inf" else f"{self.norm:g}"
+        return f"{self.weight}" + f" p={norm}" * (self.norm != 2)
+
+    def build(self, context: Context) -> Group:
+        weights = self.weights.values if self.weights else None
+        weight, groups = self.weight.on(context), self._coordinates(context)
+        return Group(weight, groups, norm=float(self.norm), weights=weights)
+
+    def _coordinates(self, context: Context) -> int | Sequence[Sequence[int]]:
+        size, tasks = self.size or 0, context.tasks
+        if not (self.count or self.groups):
+            return size * tasks
+        if size > context.features:
+            raise InputError(
+                f"groups of {size} do not fit the {context.features} columns of the data"
+            )
+        firsts = np.linspace(0, context.features - size, self.count or 0).round().astype(int)
+        groups = self.groups or [range(first, first + size) for first in firsts]
+        return [[j * tasks + task for j in group for task in range(tasks)] for group in groups]
+
+
+class Bounds(Options):
+    lower: float | None = None
+    upper: float | None = None
+
+    @field_validator("lower", "upper", mode="before")
+    @classmethod
+    def _take_infinity_for_none(cls, value: Any, info: ValidationInfo) -> Any:
+        sign = "-" if info.field_name == "lower" else ""
+        return None if str(value).lower().lstrip("+") in (f"{sign}inf", f"{sign}.inf") else value
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.ends[0] > self.ends[1]:
+            raise ValueError("lower must not exceed upper")
+        return self
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return -inf if self.lower is None else self.lower, inf if self.upper is None else self.upper
+
+    def settings(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True)
+
+    def __str__(self) -> str:
+        return "[{:g},{:g}]".format(*self.ends)
+
+
+class MatrixNorm(Options):
+    """A weight; or `{weight: W, columns: N}`, where x is a matrix but the data have no tasks."""
+
+    weight: Weight
+    columns: Count | None = None
+
+    @classmethod
+    def parse(cls, value: Any, place: Place) -> Self:
+        if isinstance(value, dict) and value.keys() & cls.model_fields:
+            weight = {
+                key: Weight.parse(value[key], (*place, key)) for key in value.keys() & {"weight"}
+            }
+            return validated(cls, value | weight, place)
+        return cls(weight=Weight.parse(value, place))
+
+    def settings(self) -> Any:
+        weight = self.weight.settings()
+        return {"weight": weight, "columns": self.columns} if self.columns else weight
 
     def __str__(self) -> str:
         return str(self.weight)
 
-    def build(self, smooth: Problem) -> Group:
-        weight, size = self.weight.on(smooth), self.size or 0
-        if not self.count:
-            return Group(weight, self.groups or size)
-        if size > smooth.size:
-            raise InputError(f"groups of {size} do not fit the {smooth.size} columns of the data")
-        firsts = np.linspace(0, smooth.size - size, self.count).round().astype(int)
-        return Group(weight, [range(first, first + size) for first in firsts])
+    def build(self, kind: type[Rows | Nuclear], context: Context) -> Rows | Nuclear:
+        if not self.columns and context.tasks == 1:
+            name = kind.__name__.lower()
+            raise InputError(
+                f"'{name}' needs x to be a matrix: give the data tasks, or write "
+                f"{name}: {{weight: W, columns: N}}"
+            )
+        return kind(self.weight.on(context), self.columns or context.tasks)
 
 
 class PenaltySpec(Options):
@@ -96,29 +153,86 @@ class PenaltySpec(Options):
     l2: Weight | None = None
     fused: Weight | None = None
     group: GroupSpec | None = None
+    ridge: Weight | None = None
+    factors: InstanceOf[Multipliers] | None = None
+    bounds: Bounds | None = None
+    rows: MatrixNorm | None = None
+    nuclear: MatrixNorm | None = None
+    plugin: InstanceOf[PluginCall] | None = None
+
+    @model_validator(mode="after")
+    def _check_factors(self) -> Self:
+        if self.factors and not (self.l1 or self.ridge):
+            raise ValueError("factors multiply l1 and ridge, so give one of those")
+        return self
 
     @classmethod
-    def parse(cls, value: Any, place: Place) -> Self:
-        if isinstance(value, dict):
-            value = value | {
-                key: (GroupSpec if key == "group" else Weight).parse(term, (*place, key))
-                for key, term in value.items()
-                if key in cls.model_fields
-            }
-        return validated(cls, {} if value in (None, "none") else value, place)
+    def parse(cls, value: Any, folder: Path, place: Place) -> Self:
+        terms: dict[str, Any] = {}
+        if is_plugin(value):
+            others = cls.model_fields.keys() - {"plugin"}
+            terms["plugin"], value = PluginCall.parse(value, folder, place, 0, sorted(others))
+        if not isinstance(value, dict):
+            return validated(cls, {} if value in (None, "none") else value, place)
+        for key, term in value.items():
+            terms[key] = _term(key, term, folder, (*place, key))
+        return validated(cls, terms, place)
 
     def settings(self) -> dict[str, Any]:
         return {name: term.settings() for name, term in self if term}
 
     def __str__(self) -> str:
-        return " ".join(f"{name}={term}" for name, term in self if term)
+        return " ".join(f"{name}={term}".removeprefix("plugin=") for name, term in self if term)
 
-    def build(self, smooth: Problem) -> Penalty:
+    def build(self, context: Context) -> Penalty:
         """Terms of weight zero are left out, so that they rule no solver out."""
-        kinds = ((L1, self.l1), (L2, self.l2), (Fused, self.fused))
-        built: list[L1 | Fused | Group] = [
-            kind(weight.on(smooth)) for kind, weight in kinds if weight
+        if self.fused and context.tasks > 1:
+            raise InputError("'fused' runs along one vector of coefficients, so it takes no tasks")
+        norms: list[Fused | Group | Nuclear] = [
+            kind(weight.on(context))
+            for kind, weight in ((L2, self.l2), (Fused, self.fused))
+            if weight
         ]
-        built += [self.group.build(smooth)] if self.group else []
-        terms: list[BuiltIn] = [term for term in built if term.weight] or [L1(0.0)]
-        return Sum(*terms) if len(terms) > 1 else terms[0]
+        norms += [self.group.build(context)] if self.group else []
+        norms += [self.rows.build(Rows, context)] if self.rows else []
+        norms += [self.nuclear.build(Nuclear, context)] if self.nuclear else []
+        terms = [*self._separable(context), *(term for term in norms if term.weight)]
+        terms += [_from_plugin(self.plugin, context.size)] if self.plugin else []
+        return Sum(*terms) if len(terms) > 1 else terms[0] if terms else L1(0.0)
+
+    def _separable(self, context: Context) -> list[Penalty]:
+        l1, ridge = (weight.on(context) if weight else 0.0 for weight in (self.l1, self.ridge))
+        if not (ridge or self.factors or self.bounds):
+            return [L1(l1)] if l1 else []
+        factors = None
+        if self.factors:
+            if (count := self.factors.values.size) != context.features:
+                raise InputError(f"there are {count} factors, but {context.features} features")
+            factors = np.repeat(self.factors.values, context.tasks)
+        lower, upper = (self.bounds or Bounds()).ends
+        return [Separable(l1, ridge, factors=factors, lower=lower, upper=upper)]
+
+
+def _term(key: str, value: Any, folder: Path, place: Place) -> Any:
+    match key:
+        case "l1" | "l2" | "fused" | "ridge":
+            return Weight.parse(value, place)
+        case "rows" | "nuclear":
+            return MatrixNorm.parse(value, place)
+        case "group":
+            return GroupSpec.parse(value, folder, place)
+        case "factors":
+            return Multipliers.parse(value, folder, place)
+        case "bounds":
+            return validated(Bounds, value, place)
+    return value  # an unknown key, which validation will name
+
+
+def _from_plugin(call: PluginCall, n: int) -> Penalty:
+    penalty = call()
+    with call.blamed("testing it"):
+        if not isinstance(penalty, Penalty):
+            raise InputError(f"it must give a proxbench.Penalty, not a {type(penalty).__name__}")
+        penalty.check(n)
+        verify_penalty(penalty, n)
+    return penalty

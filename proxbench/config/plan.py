@@ -107,7 +107,10 @@ class Plan:
     def manifest(self, cells: list[Cell], folder: Path) -> Manifest:
         """What the experiment's folder says of this plan."""
         entrants = {run.entrant.code: run.entrant for run in self.runs}.values()
-        hashes = {path: digest for each in entrants for path, digest in each.sources.items()}
+        problems = dict.fromkeys(run.problem for run in self.runs)
+        plugins = [plugin for problem in problems for plugin in problem.plugins]
+        sources = [*(each.sources for each in entrants), *(each.sources for each in plugins)]
+        hashes = {path: digest for each in sources for path, digest in each.items()}
         return Manifest(
             name=self.name,
             description=self.description,

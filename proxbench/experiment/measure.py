@@ -16,6 +16,7 @@ from proxbench.data.dataset import Dataset
 from proxbench.driver import Result, ScaleWarning, solve
 from proxbench.experiment.order import observed_order
 from proxbench.experiment.provenance import provenance
+from proxbench.experiment.scoring import score_on
 from proxbench.problem import Problem, Vector
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Cell, Record
@@ -104,7 +105,8 @@ def measured(
         **_common(job),
         **_measures(result) | (_UNCOUNTED if run.solver.library else {}),
         shape=problem.operator.shape,
-        test_error=data.test and _test_error(data.test, result.x, run.problem.loss.classifies),
+        test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
+        test_metric=run.problem.test_metric,
         zero_share=_zero_share(problem, result.x),
     )
     return record, {"x": result.x, **result.trace}
@@ -146,10 +148,3 @@ def _zero_share(problem: Problem, x: Vector) -> float:
     """Dual methods end near zeros but not on them, and one proximal gradient step finds them."""
     with np.errstate(all="ignore"):
         return float(np.mean(problem.penalty.prox(x - problem.gradient(x), 1.0) == 0))
-
-
-def _test_error(test: Dataset, x: Vector, classifies: bool) -> float | None:
-    with np.errstate(all="ignore"):
-        z = test.matrix @ x
-        errors = (z > 0) != (test.labels > 0) if classifies else (z - test.labels) ** 2
-        return _finite(np.mean(errors))

@@ -102,4 +102,4 @@ def perturbed(data: Dataset, classifies: bool, rng: np.random.Generator) -> Data
         matrix.data = shaken(matrix.data)
     elif not isinstance(matrix, Operator):
         matrix = shaken(matrix)
-    return Dataset(matrix, data.labels if classifies else shaken(data.labels))
+    return Dataset(matrix, data.labels if classifies else shaken(data.labels), None, data.weights)

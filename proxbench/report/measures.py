@@ -36,21 +36,27 @@ MEASURES = {
 }
 
 
+def _test_metric(record: Record) -> str:
+    return record.test_metric or ("error" if record.settings["loss"] == "logistic" else "mse")
+
+
 def in_percent(name: str, record: Record) -> bool:
-    return name == "zero_share" or (name == "test_error" and record.settings["loss"] == "logistic")
+    return name == "zero_share" or (name == "test_error" and _test_metric(record) == "error")
 
 
 def measure_of(name: str, record: Record) -> Measure:
     if name == "test_error" and not in_percent(name, record):
-        return Measure("test MSE", _three_digits)
+        return Measure(
+            "test MSE" if _test_metric(record) == "mse" else "test deviance", _three_digits
+        )
     return MEASURES[name]
 
 
 def heading_of(name: str, outcomes: list[Outcome]) -> str:
     records = [record for _, record in outcomes]
-    return (
-        f"{time_word(records)} (s)" if name == "seconds" else measure_of(name, records[0]).heading
-    )
+    if name == "seconds":
+        return f"{time_word(records)} (s)"
+    return " or ".join(dict.fromkeys(measure_of(name, record).heading for record in records))
 
 
 def value_of(name: str, record: Record) -> float | None:

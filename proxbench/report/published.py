@@ -37,9 +37,12 @@ class Paper(ABC):
         with (shipped("configs") / "published" / self.file).open(encoding="utf-8") as stream:
             return list(csv.DictReader(stream))
 
-    @abstractmethod
     def row_for(self, outcome: Outcome) -> Row | None:
-        """The row that the run repeats, if any."""
+        """The row that the run repeats, if any. No paper has an unpenalised intercept."""
+        return None if outcome.record.settings.get("intercept") else self._row_for(outcome)
+
+    @abstractmethod
+    def _row_for(self, outcome: Outcome) -> Row | None: ...
 
     @abstractmethod
     def verdict(self, ours: float, published: str) -> Verdict: ...

@@ -20,6 +20,7 @@ from proxbench.tolerance import Stop
 FORMAT = 1
 
 Status = Literal["converged", "time_limit", "iteration_limit", "stalled", "diverged", "error"]
+TestMetric = Literal["error", "mse", "deviance"]
 Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 
 
@@ -32,6 +33,7 @@ def numerical_source() -> str:
         "config/*spec*.py",
         "experiment/measure.py",
         "experiment/order.py",
+        "experiment/scoring.py",
     ]
     return source_hash(*packages, *modules)
 
@@ -117,7 +119,9 @@ class Record(Stored):
     nnz: int | None = None
     shape: tuple[int, int] | None = None
     test_error: float | None = None
-    """The share of test rows misclassified, or for a regression their mean squared error."""
+    """The share of test rows misclassified, their mean squared error, or their mean deviance."""
+    test_metric: TestMetric | None = None
+    """Which of those. Older records have none, and their loss tells."""
     evaluations: int | None = None
     zero_share: float | None = None
     """The share of zeros in prox(x - grad f(x)), which is within `residual` of x."""

@@ -39,6 +39,8 @@ def test_table_2a_has_30_exact_counts_and_explains_the_rest(cli, need):
         (COLON + "solvers: [irpn: {variant: as_run, eta: 0.01}]", "changes options"),
         (COLON + "solvers: [fista: {variant: as_run}]\nlimits: {iterations: 5202}", "1 exact"),
         (COLON + "solvers: [cgd: {variant: as_run}]\nlimits: {iterations: 100}", "0 exact"),
+        (COLON + "solvers: [irpn]\nintercept: true", "No paper has published numbers"),
+        (COLON + "solvers: [irpn]\nstop: duality_gap", "No paper has published numbers"),
         (COLON.replace("5e-4", "1e-3") + "solvers: [irpn]", "No paper has published numbers"),
         (COLON.replace(", normalize: rows", "") + "solvers: [irpn]", "No paper has published"),
     ],

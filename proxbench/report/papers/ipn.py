@@ -36,7 +36,7 @@ class IpnPaper(Paper):
     shown = ("residual", "seconds")
     rule = "The paper's random draws cannot be repeated, so a mean objective is close within 10%."
 
-    def row_for(self, outcome: Outcome) -> Row | None:
+    def _row_for(self, outcome: Outcome) -> Row | None:
         cell, settings = outcome.cell, outcome.record.settings
         if settings["tol"] != 1e-5 or settings["start"] != "adjoint":
             return None

@@ -24,8 +24,10 @@ class IrpnPaper(Paper):
     judged = ("outer", "inner")
     rule = "A count is close within 5%."
 
-    def row_for(self, outcome: Outcome) -> Row | None:
+    def _row_for(self, outcome: Outcome) -> Row | None:
         cell, settings = outcome.cell, outcome.record.settings
+        if settings.get("stop") == "duality_gap":  # the paper counts the steps to a residual
+            return None
         data = {key: value for key, value in settings["data"].items() if key != "test"}
         if data not in _DATA or (settings["loss"], settings["penalty"]) != (
             "logistic",

@@ -23,7 +23,7 @@ class SepQnPaper(Paper):
     def rows(self) -> list[Row]:
         return [{_NAMES.get(key, key): text for key, text in row.items()} for row in super().rows]
 
-    def row_for(self, outcome: Outcome) -> Row | None:
+    def _row_for(self, outcome: Outcome) -> Row | None:
         settings = outcome.record.settings
         if (outcome.cell.solver, settings["loss"]) != ("sepqn", "logistic"):
             return None

@@ -1,0 +1,113 @@
+"""The weights in a config's `penalty`, and the facts about the data that they can refer to."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from proxbench.data.numbers import read_numbers
+from proxbench.errors import InputError
+from proxbench.files import expanded
+from proxbench.options import NonNegative, OptionError, Options, Place, validated
+from proxbench.problem import Problem, Vector
+
+MAX_INTERCEPT_STEPS = 200
+
+
+class Context:
+    """`smooth` is the problem with no penalty and no intercept."""
+
+    def __init__(self, smooth: Problem, intercept: bool) -> None:
+        self._smooth, self._intercept = smooth, intercept
+        self.tasks, self.size = smooth.tasks, smooth.size
+        self.samples, self.features = (each // self.tasks for each in smooth.operator.shape)
+
+    @cached_property
+    def largest_gradient(self) -> float:
+        """|grad f|_inf where every coefficient is zero, and any intercept is at its best."""
+        z = self._best_constants() if self._intercept else np.zeros(self.samples * self.tasks)
+        return float(np.abs(self._smooth.at(np.zeros(self.size), z).gradient).max())
+
+    def _best_constants(self) -> Vector:
+        """The z that minimises the loss with one value for each task, by damped Newton steps."""
+        loss, z, alpha = self._smooth.loss, np.zeros(self.samples * self.tasks), 1.0
+        for _ in range(MAX_INTERCEPT_STEPS):
+            slope, curvature = loss.derivatives(z)
+            first, second = (
+                each.reshape(-1, self.tasks).sum(0) for each in (slope, abs(curvature))
+            )
+            dz = np.tile(-alpha * first / np.where(second > 0, second, 1.0), self.samples)
+            if np.abs(dz).max() <= 1e-15 * max(1.0, np.abs(z).max()):
+                break
+            z, alpha = (z + dz, 1.0) if loss.change(z, slope, dz) <= 0 else (z, alpha / 4)
+        return z
+
+
+class Weight(Options):
+    """A number; or `per_sample`, over m; or `of_max`, times |grad f(0)|_inf."""
+
+    value: NonNegative | None = None
+    per_sample: NonNegative | None = None
+    of_max: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_one(self) -> Self:
+        if [self.value, self.per_sample, self.of_max].count(None) != 2:
+            raise ValueError("a weight is a number, {per_sample: N} or {of_max: N}")
+        return self
+
+    @classmethod
+    def parse(cls, value: Any, place: Place) -> Self:
+        return validated(cls, value if isinstance(value, dict) else {"value": value}, place)
+
+    def settings(self) -> Any:
+        return self.model_dump(exclude_none=True) if self.value is None else self.value
+
+    def __str__(self) -> str:
+        if self.per_sample is not None:
+            return f"{self.per_sample:g}/m"
+        return f"{self.value:g}" if self.of_max is None else f"{self.of_max:g}max"
+
+    def on(self, context: Context) -> float:
+        if self.per_sample is not None:
+            return self.per_sample / context.samples
+        if self.of_max is not None:
+            return self.of_max * context.largest_gradient
+        return self.value or 0.0
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    """One number for each feature or group, from a list or a file."""
+
+    values: Vector = field(compare=False)
+    digest: str
+    file: str | None = None
+
+    @classmethod
+    def parse(cls, value: Any, folder: Path, place: Place) -> Self:
+        if isinstance(value, str):
+            try:
+                values, file = read_numbers(folder / expanded(value)), Path(value).name
+            except InputError as error:
+                raise OptionError(place, str(error)) from None
+        elif isinstance(value, list) and value:
+            for index, each in enumerate(value):
+                if type(each) not in (int, float) or not 0 <= each < np.inf:
+                    raise OptionError((*place, index), f"expected a number from 0 up, got {each!r}")
+            values, file = np.array(value, dtype=np.float64), None
+        else:
+            raise OptionError(
+                place, f"expected a list of numbers, or a file of them, got {value!r}"
+            )
+        return cls(values, hashlib.sha256(values.tobytes()).hexdigest()[:16], file)
+
+    def settings(self) -> Any:
+        return {"file": self.file, "hash": self.digest} if self.file else self.values.tolist()
+
+    def __str__(self) -> str:
+        return self.file or "listed"
