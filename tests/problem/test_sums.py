@@ -6,7 +6,20 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from proxbench import L1, L2, Fused, Group, InputError, Norm, Problem, Squared, Sum
+from proxbench import (
+    L1,
+    L2,
+    Fused,
+    Group,
+    InputError,
+    Norm,
+    Nuclear,
+    Problem,
+    Rows,
+    Separable,
+    Squared,
+    Sum,
+)
 from tests.penalties import SUMS, N, built, modelled
 
 
@@ -63,7 +76,12 @@ def test_a_prox_that_has_not_settled_never_understates_the_residual(monkeypatch)
 
 
 @pytest.mark.parametrize(
-    "penalty", [L1(0.5), L1(0), L2(0.5), Group(0.9, 5), Group(0, 5), Group(0.6, [[7, 2], [3]])]
+    "penalty",
+    [
+        *(L1(0.5), L1(0), L2(0.5), Group(0.9, 5), Group(0, 5), Group(0.6, [[7, 2], [3]])),
+        Group(0.5, 5, weights=[0, 1, 9]),
+        Separable(0.2, 0.5, factors=np.arange(N) % 3, lower=-0.5, upper=0.3),
+    ],
 )
 def test_jacobians_match_finite_differences(penalty):
     v = np.random.default_rng(5).normal(size=N)
@@ -85,6 +103,14 @@ def test_jacobians_match_finite_differences(penalty):
         (lambda: Norm(1, sparse.eye_array(4)), "W has 4 columns"),
         (lambda: Norm(1, np.eye(3), b=[1]), "3 entries"),
         (lambda: Sum(L1(1), 2), "only penalties add up"),
+        (lambda: Group(1, 2, norm=3), "from 1 to 2, or inf"),
+        (lambda: Group(1, 2, weights=[1]), "2 groups, but 1 weights"),
+        (lambda: Separable(1, factors=[1, 2]), "2 factors or bounds, but 3 coefficients"),
+        (lambda: Separable(1, factors=[1, -2, 1]), "at least 0"),
+        (lambda: Separable(lower=1, upper=0), "at most its upper"),
+        (lambda: Sum(Separable(lower=1), Separable(upper=0)), "at most its upper"),
+        (lambda: Nuclear(1, 2), "do not fill rows of 2"),
+        (lambda: Rows(1, 0), "a whole number from 1 up"),
         (lambda: Fused(np.nan), "fused weight"),
     ],
 )
@@ -98,3 +124,16 @@ def test_a_huge_fused_weight_gives_the_mean_to_rounding(weight):
     v = np.random.default_rng(0).standard_normal(N)
     for penalty in (Fused(weight), Sum(Fused(weight), L1(0))):
         assert_allclose(penalty.prox(v, 1.0), v.mean(), rtol=0, atol=1e-15)
+
+
+@pytest.mark.parametrize("p", [1, 1.001, 1.2, 1.5, 1.999, np.inf])
+@pytest.mark.parametrize("seed", range(10))
+def test_the_lp_prox_meets_its_optimality_conditions_at_any_scale(p, seed):
+    """u = v - y must have the dual norm t, and make Hoelder's inequality an equality."""
+    rng, q = np.random.default_rng(seed), np.inf if p == 1 else 1 / (1 - 1 / p)
+    v = rng.normal(size=9) * 10 ** rng.uniform(-4, 0, 9) * (np.arange(9) > 0)
+    v, scale = v / np.abs(v).max(), 10.0 ** rng.integers(-100, 100)
+    t = np.linalg.norm(v, q) * rng.choice([1e-6, 0.1, 0.5, 0.999])
+    y = Group(t * scale, 9, norm=p).prox(scale * v, 1.0) / scale
+    assert t * np.linalg.norm((v - y) / t, q) == pytest.approx(t, abs=1e-14)
+    assert (v - y) @ y == pytest.approx(t * np.linalg.norm(y, p), abs=1e-14)

@@ -1,0 +1,95 @@
+"""Every solver, on every kind of problem, agrees with CVXPY or is refused."""
+
+import numpy as np
+import pytest
+
+import proxbench as pb
+from proxbench.solvers import SOLVERS
+from tests.kinds import KINDS, optimum_of, problem_of
+from tests.support import need_peers
+
+SOLVER_CASES = [
+    *((name, {}) for name in SOLVERS),
+    ("sepqn", {"polish": False}),
+    ("irpn_ws", {"hessian": "free", "first_size": 2}),
+    ("ipn", {"inner": "proximal_gradient"}),
+]
+TAKE_EVERYTHING = {"sparsa", "irpn", "newglmnet", "sepqn", "pqn", "admm", "scd"}
+
+
+def case(name, options):
+    # skglm compiles for several seconds on each kind.
+    marks = [pytest.mark.slow] * (name == "skglm")
+    return pytest.param(
+        name, options, id="-".join(map(str, [name, *options.values()])), marks=marks
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("name", "options"), [case(*each) for each in SOLVER_CASES])
+def test_it_agrees_with_a_conic_solver_or_is_refused(name, options, kind):
+    problem, solver = problem_of(kind), pb.make_solver(name, **options)
+    if solver.objection(problem):
+        assert name not in TAKE_EVERYTHING
+        with pytest.raises(pb.InputError, match=f"^{name} .*; these can solve it: .*sparsa"):
+            pb.solve(problem, solver)
+        return
+    need_peers(name)
+    result, (optimum, minimiser) = pb.solve(problem, solver, tol=1e-6), optimum_of(kind)
+    assert (result.status, result.warning) == ("converged", None)
+    assert result.objective == pytest.approx(optimum, abs=1e-6)
+    assert result.x == pytest.approx(minimiser, abs=2e-3)
+
+
+@pytest.mark.parametrize("name", [name for name, kind in SOLVERS.items() if not kind.library])
+def test_what_takes_l1_takes_its_whole_family(name):
+    family = ["intercept", "weights", "factors", "ridge", "elastic net, intercept", "box"]
+    assert [pb.make_solver(name).objection(problem_of(kind)) for kind in family] == [None] * 6
+
+
+@pytest.mark.parametrize("kind", [name for name in KINDS if "user" not in name])
+def test_the_duality_gap_bounds_the_error_and_closes(kind):
+    problem, (optimum, minimiser) = problem_of(kind), optimum_of(kind)
+    for size in (3, 0.1, 1e-3):
+        x = minimiser + np.random.default_rng(0).normal(0, size, minimiser.size)
+        x = problem.penalty.nearest_feasible(x)
+        assert problem.duality_gap(x) >= problem.objective(x) - optimum - 1e-7
+    result = pb.solve(problem, "sparsa", tol=1e-6, stop="duality_gap")
+    assert (result.status, result.objective) == ("converged", pytest.approx(optimum, rel=2e-6))
+
+
+@pytest.mark.parametrize("name", ["irpn", "irpn_ws", "cgd", "sepqn", "gipn", "irpnm", "scd"])
+def test_a_start_outside_the_bounds_ends_exactly_within_them(name):
+    result = pb.solve(problem_of("box"), name, x0=np.linspace(-1e3, 1e3, 8))
+    assert result.status == "converged"
+    assert -0.1 <= result.x.min() <= result.x.max() <= 0.3
+
+
+@pytest.mark.parametrize("kind", ["nuclear + l1", "fused, factors and bounds"])
+def test_without_polish_sepqn_never_calls_the_prox_of_the_whole_sum(monkeypatch, kind):
+    for method in ("prox", "residual"):
+        monkeypatch.setattr(pb.Sum, method, lambda *_: pytest.fail("it called the sum's prox"))
+    problem, solver = problem_of(kind), pb.make_solver("sepqn", polish=False)
+    steps = (e.x for e in solver.steps(problem, np.zeros(problem.size)) if isinstance(e, pb.Step))
+    assert any(problem.objective(point) < optimum_of(kind)[0] + 1e-6 for point in steps)
+
+
+def test_a_refusal_names_an_inner_solver_that_would_do():
+    with pytest.raises(pb.InputError, match="unless it has 'inner: proximal_gradient'"):
+        pb.solve(problem_of("nuclear"), "ipn")
+
+
+@pytest.mark.parametrize(
+    ("peer", "kind", "reason"),
+    [
+        ("liblinear", "intercept", None),
+        ("liblinear", "weights", "cannot take sample weights with the logistic loss"),
+        ("celer", "Poisson", "cannot take the Poisson loss"),
+        ("celer", "elastic net, squared", None),
+        ("skglm", "Poisson", None),
+        ("skglm", "rows", None),
+        ("skglm", "box", "cannot take these bounds with the logistic loss"),
+    ],
+)
+def test_peers_take_what_their_libraries_can(peer, kind, reason):
+    assert pb.make_solver(peer).objection(problem_of(kind)) == reason
