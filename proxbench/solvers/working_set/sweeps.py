@@ -13,6 +13,10 @@ from proxbench.solvers.working_set.quadratic import Quadratic
 from proxbench.solvers.working_set.screen import Indices
 from proxbench.solvers.working_set.shuffle import shuffle
 
+ROW = np.dtype([("D", np.float64), ("dz", np.float64)], align=True)
+"""A sample's curvature and its entry of A d, side by side so that they share a cache line. A
+record's stride is known to the compiler, unlike a two-column matrix's, so sums get vectorised."""
+
 
 class Sweeping(NamedTuple):
     accuracy: float  # of the model's residual
@@ -39,8 +43,9 @@ def sweep_model(
     """The step d, A d, the number of sweeps, and an estimate of the model's residual."""
     x, gradient, diagonal, D, mu, table = model
     y, order, random_state = x.copy(), _movable(model), np.uint64(2 * how.seed + 1)
-    D_and_dz = np.zeros((D.size, 2))  # side by side, so that they share their cache lines
-    D_and_dz[:, 0] = D
+    rows = np.zeros(D.size, ROW)
+    for i in range(D.size):
+        rows[i]["D"] = D[i]
     residual, last_met, sweeps = np.inf, 0.0, 0
     while sweeps < how.most_sweeps and not residual <= how.accuracy:
         if how.seed:
@@ -50,8 +55,8 @@ def sweep_model(
             start, end = A.starts[members[c]], A.starts[members[c] + 1]
             g, term = gradient[c] + mu * (y[c] - x[c]), term_of(table, c, y.size)
             for k in range(start, end):
-                i = row_of(A.rows, k, start)
-                g += A.values[k] * D_and_dz[i, 0] * D_and_dz[i, 1]
+                row = rows[row_of(A.rows, k, start)]
+                g += A.values[k] * row["D"] * row["dz"]
             met += term_residual(term, y[c], g) ** 2
             move = coordinate_minimiser(term, y[c], g, diagonal[c] + mu) - y[c]
             if move != 0.0:
@@ -60,9 +65,9 @@ def sweep_model(
                     move *= how.relaxation
                 y[c] += move
                 for k in range(start, end):
-                    D_and_dz[row_of(A.rows, k, start), 1] += move * A.values[k]
+                    rows[row_of(A.rows, k, start)]["dz"] += move * A.values[k]
         # Those residuals lag a sweep behind, so they are shrunk by the rate so far.
         sweeps, met = sweeps + 1, sqrt(met)
         residual = met * min(1.0, met / last_met) if last_met > 0.0 else met
         last_met = met
-    return y - x, D_and_dz[:, 1].copy(), sweeps, residual
+    return y - x, rows["dz"].copy(), sweeps, residual
