@@ -106,6 +106,8 @@ def descent_rate(term: Term, gradient: float) -> float:
 
     A coordinate at zero stays there unless this is above its l1 weight.
     """
+    if term.lower < 0.0 < term.upper:  # the usual case, spared a branch on the gradient's sign
+        return abs(gradient)
     blocked = term.lower >= 0.0 if gradient > 0.0 else term.upper <= 0.0
     return 0.0 if blocked else abs(gradient)
 

@@ -89,10 +89,10 @@ def _sweep(A: Columns, state: _State) -> bool:
 @kernel
 def _spend(A: Columns, state: _State, nonzero: bool, budget: float) -> float:
     """Take the squared residuals of the non-zero or the zero coordinates from `budget`."""
-    for j in range(state.y.size):
-        if (state.y[j] != 0.0) == nonzero:
-            term = term_of(state.table, j, state.y.size)
-            budget -= term_residual(term, state.y[j], _partial(A, state, j)) ** 2
+    y, table = state.y, state.table
+    for j in range(y.size):
+        if (y[j] != 0.0) == nonzero:
+            budget -= term_residual(term_of(table, j, y.size), y[j], _partial(A, state, j)) ** 2
             if budget < 0.0:
                 break
     return budget
