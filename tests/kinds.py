@@ -82,6 +82,7 @@ KINDS = {
     "intercept, squared, dense": Kind(*LASSO, "squared", intercept=True, storage=np.array),
     "weights": Kind(*LASSO, weighted=True),
     "weights, squared, intercept": Kind(*LASSO, "squared", weighted=True, intercept=True),
+    "weights, squared, dense": Kind(*ELASTIC_NET, "squared", weighted=True, storage=np.array),
     "factors": Kind(*FACTORED),
     "factors above zero": Kind(
         pb.Separable(W, factors=1 + FACTORS),
@@ -125,6 +126,7 @@ KINDS = {
     ),
     "tasks, l1": Kind(*LASSO, tasks=TASKS, intercept=True, weighted=True),
     "rows": Kind(*ROWS, "squared", tasks=TASKS, intercept=True, storage=np.array),
+    "rows, sparse": Kind(*ROWS, "squared", tasks=TASKS),
     "nuclear": Kind(pb.Nuclear(W, TASKS), lambda x: W * cp.normNuc(x), tasks=TASKS),
     "nuclear + l1": Kind(*DIRTY, "squared", tasks=TASKS, intercept=True),
     "a LinearOperator": Kind(*LASSO, intercept=True, storage=aslinearoperator),

@@ -16,11 +16,11 @@ class Celer(Peer):
     title = "celer"
     library = "celer"
     takes: ClassVar[dict[str, list[set[Feature]]]] = {
-        "logistic": [set()],
+        "logistic": [{Feature.SPARSE}],
         "squared": [
-            {Feature.FACTORS, Feature.NONNEGATIVE},
-            {Feature.RIDGE, Feature.NONNEGATIVE},
-            {Feature.GROUPS, Feature.SPARSE_GROUPS},
+            {Feature.SPARSE, Feature.FACTORS, Feature.NONNEGATIVE},
+            {Feature.SPARSE, Feature.RIDGE, Feature.NONNEGATIVE},
+            {Feature.SPARSE, Feature.GROUPS},
         ],
     }
 
@@ -41,7 +41,7 @@ class Celer(Peer):
 
 def _model(view: View) -> dict[str, Any]:
     """Its logistic loss is a sum, and its squared loss is half of ours."""
-    if view.features & {Feature.GROUPS, Feature.SPARSE_GROUPS}:
+    if Feature.GROUPS in view.features:
         radii, starts, members = view.groups
         groups = [group.tolist() for group in np.split(members, starts[1:-1])]
         return {"pb": "grouplasso", "alphas": [0.5], "groups": groups, "weights": radii}

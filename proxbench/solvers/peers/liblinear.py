@@ -17,7 +17,9 @@ class Liblinear(Peer):
     title = "LIBLINEAR"
     library = "liblinear-official"
     any_start = False
-    takes: ClassVar[dict[str, list[set[Feature]]]] = {"logistic": [{Feature.INTERCEPT}]}
+    takes: ClassVar[dict[str, list[set[Feature]]]] = {
+        "logistic": [{Feature.SPARSE, Feature.INTERCEPT}]
+    }
 
     def needs(self) -> set[Trait]:
         return super().needs() | {Trait.LOGISTIC}

@@ -9,9 +9,9 @@ from proxbench.problem import Vector
 from proxbench.solvers.peers.base import Call, Peer
 from proxbench.solvers.peers.view import Feature, View
 
-_ELASTIC_NET = {Feature.INTERCEPT, Feature.NONNEGATIVE, Feature.RIDGE}
-_WEIGHTED_L1 = {Feature.INTERCEPT, Feature.NONNEGATIVE, Feature.FACTORS, Feature.ZERO_FACTORS}
-_GROUPS = {Feature.GROUPS, Feature.SPARSE_GROUPS}
+_USUAL = {Feature.SPARSE, Feature.INTERCEPT}
+_ELASTIC_NET = _USUAL | {Feature.NONNEGATIVE, Feature.RIDGE}
+_WEIGHTED_L1 = _USUAL | {Feature.NONNEGATIVE, Feature.FACTORS, Feature.ZERO_FACTORS}
 
 
 class Skglm(Peer):
@@ -23,10 +23,13 @@ class Skglm(Peer):
         "logistic": [_ELASTIC_NET, _WEIGHTED_L1, {Feature.INTERCEPT, Feature.GROUPS}],
         "Poisson": [_ELASTIC_NET, _WEIGHTED_L1],
         "squared": [
-            _ELASTIC_NET | {Feature.WEIGHTS},
-            _WEIGHTED_L1 | {Feature.WEIGHTS},
-            _GROUPS | {Feature.INTERCEPT},
-            {Feature.ROWS, Feature.INTERCEPT},
+            _ELASTIC_NET,
+            _WEIGHTED_L1,
+            # Its weighted loss does not compile for a sparse matrix, as of version 0.5.
+            (_ELASTIC_NET | {Feature.WEIGHTS}) - {Feature.SPARSE},
+            (_WEIGHTED_L1 | {Feature.WEIGHTS}) - {Feature.SPARSE},
+            _USUAL | {Feature.GROUPS},
+            _USUAL | {Feature.ROWS},
         ],
     }
 
@@ -54,7 +57,7 @@ def _model(view: View) -> tuple[Any, Any, Any]:
     if Feature.ROWS in features:  # whose loss is a mean over the samples, but a sum over the tasks
         weight = scale * view.problem.tasks * view.penalty.weight
         return solvers.MultiTaskBCD, datafits.QuadraticMultiTask(), penalties.L2_1(weight)
-    if features & _GROUPS:
+    if Feature.GROUPS in features:
         radii, *layout = view.groups
         penalty = penalties.WeightedGroupL2(scale, radii, *layout)
         if view.loss == "squared":

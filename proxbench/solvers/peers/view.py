@@ -15,8 +15,9 @@ from proxbench.problem.terms import in_full
 
 
 class Feature(Enum):
-    """What a problem has beyond a plain l1 penalty."""
+    """What a problem has beyond a plain l1 penalty on a dense matrix."""
 
+    SPARSE = "a sparse matrix"
     INTERCEPT = "an intercept"
     WEIGHTS = "sample weights"
     RIDGE = "a ridge"
@@ -24,7 +25,6 @@ class Feature(Enum):
     ZERO_FACTORS = "factors of zero"
     NONNEGATIVE = "a lower bound of zero"
     GROUPS = "groups"
-    SPARSE_GROUPS = "groups on a sparse matrix"
     ROWS = "rows of several tasks"
     OTHER_BOUNDS = "these bounds"
     OTHER_PENALTY = "this penalty"
@@ -92,6 +92,7 @@ class View:
         is_rows = type(self.penalty) is Rows and self.penalty.columns == tasks > 1
         holds = {
             Feature.OPERATOR: not is_stored,
+            Feature.SPARSE: is_stored and self._operator.counted_columns.rows is not None,
             Feature.INTERCEPT: self.problem.intercept,
             Feature.WEIGHTS: self.formula.relative_weights.size > 0,
             Feature.ROWS: is_rows,
@@ -100,8 +101,7 @@ class View:
         if tasks == 1 and type(self.penalty) in (L1, Separable):
             holds |= self._separable_features()
         elif tasks == 1 and self._is_partition():
-            is_sparse = is_stored and self._operator.counted_columns.rows is not None
-            holds[Feature.SPARSE_GROUPS if is_sparse else Feature.GROUPS] = True
+            holds[Feature.GROUPS] = True
         else:
             holds[Feature.OTHER_PENALTY] = tasks == 1
         return {feature for feature, present in holds.items() if present}
