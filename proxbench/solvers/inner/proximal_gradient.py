@@ -9,6 +9,9 @@ from proxbench.solvers.inner.base import InnerSolver
 from proxbench.solvers.parts.model import Model
 from proxbench.solvers.parts.momentum import Momentum
 
+ROUNDING = 8 * EPSILON
+"""A move below this share of y is the prox's own error, which for an SVD is several roundings."""
+
 
 class Quadratic(Protocol):
     """A model whose derivatives along a step d follow from a linear image of d."""
@@ -58,7 +61,7 @@ class AcceleratedGradient:
             step = 1 / lipschitz
             y = model.problem.penalty.prox(ahead.y - step * ahead.gradient, step)
             move = y - ahead.y
-            if not EPSILON * norm(y) < norm(move) < inf:
+            if not ROUNDING * norm(y) < norm(move) < inf:
                 return False
             d = y - model.centre.x
             dz = model.image(d)
