@@ -32,7 +32,7 @@ from proxbench.options import (
 )
 from proxbench.plugins import PluginCall, is_plugin
 from proxbench.store.folder import check_name
-from proxbench.store.naming import flattened, told_apart
+from proxbench.store.naming import told_apart
 from proxbench.store.views import parse_plots, parse_table
 
 MAX_RUNS = 100_000
@@ -191,16 +191,10 @@ def _labelled(runs: list[Run]) -> list[Run]:
         groups[run.problem_label][run.problem, run.timing] = None
     labels = {}
     for label, members in groups.items():
-        settings = [_for_labels(problem) | timing.model_dump() for problem, timing in members]
+        settings = [problem.settings() | timing.model_dump() for problem, timing in members]
         for member, longer in zip(members, told_apart(label, settings), strict=True):
             labels[label, *member] = longer
     return [
         replace(run, problem_label=labels[run.problem_label, run.problem, run.timing])
         for run in runs
     ]
-
-
-def _for_labels(problem: ProblemSpec) -> dict[str, Any]:
-    """A plugin's hash would change a label with every edit, and so lose the run's baseline."""
-    flat = flattened(problem.settings())
-    return {key: value for key, value in flat.items() if not key.endswith((".code", ".hash"))}

@@ -14,6 +14,7 @@ from proxbench.report.series import grouped
 from proxbench.report.times import DISTURBED, timing_caveat
 from proxbench.report.verdicts import disagreements
 from proxbench.store.folder import Experiment
+from proxbench.store.naming import short, short_names, varying, without_hashes
 
 Row = dict[str, Any]
 
@@ -49,6 +50,7 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
         }
         for cell, record in experiment.outcomes
     }
+    _add_varying_settings(rows, experiment)
     if published:
         groups = grouped(experiment.outcomes, lambda run: run.cell.without_seed)
         for trials in groups.values():
@@ -60,6 +62,25 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
                     if verdict:
                         row |= {f"verdict_{name}": verdict, f"why_{name}": why or None}
     return list(rows.values())
+
+
+def _add_varying_settings(rows: dict[tuple[str, str], Row], experiment: Experiment) -> None:
+    """A column for each setting that differs between the runs, and has no column yet."""
+    settings = [
+        without_hashes(
+            {key: value for key, value in record.settings.items() if key not in _FROM_CELL}
+            | {"options": cell.options}
+        )
+        for cell, record in experiment.outcomes
+    ]
+    taken = {name for row in rows.values() for name in row}
+    names = {
+        key: key if name in taken else name for key, name in short_names(varying(settings)).items()
+    }
+    for (cell, _), own in zip(experiment.outcomes, settings, strict=True):
+        for key, name in names.items():
+            value = own.get(key)
+            rows[cell.key, cell.problem][name] = short(value) if isinstance(value, list) else value
 
 
 def _caveats(experiment: Experiment) -> list[str]:

@@ -35,13 +35,25 @@ def varying(mappings: Sequence[Mapping[str, Any]]) -> list[str]:
     return [key for key in keys if any(m.get(key) != mappings[0].get(key) for m in mappings)]
 
 
+def short_names(keys: Sequence[str]) -> dict[str, str]:
+    """The last word of each dotted key, or all of it where another key ends alike."""
+    ends = [key.rpartition(".")[2] for key in keys]
+    return {key: end if ends.count(end) == 1 else key for key, end in zip(keys, ends, strict=True)}
+
+
+def without_hashes(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Flattened, less the hashes of plugins and files, which change with every edit."""
+    flat = flattened(settings)
+    return {key: value for key, value in flat.items() if not f".{key}".endswith((".code", ".hash"))}
+
+
 def told_apart(label: str, settings: Sequence[Mapping[str, Any]]) -> list[str]:
     """`label`, followed for each of the settings by whatever sets it apart."""
-    flat = [flattened(each) for each in settings]
-    keys = varying(flat)
-    ends = [key.rpartition(".")[2] for key in keys]
-    names = {key: end if ends.count(end) == 1 else key for key, end in zip(keys, ends, strict=True)}
+    flat = [without_hashes(each) for each in settings]
+    names = short_names(varying(flat))
     return [
-        " ".join([label, *(f"{names[key]}={short(each[key])}" for key in keys if key in each)])
+        " ".join(
+            [label, *(f"{name}={short(each[key])}" for key, name in names.items() if key in each)]
+        )
         for each in flat
     ]

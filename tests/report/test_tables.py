@@ -116,3 +116,13 @@ def test_a_terminal_that_is_not_utf_8(cli, encoding):
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.isascii()
     assert "FISTA" in done.stdout
+
+
+def test_csv_ends_with_the_new_columns_and_one_for_each_setting_that_varies(cli):
+    solvers = "solvers: [irpn: {inner: [coordinate, proximal_gradient], c: 1e-5}]"
+    cli("run", write("e.yaml", TINY.replace("1e-2", "[1e-2, 2e-2]") + solvers))
+    rows = csv_rows(cli("table", "--format", "csv").out)
+    assert ",".join(rows[0]).endswith(
+        "sharing,cpu_seconds,seconds_low,seconds_high,disturbed,duality_gap,l1,options.inner"
+    )
+    assert (rows[3]["l1"], rows[3]["options.inner"]) == ("0.02", "proximal_gradient")
