@@ -1,5 +1,7 @@
 """Theorem 1 of Yue, Zhou and So, on problems whose solution is not unique."""
 
+from pathlib import Path
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -16,7 +18,7 @@ from proxbench import (
     make_solver,
     solve,
 )
-from tests.support import random_data
+from tests.support import csv_rows, random_data, write
 
 
 def two_variables():
@@ -126,3 +128,19 @@ def test_a_pairing_that_cannot_work_names_those_that_can(solver):
         match=r"l1, ridge, factors and bounds alone.*; .*fista, sparsa, newglmnet",
     ):
         solve(Problem(A, Logistic(b), Norm()), solver)
+
+
+def test_the_shipped_scenarios_show_each_rate_without_strong_convexity(cli):
+    cli("run", write("e.yaml", "extends: irpn-scenarios\nrepeats: 1"))
+    rows = csv_rows(cli("table", "--format", "csv").out)
+    assert {row["problem"][:2] for row in rows} == {"S1", "S2", "S3", "S4"}
+    for row in rows:
+        trace = np.load(Path("results", row["solution"]))
+        r = trace["residual"][trace["trial"] == 0]
+        if row["rho"] == "0.0":
+            assert 0.05 < (r[-1] / r[-6]) ** (1 / 5) < 0.5  # a steady ratio, which eta bounds
+        else:
+            assert r[-1] / r[-2] < r[-2] / r[-3] < r[-3] / r[-4]
+            assert float(row["order"]) > (1.4 if row["rho"] == "0.5" else 1.65)
+        samples = int(row["samples"])
+        assert (samples < trace["x"].size) == (row["problem"][:2] != "S1")
