@@ -53,3 +53,15 @@ def test_the_multi_task_lasso():
     fitted = MultiTaskLasso(alpha=3, tol=1e-12).fit(A, B)
     problem = pb.Problem(A, pb.Squared(B), pb.Rows(2, 3), intercept=True)
     assert_same_model(problem, fitted, ["irpn", "sepqn"])
+
+
+@pytest.mark.slow
+def test_the_shipped_dirty_model_is_sparse_and_the_solvers_agree_on_it(cli, need):
+    need("news20.multiclass")
+    assert "Warning" not in cli("run", "dirty-multitask").out
+    runs = pb.load_results()
+    assert set(runs["status"]) == {"converged"}
+    for _, rivals in runs.groupby("problem"):
+        assert np.ptp(rivals["objective"]) < 1e-6
+    assert runs["zero_share"].min() > 0.5
+    assert runs["test_error"].max() < 0.75  # guessing among twenty classes gives 0.95

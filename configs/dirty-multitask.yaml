@@ -1,0 +1,18 @@
+description: Twenty newsgroups as twenty tasks, under two dirty models of the SEP-QN paper's form.
+data:
+  name: news20.multiclass
+  tasks: one_vs_rest
+  head: 3000     # 150 messages of each group; the other 12,935 are the test set
+  columns: 500   # the first words of the vocabulary
+  tfidf: true
+loss: logistic
+intercept: true
+problems:
+  - name: sparse and of low rank
+    penalty: {l1: {of_max: 0.01}, nuclear: {of_max: 0.15}}
+  - name: sparse, with shared words
+    penalty: {l1: {of_max: 0.01}, rows: {of_max: 0.03}}
+tol: 1e-6
+solvers: [sepqn: {polish: [true, false]}, admm]
+table: [objective, outer, evaluations, zero_share, test_error, seconds]
+plots: [{x: seconds, y: gap}, {x: evaluations, y: gap}]
