@@ -1,0 +1,71 @@
+"""How time and memory grow with the number of tasks. It needs no data.
+
+Usage: bench_tasks.py
+"""
+
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from statistics import median
+
+import numpy as np
+from common import show, verdict
+
+from proxbench import L1, Nuclear, Penalty, Problem, Result, Rows, Squared, Sum, make_solver, solve
+from proxbench.data.generators import SparseLogistic
+
+FEW, MANY, ITERATIONS, ROUNDS, MOST_GROWTH = 5, 50, 20, 9, 12
+
+CASES: dict[str, tuple[str, Callable[[float, int], Penalty]]] = {
+    "rows, fista": ("fista", Rows),
+    "rows, sepqn": ("sepqn", Rows),
+    "nuclear, fista": ("fista", Nuclear),
+    "nuclear + l1, sepqn with no polish": (
+        "sepqn",
+        lambda weight, tasks: Sum(Nuclear(weight, tasks), L1(weight / 10)),
+    ),
+}
+
+
+def run_of(case: str, tasks: int) -> Callable[[], Result]:
+    """A fixed number of iterations on a regression whose true coefficients have rank 3."""
+    rng, (name, penalty) = np.random.default_rng(0), CASES[case]
+    A = SparseLogistic(samples=5000, features=1000, density=0.02).generate(rng).matrix
+    truth = rng.standard_normal((1000, 3)) @ rng.standard_normal((3, tasks))
+    loss = Squared(A @ truth + rng.standard_normal((5000, tasks)))
+    # Each surrogate gets the same ten dual iterations, so that the work is the same at any size.
+    options = {"polish": False, "max_inner": 10, "continuation": False} if name == "sepqn" else {}
+    problem = Problem(A, loss, penalty(1e-3 / tasks**0.5, tasks), intercept=True)
+    solver = make_solver(name, **options)
+    return partial(solve, problem, solver, tol=1e-30, max_iterations=ITERATIONS)
+
+
+def seconds_per_iteration(run: Callable[[], Result]) -> float:
+    result = run()
+    return (result.seconds - sum(result.setup.values())) / result.inner
+
+
+def peak_bytes(run: Callable[[], Result]) -> int:
+    """Beyond the problem itself."""
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main() -> None:
+    rows = []
+    for case in CASES:
+        few, many = run_of(case, FEW), run_of(case, MANY)
+        # The two sizes take turns, so that a drift in the machine's speed meets both alike.
+        time = median(
+            seconds_per_iteration(many) / seconds_per_iteration(few) for _ in range(ROUNDS)
+        )
+        memory = peak_bytes(many) / peak_bytes(few)
+        rows.append([case, time, memory, verdict(max(time, memory) <= MOST_GROWTH)])
+    show(f"{MANY} tasks against {FEW}", ["", "time per iteration", "peak memory", ""], rows)
+
+
+if __name__ == "__main__":
+    main()
