@@ -14,7 +14,7 @@ import numpy as np
 from proxbench.config.plan import Run
 from proxbench.data.dataset import Dataset
 from proxbench.driver import Result, ScaleWarning, solve
-from proxbench.experiment.order import observed_order
+from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance
 from proxbench.experiment.scoring import score_on
 from proxbench.problem import Problem, Vector
@@ -140,6 +140,7 @@ def _measures(result: Result) -> dict[str, Any]:
         "duality_gap": _finite(result.duality_gap),
         "early_residual": _finite(result.trace["residual"][: EARLY_ITERATE + 1][-1]),
         "order": observed_order(outer) if result.outer else None,
+        "acceleration": observed_acceleration(outer) if result.outer else None,
         "nnz": int(np.count_nonzero(result.x)),
     }
 

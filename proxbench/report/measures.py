@@ -33,6 +33,7 @@ MEASURES = {
     "zero_share": Measure("zeros (%)", "{:.2f}".format),
     "test_error": Measure("test error (%)", "{:.2f}".format),
     "order": Measure("order", "{:.2f}".format),
+    "acceleration": Measure("acceleration", "{:.2f}".format),
 }
 
 

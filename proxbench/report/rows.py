@@ -51,6 +51,8 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
         for cell, record in experiment.outcomes
     }
     _add_varying_settings(rows, experiment)
+    for cell, record in experiment.outcomes:  # last, since the columns so far have fixed places
+        rows[cell.key, cell.problem]["acceleration"] = record.acceleration
     if published:
         groups = grouped(experiment.outcomes, lambda run: run.cell.without_seed)
         for trials in groups.values():
@@ -73,7 +75,7 @@ def _add_varying_settings(rows: dict[tuple[str, str], Row], experiment: Experime
         )
         for cell, record in experiment.outcomes
     ]
-    taken = {name for row in rows.values() for name in row}
+    taken = {name for row in rows.values() for name in row} | {"acceleration"}
     names = {
         key: key if name in taken else name for key, name in short_names(varying(settings)).items()
     }

@@ -127,6 +127,8 @@ class Record(Stored):
     """The share of zeros in prox(x - grad f(x)), which is within `residual` of x."""
     order: float | None = None
     """The observed order of convergence of the outer iterates."""
+    acceleration: float | None = None
+    """How many times as fast their residual fell late in the run as earlier; 1 is a linear rate."""
     tallies: dict[str, int] = {}
     arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
     """The file beside this one that holds x and the trace."""

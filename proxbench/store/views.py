@@ -18,6 +18,7 @@ MEASURES = (
     "zero_share",
     "test_error",
     "order",
+    "acceleration",
 )
 COLUMNS = (*MEASURES, "ratio")
 CURVES = ("residual", "objective", "gap", "duality_gap", "distance")

@@ -123,6 +123,6 @@ def test_csv_ends_with_the_new_columns_and_one_for_each_setting_that_varies(cli)
     cli("run", write("e.yaml", TINY.replace("1e-2", "[1e-2, 2e-2]") + solvers))
     rows = csv_rows(cli("table", "--format", "csv").out)
     assert ",".join(rows[0]).endswith(
-        "sharing,cpu_seconds,seconds_low,seconds_high,disturbed,duality_gap,l1,options.inner"
+        "sharing,cpu_seconds,seconds_low,seconds_high,disturbed,duality_gap,l1,options.inner,acceleration"
     )
     assert (rows[3]["l1"], rows[3]["options.inner"]) == ("0.02", "proximal_gradient")

@@ -56,7 +56,10 @@ def _section(experiment: Experiment) -> dict[str, Any]:
         "manifest": experiment.manifest,
         "done": len(outcomes),
         "tables": [(table, as_latex(table)) for table in tables],
-        "orders": [(t, as_latex(t)) for t, _ in tables_of(ordered, False, ["outer", "order"])],
+        "orders": [
+            (t, as_latex(t))
+            for t, _ in tables_of(ordered, False, ["outer", "order", "acceleration"])
+        ],
         "plots": [_plot(chart) for chart in charts],
         "failures": [run for run in outcomes if run.record.status != "converged"],
         "made": made,
