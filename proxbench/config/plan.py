@@ -29,6 +29,7 @@ from proxbench.tolerance import Stop
 class Limits(Options):
     seconds: Positive = 600.0
     iterations: Count = 100_000
+    ops: Count | None = None
 
 
 class Timing(Options):
@@ -66,7 +67,7 @@ class Run:
             "options": self.solver.model_dump(mode="json"),
             **({"code": self.entrant.code} if self.entrant.code else {}),
             "seed": self.seed,
-            **self.timing.model_dump(mode="json"),
+            **self.timing.model_dump(mode="json", exclude_none=True),
         }
 
     def key(self, data_hash: str) -> str:

@@ -51,6 +51,7 @@ def solve(
     progress: Callable[[float], None] | None = None,
     clock: ClockKind = "wall",
     stop: Stop = "residual",
+    max_ops: int | None = None,
 ) -> Result:
     """Run `solver` from `x0` (default: zeros) until r(x) <= tol, or a limit is reached.
 
@@ -58,14 +59,15 @@ def solve(
     Unlike the residual, it does not depend on the data's scale. Where that scale defeats the
     residual, a `ScaleWarning` says so.
 
-    `max_iterations` counts the outer iterations of a method that has an inner loop. `progress` is
-    called, off the clock, with the residual of each iterate. With `distance`, the run is made once
-    more, untimed, to add |x_k - x_final| to the trace without storing the iterates.
+    `max_iterations` counts the outer iterations of a method that has an inner loop, and `max_ops`
+    the products with A or A'. `progress` is called, off the clock, with the residual of each
+    iterate. With `distance`, the run is made once more, untimed, to add |x_k - x_final| to the
+    trace without storing the iterates.
 
     `repeats="auto"` times a short run until the median is steady. A timing that other programs
     disturb is taken again, a few times at most. `clock="cpu"` counts only the time on a core.
     """
-    limits = {"max_seconds": max_seconds, "max_iterations": max_iterations}
+    limits = {"max_seconds": max_seconds, "max_iterations": max_iterations, "max_ops": max_ops}
     counts = {"repeats": repeats, "threads": threads, "seed": seed}
     rules = validated(Rules, {"tol": tol, "stop": stop, "clock": clock, **limits, **counts})
     solver = make_solver(solver) if isinstance(solver, str) else solver

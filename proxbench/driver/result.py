@@ -5,7 +5,7 @@ from typing import Literal
 
 from proxbench.problem import Vector
 
-Status = Literal["converged", "time_limit", "iteration_limit", "stalled", "diverged"]
+Status = Literal["converged", "time_limit", "iteration_limit", "ops_limit", "stalled", "diverged"]
 
 TRACE_COLUMNS = (
     "seconds",

@@ -14,6 +14,7 @@ class Rules(Options):
     stop: Stop
     max_seconds: Positive
     max_iterations: Count
+    max_ops: Count | None = None
     repeats: Count | Literal["auto"]
     clock: ClockKind
     threads: Count

@@ -68,6 +68,8 @@ class Run:
                 )
             if status is None and self.clock.seconds >= self.rules.max_seconds:
                 status = "time_limit"
+            if status is None and self.rules.max_ops and self.clock.ops >= self.rules.max_ops:
+                status = "ops_limit"
         return Timing(self._result(status), self.clock.wall_seconds, self.clock.compiled)
 
     def _result(self, status: Status) -> Result:

@@ -91,6 +91,7 @@ def measured(
                 x0=run.start.point(problem, data.labels, run.seed),
                 max_seconds=run.timing.limits.seconds,
                 max_iterations=run.timing.limits.iterations,
+                max_ops=run.timing.limits.ops,
                 repeats=run.timing.repeats,
                 threads=run.timing.threads,
                 seed=run.seed,

@@ -17,6 +17,7 @@ _PLUS_MINUS = Math("+-", r"\pm")
 _ENDINGS = {
     "time_limit": "stopped at the time limit",
     "iteration_limit": "stopped at the iteration limit",
+    "ops_limit": "stopped at the limit on ops",
     "stalled": "stalled short of the tolerance",
     "diverged": "diverged",
 }

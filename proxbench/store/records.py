@@ -19,7 +19,9 @@ from proxbench.tolerance import Stop
 
 FORMAT = 1
 
-Status = Literal["converged", "time_limit", "iteration_limit", "stalled", "diverged", "error"]
+Status = Literal[
+    "converged", "time_limit", "iteration_limit", "ops_limit", "stalled", "diverged", "error"
+]
 TestMetric = Literal["error", "mse", "deviance"]
 Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 

@@ -162,3 +162,12 @@ def test_the_distance_is_that_of_each_iterate_from_the_last():
     third = solve(problem, "cgd", max_iterations=3, seed=5).x
     assert result.trace["distance"][3] == pytest.approx(np.linalg.norm(third - result.x))
     assert result.trace["distance"][-1] == 0
+
+
+@pytest.mark.parametrize("solver", ["fista", "irpn"])
+def test_the_limit_on_ops_ends_a_run_within_one_inner_iteration(solver):
+    whole = solve(random_problem(), solver, tol=1e-10)
+    cut = solve(random_problem(), solver, tol=1e-10, max_ops=whole.ops - 20)
+    assert cut.status == "ops_limit"
+    assert whole.ops - 20 <= cut.ops < whole.ops - 14
+    assert solve(random_problem(), solver, tol=1e-10, max_ops=whole.ops).status == "converged"
