@@ -61,9 +61,9 @@ def pytest_runtest_makereport():
 def need():
     """Make downloaded sets visible to the test, or skip it."""
 
-    def link(*names):
+    def link(*names, with_test=True):
         for name in names:
-            for file in filter(None, (CATALOG[name].train, CATALOG[name].test)):
+            for file in filter(None, (CATALOG[name].train, with_test and CATALOG[name].test)):
                 if file not in FOUND:
                     pytest.skip(f"needs data: proxbench data fetch {name}")
                 if not file.find():

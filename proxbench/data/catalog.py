@@ -116,6 +116,13 @@ CATALOG = {
         "UCI Mushroom; Schlimmer; CC BY 4.0",
     ),
     "heart_scale": Entry(File(("heart_scale",), 270, 13), 3_378, "Statlog Heart"),
+    "leu": Entry(File(("leu.bz2",), 38, 7_129), 270_902, "Golub et al. 1999"),
+    "ijcnn1": Entry(
+        File(("ijcnn1.bz2",), 49_990, 22),
+        649_870,
+        "Prokhorov 2001",
+        File(("ijcnn1.t.bz2",), 91_701),
+    ),
     "news20.multiclass": _NEWS20_MULTICLASS,
     "news20-tfidf": replace(
         _NEWS20_MULTICLASS, recipe={"positive": tuple(range(1, 11)), "tfidf": True}

@@ -120,9 +120,11 @@ def test_the_limit_on_indices_can_be_raised(monkeypatch):
     assert read_libsvm(path).matrix.shape == (1, 100_000_001)
 
 
-@pytest.mark.parametrize("name", ["colon-cancer", "w8a", "heart_scale", "news20.multiclass"])
+@pytest.mark.parametrize(
+    "name", ["colon-cancer", "w8a", "heart_scale", "news20.multiclass", "leu", "ijcnn1"]
+)
 def test_real_files_match_scikit_learn_and_the_catalog(need, name):
-    need(name)
+    need(name, with_test=False)
     entry = CATALOG[name]
     matrix, labels = load_svmlight_file(str(entry.train.find()))
     for _ in ("parsed", "cached"):
