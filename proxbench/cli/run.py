@@ -2,7 +2,7 @@
 
 import shlex
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +14,7 @@ from proxbench.errors import InputError, unknown
 from proxbench.files import expanded
 
 if TYPE_CHECKING:
-    from proxbench.config.plan import Plan
+    from proxbench.config.plan import Plan, Run
     from proxbench.experiment.runner import Redo, Runner
     from proxbench.experiment.workers import Executor
 
@@ -115,16 +115,22 @@ def _chosen_solvers(plans: list["Plan"], names: list[str]) -> set[str]:
 
 
 def _list_runs(plan: "Plan", out: Path, solvers: set[str], redo: "Redo") -> None:
-    from proxbench.experiment.runner import jobs_of
+    from proxbench.experiment.jobs import jobs_of
     from proxbench.store.folder import Store
 
     runs, store = [run for run in plan.runs if run.solver.name in solvers], Store(out / plan.name)
-    local = {p for p in {run.problem for run in runs} if p.data.is_local(p.folder)}
+
+    def is_local(run: "Run") -> bool:
+        problems = [run.problem, run.search.problem] if run.search else [run.problem]
+        return all(map(has_local_data, problems))
+
+    has_local_data = cache(lambda problem: problem.data.is_local(problem.folder))
     lines = [
         ("stored" if redo.kept(store, job.key) else "to run", job.run)
-        for job in jobs_of(run for run in runs if run.problem in local)
+        for job in jobs_of(redo.with_stored_tunings(store, list(filter(is_local, runs))))
     ]
-    lines += [("to run, after a download", run) for run in runs if run.problem not in local]
+    lines += [("to run, after a download", run) for run in runs if not is_local(run)]
     for state, run in lines:
-        print(f"{plan.name}: {run.place()}: {state}")
+        search = f", after a search of {len(run.entrant.candidates)} settings" * bool(run.search)
+        print(f"{plan.name}: {run.place()}: {state}{search}")
     print(f"{plan.name}: {len(lines)} runs, {sum(state != 'stored' for state, _ in lines)} to run")

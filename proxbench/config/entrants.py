@@ -1,11 +1,12 @@
 """The `solvers` section of a config."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from proxbench.config.document import Section
 from proxbench.config.grid import SOLVER_LIST_KEYS, each
 from proxbench.errors import InputError
 from proxbench.options import OptionError, Place, name_and_options, validated
@@ -24,6 +25,10 @@ class Entrant:
     code: str
     """A fingerprint of that code, if it is not proxbench's own."""
     plugin: Plugin | None = None
+    grid: dict[str, list[Any]] = field(default_factory=dict)
+    """The values of each option under `tune`."""
+    candidates: tuple["Entrant", ...] = ()
+    """One for each point of that grid. The winner of a search will take this entrant's place."""
 
     @property
     def sources(self) -> dict[Path, str]:
@@ -76,9 +81,48 @@ def entrants(entries: Any, folder: Path) -> Iterator[Entrant]:
                 kind.check_installed()
             except InputError as error:
                 raise OptionError(place, str(error)) from None
-            solver = validated(kind, options, where)
-            given = solver.model_dump(mode="json", include=set(options))
-            yield Entrant(solver, given, _code(kind, plugin), plugin)
+            if not (isinstance(options, dict) and "tune" in options):
+                yield _entrant(kind, options, plugin, where)
+            elif "tune" in kind.model_fields:  # a plugin's own option of that name
+                for own in each(options["tune"], list_keys=SOLVER_LIST_KEYS):
+                    yield _entrant(kind, options | {"tune": own}, plugin, where)
+            else:
+                yield _to_be_tuned(kind, options, plugin, where)
+
+
+def _entrant(kind: type[Solver], options: Any, plugin: Plugin | None, place: Place) -> Entrant:
+    solver = validated(kind, options, place)
+    given = solver.model_dump(mode="json", include=set(options))
+    return Entrant(solver, given, _code(kind, plugin), plugin)
+
+
+def _to_be_tuned(
+    kind: type[Solver], options: dict[str, Any], plugin: Plugin | None, place: Place
+) -> Entrant:
+    fixed = {name: value for name, value in options.items() if name != "tune"}
+    tune, at_tune = options["tune"], (*place, "tune")
+    if not (isinstance(tune, Section) and tune):
+        raise OptionError(at_tune, f"expected options with lists of values, got {tune!r}")
+    for name in tune:
+        if name in fixed:
+            raise OptionError((*at_tune, name), "is both set and tuned; leave one of them out")
+    candidates: list[Entrant] = []
+    for setting in each(tune, list_keys=SOLVER_LIST_KEYS):
+        try:
+            candidate = _entrant(kind, fixed | setting, plugin, ())
+        except OptionError as error:
+            is_tuned = bool(error.place) and error.place[0] in tune
+            raise OptionError(
+                (*(at_tune if is_tuned else place), *error.place), error.cause
+            ) from None
+        if candidate not in candidates:
+            candidates.append(candidate)
+    grid: dict[str, list[Any]] = {name: [] for name in tune}
+    for candidate in candidates:
+        for name, values in grid.items():
+            if candidate.given[name] not in values:
+                values.append(candidate.given[name])
+    return replace(candidates[0], grid=grid, candidates=tuple(candidates))
 
 
 def _plugin_class(plugin: Plugin) -> type[Solver]:

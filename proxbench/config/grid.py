@@ -31,8 +31,13 @@ def grid_size(value: Any, place: Place) -> int:
 
 
 def each(value: Any, key: str = "", list_keys: frozenset[str] = LIST_KEYS) -> Iterator[Any]:
-    """Every combination of the alternatives in `value`. Later keys vary faster."""
-    if isinstance(value, Section):
+    """Every combination of the alternatives in `value`. Later keys vary faster.
+
+    A solver's `tune` is left whole, since its grid gives one run and not one for each setting.
+    """
+    if isinstance(value, Section) and key == "tune" and list_keys is SOLVER_LIST_KEYS:
+        yield value
+    elif isinstance(value, Section):
         for values in product(*(each(item, name, list_keys) for name, item in value.items())):
             yield Section(zip(value, values, strict=True), value.lines)
     elif _alternatives(value, key, list_keys):

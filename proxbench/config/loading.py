@@ -17,6 +17,7 @@ from proxbench.config.grid import each, grid_size
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Limits, Plan, Run, Timing
 from proxbench.config.specs import LOSSES, STARTS, LossPlugin, LossSpec, ProblemSpec
+from proxbench.config.tuning import TuningSpec, check_searches
 from proxbench.data.generators import GENERATORS
 from proxbench.data.plugin import DataPlugin
 from proxbench.data.source import Source
@@ -52,6 +53,7 @@ _DEFAULTS = {
     "threads": 1,
     "limits": Section(),
     "distance": False,
+    "tuning": Section(),
 }
 _PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
 _TOP_KEYS = (*_PROBLEM_KEYS, "description", "extends", "problems", "table", "plots")
@@ -90,11 +92,13 @@ def load_plan(path: Path) -> Plan:
             runs.extend(_runs(scope, path.parent))
         scope = document
         _check_names(runs)
+        runs = _labelled(runs)
+        check_searches(runs)
         table = parse_table(document.get("table", []))
         plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
     except OptionError as error:
         raise InputError(f"{line_of(scope, error.place) or path}: {error}") from None
-    return Plan(name, description, _labelled(runs), table, plots, path)
+    return Plan(name, description, runs, table, plots, path)
 
 
 def _check_keys(section: Any, valid: tuple[str, ...], place: Place) -> None:
@@ -147,10 +151,21 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     starts = [chosen("start", STARTS, value, ("start",)) for value in each(scope["start"])]
     tols = [_plain("tol", value) for value in each(scope["tol"])]
     name, solvers = _plain("name", scope["name"]), list(entrants(scope["solvers"], folder))
-    for problem, timing, seed, start, tol, entrant in product(
-        problems, timings, seeds, starts, tols, solvers
-    ):
-        yield Run(problem, name or str(problem), timing, start, tol, entrant, seed)
+    tuning = _tuning(scope["tuning"], folder)
+    for problem in problems:
+        label, search = name or str(problem), tuning.search_for(problem, set(seeds))
+        for timing, seed, start, tol, entrant in product(timings, seeds, starts, tols, solvers):
+            to_tune = search if entrant.candidates else None
+            yield Run(problem, label, timing, start, tol, entrant, seed, to_tune)
+
+
+def _tuning(value: Any, folder: Path) -> TuningSpec:
+    if isinstance(value, dict) and "data" in value:
+        try:
+            value = value | {"data": _source(value["data"], folder)}
+        except OptionError as error:
+            raise OptionError(("tuning", *error.place), error.cause) from None
+    return validated(TuningSpec, value, ("tuning",))
 
 
 def _loss(value: Any, folder: Path) -> LossSpec:

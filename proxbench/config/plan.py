@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,14 +13,16 @@ from proxbench.config.specs import ProblemSpec, Start
 from proxbench.driver.clock import ClockKind
 from proxbench.options import Count, Options, Positive
 from proxbench.solvers import Solver
-from proxbench.store.naming import solver_label
+from proxbench.store.naming import TUNED, solver_label
 from proxbench.store.records import (
     Axes,
     Cell,
+    Cost,
     Location,
     Manifest,
     Placed,
     SourceFile,
+    Tuning,
     numerical_source,
 )
 from proxbench.tolerance import Stop
@@ -44,6 +46,15 @@ class Timing(Options):
 
 
 @dataclass(frozen=True)
+class Search:
+    """Where the settings under a solver's `tune` are tried, and what they are judged by."""
+
+    by: Cost
+    problem: ProblemSpec
+    seeds: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Run:
     problem: ProblemSpec
     problem_label: str
@@ -52,10 +63,25 @@ class Run:
     tol: float
     entrant: Entrant
     seed: int
+    search: Search | None = None
+    """Set while its solver has yet to be tuned. Such a run is never made."""
+    tuning: Tuning | None = None
+    """Set once the search has chosen its solver's options."""
 
     @property
     def solver(self) -> Solver:
         return self.entrant.solver
+
+    @property
+    def tuned_options(self) -> list[str]:
+        return sorted(self.tuning.grid if self.tuning else self.entrant.grid)
+
+    def tuned(self, tuning: Tuning) -> "Run":
+        """This run, with the candidate that the search chose."""
+        for candidate in self.entrant.candidates:
+            if tuning.chosen.items() <= candidate.given.items():
+                return replace(self, entrant=candidate, search=None, tuning=tuning)
+        return self
 
     def settings(self) -> dict[str, Any]:
         """All that decides the outcome, but for the data's content and proxbench's code."""
@@ -66,16 +92,25 @@ class Run:
             "solver": self.solver.name,
             "options": self.solver.model_dump(mode="json"),
             **({"code": self.entrant.code} if self.entrant.code else {}),
+            **self._tuning_settings(),
             "seed": self.seed,
             **self.timing.model_dump(mode="json", exclude_none=True),
         }
+
+    def _tuning_settings(self) -> dict[str, Any]:
+        """They keep its key apart from that of an untuned run with the same options."""
+        if self.search:
+            return {"tuned": "not yet"}
+        return {"tuned": " ".join(self.tuned_options)} if self.tuning else {}
 
     def key(self, data_hash: str) -> str:
         identity = json.dumps([self.settings(), data_hash, numerical_source()], sort_keys=True)
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
     def place(self) -> Placed:
-        label = solver_label(self.solver.name, self.entrant.given)
+        label = solver_label(
+            self.solver.name, self.entrant.given | dict.fromkeys(self.tuned_options, TUNED)
+        )
         return Placed(
             problem=self.problem_label,
             start=str(self.start),
@@ -90,9 +125,10 @@ class Run:
             **dict(self.place()),
             key=key,
             solver=solver.name,
-            title=solver.title,
+            title=solver.title + " tuned" * bool(self.tuned_options),
             options=self.entrant.given,
             peer=solver.library is not None,
+            tuning=self.tuning,
         )
 
 

@@ -1,7 +1,7 @@
 """Runs those of a plan's runs that have no record yet."""
 
 from collections.abc import Collection, Iterable
-from functools import cache
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,28 +10,14 @@ from proxbench.config.specs import ProblemSpec, Zeros
 from proxbench.console import say
 from proxbench.driver.stopping import StoppingTest
 from proxbench.errors import InputError
+from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job
 from proxbench.experiment.progress import RunProgress
+from proxbench.experiment.search import candidate_runs, tuned
 from proxbench.experiment.workers import BENCH, Executor, serially
 from proxbench.solvers import check_pairing, check_start
 from proxbench.store.folder import Store
 from proxbench.store.records import Record
-
-
-def jobs_of(runs: Iterable[Run]) -> list[Job]:
-    """The distinct runs, with their keys. This downloads any data that are absent."""
-
-    @cache
-    def data_of(problem: ProblemSpec, seed: int) -> tuple[str, tuple[Path, ...]]:
-        files = problem.data.local_files(problem.folder)
-        return problem.data.fingerprint(files, seed), files
-
-    jobs: dict[tuple[str, str], Job] = {}
-    for run in runs:
-        data_hash, files = data_of(run.problem, run.seed if run.problem.data.generator else 0)
-        job = Job(run, data_hash, run.key(data_hash), files)
-        jobs.setdefault((job.key, run.problem_label), job)
-    return list(jobs.values())
 
 
 class Redo(NamedTuple):
@@ -45,6 +31,15 @@ class Redo(NamedTuple):
         record = None if self.everything else store.finished(key)
         return None if record and record.disturbed and self.disturbed else record
 
+    def with_stored_tunings(self, store: Store, runs: list[Run]) -> list[Run]:
+        """The runs, with the winner in place wherever the whole search is stored and will stay."""
+
+        def all_kept(jobs: list[Job]) -> list[Record] | None:
+            records = [record for job in jobs if (record := self.kept(store, job.key))]
+            return records if len(records) == len(jobs) else None
+
+        return tuned(runs, all_kept)
+
 
 class Runner:
     """One experiment. Making a runner checks the data and the pairings, and writes nothing."""
@@ -52,12 +47,23 @@ class Runner:
     def __init__(self, plan: Plan, out: Path, solvers: Collection[str], redo: Redo) -> None:
         self.plan, self.redo = plan, redo
         self.store = Store(out / plan.name)
-        self.jobs = jobs_of(plan.runs)
-        self.chosen = {
-            job.key: job for job in self.jobs if not solvers or job.run.solver.name in solvers
-        }
+        self._solvers = solvers
         self._stored: dict[str, Record] = {}
-        self._check(self._pending(self.chosen.values()))
+        # A solver that is left out keeps the winner of its stored search, even under --force.
+        self._runs = [
+            (new if self._is_chosen(new) else old)
+            for new, old in zip(
+                redo.with_stored_tunings(self.store, plan.runs),
+                Redo().with_stored_tunings(self.store, plan.runs),
+                strict=True,
+            )
+        ]
+        chosen = list(filter(self._is_chosen, self._runs))
+        self._check(self._pending(jobs_of(run for run in chosen if not run.search)))
+        self._check(jobs_of(candidate_runs(chosen)))
+
+    def _is_chosen(self, run: Run) -> bool:
+        return not self._solvers or run.solver.name in self._solvers
 
     def _pending(self, jobs: Iterable[Job]) -> list[Job]:
         pending = []
@@ -90,17 +96,33 @@ class Runner:
 
     def run(self, executor: Executor = serially) -> list[Record]:
         """Return the records of the chosen runs, old and new."""
-        plan, cells = self.plan, [job.cell() for job in self.jobs]
+        plan = self.plan
         with self.store.locked():
+            jobs = jobs_of(tuned(self._runs, partial(self._search_trials, executor)))
+            chosen = {job.key: job for job in jobs if self._is_chosen(job.run)}
             # Another command may have done some of them while this one waited.
-            pending = self._pending(j for j in self.chosen.values() if j.key not in self._stored)
-            self.store.write_manifest(plan.manifest(cells, self.store.folder))
-            say(f"{plan.name}: {len(pending)} to run, {len(self._stored)} already stored")
-            with RunProgress(len(pending)) as progress:
-                for job, record, arrays, sharing in executor(pending, progress):
-                    made = record.provenance.model_copy(update={"sharing": sharing})
-                    record = self.store.save(record.model_copy(update={"provenance": made}), arrays)
-                    self._stored[job.key] = record
-                    progress.end(job.cell(), record)
+            pending = self._pending(job for key, job in chosen.items() if key not in self._stored)
+            self.store.write_manifest(
+                plan.manifest([job.cell() for job in jobs], self.store.folder)
+            )
+            done = len(chosen) - len(pending)
+            say(f"{plan.name}: {len(pending)} to run, {done} already stored")
+            self._execute(pending, executor)
         BENCH.clear()
-        return list(self._stored.values())
+        return [self._stored[key] for key in chosen if key in self._stored]
+
+    def _search_trials(self, executor: Executor, jobs: list[Job]) -> list[Record] | None:
+        if not self._is_chosen(run := jobs[0].run):
+            return None
+        if pending := self._pending(job for job in jobs if job.key not in self._stored):
+            say(f"{self.plan.name}: {run.solver.name}, {run.problem_label}: {len(pending)} to run")
+            self._execute(pending, executor)
+        return [self._stored[job.key] for job in jobs]
+
+    def _execute(self, jobs: list[Job], executor: Executor) -> None:
+        with RunProgress(len(jobs)) as progress:
+            for job, record, arrays, sharing in executor(jobs, progress):
+                made = record.provenance.model_copy(update={"sharing": sharing})
+                record = self.store.save(record.model_copy(update={"provenance": made}), arrays)
+                self._stored[job.key] = record
+                progress.end(job.cell(), record)

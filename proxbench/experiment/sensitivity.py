@@ -16,8 +16,8 @@ from proxbench.config.loading import load_plan
 from proxbench.console import log, say
 from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
+from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job, Workbench, measured
-from proxbench.experiment.runner import jobs_of
 from proxbench.problem import Operator, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.store.allowance import COUNTS, Allowance
@@ -55,7 +55,12 @@ def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
     location = experiment.manifest.config
     if not (path := location and location.find(experiment.store.folder)):
         raise InputError("its config is gone")
-    jobs = {job.key: job for job in jobs_of(load_plan(path).runs)}
+    tunings = {str(cell): cell.tuning for cell in experiment.manifest.runs}
+    runs = (
+        run.tuned(tuning) if (tuning := tunings.get(str(run.place()))) else run
+        for run in load_plan(path).runs
+    )
+    jobs = {job.key: job for job in jobs_of(runs)}
     if any(record.key not in jobs for record in records):
         raise InputError(f"{path.resolve()}, or its data, changed after the runs")
     return jobs

@@ -9,6 +9,7 @@ from proxbench.report.measures import MEASURES, measure_of, value_of
 from proxbench.report.published import Paper, Verdict, tally
 from proxbench.report.series import Series, grouped
 from proxbench.report.text import Joined, Math, joined, significant
+from proxbench.report.tuning import choice_note
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
 
@@ -41,6 +42,8 @@ class Cells:
         """A solver's heading, with footnotes for its set-up and for what it counted."""
         title, *options = series.heading
         records = [record for _, record in series.outcomes]
+        if tuning := series.outcomes[0].cell.tuning:
+            title += " " + self.mark(choice_note(f"{title}{where}", tuning))
         for name in dict.fromkeys(name for record in records for name in record.setup):
             seconds = fmean(record.setup[name] for record in records if name in record.setup)
             if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
@@ -133,7 +136,7 @@ class Cells:
 
     def notes(self, series: dict[str, list[Series]], remarks: list[str]) -> list[str]:
         """`series` holds those of each problem."""
-        notes: list[str] = [f"{mark} {note}" for note, mark in self._footnotes.items()]
+        notes: list[str] = [Joined(f"{mark} ", note) for note, mark in self._footnotes.items()]
         notes += remarks
         options = {problem: _shared_options(each) for problem, each in series.items()}
         if len(set(options.values())) == 1:

@@ -11,6 +11,7 @@ from proxbench.report.series import grouped, series_of
 from proxbench.report.table import Table
 from proxbench.report.text import Joined, joined, scientific, significant
 from proxbench.report.times import timing_caveat
+from proxbench.report.tuning import tuning_warnings
 from proxbench.report.verdicts import disagreements
 from proxbench.store.folder import Experiment, Outcome
 
@@ -53,7 +54,8 @@ def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
         ]
         block[0][0] = scientific(tol)
         blocks.append(block)
-    remarks = _best_objective(outcomes) + _stopping(outcomes) + timing_caveat(outcomes)
+    remarks = _best_objective(outcomes) + _stopping(outcomes) + tuning_warnings(outcomes)
+    remarks += timing_caveat(outcomes)
     return Table(caption, header, blocks, 2, cells.notes({"": series}, remarks))
 
 
@@ -76,7 +78,7 @@ def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequ
         blocks.append(block)
     if all(len(block) == 1 for block in blocks):
         blocks = [[block[0] for block in blocks]]
-    remarks = _stopping(outcomes)
+    remarks = _stopping(outcomes) + tuning_warnings(outcomes)
     remarks += timing_caveat(outcomes) if {"seconds", "ratio"} & set(names) else []
     return Table(caption, header, blocks, 2, cells.notes(series, remarks))
 

@@ -12,6 +12,7 @@ from proxbench.report import papers
 from proxbench.report.measures import in_percent
 from proxbench.report.series import grouped
 from proxbench.report.times import DISTURBED, timing_caveat
+from proxbench.report.tuning import tuning_warnings
 from proxbench.report.verdicts import disagreements
 from proxbench.store.folder import Experiment
 from proxbench.store.naming import short, short_names, varying, without_hashes
@@ -87,6 +88,7 @@ def _add_varying_settings(rows: dict[tuple[str, str], Row], experiment: Experime
 
 def _caveats(experiment: Experiment) -> list[str]:
     caveats = timing_caveat(experiment.outcomes) + disagreements(experiment.outcomes)
+    caveats += tuning_warnings(experiment.outcomes)
     caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
     if count := sum(record.disturbed for _, record in experiment.outcomes):
         caveats.append(f"{count} runs are marked as disturbed: {DISTURBED}.")

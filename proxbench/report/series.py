@@ -42,22 +42,30 @@ class Series(NamedTuple):
     outcomes: list[Outcome]
 
 
+def _family(outcome: Outcome) -> tuple[str, str]:
+    """A tuned solver has a title of its own."""
+    return outcome.cell.solver, outcome.cell.title
+
+
 def series_of(outcomes: list[Outcome], ignoring: str = "") -> list[Series]:
     """Runs that differ only in the option named by `ignoring` are one series."""
 
     def given(outcome: Outcome) -> dict[str, Any]:
-        return {name: value for name, value in outcome.cell.options.items() if name != ignoring}
+        cell = outcome.cell
+        left_out = {ignoring, *(cell.tuning.grid if cell.tuning else ())}
+        return {name: value for name, value in cell.options.items() if name not in left_out}
 
     def label(outcome: Outcome) -> str:
-        return solver_label(outcome.cell.solver, given(outcome)) if ignoring else outcome.cell.label
+        family = " ".join(_family(outcome))
+        return solver_label(family, given(outcome)) if ignoring else outcome.cell.label
 
     groups = list(grouped(outcomes, label).values())
-    kin = grouped((group[0] for group in groups), lambda outcome: outcome.cell.solver)
-    apart = {solver: varying([given(each) for each in firsts]) for solver, firsts in kin.items()}
+    kin = grouped((group[0] for group in groups), _family)
+    apart = {family: varying([given(each) for each in firsts]) for family, firsts in kin.items()}
     series = []
     for group in groups:
         cell, record = group[0]
-        names = apart[cell.solver]
+        names = apart[_family(group[0])]
         shown = [name for name in names if name in cell.options or len(names) == 1]
         heading = [option_text(name, record.settings["options"][name]) for name in shown]
         shared = [option_text(*item) for item in given(group[0]).items() if item[0] not in names]

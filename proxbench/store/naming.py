@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+TUNED = "tuned"
+"""Stands in a label for a tuned option's value, so that the label is the same whichever wins."""
+
 
 def short(value: Any) -> str:
     """A value as a config would write it."""

@@ -23,6 +23,7 @@ Status = Literal[
     "converged", "time_limit", "iteration_limit", "ops_limit", "stalled", "diverged", "error"
 ]
 TestMetric = Literal["error", "mse", "deviance"]
+Cost = Literal["ops", "seconds"]
 Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 
 
@@ -175,6 +176,25 @@ class Placed(Plain):
         return f"{self.problem}, {self.start}, tol {self.tol:g}, seed {self.seed}, {self.label}"
 
 
+class Tuning(Plain):
+    """How a search chose a run's options."""
+
+    grid: dict[str, list[Any]]
+    chosen: dict[str, Any]
+    tried: int
+    """How many settings."""
+    by: Cost
+    data: str
+    """What they were tried on."""
+    seeds: list[int]
+    on_shown_data: bool
+    """Whether those are the very data of the run."""
+    converged: bool
+    """False if no setting converged, and the one that came nearest was chosen."""
+    disturbed: bool = False
+    """Whether it compared times that other programs had disturbed."""
+
+
 class Cell(Placed):
     """A run that a config asks for."""
 
@@ -182,8 +202,9 @@ class Cell(Placed):
     solver: str
     title: str
     options: dict[str, Any]
-    """Those that the config sets."""
+    """Those that the config sets, or that its search chose."""
     peer: bool = False
+    tuning: Tuning | None = None
 
 
 class Axes(Plain):

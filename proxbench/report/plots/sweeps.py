@@ -28,7 +28,9 @@ def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
 
     def family(run: Outcome) -> str:
         shared = {
-            k: v for k, v in run.record.settings.items() if k not in ("solver", "options", "seed")
+            k: v
+            for k, v in run.record.settings.items()
+            if k not in ("solver", "options", "tuned", "seed")
         }
         rest = {k: v for k, v in flattened(shared).items() if not f".{k}".endswith(f".{axes.x}")}
         return json.dumps(rest, sort_keys=True)
