@@ -104,3 +104,11 @@ def test_a_method_for_convex_losses_is_refused():
         InputError, match=r"needs a convex loss; .*: fista, sparsa, ipn, irpnm, gipn$"
     ):
         solve(small()[0], "irpn")
+
+
+def test_gipns_newton_steps_are_taken_and_not_thrown_away():
+    """A damping that cycles shows as a fallback on one inner step in three."""
+    problem, x0 = small()
+    result = solve(problem, "gipn", tol=1e-8, x0=x0)
+    assert result.status == "converged"
+    assert result.tallies.get("inner fallbacks", 0) <= 0.05 * result.inner

@@ -1,7 +1,13 @@
 """Semismooth Newton on a quadratic model's own residual, after Milzarek and Ulbrich (2014).
 
-With a step t <= 1 / |H|, it solves R(y) = y - prox(y - t grad q(y), t) = 0. Where Newton's step
-does not reduce |R|, a proximal gradient step is taken, and that never increases it.
+With a step t <= 1 / |H|, it solves R(y) = y - prox(y - t grad q(y), t) = 0. Far from the solution
+a good Newton step often raises |R|, so steps are judged by the forward-backward envelope instead:
+
+    E(y) = q(y) + grad q(y)'s + |s|^2 / (2 t) + g(y + s) - g(y),   where s = -R(y),
+
+with grad q the gradient of q's smooth part. E has the same minimisers as q, and a proximal gradient
+step lowers it. The solver backtracks from Newton's point towards that step's, until E is lower than
+there. If it never is, the proximal gradient step is taken.
 """
 
 from typing import NamedTuple
@@ -15,6 +21,12 @@ from proxbench.solvers.inner.base import InnerMethod, InnerSolver
 from proxbench.solvers.inner.conjugate_gradient import conjugate_gradient
 from proxbench.solvers.parts.model import Direction, Model
 from proxbench.solvers.parts.vectors import add_to, distance, plus
+
+MOST_TRIALS = 10
+"""Of the search, which halves the step each time. It takes no products."""
+
+GOOD_LENGTH, DAMPING_FACTOR = 0.25, 2
+"""The damping falls by this factor after a step of at least that length, and else rises by it."""
 
 
 class _Iterate(NamedTuple):
@@ -77,13 +89,34 @@ class PrimalNewton(InnerSolver):
     def advance(self) -> bool:
         plain = self._at(self._here.forward)
         newton = self._newton(plain)
-        self.fell_back = not (newton and newton.size < self._here.size)
-        if newton and not self.fell_back:
-            self._here, self.damping = newton, self.damping / 2
-        else:
-            self._here, self.damping = plain, min(4 * self.damping, 1e6 / self._t)
-        self.y = self._here.y
+        length, self._here = self._search(plain, newton) if newton else (0.0, plain)
+        self.y, self.fell_back = self._here.y, length == 0
+        factor = 1 / DAMPING_FACTOR if length >= GOOD_LENGTH else DAMPING_FACTOR
+        self.damping = min(factor * self.damping, 1e6 / self._t)
         return self._here.size > 4 * EPSILON * norm(self.y)
+
+    def _search(self, plain: _Iterate, newton: _Iterate) -> tuple[float, _Iterate]:
+        """The first point from `newton` back to `plain` with a lower E, and its step length."""
+        length, trial, to_beat = 1.0, newton, self._envelope_less_q(plain)
+        for _ in range(MOST_TRIALS):
+            d = trial.y - plain.y
+            # The mean of two gradients gives the change in a quadratic exactly.
+            change_in_q = float((plain.gradient + trial.gradient) @ d) / 2
+            change_in_q += self._penalty.change(plain.y, d)
+            if change_in_q + self._envelope_less_q(trial) < to_beat:
+                return length, trial
+            length /= 2
+            trial = self._iterate(  # A y and the gradient are affine in y
+                self._penalty.nearest_feasible((plain.y + trial.y) / 2),
+                (plain.dz + trial.dz) / 2,
+                (plain.gradient + trial.gradient) / 2,
+            )
+        return 0.0, plain
+
+    def _envelope_less_q(self, iterate: _Iterate) -> float:
+        s = iterate.forward - iterate.y
+        linear = float(iterate.gradient @ s) + self._penalty.change(iterate.y, s)
+        return linear + iterate.size**2 / (2 * self._t)
 
     def _newton(self, plain: _Iterate) -> _Iterate | None:
         """Where Newton's step leads. `plain` is where the proximal gradient step does."""
