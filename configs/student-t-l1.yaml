@@ -1,4 +1,4 @@
-description: Table 2 of Zhu at its full protocol, with restarted FISTA added. It takes half a day.
+description: Table 2 of Zhu at its full protocol, with restarted FISTA added. It takes many hours.
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
@@ -7,7 +7,8 @@ trials: 10
 limits: {seconds: 1800}  # the paper's cap of 1,000 iterations would cut only FISTA short
 table: [objective, residual, outer, ops, seconds]
 plots: [{x: seconds}, {x: ops}]
-# The paper gives c at 20 and 40 dB only. Above that, its mu_1 = 0.1 makes the steps far too short.
+# The paper gives c at 20 and 40 dB only. Above that, its mu_1 = 0.1 makes our steps very short,
+# so a smaller one runs beside it.
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {db: 20}}}
@@ -17,7 +18,7 @@ problems:
     solvers: [ipn: {c: 0.01}, irpnm, gipn, fista]
   - name: 60 dB
     data: {generator: {dct_signal: {db: 60}}}
-    solvers: [ipn: {c: 1e-3, mu_1: 1e-3}, irpnm, gipn, fista]
+    solvers: [ipn: {c: 1e-3, mu_1: [0.1, 1e-3]}, irpnm, gipn, fista]
   - name: 80 dB
     data: {generator: {dct_signal: {db: 80}}}
-    solvers: [ipn: {c: 1e-4, mu_1: 1e-3}, irpnm, gipn, fista]
+    solvers: [ipn: {c: 1e-4, mu_1: [0.1, 1e-3]}, irpnm, gipn, fista]

@@ -3,9 +3,9 @@
 import csv
 from abc import ABC, abstractmethod
 from collections import Counter
+from collections.abc import Mapping
 from functools import cached_property
-from statistics import fmean
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from proxbench.files import shipped
 from proxbench.store.folder import Outcome
@@ -45,11 +45,8 @@ class Paper(ABC):
     def _row_for(self, outcome: Outcome) -> Row | None: ...
 
     @abstractmethod
-    def verdict(self, ours: float, published: str) -> Verdict: ...
-
-    def explain(self, row: Row, measure: str, ours: float, trials: list[Outcome]) -> str | None:
-        """Why our number is not the published one, if that is known."""
-        return None
+    def judge(self, row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+        """The verdict on trials that all converged."""
 
     def unfinished(self, row: Row, status: str) -> str:
         return f"Our run ended short of the tolerance ({status.replace('_', ' ')})."
@@ -58,18 +55,28 @@ class Paper(ABC):
         comparisons = {name: Comparison(row[name], None) for name in self.shown if row[name]}
         short = [record.status for _, record in trials if record.status != "converged"]
         for name in self.judged:
-            if not row[name]:
-                continue
-            if short:
+            if row[name] and short:
                 comparisons[name] = Comparison(row[name], "differs", self.unfinished(row, short[0]))
-                continue
-            ours = fmean(getattr(record, name) for _, record in trials)
-            verdict = self.verdict(ours, row[name])
-            why = "" if verdict == "exact" else self.explain(row, name, ours, trials)
-            if why is None:
-                why = "No cause is known." if verdict == "differs" else ""
-            comparisons[name] = Comparison(row[name], verdict, why)
+            elif row[name]:
+                comparisons[name] = self.judge(row, name, trials)
         return comparisons
+
+
+def values_of(measure: str, trials: list[Outcome]) -> list[float]:
+    return [getattr(record, measure) for _, record in trials]
+
+
+def explained(published: str, verdict: Verdict, cause: str | None) -> Comparison:
+    """A number that differs always gets a note, if only to say that no cause is known."""
+    if verdict == "exact":
+        return Comparison(published, verdict)
+    return Comparison(published, verdict, cause or "No cause is known." * (verdict == "differs"))
+
+
+def has_constants(outcome: Outcome, stated: Mapping[str, tuple[Any, ...]]) -> bool:
+    """Whether each option has one of its stated values. An older record lacks the newer options."""
+    options = outcome.record.settings["options"]
+    return all(options[name] in values for name, values in stated.items() if name in options)
 
 
 def tally(verdicts: Counter[Verdict]) -> str:

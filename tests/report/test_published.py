@@ -4,8 +4,9 @@ import pytest
 
 from proxbench.config.extends import find_config
 from proxbench.config.loading import load_plan
-from proxbench.report.papers import IpnPaper, SepQnPaper
+from proxbench.report.papers import IpnPaper, SepQnPaper, compare, ipn, irpn
 from proxbench.report.papers.irpn import IrpnPaper
+from proxbench.solvers import make_solver
 from proxbench.store.folder import Outcome
 from tests.support import csv_rows, write
 
@@ -22,9 +23,10 @@ def test_table_2a_has_30_exact_counts_and_explains_the_rest(cli, need):
     assert "No cause is known" not in text
     assert "Warning" not in text
     rows = csv_rows(cli("table", "--published", "--format", "csv").out)
-    inexact = [row for row in rows if row["verdict_inner"] != "exact"]
+    assert {row["verdict_inner"] for row in rows if row["start"] != "zeros"} == {""}  # one draw
+    inexact = [row for row in rows if row["verdict_inner"] in ("close", "differs")]
     assert all(row["why_inner"] for row in inexact)
-    assert [(r["inner"], r["published_inner"]) for r in inexact if r["start"] == "zeros"] == [
+    assert [(r["inner"], r["published_inner"]) for r in inexact] == [
         ("920", "904"),
         ("186", "183"),
         ("110", "100"),
@@ -36,7 +38,10 @@ def test_table_2a_has_30_exact_counts_and_explains_the_rest(cli, need):
     ("config", "remark"),
     [
         (COLON + "solvers: [sparsa]", "follows the paper's text"),
-        (COLON + "solvers: [irpn: {variant: as_run, eta: 0.01}]", "changes options"),
+        (COLON + "solvers: [irpn: {variant: as_run, max_sweeps: 3}]", "changes options"),
+        (COLON + "solvers: [irpn: {variant: as_run, eta: 0.01}]", "No paper has published"),
+        (COLON + "solvers: [irpn: {variant: as_run, eta: 0.5}]", "2 exact"),
+        (COLON + "solvers: [irpn: {inner: proximal_gradient}]", "No paper has published"),
         (COLON + "solvers: [fista: {variant: as_run}]\nlimits: {iterations: 5202}", "1 exact"),
         (COLON + "solvers: [cgd: {variant: as_run}]\nlimits: {iterations: 100}", "0 exact"),
         (COLON + "solvers: [irpn]\nintercept: true", "No paper has published numbers"),
@@ -85,3 +90,54 @@ def test_the_shipped_configs_repeat_every_published_row(paper, configs):
     found = [paper.row_for(outcome) or {} for outcome in outcomes]
     for row in paper.rows:
         assert any({k: v for k, v in row.items() if v}.items() <= other.items() for other in found)
+
+
+def trials_of(config, label, measure, values, **place):
+    """Converged trials with those values, for one cell of a shipped config."""
+    run = next(
+        run
+        for run in load_plan(find_config(config)).runs
+        if run.place().label == label and place.items() <= dict(run.place()).items()
+    )
+    common = {"settings": run.settings(), "status": "converged"}
+    records = (SimpleNamespace(**common, **{measure: value}) for value in values)
+    return [Outcome(run.cell("0" * 20), record) for record in records]
+
+
+def test_a_count_from_a_random_start_is_judged_by_the_range_of_twenty():
+    def judged(counts):
+        label = "sparsa(variant=as_run)"
+        return compare(trials_of("colon-cancer-starts", label, "inner", counts))[1]["inner"]
+
+    published = int(judged([1]).published)
+    assert judged([published] * 19).verdict is None
+    assert judged([published // 2] + [10 * published] * 19).verdict == "close"
+    beside = judged(range(published + 1, published + 21))
+    assert beside.verdict == "differs"
+    assert f"from {published + 1} to {published + 20}" in beside.why
+
+
+@pytest.mark.parametrize(
+    ("shares", "verdict"),
+    [
+        ([1.0, 1.1] * 5, "close"),  # 5% off, with a standard error of 2.4%: t = 2.12 < 2.26
+        ([1.04, 1.06] * 5, "differs"),  # as far off, but with a standard error of 0.5%
+        ([1.15], "close"),
+        ([1.17], "differs"),  # few trials are no excuse beyond 1.96 x 8% x sqrt(1.1)
+    ],
+)
+def test_a_mean_objective_is_judged_by_its_standard_error(shares, verdict):
+    values = [9532.54 * share for share in shares]
+    trials = trials_of("student-t-l1", "irpnm", "objective", values, problem="20 dB")
+    assert compare(trials)[1]["objective"].verdict == verdict
+
+
+@pytest.mark.parametrize("label", ["fista", "ipn(c=0.001, mu_1=0.001)"])
+def test_another_solver_or_other_stated_constants_get_no_published_number(label):
+    assert compare(trials_of("student-t-l1", label, "objective", [1], problem="60 dB")) is None
+
+
+def test_each_stated_constant_is_an_option_of_its_solver():
+    stated = [*irpn._STATED.items(), *((r["solver"], ipn._stated(r)) for r in IpnPaper().rows)]
+    for solver, constants in stated:
+        assert constants.keys() <= type(make_solver(solver)).model_fields.keys()

@@ -1,11 +1,43 @@
 """Tables 2 and 3 of Zhu."""
 
+from math import sqrt
+from statistics import fmean, stdev
 from typing import Any
 
-from proxbench.report.published import Paper, Row, Verdict
+from proxbench.report.published import Comparison, Paper, Row, has_constants, values_of
 from proxbench.store.folder import Outcome
 
 _WEIGHT = {"of_max": 0.1}
+
+PAPERS_TRIALS, FEWEST_TRIALS = 10, 5
+USUAL_SPREAD = 0.08
+"""With fewer than the fewest trials, this share of the objective stands in for its standard
+deviation. Over ten trials, the rows have shown from 4 to 8%."""
+
+_ALGORITHM_1 = {"algorithm": (1,), "inner": ("dual_newton",)}
+_ALGORITHM_4 = {"gamma": (1e-4,), "beta_bar": (0.5,), "beta_hat": (0.3,), "beta_tilde": (0.8,)}
+_IRPNM = {  # the paper runs its authors' program as it comes
+    "rho": (0.45,),
+    "a": (None,),
+    "eta": (0.9,),
+    "tau": (0.45,),
+    "penalty_0": (None,),
+    "inner": ("augmented_lagrangian",),
+}
+_GIPN = {"shift": (1.001,), "inner": ("primal_newton",)}
+
+
+def _stated(row: Row) -> dict[str, tuple[Any, ...]]:
+    """The constants that sections 4.1 and 4.2 give for the row's solver."""
+    stated: dict[str, tuple[Any, ...]] = {}
+    if row["solver"] != "ipn":
+        return stated | (_IRPNM if row["solver"] == "irpnm" else _GIPN)
+    stated |= _ALGORITHM_1 | _ALGORITHM_4
+    if row["penalty"] == "group":
+        return stated | {"delta": (0,)}
+    if c := {"20": 0.05, "40": 0.01}.get(row["db"]):
+        stated["c"] = (c,)
+    return stated | {"mu_1": (0.1,), "mu_2": (None, 0.1), "theta": (0.6,), "delta": (0.95,)}
 
 
 def _protocol(row: Row) -> dict[str, Any]:
@@ -34,27 +66,44 @@ class IpnPaper(Paper):
     file = "ipn-tables-2-3.csv"
     judged = ("objective",)
     shown = ("residual", "seconds")
-    rule = "The paper's random draws cannot be repeated, so a mean objective is close within 10%."
+    rule = (
+        "The paper's random draws cannot be repeated, so two mean objectives are close if their "
+        "difference is within its 95% confidence interval about zero."
+    )
 
     def _row_for(self, outcome: Outcome) -> Row | None:
         cell, settings = outcome.cell, outcome.record.settings
         if settings["tol"] != 1e-5 or settings["start"] != "adjoint":
             return None
         rows = {r["solver"]: r for r in self.rows if _protocol(r).items() <= settings.items()}
-        row = rows.get(cell.solver) if settings["options"].get("algorithm", 1) == 1 else None
-        if not rows or (row and row["objective"]):
-            return row
-        # The paper's converged runs all share one objective, which serves for any other too.
-        return (row or {"residual": "", "seconds": ""}) | {"objective": rows["irpnm"]["objective"]}
+        if not ((row := rows.get(cell.solver)) and has_constants(outcome, _stated(row))):
+            return None
+        # One objective is lost from Table 3, whose text says that it equals IRPNM's.
+        return row if row["objective"] else row | {"objective": rows["irpnm"]["objective"]}
 
-    def verdict(self, ours: float, published: str) -> Verdict:
-        return "close" if abs(ours / float(published) - 1) <= 0.1 else "differs"
+    def judge(self, row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+        from scipy.special import stdtrit  # reports that compare nothing need not load scipy
 
-    def explain(self, row: Row, measure: str, ours: float, trials: list[Outcome]) -> str | None:
-        if len(trials) < 10 and self.verdict(ours, row[measure]) == "differs":
-            return "The paper's is a mean of ten trials, and ours of fewer."
-        return None
+        values, published = values_of(measure, trials), row[measure]
+        if len(values) >= FEWEST_TRIALS:
+            deviation, quantile = stdev(values), stdtrit(len(values) - 1, 0.975)
+        else:
+            deviation, quantile = USUAL_SPREAD * float(published), 1.96
+        error = deviation * sqrt(1 / len(values) + 1 / PAPERS_TRIALS)
+        difference = abs(fmean(values) - float(published))
+        if difference <= quantile * error:
+            return Comparison(published, "close")
+        why = f"The means differ by {difference:.0f}, with a standard error of {error:.0f}."
+        if _ran_out_of_time(row):
+            why += (
+                " The paper's run stopped at 1,800 s, short of the tolerance, and ours converged."
+            )
+        return Comparison(published, "differs", why)
 
     def unfinished(self, row: Row, status: str) -> str:
-        theirs = " So did the paper's, at 1,800 s." if float(row["residual"] or 0) > 1e-5 else ""
+        theirs = " So did the paper's, at 1,800 s." if _ran_out_of_time(row) else ""
         return super().unfinished(row, status) + theirs
+
+
+def _ran_out_of_time(row: Row) -> bool:
+    return float(row["residual"] or 0) > 1e-5

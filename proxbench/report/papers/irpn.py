@@ -1,10 +1,39 @@
 """Tables 2 to 4 of Yue, Zhou and So."""
 
-from proxbench.report.published import Paper, Row, Verdict
+from statistics import fmean
+from typing import Any
+
+from proxbench.report.published import (
+    Comparison,
+    Paper,
+    Row,
+    Verdict,
+    explained,
+    has_constants,
+    values_of,
+)
 from proxbench.store.folder import Outcome
 
 _DATA = [{"name": "colon-cancer", "normalize": "rows"}, {"name": "rcv1"}, {"name": "news20"}]
 _STARTS = {"zeros": "zeros", "gaussian(10)": "gaussian"}
+
+_SQA = {"theta": (0.25,), "beta": (0.25,), "inner": ("auto", "coordinate")}
+_STATED: dict[str, dict[str, tuple[Any, ...]]] = {  # the constants of section 5
+    "fista": {"restart": (True,)},
+    "sparsa": {
+        "sigma": (1e-4,),
+        "memory": (5,),
+        "alpha_0": (1,),
+        "alpha_min": (1e-8,),
+        "alpha_max": (1e8,),
+    },
+    "cgd": {"nu": (1e-6,), "beta": (0.25,), "sigma": (0.5,)},
+    "newglmnet": _SQA | {"c": (1e-12,), "inner_tol": (0.1,), "inner_shrink": (0.25,)},
+    "irpn": _SQA | {"c": (1e-6,), "eta": (0.5,), "zeta": (0.4,)},
+}
+
+FEWEST_STARTS = 20
+"""One more draw falls outside the range of n others with a chance of 2 / (n + 1)."""
 
 # Each explains one pair of counts in Table 2(a), and is not offered if our count changes.
 _KNOWN = {
@@ -22,7 +51,10 @@ class IrpnPaper(Paper):
     citation = "Yue, Zhou and So (2019)"
     file = "irpn-tables-2-4.csv"
     judged = ("outer", "inner")
-    rule = "A count is close within 5%."
+    rule = (
+        f"A count is close within 5%. From a random start it is judged only over {FEWEST_STARTS} "
+        "or more trials, and is close within their range."
+    )
 
     def _row_for(self, outcome: Outcome) -> Row | None:
         cell, settings = outcome.cell, outcome.record.settings
@@ -33,6 +65,8 @@ class IrpnPaper(Paper):
             "logistic",
             {"l1": 5e-4},
         ):
+            return None
+        if not has_constants(outcome, _STATED.get(cell.solver, {})):
             return None
         wanted = data["name"], _STARTS.get(cell.start), cell.solver, cell.tol
         for row in self.rows:
@@ -46,19 +80,40 @@ class IrpnPaper(Paper):
         gap = abs(ours / int(published) - 1)
         return "exact" if gap == 0 else "close" if gap <= 0.05 else "differs"
 
-    def explain(self, row: Row, measure: str, ours: float, trials: list[Outcome]) -> str | None:
-        outcome = trials[0]
-        if outcome.record.settings["options"]["variant"] != "as_run":
-            return "This run follows the paper's text. Its tables come from variant as_run."
-        if set(outcome.cell.options) - {"variant", "rho"}:
-            return "This run changes options of variant as_run, which the tables come from."
-        if (row["data"], row["start"]) == ("colon-cancer", "zeros"):
-            return _KNOWN.get((row["solver"], row["tol"], row["rho"], round(ours)))
+    def judge(self, row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+        ours, cause = fmean(values_of(measure, trials)), _other_variant(trials[0])
+        if not cause and row["data"] == "colon-cancer":
+            cause = _KNOWN.get((row["solver"], row["tol"], row["rho"], round(ours)))
+        return explained(row[measure], self.verdict(ours, row[measure]), cause)
+
+    def compare(self, row: Row, trials: list[Outcome]) -> dict[str, Comparison]:
         if row["start"] == "zeros":
-            return None
-        if (row["data"], row["tol"], measure) == ("colon-cancer", "1e-8", "outer"):
-            return (
-                "The paper's outer counts at 1e-8 repeat those of its zero start, and look like "
-                "a copying slip."
-            )
-        return "The start is random, and the paper's draw cannot be repeated."
+            return super().compare(row, trials)
+        shown = {name: Comparison(row[name], None) for name in self.shown if row[name]}
+        return shown | {name: _by_range(row, name, trials) for name in self.judged if row[name]}
+
+
+def _other_variant(outcome: Outcome) -> str | None:
+    if outcome.record.settings["options"]["variant"] != "as_run":
+        return "This run follows the paper's text. Its tables come from variant as_run."
+    if set(outcome.cell.options) - {"variant", "rho", *_STATED[outcome.cell.solver]}:
+        return "This run changes options of variant as_run, which the tables come from."
+    return None
+
+
+def _by_range(row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+    """The paper's count is one draw of a random start, so it is set against the range of ours."""
+    published = row[measure]
+    if len(trials) < FEWEST_STARTS:
+        return Comparison(published, None)
+    converged = [run for run in trials if run.record.status == "converged"]
+    if not (counts := values_of(measure, converged)):
+        return Comparison(published, "differs", f"None of our {len(trials)} starts converged.")
+    if min(counts) <= int(published) <= max(counts):
+        return Comparison(published, "close")
+    why = f"Our {len(counts)} converged starts take from {min(counts)} to {max(counts)}."
+    if cause := _other_variant(trials[0]):
+        why += f" {cause}"
+    elif (row["data"], row["tol"], measure) == ("colon-cancer", "1e-8", "outer"):
+        why += " The paper's outer counts at 1e-8 repeat those of its zero start."
+    return Comparison(published, "differs", why)

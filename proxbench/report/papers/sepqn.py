@@ -1,8 +1,9 @@
 """Table 2 of Zhao and Zhang."""
 
 from functools import cached_property
+from statistics import fmean
 
-from proxbench.report.published import Paper, Row, Verdict
+from proxbench.report.published import Comparison, Paper, Row, Verdict, explained, values_of
 from proxbench.store.folder import Outcome
 
 _TRAINING_ROWS = {"mushrooms": 4_062, "real-sim": 57_848, "epsilon": 300_000}
@@ -43,16 +44,19 @@ class SepQnPaper(Paper):
             return "exact"
         return "close" if abs(ours - float(published)) <= 1e-4 else "differs"
 
-    def explain(self, row: Row, measure: str, ours: float, trials: list[Outcome]) -> str | None:
-        if self.verdict(ours, row[measure]) != "differs":
-            return None
+    def judge(self, row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+        verdict = self.verdict(fmean(values_of(measure, trials)), row[measure])
+        cause = self._cause(row, trials) if verdict == "differs" else None
+        return explained(row[measure], verdict, cause)
+
+    def _cause(self, row: Row, trials: list[Outcome]) -> str | None:
         if trials[0].cell.tol > 1e-6:
             return "This run's tolerance is too loose to settle four decimals."
         if row["data"] in ("real-sim", "epsilon"):
             return "The paper does not say which rows it trained on. Ours are the first."
         if (row["data"], row["l2_per_sample"]) == ("w8a", "0"):
             return (
-                "The paper's value lies below the optimum, so it is a misprint: an l1 weight of "
-                "0.5 per sample, not 2, gives 0.0473."
+                "The paper's value lies below the optimum, so it is a misprint. Its cause is "
+                "unknown: the row's test error does fit the stated weight."
             )
         return None
