@@ -141,3 +141,19 @@ def test_each_stated_constant_is_an_option_of_its_solver():
     stated = [*irpn._STATED.items(), *((r["solver"], ipn._stated(r)) for r in IpnPaper().rows)]
     for solver, constants in stated:
         assert constants.keys() <= type(make_solver(solver)).model_fields.keys()
+
+
+@pytest.mark.slow
+def test_as_run_repeats_the_authors_program_on_data_that_had_no_part_in_choosing_it(
+    cli, rcv1_other
+):
+    config = f"extends: rcv1\ndata: {{path: '{rcv1_other}'}}\nstart: zeros\nrepeats: 1"
+    cli("run", write("other.yaml", config))
+    rows = csv_rows(cli("table", "--published", "--format", "csv").out)
+    assert "published_inner" not in rows[0]  # these are not the paper's documents
+    tightest = [row for row in rows if float(row["tol"]) == 1e-8]
+    assert [float(row["objective"]) for row in tightest] == pytest.approx([0.4619683434] * 7)
+    # SpaRSA, CGD, newGLMNET and IRPN at each rho, as the authors' program ran them.
+    assert [row["outer"] for row in tightest[3:]] == ["23", "15", "6", "6"]
+    inner = [int(row["inner"]) for row in tightest[1:]]
+    assert inner == [435, 53, pytest.approx(94, abs=3), 79, 78, 183]
