@@ -65,3 +65,11 @@ def test_the_shipped_dirty_model_is_sparse_and_the_solvers_agree_on_it(cli, need
         assert np.ptp(rivals["objective"]) < 1e-6
     assert runs["zero_share"].min() > 0.5
     assert runs["test_error"].max() < 0.75  # guessing among twenty classes gives 0.95
+
+
+@pytest.mark.slow
+def test_sepqn_is_superlinear_with_full_memory_and_linear_with_fifty_pairs(cli, need):
+    need("a9a")
+    cli("run", "sep-qn-rate")
+    limited, full = pb.load_results()["acceleration"]
+    assert 0.6 < limited < 1.4 < full
