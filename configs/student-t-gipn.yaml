@@ -1,0 +1,19 @@
+description: GIPN with each inner solver that fits, on Zhu's l1 problems at n = 16,384.
+loss: {student_t: {nu: 0.25}}
+penalty: {l1: {of_max: 0.1}}
+start: adjoint
+tol: 1e-5
+repeats: 1
+limits: {ops: 100000}
+solvers: [gipn: {inner: [primal_newton, proximal_gradient], max_newton: 50000}]
+table: [objective, residual, outer, ops]
+plots: [{x: ops}]
+problems:
+  - name: 20 dB
+    data: {generator: {dct_signal: {n: 16384, db: 20}}}
+  - name: 40 dB
+    data: {generator: {dct_signal: {n: 16384, db: 40}}}
+  - name: 60 dB
+    data: {generator: {dct_signal: {n: 16384, db: 60}}}
+  - name: 80 dB
+    data: {generator: {dct_signal: {n: 16384, db: 80}}}

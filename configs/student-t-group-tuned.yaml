@@ -1,0 +1,30 @@
+description: Table 3 of Zhu at full size, with nine settings of each solver tried at n = 16,384.
+loss: {student_t: {nu: 0.2}}
+penalty: {group: {weight: {of_max: 0.1}, size: 256}}
+start: adjoint
+tol: 1e-5
+trials: 2
+repeats: 1
+limits: {seconds: 600, iterations: 1000}
+solvers:
+  - ipn: {delta: 0, tune: {c: [1e-8, 1e-7, 1e-6], mu_1: [1e-8, 1e-7, 1e-6]}}
+  - irpnm: {tune: {a: [1e-8, 1e-7, 1e-6], penalty_0: [1e6, 1e7, 1e8]}}
+table: [objective, residual, outer, ops]
+plots: [{x: ops}]
+problems:
+  - name: 60 dB, s=64
+    data: {generator: {dct_signal: {db: 60, nonzeros: 16384, dof: 5}}}
+    tuning:
+      data: {generator: {dct_signal: {n: 16384, db: 60, nonzeros: 1024, dof: 5}}}
+  - name: 60 dB, s=128
+    data: {generator: {dct_signal: {db: 60, nonzeros: 32768, dof: 5}}}
+    tuning:
+      data: {generator: {dct_signal: {n: 16384, db: 60, nonzeros: 2048, dof: 5}}}
+  - name: 80 dB, s=64
+    data: {generator: {dct_signal: {db: 80, nonzeros: 16384, dof: 5}}}
+    tuning:
+      data: {generator: {dct_signal: {n: 16384, db: 80, nonzeros: 1024, dof: 5}}}
+  - name: 80 dB, s=128
+    data: {generator: {dct_signal: {db: 80, nonzeros: 32768, dof: 5}}}
+    tuning:
+      data: {generator: {dct_signal: {n: 16384, db: 80, nonzeros: 2048, dof: 5}}}
