@@ -103,7 +103,10 @@ def test_a_bad_line_is_named_with_its_cause(cli, line, cause, end):
         (b"", "empty"),
         (b"# nothing\n", "empty"),
         (b"1\n-1\n", "no index:value pairs"),
-        *((m.compress(CLEAN.encode())[:-9], "cut off") for m in (gzip, bz2, lzma)),
+        *(
+            pytest.param(module.compress(CLEAN.encode())[:-9], "cut off", id=module.__name__)
+            for module in (gzip, bz2, lzma)
+        ),
         (CLEAN.encode("utf-16")[:-1], "not valid utf-16"),
     ],
 )
