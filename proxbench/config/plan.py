@@ -44,6 +44,10 @@ class Timing(Options):
     limits: Limits = Limits()
     distance: bool = False
 
+    def for_counts(self) -> "Timing":
+        """Where times do not matter: one pass, on the clock whose timings are never taken again."""
+        return self.model_copy(update={"repeats": 1, "clock": "cpu", "distance": False})
+
 
 @dataclass(frozen=True)
 class Search:

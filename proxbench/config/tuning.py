@@ -42,7 +42,7 @@ def check_searches(runs: Iterable[Run]) -> None:
         if run.search:
             place = run.place()
             search = run.entrant.grid, run.search
-            if searches.setdefault((place.problem, place.start, place.label), search) != search:
+            if searches.setdefault(place.column, search) != search:
                 raise OptionError(
                     ("solvers",), f"{place.label} is tuned in two ways on {place.problem}; keep one"
                 )

@@ -51,8 +51,7 @@ def _by_search(runs: list[Run]) -> Iterable[list[int]]:
     groups: dict[tuple[str, str, str], list[int]] = {}
     for index, run in enumerate(runs):
         if run.search:
-            place = run.place()
-            groups.setdefault((place.problem, place.start, place.label), []).append(index)
+            groups.setdefault(run.place().column, []).append(index)
     return groups.values()
 
 
@@ -153,13 +152,12 @@ def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
 
 def _trial(run: Run, setting: _Setting, seed: int, budget: float) -> Run:
     limits = run.timing.limits.model_copy(update={setting.by: budget})
-    # Ops need one pass, on the clock whose timings are never taken again.
-    once = {"repeats": 1, "clock": "cpu"} if setting.by == "ops" else {}
+    timing = run.timing.for_counts() if setting.by == "ops" else run.timing
     return replace(
         run,
         problem=_search_of(run).problem,
         problem_label=f"tuning for {run.problem_label}",
-        timing=run.timing.model_copy(update={"limits": limits, "distance": False, **once}),
+        timing=timing.model_copy(update={"limits": limits, "distance": False}),
         entrant=setting.entrant,
         seed=seed,
         search=None,

@@ -69,9 +69,7 @@ def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
 def _repeats(bench: Workbench, job: Job, record: Record) -> list[Record]:
     if record.status == "time_limit":  # where it ends is up to the clock
         return []
-    # One timing, on the clock that is never taken again.
-    timing = job.run.timing.model_copy(update={"repeats": 1, "clock": "cpu", "distance": False})
-    job = job._replace(run=replace(job.run, timing=timing))
+    job = job._replace(run=replace(job.run, timing=job.run.timing.for_counts()))
     spec, (data, _) = job.run.problem, bench.prepare(job)
     rng, started = np.random.default_rng(0), monotonic()
     repeats: list[Record] = []

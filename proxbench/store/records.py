@@ -172,6 +172,11 @@ class Placed(Plain):
         """What the trials of one table cell share."""
         return self.problem, self.start, self.tol, self.label
 
+    @property
+    def column(self) -> tuple[str, str, str]:
+        """What the runs of one table column share, whatever their seed and tolerance."""
+        return self.problem, self.start, self.label
+
     def __str__(self) -> str:
         return f"{self.problem}, {self.start}, tol {self.tol:g}, seed {self.seed}, {self.label}"
 
