@@ -49,15 +49,11 @@ class Runner:
         self.store = Store(out / plan.name)
         self._solvers = solvers
         self._stored: dict[str, Record] = {}
-        # A solver that is left out keeps the winner of its stored search, even under --force.
-        self._runs = [
-            (new if self._is_chosen(new) else old)
-            for new, old in zip(
-                redo.with_stored_tunings(self.store, plan.runs),
-                Redo().with_stored_tunings(self.store, plan.runs),
-                strict=True,
-            )
-        ]
+        self._runs = Redo().with_stored_tunings(self.store, plan.runs)
+        if redo.everything or redo.disturbed:  # a solver that is left out keeps its stored winner
+            redone = redo.with_stored_tunings(self.store, plan.runs)
+            pairs = zip(redone, self._runs, strict=True)
+            self._runs = [new if self._is_chosen(new) else old for new, old in pairs]
         chosen = list(filter(self._is_chosen, self._runs))
         self._check(self._pending(jobs_of(run for run in chosen if not run.search)))
         self._check(jobs_of(candidate_runs(chosen)))
