@@ -22,15 +22,18 @@ def test_values_match_scikit_learn():
     assert Squared(B).value(Z) == pytest.approx(mean_squared_error(B, Z))
 
 
-@pytest.mark.parametrize("kind", EXACT)
-def test_derivatives_match_finite_differences(kind):
-    loss, h = kind(B), 1e-5
+def assert_derivatives_match_finite_differences(loss, h=1e-5):
     slope, curvature = loss.derivatives(Z)
     differences = [(loss.value(Z + e) - loss.value(Z - e)) / (2 * h) for e in h * np.eye(5)]
     assert_allclose(slope, differences, rtol=1e-7)
     differences = (loss.derivatives(Z + h)[0] - loss.derivatives(Z - h)[0]) / (2 * h)
     assert_allclose(curvature, differences, rtol=1e-7)
     assert np.abs(curvature).max() <= loss.max_curvature
+
+
+@pytest.mark.parametrize("kind", EXACT)
+def test_derivatives_match_finite_differences(kind):
+    assert_derivatives_match_finite_differences(kind(B))
 
 
 @pytest.mark.parametrize("kind", EXACT)
@@ -69,13 +72,9 @@ def test_weighted_values_match_scikit_learn():
 
 @pytest.mark.parametrize("kind", [Logistic, Squared, Poisson, StudentT])
 def test_weighted_derivatives_and_changes_match_finite_differences(kind):
-    loss, h = kind(COUNTS if kind is Poisson else B, weights=WEIGHTS), 1e-5
-    slope, curvature = loss.derivatives(Z)
-    differences = [(loss.value(Z + e) - loss.value(Z - e)) / (2 * h) for e in h * np.eye(5)]
-    assert_allclose(slope, differences, rtol=1e-7)
-    differences = (loss.derivatives(Z + h)[0] - loss.derivatives(Z - h)[0]) / (2 * h)
-    assert_allclose(curvature, differences, rtol=1e-7)
-    assert np.abs(curvature).max() <= loss.max_curvature
+    loss = kind(COUNTS if kind is Poisson else B, weights=WEIGHTS)
+    assert_derivatives_match_finite_differences(loss)
+    slope, _ = loss.derivatives(Z)
     for dz in (B / 2, 3 * B):
         assert loss.change(Z, slope, dz) == pytest.approx(loss.value(Z + dz) - loss.value(Z))
     assert 1e20 * loss.change(Z, slope, 1e-20 * B) == pytest.approx(slope @ B)
