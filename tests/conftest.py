@@ -84,14 +84,6 @@ def instance():
     return find
 
 
-@pytest.fixture
-def rcv1_other():
-    """Other documents of rcv1's corpus, as many as it has. They cannot be downloaded."""
-    if not (path := INSTANCES.with_name("rcv1-other.bz2")).is_file():
-        pytest.skip("needs $PROXBENCH_DATA/rcv1-other.bz2")
-    return path
-
-
 class Done(NamedTuple):
     status: int
     out: str

@@ -23,6 +23,7 @@ class File:
     sha256: str | None = None
     folder: str = "binary"
     script: str | None = None  # what builds a file that the site does not have
+    on_site: bool = True  # False for a file that can be neither fetched nor built
 
     def find(self) -> Path | None:
         """The first local copy, compressed or not."""
@@ -137,6 +138,11 @@ CATALOG = {
         1_498_952,
         "Lewis et al. 2004",
         File(("rcv1_test.binary.bz2",), 677_399),
+    ),
+    "rcv1-other": Entry(
+        File(("rcv1-other.bz2",), 20_242, 47_236, on_site=False),
+        1_520_304,
+        "Other documents of rcv1's corpus; Lewis et al. 2004",
     ),
     "news20": Entry(File(("news20.binary.bz2",), 19_996, 1_355_191), 9_097_916, "Lang 1995"),
     "real-sim": Entry(File(("real-sim.bz2",), 72_309, 20_958), 3_709_083, "McCallum"),

@@ -32,6 +32,8 @@ def fetch(file: File) -> Path:
     if file.script:
         raise InputError(f"{file.names[0]} is built, not downloaded: run python {file.script}")
     folder, tried = download_folder(), []
+    if not file.on_site:
+        raise InputError(f"{file.names[0]} has no address. If you have it, put it in {folder}")
     for address in addresses(file):
         tried.append(address)
         try:

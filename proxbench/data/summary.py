@@ -20,11 +20,11 @@ def describe_set(name: str) -> dict[str, str]:
         facts["test file"] = f"{entry.test.names[0]}, {entry.test.rows:,} rows"
     if path := entry.train.find():
         return facts | _describe(path, Source(name=name))
-    command = (
-        f"python {entry.train.script}" if entry.train.script else f"proxbench data fetch {name}"
-    )
+    remedy = f"run 'proxbench data fetch {name}'" if entry.train.on_site else "it has no address"
+    if entry.train.script:
+        remedy = f"run 'python {entry.train.script}'"
     return facts | {
-        "file": f"{entry.train.names[0]}, which is not here; run '{command}'",
+        "file": f"{entry.train.names[0]}, which is not here; {remedy}",
         "rows": f"{entry.train.rows:,}",
         "columns": f"{entry.train.columns:,}",
     }

@@ -144,11 +144,9 @@ def test_each_stated_constant_is_an_option_of_its_solver():
 
 
 @pytest.mark.slow
-def test_as_run_repeats_the_authors_program_on_data_that_had_no_part_in_choosing_it(
-    cli, rcv1_other
-):
-    config = f"extends: rcv1\ndata: {{path: '{rcv1_other}'}}\nstart: zeros\nrepeats: 1"
-    cli("run", write("other.yaml", config))
+def test_as_run_repeats_the_authors_program_on_data_that_had_no_part_in_choosing_it(cli, need):
+    need("rcv1-other")
+    cli("run", "rcv1-other")
     rows = csv_rows(cli("table", "--published", "--format", "csv").out)
     assert "published_inner" not in rows[0]  # these are not the paper's documents
     tightest = [row for row in rows if float(row["tol"]) == 1e-8]

@@ -1,0 +1,11 @@
+description: The rcv1 rows of Zhao and Zhang's Table 2, on other documents of that corpus.
+data: {name: rcv1-other, bias: true}
+loss: logistic
+penalty:
+  - {l1: {per_sample: 0.25}}
+  - {l2: {per_sample: 0.25}}
+  - {l1: {per_sample: 0.25}, l2: {per_sample: 0.05}}
+tol: 1e-7
+solvers: [sepqn]
+table: [objective, outer, zero_share, seconds]
+plots: [{x: seconds}]
