@@ -1,0 +1,8 @@
+description: Figure 2 of Yue, Zhou and So, the residual of IRPN against outer iterations and time.
+data: [rcv1, news20]
+loss: logistic
+penalty: {l1: 5e-4}
+tol: 1e-8
+solvers: [irpn: {variant: as_run, rho: [0, 0.5, 1]}]
+table: [outer, inner, order, seconds]
+plots: [{x: outer}, {x: seconds}]
