@@ -1,0 +1,12 @@
+description: Figure 1 of Zhu at full size, but with six values of delta and two trials.
+extends: student-t-delta
+trials: 2
+repeats: 1
+clock: cpu
+problems:
+  - name: 20 dB
+    data: {generator: {dct_signal: {db: 20}}}
+    solvers: [ipn: {c: 0.05, delta: &all [0, 0.2, 0.4, 0.6, 0.8, 0.95]}]
+  - name: 40 dB
+    data: {generator: {dct_signal: {db: 40}}}
+    solvers: [ipn: {c: 0.01, delta: *all}]
