@@ -1,14 +1,18 @@
-description: Table 3 of Zhu at full size, with nine settings of each solver tried at n = 16,384.
+description: Table 3 of Zhu at full size, with 25 settings of each solver tried at n = 16,384.
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint
 tol: 1e-5
-trials: 2
+trials: 10
 repeats: 1
+clock: cpu
 limits: {seconds: 600, iterations: 1000}
 solvers:
-  - ipn: {delta: 0, tune: {c: [1e-8, 1e-7, 1e-6], mu_1: [1e-8, 1e-7, 1e-6]}}
-  - irpnm: {tune: {a: [1e-8, 1e-7, 1e-6], penalty_0: [1e6, 1e7, 1e8]}}
+  - ipn:
+      delta: 0
+      tune: {c: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5], mu_1: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5]}
+  - irpnm:
+      tune: {a: [1e-10, 1e-9, 1e-8, 1e-7, 1e-6], penalty_0: [1e5, 1e6, 1e7, 1e8, 1e9]}
 table: [objective, residual, outer, ops]
 plots: [{x: ops}]
 problems:

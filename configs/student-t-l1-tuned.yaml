@@ -1,22 +1,54 @@
-description: IPN and IRPNM in Table 2 of Zhu at 20 and 40 dB, with nine settings of each tried at n = 4,096.
+description: Table 2 of Zhu at full size, with nine settings of each solver tried at n = 16,384.
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
 tol: 1e-5
-trials: 2
 repeats: 1
-limits: {seconds: 600}
-solvers:
-  - ipn: {tune: {c: [1e-3, 1e-2, 5e-2], mu_1: [1e-3, 1e-2, 1e-1]}}
-  - irpnm: {tune: {a: [1e-4, 1e-3, 1e-2], penalty_0: [50, 200, 1000]}}
+clock: cpu
+limits: {seconds: 1800, ops: 100000}
 table: [objective, residual, outer, ops]
 plots: [{x: ops}]
+# A wider range of the signal needs less damping, so the grids of IPN and IRPNM move with it.
+# At 20 and 40 dB they hold the papers' own constants.
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {db: 20}}}
-    tuning:
-      data: {generator: {dct_signal: {n: 4096, db: 20}}}
+    trials: 5
+    tuning: {data: {generator: {dct_signal: {n: 16384, db: 20}}}, trials: 1}
+    solvers:
+      - ipn: {tune: {c: [0.01, 0.05, 0.25], mu_1: [0.01, 0.1, 1]}}
+      - irpnm: {tune: {a: [1e-5, 1e-4, 1e-3], penalty_0: [40, 200, 1000]}}
+      - &gipn
+        gipn:
+          inner: [primal_newton, proximal_gradient]
+          max_newton: 50000
+          tune: {eta: [0.1, 0.5, 0.9], shift: [1.001, 1.5, 3]}
+      - &fista
+        fista: {tune: {lipschitz_factor: [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1, 1.25]}}
   - name: 40 dB
     data: {generator: {dct_signal: {db: 40}}}
-    tuning:
-      data: {generator: {dct_signal: {n: 4096, db: 40}}}
+    trials: 5
+    tuning: {data: {generator: {dct_signal: {n: 16384, db: 40}}}, trials: 1}
+    solvers:
+      - ipn: {tune: {c: [2e-3, 0.01, 0.05], mu_1: [0.01, 0.1, 1]}}
+      - irpnm: {tune: {a: [1e-5, 1e-4, 1e-3], penalty_0: [200, 1000, 5000]}}
+      - *gipn
+      - *fista
+  - name: 60 dB
+    data: {generator: {dct_signal: {db: 60}}}
+    trials: 2
+    tuning: {data: {generator: {dct_signal: {n: 16384, db: 60}}}, trials: 1}
+    solvers:
+      - ipn: {tune: {c: [1e-4, 1e-3, 1e-2], mu_1: [1e-3, 1e-2, 0.1]}}
+      - irpnm: {tune: {a: [1e-6, 1e-5, 1e-4], penalty_0: [1e3, 1e4, 1e5]}}
+      - *gipn
+      - *fista
+  - name: 80 dB
+    data: {generator: {dct_signal: {db: 80}}}
+    trials: 2
+    tuning: {data: {generator: {dct_signal: {n: 16384, db: 80}}}, trials: 1}
+    solvers:
+      - ipn: {tune: {c: [1e-5, 1e-4, 1e-3], mu_1: [1e-4, 1e-3, 1e-2]}}
+      - irpnm: {tune: {a: [1e-7, 1e-6, 1e-5], penalty_0: [1e4, 1e5, 1e6]}}
+      - *gipn
+      - *fista

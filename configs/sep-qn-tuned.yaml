@@ -1,0 +1,22 @@
+description: Figure 1 of Zhao and Zhang on a9a, with nine settings of each solver tried on 8,000 rows.
+data: {name: a9a, bias: true}
+loss: logistic
+tol: 1e-6
+tuning: {data: {name: a9a, bias: true, head: 8000}}
+table: [objective, outer, evaluations, ops, seconds]
+plots: [{x: seconds, y: gap}, {x: evaluations, y: gap}]
+# The weights are 4 and 2 over a9a's 32,561 rows, written out so that the search has the same ones.
+problems:
+  - name: l1
+    penalty: {l1: 1.2285e-4}
+    solvers:
+      - sepqn: &quasi_newton {tune: {memory: [20, 50, 200], eta: [0.01, 0.1, 0.3]}}
+      - pqn: *quasi_newton
+      - fista: {tune: {lipschitz_factor: [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1, 1.25]}}
+      - sparsa: {tune: {memory: [1, 5, 25], beta: [0.1, 0.25, 0.5]}}
+  - name: l1 + fused
+    penalty: {l1: 6.1423e-5, fused: 6.1423e-5}
+    solvers:
+      - sepqn: *quasi_newton
+      - admm: {tune: {rho: [1e-4, 1e-3, 1e-2], relaxation: [1, 1.4, 1.8]}}
+      - scd: {tune: {rho: [3e-4, 3e-3, 3e-2], eta: [0.1, 0.3, 0.7]}}
