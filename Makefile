@@ -10,11 +10,15 @@ PIP := $(BIN)/pip install --quiet $(addprefix --constraint ,$(CONSTRAINTS))
 INSTALL := $(PIP) --only-binary :all: --no-build-isolation
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: quickstart test test-slow lint wheel baselines constraints
+.PHONY: quickstart papers test test-slow lint wheel baselines constraints
 
 quickstart: $(VENV)/installed
 	$(BIN)/proxbench run quickstart
 	$(BIN)/proxbench plot results/quickstart
+
+# `make papers FULL=1` adds the full-size protocols, which take many hours.
+papers: $(VENV)/installed
+	$(BIN)/proxbench papers $(if $(FULL),--full)
 
 test: lint
 	$(PYTEST) -m "not slow"

@@ -21,6 +21,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(run.run)
+app.command()(run.papers)
 app.command()(results.table)
 app.command()(results.plot)
 app.command()(results.check)

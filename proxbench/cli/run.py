@@ -1,4 +1,4 @@
-"""`proxbench run`."""
+"""The commands that run solvers: `run` and `papers`."""
 
 import shlex
 from contextlib import AbstractContextManager, nullcontext
@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from proxbench.cli.results import report
 from proxbench.cli.terminal import terminal_width
 from proxbench.console import say
 from proxbench.errors import InputError, unknown
@@ -18,22 +19,24 @@ if TYPE_CHECKING:
     from proxbench.experiment.runner import Redo, Runner
     from proxbench.experiment.workers import Executor
 
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go.")]
+Jobs = Annotated[
+    int, typer.Option(metavar="N", min=1, max=1024, help="Run on this many local workers.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
 
 def run(
     configs: Annotated[
         list[str],
         typer.Argument(metavar="CONFIG...", help="A YAML file, or the name of a shipped config."),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where results go.")] = Path("results"),
+    out: Out = Path("results"),
     solver: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Run only this solver. Repeatable.")
     ] = None,
-    jobs: Annotated[
-        int, typer.Option(metavar="N", min=1, max=1024, help="Run on this many local workers.")
-    ] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     force: Annotated[bool, typer.Option("--force", help="Repeat stored runs too.")] = False,
     retime: Annotated[
         bool, typer.Option("--retime", help="Repeat stored runs that are marked as disturbed.")
@@ -45,8 +48,6 @@ def run(
     """Run the configs' experiments, skipping runs that are already stored."""
     from proxbench.experiment.runner import Redo, Runner
 
-    if scheduler and jobs > 1:
-        raise InputError("give --jobs or --scheduler, not both; a cluster has its own workers")
     plans, out, redo = _plans(configs), expanded(out), Redo(force, retime)
     solvers = _chosen_solvers(plans, solver or [])
     plans = [plan for plan in plans if any(run.solver.name in solvers for run in plan.runs)]
@@ -60,7 +61,34 @@ def run(
     raise typer.Exit(failures > 0)
 
 
+def papers(
+    full: Annotated[
+        bool, typer.Option("--full", help="Add the full-size protocols, which take many hours.")
+    ] = False,
+    out: Out = Path("results"),
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rerun the three papers' tables and figures, as far as their data can be had."""
+    from proxbench.experiment.programme import programme
+    from proxbench.experiment.runner import Redo, Runner
+
+    out, failures = expanded(out), 0
+    with _executor(jobs, scheduler) as executor:
+        plans, left_out = programme(full)
+        for plan in plans:
+            failures += _run_one(Runner(plan, out, (), Redo()), executor, out)
+    print("Left out:" if left_out else "Nothing was left out.")
+    for reason in left_out:
+        print(f"- {reason}")
+    print("\nThe report, with every table and figure:")
+    report(out)
+    raise typer.Exit(failures > 0)
+
+
 def _executor(jobs: int, scheduler: str | None) -> AbstractContextManager["Executor"]:
+    if scheduler and jobs > 1:
+        raise InputError("give --jobs or --scheduler, not both; a cluster has its own workers")
     if scheduler:
         from proxbench.experiment.workers.cluster import connected
 

@@ -1,0 +1,45 @@
+"""`proxbench papers`."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from proxbench.experiment import programme
+from tests.support import TINY, csv_rows, write
+
+
+@pytest.fixture
+def small_programme(monkeypatch):
+    solvers = "penalty: {l1: 0.1}\nsolvers: [irpn]\nrepeats: 1"
+    configs = {
+        "mixed": write("mixed.yaml", f"data: [wdbc, heart_scale, rcv1, epsilon]\n{solvers}"),
+        "absent": write("absent.yaml", f"data: [rcv1, rcv1-other]\n{solvers}"),
+        "long": write("long.yaml", f"{TINY}solvers: [irpn]"),
+    }
+    monkeypatch.setattr(programme, "shipped_configs", lambda: configs)
+    monkeypatch.setattr(programme, "QUICK", ("mixed", "absent"))
+    monkeypatch.setattr(programme, "LONG", ("long",))
+
+
+def test_it_runs_what_can_be_had_and_says_why_not_the_rest(cli, mirror, small_programme):
+    mirror.files["/binary/heart_scale"] = b"1 1:1 13:1\n-1 2:1\n" * 135
+    left_out = cli("papers").out.partition("Left out:\n")[2]
+    problems = [row["problem"] for row in csv_rows(cli("table", "--format", "csv").out)]
+    assert problems == ["wdbc l1=0.1", "heart_scale l1=0.1"]
+    assert re.search("- mixed, absent: the runs on rcv1 have no data: .*HTTP 404", left_out)
+    assert (
+        "- absent: the runs on rcv1-other have no data: rcv1-other.bz2 has no address" in left_out
+    )
+    assert "- mixed: the runs on epsilon need --full" in left_out
+    assert "- long: they take hours together, and need --full" in left_out
+    assert not any("epsilon" in path for path in mirror.requests)
+    assert "heart_scale" in Path(left_out.split()[-1]).read_text("utf-8")
+
+
+def test_the_full_form_resumes_and_adds_the_rest(cli, small_programme):
+    cli("papers")
+    done = cli("papers", "--full")
+    assert "mixed: 0 to run, 1 already stored" in done.err
+    assert "long: 1 to run" in done.err
+    assert "the runs on epsilon have no data" in done.out
