@@ -1,4 +1,4 @@
-description: Table 2 of Zhao and Zhang, for its four large sets. Reading epsilon takes about 20 GB.
+description: Table 2 of Zhao and Zhang, for its four large sets. epsilon takes about 7 GB of memory.
 loss: logistic
 tol: 1e-7
 solvers: [sepqn]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from proxbench.data import limits
+from proxbench.data import dense, limits
 from proxbench.data.blocks import UnreadableError, line_blocks
 from proxbench.data.lines import parse_line
 from proxbench.data.scanner import Buffers, scan
@@ -21,7 +21,7 @@ _LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n)")
 class Rows(NamedTuple):
     """The content of a file."""
 
-    matrix: sparse.csr_array
+    matrix: Any  # a CSR array, or a numpy array if the file is large and mostly full
     labels: Vector
     lines: NDArray[np.int64]  # where each row stands in the file
     base: int  # the index of the first column: 0 if the file uses it, else 1
@@ -29,7 +29,14 @@ class Rows(NamedTuple):
 
 def parse_libsvm(path: Path, shown_as: str | None = None) -> Rows:
     """Read a file, compressed or not. Errors name the file, the line and the cause."""
-    reader = _Reader()
+    try:
+        return _parse(path, shown_as, _Reader(may_be_dense=True))
+    except _NotDenseError:
+        pass
+    return _parse(path, shown_as, _Reader(may_be_dense=False))
+
+
+def _parse(path: Path, shown_as: str | None, reader: "_Reader") -> Rows:
     try:
         for block in line_blocks(path):
             reader.read(block)
@@ -41,12 +48,19 @@ def parse_libsvm(path: Path, shown_as: str | None = None) -> Rows:
     return reader.assemble()
 
 
+class _NotDenseError(Exception):
+    """The later rows do not fit the dense matrix that the first rows promised."""
+
+
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, may_be_dense: bool) -> None:
         self.line = 1
         self.rows = self.entries = 0
         self._parts: dict[str, list[NDArray[Any]]] = {name: [] for name in Buffers._fields}
         self._buffers, self._room = Buffers.holding(0), 0
+        self._may_be_dense = may_be_dense
+        self._spool: dense.Spool | None = None
+        self._base = self._entries_spooled = 0
 
     def read(self, block: bytes) -> None:
         if len(block) > self._room:
@@ -68,6 +82,31 @@ class _Reader:
         self.rows, self.entries = self.rows + row, self.entries + entries
         if max(self.rows, self.entries) > limits.ENTRIES.value:
             raise UnreadableError(f"the file has more rows or entries than {limits.ENTRIES}")
+        if self._may_be_dense and self.entries > dense.LARGE_ENTRIES:
+            self._spool_rows()
+
+    def _spool_rows(self) -> None:
+        """Move the entries so far into a dense matrix on disk, if they mostly fill one."""
+        if self._spool is None:
+            filled = [part for part in self._parts["indices"] if part.size]
+            self._base = min(1, *(int(part.min()) for part in filled))
+            columns = max(int(part.max()) for part in filled) + 1 - self._base
+            self._may_be_dense = dense.is_mostly_full(self.entries, self.rows, columns)
+            if not self._may_be_dense:
+                return
+            self._spool = dense.Spool(columns)
+        columns = self._spool.columns
+        if not dense.is_mostly_full(self.entries, self.rows, columns):
+            raise _NotDenseError
+        while self._parts["ends"]:
+            ends, indices, values = (self._parts[k].pop(0) for k in ("ends", "indices", "values"))
+            indices -= self._base
+            if indices.min(initial=0) < 0 or indices.max(initial=0) >= columns:
+                raise _NotDenseError
+            starts = np.concatenate([[0], ends - self._entries_spooled], dtype=np.int32)
+            block = sparse.csr_array((values, indices, starts), (len(ends), columns))
+            self._spool.append(block.toarray())
+            self._entries_spooled += len(values)
 
     def _read_odd_line(self, line: bytes, row: int) -> bool:
         if (parsed := parse_line(line)) is None:
@@ -80,6 +119,9 @@ class _Reader:
         return True
 
     def assemble(self) -> Rows:
+        if self._spool:
+            labels, lines = (np.concatenate(self._parts[name]) for name in ("labels", "lines"))
+            return Rows(self._spool.matrix(), labels, lines, self._base)
         # Each field's parts are freed once joined, which keeps the peak below twice the matrix.
         labels, lines, ends, indices, values = (
             np.concatenate(self._parts.pop(name)) for name in Buffers._fields

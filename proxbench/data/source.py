@@ -238,4 +238,5 @@ def _counted_from(base: int, rows: Rows) -> Any:
     """The matrix, with a first column of zeros if its partner file uses index 0."""
     if rows.base == base:
         return rows.matrix
-    return sparse.hstack([sparse.csr_array((rows.labels.size, 1)), rows.matrix], format="csr")
+    zeros = sparse.csr_array((rows.labels.size, 1))
+    return sparse.hstack([zeros, sparse.csr_array(rows.matrix)], format="csr")

@@ -44,7 +44,9 @@ def _contents(data: Dataset) -> dict[str, str]:
     if isinstance(data.matrix, PartialDct):
         return {"operator": "rows of the DCT", "rows": f"{rows:,}", "columns": f"{columns:,}"}
     values = data.matrix.data if sparse.issparse(data.matrix) else data.matrix
-    values = values[values != 0]
+    nonzero = values != 0
+    count = int(nonzero.sum())
+    ends = values.min(where=nonzero, initial=np.inf), values.max(where=nonzero, initial=-np.inf)
     classes, counts = np.unique(data.labels, return_counts=True)
     labels = ", ".join(f"{label:g} ({n:,})" for label, n in zip(classes[:20], counts, strict=False))
     if classes.size > 20:
@@ -52,7 +54,7 @@ def _contents(data: Dataset) -> dict[str, str]:
     return {
         "rows": f"{rows:,}",
         "columns": f"{columns:,}",
-        "non-zeros": f"{values.size:,} ({100 * values.size / (rows * columns):.3g}%)",
-        "values": f"{values.min():g} to {values.max():g}" if values.size else "all zero",
+        "non-zeros": f"{count:,} ({100 * count / (rows * columns):.3g}%)",
+        "values": f"{ends[0]:g} to {ends[1]:g}" if count else "all zero",
         "labels": labels,
     }

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
-from proxbench.data import limits
+from proxbench.data import dense, limits
 from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
 from proxbench.problem import Operator, Vector
@@ -45,10 +44,9 @@ def from_columns(data: Dataset, tasks: Sequence[int], weights: int | None) -> Da
             f"the columns of tasks and weights must be distinct, from 0 to {width - 1}, and leave "
             f"a feature; got {taken}"
         )
-    values = data.matrix[:, taken]
-    values = values.toarray() if sparse.issparse(values) else values
+    values = dense.own_columns(data.matrix, taken)
     return Dataset(
-        data.matrix[:, np.setdiff1d(np.arange(width), taken)],
+        dense.some_columns(data.matrix, np.setdiff1d(np.arange(width), taken).tolist()),
         values[:, : len(tasks)] if tasks else data.labels,
         data.test and from_columns(data.test, tasks, weights),
         data.weights if weights is None else values[:, -1],

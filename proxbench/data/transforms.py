@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from proxbench.data import limits
+from proxbench.data import dense, limits
 from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
 from proxbench.problem.arrays import EPSILON
@@ -26,6 +26,8 @@ def with_width(matrix: Any, columns: int) -> Any:
     rows, present = matrix.shape
     if columns <= present:
         return matrix if columns == present else matrix[:, :columns]
+    if not sparse.issparse(matrix) and dense.is_mostly_full(matrix.size, rows, columns):
+        return dense.padded(matrix, columns)
     matrix = sparse.csr_array(matrix)
     return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (rows, columns))
 
@@ -85,12 +87,12 @@ def tfidf(data: Dataset) -> Dataset:
 def standardize(data: Dataset) -> Dataset:
     """Give each column mean 0 and variance 1. Constant columns become zero."""
 
-    def dense(matrix: Any) -> Any:
+    def densify(matrix: Any) -> Any:
         if matrix.shape[0] * matrix.shape[1] > limits.ENTRIES.value:
             raise InputError(f"standardize would make more entries than {limits.ENTRIES}")
         return matrix.toarray() if sparse.issparse(matrix) else matrix
 
-    data = _mapped(data, dense)
+    data = _mapped(data, densify)
     highest, lowest = data.matrix.max(axis=0), data.matrix.min(axis=0)
     size = np.maximum(np.abs(highest), np.abs(lowest))
     varies = highest / 2 - lowest / 2 > CONSTANT_WITHIN / 2 * size
@@ -104,17 +106,18 @@ def add_bias(data: Dataset) -> Dataset:
     """Append a column of ones."""
 
     def append(matrix: Any) -> Any:
-        ones = np.ones((matrix.shape[0], 1))
         if sparse.issparse(matrix):
-            return sparse.hstack([matrix, sparse.csr_array(ones)], format="csr")
-        return np.vstack([matrix.T, ones.T]).T  # stays in column order
+            ones = sparse.csr_array(np.ones((matrix.shape[0], 1)))
+            return sparse.hstack([matrix, ones], format="csr")
+        return dense.in_column_order(matrix, with_ones=True)
 
     return _mapped(data, append)
 
 
 def best_storage(data: Dataset) -> Dataset:
-    """Store a mostly full matrix densely, which is smaller and faster."""
-    rows, columns = data.matrix.shape
-    if sparse.issparse(data.matrix) and data.matrix.nnz > 0.6 * rows * columns:
+    """Store a mostly full matrix densely, and in the column order that the solvers use."""
+    if not sparse.issparse(data.matrix):
+        return replace(data, matrix=dense.in_column_order(data.matrix))
+    if dense.is_mostly_full(data.matrix.nnz, *data.matrix.shape):
         return replace(data, matrix=data.matrix.toarray(order="F"))
     return data

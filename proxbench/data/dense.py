@@ -1,0 +1,149 @@
+"""Large dense matrices, handled a block of rows at a time so that only one copy is ever in memory.
+
+A matrix that has just been read is mapped from a file. Its pages are given back as each block is
+done with, and the one copy is that in column order, which the solvers use.
+"""
+
+import mmap
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from proxbench.files import cache_folder
+from proxbench.problem import Vector
+
+FULL_SHARE = 0.6
+"""A matrix with a larger share of non-zeros is smaller and faster when stored densely."""
+
+LARGE_ENTRIES = 2**22
+BLOCK_ENTRIES = 2**20
+
+
+def is_mostly_full(nonzeros: int, rows: int, columns: int) -> bool:
+    return nonzeros > FULL_SHARE * rows * columns
+
+
+def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
+    """Views of consecutive rows. All but the last have an even number."""
+    mapping: Any = array
+    while isinstance(mapping, np.ndarray):
+        mapping = mapping.base
+    rows = 2 * max(1, BLOCK_ENTRIES * len(array) // (2 * max(array.size, 1)))
+    for first in range(0, len(array), rows):
+        yield array[first : first + rows]
+        if array.size > LARGE_ENTRIES and isinstance(mapping, _Mapping):
+            mapping.release()
+
+
+class _Mapping(mmap.mmap):
+    def release(self) -> None:
+        """The pages are read from the file again if they are needed. Windows drops them itself."""
+        if advice := getattr(mmap, "MADV_DONTNEED", None):
+            self.madvise(advice)
+
+
+def mapped(file: IO[bytes]) -> NDArray[np.uint8]:
+    """The file's bytes, which outlive its closing. Changes to them do not reach the file."""
+    mapping = _Mapping(file.fileno(), 0, access=mmap.ACCESS_COPY)
+    return np.ndarray(len(mapping), np.uint8, buffer=mapping)
+
+
+class Spool:
+    """Collects the rows of a matrix: in memory while they are few, and then in a temporary file."""
+
+    def __init__(self, columns: int) -> None:
+        self.rows, self.columns = 0, columns
+        self._held: list[Vector] = [np.empty((0, columns))]
+        self._file: IO[bytes] | None = None
+        self._rows_written = 0
+        self._disk_is_full = False
+
+    def append(self, block: Vector) -> None:
+        self._held.append(block)
+        self.rows += len(block)
+        if self.rows * self.columns > LARGE_ENTRIES and not self._disk_is_full:
+            try:
+                self._write()
+            except OSError:  # which costs only memory
+                self._disk_is_full = True
+
+    def _write(self) -> None:
+        if self._file is None:
+            self._file = tempfile.TemporaryFile(dir=cache_folder("parsed"))  # noqa: SIM115
+        while self._held:
+            self._file.write(np.ascontiguousarray(self._held[0]).ravel().data)
+            self._file.flush()
+            self._rows_written += len(self._held.pop(0))
+
+    def matrix(self) -> Vector:
+        """All the rows, in row order. The spool is then spent."""
+        if self._file and self._rows_written:
+            shape = self._rows_written, self.columns
+            self._held.insert(0, np.ndarray(shape, np.float64, mapped(self._file)))
+        self.close()
+        if len(self._held) == 1:
+            return self._held.pop()
+        return np.concatenate(self._held, out=np.empty((self.rows, self.columns)))
+
+    def close(self) -> None:
+        if self._file:
+            with suppress(OSError):
+                self._file.close()
+
+    __del__ = close
+
+
+def _spooled(blocks: Iterable[Vector], columns: int) -> Vector:
+    spool = Spool(columns)
+    for block in blocks:
+        spool.append(block)
+    return spool.matrix()
+
+
+def some_columns(matrix: Any, columns: list[int]) -> Any:
+    """Those columns of a dense or sparse matrix. Consecutive ones are not copied."""
+    if columns == list(range(columns[0], columns[0] + len(columns))):
+        return matrix[:, columns[0] : columns[-1] + 1]
+    if sparse.issparse(matrix):
+        return matrix[:, columns]
+    return _spooled((block.take(columns, axis=1) for block in row_blocks(matrix)), len(columns))
+
+
+def own_columns(matrix: Any, columns: list[int]) -> Vector:
+    """A dense copy of a few columns."""
+    if sparse.issparse(matrix):
+        return np.asarray(matrix[:, columns].toarray())
+    return np.concatenate([block.take(columns, axis=1) for block in row_blocks(matrix)])
+
+
+def padded(matrix: Vector, columns: int) -> Vector:
+    """With columns of zeros after its own, up to that many."""
+    widths = (0, 0), (0, columns - matrix.shape[1])
+    return _spooled((np.pad(block, widths) for block in row_blocks(matrix)), columns)
+
+
+def sparse_if_mostly_zero(matrix: Any) -> Any:
+    """As it would come from a LIBSVM file."""
+    if sparse.issparse(matrix):
+        return matrix
+    if is_mostly_full(sum(int(np.count_nonzero(b)) for b in row_blocks(matrix)), *matrix.shape):
+        return matrix
+    return sparse.vstack([sparse.csr_array(block) for block in row_blocks(matrix)], format="csr")
+
+
+def in_column_order(matrix: Vector, with_ones: bool = False) -> Vector:
+    """The matrix in memory, column by column, and perhaps with a last column of ones."""
+    if matrix.flags.f_contiguous and not with_ones:
+        return matrix
+    rows, columns = matrix.shape
+    copy, first = np.empty((rows, columns + with_ones), order="F"), 0
+    for block in row_blocks(matrix):
+        copy[first : first + len(block), :columns] = block
+        first += len(block)
+    copy[:, columns:] = 1.0
+    return copy

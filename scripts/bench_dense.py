@@ -1,0 +1,73 @@
+"""The peak memory of a run on a file of epsilon's form, from text and from the cache.
+
+Usage: bench_dense.py [ROWS]. The default is a tenth of epsilon's 400,000 rows, which takes about
+2.7 GB in a temporary folder. The peak is the whole process's, Python and its libraries included.
+"""
+
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import in_own_process, peak_megabytes, show, verdict
+
+COLUMNS, DISTINCT_ROWS = 2_000, 4_000
+
+CONFIG = """\
+data: {{path: {name}, head: {head}, bias: true}}
+penalty: {{l1: {{per_sample: 2}}}}
+tol: 1e-7
+repeats: 1
+solvers: [sepqn]
+"""
+
+
+def write(path: Path, rows: int) -> None:
+    """Rows of unit length. They repeat, with other labels, since writing numbers is slow."""
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((min(rows, DISTINCT_ROWS), COLUMNS))
+    A /= np.linalg.norm(A, axis=1, keepdims=True)
+    pairs = " ".join(f"{j + 1}:%.6g" for j in range(COLUMNS))
+    texts, margins = [pairs % tuple(row) for row in A.tolist()], 10 * A[:, :20].sum(axis=1)
+    with path.open("w") as stream:
+        for row in np.arange(rows) % len(A):
+            stream.write(f"{1 if margins[row] > rng.logistic() else -1} {texts[row]}\n")
+
+
+def run(folder: Path, name: str, rows: int) -> tuple[float, float]:
+    """The peak in MB, and the seconds."""
+    from proxbench.cli.run import run as run_command
+
+    (config := folder / f"{name}.yaml").write_text(CONFIG.format(name=name, head=3 * rows // 4))
+    started, sys.stdout = time.perf_counter(), sys.stderr
+    try:
+        run_command([str(config)], folder / "results", force=True)
+    except Exception as ended:  # the command ends by raising its exit status
+        if getattr(ended, "exit_code", 1):
+            raise
+    return peak_megabytes(), time.perf_counter() - started
+
+
+def main(folder: Path, rows: int) -> None:
+    from proxbench.files import cache_folder
+
+    os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder("kernels")))
+    os.environ["XDG_CACHE_HOME"] = str(folder)
+    write(folder / "tiny", 40)
+    write(folder / "large", rows)
+    idle, _ = in_own_process(run, folder, "tiny", 40)  # which also compiles the kernels
+    size, lines = rows * COLUMNS * 8 / 1e6, []
+    for source in ("text", "the cache"):
+        peak, seconds = in_own_process(run, folder, "large", rows)
+        lines.append([source, seconds, peak, peak / size, "at most 2", verdict(peak <= 2 * size)])
+    title = (
+        f"{rows:,} x {COLUMNS:,}: {size:.0f} MB as doubles. With 40 rows the peak is {idle:.0f} MB"
+    )
+    show(title, ["from", "seconds", "peak, MB", "peak / matrix", "target", ""], lines)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 40_000)
