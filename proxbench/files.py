@@ -50,15 +50,19 @@ def _scratch_folder() -> Path:
 
 
 @contextmanager
-def written_whole(path: Path) -> Iterator[BinaryIO]:
-    """Open a stream whose bytes appear at `path` all at once, or not at all."""
+def written_whole(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
+    """Open a stream whose bytes appear at `path` all at once, or not at all.
+
+    Without `sync`, a power cut may still damage them.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     part = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with part.open("wb") as stream:
             yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
+            if sync:
+                stream.flush()
+                os.fsync(stream.fileno())
         part.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error

@@ -21,7 +21,7 @@ FULL_SHARE = 0.6
 """A matrix with a larger share of non-zeros is smaller and faster when stored densely."""
 
 LARGE_ENTRIES = 2**22
-BLOCK_ENTRIES = 2**20
+BLOCK_ENTRIES = 2**18
 
 
 def is_mostly_full(nonzeros: int, rows: int, columns: int) -> bool:
@@ -30,13 +30,11 @@ def is_mostly_full(nonzeros: int, rows: int, columns: int) -> bool:
 
 def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
     """Views of consecutive rows. All but the last have an even number."""
-    mapping: Any = array
-    while isinstance(mapping, np.ndarray):
-        mapping = mapping.base
+    mapping = _mapping_of(array)
     rows = 2 * max(1, BLOCK_ENTRIES * len(array) // (2 * max(array.size, 1)))
     for first in range(0, len(array), rows):
         yield array[first : first + rows]
-        if array.size > LARGE_ENTRIES and isinstance(mapping, _Mapping):
+        if array.size > LARGE_ENTRIES and mapping is not None:
             mapping.release()
 
 
@@ -45,6 +43,12 @@ class _Mapping(mmap.mmap):
         """The pages are read from the file again if they are needed. Windows drops them itself."""
         if advice := getattr(mmap, "MADV_DONTNEED", None):
             self.madvise(advice)
+
+
+def _mapping_of(array: Any) -> _Mapping | None:
+    while isinstance(array, np.ndarray):
+        array = array.base
+    return array if isinstance(array, _Mapping) else None
 
 
 def mapped(file: IO[bytes]) -> NDArray[np.uint8]:
@@ -56,8 +60,9 @@ def mapped(file: IO[bytes]) -> NDArray[np.uint8]:
 class Spool:
     """Collects the rows of a matrix: in memory while they are few, and then in a temporary file."""
 
-    def __init__(self, columns: int) -> None:
+    def __init__(self, columns: int, most_held: int | None = None) -> None:
         self.rows, self.columns = 0, columns
+        self._most_held = most_held or LARGE_ENTRIES
         self._held: list[Vector] = [np.empty((0, columns))]
         self._file: IO[bytes] | None = None
         self._rows_written = 0
@@ -66,7 +71,7 @@ class Spool:
     def append(self, block: Vector) -> None:
         self._held.append(block)
         self.rows += len(block)
-        if self.rows * self.columns > LARGE_ENTRIES and not self._disk_is_full:
+        if self.rows * self.columns > self._most_held and not self._disk_is_full:
             try:
                 self._write()
             except OSError:  # which costs only memory
@@ -81,14 +86,15 @@ class Spool:
             self._rows_written += len(self._held.pop(0))
 
     def matrix(self) -> Vector:
-        """All the rows, in row order. The spool is then spent."""
+        """All the rows. The spool is then spent."""
         if self._file and self._rows_written:
             shape = self._rows_written, self.columns
             self._held.insert(0, np.ndarray(shape, np.float64, mapped(self._file)))
         self.close()
         if len(self._held) == 1:
             return self._held.pop()
-        return np.concatenate(self._held, out=np.empty((self.rows, self.columns)))
+        held, self._held = self._held, []
+        return np.concatenate(held, out=np.empty((self.rows, self.columns), order="F"))
 
     def close(self) -> None:
         if self._file:
@@ -131,19 +137,26 @@ def sparse_if_mostly_zero(matrix: Any) -> Any:
     """As it would come from a LIBSVM file."""
     if sparse.issparse(matrix):
         return matrix
-    if is_mostly_full(sum(int(np.count_nonzero(b)) for b in row_blocks(matrix)), *matrix.shape):
+    blocks = row_blocks(matrix.T if matrix.flags.f_contiguous else matrix)
+    if is_mostly_full(sum(int(np.count_nonzero(block != 0)) for block in blocks), *matrix.shape):
         return matrix
     return sparse.vstack([sparse.csr_array(block) for block in row_blocks(matrix)], format="csr")
 
 
 def in_column_order(matrix: Vector, with_ones: bool = False) -> Vector:
-    """The matrix in memory, column by column, and perhaps with a last column of ones."""
-    if matrix.flags.f_contiguous and not with_ones:
+    """The matrix in memory, column by column, and perhaps with a last column of ones.
+
+    A mapped matrix is always copied, so that a solver's time does not depend on the cache.
+    """
+    if matrix.flags.f_contiguous and not with_ones and _mapping_of(matrix) is None:
         return matrix
     rows, columns = matrix.shape
     copy, first = np.empty((rows, columns + with_ones), order="F"), 0
-    for block in row_blocks(matrix):
-        copy[first : first + len(block), :columns] = block
+    source, target = matrix, copy[:, :columns]
+    if matrix.flags.f_contiguous:
+        source, target = source.T, target.T
+    for block in row_blocks(source):
+        target[first : first + len(block)] = block
         first += len(block)
     copy[:, columns:] = 1.0
     return copy

@@ -35,7 +35,9 @@ def store_entry(path: Path, content: Content) -> None:
             arrays[name] = value
         else:
             plain[name] = value
-    layouts = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
+    transposed = [name for name, array in arrays.items() if np.isfortran(array)]
+    arrays |= {name: arrays[name].T for name in transposed}
+    layouts = {name: (a.dtype.str, a.shape, name in transposed) for name, a in arrays.items()}
     header = json.dumps({"arrays": layouts, "matrices": matrices, "plain": plain}).encode()
 
     def pieces() -> Iterator[NDArray[Any]]:
@@ -45,7 +47,7 @@ def store_entry(path: Path, content: Content) -> None:
             yield from row_blocks(array)
 
     checksum = np.zeros(1, np.uint64)
-    with written_whole(path) as stream:
+    with written_whole(path, sync=False) as stream:  # the checksum shows any damage
         for words in map(_as_words, pieces()):
             checksum += words.sum()
             stream.write(words.data)
@@ -68,10 +70,11 @@ def load_entry(path: Path) -> Content:
     end = WORD + int(words[0])
     header = json.loads(raw[WORD:end].tobytes())
     content: Content = header["plain"]
-    for name, (kind, shape) in header["arrays"].items():
+    for name, (kind, shape, is_transposed) in header["arrays"].items():
         start = end + -end % WORD
         end = start + prod(shape) * np.dtype(kind).itemsize
-        content[name] = raw[start:end].view(kind).reshape(shape)
+        array = raw[start:end].view(kind).reshape(shape)
+        content[name] = array.T if is_transposed else array
     for name, shape in header["matrices"].items():
         content[name] = sparse.csr_array(tuple(shape))
         # Set directly: the constructor copies any array that is a small view of a larger one.

@@ -90,7 +90,8 @@ def standardize(data: Dataset) -> Dataset:
     def densify(matrix: Any) -> Any:
         if matrix.shape[0] * matrix.shape[1] > limits.ENTRIES.value:
             raise InputError(f"standardize would make more entries than {limits.ENTRIES}")
-        return matrix.toarray() if sparse.issparse(matrix) else matrix
+        # One order, so that the means are rounded alike whatever file the matrix came from.
+        return matrix.toarray() if sparse.issparse(matrix) else np.ascontiguousarray(matrix)
 
     data = _mapped(data, densify)
     highest, lowest = data.matrix.max(axis=0), data.matrix.min(axis=0)
