@@ -1,0 +1,95 @@
+"""What every reader gives: a file's features and targets, and how they were picked out."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxbench.problem import Vector
+
+Column = int | str
+"""A column by its number from 0, or a column or a variable by its name."""
+
+DecimalMark = Literal["point", "comma"]
+
+TARGET_NAMES = ("y", "b", "target", "targets", "label", "labels", "class", "outcome", "response")
+
+
+class Keys(NamedTuple):
+    """The keys of a config's `data` that say how a file is to be read."""
+
+    target: Column | None = None
+    matrix: str | None = None
+    drop: tuple[Column, ...] = ()
+    tasks: tuple[Column, ...] = ()
+    weights: Column | None = None
+    header: bool | None = None
+    decimal: DecimalMark | None = None
+    drop_if_present: tuple[str, ...] = ()
+
+    def for_test_file(self) -> "Keys":
+        """It needs no weights, and may lack the named columns that are left out."""
+        unused = [*self.drop, *([] if self.weights is None else [self.weights])]
+        return self._replace(
+            weights=None,
+            drop=tuple(column for column in unused if isinstance(column, int)),
+            drop_if_present=tuple(column for column in unused if isinstance(column, str)),
+        )
+
+
+class Reading(NamedTuple):
+    """How a table or a file of arrays was read."""
+
+    keys: Keys
+    """Those that were given, and those that the reader chose."""
+    account: str
+    """For the user."""
+    features: tuple[str, ...] = ()
+    """The names of the matrix's columns, if a header gives them."""
+    words: tuple[str, ...] = ()
+    """If the targets are words, those words in alphabetical order. A label is a word's place."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    file: str
+    matrix: Any
+    labels: Vector
+    lines: NDArray[np.int64] | None = None
+    """Where each row stands in a text file."""
+    base: int | None = None
+    """The index of the first column in a LIBSVM file."""
+    weights: Vector | None = None
+    reading: Reading | None = None
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return self.reading.words if self.reading else ()
+
+    def place(self, row: int) -> str:
+        if self.lines is None:
+            return f"{self.file}, row {row % len(self.labels) + 1}"
+        return f"{self.file}, line {self.lines[row]}"
+
+
+def plain_word(text: str) -> str:
+    """The form in which names and words are compared, whatever their letter case and spaces."""
+    return re.sub(r"\s+", " ", text).strip().casefold()
+
+
+def in_words(columns: Sequence[Sequence[str]], codes: Vector) -> tuple[tuple[str, ...], Vector]:
+    """One alphabet for several columns of words, and the columns of `codes` as places in it."""
+    words = sorted({word for column in columns for word in column})
+    places = {word: place for place, word in enumerate(words)}
+    labels = [
+        np.array([places[word] for word in column], float)[codes[:, j].astype(int)]
+        for j, column in enumerate(columns)
+    ]
+    return tuple(words), np.column_stack(labels)
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    return ", ".join(map(str, names[:most])) + ", ..." * (len(names) > most)

@@ -1,0 +1,18 @@
+"""CSV and TSV files, as spreadsheets, pandas and R write them.
+
+`layout` finds the separator and the header, `cells` defines what a number is, `parsing` reads every
+column, and `columns` picks the targets and the features from them.
+"""
+
+from pathlib import Path
+
+from proxbench.data.cache import cached
+from proxbench.data.samples import Keys, Samples
+from proxbench.data.tables.columns import samples_of
+from proxbench.data.tables.parsing import Table, parse_table
+
+
+def read_table(path: Path, keys: Keys) -> Samples:
+    how = keys.header, keys.decimal
+    content = cached(path, ("table", how), lambda: parse_table(path, *how)._asdict())
+    return samples_of(Table(**content), keys, str(path))

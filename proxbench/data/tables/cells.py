@@ -1,0 +1,100 @@
+"""What one cell of a table holds: a number, a word or nothing."""
+
+import re
+from math import isfinite
+
+from proxbench.data.samples import DecimalMark, plain_word
+
+MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
+
+_MISSING = {"", "?", ".", "-", "na", "n/a", "#n/a", "nan", "null"}
+_TRUTHS = {"true": 1.0, "false": 0.0}
+
+
+def _pattern(mark: str, other: str) -> re.Pattern[str]:
+    """A number with that decimal mark, whose thousands may be set apart."""
+    grouped = rf"[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d+)?"
+    return re.compile(
+        rf"[-+]?(?:(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:e[-+]?\d+)?|{grouped})", re.ASCII
+    )
+
+
+_PATTERNS: dict[DecimalMark, re.Pattern[str]] = {
+    "point": _pattern(".", ","),
+    "comma": _pattern(",", "."),
+}
+LONGEST_NUMBER = 400  # characters
+
+
+def readings(cell: str) -> dict[DecimalMark, float]:
+    """The cell's value under each decimal mark that makes it a number."""
+    text = plain_word(cell).replace("\N{MINUS SIGN}", "-")
+    if text in _TRUTHS:
+        return dict.fromkeys(MARKS, _TRUTHS[text])
+    values = {}
+    for name, pattern in _PATTERNS.items():
+        if len(text) <= LONGEST_NUMBER and (found := pattern.fullmatch(text)):
+            digits = text.replace(found[1], "") if found[1] else text
+            values[name] = float(digits.replace(",", "."))
+    return values
+
+
+def is_missing(cell: str) -> bool:
+    return plain_word(cell) in _MISSING
+
+
+def is_word(cell: str) -> bool:
+    return not (readings(cell) or is_missing(cell) or _is_infinite(cell))
+
+
+def _is_infinite(cell: str) -> bool:
+    return plain_word(cell).lstrip("+-") in ("inf", "infinity")
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else cell[:40] + "...")
+
+
+def missing_value(cell: str) -> str:
+    what = f"the missing value {quoted(cell)}" if cell.strip() else "an empty cell"
+    return f"has {what}; fill it in or delete its row, or list the column under 'drop'"
+
+
+class CellError(Exception):
+    """Why a cell is no number, as a sentence about its column that lacks its subject."""
+
+
+class Numbers:
+    """Reads the numbers of one file. The first cell that leaves no doubt sets its decimal mark."""
+
+    def __init__(self, given: DecimalMark | None) -> None:
+        self.mark = given
+        self._is_given = given is not None
+
+    def value(self, cell: str) -> float:
+        values = readings(cell)
+        if not values:
+            if is_missing(cell):
+                raise CellError(missing_value(cell))
+            cause = "is not finite" if _is_infinite(cell) else "is not a number"
+            raise CellError(
+                f"has {quoted(cell)}, which {cause}; mend it, or list the column under 'drop'"
+            )
+        if len(set(values.values())) == 2 and not self._settles(cell):
+            raise CellError(
+                f"has {quoted(cell)}, which is {values['point']:g} or {values['comma']:g}; write "
+                "'decimal: point' for the first, or 'decimal: comma' for the second"
+            )
+        if self.mark and self.mark not in values:
+            raise CellError(
+                f"has {quoted(cell)}, but the file is read with 'decimal: {self.mark}'; write all "
+                "its numbers with one decimal mark"
+            )
+        value = values[self.mark or next(iter(values))]
+        if not isfinite(value):
+            raise CellError(f"has {quoted(cell)}, which is too large for a double")
+        return value
+
+    def _settles(self, cell: str) -> bool:
+        """Only the config can say that the one mark in 1,234 or 1.234 sets thousands apart."""
+        return self._is_given or (self.mark is not None and MARKS[self.mark] in cell)

@@ -1,0 +1,169 @@
+"""Picks a table's targets, weights and features, by the keys or by its one sensible reading."""
+
+import numpy as np
+
+from proxbench.console import log
+from proxbench.data import dense
+from proxbench.data.samples import (
+    TARGET_NAMES,
+    Column,
+    Keys,
+    Reading,
+    Samples,
+    in_words,
+    listed,
+    plain_word,
+)
+from proxbench.data.tables.cells import is_missing, is_word, missing_value, quoted
+from proxbench.data.tables.parsing import Table
+from proxbench.errors import InputError, unknown
+
+
+def samples_of(table: Table, keys: Keys, file: str) -> Samples:
+    if keys.matrix:
+        raise InputError(f"{file}: 'matrix' names a variable, but this is a table; see 'drop'")
+    if table.is_header_doubtful:
+        log.warning(
+            f"{file}: the first row is taken for a header, though it has numbers. Write "
+            "'header: false' if it is data, or 'header: true' to silence this"
+        )
+    columns = _Columns(table, file)
+    present = [name for name in keys.drop_if_present if columns.named(name)]
+    dropped = [columns.find(column, "drop") for column in (*keys.drop, *present)]
+    weights = [] if keys.weights is None else [columns.find(keys.weights, "weights")]
+    targets = [columns.find(column, "tasks") for column in keys.tasks]
+    if keys.target is not None:
+        targets.append(columns.find(keys.target, "target"))
+    if len(set(taken := [*dropped, *weights, *targets])) < len(taken):
+        twice = columns.shown(max(taken, key=taken.count))
+        raise InputError(f"{file}: {twice} is named twice among target, tasks, weights and drop")
+    unnamed = [j for j in columns.unnamed() if j not in taken]
+    features = sorted(set(range(len(table.words))) - {*taken, *unnamed})
+    if not targets:
+        targets = [columns.only_target(features)]
+        features.remove(targets[0])
+        keys = keys._replace(target=columns.key(targets[0]))
+    if not features:
+        raise InputError(f"{file}: no column is left for the features")
+    columns.check(targets, numbers=[*features, *weights])
+
+    labels, words = dense.own_columns(table.values, targets), tuple[str, ...]()
+    if spelt := [each for j in targets if (each := table.words[j])]:
+        if len(spelt) < len(targets):
+            raise InputError(f"{file}: the columns under 'tasks' must be all numbers or all words")
+        words, labels = in_words(spelt, labels)
+    account = f"{table.account}; the target is {listed([columns.shown(j) for j in targets])}"
+    if left_out := sorted(dropped + unnamed):
+        account += f"; left out: {listed([columns.shown(j) for j in left_out])}"
+    names = tuple(plain_word(table.names[j]) for j in features) if table.names else ()
+    return Samples(
+        file,
+        dense.sparse_if_mostly_zero(dense.some_columns(table.values, features)),
+        labels if keys.tasks else labels[:, 0],
+        table.lines,
+        weights=dense.own_columns(table.values, weights)[:, 0] if weights else None,
+        reading=Reading(keys, account, names, words),
+    )
+
+
+class _Columns:
+    def __init__(self, table: Table, file: str) -> None:
+        self._table, self._file = table, file
+        self._names = table.names or [""] * len(table.words)
+        self._plain_names = [plain_word(name) for name in self._names]
+
+    def shown(self, j: int) -> str:
+        return f"column {quoted(self._names[j])}" if self._names[j] else f"column {j} (from 0)"
+
+    def key(self, j: int) -> Column:
+        """How a config names the column."""
+        is_unique = self._names[j] and self._plain_names.count(self._plain_names[j]) == 1
+        return self._names[j] if is_unique else j
+
+    def named(self, name: str) -> list[int]:
+        wanted = plain_word(name)
+        return [j for j, each in enumerate(self._plain_names) if each == wanted]
+
+    def find(self, column: Column, key: str) -> int:
+        width, named = len(self._names), self.named(str(column))
+        if isinstance(column, int) and column < width:
+            if named and column not in named:
+                log.warning(
+                    f"{self._file}: '{key}: {column}' is taken as a place, counted from 0. For the "
+                    f'column of that name, write "{column}" in quotation marks'
+                )
+            return column
+        if len(named) == 1:
+            return named[0]
+        if named:
+            cause = f"columns {listed(named)} are all named '{column}'; give one of those numbers"
+        elif isinstance(column, int):
+            cause = f"there is no column {column}; they are counted from 0 to {width - 1}"
+        elif self._table.names:
+            cause = unknown("column", column, filter(None, self._plain_names[:200]))
+        else:
+            cause = f"the table has no header, so give a number from 0 in place of '{column}'"
+        raise InputError(f"{self._file}: {key}: {cause}")
+
+    def unnamed(self) -> list[int]:
+        """Empty columns, and the row names that pandas and R write as the first."""
+        return [
+            j
+            for j, name in enumerate(self._names)
+            if not name and (self._table.words[j] == [""] or (j == 0 and self._table.names))
+        ]
+
+    def only_target(self, columns: list[int]) -> int:
+        """The one column with a target's name, or else the one that looks like classes."""
+        candidates = [j for j in columns if self._plain_names[j] in TARGET_NAMES]
+        if len(candidates) > 1:  # b is only a feature's name in a,b,c,y
+            is_series = "a" in self._plain_names
+            candidates = [j for j in candidates if not (is_series and self._plain_names[j] == "b")]
+        elif candidates and self._plain_names[candidates[0]] == "b" and "c" in self._plain_names:
+            candidates = []
+        if len(candidates) == 1:
+            return candidates[0]
+        if not candidates:
+            candidates = [j for j in columns if self._holds_classes(j)]
+            if len(candidates) == 1 and candidates[0] in (columns[0], columns[-1]):
+                log.warning(
+                    f"{self._file}: {self.shown(candidates[0])} is taken for the target, since no "
+                    "other looks like classes. Set 'target' to choose, or to silence this"
+                )
+                return candidates[0]
+        shown = listed([self.shown(j) for j in (candidates if len(candidates) > 1 else columns)])
+        raise InputError(
+            f"{self._file}, line {self._table.lines[0] - bool(self._table.names)}: the target "
+            f"could be any of {shown or 'no column'}; say which with 'target' in the config, or "
+            "with --target"
+        )
+
+    def _holds_classes(self, j: int) -> bool:
+        """Two whole numbers, or a few words."""
+        if words := self._table.words[j]:
+            return 2 <= len(words) <= max(2, min(20, len(self._table.lines) // 2))
+        column = self._table.values[:, j]
+        if np.unique(column[:100]).size > 2:
+            return False
+        values = np.unique(column)
+        return values.size == 2 and not np.any(values % 1)
+
+    def check(self, targets: list[int], numbers: list[int]) -> None:
+        """Refuse the first bad cell of the columns that are used."""
+        faults = [(*fault, j) for j in targets if (fault := self._fault(j, may_be_words=True))]
+        faults += [(*fault, j) for j in numbers if (fault := self._fault(j, may_be_words=False))]
+        if faults:
+            line, cause, j = min(faults, key=lambda fault: (fault[0], fault[2]))
+            raise InputError(f"{self._file}, line {line}: {self.shown(j)} {cause}")
+
+    def _fault(self, j: int, may_be_words: bool) -> tuple[int, str] | None:
+        table = self._table
+        for code, word in enumerate(table.words[j] or []):
+            if is_missing(word):
+                cause = missing_value(word)
+            elif is_word(word) and not may_be_words:
+                cause = f"holds text, such as {quoted(word)}; list it under 'drop'"
+            else:
+                continue
+            return int(table.lines[np.argmax(table.values[:, j] == code)]), cause
+        return table.faults[j]

@@ -1,0 +1,175 @@
+"""Finds from a table's first rows its separator, its header and its columns of words."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from proxbench.data.blocks import UnreadableError
+from proxbench.data.tables.cells import is_word, readings
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
+"""In order of preference, since a file with semicolons may have decimal commas."""
+
+SAMPLE_ROWS = 60
+SAMPLE_CELLS = 1000
+"""A wide table is judged by fewer rows, but by five at least."""
+
+
+class Row(NamedTuple):
+    line: int
+    """The line on which it starts."""
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def width(self) -> int:
+        """Up to its last cell that is not empty."""
+        return next((j for j in range(len(self.cells), 0, -1) if self.cells[j - 1]), 0)
+
+
+class BadRowError(UnreadableError):
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(cause)
+        self.line = line
+
+
+class Layout(NamedTuple):
+    separator: str
+    width: int
+    names: list[str] | None
+    """From the header. A column with no name has an empty one."""
+    top_line: int
+    """That of the header, or else of the first row. Any above it are a title."""
+    first_line: int
+    """That of the first row of data."""
+    is_header_doubtful: bool
+    word_columns: list[int]
+
+
+def decoded(block: bytes) -> str:
+    """As UTF-8, or else as Windows-1252. Only names and words depend on which it is."""
+    try:
+        return block.decode()
+    except UnicodeDecodeError:
+        return block.decode("cp1252", "replace")
+
+
+def rows_of(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
+    """The rows that are not empty, with no spaces round their cells."""
+    # DOS editors leave a Ctrl-Z at the end.
+    lines = (found[0].replace("\x1a", "") for found in re.finditer(r"[^\n]*\n", text))
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), first_line
+    try:
+        for cells in reader:
+            if any(stripped := [cell.strip() for cell in cells]):
+                yield Row(line, stripped)
+            line = first_line + reader.line_num
+    except csv.Error as error:
+        raise BadRowError(line, f"{error}; is a quotation mark left open?") from None
+
+
+def _sample(text: str, separator: str) -> list[Row]:
+    rows, cells = [], 0
+    for row in rows_of(text, separator):
+        rows.append(row)
+        cells += len(row.cells)
+        if len(rows) == SAMPLE_ROWS or (cells > SAMPLE_CELLS and len(rows) >= 5):
+            break
+    return rows
+
+
+def separator_of(text: str) -> str | None:
+    """The first separator that splits half the rows, or else the one that splits most."""
+    lines = [line for line in re.split(r"[\r\n]+", text, maxsplit=SAMPLE_ROWS) if line.strip()]
+    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines[:SAMPLE_ROWS]]
+    # A tab at either end of a line, or beside another separator, is only white space.
+    trimmed = [re.sub(r"\s*([;,|])\s*", r"\1", line.strip()) for line in unquoted]
+    split = {mark: sum(mark in line for line in trimmed) for mark in SEPARATORS}
+    best = max(split, key=lambda mark: min(2 * split[mark], len(trimmed)))
+    return best if split[best] else None
+
+
+def layout_of(text: str, header: bool | None) -> Layout:
+    """`text` is the start of the file. `header` says whether it has one, if the config does."""
+    separator = separator_of(text) or ","
+    rows = _sample(text, separator)
+    widths = Counter(row.width for row in rows if row.width > 1)
+    width = max(widths, key=widths.__getitem__, default=1)
+    top = _header_row(rows, width) if header is not False else None
+    is_doubtful = False
+    if top is None:
+        top = next((k for k, row in enumerate(rows) if not _is_title(row)), len(rows))
+        is_doubtful = header is None and _has_numbers_for_names(rows[top:])
+        header = bool(header) or is_doubtful
+    else:
+        header = True
+    if not (body := rows[top + header :]):
+        line = rows[-1].line if rows else 1
+        raise BadRowError(line, "this looks like a CSV table, but it has no rows of data")
+    names = _names(rows[top], body, width) if header else None
+    width = len(names) if names else width
+    word_columns = [j for j in range(width) if _holds_words(_column(body, j))]
+    return Layout(separator, width, names, rows[top].line, body[0].line, is_doubtful, word_columns)
+
+
+def _column(rows: list[Row], j: int) -> list[str]:
+    return [row.cells[j] for row in rows if j < len(row.cells)]
+
+
+def _holds_words(cells: list[str]) -> bool:
+    """An empty column counts too, so that it can be passed over if it stays empty."""
+    if not any(cells):
+        return True
+    return sum(map(is_word, cells)) > sum(bool(readings(cell)) for cell in cells)
+
+
+def _is_title(row: Row) -> bool:
+    return row.filled[0].startswith("#") or (len(row.filled) == 1 and is_word(row.filled[0]))
+
+
+def _is_data(row: Row, width: int) -> bool:
+    if not any(map(is_word, row.filled)):
+        return True
+    return row.width >= width and not _is_title(row) and any(map(readings, row.filled))
+
+
+def _header_row(rows: list[Row], width: int) -> int | None:
+    """Of the rows above the data, the widest that holds only names. Others there are a title."""
+    best, rank, gaps = None, (0, 0), 0
+    for k, row in enumerate(rows):
+        if _is_data(row, width):
+            break
+        gaps += k > 0 and row.line > rows[k - 1].line + 1
+        fits = len(row.filled) > 1 and row.width >= width - 1
+        if fits and not any(map(readings, row.filled)) and (min(row.width, width), gaps) > rank:
+            best, rank = k, (min(row.width, width), gaps)
+    return best
+
+
+def _has_numbers_for_names(rows: list[Row]) -> bool:
+    """As in `y,2019,2020`, or in the `0,1,2` that pandas writes for columns with no names."""
+    if len(rows) < 2:
+        return False
+    numbered = rows[0].cells[1:] if not rows[0].cells[0] else rows[0].cells
+    if len(rows[0].cells) > 2 and numbered == [str(j) for j in range(len(numbered))]:
+        return True
+    return any(
+        is_word(cell) and cell[0].isalpha() and not any(map(is_word, _column(rows[1:], j)))
+        for j, cell in enumerate(rows[0].cells)
+    )
+
+
+def _names(header: Row, body: list[Row], width: int) -> list[str]:
+    names = header.cells[: header.width]
+    names[0] = re.sub(r"^#\s*(?=\S)|^Unnamed: 0$", "", names[0])  # numpy's mark, and pandas's
+    firsts = _column(body, 0)
+    counts_rows = firsts == [str(k + 1) for k in range(len(body))]
+    names_rows = all(map(is_word, firsts)) and len(set(firsts)) == len(firsts) > 2
+    if len(names) == width - 1 and (counts_rows or names_rows):
+        return ["", *names]  # R's write.table leaves the name of its first column out
+    return names

@@ -1,0 +1,234 @@
+"""Reads every column of a table, a block of lines at a time.
+
+pandas reads the regular blocks, on a few threads. Any other block is read cell by cell, which
+defines the format and words the errors. A bad cell is only noted, since its column may be dropped.
+"""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import chain
+from math import nan
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxbench.data import limits
+from proxbench.data.blocks import UnreadableError, line_blocks
+from proxbench.data.dense import Spool
+from proxbench.data.samples import DecimalMark, plain_word
+from proxbench.data.tables.cells import MARKS, CellError, Numbers, quoted, readings
+from proxbench.data.tables.layout import (
+    SEPARATORS,
+    BadRowError,
+    Layout,
+    Row,
+    decoded,
+    layout_of,
+    rows_of,
+)
+from proxbench.data.tables.regular import Block, Form, by_pandas, count
+from proxbench.errors import InputError
+from proxbench.problem import Vector
+
+BLOCK_BYTES, BLOCK_LINES, LONGEST_BLOCK = 2**22, 1000, 2**25
+"""A block has that many bytes and lines, since pandas has a cost for each column of each block."""
+
+THREADS = min(4, os.cpu_count() or 1)
+
+MOST_HELD = 2**26
+"""A table with more cells goes through the disk, which is slower but halves the memory."""
+
+MOST_WORDS = 10_000
+
+Lines = NDArray[np.int64]
+
+
+class Table(NamedTuple):
+    values: Vector
+    """A column for each of the file's. A word is its place in its column's `words`."""
+    lines: Lines
+    names: list[str] | None
+    words: list[list[str] | None]
+    """For each column of words, those that it has."""
+    faults: list[tuple[int, str] | None]
+    """For each column, the line and the cause of its first bad cell."""
+    account: str
+    is_header_doubtful: bool
+
+
+def parse_table(path: Path, header: bool | None, decimal: DecimalMark | None) -> Table:
+    reader = None
+    try:
+        blocks = _long_blocks(line_blocks(path))
+        first = next(blocks).content
+        layout = layout_of(first.decode(), header)
+        if layout.width > limits.COLUMNS.value:
+            raise BadRowError(layout.top_line, f"there are more columns than {limits.COLUMNS}")
+        reader = _Reader(layout, Numbers(decimal))
+        body = first.split(b"\n", layout.first_line - 1)[-1]
+        reader.read(chain([_Text.of([body])], blocks))
+    except UnreadableError as error:
+        line = getattr(error, "line", reader.line if reader else 1)
+        raise InputError(f"{path}, line {line}: {error}") from None
+    return reader.table()
+
+
+class _Text(NamedTuple):
+    content: bytes
+    """UTF-8, with \\n for each line's end."""
+    line_count: int
+
+    @classmethod
+    def of(cls, pieces: list[bytes]) -> "_Text":
+        text = b"".join(pieces)
+        if not text.isascii():
+            text = decoded(text).replace("\ufeff", "").encode()
+        if b"\r" in text:
+            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return cls(text, count(text, "\n"))
+
+
+def _long_blocks(pieces: Iterable[bytes]) -> Iterator[_Text]:
+    """No block ends inside a quoted cell, unless a stray quotation mark makes it too long."""
+    held, size, quotes, wanted = [], 0, 0, BLOCK_BYTES
+    for piece in pieces:
+        held.append(piece)
+        size += len(piece)
+        quotes += count(piece, '"') if b'"' in piece else 0
+        if (size >= wanted and quotes % 2 == 0) or size > 2 * LONGEST_BLOCK:
+            yield (block := _Text.of(held))
+            line_bytes = size // (block.line_count + 1)
+            wanted = min(max(BLOCK_BYTES, BLOCK_LINES * line_bytes), LONGEST_BLOCK)
+            held, size, quotes = [], 0, 0
+    yield _Text.of(held)
+
+
+class _Reader:
+    def __init__(self, layout: Layout, numbers: Numbers) -> None:
+        self.line = layout.first_line
+        self._layout, self._numbers = layout, numbers
+        self._spool = Spool(layout.width, MOST_HELD)
+        self._lines: list[Lines] = []
+        self._words: dict[int, dict[str, int]] = {j: {} for j in layout.word_columns}
+        self._faults: dict[int, tuple[int, str]] = {}
+
+    def read(self, texts: Iterable[_Text]) -> None:
+        under_way: deque[tuple[_Text, Future[Block | None] | None]] = deque()
+        with ThreadPoolExecutor(THREADS) as pool:
+            for text in texts:
+                # Until the decimal mark is known, a block depends on those before it.
+                while len(under_way) > (THREADS if self._numbers.mark else 0):
+                    self._take(*under_way.popleft())
+                is_clear = self._numbers.mark or self._find_decimal_mark(text.content)
+                future = pool.submit(by_pandas, *text, self._form()) if is_clear else None
+                under_way.append((text, future))
+            while under_way:
+                self._take(*under_way.popleft())
+
+    def _form(self) -> Form:
+        layout, mark = self._layout, MARKS[self._numbers.mark or "point"]
+        return Form(layout.separator, mark, layout.width, self._number_columns(), list(self._words))
+
+    def _take(self, text: _Text, future: Future[Block | None] | None) -> None:
+        block = future.result() if future else None
+        values, lines = self._with_codes(block) if block else self._by_cells(text.content)
+        if (self._spool.rows + len(lines)) * self._layout.width > limits.ENTRIES.value:
+            raise UnreadableError(f"the table has more cells than {limits.ENTRIES}")
+        self._spool.append(values)
+        self._lines.append(lines)
+        self.line += text.line_count
+
+    def _rows(self, block: bytes) -> Iterator[Row]:
+        return rows_of(block.decode(), self._layout.separator, self.line)
+
+    def _number_columns(self) -> list[int]:
+        """Those that are still of use."""
+        others = self._words.keys() | self._faults.keys()
+        return [j for j in range(self._layout.width) if j not in others]
+
+    def _find_decimal_mark(self, block: bytes) -> bool:
+        """Look for a cell that shows it. Return whether the block's numbers are now clear."""
+        separator = self._layout.separator
+        if b"." not in block and (b'"' if separator == "," else b",") not in block:
+            return True
+        columns, doubtful_marks = self._number_columns(), set()
+        for row in self._rows(block):
+            for cell in (row.cells[j] for j in columns if j < len(row.cells)):
+                if "." not in cell and "," not in cell:
+                    continue
+                if len(values := readings(cell)) == 1:
+                    (self._numbers.mark,) = values
+                    return True
+                if values:
+                    doubtful_marks.add("." if "." in cell else ",")
+        # Semicolons come from the countries that set thousands apart with points.
+        if doubtful_marks == {"."} and separator != ";":
+            self._numbers.mark = "point"
+            return True
+        return not doubtful_marks
+
+    def _with_codes(self, block: Block) -> tuple[Vector, Lines]:
+        """Number the block's words as the earlier blocks' are."""
+        lines = np.arange(self.line, self.line + len(block.values))
+        for j, (distinct, codes) in block.words.items():
+            first_lines = lines[np.unique(codes, return_index=True)[1]].tolist()
+            places = [self._code(j, *seen) for seen in zip(distinct, first_lines, strict=True)]
+            block.values[:, j] = np.array(places)[codes]
+        return block.values, lines
+
+    def _by_cells(self, block: bytes) -> tuple[Vector, Lines]:
+        width, values, lines = self._layout.width, [], []
+        for row in self._rows(block):
+            if len(row.cells) < width or row.width > width:
+                model = "the header has" if self._layout.names else "most rows have"
+                count = row.width if row.width > width else len(row.cells)
+                raise BadRowError(
+                    row.line,
+                    f"the row has {count} cell(s), but {model} {width}; mend or delete it. The "
+                    f"file is read as a CSV table with {SEPARATORS[self._layout.separator]}",
+                )
+            cells = enumerate(row.cells[:width])
+            values.append(np.array([self._value(j, cell, row.line) for j, cell in cells]))
+            lines.append(row.line)
+        return np.reshape(values, (-1, width)), np.array(lines, np.int64)
+
+    def _value(self, column: int, cell: str, line: int) -> float:
+        if column in self._faults:
+            return nan
+        if column in self._words:
+            return self._code(column, cell, line)
+        try:
+            return self._numbers.value(cell)
+        except CellError as error:
+            self._faults[column] = line, str(error)
+            return nan
+
+    def _code(self, column: int, cell: str, line: int) -> float:
+        if (words := self._words.get(column)) is None:
+            return nan
+        if len(words) > MOST_WORDS:
+            del self._words[column]
+            cause = f"holds text, such as {quoted(cell.strip())}; list it under 'drop'"
+            self._faults[column] = line, cause
+            return nan
+        return words.setdefault(plain_word(cell), len(words))
+
+    def table(self) -> Table:
+        layout, columns = self._layout, range(self._layout.width)
+        parts = [f"a table with {SEPARATORS[layout.separator]}"]
+        parts += ["decimal commas"] * (self._numbers.mark == "comma")
+        parts.append(f"a header on line {layout.top_line}" if layout.names else "no header")
+        parts += [f"{layout.top_line - 1} line(s) skipped above it"] * (layout.top_line > 1)
+        return Table(
+            self._spool.matrix(),
+            np.concatenate(self._lines),
+            layout.names,
+            [list(self._words[j]) if j in self._words else None for j in columns],
+            [self._faults.get(j) for j in columns],
+            ", ".join(parts),
+            layout.is_header_doubtful,
+        )
