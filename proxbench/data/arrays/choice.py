@@ -1,0 +1,201 @@
+"""Picks the matrix, the targets and the weights from a file's variables, and reads those alone."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from proxbench.data import dense, limits
+from proxbench.data.arrays.variable import Variable
+from proxbench.data.blocks import ALWAYS_UNPACKED
+from proxbench.data.cache import cached
+from proxbench.data.samples import TARGET_NAMES, Column, Keys, Reading, Samples, listed, plain_word
+from proxbench.errors import InputError, unknown
+from proxbench.problem import Vector
+
+MATRIX_NAMES = ("A", "X")
+
+
+def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> Samples:
+    """`form` is what kind of file it is. A number among the keys is a column of the matrix."""
+    for key in ("header", "decimal"):
+        if getattr(keys, key) is not None:
+            raise InputError(f"{path}: '{key}' is for CSV tables, but this is {form}")
+    file = _File(path, variables)
+    named = {column for column in (keys.target, keys.weights, *keys.tasks) if column is not None}
+    chosen = file.named(keys.matrix, "matrix") if keys.matrix else file.only_matrix(named)
+    if not keys.tasks and keys.target is None:
+        keys = keys._replace(target=file.only_target(chosen, keys.weights).name)
+    keys = keys._replace(matrix=chosen.name)
+    targets = list(keys.tasks) if keys.target is None else [keys.target]
+    key = "tasks" if keys.tasks else "target"
+
+    matrix, account = file.matrix(chosen), f"{form}; the matrix is {chosen}"
+    if isinstance(targets[0], str) and _is_transposed(chosen, file.named(targets[0], key)):
+        matrix, account = matrix.T, f"{account}, with a sample in each column"
+    parts = [file.per_sample(matrix, column, key) for column in targets]
+    labels, words = np.hstack(parts), tuple[str, ...]()
+    if labels.dtype.kind == "U":
+        spelt, codes = np.unique(labels, return_inverse=True)
+        labels, words = codes.reshape(labels.shape).astype(np.float64), tuple(spelt.tolist())
+    shown = [f"column {each}" if isinstance(each, int) else each for each in targets]
+    return Samples(
+        str(path),
+        _features(path, matrix, keys),
+        labels if keys.tasks or labels.shape[1] > 1 else labels[:, 0],
+        weights=None if keys.weights is None else file.weights(matrix, keys.weights),
+        reading=Reading(keys, f"{account}; the target is {listed(shown)}", words=words),
+    )
+
+
+def _features(path: Path, matrix: Any, keys: Keys) -> Any:
+    """The matrix, less the columns that the keys name."""
+    width = matrix.shape[1]
+    if any(isinstance(column, str) or column >= width for column in keys.drop):
+        raise InputError(f"{path}: drop: give columns of the matrix, from 0 to {width - 1}")
+    named = (keys.target, keys.weights, *keys.tasks, *keys.drop)
+    if taken := [column for column in named if isinstance(column, int)]:
+        if len(set(taken)) < len(taken) or len(taken) == width:
+            raise InputError(f"{path}: the columns {taken} must be distinct, and leave a feature")
+        matrix = dense.some_columns(matrix, np.setdiff1d(np.arange(width), taken).tolist())
+    return (
+        sparse.csr_array(matrix) if sparse.issparse(matrix) else dense.sparse_if_mostly_zero(matrix)
+    )
+
+
+def _is_vector(variable: Variable) -> bool:
+    return sum(length > 1 for length in variable.shape) <= 1
+
+
+def _is_transposed(matrix: Variable, target: Variable) -> bool:
+    rows, columns = _two_dimensions(matrix)
+    return not _fits(target, rows) and _fits(target, columns)
+
+
+def _fits(variable: Variable, samples: int) -> bool:
+    """Whether it has an entry, or a row, for each sample."""
+    return _two_dimensions(variable) == (1, samples) or variable.shape[:1] == (samples,)
+
+
+def _two_dimensions(variable: Variable) -> tuple[int, int]:
+    rows, columns, *_ = *variable.shape, 1, 1
+    return rows, columns
+
+
+class _File:
+    def __init__(self, path: Path, variables: list[Variable]) -> None:
+        self._path, self._variables = path, variables
+        self._usable = [
+            each
+            for each in variables
+            if each.kind in ("numbers", "words") and len(each.shape) in (1, 2) and all(each.shape)
+        ]
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"{self._path}: {cause}")
+
+    def named(self, name: str, key: str) -> Variable:
+        found = [each for each in self._variables if each.name == name]
+        found = found or [v for v in self._variables if plain_word(v.name) == plain_word(name)]
+        if len(found) != 1:
+            names = (each.name for each in self._variables)
+            raise self._error(f"{key}: {unknown('variable', name, names)}")
+        if found[0] not in self._usable or (key == "matrix" and found[0].kind == "words"):
+            raise self._error(f"{key}: {found[0]} is not a matrix or a vector of real numbers")
+        return found[0]
+
+    def only_matrix(self, taken: set[Column]) -> Variable:
+        free = [each for each in self._usable if each.kind == "numbers" and each.name not in taken]
+        usual = [each for each in free if each.name in MATRIX_NAMES]
+        matrices = [each for each in free if not _is_vector(each)]
+        unlike_targets = [each for each in matrices if each.name.lower() not in TARGET_NAMES]
+        return self._only(usual or unlike_targets or matrices, "matrix")
+
+    def only_target(self, matrix: Variable, weights: Column | None) -> Variable:
+        others = [each for each in self._usable if each.name not in (matrix.name, weights)]
+        rows, columns = _two_dimensions(matrix)
+        fitting = [each for each in others if _fits(each, rows)]
+        # A vector with an entry for each column is more often a solution than a target.
+        usual = [
+            each
+            for each in others
+            if each.name.lower() in TARGET_NAMES and (_fits(each, rows) or _fits(each, columns))
+        ]
+        usual_and_fitting = [each for each in usual if each in fitting]
+        return self._only(usual_and_fitting or usual or list(filter(_is_vector, fitting)), "target")
+
+    def _only(self, candidates: list[Variable], key: str) -> Variable:
+        if len(candidates) == 1:
+            return candidates[0]
+        remedy = f"'{key}' in the config, or with --{key}"
+        if candidates:
+            raise self._error(
+                f"the {key} could be any of {listed(candidates)}; say which with {remedy}"
+            )
+        held = listed(self._variables, 20) or "no variables"
+        column = ", which may also be a column of the matrix" * (key == "target")
+        raise self._error(
+            f"no variable fits as the {key} among {held}; name it with {remedy}{column}"
+        )
+
+    def matrix(self, variable: Variable) -> Any:
+        self._check_size(variable)
+        how = "variable", variable.name
+        return cached(self._path, how, lambda: {"matrix": self._numbers(variable)})["matrix"]
+
+    def per_sample(self, matrix: Any, column: Column, key: str) -> Any:
+        """A dense array of numbers or of words, with a row for each sample."""
+        samples, width = matrix.shape
+        if isinstance(column, int):
+            if column >= width:
+                raise self._error(f"{key}: the matrix's columns are counted from 0 to {width - 1}")
+            return dense.own_columns(matrix, [column])
+        variable = self.named(column, key)
+        if not _fits(variable, samples):
+            raise self._error(f"{key}: {variable} does not fit a matrix of {samples:,} rows")
+        self._check_size(variable._replace(entries=samples * _two_dimensions(variable)[1]))
+        if variable.kind == "words":
+            values = np.vectorize(_as_word, otypes=[str])(variable.load())
+        else:
+            values = self._numbers(variable)
+        return (values.toarray() if sparse.issparse(values) else values).reshape(samples, -1)
+
+    def weights(self, matrix: Any, column: Column) -> Vector:
+        values = self.per_sample(matrix, column, "weights")
+        if values.shape[1] > 1 or values.dtype.kind == "U":
+            raise self._error(f"weights: {column} must hold one number for each row")
+        return np.asarray(values[:, 0])
+
+    def _check_size(self, variable: Variable) -> None:
+        rows, columns = _two_dimensions(variable)
+        if rows > 1 and columns > limits.COLUMNS.value:
+            raise self._error(f"{variable} has more columns than {limits.COLUMNS}")
+        if max(rows, columns, variable.entries) > limits.ENTRIES.value:
+            raise self._error(f"{variable} has more rows or entries than {limits.ENTRIES}")
+        allowed = limits.UNPACK_RATIO.value * self._path.stat().st_size
+        if variable.unpacked_bytes > max(ALWAYS_UNPACKED, allowed):
+            raise self._error(f"{variable} expands by a factor above {limits.UNPACK_RATIO}")
+
+    def _numbers(self, variable: Variable) -> Any:
+        """As finite doubles, in two dimensions."""
+        array = variable.load()
+        if array.dtype.kind not in "biuf":
+            raise self._error(f"{variable} holds complex numbers, but must hold real ones")
+        if sparse.issparse(array):
+            array = sparse.csr_array(array, dtype=np.float64)
+            entries = array.data
+        else:
+            entries = array = np.asarray(array, np.float64).reshape(_two_dimensions(variable))
+        if not (np.isfinite(entries.min(initial=0.0)) and np.isfinite(entries.max(initial=0.0))):
+            listing = sparse.coo_array(array)
+            first = np.argmin(np.isfinite(listing.data))
+            raise self._error(
+                f"{variable.name} has {listing.data[first]} in row {listing.row[first] + 1}, "
+                f"column {listing.col[first] + 1}, counted from 1; every entry must be finite"
+            )
+        return array
+
+
+def _as_word(value: str | bytes) -> str:
+    return plain_word(value.decode(errors="replace") if isinstance(value, bytes) else value)
