@@ -17,10 +17,16 @@ def _alternatives(value: Any, key: Any, list_keys: frozenset[str]) -> bool:
     return isinstance(value, list) and key not in list_keys
 
 
+def _is_one_list(section: Section, key: str) -> bool:
+    """A file's `drop` is one list of columns. A plugin's option of that name is a grid."""
+    return key == "drop" and bool({"path", "name"} & section.keys()) and "plugin" not in section
+
+
 def grid_size(value: Any, place: Place) -> int:
     """How many values `each` would yield, without making them."""
     if isinstance(value, Section):
-        return prod(grid_size(item, (*place, key)) for key, item in value.items())
+        keys = (key for key in value if not _is_one_list(value, key))
+        return prod(grid_size(value[key], (*place, key)) for key in keys)
     if not _alternatives(
         value, place[-1], SOLVER_LIST_KEYS if place[0] == "solvers" else LIST_KEYS
     ):
@@ -38,7 +44,11 @@ def each(value: Any, key: str = "", list_keys: frozenset[str] = LIST_KEYS) -> It
     if isinstance(value, Section) and key == "tune" and list_keys is SOLVER_LIST_KEYS:
         yield value
     elif isinstance(value, Section):
-        for values in product(*(each(item, name, list_keys) for name, item in value.items())):
+        choices = (
+            [item] if _is_one_list(value, name) else each(item, name, list_keys)
+            for name, item in value.items()
+        )
+        for values in product(*choices):
             yield Section(zip(value, values, strict=True), value.lines)
     elif _alternatives(value, key, list_keys):
         for item in value:

@@ -20,7 +20,7 @@ from proxbench.config.specs import LOSSES, STARTS, LossPlugin, LossSpec, Problem
 from proxbench.config.tuning import TuningSpec, check_searches
 from proxbench.data.generators import GENERATORS
 from proxbench.data.plugin import DataPlugin
-from proxbench.data.source import Source
+from proxbench.data.source import FILE_KEYS, Source
 from proxbench.errors import InputError, unknown
 from proxbench.options import (
     Count,
@@ -176,9 +176,8 @@ def _loss(value: Any, folder: Path) -> LossSpec:
 
 def _source(value: Any, folder: Path) -> Source:
     if is_plugin(value):
-        transforms = [
-            key for key in Source.model_fields if key not in ("name", "path", "generator")
-        ]
+        not_transforms = ("name", "path", "generator", *FILE_KEYS)
+        transforms = [key for key in Source.model_fields if key not in not_transforms]
         call, rest = PluginCall.parse(value, folder, ("data",), 1, transforms)
         return validated(Source, rest | {"generator": DataPlugin(call=call)}, ("data",))
     if isinstance(value, str):

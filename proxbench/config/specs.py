@@ -171,7 +171,15 @@ class ProblemSpec:
         }
 
     def load(self, seed: int, copies: Sequence[Path] = ()) -> Dataset:
-        return self.data.load(self.folder, seed, self.loss.classifies, copies)
+        data = self.data.load(self.folder, seed, self.loss.classifies, copies)
+        has_signs = self.loss.classifies or self.data.positive or self.data.tasks == "one_vs_rest"
+        if data.reading and data.reading.words and not has_signs:
+            raise InputError(
+                f"{self.data.label}: the targets are words, such as '{data.reading.words[0]}', but "
+                "the loss needs numbers; write 'loss: logistic', or list under 'positive' those "
+                "that become +1"
+            )
+        return data
 
     def build(self, data: Dataset) -> Problem:
         operator, loss = as_operator(data.matrix), self.loss.build(data.labels, data.weights)

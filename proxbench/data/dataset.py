@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from proxbench.data.samples import Reading
 from proxbench.problem import Vector
 
 
@@ -18,3 +19,6 @@ class Dataset:
 
     weights: Vector | None = None
     """Of the training samples."""
+
+    reading: Reading | None = None
+    """How a table or a file of arrays was read."""

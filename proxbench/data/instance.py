@@ -19,10 +19,6 @@ from proxbench.problem.arrays import own_vector
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, TokenError)
 
 
-def is_instance(path: Path) -> bool:
-    return path.suffix.lower() == ".npz"
-
-
 def read_instance(path: Path) -> Dataset:
     try:
         with zipfile.ZipFile(path) as archive:

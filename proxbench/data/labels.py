@@ -3,47 +3,58 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from proxbench.data.samples import Samples, listed, plain_word
 from proxbench.errors import InputError
 from proxbench.problem import Vector
 
 
-def _listed(classes: Sequence[float] | Vector) -> str:
-    return ", ".join(f"{label:g}" for label in classes[:6]) + (", ..." if len(classes) > 6 else "")
+def _shown(samples: Samples, labels: Sequence[float] | Vector) -> str:
+    """As the file has them."""
+    words = samples.words
+    return listed([f"'{words[int(x)]}'" if words else f"{x:g}" for x in labels[:7]], most=6)
 
 
-def refuse_strangers(labels: Vector, classes: Vector, lines: NDArray[np.int64], file: str) -> None:
+def refuse_strangers(samples: Samples, classes: Vector) -> None:
     """Refuse the first label that is not one of two classes."""
-    if (strangers := np.flatnonzero(~np.isin(labels, classes))).size:
+    if (strangers := np.flatnonzero(~np.isin(samples.labels, classes))).size:
+        stranger = _shown(samples, samples.labels[strangers[:1]])
         raise InputError(
-            f"{file}, line {lines[strangers[0]]}: label {labels[strangers[0]]:g} is a third class "
-            f"after {_listed(classes)}; list the labels that become +1 under 'positive'"
+            f"{samples.place(strangers[0])}: label {stranger} is a third class after "
+            f"{_shown(samples, classes)}; list the labels that become +1 under 'positive'"
         )
 
 
-def two_classes(labels: Vector, lines: NDArray[np.int64], file: str) -> Vector:
+def two_classes(samples: Samples) -> Vector:
     """The file's two classes, in increasing order."""
+    labels = samples.labels
     others = labels[labels != labels[0]]
     if not others.size:
         raise InputError(
-            f"{file}, line {lines[-1]}: the file ends with only one class, {labels[0]:g}; "
-            "classification needs two"
+            f"{samples.place(-1)}: the file ends with only one class, "
+            f"{_shown(samples, labels[:1])}; classification needs two"
         )
     classes = np.sort([labels[0], others[0]])
-    refuse_strangers(labels, classes, lines, file)
+    refuse_strangers(samples, classes)
     return classes
 
 
-def check_positive(labels: Vector, positive: Sequence[float], file: str) -> None:
-    """Refuse a list of positive labels that names an absent label, or leaves no negative one."""
-    classes = np.unique(labels)
-    if (absent := np.setdiff1d(positive, classes)).size:
+def positive_labels(samples: Samples, positive: Sequence[float | str]) -> list[float]:
+    """The labels that `positive` lists. Each must occur, and some other label must too."""
+    classes = np.unique(samples.labels)
+    by_name: dict[float | str, float] = {label: label for label in classes.tolist()}
+    if samples.words:
+        by_name = {samples.words[int(label)]: label for label in classes.tolist()}
+    names = [plain_word(name) if isinstance(name, str) else name for name in positive]
+    if absent := sorted({name for name in names if name not in by_name}, key=str):
+        shown = listed([f"'{name}'" if isinstance(name, str) else f"{name:g}" for name in absent])
         raise InputError(
-            f"{file}: 'positive' lists {_listed(absent)}, but the labels are {_listed(classes)}"
+            f"{samples.file}: 'positive' lists {shown}, but the labels are "
+            f"{_shown(samples, classes)}"
         )
-    if np.isin(classes, positive).all():
-        raise InputError(f"{file}: 'positive' lists every label, which leaves one class")
+    if set(names) == set(by_name):
+        raise InputError(f"{samples.file}: 'positive' lists every label, which leaves one class")
+    return [by_name[name] for name in names]
 
 
 def signs(labels: Vector, positive: Sequence[float]) -> Vector:

@@ -10,7 +10,7 @@ _FORMAT = "a LIBSVM line is 'label index:value index:value ...'"
 _OTHER_FILES = {
     r"version https://git-lfs": "this is a Git LFS pointer, not the data; run 'git lfs pull'",
     r"<": "this is an HTML or XML page, perhaps the error page of a failed download",
-    r"PK\x03\x04": "this is a zip archive or a workbook; unpack it, or export LIBSVM text",
+    r"PK\x03\x04": "this is a zip archive or a workbook; unpack it, or export it as CSV",
     r"\(\ufffd/\ufffd": "this is a zstd archive; unpack it, or use gzip, bzip2 or xz",
     r".*\x00": "this is a binary file, a tar archive, or UTF-16 without a byte-order mark",
     r"[^:]*[,;][^:]*$": f"this looks like a CSV table; {_FORMAT}",

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,25 +10,28 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
-from scipy import sparse
 
-from proxbench.console import log
-from proxbench.data import labels, targets, transforms
-from proxbench.data.cache import existing_file, read_libsvm
+from proxbench.data import targets, transforms
+from proxbench.data.cache import existing_file
 from proxbench.data.catalog import CATALOG, File, entry_named
 from proxbench.data.dataset import Dataset
 from proxbench.data.download import fetch, read_checked
+from proxbench.data.formats import from_libsvm, is_dct_instance, read_samples
 from proxbench.data.generators import Generator
-from proxbench.data.instance import is_instance, read_instance
-from proxbench.data.libsvm import Rows
+from proxbench.data.instance import read_instance
 from proxbench.data.numbers import read_numbers
+from proxbench.data.pairing import paired
 from proxbench.data.plugin import DataPlugin
+from proxbench.data.samples import DecimalMark, Keys, Samples, plain_word
 from proxbench.errors import InputError
 from proxbench.files import expanded, sha256
 from proxbench.options import Count, Options
 from proxbench.problem import Operator
 
-Column = Annotated[int, Field(ge=0, strict=True)]
+Column = Annotated[int, Field(ge=0, strict=True)] | str
+
+FILE_KEYS = ("target", "matrix", "drop", "header", "decimal")
+"""They say how a file is read. Beside `plugin`, they are the plugin's own options."""
 
 BALANCED = "balanced"
 
@@ -39,9 +43,14 @@ class Source(Options):
     path: str | None = None
     generator: Generator | None = None
     test: bool | str = False
-    positive: tuple[float, ...] | None = None
+    target: Column | None = None
+    matrix: str | None = None
+    drop: tuple[Column, ...] = ()
+    header: bool | None = None
+    decimal: DecimalMark | None = None
+    positive: tuple[Annotated[float | str, Field(union_mode="left_to_right")], ...] | None = None
     tasks: Literal["one_vs_rest"] | Annotated[tuple[Column, ...], Field(min_length=1)] | None = None
-    weights: Column | str | None = None
+    weights: Column | None = None
     head: Count | None = None
     columns: Count | None = None
     tfidf: bool = False
@@ -61,7 +70,12 @@ class Source(Options):
     def _allow_one_label(cls, value: Any) -> Any:
         if value in ([], ()):
             raise ValueError("list at least one label")
-        return [value] if isinstance(value, int | float) else value
+        return [value] if isinstance(value, int | float | str) else value
+
+    @field_validator("drop", mode="before")
+    @classmethod
+    def _allow_one_column(cls, value: Any) -> Any:
+        return [value] if isinstance(value, int | str) else value
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
@@ -69,6 +83,10 @@ class Source(Options):
             raise ValueError("give exactly one of name, path and generator, or a plugin")
         if self.tasks and self.positive:
             raise ValueError("give tasks or positive, not both")
+        if self.target is not None and isinstance(self.tasks, tuple):
+            raise ValueError("give target or a list of tasks, not both")
+        if self.generator and (given := self.model_fields_set & set(FILE_KEYS)):
+            raise ValueError(f"{min(given)} is for files, not for generated data")
         if self.generator and (self.test or self.positive):
             raise ValueError("generated data take neither test nor positive; hold rows out by head")
         if self.test is True and not (self.name and CATALOG[self.name].test):
@@ -84,17 +102,16 @@ class Source(Options):
         origin = {"generator": self.generator.settings()} if self.generator else {}
         return origin | self.model_dump(mode="json", exclude_defaults=True, exclude={"generator"})
 
-    @property
-    def _weights_file(self) -> str | None:
-        return self.weights if isinstance(self.weights, str) and self.weights != BALANCED else None
-
     def files(self, folder: Path) -> list[File | Path]:
         """The training file, the test file and the weights' file, of those that it has.
 
-        Paths are relative to `folder`.
+        Paths are relative to `folder`. Weights that name no file may name a column of `path`.
         """
-        weights = [folder / expanded(self._weights_file)] if self._weights_file else []
-        return [*self._sample_files(folder), *weights]
+        files = self._sample_files(folder)
+        if isinstance(self.weights, str) and self.weights != BALANCED:
+            weights = folder / expanded(self.weights)
+            files += [weights] if os.path.isfile(weights) or not self.path else []  # noqa: PTH113
+        return files
 
     def _sample_files(self, folder: Path) -> list[File | Path]:
         files: list[File | Path] = []
@@ -130,12 +147,23 @@ class Source(Options):
         `copies` stand in for the files, on a machine that has them elsewhere.
         """
         recipe = CATALOG[self.name].recipe if self.name else {}
+        files = self._sample_files(folder)
         paths = copies or [_local(file) for file in self.files(folder)]
-        data = self._read(self._sample_files(folder), paths, seed, classify, recipe.get("positive"))
-        if self._weights_file:
-            data = replace(data, weights=read_numbers(paths[-1]))
+        weights_file = paths[-1] if len(paths) > len(files) else None
+        keys = self._keys(has_weights_file=weights_file is not None)
+        if self.generator:
+            data = self.generator.instance(seed)
+        elif is_dct_instance(paths[0]):
+            data = read_instance(paths[0])
+        else:
+            data = self._read(files, paths, keys, classify, recipe.get("positive"))
+        reading = data.reading
+        if weights_file:
+            if reading and plain_word(str(self.weights)) in reading.features:
+                raise InputError(f"weights: {self.weights} is both a file and a column; rename one")
+            data = replace(data, weights=read_numbers(weights_file))
         try:
-            data = self._with_targets(data, classify)
+            data = self._with_targets(data if reading else _by_number(data, keys), classify)
             if isinstance(data.matrix, Operator):
                 self._refuse_transforms(classify)
         except InputError as error:
@@ -144,28 +172,32 @@ class Source(Options):
             data = self._transformed(data, classify, bool(recipe.get("tfidf")))
         if self.weights == BALANCED:
             data = replace(data, weights=targets.balanced_weights(data.labels))
-        return data
+        return replace(data, reading=reading)
+
+    def _keys(self, has_weights_file: bool) -> Keys:
+        return Keys(
+            **{key: getattr(self, key) for key in FILE_KEYS},
+            tasks=self.tasks if isinstance(self.tasks, tuple) else (),
+            weights=None if has_weights_file or self.weights == BALANCED else self.weights,
+        )
 
     def _read(
         self,
         files: list[File | Path],
         paths: Sequence[Path],
-        seed: int,
+        keys: Keys,
         classify: bool,
         usual_positive: tuple[float, ...] | None,
     ) -> Dataset:
-        if self.generator:
-            return self.generator.instance(seed)
-        if is_instance(paths[0]):
-            return read_instance(paths[0])
-        paths = paths[: len(files)]
-        parts = [
-            read_checked(file, path) if isinstance(file, File) else read_libsvm(path)
-            for file, path in zip(files, paths, strict=True)
-        ]
+        train, test = _read_file(files[0], paths[0], keys), None
+        if len(files) > 1:  # the test file is read as the training file was
+            keys = train.reading.keys.for_test_file() if train.reading else Keys()
+            test = _read_file(files[1], paths[1], keys)
         if self.tasks:  # which need the labels as they are
-            return _joined(parts, paths, None, classify=False)
-        return _joined(parts, paths, self.positive or usual_positive, classify)
+            data = paired(train, test, None, classify=False)
+        else:
+            data = paired(train, test, self.positive or usual_positive, classify)
+        return replace(data, reading=train.reading)
 
     def _with_targets(self, data: Dataset, classify: bool) -> Dataset:
         if data.weights is not None and data.weights.size != len(data.labels):
@@ -173,13 +205,9 @@ class Source(Options):
                 f"there are {len(data.labels):,} rows, but {self.weights} holds "
                 f"{data.weights.size:,} weights"
             )
-        tasks = self.tasks if isinstance(self.tasks, tuple) else ()
-        weights = self.weights if isinstance(self.weights, int) else None
-        if tasks or weights is not None:
-            data = targets.from_columns(data, tasks, weights)
         if self.tasks == "one_vs_rest":
             return targets.one_vs_rest(data)
-        is_signed_already = not (tasks or isinstance(self.generator, DataPlugin))
+        is_signed_already = data.labels.ndim == 1 and not isinstance(self.generator, DataPlugin)
         return targets.as_signs(data) if classify and not is_signed_already else data
 
     def _transformed(self, data: Dataset, classify: bool, usual_tfidf: bool) -> Dataset:
@@ -213,30 +241,22 @@ def _local(file: File | Path) -> Path:
     return existing_file(file) if isinstance(file, Path) else fetch(file)
 
 
-def _joined(
-    parts: list[Rows], paths: Sequence[Path], positive: tuple[float, ...] | None, classify: bool
-) -> Dataset:
-    names = [str(path) for path in paths]
-    if positive:
-        labels.check_positive(parts[0].labels, positive, names[0])
-    elif classify:
-        classes = labels.two_classes(parts[0].labels, parts[0].lines, names[0])
-        labels.refuse_strangers(parts[-1].labels, classes, parts[-1].lines, names[-1])
-        positive = (classes[1],)
-    signed = [labels.signs(part.labels, positive) if positive else part.labels for part in parts]
-    base = min(part.base for part in parts)
-    train, *tests = (_counted_from(base, part) for part in parts)
-    if not tests:
-        return Dataset(train, signed[0])
-    if (extra := tests[0].shape[1] - train.shape[1]) > 0:
-        log.warning(f"{names[1]}: ignoring {extra} column(s) that the training file does not have")
-    test = Dataset(transforms.with_width(tests[0], train.shape[1]), signed[1])
-    return Dataset(train, signed[0], test)
+def _by_number(data: Dataset, keys: Keys) -> Dataset:
+    """Apply the keys to data whose columns have no names, and whose labels stand apart."""
+    for key in ("target", "matrix", "header", "decimal"):
+        if getattr(keys, key) is not None:
+            raise InputError(f"'{key}' is for CSV tables and for .mat and .npz files of arrays")
+    if isinstance(keys.weights, str):
+        raise InputError(f"the weights' file {keys.weights} does not exist")
+    tasks, drop = ([j for j in each if isinstance(j, int)] for each in (keys.tasks, keys.drop))
+    if len(tasks + drop) < len(keys.tasks + keys.drop):
+        raise InputError("these columns have no names; give their numbers, counted from 0")
+    if tasks or drop or keys.weights is not None:
+        return targets.from_columns(data, tasks, keys.weights, drop)
+    return data
 
 
-def _counted_from(base: int, rows: Rows) -> Any:
-    """The matrix, with a first column of zeros if its partner file uses index 0."""
-    if rows.base == base:
-        return rows.matrix
-    zeros = sparse.csr_array((rows.labels.size, 1))
-    return sparse.hstack([zeros, sparse.csr_array(rows.matrix)], format="csr")
+def _read_file(file: File | Path, path: Path, keys: Keys) -> Samples:
+    if isinstance(file, File):
+        return from_libsvm(path, read_checked(file, path))
+    return read_samples(path, keys)

@@ -33,22 +33,24 @@ def one_vs_rest(data: Dataset) -> Dataset:
     return by_class(data)
 
 
-def from_columns(data: Dataset, tasks: Sequence[int], weights: int | None) -> Dataset:
-    """Take those columns out of the matrix, as the targets and as the sample weights."""
-    taken = [*tasks, *([] if weights is None else [weights])]
+def from_columns(
+    data: Dataset, tasks: Sequence[int], weights: int | None, drop: Sequence[int]
+) -> Dataset:
+    """Take those columns out of the matrix: as the targets, as the sample weights, or for good."""
+    used = [*tasks, *([] if weights is None else [weights])]
     if isinstance(data.matrix, Operator):
         raise InputError("an operator has no columns to take targets or weights from")
-    width = data.matrix.shape[1]
+    width, taken = data.matrix.shape[1], [*used, *drop]
     if max(taken) >= width or len(set(taken)) < len(taken) or len(taken) == width:
         raise InputError(
-            f"the columns of tasks and weights must be distinct, from 0 to {width - 1}, and leave "
-            f"a feature; got {taken}"
+            f"the columns of tasks, weights and drop must be distinct, from 0 to {width - 1}, and "
+            f"leave a feature; got {taken}"
         )
-    values = dense.own_columns(data.matrix, taken)
+    values = dense.own_columns(data.matrix, used)
     return Dataset(
         dense.some_columns(data.matrix, np.setdiff1d(np.arange(width), taken).tolist()),
         values[:, : len(tasks)] if tasks else data.labels,
-        data.test and from_columns(data.test, tasks, weights),
+        data.test and from_columns(data.test, tasks, weights, drop),
         data.weights if weights is None else values[:, -1],
     )
 
@@ -59,6 +61,8 @@ def as_signs(data: Dataset) -> Dataset:
         raise InputError(f"classification needs two classes, but the targets have {classes.size}")
 
     def signed(part: Dataset) -> Dataset:
+        if not np.isin(part.labels, classes).all():
+            raise InputError("the test file has a label that no training row has")
         signs = np.where(part.labels == classes[1], 1.0, -1.0)
         return replace(part, labels=signs, test=part.test and signed(part.test))
 
