@@ -1,12 +1,15 @@
 """The commands on data: `proxbench data` and `proxbench init`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from proxbench.errors import InputError, unknown
 from proxbench.files import expanded
+
+if TYPE_CHECKING:
+    from proxbench.data.source import Source
 
 app = typer.Typer(help="List, fetch and describe data sets.", no_args_is_help=True)
 
@@ -59,24 +62,73 @@ def fetch(
             print(path)
 
 
+Target = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="The targets' column or variable: a name, or a number."),
+]
+Matrix = Annotated[str | None, typer.Option(metavar="NAME", help="The variable of the matrix.")]
+Drop = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMN", help="Leave this column out. Repeatable.")
+]
+Header = Annotated[
+    bool | None,
+    typer.Option("--header/--no-header", help="Whether a table has one.", show_default=False),
+]
+Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="A table's decimal mark.")]
+
+
+def _source(
+    path: Path,
+    target: str | None,
+    matrix: str | None,
+    drop: list[str] | None,
+    header: bool | None,
+    decimal: str | None,
+) -> "Source":
+    """The flags stand for the keys of the same names in a config's `data`."""
+    from proxbench.data.source import Source
+    from proxbench.options import validated
+
+    def column(text: str) -> int | str:
+        return int(text) if text.isdecimal() else text
+
+    keys = {"matrix": matrix, "header": header, "decimal": decimal}
+    columns = {"target": target and column(target), "drop": [column(text) for text in drop or []]}
+    return validated(Source, {"path": str(path), **keys, **columns})
+
+
 @app.command()
-def info(name: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")]) -> None:
-    """Describe a named set or a file."""
+def info(
+    name: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")],
+    target: Target = None,
+    matrix: Matrix = None,
+    drop: Drop = None,
+    header: Header = None,
+    decimal: Decimal = None,
+) -> None:
+    """Describe a named set or a file, and say how it is read."""
     from proxbench.data.catalog import CATALOG
     from proxbench.data.summary import describe_file, describe_set
 
     if name in CATALOG:
         facts = describe_set(name)
     elif (path := expanded(name)).exists():
-        facts = describe_file(path)
+        facts = describe_file(_source(path, target, matrix, drop, header, decimal))
     else:
         raise InputError(f"there is no file {name}, and {unknown('data set', name, CATALOG)}")
     for key, value in facts.items():
         print(f"{key + ':':<11} {value}")
 
 
-def init(file: Annotated[Path, typer.Argument(help="LIBSVM text, or a DCT instance.")]) -> None:
+def init(
+    file: Annotated[Path, typer.Argument(help="LIBSVM text, a CSV table, a .mat or an .npz file.")],
+    target: Target = None,
+    matrix: Matrix = None,
+    drop: Drop = None,
+    header: Header = None,
+    decimal: Decimal = None,
+) -> None:
     """Print a starter config for your data file."""
     from proxbench.config.starter import starter_config
 
-    print(starter_config(expanded(file)), end="")
+    print(starter_config(_source(expanded(file), target, matrix, drop, header, decimal)), end="")

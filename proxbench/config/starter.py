@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from proxbench.console import log
+from proxbench.data.samples import Keys
 from proxbench.data.source import Source
+from proxbench.data.summary import how_read
 from proxbench.errors import InputError
 from proxbench.problem import Logistic, Loss, Operator, Problem, Squared, StudentT, Vector
 from proxbench.solvers import FIRST_CHOICES
@@ -18,7 +20,7 @@ MOST_CLASSES = 20
 
 _TEXT = """\
 # Save this as a .yaml file, and pass that to: proxbench run
-# The data have {rows:,} rows and {columns:,} columns.
+{how_read}
 data:
   path: {path}
 {data}
@@ -62,29 +64,33 @@ class _Reading(NamedTuple):
     is_doubtful: bool = False
 
 
-def starter_config(path: Path) -> str:
-    data = Source(path=str(path)).load(Path(), classify=False)
+def starter_config(source: Source) -> str:
+    path, data = Path(source.path or ""), source.load(Path(), classify=False)
     rows, columns = data.matrix.shape
     is_dct = isinstance(data.matrix, Operator)
-    reading = _as_measurements(data.labels) if is_dct else _read_labels(data.labels, path)
+    words = data.reading.words if data.reading else ()
+    reading = _as_measurements(data.labels) if is_dct else _read_labels(data.labels, words, path)
     if reading.is_doubtful:
         log.warning(f"{path}: {reading.assumption}")
-    largest = float(np.abs(Problem(data.matrix, reading.loss).gradient(np.zeros(columns))).max())
-    lines = reading.data_lines + _TRANSFORMS.format(head=max(1, 4 * rows // 5))
+    problem = Problem(data.matrix, reading.loss, tasks=data.labels.size // rows)
+    largest = float(np.abs(problem.gradient(np.zeros(problem.size))).max())
+    lines = _key_lines(data.reading.keys if data.reading else Keys(drop=source.drop))
+    lines += reading.data_lines + _TRANSFORMS.format(head=max(1, 4 * rows // 5))
     start, share, stopping = "zeros", 0.05, _ON_THE_GAP
     solvers = FIRST_CHOICES["convex" if reading.loss.convex else "nonconvex"]
+    solvers = FIRST_CHOICES["several tasks"] if data.labels.ndim > 1 else solvers
     if is_dct:  # its loss is not convex, so it has no duality gap
         lines, start, share = "", "adjoint", 0.1
         tol = 10 ** np.floor(np.log10(largest)) * 1e-5 if 1e-200 < largest < np.inf else 1e-6
         stopping = _ON_THE_RESIDUAL.format(tol=tol)
     return _TEXT.format(
-        rows=rows,
-        columns=columns,
-        path=json.dumps(str(path.absolute()), ensure_ascii=False),
-        data=lines,
-        assumption=textwrap.fill(
-            reading.assumption, 98, initial_indent="# ", subsequent_indent="# "
+        how_read=_comment(
+            f"The file is read as {how_read(data)}. "
+            f"That gives {rows:,} rows and {columns:,} columns."
         ),
+        path=_in_yaml(str(path.absolute())),
+        data=lines,
+        assumption=_comment(reading.assumption),
         loss=reading.loss_text,
         largest=largest,
         share=share,
@@ -94,25 +100,46 @@ def starter_config(path: Path) -> str:
     )
 
 
+def _comment(text: str) -> str:
+    printable = "".join(letter if letter.isprintable() else " " for letter in text)
+    return textwrap.fill(printable, 98, initial_indent="# ", subsequent_indent="# ")
+
+
+def _in_yaml(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _key_lines(keys: Keys) -> str:
+    """The reader's choices are written out, so that they can be seen and changed."""
+    chosen = {key: value for key, value in keys._asdict().items() if value not in (None, ())}
+    return "".join(f"  {key}: {_in_yaml(value)}\n" for key, value in chosen.items())
+
+
 def _as_measurements(b: Vector) -> _Reading:
     assumption = "The noise is assumed to have heavy tails. If it does not, write 'loss: squared'."
     return _Reading(StudentT(b), "{student_t: {nu: 0.25}}", assumption)
 
 
-def _read_labels(labels: Vector, path: Path) -> _Reading:
+def _read_labels(labels: Vector, words: tuple[str, ...], path: Path) -> _Reading:
     values, counts = np.unique(labels, return_counts=True)
     whole = not np.any(values % 1)
     as_regression = "For a regression, write 'loss: squared'"
+    if words and values.size > 1 and labels.ndim == 1:
+        positive = 1 if values.size == 2 else counts.argmax()
+        assumption = f"The target's {values.size:,} words are classes, with one against the rest."
+        line = f"  positive: [{_in_yaml(words[positive])}]  # the labels that become +1\n"
+        return _Reading(Logistic(labels == positive), "logistic", assumption, line, values.size > 2)
     if values.size == 1:
+        label = f"'{words[0]}'" if words else f"{values[0]:g}"
         raise InputError(
-            f"{path}: every label is {values[0]:g}. init assumed that the labels are classes, and "
-            "there is only one class. Check that each line starts with its label. If they are a "
+            f"{path}: every label is {label}. init assumed that the labels are classes, and "
+            "there is only one class. Check where the labels stand. If they are a "
             "regression's targets, write the config by hand, with 'loss: squared'"
         )
     if values.size == 2:
         assumption = f"The two labels are assumed to be classes. {as_regression}."
         return _Reading(Logistic(labels), "logistic", assumption)
-    if whole and values.size <= MOST_CLASSES:
+    if whole and values.size <= MOST_CLASSES and labels.ndim == 1:
         positive = values[counts.argmax()]
         assumption = (
             f"The {values.size} labels are assumed to be classes, with the commonest against the "

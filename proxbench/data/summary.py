@@ -30,13 +30,20 @@ def describe_set(name: str) -> dict[str, str]:
     }
 
 
-def describe_file(path: Path) -> dict[str, str]:
-    return _describe(path, Source(path=str(path)))
+def describe_file(source: Source) -> dict[str, str]:
+    return _describe(Path(source.path or ""), source)
 
 
 def _describe(path: Path, source: Source) -> dict[str, str]:
     data = source.load(Path(), classify=False)
-    return {"file": str(path), "sha256": sha256(path), **_contents(data)}
+    facts = {"file": str(path), "sha256": sha256(path), "read as": how_read(data)}
+    return facts | _contents(data)
+
+
+def how_read(data: Dataset) -> str:
+    if data.reading:
+        return data.reading.account
+    return "a DCT instance" if isinstance(data.matrix, PartialDct) else "LIBSVM text"
 
 
 def _contents(data: Dataset) -> dict[str, str]:
@@ -48,9 +55,14 @@ def _contents(data: Dataset) -> dict[str, str]:
     count = int(nonzero.sum())
     ends = values.min(where=nonzero, initial=np.inf), values.max(where=nonzero, initial=-np.inf)
     classes, counts = np.unique(data.labels, return_counts=True)
-    labels = ", ".join(f"{label:g} ({n:,})" for label, n in zip(classes[:20], counts, strict=False))
+    words = data.reading.words if data.reading else ()
+    names = words or [f"{label:g}" for label in classes[:20]]
+    labels = ", ".join(f"{name} ({count:,})" for name, count in zip(names, counts, strict=False))
     if classes.size > 20:
         labels = f"{classes.size:,} values from {classes[0]:g} to {classes[-1]:g}"
+        labels = f"{len(words):,} different words" if words else labels
+    if data.labels.ndim > 1:
+        labels += f", in {data.labels.shape[1]} tasks"
     return {
         "rows": f"{rows:,}",
         "columns": f"{columns:,}",

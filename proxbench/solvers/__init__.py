@@ -51,9 +51,10 @@ DEFAULT_SOLVER = Irpn.name
 
 FIRST_CHOICES = {
     "convex": [IrpnWs.name, Irpn.name, Sparsa.name, Fista.name],
+    "several tasks": [Irpn.name, Sparsa.name, Fista.name],
     "nonconvex": [Irpnm.name, Fista.name],
 }
-"""What a new config starts with, by the kind of its loss."""
+"""What a new config starts with, by the kind of its problem."""
 
 
 def plain_name(name: str) -> str:

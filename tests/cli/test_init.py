@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.io
 from sklearn.datasets import dump_svmlight_file
 
 from tests.support import csv_rows, random_data, write
@@ -54,3 +56,30 @@ def test_targets_that_are_all_zero_get_the_assumption_and_the_way_round_it(cli):
         True,
         True,
     )
+
+
+def test_a_mat_file_from_init_to_table(cli):
+    scipy.io.savemat("d.mat", {"X": A, "y": B[None, :] > 0})
+    text = cli("init", "d.mat").out
+    assert "read as a .mat file; the matrix is X (40 x 25); the target is y" in text
+    assert "IRPN" in cli("run", write("c.yaml", text)).out
+
+
+def test_several_tasks_from_init_to_table(cli):
+    np.savez("d.npz", X=A, Y=A[:, :3] + 1)
+    assert "IRPN" in cli("run", write("c.yaml", cli("init", "d.npz").out)).out
+
+
+def test_a_spreadsheets_table_from_init_to_table(cli):
+    frame = (
+        pd.DataFrame(A).add_prefix("Maß ").assign(Geheilt=np.where(B > 0, "ja", "nein"), Alter=B)
+    )
+    write("d.csv", ("Studie 4\r\n\r\n" + frame.to_csv(sep=";", decimal=",")).encode("cp1252"))
+    assert "--target" in cli("init", "d.csv", status=2).err
+    flags = "--target", "geheilt", "--drop", "Alter"
+    facts = cli("data", "info", "d.csv", *flags).out
+    assert "a table with semicolons, decimal commas, a header on line 3, 2 line(s) skipped" in facts
+    assert "the target is column 'Geheilt'; left out: column 0 (from 0), column 'Alter'" in facts
+    assert f"ja ({(B > 0).sum()}), nein" in facts
+    done = cli("run", write("c.yaml", cli("init", "d.csv", *flags).out))
+    assert (done.err.count(": converged"), "warning" in done.err) == (4, False)
