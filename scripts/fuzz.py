@@ -1,9 +1,10 @@
-"""Fuzzes the LIBSVM reader or the config loader by mutation, with numba's bounds checks on.
+"""Fuzzes a reader or the config loader by mutation, with numba's bounds checks on.
 
-Usage: fuzz.py reader|config [SECONDS] [SEED]
+Usage: fuzz.py reader|table|arrays|config [SECONDS] [SEED]
 
 Input may be refused only with an InputError. The compiled reader must also agree, on every file,
-with the slow line parser. Each kind of finding is saved once, and the exit status is then 1.
+with the slow line parser, and pandas with the reading of a table cell by cell. Each kind of
+finding is saved once, and the exit status is then 1.
 """
 
 import os
@@ -17,6 +18,8 @@ os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=_CACHE.name, XDG_CACHE_
 import bz2
 import codecs
 import gzip
+import io
+import logging
 import lzma
 import random
 import re
@@ -26,11 +29,19 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+from scipy import sparse
+from scipy.io import savemat
+
 from proxbench.config.extends import shipped_configs
 from proxbench.config.loading import load_plan
 from proxbench.data import blocks
+from proxbench.data.formats import read_samples
 from proxbench.data.libsvm import parse_libsvm
 from proxbench.data.lines import parse_line
+from proxbench.data.samples import Keys
+from proxbench.data.tables import parsing
+from proxbench.data.tables.regular import by_pandas
 from proxbench.errors import InputError
 
 SLOW_SECONDS = 20
@@ -99,6 +110,60 @@ def fuzz_reader(rng: random.Random, path: Path) -> None:
     assert list(zip(matrix.indices + base, matrix.data, strict=True)) == pairs, "the entries differ"
 
 
+TABLES = [
+    b"y,dose,age\n1,0.5,3\n0,1.25,-2\n1,4,1e-3\n",
+    b"Title;;\r\n;;\r\nx;Outcome;z\r\n0,5;yes;3\r\n1,234;No ;-2,5E3\r\n;;\r\n",
+    b'"","x","y"\n"1",0.10000000000000001,TRUE\n"2","7",FALSE\n',
+    b"1\t0.5\t3\n0\t1.25\t-2\n1\t9007199254740993\t.5",
+]
+TABLE_WORDS = [*b', ; | " "" . e E - + # NA ? inf true 0 9 1,234 1.234 1e308 y \' _'.split(), b"\t"]
+
+
+def fuzz_table(rng: random.Random, path: Path) -> None:
+    path.write_bytes(mutated(rng, TABLES, TABLE_WORDS))
+    blocks.BLOCK_BYTES, parsing.BLOCK_BYTES = rng.choice([(32, 64), (2**20, 2**23)])
+    keys = rng.choice([Keys(), Keys(), Keys(target=0), Keys(target=1, drop=(0,), decimal="comma")])
+    outcomes: list[object] = []
+    parsing.BLOCK_LINES = 1
+    for quick_parser in (by_pandas, lambda *_: None):
+        vars(parsing)["by_pandas"] = quick_parser
+        try:
+            samples = read_samples(path, keys)
+        except InputError as error:
+            outcomes.append(str(error))
+            continue
+        matrix = sparse.csr_array(samples.matrix).toarray()
+        assert np.isfinite(matrix).all() and np.isfinite(samples.labels).all(), "a cell was lost"
+        outcomes.append(
+            (matrix.tolist(), samples.labels.tolist(), str(samples.lines), samples.words)
+        )
+    assert outcomes[0] == outcomes[1], "the two parsers differ"
+    if isinstance(outcomes[0], str):
+        raise InputError(outcomes[0])
+
+
+def _array_files() -> list[bytes]:
+    variables, files = {"A": np.eye(4, 3), "b": np.arange(4) % 2}, []
+    savers: list[Callable[[io.BytesIO], None]] = [
+        lambda file: np.savez(file, A=variables["A"], b=variables["b"]),
+        lambda file: savemat(file, variables | {"A": sparse.eye_array(4)}),
+        lambda file: savemat(file, variables, do_compression=True),
+        lambda file: savemat(file, variables | {"A": sparse.eye_array(4)}, do_compression=True),
+    ]
+    for save in savers:
+        save(file := io.BytesIO())
+        files.append(file.getvalue())
+    return files
+
+
+ARRAY_FILES = _array_files()
+
+
+def fuzz_arrays(rng: random.Random, path: Path) -> None:
+    path.write_bytes(mutated(rng, ARRAY_FILES, [b"\0", b"\xff", b"\1", b"9"]))
+    read_samples(path, rng.choice([Keys(), Keys(target=0)]))
+
+
 CONFIGS = [path.read_bytes() for path in shipped_configs().values()]
 CONFIGS.append(
     b"extends: quickstart\npenalty: {group: {weight: 1, groups: [[0, 1]]}}\nsolvers: [irpn]"
@@ -115,8 +180,12 @@ def fuzz_config(rng: random.Random, path: Path) -> None:
         run.problem.data.is_local(run.problem.folder)
 
 
+TARGETS = {"reader": fuzz_reader, "table": fuzz_table, "arrays": fuzz_arrays, "config": fuzz_config}
+
+
 def main(target: str, seconds: str = "600", seed: str = "0") -> None:
-    attempt, rng = {"reader": fuzz_reader, "config": fuzz_config}[target], random.Random(seed)
+    attempt, rng = TARGETS[target], random.Random(seed)
+    logging.disable()
     folder, counts = Path(tempfile.mkdtemp(prefix="proxbench-fuzz-")), Counter[str]()
     path, end = folder / "input", time.monotonic() + float(seconds)
     while (started := time.monotonic()) < end:
@@ -138,6 +207,6 @@ def main(target: str, seconds: str = "600", seed: str = "0") -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] not in (["reader"], ["config"]):
+    if len(sys.argv) < 2 or sys.argv[1] not in TARGETS:
         sys.exit(__doc__)
     main(*sys.argv[1:])
