@@ -1,0 +1,81 @@
+"""The CSV reader against pandas.read_csv, and how it grows with the length of the file.
+
+Usage: bench_table.py [CORES]. Both readers use several threads, and are held to that many cores,
+one by default. That needs Linux.
+
+Our time is that of a first `load_data`, with the file's hash and the writing of the cache. The
+files are generated, and take about 1 GB in a temporary folder.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+from common import in_own_process, peak_megabytes, show, verdict
+
+import proxbench as pb
+
+ROWS, COLUMNS, ROUNDS = 40_000, 50, 5
+
+
+def write(folder: Path) -> tuple[Path, Path]:
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.standard_normal((ROWS, COLUMNS))).add_prefix("x")
+    text = frame.assign(y=rng.choice(["yes", "no"], ROWS)).to_csv(index=False, float_format="%.7g")
+    (short := folder / "short.csv").write_text(text)
+    (long := folder / "long.csv").write_text(text + 9 * text.partition("\n")[2])
+    (folder / "tiny.csv").write_text("y,x\n1,2\n0,3\n")
+    return short, long
+
+
+def first_read(path: Path) -> float:
+    """Seconds, with an empty cache."""
+    os.environ["XDG_CACHE_HOME"] = str(path.with_name("cache"))
+    shutil.rmtree(path.with_name("cache"), ignore_errors=True)
+    started = perf_counter()
+    pb.load_data(path)
+    return perf_counter() - started
+
+
+def by_pandas(path: Path) -> float:
+    started = perf_counter()
+    pd.read_csv(path)
+    return perf_counter() - started
+
+
+def memory(path: Path) -> float:
+    """The growth of the process's peak, in MB."""
+    first_read(path.with_name("tiny.csv"))
+    before = peak_megabytes()
+    first_read(path)
+    return peak_megabytes() - before
+
+
+def main(folder: Path) -> None:
+    paths = write(folder)
+    first_read(folder / "tiny.csv")
+    rounds = [[read(p) for p in paths for read in (first_read, by_pandas)] for _ in range(ROUNDS)]
+    short, short_peer, long, long_peer = map(median, zip(*rounds, strict=True))
+    small, large = (in_own_process(memory, path) for path in paths)
+    measured = [
+        ("ours / pandas, short file", short / short_peer, 2),
+        ("ours / pandas, long file", long / long_peer, 2),
+        ("10 x the rows: time", long / short, 12),
+        ("10 x the rows: memory", large / small, 12),
+    ]
+    rows = [[name, x, f"at most {bound}", verdict(x <= bound)] for name, x, bound in measured]
+    title = f"{paths[1].stat().st_size / 1e6:.0f} MB: {long:.2f} s and {large:.0f} MB"
+    show(title, ["", "measured", "target", ""], rows)
+
+
+if __name__ == "__main__":
+    cores = int(sys.argv[1]) if len(sys.argv) > 1 else 1
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))
