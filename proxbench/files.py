@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
-import platformdirs
+from proxbench.caches import cache_root
 
 PACKAGE = Path(__file__).parent
 
@@ -33,7 +33,7 @@ def expanded(path: str | os.PathLike[str]) -> Path:
 def cache_folder(name: str) -> Path:
     """A writable folder in the user's cache; a temporary one for a user who has no home."""
     try:
-        folder = platformdirs.user_cache_path("proxbench") / name
+        folder = cache_root() / name
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):

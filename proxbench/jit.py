@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 
+from proxbench.caches import keep_latest_kernels
 from proxbench.files import cache_folder, source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,6 +28,8 @@ _SHARED = (
     "solvers/working_set/quadratic.py",
 )
 _FOLDER = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(*_SHARED)
+if not numba.config.CACHE_DIR:  # a folder that the user has named may hold other things
+    keep_latest_kernels(_FOLDER)
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from proxbench.cli import data, listing, results, run
+from proxbench.cli import cache, data, listing, results, run
 from proxbench.console import log, say
 from proxbench.errors import InputError
 
@@ -29,6 +29,7 @@ app.command()(results.report)
 app.command()(data.init)
 app.command("list")(listing.list_all)
 app.add_typer(data.app, name="data")
+app.add_typer(cache.app, name="cache")
 
 
 def _show_version(wanted: bool) -> None:

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from proxbench.caches import drop_abandoned_parts, in_words
+from proxbench.console import say
 from proxbench.data import limits
 from proxbench.data.entry import Content, load_entry, store_entry
 from proxbench.data.libsvm import Rows, parse_libsvm
@@ -15,6 +17,7 @@ from proxbench.errors import InputError
 from proxbench.files import cache_folder, sha256, source_hash
 
 SMALLEST_CACHED = 100_000  # bytes
+ANNOUNCED_FROM = 100_000_000
 
 
 def existing_file(path: Path) -> Path:
@@ -42,5 +45,20 @@ def cached(path: Path, how: object, parse: Callable[[], Content]) -> Content:
         return load_entry(entry)
     content = parse()
     with suppress(OSError):
+        _drop_outdated(entry.parent, content_hash, readers)
         store_entry(entry, content)
+        if (size := entry.stat().st_size) > ANNOUNCED_FROM:
+            say(
+                f"Keeping {in_words(size)} in {entry.parent}, so that {path.name} loads faster "
+                "next time. 'proxbench cache clear' frees it."
+            )
     return content
+
+
+def _drop_outdated(folder: Path, content_hash: str, readers: str) -> None:
+    """Delete what other versions of the readers made of the same file."""
+    drop_abandoned_parts(folder)
+    for entry in folder.glob(f"{content_hash}-*.bin"):
+        if readers not in entry.name:
+            with suppress(OSError):
+                entry.unlink()

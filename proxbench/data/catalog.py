@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
+from proxbench.caches import cache_root
 from proxbench.errors import InputError, unknown
 from proxbench.files import PACKAGE, expanded
 
@@ -45,7 +44,7 @@ class Entry:
 
 
 def _user_folder() -> Path:
-    return platformdirs.user_cache_path("proxbench") / "datasets"
+    return cache_root() / "datasets"
 
 
 def search_folders() -> list[Path]:

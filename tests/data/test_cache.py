@@ -1,7 +1,9 @@
 import os
+import re
 
 import pytest
 
+from proxbench.caches import keep_latest_kernels
 from proxbench.data import cache
 from proxbench.files import cache_folder, sha256
 from tests.support import write
@@ -44,3 +46,35 @@ def test_a_damaged_entry_is_parsed_again(damage):
     (entry,) = cache_folder("parsed").iterdir()
     entry.write_bytes(damage(entry.read_bytes()))
     assert (cache.read_libsvm(write("big", TEXT)).matrix != first.matrix).nnz == 0
+
+
+def test_a_large_entry_is_announced_and_replaces_an_older_readers(cli, monkeypatch):
+    write("big", TEXT)
+    assert cli("data", "info", "big").err == ""
+    (old,) = cache_folder("parsed").iterdir()
+    monkeypatch.setattr(cache, "ANNOUNCED_FROM", 1000)
+    monkeypatch.setattr(cache, "source_hash", lambda *_: "newer")
+    said = cli("data", "info", "big").err
+    (new,) = cache_folder("parsed").iterdir()
+    assert new != old
+    assert f"Keeping {new.stat().st_size / 1e3:.0f} kB in {new.parent}" in said
+
+
+def test_the_cache_is_shown_and_cleared_but_for_downloads(cli):
+    write(cache_folder("parsed") / "a.bin", bytes(2_500_000))
+    write(cache_folder("kernels") / "version/a.nbc", bytes(500_000))
+    download = write(cache_folder("datasets") / "a9a", bytes(4000))
+    assert re.search(r"parsed +2.5 MB.*kernels +500 kB.*3.0 MB in", cli("cache").out, re.S)
+    assert "did you mean 'parsed'" in cli("cache", "clear", "kernels", "parse", status=2).err
+    assert "Freed 3.0 MB" in cli("cache", "clear").out
+    assert download.exists()
+    assert "Freed 4 kB" in cli("cache", "clear", "datasets").out
+
+
+def test_only_the_kernels_used_last_are_kept():
+    folders = [cache_folder("kernels") / name for name in "abcde"]
+    for age, folder in enumerate(folders):
+        write(folder / "kernel.nbc", "")
+        os.utime(folder, (1000 - age, 1000 - age))
+    keep_latest_kernels(folders[-1])
+    assert sorted(path.name for path in cache_folder("kernels").iterdir()) == ["a", "b", "e"]

@@ -1,0 +1,68 @@
+"""What proxbench keeps in the user's cache, and how it is kept from growing without end."""
+
+import os
+import shutil
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import platformdirs
+
+KINDS = {
+    "parsed": "Data files in binary form, which load many times faster",
+    "kernels": "Compiled code, which takes about a minute to make again",
+    "hashes": "The hashes of large files",
+    "plugins": "Plugins that were sent to this machine's workers",
+    "received": "Data files that were sent to this machine's Dask workers",
+    "datasets": "Downloaded data sets, which are cleared only by name",
+}
+
+KEPT_KERNELS = 3
+"""The versions of the source whose kernels stay, so that a few checkouts can share the cache."""
+
+IN_USE_SECONDS = 3600
+
+
+def cache_root() -> Path:
+    return platformdirs.user_cache_path("proxbench")
+
+
+def size_of(folder: Path) -> int:
+    """In bytes. Another process may be deleting files meanwhile."""
+    total = 0
+    for path in folder.rglob("*"):
+        with suppress(OSError):
+            total += path.stat().st_size if path.is_file() else 0
+    return total
+
+
+def in_words(size: float) -> str:
+    for unit, bytes_in_unit in (("GB", 1e9), ("MB", 1e6)):
+        if size >= bytes_in_unit:
+            return f"{size / bytes_in_unit:.1f} {unit}"
+    return f"{size / 1e3:.0f} kB"
+
+
+def clear(kind: str) -> int:
+    """Delete what can be deleted of one kind, and return the bytes freed."""
+    before = size_of(folder := cache_root() / kind)
+    shutil.rmtree(folder, ignore_errors=True)
+    return before - size_of(folder)
+
+
+def keep_latest_kernels(current: Path) -> None:
+    """Note that this folder is in use, and delete those beside it that were used longest ago."""
+    with suppress(OSError):
+        current.mkdir(exist_ok=True)
+        os.utime(current)
+        folders = sorted(current.parent.iterdir(), key=os.path.getmtime, reverse=True)
+        for folder in folders[KEPT_KERNELS:]:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def drop_abandoned_parts(folder: Path) -> None:
+    """Delete the half-written files that killed processes have left."""
+    for part in folder.glob(".*.part"):
+        with suppress(OSError):
+            if time.time() - part.stat().st_mtime > IN_USE_SECONDS:
+                part.unlink()

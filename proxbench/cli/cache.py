@@ -1,0 +1,41 @@
+"""`proxbench cache`."""
+
+from typing import Annotated
+
+import typer
+
+from proxbench import caches
+from proxbench.errors import InputError, unknown
+
+app = typer.Typer(help="Show or clear what proxbench keeps between runs.")
+
+
+@app.callback(invoke_without_command=True)
+def _show_by_default(context: typer.Context) -> None:
+    if context.invoked_subcommand is None:
+        show()
+
+
+@app.command("list")
+def show() -> None:
+    """Show where the cache is, and the size of each kind of file in it."""
+    from tabulate import tabulate
+
+    sizes = {kind: caches.size_of(caches.cache_root() / kind) for kind in caches.KINDS}
+    rows = [(kind, caches.in_words(size), caches.KINDS[kind]) for kind, size in sizes.items()]
+    print(tabulate(rows, ("kind", "size", "holds"), colalign=("left", "right")))
+    print(f"\n{caches.in_words(sum(sizes.values()))} in {caches.cache_root()}")
+
+
+@app.command()
+def clear(
+    kinds: Annotated[
+        list[str] | None, typer.Argument(metavar="[KIND]...", help="Default: all but datasets.")
+    ] = None,
+) -> None:
+    """Delete cached files. They are made again when they are needed, and no result is lost."""
+    for kind in kinds or []:
+        if kind not in caches.KINDS:
+            raise InputError(unknown("kind", kind, caches.KINDS))
+    freed = sum(map(caches.clear, kinds or caches.KINDS.keys() - {"datasets"}))
+    print(f"Freed {caches.in_words(freed)} in {caches.cache_root()}")
