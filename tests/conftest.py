@@ -108,6 +108,7 @@ def cli(capsys, monkeypatch):
 
 @pytest.fixture
 def mirror(monkeypatch):
+    monkeypatch.setattr("proxbench.data.transfer.WAITS", (0.0,) * 4)
     with Mirror() as server:
         monkeypatch.setenv("PROXBENCH_MIRROR", server.address)
         yield server

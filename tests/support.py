@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -65,11 +66,15 @@ def spawn(*arguments, **options):
 
 
 class Mirror(ThreadingHTTPServer):
-    """Serves `files` by path on loopback. Paths in `cut` stop half way."""
+    """Serves `files` by path on loopback. Paths in `cut` always stop half way.
+
+    `troubles` are met one to a request: an HTTP status, or the share of the answer that is sent.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.files, self.cut, self.requests = {}, set(), []
+        self.troubles, self.resumes, self.bytes_sent = [], False, 0
         self.address = f"http://127.0.0.1:{self.server_port}"
 
     def __enter__(self):
@@ -87,10 +92,23 @@ class _Handler(BaseHTTPRequestHandler):
         if (body := self.server.files.get(self.path)) is None:
             self.send_error(404)
             return
-        self.send_response(200)
-        self.send_header("Content-Length", str(len(body)))
+        trouble = self.server.troubles.pop(0) if self.server.troubles else 1.0
+        if trouble > 1:
+            self.send_error(trouble)
+            return
+        tag, first = f'"{zlib.crc32(body)}"', 0
+        if self.server.resumes and self.headers["If-Range"] == tag:
+            first = int(self.headers["Range"].removeprefix("bytes=").removesuffix("-"))
+        self.send_response(206 if first else 200)
+        self.send_header("ETag", tag)
+        self.send_header("Content-Length", str(len(body) - first))
+        if first:
+            self.send_header("Content-Range", f"bytes {first}-{len(body) - 1}/{len(body)}")
         self.end_headers()
-        self.wfile.write(body[: len(body) // 2] if self.path in self.server.cut else body)
+        share = 0.5 if self.path in self.server.cut else trouble
+        sent = body[first : first + int(share * (len(body) - first))]
+        self.server.bytes_sent += len(sent)
+        self.wfile.write(sent)
 
     def log_message(self, *_):
         pass

@@ -49,7 +49,7 @@ def cached(path: Path, how: object, parse: Callable[[], Content]) -> Content:
         store_entry(entry, content)
         if (size := entry.stat().st_size) > ANNOUNCED_FROM:
             say(
-                f"Keeping {in_words(size)} in {entry.parent}, so that {path.name} loads faster "
+                f"Keeping {in_words(size)} in {entry.parent}, so that these data load faster "
                 "next time. 'proxbench cache clear' frees it."
             )
     return content

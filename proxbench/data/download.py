@@ -1,12 +1,12 @@
 """Fetches catalog files. A download gets its real name only after it has passed every check."""
 
-import logging
 import os
-import tempfile
 from pathlib import Path
+from uuid import uuid4
 
 from rich.progress import DownloadColumn, Progress, TransferSpeedColumn
 
+from proxbench.caches import drop_abandoned_parts
 from proxbench.console import console, log, say
 from proxbench.data.cache import read_libsvm
 from proxbench.data.catalog import File, download_folder
@@ -15,7 +15,6 @@ from proxbench.errors import InputError
 from proxbench.files import sha256
 
 SITE = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets"
-TIMEOUT = 30  # seconds of silence
 
 
 def addresses(file: File) -> list[str]:
@@ -34,12 +33,14 @@ def fetch(file: File) -> Path:
     folder, tried = download_folder(), []
     if not file.on_site:
         raise InputError(f"{file.names[0]} has no address. If you have it, put it in {folder}")
+    from proxbench.data.transfer import cause_of  # requests is slow to import, and seldom needed
+
     for address in addresses(file):
         tried.append(address)
         try:
             return _download(file, address, folder)
         except (OSError, ValueError) as error:  # requests' errors are OSErrors
-            cause = _cause(error)
+            cause = cause_of(error)
             if not cause.startswith("HTTP 404"):
                 tried = [address]
                 break
@@ -64,52 +65,23 @@ def read_checked(file: File, path: Path, shown_as: str | None = None) -> Rows:
 
 
 def _download(file: File, address: str, folder: Path) -> Path:
-    import pooch  # slow to import, and seldom needed
+    from proxbench.data.transfer import transfer
 
     name = address.rpartition("/")[2]
     folder.mkdir(parents=True, exist_ok=True)
-    pooch.get_logger().setLevel(logging.WARNING)
+    drop_abandoned_parts(folder)
     say(f"Downloading {address}")
     columns = (*Progress.get_default_columns(), DownloadColumn(), TransferSpeedColumn())
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".part-") as staging:
-        with Progress(*columns, console=console, disable=not console.is_terminal) as progress:
-            downloader = pooch.HTTPDownloader(
-                progressbar=_Bar(progress, name), chunk_size=2**16, timeout=TIMEOUT
+    bar = Progress(*columns, console=console, disable=not console.is_terminal)
+    task, part = bar.add_task(name, total=None), folder / f".{uuid4().hex}.part"
+    try:
+        with part.open("wb") as stream, bar:
+            transfer(
+                address, stream, lambda n, size: bar.update(task, completed=n, total=size), say
             )
-            part = Path(pooch.retrieve(address, file.sha256, name, staging, downloader=downloader))
+        if file.sha256 and (digest := sha256(part)) != file.sha256:
+            raise InputError(f"its SHA256 hash is {digest}, and not {file.sha256}")
         read_checked(file, part, "the download")
         return part.replace(folder / name)
-
-
-def _cause(error: Exception) -> str:
-    import requests
-
-    if isinstance(error, requests.HTTPError) and error.response is not None:
-        return f"HTTP {error.response.status_code} {error.response.reason}"
-    if isinstance(error, requests.exceptions.ChunkedEncodingError):
-        return "the connection was cut before the whole file had arrived"
-    root: BaseException = error
-    while deeper := root.__cause__ or root.__context__:
-        root = deeper
-    if isinstance(error, requests.exceptions.SSLError):
-        return f"the server's certificate was refused, or TLS failed ({root})"
-    if isinstance(error, requests.ConnectionError | requests.Timeout):
-        return f"no answer from the server ({root})"
-    return str(error)
-
-
-class _Bar:
-    """A rich progress bar behind the tqdm methods that pooch calls."""
-
-    def __init__(self, progress: Progress, name: str) -> None:
-        self.total = 0
-        self._progress, self._task = progress, progress.add_task(name, total=None)
-
-    def update(self, size: int) -> None:
-        self._progress.update(self._task, total=self.total or None, advance=size)
-
-    def reset(self) -> None:
-        self._progress.update(self._task, completed=0)
-
-    def close(self) -> None:
-        self._progress.stop()
+    finally:
+        part.unlink(missing_ok=True)

@@ -3,12 +3,21 @@ import gzip
 import hashlib
 import os
 import ssl
+from datetime import datetime
+from ipaddress import ip_address
 from pathlib import Path
 
 import numpy as np
 import pytest
 import trustme
+import urllib3
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.hashes import SHA256
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
+from urllib3.util import ssl_
 
+from proxbench.data import download
 from proxbench.data.catalog import CATALOG, Entry, File, download_folder
 from proxbench.data.download import addresses
 from tests.support import ROOT, Mirror, csv_rows, write
@@ -125,14 +134,102 @@ def test_real_files_pass_their_pinned_checks(need, cli, mirror, monkeypatch, nam
     assert sorted(mirror.requests) == sorted(mirror.files)
 
 
-def test_a_refused_certificate(cli, toy, monkeypatch):
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    trustme.CA().issue_cert("127.0.0.1").configure_cert(context)
+LONG = TEXT + b"# padding\n" * 200_000
+
+
+@pytest.mark.parametrize(
+    ("troubles", "resumes", "copies_sent"),
+    [
+        ([503, 503], False, 1),
+        ([0.99], True, 1),
+        ([0.99], False, 1.99),
+        ([0.3, 503, 0.3, 0.3, 503, 0.3, 0.3, 0.3], True, 1),
+    ],
+)
+def test_a_passing_fault_is_retried_and_resumed(cli, mirror, toy, troubles, resumes, copies_sent):
+    mirror.files["/binary/toy.xz"], mirror.troubles, mirror.resumes = LONG, list(troubles), resumes
+    done = cli("data", "fetch", "toy")
+    assert Path(done.out.strip()).read_bytes() == LONG
+    assert done.err.count("trying again") == len(troubles)
+    assert mirror.bytes_sent / len(LONG) == pytest.approx(copies_sent, abs=0.15)
+
+
+def test_a_file_that_changes_meanwhile_is_fetched_afresh(cli, mirror, toy, monkeypatch):
+    mirror.files["/binary/toy.xz"], mirror.troubles, mirror.resumes = LONG, [0.5], True
+    newer = LONG.replace(b"3:2", b"3:7")
+    monkeypatch.setattr(
+        download,
+        "say",
+        lambda line: "again" in line and mirror.files.update({"/binary/toy.xz": newer}),
+    )
+    assert Path(cli("data", "fetch", "toy").out.strip()).read_bytes() == newer
+
+
+def test_a_server_that_stays_busy_is_given_up(cli, mirror, toy):
+    mirror.files["/binary/toy.xz"], mirror.troubles = TEXT, [503] * 99
+    assert "toy.xz: HTTP 503" in cli("data", "fetch", "toy", status=2).err
+    assert len(mirror.requests) == 5
+
+
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o002, 0o664)])
+def test_a_fetched_file_has_the_users_usual_permissions(cli, mirror, toy, umask, mode):
+    mirror.files["/pinned"], usual = TEXT, os.umask(umask)
+    try:
+        path = Path(cli("data", "fetch", "pinned").out.strip())
+    finally:
+        os.umask(usual)
+    assert path.stat().st_mode & 0o777 == mode
+
+
+def old_root():
+    """A certificate authority with no Subject Key Identifier, and a certificate from it."""
+    name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Old root")])
+    key = ec.generate_private_key(ec.SECP256R1())
+
+    def signed(subject, extension):
+        builder = x509.CertificateBuilder(
+            name, subject, key.public_key(), 1, datetime(2020, 1, 1), datetime(2099, 1, 1)
+        )
+        return builder.add_extension(extension, True).sign(key, SHA256()).public_bytes(Encoding.PEM)
+
+    def issue(host):
+        names = x509.SubjectAlternativeName([x509.IPAddress(ip_address(host))])
+        secret = key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
+        return write("server.pem", secret + signed(x509.Name([]), names))
+
+    return write("root.pem", signed(name, x509.BasicConstraints(True, None))), issue
+
+
+@pytest.fixture
+def as_on_python_313(monkeypatch):
+    def strict(*arguments, usual=ssl_.create_urllib3_context, **options):
+        context = usual(*arguments, **options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr("urllib3.util.ssl_.create_urllib3_context", strict)
+    monkeypatch.setattr("urllib3.connection.create_urllib3_context", strict)
+
+
+@pytest.mark.parametrize(
+    ("trusted", "host", "accepted"),
+    [(True, "127.0.0.1", True), (False, "127.0.0.1", False), (True, "127.0.0.2", False)],
+)
+def test_an_old_root_is_accepted_but_the_chain_and_the_host_are_checked(
+    cli, toy, monkeypatch, as_on_python_313, trusted, host, accepted
+):
+    (root, issue), context = old_root(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(issue(host))
+    trustme.CA().cert_pem.write_to_path("other.pem")
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(root) if trusted else "other.pem")
     server = Mirror()
-    server.socket, server.files["/pinned"] = context.wrap_socket(server.socket, True), TEXT
+    server.socket, server.files["/binary/pinned"] = context.wrap_socket(server.socket, True), TEXT
     monkeypatch.setenv("PROXBENCH_MIRROR", address := server.address.replace("http", "https"))
     with server:
-        error = cli("data", "fetch", "pinned", status=2).err
-    assert f"{address}/binary/pinned: the server's certificate was refused" in error
-    assert "put it in" in error
-    assert not server.requests
+        error = cli("data", "fetch", "pinned", status=0 if accepted else 2).err
+        if accepted:  # though the strict check refuses it
+            with pytest.raises(urllib3.exceptions.SSLError, match="Key Identifier"):
+                urllib3.PoolManager(ca_certs=str(root), retries=False).request("GET", address)
+    if not accepted:
+        assert f"{address}/binary/pinned: the server's certificate was refused" in error
+        assert ("put it in" in error, server.requests) == (True, [])
