@@ -26,8 +26,20 @@ def shipped(relative: str) -> Path:
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
-    """With a leading ~ replaced. Unlike pathlib, it leaves one that names no known home."""
+    """With a leading ~ replaced. Unlike pathlib, it leaves one that names no known home.
+
+    A name that the locale cannot spell is taken to be in UTF-8 on the disk.
+    """
+    try:
+        os.fsencode(path)
+    except UnicodeError:
+        path = os.fsdecode(os.fspath(path).encode(errors="surrogateescape"))
     return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
+def as_text(name: str | os.PathLike[str]) -> str:
+    """A path or an argument as `expanded` would take it, with any UTF-8 in it decoded."""
+    return os.fspath(name).encode(errors="surrogateescape").decode(errors="surrogateescape")
 
 
 def cache_folder(name: str) -> Path:

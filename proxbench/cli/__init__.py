@@ -73,7 +73,9 @@ def _fail(message: str) -> NoReturn:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # Only a terminal has an encoding of its own. A file is read back as UTF-8.
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     log.handlers, log.propagate = [_Warnings()], False
     try:
         try:

@@ -1,12 +1,13 @@
 """The commands on data: `proxbench data` and `proxbench init`."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from proxbench.errors import InputError, unknown
-from proxbench.files import expanded
+from proxbench.files import as_text, expanded
 
 if TYPE_CHECKING:
     from proxbench.data.source import Source
@@ -90,11 +91,13 @@ def _source(
     from proxbench.options import validated
 
     def column(text: str) -> int | str:
-        return int(text) if text.isdecimal() else text
+        return int(text) if text.isdecimal() else as_text(text)
 
+    if re.search("[\ud800-\udfff]", as_text(path.absolute())):
+        raise InputError(f"the path {path} is not valid Unicode, so no config can name it")
     keys = {"matrix": matrix, "header": header, "decimal": decimal}
     columns = {"target": target and column(target), "drop": [column(text) for text in drop or []]}
-    return validated(Source, {"path": str(path), **keys, **columns})
+    return validated(Source, {"path": as_text(path), **keys, **columns})
 
 
 @app.command()

@@ -12,6 +12,7 @@ from proxbench.data.samples import Keys
 from proxbench.data.source import Source
 from proxbench.data.summary import how_read
 from proxbench.errors import InputError
+from proxbench.files import as_text, expanded
 from proxbench.problem import Logistic, Loss, Operator, Problem, Squared, StudentT, Vector
 from proxbench.solvers import FIRST_CHOICES
 
@@ -65,7 +66,7 @@ class _Reading(NamedTuple):
 
 
 def starter_config(source: Source) -> str:
-    path, data = Path(source.path or ""), source.load(Path(), classify=False)
+    path, data = expanded(source.path or ""), source.load(Path(), classify=False)
     rows, columns = data.matrix.shape
     is_dct = isinstance(data.matrix, Operator)
     words = data.reading.words if data.reading else ()
@@ -88,7 +89,7 @@ def starter_config(source: Source) -> str:
             f"The file is read as {how_read(data)}. "
             f"That gives {rows:,} rows and {columns:,} columns."
         ),
-        path=_in_yaml(str(path.absolute())),
+        path=_in_yaml(as_text(path.absolute())),
         data=lines,
         assumption=_comment(reading.assumption),
         loss=reading.loss_text,

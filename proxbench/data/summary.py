@@ -8,7 +8,7 @@ from scipy import sparse
 from proxbench.data.catalog import CATALOG
 from proxbench.data.dataset import Dataset
 from proxbench.data.source import Source
-from proxbench.files import sha256
+from proxbench.files import as_text, expanded, sha256
 from proxbench.problem import PartialDct
 
 
@@ -31,12 +31,12 @@ def describe_set(name: str) -> dict[str, str]:
 
 
 def describe_file(source: Source) -> dict[str, str]:
-    return _describe(Path(source.path or ""), source)
+    return _describe(expanded(source.path or ""), source)
 
 
 def _describe(path: Path, source: Source) -> dict[str, str]:
     data = source.load(Path(), classify=False)
-    facts = {"file": str(path), "sha256": sha256(path), "read as": how_read(data)}
+    facts = {"file": as_text(path), "sha256": sha256(path), "read as": how_read(data)}
     return facts | _contents(data)
 
 

@@ -1,10 +1,12 @@
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
 from sklearn.datasets import dump_svmlight_file
 
-from tests.support import csv_rows, random_data, write
+from tests.support import csv_rows, random_data, spawn, write
 
 A, B = random_data()
 
@@ -83,3 +85,20 @@ def test_a_spreadsheets_table_from_init_to_table(cli):
     assert f"ja ({(B > 0).sum()}), nein" in facts
     done = cli("run", write("c.yaml", cli("init", "d.csv", *flags).out))
     assert (done.err.count(": converged"), "warning" in done.err) == (4, False)
+
+
+@pytest.mark.parametrize(
+    "locale",
+    [
+        {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"},
+        {"PYTHONIOENCODING": "cp1252"},
+    ],
+    ids=["ASCII", "Windows"],
+)
+def test_a_redirected_config_runs_under_any_locale(locale):
+    write("José/d.csv", "Größe,x\n1,2\n0,3\n1,1\n0,1.5")
+    options = {"env": os.environ | locale, "encoding": "utf-8"}
+    text = spawn("init", "José/d.csv", "--target", "Größe", **options).stdout
+    assert 'José/d.csv"' in text
+    done = spawn("run", write("c.yaml", text), "--solver", "fista", **options)
+    assert (done.returncode, "FISTA" in done.stdout) == (0, True), done.stderr

@@ -8,7 +8,7 @@ import pytest
 
 from proxbench.report.table import Table, as_latex, as_markdown, as_text
 from proxbench.report.text import latex, markdown, scientific, significant
-from tests.support import TINY, csv_rows, spawn, write
+from tests.support import TINY, csv_rows, spawn, start, write
 
 SOLVERS = "solvers: [fista, irpn: {rho: [0, 1]}]\ntol: [1e-4, 2.5e-7]\n"
 TABLE = Table("c", [["k"], *([f"col{j}"] for j in range(9))], [[["r", *["1.20"] * 9]]], 1, ["n"])
@@ -112,10 +112,16 @@ def test_times_from_two_machines_get_a_warning(cli, rows):
 @pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
 def test_a_terminal_that_is_not_utf_8(cli, encoding):
     cli("run", write("e.yaml", TINY + SOLVERS + "name: 試験"))
-    done = spawn("table", env=os.environ | {"PYTHONIOENCODING": encoding})
-    assert (done.returncode, done.stderr) == (0, "")
-    assert done.stdout.isascii()
-    assert "FISTA" in done.stdout
+    reader, terminal = os.openpty()
+    environment = os.environ | {"PYTHONIOENCODING": encoding, "COLUMNS": "100"}
+    with start("table", stdout=terminal, env=environment) as command:
+        assert (command.communicate()[1], command.returncode) == ("", 0)
+    shown = os.read(reader, 10_000)
+    os.close(reader)
+    os.close(terminal)
+    assert shown.isascii()
+    assert b"FISTA" in shown
+    assert "試験" in spawn("table", env=environment, encoding="utf-8").stdout
 
 
 def test_csv_ends_with_the_new_columns_and_one_for_each_setting_that_varies(cli):
