@@ -2,6 +2,7 @@
 
 import csv
 import io
+import shutil
 import subprocess
 import sys
 import threading
@@ -163,3 +164,22 @@ def need_peers(*names):
             SOLVERS[name].check_installed()
         except InputError:
             pytest.skip(f"needs {SOLVERS[name].library}, which on some Pythons must be compiled")
+
+
+def program(*names):
+    return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"needs {names[0]}")
+
+
+def compile_latex(body, preamble=r"\documentclass{article}\usepackage{booktabs}"):
+    """Fails on an error, an overfull box or a missing glyph."""
+    pdflatex(write("t.tex", rf"{preamble}\begin{{document}}{body}\end{{document}}"))
+
+
+def pdflatex(path):
+    command = [program("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", path.name]
+    done = subprocess.run(
+        command, capture_output=True, text=True, errors="replace", cwd=path.parent
+    )
+    assert done.returncode == 0, done.stdout
+    assert "Overfull" not in done.stdout, done.stdout
+    assert "Missing character" not in path.with_suffix(".log").read_text(errors="replace")

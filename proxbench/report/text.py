@@ -1,7 +1,10 @@
 """Text for tables and plots. A plain `str` is always escaped; only `Math` carries markup."""
 
 import re
+import unicodedata
 from typing import Self
+
+from proxbench.report.unicode import latex_character
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -52,7 +55,10 @@ def latex(text: str) -> str:
         return "".join(map(latex, text.pieces))
     if isinstance(text, Math):
         return f"${text.tex}$"
-    return "".join(_LATEX.get(character, character) for character in one_line(text))
+    return "".join(
+        _LATEX.get(character, character) if character.isascii() else latex_character(character)
+        for character in unicodedata.normalize("NFC", one_line(text))
+    )
 
 
 def mathtext(text: str) -> str:

@@ -1,13 +1,11 @@
 """The report, in real Chromium, and the LaTeX that it offers, in real pdflatex."""
 
-import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support import csv_rows, plugin, write
+from tests.support import compile_latex, csv_rows, plugin, program, write
 
 NAME = r"</script><b id=x>$\bad_ 50% & #é"
 CONFIG = f"""\
@@ -17,10 +15,6 @@ tol: 1e-8
 solvers: [cgd: {{variant: as_run}}, irpn: {{variant: as_run}}, plugin: mine.py:Mine]
 problems: [name: '{NAME}']
 """
-
-
-def program(*names):
-    return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"needs {names[0]}")
 
 
 @pytest.fixture
@@ -74,9 +68,4 @@ def test_both_layouts_compile_and_fit_the_page(cli, ran):
     tables = "".join(
         cli("table", "--published", "--format", "latex", *more).out for more in options
     )
-    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    write("t.tex", preamble + tables + r"\end{document}")
-    command = [program("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", "t.tex"]
-    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout
-    assert "Overfull" not in done.stdout
+    compile_latex(tables)

@@ -8,7 +8,7 @@ import pytest
 
 from proxbench.report.table import Table, as_latex, as_markdown, as_text
 from proxbench.report.text import latex, markdown, scientific, significant
-from tests.support import TINY, csv_rows, spawn, start, write
+from tests.support import TINY, compile_latex, csv_rows, spawn, start, write
 
 SOLVERS = "solvers: [fista, irpn: {rho: [0, 1]}]\ntol: [1e-4, 2.5e-7]\n"
 TABLE = Table("c", [["k"], *([f"col{j}"] for j in range(9))], [[["r", *["1.20"] * 9]]], 1, ["n"])
@@ -132,3 +132,11 @@ def test_csv_ends_with_the_new_columns_and_one_for_each_setting_that_varies(cli)
         "sharing,cpu_seconds,seconds_low,seconds_high,disturbed,duality_gap,l1,options.inner,acceleration"
     )
     assert (rows[3]["l1"], rows[3]["options.inner"]) == ("0.02", "proximal_gradient")
+
+
+def test_any_name_compiles_under_pdflatex(cli, caplog):
+    assert latex("λ ≤ 0.1, José, x²") == r"$\lambda$ $\leq$ 0.1, Jos\'{e}, x\textsuperscript{2}"
+    assert (latex("試"), "pdflatex has no 試" in caplog.text) == ("{[}U+8A66{]}", True)
+    cli("run", write("e.yaml", f"{TINY}{SOLVERS}problems: [name: λ ≤ 0.1]"))
+    characters = [chr(code) for code in (*range(0x80, 0x500), *range(0x1E00, 0x2800), 0x1F600)]
+    compile_latex(cli("table", "--format", "latex").out + "\n\n".join(map(latex, characters)))
