@@ -4,6 +4,7 @@ import atexit
 import codecs
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 import time
@@ -40,6 +41,13 @@ def expanded(path: str | os.PathLike[str]) -> Path:
 def as_text(name: str | os.PathLike[str]) -> str:
     """A path or an argument as `expanded` would take it, with any UTF-8 in it decoded."""
     return os.fspath(name).encode(errors="surrogateescape").decode(errors="surrogateescape")
+
+
+def legal_name(name: str) -> str:
+    """The name of a file or folder, percent-encoded wherever Windows would refuse it."""
+    device = r"^(?=(?:con|prn|aux|nul|com\d|lpt\d) *(?:\.|$))."
+    illegal = rf'[<>:"/\\|?*\x00-\x1f]|[. ]$|{device}'
+    return re.sub(illegal, lambda found: f"%{ord(found[0]):02X}", name, flags=re.IGNORECASE)
 
 
 def cache_folder(name: str) -> Path:

@@ -138,3 +138,24 @@ def test_a_grid_of_billions_is_refused_under_the_same_cap():
         2,
         "error: e.yaml: the grid has more than 100,000 runs\n",
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "folder"), [("a?b", "a%3Fb"), ("con", "%63on"), ("NUL.x", "%4EUL.x"), ("v1.", "v1%2E")]
+)
+def test_names_of_folders_and_files_are_legal_on_windows(cli, name, folder):
+    config = f"{TINY}solvers: [fista]\nname: '{name}'\nproblems: [name: 'aux.<|>']"
+    cli("run", write("e.yaml", config))
+    assert "FISTA" in cli("table", f"results/{name}").out
+    cli("plot")
+    cli("check", "--update")
+    assert "OK" in cli("check").out
+    assert Path("results", folder, "plots/%61ux._-zeros-time.png").is_file()
+    assert Path("results/reference", f"{folder}.json").is_file()
+
+
+def test_a_folder_that_was_stored_under_such_a_name_is_still_used(cli):
+    config = write("e.yaml", f"{TINY}solvers: [fista]\nname: a?b")
+    cli("run", config)
+    Path("results/a%3Fb").rename("results/a?b")
+    assert "0 to run" in cli("run", config).err

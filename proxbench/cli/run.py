@@ -144,9 +144,10 @@ def _chosen_solvers(plans: list["Plan"], names: list[str]) -> set[str]:
 
 def _list_runs(plan: "Plan", out: Path, solvers: set[str], redo: "Redo") -> None:
     from proxbench.experiment.jobs import jobs_of
-    from proxbench.store.folder import Store
+    from proxbench.store.folder import Store, entry_named
 
-    runs, store = [run for run in plan.runs if run.solver.name in solvers], Store(out / plan.name)
+    runs = [run for run in plan.runs if run.solver.name in solvers]
+    store = Store(entry_named(out, plan.name))
 
     def is_local(run: "Run") -> bool:
         problems = [run.problem, run.search.problem] if run.search else [run.problem]

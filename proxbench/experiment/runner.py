@@ -16,7 +16,7 @@ from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.search import candidate_runs, tuned
 from proxbench.experiment.workers import BENCH, Executor, serially
 from proxbench.solvers import check_pairing, check_start
-from proxbench.store.folder import Store
+from proxbench.store.folder import Store, entry_named
 from proxbench.store.records import Record
 
 
@@ -46,7 +46,7 @@ class Runner:
 
     def __init__(self, plan: Plan, out: Path, solvers: Collection[str], redo: Redo) -> None:
         self.plan, self.redo = plan, redo
-        self.store = Store(out / plan.name)
+        self.store = Store(entry_named(out, plan.name))
         self._solvers = solvers
         self._stored: dict[str, Record] = {}
         self._runs = Redo().with_stored_tunings(self.store, plan.runs)

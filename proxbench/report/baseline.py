@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from proxbench.files import shipped
 from proxbench.store.allowance import Allowance
-from proxbench.store.folder import MANIFEST, REFERENCE, Experiment, open_experiment
+from proxbench.store.folder import MANIFEST, REFERENCE, Experiment, entry_named, open_experiment
 from proxbench.store.records import Placed, Status, Stored
 
 LOCAL = Path("results") / REFERENCE
@@ -72,9 +72,9 @@ def baseline_folders(against: Path | None) -> list[Path]:
 def find_baseline(name: str, against: Path | None) -> Baseline | None:
     """The experiment's baseline. `against` may also hold another run of the experiment."""
     for folder in baseline_folders(against):
-        if (folder / f"{name}.json").is_file():
-            return Baseline.read(folder / f"{name}.json")
-        for other in (folder / name, folder):
+        if (path := entry_named(folder, name, ".json")).is_file():
+            return Baseline.read(path)
+        for other in (entry_named(folder, name), folder):
             if (other / MANIFEST).is_file() and (run := open_experiment(other)).name == name:
                 return Baseline.of(run)
     return None

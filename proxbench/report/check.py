@@ -10,7 +10,7 @@ from proxbench.errors import InputError
 from proxbench.files import sha256, write_whole
 from proxbench.report.baseline import LOCAL, Baseline, Expected, baseline_folders, find_baseline
 from proxbench.store.allowance import COUNTS, Allowance
-from proxbench.store.folder import Experiment
+from proxbench.store.folder import Experiment, entry_named
 from proxbench.store.naming import short
 from proxbench.store.records import Record, numerical_source
 
@@ -133,7 +133,7 @@ def update(experiments: list[Experiment], against: Path | None, measure: Sensiti
             raise InputError(f"{experiment.name} has failed runs, which cannot be a baseline")
         if stale := _stale(experiment):
             raise InputError(stale[0])
-    paths = [(against or LOCAL) / f"{experiment.name}.json" for experiment in experiments]
+    paths = [entry_named(against or LOCAL, each.name, ".json") for each in experiments]
     for path, experiment in zip(paths, experiments, strict=True):
         allowances = measure(experiment, [record for _, record in experiment.outcomes])
         write_whole(path, Baseline.of(experiment, allowances).encoded())

@@ -4,159 +4,42 @@ import unicodedata
 
 from proxbench.console import log
 
-_GREEK = dict(
-    zip(
-        "αβγδεϵζηθϑικλμµνξπρϱσςτυφϕχψωΓΔΘΛΞΠΣΥΦΨΩ",
-        [
-            r"\alpha",
-            r"\beta",
-            r"\gamma",
-            r"\delta",
-            r"\varepsilon",
-            r"\epsilon",
-            r"\zeta",
-            r"\eta",
-            r"\theta",
-            r"\vartheta",
-            r"\iota",
-            r"\kappa",
-            r"\lambda",
-            r"\mu",
-            r"\mu",
-            r"\nu",
-            r"\xi",
-            r"\pi",
-            r"\rho",
-            r"\varrho",
-            r"\sigma",
-            r"\varsigma",
-            r"\tau",
-            r"\upsilon",
-            r"\varphi",
-            r"\phi",
-            r"\chi",
-            r"\psi",
-            r"\omega",
-            r"\Gamma",
-            r"\Delta",
-            r"\Theta",
-            r"\Lambda",
-            r"\Xi",
-            r"\Pi",
-            r"\Sigma",
-            r"\Upsilon",
-            r"\Phi",
-            r"\Psi",
-            r"\Omega",
-        ],
-        strict=True,
-    )
-)
-_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
-_SIGNS = dict(
-    zip(
-        "≤≥≠≈∼≡±∓×÷·−∞∈∉⊂⊆∪∩∑∏∫√∂∇→←↔⇒‖ℓ∗≪≫∝∀∃′°⟨⟩",
-        [
-            r"\leq",
-            r"\geq",
-            r"\neq",
-            r"\approx",
-            r"\sim",
-            r"\equiv",
-            r"\pm",
-            r"\mp",
-            r"\times",
-            r"\div",
-            r"\cdot",
-            r"-",
-            r"\infty",
-            r"\in",
-            r"\notin",
-            r"\subset",
-            r"\subseteq",
-            r"\cup",
-            r"\cap",
-            r"\sum",
-            r"\prod",
-            r"\int",
-            r"\surd",
-            r"\partial",
-            r"\nabla",
-            r"\rightarrow",
-            r"\leftarrow",
-            r"\leftrightarrow",
-            r"\Rightarrow",
-            r"\|",
-            r"\ell",
-            r"\ast",
-            r"\ll",
-            r"\gg",
-            r"\propto",
-            r"\forall",
-            r"\exists",
-            r"'",
-            r"^\circ",
-            r"\langle",
-            r"\rangle",
-        ],
-        strict=True,
-    )
-)
-_TEXT = dict(
-    zip(
-        "ßæÆœŒøØłŁı–—‘’“”„«»…§¶£€©†•¡¿",
-        [
-            r"\ss",
-            r"\ae",
-            r"\AE",
-            r"\oe",
-            r"\OE",
-            r"\o",
-            r"\O",
-            r"\l",
-            r"\L",
-            r"\i",
-            r"--",
-            r"---",
-            r"`",
-            r"'",
-            r"``",
-            r"''",
-            r",,",
-            r"``",
-            r"''",
-            r"\dots",
-            r"\S",
-            r"\P",
-            r"\pounds",
-            r"\texteuro",
-            r"\copyright",
-            r"\dag",
-            r"\textbullet",
-            r"!`",
-            r"?`",
-        ],
-        strict=True,
-    )
-)
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327",
-        "`'^~=u.\"rHvdc",
-        strict=True,
-    )
+
+def _table(pairs: str) -> dict[str, str]:
+    """From words that are each a character and then its LaTeX."""
+    return {word[0]: word[1:] for word in pairs.split()}
+
+
+_MATH = _table(r"""
+    α\alpha β\beta γ\gamma δ\delta ε\varepsilon ϵ\epsilon ζ\zeta η\eta θ\theta ϑ\vartheta ι\iota
+    κ\kappa λ\lambda μ\mu µ\mu ν\nu ξ\xi π\pi ρ\rho ϱ\varrho σ\sigma ς\varsigma τ\tau υ\upsilon
+    φ\varphi ϕ\phi χ\chi ψ\psi ω\omega Γ\Gamma Δ\Delta Θ\Theta Λ\Lambda Ξ\Xi Π\Pi Σ\Sigma
+    Υ\Upsilon Φ\Phi Ψ\Psi Ω\Omega
+    ≤\leq ≥\geq ≠\neq ≈\approx ∼\sim ≡\equiv ≪\ll ≫\gg ∝\propto ±\pm ∓\mp ×\times ÷\div ·\cdot −-
+    ∞\infty ∈\in ∉\notin ⊂\subset ⊆\subseteq ∪\cup ∩\cap ∑\sum ∏\prod ∫\int √\surd ∂\partial
+    ∇\nabla →\rightarrow ←\leftarrow ↔\leftrightarrow ⇒\Rightarrow ‖\| ℓ\ell ∗\ast ∀\forall
+    ∃\exists ′' °^\circ ⟨\langle ⟩\rangle
+""")
+_TEXT = _table(r"""
+    ΑA ΒB ΕE ΖZ ΗH ΙI ΚK ΜM ΝN ΟO ΡP ΤT ΧX οo ß\ss æ\ae Æ\AE œ\oe Œ\OE ø\o Ø\O ł\l Ł\L ı\i
+    –-- —--- ‘` ’' “`` ”'' „,, «`` »'' …\dots §\S ¶\P £\pounds ©\copyright †\dag ¡!` ¿?`
+""")
+_ACCENTS = _table(
+    "\u0300` \u0301' \u0302^ \u0303~ \u0304= \u0306u \u0307. \u0308\" \u030ar \u030bH \u030cv "
+    "\u0323d \u0327c"
 )
 
 
 def latex_character(character: str) -> str:
     """One that LaTeX's standard fonts lack is written as its code point, with a warning."""
-    if math := _GREEK.get(character) or _SIGNS.get(character):
+    if math := _MATH.get(character):
         return f"${math}$"
-    if text := _TEXT.get(character) or _LIKE_LATIN.get(character):
+    if text := _TEXT.get(character):
         return f"{{{text}}}"
     if character.isspace():
         return " "
-    base, *marks = unicodedata.normalize("NFD", character)
+    parts = unicodedata.normalize("NFD", character)
+    base, marks = parts[0], parts[1:]
     if marks and base.isascii() and base.isalpha() and set(marks) <= _ACCENTS.keys():
         for mark in marks:
             base = f"\\{_ACCENTS[mark]}{{{base}}}"

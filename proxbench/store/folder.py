@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from proxbench.console import log, say
 from proxbench.errors import InputError
-from proxbench.files import write_whole
+from proxbench.files import legal_name, write_whole
 from proxbench.options import OptionError
 from proxbench.store.records import Cell, DamagedError, Manifest, Record
 
@@ -40,6 +40,12 @@ def check_name(name: str) -> None:
         )
     if name.lower() == REFERENCE:
         raise OptionError(("name",), f"'{REFERENCE}' is kept for the baselines of 'check'")
+
+
+def entry_named(folder: Path, name: str, suffix: str = "") -> Path:
+    """An experiment's folder or baseline. One stored under a name that Windows refuses stays."""
+    as_given = folder / f"{name}{suffix}"
+    return as_given if os.path.exists(as_given) else folder / f"{legal_name(name)}{suffix}"  # noqa: PTH110
 
 
 def _digest(content: bytes) -> str:
@@ -156,6 +162,7 @@ def open_experiment(folder: Path) -> Experiment:
 
 def experiment_folders(folder: Path) -> list[Path]:
     """The experiments in a results folder, or the folder itself if it is one."""
+    folder = entry_named(folder.parent, folder.name)
     if (folder / MANIFEST).is_file():
         return [folder]
     return sorted(path.parent for path in folder.glob(f"*/{MANIFEST}"))

@@ -21,7 +21,7 @@ from proxbench.errors import InputError
 from proxbench.experiment.measure import Job, failure
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.workers import BENCH, Executor, Finished
-from proxbench.files import cache_folder, sha256
+from proxbench.files import cache_folder, legal_name, sha256
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Record
 
@@ -130,7 +130,7 @@ def _send(client: Any, worker: str, path: Path) -> None:
 
 
 def _copy(digest: str, name: str) -> Path:
-    return cache_folder("received") / f"{digest[:32]}-{name}"
+    return cache_folder("received") / legal_name(f"{digest[:32]}-{name}")
 
 
 def _has_copy(digest: str, name: str) -> bool:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from proxbench.files import written_whole
+from proxbench.files import legal_name, written_whole
 from proxbench.report.plots.chart import Chart, paper_style
 from proxbench.report.plots.curves import curve_charts
 from proxbench.report.plots.profiles import profile_charts
@@ -35,8 +35,9 @@ def draw(charts: Iterable[Chart], folder: Path, form: str, prefix: str = "") -> 
         for chart in charts:
             stem = re.sub(r"[^\w.=-]+", "_", prefix + chart.name).strip("._")
             stem = stem.encode()[-200:].decode(errors="ignore")
-            names[stem] += 1
-            path = folder / f"{stem}{f'-{names[stem]}' if names[stem] > 1 else ''}.{form}"
+            names[stem.casefold()] += 1  # some systems ignore letter case
+            count = names[stem.casefold()]
+            path = folder / legal_name(f"{stem}{f'-{count}' if count > 1 else ''}.{form}")
             with written_whole(path) as stream:
                 chart.figure().savefig(stream, format=form)
             yield path
