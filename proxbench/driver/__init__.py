@@ -10,6 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from proxbench.driver.clock import ClockKind
+from proxbench.driver.heap import keep_freed_memory
 from proxbench.driver.repeats import Repeats, median_of_repeats
 from proxbench.driver.result import Result
 from proxbench.driver.rules import Rules
@@ -80,7 +81,7 @@ def solve(
     start = problem.penalty.nearest_feasible(start)
     check_start(solver, not start.any())
 
-    _keep_freed_memory()
+    keep_freed_memory()
     # Overflow is no warning here: it shows in the status.
     with threadpool_limits(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
         test = StoppingTest(problem, rules.stop, rules.tol)
@@ -113,14 +114,6 @@ def _refuse_nonconvex_penalty(problem: Problem, solver: Solver) -> None:
             "unit step, and for such a penalty that need not vanish where a method with another "
             "step comes to rest. proxbench needs a convex penalty"
         )
-
-
-def _keep_freed_memory() -> None:
-    """Stop glibc from handing each long temporary back to the system, to be faulted in again.
-
-    It keeps freed blocks up to the size of the largest that it has seen freed, at most 32 MB.
-    """
-    np.empty(30 * 2**20, np.uint8)
 
 
 def _distances(problem: Problem, solver: Solver, start: Vector, result: Result) -> Vector:

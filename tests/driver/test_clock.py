@@ -164,3 +164,20 @@ def test_real_busy_processes_on_the_same_core_are_noticed(real_load, monkeypatch
             busy = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
             stack.callback(busy.kill)
         assert solve(random_problem(), doing(work)).disturbed
+
+
+def test_a_solvers_temporaries_are_not_faulted_in_again_under_dasks_setting():
+    script = """
+import resource, numpy as np
+from proxbench.driver.heap import keep_freed_memory
+def faults():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for _ in range(100):
+        np.ones(100_000) + np.ones(100_000)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+print(faults(), keep_freed_memory() or faults())
+"""
+    environment = os.environ | {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment)
+    before, after = map(int, printed.split())
+    assert after < before / 20
