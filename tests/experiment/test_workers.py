@@ -67,26 +67,31 @@ def dask(stack, module, *arguments, **options):
 
 @pytest.fixture
 def cluster(tmp_path_factory):
-    """A scheduler's address and two workers, each with a folder, a home and a cache of its own."""
-    with ExitStack() as stack:
+    """Starts a worker for each memory limit, with a folder, a home and a cache of its own."""
+
+    def started(*limits):
         file = tmp_path_factory.mktemp("scheduler") / "address.json"
         dask(stack, "dask_scheduler", "--port", "0", "--scheduler-file", file, cwd=file.parent)
         workers = []
-        for _ in range(2):
+        for limit in limits:
             home = tmp_path_factory.mktemp("worker")
             own = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "PROXBENCH_DATA", "WORKER"), str(home))
             options = "--scheduler-file", file, "--nthreads", "2", "--no-nanny"
+            options += "--memory-limit", limit
             workers.append(dask(stack, "dask_worker", *options, cwd=home, env=os.environ | own))
         wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         address = json.loads(file.read_text())["address"]
         with Client(address) as client:
-            client.wait_for_workers(2, timeout=200)
-        yield address, workers
+            wait_until(lambda: len(client.nthreads()) == len(limits))
+        return address, workers
+
+    with ExitStack() as stack:
+        yield started
 
 
 @pytest.mark.slow
 def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed_midway(cli, cluster):
-    address, workers = cluster
+    address, workers = cluster("auto", "auto")
     victim = Path("victim").absolute()
     # The first worker to reach step 3 says who it is, and waits to be killed.
     body = f"""if self.step == 3 and "WORKER" in os.environ and not os.path.lexists("{victim}"):
@@ -105,6 +110,44 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed_midway(cli
     with Client(address) as client:
         (received,) = client.run(eval, "__import__('os').listdir('proxbench/received')").values()
     assert [name[-6:] for name in received] == ["-d.txt"]
+
+
+BALLAST = """\
+import numpy as np
+
+def data(seed):
+    A = np.asfortranarray(np.random.default_rng(seed).standard_normal((20, 5)))
+    if "WORKER" in __import__("os").environ:  # a view of a 500 MB array, which it keeps alive
+        whole = np.ones(62_500_000)
+        whole[:100] = A.ravel("F")
+        A = whole[:100].reshape((20, 5), order="F")
+    return A, np.sign(A[:, 0])
+"""
+
+
+@pytest.mark.slow
+def test_a_worker_that_its_data_have_paused_does_the_rest(cli, cluster):
+    address, _ = cluster("800MB")
+    write("ballast.py", BALLAST)
+    write("mine.py", plugin("time.sleep(0.5)"))
+    text = "data: {plugin: ballast.py:data}\npenalty: {l1: [0.1, 0.2, 0.3]}\nrepeats: 1\n"
+    done = cli(
+        "run", write("e.yaml", text + "solvers: [plugin: mine.py:Mine]"), "--scheduler", address
+    )
+    assert done.err.count(": converged") == 3
+    assert "Dask paused the worker" in done.err
+
+
+@pytest.mark.slow
+def test_workers_that_stay_paused_are_passed_over_or_named(cli, cluster, monkeypatch):
+    monkeypatch.setattr("proxbench.experiment.workers.cluster.POLL_SECONDS", 0.2)
+    address, workers = cluster("160MB", "auto")  # the first is paused once it has loaded numba
+    config = write("e.yaml", TINY + "solvers: [fista]\ntrials: 6\nrepeats: 1")
+    assert cli("run", config, "--scheduler", address).err.count(": converged") == 6
+    workers[1].terminate()
+    error = cli("run", config, "--scheduler", address, "--force", status=2).err
+    assert "Dask has paused every worker for want of memory" in error
+    assert "of its limit of 160.0 MB" in error
 
 
 def test_no_scheduler(cli, monkeypatch):

@@ -11,16 +11,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from queue import Empty, Queue
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 from uuid import uuid4
 
 from proxbench.console import say
 from proxbench.data.catalog import File
+from proxbench.driver.heap import return_freed_memory
 from proxbench.errors import InputError
 from proxbench.experiment.measure import Job, failure
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.workers import BENCH, Executor, Finished
+from proxbench.experiment.workers.pauses import Pauses
 from proxbench.files import cache_folder, legal_name, sha256
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Record
@@ -28,6 +31,9 @@ from proxbench.store.records import Record
 CONNECT_SECONDS = 10
 CHUNK_BYTES = 2**25
 MAX_SENDS = 10
+POLL_SECONDS = 1.0
+
+_KILLED = "each worker that tried this run died; Dask kills one at 95% of its --memory-limit"
 
 _TURN = threading.Lock()
 """A worker with several threads still does one run at a time, or their clocks would be spoilt."""
@@ -65,12 +71,13 @@ def _host(worker: str) -> str | None:
 
 
 def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finished]:
-    from distributed import KilledWorker, as_completed
+    from distributed import KilledWorker
 
     BENCH.clear()
     if jobs and not client.nthreads():
         say("Waiting for a worker to join the cluster")
-    waiting, futures = deque(jobs), as_completed(loop=client.loop)
+    waiting, pauses = deque(jobs), Pauses(client, _drop_data)
+    done: Queue[Any] = Queue()
     running: dict[Any, Job] = {}
     suspects: set[str] = set()
     sends: Counter[str] = Counter()
@@ -83,14 +90,21 @@ def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finish
             job = waiting.popleft()
             hashes = [sha256(file) for file in job.files]
             running[future := client.submit(_attempt, job, hashes, key=f"run-{uuid4().hex}")] = job
-            futures.add(future)
-        job = running.pop(future := next(futures))
+            future.add_done_callback(done.put)
+        try:
+            future = done.get(timeout=POLL_SECONDS)
+        except Empty:
+            waiting.extendleft(_taken_back(client, running, pauses.stuck_workers()))
+            continue
+        if future not in running:  # it was taken back
+            continue
+        job = running.pop(future)
         try:
             answer = future.result()
         except KilledWorker:
             # Dask blames every run that a dead worker held, so this one is tried last, alone.
             if job.key in suspects:
-                yield Finished(job, failure(job, "each worker that tried this run died"), {})
+                yield Finished(job, failure(job, _KILLED), {})
             else:
                 suspects.add(job.key)
                 waiting.append(job)
@@ -112,6 +126,15 @@ def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finish
         for index in answer.lacking:
             _send(client, answer.worker, job.files[index])
         waiting.appendleft(job)
+
+
+def _taken_back(client: Any, running: dict[Any, Job], workers: list[str]) -> list[Job]:
+    """Cancel the runs that wait at these workers. Dask gives a paused worker no new ones."""
+    held = {key for keys in client.processing(workers).values() for key in keys} if workers else ()
+    futures = [future for future in running if future.key in held]
+    for future in futures:
+        future.cancel()
+    return [running.pop(future) for future in futures]
 
 
 def _send(client: Any, worker: str, path: Path) -> None:
@@ -152,6 +175,17 @@ def _own(digest: str, name: str) -> Path | None:
         return _copy(digest, name)
     found = File((name,), 0).find()
     return found if found and sha256(found) == digest else None
+
+
+def _drop_data() -> bool:
+    if not _TURN.acquire(blocking=False):
+        return False
+    try:
+        BENCH.clear()
+        return_freed_memory()
+    finally:
+        _TURN.release()
+    return True
 
 
 def _attempt(job: Job, hashes: list[str]) -> _Answer:
