@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from functools import cache
 
 import joblib
+import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from proxbench.console import log
@@ -64,11 +65,21 @@ def _measure(job: Job, client: int) -> tuple[Record, Arrays]:
 def _serve(client: int) -> None:
     """Leave Ctrl-C to the client, and do not outlive it if it is killed."""
 
-    def watch() -> None:
-        while os.getppid() == client:
+    def watch(process: psutil.Process) -> None:
+        while _is_alive(process):
             time.sleep(1)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.getppid() == client:
-        threading.Thread(target=watch, daemon=True).start()
+    try:
+        threading.Thread(target=watch, args=[psutil.Process(client)], daemon=True).start()
+    except psutil.NoSuchProcess:
+        os._exit(1)
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    """Windows does not give an orphan a new parent, so the parent's id says nothing there."""
+    try:
+        return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+    except psutil.NoSuchProcess:
+        return False
