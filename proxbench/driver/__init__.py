@@ -7,7 +7,6 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from proxbench.driver.clock import ClockKind
 from proxbench.driver.heap import keep_freed_memory
@@ -17,6 +16,7 @@ from proxbench.driver.rules import Rules
 from proxbench.driver.run import Run
 from proxbench.driver.scale import ScaleWarning, scale_warning
 from proxbench.driver.stopping import StoppingTest
+from proxbench.driver.threads import blas_limited_to
 from proxbench.errors import InputError
 from proxbench.options import validated
 from proxbench.problem import Point, Problem, Vector
@@ -83,7 +83,7 @@ def solve(
 
     keep_freed_memory()
     # Overflow is no warning here: it shows in the status.
-    with threadpool_limits(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
+    with blas_limited_to(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
         test = StoppingTest(problem, rules.stop, rules.tol)
         uncounted_before = problem.operator.uncounted
         solver = solver.prepared(problem, start, rules.max_seconds)

@@ -9,6 +9,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+from proxbench.driver.threads import blas_name, can_limit_blas_to
 from proxbench.files import PACKAGE
 from proxbench.store.records import Provenance, numerical_source
 
@@ -54,4 +55,6 @@ def provenance(data_hash: str, threads: int, seed: int) -> Provenance:
         threads=threads,
         seed=seed,
         machine=platform.node(),
+        blas=blas_name(),
+        threads_held=can_limit_blas_to(threads),
     )

@@ -32,6 +32,11 @@ def timing_caveat(outcomes: Iterable[Outcome]) -> list[str]:
     caveats = [f"Warning: the times are not comparable, since {' and '.join(causes)}."] * bool(
         causes
     )
+    if loose := next((each for each in made if not each.threads_held), None):
+        caveats.append(
+            f"Warning: the BLAS library ({loose.blas}) could not be held to {loose.threads} "
+            f"thread(s). Set VECLIB_MAXIMUM_THREADS={loose.threads}, and run again with --force."
+        )
     if any(record.on_cpu_clock and record.crowded for record in timed):
         caveats.append(
             "These CPU times are from a crowded machine. Compare them with one another, and not "

@@ -89,6 +89,9 @@ class Provenance(Plain):
     machine: str = ""
     sharing: int = 1
     """How many runs may have been going on the machine at once, this one included."""
+    blas: str = ""
+    threads_held: bool = True
+    """False if that BLAS library could not be held to `threads`, and may have used more."""
 
 
 class Record(Stored):

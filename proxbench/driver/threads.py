@@ -1,0 +1,55 @@
+"""Holds the BLAS library to a run's number of threads, and says truly whether that worked."""
+
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+SINGLE_THREADED = 1  # of Accelerate's BLAS_THREADING
+
+
+@cache
+def blas_name() -> str:
+    with suppress(KeyError, TypeError):
+        return str(np.show_config(mode="dicts")["Build Dependencies"]["blas"]["name"]).lower()
+    return "unknown"
+
+
+@cache
+def _accelerate() -> Any:
+    """Apple's BLAS, which threadpoolctl cannot reach. It has a switch from macOS 15 on."""
+    with suppress(OSError):
+        if "accelerate" in blas_name() and hasattr(
+            blas := ctypes.CDLL(ACCELERATE), "BLASSetThreading"
+        ):
+            return blas
+    return None
+
+
+@contextmanager
+def blas_limited_to(threads: int) -> Iterator[None]:
+    accelerate = _accelerate() if threads == 1 else None
+    with threadpool_limits(threads):
+        if accelerate is None:
+            yield
+            return
+        usual = accelerate.BLASGetThreading()
+        accelerate.BLASSetThreading(SINGLE_THREADED)
+        try:
+            yield
+        finally:
+            accelerate.BLASSetThreading(usual)
+
+
+def can_limit_blas_to(threads: int) -> bool:
+    """Accelerate takes any other number only from the environment, when it is loaded."""
+    if "accelerate" not in blas_name():
+        return True
+    is_set = os.environ.get("VECLIB_MAXIMUM_THREADS") == str(threads)
+    return is_set or (threads == 1 and _accelerate() is not None)
