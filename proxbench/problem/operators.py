@@ -129,6 +129,18 @@ class Matrix(Operator):
         arrays = values, rows.astype(index_type), starts.astype(index_type)
         return sparse.csc_matrix(arrays, self.shape)
 
+    def read_only(self, columns: int) -> Any:
+        """Its first columns, as a CSC array or a Fortran array that cannot be changed."""
+        matrix = self.as_scipy()
+        if not sparse.issparse(matrix):
+            return frozen_view(matrix[:, :columns])
+        end = matrix.indptr[columns]
+        arrays = matrix.data[:end], matrix.indices[:end], matrix.indptr[: columns + 1]
+        frozen = sparse.csc_array((self.shape[0], columns))
+        frozen.data, frozen.indices, frozen.indptr = map(frozen_view, arrays)
+        frozen.has_canonical_format = True
+        return frozen
+
     def with_ones(self) -> "Matrix":
         """A copy with a last column of ones."""
         (starts, rows, values), (m, n) = self.counted_columns, self.shape
@@ -150,6 +162,12 @@ class Matrix(Operator):
         out = np.empty(self.shape[1])
         multiply_transposed(self.counted_columns, v, out)
         return out
+
+
+def frozen_view(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 class _FromScipy(Operator):

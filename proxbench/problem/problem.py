@@ -3,14 +3,17 @@
 from collections.abc import Callable
 from enum import Enum
 from math import isfinite
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.duality import DualityGap
 from proxbench.problem.intercept import sparing_last, with_ones
 from proxbench.problem.losses import CompiledLoss, Logistic, Loss
-from proxbench.problem.operators import Matrix, Operator, as_operator
+from proxbench.problem.named_weights import named_weights
+from proxbench.problem.operators import Matrix, Operator, as_operator, frozen_view
 from proxbench.problem.penalties import Penalty, checked_columns, has_conic, has_own_jacobian
 from proxbench.problem.separable import L1, Separable
 from proxbench.problem.tasks import Tasks
@@ -94,6 +97,7 @@ class Problem:
             labels = loss.targets.size // self.tasks
             raise InputError(f"the matrix has {rows} rows, but there are {labels} labels")
         penalty.check(features * self.tasks)
+        self._given_penalty, self._matrix = penalty, None
         if intercept:
             operator, penalty = with_ones(operator), sparing_last(self.tasks, penalty)
         self.operator: Operator = Tasks(operator, self.tasks) if self.tasks > 1 else operator
@@ -101,6 +105,40 @@ class Problem:
         self.size = self.operator.shape[1]
         self.evaluations = 0
         """Points at which the loss has been evaluated so far, with or without its derivatives."""
+
+    @property
+    def matrix(self) -> Any:
+        """A, read-only: a numpy array or a scipy CSC array. It has no column for an intercept.
+
+        Products with it are not counted, so a solver that reads it shows no `ops`.
+        """
+        operator = self.operator.of_one_task if isinstance(self.operator, Tasks) else self.operator
+        if not isinstance(operator, Matrix):
+            raise InputError("this problem's A is an operator, with no stored matrix")
+        self.operator.uncounted += 1
+        if self._matrix is None:
+            self._matrix = operator.read_only(operator.shape[1] - self.intercept)
+        return self._matrix
+
+    @property
+    def targets(self) -> Vector:
+        """b, read-only: +1 and -1 for the logistic loss. With tasks, it is samples by tasks."""
+        if (targets := getattr(self.loss, "targets", None)) is None:
+            raise InputError("this problem's loss has no attribute `targets`")
+        shape = (-1, self.tasks) if self.tasks > 1 else (-1,)
+        return cast(Vector, frozen_view(np.reshape(targets, shape)))
+
+    @property
+    def weights(self) -> Vector | None:
+        """A built-in loss's sample weights, read-only and scaled to a mean of 1, if it has any."""
+        if not (isinstance(self.loss, CompiledLoss) and self.loss.formula.relative_weights.size):
+            return None
+        return cast(Vector, frozen_view(self.loss.formula.relative_weights[:: self.tasks]))
+
+    @property
+    def penalty_weights(self) -> dict[str, Any]:
+        """The penalty's numbers, under the keys that a config gives them, such as `l1`."""
+        return named_weights(self._given_penalty, self.size - self.tasks * self.intercept)
 
     def has(self, *traits: Trait) -> bool:
         return all(_TESTS[trait](self.operator, self.loss, self.penalty) for trait in traits)

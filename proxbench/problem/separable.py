@@ -63,6 +63,15 @@ class Separable(BuiltIn):
         if not np.all((low <= high) & (low < inf) & (high > -inf)):
             raise InputError("each lower bound must be at most its upper bound, and none nan")
         self._is_aligned = False  # whether the table is known to fit x
+        given = {
+            "l1": float(l1),
+            "ridge": float(ridge) or None,
+            "factors": factors if factors.size > 1 or factors[0] != 1 else None,
+            "lower": lower if np.isfinite(low).any() else None,
+            "upper": upper if np.isfinite(high).any() else None,
+        }
+        self.given: dict[str, Any] = {k: value for k, value in given.items() if value is not None}
+        """The arguments that have an effect, and `l1`."""
 
     @property
     def table(self) -> Table:

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
+import proxbench as pb
 from proxbench import L1, InputError, Logistic, PartialDct, Problem, Squared, solve
 from proxbench.problem import Matrix
 from tests.support import random_data
@@ -107,3 +108,29 @@ def test_the_partial_dct_is_rows_of_the_cosine_matrix(n):
         assert_allclose(operator.rmatvec(v), full[rows].T @ v, atol=1e-11)
         assert operator.transposed_norm(v) == pytest.approx(np.linalg.norm(full[rows].T @ v))
         assert operator.norm_squared() == pytest.approx(np.linalg.norm(full[rows], 2) ** 2)
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_a_problem_gives_its_data_back_read_only(storage, intercept):
+    A, b = random_data()
+    penalty = pb.Sum(pb.Separable(0.1, 0.2, lower=0), pb.Group(0.3, 10), pb.Fused(0.4))
+    problem = pb.Problem(
+        storage(A), pb.Logistic(b + 3, weights=b + 2), penalty, intercept=intercept
+    )
+    assert np.array_equal(problem.matrix @ np.eye(25), A)
+    assert np.array_equal(problem.targets, b)
+    assert problem.weights == pytest.approx((b + 2) / np.mean(b + 2))
+    values = problem.matrix.data if storage is sparse.csr_array else problem.matrix
+    for array in (values, problem.targets, problem.weights):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
+    weights = problem.penalty_weights
+    assert [weights[k] for k in ("l1", "ridge", "lower", "group", "fused")] == [
+        0.1,
+        0.2,
+        0,
+        0.3,
+        0.4,
+    ]
+    assert (weights["group_starts"].tolist(), "upper" in weights) == ([0, 10, 20, 25], False)

@@ -1,0 +1,45 @@
+"""A penalty as the numbers that a config gives for it, for a solver that is not proxbench's own."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from proxbench.problem.fused import Fused
+from proxbench.problem.groups import L2, Group, Rows
+from proxbench.problem.nuclear import Nuclear
+from proxbench.problem.penalties import Penalty
+from proxbench.problem.separable import L1, Separable
+from proxbench.problem.sums import Sum
+
+_NORMS: dict[type, str] = {
+    L2: "l2",
+    Fused: "fused",
+    Group: "group",
+    Rows: "rows",
+    Nuclear: "nuclear",
+}
+
+
+def named_weights(penalty: Penalty, n: int) -> dict[str, Any]:
+    """For n coefficients. `l1` is always there. A term of the user's own has no entry."""
+    weights: dict[str, Any] = {"l1": 0.0}
+    for term in cast(Sum, penalty).terms if type(penalty) is Sum else [penalty]:
+        if type(term) is L1:
+            weights["l1"] += term.weight
+        elif type(term) is Separable:
+            weights |= term.given
+        elif name := _NORMS.get(type(term)):
+            weights[name] = weights.get(name, 0.0) + cast(Group, term).weight
+        if type(term) is Group:
+            weights |= _groups(term, n)
+    return weights
+
+
+def _groups(penalty: Group, n: int) -> dict[str, Any]:
+    (starts, members), radii = penalty.on(n)
+    return {
+        "group_norm": penalty.norm,
+        "group_starts": starts.astype(np.int64),
+        "group_members": np.arange(n) if members is None else members.astype(np.int64),
+        "group_weights": radii / (penalty.weight or 1.0),
+    }
