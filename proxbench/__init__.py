@@ -35,11 +35,12 @@ if TYPE_CHECKING:
         Trait,
         Vector,
     )
-    from proxbench.solvers import Setup, Solver, Step, Tally, Tick, Trial, make_solver
+    from proxbench.solvers import BlackBox, Setup, Solver, Step, Tally, Tick, Trial, make_solver
 
 __all__ = [
     "L1",
     "L2",
+    "BlackBox",
     "Composed",
     "Dataset",
     "Fused",

@@ -12,6 +12,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from scipy import sparse
 from scipy.special import expit
@@ -183,3 +184,10 @@ def pdflatex(path):
     assert done.returncode == 0, done.stdout
     assert "Overfull" not in done.stdout, done.stdout
     assert "Missing character" not in path.with_suffix(".log").read_text(errors="replace")
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

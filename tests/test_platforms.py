@@ -3,11 +3,10 @@
 import ctypes
 from pathlib import Path
 
-import psutil
 import pytest
 
 from proxbench.driver import threads
-from tests.support import TINY, plugin, start, wait_until, write
+from tests.support import TINY, has_ended, plugin, start, wait_until, write
 
 
 class Accelerate:
@@ -60,13 +59,7 @@ def test_workers_end_with_a_killed_client_though_their_parents_id_stays():
     config = write("e.yaml", TINY + "solvers: [{plugin: mine.py:Mine, step: [1, 2]}]")
     with start("run", config, "--jobs", 2) as client:
         wait_until(lambda: len(list(Path().glob("*.pid"))) == 2)
-        workers = [psutil.Process(int(path.stem)) for path in Path().glob("*.pid")]
+        workers = [int(path.stem) for path in Path().glob("*.pid")]
         client.kill()
-
-    def has_ended(worker):
-        try:
-            return worker.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
 
     wait_until(lambda: all(map(has_ended, workers)), 60)

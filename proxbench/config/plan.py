@@ -11,6 +11,7 @@ from pydantic import Field
 from proxbench.config.entrants import Entrant
 from proxbench.config.specs import ProblemSpec, Start
 from proxbench.driver.clock import ClockKind
+from proxbench.driver.rules import Rules
 from proxbench.options import Count, Options, Positive
 from proxbench.solvers import Solver
 from proxbench.store.naming import TUNED, solver_label
@@ -86,6 +87,11 @@ class Run:
             if tuning.chosen.items() <= candidate.given.items():
                 return replace(self, entrant=candidate, search=None, tuning=tuning)
         return self
+
+    def rules(self) -> Rules:
+        timing, limits = self.timing.model_dump(exclude={"limits"}), self.timing.limits
+        most = {f"max_{name}": limit for name, limit in limits}
+        return Rules(tol=self.tol, seed=self.seed, **timing, **most)
 
     def settings(self) -> dict[str, Any]:
         """All that decides the outcome, but for the data's content and proxbench's code."""

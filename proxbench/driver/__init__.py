@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from proxbench.driver.boxes.ladder import Ladder
+from proxbench.driver.boxes.run import run_black_box
 from proxbench.driver.clock import ClockKind
 from proxbench.driver.heap import keep_freed_memory
 from proxbench.driver.repeats import Repeats, median_of_repeats
@@ -25,6 +27,7 @@ from proxbench.problem.convexity import is_nonconvex
 from proxbench.problem.penalties import is_wholly_built_in
 from proxbench.solvers import (
     DEFAULT_SOLVER,
+    BlackBox,
     Solver,
     Step,
     Trial,
@@ -70,7 +73,22 @@ def solve(
     """
     limits = {"max_seconds": max_seconds, "max_iterations": max_iterations, "max_ops": max_ops}
     counts = {"repeats": repeats, "threads": threads, "seed": seed}
-    rules = validated(Rules, {"tol": tol, "stop": stop, "clock": clock, **limits, **counts})
+    how = {"tol": tol, "stop": stop, "clock": clock, "distance": bool(distance)}
+    result = solve_under(validated(Rules, how | limits | counts), problem, solver, x0, progress, {})
+    if result.warning:
+        warnings.warn(result.warning, ScaleWarning, stacklevel=2)
+    return result
+
+
+def solve_under(
+    rules: Rules,
+    problem: Problem,
+    solver: Solver | str,
+    x0: Any,
+    progress: Callable[[float], None] | None,
+    ladder: Ladder,
+) -> Result:
+    """`ladder` holds a black box's calls from the same run at other tolerances, and gains more."""
     solver = make_solver(solver) if isinstance(solver, str) else solver
     if not isinstance(solver, Solver):
         raise InputError(f"expected a Solver or the name of one, got {solver!r}")
@@ -87,23 +105,41 @@ def solve(
         test = StoppingTest(problem, rules.stop, rules.tol)
         uncounted_before = problem.operator.uncounted
         solver = solver.prepared(problem, start, rules.max_seconds)
-        result = median_of_repeats(
-            lambda: Run(problem, solver, rules, test, progress).execute(start), rules.repeats
-        )
+        if isinstance(solver, BlackBox):
+            result = run_black_box(solver, problem, start, rules, test, ladder, progress)
+        else:
+            result = _run_by_steps(solver, problem, start, rules, test, progress)
+        if problem.operator.uncounted > uncounted_before:
+            result = _without_ops(result)
         if result.status == "stalled":
             _refuse_nonconvex_penalty(problem, solver)
-        # A solver that moves with no product at all has its own copy of the data.
-        moved_for_free = result.ops == 0 and not np.array_equal(result.x, start)
-        if moved_for_free or problem.operator.uncounted > uncounted_before:
-            result = replace(result, ops=None)
-            result.trace["ops"][:] = np.nan
         if result.status == "converged" and rules.stop == "residual":
             result = replace(result, warning=scale_warning(problem, result.x, rules.tol, test.gap))
-        if distance:
-            result.trace["distance"] = _distances(problem, solver, start, result)
-    if result.warning:
-        warnings.warn(result.warning, ScaleWarning, stacklevel=2)
     return result
+
+
+def _run_by_steps(
+    solver: Solver,
+    problem: Problem,
+    start: Vector,
+    rules: Rules,
+    test: StoppingTest,
+    progress: Callable[[float], None] | None,
+) -> Result:
+    result = median_of_repeats(
+        lambda: Run(problem, solver, rules, test, progress).execute(start), rules.repeats
+    )
+    # A solver that moves with no product at all has its own copy of the data.
+    if result.ops == 0 and not np.array_equal(result.x, start):
+        result = _without_ops(result)
+    if rules.distance:
+        result.trace["distance"] = _distances(problem, solver, start, result)
+    return result
+
+
+def _without_ops(result: Result) -> Result:
+    result.trace["ops"][:] = np.nan
+    return replace(result, ops=None)
 
 
 def _refuse_nonconvex_penalty(problem: Problem, solver: Solver) -> None:

@@ -55,3 +55,7 @@ class Result:
     """An upper bound on `objective` less the optimum. None unless convex and built in."""
     warning: str | None = None
     """Why `converged` should not be believed, if the data's scale defeats the residual test."""
+    own_tol: float | None = None
+    """The tolerance at which a black box was timed."""
+    timing_note: str | None = None
+    """How a program's time was taken, if it did not time itself."""

@@ -19,3 +19,4 @@ class Rules(Options):
     clock: ClockKind
     threads: Count
     seed: Annotated[int, Field(ge=0)]
+    distance: bool = False

@@ -1,5 +1,6 @@
 """Carries out one run and turns it into a record. A failure is a record too."""
 
+import json
 import sys
 import traceback
 from collections.abc import Callable
@@ -7,24 +8,25 @@ from contextlib import redirect_stdout
 from math import isfinite
 from pathlib import Path
 from typing import Any, NamedTuple
-from warnings import catch_warnings
 
 import numpy as np
 
 from proxbench.config.plan import Run
 from proxbench.data.dataset import Dataset
-from proxbench.driver import Result, ScaleWarning, solve
+from proxbench.driver import Result, solve_under
+from proxbench.driver.boxes.ladder import Ladder
 from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance
 from proxbench.experiment.scoring import score_on
 from proxbench.problem import Problem, Vector
+from proxbench.solvers import BlackBox
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Cell, Record
 
 EARLY_ITERATE = 5
 
 _UNCOUNTED = dict.fromkeys(("inner", "ops", "evaluations", "early_residual"))
-"""What a peer does not tell."""
+"""What a black box does not tell."""
 
 
 class Job(NamedTuple):
@@ -56,12 +58,14 @@ class Workbench:
     def clear(self) -> None:
         self._data: dict[Any, Dataset] = {}
         self._problem: dict[Any, Problem] = {}
+        self._ladders: dict[str, Ladder] = {}
+        """Each black box's calls on that problem."""
 
     def prepare(self, job: Job) -> tuple[Dataset, Problem]:
         spec = job.run.problem
         source = spec.data, spec.loss.classifies, job.data_hash
         if (spec, source) not in self._problem:
-            self._problem = {}  # free the old matrix before making the new
+            self._problem, self._ladders = {}, {}  # free the old matrix before making the new
             if source not in self._data:
                 self._data = {}
                 self._data = {source: spec.load(job.run.seed, job.files)}
@@ -71,40 +75,30 @@ class Workbench:
     def measure(
         self, job: Job, progress: Callable[[float], None] | None = None
     ) -> tuple[Record, Arrays]:
-        return measured(job, *self.prepare(job), progress)
+        data, problem = self.prepare(job)
+        at_any_tolerance = json.dumps(job.run.settings() | {"tol": None}, sort_keys=True)
+        ladder = self._ladders.setdefault(at_any_tolerance, {})
+        return measured(job, data, problem, progress, ladder)
 
 
 def measured(
-    job: Job, data: Dataset, problem: Problem, progress: Callable[[float], None] | None = None
+    job: Job,
+    data: Dataset,
+    problem: Problem,
+    progress: Callable[[float], None] | None = None,
+    ladder: Ladder | None = None,
 ) -> tuple[Record, Arrays]:
-    run = job.run
+    run, ladder = job.run, {} if ladder is None else ladder
     try:
-        # A plugin's prints are no results, and a warning of scale goes into the record.
-        with (
-            redirect_stdout(sys.stderr),
-            catch_warnings(action="ignore", category=ScaleWarning),
-        ):
-            result = solve(
-                problem,
-                run.solver,
-                tol=run.tol,
-                x0=run.start.point(problem, data.labels, run.seed),
-                max_seconds=run.timing.limits.seconds,
-                max_iterations=run.timing.limits.iterations,
-                max_ops=run.timing.limits.ops,
-                repeats=run.timing.repeats,
-                threads=run.timing.threads,
-                seed=run.seed,
-                distance=run.timing.distance,
-                progress=progress,
-                clock=run.timing.clock,
-                stop=run.timing.stop,
-            )
+        with redirect_stdout(sys.stderr):  # a plugin's prints are no results
+            start = run.start.point(problem, data.labels, run.seed)
+            result = solve_under(run.rules(), problem, run.solver, start, progress, ladder)
     except (Exception, SystemExit):
         return failure(job, traceback.format_exc()), {}
     record = Record(
         **_common(job),
-        **_measures(result) | (_UNCOUNTED if run.solver.library else {}),
+        **_measures(result)
+        | (_UNCOUNTED if isinstance(run.solver, BlackBox) or run.solver.library else {}),
         shape=problem.operator.shape,
         test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
         test_metric=run.problem.test_metric,
@@ -131,6 +125,8 @@ def _measures(result: Result) -> dict[str, Any]:
         "disturbed",
         "crowded",
         "warning",
+        "own_tol",
+        "timing_note",
     )
     outer = result.trace["residual"][result.trace["trial"] == 0]
     return {name: getattr(result, name) for name in copied} | {

@@ -20,10 +20,21 @@ _NORMS: dict[type, str] = {
 }
 
 
+def _terms(penalty: Penalty) -> list[Penalty]:
+    return penalty.terms if type(penalty) is Sum else [penalty]
+
+
+def is_named(penalty: Penalty) -> bool:
+    """Whether each of its terms has a key, and none shares one."""
+    names = {**_NORMS, L1: "l1", Separable: "l1"}
+    keys = [names.get(type(term)) for term in _terms(penalty)]
+    return None not in keys and len(set(keys)) == len(keys)
+
+
 def named_weights(penalty: Penalty, n: int) -> dict[str, Any]:
     """For n coefficients. `l1` is always there. A term of the user's own has no entry."""
     weights: dict[str, Any] = {"l1": 0.0}
-    for term in cast(Sum, penalty).terms if type(penalty) is Sum else [penalty]:
+    for term in _terms(penalty):
         if type(term) is L1:
             weights["l1"] += term.weight
         elif type(term) is Separable:

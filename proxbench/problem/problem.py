@@ -12,7 +12,7 @@ from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.duality import DualityGap
 from proxbench.problem.intercept import sparing_last, with_ones
 from proxbench.problem.losses import CompiledLoss, Logistic, Loss
-from proxbench.problem.named_weights import named_weights
+from proxbench.problem.named_weights import is_named, named_weights
 from proxbench.problem.operators import Matrix, Operator, as_operator, frozen_view
 from proxbench.problem.penalties import Penalty, checked_columns, has_conic, has_own_jacobian
 from proxbench.problem.separable import L1, Separable
@@ -107,13 +107,25 @@ class Problem:
         """Points at which the loss has been evaluated so far, with or without its derivatives."""
 
     @property
+    def _operator_of_one_task(self) -> Operator:
+        return self.operator.of_one_task if isinstance(self.operator, Tasks) else self.operator
+
+    @property
+    def has_matrix(self) -> bool:
+        return isinstance(self._operator_of_one_task, Matrix)
+
+    @property
+    def has_named_penalty(self) -> bool:
+        """Whether `penalty_weights` tells all of the penalty."""
+        return is_named(self._given_penalty)
+
+    @property
     def matrix(self) -> Any:
         """A, read-only: a numpy array or a scipy CSC array. It has no column for an intercept.
 
         Products with it are not counted, so a solver that reads it shows no `ops`.
         """
-        operator = self.operator.of_one_task if isinstance(self.operator, Tasks) else self.operator
-        if not isinstance(operator, Matrix):
+        if not isinstance(operator := self._operator_of_one_task, Matrix):
             raise InputError("this problem's A is an operator, with no stored matrix")
         self.operator.uncounted += 1
         if self._matrix is None:

@@ -49,6 +49,10 @@ class Cells:
             if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
                 note = f"includes {times.supported_digits(seconds, None)} s for the {name}"
                 title += " " + self.mark(f"{series.heading[0]}'s time{where} {note}.")
+        if how := next((record.timing_note for record in records if record.timing_note), None):
+            title += " " + self.mark(
+                f"{series.heading[0]} does not time itself, so its time {how}."
+            )
         if totals := sum((Counter(record.tallies) for record in records), Counter[str]()):
             means = (f"{MEASURES['ops'].text(n / len(records))} {k}" for k, n in totals.items())
             title += " " + self.mark(f"{series.heading[0]}{where}, per run: {', '.join(means)}.")

@@ -15,6 +15,7 @@ from proxbench.solvers.irpn_ws import IrpnWs
 from proxbench.solvers.irpnm import Irpnm
 from proxbench.solvers.newglmnet import NewGlmnet
 from proxbench.solvers.parts.base import Setup, Solver, Step, Tally, Tick, Trial
+from proxbench.solvers.parts.black_box import BlackBox
 from proxbench.solvers.parts.registry import load_registered, registered
 from proxbench.solvers.peers import Celer, Liblinear, Skglm
 from proxbench.solvers.pqn import Pqn
@@ -22,7 +23,17 @@ from proxbench.solvers.scd import Scd
 from proxbench.solvers.sepqn import SepQn
 from proxbench.solvers.sparsa import Sparsa
 
-__all__ = ["SOLVERS", "Setup", "Solver", "Step", "Tally", "Tick", "Trial", "make_solver"]
+__all__ = [
+    "SOLVERS",
+    "BlackBox",
+    "Setup",
+    "Solver",
+    "Step",
+    "Tally",
+    "Tick",
+    "Trial",
+    "make_solver",
+]
 
 SOLVERS: dict[str, type[Solver]] = {
     kind.name: kind

@@ -136,6 +136,10 @@ class Record(Stored):
     acceleration: float | None = None
     """How many times as fast their residual fell late in the run as earlier; 1 is a linear rate."""
     tallies: dict[str, int] = {}
+    own_tol: float | None = None
+    """The tolerance at which a black box was timed."""
+    timing_note: str | None = None
+    """How a program's time was taken, if it did not time itself."""
     arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
     """The file beside this one that holds x and the trace."""
 

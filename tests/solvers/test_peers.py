@@ -12,6 +12,7 @@ from tests.support import (
     need_peers,
     random_data,
     random_problem,
+    spawn,
     true_residual,
     write,
 )
@@ -46,9 +47,9 @@ def test_liblinear_gets_a_setting_that_is_only_just_tight_enough(sign):
     need_peers("liblinear")
     A, b = random_data()
     problem = Problem(A, Logistic(sign * b), L1(0.02))
-    found = make_solver("liblinear").for_run(seed=0, tol=1e-7).prepared(problem, np.zeros(25), 60)
+    found = solve(problem, "liblinear", tol=1e-7)
     for factor, status in [(1, "converged"), (10 ** (1 / 8), "stalled")]:
-        solver = make_solver("liblinear", own_tol=factor * found._setting)
+        solver = make_solver("liblinear", own_tol=factor * found.own_tol)
         assert solve(problem, solver, tol=1e-7).status == status
 
 
@@ -80,3 +81,10 @@ def test_a_table_shows_each_time_as_a_ratio_to_the_best_peer(cli):
         digits = len(word.replace(".", "").strip("0"))
         assert float(word) == float(f"{ratio:.{digits - 1}e}")  # every digit shown is right
     assert [row["ops"] == "" for row in rows] == [False, True, True]
+
+
+@pytest.mark.slow
+def test_compiling_does_not_count_against_the_time_limit(need):
+    need("heart_scale")
+    text = "data: heart_scale\npenalty: {l1: 0.01}\nsolvers: [skglm]\nlimits: {seconds: 2}"
+    assert ": converged" in spawn("run", write("e.yaml", text)).stderr

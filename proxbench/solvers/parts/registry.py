@@ -12,6 +12,7 @@ from proxbench.errors import InputError
 from proxbench.files import sha256
 from proxbench.plugins import users_code
 from proxbench.solvers.parts.base import Solver
+from proxbench.solvers.parts.black_box import BlackBox
 
 GROUP = "proxbench.solvers"
 
@@ -20,7 +21,12 @@ def checked_solver(kind: Any, what: str) -> type[Solver]:
     if not (isinstance(kind, type) and issubclass(kind, Solver)):
         raise InputError(f"{what} is not a subclass of proxbench.Solver")
     if inspect.isabstract(kind):
-        raise InputError(f"{what} has no method steps(self, problem, x)")
+        method = (
+            "solve(self, problem, x, tol)"
+            if issubclass(kind, BlackBox)
+            else "steps(self, problem, x)"
+        )
+        raise InputError(f"{what} has no method {method}")
     return kind
 
 

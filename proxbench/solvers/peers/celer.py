@@ -6,7 +6,8 @@ import numpy as np
 
 from proxbench.options import Count
 from proxbench.problem import Vector
-from proxbench.solvers.peers.base import Call, Peer
+from proxbench.solvers.parts.black_box import Call
+from proxbench.solvers.peers.base import Peer
 from proxbench.solvers.peers.view import Feature, View
 
 
@@ -15,6 +16,7 @@ class Celer(Peer):
 
     title = "celer"
     library = "celer"
+    module = "celer"
     takes: ClassVar[dict[str, list[set[Feature]]]] = {
         "logistic": [{Feature.SPARSE}],
         "squared": [

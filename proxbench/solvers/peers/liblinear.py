@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.problem import Trait, Vector
-from proxbench.solvers.peers.base import Call, Peer
+from proxbench.solvers.parts.black_box import Call
+from proxbench.solvers.peers.base import Peer
 from proxbench.solvers.peers.view import Feature, View
 
 
@@ -17,6 +18,7 @@ class Liblinear(Peer):
     title = "LIBLINEAR"
     library = "liblinear-official"
     any_start = False
+    module = "liblinear.liblinearutil"
     takes: ClassVar[dict[str, list[set[Feature]]]] = {
         "logistic": [{Feature.SPARSE, Feature.INTERCEPT}]
     }

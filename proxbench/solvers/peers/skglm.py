@@ -1,12 +1,13 @@
 """skglm (Bertrand, Klopfenstein, Bannier, Gidel and Massias 2022)."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from proxbench.options import Count
-from proxbench.problem import Vector
-from proxbench.solvers.peers.base import Call, Peer
+from proxbench.problem import Problem, Vector
+from proxbench.solvers.parts.black_box import Call
+from proxbench.solvers.peers.base import Peer
 from proxbench.solvers.peers.view import Feature, View
 
 _USUAL = {Feature.SPARSE, Feature.INTERCEPT}
@@ -19,6 +20,7 @@ class Skglm(Peer):
 
     title = "skglm"
     library = "skglm"
+    module = "skglm"
     takes: ClassVar[dict[str, list[set[Feature]]]] = {
         "logistic": [_ELASTIC_NET, _WEIGHTED_L1, {Feature.INTERCEPT, Feature.GROUPS}],
         "Poisson": [_ELASTIC_NET, _WEIGHTED_L1],
@@ -35,6 +37,12 @@ class Skglm(Peer):
 
     max_iter: Count = 100
     """The most working sets."""
+
+    def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
+        """Two working sets compile its kernels here, where later runs will find them too."""
+        super().prepared(problem, x, max_seconds)
+        self.model_copy(update={"max_iter": 2}).solve(problem, x, 0.0)
+        return self
 
     def bound_to(self, view: View, x: Vector) -> Call:
         problem, (kind, loss, penalty) = view.problem, _model(view)

@@ -1,0 +1,1 @@
+"""Runs a black box: `calls` and `forked` time one call of it, and `ladder` chooses the calls."""

@@ -1,0 +1,41 @@
+"""A solver that is called whole, and shows no iterates."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from proxbench.options import Positive
+from proxbench.problem import Problem, Vector
+from proxbench.solvers.parts.base import Event, Solver, Step
+
+Call = Callable[[float], Any]
+"""Solves to the black box's own tolerance, and returns x."""
+
+LOOSEST, TIGHTEST = 0, -16
+"""Its own tolerances are the powers of ten between these."""
+
+
+class BlackBox(Solver):
+    """A subclass supplies `solve`.
+
+    Its `tol` may mean whatever its library means by one. The driver finds, off the clock, the
+    loosest that meets the run's own stopping test, and then times that call.
+    """
+
+    own_tol: Positive | None = None
+    """Its own tolerance. Default: the loosest that meets the run's."""
+
+    @abstractmethod
+    def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
+        """Start from x, which may be overwritten, and return the solution."""
+
+    def set_up(self, problem: Problem, x: Vector) -> Call:
+        """The call to time. Override it to put the data into another form off the clock."""
+        return lambda tol: self.solve(problem, x.copy(), tol)
+
+    def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
+        """Its solutions at ever tighter tolerances. The driver does not time it this way."""
+        call = self.set_up(problem, x)
+        decades = [10.0**power for power in range(LOOSEST, TIGHTEST - 1, -1)]
+        for tol in [self.own_tol] if self.own_tol else decades:
+            yield Step(call(tol))

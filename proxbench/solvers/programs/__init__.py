@@ -1,0 +1,1 @@
+"""Solvers that are other programs, and exchange .mat files with proxbench."""

@@ -1,0 +1,187 @@
+"""A black box that is a program. It reads a problem from one .mat file, and writes x to another."""
+
+import io
+import os
+import subprocess
+import tempfile
+import threading
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from math import inf
+from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from proxbench.options import NonNegative
+from proxbench.problem import Logistic, Poisson, Problem, Squared, StudentT, Vector
+from proxbench.problem.losses import CompiledLoss
+from proxbench.processes import how_it_ended, kill_with_descendants
+from proxbench.solvers.parts.black_box import BlackBox
+from proxbench.solvers.programs.file_events import FileEvents
+
+MAT_HEADER_BYTES = 128
+MESSAGE_BYTES, MESSAGE_LINES = 4000, 6
+
+LOSS_NAMES: dict[type, str] = {
+    Logistic: "logistic",
+    Squared: "squared",
+    Poisson: "poisson",
+    StudentT: "student_t",
+}
+THREAD_VARIABLES = [
+    *(f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "JULIA", "NUMBA")),
+    "VECLIB_MAXIMUM_THREADS",
+]
+
+_BY_FILES = "runs from its last read of the input to its last write of the output"
+_WHOLE = "is that of the whole program, with its start-up; have it write `seconds`"
+
+
+class ProgramError(RuntimeError):
+    """The program failed. The message ends with the program's own."""
+
+
+class Output(NamedTuple):
+    x: Any
+    seconds: float
+    wall_seconds: float
+    note: str | None
+
+
+Run = Callable[[float, float], Output | None]
+"""Takes the program's own tolerance and the seconds allowed. Gives None if they run out."""
+
+
+class Program(BlackBox):
+    start_up: NonNegative = 10.0
+    """The seconds that it may take beyond the time limit, for starting and for its files."""
+
+    @abstractmethod
+    def arguments(self, input_file: Path, output_file: Path) -> list[str]: ...
+
+    def working_folder(self) -> Path | None:
+        return None
+
+    def objection(self, problem: Problem) -> str | None:
+        if not problem.has_matrix:
+            return "is a program, and needs a stored matrix"
+        if type(problem.loss) not in LOSS_NAMES or not problem.has_named_penalty:
+            return "is a program, and can be told only of a built-in loss and penalty"
+        return super().objection(problem)
+
+    def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
+        """What the input file holds, but for `tol`."""
+        own = type(self).model_fields.keys() - Program.model_fields.keys()
+        variables = {name: getattr(self, name) for name in sorted(own)}
+        variables |= {"A": problem.matrix, "b": problem.targets, **problem.penalty_weights}
+        variables |= {"x0": x.reshape(-1, problem.tasks), "loss": LOSS_NAMES[type(problem.loss)]}
+        variables |= {
+            "intercept": problem.intercept,
+            "weights": problem.weights,
+            "seed": self._seed,
+        }
+        if isinstance(problem.loss, CompiledLoss) and problem.loss.formula.nu:
+            variables["nu"] = problem.loss.formula.nu
+        return {name: value for name, value in variables.items() if value is not None}
+
+    def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
+        with self.with_input(self.variables(problem, x)) as run:
+            output = run(tol, inf)
+        return output and np.ravel(output.x)
+
+    @contextmanager
+    def with_input(self, variables: dict[str, Any]) -> Iterator[Run]:
+        """The data are written once. Only `tol`, at the file's end, changes between calls."""
+        with tempfile.TemporaryDirectory(prefix="proxbench-", ignore_cleanup_errors=True) as folder:
+            input_file, output_file = Path(folder, "input.mat"), Path(folder, "output.mat")
+            with input_file.open("wb") as stream:
+                _save(stream, variables)
+                data_bytes = stream.tell()
+
+            def run(tol: float, seconds: float) -> Output | None:
+                _save(last := io.BytesIO(), {"tol": tol})
+                with input_file.open("r+b") as stream:
+                    stream.seek(data_bytes)
+                    stream.write(last.getvalue()[MAT_HEADER_BYTES:])
+                output_file.unlink(missing_ok=True)
+                return self._run(input_file, output_file, seconds)
+
+            yield run
+
+    def _run(self, input_file: Path, output_file: Path, seconds: float) -> Output | None:
+        environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(self._threads))
+        with tempfile.TemporaryFile() as printed, FileEvents(input_file, output_file) as events:
+            started = perf_counter()
+            process = subprocess.Popen(
+                self.arguments(input_file, output_file),
+                stdin=subprocess.DEVNULL,
+                stdout=printed,
+                stderr=printed,
+                cwd=self.working_folder(),
+                env=environment,
+                start_new_session=True,
+            )
+            if not _ends_within(process, seconds):
+                return None
+            wall_seconds = perf_counter() - started
+            printed.seek(max(0, printed.seek(0, os.SEEK_END) - MESSAGE_BYTES))
+            lines = [line.strip() for line in printed.read().decode(errors="replace").splitlines()]
+        try:
+            if process.returncode:
+                raise ValueError(how_it_ended(process.returncode))
+            x, own_seconds = _read_output(output_file, wall_seconds)
+        except ValueError as fault:
+            message = " | ".join([line for line in lines if line][-MESSAGE_LINES:])
+            raise ProgramError(f"{self.name} {fault}{': ' * bool(message)}{message}") from None
+        if own_seconds is not None:
+            return Output(x, own_seconds, wall_seconds, None)
+        if events.seconds_between is not None:
+            return Output(x, events.seconds_between, wall_seconds, _BY_FILES)
+        return Output(x, wall_seconds, wall_seconds, _WHOLE)
+
+
+def _ends_within(process: "subprocess.Popen[bytes]", seconds: float) -> bool:
+    """However it ends, nothing that it has started is left running."""
+    waiter = threading.Thread(target=process.wait, daemon=True)  # a timeout of Popen's would poll
+    waiter.start()
+    try:
+        waiter.join(min(seconds, threading.TIMEOUT_MAX))
+        return not waiter.is_alive()
+    finally:
+        kill_with_descendants(process.pid)
+        waiter.join()
+
+
+def _save(stream: Any, variables: dict[str, Any]) -> None:
+    """As doubles, since MATLAB and Octave round any sum with an integer in it."""
+    from scipy.io import savemat
+
+    def as_doubles(value: Any) -> Any:
+        is_whole = isinstance(value, int | np.ndarray) and np.asarray(value).dtype.kind in "biu"
+        return np.asarray(value, np.float64) if is_whole else value
+
+    doubles = {name: as_doubles(value) for name, value in variables.items()}
+    savemat(stream, doubles, format="5", oned_as="column", long_field_names=True)
+
+
+def _read_output(path: Path, wall_seconds: float) -> tuple[Any, float | None]:
+    from scipy.io import loadmat
+
+    if not path.is_file():
+        raise ValueError("wrote no output file")
+    try:
+        variables = loadmat(path, variable_names=["x", "seconds"])
+    except Exception as error:
+        raise ValueError(f"wrote no .mat file of version 5 to 7; save with -v7 ({error})") from None
+    if "x" not in variables:
+        raise ValueError("wrote no variable x")
+    if (seconds := variables.get("seconds")) is None:
+        return variables["x"], None
+    if seconds.size != 1 or seconds.dtype.kind not in "iuf" or not 0 <= seconds.item() < inf:
+        raise ValueError(
+            f"wrote {seconds.ravel()[:3]} as its seconds, which must be one number from 0"
+        )
+    return variables["x"], float(seconds.item())

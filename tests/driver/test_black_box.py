@@ -1,0 +1,129 @@
+"""Solvers that are called whole."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+import proxbench as pb
+from proxbench.driver.boxes import forked
+from proxbench.report.plots import charts_of
+from proxbench.store.folder import open_experiment
+from tests.support import (
+    TINY,
+    csv_rows,
+    has_ended,
+    random_data,
+    random_problem,
+    true_residual,
+    wait_until,
+    write,
+)
+
+SAGA = """\
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+import proxbench as pb
+
+class Saga(pb.BlackBox):
+    def solve(self, problem, x, tol):
+        with open("calls", "a") as calls:
+            print(tol, file=calls)
+        C = 1 / (len(problem.targets) * problem.penalty_weights["l1"])
+        model = LogisticRegression(solver="saga", l1_ratio=1, C=C, tol=tol, fit_intercept=False)
+        model.set_params(max_iter=10**5, random_state=0)
+        return model.fit(problem.matrix, problem.targets).coef_
+"""
+
+
+def box(solve):
+    """A black box that calls `solve(problem, x, tol)`."""
+    return type(
+        "Box", (pb.BlackBox,), {"solve": lambda _, *given: solve(*given), "__module__": __name__}
+    )()
+
+
+def descend(problem, x, tol):
+    while problem.residual(x) > tol:
+        x = problem.penalty.prox(x - 4 * problem.gradient(x), 4)
+    return x
+
+
+def test_saga_is_a_column_and_a_curve_and_its_ladder_serves_every_tolerance(cli):
+    write("saga.py", SAGA)
+    text = TINY + "solvers: [irpn, plugin: saga.py:Saga]\ntol: [1e-4, 1e-9]\nrepeats: 1"
+    assert "Saga" in cli("run", write("e.yaml", text)).out
+    irpn, saga = csv_rows(cli("table", "--format", "csv").out)[2:]
+    assert (saga["status"], saga["ops"], saga["inner"]) == ("converged", "", "")
+    assert float(saga["objective"]) == pytest.approx(float(irpn["objective"]), abs=1e-12)
+    calls = [float(word) for word in Path("calls").read_text().split()]
+    assert [calls.count(tol) for tol in (0.1, 0.01)] == [1, 1]
+    curve = next(charts_of(open_experiment(Path("results/e")))).lines[1]
+    assert (curve.label, len(curve.x) > 2, curve.y[-1] <= 1e-9) == ("Saga", True, True)
+    assert curve.x[-1] == float(saga["seconds"])
+    assert np.all(np.diff(curve.x) > 0)
+
+
+@pytest.mark.parametrize("can_fork", [True, False])
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e4])
+def test_it_gets_the_loosest_own_tolerance_that_meets_ours(monkeypatch, can_fork, unit):
+    monkeypatch.setattr(forked, "CAN_FORK", can_fork)
+    solver = box(lambda problem, x, tol: descend(problem, x, tol / unit))
+    result = pb.solve(random_problem(), solver, tol=1e-7, distance=True)
+    assert result.status == "converged"
+    assert 0.7e-7 < true_residual(*random_data(), result.x, 0.02) <= 1e-7
+    assert result.own_tol == pytest.approx(1e-7 * unit)
+    assert result.trace["distance"][[0, -1]] == pytest.approx([np.linalg.norm(result.x), 0])
+
+
+def test_one_that_never_gets_there_is_not_called_converged():
+    result = pb.solve(random_problem(), box(lambda p, x, tol: descend(p, x, max(tol, 1e-3))))
+    assert (result.status, result.own_tol) == ("stalled", pytest.approx(1e-3))
+    assert pb.solve(random_problem(), box(lambda p, x, tol: x * np.nan)).status == "diverged"
+
+
+def test_the_time_limit_ends_one_that_blocks_and_its_children():
+    def solve(problem, x, tol):
+        if tol < 1e-3:
+            child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(999)"])
+            write("pids", f"{os.getpid()} {child.pid}")
+            sum(range(10**15))  # which no signal handler can interrupt
+        return descend(problem, x, tol)
+
+    result = pb.solve(random_problem(), box(solve), max_seconds=0.5)
+    assert (result.status, result.seconds) == ("time_limit", 0.5)
+    assert 1e-4 < result.residual <= 1e-3  # the best of the calls that did end
+    wait_until(lambda: all(has_ended(int(pid)) for pid in Path("pids").read_text().split()))
+
+
+def test_compiling_is_off_the_clock_and_outside_the_limit(monkeypatch):
+    monkeypatch.setattr(forked, "REPLY_SECONDS", 0.0)
+
+    def solve(problem, x, tol):
+        if tol == 0.01:
+            with numba.core.compiler_lock.global_compiler_lock:
+                time.sleep(1.5)
+        return descend(problem, x, tol)
+
+    result = pb.solve(random_problem(), box(solve), tol=1e-3, max_seconds=1)
+    assert result.status == "converged"
+
+
+@pytest.mark.parametrize(
+    ("solve", "kind", "message"),
+    [
+        (lambda p, x, tol: 1 / 0, ZeroDivisionError, "division by zero"),
+        (lambda p, x, tol: x[1:], ValueError, r"shape \(24,\), but x has 25 entries"),
+        (lambda p, x, tol: None, TypeError, "must give x as real numbers, but gave None"),
+        (lambda p, x, tol: os.kill(os.getpid(), 9), RuntimeError, "ended by signal 9"),
+        (lambda p, x, tol: sys.exit(3), RuntimeError, "SystemExit: 3"),
+    ],
+)
+def test_faults_are_raised_with_their_cause(solve, kind, message):
+    with pytest.raises(kind, match=message):
+        pb.solve(random_problem(), box(solve))
