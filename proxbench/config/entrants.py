@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from proxbench.config.command import Command, is_command
 from proxbench.config.document import Section
 from proxbench.config.grid import SOLVER_LIST_KEYS, each
 from proxbench.errors import InputError
@@ -13,6 +15,9 @@ from proxbench.options import OptionError, Place, name_and_options, validated
 from proxbench.plugins import Plugin, is_plugin, read_plugin
 from proxbench.solvers import SOLVERS, Solver, plain_name, solver_class
 from proxbench.solvers.parts.registry import checked_solver, package_fingerprint, package_sources
+
+Origin = Plugin | Command
+"""Where a user's solver comes from."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,7 @@ class Entrant:
     """The options that the config sets."""
     code: str
     """A fingerprint of that code, if it is not proxbench's own."""
-    plugin: Plugin | None = None
+    plugin: Origin | None = None
     grid: dict[str, list[Any]] = field(default_factory=dict)
     """The values of each option under `tune`."""
     candidates: tuple["Entrant", ...] = ()
@@ -45,13 +50,13 @@ class Entrant:
 
 
 def _rebuilt(
-    name: str, options: dict[str, Any], given: dict[str, Any], plugin: Plugin | None
+    name: str, options: dict[str, Any], given: dict[str, Any], plugin: Origin | None
 ) -> Entrant:
     kind = _plugin_class(plugin) if plugin else solver_class(name)
     return Entrant(kind(**options), given, _code(kind, plugin), plugin)
 
 
-def _code(kind: type[Solver], plugin: Plugin | None) -> str:
+def _code(kind: type[Solver], plugin: Origin | None) -> str:
     if plugin:
         return plugin.fingerprint
     if kind not in SOLVERS.values():
@@ -61,18 +66,21 @@ def _code(kind: type[Solver], plugin: Plugin | None) -> str:
 
 def entrants(entries: Any, folder: Path) -> Iterator[Entrant]:
     listed = isinstance(entries, list)
-    plugins: dict[str, Plugin] = {}
+    read = cache(read_plugin)
     for index, entry in enumerate(entries if listed else [entries]):
         place: Place = ("solvers", index) if listed else ("solvers",)
         for value in each(entry, list_keys=SOLVER_LIST_KEYS):
-            plugin = None
+            plugin: Origin | None = None
             try:
                 if is_plugin(value):
-                    reference = str(value["plugin"])
-                    plugins[reference] = plugin = plugins.get(reference) or read_plugin(
-                        reference, folder
-                    )
-                    kind, options, where = _plugin_class(plugin), _plugin_options(value), place
+                    plugin, options = read(str(value["plugin"]), folder), _plugin_options(value)
+                elif is_command(value):
+                    # It runs beside the config that has it, which may be one that this extends.
+                    line = value.lines.get("command")
+                    plugin = Command.parse(value, (line.path.parent if line else folder).absolute())
+                    options = {k: v for k, v in value.items() if k not in ("command", "name")}
+                if plugin:
+                    kind, where = _plugin_class(plugin), place
                     if "depends" in options and "depends" not in kind.model_fields:
                         plugin = plugin.depending_on(options.pop("depends"), folder)
                 else:
@@ -90,14 +98,14 @@ def entrants(entries: Any, folder: Path) -> Iterator[Entrant]:
                 yield _to_be_tuned(kind, options, plugin, where)
 
 
-def _entrant(kind: type[Solver], options: Any, plugin: Plugin | None, place: Place) -> Entrant:
+def _entrant(kind: type[Solver], options: Any, plugin: Origin | None, place: Place) -> Entrant:
     solver = validated(kind, options, place)
     given = solver.model_dump(mode="json", include=set(options))
     return Entrant(solver, given, _code(kind, plugin), plugin)
 
 
 def _to_be_tuned(
-    kind: type[Solver], options: dict[str, Any], plugin: Plugin | None, place: Place
+    kind: type[Solver], options: dict[str, Any], plugin: Origin | None, place: Place
 ) -> Entrant:
     fixed = {name: value for name, value in options.items() if name != "tune"}
     tune, at_tune = options["tune"], (*place, "tune")
@@ -125,12 +133,11 @@ def _to_be_tuned(
     return replace(candidates[0], grid=grid, candidates=tuple(candidates))
 
 
-def _plugin_class(plugin: Plugin) -> type[Solver]:
+def _plugin_class(plugin: Origin) -> type[Solver]:
     kind = checked_solver(plugin.load(), str(plugin))
     if plain_name(kind.name) in SOLVERS:
         raise InputError(
-            f"{plugin.name} is named '{kind.name}', as a built-in solver is; rename the "
-            "class, or give it another `name`"
+            f"{plugin.name} is named '{kind.name}', as a built-in solver is; give it another `name`"
         )
     return kind
 

@@ -193,7 +193,7 @@ def _check_names(runs: list[Run]) -> None:
     for run in runs:
         if codes.setdefault(run.solver.name, run.entrant.code) != run.entrant.code:
             cause = (
-                f"two plugins are named '{run.solver.name}'; give one of the classes another name"
+                f"two plugins or commands are named '{run.solver.name}'; give one another `name`"
             )
             raise OptionError(("solvers",), cause)
 

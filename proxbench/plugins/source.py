@@ -44,15 +44,7 @@ class Plugin:
 
     def depending_on(self, names: object, folder: Path) -> "Plugin":
         """From a config's `depends`, whose files are relative to `folder`."""
-        depends = []
-        for name in names if isinstance(names, list) else [names]:
-            if not isinstance(name, str):
-                raise InputError(f"depends: expected a list of files, got {name!r}")
-            path = (folder / expanded(name)).absolute()
-            if not os.path.isfile(path):  # noqa: PTH113
-                raise InputError(f"depends: {path} is not a file")
-            depends.append((path, sha256(path)))
-        return replace(self, depends=tuple(depends))
+        return replace(self, depends=hashed_files(names, folder))
 
     def load(self) -> Any:
         """The named class or function. The file is run the first time."""
@@ -69,6 +61,18 @@ class Plugin:
 
     def __str__(self) -> str:
         return f"{self.files[0][0]}: {self.name}"
+
+
+def hashed_files(names: object, folder: Path) -> tuple[tuple[Path, str], ...]:
+    depends = []
+    for name in names if isinstance(names, list) else [names]:
+        if not isinstance(name, str):
+            raise InputError(f"depends: expected a list of files, got {name!r}")
+        path = (folder / expanded(name)).absolute()
+        if not os.path.isfile(path):  # noqa: PTH113
+            raise InputError(f"depends: {path} is not a file")
+        depends.append((path, sha256(path)))
+    return tuple(depends)
 
 
 def read_plugin(reference: str, folder: Path) -> Plugin:

@@ -1,0 +1,143 @@
+"""`command:` among the solvers."""
+
+import json
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support import TINY, csv_rows, has_ended, program, wait_until, write
+
+OCTAVE = """\
+files = argv(); load(files{1});
+started = tic;
+step = 4 * rows(A) / normest(A)^2; x = x0;
+do
+  gradient = -A' * (b ./ (1 + exp(b .* (A * x)))) / rows(A);
+  v = x - shorter * step * gradient; previous = x;
+  x = sign(v) .* max(abs(v) - shorter * step * l1, 0);
+until norm(x - previous) <= tol
+seconds = toc(started);
+save("-v7", files{2}, "x", "seconds");
+"""
+PYTHON = shlex.quote(sys.executable)
+
+
+def python_command(body, more=""):
+    """A config whose command loads `given`, runs `body`, and has `save` to write its output."""
+    header = "import os, subprocess, sys, time\nfrom scipy.io import loadmat, savemat\n"
+    header += "given = loadmat(sys.argv[1])\nsave = lambda **v: savemat(sys.argv[2], v)\n"
+    write("in here/my script.py", header + body)
+    command = f"{PYTHON} 'my script.py' {{input}} {{output}}"
+    return write(
+        "in here/e.yaml",
+        f"{TINY}repeats: 1\nsolvers:\n  - command: {command}\n    own_tol: 0.5\n{more}",
+    )
+
+
+def record():
+    (path,) = Path("results/e/runs").glob("*.json")
+    return json.loads(path.read_text())
+
+
+@pytest.mark.slow
+def test_an_octave_script_is_a_column_and_a_curve(cli):
+    program("octave")
+    write("in/mine.m", OCTAVE)
+    solvers = (
+        "solvers:\n  - irpn\n  - command: octave --quiet mine.m {input} {output}\n    shorter: 1"
+    )
+    config = write("in/e.yaml", f"{TINY}repeats: 1\n{solvers}")
+    assert "mine" in cli("run", config).out
+    irpn, mine = csv_rows(cli("table", "--format", "csv").out)
+    assert (mine["solver"], mine["status"]) == ("mine", "converged")
+    assert float(mine["objective"]) == pytest.approx(float(irpn["objective"]), abs=1e-9)
+    assert "mine" in Path(cli("plot", "--format", "svg").out.split()[0]).read_text()
+    write("in/mine.m", "error('my own words');")
+    assert "mine ended with status 1: error: my own words" in cli("run", config, status=1).err
+
+
+def test_the_input_holds_the_problem_and_the_programs_own_time_is_taken(cli):
+    body = """\
+assert given["A"].shape == (40, 30) and given["b"].shape == (40, 1) and given["x0"].shape == (31, 1)
+assert [given[k].item() for k in ("l1", "tol", "intercept", "mode")] == [0.01, 0.5, 1, "a"]
+assert given["loss"].item() == "logistic"
+assert os.environ["OMP_NUM_THREADS"] == "1" and os.path.isfile("e.yaml")
+save(x=given["x0"], seconds=0.125)"""
+    cli("run", python_command(body, "    mode: a\nintercept: true"))
+    assert (record()["status"], record()["seconds"], record()["timing_note"]) == (
+        "stalled",
+        0.125,
+        None,
+    )
+
+
+def test_start_up_is_off_the_clock_of_a_program_that_does_not_time_itself(cli):
+    body = "time.sleep(0.2); save(x=given['x0']); time.sleep(1.5)"
+    config = python_command(body)
+    write(
+        "in here/my script.py",
+        "import time; time.sleep(1.5)\n" + Path("in here/my script.py").read_text(),
+    )
+    assert "does not time itself" in cli("run", config).out
+    assert 0.1 < record()["seconds"] < 1.5  # the sleep between its two files, and neither other
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("sys.exit('my own words')", "my script ended with status 1: my own words"),
+        ("print('nothing to say')", "wrote no output file: nothing to say"),
+        ("os.kill(os.getpid(), 9)", "was ended by signal 9"),
+        ("save(x=[1, 2])", "gave an x of shape (1, 2), but x has 30 entries"),
+        ("save(y=1)", "wrote no variable x"),
+        ("save(x=given['x0'], seconds=-1)", "must be one number from 0"),
+        ("open(sys.argv[2], 'w').write('# Created by Octave')", "save with -v7"),
+    ],
+)
+def test_a_fault_is_an_error_row_with_the_programs_message(cli, body, message):
+    done = cli("run", python_command(body, "  - fista"), status=1)
+    assert message in done.err
+    assert [r["status"] for r in csv_rows(cli("table", "--format", "csv").out)] == [
+        "error",
+        "converged",
+    ]
+
+
+def test_the_time_limit_ends_it_and_its_children(cli):
+    body = """\
+child = subprocess.Popen(["sh", "-c", "sleep 999 & echo $! > orphan"]); child.wait()
+open("self", "w").write(str(os.getpid())); time.sleep(999)"""
+    cli("run", python_command(body, "    start_up: 3\nlimits: {seconds: 0.1}"))
+    assert record()["status"] == "time_limit"
+    pids = [int(Path("in here", name).read_text()) for name in ("self", "orphan")]
+    wait_until(lambda: all(map(has_ended, pids)))
+
+
+def test_a_dry_run_starts_nothing_and_an_edit_is_rerun(cli):
+    config = python_command("open('started', 'w'); save(x=given['x0'])", "    depends: [table]")
+    write("in here/table", "1")
+    assert "1 to run" in cli("run", config, "--dry-run").out
+    assert not Path("in here/started").exists()
+    cli("run", config)
+    assert "0 to run" in cli("run", config, "--dry-run").out
+    for name in ("table", "my script.py"):
+        original = Path("in here", name).read_text()
+        write(f"in here/{name}", original + "\n")
+        assert "1 to run" in cli("run", config, "--dry-run").out
+        write(f"in here/{name}", original)
+
+
+@pytest.mark.parametrize(
+    ("entry", "cause"),
+    [
+        ("command: no-such-program {input} {output}", "no-such-program is not installed"),
+        ("command: cat {input}", "needs {output} among its arguments"),
+        ("command: cat '{input} {output}", "cannot be split into words"),
+        ("command: cat {input} {output}\n    tol: 1", "cannot be named 'tol'"),
+        ("command: cat {input} {output}\n    name: fista", "as a built-in solver is"),
+    ],
+)
+def test_a_bad_command_is_refused_before_anything_runs(cli, entry, cause):
+    assert cause in cli("run", write("e.yaml", f"{TINY}solvers:\n  - {entry}"), status=2).err
