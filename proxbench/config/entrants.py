@@ -1,5 +1,6 @@
 """The `solvers` section of a config."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -15,6 +16,7 @@ from proxbench.options import OptionError, Place, name_and_options, validated
 from proxbench.plugins import Plugin, is_plugin, read_plugin
 from proxbench.solvers import SOLVERS, Solver, plain_name, solver_class
 from proxbench.solvers.parts.registry import checked_solver, package_fingerprint, package_sources
+from proxbench.store.naming import short
 
 Origin = Plugin | Command
 """Where a user's solver comes from."""
@@ -34,6 +36,10 @@ class Entrant:
     """The values of each option under `tune`."""
     candidates: tuple["Entrant", ...] = ()
     """One for each point of that grid. The winner of a search will take this entrant's place."""
+    title: str | None = None
+    """The config's `label`, which tables and plots show."""
+    shares_title: bool = False
+    """Whether others of its problem have that label too, so that their options tell them apart."""
 
     @property
     def sources(self) -> dict[Path, str]:
@@ -64,7 +70,22 @@ def _code(kind: type[Solver], plugin: Origin | None) -> str:
     return f"{kind.library} {version(kind.library)}" if kind.library else ""
 
 
-def entrants(entries: Any, folder: Path) -> Iterator[Entrant]:
+def entrants(entries: Any, folder: Path) -> list[Entrant]:
+    found = list(_each_entrant(entries, folder))
+    titles = Counter(entrant.title for entrant in found)
+    owners: dict[str, str] = {}
+    for entrant in found:
+        name, title = entrant.solver.name, entrant.title
+        if title and owners.setdefault(title, name) != name:
+            raise OptionError(
+                ("solvers",), f"{owners[title]} and {name} both have the label '{title}'"
+            )
+    return [
+        replace(each, shares_title=titles[each.title] > 1) if each.title else each for each in found
+    ]
+
+
+def _each_entrant(entries: Any, folder: Path) -> Iterator[Entrant]:
     listed = isinstance(entries, list)
     read = cache(read_plugin)
     for index, entry in enumerate(entries if listed else [entries]):
@@ -89,13 +110,31 @@ def entrants(entries: Any, folder: Path) -> Iterator[Entrant]:
                 kind.check_installed()
             except InputError as error:
                 raise OptionError(place, str(error)) from None
-            if not (isinstance(options, dict) and "tune" in options):
-                yield _entrant(kind, options, plugin, where)
-            elif "tune" in kind.model_fields:  # a plugin's own option of that name
-                for own in each(options["tune"], list_keys=SOLVER_LIST_KEYS):
-                    yield _entrant(kind, options | {"tune": own}, plugin, where)
-            else:
-                yield _to_be_tuned(kind, options, plugin, where)
+            title, options = _label_and_rest(kind, options, where)
+            for entrant in _with_options(kind, options, plugin, where):
+                yield replace(entrant, title=title)
+
+
+def _label_and_rest(kind: type[Solver], options: Any, place: Place) -> tuple[str | None, Any]:
+    """A plugin's own option named `label` stays its own."""
+    if not (isinstance(options, dict) and "label" in options) or "label" in kind.model_fields:
+        return None, options
+    label = options["label"]
+    if not (isinstance(label, str | int | float) and str(label).strip()):
+        raise OptionError((*place, "label"), f"expected some text, got {label!r}")
+    return short(label), {name: value for name, value in options.items() if name != "label"}
+
+
+def _with_options(
+    kind: type[Solver], options: Any, plugin: Origin | None, place: Place
+) -> Iterator[Entrant]:
+    if not (isinstance(options, dict) and "tune" in options):
+        yield _entrant(kind, options, plugin, place)
+    elif "tune" in kind.model_fields:  # a plugin's own option of that name
+        for own in each(options["tune"], list_keys=SOLVER_LIST_KEYS):
+            yield _entrant(kind, options | {"tune": own}, plugin, place)
+    else:
+        yield _to_be_tuned(kind, options, plugin, place)
 
 
 def _entrant(kind: type[Solver], options: Any, plugin: Origin | None, place: Place) -> Entrant:

@@ -85,7 +85,9 @@ class Run:
         """This run, with the candidate that the search chose."""
         for candidate in self.entrant.candidates:
             if tuning.chosen.items() <= candidate.given.items():
-                return replace(self, entrant=candidate, search=None, tuning=tuning)
+                winner = replace(self.entrant, solver=candidate.solver, given=candidate.given)
+                winner = replace(winner, grid={}, candidates=())
+                return replace(self, entrant=winner, search=None, tuning=tuning)
         return self
 
     def rules(self) -> Rules:
@@ -118,9 +120,10 @@ class Run:
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
     def place(self) -> Placed:
-        label = solver_label(
-            self.solver.name, self.entrant.given | dict.fromkeys(self.tuned_options, TUNED)
-        )
+        entrant = self.entrant
+        options = entrant.given | dict.fromkeys(self.tuned_options, TUNED)
+        is_named_alone = entrant.title and not entrant.shares_title
+        label = solver_label(entrant.title or self.solver.name, {} if is_named_alone else options)
         return Placed(
             problem=self.problem_label,
             start=str(self.start),
@@ -135,7 +138,7 @@ class Run:
             **dict(self.place()),
             key=key,
             solver=solver.name,
-            title=solver.title + " tuned" * bool(self.tuned_options),
+            title=self.entrant.title or solver.title + " tuned" * bool(self.tuned_options),
             options=self.entrant.given,
             peer=solver.library is not None,
             tuning=self.tuning,

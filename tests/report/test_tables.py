@@ -140,3 +140,15 @@ def test_any_name_compiles_under_pdflatex(cli, caplog):
     cli("run", write("e.yaml", f"{TINY}{SOLVERS}problems: [name: λ ≤ 0.1]"))
     characters = [chr(code) for code in (*range(0x80, 0x500), *range(0x1E00, 0x2800), 0x1F600)]
     compile_latex(cli("table", "--format", "latex").out + "\n\n".join(map(latex, characters)))
+
+
+def test_a_label_names_a_solver_everywhere_and_reruns_nothing(cli):
+    cli("run", write("e.yaml", TINY + "solvers: [irpn: {rho: [0, 1]}, fista]"))
+    solvers = "solvers: [irpn: {rho: [0, 1], label: Ours}, fista: {label: 'APG ($1)'}]"
+    done = cli("run", write("e.yaml", TINY + solvers))
+    assert "0 to run" in done.err
+    assert re.search(r"Ours +Ours +APG \(\$1\).*\n +rho=0 +rho=1", done.out)
+    labels = [row["label"] for row in csv_rows(cli("table", "--format", "csv").out)]
+    assert labels == ["Ours(rho=0)", "Ours(rho=1)", "APG ($1)"]
+    twice = write("e.yaml", TINY + "solvers: [irpn: {label: A}, fista: {label: A}]")
+    assert "irpn and fista both have the label 'A'" in cli("run", twice, status=2).err
