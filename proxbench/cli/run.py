@@ -147,7 +147,7 @@ def _list_runs(plan: "Plan", out: Path, solvers: set[str], redo: "Redo") -> None
     from proxbench.store.folder import Store, entry_named
 
     runs = [run for run in plan.runs if run.solver.name in solvers]
-    store = Store(entry_named(out, plan.name))
+    store = Store(entry_named(out, plan.name), plan.extends)
 
     def is_local(run: "Run") -> bool:
         problems = [run.problem, run.search.problem] if run.search else [run.problem]

@@ -61,6 +61,15 @@ def read_config(path: Path, depth: int = 0) -> Section:
     return merged
 
 
+def extended_names(path: Path) -> list[str]:
+    """The names of the experiments that a valid config extends, the nearest first."""
+    names, document = [], read_document(path)
+    while "extends" in document:
+        document = read_document(path := find_config(document["extends"], path))
+        names.append(str(document.get("name", path.stem)))
+    return names
+
+
 def _solvers_of(*sections: Section) -> Items:
     solvers = Items()
     solvers.lines = []

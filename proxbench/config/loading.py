@@ -12,7 +12,7 @@ from pydantic import Field
 
 from proxbench.config.document import Section, line_of
 from proxbench.config.entrants import entrants
-from proxbench.config.extends import read_config
+from proxbench.config.extends import extended_names, read_config
 from proxbench.config.grid import each, grid_size
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Limits, Plan, Run, Timing
@@ -98,7 +98,7 @@ def load_plan(path: Path) -> Plan:
         plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
     except OptionError as error:
         raise InputError(f"{line_of(scope, error.place) or path}: {error}") from None
-    return Plan(name, description, runs, table, plots, path)
+    return Plan(name, description, runs, table, plots, path, tuple(extended_names(path)))
 
 
 def _check_keys(section: Any, valid: tuple[str, ...], place: Place) -> None:

@@ -116,7 +116,12 @@ class Run:
         return {"tuned": " ".join(self.tuned_options)} if self.tuning else {}
 
     def key(self, data_hash: str) -> str:
-        identity = json.dumps([self.settings(), data_hash, numerical_source()], sort_keys=True)
+        settings = self.settings()
+        # The hash stands for the files, so the same ones reached by another path are the same data.
+        for key in ("path", "test", "weights"):
+            if isinstance(path := settings["data"].get(key), str):
+                settings["data"][key] = Path(path).name
+        identity = json.dumps([settings, data_hash, numerical_source()], sort_keys=True)
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
     def place(self) -> Placed:
@@ -153,6 +158,8 @@ class Plan:
     table: list[str]
     plots: list[Axes]
     config: Path
+    extends: tuple[str, ...] = ()
+    """The experiments whose stored runs it may take over."""
 
     def manifest(self, cells: list[Cell], folder: Path) -> Manifest:
         """What the experiment's folder says of this plan."""

@@ -28,7 +28,7 @@ class Redo(NamedTuple):
 
     def kept(self, store: Store, key: str) -> Record | None:
         """The run's record, if it is stored and will stay."""
-        record = None if self.everything else store.finished(key)
+        record = None if self.everything else store.finished_anywhere(key)
         return None if record and record.disturbed and self.disturbed else record
 
     def with_stored_tunings(self, store: Store, runs: list[Run]) -> list[Run]:
@@ -46,7 +46,7 @@ class Runner:
 
     def __init__(self, plan: Plan, out: Path, solvers: Collection[str], redo: Redo) -> None:
         self.plan, self.redo = plan, redo
-        self.store = Store(entry_named(out, plan.name))
+        self.store = Store(entry_named(out, plan.name), plan.extends)
         self._solvers = solvers
         self._stored: dict[str, Record] = {}
         self._runs = Redo().with_stored_tunings(self.store, plan.runs)
@@ -98,6 +98,8 @@ class Runner:
             chosen = {job.key: job for job in jobs if self._is_chosen(job.run)}
             # Another command may have done some of them while this one waited.
             pending = self._pending(job for key, job in chosen.items() if key not in self._stored)
+            for key in ({job.key for job in jobs} | self._stored.keys()) - {j.key for j in pending}:
+                self.store.take_over(key)
             self.store.write_manifest(
                 plan.manifest([job.cell() for job in jobs], self.store.folder)
             )

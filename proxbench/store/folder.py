@@ -4,7 +4,7 @@ import hashlib
 import io
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,9 +55,11 @@ def _digest(content: bytes) -> str:
 class Store:
     """Every file is written whole. A record is written after its arrays, and names their hash."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, extends: Sequence[str] = ()) -> None:
+        """`extends` names experiments beside this one, whose runs it takes over on request."""
         self.folder = folder
         self.runs = folder / "runs"
+        self._bases = [Store(entry_named(folder.parent, name)) for name in extends]
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -116,6 +118,18 @@ class Store:
         """The run's record, if both it and its arrays are intact."""
         record = self.record(key)
         return record if record and (not record.arrays or self._content(record)) else None
+
+    def finished_anywhere(self, key: str) -> Record | None:
+        """Here, or in an experiment that this one extends."""
+        return next(filter(None, (store.finished(key) for store in (self, *self._bases))), None)
+
+    def take_over(self, key: str) -> None:
+        """Copy a run that only an extended experiment has, so that this folder stands alone."""
+        if self._bases and not self.finished(key):
+            for base in self._bases:
+                if record := base.finished(key):
+                    self.save(record, base.arrays(record) or {})
+                    return
 
     def save(self, record: Record, arrays: Arrays) -> Record:
         path = self.runs / f"{record.key}.json"

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -148,3 +149,20 @@ def test_the_solver_flag_takes_the_spellings_that_a_config_does(cli):
     config = write("e.yaml", TINY + "solvers: [fista, SEP-QN, IRPN-WS]")
     flags = "--solver", "IRPN-WS", "--solver", "SEP-QN"
     assert "e: 2 runs, 2 to run" in cli("run", config, "--dry-run", *flags).out
+
+
+def test_a_config_takes_over_the_stored_runs_of_those_that_it_extends(cli):
+    write("in/d.txt", "1 1:1\n-1 2:1\n1 1:1 2:1")
+    base = (
+        "name: first\ndata: {path: d.txt}\npenalty: {l1: 0.1}\nsolvers: [irpn: {tune: {c: [1, 2]}}]"
+    )
+    cli("run", write("in/base.yaml", base))
+    write("middle.yaml", "extends: in/base.yaml\nsolvers: [fista]")
+    config = write("mine.yaml", "extends: middle.yaml\nsolvers: [sparsa]")
+    assert "3 runs, 2 to run" in cli("run", config, "--dry-run").out
+    done = cli("run", config)
+    assert ("2 to run, 1 already stored" in done.err, "tuning for" in done.err) == (True, False)
+    first = csv_rows(cli("table", "results/first", "--format", "csv").out)[0]
+    shutil.rmtree("results/first")
+    assert csv_rows(cli("table", "--format", "csv").out)[0]["seconds"] == first["seconds"]
+    assert "0 to run" in cli("run", config).err
