@@ -8,7 +8,7 @@ from proxbench.report import papers, times
 from proxbench.report.measures import MEASURES, measure_of, value_of
 from proxbench.report.published import Paper, Verdict, tally
 from proxbench.report.series import Series, grouped
-from proxbench.report.text import Joined, Math, joined, significant
+from proxbench.report.text import Joined, Math, joined, mean_and_spread
 from proxbench.report.tuning import choice_note
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
@@ -80,10 +80,11 @@ class Cells:
 
     def _mean(self, trials: list[Outcome], name: str) -> list[str]:
         values = [v for _, record in trials if (v := value_of(name, record)) is not None]
-        pieces = [measure_of(name, trials[0].record).text(fmean(values)) if values else "-"]
-        if len(set(values)) > 1 and name not in ("residual", "duality_gap"):
-            pieces += [_PLUS_MINUS, significant(stdev(values), 2)]
-        return pieces
+        text = measure_of(name, trials[0].record).text(fmean(values)) if values else "-"
+        if len(set(values)) < 2 or name in ("residual", "duality_gap"):
+            return [text]
+        mean, spread = mean_and_spread(text, fmean(values), stdev(values))
+        return [mean, _PLUS_MINUS, spread]
 
     def _time(self, records: list[Record]) -> list[str]:
         if not (seconds := [record.seconds for record in records if record.seconds is not None]):

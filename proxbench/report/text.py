@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from math import floor, log10
 from typing import Self
 
 from proxbench.report.unicode import latex_character
@@ -42,6 +43,18 @@ class Joined(str):
         return text
 
 
+class Stressed(Joined):
+    """Text that stands out where a format allows it."""
+
+    kind: str
+    """`best`, or a verdict."""
+
+    def __new__(cls, kind: str, *pieces: str) -> Self:
+        text = super().__new__(cls, *pieces)
+        text.kind = kind
+        return text
+
+
 def joined(separator: str, pieces: list[str]) -> Joined:
     return Joined(*[part for piece in pieces for part in (separator, piece)][1:])
 
@@ -51,6 +64,8 @@ def one_line(text: str) -> str:
 
 
 def latex(text: str) -> str:
+    if isinstance(text, Stressed) and text.kind == "best":
+        return rf"\textbf{{\boldmath {latex(Joined(*text.pieces))}}}"
     if isinstance(text, Joined):
         return "".join(map(latex, text.pieces))
     if isinstance(text, Math):
@@ -89,3 +104,13 @@ def significant(value: float, digits: int) -> str:
         return scientific(value, digits - 1)
     exponent = int(f"{value:.{digits - 1}e}".split("e")[1])
     return f"{value:.{max(0, digits - 1 - exponent)}f}"
+
+
+def mean_and_spread(usual_text: str, mean: float, spread: float) -> tuple[str, str]:
+    """The spread to two digits, and the mean to no later place than that, nor than usual."""
+    spread = float(f"{spread:.1e}")
+    if "e" in usual_text or not 1e-7 <= spread < 1e12:
+        return usual_text, significant(spread, 2)
+    places = min(1 - floor(log10(spread)), len(usual_text.partition(".")[2]))
+    mean_text, spread_text = (f"{round(x, places):.{max(places, 0)}f}" for x in (mean, spread))
+    return mean_text, spread_text if float(spread_text) else significant(spread, 1)

@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 import pytest
 
 from proxbench.report.table import Table, as_latex, as_markdown, as_text
-from proxbench.report.text import latex, markdown, scientific, significant
+from proxbench.report.text import latex, markdown, mean_and_spread, scientific, significant
 from tests.support import TINY, compile_latex, csv_rows, spawn, start, write
 
 SOLVERS = "solvers: [fista, irpn: {rho: [0, 1]}]\ntol: [1e-4, 2.5e-7]\n"
@@ -92,7 +92,8 @@ def test_a_table_by_problem_has_means_spreads_and_marks(cli):
     text = TINY + "solvers: [irpn, fista]\ntrials: 3\nlimits: {iterations: 20}\n"
     out = cli("run", write("e.yaml", text + "table: [objective, zero_share]")).out
     irpn = [float(row["objective"]) for row in csv_rows(cli("table", "--format", "csv").out)[::2]]
-    assert f"{significant(fmean(irpn), 7)} +- {significant(stdev(irpn), 2)}" in out
+    assert 0.01 < stdev(irpn) < 0.1
+    assert f"{fmean(irpn):.3f} +- {stdev(irpn):.3f}" in out
     assert "3 of 3 trials stopped at the iteration limit" in out
     assert "zeros (%)" in out
     assert "evaluations" in cli("table", "--columns", "ops,evaluations").out
@@ -152,3 +153,19 @@ def test_a_label_names_a_solver_everywhere_and_reruns_nothing(cli):
     assert labels == ["Ours(rho=0)", "Ours(rho=1)", "APG ($1)"]
     twice = write("e.yaml", TINY + "solvers: [irpn: {label: A}, fista: {label: A}]")
     assert "irpn and fista both have the label 'A'" in cli("run", twice, status=2).err
+
+
+@pytest.mark.parametrize(
+    ("usual", "spread", "expected"),
+    [
+        ("75.86717", 13.2, ("76", "13")),
+        ("17951.04", 1155, ("18000", "1200")),
+        ("0.3276244", 0.0009996, ("0.3276", "0.0010")),
+        ("604", 6.2, ("604", "6")),
+        ("2.3", 0.48, ("2.3", "0.5")),
+        ("0.3276244", 2e-10, ("0.3276244", "2.0e-10")),
+        ("14.94", 0.001, ("14.94", "0.001")),
+    ],
+)
+def test_a_mean_has_no_more_digits_than_its_spread_supports(usual, spread, expected):
+    assert mean_and_spread(usual, float(usual), spread) == expected
