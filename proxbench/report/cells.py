@@ -38,25 +38,19 @@ class Cells:
     def mark(self, note: str) -> str:
         return self._footnotes.setdefault(note, f"[{len(self._footnotes) + 1}]")
 
-    def heading(self, series: Series, where: str = "") -> list[str]:
-        """A solver's heading, with footnotes for its set-up and for what it counted."""
+    def heading(self, series: Series, shows_time: bool = True) -> list[str]:
+        """A solver's heading, with footnotes for its tuning, its set-up and what it counted.
+
+        A footnote names no problem, so that one serves every row that it holds for.
+        """
         title, *options = series.heading
         records = [record for _, record in series.outcomes]
-        if tuning := series.outcomes[0].cell.tuning:
-            title += " " + self.mark(choice_note(f"{title}{where}", tuning))
-        for name in dict.fromkeys(name for record in records for name in record.setup):
-            seconds = fmean(record.setup[name] for record in records if name in record.setup)
-            if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
-                note = f"includes {times.supported_digits(seconds, None)} s for the {name}"
-                title += " " + self.mark(f"{series.heading[0]}'s time{where} {note}.")
-        if how := next((record.timing_note for record in records if record.timing_note), None):
-            title += " " + self.mark(
-                f"{series.heading[0]} does not time itself, so its time {how}."
-            )
+        notes = [choice_note(tuning)] if (tuning := series.outcomes[0].cell.tuning) else []
+        notes += _timing_notes(title, records) if shows_time else []
         if totals := sum((Counter(record.tallies) for record in records), Counter[str]()):
             means = (f"{MEASURES['ops'].text(n / len(records))} {k}" for k, n in totals.items())
-            title += " " + self.mark(f"{series.heading[0]}{where}, per run: {', '.join(means)}.")
-        return [title, *options]
+            notes.append(f"{title}, per run: {', '.join(means)}.")
+        return [" ".join([title, *map(self.mark, notes)]), *options]
 
     def text(self, trials: list[Outcome], name: str, ending: bool, best: list[Outcome]) -> str:
         """The mean over trials and its spread, the published number, and how the runs ended.
@@ -74,7 +68,8 @@ class Cells:
             pieces = self._mean(trials, name)
         if self._published:
             pieces += self._beside_published(trials, name)
-        if (ending or name in ("seconds", "ratio")) and times.any_disturbed(trials):
+        was_cut_by_time = ending and any(record.status == "time_limit" for _, record in trials)
+        if (was_cut_by_time or name in ("seconds", "ratio")) and times.any_disturbed(trials):
             pieces.append(self.mark(f"Disturbed: {times.DISTURBED}."))
         return joined(" ", pieces + (self._endings(trials) if ending else []))
 
@@ -143,23 +138,14 @@ class Cells:
         """`series` holds those of each problem."""
         notes: list[str] = [Joined(f"{mark} ", note) for note, mark in self._footnotes.items()]
         notes += remarks
-        options = {problem: _shared_options(each) for problem, each in series.items()}
-        if len(set(options.values())) == 1:
-            options = {"": next(iter(options.values()))}
-        for problem, text in options.items():
-            notes += [Joined(f"Options{problem and ' on '}{problem}: ", text, ".")] if text else []
+        notes += _option_notes(series)
         if self._shows_quartiles:
             spread = " half the distance between their quartiles."
             notes.append(Joined("A time is the median of repeated timings, ", _PLUS_MINUS, spread))
         if (most := max(self._trials)) > 1:
-            fewer = [
-                f"{len(each.outcomes)} for {each.heading[0]} on {problem}"
-                for problem, some in series.items()
-                for each in some
-                if problem and len(each.outcomes) < most
-            ]
+            fewer = _fewer_trials(series, most)
             trials = f"{'up to ' * (len(self._trials) > 1 and not fewer)}{most} trials"
-            spread = f" standard deviation over {trials}{'; ' * bool(fewer)}{', '.join(fewer)}."
+            spread = f" standard deviation over {'; '.join([trials, *fewer])}."
             notes.append(Joined("Mean ", _PLUS_MINUS, spread))
         for paper in self._papers:
             signs = [Joined(sign, f" {verdict}") for verdict, sign in _SIGNS.items()]
@@ -177,8 +163,43 @@ class Cells:
         return notes
 
 
+def _timing_notes(title: str, records: list[Record]) -> list[str]:
+    notes = []
+    for name in dict.fromkeys(name for record in records for name in record.setup):
+        seconds = fmean(record.setup[name] for record in records if name in record.setup)
+        if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
+            amount = times.supported_digits(seconds, None)
+            notes.append(f"{title}'s time includes {amount} s for the {name}.")
+    if how := next((record.timing_note for record in records if record.timing_note), None):
+        notes.append(f"{title} does not time itself, so its time {how}.")
+    return notes
+
+
+def _fewer_trials(series: dict[str, list[Series]], most: int) -> list[str]:
+    """Such as `2 on 60 dB and 80 dB`, or `2 for IPN on 60 dB` where only some solvers have fewer."""
+    problems: dict[tuple[int, str], list[str]] = {}
+    for problem, rivals in series.items():
+        for count in {len(each.outcomes) for each in rivals if problem} - {most}:
+            some = [each for each in rivals if len(each.outcomes) == count]
+            titles = " and ".join(dict.fromkeys(each.heading[0] for each in some))
+            who = f" for {titles}" if len(some) < len(rivals) else ""
+            problems.setdefault((count, who), []).append(problem)
+    return [f"{count}{who} on {' and '.join(where)}" for (count, who), where in problems.items()]
+
+
+def _option_notes(series: dict[str, list[Series]]) -> list[str]:
+    """The options that no heading shows. Problems with the same ones share a note."""
+    problems: dict[str, list[str]] = {}
+    for problem, rivals in series.items():
+        problems.setdefault(_shared_options(rivals), []).append(problem)
+    return [
+        Joined(f"Options{' on ' + ' and '.join(where) if len(problems) > 1 else ''}: ", text, ".")
+        for text, where in problems.items()
+        if text
+    ]
+
+
 def _shared_options(series: list[Series]) -> str:
-    """The options that no heading shows."""
     by_title = {each.heading[0]: joined(", ", each.shared) for each in series}
     if len(set(by_title.values())) == 1:
         return next(iter(by_title.values()))

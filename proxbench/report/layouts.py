@@ -11,7 +11,7 @@ from proxbench.report.series import grouped, series_of
 from proxbench.report.table import Table
 from proxbench.report.text import Joined, joined, scientific, significant
 from proxbench.report.times import timing_caveat
-from proxbench.report.tuning import tuning_warnings
+from proxbench.report.tuning import search_notes, tuning_warnings
 from proxbench.report.verdicts import disagreements
 from proxbench.store.folder import Experiment, Outcome
 
@@ -54,7 +54,12 @@ def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
         ]
         block[0][0] = scientific(tol)
         blocks.append(block)
-    remarks = _best_objective(outcomes) + _stopping(outcomes) + tuning_warnings(outcomes)
+    remarks = (
+        _best_objective(outcomes)
+        + _stopping(outcomes)
+        + search_notes(outcomes)
+        + tuning_warnings(outcomes)
+    )
     remarks += timing_caveat(outcomes)
     return Table(caption, header, blocks, 2, cells.notes({"": series}, remarks))
 
@@ -63,13 +68,14 @@ def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequ
     """The other two papers' layout: a row for each problem and solver, and a column per measure."""
     headings = (heading_of(name, outcomes) for name in names)
     header = [["problem"], ["solver"], *([heading] for heading in headings)]
+    shows_time = bool({"seconds", "ratio"} & set(names))
     blocks, series = [], {}
     for problem, rivals in grouped(outcomes, lambda run: run.cell.problem).items():
         best, series[problem] = _best_peer(rivals), series_of(rivals)
         block = [
             [
                 "",
-                joined(" ", cells.heading(each, f" on {problem}")),
+                joined(" ", cells.heading(each, shows_time)),
                 *(cells.text(each.outcomes, name, name == names[-1], best) for name in names),
             ]
             for each in series[problem]
@@ -78,8 +84,8 @@ def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequ
         blocks.append(block)
     if all(len(block) == 1 for block in blocks):
         blocks = [[block[0] for block in blocks]]
-    remarks = _stopping(outcomes) + tuning_warnings(outcomes)
-    remarks += timing_caveat(outcomes) if {"seconds", "ratio"} & set(names) else []
+    remarks = _stopping(outcomes) + search_notes(outcomes) + tuning_warnings(outcomes)
+    remarks += timing_caveat(outcomes) if shows_time else []
     return Table(caption, header, blocks, 2, cells.notes(series, remarks))
 
 

@@ -8,13 +8,28 @@ from proxbench.store.folder import Outcome
 from proxbench.store.records import Tuning
 
 
-def choice_note(who: str, tuning: Tuning) -> str:
+def choice_note(tuning: Tuning) -> str:
     chosen = joined(", ", [option_text(*option) for option in tuning.chosen.items()])
-    seeds = "another seed" if len(tuning.seeds) == 1 else f"{len(tuning.seeds)} other seeds"
-    where = tuning.data if tuning.on_shown_data else f"{tuning.data}, with {seeds}"
-    cost = "ops" if tuning.by == "ops" else "time"
-    best = f"the best by {cost}" if tuning.converged else "the nearest to converging"
-    return Joined(f"{who} has ", chosen, f": {best} of {tuning.tried} settings on {where}.")
+    return Joined("Tuned to ", chosen, "." if tuning.converged else ", the nearest to converging.")
+
+
+def search_notes(outcomes: list[Outcome]) -> list[str]:
+    """How the choices were made. Searches of the same kind share a note."""
+    kinds: dict[tuple[str, str], tuple[dict[str, None], dict[str, None]]] = {}
+    for cell, _ in outcomes:
+        if tuning := cell.tuning:
+            count = len(tuning.seeds)
+            seeds = ", with another seed" if count == 1 else f", with {count} other seeds"
+            best = (
+                f"the best by {'ops' if tuning.by == 'ops' else 'time'} of {tuning.tried} settings"
+            )
+            titles, data = kinds.setdefault((best, "" if tuning.on_shown_data else seeds), ({}, {}))
+            titles[cell.title] = data[tuning.data] = None
+    return [
+        f"{'Each tuned solver' if len(kinds) == 1 else ' and '.join(titles)} had {best} on "
+        f"{'; '.join(data)}{seeds}."
+        for (best, seeds), (titles, data) in kinds.items()
+    ]
 
 
 def tuning_warnings(outcomes: list[Outcome]) -> list[str]:

@@ -34,7 +34,8 @@ def test_the_race_finds_the_winner_of_whole_runs_and_cuts_the_hopeless_short(cli
     totals = pb.load_results("results/whole").groupby(["c", "eta"])["ops"].sum()
     c, eta = totals.idxmin()
     assert [tuning["chosen"] for tuning in tunings()] == [{"c": c, "eta": eta}] * 2
-    assert f"IRPN tuned has c={c:g}, eta={eta:g}: the best by ops of 9 settings" in table
+    assert f"[1] Tuned to c={c:g}, eta={eta:g}." in table
+    assert "Each tuned solver had the best by ops of 9 settings" in table
     assert "with 2 other seeds" in table
     assert "very data" not in table
     hopeless = [record for record in records() if record["settings"]["options"]["c"] == 100]
@@ -66,7 +67,7 @@ def test_a_solver_that_is_left_out_is_not_searched_and_keeps_its_winner(cli):
     assert "IRPN" not in cli("run", config, "--solver", "fista").out
     assert len(records()) == 1
     cli("run", config)
-    assert "IRPN tuned has" in cli("run", config, "--solver", "fista", "--force").out
+    assert "Tuned to c=" in cli("run", config, "--solver", "fista", "--force").out
 
 
 def test_a_tuned_solver_stands_beside_its_own_winning_setting(cli):

@@ -169,3 +169,13 @@ def test_a_label_names_a_solver_everywhere_and_reruns_nothing(cli):
 )
 def test_a_mean_has_no_more_digits_than_its_spread_supports(usual, spread, expected):
     assert mean_and_spread(usual, float(usual), spread) == expected
+
+
+def test_a_footnote_says_each_thing_once(cli):
+    problems = (
+        "[{name: A, trials: 3}, {name: B, seed: 5}, {name: C, seed: 9}, {name: D, solvers: [cgd]}]"
+    )
+    text = f"{TINY}solvers: [irpn: {{rho: 1}}, sparsa]\ntable: [ops]\nproblems: {problems}"
+    out = cli("run", write("e.yaml", text)).out
+    assert "over 3 trials; 1 on B and C and D." in out
+    assert "Options on A and B and C: IRPN rho=1." in out
