@@ -20,6 +20,10 @@ Folder = Annotated[
     Path, typer.Argument(metavar="[DIR]", help="A results folder, or one experiment's folder.")
 ]
 RESULTS = Path("results")
+Width = Annotated[
+    str | None,
+    typer.Option(metavar="column|page|INCHES", help="The width on the page, of LaTeX or a figure."),
+]
 
 
 class TableFormat(StrEnum):
@@ -57,14 +61,20 @@ def table(
             show_default=False,
         ),
     ] = "",
+    width: Width = None,
 ) -> None:
     """Print the tables of stored results."""
     from proxbench.report.output import formatted
+    from proxbench.report.widths import inches_of
     from proxbench.store.folder import open_results
     from proxbench.store.views import parse_table
 
     folder, names = expanded(folder), parse_table(columns.replace(",", " ").split())
-    print(formatted(open_results(folder), folder, form, published, terminal_width(), names))
+    print(
+        formatted(
+            open_results(folder), folder, form, published, terminal_width(), names, inches_of(width)
+        )
+    )
 
 
 def plot(

@@ -5,10 +5,11 @@ from math import hypot
 from statistics import fmean, stdev
 
 from proxbench.report import papers, times
+from proxbench.report.best import are_best
 from proxbench.report.measures import MEASURES, measure_of, value_of
 from proxbench.report.published import Paper, Verdict, tally
 from proxbench.report.series import Series, grouped
-from proxbench.report.text import Joined, Math, joined, mean_and_spread
+from proxbench.report.text import Joined, Math, Stressed, joined, mean_and_spread
 from proxbench.report.tuning import choice_note
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
@@ -52,20 +53,35 @@ class Cells:
             notes.append(f"{title}, per run: {', '.join(means)}.")
         return [" ".join([title, *map(self.mark, notes)]), *options]
 
-    def text(self, trials: list[Outcome], name: str, ending: bool, best: list[Outcome]) -> str:
-        """The mean over trials and its spread, the published number, and how the runs ended.
+    def texts(
+        self, rivals: list[list[Outcome]], name: str, ending: bool, best_peer: list[Outcome]
+    ) -> list[str]:
+        """One measure's cell for the trials of each rival. `ending` adds how the runs ended."""
+        return [
+            self._text(trials, name, ending, best_peer, is_best)
+            for trials, is_best in zip(rivals, are_best(name, rivals), strict=True)
+        ]
 
-        `best` holds the trials of the peer that a ratio is taken to.
-        """
+    def _text(
+        self,
+        trials: list[Outcome],
+        name: str,
+        ending: bool,
+        best_peer: list[Outcome],
+        is_best: bool,
+    ) -> str:
+        """The mean over trials and its spread, the published number, and how the runs ended."""
         if not trials:
             return ""
         self._trials.add(len(trials))
         if name == "ratio":
-            pieces = self._ratio(trials, best)
+            pieces = self._ratio(trials, best_peer)
         elif name == "seconds":
             pieces = self._time([record for _, record in trials])
         else:
             pieces = self._mean(trials, name)
+        if is_best:
+            pieces[0] = Stressed("best", pieces[0])
         if self._published:
             pieces += self._beside_published(trials, name)
         was_cut_by_time = ending and any(record.status == "time_limit" for _, record in trials)
@@ -132,7 +148,10 @@ class Cells:
         if verdict is None:
             return [f"({published})"]
         self.verdicts[verdict] += 1
-        return [_SIGNS[verdict], published, *([self.mark(why)] if why else [])]
+        return [
+            Stressed(verdict, _SIGNS[verdict], " ", published),
+            *([self.mark(why)] if why else []),
+        ]
 
     def notes(self, series: dict[str, list[Series]], remarks: list[str]) -> list[str]:
         """`series` holds those of each problem."""
@@ -148,7 +167,7 @@ class Cells:
             spread = f" standard deviation over {'; '.join([trials, *fewer])}."
             notes.append(Joined("Mean ", _PLUS_MINUS, spread))
         for paper in self._papers:
-            signs = [Joined(sign, f" {verdict}") for verdict, sign in _SIGNS.items()]
+            signs = [Stressed(verdict, sign, f" {verdict}") for verdict, sign in _SIGNS.items()]
             notes.append(
                 Joined(
                     f"Ours, then that of {paper.citation}: ",
@@ -176,7 +195,7 @@ def _timing_notes(title: str, records: list[Record]) -> list[str]:
 
 
 def _fewer_trials(series: dict[str, list[Series]], most: int) -> list[str]:
-    """Such as `2 on 60 dB and 80 dB`, or `2 for IPN on 60 dB` where only some solvers have fewer."""
+    """Such as `2 on 60 dB and 80 dB`; or `2 for IPN on 60 dB`, if not every solver has fewer."""
     problems: dict[tuple[int, str], list[str]] = {}
     for problem, rivals in series.items():
         for count in {len(each.outcomes) for each in rivals if problem} - {most}:

@@ -1,7 +1,9 @@
 """Arranges an experiment's runs as tables."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from statistics import fmean
 
 from proxbench.report.cells import Cells
@@ -20,19 +22,25 @@ def tables_of(
     experiment: Experiment, published: bool, columns: Sequence[str] = ()
 ) -> Iterator[tuple[Table, Counter[Verdict]]]:
     """Each table, with the count of its verdicts on published numbers."""
-    if columns := columns or experiment.manifest.table:
-        for (start, tol), outcomes in grouped(
-            experiment.outcomes, lambda run: (run.cell.start, run.cell.tol)
-        ).items():
-            cells = Cells(published)
-            caption = Joined(f"{experiment.name}: from {start}, to ", scientific(tol))
-            yield _by_problem(caption, outcomes, cells, columns), cells.verdicts
-        return
-    groups = grouped(experiment.outcomes, lambda run: (run.cell.problem, run.cell.start))
-    for (problem, start), outcomes in groups.items():
-        cells = Cells(published)
-        title = f"{experiment.name}: {problem}, from {start}"
-        yield _by_tolerance(title, outcomes, cells), cells.verdicts
+    names = columns or experiment.manifest.table
+    groups = grouped(
+        experiment.outcomes,
+        lambda run: (run.cell.start, run.cell.tol if names else run.cell.problem),
+    )
+    labels: Counter[str] = Counter()
+    for outcomes in groups.values():
+        cells, cell = Cells(published), outcomes[0].cell
+        if names:
+            caption = Joined(f"{experiment.name}: from {cell.start}, to ", scientific(cell.tol))
+            table, what = _by_problem(caption, outcomes, cells, names), f"{cell.tol:g}"
+        else:
+            title = f"{experiment.name}: {cell.problem}, from {cell.start}"
+            table, what = _by_tolerance(title, outcomes, cells), cell.problem
+        whole = f"{experiment.name} {what} {cell.start}" if len(groups) > 1 else experiment.name
+        label = re.sub(r"[^A-Za-z0-9.]+", "-", whole).strip("-") or "table"
+        labels[label] += 1
+        label += f"-{labels[label]}" if labels[label] > 1 else ""
+        yield replace(table, label=label), cells.verdicts
 
 
 def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
@@ -48,7 +56,7 @@ def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
             [
                 "",
                 heading_of(name, outcomes),
-                *(cells.text(c.get(tol, []), name, name == "seconds", best) for c in columns),
+                *cells.texts([c.get(tol, []) for c in columns], name, name == "seconds", best),
             ]
             for name in names
         ]
@@ -72,14 +80,10 @@ def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequ
     blocks, series = [], {}
     for problem, rivals in grouped(outcomes, lambda run: run.cell.problem).items():
         best, series[problem] = _best_peer(rivals), series_of(rivals)
-        block = [
-            [
-                "",
-                joined(" ", cells.heading(each, shows_time)),
-                *(cells.text(each.outcomes, name, name == names[-1], best) for name in names),
-            ]
-            for each in series[problem]
-        ]
+        solvers = [joined(" ", cells.heading(each, shows_time)) for each in series[problem]]
+        trials = [each.outcomes for each in series[problem]]
+        measures = [cells.texts(trials, name, name == names[-1], best) for name in names]
+        block = [["", *row] for row in zip(solvers, *measures, strict=True)]
         block[0][0] = problem
         blocks.append(block)
     if all(len(block) == 1 for block in blocks):

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
+from proxbench.report.latex import as_latex
 from proxbench.report.layouts import tables_of
 from proxbench.report.published import Verdict, tally
 from proxbench.report.rows import as_csv, as_json, rows_of
-from proxbench.report.table import as_latex, as_markdown, as_text
+from proxbench.report.table import Table, as_markdown, as_text
 from proxbench.store.folder import Experiment
 
 
@@ -19,16 +19,24 @@ def formatted(
     published: bool = False,
     width: int | None = None,
     columns: Sequence[str] = (),
+    inches: float | None = None,
 ) -> str:
-    """The experiments' tables. Text is cut between columns to fit `width`."""
+    """The experiments' tables. They are cut between columns, to fit `width` characters of text or
+    `inches` of LaTeX.
+    """
     if form in ("csv", "json"):
         rows = [row for each in experiments for row in rows_of(each, root, published)]
         return as_csv(rows) if form == "csv" else as_json(rows)
-    write = {"markdown": as_markdown, "latex": as_latex}.get(form) or partial(as_text, width=width)
     tables = [table for each in experiments for table in tables_of(each, published, columns)]
-    pieces = [write(table) for table, _ in tables]
+    pieces = [written(table, form, width, inches) for table, _ in tables]
     counts = [verdicts for _, verdicts in tables if verdicts]
     if len(counts) > 1:
         total: Counter[Verdict] = sum(counts, Counter())
         pieces.append(f"{'% ' if form == 'latex' else ''}All tables: {tally(total)}.")
     return ("\n\n\n" if form == "text" else "\n\n").join(pieces)
+
+
+def written(table: Table, form: str, width: int | None, inches: float | None) -> str:
+    if form == "latex":
+        return as_latex(table, inches)
+    return as_markdown(table) if form == "markdown" else as_text(table, width)

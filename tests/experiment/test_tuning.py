@@ -67,7 +67,7 @@ def test_a_solver_that_is_left_out_is_not_searched_and_keeps_its_winner(cli):
     assert "IRPN" not in cli("run", config, "--solver", "fista").out
     assert len(records()) == 1
     cli("run", config)
-    assert "Tuned to c=" in cli("run", config, "--solver", "fista", "--force").out
+    assert "Tuned to " in cli("run", config, "--solver", "fista", "--force").out
 
 
 def test_a_tuned_solver_stands_beside_its_own_winning_setting(cli):

@@ -6,7 +6,8 @@ from statistics import fmean, stdev
 
 import pytest
 
-from proxbench.report.table import Table, as_latex, as_markdown, as_text
+from proxbench.report.latex import as_latex
+from proxbench.report.table import Table, as_markdown, as_text
 from proxbench.report.text import latex, markdown, mean_and_spread, scientific, significant
 from tests.support import TINY, compile_latex, csv_rows, spawn, start, write
 
@@ -179,3 +180,18 @@ def test_a_footnote_says_each_thing_once(cli):
     out = cli("run", write("e.yaml", text)).out
     assert "over 3 trials; 1 on B and C and D." in out
     assert "Options on A and B and C: IRPN rho=1." in out
+
+
+@pytest.mark.parametrize("width", ["column", "page", "2.5"])
+def test_latex_fits_the_width_asked_for(cli, width):
+    names = "[name: A problem whose name would fill a column by itself, {name: B, seed: 1}]"
+    cli("run", write("e.yaml", f"{TINY}{SOLVERS}problems: {names}\ntrials: 2\nrepeats: 1"))
+    layouts = [(), ("--columns", "objective,residual,outer,ops,seconds")]
+    tables = [cli("table", "--format", "latex", "--width", width, *more).out for more in layouts]
+    narrower = r"\columnsep=108pt" * (width == "2.5")
+    compile_latex(
+        "".join(tables), rf"\documentclass[twocolumn]{{article}}\usepackage{{booktabs}}{narrower}"
+    )
+    labels = re.findall(r"label\{(.*?)\}", "".join(tables))
+    assert len(labels) == len(set(labels)) == 4
+    assert "column, page, or from 1.5" in cli("table", "--width", "wide", status=2).err

@@ -1,6 +1,7 @@
 """Spreads, digits, ratios and the mark of a disturbed run, in every kind of output."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -47,7 +48,7 @@ def test_a_table_shows_the_spread_of_repeated_timings(cli):
     edit_record("irpn", seconds=0.0512, timings=[0.9, 0.0492, 0.0512, 0.0532, 0.01])
     edit_record("fista", seconds=3.456, timings=[3.456])
     assert line_with(cli("table").out, "time (s)") == "0.051 +- 4% 3.5"
-    assert r"0.051 $\pm$ 4\%" in cli("table", "--format", "latex").out
+    assert r"\textbf{\boldmath 0.051} $\pm$ 4\% & 3.5" in cli("table", "--format", "latex").out
     row = csv_rows(cli("table", "--format", "csv").out)[0]
     assert (row["seconds_low"], row["seconds_high"], row["disturbed"]) == ("0.0492", "0.0532", "0")
 
@@ -107,3 +108,14 @@ def test_ratios_are_to_the_best_peer_and_only_of_runs_that_converged(cli):
     out = cli("table").out
     assert line_with(out, "time / best peer").startswith("0.31 [")
     assert "The best peer's time is disturbed" in out
+
+
+def test_latex_sets_the_best_in_bold_but_never_a_run_that_stopped_short(cli):
+    cli("run", write("e.yaml", TINY + "solvers: [irpn, fista, sparsa, cgd]"))
+    edit_record("irpn", seconds=1.0, timings=[0.9, 1.0, 1.1])
+    edit_record("fista", seconds=1.15, timings=[1.05, 1.15, 1.25])
+    edit_record("sparsa", seconds=2.0, timings=[1.9, 2.0, 2.1])
+    edit_record("cgd", seconds=0.1, timings=[0.1], status="stalled")
+    text = cli("table", "--format", "latex").out
+    assert re.findall(r"boldmath ([\d.]+)", text) == ["1.0", "1.1"]
+    assert (r"\label{tab:e}" in text, "Bold: the least" in text) == (True, True)

@@ -9,12 +9,12 @@ import jinja2
 import matplotlib
 import numpy as np
 
+from proxbench.report.latex import as_latex
 from proxbench.report.layouts import tables_of
 from proxbench.report.plots import charts_of
 from proxbench.report.plots.chart import Chart, paper_style
 from proxbench.report.plots.profiles import profile_charts
 from proxbench.report.scoreboard import STANDINGS, scoreboard
-from proxbench.report.table import as_latex
 from proxbench.store.folder import Experiment
 
 READABLE_POINTS = 400
