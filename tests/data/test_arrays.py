@@ -194,3 +194,9 @@ def test_the_matrix_comes_from_the_cache(monkeypatch):
 def test_near_misses_get_the_way_to_save_them(cli, save, cause):
     save()
     assert cause in cli("data", "info", next(Path().glob("d.*")), status=2).err
+
+
+def test_a_sparse_matrix_that_claims_a_billion_rows():
+    MAT["7"]("d", {"A": sparse.csc_array((9 * 10**8, 12)), "b": B})
+    with pytest.raises(pb.InputError, match="PROXBENCH_MAX_UNPACK_RATIO"):
+        pb.load_data("d")

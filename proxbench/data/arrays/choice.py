@@ -174,7 +174,8 @@ class _File:
         if max(rows, columns, variable.entries) > limits.ENTRIES.value:
             raise self._error(f"{variable} has more rows or entries than {limits.ENTRIES}")
         allowed = limits.UNPACK_RATIO.value * self._path.stat().st_size
-        if variable.unpacked_bytes > max(ALWAYS_UNPACKED, allowed):
+        row_starts = 4 * rows  # which a sparse matrix needs here, though its file has none
+        if max(variable.unpacked_bytes, row_starts) > max(ALWAYS_UNPACKED, allowed):
             raise self._error(f"{variable} expands by a factor above {limits.UNPACK_RATIO}")
 
     def _numbers(self, variable: Variable) -> Any:
