@@ -12,6 +12,7 @@ from proxbench.errors import InputError
 from proxbench.files import expanded
 
 if TYPE_CHECKING:
+    from proxbench.report.selection import Selection
     from proxbench.store.allowance import Allowance
     from proxbench.store.folder import Experiment
     from proxbench.store.records import Record
@@ -23,6 +24,16 @@ RESULTS = Path("results")
 Width = Annotated[
     str | None,
     typer.Option(metavar="column|page|INCHES", help="The width on the page, of LaTeX or a figure."),
+]
+Solvers = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Only this solver or label. Repeatable.")
+]
+Problems = Annotated[
+    list[str] | None,
+    typer.Option(metavar="TEXT", help="Only problems with this in their name. Repeatable."),
+]
+Tols = Annotated[
+    list[float] | None, typer.Option(metavar="T", help="Only this tolerance. Repeatable.")
 ]
 
 
@@ -45,6 +56,14 @@ class Cost(StrEnum):
     ops = "ops"
 
 
+def _selection(
+    solver: list[str] | None, problem: list[str] | None, tol: list[float] | None
+) -> "Selection":
+    from proxbench.report.selection import Selection
+
+    return Selection(solver or (), problem or (), tol or ())
+
+
 def table(
     folder: Folder = RESULTS,
     form: Annotated[
@@ -62,6 +81,9 @@ def table(
         ),
     ] = "",
     width: Width = None,
+    solver: Solvers = None,
+    problem: Problems = None,
+    tol: Tols = None,
 ) -> None:
     """Print the tables of stored results."""
     from proxbench.report.output import formatted
@@ -72,7 +94,13 @@ def table(
     folder, names = expanded(folder), parse_table(columns.replace(",", " ").split())
     print(
         formatted(
-            open_results(folder), folder, form, published, terminal_width(), names, inches_of(width)
+            _selection(solver, problem, tol).of(open_results(folder)),
+            folder,
+            form,
+            published,
+            terminal_width(),
+            names,
+            inches_of(width),
         )
     )
 
@@ -95,6 +123,9 @@ def plot(
     profile: Annotated[
         Cost | None, typer.Option(help="Draw performance profiles across all of DIR instead.")
     ] = None,
+    solver: Solvers = None,
+    problem: Problems = None,
+    tol: Tols = None,
 ) -> None:
     """Draw the figures of stored results, and print their paths."""
     from proxbench.report.plots import charts_of, draw, profile_charts
@@ -102,7 +133,7 @@ def plot(
     from proxbench.store.views import parse_axes
 
     folder, out = expanded(folder), out and expanded(out)
-    experiments, wanted = open_results(folder), []
+    experiments, wanted = _selection(solver, problem, tol).of(open_results(folder)), []
     if x or y:
         settings = [record.settings for each in experiments for _, record in each.outcomes]
         wanted = [parse_axes({"x": x or "seconds", "y": y}, settings)]
@@ -137,6 +168,9 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Default: report.html in DIR.")
     ] = None,
+    solver: Solvers = None,
+    problem: Problems = None,
+    tol: Tols = None,
 ) -> None:
     """Write one HTML file of stored results, which works offline, and print its path."""
     from proxbench.files import write_whole
@@ -144,7 +178,12 @@ def report(
     from proxbench.store.folder import open_results
 
     path = expanded(out or folder / "report.html")
-    write_whole(path, as_html(open_results(expanded(folder))).encode(errors="replace"))
+    write_whole(
+        path,
+        as_html(_selection(solver, problem, tol).of(open_results(expanded(folder)))).encode(
+            errors="replace"
+        ),
+    )
     print(path)
 
 

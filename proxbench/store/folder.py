@@ -159,6 +159,12 @@ class Experiment:
     store: Store
     manifest: Manifest
     outcomes: list[Outcome]
+    hidden: Sequence[Outcome] = ()
+    """Those that a filter has left out of `outcomes`."""
+
+    @property
+    def every_outcome(self) -> list[Outcome]:
+        return [*self.outcomes, *self.hidden]
 
     @property
     def name(self) -> str:
