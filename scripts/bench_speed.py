@@ -14,8 +14,8 @@ from common import product_timer, show, verdict
 from matplotlib.figure import Figure
 
 from proxbench import L1, Logistic, Problem, load_data, load_results, solve
-from proxbench.report.plots.chart import paper_style
-from proxbench.report.plots.styles import line_style
+from proxbench.report.plots import Look
+from proxbench.report.plots.styles import styles_of
 
 PEERS = ["liblinear", "skglm", "celer"]
 
@@ -62,11 +62,11 @@ def threads() -> None:
 def plot() -> None:
     """The README's figure."""
     runs = load_results("results/speed").query("tol == 1e-8 and status == 'converged'")
-    with paper_style():
-        figure = Figure((6.4, 2.9))
+    with Look().applied():
+        figure = Figure((6.4, 2.9), layout="constrained")
         axes = figure.add_subplot(xscale="log", xlabel=r"time to $r \leq 10^{-8}$ (s)")
         for name, some in runs.groupby("solver", sort=False):
-            style = line_style(name, 0)
+            style = styles_of([(name, name)])[name, name]
             style.update(linestyle="none", markersize=7)
             axes.plot(some["seconds"], some["problem"], label=name, **style)
         axes.invert_yaxis()

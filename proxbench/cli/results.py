@@ -1,14 +1,12 @@
-"""The commands that read stored results: `table`, `plot`, `report` and `check`."""
+"""The commands that read stored results: `table`, `plot`, `report`, `compare` and `check`."""
 
 from enum import StrEnum
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from proxbench.cli.terminal import terminal_width
-from proxbench.errors import InputError
 from proxbench.files import expanded
 
 if TYPE_CHECKING:
@@ -56,6 +54,11 @@ class Cost(StrEnum):
     ops = "ops"
 
 
+class Iterates(StrEnum):
+    outer = "outer"
+    all = "all"
+
+
 def _selection(
     solver: list[str] | None, problem: list[str] | None, tol: list[float] | None
 ) -> "Selection":
@@ -86,23 +89,10 @@ def table(
     tol: Tols = None,
 ) -> None:
     """Print the tables of stored results."""
-    from proxbench.report.output import formatted
-    from proxbench.report.widths import inches_of
-    from proxbench.store.folder import open_results
-    from proxbench.store.views import parse_table
+    from proxbench.commands.showing import table_text
 
-    folder, names = expanded(folder), parse_table(columns.replace(",", " ").split())
-    print(
-        formatted(
-            _selection(solver, problem, tol).of(open_results(folder)),
-            folder,
-            form,
-            published,
-            terminal_width(),
-            names,
-            inches_of(width),
-        )
-    )
+    selection, names = _selection(solver, problem, tol), columns.replace(",", " ").split()
+    print(table_text(expanded(folder), selection, form, published, names, width, terminal_width()))
 
 
 def plot(
@@ -123,44 +113,35 @@ def plot(
     profile: Annotated[
         Cost | None, typer.Option(help="Draw performance profiles across all of DIR instead.")
     ] = None,
+    iterates: Annotated[
+        Iterates | None, typer.Option(help="Draw the inner iterates too, with all.")
+    ] = None,
+    best_so_far: Annotated[
+        bool, typer.Option("--best-so-far", help="Draw the least value up to each point.")
+    ] = False,
+    width: Width = None,
+    style: Annotated[
+        str | None, typer.Option(metavar="FILE.mplstyle", help="Your settings of matplotlib.")
+    ] = None,
+    title: Annotated[
+        bool, typer.Option("--title/--no-title", help="A caption can stand for it.")
+    ] = True,
     solver: Solvers = None,
     problem: Problems = None,
     tol: Tols = None,
 ) -> None:
     """Draw the figures of stored results, and print their paths."""
-    from proxbench.report.plots import charts_of, draw, profile_charts
-    from proxbench.store.folder import open_results
-    from proxbench.store.views import parse_axes
+    from proxbench.commands.showing import sheets
+    from proxbench.report.plots import Look, draw
 
-    folder, out = expanded(folder), out and expanded(out)
-    experiments, wanted = _selection(solver, problem, tol).of(open_results(folder)), []
-    if x or y:
-        settings = [record.settings for each in experiments for _, record in each.outcomes]
-        wanted = [parse_axes({"x": x or "seconds", "y": y}, settings)]
-    if profile:
-        charts = profile_charts(experiments, "seconds" if profile == Cost.time else profile.value)
-        batches = [draw(charts, out or folder / "plots", form)]
-    else:
-        batches = [
-            draw(
-                charts_of(e, wanted),
-                out or e.store.folder / "plots",
-                form,
-                f"{e.name}-" * bool(out),
-            )
-            for e in experiments
-        ]
-    drawn = 0
-    for path in chain(*batches):
-        print(path)
-        drawn += 1
-    if not drawn and (profile or wanted):
-        lack = (
-            "no two solvers ran on one problem"
-            if profile
-            else f"no runs vary and have {x} and {wanted[0].y}"
-        )
-        raise InputError(f"there is nothing to draw in {folder}: {lack}")
+    folder, out, look = expanded(folder), out and expanded(out), Look.of(width, style, title)
+    asked = {"x": x, "y": y, "iterates": iterates and iterates.value, "best_so_far": best_so_far}
+    axes = {key: value for key, value in asked.items() if value}
+    for experiment, some in sheets(folder, _selection(solver, problem, tol), profile, axes):
+        usual = (experiment.store.folder if experiment else folder) / "plots"
+        prefix = f"{experiment.name}-" if experiment and out else ""
+        for path in draw(some, look, out or usual, form, prefix):
+            print(path)
 
 
 def report(
@@ -177,13 +158,9 @@ def report(
     from proxbench.report.html import as_html
     from proxbench.store.folder import open_results
 
+    experiments = _selection(solver, problem, tol).of(open_results(expanded(folder)))
     path = expanded(out or folder / "report.html")
-    write_whole(
-        path,
-        as_html(_selection(solver, problem, tol).of(open_results(expanded(folder)))).encode(
-            errors="replace"
-        ),
-    )
+    write_whole(path, as_html(experiments).encode(errors="replace"))
     print(path)
 
 

@@ -11,6 +11,8 @@ from proxbench.report.rows import as_csv, as_json, rows_of
 from proxbench.report.table import Table, as_markdown, as_text
 from proxbench.store.folder import Experiment
 
+FORMATS = ("text", "markdown", "latex", "csv", "json")
+
 
 def formatted(
     experiments: list[Experiment],

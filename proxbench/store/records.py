@@ -24,6 +24,8 @@ Status = Literal[
 ]
 TestMetric = Literal["error", "mse", "deviance"]
 Cost = Literal["ops", "seconds"]
+Scale = Literal["linear", "log"]
+Limits = tuple[float | None, float | None]
 Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 
 
@@ -224,6 +226,17 @@ class Axes(Plain):
 
     x: str
     y: str
+    xscale: Scale | None = None
+    yscale: Scale | None = None
+    xlim: Limits | None = None
+    ylim: Limits | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+    title: str | None = None
+    iterates: Literal["outer", "all"] | None = None
+    best_so_far: bool = False
+    panels: "Literal['problems'] | list[Axes] | None" = None
+    """A panel for each problem; or for each problem, these side by side."""
 
 
 class Location(Plain):

@@ -1,12 +1,14 @@
 """What a config or a flag may ask of the tables and plots."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
 
 from proxbench.errors import unknown
 from proxbench.options import OptionError, Options, Place, validated
-from proxbench.store.naming import flattened
-from proxbench.store.records import Axes
+from proxbench.store.naming import flattened, short
+from proxbench.store.records import Axes, Limits, Scale
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
 MEASURES = (
@@ -26,8 +28,30 @@ CURVES = ("residual", "objective", "gap", "duality_gap", "distance")
 
 
 class _Axes(Options):
-    x: str
+    x: str = "seconds"
     y: str = ""
+    xscale: Scale | None = None
+    yscale: Scale | None = None
+    xlim: Limits | None = None
+    ylim: Limits | None = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+    title: str | None = None
+    iterates: Literal["outer", "all"] | None = None
+    best_so_far: bool = False
+    panels: Literal["problems"] | Annotated[list[Any], Field(min_length=1)] | None = None
+
+    @field_validator("xlabel", "ylabel", "title", mode="before")
+    @classmethod
+    def _take_a_number_for_text(cls, value: Any) -> Any:
+        return short(value) if type(value) in (int, float) else value
+
+    @field_validator("xlim", "ylim")
+    @classmethod
+    def _check_ends(cls, ends: Limits | None) -> Limits | None:
+        if ends and ends[0] is not None and ends[0] == ends[1]:
+            raise ValueError("the two limits must differ")
+        return ends
 
 
 def parse_table(names: Any) -> list[str]:
@@ -48,8 +72,15 @@ def setting_named(name: str, numbers: Mapping[str, float]) -> float | None:
     return next((v for key, v in numbers.items() if f".{key}".endswith(f".{name}")), None)
 
 
-def parse_axes(value: Any, settings: Iterable[Mapping[str, Any]], place: Place = ()) -> Axes:
+def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place = ()) -> Axes:
     axes = validated(_Axes, value, place)
+    if isinstance(axes.panels, list):  # each takes the keys beside `panels` unless it has its own
+        shared, panels = {key: v for key, v in value.items() if key != "panels"}, []
+        for index, panel in enumerate(axes.panels):
+            if not isinstance(panel, dict) or "panels" in panel:
+                raise OptionError((*place, "panels", index), "expected one plot, such as {x: ops}")
+            panels.append(parse_axes(shared | panel, settings, (*place, "panels", index)))
+        return Axes(x=panels[0].x, y=panels[0].y, panels=panels)
     along = axes.x in COUNTS
     y, valid = axes.y or ("residual" if along else "seconds"), CURVES if along else MEASURES
     if y not in valid:
@@ -61,7 +92,14 @@ def parse_axes(value: Any, settings: Iterable[Mapping[str, Any]], place: Place =
             raise OptionError((*place, "x"), unknown("count or setting", axes.x, names))
     elif y == "distance" and not any(each.get("distance") for each in settings):
         raise OptionError((*place, "y"), "distance is traced only with 'distance: true'")
-    return Axes(x=axes.x, y=y)
+    is_log = {
+        "x": axes.xscale == "log",
+        "y": (axes.yscale or "log" * (along and y != "objective")) == "log",
+    }
+    for side, ends in (("x", axes.xlim), ("y", axes.ylim)):
+        if is_log[side] and any(end is not None and end <= 0 for end in ends or ()):
+            raise OptionError((*place, f"{side}lim"), "the limits of a log axis must be above 0")
+    return Axes(**axes.model_dump() | {"y": y})
 
 
 def parse_plots(values: Any, settings: Iterable[Mapping[str, Any]]) -> list[Axes]:

@@ -6,38 +6,75 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from proxbench.files import legal_name, written_whole
-from proxbench.report.plots.chart import Chart, paper_style
+from proxbench.report.plots.chart import Chart, Sheet
 from proxbench.report.plots.curves import curve_charts
+from proxbench.report.plots.figure import figure_of
+from proxbench.report.plots.look import Look
 from proxbench.report.plots.profiles import profile_charts
 from proxbench.report.plots.sweeps import sweep_charts
 from proxbench.store.folder import Experiment
 from proxbench.store.records import Axes
 from proxbench.store.views import COUNTS
 
-__all__ = ["charts_of", "draw", "profile_charts"]
+__all__ = [
+    "Look",
+    "Sheet",
+    "charts_of",
+    "draw",
+    "figure_of",
+    "profile_charts",
+    "sheets_of",
+    "usual_axes",
+]
 
 USUAL = (Axes(x="seconds", y="residual"), Axes(x="outer", y="residual"))
 
 
-def charts_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Chart]:
-    """The wanted figures. Default: those that the config asks for, and profiles by time."""
+def usual_axes(experiment: Experiment) -> list[Axes]:
     on_gap = any(record.stop == "duality_gap" for _, record in experiment.outcomes)
-    usual = [*USUAL, Axes(x="seconds", y="duality_gap")] if on_gap else USUAL
-    for axes in wanted or experiment.manifest.plots or usual:
-        yield from (curve_charts if axes.x in COUNTS else sweep_charts)(experiment, axes)
+    return experiment.manifest.plots or [*USUAL, *[Axes(x="seconds", y="duality_gap")] * on_gap]
+
+
+def sheets_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Sheet]:
+    """The wanted figures. Default: those that the config asks for, and profiles by time."""
+    for axes in wanted or usual_axes(experiment):
+        yield from _sheets(experiment, axes)
     if not wanted:
-        yield from profile_charts([experiment], "seconds", fewest=4)
+        for chart in profile_charts([experiment], "seconds", fewest=4):
+            yield Sheet(chart.name, [chart])
 
 
-def draw(charts: Iterable[Chart], folder: Path, form: str, prefix: str = "") -> Iterator[Path]:
+def charts_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Chart]:
+    return (chart for sheet in sheets_of(experiment, wanted) for chart in sheet.charts)
+
+
+def _charts(experiment: Experiment, axes: Axes) -> list[Chart]:
+    return list((curve_charts if axes.x in COUNTS else sweep_charts)(experiment, axes))
+
+
+def _sheets(experiment: Experiment, axes: Axes) -> list[Sheet]:
+    if axes.panels is None:
+        return [Sheet(chart.name, [chart]) for chart in _charts(experiment, axes)]
+    if axes.panels == "problems":
+        charts = _charts(experiment, axes)
+        return [Sheet(f"{axes.y}-{axes.x}", charts)] if charts else []
+    by_subject: dict[str, list[Chart]] = {}
+    for panel in axes.panels:
+        for chart in _charts(experiment, panel):
+            by_subject.setdefault(chart.subject, []).append(chart)
+    return [Sheet(f"{subject}-panels", charts) for subject, charts in by_subject.items()]
+
+
+def draw(
+    sheets: Iterable[Sheet], look: Look, folder: Path, form: str, prefix: str = ""
+) -> Iterator[Path]:
     names: Counter[str] = Counter()
-    with paper_style():
-        for chart in charts:
-            stem = re.sub(r"[^\w.=-]+", "_", prefix + chart.name).strip("._")
-            stem = stem.encode()[-200:].decode(errors="ignore")
-            names[stem.casefold()] += 1  # some systems ignore letter case
-            count = names[stem.casefold()]
-            path = folder / legal_name(f"{stem}{f'-{count}' if count > 1 else ''}.{form}")
-            with written_whole(path) as stream:
-                chart.figure().savefig(stream, format=form)
-            yield path
+    for sheet in sheets:
+        stem = re.sub(r"[^\w.=-]+", "_", prefix + sheet.name).strip("._")
+        stem = stem.encode()[-200:].decode(errors="ignore")
+        names[stem.casefold()] += 1  # some systems ignore letter case
+        count = names[stem.casefold()]
+        path = folder / legal_name(f"{stem}{f'-{count}' if count > 1 else ''}.{form}")
+        with written_whole(path) as stream:
+            figure_of(sheet, look).savefig(stream, format=form)
+        yield path

@@ -6,14 +6,17 @@ import numpy as np
 
 from proxbench.report.measures import heading_of
 from proxbench.report.plots.chart import Chart, Line, Values
-from proxbench.report.plots.styles import Styles
-from proxbench.report.series import grouped, series_of
+from proxbench.report.plots.trials import QUARTILES_FROM, median_and_band
+from proxbench.report.series import Series, grouped, series_of
 from proxbench.report.text import Joined, Math, joined
-from proxbench.store.folder import Arrays, Experiment, Outcome
-from proxbench.store.records import Axes
+from proxbench.store.folder import Experiment, Outcome
+from proxbench.store.records import Axes, Record
 
 LOG_X_ABOVE = 10
 """A cost is on a log axis once the slowest solver takes this many times as much as the fastest."""
+
+HEADROOM = 100
+"""A log axis reaches at most this many times as high as the curves start."""
 
 _LABELS = {
     "outer": "outer iteration",
@@ -22,53 +25,114 @@ _LABELS = {
     "evaluations": "loss evaluations",
     "residual": Joined("residual ", Math("r(x)", "r(x)")),
     "objective": "objective",
-    "gap": Joined("relative gap ", Math("(F - F*) / |F*|", r"(F - F^*)\,/\,|F^*|")),
+    "gap": Joined("gap ", Math("(F - F*) / |F*|", r"(F - F^*)\,/\,|F^*|")),
     "duality_gap": "duality gap",
     "distance": Math("|x_k - x_final|", r"\|x_k - x_{\mathrm{final}}\|"),
 }
 
 
 def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
-    """One for each problem and start, of each solver's first trial at its lowest tolerance."""
+    """One for each problem and start, of each solver's trials at its lowest tolerance."""
     groups = grouped(experiment.outcomes, lambda run: (run.cell.problem, run.cell.start))
+    has_one_start = len({start for _, start in groups}) == 1
     for (problem, start), outcomes in groups.items():
-        lines, styles = [], Styles()
-        for series in series_of(outcomes):
-            outcome = min(series.outcomes, key=lambda run: run.cell.tol)
-            style, trace = styles.next(series.solver), experiment.store.arrays(outcome.record)
-            if trace and getattr(outcome.record, axes.x) is not None:
-                x, y = _points(trace, axes, outcome, outcomes)
-                disturbed = axes.x == "seconds" and outcome.record.disturbed
-                line = Line(joined(", ", series.heading), style, x, y, disturbed=disturbed)
-                lines += [line] if x.size else []
-        if not lines:
+        curves = _Curves(experiment, axes, problem)
+        if not (lines := [line for each in series_of(outcomes) if (line := curves.line(each))]):
             continue
-        ends = [line.x[-1] for line in lines]
-        if log_x := axes.x != "outer" and max(ends) > LOG_X_ABOVE * min(ends) > 0:
-            lines = [line._replace(x=line.x[line.x > 0], y=line.y[line.x > 0]) for line in lines]
+        # A run that ends early without converging says nothing of what the others need.
+        ends = [line.x[-1] for line in lines if line.x[-1] > 0]
+        quickest = min((line.x[-1] for line in lines if not line.crossed[0].size), default=0)
+        log_x = axes.x != "outer" and max(ends, default=0) > LOG_X_ABOVE * quickest > 0
         what = "time" if axes.x == "seconds" else axes.x
         what = what if axes.y == "residual" else f"{axes.y}-{what}"
-        name, title = f"{problem}-{start.rstrip(')')}-{what}", f"{problem}, from {start}"
-        labels = _LABELS.get(axes.x) or heading_of(axes.x, outcomes), _LABELS[axes.y]
-        yield Chart(name, title, *labels, lines, bool(log_x), axes.y != "objective")
+        ylabel = (
+            Joined("least ", _LABELS[axes.y], " so far") if axes.best_so_far else _LABELS[axes.y]
+        )
+        yield Chart(
+            subject=f"{problem}-{start.rstrip(')')}",
+            what=what,
+            title=problem if has_one_start else f"{problem}, from {start}",
+            xlabel=_LABELS.get(axes.x) or heading_of(axes.x, outcomes),
+            ylabel=ylabel,
+            lines=lines,
+            log_x=bool(log_x),
+            log_y=axes.y != "objective",
+            ceiling=_ceiling(lines, is_log=axes.y != "objective"),
+            remarks=curves.remarks,
+        ).as_asked(axes)
 
 
-def _points(
-    trace: Arrays, axes: Axes, outcome: Outcome, rivals: list[Outcome]
-) -> tuple[Values, Values]:
-    y = trace.get("objective" if axes.y == "gap" else axes.y)
-    if y is None or axes.x not in trace:
-        return np.empty(0), np.empty(0)
-    kept = np.isfinite(y)
-    if axes.x in ("outer", "evaluations") or axes.y != "residual":
-        kept &= trace["trial"] == 0
-    if axes.y == "gap":  # to the lowest objective that any run on these data reached
-        data = outcome.record.provenance.data_hash
-        ends = [run.record.objective for run in rivals if run.record.provenance.data_hash == data]
-        best = min((end for end in ends if end is not None), default=0.0)
-        y = (y - best) / (abs(best) or 1.0)
-    if axes.y == "residual":  # a log axis has no zero, so it is drawn far below the tolerance
-        y = np.where(y == 0, outcome.cell.tol / 1000, y)
-    elif axes.y != "objective":
-        kept &= y > 0
-    return trace[axes.x][kept], y[kept]
+def _ceiling(lines: list[Line], is_log: bool) -> float:
+    start = max(float(line.y[0]) for line in lines)
+    lowest = min(float(line.y.min()) for line in lines)
+    return HEADROOM * start if is_log else start + (start - lowest) / 2
+
+
+class _Curves:
+    """Makes the lines of one chart, and collects what must be said of them."""
+
+    def __init__(self, experiment: Experiment, axes: Axes, problem: str) -> None:
+        self._store, self._axes = experiment.store, axes
+        self._rivals = [run for run in experiment.every_outcome if run.cell.problem == problem]
+        self._edges: dict[str, None] = {}
+        self._is_best_unconverged = False
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        edges = " or, of fewer than five, their ".join(sorted(self._edges))
+        trials = f"Medians of the trials, shaded to their {edges}."
+        best = "F* is the least objective reached, by a run that did not converge."
+        return (trials,) * bool(edges) + (best,) * self._is_best_unconverged
+
+    def line(self, series: Series) -> Line | None:
+        lowest = min(cell.tol for cell, _ in series.outcomes)
+        trials = [run for run in series.outcomes if run.cell.tol == lowest]
+        if not (curves := [curve for run in trials if (curve := self._points(run))]):
+            return None
+        (x, y), band = curves[0], None
+        if len(curves) > 1:
+            x, y, band = median_and_band(curves, in_logs=self._axes.y != "objective")
+            self._edges["quartiles" if len(curves) >= QUARTILES_FROM else "range"] = None
+        unfinished = np.zeros(len(x), bool)
+        unfinished[-1] = any(record.status != "converged" for _, record in trials)
+        disturbed = self._axes.x == "seconds" and any(record.disturbed for _, record in trials)
+        label = joined(", ", series.heading)
+        return Line(label, series.solver, x, y, band, unfinished=unfinished, disturbed=disturbed)
+
+    def _points(self, run: Outcome) -> tuple[Values, Values] | None:
+        axes, trace = self._axes, self._store.arrays(run.record) or {}
+        y = trace.get("objective" if axes.y == "gap" else axes.y)
+        if y is None or axes.x not in trace or getattr(run.record, axes.x) is None:
+            return None
+        kept = np.isfinite(y)
+        is_outer = trace["trial"] == 0
+        if (
+            axes.x in ("outer", "evaluations")
+            or (axes.iterates or _usual_iterates(axes)) == "outer"
+        ):
+            kept &= is_outer
+        if axes.y == "gap":
+            best = self._least_objective(run.record)
+            y = (y - best) / (abs(best) or 1.0)
+        if axes.y == "residual":  # a log axis has no zero, so it is drawn far below the tolerance
+            y = np.where(y == 0, run.cell.tol / 1000, y)
+        elif axes.y != "objective":
+            kept &= y > 0
+        x, y = trace[axes.x][kept], y[kept]
+        return (x, np.minimum.accumulate(y) if axes.best_so_far else y) if x.size else None
+
+    def _least_objective(self, record: Record) -> float:
+        """Of all the runs on the same data, those that a filter hides included."""
+        data = record.provenance.data_hash
+        ends = [
+            r for _, r in self._rivals if r.provenance.data_hash == data and r.objective is not None
+        ]
+        best = min(
+            ends, key=lambda each: (each.objective, each.status != "converged"), default=record
+        )
+        self._is_best_unconverged |= best.status != "converged"
+        return best.objective or 0.0
+
+
+def _usual_iterates(axes: Axes) -> str:
+    return "all" if axes.x == "inner" else "outer"

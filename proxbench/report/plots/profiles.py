@@ -1,18 +1,18 @@
 """Performance profiles (Dolan and More 2002)."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from proxbench.report.plots.chart import Chart, Line, Values
-from proxbench.report.plots.styles import Styles
 from proxbench.report.series import grouped, series_of
 from proxbench.report.text import joined
 from proxbench.report.times import any_disturbed, time_word
 from proxbench.store.folder import Experiment, Outcome
 
-Entrant = tuple[str, str]  # a solver's name and its heading
+Entrant = tuple[str, str]  # a solver's name, and what tells it from its other settings
+Instance = dict[Entrant, Outcome]
 
 
 def ratios_to_best(costs: Values) -> Values:
@@ -23,28 +23,27 @@ def ratios_to_best(costs: Values) -> Values:
 
 
 def profile_charts(
-    experiments: Sequence[Experiment], cost: str, fewest: int = 1
+    experiments: Sequence[Experiment], cost: str, fewest: int = 1, solvers: Collection[str] = ()
 ) -> Iterator[Chart]:
-    """One for each tolerance and set of solvers, over all the instances that they all ran on.
+    """One for each tolerance and set of solvers, over every instance that they all ran on.
 
+    The sets are those that ran together, and those common to all. Each must have the `solvers`.
     An instance that nobody solved stays in the count, so a curve ends at the share solved.
     """
-    leagues: dict[tuple[float, frozenset[Entrant]], list[dict[Entrant, Outcome]]] = defaultdict(
-        list
-    )
+    runs = []
     for experiment in experiments:
-        left_out = {
+        uncounted = {
             run.cell.label for run in experiment.outcomes if cost == "ops" and _uncounted(run)
         }
-        counted = [run for run in experiment.outcomes if run.cell.label not in left_out]
-        for rivals in grouped(
-            counted, lambda r: (r.cell.problem, r.cell.start, r.cell.tol, r.cell.seed)
-        ).values():
-            runs = {(s.solver, joined(", ", s.heading)): s.outcomes[0] for s in series_of(rivals)}
-            leagues[rivals[0].cell.tol, frozenset(runs)].append(runs)  # type: ignore[arg-type]
-    for (tol, entrants), instances in leagues.items():
-        if len(entrants) > 1 and len(instances) >= fewest:
-            yield _profile(instances, cost, tol)
+        runs += [run for run in experiment.outcomes if run.cell.label not in uncounted]
+    wanted = {run.cell.solver for run in runs} & set(solvers)
+    for tol, some in grouped(runs, lambda run: run.cell.tol).items():
+        instances = [each for each in _instances(some) if wanted <= {name for name, _ in each}]
+        sets = [frozenset(instance) for instance in instances]
+        for entrants in dict.fromkeys([*sets, frozenset.intersection(*sets)] if sets else []):
+            shared = [instance for instance in instances if entrants <= instance.keys()]
+            if len(entrants) > 1 and len(shared) >= fewest:
+                yield _profile(shared, [each for each in shared[0] if each in entrants], cost, tol)
 
 
 def _uncounted(run: Outcome) -> bool:
@@ -53,32 +52,57 @@ def _uncounted(run: Outcome) -> bool:
     return run.record.status != "error" and (ops is None or (ops == 0 and bool(run.record.inner)))
 
 
-def _profile(instances: list[dict[Entrant, Outcome]], cost: str, tol: float) -> Chart:
+def _instances(runs: list[Outcome]) -> list[Instance]:
+    """A solver with one setting on each instance is one entrant, though that setting may vary."""
+    groups = list(grouped(runs, _instance_key).values())
+    with_several = {
+        family
+        for rivals in groups
+        for family, some in grouped(rivals, lambda run: (run.cell.solver, run.cell.title)).items()
+        if len({cell.label for cell, _ in some}) > 1
+    }
+
+    def entrant(run: Outcome) -> Entrant:
+        cell = run.cell
+        return cell.solver, cell.label if (cell.solver, cell.title) in with_several else cell.title
+
+    return [{entrant(run): run for run in rivals} for rivals in groups]
+
+
+def _instance_key(run: Outcome) -> str:
+    """It is the same for one problem in two experiments."""
+    solvers_own = ("solver", "options", "code", "tuned", "repeats", "distance", "data")
+    shared = {key: value for key, value in run.record.settings.items() if key not in solvers_own}
+    return json.dumps([run.cell.problem, run.record.provenance.data_hash, shared], sort_keys=True)
+
+
+def _profile(instances: list[Instance], entrants: list[Entrant], cost: str, tol: float) -> Chart:
     def spent(run: Outcome) -> float:
         return getattr(run.record, cost) if run.record.status == "converged" else np.inf
 
-    entrants = list(instances[0])
     ratios = ratios_to_best(
         np.array([[spent(runs[e]) for e in entrants] for runs in instances], float)
     )
     end = 1.5 * ratios[np.isfinite(ratios)].max(initial=2.0)
-    lines, styles = [], Styles()
-    for (solver, label), own in zip(entrants, ratios.T, strict=True):
+    lines = []
+    series = series_of([instances[0][entrant] for entrant in entrants])
+    for entrant, named, own in zip(entrants, series, ratios.T, strict=True):
         x = np.unique([1.0, *own[np.isfinite(own)], end])
         share = np.searchsorted(np.sort(own), x, side="right") / len(own)
-        style = styles.next(solver) | {"drawstyle": "steps-post"}
-        disturbed = cost == "seconds" and any_disturbed(runs[solver, label] for runs in instances)
-        lines.append(Line(label, style, x, share, disturbed=disturbed))
+        disturbed = cost == "seconds" and any_disturbed(runs[entrant] for runs in instances)
+        label = joined(", ", named.heading)
+        lines.append(Line(label, named.solver, x, share, disturbed=disturbed, in_steps=True))
     what = heading = cost
     if cost == "seconds":
-        records = (run.record for runs in instances for run in runs.values())
+        records = (runs[entrant].record for runs in instances for entrant in entrants)
         what, heading = "time", time_word(records)
     return Chart(
-        f"profile-{what}-{tol:g}",
-        f"{len(instances)} instances, to {tol:g}",
-        f"{heading} as a multiple of the best",
-        "share of instances solved",
-        lines,
+        subject="profile",
+        what=f"{what}-{tol:g}",
+        title=f"{len(instances)} instance{'s' * (len(instances) > 1)}, to {tol:g}",
+        xlabel=f"{heading} as a multiple of the best",
+        ylabel="share of instances solved",
+        lines=lines,
         log_x=True,
         ylim=(-0.03, 1.03),
     )

@@ -6,7 +6,13 @@ alone identifies a solver, and dashes and fill its options, so figures survive i
 
 import zlib
 from collections import Counter
-from typing import Any
+from collections.abc import Iterable, Sequence
+from math import dist
+from typing import Any, TypeVar
+
+from matplotlib.colors import to_rgb
+
+T = TypeVar("T")
 
 _SOLVERS = {
     "fista": ("#E69F00", "s"),
@@ -23,55 +29,76 @@ _SOLVERS = {
     "scd": ("#CC6677", "d"),
     "irpn_ws": ("#000000", "*"),
     "liblinear": ("#117733", "1"),
-    "skglm": ("#661100", "x"),
+    "skglm": ("#661100", "3"),
     "celer": ("#777777", "+"),
 }
-_OTHER_COLOURS = ["#EE3377", "#0099BB", "#AA7700", "#6699CC", "#CC3311"]
-_OTHER_MARKERS: list[Any] = ["8", "H", (4, 1, 0), (6, 1, 0), (3, 1, 0), "2", "4"]
+_SPARE_COLOURS = [
+    "#EE3377",
+    "#33BBEE",
+    "#997700",
+    "#228833",
+    "#7744CC",
+    "#CC3311",
+    "#555555",
+    "#FF8800",
+    "#000000",
+]
+_SPARE_MARKERS: list[Any] = [(4, 1, 0), (6, 1, 0), (3, 1, 0), "H", "8", "2", "4", "|"]
 _DASHES = ["-", (0, (5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2))]
 _FILLS = ["full", "none", "left", "top"]
 
-PAPER: dict[str, Any] = {
-    "figure.figsize": (5.4, 3.3),
-    "figure.constrained_layout.use": True,
-    "font.family": "DejaVu Serif",
-    "font.size": 9,
-    "mathtext.fontset": "dejavuserif",
-    "axes.titlesize": 9,
-    "axes.grid": True,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "grid.color": "0.9",
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "legend.handlelength": 3.4,
-    "lines.linewidth": 1.2,
-    "lines.markersize": 5,
-    "savefig.dpi": 220,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-}
+ALIKE = 0.25
+"""Colours this near, in red, green and blue from 0 to 1, are hard to tell apart."""
+
+Style = dict[str, Any]
 
 
-def line_style(solver: str, rank: int) -> dict[str, Any]:
-    """The style of the solver's `rank`-th set of options in a figure."""
-    number = zlib.crc32(solver.encode())
-    other = _OTHER_COLOURS[number % 5], _OTHER_MARKERS[number % 7]
-    colour, marker = _SOLVERS.get(solver, other)
-    return {
-        "color": colour,
-        "marker": marker,
-        "linestyle": _DASHES[rank % len(_DASHES)],
-        "fillstyle": _FILLS[rank % len(_FILLS)],
-        "markerfacecoloralt": "white",
-    }
+def styles_of(
+    curves: Iterable[tuple[str, str]], colours: Sequence[Any] = ()
+) -> dict[tuple[str, str], Style]:
+    """For each solver and label of one figure, a style unlike every other's.
+
+    A solver's further sets of options keep its marker, and take other dashes and spare colours.
+    `colours`, from the user's style, replace all of ours.
+    """
+    curves = list(dict.fromkeys(curves))
+    looks = {solver: _SOLVERS[solver] for solver, _ in curves if solver in _SOLVERS}
+    used_colours = Counter(colour for colour, _ in looks.values())
+    used_markers = Counter(marker for _, marker in looks.values())
+    ranks: Counter[str] = Counter()
+    styles = {}
+    for place, (solver, label) in enumerate(curves):
+        if solver not in looks:  # its name decides, so that it is the same in most figures
+            first = zlib.crc32(solver.encode())
+            colour = _spare_colour(used_colours, first)
+            looks[solver] = colour, _least_used(_SPARE_MARKERS, used_markers, first)
+            ranks[solver] = used_markers[looks[solver][1]] - 1  # if markers have run out
+        elif ranks[solver]:
+            spare = _spare_colour(used_colours)
+            looks[solver] = spare, looks[solver][1]
+        styles[solver, label] = {
+            "color": colours[place % len(colours)] if colours else looks[solver][0],
+            "marker": looks[solver][1],
+            "linestyle": _DASHES[ranks[solver] % len(_DASHES)],
+            "fillstyle": _FILLS[ranks[solver] % len(_FILLS)],
+            "markerfacecoloralt": "white",
+        }
+        ranks[solver] += 1
+    return styles
 
 
-class Styles:
-    """Hands out the styles of one figure."""
+def _spare_colour(used: Counter[str], first: int = 0) -> str:
+    """One that is not like any in use, while there is one."""
+    unlike = [
+        colour
+        for colour in _SPARE_COLOURS
+        if all(dist(to_rgb(colour), to_rgb(other)) > ALIKE for other in used)
+    ]
+    return _least_used(unlike or _SPARE_COLOURS, used, first)
 
-    def __init__(self) -> None:
-        self._ranks: Counter[str] = Counter()
 
-    def next(self, solver: str) -> dict[str, Any]:
-        self._ranks[solver] += 1
-        return line_style(solver, self._ranks[solver] - 1)
+def _least_used(choices: list[T], used: Counter[T], first: int = 0) -> T:
+    rotated = [choices[(first + k) % len(choices)] for k in range(len(choices))]
+    choice = min(rotated, key=used.__getitem__)
+    used[choice] += 1
+    return choice

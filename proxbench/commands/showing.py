@@ -1,0 +1,76 @@
+"""Stored results as tables and figures."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from proxbench.errors import InputError, unknown
+from proxbench.report.output import FORMATS, formatted
+from proxbench.report.selection import Selection
+from proxbench.report.widths import inches_of
+from proxbench.store.folder import Experiment, open_results
+from proxbench.store.views import parse_axes, parse_table
+
+if TYPE_CHECKING:
+    from proxbench.report.plots import Sheet
+
+PROFILE_COSTS = {"time": "seconds", "ops": "ops"}
+
+
+def table_text(
+    folder: Path,
+    selection: Selection,
+    form: str,
+    published: bool,
+    columns: Sequence[str],
+    width: str | float | None,
+    characters: int | None = None,
+) -> str:
+    """`width` is that of LaTeX on the page, and `characters` that of text on the terminal."""
+    if form not in FORMATS:
+        raise InputError(unknown("format", form, FORMATS))
+    names, inches = parse_table(list(columns)), inches_of(width)
+    return formatted(
+        selection.of(open_results(folder)), folder, form, published, characters, names, inches
+    )
+
+
+def sheets(
+    folder: Path, selection: Selection, profile: str | None, axes: dict[str, Any]
+) -> Iterator[tuple[Experiment | None, list["Sheet"]]]:
+    """The figures of each experiment; or with `profile`, those across all of them.
+
+    `axes` holds keys of an entry of a config's `plots`. Without `x` or `y`, they amend its entries.
+    """
+    from proxbench.report import plots  # matplotlib is slow to import
+
+    experiments = selection.of(open_results(folder))
+    if profile:
+        if profile not in PROFILE_COSTS:
+            raise InputError(unknown("profile", profile, PROFILE_COSTS))
+        solvers = (
+            {c.solver for e in experiments for c, _ in e.outcomes} if selection.solvers else ()
+        )
+        charts = list(plots.profile_charts(experiments, PROFILE_COSTS[profile], solvers=solvers))
+        if not charts:
+            raise InputError(
+                f"there is nothing to draw in {folder}: no two solvers ran on one problem"
+            )
+        yield None, [plots.Sheet(chart.name, [chart]) for chart in charts]
+        return
+    settings = [record.settings for each in experiments for _, record in each.outcomes]
+    asked, drawn = parse_axes(axes, settings), 0
+    for experiment in experiments:
+        wanted = [asked] if axes.keys() & {"x", "y"} else []
+        if axes and not wanted:
+            usual = (
+                each.model_dump(exclude_defaults=True) for each in plots.usual_axes(experiment)
+            )
+            wanted = [parse_axes(each | axes, settings) for each in usual]
+        found = list(plots.sheets_of(experiment, wanted))
+        drawn += len(found)
+        yield experiment, found
+    if axes and not drawn:
+        raise InputError(
+            f"there is nothing to draw in {folder}: no runs vary and have {asked.x} and {asked.y}"
+        )
