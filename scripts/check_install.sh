@@ -27,5 +27,5 @@ env/bin/proxbench run quickstart >/dev/null 2>log || { cat log; exit 1; }
 env/bin/proxbench table --published | grep FISTA >/dev/null
 env/bin/proxbench plot | grep '\.png$' >/dev/null
 env/bin/proxbench check
-grep -q '<svg' "$(env/bin/proxbench report)"
+grep -q 'Plotly.newPlot' "$(env/bin/proxbench report)"
 echo "The ${1:-wheel} install works."

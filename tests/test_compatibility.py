@@ -38,7 +38,7 @@ def test_format_1_opens_whole(cli, stored):
         assert np.count_nonzero(np.load(stored / row["solution"])["x"]) == int(row["nnz"])
     assert "IRPN" in cli("table", "--published").out
     assert cli("plot").out.count(".png") == 2
-    assert "<svg" in Path(cli("report").out.strip()).read_text()
+    assert '"name": "IRPN' in Path(cli("report").out.strip()).read_text()
     # Its baseline agrees with it. The one fault is that other code made the runs.
     assert "2 runs compared, 1 faults" in cli("check", status=1).out
 

@@ -7,7 +7,8 @@ from proxbench.report.papers import PAPERS
 from proxbench.report.series import grouped
 from proxbench.store.folder import Experiment
 
-STANDINGS = ("exact", "close", "differs", "not run")
+NOT_JUDGED = "not judged"
+STANDINGS = ("exact", "close", "differs", NOT_JUDGED)
 
 
 def scoreboard(experiments: Iterable[Experiment]) -> dict[str, Counter[str]]:
@@ -20,7 +21,7 @@ def scoreboard(experiments: Iterable[Experiment]) -> dict[str, Counter[str]]:
     board = {}
     for paper in PAPERS:
         numbers = {
-            (id(row), name): "not run" for row in paper.rows for name in paper.judged if row[name]
+            (id(row), name): NOT_JUDGED for row in paper.rows for name in paper.judged if row[name]
         }
         for trials in cells:
             row = paper.row_for(trials[0])

@@ -1,18 +1,23 @@
 """The report, in real Chromium, and the LaTeX that it offers, in real pdflatex."""
 
+import re
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support import compile_latex, csv_rows, plugin, program, write
+from tests.support import TINY, compile_latex, csv_rows, plugin, program, write
 
 NAME = r"</script><b id=x>$\bad_ 50% & #é"
 CONFIG = f"""\
 data: {{name: colon-cancer, normalize: rows}}
 penalty: {{l1: 5e-4}}
 tol: 1e-8
-solvers: [cgd: {{variant: as_run}}, irpn: {{variant: as_run}}, plugin: mine.py:Mine]
+solvers:
+  - cgd: {{variant: as_run}}
+  - irpn: {{variant: as_run, label: <i>IRPN</i>}}
+  - plugin: mine.py:Mine
+repeats: 1
 problems: [name: '{NAME}']
 """
 
@@ -24,9 +29,11 @@ def ran(cli, need):
     cli("run", write("e.yaml", CONFIG), status=1)
 
 
-def test_the_report_works_offline(cli, ran):
+@pytest.fixture
+def opened(cli):
+    """Opens the report offline. It must fetch nothing, and raise no error."""
     chromium = program("chromium", "chromium-browser", "google-chrome")
-    path, requests, faults = Path(cli("report").out.strip()).absolute(), [], []
+    requests, faults = [], []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
         context = browser.new_context(
@@ -35,32 +42,87 @@ def test_the_report_works_offline(cli, ran):
         page = context.new_page()
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", lambda error: faults.append(error))
-        page.goto(path.as_uri())
 
-        score = page.locator("#scoreboard tbody tr").first.locator("td").all_inner_texts()
-        assert score[1:5] == ["2", "0", "1", "195"]
-        assert NAME in page.locator("caption").first.inner_text()
-        assert page.locator("#x, i").count() == 0
-        assert "ValueError: <i>broken</i>" in page.locator(".failure pre").inner_text()
-        assert "numba" in page.locator(".provenance").inner_text()
+        def report():
+            page.goto(Path(cli("report").out.strip()).absolute().as_uri())
+            return page
 
-        page.get_by_role("button", name="Copy LaTeX").first.click()
-        page.get_by_role("button", name="Copied").wait_for()
-        copied = page.evaluate("navigator.clipboard.readText()")
-        assert copied == cli("table", "--published", "--format", "latex").out.strip()
-
-        figure = page.locator("figure").last  # IRPN against outer iterations
-        figure.locator("[id='line-0-'] use").last.hover(force=True)
-        irpn = csv_rows(cli("table", "--format", "csv").out)[1]
-        label, outer, residual = figure.locator("output").inner_text().split(" = ")
-        assert (label, outer.split(",")[0]) == ("IRPN: outer iteration", irpn["outer"])
-        assert float(residual) == pytest.approx(float(irpn["residual"]), rel=1e-3)
-
-        figure = page.locator("figure").first
-        figure.get_by_label("CGD").uncheck()
-        assert [figure.locator(f"[id='line-{k}-']").is_visible() for k in (0, 1)] == [False, True]
+        yield report
         browser.close()
-    assert (requests, faults) == ([path.as_uri()], [])
+    assert (len(requests), faults) == (1, [])
+
+
+def test_the_report_works_offline(cli, ran, opened):
+    page = opened()
+    assert page.locator("h2").all_inner_texts() == ["e", "Published numbers"]
+    assert page.locator("#scoreboard tbody td").all_inner_texts()[1:] == ["2", "0", "1", "195", ""]
+    colours = {
+        page.locator(f"td .{verdict}").first.evaluate("e => getComputedStyle(e).backgroundColor")
+        for verdict in ("exact", "differs", "best")
+    }
+    assert len(colours) == 3
+    assert NAME in page.locator("caption").first.inner_text()
+    page.locator("figure").first.scroll_into_view_if_needed()
+    assert page.locator(".legendtext").nth(1).text_content() == "<i>IRPN</i>"
+    assert page.locator("#x, i").count() == 0
+    assert "ValueError: <i>broken</i>" in page.locator(".failure pre").inner_text()
+    assert "numba" in page.locator(".provenance").inner_text()
+
+    page.get_by_role("button", name="Copy LaTeX").first.click()
+    page.get_by_role("button", name="Copied").wait_for()
+    copied = page.evaluate("navigator.clipboard.readText()")
+    assert copied == cli("table", "--published", "--format", "latex").out.strip()
+
+
+def test_axes_follow_the_curves_shown_zoom_and_switch_scale(cli, opened):
+    text = TINY + "solvers: [fista, irpn]\nplots: {x: inner, xscale: linear, iterates: outer}"
+    cli("run", write("e.yaml", text))
+    fista, irpn = csv_rows(cli("table", "--format", "csv").out)
+    page = opened()
+    assert page.locator("#scoreboard").count() == 0
+    page.locator("figure").scroll_into_view_if_needed()
+    plot = page.locator(".plot")
+
+    def wait_for(condition):
+        page.wait_for_function(
+            f"(({{xaxis, yaxis}}) => {condition})(document.querySelector('.plot')._fullLayout)"
+        )
+
+    plot.locator(".legendtext").first.wait_for()
+    wait_for(f"xaxis.range[1] >= {fista['inner']} && yaxis.type == 'log'")
+    plot.locator(".legendtoggle").first.click()
+    whole = f"xaxis.range[1] >= {irpn['inner']} && xaxis.range[1] < 1.2 * {irpn['inner']}"
+    wait_for(whole)
+
+    plot.locator(".scatterlayer .point").last.hover(force=True)
+    label, x, y = re.split(
+        "[:,] ", plot.locator(".hovertext").text_content().replace("\u2212", "-")
+    )
+    assert (label, x, float(y)) == (
+        "IRPN",
+        irpn["inner"],
+        pytest.approx(float(irpn["residual"]), rel=1e-3),
+    )
+
+    box = plot.locator(".nsewdrag").bounding_box()
+    page.mouse.move(box["x"] + 20, box["y"] + 40)
+    page.mouse.down()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 140, steps=5)
+    page.mouse.up()
+    wait_for(f"xaxis.range[1] < 0.6 * {irpn['inner']}")
+    page.get_by_label("log y").uncheck()
+    wait_for(f"yaxis.type == 'linear' && {whole}")
+    page.get_by_label("log x").check()
+    wait_for("xaxis.type == 'log'")
+
+
+def test_the_users_own_results_come_first(cli):
+    for name in ("quickstart", "zebra"):
+        cli("run", write("e.yaml", f"{TINY}solvers: [fista]\nname: {name}"))
+    assert re.findall("<h2>(.*)</h2>", Path(cli("report").out.strip()).read_text()) == [
+        "zebra",
+        "quickstart",
+    ]
 
 
 def test_both_layouts_compile_and_fit_the_page(cli, ran):

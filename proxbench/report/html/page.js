@@ -1,41 +1,30 @@
 "use strict";
 
-function animate(figure) {
-  const svg = figure.querySelector("svg");
-  const output = figure.querySelector("output");
-  const boxes = [...figure.querySelectorAll("input")];
-  const data = JSON.parse(figure.querySelector("script").textContent);
-  const ring = svg.appendChild(document.createElementNS(svg.namespaceURI, "circle"));
-  ring.style = "fill: none; stroke: black";
+const LAYOUT = {
+  margin: { t: 28, r: 10, b: 40, l: 55 },
+  font: { family: "system-ui, sans-serif", size: 12 },
+  legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", itemsizing: "constant" },
+  hovermode: "closest",
+};
+const CONFIG = {
+  responsive: true,
+  displaylogo: false,
+  showSendToCloud: false,
+  doubleClick: "autosize",
+  modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"]],
+};
+const FOLLOW = { "xaxis.autorange": true, "yaxis.autorange": true };
 
-  boxes.forEach((box, k) => box.addEventListener("change", () => {
-    for (const part of svg.querySelectorAll(`[id^="line-${k}-"]`)) {
-      part.style.display = box.checked ? "" : "none";
-    }
-    for (const key of svg.querySelectorAll(`[id="key-${k}-"]`)) {
-      key.style.opacity = box.checked ? 1 : 0.25;
-    }
-  }));
-
-  svg.addEventListener("pointermove", (event) => {
-    const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
-    let nearest = { distance: 40 };
-    for (const line of data.lines.filter((_, k) => boxes[k].checked)) {
-      for (const point of line.points) {
-        const distance = Math.hypot(point[0] - at.x, point[1] - at.y);
-        if (distance < nearest.distance) nearest = { distance, line, point };
-      }
-    }
-    ring.setAttribute("r", nearest.line ? 5 : 0);
-    output.textContent = "";
-    if (nearest.line) {
-      const [cx, cy, x, y] = nearest.point;
-      const text = (v) => (v && Math.abs(v) < 1e-3 ? v.toExponential(3) : String(v));
-      ring.setAttribute("cx", cx);
-      ring.setAttribute("cy", cy);
-      output.textContent = `${nearest.line.label}: ${data.x} = ${text(x)}, ${data.y} = ${text(y)}`;
-    }
-  });
+async function draw(figure) {
+  const plot = figure.querySelector(".plot");
+  const { data, layout } = JSON.parse(figure.querySelector("script").textContent);
+  await Plotly.newPlot(plot, data, { ...structuredClone(LAYOUT), ...layout }, CONFIG);
+  plot.on("plotly_restyle", () => Plotly.relayout(plot, FOLLOW)); // a curve was hidden or shown
+  for (const box of figure.querySelectorAll("input")) {
+    box.addEventListener("change", () => {
+      Plotly.relayout(plot, { ...FOLLOW, [`${box.name}.type`]: box.checked ? "log" : "linear" });
+    });
+  }
 }
 
 async function copy(button) {
@@ -51,5 +40,14 @@ async function copy(button) {
   setTimeout(() => { button.textContent = "Copy LaTeX"; }, 2000);
 }
 
-document.querySelectorAll("figure").forEach(animate);
+// A report may have hundreds of figures, so each is drawn when it comes near the screen.
+const waiting = new Set(document.querySelectorAll("figure"));
+const drawOnce = (figure) => waiting.delete(figure) && draw(figure);
+const nearby = new IntersectionObserver(
+  (entries) => entries.filter((entry) => entry.isIntersecting).forEach((entry) => drawOnce(entry.target)),
+  { rootMargin: "1500px" },
+);
+waiting.forEach((figure) => nearby.observe(figure));
+addEventListener("beforeprint", () => waiting.forEach(drawOnce));
+
 document.querySelectorAll(".copy").forEach((button) => button.addEventListener("click", () => copy(button)));

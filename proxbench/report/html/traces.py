@@ -1,0 +1,99 @@
+"""A chart as the data and the layout that plotly draws in the report."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from proxbench.report.plots.chart import Chart, Limits, Line, Values
+from proxbench.report.plots.panel import marked_points
+from proxbench.report.plots.styles import Style, styles_of
+
+MOST_POINTS = 600
+
+_SYMBOLS: dict[Any, str] = {
+    **{"s": "square", "^": "triangle-up", "v": "triangle-down", "<": "triangle-left"},
+    **{">": "triangle-right", "D": "diamond", "d": "diamond-tall", "o": "circle", "P": "cross"},
+    **{"X": "x", "p": "pentagon", "h": "hexagon", "H": "hexagon2", "8": "octagon", "*": "star"},
+    **{(4, 1, 0): "star-diamond", (6, 1, 0): "hexagram", (3, 1, 0): "star-triangle-up"},
+    **{
+        "1": "bowtie",
+        "2": "hourglass",
+        "3": "diamond-wide",
+        "4": "star-square",
+        "+": "triangle-ne",
+    },
+}
+
+
+def plotly_figure(chart: Chart) -> dict[str, Any]:
+    styles = styles_of((line.solver, line.label) for line in chart.lines)
+    traces = []
+    for group, line in enumerate(chart.lines):
+        own = _traces(line, styles[line.solver, line.label], chart)
+        traces += [trace | {"legendgroup": str(group)} for trace in own]
+    layout = {
+        "xaxis": _axis(chart.xlabel, chart.log_x, chart.xlim),
+        "yaxis": _axis(chart.ylabel, chart.log_y, chart.ylim),
+        "showlegend": chart.has_legend,
+    }
+    if chart.ceiling is not None:
+        layout["yaxis"]["autorangeoptions"] = {"clipmax": chart.ceiling}  # type: ignore[index]
+    return {"data": traces, "layout": layout}
+
+
+def _text(text: str) -> str:
+    """plotly reads a few tags of HTML in any label."""
+    return escape(text, quote=False)
+
+
+def _axis(label: str, is_log: bool, limits: Limits) -> dict[str, Any]:
+    """The axis starts with any limits, and follows the curves once it is reset or they change."""
+    axis: dict[str, Any] = {"title": {"text": _text(label)}, "type": "log" if is_log else "linear"}
+    if limits != (None, None):
+        axis["range"] = [float(np.log10(end)) if is_log and end else end for end in limits]
+    return axis | {"exponentformat": "power", "gridcolor": "#e5e5e5", "automargin": True}
+
+
+def _numbers(values: Values) -> list[float | None]:
+    return [float(f"{value:.6g}") if np.isfinite(value) else None for value in values]
+
+
+def _traces(line: Line, style: Style, chart: Chart) -> list[dict[str, Any]]:
+    spreads = (space(1, line.x.size, MOST_POINTS // 2) for space in (np.geomspace, np.linspace))
+    kept = np.unique(np.concatenate(list(spreads)).round().astype(int)) - 1
+    x, y, colour = line.x[kept], line.y[kept], style["color"]
+    sizes = np.zeros(kept.size, int)
+    sizes[marked_points(x, y, chart)] = 8 * chart.has_legend
+    dashes = style["linestyle"]
+    dash = (
+        "solid"
+        if dashes == "-" or not chart.has_legend
+        else ",".join(f"{2 * d:g}px" for d in dashes[1])
+    )
+    symbol = _SYMBOLS.get(style["marker"], "triangle-sw") + "-open" * (style["fillstyle"] == "none")
+    curve: dict[str, Any] = {
+        "name": _text(line.legend),
+        "x": _numbers(x),
+        "y": _numbers(y),
+        "mode": "lines+markers",
+        "line": {"color": colour, "dash": dash, "shape": "hv" if line.in_steps else "linear"},
+        "marker": {"symbol": symbol, "size": sizes.tolist(), "opacity": 1, "line": {"width": 0}},
+        "hovertemplate": "%{fullData.name}: %{x:.4~g}, %{y:.4~g}<extra></extra>",
+    }
+    if line.spread is not None:
+        curve["error_y"] = {"array": _numbers(line.spread[kept]), "thickness": 1, "width": 0}
+    traces, aside = [curve], {"showlegend": False, "hoverinfo": "skip"}
+    if line.band:
+        along, low, high = line.band
+        outline = {"x": _numbers(np.r_[along, along[::-1]]), "y": _numbers(np.r_[low, high[::-1]])}
+        traces.append(
+            aside
+            | outline
+            | {"mode": "none", "fill": "toself", "fillcolor": colour, "opacity": 0.18}
+        )
+    if line.crossed[0].size:
+        cross = {"symbol": "x-thin", "size": 12, "line": {"width": 2, "color": "black"}}
+        points = dict(zip("xy", map(_numbers, line.crossed), strict=True))
+        traces.append(aside | points | {"mode": "markers", "marker": cross})
+    return traces
