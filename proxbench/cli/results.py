@@ -43,6 +43,12 @@ class TableFormat(StrEnum):
     json = "json"
 
 
+class ComparisonFormat(StrEnum):
+    text = "text"
+    markdown = "markdown"
+    latex = "latex"
+
+
 class PlotFormat(StrEnum):
     png = "png"
     pdf = "pdf"
@@ -162,6 +168,25 @@ def report(
     path = expanded(out or folder / "report.html")
     write_whole(path, as_html(experiments).encode(errors="replace"))
     print(path)
+
+
+def compare(
+    first: Annotated[Path, typer.Argument(metavar="DIR", help="A: the earlier results.")],
+    second: Annotated[Path, typer.Argument(metavar="DIR", help="B: those to set beside them.")],
+    form: Annotated[ComparisonFormat, typer.Option("--format")] = ComparisonFormat.text,
+    solver: Solvers = None,
+    problem: Problems = None,
+    tol: Tols = None,
+) -> None:
+    """Set two folders of results side by side, and say which differences exceed the spread."""
+    from proxbench.report.comparison import comparisons
+    from proxbench.report.output import written
+    from proxbench.store.folder import open_results
+
+    selection = _selection(solver, problem, tol)
+    a, b = (selection.of(open_results(expanded(folder))) for folder in (first, second))
+    tables = comparisons(a, b, (str(first), str(second)))
+    print("\n\n".join(written(each, form, terminal_width(), None) for each in tables))
 
 
 def check(

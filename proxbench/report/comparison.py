@@ -1,0 +1,122 @@
+"""Two folders of results side by side."""
+
+from collections import Counter
+from collections.abc import Iterator
+from statistics import fmean
+
+from proxbench.errors import InputError
+from proxbench.report import times
+from proxbench.report.cells import Cells
+from proxbench.report.series import grouped
+from proxbench.report.table import Table
+from proxbench.report.text import scientific
+from proxbench.store.folder import Experiment, Outcome
+
+Place = tuple[str, str, float, str]  # a problem, a start, a tolerance and a solver's label
+
+FASTER, SLOWER, SAME = "faster", "slower", "within the spread"
+NO_SPREAD, DISTURBED = "timed once", "disturbed"
+
+_NOTE = (
+    "B is faster or slower where the times differ by more than their two spreads together. A "
+    "spread covers one command, and not a machine whose speed drifts between commands."
+)
+
+
+def comparisons(
+    first: list[Experiment], second: list[Experiment], names: tuple[str, str]
+) -> Iterator[Table]:
+    """A table for each experiment that both have. Two lone experiments need not share a name."""
+    by_name = {experiment.name: experiment for experiment in second}
+    pairs = [(each, by_name[each.name]) for each in first if each.name in by_name]
+    if len(first) == len(second) == 1:
+        pairs = [(first[0], second[0])]
+    paired = {id(each) for pair in pairs for each in pair}
+    alone = [each.name for each in (*first, *second) if id(each) not in paired]
+    tables = [table for pair in pairs if (table := _table(*pair, names))]
+    if not tables:
+        raise InputError(
+            f"{names[0]} and {names[1]} have no run in common: none with the same experiment, "
+            "problem, start, tolerance and solver"
+        )
+    if alone:
+        tables[-1].notes.append(f"Experiments in one folder only: {', '.join(alone)}.")
+    yield from tables
+
+
+def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Table | None:
+    sides = [grouped(each.outcomes, lambda run: run.cell.without_seed) for each in (first, second)]
+    if not (shared := [place for place in sides[0] if place in sides[1]]):
+        return None
+    cells, verdicts = Cells(published=False), Counter[str]()
+    has_one_start = len({start for _, start, _, _ in shared}) == 1
+    blocks: dict[str, list[list[str]]] = {}
+    for place in shared:
+        (problem, start, tol, label), a, b = place, sides[0][place], sides[1][place]
+        block = blocks.setdefault(
+            name := problem if has_one_start else f"{problem}, from {start}", []
+        )
+        verdicts[verdict := _verdict(a, b)] += 1
+        seconds = cells.texts([a, b], "seconds", True, [])
+        ratios = [_ratio(a, b, "inner"), _ratio(a, b, "ops"), _ratio(a, b, "seconds")]
+        block.append(["" if block else name, label, scientific(tol), *seconds, *ratios, verdict])
+    header = [["problem"], ["solver"], ["tol"], ["time (s)", "A"], ["time (s)", "B"]]
+    header += [[measure, "B / A"] for measure in ("inner", "ops", "time")] + [["B is"]]
+    runs = [run for side in sides for place in shared for run in side[place]]
+    remarks = [f"A is {names[0]}, and B is {names[1]}. {_NOTE}"]
+    remarks += times.timing_caveat(runs) + _other_conditions(sides, shared)
+    for letter, side in zip("AB", sides, strict=True):
+        if count := len(side) - len(shared):
+            remarks.append(f"{count} more cell(s) are in {letter} only.")
+    tally = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
+    notes = [*cells.notes({"": []}, remarks), f"In all: {tally}."]
+    caption = " and ".join(dict.fromkeys([first.name, second.name]))
+    return Table(caption, header, list(blocks.values()), 3, notes)
+
+
+def _all_converged(trials: list[Outcome]) -> bool:
+    return all(record.status == "converged" for _, record in trials)
+
+
+def _mean(trials: list[Outcome], measure: str) -> float:
+    return fmean(getattr(record, measure) or 0.0 for _, record in trials)
+
+
+def _ratio(a: list[Outcome], b: list[Outcome], measure: str) -> str:
+    """A run that did not converge has none, since it did less work."""
+    if not (_all_converged(a + b) and _mean(a, measure) and _mean(b, measure)):
+        return "-"
+    return f"{_mean(b, measure) / _mean(a, measure):.2f}"
+
+
+def _verdict(a: list[Outcome], b: list[Outcome]) -> str:
+    if not _all_converged(a + b):
+        if _all_converged(a) == _all_converged(b):
+            return "unconverged, as is A"
+        return "alone in converging" if _all_converged(b) else "unconverged"
+    if times.any_disturbed(a + b):
+        return DISTURBED
+    means = [_mean(side, "seconds") for side in (a, b)]
+    spreads = [times.relative_spread([record for _, record in side]) for side in (a, b)]
+    if None in spreads:
+        return NO_SPREAD
+    doubt = sum(mean * (spread or 0.0) for mean, spread in zip(means, spreads, strict=True))
+    return SAME if abs(means[1] - means[0]) <= doubt else FASTER if means[1] < means[0] else SLOWER
+
+
+def _other_conditions(sides: list[dict[Place, list[Outcome]]], shared: list[Place]) -> list[str]:
+    """A warning if cells of one name are not of the same problem, or were not run alike."""
+
+    def conditions(trials: list[Outcome]) -> dict[str, object]:
+        settings = trials[0].record.settings
+        keys = "loss", "penalty", "intercept", "stop", "clock", "threads"
+        data = {record.provenance.data_hash for _, record in trials}
+        transforms = {key: value for key, value in settings["data"].items() if key != "path"}
+        usual = {"stop": "residual", "clock": "wall"}
+        return {"data": (data, transforms), **{k: settings.get(k, usual.get(k)) for k in keys}}
+
+    differing: dict[str, None] = {}
+    for place in shared:
+        a, b = (conditions(side[place]) for side in sides)
+        differing |= dict.fromkeys(key for key in a if a[key] != b[key])
+    return [f"Warning: A and B differ in their {', '.join(differing)}."] if differing else []
