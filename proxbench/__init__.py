@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from proxbench.api import Dataset, load_data, load_results
+    from proxbench.api import Dataset, load_data, load_results, plot, run, table
     from proxbench.driver import Result, ScaleWarning, solve
     from proxbench.errors import InputError
     from proxbench.problem import (
@@ -75,7 +75,10 @@ __all__ = [
     "load_data",
     "load_results",
     "make_solver",
+    "plot",
+    "run",
     "solve",
+    "table",
 ]
 
 
@@ -83,7 +86,7 @@ def __getattr__(name: str) -> Any:
     if name in __all__:
         for home in ("errors", "problem", "solvers", "driver", "api"):
             module = import_module(f"{__name__}.{home}")
-            if hasattr(module, name):
+            if name in getattr(module, "__all__", vars(module)):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

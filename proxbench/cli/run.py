@@ -1,8 +1,7 @@
 """The commands that run solvers: `run` and `papers`."""
 
 import shlex
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +10,6 @@ import typer
 from proxbench.cli.results import report
 from proxbench.cli.terminal import terminal_width
 from proxbench.console import say
-from proxbench.errors import InputError, unknown
 from proxbench.files import expanded
 
 if TYPE_CHECKING:
@@ -46,16 +44,17 @@ def run(
     ] = False,
 ) -> None:
     """Run the configs' experiments, skipping runs that are already stored."""
+    from proxbench.commands.running import chosen_solvers, executor_for, plans_of
     from proxbench.experiment.runner import Redo, Runner
 
-    plans, out, redo = _plans(configs), expanded(out), Redo(force, retime)
-    solvers = _chosen_solvers(plans, solver or [])
+    plans, out, redo = plans_of(configs), expanded(out), Redo(force, retime)
+    solvers = chosen_solvers(plans, solver or [])
     plans = [plan for plan in plans if any(run.solver.name in solvers for run in plan.runs)]
     if dry_run:
         for plan in plans:
             _list_runs(plan, out, solvers, redo)
         return
-    with _executor(jobs, scheduler) as executor:
+    with executor_for(jobs, scheduler) as executor:
         runners = [Runner(plan, out, solvers, redo) for plan in plans]
         failures = sum(_run_one(runner, executor, out) for runner in runners)
     raise typer.Exit(failures > 0)
@@ -70,11 +69,12 @@ def papers(
     scheduler: Scheduler = None,
 ) -> None:
     """Rerun the three papers' tables and figures, as far as their data can be had."""
+    from proxbench.commands.running import executor_for
     from proxbench.experiment.programme import programme
     from proxbench.experiment.runner import Redo, Runner
 
     out, failures = expanded(out), 0
-    with _executor(jobs, scheduler) as executor:
+    with executor_for(jobs, scheduler) as executor:
         plans, left_out = programme(full)
         for plan in plans:
             failures += _run_one(Runner(plan, out, (), Redo()), executor, out)
@@ -84,22 +84,6 @@ def papers(
     print("\nThe report, with every table and figure:")
     report(out)
     raise typer.Exit(failures > 0)
-
-
-def _executor(jobs: int, scheduler: str | None) -> AbstractContextManager["Executor"]:
-    if scheduler and jobs > 1:
-        raise InputError("give --jobs or --scheduler, not both; a cluster has its own workers")
-    if scheduler:
-        from proxbench.experiment.workers.cluster import connected
-
-        return connected(scheduler)
-    if jobs > 1:
-        from proxbench.experiment.workers.local import on_workers
-
-        return nullcontext(partial(on_workers, jobs))
-    from proxbench.experiment.workers import serially
-
-    return nullcontext(serially)
 
 
 def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
@@ -118,28 +102,6 @@ def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
     if failures:
         say(f"{runner.plan.name}: {failures} failed. --force tries them again.")
     return failures
-
-
-def _plans(configs: list[str]) -> list["Plan"]:
-    from proxbench.config.extends import find_config
-    from proxbench.config.loading import load_plan
-
-    plans: dict[str, Plan] = {}
-    for path in {path.resolve(): path for path in map(find_config, configs)}.values():
-        plan = load_plan(path)
-        if plans.setdefault(plan.name, plan) is not plan:
-            raise InputError(f"{path}: another of these configs is also named '{plan.name}'")
-    return list(plans.values())
-
-
-def _chosen_solvers(plans: list["Plan"], names: list[str]) -> set[str]:
-    from proxbench.solvers import plain_name
-
-    present = {plain_name(run.solver.name): run.solver.name for p in plans for run in p.runs}
-    for name in names:
-        if plain_name(name) not in present:
-            raise InputError(f"--solver: for this config, {unknown('solver', name, present)}")
-    return {present[plain_name(name)] for name in names or present}
 
 
 def _list_runs(plan: "Plan", out: Path, solvers: set[str], redo: "Redo") -> None:

@@ -27,7 +27,7 @@ class Line(NamedTuple):
     number: int
 
     def __str__(self) -> str:
-        return f"{self.path}, line {self.number}"
+        return f"{self.path}, line {self.number}" if self.number else str(self.path)
 
 
 class Section(dict[str, Any]):

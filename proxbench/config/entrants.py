@@ -10,6 +10,7 @@ from typing import Any
 
 from proxbench.config.command import Command, is_command
 from proxbench.config.document import Section
+from proxbench.config.from_python import LiveClass
 from proxbench.config.grid import SOLVER_LIST_KEYS, each
 from proxbench.errors import InputError
 from proxbench.options import OptionError, Place, name_and_options, validated
@@ -18,7 +19,7 @@ from proxbench.solvers import SOLVERS, Solver, plain_name, solver_class
 from proxbench.solvers.parts.registry import checked_solver, package_fingerprint, package_sources
 from proxbench.store.naming import short
 
-Origin = Plugin | Command
+Origin = Plugin | Command | LiveClass
 """Where a user's solver comes from."""
 
 
@@ -94,7 +95,8 @@ def _each_entrant(entries: Any, folder: Path) -> Iterator[Entrant]:
             plugin: Origin | None = None
             try:
                 if is_plugin(value):
-                    plugin, options = read(str(value["plugin"]), folder), _plugin_options(value)
+                    given, options = value["plugin"], _plugin_options(value)
+                    plugin = given if isinstance(given, LiveClass) else read(str(given), folder)
                 elif is_command(value):
                     # It runs beside the config that has it, which may be one that this extends.
                     line = value.lines.get("command")

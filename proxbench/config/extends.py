@@ -29,11 +29,11 @@ def find_config(name: str, beside: Path | None = None) -> Path:
     raise InputError(f"there is no file {name}, and {unknown('shipped config', stem, known)}")
 
 
-def read_config(path: Path, depth: int = 0) -> Section:
+def with_base(own: Section, path: Path, depth: int = 0) -> Section:
     """Under `extends`, solvers are added to the other config's, and any other key replaces its."""
-    own = read_document(path)
     if "extends" not in own:
         return own
+    own = Section(own, own.lines)
     where, name = own.lines["extends"], own.pop("extends")
     try:
         if not isinstance(name, str):
@@ -43,7 +43,7 @@ def read_config(path: Path, depth: int = 0) -> Section:
         other = find_config(name, path)
     except InputError as error:
         raise InputError(f"{where}: extends: {error}") from None
-    base = read_config(other, depth + 1)
+    base = with_base(read_document(other), other, depth + 1)
     if other.parent.resolve() != path.parent.resolve():
         _anchor(base, other.parent.absolute())
     for key in ("name", "description"):
@@ -61,9 +61,9 @@ def read_config(path: Path, depth: int = 0) -> Section:
     return merged
 
 
-def extended_names(path: Path) -> list[str]:
+def extended_names(document: Section, path: Path) -> list[str]:
     """The names of the experiments that a valid config extends, the nearest first."""
-    names, document = [], read_document(path)
+    names = []
     while "extends" in document:
         document = read_document(path := find_config(document["extends"], path))
         names.append(str(document.get("name", path.stem)))

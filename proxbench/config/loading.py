@@ -10,9 +10,10 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from proxbench.config.document import Section, line_of
+from proxbench.config.document import Section, line_of, read_document
 from proxbench.config.entrants import entrants
-from proxbench.config.extends import extended_names, read_config
+from proxbench.config.extends import extended_names, with_base
+from proxbench.config.from_python import ORIGIN, as_document
 from proxbench.config.grid import each, grid_size
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Limits, Plan, Run, Timing
@@ -37,6 +38,7 @@ from proxbench.store.naming import told_apart
 from proxbench.store.views import parse_plots, parse_table
 
 MAX_RUNS = 100_000
+UNNAMED = "experiment"
 
 _REQUIRED = ("data", "solvers")
 _DEFAULTS = {
@@ -75,11 +77,18 @@ def _plain(key: str, value: Any) -> Any:
 
 
 def load_plan(path: Path) -> Plan:
-    document = read_config(path)
-    scope = document
+    return _plan(read_document(path), path, path.stem)
+
+
+def plan_from_dict(config: dict[str, Any]) -> Plan:
+    return replace(_plan(as_document(config), ORIGIN.path, UNNAMED), config=None)
+
+
+def _plan(own: Section, path: Path, usual_name: str) -> Plan:
+    scope = document = with_base(own, path)
     try:
         _check_keys(document, _TOP_KEYS, ())
-        name = _plain("name", document.get("name", path.stem))
+        name = _plain("name", document.get("name", usual_name))
         check_name(name)
         description = _plain("description", document.get("description", ""))
         scopes, size = list(_scopes(document)), 0
@@ -98,7 +107,7 @@ def load_plan(path: Path) -> Plan:
         plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
     except OptionError as error:
         raise InputError(f"{line_of(scope, error.place) or path}: {error}") from None
-    return Plan(name, description, runs, table, plots, path, tuple(extended_names(path)))
+    return Plan(name, description, runs, table, plots, path, tuple(extended_names(own, path)))
 
 
 def _check_keys(section: Any, valid: tuple[str, ...], place: Place) -> None:

@@ -157,7 +157,7 @@ class Plan:
     runs: list[Run]
     table: list[str]
     plots: list[Axes]
-    config: Path
+    config: Path | None
     extends: tuple[str, ...] = ()
     """The experiments whose stored runs it may take over."""
 
@@ -174,7 +174,7 @@ class Plan:
             runs=cells,
             table=self.table,
             plots=self.plots,
-            config=Location.of(self.config, folder),
+            config=Location.of(self.config, folder) if self.config else None,
             sources=[
                 SourceFile(location=Location.of(path, folder), sha256=digest)
                 for path, digest in hashes.items()

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import proxbench as pb
 from proxbench.report.plots import charts_of
 from proxbench.report.plots.profiles import profile_charts, ratios_to_best
-from proxbench.report.plots.styles import line_style
+from proxbench.report.plots.styles import styles_of
 from proxbench.solvers import SOLVERS
 from proxbench.store.folder import open_experiment
 from proxbench.store.records import Axes
-from tests.support import TINY, csv_rows, write
+from tests.support import TINY, csv_rows, plugin, write
 
 
 @pytest.fixture
@@ -20,7 +21,7 @@ def experiment(cli):
 
 
 def test_figures_show_the_stored_traces_at_the_lowest_tolerance(experiment):
-    by_time, by_outer = (chart.figure() for chart in charts_of(experiment))
+    by_time, by_outer = pb.plot(iterates="all")
     record = experiment.outcomes[2].record
     labels = [text.get_text() for text in by_time.legends[0].texts]
     assert labels == ["FISTA", r"IRPN, $\rho$=0", r"IRPN, $\rho$=1"]
@@ -35,19 +36,32 @@ def test_figures_show_the_stored_traces_at_the_lowest_tolerance(experiment):
 
 
 def test_each_solver_has_its_own_colour_and_marker():
+    alone = [styles_of([(name, "")])[name, ""] for name in SOLVERS]
     for aspect in ("color", "marker"):
-        assert len({line_style(name, 0)[aspect] for name in SOLVERS}) == len(SOLVERS)
+        assert len({style[aspect] for style in alone}) == len(SOLVERS)
+
+
+def test_no_two_curves_look_alike_in_colour_or_in_grey():
+    curves = [("irpn", f"rho={k}") for k in range(4)] + [(f"mine{k}", "") for k in range(3)]
+    assert len({style["color"] for style in styles_of(curves).values()}) == len(curves)
+    curves += [("ipn", f"c={k}") for k in range(20)] + [(f"other{k}", "") for k in range(30)]
+    in_grey = {(s["marker"], s["linestyle"], s["fillstyle"]) for s in styles_of(curves).values()}
+    assert len(in_grey) == len(curves)
 
 
 @pytest.mark.parametrize(
     ("form", "magic"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
 )
-def test_formats(cli, experiment, form, magic):
+def test_each_format_is_the_same_bytes_each_time(cli, experiment, monkeypatch, form, magic):
     paths = cli("plot", "--out", "figures", "--format", form).out.splitlines()
     assert len(paths) == 2
     for path in paths:
         assert path.startswith("figures/e-")
         assert Path(path).read_bytes().startswith(magic)
+    first = Path(paths[0]).read_bytes()
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")  # which matplotlib takes for the time
+    cli("plot", "--out", "figures", "--format", form)
+    assert Path(paths[0]).read_bytes() == first
 
 
 def ran(cli, text):
@@ -99,3 +113,113 @@ def test_a_profile_ends_at_the_share_solved(cli):
     first, second = int(rows[0]["ops"]), int(rows[1]["ops"])
     assert fista.x[np.argmax(fista.y > 0)] == max(1, second / first)
     assert cli("plot", "--profile", "ops").out == "results/plots/profile-ops-1e-06.png\n"
+
+
+def test_curves_are_of_outer_iterates_unless_asked(experiment):
+    record = experiment.outcomes[1].record
+    assert len(next(charts_of(experiment)).lines[1].x) == record.outer + 1
+    (usual,), (least,) = (
+        charts_of(experiment, [Axes(x="ops", y="residual", best_so_far=asked)])
+        for asked in (False, True)
+    )
+    assert np.any(np.diff(usual.lines[0].y) > 0)
+    assert_array_equal(least.lines[0].y, np.minimum.accumulate(usual.lines[0].y))
+
+
+def test_several_trials_are_a_median_with_a_band(cli):
+    experiment, rows = ran(cli, TINY + "solvers: [irpn]\ntrials: 3\nplots: {x: outer}")
+    ((line,),) = [chart.lines for chart in charts_of(experiment)]
+    traces = [np.load(Path("results", row["solution"])) for row in rows]
+    third = sorted(trace["residual"][trace["trial"] == 0][2] for trace in traces)
+    assert [line.band[1][2], line.y[2], line.band[2][2]] == pytest.approx(third)
+    assert line.x[-1] == np.median([int(row["outer"]) for row in rows])
+
+
+def test_a_diverging_run_is_crossed_at_the_edge_and_leaves_the_axes_to_the_others(cli):
+    write("mine.py", plugin("pass"))
+    text = TINY + "loss: squared\nsolvers: [irpn, {plugin: mine.py:Mine, step: 100}]"
+    cli("run", write("e.yaml", text), status=1)
+    (figure,) = pb.plot(x="ops")
+    irpn, mine, cross = figure.axes[0].lines
+    top = figure.axes[0].get_ylim()[1]
+    assert mine.get_ydata().max() > 1e100 > 1000 * irpn.get_ydata()[0] > top
+    assert (cross.get_marker(), cross.get_ydata()[0]) == ("x", top)
+    assert "did not converge" in figure.texts[0].get_text()
+
+
+def test_a_gap_says_when_its_best_did_not_converge_and_ignores_the_filters(cli):
+    ran(cli, TINY + "solvers: [irpn, fista]\nlimits: {iterations: 2}")
+    (both,), (one,) = (pb.plot(y="gap", solver=names) for names in ((), "fista"))
+    assert "F* is the least objective reached, by a run that did not" in both.texts[0].get_text()
+    assert_array_equal(one.axes[0].lines[0].get_ydata(), both.axes[0].lines[1].get_ydata())
+
+
+def test_a_sweep_is_one_figure_with_its_plugins(cli):
+    write("mine.py", plugin("pass"))
+    text = TINY.replace("1e-2", "[0.03, 0.05]") + "solvers: [irpn, plugin: mine.py:Mine]"
+    (chart,) = charts_of(ran(cli, text)[0], [Axes(x="l1", y="ops")])
+    assert [line.label for line in chart.lines] == ["IRPN", "Mine"]
+
+
+def test_a_profile_takes_every_instance_that_the_chosen_solvers_share(cli):
+    cli("run", write("a.yaml", TINY + "solvers: [irpn: {rho: [0, 1]}, fista, cgd]\ntrials: 2"))
+    cli("run", write("b.yaml", TINY + "solvers: [irpn: {rho: 1}, fista, sparsa]\nseed: [1, 2]"))
+
+    def profiles(**filters):
+        figures = pb.plot(profile="ops", **filters)
+        return [(len(each.axes[0].lines), each.axes[0].get_title()[0]) for each in figures]
+
+    assert profiles() == [(4, "2"), (5, "1"), (3, "2"), (2, "3")]
+    assert profiles(solver=["fista", "irpn(rho=1)"]) == [(2, "3")]
+    assert profiles(solver=["fista", "sparsa"]) == [(2, "2")]
+
+
+def test_a_configs_scales_limits_labels_and_panels(cli):
+    plots = """\
+plots:
+  - {x: ops, xscale: log, yscale: linear, ylim: [0, 0.5], xlim: [2, null], xlabel: $cost, title: T}
+  - {x: ops, panels: problems}
+  - {y: gap, panels: [{x: ops}, {x: outer, y: residual}]}
+"""
+    ran(cli, TINY.replace("1e-2", "[0.03, 0.05]") + "solvers: [irpn, cgd]\n" + plots)
+    figures = pb.plot()
+    assert [len(figure.axes) for figure in figures] == [1, 1, 2, 2, 2]
+    axes = figures[0].axes[0]
+    assert (axes.get_xscale(), axes.get_yscale(), axes.get_ylim()) == ("log", "linear", (0, 0.5))
+    assert (axes.get_xlim()[0], axes.get_xlabel(), axes.get_title()) == (2, r"\$cost", "T")
+    assert [each.get_title()[-4:] for each in figures[2].axes] == ["0.03", "0.05"]
+    assert [each.get_ylabel()[:3] for each in figures[3].axes] == ["gap", "res"]
+    assert len(figures[2].legends[0].texts) == 2
+    bad = write("e.yaml", TINY + "solvers: [irpn]\nplots: {ylim: [0, 1]}")
+    assert "line 4: plots.0.ylim: the limits of a log axis" in cli("run", bad, status=2).err
+
+
+@pytest.mark.parametrize(("width", "inches"), [("column", 3.15), ("page", 6.4), (2, 2)])
+def test_everything_lies_within_the_width_and_clear_of_the_legend(cli, width, inches):
+    solvers = "[fista, cgd, irpn: {rho: [0, 0.5, 1], label: A rather long label}, sparsa]"
+    names = "problems: [name: A problem with a name that is too long for one line of a column]"
+    ran(cli, f"{TINY}solvers: {solvers}\n{names}\nlimits: {{iterations: 5}}\nrepeats: 1")
+    figure = pb.plot(width=width)[0]
+    figure.draw_without_rendering()
+    box = figure.get_tightbbox()
+    assert figure.get_figwidth() == inches
+    assert (box.x0 >= 0, box.x1 <= inches, box.y0 >= 0, box.y1 <= figure.get_figheight()) == (
+        True,
+    ) * 4
+    legend, note = figure.legends[0].get_window_extent(), figure.texts[0].get_window_extent()
+    assert note.y1 <= legend.y0 < legend.y1 <= figure.axes[0].get_tightbbox().y0
+
+
+def test_a_style_file_and_no_title(cli, experiment):
+    write("my.mplstyle", "lines.linewidth: 3\naxes.prop_cycle: cycler(color=['r', 'g', 'b'])")
+    axes = pb.plot(style="my.mplstyle", title=False)[0].axes[0]
+    assert (axes.lines[1].get_linewidth(), axes.lines[1].get_color(), axes.get_title()) == (
+        3,
+        "g",
+        "",
+    )
+    flags = "--style", "my.mplstyle", "--no-title", "--width", "column", "--format", "svg"
+    assert "sparse_logistic" not in Path(cli("plot", *flags).out.split()[0]).read_text()
+    assert "no style file absent" in cli("plot", "--style", "absent", status=2).err
+    write("my.mplstyle", "lines.linewidth: thick")
+    assert "not a valid matplotlib style" in cli("plot", *flags, status=2).err

@@ -1,0 +1,45 @@
+"""From configs to stored runs."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
+
+from proxbench.config.extends import find_config
+from proxbench.config.loading import load_plan
+from proxbench.config.plan import Plan
+from proxbench.errors import InputError, unknown
+from proxbench.experiment.workers import Executor, serially
+from proxbench.solvers import plain_name
+
+
+def plans_of(configs: Sequence[str]) -> list[Plan]:
+    """From paths, or the names of shipped configs."""
+    plans: dict[str, Plan] = {}
+    for path in {path.resolve(): path for path in map(find_config, configs)}.values():
+        plan = load_plan(path)
+        if plans.setdefault(plan.name, plan) is not plan:
+            raise InputError(f"{path}: another of these configs is also named '{plan.name}'")
+    return list(plans.values())
+
+
+def chosen_solvers(plans: Sequence[Plan], names: Sequence[str]) -> set[str]:
+    """With no names, all that the plans have."""
+    present = {plain_name(run.solver.name): run.solver.name for p in plans for run in p.runs}
+    for name in names:
+        if plain_name(name) not in present:
+            raise InputError(f"--solver: for this config, {unknown('solver', name, present)}")
+    return {present[plain_name(name)] for name in names or present}
+
+
+def executor_for(jobs: int, scheduler: str | None) -> AbstractContextManager[Executor]:
+    if scheduler and jobs > 1:
+        raise InputError("give --jobs or --scheduler, not both; a cluster has its own workers")
+    if scheduler:
+        from proxbench.experiment.workers.cluster import connected
+
+        return connected(scheduler)
+    if jobs > 1:
+        from proxbench.experiment.workers.local import on_workers
+
+        return nullcontext(partial(on_workers, jobs))
+    return nullcontext(serially)
