@@ -4,7 +4,8 @@ import logging
 
 from rich.console import Console
 
-console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+# In a notebook too: rich would otherwise make each line a block of HTML.
+console = Console(stderr=True, force_jupyter=False, markup=False, highlight=False, emoji=False)
 log = logging.getLogger("proxbench")
 
 

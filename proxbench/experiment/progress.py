@@ -1,7 +1,9 @@
-"""Shows an experiment's progress on standard error: a bar on a terminal, lines elsewhere."""
+"""An experiment's progress: a bar on a terminal or in a notebook, and lines elsewhere."""
 
+import sys
+from html import escape
 from time import monotonic
-from typing import Self
+from typing import Any, Self
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
@@ -10,6 +12,25 @@ from proxbench.console import console, log, say
 from proxbench.store.records import Cell, Record
 
 REDRAW_EVERY = 0.2  # seconds
+
+
+def _in_a_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _on_a_terminal() -> bool:
+    """A notebook may claim to be one, so as to get colours."""
+    return console.is_terminal and not _in_a_notebook()
+
+
+def _notebook_output() -> Any:
+    """An output of the present cell that can be replaced. None outside a notebook."""
+    if not _in_a_notebook():
+        return None
+    from IPython.display import display
+
+    return display({"text/plain": ""}, raw=True, display_id=True)
 
 
 class RunProgress:
@@ -26,23 +47,32 @@ class RunProgress:
             auto_refresh=False,
             transient=True,
             expand=True,
-            disable=not console.is_terminal,
+            disable=not _on_a_terminal(),
         )
         self._task = self._bar.add_task("", total=total)
         self._total, self._done = total, 0
         self._label, self._drawn = "", 0.0
+        self._cell = _notebook_output() if total else None
 
     def __enter__(self) -> Self:
         self._bar.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        if console.is_terminal:
+        if _on_a_terminal():
             self._bar.stop()
+        self._draw_in_notebook("")
+
+    def _draw_in_notebook(self, text: str) -> None:
+        if self._cell:
+            count = f"{self._done}/{self._total} {text}"
+            bar = f'<progress value="{self._done}" max="{self._total}"></progress> {escape(count)}'
+            self._cell.update({"text/html": bar, "text/plain": count}, raw=True)
 
     def _draw(self, text: str) -> None:
         if monotonic() - self._drawn > REDRAW_EVERY:
             self._bar.update(self._task, description=text, completed=self._done, refresh=True)
+            self._draw_in_notebook(text)
             self._drawn = monotonic()
 
     def begin(self, cell: Cell) -> None:
@@ -55,7 +85,7 @@ class RunProgress:
     def end(self, cell: Cell, record: Record) -> None:
         self._done += 1
         self._draw(self._label)
-        if record.status != "converged" or not console.is_terminal:
+        if record.status != "converged" or not (_on_a_terminal() or self._cell):
             detail = record.error.splitlines()[-1] if record.error else f"{record.seconds:.3g} s"
             detail += ", disturbed" * record.disturbed
             say(f"[{self._done}/{self._total}] {cell}: {record.status} ({detail})")
