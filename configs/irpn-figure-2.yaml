@@ -5,4 +5,4 @@ penalty: {l1: 5e-4}
 tol: 1e-8
 solvers: [irpn: {variant: as_run, rho: [0, 0.5, 1]}]
 table: [outer, inner, order, seconds]
-plots: [{x: outer}, {x: seconds}]
+plots: [panels: [x: outer, {x: seconds, iterates: all}]]

@@ -5,7 +5,7 @@ start: adjoint
 tol: 1e-5
 trials: 2
 table: [outer, ops, seconds]
-plots: [{x: delta, y: seconds}, {x: delta, y: ops}]
+plots: [{x: delta, y: seconds, panels: problems}, {x: delta, y: ops, panels: problems}]
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {n: 1024, db: 20}}}

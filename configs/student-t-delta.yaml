@@ -6,7 +6,7 @@ tol: 1e-5
 trials: 10
 limits: {seconds: 1800}
 table: [outer, ops, seconds]
-plots: [{x: delta, y: seconds}, {x: delta, y: ops}]
+plots: [{x: delta, y: seconds, panels: problems}, {x: delta, y: ops, panels: problems}]
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {db: 20}}}

@@ -5,7 +5,7 @@ start: adjoint
 tol: 1e-5
 distance: true
 table: [objective, outer, ops, order]
-plots: [{x: outer, y: residual}, {x: outer, y: distance}]
+plots: [{x: outer, panels: [y: residual, y: distance]}]
 problems:
   - name: 80 dB
     data: {generator: {dct_signal: {n: 1024, db: 80}}}

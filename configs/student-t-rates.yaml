@@ -6,7 +6,7 @@ tol: 1e-5
 limits: {seconds: 1800}
 distance: true
 table: [objective, outer, ops, order]
-plots: [{x: outer, y: residual}, {x: outer, y: distance}]
+plots: [{x: outer, panels: [y: residual, y: distance]}]
 problems:
   - name: 80 dB
     data: {generator: {dct_signal: {db: 80}}}
