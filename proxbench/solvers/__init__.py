@@ -22,6 +22,7 @@ from proxbench.solvers.pqn import Pqn
 from proxbench.solvers.scd import Scd
 from proxbench.solvers.sepqn import SepQn
 from proxbench.solvers.sparsa import Sparsa
+from proxbench.solvers.split_newton import SplitNewton
 
 __all__ = [
     "SOLVERS",
@@ -51,6 +52,7 @@ SOLVERS: dict[str, type[Solver]] = {
         Admm,
         Scd,
         IrpnWs,
+        SplitNewton,
         Liblinear,
         Skglm,
         Celer,

@@ -20,7 +20,7 @@ from proxbench import (
     load_data,
     solve,
 )
-from tests.support import OUR_SOLVERS, TINY, csv_rows, random_data, write
+from tests.support import FOR_ANY_MATRIX, TINY, csv_rows, random_data, write
 
 
 def of_max(A, loss, share, penalty=L1):
@@ -51,7 +51,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("solver", OUR_SOLVERS)
+@pytest.mark.parametrize("solver", FOR_ANY_MATRIX)
 @pytest.mark.parametrize("case", CASES)
 def test_the_residual_is_right_or_warns_and_the_gap_is_right(case, solver):
     problem, start, optimum = CASES[case]

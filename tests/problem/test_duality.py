@@ -6,7 +6,7 @@ import pytest
 
 from proxbench import L1, Fused, InputError, Problem, Squared, StudentT, Sum, solve
 from tests.penalties import SUMS, N, built, modelled
-from tests.support import LOSSES, OUR_SOLVERS, TINY, csv_rows, random_data, random_problem, write
+from tests.support import FOR_ANY_MATRIX, LOSSES, TINY, csv_rows, random_data, random_problem, write
 
 
 @pytest.mark.parametrize("loss", LOSSES)
@@ -34,7 +34,7 @@ def test_the_lassos_gap_has_its_textbook_value():
     assert problem.duality_gap(x) == pytest.approx(problem.objective(x) - dual)
 
 
-@pytest.mark.parametrize("solver", OUR_SOLVERS)
+@pytest.mark.parametrize("solver", FOR_ANY_MATRIX)
 def test_every_solver_stops_on_the_gap_at_the_first_iterate_that_meets_it(solver):
     result = solve(random_problem(), solver, tol=1e-8, stop="duality_gap")
     outer = result.trace["trial"] == 0

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from proxbench import L1, InputError, Logistic, Problem, Sum, solve
-from tests.support import OUR_SOLVERS, random_data, random_problem
+from tests.support import FOR_ANY_MATRIX, random_data, random_problem
 
 
 class Halved(Logistic):
@@ -23,7 +23,7 @@ class DoubledL1(L1):
         return super().prox(v, 2 * step)
 
 
-@pytest.mark.parametrize("solver", OUR_SOLVERS)
+@pytest.mark.parametrize("solver", FOR_ANY_MATRIX)
 @pytest.mark.parametrize(
     ("loss", "penalty", "refused"),
     [

@@ -10,10 +10,10 @@ from scipy import sparse
 
 from proxbench import L1, Logistic, Problem, make_solver, solve
 from proxbench.solvers import SOLVERS
-from tests.support import LOSSES, random_data, random_problem, true_residual
+from tests.support import FOR_ANY_MATRIX, LOSSES, random_data, random_problem, true_residual
 
 CASES = [
-    *((name, {}) for name, kind in SOLVERS.items() if not kind.library),
+    *((name, {}) for name in FOR_ANY_MATRIX),
     *((name, {"variant": "as_run"}) for name, kind in SOLVERS.items() if hasattr(kind, "as_run")),
     *(("irpn", {"rho": rho}) for rho in (0, 0.25, 1)),
     ("irpn", {"inner": "proximal_gradient"}),

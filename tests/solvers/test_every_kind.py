@@ -6,7 +6,7 @@ import pytest
 import proxbench as pb
 from proxbench.solvers import SOLVERS
 from tests.kinds import KINDS, optimum_of, problem_of
-from tests.support import need_peers
+from tests.support import FOR_ANY_MATRIX, need_peers
 
 SOLVER_CASES = [
     *((name, {}) for name in SOLVERS),
@@ -41,7 +41,7 @@ def test_it_agrees_with_a_conic_solver_or_is_refused(name, options, kind):
     assert result.x == pytest.approx(minimiser, abs=2e-3)
 
 
-@pytest.mark.parametrize("name", [name for name, kind in SOLVERS.items() if not kind.library])
+@pytest.mark.parametrize("name", FOR_ANY_MATRIX)
 def test_what_takes_l1_takes_its_whole_family(name):
     family = ["intercept", "weights", "factors", "ridge", "elastic net, intercept", "box"]
     assert [pb.make_solver(name).objection(problem_of(kind)) for kind in family] == [None] * 6

@@ -101,7 +101,7 @@ def test_gipn_counts_its_fallbacks_and_converges_on_them_alone():
 
 def test_a_method_for_convex_losses_is_refused():
     with pytest.raises(
-        InputError, match=r"needs a convex loss; .*: fista, sparsa, ipn, irpnm, gipn$"
+        InputError, match=r"needs a convex loss; .*: fista, sparsa, ipn, irpnm, gipn, split_newton$"
     ):
         solve(small()[0], "irpn")
 

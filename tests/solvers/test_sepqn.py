@@ -54,9 +54,7 @@ def small(name, seed=0):
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(SUMS)))
 def test_all_that_apply_agree_with_a_conic_solver(seed, name):
     problem, optimum = small(name, seed)
-    able = [
-        n for n, kind in SOLVERS.items() if not kind.library and kind().needs() <= problem.traits
-    ]
+    able = [n for n, kind in SOLVERS.items() if not kind.library and not kind().objection(problem)]
     assert {"sepqn", "pqn", "admm", "scd", "irpn", "fista"} <= set(able)
     for solver in able:
         result = solve(problem, solver, tol=1e-7)

@@ -15,10 +15,10 @@ from proxbench import (
     make_solver,
     solve,
 )
-from tests.support import OUR_SOLVERS, random_data, random_problem, solver_from
+from tests.support import FOR_ANY_MATRIX, random_data, random_problem, solver_from
 
 
-@pytest.mark.parametrize("solver", [*OUR_SOLVERS, make_solver("ipn", algorithm=2)], ids=str)
+@pytest.mark.parametrize("solver", [*FOR_ANY_MATRIX, make_solver("ipn", algorithm=2)], ids=str)
 def test_a_loss_of_unbounded_curvature_is_solved_or_refused(solver):
     problem = random_problem()
     problem.loss.max_curvature = np.inf

@@ -1,0 +1,203 @@
+"""Splitting, finished by Newton steps. This method is proxbench's own, and is built for speed.
+
+It minimises f(x) + g(x), with f(x) = loss(A x) and A A' = I. The prox of f then takes two products:
+
+    prox_tf(w) = w - A'(q - p),   where q = A w, and p is the prox of t loss at q.
+
+An iteration is one of the relaxed Douglas-Rachford method, with Anderson's acceleration:
+
+    x = prox_tg(v),   v <- v + relaxation (prox_tf(2 x - v) - x).
+
+Iterations come in epochs. After each, the step t moves towards the ratio of the changes in x and in
+the subgradient u = (v - x) / t. Once the support has settled, Newton steps are taken for as long as
+they gain more for their products.
+
+On a nonconvex loss nothing guarantees that this converges, so a watchdog follows F. If several
+epochs make no progress, it takes a proximal gradient step from the best point, and shortens t.
+"""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from math import inf, log, sqrt
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from proxbench.options import Count, Positive
+from proxbench.problem import Point, Problem, Trait, Vector
+from proxbench.problem.arrays import EPSILON, norm
+from proxbench.solvers.parts.base import Event, Solver, Step, Tally
+from proxbench.solvers.splitting.anderson import Anderson
+from proxbench.solvers.splitting.finish import newton_step
+from proxbench.solvers.splitting.sample_prox import sample_prox
+
+MOST_CHANGE_IN_T = 4.0
+"""In one epoch, as a factor."""
+
+EPOCH_SHARE, EPOCH_GROWTH = 1 / 15, 3
+"""In a long run an epoch is that share of the iterations so far, up to this multiple of its first
+length. Otherwise t would follow mere noise."""
+
+SETTLED = 1e-3
+"""The support has settled if at most this share of it changed in an epoch."""
+
+PROGRESS = 0.9
+"""An epoch has made progress if it has the lowest F so far, or this share of the least residual."""
+
+SHORTER_T, CAP_RECOVERY = 0.25, 1.1
+"""The watchdog caps t at that share of its value. The cap grows by this with each good epoch."""
+
+
+@dataclass
+class _State:
+    """v = x + t u."""
+
+    x: Vector
+    u: Vector
+    t: float
+    p: Vector
+    """The loss's last prox, from which the next is found. It tends to A x."""
+
+    @classmethod
+    def at(cls, point: Point, t: float) -> "_State":
+        """A fixed point, if the point is stationary."""
+        return cls(point.x, -point.gradient, t, point.z)
+
+
+@dataclass
+class _Watchdog:
+    best: Vector
+    objective: float
+    residual: float = inf
+    idle_epochs: int = 0
+    cap_on_t: float = inf
+
+    def note(self, x: Vector, objective: float, residual: float) -> None:
+        is_lowest = objective < self.objective - 16 * EPSILON * abs(self.objective)
+        self.idle_epochs += 1
+        if is_lowest or residual < PROGRESS * self.residual:
+            self.idle_epochs, self.residual = 0, min(residual, self.residual)
+            self.cap_on_t *= CAP_RECOVERY
+        if objective <= self.objective + 16 * EPSILON * abs(self.objective):
+            self.best, self.objective = x, min(objective, self.objective)
+
+
+class SplitNewton(Solver):
+    """Douglas-Rachford splitting with Newton steps, for an A with orthonormal rows. Our own."""
+
+    name = "split_newton"
+    title = "Split Newton (ours)"
+
+    relaxation: Annotated[float, Field(gt=0, lt=2)] = 1.9
+    """1 is the plain Douglas-Rachford step."""
+
+    balance: Positive = 0.6
+    """t tends to this multiple of the change in x over the change in u."""
+
+    epoch: Annotated[Count, Field(ge=2)] = 20
+    """The iterations between changes of t, at first."""
+
+    memory: Annotated[int, Field(ge=0, le=100)] = 5
+    """The steps that Anderson's acceleration mixes. 0 switches it off."""
+
+    newton: bool = True
+    """Take Newton steps where they pay, if the penalty's prox has a Jacobian."""
+
+    patience: Count = 6
+    """The epochs with no progress after which the watchdog steps in."""
+
+    def needs(self) -> set[Trait]:
+        return {Trait.LIPSCHITZ}
+
+    def objection(self, problem: Problem) -> str | None:
+        if not problem.operator.orthonormal_rows:
+            return "needs an operator with orthonormal rows, such as part of the DCT"
+        return super().objection(problem)
+
+    def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
+        state = _State(x, np.zeros_like(x), _first_t(problem, x), problem.operator.matvec(x))
+        watchdog = _Watchdog(x, problem.loss.value(state.p) + problem.penalty.value(x))
+        anderson = Anderson(x.size, self.memory)
+        may_try_newton = self.newton and problem.has(Trait.JACOBIAN)
+        newton_wait = epochs_to_wait = iterations = 0
+        while True:
+            length = min(max(self.epoch, int(EPOCH_SHARE * iterations)), EPOCH_GROWTH * self.epoch)
+            before, iterations = state, iterations + length
+            state, residual, rate = yield from self._epoch(problem, before, anderson, length)
+            epochs_to_wait -= 1
+            if may_try_newton and epochs_to_wait < 0 and _has_settled(before.x, state.x):
+                state, has_paid = yield from self._newton(problem, state, rate)
+                newton_wait = epochs_to_wait = 0 if has_paid else 2 * newton_wait + 1
+            watchdog.note(state.x, problem.objective(state.x), residual)
+            if watchdog.idle_epochs < self.patience:
+                state.t = min(self._balanced_t(before, state), watchdog.cap_on_t)
+                continue
+            yield Tally("fallbacks")
+            point = _gradient_step(problem, problem.at(watchdog.best))
+            watchdog.cap_on_t = max(SHORTER_T * state.t, 1 / problem.loss.max_curvature)
+            watchdog.best, watchdog.objective = point.x, problem.objective(point)
+            watchdog.idle_epochs, state = 0, _State.at(point, watchdog.cap_on_t)
+            yield Step(point)
+
+    def _epoch(
+        self, problem: Problem, start: _State, anderson: Anderson, length: int
+    ) -> Generator[Event, None, tuple[_State, float, float]]:
+        """The state after it, its last residual, and the rate at which the residual fell."""
+        A, prox, t, p = problem.operator, problem.penalty.prox, start.t, start.p
+        v = start.x + t * start.u
+        x, residuals = prox(v, t), []
+        anderson.forget()
+        for _ in range(length):
+            q = A.matvec(2 * x - v)
+            p = sample_prox(problem, q, t, p)
+            change = x - v - A.rmatvec(q - p)
+            residuals.append(norm(change) / t)
+            v = anderson.next(v + self.relaxation * change, change)
+            x = prox(v, t)
+            yield Step(x)
+        rate = log(residuals[0] / residuals[-1]) / length if 0 < min(residuals) < inf else 0.0
+        return _State(x, (v - x) / t, t, p), residuals[-1], rate
+
+    def _balanced_t(self, before: _State, after: _State) -> float:
+        of_x, of_u = norm(after.x - before.x), norm(after.u - before.u)
+        factor = sqrt(self.balance * of_x / of_u / after.t) if of_x and of_u else 1.0
+        return after.t * min(max(factor, 1 / MOST_CHANGE_IN_T), MOST_CHANGE_IN_T)
+
+    def _newton(
+        self, problem: Problem, state: _State, rate_to_beat: float
+    ) -> Generator[Event, None, tuple[_State, bool]]:
+        """Newton steps while they beat that rate. Returns the state, and whether the first did."""
+        point, t, has_paid = problem.at(state.x), state.t, False
+        v, r = state.x + t * state.u, problem.residual(point)
+        while True:
+            ops = problem.operator.ops
+            step = yield from newton_step(problem, point, v, t, rate_to_beat, self._tol / 2)
+            new = problem.at(problem.penalty.nearest_feasible(point.x + step))
+            new_r, iterations = problem.residual(new), (problem.operator.ops - ops) / 2
+            if not (new_r < r and problem.change(point, new.x - point.x, new.z - point.z) <= 0):
+                return state, has_paid
+            yield Tally("Newton steps")
+            yield Step(new)
+            if not (new_r and log(r / new_r) > max(rate_to_beat, 0.0) * iterations):
+                return state, has_paid
+            state, has_paid = _State.at(new, t), True
+            point, r, v = new, new_r, new.x - t * new.gradient
+
+
+def _first_t(problem: Problem, x: Vector) -> float:
+    """The size of x over that of a subgradient of g there."""
+    safe = 1 / problem.loss.max_curvature
+    shrinkage = norm(x - problem.penalty.prox(x, safe))
+    return safe * max(norm(x) / shrinkage, 1.0) if shrinkage else safe
+
+
+def _has_settled(before: Vector, after: Vector) -> bool:
+    support = after != 0
+    return bool(np.count_nonzero(support != (before != 0)) <= SETTLED * np.count_nonzero(support))
+
+
+def _gradient_step(problem: Problem, point: Point) -> Point:
+    """Since |A| = 1, it is short enough to lower F."""
+    step = 1 / problem.loss.max_curvature
+    return problem.at(problem.penalty.prox(point.x - step * point.gradient, step))
