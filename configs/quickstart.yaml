@@ -27,7 +27,7 @@ problems:
     penalty: {l1: {of_max: 0.1}}
     start: adjoint
     tol: 1e-5
-    solvers: [fista, sparsa, ipn: {c: 0.05}, irpnm, gipn]
+    solvers: [fista, sparsa, ipn: {c: 0.05}, irpnm, gipn, split_newton]
   - data: {name: wdbc, standardize: true, head: 400}
     penalty: {l1: 5e-3, fused: 5e-3}
     tol: 1e-6

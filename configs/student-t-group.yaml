@@ -11,13 +11,13 @@ plots: [{x: seconds}, {x: ops}]
 problems:
   - name: 60 dB, s=64
     data: {generator: {dct_signal: {db: 60, nonzeros: 16384, dof: 5}}}
-    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm]
+    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm, split_newton]
   - name: 60 dB, s=128
     data: {generator: {dct_signal: {db: 60, nonzeros: 32768, dof: 5}}}
-    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm]
+    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm, split_newton]
   - name: 80 dB, s=64
     data: {generator: {dct_signal: {db: 80, nonzeros: 16384, dof: 5}}}
-    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm]
+    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm, split_newton]
   - name: 80 dB, s=128
     data: {generator: {dct_signal: {db: 80, nonzeros: 32768, dof: 5}}}
-    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm]
+    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm, split_newton]

@@ -1,4 +1,4 @@
-description: Table 2 of Zhu at its full protocol, with restarted FISTA added. It takes many hours.
+description: Table 2 of Zhu at its full protocol, with FISTA and our split_newton added. It takes many hours.
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
@@ -12,13 +12,13 @@ plots: [{x: seconds}, {x: ops}]
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {db: 20}}}
-    solvers: [ipn: {c: 0.05}, irpnm, gipn, fista]
+    solvers: [ipn: {c: 0.05}, irpnm, gipn, fista, split_newton]
   - name: 40 dB
     data: {generator: {dct_signal: {db: 40}}}
-    solvers: [ipn: {c: 0.01}, irpnm, gipn, fista]
+    solvers: [ipn: {c: 0.01}, irpnm, gipn, fista, split_newton]
   - name: 60 dB
     data: {generator: {dct_signal: {db: 60}}}
-    solvers: [ipn: {c: 1e-3, mu_1: [0.1, 1e-3]}, irpnm, gipn, fista]
+    solvers: [ipn: {c: 1e-3, mu_1: [0.1, 1e-3]}, irpnm, gipn, fista, split_newton]
   - name: 80 dB
     data: {generator: {dct_signal: {db: 80}}}
-    solvers: [ipn: {c: 1e-4, mu_1: [0.1, 1e-3]}, irpnm, gipn, fista]
+    solvers: [ipn: {c: 1e-4, mu_1: [0.1, 1e-3]}, irpnm, gipn, fista, split_newton]

@@ -47,6 +47,7 @@ LONG = (
     "student-t-delta-short",
     "student-t-rates-short",
     "student-t-l1-tuned",
+    "student-t-ours",
     # Zhu's whole protocol, which takes hours
     "student-t-group",
     "student-t-rates",
