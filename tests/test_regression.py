@@ -94,7 +94,10 @@ EDITS = {
     ),
     "SEP-QN clears its memory every 25 steps": (
         SOLVERS["sepqn"].steps,
-        ("yield Step(point)", "yield Step(point); len(history) == 25 and history.clear()"),
+        (
+            "yield Step(point)",
+            "yield Step(point); len(space.history) == 25 and space.history.clear()",
+        ),
         {"sepqn": "outer is"},
     ),
     "irpn_ws raises": (

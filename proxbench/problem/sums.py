@@ -116,3 +116,16 @@ def _proxes_compose(
     return len(others) <= 1 and all(
         type(term) in (Group, Rows) and not cast(Group, term).overlapping for term in others
     )
+
+
+def separable_and_l2(penalty: Penalty) -> tuple[Separable, float] | None:
+    """The penalty as a separable term and the weight of an l2 norm, if it is those alone.
+
+    Its prox is then the separable term's, followed by the norm's.
+    """
+    terms = penalty.terms if type(penalty) is Sum else [penalty]
+    if not all(type(term) in (L1, Separable, L2) for term in terms):
+        return None
+    separable = Separable.summed([term for term in terms if isinstance(term, Separable)])
+    l2 = sum(term.weight for term in terms if isinstance(term, L2))
+    return (separable, float(l2)) if separable.is_seminorm or not l2 else None

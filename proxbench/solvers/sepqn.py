@@ -11,7 +11,6 @@ It minimises f(x) + sum_i psi_i(W_i x + b_i), where each psi_i has a cheap prox,
 """
 
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Annotated
 
@@ -19,14 +18,14 @@ import numpy as np
 from pydantic import Field
 
 from proxbench.options import Count, Positive
-from proxbench.problem import Point, Problem, Vector
+from proxbench.problem import Penalty, Point, Problem, Vector
 from proxbench.problem.penalties import pieces_of
 from proxbench.problem.split import Split
 from proxbench.solvers.inner.conic_dual import ConicDual, polished
 from proxbench.solvers.parts.base import Event, Step, Tick
 from proxbench.solvers.parts.lbfgs import History
-from proxbench.solvers.parts.model import predicted
 from proxbench.solvers.parts.quasi_newton import QuasiNewton, gradient_step
+from proxbench.solvers.parts.subspace import Surrogate
 from proxbench.solvers.parts.vectors import distance
 
 TEST_EVERY = 10
@@ -36,14 +35,26 @@ PATIENCE = 25
 """The multiple of max_inner after which a surrogate that gives no descent is dropped."""
 
 
-@dataclass
 class _DualState:
-    """What all the surrogates of a run share."""
+    """What each surrogate of a run passes on to the next."""
 
-    split: Split
-    metric: Vector
-    z: Vector
-    """The last one's solution."""
+    def __init__(self) -> None:
+        self._penalty: Penalty | None = None
+        self.z = np.empty(0)
+        """The last one's solution."""
+
+    def fit_to(self, surrogate: Surrogate) -> None:
+        """In a subspace, z has one block for each term, and each block is a vector like x."""
+        n, last_terms = surrogate.centre.x.size, self._terms if self.z.size else 0
+        if surrogate.penalty is not self._penalty:
+            self._penalty, self.split = surrogate.penalty, Split(pieces_of(surrogate.penalty, n), n)
+            self.metric = self.split.conic.row_bounds(n)
+        self._terms: int = self.metric.size // n if surrogate.carried else 1
+        if not 0 < last_terms == self._terms:
+            self.z = np.zeros_like(self.metric)
+        elif surrogate.carried:
+            blocks = np.split(self.z, last_terms)
+            self.z = np.concatenate([surrogate.carried(block) for block in blocks])
 
 
 class SepQn(QuasiNewton):
@@ -76,26 +87,24 @@ class SepQn(QuasiNewton):
     """End each surrogate with a step by the whole sum's prox, for exact zeros. An addition."""
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        split = Split(pieces_of(problem.penalty, x.size), x.size)
-        dual = _DualState(split, split.conic.row_bounds(x.size), np.zeros_like(split.conic.b))
-        point, history = problem.at(x), History(x.size, self.memory, self.min_curvature)
+        point, space, dual = problem.at(x), self.space(problem), _DualState()
         h_0, beta = self.h_0, self.beta
         while True:
-            if history:
-                d = yield from self._minimise(problem, point, dual, history, h_0)
+            if space.history:
+                d = yield from self._minimise(space.surrogate(point), dual, h_0)
             elif self.polish:
                 d = gradient_step(problem, point)
             else:  # with H = I the surrogate gives the same step, and needs no prox of the sum
-                d = yield from self._minimise(problem, point, dual, history, h_0=1.0)
+                d = yield from self._minimise(space.surrogate(point), dual, h_0=1.0)
             if not (found := self.search(problem, point, d)):
-                if not history:
+                if not space.history:
                     return
-                history.clear()
+                space.history.clear()
                 h_0 = self.h_0
                 continue
             (t, point), previous = found, point
-            if history.add(previous, point):
-                h_0, beta = self._next_h_0(h_0, beta, t, history)
+            if space.add(previous, point):
+                h_0, beta = self._next_h_0(h_0, beta, t, space.history)
             yield Step(point)
 
     def _next_h_0(self, h_0: float, beta: float, t: float, history: History) -> tuple[float, float]:
@@ -107,15 +116,17 @@ class SepQn(QuasiNewton):
         return min(h_0 / beta, history.quotient), beta
 
     def _minimise(
-        self, problem: Problem, point: Point, state: _DualState, history: History, h_0: float
+        self, surrogate: Surrogate, state: _DualState, h_0: float
     ) -> Generator[Event, None, Vector]:
         """Algorithm 2, for each rho in turn. Each is centred on the last one's solution."""
+        penalty, point, history = surrogate.penalty, surrogate.centre, surrogate.history
+        state.fit_to(surrogate)
         if not self.warm_start:
             state.z = np.zeros_like(state.z)
         if self.polish:
-            finish = self._polishing(problem, point, state.split, 1 / history.largest(h_0))
+            finish = self._polishing(penalty, point, state.split, 1 / history.largest(h_0))
         else:
-            finish = partial(self._as_it_is, problem, point)
+            finish = partial(self._as_it_is, penalty, point)
         smoothed = range(self.stages if self.continuation else 0)
         d = np.zeros_like(point.x)
         for rho in [*(self.rho_0 * h_0 / 10**stage for stage in smoothed), 0.0]:
@@ -127,28 +138,28 @@ class SepQn(QuasiNewton):
                 y, is_accurate = finish(dual)
                 d = y - point.x
                 is_enough = is_accurate or done >= self.max_inner
-                if is_enough and (rho or predicted(problem, point, d) < 0):
+                if is_enough and (rho or surrogate.predicted(d) < 0):
                     break
             state.z = dual.z
-        return d
+        return surrogate.expanded(d)
 
     def _polishing(
-        self, problem: Problem, point: Point, split: Split, step: float
+        self, penalty: Penalty, point: Point, split: Split, step: float
     ) -> Callable[[ConicDual], tuple[Vector, bool]]:
         """Takes a proximal gradient step from the dual's minimiser.
 
         The minimiser is accurate once that step is eta times as long as the one from x.
         """
-        from_x = distance(point.x, problem.penalty.prox(point.x - step * point.gradient, step))
+        from_x = distance(point.x, penalty.prox(point.x - step * point.gradient, step))
 
         def finish(dual: ConicDual) -> tuple[Vector, bool]:
             y = dual.minimiser()
-            landed = polished(problem.penalty, split.conic, y, dual.z, step)
+            landed = polished(penalty, split.conic, y, dual.z, step)
             return landed, distance(y, landed) <= self.eta * from_x
 
         return finish
 
-    def _as_it_is(self, problem: Problem, point: Point, dual: ConicDual) -> tuple[Vector, bool]:
+    def _as_it_is(self, penalty: Penalty, point: Point, dual: ConicDual) -> tuple[Vector, bool]:
         """The dual's minimiser, which is accurate once its infeasibility is eta times its step."""
-        y = problem.penalty.nearest_feasible(dual.minimiser())
+        y = penalty.nearest_feasible(dual.minimiser())
         return y, dual.infeasibility() <= self.eta * distance(y, point.x)

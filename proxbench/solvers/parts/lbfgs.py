@@ -4,6 +4,7 @@ Both are a multiple of I plus one 2 x 2 block for each pair, so a product costs 
 """
 
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,16 +54,24 @@ class History:
         """An estimate of |H|."""
         return max(h_0, *self._quotients, 0.0)
 
-    def _arrays(self) -> tuple[Vector, Vector]:
+    def mapped(self, change: Callable[[Vector], Vector], n: int) -> "History":
+        """The same pairs in other coordinates, of which there are n."""
+        other = History(n, self._pairs.maxlen or 0, self._min_curvature)
+        other._pairs.extend((change(s), change(y)) for s, y in self._pairs)
+        other._quotients.extend(self._quotients)
+        return other
+
+    def arrays(self) -> tuple[Vector, Vector]:
+        """The steps and the changes, with a row for each pair."""
         steps, changes = ([pair[side] for pair in self._pairs] for side in (0, 1))
         return np.array(steps).reshape(-1, self._n), np.array(changes).reshape(-1, self._n)
 
     def hessian(self, h_0: float) -> LowRank:
-        return _hessian(*self._arrays(), h_0)
+        return _hessian(*self.arrays(), h_0)
 
     def inverse(self, h_0: float, rho: float) -> LowRank:
         """N = (H + rho I)^-1."""
-        return _inverse(*self._arrays(), h_0, rho)
+        return _inverse(*self.arrays(), h_0, rho)
 
 
 @reduction

@@ -5,6 +5,7 @@ from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.solvers.parts.base import Solver
 from proxbench.solvers.parts.linesearch import backtrack
 from proxbench.solvers.parts.model import Direction, predicted
+from proxbench.solvers.parts.subspace import Subspace, WholeSpace, space_for
 
 
 class QuasiNewton(Solver):
@@ -30,6 +31,12 @@ class QuasiNewton(Solver):
 
     max_backtracks: Count = 100
     """Rejections in a row before the pairs are dropped, or with none the run has stalled."""
+
+    subspace: Subspace = "auto"
+    """Solve each surrogate in a small subspace, for l1 or l2. auto: on wide data. An addition."""
+
+    def space(self, problem: Problem) -> WholeSpace:
+        return space_for(problem, self.memory, self.min_curvature, self.subspace)
 
     def needs(self) -> set[Trait]:
         return {Trait.CONVEX}
