@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 from proxbench.options import Fraction
 from proxbench.problem import Point, Problem, Vector
+from proxbench.problem.sums import separable_and_l2
+from proxbench.solvers.inner.compiled_gradient import Terms, minimise
 from proxbench.solvers.inner.proximal_gradient import AcceleratedGradient
 from proxbench.solvers.parts.base import Event, Step, Tick
-from proxbench.solvers.parts.lbfgs import History, LowRank, times
+from proxbench.solvers.parts.lbfgs import LowRank, times
 from proxbench.solvers.parts.quasi_newton import QuasiNewton, gradient_step
+from proxbench.solvers.parts.subspace import Surrogate
 
 
 class Pqn(QuasiNewton):
@@ -20,35 +23,44 @@ class Pqn(QuasiNewton):
     """The surrogate's residual must fall to this share of r."""
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        point, history = problem.at(x), History(x.size, self.memory, self.min_curvature)
+        point, space = problem.at(x), self.space(problem)
         while True:
-            if history:
-                surrogate = _Surrogate(problem, point, history.hessian(history.quotient))
-                d = yield from self._minimise(surrogate)
+            if space.history:
+                d = yield from self._minimise(problem, space.surrogate(point))
             else:
                 d = gradient_step(problem, point)
             if not (found := self.search(problem, point, d)):
-                if not history:
+                if not space.history:
                     return
-                history.clear()
+                space.history.clear()
                 continue
             (_, point), previous = found, point
-            history.add(previous, point)
+            space.add(previous, point)
             yield Step(point)
 
-    def _minimise(self, surrogate: "_Surrogate") -> Generator[Event, None, Vector]:
-        inner = AcceleratedGradient(surrogate)
-        accuracy = self.eta * surrogate.problem.residual(surrogate.centre)
+    def _minimise(self, problem: Problem, surrogate: Surrogate) -> Generator[Event, None, Vector]:
+        centre, H = surrogate.centre, surrogate.history.hessian(surrogate.history.quotient)
+        if not (found := separable_and_l2(surrogate.penalty)):
+            return (yield from self._minimise_in_python(_Quadratic(problem, centre, H)))
+        terms = Terms(found[0].table, found[1])
+        y, iterations = minimise(H, terms, centre.x, centre.gradient, self.eta, self.max_inner)
+        yield Tick(iterations)
+        return surrogate.expanded(y - centre.x)
+
+    def _minimise_in_python(self, model: "_Quadratic") -> Generator[Event, None, Vector]:
+        """For a penalty whose prox no kernel can call."""
+        inner = AcceleratedGradient(model)
+        accuracy = self.eta * model.problem.residual(model.centre)
         for _ in range(self.max_inner):
             moved = inner.advance()
             yield Tick(1)
             if not moved or inner.residual_within(accuracy):
                 break
-        return inner.y - surrogate.centre.x
+        return inner.y - model.centre.x
 
 
 @dataclass(frozen=True)
-class _Surrogate:
+class _Quadratic:
     """The quadratic model with H from L-BFGS. The image of d is H d."""
 
     problem: Problem
