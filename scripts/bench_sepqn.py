@@ -1,11 +1,15 @@
-"""How SEP-QN scales, its time against Clarabel, and its memory. It needs a9a and CVXPY."""
+"""How SEP-QN scales, its time against Clarabel and on wide data, and its memory.
 
+Usage: bench_sepqn.py [wide]. It needs a9a, rcv1-other and CVXPY.
+"""
+
+import sys
 from time import perf_counter
 
 import numpy as np
-from common import in_own_process, peak_megabytes, show, verdict
+from common import in_own_process, peak_megabytes, product_timer, show, verdict
 
-from proxbench import L1, Fused, Group, Logistic, Problem, Sum, load_data, solve
+from proxbench import L1, L2, Fused, Group, Logistic, Problem, Sum, load_data, solve
 from proxbench.data.generators import SparseLogistic
 
 ITERATIONS = 20
@@ -72,7 +76,25 @@ def memory() -> list[object]:
     return [result.status, matrix, peak, peak / matrix, verdict(peak < 3 * matrix)]
 
 
+def wide() -> None:
+    """The three settings of the paper's Table 2 for rcv1."""
+    data = load_data("rcv1-other", bias=True)
+    m, unit, rows = data.labels.size, product_timer(data.matrix), []
+    l1 = L1(0.25 / m)
+    for name, penalty in {"l1": l1, "l2": L2(0.25 / m), "both": Sum(l1, L2(0.05 / m))}.items():
+        problem = Problem(data.matrix, Logistic(data.labels), penalty)
+        results = [solve(problem, solver, tol=1e-7) for solver in ("sepqn", "pqn")]
+        ours, rival = (result.seconds / unit() for result in results)
+        statuses = ", ".join(result.status for result in results)
+        rows.append([name, statuses, results[0].seconds, ours, verdict(ours <= 8000), rival])
+    header = ["", "", "sepqn (s)", "in products", "at most 8,000", "pqn, in products"]
+    show("rcv1-other to 1e-7", header, rows)
+
+
 if __name__ == "__main__":
+    wide()
+    if sys.argv[1:] == ["wide"]:
+        sys.exit()
     scaling()
     against_cvxpy()
     header = ["status", "matrix (MB)", "whole process (MB)", "ratio", "under 3"]
