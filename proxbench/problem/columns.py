@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem.arrays import Vector
 
+ONE, TWO, THREE, FOUR = map(np.uint64, range(1, 5))
+
 
 class Columns(NamedTuple):
     """Compressed sparse columns. Indices are unsigned, which spares numba a wrap-around test."""
@@ -25,12 +27,36 @@ def row_of(rows: NDArray[np.uint32] | None, entry: Any, start: Any) -> Any:
     return rows[entry]
 
 
+@helper
+def _sparse_dot(A: Columns, j: int, v: Vector) -> float:
+    """In four running sums. Left to itself the compiler gathers vectors, which is slower."""
+    rows, values, k, end = A.rows, A.values, A.starts[j], A.starts[j + 1]
+    first = second = third = fourth = 0.0
+    while k + FOUR <= end:
+        first += values[k] * v[row_of(rows, k, k)]
+        second += values[k + ONE] * v[row_of(rows, k + ONE, k)]
+        third += values[k + TWO] * v[row_of(rows, k + TWO, k)]
+        fourth += values[k + THREE] * v[row_of(rows, k + THREE, k)]
+        k += FOUR
+    while k < end:
+        first += values[k] * v[row_of(rows, k, k)]
+        k += ONE
+    return (first + second) + (third + fourth)
+
+
+@helper
+def is_stored_densely(rows: NDArray[np.uint32] | None) -> bool:
+    return rows is None
+
+
 @reduction
 def dot(A: Columns, j: int, v: Vector) -> float:
     """Column j times v."""
+    if not is_stored_densely(A.rows):
+        return _sparse_dot(A, j, v)
     total, start = 0.0, A.starts[j]
     for k in range(start, A.starts[j + 1]):
-        total += A.values[k] * v[row_of(A.rows, k, start)]
+        total += A.values[k] * v[k - start]
     return total
 
 
