@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from proxbench.api import Dataset, load_data, load_results, plot, run, table
-    from proxbench.driver import Result, ScaleWarning, solve
+    from proxbench.driver import PathResult, Result, ScaleWarning, solve, solve_path
     from proxbench.errors import InputError
     from proxbench.problem import (
         L1,
@@ -53,6 +53,7 @@ __all__ = [
     "Nuclear",
     "Operator",
     "PartialDct",
+    "PathResult",
     "Penalty",
     "Point",
     "Poisson",
@@ -78,6 +79,7 @@ __all__ = [
     "plot",
     "run",
     "solve",
+    "solve_path",
     "table",
 ]
 

@@ -14,6 +14,7 @@ from proxbench.errors import InputError
 from proxbench.options import Count, Options, Place, validated
 from proxbench.plugins import PluginCall, is_plugin
 from proxbench.problem import L1, L2, Fused, Group, Nuclear, Penalty, Rows, Separable, Sum
+from proxbench.problem.path import NEVER_ZERO, Spacing
 from proxbench.problem.verify import verify_penalty
 
 Coordinate = Annotated[int, Field(ge=0, strict=True)]
@@ -165,6 +166,20 @@ class PenaltySpec(Options):
         if self.factors and not (self.l1 or self.ridge):
             raise ValueError("factors multiply l1 and ridge, so give one of those")
         return self
+
+    @model_validator(mode="after")
+    def _check_paths(self) -> Self:
+        if len(self.paths) > 1:
+            raise ValueError(f"only one weight can be a path, but {' and '.join(self.paths)} are")
+        for name in self.paths.keys() & NEVER_ZERO:
+            raise ValueError(f"'{name}' has no path, since no weight on it makes x zero")
+        return self
+
+    @property
+    def paths(self) -> dict[str, Spacing]:
+        """By the key of its term. There is one at most."""
+        weights = {name: getattr(term, "weight", term) for name, term in self}
+        return {name: w.path for name, w in weights.items() if isinstance(w, Weight) and w.path}
 
     @classmethod
     def parse(cls, value: Any, folder: Path, place: Place) -> Self:

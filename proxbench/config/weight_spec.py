@@ -14,6 +14,7 @@ from proxbench.errors import InputError
 from proxbench.files import expanded
 from proxbench.options import NonNegative, OptionError, Options, Place, validated
 from proxbench.problem import Problem, Vector
+from proxbench.problem.path import Spacing
 
 MAX_INTERCEPT_STEPS = 200
 
@@ -48,31 +49,40 @@ class Context:
 
 
 class Weight(Options):
-    """A number; or `per_sample`, over m; or `of_max`, times |grad f(0)|_inf."""
+    """A number; or `per_sample`, over m; or `of_max`, times |grad f(0)|_inf; or a whole `path`."""
 
     value: NonNegative | None = None
     per_sample: NonNegative | None = None
     of_max: NonNegative | None = None
+    path: Spacing | None = None
 
     @model_validator(mode="after")
     def _check_one(self) -> Self:
-        if [self.value, self.per_sample, self.of_max].count(None) != 2:
-            raise ValueError("a weight is a number, {per_sample: N} or {of_max: N}")
+        if [self.value, self.per_sample, self.of_max, self.path].count(None) != 3:
+            raise ValueError(
+                "a weight is a number, {per_sample: N}, {of_max: N} or {path: {count: N}}"
+            )
         return self
 
     @classmethod
     def parse(cls, value: Any, place: Place) -> Self:
+        if isinstance(value, dict) and "path" in value:
+            value = value | {"path": validated(Spacing, value["path"], (*place, "path"))}
         return validated(cls, value if isinstance(value, dict) else {"value": value}, place)
 
     def settings(self) -> Any:
         return self.model_dump(exclude_none=True) if self.value is None else self.value
 
     def __str__(self) -> str:
+        if self.path:
+            return f"path({self.path.count},{self.path.down_to:g})"
         if self.per_sample is not None:
             return f"{self.per_sample:g}/m"
         return f"{self.value:g}" if self.of_max is None else f"{self.of_max:g}max"
 
     def on(self, context: Context) -> float:
+        if self.path:
+            return 1.0  # which each of the path's weights replaces
         if self.per_sample is not None:
             return self.per_sample / context.samples
         if self.of_max is not None:

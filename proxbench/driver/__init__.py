@@ -2,42 +2,22 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
-from itertools import chain
 from typing import Any
 
-import numpy as np
-
-from proxbench.driver.boxes.ladder import Ladder
-from proxbench.driver.boxes.run import run_black_box
 from proxbench.driver.clock import ClockKind
-from proxbench.driver.heap import keep_freed_memory
-from proxbench.driver.repeats import Repeats, median_of_repeats
-from proxbench.driver.result import Result
+from proxbench.driver.conduct import solve_path_under, solve_under
+from proxbench.driver.paths.weights import geometric_path
+from proxbench.driver.repeats import Repeats
+from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
-from proxbench.driver.run import Run
-from proxbench.driver.scale import ScaleWarning, scale_warning
-from proxbench.driver.stopping import StoppingTest
-from proxbench.driver.threads import blas_limited_to
-from proxbench.errors import InputError
+from proxbench.driver.scale import ScaleWarning
 from proxbench.options import validated
-from proxbench.problem import Point, Problem, Vector
-from proxbench.problem.arrays import norm, own_vector, sized
-from proxbench.problem.convexity import is_nonconvex
-from proxbench.problem.penalties import is_wholly_built_in
-from proxbench.solvers import (
-    DEFAULT_SOLVER,
-    BlackBox,
-    Solver,
-    Step,
-    Trial,
-    check_pairing,
-    check_start,
-    make_solver,
-)
+from proxbench.problem import Problem
+from proxbench.problem.path import Spacing, WeightPath, checked_lambdas
+from proxbench.solvers import DEFAULT_SOLVER, Solver
 from proxbench.tolerance import Stop
 
-__all__ = ["Result", "ScaleWarning", "solve"]
+__all__ = ["PathResult", "Result", "ScaleWarning", "solve", "solve_path"]
 
 
 def solve(
@@ -80,84 +60,41 @@ def solve(
     return result
 
 
-def solve_under(
-    rules: Rules,
+def solve_path(
     problem: Problem,
-    solver: Solver | str,
-    x0: Any,
-    progress: Callable[[float], None] | None,
-    ladder: Ladder,
-) -> Result:
-    """`ladder` holds a black box's calls from the same run at other tolerances, and gains more."""
-    solver = make_solver(solver) if isinstance(solver, str) else solver
-    if not isinstance(solver, Solver):
-        raise InputError(f"expected a Solver or the name of one, got {solver!r}")
-    check_pairing(solver, problem)
-    tolerance = {"gap_tol" if rules.stop == "duality_gap" else "tol": rules.tol}
-    solver = solver.for_run(seed=rules.seed, threads=rules.threads, **tolerance)
-    start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
-    start = problem.penalty.nearest_feasible(start)
-    check_start(solver, not start.any())
+    solver: Solver | str = DEFAULT_SOLVER,
+    *,
+    weight: str = "l1",
+    count: int = 50,
+    down_to: float = 0.01,
+    lambdas: Any = None,
+    tol: float = 1e-6,
+    x0: Any = None,
+    max_seconds: float = 600.0,
+    max_iterations: int = 100_000,
+    repeats: Repeats = 1,
+    threads: int = 1,
+    seed: int = 0,
+    progress: Callable[[float], None] | None = None,
+    clock: ClockKind = "wall",
+    stop: Stop = "residual",
+    max_ops: int | None = None,
+) -> PathResult:
+    """Solve at `count` values of one of the penalty's weights, each from the last solution.
 
-    keep_freed_memory()
-    # Overflow is no warning here: it shows in the status.
-    with blas_limited_to(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
-        test = StoppingTest(problem, rules.stop, rules.tol)
-        uncounted_before = problem.operator.uncounted
-        solver = solver.prepared(problem, start, rules.max_seconds)
-        if isinstance(solver, BlackBox):
-            result = run_black_box(solver, problem, start, rules, test, ladder, progress)
-        else:
-            result = _run_by_steps(solver, problem, start, rules, test, progress)
-        if problem.operator.uncounted > uncounted_before:
-            result = _without_ops(result)
-        if result.status == "stalled":
-            _refuse_nonconvex_penalty(problem, solver)
-        if result.status == "converged" and rules.stop == "residual":
-            result = replace(result, warning=scale_warning(problem, result.x, rules.tol, test.gap))
+    `weight` names it as a config does, and its value in `problem` is ignored. The values fall
+    geometrically, from the least at which all penalised coefficients are zero to `down_to` times
+    that. `lambdas` gives your own instead. The other arguments are those of `solve`.
+    """
+    limits = {"max_seconds": max_seconds, "max_iterations": max_iterations, "max_ops": max_ops}
+    counts = {"repeats": repeats, "threads": threads, "seed": seed}
+    rules = validated(Rules, {"tol": tol, "stop": stop, "clock": clock} | limits | counts)
+    if lambdas is None:
+        spacing = validated(Spacing, {"count": count, "down_to": down_to})
+        path = geometric_path(problem, weight, spacing)
+    else:
+        path = WeightPath(problem, weight, checked_lambdas(lambdas))
+    result = solve_path_under(rules, path, solver, x0, progress, {})
+    if result.warning:
+        warnings.warn(result.warning, ScaleWarning, stacklevel=2)
     return result
-
-
-def _run_by_steps(
-    solver: Solver,
-    problem: Problem,
-    start: Vector,
-    rules: Rules,
-    test: StoppingTest,
-    progress: Callable[[float], None] | None,
-) -> Result:
-    result = median_of_repeats(
-        lambda: Run(problem, solver, rules, test, progress).execute(start), rules.repeats
-    )
-    # A solver that moves with no product at all has its own copy of the data.
-    if result.ops == 0 and not np.array_equal(result.x, start):
-        result = _without_ops(result)
-    if rules.distance:
-        result.trace["distance"] = _distances(problem, solver, start, result)
-    return result
-
-
-def _without_ops(result: Result) -> Result:
-    result.trace["ops"][:] = np.nan
-    return replace(result, ops=None)
-
-
-def _refuse_nonconvex_penalty(problem: Problem, solver: Solver) -> None:
-    """Some runs on such a penalty do meet the test, so it is refused only after one has not."""
-    if not is_wholly_built_in(problem.penalty) and is_nonconvex(problem.penalty, problem.size):
-        raise InputError(
-            f"{solver.name} cannot be judged on a nonconvex penalty: the residual takes a prox of "
-            "unit step, and for such a penalty that need not vanish where a method with another "
-            "step comes to rest. proxbench needs a convex penalty"
-        )
-
-
-def _distances(problem: Problem, solver: Solver, start: Vector, result: Result) -> Vector:
-    """The distance from result.x of each point in the trace, by running the solver again."""
-    points = (
-        event.x for event in solver.steps(problem, start.copy()) if isinstance(event, Step | Trial)
-    )
-    distances = np.full(len(result.trace["residual"]), np.nan)
-    for row, x in zip(range(distances.size), chain([start], points), strict=False):
-        distances[row] = norm((x.x if isinstance(x, Point) else x) - result.x)
-    return distances

@@ -1,7 +1,7 @@
 """What a run returns."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from proxbench.problem import Vector
 
@@ -57,5 +57,21 @@ class Result:
     """Why `converged` should not be believed, if the data's scale defeats the residual test."""
     own_tol: float | None = None
     """The tolerance at which a black box was timed."""
+    own_settings: dict[str, Any] = field(default_factory=dict)
+    """Those of a black box's settings that were chosen off the clock."""
     timing_note: str | None = None
     """How a program's time was taken, if it did not time itself."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PathResult(Result):
+    """Times and counts are totals, `residual` and `duality_gap` are the worst, and `x` and
+    `objective` are those of the last weight. A limit or a divergence ends a path early."""
+
+    lambdas: Vector = field(repr=False)
+    """The weights that were reached."""
+    solutions: Any = field(repr=False)
+    """A scipy CSR array, with a row for each weight."""
+    residuals: Vector = field(repr=False)
+    elapsed: Vector = field(repr=False)
+    """The seconds up to each weight. nan where a peer's own path routine does not tell."""

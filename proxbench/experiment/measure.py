@@ -13,12 +13,15 @@ import numpy as np
 
 from proxbench.config.plan import Run
 from proxbench.data.dataset import Dataset
-from proxbench.driver import Result, solve_under
+from proxbench.driver import PathResult, Result
 from proxbench.driver.boxes.ladder import Ladder
+from proxbench.driver.conduct import solve_path_under, solve_under
+from proxbench.driver.paths.weights import geometric_path
 from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance
 from proxbench.experiment.scoring import score_on
 from proxbench.problem import Problem, Vector
+from proxbench.problem.path import reweighted
 from proxbench.solvers import BlackBox
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Cell, Record
@@ -92,7 +95,7 @@ def measured(
     try:
         with redirect_stdout(sys.stderr):  # a plugin's prints are no results
             start = run.start.point(problem, data.labels, run.seed)
-            result = solve_under(run.rules(), problem, run.solver, start, progress, ladder)
+            result, problem = _solved(run, problem, start, progress, ladder)
     except (Exception, SystemExit):
         return failure(job, traceback.format_exc()), {}
     record = Record(
@@ -100,11 +103,40 @@ def measured(
         **_measures(result)
         | (_UNCOUNTED if isinstance(run.solver, BlackBox) or run.solver.library else {}),
         shape=problem.operator.shape,
+        tasks=problem.tasks,
         test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
         test_metric=run.problem.test_metric,
         zero_share=_zero_share(problem, result.x),
     )
-    return record, {"x": result.x, **result.trace}
+    return record, {"x": result.x, **result.trace, **_path_arrays(result)}
+
+
+def _solved(
+    run: Run,
+    problem: Problem,
+    start: Vector,
+    progress: Callable[[float], None] | None,
+    ladder: Ladder,
+) -> tuple[Result, Problem]:
+    """The result, and the problem that its x solves. For a path, that is the last."""
+    for term, spacing in run.problem.penalty.paths.items():
+        path = geometric_path(problem, term, spacing)
+        result = solve_path_under(run.rules(), path, run.solver, start, progress, ladder)
+        return result, reweighted(problem, term, result.lambdas[-1])
+    return solve_under(run.rules(), problem, run.solver, start, progress, ladder), problem
+
+
+def _path_arrays(result: Result) -> Arrays:
+    if not isinstance(result, PathResult):
+        return {}
+    return {
+        "lambdas": result.lambdas,
+        "path_data": result.solutions.data,
+        "path_indices": result.solutions.indices,
+        "path_indptr": result.solutions.indptr,
+        "path_residual": result.residuals,
+        "path_seconds": result.elapsed,
+    }
 
 
 def _finite(value: float | None) -> float | None:
@@ -126,9 +158,11 @@ def _measures(result: Result) -> dict[str, Any]:
         "crowded",
         "warning",
         "own_tol",
+        "own_settings",
         "timing_note",
     )
     outer = result.trace["residual"][result.trace["trial"] == 0]
+    has_rate = result.outer and not isinstance(result, PathResult)
     return {name: getattr(result, name) for name in copied} | {
         # Steps with no evaluation mean that the solver has its own copy of the loss.
         "evaluations": None if result.inner and not result.evaluations else result.evaluations,
@@ -136,8 +170,8 @@ def _measures(result: Result) -> dict[str, Any]:
         "residual": _finite(result.residual),
         "duality_gap": _finite(result.duality_gap),
         "early_residual": _finite(result.trace["residual"][: EARLY_ITERATE + 1][-1]),
-        "order": observed_order(outer) if result.outer else None,
-        "acceleration": observed_acceleration(outer) if result.outer else None,
+        "order": observed_order(outer) if has_rate else None,
+        "acceleration": observed_acceleration(outer) if has_rate else None,
         "nnz": int(np.count_nonzero(result.x)),
     }
 

@@ -1,6 +1,7 @@
 """A problem, F(x) = loss(A x) + penalty(x), and what is known of it at a point."""
 
 from collections.abc import Callable
+from copy import copy
 from enum import Enum
 from math import isfinite
 from typing import Any, NamedTuple, cast
@@ -97,7 +98,9 @@ class Problem:
             labels = loss.targets.size // self.tasks
             raise InputError(f"the matrix has {rows} rows, but there are {labels} labels")
         penalty.check(features * self.tasks)
-        self._given_penalty, self._matrix = penalty, None
+        self._matrix = None
+        self.given_penalty: Penalty = penalty
+        """The penalty on the coefficients alone, as it was given."""
         if intercept:
             operator, penalty = with_ones(operator), sparing_last(self.tasks, penalty)
         self.operator: Operator = Tasks(operator, self.tasks) if self.tasks > 1 else operator
@@ -105,6 +108,14 @@ class Problem:
         self.size = self.operator.shape[1]
         self.evaluations = 0
         """Points at which the loss has been evaluated so far, with or without its derivatives."""
+
+    def with_penalty(self, penalty: Penalty) -> "Problem":
+        """The same loss and operator, with no copy of the data."""
+        penalty.check(self.size - self.tasks * self.intercept)
+        other = copy(self)
+        other.given_penalty = penalty
+        other.penalty = sparing_last(self.tasks, penalty) if self.intercept else penalty
+        return other
 
     @property
     def _operator_of_one_task(self) -> Operator:
@@ -117,7 +128,7 @@ class Problem:
     @property
     def has_named_penalty(self) -> bool:
         """Whether `penalty_weights` tells all of the penalty."""
-        return is_named(self._given_penalty)
+        return is_named(self.given_penalty)
 
     @property
     def matrix(self) -> Any:
@@ -150,7 +161,7 @@ class Problem:
     @property
     def penalty_weights(self) -> dict[str, Any]:
         """The penalty's numbers, under the keys that a config gives them, such as `l1`."""
-        return named_weights(self._given_penalty, self.size - self.tasks * self.intercept)
+        return named_weights(self.given_penalty, self.size - self.tasks * self.intercept)
 
     def has(self, *traits: Trait) -> bool:
         return all(_TESTS[trait](self.operator, self.loss, self.penalty) for trait in traits)

@@ -6,6 +6,7 @@ needs a new FORMAT and a migration in `Stored.read`.
 
 import json
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -33,6 +34,7 @@ def numerical_source() -> str:
     """A fingerprint of all the code that can change a run's numbers."""
     packages = [f"{name}/**/*.py" for name in ("data", "driver", "problem", "solvers")]
     modules = [
+        "solvers/**/*.R",
         "jit.py",
         "tolerance.py",
         "config/*spec*.py",
@@ -41,6 +43,15 @@ def numerical_source() -> str:
         "experiment/scoring.py",
     ]
     return source_hash(*packages, *modules)
+
+
+def path_term(settings: Mapping[str, Any]) -> str | None:
+    """The key of the penalty's term whose weight follows a path, if one does."""
+    for name, term in settings.get("penalty", {}).items():
+        weight = term.get("weight", term) if isinstance(term, dict) else None
+        if name != "plugin" and isinstance(weight, dict) and isinstance(weight.get("path"), dict):
+            return str(name)
+    return None
 
 
 class DamagedError(InputError):
@@ -126,6 +137,8 @@ class Record(Stored):
     """The residual a few iterates in, before rounding errors have had time to grow."""
     nnz: int | None = None
     shape: tuple[int, int] | None = None
+    tasks: int = 1
+    """The columns of x. Older records say 1, whatever they had."""
     test_error: float | None = None
     """The share of test rows misclassified, their mean squared error, or their mean deviance."""
     test_metric: TestMetric | None = None
@@ -140,6 +153,8 @@ class Record(Stored):
     tallies: dict[str, int] = {}
     own_tol: float | None = None
     """The tolerance at which a black box was timed."""
+    own_settings: dict[str, Any] = {}
+    """Those of a black box's settings that were chosen off the clock."""
     timing_note: str | None = None
     """How a program's time was taken, if it did not time itself."""
     arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
@@ -152,6 +167,10 @@ class Record(Stored):
     @property
     def stop(self) -> Stop:
         return "duality_gap" if self.settings.get("stop") == "duality_gap" else "residual"
+
+    @property
+    def path_term(self) -> str | None:
+        return path_term(self.settings)
 
     @property
     def on_cpu_clock(self) -> bool:

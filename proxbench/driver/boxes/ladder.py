@@ -39,11 +39,11 @@ class Rung(NamedTuple):
         return inf if isnan(self.judged.error) else self.judged.error
 
 
-Ladder = dict[float, Rung | None]
-"""By the logarithm of the own tolerance. None stands for a call that the time limit ended.
+Rungs = dict[float, Rung | None]
+"""By the logarithm of the own tolerance. None stands for a call that the time limit ended."""
 
-Runs that differ only in their tolerance may share one.
-"""
+Ladder = dict[str, Rungs]
+"""By the black box's settings. Runs that differ only in their tolerance may share one."""
 
 
 class _OutOfTimeError(Exception):
@@ -59,7 +59,7 @@ class Climb:
         judge: Callable[[Any], Judged],
         start: Judged,
         rules: Rules,
-        ladder: Ladder,
+        ladder: Rungs,
     ) -> None:
         self._call, self._judge, self._rules, self._ladder = call, judge, rules, ladder
         self._start = Rung(start, Answer(None, 0.0, 0.0, 0.0))

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from importlib.metadata import version
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from pydantic import PrivateAttr, model_validator
 
 from proxbench.options import Options
 from proxbench.problem import Point, Problem, Trait, Vector
+from proxbench.problem.path import WeightPath
 
 
 class Step(NamedTuple):
@@ -100,8 +102,20 @@ class Solver(Options):
     def check_installed(cls) -> None:
         """Raise an `InputError` that says what to install, if the solver needs something absent."""
 
+    @classmethod
+    def library_version(cls) -> str:
+        """Of a peer's `library`."""
+        return version(cls.library or "")
+
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
         """The solver to time from x. It is off the clock, so it may do none of the solving."""
+        return self
+
+    def for_path(self, path: WeightPath) -> Self:
+        """The solver for one timing of a path. It may carry what it learns from weight to weight.
+
+        `steps` is then called for each of the path's problems in turn, from the last x yielded.
+        """
         return self
 
     def rng(self) -> np.random.Generator:

@@ -2,10 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
+from pydantic import PrivateAttr
 
 from proxbench.options import Positive
 from proxbench.problem import Problem, Vector
+from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.base import Event, Solver, Step
 
 Call = Callable[[float], Any]
@@ -25,6 +29,8 @@ class BlackBox(Solver):
     own_tol: Positive | None = None
     """Its own tolerance. Default: the loosest that meets the run's."""
 
+    _path: WeightPath | None = PrivateAttr(default=None)
+
     @abstractmethod
     def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
         """Start from x, which may be overwritten, and return the solution."""
@@ -33,9 +39,25 @@ class BlackBox(Solver):
         """The call to time. Override it to put the data into another form off the clock."""
         return lambda tol: self.solve(problem, x.copy(), tol)
 
+    def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
+        """Values of its options, of which the driver takes the quickest, found off the clock."""
+        return [{}]
+
+    def has_routine_for(self, path: WeightPath) -> bool:
+        """Whether one call can solve the whole path, and return a column for each weight.
+
+        Otherwise each weight is a run of its own.
+        """
+        return False
+
+    def for_path(self, path: WeightPath) -> Self:
+        box = self.model_copy()
+        box._path = path
+        return box
+
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         """Its solutions at ever tighter tolerances. The driver does not time it this way."""
         call = self.set_up(problem, x)
         decades = [10.0**power for power in range(LOOSEST, TIGHTEST - 1, -1)]
         for tol in [self.own_tol] if self.own_tol else decades:
-            yield Step(call(tol))
+            yield Step(np.ravel(call(tol)))

@@ -1,0 +1,32 @@
+"""Chooses among a black box's own settings, off the clock, so that it is timed at its best."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from math import inf
+from typing import Any
+
+from proxbench.driver.boxes.calls import TimedCall
+from proxbench.solvers.parts.black_box import BlackBox
+
+MOST_CALLS, ENOUGH_SECONDS = 5, 0.1
+"""A setting is called until it has had that many calls, or that much time."""
+
+Calls = Callable[[BlackBox], AbstractContextManager[TimedCall]]
+
+
+def quickest(
+    box: BlackBox, choices: list[dict[str, Any]], calls: Calls, tol: float
+) -> dict[str, Any]:
+    """Each choice is timed at the same own tolerance, whose meaning no setting may change."""
+    if len(choices) == 1:
+        return choices[0]
+
+    def least_seconds(choice: dict[str, Any]) -> float:
+        times: list[float] = []
+        with calls(box.model_copy(update=choice)) as call:
+            while len(times) < MOST_CALLS and sum(times) < ENOUGH_SECONDS:
+                answer = call(box.own_tol or tol)
+                times.append(answer.seconds if answer else inf)
+        return min(times)
+
+    return min(choices, key=least_seconds)
