@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 from proxbench.errors import unknown
 from proxbench.options import OptionError, Options, Place, validated
 from proxbench.store.naming import flattened, short
-from proxbench.store.records import Axes, Limits, Scale
+from proxbench.store.records import Axes, Limits, Scale, path_term
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
 MEASURES = (
@@ -25,6 +25,8 @@ MEASURES = (
 COLUMNS = (*MEASURES, "ratio")
 CURVES = ("residual", "objective", "gap", "duality_gap", "distance")
 """What can be drawn against one of `COUNTS`, along a run."""
+WEIGHT, ALONG_PATHS = "lambda", ("coefficients", "seconds", "nnz", "residual")
+"""What can be drawn against the weight of a path."""
 
 
 class _Axes(Options):
@@ -82,10 +84,12 @@ def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place =
             panels.append(parse_axes(shared | panel, settings, (*place, "panels", index)))
         return Axes(x=panels[0].x, y=panels[0].y, panels=panels)
     along = axes.x in COUNTS
-    y, valid = axes.y or ("residual" if along else "seconds"), CURVES if along else MEASURES
+    on_path = axes.x == WEIGHT and any(map(path_term, settings))
+    y = axes.y or ("residual" if along else "seconds")
+    valid = CURVES if along else ALONG_PATHS if on_path else MEASURES
     if y not in valid:
         raise OptionError((*place, "y"), f"against {axes.x}, {unknown('measure', y, valid)}")
-    if not along:
+    if not (along or on_path):
         keys = {key: 0.0 for each in settings for key in numbers_in(each)}
         if setting_named(axes.x, keys) is None:
             names = dict.fromkeys([*COUNTS, *(key.rpartition(".")[2] for key in keys)])

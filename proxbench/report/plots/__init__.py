@@ -10,11 +10,12 @@ from proxbench.report.plots.chart import Chart, Sheet
 from proxbench.report.plots.curves import curve_charts
 from proxbench.report.plots.figure import figure_of
 from proxbench.report.plots.look import Look
+from proxbench.report.plots.paths import path_charts
 from proxbench.report.plots.profiles import profile_charts
 from proxbench.report.plots.sweeps import sweep_charts
 from proxbench.store.folder import Experiment
 from proxbench.store.records import Axes
-from proxbench.store.views import COUNTS
+from proxbench.store.views import COUNTS, WEIGHT
 
 __all__ = [
     "Look",
@@ -28,11 +29,14 @@ __all__ = [
 ]
 
 USUAL = (Axes(x="seconds", y="residual"), Axes(x="outer", y="residual"))
+OF_PATHS = (Axes(x=WEIGHT, y="coefficients"), Axes(x=WEIGHT, y="seconds"))
 
 
 def usual_axes(experiment: Experiment) -> list[Axes]:
     on_gap = any(record.stop == "duality_gap" for _, record in experiment.outcomes)
-    return experiment.manifest.plots or [*USUAL, *[Axes(x="seconds", y="duality_gap")] * on_gap]
+    on_paths = [bool(record.path_term) for _, record in experiment.outcomes]
+    usual = [*USUAL, *[Axes(x="seconds", y="duality_gap")] * on_gap]
+    return experiment.manifest.plots or [*usual * (not all(on_paths)), *OF_PATHS * any(on_paths)]
 
 
 def sheets_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Sheet]:
@@ -49,6 +53,8 @@ def charts_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[C
 
 
 def _charts(experiment: Experiment, axes: Axes) -> list[Chart]:
+    if axes.x == WEIGHT and any(record.path_term for _, record in experiment.outcomes):
+        return list(path_charts(experiment, axes))
     return list((curve_charts if axes.x in COUNTS else sweep_charts)(experiment, axes))
 
 
