@@ -7,7 +7,7 @@ import numpy as np
 
 from proxbench.jit import reduction
 from proxbench.problem import Vector
-from proxbench.problem.formulas import LOGISTIC, Formula, logistic_derivatives, sample_derivatives
+from proxbench.problem.formulas import LOGISTIC, POISSON, Formula, logistic_derivatives
 
 _TAYLOR = tuple(1 / factorial(k) for k in range(12, -1, -1))
 _LN_2 = log(2)
@@ -21,8 +21,8 @@ class Samples(NamedTuple):
 
 @reduction
 def _exp(t: float) -> float:
-    """exp(t) for t <= 0. Unlike a call to the C library, it can be vectorised."""
-    t = max(t, -700.0)
+    """exp(t), with t held within 700 of 0. Unlike the C library's, it can be vectorised."""
+    t = min(max(t, -700.0), 700.0)
     power = np.floor(t * (1 / _LN_2) + 0.5)
     r, series = t - power * _LN_2, 0.0
     for coefficient in _TAYLOR:
@@ -46,12 +46,16 @@ def advance(loss: Formula, old: Samples, step: float, dz: Vector, new: Samples) 
     if loss.kind == LOGISTIC:
         for i in range(dz.size):
             slope[i], curvature[i] = logistic_derivatives(b[i], z[i], _exp(-abs(z[i])), weight)
-        for i in range(loss.relative_weights.size):
-            slope[i] *= loss.relative_weights[i]
-            curvature[i] *= loss.relative_weights[i]
+    elif loss.kind == POISSON:
+        for i in range(dz.size):
+            mean = _exp(z[i])
+            slope[i], curvature[i] = weight * (mean - b[i]), weight * mean
     else:
         for i in range(dz.size):
-            slope[i], curvature[i] = sample_derivatives(loss, i, z[i])
+            slope[i], curvature[i] = 2.0 * weight * (z[i] - b[i]), 2.0 * weight
+    for i in range(loss.relative_weights.size):
+        slope[i] *= loss.relative_weights[i]
+        curvature[i] *= loss.relative_weights[i]
     for i in range(dz.size):
         least = curvature[i] if curvature[i] < curvature_old[i] else curvature_old[i]
         total += (slope[i] - least * step * dz[i] / 2) * dz[i]
