@@ -23,9 +23,12 @@ _SHARED = (
     "jit.py",
     "problem/*.py",
     "solvers/parts/lbfgs.py",
-    "solvers/working_set/shuffle.py",
-    "solvers/working_set/screen.py",
+    "solvers/working_set/penalty.py",
     "solvers/working_set/quadratic.py",
+    "solvers/working_set/samples.py",
+    "solvers/working_set/screen.py",
+    "solvers/working_set/shuffle.py",
+    "solvers/working_set/stored.py",
 )
 _FOLDER = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(*_SHARED)
 if not numba.config.CACHE_DIR:  # a folder that the user has named may hold other things

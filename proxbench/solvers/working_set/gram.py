@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from proxbench.jit import kernel
 from proxbench.problem import Vector
 from proxbench.problem.columns import Columns
-from proxbench.solvers.working_set.screen import Indices
+from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.subset import Subset
 
 BAND = 512

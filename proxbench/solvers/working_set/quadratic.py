@@ -2,8 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from proxbench.problem import Vector
 from proxbench.problem.terms import Table
+
+Indices = NDArray[np.int64]
 
 
 class Quadratic(NamedTuple):

@@ -8,8 +8,7 @@ import numpy as np
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.terms import Table, coordinate_minimiser, term_of, term_residual, within
-from proxbench.solvers.working_set.quadratic import Quadratic
-from proxbench.solvers.working_set.screen import Indices
+from proxbench.solvers.working_set.quadratic import Indices, Quadratic
 from proxbench.solvers.working_set.shuffle import shuffle
 
 JITTER = 1e-13
@@ -138,10 +137,15 @@ def correct(H: Vector, diagonal: Vector, s: Vector, y: Vector) -> None:
 
 @kernel
 def carried_over(H: Vector, old: Indices, new: Indices, diagonal: Vector) -> Vector:
-    """H on another working set. Of the columns that join, only the diagonal is known."""
-    places = np.minimum(np.searchsorted(old, new), old.size - 1)
-    kept, out = np.flatnonzero(old[places] == new), np.diag(diagonal)
-    for a in kept:
-        for b in kept:
-            out[a, b] = H[places[a], places[b]]
+    """H on another working set, scaled to its diagonal. That is all it knows of a new column."""
+    places, scale = np.zeros(new.size, np.uint64), np.zeros(new.size)
+    for a, place in enumerate(np.searchsorted(old, new)):
+        if place < old.size and old[place] == new[a] and H[place, place] > 0.0:
+            places[a], scale[a] = place, sqrt(diagonal[a] / H[place, place])
+    out = np.empty((new.size, new.size))
+    for a in range(new.size):
+        row = H[places[a]]
+        for b in range(new.size):
+            out[a, b] = scale[a] * scale[b] * row[places[b]]
+        out[a, a] = diagonal[a]
     return out

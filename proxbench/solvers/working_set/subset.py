@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from proxbench.jit import kernel, reduction
+from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
-from proxbench.problem.columns import Columns, dot, row_of
+from proxbench.problem.columns import ONE, TWO, Columns, dot, is_stored_densely, row_of
+from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.samples import Samples
-from proxbench.solvers.working_set.screen import Indices
 from proxbench.solvers.working_set.team import Team
 
 
@@ -22,6 +22,9 @@ class Subset:
         self.parts = team.parts(self.entries)
         self._matrix = matrix
         self._owed = 0.0  # the part of a product that is not counted yet
+
+    def other(self, members: Indices) -> "Subset":
+        return Subset(self._matrix, members, self.team)
 
     def count(self, passes: float) -> None:
         """Count passes over the subset as their share of a product with the whole matrix."""
@@ -84,9 +87,29 @@ def _derivatives(
         if not diagonal.size:
             gradient[c] = dot(A, members[c], slope)
             continue
+        if not is_stored_densely(A.rows):
+            gradient[c], diagonal[c] = _sparse_derivatives(A, members[c], slope, curvature)
+            continue
         first, second, start = 0.0, 0.0, A.starts[members[c]]
         for k in range(start, A.starts[members[c] + 1]):
-            i = row_of(A.rows, k, start)
-            first += A.values[k] * slope[i]
-            second += A.values[k] * A.values[k] * curvature[i]
+            first += A.values[k] * slope[k - start]
+            second += A.values[k] * A.values[k] * curvature[k - start]
         gradient[c], diagonal[c] = first, second
+
+
+@helper
+def _sparse_derivatives(A: Columns, j: int, slope: Vector, D: Vector) -> tuple[float, float]:
+    """Two entries at a time, and in the order written, for the reason that `dot` gives."""
+    k, end = A.starts[j], A.starts[j + 1]
+    first = second = other_first = other_second = 0.0
+    while k + TWO <= end:
+        i, other_i = row_of(A.rows, k, k), row_of(A.rows, k + ONE, k)
+        value, other = A.values[k], A.values[k + ONE]
+        first, second = first + value * slope[i], second + value * value * D[i]
+        other_first += other * slope[other_i]
+        other_second += other * other * D[other_i]
+        k += TWO
+    if k < end:
+        i, value = row_of(A.rows, k, k), A.values[k]
+        first, second = first + value * slope[i], second + value * value * D[i]
+    return first + other_first, second + other_second

@@ -9,8 +9,7 @@ from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.columns import Columns, row_of
 from proxbench.problem.terms import coordinate_minimiser, descent_rate, term_of, term_residual
-from proxbench.solvers.working_set.quadratic import Quadratic
-from proxbench.solvers.working_set.screen import Indices
+from proxbench.solvers.working_set.quadratic import Indices, Quadratic
 from proxbench.solvers.working_set.shuffle import shuffle
 
 ROW = np.dtype([("D", np.float64), ("dz", np.float64)], align=True)

@@ -1,0 +1,46 @@
+"""The penalty on the working set, and the rules of a step that depend on it."""
+
+from math import sqrt
+
+from proxbench.jit import kernel
+from proxbench.problem import Vector
+from proxbench.problem.terms import L1_WEIGHT, Table, term_change, term_of, term_residual, within
+
+ARMIJO, MAX_BACKTRACKS = 1e-3, 400
+
+LARGEST_X = 1000.0
+"""The damping suits coefficients up to about this size."""
+
+
+@kernel
+def damping_scale(table: Table, diagonal: Vector) -> float:
+    """1, unless the columns are so small that a damping of c r would swamp the Hessian.
+
+    The Hessian shrinks as the square of their scale, but r and lambda only in proportion.
+    """
+    largest = diagonal.max() if diagonal.size else 0.0
+    return min(1.0, LARGEST_X * largest / table[:, L1_WEIGHT].max()) if largest > 0.0 else 1.0
+
+
+@kernel
+def residual(table: Table, x: Vector, gradient: Vector) -> float:
+    square = 0.0
+    for c in range(x.size):
+        square += term_residual(term_of(table, c, x.size), x[c], gradient[c]) ** 2
+    return sqrt(square)
+
+
+@kernel
+def penalty_change(table: Table, x: Vector, alpha: float, d: Vector) -> float:
+    total = 0.0
+    for c in range(x.size):
+        total += term_change(term_of(table, c, x.size), x[c], alpha * d[c])
+    return total
+
+
+@kernel
+def take_step(table: Table, x: Vector, alpha: float, d: Vector) -> None:
+    """x += alpha d, within the bounds."""
+    for c in range(x.size):
+        term = term_of(table, c, x.size)
+        x[c] = within(x[c] + alpha * d[c], term.lower, term.upper)
