@@ -5,23 +5,26 @@ problem on them by proximal Newton steps, which are the inner iterations, and th
 columns outside. lambda is the largest l1 weight.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from math import sqrt
-from typing import Annotated, cast
+from typing import Annotated, Self, cast
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from proxbench.jit import kernel
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.losses import CompiledLoss
-from proxbench.problem.terms import rows_for
+from proxbench.problem.path import WeightPath
+from proxbench.problem.terms import L1_WEIGHT, rows_for
 from proxbench.solvers.parts.base import Event, Solver, Step
-from proxbench.solvers.working_set.choice import Levels, choose
+from proxbench.solvers.working_set.along import Along, State
+from proxbench.solvers.working_set.choice import Levels, choose, required_columns
 from proxbench.solvers.working_set.models import Hessian
+from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.restricted import Restricted, Rules
-from proxbench.solvers.working_set.screen import Indices, Screen
+from proxbench.solvers.working_set.screen import Screen, unpenalised
 from proxbench.solvers.working_set.subset import Subset
 from proxbench.solvers.working_set.team import Team
 
@@ -74,43 +77,75 @@ class IrpnWs(Solver):
     try_zero: bool = True
     """Move to x = 0 first if its objective is below that of the start."""
 
+    _path: Along | None = PrivateAttr(default=None)
+
     def needs(self) -> set[Trait]:
         return {Trait.COLUMNS, Trait.COMPILED_LOSS, Trait.CONVEX, Trait.SEPARABLE}
 
+    def for_path(self, path: WeightPath) -> Self:
+        solver = self.model_copy()
+        solver._path = Along(path) if path.term == "l1" else None
+        return solver
+
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        matrix, loss = cast(Matrix, problem.operator), cast(CompiledLoss, problem.loss)
-        table, team = cast(Separable, problem.penalty).table, Team(self._threads)
-        members, z = self._start(problem, x)
-        newton = Restricted(problem, z, Rules(self.c, self.eta, self.hessian, self.max_steps))
-        screen = Screen(matrix, table, loss.max_slope, newton.samples.slope, team)
+        matrix, table = cast(Matrix, problem.operator), cast(Separable, problem.penalty).table
+        weight, path = float(table[:, L1_WEIGHT].max()), self._path
+        state = path.state if path and path.state else (yield from self._set_up(problem, x, weight))
+        newton, screen = state.newton, state.screen
+        newton.problem = problem
         # No set is solved more tightly than the run's test needs. A gradient that is off by a share
         # of lambda leaves a duality gap of at most twice that share.
-        floor = 0.9 * self._tol + self._gap_tol * screen.weight / 2
+        floor = 0.9 * self._tol + self._gap_tol * weight / 2
+        if path:
+            path.arrive(state, x)
         while True:
-            members, accuracy = self._next_set(screen, members, x, newton.residual)
-            subset, y = Subset(matrix, members, team), x[members]
+            has_arrived = state.weight > weight
+            members, accuracy = self._next_set(state, x, weight)
+            subset, y = Subset(matrix, members, state.team), x[members]
             terms = rows_for(table, members, x.size)
+            if has_arrived and path and (step := path.predictor.step(weight, subset, terms, y)):
+                newton.try_step(terms, y, *step)
             moved = yield from newton.solve(subset, terms, y, max(floor, accuracy, 1e-100))
-            x[members] = y
-            screen.update(newton.samples.slope, self.near, members, newton.gradient)
+            x[members], state.members, state.weight = y, members, weight
+            level = min(self.near, path.strong_share if path else 1.0) * weight
+            screen.update(newton.samples.slope, level, members, newton.gradient)
+            state.exact_above = level
             yield Step(x)
-            if not moved:  # once, this may be rounding that leaves the true residual above ours
+            if not (moved or has_arrived):
+                # Once, this may be rounding that leaves the true residual above ours.
                 if floor == 0 and newton.residual > accuracy:
                     return
                 floor = 0.0
 
-    def _next_set(
-        self, screen: Screen, members: Indices, x: Vector, r: float
-    ) -> tuple[Indices, float]:
-        """The set and the residual to reach on it. r is that reached on the last set."""
-        support, weight = members[x[members] != 0], screen.weight
-        room = max(self.first_size, int(self.growth * support.size))
-        if support.size > FULL_SET * members.size > 0:
+    def _set_up(self, problem: Problem, x: Vector, weight: float) -> Generator[Event, None, State]:
+        matrix, loss = cast(Matrix, problem.operator), cast(CompiledLoss, problem.loss)
+        table, team = cast(Separable, problem.penalty).table, Team(self._threads)
+        (members, z), free = self._start(problem, x), unpenalised(table, x.size)
+        newton = Restricted(problem, z, Rules(self.c, self.eta, self.hessian, self.max_steps))
+        if free.size and not members.size:
+            # Until an intercept fits, every gradient says more about it than about its own column.
+            y, terms = x[free], rows_for(table, free, x.size)
+            yield from newton.solve(Subset(matrix, free, team), terms, y, ROUGH * weight)
+            x[free] = y
+        lowest = self._path.lowest if self._path else table
+        screen = Screen(matrix, lowest, loss.max_slope, newton.samples.slope, team)
+        return State(newton, screen, team, free, members, weight)
+
+    def _next_set(self, state: State, x: Vector, weight: float) -> tuple[Indices, float]:
+        """The set, and the residual to reach on it."""
+        members, r, candidates = state.members, state.newton.residual, state.screen.candidates
+        required, nonzeros = required_columns(members, state.free, x)
+        room = max(self.first_size, int(self.growth * nonzeros))
+        if state.weight > weight:  # the set that the strong rule gives is nearly always complete
+            level = max(state.exact_above, min(self.near * weight, 2 * weight - state.weight))
+            choice = choose(candidates, members, required, Levels(weight, level, level), room)
+            is_cut = choice.members.size >= required.size + room and choice.was_far_from_complete
+            return choice.members, self.accuracy * choice.outside * is_cut
+        if nonzeros > FULL_SET * members.size > 0:
             room *= FULL_SET_GROWTH
         doubt = MEMBERS_DOUBT * r / sqrt(members.size or 1)
         levels = Levels(weight, to_join=self.near * weight, to_stay=self.near * weight - doubt)
-        required = np.union1d(support, screen.unpenalised) if screen.unpenalised.size else support
-        choice = choose(screen.candidates, members, required, levels, room)
+        choice = choose(candidates, members, required, levels, room)
         accuracy = self.accuracy * choice.outside
         if not choice.was_far_from_complete:
             accuracy *= NEARLY_COMPLETE

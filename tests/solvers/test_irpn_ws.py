@@ -51,7 +51,7 @@ def test_screening_never_hides_a_violator(threads):
     assert np.abs(np.delete(A, screen.candidates.columns, axis=1)).sum(axis=0).max() <= 300 * weight
     for noise in (1, 0.1, 0.01, 0.001):
         slope = 0.9 * slope + noise * rng.uniform(-0.1, 0.1, 300) / 300
-        screen.update(slope, 0.9, np.arange(50), A[:, :50].T @ slope)
+        screen.update(slope, 0.9 * weight, np.arange(50), A[:, :50].T @ slope)
         sizes = np.abs(A.T @ slope)[screen.candidates.columns]
         assert np.all(screen.candidates.rates >= sizes - 1e-15)
         assert_allclose(

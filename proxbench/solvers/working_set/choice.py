@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from proxbench.jit import kernel
-from proxbench.solvers.working_set.screen import Candidates, Indices
+from proxbench.problem import Vector
+from proxbench.solvers.working_set.quadratic import Indices
+from proxbench.solvers.working_set.screen import Candidates
 
 MANY_VIOLATORS = 0.1
 """A set was far from complete if it left out more violators than this share of its support."""
@@ -59,3 +61,17 @@ def choose(
         best = best[distances <= np.partition(distances, room - 1)[room - 1]]
     chosen = np.sort(np.concatenate((required, stayers[:stay_count], best)))
     return Choice(chosen, sqrt(outside_squared), violators > MANY_VIOLATORS * required.size)
+
+
+@kernel
+def required_columns(members: Indices, free: Indices, x: Vector) -> tuple[Indices, int]:
+    """The unpenalised columns and the support, in order; and the size of the support."""
+    required, count, nonzeros, next_free = np.empty(members.size + free.size, np.int64), 0, 0, 0
+    for j in members:
+        if x[j] != 0.0:
+            while next_free < free.size and free[next_free] <= j:
+                required[count] = free[next_free]
+                count, next_free = count + (free[next_free] < j), next_free + 1
+            required[count] = j
+            count, nonzeros = count + 1, nonzeros + 1
+    return np.concatenate((required[:count], free[next_free:])), nonzeros

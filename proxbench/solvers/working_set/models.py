@@ -96,6 +96,9 @@ class Models:
         old, new = self._subset.members, subset.members
         if self._H is None or new.size > LARGEST_STORED:
             return None
+        is_needed = self._hessian == "stored" or self._experience.sweeps_failed
+        if new.size**2 > max(subset.entries, STEP_OVERHEAD) and not is_needed:
+            return None  # it is now larger than the columns themselves, so sweeps may be cheaper
         if new.size >= MOST_GROWTH_TO_CARRY * np.intersect1d(old, new, assume_unique=True).size:
             return None
         return carried_over(self._H, old, new, diagonal)

@@ -14,15 +14,13 @@ from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
 from proxbench.problem.columns import Columns, dot, row_of
 from proxbench.problem.terms import L1_WEIGHT, Table, Term, descent_rate, term_of
+from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.team import Team
-
-Indices = NDArray[np.int64]
 
 BLOCK, SHORT_BLOCK = 8, 32
 """Columns are tried this many at a time while they have at most that many entries together, which
@@ -53,19 +51,23 @@ class _SlopeChange(NamedTuple):
     e_norm: float
 
 
+def unpenalised(table: Table, n: int) -> Indices:
+    """The columns that have no l1 weight though others do. They are in every working set."""
+    l1 = table[:, L1_WEIGHT]
+    return np.flatnonzero(l1 == 0) + n - len(l1) if l1.any() else np.arange(0)
+
+
 class Screen:
+    """`table` has the lowest weights that the run will meet. Others must be multiples of them."""
+
     def __init__(
         self, matrix: Matrix, table: Table, largest_slope: float, slope: Vector, team: Team
     ) -> None:
         A, n, l1 = matrix.counted_columns, matrix.shape[1], table[:, L1_WEIGHT]
-        self.weight = float(l1.max())
-        """lambda."""
-        self.unpenalised = np.flatnonzero(l1 == 0) + n - len(l1) if self.weight else np.arange(0)
-        """The columns that have no l1 weight though others do. They are in every working set."""
         self._matrix, self._team, self._slope = matrix, team, slope.copy()
-        self._weights = weights = _Weights(table, self.weight)
+        self._weights = weights = _Weights(table, float(l1.max()))
 
-        harmless = float(l1.min(initial=self.weight, where=l1 > 0)) / largest_slope
+        harmless = float(l1.min(initial=weights.largest, where=l1 > 0)) / largest_slope
         parts = team.parts(A.values.size)
         shares = np.linspace(0, A.values.size, parts + 1)[:-1].astype(np.uint64)
         cuts = [*np.searchsorted(A.starts, shares), n] if parts > 1 else [0, n]
@@ -77,23 +79,17 @@ class Screen:
         # For the choice of threads. Candidates are the longer columns, by about this factor.
         self._entries = A.values.size * min(1.0, 8 * self.candidates.columns.size / n)
 
-    def update(self, slope: Vector, near: float, known: Indices, gradient: Vector) -> None:
-        """Make exact every rate above `near` times lambda. `gradient` is that of `known`."""
-        A, (columns, _, rates) = self._matrix.counted_columns, self.candidates
-        places = np.searchsorted(columns, known)
-        listed = np.append(columns, -1)[places] == known
-        places = places[listed]
-        rates[places] = -np.inf  # so that they are not read
+    def update(self, slope: Vector, level: float, known: Indices, gradient: Vector) -> None:
+        """Make exact every rate above `level`. `gradient` is that of the columns `known`."""
+        A, candidates = self._matrix.counted_columns, self.candidates
+        places = _set_aside(candidates, known)
         change = _SlopeChange(slope, *_decomposed(slope, self._slope))
-        level, parts = near * self.weight, self._team.parts(self._entries)
+        parts = self._team.parts(self._entries)
         self._team.run(
-            lambda part: _refresh(A, self.candidates, self._weights, change, level, part, parts),
-            parts,
+            lambda part: _refresh(A, candidates, self._weights, change, level, part, parts), parts
         )
         self._matrix.ops += 1
-        rates[places] = _rates(
-            self._weights, known[listed], gradient[listed], self._matrix.shape[1]
-        )
+        _fill_in(candidates, places, self._weights, gradient, self._matrix.shape[1])
         self._slope[:] = slope
 
 
@@ -109,11 +105,24 @@ def _rate(weights: _Weights, j: int, n: int, gradient: float) -> float:
 
 
 @kernel
-def _rates(weights: _Weights, columns: Indices, gradient: Vector, n: int) -> Vector:
-    rates = np.empty(columns.size)
-    for c, j in enumerate(columns):
-        rates[c] = _rate(weights, j, n, gradient[c])
-    return rates
+def _set_aside(candidates: Candidates, known: Indices) -> Indices:
+    """Keep those columns from being read. Returns their places among the candidates, or -1."""
+    places = np.searchsorted(candidates.columns, known)
+    for c, place in enumerate(places):
+        if place < candidates.columns.size and candidates.columns[place] == known[c]:
+            candidates.rates[place] = -np.inf
+        else:
+            places[c] = -1
+    return places
+
+
+@kernel
+def _fill_in(
+    candidates: Candidates, places: Indices, weights: _Weights, gradient: Vector, n: int
+) -> None:
+    for c, place in enumerate(places):
+        if place >= 0:
+            candidates.rates[place] = _rate(weights, candidates.columns[place], n, gradient[c])
 
 
 @reduction
