@@ -4,17 +4,68 @@ import warnings
 from abc import abstractmethod
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
+from itertools import product
 from typing import Any, ClassVar, Self
+
+import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.solvers.parts.black_box import BlackBox, Call
 from proxbench.solvers.peers.view import Feature, View
 
+FIRST_SIZES = (10, 100, 1000)
+"""The sizes of the first working set that are tried, where a library has that option."""
 
-class Peer(BlackBox):
+DENSE_FROM, LARGEST_DENSE = 0.1, 10**8
+"""A sparse matrix is also tried as a dense one, if it is that full and has that few entries."""
+
+
+class AnyPeer(BlackBox):
     takes: ClassVar[dict[str, list[set[Feature]]]]
     """By loss, each combination of features that the library offers."""
+
+    def needs(self) -> set[Trait]:
+        return {Trait.COMPILED_LOSS, Trait.CONVEX, Trait.PENALISED}
+
+    def objection(self, problem: Problem) -> str | None:
+        if objection := BlackBox.objection(self, problem):
+            return objection
+        view = View(problem)
+        if not (offers := self.takes.get(view.loss)):
+            return f"cannot take the {view.loss} loss"
+        if any(view.features <= offer for offer in offers):
+            return None
+        never = view.features - set().union(*offers)
+        named = " and ".join(sorted(feature.value for feature in never or view.features))
+        return f"cannot take {named}{'' if never else ' together'} with the {view.loss} loss"
+
+    def each_of(self, **choices: list[Any]) -> list[dict[str, Any]]:
+        """Every combination, of those options that the user has left open."""
+        open_ones = {name: some for name, some in choices.items() if getattr(self, name) is None}
+        return [dict(zip(open_ones, each, strict=True)) for each in product(*open_ones.values())]
+
+
+def layouts(problem: Problem) -> list[bool]:
+    """The values of a peer's option `dense` that are worth trying."""
+    view, entries = View(problem), problem.operator.shape[0] * problem.size // problem.tasks**2
+    if Feature.SPARSE not in view.features:
+        return [True]
+    return (
+        [False, True]
+        if DENSE_FROM * entries <= view.nonzeros and entries <= LARGEST_DENSE
+        else [False]
+    )
+
+
+def first_sizes(problem: Problem) -> list[int]:
+    """Only one of those that would take in every column."""
+    width = View(problem).width
+    return [size for size in FIRST_SIZES if size < 10 * width] or [FIRST_SIZES[0]]
+
+
+class Peer(AnyPeer):
+    """One that is a Python library."""
 
     module: ClassVar[str]
     """What `bound_to` imports."""
@@ -33,21 +84,6 @@ class Peer(BlackBox):
                 f"folder, or pip install {cls.library}"
             ) from None
 
-    def needs(self) -> set[Trait]:
-        return {Trait.COMPILED_LOSS, Trait.CONVEX, Trait.PENALISED}
-
-    def objection(self, problem: Problem) -> str | None:
-        if objection := super().objection(problem):
-            return objection
-        view = View(problem)
-        if not (offers := self.takes.get(view.loss)):
-            return f"cannot take the {view.loss} loss"
-        if any(view.features <= offer for offer in offers):
-            return None
-        never = view.features - set().union(*offers)
-        named = " and ".join(sorted(feature.value for feature in never or view.features))
-        return f"cannot take {named}{'' if never else ' together'} with the {view.loss} loss"
-
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
         """Its calls are made in another process, where an import would not outlast the run."""
         self.check_installed()
@@ -64,4 +100,4 @@ class Peer(BlackBox):
         return quietly
 
     def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
-        return self.set_up(problem, x)(tol)
+        return np.ravel(self.set_up(problem, x)(tol))

@@ -5,9 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from proxbench.options import Count
-from proxbench.problem import Vector
+from proxbench.problem import Problem, Vector
+from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Call
-from proxbench.solvers.peers.base import Peer
+from proxbench.solvers.peers.base import FIRST_SIZES, Peer, first_sizes, layouts
 from proxbench.solvers.peers.view import Feature, View
 
 
@@ -29,14 +30,30 @@ class Celer(Peer):
     max_iter: Count = 100
     """The most working sets."""
 
+    p0: Count | None = None
+    """The size of its first working set. Default: the quickest of 10, 100 and 1,000."""
+
+    dense: bool | None = None
+    """Give it a sparse matrix as a dense one. Default: whichever is quicker."""
+
+    def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
+        return self.each_of(p0=first_sizes(problem), dense=layouts(problem))
+
+    def has_routine_for(self, path: WeightPath) -> bool:
+        """Its paths keep the ratio of l1 to ridge, where ours keep the ridge."""
+        return Feature.RIDGE not in View(path.last).features
+
     def bound_to(self, view: View, x: Vector) -> Call:
         from celer import celer_path
 
-        matrix, targets, options = view.matrix, view.formula.targets, _model(view)
+        matrix, targets, options = view.laid_out(self.dense), view.formula.targets, _model(view)
         options |= {"max_iter": self.max_iter, "coef_init": x if x.any() else None, "prune": 1}
+        options["p0"] = self.p0 or FIRST_SIZES[0]
+        if self._path:
+            options["alphas"] = options["alphas"] * self._path.lambdas / self._path.lambdas[-1]
 
         def call(tol: float) -> Vector:
-            return np.asarray(celer_path(matrix, targets, tol=tol, use_PN=True, **options)[1][:, 0])
+            return np.asarray(celer_path(matrix, targets, tol=tol, use_PN=True, **options)[1])
 
         return call
 

@@ -1,13 +1,16 @@
 """skglm (Bertrand, Klopfenstein, Bannier, Gidel and Massias 2022)."""
 
+from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy import sparse
 
 from proxbench.options import Count
 from proxbench.problem import Problem, Vector
+from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Call
-from proxbench.solvers.peers.base import Peer
+from proxbench.solvers.peers.base import FIRST_SIZES, Peer, first_sizes, layouts
 from proxbench.solvers.peers.view import Feature, View
 
 _USUAL = {Feature.SPARSE, Feature.INTERCEPT}
@@ -38,23 +41,56 @@ class Skglm(Peer):
     max_iter: Count = 100
     """The most working sets."""
 
+    p0: Count | None = None
+    """The size of its first working set. Default: the quickest of 10, 100 and 1,000."""
+
+    dense: bool | None = None
+    """Give it a sparse matrix as a dense one. Default: whichever is quicker."""
+
+    def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
+        return self.each_of(p0=first_sizes(problem), dense=layouts(problem))
+
+    def has_routine_for(self, path: WeightPath) -> bool:
+        return True
+
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
         """Two working sets compile its kernels here, where later runs will find them too."""
         super().prepared(problem, x, max_seconds)
-        self.model_copy(update={"max_iter": 2}).solve(problem, x, 0.0)
+        for dense in layouts(problem) if self.dense is None else [self.dense]:
+            self.model_copy(update={"max_iter": 2, "dense": dense}).solve(problem, x, 0.0)
         return self
 
     def bound_to(self, view: View, x: Vector) -> Call:
-        problem, (kind, loss, penalty) = view.problem, _model(view)
+        """A path is a loop that keeps x and A x, as in those of its solvers that have one."""
+        problem, models = (
+            view.problem,
+            [_model(View(each)) for each in self._path or [view.problem]],
+        )
         shape = (-1, problem.tasks) if problem.tasks > 1 else (-1,)
-        matrix, targets = view.matrix, np.asfortranarray(view.formula.targets.reshape(shape))
-        x, z = x.reshape(shape), problem.operator.matvec(x).reshape(shape)
+        matrix = _with_unsigned_indices(view.laid_out(self.dense))
+        targets = np.asfortranarray(view.formula.targets.reshape(shape))
+        start = x.reshape(shape), problem.operator.matvec(x).reshape(shape)
+        options = {"p0": self.p0 or FIRST_SIZES[0], "max_iter": self.max_iter}
 
         def call(tol: float) -> Vector:
-            solver = kind(tol=tol, max_iter=self.max_iter, fit_intercept=problem.intercept)
-            return np.ravel(solver.solve(matrix, targets, loss, penalty, x.copy(), z.copy())[0])
+            solutions = np.empty((len(models), x.size))
+            w, z = (each.copy() for each in start)
+            for solution, (kind, loss, penalty) in zip(solutions, models, strict=True):
+                solver = kind(tol=tol, fit_intercept=problem.intercept, **options)
+                w = solver.solve(matrix, targets, loss, penalty, w, z)[0]  # which updates z
+                solution[:] = w.ravel()
+            return solutions.T
 
         return call
+
+
+def _with_unsigned_indices(matrix: Any) -> Any:
+    """They spare its kernels a test for a negative index, and can nearly double its speed."""
+    if not sparse.issparse(matrix) or matrix.indices.dtype != np.int32:
+        return matrix
+    matrix = copy(matrix)
+    matrix.indices, matrix.indptr = matrix.indices.view(np.uint32), matrix.indptr.view(np.uint32)
+    return matrix
 
 
 def _model(view: View) -> tuple[Any, Any, Any]:

@@ -74,6 +74,15 @@ class View:
         matrix = self._operator.as_scipy()
         return matrix[:, :-1] if self.problem.intercept else matrix
 
+    @property
+    def nonzeros(self) -> int:
+        return int(self._operator.counted_columns.values.size)
+
+    def laid_out(self, dense: bool | None) -> Any:
+        """The matrix, made dense if that is asked for."""
+        is_changed = dense and Feature.SPARSE in self.features
+        return self.matrix.toarray(order="F") if is_changed else self.matrix
+
     @cached_property
     def terms(self) -> Vector:
         """Four rows, for a separable penalty: each feature's l1, ridge, lower and upper."""
