@@ -164,8 +164,8 @@ def need_peers(*names):
             continue
         try:
             SOLVERS[name].check_installed()
-        except InputError:
-            pytest.skip(f"needs {SOLVERS[name].library}, which on some Pythons must be compiled")
+        except InputError as error:
+            pytest.skip(str(error))
 
 
 def program(*names):

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +67,7 @@ def _code(kind: type[Solver], plugin: Origin | None) -> str:
         return plugin.fingerprint
     if kind not in SOLVERS.values():
         return package_fingerprint(kind)
-    return f"{kind.library} {version(kind.library)}" if kind.library else ""
+    return f"{kind.library} {kind.library_version()}" if kind.library else ""
 
 
 def entrants(entries: Any, folder: Path) -> list[Entrant]:

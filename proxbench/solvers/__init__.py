@@ -17,7 +17,7 @@ from proxbench.solvers.newglmnet import NewGlmnet
 from proxbench.solvers.parts.base import Setup, Solver, Step, Tally, Tick, Trial
 from proxbench.solvers.parts.black_box import BlackBox
 from proxbench.solvers.parts.registry import load_registered, registered
-from proxbench.solvers.peers import Celer, Liblinear, Skglm
+from proxbench.solvers.peers import Adelie, Celer, Glmnet, Liblinear, Skglm
 from proxbench.solvers.pqn import Pqn
 from proxbench.solvers.scd import Scd
 from proxbench.solvers.sepqn import SepQn
@@ -56,6 +56,8 @@ SOLVERS: dict[str, type[Solver]] = {
         Liblinear,
         Skglm,
         Celer,
+        Glmnet,
+        Adelie,
     )
 }
 

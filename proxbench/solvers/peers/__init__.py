@@ -1,7 +1,9 @@
-"""Other libraries' solvers, from the `peers` extra."""
+"""Other libraries' solvers."""
 
+from proxbench.solvers.peers.adelie import Adelie
 from proxbench.solvers.peers.celer import Celer
+from proxbench.solvers.peers.glmnet import Glmnet
 from proxbench.solvers.peers.liblinear import Liblinear
 from proxbench.solvers.peers.skglm import Skglm
 
-__all__ = ["Celer", "Liblinear", "Skglm"]
+__all__ = ["Adelie", "Celer", "Glmnet", "Liblinear", "Skglm"]

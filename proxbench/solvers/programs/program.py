@@ -14,6 +14,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import issparse
 
 from proxbench.options import NonNegative
 from proxbench.problem import Logistic, Poisson, Problem, Squared, StudentT, Vector
@@ -90,7 +91,7 @@ class Program(BlackBox):
     def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
         with self.with_input(self.variables(problem, x)) as run:
             output = run(tol, inf)
-        return output and np.ravel(output.x)
+        return output and np.ravel(output.x.toarray() if issparse(output.x) else output.x)
 
     @contextmanager
     def with_input(self, variables: dict[str, Any]) -> Iterator[Run]:
@@ -112,7 +113,6 @@ class Program(BlackBox):
             yield run
 
     def _run(self, input_file: Path, output_file: Path, seconds: float) -> Output | None:
-        environment = os.environ | dict.fromkeys(THREAD_VARIABLES, str(self._threads))
         with tempfile.TemporaryFile() as printed, FileEvents(input_file, output_file) as events:
             started = perf_counter()
             process = subprocess.Popen(
@@ -121,26 +121,35 @@ class Program(BlackBox):
                 stdout=printed,
                 stderr=printed,
                 cwd=self.working_folder(),
-                env=environment,
+                env=os.environ | self._thread_variables(),
                 start_new_session=True,
             )
             if not _ends_within(process, seconds):
                 return None
             wall_seconds = perf_counter() - started
             printed.seek(max(0, printed.seek(0, os.SEEK_END) - MESSAGE_BYTES))
-            lines = [line.strip() for line in printed.read().decode(errors="replace").splitlines()]
-        try:
-            if process.returncode:
-                raise ValueError(how_it_ended(process.returncode))
-            x, own_seconds = _read_output(output_file, wall_seconds)
-        except ValueError as fault:
-            message = " | ".join([line for line in lines if line][-MESSAGE_LINES:])
-            raise ProgramError(f"{self.name} {fault}{': ' * bool(message)}{message}") from None
+            x, own_seconds = self._answer(output_file, process.returncode, printed.read())
         if own_seconds is not None:
             return Output(x, own_seconds, wall_seconds, None)
         if events.seconds_between is not None:
             return Output(x, events.seconds_between, wall_seconds, _BY_FILES)
         return Output(x, wall_seconds, wall_seconds, _WHOLE)
+
+    def _thread_variables(self) -> dict[str, str]:
+        return dict.fromkeys(THREAD_VARIABLES, str(self._threads))
+
+    def _answer(
+        self, output_file: Path, status: int | None, printed: bytes
+    ) -> tuple[Any, float | None]:
+        """x, and the seconds if it timed itself."""
+        try:
+            if status:
+                raise ValueError(how_it_ended(status))
+            return _read_output(output_file)
+        except ValueError as fault:
+            lines = [line.strip() for line in printed.decode(errors="replace").splitlines()]
+            message = " | ".join([line for line in lines if line][-MESSAGE_LINES:])
+            raise ProgramError(f"{self.name} {fault}{': ' * bool(message)}{message}") from None
 
 
 def _ends_within(process: "subprocess.Popen[bytes]", seconds: float) -> bool:
@@ -167,7 +176,7 @@ def _save(stream: Any, variables: dict[str, Any]) -> None:
     savemat(stream, doubles, format="5", oned_as="column", long_field_names=True)
 
 
-def _read_output(path: Path, wall_seconds: float) -> tuple[Any, float | None]:
+def _read_output(path: Path) -> tuple[Any, float | None]:
     from scipy.io import loadmat
 
     if not path.is_file():

@@ -1,0 +1,129 @@
+"""What glmnet and adelie share. Each runs outside this Python, and times its own solve.
+
+Both minimise loss + lambda sum_j factors_j (alpha |x_j| + (1 - alpha) x_j^2 / 2), where the squared
+loss is half of ours, along a list of lambdas.
+"""
+
+import subprocess
+from abc import abstractmethod
+from functools import cache
+from math import log2
+from pathlib import Path
+from time import perf_counter
+from typing import Any, Self
+
+import numpy as np
+
+from proxbench.errors import InputError
+from proxbench.problem import Problem, Vector
+from proxbench.problem.path import WeightPath
+from proxbench.solvers.peers.base import AnyPeer, layouts
+from proxbench.solvers.peers.view import Feature, View
+from proxbench.solvers.programs.program import Output, Program
+from proxbench.solvers.programs.server import server_for
+
+SCRIPTS = Path(__file__).parent / "scripts"
+
+FEATURES = {
+    Feature.SPARSE,
+    Feature.INTERCEPT,
+    Feature.WEIGHTS,
+    Feature.RIDGE,
+    Feature.FACTORS,
+    Feature.ZERO_FACTORS,
+}
+
+LONGEST_LEAD_IN = 30
+
+
+class ElasticNetPeer(AnyPeer, Program):
+    any_start = False
+
+    lead_in: bool | None = None
+    """Reach one weight along a short path, as its authors advise. Default: if that is quicker."""
+
+    dense: bool | None = None
+    """Give it a sparse matrix as a dense one. Default: whichever is quicker."""
+
+    @classmethod
+    @abstractmethod
+    def command(cls) -> list[str]:
+        """With the argument `version`, it prints the library's version. Without, it is a server."""
+
+    @classmethod
+    @abstractmethod
+    def how_to_get_it(cls) -> str: ...
+
+    @classmethod
+    def library_version(cls) -> str:
+        if not (found := _version(*cls.command())):
+            raise InputError(f"{cls.name} was not found. {cls.how_to_get_it()}")
+        return found
+
+    @classmethod
+    def check_installed(cls) -> None:
+        cls.library_version()
+
+    def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
+        self.check_installed()
+        return self
+
+    def arguments(self, input_file: Path, output_file: Path) -> list[str]:
+        return self.command()
+
+    def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
+        return self.each_of(
+            lead_in=[False] if self._path else [False, True], dense=layouts(problem)
+        )
+
+    def has_routine_for(self, path: WeightPath) -> bool:
+        """Its paths keep the ratio of l1 to ridge, where ours keep the ridge."""
+        return Feature.RIDGE not in View(path.last).features
+
+    def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
+        """Of the solutions at `lambdas`, the script returns the last `kept`."""
+        view = View(problem)
+        l1, ridge = view.terms[:2] * (0.5 if view.loss == "squared" else 1.0)
+        both, weights = l1 + ridge, view.formula.relative_weights
+        return {
+            "A": view.laid_out(self.dense),
+            "b": view.formula.targets,
+            "weights": weights if weights.size else np.ones(view.formula.targets.size),
+            "loss": view.loss.lower(),
+            "intercept": problem.intercept,
+            "nonnegative": Feature.NONNEGATIVE in view.features,
+            "alpha": l1.sum() / both.sum(),
+            "factors": both / both.mean(),  # glmnet would scale them to this mean
+            "lambdas": both.mean() * self._multiples(view),
+            "kept": len(self._path.lambdas) if self._path else 1,
+        }
+
+    def _multiples(self, view: View) -> Vector:
+        """Of the problem's own weight. A lead-in halves it, from about where x leaves zero."""
+        if self._path:
+            return self._path.lambdas / self._path.lambdas[-1]  # type: ignore[no-any-return]
+        if not self.lead_in:
+            return np.ones(1)
+        problem, l1 = view.problem, view.terms[0]
+        slope, _ = problem.loss.derivatives(np.zeros(problem.operator.shape[0]))
+        gradient = problem.operator.rmatvec(slope - problem.intercept * slope.mean())[: view.width]
+        ratio = np.max(np.abs(gradient[l1 > 0]) / l1[l1 > 0], initial=1.0)
+        halvings = min(int(log2(ratio)), LONGEST_LEAD_IN)
+        return np.array([2.0**left for left in range(halvings, -1, -1)])
+
+    def _run(self, input_file: Path, output_file: Path, seconds: float) -> Output | None:
+        server, started = server_for(self.command(), self._thread_variables()), perf_counter()
+        if (printed := server.ask(input_file, output_file, seconds)) is None:
+            return None
+        wall_seconds = perf_counter() - started
+        x, own_seconds = self._answer(output_file, server.status, printed)
+        return Output(x, own_seconds or 0.0, wall_seconds, None)
+
+
+@cache
+def _version(*command: str) -> str | None:
+    try:
+        done = subprocess.run([*command, "version"], capture_output=True, text=True, check=True)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return done.stdout.strip()

@@ -1,0 +1,48 @@
+"""Runs in adelie's own environment. `elastic_net.py` says what it is given, and `server.py` how."""
+
+import sys
+from importlib.metadata import version
+from time import perf_counter
+from typing import Any
+
+
+def solve(given: dict[str, Any]) -> dict[str, Any]:
+    import adelie as ad
+    import numpy as np
+    from scipy import sparse
+
+    def vector(name: str) -> Any:
+        return np.array(given[name], dtype=np.float64).ravel()
+
+    A, b, loss, intercept = given["A"], vector("b"), given["loss"][0], given["intercept"].item()
+    matrix = ad.matrix.sparse(A) if sparse.issparse(A) else ad.matrix.dense(np.asfortranarray(A))
+    family = {"logistic": ad.glm.binomial, "squared": ad.glm.gaussian, "poisson": ad.glm.poisson}
+    glm = family[loss]((b + 1) / 2 if loss == "logistic" else b, weights=vector("weights") / b.size)
+    threshold = given["tol"].item() ** 2  # its tests are on squares
+    options = {"penalty": vector("factors"), "lmda_path": vector("lambdas")}
+    options |= {"alpha": given["alpha"].item(), "intercept": bool(intercept)}
+    options |= {"tol": threshold, "irls_tol": threshold, "max_iters": 10**7}
+
+    started = perf_counter()
+    state = ad.grpnet(matrix, glm, early_exit=False, progress_bar=False, **options)
+    seconds = perf_counter() - started
+
+    x = sparse.hstack([state.betas, state.intercepts[:, None]]) if intercept else state.betas
+    if not x.shape[0]:  # it gave up at the first weight
+        x = np.zeros((1, x.shape[1]))
+    return {"x": sparse.csr_matrix(x)[-int(given["kept"].item()) :].T, "seconds": seconds}
+
+
+def serve() -> None:
+    from scipy.io import loadmat, savemat
+
+    while input_file := sys.stdin.readline().rstrip("\n"):
+        savemat(sys.stdin.readline().rstrip("\n"), solve(loadmat(input_file)))
+        print("proxbench: done", flush=True)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["version"]:
+        print(version("adelie"))
+    else:
+        serve()

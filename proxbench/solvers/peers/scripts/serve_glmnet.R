@@ -1,0 +1,55 @@
+# Runs glmnet. elastic_net.py says what it is given, and server.py how.
+
+if (identical(commandArgs(trailingOnly = TRUE), "version")) {
+  cat(format(packageVersion("glmnet")))
+  quit()
+}
+suppressPackageStartupMessages(library(glmnet))
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "mat_files.R"))
+
+# By default it ends a path early, and keeps probabilities away from 0 and 1.
+glmnet.control(fdev = 0, devmax = 1, pmin = 1e-14, mxit = 1000)
+
+solve_one <- function(given) {
+  b <- drop(given$b)
+  weights <- drop(given$weights)
+  intercept <- given$intercept[1] == 1
+  lambda <- drop(given$lambdas)
+  alpha <- given$alpha[1]
+
+  # It scales a regression's targets, and with them the l1 weight but not the ridge. So they are
+  # scaled here, which leaves it nothing to do.
+  scale <- 1
+  if (given$loss == "squared") {
+    scale <- sqrt(weighted.mean((b - intercept * weighted.mean(b, weights))^2, weights))
+    both <- alpha / scale + 1 - alpha
+    lambda <- lambda * both
+    alpha <- alpha / scale / both
+  }
+  y <- if (given$loss == "logistic") cbind(b < 0, b > 0) + 0 else b / scale
+  family <- c(logistic = "binomial", squared = "gaussian", poisson = "poisson")[[given$loss]]
+  factors <- drop(given$factors)
+
+  started <- Sys.time()
+  fit <- suppressWarnings(glmnet(
+    given$A, y,
+    family = family, weights = weights, alpha = alpha, lambda = lambda, standardize = FALSE,
+    intercept = intercept, penalty.factor = factors, thresh = given$tol[1]^2, maxit = 1e7,
+    lower.limits = if (given$nonnegative[1] == 1) 0 else -Inf
+  ))
+  seconds <- as.numeric(Sys.time() - started, units = "secs")
+
+  x <- if (intercept) rbind(fit$beta, fit$a0) else fit$beta
+  kept <- tail(seq_len(ncol(x)), given$kept[1])
+  list(x = as(scale * x[, kept, drop = FALSE], "CsparseMatrix"), seconds = seconds)
+}
+
+requests <- file("stdin", "r", encoding = "UTF-8")
+while (length(files <- readLines(requests, 2)) == 2) {
+  given <- read_mat(files[1])
+  invisible(gc(full = FALSE)) # or the reading's garbage would be collected on the clock
+  write_mat(files[2], solve_one(given))
+  cat("proxbench: done\n")
+  flush(stdout())
+}

@@ -1,0 +1,83 @@
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import proxbench as pb
+from proxbench.solvers.peers import Glmnet
+from proxbench.solvers.programs.program import Output, ProgramError
+from tests.support import TINY, need_peers, random_data, random_problem, write
+
+
+@pytest.mark.parametrize("peer", ["glmnet", "adelie"])
+@pytest.mark.parametrize("loss", [pb.Logistic, pb.Squared, pb.Poisson])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_weights_factors_and_a_ridge_mean_what_they_do_here(peer, loss, intercept):
+    need_peers(peer)
+    rng, (A, signs) = np.random.default_rng(0), random_data(m=80, n=20)
+    targets = signs if loss is pb.Logistic else 3.0 * (signs + 1) + rng.poisson(1, 80)
+    penalty = pb.Separable(0.02, 0.05, factors=np.r_[0, rng.uniform(0.5, 3, 19)])
+    problem = pb.Problem(
+        A, loss(targets, weights=rng.uniform(1, 3, 80)), penalty, intercept=intercept
+    )
+    found = pb.solve(problem, peer, tol=1e-7)
+    assert found.status == "converged"
+    assert_allclose(found.x, pb.solve(problem, "irpn", tol=1e-10).x, atol=1e-5)
+    assert (set(found.own_settings), found.timing_note) == ({"lead_in", "dense"}, None)
+
+
+@pytest.mark.parametrize("peer", ["glmnet", "adelie"])
+@pytest.mark.parametrize("dense", [False, True])
+def test_a_lead_in_ends_at_the_weight_asked_for(peer, dense):
+    need_peers(peer)
+    solver = pb.make_solver(peer, lead_in=True, dense=dense)
+    found = pb.solve(random_problem(), solver, tol=1e-7)
+    assert (found.status, found.own_settings) == ("converged", {})
+
+
+@pytest.mark.parametrize(
+    ("peer", "advice"), [("glmnet", "apt install r-cran-glmnet"), ("adelie", "pip install adelie")]
+)
+def test_an_absent_one_says_how_to_get_it(cli, monkeypatch, tmp_path, peer, advice):
+    monkeypatch.setenv("PROXBENCH_ADELIE_PYTHON", str(tmp_path / "absent"))
+    monkeypatch.setattr(Glmnet, "command", classmethod(lambda _: [str(tmp_path / "Rscript")]))
+    assert advice in cli("run", write("e.yaml", f"{TINY}solvers: [{peer}]"), status=2).err
+
+
+def served_by(code, **options):
+    """A peer whose server is that Python code."""
+
+    class Scripted(Glmnet):
+        @classmethod
+        def command(cls):
+            return [
+                sys.executable,
+                "-c",
+                f"import sys\nif sys.argv[1:]: sys.exit(print(1))\n{code}",
+            ]
+
+    return Scripted(lead_in=False, dense=False, **options)
+
+
+def test_a_server_that_fails_is_quoted():
+    with pytest.raises(ProgramError, match="out of ideas"):
+        pb.solve(random_problem(), served_by("input(); sys.exit('out of ideas')"))
+
+
+def test_the_time_limit_ends_a_server_that_blocks():
+    solver = served_by("import time; time.sleep(600)", start_up=0)
+    assert pb.solve(random_problem(), solver, max_seconds=0.2).status == "time_limit"
+
+
+def test_the_quickest_settings_are_the_ones_timed():
+    class Program(served_by("").__class__):
+        def settings_to_try(self, problem):
+            return [{"start_up": seconds} for seconds in (3.0, 1.0, 2.0)]
+
+        def _run(self, input_file, output_file, seconds):
+            return Output(solution, self.start_up, 0.0, None)
+
+    solution = pb.solve(random_problem(), tol=1e-9).x
+    found = pb.solve(random_problem(), Program())
+    assert (found.own_settings, found.seconds) == ({"start_up": 1.0}, 1.0)
