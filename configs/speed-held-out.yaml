@@ -1,11 +1,12 @@
 description: The speed comparison at lambdas and on data that IRPN-WS was not tuned on.
 loss: logistic
 tol: 1e-8
-solvers: [irpn_ws, liblinear, skglm, celer]
-repeats: 5
+solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]
 table: [objective, nnz, seconds, ratio]
 problems:
   - data: [mushrooms, heart_scale, colon-cancer, {name: wdbc, standardize: true}]
+    penalty: {l1: {of_max: 0.01}}
+  - data: [leu, ijcnn1, rcv1-other]
     penalty: {l1: {of_max: 0.01}}
   - data: [a9a, w8a]
     penalty: {l1: 5e-3}
@@ -18,4 +19,4 @@ problems:
     data: news20-tfidf
     loss: squared
     penalty: {l1: {of_max: 0.03}}
-    solvers: [irpn_ws, skglm, celer]
+    solvers: [irpn_ws, skglm, celer, glmnet, adelie]

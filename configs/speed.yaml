@@ -1,8 +1,7 @@
-description: IRPN-WS against LIBLINEAR, skglm and celer. It needs the peers extra and imdb-bigram.
+description: IRPN-WS against its five peers. It needs them installed, and imdb-bigram.
 loss: logistic
-tol: [1e-4, 1e-8]
-solvers: [irpn_ws, liblinear, skglm, celer]
-repeats: 5
+tol: 1e-8
+solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]
 table: [objective, nnz, seconds, ratio]
 problems:
   - data: {name: colon-cancer, normalize: rows}

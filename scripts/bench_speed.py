@@ -1,6 +1,6 @@
-"""IRPN-WS against the peers. It needs the peers extra and the data of configs/speed.yaml.
+"""IRPN-WS against the peers. It needs them all, and the data of configs/speed*.yaml.
 
-Usage: bench_speed.py [speed] [held-out] [threads] [plot]
+Usage: bench_speed.py [speed] [held-out] [paths] [memory] [threads] [plot]
 
 Runs are stored under results/, so a second call repeats only what has changed.
 """
@@ -10,14 +10,14 @@ import sys
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from common import product_timer, show, verdict
+from common import in_own_process, peak_megabytes, product_timer, show, verdict
 from matplotlib.figure import Figure
 
-from proxbench import L1, Logistic, Problem, load_data, load_results, solve
+from proxbench import L1, Logistic, Problem, load_data, load_results, solve, solve_path
 from proxbench.report.plots import Look
 from proxbench.report.plots.styles import styles_of
 
-PEERS = ["liblinear", "skglm", "celer"]
+PEERS = ["liblinear", "skglm", "celer", "glmnet", "adelie"]
 
 
 def compare(config: str) -> None:
@@ -26,16 +26,27 @@ def compare(config: str) -> None:
     )
     runs = load_results(f"results/{config}")
     runs["ms"] = 1000 * runs["seconds"].where(runs["status"] == "converged")
-    for tol, some in runs.groupby("tol"):
-        times = some.pivot(index="problem", columns="solver", values="ms").reindex(
-            some["problem"].unique()
-        )
-        nonzeros = some[some["solver"] == "irpn_ws"]["nnz"]
-        gains = times[PEERS].min(axis=1) / times["irpn_ws"]
-        columns = times.index, nonzeros, *(times[name] for name in ["irpn_ws", *PEERS]), gains
-        summary = f"geometric mean {geometric_mean(gains):.1f}, least {gains.min():.1f}"
-        header = ["ms", "non-zeros", "irpn_ws", *PEERS, "best peer / ours"]
-        show(f"{config}, to {tol:g}: {summary}", header, list(zip(*columns, strict=True)))
+    times = runs.pivot(index="problem", columns="solver", values="ms")
+    times = times.reindex(runs["problem"].unique())
+    peers = [name for name in PEERS if name in times]
+    nonzeros = runs[runs["solver"] == "irpn_ws"]["nnz"]
+    gains = times[peers].min(axis=1) / times["irpn_ws"]
+    columns = times.index, nonzeros, *(times[name] for name in ["irpn_ws", *peers]), gains
+    summary = f"geometric mean {geometric_mean(gains):.2f}, least {gains.min():.2f}"
+    header = ["ms", "non-zeros", "irpn_ws", *peers, "best peer / ours"]
+    show(f"{config}: {summary}", header, list(zip(*columns, strict=True)))
+
+
+def path_on_imdb() -> list[object]:
+    data = load_data("imdb-bigram")
+    path = solve_path(Problem(data.matrix, Logistic(data.labels), L1(1)), "irpn_ws")
+    peak = peak_megabytes()
+    return [path.status, path.seconds, peak, verdict(peak < 1000)]
+
+
+def memory() -> None:
+    header = ["status", "seconds", "whole process (MB)", "under 1,000"]
+    show("A path of 50 weights on imdb-bigram", header, [in_own_process(path_on_imdb)])
 
 
 def threads() -> None:
@@ -60,7 +71,7 @@ def threads() -> None:
 
 
 def plot() -> None:
-    """The README's figure."""
+    """The figure in docs/speed.md."""
     runs = load_results("results/speed").query("tol == 1e-8 and status == 'converged'")
     with Look().applied():
         figure = Figure((6.4, 2.9), layout="constrained")
@@ -70,14 +81,19 @@ def plot() -> None:
             style.update(linestyle="none", markersize=7)
             axes.plot(some["seconds"], some["problem"], label=name, **style)
         axes.invert_yaxis()
-        figure.legend(loc="outside upper right", ncols=4, handlelength=1)
+        figure.legend(loc="outside upper right", ncols=6, handlelength=1)
         figure.savefig(Path(__file__).parents[1] / "docs" / "speed.png", dpi=130)
 
 
 if __name__ == "__main__":
     parts = {"speed": lambda: compare("speed"), "held-out": lambda: compare("speed-held-out")}
-    parts |= {"threads": threads, "plot": plot}
+    parts |= {
+        "paths": lambda: compare("speed-paths"),
+        "memory": memory,
+        "threads": threads,
+        "plot": plot,
+    }
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
-    for part in sys.argv[1:] or ["speed", "held-out", "threads"]:
+    for part in sys.argv[1:] or ["speed", "held-out", "paths", "memory", "threads"]:
         parts[part]()
