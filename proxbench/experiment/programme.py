@@ -26,10 +26,12 @@ QUICK = (
     "student-t-group-small",
     "student-t-delta-small",
     "student-t-rates-small",
+    "student-t-delta-plain",
     "student-t-additions",
     # Zhao and Zhang
     "sep-qn-table",
     "sep-qn-large",
+    "sep-qn-rcv1-other",
     "sep-qn-convergence",
     "sep-qn-convergence-a9a",
     "sep-qn-tuned",
@@ -41,7 +43,6 @@ QUICK = (
 
 LONG = (
     # Minutes to an hour each
-    "sep-qn-rcv1-other",
     "student-t-group-tuned",
     "student-t-group-short",
     "student-t-delta-short",
