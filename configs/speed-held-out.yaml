@@ -2,6 +2,7 @@ description: The speed comparison at lambdas and on data that IRPN-WS was not tu
 loss: logistic
 tol: 1e-8
 solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]
+limits: {seconds: 2}
 table: [objective, nnz, seconds, ratio]
 problems:
   - data: [mushrooms, heart_scale, colon-cancer, {name: wdbc, standardize: true}]

@@ -2,6 +2,7 @@ description: IRPN-WS against its five peers. It needs them installed, and imdb-b
 loss: logistic
 tol: 1e-8
 solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]
+limits: {seconds: 10}
 table: [objective, nnz, seconds, ratio]
 problems:
   - data: {name: colon-cancer, normalize: rows}

@@ -11,6 +11,9 @@ from proxbench.solvers.parts.black_box import BlackBox
 MOST_CALLS, ENOUGH_SECONDS = 5, 0.1
 """A setting is called until it has had that many calls, or that much time."""
 
+TIGHTEST_TRIED = 1e-6
+"""Some libraries never meet a much tighter tolerance of their own, and would run to the limit."""
+
 Calls = Callable[[BlackBox], AbstractContextManager[TimedCall]]
 
 
@@ -25,7 +28,7 @@ def quickest(
         times: list[float] = []
         with calls(box.model_copy(update=choice)) as call:
             while len(times) < MOST_CALLS and sum(times) < ENOUGH_SECONDS:
-                answer = call(box.own_tol or tol)
+                answer = call(box.own_tol or max(tol, TIGHTEST_TRIED))
                 times.append(answer.seconds if answer else inf)
         return min(times)
 
