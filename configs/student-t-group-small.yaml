@@ -4,7 +4,7 @@ penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint
 tol: 1e-5
 table: [objective, residual, outer, ops, seconds]
-plots: [{x: seconds}, {x: ops}]
+plots: [{x: seconds, best_so_far: true}, {x: ops, best_so_far: true}] # SpaRSA's is jagged
 problems:
   - name: 60 dB, s=1
     data: {generator: {dct_signal: {n: 4096, db: 60, nonzeros: 256, dof: 5}}}

@@ -7,7 +7,7 @@ repeats: 1
 clock: cpu
 solvers: [split_newton]
 table: [objective, residual, ops]
-plots: [{x: ops, panels: problems}]
+plots: [{x: ops}]
 problems:
   - {name: 20 dB, data: {generator: {dct_signal: {db: 20}}}, trials: 5}
   - {name: 40 dB, data: {generator: {dct_signal: {db: 40}}}, trials: 5}

@@ -16,7 +16,7 @@ LOG_X_ABOVE = 10
 """A cost is on a log axis once the slowest solver takes this many times as much as the fastest."""
 
 HEADROOM = 100
-"""A log axis reaches at most this many times as high as the curves start."""
+"""A diverging run takes a log axis at most this many times as high as the curves start."""
 
 _LABELS = {
     "outer": "outer iteration",
@@ -63,9 +63,11 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
 
 
 def _ceiling(lines: list[Line], is_log: bool) -> float:
+    """Only a run that did not converge may rise above it."""
     start = max(float(line.y[0]) for line in lines)
     lowest = min(float(line.y.min()) for line in lines)
-    return HEADROOM * start if is_log else start + (start - lowest) / 2
+    peaks = [float(line.y.max()) for line in lines if not line.crossed[0].size]
+    return max([HEADROOM * start if is_log else start + (start - lowest) / 2, *peaks])
 
 
 class _Curves:
