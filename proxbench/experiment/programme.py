@@ -43,6 +43,7 @@ QUICK = (
 
 LONG = (
     # Minutes to an hour each
+    "dirty-multitask",
     "student-t-group-tuned",
     "student-t-group-short",
     "student-t-delta-short",
