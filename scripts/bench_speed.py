@@ -1,21 +1,17 @@
 """IRPN-WS against the peers. It needs them all, and the data of configs/speed*.yaml.
 
-Usage: bench_speed.py [speed] [held-out] [paths] [memory] [threads] [plot]
+Usage: bench_speed.py [speed] [held-out] [paths] [memory] [threads]
 
 Runs are stored under results/, so a second call repeats only what has changed.
 """
 
 import subprocess
 import sys
-from pathlib import Path
 from statistics import geometric_mean, median
 
 from common import in_own_process, peak_megabytes, product_timer, show, verdict
-from matplotlib.figure import Figure
 
 from proxbench import L1, Logistic, Problem, load_data, load_results, solve, solve_path
-from proxbench.report.plots import Look
-from proxbench.report.plots.styles import styles_of
 
 PEERS = ["liblinear", "skglm", "celer", "glmnet", "adelie"]
 
@@ -70,28 +66,12 @@ def threads() -> None:
     show(title, ["", "measured", "target", ""], rows)
 
 
-def plot() -> None:
-    """The figure in docs/speed.md."""
-    runs = load_results("results/speed").query("tol == 1e-8 and status == 'converged'")
-    with Look().applied():
-        figure = Figure((6.4, 2.9), layout="constrained")
-        axes = figure.add_subplot(xscale="log", xlabel=r"time to $r \leq 10^{-8}$ (s)")
-        for name, some in runs.groupby("solver", sort=False):
-            style = styles_of([(name, name)])[name, name]
-            style.update(linestyle="none", markersize=7)
-            axes.plot(some["seconds"], some["problem"], label=name, **style)
-        axes.invert_yaxis()
-        figure.legend(loc="outside upper right", ncols=6, handlelength=1)
-        figure.savefig(Path(__file__).parents[1] / "docs" / "speed.png", dpi=130)
-
-
 if __name__ == "__main__":
     parts = {"speed": lambda: compare("speed"), "held-out": lambda: compare("speed-held-out")}
     parts |= {
         "paths": lambda: compare("speed-paths"),
         "memory": memory,
         "threads": threads,
-        "plot": plot,
     }
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
