@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from proxbench.errors import InputError
+from proxbench.options import Count
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.solvers.parts.black_box import BlackBox, Call
 from proxbench.solvers.peers.view import Feature, View
@@ -101,3 +102,19 @@ class Peer(AnyPeer):
 
     def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
         return np.ravel(self.set_up(problem, x)(tol))
+
+
+class WorkingSetPeer(Peer):
+    """skglm and celer, which have the same options."""
+
+    max_iter: Count = 100
+    """The most working sets."""
+
+    p0: Count | None = None
+    """The size of its first working set. Default: the quickest of 10, 100 and 1,000."""
+
+    dense: bool | None = None
+    """Give it a sparse matrix as a dense one. Default: whichever is quicker."""
+
+    def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
+        return self.each_of(p0=first_sizes(problem), dense=layouts(problem))

@@ -4,15 +4,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from proxbench.options import Count
-from proxbench.problem import Problem, Vector
+from proxbench.problem import Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Call
-from proxbench.solvers.peers.base import FIRST_SIZES, Peer, first_sizes, layouts
+from proxbench.solvers.peers.base import FIRST_SIZES, WorkingSetPeer
 from proxbench.solvers.peers.view import Feature, View
 
 
-class Celer(Peer):
+class Celer(WorkingSetPeer):
     """celer's working sets with dual extrapolation; for the logistic loss, by Newton. A peer."""
 
     title = "celer"
@@ -26,18 +25,6 @@ class Celer(Peer):
             {Feature.SPARSE, Feature.GROUPS},
         ],
     }
-
-    max_iter: Count = 100
-    """The most working sets."""
-
-    p0: Count | None = None
-    """The size of its first working set. Default: the quickest of 10, 100 and 1,000."""
-
-    dense: bool | None = None
-    """Give it a sparse matrix as a dense one. Default: whichever is quicker."""
-
-    def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
-        return self.each_of(p0=first_sizes(problem), dense=layouts(problem))
 
     def has_routine_for(self, path: WeightPath) -> bool:
         """Its paths keep the ratio of l1 to ridge, where ours keep the ridge."""

@@ -6,11 +6,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import sparse
 
-from proxbench.options import Count
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Call
-from proxbench.solvers.peers.base import FIRST_SIZES, Peer, first_sizes, layouts
+from proxbench.solvers.peers.base import FIRST_SIZES, WorkingSetPeer, layouts
 from proxbench.solvers.peers.view import Feature, View
 
 _USUAL = {Feature.SPARSE, Feature.INTERCEPT}
@@ -18,7 +17,7 @@ _ELASTIC_NET = _USUAL | {Feature.NONNEGATIVE, Feature.RIDGE}
 _WEIGHTED_L1 = _USUAL | {Feature.NONNEGATIVE, Feature.FACTORS, Feature.ZERO_FACTORS}
 
 
-class Skglm(Peer):
+class Skglm(WorkingSetPeer):
     """skglm's coordinate descent for the squared loss, and its ProxNewton for others. A peer."""
 
     title = "skglm"
@@ -37,18 +36,6 @@ class Skglm(Peer):
             _USUAL | {Feature.ROWS},
         ],
     }
-
-    max_iter: Count = 100
-    """The most working sets."""
-
-    p0: Count | None = None
-    """The size of its first working set. Default: the quickest of 10, 100 and 1,000."""
-
-    dense: bool | None = None
-    """Give it a sparse matrix as a dense one. Default: whichever is quicker."""
-
-    def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
-        return self.each_of(p0=first_sizes(problem), dense=layouts(problem))
 
     def has_routine_for(self, path: WeightPath) -> bool:
         return True
