@@ -42,7 +42,8 @@ QUICK = (
 )
 
 LONG = (
-    # Minutes to an hour each
+    # Up to an hour each
+    "news20-tfidf",
     "dirty-multitask",
     "student-t-group-tuned",
     "student-t-group-short",
