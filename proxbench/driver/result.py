@@ -57,10 +57,10 @@ class Result:
     """Why `converged` should not be believed, if the data's scale defeats the residual test."""
     own_tol: float | None = None
     """The tolerance at which a black box was timed."""
-    own_settings: dict[str, Any] = field(default_factory=dict)
-    """Those of a black box's settings that were chosen off the clock."""
     timing_note: str | None = None
     """How a program's time was taken, if it did not time itself."""
+    own_settings: dict[str, Any] = field(default_factory=dict)
+    """Those of a black box's settings that were chosen off the clock."""
 
 
 @dataclass(frozen=True, kw_only=True)
