@@ -9,7 +9,7 @@ from proxbench.problem.groups import L2, Group, Rows
 from proxbench.problem.nuclear import Nuclear
 from proxbench.problem.penalties import Penalty
 from proxbench.problem.separable import L1, Separable
-from proxbench.problem.sums import Sum
+from proxbench.problem.sums import terms_of
 
 _NORMS: dict[type, str] = {
     L2: "l2",
@@ -20,21 +20,17 @@ _NORMS: dict[type, str] = {
 }
 
 
-def _terms(penalty: Penalty) -> list[Penalty]:
-    return penalty.terms if type(penalty) is Sum else [penalty]
-
-
 def is_named(penalty: Penalty) -> bool:
     """Whether each of its terms has a key, and none shares one."""
     names = {**_NORMS, L1: "l1", Separable: "l1"}
-    keys = [names.get(type(term)) for term in _terms(penalty)]
+    keys = [names.get(type(term)) for term in terms_of(penalty)]
     return None not in keys and len(set(keys)) == len(keys)
 
 
 def named_weights(penalty: Penalty, n: int) -> dict[str, Any]:
     """For n coefficients. `l1` is always there. A term of the user's own has no entry."""
     weights: dict[str, Any] = {"l1": 0.0}
-    for term in _terms(penalty):
+    for term in terms_of(penalty):
         if type(term) is L1:
             weights["l1"] += term.weight
         elif type(term) is Separable:

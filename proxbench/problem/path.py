@@ -18,7 +18,7 @@ from proxbench.problem.nuclear import Nuclear
 from proxbench.problem.penalties import Penalty
 from proxbench.problem.problem import Problem
 from proxbench.problem.separable import L1, Separable
-from proxbench.problem.sums import Sum
+from proxbench.problem.sums import Sum, terms_of
 
 _KINDS: dict[str, tuple[type, ...]] = {
     "l1": (L1, Separable),
@@ -61,8 +61,7 @@ def reweighted(problem: Problem, term: str, weight: float) -> Problem:
     """The problem with that weight on that term. It shares the operator and the loss."""
     if term not in _KINDS:
         raise InputError(unknown("weight", term, _KINDS))
-    penalty = problem.given_penalty
-    terms = list(penalty.terms) if type(penalty) is Sum else [penalty]
+    terms = terms_of(problem.given_penalty)
     places = [place for place, each in enumerate(terms) if type(each) in _KINDS[term]]
     if len(places) != 1:
         raise InputError(

@@ -25,7 +25,7 @@ class Sum(BuiltIn):
         for term in terms:
             if not isinstance(term, Penalty):
                 raise InputError(f"only penalties add up, got {type(term).__name__}")
-            self.terms += term.terms if type(term) is Sum else [term]
+            self.terms += terms_of(term)
         fused = sum(term.weight for term in self.terms if type(term) is Fused)
         separable = Separable.summed(
             [cast(Separable, term) for term in self.terms if type(term) in (L1, Separable)]
@@ -118,12 +118,17 @@ def _proxes_compose(
     )
 
 
+def terms_of(penalty: Penalty) -> list[Penalty]:
+    """A sum's terms, or any other penalty as the only one, in a new list."""
+    return list(penalty.terms) if type(penalty) is Sum else [penalty]
+
+
 def separable_and_l2(penalty: Penalty) -> tuple[Separable, float] | None:
     """The penalty as a separable term and the weight of an l2 norm, if it is those alone.
 
     Its prox is then the separable term's, followed by the norm's.
     """
-    terms = penalty.terms if type(penalty) is Sum else [penalty]
+    terms = terms_of(penalty)
     if not all(type(term) in (L1, Separable, L2) for term in terms):
         return None
     separable = Separable.summed([term for term in terms if isinstance(term, Separable)])
