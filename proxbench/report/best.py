@@ -17,20 +17,20 @@ def are_best(name: str, rivals: list[list[Outcome]]) -> list[bool]:
     ranges = [_range(name, trials) if name in RANKED else None for trials in rivals]
     if len(rivals) < 2 or not (known := [each for each in ranges if each]):
         return [False] * len(rivals)
-    if len(known) == 1 and all(map(_all_converged, rivals)):  # the others have no such measure
+    if len(known) == 1 and all(map(all_converged, rivals)):  # the others have no such measure
         return [False] * len(rivals)
     least, its_spread = min(known)
     return [each is not None and each[0] - each[1] <= least + its_spread for each in ranges]
 
 
-def _all_converged(trials: list[Outcome]) -> bool:
+def all_converged(trials: list[Outcome]) -> bool:
     return all(record.status == "converged" for _, record in trials)
 
 
 def _range(name: str, trials: list[Outcome]) -> tuple[float, float] | None:
     """The mean and its spread."""
     values = [value for _, record in trials if (value := value_of(name, record)) is not None]
-    if not (values and _all_converged(trials)):
+    if not (values and all_converged(trials)):
         return None
     if name == "seconds":
         return fmean(values), fmean(values) * (relative_spread([r for _, r in trials]) or 0.0)

@@ -6,6 +6,7 @@ from statistics import fmean
 
 from proxbench.errors import InputError
 from proxbench.report import times
+from proxbench.report.best import all_converged
 from proxbench.report.cells import Cells
 from proxbench.report.series import grouped
 from proxbench.report.table import Table
@@ -74,26 +75,22 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     return Table(caption, header, list(blocks.values()), 3, notes)
 
 
-def _all_converged(trials: list[Outcome]) -> bool:
-    return all(record.status == "converged" for _, record in trials)
-
-
 def _mean(trials: list[Outcome], measure: str) -> float:
     return fmean(getattr(record, measure) or 0.0 for _, record in trials)
 
 
 def _ratio(a: list[Outcome], b: list[Outcome], measure: str) -> str:
     """A run that did not converge has none, since it did less work."""
-    if not (_all_converged(a + b) and _mean(a, measure) and _mean(b, measure)):
+    if not (all_converged(a + b) and _mean(a, measure) and _mean(b, measure)):
         return "-"
     return f"{_mean(b, measure) / _mean(a, measure):.2f}"
 
 
 def _verdict(a: list[Outcome], b: list[Outcome]) -> str:
-    if not _all_converged(a + b):
-        if _all_converged(a) == _all_converged(b):
+    if not all_converged(a + b):
+        if all_converged(a) == all_converged(b):
             return "unconverged, as is A"
-        return "alone in converging" if _all_converged(b) else "unconverged"
+        return "alone in converging" if all_converged(b) else "unconverged"
     if times.any_disturbed(a + b):
         return DISTURBED
     means = [_mean(side, "seconds") for side in (a, b)]
