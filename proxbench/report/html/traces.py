@@ -8,6 +8,7 @@ import numpy as np
 from proxbench.report.plots.chart import Chart, Limits, Line, Values
 from proxbench.report.plots.panel import marked_points
 from proxbench.report.plots.styles import Style, styles_of
+from proxbench.report.plots.trials import thinned
 
 MOST_POINTS = 600
 
@@ -60,8 +61,7 @@ def _numbers(values: Values) -> list[float | None]:
 
 
 def _traces(line: Line, style: Style, chart: Chart) -> list[dict[str, Any]]:
-    spreads = (space(1, line.x.size, MOST_POINTS // 2) for space in (np.geomspace, np.linspace))
-    kept = np.unique(np.concatenate(list(spreads)).round().astype(int)) - 1
+    kept = thinned(line.x.size, MOST_POINTS)
     x, y, colour = line.x[kept], line.y[kept], style["color"]
     sizes = np.zeros(kept.size, int)
     sizes[marked_points(x, y, chart)] = 8 * chart.has_legend
