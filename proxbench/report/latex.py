@@ -1,13 +1,15 @@
 """A table as LaTeX floats that need only the booktabs package."""
 
-import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import ceil
+from typing import NamedTuple
 
+from proxbench.console import log
 from proxbench.report.best import NOTE
 from proxbench.report.table import Table
-from proxbench.report.text import Stressed, latex
+from proxbench.report.text import latex
+from proxbench.report.typeset import SCALES, has_bold, longest_word, points
 from proxbench.report.widths import INCHES
 
 ARTICLE_POINTS, POINTS_PER_INCH = 342, 72.27
@@ -16,41 +18,58 @@ ARTICLE_POINTS, POINTS_PER_INCH = 342, 72.27
 PAGE_LINES = 52
 """The lines of \\footnotesize that fit in one float."""
 
-GAP, SCRIPT_SIZE, BOLD = 6, 0.93, 1.15
-"""The points between columns; and the widths of \\scriptsize and of bold text, as shares."""
+GAP = 6
+"""The points between columns."""
 
 LONGEST_LABEL = 0.28
 """A column of row labels that would take more than this share of the width is wrapped."""
 
-_POINTS = {**dict.fromkeys(" .,:()[]-iljft", 2.9), **dict.fromkeys("=+~mw%", 7.0)}
+
+class _Layout(NamedTuple):
+    size: str
+    wrapped: dict[int, int]
+    """The points of the columns whose text is wrapped."""
+    parts: list[Table]
+    fits: bool
 
 
-def _points(text: str) -> float:
-    """About how wide the text is in \\footnotesize."""
-    usual = sum(_POINTS.get(letter, 6.2 if letter.isupper() else 4.3) for letter in text)
-    powers_of_ten = sum(20 if dot else 4 for dot in re.findall(r"(\.\d+)?e-\d", text))
-    return (usual + powers_of_ten) * (BOLD if _is_bold(text) else 1)
+def _layout(table: Table, width: float, size: str, may_wrap: bool) -> _Layout:
+    def widest(j: int, measure: Callable[[str], float]) -> int:
+        return ceil(SCALES[size] * max(map(measure, table.column(j))))
+
+    whole = [widest(j, points) for j in range(len(table.header))]
+    labels, data = whole[: table.stub], whole[table.stub :]
+    room = width - max(data) - GAP * (table.stub + 1)  # for the labels, beside any one column
+    if may_wrap:
+        words = [widest(j, longest_word) for j in range(table.stub)]
+        for most in range(int(LONGEST_LABEL * width), 0, -1):
+            labels = [min(whole[j], max(most, words[j])) for j in range(table.stub)]
+            if sum(labels) <= room:
+                break
+    wrapped = {j: each for j, each in enumerate(labels) if each < whole[j]}
+    parts = list(table.parts([GAP + each for each in labels + data], width))
+    return _Layout(size, wrapped, parts, sum(labels) <= room)
 
 
-def _is_bold(text: str) -> bool:
-    if isinstance(text, Stressed) and text.kind == "best":
-        return True
-    return any(map(_is_bold, getattr(text, "pieces", ())))
+def _best_layout(table: Table, width: float) -> _Layout:
+    """In one piece if it can be, then with its labels whole, and then in the larger type."""
+    layouts = [_layout(table, width, size, wrap) for wrap in (False, True) for size in SCALES]
+    if whole := [layout for layout in layouts if layout.fits and len(layout.parts) == 1]:
+        return whole[0]
+    if cut := [layout for layout in layouts[len(SCALES) :] if layout.fits]:
+        return cut[0]
+    log.warning(
+        f"the table '{table.caption}' is wider than {width / POINTS_PER_INCH:.3g} inches, even "
+        "with one column at a time. Ask for a larger --width, or use shorter names"
+    )
+    return layouts[-1]
 
 
 def as_latex(table: Table, inches: float | None = None) -> str:
     """Several floats, if one would not fit on a page. A wide one spans both of two columns."""
     width = POINTS_PER_INCH * inches if inches else ARTICLE_POINTS
-    widths = [GAP + max(map(_points, table.column(j))) for j in range(len(table.header))]
-    wrapped: dict[int, int] = {}
-    if SCRIPT_SIZE * sum(widths) > width:
-        most = int(LONGEST_LABEL * width)
-        wrapped = {j: most for j in range(table.stub) if widths[j] > most + GAP}
-        widths = [min(each, wrapped.get(j, each) + GAP) for j, each in enumerate(widths)]
-    size, parts = "footnotesize", list(table.parts(widths, width))
-    if len(parts) > 1 and SCRIPT_SIZE * sum(widths) + 0.1 * sum(wrapped.values()) <= width:
-        size, parts = "scriptsize", [table]
-    notes = table.notes + [NOTE] * any(_is_bold(cell) for row in table.rows for cell in row)
+    size, wrapped, parts, _ = _best_layout(table, width)
+    notes = table.notes + [NOTE] * any(has_bold(cell) for row in table.rows for cell in row)
     pieces = [piece for part in parts for piece in _tabulars(part, wrapped)]
     pieces += [_note(note, width) for note in notes]
 
@@ -93,7 +112,7 @@ def _tabulars(table: Table, wrapped: dict[int, int]) -> Iterator[Piece]:
             else latex(cell)
             for j, cell in enumerate(cells)
         ]
-        height = max([1, *(ceil(1.2 * _points(cells[j]) / most) for j, most in wrapped.items())])
+        height = max([1, *(ceil(1.2 * points(cells[j]) / most) for j, most in wrapped.items())])
         return "    " + " & ".join(sources) + r" \\", height
 
     head = [
@@ -122,4 +141,4 @@ def _note(note: str, width: float) -> Piece:
     lines = textwrap.wrap(
         text, 90, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     )
-    return lines, ceil(1.1 * _points(note) / width)
+    return lines, ceil(1.1 * points(note) / width)

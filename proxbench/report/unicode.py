@@ -32,6 +32,22 @@ _ACCENTS = _table(
 
 def latex_character(character: str) -> str:
     """One that LaTeX's standard fonts lack is written as its code point, with a warning."""
+    if source := _source(character):
+        return source
+    code = code_point(character)
+    log.warning(f"pdflatex has no {character} without a package, so the LaTeX has {code}")
+    return code.replace("[", "{[}").replace("]", "{]}")
+
+
+def can_be_set(character: str) -> bool:
+    return _source(character) is not None
+
+
+def code_point(character: str) -> str:
+    return f"[U+{ord(character):04X}]"
+
+
+def _source(character: str) -> str | None:
     if math := _MATH.get(character):
         return f"${math}$"
     if text := _TEXT.get(character):
@@ -48,6 +64,4 @@ def latex_character(character: str) -> str:
     if plain.isascii() and plain.isalnum():  # such as a subscript, or a ligature
         script = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
         return f"{script.get(form.split()[0], '')}{{{plain}}}"
-    code = f"U+{ord(character):04X}"
-    log.warning(f"pdflatex has no {character} without a package, so the LaTeX has [{code}]")
-    return f"{{[}}{code}{{]}}"
+    return None

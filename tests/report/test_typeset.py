@@ -1,0 +1,62 @@
+import re
+import string
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from proxbench.report.latex import as_latex
+from proxbench.report.table import Table
+from proxbench.report.text import Joined, Math, Stressed, latex, scientific
+from proxbench.report.typeset import SCALES, points
+from tests.support import compile_latex
+
+PLUS_MINUS = Math("+-", r"\pm")
+
+
+def timed_cell(random):
+    """A time and its spread, of any length that a run may give."""
+    time = f"{10 ** random.uniform(-5, 0):.{random.integers(3, 8)}f}"
+    spread = f"{10 ** random.uniform(0, 2.2):.0f}%"
+    return Joined(
+        Stressed("best", time) if random.random() < 0.5 else time, " ", PLUS_MINUS, " ", spread
+    )
+
+
+def widths_in_tex(texts, size):
+    boxes = (rf"\sbox0{{\{size} {latex(text)}}}\typeout{{width \the\wd0}}" for text in texts)
+    compile_latex("\n".join(boxes) + " x")
+    log = Path("t.log").read_text(errors="replace")
+    return np.array(re.findall(r"width ([\d.]+)pt", log), float)
+
+
+@pytest.mark.parametrize("size", SCALES)
+def test_a_width_is_never_below_that_of_tex_and_is_close_on_numbers(size):
+    random = np.random.default_rng(0)
+    numbers = [timed_cell(random) for _ in range(50)]
+    numbers += [scientific(value, 1) for value in (2.2e-7, -3e12, 1e-17)]
+    words = [f"a{character * 3}1" for character in string.printable[:95] + "λψ≤Ω…éﬁ₂試"]
+    words += ["Zhu, 20 dB: a problem. To be solved", Math("mu_1", r"\mu_{1}"), "-"]
+    ours = SCALES[size] * np.array([points(text) for text in numbers + words])
+    true = widths_in_tex(numbers + words, size)
+    assert [text for text, short in zip(numbers + words, ours < true, strict=True) if short] == []
+    assert np.all(ours[: len(numbers)] <= 1.1 * true[: len(numbers)])
+
+
+@pytest.mark.parametrize("inches", [2.2, 2.5, 3.15, 4.0])
+def test_tables_of_any_times_fit(inches, caplog):
+    random, tables = np.random.default_rng(1), []
+    for columns in random.integers(1, 7, 25):
+        labels = [["A problem whose name would fill a column", "FISTA [1]"], ["", "IRPN, as run"]]
+        rows = [[*label, *(timed_cell(random) for _ in range(columns))] for label in labels]
+        table = Table("c", [["problem"], ["solver"], *[["time (s)"]] * columns], [rows], 2)
+        tables.append(as_latex(table, inches) + r"\clearpage")
+    preamble = rf"\documentclass{{article}}\usepackage{{booktabs}}\textwidth={inches}in"
+    compile_latex("\n".join(tables), preamble)
+    assert not caplog.records
+
+
+def test_a_table_that_cannot_fit_says_so(caplog):
+    table = Table("Times", [["problem"], ["time"]], [[["W" * 20, "0.1"]]], 1)
+    assert "W" * 20 in as_latex(table, 1.5)
+    assert "'Times' is wider than 1.5 inches" in caplog.text
