@@ -112,6 +112,25 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed_midway(cli
     assert [name[-6:] for name in received] == ["-d.txt"]
 
 
+@pytest.mark.slow
+def test_dasks_profiler_rests_during_a_run_and_no_longer(cli, cluster):
+    address, _ = cluster("auto")
+    seen = Path("seen").absolute()
+    body = f"""from distributed import get_worker
+        time.sleep(0.5)
+        profiler = get_worker().periodic_callbacks["profile"]
+        open("{seen}", "w").write(str(profiler.is_running()))"""
+    write("mine.py", plugin(body))
+    config = write("e.yaml", f"{TINY}repeats: 1\nsolvers: [plugin: mine.py:Mine]")
+    assert ": converged" in cli("run", config, "--scheduler", address).err
+    assert seen.read_text() == "False"
+    with Client(address) as client:
+        states = client.run(
+            lambda dask_worker: dask_worker.periodic_callbacks["profile"].is_running()
+        )
+    assert list(states.values()) == [True]
+
+
 BALLAST = """\
 import numpy as np
 

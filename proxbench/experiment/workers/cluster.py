@@ -188,6 +188,23 @@ def _drop_data() -> bool:
     return True
 
 
+@contextmanager
+def _unprofiled(worker: Any) -> Iterator[None]:
+    """Dask's profiler holds the GIL every 10 ms to read the stack, which slows a run by a tenth.
+
+    The cluster may have other users, so it is started again afterwards.
+    """
+    profiler = worker.periodic_callbacks.get("profile")
+    if profiler is None:
+        yield
+        return
+    worker.loop.add_callback(profiler.stop)
+    try:
+        yield
+    finally:
+        worker.loop.add_callback(profiler.start)
+
+
 def _attempt(job: Job, hashes: list[str]) -> _Answer:
     from distributed import get_worker
 
@@ -199,5 +216,5 @@ def _attempt(job: Job, hashes: list[str]) -> _Answer:
     files = [_own(digest, file.name) for digest, file in zip(hashes, job.files, strict=True)]
     if lacking := [index for index, file in enumerate(files) if file is None]:
         return _Answer(worker, None, lacking)
-    with _TURN:
+    with _TURN, _unprofiled(get_worker()):
         return _Answer(worker, BENCH.measure(job._replace(files=tuple(filter(None, files)))), [])
