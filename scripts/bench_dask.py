@@ -1,25 +1,26 @@
 """A run's time on a Dask worker, against its time in a serial run.
 
-It starts a scheduler and one worker on the loopback address, as `dask worker` would. Serial and
-Dask rounds alternate, and each figure is the ratio of a run's least times.
+It starts a scheduler and one worker on the loopback address, as `dask worker` would. A shared
+machine's speed drifts by more than the difference sought, so each Dask run is set against a serial
+run just before it and one just after. Each figure is the median of those ratios.
 """
 
-import subprocess
-import sys
 import tempfile
+from contextlib import redirect_stderr
+from io import StringIO
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+import yaml
 from common import show, verdict
 from distributed import LocalCluster
 
 import proxbench as pb
 
-ROUNDS = 5
+ROUNDS = 25
 
-CONFIG = """\
-name: both
-repeats: 3
-problems:
+PROBLEMS = """\
   - name: Student's t, n = 65,536
     data: {generator: {dct_signal: {n: 65536, db: 20}}}
     loss: student_t
@@ -39,35 +40,29 @@ problems:
 """
 
 
-def main(folder: Path, address: str) -> None:
-    (config := folder / "both.yaml").write_text(CONFIG)
-    times: dict[str, list[list[float]]] = {"serial": [], "dask": []}
-    for _ in range(ROUNDS):
-        for where, flags in (("serial", []), ("dask", ["--scheduler", address])):
-            command = [
-                "-m",
-                "proxbench",
-                "run",
-                str(config),
-                "--force",
-                "--out",
-                str(folder / where),
-            ]
-            subprocess.run([sys.executable, *command, *flags], check=True, capture_output=True)
-            runs = pb.load_results(folder / where)
-            times[where].append(list(runs.seconds))
-    serial, dask = ([min(each) for each in zip(*rounds, strict=True)] for rounds in times.values())
-    rows = [
-        [problem, solver, 1e3 * ours, theirs / ours, verdict(abs(theirs / ours - 1) <= 0.1)]
-        for problem, solver, ours, theirs in zip(
-            runs.problem, runs.solver, serial, dask, strict=True
-        )
-    ]
-    show(
-        "Dask against serial",
-        ["problem", "solver", "serial, ms", "Dask / serial", "within 10%"],
-        rows,
+def compared(problem: dict[str, Any], solver: str, folder: Path, address: str) -> list[object]:
+    config = {"name": "both", "repeats": 1, "problems": [problem | {"solvers": [solver]}]}
+
+    def seconds(scheduler: str | None) -> float:
+        with redirect_stderr(StringIO()):
+            return float(pb.run(config, out=folder, force=True, scheduler=scheduler).seconds[0])
+
+    before, dask, after = np.transpose(
+        [[seconds(where) for where in (None, address, None)] for _ in range(ROUNDS)]
     )
+    noise, ratio = np.median(after / before), np.median(dask / np.sqrt(before * after))
+    is_met = verdict(abs(ratio - 1) <= 0.1)
+    return [problem["name"], solver, 1e3 * np.median(before), noise, ratio, is_met]
+
+
+def main(folder: Path, address: str) -> None:
+    rows = [
+        compared(problem, solver, folder, address)
+        for problem in yaml.safe_load(PROBLEMS)
+        for solver in problem["solvers"]
+    ]
+    header = ["problem", "solver", "serial, ms", "serial / serial", "Dask / serial", "within 10%"]
+    show("Dask against serial", header, rows)
 
 
 if __name__ == "__main__":
