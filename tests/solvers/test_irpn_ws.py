@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from proxbench import L1, Logistic, Problem, load_data, make_solver, solve
 from proxbench.problem import Matrix
+from proxbench.solvers.working_set.centring import Curvatures, curvatures
 from proxbench.solvers.working_set.gram import gram
 from proxbench.solvers.working_set.samples import Samples, advance
 from proxbench.solvers.working_set.screen import Screen
@@ -67,10 +69,36 @@ def test_the_stored_hessian(threads, storage):
         Subset(Matrix(storage(A)), members, Team(threads)),
         A[:, members].T * D @ A[:, members],
     )
-    assert_allclose(gram(subset, D, exact.diagonal().copy(), 1.0), exact)
-    sampled = gram(subset, D, exact.diagonal().copy(), 0.4)
+    known = Curvatures(exact.diagonal().copy(), means=np.empty(0))
+    assert_allclose(gram(subset, D, known, 1.0), exact)
+    sampled = gram(subset, D, known, 0.4)
     assert_allclose(sampled.diagonal(), exact.diagonal())
     assert 1e-6 < np.abs(sampled - exact).max() < 0.2 * exact.max()
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+def test_with_an_intercept_the_stored_hessian_is_that_of_centred_columns(threads, storage):
+    A, D = np.abs(random_data(m=2100)[0]), np.linspace(0, 1, 2100)
+    subset = Subset(Matrix(storage(A)).with_ones(), np.array([0, 3, 24, 25]), Team(threads))
+    _, diagonal, sums = subset.derivatives(Samples(D, D, D))
+    centred = A[:, [0, 3, 24]] - np.average(A[:, [0, 3, 24]], axis=0, weights=D)
+    exact = block_diag(centred.T * D @ centred, D.sum())
+    assert_allclose(gram(subset, D, curvatures(diagonal, sums, True), 1.0), exact, atol=1e-10)
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("hessian", ["stored", "free"])
+def test_with_an_intercept_the_columns_means_cost_few_steps(storage, hessian):
+    A, b = random_data(m=600, n=40, density=1)
+    shifted = np.column_stack([A + 30, np.full(600, 2.0)])  # the last is all mean
+    solver = make_solver("irpn_ws", hessian=hessian)
+    plain, result = (
+        solve(Problem(storage(each), Logistic(b), L1(3e-3), intercept=True), solver, tol=1e-9)
+        for each in (A, shifted)
+    )
+    assert result.status == plain.status == "converged"
+    assert_allclose(result.x[:41], [*plain.x[:40], 0], atol=1e-6)
+    assert result.inner <= plain.inner + 5
 
 
 @pytest.mark.parametrize("loss", LOSSES)

@@ -5,6 +5,7 @@
     restricted  proximal Newton on that set
     models      decides how each quadratic model is minimised: by `sweeps`, or with a `stored`
                 Hessian that `gram` forms
+    centring    takes an intercept out of those models
     subset, samples, team, shuffle   the passes over the set's columns and over the samples
 
 Throughout, k is the size of the set, D the loss's curvature at each sample, and H = A'D A the

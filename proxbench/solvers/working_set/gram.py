@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from proxbench.jit import kernel
 from proxbench.problem import Vector
 from proxbench.problem.columns import Columns
+from proxbench.solvers.working_set.centring import Curvatures, centre_triangle
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.subset import Subset
 
@@ -28,7 +29,7 @@ def gram_cost(subset: Subset) -> float:
     return COST_PER_PAIR * subset.entries**2 / m + COST_TO_TRANSPOSE * subset.entries
 
 
-def gram(subset: Subset, D: Vector, diagonal: Vector, share: float) -> Vector:
+def gram(subset: Subset, D: Vector, curvatures: Curvatures, share: float) -> Vector:
     """The correlations come from about that share of the rows. The diagonal is the one given."""
     A, members, m = subset.A, subset.members, subset.rows
     bands = ceil(m / BAND)
@@ -40,7 +41,9 @@ def gram(subset: Subset, D: Vector, diagonal: Vector, share: float) -> Vector:
     for other in others:
         H += other[0]
         counts += other[1]
-    _complete(H, diagonal, counts, DOUBT if taken < bands else 0.0)
+    if curvatures.means.size:
+        centre_triangle(H)
+    _complete(H, curvatures.diagonal, counts, DOUBT if taken < bands else 0.0)
     return H
 
 

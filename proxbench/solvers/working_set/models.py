@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from proxbench.problem import Vector
+from proxbench.solvers.working_set.centring import Curvatures, uncentre_step
 from proxbench.solvers.working_set.gram import gram, gram_cost
 from proxbench.solvers.working_set.quadratic import Quadratic
 from proxbench.solvers.working_set.stored import carried_over, correct, minimise_model
@@ -103,6 +104,10 @@ class Models:
             return None
         return carried_over(self._H, old, new, diagonal)
 
+    @property
+    def has_hessian(self) -> bool:
+        return self._H is not None
+
     def wants_hessian(self, to_go: float) -> bool:
         """Whether to form a Hessian before the next step."""
         k, to_go = self._subset.members.size, max(1.0, to_go)
@@ -116,19 +121,24 @@ class Models:
         sweeping = to_go * passes_per_e * self._pass_cost
         return forming + to_go * STEPS_PER_E * self._step_cost < sweeping
 
-    def form_hessian(self, D: Vector, diagonal: Vector) -> None:
-        self._H = gram(self._subset, D, diagonal, self._sampled_share)
+    def form_hessian(self, D: Vector, curvatures: Curvatures) -> None:
+        self._H = gram(self._subset, D, curvatures, self._sampled_share)
         self._must_form_again, self._steps_since_formed = False, 0
 
-    def minimise(self, model: Quadratic, r: float, goal: float) -> tuple[Vector, Vector]:
-        """A step d that takes the model's residual from r to about `goal`, and A d."""
+    def minimise(
+        self, model: Quadratic, means: Vector, r: float, goal: float
+    ) -> tuple[Vector, Vector]:
+        """A step d that takes the centred model's residual from r to about `goal`, and A d."""
         if self._H is None:
-            return self._sweep(model, r, goal)
+            return self._sweep(model, means, r, goal)
         goal /= EXTRA_ACCURACY_IF_SAMPLED if self._sampled_share < 1 else EXTRA_ACCURACY_IF_EXACT
         d = minimise_model(self._H, model, goal, MAX_STORED_SWEEPS)
+        uncentre_step(d, means)
         return d, self._subset.times(d)
 
-    def _sweep(self, model: Quadratic, r: float, goal: float) -> tuple[Vector, Vector]:
+    def _sweep(
+        self, model: Quadratic, means: Vector, r: float, goal: float
+    ) -> tuple[Vector, Vector]:
         subset, experience = self._subset, self._experience
         experience.swept_models += 1
         seed, relaxation = experience.swept_models, 1.0
@@ -136,7 +146,7 @@ class Models:
             seed = 0
             relaxation = RELAXATION if experience.sweeps_per_e > SLOW_SWEEPS_PER_E else 1.0
         how = Sweeping(goal, MAX_SWEEPS, seed, relaxation)
-        d, dz, sweeps, left = sweep_model(subset.A, subset.members, model, how)
+        d, dz, sweeps, left = sweep_model(subset.A, subset.members, model, means, how)
         subset.count(2 * sweeps)
         experience.sweeps_per_e = sweeps / max(log(r / left), SLOW_GAIN) if 0 < left < inf else 1.0
         return d, dz

@@ -11,6 +11,12 @@ from proxbench.problem import Problem, Vector
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.terms import Table
 from proxbench.solvers.parts.base import Tick
+from proxbench.solvers.working_set.centring import (
+    Curvatures,
+    centred_gradient,
+    centred_step,
+    curvatures,
+)
 from proxbench.solvers.working_set.models import Hessian, Models
 from proxbench.solvers.working_set.penalty import (
     ARMIJO,
@@ -58,38 +64,49 @@ class Restricted:
             steps, moved = self._solve_small(subset, table, x, accuracy)
             yield Tick(steps)
             return moved
-        drift = 0.0  # how far A x has moved since the diagonal was computed
-        gradient, diagonal = subset.derivatives(self.samples, with_diagonal=True)
-        r, c = residual(table, x, gradient), rules.c * damping_scale(table, diagonal)
-        self._models = models = Models(subset, diagonal, rules.hessian, self._models)
+        drift = 0.0  # how far A x has moved since the curvatures were computed
+        gradient, known = self._derivatives(subset)
+        r, c = residual(table, x, gradient), rules.c * damping_scale(table, known.diagonal)
+        self._models = models = Models(subset, known.diagonal, rules.hessian, self._models)
         for _ in range(rules.max_steps):
             if not accuracy < r < inf:
                 break
             D = self.samples.curvature
             if models.wants_hessian(to_go=log(r / accuracy)):
                 if drift:
-                    _, diagonal = subset.derivatives(self.samples, with_diagonal=True)
-                models.form_hessian(D, diagonal)
+                    _, known = self._derivatives(subset)
+                models.form_hessian(D, known)
                 drift = 0.0
-            model = Quadratic(x, gradient, diagonal, D, c * min(r, 1.0), table)
-            d, dz = models.minimise(model, r, goal=max(rules.eta * r, accuracy / 2))
+            centred = centred_gradient(gradient, known.means)
+            model = Quadratic(x, centred, known.diagonal, D, c * min(r, 1.0), table)
+            d, dz = models.minimise(model, known.means, r, goal=max(rules.eta * r, accuracy / 2))
             yield Tick(1)
-            if not (alpha := self._search(model, d, dz)):
+            if not (alpha := self._search(table, x, gradient, d, dz)):
                 if models.ask_for_exact_hessian():
                     continue
                 break
             take_step(table, x, alpha, d)
             last_gradient, last_r, moved = gradient, r, True
             drift += alpha * _typical(dz, self.samples.curvature)
-            gradient, new_diagonal = subset.derivatives(self.samples, not drift < STALE)
-            if new_diagonal.size:
-                diagonal, drift = new_diagonal, 0.0
+            # Sweeps subtract the means from exact sums, so they need exact means.
+            if drift < STALE and (models.has_hessian or not known.means.size):
+                gradient, new_diagonal = subset.gradient(self.samples.slope), np.empty(0)
+            else:
+                gradient, known = self._derivatives(subset)
+                new_diagonal, drift = known.diagonal, 0.0
             r = residual(table, x, gradient)
             if accuracy < r < inf:
-                models.update_hessian(alpha * d, gradient - last_gradient, new_diagonal)
+                s = centred_step(alpha * d, known.means)
+                y = centred_gradient(gradient - last_gradient, known.means)
+                models.update_hessian(s, y, new_diagonal)
                 models.judge_step(gain=log(last_r / r), to_go=log(r / accuracy))
         self.gradient, self.residual = gradient, r
         return moved
+
+    def _derivatives(self, subset: Subset) -> tuple[Vector, Curvatures]:
+        gradient, diagonal, sums = subset.derivatives(self.samples)
+        has_intercept = self.problem.intercept and self.problem.size - 1 in subset.members[-1:]
+        return gradient, curvatures(diagonal, sums, has_intercept)
 
     def _solve_small(
         self, subset: Subset, table: Table, x: Vector, accuracy: float
@@ -114,10 +131,9 @@ class Restricted:
             take_step(table, x, 1.0, d)
         return is_taken
 
-    def _search(self, model: Quadratic, d: Vector, dz: Vector) -> float:
+    def _search(self, table: Table, x: Vector, gradient: Vector, d: Vector, dz: Vector) -> float:
         """Take the first step of 1, 1/2, ... that is sure to pass the Armijo test. 0 if none is."""
-        table, x, alpha = model.table, model.x, 1.0
-        predicted = float(model.gradient @ d) + penalty_change(table, x, 1.0, d)
+        alpha, predicted = 1.0, float(gradient @ d) + penalty_change(table, x, 1.0, d)
         for _ in range(MAX_BACKTRACKS if predicted < 0 else 0):
             self.problem.evaluations += 1
             bound = advance(self._loss, self.samples, alpha, dz, self._spare)

@@ -4,7 +4,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
-from proxbench.problem.columns import ONE, TWO, Columns, dot, is_stored_densely, row_of
+from proxbench.problem.columns import Columns, dot, is_stored_densely, row_of
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.samples import Samples
 from proxbench.solvers.working_set.team import Team
@@ -42,15 +42,20 @@ class Subset:
         self.count(1)
         return first
 
-    def derivatives(self, samples: Samples, with_diagonal: bool) -> tuple[Vector, Vector]:
-        """The gradient, and the Hessian's diagonal or else an empty array."""
+    def gradient(self, slope: Vector) -> Vector:
         A, members, parts = self.A, self.members, self.parts
-        gradient, diagonal = np.empty(members.size), np.empty(members.size * with_diagonal)
-        self.team.run(
-            lambda p: _derivatives(A, members, samples, gradient, diagonal, p, parts), parts
-        )
+        gradient = np.empty(members.size)
+        self.team.run(lambda p: _gradient(A, members, slope, gradient, p, parts), parts)
         self.count(1)
-        return gradient, diagonal
+        return gradient
+
+    def derivatives(self, samples: Samples) -> tuple[Vector, Vector, Vector]:
+        """The gradient, the diagonal of A'D A, and A'D 1, in one pass."""
+        A, members, parts = self.A, self.members, self.parts
+        out = np.empty((3, members.size))
+        self.team.run(lambda p: _derivatives(A, members, samples, out, p, parts), parts)
+        self.count(1)
+        return out[0], out[1], out[2]
 
 
 @kernel
@@ -73,43 +78,37 @@ def _times(A: Columns, members: Indices, d: Vector, rows: int, part: int, parts:
 
 
 @reduction
-def _derivatives(
-    A: Columns,
-    members: Indices,
-    samples: Samples,
-    gradient: Vector,
-    diagonal: Vector,
-    part: int,
-    parts: int,
+def _gradient(
+    A: Columns, members: Indices, slope: Vector, out: Vector, part: int, parts: int
 ) -> None:
-    _, slope, curvature = samples
     for c in range(part, members.size, parts):
-        if not diagonal.size:
-            gradient[c] = dot(A, members[c], slope)
-            continue
+        out[c] = dot(A, members[c], slope)
+
+
+@reduction
+def _derivatives(
+    A: Columns, members: Indices, samples: Samples, out: Vector, part: int, parts: int
+) -> None:
+    _, slope, D = samples
+    for c in range(part, members.size, parts):
         if not is_stored_densely(A.rows):
-            gradient[c], diagonal[c] = _sparse_derivatives(A, members[c], slope, curvature)
+            out[0, c], out[1, c], out[2, c] = _sparse_derivatives(A, members[c], slope, D)
             continue
-        first, second, start = 0.0, 0.0, A.starts[members[c]]
+        gradient, diagonal, total, start = 0.0, 0.0, 0.0, A.starts[members[c]]
         for k in range(start, A.starts[members[c] + 1]):
-            first += A.values[k] * slope[k - start]
-            second += A.values[k] * A.values[k] * curvature[k - start]
-        gradient[c], diagonal[c] = first, second
+            weighted = A.values[k] * D[k - start]
+            gradient += A.values[k] * slope[k - start]
+            diagonal, total = diagonal + A.values[k] * weighted, total + weighted
+        out[0, c], out[1, c], out[2, c] = gradient, diagonal, total
 
 
 @helper
-def _sparse_derivatives(A: Columns, j: int, slope: Vector, D: Vector) -> tuple[float, float]:
-    """Two entries at a time, and in the order written, for the reason that `dot` gives."""
-    k, end = A.starts[j], A.starts[j + 1]
-    first = second = other_first = other_second = 0.0
-    while k + TWO <= end:
-        i, other_i = row_of(A.rows, k, k), row_of(A.rows, k + ONE, k)
-        value, other = A.values[k], A.values[k + ONE]
-        first, second = first + value * slope[i], second + value * value * D[i]
-        other_first += other * slope[other_i]
-        other_second += other * other * D[other_i]
-        k += TWO
-    if k < end:
+def _sparse_derivatives(A: Columns, j: int, slope: Vector, D: Vector) -> tuple[float, float, float]:
+    """In the order written, for the reason that `dot` gives."""
+    gradient = diagonal = total = 0.0
+    for k in range(A.starts[j], A.starts[j + 1]):
         i, value = row_of(A.rows, k, k), A.values[k]
-        first, second = first + value * slope[i], second + value * value * D[i]
-    return first + other_first, second + other_second
+        weighted = value * D[i]
+        gradient += value * slope[i]
+        diagonal, total = diagonal + value * weighted, total + weighted
+    return gradient, diagonal, total

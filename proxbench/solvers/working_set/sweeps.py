@@ -37,11 +37,17 @@ def _movable(model: Quadratic) -> Indices:
 
 @reduction
 def sweep_model(
-    A: Columns, members: Indices, model: Quadratic, how: Sweeping
+    A: Columns, members: Indices, model: Quadratic, means: Vector, how: Sweeping
 ) -> tuple[Vector, Vector, int, float]:
-    """The step d, A d, the number of sweeps, and an estimate of the model's residual."""
+    """The step d, A d, the number of sweeps, and an estimate of the model's residual.
+
+    The model is in the centred variables, but d is not. `shift` is the mean of A d so far.
+    """
     x, gradient, diagonal, D, mu, table = model
     y, order, random_state = x.copy(), _movable(model), np.uint64(2 * how.seed + 1)
+    shift, total_curvature = 0.0, diagonal[-1] if means.size else 0.0
+    if means.size and order.size and order[-1] == x.size - 1:
+        order = order[:-1]
     rows = np.zeros(D.size, ROW)
     for i in range(D.size):
         rows[i]["D"] = D[i]
@@ -53,6 +59,8 @@ def sweep_model(
         for c in order:
             start, end = A.starts[members[c]], A.starts[members[c] + 1]
             g, term = gradient[c] + mu * (y[c] - x[c]), term_of(table, c, y.size)
+            mean = means[c] if means.size else 0.0
+            g -= mean * total_curvature * shift
             for k in range(start, end):
                 row = rows[row_of(A.rows, k, start)]
                 g += A.values[k] * row["D"] * row["dz"]
@@ -63,10 +71,15 @@ def sweep_model(
                 if y[c] * relaxed > 0.0 and term.lower < relaxed < term.upper:
                     move *= how.relaxation
                 y[c] += move
+                shift += move * mean
                 for k in range(start, end):
                     rows[row_of(A.rows, k, start)]["dz"] += move * A.values[k]
         # Those residuals lag a sweep behind, so they are shrunk by the rate so far.
         sweeps, met = sweeps + 1, sqrt(met)
         residual = met * min(1.0, met / last_met) if last_met > 0.0 else met
         last_met = met
-    return y - x, rows["dz"].copy(), sweeps, residual
+    d, dz = y - x, rows["dz"].copy()
+    if means.size:
+        d[-1] = -gradient[-1] / (total_curvature + mu) - shift
+        dz += d[-1]
+    return d, dz, sweeps, residual
