@@ -49,10 +49,16 @@ def is_stored_densely(rows: NDArray[np.uint32] | None) -> bool:
     return rows is None
 
 
+@helper
+def is_full(A: Columns, j: int, rows: int) -> bool:
+    """Whether column j has an entry in every row, so that it can be read with no indices."""
+    return is_stored_densely(A.rows) or bool(A.starts[j + 1] - A.starts[j] == np.uint64(rows))
+
+
 @reduction
 def dot(A: Columns, j: int, v: Vector) -> float:
     """Column j times v."""
-    if not is_stored_densely(A.rows):
+    if not is_full(A, j, v.size):
         return _sparse_dot(A, j, v)
     total, start = 0.0, A.starts[j]
     for k in range(start, A.starts[j + 1]):

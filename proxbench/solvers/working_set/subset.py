@@ -4,7 +4,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
-from proxbench.problem.columns import Columns, dot, is_stored_densely, row_of
+from proxbench.problem.columns import Columns, dot, is_full, row_of
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.samples import Samples
 from proxbench.solvers.working_set.team import Team
@@ -71,7 +71,12 @@ def _times(A: Columns, members: Indices, d: Vector, rows: int, part: int, parts:
     out = np.zeros(rows)
     for c in range(part, members.size, parts):
         factor, start = d[c], A.starts[members[c]]
-        if factor != 0.0:
+        if factor == 0.0:
+            continue
+        if is_full(A, members[c], rows):
+            for k in range(start, A.starts[members[c] + 1]):
+                out[k - start] += factor * A.values[k]
+        else:
             for k in range(start, A.starts[members[c] + 1]):
                 out[row_of(A.rows, k, start)] += factor * A.values[k]
     return out
@@ -91,7 +96,7 @@ def _derivatives(
 ) -> None:
     _, slope, D = samples
     for c in range(part, members.size, parts):
-        if not is_stored_densely(A.rows):
+        if not is_full(A, members[c], D.size):
             out[0, c], out[1, c], out[2, c] = _sparse_derivatives(A, members[c], slope, D)
             continue
         gradient, diagonal, total, start = 0.0, 0.0, 0.0, A.starts[members[c]]
