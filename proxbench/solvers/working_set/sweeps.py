@@ -7,14 +7,13 @@ import numpy as np
 
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
-from proxbench.problem.columns import Columns, row_of
+from proxbench.problem.columns import Columns, dot, is_full, row_of
 from proxbench.problem.terms import coordinate_minimiser, descent_rate, term_of, term_residual
 from proxbench.solvers.working_set.quadratic import Indices, Quadratic
 from proxbench.solvers.working_set.shuffle import shuffle
 
-ROW = np.dtype([("D", np.float64), ("dz", np.float64)], align=True)
-"""A sample's curvature and its entry of A d, side by side so that they share a cache line. A
-record's stride is known to the compiler, unlike a two-column matrix's, so sums get vectorised."""
+LEAST_CURVATURE = 1e-150
+"""The sweeps keep D A d, from which A d is got back by a division."""
 
 
 class Sweeping(NamedTuple):
@@ -36,6 +35,19 @@ def _movable(model: Quadratic) -> Indices:
 
 
 @reduction
+def _add_weighted(A: Columns, j: int, factor: float, D: Vector, out: Vector) -> None:
+    """out += factor D a_j."""
+    start, end = A.starts[j], A.starts[j + 1]
+    if is_full(A, j, D.size):
+        for k in range(start, end):
+            out[k - start] += factor * A.values[k] * D[k - start]
+    else:
+        for k in range(start, end):
+            i = row_of(A.rows, k, start)
+            out[i] += factor * A.values[k] * D[i]
+
+
+@reduction
 def sweep_model(
     A: Columns, members: Indices, model: Quadratic, means: Vector, how: Sweeping
 ) -> tuple[Vector, Vector, int, float]:
@@ -48,22 +60,16 @@ def sweep_model(
     shift, total_curvature = 0.0, diagonal[-1] if means.size else 0.0
     if means.size and order.size and order[-1] == x.size - 1:
         order = order[:-1]
-    rows = np.zeros(D.size, ROW)
-    for i in range(D.size):
-        rows[i]["D"] = D[i]
+    D, weighted_dz = np.maximum(D, LEAST_CURVATURE), np.zeros(D.size)
     residual, last_met, sweeps = np.inf, 0.0, 0
     while sweeps < how.most_sweeps and not residual <= how.accuracy:
         if how.seed:
             random_state = shuffle(order, random_state)
         met = 0.0  # the coordinates' residuals, each as it stood when its turn came
         for c in order:
-            start, end = A.starts[members[c]], A.starts[members[c] + 1]
             g, term = gradient[c] + mu * (y[c] - x[c]), term_of(table, c, y.size)
             mean = means[c] if means.size else 0.0
-            g -= mean * total_curvature * shift
-            for k in range(start, end):
-                row = rows[row_of(A.rows, k, start)]
-                g += A.values[k] * row["D"] * row["dz"]
+            g += dot(A, members[c], weighted_dz) - mean * total_curvature * shift
             met += term_residual(term, y[c], g) ** 2
             move = coordinate_minimiser(term, y[c], g, diagonal[c] + mu) - y[c]
             if move != 0.0:
@@ -72,13 +78,12 @@ def sweep_model(
                     move *= how.relaxation
                 y[c] += move
                 shift += move * mean
-                for k in range(start, end):
-                    rows[row_of(A.rows, k, start)]["dz"] += move * A.values[k]
+                _add_weighted(A, members[c], move, D, weighted_dz)
         # Those residuals lag a sweep behind, so they are shrunk by the rate so far.
         sweeps, met = sweeps + 1, sqrt(met)
         residual = met * min(1.0, met / last_met) if last_met > 0.0 else met
         last_met = met
-    d, dz = y - x, rows["dz"].copy()
+    d, dz = y - x, weighted_dz / D
     if means.size:
         d[-1] = -gradient[-1] / (total_curvature + mu) - shift
         dz += d[-1]
