@@ -36,12 +36,15 @@ def choose(
 
     All three lists of columns are in order, so one pass walks through them together.
     """
-    columns, norms, rates = candidates
+    columns, norms, _, rates = candidates
     stayers, joiners = np.empty(members.size, np.int64), np.empty(columns.size, np.int64)
     distances = np.empty(columns.size)  # from the slope to each joiner's dual constraint
     stay_count = join_count = violators = next_member = next_required = 0
     outside_squared = 0.0
+    lowest_level = min(levels.to_join, levels.to_stay)
     for c, j in enumerate(columns):
+        if rates[c] <= lowest_level:
+            continue
         while next_member < members.size and members[next_member] < j:
             next_member += 1
         if next_member < members.size and members[next_member] == j:

@@ -7,7 +7,8 @@ Two bounds on the gradient a_j' slope spare a column:
 
 - The logistic slope is at most 1 / m, so a column with |a_j|_1 <= m lambda never matters.
 - If the slope was s at the last pass, and is now c s + e with c >= 0, then the rate is at most c
-  times its last bound, plus |a_j| |e|.
+  times its last bound, plus the lesser of |a_j|_2 |e|_2 and |a_j|_1 |e|_inf. The second is the
+  better on a short column.
 """
 
 from math import sqrt
@@ -35,6 +36,7 @@ class Candidates(NamedTuple):
 
     columns: Indices
     norms: Vector  # their l2 norms, scaled as their rates are
+    l1_norms: Vector  # likewise
     rates: Vector  # exact, or a bound that is below lambda
 
 
@@ -49,6 +51,7 @@ class _SlopeChange(NamedTuple):
     slope: Vector
     c: float
     e_norm: float
+    e_largest: float
 
 
 def unpenalised(table: Table, n: int) -> Indices:
@@ -90,7 +93,6 @@ class Screen:
         )
         self._matrix.ops += 1
         _fill_in(candidates, places, self._weights, gradient, self._matrix.shape[1])
-        self._slope[:] = slope
 
 
 @helper
@@ -126,16 +128,18 @@ def _fill_in(
 
 
 @reduction
-def _decomposed(slope: Vector, old: Vector) -> tuple[float, float]:
-    """c and |e|."""
+def _decomposed(slope: Vector, old: Vector) -> tuple[float, float, float]:
+    """c, |e|_2 and |e|_inf. `old` then takes the new slope."""
     product = square = rest = 0.0
     for i in range(slope.size):
         product += slope[i] * old[i]
         square += old[i] * old[i]
     c = product / square if product > 0.0 else 0.0
+    largest = 0  # sizes are ordered as their bits are, and a maximum of integers vectorises
     for i in range(slope.size):
-        rest += (slope[i] - c * old[i]) ** 2
-    return c, sqrt(rest)
+        e, old[i] = abs(slope[i] - c * old[i]), slope[i]
+        rest, largest = rest + e * e, max(largest, np.float64(e).view(np.int64))
+    return c, sqrt(rest), float(np.int64(largest).view(np.float64))
 
 
 @reduction
@@ -153,7 +157,8 @@ def _survey(
 ) -> Candidates:
     """The first pass. It leaves out the columns whose l1 norm is at most `harmless`."""
     size, n = end - first, A.starts.size - 1
-    columns, norms, rates = np.empty(size, np.int64), np.empty(size), np.empty(size)
+    columns, rates = np.empty(size, np.int64), np.empty(size)
+    norms, l1_norms = np.empty(size), np.empty(size)
     count, is_sparse = 0, A.values.size < n * slope.size
     for block in range(first, end, BLOCK):
         stop = min(block + BLOCK, end)
@@ -165,14 +170,13 @@ def _survey(
             term = term_of(weights.table, j, n)
             if term.l1 == 0.0 < weights.largest:
                 continue
-            gradient, square, start = 0.0, 0.0, A.starts[j]
-            for k in range(start, A.starts[j + 1]):
-                gradient += A.values[k] * slope[row_of(A.rows, k, start)]
-                square += A.values[k] * A.values[k]
-            columns[count], norms[count] = j, _scale(weights, term) * sqrt(square)
-            rates[count] = _rate(weights, j, n, gradient)
+            square, l1_norm, scale = 0.0, 0.0, _scale(weights, term)
+            for k in range(A.starts[j], A.starts[j + 1]):
+                square, l1_norm = square + A.values[k] * A.values[k], l1_norm + abs(A.values[k])
+            columns[count], rates[count] = j, _rate(weights, j, n, dot(A, j, slope))
+            norms[count], l1_norms[count] = scale * sqrt(square), scale * l1_norm
             count += 1
-    return Candidates(columns[:count], norms[:count], rates[:count])
+    return Candidates(columns[:count], norms[:count], l1_norms[:count], rates[:count])
 
 
 @reduction
@@ -189,12 +193,13 @@ def _refresh(
 
     The result is of no use, but keeps the compiler from dropping the early reads.
     """
-    (columns, norms, rates), n = candidates, A.starts.size - 1
+    (columns, norms, l1_norms, rates), n = candidates, A.starts.size - 1
     due, touched = np.empty(RUN, np.int64), 0.0
     for run in range(RUN * part, columns.size, RUN * parts):
         count = 0
         for c in range(run, min(run + RUN, columns.size)):
-            rates[c] = change.c * rates[c] + norms[c] * change.e_norm
+            doubt = min(norms[c] * change.e_norm, l1_norms[c] * change.e_largest)
+            rates[c] = change.c * rates[c] + doubt
             due[count] = c
             count += not rates[c] <= level
         for c in due[:count]:  # an early read of each lets the waits for memory overlap
