@@ -23,6 +23,7 @@ _SHARED = (
     "jit.py",
     "problem/*.py",
     "solvers/parts/lbfgs.py",
+    "solvers/working_set/ordered.py",
     "solvers/working_set/penalty.py",
     "solvers/working_set/quadratic.py",
     "solvers/working_set/samples.py",

@@ -9,6 +9,7 @@ from proxbench.jit import kernel
 from proxbench.problem import Vector
 from proxbench.problem.columns import Columns
 from proxbench.solvers.working_set.centring import Curvatures, centre_triangle
+from proxbench.solvers.working_set.ordered import first_at_least
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.subset import Subset
 
@@ -79,18 +80,17 @@ def _sparse_triangle(
     H, counts = np.zeros((k, k)), np.zeros(k, np.int64)
     # Each row of the band gets k slots, so it is turned into rows in one pass.
     places, values = np.empty((BAND, k), np.uint16), np.empty((BAND, k))
-    lengths = np.zeros(BAND, np.uint64)
+    lengths, reached = np.zeros(BAND, np.uint64), A.starts[members]
     for first in firsts:
         for c in range(k):
-            at, end = A.starts[members[c]], A.starts[members[c] + 1]
-            at += np.uint64(np.searchsorted(rows[at:end], first))
-            start = at
+            end = A.starts[members[c] + 1]
+            at = start = np.uint64(first_at_least(rows, first, reached[c], end))
             while at < end and rows[at] < first + BAND:
                 row = np.uint64(rows[at] - first)
                 places[row, lengths[row]], values[row, lengths[row]] = c, A.values[at]
                 lengths[row] += one
                 at += one
-            counts[c] += np.int64(at - start)
+            counts[c], reached[c] = counts[c] + np.int64(at - start), at
         for i in range(min(BAND, D.size - first)):
             for a in range(lengths[i]):
                 c, factor = places[i, a], D[first + i] * values[i, a]

@@ -10,13 +10,11 @@ from dataclasses import dataclass
 from math import inf, log
 from typing import Literal
 
-import numpy as np
-
 from proxbench.problem import Vector
 from proxbench.solvers.working_set.centring import Curvatures, uncentre_step
 from proxbench.solvers.working_set.gram import gram, gram_cost
 from proxbench.solvers.working_set.quadratic import Quadratic
-from proxbench.solvers.working_set.stored import carried_over, correct, minimise_model
+from proxbench.solvers.working_set.stored import carried_over, correct, minimise_model, shared_count
 from proxbench.solvers.working_set.subset import Subset
 from proxbench.solvers.working_set.sweeps import Sweeping, sweep_model
 
@@ -100,7 +98,7 @@ class Models:
         is_needed = self._hessian == "stored" or self._experience.sweeps_failed
         if new.size**2 > max(subset.entries, STEP_OVERHEAD) and not is_needed:
             return None  # it is now larger than the columns themselves, so sweeps may be cheaper
-        if new.size >= MOST_GROWTH_TO_CARRY * np.intersect1d(old, new, assume_unique=True).size:
+        if new.size >= MOST_GROWTH_TO_CARRY * shared_count(old, new):
             return None
         return carried_over(self._H, old, new, diagonal)
 

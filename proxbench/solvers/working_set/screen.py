@@ -20,6 +20,7 @@ from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
 from proxbench.problem.columns import Columns, dot, row_of
 from proxbench.problem.terms import L1_WEIGHT, Table, Term, descent_rate, term_of
+from proxbench.solvers.working_set.ordered import first_at_least
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.team import Team
 
@@ -72,8 +73,8 @@ class Screen:
 
         harmless = float(l1.min(initial=weights.largest, where=l1 > 0)) / largest_slope
         parts = team.parts(A.values.size)
-        shares = np.linspace(0, A.values.size, parts + 1)[:-1].astype(np.uint64)
-        cuts = [*np.searchsorted(A.starts, shares), n] if parts > 1 else [0, n]
+        shares = (np.uint64(A.values.size * part // parts) for part in range(1, parts))
+        cuts = [0, *(int(A.starts.searchsorted(share)) for share in shares), n]
         found = team.run(
             lambda part: _survey(A, cuts[part], cuts[part + 1], weights, slope, harmless), parts
         )
@@ -109,12 +110,11 @@ def _rate(weights: _Weights, j: int, n: int, gradient: float) -> float:
 @kernel
 def _set_aside(candidates: Candidates, known: Indices) -> Indices:
     """Keep those columns from being read. Returns their places among the candidates, or -1."""
-    places = np.searchsorted(candidates.columns, known)
-    for c, place in enumerate(places):
-        if place < candidates.columns.size and candidates.columns[place] == known[c]:
-            candidates.rates[place] = -np.inf
-        else:
-            places[c] = -1
+    columns, places, place = candidates.columns, np.full(known.size, -1), 0
+    for c, j in enumerate(known):
+        place = first_at_least(columns, j, place, columns.size)
+        if place < columns.size and columns[place] == j:
+            places[c], candidates.rates[place] = place, -np.inf
     return places
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.terms import Table, coordinate_minimiser, term_of, term_residual, within
+from proxbench.solvers.working_set.ordered import first_at_least
 from proxbench.solvers.working_set.quadratic import Indices, Quadratic
 from proxbench.solvers.working_set.shuffle import shuffle
 
@@ -136,10 +137,20 @@ def correct(H: Vector, diagonal: Vector, s: Vector, y: Vector) -> None:
 
 
 @kernel
+def shared_count(old: Indices, new: Indices) -> int:
+    count = place = 0
+    for j in new:
+        place = first_at_least(old, j, place, old.size)
+        count += place < old.size and old[place] == j
+    return count
+
+
+@kernel
 def carried_over(H: Vector, old: Indices, new: Indices, diagonal: Vector) -> Vector:
     """H on another working set, scaled to its diagonal. That is all it knows of a new column."""
-    places, scale = np.zeros(new.size, np.uint64), np.zeros(new.size)
-    for a, place in enumerate(np.searchsorted(old, new)):
+    places, scale, place = np.zeros(new.size, np.uint64), np.zeros(new.size), 0
+    for a in range(new.size):
+        place = first_at_least(old, new[a], place, old.size)
         if place < old.size and old[place] == new[a] and H[place, place] > 0.0:
             places[a], scale[a] = place, sqrt(diagonal[a] / H[place, place])
     out = np.empty((new.size, new.size))
