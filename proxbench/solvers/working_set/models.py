@@ -32,8 +32,11 @@ LARGEST_STORED = 4000
 MOST_GROWTH_TO_CARRY = 1.15
 """The last Hessian is kept if the new set is at most this many times the part that they share."""
 
-ROWS_PER_COLUMN, STEPS_WORTH = 14, 4
-"""A sampled Hessian has at least this many rows, and may cost as much as this many steps."""
+ROWS_PER_COLUMN = 30
+"""A sampled Hessian has at least this many rows for each of its columns."""
+
+STEPS_WORTH_PER_E, MOST_STEPS_WORTH = 0.1, 4
+"""It gets more while they cost no more than this many steps: for each e-fold to go, and in all."""
 
 SAMPLE_GROWTH = 3
 """A sample that gives slow steps is replaced by one this many times as large."""
@@ -86,9 +89,13 @@ class Models:
             + STEP_OVERHEAD
         )
         self._cost_of_all_rows = gram_cost(subset) + 1
-        needed = max(self._experience.least_sampled_share, ROWS_PER_COLUMN * k / subset.rows)
-        affordable = STEPS_WORTH * self._step_cost / self._cost_of_all_rows
-        self._sampled_share = min(1.0, max(needed, affordable))
+        self._sampled_share = self._share_worth(MOST_STEPS_WORTH)
+
+    def _share_worth(self, steps: float) -> float:
+        """The share of the rows that a Hessian is formed from, if it may cost that many steps."""
+        needed = ROWS_PER_COLUMN * self._subset.members.size / self._subset.rows
+        affordable = min(steps, MOST_STEPS_WORTH) * self._step_cost / self._cost_of_all_rows
+        return min(1.0, max(self._experience.least_sampled_share, needed, affordable))
 
     def _hessian_on(self, subset: Subset, diagonal: Vector) -> Vector | None:
         """This set's Hessian for another set, if that is much the same."""
@@ -111,6 +118,7 @@ class Models:
         k, to_go = self._subset.members.size, max(1.0, to_go)
         if self._H is not None or k > LARGEST_STORED or self._hessian == "free":
             return self._must_form_again
+        self._sampled_share = self._share_worth(STEPS_WORTH_PER_E * to_go)
         forming = HESSIAN_ENTRY_TO_FORM * k * k + self._sampled_share * self._cost_of_all_rows
         # Sweeps can fail, so a Hessian that costs less than one step is always worth having.
         if self._hessian == "stored" or self._experience.sweeps_failed or forming < self._step_cost:
