@@ -75,15 +75,24 @@ def weighted_square(A: Columns, j: int, weights: Vector) -> float:
     return total
 
 
+@helper
+def add_column(A: Columns, j: int, factor: float, out: Vector) -> None:
+    """out += factor times column j."""
+    start, end = A.starts[j], A.starts[j + 1]
+    if is_full(A, j, out.size):
+        for k in range(start, end):
+            out[k - start] += factor * A.values[k]
+    else:
+        for k in range(start, end):
+            out[row_of(A.rows, k, start)] += factor * A.values[k]
+
+
 @kernel
 def multiply(A: Columns, x: Vector, out: Vector) -> None:
     """out += A x, skipping the columns where x is zero."""
     for j in range(x.size):
-        factor = x[j]
-        if factor != 0.0:
-            start = A.starts[j]
-            for k in range(start, A.starts[j + 1]):
-                out[row_of(A.rows, k, start)] += factor * A.values[k]
+        if x[j] != 0.0:
+            add_column(A, j, x[j], out)
 
 
 @kernel
