@@ -1,13 +1,16 @@
 """Guesses the solution at a path's next weight, from those at its last few."""
 
 from collections import deque
-from math import log, prod
+from math import log
+from typing import NamedTuple
 
 import numpy as np
 
-from proxbench.jit import kernel
+from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
+from proxbench.problem.columns import Columns, add_column
 from proxbench.problem.terms import Table, term_of, within
+from proxbench.solvers.working_set.ordered import first_at_least
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.subset import Subset
 
@@ -15,57 +18,85 @@ POINTS = 3
 """The solutions that the polynomial passes through."""
 
 
+class _Solution(NamedTuple):
+    log_weight: float
+    members: Indices
+    y: Vector  # x on those columns
+    z: Vector  # A x
+
+
 class Predictor:
     """A polynomial in the logarithm of the weight. A x follows the same one, and takes no pass."""
 
     def __init__(self) -> None:
-        self._solutions: deque[tuple[float, Indices, Vector, Vector]] = deque(maxlen=POINTS)
+        self._solutions: deque[_Solution] = deque(maxlen=POINTS)
 
     def add(self, weight: float, members: Indices, y: Vector, z: Vector) -> None:
         """y is the solution on those columns, and z is A x."""
-        self._solutions.append((log(weight), members, y, z.copy()))
+        if self._solutions and self._solutions[-1].log_weight == log(weight):
+            self._solutions.pop()
+        self._solutions.append(_Solution(log(weight), members, y, z.copy()))
 
     def step(
         self, weight: float, subset: Subset, table: Table, y: Vector
     ) -> tuple[Vector, Vector] | None:
         """d on the set and A d, from the last solution y. Zeros stay, and no sign changes."""
-        places = [place for place, *_ in self._solutions]
-        if len(set(places)) < max(2, len(places)):
+        if len(self._solutions) < POINTS:
             return None
-        d, dz = -y, -self._solutions[-1][3]
-        for place, members, values, z in self._solutions:
-            factor = prod((log(weight) - p) / (place - p) for p in places if p != place)
-            dz += factor * z
-            if (left := _add_on(subset.members, factor, members, values, d)).size:
-                dz -= subset.other(members[left]).times(factor * values[left])
-        if (cut := _cut_back(table, y, d)).any():
-            dz += subset.times(cut)
+        d, dz, entries = _extrapolate(subset.A, subset.members, tuple(self._solutions), log(weight))
+        entries += _cut_back(subset.A, subset.members, table, y, d, dz)
+        subset.count(entries / (subset.entries or 1))
         return d, dz
 
 
-@kernel
-def _add_on(
-    target: Indices, factor: float, members: Indices, values: Vector, out: Vector
-) -> Indices:
-    """out += factor values, on the target's columns. Returns the non-zeros that it lacks."""
-    left, count, place = np.empty(members.size, np.int64), 0, 0
-    for c, j in enumerate(members):
-        while place < target.size and target[place] < j:
-            place += 1
-        if place < target.size and target[place] == j:
-            out[place] += factor * values[c]
-        elif values[c] != 0.0:
-            left[count], count = c, count + 1
-    return left[:count]
+@helper
+def _lagrange_factor(solutions: tuple[_Solution, ...], at: float, log_weight: float) -> float:
+    """The polynomial that is 1 at `at`, and 0 at the other solutions' weights."""
+    factor = 1.0
+    for other in solutions:
+        if other.log_weight != at:
+            factor *= (log_weight - other.log_weight) / (at - other.log_weight)
+    return factor
+
+
+@helper
+def _corrected(A: Columns, j: int, change: float, dz: Vector) -> int:
+    """Keep dz = A d for that change in d_j. Returns the entries of A that it read."""
+    if change == 0.0:
+        return 0
+    add_column(A, j, change, dz)
+    return int(np.int64(A.starts[j + 1] - A.starts[j]))
 
 
 @kernel
-def _cut_back(table: Table, y: Vector, d: Vector) -> Vector:
-    """Stop d at zeros and bounds, in place. Returns what that added to it."""
-    cut = np.zeros(d.size)
+def _extrapolate(
+    A: Columns, members: Indices, solutions: tuple[_Solution, ...], log_weight: float
+) -> tuple[Vector, Vector, int]:
+    """The polynomial's step d on the members, A d, and the entries of A that were read."""
+    d, dz, entries = np.zeros(members.size), np.zeros(solutions[0].z.size), 0
+    for solution in solutions:
+        factor = _lagrange_factor(solutions, solution.log_weight, log_weight)
+        factor -= solution.log_weight == solutions[-1].log_weight  # where the step starts
+        z, place = solution.z, 0
+        for i in range(dz.size):
+            dz[i] += factor * z[i]
+        for c, j in enumerate(solution.members):
+            place = first_at_least(members, j, place, members.size)
+            if place < members.size and members[place] == j:
+                d[place] += factor * solution.y[c]
+            else:
+                entries += _corrected(A, j, -factor * solution.y[c], dz)
+    return d, dz, entries
+
+
+@kernel
+def _cut_back(A: Columns, members: Indices, table: Table, y: Vector, d: Vector, dz: Vector) -> int:
+    """Stop d at zeros and bounds, in place. Returns the entries of A that were read."""
+    entries = 0
     for c in range(d.size):
         term, end = term_of(table, c, d.size), y[c] + d[c]
         stop = 0.0 if term.l1 > 0.0 and y[c] * end <= 0.0 else within(end, term.lower, term.upper)
         if stop != end:
-            cut[c], d[c] = stop - end, stop - y[c]
-    return cut
+            d[c] = stop - y[c]
+            entries += _corrected(A, members[c], stop - end, dz)
+    return entries

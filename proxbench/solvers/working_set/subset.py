@@ -4,7 +4,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
-from proxbench.problem.columns import Columns, dot, is_full, row_of
+from proxbench.problem.columns import Columns, add_column, dot, is_full, row_of
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.samples import Samples
 from proxbench.solvers.working_set.team import Team
@@ -22,9 +22,6 @@ class Subset:
         self.parts = team.parts(self.entries)
         self._matrix = matrix
         self._owed = 0.0  # the part of a product that is not counted yet
-
-    def other(self, members: Indices) -> "Subset":
-        return Subset(self._matrix, members, self.team)
 
     def count(self, passes: float) -> None:
         """Count passes over the subset as their share of a product with the whole matrix."""
@@ -66,19 +63,12 @@ def _entries(A: Columns, members: Indices) -> int:
     return total
 
 
-@reduction
+@kernel
 def _times(A: Columns, members: Indices, d: Vector, rows: int, part: int, parts: int) -> Vector:
     out = np.zeros(rows)
     for c in range(part, members.size, parts):
-        factor, start = d[c], A.starts[members[c]]
-        if factor == 0.0:
-            continue
-        if is_full(A, members[c], rows):
-            for k in range(start, A.starts[members[c] + 1]):
-                out[k - start] += factor * A.values[k]
-        else:
-            for k in range(start, A.starts[members[c] + 1]):
-                out[row_of(A.rows, k, start)] += factor * A.values[k]
+        if d[c] != 0.0:
+            add_column(A, members[c], d[c], out)
     return out
 
 
