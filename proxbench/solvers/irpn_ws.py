@@ -17,14 +17,16 @@ from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.path import WeightPath
-from proxbench.problem.terms import L1_WEIGHT, rows_for
+from proxbench.problem.terms import rows_for
 from proxbench.solvers.parts.base import Event, Solver, Step
 from proxbench.solvers.working_set.along import Along, State
 from proxbench.solvers.working_set.choice import Levels, choose, required_columns
 from proxbench.solvers.working_set.models import Hessian
+from proxbench.solvers.working_set.penalty import largest_weight
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.restricted import Restricted, Rules
 from proxbench.solvers.working_set.screen import Screen, unpenalised
+from proxbench.solvers.working_set.small import is_small
 from proxbench.solvers.working_set.subset import Subset
 from proxbench.solvers.working_set.team import Team
 
@@ -40,6 +42,10 @@ NEARLY_COMPLETE = 0.01
 ROUGH, AFTER_ROUGH = 0.1, 0.01
 """While r is above that share of lambda, nothing says yet that a set is complete, so the next need
 only lower r by this factor."""
+
+
+LEAST_ACCURACY = 1e-100
+"""Steps are planned from the logarithm of the accuracy, so it is never zero."""
 
 
 class IrpnWs(Solver):
@@ -89,13 +95,16 @@ class IrpnWs(Solver):
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         matrix, table = cast(Matrix, problem.operator), cast(Separable, problem.penalty).table
-        weight, path = float(table[:, L1_WEIGHT].max()), self._path
-        state = path.state if path and path.state else (yield from self._set_up(problem, x, weight))
-        newton, screen = state.newton, state.screen
-        newton.problem = problem
+        weight, path = largest_weight(table), self._path
         # No set is solved more tightly than the run's test needs. A gradient that is off by a share
         # of lambda leaves a duality gap of at most twice that share.
         floor = 0.9 * self._tol + self._gap_tol * weight / 2
+        if is_small(*matrix.shape) and self.hessian == "auto":
+            yield from self._on_all_columns(problem, x, floor)
+            return
+        state = path.state if path and path.state else (yield from self._set_up(problem, x, weight))
+        newton, screen = state.newton, state.screen
+        newton.problem = problem
         if path:
             path.arrive(state, x)
         while True:
@@ -105,7 +114,7 @@ class IrpnWs(Solver):
             terms = rows_for(table, members, x.size)
             if has_arrived and path and (step := path.predictor.step(weight, subset, terms, y)):
                 newton.try_step(terms, y, *step)
-            moved = yield from newton.solve(subset, terms, y, max(floor, accuracy, 1e-100))
+            moved = yield from newton.solve(subset, terms, y, max(floor, accuracy, LEAST_ACCURACY))
             x[members], state.members, state.weight = y, members, weight
             level = min(self.near, path.strong_share if path else 1.0) * weight
             screen.update(newton.samples.slope, level, members, newton.gradient)
@@ -117,11 +126,24 @@ class IrpnWs(Solver):
                     return
                 floor = 0.0
 
+    def _on_all_columns(self, problem: Problem, x: Vector, floor: float) -> Iterator[Event]:
+        """For a problem so small that choosing sets would cost more than it spares."""
+        matrix, table = cast(Matrix, problem.operator), cast(Separable, problem.penalty).table
+        newton = self._newton_at(problem, self._start(problem, x)[1])
+        subset = Subset(matrix, np.arange(x.size), Team(1))
+        for accuracy in (floor, 0.0):  # rounding may leave the true residual above ours
+            while (yield from newton.solve(subset, table, x, max(accuracy, LEAST_ACCURACY))):
+                yield Step(x)
+            yield Step(x)
+
+    def _newton_at(self, problem: Problem, z: Vector) -> Restricted:
+        return Restricted(problem, z, Rules(self.c, self.eta, self.hessian, self.max_steps))
+
     def _set_up(self, problem: Problem, x: Vector, weight: float) -> Generator[Event, None, State]:
         matrix, loss = cast(Matrix, problem.operator), cast(CompiledLoss, problem.loss)
         table, team = cast(Separable, problem.penalty).table, Team(self._threads)
         (members, z), free = self._start(problem, x), unpenalised(table, x.size)
-        newton = Restricted(problem, z, Rules(self.c, self.eta, self.hessian, self.max_steps))
+        newton = self._newton_at(problem, z)
         if free.size and not members.size:
             # Until an intercept fits, every gradient says more about it than about its own column.
             y, terms = x[free], rows_for(table, free, x.size)

@@ -2,14 +2,31 @@
 
 from math import sqrt
 
+import numpy as np
+
 from proxbench.jit import kernel
 from proxbench.problem import Vector
-from proxbench.problem.terms import L1_WEIGHT, Table, term_change, term_of, term_residual, within
+from proxbench.problem.terms import (
+    L1_WEIGHT,
+    Table,
+    descent_rate,
+    term_change,
+    term_of,
+    term_residual,
+    within,
+)
+from proxbench.solvers.working_set.quadratic import Indices
 
 ARMIJO, MAX_BACKTRACKS = 1e-3, 400
 
 LARGEST_X = 1000.0
 """The damping suits coefficients up to about this size."""
+
+
+@kernel
+def largest_weight(table: Table) -> float:
+    """lambda."""
+    return float(table[:, L1_WEIGHT].max())
 
 
 @kernel
@@ -19,7 +36,17 @@ def damping_scale(table: Table, diagonal: Vector) -> float:
     The Hessian shrinks as the square of their scale, but r and lambda only in proportion.
     """
     largest = diagonal.max() if diagonal.size else 0.0
-    return min(1.0, LARGEST_X * largest / table[:, L1_WEIGHT].max()) if largest > 0.0 else 1.0
+    return min(1.0, LARGEST_X * largest / largest_weight(table)) if largest > 0.0 else 1.0
+
+
+@kernel
+def movable(table: Table, x: Vector, gradient: Vector) -> Indices:
+    """The coordinates that are not zero, or that the gradient would move off it."""
+    chosen, count = np.empty(x.size, np.int64), 0
+    for c in range(x.size):
+        term, chosen[count] = term_of(table, c, x.size), c
+        count += x[c] != 0.0 or descent_rate(term, gradient[c]) > term.l1
+    return chosen[:count]
 
 
 @kernel

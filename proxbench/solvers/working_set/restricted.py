@@ -28,7 +28,7 @@ from proxbench.solvers.working_set.penalty import (
 )
 from proxbench.solvers.working_set.quadratic import Quadratic
 from proxbench.solvers.working_set.samples import Samples, advance
-from proxbench.solvers.working_set.small import SMALL, gathered, solve_small
+from proxbench.solvers.working_set.small import gathered, is_small, solve_small
 from proxbench.solvers.working_set.subset import Subset
 
 STALE = 0.1
@@ -60,7 +60,7 @@ class Restricted:
     ) -> Generator[Tick, None, bool]:
         """Lower the residual of x, in place, to `accuracy`. False if no step could be taken."""
         rules, moved = self._rules, False
-        if subset.rows * x.size * (x.size + 30) <= SMALL and rules.hessian == "auto":
+        if is_small(subset.rows, x.size) and rules.hessian == "auto":
             steps, moved = self._solve_small(subset, table, x, accuracy)
             yield Tick(steps)
             return moved

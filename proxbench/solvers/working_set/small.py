@@ -11,11 +11,12 @@ from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.columns import Columns, row_of
 from proxbench.problem.formulas import Formula
-from proxbench.problem.terms import Table, descent_rate, term_of
+from proxbench.problem.terms import Table, term_of
 from proxbench.solvers.working_set.penalty import (
     ARMIJO,
     MAX_BACKTRACKS,
     damping_scale,
+    movable,
     penalty_change,
     residual,
     take_step,
@@ -27,7 +28,14 @@ from proxbench.solvers.working_set.stored import minimise_model
 SMALL = 2_500_000
 """A set is small if a step takes at most about this many multiplications."""
 
+PASSES_BESIDE_HESSIAN = 30
+"""What the rest of a step costs, in multiplications for each entry of the set."""
+
 EXTRA_ACCURACY, MAX_SWEEPS = 10, 1000
+
+
+def is_small(rows: int, columns: int) -> bool:
+    return rows * columns * (columns + PASSES_BESIDE_HESSIAN) <= SMALL
 
 
 @kernel
@@ -73,20 +81,11 @@ def _direction(block: Vector, model: Quadratic, goal: float) -> tuple[Vector, Ve
     The model comes with no diagonal, and so with a damping that is not yet scaled to it.
     """
     x, gradient, _, D, mu, table = model
-    chosen, terms, count = np.empty(x.size, np.int64), np.empty((x.size, 4)), 0
-    for j in range(x.size):
-        term = term_of(table, j, x.size)
-        terms[count, 0], terms[count, 1], terms[count, 2], terms[count, 3] = term
-        chosen[count] = j
-        count += x[j] != 0.0 or descent_rate(term, gradient[j]) > term.l1
-    chosen, terms = chosen[:count], terms[:count]
-    H, y, g, diagonal = (
-        _hessian(block, chosen, D),
-        np.empty(count),
-        np.empty(count),
-        np.empty(count),
-    )
+    chosen = movable(table, x, gradient)
+    H, terms = _hessian(block, chosen, D), np.empty((chosen.size, 4))
+    y, g, diagonal = np.empty(chosen.size), np.empty(chosen.size), np.empty(chosen.size)
     for a, c in enumerate(chosen):
+        terms[a, 0], terms[a, 1], terms[a, 2], terms[a, 3] = term_of(table, c, x.size)
         y[a], g[a], diagonal[a] = x[c], gradient[c], H[a, a]
     mu *= damping_scale(terms, diagonal)
     step = minimise_model(H, Quadratic(y, g, diagonal, D, mu, terms), goal, MAX_SWEEPS)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxbench.jit import kernel, reduction
+from proxbench.jit import reduction
 from proxbench.problem import Vector
 from proxbench.problem.columns import Columns, dot, is_full, row_of
-from proxbench.problem.terms import coordinate_minimiser, descent_rate, term_of, term_residual
+from proxbench.problem.terms import coordinate_minimiser, term_of, term_residual
+from proxbench.solvers.working_set.penalty import movable
 from proxbench.solvers.working_set.quadratic import Indices, Quadratic
 from proxbench.solvers.working_set.shuffle import shuffle
 
@@ -21,17 +22,6 @@ class Sweeping(NamedTuple):
     most_sweeps: int
     seed: int  # of a new order for each sweep; 0 keeps the columns' own order
     relaxation: float  # lengthens a move that keeps its coordinate's sign, within its bounds
-
-
-@kernel
-def _movable(model: Quadratic) -> Indices:
-    """The coordinates that are not zero, or that the gradient would move off it."""
-    k = model.x.size
-    can_move = np.empty(k, np.bool_)
-    for c in range(k):
-        term = term_of(model.table, c, k)
-        can_move[c] = model.x[c] != 0.0 or descent_rate(term, model.gradient[c]) > term.l1
-    return np.flatnonzero(can_move)
 
 
 @reduction
@@ -56,7 +46,7 @@ def sweep_model(
     The model is in the centred variables, but d is not. `shift` is the mean of A d so far.
     """
     x, gradient, diagonal, D, mu, table = model
-    y, order, random_state = x.copy(), _movable(model), np.uint64(2 * how.seed + 1)
+    y, order, random_state = x.copy(), movable(table, x, gradient), np.uint64(2 * how.seed + 1)
     shift, total_curvature = 0.0, diagonal[-1] if means.size else 0.0
     if means.size and order.size and order[-1] == x.size - 1:
         order = order[:-1]
