@@ -48,7 +48,8 @@ SHORT_COLUMN, SLOW_SWEEPS_PER_E, RELAXATION = 200, 1.5, 1.4
 """Columns this short hardly correlate. They are swept in order, over-relaxed if that is slow."""
 
 SLOW_GAIN, SLOW_STEPS = 0.3, 4
-"""Sweeps have failed once this many steps in a row each gain less than this."""
+"""Sweeps have failed once this many steps in a row each gain less than this, and have together
+cost as much as a Hessian."""
 
 EXTRA_ACCURACY_IF_SAMPLED, EXTRA_ACCURACY_IF_EXACT = 3, 10
 """Sweeps over a stored Hessian are cheap, so its model is solved this many times more tightly."""
@@ -79,7 +80,7 @@ class Models:
 
         self._H: Vector | None = last._hessian_on(subset, diagonal) if last else None
         self._steps_since_formed = 1  # one that was carried over is not fresh
-        self._must_form_again = False
+        self._must_form_again = self._has_formed = False
 
         self._pass_cost = subset.entries * (DENSE_ENTRY if subset.A.rows is None else 1.0)
         self._step_cost = (
@@ -97,12 +98,16 @@ class Models:
         affordable = min(steps, MOST_STEPS_WORTH) * self._step_cost / self._cost_of_all_rows
         return min(1.0, max(self._experience.least_sampled_share, needed, affordable))
 
+    def _cost_to_form(self, share: float) -> float:
+        k = self._subset.members.size
+        return HESSIAN_ENTRY_TO_FORM * k * k + share * self._cost_of_all_rows
+
     def _hessian_on(self, subset: Subset, diagonal: Vector) -> Vector | None:
         """This set's Hessian for another set, if that is much the same."""
         old, new = self._subset.members, subset.members
         if self._H is None or new.size > LARGEST_STORED:
             return None
-        is_needed = self._hessian == "stored" or self._experience.sweeps_failed
+        is_needed = self._hessian == "stored" or self._experience.sweeps_failed or self._has_formed
         if new.size**2 > max(subset.entries, STEP_OVERHEAD) and not is_needed:
             return None  # it is now larger than the columns themselves, so sweeps may be cheaper
         if new.size >= MOST_GROWTH_TO_CARRY * shared_count(old, new):
@@ -119,17 +124,22 @@ class Models:
         if self._H is not None or k > LARGEST_STORED or self._hessian == "free":
             return self._must_form_again
         self._sampled_share = self._share_worth(STEPS_WORTH_PER_E * to_go)
-        forming = HESSIAN_ENTRY_TO_FORM * k * k + self._sampled_share * self._cost_of_all_rows
+        forming = self._cost_to_form(self._sampled_share)
         # Sweeps can fail, so a Hessian that costs less than one step is always worth having.
         if self._hessian == "stored" or self._experience.sweeps_failed or forming < self._step_cost:
             return True
-        passes_per_e = PASSES_PER_SWEEP * self._experience.sweeps_per_e + PASSES_PER_E_BESIDE_SWEEPS
-        sweeping = to_go * passes_per_e * self._pass_cost
-        return forming + to_go * STEPS_PER_E * self._step_cost < sweeping
+        sweeps = to_go * self._experience.sweeps_per_e
+        sweeping = (
+            PASSES_PER_SWEEP * sweeps + PASSES_PER_E_BESIDE_SWEEPS * to_go
+        ) * self._pass_cost
+        # A stored Hessian needs as many sweeps, over its own entries, or else a Cholesky factor.
+        solving = DENSE_ENTRY * k * k * min(sweeps, k / 3)
+        return forming + solving + to_go * STEPS_PER_E * self._step_cost < sweeping
 
     def form_hessian(self, D: Vector, curvatures: Curvatures) -> None:
         self._H = gram(self._subset, D, curvatures, self._sampled_share)
         self._must_form_again, self._steps_since_formed = False, 0
+        self._has_formed = True
 
     def minimise(
         self, model: Quadratic, means: Vector, r: float, goal: float
@@ -169,13 +179,15 @@ class Models:
         if self._H is None:
             # On strongly correlated columns the sweeps' own estimate of their rate is far too kind.
             experience.slow_steps = experience.slow_steps + 1 if gain < SLOW_GAIN else 0
-            experience.sweeps_failed |= experience.slow_steps >= SLOW_STEPS
+            wasted_work = experience.slow_steps * PASSES_PER_SWEEP * self._pass_cost
+            is_dear = wasted_work >= self._cost_to_form(self._sampled_share)
+            experience.sweeps_failed |= experience.slow_steps >= SLOW_STEPS and is_dear
             return
         wasted_work = self._step_cost * to_go * (1 / max(gain, SLOW_GAIN) - STEPS_PER_E)
         larger_share = min(1.0, SAMPLE_GROWTH * self._sampled_share)
         # A sampled Hessian gets a second step, since BFGS mends much of its error.
         had_fair_trial = self._steps_since_formed >= (2 if self._sampled_share < 1 else 1)
-        if had_fair_trial and larger_share * self._cost_of_all_rows < wasted_work:
+        if had_fair_trial and self._cost_to_form(larger_share) < wasted_work:
             self._must_form_again = True
             self._sampled_share = experience.least_sampled_share = larger_share
 
