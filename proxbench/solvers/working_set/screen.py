@@ -138,7 +138,7 @@ def _decomposed(slope: Vector, old: Vector) -> tuple[float, float, float]:
     largest = 0  # sizes are ordered as their bits are, and a maximum of integers vectorises
     for i in range(slope.size):
         e, old[i] = abs(slope[i] - c * old[i]), slope[i]
-        rest, largest = rest + e * e, max(largest, np.float64(e).view(np.int64))
+        rest, largest = rest + e * e, max(largest, int(np.float64(e).view(np.int64)))
     return c, sqrt(rest), float(np.int64(largest).view(np.float64))
 
 
