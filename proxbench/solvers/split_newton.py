@@ -13,7 +13,8 @@ the subgradient u = (v - x) / t. Once the support has settled, Newton steps are 
 they gain more for their products.
 
 On a nonconvex loss nothing guarantees that this converges, so a watchdog follows F. If several
-epochs make no progress, it takes a proximal gradient step from the best point, and shortens t.
+epochs make no progress, it takes a proximal gradient step from the best point, or from zero if that
+is better, and shortens t.
 """
 
 from collections.abc import Generator, Iterator
@@ -82,6 +83,12 @@ class _Watchdog:
         if objective <= self.objective + 16 * EPSILON * abs(self.objective):
             self.best, self.objective = x, min(objective, self.objective)
 
+    def consider_zero(self, problem: Problem) -> None:
+        """Outliers can put the start, and all that followed, in a basin far above F(0)."""
+        x, z = np.zeros_like(self.best), np.zeros(problem.operator.shape[0])
+        if (objective := problem.loss.value(z) + problem.penalty.value(x)) < self.objective:
+            self.best, self.objective, self.residual = x, objective, inf
+
 
 class SplitNewton(Solver):
     """Douglas-Rachford splitting with Newton steps, for an A with orthonormal rows. Our own."""
@@ -134,6 +141,7 @@ class SplitNewton(Solver):
                 state.t = min(self._balanced_t(before, state), watchdog.cap_on_t)
                 continue
             yield Tally("fallbacks")
+            watchdog.consider_zero(problem)
             point = _gradient_step(problem, problem.at(watchdog.best))
             watchdog.cap_on_t = max(SHORTER_T * state.t, 1 / problem.loss.max_curvature)
             watchdog.best, watchdog.objective = point.x, problem.objective(point)

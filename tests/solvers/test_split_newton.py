@@ -71,6 +71,14 @@ def test_it_converges_with_heavy_outliers_and_never_ends_above_its_start(seed):
     assert (result.status, result.objective < problem.objective(x0)) == ("converged", True)
 
 
+def test_giant_outliers_do_not_leave_it_in_a_basin_above_zero():
+    signal = {"n": 300, "db": 23, "measurements": 37, "nonzeros": 7, "dof": 0.5, "noise": 2.0}
+    problem, x0 = student_t(1025, **signal)
+    result = pb.solve(problem, "split_newton", tol=1e-5, x0=x0)
+    assert result.status == "converged"
+    assert result.objective < problem.objective(np.zeros(300)) < problem.objective(x0)
+
+
 def test_the_watchdog_saves_a_run_whose_steps_are_far_too_long():
     problem, x0 = student_t(0, n=512, db=60)
     reckless = {"balance": 3.0, "newton": False}
