@@ -1,7 +1,8 @@
-"""split_newton on the fixed Student's t instances, and on a hundred seeded ones.
+"""split_newton on the fixed Student's t instances, and on two hundred seeded ones.
 
 Usage: bench_split_newton.py FOLDER, where the folder holds the instances as .npz files.
-Its defaults were chosen on other instances than any of these.
+Its defaults were chosen on other instances than any of these. The first hundred were used in
+mending its watchdog, and the second hundred in nothing.
 """
 
 import sys
@@ -53,10 +54,10 @@ def fixed(folder: Path) -> None:
     show(title, header, rows)
 
 
-def seeded() -> None:
+def seeded(first_seed: int, rng: np.random.Generator) -> None:
     """Sizes, ranges and noise all vary. One degree of freedom is Cauchy's noise."""
-    rng, results = np.random.default_rng(0), []
-    for seed in range(1000, 1100):
+    results = []
+    for seed in range(first_seed, first_seed + 100):
         n, group_size = int(rng.choice([300, 512, 1000, 2048])), int(rng.choice([0, 0, 0, 4, 32]))
         signal = DctSignal(
             n=n,
@@ -73,11 +74,17 @@ def seeded() -> None:
         sum(name in each.tallies for each in results) for name in ("Newton steps", "fallbacks")
     ]
     header = ["converged", "median ops", "most ops", "took Newton steps", "fell back"]
-    show("100 seeded instances", header, [[converged, median(ops), max(ops), *helped]])
+    show(
+        f"100 seeded instances, from {first_seed}",
+        header,
+        [[converged, median(ops), max(ops), *helped]],
+    )
 
 
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
     fixed(Path(sys.argv[1]))
-    seeded()
+    settings = np.random.default_rng(0)
+    seeded(1000, settings)
+    seeded(1100, settings)
