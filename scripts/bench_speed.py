@@ -1,6 +1,6 @@
 """IRPN-WS against the peers. It needs them all, and the data of configs/speed*.yaml.
 
-Usage: bench_speed.py [speed] [held-out] [paths] [memory] [threads]
+Usage: bench_speed.py [speed] [held-out] [paths] [held-out-paths] [memory] [threads]
 
 Runs are stored under results/, so a second call repeats only what has changed.
 """
@@ -67,13 +67,15 @@ def threads() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"speed": lambda: compare("speed"), "held-out": lambda: compare("speed-held-out")}
-    parts |= {
+    parts = {
+        "speed": lambda: compare("speed"),
+        "held-out": lambda: compare("speed-held-out"),
         "paths": lambda: compare("speed-paths"),
+        "held-out-paths": lambda: compare("speed-paths-held-out"),
         "memory": memory,
         "threads": threads,
     }
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
-    for part in sys.argv[1:] or ["speed", "held-out", "paths", "memory", "threads"]:
+    for part in sys.argv[1:] or parts:
         parts[part]()
