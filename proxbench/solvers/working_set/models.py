@@ -24,7 +24,7 @@ Hessian = Literal["auto", "stored", "free"]
 DENSE_ENTRY = 0.3
 PASSES_PER_STEP, PASSES_PER_SWEEP, PASSES_PER_E_BESIDE_SWEEPS = 2, 3, 1.5
 SAMPLE_PER_STEP, HESSIAN_ENTRY_PER_STEP, STEP_OVERHEAD = 4, 1.5, 20_000
-HESSIAN_ENTRY_TO_FORM = 5
+HESSIAN_ENTRY_TO_FORM, HESSIAN_ENTRY_PER_SWEEP = 5, 0.7
 
 LARGEST_STORED = 4000
 """Columns. Their Hessian takes 128 MB."""
@@ -133,7 +133,7 @@ class Models:
             PASSES_PER_SWEEP * sweeps + PASSES_PER_E_BESIDE_SWEEPS * to_go
         ) * self._pass_cost
         # A stored Hessian needs as many sweeps, over its own entries, or else a Cholesky factor.
-        solving = DENSE_ENTRY * k * k * min(sweeps, k / 3)
+        solving = HESSIAN_ENTRY_PER_SWEEP * k * k * min(sweeps, k / 3)
         return forming + solving + to_go * STEPS_PER_E * self._step_cost < sweeping
 
     def form_hessian(self, D: Vector, curvatures: Curvatures) -> None:
