@@ -12,6 +12,7 @@ SOLVER_CASES = [
     *((name, {}) for name in SOLVERS),
     ("sepqn", {"polish": False}),
     ("irpn_ws", {"hessian": "free", "first_size": 2}),
+    ("irpn_ws", {"hessian": "stored", "first_size": 2}),
     ("ipn", {"inner": "proximal_gradient"}),
 ]
 TAKE_EVERYTHING = {"sparsa", "irpn", "newglmnet", "sepqn", "pqn", "admm", "scd"}

@@ -10,11 +10,24 @@ from proxbench import L1, Logistic, Problem, load_data, make_solver, solve
 from proxbench.problem import Matrix
 from proxbench.solvers.working_set.centring import Curvatures, curvatures
 from proxbench.solvers.working_set.gram import gram
+from proxbench.solvers.working_set.ordered import first_at_least
+from proxbench.solvers.working_set.predictor import Predictor
 from proxbench.solvers.working_set.samples import Samples, advance
 from proxbench.solvers.working_set.screen import Screen
 from proxbench.solvers.working_set.subset import Subset
 from proxbench.solvers.working_set.team import Team
+from tests.kinds import optimum_of, problem_of
 from tests.support import LOSSES, random_data, true_residual
+
+SEPARABLE_KINDS = [
+    "intercept",
+    "weights",
+    "factors",
+    "ridge",
+    "elastic net, intercept",
+    "box",
+    "Poisson",
+]
 
 
 def text_like(seed):
@@ -43,6 +56,43 @@ def test_wide_problems_from_any_start(threads, loss, storage, hessian):
         result = solve(problem, solver, tol=1e-9, x0=x0, threads=threads)
         assert result.status == "converged"
         assert true_residual(A, b, result.x, 4e-3, loss) <= 1.001e-9
+
+
+@pytest.mark.parametrize("kind", SEPARABLE_KINDS)
+def test_small_sets_of_a_larger_problem(monkeypatch, kind):
+    """A small problem would be solved whole, with no screen and no choice of sets."""
+    monkeypatch.setattr("proxbench.solvers.irpn_ws.is_small", lambda *_: False)
+    result = solve(problem_of(kind), make_solver("irpn_ws", first_size=2))
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(optimum_of(kind)[0], abs=1e-6)
+
+
+def test_a_small_problem_is_one_set():
+    A, b = random_data()
+    result = solve(Problem(A, Logistic(b), L1(1e-2)), "irpn_ws", tol=1e-10)
+    assert (result.status, result.outer) == ("converged", 1)
+    assert true_residual(A, b, result.x, 1e-2) <= 1.001e-10
+
+
+def test_galloping_finds_what_numpy_does():
+    ordered = np.sort(np.random.default_rng(0).choice(200, 70, replace=False))
+    for low, high in [(0, 70), (5, 37), (20, 21), (9, 9)]:
+        found = [first_at_least(ordered, value, low, high) for value in range(-1, 202)]
+        assert found == list(low + np.searchsorted(ordered[low:high], range(-1, 202)))
+
+
+def test_the_predictor_follows_a_parabola_and_keeps_its_product_exact():
+    A, predictor = random_data()[0], Predictor()
+
+    def solution(t):  # the second entry crosses zero, and the third leaves the set
+        return np.array([1 + t + t * t, 2.5 - t, 2.0 - t])
+
+    for t in (0.0, 1.0, 2.0):
+        predictor.add(np.exp(-t), np.array([1, 4, 7]), solution(t), A[:, [1, 4, 7]] @ solution(t))
+    members, y = np.array([0, 1, 4]), np.array([0, *solution(2.0)[:2]])
+    d, dz = predictor.step(np.exp(-3), Subset(Matrix(A), members, Team(1)), L1(1).table, y)
+    assert_allclose(y + d, [0, 13, 0])
+    assert_allclose(dz, A[:, members] @ d, atol=1e-12)
 
 
 def test_screening_never_hides_a_violator(threads):
