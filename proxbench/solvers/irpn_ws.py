@@ -43,7 +43,6 @@ ROUGH, AFTER_ROUGH = 0.1, 0.01
 """While r is above that share of lambda, nothing says yet that a set is complete, so the next need
 only lower r by this factor."""
 
-
 LEAST_ACCURACY = 1e-100
 """Steps are planned from the logarithm of the accuracy, so it is never zero."""
 

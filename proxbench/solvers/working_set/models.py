@@ -129,12 +129,10 @@ class Models:
         if self._hessian == "stored" or self._experience.sweeps_failed or forming < self._step_cost:
             return True
         sweeps = to_go * self._experience.sweeps_per_e
-        sweeping = (
-            PASSES_PER_SWEEP * sweeps + PASSES_PER_E_BESIDE_SWEEPS * to_go
-        ) * self._pass_cost
+        passes = PASSES_PER_SWEEP * sweeps + PASSES_PER_E_BESIDE_SWEEPS * to_go
         # A stored Hessian needs as many sweeps, over its own entries, or else a Cholesky factor.
         solving = HESSIAN_ENTRY_PER_SWEEP * k * k * min(sweeps, k / 3)
-        return forming + solving + to_go * STEPS_PER_E * self._step_cost < sweeping
+        return forming + solving + to_go * STEPS_PER_E * self._step_cost < passes * self._pass_cost
 
     def form_hessian(self, D: Vector, curvatures: Curvatures) -> None:
         self._H = gram(self._subset, D, curvatures, self._sampled_share)
@@ -179,8 +177,8 @@ class Models:
         if self._H is None:
             # On strongly correlated columns the sweeps' own estimate of their rate is far too kind.
             experience.slow_steps = experience.slow_steps + 1 if gain < SLOW_GAIN else 0
-            wasted_work = experience.slow_steps * PASSES_PER_SWEEP * self._pass_cost
-            is_dear = wasted_work >= self._cost_to_form(self._sampled_share)
+            least_spent = experience.slow_steps * PASSES_PER_SWEEP * self._pass_cost
+            is_dear = least_spent >= self._cost_to_form(self._sampled_share)
             experience.sweeps_failed |= experience.slow_steps >= SLOW_STEPS and is_dear
             return
         wasted_work = self._step_cost * to_go * (1 / max(gain, SLOW_GAIN) - STEPS_PER_E)
