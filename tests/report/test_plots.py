@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
 from numpy.testing import assert_array_equal
 
 import proxbench as pb
@@ -223,3 +224,13 @@ def test_a_style_file_and_no_title(cli, experiment):
     assert "no style file absent" in cli("plot", "--style", "absent", status=2).err
     write("my.mplstyle", "lines.linewidth: thick")
     assert "not a valid matplotlib style" in cli("plot", *flags, status=2).err
+
+
+def test_a_long_legend_is_whole_at_the_resolution_of_the_file(cli):
+    names = ["IRPN-WS", "LIBLINEAR", "skglm", "celer", "glmnet", "adelie"]
+    solvers = ", ".join(f"irpn: {{c: {k + 1}e-6, label: {name}}}" for k, name in enumerate(names))
+    ran(cli, f"{TINY}solvers: [{solvers}]\nrepeats: 1\nplots: [x: ops]")
+    for inches in np.arange(4.8, 5.7, 0.1):
+        figure = pb.plot(width=inches)[0]
+        figure.savefig("figure.png", dpi=220)
+        assert np.all(imread("figure.png")[:, [0, -1], :3] == 1)

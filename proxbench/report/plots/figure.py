@@ -22,6 +22,9 @@ ASPECT, LOWEST_PANEL, HIGHEST_PANEL = 0.72, 1.7, 3.1
 
 PAD = 0.05  # inches
 
+LEGEND_SHARE = 0.95
+"""Of the width. Letters are fitted to pixels, so a legend's length varies with the resolution."""
+
 
 def figure_of(sheet: Sheet, look: Look) -> PaperFigure:
     charts, width = sheet.charts, look.width
@@ -89,7 +92,7 @@ def _add_below(figure: PaperFigure, entries: list[tuple[Any, str]], notes: str, 
                 handles, labels, loc="lower center", ncols=columns, fontsize=size, **where
             )
 
-        below += _inches(_widest_that_fits(legend, len(entries), width - PAD))[1]
+        below += _inches(_widest_that_fits(legend, len(entries), LEGEND_SHARE * width))[1]
     figure.set_size_inches(width, height + below)
     share = below / (height + below)
     figure.get_layout_engine().set(rect=(0, share, 1, 1 - share))  # type: ignore[union-attr, call-arg]
