@@ -7,6 +7,8 @@ from numpy.testing import assert_array_equal
 
 import proxbench as pb
 from proxbench.report.plots import charts_of
+from proxbench.report.plots.chart import Chart
+from proxbench.report.plots.panel import marked_points
 from proxbench.report.plots.profiles import profile_charts, ratios_to_best
 from proxbench.report.plots.styles import styles_of
 from proxbench.solvers import SOLVERS
@@ -234,3 +236,9 @@ def test_a_long_legend_is_whole_at_the_resolution_of_the_file(cli):
         figure = pb.plot(width=inches)[0]
         figure.savefig("figure.png", dpi=220)
         assert np.all(imread("figure.png")[:, [0, -1], :3] == 1)
+
+
+def test_markers_are_spread_along_a_line_that_runs_backwards():
+    weights = np.geomspace(1, 0.01, 50)
+    chart = Chart("s", "w", "t", "x", "y", [], log_x=True, log_y=True)
+    assert marked_points(weights, 1 / weights, chart) == [0, 9, 17, 25, 33, 41, 49]

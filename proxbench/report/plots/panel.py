@@ -97,6 +97,6 @@ def marked_points(x: Values, y: Values, chart: Chart) -> list[int]:
         x = np.log(np.maximum(x, x[x > 0].min(initial=np.inf))) if chart.log_x else x
         y = np.log(y) if chart.log_y else y
     trend = np.nan_to_num((np.fmax if y[-1] > y[0] else np.fmin).accumulate(y))
-    along = (x - x[0]) / (np.ptp(x) or 1) + np.abs(trend - trend[0]) / (np.ptp(trend) or 1)
+    along = np.abs(x - x[0]) / (np.ptp(x) or 1) + np.abs(trend - trend[0]) / (np.ptp(trend) or 1)
     places = np.searchsorted(along, np.linspace(0, along[-1], MARKERS))
     return sorted(set(np.minimum(places, len(x) - 1).tolist()))
