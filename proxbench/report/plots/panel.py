@@ -16,6 +16,9 @@ ALL_MARKED, MARKERS = 22, 7
 MANY_TURNS, THIN = 100, 0.45
 """A line that turns upward this often is drawn this much thinner, or it would be a block of ink."""
 
+STROKES, STROKE_SIZE = ("1", "2", "3", "4", "+", "|"), 1.8
+"""Markers that are only a few strokes are lost in the line, unless they are this much larger."""
+
 
 def draw_chart(axes: Axes, chart: Chart, styles: Mapping[tuple[str, str], Style]) -> list[Line2D]:
     """Returns what the legend shows for each line."""
@@ -46,6 +49,8 @@ def _draw_line(axes: Axes, line: Line, chart: Chart, style: Style) -> Line2D:
     marked = marked_points(line.x, line.y, chart)
     drawstyle = "steps-post" if line.in_steps else "default"
     (handle,) = axes.plot(line.x, line.y, markevery=marked, drawstyle=drawstyle, **style)
+    if style["marker"] in STROKES:
+        handle.set_markersize(STROKE_SIZE * handle.get_markersize())
     if not chart.has_legend:
         handle.set(marker="", linestyle="-")
     if np.count_nonzero(np.diff((np.diff(line.y) > 0).astype(int)) > 0) > MANY_TURNS:
