@@ -242,3 +242,9 @@ def test_markers_are_spread_along_a_line_that_runs_backwards():
     weights = np.geomspace(1, 0.01, 50)
     chart = Chart("s", "w", "t", "x", "y", [], log_x=True, log_y=True)
     assert marked_points(weights, 1 / weights, chart) == [0, 9, 17, 25, 33, 41, 49]
+
+
+def test_a_paths_time_starts_at_the_first_weight_that_takes_work(cli):
+    ran(cli, TINY.replace("1e-2", "{path: {count: 4}}") + "solvers: [irpn_ws]")
+    coefficients, times = (figure.axes[0].lines[0] for figure in pb.plot())
+    assert_array_equal(times.get_xdata(), coefficients.get_xdata()[1:])

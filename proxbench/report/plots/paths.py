@@ -82,6 +82,8 @@ def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line],
 def _measure(name: str, label: str, run: Outcome, arrays: Arrays) -> Line:
     y: Values = np.diff(arrays["path_indptr"]) * 1.0 if name == "nnz" else arrays[f"path_{name}"]
     kept = np.isfinite(y)
+    if name == "seconds":  # a solution of zero takes no time, which would stretch the log axis
+        kept[:-1] &= np.diff(arrays["path_indptr"])[:-1] > 0
     unfinished = np.zeros(len(y), bool)
     unfinished[-1] = run.record.status != "converged"
     return Line(
