@@ -248,3 +248,10 @@ def test_a_paths_time_starts_at_the_first_weight_that_takes_work(cli):
     ran(cli, TINY.replace("1e-2", "{path: {count: 4}}") + "solvers: [irpn_ws]")
     coefficients, times = (figure.axes[0].lines[0] for figure in pb.plot())
     assert_array_equal(times.get_xdata(), coefficients.get_xdata()[1:])
+
+
+def test_panels_with_few_and_many_trials_say_which_band_is_which(cli):
+    problems = "problems: [{name: A, trials: 2}, {name: B, seed: 5, trials: 5}]"
+    ran(cli, f"{TINY}solvers: [irpn]\nrepeats: 1\nplots: {{x: ops, panels: problems}}\n{problems}")
+    note = " ".join(pb.plot()[0].texts[0].get_text().split())
+    assert "fewer than 5 trials are shaded to their range. Medians of 5 or more" in note

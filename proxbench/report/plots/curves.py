@@ -30,6 +30,11 @@ _LABELS = {
     "distance": Math("|x_k - x_final|", r"\|x_k - x_{\mathrm{final}}\|"),
 }
 
+_BANDS = {
+    False: f"Medians of fewer than {QUARTILES_FROM} trials are shaded to their range.",
+    True: f"Medians of {QUARTILES_FROM} or more trials are shaded to their quartiles.",
+}
+
 
 def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
     """One for each problem and start, of each solver's trials at its lowest tolerance."""
@@ -76,15 +81,14 @@ class _Curves:
     def __init__(self, experiment: Experiment, axes: Axes, problem: str) -> None:
         self._store, self._axes = experiment.store, axes
         self._rivals = [run for run in experiment.every_outcome if run.cell.problem == problem]
-        self._edges: dict[str, None] = {}
+        self._has_quartiles: set[bool] = set()
         self._is_best_unconverged = False
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        edges = " or, of fewer than five, their ".join(sorted(self._edges))
-        trials = f"Medians of the trials, shaded to their {edges}."
+        trials = tuple(_BANDS[has_quartiles] for has_quartiles in sorted(self._has_quartiles))
         best = "F* is the least objective reached, by a run that did not converge."
-        return (trials,) * bool(edges) + (best,) * self._is_best_unconverged
+        return trials + (best,) * self._is_best_unconverged
 
     def line(self, series: Series) -> Line | None:
         lowest = min(cell.tol for cell, _ in series.outcomes)
@@ -94,7 +98,7 @@ class _Curves:
         (x, y), band = curves[0], None
         if len(curves) > 1:
             x, y, band = median_and_band(curves, in_logs=self._axes.y != "objective")
-            self._edges["quartiles" if len(curves) >= QUARTILES_FROM else "range"] = None
+            self._has_quartiles.add(len(curves) >= QUARTILES_FROM)
         unfinished = np.zeros(len(x), bool)
         unfinished[-1] = any(record.status != "converged" for _, record in trials)
         disturbed = self._axes.x == "seconds" and any(record.disturbed for _, record in trials)
