@@ -4,6 +4,7 @@ tol: 1e-8
 solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]
 limits: {seconds: 2}
 table: [objective, nnz, seconds, ratio]
+plots: [{x: seconds}]
 problems:
   - data: [mushrooms, heart_scale, colon-cancer, {name: wdbc, standardize: true}]
     penalty: {l1: {of_max: 0.01}}

@@ -4,6 +4,7 @@ tol: 1e-8
 solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]
 limits: {seconds: 10}
 table: [objective, nnz, seconds, ratio]
+plots: [{x: seconds}]
 problems:
   - data: {name: colon-cancer, normalize: rows}
     penalty: {l1: 5e-4}
