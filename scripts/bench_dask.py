@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import yaml
-from common import show, verdict
+from common import in_own_process, show, verdict
 from distributed import LocalCluster
 
 import proxbench as pb
@@ -71,4 +71,5 @@ if __name__ == "__main__":
         tempfile.TemporaryDirectory() as scratch,
         LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster,
     ):
-        main(Path(scratch), cluster.scheduler_address)
+        # The scheduler's threads are in this process, and would slow the serial runs.
+        in_own_process(main, Path(scratch), cluster.scheduler_address)
