@@ -5,6 +5,7 @@ import pytest
 
 from proxbench.config.extends import shipped_configs
 from proxbench.config.loading import load_plan
+from proxbench.solvers import SOLVERS
 from tests.support import TINY, write
 
 BASE = "data: {name: wdbc}\nsolvers: [fista]\n"
@@ -142,7 +143,11 @@ def test_a_bad_config_gets_one_line_before_anything_runs(cli, text, message):
 
 
 @pytest.mark.parametrize("name", shipped_configs())
-def test_shipped_configs_load(name):
+def test_shipped_configs_load(name, monkeypatch):
+    """Their peers' options are checked too, whichever of those peers this machine has."""
+    for peer in (kind for kind in SOLVERS.values() if kind.library):
+        monkeypatch.setattr(peer, "check_installed", classmethod(lambda _: None))
+        monkeypatch.setattr(peer, "library_version", classmethod(lambda _: "1.0"))
     plan = load_plan(shipped_configs()[name])
     assert plan.name == name
     assert plan.description
