@@ -8,7 +8,7 @@ CONSTRAINTS ?= constraints/pinned.txt
 # The build tools are installed beforehand, since pip would fetch the newest for an isolated build.
 PIP := $(BIN)/pip install --quiet $(addprefix --constraint ,$(CONSTRAINTS))
 INSTALL := $(PIP) --only-binary :all: --no-build-isolation
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(PYTEST_OPTIONS)
 
 .PHONY: quickstart papers test test-slow lint wheel baselines constraints
 

@@ -13,6 +13,8 @@ from proxbench.data.catalog import CATALOG
 from proxbench.files import cache_folder
 from tests.support import Mirror
 
+pytest_plugins = ["tests.skips"]
+
 KERNELS = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder("kernels"))
 INSTANCES = Path(os.environ.get("PROXBENCH_DATA", ""), "student-t").absolute()
 FOUND = {
@@ -46,15 +48,6 @@ def quiet_machine(request, monkeypatch):
 @pytest.fixture
 def real_load():
     """Let the clock judge whether a timing was disturbed."""
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    report = yield
-    if report.skipped and os.environ.get("PROXBENCH_NO_SKIPS"):
-        report.outcome = "failed"
-        report.longrepr = f"{report.longrepr[-1]} (PROXBENCH_NO_SKIPS is set)"
-    return report
 
 
 @pytest.fixture

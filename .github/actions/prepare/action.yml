@@ -14,9 +14,13 @@ runs:
         cache-dependency-path: constraints/pinned.txt
     - uses: actions/cache@v6
       with:
-        path: datasets
+        path: ${{ runner.temp }}/datasets
         key: datasets-${{ hashFiles('proxbench/data/catalog.py') }}
     - run: make .venv/installed-dev
       shell: bash
-    - run: .venv/bin/proxbench data fetch colon-cancer a9a w8a mushrooms heart_scale news20-tfidf
+    # They stay out of the checkout, since .ci/run begins with no data.
+    - run: |
+        cd "$RUNNER_TEMP" && mkdir -p datasets
+        "$GITHUB_WORKSPACE/.venv/bin/proxbench" data fetch colon-cancer a9a w8a mushrooms heart_scale news20-tfidf
+        echo "PROXBENCH_DATA=$RUNNER_TEMP/datasets" >>"$GITHUB_ENV"
       shell: bash
