@@ -1,11 +1,13 @@
 """What the operating system can tell of how this process is being scheduled."""
 
 import hashlib
+import os
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from math import inf
+from pathlib import Path
 from time import perf_counter, process_time
 
 import psutil
@@ -42,10 +44,28 @@ else:
         return usage.ru_utime + usage.ru_stime
 
 
+def kernel_figure(file: str, name: bytes) -> int | None:
+    """The number after `name` in one of Linux's files under /proc. None where there is none."""
+    try:
+        return int(Path(file).read_bytes().partition(name)[2].split(maxsplit=1)[0])
+    except (OSError, IndexError, ValueError):
+        return None
+
+
+def _may_have_children() -> bool:
+    """Listing them reads every process on the machine, so the system is asked this first."""
+    if sys.platform == "linux":
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)  # which reaps none
+        except ChildProcessError:
+            return False
+    return True
+
+
 def children_seconds() -> float:
     """The CPU time so far of all this process's descendants, living or ended."""
     total = _ended_children_seconds()
-    for child in psutil.Process().children(recursive=True):
+    for child in psutil.Process().children(recursive=True) if _may_have_children() else ():
         with suppress(psutil.Error):
             used = child.cpu_times()
             total += used.user + used.system + used.children_user + used.children_system
@@ -62,6 +82,8 @@ def usable_cores() -> int:
 
 def is_crowded(threads: int) -> bool:
     """Whether that many threads, started now, would have to queue for cores."""
+    if kernel_figure("/proc/stat", b"procs_running") == 1:  # nothing else wants a core
+        return False
     threads = min(threads, usable_cores()) if threads > 1 else 1
     when, crowded = _findings.get(threads, (-inf, False))
     if perf_counter() - when > FRESH_SECONDS:

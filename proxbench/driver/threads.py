@@ -4,11 +4,13 @@ import ctypes
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
+
+from proxbench.driver.machine import kernel_figure
 
 ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
 SINGLE_THREADED = 1  # of Accelerate's BLAS_THREADING
@@ -32,10 +34,21 @@ def _accelerate() -> Any:
     return None
 
 
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes milliseconds. On Linux it is repeated only once more code is loaded."""
+    loaded = kernel_figure("/proc/self/status", b"VmLib:")
+    return _thread_pools_with(loaded) if loaded else ThreadpoolController()
+
+
+@lru_cache(maxsize=1)
+def _thread_pools_with(loaded_code: int) -> ThreadpoolController:
+    return ThreadpoolController()
+
+
 @contextmanager
 def blas_limited_to(threads: int) -> Iterator[None]:
     accelerate = _accelerate() if threads == 1 else None
-    with threadpool_limits(threads):
+    with _thread_pools().limit(limits=threads):
         if accelerate is None:
             yield
             return

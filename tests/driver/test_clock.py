@@ -181,3 +181,31 @@ print(faults(), keep_freed_memory() or faults())
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment)
     before, after = map(int, printed.split())
     assert after < before / 20
+
+
+@pytest.mark.parametrize(("running", "probes"), [(1, 0), (3, 1), (None, 1)])
+def test_the_probe_is_spared_only_when_nothing_else_runs(real_load, monkeypatch, running, probes):
+    probed = []
+    monkeypatch.setattr(machine, "_findings", {})
+    monkeypatch.setattr(machine, "kernel_figure", lambda *_: running)
+    monkeypatch.setattr(machine, "_probe_is_delayed", probed.append)
+    assert not machine.is_crowded(1)
+    assert len(probed) == probes
+
+
+def test_a_library_that_is_loaded_between_two_runs_is_limited_too():
+    script = """
+import proxbench as pb
+from threadpoolctl import threadpool_info
+class Looks(pb.Solver):
+    def steps(self, problem, x):
+        print(*(f"{pool['user_api']}={pool['num_threads']}" for pool in threadpool_info()))
+        yield pb.Step(x)
+problem = pb.Problem([[1.0], [2.0]], pb.Squared([1, 2]))
+pb.solve(problem, Looks())
+import sklearn.utils._openmp_helpers
+pb.solve(problem, Looks())
+"""
+    environment = os.environ | {"OMP_NUM_THREADS": "2"}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert set(printed.splitlines()[-1].split()) == {"blas=1", "openmp=1"}
