@@ -2,15 +2,15 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from proxbench.driver.clock import ClockKind
-from proxbench.driver.conduct import solve_path_under, solve_under
-from proxbench.driver.paths.weights import geometric_path
+from proxbench.driver.conduct import conduct
 from proxbench.driver.repeats import Repeats
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.scale import ScaleWarning
+from proxbench.driver.weights import geometric_path
 from proxbench.options import validated
 from proxbench.problem import Problem
 from proxbench.problem.path import Spacing, WeightPath, checked_lambdas
@@ -54,7 +54,7 @@ def solve(
     limits = {"max_seconds": max_seconds, "max_iterations": max_iterations, "max_ops": max_ops}
     counts = {"repeats": repeats, "threads": threads, "seed": seed}
     how = {"tol": tol, "stop": stop, "clock": clock, "distance": bool(distance)}
-    result = solve_under(validated(Rules, how | limits | counts), problem, solver, x0, progress, {})
+    (result,) = conduct(validated(Rules, how | limits | counts), problem, solver, x0, progress, {})
     if result.warning:
         warnings.warn(result.warning, ScaleWarning, stacklevel=2)
     return result
@@ -94,7 +94,7 @@ def solve_path(
         path = geometric_path(problem, weight, spacing)
     else:
         path = WeightPath(problem, weight, checked_lambdas(lambdas))
-    result = solve_path_under(rules, path, solver, x0, progress, {})
+    (result,) = conduct(rules, path, solver, x0, progress, {})
     if result.warning:
         warnings.warn(result.warning, ScaleWarning, stacklevel=2)
-    return result
+    return cast(PathResult, result)

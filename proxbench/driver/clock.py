@@ -35,7 +35,9 @@ class Clock(event.Listener):  # type: ignore[misc]
         self.wall_seconds = 0.0
         self.ops = self.evaluations = 0
         self.compiled = False
-        self._problem, self._kind = problem, kind
+        self.problem = problem
+        """Whose products and evaluations are counted."""
+        self._kind = kind
         self._compiling = 0  # a depth, since kernels compile the kernels that they call
 
         self._own_cpu = self._children_cpu = 0.0
@@ -70,14 +72,14 @@ class Clock(event.Listener):  # type: ignore[misc]
         self._collecting = gc.isenabled()
         gc.disable()
         event.register("numba:compiler_lock", self)
-        self._ops_before = self._problem.operator.ops
-        self._evaluations_before = self._problem.evaluations
+        self._ops_before = self.problem.operator.ops
+        self._evaluations_before = self.problem.evaluations
         self._start()
 
     def __exit__(self, *_: object) -> None:
         self._stop()
-        self.ops += self._problem.operator.ops - self._ops_before
-        self.evaluations += self._problem.evaluations - self._evaluations_before
+        self.ops += self.problem.operator.ops - self._ops_before
+        self.evaluations += self.problem.evaluations - self._evaluations_before
         event.unregister("numba:compiler_lock", self)
         if self._collecting:
             gc.enable()

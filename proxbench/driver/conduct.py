@@ -1,111 +1,65 @@
 """Carries out a run under given rules: of one problem, or of a path of weights."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import chain
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
+from proxbench.driver.boxes.each_weight import weight_by_weight
 from proxbench.driver.boxes.ladder import Ladder
-from proxbench.driver.boxes.run import run_black_box, run_path_routine
+from proxbench.driver.boxes.run import run_black_box
 from proxbench.driver.heap import keep_freed_memory
-from proxbench.driver.paths.run import weight_by_weight
-from proxbench.driver.repeats import Timing, median_of_repeats
-from proxbench.driver.result import PathResult, Result
+from proxbench.driver.result import Result
 from proxbench.driver.rules import Rules
-from proxbench.driver.run import Run
 from proxbench.driver.scale import scale_warning
+from proxbench.driver.steps.course import Course
+from proxbench.driver.steps.run import run_steps
 from proxbench.driver.stopping import StoppingTest
 from proxbench.driver.threads import blas_limited_to
 from proxbench.errors import InputError
-from proxbench.problem import Point, Problem, Vector
-from proxbench.problem.arrays import norm, own_vector, sized
+from proxbench.problem import Problem, Vector
+from proxbench.problem.arrays import own_vector, sized
 from proxbench.problem.convexity import is_nonconvex
 from proxbench.problem.path import WeightPath
 from proxbench.problem.penalties import is_wholly_built_in
-from proxbench.solvers import BlackBox, Solver, Step, Trial, check_pairing, check_start, make_solver
-
-Progress = Callable[[float], None] | None
+from proxbench.solvers import BlackBox, Solver, check_pairing, check_start, make_solver
 
 
-def solve_under(
+def conduct(
     rules: Rules,
-    problem: Problem,
+    target: Problem | WeightPath,
     solver: Solver | str,
     x0: Any,
-    progress: Progress,
+    progress: Callable[[float], None] | None,
     ladder: Ladder,
-) -> Result:
-    """`ladder` holds a black box's calls from the same run at other tolerances, and gains more."""
+    other_tolerances: Sequence[float] = (),
+) -> list[Result]:
+    """The result at the rules' tolerance, and then those at the others, from the same passes.
+
+    Others may be given only for one problem, and a solver that `ignores_tolerance`. `ladder` holds
+    a black box's calls from the same run at other tolerances, and gains more.
+    """
+    problem = target.last if isinstance(target, WeightPath) else target
     solver, start = _checked(rules, problem, solver, x0)
+    tolerances = [rules.tol, *other_tolerances]
     with _conditions(rules, solver):
-        test = StoppingTest(problem, rules.stop, rules.tol)
+        test = StoppingTest(problem, rules.stop)
         uncounted_before = problem.operator.uncounted
         solver = solver.prepared(problem, start, rules.max_seconds)
-        if isinstance(solver, BlackBox):
-            result = run_black_box(solver, problem, start, rules, test, ladder, progress)
-        else:
-            result = median_of_repeats(
-                lambda: Run(problem, solver, rules, test, progress).execute(start), rules.repeats
-            )
-            if rules.distance:
-                result.trace["distance"] = _distances(problem, solver, start, result)
-        result = _with_true_ops(result, start, problem.operator.uncounted > uncounted_before)
-        return _reviewed(result, problem, solver, rules, test)
-
-
-def solve_path_under(
-    rules: Rules,
-    path: WeightPath,
-    solver: Solver | str,
-    x0: Any,
-    progress: Progress,
-    ladder: Ladder,
-) -> PathResult:
-    last = path.last
-    solver, start = _checked(rules, last, solver, x0)
-    with _conditions(rules, solver):
-        test = StoppingTest(last, rules.stop, rules.tol)
-        uncounted_before = last.operator.uncounted
-        solver = solver.prepared(last, start, rules.max_seconds)
+        results: Sequence[Result]
         if not isinstance(solver, BlackBox):
-            result = median_of_repeats(
-                lambda: _path_by_steps(solver, path, start, rules, progress), rules.repeats
-            )
-        elif solver.has_routine_for(path):
-            result = run_path_routine(solver, path, start, rules, ladder, progress)
+            results = run_steps(Course(solver, target, start), rules, tolerances, progress)
+        elif isinstance(target, WeightPath) and not solver.has_routine_for(target):
+            results = [weight_by_weight(solver, target, start, rules, progress)]
         else:
-            result = _path_by_calls(solver, path, start, rules, progress)
-        result = _with_true_ops(result, start, last.operator.uncounted > uncounted_before)
-        return cast(PathResult, _reviewed(result, last, solver, rules, test))
-
-
-def _path_by_steps(
-    solver: Solver, path: WeightPath, start: Vector, rules: Rules, progress: Progress
-) -> Timing:
-    solver = solver.for_path(path)
-
-    def leg(problem: Problem, x: Vector, left: Rules) -> Timing:
-        test = StoppingTest(problem, rules.stop, rules.tol)
-        return Run(problem, solver, left, test, progress).execute(x if solver.any_start else start)
-
-    return weight_by_weight(path, start, rules, leg)
-
-
-def _path_by_calls(
-    box: BlackBox, path: WeightPath, start: Vector, rules: Rules, progress: Progress
-) -> Result:
-    """Each weight has its own ladder and its own repeats."""
-
-    def leg(problem: Problem, x: Vector, left: Rules) -> Timing:
-        test, x = StoppingTest(problem, rules.stop, rules.tol), x if box.any_start else start
-        left = left.model_copy(update={"distance": False})
-        result = run_black_box(box, problem, x, left, test, {}, progress)
-        return Timing(result, result.seconds, compiled=False)
-
-    return weight_by_weight(path, start, rules, leg).result
+            results = [run_black_box(solver, target, start, rules, ladder, progress)]
+        read_the_matrix = problem.operator.uncounted > uncounted_before
+        return [
+            _reviewed(_with_true_ops(result, start, read_the_matrix), problem, solver, test, tol)
+            for result, tol in zip(results, tolerances, strict=True)
+        ]
 
 
 def _checked(
@@ -141,12 +95,12 @@ def _with_true_ops(result: Result, start: Vector, read_the_matrix: bool) -> Resu
 
 
 def _reviewed(
-    result: Result, problem: Problem, solver: Solver, rules: Rules, test: StoppingTest
+    result: Result, problem: Problem, solver: Solver, test: StoppingTest, tol: float
 ) -> Result:
     if result.status == "stalled":
         _refuse_nonconvex_penalty(problem, solver)
-    if result.status == "converged" and rules.stop == "residual":
-        return replace(result, warning=scale_warning(problem, result.x, rules.tol, test.gap))
+    if result.status == "converged" and not test.is_on_gap:
+        return replace(result, warning=scale_warning(problem, result.x, tol, test.gap))
     return result
 
 
@@ -158,14 +112,3 @@ def _refuse_nonconvex_penalty(problem: Problem, solver: Solver) -> None:
             "unit step, and for such a penalty that need not vanish where a method with another "
             "step comes to rest. proxbench needs a convex penalty"
         )
-
-
-def _distances(problem: Problem, solver: Solver, start: Vector, result: Result) -> Vector:
-    """The distance from result.x of each point in the trace, by running the solver again."""
-    points = (
-        event.x for event in solver.steps(problem, start.copy()) if isinstance(event, Step | Trial)
-    )
-    distances = np.full(len(result.trace["residual"]), np.nan)
-    for row, x in zip(range(distances.size), chain([start], points), strict=False):
-        distances[row] = norm((x.x if isinstance(x, Point) else x) - result.x)
-    return distances

@@ -1,13 +1,11 @@
 """Decides how often a run is timed, and which of its timings count."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from math import sqrt
-from typing import Literal, NamedTuple
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from proxbench.driver.result import Result
+T = TypeVar("T")
 
 Repeats = int | Literal["auto"]
 
@@ -24,44 +22,61 @@ STEADY = 0.01
 """The median is steady once its standard error is this share of it."""
 
 
-class Timing(NamedTuple):
-    result: Result
+class Timing(NamedTuple, Generic[T]):
+    of: T
+    """What the caller needs of this timing, should it be the median."""
+    seconds: float
     wall_seconds: float
+    disturbed: bool
     compiled: bool
     """Whether a kernel first ran during it."""
+    at_time_limit: bool
 
 
-def median_of_repeats(take: Callable[[], Timing], repeats: Repeats) -> Result:
-    """The result with the median time, among the clean timings if there are any."""
-    clean: list[Timing] = []
-    disturbed: list[Timing] = []
-    timing = take()
-    # The clock leaves compilation out, but not the cold caches of a first call.
-    if timing.compiled and timing.wall_seconds < RETIME_BELOW:
-        timing = take()
-    while True:
-        (disturbed if timing.result.disturbed else clean).append(timing)
+class Timings(Generic[T]):
+    """Those of one run. Add more until they `are_enough`."""
+
+    def __init__(self, repeats: Repeats) -> None:
+        self._repeats, self._is_first = repeats, True
+        self._clean: list[Timing[T]] = []
+        self._disturbed: list[Timing[T]] = []
+
+    def add(self, timing: Timing[T]) -> None:
+        # The clock leaves compilation out, but not the cold caches of a first call.
+        is_cold = self._is_first and timing.compiled and timing.wall_seconds < RETIME_BELOW
+        self._is_first = False
+        if not is_cold:
+            (self._disturbed if timing.disturbed else self._clean).append(timing)
+
+    @property
+    def are_enough(self) -> bool:
+        clean, disturbed = self._clean, self._disturbed
         may_retake = len(disturbed) <= MAX_RETAKES and _total(disturbed) <= RETAKE_SECONDS
-        if _enough(clean if may_retake else clean + disturbed, repeats):
-            break
-        timing = take()
-    results = [timing.result for timing in clean or disturbed]
-    median = sorted(results, key=lambda result: result.seconds)[(len(results) - 1) // 2]
-    return replace(median, timings=tuple(result.seconds for result in results))
+        return _enough(clean if may_retake else clean + disturbed, self._repeats)
+
+    @property
+    def seconds(self) -> tuple[float, ...]:
+        """Of those that count: the clean ones, if there are any."""
+        return tuple(timing.seconds for timing in self._clean or self._disturbed)
+
+    @property
+    def median(self) -> Timing[T]:
+        ordered = sorted(self._clean or self._disturbed, key=lambda timing: timing.seconds)
+        return ordered[(len(ordered) - 1) // 2]
 
 
-def _total(timings: list[Timing]) -> float:
+def _total(timings: list[Timing[T]]) -> float:
     return sum(timing.wall_seconds for timing in timings)
 
 
-def _enough(timings: list[Timing], repeats: Repeats) -> bool:
-    if timings and timings[0].result.status == "time_limit":
+def _enough(timings: list[Timing[T]], repeats: Repeats) -> bool:
+    if timings and timings[0].at_time_limit:
         return True
     if repeats != "auto":
         return len(timings) >= repeats
     if len(timings) >= AUTO_MOST or _total(timings) >= AUTO_SECONDS:
         return True
-    return len(timings) >= AUTO_FEWEST and _is_steady([each.result.seconds for each in timings])
+    return len(timings) >= AUTO_FEWEST and _is_steady([each.seconds for each in timings])
 
 
 def _is_steady(seconds: list[float]) -> bool:

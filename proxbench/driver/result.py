@@ -7,6 +7,8 @@ from proxbench.problem import Vector
 
 Status = Literal["converged", "time_limit", "iteration_limit", "ops_limit", "stalled", "diverged"]
 
+ENDS_A_PATH: tuple[Status, ...] = ("time_limit", "ops_limit", "diverged")
+
 TRACE_COLUMNS = (
     "seconds",
     "outer",

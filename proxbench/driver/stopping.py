@@ -1,5 +1,6 @@
 """The one stopping test, on the residual or on the duality gap."""
 
+from functools import cached_property
 from math import isfinite, nan
 from typing import NamedTuple
 
@@ -19,30 +20,37 @@ class Measured(NamedTuple):
 class StoppingTest:
     """Making one raises an `InputError` if the problem lacks what the test needs."""
 
-    def __init__(self, problem: Problem, stop: Stop, tol: float) -> None:
-        self._problem, self._tol, self._on_gap = problem, tol, stop == "duality_gap"
-        self.gap: DualityGap | None = None
-        try:
-            self.gap = DualityGap(problem)
-        except NoDualPointError as reason:
-            if self._on_gap:
+    def __init__(self, problem: Problem, stop: Stop) -> None:
+        self._problem, self.is_on_gap = problem, stop == "duality_gap"
+        if self.is_on_gap:
+            try:
+                self.gap = DualityGap(problem)
+            except NoDualPointError as reason:
                 raise InputError(
                     f"this problem has no duality gap to stop on: {reason}. Use the default, "
                     "'stop: residual'"
                 ) from None
 
+    @cached_property
+    def gap(self) -> DualityGap | None:
+        return DualityGap.if_any(self._problem)
+
+    @property
+    def has_cheap_gap(self) -> bool:
+        return bool(self.gap and self.gap.is_cheap)
+
     def measure(self, x: Vector | Point, with_gap: bool) -> Measured:
         """The gap is measured on request, and whenever the test is on it."""
         point = x if isinstance(x, Point) else self._problem.at(x)
         objective, residual = self._problem.objective(point), self._problem.residual(point)
-        gap = self.gap(point, objective) if self.gap and (with_gap or self._on_gap) else nan
+        gap = self.gap(point, objective) if (with_gap or self.is_on_gap) and self.gap else nan
         return Measured(objective, residual, gap)
 
     def error(self, measured: Measured) -> float:
         """What the test holds against the tolerance."""
-        if not self._on_gap:
+        if not self.is_on_gap:
             return measured.residual
         return measured.duality_gap / (abs(measured.objective) or 1.0)
 
-    def is_met(self, measured: Measured) -> bool:
-        return self.error(measured) <= self._tol and isfinite(measured.objective)
+    def is_met(self, measured: Measured, tol: float) -> bool:
+        return self.error(measured) <= tol and isfinite(measured.objective)

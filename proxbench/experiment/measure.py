@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from math import isfinite
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from proxbench.config.plan import Run
 from proxbench.data.dataset import Dataset
 from proxbench.driver import PathResult, Result
 from proxbench.driver.boxes.ladder import Ladder
-from proxbench.driver.conduct import solve_path_under, solve_under
-from proxbench.driver.paths.weights import geometric_path
+from proxbench.driver.conduct import conduct
+from proxbench.driver.weights import geometric_path
 from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance
 from proxbench.experiment.scoring import score_on
@@ -121,9 +121,9 @@ def _solved(
     """The result, and the problem that its x solves. For a path, that is the last."""
     for term, spacing in run.problem.penalty.paths.items():
         path = geometric_path(problem, term, spacing)
-        result = solve_path_under(run.rules(), path, run.solver, start, progress, ladder)
-        return result, reweighted(problem, term, result.lambdas[-1])
-    return solve_under(run.rules(), problem, run.solver, start, progress, ladder), problem
+        (result,) = conduct(run.rules(), path, run.solver, start, progress, ladder)
+        return result, reweighted(problem, term, cast(PathResult, result).lambdas[-1])
+    return conduct(run.rules(), problem, run.solver, start, progress, ladder)[0], problem
 
 
 def _path_arrays(result: Result) -> Arrays:

@@ -81,7 +81,7 @@ class Runner:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
                 if job.run.timing.stop == "duality_gap" and job.run.problem not in with_gap:
-                    StoppingTest(problem, "duality_gap", job.run.tol)
+                    StoppingTest(problem, "duality_gap")
                     with_gap.add(job.run.problem)
                 check_pairing(job.run.solver, problem)
                 check_start(job.run.solver, isinstance(job.run.start, Zeros))

@@ -52,9 +52,12 @@ class WeightPath:
     def __iter__(self) -> Iterator[Problem]:
         return (reweighted(self.problem, self.term, weight) for weight in self.lambdas)
 
+    def __getitem__(self, place: int) -> Problem:
+        return reweighted(self.problem, self.term, self.lambdas[place])
+
     @property
     def last(self) -> Problem:
-        return reweighted(self.problem, self.term, self.lambdas[-1])
+        return self[-1]
 
 
 def reweighted(problem: Problem, term: str, weight: float) -> Problem:

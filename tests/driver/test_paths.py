@@ -5,7 +5,7 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression, lasso_path
 
 import proxbench as pb
-from proxbench.driver.paths.weights import largest_weight
+from proxbench.driver.weights import largest_weight
 from proxbench.store.folder import open_experiment
 from tests.support import FOR_ANY_MATRIX, need_peers, random_data, true_residual, write
 

@@ -5,6 +5,7 @@ of a ladder. Each starts afresh, so the looser ones make the run's curve of resi
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import inf, isnan, log10
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from proxbench.driver import machine
 from proxbench.driver.boxes.calls import Answer, TimedCall
-from proxbench.driver.repeats import Timing, median_of_repeats
+from proxbench.driver.repeats import Timing, Timings
 from proxbench.driver.result import TRACE_COLUMNS, Result, Status
 from proxbench.driver.rules import Rules
 from proxbench.driver.stopping import Measured
@@ -72,24 +73,18 @@ class Climb:
             return self._result("converged", self._start)
         try:
             power = log10(own_tol) if own_tol else self._loosest_power()
-            rungs: list[Rung] = []
-
-            def take() -> Timing:
-                rungs.append(rung := self._called(own_tol or 10.0**power))
-                return Timing(
-                    self._timed(rung, power), rung.answer.wall_seconds, rung.answer.compiled
-                )
-
-            result = median_of_repeats(take, self._rules.repeats)
+            timings = Timings[tuple[Rung, Result]](self._rules.repeats)
+            while not timings.are_enough:
+                timings.add(self._timing(self._called(own_tol or 10.0**power), power))
         except _OutOfTimeError:
             best = min([self._start, *self._tried.values()], key=lambda rung: rung.error)
             limit = self._rules.max_seconds
             return self._result(
                 "time_limit", best._replace(answer=Answer(None, limit, limit)), -inf
             )
-        median = next(rung for rung in rungs if rung.judged.x is result.x)
+        median, result = timings.median.of
         self.curve = self._curve_to(median, power)
-        return result
+        return replace(result, timings=timings.seconds)
 
     def _meets(self, rung: Rung) -> bool:
         return rung.error <= self._rules.tol and bool(np.isfinite(rung.judged.measured.objective))
@@ -121,11 +116,13 @@ class Climb:
                 return good
         return min(self._tried, key=lambda power: self._tried[power].error)
 
-    def _timed(self, rung: Rung, power: float) -> Result:
+    def _timing(self, rung: Rung, power: float) -> Timing[tuple[Rung, Result]]:
         status: Status = "converged" if self._meets(rung) else "stalled"
         if not np.isfinite(rung.judged.measured[:2]).all():
             status = "diverged"
-        return self._result(status, rung, power)
+        result, answer = self._result(status, rung, power), rung.answer
+        seconds = answer.seconds, answer.wall_seconds
+        return Timing((rung, result), *seconds, result.disturbed, answer.compiled, False)
 
     def _curve_to(self, last: Rung, power: float) -> list[Rung]:
         """The looser rungs, less any that noise has made as slow as a tighter one."""

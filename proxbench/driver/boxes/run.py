@@ -1,4 +1,4 @@
-"""A black box on one problem."""
+"""A black box on one problem, or on a path that it has a routine for."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -24,13 +24,17 @@ from proxbench.solvers.programs.program import Program
 
 def run_black_box(
     box: BlackBox,
-    problem: Problem,
+    target: Problem | WeightPath,
     start: Vector,
     rules: Rules,
-    test: StoppingTest,
     ladder: Ladder,
     progress: Callable[[float], None] | None,
 ) -> Result:
+    """One call of the box solves the problem, or the whole path."""
+    if isinstance(target, WeightPath):
+        return _on_a_path(box, target, start, rules, ladder, progress)
+    problem, test = target, StoppingTest(target, rules.stop)
+
     def judge(answer: Any) -> Judged:
         x = _as_solution(answer, problem, box.name)
         measured = test.measure(x, with_gap=True)
@@ -44,7 +48,7 @@ def run_black_box(
     return result
 
 
-def run_path_routine(
+def _on_a_path(
     box: BlackBox,
     path: WeightPath,
     start: Vector,
@@ -52,9 +56,9 @@ def run_path_routine(
     ladder: Ladder,
     progress: Callable[[float], None] | None,
 ) -> PathResult:
-    """One call solves the whole path, and is judged by its worst point."""
+    """A call is judged by its worst point."""
     problems = list(path)
-    tests = [StoppingTest(problem, rules.stop, rules.tol) for problem in problems]
+    tests = [StoppingTest(problem, rules.stop) for problem in problems]
 
     def judge(answer: Any) -> Judged:
         rows = sparse.csr_array(answer.T)

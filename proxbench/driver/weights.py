@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxbench.driver.rules import Rules
-from proxbench.driver.run import Run
-from proxbench.driver.stopping import StoppingTest
+from proxbench.driver.steps.course import Course
+from proxbench.driver.steps.referee import Referee
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem
 from proxbench.problem.path import NEVER_ZERO, Spacing, WeightPath, reweighted
@@ -68,6 +68,6 @@ def _null_model(problem: Problem) -> Point:
         threads=1,
         seed=0,
     )
-    test = StoppingTest(problem, "residual", tol)
-    run = Run(problem, solver.for_run(seed=0, tol=tol), rules, test, None)
-    return problem.at(run.execute(start.x).result.x)
+    course = Course(solver.for_run(seed=0, tol=tol), problem, start.x)
+    verdict = Referee(course, rules, [tol], None).timings()[tol].of.verdict
+    return problem.at(verdict.endings[0].x.unpacked())

@@ -1,0 +1,78 @@
+"""A path by a black box that has no routine for one. Each weight has its own ladder and repeats."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from proxbench.driver.boxes.run import run_black_box
+from proxbench.driver.clock import DISTURBED_SHARE
+from proxbench.driver.result import ENDS_A_PATH, PathResult, Result
+from proxbench.driver.rules import Rules
+from proxbench.problem import Vector
+from proxbench.problem.path import WeightPath
+from proxbench.solvers import BlackBox
+
+
+def weight_by_weight(
+    box: BlackBox,
+    path: WeightPath,
+    start: Vector,
+    rules: Rules,
+    progress: Callable[[float], None] | None,
+) -> PathResult:
+    """The time limit is for the whole path."""
+    legs: list[Result] = []
+    rows, x, left = [], start, rules.model_copy(update={"distance": False})
+    for problem in path:
+        result = run_black_box(box, problem, x if box.any_start else start, left, {}, progress)
+        x = result.x
+        rows.append(sparse.csr_array(x[None]))  # dense, a long path of a wide x would fill memory
+        legs.append(replace(result, x=x[:0].copy()))
+        if result.status in ENDS_A_PATH:
+            break
+        left = left.model_copy(update={"max_seconds": max(left.max_seconds - result.seconds, 1e-9)})
+    return _joined(legs, x, path.lambdas[: len(rows)], sparse.vstack(rows, "csr"))
+
+
+def _joined(legs: list[Result], x: Vector, lambdas: Vector, solutions: Any) -> PathResult:
+    def total(name: str) -> Any:
+        values = [getattr(leg, name) for leg in legs]
+        return None if None in values else sum(values)
+
+    seconds, residuals = total("seconds"), np.array([leg.residual for leg in legs])
+    gaps = [leg.duality_gap for leg in legs if leg.duality_gap is not None]
+    failures = [leg.status for leg in legs if leg.status != "converged"]
+    return PathResult(
+        status=failures[-1] if failures else "converged",
+        x=x,
+        objective=legs[-1].objective,
+        residual=float(residuals.max()),
+        outer=None,
+        inner=total("inner"),
+        ops=None,
+        seconds=seconds,
+        timings=(seconds,),
+        setup={},
+        trace=_joined_traces([leg.trace for leg in legs]),
+        evaluations=0,
+        tallies={},
+        cpu_seconds=total("cpu_seconds"),
+        disturbed=sum(leg.seconds for leg in legs if leg.disturbed) > DISTURBED_SHARE * seconds,
+        crowded=any(leg.crowded for leg in legs),
+        duality_gap=float(np.max(gaps)) if len(gaps) == len(legs) else None,
+        timing_note=legs[-1].timing_note,
+        lambdas=lambdas,
+        solutions=solutions,
+        residuals=residuals,
+        elapsed=np.cumsum([leg.seconds for leg in legs]),
+    )
+
+
+def _joined_traces(traces: list[dict[str, Vector]]) -> dict[str, Vector]:
+    joined = {name: np.concatenate([trace[name] for trace in traces]) for name in traces[0]}
+    offsets = np.cumsum([0.0, *(trace["seconds"][-1] for trace in traces[:-1])])
+    joined["seconds"] += np.repeat(offsets, [trace["seconds"].size for trace in traces])
+    return joined

@@ -1,0 +1,105 @@
+"""Judges a run once, repeats it for as many timings as it needs, and makes its result."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from itertools import islice
+from math import isnan
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from proxbench.driver.repeats import Timings
+from proxbench.driver.result import PathResult, Result
+from proxbench.driver.rules import Rules
+from proxbench.driver.steps.course import Course, Packed, copy_of_x, numbered_events
+from proxbench.driver.steps.referee import Referee
+from proxbench.driver.steps.replay import replay
+from proxbench.driver.steps.trace import columns
+from proxbench.driver.steps.verdict import Timed, Verdict
+from proxbench.problem import Vector
+from proxbench.problem.arrays import norm
+from proxbench.problem.path import WeightPath
+from proxbench.solvers import Step, Trial
+
+
+def run_steps(
+    course: Course,
+    rules: Rules,
+    tolerances: Sequence[float],
+    progress: Callable[[float], None] | None,
+) -> list[Result]:
+    """The result at each tolerance. A pass goes only as far as the runs that need more timings."""
+    timings = {tolerance: Timings[Timed](rules.repeats) for tolerance in tolerances}
+    taken = Referee(course, rules, list(timings), progress).timings()
+    first = {tolerance: timing.of for tolerance, timing in taken.items()}
+    # Where a time limit ends a pass is up to the clock, so no other pass can be held to that.
+    can_replay = not any(timing.at_time_limit for timing in taken.values())
+    while True:
+        for tolerance, timing in taken.items():
+            timings[tolerance].add(timing)
+        if not (due := [each for each in timings if not timings[each].are_enough]):
+            return [_result(course, rules, timings[each]) for each in tolerances]
+        replayed = (
+            replay(course, rules, {each: first[each] for each in due}) if can_replay else None
+        )
+        can_replay = replayed is not None
+        taken = replayed or Referee(course, rules, due, progress).timings()
+
+
+def _result(course: Course, rules: Rules, timings: Timings[Timed]) -> Result:
+    median = timings.median
+    verdict, seconds_at, cpu_seconds, crowded = median.of
+    objectives, residuals, gaps = np.array([ending.certificate for ending in verdict.endings]).T
+    x, trace = verdict.endings[-1].x.unpacked(), columns(verdict.rows, seconds_at)
+    setup: dict[str, float] = defaultdict(float)
+    for name, event in verdict.setups:
+        setup[name] += seconds_at[event] - seconds_at[event - 1]
+    fields: dict[str, Any] = {
+        "status": verdict.status,
+        "x": x,
+        "objective": float(objectives[-1]),
+        "residual": float(residuals.max()),
+        "outer": verdict.outer if course.solver.has_inner_loop else None,
+        "inner": verdict.inner,
+        "ops": verdict.ops,
+        "seconds": median.seconds,
+        "timings": timings.seconds,
+        "setup": dict(setup),
+        "trace": trace,
+        "evaluations": verdict.evaluations,
+        "tallies": verdict.tallies,
+        "cpu_seconds": cpu_seconds,
+        "disturbed": median.disturbed,
+        "crowded": crowded,
+        "duality_gap": None if isnan(gaps.max()) else float(gaps.max()),
+    }
+    if isinstance(course.target, WeightPath):
+        return PathResult(
+            **fields,
+            lambdas=course.target.lambdas[: len(residuals)],
+            solutions=_as_rows([ending.x for ending in verdict.endings]),
+            residuals=residuals,
+            elapsed=np.array([seconds_at[ending.event] for ending in verdict.endings]),
+        )
+    if rules.distance:
+        trace["distance"] = _distances(course, verdict, x)
+    return Result(**fields)
+
+
+def _as_rows(solutions: list[Packed]) -> Any:
+    places, values, sizes = zip(*solutions, strict=True)
+    starts = np.cumsum([0, *map(len, places)])
+    index_type = np.int32 if max(starts[-1], sizes[0]) < 2**31 else np.int64
+    indices = np.concatenate(places).astype(index_type), starts.astype(index_type)
+    return sparse.csr_array((np.concatenate(values), *indices), (len(solutions), sizes[0]))
+
+
+def _distances(course: Course, verdict: Verdict, x: Vector) -> Vector:
+    """The distance from x of each point in the trace, by running the solver once more."""
+    events = numbered_events(course.solver, course.problem(0), course.start.copy())
+    traced, found = {row.event for row in verdict.rows}, {0: norm(course.start - x)}
+    for number, event in enumerate(islice(events, max(traced)), 1):
+        if number in traced and isinstance(event, Step | Trial):
+            found[number] = norm(copy_of_x(event) - x)
+    return np.array([found.get(row.event, np.nan) for row in verdict.rows])

@@ -1,0 +1,73 @@
+"""What a judged pass finds of a run, and the times that each pass adds to it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from proxbench.driver import machine
+from proxbench.driver.clock import Clock
+from proxbench.driver.repeats import Timing
+from proxbench.driver.result import Status
+from proxbench.driver.steps.course import Packed
+from proxbench.driver.steps.trace import Row
+from proxbench.driver.stopping import Measured
+
+
+class Ending(NamedTuple):
+    """How one leg ended."""
+
+    status: Status
+    event: int
+    x: Packed
+    x_event: int | None
+    """The event that showed x. None if x is the leg's start."""
+    certificate: Measured
+    """From x alone."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """All that a judged pass has found of a run to one tolerance, but for its time."""
+
+    endings: list[Ending]
+    rows: list[Row]
+    outer: int
+    inner: int
+    ops: int
+    evaluations: int
+    tallies: dict[str, int]
+    setups: list[tuple[str, int]]
+    """Each piece of set-up, and the event that ended it."""
+
+    @property
+    def last_event(self) -> int:
+        return self.endings[-1].event
+
+    @property
+    def status(self) -> Status:
+        failures = [ending.status for ending in self.endings if ending.status != "converged"]
+        return failures[-1] if failures else "converged"
+
+
+class Timed(NamedTuple):
+    """A verdict, with the times of one pass."""
+
+    verdict: Verdict
+    seconds_at: dict[int, float]
+    """The clock's reading at each event that a result may ask about."""
+    cpu_seconds: float
+    crowded: bool
+
+
+def timing_now(
+    clock: Clock, verdict: Verdict, seconds_at: dict[int, float], threads: int
+) -> Timing[Timed]:
+    """Of a run that has just ended."""
+    crowded = machine.is_crowded(threads)
+    return Timing(
+        Timed(verdict, seconds_at, clock.cpu_seconds, crowded),
+        clock.seconds,
+        clock.wall_seconds,
+        clock.was_disturbed(crowded),
+        clock.compiled,
+        verdict.status == "time_limit",
+    )
