@@ -1,4 +1,4 @@
-"""Carries out one run and turns it into a record. A failure is a record too."""
+"""Carries out runs and turns each into a record. A failure is a record too."""
 
 import json
 import sys
@@ -21,7 +21,7 @@ from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance
 from proxbench.experiment.scoring import score_on
 from proxbench.problem import Problem, Vector
-from proxbench.problem.path import reweighted
+from proxbench.problem.path import WeightPath
 from proxbench.solvers import BlackBox
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Cell, Record
@@ -41,6 +41,30 @@ class Job(NamedTuple):
 
     def cell(self) -> Cell:
         return self.run.cell(self.key)
+
+
+Batch = list[Job]
+"""Runs that are made together, by the same passes of their solver. Most batches hold one."""
+
+Outcomes = list[tuple[Record, Arrays]]
+"""Those of a batch's runs, in order."""
+
+
+def batches_of(jobs: list[Job]) -> list[Batch]:
+    """Runs share a batch if they differ only in a tolerance that their solver ignores."""
+    batches: dict[tuple[str, str], Batch] = {}
+    for job in jobs:
+        solver = job.run.solver
+        # Along a path, each weight starts where the last one ended, which the tolerance decides.
+        shares = solver.ignores_tolerance and not job.run.problem.penalty.paths
+        shares = shares and not isinstance(solver, BlackBox)
+        kind = _at_any_tolerance(job) if shares else job.key
+        batches.setdefault((kind, job.data_hash), []).append(job)
+    return list(batches.values())
+
+
+def _at_any_tolerance(job: Job) -> str:
+    return json.dumps(job.run.settings() | {"tol": None}, sort_keys=True)
 
 
 def _common(job: Job) -> dict[str, Any]:
@@ -75,30 +99,45 @@ class Workbench:
             self._problem = {(spec, source): spec.build(self._data[source])}
         return self._data[source], self._problem[spec, source]
 
-    def measure(
-        self, job: Job, progress: Callable[[float], None] | None = None
-    ) -> tuple[Record, Arrays]:
-        data, problem = self.prepare(job)
-        at_any_tolerance = json.dumps(job.run.settings() | {"tol": None}, sort_keys=True)
-        ladder = self._ladders.setdefault(at_any_tolerance, {})
-        return measured(job, data, problem, progress, ladder)
+    def measure(self, batch: Batch, progress: Callable[[float], None] | None = None) -> Outcomes:
+        data, problem = self.prepare(batch[0])
+        ladder = self._ladders.setdefault(_at_any_tolerance(batch[0]), {})
+        return measured(batch, data, problem, progress, ladder)
 
 
 def measured(
-    job: Job,
+    batch: Batch,
     data: Dataset,
     problem: Problem,
     progress: Callable[[float], None] | None = None,
     ladder: Ladder | None = None,
-) -> tuple[Record, Arrays]:
-    run, ladder = job.run, {} if ladder is None else ladder
+) -> Outcomes:
+    run, ladder = batch[0].run, {} if ladder is None else ladder
     try:
         with redirect_stdout(sys.stderr):  # a plugin's prints are no results
             start = run.start.point(problem, data.labels, run.seed)
-            result, problem = _solved(run, problem, start, progress, ladder)
+            target, others = _target(run, problem), [job.run.tol for job in batch[1:]]
+            results = conduct(run.rules(), target, run.solver, start, progress, ladder, others)
+            arrays = [{"x": each.x, **each.trace, **_path_arrays(each)} for each in results]
     except (Exception, SystemExit):
-        return failure(job, traceback.format_exc()), {}
-    record = Record(
+        if len(batch) > 1:  # the looser runs may end before the fault
+            return [measured([job], data, problem, progress, ladder)[0] for job in batch]
+        return [(failure(batch[0], traceback.format_exc()), {})]
+    records = [_record(*pair, data, target) for pair in zip(batch, results, strict=True)]
+    return list(zip(records, arrays, strict=True))
+
+
+def _target(run: Run, problem: Problem) -> Problem | WeightPath:
+    for term, spacing in run.problem.penalty.paths.items():
+        return geometric_path(problem, term, spacing)
+    return problem
+
+
+def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPath) -> Record:
+    run, problem = job.run, target
+    if isinstance(problem, WeightPath):  # whose x solves the last problem that was reached
+        problem = problem[len(cast(PathResult, result).lambdas) - 1]
+    return Record(
         **_common(job),
         **_measures(result)
         | (_UNCOUNTED if isinstance(run.solver, BlackBox) or run.solver.library else {}),
@@ -108,22 +147,6 @@ def measured(
         test_metric=run.problem.test_metric,
         zero_share=_zero_share(problem, result.x),
     )
-    return record, {"x": result.x, **result.trace, **_path_arrays(result)}
-
-
-def _solved(
-    run: Run,
-    problem: Problem,
-    start: Vector,
-    progress: Callable[[float], None] | None,
-    ladder: Ladder,
-) -> tuple[Result, Problem]:
-    """The result, and the problem that its x solves. For a path, that is the last."""
-    for term, spacing in run.problem.penalty.paths.items():
-        path = geometric_path(problem, term, spacing)
-        (result,) = conduct(run.rules(), path, run.solver, start, progress, ladder)
-        return result, reweighted(problem, term, cast(PathResult, result).lambdas[-1])
-    return conduct(run.rules(), problem, run.solver, start, progress, ladder)[0], problem
 
 
 def _path_arrays(result: Result) -> Arrays:

@@ -11,7 +11,7 @@ from proxbench.console import say
 from proxbench.driver.stopping import StoppingTest
 from proxbench.errors import InputError
 from proxbench.experiment.jobs import jobs_of
-from proxbench.experiment.measure import Job
+from proxbench.experiment.measure import Job, batches_of
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.search import candidate_runs, tuned
 from proxbench.experiment.workers import BENCH, Executor, serially
@@ -119,7 +119,7 @@ class Runner:
 
     def _execute(self, jobs: list[Job], executor: Executor) -> None:
         with RunProgress(len(jobs)) as progress:
-            for job, record, arrays, sharing in executor(jobs, progress):
+            for job, record, arrays, sharing in executor(batches_of(jobs), progress):
                 made = record.provenance.model_copy(update={"sharing": sharing})
                 record = self.store.save(record.model_copy(update={"provenance": made}), arrays)
                 self._stored[job.key] = record

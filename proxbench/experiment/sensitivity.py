@@ -75,7 +75,8 @@ def _repeats(bench: Workbench, job: Job, record: Record) -> list[Record]:
     repeats: list[Record] = []
     while len(repeats) < MOST_REPEATS:
         changed = perturbed(data, spec.loss.classifies, rng)
-        repeats.append(measured(job, changed, spec.build(changed))[0])
+        ((repeat, _),) = measured([job], changed, spec.build(changed))
+        repeats.append(repeat)
         if len(repeats) == FIRST_REPEATS and all(_is_same(record, each) for each in repeats):
             break
         if len(repeats) >= FEWEST_REPEATS and monotonic() - started > SECONDS_PER_RUN:

@@ -18,6 +18,7 @@ class Admm(RescalingSolver):
 
     title = "ADMM"
     has_inner_loop = True
+    ignores_tolerance = True
 
     rho: Positive = 1e-3
     """The first penalty on x - w."""

@@ -27,6 +27,7 @@ class Cgd(VariantSolver):
     """One Newton step on one coordinate at a time. An iteration is n such steps."""
 
     title = "CGD"
+    ignores_tolerance = True
     as_run: ClassVar[dict[str, Any]] = {"order": "cyclic", "line_search": False}
 
     order: Literal["random", "shuffled", "cyclic"] = "random"

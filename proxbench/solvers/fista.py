@@ -13,6 +13,7 @@ class Fista(VariantSolver):
     """Accelerated proximal gradient with a constant step and gradient restarts."""
 
     title = "FISTA"
+    ignores_tolerance = True
     as_run: ClassVar[dict[str, Any]] = {"lipschitz_factor": 4.0, "lagged_momentum": True}
 
     restart: bool = True

@@ -23,6 +23,7 @@ class Gipn(PrimalNewtonOptions, Solver):
 
     title = "GIPN"
     has_inner_loop = True
+    ignores_tolerance = True
 
     shift: Annotated[float, Field(ge=1)] = 1.001
     """H is the Hessian plus this multiple of its most negative eigenvalue."""

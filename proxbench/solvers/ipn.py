@@ -47,6 +47,7 @@ class Ipn(DualArmijoOptions, Solver):
 
     title = "IPN"
     has_inner_loop = True
+    ignores_tolerance = True
 
     algorithm: Literal[1, 2, 3] = 1
     """1 searches along the step; 2 adds the Lipschitz constant to H; 3 adds an estimate of it."""

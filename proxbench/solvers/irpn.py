@@ -21,6 +21,7 @@ class Irpn(Sqa):
     """Inexact regularised proximal Newton, of local order 1 + rho."""
 
     title = "IRPN"
+    ignores_tolerance = True
     as_run: ClassVar[dict[str, Any]] = {
         "compound_damping": True,
         "test_decrease": False,

@@ -18,6 +18,7 @@ class NewGlmnet(Sqa):
     """Proximal Newton with constant damping and a self-adjusting inner tolerance."""
 
     title = "newGLMNET"
+    ignores_tolerance = True
     as_run: ClassVar[dict[str, Any]] = {
         "test_first": True,
         "max_sweeps": 100,

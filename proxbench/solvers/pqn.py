@@ -18,6 +18,7 @@ class Pqn(QuasiNewton):
     """Proximal L-BFGS with H_0 = y'y / y's, and accelerated proximal gradient inside."""
 
     title = "PQN"
+    ignores_tolerance = True
 
     eta: Fraction = 0.3
     """The surrogate's residual must fall to this share of r."""

@@ -22,6 +22,7 @@ class Scd(RescalingSolver):
 
     title = "SCD"
     has_inner_loop = True
+    ignores_tolerance = True
 
     rho: Positive = 3e-3
     """The smoothing. The dual step is proportional to it."""

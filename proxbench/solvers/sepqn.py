@@ -61,6 +61,7 @@ class SepQn(QuasiNewton):
     """Proximal L-BFGS for sums of terms, with each surrogate solved through its conic dual."""
 
     title = "SEP-QN"
+    ignores_tolerance = True
 
     adaptive_hessian: bool = True
     """Choose H_0 by Algorithm 3, and not as y'y / y's."""

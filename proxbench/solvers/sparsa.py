@@ -19,6 +19,7 @@ class Sparsa(VariantSolver):
     """Non-monotone proximal gradient with Barzilai-Borwein steps."""
 
     title = "SpaRSA"
+    ignores_tolerance = True
     as_run: ClassVar[dict[str, Any]] = {"alternate": True, "scaled_decrease": False}
 
     sigma: Fraction = 1e-4

@@ -16,7 +16,8 @@ from tests.support import TINY, csv_rows, plugin, spawn, start, wait_until, writ
 DATA = "".join(f"{1 - 2 * (i % 3 == 0)} {i % 5 + 1}:1 {i % 7 + 6}:{i / 30}\n" for i in range(30))
 CONFIG = """\
 data: {path: d.txt}
-penalty: {l1: [1e-2, 2e-2]}
+penalty: {l1: 1e-2}
+tol: [1e-4, 1e-6]
 solvers: [fista, cgd, {plugin: mine.py:Mine, step: [2, 3, 4]}, irpn: {rho: [0, 1]}, sepqn]
 """
 SAME = ("label", "problem", "status", "outer", "inner", "ops", "objective", "residual")

@@ -6,7 +6,7 @@ Workers only compute. The client alone writes records, so each run is recorded o
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from proxbench.experiment.measure import Job, Workbench
+from proxbench.experiment.measure import Batch, Job, Outcomes, Workbench, failure
 from proxbench.experiment.progress import RunProgress
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Record
@@ -19,13 +19,21 @@ class Finished(NamedTuple):
     sharing: int = 1
 
 
-Executor = Callable[[list[Job], RunProgress], Iterator[Finished]]
+Executor = Callable[[list[Batch], RunProgress], Iterator[Finished]]
 
 BENCH = Workbench()
 """The process's own, so that a worker loads a data set once for all its runs on it."""
 
 
-def serially(jobs: list[Job], progress: RunProgress) -> Iterator[Finished]:
-    for job in jobs:
-        progress.begin(job.cell())
-        yield Finished(job, *BENCH.measure(job, progress.iterate))
+def finished(batch: Batch, outcomes: Outcomes, sharing: int = 1) -> list[Finished]:
+    return [Finished(job, *outcome, sharing) for job, outcome in zip(batch, outcomes, strict=True)]
+
+
+def failed(batch: Batch, error: str) -> list[Finished]:
+    return [Finished(job, failure(job, error), {}) for job in batch]
+
+
+def serially(batches: list[Batch], progress: RunProgress) -> Iterator[Finished]:
+    for batch in batches:
+        progress.begin(min(batch, key=lambda job: job.run.tol).cell())
+        yield from finished(batch, BENCH.measure(batch, progress.iterate))

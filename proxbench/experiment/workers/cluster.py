@@ -20,13 +20,11 @@ from proxbench.console import say
 from proxbench.data.catalog import File
 from proxbench.driver.heap import return_freed_memory
 from proxbench.errors import InputError
-from proxbench.experiment.measure import Job, failure
+from proxbench.experiment.measure import Batch, Outcomes
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.workers import BENCH, Executor, Finished
+from proxbench.experiment.workers import BENCH, Executor, Finished, failed, finished
 from proxbench.experiment.workers.pauses import Pauses
 from proxbench.files import cache_folder, legal_name, sha256
-from proxbench.store.folder import Arrays
-from proxbench.store.records import Record
 
 CONNECT_SECONDS = 10
 CHUNK_BYTES = 2**25
@@ -41,9 +39,9 @@ _TURN = threading.Lock()
 
 class _Answer(NamedTuple):
     worker: str
-    outcome: tuple[Record, Arrays] | None
+    outcomes: Outcomes | None
     lacking: list[int]
-    """Which of the job's files the worker needs first."""
+    """Which of the batch's files the worker needs first."""
 
 
 @contextmanager
@@ -70,15 +68,15 @@ def _host(worker: str) -> str | None:
     return urlsplit(worker).hostname
 
 
-def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finished]:
+def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[Finished]:
     from distributed import KilledWorker
 
     BENCH.clear()
-    if jobs and not client.nthreads():
+    if batches and not client.nthreads():
         say("Waiting for a worker to join the cluster")
-    waiting, pauses = deque(jobs), Pauses(client, _drop_data)
+    waiting, pauses = deque(batches), Pauses(client, _drop_data)
     done: Queue[Any] = Queue()
-    running: dict[Any, Job] = {}
+    running: dict[Any, Batch] = {}
     suspects: set[str] = set()
     sends: Counter[str] = Counter()
     crowds: Counter[str | None] = Counter()
@@ -86,10 +84,11 @@ def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finish
         workers = client.nthreads()
         crowds |= Counter(map(_host, workers))
         # Few are handed over at a time, in order, so that each worker meets a data set once.
-        while waiting and len(running) <= (0 if waiting[0].key in suspects else len(workers)):
-            job = waiting.popleft()
-            hashes = [sha256(file) for file in job.files]
-            running[future := client.submit(_attempt, job, hashes, key=f"run-{uuid4().hex}")] = job
+        while waiting and len(running) <= (0 if waiting[0][0].key in suspects else len(workers)):
+            batch = waiting.popleft()
+            hashes = [sha256(file) for file in batch[0].files]
+            future = client.submit(_attempt, batch, hashes, key=f"run-{uuid4().hex}")
+            running[future] = batch
             future.add_done_callback(done.put)
         try:
             future = done.get(timeout=POLL_SECONDS)
@@ -98,25 +97,26 @@ def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finish
             continue
         if future not in running:  # it was taken back
             continue
-        job = running.pop(future)
+        batch = running.pop(future)
+        job = batch[0]
         try:
             answer = future.result()
         except KilledWorker:
             # Dask blames every run that a dead worker held, so this one is tried last, alone.
             if job.key in suspects:
-                yield Finished(job, failure(job, _KILLED), {})
+                yield from failed(batch, _KILLED)
             else:
                 suspects.add(job.key)
-                waiting.append(job)
+                waiting.append(batch)
             continue
         except Exception as error:
             raise InputError(
                 f"the cluster could not do a run: {error}. Finished runs are kept, and the same "
                 "command does the rest"
             ) from None
-        if answer.outcome:
-            record, arrays = answer.outcome
-            yield Finished(job, record, arrays, min(len(jobs), crowds[_host(answer.worker)] or 1))
+        if answer.outcomes:
+            sharing = min(len(batches), crowds[_host(answer.worker)] or 1)
+            yield from finished(batch, answer.outcomes, sharing)
             continue
         sends[job.key] += 1
         if sends[job.key] > MAX_SENDS + len(workers):
@@ -125,10 +125,10 @@ def _on_cluster(client: Any, jobs: list[Job], _: RunProgress) -> Iterator[Finish
             )
         for index in answer.lacking:
             _send(client, answer.worker, job.files[index])
-        waiting.appendleft(job)
+        waiting.appendleft(batch)
 
 
-def _taken_back(client: Any, running: dict[Any, Job], workers: list[str]) -> list[Job]:
+def _taken_back(client: Any, running: dict[Any, Batch], workers: list[str]) -> list[Batch]:
     """Cancel the runs that wait at these workers. Dask gives a paused worker no new ones."""
     held = {key for keys in client.processing(workers).values() for key in keys} if workers else ()
     futures = [future for future in running if future.key in held]
@@ -205,10 +205,10 @@ def _unprofiled(worker: Any) -> Iterator[None]:
         worker.loop.add_callback(profiler.start)
 
 
-def _attempt(job: Job, hashes: list[str]) -> _Answer:
+def _attempt(batch: Batch, hashes: list[str]) -> _Answer:
     from distributed import get_worker
 
-    worker = get_worker().address
+    worker, job = get_worker().address, batch[0]
     if job.run.key(job.data_hash) != job.key:
         raise InputError(
             f"the worker at {worker} has another version of proxbench or of the solver"
@@ -216,5 +216,6 @@ def _attempt(job: Job, hashes: list[str]) -> _Answer:
     files = [_own(digest, file.name) for digest, file in zip(hashes, job.files, strict=True)]
     if lacking := [index for index, file in enumerate(files) if file is None]:
         return _Answer(worker, None, lacking)
+    here = [each._replace(files=tuple(filter(None, files))) for each in batch]
     with _TURN, _unprofiled(get_worker()):
-        return _Answer(worker, BENCH.measure(job._replace(files=tuple(filter(None, files)))), [])
+        return _Answer(worker, BENCH.measure(here), [])

@@ -13,52 +13,50 @@ import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from proxbench.console import log
-from proxbench.experiment.measure import Job, failure
+from proxbench.experiment.measure import Batch, Outcomes
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.workers import BENCH, Finished, serially
-from proxbench.store.folder import Arrays
-from proxbench.store.records import Record
+from proxbench.experiment.workers import BENCH, Finished, failed, finished, serially
 
 
-def on_workers(count: int, jobs: list[Job], progress: RunProgress) -> Iterator[Finished]:
-    threads = max((job.run.timing.threads for job in jobs), default=1)
+def on_workers(count: int, batches: list[Batch], progress: RunProgress) -> Iterator[Finished]:
+    threads = max((batch[0].run.timing.threads for batch in batches), default=1)
     if threads > 1 and count * threads > joblib.cpu_count():
         count = max(1, joblib.cpu_count() // threads)
         log.warning(f"using {count} worker(s), since each run takes {threads} threads")
     if count == 1:
-        yield from serially(jobs, progress)
+        yield from serially(batches, progress)
         return
     BENCH.clear()
-    left, suspects = {job.key: job for job in jobs}, 0
+    left, suspects = {batch[0].key: batch for batch in batches}, 0
     while left:
         # A dead worker takes the whole pool along. The runs that were going are then tried alone.
-        batch = list(left.values())[: 1 if suspects else None]
+        going = list(left.values())[: 1 if suspects else None]
         try:
-            for record, arrays in _pool(count, threads, batch):
-                yield Finished(left.pop(record.key), record, arrays, min(count, len(batch)))
+            for key, outcomes in _pool(count, threads, going):
+                yield from finished(left.pop(key), outcomes, min(count, len(going)))
         except TerminatedWorkerError:
-            if len(batch) > 1:
+            if len(going) > 1:
                 log.warning("a worker died; repeating the runs that were going")
                 suspects = count + 1
             else:
-                job = left.pop(batch[0].key)
-                yield Finished(job, failure(job, "the worker process died during this run"), {})
+                batch = left.pop(going[0][0].key)
+                yield from failed(batch, "the worker process died during this run")
         suspects = max(0, suspects - 1)
 
 
-def _pool(count: int, threads: int, jobs: list[Job]) -> Iterator[tuple[Record, Arrays]]:
+def _pool(count: int, threads: int, batches: list[Batch]) -> Iterator[tuple[str, Outcomes]]:
     with warnings.catch_warnings(), joblib.parallel_config("loky", inner_max_num_threads=threads):
         warnings.filterwarnings("ignore", module="joblib")  # of the runs that Ctrl-C cancels
         pool = joblib.Parallel(
             count, batch_size=1, return_as="generator_unordered", max_nbytes=None
         )
-        yield from pool(joblib.delayed(_measure)(job, os.getpid()) for job in jobs)
+        yield from pool(joblib.delayed(_measure)(batch, os.getpid()) for batch in batches)
 
 
-def _measure(job: Job, client: int) -> tuple[Record, Arrays]:
+def _measure(batch: Batch, client: int) -> tuple[str, Outcomes]:
     if os.getpid() != client:
         _serve(client)
-    return BENCH.measure(job)
+    return batch[0].key, BENCH.measure(batch)
 
 
 @cache

@@ -64,6 +64,10 @@ class Solver(Options):
 
     has_inner_loop: ClassVar[bool] = False
 
+    ignores_tolerance: ClassVar[bool] = False
+    """Whether its steps are the same whatever the run's tolerance, so that one pass can serve
+    several. A subclass must say so again, since it may read what its parent does not."""
+
     own_threads: ClassVar[bool] = False
     """Whether it starts the run's threads itself. BLAS then gets none, since idle ones spin."""
 
@@ -82,6 +86,7 @@ class Solver(Options):
         super().__init_subclass__(**options)
         cls.name = vars(cls).get("name", cls.__name__.lower())
         cls.title = vars(cls).get("title", cls.__name__)
+        cls.ignores_tolerance = vars(cls).get("ignores_tolerance", False)
 
     @abstractmethod
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
