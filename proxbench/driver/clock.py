@@ -10,11 +10,10 @@ neighbours share the caches, and often the core's own hardware, and can nearly d
 """
 
 import gc
-from time import perf_counter, process_time, thread_time
-from typing import Any, Literal
+from time import monotonic, perf_counter, process_time, thread_time
+from typing import Literal
 
-from numba.core import event
-
+from proxbench.compiling import compiler
 from proxbench.driver import machine
 from proxbench.problem import Problem
 
@@ -24,7 +23,7 @@ DISTURBED_SHARE = 0.1
 """A timing is disturbed if other programs had the core for over this share of it."""
 
 
-class Clock(event.Listener):  # type: ignore[misc]
+class Clock:
     """Adds up the seconds, products and evaluations spent inside `with clock:` blocks.
 
     Compiling a kernel or loading it from the cache is left out, whoever's kernel it is. Garbage
@@ -38,7 +37,7 @@ class Clock(event.Listener):  # type: ignore[misc]
         self.problem = problem
         """Whose products and evaluations are counted."""
         self._kind = kind
-        self._compiling = 0  # a depth, since kernels compile the kernels that they call
+        self._compiler = compiler()
 
         self._own_cpu = self._children_cpu = 0.0
         self._children_cpu_before = machine.children_seconds()
@@ -53,6 +52,8 @@ class Clock(event.Listener):  # type: ignore[misc]
         self._blocked_before: int | None = None
         self._wall_before = self._cpu_before = self._thread_cpu_before = 0.0
 
+        self._made_at = self._now()
+
     @property
     def cpu_seconds(self) -> float:
         """Of all the process's threads, and of the child processes that the solver waited for."""
@@ -61,6 +62,18 @@ class Clock(event.Listener):  # type: ignore[misc]
     @property
     def seconds(self) -> float:
         return self.cpu_seconds if self._kind == "cpu" else self.wall_seconds
+
+    @property
+    def waited(self) -> float:
+        """The seconds since the clock was made, in its blocks and between them, less compiling.
+
+        The CPU clock leaves out here too the time that other programs have had.
+        """
+        return self._now() - self._made_at
+
+    def _now(self) -> float:
+        now = process_time() + self._idle if self._kind == "cpu" else monotonic()
+        return now - self._compiler.seconds
 
     def was_disturbed(self, crowded: bool) -> bool:
         """`crowded` says whether the machine had too few free cores when the timing ended."""
@@ -71,7 +84,7 @@ class Clock(event.Listener):  # type: ignore[misc]
     def __enter__(self) -> None:
         self._collecting = gc.isenabled()
         gc.disable()
-        event.register("numba:compiler_lock", self)
+        self._compiler.watchers.append(self)
         self._ops_before = self.problem.operator.ops
         self._evaluations_before = self.problem.evaluations
         self._start()
@@ -80,21 +93,16 @@ class Clock(event.Listener):  # type: ignore[misc]
         self._stop()
         self.ops += self.problem.operator.ops - self._ops_before
         self.evaluations += self.problem.evaluations - self._evaluations_before
-        event.unregister("numba:compiler_lock", self)
+        self._compiler.watchers.remove(self)
         if self._collecting:
             gc.enable()
 
-    def on_start(self, _: Any) -> None:
-        """Numba calls this when it begins to compile."""
-        if self._compiling == 0:
-            self._stop()
-        self._compiling += 1
+    def compiler_started(self) -> None:
+        self._stop()
         self.compiled = True
 
-    def on_end(self, _: Any) -> None:
-        self._compiling -= 1
-        if self._compiling == 0:
-            self._start()
+    def compiler_stopped(self) -> None:
+        self._start()
 
     def _start(self) -> None:
         # The wall clock is read innermost, so that the other readings cost it nothing.

@@ -63,6 +63,8 @@ class Result:
     """How a program's time was taken, if it did not time itself."""
     own_settings: dict[str, Any] = field(default_factory=dict)
     """Those of a black box's settings that were chosen off the clock."""
+    cut_short: str | None = None
+    """Why the status is `time_limit`, if `seconds` is below that limit."""
 
 
 @dataclass(frozen=True, kw_only=True)

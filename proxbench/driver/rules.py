@@ -8,6 +8,9 @@ from proxbench.driver.clock import ClockKind
 from proxbench.options import Count, Options, Positive
 from proxbench.tolerance import Stop
 
+WAIT_FACTOR, WAIT_MARGIN = 3, 0.5
+"""With its judging, a pass may take this many time limits, plus this many seconds."""
+
 
 class Rules(Options):
     tol: Positive
@@ -20,3 +23,7 @@ class Rules(Options):
     threads: Count
     seed: Annotated[int, Field(ge=0)]
     distance: bool = False
+
+    @property
+    def max_wait(self) -> float:
+        return WAIT_FACTOR * self.max_seconds + WAIT_MARGIN

@@ -183,6 +183,7 @@ def _measures(result: Result) -> dict[str, Any]:
         "own_tol",
         "own_settings",
         "timing_note",
+        "cut_short",
     )
     outer = result.trace["residual"][result.trace["trial"] == 0]
     has_rate = result.outer and not isinstance(result, PathResult)

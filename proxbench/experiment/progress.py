@@ -89,5 +89,7 @@ class RunProgress:
             detail = record.error.splitlines()[-1] if record.error else f"{record.seconds:.3g} s"
             detail += ", disturbed" * record.disturbed
             say(f"[{self._done}/{self._total}] {cell}: {record.status} ({detail})")
+        if record.cut_short:
+            log.warning(f"{cell} {record.cut_short}")
         if record.warning:
             log.warning(f"{cell}: {record.warning}")

@@ -128,7 +128,7 @@ class Cells:
             return (
                 f"failed: {error.splitlines()[-1]}"
                 if error
-                else _ENDINGS.get(outcome.record.status)
+                else outcome.record.cut_short or _ENDINGS.get(outcome.record.status)
             )
 
         marks = []

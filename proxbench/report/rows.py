@@ -90,6 +90,7 @@ def _caveats(experiment: Experiment) -> list[str]:
     caveats = timing_caveat(experiment.outcomes) + disagreements(experiment.outcomes)
     caveats += tuning_warnings(experiment.outcomes)
     caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
+    caveats += [f"{cell} {run.cut_short}." for cell, run in experiment.outcomes if run.cut_short]
     if count := sum(record.disturbed for _, record in experiment.outcomes):
         caveats.append(f"{count} runs are marked as disturbed: {DISTURBED}.")
     return caveats

@@ -157,6 +157,8 @@ class Record(Stored):
     """Those of a black box's settings that were chosen off the clock."""
     timing_note: str | None = None
     """How a program's time was taken, if it did not time itself."""
+    cut_short: str | None = None
+    """Why the status is `time_limit`, if `seconds` is below that limit."""
     arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
     """The file beside this one that holds x and the trace."""
 

@@ -17,8 +17,7 @@ from multiprocessing.connection import Connection
 from time import monotonic
 from typing import Any, NoReturn
 
-from numba.core import event
-
+from proxbench.compiling import compiler
 from proxbench.driver.boxes.calls import START_UP_SECONDS, Answer, TimedCall, timed, wall_limit
 from proxbench.driver.clock import Clock
 from proxbench.driver.rules import Rules
@@ -113,26 +112,22 @@ class _Child:
 # What follows runs in the child.
 
 
-class _CompileReporter(event.Listener):  # type: ignore[misc]
+class _CompileReporter:
     def __init__(self, pipe: Connection) -> None:
-        self._pipe, self._depth = pipe, 0
+        self._pipe = pipe
 
-    def on_start(self, _: Any) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self._pipe.send(COMPILING)
+    def compiler_started(self) -> None:
+        self._pipe.send(COMPILING)
 
-    def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self._pipe.send(COMPILED)
+    def compiler_stopped(self) -> None:
+        self._pipe.send(COMPILED)
 
 
 def _serve(pipe: Any, set_up: Callable[[], Call], problem: Problem, rules: Rules) -> NoReturn:
     try:
         os.setsid()
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)  # never outlive the parent
-        event.register("numba:compiler_lock", _CompileReporter(pipe))
+        compiler().watchers.append(_CompileReporter(pipe))
         call, tol = set_up(), 1.0  # the first call warms up
         while True:
             answer = timed(call, tol, Clock(problem, rules.clock))

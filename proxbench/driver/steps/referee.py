@@ -7,7 +7,7 @@ from math import isfinite
 from proxbench.driver.clock import Clock
 from proxbench.driver.repeats import Timing
 from proxbench.driver.result import ENDS_A_PATH, Status
-from proxbench.driver.rules import Rules
+from proxbench.driver.rules import WAIT_FACTOR, Rules
 from proxbench.driver.steps.course import Course, Packed, copy_of_x, numbered_events
 from proxbench.driver.steps.stalling import Progress
 from proxbench.driver.steps.trace import FULL_ROWS, GAP_SPACING, INNER_SPACING, Row, Thinning
@@ -16,6 +16,11 @@ from proxbench.driver.stopping import Measured, StoppingTest
 from proxbench.problem import Point, Vector
 from proxbench.solvers import Setup, Solver, Step, Tally, Tick, Trial
 from proxbench.solvers.parts.base import Event
+
+CUT_SHORT = (
+    f"was ended before its time limit, since the wait had passed {WAIT_FACTOR} times that limit "
+    "with the judging of its iterates"
+)
 
 
 class Referee:
@@ -39,6 +44,7 @@ class Referee:
         self._tallies: Counter[str] = Counter()
         self._setups: list[tuple[str, int]] = []
         self._endings: list[Ending] = []
+        self._cut_short: str | None = None
         self._rows: list[Row] = []
         self._inner_rows, self._gap_rows = Thinning(INNER_SPACING), Thinning(GAP_SPACING)
 
@@ -104,6 +110,9 @@ class Referee:
             return "time_limit"
         if rules.max_ops and clock.ops >= rules.max_ops and clock.ops > self._ops_before:
             return "ops_limit"
+        if clock.waited >= rules.max_wait:
+            self._cut_short = CUT_SHORT
+            return "time_limit"
         return None
 
     def _judge(self, iterate: Vector | Point, row_event: int) -> None:
@@ -199,5 +208,6 @@ class Referee:
             evaluations=clock.evaluations,
             tallies=dict(self._tallies),
             setups=list(self._setups),
+            cut_short=self._cut_short,
         )
         self._timings[tolerance] = timing_now(clock, verdict, self._seconds_at, self._rules.threads)

@@ -72,6 +72,7 @@ def _result(course: Course, rules: Rules, timings: Timings[Timed]) -> Result:
         "cpu_seconds": cpu_seconds,
         "disturbed": median.disturbed,
         "crowded": crowded,
+        "cut_short": verdict.cut_short,
         "duality_gap": None if isnan(gaps.max()) else float(gaps.max()),
     }
     if isinstance(course.target, WeightPath):

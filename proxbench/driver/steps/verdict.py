@@ -37,6 +37,7 @@ class Verdict:
     tallies: dict[str, int]
     setups: list[tuple[str, int]]
     """Each piece of set-up, and the event that ended it."""
+    cut_short: str | None
 
     @property
     def last_event(self) -> int:
