@@ -50,7 +50,7 @@ def conduct(
         solver = solver.prepared(problem, start, rules.max_seconds)
         results: Sequence[Result]
         if not isinstance(solver, BlackBox):
-            results = run_steps(Course(solver, target, start), rules, tolerances, progress)
+            results = run_steps(Course(solver, target, start, test), rules, tolerances, progress)
         elif isinstance(target, WeightPath) and not solver.has_routine_for(target):
             results = [weight_by_weight(solver, target, start, rules, progress)]
         else:
@@ -99,9 +99,9 @@ def _reviewed(
 ) -> Result:
     if result.status == "stalled":
         _refuse_nonconvex_penalty(problem, solver)
-    if result.status == "converged" and not test.is_on_gap:
-        return replace(result, warning=scale_warning(problem, result.x, tol, test.gap))
-    return result
+    is_by_residual = result.status == "converged" and not test.is_on_gap
+    warning = is_by_residual and scale_warning(problem, result.x, tol, test)
+    return replace(result, warning=warning) if warning else result
 
 
 def _refuse_nonconvex_penalty(problem: Problem, solver: Solver) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from proxbench.driver.later import Later
 from proxbench.problem import Vector
 
 Status = Literal["converged", "time_limit", "iteration_limit", "ops_limit", "stalled", "diverged"]
@@ -24,7 +25,10 @@ TRACE_COLUMNS = (
 
 @dataclass(frozen=True)
 class Result:
-    """How a run ended. `objective` and `residual` are recomputed from `x` alone."""
+    """How a run ended. `objective` and `residual` are recomputed from `x` alone.
+
+    Much of `trace`, and `duality_gap`, are measured when they are first read.
+    """
 
     status: Status
     x: Vector = field(repr=False)
@@ -65,6 +69,16 @@ class Result:
     """Those of a black box's settings that were chosen off the clock."""
     cut_short: str | None = None
     """Why the status is `time_limit`, if `seconds` is below that limit."""
+
+    def __getattribute__(self, name: str) -> Any:
+        value = object.__getattribute__(self, name)
+        if name == "__dict__":  # as for vars(result)
+            value |= {key: getattr(self, key) for key in value}
+        return value.value() if isinstance(value, Later) else value
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the measures, and not the data to take them from."""
+        return vars(self)
 
 
 @dataclass(frozen=True, kw_only=True)

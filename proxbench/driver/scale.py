@@ -10,6 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from proxbench.driver.stopping import StoppingTest
 from proxbench.problem import Matrix, Point, Problem, Vector
 from proxbench.problem.duality import DualityGap
 from proxbench.solvers.inner import INNER_NEEDS, inner_method
@@ -36,9 +37,9 @@ class ScaleWarning(UserWarning):
     """A run converged by the residual test, but its objective is not near the optimum."""
 
 
-def scale_warning(problem: Problem, x: Vector, tol: float, gap: DualityGap | None) -> str | None:
+def scale_warning(problem: Problem, x: Vector, tol: float, test: StoppingTest) -> str | None:
     """What to tell the user of a run that converged at x, if anything."""
-    point = problem.at(x)
+    point, gap = test.point_at(x), test.gap
     objective, sizes = problem.objective(point), _column_sizes(problem)
     share = explained_excess(tol)
     if not 1 / EXTREME <= sizes.max() <= EXTREME:

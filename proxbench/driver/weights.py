@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.referee import Referee
+from proxbench.driver.stopping import StoppingTest
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem
 from proxbench.problem.path import NEVER_ZERO, Spacing, WeightPath, reweighted
@@ -68,6 +69,8 @@ def _null_model(problem: Problem) -> Point:
         threads=1,
         seed=0,
     )
-    course = Course(solver.for_run(seed=0, tol=tol), problem, start.x)
+    course = Course(
+        solver.for_run(seed=0, tol=tol), problem, start.x, StoppingTest(problem, "residual")
+    )
     verdict = Referee(course, rules, [tol], None).timings()[tol].of.verdict
-    return problem.at(verdict.endings[0].x.unpacked())
+    return course.last_test.point_at(verdict.endings[0].x.unpacked())

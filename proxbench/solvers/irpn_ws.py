@@ -18,7 +18,7 @@ from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.path import WeightPath
 from proxbench.problem.terms import rows_for
-from proxbench.solvers.parts.base import Event, Solver, Step
+from proxbench.solvers.parts.base import Event, LeastResidual, Solver, Step
 from proxbench.solvers.working_set.along import Along, State
 from proxbench.solvers.working_set.choice import Levels, choose, required_columns
 from proxbench.solvers.working_set.models import Hessian
@@ -42,6 +42,9 @@ NEARLY_COMPLETE = 0.01
 ROUGH, AFTER_ROUGH = 0.1, 0.01
 """While r is above that share of lambda, nothing says yet that a set is complete, so the next need
 only lower r by this factor."""
+
+ABOVE_ROUNDING = 1e-6
+"""A residual above this share of lambda is no rounding error."""
 
 LEAST_ACCURACY = 1e-100
 """Steps are planned from the logarithm of the accuracy, so it is never zero."""
@@ -118,6 +121,9 @@ class IrpnWs(Solver):
             level = min(self.near, path.strong_share if path else 1.0) * weight
             screen.update(newton.samples.slope, level, members, newton.gradient)
             state.exact_above = level
+            least = max(newton.residual, screen.worst_outside(table, x, weight))
+            if least > ABOVE_ROUNDING * weight > 0:
+                yield LeastResidual(least)
             yield Step(x)
             if not (moved or has_arrived):
                 # Once, this may be rounding that leaves the true residual above ours.

@@ -6,6 +6,7 @@
     stalling   tells a run that has stalled from one that is only slow
     verdict    what that pass finds
     replay     a repeat, which is timed up to the same steps with nothing measured between them
+    leftovers  what the trace has put off, which is measured if someone reads it
     run        takes as many passes as the timings need, and makes the results
 
 A solver's events are numbered through a whole pass. A repeat needs only those numbers to know where

@@ -2,20 +2,21 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from math import isfinite
+from math import inf, isfinite
 
 from proxbench.driver.clock import Clock
 from proxbench.driver.repeats import Timing
 from proxbench.driver.result import ENDS_A_PATH, Status
 from proxbench.driver.rules import WAIT_FACTOR, Rules
+from proxbench.driver.screening import NO_NORMS, column_norms
 from proxbench.driver.steps.course import Course, Packed, copy_of_x, numbered_events
 from proxbench.driver.steps.stalling import Progress
-from proxbench.driver.steps.trace import FULL_ROWS, GAP_SPACING, INNER_SPACING, Row, Thinning
+from proxbench.driver.steps.trace import Iterate, Row, Trace
 from proxbench.driver.steps.verdict import Ending, Timed, Verdict, timing_now
-from proxbench.driver.stopping import Measured, StoppingTest
+from proxbench.driver.stopping import CLEARLY, UNMEASURED, Measured, StoppingTest
 from proxbench.problem import Point, Vector
 from proxbench.solvers import Setup, Solver, Step, Tally, Tick, Trial
-from proxbench.solvers.parts.base import Event
+from proxbench.solvers.parts.base import Event, LeastResidual
 
 CUT_SHORT = (
     f"was ended before its time limit, since the wait had passed {WAIT_FACTOR} times that limit "
@@ -34,7 +35,8 @@ class Referee:
         report: Callable[[float], None] | None,
     ) -> None:
         self._course, self._rules, self._tolerances = course, rules, sorted(tolerances)
-        self._report, self._has_inner_loop = report, course.solver.has_inner_loop
+        self._has_inner_loop, self._trace = course.solver.has_inner_loop, Trace(report)
+        self._column_norms = column_norms(course.problem(0)) if course.legs > 1 else NO_NORMS
         self._clock = Clock(course.problem(0), rules.clock)
         self._timings: dict[float, Timing[Timed]] = {}
 
@@ -45,32 +47,39 @@ class Referee:
         self._setups: list[tuple[str, int]] = []
         self._endings: list[Ending] = []
         self._cut_short: str | None = None
-        self._rows: list[Row] = []
-        self._inner_rows, self._gap_rows = Thinning(INNER_SPACING), Thinning(GAP_SPACING)
+        self._test = course.last_test
 
     def timings(self) -> dict[float, Timing[Timed]]:
         """By tolerance."""
         solver, x = self._course.solver_for_a_pass(), self._course.start
+        self._follow(solver, x)
         while not self._timings:
-            self._follow(solver, x)
-            x = self._course.start_after(self._x)
+            self._follow(solver, self._course.start_after(self._endings[-1].x.unpacked()))
         return self._timings
 
     def _follow(self, solver: Solver, start: Vector) -> None:
         """Along the next leg."""
-        problem = self._clock.problem = self._course.problem(len(self._endings))
-        self._test, self._progress = StoppingTest(problem, self._rules.stop), Progress()
+        self._leg, course, clock = len(self._endings), self._course, self._clock
+        clock.problem, known = course.problem(self._leg), self._test.certified
+        self._test = course.last_test
+        if self._leg + 1 < course.legs:
+            self._test = StoppingTest(clock.problem, self._rules.stop, self._column_norms)
+        self._progress = Progress(self._test)
         self._outer_before, self._inner_before = self._outer, self._inner
-        self._ops_before = self._clock.ops
+        self._ops_before = clock.ops
         self._unmet = list(self._tolerances)  # the loosest is last
-        self._x = start.copy()
+        self._x, self._least_residual = start.copy(), 0.0
         self._x_event: int | None = None
 
-        events, clock = numbered_events(solver, problem, start.copy()), self._clock
+        events = numbered_events(solver, clock.problem, start.copy())
         with clock:
             next(events)
         self._event += 1
-        self._judge(self._x, row_event=self._event - 1)
+        may_wait = self._trace.can_wait_for_residuals
+        if may_wait and self._test.surely_fails(self._x, self._unmet[-1], known):
+            self._pass_over(self._event - 1)
+        else:
+            self._judge(None, self._event - 1)
         while self._unmet:
             before = clock.seconds
             with clock:
@@ -87,12 +96,21 @@ class Referee:
             self._outer += self._has_inner_loop
             self._inner += event.inner if self._has_inner_loop else 1
             self._x, self._x_event = copy_of_x(event), self._event
-            self._judge(event.x if isinstance(event.x, Point) else self._x, self._event)
+            is_far = (
+                CLEARLY * self._unmet[-1] < self._least_residual < inf and not self._test.is_on_gap
+            )
+            if is_far and self._trace.can_wait_for_residuals:
+                self._pass_over(self._event)
+            else:
+                self._judge(event.x if isinstance(event.x, Point) else None, self._event)
+            self._least_residual = 0.0
         elif isinstance(event, Trial):
             self._inner += 1
             self._observe(event)
         elif isinstance(event, Tick):
             self._inner += event.inner
+        elif isinstance(event, LeastResidual):
+            self._least_residual = event.bound
         elif isinstance(event, Tally):
             self._tallies[event.name] += 1
         elif isinstance(event, Setup):
@@ -115,93 +133,91 @@ class Referee:
             return "time_limit"
         return None
 
-    def _judge(self, iterate: Vector | Point, row_event: int) -> None:
-        """An outer iterate, or the leg's start."""
-        test, wants_gap = self._test, self._gap_rows.picks_next()
-        measured = test.measure(iterate, wants_gap and test.has_cheap_gap)
-        if test.is_met(measured, self._unmet[-1]):
-            # Take no solver's word for it.
-            alone = test.measure(self._x, with_gap=True)
-            row = self._row(row_event, alone)
-            while self._meets_next(measured) and test.is_met(alone, self._unmet[-1]):
-                self._end("converged", self._x, self._x_event, alone, row)
+    def _judge(self, point: Point | None, event: int) -> None:
+        """An outer iterate, or the leg's start. `point` is the solver's own, if it gave one."""
+        test = self._test
+        measured = test.measure(point, with_gap=False) if point else test.certify(self._x)
+        if self._meets_next(measured):
+            alone = test.certify(self._x) if point else measured  # take no solver's word for it
+            row = self._row(event, self._last_iterate(self._x, alone))
+            while self._meets_next(measured) and self._meets_next(alone):
+                self._end("converged", row.iterate, self._x_event, row)
             if test.is_met(measured, self._tolerances[0]):
                 measured = alone
-        if self._unmet:
-            self._keep(self._row(row_event, measured))
-            if status := self._failure(measured):
-                self._end_all(status)
+        iterate, wants_gap = Iterate(self._leg, measured), self._trace.wants_next_gap()
+        if not self._unmet:
+            return
+        if wants_gap and not (test.is_on_gap or self._trace.keep_for_later(iterate, self._x)):
+            iterate.finish(test.measure(point or self._x, test.has_cheap_gap))
+        # A far start may overflow the objective, and that is no fault of the solver's.
+        may_overflow = self._x_event is None
+        is_finite = isfinite(measured.residual) and (isfinite(measured.objective) or may_overflow)
+        self._go_on_from(iterate, event, is_finite)
+
+    def _pass_over(self, event: int) -> None:
+        """Such an iterate that is known to fail the test. It is measured if the trace is read."""
+        iterate = Iterate(self._leg, UNMEASURED)
+        self._trace.wants_next_gap()
+        self._trace.keep_for_later(iterate, self._x)
+        self._go_on_from(iterate, event, is_finite=True)
+
+    def _go_on_from(self, iterate: Iterate, event: int, is_finite: bool) -> None:
+        self._trace.add(self._row(event, iterate))
+        outer, inner = self._outer - self._outer_before, self._inner - self._inner_before
+        if not is_finite:
+            self._end_all("diverged")
+        elif (outer if self._has_inner_loop else inner) >= self._rules.max_iterations:
+            self._end_all("iteration_limit")
+        elif self._progress.stalled(outer + inner, iterate):
+            self._end_all("stalled")
 
     def _observe(self, trial: Trial) -> None:
         """An inner iterate. It is measured only if it is to be traced, or may end the run."""
-        is_traced = self._inner_rows.picks_next() or len(self._rows) < FULL_ROWS
+        is_traced = self._trace.wants_next_trial()
         if not (is_traced or trial.may_stop):
             return
         measured = self._test.measure(trial.x, with_gap=False)
         if trial.may_stop and self._meets_next(measured):
             x = copy_of_x(trial)
-            alone = self._test.measure(x, with_gap=True)
-            row = self._row(self._event, alone)
+            row = self._row(self._event, self._last_iterate(x, self._test.certify(x)))
             row.outer += 1  # for a run that ends here, so does the outer iteration
-            while self._meets_next(measured):
-                self._end("converged", x, self._event, alone, row)
+            while self._meets_next(measured) and self._meets_next(row.iterate.measured):
+                self._end("converged", row.iterate, self._event, row)
         if is_traced and self._unmet:
-            self._keep(self._row(self._event, measured, trial=True))
+            self._trace.add(self._row(self._event, Iterate(self._leg, measured), trial=True))
 
     def _meets_next(self, measured: Measured) -> bool:
         return bool(self._unmet) and self._test.is_met(measured, self._unmet[-1])
 
-    def _failure(self, measured: Measured) -> Status | None:
-        outer, inner = self._outer - self._outer_before, self._inner - self._inner_before
-        iteration = outer if self._has_inner_loop else inner
-        # A far start may overflow the objective, and that is no fault of the solver's.
-        if not (isfinite(measured.residual) and (isfinite(measured.objective) or iteration == 0)):
-            return "diverged"
-        if iteration >= self._rules.max_iterations:
-            return "iteration_limit"
-        error = self._test.error(measured)
-        return (
-            "stalled" if self._progress.stalled(outer + inner, measured.objective, error) else None
-        )
+    def _last_iterate(self, x: Vector, certificate: Measured) -> Iterate:
+        lacks_gap = not self._test.is_on_gap
+        return Iterate(self._leg, certificate, Packed.of(x), lacks_gap, ends_a_leg=True)
 
-    def _row(self, event: int, measured: Measured, trial: bool = False) -> Row:
+    def _row(self, event: int, iterate: Iterate, trial: bool = False) -> Row:
         clock = self._clock
         self._seconds_at.setdefault(event, clock.seconds)
-        return Row(event, self._outer, self._inner, clock.ops, clock.evaluations, trial, measured)
-
-    def _keep(self, row: Row) -> None:
-        self._rows.append(row)
-        if self._report:
-            self._report(row.measured.residual)
+        return Row(event, self._outer, self._inner, clock.ops, clock.evaluations, trial, iterate)
 
     def _end_all(self, status: Status) -> None:
-        certificate = self._test.measure(self._x, with_gap=True)
+        iterate = self._last_iterate(self._x, self._test.certify(self._x))
         while self._unmet:
-            self._end(status, self._x, self._x_event, certificate, None)
+            self._end(status, iterate, self._x_event, None)
 
-    def _end(
-        self,
-        status: Status,
-        x: Vector,
-        x_event: int | None,
-        certificate: Measured,
-        row: Row | None,
-    ) -> None:
+    def _end(self, status: Status, iterate: Iterate, x_event: int | None, row: Row | None) -> None:
         """End the leg for the loosest unmet tolerance. `row` is one that only this run gets."""
         tolerance, clock = self._unmet.pop(), self._clock
         self._seconds_at[self._event] = clock.seconds
-        ending = Ending(status, self._event, Packed.of(x), x_event, certificate)
-        if row and self._report and not self._unmet:
-            self._report(certificate.residual)
-        own_rows = [row] if row else []
-        if len(self._endings) + 1 < self._course.legs and status not in ENDS_A_PATH:
+        ending, own_rows = Ending(status, self._event, iterate, x_event), [row] if row else []
+        if row and not self._unmet:
+            self._trace.report(iterate)
+        if self._leg + 1 < self._course.legs and status not in ENDS_A_PATH:
             self._endings.append(ending)
-            self._rows += own_rows
-            self._x, self._outer = x, row.outer if row else self._outer
+            self._trace.rows += own_rows
+            self._outer = row.outer if row else self._outer
             return
         verdict = Verdict(
             endings=[*self._endings, ending],
-            rows=self._rows + own_rows,
+            rows=self._trace.rows + own_rows,
             outer=row.outer if row else self._outer,
             inner=self._inner,
             ops=clock.ops,
@@ -209,5 +225,6 @@ class Referee:
             tallies=dict(self._tallies),
             setups=list(self._setups),
             cut_short=self._cut_short,
+            wait_left=self._rules.max_wait - clock.waited,
         )
         self._timings[tolerance] = timing_now(clock, verdict, self._seconds_at, self._rules.threads)

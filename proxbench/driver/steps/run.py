@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from proxbench.driver.later import Later
 from proxbench.driver.repeats import Timings
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course, Packed, copy_of_x, numbered_events
+from proxbench.driver.steps.leftovers import Leftovers
 from proxbench.driver.steps.referee import Referee
 from proxbench.driver.steps.replay import replay
 from proxbench.driver.steps.trace import columns
@@ -39,7 +41,8 @@ def run_steps(
         for tolerance, timing in taken.items():
             timings[tolerance].add(timing)
         if not (due := [each for each in timings if not timings[each].are_enough]):
-            return [_result(course, rules, timings[each]) for each in tolerances]
+            leftovers = Leftovers(course)
+            return [_result(course, rules, timings[each], leftovers) for each in tolerances]
         replayed = (
             replay(course, rules, {each: first[each] for each in due}) if can_replay else None
         )
@@ -47,18 +50,29 @@ def run_steps(
         taken = replayed or Referee(course, rules, due, progress).timings()
 
 
-def _result(course: Course, rules: Rules, timings: Timings[Timed]) -> Result:
+def _result(course: Course, rules: Rules, timings: Timings[Timed], leftovers: Leftovers) -> Result:
     median = timings.median
     verdict, seconds_at, cpu_seconds, crowded = median.of
-    objectives, residuals, gaps = np.array([ending.certificate for ending in verdict.endings]).T
-    x, trace = verdict.endings[-1].x.unpacked(), columns(verdict.rows, seconds_at)
+    ends, x = [ending.iterate for ending in verdict.endings], verdict.endings[-1].x.unpacked()
+    residuals = np.array([end.measured.residual for end in ends])
+
+    def trace() -> dict[str, Vector]:
+        leftovers.measure_trace(verdict)
+        return columns(verdict.rows, seconds_at)
+
+    def worst_gap() -> float | None:
+        leftovers.measure_endings(verdict)
+        gap = float(np.max([end.measured.duality_gap for end in ends]))
+        return None if isnan(gap) else gap
+
+    data = course.problem(0).operator
     setup: dict[str, float] = defaultdict(float)
     for name, event in verdict.setups:
         setup[name] += seconds_at[event] - seconds_at[event - 1]
     fields: dict[str, Any] = {
         "status": verdict.status,
         "x": x,
-        "objective": float(objectives[-1]),
+        "objective": ends[-1].measured.objective,
         "residual": float(residuals.max()),
         "outer": verdict.outer if course.solver.has_inner_loop else None,
         "inner": verdict.inner,
@@ -66,14 +80,14 @@ def _result(course: Course, rules: Rules, timings: Timings[Timed]) -> Result:
         "seconds": median.seconds,
         "timings": timings.seconds,
         "setup": dict(setup),
-        "trace": trace,
+        "trace": Later(trace, data),
         "evaluations": verdict.evaluations,
         "tallies": verdict.tallies,
         "cpu_seconds": cpu_seconds,
         "disturbed": median.disturbed,
         "crowded": crowded,
         "cut_short": verdict.cut_short,
-        "duality_gap": None if isnan(gaps.max()) else float(gaps.max()),
+        "duality_gap": Later(worst_gap, data),
     }
     if isinstance(course.target, WeightPath):
         return PathResult(
@@ -84,7 +98,7 @@ def _result(course: Course, rules: Rules, timings: Timings[Timed]) -> Result:
             elapsed=np.array([seconds_at[ending.event] for ending in verdict.endings]),
         )
     if rules.distance:
-        trace["distance"] = _distances(course, verdict, x)
+        fields["trace"] = trace() | {"distance": _distances(course, verdict, x)}
     return Result(**fields)
 
 

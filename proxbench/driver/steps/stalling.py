@@ -1,7 +1,9 @@
 """Tells a run that has stalled from one that is only slow."""
 
-from math import inf
+from math import inf, isnan
 
+from proxbench.driver.steps.trace import Iterate
+from proxbench.driver.stopping import StoppingTest
 from proxbench.problem.arrays import EPSILON
 
 NEARLY_SOLVED = 1e-6
@@ -21,12 +23,26 @@ class Progress:
     Patience grows with the run, since accelerated methods go uphill for long stretches.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, test: StoppingTest) -> None:
+        self._test = test
+        self._unseen: list[tuple[int, Iterate]] = []
         self._objective = self._error = self._first_error = inf
         self._improved_at = self._idle_steps = 0
 
-    def stalled(self, work: int, objective: float, error: float) -> bool:
+    def stalled(self, work: int, iterate: Iterate) -> bool:
         """Take note of a step. `work` counts all iterations so far, inner and outer."""
+        self._unseen.append((work, iterate))
+        if work <= PATIENCE:  # too soon to stall, so an unmeasured iterate may stay so
+            return False
+        for work_then, each in self._unseen:
+            if isnan(each.measured.residual):
+                each.finish(self._test.measure(each.unpacked(), self._test.has_cheap_gap))
+            error = self._test.error(each.measured)
+            has_stalled = self._weigh(work_then, each.measured.objective, error)
+        self._unseen.clear()
+        return has_stalled
+
+    def _weigh(self, work: int, objective: float, error: float) -> bool:
         if self._first_error == inf:
             self._first_error = error
         self._idle_steps += 1

@@ -1,15 +1,14 @@
 """What a judged pass finds of a run, and the times that each pass adds to it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from proxbench.driver import machine
 from proxbench.driver.clock import Clock
 from proxbench.driver.repeats import Timing
 from proxbench.driver.result import Status
 from proxbench.driver.steps.course import Packed
-from proxbench.driver.steps.trace import Row
-from proxbench.driver.stopping import Measured
+from proxbench.driver.steps.trace import Iterate, Row
 
 
 class Ending(NamedTuple):
@@ -17,11 +16,14 @@ class Ending(NamedTuple):
 
     status: Status
     event: int
-    x: Packed
+    iterate: Iterate
+    """Its x is kept, and its measures are from that x alone."""
     x_event: int | None
     """The event that showed x. None if x is the leg's start."""
-    certificate: Measured
-    """From x alone."""
+
+    @property
+    def x(self) -> Packed:
+        return cast(Packed, self.iterate.x)
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Verdict:
     setups: list[tuple[str, int]]
     """Each piece of set-up, and the event that ended it."""
     cut_short: str | None
+    wait_left: float
+    """The seconds by which the pass kept within its bound on the wait."""
 
     @property
     def last_event(self) -> int:

@@ -50,7 +50,17 @@ class Tally(NamedTuple):
     name: str
 
 
-Event = Step | Trial | Setup | Tick | Tally
+class LeastResidual(NamedTuple):
+    """The next `Step` has at least this residual, as the solver knows from its own work.
+
+    If that is well above the tolerance, the driver may put off measuring the step. It never ends a
+    run, and never enters a trace.
+    """
+
+    bound: float
+
+
+Event = Step | Trial | Setup | Tick | Tally | LeastResidual
 
 
 class Solver(Options):

@@ -95,6 +95,16 @@ class Screen:
         self._matrix.ops += 1
         _fill_in(candidates, places, self._weights, gradient, self._matrix.shape[1])
 
+    def worst_outside(self, table: Table, x: Vector, weight: float) -> float:
+        """At most the residual of the column with the highest rate, after an update."""
+        columns, rates = self.candidates.columns, self.candidates.rates
+        if not (columns.size and rates[place := rates.argmax()] > weight > 0):
+            return 0.0
+        j = columns[place]
+        l1, ridge, lower, upper = table[max(j - x.size + len(table), 0)].tolist()
+        excess = (rates[place] - weight) * l1 / weight
+        return float(min(excess / (1 + ridge), upper, -lower)) if x[j] == 0 else 0.0
+
 
 @helper
 def _scale(weights: _Weights, term: Term) -> float:
