@@ -3,16 +3,22 @@
 The residual takes a step of unit length, so it shrinks with the columns when they are small, and is
 capped by the tiny coefficients when they are large. After such a run, off the clock, a few Newton
 steps are taken whose lengths follow the curvature, and so do not depend on scale. If they lower F
-by more than the tolerance explains, the verdict misleads.
+by more than the tolerance explains, the verdict misleads. They are spared where the coordinates,
+taken one at a time, promise far too little for that.
 """
 
 from collections.abc import Iterator
+from math import inf
+from typing import cast
 
 import numpy as np
 
 from proxbench.driver.stopping import StoppingTest
-from proxbench.problem import Matrix, Point, Problem, Vector
+from proxbench.jit import kernel
+from proxbench.problem import Matrix, Point, Problem, Separable, Vector
+from proxbench.problem.columns import Columns, weighted_square
 from proxbench.problem.duality import DualityGap
+from proxbench.problem.terms import Table, coordinate_minimiser, descent_rate, term_change, term_of
 from proxbench.solvers.inner import INNER_NEEDS, inner_method
 from proxbench.solvers.parts.linesearch import backtrack
 from proxbench.solvers.parts.model import Model
@@ -20,6 +26,9 @@ from proxbench.tolerance import explained_excess
 
 NEWTON_STEPS, MOST_SWEEPS, ENTRIES_PER_STEP = 4, 100, 5e6
 """Each step has enough inner iterations to read that many entries, and at least one."""
+
+SWEEP_OVER_ALONE = 4
+"""A sweep over a quadratic gains at most this many times what its coordinates would gain alone."""
 
 EXTREME = 1e3
 """Entries are extreme if the largest is this many times above or below 1."""
@@ -39,15 +48,20 @@ class ScaleWarning(UserWarning):
 
 def scale_warning(problem: Problem, x: Vector, tol: float, test: StoppingTest) -> str | None:
     """What to tell the user of a run that converged at x, if anything."""
-    point, gap = test.point_at(x), test.gap
-    objective, sizes = problem.objective(point), _column_sizes(problem)
-    share = explained_excess(tol)
+    point, share = test.point_at(x), explained_excess(tol)
+    objective, reachable = problem.objective(point), _most_that_sweeps_can_gain(problem, point)
+    if reachable <= min(share, STRICT_EXCESS) * abs(objective):
+        return None
+    sizes = _column_sizes(problem)
     if not 1 / EXTREME <= sizes.max() <= EXTREME:
         share = min(share, STRICT_EXCESS)
+    if reachable <= share * abs(objective):
+        return None
+    gap = test.gap
     # Next to a perfect fit, any excess is a large share of F, and none matters.
     if gap and 0 <= objective <= share * problem.loss.value(np.zeros_like(point.z)):
         return None
-    allowed, possible = share * abs(objective), np.inf
+    allowed, possible = share * abs(objective), inf
     for better in _newton_iterates(problem, point):
         value = problem.objective(better)
         if objective - value > allowed:
@@ -86,17 +100,44 @@ def _by_coordinates(problem: Problem) -> bool:
     return problem.has(*INNER_NEEDS["coordinate"])
 
 
-def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
-    """The point itself, and then each iterate of an undamped proximal Newton method from it."""
+def _sweeps(problem: Problem) -> int:
+    """The inner iterations of one Newton step."""
     entries = 20 * problem.size  # about the work of a fast transform
     if isinstance(problem.operator, Matrix):
         entries = problem.operator.counted_columns.values.size
-    sweeps = int(np.clip(ENTRIES_PER_STEP / (entries + 1), 1, MOST_SWEEPS))
+    return int(np.clip(ENTRIES_PER_STEP / (entries + 1), 1, MOST_SWEEPS))
+
+
+def _most_that_sweeps_can_gain(problem: Problem, point: Point) -> float:
+    """What the Newton steps would gain if every sweep did as well as the first can."""
+    if not _by_coordinates(problem):
+        return inf
+    A = cast(Matrix, problem.operator).counted_columns
+    table = cast(Separable, problem.penalty).table
+    alone = _gains_alone(A, table, point.x, point.gradient, np.abs(point.curvature))
+    return SWEEP_OVER_ALONE * alone * _sweeps(problem) * NEWTON_STEPS
+
+
+@kernel
+def _gains_alone(A: Columns, table: Table, x: Vector, gradient: Vector, D: Vector) -> float:
+    """The sum of what each coordinate would gain in the quadratic model, if it alone moved."""
+    total = 0.0
+    for j in range(x.size):
+        term, g = term_of(table, j, x.size), gradient[j]
+        if x[j] != 0.0 or descent_rate(term, g) > term.l1:
+            curvature = weighted_square(A, j, D)
+            d = coordinate_minimiser(term, x[j], g, curvature) - x[j]
+            total += abs((g + curvature * d / 2) * d + term_change(term, x[j], d))
+    return total
+
+
+def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
+    """The point itself, and then each iterate of an undamped proximal Newton method from it."""
     yield point
     for _ in range(NEWTON_STEPS):
         model = Model(problem, point, np.abs(point.curvature), 0.0)
         inner = inner_method("auto", problem)(model)
-        for _ in range(sweeps):
+        for _ in range(_sweeps(problem)):
             if not inner.advance():
                 break
         direction = inner.direction()
