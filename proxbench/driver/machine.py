@@ -82,9 +82,10 @@ def usable_cores() -> int:
 
 def is_crowded(threads: int) -> bool:
     """Whether that many threads, started now, would have to queue for cores."""
-    if kernel_figure("/proc/stat", b"procs_running") == 1:  # nothing else wants a core
-        return False
     threads = min(threads, usable_cores()) if threads > 1 else 1
+    running = kernel_figure("/proc/stat", b"procs_running")  # this thread among them
+    if running and (running == 1 or running - 1 + threads <= usable_cores()):
+        return False
     when, crowded = _findings.get(threads, (-inf, False))
     if perf_counter() - when > FRESH_SECONDS:
         crowded = _probe_is_delayed(threads) and _probe_is_delayed(threads)  # once may be chance

@@ -9,6 +9,7 @@ from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.referee import Referee
 from proxbench.driver.stopping import StoppingTest
+from proxbench.driver.threads import blas_limited_to
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem
 from proxbench.problem.path import NEVER_ZERO, Spacing, WeightPath, reweighted
@@ -25,7 +26,7 @@ ROUNDING = 1e-14
 
 def geometric_path(problem: Problem, term: str, spacing: Spacing) -> WeightPath:
     shares = np.geomspace(1, spacing.down_to, spacing.count)
-    with np.errstate(all="ignore"):
+    with blas_limited_to(1), np.errstate(all="ignore"):  # idle threads would spin into the timing
         return WeightPath(problem, term, largest_weight(problem, term) * shares)
 
 
@@ -45,6 +46,10 @@ def largest_weight(problem: Problem, term: str) -> float:
     low, high = LOWEST, HIGHEST
     if zeros_at(low)[held].all():
         raise InputError(f"a path cannot start: the coefficients are zero with no '{term}' weight")
+    lassos = float(np.abs(null.gradient[held]).max())  # the answer for l1 with no factors
+    for guess in (lassos, lassos / (1 + ROUNDING / 2)):
+        if low < guess < high:
+            low, high = (low, guess) if zeros_at(guess)[held].all() else (guess, high)
     while high > low * (1 + ROUNDING):
         middle = sqrt(low * high)
         low, high = (low, middle) if zeros_at(middle)[held].all() else (middle, high)

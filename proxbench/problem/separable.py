@@ -80,8 +80,9 @@ class Separable(BuiltIn):
 
     @classmethod
     def of_table(cls, table: Table) -> Self:
-        penalty = cls()
-        penalty._table, penalty._is_aligned = table, True
+        """With no checks, which would take longer than a small problem's weight of a path."""
+        penalty = cls.__new__(cls)
+        penalty._table, penalty._is_aligned, penalty.given = table, True, {"l1": 0.0}
         return penalty
 
     @staticmethod

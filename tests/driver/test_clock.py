@@ -183,9 +183,12 @@ print(faults(), keep_freed_memory() or faults())
     assert after < before / 20
 
 
-@pytest.mark.parametrize(("running", "probes"), [(1, 0), (3, 1), (None, 1)])
-def test_the_probe_is_spared_only_when_nothing_else_runs(real_load, monkeypatch, running, probes):
+@pytest.mark.parametrize(("running", "probes"), [(1, 0), (2, 0), (3, 1), (0, 1), (None, 1)])
+def test_the_probe_is_spared_only_when_a_core_is_known_free(
+    real_load, monkeypatch, running, probes
+):
     probed = []
+    monkeypatch.setattr(machine, "usable_cores", lambda: 2)
     monkeypatch.setattr(machine, "_findings", {})
     monkeypatch.setattr(machine, "kernel_figure", lambda *_: running)
     monkeypatch.setattr(machine, "_probe_is_delayed", probed.append)
