@@ -93,7 +93,7 @@ class Run:
     def rules(self) -> Rules:
         timing, limits = self.timing.model_dump(exclude={"limits"}), self.timing.limits
         most = {f"max_{name}": limit for name, limit in limits}
-        return Rules(tol=self.tol, seed=self.seed, **timing, **most)
+        return Rules(tol=self.tol, seed=self.seed, measure_at_once=True, **timing, **most)
 
     def settings(self) -> dict[str, Any]:
         """All that decides the outcome, but for the data's content and proxbench's code."""

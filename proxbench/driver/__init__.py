@@ -54,6 +54,7 @@ def solve(
     limits = {"max_seconds": max_seconds, "max_iterations": max_iterations, "max_ops": max_ops}
     counts = {"repeats": repeats, "threads": threads, "seed": seed}
     how = {"tol": tol, "stop": stop, "clock": clock, "distance": bool(distance)}
+    how["measure_at_once"] = progress is not None
     (result,) = conduct(validated(Rules, how | limits | counts), problem, solver, x0, progress, {})
     if result.warning:
         warnings.warn(result.warning, ScaleWarning, stacklevel=2)
@@ -88,7 +89,8 @@ def solve_path(
     """
     limits = {"max_seconds": max_seconds, "max_iterations": max_iterations, "max_ops": max_ops}
     counts = {"repeats": repeats, "threads": threads, "seed": seed}
-    rules = validated(Rules, {"tol": tol, "stop": stop, "clock": clock} | limits | counts)
+    how = {"tol": tol, "stop": stop, "clock": clock, "measure_at_once": progress is not None}
+    rules = validated(Rules, how | limits | counts)
     if lambdas is None:
         spacing = validated(Spacing, {"count": count, "down_to": down_to})
         path = geometric_path(problem, weight, spacing)

@@ -16,10 +16,9 @@ from proxbench.driver.rules import Rules
 from proxbench.driver.scale import scale_warning
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.run import run_steps
-from proxbench.driver.stopping import StoppingTest
 from proxbench.driver.threads import blas_limited_to
 from proxbench.errors import InputError
-from proxbench.problem import Problem, Vector
+from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import own_vector, sized
 from proxbench.problem.convexity import is_nonconvex
 from proxbench.problem.path import WeightPath
@@ -45,21 +44,26 @@ def conduct(
     solver, start = _checked(rules, problem, solver, x0)
     tolerances = [rules.tol, *other_tolerances]
     with _conditions(rules, solver):
-        test = StoppingTest(problem, rules.stop)
         uncounted_before = problem.operator.uncounted
         solver = solver.prepared(problem, start, rules.max_seconds)
-        results: Sequence[Result]
+        ends: Sequence[tuple[Result, Point | None]]
         if not isinstance(solver, BlackBox):
-            results = run_steps(Course(solver, target, start, test), rules, tolerances, progress)
+            ends = run_steps(Course(solver, target, start), rules, tolerances, progress)
         elif isinstance(target, WeightPath) and not solver.has_routine_for(target):
-            results = [weight_by_weight(solver, target, start, rules, progress)]
+            ends = [(weight_by_weight(solver, target, start, rules, progress), None)]
         else:
-            results = [run_black_box(solver, target, start, rules, ladder, progress)]
+            ends = [(run_black_box(solver, target, start, rules, ladder, progress), None)]
         read_the_matrix = problem.operator.uncounted > uncounted_before
-        return [
-            _reviewed(_with_true_ops(result, start, read_the_matrix), problem, solver, test, tol)
-            for result, tol in zip(results, tolerances, strict=True)
-        ]
+        results = []
+        for (result, point), tol in zip(ends, tolerances, strict=True):
+            if result.status == "stalled":
+                _refuse_nonconvex_penalty(problem, solver)
+            if result.status == "converged" and rules.stop == "residual":
+                point = point or problem.at(result.x)
+                if warning := scale_warning(problem, point, result.objective, tol):
+                    result = replace(result, warning=warning)
+            results.append(_with_true_ops(result, start, read_the_matrix))
+        return results
 
 
 def _checked(
@@ -92,16 +96,6 @@ def _with_true_ops(result: Result, start: Vector, read_the_matrix: bool) -> Resu
         return result
     result.trace["ops"][:] = np.nan
     return replace(result, ops=None)
-
-
-def _reviewed(
-    result: Result, problem: Problem, solver: Solver, test: StoppingTest, tol: float
-) -> Result:
-    if result.status == "stalled":
-        _refuse_nonconvex_penalty(problem, solver)
-    is_by_residual = result.status == "converged" and not test.is_on_gap
-    warning = is_by_residual and scale_warning(problem, result.x, tol, test)
-    return replace(result, warning=warning) if warning else result
 
 
 def _refuse_nonconvex_penalty(problem: Problem, solver: Solver) -> None:

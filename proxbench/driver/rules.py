@@ -23,6 +23,8 @@ class Rules(Options):
     threads: Count
     seed: Annotated[int, Field(ge=0)]
     distance: bool = False
+    measure_at_once: bool = False
+    """Set where the residuals and the last gap will surely be read."""
 
     @property
     def max_wait(self) -> float:

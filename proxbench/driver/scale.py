@@ -13,7 +13,6 @@ from typing import cast
 
 import numpy as np
 
-from proxbench.driver.stopping import StoppingTest
 from proxbench.jit import kernel
 from proxbench.problem import Matrix, Point, Problem, Separable, Vector
 from proxbench.problem.columns import Columns, weighted_square
@@ -46,10 +45,9 @@ class ScaleWarning(UserWarning):
     """A run converged by the residual test, but its objective is not near the optimum."""
 
 
-def scale_warning(problem: Problem, x: Vector, tol: float, test: StoppingTest) -> str | None:
-    """What to tell the user of a run that converged at x, if anything."""
-    point, share = test.point_at(x), explained_excess(tol)
-    objective, reachable = problem.objective(point), _most_that_sweeps_can_gain(problem, point)
+def scale_warning(problem: Problem, point: Point, objective: float, tol: float) -> str | None:
+    """What to tell the user of a run that converged at that point, if anything."""
+    share, reachable = explained_excess(tol), _most_that_sweeps_can_gain(problem, point)
     if reachable <= min(share, STRICT_EXCESS) * abs(objective):
         return None
     sizes = _column_sizes(problem)
@@ -57,7 +55,7 @@ def scale_warning(problem: Problem, x: Vector, tol: float, test: StoppingTest) -
         share = min(share, STRICT_EXCESS)
     if reachable <= share * abs(objective):
         return None
-    gap = test.gap
+    gap = DualityGap.if_any(problem)
     # Next to a perfect fit, any excess is a large share of F, and none matters.
     if gap and 0 <= objective <= share * problem.loss.value(np.zeros_like(point.z)):
         return None

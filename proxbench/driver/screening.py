@@ -2,85 +2,88 @@
 
 Both shortcuts start from x alone, and take nothing from a solver.
 
-- A coordinate at zero adds nothing to the residual unless its gradient is above its l1 weight. That
-  gradient is at most the column's l1 norm times the largest slope, which rules out a short column.
 - The residual of a few coordinates is often enough to show that the whole is above a tolerance.
+- A coordinate at zero adds nothing to the residual unless its gradient a_j' slope is above its l1
+  weight. If the slope was s at the last x, and is now c s + e, then that gradient is at most |c|
+  times its last bound, plus |a_j|_1 |e|_inf. Along a path, that rules out most columns.
 """
 
-from math import inf, isfinite
+from math import sqrt
 from typing import cast
 
 import numpy as np
 
 from proxbench.jit import kernel
-from proxbench.problem import Matrix, Point, Problem, Separable, Trait, Vector
+from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.arrays import sized
 from proxbench.problem.columns import Columns, dot
 from proxbench.problem.terms import Table, term_of, term_residual
 
-NO_NORMS = np.empty(0)
+LEAST_TOLERANCE = 1e-140
+"""Residuals are summed as squares here, which would underflow near a lower one."""
 
 
-def can_screen(problem: Problem) -> bool:
-    return problem.has(Trait.COLUMNS, Trait.SEPARABLE)
+def can_screen(problem: Problem, tol: float) -> bool:
+    return tol >= LEAST_TOLERANCE and problem.has(Trait.COLUMNS, Trait.SEPARABLE)
 
 
-def column_norms(problem: Problem) -> Vector:
-    """The l1 norms, which take a pass over the matrix. Empty where they would spare nothing."""
-    if not can_screen(problem):
-        return NO_NORMS
-    starts, rows, values = cast(Matrix, problem.operator).counted_columns
-    if rows is None or not values.size:
-        return NO_NORMS
-    # An empty column gets the size of the next one's first entry, which is still a bound.
-    firsts = starts[starts < values.size].astype(np.int64)
-    norms = np.zeros(problem.size)
-    norms[: firsts.size] = np.add.reduceat(np.abs(values), firsts)
+class Screening:
+    """Of one loss and matrix, under any penalty. Keeping bounds first takes a pass of its own."""
+
+    def __init__(self, problem: Problem, keeps_bounds: bool) -> None:
+        self._problem, self._A = problem, cast(Matrix, problem.operator).counted_columns
+        self._x: Vector | None = None
+        self._slope = np.zeros(problem.operator.shape[0])
+        self._norms = _l1_norms(self._A) if keeps_bounds else np.empty(0)
+        self._bounds = np.zeros(self._norms.size)
+
+    def residual_up_to(self, enough: float, problem: Problem, x: Vector) -> float:
+        """r(x), or else a bound below it that is above `enough`. Nothing may change x later."""
+        if x is not self._x:
+            self._move_to(x)
+        table = cast(Separable, problem.penalty).table
+        return sqrt(_square(self._A, table, x, self._slope, self._bounds, enough * enough))
+
+    def _move_to(self, x: Vector) -> None:
+        problem, old = self._problem, self._slope
+        slope = sized(problem.loss.derivatives(problem.operator.matvec(x))[0], old.size)
+        if self._bounds.size:
+            c = float(slope @ old) / (float(old @ old) or 1.0)
+            e = np.subtract(slope, np.multiply(c, old, out=old), out=old)
+            self._bounds *= abs(c)
+            self._bounds += max(e.max(), -e.min()) * self._norms
+        self._x, self._slope[:] = x, slope  # a user's loss may write into that array again
+
+
+def _l1_norms(A: Columns) -> Vector:
+    norms = np.empty(A.starts.size - 1)
+    _fill_l1_norms(A, norms)
     return norms
 
 
-def screened_point(problem: Problem, x: Vector, norms: Vector) -> Point:
-    """It has the residual of `problem.at(x)`, but a gradient of zero where that adds nothing."""
-    z = problem.operator.matvec(x)
-    slope, curvature = problem.loss.derivatives(z)
-    return Point(x, z, slope, curvature, _read_columns(problem, x, slope, norms, inf)[0])
-
-
-def residual_exceeds(problem: Problem, x: Vector, slope: Vector, bound: float) -> bool:
-    """`slope` is the loss's at A x. False also where overflow leaves that in doubt."""
-    square = _read_columns(problem, x, slope, NO_NORMS, bound * bound)[1]
-    return isfinite(square) and square > bound * bound
-
-
-def _read_columns(
-    problem: Problem, x: Vector, slope: Vector, norms: Vector, enough: float
-) -> tuple[Vector, float]:
-    A = cast(Matrix, problem.operator).counted_columns
-    table, gradient = cast(Separable, problem.penalty).table, np.zeros(x.size)
-    slope = sized(slope, problem.operator.shape[0])
-    largest = max(slope.max(), -slope.min())
-    return gradient, _fill_gradient(A, table, x, slope, norms, float(largest), enough, gradient)
+@kernel
+def _fill_l1_norms(A: Columns, norms: Vector) -> None:
+    for j in range(norms.size):
+        total = 0.0
+        for k in range(A.starts[j], A.starts[j + 1]):
+            total += abs(A.values[k])
+        norms[j] = total
 
 
 @kernel
-def _fill_gradient(
-    A: Columns,
-    table: Table,
-    x: Vector,
-    slope: Vector,
-    norms: Vector,
-    largest_slope: float,
-    enough: float,
-    gradient: Vector,
+def _square(
+    A: Columns, table: Table, x: Vector, slope: Vector, bounds: Vector, enough: float
 ) -> float:
-    """Column by column, until the squared residual so far is above `enough`. Returns that."""
+    """Of the residual, as far as `enough`. The bound of each column that it reads becomes exact."""
     square = 0.0
     for j in range(x.size):
         term = term_of(table, j, x.size)
-        if norms.size and x[j] == 0.0 and norms[j] * largest_slope < term.l1:
+        if bounds.size and x[j] == 0.0 and bounds[j] < term.l1 and term.lower <= 0.0 <= term.upper:
             continue
-        gradient[j] = dot(A, j, slope)
-        square += term_residual(term, x[j], gradient[j]) ** 2
+        gradient = dot(A, j, slope)
+        if bounds.size:
+            bounds[j] = abs(gradient)
+        square += term_residual(term, x[j], gradient) ** 2
         if square > enough:
             break
     return square

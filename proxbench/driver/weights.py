@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.referee import Referee
-from proxbench.driver.stopping import StoppingTest
 from proxbench.driver.threads import blas_limited_to
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem
@@ -74,8 +73,5 @@ def _null_model(problem: Problem) -> Point:
         threads=1,
         seed=0,
     )
-    course = Course(
-        solver.for_run(seed=0, tol=tol), problem, start.x, StoppingTest(problem, "residual")
-    )
-    verdict = Referee(course, rules, [tol], None).timings()[tol].of.verdict
-    return course.last_test.point_at(verdict.endings[0].x.unpacked())
+    course = Course(solver.for_run(seed=0, tol=tol), problem, start.x)
+    return Referee(course, rules, [tol], None).timings()[tol].of.verdict.last_point

@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import proxbench as pb
-from proxbench.driver import screening
 from proxbench.driver.later import MOST_DATA_HELD
+from proxbench.driver.screening import Screening
 from proxbench.problem.duality import DualityGap
 from proxbench.solvers.parts.base import LeastResidual
 from tests.support import random_data, random_problem, solver_from
@@ -39,8 +39,9 @@ def test_putting_off_changes_no_count_and_no_row(seed, tol, solve):
     later = solve(seeded_problem(seed), solver, **options)
     reported = []
     at_once = solve(seeded_problem(seed), solver, progress=reported.append, **options)
-    for name in ("status", "outer", "inner", "ops", "objective", "residual", "duality_gap"):
+    for name in ("status", "outer", "inner", "ops", "objective", "duality_gap"):
         assert getattr(later, name) == getattr(at_once, name)
+    assert later.residual == pytest.approx(at_once.residual, rel=1e-12, abs=1e-16)
     for name in ("outer", "inner", "ops", "objective", "residual"):
         assert_allclose(later.trace[name], at_once.trace[name], rtol=1e-12, atol=1e-15)
     assert_array_equal(reported, at_once.trace["residual"])
@@ -65,13 +66,14 @@ def test_what_irpn_ws_says_of_its_residual_is_a_lower_bound(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_screened_residual_is_the_whole_one(seed):
     problem = seeded_problem(seed)
-    x = pb.solve(problem, "irpn_ws", tol=1e-2).x
-    whole = problem.at(x)
-    screened = screening.screened_point(problem, x, screening.column_norms(problem))
-    residual = problem.residual(whole)
-    assert problem.residual(screened) == pytest.approx(residual, rel=1e-12)
-    assert screening.residual_exceeds(problem, x, whole.slope, 0.999 * residual)
-    assert not screening.residual_exceeds(problem, x, whole.slope, 1.001 * residual)
+    screening, solution = Screening(problem, True), pb.solve(problem, "irpn_ws").x
+    for share in (0, 0.5, 0.6, 0.9, -0.2, 0.99, 0.999):  # so that some bounds hold and some do not
+        x = share * solution
+        residual = problem.residual(x)
+        bound = screening.residual_up_to(0.5 * residual, problem, x)
+        assert 0.5 * residual < bound <= 1.001 * residual
+        whole = screening.residual_up_to(1.001 * residual, problem, x)
+        assert whole == pytest.approx(residual, rel=1e-10)
 
 
 def test_a_false_bound_cannot_make_a_false_result():
@@ -141,7 +143,7 @@ def test_unread_results_keep_only_a_few_data_sets_alive():
 
 def test_with_no_room_to_keep_iterates_they_are_measured_at_once(monkeypatch):
     expected = pb.solve(seeded_problem(0), "irpn_ws").trace
-    monkeypatch.setattr("proxbench.driver.steps.trace.MOST_KEPT_ENTRIES", 0)
+    monkeypatch.setattr("proxbench.driver.steps.examiner.MOST_KEPT_ENTRIES", 0)
     trace = pb.solve(seeded_problem(0), "irpn_ws").trace
     for name in ("objective", "residual", "duality_gap"):
         assert_array_equal(trace[name], expected[name])

@@ -2,7 +2,8 @@
 
     course     what one pass goes through
     referee    the judged pass: it applies the stopping test and the limits to each step
-    trace      which iterates that pass keeps, and what it measures of them
+    examiner   measures each iterate for it, as cheaply as the verdict allows
+    trace      the rows that such a pass keeps
     stalling   tells a run that has stalled from one that is only slow
     verdict    what that pass finds
     replay     a repeat, which is timed up to the same steps with nothing measured between them

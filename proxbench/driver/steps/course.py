@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from proxbench.driver.stopping import StoppingTest
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers import Solver, Step, Trial
@@ -21,8 +20,6 @@ class Course:
     solver: Solver
     target: Problem | WeightPath
     start: Vector
-    last_test: StoppingTest
-    """That of the last leg."""
 
     @property
     def legs(self) -> int:

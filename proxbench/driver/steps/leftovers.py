@@ -4,7 +4,7 @@ import warnings
 from copy import copy
 from dataclasses import replace
 from functools import lru_cache
-from math import inf, isnan
+from math import inf
 from time import monotonic
 
 import numpy as np
@@ -41,7 +41,7 @@ class Leftovers:
 
     def measure_trace(self, verdict: Verdict) -> None:
         iterates = [row.iterate for row in verdict.rows if row.iterate.is_unfinished]
-        needed = [each for each in iterates if isnan(each.measured.residual)]
+        needed = [each for each in iterates if each.is_passed_over]
         ends = [ending.iterate for ending in verdict.endings]
         self._measure(verdict, sorted(needed + ends, key=lambda each: each.leg), iterates)
 

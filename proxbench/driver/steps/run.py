@@ -19,7 +19,7 @@ from proxbench.driver.steps.referee import Referee
 from proxbench.driver.steps.replay import replay
 from proxbench.driver.steps.trace import columns
 from proxbench.driver.steps.verdict import Timed, Verdict
-from proxbench.problem import Vector
+from proxbench.problem import Point, Vector
 from proxbench.problem.arrays import norm
 from proxbench.problem.path import WeightPath
 from proxbench.solvers import Step, Trial
@@ -30,8 +30,11 @@ def run_steps(
     rules: Rules,
     tolerances: Sequence[float],
     progress: Callable[[float], None] | None,
-) -> list[Result]:
-    """The result at each tolerance. A pass goes only as far as the runs that need more timings."""
+) -> list[tuple[Result, Point]]:
+    """The result at each tolerance, and its x as a point.
+
+    A pass goes only as far as the runs that need more timings.
+    """
     timings = {tolerance: Timings[Timed](rules.repeats) for tolerance in tolerances}
     taken = Referee(course, rules, list(timings), progress).timings()
     first = {tolerance: timing.of for tolerance, timing in taken.items()}
@@ -42,7 +45,10 @@ def run_steps(
             timings[tolerance].add(timing)
         if not (due := [each for each in timings if not timings[each].are_enough]):
             leftovers = Leftovers(course)
-            return [_result(course, rules, timings[each], leftovers) for each in tolerances]
+            return [
+                (_result(course, rules, run, leftovers), run.median.of.verdict.last_point)
+                for run in map(timings.__getitem__, tolerances)
+            ]
         replayed = (
             replay(course, rules, {each: first[each] for each in due}) if can_replay else None
         )

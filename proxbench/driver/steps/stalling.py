@@ -1,6 +1,6 @@
 """Tells a run that has stalled from one that is only slow."""
 
-from math import inf, isnan
+from math import inf
 
 from proxbench.driver.steps.trace import Iterate
 from proxbench.driver.stopping import StoppingTest
@@ -35,7 +35,7 @@ class Progress:
         if work <= PATIENCE:  # too soon to stall, so an unmeasured iterate may stay so
             return False
         for work_then, each in self._unseen:
-            if isnan(each.measured.residual):
+            if each.is_passed_over:
                 each.finish(self._test.measure(each.unpacked(), self._test.has_cheap_gap))
             error = self._test.error(each.measured)
             has_stalled = self._weigh(work_then, each.measured.objective, error)

@@ -1,6 +1,5 @@
-"""Which iterates a judged pass keeps in its trace, and what it measures of them."""
+"""The rows of a trace, as a judged pass keeps them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from math import isnan
 
@@ -17,19 +16,20 @@ FULL_ROWS = 1000
 INNER_SPACING, GAP_SPACING = 0.005, 0.04
 """Later inner iterates, and duality gaps, are this share of the run so far apart."""
 
-MOST_KEPT_ENTRIES = 2_000_000
-"""The non-zeros of the iterates that a pass keeps in order to measure them later: 32 MB."""
-
 
 @dataclass(slots=True)
 class Iterate:
     leg: int
     measured: Measured
     """nan stands for what has not been measured."""
+    error: float
+    """The stopping test is met if this is at most the tolerance."""
     x: Packed | None = None
     is_unfinished: bool = False
     """Whether more is to be measured from x, should anyone read the trace."""
     ends_a_leg: bool = False
+    is_passed_over: bool = False
+    """Whether a bound showed that it fails the test, so that nothing was measured at the time."""
 
     def unpacked(self) -> Vector:
         assert self.x
@@ -64,40 +64,6 @@ class Thinning:
         if is_picked := self._count >= self._next:
             self._next = self._count * self._growth
         return is_picked
-
-
-class Trace:
-    """The rows of one pass. `report` is given the residual of each."""
-
-    def __init__(self, report: Callable[[float], None] | None) -> None:
-        self.rows: list[Row] = []
-        self._report, self._room = report, MOST_KEPT_ENTRIES
-        self._inner_rows, self._gap_rows = Thinning(INNER_SPACING), Thinning(GAP_SPACING)
-
-    def wants_next_trial(self) -> bool:
-        return self._inner_rows.picks_next() or len(self.rows) < FULL_ROWS
-
-    def wants_next_gap(self) -> bool:
-        return self._gap_rows.picks_next()
-
-    @property
-    def can_wait_for_residuals(self) -> bool:
-        return self._report is None and self._room > 0
-
-    def keep_for_later(self, iterate: Iterate, x: Vector) -> bool:
-        """False if there is no room."""
-        if self._room > 0:
-            iterate.x, iterate.is_unfinished = Packed.of(x), True
-            self._room -= iterate.x.values.size
-        return iterate.is_unfinished
-
-    def add(self, row: Row) -> None:
-        self.rows.append(row)
-        self.report(row.iterate)
-
-    def report(self, iterate: Iterate) -> None:
-        if self._report:
-            self._report(iterate.measured.residual)
 
 
 def columns(rows: list[Row], seconds_at: dict[int, float]) -> dict[str, Vector]:

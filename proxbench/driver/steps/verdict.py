@@ -9,6 +9,7 @@ from proxbench.driver.repeats import Timing
 from proxbench.driver.result import Status
 from proxbench.driver.steps.course import Packed
 from proxbench.driver.steps.trace import Iterate, Row
+from proxbench.problem import Point
 
 
 class Ending(NamedTuple):
@@ -39,6 +40,7 @@ class Verdict:
     tallies: dict[str, int]
     setups: list[tuple[str, int]]
     """Each piece of set-up, and the event that ended it."""
+    last_point: Point
     cut_short: str | None
     wait_left: float
     """The seconds by which the pass kept within its bound on the wait."""
