@@ -3,18 +3,19 @@
 Numba drops a cached kernel only when the kernel's own file changes, so it would go on serving old
 copies of the helpers that it inlined from other files. Kernels therefore call only their own file
 and the files in `_SHARED`, after whose source the cache folder is named.
+
+Numba is not imported until a kernel is first called, so a command that runs none starts quickly.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, cached_property, partial, update_wrapper
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
-from filelock import FileLock
-
 from proxbench.caches import keep_latest_kernels
+from proxbench.compiling import compiler
 from proxbench.files import cache_folder, source_hash
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -31,21 +32,48 @@ _SHARED = (
     "solvers/working_set/shuffle.py",
     "solvers/working_set/stored.py",
 )
-_FOLDER = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(*_SHARED)
-if not numba.config.CACHE_DIR:  # a folder that the user has named may hold other things
-    keep_latest_kernels(_FOLDER)
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_FOLDER)
-    try:
-        compiled = numba.njit(cache=True, error_model="numpy", nogil=True, **options)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
-    if cache := getattr(compiled, "_cache", None):
-        cache.save_overload = partial(_save, cache.save_overload)
-    return cast(Function, compiled)
+@cache
+def _folder() -> Path:
+    import numba
+
+    folder = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(*_SHARED)
+    if not numba.config.CACHE_DIR:  # a folder that the user has named may hold other things
+        keep_latest_kernels(folder)
+    return folder
+
+
+class _Kernel:
+    """Stands for numba's dispatcher of a function, which it makes when that is first needed."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        update_wrapper(self, function)
+        self._function, self._options = function, options
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        import numba
+        from numba.core.compiler_lock import global_compiler_lock
+
+        compiler()  # which watches from now on
+        with global_compiler_lock:  # which also stops any clock
+            # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
+            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
+            try:
+                options = {"cache": True, "error_model": "numpy", "nogil": True} | self._options
+                dispatcher = numba.njit(**options)(self._function)
+            finally:
+                numba.config.CACHE_DIR = usual
+        if stored := getattr(dispatcher, "_cache", None):
+            stored.save_overload = partial(_save, stored.save_overload)
+        return dispatcher
+
+    # A property that is written in C adds no Python frame to each call.
+    __call__ = property(attrgetter("_dispatcher"))
+
+    _numba_type_ = property(attrgetter("_dispatcher._numba_type_"))
+    """What numba asks of it, when it compiles a kernel that calls this one."""
 
 
 def _save(save: Callable[..., None], *arguments: Any) -> None:
@@ -53,20 +81,24 @@ def _save(save: Callable[..., None], *arguments: Any) -> None:
 
     A full disk costs only the cache.
     """
-    with suppress(OSError, NotImplementedError), FileLock(_FOLDER / ".lock", timeout=10):
+    from filelock import FileLock
+
+    with suppress(OSError, NotImplementedError), FileLock(_folder() / ".lock", timeout=10):
         save(*arguments)
 
 
 def kernel(function: Function) -> Function:
     """Compile with IEEE arithmetic, in the order written."""
-    return _compile(function, fastmath=False)
+    return cast(Function, _Kernel(function, fastmath=False))
 
 
 def helper(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
-    return _compile(function, fastmath=False, forceinline=True)
+    return cast(Function, _Kernel(function, fastmath=False, forceinline=True))
 
 
 def reduction(function: Function) -> Function:
     """Compile a helper whose sums may be reordered, which lets them use vector instructions."""
-    return _compile(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)
+    return cast(
+        Function, _Kernel(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)
+    )

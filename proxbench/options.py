@@ -19,9 +19,7 @@ Place = tuple[str | int, ...]
 class Options(BaseModel):
     """Named values that are validated once and never change."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @field_validator("*", mode="before")
     @classmethod

@@ -15,7 +15,8 @@ from tests.support import Mirror
 
 pytest_plugins = ["tests.skips"]
 
-KERNELS = os.environ.get("NUMBA_CACHE_DIR") or str(cache_folder("kernels"))
+# One folder serves all tests and their child processes, so that none compiles a kernel twice.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder("kernels")))
 INSTANCES = Path(os.environ.get("PROXBENCH_DATA", ""), "student-t").absolute()
 FOUND = {
     file: path.absolute()
@@ -29,7 +30,6 @@ FOUND = {
 def isolated(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
-    monkeypatch.setenv("NUMBA_CACHE_DIR", KERNELS)  # child processes compile nothing twice
     monkeypatch.setenv("PROXBENCH_DATA", str(tmp_path_factory.mktemp("data")))
     monkeypatch.setenv("PROXBENCH_MIRROR", "http://127.0.0.1:9")
     monkeypatch.setenv("no_proxy", "127.0.0.1")

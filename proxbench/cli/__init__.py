@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -71,7 +73,14 @@ def _fail(message: str) -> NoReturn:
     sys.exit(2)
 
 
+def _collect_garbage_seldom() -> None:
+    """Imports make many objects that live to the end, and searching them is a fifth of a start."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main() -> None:
+    _collect_garbage_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Only a terminal has an encoding of its own. A file is read back as UTF-8.

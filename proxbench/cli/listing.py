@@ -1,6 +1,11 @@
 """`proxbench list`."""
 
+import ast
+import inspect
 import textwrap
+from functools import cache
+from itertools import pairwise
+from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from proxbench.cli.terminal import terminal_width
@@ -11,9 +16,28 @@ def _entry(name: str, text: str, indent: int) -> None:
     print(textwrap.fill(text, width, initial_indent=lead, subsequent_indent=" " * 34) or lead)
 
 
+def _descriptions(kind: type) -> dict[str, str]:
+    """The docstring under each option. pydantic can read them too, but would on every import."""
+    found: dict[str, str] = {}
+    for base in reversed(kind.__mro__):
+        if base.__module__.startswith("proxbench."):
+            for field, after in pairwise(_classes_in(inspect.getfile(base))[base.__name__].body):
+                match field, after:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                        found[name] = inspect.cleandoc(text)
+    return found
+
+
+@cache
+def _classes_in(file: str) -> dict[str, ast.ClassDef]:
+    body = ast.parse(Path(file).read_bytes()).body
+    return {node.name: node for node in body if isinstance(node, ast.ClassDef)}
+
+
 def list_all() -> None:
     """List the solvers with their options, and the shipped configs."""
-    from proxbench.config.document import read_document
+    import yaml
+
     from proxbench.config.extends import shipped_configs
     from proxbench.solvers import SOLVERS
     from proxbench.solvers.parts.registry import registered
@@ -23,9 +47,9 @@ def list_all() -> None:
     for name, kind in SOLVERS.items():
         print()
         _entry(name, (kind.__doc__ or "").strip().partition("\n")[0], 2)
-        preset = getattr(kind, "as_run", {})
+        preset, descriptions = getattr(kind, "as_run", {}), _descriptions(kind)
         for option, field in kind.model_fields.items():
-            text = field.description or ""
+            text = descriptions.get(option, "")
             if get_origin(field.annotation) is Literal:
                 text += f" One of: {', '.join(map(short, get_args(field.annotation)))}."
             if option in preset:
@@ -36,4 +60,6 @@ def list_all() -> None:
         _entry(name, f"From an installed package: {point.value}", 2)
     print("\nConfigs\n")
     for name, path in shipped_configs().items():
-        _entry(name, read_document(path).get("description", ""), 2)
+        # Our own files need none of a config's checks, and libyaml reads them ten times as fast.
+        config = yaml.load(path.read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        _entry(name, config.get("description", ""), 2)

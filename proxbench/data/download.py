@@ -4,8 +4,6 @@ import os
 from pathlib import Path
 from uuid import uuid4
 
-from rich.progress import DownloadColumn, Progress, TransferSpeedColumn
-
 from proxbench.caches import drop_abandoned_parts
 from proxbench.console import console, log, say
 from proxbench.data.cache import read_libsvm
@@ -65,6 +63,8 @@ def read_checked(file: File, path: Path, shown_as: str | None = None) -> Rows:
 
 
 def _download(file: File, address: str, folder: Path) -> Path:
+    from rich.progress import DownloadColumn, Progress, TransferSpeedColumn
+
     from proxbench.data.transfer import transfer
 
     name = address.rpartition("/")[2]

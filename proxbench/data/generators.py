@@ -4,9 +4,9 @@ from abc import abstractmethod
 from typing import Annotated, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, model_validator
 from scipy import sparse
-from scipy.special import expit
 
 from proxbench.data import limits
 from proxbench.data.dataset import Dataset
@@ -68,7 +68,7 @@ class SparseLogistic(Generator):
         truth[rng.choice(n, support, replace=False)] = rng.standard_normal(support)
         margins = matrix @ truth
         margins *= self.signal / (np.sqrt(np.mean(margins**2)) or 1.0)
-        labels = np.where(rng.random(m) < expit(margins), 1.0, -1.0)
+        labels = np.where(rng.random(m) < scipy.special.expit(margins), 1.0, -1.0)
         if np.ptp(labels) == 0:  # a tiny sample may draw one class
             labels[0] *= -1
         return Dataset(matrix, labels)

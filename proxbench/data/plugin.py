@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from pydantic import InstanceOf
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from proxbench.data.dataset import Dataset
 from proxbench.data.generators import Generator
@@ -49,7 +48,7 @@ class DataPlugin(Generator):
 
 
 def _matrix(given: Any) -> Any:
-    if isinstance(given, Operator | LinearOperator):
+    if isinstance(given, Operator | sparse.linalg.LinearOperator):
         verify_operator(operator := as_operator(given))
         return operator
     as_operator(given)  # which checks it

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,9 @@ from proxbench.problem.convexity import is_nonconvex
 from proxbench.problem.path import WeightPath
 from proxbench.problem.penalties import is_wholly_built_in
 from proxbench.solvers import BlackBox, Solver, check_pairing, check_start, make_solver
+
+SLOW_TO_IMPORT = ("scipy.fft", "scipy.linalg", "scipy.sparse.linalg")
+"""scipy imports these on their first use, which must not fall on a solver's clock."""
 
 
 def conduct(
@@ -85,6 +89,8 @@ def _checked(
 @contextmanager
 def _conditions(rules: Rules, solver: Solver) -> Iterator[None]:
     """Overflow is no warning here: it shows in the status."""
+    for library in SLOW_TO_IMPORT:
+        import_module(library)
     keep_freed_memory()
     with blas_limited_to(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
         yield

@@ -1,7 +1,7 @@
 """How well a solution predicts the test rows. Every row counts alike, whatever the weights."""
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 from proxbench.config.specs import ProblemSpec
 from proxbench.data.dataset import Dataset
@@ -18,7 +18,7 @@ def score_on(test: Dataset, x: Vector, spec: ProblemSpec) -> float:
         elif spec.test_metric == "error":
             errors = (z > 0) != (b > 0)
         elif spec.test_metric == "deviance":
-            errors = 2 * (xlogy(b, b) - b * z - b + np.exp(z))
+            errors = 2 * (scipy.special.xlogy(b, b) - b * z - b + np.exp(z))
         else:
             errors = (z - b) ** 2
         return float(np.mean(errors))

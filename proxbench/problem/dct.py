@@ -9,8 +9,8 @@ from math import gcd
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from proxbench.errors import InputError
 from proxbench.jit import helper, kernel, reduction
@@ -58,11 +58,11 @@ class PartialDct(Operator):
 
     def apply(self, x: Vector) -> Vector:
         _deal(x, self._lanes)
-        return _combine(self._entries, fft.rfft(self._lanes[:, : self._length]))
+        return _combine(self._entries, scipy.fft.rfft(self._lanes[:, : self._length]))
 
     def apply_transposed(self, v: Vector) -> Vector:
         _spread(self._entries, v, self._length, self._spectra)
-        return _collect(fft.irfft(self._spectra, self._length, norm="forward"))
+        return _collect(scipy.fft.irfft(self._spectra, self._length, norm="forward"))
 
     def norm_squared(self) -> float:
         return 1.0

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from proxbench.problem.arrays import Vector
 from proxbench.problem.conic import Conic
@@ -78,7 +78,7 @@ class ExceptIntercept(BuiltIn):
         penalty = self.penalty
         if not (is_as_built(penalty) and (inner := penalty.dual_norm(n - self._count, level))):
             return None
-        free = block_diag(inner.free, np.eye(self._count))
+        free = scipy.linalg.block_diag(inner.free, np.eye(self._count))
         return inner._replace(bound=lambda u: inner.bound(u[self._head]), free=free)
 
     def value(self, x: Vector) -> float:

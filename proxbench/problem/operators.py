@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm, real_array, sized
@@ -90,10 +89,10 @@ class Operator(ABC):
         scale = norm(first(probe)) / norm(probe)  # keeps the iteration clear of overflow
         if size == 1 or not 0 < scale < np.inf:
             return scale * scale
-        gram = LinearOperator(
+        gram = sparse.linalg.LinearOperator(
             (size, size), lambda v: second(first(v.ravel()) / scale) / scale, dtype=np.float64
         )
-        (largest,) = eigsh(gram, k=1, v0=probe, tol=1e-6, return_eigenvectors=False)
+        (largest,) = sparse.linalg.eigsh(gram, k=1, v0=probe, tol=1e-6, return_eigenvectors=False)
         return float(largest) * scale * scale
 
 
@@ -171,7 +170,7 @@ def frozen_view(array: Any) -> Any:
 
 
 class _FromScipy(Operator):
-    def __init__(self, operator: LinearOperator) -> None:
+    def __init__(self, operator: Any) -> None:
         super().__init__(operator.shape)
         self._operator = operator
         if np.issubdtype(operator.dtype or np.float64, np.complexfloating):
@@ -192,7 +191,7 @@ def as_operator(A: Any) -> Operator:
     """From an `Operator`, a scipy `LinearOperator` or sparse matrix, or what numpy reads as one."""
     if isinstance(A, Operator):
         return A
-    return _FromScipy(A) if isinstance(A, LinearOperator) else Matrix(A)
+    return _FromScipy(A) if isinstance(A, sparse.linalg.LinearOperator) else Matrix(A)
 
 
 def _sparse_columns(matrix: Any) -> Columns:

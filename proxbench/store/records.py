@@ -59,7 +59,7 @@ class DamagedError(InputError):
 
 
 class Plain(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True)
 
 
 class Stored(Plain):
