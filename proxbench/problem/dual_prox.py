@@ -136,7 +136,10 @@ def _ascend(dual: _Dual, iterates: _Iterates, iterations: int) -> tuple[Vector, 
             return x, 0.0
     x, u = _primal(dual, iterates.z), iterates.new
     affine(dual.conic, x, u)
-    return x, sqrt(2 * abs(dual.scale * norms(dual.conic, u) - np.sum(iterates.z * u)))
+    pairing = 0.0
+    for i in range(u.size):
+        pairing += iterates.z[i] * u[i]
+    return x, sqrt(2 * abs(dual.scale * norms(dual.conic, u) - pairing))
 
 
 def _ascend_with_proxes(split: Split, dual: _Dual, iterates: _Iterates) -> tuple[Vector, float]:

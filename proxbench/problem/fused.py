@@ -48,8 +48,14 @@ def flatten(v: Vector, weight: float) -> Vector:
     if n < 2 or weight == 0.0:
         return v.copy()
     # From this weight up the result is flat. The programme would lose digits to a larger one.
-    mean = v.mean()
-    if weight >= np.abs(np.cumsum(v - mean)).max():
+    mean = running = flat_from = 0.0
+    for j in range(n):
+        mean += v[j]
+    mean /= n
+    for j in range(n):
+        running += v[j] - mean
+        flat_from = flat_from if abs(running) <= flat_from else abs(running)
+    if weight >= flat_from:
         return np.full(n, mean)
     knots, jumps = np.empty(2 * n), np.empty(2 * n)
     low, high = np.empty(n), np.empty(n)

@@ -19,7 +19,10 @@ def _dot(layout: Layout, k: int, u: Vector, v: Vector) -> float:
 
 @kernel
 def lengths(layout: Layout, v: Vector) -> Vector:
-    return np.array([sqrt(_dot(layout, k, v, v)) for k in range(layout.starts.size - 1)])
+    out = np.empty(layout.starts.size - 1)
+    for k in range(out.size):
+        out[k] = sqrt(_dot(layout, k, v, v))
+    return out
 
 
 @kernel

@@ -4,7 +4,7 @@ By Moreau's identity, the prox of t |.|_p at v is v less its projection u on the
 where 1 / p + 1 / q = 1. Signs are kept, so all the work is done on magnitudes a = |v|.
 """
 
-from math import copysign, exp, inf, log
+from math import copysign, exp, inf, isnan, log
 
 import numpy as np
 
@@ -22,21 +22,31 @@ def conjugate_exponent(p: float) -> float:
 
 @helper
 def _magnitudes(layout: Layout, k: int, v: Vector) -> Vector:
-    entries = range(layout.starts[k], layout.starts[k + 1])
-    return np.array([abs(v[member(layout, entry)]) for entry in entries])
+    first = layout.starts[k]
+    a = np.empty(np.int64(layout.starts[k + 1] - first))
+    for c, entry in enumerate(range(first, layout.starts[k + 1])):
+        a[c] = abs(v[member(layout, entry)])
+    return a
 
 
 @kernel
 def _norm(a: Vector, p: float) -> float:
-    largest = float(a.max())
+    largest = total = 0.0
+    for entry in a:
+        largest = entry if entry > largest or isnan(entry) else largest
     if p == inf or not 0.0 < largest < inf:
         return largest
-    return float(largest * np.sum((a / largest) ** p) ** (1.0 / p))
+    for entry in a:
+        total += (entry / largest) ** p
+    return float(largest * total ** (1.0 / p))
 
 
 @kernel
 def lengths(layout: Layout, v: Vector, p: float) -> Vector:
-    return np.array([_norm(_magnitudes(layout, k, v), p) for k in range(layout.starts.size - 1)])
+    out = np.empty(layout.starts.size - 1)
+    for k in range(out.size):
+        out[k] = _norm(_magnitudes(layout, k, v), p)
+    return out
 
 
 @kernel
@@ -59,10 +69,19 @@ def shrink(layout: Layout, thresholds: Vector, v: Vector, p: float) -> Vector:
 
 @kernel
 def _capped(a: Vector, t: float) -> Vector:
-    """For p = inf: cut the magnitudes off at the level above which their total is t."""
-    descending = np.sort(a)[::-1]
-    levels = (np.cumsum(descending) - t) / np.arange(1, a.size + 1)
-    return np.minimum(a, float(levels.max()))
+    """For p = inf: cut the magnitudes off at the level above which their total is t.
+
+    By Michelot's method: the level that suits the entries above the last one rises to it.
+    """
+    level = -inf
+    while True:
+        total, count = 0.0, 0
+        for entry in a:
+            if entry > level:
+                total, count = total + entry, count + 1
+        if not (count and (total - t) / count > level):
+            return np.minimum(a, level)
+        level = (total - t) / count
 
 
 @helper

@@ -12,7 +12,6 @@ from typing import Annotated, Self, cast
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from proxbench.jit import kernel
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.losses import CompiledLoss
@@ -182,7 +181,7 @@ class IrpnWs(Solver):
 
     def _start(self, problem: Problem, x: Vector) -> tuple[Indices, Vector]:
         """The support of x, and A x. It may first set x to zero."""
-        support, zero = _support(x), np.zeros(problem.operator.shape[0])
+        support, zero = np.flatnonzero(x != 0), np.zeros(problem.operator.shape[0])
         if not support.size:
             return support, zero
         z = problem.operator.matvec(x)
@@ -191,12 +190,3 @@ class IrpnWs(Solver):
             x[:] = 0
             return support[:0], zero
         return support, z
-
-
-@kernel
-def _support(x: Vector) -> Indices:
-    """Quicker than numpy's on a long vector of zeros, which is the usual start."""
-    count = 0
-    for j in range(x.size):
-        count += x[j] != 0.0
-    return np.flatnonzero(x) if count else np.empty(0, np.int64)

@@ -97,7 +97,10 @@ def polished(penalty: Penalty, conic: Conic, y: Vector, z: Vector, step: float) 
 def _minimiser(surrogate: _Surrogate, z: Vector) -> Vector:
     linear = surrogate.linear.copy()
     multiply(surrogate.conic.transposed, z, linear)
-    return surrogate.x - times(surrogate.N, linear)
+    y = times(surrogate.N, linear)
+    for j in range(y.size):
+        y[j] = surrogate.x[j] - y[j]
+    return y
 
 
 @kernel
@@ -136,7 +139,9 @@ def _accept_or_shorten(
         u_v[i] += theta * (u_z[i] - u_v[i])
     theta = 1 / next_t_in_kernels(1 / theta)
     if agreement < 0.0:  # the step and the average's move disagree, so restart from the average
-        theta, z[:], u_z[:] = 1.0, v, u_v
+        theta = 1.0
+        for i in range(z.size):
+            z[i], u_z[i] = v[i], u_v[i]
     return theta, SHRINK_L * L if length_squared else L
 
 

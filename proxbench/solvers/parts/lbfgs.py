@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxbench.jit import kernel, reduction
+from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Point, Vector
 
 
@@ -67,17 +67,26 @@ class History:
         return np.array(steps).reshape(-1, self._n), np.array(changes).reshape(-1, self._n)
 
     def hessian(self, h_0: float) -> LowRank:
-        return _hessian(*self.arrays(), h_0)
+        S, Y = self.arrays()
+        H = LowRank(float(h_0), Y, np.empty_like(S), np.zeros((len(S), 3)))
+        _fill_hessian(H, S)
+        return H
 
     def inverse(self, h_0: float, rho: float) -> LowRank:
         """N = (H + rho I)^-1."""
-        return _inverse(*self.arrays(), h_0, rho)
+        S, Y = self.arrays()
+        N = LowRank(
+            float(1 / np.float64(h_0 + rho)), np.empty_like(S), S.copy(), np.zeros((len(S), 3))
+        )
+        _fill_inverse(N, S, Y, float(rho))
+        return N
 
 
 @reduction
-def _first(matrix: LowRank, pairs: int, x: Vector) -> Vector:
-    """The product with x of the matrix as it stood after its first pairs."""
-    out = matrix.scale * x
+def _first(matrix: LowRank, pairs: int, x: Vector, out: Vector) -> None:
+    """out = the product with x of the matrix as it stood after its first pairs."""
+    for j in range(x.size):
+        out[j] = matrix.scale * x[j]
     for k in range(pairs):
         p, t, px, tx = matrix.p[k], matrix.t[k], 0.0, 0.0
         for j in range(x.size):
@@ -87,42 +96,51 @@ def _first(matrix: LowRank, pairs: int, x: Vector) -> Vector:
         on_p, on_t = a * px + b * tx, b * px + c * tx
         for j in range(x.size):
             out[j] += on_p * p[j] + on_t * t[j]
-    return out
+
+
+@helper
+def _dot(u: Vector, v: Vector) -> float:
+    total = 0.0
+    for j in range(u.size):
+        total += u[j] * v[j]
+    return total
 
 
 @kernel
 def times(matrix: LowRank, x: Vector) -> Vector:
-    return _first(matrix, len(matrix.p), x)
+    out = np.empty(x.size)
+    _first(matrix, len(matrix.p), x, out)
+    return out
 
 
 @kernel
-def _hessian(S: Vector, Y: Vector, h_0: float) -> LowRank:
+def _fill_hessian(H: LowRank, S: Vector) -> None:
     """(B.1), with p = y and t = H s."""
-    H = LowRank(h_0, Y, np.empty_like(S), np.zeros((len(S), 3)))
     for k in range(len(S)):
-        H.t[k] = _first(H, k, S[k])
-        sHs = np.sum(S[k] * H.t[k])
+        _first(H, k, S[k], H.t[k])
+        sHs = _dot(S[k], H.t[k])
         if sHs > 0.0:
-            H.weights[k, 0], H.weights[k, 2] = 1 / np.sum(Y[k] * S[k]), -1 / sHs
-    return H
+            H.weights[k, 0], H.weights[k, 2] = 1 / _dot(H.p[k], S[k]), -1 / sHs
 
 
 @kernel
-def _inverse(S: Vector, Y: Vector, h_0: float, rho: float) -> LowRank:
+def _fill_inverse(N: LowRank, S: Vector, Y: Vector, rho: float) -> None:
     """(11). Its s and q = N s occur only as t = s - rho q, which saves a third of the work.
 
     Then s't = v_3 - rho v_4 and y't = v_1 - rho v_5, and v_6 / v_2 is a sum of positive terms.
     """
-    N = LowRank(1 / (h_0 + rho), np.empty_like(S), S.copy(), np.zeros((len(S), 3)))
     for k in range(len(S)):
-        s, y = S[k], Y[k]
-        N.p[k] = _first(N, k, y)
+        s, y, p, t = S[k], Y[k], N.p[k], N.t[k]
+        _first(N, k, y, p)
         if rho > 0.0:
-            N.t[k] = s - rho * _first(N, k, s)
-        v_2, st, yt = np.sum(y * (s + N.p[k])), np.sum(s * N.t[k]), np.sum(y * N.t[k])
+            _first(N, k, s, t)
+            for j in range(s.size):
+                t[j] = s[j] - rho * t[j]
+        v_2, st, yt = 0.0, _dot(s, t), _dot(y, t)
+        for j in range(s.size):
+            v_2 += y[j] * (s[j] + p[j])
         divisor = yt * yt + rho * v_2 * st
         if divisor > 0.0:
             N.weights[k, 0] = -rho * st / divisor
             N.weights[k, 1] = -yt / divisor
             N.weights[k, 2] = v_2 / divisor
-    return N

@@ -59,4 +59,5 @@ def centre_triangle(H: Vector) -> None:
             H[a, b] -= mean * H[last, b]
         if H[a, a] < LEAST_VARIANCE * uncentred:
             H[a, a] = 0.0
-    H[last, :last] = 0.0
+    for b in range(last):
+        H[last, b] = 0.0

@@ -28,11 +28,23 @@ class Choice(NamedTuple):
     was_far_from_complete: bool
 
 
-@kernel
 def choose(
     candidates: Candidates, members: Indices, required: Indices, levels: Levels, room: int
 ) -> Choice:
-    """The `required` columns, those of the last `members` that stay, and up to `room` new ones.
+    """The `required` columns, those of the last `members` that stay, and up to `room` new ones."""
+    stayers, joiners, distances, outside, violators = _sift(candidates, members, required, levels)
+    if joiners.size > room:
+        joiners = joiners[distances <= np.partition(distances, room - 1)[room - 1]]
+    chosen = np.concatenate((required, stayers, joiners))
+    chosen.sort()
+    return Choice(chosen, outside, violators > MANY_VIOLATORS * required.size)
+
+
+@kernel
+def _sift(
+    candidates: Candidates, members: Indices, required: Indices, levels: Levels
+) -> tuple[Indices, Indices, Vector, float, int]:
+    """Those that stay, those that may join with their distances, their residual and violators.
 
     All three lists of columns are in order, so one pass walks through them together.
     """
@@ -59,11 +71,8 @@ def choose(
             join_count += 1
             outside_squared += max(rates[c] - levels.weight, 0.0) ** 2
             violators += rates[c] > levels.weight
-    best, distances = joiners[:join_count], distances[:join_count]
-    if join_count > room:
-        best = best[distances <= np.partition(distances, room - 1)[room - 1]]
-    chosen = np.sort(np.concatenate((required, stayers[:stay_count], best)))
-    return Choice(chosen, sqrt(outside_squared), violators > MANY_VIOLATORS * required.size)
+    outside = sqrt(outside_squared)
+    return stayers[:stay_count], joiners[:join_count], distances[:join_count], outside, violators
 
 
 @kernel
@@ -77,4 +86,7 @@ def required_columns(members: Indices, free: Indices, x: Vector) -> tuple[Indice
                 count, next_free = count + (free[next_free] < j), next_free + 1
             required[count] = j
             count, nonzeros = count + 1, nonzeros + 1
-    return np.concatenate((required[:count], free[next_free:])), nonzeros
+    for j in free[next_free:]:
+        required[count] = j
+        count += 1
+    return required[:count], nonzeros

@@ -54,18 +54,18 @@ def _dense_product(
     """H from the bands of rows that start at `firsts`, and each column's entries in them."""
     H = np.zeros((members.size, members.size))
     for first in firsts:
-        scaled = _scaled(A, members, first, D[first : first + BAND])
+        scaled = _scaled(A, members, first, np.sqrt(D[first : first + BAND]))
         H += scaled @ scaled.T
     return H, np.full(members.size, firsts.size * BAND)
 
 
 @kernel
-def _scaled(A: Columns, members: Indices, first: int, D: Vector) -> Vector:
-    """The transpose of D^(1/2) A, on one band of rows."""
-    out, root = np.empty((members.size, D.size)), np.sqrt(D)
+def _scaled(A: Columns, members: Indices, first: int, root: Vector) -> Vector:
+    """The transpose of D^(1/2) A, on one band of rows. `root` is D^(1/2) there."""
+    out = np.empty((members.size, root.size))
     for c in range(members.size):
         column = A.values[A.starts[members[c]] + np.uint64(first) :]
-        for i in range(D.size):
+        for i in range(root.size):
             out[c, i] = column[i] * root[i]
     return out
 
@@ -80,7 +80,9 @@ def _sparse_triangle(
     H, counts = np.zeros((k, k)), np.zeros(k, np.int64)
     # Each row of the band gets k slots, so it is turned into rows in one pass.
     places, values = np.empty((BAND, k), np.uint16), np.empty((BAND, k))
-    lengths, reached = np.zeros(BAND, np.uint64), A.starts[members]
+    lengths, reached = np.zeros(BAND, np.uint64), np.empty(k, np.uint64)
+    for c in range(k):
+        reached[c] = A.starts[members[c]]
     for first in firsts:
         for c in range(k):
             end = A.starts[members[c] + 1]

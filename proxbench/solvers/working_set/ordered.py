@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from proxbench.jit import helper
 
+START: Any = np.int64(0)
+"""The first place. A plain 0 has a type of its own, for which numba would compile again."""
+
 
 @helper
 def first_at_least(ordered: NDArray[Any], value: Any, low: Any, high: Any) -> Any:

@@ -26,7 +26,10 @@ LARGEST_X = 1000.0
 @kernel
 def largest_weight(table: Table) -> float:
     """lambda."""
-    return float(table[:, L1_WEIGHT].max())
+    largest = 0.0
+    for row in range(len(table)):
+        largest = max(largest, table[row, L1_WEIGHT])
+    return largest
 
 
 @kernel
@@ -35,7 +38,9 @@ def damping_scale(table: Table, diagonal: Vector) -> float:
 
     The Hessian shrinks as the square of their scale, but r and lambda only in proportion.
     """
-    largest = diagonal.max() if diagonal.size else 0.0
+    largest = 0.0
+    for entry in diagonal:
+        largest = max(largest, entry)
     return min(1.0, LARGEST_X * largest / largest_weight(table)) if largest > 0.0 else 1.0
 
 

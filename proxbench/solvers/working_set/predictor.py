@@ -10,7 +10,7 @@ from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
 from proxbench.problem.columns import Columns, add_column
 from proxbench.problem.terms import Table, term_of, within
-from proxbench.solvers.working_set.ordered import first_at_least
+from proxbench.solvers.working_set.ordered import START, first_at_least
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.subset import Subset
 
@@ -77,7 +77,7 @@ def _extrapolate(
     for solution in solutions:
         factor = _lagrange_factor(solutions, solution.log_weight, log_weight)
         factor -= solution.log_weight == solutions[-1].log_weight  # where the step starts
-        z, place = solution.z, 0
+        z, place = solution.z, START
         for i in range(dz.size):
             dz[i] += factor * z[i]
         for c, j in enumerate(solution.members):

@@ -20,7 +20,7 @@ from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
 from proxbench.problem.columns import Columns, dot, row_of
 from proxbench.problem.terms import L1_WEIGHT, Table, Term, descent_rate, term_of
-from proxbench.solvers.working_set.ordered import first_at_least
+from proxbench.solvers.working_set.ordered import START, first_at_least
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.team import Team
 
@@ -120,9 +120,9 @@ def _rate(weights: _Weights, j: int, n: int, gradient: float) -> float:
 @kernel
 def _set_aside(candidates: Candidates, known: Indices) -> Indices:
     """Keep those columns from being read. Returns their places among the candidates, or -1."""
-    columns, places, place = candidates.columns, np.full(known.size, -1), 0
+    columns, places, place = candidates.columns, np.empty(known.size, np.int64), START
     for c, j in enumerate(known):
-        place = first_at_least(columns, j, place, columns.size)
+        place, places[c] = first_at_least(columns, j, place, columns.size), -1
         if place < columns.size and columns[place] == j:
             places[c], candidates.rates[place] = place, -np.inf
     return places

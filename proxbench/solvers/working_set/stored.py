@@ -8,7 +8,7 @@ import numpy as np
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.terms import Table, coordinate_minimiser, term_of, term_residual, within
-from proxbench.solvers.working_set.ordered import first_at_least
+from proxbench.solvers.working_set.ordered import START, first_at_least
 from proxbench.solvers.working_set.quadratic import Indices, Quadratic
 from proxbench.solvers.working_set.shuffle import shuffle
 
@@ -42,11 +42,11 @@ def _dot(u: Vector, v: Vector, size: int) -> float:
 @kernel
 def _smooth_coordinates(table: Table, y: Vector) -> Indices:
     """Those where the penalty is smooth: off any bound, and off zero if it has a kink there."""
-    is_smooth = np.empty(y.size, np.bool_)
+    chosen, count = np.empty(y.size, np.int64), 0
     for c in range(y.size):
-        term = term_of(table, c, y.size)
-        is_smooth[c] = (y[c] != 0.0 or term.l1 == 0.0) and term.lower < y[c] < term.upper
-    return np.flatnonzero(is_smooth)
+        term, chosen[count] = term_of(table, c, y.size), c
+        count += (y[c] != 0.0 or term.l1 == 0.0) and term.lower < y[c] < term.upper
+    return chosen[:count]
 
 
 @kernel
@@ -90,9 +90,11 @@ def _newton_on_support(H: Vector, mu: float, table: Table, y: Vector, g: Vector)
 @kernel
 def minimise_model(H: Vector, model: Quadratic, accuracy: float, most_sweeps: int) -> Vector:
     """The step, by coordinate descent. Cholesky steps in whenever sweeps have cost as much."""
-    y, g, mu, table, k = model.x.copy(), model.gradient.copy(), model.mu, model.table, model.x.size
-    order, random_state = np.arange(k), np.uint64(1)
-    cost_of_sweeps, newton_tries = 0.0, 0
+    mu, table, k = model.mu, model.table, model.x.size
+    y, g, order = np.empty(k), np.empty(k), np.empty(k, np.int64)
+    for b in range(k):
+        y[b], g[b], order[b] = model.x[b], model.gradient[b], b
+    cost_of_sweeps, newton_tries, random_state = 0.0, 0, np.uint64(1)
     for _ in range(most_sweeps):
         random_state = shuffle(order, random_state)
         nonzeros, residual_squared = 0, 0.0
@@ -114,20 +116,23 @@ def minimise_model(H: Vector, model: Quadratic, accuracy: float, most_sweeps: in
                 if not _newton_on_support(H, mu, table, y, g):
                     break
             cost_of_sweeps, newton_tries = 0.0, newton_tries + 1
-    return y - model.x
+    for b in range(k):
+        y[b] -= model.x[b]
+    return y
 
 
 @reduction
 def correct(H: Vector, diagonal: Vector, s: Vector, y: Vector) -> None:
     """Scale H to the new diagonal, if one is given, and then make H s = y by BFGS."""
-    scale, Hs = np.ones(s.size), np.zeros(s.size)
-    for c in range(diagonal.size):
-        scale[c] = sqrt(diagonal[c] / H[c, c]) if H[c, c] > 0.0 else 1.0
+    scale, Hs = np.empty(s.size), np.zeros(s.size)
+    for c in range(s.size):
+        scale[c] = sqrt(diagonal[c] / H[c, c]) if diagonal.size and H[c, c] > 0.0 else 1.0
     for c in range(s.size):
         if s[c] != 0.0:
             for b in range(s.size):
                 Hs[b] += s[c] * scale[c] * H[c, b]
-    Hs *= scale
+    for c in range(s.size):
+        Hs[c] *= scale[c]
     sHs, ys = _dot(s, Hs, s.size), _dot(s, y, s.size)
     is_trusted = sHs / TRUSTED_SECANT < ys < TRUSTED_SECANT * sHs
     for c in range(s.size):
@@ -138,7 +143,7 @@ def correct(H: Vector, diagonal: Vector, s: Vector, y: Vector) -> None:
 
 @kernel
 def shared_count(old: Indices, new: Indices) -> int:
-    count = place = 0
+    count, place = 0, START
     for j in new:
         place = first_at_least(old, j, place, old.size)
         count += place < old.size and old[place] == j
@@ -148,7 +153,7 @@ def shared_count(old: Indices, new: Indices) -> int:
 @kernel
 def carried_over(H: Vector, old: Indices, new: Indices, diagonal: Vector) -> Vector:
     """H on another working set, scaled to its diagonal. That is all it knows of a new column."""
-    places, scale, place = np.zeros(new.size, np.uint64), np.zeros(new.size), 0
+    places, scale, place = np.zeros(new.size, np.uint64), np.zeros(new.size), START
     for a in range(new.size):
         place = first_at_least(old, new[a], place, old.size)
         if place < old.size and old[place] == new[a] and H[place, place] > 0.0:

@@ -37,20 +37,40 @@ def _add_weighted(A: Columns, j: int, factor: float, D: Vector, out: Vector) -> 
             out[i] += factor * A.values[k] * D[i]
 
 
-@reduction
 def sweep_model(
     A: Columns, members: Indices, model: Quadratic, means: Vector, how: Sweeping
 ) -> tuple[Vector, Vector, int, float]:
     """The step d, A d, the number of sweeps, and an estimate of the model's residual.
 
-    The model is in the centred variables, but d is not. `shift` is the mean of A d so far.
+    The model is in the centred variables, but d is not.
     """
-    x, gradient, diagonal, D, mu, table = model
-    y, order, random_state = x.copy(), movable(table, x, gradient), np.uint64(2 * how.seed + 1)
+    y, D, dz = model.x.copy(), np.maximum(model.D, LEAST_CURVATURE), np.zeros(model.D.size)
+    sweeps, residual, shift = _sweep(A, members, model, means, how, D, y, dz)
+    y -= model.x
+    dz /= D
+    if means.size:
+        y[-1] = -model.gradient[-1] / (model.diagonal[-1] + model.mu) - shift
+        dz += y[-1]
+    return y, dz, sweeps, residual
+
+
+@reduction
+def _sweep(
+    A: Columns,
+    members: Indices,
+    model: Quadratic,
+    means: Vector,
+    how: Sweeping,
+    D: Vector,
+    y: Vector,
+    weighted_dz: Vector,
+) -> tuple[int, float, float]:
+    """Move y from x, in place, and keep D A (y - x). `shift` is the mean of A (y - x)."""
+    x, gradient, diagonal, _, mu, table = model
+    order, random_state = movable(table, x, gradient), np.uint64(2 * how.seed + 1)
     shift, total_curvature = 0.0, diagonal[-1] if means.size else 0.0
     if means.size and order.size and order[-1] == x.size - 1:
         order = order[:-1]
-    D, weighted_dz = np.maximum(D, LEAST_CURVATURE), np.zeros(D.size)
     residual, last_met, sweeps = np.inf, 0.0, 0
     while sweeps < how.most_sweeps and not residual <= how.accuracy:
         if how.seed:
@@ -73,8 +93,4 @@ def sweep_model(
         sweeps, met = sweeps + 1, sqrt(met)
         residual = met * min(1.0, met / last_met) if last_met > 0.0 else met
         last_met = met
-    d, dz = y - x, weighted_dz / D
-    if means.size:
-        d[-1] = -gradient[-1] / (total_curvature + mu) - shift
-        dz += d[-1]
-    return d, dz, sweeps, residual
+    return sweeps, residual, shift
