@@ -5,6 +5,9 @@ copies of the helpers that it inlined from other files. Kernels therefore call o
 and the files in `_SHARED`, after whose source the cache folder is named.
 
 Numba is not imported until a kernel is first called, so a command that runs none starts quickly.
+
+Write kernels as plain loops. Numba has to compile its own version of each numpy routine that they
+use, which takes seconds for a sort, or for assigning one array to a slice of another.
 """
 
 from collections.abc import Callable
@@ -51,20 +54,24 @@ class _Kernel:
         update_wrapper(self, function)
         self._function, self._options = function, options
 
-    @cached_property
-    def _dispatcher(self) -> Any:
+    def _make(self, **more: Any) -> Any:
         import numba
         from numba.core.compiler_lock import global_compiler_lock
 
         compiler()  # which watches from now on
+        # No kernel is passed to another as a value, which is what a C wrapper is for.
+        options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
         with global_compiler_lock:  # which also stops any clock
             # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
             try:
-                options = {"cache": True, "error_model": "numpy", "nogil": True} | self._options
-                dispatcher = numba.njit(**options)(self._function)
+                return numba.njit(**options, **self._options, **more)(self._function)
             finally:
                 numba.config.CACHE_DIR = usual
+
+    @cached_property
+    def _dispatcher(self) -> Any:
+        dispatcher = self._make(cache=True)
         if stored := getattr(dispatcher, "_cache", None):
             stored.save_overload = partial(_save, stored.save_overload)
         return dispatcher
@@ -72,8 +79,22 @@ class _Kernel:
     # A property that is written in C adds no Python frame to each call.
     __call__ = property(attrgetter("_dispatcher"))
 
-    _numba_type_ = property(attrgetter("_dispatcher._numba_type_"))
-    """What numba asks of it, when it compiles a kernel that calls this one."""
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba asks for this when it compiles a kernel that calls this one."""
+        return self._dispatcher._numba_type_
+
+
+class _Helper(_Kernel):
+    """Kernels get a copy with no wrapper for Python and no file, which is quicker to compile."""
+
+    @cached_property
+    def _for_kernels(self) -> Any:
+        return self._make(no_cpython_wrapper=True)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._for_kernels._numba_type_
 
 
 def _save(save: Callable[..., None], *arguments: Any) -> None:
@@ -94,7 +115,7 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a small function into the kernels that call it."""
-    return cast(Function, _Kernel(function, fastmath=False, forceinline=True))
+    return cast(Function, _Helper(function, fastmath=False, forceinline=True))
 
 
 def reduction(function: Function) -> Function:
