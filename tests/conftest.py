@@ -33,6 +33,7 @@ def isolated(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("PROXBENCH_DATA", str(tmp_path_factory.mktemp("data")))
     monkeypatch.setenv("PROXBENCH_MIRROR", "http://127.0.0.1:9")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("proxbench.compiling.say", lambda _: None)  # which test compiles is chance
     monkeypatch.setattr(log, "handlers", [])
     monkeypatch.setattr(log, "propagate", True)
 
