@@ -43,8 +43,7 @@ def sized(vector: Vector, size: int) -> Vector:
 
 def norm(vector: Vector) -> float:
     """The Euclidean norm, even where the squares of the entries overflow or underflow."""
-    with np.errstate(over="ignore", under="ignore"):
-        square = float(vector @ vector)
+    square = float(np.vdot(vector, vector))  # which, unlike @, does not warn of either
     if 1e-280 < square < np.inf:
         return float(square**0.5)
     largest = float(np.abs(vector).max(initial=0.0))
