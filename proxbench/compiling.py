@@ -24,6 +24,7 @@ class Watcher(Protocol):
 class Compiler:
     def __init__(self) -> None:
         self.watchers: list[Watcher] = []
+        """A running clock is the last. So it is the first to stop, and the last to start again."""
         self.seconds = 0.0
         """That it has been at work so far."""
         self._depth, self._since = 0, 0.0  # kernels compile the kernels that they call
@@ -35,7 +36,7 @@ class Compiler:
     def start(self) -> None:
         self._depth += 1
         if self._depth == 1:
-            for watcher in self.watchers:
+            for watcher in reversed(self.watchers):
                 watcher.compiler_started()
             self._since, self._compiled_before = monotonic(), self.compiled
 

@@ -38,7 +38,7 @@ _SHARED = (
 
 
 @cache
-def _folder() -> Path:
+def kernel_folder() -> Path:
     import numba
 
     folder = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(*_SHARED)
@@ -63,7 +63,7 @@ class _Kernel:
         options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
         with global_compiler_lock:  # which also stops any clock
             # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
-            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
+            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
             try:
                 return numba.njit(**options, **self._options, **more)(self._function)
             finally:
@@ -104,7 +104,7 @@ def _save(save: Callable[..., None], *arguments: Any) -> None:
     """
     from filelock import FileLock
 
-    with suppress(OSError, NotImplementedError), FileLock(_folder() / ".lock", timeout=10):
+    with suppress(OSError, NotImplementedError), FileLock(kernel_folder() / ".lock", timeout=10):
         save(*arguments)
 
 

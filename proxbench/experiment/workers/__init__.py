@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from proxbench.experiment.measure import Batch, Job, Outcomes, Workbench, failure
 from proxbench.experiment.progress import RunProgress
+from proxbench.experiment.rehearsal import compiling_ahead
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Record
 
@@ -34,6 +35,7 @@ def failed(batch: Batch, error: str) -> list[Finished]:
 
 
 def serially(batches: list[Batch], progress: RunProgress) -> Iterator[Finished]:
-    for batch in batches:
-        progress.begin(min(batch, key=lambda job: job.run.tol).cell())
-        yield from finished(batch, BENCH.measure(batch, progress.iterate))
+    with compiling_ahead(batches):
+        for batch in batches:
+            progress.begin(min(batch, key=lambda job: job.run.tol).cell())
+            yield from finished(batch, BENCH.measure(batch, progress.iterate))
