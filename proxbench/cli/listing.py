@@ -16,7 +16,7 @@ def _entry(name: str, text: str, indent: int) -> None:
     print(textwrap.fill(text, width, initial_indent=lead, subsequent_indent=" " * 34) or lead)
 
 
-def _descriptions(kind: type) -> dict[str, str]:
+def option_descriptions(kind: type) -> dict[str, str]:
     """The docstring under each option. pydantic can read them too, but would on every import."""
     found: dict[str, str] = {}
     for base in reversed(kind.__mro__):
@@ -47,7 +47,7 @@ def list_all() -> None:
     for name, kind in SOLVERS.items():
         print()
         _entry(name, (kind.__doc__ or "").strip().partition("\n")[0], 2)
-        preset, descriptions = getattr(kind, "as_run", {}), _descriptions(kind)
+        preset, descriptions = getattr(kind, "as_run", {}), option_descriptions(kind)
         for option, field in kind.model_fields.items():
             text = descriptions.get(option, "")
             if get_origin(field.annotation) is Literal:

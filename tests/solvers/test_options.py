@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from proxbench import L1, InputError, Logistic, Problem, make_solver, solve
+from proxbench.cli.listing import option_descriptions
 from proxbench.solvers import SOLVERS
 from tests.support import random_data, random_problem
 
@@ -25,7 +26,7 @@ def test_an_option_overrides_its_preset():
 
 @pytest.mark.parametrize("kind", SOLVERS.values())
 def test_every_option_is_described(kind):
-    assert all(field.description for field in kind.model_fields.values())
+    assert all(option_descriptions(kind).get(option) for option in kind.model_fields)
 
 
 @pytest.mark.parametrize(
