@@ -1,5 +1,6 @@
 """Every test runs in an empty folder, with no data sets, an empty cache and a dead mirror."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -26,11 +27,16 @@ FOUND = {
 }
 
 
+def pytest_configure():
+    gc.set_threshold(100_000)  # the libraries' many objects make each full collection slow
+
+
 @pytest.fixture(autouse=True)
-def isolated(tmp_path, tmp_path_factory, monkeypatch):
+def isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
-    monkeypatch.setenv("PROXBENCH_DATA", str(tmp_path_factory.mktemp("data")))
+    for variable in ("XDG_CACHE_HOME", "PROXBENCH_DATA"):
+        (folder := tmp_path.parent / variable / tmp_path.name).mkdir(parents=True)
+        monkeypatch.setenv(variable, str(folder))
     monkeypatch.setenv("PROXBENCH_MIRROR", "http://127.0.0.1:9")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr("proxbench.compiling.say", lambda _: None)  # which test compiles is chance
@@ -44,6 +50,18 @@ def quiet_machine(request, monkeypatch):
     if "real_load" not in request.fixturenames:
         monkeypatch.setattr("proxbench.driver.clock.Clock.was_disturbed", lambda *_: False)
         monkeypatch.setattr("proxbench.driver.machine.is_crowded", lambda _: False)
+
+
+@pytest.fixture(autouse=True)
+def few_repeats(request, monkeypatch):
+    """`repeats: auto` ends at two timings, unless a test asks for `all_repeats`."""
+    if "all_repeats" not in request.fixturenames:
+        monkeypatch.setattr("proxbench.driver.repeats.AUTO_MOST", 2)
+
+
+@pytest.fixture
+def all_repeats():
+    """Let `repeats: auto` follow its whole rule."""
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -65,7 +66,9 @@ def csv_rows(text):
 def spawn(*arguments, **options):
     """Run the command line in a process of its own."""
     command = [*COMMAND, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
+    done.stderr = re.sub(r"(?m)^Compiling.*\n", "", done.stderr)  # which test compiles is chance
+    return done
 
 
 class Mirror(ThreadingHTTPServer):

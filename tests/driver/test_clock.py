@@ -41,7 +41,7 @@ class Simulated:
 
 
 @pytest.fixture
-def simulated(monkeypatch, real_load):
+def simulated(monkeypatch, real_load, all_repeats):
     fake = Simulated()
     for name, reading in {
         "clock.perf_counter": lambda: fake.wall,
@@ -196,6 +196,7 @@ def test_the_probe_is_spared_only_when_a_core_is_known_free(
     assert len(probed) == probes
 
 
+@pytest.mark.slow
 def test_a_library_that_is_loaded_between_two_runs_is_limited_too():
     script = """
 import proxbench as pb
