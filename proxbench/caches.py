@@ -10,7 +10,7 @@ import platformdirs
 
 KINDS = {
     "parsed": "Data files in binary form, which load many times faster",
-    "kernels": "Compiled code, which takes about a minute to make again",
+    "kernels": "Compiled code, which takes a minute or two to make again",
     "hashes": "The hashes of large files",
     "plugins": "Plugins that were sent to this machine's workers",
     "received": "Data files that were sent to this machine's Dask workers",
