@@ -1,0 +1,140 @@
+"""What a user waits for at the command line.
+
+Usage: bench_commands.py [start] [repeats] [first] [runs] [--beside CHECKOUT]
+
+It times the proxbench that this Python has installed. With `--beside`, `first` and `runs` also time
+the code in another checkout, and `runs` compares the two's records. `repeats` and `runs` need
+colon-cancer, and `first` needs skglm.
+"""
+
+import os
+import subprocess
+import sys
+from argparse import ArgumentParser
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import perf_counter
+from typing import Any
+
+import yaml
+from common import show, verdict
+
+import proxbench as pb
+from proxbench.config.extends import find_config
+from proxbench.store.folder import open_experiment
+
+CONFIGS = ["colon-cancer", "quickstart"]
+PROXBENCH = ["-m", "proxbench"]
+COUNTS = ["status", "outer", "inner", "ops", "evaluations", "nnz", "objective", "residual"]
+
+ARRAYS = """
+import numpy as np
+generator = np.random.default_rng(0)
+A = generator.standard_normal((200, 500))
+b = np.sign(A[:, :5].sum(axis=1) + generator.standard_normal(200))
+"""
+FIRST_SOLVES = {
+    "irpn_ws": "import proxbench as pb\n"
+    "pb.solve(pb.Problem(A, pb.Logistic(b), pb.L1(0.01)), 'irpn_ws')",
+    "skglm": "import skglm\nskglm.SparseLogisticRegression(0.01, fit_intercept=False).fit(A, b)",
+}
+
+
+def python_takes(
+    *arguments: object, checkout: Path | None = None, cache: Path | None = None
+) -> float:
+    """The seconds of a new process, with the code in `checkout` and the kernels in `cache`."""
+    given = {"PYTHONPATH": checkout, "NUMBA_CACHE_DIR": cache}
+    variables = os.environ | {name: str(path) for name, path in given.items() if path}
+    command, started = [sys.executable, "-P", *map(str, arguments)], perf_counter()
+    subprocess.run(command, env=variables, capture_output=True, check=True)
+    return perf_counter() - started
+
+
+def start(scratch: Path, _: Path | None) -> None:
+    run = [*PROXBENCH, "run", "quickstart", "--out", scratch]
+    python_takes(*run)
+    commands: dict[str, list[Any]] = {
+        "import numba, scipy.sparse": ["-c", "import numba, scipy.sparse"],
+        "list": [*PROXBENCH, "list"],
+        "data info wdbc": [*PROXBENCH, "data", "info", "wdbc"],
+        "run quickstart, all stored": run,
+    }
+    rounds = [[python_takes(*command) for command in commands.values()] for _ in range(21)]
+    rows = []
+    for place, name in enumerate(commands):
+        ratio = median(times[place] / times[0] for times in rounds)
+        rows.append([name, median(times[place] for times in rounds), ratio, verdict(ratio <= 1.5)])
+    show("Start-up", ["", "seconds", "over the first", "at most 1.5"], rows)
+
+
+def repeats(scratch: Path, _: Path | None) -> None:
+    """A first call in this process takes the start-up, which includes loading the kernels."""
+
+    def wait_and_timings(name: str) -> tuple[float, float]:
+        config = yaml.safe_load(find_config(name).read_text()) | {"name": name, "repeats": 3}
+        started = perf_counter()
+        pb.run(config, scratch, force=True)
+        wait, outcomes = perf_counter() - started, open_experiment(scratch / name).outcomes
+        return wait, sum(sum(outcome.record.timings) for outcome in outcomes)
+
+    rows = []
+    for name in CONFIGS:
+        rounds = [wait_and_timings(name) for _ in range(4)][1:]
+        wait, timings = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
+        rows.append([name, wait, timings, wait / timings, verdict(wait <= 1.5 * timings)])
+    header = ["", "wait (s)", "three timings of each run", "ratio", "at most 1.5"]
+    show("With repeats: 3, after the start-up", header, rows)
+
+
+def first(scratch: Path, other: Path | None) -> None:
+    def cold(*arguments: object, checkout: Path | None = None) -> float:
+        with TemporaryDirectory(dir=scratch) as cache:
+            return python_takes(*arguments, checkout=checkout, cache=Path(cache))
+
+    rounds = [[cold("-c", ARRAYS + code) for code in FIRST_SOLVES.values()] for _ in range(3)]
+    ours, theirs = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
+    rows = [["irpn_ws, against skglm", ours, theirs, ours / theirs]]
+    run = [*PROXBENCH, "run", "quickstart", "--force", "--out", scratch]
+    ours, theirs = cold(*run), cold(*run, checkout=other) if other else float("nan")
+    rows.append(["run quickstart, against the other checkout", ours, theirs, ours / theirs])
+    show("With no kernel compiled", ["seconds", "this", "that", "ratio"], rows)
+
+
+def runs(scratch: Path, other: Path | None) -> None:
+    def timed(name: str, checkout: Path | None) -> tuple[float, Any]:
+        out = scratch / ("other" if checkout else "this")
+        command = [*PROXBENCH, "run", name, "--force", "--out", out]
+        python_takes(*command, checkout=checkout)  # which compiles
+        return python_takes(*command, checkout=checkout), pb.load_results(out / name)
+
+    for name in CONFIGS:
+        wait, table = timed(name, None)
+        rows = [["the command (s)", wait], ["one timing of each run (s)", table["seconds"].sum()]]
+        if other:
+            other_wait, other_table = timed(name, other)
+            moved = table["seconds"] / other_table["seconds"]
+            rows += [
+                ["the other checkout's command (s)", other_wait],
+                ["this / that", wait / other_wait],
+                ["same statuses, counts and objectives", table[COUNTS].equals(other_table[COUNTS])],
+                ["a run's time / that, least", moved.min()],
+                *([f"{each}, median", part.median()] for each, part in moved.groupby(table.solver)),
+                ["median of all", moved.median()],
+                ["largest", moved.max()],
+            ]
+        show(f"run {name}, with its kernels compiled", ["", "measured"], rows)
+
+
+if __name__ == "__main__":
+    parts = {"start": start, "repeats": repeats, "first": first, "runs": runs}
+    parser = ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--beside", type=lambda folder: Path(folder).resolve(strict=True))
+    chosen = parser.parse_args()
+    if not set(chosen.parts) <= parts.keys():
+        sys.exit(__doc__)
+    for part in chosen.parts or parts:
+        with TemporaryDirectory() as folder:
+            parts[part](Path(folder), chosen.beside)
