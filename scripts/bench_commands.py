@@ -7,16 +7,19 @@ the code in another checkout, and `runs` compares the two's records. `repeats` a
 colon-cancer, and `first` needs skglm.
 """
 
+import io
 import os
 import subprocess
 import sys
 from argparse import ArgumentParser
+from contextlib import redirect_stderr
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 import yaml
 from common import show, verdict
 
@@ -75,7 +78,8 @@ def repeats(scratch: Path, _: Path | None) -> None:
     def wait_and_timings(name: str) -> tuple[float, float]:
         config = yaml.safe_load(find_config(name).read_text()) | {"name": name, "repeats": 3}
         started = perf_counter()
-        pb.run(config, scratch, force=True)
+        with redirect_stderr(io.StringIO()):  # a line for each run
+            pb.run(config, scratch, force=True)
         wait, outcomes = perf_counter() - started, open_experiment(scratch / name).outcomes
         return wait, sum(sum(outcome.record.timings) for outcome in outcomes)
 
@@ -103,25 +107,34 @@ def first(scratch: Path, other: Path | None) -> None:
 
 
 def runs(scratch: Path, other: Path | None) -> None:
-    def timed(name: str, checkout: Path | None) -> tuple[float, Any]:
-        out = scratch / ("other" if checkout else "this")
-        command = [*PROXBENCH, "run", name, "--force", "--out", out]
-        python_takes(*command, checkout=checkout)  # which compiles
-        return python_takes(*command, checkout=checkout), pb.load_results(out / name)
+    """The two take turns. A run's time is its least of the rounds, since the machine drifts."""
 
+    def timed(name: str, checkout: Path | None) -> tuple[float, Any]:
+        with TemporaryDirectory(dir=scratch) as out:
+            command = [*PROXBENCH, "run", name, "--out", out]
+            return python_takes(*command, checkout=checkout), pb.load_results(out)
+
+    def summary(rounds: tuple[tuple[float, Any], ...]) -> tuple[float, Any, Any]:
+        waits, tables = zip(*rounds, strict=True)
+        return median(waits), np.min([each["seconds"] for each in tables], axis=0), tables[0]
+
+    checkouts = [None, other] if other else [None]
     for name in CONFIGS:
-        wait, table = timed(name, None)
-        rows = [["the command (s)", wait], ["one timing of each run (s)", table["seconds"].sum()]]
-        if other:
-            other_wait, other_table = timed(name, other)
-            moved = table["seconds"] / other_table["seconds"]
+        for checkout in checkouts:
+            (config := scratch / "compile.yaml").write_text(f"extends: {name}\nrepeats: 1")
+            python_takes(*PROXBENCH, "run", config, "--out", scratch, checkout=checkout)
+        rounds = [[timed(name, checkout) for checkout in checkouts] for _ in range(3)]
+        (wait, times, table), *others = map(summary, zip(*rounds, strict=True))
+        rows = [["the command (s)", wait], ["one timing of each run (s)", times.sum()]]
+        for other_wait, other_times, other_table in others:
+            moved = times / other_times
+            differing = table[COUNTS].compare(other_table[COUNTS])
             rows += [
                 ["the other checkout's command (s)", other_wait],
                 ["this / that", wait / other_wait],
-                ["same statuses, counts and objectives", table[COUNTS].equals(other_table[COUNTS])],
-                ["a run's time / that, least", moved.min()],
-                *([f"{each}, median", part.median()] for each, part in moved.groupby(table.solver)),
-                ["median of all", moved.median()],
+                ["runs whose status, counts or objective differ", len(differing)],
+                ["a run's time / that: least", moved.min()],
+                ["median", np.median(moved)],
                 ["largest", moved.max()],
             ]
         show(f"run {name}, with its kernels compiled", ["", "measured"], rows)
