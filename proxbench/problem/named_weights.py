@@ -37,6 +37,8 @@ def named_weights(penalty: Penalty, n: int) -> dict[str, Any]:
             weights |= term.given
         elif name := _NORMS.get(type(term)):
             weights[name] = weights.get(name, 0.0) + cast(Group, term).weight
+        if isinstance(term, Rows | Nuclear) and type(term) in _NORMS:
+            weights["columns"] = term.columns
         if type(term) is Group:
             weights |= _groups(term, n)
     return weights

@@ -141,3 +141,11 @@ def test_a_dry_run_starts_nothing_and_an_edit_is_rerun(cli):
 )
 def test_a_bad_command_is_refused_before_anything_runs(cli, entry, cause):
     assert cause in cli("run", write("e.yaml", f"{TINY}solvers:\n  - {entry}"), status=2).err
+
+
+@pytest.mark.parametrize("norm", ["rows", "nuclear"])
+def test_it_is_told_the_shape_of_a_matrix_x(cli, norm):
+    config = python_command("assert given['columns'].item() == 3; save(x=given['x0'])")
+    penalty = f"{{{norm}: {{weight: 1e-3, columns: 3}}}}"
+    cli("run", write(config, config.read_text().replace("{l1: 1e-2}", penalty)))
+    assert record()["status"] == "stalled"

@@ -76,8 +76,8 @@ class Program(BlackBox):
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
         """What the input file holds, but for `tol`."""
         own = type(self).model_fields.keys() - Program.model_fields.keys()
-        variables = {name: getattr(self, name) for name in sorted(own)}
-        variables |= {"A": problem.matrix, "b": problem.targets, **problem.penalty_weights}
+        variables = {"A": problem.matrix, "b": problem.targets, **problem.penalty_weights}
+        variables |= {name: getattr(self, name) for name in sorted(own)}
         variables |= {"x0": x.reshape(-1, problem.tasks), "loss": LOSS_NAMES[type(problem.loss)]}
         variables |= {
             "intercept": problem.intercept,
