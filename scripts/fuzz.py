@@ -176,7 +176,7 @@ def fuzz_config(rng: random.Random, path: Path) -> None:
     plan = load_plan(path)
     (plan.name + plan.description).encode()
     for run in plan.runs[:3]:
-        run.cell(run.key("")).model_dump_json()
+        run.cell(run.key("", ())).model_dump_json()
         run.problem.data.is_local(run.problem.folder)
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -115,11 +116,12 @@ class Run:
             return {"tuned": "not yet"}
         return {"tuned": " ".join(self.tuned_options)} if self.tuning else {}
 
-    def key(self, data_hash: str) -> str:
+    def key(self, data_hash: str, file_keys: Iterable[str]) -> str:
+        """`file_keys` are those of the data's keys that were read as files."""
         settings = self.settings()
         # The hash stands for the files, so the same ones reached by another path are the same data.
-        for key in ("path", "test", "weights"):
-            if isinstance(path := settings["data"].get(key), str):
+        for key in file_keys:
+            if isinstance(path := settings["data"][key], str):
                 settings["data"][key] = Path(path).name
         identity = json.dumps([settings, data_hash, numerical_source()], sort_keys=True)
         return hashlib.sha256(identity.encode()).hexdigest()[:20]

@@ -1,7 +1,6 @@
 """The loss and start of a config, and how each is built for given data."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.weight_spec import Context
 from proxbench.data.dataset import Dataset
 from proxbench.data.plugin import DataPlugin
-from proxbench.data.source import Source
+from proxbench.data.source import LocalFiles, Source
 from proxbench.errors import InputError
 from proxbench.options import Choice, Positive
 from proxbench.plugins import Plugin, PluginCall
@@ -170,7 +169,7 @@ class ProblemSpec:
             **({"intercept": True} if self.intercept else {}),
         }
 
-    def load(self, seed: int, copies: Sequence[Path] = ()) -> Dataset:
+    def load(self, seed: int, copies: LocalFiles | None = None) -> Dataset:
         data = self.data.load(self.folder, seed, self.loss.classifies, copies)
         has_signs = self.loss.classifies or self.data.positive or self.data.tasks == "one_vs_rest"
         if data.reading and data.reading.words and not has_signs:

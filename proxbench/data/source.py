@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -34,6 +33,9 @@ FILE_KEYS = ("target", "matrix", "drop", "header", "decimal")
 """They say how a file is read. Beside `plugin`, they are the plugin's own options."""
 
 BALANCED = "balanced"
+
+LocalFiles = dict[str, Path]
+"""Where a source's files are on one machine, by the key that names each."""
 
 
 class Source(Options):
@@ -102,59 +104,58 @@ class Source(Options):
         origin = {"generator": self.generator.settings()} if self.generator else {}
         return origin | self.model_dump(mode="json", exclude_defaults=True, exclude={"generator"})
 
-    def files(self, folder: Path) -> list[File | Path]:
-        """The training file, the test file and the weights' file, of those that it has.
+    def files(self, folder: Path) -> dict[str, File | Path]:
+        """The files that it reads, by the key that names each. Paths are relative to `folder`.
 
-        Paths are relative to `folder`. Weights that name no file may name a column of `path`.
+        `weights` may name a column of `path` instead.
         """
-        files = self._sample_files(folder)
+        files: dict[str, File | Path] = {}
+        if self.name:
+            files["name"] = CATALOG[self.name].train
+        elif self.path:
+            files["path"] = folder / expanded(self.path)
+        own_test = CATALOG[self.name].test if self.name else None
+        if own_test and self.test in (True, *own_test.names):
+            files["test"] = own_test
+        elif self.test and isinstance(self.test, str):
+            files["test"] = folder / expanded(self.test)
         if isinstance(self.weights, str) and self.weights != BALANCED:
             weights = folder / expanded(self.weights)
-            files += [weights] if os.path.isfile(weights) or not self.path else []  # noqa: PTH113
+            files |= {"weights": weights} if os.path.isfile(weights) or not self.path else {}  # noqa: PTH113
         return files
-
-    def _sample_files(self, folder: Path) -> list[File | Path]:
-        files: list[File | Path] = []
-        if self.name:
-            entry = CATALOG[self.name]
-            files.append(entry.train)
-            if entry.test and self.test in (True, *entry.test.names):
-                return [*files, entry.test]
-        given = (path for path in (self.path, self.test) if path and isinstance(path, str))
-        return files + [folder / expanded(path) for path in given]
 
     def is_local(self, folder: Path) -> bool:
         """Whether the data can be had without a download."""
-        return all(isinstance(file, Path) or file.find() for file in self.files(folder))
+        return all(isinstance(file, Path) or file.find() for file in self.files(folder).values())
 
-    def local_files(self, folder: Path) -> tuple[Path, ...]:
-        """Where the files are. Absent ones are downloaded."""
-        return tuple(_local(file).absolute() for file in self.files(folder))
+    def local_files(self, folder: Path) -> LocalFiles:
+        """Absent ones are downloaded."""
+        return {key: _local(file).absolute() for key, file in self.files(folder).items()}
 
-    def fingerprint(self, files: Sequence[Path], seed: int) -> str:
+    def fingerprint(self, files: LocalFiles, seed: int) -> str:
         """A hash of what the data are made from. For one file, it is the file's sha256."""
-        parts = [sha256(file) for file in files]
+        parts = [sha256(file) for file in files.values()]
         if len(parts) == 1 and not self.generator:
             return parts[0]
         origin = [self.generator.settings(), seed, *parts] if self.generator else parts
         return hashlib.sha256(json.dumps(origin, sort_keys=True).encode()).hexdigest()
 
     def load(
-        self, folder: Path, seed: int = 0, classify: bool = True, copies: Sequence[Path] = ()
+        self, folder: Path, seed: int = 0, classify: bool = True, copies: LocalFiles | None = None
     ) -> Dataset:
         """Read or generate the data, and transform them. To `classify`, labels become +1 or -1.
 
         `copies` stand in for the files, on a machine that has them elsewhere.
         """
         recipe = CATALOG[self.name].recipe if self.name else {}
-        files = self._sample_files(folder)
-        paths = copies or [_local(file) for file in self.files(folder)]
-        weights_file = paths[-1] if len(paths) > len(files) else None
+        files = self.files(folder)
+        paths = copies or {key: _local(file) for key, file in files.items()}
+        weights_file = paths.get("weights")
         keys = self._keys(has_weights_file=weights_file is not None)
         if self.generator:
             data = self.generator.instance(seed)
-        elif is_dct_instance(paths[0]):
-            data = read_instance(paths[0])
+        elif self.path and is_dct_instance(paths["path"]):
+            data = read_instance(paths["path"])
         else:
             data = self._read(files, paths, keys, classify, recipe.get("positive"))
         reading = data.reading
@@ -183,16 +184,17 @@ class Source(Options):
 
     def _read(
         self,
-        files: list[File | Path],
-        paths: Sequence[Path],
+        files: dict[str, File | Path],
+        paths: LocalFiles,
         keys: Keys,
         classify: bool,
         usual_positive: tuple[float, ...] | None,
     ) -> Dataset:
-        train, test = _read_file(files[0], paths[0], keys), None
-        if len(files) > 1:  # the test file is read as the training file was
+        origin = "name" if self.name else "path"
+        train, test = _read_file(files[origin], paths[origin], keys), None
+        if "test" in files:  # the test file is read as the training file was
             keys = train.reading.keys.for_test_file() if train.reading else Keys()
-            test = _read_file(files[1], paths[1], keys)
+            test = _read_file(files["test"], paths["test"], keys)
         if self.tasks:  # which need the labels as they are
             data = paired(train, test, None, classify=False)
         else:

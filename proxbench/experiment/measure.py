@@ -6,17 +6,18 @@ import traceback
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from math import isfinite
-from pathlib import Path
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from proxbench.config.plan import Run
 from proxbench.data.dataset import Dataset
+from proxbench.data.source import LocalFiles
 from proxbench.driver import PathResult, Result
 from proxbench.driver.boxes.ladder import Ladder
 from proxbench.driver.conduct import conduct
 from proxbench.driver.weights import geometric_path
+from proxbench.errors import InputError
 from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance
 from proxbench.experiment.scoring import score_on
@@ -36,7 +37,7 @@ class Job(NamedTuple):
     run: Run
     data_hash: str
     key: str
-    files: tuple[Path, ...]
+    files: LocalFiles
     """Where the data are, on the machine that holds the job."""
 
     def cell(self) -> Cell:
@@ -95,7 +96,7 @@ class Workbench:
             self._problem, self._ladders = {}, {}  # free the old matrix before making the new
             if source not in self._data:
                 self._data = {}
-                self._data = {source: spec.load(job.run.seed, job.files)}
+                self._data = {source: _loaded(job)}
             self._problem = {(spec, source): spec.build(self._data[source])}
         return self._data[source], self._problem[spec, source]
 
@@ -103,6 +104,15 @@ class Workbench:
         data, problem = self.prepare(batch[0])
         ladder = self._ladders.setdefault(_at_any_tolerance(batch[0]), {})
         return measured(batch, data, problem, progress, ladder)
+
+
+def _loaded(job: Job) -> Dataset:
+    """The job's key was made from the files as they were when the command began."""
+    spec, seed = job.run.problem, job.run.seed
+    data = spec.load(seed, job.files)
+    if spec.data.fingerprint(job.files, seed) != job.data_hash:
+        raise InputError(f"{spec.data.label} was changed during this command; run it again")
+    return data
 
 
 def measured(

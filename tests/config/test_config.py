@@ -163,7 +163,7 @@ def test_extends_adds_solvers_replaces_other_keys_and_keeps_paths():
     assert plan.name == "example"
     assert [run.solver.name for run in plan.runs] == ["fista", "irpn", "cgd", "irpn"]
     assert {run.tol for run in plan.runs} == {1e-3}
-    assert plan.runs[0].problem.data.files(Path()) == [Path("lab/d").absolute()]
+    assert plan.runs[0].problem.data.files(Path()) == {"path": Path("lab/d").absolute()}
 
 
 def test_a_fault_in_an_extended_config_is_placed_there(cli):

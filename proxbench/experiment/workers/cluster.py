@@ -40,7 +40,7 @@ _TURN = threading.Lock()
 class _Answer(NamedTuple):
     worker: str
     outcomes: Outcomes | None
-    lacking: list[int]
+    lacking: list[str]
     """Which of the batch's files the worker needs first."""
 
 
@@ -86,7 +86,7 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
         # Few are handed over at a time, in order, so that each worker meets a data set once.
         while waiting and len(running) <= (0 if waiting[0][0].key in suspects else len(workers)):
             batch = waiting.popleft()
-            hashes = [sha256(file) for file in batch[0].files]
+            hashes = {key: sha256(file) for key, file in batch[0].files.items()}
             future = client.submit(_attempt, batch, hashes, key=f"run-{uuid4().hex}")
             running[future] = batch
             future.add_done_callback(done.put)
@@ -121,10 +121,11 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
         sends[job.key] += 1
         if sends[job.key] > MAX_SENDS + len(workers):
             raise InputError(
-                f"the workers cannot keep a copy of {job.files[0]}; is their disk full?"
+                f"the workers cannot keep a copy of {job.run.problem.data.label}; is their "
+                "disk full?"
             )
-        for index in answer.lacking:
-            _send(client, answer.worker, job.files[index])
+        for key in answer.lacking:
+            _send(client, answer.worker, job.files[key])
         waiting.appendleft(batch)
 
 
@@ -205,17 +206,17 @@ def _unprofiled(worker: Any) -> Iterator[None]:
         worker.loop.add_callback(profiler.start)
 
 
-def _attempt(batch: Batch, hashes: list[str]) -> _Answer:
+def _attempt(batch: Batch, hashes: dict[str, str]) -> _Answer:
     from distributed import get_worker
 
     worker, job = get_worker().address, batch[0]
-    if job.run.key(job.data_hash) != job.key:
+    if job.run.key(job.data_hash, job.files) != job.key:
         raise InputError(
             f"the worker at {worker} has another version of proxbench or of the solver"
         )
-    files = [_own(digest, file.name) for digest, file in zip(hashes, job.files, strict=True)]
-    if lacking := [index for index, file in enumerate(files) if file is None]:
+    files = {key: own for key, file in job.files.items() if (own := _own(hashes[key], file.name))}
+    if lacking := [key for key in job.files if key not in files]:
         return _Answer(worker, None, lacking)
-    here = [each._replace(files=tuple(filter(None, files))) for each in batch]
+    here = [each._replace(files=files) for each in batch]
     with _TURN, _unprofiled(get_worker()):
         return _Answer(worker, BENCH.measure(here), [])
