@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from proxbench.console import log
 from proxbench.errors import InputError, unknown
 from proxbench.report.output import FORMATS, formatted
 from proxbench.report.selection import Selection
@@ -56,7 +57,7 @@ def sheets(
             raise InputError(
                 f"there is nothing to draw in {folder}: no two solvers ran on one problem"
             )
-        yield None, [plots.Sheet(chart.name, [chart]) for chart in charts]
+        yield None, _warned([plots.Sheet(chart.name, [chart]) for chart in charts], experiments)
         return
     settings = [record.settings for each in experiments for _, record in each.outcomes]
     asked, drawn = parse_axes(axes, settings), 0
@@ -69,8 +70,16 @@ def sheets(
             wanted = [parse_axes(each | axes, settings) for each in usual]
         found = list(plots.sheets_of(experiment, wanted))
         drawn += len(found)
-        yield experiment, found
+        yield experiment, _warned(found, [experiment])
     if axes and not drawn:
         raise InputError(
             f"there is nothing to draw in {folder}: no runs vary and have {asked.x} and {asked.y}"
         )
+
+
+def _warned(figures: list["Sheet"], experiments: list[Experiment]) -> list["Sheet"]:
+    """Of files that have changed: under each figure, and on the terminal, which shows no figure."""
+    warnings = dict.fromkeys(warning for each in experiments for warning in each.change_warnings)
+    for warning in warnings:
+        log.warning(warning.removeprefix("Warning: "))
+    return [figure._replace(warnings=tuple(warnings)) for figure in figures]

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,6 +13,7 @@ from proxbench.config.entrants import Entrant
 from proxbench.config.specs import ProblemSpec, Start
 from proxbench.driver.clock import ClockKind
 from proxbench.driver.rules import Rules
+from proxbench.files import sha256
 from proxbench.options import Count, Options, Positive
 from proxbench.solvers import Solver
 from proxbench.store.naming import TUNED, solver_label
@@ -165,11 +166,6 @@ class Plan:
 
     def manifest(self, cells: list[Cell], folder: Path) -> Manifest:
         """What the experiment's folder says of this plan."""
-        entrants = {run.entrant.code: run.entrant for run in self.runs}.values()
-        problems = dict.fromkeys(run.problem for run in self.runs)
-        plugins = [plugin for problem in problems for plugin in problem.plugins]
-        sources = [*(each.sources for each in entrants), *(each.sources for each in plugins)]
-        hashes = {path: digest for each in sources for path, digest in each.items()}
         return Manifest(
             name=self.name,
             description=self.description,
@@ -177,8 +173,19 @@ class Plan:
             table=self.table,
             plots=self.plots,
             config=Location.of(self.config, folder) if self.config else None,
-            sources=[
-                SourceFile(location=Location.of(path, folder), sha256=digest)
-                for path, digest in hashes.items()
-            ],
+            sources=list(self._sources(folder)),
         )
+
+    def _sources(self, folder: Path) -> Iterator[SourceFile]:
+        """Every file that the runs read, and the searches behind them."""
+        entrants = {run.entrant.code: run.entrant for run in self.runs}.values()
+        problems = dict.fromkeys(run.problem for run in self.runs)
+        problems |= dict.fromkeys(run.search.problem for run in self.runs if run.search)
+        parts: list[Entrant | ProblemSpec] = [*entrants, *problems]
+        hashes = {path: digest for part in parts for path, digest in part.sources.items()}
+        files = dict.fromkeys(f for each in problems for f in each.data.files(each.folder).values())
+        own = [file.absolute() for file in files if isinstance(file, Path) and file.is_file()]
+        named = [path for file in files if not isinstance(file, Path) and (path := file.find())]
+        for path, digest in (hashes | {path: sha256(path) for path in own + named}).items():
+            location = Location.of(path, folder)
+            yield SourceFile(location=location, sha256=digest, is_named_set=path in named)

@@ -158,6 +158,13 @@ class ProblemSpec:
         return [call.plugin for call in (*calls, self.penalty.plugin) if call]
 
     @property
+    def sources(self) -> dict[Path, str]:
+        """The hash of each file that it reads, but for the data's."""
+        penalty = self.penalty
+        parts = *self.plugins, penalty.factors, penalty.group and penalty.group.weights
+        return {path: digest for part in parts if part for path, digest in part.sources.items()}
+
+    @property
     def test_metric(self) -> TestMetric:
         return "error" if self.data.tasks == "one_vs_rest" else self.loss.test_metric
 

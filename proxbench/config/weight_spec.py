@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from proxbench.data.numbers import read_numbers
 from proxbench.errors import InputError
-from proxbench.files import expanded
+from proxbench.files import expanded, sha256
 from proxbench.options import NonNegative, OptionError, Options, Place, validated
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import Spacing
@@ -97,24 +97,27 @@ class Multipliers:
     values: Vector = field(compare=False)
     digest: str
     file: str | None = None
+    sources: dict[Path, str] = field(default_factory=dict, compare=False)
+    """The hash of that file."""
 
     @classmethod
     def parse(cls, value: Any, folder: Path, place: Place) -> Self:
         if isinstance(value, str):
             try:
-                values, file = read_numbers(folder / expanded(value)), Path(value).name
+                values, file = read_numbers(path := folder / expanded(value)), Path(value).name
+                sources = {path.absolute(): sha256(path)}
             except InputError as error:
                 raise OptionError(place, str(error)) from None
         elif isinstance(value, list) and value:
             for index, each in enumerate(value):
                 if type(each) not in (int, float) or not 0 <= each < np.inf:
                     raise OptionError((*place, index), f"expected a number from 0 up, got {each!r}")
-            values, file = np.array(value, dtype=np.float64), None
+            values, file, sources = np.array(value, dtype=np.float64), None, {}
         else:
             raise OptionError(
                 place, f"expected a list of numbers, or a file of them, got {value!r}"
             )
-        return cls(values, hashlib.sha256(values.tobytes()).hexdigest()[:16], file)
+        return cls(values, hashlib.sha256(values.tobytes()).hexdigest()[:16], file, sources)
 
     def settings(self) -> Any:
         return {"file": self.file, "hash": self.digest} if self.file else self.values.tolist()

@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from proxbench.errors import InputError
-from proxbench.files import sha256, write_whole
+from proxbench.files import write_whole
 from proxbench.report.baseline import LOCAL, Baseline, Expected, baseline_folders, find_baseline
 from proxbench.store.allowance import COUNTS, Allowance
 from proxbench.store.folder import Experiment, entry_named
@@ -38,15 +38,14 @@ class Findings:
 
 
 def _stale(experiment: Experiment) -> list[str]:
-    """Why the runs no longer speak for the code, if they do not."""
+    """Why the runs no longer speak for the code and the data, if they do not."""
     causes = []
     if count := sum(r.provenance.source_hash != numerical_source() for _, r in experiment.outcomes):
         causes.append(f"{count} runs were made by other solver code than is installed")
+    causes += [f"{path} has changed since the runs" for path in experiment.changed_files]
     for source in experiment.manifest.sources:
-        if not (path := source.location.find(experiment.store.folder)):
+        if not (source.is_named_set or source.location.find(experiment.store.folder)):
             causes.append(f"{unquote(source.location.absolute)}, which the runs used, is gone")
-        elif sha256(path) != source.sha256:
-            causes.append(f"{path.resolve()} has changed since the runs")
     return [f"{experiment.name}: {cause}; run the config again" for cause in causes]
 
 

@@ -66,7 +66,8 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     runs = [run for side in sides for place in shared for run in side[place]]
     remarks = [f"A is {names[0]}, and B is {names[1]}. {_NOTE}"]
     remarks += times.timing_caveat(runs) + _other_conditions(sides, shared)
-    for letter, side in zip("AB", sides, strict=True):
+    for letter, side, experiment in zip("AB", sides, (first, second), strict=True):
+        remarks += [f"{letter}: {warning}" for warning in experiment.change_warnings]
         if count := len(side) - len(shared):
             remarks.append(f"{count} more cell(s) are in {letter} only.")
     tally = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())

@@ -40,7 +40,8 @@ def tables_of(
         label = re.sub(r"[^A-Za-z0-9.]+", "-", whole).strip("-") or "table"
         labels[label] += 1
         label += f"-{labels[label]}" if labels[label] > 1 else ""
-        yield replace(table, label=label), cells.verdicts
+        notes = table.notes + experiment.change_warnings
+        yield replace(table, label=label, notes=notes), cells.verdicts
 
 
 def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:

@@ -88,7 +88,7 @@ def _add_varying_settings(rows: dict[tuple[str, str], Row], experiment: Experime
 
 def _caveats(experiment: Experiment) -> list[str]:
     caveats = timing_caveat(experiment.outcomes) + disagreements(experiment.outcomes)
-    caveats += tuning_warnings(experiment.outcomes)
+    caveats += tuning_warnings(experiment.outcomes) + experiment.change_warnings
     caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
     caveats += [f"{cell} {run.cut_short}." for cell, run in experiment.outcomes if run.cut_short]
     if count := sum(record.disturbed for _, record in experiment.outcomes):

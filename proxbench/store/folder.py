@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from numpy.typing import NDArray
 
 from proxbench.console import log, say
 from proxbench.errors import InputError
-from proxbench.files import legal_name, write_whole
+from proxbench.files import as_text, legal_name, sha256, write_whole
 from proxbench.options import OptionError
 from proxbench.store.records import Cell, DamagedError, Manifest, Record
 
@@ -162,6 +163,20 @@ class Experiment:
     hidden: Sequence[Outcome] = ()
     """Those that a filter has left out of `outcomes`."""
 
+    @cached_property
+    def changed_files(self) -> list[Path]:
+        """Those that the runs read, and that now hold something else. An absent one is not."""
+        found = ((each, each.location.find(self.store.folder)) for each in self.manifest.sources)
+        return [path.resolve() for each, path in found if path and _differs(path, each.sha256)]
+
+    @property
+    def change_warnings(self) -> list[str]:
+        """For anything that shows its numbers."""
+        return [
+            f"Warning: {as_text(path.name)} has changed since these runs; run the config again."
+            for path in self.changed_files
+        ]
+
     @property
     def every_outcome(self) -> list[Outcome]:
         return [*self.outcomes, *self.hidden]
@@ -169,6 +184,13 @@ class Experiment:
     @property
     def name(self) -> str:
         return self.manifest.name
+
+
+def _differs(path: Path, digest: str) -> bool:
+    try:
+        return sha256(path) != digest
+    except OSError:  # as for another user's file, of which nothing can be said
+        return False
 
 
 def open_experiment(folder: Path) -> Experiment:

@@ -285,10 +285,12 @@ def _printable(path: Path) -> str:
 
 
 class SourceFile(Plain):
-    """A file of a plugin, as it was when the runs were made."""
+    """A file that the runs read, as it was when they were made."""
 
     location: Location
     sha256: str
+    is_named_set: bool = False
+    """Its name says what it holds, so it is no fault if this copy is gone."""
 
 
 class Manifest(Stored):

@@ -91,3 +91,4 @@ class Sheet(NamedTuple):
 
     name: str
     charts: list[Chart]
+    warnings: tuple[str, ...] = ()

@@ -55,8 +55,8 @@ def figure_of(sheet: Sheet, look: Look) -> PaperFigure:
                 _wrap(axes.set_title(""), chart.title, width / columns - 0.65, look)
         if look.titles and not has_titles and len(charts) > 1:
             _wrap(figure.suptitle("", fontsize="medium"), charts[0].title, width - 2 * PAD, look)
-        notes = " ".join(dict.fromkeys(note for chart in charts for note in chart.notes))
-        _add_below(figure, list(legend.values()), notes, look)
+        notes = dict.fromkeys(note for chart in charts for note in chart.notes)
+        _add_below(figure, list(legend.values()), " ".join([*notes, *sheet.warnings]), look)
     return figure
 
 
