@@ -5,19 +5,23 @@ import os
 import re
 import shlex
 import shutil
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from pydantic import create_model
 
+from proxbench.console import log
 from proxbench.errors import InputError
 from proxbench.files import expanded, sha256
 from proxbench.plugins.source import hashed_files
 from proxbench.solvers.programs.program import Program
 
 INPUT, OUTPUT = "{input}", "{output}"
+SCRIPT_SUFFIXES = ".m", ".R", ".jl", ".py", ".sh"
 
 _VARIABLES = {"A", "b", "x0", "tol", "loss", "intercept", "weights", "seed", "nu", "factors"}
 _VARIABLES |= {"l1", "l2", "ridge", "lower", "upper", "fused", "group", "rows", "nuclear"}
@@ -39,7 +43,7 @@ class Command:
     options: tuple[str, ...]
     """The names of those that go into its input file."""
     depends: tuple[tuple[Path, str], ...]
-    """The files that it names, and those under `depends`, each with its hash."""
+    """The files that it names, the scripts that those name, and `depends`, each with its hash."""
 
     @classmethod
     def parse(cls, entry: dict[str, Any], folder: Path) -> "Command":
@@ -60,6 +64,14 @@ class Command:
         for option in options:
             if option in _VARIABLES or not _is_free_name(option):
                 raise InputError(f"an option of a command cannot be named '{option}'")
+        files = _with_their_scripts(files, words, folder)
+        # A program with further arguments may be only the interpreter of a script.
+        is_known = len(files) > 1 or (files and (len(words) == 3 or files[0] != Path(program)))
+        if not (is_known or "depends" in entry):
+            log.warning(
+                f"no script was found in the command of {name}, so an edit of one would go "
+                "unnoticed. List its files under 'depends', or write 'depends: []' if it has none"
+            )
         return cls(words, folder, name, options, tuple((path, sha256(path)) for path in files))
 
     @property
@@ -76,6 +88,26 @@ class Command:
 
     def load(self) -> type[Program]:
         return _solver_class(self)
+
+
+def _with_their_scripts(files: list[Path], words: tuple[str, ...], folder: Path) -> list[Path]:
+    """The files; any script that is named inside a word, as mine.m is in `mine('{input}')`; and
+    any that those scripts name in turn."""
+    line = " ".join(words).replace(INPUT, " ").replace(OUTPUT, " ")
+    found = list(dict.fromkeys([*files, *_scripts_named_in(line, [folder])]))
+    for file in found:  # which grows meanwhile
+        if file.suffix in SCRIPT_SUFFIXES:
+            named = _scripts_named_in(file.read_text("utf-8", "replace"), [file.parent, folder])
+            found += [script for script in dict.fromkeys(named) if script not in found]
+    return found
+
+
+def _scripts_named_in(text: str, folders: list[Path]) -> Iterator[Path]:
+    names = dict.fromkeys(re.findall(r"[\w./-]+", text) + re.findall(r"\w+", text))
+    for name, suffix, folder in product(names, ("", *SCRIPT_SUFFIXES), dict.fromkeys(folders)):
+        path = os.path.normpath(folder / (name + suffix))
+        if path.endswith(SCRIPT_SUFFIXES) and os.path.isfile(path):  # noqa: PTH113
+            yield Path(path)
 
 
 def _is_free_name(option: str) -> bool:

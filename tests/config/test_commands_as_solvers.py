@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from proxbench.config.loading import load_plan
 from tests.support import TINY, csv_rows, has_ended, program, wait_until, write
 
 OCTAVE = """\
@@ -149,3 +150,24 @@ def test_it_is_told_the_shape_of_a_matrix_x(cli, norm):
     penalty = f"{{{norm}: {{weight: 1e-3, columns: 3}}}}"
     cli("run", write(config, config.read_text().replace("{l1: 1e-2}", penalty)))
     assert record()["status"] == "stalled"
+
+
+@pytest.mark.parametrize("edited", ["mine.m", "helper.m", "lib/more.R"])
+def test_a_script_that_is_named_inside_an_argument_or_a_script_is_hashed(edited):
+    write("mine.m", "function mine(a, b)\n  helper(a); mine(a, b);\nend")
+    write("helper.m", "source('lib/more.R')"), write("lib/more.R", ""), write("unused.m", "")
+    command = f"""{PYTHON} --eval "mine('{{input}}','{{output}}')" """
+    config = write("e.yaml", f"{TINY}solvers:\n  - command: {command}")
+    codes = []
+    for name in (None, "unused.m", edited):
+        if name:
+            write(name, Path(name).read_text() + "\n")
+        codes.append(load_plan(config).runs[0].entrant.code)
+    assert codes[0] == codes[1] != codes[2]
+
+
+@pytest.mark.parametrize(("more", "warns"), [("", True), ("\n    depends: []", False)])
+def test_a_command_with_no_script_in_sight_asks_for_depends(cli, more, warns):
+    command = f"{PYTHON} -m elsewhere {{input}} {{output}}"
+    config = write("e.yaml", f"{TINY}solvers:\n  - command: {command}{more}")
+    assert ("'depends'" in cli("run", config, "--dry-run").err) == warns
