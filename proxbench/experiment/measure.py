@@ -155,7 +155,9 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
         tasks=problem.tasks,
         test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
         test_metric=run.problem.test_metric,
+        nnz=int(np.count_nonzero(_coefficients(problem, result.x))),
         zero_share=_zero_share(problem, result.x),
+        counts_intercept=False,
     )
 
 
@@ -206,11 +208,16 @@ def _measures(result: Result) -> dict[str, Any]:
         "early_residual": _finite(result.trace["residual"][: EARLY_ITERATE + 1][-1]),
         "order": observed_order(outer) if has_rate else None,
         "acceleration": observed_acceleration(outer) if has_rate else None,
-        "nnz": int(np.count_nonzero(result.x)),
     }
+
+
+def _coefficients(problem: Problem, x: Vector) -> Vector:
+    """Without the intercept."""
+    return x[: problem.size - problem.tasks * problem.intercept]
 
 
 def _zero_share(problem: Problem, x: Vector) -> float:
     """Dual methods end near zeros but not on them, and one proximal gradient step finds them."""
     with np.errstate(all="ignore"):
-        return float(np.mean(problem.penalty.prox(x - problem.gradient(x), 1.0) == 0))
+        stepped = problem.penalty.prox(x - problem.gradient(x), 1.0)
+    return float(np.mean(_coefficients(problem, stepped) == 0))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from statistics import fmean
 
 from proxbench.report.cells import Cells
-from proxbench.report.measures import heading_of
+from proxbench.report.measures import counting_caveat, heading_of
 from proxbench.report.published import Verdict
 from proxbench.report.series import grouped, series_of
 from proxbench.report.table import Table
@@ -91,6 +91,7 @@ def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequ
         blocks = [[block[0] for block in blocks]]
     remarks = _stopping(outcomes) + search_notes(outcomes) + tuning_warnings(outcomes)
     remarks += timing_caveat(outcomes) if shows_time else []
+    remarks += counting_caveat(outcomes) if {"nnz", "zero_share"} & set(names) else []
     return Table(caption, header, blocks, 2, cells.notes(series, remarks))
 
 
@@ -110,7 +111,8 @@ def _best_objective(outcomes: list[Outcome]) -> list[str]:
         return []
     best = min(converged, key=lambda record: record.objective or 0.0)
     objective = significant(best.objective or 0.0, 10)
-    return [f"The lowest objective is {objective}, with {best.nnz} non-zeros."]
+    lowest = f"The lowest objective is {objective}, with {best.nnz} non-zeros."
+    return [lowest, *counting_caveat(outcomes)]
 
 
 def _stopping(outcomes: list[Outcome]) -> list[str]:

@@ -60,6 +60,13 @@ def heading_of(name: str, outcomes: list[Outcome]) -> str:
     return " or ".join(dict.fromkeys(measure_of(name, record).heading for record in records))
 
 
+def counting_caveat(outcomes: list[Outcome]) -> list[str]:
+    """For a table that shows `nnz` or `zero_share`."""
+    if any(run.counts_intercept and run.settings.get("intercept") for _, run in outcomes):
+        return ["These older runs count the intercept among the non-zeros; new runs would not."]
+    return []
+
+
 def value_of(name: str, record: Record) -> float | None:
     """The measure in the unit of its heading."""
     value: float | None = getattr(record, name)

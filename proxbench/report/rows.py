@@ -9,7 +9,7 @@ from typing import Any
 
 from proxbench.console import log
 from proxbench.report import papers
-from proxbench.report.measures import in_percent
+from proxbench.report.measures import counting_caveat, in_percent
 from proxbench.report.series import grouped
 from proxbench.report.times import DISTURBED, timing_caveat
 from proxbench.report.tuning import tuning_warnings
@@ -88,6 +88,7 @@ def _add_varying_settings(rows: dict[tuple[str, str], Row], experiment: Experime
 
 def _caveats(experiment: Experiment) -> list[str]:
     caveats = timing_caveat(experiment.outcomes) + disagreements(experiment.outcomes)
+    caveats += counting_caveat(experiment.outcomes)
     caveats += tuning_warnings(experiment.outcomes) + experiment.change_warnings
     caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
     caveats += [f"{cell} {run.cut_short}." for cell, run in experiment.outcomes if run.cut_short]

@@ -136,6 +136,8 @@ class Record(Stored):
     early_residual: float | None = None
     """The residual a few iterates in, before rounding errors have had time to grow."""
     nnz: int | None = None
+    counts_intercept: bool = True
+    """Whether `nnz` and `zero_share` count an intercept too, as in older records."""
     shape: tuple[int, int] | None = None
     tasks: int = 1
     """The columns of x. Older records say 1, whatever they had."""

@@ -1,6 +1,7 @@
 """Figures against the weight of a path: the coefficients, and what reaching each weight took."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -62,12 +63,15 @@ def _rank(run: Outcome) -> tuple[bool, float]:
     return run.record.status != "converged", run.record.residual or 0.0
 
 
+def _solutions(run: Outcome, arrays: Arrays) -> Any:
+    """A row for each weight, without the intercept."""
+    parts = tuple(arrays[name] for name in ("path_data", "path_indices", "path_indptr"))
+    solutions = sparse.csr_array(parts, (len(arrays["lambdas"]), len(arrays["x"])))
+    return solutions[:, : -run.record.tasks] if run.record.settings.get("intercept") else solutions
+
+
 def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line], list[str]]:
-    lambdas, parts = arrays["lambdas"], ("path_data", "path_indices", "path_indptr")
-    shape = len(lambdas), len(arrays["x"])
-    solutions = sparse.csr_array(tuple(arrays[name] for name in parts), shape).tocsc()
-    if run.record.settings.get("intercept"):
-        solutions = solutions[:, : -run.record.tasks]
+    lambdas, solutions = arrays["lambdas"], _solutions(run, arrays).tocsc()
     sizes = abs(solutions).max(axis=0).toarray().ravel()
     moving = int(np.count_nonzero(sizes))
     largest = np.argsort(-sizes, kind="stable")[: np.clip(moving, 1, MOST_COEFFICIENTS)]
@@ -80,7 +84,8 @@ def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line],
 
 
 def _measure(name: str, label: str, run: Outcome, arrays: Arrays) -> Line:
-    y: Values = np.diff(arrays["path_indptr"]) * 1.0 if name == "nnz" else arrays[f"path_{name}"]
+    nonzeros = np.diff(_solutions(run, arrays).indptr) * 1.0
+    y: Values = nonzeros if name == "nnz" else arrays[f"path_{name}"]
     kept = np.isfinite(y)
     if name == "seconds":  # a solution of zero takes no time, which would stretch the log axis
         kept[:-1] &= np.diff(arrays["path_indptr"])[:-1] > 0
