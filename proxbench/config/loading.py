@@ -153,6 +153,8 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
         validated(Timing, values | {"limits": validated(Limits, values["limits"], ("limits",))})
         for values in each(Section({key: scope[key] for key in Timing.model_fields}))
     ]
+    if any(each.distance for each in timings) and any(each.penalty.paths for each in problems):
+        raise OptionError(("distance",), "is from one solution, but a path has one for each weight")
     firsts = [_plain("seed", value) for value in each(scope["seed"])]
     seeds = [
         first + trial for first in firsts for trial in range(_plain("trials", scope["trials"]))

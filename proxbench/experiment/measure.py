@@ -126,7 +126,7 @@ def measured(
     try:
         with redirect_stdout(sys.stderr):  # a plugin's prints are no results
             start = run.start.point(problem, data.labels, run.seed)
-            target, others = _target(run, problem), [job.run.tol for job in batch[1:]]
+            target, others = target_of(run, problem), [job.run.tol for job in batch[1:]]
             results = conduct(run.rules(), target, run.solver, start, progress, ladder, others)
             arrays = [{"x": each.x, **each.trace, **_path_arrays(each)} for each in results]
     except (Exception, SystemExit):
@@ -137,7 +137,8 @@ def measured(
     return list(zip(records, arrays, strict=True))
 
 
-def _target(run: Run, problem: Problem) -> Problem | WeightPath:
+def target_of(run: Run, problem: Problem) -> Problem | WeightPath:
+    """The problem, or its path if the run has one."""
     for term, spacing in run.problem.penalty.paths.items():
         return geometric_path(problem, term, spacing)
     return problem

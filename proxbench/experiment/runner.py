@@ -11,7 +11,7 @@ from proxbench.console import say
 from proxbench.driver.stopping import StoppingTest
 from proxbench.errors import InputError
 from proxbench.experiment.jobs import jobs_of
-from proxbench.experiment.measure import Job, batches_of
+from proxbench.experiment.measure import Job, batches_of, target_of
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.search import candidate_runs, tuned
 from proxbench.experiment.workers import BENCH, Executor, serially
@@ -74,6 +74,7 @@ class Runner:
         BENCH.clear()
         firsts: dict[ProblemSpec, Job] = {}
         with_gap: set[ProblemSpec] = set()
+        with_path: set[tuple[ProblemSpec, str]] = set()
         for job in jobs:
             try:
                 _, problem = BENCH.prepare(firsts.setdefault(job.run.problem, job))
@@ -83,6 +84,10 @@ class Runner:
                 if job.run.timing.stop == "duality_gap" and job.run.problem not in with_gap:
                     StoppingTest(problem, "duality_gap")
                     with_gap.add(job.run.problem)
+                instance = job.run.problem, job.data_hash
+                if job.run.problem.penalty.paths and instance not in with_path:
+                    target_of(job.run, BENCH.prepare(job)[1])  # each trial has its own weights
+                    with_path.add(instance)
                 check_pairing(job.run.solver, problem)
                 check_start(job.run.solver, isinstance(job.run.start, Zeros))
             except InputError as error:
