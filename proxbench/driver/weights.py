@@ -5,6 +5,7 @@ from math import sqrt
 import numpy as np
 from numpy.typing import NDArray
 
+from proxbench.driver.recession import has_no_minimiser
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.referee import Referee
@@ -33,7 +34,13 @@ def largest_weight(problem: Problem, term: str) -> float:
     """By bisection, for the least weight at which the prox keeps the null model's zeros."""
     if term in NEVER_ZERO:
         raise InputError(f"no '{term}' weight makes the coefficients zero, so give the lambdas")
-    null = _null_model(reweighted(problem, term, HIGHEST))
+    null = _null_model(heaviest := reweighted(problem, term, HIGHEST))
+    if has_no_minimiser(heaviest, null):
+        raise InputError(
+            "a path cannot start: there is no minimiser at any weight, since the loss falls for "
+            "ever along the unpenalised columns or the intercept. That happens when they separate "
+            "the classes, or fit counts that are all 0"
+        )
 
     def zeros_at(weight: float) -> NDArray[np.bool_]:
         penalty = reweighted(problem, term, weight).penalty

@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import proxbench as pb
 from tests.support import write
 
 PLAIN = "u,v,y\n1,0,2\n2,1,5\n-1,1,1\n0,3,2\n"
@@ -28,3 +30,32 @@ def refusal(cli, table, keys, penalty=""):
 )
 def test_one_that_cannot_start(cli, table, keys, penalty, cause):
     assert cause in refusal(cli, table, f"loss: squared\n{keys}", penalty)
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "penalty"),
+    [
+        ("u,v,y\n1,0,0\n2,1,0\n-1,1,0\n", "loss: poisson\nintercept: true", ""),
+        ("u,v,y\n1,0,0\n1,1,0\n0,1,3\n0,2,1\n", "loss: poisson", "factors: [0, 1]"),
+        ("u,v,y\n1,0,1\n2,1,1\n-1,1,0\n-3,2,0\n", "", "factors: [0, 1]"),
+        ("u,v,y\n5,0,1\n6,1,1\n4,1,0\n3,2,0\n", "intercept: true", "factors: [0, 1]"),
+        ("u,v,y\n1,0,1\n0,1,1\n0,1,0\n0,2,0\n", "", "factors: [0, 1]"),  # only some rows
+    ],
+)
+def test_one_with_no_minimiser(cli, table, keys, penalty):
+    assert "there is no minimiser" in refusal(cli, table, keys, penalty)
+
+
+@pytest.mark.parametrize(
+    ("u", "penalty"),
+    [
+        ([1e3, 2, -1, 1], {}),  # one row is far out, but the classes overlap
+        ([100, 2, -1, -3], {"upper": 1}),
+        ([100, 2, -1, -3], {"ridge": 0.1, "factors": [1, 1]}),
+    ],
+)
+def test_a_saturated_row_alone_is_no_reason(u, penalty):
+    A = np.column_stack([u, [0, 1, 1, 4]])
+    penalty = pb.Separable(1, **{"factors": [0, 1]} | penalty)
+    path = pb.solve_path(pb.Problem(A, pb.Logistic([1, 1, -1, -1]), penalty), count=3)
+    assert path.status == "converged"
