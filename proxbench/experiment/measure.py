@@ -145,9 +145,12 @@ def target_of(run: Run, problem: Problem) -> Problem | WeightPath:
 
 
 def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPath) -> Record:
-    run, problem = job.run, target
+    run, problem, path_end = job.run, target, None
     if isinstance(problem, WeightPath):  # whose x solves the last problem that was reached
-        problem = problem[len(cast(PathResult, result).lambdas) - 1]
+        lambdas, reached = problem.lambdas, len(cast(PathResult, result).lambdas)
+        if reached < len(lambdas):
+            path_end = f"weight {reached} of {len(lambdas)} ({lambdas[reached - 1]:.3g})"
+        problem = problem[reached - 1]
     return Record(
         **_common(job),
         **_measures(result)
@@ -159,6 +162,7 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
         nnz=int(np.count_nonzero(_coefficients(problem, result.x))),
         zero_share=_zero_share(problem, result.x),
         counts_intercept=False,
+        path_end=path_end,
     )
 
 

@@ -124,12 +124,11 @@ class Cells:
 
     def _endings(self, trials: list[Outcome]) -> list[str]:
         def ending(outcome: Outcome) -> str | None:
-            error = outcome.record.error
-            return (
-                f"failed: {error.splitlines()[-1]}"
-                if error
-                else outcome.record.cut_short or _ENDINGS.get(outcome.record.status)
-            )
+            record = outcome.record
+            if record.error:
+                return f"failed: {record.error.splitlines()[-1]}"
+            how = record.cut_short or _ENDINGS.get(record.status)
+            return f"{how}, so its measures are at {record.path_end}" if record.path_end else how
 
         marks = []
         for how, some in grouped(trials, ending).items():

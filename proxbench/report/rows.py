@@ -92,6 +92,9 @@ def _caveats(experiment: Experiment) -> list[str]:
     caveats += tuning_warnings(experiment.outcomes) + experiment.change_warnings
     caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
     caveats += [f"{cell} {run.cut_short}." for cell, run in experiment.outcomes if run.cut_short]
+    caveats += [
+        f"{cell} ended at {run.path_end}." for cell, run in experiment.outcomes if run.path_end
+    ]
     if count := sum(record.disturbed for _, record in experiment.outcomes):
         caveats.append(f"{count} runs are marked as disturbed: {DISTURBED}.")
     return caveats

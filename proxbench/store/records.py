@@ -161,6 +161,8 @@ class Record(Stored):
     """How a program's time was taken, if it did not time itself."""
     cut_short: str | None = None
     """Why the status is `time_limit`, if `seconds` is below that limit."""
+    path_end: str | None = None
+    """The weight at which a path ended, if that is not its last."""
     arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
     """The file beside this one that holds x and the trace."""
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -183,3 +185,15 @@ def test_a_config_stores_the_path_as_one_run_and_plots_it(cli, tmp_path):
 def test_a_config_is_told_what_is_wrong_with_its_path(cli, penalty, message):
     config = write("e.yaml", f"data: wdbc\nsolvers: [irpn]\npenalty: {penalty}")
     assert message in cli("run", config, status=2).err
+
+
+def test_a_table_says_where_each_cut_path_ended(cli):
+    text = "data: {name: wdbc, standardize: true}\npenalty: {l1: {path: {count: 20}}}\n"
+    text += "solvers: [fista, irpn]\nlimits: {ops: 300}\ntable: [objective]"
+    table = " ".join(cli("run", write("e.yaml", text)).out.split())
+    experiment, ends = open_experiment(Path("results/e")), set()
+    for _, record in experiment.outcomes:
+        lambdas = experiment.store.arrays(record)["lambdas"]
+        ends.add(f"weight {len(lambdas)} of 20 ({lambdas[-1]:.3g})")
+    assert len(ends) == 2
+    assert all(end in table and end in cli("table", "--format", "csv").err for end in ends)
