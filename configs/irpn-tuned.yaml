@@ -1,4 +1,4 @@
-description: The five solvers of Yue, Zhou and So, with nine settings of each tried on other data.
+description: The five solvers of Yue, Zhou and So, with nine settings of each tried on the first rows.
 loss: logistic
 penalty: {l1: 5e-4}
 tol: 1e-8

@@ -17,6 +17,7 @@ from proxbench.config.entrants import Entrant
 from proxbench.config.plan import Run, Search
 from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job
+from proxbench.files import sha256
 from proxbench.store.naming import told_apart
 from proxbench.store.records import Cost, Record, Tuning
 
@@ -105,7 +106,7 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
         winner = min(settings, key=lambda setting: setting.worst_residual)
     records = [record for setting in settings for record in setting.records.values()]
     data = search.problem.data
-    shown_data = {job.data_hash for job in jobs_of(runs)} if data == run.problem.data else set()
+    shown, tried = jobs_of(runs), jobs_of(_trial(run, winner, seed, 1) for seed in search.seeds)
     return Tuning(
         grid=run.entrant.grid,
         chosen={name: winner.entrant.given[name] for name in run.entrant.grid},
@@ -113,10 +114,23 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
         by=winner.by,
         data=told_apart(data.label, [data.settings(), run.problem.data.settings()])[0],
         seeds=list(search.seeds),
-        on_shown_data=any(record.provenance.data_hash in shown_data for record in records),
+        on_shown_data=bool(set(map(_data_of, shown)) & set(map(_data_of, tried))),
+        shares_rows=bool(set(map(_origin_of, shown)) & set(map(_origin_of, tried))),
         converged=bool(converged),
         disturbed=winner.by == "seconds" and any(record.disturbed for record in records),
     )
+
+
+def _origin_of(job: Job) -> str:
+    """The hash of the training file. Two sets from one file share at least its first rows."""
+    file = job.files.get("path") or job.files.get("name")
+    return sha256(file) if file else job.data_hash
+
+
+def _data_of(job: Job) -> str:
+    """The same for the same training data, by whatever path they are reached."""
+    settings = job.run.problem.data.settings()
+    return repr([_origin_of(job), *sorted(i for i in settings.items() if i[0] not in job.files)])
 
 
 def _hides_its_ops(setting: _Setting) -> bool:

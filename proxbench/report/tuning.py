@@ -49,6 +49,8 @@ def _faults(title: str, tuning: Tuning) -> list[str]:
     faults = []
     if tuning.on_shown_data:
         faults.append(f"{title} was tuned on the very data shown, which flatters it")
+    elif tuning.shares_rows:
+        faults.append(f"the rows that {title} was tuned on overlap those shown, which flatters it")
     if tuning.disturbed:
         faults.append(f"{title} was chosen by times that other programs disturbed")
     if not tuning.converged:

@@ -228,6 +228,8 @@ class Tuning(Plain):
     seeds: list[int]
     on_shown_data: bool
     """Whether those are the very data of the run."""
+    shares_rows: bool = False
+    """Whether they hold some of the run's training rows."""
     converged: bool
     """False if no setting converged, and the one that came nearest was chosen."""
     disturbed: bool = False

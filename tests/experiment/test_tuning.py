@@ -144,3 +144,20 @@ def test_a_plugin_is_tuned_and_a_setting_that_raises_only_loses(cli, hides, by):
 def test_bad_tuning_is_refused_before_anything_runs(cli, text, cause):
     assert cause in one_line(cli("run", write("e.yaml", PROBLEM + text), status=2).err)
     assert not Path("results").exists()
+
+
+@pytest.mark.parametrize(
+    ("data", "warning"),
+    [
+        ("{path: ./e.csv}", "tuned on the very data shown"),
+        ("{path: copy.csv}", "tuned on the very data shown"),
+        ("{path: e.csv, head: 3}", "overlap those shown"),
+        ("{path: other.csv}", None),
+    ],
+)
+def test_the_table_says_when_the_rows_of_a_search_are_among_those_shown(cli, data, warning):
+    rows = "u,y\n1,2\n2,1\n-1,0\n4,3\n"
+    write("e.csv", rows), write("copy.csv", rows), write("other.csv", "u,y\n3,1\n0,2\n5,5\n")
+    text = f"data: {{path: e.csv}}\nloss: squared\ntuning: {{data: {data}}}\n"
+    table = one_line(cli("run", write("e.yaml", text + "solvers: [irpn: {tune: {c: [1, 2]}}]")).out)
+    assert warning in table if warning else "flatters" not in table
