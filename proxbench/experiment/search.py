@@ -18,6 +18,7 @@ from proxbench.config.plan import Run, Search
 from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job
 from proxbench.files import sha256
+from proxbench.solvers import BlackBox
 from proxbench.store.naming import told_apart
 from proxbench.store.records import Cost, Record, Tuning
 
@@ -95,8 +96,10 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
     """One winner serves all the tolerances, so that it is one column. The lowest decides."""
     run = min(runs, key=lambda each: each.tol)
     search = _search_of(run)
-    settings = _race(run, search.by, obtain)
-    if settings and search.by == "ops" and any(map(_hides_its_ops, settings)):
+    # A limit on ops would never end the call of a black box.
+    by = "seconds" if isinstance(run.solver, BlackBox) else search.by
+    settings = _race(run, by, obtain)
+    if settings and by == "ops" and any(map(_hides_its_ops, settings)):
         settings = _race(run, "seconds", obtain)
     if not settings:
         return None
@@ -134,7 +137,7 @@ def _data_of(job: Job) -> str:
 
 
 def _hides_its_ops(setting: _Setting) -> bool:
-    """As a peer does, or a plugin that reads the matrix itself."""
+    """As a plugin does that reads the matrix itself."""
     return any(record.ops is None and not record.error for record in setting.records.values())
 
 

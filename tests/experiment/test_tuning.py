@@ -161,3 +161,25 @@ def test_the_table_says_when_the_rows_of_a_search_are_among_those_shown(cli, dat
     text = f"data: {{path: e.csv}}\nloss: squared\ntuning: {{data: {data}}}\n"
     table = one_line(cli("run", write("e.yaml", text + "solvers: [irpn: {tune: {c: [1, 2]}}]")).out)
     assert warning in table if warning else "flatters" not in table
+
+
+def test_a_black_boxs_hopeless_setting_is_cut_short(cli):
+    box = """\
+import time
+import proxbench as pb
+
+class Box(pb.BlackBox):
+    hopeless: bool = False
+
+    def solve(self, problem, x, tol):
+        if self.hopeless and tol < 1:
+            time.sleep(30)
+            open("finished", "w")
+        return pb.solve(problem, "sparsa", tol=tol).x
+"""
+    write("box.py", box)
+    text = "solvers: [{plugin: box.py:Box, own_tol: 1e-9, tune: {hopeless: [true, false]}}]"
+    cli("run", write("e.yaml", PROBLEM + text))
+    (tuning,) = tunings()
+    assert (tuning["by"], tuning["chosen"]) == ("seconds", {"hopeless": False})
+    assert not Path("finished").exists()
