@@ -31,11 +31,18 @@ class Redo(NamedTuple):
         record = None if self.everything else store.finished_anywhere(key)
         return None if record and record.disturbed and self.disturbed else record
 
-    def with_stored_tunings(self, store: Store, runs: list[Run]) -> list[Run]:
-        """The runs, with the winner in place wherever the whole search is stored and will stay."""
+    def with_stored_tunings(
+        self, store: Store, runs: list[Run], trials: set[str] | None = None
+    ) -> list[Run]:
+        """The runs, with the winner in place wherever the whole search is stored and will stay.
+
+        `trials` gains the keys of the searches' records.
+        """
 
         def all_kept(jobs: list[Job]) -> list[Record] | None:
             records = [record for job in jobs if (record := self.kept(store, job.key))]
+            if trials is not None:
+                trials.update(record.key for record in records)
             return records if len(records) == len(jobs) else None
 
         return tuned(runs, all_kept)
@@ -49,7 +56,8 @@ class Runner:
         self.store = Store(entry_named(out, plan.name), plan.extends)
         self._solvers = solvers
         self._stored: dict[str, Record] = {}
-        self._runs = Redo().with_stored_tunings(self.store, plan.runs)
+        self._trials: set[str] = set()
+        self._runs = Redo().with_stored_tunings(self.store, plan.runs, self._trials)
         if redo.everything or redo.disturbed:  # a solver that is left out keeps its stored winner
             redone = redo.with_stored_tunings(self.store, plan.runs)
             pairs = zip(redone, self._runs, strict=True)
@@ -103,7 +111,8 @@ class Runner:
             chosen = {job.key: job for job in jobs if self._is_chosen(job.run)}
             # Another command may have done some of them while this one waited.
             pending = self._pending(job for key, job in chosen.items() if key not in self._stored)
-            for key in ({job.key for job in jobs} | self._stored.keys()) - {j.key for j in pending}:
+            used = {job.key for job in jobs} | self._stored.keys() | self._trials
+            for key in used - {job.key for job in pending}:
                 self.store.take_over(key)
             self.store.write_manifest(
                 plan.manifest([job.cell() for job in jobs], self.store.folder)

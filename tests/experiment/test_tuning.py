@@ -1,6 +1,7 @@
 """The winner of a search is compared with that of whole runs of every setting."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -183,3 +184,10 @@ class Box(pb.BlackBox):
     (tuning,) = tunings()
     assert (tuning["by"], tuning["chosen"]) == ("seconds", {"hopeless": False})
     assert not Path("finished").exists()
+
+
+def test_an_extension_keeps_the_search_when_its_bases_results_are_gone(cli):
+    cli("run", write("e.yaml", PROBLEM + "solvers: [irpn: {tune: {c: [1e-6, 1e-2]}}]"))
+    cli("run", write("more.yaml", "extends: e.yaml\nsolvers: [cgd]"))
+    shutil.rmtree("results/e")
+    assert cli("run", "more.yaml").err == "more: 0 to run, 2 already stored\n"
