@@ -64,7 +64,8 @@ def run(
     (plan,) = (
         [plan_from_dict(config)] if isinstance(config, dict) else running.plans_of([fspath(config)])
     )
-    solvers, root = running.chosen_solvers([plan], _listed(solver)), expanded(out)
+    solvers, root = _listed(solver), expanded(out)
+    running.check_solvers([plan], solvers)
     with running.executor_for(jobs, scheduler) as executor:
         runner = Runner(plan, root, solvers, Redo(force, retime))
         runner.run(executor)

@@ -31,7 +31,8 @@ def run(
     ],
     out: Out = Path("results"),
     solver: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Run only this solver. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Only this solver or label. Repeatable."),
     ] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -44,12 +45,12 @@ def run(
     ] = False,
 ) -> None:
     """Run the configs' experiments, skipping runs that are already stored."""
-    from proxbench.commands.running import chosen_solvers, executor_for, plans_of
+    from proxbench.commands.running import check_solvers, executor_for, plans_of
     from proxbench.experiment.runner import Redo, Runner
 
     plans, out, redo = plans_of(configs), expanded(out), Redo(force, retime)
-    solvers = chosen_solvers(plans, solver or [])
-    plans = [plan for plan in plans if any(run.solver.name in solvers for run in plan.runs)]
+    check_solvers(plans, solvers := solver or [])
+    plans = [plan for plan in plans if any(run.is_among(solvers) for run in plan.runs)]
     if dry_run:
         for plan in plans:
             _list_runs(plan, out, solvers, redo)
@@ -104,11 +105,11 @@ def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
     return failures
 
 
-def _list_runs(plan: "Plan", out: Path, solvers: set[str], redo: "Redo") -> None:
+def _list_runs(plan: "Plan", out: Path, solvers: list[str], redo: "Redo") -> None:
     from proxbench.experiment.jobs import jobs_of
     from proxbench.store.folder import Store, entry_named
 
-    runs = [run for run in plan.runs if run.solver.name in solvers]
+    runs = [run for run in plan.runs if run.is_among(solvers)]
     store = Store(entry_named(out, plan.name), plan.extends)
 
     def is_local(run: "Run") -> bool:

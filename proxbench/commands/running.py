@@ -9,7 +9,6 @@ from proxbench.config.loading import load_plan
 from proxbench.config.plan import Plan
 from proxbench.errors import InputError, unknown
 from proxbench.experiment.workers import Executor, serially
-from proxbench.solvers import plain_name
 
 
 def plans_of(configs: Sequence[str]) -> list[Plan]:
@@ -22,13 +21,12 @@ def plans_of(configs: Sequence[str]) -> list[Plan]:
     return list(plans.values())
 
 
-def chosen_solvers(plans: Sequence[Plan], names: Sequence[str]) -> set[str]:
-    """With no names, all that the plans have."""
-    present = {plain_name(run.solver.name): run.solver.name for p in plans for run in p.runs}
+def check_solvers(plans: Sequence[Plan], names: Sequence[str]) -> None:
+    runs = [run for plan in plans for run in plan.runs]
     for name in names:
-        if plain_name(name) not in present:
+        if not any(run.is_among([name]) for run in runs):
+            present = dict.fromkeys(run.solver.name for run in runs)
             raise InputError(f"--solver: for this config, {unknown('solver', name, present)}")
-    return {present[plain_name(name)] for name in names or present}
 
 
 def executor_for(jobs: int, scheduler: str | None) -> AbstractContextManager[Executor]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -16,7 +16,7 @@ from proxbench.driver.rules import Rules
 from proxbench.files import sha256
 from proxbench.options import Count, Options, Positive
 from proxbench.solvers import Solver
-from proxbench.store.naming import TUNED, solver_label
+from proxbench.store.naming import TUNED, is_called, solver_label
 from proxbench.store.records import (
     Axes,
     Cell,
@@ -140,13 +140,23 @@ class Run:
             label=label,
         )
 
+    @property
+    def title(self) -> str:
+        return self.entrant.title or self.solver.title + " tuned" * bool(self.tuned_options)
+
+    def is_among(self, solvers: Collection[str]) -> bool:
+        """They are names, titles or labels. With none, every run is."""
+        return not solvers or any(
+            is_called(name, self.solver.name, self.title, self.place().label) for name in solvers
+        )
+
     def cell(self, key: str) -> Cell:
         solver = self.solver
         return Cell(
             **dict(self.place()),
             key=key,
             solver=solver.name,
-            title=self.entrant.title or solver.title + " tuned" * bool(self.tuned_options),
+            title=self.title,
             options=self.entrant.given,
             peer=solver.library is not None,
             tuning=self.tuning,

@@ -67,7 +67,7 @@ class Runner:
         self._check(jobs_of(candidate_runs(chosen)))
 
     def _is_chosen(self, run: Run) -> bool:
-        return not self._solvers or run.solver.name in self._solvers
+        return run.is_among(self._solvers)
 
     def _pending(self, jobs: Iterable[Job]) -> list[Job]:
         pending = []
@@ -107,7 +107,7 @@ class Runner:
         """Return the records of the chosen runs, old and new."""
         plan = self.plan
         with self.store.locked():
-            jobs = jobs_of(tuned(self._runs, partial(self._search_trials, executor)))
+            jobs = jobs_of(tuned(self._runs, partial(self._search_trials, executor), self._solvers))
             chosen = {job.key: job for job in jobs if self._is_chosen(job.run)}
             # Another command may have done some of them while this one waited.
             pending = self._pending(job for key, job in chosen.items() if key not in self._stored)
@@ -123,9 +123,8 @@ class Runner:
         BENCH.clear()
         return [self._stored[key] for key in chosen if key in self._stored]
 
-    def _search_trials(self, executor: Executor, jobs: list[Job]) -> list[Record] | None:
-        if not self._is_chosen(run := jobs[0].run):
-            return None
+    def _search_trials(self, executor: Executor, jobs: list[Job]) -> list[Record]:
+        run = jobs[0].run
         if pending := self._pending(job for job in jobs if job.key not in self._stored):
             say(f"{self.plan.name}: {run.solver.name}, {run.problem_label}: {len(pending)} to run")
             self._execute(pending, executor)

@@ -9,7 +9,7 @@ Each trial is an ordinary run with a limit, and the race depends only on the tri
 that is run again therefore finds them all stored.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import inf
 
@@ -29,11 +29,15 @@ Obtain = Callable[[list[Job]], list[Record] | None]
 """Gives the record of each job, in order; or None if it cannot."""
 
 
-def tuned(runs: list[Run], obtain: Obtain) -> list[Run]:
-    """The runs, with the winner in place wherever the search's trials can be obtained."""
+def tuned(runs: list[Run], obtain: Obtain, solvers: Collection[str] = ()) -> list[Run]:
+    """The runs, with the winner in place wherever the search's trials can be obtained.
+
+    If `solvers` names any, the others are not searched.
+    """
     runs = list(runs)
     for places in _by_search(runs):
-        if tuning := _search([runs[place] for place in places], obtain):
+        sharing = [runs[place] for place in places]
+        if sharing[0].is_among(solvers) and (tuning := _search(sharing, obtain)):
             for place in places:
                 runs[place] = runs[place].tuned(tuning)
     return runs

@@ -7,15 +7,12 @@ from typing import Any, NamedTuple
 
 from proxbench.errors import InputError, unknown
 from proxbench.store.folder import Experiment
+from proxbench.store.naming import is_called
 from proxbench.store.records import Cell
 
 
-def _plain(name: str) -> str:
-    return name.casefold().replace("-", "").replace("_", "").replace(" ", "")
-
-
 def _is_solver(cell: Cell, name: str) -> bool:
-    return _plain(name) in map(_plain, (cell.solver, cell.title, cell.label))
+    return is_called(name, cell.solver, cell.title, cell.label)
 
 
 def _is_problem(cell: Cell, text: str) -> bool:

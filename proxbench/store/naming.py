@@ -23,6 +23,15 @@ def solver_label(name: str, options: Mapping[str, Any]) -> str:
     return f"{name}({listed})" if listed else name
 
 
+def is_called(name: str, *names: str) -> bool:
+    """Whether `name` is one of those, whatever its letter case, hyphens and spaces."""
+
+    def plain(text: str) -> str:
+        return text.casefold().replace("-", "").replace("_", "").replace(" ", "")
+
+    return plain(name) in map(plain, names)
+
+
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested settings under dotted keys, such as `data.normalize`."""
     flat = {}

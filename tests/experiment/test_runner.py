@@ -166,3 +166,19 @@ def test_a_config_takes_over_the_stored_runs_of_those_that_it_extends(cli):
     shutil.rmtree("results/first")
     assert csv_rows(cli("table", "--format", "csv").out)[0]["seconds"] == first["seconds"]
     assert "0 to run" in cli("run", config).err
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        ("my method", ["My method"]),
+        ("irpn(rho=0)", ["irpn(rho=0)"]),
+        ("Searched", ["Searched"]),
+        ("IRPN", ["My method", "irpn(rho=0)", "Searched"]),
+    ],
+)
+def test_run_takes_the_labels_that_table_takes(cli, name, labels):
+    solvers = "{label: My method, rho: 1}, irpn: {rho: 0}"
+    solvers += ", irpn: {label: Searched, tune: {c: [1, 2]}}"
+    cli("run", write("e.yaml", f"{TINY}solvers: [irpn: {solvers}, fista]"), "--solver", name)
+    assert [row["label"] for row in csv_rows(cli("table", "--format", "csv").out)] == labels
