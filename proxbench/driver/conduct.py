@@ -14,7 +14,7 @@ from proxbench.driver.boxes.run import run_black_box
 from proxbench.driver.heap import keep_freed_memory
 from proxbench.driver.result import Result
 from proxbench.driver.rules import Rules
-from proxbench.driver.scale import scale_warning
+from proxbench.driver.scale import centring_advice, scale_warning
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.run import run_steps
 from proxbench.driver.threads import blas_limited_to
@@ -66,6 +66,8 @@ def conduct(
                 point = point or problem.at(result.x)
                 if warning := scale_warning(problem, point, result.objective, tol):
                     result = replace(result, warning=warning)
+            elif result.status in ("time_limit", "iteration_limit", "stalled"):
+                result = replace(result, warning=centring_advice(problem))
             results.append(_with_true_ops(result, start, read_the_matrix))
         return results
 

@@ -12,6 +12,7 @@ from math import inf
 from typing import cast
 
 import numpy as np
+from scipy import sparse
 
 from proxbench.jit import kernel
 from proxbench.problem import Matrix, Point, Problem, Separable, Vector
@@ -29,6 +30,9 @@ NEWTON_STEPS, MOST_SWEEPS, ENTRIES_PER_STEP = 4, 100, 5e6
 SWEEP_OVER_ALONE = 4
 """A sweep over a quadratic gains at most this many times what its coordinates would gain alone."""
 
+NARROW = 0.1
+"""A column is far from centred if its range is below this share of its size."""
+
 EXTREME = 1e3
 """Entries are extreme if the largest is this many times above or below 1."""
 
@@ -42,7 +46,7 @@ REMEDY = "Set 'stop: duality_gap', or rescale the data, as 'standardize: true' d
 
 
 class ScaleWarning(UserWarning):
-    """A run converged by the residual test, but its objective is not near the optimum."""
+    """The data's scale has defeated the residual test, or has kept a run from finishing."""
 
 
 def scale_warning(problem: Problem, point: Point, objective: float, tol: float) -> str | None:
@@ -92,6 +96,22 @@ def _column_sizes(problem: Problem) -> Vector:
     firsts = starts[:-1][starts[1:] > starts[:-1]].astype(np.int64)
     sizes = np.maximum(np.maximum.reduceat(values, firsts), -np.minimum.reduceat(values, firsts))
     return sizes[sizes > 0] if sizes.any() else np.ones(1)
+
+
+def centring_advice(problem: Problem) -> str | None:
+    """What to tell the user of a run that did not finish, if a column is nearly the intercept's."""
+    if not (problem.intercept and problem.has_matrix):
+        return None
+    ends = problem.matrix.min(axis=0), problem.matrix.max(axis=0)
+    low, high = (np.ravel(end.toarray() if sparse.issparse(end) else end) for end in ends)
+    is_far = (low < high) & (high - low < NARROW * np.maximum(np.abs(low), np.abs(high)))
+    if not is_far.any():
+        return None
+    j = int(is_far.argmax())
+    return (
+        f"column {j} (from 0) runs from {low[j]:g} to {high[j]:g}, so it is nearly a multiple of "
+        "the intercept's, which slows most methods. Centre the columns, as 'standardize: true' does"
+    )
 
 
 def _by_coordinates(problem: Problem) -> bool:

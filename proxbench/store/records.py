@@ -117,7 +117,7 @@ class Record(Stored):
     error: str | None = None
     """The traceback of a solver that raised."""
     warning: str | None = None
-    """Why `converged` should not be believed."""
+    """How the data's scale has misled or slowed the run."""
     outer: int | None = None
     inner: int | None = None
     ops: int | None = None

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
+import proxbench as pb
 from proxbench import (
     L1,
     Fused,
@@ -121,3 +123,14 @@ def test_irpn_ws_needs_no_more_steps_on_tiny_columns():
     usual, tiny = (solve(problem, "irpn_ws", stop="duality_gap") for problem in problems)
     assert (tiny.status, tiny.objective) == ("converged", pytest.approx(usual.objective))
     assert tiny.inner <= 2 * usual.inner
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+def test_a_method_that_is_slow_on_a_column_of_years_is_told_of_centring(storage):
+    years, loss = np.arange(2001.0, 2005.0)[:, None], pb.Squared([1, 3, 2, 5])
+    problem = pb.Problem(storage(years), loss, pb.L1(0.1), intercept=True)
+    with pytest.warns(pb.ScaleWarning, match="column 0 .* 2001 to 2004.* Centre the columns"):
+        assert pb.solve(problem, "irpn", max_seconds=0.05).status == "time_limit"
+    centred = pb.Problem(storage(years - years.mean()), loss, pb.L1(0.1), intercept=True)
+    for result in (pb.solve(problem, "irpn_ws"), pb.solve(centred, "irpn")):
+        assert (result.objective, result.warning) == (pytest.approx(0.783), None)
