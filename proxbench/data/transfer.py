@@ -1,5 +1,6 @@
 """Copies one address to a file, through a busy server and cut connections."""
 
+import os
 import ssl
 import time
 from collections.abc import Callable
@@ -37,6 +38,13 @@ def _tls_context() -> ssl.SSLContext:
     context = ssl_.create_urllib3_context()
     context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return context
+
+
+def _trusted_roots() -> str:
+    """Those that requests would take. Unless they are named, some versions of it load none into
+    a context that is not their own."""
+    chosen = os.environ.get("REQUESTS_CA_BUNDLE") or os.environ.get("CURL_CA_BUNDLE")
+    return chosen or requests.utils.DEFAULT_CA_BUNDLE_PATH
 
 
 def transfer(
@@ -78,7 +86,9 @@ class _Attempts:
         if self._may_resume and file.tell():
             headers["Range"] = f"bytes={file.tell()}-"
             headers |= {"If-Range": self._version} if self._version else {}
-        with self._session.get(self._address, headers=headers, stream=True, timeout=TIMEOUT) as got:
+        with self._session.get(
+            self._address, headers=headers, stream=True, timeout=TIMEOUT, verify=_trusted_roots()
+        ) as got:
             self.was_answered = True
             is_the_rest = got.headers.get("Content-Range", "").startswith(f"bytes {file.tell()}-")
             if "Range" in headers and got.status_code in (206, 416) and not is_the_rest:

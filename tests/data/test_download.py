@@ -2,11 +2,15 @@ import bz2
 import gzip
 import hashlib
 import os
+import shutil
 import ssl
+import subprocess
+import sys
 from datetime import datetime
 from ipaddress import ip_address
 from pathlib import Path
 
+import certifi
 import numpy as np
 import pytest
 import trustme
@@ -233,3 +237,34 @@ def test_an_old_root_is_accepted_but_the_chain_and_the_host_are_checked(
     if not accepted:
         assert f"{address}/binary/pinned: the server's certificate was refused" in error
         assert ("put it in" in error, server.requests) == (True, [])
+
+
+@pytest.mark.parametrize(
+    "version",
+    [None, *(pytest.param(f"2.32.{patch}", marks=pytest.mark.slow) for patch in (2, 3, 4, 5))],
+)
+def test_https_works_with_no_variable_set(version, tmp_path):
+    """The server's root is in a copy of certifi, which comes first on the path."""
+    (root, issue), context = old_root(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(issue("127.0.0.1"))
+    shutil.copytree(Path(certifi.__file__).parent, "packages/certifi")
+    write("packages/certifi/cacert.pem", root.read_bytes())
+    if version:
+        install = ["pip", "install", "--no-deps", "--target", "packages", f"requests=={version}"]
+        subprocess.run([sys.executable, "-m", *install], check=True, capture_output=True)
+    server = Mirror()
+    server.socket = context.wrap_socket(server.socket, True)
+    server.files["/binary/heart_scale"] = b"1 1:1 13:1\n-1 2:1\n" * 135
+    code = "import sys, requests; from proxbench.data.transfer import transfer\n"
+    code += "transfer(sys.argv[1], open('got', 'wb'), print, print); print(requests.__version__)"
+    variables = {key: value for key, value in os.environ.items() if "CA_BUNDLE" not in key}
+    address = server.address.replace("http", "https") + "/binary/heart_scale"
+    with server:
+        done = subprocess.run(
+            [sys.executable, "-c", code, address],
+            env=variables | {"PYTHONPATH": str(tmp_path / "packages")},
+            capture_output=True,
+            text=True,
+        )
+    assert (done.returncode, done.stdout.strip().endswith(version or "")) == (0, True), done.stderr
+    assert Path("got").read_bytes() == server.files["/binary/heart_scale"]
