@@ -129,6 +129,11 @@ def cause_of(error: Exception) -> str:
     root: BaseException = error
     while deeper := root.__cause__ or root.__context__:
         root = deeper
+    if isinstance(error, requests.exceptions.ProxyError) and error.request is not None:
+        address = error.request.url or ""
+        proxy = requests.utils.select_proxy(address, requests.utils.get_environ_proxies(address))
+        host = (proxy or "").rpartition("@")[2]  # without a password
+        return f"the proxy {host} failed ({root}); it is set by https_proxy or http_proxy"
     if isinstance(error, requests.exceptions.SSLError):
         return f"the server's certificate was refused, or TLS failed ({root})"
     if isinstance(error, requests.ConnectionError | requests.Timeout):

@@ -268,3 +268,13 @@ def test_https_works_with_no_variable_set(version, tmp_path):
         )
     assert (done.returncode, done.stdout.strip().endswith(version or "")) == (0, True), done.stderr
     assert Path("got").read_bytes() == server.files["/binary/heart_scale"]
+
+
+@pytest.mark.parametrize("scheme", ["http", "https"])
+def test_a_proxy_that_fails_is_named_without_its_password(cli, toy, monkeypatch, scheme):
+    monkeypatch.setenv("PROXBENCH_MIRROR", f"{scheme}://127.0.0.1:9")
+    monkeypatch.setenv(f"{scheme}_proxy", "http://me:secret@127.0.0.1:9")
+    for name in ("no_proxy", "NO_PROXY"):
+        monkeypatch.delenv(name, raising=False)
+    error = cli("data", "fetch", "pinned", status=2).err
+    assert ("the proxy 127.0.0.1:9 failed" in error, "secret" in error) == (True, False)
