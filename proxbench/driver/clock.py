@@ -22,6 +22,9 @@ ClockKind = Literal["wall", "cpu"]
 DISTURBED_SHARE = 0.1
 """A timing is disturbed if other programs had the core for over this share of it."""
 
+NOTICEABLE_WAIT = 0.01
+"""Child processes are looked for after a stretch in which the solver waited for this share."""
+
 
 class Clock:
     """Adds up the seconds, products and evaluations spent inside `with clock:` blocks.
@@ -44,7 +47,8 @@ class Clock:
 
         # Parts of the wall time.
         self._preempted = 0.0  # the solver was ready to run, and another program had the core
-        self._idle = 0.0  # stretches that it mostly spent waiting for something of its own
+        self._idle = 0.0  # it was waiting for something of its own
+        self._with_waits = 0.0  # the whole of the stretches in which it did so
 
         # Readings from the start of the present block.
         self._collecting = False
@@ -120,8 +124,9 @@ class Clock:
         self._own_cpu += cpu
         if not waited and cpu - thread_cpu <= DISTURBED_SHARE * wall:
             self._preempted += max(0.0, wall - thread_cpu)
-        elif waited and cpu < wall / 2:
+        elif waited and wall - thread_cpu > NOTICEABLE_WAIT * wall:
+            self._idle += max(0.0, wall - cpu)
+            self._with_waits += wall
             # The cap keeps out the work of children that were not the solver's.
-            self._idle += wall
             used = machine.children_seconds() - self._children_cpu_before
-            self._children_cpu = max(0.0, min(used, self._idle * machine.usable_cores()))
+            self._children_cpu = max(0.0, min(used, self._with_waits * machine.usable_cores()))

@@ -213,3 +213,8 @@ pb.solve(problem, Looks())
     environment = os.environ | {"OMP_NUM_THREADS": "2"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert set(printed.splitlines()[-1].split()) == {"blas=1", "openmp=1"}
+
+
+def test_a_childs_cpu_time_counts_though_the_solver_worked_longer_itself(simulated):
+    script = {"working": 0.3, "waiting": 0.2, "children": 0.2}
+    assert simulated.run(script, clock="cpu").seconds == pytest.approx(0.5)
