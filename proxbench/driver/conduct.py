@@ -17,7 +17,7 @@ from proxbench.driver.rules import Rules
 from proxbench.driver.scale import centring_advice, scale_warning
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.run import run_steps
-from proxbench.driver.threads import blas_limited_to
+from proxbench.driver.threads import blas_limited_to, parallel_loops_limited_to
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import own_vector, sized
@@ -94,7 +94,11 @@ def _conditions(rules: Rules, solver: Solver) -> Iterator[None]:
     for library in SLOW_TO_IMPORT:
         import_module(library)
     keep_freed_memory()
-    with blas_limited_to(1 if solver.own_threads else rules.threads), np.errstate(all="ignore"):
+    with (
+        blas_limited_to(1 if solver.own_threads else rules.threads),
+        parallel_loops_limited_to(rules.threads),
+        np.errstate(all="ignore"),
+    ):
         yield
 
 

@@ -1,4 +1,4 @@
-"""Holds the BLAS library to a run's number of threads, and says truly whether that worked."""
+"""Holds BLAS, and numba's parallel loops, to the threads that a run may use."""
 
 import ctypes
 import os
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from proxbench.compiling import compiler
 from proxbench.driver.machine import kernel_figure
 
 ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
@@ -66,3 +67,51 @@ def can_limit_blas_to(threads: int) -> bool:
         return True
     is_set = os.environ.get("VECLIB_MAXIMUM_THREADS") == str(threads)
     return is_set or (threads == 1 and _accelerate() is not None)
+
+
+def numba_threading_layer() -> str | None:
+    """None until the process has a parallel kernel."""
+    import numba
+
+    try:
+        return str(numba.threading_layer())
+    except ValueError:
+        return None
+
+
+class _LoopLimit:
+    """Setting it would start numba's threads, so it waits until a kernel has started them."""
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._usual: int | None = None
+
+    def apply(self) -> None:
+        import numba
+
+        if self._usual is None and numba_threading_layer():
+            self._usual = numba.get_num_threads()
+            numba.set_num_threads(min(self._threads, numba.config.NUMBA_NUM_THREADS))
+
+    def lift(self) -> None:
+        import numba
+
+        if self._usual:
+            numba.set_num_threads(self._usual)
+
+    def compiler_started(self) -> None:
+        pass
+
+    compiler_stopped = apply
+
+
+@contextmanager
+def parallel_loops_limited_to(threads: int) -> Iterator[None]:
+    """Those of a user's kernels, written with `prange`."""
+    compiler().watchers.append(limit := _LoopLimit(threads))
+    try:
+        limit.apply()
+        yield
+    finally:
+        compiler().watchers.remove(limit)
+        limit.lift()

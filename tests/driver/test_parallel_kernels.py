@@ -1,0 +1,45 @@
+"""A user's numba kernel with `prange`. Each test has a process of its own, since numba's threads
+last as long as that does."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+KERNEL = """
+import numba, numpy as np, proxbench as pb
+
+@numba.njit(parallel=True)
+def threads_used():
+    ids = np.zeros(1000, np.int64)
+    for i in numba.prange(ids.size):
+        ids[i] = numba.get_thread_id()
+    return ids.max() + 1
+
+problem = pb.Problem(np.eye(2), pb.Squared([1.0, 2.0]), pb.L1(0.1))
+"""
+
+
+def printed_by(code):
+    variables = os.environ | {"NUMBA_NUM_THREADS": "2"}
+    command = [sys.executable, "-c", KERNEL + code]
+    done = subprocess.run(command, capture_output=True, text=True, env=variables)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+@pytest.mark.slow
+def test_it_gets_the_runs_threads_and_afterwards_its_own():
+    code = """
+class Mine(pb.Solver):
+    def steps(self, problem, x):
+        seen.add(threads_used())
+        yield pb.Step(x)
+
+for _ in ("compiled during the run", "and before it"):
+    seen = set()
+    pb.solve(problem, Mine())
+    print(*seen, numba.get_num_threads())
+"""
+    assert printed_by(code) == ["1", "2"] * 2
