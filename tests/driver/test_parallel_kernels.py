@@ -43,3 +43,17 @@ for _ in ("compiled during the run", "and before it"):
     print(*seen, numba.get_num_threads())
 """
     assert printed_by(code) == ["1", "2"] * 2
+
+
+@pytest.mark.slow
+def test_a_black_box_may_call_one_that_the_process_has_called():
+    code = """
+class Box(pb.BlackBox):
+    def solve(self, problem, x, tol):
+        assert threads_used() == 1
+        return problem.targets - 0.1
+
+threads_used()
+print(pb.solve(problem, Box()).status)
+"""
+    assert printed_by(code) == ["converged"]

@@ -15,6 +15,7 @@ from proxbench.driver.boxes.settings import quickest
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.stopping import Measured, StoppingTest
+from proxbench.driver.threads import numba_threading_layer
 from proxbench.problem import Problem, Vector
 from proxbench.problem.arrays import norm
 from proxbench.problem.path import WeightPath
@@ -110,7 +111,9 @@ def _timed_calls(
 ) -> AbstractContextManager[TimedCall]:
     if isinstance(box, Program):
         return as_a_program(box, box.variables(problem, start), rules)
-    where = forked.in_a_fork if forked.CAN_FORK else in_this_process
+    # Once GNU OpenMP has served numba's parallel loops, a fork that runs one dies. No peer does.
+    can_fork = forked.CAN_FORK and (box.library or numba_threading_layer() != "omp")
+    where = forked.in_a_fork if can_fork else in_this_process
     return where(lambda: box.set_up(problem, start.copy()), problem, rules)
 
 
