@@ -9,6 +9,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+from proxbench.driver.machine import usable_cores
 from proxbench.driver.threads import blas_name, can_limit_blas_to
 from proxbench.files import PACKAGE
 from proxbench.store.records import Provenance, numerical_source
@@ -56,5 +57,6 @@ def provenance(data_hash: str, threads: int, seed: int) -> Provenance:
         seed=seed,
         machine=platform.node(),
         blas=blas_name(),
+        cores=usable_cores(),
         threads_held=can_limit_blas_to(threads),
     )

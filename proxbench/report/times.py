@@ -37,6 +37,11 @@ def timing_caveat(outcomes: Iterable[Outcome]) -> list[str]:
             f"Warning: the BLAS library ({loose.blas}) could not be held to {loose.threads} "
             f"thread(s). Set VECLIB_MAXIMUM_THREADS={loose.threads}, and run again with --force."
         )
+    if short := next((each for each in made if each.threads > (each.cores or each.threads)), None):
+        caveats.append(
+            f"Warning: these runs asked for {short.threads} threads, but had only {short.cores} "
+            "core(s) to run them on."
+        )
     if any(record.on_cpu_clock and record.crowded for record in timed):
         caveats.append(
             "These CPU times are from a crowded machine. Compare them with one another, and not "

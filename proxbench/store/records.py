@@ -103,6 +103,8 @@ class Provenance(Plain):
     sharing: int = 1
     """How many runs may have been going on the machine at once, this one included."""
     blas: str = ""
+    cores: int | None = None
+    """How many the process was allowed to use."""
     threads_held: bool = True
     """False if that BLAS library could not be held to `threads`, and may have used more."""
 

@@ -1,13 +1,14 @@
 """Spreads, digits, ratios and the mark of a disturbed run, in every kind of output."""
 
 import json
+import os
 import re
 from pathlib import Path
 
 import pytest
 
 from proxbench.report.times import percent, supported_digits
-from tests.support import TINY, csv_rows, write
+from tests.support import TINY, csv_rows, spawn, write
 
 CONFIG = TINY + "solvers: [irpn, fista]\n"
 
@@ -119,3 +120,11 @@ def test_latex_sets_the_best_in_bold_but_never_a_run_that_stopped_short(cli):
     text = cli("table", "--format", "latex").out
     assert re.findall(r"boldmath ([\d.]+)", text) == ["1.0", "1.1"]
     assert (r"\label{tab:e}" in text, "Bold: the least" in text) == (True, True)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")
+def test_more_threads_than_cores_get_a_warning():
+    config = write("e.yaml", TINY + "solvers: [fista]\nthreads: [1, 2]\nclock: cpu\nrepeats: 1")
+    one_core = {min(os.sched_getaffinity(0))}
+    table = spawn("run", config, preexec_fn=lambda: os.sched_setaffinity(0, one_core)).stdout
+    assert " ".join(table.split()).count("asked for 2 threads, but had only 1 core") == 1
