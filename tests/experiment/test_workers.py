@@ -178,3 +178,12 @@ def test_no_scheduler(cli, monkeypatch):
     assert "not both" in cli("run", config, "--scheduler", "x", "--jobs", 2, status=2).err
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "'cluster' extra" in cli("run", config, "--scheduler", "x", status=2).err
+
+
+@pytest.mark.slow
+def test_the_scheduler_needs_nothing_that_a_solver_imports(cli, cluster):
+    address, _ = cluster("auto")
+    header = "if pathlib.Path.cwd().name.startswith('scheduler'): import only_on_the_workers"
+    write("mine.py", plugin("pass", header=header))
+    config = write("e.yaml", f"{TINY}solvers: [plugin: mine.py:Mine]")
+    assert ": converged" in cli("run", config, "--scheduler", address).err

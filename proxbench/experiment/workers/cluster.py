@@ -5,6 +5,7 @@ may join or die at any time.
 """
 
 import logging
+import pickle
 import threading
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -70,6 +71,7 @@ def _host(worker: str) -> str | None:
 
 def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[Finished]:
     from distributed import KilledWorker
+    from distributed.protocol.pickle import dumps
 
     BENCH.clear()
     if batches and not client.nthreads():
@@ -87,7 +89,8 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
         while waiting and len(running) <= (0 if waiting[0][0].key in suspects else len(workers)):
             batch = waiting.popleft()
             hashes = {key: sha256(file) for key, file in batch[0].files.items()}
-            future = client.submit(_attempt, batch, hashes, key=f"run-{uuid4().hex}")
+            # As bytes, which the scheduler passes on. It may lack a peer or a plugin's imports.
+            future = client.submit(_attempt, dumps(batch), hashes, key=f"run-{uuid4().hex}")
             running[future] = batch
             future.add_done_callback(done.put)
         try:
@@ -206,9 +209,10 @@ def _unprofiled(worker: Any) -> Iterator[None]:
         worker.loop.add_callback(profiler.start)
 
 
-def _attempt(batch: Batch, hashes: dict[str, str]) -> _Answer:
+def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
     from distributed import get_worker
 
+    batch: Batch = pickle.loads(pickled_batch)
     worker, job = get_worker().address, batch[0]
     if job.run.key(job.data_hash, job.files) != job.key:
         raise InputError(
