@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
+from proxbench.processes import kill_with_descendants
 from tests.support import TINY, csv_rows, plugin, spawn, start, wait_until, write
 
 DATA = "".join(f"{1 - 2 * (i % 3 == 0)} {i % 5 + 1}:1 {i % 7 + 6}:{i / 30}\n" for i in range(30))
@@ -62,7 +63,7 @@ def dask(stack, module, *arguments, **options):
     command = [sys.executable, "-m", f"distributed.cli.{module}", "--host", "127.0.0.1"]
     command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", *arguments]
     process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, **options))
-    stack.callback(process.kill)
+    stack.callback(kill_with_descendants, process.pid)
     return process
 
 
@@ -70,14 +71,14 @@ def dask(stack, module, *arguments, **options):
 def cluster(tmp_path_factory):
     """Starts a worker for each memory limit, with a folder, a home and a cache of its own."""
 
-    def started(*limits):
+    def started(*limits, nanny="--no-nanny"):
         file = tmp_path_factory.mktemp("scheduler") / "address.json"
         dask(stack, "dask_scheduler", "--port", "0", "--scheduler-file", file, cwd=file.parent)
         workers = []
         for limit in limits:
             home = tmp_path_factory.mktemp("worker")
             own = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "PROXBENCH_DATA", "WORKER"), str(home))
-            options = "--scheduler-file", file, "--nthreads", "2", "--no-nanny"
+            options = "--scheduler-file", file, "--nthreads", "2", nanny
             options += "--memory-limit", limit
             workers.append(dask(stack, "dask_worker", *options, cwd=home, env=os.environ | own))
         wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
@@ -186,4 +187,22 @@ def test_the_scheduler_needs_nothing_that_a_solver_imports(cli, cluster):
     header = "if pathlib.Path.cwd().name.startswith('scheduler'): import only_on_the_workers"
     write("mine.py", plugin("pass", header=header))
     config = write("e.yaml", f"{TINY}solvers: [plugin: mine.py:Mine]")
+    assert ": converged" in cli("run", config, "--scheduler", address).err
+
+
+@pytest.mark.slow
+def test_a_black_box_on_a_worker_may_start_processes(cli, cluster):
+    address, _ = cluster("auto", nanny="--nanny")
+    box = """\
+import multiprocessing, joblib
+import proxbench as pb
+
+class Box(pb.BlackBox):
+    def solve(self, problem, x, tol):
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            assert (pool.apply(abs, [-1]), joblib.effective_n_jobs(2)) == (1, 2)
+        return pb.solve(problem, "sparsa", tol=tol).x
+"""
+    write("box.py", box)
+    config = write("e.yaml", f"{TINY}repeats: 1\nsolvers: [{{plugin: box.py:Box, own_tol: 1e-9}}]")
     assert ": converged" in cli("run", config, "--scheduler", address).err

@@ -5,6 +5,7 @@ may join or die at any time.
 """
 
 import logging
+import multiprocessing
 import pickle
 import threading
 from collections import Counter, deque
@@ -209,6 +210,17 @@ def _unprofiled(worker: Any) -> Iterator[None]:
         worker.loop.add_callback(profiler.start)
 
 
+@contextmanager
+def _free_to_start_processes() -> Iterator[None]:
+    """Dask's nanny makes its worker a daemon, to which multiprocessing and joblib deny children."""
+    process = multiprocessing.current_process()
+    was_daemon, process.daemon = process.daemon, False
+    try:
+        yield
+    finally:
+        process.daemon = was_daemon
+
+
 def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
     from distributed import get_worker
 
@@ -222,5 +234,5 @@ def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
     if lacking := [key for key in job.files if key not in files]:
         return _Answer(worker, None, lacking)
     here = [each._replace(files=files) for each in batch]
-    with _TURN, _unprofiled(get_worker()):
+    with _TURN, _unprofiled(get_worker()), _free_to_start_processes():
         return _Answer(worker, BENCH.measure(here), [])
