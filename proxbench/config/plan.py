@@ -141,6 +141,12 @@ class Run:
         )
 
     @property
+    def unsent_files(self) -> dict[Path, str]:
+        """The hash of each file that its code reads from the disk of whichever machine runs it."""
+        origins = [self.entrant.plugin, *self.problem.plugins]
+        return dict(pair for origin in origins for pair in getattr(origin, "depends", ()))
+
+    @property
     def title(self) -> str:
         return self.entrant.title or self.solver.title + " tuned" * bool(self.tuned_options)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from distributed import Client
 
+from proxbench.experiment.runner import Runner
 from proxbench.processes import kill_with_descendants
 from tests.support import TINY, csv_rows, plugin, spawn, start, wait_until, write
 
@@ -206,3 +207,20 @@ class Box(pb.BlackBox):
     write("box.py", box)
     config = write("e.yaml", f"{TINY}repeats: 1\nsolvers: [{{plugin: box.py:Box, own_tol: 1e-9}}]")
     assert ": converged" in cli("run", config, "--scheduler", address).err
+
+
+@pytest.mark.slow
+def test_a_worker_with_another_copy_of_a_commands_script_is_refused(cli, cluster, monkeypatch):
+    """The two share a disk here, so the script changes after the client has hashed it."""
+
+    def edit_and_execute(*arguments, execute=Runner._execute):
+        write("mine.sh", "echo the worker")
+        execute(*arguments)
+
+    address, _ = cluster("auto")
+    write("mine.sh", "echo the client")
+    monkeypatch.setattr(Runner, "_execute", edit_and_execute)
+    config = write("e.yaml", TINY + "solvers:\n  - command: sh mine.sh {input} {output}")
+    error = cli("run", config, "--scheduler", address, status=2).err
+    assert f"has another version of {Path('mine.sh').absolute()}" in error
+    assert not list(Path("results/e/runs").iterdir())

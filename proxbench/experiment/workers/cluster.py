@@ -230,6 +230,9 @@ def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
         raise InputError(
             f"the worker at {worker} has another version of proxbench or of the solver"
         )
+    for path, digest in job.run.unsent_files.items():
+        if path.is_file() and sha256(path) != digest:
+            raise InputError(f"the worker at {worker} has another version of {path}")
     files = {key: own for key, file in job.files.items() if (own := _own(hashes[key], file.name))}
     if lacking := [key for key in job.files if key not in files]:
         return _Answer(worker, None, lacking)
