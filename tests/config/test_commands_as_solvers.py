@@ -89,6 +89,7 @@ def test_start_up_is_off_the_clock_of_a_program_that_does_not_time_itself(cli):
     ("body", "message"),
     [
         ("sys.exit('my own words')", "my script ended with status 1: my own words"),
+        (r"sys.exit('\x1b[2Jwiped\x9b')", r"status 1: \x1b[2Jwiped\x9b"),
         ("print('nothing to say')", "wrote no output file: nothing to say"),
         ("os.kill(os.getpid(), 9)", "was ended by signal 9"),
         ("save(x=[1, 2])", "gave an x of shape (1, 2), but x has 30 entries"),

@@ -149,6 +149,8 @@ class Program(BlackBox):
         except ValueError as fault:
             lines = [line.strip() for line in printed.decode(errors="replace").splitlines()]
             message = " | ".join([line for line in lines if line][-MESSAGE_LINES:])
+            # A terminal would obey its escape codes.
+            message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
             raise ProgramError(f"{self.name} {fault}{': ' * bool(message)}{message}") from None
 
 
