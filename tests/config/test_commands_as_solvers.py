@@ -6,7 +6,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from scipy import sparse
 
+import proxbench as pb
 from proxbench.config.loading import load_plan
 from tests.support import TINY, csv_rows, has_ended, program, wait_until, write
 
@@ -172,3 +174,17 @@ def test_a_command_with_no_script_in_sight_asks_for_depends(cli, more, warns):
     command = f"{PYTHON} -m elsewhere {{input}} {{output}}"
     config = write("e.yaml", f"{TINY}solvers:\n  - command: {command}{more}")
     assert ("'depends'" in cli("run", config, "--dry-run").err) == warns
+
+
+def test_a_matrix_too_large_for_its_file_is_refused_before_the_run(cli, monkeypatch):
+    monkeypatch.setattr("proxbench.solvers.programs.program.LARGEST_VARIABLE", 1000)
+    error = cli("run", python_command("open('started', 'w')"), status=2).err
+    assert ("holds at most" in error, Path("results").exists()) == (True, False)
+
+
+@pytest.mark.parametrize("peer", ["glmnet", "adelie"])
+def test_the_outside_peers_have_that_limit_too(peer):
+    wide = sparse.eye_array(20_000, 30_000)  # 4.8 GB when dense
+    problem = pb.Problem(wide, pb.Squared([1.0] * 20_000), pb.L1(1))
+    assert pb.make_solver(peer).objection(problem) is None
+    assert "at most 4.29 GB" in pb.make_solver(peer, dense=True).objection(problem)

@@ -64,6 +64,9 @@ class ElasticNetPeer(AnyPeer, Program):
     def check_installed(cls) -> None:
         cls.library_version()
 
+    def objection(self, problem: Problem) -> str | None:
+        return super().objection(problem) or self.objection_to_size(problem, bool(self.dense))
+
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
         self.check_installed()
         return self

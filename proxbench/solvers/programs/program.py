@@ -8,7 +8,7 @@ import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from math import inf
+from math import inf, prod
 from pathlib import Path
 from time import perf_counter
 from typing import Any, NamedTuple
@@ -24,6 +24,9 @@ from proxbench.solvers.parts.black_box import BlackBox
 from proxbench.solvers.programs.file_events import FileEvents
 
 MAT_HEADER_BYTES = 128
+LARGEST_VARIABLE = 2**32 - 1000
+"""Version 5 of the format gives a variable's bytes, its heading among them, in 32 bits."""
+
 MESSAGE_BYTES, MESSAGE_LINES = 4000, 6
 
 LOSS_NAMES: dict[type, str] = {
@@ -71,7 +74,18 @@ class Program(BlackBox):
             return "is a program, and needs a stored matrix"
         if type(problem.loss) not in LOSS_NAMES or not problem.has_named_penalty:
             return "is a program, and can be told only of a built-in loss and penalty"
-        return super().objection(problem)
+        return super().objection(problem) or self.objection_to_size(problem)
+
+    def objection_to_size(self, problem: Problem, as_dense: bool = False) -> str | None:
+        matrix = problem.matrix
+        is_sparse = issparse(matrix) and not as_dense
+        size = 12 * matrix.nnz + 4 * matrix.shape[1] if is_sparse else 8 * prod(matrix.shape)
+        if size < LARGEST_VARIABLE:
+            return None
+        return (
+            f"gets its matrix in a .mat file, which holds at most {LARGEST_VARIABLE / 1e9:.2f} GB "
+            f"in one variable, and this matrix takes {size / 1e9:.2f} GB"
+        )
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
         """What the input file holds, but for `tol`."""
