@@ -3,13 +3,17 @@
 import json
 import shlex
 import sys
+from itertools import chain, repeat
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy import sparse
+from scipy.io import savemat
 
 import proxbench as pb
 from proxbench.config.loading import load_plan
+from proxbench.solvers.programs.file_events import FileEvents
 from tests.support import TINY, csv_rows, has_ended, program, wait_until, write
 
 OCTAVE = """\
@@ -188,3 +192,13 @@ def test_the_outside_peers_have_that_limit_too(peer):
     problem = pb.Problem(wide, pb.Squared([1.0] * 20_000), pb.L1(1))
     assert pb.make_solver(peer).objection(problem) is None
     assert "at most 4.29 GB" in pb.make_solver(peer, dense=True).objection(problem)
+
+
+@pytest.mark.parametrize(("zeros", "note"), [(2, "last read"), (99, "whole program")])
+def test_a_time_of_zero_between_its_files_is_taken_again(cli, monkeypatch, zeros, note):
+    times = chain([0.0] * zeros, repeat(0.001))
+    monkeypatch.setattr(FileEvents, "seconds_between", property(lambda _: next(times)))
+    savemat("answer.mat", {"x": np.zeros(30)})
+    solver = "  - command: sh -c 'cp answer.mat {output}' {input}\n    own_tol: 1\n    depends: []"
+    cli("run", write("e.yaml", f"{TINY}repeats: 1\nsolvers:\n{solver}"))
+    assert (record()["seconds"] > 0, note in record()["timing_note"]) == (True, True)

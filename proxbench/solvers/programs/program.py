@@ -27,6 +27,7 @@ MAT_HEADER_BYTES = 128
 LARGEST_VARIABLE = 2**32 - 1000
 """Version 5 of the format gives a variable's bytes, its heading among them, in 32 bits."""
 
+MOST_CALLS = 5
 MESSAGE_BYTES, MESSAGE_LINES = 4000, 6
 
 LOSS_NAMES: dict[type, str] = {
@@ -121,8 +122,12 @@ class Program(BlackBox):
                 with input_file.open("r+b") as stream:
                     stream.seek(data_bytes)
                     stream.write(last.getvalue()[MAT_HEADER_BYTES:])
-                output_file.unlink(missing_ok=True)
-                return self._run(input_file, output_file, seconds)
+                for _ in range(MOST_CALLS):  # a time of zero is two file events seen at once
+                    output_file.unlink(missing_ok=True)
+                    output = self._run(input_file, output_file, seconds)
+                    if not (output and output.note and output.seconds == 0):
+                        return output
+                return output and output._replace(seconds=output.wall_seconds, note=_WHOLE)
 
             yield run
 
