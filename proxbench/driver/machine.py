@@ -12,6 +12,8 @@ from time import perf_counter, process_time
 
 import psutil
 
+from proxbench.processes import ended_children_seconds
+
 PROBE_SECONDS = 0.025
 """Long enough for a busy machine's scheduler to take the core away several times."""
 
@@ -32,19 +34,12 @@ if sys.platform == "win32":
         """Windows does not say."""
         return None
 
-    def _ended_children_seconds() -> float:
-        return 0.0
-
 else:
     import resource
 
     def times_blocked() -> int | None:
         """How often this thread has given up its core to wait: its voluntary context switches."""
         return resource.getrusage(getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)).ru_nvcsw
-
-    def _ended_children_seconds() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
 
 
 def kernel_figure(file: str, name: bytes) -> int | None:
@@ -67,7 +62,7 @@ def _may_have_children() -> bool:
 
 def children_seconds() -> float:
     """The CPU time so far of all this process's descendants, living or ended."""
-    total = _ended_children_seconds()
+    total = ended_children_seconds() or 0.0
     for child in psutil.Process().children(recursive=True) if _may_have_children() else ():
         if child.pid in BYSTANDERS:
             continue

@@ -1,4 +1,4 @@
-"""Holds BLAS, and numba's parallel loops, to the threads that a run may use."""
+"""Holds BLAS and parallel loops to a run's threads, and says truly whether that worked."""
 
 import ctypes
 import os

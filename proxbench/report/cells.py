@@ -188,8 +188,9 @@ def _timing_notes(title: str, records: list[Record]) -> list[str]:
         if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
             amount = times.supported_digits(seconds, None)
             notes.append(f"{title}'s time includes {amount} s for the {name}.")
-    if how := next((record.timing_note for record in records if record.timing_note), None):
-        notes.append(f"{title} does not time itself, so its time {how}.")
+    if noted := next((record for record in records if record.timing_note), None):
+        lack = "write `cpu_seconds`" if noted.on_cpu_clock else "time itself"
+        notes.append(f"{title} does not {lack}, so its time {noted.timing_note}.")
     return notes
 
 

@@ -16,7 +16,7 @@ DISTURBED = (
 MOST_DIGITS, DIGITS_OF_ONE_TIMING = 3, 2
 
 
-def timing_caveat(outcomes: Iterable[Outcome]) -> list[str]:
+def timing_caveat(outcomes: Sequence[Outcome]) -> list[str]:
     """A warning, or none if the runs had one machine, and each had it alone."""
     timed = [record for _, record in outcomes if record.seconds is not None]
     made = [record.provenance for record in timed]
@@ -41,6 +41,12 @@ def timing_caveat(outcomes: Iterable[Outcome]) -> list[str]:
         caveats.append(
             f"Warning: these runs asked for {short.threads} threads, but had only {short.cores} "
             "core(s) to run them on."
+        )
+    # Those of a program: on Windows, and in older records.
+    on_wall = (run for run in outcomes if run.record.on_cpu_clock and run.record.own_tol)
+    if titles := {run.cell.title for run in on_wall if run.record.cpu_seconds is None}:
+        caveats.append(
+            f"Warning: the time of {' and '.join(sorted(titles))} is wall time, and not CPU time."
         )
     if any(record.on_cpu_clock and record.crowded for record in timed):
         caveats.append(

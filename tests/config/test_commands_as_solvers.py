@@ -202,3 +202,29 @@ def test_a_time_of_zero_between_its_files_is_taken_again(cli, monkeypatch, zeros
     solver = "  - command: sh -c 'cp answer.mat {output}' {input}\n    own_tol: 1\n    depends: []"
     cli("run", write("e.yaml", f"{TINY}repeats: 1\nsolvers:\n{solver}"))
     assert (record()["seconds"] > 0, note in record()["timing_note"]) == (True, True)
+
+
+SPIN = "end = time.process_time() + 0.2\nwhile time.process_time() < end: pass\n"
+
+
+@pytest.mark.parametrize(
+    ("body", "least", "most"),
+    [
+        ("time.sleep(1); save(x=given['x0'], seconds=1)", 0, 0.1),
+        (SPIN + "save(x=given['x0'], seconds=9)", 0.1, 0.4),
+        (f"os.fork() or exec({SPIN + 'os._exit(0)'!r}); os.wait(); save(x=given['x0'])", 0.1, 0.4),
+        ("save(x=given['x0'], seconds=9, cpu_seconds=7)", 7, 7),
+    ],
+    ids=["asleep", "at work", "in a child", "timed by itself"],
+)
+def test_on_the_cpu_clock_its_time_is_cpu_time(cli, body, least, most):
+    table = cli("run", python_command(body, "clock: cpu")).out
+    assert least <= record()["seconds"] == record()["cpu_seconds"] <= most
+    assert ("does not write `cpu_seconds`" in table) == ("cpu_seconds" not in body)
+    assert "is wall time" not in table
+
+
+def test_where_cpu_time_cannot_be_had_the_table_says_so(cli, monkeypatch):
+    monkeypatch.setattr("proxbench.solvers.programs.program.ended_children_seconds", lambda: None)
+    table = cli("run", python_command("save(x=given['x0'])", "clock: cpu")).out
+    assert "my script is wall time, and not CPU time" in " ".join(table.split())

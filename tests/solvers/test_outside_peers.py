@@ -1,6 +1,10 @@
 import sys
+import threading
+import time
+from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_allclose
 
@@ -81,3 +85,32 @@ def test_the_quickest_settings_are_the_ones_timed():
     solution = pb.solve(random_problem(), tol=1e-9).x
     found = pb.solve(random_problem(), Program())
     assert (found.own_settings, found.seconds) == ({"start_up": 1.0}, 1.0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("peer", ["glmnet", "adelie"])
+def test_on_the_cpu_clock_a_pause_of_its_process_is_left_out(peer):
+    """The server is stopped for nine tenths of the time."""
+    need_peers(peer)
+    A, b = random_data(m=2000, n=200, density=1)
+    problem = pb.Problem(A, pb.Logistic(b), pb.L1(1e-3))
+    solver = pb.make_solver(peer, lead_in=False, own_tol=1e-6)
+    pb.solve(problem, solver)
+    servers, is_over = psutil.Process().children(recursive=True), threading.Event()
+
+    def pause_often():
+        while not is_over.wait(0.002):
+            for action, seconds in ((psutil.Process.suspend, 0.02), (psutil.Process.resume, 0)):
+                for server in servers:
+                    with suppress(psutil.Error):
+                        action(server)
+                time.sleep(seconds)
+
+    (pauser := threading.Thread(target=pause_often)).start()
+    try:
+        on_cpu, on_wall = (pb.solve(problem, solver, clock=clock) for clock in ("cpu", "wall"))
+    finally:
+        is_over.set()
+        pauser.join()
+    assert on_cpu.seconds == on_cpu.cpu_seconds
+    assert on_wall.cpu_seconds < on_wall.seconds / 2

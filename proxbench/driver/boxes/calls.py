@@ -57,12 +57,13 @@ def in_this_process(
 
 @contextmanager
 def as_a_program(program: Program, variables: dict[str, Any], rules: Rules) -> Iterator[TimedCall]:
+    program = program.on_cpu_clock() if rules.clock == "cpu" else program
     with program.with_input(variables) as run:
 
         def call(tol: float) -> Answer | None:
             output = run(tol, wall_limit(rules) + program.start_up)
             return output and Answer(
-                output.x, output.seconds, output.wall_seconds, note=output.note
+                output.x, output.seconds, output.wall_seconds, output.cpu_seconds, note=output.note
             )
 
         yield call

@@ -119,8 +119,8 @@ class ElasticNetPeer(AnyPeer, Program):
         if (printed := server.ask(input_file, output_file, seconds)) is None:
             return None
         wall_seconds = perf_counter() - started
-        x, own_seconds = self._answer(output_file, server.status, printed)
-        return Output(x, own_seconds or 0.0, wall_seconds, None)
+        written = self._answer(output_file, server.status, printed)
+        return self._as_timed_by_itself(written, wall_seconds)
 
 
 @cache

@@ -6,6 +6,7 @@ import select
 import struct
 import sys
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from time import perf_counter
 from typing import Self
@@ -22,6 +23,10 @@ class FileEvents:
         self._last_read: float | None = None
         self._seconds: float | None = None
         self._inotify = -1
+        self.cpu_clock: Callable[[], float | None] = lambda: None
+        """The program's CPU time so far. It is read at each event, which delays the next."""
+        self.cpu_at_read: float | None = None
+        self.cpu_at_write: float | None = None
         self._wake = os.pipe()
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
@@ -49,11 +54,13 @@ class FileEvents:
     def _watch(self) -> None:
         while self._inotify in select.select([self._inotify, self._wake[0]], [], [])[0]:
             now, events, place = perf_counter(), os.read(self._inotify, 2**16), 0
+            cpu = self.cpu_clock()
             while place < len(events):
                 _, kind, _, length = EVENT.unpack_from(events, place)
                 place += EVENT.size + length
                 name = os.fsdecode(events[place - length : place].rstrip(b"\0"))
                 if name == self._read.name and kind & (IN_ACCESS | IN_OPEN):
-                    self._last_read = now
+                    self._last_read, self.cpu_at_read = now, cpu
                 elif name == self._written.name and kind & (IN_MODIFY | IN_MOVED_TO):
                     self._seconds = self._last_read and now - self._last_read
+                    self.cpu_at_write = cpu

@@ -8,18 +8,25 @@ import threading
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from math import inf, prod
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from pydantic import PrivateAttr
 from scipy.sparse import issparse
 
 from proxbench.options import NonNegative
 from proxbench.problem import Logistic, Poisson, Problem, Squared, StudentT, Vector
 from proxbench.problem.losses import CompiledLoss
-from proxbench.processes import how_it_ended, kill_with_descendants
+from proxbench.processes import (
+    cpu_seconds_with_descendants,
+    ended_children_seconds,
+    how_it_ended,
+    kill_with_descendants,
+)
 from proxbench.solvers.parts.black_box import BlackBox
 from proxbench.solvers.programs.file_events import FileEvents
 
@@ -42,7 +49,7 @@ THREAD_VARIABLES = [
 ]
 
 _BY_FILES = "runs from its last read of the input to its last write of the output"
-_WHOLE = "is that of the whole program, with its start-up; have it write `seconds`"
+_WHOLE = "is that of the whole program, with its start-up"
 
 
 class ProgramError(RuntimeError):
@@ -53,7 +60,17 @@ class Output(NamedTuple):
     x: Any
     seconds: float
     wall_seconds: float
+    """Of the whole call."""
     note: str | None
+    cpu_seconds: float | None = None
+
+
+class Written(NamedTuple):
+    """What an output file holds."""
+
+    x: Any
+    seconds: float | None
+    cpu_seconds: float | None
 
 
 Run = Callable[[float, float], Output | None]
@@ -64,8 +81,16 @@ class Program(BlackBox):
     start_up: NonNegative = 10.0
     """The seconds that it may take beyond the time limit, for starting and for its files."""
 
+    _on_cpu_clock: bool = PrivateAttr(default=False)
+
     @abstractmethod
     def arguments(self, input_file: Path, output_file: Path) -> list[str]: ...
+
+    def on_cpu_clock(self) -> Self:
+        """The copy whose `seconds` are CPU time, wherever that can be had."""
+        program = self.model_copy()
+        program._on_cpu_clock = True
+        return program
 
     def working_folder(self) -> Path | None:
         return None
@@ -127,13 +152,13 @@ class Program(BlackBox):
                     output = self._run(input_file, output_file, seconds)
                     if not (output and output.note and output.seconds == 0):
                         return output
-                return output and output._replace(seconds=output.wall_seconds, note=_WHOLE)
+                return output and Output(output.x, output.wall_seconds, output.wall_seconds, _WHOLE)
 
             yield run
 
     def _run(self, input_file: Path, output_file: Path, seconds: float) -> Output | None:
         with tempfile.TemporaryFile() as printed, FileEvents(input_file, output_file) as events:
-            started = perf_counter()
+            started, cpu_before = perf_counter(), ended_children_seconds()
             process = subprocess.Popen(
                 self.arguments(input_file, output_file),
                 stdin=subprocess.DEVNULL,
@@ -143,24 +168,35 @@ class Program(BlackBox):
                 env=os.environ | self._thread_variables(),
                 start_new_session=True,
             )
+            if self._on_cpu_clock:
+                events.cpu_clock = partial(cpu_seconds_with_descendants, process.pid)
             if not _ends_within(process, seconds):
                 return None
             wall_seconds = perf_counter() - started
             printed.seek(max(0, printed.seek(0, os.SEEK_END) - MESSAGE_BYTES))
-            x, own_seconds = self._answer(output_file, process.returncode, printed.read())
-        if own_seconds is not None:
-            return Output(x, own_seconds, wall_seconds, None)
-        if events.seconds_between is not None:
-            return Output(x, events.seconds_between, wall_seconds, _BY_FILES)
-        return Output(x, wall_seconds, wall_seconds, _WHOLE)
+            written = self._answer(output_file, process.returncode, printed.read())
+        if output := self._as_timed_by_itself(written, wall_seconds):
+            return output
+        if self._on_cpu_clock and cpu_before is not None:
+            whole = (ended_children_seconds() or 0.0) - cpu_before
+            first, last = events.cpu_at_read, events.cpu_at_write or whole
+            cpu = whole if first is None else max(0.0, last - first)
+            return Output(written.x, cpu, wall_seconds, _WHOLE if first is None else _BY_FILES, cpu)
+        if (between := events.seconds_between) is not None:
+            return Output(written.x, between, wall_seconds, _BY_FILES)
+        return Output(written.x, wall_seconds, wall_seconds, _WHOLE)
+
+    def _as_timed_by_itself(self, written: Written, wall_seconds: float) -> Output | None:
+        """None if it has not written the time on the run's clock."""
+        seconds = written.cpu_seconds if self._on_cpu_clock else written.seconds
+        if seconds is None:
+            return None
+        return Output(written.x, seconds, wall_seconds, None, written.cpu_seconds)
 
     def _thread_variables(self) -> dict[str, str]:
         return dict.fromkeys(THREAD_VARIABLES, str(self._threads))
 
-    def _answer(
-        self, output_file: Path, status: int | None, printed: bytes
-    ) -> tuple[Any, float | None]:
-        """x, and the seconds if it timed itself."""
+    def _answer(self, output_file: Path, status: int | None, printed: bytes) -> Written:
         try:
             if status:
                 raise ValueError(how_it_ended(status))
@@ -197,21 +233,25 @@ def _save(stream: Any, variables: dict[str, Any]) -> None:
     savemat(stream, doubles, format="5", oned_as="column", long_field_names=True)
 
 
-def _read_output(path: Path) -> tuple[Any, float | None]:
+def _read_output(path: Path) -> Written:
     from scipy.io import loadmat
 
     if not path.is_file():
         raise ValueError("wrote no output file")
     try:
-        variables = loadmat(path, variable_names=["x", "seconds"])
+        variables = loadmat(path, variable_names=Written._fields)
     except Exception as error:
         raise ValueError(f"wrote no .mat file of version 5 to 7; save with -v7 ({error})") from None
     if "x" not in variables:
         raise ValueError("wrote no variable x")
-    if (seconds := variables.get("seconds")) is None:
-        return variables["x"], None
+    return Written(variables["x"], *(_time_in(variables, name) for name in Written._fields[1:]))
+
+
+def _time_in(variables: dict[str, Any], name: str) -> float | None:
+    if (seconds := variables.get(name)) is None:
+        return None
     if seconds.size != 1 or seconds.dtype.kind not in "iuf" or not 0 <= seconds.item() < inf:
         raise ValueError(
-            f"wrote {seconds.ravel()[:3]} as its seconds, which must be one number from 0"
+            f"wrote {seconds.ravel()[:3]} as its {name}, which must be one number from 0"
         )
-    return variables["x"], float(seconds.item())
+    return float(seconds.item())

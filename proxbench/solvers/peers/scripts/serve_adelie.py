@@ -2,7 +2,7 @@
 
 import sys
 from importlib.metadata import version
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 
@@ -23,14 +23,14 @@ def solve(given: dict[str, Any]) -> dict[str, Any]:
     options |= {"alpha": given["alpha"].item(), "intercept": bool(intercept)}
     options |= {"tol": threshold, "irls_tol": threshold, "max_iters": 10**7}
 
-    started = perf_counter()
+    cpu_before, started = process_time(), perf_counter()
     state = ad.grpnet(matrix, glm, early_exit=False, progress_bar=False, **options)
-    seconds = perf_counter() - started
+    times = {"seconds": perf_counter() - started, "cpu_seconds": process_time() - cpu_before}
 
     x = sparse.hstack([state.betas, state.intercepts[:, None]]) if intercept else state.betas
     if not x.shape[0]:  # it gave up at the first weight
         x = np.zeros((1, x.shape[1]))
-    return {"x": sparse.csr_matrix(x)[-int(given["kept"].item()) :].T, "seconds": seconds}
+    return {"x": sparse.csr_matrix(x)[-int(given["kept"].item()) :].T, **times}
 
 
 def serve() -> None:

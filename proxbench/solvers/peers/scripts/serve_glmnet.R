@@ -11,6 +11,8 @@ source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "mat_files.R")
 # By default it ends a path early, and keeps probabilities away from 0 and 1.
 glmnet.control(fdev = 0, devmax = 1, pmin = 1e-14, mxit = 1000)
 
+cpu_now <- function() sum(proc.time()[c("user.self", "sys.self")])
+
 solve_one <- function(given) {
   b <- drop(given$b)
   weights <- drop(given$weights)
@@ -31,6 +33,7 @@ solve_one <- function(given) {
   family <- c(logistic = "binomial", squared = "gaussian", poisson = "poisson")[[given$loss]]
   factors <- drop(given$factors)
 
+  cpu_before <- cpu_now()
   started <- Sys.time()
   fit <- suppressWarnings(glmnet(
     given$A, y,
@@ -39,10 +42,13 @@ solve_one <- function(given) {
     lower.limits = if (given$nonnegative[1] == 1) 0 else -Inf
   ))
   seconds <- as.numeric(Sys.time() - started, units = "secs")
+  # R gives CPU time only in whole milliseconds. On glmnet's one thread it is at most the wall time.
+  cpu_seconds <- min(seconds, cpu_now() - cpu_before + 1e-3)
 
   x <- if (intercept) rbind(fit$beta, fit$a0) else fit$beta
   kept <- tail(seq_len(ncol(x)), given$kept[1])
-  list(x = as(scale * x[, kept, drop = FALSE], "CsparseMatrix"), seconds = seconds)
+  x <- as(scale * x[, kept, drop = FALSE], "CsparseMatrix")
+  list(x = x, seconds = seconds, cpu_seconds = cpu_seconds)
 }
 
 requests <- file("stdin", "r", encoding = "UTF-8")
