@@ -114,3 +114,10 @@ def test_on_the_cpu_clock_a_pause_of_its_process_is_left_out(peer):
         pauser.join()
     assert on_cpu.seconds == on_cpu.cpu_seconds
     assert on_wall.cpu_seconds < on_wall.seconds / 2
+
+
+def test_glmnet_keeps_the_column_of_a_bias(need):
+    need_peers("glmnet"), need("heart_scale")
+    data = pb.load_data("heart_scale", bias=True)
+    found = pb.solve(pb.Problem(data.matrix, pb.Logistic(data.labels), pb.L1(1e-3)), "glmnet")
+    assert (found.status, found.objective) == ("converged", pytest.approx(0.345494, abs=1e-6))

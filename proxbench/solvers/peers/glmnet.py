@@ -1,7 +1,11 @@
 """glmnet, in R (Friedman, Hastie and Tibshirani 2010)."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
+from scipy import sparse
+
+from proxbench.problem import Problem, Vector
 from proxbench.solvers.peers.elastic_net import FEATURES, SCRIPTS, ElasticNetPeer
 from proxbench.solvers.peers.view import LOSS_NAMES, Feature
 
@@ -14,6 +18,20 @@ class Glmnet(ElasticNetPeer):
     takes: ClassVar[dict[str, list[set[Feature]]]] = {
         loss: [FEATURES | {Feature.NONNEGATIVE}] for loss in LOSS_NAMES.values()
     }
+
+    def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
+        """glmnet drops a constant column, even with no intercept to stand for it. A row of zeros
+        keeps such a column in. Its weight is negligible but not 0, or it would be dropped too."""
+        variables = super().variables(problem, x)
+        A, b, weights = (variables[name] for name in ("A", "b", "weights"))
+        is_sparse, zeros = sparse.issparse(A), np.zeros((1, A.shape[1]))
+        used = A if weights.all() else A[weights > 0]
+        ends = used.min(axis=0), used.max(axis=0)
+        low, high = (end.toarray() if is_sparse else end for end in ends)
+        if problem.intercept or not np.any((low == high) & (high != 0)):
+            return variables
+        A = sparse.vstack([A, sparse.csc_array(zeros)], "csc") if is_sparse else np.r_[A, zeros]
+        return variables | {"A": A, "b": np.r_[b, b[0]], "weights": np.r_[weights, 1e-100]}
 
     @classmethod
     def command(cls) -> list[str]:
