@@ -121,3 +121,24 @@ def test_glmnet_keeps_the_column_of_a_bias(need):
     data = pb.load_data("heart_scale", bias=True)
     found = pb.solve(pb.Problem(data.matrix, pb.Logistic(data.labels), pb.L1(1e-3)), "glmnet")
     assert (found.status, found.objective) == ("converged", pytest.approx(0.345494, abs=1e-6))
+
+
+AS_VERSION_5 = """
+set <- list()
+glmnet.control <- function(thresh, maxit, ...) {
+  if (missing(thresh)) glmnet::glmnet.control(...) else set <<- list(thresh, maxit)
+}
+glmnet <- function(...) { # which fails if thresh or maxit is given again
+  glmnet::glmnet(..., thresh = set[[1]], maxit = set[[2]])
+}
+"""
+
+
+def test_glmnet_gets_its_tolerance_as_version_5_wants_it(monkeypatch):
+    """The installed version stands in, behind that version's interface."""
+    need_peers("glmnet")
+    monkeypatch.setenv("R_PROFILE_USER", str(write("profile.R", AS_VERSION_5).absolute()))
+    command = [*Glmnet.command(), "a server of its own"]
+    monkeypatch.setattr(Glmnet, "check_installed", classmethod(lambda _: None))
+    monkeypatch.setattr(Glmnet, "command", classmethod(lambda _: command))
+    assert pb.solve(random_problem(), "glmnet", tol=1e-8).status == "converged"

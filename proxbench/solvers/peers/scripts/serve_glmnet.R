@@ -11,6 +11,10 @@ source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "mat_files.R")
 # By default it ends a path early, and keeps probabilities away from 0 and 1.
 glmnet.control(fdev = 0, devmax = 1, pmin = 1e-14, mxit = 1000)
 
+# From version 5, thresh and maxit are settings of glmnet.control, and deprecated as arguments.
+CONTROL_TAKES_THRESH <- "thresh" %in% names(formals(glmnet.control))
+MAXIT <- 1e7
+
 cpu_now <- function() sum(proc.time()[c("user.self", "sys.self")])
 
 solve_one <- function(given) {
@@ -33,14 +37,22 @@ solve_one <- function(given) {
   family <- c(logistic = "binomial", squared = "gaussian", poisson = "poisson")[[given$loss]]
   factors <- drop(given$factors)
 
+  fitted <- function(...) {
+    glmnet(
+      given$A, y,
+      family = family, weights = weights, alpha = alpha, lambda = lambda, standardize = FALSE,
+      intercept = intercept, penalty.factor = factors,
+      lower.limits = if (given$nonnegative[1] == 1) 0 else -Inf, ...
+    )
+  }
+  thresh <- given$tol[1]^2
+  if (CONTROL_TAKES_THRESH) glmnet.control(thresh = thresh, maxit = MAXIT)
+
   cpu_before <- cpu_now()
   started <- Sys.time()
-  fit <- suppressWarnings(glmnet(
-    given$A, y,
-    family = family, weights = weights, alpha = alpha, lambda = lambda, standardize = FALSE,
-    intercept = intercept, penalty.factor = factors, thresh = given$tol[1]^2, maxit = 1e7,
-    lower.limits = if (given$nonnegative[1] == 1) 0 else -Inf
-  ))
+  fit <- suppressWarnings( # of stopping short, which the stopping test sees
+    if (CONTROL_TAKES_THRESH) fitted() else fitted(thresh = thresh, maxit = MAXIT)
+  )
   seconds <- as.numeric(Sys.time() - started, units = "secs")
   # R gives CPU time only in whole milliseconds. On glmnet's one thread it is at most the wall time.
   cpu_seconds <- min(seconds, cpu_now() - cpu_before + 1e-3)
