@@ -67,7 +67,7 @@ def conduct(
                 if warning := scale_warning(problem, point, result.objective, tol):
                     result = replace(result, warning=warning)
             elif result.status in ("time_limit", "iteration_limit", "stalled"):
-                result = replace(result, warning=centring_advice(problem))
+                result = replace(result, warning=result.warning or centring_advice(problem))
             results.append(_with_true_ops(result, start, read_the_matrix))
         return results
 

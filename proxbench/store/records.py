@@ -119,7 +119,7 @@ class Record(Stored):
     error: str | None = None
     """The traceback of a solver that raised."""
     warning: str | None = None
-    """How the data's scale has misled or slowed the run."""
+    """How the data's scale has misled or slowed the run, or why a peer stopped short."""
     outer: int | None = None
     inner: int | None = None
     ops: int | None = None

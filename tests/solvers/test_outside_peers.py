@@ -142,3 +142,32 @@ def test_glmnet_gets_its_tolerance_as_version_5_wants_it(monkeypatch):
     monkeypatch.setattr(Glmnet, "check_installed", classmethod(lambda _: None))
     monkeypatch.setattr(Glmnet, "command", classmethod(lambda _: command))
     assert pb.solve(random_problem(), "glmnet", tol=1e-8).status == "converged"
+
+
+def large_counts():
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((200, 5))
+    counts = rng.poisson(900 * np.exp(0.1 * A[:, 0]))
+    return pb.Problem(A, pb.Poisson(counts), pb.L1(1.0), intercept=True)
+
+
+def test_adelie_converges_on_large_counts():
+    need_peers("adelie")
+    found = pb.solve(large_counts(), "adelie", tol=1e-5)
+    assert found.status == "converged"
+    assert_allclose(found.x, pb.solve(large_counts(), "irpn").x, atol=1e-6)
+
+
+def test_a_peers_own_complaint_is_shown():
+    code = """
+from scipy.io import savemat
+while input():
+    savemat(input(), {"x": [[0.0]] * 25, "seconds": 1e-3})
+    print("proxbench: complaint: too many sweeps\\nproxbench: done", flush=True)"""
+    with pytest.warns(pb.ScaleWarning, match="its library said: too many sweeps"):
+        assert pb.solve(random_problem(), served_by(code)).status == "stalled"
+
+
+def test_adelie_is_told_of_the_runs_threads():
+    solver = pb.make_solver("adelie").for_run(seed=0, threads=2)
+    assert solver.variables(random_problem(), np.zeros(25))["threads"] == 2

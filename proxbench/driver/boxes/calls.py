@@ -26,6 +26,8 @@ class Answer(NamedTuple):
     compiled: bool = False
     note: str | None = None
     """How the time was taken, if not in the usual way."""
+    complaint: str | None = None
+    """The box's own account of why it stopped short."""
 
 
 TimedCall = Callable[[float], Answer | None]
@@ -63,7 +65,12 @@ def as_a_program(program: Program, variables: dict[str, Any], rules: Rules) -> I
         def call(tol: float) -> Answer | None:
             output = run(tol, wall_limit(rules) + program.start_up)
             return output and Answer(
-                output.x, output.seconds, output.wall_seconds, output.cpu_seconds, note=output.note
+                output.x,
+                output.seconds,
+                output.wall_seconds,
+                output.cpu_seconds,
+                note=output.note,
+                complaint=output.complaint,
             )
 
         yield call

@@ -132,6 +132,10 @@ class Climb:
                 curve.append(rung)
         return [self._start, *reversed(curve)] if last is not self._start else [last]
 
+    def _complaint(self) -> str | None:
+        said = (rung.answer.complaint for rung in self._tried.values())
+        return next((f"its library said: {each}" for each in said if each), None)
+
     def _result(self, status: Status, last: Rung, power: float = inf) -> Result:
         self.curve = self._curve_to(last, power)
         objective, residual, gap = last.judged.measured
@@ -161,4 +165,5 @@ class Climb:
             duality_gap=None if isnan(gap) else gap,
             own_tol=10.0**power if abs(power) < inf else None,
             timing_note=last.answer.note,
+            warning=None if status == "converged" else self._complaint(),
         )

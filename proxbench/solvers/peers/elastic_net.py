@@ -35,6 +35,9 @@ FEATURES = {
 
 LONGEST_LEAD_IN = 30
 
+COMPLAINT = b"proxbench: complaint: "
+"""A script prints this before its library's own account of why it stopped short."""
+
 
 class ElasticNetPeer(AnyPeer, Program):
     any_start = False
@@ -98,6 +101,7 @@ class ElasticNetPeer(AnyPeer, Program):
             "alpha": l1.sum() / both.sum(),
             "factors": both / both.mean(),  # glmnet would scale them to this mean
             "lambdas": both.mean() * self._multiples(view),
+            "threads": self._threads,
             "kept": len(self._path.lambdas) if self._path else 1,
         }
 
@@ -120,7 +124,9 @@ class ElasticNetPeer(AnyPeer, Program):
             return None
         wall_seconds = perf_counter() - started
         written = self._answer(output_file, server.status, printed)
-        return self._as_timed_by_itself(written, wall_seconds)
+        output = self._as_timed_by_itself(written, wall_seconds)
+        complaint = printed.partition(COMPLAINT)[2].partition(b"\n")[0].decode(errors="replace")
+        return output and output._replace(complaint=complaint.strip() or None)
 
 
 @cache

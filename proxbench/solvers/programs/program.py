@@ -63,6 +63,7 @@ class Output(NamedTuple):
     """Of the whole call."""
     note: str | None
     cpu_seconds: float | None = None
+    complaint: str | None = None
 
 
 class Written(NamedTuple):

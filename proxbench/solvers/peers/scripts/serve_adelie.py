@@ -22,14 +22,24 @@ def solve(given: dict[str, Any]) -> dict[str, Any]:
     options = {"penalty": vector("factors"), "lmda_path": vector("lambdas")}
     options |= {"alpha": given["alpha"].item(), "intercept": bool(intercept)}
     options |= {"tol": threshold, "irls_tol": threshold, "max_iters": 10**7}
+    options |= {"n_threads": int(given["threads"].item())}
+    # It starts from an intercept of zero, and overflows on the way to a large mean count.
+    offset = np.log(glm.weights @ b) if loss == "poisson" and intercept and b.any() else 0.0
+    options |= {"offsets": np.full(b.size, offset)} if offset else {}
 
     cpu_before, started = process_time(), perf_counter()
     state = ad.grpnet(matrix, glm, early_exit=False, progress_bar=False, **options)
     times = {"seconds": perf_counter() - started, "cpu_seconds": process_time() - cpu_before}
 
-    x = sparse.hstack([state.betas, state.intercepts[:, None]]) if intercept else state.betas
+    x = (
+        sparse.hstack([state.betas, state.intercepts[:, None] + offset])
+        if intercept
+        else state.betas
+    )
     if not x.shape[0]:  # it gave up at the first weight
         x = np.zeros((1, x.shape[1]))
+    if state.error:
+        print(f"proxbench: complaint: {state.error}")
     return {"x": sparse.csr_matrix(x)[-int(given["kept"].item()) :].T, **times}
 
 

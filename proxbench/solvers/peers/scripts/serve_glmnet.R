@@ -50,8 +50,12 @@ solve_one <- function(given) {
 
   cpu_before <- cpu_now()
   started <- Sys.time()
-  fit <- suppressWarnings( # of stopping short, which the stopping test sees
-    if (CONTROL_TAKES_THRESH) fitted() else fitted(thresh = thresh, maxit = MAXIT)
+  fit <- withCallingHandlers(
+    if (CONTROL_TAKES_THRESH) fitted() else fitted(thresh = thresh, maxit = MAXIT),
+    warning = function(warned) {
+      cat("proxbench: complaint:", conditionMessage(warned), "\n")
+      invokeRestart("muffleWarning")
+    }
   )
   seconds <- as.numeric(Sys.time() - started, units = "secs")
   # R gives CPU time only in whole milliseconds. On glmnet's one thread it is at most the wall time.
