@@ -88,3 +88,17 @@ def test_compiling_does_not_count_against_the_time_limit(need):
     need("heart_scale")
     text = "data: heart_scale\npenalty: {l1: 0.01}\nsolvers: [skglm]\nlimits: {seconds: 2}"
     assert ": converged" in spawn("run", write("e.yaml", text)).stderr
+
+
+@pytest.mark.slow
+def test_skglms_warm_up_takes_a_few_epochs(monkeypatch):
+    need_peers("skglm")
+    from skglm.solvers import anderson_cd
+
+    def counted(*arguments, epoch=anderson_cd._cd_epoch):
+        epochs.append(epoch(*arguments))
+
+    epochs, problem = [], random_problem(loss="squared", storage=np.array)
+    monkeypatch.setattr(anderson_cd, "_cd_epoch", counted)
+    make_solver("skglm").prepared(problem, np.zeros(problem.size), 1.0)
+    assert 0 < len(epochs) < 50

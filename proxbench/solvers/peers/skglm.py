@@ -4,6 +4,7 @@ from copy import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from pydantic import PrivateAttr
 from scipy import sparse
 
 from proxbench.problem import Problem, Vector
@@ -15,6 +16,9 @@ from proxbench.solvers.peers.view import Feature, View
 _USUAL = {Feature.SPARSE, Feature.INTERCEPT}
 _ELASTIC_NET = _USUAL | {Feature.NONNEGATIVE, Feature.RIDGE}
 _WEIGHTED_L1 = _USUAL | {Feature.NONNEGATIVE, Feature.FACTORS, Feature.ZERO_FACTORS}
+
+WARM_UP_EPOCHS = 12
+"""Enough to reach every kernel: it extrapolates after six, and tests its progress after ten."""
 
 
 class Skglm(WorkingSetPeer):
@@ -37,14 +41,18 @@ class Skglm(WorkingSetPeer):
         ],
     }
 
+    _is_warming_up: bool = PrivateAttr(default=False)
+
     def has_routine_for(self, path: WeightPath) -> bool:
         return True
 
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
-        """Two working sets compile its kernels here, where later runs will find them too."""
+        """A few epochs compile its kernels here, where later runs will find them too."""
         super().prepared(problem, x, max_seconds)
         for dense in layouts(problem) if self.dense is None else [self.dense]:
-            self.model_copy(update={"max_iter": 2, "dense": dense}).solve(problem, x, 0.0)
+            brief = self.model_copy(update={"max_iter": 2, "dense": dense})
+            brief._is_warming_up = True
+            brief.solve(problem, x, 0.0)
         return self
 
     def bound_to(self, view: View, x: Vector) -> Call:
@@ -58,6 +66,8 @@ class Skglm(WorkingSetPeer):
         targets = np.asfortranarray(view.formula.targets.reshape(shape))
         start = x.reshape(shape), problem.operator.matvec(x).reshape(shape)
         options = {"p0": self.p0 or FIRST_SIZES[0], "max_iter": self.max_iter}
+        if self._is_warming_up:
+            options["max_epochs" if view.loss == "squared" else "max_pn_iter"] = WARM_UP_EPOCHS
 
         def call(tol: float) -> Vector:
             solutions = np.empty((len(models), x.size))
