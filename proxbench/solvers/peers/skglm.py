@@ -16,6 +16,11 @@ from proxbench.solvers.peers.view import Feature, View
 _USUAL = {Feature.SPARSE, Feature.INTERCEPT}
 _ELASTIC_NET = _USUAL | {Feature.NONNEGATIVE, Feature.RIDGE}
 _WEIGHTED_L1 = _USUAL | {Feature.NONNEGATIVE, Feature.FACTORS, Feature.ZERO_FACTORS}
+_BY_PROX_NEWTON = [
+    _ELASTIC_NET,
+    _WEIGHTED_L1 - {Feature.INTERCEPT},
+    _WEIGHTED_L1 - {Feature.NONNEGATIVE},
+]
 
 WARM_UP_EPOCHS = 12
 """Enough to reach every kernel: it extrapolates after six, and tests its progress after ten."""
@@ -28,8 +33,8 @@ class Skglm(WorkingSetPeer):
     library = "skglm"
     module = "skglm"
     takes: ClassVar[dict[str, list[set[Feature]]]] = {
-        "logistic": [_ELASTIC_NET, _WEIGHTED_L1, {Feature.INTERCEPT, Feature.GROUPS}],
-        "Poisson": [_ELASTIC_NET, _WEIGHTED_L1],
+        "logistic": [*_BY_PROX_NEWTON, {Feature.INTERCEPT, Feature.GROUPS}],
+        "Poisson": _BY_PROX_NEWTON,
         "squared": [
             _ELASTIC_NET,
             _WEIGHTED_L1,
@@ -62,7 +67,15 @@ class Skglm(WorkingSetPeer):
             [_model(View(each)) for each in self._path or [view.problem]],
         )
         shape = (-1, problem.tasks) if problem.tasks > 1 else (-1,)
-        matrix = _with_unsigned_indices(view.laid_out(self.dense))
+        matrix, fit_intercept = view.laid_out(self.dense), problem.intercept
+        if _has_intercept_as_a_column(view):
+            ones, fit_intercept = np.ones((matrix.shape[0], 1)), False
+            matrix = (
+                sparse.hstack([matrix, sparse.csc_matrix(ones)], "csc")
+                if sparse.issparse(matrix)
+                else np.asfortranarray(np.hstack([matrix, ones]))
+            )
+        matrix = _with_unsigned_indices(matrix)
         targets = np.asfortranarray(view.formula.targets.reshape(shape))
         start = x.reshape(shape), problem.operator.matvec(x).reshape(shape)
         options = {"p0": self.p0 or FIRST_SIZES[0], "max_iter": self.max_iter}
@@ -73,12 +86,18 @@ class Skglm(WorkingSetPeer):
             solutions = np.empty((len(models), x.size))
             w, z = (each.copy() for each in start)
             for solution, (kind, loss, penalty) in zip(solutions, models, strict=True):
-                solver = kind(tol=tol, fit_intercept=problem.intercept, **options)
+                solver = kind(tol=tol, fit_intercept=fit_intercept, **options)
                 w = solver.solve(matrix, targets, loss, penalty, w, z)[0]  # which updates z
                 solution[:] = w.ravel()
             return solutions.T
 
         return call
+
+
+def _has_intercept_as_a_column(view: View) -> bool:
+    """As of version 0.5, its ProxNewton fails on factors with an intercept of its own. A column of
+    ones with a factor of zero stands in, though that cannot be spared a lower bound."""
+    return view.loss != "squared" and {Feature.FACTORS, Feature.INTERCEPT} <= view.features
 
 
 def _with_unsigned_indices(matrix: Any) -> Any:
@@ -108,7 +127,8 @@ def _model(view: View) -> tuple[Any, Any, Any]:
     if Feature.RIDGE in features:
         penalty = penalties.L1_plus_L2(scale * (l1 + ridge), l1 / (l1 + ridge), positive)
     elif Feature.FACTORS in features:
-        penalty = penalties.WeightedL1(scale, view.terms[0].copy(), positive)
+        factors = np.append(view.terms[0], [0.0] * _has_intercept_as_a_column(view))
+        penalty = penalties.WeightedL1(scale, factors, positive)
     else:
         penalty = penalties.L1(scale * l1, positive)
     if view.loss != "squared":

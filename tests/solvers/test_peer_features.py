@@ -1,0 +1,84 @@
+"""Each peer takes awkward columns, and every pair of the features that it offers."""
+
+from itertools import combinations
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from scipy import sparse
+
+import proxbench as pb
+from proxbench.solvers import SOLVERS
+from proxbench.solvers.peers.view import Feature
+from tests.kinds import FACTORS, GROUPS, LOSSES, TARGETS, TASKS, WEIGHTS, A, W
+from tests.support import need_peers
+
+pytestmark = pytest.mark.slow
+
+PEERS = {name: kind for name, kind in SOLVERS.items() if kind.library}
+COLUMNS = {"constant": np.full(len(A), 2.0), "zero": np.zeros(len(A)), "repeated": A[:, 0]}
+
+
+def problem_and_optimum(loss, features, matrix=A):
+    """As proxbench builds it, and as CVXPY solves it."""
+    tasks = TASKS if Feature.ROWS in features else 1
+    x, intercept = cp.Variable((matrix.shape[1], tasks)), cp.Variable((1, tasks))
+    if Feature.ROWS in features:
+        penalty, model = pb.Rows(W, tasks), W * cp.sum(cp.norm(x, 2, axis=1))
+    elif Feature.GROUPS in features:
+        penalty, model = pb.Group(W, GROUPS), W * sum(cp.norm2(x[group, 0]) for group in GROUPS)
+    else:
+        factors = FACTORS + 1 if Feature.FACTORS in features else np.ones(len(FACTORS))
+        factors = FACTORS if Feature.ZERO_FACTORS in features else factors
+        ridge = 0.1 * (Feature.RIDGE in features)
+        lower = 0 if Feature.NONNEGATIVE in features else -np.inf
+        penalty = pb.Separable(W, ridge, factors=factors, lower=lower)
+        model = factors @ (W * cp.abs(x[:, 0]) + ridge / 2 * cp.square(x[:, 0]))
+    b, has_intercept = TARGETS[loss][:, :tasks], Feature.INTERCEPT in features
+    z = matrix @ x + has_intercept * np.ones((len(b), 1)) @ intercept
+    terms = {
+        "logistic": cp.logistic(-cp.multiply(b, z)),
+        "squared": cp.square(z - b),
+        "poisson": cp.exp(z) - cp.multiply(b, z),
+    }[loss]
+    weights = WEIGHTS if Feature.WEIGHTS in features else np.ones(len(b))
+    objective = cp.Minimize(cp.sum(weights @ terms) / (weights.sum() * tasks) + model)
+    optimum = cp.Problem(objective, [x >= 0] * (Feature.NONNEGATIVE in features)).solve(cp.CLARABEL)
+    stored = sparse.csr_array(matrix) if Feature.SPARSE in features else matrix
+    built = LOSSES[loss](b, weights=weights if Feature.WEIGHTS in features else None)
+    return pb.Problem(stored, built, penalty, intercept=has_intercept), optimum
+
+
+def assert_solved(peer, problem, optimum):
+    need_peers(peer)
+    as_given = {"dense": False} if "dense" in PEERS[peer].model_fields else {}
+    result = pb.solve(problem, pb.make_solver(peer, **as_given), tol=1e-6, max_seconds=20)
+    assert (result.status, result.objective) == ("converged", pytest.approx(optimum, abs=1e-6))
+
+
+def offered_pairs():
+    for peer, kind in PEERS.items():
+        for loss, offers in kind.takes.items():
+            names = (sorted(feature.name for feature in offer) for offer in offers)
+            for pair in sorted({pair for each in names for pair in combinations(each, 2)}):
+                yield peer, loss.lower(), *pair
+
+
+@pytest.mark.parametrize(("peer", "loss", "first", "second"), list(offered_pairs()))
+def test_every_pair_of_its_features(peer, loss, first, second):
+    assert_solved(peer, *problem_and_optimum(loss, {Feature[first], Feature[second]}))
+
+
+def offered_layouts():
+    for peer, kind in PEERS.items():
+        for loss, offers in kind.takes.items():
+            for feature in (None, Feature.SPARSE, Feature.INTERCEPT):
+                if feature is None or any(feature in offer for offer in offers):
+                    yield peer, loss.lower(), feature
+
+
+@pytest.mark.parametrize("column", COLUMNS)
+@pytest.mark.parametrize(("peer", "loss", "feature"), list(offered_layouts()))
+def test_an_awkward_column(peer, loss, feature, column):
+    matrix = np.column_stack([A[:, :-1], COLUMNS[column]])
+    assert_solved(peer, *problem_and_optimum(loss, {feature}, matrix))
