@@ -28,7 +28,8 @@ def test_weights_factors_and_a_ridge_mean_what_they_do_here(peer, loss, intercep
     found = pb.solve(problem, peer, tol=1e-7)
     assert found.status == "converged"
     assert_allclose(found.x, pb.solve(problem, "irpn", tol=1e-10).x, atol=1e-5)
-    assert (set(found.own_settings), found.timing_note) == ({"lead_in", "dense"}, None)
+    tried = {"lead_in", "dense", *["gram"] * (loss is pb.Squared)}
+    assert (set(found.own_settings), found.timing_note) == (tried, None)
 
 
 @pytest.mark.parametrize("peer", ["glmnet", "adelie"])

@@ -82,3 +82,23 @@ def offered_layouts():
 def test_an_awkward_column(peer, loss, feature, column):
     matrix = np.column_stack([A[:, :-1], COLUMNS[column]])
     assert_solved(peer, *problem_and_optimum(loss, {feature}, matrix))
+
+
+@pytest.mark.parametrize(
+    ("peer", "gram"), [("skglm", "greedy"), ("skglm", "cyclic"), ("glmnet", True), ("adelie", True)]
+)
+@pytest.mark.parametrize(
+    "names",
+    ["", "SPARSE", "INTERCEPT RIDGE", "SPARSE INTERCEPT ZERO_FACTORS", "INTERCEPT WEIGHTS"],
+)
+def test_its_gram_solver_is_tried_on_tall_least_squares_and_solves_them(peer, gram, names):
+    need_peers(peer)
+    problem, optimum = problem_and_optimum("squared", set(map(Feature.__getitem__, names.split())))
+    solver = pb.make_solver(peer, gram=gram)
+    is_tried = gram in [each.get("gram") for each in pb.make_solver(peer).settings_to_try(problem)]
+    if (peer, names.rpartition(" ")[2]) in [("skglm", "WEIGHTS"), ("adelie", "ZERO_FACTORS")]:
+        assert (is_tried, "'gram'" in solver.objection(problem)) == (False, True)
+        return
+    assert is_tried
+    assert pb.solve(problem, solver).objective == pytest.approx(optimum, abs=1e-6)
+    assert pb.solve_path(problem, solver, count=4).status == "converged"

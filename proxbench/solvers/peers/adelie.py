@@ -3,10 +3,11 @@
 import os
 import sys
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from proxbench.problem import Problem
 from proxbench.solvers.peers.elastic_net import FEATURES, SCRIPTS, ElasticNetPeer
-from proxbench.solvers.peers.view import LOSS_NAMES, Feature
+from proxbench.solvers.peers.view import LOSS_NAMES, Feature, View
 
 PYTHON_VARIABLE = "PROXBENCH_ADELIE_PYTHON"
 
@@ -19,6 +20,17 @@ class Adelie(ElasticNetPeer):
     takes: ClassVar[dict[str, list[set[Feature]]]] = {
         loss: [FEATURES] for loss in LOSS_NAMES.values()
     }
+
+    def objection(self, problem: Problem) -> str | None:
+        if not (objection := super().objection(problem)) and self.gram:
+            has_zeros = Feature.ZERO_FACTORS in View(problem).features
+            return "cannot take factors of zero with 'gram'" if has_zeros else None
+        return objection
+
+    def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
+        """Its gaussian_cov raises on a factor of zero, as of version 1.1.52."""
+        choices = super().settings_to_try(problem)
+        return [each for each in choices if not self.model_copy(update=each).objection(problem)]
 
     @classmethod
     def command(cls) -> list[str]:

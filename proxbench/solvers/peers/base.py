@@ -21,6 +21,9 @@ FIRST_SIZES = (10, 100, 1000)
 DENSE_FROM, LARGEST_DENSE = 0.1, 10**8
 """A sparse matrix is also tried as a dense one, if it is that full and has that few entries."""
 
+NARROW, WIDEST_GRAM = 500, 5000
+"""With up to the first number of columns, glmnet forms A'A however few the rows."""
+
 
 class AnyPeer(BlackBox):
     takes: ClassVar[dict[str, list[set[Feature]]]]
@@ -57,6 +60,14 @@ def layouts(problem: Problem) -> list[bool]:
         if DENSE_FROM * entries <= view.nonzeros and entries <= LARGEST_DENSE
         else [False]
     )
+
+
+def suits_gram(problem: Problem) -> bool:
+    """Whether it is tall least squares, for which libraries advise forming A'A once."""
+    view = View(problem)
+    is_separable = not view.features & {Feature.GROUPS, Feature.ROWS}
+    is_tall = view.width <= min(max(view.formula.targets.size, NARROW), WIDEST_GRAM)
+    return view.loss == "squared" and is_separable and is_tall
 
 
 def first_sizes(problem: Problem) -> list[int]:

@@ -17,7 +17,7 @@ import numpy as np
 from proxbench.errors import InputError
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
-from proxbench.solvers.peers.base import AnyPeer, layouts
+from proxbench.solvers.peers.base import AnyPeer, layouts, suits_gram
 from proxbench.solvers.peers.view import Feature, View
 from proxbench.solvers.programs.program import Output, Program
 from proxbench.solvers.programs.server import server_for
@@ -47,6 +47,9 @@ class ElasticNetPeer(AnyPeer, Program):
 
     dense: bool | None = None
     """Give it a sparse matrix as a dense one. Default: whichever is quicker."""
+
+    gram: bool | None = None
+    """Its covariance method, for the squared loss. Default: on tall data, if that is quicker."""
 
     @classmethod
     @abstractmethod
@@ -78,9 +81,9 @@ class ElasticNetPeer(AnyPeer, Program):
         return self.command()
 
     def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
-        return self.each_of(
-            lead_in=[False] if self._path else [False, True], dense=layouts(problem)
-        )
+        gram = {"gram": [False, True]} if suits_gram(problem) else {}
+        lead_in = [False] if self._path else [False, True]
+        return self.each_of(lead_in=lead_in, dense=layouts(problem), **gram)
 
     def has_routine_for(self, path: WeightPath) -> bool:
         """Its paths keep the ratio of l1 to ridge, where ours keep the ridge."""
@@ -101,6 +104,7 @@ class ElasticNetPeer(AnyPeer, Program):
             "alpha": l1.sum() / both.sum(),
             "factors": both / both.mean(),  # glmnet would scale them to this mean
             "lambdas": both.mean() * self._multiples(view),
+            "gram": bool(self.gram) and view.loss == "squared",
             "threads": self._threads,
             "kept": len(self._path.lambdas) if self._path else 1,
         }

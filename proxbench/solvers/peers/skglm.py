@@ -1,7 +1,7 @@
 """skglm (Bertrand, Klopfenstein, Bannier, Gidel and Massias 2022)."""
 
 from copy import copy
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -10,7 +10,7 @@ from scipy import sparse
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Call
-from proxbench.solvers.peers.base import FIRST_SIZES, WorkingSetPeer, layouts
+from proxbench.solvers.peers.base import FIRST_SIZES, WorkingSetPeer, layouts, suits_gram
 from proxbench.solvers.peers.view import Feature, View
 
 _USUAL = {Feature.SPARSE, Feature.INTERCEPT}
@@ -21,6 +21,9 @@ _BY_PROX_NEWTON = [
     _WEIGHTED_L1 - {Feature.INTERCEPT},
     _WEIGHTED_L1 - {Feature.NONNEGATIVE},
 ]
+
+MOST_GRAM_EPOCHS = 50_000
+"""As many as its usual solver gives one working set."""
 
 WARM_UP_EPOCHS = 12
 """Enough to reach every kernel: it extrapolates after six, and tests its progress after ten."""
@@ -46,7 +49,22 @@ class Skglm(WorkingSetPeer):
         ],
     }
 
+    gram: Literal["off", "greedy", "cyclic"] | None = None
+    """Its GramCD, on tall least squares with no sample weights. Default: whichever is quickest."""
+
     _is_warming_up: bool = PrivateAttr(default=False)
+
+    def objection(self, problem: Problem) -> str | None:
+        objection = super().objection(problem)
+        if not objection and self.gram not in (None, "off") and not _takes_gram(problem):
+            return "has 'gram' only for tall least squares with no groups or sample weights"
+        return objection
+
+    def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
+        usual = super().settings_to_try(problem)
+        if self.gram or not _takes_gram(problem):
+            return usual
+        return usual + self.each_of(gram=["greedy", "cyclic"], dense=layouts(problem))
 
     def has_routine_for(self, path: WeightPath) -> bool:
         return True
@@ -54,8 +72,8 @@ class Skglm(WorkingSetPeer):
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
         """A few epochs compile its kernels here, where later runs will find them too."""
         super().prepared(problem, x, max_seconds)
-        for dense in layouts(problem) if self.dense is None else [self.dense]:
-            brief = self.model_copy(update={"max_iter": 2, "dense": dense})
+        for settings in self.settings_to_try(problem):
+            brief = self.model_copy(update=settings | {"max_iter": 2})
             brief._is_warming_up = True
             brief.solve(problem, x, 0.0)
         return self
@@ -66,6 +84,8 @@ class Skglm(WorkingSetPeer):
             view.problem,
             [_model(View(each)) for each in self._path or [view.problem]],
         )
+        if self.gram in ("greedy", "cyclic"):
+            return self._by_gram(view, x, [penalty for _, _, penalty in models])
         shape = (-1, problem.tasks) if problem.tasks > 1 else (-1,)
         matrix, fit_intercept = view.laid_out(self.dense), problem.intercept
         if _has_intercept_as_a_column(view):
@@ -92,6 +112,33 @@ class Skglm(WorkingSetPeer):
             return solutions.T
 
         return call
+
+    def _by_gram(self, view: View, x: Vector, penalties: list[Any]) -> Call:
+        """GramCD has no intercept, so for one the data are centred, on the clock."""
+        from skglm.solvers import GramCD
+
+        has_intercept, is_greedy = view.problem.intercept, self.gram == "greedy"
+        matrix, targets = view.laid_out(self.dense or has_intercept), view.formula.targets
+        epochs = WARM_UP_EPOCHS if self._is_warming_up else MOST_GRAM_EPOCHS
+
+        def call(tol: float) -> Vector:
+            A, b, w, solutions = matrix, targets, x[: view.width].copy(), []
+            if has_intercept:
+                means = matrix.mean(axis=0)
+                A, b = matrix - means, targets - targets.mean()
+            for penalty in penalties:
+                solver = GramCD(epochs, use_acc=not is_greedy, greedy_cd=is_greedy, tol=tol)
+                w = solver.solve(A, b, None, penalty, w.copy())[0]
+                solutions.append(np.append(w, targets.mean() - means @ w) if has_intercept else w)
+            return np.array(solutions).T
+
+        return call
+
+
+def _takes_gram(problem: Problem) -> bool:
+    view = View(problem)
+    can_centre = not problem.intercept or True in layouts(problem)
+    return suits_gram(problem) and can_centre and Feature.WEIGHTS not in view.features
 
 
 def _has_intercept_as_a_column(view: View) -> bool:

@@ -42,6 +42,7 @@ solve_one <- function(given) {
       given$A, y,
       family = family, weights = weights, alpha = alpha, lambda = lambda, standardize = FALSE,
       intercept = intercept, penalty.factor = factors,
+      type.gaussian = if (given$gram[1] == 1) "covariance" else "naive",
       lower.limits = if (given$nonnegative[1] == 1) 0 else -Inf, ...
     )
   }
