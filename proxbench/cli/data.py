@@ -76,28 +76,24 @@ Header = Annotated[
     typer.Option("--header/--no-header", help="Whether a table has one.", show_default=False),
 ]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="A table's decimal mark.")]
+Separator = Annotated[
+    str | None, typer.Option(metavar="comma|semicolon|tab|bar|space", help="A table's separator.")
+]
 
 
-def _source(
-    path: Path,
-    target: str | None,
-    matrix: str | None,
-    drop: list[str] | None,
-    header: bool | None,
-    decimal: str | None,
-) -> "Source":
+def _source(path: Path, target: str | None, drop: list[str] | None, **keys: object) -> "Source":
     """The flags stand for the keys of the same names in a config's `data`."""
     from proxbench.data.source import Source
     from proxbench.options import validated
 
-    def column(text: str) -> int | str:
-        return int(text) if text.isdecimal() else as_text(text)
-
     if re.search("[\ud800-\udfff]", as_text(path.absolute())):
         raise InputError(f"the path {path} is not valid Unicode, so no config can name it")
-    keys = {"matrix": matrix, "header": header, "decimal": decimal}
-    columns = {"target": target and column(target), "drop": [column(text) for text in drop or []]}
+    columns = {"target": target and _column(target), "drop": list(map(_column, drop or []))}
     return validated(Source, {"path": as_text(path), **keys, **columns})
+
+
+def _column(text: str) -> int | str:
+    return int(text) if text.isdecimal() else as_text(text)
 
 
 @app.command()
@@ -108,6 +104,7 @@ def info(
     drop: Drop = None,
     header: Header = None,
     decimal: Decimal = None,
+    separator: Separator = None,
 ) -> None:
     """Describe a named set or a file, and say how it is read."""
     from proxbench.data.catalog import CATALOG
@@ -116,7 +113,8 @@ def info(
     if name in CATALOG:
         facts = describe_set(name)
     elif (path := expanded(name)).exists():
-        facts = describe_file(_source(path, target, matrix, drop, header, decimal))
+        keys = {"matrix": matrix, "header": header, "decimal": decimal, "separator": separator}
+        facts = describe_file(_source(path, target, drop, **keys))
     else:
         raise InputError(f"there is no file {name}, and {unknown('data set', name, CATALOG)}")
     for key, value in facts.items():
@@ -130,8 +128,10 @@ def init(
     drop: Drop = None,
     header: Header = None,
     decimal: Decimal = None,
+    separator: Separator = None,
 ) -> None:
     """Print a starter config for your data file."""
     from proxbench.config.starter import starter_config
 
-    print(starter_config(_source(expanded(file), target, matrix, drop, header, decimal)), end="")
+    keys = {"matrix": matrix, "header": header, "decimal": decimal, "separator": separator}
+    print(starter_config(_source(expanded(file), target, drop, **keys)), end="")

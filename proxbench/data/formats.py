@@ -12,7 +12,8 @@ from proxbench.data.cache import existing_file, read_libsvm
 from proxbench.data.libsvm import Rows
 from proxbench.data.samples import Keys, Samples
 from proxbench.data.tables import read_table
-from proxbench.data.tables.layout import SAMPLE_ROWS, decoded, separator_of
+from proxbench.data.tables.layout import decoded
+from proxbench.data.tables.separators import SAMPLE_ROWS, separator_of
 from proxbench.errors import InputError
 
 _ZIP = b"PK\3\4", b"PK\5\6"
@@ -26,6 +27,7 @@ _UNREAD = {
 
 _LABEL = r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)"
 _LIBSVM_LINE = re.compile(rf"\s*(?:{_LABEL}(?:,\s?{_LABEL})*\s+)?(?:qid|[-+]?\d+):", re.IGNORECASE)
+_LIBSVM_ENTRY = re.compile(r"\s\d+:(?!\d\d(:\d\d)?(\s|$))")  # and no time of day
 _CLOCK_TIME = re.compile(r"\s*\d\d?:\d\d(:\d\d)?\s*[,;\t]")
 
 
@@ -53,7 +55,9 @@ def read_samples(path: Path, keys: Keys) -> Samples:
     for start, what in _UNREAD.items():
         if head.startswith(start):
             raise InputError(f"{path}: this is {what}")
-    return read_table(path, keys) if _is_table(path) else from_libsvm(path, read_libsvm(path))
+    if keys.separator or _is_table(path):
+        return read_table(path, keys)
+    return from_libsvm(path, read_libsvm(path))
 
 
 def from_libsvm(path: Path, rows: Rows) -> Samples:
@@ -72,4 +76,7 @@ def _is_table(path: Path) -> bool:
     first_row = next((line for line in content if re.search(r"\S[\s,;|]+\S", line)), "")
     if _LIBSVM_LINE.match(first_row) and not _CLOCK_TIME.match(first_row):
         return False
-    return separator_of("\n".join(content)) is not None
+    separator = separator_of("\n".join(content))
+    if separator == "space":  # as LIBSVM text has too, perhaps with a bad first line
+        return not any(_LIBSVM_ENTRY.search(line) for line in content)
+    return separator is not None

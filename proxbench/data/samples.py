@@ -14,6 +14,7 @@ Column = int | str
 """A column by its number from 0, or a column or a variable by its name."""
 
 DecimalMark = Literal["point", "comma"]
+Separator = Literal["comma", "semicolon", "tab", "bar", "space"]
 
 TARGET_NAMES = ("y", "b", "target", "targets", "label", "labels", "class", "outcome", "response")
 
@@ -28,6 +29,7 @@ class Keys(NamedTuple):
     weights: Column | None = None
     header: bool | None = None
     decimal: DecimalMark | None = None
+    separator: Separator | None = None
     drop_if_present: tuple[str, ...] = ()
 
     def for_test_file(self) -> "Keys":

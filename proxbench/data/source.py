@@ -21,7 +21,7 @@ from proxbench.data.instance import read_instance
 from proxbench.data.numbers import read_numbers
 from proxbench.data.pairing import paired
 from proxbench.data.plugin import DataPlugin
-from proxbench.data.samples import DecimalMark, Keys, Samples, plain_word
+from proxbench.data.samples import DecimalMark, Keys, Samples, Separator, plain_word
 from proxbench.errors import InputError
 from proxbench.files import expanded, sha256
 from proxbench.options import Count, Options
@@ -29,7 +29,7 @@ from proxbench.problem import Operator
 
 Column = Annotated[int, Field(ge=0, strict=True)] | str
 
-FILE_KEYS = ("target", "matrix", "drop", "header", "decimal")
+FILE_KEYS = ("target", "matrix", "drop", "header", "decimal", "separator")
 """They say how a file is read. Beside `plugin`, they are the plugin's own options."""
 
 BALANCED = "balanced"
@@ -50,6 +50,7 @@ class Source(Options):
     drop: tuple[Column, ...] = ()
     header: bool | None = None
     decimal: DecimalMark | None = None
+    separator: Separator | None = None
     positive: tuple[Annotated[float | str, Field(union_mode="left_to_right")], ...] | None = None
     tasks: Literal["one_vs_rest"] | Annotated[tuple[Column, ...], Field(min_length=1)] | None = None
     weights: Column | None = None
@@ -245,7 +246,7 @@ def _local(file: File | Path) -> Path:
 
 def _by_number(data: Dataset, keys: Keys) -> Dataset:
     """Apply the keys to data whose columns have no names, and whose labels stand apart."""
-    for key in ("target", "matrix", "header", "decimal"):
+    for key in ("target", "matrix", "header", "decimal", "separator"):
         if getattr(keys, key) is not None:
             raise InputError(f"'{key}' is for CSV tables and for .mat and .npz files of arrays")
     if isinstance(keys.weights, str):

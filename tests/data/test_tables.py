@@ -39,6 +39,12 @@ def full(matrix):
 
 SAME = {
     "commas": CLEAN,
+    "spaces": CLEAN.replace(",", " "),
+    "spaces that line columns up": CLEAN.replace(",", "   \t ").replace("\n", " \n  "),
+    "spaces with decimal commas": EUROPEAN.replace(";", " "),
+    "spaces under numpy's header": "# " + CLEAN.replace(",", " "),
+    "R's write.table": '"y" "a dose" "age"\n"1" 1 0.5 3\n"2" 0 1.25 -2\n"3" 1 4 1e-3\n',
+    "R's write.table of a subset": '"y" "dose" "age"\n"7" 1 0.5 3\n"2" 0 1.25 -2\n"9" 1 4 1e-3\n',
     "semicolons with decimal commas": EUROPEAN,
     "semicolons with points": CLEAN.replace(",", ";"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -263,3 +269,34 @@ def test_drop_is_one_list_in_a_config_and_works_on_libsvm_text(cli):
     cli("run", write("e.yaml", text))
     (row,) = csv_rows(cli("table", "--format", "csv").out)
     assert np.load(Path("results", row["solution"]))["x"].size == 22
+
+
+def test_what_numpy_saves_as_text():
+    A, b = random_data(m=9, n=3, density=1)
+    np.savetxt("d", np.column_stack([A, b]))
+    data = pb.load_data("d", target=3)
+    assert_array_equal(np.column_stack([data.matrix, data.labels]), np.column_stack([A, b]))
+    assert load("1.5 2 0\n0.5 3 1\n2.5 1 1").matrix.tolist() == [[1.5, 2], [0.5, 3], [2.5, 1]]
+
+
+@pytest.mark.parametrize(
+    ("text", "drop"),
+    [
+        ("u,note,y\n1,a; b,0\n2,c; d,1\n", "note"),
+        ("1,a; b,0\n2,c; d,1\n", 1),
+        ("1,flat 12 or 34,0\n2,flat 56 or 78,1\n", 1),
+        ("1;a, b;0\n2;c, d;1\n", 1),
+        ('1 "a; b, c"\t0\n2 "d; e, f"\t1\n', 1),
+        ("1 12:30 0\n2 13:45 1\n", 1),
+    ],
+)
+def test_another_separator_in_a_text_cell_is_only_text(text, drop):
+    keys = {"separator": "space"} if ":" in text or '"' in text else {}
+    data = load(text, drop=[drop], target=2, **keys)
+    assert (data.matrix.tolist(), data.labels.tolist()) == ([[1], [2]], [-1, 1])
+
+
+def test_the_separator_settles_a_table_with_two_readings():
+    text = "1 234\t0\n5 678\t1\n"
+    assert load(text, separator="space", target=2).matrix.tolist() == [[1, 234], [5, 678]]
+    assert load(text, separator="tab", target=1).matrix.tolist() == [[1234], [5678]]

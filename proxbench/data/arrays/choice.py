@@ -19,7 +19,7 @@ MATRIX_NAMES = ("A", "X")
 
 def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> Samples:
     """`form` is what kind of file it is. A number among the keys is a column of the matrix."""
-    for key in ("header", "decimal"):
+    for key in ("header", "decimal", "separator"):
         if getattr(keys, key) is not None:
             raise InputError(f"{path}: '{key}' is for CSV tables, but this is {form}")
     file = _File(path, variables)

@@ -1,7 +1,7 @@
-"""CSV and TSV files, as spreadsheets, pandas and R write them.
+"""Tables of text, as spreadsheets, pandas, numpy and R write them.
 
-`layout` finds the separator and the header, `cells` defines what a number is, `parsing` reads every
-column, and `columns` picks the targets and the features from them.
+`separators` and `layout` find the separator and the header, `cells` defines what a number is,
+`parsing` reads every column, and `columns` picks the targets and the features.
 """
 
 from pathlib import Path
@@ -13,6 +13,6 @@ from proxbench.data.tables.parsing import Table, parse_table
 
 
 def read_table(path: Path, keys: Keys) -> Samples:
-    how = keys.header, keys.decimal
-    content = cached(path, ("table", how), lambda: parse_table(path, *how)._asdict())
+    how = keys.header, keys.decimal, keys.separator
+    content = cached(path, ("table", how), lambda: parse_table(path, keys)._asdict())
     return samples_of(Table(**content), keys, str(path))

@@ -1,4 +1,4 @@
-"""Finds from a table's first rows its separator, its header and its columns of words."""
+"""Finds from a table's first rows its header and its columns of words."""
 
 import csv
 import re
@@ -7,12 +7,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from proxbench.data.blocks import UnreadableError
+from proxbench.data.samples import Separator
 from proxbench.data.tables.cells import is_word, readings
+from proxbench.data.tables.separators import SAMPLE_ROWS, mark_of
 
-SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
-"""In order of preference, since a file with semicolons may have decimal commas."""
-
-SAMPLE_ROWS = 60
 SAMPLE_CELLS = 1000
 """A wide table is judged by fewer rows, but by five at least."""
 
@@ -39,7 +37,7 @@ class BadRowError(UnreadableError):
 
 
 class Layout(NamedTuple):
-    separator: str
+    separator: Separator
     width: int
     names: list[str] | None
     """From the header. A column with no name has an empty one."""
@@ -83,21 +81,9 @@ def _sample(text: str, separator: str) -> list[Row]:
     return rows
 
 
-def separator_of(text: str) -> str | None:
-    """The first separator that splits half the rows, or else the one that splits most."""
-    lines = [line for line in re.split(r"[\r\n]+", text, maxsplit=SAMPLE_ROWS) if line.strip()]
-    unquoted = [re.sub(r'"[^"]*"', "", line) for line in lines[:SAMPLE_ROWS]]
-    # A tab at either end of a line, or beside another separator, is only white space.
-    trimmed = [re.sub(r"\s*([;,|])\s*", r"\1", line.strip()) for line in unquoted]
-    split = {mark: sum(mark in line for line in trimmed) for mark in SEPARATORS}
-    best = max(split, key=lambda mark: min(2 * split[mark], len(trimmed)))
-    return best if split[best] else None
-
-
-def layout_of(text: str, header: bool | None) -> Layout:
+def layout_of(text: str, separator: Separator, header: bool | None) -> Layout:
     """`text` is the start of the file. `header` says whether it has one, if the config does."""
-    separator = separator_of(text) or ","
-    rows = _sample(text, separator)
+    rows = _sample(text, mark_of(separator))
     widths = Counter(row.width for row in rows if row.width > 1)
     width = max(widths, key=widths.__getitem__, default=1)
     top = _header_row(rows, width) if header is not False else None
@@ -111,7 +97,7 @@ def layout_of(text: str, header: bool | None) -> Layout:
     if not (body := rows[top + header :]):
         line = rows[-1].line if rows else 1
         raise BadRowError(line, "this looks like a CSV table, but it has no rows of data")
-    names = _names(rows[top], body, width) if header else None
+    names = _names(rows[top], body, width, separator) if header else None
     width = len(names) if names else width
     word_columns = [j for j in range(width) if _holds_words(_column(body, j))]
     return Layout(separator, width, names, rows[top].line, body[0].line, is_doubtful, word_columns)
@@ -164,12 +150,14 @@ def _has_numbers_for_names(rows: list[Row]) -> bool:
     )
 
 
-def _names(header: Row, body: list[Row], width: int) -> list[str]:
+def _names(header: Row, body: list[Row], width: int, separator: Separator) -> list[str]:
     names = header.cells[: header.width]
     names[0] = re.sub(r"^#\s*(?=\S)|^Unnamed: 0$", "", names[0])  # numpy's mark, and pandas's
     firsts = _column(body, 0)
     counts_rows = firsts == [str(k + 1) for k in range(len(body))]
     names_rows = all(map(is_word, firsts)) and len(set(firsts)) == len(firsts) > 2
+    if separator == "space" and len(set(firsts)) == len(firsts):  # R's own way, so a subset too
+        counts_rows = all(map(str.isdecimal, firsts)) or all(map(is_word, firsts))
     if len(names) == width - 1 and (counts_rows or names_rows):
         return ["", *names]  # R's write.table leaves the name of its first column out
     return names

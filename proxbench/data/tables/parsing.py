@@ -19,10 +19,9 @@ from numpy.typing import NDArray
 from proxbench.data import limits
 from proxbench.data.blocks import UnreadableError, line_blocks
 from proxbench.data.dense import Spool
-from proxbench.data.samples import DecimalMark, plain_word
+from proxbench.data.samples import Keys, plain_word
 from proxbench.data.tables.cells import MARKS, CellError, Numbers, quoted, readings
 from proxbench.data.tables.layout import (
-    SEPARATORS,
     BadRowError,
     Layout,
     Row,
@@ -31,6 +30,7 @@ from proxbench.data.tables.layout import (
     rows_of,
 )
 from proxbench.data.tables.regular import Block, Form, by_pandas, count
+from proxbench.data.tables.separators import mark_of, separator_of, with_tabs_for_blanks
 from proxbench.errors import InputError
 from proxbench.problem import Vector
 
@@ -60,15 +60,20 @@ class Table(NamedTuple):
     is_header_doubtful: bool
 
 
-def parse_table(path: Path, header: bool | None, decimal: DecimalMark | None) -> Table:
+def parse_table(path: Path, keys: Keys) -> Table:
     reader = None
     try:
         blocks = _long_blocks(line_blocks(path))
+        head = next(blocks)
+        separator = keys.separator or separator_of(head.content.decode()) or "comma"
+        blocks = chain([head], blocks)
+        if separator == "space":
+            blocks = (each._replace(content=with_tabs_for_blanks(each.content)) for each in blocks)
         first = next(blocks).content
-        layout = layout_of(first.decode(), header)
+        layout = layout_of(first.decode(), separator, keys.header)
         if layout.width > limits.COLUMNS.value:
             raise BadRowError(layout.top_line, f"there are more columns than {limits.COLUMNS}")
-        reader = _Reader(layout, Numbers(decimal))
+        reader = _Reader(layout, Numbers(keys.decimal))
         body = first.split(b"\n", layout.first_line - 1)[-1]
         reader.read(chain([_Text.of([body])], blocks))
     except UnreadableError as error:
@@ -111,6 +116,7 @@ class _Reader:
     def __init__(self, layout: Layout, numbers: Numbers) -> None:
         self.line = layout.first_line
         self._layout, self._numbers = layout, numbers
+        self._separator = mark_of(layout.separator)
         self._spool = Spool(layout.width, MOST_HELD)
         self._lines: list[Lines] = []
         self._words: dict[int, dict[str, int]] = {j: {} for j in layout.word_columns}
@@ -131,7 +137,7 @@ class _Reader:
 
     def _form(self) -> Form:
         layout, mark = self._layout, MARKS[self._numbers.mark or "point"]
-        return Form(layout.separator, mark, layout.width, self._number_columns(), list(self._words))
+        return Form(self._separator, mark, layout.width, self._number_columns(), list(self._words))
 
     def _take(self, text: _Text, future: Future[Block | None] | None) -> None:
         block = future.result() if future else None
@@ -143,7 +149,7 @@ class _Reader:
         self.line += text.line_count
 
     def _rows(self, block: bytes) -> Iterator[Row]:
-        return rows_of(block.decode(), self._layout.separator, self.line)
+        return rows_of(block.decode(), self._separator, self.line)
 
     def _number_columns(self) -> list[int]:
         """Those that are still of use."""
@@ -152,7 +158,7 @@ class _Reader:
 
     def _find_decimal_mark(self, block: bytes) -> bool:
         """Look for a cell that shows it. Return whether the block's numbers are now clear."""
-        separator = self._layout.separator
+        separator = self._separator
         if b"." not in block and (b'"' if separator == "," else b",") not in block:
             return True
         columns, doubtful_marks = self._number_columns(), set()
@@ -189,7 +195,7 @@ class _Reader:
                 raise BadRowError(
                     row.line,
                     f"the row has {count} cell(s), but {model} {width}; mend or delete it. The "
-                    f"file is read as a CSV table with {SEPARATORS[self._layout.separator]}",
+                    f"file is read as a CSV table with {self._layout.separator}s",
                 )
             cells = enumerate(row.cells[:width])
             values.append(np.array([self._value(j, cell, row.line) for j, cell in cells]))
@@ -219,7 +225,7 @@ class _Reader:
 
     def table(self) -> Table:
         layout, columns = self._layout, range(self._layout.width)
-        parts = [f"a table with {SEPARATORS[layout.separator]}"]
+        parts = [f"a table with {layout.separator}s"]
         parts += ["decimal commas"] * (self._numbers.mark == "comma")
         parts.append(f"a header on line {layout.top_line}" if layout.names else "no header")
         parts += [f"{layout.top_line - 1} line(s) skipped above it"] * (layout.top_line > 1)
