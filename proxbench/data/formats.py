@@ -70,7 +70,9 @@ def _is_table(path: Path) -> bool:
     with suppress(UnreadableError):
         text = decoded(next(line_blocks(path)))
     lines = re.split(r"[\r\n]+", text, maxsplit=SAMPLE_ROWS)[:SAMPLE_ROWS]
-    content = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
+    filled = [line for line in lines if line.strip()]
+    content = [line for line in filled if not line.lstrip().startswith("#")]
+    content = content or [line for line in filled if re.match(r"#\S+[,;|\t ]\s*[-+.]?\d", line)]
     if "\0" in text or not content or content[0].lstrip().startswith(("<", "{")):
         return False
     first_row = next((line for line in content if re.search(r"\S[\s,;|]+\S", line)), "")

@@ -300,3 +300,10 @@ def test_the_separator_settles_a_table_with_two_readings():
     text = "1 234\t0\n5 678\t1\n"
     assert load(text, separator="space", target=2).matrix.tolist() == [[1, 234], [5, 678]]
     assert load(text, separator="tab", target=1).matrix.tolist() == [[1234], [5678]]
+
+
+@pytest.mark.parametrize("above", ["", "# made in 2020, by hand\n", "id,u,y\n"])
+@pytest.mark.parametrize("others", ["#2", "no. 2"])
+def test_a_first_row_of_data_may_start_with_a_hash(above, others):
+    data = load(f"{above}#1,0.5,1\n{others},1.5,0\n{others},2.5,1\n", drop=[0], target=2)
+    assert data.matrix.tolist() == [[0.5], [1.5], [2.5]]

@@ -89,7 +89,7 @@ def layout_of(text: str, separator: Separator, header: bool | None) -> Layout:
     top = _header_row(rows, width) if header is not False else None
     is_doubtful = False
     if top is None:
-        top = next((k for k, row in enumerate(rows) if not _is_title(row)), len(rows))
+        top = next((k for k, row in enumerate(rows) if not _is_title(row, rows[-1])), len(rows))
         is_doubtful = header is None and _has_numbers_for_names(rows[top:])
         header = bool(header) or is_doubtful
     else:
@@ -114,24 +114,35 @@ def _holds_words(cells: list[str]) -> bool:
     return sum(map(is_word, cells)) > sum(bool(readings(cell)) for cell in cells)
 
 
-def _is_title(row: Row) -> bool:
-    return row.filled[0].startswith("#") or (len(row.filled) == 1 and is_word(row.filled[0]))
+def _is_title(row: Row, last: Row) -> bool:
+    """A row that starts with # is data if it is like the last row, as with `#1,0.5,1`."""
+    if len(row.filled) == 1:
+        return is_word(row.filled[0])
+    if not row.filled[0].startswith("#"):
+        return False
+    is_like_last = row.width == last.width and _kinds(row) == _kinds(last)
+    return not (is_like_last and any(map(readings, row.filled)))
 
 
-def _is_data(row: Row, width: int) -> bool:
+def _kinds(row: Row) -> list[bool]:
+    return [is_word(cell) for cell in row.cells[: row.width]]
+
+
+def _is_data(row: Row, last: Row, width: int) -> bool:
     if not any(map(is_word, row.filled)):
         return True
-    return row.width >= width and not _is_title(row) and any(map(readings, row.filled))
+    return row.width >= width and not _is_title(row, last) and any(map(readings, row.filled))
 
 
 def _header_row(rows: list[Row], width: int) -> int | None:
     """Of the rows above the data, the widest that holds only names. Others there are a title."""
     best, rank, gaps = None, (0, 0), 0
     for k, row in enumerate(rows):
-        if _is_data(row, width):
+        if _is_data(row, rows[-1], width):
             break
         gaps += k > 0 and row.line > rows[k - 1].line + 1
-        fits = len(row.filled) > 1 and row.width >= width - 1
+        may_lack_a_name = not row.filled[0].startswith("#")  # as R's does, but not numpy's
+        fits = len(row.filled) > 1 and row.width >= width - may_lack_a_name
         if fits and not any(map(readings, row.filled)) and (min(row.width, width), gaps) > rank:
             best, rank = k, (min(row.width, width), gaps)
     return best
