@@ -1,7 +1,7 @@
 """What every reader gives: a file's features and targets, and how they were picked out."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -82,9 +82,14 @@ def plain_word(text: str) -> str:
     return re.sub(r"\s+", " ", text).strip().casefold()
 
 
+def alphabetical(words: Iterable[str]) -> list[str]:
+    """The distinct ones. + comes after -, so that of those two classes it becomes +1."""
+    return sorted(set(words), key=lambda word: "-+" if word == "+" else word)
+
+
 def in_words(columns: Sequence[Sequence[str]], codes: Vector) -> tuple[tuple[str, ...], Vector]:
     """One alphabet for several columns of words, and the columns of `codes` as places in it."""
-    words = sorted({word for column in columns for word in column})
+    words = alphabetical(word for column in columns for word in column)
     places = {word: place for place, word in enumerate(words)}
     labels = [
         np.array([places[word] for word in column], float)[codes[:, j].astype(int)]

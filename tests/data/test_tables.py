@@ -307,3 +307,10 @@ def test_the_separator_settles_a_table_with_two_readings():
 def test_a_first_row_of_data_may_start_with_a_hash(above, others):
     data = load(f"{above}#1,0.5,1\n{others},1.5,0\n{others},2.5,1\n", drop=[0], target=2)
     assert data.matrix.tolist() == [[0.5], [1.5], [2.5]]
+
+
+@pytest.mark.parametrize("minuses", [1, 70])
+def test_classes_written_as_plus_and_minus(minuses):
+    data = load("2,-\n" * minuses + "1,+\n", target=1)
+    assert data.labels.tolist() == [-1] * minuses + [1]
+    assert load("1,+\n2,-\n").labels.tolist() == [1, -1]

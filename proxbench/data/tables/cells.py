@@ -43,6 +43,11 @@ def is_missing(cell: str) -> bool:
     return plain_word(cell) in _MISSING
 
 
+def missing_among(words: list[str]) -> list[str]:
+    """Of a column's words. Beside +, a - is a class."""
+    return [word for word in words if is_missing(word) and not (word == "-" and "+" in words)]
+
+
 def is_word(cell: str) -> bool:
     return not (readings(cell) or is_missing(cell) or _is_infinite(cell))
 

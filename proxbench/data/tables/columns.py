@@ -14,7 +14,7 @@ from proxbench.data.samples import (
     listed,
     plain_word,
 )
-from proxbench.data.tables.cells import is_missing, is_word, missing_value, quoted
+from proxbench.data.tables.cells import is_word, missing_among, missing_value, quoted
 from proxbench.data.tables.parsing import Table
 from proxbench.errors import InputError, unknown
 
@@ -125,6 +125,8 @@ class _Columns:
             return candidates[0]
         if not candidates:
             candidates = [j for j in columns if self._holds_classes(j)]
+            signs = [j for j in candidates if sorted(self._table.words[j] or ()) == ["+", "-"]]
+            candidates = signs or candidates
             if len(candidates) == 1 and candidates[0] in (columns[0], columns[-1]):
                 log.warning(
                     f"{self._file}: {self.shown(candidates[0])} is taken for the target, since no "
@@ -158,8 +160,9 @@ class _Columns:
 
     def _fault(self, j: int, may_be_words: bool) -> tuple[int, str] | None:
         table = self._table
+        missing = missing_among(table.words[j] or [])
         for code, word in enumerate(table.words[j] or []):
-            if is_missing(word):
+            if word in missing:
                 cause = missing_value(word)
             elif is_word(word) and not may_be_words:
                 cause = f"holds text, such as {quoted(word)}; list it under 'drop'"

@@ -109,7 +109,7 @@ def _column(rows: list[Row], j: int) -> list[str]:
 
 def _holds_words(cells: list[str]) -> bool:
     """An empty column counts too, so that it can be passed over if it stays empty."""
-    if not any(cells):
+    if set(cells) <= {"", "+", "-"}:
         return True
     return sum(map(is_word, cells)) > sum(bool(readings(cell)) for cell in cells)
 
