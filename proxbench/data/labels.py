@@ -12,7 +12,8 @@ from proxbench.problem import Vector
 def _shown(samples: Samples, labels: Sequence[float] | Vector) -> str:
     """As the file has them."""
     words = samples.words
-    return listed([f"'{words[int(x)]}'" if words else f"{x:g}" for x in labels[:7]], most=6)
+    ends = labels if len(labels) <= 7 else [*labels[:6], labels[-1]]
+    return listed([f"'{words[int(x)]}'" if words else f"{x:g}" for x in ends], most=6)
 
 
 def refuse_strangers(samples: Samples, classes: Vector) -> None:

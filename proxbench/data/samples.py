@@ -99,4 +99,6 @@ def in_words(columns: Sequence[Sequence[str]], codes: Vector) -> tuple[tuple[str
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:
-    return ", ".join(map(str, names[:most])) + ", ..." * (len(names) > most)
+    """A long list is cut in the middle, so that its last name shows."""
+    shown = names if len(names) <= most else [*names[: most - 1], "...", names[-1]]
+    return ", ".join(map(str, shown))

@@ -314,3 +314,11 @@ def test_classes_written_as_plus_and_minus(minuses):
     data = load("2,-\n" * minuses + "1,+\n", target=1)
     assert data.labels.tolist() == [-1] * minuses + [1]
     assert load("1,+\n2,-\n").labels.tolist() == [1, -1]
+
+
+@pytest.mark.parametrize("classes", [0, 2, 12])
+def test_the_first_and_last_columns_are_always_offered_as_the_target(classes):
+    values = np.random.default_rng(0).standard_normal((6, 20))
+    values[:, 1 : 1 + classes] = np.arange(6)[:, None] % 2
+    with pytest.raises(pb.InputError, match=r"any of column 'v0', .*column 'v19'; say which"):
+        load(pd.DataFrame(values).add_prefix("v").to_csv(index=False))

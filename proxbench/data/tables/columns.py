@@ -133,7 +133,11 @@ class _Columns:
                     "other looks like classes. Set 'target' to choose, or to silence this"
                 )
                 return candidates[0]
-        shown = listed([self.shown(j) for j in (candidates if len(candidates) > 1 else columns)])
+        # The target is most often the first or the last, and need not look like classes.
+        is_named = all(self._plain_names[j] in TARGET_NAMES for j in candidates)
+        ends = [] if candidates and is_named else columns[:1] + columns[-1:]
+        offered = sorted({*(candidates if len(candidates) > 1 else columns), *ends})
+        shown = listed([self.shown(j) for j in offered])
         raise InputError(
             f"{self._file}, line {self._table.lines[0] - bool(self._table.names)}: the target "
             f"could be any of {shown or 'no column'}; say which with 'target' in the config, or "
