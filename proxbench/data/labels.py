@@ -22,7 +22,8 @@ def refuse_strangers(samples: Samples, classes: Vector) -> None:
         stranger = _shown(samples, samples.labels[strangers[:1]])
         raise InputError(
             f"{samples.place(strangers[0])}: label {stranger} is a third class after "
-            f"{_shown(samples, classes)}; list the labels that become +1 under 'positive'"
+            f"{_shown(samples, classes)}; list the labels that become +1 under 'positive'. For a "
+            "regression, write 'loss: squared', or give load_data classify=False"
         )
 
 

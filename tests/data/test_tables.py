@@ -322,3 +322,9 @@ def test_the_first_and_last_columns_are_always_offered_as_the_target(classes):
     values[:, 1 : 1 + classes] = np.arange(6)[:, None] % 2
     with pytest.raises(pb.InputError, match=r"any of column 'v0', .*column 'v19'; say which"):
         load(pd.DataFrame(values).add_prefix("v").to_csv(index=False))
+
+
+def test_a_regressions_file_names_the_way_to_load_it():
+    with pytest.raises(pb.InputError, match="classify=False"):
+        load(text := "u,y\n1,0.5\n2,1.5\n3,0.7\n")
+    assert load(text, classify=False).labels.tolist() == [0.5, 1.5, 0.7]
