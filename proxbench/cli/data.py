@@ -79,6 +79,9 @@ Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="A tabl
 Separator = Annotated[
     str | None, typer.Option(metavar="comma|semicolon|tab|bar|space", help="A table's separator.")
 ]
+Missing = Annotated[
+    str | None, typer.Option(metavar="drop", help="Leave out the rows with a missing value.")
+]
 
 
 def _source(path: Path, target: str | None, drop: list[str] | None, **keys: object) -> "Source":
@@ -105,6 +108,7 @@ def info(
     header: Header = None,
     decimal: Decimal = None,
     separator: Separator = None,
+    missing: Missing = None,
 ) -> None:
     """Describe a named set or a file, and say how it is read."""
     from proxbench.data.catalog import CATALOG
@@ -114,7 +118,7 @@ def info(
         facts = describe_set(name)
     elif (path := expanded(name)).exists():
         keys = {"matrix": matrix, "header": header, "decimal": decimal, "separator": separator}
-        facts = describe_file(_source(path, target, drop, **keys))
+        facts = describe_file(_source(path, target, drop, missing=missing, **keys))
     else:
         raise InputError(f"there is no file {name}, and {unknown('data set', name, CATALOG)}")
     for key, value in facts.items():
@@ -129,9 +133,10 @@ def init(
     header: Header = None,
     decimal: Decimal = None,
     separator: Separator = None,
+    missing: Missing = None,
 ) -> None:
     """Print a starter config for your data file."""
     from proxbench.config.starter import starter_config
 
     keys = {"matrix": matrix, "header": header, "decimal": decimal, "separator": separator}
-    print(starter_config(_source(expanded(file), target, drop, **keys)), end="")
+    print(starter_config(_source(expanded(file), target, drop, missing=missing, **keys)), end="")

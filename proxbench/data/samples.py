@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from proxbench.errors import InputError
 from proxbench.problem import Vector
 
 Column = int | str
@@ -30,6 +31,7 @@ class Keys(NamedTuple):
     header: bool | None = None
     decimal: DecimalMark | None = None
     separator: Separator | None = None
+    missing: Literal["drop"] | None = None
     drop_if_present: tuple[str, ...] = ()
 
     def for_test_file(self) -> "Keys":
@@ -53,6 +55,8 @@ class Reading(NamedTuple):
     """The names of the matrix's columns, if a header gives them."""
     words: tuple[str, ...] = ()
     """If the targets are words, those words in alphabetical order. A label is a word's place."""
+    kept: NDArray[np.bool_] | None = None
+    """Which of the file's rows are left, after `missing: drop`."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,13 @@ class Samples:
         return f"{self.file}, line {self.lines[row]}"
 
 
+def check_some_row_is_left(is_complete: NDArray[np.bool_], file: object) -> None:
+    if not is_complete.any():
+        raise InputError(
+            f"{file}: every row has a missing value; list the emptiest columns under 'drop'"
+        )
+
+
 def plain_word(text: str) -> str:
     """The form in which names and words are compared, whatever their letter case and spaces."""
     return re.sub(r"\s+", " ", text).strip().casefold()
@@ -87,7 +98,9 @@ def alphabetical(words: Iterable[str]) -> list[str]:
     return sorted(set(words), key=lambda word: "-+" if word == "+" else word)
 
 
-def in_words(columns: Sequence[Sequence[str]], codes: Vector) -> tuple[tuple[str, ...], Vector]:
+def in_words(
+    columns: Sequence[Sequence[str]], codes: NDArray[Any]
+) -> tuple[tuple[str, ...], Vector]:
     """One alphabet for several columns of words, and the columns of `codes` as places in it."""
     words = alphabetical(word for column in columns for word in column)
     places = {word: place for place, word in enumerate(words)}

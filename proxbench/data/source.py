@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from proxbench.console import log
 from proxbench.data import targets, transforms
 from proxbench.data.cache import existing_file
 from proxbench.data.catalog import CATALOG, File, entry_named
@@ -29,7 +30,7 @@ from proxbench.problem import Operator
 
 Column = Annotated[int, Field(ge=0, strict=True)] | str
 
-FILE_KEYS = ("target", "matrix", "drop", "header", "decimal", "separator")
+FILE_KEYS = ("target", "matrix", "drop", "header", "decimal", "separator", "missing")
 """They say how a file is read. Beside `plugin`, they are the plugin's own options."""
 
 BALANCED = "balanced"
@@ -51,6 +52,7 @@ class Source(Options):
     header: bool | None = None
     decimal: DecimalMark | None = None
     separator: Separator | None = None
+    missing: Literal["drop"] | None = None
     positive: tuple[Annotated[float | str, Field(union_mode="left_to_right")], ...] | None = None
     tasks: Literal["one_vs_rest"] | Annotated[tuple[Column, ...], Field(min_length=1)] | None = None
     weights: Column | None = None
@@ -163,7 +165,10 @@ class Source(Options):
         if weights_file:
             if reading and plain_word(str(self.weights)) in reading.features:
                 raise InputError(f"weights: {self.weights} is both a file and a column; rename one")
-            data = replace(data, weights=read_numbers(weights_file))
+            weights = read_numbers(weights_file)
+            if reading and reading.kept is not None and reading.kept.size == weights.size:
+                weights = weights[reading.kept]
+            data = replace(data, weights=weights)
         try:
             data = self._with_targets(data if reading else _by_number(data, keys), classify)
             if isinstance(data.matrix, Operator):
@@ -246,7 +251,7 @@ def _local(file: File | Path) -> Path:
 
 def _by_number(data: Dataset, keys: Keys) -> Dataset:
     """Apply the keys to data whose columns have no names, and whose labels stand apart."""
-    for key in ("target", "matrix", "header", "decimal", "separator"):
+    for key in ("target", "matrix", "header", "decimal", "separator", "missing"):
         if getattr(keys, key) is not None:
             raise InputError(f"'{key}' is for CSV tables and for .mat and .npz files of arrays")
     if isinstance(keys.weights, str):
@@ -262,4 +267,9 @@ def _by_number(data: Dataset, keys: Keys) -> Dataset:
 def _read_file(file: File | Path, path: Path, keys: Keys) -> Samples:
     if isinstance(file, File):
         return from_libsvm(path, read_checked(file, path))
-    return read_samples(path, keys)
+    samples = read_samples(path, keys)
+    if (reading := samples.reading) and reading.kept is not None and not reading.kept.all():
+        dropped = f"{np.sum(~reading.kept):,} of {reading.kept.size:,} rows have a missing value"
+        log.warning(f"{path}: {dropped}, and are left out")
+        reading = reading._replace(account=f"{reading.account}; {dropped}, and are left out")
+    return replace(samples, reading=reading)

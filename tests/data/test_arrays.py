@@ -200,3 +200,15 @@ def test_a_sparse_matrix_that_claims_a_billion_rows():
     MAT["7"]("d", {"A": sparse.csc_array((9 * 10**8, 12)), "b": B})
     with pytest.raises(pb.InputError, match="PROXBENCH_MAX_UNPACK_RATIO"):
         pb.load_data("d")
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csc_array])
+def test_rows_with_a_nan_are_dropped_on_request(storage):
+    matrix, targets = A.copy(), B.copy()
+    matrix[3, 1] = targets[5] = np.nan
+    scipy.io.savemat("d.mat", {"A": storage(matrix), "b": targets})
+    with pytest.raises(pb.InputError, match="'missing: drop'"):
+        pb.load_data("d.mat")
+    data = pb.load_data("d.mat", missing="drop")
+    assert_array_equal(data.matrix, np.delete(A, [3, 5], axis=0))
+    assert_array_equal(data.labels, np.delete(B, [3, 5]))

@@ -10,7 +10,17 @@ from proxbench.data import dense, limits
 from proxbench.data.arrays.variable import Variable
 from proxbench.data.blocks import ALWAYS_UNPACKED
 from proxbench.data.cache import cached
-from proxbench.data.samples import TARGET_NAMES, Column, Keys, Reading, Samples, listed, plain_word
+from proxbench.data.samples import (
+    TARGET_NAMES,
+    Column,
+    Keys,
+    Reading,
+    Samples,
+    check_some_row_is_left,
+    in_words,
+    listed,
+    plain_word,
+)
 from proxbench.errors import InputError, unknown
 from proxbench.problem import Vector
 
@@ -22,7 +32,7 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     for key in ("header", "decimal", "separator"):
         if getattr(keys, key) is not None:
             raise InputError(f"{path}: '{key}' is for CSV tables, but this is {form}")
-    file = _File(path, variables)
+    file = _File(path, variables, takes_nan=bool(keys.missing))
     named = {column for column in (keys.target, keys.weights, *keys.tasks) if column is not None}
     chosen = file.named(keys.matrix, "matrix") if keys.matrix else file.only_matrix(named)
     if not keys.tasks and keys.target is None:
@@ -35,17 +45,26 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     if isinstance(targets[0], str) and _is_transposed(chosen, file.named(targets[0], key)):
         matrix, account = matrix.T, f"{account}, with a sample in each column"
     parts = [file.per_sample(matrix, column, key) for column in targets]
-    labels, words = np.hstack(parts), tuple[str, ...]()
+    labels, words, kept = np.hstack(parts), tuple[str, ...](), None
+    features = _features(path, matrix, keys)
+    weights = None if keys.weights is None else file.weights(matrix, keys.weights)
+    if keys.missing:
+        is_unlabelled = labels == "" if labels.dtype.kind == "U" else np.isnan(labels)
+        kept = ~(is_unlabelled.any(axis=1) | np.isnan(abs(features).sum(axis=1)))
+        kept &= True if weights is None else ~np.isnan(weights)
+        check_some_row_is_left(kept, path)
+        features, labels = features[kept], labels[kept]
+        weights = None if weights is None else weights[kept]
     if labels.dtype.kind == "U":
         spelt, codes = np.unique(labels, return_inverse=True)
-        labels, words = codes.reshape(labels.shape).astype(np.float64), tuple(spelt.tolist())
+        words, labels = in_words([spelt.tolist()] * labels.shape[1], codes.reshape(labels.shape))
     shown = [f"column {each}" if isinstance(each, int) else each for each in targets]
     return Samples(
         str(path),
-        _features(path, matrix, keys),
+        features,
         labels if keys.tasks or labels.shape[1] > 1 else labels[:, 0],
-        weights=None if keys.weights is None else file.weights(matrix, keys.weights),
-        reading=Reading(keys, f"{account}; the target is {listed(shown)}", words=words),
+        weights=weights,
+        reading=Reading(keys, f"{account}; the target is {listed(shown)}", words=words, kept=kept),
     )
 
 
@@ -84,8 +103,8 @@ def _two_dimensions(variable: Variable) -> tuple[int, int]:
 
 
 class _File:
-    def __init__(self, path: Path, variables: list[Variable]) -> None:
-        self._path, self._variables = path, variables
+    def __init__(self, path: Path, variables: list[Variable], takes_nan: bool) -> None:
+        self._path, self._variables, self._takes_nan = path, variables, takes_nan
         self._usable = [
             each
             for each in variables
@@ -141,7 +160,7 @@ class _File:
 
     def matrix(self, variable: Variable) -> Any:
         self._check_size(variable)
-        how = "variable", variable.name
+        how = "variable", variable.name, self._takes_nan
         return cached(self._path, how, lambda: {"matrix": self._numbers(variable)})["matrix"]
 
     def per_sample(self, matrix: Any, column: Column, key: str) -> Any:
@@ -190,10 +209,15 @@ class _File:
             entries = array = np.asarray(array, np.float64).reshape(_two_dimensions(variable))
         if not (np.isfinite(entries.min(initial=0.0)) and np.isfinite(entries.max(initial=0.0))):
             listing = sparse.coo_array(array)
-            first = np.argmin(np.isfinite(listing.data))
+            is_bad = np.isinf(listing.data) if self._takes_nan else ~np.isfinite(listing.data)
+            if not is_bad.any():
+                return array
+            first = np.argmax(is_bad)
+            remedy = ", or see 'missing: drop'" if np.isnan(listing.data[first]) else ""
             raise self._error(
                 f"{variable.name} has {listing.data[first]} in row {listing.row[first] + 1}, "
-                f"column {listing.col[first] + 1}, counted from 1; every entry must be finite"
+                f"column {listing.col[first] + 1}, counted from 1; every entry must be "
+                f"finite{remedy}"
             )
         return array
 

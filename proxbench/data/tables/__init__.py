@@ -13,6 +13,6 @@ from proxbench.data.tables.parsing import Table, parse_table
 
 
 def read_table(path: Path, keys: Keys) -> Samples:
-    how = keys.header, keys.decimal, keys.separator
+    how = keys.header, keys.decimal, keys.separator, keys.missing
     content = cached(path, ("table", how), lambda: parse_table(path, keys)._asdict())
     return samples_of(Table(**content), keys, str(path))

@@ -7,7 +7,7 @@ from proxbench.data.samples import DecimalMark, plain_word
 
 MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
 
-_MISSING = {"", "?", ".", "-", "na", "n/a", "#n/a", "nan", "null"}
+MISSING = {"", "?", ".", "-", "na", "n/a", "#n/a", "nan", "null"}
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
@@ -40,7 +40,7 @@ def readings(cell: str) -> dict[DecimalMark, float]:
 
 
 def is_missing(cell: str) -> bool:
-    return plain_word(cell) in _MISSING
+    return plain_word(cell) in MISSING
 
 
 def missing_among(words: list[str]) -> list[str]:
@@ -62,7 +62,8 @@ def quoted(cell: str) -> str:
 
 def missing_value(cell: str) -> str:
     what = f"the missing value {quoted(cell)}" if cell.strip() else "an empty cell"
-    return f"has {what}; fill it in or delete its row, or list the column under 'drop'"
+    remedies = "fill it in, leave such rows out by 'missing: drop', or list the column under 'drop'"
+    return f"has {what}; {remedies}"
 
 
 class CellError(Exception):

@@ -15,6 +15,7 @@ from proxbench.data.samples import (
     plain_word,
 )
 from proxbench.data.tables.cells import is_word, missing_among, missing_value, quoted
+from proxbench.data.tables.missing import without_missing
 from proxbench.data.tables.parsing import Table
 from proxbench.errors import InputError, unknown
 
@@ -45,6 +46,10 @@ def samples_of(table: Table, keys: Keys, file: str) -> Samples:
         keys = keys._replace(target=columns.key(targets[0]))
     if not features:
         raise InputError(f"{file}: no column is left for the features")
+    kept = None
+    if keys.missing:
+        table, kept = without_missing(table, [*targets, *features, *weights], file)
+        columns = _Columns(table, file)
     columns.check(targets, numbers=[*features, *weights])
 
     labels, words = dense.own_columns(table.values, targets), tuple[str, ...]()
@@ -62,7 +67,7 @@ def samples_of(table: Table, keys: Keys, file: str) -> Samples:
         labels if keys.tasks else labels[:, 0],
         table.lines,
         weights=dense.own_columns(table.values, weights)[:, 0] if weights else None,
-        reading=Reading(keys, account, names, words),
+        reading=Reading(keys, account, names, words, kept),
     )
 
 
@@ -149,9 +154,9 @@ class _Columns:
         if words := self._table.words[j]:
             return 2 <= len(words) <= max(2, min(20, len(self._table.lines) // 2))
         column = self._table.values[:, j]
-        if np.unique(column[:100]).size > 2:
+        if np.unique(column[:100]).size > 3:  # with nan for a missing one
             return False
-        values = np.unique(column)
+        values = np.unique(column[~np.isnan(column)])
         return values.size == 2 and not np.any(values % 1)
 
     def check(self, targets: list[int], numbers: list[int]) -> None:
@@ -164,11 +169,12 @@ class _Columns:
 
     def _fault(self, j: int, may_be_words: bool) -> tuple[int, str] | None:
         table = self._table
-        missing = missing_among(table.words[j] or [])
-        for code, word in enumerate(table.words[j] or []):
+        missing = missing_among(words := table.words[j] or [])
+        has_text = any(map(is_word, words))
+        for code, word in enumerate(words):
             if word in missing:
                 cause = missing_value(word)
-            elif is_word(word) and not may_be_words:
+            elif not may_be_words and (is_word(word) or not (has_text or missing)):
                 cause = f"holds text, such as {quoted(word)}; list it under 'drop'"
             else:
                 continue

@@ -8,6 +8,7 @@ import os
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from itertools import chain
 from math import nan
 from pathlib import Path
@@ -20,7 +21,7 @@ from proxbench.data import limits
 from proxbench.data.blocks import UnreadableError, line_blocks
 from proxbench.data.dense import Spool
 from proxbench.data.samples import Keys, plain_word
-from proxbench.data.tables.cells import MARKS, CellError, Numbers, quoted, readings
+from proxbench.data.tables.cells import MARKS, CellError, Numbers, is_missing, quoted, readings
 from proxbench.data.tables.layout import (
     BadRowError,
     Layout,
@@ -73,7 +74,7 @@ def parse_table(path: Path, keys: Keys) -> Table:
         layout = layout_of(first.decode(), separator, keys.header)
         if layout.width > limits.COLUMNS.value:
             raise BadRowError(layout.top_line, f"there are more columns than {limits.COLUMNS}")
-        reader = _Reader(layout, Numbers(keys.decimal))
+        reader = _Reader(layout, Numbers(keys.decimal), bool(keys.missing))
         body = first.split(b"\n", layout.first_line - 1)[-1]
         reader.read(chain([_Text.of([body])], blocks))
     except UnreadableError as error:
@@ -113,9 +114,9 @@ def _long_blocks(pieces: Iterable[bytes]) -> Iterator[_Text]:
 
 
 class _Reader:
-    def __init__(self, layout: Layout, numbers: Numbers) -> None:
+    def __init__(self, layout: Layout, numbers: Numbers, takes_missing: bool) -> None:
         self.line = layout.first_line
-        self._layout, self._numbers = layout, numbers
+        self._layout, self._numbers, self._takes_missing = layout, numbers, takes_missing
         self._separator = mark_of(layout.separator)
         self._spool = Spool(layout.width, MOST_HELD)
         self._lines: list[Lines] = []
@@ -137,7 +138,8 @@ class _Reader:
 
     def _form(self) -> Form:
         layout, mark = self._layout, MARKS[self._numbers.mark or "point"]
-        return Form(self._separator, mark, layout.width, self._number_columns(), list(self._words))
+        columns = self._number_columns(), list(self._words)
+        return Form(self._separator, mark, layout.width, *columns, self._takes_missing)
 
     def _take(self, text: _Text, future: Future[Block | None] | None) -> None:
         block = future.result() if future else None
@@ -207,6 +209,8 @@ class _Reader:
             return nan
         if column in self._words:
             return self._code(column, cell, line)
+        if self._takes_missing and is_missing(cell):
+            return nan
         try:
             return self._numbers.value(cell)
         except CellError as error:
@@ -223,14 +227,27 @@ class _Reader:
             return nan
         return words.setdefault(plain_word(cell), len(words))
 
+    def _restore_numbers(self, values: Vector) -> None:
+        """A column whose first rows are all missing has been taken for one of words."""
+        for j, words in list(self._words.items()):
+            present = [word for word in words if not is_missing(word)]
+            if present and all(map(readings, present)):
+                with suppress(CellError):
+                    numbers = [nan if is_missing(w) else self._numbers.value(w) for w in words]
+                    values[:, j] = np.array(numbers)[values[:, j].astype(int)]
+                    del self._words[j]
+
     def table(self) -> Table:
+        values = self._spool.matrix()
+        if self._takes_missing:
+            self._restore_numbers(values)
         layout, columns = self._layout, range(self._layout.width)
         parts = [f"a table with {layout.separator}s"]
         parts += ["decimal commas"] * (self._numbers.mark == "comma")
         parts.append(f"a header on line {layout.top_line}" if layout.names else "no header")
         parts += [f"{layout.top_line - 1} line(s) skipped above it"] * (layout.top_line > 1)
         return Table(
-            self._spool.matrix(),
+            values,
             np.concatenate(self._lines),
             layout.names,
             [list(self._words[j]) if j in self._words else None for j in columns],

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from proxbench.data.tables.cells import MISSING
 from proxbench.problem import Vector
+
+_USUAL_MISSING = [*MISSING, *map(str.upper, MISSING), "NaN"]
 
 
 class Form(NamedTuple):
@@ -18,6 +21,8 @@ class Form(NamedTuple):
     width: int
     number_columns: list[int]
     word_columns: list[int]
+    takes_missing: bool
+    """Whether a missing number is nan, and no fault."""
 
 
 class Words(NamedTuple):
@@ -56,8 +61,11 @@ def by_pandas(text: bytes, line_count: int, form: Form) -> Block | None:
     values = np.zeros((rows, form.width), order="F")
     for j in form.number_columns:
         values[:, j] = frame[j].to_numpy()
-    if not np.isfinite(values).all():
+    is_missing = np.isnan(values) if form.takes_missing else np.zeros(1, bool)
+    if not np.all(np.isfinite(values) | is_missing):
         return None
+    if form.takes_missing and is_missing[:, form.number_columns].all(axis=1).any():
+        return None  # it may be an empty row, which is no sample
     factorized = {j: frame[j].factorize() for j in form.word_columns}
     return Block(
         values, {j: Words(seen.tolist(), codes) for j, (codes, seen) in factorized.items()}
@@ -83,7 +91,11 @@ def _frame(text: bytes, form: Form) -> Any:
             decimal=form.decimal,
             header=None,
             dtype=dict.fromkeys(set(range(form.width)) - set(form.number_columns), object),
-            na_filter=False,
+            na_filter=form.takes_missing,
+            keep_default_na=False,
+            na_values=dict.fromkeys(form.number_columns, _USUAL_MISSING)
+            if form.takes_missing
+            else None,
             skipinitialspace=b" " in text,
             low_memory=False,
             **({} if is_exact else {"float_precision": "round_trip"}),
