@@ -82,9 +82,19 @@ Separator = Annotated[
 Missing = Annotated[
     str | None, typer.Option(metavar="drop", help="Leave out the rows with a missing value.")
 ]
+Categories = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN|all", help="Make a 0-1 column of each value here. Repeatable."),
+]
 
 
-def _source(path: Path, target: str | None, drop: list[str] | None, **keys: object) -> "Source":
+def _source(
+    path: Path,
+    target: str | None,
+    drop: list[str] | None,
+    categories: list[str] | None,
+    **keys: object,
+) -> "Source":
     """The flags stand for the keys of the same names in a config's `data`."""
     from proxbench.data.source import Source
     from proxbench.options import validated
@@ -92,6 +102,7 @@ def _source(path: Path, target: str | None, drop: list[str] | None, **keys: obje
     if re.search("[\ud800-\udfff]", as_text(path.absolute())):
         raise InputError(f"the path {path} is not valid Unicode, so no config can name it")
     columns = {"target": target and _column(target), "drop": list(map(_column, drop or []))}
+    keys["categories"] = "all" if categories == ["all"] else list(map(_column, categories or []))
     return validated(Source, {"path": as_text(path), **keys, **columns})
 
 
@@ -109,6 +120,7 @@ def info(
     decimal: Decimal = None,
     separator: Separator = None,
     missing: Missing = None,
+    categories: Categories = None,
 ) -> None:
     """Describe a named set or a file, and say how it is read."""
     from proxbench.data.catalog import CATALOG
@@ -118,7 +130,7 @@ def info(
         facts = describe_set(name)
     elif (path := expanded(name)).exists():
         keys = {"matrix": matrix, "header": header, "decimal": decimal, "separator": separator}
-        facts = describe_file(_source(path, target, drop, missing=missing, **keys))
+        facts = describe_file(_source(path, target, drop, categories, missing=missing, **keys))
     else:
         raise InputError(f"there is no file {name}, and {unknown('data set', name, CATALOG)}")
     for key, value in facts.items():
@@ -134,9 +146,13 @@ def init(
     decimal: Decimal = None,
     separator: Separator = None,
     missing: Missing = None,
+    categories: Categories = None,
 ) -> None:
     """Print a starter config for your data file."""
     from proxbench.config.starter import starter_config
 
     keys = {"matrix": matrix, "header": header, "decimal": decimal, "separator": separator}
-    print(starter_config(_source(expanded(file), target, drop, missing=missing, **keys)), end="")
+    print(
+        starter_config(_source(expanded(file), target, drop, categories, missing=missing, **keys)),
+        end="",
+    )

@@ -18,8 +18,9 @@ def _alternatives(value: Any, key: Any, list_keys: frozenset[str]) -> bool:
 
 
 def _is_one_list(section: Section, key: str) -> bool:
-    """A file's `drop` is one list of columns. A plugin's option of that name is a grid."""
-    return key == "drop" and bool({"path", "name"} & section.keys()) and "plugin" not in section
+    """A file's `drop` and `categories` are lists of columns. A plugin's options are grids."""
+    is_file = bool({"path", "name"} & section.keys()) and "plugin" not in section
+    return is_file and key in ("drop", "categories")
 
 
 def grid_size(value: Any, place: Place) -> int:

@@ -17,6 +17,9 @@ Column = int | str
 DecimalMark = Literal["point", "comma"]
 Separator = Literal["comma", "semicolon", "tab", "bar", "space"]
 
+Values = tuple[str | float, ...]
+"""Those of a column of categories, in order."""
+
 TARGET_NAMES = ("y", "b", "target", "targets", "label", "labels", "class", "outcome", "response")
 
 
@@ -32,16 +35,10 @@ class Keys(NamedTuple):
     decimal: DecimalMark | None = None
     separator: Separator | None = None
     missing: Literal["drop"] | None = None
+    categories: tuple[Column, ...] | Literal["all"] = ()
     drop_if_present: tuple[str, ...] = ()
-
-    def for_test_file(self) -> "Keys":
-        """It needs no weights, and may lack the named columns that are left out."""
-        unused = [*self.drop, *([] if self.weights is None else [self.weights])]
-        return self._replace(
-            weights=None,
-            drop=tuple(column for column in unused if isinstance(column, int)),
-            drop_if_present=tuple(column for column in unused if isinstance(column, str)),
-        )
+    known_values: tuple[Values, ...] = ()
+    """For a test file: those of each column of `categories` in its training file."""
 
 
 class Reading(NamedTuple):
@@ -57,6 +54,18 @@ class Reading(NamedTuple):
     """If the targets are words, those words in alphabetical order. A label is a word's place."""
     kept: NDArray[np.bool_] | None = None
     """Which of the file's rows are left, after `missing: drop`."""
+    category_values: tuple[Values, ...] = ()
+
+    def for_test_file(self) -> Keys:
+        """It needs no weights, and may lack the named columns that are left out."""
+        keys = self.keys
+        unused = [*keys.drop, *([] if keys.weights is None else [keys.weights])]
+        return keys._replace(
+            weights=None,
+            drop=tuple(column for column in unused if isinstance(column, int)),
+            drop_if_present=tuple(column for column in unused if isinstance(column, str)),
+            known_values=self.category_values,
+        )
 
 
 @dataclass(frozen=True)

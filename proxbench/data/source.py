@@ -30,7 +30,7 @@ from proxbench.problem import Operator
 
 Column = Annotated[int, Field(ge=0, strict=True)] | str
 
-FILE_KEYS = ("target", "matrix", "drop", "header", "decimal", "separator", "missing")
+FILE_KEYS = ("target", "matrix", "drop", "header", "decimal", "separator", "missing", "categories")
 """They say how a file is read. Beside `plugin`, they are the plugin's own options."""
 
 BALANCED = "balanced"
@@ -53,6 +53,7 @@ class Source(Options):
     decimal: DecimalMark | None = None
     separator: Separator | None = None
     missing: Literal["drop"] | None = None
+    categories: Literal["all"] | tuple[Column, ...] = ()
     positive: tuple[Annotated[float | str, Field(union_mode="left_to_right")], ...] | None = None
     tasks: Literal["one_vs_rest"] | Annotated[tuple[Column, ...], Field(min_length=1)] | None = None
     weights: Column | None = None
@@ -81,6 +82,11 @@ class Source(Options):
     @classmethod
     def _allow_one_column(cls, value: Any) -> Any:
         return [value] if isinstance(value, int | str) else value
+
+    @field_validator("categories", mode="before")
+    @classmethod
+    def _allow_one_column_or_all(cls, value: Any) -> Any:
+        return [value] if isinstance(value, int | str) and value != "all" else value
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
@@ -199,7 +205,7 @@ class Source(Options):
         origin = "name" if self.name else "path"
         train, test = _read_file(files[origin], paths[origin], keys), None
         if "test" in files:  # the test file is read as the training file was
-            keys = train.reading.keys.for_test_file() if train.reading else Keys()
+            keys = train.reading.for_test_file() if train.reading else Keys()
             test = _read_file(files["test"], paths["test"], keys)
         if self.tasks:  # which need the labels as they are
             data = paired(train, test, None, classify=False)
@@ -251,8 +257,8 @@ def _local(file: File | Path) -> Path:
 
 def _by_number(data: Dataset, keys: Keys) -> Dataset:
     """Apply the keys to data whose columns have no names, and whose labels stand apart."""
-    for key in ("target", "matrix", "header", "decimal", "separator", "missing"):
-        if getattr(keys, key) is not None:
+    for key in (each for each in FILE_KEYS if each != "drop"):
+        if getattr(keys, key) not in (None, ()):
             raise InputError(f"'{key}' is for CSV tables and for .mat and .npz files of arrays")
     if isinstance(keys.weights, str):
         raise InputError(f"the weights' file {keys.weights} does not exist")

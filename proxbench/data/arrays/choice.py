@@ -29,8 +29,8 @@ MATRIX_NAMES = ("A", "X")
 
 def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> Samples:
     """`form` is what kind of file it is. A number among the keys is a column of the matrix."""
-    for key in ("header", "decimal", "separator"):
-        if getattr(keys, key) is not None:
+    for key in ("header", "decimal", "separator", "categories"):
+        if getattr(keys, key) not in (None, ()):
             raise InputError(f"{path}: '{key}' is for CSV tables, but this is {form}")
     file = _File(path, variables, takes_nan=bool(keys.missing))
     named = {column for column in (keys.target, keys.weights, *keys.tasks) if column is not None}

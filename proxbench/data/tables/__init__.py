@@ -4,15 +4,28 @@
 `parsing` reads every column, and `columns` picks the targets and the features.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from proxbench.data.cache import cached
 from proxbench.data.samples import Keys, Samples
-from proxbench.data.tables.columns import samples_of
+from proxbench.data.tables.columns import FEW_VALUES, mixed_categories, samples_of
 from proxbench.data.tables.parsing import Table, parse_table
 
 
 def read_table(path: Path, keys: Keys) -> Samples:
-    how = keys.header, keys.decimal, keys.separator, keys.missing
-    content = cached(path, ("table", how), lambda: parse_table(path, keys)._asdict())
-    return samples_of(Table(**content), keys, str(path))
+    table = parsed(path, keys)
+    if mixed := mixed_categories(table, keys, str(path)):
+        table = parsed(path, keys, mixed)
+        # Under `all`, a column of many numbers with one bad cell is still a fault.
+        few = [j for j in mixed if 0 < len(table.words[j] or ()) <= FEW_VALUES]
+        if keys.categories == "all" and few != mixed:
+            table = parsed(path, keys, few)
+    return samples_of(table, keys, str(path))
+
+
+def parsed(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> Table:
+    how = keys.header, keys.decimal, keys.separator, keys.missing, tuple(as_words)
+    return Table(
+        **cached(path, ("table", how), lambda: parse_table(path, keys, as_words)._asdict())
+    )

@@ -84,7 +84,8 @@ class Numbers:
                 raise CellError(missing_value(cell))
             cause = "is not finite" if _is_infinite(cell) else "is not a number"
             raise CellError(
-                f"has {quoted(cell)}, which {cause}; mend it, or list the column under 'drop'"
+                f"has {quoted(cell)}, which {cause}; mend it, or list the column under 'drop' "
+                "or 'categories'"
             )
         if len(set(values.values())) == 2 and not self._settles(cell):
             raise CellError(

@@ -3,21 +3,33 @@
 import numpy as np
 
 from proxbench.console import log
-from proxbench.data import dense
+from proxbench.data import dense, limits
 from proxbench.data.samples import (
     TARGET_NAMES,
     Column,
     Keys,
     Reading,
     Samples,
+    Values,
     in_words,
     listed,
     plain_word,
 )
+from proxbench.data.tables import categories
 from proxbench.data.tables.cells import is_word, missing_among, missing_value, quoted
 from proxbench.data.tables.missing import without_missing
-from proxbench.data.tables.parsing import Table
+from proxbench.data.tables.parsing import MOST_WORDS, Table
 from proxbench.errors import InputError, unknown
+
+FEW_VALUES = 20
+
+
+def mixed_categories(table: Table, keys: Keys, file: str) -> list[int]:
+    """The columns of `categories` that were read as numbers and failed, as `2`, `4`, `more` do."""
+    columns, faulty = _Columns(table, file), [j for j, each in enumerate(table.faults) if each]
+    if keys.categories == "all":
+        return [j for j in faulty if "is not a number" in str(table.faults[j])]
+    return [j for name in keys.categories if (j := columns.find(name, "categories")) in faulty]
 
 
 def samples_of(table: Table, keys: Keys, file: str) -> Samples:
@@ -50,7 +62,13 @@ def samples_of(table: Table, keys: Keys, file: str) -> Samples:
     if keys.missing:
         table, kept = without_missing(table, [*targets, *features, *weights], file)
         columns = _Columns(table, file)
-    columns.check(targets, numbers=[*features, *weights])
+    in_categories = columns.categories(keys, features)
+    numbers = [j for j in (*features, *weights) if j not in in_categories]
+    columns.check([*targets, *in_categories], numbers)
+    known = keys.known_values or tuple(categories.values_in(table, j) for j in in_categories)
+    values = dict(zip(in_categories, known, strict=True))
+    columns.check_categories(values, len(features))
+    keys = keys._replace(categories=tuple(map(columns.key, in_categories)))
 
     labels, words = dense.own_columns(table.values, targets), tuple[str, ...]()
     if spelt := [each for j in targets if (each := table.words[j])]:
@@ -60,14 +78,16 @@ def samples_of(table: Table, keys: Keys, file: str) -> Samples:
     account = f"{table.account}; the target is {listed([columns.shown(j) for j in targets])}"
     if left_out := sorted(dropped + unnamed):
         account += f"; left out: {listed([columns.shown(j) for j in left_out])}"
-    names = tuple(plain_word(table.names[j]) for j in features) if table.names else ()
+    if values:
+        account += f"; categories: {listed([columns.shown(j) for j in values])}"
+    names = columns.feature_names(features, values)
     return Samples(
         file,
-        dense.sparse_if_mostly_zero(dense.some_columns(table.values, features)),
+        categories.encoded(table, features, values),
         labels if keys.tasks else labels[:, 0],
         table.lines,
         weights=dense.own_columns(table.values, weights)[:, 0] if weights else None,
-        reading=Reading(keys, account, names, words, kept),
+        reading=Reading(keys, account, names, words, kept, known),
     )
 
 
@@ -152,16 +172,55 @@ class _Columns:
     def _holds_classes(self, j: int) -> bool:
         """Two whole numbers, or a few words."""
         if words := self._table.words[j]:
-            return 2 <= len(words) <= max(2, min(20, len(self._table.lines) // 2))
+            return 2 <= len(words) <= max(2, min(FEW_VALUES, len(self._table.lines) // 2))
         column = self._table.values[:, j]
         if np.unique(column[:100]).size > 3:  # with nan for a missing one
             return False
         values = np.unique(column[~np.isnan(column)])
         return values.size == 2 and not np.any(values % 1)
 
-    def check(self, targets: list[int], numbers: list[int]) -> None:
-        """Refuse the first bad cell of the columns that are used."""
-        faults = [(*fault, j) for j in targets if (fault := self._fault(j, may_be_words=True))]
+    def categories(self, keys: Keys, features: list[int]) -> list[int]:
+        if keys.categories == "all":
+            return [j for j in features if any(map(is_word, self._table.words[j] or ()))]
+        found = list(dict.fromkeys(self.find(column, "categories") for column in keys.categories))
+        if others := [self.shown(j) for j in found if j not in features]:
+            raise InputError(f"{self._file}: categories: {others[0]} is not among the features")
+        return found
+
+    def check_categories(self, values: dict[int, Values], features: int) -> None:
+        for j, own in values.items():
+            if len(own) > MOST_WORDS:
+                raise InputError(
+                    f"{self._file}: {self.shown(j)} has {len(own):,} values, but 'categories' "
+                    f"takes at most {MOST_WORDS:,}"
+                )
+            if strangers := np.sum(categories.places_among(own, self._table, j) < 0):
+                log.warning(
+                    f"{self._file}: in {strangers:,} row(s), {self.shown(j)} has a value that the "
+                    "training file lacks. All its columns are 0 there"
+                )
+        if features + sum(len(own) - 1 for own in values.values()) > limits.COLUMNS.value:
+            raise InputError(f"{self._file}: 'categories' makes more columns than {limits.COLUMNS}")
+
+    def feature_names(self, features: list[int], values: dict[int, Values]) -> tuple[str, ...]:
+        names: list[str] = []
+        for j in features if self._table.names else ():
+            own = self._plain_names[j]
+            names += categories.names_of(own, values[j]) if j in values else [own]
+        return tuple(names)
+
+    def check(self, words_or_numbers: list[int], numbers: list[int]) -> None:
+        """Refuse the first bad cell of the columns that are used, or all their columns of text."""
+        of_text = [j for j in numbers if any(map(is_word, self._table.words[j] or ()))]
+        if len(of_text) > 1:
+            raise InputError(
+                f"{self._file}: {len(of_text)} columns hold text: "
+                f"{listed([self.shown(j) for j in of_text], 100)}. List each under 'categories' or "
+                "'drop', or write 'categories: all'"
+            )
+        faults = [
+            (*fault, j) for j in words_or_numbers if (fault := self._fault(j, may_be_words=True))
+        ]
         faults += [(*fault, j) for j in numbers if (fault := self._fault(j, may_be_words=False))]
         if faults:
             line, cause, j = min(faults, key=lambda fault: (fault[0], fault[2]))
@@ -175,7 +234,7 @@ class _Columns:
             if word in missing:
                 cause = missing_value(word)
             elif not may_be_words and (is_word(word) or not (has_text or missing)):
-                cause = f"holds text, such as {quoted(word)}; list it under 'drop'"
+                cause = f"holds text, such as {quoted(word)}; list it under 'drop' or 'categories'"
             else:
                 continue
             return int(table.lines[np.argmax(table.values[:, j] == code)]), cause

@@ -6,7 +6,7 @@ defines the format and words the errors. A bad cell is only noted, since its col
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from itertools import chain
@@ -61,7 +61,8 @@ class Table(NamedTuple):
     is_header_doubtful: bool
 
 
-def parse_table(path: Path, keys: Keys) -> Table:
+def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> Table:
+    """The columns `as_words` are read so even if they are mostly numbers."""
     reader = None
     try:
         blocks = _long_blocks(line_blocks(path))
@@ -72,6 +73,7 @@ def parse_table(path: Path, keys: Keys) -> Table:
             blocks = (each._replace(content=with_tabs_for_blanks(each.content)) for each in blocks)
         first = next(blocks).content
         layout = layout_of(first.decode(), separator, keys.header)
+        layout = layout._replace(word_columns=sorted({*layout.word_columns, *as_words}))
         if layout.width > limits.COLUMNS.value:
             raise BadRowError(layout.top_line, f"there are more columns than {limits.COLUMNS}")
         reader = _Reader(layout, Numbers(keys.decimal), bool(keys.missing))
@@ -222,7 +224,10 @@ class _Reader:
             return nan
         if len(words) > MOST_WORDS:
             del self._words[column]
-            cause = f"holds text, such as {quoted(cell.strip())}; list it under 'drop'"
+            cause = (
+                f"holds text, such as {quoted(cell.strip())}, with more than the {MOST_WORDS:,} "
+                "values that 'categories' takes; list it under 'drop'"
+            )
             self._faults[column] = line, cause
             return nan
         return words.setdefault(plain_word(cell), len(words))

@@ -1,0 +1,50 @@
+"""Turns each column of categories into a column of 0 and 1 for each of its values."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from proxbench.data import dense
+from proxbench.data.samples import Values, alphabetical
+from proxbench.data.tables.parsing import Table
+
+
+def values_in(table: Table, j: int) -> Values:
+    """In sorted order."""
+    words = table.words[j]
+    return tuple(alphabetical(words) if words else np.unique(table.values[:, j]).tolist())
+
+
+def places_among(values: Values, table: Table, j: int) -> Any:
+    """Of each row's value; -1 for one that is not among them."""
+    places = {_spelt(value): place for place, value in enumerate(values)}
+    own, codes = np.unique(table.values[:, j], return_inverse=True)
+    words = table.words[j]
+    found = [places.get(_spelt(words[int(each)] if words else each), -1) for each in own.tolist()]
+    return np.array(found)[codes]
+
+
+def encoded(table: Table, features: list[int], categories: dict[int, Values]) -> Any:
+    """The matrix of those features, with each column of categories replaced in its place."""
+    if not categories:
+        return dense.sparse_if_mostly_zero(dense.some_columns(table.values, features))
+    parts = []
+    for j in features:
+        if j in categories:
+            places = places_among(categories[j], table, j)
+            (rows,) = np.nonzero(places >= 0)
+            shape = places.size, len(categories[j])
+            parts.append(sparse.csc_array((np.ones(rows.size), (rows, places[rows])), shape))
+        else:
+            parts.append(sparse.csc_array(table.values[:, [j]]))
+    return sparse.csr_array(sparse.hstack(parts, format="csc"))
+
+
+def names_of(name: str, values: Values) -> list[str]:
+    return [f"{name}={_spelt(value)}" for value in values]
+
+
+def _spelt(value: str | float) -> str:
+    """A test file may hold only numbers where its training file has words too."""
+    return value if isinstance(value, str) else repr(value).removesuffix(".0")
