@@ -5,7 +5,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from proxbench.data.arrays.choice import samples_in
-from proxbench.data.arrays.mat import HEADER_BYTES, mat_variables, mat_version
+from proxbench.data.arrays.mat import is_version_4, mat_variables, mat_version
+from proxbench.data.arrays.mat_classic import HEADER_BYTES
 from proxbench.data.arrays.npz import npz_variables
 from proxbench.data.blocks import UnreadableError, line_blocks
 from proxbench.data.cache import existing_file, read_libsvm
@@ -55,6 +56,8 @@ def read_samples(path: Path, keys: Keys) -> Samples:
     for start, what in _UNREAD.items():
         if head.startswith(start):
             raise InputError(f"{path}: this is {what}")
+    if is_version_4(head):
+        raise InputError(f"{path}: this is a .mat file of version 4; load it, and save it with -v7")
     if keys.separator or _is_table(path):
         return read_table(path, keys)
     return from_libsvm(path, read_libsvm(path))

@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.data import dense, limits
-from proxbench.data.arrays.variable import Variable
-from proxbench.data.blocks import ALWAYS_UNPACKED
+from proxbench.data.arrays.variable import Variable, may_unpack
 from proxbench.data.cache import cached
 from proxbench.data.samples import (
     TARGET_NAMES,
@@ -83,6 +82,10 @@ def _features(path: Path, matrix: Any, keys: Keys) -> Any:
     )
 
 
+def _has_a_targets_name(variable: Variable) -> bool:
+    return variable.own_name.lower() in TARGET_NAMES
+
+
 def _is_vector(variable: Variable) -> bool:
     return sum(length > 1 for length in variable.shape) <= 1
 
@@ -108,7 +111,8 @@ class _File:
         self._usable = [
             each
             for each in variables
-            if each.kind in ("numbers", "words") and len(each.shape) in (1, 2) and all(each.shape)
+            if each.kind in ("numbers", "words", "cell")
+            if len(each.shape) in (1, 2) and all(each.shape)
         ]
 
     def _error(self, cause: str) -> InputError:
@@ -120,33 +124,44 @@ class _File:
         if len(found) != 1:
             names = (each.name for each in self._variables)
             raise self._error(f"{key}: {unknown('variable', name, names)}")
-        if found[0] not in self._usable or (key == "matrix" and found[0].kind == "words"):
+        if found[0] not in self._usable or (key == "matrix" and found[0].kind != "numbers"):
             raise self._error(f"{key}: {found[0]} is not a matrix or a vector of real numbers")
         return found[0]
 
     def only_matrix(self, taken: set[Column]) -> Variable:
+        """The fields of structs are looked at only if no other variable is a matrix."""
+
+        def likeliest(some: list[Variable]) -> list[Variable]:
+            usual = [each for each in some if each.own_name in MATRIX_NAMES]
+            matrices = [each for each in some if not _is_vector(each)]
+            unlike_targets = [each for each in matrices if not _has_a_targets_name(each)]
+            return usual or unlike_targets or matrices
+
         free = [each for each in self._usable if each.kind == "numbers" and each.name not in taken]
-        usual = [each for each in free if each.name in MATRIX_NAMES]
-        matrices = [each for each in free if not _is_vector(each)]
-        unlike_targets = [each for each in matrices if each.name.lower() not in TARGET_NAMES]
-        return self._only(usual or unlike_targets or matrices, "matrix")
+        plain = [each for each in free if not each.owner]
+        return self._only(likeliest(plain) or likeliest(free), "matrix")
 
     def only_target(self, matrix: Variable, weights: Column | None) -> Variable:
-        others = [each for each in self._usable if each.name not in (matrix.name, weights)]
+        """An array beside the matrix is preferred to a cell array, or to another struct's field."""
         rows, columns = _two_dimensions(matrix)
-        fitting = [each for each in others if _fits(each, rows)]
-        # A vector with an entry for each column is more often a solution than a target.
-        usual = [
-            each
-            for each in others
-            if each.name.lower() in TARGET_NAMES and (_fits(each, rows) or _fits(each, columns))
-        ]
-        usual_and_fitting = [each for each in usual if each in fitting]
-        return self._only(usual_and_fitting or usual or list(filter(_is_vector, fitting)), "target")
+
+        def likeliest(some: list[Variable]) -> list[Variable]:
+            fitting = [each for each in some if _fits(each, rows)]
+            # A vector with an entry for each column is more often a solution than a target.
+            named = filter(_has_a_targets_name, some)
+            usual = [each for each in named if _fits(each, rows) or _fits(each, columns)]
+            usual_and_fitting = [each for each in usual if each in fitting]
+            return usual_and_fitting or usual or list(filter(_is_vector, fitting))
+
+        others = [each for each in self._usable if each.name not in (matrix.name, weights)]
+        beside = [each for each in others if each.owner == matrix.owner and each.kind != "cell"]
+        return self._only(likeliest(beside) or likeliest(others), "target")
 
     def _only(self, candidates: list[Variable], key: str) -> Variable:
         if len(candidates) == 1:
             return candidates[0]
+        for unlisted in (each for each in self._variables if each.kind == "struct"):
+            self._check_size(unlisted)
         remedy = f"'{key}' in the config, or with --{key}"
         if candidates:
             raise self._error(
@@ -174,10 +189,12 @@ class _File:
         if not _fits(variable, samples):
             raise self._error(f"{key}: {variable} does not fit a matrix of {samples:,} rows")
         self._check_size(variable._replace(entries=samples * _two_dimensions(variable)[1]))
-        if variable.kind == "words":
-            values = np.vectorize(_as_word, otypes=[str])(variable.load())
+        if (values := variable.load()) is None:
+            raise self._error(f"{key}: the cells of {variable} must each hold a word, or a number")
+        if values.dtype.kind in "US":
+            values = np.vectorize(_as_word, otypes=[str])(values)
         else:
-            values = self._numbers(variable)
+            values = self._numbers(variable._replace(load=lambda: values))
         return (values.toarray() if sparse.issparse(values) else values).reshape(samples, -1)
 
     def weights(self, matrix: Any, column: Column) -> Vector:
@@ -192,9 +209,8 @@ class _File:
             raise self._error(f"{variable} has more columns than {limits.COLUMNS}")
         if max(rows, columns, variable.entries) > limits.ENTRIES.value:
             raise self._error(f"{variable} has more rows or entries than {limits.ENTRIES}")
-        allowed = limits.UNPACK_RATIO.value * self._path.stat().st_size
         row_starts = 4 * rows  # which a sparse matrix needs here, though its file has none
-        if max(variable.unpacked_bytes, row_starts) > max(ALWAYS_UNPACKED, allowed):
+        if not may_unpack(self._path, max(variable.unpacked_bytes, row_starts)):
             raise self._error(f"{variable} expands by a factor above {limits.UNPACK_RATIO}")
 
     def _numbers(self, variable: Variable) -> Any:

@@ -5,18 +5,38 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+from scipy import sparse
+
+from proxbench.data import limits
+from proxbench.data.blocks import ALWAYS_UNPACKED
 from proxbench.errors import InputError
+
+DEEPEST_FIELD = 4
+"""Structs within structs are listed down to this level."""
+
+LONGEST_LABEL = 200
 
 
 class Variable(NamedTuple):
     name: str
+    """That of a struct's field is as in `d.x`."""
     shape: tuple[int, ...]
     kind: str
-    """`numbers`, `words`, or what else it holds."""
+    """`numbers`, `words`, `cell`, or what else it holds."""
     entries: int
     """How many it stores."""
     unpacked_bytes: int
     load: Callable[[], Any]
+
+    @property
+    def owner(self) -> str:
+        """The struct of which it is a field, if it is one."""
+        return self.name.rpartition(".")[0]
+
+    @property
+    def own_name(self) -> str:
+        return self.name.rpartition(".")[2]
 
     def __str__(self) -> str:
         size = " x ".join(f"{length:,}" for length in self.shape) or "1"
@@ -32,3 +52,23 @@ def blamed_on(path: Path, form: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(f"{path}: this is not {form}, or it is damaged ({error})") from None
+
+
+def may_unpack(path: Path, size: int) -> bool:
+    return size <= max(ALWAYS_UNPACKED, limits.UNPACK_RATIO.value * path.stat().st_size)
+
+
+def checked_sparse(matrix: Any) -> Any:
+    matrix = sparse.csc_array(matrix)
+    matrix.check_format(full_check=True)
+    return matrix
+
+
+def as_labels(cells: list[str | float | None], shape: tuple[int, ...]) -> Any:
+    """A cell array as an array of words or of numbers. None if it is neither."""
+    if all(isinstance(cell, str) and len(cell) <= LONGEST_LABEL for cell in cells):
+        return np.array(cells, str).reshape(shape, order="F")
+    if all(isinstance(cell, float) or cell == "" for cell in cells):
+        numbers = [np.nan if cell == "" else cell for cell in cells]
+        return np.array(numbers).reshape(shape, order="F")
+    return None
