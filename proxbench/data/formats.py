@@ -4,10 +4,12 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from proxbench.data.arrays import market
 from proxbench.data.arrays.choice import samples_in
 from proxbench.data.arrays.mat import is_version_4, mat_variables, mat_version
 from proxbench.data.arrays.mat_classic import HEADER_BYTES
-from proxbench.data.arrays.npz import npz_variables
+from proxbench.data.arrays.npz import npy_variable, npz_variables
+from proxbench.data.arrays.variable import Variable
 from proxbench.data.blocks import UnreadableError, line_blocks
 from proxbench.data.cache import existing_file, read_libsvm
 from proxbench.data.libsvm import Rows
@@ -19,7 +21,6 @@ from proxbench.errors import InputError
 
 _ZIP = b"PK\3\4", b"PK\5\6"
 _UNREAD = {
-    b"\x93NUMPY": "an .npy file, with one array; save the matrix and the targets by numpy.savez",
     b"\x89HDF": "an HDF5 file, but not MATLAB's; in Octave, save with -v7",
     b"# Created by Octave": "Octave's own text format; save with -v7",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; export it as CSV",
@@ -29,6 +30,7 @@ _UNREAD = {
 _LABEL = r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)"
 _LIBSVM_LINE = re.compile(rf"\s*(?:{_LABEL}(?:,\s?{_LABEL})*\s+)?(?:qid|[-+]?\d+):", re.IGNORECASE)
 _LIBSVM_ENTRY = re.compile(r"\s\d+:(?!\d\d(:\d\d)?(\s|$))")  # and no time of day
+_ARFF = re.compile(r"(?:\s*+%[^\r\n]*+)*+\s*+@relation\s", re.IGNORECASE)
 _CLOCK_TIME = re.compile(r"\s*\d\d?:\d\d(:\d\d)?\s*[,;\t]")
 
 
@@ -47,18 +49,34 @@ def is_dct_instance(path: Path) -> bool:
     return {"n", "rows"} <= names or bool(names & {"n", "rows"} and not has_matrix)
 
 
-def read_samples(path: Path, keys: Keys) -> Samples:
+def arrays_in(path: Path) -> tuple[list[Variable], str] | None:
+    """The variables of a file of arrays, and what kind of file it is. None for any other file."""
     head = _head(path)
     if head.startswith(_ZIP):
-        return samples_in(path, npz_variables(path), keys, "an .npz file")
+        return npz_variables(path), "an .npz file"
+    if head.startswith(b"\x93NUMPY"):
+        return [npy_variable(path)], "an .npy file"
     if version := mat_version(head):
-        return samples_in(path, mat_variables(path, version), keys, "a .mat file")
+        return mat_variables(path, version), "a .mat file"
     for start, what in _UNREAD.items():
         if head.startswith(start):
             raise InputError(f"{path}: this is {what}")
     if is_version_4(head):
         raise InputError(f"{path}: this is a .mat file of version 4; load it, and save it with -v7")
-    if keys.separator or _is_table(path):
+    if _first_text(path).startswith(market.BANNER):
+        return [market.market_variable(path)], market.FORM
+    return None
+
+
+def read_samples(path: Path, keys: Keys) -> Samples:
+    if arrays := arrays_in(path):
+        return samples_in(path, arrays[0], keys, arrays[1])
+    if _ARFF.match(text := _first_text(path)):
+        raise InputError(
+            f"{path}: this is an ARFF file; save it as CSV in Weka, or delete its lines down to "
+            "@data, which leaves a table with no header"
+        )
+    if keys.separator or _is_table(text):
         return read_table(path, keys)
     return from_libsvm(path, read_libsvm(path))
 
@@ -67,11 +85,14 @@ def from_libsvm(path: Path, rows: Rows) -> Samples:
     return Samples(str(path), rows.matrix, rows.labels, rows.lines, rows.base)
 
 
-def _is_table(path: Path) -> bool:
-    """What is neither a table nor LIBSVM text goes to the LIBSVM reader, which says what it is."""
-    text = ""
+def _first_text(path: Path) -> str:
     with suppress(UnreadableError):
-        text = decoded(next(line_blocks(path)))
+        return decoded(next(line_blocks(path)))
+    return ""
+
+
+def _is_table(text: str) -> bool:
+    """What is neither a table nor LIBSVM text goes to the LIBSVM reader, which says what it is."""
     lines = re.split(r"[\r\n]+", text, maxsplit=SAMPLE_ROWS)[:SAMPLE_ROWS]
     filled = [line for line in lines if line.strip()]
     content = [line for line in filled if not line.lstrip().startswith("#")]

@@ -185,8 +185,7 @@ def test_the_matrix_comes_from_the_cache(monkeypatch):
 @pytest.mark.parametrize(
     ("save", "cause"),
     [
-        (lambda: np.save("d.npy", A), "numpy.savez"),
-        (lambda: sparse.save_npz("d.npz", sparse.csr_array(A)), "one sparse matrix and no targets"),
+        (lambda: write("d.arff", "% 1, 2\n\n@RELATION a\n@data\n1,2\n3,4\n"), "an ARFF file; save"),
         (lambda: scipy.io.savemat("d.mat", {"A": A, "b": B}, format="4"), "version 4; load it"),
         (lambda: write("d.mat", "# Created by Octave 7.3.0\n# name: A\n"), "save with -v7"),
     ],

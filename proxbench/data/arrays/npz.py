@@ -1,19 +1,26 @@
-"""The variables of an .npz file. Nothing is unpickled."""
+"""The variables of an .npy or .npz file. Nothing is unpickled."""
 
 import zipfile
+from collections.abc import Callable
 from functools import partial
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from numpy.lib import format as npy
+from scipy import sparse
 
-from proxbench.data.arrays.variable import Variable, blamed_on
+from proxbench.data.arrays.variable import ONLY_ARRAY, Variable, blamed_on, checked_sparse
 from proxbench.errors import InputError
 
 _FORM = "an .npz file"
 _KINDS = dict.fromkeys("biuf", "numbers") | dict.fromkeys("US", "words")
 _KINDS |= {"c": "complex numbers", "O": "pickled objects, which are never loaded"}
+
+
+def npy_variable(path: Path) -> Variable:
+    with blamed_on(path, "an .npy file"), path.open("rb") as stream:
+        return _variable(ONLY_ARRAY, stream, partial(_load_npy, path))
 
 
 def npz_variables(path: Path) -> list[Variable]:
@@ -25,20 +32,37 @@ def npz_variables(path: Path) -> list[Variable]:
                     f"{path}: this is a zip archive or a workbook; unpack it, or export it as CSV"
                 )
             with archive.open(member) as stream:
-                is_first = npy.read_magic(stream) == (1, 0)
-                read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
-                shape, _, dtype = read_header(stream)
-            kind, entries = _KINDS.get(dtype.kind, "records"), prod(shape)
-            load = partial(_load, path, member)
-            variables.append(
-                Variable(member[:-4], shape, kind, entries, entries * dtype.itemsize, load)
-            )
-    if {"data", "indices", "indptr", "format"} <= {variable.name for variable in variables}:
-        raise InputError(
-            f"{path}: this holds one sparse matrix and no targets; save both with "
-            "scipy.io.savemat, or as LIBSVM text"
-        )
+                variables.append(_variable(member[:-4], stream, partial(_load, path, member)))
+        parts = {variable.name: variable for variable in variables}
+        if {"data", "format", "shape"} <= parts.keys() and parts["shape"].shape == (2,):
+            return [_sparse_variable(path, parts)]
     return variables
+
+
+def _variable(name: str, stream: IO[bytes], load: Callable[[], Any]) -> Variable:
+    is_first = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0)(stream)
+    kind, entries = _KINDS.get(dtype.kind, "records"), prod(shape)
+    return Variable(name, shape, kind, entries, entries * dtype.itemsize, load)
+
+
+def _sparse_variable(path: Path, parts: dict[str, Variable]) -> Variable:
+    """From the arrays that scipy.sparse.save_npz writes."""
+    if parts["shape"].kind != "numbers":
+        raise ValueError("its shape is not two numbers")
+    shape = tuple(map(int, parts["shape"].load()))
+    size, data = sum(part.unpacked_bytes for part in parts.values()), parts["data"]
+    return Variable(ONLY_ARRAY, shape, data.kind, data.entries, size, partial(_load_sparse, path))
+
+
+def _load_sparse(path: Path) -> Any:
+    with blamed_on(path, _FORM):
+        return checked_sparse(sparse.load_npz(path))
+
+
+def _load_npy(path: Path) -> Any:
+    with blamed_on(path, "an .npy file"), path.open("rb") as stream:
+        return npy.read_array(stream, allow_pickle=False)
 
 
 def _load(path: Path, member: str) -> Any:

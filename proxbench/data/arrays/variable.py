@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from proxbench.data import limits
 from proxbench.data.blocks import ALWAYS_UNPACKED
@@ -16,6 +15,9 @@ DEEPEST_FIELD = 4
 """Structs within structs are listed down to this level."""
 
 LONGEST_LABEL = 200
+
+ONLY_ARRAY = "array"
+"""The name of the one variable of a file that gives it none."""
 
 
 class Variable(NamedTuple):
@@ -59,8 +61,9 @@ def may_unpack(path: Path, size: int) -> bool:
 
 
 def checked_sparse(matrix: Any) -> Any:
-    matrix = sparse.csc_array(matrix)
-    matrix.check_format(full_check=True)
+    """scipy's conversions trust the indices. The other formats check theirs when they are made."""
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
     return matrix
 
 

@@ -1,0 +1,50 @@
+"""The matrix of a Matrix Market file, which may be compressed."""
+
+import io
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import scipy
+
+from proxbench.data.arrays.variable import ONLY_ARRAY, Variable, blamed_on
+from proxbench.data.blocks import UnreadableError, line_blocks
+from proxbench.errors import InputError
+
+BANNER, FORM = "%%MatrixMarket", "a Matrix Market file"
+
+_INDEX, _REAL = rb"\d++", rb"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?+\d++)?+|nan|inf)"
+_VALUES = {"real": [_REAL], "double": [_REAL], "integer": [rb"-?+\d++"], "pattern": []}
+
+
+def market_variable(path: Path) -> Variable:
+    with blamed_on(path, FORM):
+        head = next(line_blocks(path))
+        rows, columns, entries, layout, field, _ = scipy.io.mminfo(io.BytesIO(_plain(head)))
+    if field not in _VALUES:
+        raise InputError(f"{path}: this matrix holds {field} numbers, but must hold real ones")
+    cells = [_INDEX, _INDEX] * (layout == "coordinate") + _VALUES[field]
+    entries = entries if layout == "coordinate" else rows * columns
+    load = partial(_load, path, rb"[ \t]++".join(cells))
+    return Variable(ONLY_ARRAY, (rows, columns), "numbers", entries, entries, load)
+
+
+def _plain(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _load(path: Path, entry: bytes) -> Any:
+    """scipy reads as far as a number goes, and so would take 1,5 for 1. So lines are checked."""
+    try:
+        text = _plain(b"".join(line_blocks(path)))
+    except UnreadableError as error:
+        raise InputError(f"{path}: {error}") from None
+    heading = rb"(?:[ \t]*+(?:%[^\n]*+)?\n)*+[ \t\d]++\n"
+    good = re.match(heading + rb"(?:[ \t]*+(?:" + entry + rb"[ \t]*+)?\n)*+", text, re.IGNORECASE)
+    if (end := good.end() if good else 0) < len(text):
+        line, number = text[end : end + 40].partition(b"\n")[0], text.count(b"\n", 0, end) + 1
+        shown = line.decode(errors="replace")
+        raise InputError(f"{path}, line {number}: {shown!r} is not an entry of {FORM}")
+    with blamed_on(path, FORM):
+        return scipy.io.mmread(io.BytesIO(text))

@@ -1,0 +1,90 @@
+"""Files that hold one matrix: .npy, scipy's sparse .npz, and Matrix Market."""
+
+import gzip
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.io
+from numpy.testing import assert_array_equal
+from scipy import sparse
+
+import proxbench as pb
+from tests.support import random_data, write
+
+A, B = random_data(m=12, n=5, density=0.7)
+MARKET = "%%MatrixMarket matrix coordinate real general\n% a comment\n"
+
+
+def saved_by(save):
+    def saved(matrix):
+        save(stream := io.BytesIO(), matrix)
+        return stream.getvalue()
+
+    return saved
+
+
+def as_npz(layout):
+    return saved_by(lambda file, M: sparse.save_npz(file, sparse.coo_array(M).asformat(layout)))
+
+
+as_market = saved_by(lambda file, M: scipy.io.mmwrite(file, sparse.coo_array(M)))
+FORMATS = {
+    "npy": saved_by(np.save),
+    **{layout: as_npz(layout) for layout in ("csr", "csc", "coo", "bsr", "dia")},
+    "Matrix Market": as_market,
+    "Matrix Market, dense": saved_by(scipy.io.mmwrite),
+    "Matrix Market, gzip": lambda M: gzip.compress(as_market(M)),
+    "Matrix Market, Windows": lambda M: b"\xef\xbb\xbf" + as_market(M).replace(b"\n", b"\r\n"),
+}
+
+
+def assert_is_the_data(data):
+    assert_array_equal(sparse.csr_array(data.matrix).toarray(), A)
+    assert_array_equal(data.labels, B)
+
+
+@pytest.mark.parametrize("form", FORMATS)
+def test_the_targets_may_be_one_of_its_columns(form):
+    write("d", FORMATS[form](np.column_stack([A, B])))
+    assert_is_the_data(pb.load_data("d", target=5))
+
+
+@pytest.mark.parametrize("form", FORMATS)
+@pytest.mark.parametrize("limit", ["COLUMNS", "ENTRIES"])
+def test_the_limits_on_size_hold(monkeypatch, form, limit):
+    write("d", FORMATS[form](np.column_stack([A, B])))
+    monkeypatch.setenv(f"PROXBENCH_MAX_{limit}", "5")
+    with pytest.raises(pb.InputError, match=f"PROXBENCH_MAX_{limit}"):
+        pb.load_data("d", target=5)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (MARKET + "2 2 900000000\n1 1 1\n", "PROXBENCH_MAX_UNPACK_RATIO"),
+        (MARKET + "900000000 2 1\n1 1 1\n", "PROXBENCH_MAX_UNPACK_RATIO"),
+        (MARKET + "2 2 2\n1 1 1\n2 2 1,5\n", "line 5: '2 2 1,5' is not an entry"),
+        (MARKET.replace("real", "integer") + "2 2 1\n1 1 1.5\n", "line 4"),
+        (MARKET + "2 2 2\n1 1 1\n", "damaged"),
+        (MARKET + "2 2 1\n3 1 1\n", "damaged"),
+        (MARKET.replace("real", "complex") + "2 2 1\n1 1 1 1\n", "complex numbers"),
+    ],
+)
+def test_a_bad_matrix_market_file(text, cause):
+    with pytest.raises(pb.InputError, match=cause):
+        pb.load_data(write("d", text), target=0)
+
+
+def test_a_sparse_npz_file_with_an_index_out_of_range():
+    parts = {"data": [1.0], "indices": [99], "indptr": [0, 1, 1], "shape": [2, 2]}
+    np.savez("d.npz", format="csr", **parts)
+    with pytest.raises(pb.InputError, match="damaged"):
+        pb.load_data("d.npz", target=0)
+
+
+def test_nothing_in_an_npy_file_is_unpickled():
+    np.save("d.npy", np.array([[Path(), 1]] * 2, object))
+    with pytest.raises(pb.InputError, match="pickled objects"):
+        pb.load_data("d.npy", target=0)
