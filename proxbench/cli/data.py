@@ -107,7 +107,7 @@ def _source(
 
 
 def _column(text: str) -> int | str:
-    return int(text) if text.isdecimal() else as_text(text)
+    return int(text) if text.removeprefix("-").isdecimal() else as_text(text)
 
 
 @app.command()

@@ -46,7 +46,7 @@ class Source(Options):
     path: str | None = None
     generator: Generator | None = None
     test: bool | str = False
-    target: Column | None = None
+    target: Annotated[int, Field(strict=True)] | str | None = None
     matrix: str | None = None
     drop: tuple[Column, ...] = ()
     header: bool | None = None

@@ -88,3 +88,12 @@ def test_nothing_in_an_npy_file_is_unpickled():
     np.save("d.npy", np.array([[Path(), 1]] * 2, object))
     with pytest.raises(pb.InputError, match="pickled objects"):
         pb.load_data("d.npy", target=0)
+
+
+@pytest.mark.parametrize("save", [saved_by(np.save), saved_by(np.savetxt)])
+def test_a_negative_target_is_counted_from_the_last_column(cli, save):
+    write("d", save(np.column_stack([A, B])))
+    assert_is_the_data(pb.load_data("d", target=-1))
+    assert "the target is column 5" in cli("data", "info", "d", "--target", "-1").out
+    with pytest.raises(pb.InputError, match="counted from 0 to 5"):
+        pb.load_data("d", target=-7)

@@ -36,6 +36,9 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     chosen = file.named(keys.matrix, "matrix") if keys.matrix else file.only_matrix(named)
     if not keys.tasks and keys.target is None:
         keys = keys._replace(target=file.only_target(chosen, keys.weights).name)
+    width = _two_dimensions(chosen)[1]
+    if isinstance(keys.target, int) and -width <= keys.target < 0:
+        keys = keys._replace(target=width + keys.target)
     keys = keys._replace(matrix=chosen.name)
     targets = list(keys.tasks) if keys.target is None else [keys.target]
     key = "tasks" if keys.tasks else "target"
@@ -182,7 +185,7 @@ class _File:
         """A dense array of numbers or of words, with a row for each sample."""
         samples, width = matrix.shape
         if isinstance(column, int):
-            if column >= width:
+            if not 0 <= column < width:
                 raise self._error(f"{key}: the matrix's columns are counted from 0 to {width - 1}")
             return dense.own_columns(matrix, [column])
         variable = self.named(column, key)

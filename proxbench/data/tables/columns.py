@@ -111,13 +111,13 @@ class _Columns:
 
     def find(self, column: Column, key: str) -> int:
         width, named = len(self._names), self.named(str(column))
-        if isinstance(column, int) and column < width:
+        if isinstance(column, int) and -width <= column < width:
             if named and column not in named:
                 log.warning(
                     f"{self._file}: '{key}: {column}' is taken as a place, counted from 0. For the "
                     f'column of that name, write "{column}" in quotation marks'
                 )
-            return column
+            return column % width
         if len(named) == 1:
             return named[0]
         if named:
