@@ -65,7 +65,7 @@ def fetch(
 
 Target = Annotated[
     str | None,
-    typer.Option(metavar="COLUMN", help="The targets' column or variable: a name, or a number."),
+    typer.Option(metavar="COLUMN", help="The targets' column, variable or file."),
 ]
 Matrix = Annotated[str | None, typer.Option(metavar="NAME", help="The variable of the matrix.")]
 Drop = Annotated[

@@ -11,7 +11,7 @@ from proxbench.files import expanded, shipped
 MAX_CHAIN = 10
 
 _PATH_KEYS = "path", "plugin", "depends"
-_KEYS_OF_PATHS_OR_WORDS = "test", "weights", "factors"
+_KEYS_OF_PATHS_OR_WORDS = "test", "target", "weights", "factors"
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -88,5 +88,5 @@ def _anchor(value: Any, folder: Path, key: str = "") -> Any:
         value[:] = [_anchor(item, folder, key) for item in value]
     elif isinstance(value, str) and key in _PATH_KEYS + _KEYS_OF_PATHS_OR_WORDS:
         anchored = folder / expanded(value)
-        return str(anchored) if key in _PATH_KEYS or anchored.exists() else value
+        return str(anchored) if key in _PATH_KEYS or anchored.is_file() else value
     return value

@@ -9,7 +9,7 @@ import numpy as np
 
 from proxbench.console import log
 from proxbench.data.samples import Keys
-from proxbench.data.source import Source
+from proxbench.data.source import FILE_KEYS, Source
 from proxbench.data.summary import how_read
 from proxbench.errors import InputError
 from proxbench.files import as_text, expanded
@@ -75,7 +75,10 @@ def starter_config(source: Source) -> str:
         log.warning(f"{path}: {reading.assumption}")
     problem = Problem(data.matrix, reading.loss, tasks=data.labels.size // rows)
     largest = float(np.abs(problem.gradient(np.zeros(problem.size))).max())
-    lines = _key_lines(data.reading.keys if data.reading else Keys(drop=source.drop))
+    keys = data.reading.keys if data.reading else Keys(drop=source.drop)
+    if keys.has_target_file:
+        keys = keys._replace(target=as_text(expanded(str(source.target)).absolute()))
+    lines = _key_lines(keys)
     lines += reading.data_lines + _TRANSFORMS.format(head=max(1, 4 * rows // 5))
     start, share, stopping = "zeros", 0.05, _ON_THE_GAP
     solvers = FIRST_CHOICES["convex" if reading.loss.convex else "nonconvex"]
@@ -112,7 +115,7 @@ def _in_yaml(value: object) -> str:
 
 def _key_lines(keys: Keys) -> str:
     """The reader's choices are written out, so that they can be seen and changed."""
-    chosen = {key: value for key, value in keys._asdict().items() if value not in (None, ())}
+    chosen = {key: value for key in FILE_KEYS if (value := getattr(keys, key)) not in (None, ())}
     return "".join(f"  {key}: {_in_yaml(value)}\n" for key, value in chosen.items())
 
 

@@ -36,6 +36,8 @@ class Keys(NamedTuple):
     separator: Separator | None = None
     missing: Literal["drop"] | None = None
     categories: tuple[Column, ...] | Literal["all"] = ()
+    has_target_file: bool = False
+    """If so, a reader takes no column for the targets, and gives zeros."""
     drop_if_present: tuple[str, ...] = ()
     known_values: tuple[Values, ...] = ()
     """For a test file: those of each column of `categories` in its training file."""
@@ -118,6 +120,14 @@ def in_words(
         for j, column in enumerate(columns)
     ]
     return tuple(words), np.column_stack(labels)
+
+
+def coded(targets: NDArray[Any]) -> tuple[tuple[str, ...], Vector]:
+    """Samples by tasks, as `in_words` gives them. Numbers stay as they are, with no alphabet."""
+    if targets.dtype.kind != "U":
+        return (), targets
+    spelt, codes = np.unique(targets, return_inverse=True)
+    return in_words([spelt.tolist()] * targets.shape[1], codes.reshape(targets.shape))
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:

@@ -23,6 +23,7 @@ from proxbench.data.numbers import read_numbers
 from proxbench.data.pairing import paired
 from proxbench.data.plugin import DataPlugin
 from proxbench.data.samples import DecimalMark, Keys, Samples, Separator, plain_word
+from proxbench.data.target_file import with_targets_from
 from proxbench.errors import InputError
 from proxbench.files import expanded, sha256
 from proxbench.options import Count, Options
@@ -116,7 +117,7 @@ class Source(Options):
     def files(self, folder: Path) -> dict[str, File | Path]:
         """The files that it reads, by the key that names each. Paths are relative to `folder`.
 
-        `weights` may name a column of `path` instead.
+        `target` and `weights` may name a column of `path` instead.
         """
         files: dict[str, File | Path] = {}
         if self.name:
@@ -128,6 +129,9 @@ class Source(Options):
             files["test"] = own_test
         elif self.test and isinstance(self.test, str):
             files["test"] = folder / expanded(self.test)
+        if self.path and isinstance(self.target, str):
+            target = folder / expanded(self.target)
+            files |= {"target": target} if os.path.isfile(target) else {}  # noqa: PTH113
         if isinstance(self.weights, str) and self.weights != BALANCED:
             weights = folder / expanded(self.weights)
             files |= {"weights": weights} if os.path.isfile(weights) or not self.path else {}  # noqa: PTH113
@@ -160,7 +164,7 @@ class Source(Options):
         files = self.files(folder)
         paths = copies or {key: _local(file) for key, file in files.items()}
         weights_file = paths.get("weights")
-        keys = self._keys(has_weights_file=weights_file is not None)
+        keys = self._keys(paths)
         if self.generator:
             data = self.generator.instance(seed)
         elif self.path and is_dct_instance(paths["path"]):
@@ -187,12 +191,13 @@ class Source(Options):
             data = replace(data, weights=targets.balanced_weights(data.labels))
         return replace(data, reading=reading)
 
-    def _keys(self, has_weights_file: bool) -> Keys:
-        return Keys(
+    def _keys(self, files: LocalFiles) -> Keys:
+        keys = Keys(
             **{key: getattr(self, key) for key in FILE_KEYS},
             tasks=self.tasks if isinstance(self.tasks, tuple) else (),
-            weights=None if has_weights_file or self.weights == BALANCED else self.weights,
+            weights=None if "weights" in files or self.weights == BALANCED else self.weights,
         )
+        return keys._replace(target=None, has_target_file=True) if "target" in files else keys
 
     def _read(
         self,
@@ -204,14 +209,26 @@ class Source(Options):
     ) -> Dataset:
         origin = "name" if self.name else "path"
         train, test = _read_file(files[origin], paths[origin], keys), None
+        if "target" in files:
+            train = self._with_target_file(train, paths["target"], keys)
+        train = _with_dropped_rows_told(train)
         if "test" in files:  # the test file is read as the training file was
             keys = train.reading.for_test_file() if train.reading else Keys()
-            test = _read_file(files["test"], paths["test"], keys)
+            test = _with_dropped_rows_told(_read_file(files["test"], paths["test"], keys))
         if self.tasks:  # which need the labels as they are
             data = paired(train, test, None, classify=False)
         else:
             data = paired(train, test, self.positive or usual_positive, classify)
         return replace(data, reading=train.reading)
+
+    def _with_target_file(self, samples: Samples, path: Path, keys: Keys) -> Samples:
+        if not samples.reading:
+            raise InputError(f"{self.label}: LIBSVM text holds its own targets; leave 'target' out")
+        if plain_word(str(self.target)) in samples.reading.features:
+            raise InputError(f"target: {self.target} is both a file and a column; rename one")
+        if self.test:
+            raise InputError("a test file needs its targets in it; hold rows out by 'head' instead")
+        return with_targets_from(path, samples, keys)
 
     def _with_targets(self, data: Dataset, classify: bool) -> Dataset:
         if data.weights is not None and data.weights.size != len(data.labels):
@@ -273,9 +290,12 @@ def _by_number(data: Dataset, keys: Keys) -> Dataset:
 def _read_file(file: File | Path, path: Path, keys: Keys) -> Samples:
     if isinstance(file, File):
         return from_libsvm(path, read_checked(file, path))
-    samples = read_samples(path, keys)
+    return read_samples(path, keys)
+
+
+def _with_dropped_rows_told(samples: Samples) -> Samples:
     if (reading := samples.reading) and reading.kept is not None and not reading.kept.all():
         dropped = f"{np.sum(~reading.kept):,} of {reading.kept.size:,} rows have a missing value"
-        log.warning(f"{path}: {dropped}, and are left out")
+        log.warning(f"{samples.file}: {dropped}, and are left out")
         reading = reading._replace(account=f"{reading.account}; {dropped}, and are left out")
     return replace(samples, reading=reading)

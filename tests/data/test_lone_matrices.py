@@ -97,3 +97,65 @@ def test_a_negative_target_is_counted_from_the_last_column(cli, save):
     assert "the target is column 5" in cli("data", "info", "d", "--target", "-1").out
     with pytest.raises(pb.InputError, match="counted from 0 to 5"):
         pb.load_data("d", target=-7)
+
+
+WORDS = np.where(B > 0, "very sick", "healthy")
+TARGET_FILES = {
+    "numpy's text": saved_by(np.savetxt)(B),
+    "under a name": "y\r\n" + "\r\n".join(map(str, B)),
+    "on one line": " ".join(map(str, B)),
+    "on one line, with commas": ",".join(f"{b:g}" for b in B),
+    "words": "\n".join(WORDS),
+    "words under a name": "state\n" + "\n".join(WORDS),
+    "signs": "\n".join(np.where(B > 0, "+", "-")),
+    "from pandas": ",y\n" + "".join(f"{k},{b}\n" for k, b in enumerate(B)),
+    "from R": '"x"\n' + "".join(f'"{k + 1}" {b}\n' for k, b in enumerate(B)),
+    "npy": saved_by(np.save)(B),
+    "npy of words": saved_by(np.save)(WORDS),
+    "Matrix Market": saved_by(scipy.io.mmwrite)(B[:, None]),
+    "mat": saved_by(scipy.io.savemat)({"y": B, "n": 3}),
+}
+
+
+@pytest.mark.parametrize("targets", TARGET_FILES)
+def test_the_targets_may_be_another_file(targets):
+    write("X", FORMATS["npy"](A)), write("y.any", TARGET_FILES[targets])
+    assert_is_the_data(pb.load_data("X", target="y.any"))
+
+
+@pytest.mark.parametrize("save", [*FORMATS.values(), saved_by(np.savetxt)])
+def test_beside_any_matrix(save):
+    write("X", save(A)), write("y.txt", TARGET_FILES["words"])
+    assert_is_the_data(pb.load_data("X", target="y.txt"))
+
+
+def test_rows_go_that_lack_a_value_in_either_file(caplog):
+    write("X.csv", "u,w\n1,5\n?,6\n3,7\n4,8\n"), write("y.txt", "0\n1\nNA\n1\n")
+    data = pb.load_data("X.csv", target="y.txt", missing="drop", weights="w")
+    assert (data.matrix.tolist(), data.labels.tolist()) == ([[1], [4]], [-1, 1])
+    assert (data.weights.tolist(), "2 of 4 rows" in caplog.text) == ([5, 8], True)
+
+
+@pytest.mark.parametrize(
+    ("targets", "keys", "cause"),
+    [
+        ("0\n1\n", {}, "holds 2 targets, but the matrix has 3 rows"),
+        ("0\n1\n1\n0\n", {}, "holds 4 targets"),
+        ("0\n?\n1\n", {}, "line 2: the column of targets has the missing value"),
+        ("0\n1x\n1\n", {}, "line 2: .* not a number"),
+        ("0,5\n1,5\n2,5\n", {}, "'decimal: comma'"),
+        ("0\n1\n1\n", {"test": "X"}, "hold rows out by 'head'"),
+    ],
+)
+def test_a_bad_file_of_targets(targets, keys, cause):
+    write("X", FORMATS["npy"](A[:3])), write("y.txt", targets)
+    with pytest.raises(pb.InputError, match=cause):
+        pb.load_data("X", target="y.txt", **keys)
+
+
+def test_two_files_from_init_to_a_table_and_an_extension_elsewhere(cli):
+    write("X.npy", FORMATS["npy"](A)), write("y.txt", TARGET_FILES["words"])
+    config = write("elsewhere/e.yaml", cli("init", "X.npy", "--target", "y.txt").out)
+    assert ": converged" in cli("run", config, "--solver", "irpn_ws").err
+    write("base.yaml", "data: {path: X.npy, target: y.txt}\npenalty: {l1: 0.1}\nsolvers: [irpn]")
+    assert ": converged" in cli("run", write("elsewhere/f.yaml", "extends: ../base.yaml")).err

@@ -16,7 +16,7 @@ from proxbench.data.samples import (
     Reading,
     Samples,
     check_some_row_is_left,
-    in_words,
+    coded,
     listed,
     plain_word,
 )
@@ -29,12 +29,12 @@ MATRIX_NAMES = ("A", "X")
 def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> Samples:
     """`form` is what kind of file it is. A number among the keys is a column of the matrix."""
     for key in ("header", "decimal", "separator", "categories"):
-        if getattr(keys, key) not in (None, ()):
+        if getattr(keys, key) not in (None, ()) and not (key == "decimal" and keys.has_target_file):
             raise InputError(f"{path}: '{key}' is for CSV tables, but this is {form}")
     file = _File(path, variables, takes_nan=bool(keys.missing))
     named = {column for column in (keys.target, keys.weights, *keys.tasks) if column is not None}
     chosen = file.named(keys.matrix, "matrix") if keys.matrix else file.only_matrix(named)
-    if not keys.tasks and keys.target is None:
+    if not (keys.tasks or keys.has_target_file) and keys.target is None:
         keys = keys._replace(target=file.only_target(chosen, keys.weights).name)
     width = _two_dimensions(chosen)[1]
     if isinstance(keys.target, int) and -width <= keys.target < 0:
@@ -44,10 +44,11 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     key = "tasks" if keys.tasks else "target"
 
     matrix, account = file.matrix(chosen), f"{form}; the matrix is {chosen}"
-    if isinstance(targets[0], str) and _is_transposed(chosen, file.named(targets[0], key)):
+    first = targets[0] if targets else None
+    if isinstance(first, str) and _is_transposed(chosen, file.named(first, key)):
         matrix, account = matrix.T, f"{account}, with a sample in each column"
     parts = [file.per_sample(matrix, column, key) for column in targets]
-    labels, words, kept = np.hstack(parts), tuple[str, ...](), None
+    labels, kept = np.hstack(parts or [np.zeros((matrix.shape[0], 1))]), None
     features = _features(path, matrix, keys)
     weights = None if keys.weights is None else file.weights(matrix, keys.weights)
     if keys.missing:
@@ -57,17 +58,24 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
         check_some_row_is_left(kept, path)
         features, labels = features[kept], labels[kept]
         weights = None if weights is None else weights[kept]
-    if labels.dtype.kind == "U":
-        spelt, codes = np.unique(labels, return_inverse=True)
-        words, labels = in_words([spelt.tolist()] * labels.shape[1], codes.reshape(labels.shape))
+    words, labels = coded(labels)
     shown = [f"column {each}" if isinstance(each, int) else each for each in targets]
+    account += f"; the target is {listed(shown)}" if shown else ""
     return Samples(
         str(path),
         features,
         labels if keys.tasks or labels.shape[1] > 1 else labels[:, 0],
         weights=weights,
-        reading=Reading(keys, f"{account}; the target is {listed(shown)}", words=words, kept=kept),
+        reading=Reading(keys, account, words=words, kept=kept),
     )
+
+
+def targets_in(path: Path, variables: list[Variable], samples: int, keys: Keys) -> Any:
+    """Of a file that holds only them: numbers or words, with a row for each sample."""
+    file = _File(path, variables, takes_nan=bool(keys.missing))
+    matrix = Variable("", (samples, 0), "numbers", 0, 0, lambda: None)
+    variable = variables[0] if len(variables) == 1 else file.only_target(matrix, None)
+    return file.per_sample(matrix, variable.name, "target")
 
 
 def _features(path: Path, matrix: Any, keys: Keys) -> Any:
@@ -171,7 +179,7 @@ class _File:
                 f"the {key} could be any of {listed(candidates)}; say which with {remedy}"
             )
         held = listed(self._variables, 20) or "no variables"
-        column = ", which may also be a column of the matrix" * (key == "target")
+        column = ", which may also be a column of the matrix, or another file" * (key == "target")
         raise self._error(
             f"no variable fits as the {key} among {held}; name it with {remedy}{column}"
         )

@@ -52,7 +52,7 @@ def samples_of(table: Table, keys: Keys, file: str) -> Samples:
         raise InputError(f"{file}: {twice} is named twice among target, tasks, weights and drop")
     unnamed = [j for j in columns.unnamed() if j not in taken]
     features = sorted(set(range(len(table.words))) - {*taken, *unnamed})
-    if not targets:
+    if not (targets or keys.has_target_file):
         targets = [columns.only_target(features)]
         features.remove(targets[0])
         keys = keys._replace(target=columns.key(targets[0]))
@@ -70,12 +70,16 @@ def samples_of(table: Table, keys: Keys, file: str) -> Samples:
     columns.check_categories(values, len(features))
     keys = keys._replace(categories=tuple(map(columns.key, in_categories)))
 
-    labels, words = dense.own_columns(table.values, targets), tuple[str, ...]()
+    words = tuple[str, ...]()
+    rows = len(table.lines)
+    labels = dense.own_columns(table.values, targets) if targets else np.zeros((rows, 1))
     if spelt := [each for j in targets if (each := table.words[j])]:
         if len(spelt) < len(targets):
             raise InputError(f"{file}: the columns under 'tasks' must be all numbers or all words")
         words, labels = in_words(spelt, labels)
-    account = f"{table.account}; the target is {listed([columns.shown(j) for j in targets])}"
+    account = table.account
+    if targets:
+        account += f"; the target is {listed([columns.shown(j) for j in targets])}"
     if left_out := sorted(dropped + unnamed):
         account += f"; left out: {listed([columns.shown(j) for j in left_out])}"
     if values:
