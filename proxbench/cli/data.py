@@ -138,7 +138,7 @@ def info(
 
 
 def init(
-    file: Annotated[Path, typer.Argument(help="LIBSVM text, a CSV table, a .mat or an .npz file.")],
+    file: Annotated[Path, typer.Argument(help="LIBSVM text, a table, or a file of arrays.")],
     target: Target = None,
     matrix: Matrix = None,
     drop: Drop = None,

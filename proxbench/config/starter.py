@@ -2,15 +2,20 @@
 
 import json
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from proxbench.config.starter_columns import Identities, has_unlike_scales, identities
+from proxbench.config.weight_spec import Context
 from proxbench.console import log
-from proxbench.data.samples import Keys
+from proxbench.data.dataset import Dataset
+from proxbench.data.samples import Keys, listed
 from proxbench.data.source import FILE_KEYS, Source
 from proxbench.data.summary import how_read
+from proxbench.data.transforms import standardize
 from proxbench.errors import InputError
 from proxbench.files import as_text, expanded
 from proxbench.problem import Logistic, Loss, Operator, Problem, Squared, StudentT, Vector
@@ -27,9 +32,9 @@ data:
 {data}
 {assumption}
 loss: {loss}
-
-# x = 0 is optimal from an l1 weight of {largest:.3g} up. of_max is a share of that: the lower, the
-# more non-zeros. A plain number works too, and so does a list, to try each.
+{intercept}
+# Every coefficient is zero from an l1 weight of {largest:.3g} up. of_max is a share of that: the
+# lower, the more non-zeros. A plain number works too, and so does a list, to try each.
 penalty: {{l1: {{of_max: {share}}}}}
 start: {start}
 {stopping}
@@ -41,11 +46,15 @@ limits: {{seconds: 60}}
 """
 
 _TRANSFORMS = """\
-  # standardize: true  # give each column mean 0 and variance 1, if their units differ
+  {standardize}
   # normalize: rows    # scale each row to unit length
-  # bias: true         # add a column of ones
   # head: {head:<12} # train on the first rows, and test on the rest
 """
+
+_STANDARDIZE = {
+    True: "standardize: true    # the columns have unlike scales; this gives mean 0 and variance 1",
+    False: "# standardize: true  # give each column mean 0 and variance 1, if their units differ",
+}
 
 _ON_THE_GAP = """\
 stop: duality_gap  # a test that the data's scale cannot fool; the papers' own is 'residual'
@@ -67,6 +76,12 @@ class _Reading(NamedTuple):
 
 def starter_config(source: Source) -> str:
     path, data = expanded(source.path or ""), source.load(Path(), classify=False)
+    found = identities(data)
+    if found.sure:
+        source = source.model_copy(update={"drop": (*source.drop, *found.sure)})
+        data = _loaded_again(source, data)
+    if is_scaled := has_unlike_scales(data):
+        data = replace(standardize(data), reading=data.reading)
     rows, columns = data.matrix.shape
     is_dct = isinstance(data.matrix, Operator)
     words = data.reading.words if data.reading else ()
@@ -74,12 +89,14 @@ def starter_config(source: Source) -> str:
     if reading.is_doubtful:
         log.warning(f"{path}: {reading.assumption}")
     problem = Problem(data.matrix, reading.loss, tasks=data.labels.size // rows)
-    largest = float(np.abs(problem.gradient(np.zeros(problem.size))).max())
+    largest = Context(problem, intercept=not is_dct).largest_gradient
     keys = data.reading.keys if data.reading else Keys(drop=source.drop)
     if keys.has_target_file:
         keys = keys._replace(target=as_text(expanded(str(source.target)).absolute()))
     lines = _key_lines(keys)
-    lines += reading.data_lines + _TRANSFORMS.format(head=max(1, 4 * rows // 5))
+    lines += "".join(_comment(text, "  ") + "\n" for text in _on_identities(found, path))
+    lines += reading.data_lines
+    lines += _TRANSFORMS.format(standardize=_STANDARDIZE[is_scaled], head=max(1, 4 * rows // 5))
     start, share, stopping = "zeros", 0.05, _ON_THE_GAP
     solvers = FIRST_CHOICES["convex" if reading.loss.convex else "nonconvex"]
     solvers = FIRST_CHOICES["several tasks"] if data.labels.ndim > 1 else solvers
@@ -96,6 +113,7 @@ def starter_config(source: Source) -> str:
         data=lines,
         assumption=_comment(reading.assumption),
         loss=reading.loss_text,
+        intercept="" if is_dct else "intercept: true  # which is not penalised\n",
         largest=largest,
         share=share,
         start=start,
@@ -104,9 +122,30 @@ def starter_config(source: Source) -> str:
     )
 
 
-def _comment(text: str) -> str:
+def _loaded_again(source: Source, before: Dataset) -> Dataset:
+    """With the target that was chosen before."""
+    keys = before.reading.keys if before.reading else Keys()
+    chosen = {} if keys.has_target_file else {"target": keys.target}
+    return source.model_copy(update=chosen).load(Path(), classify=False)
+
+
+def _on_identities(found: Identities, path: Path) -> list[str]:
+    sure, possible = (listed([_in_yaml(column) for column in each]) for each in found)
+    remarks = [f"Under 'drop' is {sure}, which only names the rows."] * bool(sure)
+    remarks += [
+        f"Nearly every row has a whole number of its own in {possible}. If that only names the "
+        "rows, list it under 'drop'."
+    ] * bool(possible)
+    for remark in remarks:
+        log.warning(f"{path}: {remark}")
+    return remarks
+
+
+def _comment(text: str, indent: str = "") -> str:
     printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    return textwrap.fill(printable, 98, initial_indent="# ", subsequent_indent="# ")
+    return textwrap.fill(
+        printable, 98, initial_indent=f"{indent}# ", subsequent_indent=f"{indent}# "
+    )
 
 
 def _in_yaml(value: object) -> str:

@@ -57,6 +57,8 @@ class Reading(NamedTuple):
     kept: NDArray[np.bool_] | None = None
     """Which of the file's rows are left, after `missing: drop`."""
     category_values: tuple[Values, ...] = ()
+    columns: tuple[Column | None, ...] = ()
+    """How a config names the table's column behind each feature. None for a category's."""
 
     def for_test_file(self) -> Keys:
         """It needs no weights, and may lack the named columns that are left out."""

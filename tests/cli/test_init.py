@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+import yaml
 from sklearn.datasets import dump_svmlight_file
 
 from tests.support import csv_rows, random_data, spawn, write
@@ -27,7 +28,7 @@ def test_the_starter_config_runs_as_it_is_from_anywhere(cli, labels, expected):
     for row in csv_rows(cli("table", "--format", "csv").out):
         assert row["status"] == "converged"
         assert 0 < int(row["nnz"]) < 25
-    for option in ("normalize", "bias", "head"):
+    for option in ("normalize", "standardize", "head"):
         text = text.replace(f"# {option}:", f"{option}:")
     assert "4 to run" in cli("run", write("elsewhere/e.yaml", text), "--dry-run").out
 
@@ -102,3 +103,48 @@ def test_a_redirected_config_runs_under_any_locale(locale):
     assert 'José/d.csv"' in text
     done = spawn("run", write("c.yaml", text), "--solver", "fista", **options)
     assert (done.returncode, "FISTA" in done.stdout) == (0, True), done.stderr
+
+
+def patients(rows=200):
+    """The outcome depends on the dose, which is on a far smaller scale than the other columns."""
+    rng = np.random.default_rng(0)
+    dose, weight = rng.normal(0.02, 0.005, rows), rng.normal(70_000, 9000, rows)
+    identity = rng.choice(10**7, rows, replace=False)
+    return pd.DataFrame({"id": identity, "dose": dose, "weight": weight, "y": 50 + 900 * dose})
+
+
+@pytest.mark.parametrize(
+    ("name", "numbered", "is_dropped"),
+    [("id", False, True), ("PatientID", False, True), ("case", True, True), ("paid", False, False)],
+)
+@pytest.mark.parametrize("classes", [False, True])
+def test_an_ordinary_table_gets_a_useful_model(cli, name, numbered, is_dropped, classes):
+    frame = patients()
+    frame = frame.assign(y=frame.y > 66) if classes else frame
+    frame = frame.assign(id=frame.index + 1) if numbered else frame
+    frame.rename(columns={"id": name}).to_csv("d.csv", index=False)
+    done = cli("init", "d.csv")
+    config = yaml.safe_load(done.out)
+    assert (config["intercept"], config["data"]["standardize"]) == (True, True)
+    assert (config["data"].get("drop") == [name], f'"{name}"' in done.err) == (is_dropped, True)
+    text = done.out.replace("# head:", "head:")
+    cli("run", write("e.yaml", text), "--solver", "irpn_ws")
+    (row,) = csv_rows(cli("table", "--format", "csv").out)
+    *coefficients, _ = np.load(f"results/{row['solution']}")["x"]
+    assert np.argmax(np.abs(coefficients)) == len(coefficients) - 2  # the dose
+    assert float(row["test_error"]) < 0.1 * (1 if classes else frame.y.var())
+
+
+def test_columns_of_one_scale_and_sparse_data_are_not_standardised(cli):
+    pd.DataFrame(A).add_prefix("v").assign(y=B).to_csv("d.csv", index=False)
+    dump_svmlight_file(A * np.geomspace(1, 1e4, 25), B, "d.txt")
+    for name in ("d.csv", "d.txt"):
+        assert "standardize" not in yaml.safe_load(cli("init", name).out)["data"]
+
+
+def test_the_flags_for_text_and_missing_values_go_into_the_config(cli):
+    write("d", "u c y\n1.5 a 0\n? b 1\n2.5 b 1\n0.5 a 1\n2 b 0\n")
+    text = cli("init", "d", "--categories", "all", "--missing", "drop", "--separator", "space").out
+    keys = {"categories": ["c"], "missing": "drop", "separator": "space"}
+    assert keys.items() <= yaml.safe_load(text)["data"].items()
+    assert ": converged" in cli("run", write("e.yaml", text), "--solver", "irpn_ws").err

@@ -1,5 +1,7 @@
 """Picks a table's targets, weights and features, by the keys or by its one sensible reading."""
 
+from collections import Counter
+
 import numpy as np
 
 from proxbench.console import log
@@ -91,7 +93,7 @@ def samples_of(table: Table, keys: Keys, file: str) -> Samples:
         labels if keys.tasks else labels[:, 0],
         table.lines,
         weights=dense.own_columns(table.values, weights)[:, 0] if weights else None,
-        reading=Reading(keys, account, names, words, kept, known),
+        reading=Reading(keys, account, names, words, kept, known, columns.keys(features, values)),
     )
 
 
@@ -100,13 +102,14 @@ class _Columns:
         self._table, self._file = table, file
         self._names = table.names or [""] * len(table.words)
         self._plain_names = [plain_word(name) for name in self._names]
+        self._uses = Counter(self._plain_names)
 
     def shown(self, j: int) -> str:
         return f"column {quoted(self._names[j])}" if self._names[j] else f"column {j} (from 0)"
 
     def key(self, j: int) -> Column:
         """How a config names the column."""
-        is_unique = self._names[j] and self._plain_names.count(self._plain_names[j]) == 1
+        is_unique = self._names[j] and self._uses[self._plain_names[j]] == 1
         return self._names[j] if is_unique else j
 
     def named(self, name: str) -> list[int]:
@@ -205,6 +208,10 @@ class _Columns:
                 )
         if features + sum(len(own) - 1 for own in values.values()) > limits.COLUMNS.value:
             raise InputError(f"{self._file}: 'categories' makes more columns than {limits.COLUMNS}")
+
+    def keys(self, features: list[int], values: dict[int, Values]) -> tuple[Column | None, ...]:
+        each = ([None] * len(values[j]) if j in values else [self.key(j)] for j in features)
+        return tuple(key for some in each for key in some)
 
     def feature_names(self, features: list[int], values: dict[int, Values]) -> tuple[str, ...]:
         names: list[str] = []
