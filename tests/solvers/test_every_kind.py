@@ -15,7 +15,40 @@ SOLVER_CASES = [
     ("irpn_ws", {"hessian": "stored", "first_size": 2}),
     ("ipn", {"inner": "proximal_gradient"}),
 ]
-TAKE_EVERYTHING = {"sparsa", "irpn", "newglmnet", "sepqn", "pqn", "admm", "scd"}
+
+# What each solver takes, as docs/solvers.md has it. One that is not listed takes everything.
+POISSON = "Poisson", "Poisson with everything separable"
+SEPARABLE = {
+    *("intercept", "intercept, squared, dense", "factors", "factors above zero", "ridge"),
+    *("weights", "weights, squared, intercept", "weights, squared, dense"),
+    *("elastic net, intercept", "elastic net, squared", "box", "box without zero"),
+    *("non-negative lasso", "non-negative least squares"),
+    *POISSON,
+}
+WITH_A_JACOBIAN = SEPARABLE | {
+    *("weighted groups, dense", "weighted groups, squared", "a group of no weight"),
+    *("tasks, l1", "rows", "rows, sparse", "a LinearOperator", "a LinearOperator with tasks"),
+}
+WITH_L1_AND_NO_BOX = SEPARABLE - {
+    *("ridge", "non-negative least squares"),
+    *("box", "box without zero", "Poisson with everything separable"),
+}
+TAKES = {
+    "fista": KINDS.keys() - POISSON,
+    **dict.fromkeys(["cgd", "irpn_ws"], SEPARABLE),
+    **dict.fromkeys(["ipn", "irpnm"], WITH_A_JACOBIAN),
+    "gipn": WITH_A_JACOBIAN - set(POISSON),
+    "split_newton": set(),
+    "liblinear": {"intercept"},
+    "celer": {
+        *("factors above zero", "elastic net, squared", "non-negative lasso"),
+        "weighted groups, squared",
+    },
+    "skglm": WITH_L1_AND_NO_BOX - {"weights", "weights, squared, intercept"}
+    | {"weighted groups, dense", "weighted groups, squared", "rows", "rows, sparse"},
+    "glmnet": WITH_L1_AND_NO_BOX,
+    "adelie": WITH_L1_AND_NO_BOX - {"non-negative lasso"},
+}
 
 
 def case(name, options):
@@ -30,11 +63,11 @@ def case(name, options):
 @pytest.mark.parametrize(("name", "options"), [case(*each) for each in SOLVER_CASES])
 def test_it_agrees_with_a_conic_solver_or_is_refused(name, options, kind):
     problem, solver = problem_of(kind), pb.make_solver(name, **options)
-    if solver.objection(problem):
-        assert name not in TAKE_EVERYTHING
+    if kind not in TAKES.get(name, KINDS) and options.get("inner") != "proximal_gradient":
         with pytest.raises(pb.InputError, match=f"^{name} .*; these can solve it: .*sparsa"):
             pb.solve(problem, solver)
         return
+    assert solver.objection(problem) is None
     need_peers(name)
     result, (optimum, minimiser) = pb.solve(problem, solver, tol=1e-6), optimum_of(kind)
     assert (result.status, result.warning) == ("converged", None)
