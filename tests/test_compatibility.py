@@ -16,9 +16,12 @@ import proxbench
 from proxbench.cli import app
 from proxbench.config import loading, penalty_spec, plan, specs, weight_spec
 from proxbench.config.extends import shipped_configs
+from proxbench.config.tuning import TuningSpec
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
+from proxbench.problem.path import Spacing
 from proxbench.solvers import SOLVERS
+from proxbench.store import views
 from tests.support import ROOT, csv_rows, write
 
 FIXTURES = ROOT / "tests/fixtures"
@@ -76,10 +79,15 @@ def interface():
         penalty_spec.Bounds,
         penalty_spec.MatrixNorm,
         weight_spec.Weight,
+        Spacing,
+        TuningSpec,
     )
     for kind in (*sections, *GENERATORS, *specs.LOSSES, *specs.STARTS, *SOLVERS.values()):
         name = getattr(kind, "name", None) or kind.__name__
         yield from (f"key {name}.{key}" for key in ["", *kind.model_fields])
+    yield from (f"key plots.{key}" for key in views._Axes.model_fields)
+    yield from (f"measure {name}" for name in views.COLUMNS)
+    yield from (f"curve {name}" for name in (*views.CURVES, views.WEIGHT, *views.ALONG_PATHS))
     for name in proxbench.__all__:
         yield name
         thing = getattr(proxbench, name)
