@@ -94,20 +94,22 @@ def _with_their_scripts(files: list[Path], words: tuple[str, ...], folder: Path)
     """The files; any script that is named inside a word, as mine.m is in `mine('{input}')`; and
     any that those scripts name in turn."""
     line = " ".join(words).replace(INPUT, " ").replace(OUTPUT, " ")
-    found = list(dict.fromkeys([*files, *_scripts_named_in(line, [folder])]))
-    for file in found:  # which grows meanwhile
-        if file.suffix in SCRIPT_SUFFIXES:
-            named = _scripts_named_in(file.read_text("utf-8", "replace"), [file.parent, folder])
-            found += [script for script in dict.fromkeys(named) if script not in found]
-    return found
+    found = {file.resolve(): file for file in [*_scripts_named_in(line, [folder]), *files]}
+    waiting = [file for file in found.values() if file.suffix in SCRIPT_SUFFIXES]
+    while waiting:
+        file = waiting.pop()
+        for script in _scripts_named_in(file.read_text("utf-8", "replace"), [file.parent, folder]):
+            if script.resolve() not in found:
+                found[script.resolve()] = script
+                waiting.append(script)
+    return list(found.values())
 
 
 def _scripts_named_in(text: str, folders: list[Path]) -> Iterator[Path]:
     names = dict.fromkeys(re.findall(r"[\w./-]+", text) + re.findall(r"\w+", text))
     for name, suffix, folder in product(names, ("", *SCRIPT_SUFFIXES), dict.fromkeys(folders)):
-        path = os.path.normpath(folder / (name + suffix))
-        if path.endswith(SCRIPT_SUFFIXES) and os.path.isfile(path):  # noqa: PTH113
-            yield Path(path)
+        if (file := name + suffix).endswith(SCRIPT_SUFFIXES) and os.path.isfile(folder / file):  # noqa: PTH113
+            yield folder / file
 
 
 def _is_free_name(option: str) -> bool:

@@ -228,3 +228,10 @@ def test_where_cpu_time_cannot_be_had_the_table_says_so(cli, monkeypatch):
     monkeypatch.setattr("proxbench.solvers.programs.program.ended_children_seconds", lambda: None)
     table = cli("run", python_command("save(x=given['x0'])", "clock: cpu")).out
     assert "my script is wall time, and not CPU time" in " ".join(table.split())
+
+
+def test_its_code_is_the_same_by_whichever_path_the_config_is_read():
+    config = python_command("import helper")
+    write("in here/helper.py", "")
+    ways = config, Path("in here/../in here/e.yaml"), config.absolute()
+    assert len({load_plan(way).runs[0].entrant.code for way in ways}) == 1
