@@ -1,18 +1,17 @@
 """Local workers, and a real Dask cluster on loopback."""
 
-import json
 import os
 import signal
-import subprocess
 import sys
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import pytest
 from distributed import Client
 
 from proxbench.experiment.runner import Runner
-from proxbench.processes import kill_with_descendants
+from tests.clusters import start_cluster
 from tests.support import TINY, csv_rows, plugin, spawn, start, wait_until, write
 
 DATA = "".join(f"{1 - 2 * (i % 3 == 0)} {i % 5 + 1}:1 {i % 7 + 6}:{i / 30}\n" for i in range(30))
@@ -60,36 +59,10 @@ def test_a_dead_local_worker_costs_only_the_run_that_always_kills_it(cli):
     assert statuses == ["converged", "converged", "error", "converged"]
 
 
-def dask(stack, module, *arguments, **options):
-    command = [sys.executable, "-m", f"distributed.cli.{module}", "--host", "127.0.0.1"]
-    command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", *arguments]
-    process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, **options))
-    stack.callback(kill_with_descendants, process.pid)
-    return process
-
-
 @pytest.fixture
 def cluster(tmp_path_factory):
-    """Starts a worker for each memory limit, with a folder, a home and a cache of its own."""
-
-    def started(*limits, nanny="--no-nanny"):
-        file = tmp_path_factory.mktemp("scheduler") / "address.json"
-        dask(stack, "dask_scheduler", "--port", "0", "--scheduler-file", file, cwd=file.parent)
-        workers = []
-        for limit in limits:
-            home = tmp_path_factory.mktemp("worker")
-            own = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "PROXBENCH_DATA", "WORKER"), str(home))
-            options = "--scheduler-file", file, "--nthreads", "2", nanny
-            options += "--memory-limit", limit
-            workers.append(dask(stack, "dask_worker", *options, cwd=home, env=os.environ | own))
-        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        with Client(address) as client:
-            wait_until(lambda: len(client.nthreads()) == len(limits))
-        return address, workers
-
     with ExitStack() as stack:
-        yield started
+        yield partial(start_cluster, stack, tmp_path_factory)
 
 
 @pytest.mark.slow
