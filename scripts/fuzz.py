@@ -1,6 +1,6 @@
 """Fuzzes a reader or the config loader by mutation, with numba's bounds checks on.
 
-Usage: fuzz.py reader|table|arrays|config [SECONDS] [SEED]
+Usage: fuzz.py reader|table|arrays|targets|config [SECONDS] [SEED]
 
 Input may be refused only with an InputError. The compiled reader must also agree, on every file,
 with the slow line parser, and pandas with the reading of a table cell by cell. Each kind of
@@ -31,7 +31,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import sparse
-from scipy.io import savemat
+from scipy.io import mmwrite, savemat
 
 from proxbench.config.extends import shipped_configs
 from proxbench.config.loading import load_plan
@@ -39,9 +39,10 @@ from proxbench.data import blocks
 from proxbench.data.formats import read_samples
 from proxbench.data.libsvm import parse_libsvm
 from proxbench.data.lines import parse_line
-from proxbench.data.samples import Keys
+from proxbench.data.samples import Keys, Reading, Samples
 from proxbench.data.tables import parsing
 from proxbench.data.tables.regular import by_pandas
+from proxbench.data.target_file import with_targets_from
 from proxbench.errors import InputError
 
 SLOW_SECONDS = 20
@@ -115,6 +116,9 @@ TABLES = [
     b"Title;;\r\n;;\r\nx;Outcome;z\r\n0,5;yes;3\r\n1,234;No ;-2,5E3\r\n;;\r\n",
     b'"","x","y"\n"1",0.10000000000000001,TRUE\n"2","7",FALSE\n',
     b"1\t0.5\t3\n0\t1.25\t-2\n1\t9007199254740993\t.5",
+    b"# y  u v\n 1  0.5 3\n 0 1.25 -2 \n 1 ? 1e-3\n",
+    b'"y" "a b" "c"\n"1" + 0.5 "p q"\n"2" - NA r\n"3" + 2 r\n',
+    b"u,c,y\n#1,a; b,0\n#2,2,1\n#3,,1\n#4,2,0\n",
 ]
 TABLE_WORDS = [*b', ; | " "" . e E - + # NA ? inf true 0 9 1,234 1.234 1e308 y \' _'.split(), b"\t"]
 
@@ -123,6 +127,8 @@ def fuzz_table(rng: random.Random, path: Path) -> None:
     path.write_bytes(mutated(rng, TABLES, TABLE_WORDS))
     blocks.BLOCK_BYTES, parsing.BLOCK_BYTES = rng.choice([(32, 64), (2**20, 2**23)])
     keys = rng.choice([Keys(), Keys(), Keys(target=0), Keys(target=1, drop=(0,), decimal="comma")])
+    keys = keys._replace(missing=rng.choice([None, "drop"]))
+    keys = keys._replace(categories=rng.choice([(), (), "all", (2,)]))
     outcomes: list[object] = []
     parsing.BLOCK_LINES = 1
     for quick_parser in (by_pandas, lambda *_: None):
@@ -149,7 +155,15 @@ def _array_files() -> list[bytes]:
         lambda file: savemat(file, variables | {"A": sparse.eye_array(4)}),
         lambda file: savemat(file, variables, do_compression=True),
         lambda file: savemat(file, variables | {"A": sparse.eye_array(4)}, do_compression=True),
+        lambda file: savemat(file, {"d": {"x": sparse.eye_array(4), "y": words}, "note": "mine"}),
+        lambda file: savemat(file, {"d": {"e": variables}, "y": np.ones(4, object)}),
+        lambda file: np.save(file, variables["A"]),
+        lambda file: sparse.save_npz(file, sparse.eye_array(4, format="csr"), compressed=False),
+        lambda file: mmwrite(file, sparse.eye_array(4, 3)),
+        lambda file: mmwrite(file, variables["A"]),
+        lambda file: mmwrite(file, np.eye(3, dtype=int), symmetry="symmetric"),
     ]
+    words = np.array(["yes", "no", "no", "yes"], object)
     for save in savers:
         save(file := io.BytesIO())
         files.append(file.getvalue())
@@ -161,7 +175,23 @@ ARRAY_FILES = _array_files()
 
 def fuzz_arrays(rng: random.Random, path: Path) -> None:
     path.write_bytes(mutated(rng, ARRAY_FILES, [b"\0", b"\xff", b"\1", b"9"]))
-    read_samples(path, rng.choice([Keys(), Keys(target=0)]))
+    read_samples(path, rng.choice([Keys(), Keys(target=0), Keys(target=-1, missing="drop")]))
+
+
+TARGET_FILES = [
+    b"y\n1\n0\n1\n",
+    b"1.5 2 NA",
+    b",y\n0,a\n1,b c\n2,a\n",
+    b'"x"\n"1" +\n"2" -\n"3" +\n',
+]
+
+
+def fuzz_targets(rng: random.Random, path: Path) -> None:
+    path.write_bytes(mutated(rng, TARGET_FILES, TABLE_WORDS))
+    samples = Samples("matrix", np.eye(3), np.zeros(3), reading=Reading(Keys(), ""))
+    samples = with_targets_from(path, samples, Keys(missing=rng.choice([None, "drop"])))
+    assert np.isfinite(samples.labels).all(), "a target was lost"
+    assert len(samples.labels) == len(samples.matrix), "the rows differ"
 
 
 CONFIGS = [path.read_bytes() for path in shipped_configs().values()]
@@ -180,7 +210,8 @@ def fuzz_config(rng: random.Random, path: Path) -> None:
         run.problem.data.is_local(run.problem.folder)
 
 
-TARGETS = {"reader": fuzz_reader, "table": fuzz_table, "arrays": fuzz_arrays, "config": fuzz_config}
+TARGETS = {"reader": fuzz_reader, "table": fuzz_table, "arrays": fuzz_arrays}
+TARGETS |= {"targets": fuzz_targets, "config": fuzz_config}
 
 
 def main(target: str, seconds: str = "600", seed: str = "0") -> None:
