@@ -432,3 +432,10 @@ def test_a_list_of_categories_in_a_config_is_no_grid(cli):
     config = write("e.yaml", "data: {path: d.csv, categories: [c1, c2]}\nsolvers: [irpn]")
     assert "1 runs" in cli("run", config, "--dry-run").out
     assert "columns:    5" in cli("data", "info", "d.csv", "--categories", "all").out
+
+
+@pytest.mark.parametrize("header", ["", "shape,colour,y\n"])
+@pytest.mark.parametrize("gap", ["", "\n"])
+def test_a_table_of_words_alone_loses_no_row_to_a_header(header, gap):
+    data = load(f"{header}x,s,p\nx,t,e\n{gap}b,s,e\nb,t,p\n", categories="all", target=2)
+    assert (data.matrix.shape, data.labels.tolist()) == ((4, 4), [1, -1, -1, 1])

@@ -87,6 +87,8 @@ def layout_of(text: str, separator: Separator, header: bool | None) -> Layout:
     widths = Counter(row.width for row in rows if row.width > 1)
     width = max(widths, key=widths.__getitem__, default=1)
     top = _header_row(rows, width) if header is not False else None
+    if header is None and top is not None and _holds_values(rows[top], rows[top + 1 :]):
+        top, header = None, False
     is_doubtful = False
     if top is None:
         top = next((k for k, row in enumerate(rows) if not _is_title(row, rows[-1])), len(rows))
@@ -137,15 +139,24 @@ def _is_data(row: Row, last: Row, width: int) -> bool:
 def _header_row(rows: list[Row], width: int) -> int | None:
     """Of the rows above the data, the widest that holds only names. Others there are a title."""
     best, rank, gaps = None, (0, 0), 0
+    # In a table of words alone, nothing shows that an empty line is above the data.
+    has_numbers = any(_is_data(row, rows[-1], width) for row in rows)
     for k, row in enumerate(rows):
         if _is_data(row, rows[-1], width):
             break
-        gaps += k > 0 and row.line > rows[k - 1].line + 1
+        gaps += k > 0 and has_numbers and row.line > rows[k - 1].line + 1
         may_lack_a_name = not row.filled[0].startswith("#")  # as R's does, but not numpy's
         fits = len(row.filled) > 1 and row.width >= width - may_lack_a_name
         if fits and not any(map(readings, row.filled)) and (min(row.width, width), gaps) > rank:
             best, rank = k, (min(row.width, width), gaps)
     return best
+
+
+def _holds_values(row: Row, below: list[Row]) -> bool:
+    """Whether most of its words come again in their columns, as those of categories do."""
+    others = [each for each in below if each.cells != row.cells]  # which would be a second header
+    recurring = [cell for j, cell in enumerate(row.cells) if cell and cell in _column(others, j)]
+    return 2 * len(recurring) > len(row.filled)
 
 
 def _has_numbers_for_names(rows: list[Row]) -> bool:
