@@ -1,6 +1,7 @@
 """What every reader gives: a file's features and targets, and how they were picked out."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -21,6 +22,8 @@ Values = tuple[str | float, ...]
 """Those of a column of categories, in order."""
 
 TARGET_NAMES = ("y", "b", "target", "targets", "label", "labels", "class", "outcome", "response")
+
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
 class Keys(NamedTuple):
@@ -103,6 +106,8 @@ def check_some_row_is_left(is_complete: NDArray[np.bool_], file: object) -> None
 
 def plain_word(text: str) -> str:
     """The form in which names and words are compared, whatever their letter case and spaces."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_FULL_WIDTH))
     return re.sub(r"\s+", " ", text).strip().casefold()
 
 

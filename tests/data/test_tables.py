@@ -439,3 +439,17 @@ def test_a_list_of_categories_in_a_config_is_no_grid(cli):
 def test_a_table_of_words_alone_loses_no_row_to_a_header(header, gap):
     data = load(f"{header}x,s,p\nx,t,e\n{gap}b,s,e\nb,t,p\n", categories="all", target=2)
     assert (data.matrix.shape, data.labels.tolist()) == ((4, 4), [1, -1, -1, 1])
+
+
+@pytest.mark.parametrize(
+    ("cells", "columns", "warning"),
+    [
+        (["caf\u00e9", "cafe\u0301", "tea", "\uff54ea"], 2, ""),
+        (["red", "red.", "blue", "red"], 3, "has both 'red' and 'red.'"),
+        (["1", "2", "3", "#DIV/0!"], 4, "it is numbers but for '#div/0!'"),
+    ],
+)
+def test_spellings_of_one_category_are_joined_or_warned_of(caplog, cells, columns, warning):
+    rows = "".join(f"{cell},{k % 2}\n" for k, cell in enumerate(cells))
+    assert load("c,y\n" + rows, categories="all").matrix.shape == (4, columns)
+    assert (warning in caplog.text, bool(caplog.text)) == (True, bool(warning))

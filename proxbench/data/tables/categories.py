@@ -7,6 +7,7 @@ from scipy import sparse
 
 from proxbench.data import dense
 from proxbench.data.samples import Values, alphabetical
+from proxbench.data.tables.cells import is_word, quoted
 from proxbench.data.tables.parsing import Table
 
 
@@ -39,6 +40,19 @@ def encoded(table: Table, features: list[int], categories: dict[int, Values]) ->
         else:
             parts.append(sparse.csc_array(table.values[:, [j]]))
     return sparse.csr_array(sparse.hstack(parts, format="csc"))
+
+
+def doubts(values: Values) -> list[str]:
+    """Of a column whose values may hold slips. Each follows its name in a sentence."""
+    words = [value for value in values if isinstance(value, str) and is_word(value)]
+    if words and 2 * len(words) < len(values):
+        return [f"is taken for categories, though it is numbers but for {quoted(words[0])}"]
+    firsts: dict[str, str] = {}
+    for word in words:
+        letters = "".join(c for c in word if (c.isalnum() and c.isascii()) or c in "+-<>=")
+        if len(letters) > 1 and (other := firsts.setdefault(letters, word)) != word:
+            return [f"has both {quoted(other)} and {quoted(word)}, which are taken as two values"]
+    return []
 
 
 def names_of(name: str, values: Values) -> list[str]:

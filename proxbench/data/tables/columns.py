@@ -201,6 +201,8 @@ class _Columns:
                     f"{self._file}: {self.shown(j)} has {len(own):,} values, but 'categories' "
                     f"takes at most {MOST_WORDS:,}"
                 )
+            for doubt in categories.doubts(own):
+                log.warning(f"{self._file}: {self.shown(j)} {doubt}")
             if strangers := np.sum(categories.places_among(own, self._table, j) < 0):
                 log.warning(
                     f"{self._file}: in {strangers:,} row(s), {self.shown(j)} has a value that the "
