@@ -29,6 +29,7 @@ from proxbench.processes import (
 )
 from proxbench.solvers.parts.black_box import BlackBox
 from proxbench.solvers.programs.file_events import FileEvents
+from proxbench.solvers.programs.mat_files import Written, read_output, save
 
 MAT_HEADER_BYTES = 128
 LARGEST_VARIABLE = 2**32 - 1000
@@ -64,14 +65,6 @@ class Output(NamedTuple):
     note: str | None
     cpu_seconds: float | None = None
     complaint: str | None = None
-
-
-class Written(NamedTuple):
-    """What an output file holds."""
-
-    x: Any
-    seconds: float | None
-    cpu_seconds: float | None
 
 
 Run = Callable[[float, float], Output | None]
@@ -140,11 +133,11 @@ class Program(BlackBox):
         with tempfile.TemporaryDirectory(prefix="proxbench-", ignore_cleanup_errors=True) as folder:
             input_file, output_file = Path(folder, "input.mat"), Path(folder, "output.mat")
             with input_file.open("wb") as stream:
-                _save(stream, variables)
+                save(stream, variables)
                 data_bytes = stream.tell()
 
             def run(tol: float, seconds: float) -> Output | None:
-                _save(last := io.BytesIO(), {"tol": tol})
+                save(last := io.BytesIO(), {"tol": tol})
                 with input_file.open("r+b") as stream:
                     stream.seek(data_bytes)
                     stream.write(last.getvalue()[MAT_HEADER_BYTES:])
@@ -201,7 +194,7 @@ class Program(BlackBox):
         try:
             if status:
                 raise ValueError(how_it_ended(status))
-            return _read_output(output_file)
+            return read_output(output_file)
         except ValueError as fault:
             lines = [line.strip() for line in printed.decode(errors="replace").splitlines()]
             message = " | ".join([line for line in lines if line][-MESSAGE_LINES:])
@@ -220,39 +213,3 @@ def _ends_within(process: "subprocess.Popen[bytes]", seconds: float) -> bool:
     finally:
         kill_with_descendants(process.pid)
         waiter.join()
-
-
-def _save(stream: Any, variables: dict[str, Any]) -> None:
-    """As doubles, since MATLAB and Octave round any sum with an integer in it."""
-    from scipy.io import savemat
-
-    def as_doubles(value: Any) -> Any:
-        is_whole = isinstance(value, int | np.ndarray) and np.asarray(value).dtype.kind in "biu"
-        return np.asarray(value, np.float64) if is_whole else value
-
-    doubles = {name: as_doubles(value) for name, value in variables.items()}
-    savemat(stream, doubles, format="5", oned_as="column", long_field_names=True)
-
-
-def _read_output(path: Path) -> Written:
-    from scipy.io import loadmat
-
-    if not path.is_file():
-        raise ValueError("wrote no output file")
-    try:
-        variables = loadmat(path, variable_names=Written._fields)
-    except Exception as error:
-        raise ValueError(f"wrote no .mat file of version 5 to 7; save with -v7 ({error})") from None
-    if "x" not in variables:
-        raise ValueError("wrote no variable x")
-    return Written(variables["x"], *(_time_in(variables, name) for name in Written._fields[1:]))
-
-
-def _time_in(variables: dict[str, Any], name: str) -> float | None:
-    if (seconds := variables.get(name)) is None:
-        return None
-    if seconds.size != 1 or seconds.dtype.kind not in "iuf" or not 0 <= seconds.item() < inf:
-        raise ValueError(
-            f"wrote {seconds.ravel()[:3]} as its {name}, which must be one number from 0"
-        )
-    return float(seconds.item())
