@@ -12,7 +12,8 @@ from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.weight_spec import Context
 from proxbench.data.dataset import Dataset
 from proxbench.data.plugin import DataPlugin
-from proxbench.data.source import LocalFiles, Source
+from proxbench.data.reading import LocalFiles
+from proxbench.data.source import Source
 from proxbench.errors import InputError
 from proxbench.options import Choice, Positive
 from proxbench.plugins import Plugin, PluginCall

@@ -10,20 +10,19 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from proxbench.console import log
 from proxbench.data import targets, transforms
 from proxbench.data.cache import existing_file
 from proxbench.data.catalog import CATALOG, File, entry_named
 from proxbench.data.dataset import Dataset
-from proxbench.data.download import fetch, read_checked
-from proxbench.data.formats import from_libsvm, is_dct_instance, read_samples
+from proxbench.data.download import fetch
+from proxbench.data.formats import is_dct_instance
 from proxbench.data.generators import Generator
 from proxbench.data.instance import read_instance
 from proxbench.data.numbers import read_numbers
 from proxbench.data.pairing import paired
 from proxbench.data.plugin import DataPlugin
-from proxbench.data.samples import DecimalMark, Keys, Samples, Separator, plain_word
-from proxbench.data.target_file import with_targets_from
+from proxbench.data.reading import LocalFiles, train_and_test
+from proxbench.data.samples import DecimalMark, Keys, Separator, plain_word
 from proxbench.errors import InputError
 from proxbench.files import expanded, sha256
 from proxbench.options import Count, Options
@@ -35,9 +34,6 @@ FILE_KEYS = ("target", "matrix", "drop", "header", "decimal", "separator", "miss
 """They say how a file is read. Beside `plugin`, they are the plugin's own options."""
 
 BALANCED = "balanced"
-
-LocalFiles = dict[str, Path]
-"""Where a source's files are on one machine, by the key that names each."""
 
 
 class Source(Options):
@@ -207,28 +203,12 @@ class Source(Options):
         classify: bool,
         usual_positive: tuple[float, ...] | None,
     ) -> Dataset:
-        origin = "name" if self.name else "path"
-        train, test = _read_file(files[origin], paths[origin], keys), None
-        if "target" in files:
-            train = self._with_target_file(train, paths["target"], keys)
-        train = _with_dropped_rows_told(train)
-        if "test" in files:  # the test file is read as the training file was
-            keys = train.reading.for_test_file() if train.reading else Keys()
-            test = _with_dropped_rows_told(_read_file(files["test"], paths["test"], keys))
+        train, test = train_and_test(files, paths, keys, str(self.target))
         if self.tasks:  # which need the labels as they are
             data = paired(train, test, None, classify=False)
         else:
             data = paired(train, test, self.positive or usual_positive, classify)
         return replace(data, reading=train.reading)
-
-    def _with_target_file(self, samples: Samples, path: Path, keys: Keys) -> Samples:
-        if not samples.reading:
-            raise InputError(f"{self.label}: LIBSVM text holds its own targets; leave 'target' out")
-        if plain_word(str(self.target)) in samples.reading.features:
-            raise InputError(f"target: {self.target} is both a file and a column; rename one")
-        if self.test:
-            raise InputError("a test file needs its targets in it; hold rows out by 'head' instead")
-        return with_targets_from(path, samples, keys)
 
     def _with_targets(self, data: Dataset, classify: bool) -> Dataset:
         if data.weights is not None and data.weights.size != len(data.labels):
@@ -285,17 +265,3 @@ def _by_number(data: Dataset, keys: Keys) -> Dataset:
     if tasks or drop or keys.weights is not None:
         return targets.from_columns(data, tasks, keys.weights, drop)
     return data
-
-
-def _read_file(file: File | Path, path: Path, keys: Keys) -> Samples:
-    if isinstance(file, File):
-        return from_libsvm(path, read_checked(file, path))
-    return read_samples(path, keys)
-
-
-def _with_dropped_rows_told(samples: Samples) -> Samples:
-    if (reading := samples.reading) and reading.kept is not None and not reading.kept.all():
-        dropped = f"{np.sum(~reading.kept):,} of {reading.kept.size:,} rows have a missing value"
-        log.warning(f"{samples.file}: {dropped}, and are left out")
-        reading = reading._replace(account=f"{reading.account}; {dropped}, and are left out")
-    return replace(samples, reading=reading)

@@ -5,7 +5,7 @@ from functools import cache
 
 from proxbench.config.plan import Run
 from proxbench.config.specs import ProblemSpec
-from proxbench.data.source import LocalFiles
+from proxbench.data.reading import LocalFiles
 from proxbench.experiment.measure import Job
 
 

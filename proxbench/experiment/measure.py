@@ -12,7 +12,7 @@ import numpy as np
 
 from proxbench.config.plan import Run
 from proxbench.data.dataset import Dataset
-from proxbench.data.source import LocalFiles
+from proxbench.data.reading import LocalFiles
 from proxbench.driver import PathResult, Result
 from proxbench.driver.boxes.ladder import Ladder
 from proxbench.driver.conduct import conduct
