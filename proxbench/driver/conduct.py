@@ -66,8 +66,9 @@ def conduct(
                 point = point or problem.at(result.x)
                 if warning := scale_warning(problem, point, result.objective, tol):
                     result = replace(result, warning=warning)
-            elif result.status in ("time_limit", "iteration_limit", "stalled"):
-                result = replace(result, warning=result.warning or centring_advice(problem))
+            is_slow = result.status in ("time_limit", "iteration_limit", "stalled")
+            if is_slow and not result.warning and (advice := centring_advice(problem)):
+                result = replace(result, warning=advice)
             results.append(_with_true_ops(result, start, read_the_matrix))
         return results
 
