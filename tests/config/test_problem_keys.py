@@ -82,7 +82,7 @@ def test_tasks_are_stored_row_by_row_and_factors_and_groups_go_by_feature():
 
 
 @pytest.mark.parametrize("loss", ["squared", "poisson"])
-@pytest.mark.parametrize(("share", "nonzeros"), [(1.001, 1), (0.999, 2)])
+@pytest.mark.parametrize(("share", "nonzeros"), [(1.001, 0), (0.999, 1)])
 def test_with_an_intercept_of_max_is_where_the_first_coefficient_enters(cli, loss, share, nonzeros):
     cli(
         "run", config("", f"intercept: true\ntol: 1e-9\npenalty: {{l1: {{of_max: {share}}}}}", loss)

@@ -26,6 +26,9 @@ def seeded_problem(seed):
     X *= rng.random(X.shape) < rng.choice([0, 0.02, 1], 120)
     loss = [pb.Logistic(signs), pb.Squared(signs), pb.Poisson(signs + 1)][seed % 3]
     factors = rng.choice([0, 0.01, 1, 2], 120, p=[0.03, 0.1, 0.57, 0.3]) if seed % 2 else None
+    if factors is not None:  # a short column with no penalty could separate its rows' classes
+        lengths = np.count_nonzero(X, axis=0)
+        factors[(factors == 0) & (lengths > 0) & (lengths < 20)] = 0.01
     bounds = [{}, {"lower": 0}, {"lower": -1e-3, "upper": 0.2}][seed // 4]
     penalty = pb.Separable(0.004, ridge=5.0 * (seed % 5 == 4), factors=factors, **bounds)
     return pb.Problem(sparse.csr_array(X), loss, penalty, intercept=seed % 4 > 1)
