@@ -26,6 +26,10 @@ TARGET_NAMES = ("y", "b", "target", "targets", "label", "labels", "class", "outc
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
+class UnknownNameError(InputError):
+    """A key names a column or a variable that the file does not have."""
+
+
 class Keys(NamedTuple):
     """The keys of a config's `data` that say how a file is to be read."""
 

@@ -188,12 +188,11 @@ class Source(Options):
         return replace(data, reading=reading)
 
     def _keys(self, files: LocalFiles) -> Keys:
-        keys = Keys(
+        return Keys(
             **{key: getattr(self, key) for key in FILE_KEYS},
             tasks=self.tasks if isinstance(self.tasks, tuple) else (),
             weights=None if "weights" in files or self.weights == BALANCED else self.weights,
         )
-        return keys._replace(target=None, has_target_file=True) if "target" in files else keys
 
     def _read(
         self,
@@ -203,7 +202,7 @@ class Source(Options):
         classify: bool,
         usual_positive: tuple[float, ...] | None,
     ) -> Dataset:
-        train, test = train_and_test(files, paths, keys, str(self.target))
+        train, test = train_and_test(files, paths, keys)
         if self.tasks:  # which need the labels as they are
             data = paired(train, test, None, classify=False)
         else:

@@ -159,3 +159,13 @@ def test_two_files_from_init_to_a_table_and_an_extension_elsewhere(cli):
     assert ": converged" in cli("run", config, "--solver", "irpn_ws").err
     write("base.yaml", "data: {path: X.npy, target: y.txt}\npenalty: {l1: 0.1}\nsolvers: [irpn]")
     assert ": converged" in cli("run", write("elsewhere/f.yaml", "extends: ../base.yaml")).err
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["u,y\n1,0\n2,1\n", saved_by(scipy.io.savemat)({"A": np.eye(2), "y": [0, 1]})],
+    ids=["table", "mat"],
+)
+def test_a_column_or_a_variable_comes_before_a_file_of_its_name(content):
+    write("y", "1\n0\n")
+    assert pb.load_data(write("d", content), target="y").labels.tolist() == [-1, 1]

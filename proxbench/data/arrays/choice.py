@@ -15,6 +15,7 @@ from proxbench.data.samples import (
     Keys,
     Reading,
     Samples,
+    UnknownNameError,
     check_some_row_is_left,
     coded,
     listed,
@@ -134,7 +135,7 @@ class _File:
         found = found or [v for v in self._variables if plain_word(v.name) == plain_word(name)]
         if len(found) != 1:
             names = (each.name for each in self._variables)
-            raise self._error(f"{key}: {unknown('variable', name, names)}")
+            raise UnknownNameError(f"{self._path}: {key}: {unknown('variable', name, names)}")
         if found[0] not in self._usable or (key == "matrix" and found[0].kind != "numbers"):
             raise self._error(f"{key}: {found[0]} is not a matrix or a vector of real numbers")
         return found[0]

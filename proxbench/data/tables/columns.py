@@ -12,6 +12,7 @@ from proxbench.data.samples import (
     Keys,
     Reading,
     Samples,
+    UnknownNameError,
     Values,
     in_words,
     listed,
@@ -135,7 +136,7 @@ class _Columns:
             cause = unknown("column", column, filter(None, self._plain_names[:200]))
         else:
             cause = f"the table has no header, so give a number from 0 in place of '{column}'"
-        raise InputError(f"{self._file}: {key}: {cause}")
+        raise (InputError if named else UnknownNameError)(f"{self._file}: {key}: {cause}")
 
     def unnamed(self) -> list[int]:
         """Empty columns, and the row names that pandas and R write as the first."""
