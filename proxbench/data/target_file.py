@@ -11,9 +11,16 @@ from proxbench.data.arrays.choice import targets_in
 from proxbench.data.arrays.variable import LONGEST_LABEL
 from proxbench.data.blocks import UnreadableError, line_blocks
 from proxbench.data.formats import arrays_in
-from proxbench.data.samples import Keys, Samples, check_some_row_is_left, coded, plain_word
+from proxbench.data.samples import (
+    Keys,
+    Samples,
+    Separator,
+    check_some_row_is_left,
+    coded,
+    plain_word,
+)
 from proxbench.data.tables.cells import CellError, Numbers, is_word, missing_among, readings
-from proxbench.data.tables.layout import decoded, rows_of
+from proxbench.data.tables.layout import Row, decoded, rows_of
 from proxbench.data.tables.separators import mark_of, separator_of, with_tabs_for_blanks
 from proxbench.errors import InputError
 from proxbench.files import as_text
@@ -80,7 +87,7 @@ def _cells(content: bytes, keys: Keys) -> list[tuple[int, str]]:
     rows = [row for row in rows if not row.cells[0].startswith("#")]
     if len(rows) == 1:
         return [(rows[0].line, cell) for cell in rows[0].filled]
-    has_row_names = bool(rows) and (not rows[0].cells[0] or rows[0].width == 1 < rows[-1].width)
+    has_row_names = bool(rows) and _has_row_names(rows, separator)
     for row in rows:
         if row.width > 1 + has_row_names:
             raise UnreadableError(
@@ -88,3 +95,12 @@ def _cells(content: bytes, keys: Keys) -> list[tuple[int, str]]:
                 "line. For decimal commas, write 'decimal: comma'"
             )
     return [(row.line, row.cells[min(has_row_names, len(row.cells) - 1)]) for row in rows]
+
+
+def _has_row_names(rows: list[Row], separator: Separator) -> bool:
+    """pandas gives their column an empty name, and R's write.table none."""
+    header, names = rows[0], [row.cells[0] for row in rows[1:] if row.width == 2]
+    if not header.cells[0]:
+        return True
+    are_numbered = all(map(str.isdecimal, names)) and len(set(names)) == len(rows) - 1
+    return separator == "space" and header.width == 1 and is_word(header.cells[0]) and are_numbered

@@ -144,6 +144,8 @@ def test_rows_go_that_lack_a_value_in_either_file(caplog):
         ("0\n?\n1\n", {}, "line 2: the column of targets has the missing value"),
         ("0\n1x\n1\n", {}, "line 2: .* not a number"),
         ("0,5\n1,5\n2,5\n", {}, "'decimal: comma'"),
+        ("0\n1,5\n2,5\n", {}, "'decimal: comma'"),
+        ("y\n0,5\n1,5\n2,5\n", {}, "'decimal: comma'"),
         ("0\n1\n1\n", {"test": "X"}, "hold rows out by 'head'"),
     ],
 )
