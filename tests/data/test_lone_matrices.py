@@ -68,6 +68,8 @@ def test_the_limits_on_size_hold(monkeypatch, form, limit):
         (MARKET + "2 2 2\n1 1 1\n2 2 1,5\n", "line 5: '2 2 1,5' is not an entry"),
         (MARKET.replace("real", "integer") + "2 2 1\n1 1 1.5\n", "line 4"),
         (MARKET + "2 2 2\n1 1 1\n", "damaged"),
+        ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "2 entries, and not 3"),
+        ("%%MatrixMarket matrix array real symmetric\n3 1\n1\n2\n3\n", "must be square"),
         (MARKET + "2 2 1\n3 1 1\n", "damaged"),
         (MARKET.replace("real", "complex") + "2 2 1\n1 1 1 1\n", "complex numbers"),
     ],
@@ -171,3 +173,12 @@ def test_two_files_from_init_to_a_table_and_an_extension_elsewhere(cli):
 def test_a_column_or_a_variable_comes_before_a_file_of_its_name(content):
     write("y", "1\n0\n")
     assert pb.load_data(write("d", content), target="y").labels.tolist() == [-1, 1]
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.coo_array])
+@pytest.mark.parametrize(("symmetry", "sign"), [("symmetric", 1), ("skew-symmetric", -1)])
+def test_a_triangle_stands_for_the_whole_matrix(storage, symmetry, sign):
+    whole = A[:5] + sign * A[:5].T
+    scipy.io.mmwrite("d.mtx", storage(whole), symmetry=symmetry)
+    data = pb.load_data("d.mtx", target=0, classify=False)
+    assert_array_equal(sparse.csr_array(data.matrix).toarray(), whole[:, 1:])

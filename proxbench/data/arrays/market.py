@@ -21,12 +21,17 @@ _VALUES = {"real": [_REAL], "double": [_REAL], "integer": [rb"-?+\d++"], "patter
 def market_variable(path: Path) -> Variable:
     with blamed_on(path, FORM):
         head = next(line_blocks(path))
-        rows, columns, entries, layout, field, _ = scipy.io.mminfo(io.BytesIO(_plain(head)))
+        rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(_plain(head)))
     if field not in _VALUES:
         raise InputError(f"{path}: this matrix holds {field} numbers, but must hold real ones")
     cells = [_INDEX, _INDEX] * (layout == "coordinate") + _VALUES[field]
-    entries = entries if layout == "coordinate" else rows * columns
-    load = partial(_load, path, rb"[ \t]++".join(cells))
+    if symmetry != "general" and rows != columns:
+        raise InputError(f"{path}: a {symmetry} matrix must be square, not {rows} x {columns}")
+    lines = entries
+    if layout == "array":  # of which a symmetric one lists a triangle
+        entries, diagonal = rows * columns, -rows if symmetry == "skew-symmetric" else rows
+        lines = entries if symmetry == "general" else (entries + diagonal) // 2
+    load = partial(_load, path, rb"[ \t]++".join(cells), lines)
     return Variable(ONLY_ARRAY, (rows, columns), "numbers", entries, entries, load)
 
 
@@ -34,8 +39,8 @@ def _plain(text: bytes) -> bytes:
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-def _load(path: Path, entry: bytes) -> Any:
-    """scipy reads as far as a number goes, and so would take 1,5 for 1. So lines are checked."""
+def _load(path: Path, entry: bytes, count: int) -> Any:
+    """The lines are checked first. scipy would take 1,5 for 1, and trusts the stated shape."""
     try:
         text = _plain(b"".join(line_blocks(path)))
     except UnreadableError as error:
@@ -46,5 +51,7 @@ def _load(path: Path, entry: bytes) -> Any:
         line, number = text[end : end + 40].partition(b"\n")[0], text.count(b"\n", 0, end) + 1
         shown = line.decode(errors="replace")
         raise InputError(f"{path}, line {number}: {shown!r} is not an entry of {FORM}")
+    if (found := sum(1 for _ in re.finditer(rb"(?m)^[ \t]*+[^%\s]", text)) - 1) != count:
+        raise InputError(f"{path}: this is damaged: it has {found:,} entries, and not {count:,}")
     with blamed_on(path, FORM):
         return scipy.io.mmread(io.BytesIO(text))
