@@ -181,6 +181,8 @@ class _Columns:
         """Two whole numbers, or a few words."""
         if words := self._table.words[j]:
             return 2 <= len(words) <= max(2, min(FEW_VALUES, len(self._table.lines) // 2))
+        if self._table.faults[j]:  # its later values were not read
+            return False
         column = self._table.values[:, j]
         if np.unique(column[:100]).size > 3:  # with nan for a missing one
             return False
