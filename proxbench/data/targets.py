@@ -48,7 +48,7 @@ def from_columns(
         )
     values = dense.own_columns(data.matrix, used)
     return Dataset(
-        dense.some_columns(data.matrix, np.setdiff1d(np.arange(width), taken).tolist()),
+        dense.some_columns(data.matrix, np.delete(np.arange(width), taken).tolist()),
         values[:, : len(tasks)] if tasks else data.labels,
         data.test and from_columns(data.test, tasks, weights, drop),
         data.weights if weights is None else values[:, -1],

@@ -88,7 +88,7 @@ def _features(path: Path, matrix: Any, keys: Keys) -> Any:
     if taken := [column for column in named if isinstance(column, int)]:
         if len(set(taken)) < len(taken) or len(taken) == width:
             raise InputError(f"{path}: the columns {taken} must be distinct, and leave a feature")
-        matrix = dense.some_columns(matrix, np.setdiff1d(np.arange(width), taken).tolist())
+        matrix = dense.some_columns(matrix, np.delete(np.arange(width), taken).tolist())
     return (
         sparse.csr_array(matrix) if sparse.issparse(matrix) else dense.sparse_if_mostly_zero(matrix)
     )
