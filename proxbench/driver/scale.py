@@ -12,7 +12,6 @@ from math import inf
 from typing import cast
 
 import numpy as np
-from scipy import sparse
 
 from proxbench.jit import kernel
 from proxbench.problem import Matrix, Point, Problem, Separable, Vector
@@ -22,6 +21,7 @@ from proxbench.problem.terms import Table, coordinate_minimiser, descent_rate, t
 from proxbench.solvers.inner import INNER_NEEDS, inner_method
 from proxbench.solvers.parts.linesearch import backtrack
 from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.ranges import column_ranges
 from proxbench.tolerance import explained_excess
 
 NEWTON_STEPS, MOST_SWEEPS, ENTRIES_PER_STEP = 4, 100, 5e6
@@ -102,8 +102,7 @@ def centring_advice(problem: Problem) -> str | None:
     """What to tell the user of a run that did not finish, if a column is nearly the intercept's."""
     if not (problem.intercept and problem.has_matrix):
         return None
-    ends = problem.matrix.min(axis=0), problem.matrix.max(axis=0)
-    low, high = (np.ravel(end.toarray() if sparse.issparse(end) else end) for end in ends)
+    low, high = column_ranges(problem.matrix)
     is_far = (low < high) & (high - low < NARROW * np.maximum(np.abs(low), np.abs(high)))
     if not is_far.any():
         return None

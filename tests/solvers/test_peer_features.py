@@ -102,3 +102,14 @@ def test_its_gram_solver_is_tried_on_tall_least_squares_and_solves_them(peer, gr
     assert is_tried
     assert pb.solve(problem, solver).objective == pytest.approx(optimum, abs=1e-6)
     assert pb.solve_path(problem, solver, count=4).status == "converged"
+
+
+@pytest.mark.parametrize("column", ["constant", "zero"])
+@pytest.mark.parametrize("gram", ["greedy", "cyclic"])
+def test_skglms_gram_solver_keeps_each_factor_with_its_column(gram, column):
+    need_peers("skglm")
+    matrix = np.column_stack([COLUMNS[column], A[:, 1:]])
+    features = {Feature.INTERCEPT, Feature.FACTORS}
+    problem, optimum = problem_and_optimum("squared", features, matrix)
+    result = pb.solve(problem, pb.make_solver("skglm", gram=gram))
+    assert (result.status, result.objective) == ("converged", pytest.approx(optimum, abs=1e-6))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.problem import Problem, Vector
+from proxbench.solvers.parts.ranges import column_ranges
 from proxbench.solvers.peers.elastic_net import FEATURES, SCRIPTS, ElasticNetPeer
 from proxbench.solvers.peers.view import LOSS_NAMES, Feature
 
@@ -25,9 +26,7 @@ class Glmnet(ElasticNetPeer):
         variables = super().variables(problem, x)
         A, b, weights = (variables[name] for name in ("A", "b", "weights"))
         is_sparse, zeros = sparse.issparse(A), np.zeros((1, A.shape[1]))
-        used = A if weights.all() else A[weights > 0]
-        ends = used.min(axis=0), used.max(axis=0)
-        low, high = (end.toarray() if is_sparse else end for end in ends)
+        low, high = column_ranges(A if weights.all() else A[weights > 0])
         if problem.intercept or not np.any((low == high) & (high != 0)):
             return variables
         A = sparse.vstack([A, sparse.csc_array(zeros)], "csc") if is_sparse else np.r_[A, zeros]

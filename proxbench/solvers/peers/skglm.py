@@ -10,6 +10,7 @@ from scipy import sparse
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Call
+from proxbench.solvers.parts.ranges import column_ranges
 from proxbench.solvers.peers.base import FIRST_SIZES, WorkingSetPeer, layouts, suits_gram
 from proxbench.solvers.peers.view import Feature, View
 
@@ -115,22 +116,30 @@ class Skglm(WorkingSetPeer):
 
     def _by_gram(self, view: View, x: Vector, penalties: list[Any]) -> Call:
         """GramCD has no intercept, so for one the data are centred, on the clock."""
+        from skglm.penalties import WeightedL1
         from skglm.solvers import GramCD
 
         has_intercept, is_greedy = view.problem.intercept, self.gram == "greedy"
         matrix, targets = view.laid_out(self.dense or has_intercept), view.formula.targets
         epochs = WARM_UP_EPOCHS if self._is_warming_up else MOST_GRAM_EPOCHS
+        # It divides by each column's length. So one that is zero once centred is left out.
+        low, high = column_ranges(matrix)
+        kept = np.flatnonzero((low < high) | ((high != 0) & (not has_intercept)))
+        matrix = matrix[:, kept] if kept.size < view.width else matrix
+        if Feature.FACTORS in view.features:
+            penalties = [WeightedL1(p.alpha, p.weights[kept], p.positive) for p in penalties]
 
         def call(tol: float) -> Vector:
-            A, b, w, solutions = matrix, targets, x[: view.width].copy(), []
+            A, b, w, solutions = matrix, targets, x[kept], np.zeros((len(penalties), x.size))
             if has_intercept:
                 means = matrix.mean(axis=0)
                 A, b = matrix - means, targets - targets.mean()
-            for penalty in penalties:
+            for solution, penalty in zip(solutions, penalties, strict=True):
                 solver = GramCD(epochs, use_acc=not is_greedy, greedy_cd=is_greedy, tol=tol)
-                w = solver.solve(A, b, None, penalty, w.copy())[0]
-                solutions.append(np.append(w, targets.mean() - means @ w) if has_intercept else w)
-            return np.array(solutions).T
+                solution[kept] = w = solver.solve(A, b, None, penalty, w)[0] if kept.size else w
+                if has_intercept:
+                    solution[-1] = targets.mean() - means @ w
+            return solutions.T
 
         return call
 
