@@ -43,6 +43,11 @@ def line_blocks(path: Path) -> Iterator[bytes]:
     yield b"".join([*held, b"\n"])
 
 
+def with_plain_line_ends(text: bytes) -> bytes:
+    """With \\n for each line's end."""
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+
+
 def _unpacked(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         head = file.peek(8)

@@ -101,6 +101,11 @@ class Samples:
         return f"{self.file}, line {self.lines[row]}"
 
 
+def lacks_a_target(targets: NDArray[Any]) -> Any:
+    """For each row of samples by tasks. A missing word is empty, and a missing number nan."""
+    return (targets == "" if targets.dtype.kind == "U" else np.isnan(targets)).any(axis=1)
+
+
 def check_some_row_is_left(is_complete: NDArray[np.bool_], file: object) -> None:
     if not is_complete.any():
         raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from proxbench.data.arrays.choice import targets_in
 from proxbench.data.arrays.variable import LONGEST_LABEL
-from proxbench.data.blocks import UnreadableError, line_blocks
+from proxbench.data.blocks import UnreadableError, line_blocks, with_plain_line_ends
 from proxbench.data.formats import arrays_in
 from proxbench.data.samples import (
     Keys,
@@ -17,6 +17,7 @@ from proxbench.data.samples import (
     Separator,
     check_some_row_is_left,
     coded,
+    lacks_a_target,
     plain_word,
 )
 from proxbench.data.tables.cells import CellError, Numbers, is_word, missing_among, readings
@@ -35,8 +36,7 @@ def with_targets_from(path: Path, samples: Samples, keys: Keys) -> Samples:
         targets = targets_in(path, arrays[0], kept.size, keys)
     else:
         targets = _from_text(path, kept.size, keys)[:, None]
-    is_absent = targets == "" if targets.dtype.kind == "U" else np.isnan(targets)
-    still_kept = kept & ~is_absent.any(axis=1) if keys.missing else kept
+    still_kept = kept & ~lacks_a_target(targets) if keys.missing else kept
     check_some_row_is_left(still_kept, path)
     words, labels = coded(targets[still_kept])
     if not (rows := still_kept[kept]).all():
@@ -78,7 +78,7 @@ def _from_text(path: Path, count: int, keys: Keys) -> Any:
 
 def _cells(content: bytes, keys: Keys) -> list[tuple[int, str]]:
     """Each with its line. They are one row, or one column, perhaps beside the rows' names."""
-    content = decoded(content).replace("\r\n", "\n").replace("\r", "\n").encode()
+    content = with_plain_line_ends(decoded(content).encode())
     separator = separator_of(content[:100_000].decode(errors="ignore")) or "tab"
     if separator == "comma" and keys.decimal == "comma":
         separator = "tab"

@@ -18,6 +18,7 @@ from proxbench.data.samples import (
     UnknownNameError,
     check_some_row_is_left,
     coded,
+    lacks_a_target,
     listed,
     plain_word,
 )
@@ -53,8 +54,7 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     features = _features(path, matrix, keys)
     weights = None if keys.weights is None else file.weights(matrix, keys.weights)
     if keys.missing:
-        is_unlabelled = labels == "" if labels.dtype.kind == "U" else np.isnan(labels)
-        kept = ~(is_unlabelled.any(axis=1) | np.isnan(abs(features).sum(axis=1)))
+        kept = ~(lacks_a_target(labels) | np.isnan(abs(features).sum(axis=1)))
         kept &= True if weights is None else ~np.isnan(weights)
         check_some_row_is_left(kept, path)
         features, labels = features[kept], labels[kept]

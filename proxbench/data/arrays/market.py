@@ -9,7 +9,7 @@ from typing import Any
 import scipy
 
 from proxbench.data.arrays.variable import ONLY_ARRAY, Variable, blamed_on
-from proxbench.data.blocks import UnreadableError, line_blocks
+from proxbench.data.blocks import UnreadableError, line_blocks, with_plain_line_ends
 from proxbench.errors import InputError
 
 BANNER, FORM = "%%MatrixMarket", "a Matrix Market file"
@@ -20,8 +20,8 @@ _VALUES = {"real": [_REAL], "double": [_REAL], "integer": [rb"-?+\d++"], "patter
 
 def market_variable(path: Path) -> Variable:
     with blamed_on(path, FORM):
-        head = next(line_blocks(path))
-        rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(_plain(head)))
+        head = with_plain_line_ends(next(line_blocks(path)))
+        rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(head))
     if field not in _VALUES:
         raise InputError(f"{path}: this matrix holds {field} numbers, but must hold real ones")
     cells = [_INDEX, _INDEX] * (layout == "coordinate") + _VALUES[field]
@@ -35,14 +35,10 @@ def market_variable(path: Path) -> Variable:
     return Variable(ONLY_ARRAY, (rows, columns), "numbers", entries, entries, load)
 
 
-def _plain(text: bytes) -> bytes:
-    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
 def _load(path: Path, entry: bytes, count: int) -> Any:
     """The lines are checked first. scipy would take 1,5 for 1, and trusts the stated shape."""
     try:
-        text = _plain(b"".join(line_blocks(path)))
+        text = with_plain_line_ends(b"".join(line_blocks(path)))
     except UnreadableError as error:
         raise InputError(f"{path}: {error}") from None
     heading = rb"(?:[ \t]*+(?:%[^\n]*+)?\n)*+[ \t\d]++\n"

@@ -13,7 +13,7 @@ def without_missing(table: Table, used: list[int], file: str) -> tuple[Table, ND
     kept = np.ones(len(table.lines), bool)
     for j in used:
         if table.faults[j]:  # which is refused later, and has left nan in its column
-            return table, kept | True
+            return table, np.ones_like(kept)
         words = table.words[j] or []
         codes = [words.index(word) for word in missing_among(words)]
         kept &= ~(np.isnan(table.values[:, j]) | np.isin(table.values[:, j], codes))

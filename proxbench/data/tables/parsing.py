@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxbench.data import limits
-from proxbench.data.blocks import UnreadableError, line_blocks
+from proxbench.data.blocks import UnreadableError, line_blocks, with_plain_line_ends
 from proxbench.data.dense import Spool
 from proxbench.data.samples import Keys, plain_word
 from proxbench.data.tables.cells import MARKS, CellError, Numbers, is_missing, quoted, readings
@@ -95,8 +95,7 @@ class _Text(NamedTuple):
         text = b"".join(pieces)
         if not text.isascii():
             text = decoded(text).replace("\ufeff", "").encode()
-        if b"\r" in text:
-            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        text = with_plain_line_ends(text)
         return cls(text, count(text, "\n"))
 
 
