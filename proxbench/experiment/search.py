@@ -113,7 +113,8 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
         winner = min(settings, key=lambda setting: setting.worst_residual)
     records = [record for setting in settings for record in setting.records.values()]
     data = search.problem.data
-    shown, tried = jobs_of(runs), jobs_of(_trial(run, winner, seed, 1) for seed in search.seeds)
+    shown = jobs_of({each.seed: each for each in runs}.values())  # tolerances share their data
+    tried = jobs_of(_trial(run, winner, seed, 1) for seed in search.seeds)
     return Tuning(
         grid=run.entrant.grid,
         chosen={name: winner.entrant.given[name] for name in run.entrant.grid},

@@ -84,8 +84,10 @@ def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line],
 
 
 def _measure(name: str, label: str, run: Outcome, arrays: Arrays) -> Line:
-    nonzeros = np.diff(_solutions(run, arrays).indptr) * 1.0
-    y: Values = nonzeros if name == "nnz" else arrays[f"path_{name}"]
+    if name == "nnz":
+        y: Values = np.diff(_solutions(run, arrays).indptr) * 1.0
+    else:
+        y = arrays[f"path_{name}"]
     kept = np.isfinite(y)
     if name == "seconds":  # a solution of zero takes no time, which would stretch the log axis
         kept[:-1] &= np.diff(arrays["path_indptr"])[:-1] > 0
