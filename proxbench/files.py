@@ -123,10 +123,18 @@ def sha256(path: Path) -> str:
     return digest
 
 
+def source_files(*patterns: str) -> list[Path]:
+    """The package's files that match the glob patterns."""
+    matches = {pattern: list(PACKAGE.glob(pattern)) for pattern in patterns}
+    # A file that has moved would silently drop out of a fingerprint.
+    assert all(matches.values()), f"a pattern matches no file: {matches}"
+    return sorted(path for paths in matches.values() for path in paths)
+
+
 @cache
 def source_hash(*patterns: str) -> str:
-    """A fingerprint of the package's files that match the glob patterns."""
+    """A fingerprint of those files."""
     digest = hashlib.sha256()
-    for path in sorted(path for pattern in patterns for path in PACKAGE.glob(pattern)):
+    for path in source_files(*patterns):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]

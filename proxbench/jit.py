@@ -25,7 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SHARED = (
     "jit.py",
-    "problem/*.py",
+    "problem/**/*.py",
     "solvers/parts/lbfgs.py",
     "solvers/working_set/ordered.py",
     "solvers/working_set/penalty.py",

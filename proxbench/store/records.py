@@ -30,19 +30,21 @@ Limits = tuple[float | None, float | None]
 Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 
 
+NUMERICAL_SOURCE = (
+    *(f"{package}/**/*.py" for package in ("data", "driver", "problem", "solvers")),
+    "solvers/**/*.R",
+    "jit.py",
+    "tolerance.py",
+    "config/*spec*.py",
+    "experiment/measure.py",
+    "experiment/order.py",
+    "experiment/scoring.py",
+)
+
+
 def numerical_source() -> str:
     """A fingerprint of all the code that can change a run's numbers."""
-    packages = [f"{name}/**/*.py" for name in ("data", "driver", "problem", "solvers")]
-    modules = [
-        "solvers/**/*.R",
-        "jit.py",
-        "tolerance.py",
-        "config/*spec*.py",
-        "experiment/measure.py",
-        "experiment/order.py",
-        "experiment/scoring.py",
-    ]
-    return source_hash(*packages, *modules)
+    return source_hash(*NUMERICAL_SOURCE)
 
 
 def path_term(settings: Mapping[str, Any]) -> str | None:
