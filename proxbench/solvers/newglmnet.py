@@ -11,7 +11,7 @@ from proxbench.problem import Point, Problem, Vector
 from proxbench.solvers.inner import inner_method, minimise
 from proxbench.solvers.parts.base import Event, Step
 from proxbench.solvers.parts.model import Model
-from proxbench.solvers.parts.sqa import Sqa
+from proxbench.solvers.sqa import Sqa
 
 
 class NewGlmnet(Sqa):
