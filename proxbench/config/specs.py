@@ -18,7 +18,7 @@ from proxbench.errors import InputError
 from proxbench.options import Choice, Positive
 from proxbench.plugins import Plugin, PluginCall
 from proxbench.problem import Logistic, Loss, Poisson, Problem, Squared, StudentT, Vector
-from proxbench.problem.operators import as_operator
+from proxbench.problem.operators.conversion import as_operator
 from proxbench.problem.verify import verify_loss
 from proxbench.store.records import TestMetric
 

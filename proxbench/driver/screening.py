@@ -16,7 +16,7 @@ import numpy as np
 from proxbench.jit import kernel
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.arrays import sized
-from proxbench.problem.columns import Columns, dot
+from proxbench.problem.operators.columns import Columns, dot
 from proxbench.problem.terms import Table, term_of, term_residual
 
 LEAST_TOLERANCE = 1e-140

@@ -2,12 +2,13 @@
 
 from proxbench.problem.arrays import Vector
 from proxbench.problem.composed import Composed, Norm
-from proxbench.problem.dct import PartialDct
 from proxbench.problem.fused import Fused
 from proxbench.problem.groups import L2, Group, Rows
 from proxbench.problem.losses import Logistic, Loss, Poisson, Squared, StudentT
 from proxbench.problem.nuclear import Nuclear
-from proxbench.problem.operators import Matrix, Operator
+from proxbench.problem.operators.base import Operator
+from proxbench.problem.operators.dct import PartialDct
+from proxbench.problem.operators.matrix import Matrix
 from proxbench.problem.penalties import Jacobian, Penalty
 from proxbench.problem.problem import Point, Problem, Trait
 from proxbench.problem.separable import L1, Separable

@@ -10,7 +10,7 @@ from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, own_vector, real_array, sized
 from proxbench.problem.conic import Conic, affine, norms, norms_change
 from proxbench.problem.dual_prox import DualProx
-from proxbench.problem.operators import Matrix
+from proxbench.problem.operators.matrix import Matrix
 from proxbench.problem.penalties import BuiltIn, Penalty, Piece, checked_weight
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from proxbench.jit import helper, kernel
 from proxbench.problem.arrays import Vector
-from proxbench.problem.columns import Columns
+from proxbench.problem.operators.columns import Columns
 
 
 class Conic(NamedTuple):

@@ -11,10 +11,10 @@ import numpy as np
 
 from proxbench.jit import kernel
 from proxbench.problem.arrays import EPSILON, Vector, norm, sized
-from proxbench.problem.columns import multiply
 from proxbench.problem.conic import Conic, affine, norms, project
 from proxbench.problem.fused import flatten
 from proxbench.problem.nesterov import next_t_in_kernels
+from proxbench.problem.operators.columns import multiply
 from proxbench.problem.penalties import Piece
 from proxbench.problem.separable import L1, Separable, prox_of_table
 from proxbench.problem.split import Split

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from proxbench.errors import InputError
 from proxbench.jit import helper
 from proxbench.problem.arrays import Vector
-from proxbench.problem.columns import row_of
+from proxbench.problem.operators.columns import row_of
 
 
 class Layout(NamedTuple):

@@ -1,4 +1,4 @@
-"""An unpenalised intercept: a last column of ones, and a penalty that leaves its entries alone."""
+"""A penalty that leaves the intercept alone."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,6 @@ import scipy
 from proxbench.problem.arrays import Vector
 from proxbench.problem.conic import Conic
 from proxbench.problem.dual_norms import DualNorm
-from proxbench.problem.operators import Matrix, Operator
 from proxbench.problem.penalties import (
     BuiltIn,
     Jacobian,
@@ -23,28 +22,11 @@ from proxbench.problem.separable import L1, Separable
 from proxbench.problem.terms import UNPENALISED
 
 
-def with_ones(operator: Operator) -> Operator:
-    """[A 1]. A stored matrix stays one, so that the coordinate methods still apply."""
-    return operator.with_ones() if isinstance(operator, Matrix) else _WithOnes(operator)
-
-
 def sparing_last(count: int, penalty: Penalty) -> Penalty:
     """The penalty on all but the last `count` entries of x. A separable one stays separable."""
     if isinstance(penalty, Separable) and type(penalty) in (L1, Separable):
         return Separable.of_table(np.vstack([penalty.table, [UNPENALISED] * count]))
     return ExceptIntercept(penalty, count)
-
-
-class _WithOnes(Operator):
-    def __init__(self, operator: Operator) -> None:
-        super().__init__((operator.shape[0], operator.shape[1] + 1))
-        self._operator = operator
-
-    def apply(self, x: Vector) -> Vector:
-        return self._operator.matvec(x[:-1]) + float(x[-1])
-
-    def apply_transposed(self, v: Vector) -> Vector:
-        return np.append(self._operator.rmatvec(v), v.sum())
 
 
 class ExceptIntercept(BuiltIn):

@@ -11,13 +11,16 @@ import numpy as np
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.duality import DualityGap
-from proxbench.problem.intercept import sparing_last, with_ones
+from proxbench.problem.intercept import sparing_last
 from proxbench.problem.losses import CompiledLoss, Logistic, Loss
 from proxbench.problem.named_weights import is_named, named_weights
-from proxbench.problem.operators import Matrix, Operator, as_operator, frozen_view
+from proxbench.problem.operators.base import Operator
+from proxbench.problem.operators.conversion import as_operator
+from proxbench.problem.operators.intercept import with_ones
+from proxbench.problem.operators.matrix import Matrix, frozen_view
+from proxbench.problem.operators.tasks import Tasks
 from proxbench.problem.penalties import Penalty, checked_columns, has_conic, has_own_jacobian
 from proxbench.problem.separable import L1, Separable
-from proxbench.problem.tasks import Tasks
 from proxbench.problem.terms import L1_WEIGHT
 
 

@@ -13,7 +13,7 @@ from proxbench.errors import InputError
 from proxbench.problem.arrays import EPSILON, Vector, norm
 from proxbench.problem.convexity import is_nonconvex
 from proxbench.problem.losses import Loss
-from proxbench.problem.operators import Operator
+from proxbench.problem.operators.base import Operator
 from proxbench.problem.penalties import Penalty
 
 SIZES = (0.01, 0.3, 3.0, 30.0)

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from proxbench.jit import helper, kernel
 from proxbench.options import Count, Fraction, NonNegative
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
-from proxbench.problem.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.formulas import Formula, sample_change, sample_derivatives
 from proxbench.problem.losses import CompiledLoss
+from proxbench.problem.operators.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.terms import (
     Table,
     coordinate_minimiser,

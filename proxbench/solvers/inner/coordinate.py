@@ -7,7 +7,7 @@ import numpy as np
 from proxbench.jit import helper, kernel
 from proxbench.problem import Matrix, Separable, Vector
 from proxbench.problem.arrays import EPSILON
-from proxbench.problem.columns import Columns, dot, row_of, weighted_square
+from proxbench.problem.operators.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.terms import (
     Table,
     coordinate_minimiser,

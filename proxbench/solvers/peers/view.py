@@ -10,7 +10,7 @@ import numpy as np
 from proxbench.problem import L1, L2, Group, Matrix, Problem, Rows, Separable, Vector, formulas
 from proxbench.problem.intercept import ExceptIntercept
 from proxbench.problem.losses import CompiledLoss
-from proxbench.problem.tasks import Tasks
+from proxbench.problem.operators.tasks import Tasks
 from proxbench.problem.terms import in_full
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from proxbench.jit import kernel
 from proxbench.problem import Vector
-from proxbench.problem.columns import Columns
+from proxbench.problem.operators.columns import Columns
 from proxbench.solvers.working_set.centring import Curvatures, centre_triangle
 from proxbench.solvers.working_set.ordered import first_at_least
 from proxbench.solvers.working_set.quadratic import Indices

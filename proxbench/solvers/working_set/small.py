@@ -9,8 +9,8 @@ import numpy as np
 
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
-from proxbench.problem.columns import Columns, row_of
 from proxbench.problem.formulas import Formula
+from proxbench.problem.operators.columns import Columns, row_of
 from proxbench.problem.terms import Table, term_of
 from proxbench.solvers.working_set.penalty import (
     ARMIJO,

@@ -4,7 +4,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
-from proxbench.problem.columns import Columns, add_column, dot, is_full, row_of
+from proxbench.problem.operators.columns import Columns, add_column, dot, is_full, row_of
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.samples import Samples
 from proxbench.solvers.working_set.team import Team

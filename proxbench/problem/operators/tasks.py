@@ -3,7 +3,8 @@
 import numpy as np
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.operators import Matrix, Operator
+from proxbench.problem.operators.base import Operator
+from proxbench.problem.operators.matrix import Matrix
 
 
 class Tasks(Operator):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from proxbench.errors import InputError
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem.arrays import Vector, norm
-from proxbench.problem.operators import Operator
+from proxbench.problem.operators.base import Operator
 
 Complex = NDArray[np.complex128]
 

@@ -1,0 +1,98 @@
+"""A matrix whose entries are stored, as the coordinate methods need."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from proxbench.errors import InputError
+from proxbench.problem.arrays import Vector, real_array
+from proxbench.problem.operators.base import Operator
+from proxbench.problem.operators.columns import Columns, multiply, multiply_transposed
+
+
+class Matrix(Operator):
+    """A stored matrix: sparse if it comes as a scipy sparse matrix, and dense otherwise."""
+
+    counted_columns: Columns
+    """The entries, for a solver that adds each of its passes over them to `ops`."""
+
+    def __init__(self, matrix: Any) -> None:
+        if sparse.issparse(matrix):
+            super().__init__(matrix.shape)
+            self.counted_columns = _sparse_columns(matrix)
+        else:
+            array = real_array(matrix, "the matrix")
+            super().__init__(array.shape)
+            starts = np.arange(0, array.size + 1, len(array), dtype=np.uint64)
+            self.counted_columns = Columns(starts, None, array.ravel(order="F"))
+
+    @property
+    def columns(self) -> Columns:
+        """The entries, for a solver that counts nothing. Its run then shows no `ops`."""
+        self.uncounted += 1
+        return self.counted_columns
+
+    def as_scipy(self) -> Any:
+        """A CSC matrix or a Fortran array that shares its values. Its products are not counted."""
+        starts, rows, values = self.columns
+        values = np.require(values, requirements="W")
+        if rows is None:
+            return values.reshape(self.shape, order="F")
+        index_type = np.int32 if values.size < 2**31 else np.int64
+        arrays = values, rows.astype(index_type), starts.astype(index_type)
+        return sparse.csc_matrix(arrays, self.shape)
+
+    def read_only(self, columns: int) -> Any:
+        """Its first columns, as a CSC array or a Fortran array that cannot be changed."""
+        matrix = self.as_scipy()
+        if not sparse.issparse(matrix):
+            return frozen_view(matrix[:, :columns])
+        end = matrix.indptr[columns]
+        arrays = matrix.data[:end], matrix.indices[:end], matrix.indptr[: columns + 1]
+        frozen = sparse.csc_array((self.shape[0], columns))
+        frozen.data, frozen.indices, frozen.indptr = map(frozen_view, arrays)
+        frozen.has_canonical_format = True
+        return frozen
+
+    def with_ones(self) -> "Matrix":
+        """A copy with a last column of ones."""
+        (starts, rows, values), (m, n) = self.counted_columns, self.shape
+        wider = copy(self)
+        wider.shape, wider.ops = (m, n + 1), 0
+        wider.counted_columns = Columns(
+            np.append(starts, starts[-1] + np.uint64(m)),
+            None if rows is None else np.append(rows, np.arange(m, dtype=np.uint32)),
+            np.append(values, np.ones(m)),
+        )
+        return wider
+
+    def apply(self, x: Vector) -> Vector:
+        out = np.zeros(self.shape[0])
+        multiply(self.counted_columns, x, out)
+        return out
+
+    def apply_transposed(self, v: Vector) -> Vector:
+        out = np.empty(self.shape[1])
+        multiply_transposed(self.counted_columns, v, out)
+        return out
+
+
+def frozen_view(array: Any) -> Any:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def _sparse_columns(matrix: Any) -> Columns:
+    csc = sparse.csc_array(matrix)
+    try:
+        csc.check_format(full_check=True)
+    except ValueError as error:
+        raise InputError(f"the sparse matrix is damaged: {error}") from None
+    if not csc.has_canonical_format:
+        csc = csc.astype(np.result_type(csc.dtype, np.float64), copy=True)
+        csc.sum_duplicates()
+    values = np.ascontiguousarray(real_array(csc.data, "the matrix"))
+    return Columns(csc.indptr.astype(np.uint64), csc.indices.astype(np.uint32), values)
