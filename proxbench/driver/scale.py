@@ -17,7 +17,13 @@ from proxbench.jit import kernel
 from proxbench.problem import Matrix, Point, Problem, Separable, Vector
 from proxbench.problem.duality import DualityGap
 from proxbench.problem.operators.columns import Columns, weighted_square
-from proxbench.problem.terms import Table, coordinate_minimiser, descent_rate, term_change, term_of
+from proxbench.problem.proxes.terms import (
+    Table,
+    coordinate_minimiser,
+    descent_rate,
+    term_change,
+    term_of,
+)
 from proxbench.solvers.inner import INNER_NEEDS, inner_method
 from proxbench.solvers.parts.linesearch import backtrack
 from proxbench.solvers.parts.model import Model

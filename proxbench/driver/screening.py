@@ -17,7 +17,7 @@ from proxbench.jit import kernel
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.arrays import sized
 from proxbench.problem.operators.columns import Columns, dot
-from proxbench.problem.terms import Table, term_of, term_residual
+from proxbench.problem.proxes.terms import Table, term_of, term_residual
 
 LEAST_TOLERANCE = 1e-140
 """Residuals are summed as squares here, which would underflow near a lower one."""

@@ -12,13 +12,13 @@ import numpy as np
 from proxbench.jit import kernel
 from proxbench.problem.arrays import EPSILON, Vector, norm, sized
 from proxbench.problem.conic import Conic, affine, norms, project
-from proxbench.problem.fused import flatten
 from proxbench.problem.nesterov import next_t_in_kernels
 from proxbench.problem.operators.columns import multiply
 from proxbench.problem.penalties import Piece
-from proxbench.problem.separable import L1, Separable, prox_of_table
+from proxbench.problem.proxes.terms import Table, prox_of_table
+from proxbench.problem.proxes.total_variation import flatten
+from proxbench.problem.separable import L1, Separable
 from proxbench.problem.split import Split
-from proxbench.problem.terms import Table
 
 MAX_ITERATIONS = 50_000
 

@@ -11,12 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.errors import InputError
-from proxbench.problem import group_l2, group_lp
 from proxbench.problem.arrays import Vector, own_vector, sized
 from proxbench.problem.conic import Conic
 from proxbench.problem.dual_norms import DualNorm, with_free_coordinates
 from proxbench.problem.dual_prox import DualProx
-from proxbench.problem.group_layout import Layout, consecutive_layout, explicit_layout
 from proxbench.problem.penalties import (
     BuiltIn,
     Jacobian,
@@ -25,6 +23,8 @@ from proxbench.problem.penalties import (
     checked_columns,
     checked_weight,
 )
+from proxbench.problem.proxes import group_l2, group_lp
+from proxbench.problem.proxes.group_layout import Layout, consecutive_layout, explicit_layout
 
 
 class Group(BuiltIn):

@@ -18,8 +18,8 @@ from proxbench.problem.penalties import (
     is_as_built,
     pieces_of,
 )
+from proxbench.problem.proxes.terms import UNPENALISED
 from proxbench.problem.separable import L1, Separable
-from proxbench.problem.terms import UNPENALISED
 
 
 def sparing_last(count: int, penalty: Penalty) -> Penalty:

@@ -20,8 +20,8 @@ from proxbench.problem.operators.intercept import with_ones
 from proxbench.problem.operators.matrix import Matrix, frozen_view
 from proxbench.problem.operators.tasks import Tasks
 from proxbench.problem.penalties import Penalty, checked_columns, has_conic, has_own_jacobian
+from proxbench.problem.proxes.terms import L1_WEIGHT
 from proxbench.problem.separable import L1, Separable
-from proxbench.problem.terms import L1_WEIGHT
 
 
 class Trait(Enum):

@@ -9,12 +9,13 @@ from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.jit import kernel, reduction
-from proxbench.problem import dual_norms, terms
+from proxbench.problem import dual_norms
 from proxbench.problem.arrays import EPSILON, Vector, own_vector, sized
 from proxbench.problem.conic import Conic
 from proxbench.problem.dual_norms import DualNorm
 from proxbench.problem.penalties import BuiltIn, Jacobian, checked_weight
-from proxbench.problem.terms import (
+from proxbench.problem.proxes import terms
+from proxbench.problem.proxes.terms import (
     L1_WEIGHT,
     LOWER,
     RIDGE_WEIGHT,
@@ -23,6 +24,7 @@ from proxbench.problem.terms import (
     abs_change,
     keep_within_bounds,
     l1_residual,
+    prox_of_table,
     soft_threshold,
     term_change,
     term_of,
@@ -169,14 +171,6 @@ def _value(table: Table, x: Vector) -> float:
             return inf
         total += term_change(term, 0.0, x[j])
     return total
-
-
-@kernel
-def prox_of_table(table: Table, v: Vector, step: float) -> Vector:
-    out = np.empty(v.size)
-    for j in range(v.size):
-        out[j] = term_prox(term_of(table, j, v.size), v[j], step)
-    return out
 
 
 @kernel

@@ -12,7 +12,7 @@ from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.formulas import Formula, sample_change, sample_derivatives
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.operators.columns import Columns, dot, row_of, weighted_square
-from proxbench.problem.terms import (
+from proxbench.problem.proxes.terms import (
     Table,
     coordinate_minimiser,
     descent_rate,

@@ -16,7 +16,7 @@ from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.path import WeightPath
-from proxbench.problem.terms import rows_for
+from proxbench.problem.proxes.terms import rows_for
 from proxbench.solvers.parts.base import Event, LeastResidual, Solver, Step
 from proxbench.solvers.working_set.along import Along, State
 from proxbench.solvers.working_set.choice import Levels, choose, required_columns

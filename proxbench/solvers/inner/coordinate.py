@@ -8,7 +8,7 @@ from proxbench.jit import helper, kernel
 from proxbench.problem import Matrix, Separable, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.operators.columns import Columns, dot, row_of, weighted_square
-from proxbench.problem.terms import (
+from proxbench.problem.proxes.terms import (
     Table,
     coordinate_minimiser,
     descent_rate,

@@ -11,7 +11,7 @@ from proxbench.problem import L1, L2, Group, Matrix, Problem, Rows, Separable, V
 from proxbench.problem.intercept import ExceptIntercept
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.operators.tasks import Tasks
-from proxbench.problem.terms import in_full
+from proxbench.problem.proxes.terms import in_full
 
 
 class Feature(Enum):

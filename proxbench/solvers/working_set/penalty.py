@@ -6,7 +6,7 @@ import numpy as np
 
 from proxbench.jit import kernel
 from proxbench.problem import Vector
-from proxbench.problem.terms import (
+from proxbench.problem.proxes.terms import (
     L1_WEIGHT,
     Table,
     descent_rate,

@@ -9,7 +9,7 @@ import numpy as np
 from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
 from proxbench.problem.operators.columns import Columns, add_column
-from proxbench.problem.terms import Table, term_of, within
+from proxbench.problem.proxes.terms import Table, term_of, within
 from proxbench.solvers.working_set.ordered import START, first_at_least
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.subset import Subset

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxbench.problem import Vector
-from proxbench.problem.terms import Table
+from proxbench.problem.proxes.terms import Table
 
 Indices = NDArray[np.int64]
 

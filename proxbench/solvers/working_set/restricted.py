@@ -9,7 +9,7 @@ import numpy as np
 from proxbench.jit import reduction
 from proxbench.problem import Problem, Vector
 from proxbench.problem.losses import CompiledLoss
-from proxbench.problem.terms import Table
+from proxbench.problem.proxes.terms import Table
 from proxbench.solvers.parts.base import Tick
 from proxbench.solvers.working_set.centring import (
     Curvatures,

@@ -19,7 +19,7 @@ import numpy as np
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
 from proxbench.problem.operators.columns import Columns, dot, row_of
-from proxbench.problem.terms import L1_WEIGHT, Table, Term, descent_rate, term_of
+from proxbench.problem.proxes.terms import L1_WEIGHT, Table, Term, descent_rate, term_of
 from proxbench.solvers.working_set.ordered import START, first_at_least
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.team import Team

@@ -11,7 +11,7 @@ from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.formulas import Formula
 from proxbench.problem.operators.columns import Columns, row_of
-from proxbench.problem.terms import Table, term_of
+from proxbench.problem.proxes.terms import Table, term_of
 from proxbench.solvers.working_set.penalty import (
     ARMIJO,
     MAX_BACKTRACKS,

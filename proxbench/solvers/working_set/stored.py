@@ -7,7 +7,13 @@ import numpy as np
 
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
-from proxbench.problem.terms import Table, coordinate_minimiser, term_of, term_residual, within
+from proxbench.problem.proxes.terms import (
+    Table,
+    coordinate_minimiser,
+    term_of,
+    term_residual,
+    within,
+)
 from proxbench.solvers.working_set.ordered import START, first_at_least
 from proxbench.solvers.working_set.quadratic import Indices, Quadratic
 from proxbench.solvers.working_set.shuffle import shuffle

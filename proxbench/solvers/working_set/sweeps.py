@@ -8,7 +8,7 @@ import numpy as np
 from proxbench.jit import reduction
 from proxbench.problem import Vector
 from proxbench.problem.operators.columns import Columns, dot, is_full, row_of
-from proxbench.problem.terms import coordinate_minimiser, term_of, term_residual
+from proxbench.problem.proxes.terms import coordinate_minimiser, term_of, term_residual
 from proxbench.solvers.working_set.penalty import movable
 from proxbench.solvers.working_set.quadratic import Indices, Quadratic
 from proxbench.solvers.working_set.shuffle import shuffle

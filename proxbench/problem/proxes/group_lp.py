@@ -10,7 +10,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel
 from proxbench.problem.arrays import EPSILON, Vector
-from proxbench.problem.group_layout import Layout, member, outside
+from proxbench.problem.proxes.group_layout import Layout, member, outside
 
 MAX_NEWTON_STEPS = 200
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from proxbench.jit import helper
+from proxbench.jit import helper, kernel
 from proxbench.problem.arrays import Vector
 
 Table = NDArray[np.float64]
@@ -131,3 +131,11 @@ def keep_within_bounds(table: Table, x: Vector) -> None:
     for j in range(x.size):
         term = term_of(table, j, x.size)
         x[j] = within(x[j], term.lower, term.upper)
+
+
+@kernel
+def prox_of_table(table: Table, v: Vector, step: float) -> Vector:
+    out = np.empty(v.size)
+    for j in range(v.size):
+        out[j] = term_prox(term_of(table, j, v.size), v[j], step)
+    return out

@@ -6,7 +6,7 @@ import numpy as np
 
 from proxbench.jit import kernel, reduction
 from proxbench.problem.arrays import Vector
-from proxbench.problem.group_layout import Layout, member, outside
+from proxbench.problem.proxes.group_layout import Layout, member, outside
 
 
 @reduction
