@@ -15,7 +15,7 @@ import numpy as np
 
 from proxbench.jit import kernel
 from proxbench.problem import Matrix, Point, Problem, Separable, Vector
-from proxbench.problem.duality import DualityGap
+from proxbench.problem.duality.gap import DualityGap
 from proxbench.problem.operators.columns import Columns, weighted_square
 from proxbench.problem.proxes.terms import (
     Table,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem, Vector
-from proxbench.problem.duality import DualityGap, NoDualPointError
+from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.tolerance import Stop
 
 

@@ -8,10 +8,11 @@ from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, own_vector, real_array, sized
-from proxbench.problem.conic import Conic, affine, norms, norms_change
-from proxbench.problem.dual_prox import DualProx
+from proxbench.problem.duality.conic import Conic, affine, norms, norms_change
+from proxbench.problem.duality.dual_prox import DualProx
+from proxbench.problem.duality.split import Piece
 from proxbench.problem.operators.matrix import Matrix
-from proxbench.problem.penalties import BuiltIn, Penalty, Piece, checked_weight
+from proxbench.problem.penalties import BuiltIn, Penalty, checked_weight
 
 
 class Composed(BuiltIn):

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.problem.arrays import Vector, sized
-from proxbench.problem.conic import Conic
-from proxbench.problem.dual_norms import DualNorm, of_zero
+from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.dual_norms import DualNorm, of_zero
 from proxbench.problem.penalties import BuiltIn, checked_weight
 from proxbench.problem.proxes.total_variation import flatten
 from proxbench.problem.separable import L1

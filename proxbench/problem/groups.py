@@ -12,13 +12,13 @@ from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, own_vector, sized
-from proxbench.problem.conic import Conic
-from proxbench.problem.dual_norms import DualNorm, with_free_coordinates
-from proxbench.problem.dual_prox import DualProx
+from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.dual_norms import DualNorm, with_free_coordinates
+from proxbench.problem.duality.dual_prox import DualProx
+from proxbench.problem.duality.split import Piece
 from proxbench.problem.penalties import (
     BuiltIn,
     Jacobian,
-    Piece,
     check_whole_rows,
     checked_columns,
     checked_weight,

@@ -6,13 +6,13 @@ import numpy as np
 import scipy
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.conic import Conic
-from proxbench.problem.dual_norms import DualNorm
+from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.dual_norms import DualNorm
+from proxbench.problem.duality.split import Piece
 from proxbench.problem.penalties import (
     BuiltIn,
     Jacobian,
     Penalty,
-    Piece,
     has_conic,
     has_own_jacobian,
     is_as_built,

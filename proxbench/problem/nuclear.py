@@ -3,7 +3,7 @@
 import numpy as np
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.dual_norms import DualNorm, of_zero
+from proxbench.problem.duality.dual_norms import DualNorm, of_zero
 from proxbench.problem.penalties import BuiltIn, check_whole_rows, checked_columns, checked_weight
 
 

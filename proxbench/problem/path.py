@@ -11,7 +11,7 @@ from pydantic import Field
 from proxbench.errors import InputError, unknown
 from proxbench.options import Count, Options
 from proxbench.problem.arrays import Vector
-from proxbench.problem.dual_prox import DualProx
+from proxbench.problem.duality.dual_prox import DualProx
 from proxbench.problem.fused import Fused
 from proxbench.problem.groups import L2, Group, Rows
 from proxbench.problem.nuclear import Nuclear

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, TypeGuard, cast
 from scipy import sparse
 
 from proxbench.errors import InputError
-from proxbench.problem import dual_norms
 from proxbench.problem.arrays import EPSILON, Vector
-from proxbench.problem.conic import Conic
-from proxbench.problem.dual_norms import DualNorm
+from proxbench.problem.duality import dual_norms
+from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.dual_norms import DualNorm
+from proxbench.problem.duality.split import Piece
 from proxbench.problem.overrides import drop_shortcuts, is_built_in
 
 
@@ -66,21 +67,6 @@ class Penalty(ABC):
 
     def check(self, n: int) -> None:  # noqa: B027
         """Raise an `InputError` if the penalty does not fit an x of n entries."""
-
-
-class Piece(NamedTuple):
-    """One term psi(W x + b) of a penalty, as in model (1) of Zhao and Zhang."""
-
-    conic: Conic
-    """W and b, and unless there is a `psi`, the balls that make the term a sum of l2 norms."""
-
-    psi: Penalty | None = None
-    """Any other convex function, known only through its prox."""
-
-    @classmethod
-    def through_prox(cls, psi: Penalty, W: Any, b: Vector | None = None) -> "Piece":
-        """Its rows are one block, in a ball so large that no projection moves them."""
-        return cls(Conic.of(W, inf, [0, W.shape[0]], b), psi)
 
 
 class BuiltIn(Penalty):

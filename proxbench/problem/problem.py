@@ -10,7 +10,7 @@ import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
-from proxbench.problem.duality import DualityGap
+from proxbench.problem.duality.gap import DualityGap
 from proxbench.problem.intercept import sparing_last
 from proxbench.problem.losses import CompiledLoss, Logistic, Loss
 from proxbench.problem.named_weights import is_named, named_weights

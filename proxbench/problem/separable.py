@@ -9,10 +9,10 @@ from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.jit import kernel, reduction
-from proxbench.problem import dual_norms
 from proxbench.problem.arrays import EPSILON, Vector, own_vector, sized
-from proxbench.problem.conic import Conic
-from proxbench.problem.dual_norms import DualNorm
+from proxbench.problem.duality import dual_norms
+from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.dual_norms import DualNorm
 from proxbench.problem.penalties import BuiltIn, Jacobian, checked_weight
 from proxbench.problem.proxes import terms
 from proxbench.problem.proxes.terms import (

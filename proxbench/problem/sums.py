@@ -5,12 +5,13 @@ from typing import cast
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector
-from proxbench.problem.conic import Conic
-from proxbench.problem.dual_norms import DualNorm
-from proxbench.problem.dual_prox import DualProx
+from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.dual_norms import DualNorm
+from proxbench.problem.duality.dual_prox import DualProx
+from proxbench.problem.duality.split import Piece
 from proxbench.problem.fused import Fused
 from proxbench.problem.groups import L2, Group, Rows
-from proxbench.problem.penalties import BuiltIn, Penalty, Piece, has_conic, is_as_built, pieces_of
+from proxbench.problem.penalties import BuiltIn, Penalty, has_conic, is_as_built, pieces_of
 from proxbench.problem.separable import L1, Separable
 
 
@@ -39,7 +40,7 @@ class Sum(BuiltIn):
             if not separable.is_uniform:
                 others, fused = [*others, Fused(fused)], 0.0
             self._dual_terms = [*others, *norms]
-            self._dual = DualProx(self._dual_pieces, separable, fused)
+            self._dual = DualProx(self._dual_pieces, separable.table, fused)
 
     def _dual_pieces(self, n: int) -> list[Piece]:
         return [piece for term in self._dual_terms for piece in pieces_of(term, n)]

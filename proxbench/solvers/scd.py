@@ -7,10 +7,10 @@ import numpy as np
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
-from proxbench.problem.conic import affine
+from proxbench.problem.duality.conic import affine
+from proxbench.problem.duality.split import Split
 from proxbench.problem.operators.columns import multiply
 from proxbench.problem.penalties import pieces_of
-from proxbench.problem.split import Split
 from proxbench.solvers.inner.conic_dual import polished
 from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
 from proxbench.solvers.parts.base import Event, Step

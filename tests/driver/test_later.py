@@ -15,7 +15,7 @@ from scipy import sparse
 import proxbench as pb
 from proxbench.driver.later import MOST_DATA_HELD
 from proxbench.driver.screening import Screening
-from proxbench.problem.duality import DualityGap
+from proxbench.problem.duality.gap import DualityGap
 from proxbench.solvers.parts.base import LeastResidual
 from tests.support import random_data, random_problem, solver_from
 

@@ -71,7 +71,7 @@ def test_the_change_the_residual_and_the_conic_form_match_their_definitions(name
 def test_a_prox_that_has_not_settled_never_understates_the_residual(monkeypatch):
     penalty, (x, g) = built("own W and b"), np.random.default_rng(4).normal(size=(2, N))
     true = np.linalg.norm(penalty.residual(x, g))
-    monkeypatch.setattr("proxbench.problem.dual_prox.MAX_ITERATIONS", 3)
+    monkeypatch.setattr("proxbench.problem.duality.dual_prox.MAX_ITERATIONS", 3)
     assert np.linalg.norm(penalty.residual(x, g)) > true
 
 

@@ -16,10 +16,10 @@ import numpy as np
 from proxbench.jit import kernel
 from proxbench.problem import Penalty, Point, Vector
 from proxbench.problem.arrays import norm
-from proxbench.problem.conic import Conic, affine, project
-from proxbench.problem.nesterov import next_t_in_kernels
+from proxbench.problem.duality.conic import Conic, affine, project
+from proxbench.problem.duality.nesterov import next_t_in_kernels
+from proxbench.problem.duality.split import Split
 from proxbench.problem.operators.columns import multiply
-from proxbench.problem.split import Split
 from proxbench.solvers.parts.lbfgs import LowRank, times
 
 SHRINK_L, GROW_L = 0.97, 1.5

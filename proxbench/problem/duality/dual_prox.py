@@ -11,14 +11,12 @@ import numpy as np
 
 from proxbench.jit import kernel
 from proxbench.problem.arrays import EPSILON, Vector, norm, sized
-from proxbench.problem.conic import Conic, affine, norms, project
-from proxbench.problem.nesterov import next_t_in_kernels
+from proxbench.problem.duality.conic import Conic, affine, norms, project
+from proxbench.problem.duality.nesterov import next_t_in_kernels
+from proxbench.problem.duality.split import Piece, Split
 from proxbench.problem.operators.columns import multiply
-from proxbench.problem.penalties import Piece
-from proxbench.problem.proxes.terms import Table, prox_of_table
+from proxbench.problem.proxes.terms import UNPENALISED, Table, prox_of_table
 from proxbench.problem.proxes.total_variation import flatten
-from proxbench.problem.separable import L1, Separable
-from proxbench.problem.split import Split
 
 MAX_ITERATIONS = 50_000
 
@@ -48,15 +46,17 @@ class _Iterates(NamedTuple):
 
 
 class DualProx:
-    """It iterates down to rounding error. `pieces` gives the terms that go to the dual."""
+    """The prox of a sum, down to rounding error.
+
+    `pieces` gives the terms that go to the dual, for an x of n entries. The separable terms in
+    `table`, and the total variation with the weight `fused`, stay in the primal.
+    """
 
     def __init__(
-        self,
-        pieces: Callable[[int], list[Piece]],
-        separable: Separable | None = None,
-        fused: float = 0.0,
+        self, pieces: Callable[[int], list[Piece]], table: Table | None = None, fused: float = 0.0
     ) -> None:
-        self._pieces, self._table, self._fused = pieces, (separable or L1(0.0)).table, float(fused)
+        self._pieces, self._fused = pieces, float(fused)
+        self._table = np.array([UNPENALISED]) if table is None else table
         self._built: dict[int, tuple[Split, Vector]] = {}
 
     def _solve(self, v: Vector, step: float) -> tuple[Vector, float]:

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from proxbench.problem.arrays import EPSILON, Vector, norm
-from proxbench.problem.dual_norms import MAX_DENSE_WORK, DualNorm
+from proxbench.problem.duality.dual_norms import MAX_DENSE_WORK, DualNorm
 from proxbench.problem.formulas import fenchel_gap
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.penalties import is_wholly_built_in

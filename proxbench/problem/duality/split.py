@@ -1,12 +1,32 @@
 """A penalty taken apart for a dual method: sum_i psi_i(W_i x + b_i), with all the W_i stacked."""
 
 from collections.abc import Iterable
+from math import inf
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.conic import Conic, project
-from proxbench.problem.penalties import Penalty, Piece
+from proxbench.problem.duality.conic import Conic, project
+
+
+class HasProx(Protocol):
+    def prox(self, v: Vector, step: float) -> Vector: ...
+
+
+class Piece(NamedTuple):
+    """One term psi(W x + b) of a penalty, as in model (1) of Zhao and Zhang."""
+
+    conic: Conic
+    """W and b, and unless there is a `psi`, the balls that make the term a sum of l2 norms."""
+
+    psi: HasProx | None = None
+    """Any other convex function, known only through its prox."""
+
+    @classmethod
+    def through_prox(cls, psi: HasProx, W: Any, b: Vector | None = None) -> "Piece":
+        """Its rows are one block, in a ball so large that no projection moves them."""
+        return cls(Conic.of(W, inf, [0, W.shape[0]], b), psi)
 
 
 class Split:
@@ -16,7 +36,7 @@ class Split:
         pieces = [piece for piece in pieces if piece.conic.radii.any()]
         self.conic = Conic.stacked([piece.conic for piece in pieces], n)
         ends = np.cumsum([piece.conic.b.size for piece in pieces])
-        self.proxed: list[tuple[slice, Penalty]] = [
+        self.proxed: list[tuple[slice, HasProx]] = [
             (slice(end - piece.conic.b.size, end), piece.psi)
             for piece, end in zip(pieces, ends, strict=True)
             if piece.psi

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.conic import Conic, norms
+from proxbench.problem.duality.conic import Conic, norms
 
 MAX_DENSE_WORK = 5e9
 """The most multiplications that a dense factorisation for the duality gap may take: a second's."""
