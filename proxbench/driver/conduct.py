@@ -21,9 +21,9 @@ from proxbench.driver.threads import blas_limited_to, parallel_loops_limited_to
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import own_vector, sized
-from proxbench.problem.convexity import is_nonconvex
 from proxbench.problem.path import WeightPath
-from proxbench.problem.penalties import is_wholly_built_in
+from proxbench.problem.penalties.built_in import is_wholly_built_in
+from proxbench.problem.penalties.convexity import is_nonconvex
 from proxbench.solvers import BlackBox, Solver, check_pairing, check_start, make_solver
 
 SLOW_TO_IMPORT = ("scipy.fft", "scipy.linalg", "scipy.sparse.linalg")

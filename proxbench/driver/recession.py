@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from proxbench.problem import Point, Problem, Trait, Vector
-from proxbench.problem.penalties import is_as_built
+from proxbench.problem.penalties.built_in import is_as_built
 
 FAR = 700.0
 """A z at which a built-in loss shows its asymptote, and at which exp does not yet overflow."""

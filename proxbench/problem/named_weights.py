@@ -4,12 +4,15 @@ from typing import Any, cast
 
 import numpy as np
 
-from proxbench.problem.fused import Fused
-from proxbench.problem.groups import L2, Group, Rows
-from proxbench.problem.nuclear import Nuclear
-from proxbench.problem.penalties import Penalty
-from proxbench.problem.separable import L1, Separable
-from proxbench.problem.sums import terms_of
+from proxbench.problem.penalties.base import Penalty
+from proxbench.problem.penalties.fused import Fused
+from proxbench.problem.penalties.group import Group
+from proxbench.problem.penalties.l1 import L1
+from proxbench.problem.penalties.l2 import L2
+from proxbench.problem.penalties.nuclear import Nuclear
+from proxbench.problem.penalties.rows import Rows
+from proxbench.problem.penalties.separable import Separable
+from proxbench.problem.penalties.sum import terms_of
 
 _NORMS: dict[type, str] = {
     L2: "l2",

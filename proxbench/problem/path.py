@@ -12,13 +12,16 @@ from proxbench.errors import InputError, unknown
 from proxbench.options import Count, Options
 from proxbench.problem.arrays import Vector
 from proxbench.problem.duality.dual_prox import DualProx
-from proxbench.problem.fused import Fused
-from proxbench.problem.groups import L2, Group, Rows
-from proxbench.problem.nuclear import Nuclear
-from proxbench.problem.penalties import Penalty
+from proxbench.problem.penalties.base import Penalty
+from proxbench.problem.penalties.fused import Fused
+from proxbench.problem.penalties.group import Group
+from proxbench.problem.penalties.l1 import L1
+from proxbench.problem.penalties.l2 import L2
+from proxbench.problem.penalties.nuclear import Nuclear
+from proxbench.problem.penalties.rows import Rows
+from proxbench.problem.penalties.separable import Separable
+from proxbench.problem.penalties.sum import Sum, terms_of
 from proxbench.problem.problem import Problem
-from proxbench.problem.separable import L1, Separable
-from proxbench.problem.sums import Sum, terms_of
 
 _KINDS: dict[str, tuple[type, ...]] = {
     "l1": (L1, Separable),

@@ -11,7 +11,6 @@ import numpy as np
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.duality.gap import DualityGap
-from proxbench.problem.intercept import sparing_last
 from proxbench.problem.losses import CompiledLoss, Logistic, Loss
 from proxbench.problem.named_weights import is_named, named_weights
 from proxbench.problem.operators.base import Operator
@@ -19,9 +18,12 @@ from proxbench.problem.operators.conversion import as_operator
 from proxbench.problem.operators.intercept import with_ones
 from proxbench.problem.operators.matrix import Matrix, frozen_view
 from proxbench.problem.operators.tasks import Tasks
-from proxbench.problem.penalties import Penalty, checked_columns, has_conic, has_own_jacobian
+from proxbench.problem.penalties.base import Penalty
+from proxbench.problem.penalties.built_in import checked_columns, has_conic, has_own_jacobian
+from proxbench.problem.penalties.intercept import sparing_last
+from proxbench.problem.penalties.l1 import L1
+from proxbench.problem.penalties.separable import Separable
 from proxbench.problem.proxes.terms import L1_WEIGHT
-from proxbench.problem.separable import L1, Separable
 
 
 class Trait(Enum):

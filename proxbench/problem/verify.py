@@ -11,10 +11,10 @@ import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import EPSILON, Vector, norm
-from proxbench.problem.convexity import is_nonconvex
 from proxbench.problem.losses import Loss
 from proxbench.problem.operators.base import Operator
-from proxbench.problem.penalties import Penalty
+from proxbench.problem.penalties.base import Penalty
+from proxbench.problem.penalties.convexity import is_nonconvex
 
 SIZES = (0.01, 0.3, 3.0, 30.0)
 """Of the random points, so that each branch of a piecewise formula is likely to be met."""

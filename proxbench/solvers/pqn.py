@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from proxbench.options import Fraction
 from proxbench.problem import Point, Problem, Vector
-from proxbench.problem.sums import separable_and_l2
+from proxbench.problem.penalties.sum import separable_and_l2
 from proxbench.solvers.inner.compiled_gradient import Terms, minimise
 from proxbench.solvers.inner.proximal_gradient import AcceleratedGradient
 from proxbench.solvers.parts.base import Event, Step, Tick

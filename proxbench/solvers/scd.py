@@ -10,7 +10,7 @@ from proxbench.problem.arrays import norm
 from proxbench.problem.duality.conic import affine
 from proxbench.problem.duality.split import Split
 from proxbench.problem.operators.columns import multiply
-from proxbench.problem.penalties import pieces_of
+from proxbench.problem.penalties.built_in import pieces_of
 from proxbench.solvers.inner.conic_dual import polished
 from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
 from proxbench.solvers.parts.base import Event, Step

@@ -19,7 +19,7 @@ from proxbench.problem.arrays import EPSILON, Vector, norm
 from proxbench.problem.duality.dual_norms import MAX_DENSE_WORK, DualNorm
 from proxbench.problem.formulas import fenchel_gap
 from proxbench.problem.losses import CompiledLoss
-from proxbench.problem.penalties import is_wholly_built_in
+from proxbench.problem.penalties.built_in import is_wholly_built_in
 
 if TYPE_CHECKING:
     from proxbench.problem.problem import Point, Problem

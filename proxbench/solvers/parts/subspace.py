@@ -12,8 +12,8 @@ import numpy as np
 
 from proxbench.problem import L2, Penalty, Point, Problem, Separable, Sum, Vector
 from proxbench.problem.arrays import EPSILON, norm
+from proxbench.problem.penalties.sum import separable_and_l2
 from proxbench.problem.proxes.terms import L1_WEIGHT, rows_for
-from proxbench.problem.sums import separable_and_l2
 from proxbench.solvers.parts.lbfgs import History
 
 Subspace = Literal["auto"] | bool

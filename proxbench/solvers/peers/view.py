@@ -8,9 +8,9 @@ from typing import Any, cast
 import numpy as np
 
 from proxbench.problem import L1, L2, Group, Matrix, Problem, Rows, Separable, Vector, formulas
-from proxbench.problem.intercept import ExceptIntercept
 from proxbench.problem.losses import CompiledLoss
 from proxbench.problem.operators.tasks import Tasks
+from proxbench.problem.penalties.intercept import ExceptIntercept
 from proxbench.problem.proxes.terms import in_full
 
 

@@ -5,7 +5,7 @@ from math import isfinite
 import numpy as np
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.penalties import Penalty
+from proxbench.problem.penalties.base import Penalty
 
 SIZES = 10.0 ** np.arange(-6, 7)
 DRAWS = 3

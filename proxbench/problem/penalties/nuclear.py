@@ -4,7 +4,12 @@ import numpy as np
 
 from proxbench.problem.arrays import Vector
 from proxbench.problem.duality.dual_norms import DualNorm, of_zero
-from proxbench.problem.penalties import BuiltIn, check_whole_rows, checked_columns, checked_weight
+from proxbench.problem.penalties.built_in import (
+    BuiltIn,
+    check_whole_rows,
+    checked_columns,
+    checked_weight,
+)
 
 
 class Nuclear(BuiltIn):

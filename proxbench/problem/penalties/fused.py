@@ -6,9 +6,9 @@ from scipy import sparse
 from proxbench.problem.arrays import Vector, sized
 from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm, of_zero
-from proxbench.problem.penalties import BuiltIn, checked_weight
+from proxbench.problem.penalties.built_in import BuiltIn, checked_weight
+from proxbench.problem.penalties.l1 import L1
 from proxbench.problem.proxes.total_variation import flatten
-from proxbench.problem.separable import L1
 
 
 class Fused(BuiltIn):

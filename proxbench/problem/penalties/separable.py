@@ -4,16 +4,16 @@ from math import inf
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from proxbench.errors import InputError
-from proxbench.jit import kernel, reduction
+from proxbench.jit import kernel
 from proxbench.problem.arrays import EPSILON, Vector, own_vector, sized
 from proxbench.problem.duality import dual_norms
 from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm
-from proxbench.problem.penalties import BuiltIn, Jacobian, checked_weight
+from proxbench.problem.penalties.base import Jacobian
+from proxbench.problem.penalties.built_in import BuiltIn, checked_weight
 from proxbench.problem.proxes import terms
 from proxbench.problem.proxes.terms import (
     L1_WEIGHT,
@@ -21,11 +21,8 @@ from proxbench.problem.proxes.terms import (
     RIDGE_WEIGHT,
     UPPER,
     Table,
-    abs_change,
     keep_within_bounds,
-    l1_residual,
     prox_of_table,
-    soft_threshold,
     term_change,
     term_of,
     term_prox,
@@ -91,7 +88,7 @@ class Separable(BuiltIn):
     def summed(penalties: list["Separable"]) -> "Separable":
         """Weights add up, and bounds intersect."""
         if len(penalties) < 2:
-            return penalties[0] if penalties else L1(0.0)
+            return penalties[0] if penalties else Separable()
         try:
             tables = np.stack(np.broadcast_arrays(*(each.table for each in penalties)))
         except ValueError:
@@ -201,78 +198,3 @@ def _prox_derivatives(table: Table, v: Vector, step: float) -> Vector:
         if (y != 0.0 or term.l1 == 0.0) and term.lower < y < term.upper:
             out[j] = 1.0 / (1.0 + step * term.ridge)
     return out
-
-
-class L1(Separable):
-    """weight |x|_1: the commonest case, whose own kernels run in vector instructions."""
-
-    has_jacobian = has_conic = True
-
-    def __init__(self, weight: float) -> None:
-        self.weight = checked_weight(weight, "l1")
-
-    @property
-    def table(self) -> Table:
-        return np.array([[self.weight, 0.0, -inf, inf]])
-
-    def nearest_feasible(self, x: Vector) -> Vector:
-        return x
-
-    def conic(self, n: int) -> Conic:
-        return Conic.of(sparse.eye_array(n), self.weight)
-
-    def dual_norm(self, n: int, level: float) -> DualNorm | None:
-        if not self.weight:
-            return dual_norms.of_zero(n)
-        return DualNorm(lambda u: float(np.abs(u).max()) / self.weight, np.empty((n, 0)))
-
-    def jacobian(self, v: Vector, step: float) -> Jacobian:
-        threshold = step * self.weight
-        kept = (v > threshold) | (v < -threshold) if threshold else np.ones(len(v), np.bool_)
-        return Jacobian(
-            lambda w: _masked(kept, sized(w, kept.size)), np.count_nonzero(kept) / len(v)
-        )
-
-    def value(self, x: Vector) -> float:
-        return self.weight * float(np.abs(x).sum())
-
-    def prox(self, v: Vector, step: float) -> Vector:
-        return _soft_threshold_all(sized(v, len(v)), step * self.weight)
-
-    def residual(self, x: Vector, gradient: Vector) -> Vector:
-        return _l1_residual_all(sized(x, len(x)), sized(gradient, len(x)), self.weight)
-
-    def change(self, x: Vector, d: Vector) -> float:
-        return self.weight * _total_abs_change(sized(x, len(x)), sized(d, len(x)))
-
-
-@kernel
-def _soft_threshold_all(v: Vector, threshold: float) -> Vector:
-    out = np.empty(v.size)
-    for j in range(v.size):
-        out[j] = soft_threshold(v[j], threshold)
-    return out
-
-
-@kernel
-def _masked(kept: NDArray[np.bool_], w: Vector) -> Vector:
-    out = np.empty(w.size)
-    for j in range(w.size):
-        out[j] = kept[j] * w[j]
-    return out
-
-
-@kernel
-def _l1_residual_all(x: Vector, gradient: Vector, weight: float) -> Vector:
-    out = np.empty(x.size)
-    for j in range(x.size):
-        out[j] = l1_residual(x[j], gradient[j], weight)
-    return out
-
-
-@reduction
-def _total_abs_change(x: Vector, d: Vector) -> float:
-    total = 0.0
-    for j in range(x.size):
-        total += abs_change(x[j], d[j])
-    return total

@@ -1,4 +1,4 @@
-"""Penalties on groups of coordinates: the group lasso and its l1,p forms, the l2 norm, and rows."""
+"""The group lasso, and its forms with an lp norm for each group."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -16,11 +16,9 @@ from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm, with_free_coordinates
 from proxbench.problem.duality.dual_prox import DualProx
 from proxbench.problem.duality.split import Piece
-from proxbench.problem.penalties import (
+from proxbench.problem.penalties.base import Jacobian
+from proxbench.problem.penalties.built_in import (
     BuiltIn,
-    Jacobian,
-    check_whole_rows,
-    checked_columns,
     checked_weight,
 )
 from proxbench.problem.proxes import group_l2, group_lp
@@ -163,24 +161,3 @@ class Group(BuiltIn):
 
 def _lengths(layout: Layout, v: Vector, p: float) -> Vector:
     return group_l2.lengths(layout, v) if p == 2 else group_lp.lengths(layout, v, p)
-
-
-class L2(Group):
-    """weight |x|: the norm, not its square."""
-
-    def __init__(self, weight: float) -> None:
-        super().__init__(checked_weight(weight, "l2"), 2**62)
-
-
-class Rows(Group):
-    """weight times the sum of the l2 norms of x's rows, where x is stored row by row.
-
-    With a column for each task, it selects the same features for all tasks.
-    """
-
-    def __init__(self, weight: float, columns: int) -> None:
-        super().__init__(checked_weight(weight, "rows"), checked_columns(columns))
-        self.columns = columns
-
-    def check(self, n: int) -> None:
-        check_whole_rows(self.columns, n)

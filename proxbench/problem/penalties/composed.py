@@ -12,7 +12,8 @@ from proxbench.problem.duality.conic import Conic, affine, norms, norms_change
 from proxbench.problem.duality.dual_prox import DualProx
 from proxbench.problem.duality.split import Piece
 from proxbench.problem.operators.matrix import Matrix
-from proxbench.problem.penalties import BuiltIn, Penalty, checked_weight
+from proxbench.problem.penalties.base import Penalty
+from proxbench.problem.penalties.built_in import BuiltIn, checked_weight
 
 
 class Composed(BuiltIn):

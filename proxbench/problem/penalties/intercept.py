@@ -9,17 +9,17 @@ from proxbench.problem.arrays import Vector
 from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm
 from proxbench.problem.duality.split import Piece
-from proxbench.problem.penalties import (
+from proxbench.problem.penalties.base import Jacobian, Penalty
+from proxbench.problem.penalties.built_in import (
     BuiltIn,
-    Jacobian,
-    Penalty,
     has_conic,
     has_own_jacobian,
     is_as_built,
     pieces_of,
 )
+from proxbench.problem.penalties.l1 import L1
+from proxbench.problem.penalties.separable import Separable
 from proxbench.problem.proxes.terms import UNPENALISED
-from proxbench.problem.separable import L1, Separable
 
 
 def sparing_last(count: int, penalty: Penalty) -> Penalty:

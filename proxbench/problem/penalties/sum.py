@@ -9,10 +9,14 @@ from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm
 from proxbench.problem.duality.dual_prox import DualProx
 from proxbench.problem.duality.split import Piece
-from proxbench.problem.fused import Fused
-from proxbench.problem.groups import L2, Group, Rows
-from proxbench.problem.penalties import BuiltIn, Penalty, has_conic, is_as_built, pieces_of
-from proxbench.problem.separable import L1, Separable
+from proxbench.problem.penalties.base import Penalty
+from proxbench.problem.penalties.built_in import BuiltIn, has_conic, is_as_built, pieces_of
+from proxbench.problem.penalties.fused import Fused
+from proxbench.problem.penalties.group import Group
+from proxbench.problem.penalties.l1 import L1
+from proxbench.problem.penalties.l2 import L2
+from proxbench.problem.penalties.rows import Rows
+from proxbench.problem.penalties.separable import Separable
 
 
 class Sum(BuiltIn):
