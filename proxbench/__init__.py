@@ -10,31 +10,7 @@ if TYPE_CHECKING:
     from proxbench.api import Dataset, load_data, load_results, plot, run, table
     from proxbench.driver import PathResult, Result, ScaleWarning, solve, solve_path
     from proxbench.errors import InputError
-    from proxbench.problem import (
-        L1,
-        L2,
-        Composed,
-        Fused,
-        Group,
-        Jacobian,
-        Logistic,
-        Loss,
-        Norm,
-        Nuclear,
-        Operator,
-        PartialDct,
-        Penalty,
-        Point,
-        Poisson,
-        Problem,
-        Rows,
-        Separable,
-        Squared,
-        StudentT,
-        Sum,
-        Trait,
-        Vector,
-    )
+    from proxbench.problem import *
     from proxbench.solvers import BlackBox, Setup, Solver, Step, Tally, Tick, Trial, make_solver
 
 __all__ = [

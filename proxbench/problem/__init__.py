@@ -1,45 +1,26 @@
 """What is minimised: loss(A x) + penalty(x)."""
 
-from proxbench.problem.arrays import Vector
-from proxbench.problem.losses import Logistic, Loss, Poisson, Squared, StudentT
-from proxbench.problem.operators.base import Operator
-from proxbench.problem.operators.dct import PartialDct
-from proxbench.problem.operators.matrix import Matrix
-from proxbench.problem.penalties.base import Jacobian, Penalty
-from proxbench.problem.penalties.composed import Composed, Norm
-from proxbench.problem.penalties.fused import Fused
-from proxbench.problem.penalties.group import Group
-from proxbench.problem.penalties.l1 import L1
-from proxbench.problem.penalties.l2 import L2
-from proxbench.problem.penalties.nuclear import Nuclear
-from proxbench.problem.penalties.rows import Rows
-from proxbench.problem.penalties.separable import Separable
-from proxbench.problem.penalties.sum import Sum
-from proxbench.problem.problem import Point, Problem, Trait
-
-__all__ = [
-    "L1",
-    "L2",
-    "Composed",
-    "Fused",
-    "Group",
-    "Jacobian",
-    "Logistic",
-    "Loss",
-    "Matrix",
-    "Norm",
-    "Nuclear",
-    "Operator",
-    "PartialDct",
-    "Penalty",
-    "Point",
-    "Poisson",
-    "Problem",
-    "Rows",
-    "Separable",
-    "Squared",
-    "StudentT",
-    "Sum",
-    "Trait",
-    "Vector",
-]
+from proxbench.problem.arrays import Vector as Vector
+from proxbench.problem.losses import Logistic as Logistic
+from proxbench.problem.losses import Loss as Loss
+from proxbench.problem.losses import Poisson as Poisson
+from proxbench.problem.losses import Squared as Squared
+from proxbench.problem.losses import StudentT as StudentT
+from proxbench.problem.operators.base import Operator as Operator
+from proxbench.problem.operators.dct import PartialDct as PartialDct
+from proxbench.problem.operators.matrix import Matrix as Matrix
+from proxbench.problem.penalties.base import Jacobian as Jacobian
+from proxbench.problem.penalties.base import Penalty as Penalty
+from proxbench.problem.penalties.composed import Composed as Composed
+from proxbench.problem.penalties.composed import Norm as Norm
+from proxbench.problem.penalties.fused import Fused as Fused
+from proxbench.problem.penalties.group import Group as Group
+from proxbench.problem.penalties.l1 import L1 as L1
+from proxbench.problem.penalties.l2 import L2 as L2
+from proxbench.problem.penalties.nuclear import Nuclear as Nuclear
+from proxbench.problem.penalties.rows import Rows as Rows
+from proxbench.problem.penalties.separable import Separable as Separable
+from proxbench.problem.penalties.sum import Sum as Sum
+from proxbench.problem.problem import Point as Point
+from proxbench.problem.problem import Problem as Problem
+from proxbench.problem.problem import Trait as Trait
