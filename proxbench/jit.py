@@ -36,6 +36,11 @@ _SHARED = (
     "solvers/working_set/stored.py",
 )
 
+_REORDERED_SUMS = {"reassoc", "contract", "nsz"}
+
+_overloads: list[tuple[Callable[..., Any], Callable[..., Any], object]] = []
+"""Functions that numba has yet to be told of: each with what picks its body, and its `fastmath`."""
+
 
 @cache
 def kernel_folder() -> Path:
@@ -62,6 +67,10 @@ class _Kernel:
         # No kernel is passed to another as a value, which is what a C wrapper is for.
         options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
         with global_compiler_lock:  # which also stops any clock
+            while _overloads:
+                function, pick_body, fastmath = _overloads.pop()
+                flags = {"fastmath": fastmath, "error_model": "numpy", "forceinline": True}
+                numba.extending.overload(function, flags, strict=False)(pick_body)
             # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
             try:
@@ -120,6 +129,23 @@ def helper(function: Function) -> Function:
 
 def reduction(function: Function) -> Function:
     """Compile a helper whose sums may be reordered, which lets them use vector instructions."""
-    return cast(
-        Function, _Kernel(function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True)
-    )
+    return cast(Function, _Kernel(function, fastmath=_REORDERED_SUMS, forceinline=True))
+
+
+def passed_on(function: Function) -> Function:
+    """Compile a reduction that kernels pass as an argument. Any other would spoil their cache."""
+    _overloads.append((function, lambda *_: function, _REORDERED_SUMS))
+    return function
+
+
+def method(name: str) -> Callable[..., Any]:
+    """A helper that calls the method of this name of its first argument, which is a NamedTuple.
+
+    The method is chosen when the kernel is compiled. A class that lacks it is an error then.
+    """
+
+    def call(owner: Any, *arguments: Any) -> Any:
+        return getattr(owner, name)(*arguments)
+
+    _overloads.append((call, lambda owner, *_: getattr(owner.instance_class, name), False))
+    return call

@@ -11,7 +11,7 @@ from proxbench import jit
 from proxbench.files import PACKAGE, source_files, source_hash
 from proxbench.store.records import NUMERICAL_SOURCE
 
-DECORATORS = {"kernel", "helper", "reduction"}
+DECORATORS = {"kernel", "helper", "reduction", "passed_on"}
 
 
 def files_that_kernels_read(path):

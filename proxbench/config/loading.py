@@ -15,9 +15,10 @@ from proxbench.config.entrants import entrants
 from proxbench.config.extends import extended_names, with_base
 from proxbench.config.from_python import ORIGIN, as_document
 from proxbench.config.grid import each, grid_size
+from proxbench.config.loss_spec import parse_loss
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Limits, Plan, Run, Timing
-from proxbench.config.specs import LOSSES, STARTS, LossPlugin, LossSpec, ProblemSpec
+from proxbench.config.specs import STARTS, ProblemSpec
 from proxbench.config.tuning import TuningSpec, check_searches
 from proxbench.data.generators import GENERATORS
 from proxbench.data.plugin import DataPlugin
@@ -144,7 +145,7 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
         ProblemSpec(data, loss, penalty, folder, intercept)
         for data, loss, intercept, penalty in product(
             [_source(value, folder) for value in each(scope["data"])],
-            [_loss(value, folder) for value in each(scope["loss"])],
+            [parse_loss(value, folder) for value in each(scope["loss"])],
             [_plain("intercept", value) for value in each(scope["intercept"])],
             [PenaltySpec.parse(value, folder, ("penalty",)) for value in each(scope["penalty"])],
         )
@@ -177,12 +178,6 @@ def _tuning(value: Any, folder: Path) -> TuningSpec:
         except OptionError as error:
             raise OptionError(("tuning", *error.place), error.cause) from None
     return validated(TuningSpec, value, ("tuning",))
-
-
-def _loss(value: Any, folder: Path) -> LossSpec:
-    if is_plugin(value):
-        return LossPlugin(call=PluginCall.parse(value, folder, ("loss",), 1, ())[0])
-    return chosen("loss", LOSSES, value, ("loss",))
 
 
 def _source(value: Any, folder: Path) -> Source:

@@ -1,4 +1,4 @@
-"""The loss and start of a config, and how each is built for given data."""
+"""The start and the whole problem of a config, and how each is built for given data."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pydantic import InstanceOf
 
+from proxbench.config.loss_spec import LossPlugin, LossSpec
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.weight_spec import Context
 from proxbench.data.dataset import Dataset
@@ -16,93 +16,9 @@ from proxbench.data.reading import LocalFiles
 from proxbench.data.source import Source
 from proxbench.errors import InputError
 from proxbench.options import Choice, Positive
-from proxbench.plugins import Plugin, PluginCall
-from proxbench.problem import Logistic, Loss, Poisson, Problem, Squared, StudentT, Vector
+from proxbench.plugins import Plugin
+from proxbench.problem import Problem, Vector
 from proxbench.problem.operators.conversion import as_operator
-from proxbench.problem.verify import verify_loss
-from proxbench.store.records import TestMetric
-
-
-class LossSpec(Choice):
-    @property
-    def classifies(self) -> bool:
-        """Whether the labels are to be +1 and -1."""
-        return False
-
-    @property
-    def test_metric(self) -> TestMetric:
-        return "error" if self.classifies else "mse"
-
-    @abstractmethod
-    def build(self, labels: Vector, weights: Vector | None) -> Loss: ...
-
-
-class LogisticSpec(LossSpec):
-    name = "logistic"
-
-    @property
-    def classifies(self) -> bool:
-        return True
-
-    def build(self, labels: Vector, weights: Vector | None) -> Loss:
-        return Logistic(labels, weights=weights)
-
-
-class SquaredSpec(LossSpec):
-    name = "squared"
-
-    def build(self, labels: Vector, weights: Vector | None) -> Loss:
-        return Squared(labels, weights=weights)
-
-
-class PoissonSpec(LossSpec):
-    name = "poisson"
-
-    @property
-    def test_metric(self) -> TestMetric:
-        return "deviance"
-
-    def build(self, labels: Vector, weights: Vector | None) -> Loss:
-        return Poisson(labels, weights=weights)
-
-
-class StudentTSpec(LossSpec):
-    name = "student_t"
-    nu: Positive = 0.25
-
-    def build(self, labels: Vector, weights: Vector | None) -> Loss:
-        return StudentT(labels, self.nu, weights=weights)
-
-
-LOSSES: list[type[LossSpec]] = [LogisticSpec, SquaredSpec, PoissonSpec, StudentTSpec]
-
-
-class LossPlugin(LossSpec):
-    """`NAME(targets, **options)`. With tasks, the targets come row by row, as z does."""
-
-    name = "plugin"
-
-    call: InstanceOf[PluginCall]
-
-    @property
-    def classifies(self) -> bool:
-        return bool(getattr(self.call.plugin.load(), "classifies", False))
-
-    def settings(self) -> Any:
-        return self.call.settings()
-
-    def build(self, labels: Vector, weights: Vector | None) -> Loss:
-        targets, more = labels.flatten(), {}
-        if weights is not None:
-            if not self.call.takes("weights"):
-                raise InputError(f"{self.call.plugin} needs an argument `weights` for these data")
-            more["weights"] = np.repeat(weights, targets.size // len(labels))
-        loss = self.call(targets.copy(), **more)
-        with self.call.blamed("testing it"):
-            if not isinstance(loss, Loss):
-                raise InputError(f"it must give a proxbench.Loss, not a {type(loss).__name__}")
-            verify_loss(loss, targets)
-        return loss
 
 
 class Start(Choice):
@@ -166,8 +82,8 @@ class ProblemSpec:
         return {path: digest for part in parts if part for path, digest in part.sources.items()}
 
     @property
-    def test_metric(self) -> TestMetric:
-        return "error" if self.data.tasks == "one_vs_rest" else self.loss.test_metric
+    def test_metric(self) -> str:
+        return "error" if self.data.tasks == "one_vs_rest" else self.loss.like.test_metric
 
     def settings(self) -> dict[str, Any]:
         return {

@@ -1,7 +1,6 @@
 """How well a solution predicts the test rows. Every row counts alike, whatever the weights."""
 
 import numpy as np
-import scipy
 
 from proxbench.config.specs import ProblemSpec
 from proxbench.data.dataset import Dataset
@@ -15,10 +14,6 @@ def score_on(test: Dataset, x: Vector, spec: ProblemSpec) -> float:
         z = test.matrix @ X[:-1] + X[-1] if spec.intercept else test.matrix @ X
         if spec.data.tasks == "one_vs_rest":  # the class with the highest score is the prediction
             errors = z.argmax(axis=1) != b.argmax(axis=1)
-        elif spec.test_metric == "error":
-            errors = (z > 0) != (b > 0)
-        elif spec.test_metric == "deviance":
-            errors = 2 * (scipy.special.xlogy(b, b) - b * z - b + np.exp(z))
         else:
-            errors = (z - b) ** 2
+            errors = spec.loss.like.test_errors(b, z)
         return float(np.mean(errors))

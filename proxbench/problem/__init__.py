@@ -1,11 +1,7 @@
 """What is minimised: loss(A x) + penalty(x)."""
 
 from proxbench.problem.arrays import Vector as Vector
-from proxbench.problem.losses import Logistic as Logistic
-from proxbench.problem.losses import Loss as Loss
-from proxbench.problem.losses import Poisson as Poisson
-from proxbench.problem.losses import Squared as Squared
-from proxbench.problem.losses import StudentT as StudentT
+from proxbench.problem.losses import *
 from proxbench.problem.operators.base import Operator as Operator
 from proxbench.problem.operators.dct import PartialDct as PartialDct
 from proxbench.problem.operators.matrix import Matrix as Matrix

@@ -11,7 +11,9 @@ import numpy as np
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.duality.gap import DualityGap
-from proxbench.problem.losses import CompiledLoss, Logistic, Loss
+from proxbench.problem.losses import Logistic
+from proxbench.problem.losses.base import Loss
+from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.named_weights import is_named, named_weights
 from proxbench.problem.operators.base import Operator
 from proxbench.problem.operators.conversion import as_operator

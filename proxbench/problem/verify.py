@@ -11,7 +11,7 @@ import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import EPSILON, Vector, norm
-from proxbench.problem.losses import Loss
+from proxbench.problem.losses.base import Loss
 from proxbench.problem.operators.base import Operator
 from proxbench.problem.penalties.base import Penalty
 from proxbench.problem.penalties.convexity import is_nonconvex

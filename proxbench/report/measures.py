@@ -47,9 +47,7 @@ def in_percent(name: str, record: Record) -> bool:
 
 def measure_of(name: str, record: Record) -> Measure:
     if name == "test_error" and not in_percent(name, record):
-        return Measure(
-            "test MSE" if _test_metric(record) == "mse" else "test deviance", _three_digits
-        )
+        return Measure(f"test {_test_metric(record).replace('mse', 'MSE')}", _three_digits)
     return MEASURES[name]
 
 

@@ -14,7 +14,7 @@ from pydantic import Field, PrivateAttr
 
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
-from proxbench.problem.losses import CompiledLoss
+from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.path import WeightPath
 from proxbench.problem.proxes.terms import rows_for
 from proxbench.solvers.parts.base import Event, LeastResidual, Solver, Step

@@ -23,7 +23,6 @@ FORMAT = 1
 Status = Literal[
     "converged", "time_limit", "iteration_limit", "ops_limit", "stalled", "diverged", "error"
 ]
-TestMetric = Literal["error", "mse", "deviance"]
 Cost = Literal["ops", "seconds"]
 Scale = Literal["linear", "log"]
 Limits = tuple[float | None, float | None]
@@ -147,8 +146,8 @@ class Record(Stored):
     """The columns of x. Older records say 1, whatever they had."""
     test_error: float | None = None
     """The share of test rows misclassified, their mean squared error, or their mean deviance."""
-    test_metric: TestMetric | None = None
-    """Which of those. Older records have none, and their loss tells."""
+    test_metric: str | None = None
+    """Which of those, such as `mse`. Older records have none, and their loss tells."""
     evaluations: int | None = None
     zero_share: float | None = None
     """The share of zeros in prox(x - grad f(x)), which is within `residual` of x."""

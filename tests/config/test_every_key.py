@@ -14,7 +14,7 @@ import scipy.io
 import yaml
 from pydantic import ValidationError
 
-from proxbench.config import loading, penalty_spec, plan, specs, weight_spec
+from proxbench.config import loading, loss_spec, penalty_spec, plan, specs, weight_spec
 from proxbench.config.tuning import TuningSpec
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
@@ -33,7 +33,7 @@ SECTIONS = {
     "rows": penalty_spec.MatrixNorm,
     "weight": weight_spec.Weight,
     "path": Spacing,
-    **{kind.name: kind for kind in (*GENERATORS, *specs.LOSSES, *specs.STARTS)},
+    **{kind.name: kind for kind in (*GENERATORS, *loss_spec.LOSS_SPECS, *specs.STARTS)},
 }
 KEYS = [
     *loading._TOP_KEYS,

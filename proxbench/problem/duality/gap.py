@@ -17,8 +17,8 @@ import numpy as np
 
 from proxbench.problem.arrays import EPSILON, Vector, norm
 from proxbench.problem.duality.dual_norms import MAX_DENSE_WORK, DualNorm
-from proxbench.problem.formulas import fenchel_gap
-from proxbench.problem.losses import CompiledLoss
+from proxbench.problem.losses.compiled import CompiledLoss
+from proxbench.problem.losses.formula import fenchel_gap
 from proxbench.problem.penalties.built_in import is_wholly_built_in
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from proxbench.problem import Problem
-from proxbench.solvers.peers.elastic_net import FEATURES, SCRIPTS, ElasticNetPeer
-from proxbench.solvers.peers.view import LOSS_NAMES, Feature, View
+from proxbench.solvers.peers.elastic_net import FAMILIES, FEATURES, SCRIPTS, ElasticNetPeer
+from proxbench.solvers.peers.view import Feature, View
 
 PYTHON_VARIABLE = "PROXBENCH_ADELIE_PYTHON"
 
@@ -17,9 +17,7 @@ class Adelie(ElasticNetPeer):
 
     title = "adelie"
     library = "adelie"
-    takes: ClassVar[dict[str, list[set[Feature]]]] = {
-        loss: [FEATURES] for loss in LOSS_NAMES.values()
-    }
+    takes: ClassVar[dict[str, list[set[Feature]]]] = {loss: [FEATURES] for loss in FAMILIES}
 
     def objection(self, problem: Problem) -> str | None:
         if not (objection := super().objection(problem)) and self.gram:

@@ -24,6 +24,7 @@ from proxbench.solvers.programs.server import server_for
 
 SCRIPTS = Path(__file__).parent / "scripts"
 
+FAMILIES = ("logistic", "squared", "Poisson")
 FEATURES = {
     Feature.SPARSE,
     Feature.INTERCEPT,

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from proxbench.problem import Problem, Vector
 from proxbench.solvers.parts.ranges import column_ranges
-from proxbench.solvers.peers.elastic_net import FEATURES, SCRIPTS, ElasticNetPeer
-from proxbench.solvers.peers.view import LOSS_NAMES, Feature
+from proxbench.solvers.peers.elastic_net import FAMILIES, FEATURES, SCRIPTS, ElasticNetPeer
+from proxbench.solvers.peers.view import Feature
 
 
 class Glmnet(ElasticNetPeer):
@@ -17,7 +17,7 @@ class Glmnet(ElasticNetPeer):
     title = "glmnet"
     library = "glmnet"
     takes: ClassVar[dict[str, list[set[Feature]]]] = {
-        loss: [FEATURES | {Feature.NONNEGATIVE}] for loss in LOSS_NAMES.values()
+        loss: [FEATURES | {Feature.NONNEGATIVE}] for loss in FAMILIES
     }
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:

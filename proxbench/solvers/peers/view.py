@@ -7,8 +7,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from proxbench.problem import L1, L2, Group, Matrix, Problem, Rows, Separable, Vector, formulas
-from proxbench.problem.losses import CompiledLoss
+from proxbench.problem import L1, L2, Group, Matrix, Problem, Rows, Separable, Vector
+from proxbench.problem.losses.compiled import CompiledLoss
+from proxbench.problem.losses.formula import Formula
 from proxbench.problem.operators.tasks import Tasks
 from proxbench.problem.penalties.intercept import ExceptIntercept
 from proxbench.problem.proxes.terms import in_full
@@ -32,13 +33,6 @@ class Feature(Enum):
     OPERATOR = "an operator that is not a stored matrix"
 
 
-LOSS_NAMES = {
-    formulas.LOGISTIC: "logistic",
-    formulas.SQUARED: "squared",
-    formulas.POISSON: "Poisson",
-}
-
-
 @dataclass(frozen=True)
 class View:
     """Of a problem with a built-in convex loss. Its matrix and penalty leave the intercept out."""
@@ -46,12 +40,12 @@ class View:
     problem: Problem
 
     @property
-    def formula(self) -> formulas.Formula:
+    def formula(self) -> Formula:
         return cast(CompiledLoss, self.problem.loss).formula
 
     @property
     def loss(self) -> str:
-        return LOSS_NAMES[self.formula.kind]
+        return cast(CompiledLoss, self.problem.loss).title
 
     @property
     def width(self) -> int:

@@ -12,15 +12,16 @@ from functools import partial
 from math import inf, prod
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from pydantic import PrivateAttr
 from scipy.sparse import issparse
 
 from proxbench.options import NonNegative
-from proxbench.problem import Logistic, Poisson, Problem, Squared, StudentT, Vector
-from proxbench.problem.losses import CompiledLoss
+from proxbench.problem import Problem, Vector
+from proxbench.problem.losses import LOSSES
+from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.processes import (
     cpu_seconds_with_descendants,
     ended_children_seconds,
@@ -38,12 +39,6 @@ LARGEST_VARIABLE = 2**32 - 1000
 MOST_CALLS = 5
 MESSAGE_BYTES, MESSAGE_LINES = 4000, 6
 
-LOSS_NAMES: dict[type, str] = {
-    Logistic: "logistic",
-    Squared: "squared",
-    Poisson: "poisson",
-    StudentT: "student_t",
-}
 THREAD_VARIABLES = [
     *(f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "JULIA", "NUMBA")),
     "VECLIB_MAXIMUM_THREADS",
@@ -92,7 +87,7 @@ class Program(BlackBox):
     def objection(self, problem: Problem) -> str | None:
         if not problem.has_matrix:
             return "is a program, and needs a stored matrix"
-        if type(problem.loss) not in LOSS_NAMES or not problem.has_named_penalty:
+        if type(problem.loss) not in LOSSES or not problem.has_named_penalty:
             return "is a program, and can be told only of a built-in loss and penalty"
         return super().objection(problem) or self.objection_to_size(problem)
 
@@ -109,17 +104,17 @@ class Program(BlackBox):
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
         """What the input file holds, but for `tol`."""
+        loss = cast(CompiledLoss, problem.loss)
         own = type(self).model_fields.keys() - Program.model_fields.keys()
         variables = {"A": problem.matrix, "b": problem.targets, **problem.penalty_weights}
         variables |= {name: getattr(self, name) for name in sorted(own)}
-        variables |= {"x0": x.reshape(-1, problem.tasks), "loss": LOSS_NAMES[type(problem.loss)]}
+        variables |= {"x0": x.reshape(-1, problem.tasks), "loss": loss.name}
         variables |= {
             "intercept": problem.intercept,
             "weights": problem.weights,
             "seed": self._seed,
         }
-        if isinstance(problem.loss, CompiledLoss) and problem.loss.formula.nu:
-            variables["nu"] = problem.loss.formula.nu
+        variables |= loss.formula.sample._asdict()
         return {name: value for name, value in variables.items() if value is not None}
 
     def solve(self, problem: Problem, x: Vector, tol: float) -> Any:

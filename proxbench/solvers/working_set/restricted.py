@@ -8,7 +8,7 @@ import numpy as np
 
 from proxbench.jit import reduction
 from proxbench.problem import Problem, Vector
-from proxbench.problem.losses import CompiledLoss
+from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.proxes.terms import Table
 from proxbench.solvers.parts.base import Tick
 from proxbench.solvers.working_set.centring import (

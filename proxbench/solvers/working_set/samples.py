@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxbench.jit import reduction
+from proxbench.jit import passed_on, reduction
 from proxbench.problem import Vector
-from proxbench.problem.formulas import LOGISTIC, POISSON, Formula, logistic_derivatives
+from proxbench.problem.losses.formula import Formula, derivatives
 
 _TAYLOR = tuple(1 / factorial(k) for k in range(12, -1, -1))
 _LN_2 = log(2)
@@ -19,7 +19,7 @@ class Samples(NamedTuple):
     curvature: Vector
 
 
-@reduction
+@passed_on
 def _exp(t: float) -> float:
     """exp(t), with t held within 700 of 0. Unlike the C library's, it can be vectorised."""
     t = min(max(t, -700.0), 700.0)
@@ -43,16 +43,8 @@ def advance(loss: Formula, old: Samples, step: float, dz: Vector, new: Samples) 
     (z_old, _, curvature_old), (z, slope, curvature) = old, new
     for i in range(dz.size):
         z[i] = z_old[i] + step * dz[i]
-    if loss.kind == LOGISTIC:
-        for i in range(dz.size):
-            slope[i], curvature[i] = logistic_derivatives(b[i], z[i], _exp(-abs(z[i])), weight)
-    elif loss.kind == POISSON:
-        for i in range(dz.size):
-            mean = _exp(z[i])
-            slope[i], curvature[i] = weight * (mean - b[i]), weight * mean
-    else:
-        for i in range(dz.size):
-            slope[i], curvature[i] = 2.0 * weight * (z[i] - b[i]), 2.0 * weight
+    for i in range(dz.size):
+        slope[i], curvature[i] = derivatives(loss.sample, b[i], z[i], weight, _exp)
     for i in range(loss.relative_weights.size):
         slope[i] *= loss.relative_weights[i]
         curvature[i] *= loss.relative_weights[i]

@@ -9,7 +9,7 @@ import numpy as np
 
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
-from proxbench.problem.formulas import Formula
+from proxbench.problem.losses.formula import Formula
 from proxbench.problem.operators.columns import Columns, row_of
 from proxbench.problem.proxes.terms import Table, term_of
 from proxbench.solvers.working_set.penalty import (

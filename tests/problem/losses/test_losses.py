@@ -1,4 +1,5 @@
 from decimal import Decimal, getcontext
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from numpy.testing import assert_allclose
 from sklearn.metrics import log_loss, mean_poisson_deviance, mean_squared_error
 
 from proxbench import InputError, Logistic, Loss, Poisson, Squared, StudentT
+from proxbench.problem.losses.compiled import CompiledLoss
 
 getcontext().prec = 80
 B = np.array([1.0, -1, -1, 1, 1])
@@ -99,3 +101,14 @@ def test_with_tasks_the_mean_is_over_samples_and_tasks():
 def test_bad_targets_and_weights(build, cause):
     with pytest.raises(InputError, match=cause):
         build()
+
+
+class Unfinished(NamedTuple):
+    def value(self, b, z):
+        return abs(z - b)
+
+
+def test_a_missing_formula_is_an_error_and_never_that_of_another_loss():
+    loss = CompiledLoss(Unfinished(), B[:, None], None)
+    with pytest.raises(AttributeError, match="'Unfinished' has no attribute 'derivatives'"):
+        loss.derivatives(Z)

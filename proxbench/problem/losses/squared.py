@@ -1,0 +1,30 @@
+"""The squared loss, for least squares."""
+
+from typing import Any, NamedTuple
+
+from proxbench.problem.losses.compiled import CompiledLoss, by_task
+from proxbench.problem.losses.formula import Exp
+
+
+class SquaredSample(NamedTuple):
+    def value(self, b: float, z: float) -> float:
+        return (z - b) ** 2
+
+    def derivatives(self, b: float, z: float, weight: float, exp: Exp) -> tuple[float, float]:
+        return 2.0 * weight * (z - b), 2.0 * weight
+
+    def change(self, b: float, z: float, weight: float, slope: float, dz: float) -> float:
+        return (slope + weight * dz) * dz
+
+    def fenchel_gap(self, b: float, z: float, theta: float) -> float:
+        return (z - b - theta / 2) ** 2
+
+
+class Squared(CompiledLoss):
+    """The mean of (z_i - b_i)^2, with no factor of a half."""
+
+    name = title = "squared"
+
+    def __init__(self, targets: Any, *, weights: Any = None) -> None:
+        super().__init__(SquaredSample(), by_task(targets, "the targets"), weights)
+        self.max_curvature = 2 * self._largest_weight
