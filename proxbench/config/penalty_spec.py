@@ -14,7 +14,8 @@ from proxbench.errors import InputError
 from proxbench.options import Count, Options, Place, validated
 from proxbench.plugins import PluginCall, is_plugin
 from proxbench.problem import L1, L2, Fused, Group, Nuclear, Penalty, Rows, Separable, Sum
-from proxbench.problem.path import NEVER_ZERO, Spacing
+from proxbench.problem.path import Spacing
+from proxbench.problem.penalties.built_in import WEIGHT_KEYS
 from proxbench.problem.verify import verify_penalty
 
 Coordinate = Annotated[int, Field(ge=0, strict=True)]
@@ -171,8 +172,9 @@ class PenaltySpec(Options):
     def _check_paths(self) -> Self:
         if len(self.paths) > 1:
             raise ValueError(f"only one weight can be a path, but {' and '.join(self.paths)} are")
-        for name in self.paths.keys() & NEVER_ZERO:
-            raise ValueError(f"'{name}' has no path, since no weight on it makes x zero")
+        for name in self.paths:
+            if not WEIGHT_KEYS[name]:
+                raise ValueError(f"'{name}' has no path, since no weight on it makes x zero")
         return self
 
     @property

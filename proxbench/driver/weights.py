@@ -12,7 +12,8 @@ from proxbench.driver.steps.referee import Referee
 from proxbench.driver.threads import blas_limited_to
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem
-from proxbench.problem.path import NEVER_ZERO, Spacing, WeightPath, reweighted
+from proxbench.problem.path import Spacing, WeightPath, reweighted
+from proxbench.problem.penalties.built_in import WEIGHT_KEYS
 from proxbench.solvers import FIRST_CHOICES, make_solver
 
 LOWEST, HIGHEST = 1e-30, 1e30
@@ -32,7 +33,7 @@ def geometric_path(problem: Problem, term: str, spacing: Spacing) -> WeightPath:
 
 def largest_weight(problem: Problem, term: str) -> float:
     """By bisection, for the least weight at which the prox keeps the null model's zeros."""
-    if term in NEVER_ZERO:
+    if WEIGHT_KEYS.get(term) is False:
         raise InputError(f"no '{term}' weight makes the coefficients zero, so give the lambdas")
     null = _null_model(heaviest := reweighted(problem, term, HIGHEST))
     if has_no_minimiser(heaviest, null):

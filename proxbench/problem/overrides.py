@@ -11,9 +11,14 @@ def _owner(kind: type, method: str) -> type:
     return next(each for each in kind.__mro__ if method in vars(each))
 
 
+def is_ours(kind: type) -> bool:
+    """Whether the class is one of proxbench's own, and not a user's subclass of one."""
+    return kind.__module__.startswith("proxbench.problem.")
+
+
 def is_built_in(kind: type, *methods: str) -> bool:
     """Whether the class has each of these methods as proxbench wrote it."""
-    return all(_owner(kind, name).__module__.startswith("proxbench.problem.") for name in methods)
+    return all(is_ours(_owner(kind, name)) for name in methods)
 
 
 def drop_shortcuts(kind: type, base: type, shortcuts: Iterable[str]) -> None:

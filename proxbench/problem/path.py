@@ -1,9 +1,8 @@
 """A problem at each of a falling sequence of values of one of its penalty's weights."""
 
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import Field
@@ -11,30 +10,9 @@ from pydantic import Field
 from proxbench.errors import InputError, unknown
 from proxbench.options import Count, Options
 from proxbench.problem.arrays import Vector
-from proxbench.problem.duality.dual_prox import DualProx
-from proxbench.problem.penalties.base import Penalty
-from proxbench.problem.penalties.fused import Fused
-from proxbench.problem.penalties.group import Group
-from proxbench.problem.penalties.l1 import L1
-from proxbench.problem.penalties.l2 import L2
-from proxbench.problem.penalties.nuclear import Nuclear
-from proxbench.problem.penalties.rows import Rows
-from proxbench.problem.penalties.separable import Separable
+from proxbench.problem.penalties.built_in import WEIGHT_KEYS, BuiltIn, weight_keys_of
 from proxbench.problem.penalties.sum import Sum, terms_of
 from proxbench.problem.problem import Problem
-
-_KINDS: dict[str, tuple[type, ...]] = {
-    "l1": (L1, Separable),
-    "ridge": (Separable,),
-    "l2": (L2,),
-    "fused": (Fused,),
-    "group": (Group,),
-    "rows": (Rows,),
-    "nuclear": (Nuclear,),
-}
-
-NEVER_ZERO = ("ridge", "fused")
-"""No weight on these makes the coefficients zero, so their paths have no natural start."""
 
 
 class Spacing(Options):
@@ -65,26 +43,16 @@ class WeightPath:
 
 def reweighted(problem: Problem, term: str, weight: float) -> Problem:
     """The problem with that weight on that term. It shares the operator and the loss."""
-    if term not in _KINDS:
-        raise InputError(unknown("weight", term, _KINDS))
+    if term not in WEIGHT_KEYS:
+        raise InputError(unknown("weight", term, WEIGHT_KEYS))
     terms = terms_of(problem.given_penalty)
-    places = [place for place, each in enumerate(terms) if type(each) in _KINDS[term]]
+    places = [place for place, each in enumerate(terms) if term in weight_keys_of(each)]
     if len(places) != 1:
         raise InputError(
             f"a path over '{term}' needs one such term in the penalty, which has {len(places)}"
         )
-    terms[places[0]] = _with_weight(terms[places[0]], term, float(weight))
+    terms[places[0]] = cast(BuiltIn, terms[places[0]]).with_weight(term, float(weight))
     return problem.with_penalty(Sum(*terms) if len(terms) > 1 else terms[0])
-
-
-def _with_weight(penalty: Any, term: str, weight: float) -> Penalty:
-    if type(penalty) is Separable:
-        return Separable(**penalty.given | {term: weight})
-    changed = copy(penalty)
-    changed.weight = weight
-    if isinstance(changed, Group):  # whose dual method has kept the old weight
-        changed._dual = DualProx(changed.pieces)
-    return changed  # type: ignore[no-any-return]
 
 
 def checked_lambdas(values: Any) -> Vector:

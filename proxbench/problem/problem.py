@@ -21,7 +21,14 @@ from proxbench.problem.operators.intercept import with_ones
 from proxbench.problem.operators.matrix import Matrix, frozen_view
 from proxbench.problem.operators.tasks import Tasks
 from proxbench.problem.penalties.base import Penalty
-from proxbench.problem.penalties.built_in import checked_columns, has_conic, has_own_jacobian
+from proxbench.problem.penalties.built_in import (
+    Family,
+    checked_columns,
+    family_of,
+    has_conic,
+    has_own_jacobian,
+    weight_keys_of,
+)
 from proxbench.problem.penalties.intercept import sparing_last
 from proxbench.problem.penalties.l1 import L1
 from proxbench.problem.penalties.separable import Separable
@@ -57,8 +64,8 @@ _TESTS: dict[Trait, Callable[[Operator, Loss, Penalty], bool]] = {
     Trait.CONVEX: lambda _, loss, __: loss.convex,
     Trait.LIPSCHITZ: lambda _, loss, __: isfinite(loss.max_curvature),
     Trait.LOGISTIC: lambda _, loss, __: type(loss) is Logistic,
-    Trait.L1: lambda _, __, g: type(g) is L1,  # a subclass may have another prox
-    Trait.SEPARABLE: lambda _, __, g: type(g) in (L1, Separable),
+    Trait.L1: lambda _, __, g: weight_keys_of(g) == ["l1"],
+    Trait.SEPARABLE: lambda _, __, g: family_of(g) is Family.SEPARABLE,
     Trait.JACOBIAN: lambda _, __, g: has_own_jacobian(g),
     Trait.NORMS: lambda _, __, g: has_conic(g),
     Trait.PENALISED: lambda _, __, g: _has_l1_weight(g),

@@ -1,9 +1,11 @@
 """What a built-in penalty can be asked, beyond its value and its prox."""
 
 from collections.abc import Sequence
+from copy import copy
+from enum import Enum, auto
 from math import inf
 from numbers import Integral, Real
-from typing import Any, TypeGuard, cast
+from typing import Any, ClassVar, TypeGuard, cast
 
 from scipy import sparse
 
@@ -13,17 +15,50 @@ from proxbench.problem.duality import dual_norms
 from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm
 from proxbench.problem.duality.split import Piece
-from proxbench.problem.overrides import drop_shortcuts, is_built_in
+from proxbench.problem.overrides import drop_shortcuts, is_built_in, is_ours
 from proxbench.problem.penalties.base import Penalty
+
+WEIGHT_KEYS: dict[str, bool] = {}
+"""The `weight_keys` of all the built-in penalties."""
+
+
+class Family(Enum):
+    """The penalties that some solvers, and the exact prox of a sum, have special code for."""
+
+    SEPARABLE = auto()
+    FUSED = auto()
+    DISJOINT_GROUPS = auto()
+    L2_NORM = auto()
+    OTHER = auto()
 
 
 class BuiltIn(Penalty):
-    """A penalty that dual methods and the duality gap can take apart."""
+    """A penalty that paths, other programs, dual methods and the duality gap can ask about.
+
+    Ask through the functions below, which know that a user's subclass may be something else.
+    """
+
+    weight: float
+    weight_keys: ClassVar[dict[str, bool]] = {}
+    """The key of each of its weights in a config, and whether a large one makes x zero."""
+    family = Family.OTHER
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        if is_ours(cls):
+            WEIGHT_KEYS.update(cls.weight_keys)
         if not is_built_in(cls, "value", "prox"):
             drop_shortcuts(cls, Penalty, ["change", "residual", "nearest_feasible"])
+
+    def with_weight(self, key: str, weight: float) -> "BuiltIn":
+        """A copy with another weight under that key."""
+        other = copy(self)
+        other.weight = weight
+        return other
+
+    def numbers(self, n: int) -> dict[str, Any]:
+        """What tells another program of it, under a config's keys, for an x of n entries."""
+        return dict.fromkeys(self.weight_keys, self.weight)
 
     @property
     def has_conic(self) -> bool:
@@ -59,6 +94,14 @@ class BuiltIn(Penalty):
 
     def nearest_feasible(self, x: Vector) -> Vector:
         return x
+
+
+def family_of(penalty: Penalty) -> Family:
+    return cast(BuiltIn, penalty).family if is_ours(type(penalty)) else Family.OTHER
+
+
+def weight_keys_of(penalty: Penalty) -> list[str]:
+    return list(cast(BuiltIn, penalty).weight_keys) if is_ours(type(penalty)) else []
 
 
 def is_as_built(penalty: Penalty) -> TypeGuard[BuiltIn]:

@@ -1,18 +1,23 @@
 """The fused penalty: the total variation of x along its coordinates."""
 
+from typing import ClassVar
+
 import numpy as np
 from scipy import sparse
 
 from proxbench.problem.arrays import Vector, sized
 from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm, of_zero
-from proxbench.problem.penalties.built_in import BuiltIn, checked_weight
+from proxbench.problem.penalties.built_in import BuiltIn, Family, checked_weight
 from proxbench.problem.penalties.l1 import L1
 from proxbench.problem.proxes.total_variation import flatten
 
 
 class Fused(BuiltIn):
     """weight sum_j |x_(j+1) - x_j|."""
+
+    weight_keys: ClassVar = {"fused": False}
+    family = Family.FUSED
 
     def __init__(self, weight: float) -> None:
         self.weight = checked_weight(weight, "fused")

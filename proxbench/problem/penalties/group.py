@@ -1,11 +1,12 @@
 """The group lasso, and its forms with an lp norm for each group."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import partial
 from itertools import pairwise
 from math import inf
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,7 @@ from proxbench.problem.duality.split import Piece
 from proxbench.problem.penalties.base import Jacobian
 from proxbench.problem.penalties.built_in import (
     BuiltIn,
+    Family,
     checked_weight,
 )
 from proxbench.problem.proxes import group_l2, group_lp
@@ -31,6 +33,8 @@ class Group(BuiltIn):
     `groups` is a size, for consecutive groups of which the last may be shorter; or lists of
     coordinates, counted from 0, which may overlap and need not cover x.
     """
+
+    weight_keys: ClassVar = {"group": True}
 
     def __init__(
         self,
@@ -62,9 +66,25 @@ class Group(BuiltIn):
             members = np.asarray(self._explicit.members)
             self._width = int(members.max()) + 1
             self.overlapping = np.unique(members).size < members.size
+        self.family = Family.OTHER if self.overlapping else Family.DISJOINT_GROUPS
         self.has_jacobian = self.norm == 2 and not self.overlapping
         self._dual: DualProx = DualProx(self.pieces)
         self._fitted: dict[int, tuple[Layout, Vector]] = {}
+
+    def with_weight(self, key: str, weight: float) -> "Group":
+        other = copy(self)
+        other.weight, other._dual = weight, DualProx(other.pieces)
+        return other
+
+    def numbers(self, n: int) -> dict[str, Any]:
+        (starts, members), radii = self.on(n)
+        return {
+            "group": self.weight,
+            "group_norm": self.norm,
+            "group_starts": starts.astype(np.int64),
+            "group_members": np.arange(n) if members is None else members.astype(np.int64),
+            "group_weights": radii / (self.weight or 1.0),
+        }
 
     def check(self, n: int) -> None:
         self.on(n)

@@ -1,6 +1,7 @@
 """A penalty that leaves the intercept alone."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import scipy
@@ -12,20 +13,22 @@ from proxbench.problem.duality.split import Piece
 from proxbench.problem.penalties.base import Jacobian, Penalty
 from proxbench.problem.penalties.built_in import (
     BuiltIn,
+    Family,
+    family_of,
     has_conic,
     has_own_jacobian,
     is_as_built,
     pieces_of,
 )
-from proxbench.problem.penalties.l1 import L1
 from proxbench.problem.penalties.separable import Separable
 from proxbench.problem.proxes.terms import UNPENALISED
 
 
 def sparing_last(count: int, penalty: Penalty) -> Penalty:
     """The penalty on all but the last `count` entries of x. A separable one stays separable."""
-    if isinstance(penalty, Separable) and type(penalty) in (L1, Separable):
-        return Separable.of_table(np.vstack([penalty.table, [UNPENALISED] * count]))
+    if family_of(penalty) is Family.SEPARABLE:
+        table = cast(Separable, penalty).table
+        return Separable.of_table(np.vstack([table, [UNPENALISED] * count]))
     return ExceptIntercept(penalty, count)
 
 

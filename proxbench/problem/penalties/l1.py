@@ -1,6 +1,7 @@
 """The l1 norm, which gives the lasso."""
 
 from math import inf
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,10 +26,17 @@ from proxbench.problem.proxes.terms import (
 class L1(Separable):
     """weight |x|_1: the commonest case, whose own kernels run in vector instructions."""
 
+    weight_keys: ClassVar = {"l1": True}
     has_jacobian = has_conic = True
 
     def __init__(self, weight: float) -> None:
         self.weight = checked_weight(weight, "l1")
+
+    def with_weight(self, key: str, weight: float) -> "L1":
+        return L1(weight)
+
+    def numbers(self, n: int) -> dict[str, Any]:
+        return {"l1": self.weight}
 
     @property
     def table(self) -> Table:

@@ -1,11 +1,19 @@
 """The l2 norm."""
 
-from proxbench.problem.penalties.built_in import checked_weight
+from typing import Any, ClassVar
+
+from proxbench.problem.penalties.built_in import Family, checked_weight
 from proxbench.problem.penalties.group import Group
 
 
 class L2(Group):
     """weight |x|: the norm, not its square."""
 
+    weight_keys: ClassVar = {"l2": True}
+
     def __init__(self, weight: float) -> None:
-        super().__init__(checked_weight(weight, "l2"), 2**62)
+        super().__init__(checked_weight(weight, "l2"), 2**62)  # one group, whatever the size of x
+        self.family = Family.L2_NORM
+
+    def numbers(self, n: int) -> dict[str, Any]:
+        return {"l2": self.weight}

@@ -1,5 +1,7 @@
 """The nuclear norm, which favours matrices of low rank."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 
 from proxbench.problem.arrays import Vector
@@ -15,10 +17,14 @@ from proxbench.problem.penalties.built_in import (
 class Nuclear(BuiltIn):
     """weight times the sum of the singular values of x, a matrix that is stored row by row."""
 
+    weight_keys: ClassVar = {"nuclear": True}
     has_conic = False
 
     def __init__(self, weight: float, columns: int) -> None:
         self.weight, self.columns = checked_weight(weight, "nuclear"), checked_columns(columns)
+
+    def numbers(self, n: int) -> dict[str, Any]:
+        return {"nuclear": self.weight, "columns": self.columns}
 
     def check(self, n: int) -> None:
         check_whole_rows(self.columns, n)

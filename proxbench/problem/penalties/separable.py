@@ -1,7 +1,7 @@
 """Penalties that are a sum over coordinates: lasso, ridge, elastic net, factors and bounds."""
 
 from math import inf
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from proxbench.problem.duality import dual_norms
 from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm
 from proxbench.problem.penalties.base import Jacobian
-from proxbench.problem.penalties.built_in import BuiltIn, checked_weight
+from proxbench.problem.penalties.built_in import BuiltIn, Family, checked_weight
 from proxbench.problem.proxes import terms
 from proxbench.problem.proxes.terms import (
     L1_WEIGHT,
@@ -36,7 +36,8 @@ class Separable(BuiltIn):
     A bound is a number, or has one entry for each coordinate as `factors` does.
     """
 
-    has_jacobian = True
+    weight_keys: ClassVar = {"l1": True, "ridge": False}
+    family, has_jacobian = Family.SEPARABLE, True
 
     def __init__(
         self,
@@ -74,7 +75,7 @@ class Separable(BuiltIn):
 
     @property
     def table(self) -> Table:
-        """The penalty as kernels take it. `terms.py` describes it."""
+        """The penalty as kernels take it. `proxes/terms.py` describes it."""
         return self._table
 
     @classmethod
@@ -97,6 +98,12 @@ class Separable(BuiltIn):
         total = Separable(lower=lower.max(axis=0), upper=upper.min(axis=0))
         total._table[:, L1_WEIGHT], total._table[:, RIDGE_WEIGHT] = l1.sum(0), ridge.sum(0)
         return total
+
+    def with_weight(self, key: str, weight: float) -> "Separable":
+        return Separable(**self.given | {key: weight})
+
+    def numbers(self, n: int) -> dict[str, Any]:
+        return self.given
 
     @property
     def is_uniform(self) -> bool:

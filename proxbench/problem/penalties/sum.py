@@ -1,7 +1,7 @@
 """Sums of penalties."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector
@@ -10,12 +10,15 @@ from proxbench.problem.duality.dual_norms import DualNorm
 from proxbench.problem.duality.dual_prox import DualProx
 from proxbench.problem.duality.split import Piece
 from proxbench.problem.penalties.base import Penalty
-from proxbench.problem.penalties.built_in import BuiltIn, has_conic, is_as_built, pieces_of
+from proxbench.problem.penalties.built_in import (
+    BuiltIn,
+    Family,
+    family_of,
+    has_conic,
+    is_as_built,
+    pieces_of,
+)
 from proxbench.problem.penalties.fused import Fused
-from proxbench.problem.penalties.group import Group
-from proxbench.problem.penalties.l1 import L1
-from proxbench.problem.penalties.l2 import L2
-from proxbench.problem.penalties.rows import Rows
 from proxbench.problem.penalties.separable import Separable
 
 
@@ -31,12 +34,10 @@ class Sum(BuiltIn):
             if not isinstance(term, Penalty):
                 raise InputError(f"only penalties add up, got {type(term).__name__}")
             self.terms += terms_of(term)
-        fused = sum(term.weight for term in self.terms if type(term) is Fused)
-        separable = Separable.summed(
-            [cast(Separable, term) for term in self.terms if type(term) in (L1, Separable)]
-        )
-        norms = [term for term in self.terms if type(term) is L2]
-        others = [term for term in self.terms if type(term) not in (L1, Separable, Fused, L2)]
+        fused = sum(term.weight for term in _of(self.terms, Family.FUSED))
+        separable = Separable.summed(_of(self.terms, Family.SEPARABLE))
+        others = _of(self.terms, Family.DISJOINT_GROUPS, Family.OTHER)
+        norms = _of(self.terms, Family.L2_NORM)
         self._chain = [Fused(fused), separable, *others, *norms]
         self._dual: DualProx | None = None
         self._dual_terms: list[Penalty] = []
@@ -105,6 +106,10 @@ class Sum(BuiltIn):
         return self._dual.residual(x, gradient) if self._dual else super().residual(x, gradient)
 
 
+def _of(terms: list[Penalty], *families: Family) -> list[Any]:
+    return [term for term in terms if family_of(term) in families]
+
+
 def _proxes_compose(
     fused: float, separable: Separable, others: Sequence[Penalty], norms: Sequence[Penalty]
 ) -> bool:
@@ -118,9 +123,7 @@ def _proxes_compose(
         return False
     if (others or norms) and not separable.is_seminorm:
         return False
-    return len(others) <= 1 and all(
-        type(term) in (Group, Rows) and not cast(Group, term).overlapping for term in others
-    )
+    return [family_of(term) for term in others] in ([], [Family.DISJOINT_GROUPS])
 
 
 def terms_of(penalty: Penalty) -> list[Penalty]:
@@ -134,8 +137,8 @@ def separable_and_l2(penalty: Penalty) -> tuple[Separable, float] | None:
     Its prox is then the separable term's, followed by the norm's.
     """
     terms = terms_of(penalty)
-    if not all(type(term) in (L1, Separable, L2) for term in terms):
+    if len(_of(terms, Family.SEPARABLE, Family.L2_NORM)) < len(terms):
         return None
-    separable = Separable.summed([term for term in terms if isinstance(term, Separable)])
-    l2 = sum(term.weight for term in terms if isinstance(term, L2))
+    separable = Separable.summed(_of(terms, Family.SEPARABLE))
+    l2 = sum(term.weight for term in _of(terms, Family.L2_NORM))
     return (separable, float(l2)) if separable.is_seminorm or not l2 else None
