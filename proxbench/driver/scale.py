@@ -17,6 +17,7 @@ from proxbench.jit import kernel
 from proxbench.problem import Matrix, Point, Problem, Separable, Vector
 from proxbench.problem.duality.gap import DualityGap
 from proxbench.problem.operators.columns import Columns, weighted_square
+from proxbench.problem.problem import gap_if_any
 from proxbench.problem.proxes.terms import (
     Table,
     coordinate_minimiser,
@@ -65,7 +66,7 @@ def scale_warning(problem: Problem, point: Point, objective: float, tol: float) 
         share = min(share, STRICT_EXCESS)
     if reachable <= share * abs(objective):
         return None
-    gap = DualityGap.if_any(problem)
+    gap = gap_if_any(problem)
     # Next to a perfect fit, any excess is a large share of F, and none matters.
     if gap and 0 <= objective <= share * problem.loss.value(np.zeros_like(point.z)):
         return None

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
+from proxbench.problem.problem import gap_if_any, gap_of
 from proxbench.tolerance import Stop
 
 
@@ -24,7 +25,7 @@ class StoppingTest:
         self._problem, self.is_on_gap = problem, stop == "duality_gap"
         if self.is_on_gap:
             try:
-                self.gap = DualityGap(problem)
+                self.gap = gap_of(problem)
             except NoDualPointError as reason:
                 raise InputError(
                     f"this problem has no duality gap to stop on: {reason}. Use the default, "
@@ -33,7 +34,7 @@ class StoppingTest:
 
     @cached_property
     def gap(self) -> DualityGap | None:
-        return DualityGap.if_any(self._problem)
+        return gap_if_any(self._problem)
 
     @property
     def has_cheap_gap(self) -> bool:

@@ -17,6 +17,6 @@ from proxbench.problem.penalties.nuclear import Nuclear as Nuclear
 from proxbench.problem.penalties.rows import Rows as Rows
 from proxbench.problem.penalties.separable import Separable as Separable
 from proxbench.problem.penalties.sum import Sum as Sum
-from proxbench.problem.problem import Point as Point
+from proxbench.problem.point import Point as Point
 from proxbench.problem.problem import Problem as Problem
 from proxbench.problem.problem import Trait as Trait

@@ -1,16 +1,16 @@
-"""A problem, F(x) = loss(A x) + penalty(x), and what is known of it at a point."""
+"""A problem: F(x) = loss(A x) + penalty(x)."""
 
 from collections.abc import Callable
 from copy import copy
 from enum import Enum
 from math import isfinite
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
-from proxbench.problem.duality.gap import DualityGap
+from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.problem.losses import Logistic
 from proxbench.problem.losses.base import Loss
 from proxbench.problem.losses.compiled import CompiledLoss
@@ -27,11 +27,13 @@ from proxbench.problem.penalties.built_in import (
     family_of,
     has_conic,
     has_own_jacobian,
+    is_wholly_built_in,
     weight_keys_of,
 )
 from proxbench.problem.penalties.intercept import sparing_last
 from proxbench.problem.penalties.l1 import L1
 from proxbench.problem.penalties.separable import Separable
+from proxbench.problem.point import Point
 from proxbench.problem.proxes.terms import L1_WEIGHT
 
 
@@ -70,16 +72,6 @@ _TESTS: dict[Trait, Callable[[Operator, Loss, Penalty], bool]] = {
     Trait.NORMS: lambda _, __, g: has_conic(g),
     Trait.PENALISED: lambda _, __, g: _has_l1_weight(g),
 }
-
-
-class Point(NamedTuple):
-    """x, with the derivatives of f there. The Hessian is A' diag(curvature) A."""
-
-    x: Vector
-    z: Vector  # A x
-    slope: Vector
-    curvature: Vector
-    gradient: Vector  # A' slope
 
 
 class Problem:
@@ -213,7 +205,7 @@ class Problem:
 
     def duality_gap(self, x: Vector | Point) -> float | None:
         """An upper bound on F(x) - min F. None unless the problem is convex and built in."""
-        if not (gap := DualityGap.if_any(self)):
+        if not (gap := gap_if_any(self)):
             return None
         point = x if isinstance(x, Point) else self.at(x)
         return gap(point, self.objective(point))
@@ -231,3 +223,17 @@ class Problem:
         if not isfinite(self.loss.max_curvature):
             raise InputError("the loss has no finite max_curvature, and so no Lipschitz constant")
         return self.loss.max_curvature * self.operator.norm_squared() or 1.0
+
+
+def gap_of(problem: Problem) -> DualityGap:
+    """Raises a `NoDualPointError` if the problem has none."""
+    penalty = problem.penalty
+    built_in = penalty if is_wholly_built_in(penalty) else None
+    return DualityGap(problem.operator, problem.loss, built_in)
+
+
+def gap_if_any(problem: Problem) -> DualityGap | None:
+    try:
+        return gap_of(problem)
+    except NoDualPointError:
+        return None

@@ -11,18 +11,17 @@ is made feasible in three steps:
 """
 
 from functools import partial
-from typing import TYPE_CHECKING, Self
+from typing import Protocol
 
 import numpy as np
 
 from proxbench.problem.arrays import EPSILON, Vector, norm
 from proxbench.problem.duality.dual_norms import MAX_DENSE_WORK, DualNorm
+from proxbench.problem.losses.base import Loss
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.losses.formula import fenchel_gap
-from proxbench.problem.penalties.built_in import is_wholly_built_in
-
-if TYPE_CHECKING:
-    from proxbench.problem.problem import Point, Problem
+from proxbench.problem.operators.base import Operator
+from proxbench.problem.point import Point
 
 CHEAP_FREE_DIRECTIONS = 8
 
@@ -33,53 +32,57 @@ class NoDualPointError(Exception):
     """Says why a problem has no duality gap."""
 
 
+class HasDualNorm(Protocol):
+    """What the gap asks of a built-in penalty."""
+
+    @property
+    def is_seminorm(self) -> bool: ...
+    def value(self, x: Vector) -> float: ...
+    def prox(self, v: Vector, step: float) -> Vector: ...
+    def dual_norm(self, n: int, level: float) -> DualNorm | None: ...
+
+
 class DualityGap:
     """Call it with a point. Making one may factorise a small matrix, so keep it for a whole run."""
 
-    def __init__(self, problem: "Problem") -> None:
-        loss, penalty, (rows, n) = problem.loss, problem.penalty, problem.operator.shape
+    def __init__(self, operator: Operator, loss: Loss, penalty: HasDualNorm | None) -> None:
+        """`penalty` is None if any part of it is a user's own."""
+        rows, n = operator.shape
         if not loss.convex:
             raise NoDualPointError("the loss is not convex")
         if not (isinstance(loss, CompiledLoss) and loss.follows_formula):
             raise NoDualPointError("the loss is not a built-in one")
-        if not is_wholly_built_in(penalty):
+        if penalty is None:
             raise NoDualPointError("the penalty is not a built-in one")
         dual_norm = penalty.dual_norm(n, level=abs(loss.value(np.zeros(rows))) or 1.0)
         if dual_norm is None or rows * dual_norm.free.shape[1] ** 2 > MAX_DENSE_WORK:
             raise NoDualPointError(_TOO_FREE)
-        self._problem, self._formula = problem, loss.formula
+        self._operator, self._penalty, self._formula = operator, penalty, loss.formula
         self._dual_norm: DualNorm = dual_norm
-        images = [problem.operator.matvec(direction) for direction in dual_norm.free.T]
+        images = [operator.matvec(direction) for direction in dual_norm.free.T]
         self._free_image, self._to_basis = _orthonormal(images, rows)
         if len(self._to_basis) < len(images) and not dual_norm.is_constant_on_free:
             raise NoDualPointError(_TOO_FREE)
         self._is_seminorm = penalty.is_seminorm
-
-    @classmethod
-    def if_any(cls, problem: "Problem") -> Self | None:
-        try:
-            return cls(problem)
-        except NoDualPointError:
-            return None
 
     @property
     def is_cheap(self) -> bool:
         """Whether a call costs about as much as a gradient."""
         return len(self._free_image.T) <= CHEAP_FREE_DIRECTIONS
 
-    def __call__(self, point: "Point", objective: float) -> float:
+    def __call__(self, point: Point, objective: float) -> float:
         """The gap at the point, whose F is `objective`."""
         theta, u = point.slope, -point.gradient
         if not np.isfinite(objective + norm(u)):
             return np.inf
-        penalty_value = self._problem.penalty.value(point.x)
+        penalty_value = self._penalty.value(point.x)
         # theta = 0 is always feasible, since g is never negative.
         trivial = partial(self._gap_at_zero, point, penalty_value)
         subgradient, conjugate = self._subgradient_near(point.x, u)
         if self._free_image.size:
             if (balanced := self._balanced(point, subgradient)) is None:
                 return trivial()
-            theta, u = balanced, -self._problem.operator.rmatvec(balanced)
+            theta, u = balanced, -self._operator.rmatvec(balanced)
         # shrink u = shrink subgradient + (1 - shrink) (a point of the ball), and g* is convex.
         shrink = 1 / (1 + self._dual_norm.bound(u - subgradient))
         conjugate = shrink * conjugate + (1 - shrink) * self._dual_norm.slack
@@ -89,12 +92,12 @@ class DualityGap:
             gap = float(np.fmin(gap, trivial()))
         return max(gap, EPSILON * abs(objective))  # nothing is known below F's rounding
 
-    def _gap_at_zero(self, point: "Point", penalty_value: float) -> float:
+    def _gap_at_zero(self, point: Point, penalty_value: float) -> float:
         return fenchel_gap(self._formula, point.z, np.zeros_like(point.z)) + penalty_value
 
     def _subgradient_near(self, x: Vector, u: Vector) -> tuple[Vector, float]:
         """Step 1: a subgradient of g that is near u if x is near the optimum, and g* there."""
-        penalty = self._problem.penalty
+        penalty = self._penalty
         if self._is_seminorm:  # u's projection on the dual ball, where g* is zero
             return u - penalty.prox(u, 1.0), 0.0
         step = norm(x) / norm(u) if x.any() and u.any() else 1.0
@@ -102,7 +105,7 @@ class DualityGap:
         subgradient = u - (y - x) / step
         return subgradient, float(subgradient @ y) - penalty.value(y)
 
-    def _balanced(self, point: "Point", subgradient: Vector) -> Vector | None:
+    def _balanced(self, point: Point, subgradient: Vector) -> Vector | None:
         """Step 2: the slope, moved until -A'theta equals the subgradient on the free directions."""
         Q, theta = self._free_image, point.slope
         wanted = np.zeros(Q.shape[1])  # of Q'theta
