@@ -218,7 +218,7 @@ def _measures(result: Result) -> dict[str, Any]:
 
 def _coefficients(problem: Problem, x: Vector) -> Vector:
     """Without the intercept."""
-    return x[: problem.size - problem.tasks * problem.intercept]
+    return x[: problem.description.width * problem.tasks]
 
 
 def _zero_share(problem: Problem, x: Vector) -> float:

@@ -10,11 +10,11 @@ import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
+from proxbench.problem.description import Description
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.problem.losses import Logistic
 from proxbench.problem.losses.base import Loss
 from proxbench.problem.losses.compiled import CompiledLoss
-from proxbench.problem.named_weights import is_named, named_weights
 from proxbench.problem.operators.base import Operator
 from proxbench.problem.operators.conversion import as_operator
 from proxbench.problem.operators.intercept import with_ones
@@ -117,24 +117,24 @@ class Problem:
 
     def with_penalty(self, penalty: Penalty) -> "Problem":
         """The same loss and operator, with no copy of the data."""
-        penalty.check(self.size - self.tasks * self.intercept)
+        penalty.check(self.description.width * self.tasks)
         other = copy(self)
         other.given_penalty = penalty
         other.penalty = sparing_last(self.tasks, penalty) if self.intercept else penalty
         return other
 
     @property
-    def _operator_of_one_task(self) -> Operator:
-        return self.operator.of_one_task if isinstance(self.operator, Tasks) else self.operator
+    def description(self) -> Description:
+        return Description(self.operator, self.loss, self.given_penalty, self.intercept, self.tasks)
 
     @property
     def has_matrix(self) -> bool:
-        return isinstance(self._operator_of_one_task, Matrix)
+        return self.description.stored is not None
 
     @property
     def has_named_penalty(self) -> bool:
         """Whether `penalty_weights` tells all of the penalty."""
-        return is_named(self.given_penalty)
+        return self.description.tells_whole_penalty
 
     @property
     def matrix(self) -> Any:
@@ -142,11 +142,11 @@ class Problem:
 
         Products with it are not counted, so a solver that reads it shows no `ops`.
         """
-        if not isinstance(operator := self._operator_of_one_task, Matrix):
+        if not (stored := self.description.stored):
             raise InputError("this problem's A is an operator, with no stored matrix")
         self.operator.uncounted += 1
         if self._matrix is None:
-            self._matrix = operator.read_only(operator.shape[1] - self.intercept)
+            self._matrix = stored.read_only(self.description.width)
         return self._matrix
 
     @property
@@ -160,14 +160,13 @@ class Problem:
     @property
     def weights(self) -> Vector | None:
         """A built-in loss's sample weights, read-only and scaled to a mean of 1, if it has any."""
-        if not (isinstance(self.loss, CompiledLoss) and self.loss.formula.relative_weights.size):
-            return None
-        return cast(Vector, frozen_view(self.loss.formula.relative_weights[:: self.tasks]))
+        weights = self.description.weights
+        return None if weights is None else cast(Vector, frozen_view(weights))
 
     @property
     def penalty_weights(self) -> dict[str, Any]:
         """The penalty's numbers, under the keys that a config gives them, such as `l1`."""
-        return named_weights(self.given_penalty, self.size - self.tasks * self.intercept)
+        return self.description.penalty_numbers
 
     def has(self, *traits: Trait) -> bool:
         return all(_TESTS[trait](self.operator, self.loss, self.penalty) for trait in traits)

@@ -151,6 +151,13 @@ def test_a_bad_command_is_refused_before_anything_runs(cli, entry, cause):
     assert cause in cli("run", write("e.yaml", f"{TINY}solvers:\n  - {entry}"), status=2).err
 
 
+def test_an_option_may_not_replace_a_number_of_the_problem(cli):
+    config = python_command("save(x=given['x0'])", "    columns: 5\n")
+    cli("run", config)
+    write(config, config.read_text().replace("{l1: 1e-2}", "{rows: {weight: 1e-3, columns: 3}}"))
+    assert "has an option 'columns', but this problem" in cli("run", config, status=2).err
+
+
 @pytest.mark.parametrize("norm", ["rows", "nuclear"])
 def test_it_is_told_the_shape_of_a_matrix_x(cli, norm):
     config = python_command("assert given['columns'].item() == 3; save(x=given['x0'])")

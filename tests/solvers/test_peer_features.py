@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 
 import proxbench as pb
+from proxbench.problem.description import Feature
 from proxbench.solvers import SOLVERS
-from proxbench.solvers.peers.view import Feature
 from tests.kinds import FACTORS, GROUPS, LOSSES, TARGETS, TASKS, WEIGHTS, A, W
 from tests.support import need_peers
 

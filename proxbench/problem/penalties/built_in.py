@@ -100,6 +100,11 @@ def family_of(penalty: Penalty) -> Family:
     return cast(BuiltIn, penalty).family if is_ours(type(penalty)) else Family.OTHER
 
 
+def has_groups(penalty: Penalty) -> bool:
+    """Whether it is the norms of disjoint groups. The l2 norm is that of one group."""
+    return family_of(penalty) in (Family.DISJOINT_GROUPS, Family.L2_NORM)
+
+
 def weight_keys_of(penalty: Penalty) -> list[str]:
     return list(cast(BuiltIn, penalty).weight_keys) if is_ours(type(penalty)) else []
 

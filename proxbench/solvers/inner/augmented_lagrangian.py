@@ -11,7 +11,7 @@ from pydantic import Field
 
 from proxbench.options import Count, Fraction, NonNegative, Positive
 from proxbench.problem.arrays import norm
-from proxbench.problem.penalties.built_in import Family, family_of
+from proxbench.problem.penalties.built_in import has_groups
 from proxbench.solvers.inner.base import InnerMethod, InnerSolver
 from proxbench.solvers.inner.dual_newton import DualNewton, DualOptions, WarmStart
 from proxbench.solvers.parts.model import Direction, Model
@@ -74,8 +74,7 @@ class AugmentedLagrangian(InnerSolver):
     ) -> None:
         super().__init__(model)
         self._options, self.y = options, model.centre.x
-        has_groups = family_of(model.problem.penalty) in (Family.DISJOINT_GROUPS, Family.L2_NORM)
-        usual_penalty = 1000.0 if has_groups else 200.0
+        usual_penalty = 1000.0 if has_groups(model.problem.penalty) else 200.0
         self._penalty, self._max_newton = options.penalty_0 or usual_penalty, options.max_newton
         if -model.centre.curvature.min() > options.shift_above:
             self._penalty, self._max_newton = options.shifted_penalty_0, options.shifted_max_newton

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from proxbench.problem import Problem
+from proxbench.problem.description import Feature
 from proxbench.solvers.peers.elastic_net import FAMILIES, FEATURES, SCRIPTS, ElasticNetPeer
-from proxbench.solvers.peers.view import Feature, View
 
 PYTHON_VARIABLE = "PROXBENCH_ADELIE_PYTHON"
 
@@ -21,7 +21,7 @@ class Adelie(ElasticNetPeer):
 
     def objection(self, problem: Problem) -> str | None:
         if not (objection := super().objection(problem)) and self.gram:
-            has_zeros = Feature.ZERO_FACTORS in View(problem).features
+            has_zeros = Feature.ZERO_FACTORS in problem.description.features
             return "cannot take factors of zero with 'gram'" if has_zeros else None
         return objection
 

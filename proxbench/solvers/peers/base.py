@@ -5,15 +5,16 @@ from abc import abstractmethod
 from importlib import import_module
 from importlib.metadata import PackageNotFoundError, version
 from itertools import product
-from typing import Any, ClassVar, Self
+from math import prod
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.options import Count
-from proxbench.problem import Problem, Trait, Vector
+from proxbench.problem import Matrix, Problem, Trait, Vector
+from proxbench.problem.description import Description, Feature
 from proxbench.solvers.parts.black_box import BlackBox, Call
-from proxbench.solvers.peers.view import Feature, View
 
 FIRST_SIZES = (10, 100, 1000)
 """The sizes of the first working set that are tried, where a library has that option."""
@@ -35,14 +36,14 @@ class AnyPeer(BlackBox):
     def objection(self, problem: Problem) -> str | None:
         if objection := BlackBox.objection(self, problem):
             return objection
-        view = View(problem)
-        if not (offers := self.takes.get(view.loss)):
-            return f"cannot take the {view.loss} loss"
-        if any(view.features <= offer for offer in offers):
+        about = problem.description
+        if not (offers := self.takes.get(about.loss_title)):
+            return f"cannot take the {about.loss_title} loss"
+        if any(about.features <= offer for offer in offers):
             return None
-        never = view.features - set().union(*offers)
-        named = " and ".join(sorted(feature.value for feature in never or view.features))
-        return f"cannot take {named}{'' if never else ' together'} with the {view.loss} loss"
+        never = about.features - set().union(*offers)
+        named = " and ".join(sorted(feature.value for feature in never or about.features))
+        return f"cannot take {named}{'' if never else ' together'} with the {about.loss_title} loss"
 
     def each_of(self, **choices: list[Any]) -> list[dict[str, Any]]:
         """Every combination, of those options that the user has left open."""
@@ -52,27 +53,26 @@ class AnyPeer(BlackBox):
 
 def layouts(problem: Problem) -> list[bool]:
     """The values of a peer's option `dense` that are worth trying."""
-    view, entries = View(problem), problem.operator.shape[0] * problem.size // problem.tasks**2
-    if Feature.SPARSE not in view.features:
+    about = problem.description
+    if Feature.SPARSE not in about.features:
         return [True]
-    return (
-        [False, True]
-        if DENSE_FROM * entries <= view.nonzeros and entries <= LARGEST_DENSE
-        else [False]
-    )
+    stored = cast(Matrix, about.stored)
+    entries, nonzeros = prod(stored.shape), stored.counted_columns.values.size
+    may_be_dense = DENSE_FROM * entries <= nonzeros and entries <= LARGEST_DENSE
+    return [False, True] if may_be_dense else [False]
 
 
 def suits_gram(problem: Problem) -> bool:
     """Whether it is tall least squares, for which libraries advise forming A'A once."""
-    view = View(problem)
-    is_separable = not view.features & {Feature.GROUPS, Feature.ROWS}
-    is_tall = view.width <= min(max(view.formula.targets.size, NARROW), WIDEST_GRAM)
-    return view.loss == "squared" and is_separable and is_tall
+    about = problem.description
+    is_separable = not about.features & {Feature.GROUPS, Feature.ROWS}
+    is_tall = about.width <= min(max(about.targets.size, NARROW), WIDEST_GRAM)
+    return about.loss_title == "squared" and is_separable and is_tall
 
 
 def first_sizes(problem: Problem) -> list[int]:
     """Only one of those that would take in every column."""
-    width = View(problem).width
+    width = problem.description.width
     return [size for size in FIRST_SIZES if size < 10 * width] or [FIRST_SIZES[0]]
 
 
@@ -83,7 +83,7 @@ class Peer(AnyPeer):
     """What `bound_to` imports."""
 
     @abstractmethod
-    def bound_to(self, view: View, x: Vector) -> Call:
+    def bound_to(self, about: Description, x: Vector) -> Call:
         """Put the data in the form that the library prefers."""
 
     @classmethod
@@ -103,7 +103,7 @@ class Peer(AnyPeer):
         return self
 
     def set_up(self, problem: Problem, x: Vector) -> Call:
-        call = self.bound_to(View(problem), x)
+        call = self.bound_to(problem.description, x)
 
         def quietly(tol: float) -> Any:
             with warnings.catch_warnings(action="ignore"):  # of stopping short, which the test sees

@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from proxbench.problem import Vector
+from proxbench.problem.description import Description, Feature
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Call
 from proxbench.solvers.peers.base import FIRST_SIZES, WorkingSetPeer
-from proxbench.solvers.peers.view import Feature, View
 
 
 class Celer(WorkingSetPeer):
@@ -28,12 +28,12 @@ class Celer(WorkingSetPeer):
 
     def has_routine_for(self, path: WeightPath) -> bool:
         """Its paths keep the ratio of l1 to ridge, where ours keep the ridge."""
-        return Feature.RIDGE not in View(path.last).features
+        return Feature.RIDGE not in path.last.description.features
 
-    def bound_to(self, view: View, x: Vector) -> Call:
+    def bound_to(self, about: Description, x: Vector) -> Call:
         from celer import celer_path
 
-        matrix, targets, options = view.laid_out(self.dense), view.formula.targets, _model(view)
+        matrix, targets, options = about.matrix(self.dense), about.targets, _model(about)
         options |= {"max_iter": self.max_iter, "coef_init": x if x.any() else None, "prune": 1}
         options["p0"] = self.p0 or FIRST_SIZES[0]
         if self._path:
@@ -45,19 +45,19 @@ class Celer(WorkingSetPeer):
         return call
 
 
-def _model(view: View) -> dict[str, Any]:
+def _model(about: Description) -> dict[str, Any]:
     """Its logistic loss is a sum, and its squared loss is half of ours."""
-    if Feature.GROUPS in view.features:
-        radii, starts, members = view.groups
+    if Feature.GROUPS in about.features:
+        radii, starts, members = about.groups
         groups = [group.tolist() for group in np.split(members, starts[1:-1])]
         return {"pb": "grouplasso", "alphas": [0.5], "groups": groups, "weights": radii}
-    l1, ridge = view.terms[:2].max(axis=1)
-    if view.loss == "logistic":
-        return {"pb": "logreg", "alphas": [l1 * view.formula.targets.size]}
+    l1, ridge = about.terms[:2].max(axis=1)
+    if about.loss_title == "logistic":
+        return {"pb": "logreg", "alphas": [l1 * about.targets.size]}
     return {
         "pb": "lasso",
         "alphas": [(l1 + ridge) / 2],
         "l1_ratio": l1 / (l1 + ridge),
-        "weights": view.terms[0] / l1 if Feature.FACTORS in view.features else None,
-        "positive": Feature.NONNEGATIVE in view.features,
+        "weights": about.terms[0] / l1 if Feature.FACTORS in about.features else None,
+        "positive": Feature.NONNEGATIVE in about.features,
     }

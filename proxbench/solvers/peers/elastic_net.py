@@ -16,9 +16,9 @@ import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem import Problem, Vector
+from proxbench.problem.description import Feature
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.peers.base import AnyPeer, layouts, suits_gram
-from proxbench.solvers.peers.view import Feature, View
 from proxbench.solvers.programs.program import Output, Program
 from proxbench.solvers.programs.server import server_for
 
@@ -88,37 +88,38 @@ class ElasticNetPeer(AnyPeer, Program):
 
     def has_routine_for(self, path: WeightPath) -> bool:
         """Its paths keep the ratio of l1 to ridge, where ours keep the ridge."""
-        return Feature.RIDGE not in View(path.last).features
+        return Feature.RIDGE not in path.last.description.features
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
         """Of the solutions at `lambdas`, the script returns the last `kept`."""
-        view = View(problem)
-        l1, ridge = view.terms[:2] * (0.5 if view.loss == "squared" else 1.0)
-        both, weights = l1 + ridge, view.formula.relative_weights
+        about = problem.description
+        l1, ridge = about.terms[:2] * (0.5 if about.loss_title == "squared" else 1.0)
+        both, weights = l1 + ridge, about.weights
         return {
-            "A": view.laid_out(self.dense),
-            "b": view.formula.targets,
-            "weights": weights if weights.size else np.ones(view.formula.targets.size),
-            "loss": view.loss.lower(),
+            "A": about.matrix(self.dense),
+            "b": about.targets,
+            "weights": np.ones(about.targets.size) if weights is None else weights,
+            "loss": about.loss_title.lower(),
             "intercept": problem.intercept,
-            "nonnegative": Feature.NONNEGATIVE in view.features,
+            "nonnegative": Feature.NONNEGATIVE in about.features,
             "alpha": l1.sum() / both.sum(),
             "factors": both / both.mean(),  # glmnet would scale them to this mean
-            "lambdas": both.mean() * self._multiples(view),
-            "gram": bool(self.gram) and view.loss == "squared",
+            "lambdas": both.mean() * self._multiples(problem),
+            "gram": bool(self.gram) and about.loss_title == "squared",
             "threads": self._threads,
             "kept": len(self._path.lambdas) if self._path else 1,
         }
 
-    def _multiples(self, view: View) -> Vector:
+    def _multiples(self, problem: Problem) -> Vector:
         """Of the problem's own weight. A lead-in halves it, from about where x leaves zero."""
         if self._path:
             return self._path.lambdas / self._path.lambdas[-1]  # type: ignore[no-any-return]
         if not self.lead_in:
             return np.ones(1)
-        problem, l1 = view.problem, view.terms[0]
+        about = problem.description
+        l1 = about.terms[0]
         slope, _ = problem.loss.derivatives(np.zeros(problem.operator.shape[0]))
-        gradient = problem.operator.rmatvec(slope - problem.intercept * slope.mean())[: view.width]
+        gradient = problem.operator.rmatvec(slope - problem.intercept * slope.mean())[: about.width]
         ratio = np.max(np.abs(gradient[l1 > 0]) / l1[l1 > 0], initial=1.0)
         halvings = min(int(log2(ratio)), LONGEST_LEAD_IN)
         return np.array([2.0**left for left in range(halvings, -1, -1)])

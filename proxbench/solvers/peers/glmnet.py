@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.problem import Problem, Vector
+from proxbench.problem.description import Feature
 from proxbench.solvers.parts.ranges import column_ranges
 from proxbench.solvers.peers.elastic_net import FAMILIES, FEATURES, SCRIPTS, ElasticNetPeer
-from proxbench.solvers.peers.view import Feature
 
 
 class Glmnet(ElasticNetPeer):

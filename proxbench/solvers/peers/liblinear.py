@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.problem import Trait, Vector
+from proxbench.problem.description import Description, Feature
 from proxbench.solvers.parts.black_box import Call
 from proxbench.solvers.peers.base import Peer
-from proxbench.solvers.peers.view import Feature, View
 
 
 class Liblinear(Peer):
@@ -26,13 +26,13 @@ class Liblinear(Peer):
     def needs(self) -> set[Trait]:
         return super().needs() | {Trait.LOGISTIC}
 
-    def bound_to(self, view: View, x: Vector) -> Call:
+    def bound_to(self, about: Description, x: Vector) -> Call:
         from liblinear import liblinear, liblinearutil
 
-        labels, intercept = view.formula.targets, view.problem.intercept
-        data = liblinear.problem(labels, sparse.csr_matrix(view.matrix), 1 if intercept else -1)
+        labels, intercept = about.targets, about.intercept
+        data = liblinear.problem(labels, sparse.csr_matrix(about.matrix()), 1 if intercept else -1)
         options = liblinear.parameter("-s 6 -q" + " -B 1 -R" * intercept)  # -R: with no penalty
-        options.C = 1 / (labels.size * view.terms[0, 0])
+        options.C = 1 / (labels.size * about.terms[0, 0])
         seed = int(self.rng().integers(1, 2**31))
 
         def call(tol: float) -> Vector:

@@ -8,11 +8,11 @@ from pydantic import PrivateAttr
 from scipy import sparse
 
 from proxbench.problem import Problem, Vector
+from proxbench.problem.description import Description, Feature
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Call
 from proxbench.solvers.parts.ranges import column_ranges
 from proxbench.solvers.peers.base import FIRST_SIZES, WorkingSetPeer, layouts, suits_gram
-from proxbench.solvers.peers.view import Feature, View
 
 _USUAL = {Feature.SPARSE, Feature.INTERCEPT}
 _ELASTIC_NET = _USUAL | {Feature.NONNEGATIVE, Feature.RIDGE}
@@ -79,17 +79,15 @@ class Skglm(WorkingSetPeer):
             brief.solve(problem, x, 0.0)
         return self
 
-    def bound_to(self, view: View, x: Vector) -> Call:
+    def bound_to(self, about: Description, x: Vector) -> Call:
         """A path is a loop that keeps x and A x, as in those of its solvers that have one."""
-        problem, models = (
-            view.problem,
-            [_model(View(each)) for each in self._path or [view.problem]],
-        )
+        each_weight = [each.description for each in self._path] if self._path else [about]
+        models = list(map(_model, each_weight))
         if self.gram in ("greedy", "cyclic"):
-            return self._by_gram(view, x, [penalty for _, _, penalty in models])
-        shape = (-1, problem.tasks) if problem.tasks > 1 else (-1,)
-        matrix, fit_intercept = view.laid_out(self.dense), problem.intercept
-        if _has_intercept_as_a_column(view):
+            return self._by_gram(about, x, [penalty for _, _, penalty in models])
+        shape = (-1, about.tasks) if about.tasks > 1 else (-1,)
+        matrix, fit_intercept = about.matrix(self.dense), about.intercept
+        if _has_intercept_as_a_column(about):
             ones, fit_intercept = np.ones((matrix.shape[0], 1)), False
             matrix = (
                 sparse.hstack([matrix, sparse.csc_matrix(ones)], "csc")
@@ -97,11 +95,12 @@ class Skglm(WorkingSetPeer):
                 else np.asfortranarray(np.hstack([matrix, ones]))
             )
         matrix = _with_unsigned_indices(matrix)
-        targets = np.asfortranarray(view.formula.targets.reshape(shape))
-        start = x.reshape(shape), problem.operator.matvec(x).reshape(shape)
+        targets = np.asfortranarray(about.targets.reshape(shape))
+        start = x.reshape(shape), about.operator.matvec(x).reshape(shape)
         options = {"p0": self.p0 or FIRST_SIZES[0], "max_iter": self.max_iter}
         if self._is_warming_up:
-            options["max_epochs" if view.loss == "squared" else "max_pn_iter"] = WARM_UP_EPOCHS
+            limit = "max_epochs" if about.loss_title == "squared" else "max_pn_iter"
+            options[limit] = WARM_UP_EPOCHS
 
         def call(tol: float) -> Vector:
             solutions = np.empty((len(models), x.size))
@@ -114,19 +113,19 @@ class Skglm(WorkingSetPeer):
 
         return call
 
-    def _by_gram(self, view: View, x: Vector, penalties: list[Any]) -> Call:
+    def _by_gram(self, about: Description, x: Vector, penalties: list[Any]) -> Call:
         """GramCD has no intercept, so for one the data are centred, on the clock."""
         from skglm.penalties import WeightedL1
         from skglm.solvers import GramCD
 
-        has_intercept, is_greedy = view.problem.intercept, self.gram == "greedy"
-        matrix, targets = view.laid_out(self.dense or has_intercept), view.formula.targets
+        has_intercept, is_greedy = about.intercept, self.gram == "greedy"
+        matrix, targets = about.matrix(self.dense or has_intercept), about.targets
         epochs = WARM_UP_EPOCHS if self._is_warming_up else MOST_GRAM_EPOCHS
         # It divides by each column's length. So one that is zero once centred is left out.
         low, high = column_ranges(matrix)
         kept = np.flatnonzero((low < high) | ((high != 0) & (not has_intercept)))
-        matrix = matrix[:, kept] if kept.size < view.width else matrix
-        if Feature.FACTORS in view.features:
+        matrix = matrix[:, kept] if kept.size < about.width else matrix
+        if Feature.FACTORS in about.features:
             penalties = [WeightedL1(p.alpha, p.weights[kept], p.positive) for p in penalties]
 
         def call(tol: float) -> Vector:
@@ -145,15 +144,15 @@ class Skglm(WorkingSetPeer):
 
 
 def _takes_gram(problem: Problem) -> bool:
-    view = View(problem)
+    about = problem.description
     can_centre = not problem.intercept or True in layouts(problem)
-    return suits_gram(problem) and can_centre and Feature.WEIGHTS not in view.features
+    return suits_gram(problem) and can_centre and Feature.WEIGHTS not in about.features
 
 
-def _has_intercept_as_a_column(view: View) -> bool:
+def _has_intercept_as_a_column(about: Description) -> bool:
     """As of version 0.5, its ProxNewton fails on factors with an intercept of its own. A column of
     ones with a factor of zero stands in, though that cannot be spared a lower bound."""
-    return view.loss != "squared" and {Feature.FACTORS, Feature.INTERCEPT} <= view.features
+    return about.loss_title != "squared" and {Feature.FACTORS, Feature.INTERCEPT} <= about.features
 
 
 def _with_unsigned_indices(matrix: Any) -> Any:
@@ -165,31 +164,31 @@ def _with_unsigned_indices(matrix: Any) -> Any:
     return matrix
 
 
-def _model(view: View) -> tuple[Any, Any, Any]:
+def _model(about: Description) -> tuple[Any, Any, Any]:
     """Its solver's class, its loss and its penalty. Its squared loss is half of ours."""
     from skglm import datafits, penalties, solvers
 
-    features, scale = view.features, 0.5 if view.loss == "squared" else 1.0
+    features, scale = about.features, 0.5 if about.loss_title == "squared" else 1.0
     if Feature.ROWS in features:  # whose loss is a mean over the samples, but a sum over the tasks
-        weight = scale * view.problem.tasks * view.penalty.weight
+        weight = scale * about.tasks * about.penalty_numbers["rows"]
         return solvers.MultiTaskBCD, datafits.QuadraticMultiTask(), penalties.L2_1(weight)
     if Feature.GROUPS in features:
-        radii, *layout = view.groups
+        radii, *layout = about.groups
         penalty = penalties.WeightedGroupL2(scale, radii, *layout)
-        if view.loss == "squared":
+        if about.loss_title == "squared":
             return solvers.GroupBCD, datafits.QuadraticGroup(*layout), penalty
         return solvers.GroupProxNewton, datafits.LogisticGroup(*layout), penalty
-    (l1, ridge), positive = view.terms[:2, 0], Feature.NONNEGATIVE in features
+    (l1, ridge), positive = about.terms[:2, 0], Feature.NONNEGATIVE in features
     if Feature.RIDGE in features:
         penalty = penalties.L1_plus_L2(scale * (l1 + ridge), l1 / (l1 + ridge), positive)
     elif Feature.FACTORS in features:
-        factors = np.append(view.terms[0], [0.0] * _has_intercept_as_a_column(view))
+        factors = np.append(about.terms[0], [0.0] * _has_intercept_as_a_column(about))
         penalty = penalties.WeightedL1(scale, factors, positive)
     else:
         penalty = penalties.L1(scale * l1, positive)
-    if view.loss != "squared":
-        loss = datafits.Logistic() if view.loss == "logistic" else datafits.Poisson()
+    if about.loss_title != "squared":
+        loss = datafits.Logistic() if about.loss_title == "logistic" else datafits.Poisson()
         return solvers.ProxNewton, loss, penalty
-    weights = view.formula.relative_weights
-    loss = datafits.WeightedQuadratic(weights) if weights.size else datafits.Quadratic()
+    weights = about.weights
+    loss = datafits.Quadratic() if weights is None else datafits.WeightedQuadratic(weights)
     return solvers.AndersonCD, loss, penalty

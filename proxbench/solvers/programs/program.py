@@ -12,7 +12,7 @@ from functools import partial
 from math import inf, prod
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -20,8 +20,6 @@ from scipy.sparse import issparse
 
 from proxbench.options import NonNegative
 from proxbench.problem import Problem, Vector
-from proxbench.problem.losses import LOSSES
-from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.processes import (
     cpu_seconds_with_descendants,
     ended_children_seconds,
@@ -87,8 +85,10 @@ class Program(BlackBox):
     def objection(self, problem: Problem) -> str | None:
         if not problem.has_matrix:
             return "is a program, and needs a stored matrix"
-        if type(problem.loss) not in LOSSES or not problem.has_named_penalty:
+        if not (told := problem.description.variables()):
             return "is a program, and can be told only of a built-in loss and penalty"
+        if shared := sorted(told.keys() & self._own_options().keys()):
+            return f"has an option '{shared[0]}', but this problem has a number of that name"
         return super().objection(problem) or self.objection_to_size(problem)
 
     def objection_to_size(self, problem: Problem, as_dense: bool = False) -> str | None:
@@ -104,18 +104,13 @@ class Program(BlackBox):
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
         """What the input file holds, but for `tol`."""
-        loss = cast(CompiledLoss, problem.loss)
-        own = type(self).model_fields.keys() - Program.model_fields.keys()
-        variables = {"A": problem.matrix, "b": problem.targets, **problem.penalty_weights}
-        variables |= {name: getattr(self, name) for name in sorted(own)}
-        variables |= {"x0": x.reshape(-1, problem.tasks), "loss": loss.name}
-        variables |= {
-            "intercept": problem.intercept,
-            "weights": problem.weights,
-            "seed": self._seed,
-        }
-        variables |= loss.formula.sample._asdict()
+        variables = {"A": problem.matrix, "b": problem.targets, "weights": problem.weights}
+        variables |= {"x0": x.reshape(-1, problem.tasks), "seed": self._seed}
+        variables |= (problem.description.variables() or {}) | self._own_options()
         return {name: value for name, value in variables.items() if value is not None}
+
+    def _own_options(self) -> dict[str, Any]:
+        return {name: value for name, value in self if name not in Program.model_fields}
 
     def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
         with self.with_input(self.variables(problem, x)) as run:
