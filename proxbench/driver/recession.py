@@ -5,15 +5,14 @@ then only seems to converge. The test is a linear programme.
 """
 
 from math import inf
+from typing import cast
 
 import numpy as np
 import scipy
 
 from proxbench.problem import Point, Problem, Trait, Vector
+from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.penalties.built_in import is_as_built
-
-FAR = 700.0
-"""A z at which a built-in loss shows its asymptote, and at which exp does not yet overflow."""
 
 SATURATED = 1e-6
 """A sample is saturated once its slope is below this share of what it was at z = 0."""
@@ -26,11 +25,9 @@ def has_no_minimiser(problem: Problem, fit: Point) -> bool:
     loss, penalty = problem.loss, problem.penalty
     if not (problem.has(Trait.COMPILED_LOSS, Trait.CONVEX) and is_as_built(penalty)):
         return False
-    at_zero, far_up, far_down = (
-        loss.derivatives(np.full(fit.z.size, z))[0].copy() for z in (0.0, FAR, -FAR)
-    )
-    # The way in which each sample's loss falls for ever; 0 if it rises at both ends.
-    downhill = (far_up <= 0) * 1.0 - (far_down >= 0)
+    at_zero, curvature = loss.derivatives(np.zeros_like(fit.z))
+    has_weight = (at_zero != 0) | (curvature != 0)
+    downhill = cast(CompiledLoss, loss).downhill() * has_weight
     if not np.any((downhill != 0) & (np.abs(fit.slope) < SATURATED * np.abs(at_zero))):
         return False
     norm = penalty.dual_norm(problem.size, 1.0)
@@ -44,7 +41,7 @@ def has_no_minimiser(problem: Problem, fit: Point) -> bool:
     moves = np.column_stack([problem.operator.matvec(d) for d in norm.free.T])
     moves /= np.maximum(np.abs(moves).max(axis=0), np.finfo(float).tiny)
     gains = (downhill[:, None] * moves)[downhill != 0]
-    pinned = moves[(far_up > 0) & (far_down < 0)]
+    pinned = moves[has_weight & (downhill == 0)]
     best = scipy.optimize.linprog(
         -gains.sum(axis=0),
         A_ub=-gains,

@@ -59,3 +59,10 @@ def test_a_saturated_row_alone_is_no_reason(u, penalty):
     penalty = pb.Separable(1, **{"factors": [0, 1]} | penalty)
     path = pb.solve_path(pb.Problem(A, pb.Logistic([1, 1, -1, -1]), penalty), count=3)
     assert path.status == "converged"
+
+
+def test_large_targets_that_are_fitted_closely_do_have_a_minimiser():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(200, 5))
+    problem = pb.Problem(A, pb.Squared(1e8 + 100 * A[:, 0]), pb.L1(1), intercept=True)
+    assert pb.solve_path(problem, "irpn_ws", count=3, tol=1e-4).status == "converged"

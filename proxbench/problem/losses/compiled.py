@@ -71,6 +71,10 @@ class CompiledLoss(Loss):
         """The error of predicting each test target b from its z."""
         return (z - b) ** 2
 
+    def downhill(self) -> Vector:
+        """For each sample, +1 or -1 if its loss falls for ever as z goes that way, and else 0."""
+        return np.zeros_like(self.targets)
+
 
 def checked_parameter(name: str, value: float) -> float:
     if not 0 < value < inf:

@@ -63,3 +63,6 @@ class Logistic(CompiledLoss):
     @staticmethod
     def test_errors(b: Vector, z: Vector) -> Any:
         return (z > 0) != (b > 0)
+
+    def downhill(self) -> Vector:
+        return self.targets

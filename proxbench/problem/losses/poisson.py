@@ -44,3 +44,6 @@ class Poisson(CompiledLoss):
     @staticmethod
     def test_errors(b: Vector, z: Vector) -> Any:
         return 2 * (scipy.special.xlogy(b, b) - b * z - b + np.exp(z))
+
+    def downhill(self) -> Vector:
+        return np.where(self.targets == 0, -1.0, 0.0)
