@@ -214,7 +214,9 @@ class PenaltySpec(Options):
         norms += [self.rows.build(Rows, context)] if self.rows else []
         norms += [self.nuclear.build(Nuclear, context)] if self.nuclear else []
         terms = [*self._separable(context), *(term for term in norms if term.weight)]
-        terms += [_from_plugin(self.plugin, context.size)] if self.plugin else []
+        terms += (
+            [_from_plugin(self.plugin, context.features * context.tasks)] if self.plugin else []
+        )
         return Sum(*terms) if len(terms) > 1 else terms[0] if terms else L1(0.0)
 
     def _separable(self, context: Context) -> list[Penalty]:

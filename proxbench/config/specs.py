@@ -18,7 +18,6 @@ from proxbench.errors import InputError
 from proxbench.options import Choice, Positive
 from proxbench.plugins import Plugin
 from proxbench.problem import Problem, Vector
-from proxbench.problem.operators.conversion import as_operator
 
 
 class Start(Choice):
@@ -105,7 +104,7 @@ class ProblemSpec:
         return data
 
     def build(self, data: Dataset) -> Problem:
-        operator, loss = as_operator(data.matrix), self.loss.build(data.labels, data.weights)
+        loss = self.loss.build(data.labels, data.weights)
         tasks = data.labels.size // len(data.labels)
-        penalty = self.penalty.build(Context(Problem(operator, loss, tasks=tasks), self.intercept))
-        return Problem(operator, loss, penalty, intercept=self.intercept, tasks=tasks)
+        smooth = Problem(data.matrix, loss, intercept=self.intercept, tasks=tasks)
+        return smooth.with_penalty(self.penalty.build(Context(smooth)))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from proxbench.config.starter_columns import Identities, has_unlike_scales, identities
-from proxbench.config.weight_spec import Context
 from proxbench.console import log
 from proxbench.data.dataset import Dataset
 from proxbench.data.samples import Keys, listed
@@ -19,6 +18,7 @@ from proxbench.data.transforms import standardize
 from proxbench.errors import InputError
 from proxbench.files import as_text, expanded
 from proxbench.problem import Logistic, Loss, Operator, Problem, Squared, StudentT, Vector
+from proxbench.problem.largest_weight import largest_weight
 from proxbench.solvers import FIRST_CHOICES
 
 MOST_CLASSES = 20
@@ -88,8 +88,10 @@ def starter_config(source: Source) -> str:
     reading = _as_measurements(data.labels) if is_dct else _read_labels(data.labels, words, path)
     if reading.is_doubtful:
         log.warning(f"{path}: {reading.assumption}")
-    problem = Problem(data.matrix, reading.loss, tasks=data.labels.size // rows)
-    largest = Context(problem, intercept=not is_dct).largest_gradient
+    problem = Problem(
+        data.matrix, reading.loss, intercept=not is_dct, tasks=data.labels.size // rows
+    )
+    largest = largest_weight(problem, "l1")
     keys = data.reading.keys if data.reading else Keys(drop=source.drop)
     if keys.has_target_file:
         keys = keys._replace(target=as_text(expanded(str(source.target)).absolute()))

@@ -14,38 +14,20 @@ from proxbench.errors import InputError
 from proxbench.files import expanded, sha256
 from proxbench.options import NonNegative, OptionError, Options, Place, validated
 from proxbench.problem import Problem, Vector
+from proxbench.problem.largest_weight import largest_weight
 from proxbench.problem.path import Spacing
-
-MAX_INTERCEPT_STEPS = 200
 
 
 class Context:
-    """`smooth` is the problem with no penalty and no intercept."""
+    """The facts about a problem, which has no penalty yet, that its weights can refer to."""
 
-    def __init__(self, smooth: Problem, intercept: bool) -> None:
-        self._smooth, self._intercept = smooth, intercept
-        self.tasks, self.size = smooth.tasks, smooth.size
-        self.samples, self.features = (each // self.tasks for each in smooth.operator.shape)
+    def __init__(self, smooth: Problem) -> None:
+        self._smooth, self.tasks, self.features = smooth, smooth.tasks, smooth.description.width
+        self.samples = smooth.operator.shape[0] // self.tasks
 
     @cached_property
-    def largest_gradient(self) -> float:
-        """|grad f|_inf where every coefficient is zero, and any intercept is at its best."""
-        z = self._best_constants() if self._intercept else np.zeros(self.samples * self.tasks)
-        return float(np.abs(self._smooth.at(np.zeros(self.size), z).gradient).max())
-
-    def _best_constants(self) -> Vector:
-        """The z that minimises the loss with one value for each task, by damped Newton steps."""
-        loss, z, alpha = self._smooth.loss, np.zeros(self.samples * self.tasks), 1.0
-        for _ in range(MAX_INTERCEPT_STEPS):
-            slope, curvature = loss.derivatives(z)
-            first, second = (
-                each.reshape(-1, self.tasks).sum(0) for each in (slope, abs(curvature))
-            )
-            dz = np.tile(-alpha * first / np.where(second > 0, second, 1.0), self.samples)
-            if np.abs(dz).max() <= 1e-15 * max(1.0, np.abs(z).max()):
-                break
-            z, alpha = (z + dz, 1.0) if loss.change(z, slope, dz) <= 0 else (z, alpha / 4)
-        return z
+    def largest_l1_weight(self) -> float:
+        return largest_weight(self._smooth, "l1")
 
 
 class Weight(Options):
@@ -86,7 +68,7 @@ class Weight(Options):
         if self.per_sample is not None:
             return self.per_sample / context.samples
         if self.of_max is not None:
-            return self.of_max * context.largest_gradient
+            return self.of_max * context.largest_l1_weight
         return self.value or 0.0
 
 

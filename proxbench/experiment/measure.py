@@ -159,7 +159,7 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
         tasks=problem.tasks,
         test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
         test_metric=run.problem.test_metric,
-        nnz=int(np.count_nonzero(_coefficients(problem, result.x))),
+        nnz=int(np.count_nonzero(problem.coefficients(result.x))),
         zero_share=_zero_share(problem, result.x),
         counts_intercept=False,
         path_end=path_end,
@@ -216,13 +216,8 @@ def _measures(result: Result) -> dict[str, Any]:
     }
 
 
-def _coefficients(problem: Problem, x: Vector) -> Vector:
-    """Without the intercept."""
-    return x[: problem.description.width * problem.tasks]
-
-
 def _zero_share(problem: Problem, x: Vector) -> float:
     """Dual methods end near zeros but not on them, and one proximal gradient step finds them."""
     with np.errstate(all="ignore"):
         stepped = problem.penalty.prox(x - problem.gradient(x), 1.0)
-    return float(np.mean(_coefficients(problem, stepped) == 0))
+    return float(np.mean(problem.coefficients(stepped) == 0))

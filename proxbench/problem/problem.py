@@ -168,6 +168,10 @@ class Problem:
         """The penalty's numbers, under the keys that a config gives them, such as `l1`."""
         return self.description.penalty_numbers
 
+    def coefficients(self, x: Vector) -> Vector:
+        """x without its intercept."""
+        return x[: -self.tasks] if self.intercept else x
+
     def has(self, *traits: Trait) -> bool:
         return all(_TESTS[trait](self.operator, self.loss, self.penalty) for trait in traits)
 

@@ -21,7 +21,7 @@ from proxbench.solvers.parts.base import Event, LeastResidual, Solver, Step
 from proxbench.solvers.working_set.along import Along, State
 from proxbench.solvers.working_set.choice import Levels, choose, required_columns
 from proxbench.solvers.working_set.models import Hessian
-from proxbench.solvers.working_set.penalty import largest_weight
+from proxbench.solvers.working_set.penalty import highest_l1
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.restricted import Restricted, Rules
 from proxbench.solvers.working_set.screen import Screen, unpenalised
@@ -96,7 +96,7 @@ class IrpnWs(Solver):
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         matrix, table = cast(Matrix, problem.operator), cast(Separable, problem.penalty).table
-        weight, path = largest_weight(table), self._path
+        weight, path = highest_l1(table), self._path
         # No set is solved more tightly than the run's test needs. A gradient that is off by a share
         # of lambda leaves a duality gap of at most twice that share.
         floor = 0.9 * self._tol + self._gap_tol * weight / 2

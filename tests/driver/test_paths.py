@@ -7,7 +7,8 @@ from scipy import sparse
 from sklearn.linear_model import LogisticRegression, lasso_path
 
 import proxbench as pb
-from proxbench.driver.weights import largest_weight
+from proxbench.config.loading import plan_from_dict
+from proxbench.driver.weights import first_weight
 from proxbench.store.folder import open_experiment
 from tests.support import FOR_ANY_MATRIX, need_peers, random_data, true_residual, write
 
@@ -83,7 +84,7 @@ def test_the_first_weight_allows_for_unpenalised_coefficients():
     null = LogisticRegression(C=1e15, tol=1e-12, solver="newton-cholesky").fit(DENSE[:, :2], B)
     errors = null.predict_proba(DENSE[:, :2])[:, 1] - (B > 0)
     expected = np.max(np.abs(DENSE.T @ errors / 80)[2:] / factors[2:])
-    assert largest_weight(problem, "l1") == pytest.approx(expected, rel=1e-7)
+    assert first_weight(problem, "l1") == pytest.approx(expected, rel=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -197,3 +198,12 @@ def test_a_table_says_where_each_cut_path_ended(cli):
         ends.add(f"weight {len(lambdas)} of 20 ({lambdas[-1]:.3g})")
     assert len(ends) == 2
     assert all(end in table and end in cli("table", "--format", "csv").err for end in ends)
+
+
+@pytest.mark.parametrize("loss", ["logistic", "squared", "student_t"])
+def test_of_max_is_a_share_of_a_paths_first_weight(loss):
+    config = {"data": {"name": "wdbc", "standardize": True}, "loss": loss, "intercept": True}
+    config |= {"penalty": {"l1": {"of_max": 1}}, "solvers": ["sparsa"]}
+    spec = plan_from_dict(config).runs[0].problem
+    problem = spec.build(spec.load(0))
+    assert problem.penalty_weights["l1"] == first_weight(problem, "l1") > 0

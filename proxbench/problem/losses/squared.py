@@ -27,4 +27,4 @@ class Squared(CompiledLoss):
 
     def __init__(self, targets: Any, *, weights: Any = None) -> None:
         super().__init__(SquaredSample(), by_task(targets, "the targets"), weights)
-        self.max_curvature = 2 * self._largest_weight
+        self.max_curvature = 2 * self._heaviest_sample

@@ -17,6 +17,7 @@ import numpy as np
 from proxbench.errors import InputError
 from proxbench.problem import Problem, Vector
 from proxbench.problem.description import Feature
+from proxbench.problem.largest_weight import largest_weight
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.peers.base import AnyPeer, layouts, suits_gram
 from proxbench.solvers.programs.program import Output, Program
@@ -116,12 +117,8 @@ class ElasticNetPeer(AnyPeer, Program):
             return self._path.lambdas / self._path.lambdas[-1]  # type: ignore[no-any-return]
         if not self.lead_in:
             return np.ones(1)
-        about = problem.description
-        l1 = about.terms[0]
-        slope, _ = problem.loss.derivatives(np.zeros(problem.operator.shape[0]))
-        gradient = problem.operator.rmatvec(slope - problem.intercept * slope.mean())[: about.width]
-        ratio = np.max(np.abs(gradient[l1 > 0]) / l1[l1 > 0], initial=1.0)
-        halvings = min(int(log2(ratio)), LONGEST_LEAD_IN)
+        ratio = largest_weight(problem, "l1") / problem.penalty_weights["l1"]
+        halvings = min(int(log2(max(ratio, 1.0))), LONGEST_LEAD_IN)
         return np.array([2.0**left for left in range(halvings, -1, -1)])
 
     def _run(self, input_file: Path, output_file: Path, seconds: float) -> Output | None:

@@ -24,8 +24,8 @@ LARGEST_X = 1000.0
 
 
 @kernel
-def largest_weight(table: Table) -> float:
-    """lambda."""
+def highest_l1(table: Table) -> float:
+    """lambda: the highest l1 weight of any coordinate."""
     largest = 0.0
     for row in range(len(table)):
         largest = max(largest, table[row, L1_WEIGHT])
@@ -41,7 +41,7 @@ def damping_scale(table: Table, diagonal: Vector) -> float:
     largest = 0.0
     for entry in diagonal:
         largest = max(largest, entry)
-    return min(1.0, LARGEST_X * largest / largest_weight(table)) if largest > 0.0 else 1.0
+    return min(1.0, LARGEST_X * largest / highest_l1(table)) if largest > 0.0 else 1.0
 
 
 @kernel
