@@ -10,7 +10,7 @@ from time import perf_counter
 from common import seconds, show, verdict
 
 from proxbench import load_results
-from proxbench.report.output import formatted
+from proxbench.report.tables.output import formatted
 from proxbench.store.folder import Store, open_experiment, open_results
 
 GRID = """\

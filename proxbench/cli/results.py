@@ -179,8 +179,8 @@ def compare(
     tol: Tols = None,
 ) -> None:
     """Set two folders of results side by side, and say which differences exceed the spread."""
-    from proxbench.report.comparison import comparisons
-    from proxbench.report.output import written
+    from proxbench.report.checks.comparison import comparisons
+    from proxbench.report.tables.output import written
     from proxbench.store.folder import open_results
 
     selection = _selection(solver, problem, tol)
@@ -205,7 +205,7 @@ def check(
     ] = False,
 ) -> None:
     """Compare statuses, counts and objectives with the baselines."""
-    from proxbench.report import check as checking
+    from proxbench.report.checks import check as checking
     from proxbench.store.folder import NoResultsError, open_results
 
     against = against and expanded(against)

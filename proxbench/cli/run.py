@@ -89,7 +89,7 @@ def papers(
 
 def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
     """Run an experiment, print its table, and return how many of its runs failed."""
-    from proxbench.report.output import formatted
+    from proxbench.report.tables.output import formatted
     from proxbench.store.folder import open_experiment
 
     try:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from proxbench.console import log
 from proxbench.errors import InputError, unknown
-from proxbench.report.output import FORMATS, formatted
 from proxbench.report.selection import Selection
+from proxbench.report.tables.output import FORMATS, formatted
 from proxbench.report.widths import inches_of
 from proxbench.store.folder import Experiment, open_results
 from proxbench.store.views import parse_axes, parse_table

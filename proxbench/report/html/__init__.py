@@ -10,11 +10,11 @@ from markupsafe import Markup, escape
 
 from proxbench.files import shipped
 from proxbench.report.html.traces import plotly_figure
-from proxbench.report.latex import as_latex
-from proxbench.report.layouts import tables_of
+from proxbench.report.papers.scoreboard import NOT_JUDGED, STANDINGS, scoreboard
 from proxbench.report.plots import charts_of
 from proxbench.report.plots.profiles import profile_charts
-from proxbench.report.scoreboard import NOT_JUDGED, STANDINGS, scoreboard
+from proxbench.report.tables.latex import as_latex
+from proxbench.report.tables.layouts import tables_of
 from proxbench.report.text import Joined, Math, Stressed
 from proxbench.store.folder import Experiment
 

@@ -2,8 +2,8 @@
 
 from proxbench.report.papers.ipn import IpnPaper
 from proxbench.report.papers.irpn import IrpnPaper
+from proxbench.report.papers.published import Comparison, Paper
 from proxbench.report.papers.sepqn import SepQnPaper
-from proxbench.report.published import Comparison, Paper
 from proxbench.store.folder import Outcome
 
 PAPERS: list[Paper] = [IrpnPaper(), IpnPaper(), SepQnPaper()]

@@ -4,7 +4,7 @@ from math import sqrt
 from statistics import fmean, stdev
 from typing import Any
 
-from proxbench.report.published import Comparison, Paper, Row, has_constants, values_of
+from proxbench.report.papers.published import Comparison, Paper, Row, has_constants, values_of
 from proxbench.store.folder import Outcome
 
 _WEIGHT = {"of_max": 0.1}

@@ -3,7 +3,7 @@
 from statistics import fmean
 from typing import Any
 
-from proxbench.report.published import (
+from proxbench.report.papers.published import (
     Comparison,
     Paper,
     Row,

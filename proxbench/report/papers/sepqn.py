@@ -3,7 +3,7 @@
 from functools import cached_property
 from statistics import fmean
 
-from proxbench.report.published import Comparison, Paper, Row, Verdict, explained, values_of
+from proxbench.report.papers.published import Comparison, Paper, Row, Verdict, explained, values_of
 from proxbench.store.folder import Outcome
 
 _TRAINING_ROWS = {"mushrooms": 4_062, "real-sim": 57_848, "epsilon": 300_000}

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from proxbench.report.latex import as_latex
-from proxbench.report.table import Table
+from proxbench.report.tables.latex import as_latex
+from proxbench.report.tables.table import Table
+from proxbench.report.tables.typeset import SCALES, points
 from proxbench.report.text import Joined, Math, Stressed, latex, scientific
-from proxbench.report.typeset import SCALES, points
 from tests.support import compile_latex
 
 PLUS_MINUS = Math("+-", r"\pm")

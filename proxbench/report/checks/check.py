@@ -8,7 +8,13 @@ from urllib.parse import unquote
 
 from proxbench.errors import InputError
 from proxbench.files import write_whole
-from proxbench.report.baseline import LOCAL, Baseline, Expected, baseline_folders, find_baseline
+from proxbench.report.checks.baseline import (
+    LOCAL,
+    Baseline,
+    Expected,
+    baseline_folders,
+    find_baseline,
+)
 from proxbench.store.allowance import COUNTS, Allowance
 from proxbench.store.folder import Experiment, entry_named
 from proxbench.store.naming import short

@@ -11,9 +11,9 @@ from proxbench.console import log
 from proxbench.report import papers
 from proxbench.report.measures import counting_caveat, in_percent
 from proxbench.report.series import grouped
+from proxbench.report.tables.disagreements import disagreements
+from proxbench.report.tables.tuning import tuning_warnings
 from proxbench.report.times import DISTURBED, timing_caveat
-from proxbench.report.tuning import tuning_warnings
-from proxbench.report.verdicts import disagreements
 from proxbench.store.folder import Experiment
 from proxbench.store.naming import short, short_names, varying, without_hashes
 

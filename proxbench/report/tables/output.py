@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from proxbench.report.latex import as_latex
-from proxbench.report.layouts import tables_of
-from proxbench.report.published import Verdict, tally
-from proxbench.report.rows import as_csv, as_json, rows_of
-from proxbench.report.table import Table, as_markdown, as_text
+from proxbench.report.papers.published import Verdict, tally
+from proxbench.report.tables.latex import as_latex
+from proxbench.report.tables.layouts import tables_of
+from proxbench.report.tables.rows import as_csv, as_json, rows_of
+from proxbench.report.tables.table import Table, as_markdown, as_text
 from proxbench.store.folder import Experiment
 
 FORMATS = ("text", "markdown", "latex", "csv", "json")

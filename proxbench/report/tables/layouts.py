@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from proxbench.report.cells import Cells
 from proxbench.report.measures import counting_caveat, heading_of
-from proxbench.report.published import Verdict
+from proxbench.report.papers.published import Verdict
 from proxbench.report.series import grouped, series_of
-from proxbench.report.table import Table
+from proxbench.report.tables.cells import Cells
+from proxbench.report.tables.disagreements import disagreements
+from proxbench.report.tables.table import Table
+from proxbench.report.tables.tuning import search_notes, tuning_warnings
 from proxbench.report.text import Joined, joined, scientific, significant
 from proxbench.report.times import timing_caveat
-from proxbench.report.tuning import search_notes, tuning_warnings
-from proxbench.report.verdicts import disagreements
 from proxbench.store.folder import Experiment, Outcome
 
 

@@ -6,10 +6,10 @@ from math import ceil
 from typing import NamedTuple
 
 from proxbench.console import log
-from proxbench.report.best import NOTE
-from proxbench.report.table import Table
+from proxbench.report.tables.best import NOTE
+from proxbench.report.tables.table import Table
+from proxbench.report.tables.typeset import SCALES, has_bold, longest_word, points
 from proxbench.report.text import latex
-from proxbench.report.typeset import SCALES, has_bold, longest_word, points
 from proxbench.report.widths import INCHES
 
 ARTICLE_POINTS, POINTS_PER_INCH = 342, 72.27

@@ -5,12 +5,12 @@ from math import hypot
 from statistics import fmean, stdev
 
 from proxbench.report import papers, times
-from proxbench.report.best import are_best
 from proxbench.report.measures import MEASURES, measure_of, value_of
-from proxbench.report.published import Paper, Verdict, tally
+from proxbench.report.papers.published import Paper, Verdict, tally
 from proxbench.report.series import Series, grouped
+from proxbench.report.tables.best import are_best
+from proxbench.report.tables.tuning import choice_note
 from proxbench.report.text import Joined, Math, Stressed, joined, mean_and_spread
-from proxbench.report.tuning import choice_note
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
 

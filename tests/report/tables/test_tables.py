@@ -6,8 +6,8 @@ from statistics import fmean, stdev
 
 import pytest
 
-from proxbench.report.latex import as_latex
-from proxbench.report.table import Table, as_markdown, as_text
+from proxbench.report.tables.latex import as_latex
+from proxbench.report.tables.table import Table, as_markdown, as_text
 from proxbench.report.text import latex, markdown, mean_and_spread, scientific, significant
 from tests.support import TINY, compile_latex, csv_rows, spawn, start, write
 

@@ -1,0 +1,1 @@
+"""Sets results against a baseline, or against other results."""
