@@ -21,6 +21,7 @@ from proxbench.errors import InputError
 from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance
 from proxbench.experiment.scoring import score_on
+from proxbench.measures import MEASURES
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers import BlackBox
@@ -153,14 +154,13 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
         problem = problem[reached - 1]
     return Record(
         **_common(job),
-        **_measures(result)
+        **_of_result(result)
         | (_UNCOUNTED if isinstance(run.solver, BlackBox) or run.solver.library else {}),
         shape=problem.operator.shape,
         tasks=problem.tasks,
         test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
         test_metric=run.problem.test_metric,
-        nnz=int(np.count_nonzero(problem.coefficients(result.x))),
-        zero_share=_zero_share(problem, result.x),
+        **_of_solution(problem, result.x),
         counts_intercept=False,
         path_end=path_end,
     )
@@ -183,7 +183,7 @@ def _finite(value: float | None) -> float | None:
     return float(value) if value is not None and isfinite(value) else None
 
 
-def _measures(result: Result) -> dict[str, Any]:
+def _of_result(result: Result) -> dict[str, Any]:
     copied = (
         "status",
         "outer",
@@ -216,8 +216,9 @@ def _measures(result: Result) -> dict[str, Any]:
     }
 
 
-def _zero_share(problem: Problem, x: Vector) -> float:
-    """Dual methods end near zeros but not on them, and one proximal gradient step finds them."""
+def _of_solution(problem: Problem, x: Vector) -> dict[str, Any]:
+    """The measures that are functions of x, as fields of a record."""
     with np.errstate(all="ignore"):
-        stepped = problem.penalty.prox(x - problem.gradient(x), 1.0)
-    return float(np.mean(problem.coefficients(stepped) == 0))
+        found = {name: _finite(each.of(problem, x)) for name, each in MEASURES.items() if each.of}
+    with_a_field = {name: found.pop(name) for name in found.keys() & Record.model_fields.keys()}
+    return with_a_field | {"measures": found}

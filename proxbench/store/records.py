@@ -33,6 +33,7 @@ NUMERICAL_SOURCE = (
     *(f"{package}/**/*.py" for package in ("data", "driver", "problem", "solvers")),
     "solvers/**/*.R",
     "jit.py",
+    "measures.py",
     "tolerance.py",
     "config/*spec*.py",
     "experiment/measure.py",
@@ -155,6 +156,8 @@ class Record(Stored):
     """The observed order of convergence of the outer iterates."""
     acceleration: float | None = None
     """How many times as fast their residual fell late in the run as earlier; 1 is a linear rate."""
+    measures: dict[str, float | None] = {}
+    """By name, those that have no field of their own."""
     tallies: dict[str, int] = {}
     own_tol: float | None = None
     """The tolerance at which a black box was timed."""
@@ -168,6 +171,9 @@ class Record(Stored):
     """The weight at which a path ended, if that is not its last."""
     arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
     """The file beside this one that holds x and the trace."""
+
+    def measure(self, name: str) -> float | None:
+        return getattr(self, name) if name in Record.model_fields else self.measures.get(name)
 
     @property
     def failed(self) -> bool:

@@ -6,23 +6,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from proxbench.errors import unknown
+from proxbench.measures import MEASURES, RATIO
 from proxbench.options import OptionError, Options, Place, validated
 from proxbench.store.naming import flattened, short
 from proxbench.store.records import Axes, Limits, Scale, path_term
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
-MEASURES = (
-    *COUNTS,
-    "objective",
-    "residual",
-    "duality_gap",
-    "nnz",
-    "zero_share",
-    "test_error",
-    "order",
-    "acceleration",
-)
-COLUMNS = (*MEASURES, "ratio")
 CURVES = ("residual", "objective", "gap", "duality_gap", "distance")
 """What can be drawn against one of `COUNTS`, along a run."""
 WEIGHT, ALONG_PATHS = "lambda", ("coefficients", "seconds", "nnz", "residual")
@@ -59,8 +48,8 @@ class _Axes(Options):
 def parse_table(names: Any) -> list[str]:
     names = names if isinstance(names, list) else [names]
     for index, name in enumerate(names):
-        if name not in COLUMNS:
-            raise OptionError(("table", index), unknown("column", name, COLUMNS))
+        if name not in (columns := [*MEASURES, RATIO]):
+            raise OptionError(("table", index), unknown("column", name, columns))
     return list(dict.fromkeys(names))
 
 
@@ -86,7 +75,7 @@ def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place =
     along = axes.x in COUNTS
     on_path = axes.x == WEIGHT and any(map(path_term, settings))
     y = axes.y or ("residual" if along else "seconds")
-    valid = CURVES if along else ALONG_PATHS if on_path else MEASURES
+    valid = CURVES if along else ALONG_PATHS if on_path else tuple(MEASURES)
     if y not in valid:
         raise OptionError((*place, "y"), f"against {axes.x}, {unknown('measure', y, valid)}")
     if not (along or on_path):

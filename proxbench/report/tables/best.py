@@ -2,19 +2,18 @@
 
 from statistics import fmean, stdev
 
+from proxbench.measures import MEASURES
 from proxbench.report.measures import value_of
 from proxbench.report.times import relative_spread
 from proxbench.store.folder import Outcome
-
-RANKED = ("seconds", "ops", "evaluations", "test_error")
-"""Less is better, and means the same for every solver. An iteration does not."""
 
 NOTE = "Bold: the least among the runs that converged, and any within the spread of it."
 
 
 def are_best(name: str, rivals: list[list[Outcome]]) -> list[bool]:
     """For the trials of each rival."""
-    ranges = [_range(name, trials) if name in RANKED else None for trials in rivals]
+    is_ranked = name in MEASURES and MEASURES[name].is_ranked
+    ranges = [_range(name, trials) if is_ranked else None for trials in rivals]
     if len(rivals) < 2 or not (known := [each for each in ranges if each]):
         return [False] * len(rivals)
     if len(known) == 1 and all(map(all_converged, rivals)):  # the others have no such measure

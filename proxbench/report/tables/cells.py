@@ -4,8 +4,9 @@ from collections import Counter
 from math import hypot
 from statistics import fmean, stdev
 
+from proxbench.measures import MEASURES
 from proxbench.report import papers, times
-from proxbench.report.measures import MEASURES, measure_of, value_of
+from proxbench.report.measures import measure_of, value_of, value_text
 from proxbench.report.papers.published import Paper, Verdict, tally
 from proxbench.report.series import Series, grouped
 from proxbench.report.tables.best import are_best
@@ -49,7 +50,8 @@ class Cells:
         notes = [choice_note(tuning)] if (tuning := series.outcomes[0].cell.tuning) else []
         notes += _timing_notes(title, records) if shows_time else []
         if totals := sum((Counter(record.tallies) for record in records), Counter[str]()):
-            means = (f"{MEASURES['ops'].text(n / len(records))} {k}" for k, n in totals.items())
+            count = MEASURES["ops"]
+            means = (f"{value_text(n / len(records), count)} {k}" for k, n in totals.items())
             notes.append(f"{title}, per run: {', '.join(means)}.")
         return [" ".join([title, *map(self.mark, notes)]), *options]
 
@@ -91,8 +93,9 @@ class Cells:
 
     def _mean(self, trials: list[Outcome], name: str) -> list[str]:
         values = [v for _, record in trials if (v := value_of(name, record)) is not None]
-        text = measure_of(name, trials[0].record).text(fmean(values)) if values else "-"
-        if len(set(values)) < 2 or name in ("residual", "duality_gap"):
+        measure = measure_of(name, trials[0].record)
+        text = value_text(fmean(values), measure) if values else "-"
+        if len(set(values)) < 2 or measure.notation == "scientific":
             return [text]
         mean, spread = mean_and_spread(text, fmean(values), stdev(values))
         return [mean, _PLUS_MINUS, spread]

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from proxbench.console import log
+from proxbench.measures import MEASURES
 from proxbench.report import papers
-from proxbench.report.measures import counting_caveat, in_percent
+from proxbench.report.measures import counting_caveat, measure_of
 from proxbench.report.series import grouped
 from proxbench.report.tables.disagreements import disagreements
 from proxbench.report.tables.tuning import tuning_warnings
@@ -53,7 +54,8 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
     }
     _add_varying_settings(rows, experiment)
     for cell, record in experiment.outcomes:  # last, since the columns so far have fixed places
-        rows[cell.key, cell.problem]["acceleration"] = record.acceleration
+        row = rows[cell.key, cell.problem]
+        row |= {name: record.measure(name) for name in MEASURES if name not in row}
     if published:
         groups = grouped(experiment.outcomes, lambda run: run.cell.without_seed)
         for trials in groups.values():
@@ -61,7 +63,8 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
             for cell, record in trials:
                 for name, (number, verdict, why) in comparisons.items():
                     row = rows[cell.key, cell.problem]
-                    row[f"published_{name}"] = json.loads(number + "e-2" * in_percent(name, record))
+                    in_percent = measure_of(name, record).in_percent
+                    row[f"published_{name}"] = json.loads(number + "e-2" * in_percent)
                     if verdict:
                         row |= {f"verdict_{name}": verdict, f"why_{name}": why or None}
     return list(rows.values())
@@ -76,7 +79,7 @@ def _add_varying_settings(rows: dict[tuple[str, str], Row], experiment: Experime
         )
         for cell, record in experiment.outcomes
     ]
-    taken = {name for row in rows.values() for name in row} | {"acceleration"}
+    taken = {name for row in rows.values() for name in row} | MEASURES.keys()
     names = {
         key: key if name in taken else name for key, name in short_names(varying(settings)).items()
     }
