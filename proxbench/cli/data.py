@@ -67,7 +67,7 @@ Target = Annotated[
     str | None,
     typer.Option(metavar="COLUMN", help="The targets' column, variable or file."),
 ]
-Matrix = Annotated[str | None, typer.Option(metavar="NAME", help="The variable of the matrix.")]
+MatrixFlag = Annotated[str | None, typer.Option(metavar="NAME", help="The variable of the matrix.")]
 Drop = Annotated[
     list[str] | None, typer.Option(metavar="COLUMN", help="Leave this column out. Repeatable.")
 ]
@@ -76,7 +76,7 @@ Header = Annotated[
     typer.Option("--header/--no-header", help="Whether a table has one.", show_default=False),
 ]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="A table's decimal mark.")]
-Separator = Annotated[
+SeparatorFlag = Annotated[
     str | None, typer.Option(metavar="comma|semicolon|tab|bar|space", help="A table's separator.")
 ]
 Missing = Annotated[
@@ -114,11 +114,11 @@ def _column(text: str) -> int | str:
 def info(
     name: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")],
     target: Target = None,
-    matrix: Matrix = None,
+    matrix: MatrixFlag = None,
     drop: Drop = None,
     header: Header = None,
     decimal: Decimal = None,
-    separator: Separator = None,
+    separator: SeparatorFlag = None,
     missing: Missing = None,
     categories: Categories = None,
 ) -> None:
@@ -140,11 +140,11 @@ def info(
 def init(
     file: Annotated[Path, typer.Argument(help="LIBSVM text, a table, or a file of arrays.")],
     target: Target = None,
-    matrix: Matrix = None,
+    matrix: MatrixFlag = None,
     drop: Drop = None,
     header: Header = None,
     decimal: Decimal = None,
-    separator: Separator = None,
+    separator: SeparatorFlag = None,
     missing: Missing = None,
     categories: Categories = None,
 ) -> None:

@@ -55,7 +55,7 @@ class PlotFormat(StrEnum):
     svg = "svg"
 
 
-class Cost(StrEnum):
+class ProfileCost(StrEnum):
     time = "time"
     ops = "ops"
 
@@ -117,7 +117,8 @@ def plot(
         typer.Option("--y", metavar="NAME", help="What to draw against it.", show_default=False),
     ] = "",
     profile: Annotated[
-        Cost | None, typer.Option(help="Draw performance profiles across all of DIR instead.")
+        ProfileCost | None,
+        typer.Option(help="Draw performance profiles across all of DIR instead."),
     ] = None,
     iterates: Annotated[
         Iterates | None, typer.Option(help="Draw the inner iterates too, with all.")

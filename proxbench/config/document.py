@@ -22,7 +22,7 @@ _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NUMBER = re.compile(r"[-+]?(\d[\d_]*(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
-class Line(NamedTuple):
+class SourceLine(NamedTuple):
     path: Path
     number: int
 
@@ -33,7 +33,7 @@ class Line(NamedTuple):
 class Section(dict[str, Any]):
     """A mapping, with the line of each key."""
 
-    def __init__(self, values: Any = (), lines: dict[str, Line] | None = None) -> None:
+    def __init__(self, values: Any = (), lines: dict[str, SourceLine] | None = None) -> None:
         super().__init__(values)
         self.lines = lines or {}
 
@@ -44,10 +44,10 @@ class Section(dict[str, Any]):
 class Items(list[Any]):
     """A list, with the line of each item."""
 
-    lines: list[Line]
+    lines: list[SourceLine]
 
 
-def line_of(value: Any, place: Place) -> Line | None:
+def line_of(value: Any, place: Place) -> SourceLine | None:
     """The line of the deepest key or item on the way to `place`."""
     line = None
     for step in place:
@@ -125,7 +125,7 @@ class _Builder:
             return self._section(node, depth)
         if isinstance(node, yaml.SequenceNode):
             items = Items(self.build(item, key, depth + 1) for item in node.value)
-            items.lines = [Line(self._path, item.start_mark.line + 1) for item in node.value]
+            items.lines = [SourceLine(self._path, item.start_mark.line + 1) for item in node.value]
             return items
         if re.search("[\0\ud800-\udfff]", node.value):
             raise _Fault(node.start_mark, "an escape here stands for no character")
@@ -144,7 +144,7 @@ class _Builder:
                 )
             value = self.build(value_node, key, depth + 1)
             if key != "<<":
-                section[key], section.lines[key] = value, Line(self._path, mark.line + 1)
+                section[key], section.lines[key] = value, SourceLine(self._path, mark.line + 1)
                 continue
             for other in value if isinstance(value, list) else [value]:
                 if not isinstance(other, Section):

@@ -8,11 +8,11 @@ from uuid import uuid4
 
 import numpy as np
 
-from proxbench.config.document import MAX_DEPTH, Items, Line, Section
+from proxbench.config.document import MAX_DEPTH, Items, Section, SourceLine
 from proxbench.errors import InputError
 from proxbench.solvers import SOLVERS, Solver
 
-ORIGIN = Line(Path("the config"), 0)
+ORIGIN = SourceLine(Path("the config"), 0)
 """Stands for a file in the working folder, to which paths are relative."""
 
 

@@ -17,7 +17,7 @@ from proxbench.config.from_python import ORIGIN, as_document
 from proxbench.config.grid import each, grid_size
 from proxbench.config.loss_spec import parse_loss
 from proxbench.config.penalty_spec import PenaltySpec
-from proxbench.config.plan import Limits, Plan, Run, Timing
+from proxbench.config.plan import Conditions, Limits, Plan, Run
 from proxbench.config.specs import STARTS, ProblemSpec
 from proxbench.config.tuning import TuningSpec, check_searches
 from proxbench.data.generators import GENERATORS
@@ -150,11 +150,13 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
             [PenaltySpec.parse(value, folder, ("penalty",)) for value in each(scope["penalty"])],
         )
     ]
-    timings = [
-        validated(Timing, values | {"limits": validated(Limits, values["limits"], ("limits",))})
-        for values in each(Section({key: scope[key] for key in Timing.model_fields}))
+    all_conditions = [
+        validated(Conditions, values | {"limits": validated(Limits, values["limits"], ("limits",))})
+        for values in each(Section({key: scope[key] for key in Conditions.model_fields}))
     ]
-    if any(each.distance for each in timings) and any(each.penalty.paths for each in problems):
+    if any(each.distance for each in all_conditions) and any(
+        each.penalty.paths for each in problems
+    ):
         raise OptionError(("distance",), "is from one solution, but a path has one for each weight")
     firsts = [_plain("seed", value) for value in each(scope["seed"])]
     seeds = [
@@ -166,9 +168,11 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     tuning = _tuning(scope["tuning"], folder)
     for problem in problems:
         label, search = name or str(problem), tuning.search_for(problem, set(seeds))
-        for timing, seed, start, tol, entrant in product(timings, seeds, starts, tols, solvers):
+        for conditions, seed, start, tol, entrant in product(
+            all_conditions, seeds, starts, tols, solvers
+        ):
             to_tune = search if entrant.candidates else None
-            yield Run(problem, label, timing, start, tol, entrant, seed, to_tune)
+            yield Run(problem, label, conditions, start, tol, entrant, seed, to_tune)
 
 
 def _tuning(value: Any, folder: Path) -> TuningSpec:
@@ -206,15 +210,15 @@ def _check_names(runs: list[Run]) -> None:
 
 def _labelled(runs: list[Run]) -> list[Run]:
     """Extend the labels that different problems share, until each names one problem."""
-    groups: dict[str, dict[tuple[ProblemSpec, Timing], None]] = defaultdict(dict)
+    groups: dict[str, dict[tuple[ProblemSpec, Conditions], None]] = defaultdict(dict)
     for run in runs:
-        groups[run.problem_label][run.problem, run.timing] = None
+        groups[run.problem_label][run.problem, run.conditions] = None
     labels = {}
     for label, members in groups.items():
-        settings = [problem.settings() | timing.model_dump() for problem, timing in members]
+        settings = [problem.settings() | conditions.model_dump() for problem, conditions in members]
         for member, longer in zip(members, told_apart(label, settings), strict=True):
             labels[label, *member] = longer
     return [
-        replace(run, problem_label=labels[run.problem_label, run.problem, run.timing])
+        replace(run, problem_label=labels[run.problem_label, run.problem, run.conditions])
         for run in runs
     ]

@@ -37,7 +37,7 @@ class Limits(Options):
     ops: Count | None = None
 
 
-class Timing(Options):
+class Conditions(Options):
     """How every solver on a problem is run."""
 
     repeats: Annotated[Count, Field(le=1000)] | Literal["auto"] = "auto"
@@ -47,8 +47,8 @@ class Timing(Options):
     limits: Limits = Limits()
     distance: bool = False
 
-    def for_counts(self) -> "Timing":
-        """Where times do not matter: one pass, on the clock whose timings are never taken again."""
+    def for_counts(self) -> "Conditions":
+        """Run once, on the CPU clock, since only the counts are needed."""
         return self.model_copy(update={"repeats": 1, "clock": "cpu", "distance": False})
 
 
@@ -65,7 +65,7 @@ class Search:
 class Run:
     problem: ProblemSpec
     problem_label: str
-    timing: Timing
+    conditions: Conditions
     start: Start
     tol: float
     entrant: Entrant
@@ -93,9 +93,9 @@ class Run:
         return self
 
     def rules(self) -> Rules:
-        timing, limits = self.timing.model_dump(exclude={"limits"}), self.timing.limits
+        conditions, limits = self.conditions.model_dump(exclude={"limits"}), self.conditions.limits
         most = {f"max_{name}": limit for name, limit in limits}
-        return Rules(tol=self.tol, seed=self.seed, measure_at_once=True, **timing, **most)
+        return Rules(tol=self.tol, seed=self.seed, measure_at_once=True, **conditions, **most)
 
     def settings(self) -> dict[str, Any]:
         """All that decides the outcome, but for the data's content and proxbench's code."""
@@ -108,7 +108,7 @@ class Run:
             **({"code": self.entrant.code} if self.entrant.code else {}),
             **self._tuning_settings(),
             "seed": self.seed,
-            **self.timing.model_dump(mode="json", exclude_none=True),
+            **self.conditions.model_dump(mode="json", exclude_none=True),
         }
 
     def _tuning_settings(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from proxbench.caches import drop_abandoned_parts, in_words
 from proxbench.console import say
 from proxbench.data import limits
 from proxbench.data.entry import Content, load_entry, store_entry
-from proxbench.data.libsvm import Rows, parse_libsvm
+from proxbench.data.libsvm import LibsvmRows, parse_libsvm
 from proxbench.errors import InputError
 from proxbench.files import cache_folder, sha256, source_hash
 
@@ -28,9 +28,9 @@ def existing_file(path: Path) -> Path:
     return path
 
 
-def read_libsvm(path: Path, shown_as: str | None = None) -> Rows:
+def read_libsvm(path: Path, shown_as: str | None = None) -> LibsvmRows:
     """The rows of a LIBSVM file, from the cache if it has them."""
-    return Rows(**cached(path, "libsvm", lambda: parse_libsvm(path, shown_as)._asdict()))
+    return LibsvmRows(**cached(path, "libsvm", lambda: parse_libsvm(path, shown_as)._asdict()))
 
 
 def cached(path: Path, how: object, parse: Callable[[], Content]) -> Content:

@@ -8,7 +8,7 @@ from proxbench.caches import drop_abandoned_parts
 from proxbench.console import console, log, say
 from proxbench.data.cache import read_libsvm
 from proxbench.data.catalog import File, download_folder
-from proxbench.data.libsvm import Rows
+from proxbench.data.libsvm import LibsvmRows
 from proxbench.errors import InputError
 from proxbench.files import sha256
 
@@ -48,7 +48,7 @@ def fetch(file: File) -> Path:
     )
 
 
-def read_checked(file: File, path: Path, shown_as: str | None = None) -> Rows:
+def read_checked(file: File, path: Path, shown_as: str | None = None) -> LibsvmRows:
     """Read a copy of a catalog file. The wrong shape is an error; another hash, a warning."""
     rows = read_libsvm(path, shown_as)
     m, n = rows.matrix.shape

@@ -12,7 +12,7 @@ from proxbench.data.arrays.npz import npy_variable, npz_variables
 from proxbench.data.arrays.variable import Variable
 from proxbench.data.blocks import UnreadableError, line_blocks
 from proxbench.data.cache import existing_file, read_libsvm
-from proxbench.data.libsvm import Rows
+from proxbench.data.libsvm import LibsvmRows
 from proxbench.data.samples import Keys, Samples
 from proxbench.data.tables import read_table
 from proxbench.data.tables.layout import decoded
@@ -81,7 +81,7 @@ def read_samples(path: Path, keys: Keys) -> Samples:
     return from_libsvm(path, read_libsvm(path))
 
 
-def from_libsvm(path: Path, rows: Rows) -> Samples:
+def from_libsvm(path: Path, rows: LibsvmRows) -> Samples:
     return Samples(str(path), rows.matrix, rows.labels, rows.lines, rows.base)
 
 

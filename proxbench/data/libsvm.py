@@ -18,7 +18,7 @@ from proxbench.problem import Vector
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n)")
 
 
-class Rows(NamedTuple):
+class LibsvmRows(NamedTuple):
     """The content of a file."""
 
     matrix: Any  # a CSR array, or a numpy array if the file is large and mostly full
@@ -27,7 +27,7 @@ class Rows(NamedTuple):
     base: int  # the index of the first column: 0 if the file uses it, else 1
 
 
-def parse_libsvm(path: Path, shown_as: str | None = None) -> Rows:
+def parse_libsvm(path: Path, shown_as: str | None = None) -> LibsvmRows:
     """Read a file, compressed or not. Errors name the file, the line and the cause."""
     try:
         return _parse(path, shown_as, _Reader(may_be_dense=True))
@@ -36,7 +36,7 @@ def parse_libsvm(path: Path, shown_as: str | None = None) -> Rows:
     return _parse(path, shown_as, _Reader(may_be_dense=False))
 
 
-def _parse(path: Path, shown_as: str | None, reader: "_Reader") -> Rows:
+def _parse(path: Path, shown_as: str | None, reader: "_Reader") -> LibsvmRows:
     try:
         for block in line_blocks(path):
             reader.read(block)
@@ -118,10 +118,10 @@ class _Reader:
         out.indices[first:end], out.values[first:end] = indices, [entries[j] for j in indices]
         return True
 
-    def assemble(self) -> Rows:
+    def assemble(self) -> LibsvmRows:
         if self._spool:
             labels, lines = (np.concatenate(self._parts[name]) for name in ("labels", "lines"))
-            return Rows(self._spool.matrix(), labels, lines, self._base)
+            return LibsvmRows(self._spool.matrix(), labels, lines, self._base)
         # Each field's parts are freed once joined, which keeps the peak below twice the matrix.
         labels, lines, ends, indices, values = (
             np.concatenate(self._parts.pop(name)) for name in Buffers._fields
@@ -130,4 +130,4 @@ class _Reader:
         indices -= base
         starts = np.concatenate([[0], ends], dtype=np.int32)
         shape = (self.rows, int(indices.max()) + 1)
-        return Rows(sparse.csr_array((values, indices, starts), shape), labels, lines, base)
+        return LibsvmRows(sparse.csr_array((values, indices, starts), shape), labels, lines, base)

@@ -18,7 +18,7 @@ Column = int | str
 DecimalMark = Literal["point", "comma"]
 Separator = Literal["comma", "semicolon", "tab", "bar", "space"]
 
-Values = tuple[str | float, ...]
+CategoryValues = tuple[str | float, ...]
 """Those of a column of categories, in order."""
 
 TARGET_NAMES = ("y", "b", "target", "targets", "label", "labels", "class", "outcome", "response")
@@ -46,7 +46,7 @@ class Keys(NamedTuple):
     has_target_file: bool = False
     """If so, a reader takes no column for the targets, and gives zeros."""
     drop_if_present: tuple[str, ...] = ()
-    known_values: tuple[Values, ...] = ()
+    known_values: tuple[CategoryValues, ...] = ()
     """For a test file: those of each column of `categories` in its training file."""
 
 
@@ -63,7 +63,7 @@ class Reading(NamedTuple):
     """If the targets are words, those words in alphabetical order. A label is a word's place."""
     kept: NDArray[np.bool_] | None = None
     """Which of the file's rows are left, after `missing: drop`."""
-    category_values: tuple[Values, ...] = ()
+    category_values: tuple[CategoryValues, ...] = ()
     columns: tuple[Column | None, ...] = ()
     """How a config names the table's column behind each feature. None for a category's."""
 

@@ -28,7 +28,7 @@ from proxbench.files import expanded, sha256
 from proxbench.options import Count, Options
 from proxbench.problem import Operator
 
-Column = Annotated[int, Field(ge=0, strict=True)] | str
+CheckedColumn = Annotated[int, Field(ge=0, strict=True)] | str
 
 FILE_KEYS = ("target", "matrix", "drop", "header", "decimal", "separator", "missing", "categories")
 """They say how a file is read. Beside `plugin`, they are the plugin's own options."""
@@ -45,15 +45,17 @@ class Source(Options):
     test: bool | str = False
     target: Annotated[int, Field(strict=True)] | str | None = None
     matrix: str | None = None
-    drop: tuple[Column, ...] = ()
+    drop: tuple[CheckedColumn, ...] = ()
     header: bool | None = None
     decimal: DecimalMark | None = None
     separator: Separator | None = None
     missing: Literal["drop"] | None = None
-    categories: Literal["all"] | tuple[Column, ...] = ()
+    categories: Literal["all"] | tuple[CheckedColumn, ...] = ()
     positive: tuple[Annotated[float | str, Field(union_mode="left_to_right")], ...] | None = None
-    tasks: Literal["one_vs_rest"] | Annotated[tuple[Column, ...], Field(min_length=1)] | None = None
-    weights: Column | None = None
+    tasks: (
+        Literal["one_vs_rest"] | Annotated[tuple[CheckedColumn, ...], Field(min_length=1)] | None
+    ) = None
+    weights: CheckedColumn | None = None
     head: Count | None = None
     columns: Count | None = None
     tfidf: bool = False

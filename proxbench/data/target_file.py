@@ -21,7 +21,7 @@ from proxbench.data.samples import (
     plain_word,
 )
 from proxbench.data.tables.cells import CellError, Numbers, is_word, missing_among, readings
-from proxbench.data.tables.layout import Row, decoded, rows_of
+from proxbench.data.tables.layout import TextRow, decoded, rows_of
 from proxbench.data.tables.separators import mark_of, separator_of, with_tabs_for_blanks
 from proxbench.errors import InputError
 from proxbench.files import as_text
@@ -97,7 +97,7 @@ def _cells(content: bytes, keys: Keys) -> list[tuple[int, str]]:
     return [(row.line, row.cells[min(has_row_names, len(row.cells) - 1)]) for row in rows]
 
 
-def _has_row_names(rows: list[Row], separator: Separator) -> bool:
+def _has_row_names(rows: list[TextRow], separator: Separator) -> bool:
     """pandas gives their column an empty name, and R's write.table none."""
     header, names = rows[0], [row.cells[0] for row in rows[1:] if row.width == 2]
     if not header.cells[0]:

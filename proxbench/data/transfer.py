@@ -17,7 +17,7 @@ WAITS = (0.5, 2.0, 8.0, 30.0)
 LONGEST_WAIT = 120
 BUSY = (429, 500, 502, 503, 504)
 
-Progress = Callable[[int, int | None], None]
+ReportBytes = Callable[[int, int | None], None]
 """Is told the bytes so far, and the file's size if the server gives it."""
 
 
@@ -48,7 +48,7 @@ def _trusted_roots() -> str:
 
 
 def transfer(
-    address: str, file: IO[bytes], progress: Progress, before_retry: Callable[[str], None]
+    address: str, file: IO[bytes], progress: ReportBytes, before_retry: Callable[[str], None]
 ) -> None:
     """Raises what requests raised last. A server that has never answered is not tried again."""
     with requests.Session() as session:
@@ -73,7 +73,7 @@ def transfer(
 
 class _Attempts:
     def __init__(
-        self, session: requests.Session, address: str, file: IO[bytes], progress: Progress
+        self, session: requests.Session, address: str, file: IO[bytes], progress: ReportBytes
     ) -> None:
         self._session, self._address, self._file, self._progress = session, address, file, progress
         self.was_answered = False

@@ -19,7 +19,7 @@ from proxbench.problem.duality.gap import DualityGap
 from proxbench.problem.operators.columns import Columns, weighted_square
 from proxbench.problem.problem import gap_if_any
 from proxbench.problem.proxes.terms import (
-    Table,
+    TermTable,
     coordinate_minimiser,
     descent_rate,
     term_change,
@@ -143,7 +143,7 @@ def _most_that_sweeps_can_gain(problem: Problem, point: Point) -> float:
 
 
 @kernel
-def _gains_alone(A: Columns, table: Table, x: Vector, gradient: Vector, D: Vector) -> float:
+def _gains_alone(A: Columns, table: TermTable, x: Vector, gradient: Vector, D: Vector) -> float:
     """The sum of what each coordinate would gain in the quadratic model, if it alone moved."""
     total = 0.0
     for j in range(x.size):

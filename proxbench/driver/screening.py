@@ -17,7 +17,7 @@ from proxbench.jit import kernel
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.arrays import sized
 from proxbench.problem.operators.columns import Columns, dot
-from proxbench.problem.proxes.terms import Table, term_of, term_residual
+from proxbench.problem.proxes.terms import TermTable, term_of, term_residual
 
 LEAST_TOLERANCE = 1e-140
 """Residuals are summed as squares here, which would underflow near a lower one."""
@@ -72,7 +72,7 @@ def _fill_l1_norms(A: Columns, norms: Vector) -> None:
 
 @kernel
 def _square(
-    A: Columns, table: Table, x: Vector, slope: Vector, bounds: Vector, enough: float
+    A: Columns, table: TermTable, x: Vector, slope: Vector, bounds: Vector, enough: float
 ) -> float:
     """Of the residual, as far as `enough`. The bound of each column that it reads becomes exact."""
     square = 0.0

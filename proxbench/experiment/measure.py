@@ -70,7 +70,7 @@ def _at_any_tolerance(job: Job) -> str:
 
 
 def _common(job: Job) -> dict[str, Any]:
-    made = provenance(job.data_hash, job.run.timing.threads, job.run.seed)
+    made = provenance(job.data_hash, job.run.conditions.threads, job.run.seed)
     return {"key": job.key, "settings": job.run.settings(), "provenance": made}
 
 

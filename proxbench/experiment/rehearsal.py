@@ -24,7 +24,7 @@ from proxbench.solvers import SOLVERS
 
 MOST_HELPERS = 3
 
-LIMITS = Limits(seconds=0.2, iterations=30)
+BRIEFLY = {"limits": Limits(seconds=0.2, iterations=30), "threads": 1}
 
 MOST_BYTES = 2**31
 """A helper loads data of its own, and passes over any that need more memory than this."""
@@ -115,9 +115,9 @@ def _rehearse(jobs: list[Job]) -> None:
     for job in jobs:
         if os.getppid() != client:
             return
-        timing = job.run.timing.for_counts().model_copy(update={"limits": LIMITS, "threads": 1})
+        conditions = job.run.conditions.for_counts().model_copy(update=BRIEFLY)
         with suppress(Exception):
-            bench.measure([job._replace(run=replace(job.run, timing=timing))])
+            bench.measure([job._replace(run=replace(job.run, conditions=conditions))])
 
 
 if __name__ == "__main__":

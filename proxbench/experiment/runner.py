@@ -89,7 +89,7 @@ class Runner:
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
-                if job.run.timing.stop == "duality_gap" and job.run.problem not in with_gap:
+                if job.run.conditions.stop == "duality_gap" and job.run.problem not in with_gap:
                     StoppingTest(problem, "duality_gap")
                     with_gap.add(job.run.problem)
                 instance = job.run.problem, job.data_hash

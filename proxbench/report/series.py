@@ -7,14 +7,16 @@ from proxbench.report.text import Joined, Math
 from proxbench.store.folder import Outcome
 from proxbench.store.naming import short, solver_label, varying
 
-Key = TypeVar("Key")
+Grouping = TypeVar("Grouping")
 
 _GREEK = {"rho", "delta", "eta", "theta", "beta", "sigma", "zeta", "mu", "nu", "tau"}
 
 
-def grouped(outcomes: Iterable[Outcome], key: Callable[[Outcome], Key]) -> dict[Key, list[Outcome]]:
+def grouped(
+    outcomes: Iterable[Outcome], key: Callable[[Outcome], Grouping]
+) -> dict[Grouping, list[Outcome]]:
     """The outcomes by key, in order of first appearance."""
-    groups: dict[Key, list[Outcome]] = {}
+    groups: dict[Grouping, list[Outcome]] = {}
     for outcome in outcomes:
         groups.setdefault(key(outcome), []).append(outcome)
     return groups

@@ -13,7 +13,7 @@ from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.losses.formula import Formula, sample_change, sample_derivatives
 from proxbench.problem.operators.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.proxes.terms import (
-    Table,
+    TermTable,
     coordinate_minimiser,
     descent_rate,
     term_change,
@@ -95,7 +95,7 @@ def _loss_change(A: Columns, loss: Formula, state: _State, j: int, d: float) -> 
 def _sweep(
     A: Columns,
     loss: Formula,
-    table: Table,
+    table: TermTable,
     nu: float,
     search: _Search,
     order: NDArray[np.int64],

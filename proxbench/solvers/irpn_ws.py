@@ -23,7 +23,7 @@ from proxbench.solvers.working_set.choice import Levels, choose, required_column
 from proxbench.solvers.working_set.models import Hessian
 from proxbench.solvers.working_set.penalty import highest_l1
 from proxbench.solvers.working_set.quadratic import Indices
-from proxbench.solvers.working_set.restricted import Restricted, Rules
+from proxbench.solvers.working_set.restricted import NewtonOptions, Restricted
 from proxbench.solvers.working_set.screen import Screen, unpenalised
 from proxbench.solvers.working_set.small import is_small
 from proxbench.solvers.working_set.subset import Subset
@@ -33,7 +33,7 @@ FULL_SET, FULL_SET_GROWTH = 0.97, 3
 """If over this share of a set ends non-zero, that many times as many columns may join the next."""
 
 MEMBERS_DOUBT = 3
-"""A member's gradient is uncertain by up to this multiple of its even share of r."""
+"""Each gradient in a set of k columns is taken to be accurate to this many times r / sqrt(k)."""
 
 NEARLY_COMPLETE = 0.01
 """A set that may be the last is solved this much more tightly."""
@@ -141,7 +141,7 @@ class IrpnWs(Solver):
             yield Step(x)
 
     def _newton_at(self, problem: Problem, z: Vector) -> Restricted:
-        return Restricted(problem, z, Rules(self.c, self.eta, self.hessian, self.max_steps))
+        return Restricted(problem, z, NewtonOptions(self.c, self.eta, self.hessian, self.max_steps))
 
     def _set_up(self, problem: Problem, x: Vector, weight: float) -> Generator[Event, None, State]:
         matrix, loss = cast(Matrix, problem.operator), cast(CompiledLoss, problem.loss)

@@ -7,7 +7,7 @@ from typing import Self
 
 from pydantic import Field
 
-from proxbench.store.records import Plain, Record, Status
+from proxbench.store.records import Plain, Record, StoredStatus
 
 COUNTS = ("outer", "inner", "ops", "evaluations")
 
@@ -26,7 +26,7 @@ class Allowance(Plain):
     factors: dict[str, float] = Field(default_factory=dict)
     """By measure, where it is above the least: how many times larger or smaller it may be."""
 
-    statuses: tuple[Status, ...] = ()
+    statuses: tuple[StoredStatus, ...] = ()
     """Other ways in which rounding has made the run end."""
 
     def factor(self, measure: str) -> float:

@@ -20,12 +20,12 @@ from proxbench.tolerance import Stop
 
 FORMAT = 1
 
-Status = Literal[
+StoredStatus = Literal[
     "converged", "time_limit", "iteration_limit", "ops_limit", "stalled", "diverged", "error"
 ]
 Cost = Literal["ops", "seconds"]
 Scale = Literal["linear", "log"]
-Limits = tuple[float | None, float | None]
+AxisLimits = tuple[float | None, float | None]
 Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 
 
@@ -117,7 +117,7 @@ class Record(Stored):
     key: Key
     settings: dict[str, Any]
     provenance: Provenance
-    status: Status
+    status: StoredStatus
     error: str | None = None
     """The traceback of a solver that raised."""
     warning: str | None = None
@@ -264,8 +264,8 @@ class Axes(Plain):
     y: str
     xscale: Scale | None = None
     yscale: Scale | None = None
-    xlim: Limits | None = None
-    ylim: Limits | None = None
+    xlim: AxisLimits | None = None
+    ylim: AxisLimits | None = None
     xlabel: str | None = None
     ylabel: str | None = None
     title: str | None = None

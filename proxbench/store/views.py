@@ -9,7 +9,7 @@ from proxbench.errors import unknown
 from proxbench.measures import MEASURES, RATIO
 from proxbench.options import OptionError, Options, Place, validated
 from proxbench.store.naming import flattened, short
-from proxbench.store.records import Axes, Limits, Scale, path_term
+from proxbench.store.records import Axes, AxisLimits, Scale, path_term
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
 CURVES = ("residual", "objective", "gap", "duality_gap", "distance")
@@ -23,8 +23,8 @@ class _Axes(Options):
     y: str = ""
     xscale: Scale | None = None
     yscale: Scale | None = None
-    xlim: Limits | None = None
-    ylim: Limits | None = None
+    xlim: AxisLimits | None = None
+    ylim: AxisLimits | None = None
     xlabel: str | None = None
     ylabel: str | None = None
     title: str | None = None
@@ -39,7 +39,7 @@ class _Axes(Options):
 
     @field_validator("xlim", "ylim")
     @classmethod
-    def _check_ends(cls, ends: Limits | None) -> Limits | None:
+    def _check_ends(cls, ends: AxisLimits | None) -> AxisLimits | None:
         if ends and ends[0] is not None and ends[0] == ends[1]:
             raise ValueError("the two limits must differ")
         return ends

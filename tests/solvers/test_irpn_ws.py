@@ -12,7 +12,7 @@ from proxbench.solvers.working_set.centring import Curvatures, curvatures
 from proxbench.solvers.working_set.gram import gram
 from proxbench.solvers.working_set.ordered import first_at_least
 from proxbench.solvers.working_set.predictor import Predictor
-from proxbench.solvers.working_set.samples import Samples, advance
+from proxbench.solvers.working_set.samples import LossAtSamples, advance
 from proxbench.solvers.working_set.screen import Screen
 from proxbench.solvers.working_set.subset import Subset
 from proxbench.solvers.working_set.team import Team
@@ -130,7 +130,7 @@ def test_the_stored_hessian(threads, storage):
 def test_with_an_intercept_the_stored_hessian_is_that_of_centred_columns(threads, storage):
     A, D = np.abs(random_data(m=2100)[0]), np.linspace(0, 1, 2100)
     subset = Subset(Matrix(storage(A)).with_ones(), np.array([0, 3, 24, 25]), Team(threads))
-    _, diagonal, sums = subset.derivatives(Samples(D, D, D))
+    _, diagonal, sums = subset.derivatives(LossAtSamples(D, D, D))
     centred = A[:, [0, 3, 24]] - np.average(A[:, [0, 3, 24]], axis=0, weights=D)
     exact = block_diag(centred.T * D @ centred, D.sum())
     assert_allclose(gram(subset, D, curvatures(diagonal, sums, True), 1.0), exact, atol=1e-10)
@@ -156,7 +156,7 @@ def test_with_an_intercept_the_columns_means_cost_few_steps(storage, hessian):
 def test_vectorised_derivatives_and_the_bound_on_the_change(loss, size):
     rng = np.random.default_rng(0)
     loss, z, dz = LOSSES[loss](random_data()[1]), rng.normal(0, 5, 40), rng.normal(0, size, 40)
-    old, new = Samples(z, *loss.derivatives(z)), Samples(*np.empty((3, 40)))
+    old, new = LossAtSamples(z, *loss.derivatives(z)), LossAtSamples(*np.empty((3, 40)))
     bound, change = advance(loss.formula, old, 0.5, dz, new), loss.change(z, old.slope, dz / 2)
     assert_allclose(new[1:], loss.derivatives(z + dz / 2), rtol=1e-12, atol=1e-300)
     assert change - 1e-12 * abs(change) <= bound <= change + size**3 + 1e-12 * abs(change)

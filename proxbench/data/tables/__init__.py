@@ -10,7 +10,7 @@ from pathlib import Path
 from proxbench.data.cache import cached
 from proxbench.data.samples import Keys, Samples
 from proxbench.data.tables.columns import FEW_VALUES, mixed_categories, samples_of
-from proxbench.data.tables.parsing import Table, parse_table
+from proxbench.data.tables.parsing import ParsedTable, parse_table
 
 
 def read_table(path: Path, keys: Keys) -> Samples:
@@ -24,8 +24,8 @@ def read_table(path: Path, keys: Keys) -> Samples:
     return samples_of(table, keys, str(path))
 
 
-def parsed(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> Table:
+def parsed(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> ParsedTable:
     how = keys.header, keys.decimal, keys.separator, keys.missing, tuple(as_words)
-    return Table(
+    return ParsedTable(
         **cached(path, ("table", how), lambda: parse_table(path, keys, as_words)._asdict())
     )

@@ -6,18 +6,18 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.data import dense
-from proxbench.data.samples import Values, alphabetical
+from proxbench.data.samples import CategoryValues, alphabetical
 from proxbench.data.tables.cells import is_word, quoted
-from proxbench.data.tables.parsing import Table
+from proxbench.data.tables.parsing import ParsedTable
 
 
-def values_in(table: Table, j: int) -> Values:
+def values_in(table: ParsedTable, j: int) -> CategoryValues:
     """In sorted order."""
     words = table.words[j]
     return tuple(alphabetical(words) if words else np.unique(table.values[:, j]).tolist())
 
 
-def places_among(values: Values, table: Table, j: int) -> Any:
+def places_among(values: CategoryValues, table: ParsedTable, j: int) -> Any:
     """Of each row's value; -1 for one that is not among them."""
     places = {_spelt(value): place for place, value in enumerate(values)}
     own, codes = np.unique(table.values[:, j], return_inverse=True)
@@ -26,7 +26,7 @@ def places_among(values: Values, table: Table, j: int) -> Any:
     return np.array(found)[codes]
 
 
-def encoded(table: Table, features: list[int], categories: dict[int, Values]) -> Any:
+def encoded(table: ParsedTable, features: list[int], categories: dict[int, CategoryValues]) -> Any:
     """The matrix of those features, with each column of categories replaced in its place."""
     if not categories:
         return dense.sparse_if_mostly_zero(dense.some_columns(table.values, features))
@@ -42,7 +42,7 @@ def encoded(table: Table, features: list[int], categories: dict[int, Values]) ->
     return sparse.csr_array(sparse.hstack(parts, format="csc"))
 
 
-def doubts(values: Values) -> list[str]:
+def doubts(values: CategoryValues) -> list[str]:
     """Of a column whose values may hold slips. Each follows its name in a sentence."""
     words = [value for value in values if isinstance(value, str) and is_word(value)]
     if words and 2 * len(words) < len(values):
@@ -55,7 +55,7 @@ def doubts(values: Values) -> list[str]:
     return []
 
 
-def names_of(name: str, values: Values) -> list[str]:
+def names_of(name: str, values: CategoryValues) -> list[str]:
     return [f"{name}={_spelt(value)}" for value in values]
 
 

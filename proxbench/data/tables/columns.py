@@ -8,12 +8,12 @@ from proxbench.console import log
 from proxbench.data import dense, limits
 from proxbench.data.samples import (
     TARGET_NAMES,
+    CategoryValues,
     Column,
     Keys,
     Reading,
     Samples,
     UnknownNameError,
-    Values,
     in_words,
     listed,
     plain_word,
@@ -21,13 +21,13 @@ from proxbench.data.samples import (
 from proxbench.data.tables import categories
 from proxbench.data.tables.cells import is_word, missing_among, missing_value, quoted
 from proxbench.data.tables.missing import without_missing
-from proxbench.data.tables.parsing import MOST_WORDS, Table
+from proxbench.data.tables.parsing import MOST_WORDS, ParsedTable
 from proxbench.errors import InputError, unknown
 
 FEW_VALUES = 20
 
 
-def mixed_categories(table: Table, keys: Keys, file: str) -> list[int]:
+def mixed_categories(table: ParsedTable, keys: Keys, file: str) -> list[int]:
     """The columns of `categories` that were read as numbers and failed, as `2`, `4`, `more` do."""
     columns, faulty = _Columns(table, file), [j for j, each in enumerate(table.faults) if each]
     if keys.categories == "all":
@@ -35,7 +35,7 @@ def mixed_categories(table: Table, keys: Keys, file: str) -> list[int]:
     return [j for name in keys.categories if (j := columns.find(name, "categories")) in faulty]
 
 
-def samples_of(table: Table, keys: Keys, file: str) -> Samples:
+def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
     if keys.matrix:
         raise InputError(f"{file}: 'matrix' names a variable, but this is a table; see 'drop'")
     if table.is_header_doubtful:
@@ -99,7 +99,7 @@ def samples_of(table: Table, keys: Keys, file: str) -> Samples:
 
 
 class _Columns:
-    def __init__(self, table: Table, file: str) -> None:
+    def __init__(self, table: ParsedTable, file: str) -> None:
         self._table, self._file = table, file
         self._names = table.names or [""] * len(table.words)
         self._plain_names = [plain_word(name) for name in self._names]
@@ -197,7 +197,7 @@ class _Columns:
             raise InputError(f"{self._file}: categories: {others[0]} is not among the features")
         return found
 
-    def check_categories(self, values: dict[int, Values], features: int) -> None:
+    def check_categories(self, values: dict[int, CategoryValues], features: int) -> None:
         for j, own in values.items():
             if len(own) > MOST_WORDS:
                 raise InputError(
@@ -214,11 +214,15 @@ class _Columns:
         if features + sum(len(own) - 1 for own in values.values()) > limits.COLUMNS.value:
             raise InputError(f"{self._file}: 'categories' makes more columns than {limits.COLUMNS}")
 
-    def keys(self, features: list[int], values: dict[int, Values]) -> tuple[Column | None, ...]:
+    def keys(
+        self, features: list[int], values: dict[int, CategoryValues]
+    ) -> tuple[Column | None, ...]:
         each = ([None] * len(values[j]) if j in values else [self.key(j)] for j in features)
         return tuple(key for some in each for key in some)
 
-    def feature_names(self, features: list[int], values: dict[int, Values]) -> tuple[str, ...]:
+    def feature_names(
+        self, features: list[int], values: dict[int, CategoryValues]
+    ) -> tuple[str, ...]:
         names: list[str] = []
         for j in features if self._table.names else ():
             own = self._plain_names[j]

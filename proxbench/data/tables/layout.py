@@ -15,7 +15,7 @@ SAMPLE_CELLS = 1000
 """A wide table is judged by fewer rows, but by five at least."""
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     """The line on which it starts."""
     cells: list[str]
@@ -36,7 +36,7 @@ class BadRowError(UnreadableError):
         self.line = line
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     separator: Separator
     width: int
     names: list[str] | None
@@ -57,7 +57,7 @@ def decoded(block: bytes) -> str:
         return block.decode("cp1252", "replace")
 
 
-def rows_of(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
+def rows_of(text: str, separator: str, first_line: int = 1) -> Iterator[TextRow]:
     """The rows that are not empty, with no spaces round their cells."""
     # DOS editors leave a Ctrl-Z at the end.
     lines = (found[0].replace("\x1a", "") for found in re.finditer(r"[^\n]*\n", text))
@@ -65,13 +65,13 @@ def rows_of(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
     try:
         for cells in reader:
             if any(stripped := [cell.strip() for cell in cells]):
-                yield Row(line, stripped)
+                yield TextRow(line, stripped)
             line = first_line + reader.line_num
     except csv.Error as error:
         raise BadRowError(line, f"{error}; is a quotation mark left open?") from None
 
 
-def _sample(text: str, separator: str) -> list[Row]:
+def _sample(text: str, separator: str) -> list[TextRow]:
     rows, cells = [], 0
     for row in rows_of(text, separator):
         rows.append(row)
@@ -81,7 +81,7 @@ def _sample(text: str, separator: str) -> list[Row]:
     return rows
 
 
-def layout_of(text: str, separator: Separator, header: bool | None) -> Layout:
+def layout_of(text: str, separator: Separator, header: bool | None) -> TableLayout:
     """`text` is the start of the file. `header` says whether it has one, if the config does."""
     rows = _sample(text, mark_of(separator))
     widths = Counter(row.width for row in rows if row.width > 1)
@@ -102,10 +102,12 @@ def layout_of(text: str, separator: Separator, header: bool | None) -> Layout:
     names = _names(rows[top], body, width, separator) if header else None
     width = len(names) if names else width
     word_columns = [j for j in range(width) if _holds_words(_column(body, j))]
-    return Layout(separator, width, names, rows[top].line, body[0].line, is_doubtful, word_columns)
+    return TableLayout(
+        separator, width, names, rows[top].line, body[0].line, is_doubtful, word_columns
+    )
 
 
-def _column(rows: list[Row], j: int) -> list[str]:
+def _column(rows: list[TextRow], j: int) -> list[str]:
     return [row.cells[j] for row in rows if j < len(row.cells)]
 
 
@@ -116,7 +118,7 @@ def _holds_words(cells: list[str]) -> bool:
     return sum(map(is_word, cells)) > sum(bool(readings(cell)) for cell in cells)
 
 
-def _is_title(row: Row, last: Row) -> bool:
+def _is_title(row: TextRow, last: TextRow) -> bool:
     """A row that starts with # is data if it is like the last row, as with `#1,0.5,1`."""
     if len(row.filled) == 1:
         return is_word(row.filled[0])
@@ -126,17 +128,17 @@ def _is_title(row: Row, last: Row) -> bool:
     return not (is_like_last and any(map(readings, row.filled)))
 
 
-def _kinds(row: Row) -> list[bool]:
+def _kinds(row: TextRow) -> list[bool]:
     return [is_word(cell) for cell in row.cells[: row.width]]
 
 
-def _is_data(row: Row, last: Row, width: int) -> bool:
+def _is_data(row: TextRow, last: TextRow, width: int) -> bool:
     if not any(map(is_word, row.filled)):
         return True
     return row.width >= width and not _is_title(row, last) and any(map(readings, row.filled))
 
 
-def _header_row(rows: list[Row], width: int) -> int | None:
+def _header_row(rows: list[TextRow], width: int) -> int | None:
     """Of the rows above the data, the widest that holds only names. Others there are a title."""
     best, rank, gaps = None, (0, 0), 0
     # In a table of words alone, nothing shows that an empty line is above the data.
@@ -152,14 +154,14 @@ def _header_row(rows: list[Row], width: int) -> int | None:
     return best
 
 
-def _holds_values(row: Row, below: list[Row]) -> bool:
+def _holds_values(row: TextRow, below: list[TextRow]) -> bool:
     """Whether most of its words come again in their columns, as those of categories do."""
     others = [each for each in below if each.cells != row.cells]  # which would be a second header
     recurring = [cell for j, cell in enumerate(row.cells) if cell and cell in _column(others, j)]
     return 2 * len(recurring) > len(row.filled)
 
 
-def _has_numbers_for_names(rows: list[Row]) -> bool:
+def _has_numbers_for_names(rows: list[TextRow]) -> bool:
     """As in `y,2019,2020`, or in the `0,1,2` that pandas writes for columns with no names."""
     if len(rows) < 2:
         return False
@@ -172,7 +174,7 @@ def _has_numbers_for_names(rows: list[Row]) -> bool:
     )
 
 
-def _names(header: Row, body: list[Row], width: int, separator: Separator) -> list[str]:
+def _names(header: TextRow, body: list[TextRow], width: int, separator: Separator) -> list[str]:
     names = header.cells[: header.width]
     names[0] = re.sub(r"^#\s*(?=\S)|^Unnamed: 0$", "", names[0])  # numpy's mark, and pandas's
     firsts = _column(body, 0)

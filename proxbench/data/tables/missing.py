@@ -5,10 +5,12 @@ from numpy.typing import NDArray
 
 from proxbench.data.samples import check_some_row_is_left
 from proxbench.data.tables.cells import missing_among
-from proxbench.data.tables.parsing import Table
+from proxbench.data.tables.parsing import ParsedTable
 
 
-def without_missing(table: Table, used: list[int], file: str) -> tuple[Table, NDArray[np.bool_]]:
+def without_missing(
+    table: ParsedTable, used: list[int], file: str
+) -> tuple[ParsedTable, NDArray[np.bool_]]:
     """The rows that are complete in the columns that are used, and which those were."""
     kept = np.ones(len(table.lines), bool)
     for j in used:

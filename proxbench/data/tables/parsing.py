@@ -24,8 +24,8 @@ from proxbench.data.samples import Keys, plain_word
 from proxbench.data.tables.cells import MARKS, CellError, Numbers, is_missing, quoted, readings
 from proxbench.data.tables.layout import (
     BadRowError,
-    Layout,
-    Row,
+    TableLayout,
+    TextRow,
     decoded,
     layout_of,
     rows_of,
@@ -48,7 +48,7 @@ MOST_WORDS = 10_000
 Lines = NDArray[np.int64]
 
 
-class Table(NamedTuple):
+class ParsedTable(NamedTuple):
     values: Vector
     """A column for each of the file's. A word is its place in its column's `words`."""
     lines: Lines
@@ -61,7 +61,7 @@ class Table(NamedTuple):
     is_header_doubtful: bool
 
 
-def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> Table:
+def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> ParsedTable:
     """The columns `as_words` are read so even if they are mostly numbers."""
     reader = None
     try:
@@ -115,7 +115,7 @@ def _long_blocks(pieces: Iterable[bytes]) -> Iterator[_Text]:
 
 
 class _Reader:
-    def __init__(self, layout: Layout, numbers: Numbers, takes_missing: bool) -> None:
+    def __init__(self, layout: TableLayout, numbers: Numbers, takes_missing: bool) -> None:
         self.line = layout.first_line
         self._layout, self._numbers, self._takes_missing = layout, numbers, takes_missing
         self._separator = mark_of(layout.separator)
@@ -151,7 +151,7 @@ class _Reader:
         self._lines.append(lines)
         self.line += text.line_count
 
-    def _rows(self, block: bytes) -> Iterator[Row]:
+    def _rows(self, block: bytes) -> Iterator[TextRow]:
         return rows_of(block.decode(), self._separator, self.line)
 
     def _number_columns(self) -> list[int]:
@@ -241,7 +241,7 @@ class _Reader:
                     values[:, j] = np.array(numbers)[values[:, j].astype(int)]
                     del self._words[j]
 
-    def table(self) -> Table:
+    def table(self) -> ParsedTable:
         values = self._spool.matrix()
         if self._takes_missing:
             self._restore_numbers(values)
@@ -250,7 +250,7 @@ class _Reader:
         parts += ["decimal commas"] * (self._numbers.mark == "comma")
         parts.append(f"a header on line {layout.top_line}" if layout.names else "no header")
         parts += [f"{layout.top_line - 1} line(s) skipped above it"] * (layout.top_line > 1)
-        return Table(
+        return ParsedTable(
             values,
             np.concatenate(self._lines),
             layout.names,

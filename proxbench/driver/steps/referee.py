@@ -10,8 +10,8 @@ from proxbench.driver.result import ENDS_A_PATH, Status
 from proxbench.driver.rules import WAIT_FACTOR, Rules
 from proxbench.driver.steps.course import Course, copy_of_x, numbered_events
 from proxbench.driver.steps.examiner import Examiner
-from proxbench.driver.steps.stalling import Progress
-from proxbench.driver.steps.trace import FULL_ROWS, INNER_SPACING, Iterate, Row, Thinning
+from proxbench.driver.steps.stalling import StallWatch
+from proxbench.driver.steps.trace import FULL_ROWS, INNER_SPACING, Iterate, Thinning, TraceRow
 from proxbench.driver.steps.verdict import Ending, Timed, Verdict, timing_now
 from proxbench.problem import Point, Vector
 from proxbench.solvers import Setup, Solver, Step, Tally, Tick, Trial
@@ -42,7 +42,7 @@ class Referee:
         # The pass so far.
         self._event = self._outer = self._inner = 0
         self._seconds_at = {0: 0.0}
-        self._rows: list[Row] = []
+        self._rows: list[TraceRow] = []
         self._inner_rows = Thinning(INNER_SPACING)
         self._tallies: Counter[str] = Counter()
         self._setups: list[tuple[str, int]] = []
@@ -62,7 +62,7 @@ class Referee:
         leg, clock = len(self._endings), self._clock
         clock.problem, self._is_last_leg = self._course.problem(leg), leg + 1 == self._course.legs
         self._examiner.begin_leg(clock.problem, self._is_last_leg)
-        self._progress = Progress(self._examiner.test)
+        self._progress = StallWatch(self._examiner.test)
         self._outer_before, self._inner_before = self._outer, self._inner
         self._ops_before = clock.ops
         self._unmet = list(self._tolerances)  # the loosest is last
@@ -168,12 +168,14 @@ class Referee:
             return "time_limit"
         return None
 
-    def _row(self, event: int, iterate: Iterate, trial: bool = False) -> Row:
+    def _row(self, event: int, iterate: Iterate, trial: bool = False) -> TraceRow:
         clock = self._clock
         self._seconds_at.setdefault(event, clock.seconds)
-        return Row(event, self._outer, self._inner, clock.ops, clock.evaluations, trial, iterate)
+        return TraceRow(
+            event, self._outer, self._inner, clock.ops, clock.evaluations, trial, iterate
+        )
 
-    def _add(self, row: Row) -> None:
+    def _add(self, row: TraceRow) -> None:
         self._rows.append(row)
         if self._report:
             self._report(row.iterate.measured.residual)
@@ -184,7 +186,12 @@ class Referee:
             self._end(status, certified, self._x, self._x_event, None)
 
     def _end(
-        self, status: Status, certified: Iterate, x: Vector, x_event: int | None, row: Row | None
+        self,
+        status: Status,
+        certified: Iterate,
+        x: Vector,
+        x_event: int | None,
+        row: TraceRow | None,
     ) -> None:
         """End the leg at x, for the loosest unmet tolerance. `row` is one that it alone gets."""
         tolerance, clock = self._unmet.pop(), self._clock

@@ -17,7 +17,7 @@ FAR_IDLE_STEPS, FAR_PATIENCE = 10_000, 50_000
 iterate does not show yet: ADMM's stays at zero while its multiplier grows."""
 
 
-class Progress:
+class StallWatch:
     """Notices a run that has stopped improving both its objective and the stopping test's error.
 
     Patience grows with the run, since accelerated methods go uphill for long stretches.

@@ -43,7 +43,7 @@ class Iterate:
 
 
 @dataclass(slots=True)
-class Row:
+class TraceRow:
     event: int
     outer: int
     inner: int
@@ -66,10 +66,10 @@ class Thinning:
         return is_picked
 
 
-def columns(rows: list[Row], seconds_at: dict[int, float]) -> dict[str, Vector]:
+def columns(rows: list[TraceRow], seconds_at: dict[int, float]) -> dict[str, Vector]:
     """The trace as a result holds it. `seconds_at` has the clock's reading at each row's event."""
 
-    def numbers(row: Row) -> tuple[float, ...]:
+    def numbers(row: TraceRow) -> tuple[float, ...]:
         objective, residual, gap = row.iterate.measured
         counts = row.outer, row.inner, row.ops, row.evaluations
         return seconds_at[row.event], *counts, objective, residual, row.trial, gap

@@ -8,7 +8,7 @@ from proxbench.driver.clock import Clock
 from proxbench.driver.repeats import Timing
 from proxbench.driver.result import Status
 from proxbench.driver.steps.course import Packed
-from proxbench.driver.steps.trace import Iterate, Row
+from proxbench.driver.steps.trace import Iterate, TraceRow
 from proxbench.problem import Point
 
 
@@ -32,7 +32,7 @@ class Verdict:
     """All that a judged pass has found of a run to one tolerance, but for its time."""
 
     endings: list[Ending]
-    rows: list[Row]
+    rows: list[TraceRow]
     outer: int
     inner: int
     ops: int

@@ -15,7 +15,7 @@ from proxbench.problem.duality.conic import Conic, affine, norms, project
 from proxbench.problem.duality.nesterov import next_t_in_kernels
 from proxbench.problem.duality.split import Piece, Split
 from proxbench.problem.operators.columns import multiply
-from proxbench.problem.proxes.terms import UNPENALISED, Table, prox_of_table
+from proxbench.problem.proxes.terms import UNPENALISED, TermTable, prox_of_table
 from proxbench.problem.proxes.total_variation import flatten
 
 MAX_ITERATIONS = 50_000
@@ -32,7 +32,7 @@ class _Dual(NamedTuple):
 
     conic: Conic
     steps: Vector
-    table: Table
+    table: TermTable
     fused: float
     v: Vector
     scale: float
@@ -53,7 +53,10 @@ class DualProx:
     """
 
     def __init__(
-        self, pieces: Callable[[int], list[Piece]], table: Table | None = None, fused: float = 0.0
+        self,
+        pieces: Callable[[int], list[Piece]],
+        table: TermTable | None = None,
+        fused: float = 0.0,
     ) -> None:
         self._pieces, self._fused = pieces, float(fused)
         self._table = np.array([UNPENALISED]) if table is None else table

@@ -24,7 +24,7 @@ from proxbench.problem.penalties.built_in import (
     checked_weight,
 )
 from proxbench.problem.proxes import group_l2, group_lp
-from proxbench.problem.proxes.group_layout import Layout, consecutive_layout, explicit_layout
+from proxbench.problem.proxes.group_layout import GroupLayout, consecutive_layout, explicit_layout
 
 
 class Group(BuiltIn):
@@ -55,7 +55,7 @@ class Group(BuiltIn):
                 raise InputError("the groups' weights must be at least 0")
         self._size: int = 0
         self._width: int = 0
-        self._explicit: Layout | None = None
+        self._explicit: GroupLayout | None = None
         self.overlapping: bool = False
         if isinstance(groups, Integral):
             self._size = int(groups)
@@ -69,7 +69,7 @@ class Group(BuiltIn):
         self.family = Family.OTHER if self.overlapping else Family.DISJOINT_GROUPS
         self.has_jacobian = self.norm == 2 and not self.overlapping
         self._dual: DualProx = DualProx(self.pieces)
-        self._fitted: dict[int, tuple[Layout, Vector]] = {}
+        self._fitted: dict[int, tuple[GroupLayout, Vector]] = {}
 
     def with_weight(self, key: str, weight: float) -> "Group":
         other = copy(self)
@@ -89,7 +89,7 @@ class Group(BuiltIn):
     def check(self, n: int) -> None:
         self.on(n)
 
-    def on(self, n: int) -> tuple[Layout, Vector]:
+    def on(self, n: int) -> tuple[GroupLayout, Vector]:
         """The groups of an x of n entries, and the whole weight of each."""
         if n not in self._fitted:
             if self._width > n:
@@ -179,5 +179,5 @@ class Group(BuiltIn):
         )
 
 
-def _lengths(layout: Layout, v: Vector, p: float) -> Vector:
+def _lengths(layout: GroupLayout, v: Vector, p: float) -> Vector:
     return group_l2.lengths(layout, v) if p == 2 else group_lp.lengths(layout, v, p)

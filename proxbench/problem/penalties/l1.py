@@ -16,7 +16,7 @@ from proxbench.problem.penalties.base import Jacobian
 from proxbench.problem.penalties.built_in import checked_weight
 from proxbench.problem.penalties.separable import Separable
 from proxbench.problem.proxes.terms import (
-    Table,
+    TermTable,
     abs_change,
     l1_residual,
     soft_threshold,
@@ -39,7 +39,7 @@ class L1(Separable):
         return {"l1": self.weight}
 
     @property
-    def table(self) -> Table:
+    def table(self) -> TermTable:
         return np.array([[self.weight, 0.0, -inf, inf]])
 
     def nearest_feasible(self, x: Vector) -> Vector:

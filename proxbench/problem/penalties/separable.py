@@ -20,7 +20,7 @@ from proxbench.problem.proxes.terms import (
     LOWER,
     RIDGE_WEIGHT,
     UPPER,
-    Table,
+    TermTable,
     keep_within_bounds,
     prox_of_table,
     term_change,
@@ -74,12 +74,12 @@ class Separable(BuiltIn):
         """The arguments that have an effect, and `l1`."""
 
     @property
-    def table(self) -> Table:
+    def table(self) -> TermTable:
         """The penalty as kernels take it. `proxes/terms.py` describes it."""
         return self._table
 
     @classmethod
-    def of_table(cls, table: Table) -> Self:
+    def of_table(cls, table: TermTable) -> Self:
         """With no checks, which would take longer than a small problem's weight of a path."""
         penalty = cls.__new__(cls)
         penalty._table, penalty._is_aligned, penalty.given = table, True, {"l1": 0.0}
@@ -167,7 +167,7 @@ class Separable(BuiltIn):
 
 
 @kernel
-def _value(table: Table, x: Vector) -> float:
+def _value(table: TermTable, x: Vector) -> float:
     total = 0.0
     for j in range(x.size):
         term = term_of(table, j, x.size)
@@ -178,7 +178,7 @@ def _value(table: Table, x: Vector) -> float:
 
 
 @kernel
-def _residual(table: Table, x: Vector, gradient: Vector) -> Vector:
+def _residual(table: TermTable, x: Vector, gradient: Vector) -> Vector:
     out = np.empty(x.size)
     for j in range(x.size):
         out[j] = term_residual(term_of(table, j, x.size), x[j], gradient[j])
@@ -186,7 +186,7 @@ def _residual(table: Table, x: Vector, gradient: Vector) -> Vector:
 
 
 @kernel
-def _change(table: Table, x: Vector, d: Vector) -> float:
+def _change(table: TermTable, x: Vector, d: Vector) -> float:
     total = 0.0
     for j in range(x.size):
         term, rounding = term_of(table, j, x.size), 8 * EPSILON * (abs(x[j]) + abs(d[j]))
@@ -197,7 +197,7 @@ def _change(table: Table, x: Vector, d: Vector) -> float:
 
 
 @kernel
-def _prox_derivatives(table: Table, v: Vector, step: float) -> Vector:
+def _prox_derivatives(table: TermTable, v: Vector, step: float) -> Vector:
     out = np.zeros(v.size)
     for j in range(v.size):
         term = term_of(table, j, v.size)

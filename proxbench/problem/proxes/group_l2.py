@@ -6,11 +6,11 @@ import numpy as np
 
 from proxbench.jit import kernel, reduction
 from proxbench.problem.arrays import Vector
-from proxbench.problem.proxes.group_layout import Layout, member, outside
+from proxbench.problem.proxes.group_layout import GroupLayout, member, outside
 
 
 @reduction
-def _dot(layout: Layout, k: int, u: Vector, v: Vector) -> float:
+def _dot(layout: GroupLayout, k: int, u: Vector, v: Vector) -> float:
     total = 0.0
     for entry in range(layout.starts[k], layout.starts[k + 1]):
         total += u[member(layout, entry)] * v[member(layout, entry)]
@@ -18,7 +18,7 @@ def _dot(layout: Layout, k: int, u: Vector, v: Vector) -> float:
 
 
 @kernel
-def lengths(layout: Layout, v: Vector) -> Vector:
+def lengths(layout: GroupLayout, v: Vector) -> Vector:
     out = np.empty(layout.starts.size - 1)
     for k in range(out.size):
         out[k] = sqrt(_dot(layout, k, v, v))
@@ -26,7 +26,7 @@ def lengths(layout: Layout, v: Vector) -> Vector:
 
 
 @kernel
-def change(layout: Layout, radii: Vector, x: Vector, d: Vector) -> float:
+def change(layout: GroupLayout, radii: Vector, x: Vector, d: Vector) -> float:
     total = 0.0
     for k in range(radii.size):
         before, gain = _dot(layout, k, x, x), 2 * _dot(layout, k, x, d) + _dot(layout, k, d, d)
@@ -41,7 +41,7 @@ def change(layout: Layout, radii: Vector, x: Vector, d: Vector) -> float:
 
 
 @kernel
-def shrink(layout: Layout, thresholds: Vector, v: Vector) -> Vector:
+def shrink(layout: GroupLayout, thresholds: Vector, v: Vector) -> Vector:
     out = outside(layout, v)
     for k in range(thresholds.size):
         length = sqrt(_dot(layout, k, v, v))
@@ -52,7 +52,7 @@ def shrink(layout: Layout, thresholds: Vector, v: Vector) -> Vector:
 
 
 @kernel
-def residual(layout: Layout, radii: Vector, x: Vector, gradient: Vector) -> Vector:
+def residual(layout: GroupLayout, radii: Vector, x: Vector, gradient: Vector) -> Vector:
     """x - shrink(x - gradient), in a form where a large x cannot swallow the gradient."""
     v, out = x - gradient, outside(layout, gradient)
     for k, radius in enumerate(radii):
@@ -65,7 +65,7 @@ def residual(layout: Layout, radii: Vector, x: Vector, gradient: Vector) -> Vect
 
 @kernel
 def jacobian_product(
-    layout: Layout, thresholds: Vector, v: Vector, v_lengths: Vector, w: Vector
+    layout: GroupLayout, thresholds: Vector, v: Vector, v_lengths: Vector, w: Vector
 ) -> Vector:
     """On a surviving group, (1 - t / |v|) I + t v v' / |v|^3; on the others, zero."""
     out = outside(layout, w)

@@ -11,18 +11,18 @@ from proxbench.problem.arrays import Vector
 from proxbench.problem.operators.columns import row_of
 
 
-class Layout(NamedTuple):
+class GroupLayout(NamedTuple):
     """Group k has the entries from starts[k] up to starts[k + 1]."""
 
     starts: NDArray[np.uint64]
     members: NDArray[np.uint32] | None  # each entry's coordinate; None for consecutive groups
 
 
-def consecutive_layout(size: int, n: int) -> Layout:
-    return Layout(np.append(np.arange(0, n, min(size, n)), n).astype(np.uint64), None)
+def consecutive_layout(size: int, n: int) -> GroupLayout:
+    return GroupLayout(np.append(np.arange(0, n, min(size, n)), n).astype(np.uint64), None)
 
 
-def explicit_layout(groups: Any) -> Layout:
+def explicit_layout(groups: Any) -> GroupLayout:
     try:
         arrays = [np.asarray(list(group)) for group in groups]
     except (TypeError, ValueError):
@@ -35,15 +35,15 @@ def explicit_layout(groups: Any) -> Layout:
     if any(np.unique(group).size < group.size for group in arrays):
         raise InputError("a group lists a coordinate twice")
     starts = np.cumsum([0, *map(len, arrays)], dtype=np.uint64)
-    return Layout(starts, members.astype(np.uint32))
+    return GroupLayout(starts, members.astype(np.uint32))
 
 
 @helper
-def member(layout: Layout, entry: Any) -> Any:
+def member(layout: GroupLayout, entry: Any) -> Any:
     return row_of(layout.members, entry, np.uint64(0))
 
 
 @helper
-def outside(layout: Layout, v: Vector) -> Vector:
+def outside(layout: GroupLayout, v: Vector) -> Vector:
     """A new vector that holds v wherever no group reaches."""
     return np.empty(v.size) if layout.starts[-1] == v.size else v.copy()

@@ -10,7 +10,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel
 from proxbench.problem.arrays import EPSILON, Vector
-from proxbench.problem.proxes.group_layout import Layout, member, outside
+from proxbench.problem.proxes.group_layout import GroupLayout, member, outside
 
 MAX_NEWTON_STEPS = 200
 
@@ -21,7 +21,7 @@ def conjugate_exponent(p: float) -> float:
 
 
 @helper
-def _magnitudes(layout: Layout, k: int, v: Vector) -> Vector:
+def _magnitudes(layout: GroupLayout, k: int, v: Vector) -> Vector:
     first = layout.starts[k]
     a = np.empty(np.int64(layout.starts[k + 1] - first))
     for c, entry in enumerate(range(first, layout.starts[k + 1])):
@@ -42,7 +42,7 @@ def _norm(a: Vector, p: float) -> float:
 
 
 @kernel
-def lengths(layout: Layout, v: Vector, p: float) -> Vector:
+def lengths(layout: GroupLayout, v: Vector, p: float) -> Vector:
     out = np.empty(layout.starts.size - 1)
     for k in range(out.size):
         out[k] = _norm(_magnitudes(layout, k, v), p)
@@ -50,7 +50,7 @@ def lengths(layout: Layout, v: Vector, p: float) -> Vector:
 
 
 @kernel
-def shrink(layout: Layout, thresholds: Vector, v: Vector, p: float) -> Vector:
+def shrink(layout: GroupLayout, thresholds: Vector, v: Vector, p: float) -> Vector:
     """For a p of at most 2, or infinity."""
     out = outside(layout, v)
     for k, t in enumerate(thresholds):

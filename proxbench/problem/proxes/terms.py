@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from proxbench.jit import helper, kernel
 from proxbench.problem.arrays import Vector
 
-Table = NDArray[np.float64]
+TermTable = NDArray[np.float64]
 
 L1_WEIGHT, RIDGE_WEIGHT, LOWER, UPPER = range(4)
 
@@ -29,18 +29,18 @@ class Term(NamedTuple):
     upper: float
 
 
-def rows_for(table: Table, coordinates: NDArray[np.int64], n: int) -> Table:
+def rows_for(table: TermTable, coordinates: NDArray[np.int64], n: int) -> TermTable:
     """The table of those coordinates of an x of n entries."""
     return table if len(table) == 1 else table[np.maximum(coordinates - (n - len(table)), 0)]
 
 
-def in_full(table: Table, n: int) -> Table:
+def in_full(table: TermTable, n: int) -> TermTable:
     """With a row of its own for each coordinate. It may be a read-only view."""
     return np.broadcast_to(table if len(table) == 1 else rows_for(table, np.arange(n), n), (n, 4))
 
 
 @helper
-def term_of(table: Table, j: Any, n: int) -> Term:
+def term_of(table: TermTable, j: Any, n: int) -> Term:
     row = np.uint64(max(int(j) - n + len(table), 0))
     return Term(table[row, 0], table[row, 1], table[row, 2], table[row, 3])
 
@@ -126,7 +126,7 @@ def coordinate_minimiser(term: Term, x: float, gradient: float, curvature: float
 
 
 @helper
-def keep_within_bounds(table: Table, x: Vector) -> None:
+def keep_within_bounds(table: TermTable, x: Vector) -> None:
     """In place. A step onto a bound can pass it by a rounding error."""
     for j in range(x.size):
         term = term_of(table, j, x.size)
@@ -134,7 +134,7 @@ def keep_within_bounds(table: Table, x: Vector) -> None:
 
 
 @kernel
-def prox_of_table(table: Table, v: Vector, step: float) -> Vector:
+def prox_of_table(table: TermTable, v: Vector, step: float) -> Vector:
     out = np.empty(v.size)
     for j in range(v.size):
         out[j] = term_prox(term_of(table, j, v.size), v[j], step)

@@ -8,13 +8,13 @@ from typing import Any, Self
 from proxbench.files import shipped
 from proxbench.store.allowance import Allowance
 from proxbench.store.folder import MANIFEST, REFERENCE, Experiment, entry_named, open_experiment
-from proxbench.store.records import Placed, Status, Stored
+from proxbench.store.records import Placed, Stored, StoredStatus
 
 LOCAL = Path("results") / REFERENCE
 
 
 class Expected(Placed):
-    status: Status
+    status: StoredStatus
     outer: int | None
     inner: int | None
     objective: float | None

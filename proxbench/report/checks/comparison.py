@@ -13,7 +13,7 @@ from proxbench.report.tables.table import Table
 from proxbench.report.text import scientific
 from proxbench.store.folder import Experiment, Outcome
 
-Place = tuple[str, str, float, str]  # a problem, a start, a tolerance and a solver's label
+CellPlace = tuple[str, str, float, str]  # a problem, a start, a tolerance and a solver's label
 
 FASTER, SLOWER, SAME = "faster", "slower", "within the spread"
 NO_SPREAD, DISTURBED = "timed once", "disturbed"
@@ -102,7 +102,9 @@ def _verdict(a: list[Outcome], b: list[Outcome]) -> str:
     return SAME if abs(means[1] - means[0]) <= doubt else FASTER if means[1] < means[0] else SLOWER
 
 
-def _other_conditions(sides: list[dict[Place, list[Outcome]]], shared: list[Place]) -> list[str]:
+def _other_conditions(
+    sides: list[dict[CellPlace, list[Outcome]]], shared: list[CellPlace]
+) -> list[str]:
     """A warning if cells of one name are not of the same problem, or were not run alike."""
 
     def conditions(trials: list[Outcome]) -> dict[str, object]:

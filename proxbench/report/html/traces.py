@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from proxbench.report.plots.chart import Chart, Limits, Line, Values
+from proxbench.report.plots.chart import Chart, Line, Values
 from proxbench.report.plots.panel import marked_points
 from proxbench.report.plots.styles import Style, styles_of
 from proxbench.report.plots.trials import thinned
+from proxbench.store.records import AxisLimits
 
 MOST_POINTS = 600
 
@@ -48,7 +49,7 @@ def _text(text: str) -> str:
     return escape(text, quote=False)
 
 
-def _axis(label: str, is_log: bool, limits: Limits) -> dict[str, Any]:
+def _axis(label: str, is_log: bool, limits: AxisLimits) -> dict[str, Any]:
     """The axis starts with any limits, and follows the curves once it is reset or they change."""
     axis: dict[str, Any] = {"title": {"text": _text(label)}, "type": "log" if is_log else "linear"}
     if limits != (None, None):

@@ -4,7 +4,13 @@ from math import sqrt
 from statistics import fmean, stdev
 from typing import Any
 
-from proxbench.report.papers.published import Comparison, Paper, Row, has_constants, values_of
+from proxbench.report.papers.published import (
+    Comparison,
+    Paper,
+    PublishedRow,
+    has_constants,
+    values_of,
+)
 from proxbench.store.folder import Outcome
 
 _WEIGHT = {"of_max": 0.1}
@@ -27,7 +33,7 @@ _IRPNM = {  # the paper runs its authors' program as it comes
 _GIPN = {"shift": (1.001,), "inner": ("primal_newton",)}
 
 
-def _stated(row: Row) -> dict[str, tuple[Any, ...]]:
+def _stated(row: PublishedRow) -> dict[str, tuple[Any, ...]]:
     """The constants that sections 4.1 and 4.2 give for the row's solver."""
     stated: dict[str, tuple[Any, ...]] = {}
     if row["solver"] != "ipn":
@@ -40,7 +46,7 @@ def _stated(row: Row) -> dict[str, tuple[Any, ...]]:
     return stated | {"mu_1": (0.1,), "mu_2": (None, 0.1), "theta": (0.6,), "delta": (0.95,)}
 
 
-def _protocol(row: Row) -> dict[str, Any]:
+def _protocol(row: PublishedRow) -> dict[str, Any]:
     """The settings of a row, as a record has them."""
     grouped = row["penalty"] == "group"
     signal = {
@@ -71,7 +77,7 @@ class IpnPaper(Paper):
         "difference is within its 95% confidence interval about zero."
     )
 
-    def _row_for(self, outcome: Outcome) -> Row | None:
+    def _row_for(self, outcome: Outcome) -> PublishedRow | None:
         cell, settings = outcome.cell, outcome.record.settings
         if settings["tol"] != 1e-5 or settings["start"] != "adjoint":
             return None
@@ -81,7 +87,7 @@ class IpnPaper(Paper):
         # One objective is lost from Table 3, whose text says that it equals IRPNM's.
         return row if row["objective"] else row | {"objective": rows["irpnm"]["objective"]}
 
-    def judge(self, row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+    def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
         from scipy.special import stdtrit  # reports that compare nothing need not load scipy
 
         values, published = values_of(measure, trials), row[measure]
@@ -100,10 +106,10 @@ class IpnPaper(Paper):
             )
         return Comparison(published, "differs", why)
 
-    def unfinished(self, row: Row, status: str) -> str:
+    def unfinished(self, row: PublishedRow, status: str) -> str:
         theirs = " So did the paper's, at 1,800 s." if _ran_out_of_time(row) else ""
         return super().unfinished(row, status) + theirs
 
 
-def _ran_out_of_time(row: Row) -> bool:
+def _ran_out_of_time(row: PublishedRow) -> bool:
     return float(row["residual"] or 0) > 1e-5

@@ -4,10 +4,10 @@ from statistics import fmean
 from typing import Any
 
 from proxbench.report.papers.published import (
+    Agreement,
     Comparison,
     Paper,
-    Row,
-    Verdict,
+    PublishedRow,
     explained,
     has_constants,
     values_of,
@@ -56,7 +56,7 @@ class IrpnPaper(Paper):
         "or more trials, and is close within their range."
     )
 
-    def _row_for(self, outcome: Outcome) -> Row | None:
+    def _row_for(self, outcome: Outcome) -> PublishedRow | None:
         cell, settings = outcome.cell, outcome.record.settings
         if settings.get("stop") == "duality_gap":  # the paper counts the steps to a residual
             return None
@@ -76,17 +76,17 @@ class IrpnPaper(Paper):
                 return row
         return None
 
-    def verdict(self, ours: float, published: str) -> Verdict:
+    def verdict(self, ours: float, published: str) -> Agreement:
         gap = abs(ours / int(published) - 1)
         return "exact" if gap == 0 else "close" if gap <= 0.05 else "differs"
 
-    def judge(self, row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+    def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
         ours, cause = fmean(values_of(measure, trials)), _other_variant(trials[0])
         if not cause and row["data"] == "colon-cancer":
             cause = _KNOWN.get((row["solver"], row["tol"], row["rho"], round(ours)))
         return explained(row[measure], self.verdict(ours, row[measure]), cause)
 
-    def compare(self, row: Row, trials: list[Outcome]) -> dict[str, Comparison]:
+    def compare(self, row: PublishedRow, trials: list[Outcome]) -> dict[str, Comparison]:
         if row["start"] == "zeros":
             return super().compare(row, trials)
         shown = {name: Comparison(row[name], None) for name in self.shown if row[name]}
@@ -101,7 +101,7 @@ def _other_variant(outcome: Outcome) -> str | None:
     return None
 
 
-def _by_range(row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+def _by_range(row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
     """The paper's count is one draw of a random start, so it is set against the range of ours."""
     published = row[measure]
     if len(trials) < FEWEST_STARTS:

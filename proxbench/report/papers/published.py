@@ -10,14 +10,14 @@ from typing import Any, ClassVar, Literal, NamedTuple
 from proxbench.files import shipped
 from proxbench.store.folder import Outcome
 
-Row = dict[str, str]
-Verdict = Literal["exact", "close", "differs"]
+PublishedRow = dict[str, str]
+Agreement = Literal["exact", "close", "differs"]
 
 
 class Comparison(NamedTuple):
     published: str
     """As the paper prints it."""
-    verdict: Verdict | None
+    verdict: Agreement | None
     """None for a number that is shown but not judged, such as a time on other hardware."""
     why: str = ""
 
@@ -33,25 +33,25 @@ class Paper(ABC):
     """What the verdicts mean."""
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[PublishedRow]:
         with (shipped("configs") / "published" / self.file).open(encoding="utf-8") as stream:
             return list(csv.DictReader(stream))
 
-    def row_for(self, outcome: Outcome) -> Row | None:
+    def row_for(self, outcome: Outcome) -> PublishedRow | None:
         """The row that the run repeats, if any. No paper has an unpenalised intercept."""
         return None if outcome.record.settings.get("intercept") else self._row_for(outcome)
 
     @abstractmethod
-    def _row_for(self, outcome: Outcome) -> Row | None: ...
+    def _row_for(self, outcome: Outcome) -> PublishedRow | None: ...
 
     @abstractmethod
-    def judge(self, row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+    def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
         """The verdict on trials that all converged."""
 
-    def unfinished(self, row: Row, status: str) -> str:
+    def unfinished(self, row: PublishedRow, status: str) -> str:
         return f"Our run ended short of the tolerance ({status.replace('_', ' ')})."
 
-    def compare(self, row: Row, trials: list[Outcome]) -> dict[str, Comparison]:
+    def compare(self, row: PublishedRow, trials: list[Outcome]) -> dict[str, Comparison]:
         comparisons = {name: Comparison(row[name], None) for name in self.shown if row[name]}
         short = [record.status for _, record in trials if record.status != "converged"]
         for name in self.judged:
@@ -66,7 +66,7 @@ def values_of(measure: str, trials: list[Outcome]) -> list[float]:
     return [getattr(record, measure) for _, record in trials]
 
 
-def explained(published: str, verdict: Verdict, cause: str | None) -> Comparison:
+def explained(published: str, verdict: Agreement, cause: str | None) -> Comparison:
     """A number that differs always gets a note, if only to say that no cause is known."""
     if verdict == "exact":
         return Comparison(published, verdict)
@@ -79,7 +79,7 @@ def has_constants(outcome: Outcome, stated: Mapping[str, tuple[Any, ...]]) -> bo
     return all(options[name] in values for name, values in stated.items() if name in options)
 
 
-def tally(verdicts: Counter[Verdict]) -> str:
+def tally(verdicts: Counter[Agreement]) -> str:
     return (
         f"{verdicts['exact']} exact, {verdicts['close']} close, {verdicts['differs']} differ, "
         f"of {verdicts.total()} compared"

@@ -3,7 +3,14 @@
 from functools import cached_property
 from statistics import fmean
 
-from proxbench.report.papers.published import Comparison, Paper, Row, Verdict, explained, values_of
+from proxbench.report.papers.published import (
+    Agreement,
+    Comparison,
+    Paper,
+    PublishedRow,
+    explained,
+    values_of,
+)
 from proxbench.store.folder import Outcome
 
 _TRAINING_ROWS = {"mushrooms": 4_062, "real-sim": 57_848, "epsilon": 300_000}
@@ -21,10 +28,10 @@ class SepQnPaper(Paper):
     )
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[PublishedRow]:
         return [{_NAMES.get(key, key): text for key, text in row.items()} for row in super().rows]
 
-    def _row_for(self, outcome: Outcome) -> Row | None:
+    def _row_for(self, outcome: Outcome) -> PublishedRow | None:
         settings = outcome.record.settings
         if (outcome.cell.solver, settings["loss"]) != ("sepqn", "logistic"):
             return None
@@ -39,17 +46,17 @@ class SepQnPaper(Paper):
                 return row
         return None
 
-    def verdict(self, ours: float, published: str) -> Verdict:
+    def verdict(self, ours: float, published: str) -> Agreement:
         if f"{ours:.4f}" == published:
             return "exact"
         return "close" if abs(ours - float(published)) <= 1e-4 else "differs"
 
-    def judge(self, row: Row, measure: str, trials: list[Outcome]) -> Comparison:
+    def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
         verdict = self.verdict(fmean(values_of(measure, trials)), row[measure])
         cause = self._cause(row, trials) if verdict == "differs" else None
         return explained(row[measure], verdict, cause)
 
-    def _cause(self, row: Row, trials: list[Outcome]) -> str | None:
+    def _cause(self, row: PublishedRow, trials: list[Outcome]) -> str | None:
         if trials[0].cell.tol > 1e-6:
             return "This run's tolerance is too loose to settle four decimals."
         if row["data"] in ("real-sim", "epsilon"):

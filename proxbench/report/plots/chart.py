@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from proxbench.report.text import Joined
 from proxbench.report.times import DISTURBED
-from proxbench.store.records import Axes
+from proxbench.store.records import Axes, AxisLimits
 
 Values = NDArray[np.float64]
-Limits = tuple[float | None, float | None]
 
 
 class Line(NamedTuple):
@@ -53,8 +52,8 @@ class Chart:
     lines: list[Line]
     log_x: bool = False
     log_y: bool = False
-    xlim: Limits = (None, None)
-    ylim: Limits = (None, None)
+    xlim: AxisLimits = (None, None)
+    ylim: AxisLimits = (None, None)
     ceiling: float | None = None
     """A line that rises above this leaves the axes, and does not stretch them."""
     remarks: tuple[str, ...] = ()

@@ -11,8 +11,8 @@ from proxbench.report.text import joined
 from proxbench.report.times import any_disturbed, time_word
 from proxbench.store.folder import Experiment, Outcome
 
-Entrant = tuple[str, str]  # a solver's name, and what tells it from its other settings
-Instance = dict[Entrant, Outcome]
+Contender = tuple[str, str]  # a solver's name, and what tells it from its other settings
+Instance = dict[Contender, Outcome]
 
 
 def ratios_to_best(costs: Values) -> Values:
@@ -62,7 +62,7 @@ def _instances(runs: list[Outcome]) -> list[Instance]:
         if len({cell.label for cell, _ in some}) > 1
     }
 
-    def entrant(run: Outcome) -> Entrant:
+    def entrant(run: Outcome) -> Contender:
         cell = run.cell
         return cell.solver, cell.label if (cell.solver, cell.title) in with_several else cell.title
 
@@ -76,7 +76,7 @@ def _instance_key(run: Outcome) -> str:
     return json.dumps([run.cell.problem, run.record.provenance.data_hash, shared], sort_keys=True)
 
 
-def _profile(instances: list[Instance], entrants: list[Entrant], cost: str, tol: float) -> Chart:
+def _profile(instances: list[Instance], entrants: list[Contender], cost: str, tol: float) -> Chart:
     def spent(run: Outcome) -> float:
         return getattr(run.record, cost) if run.record.status == "converged" else np.inf
 

@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 from proxbench.measures import MEASURES
 from proxbench.report import papers, times
 from proxbench.report.measures import measure_of, value_of, value_text
-from proxbench.report.papers.published import Paper, Verdict, tally
+from proxbench.report.papers.published import Agreement, Paper, tally
 from proxbench.report.series import Series, grouped
 from proxbench.report.tables.best import are_best
 from proxbench.report.tables.tuning import choice_note
@@ -30,7 +30,7 @@ class Cells:
     """Writes the cells of one table, and then its notes."""
 
     def __init__(self, published: bool) -> None:
-        self.verdicts: Counter[Verdict] = Counter()
+        self.verdicts: Counter[Agreement] = Counter()
         self._published = published
         self._papers: dict[Paper, None] = {}
         self._footnotes: dict[str, str] = {}

@@ -96,13 +96,13 @@ def as_latex(table: Table, inches: float | None = None) -> str:
     )
 
 
-Piece = tuple[list[str], float]
+Stretch = tuple[list[str], float]
 """Lines of source, and the lines that they take on the page."""
 
 RULE_HEIGHT = 0.4
 
 
-def _tabulars(table: Table, wrapped: dict[int, int]) -> Iterator[Piece]:
+def _tabulars(table: Table, wrapped: dict[int, int]) -> Iterator[Stretch]:
     """Each fits on a page. `wrapped` gives the points of the columns whose text is wrapped."""
 
     def row(cells: list[str]) -> tuple[str, float]:
@@ -136,7 +136,7 @@ def _tabulars(table: Table, wrapped: dict[int, int]) -> Iterator[Piece]:
     yield [*head, *body, *foot], height
 
 
-def _note(note: str, width: float) -> Piece:
+def _note(note: str, width: float) -> Stretch:
     text = rf"  {{\raggedright {latex(note)}\par}}"
     lines = textwrap.wrap(
         text, 90, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False

@@ -7,7 +7,7 @@ from dataclasses import replace
 from statistics import fmean
 
 from proxbench.report.measures import counting_caveat, heading_of
-from proxbench.report.papers.published import Verdict
+from proxbench.report.papers.published import Agreement
 from proxbench.report.series import grouped, series_of
 from proxbench.report.tables.cells import Cells
 from proxbench.report.tables.disagreements import disagreements
@@ -20,7 +20,7 @@ from proxbench.store.folder import Experiment, Outcome
 
 def tables_of(
     experiment: Experiment, published: bool, columns: Sequence[str] = ()
-) -> Iterator[tuple[Table, Counter[Verdict]]]:
+) -> Iterator[tuple[Table, Counter[Agreement]]]:
     """Each table, with the count of its verdicts on published numbers."""
     names = columns or experiment.manifest.table
     groups = grouped(

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from proxbench.report.papers.published import Verdict, tally
+from proxbench.report.papers.published import Agreement, tally
 from proxbench.report.tables.latex import as_latex
 from proxbench.report.tables.layouts import tables_of
 from proxbench.report.tables.rows import as_csv, as_json, rows_of
@@ -33,7 +33,7 @@ def formatted(
     pieces = [written(table, form, width, inches) for table, _ in tables]
     counts = [verdicts for _, verdicts in tables if verdicts]
     if len(counts) > 1:
-        total: Counter[Verdict] = sum(counts, Counter())
+        total: Counter[Agreement] = sum(counts, Counter())
         pieces.append(f"{'% ' if form == 'latex' else ''}All tables: {tally(total)}.")
     return ("\n\n\n" if form == "text" else "\n\n").join(pieces)
 

@@ -9,7 +9,7 @@ from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.duality.nesterov import next_t_in_kernels
-from proxbench.problem.proxes.terms import Table, prox_of_table, term_of, term_residual
+from proxbench.problem.proxes.terms import TermTable, prox_of_table, term_of, term_residual
 from proxbench.solvers.parts.lbfgs import LowRank, times
 
 ROUNDING = 8 * EPSILON
@@ -17,7 +17,7 @@ ROUNDING = 8 * EPSILON
 
 
 class Terms(NamedTuple):
-    table: Table
+    table: TermTable
     l2: float
 
 

@@ -9,7 +9,7 @@ from proxbench.problem import Matrix, Separable, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.operators.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.proxes.terms import (
-    Table,
+    TermTable,
     coordinate_minimiser,
     descent_rate,
     term_of,
@@ -24,7 +24,7 @@ class _State(NamedTuple):
     gradient: Vector  # of f at x
     D: Vector
     mu: float
-    table: Table  # of the penalty
+    table: TermTable  # of the penalty
     y: Vector
     w: Vector  # D A (y - x)
     diagonal: Vector  # of H; nan until a coordinate first moves, which most never do

@@ -13,7 +13,7 @@ ROUNDING = 8 * EPSILON
 """A move below this share of y is the prox's own error, which for an SVD is several roundings."""
 
 
-class Quadratic(Protocol):
+class QuadraticModel(Protocol):
     """A model whose derivatives along a step d follow from a linear image of d."""
 
     @property
@@ -40,7 +40,7 @@ class _Iterate(NamedTuple):
 class AcceleratedGradient:
     """FISTA with gradient restarts. The step follows the curvature met, so |H| is not needed."""
 
-    def __init__(self, model: Quadratic) -> None:
+    def __init__(self, model: QuadraticModel) -> None:
         self._model = model
         self.y, gradient = model.centre.x, model.centre.gradient
         self._momentum = Momentum()

@@ -60,7 +60,7 @@ class Output(NamedTuple):
     complaint: str | None = None
 
 
-Run = Callable[[float, float], Output | None]
+Launch = Callable[[float, float], Output | None]
 """Takes the program's own tolerance and the seconds allowed. Gives None if they run out."""
 
 
@@ -118,7 +118,7 @@ class Program(BlackBox):
         return output and np.ravel(output.x.toarray() if issparse(output.x) else output.x)
 
     @contextmanager
-    def with_input(self, variables: dict[str, Any]) -> Iterator[Run]:
+    def with_input(self, variables: dict[str, Any]) -> Iterator[Launch]:
         """The data are written once. Only `tol`, at the file's end, changes between calls."""
         with tempfile.TemporaryDirectory(prefix="proxbench-", ignore_cleanup_errors=True) as folder:
             input_file, output_file = Path(folder, "input.mat"), Path(folder, "output.mat")

@@ -22,7 +22,7 @@ class Levels(NamedTuple):
     to_stay: float
 
 
-class Choice(NamedTuple):
+class NextSet(NamedTuple):
     members: Indices
     outside: float  # the residual of the columns outside the last set
     was_far_from_complete: bool
@@ -30,14 +30,14 @@ class Choice(NamedTuple):
 
 def choose(
     candidates: Candidates, members: Indices, required: Indices, levels: Levels, room: int
-) -> Choice:
+) -> NextSet:
     """The `required` columns, those of the last `members` that stay, and up to `room` new ones."""
     stayers, joiners, distances, outside, violators = _sift(candidates, members, required, levels)
     if joiners.size > room:
         joiners = joiners[distances <= np.partition(distances, room - 1)[room - 1]]
     chosen = np.concatenate((required, stayers, joiners))
     chosen.sort()
-    return Choice(chosen, outside, violators > MANY_VIOLATORS * required.size)
+    return NextSet(chosen, outside, violators > MANY_VIOLATORS * required.size)
 
 
 @kernel

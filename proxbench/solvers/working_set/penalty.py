@@ -8,7 +8,7 @@ from proxbench.jit import kernel
 from proxbench.problem import Vector
 from proxbench.problem.proxes.terms import (
     L1_WEIGHT,
-    Table,
+    TermTable,
     descent_rate,
     term_change,
     term_of,
@@ -24,7 +24,7 @@ LARGEST_X = 1000.0
 
 
 @kernel
-def highest_l1(table: Table) -> float:
+def highest_l1(table: TermTable) -> float:
     """lambda: the highest l1 weight of any coordinate."""
     largest = 0.0
     for row in range(len(table)):
@@ -33,7 +33,7 @@ def highest_l1(table: Table) -> float:
 
 
 @kernel
-def damping_scale(table: Table, diagonal: Vector) -> float:
+def damping_scale(table: TermTable, diagonal: Vector) -> float:
     """1, unless the columns are so small that a damping of c r would swamp the Hessian.
 
     The Hessian shrinks as the square of their scale, but r and lambda only in proportion.
@@ -45,7 +45,7 @@ def damping_scale(table: Table, diagonal: Vector) -> float:
 
 
 @kernel
-def movable(table: Table, x: Vector, gradient: Vector) -> Indices:
+def movable(table: TermTable, x: Vector, gradient: Vector) -> Indices:
     """The coordinates that are not zero, or that the gradient would move off it."""
     chosen, count = np.empty(x.size, np.int64), 0
     for c in range(x.size):
@@ -55,7 +55,7 @@ def movable(table: Table, x: Vector, gradient: Vector) -> Indices:
 
 
 @kernel
-def residual(table: Table, x: Vector, gradient: Vector) -> float:
+def residual(table: TermTable, x: Vector, gradient: Vector) -> float:
     square = 0.0
     for c in range(x.size):
         square += term_residual(term_of(table, c, x.size), x[c], gradient[c]) ** 2
@@ -63,7 +63,7 @@ def residual(table: Table, x: Vector, gradient: Vector) -> float:
 
 
 @kernel
-def penalty_change(table: Table, x: Vector, alpha: float, d: Vector) -> float:
+def penalty_change(table: TermTable, x: Vector, alpha: float, d: Vector) -> float:
     total = 0.0
     for c in range(x.size):
         total += term_change(term_of(table, c, x.size), x[c], alpha * d[c])
@@ -71,7 +71,7 @@ def penalty_change(table: Table, x: Vector, alpha: float, d: Vector) -> float:
 
 
 @kernel
-def take_step(table: Table, x: Vector, alpha: float, d: Vector) -> None:
+def take_step(table: TermTable, x: Vector, alpha: float, d: Vector) -> None:
     """x += alpha d, within the bounds."""
     for c in range(x.size):
         term = term_of(table, c, x.size)

@@ -9,7 +9,7 @@ import numpy as np
 from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
 from proxbench.problem.operators.columns import Columns, add_column
-from proxbench.problem.proxes.terms import Table, term_of, within
+from proxbench.problem.proxes.terms import TermTable, term_of, within
 from proxbench.solvers.working_set.ordered import START, first_at_least
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.subset import Subset
@@ -38,7 +38,7 @@ class Predictor:
         self._solutions.append(_Solution(log(weight), members, y, z.copy()))
 
     def step(
-        self, weight: float, subset: Subset, table: Table, y: Vector
+        self, weight: float, subset: Subset, table: TermTable, y: Vector
     ) -> tuple[Vector, Vector] | None:
         """d on the set and A d, from the last solution y. Zeros stay, and no sign changes."""
         if len(self._solutions) < POINTS:
@@ -90,7 +90,9 @@ def _extrapolate(
 
 
 @kernel
-def _cut_back(A: Columns, members: Indices, table: Table, y: Vector, d: Vector, dz: Vector) -> int:
+def _cut_back(
+    A: Columns, members: Indices, table: TermTable, y: Vector, d: Vector, dz: Vector
+) -> int:
     """Stop d at zeros and bounds, in place. Returns the entries of A that were read."""
     entries = 0
     for c in range(d.size):

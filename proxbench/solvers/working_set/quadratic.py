@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxbench.problem import Vector
-from proxbench.problem.proxes.terms import Table
+from proxbench.problem.proxes.terms import TermTable
 
 Indices = NDArray[np.int64]
 
@@ -19,4 +19,4 @@ class Quadratic(NamedTuple):
     diagonal: Vector  # of H
     D: Vector
     mu: float
-    table: Table  # of the penalty on the set
+    table: TermTable  # of the penalty on the set

@@ -9,7 +9,7 @@ import numpy as np
 from proxbench.jit import reduction
 from proxbench.problem import Problem, Vector
 from proxbench.problem.losses.compiled import CompiledLoss
-from proxbench.problem.proxes.terms import Table
+from proxbench.problem.proxes.terms import TermTable
 from proxbench.solvers.parts.base import Tick
 from proxbench.solvers.working_set.centring import (
     Curvatures,
@@ -27,7 +27,7 @@ from proxbench.solvers.working_set.penalty import (
     take_step,
 )
 from proxbench.solvers.working_set.quadratic import Quadratic
-from proxbench.solvers.working_set.samples import Samples, advance
+from proxbench.solvers.working_set.samples import LossAtSamples, advance
 from proxbench.solvers.working_set.small import gathered, is_small, solve_small
 from proxbench.solvers.working_set.subset import Subset
 
@@ -35,7 +35,7 @@ STALE = 0.1
 """The Hessian's diagonal is computed again once A x has typically moved this far."""
 
 
-class Rules(NamedTuple):
+class NewtonOptions(NamedTuple):
     """The options of `irpn_ws` that apply on a set."""
 
     c: float
@@ -47,16 +47,16 @@ class Rules(NamedTuple):
 class Restricted:
     """Holds the loss's derivatives, and the last working set's gradient and residual."""
 
-    def __init__(self, problem: Problem, z: Vector, rules: Rules) -> None:
+    def __init__(self, problem: Problem, z: Vector, rules: NewtonOptions) -> None:
         self.problem, self._rules = problem, rules
         self._loss = cast(CompiledLoss, problem.loss).formula
         self._models: Models | None = None
-        self.samples, self._spare = (Samples(*np.zeros((3, z.size))) for _ in range(2))
+        self.samples, self._spare = (LossAtSamples(*np.zeros((3, z.size))) for _ in range(2))
         advance(self._loss, self._spare, 1.0, z, self.samples)
         self.gradient, self.residual = np.empty(0), 0.0
 
     def solve(
-        self, subset: Subset, table: Table, x: Vector, accuracy: float
+        self, subset: Subset, table: TermTable, x: Vector, accuracy: float
     ) -> Generator[Tick, None, bool]:
         """Lower the residual of x, in place, to `accuracy`. False if no step could be taken."""
         rules, moved = self._rules, False
@@ -109,7 +109,7 @@ class Restricted:
         return gradient, curvatures(diagonal, sums, has_intercept)
 
     def _solve_small(
-        self, subset: Subset, table: Table, x: Vector, accuracy: float
+        self, subset: Subset, table: TermTable, x: Vector, accuracy: float
     ) -> tuple[int, bool]:
         block, rules = gathered(subset.A, subset.members, subset.rows), self._rules
         limits = rules.c, rules.eta, accuracy, rules.max_steps
@@ -122,7 +122,7 @@ class Restricted:
         subset.count(1 + 3 * tried)
         return tried, taken > 0
 
-    def try_step(self, table: Table, x: Vector, d: Vector, dz: Vector) -> bool:
+    def try_step(self, table: TermTable, x: Vector, d: Vector, dz: Vector) -> bool:
         """Take the step in place, if it is sure not to raise F."""
         self.problem.evaluations += 1
         bound = advance(self._loss, self.samples, 1.0, dz, self._spare)
@@ -131,7 +131,9 @@ class Restricted:
             take_step(table, x, 1.0, d)
         return is_taken
 
-    def _search(self, table: Table, x: Vector, gradient: Vector, d: Vector, dz: Vector) -> float:
+    def _search(
+        self, table: TermTable, x: Vector, gradient: Vector, d: Vector, dz: Vector
+    ) -> float:
         """Take the first step of 1, 1/2, ... that is sure to pass the Armijo test. 0 if none is."""
         alpha, predicted = 1.0, float(gradient @ d) + penalty_change(table, x, 1.0, d)
         for _ in range(MAX_BACKTRACKS if predicted < 0 else 0):

@@ -13,7 +13,7 @@ _TAYLOR = tuple(1 / factorial(k) for k in range(12, -1, -1))
 _LN_2 = log(2)
 
 
-class Samples(NamedTuple):
+class LossAtSamples(NamedTuple):
     z: Vector
     slope: Vector
     curvature: Vector
@@ -33,7 +33,9 @@ def _exp(t: float) -> float:
 
 
 @reduction
-def advance(loss: Formula, old: Samples, step: float, dz: Vector, new: Samples) -> float:
+def advance(
+    loss: Formula, old: LossAtSamples, step: float, dz: Vector, new: LossAtSamples
+) -> float:
     """Fill `new` at z + step dz, and return an upper bound on the change in the loss.
 
     The bound is tight to third order and takes no logarithm. It holds because the curvature along

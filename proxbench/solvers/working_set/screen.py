@@ -19,7 +19,7 @@ import numpy as np
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
 from proxbench.problem.operators.columns import Columns, dot, row_of
-from proxbench.problem.proxes.terms import L1_WEIGHT, Table, Term, descent_rate, term_of
+from proxbench.problem.proxes.terms import L1_WEIGHT, Term, TermTable, descent_rate, term_of
 from proxbench.solvers.working_set.ordered import START, first_at_least
 from proxbench.solvers.working_set.quadratic import Indices
 from proxbench.solvers.working_set.team import Team
@@ -42,7 +42,7 @@ class Candidates(NamedTuple):
 
 
 class _Weights(NamedTuple):
-    table: Table
+    table: TermTable
     largest: float  # lambda
 
 
@@ -55,7 +55,7 @@ class _SlopeChange(NamedTuple):
     e_largest: float
 
 
-def unpenalised(table: Table, n: int) -> Indices:
+def unpenalised(table: TermTable, n: int) -> Indices:
     """The columns that have no l1 weight though others do. They are in every working set."""
     l1 = table[:, L1_WEIGHT]
     return np.flatnonzero(l1 == 0) + n - len(l1) if l1.any() else np.arange(0)
@@ -65,7 +65,7 @@ class Screen:
     """`table` has the lowest weights that the run will meet. Others must be multiples of them."""
 
     def __init__(
-        self, matrix: Matrix, table: Table, largest_slope: float, slope: Vector, team: Team
+        self, matrix: Matrix, table: TermTable, largest_slope: float, slope: Vector, team: Team
     ) -> None:
         A, n, l1 = matrix.counted_columns, matrix.shape[1], table[:, L1_WEIGHT]
         self._matrix, self._team, self._slope = matrix, team, slope.copy()
@@ -95,7 +95,7 @@ class Screen:
         self._matrix.ops += 1
         _fill_in(candidates, places, self._weights, gradient, self._matrix.shape[1])
 
-    def worst_outside(self, table: Table, x: Vector, weight: float) -> float:
+    def worst_outside(self, table: TermTable, x: Vector, weight: float) -> float:
         """At most the residual of the column with the highest rate, after an update."""
         columns, rates = self.candidates.columns, self.candidates.rates
         if not (columns.size and rates[place := rates.argmax()] > weight > 0):

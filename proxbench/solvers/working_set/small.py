@@ -11,7 +11,7 @@ from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.losses.formula import Formula
 from proxbench.problem.operators.columns import Columns, row_of
-from proxbench.problem.proxes.terms import Table, term_of
+from proxbench.problem.proxes.terms import TermTable, term_of
 from proxbench.solvers.working_set.penalty import (
     ARMIJO,
     MAX_BACKTRACKS,
@@ -22,7 +22,7 @@ from proxbench.solvers.working_set.penalty import (
     take_step,
 )
 from proxbench.solvers.working_set.quadratic import Indices, Quadratic
-from proxbench.solvers.working_set.samples import Samples, advance
+from proxbench.solvers.working_set.samples import LossAtSamples, advance
 from proxbench.solvers.working_set.stored import minimise_model
 
 SMALL = 2_500_000
@@ -102,10 +102,10 @@ def _direction(block: Vector, model: Quadratic, goal: float) -> tuple[Vector, Ve
 def solve_small(
     block: Vector,
     loss: Formula,
-    table: Table,
+    table: TermTable,
     x: Vector,
-    samples: Samples,
-    spare: Samples,
+    samples: LossAtSamples,
+    spare: LossAtSamples,
     limits: tuple[float, float, float, int],
 ) -> tuple[Vector, float, int, int, int]:
     """Lower the residual of x in place. Each step that is taken swaps `samples` and `spare`.

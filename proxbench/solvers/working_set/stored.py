@@ -8,7 +8,7 @@ import numpy as np
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.proxes.terms import (
-    Table,
+    TermTable,
     coordinate_minimiser,
     term_of,
     term_residual,
@@ -46,7 +46,7 @@ def _dot(u: Vector, v: Vector, size: int) -> float:
 
 
 @kernel
-def _smooth_coordinates(table: Table, y: Vector) -> Indices:
+def _smooth_coordinates(table: TermTable, y: Vector) -> Indices:
     """Those where the penalty is smooth: off any bound, and off zero if it has a kink there."""
     chosen, count = np.empty(y.size, np.int64), 0
     for c in range(y.size):
@@ -56,7 +56,7 @@ def _smooth_coordinates(table: Table, y: Vector) -> Indices:
 
 
 @kernel
-def _newton_on_support(H: Vector, mu: float, table: Table, y: Vector, g: Vector) -> bool:
+def _newton_on_support(H: Vector, mu: float, table: TermTable, y: Vector, g: Vector) -> bool:
     """A Newton step in the smooth coordinates, by Cholesky, as far as the first kink or bound.
 
     Returns whether one cut the step short. The factor L is made here since LAPACK's, through numba,

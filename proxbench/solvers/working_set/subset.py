@@ -6,7 +6,7 @@ from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
 from proxbench.problem.operators.columns import Columns, add_column, dot, is_full, row_of
 from proxbench.solvers.working_set.quadratic import Indices
-from proxbench.solvers.working_set.samples import Samples
+from proxbench.solvers.working_set.samples import LossAtSamples
 from proxbench.solvers.working_set.team import Team
 
 
@@ -46,7 +46,7 @@ class Subset:
         self.count(1)
         return gradient
 
-    def derivatives(self, samples: Samples) -> tuple[Vector, Vector, Vector]:
+    def derivatives(self, samples: LossAtSamples) -> tuple[Vector, Vector, Vector]:
         """The gradient, the diagonal of A'D A, and A'D 1, in one pass."""
         A, members, parts = self.A, self.members, self.parts
         out = np.empty((3, members.size))
@@ -82,7 +82,7 @@ def _gradient(
 
 @reduction
 def _derivatives(
-    A: Columns, members: Indices, samples: Samples, out: Vector, part: int, parts: int
+    A: Columns, members: Indices, samples: LossAtSamples, out: Vector, part: int, parts: int
 ) -> None:
     _, slope, D = samples
     for c in range(part, members.size, parts):
