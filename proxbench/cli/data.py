@@ -1,8 +1,10 @@
 """The commands on data: `proxbench data` and `proxbench init`."""
 
+import inspect
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -63,39 +65,33 @@ def fetch(
             print(path)
 
 
-Target = Annotated[
-    str | None,
-    typer.Option(metavar="COLUMN", help="The targets' column, variable or file."),
-]
-MatrixFlag = Annotated[str | None, typer.Option(metavar="NAME", help="The variable of the matrix.")]
-Drop = Annotated[
-    list[str] | None, typer.Option(metavar="COLUMN", help="Leave this column out. Repeatable.")
-]
-Header = Annotated[
-    bool | None,
-    typer.Option("--header/--no-header", help="Whether a table has one.", show_default=False),
-]
-Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="A table's decimal mark.")]
-SeparatorFlag = Annotated[
-    str | None, typer.Option(metavar="comma|semicolon|tab|bar|space", help="A table's separator.")
-]
-Missing = Annotated[
-    str | None, typer.Option(metavar="drop", help="Leave out the rows with a missing value.")
-]
-Categories = Annotated[
-    list[str] | None,
-    typer.Option(metavar="COLUMN|all", help="Make a 0-1 column of each value here. Repeatable."),
-]
+def _flag(name: str, kind: Any, *spellings: str, **how: Any) -> inspect.Parameter:
+    annotation = Annotated[kind | None, typer.Option(*spellings, show_default=False, **how)]
+    by_name = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, by_name, default=None, annotation=annotation)
 
 
-def _source(
-    path: Path,
-    target: str | None,
-    drop: list[str] | None,
-    categories: list[str] | None,
-    **keys: object,
-) -> "Source":
-    """The flags stand for the keys of the same names in a config's `data`."""
+_READING_FLAGS = [
+    _flag("target", str, metavar="COLUMN", help="The targets' column, variable or file."),
+    _flag("matrix", str, metavar="NAME", help="The variable of the matrix."),
+    _flag("drop", list[str], metavar="COLUMN", help="Leave this column out. Repeatable."),
+    _flag("header", bool, "--header/--no-header", help="Whether a table has one."),
+    _flag("decimal", str, metavar="point|comma", help="A table's decimal mark."),
+    _flag("separator", str, metavar="comma|semicolon|tab|bar|space", help="A table's separator."),
+    _flag("missing", str, metavar="drop", help="Leave out the rows with a missing value."),
+    _flag("categories", list[str], metavar="COLUMN|all", help="Encode as 0 and 1. Repeatable."),
+]
+"""They stand for the keys of the same names in a config's `data`."""
+
+
+def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer then offers them, and passes them as the command's `**keys`."""
+    own, _ = inspect.signature(command).parameters.values()
+    command.__signature__ = inspect.Signature([own, *_READING_FLAGS])  # type: ignore[attr-defined]
+    return command
+
+
+def _source(path: Path, target: str | None, drop: Any, categories: Any, **keys: Any) -> "Source":
     from proxbench.data.source import Source
     from proxbench.options import validated
 
@@ -111,17 +107,8 @@ def _column(text: str) -> int | str:
 
 
 @app.command()
-def info(
-    name: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")],
-    target: Target = None,
-    matrix: MatrixFlag = None,
-    drop: Drop = None,
-    header: Header = None,
-    decimal: Decimal = None,
-    separator: SeparatorFlag = None,
-    missing: Missing = None,
-    categories: Categories = None,
-) -> None:
+@_with_reading_flags
+def info(name: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")], **keys: Any) -> None:
     """Describe a named set or a file, and say how it is read."""
     from proxbench.data.catalog import CATALOG
     from proxbench.data.summary import describe_file, describe_set
@@ -129,30 +116,19 @@ def info(
     if name in CATALOG:
         facts = describe_set(name)
     elif (path := expanded(name)).exists():
-        keys = {"matrix": matrix, "header": header, "decimal": decimal, "separator": separator}
-        facts = describe_file(_source(path, target, drop, categories, missing=missing, **keys))
+        facts = describe_file(_source(path, **keys))
     else:
         raise InputError(f"there is no file {name}, and {unknown('data set', name, CATALOG)}")
     for key, value in facts.items():
         print(f"{key + ':':<11} {value}")
 
 
+@_with_reading_flags
 def init(
     file: Annotated[Path, typer.Argument(help="LIBSVM text, a table, or a file of arrays.")],
-    target: Target = None,
-    matrix: MatrixFlag = None,
-    drop: Drop = None,
-    header: Header = None,
-    decimal: Decimal = None,
-    separator: SeparatorFlag = None,
-    missing: Missing = None,
-    categories: Categories = None,
+    **keys: Any,
 ) -> None:
     """Print a starter config for your data file."""
     from proxbench.config.starter import starter_config
 
-    keys = {"matrix": matrix, "header": header, "decimal": decimal, "separator": separator}
-    print(
-        starter_config(_source(expanded(file), target, drop, categories, missing=missing, **keys)),
-        end="",
-    )
+    print(starter_config(_source(expanded(file), **keys)), end="")
