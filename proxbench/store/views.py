@@ -9,7 +9,7 @@ from proxbench.errors import unknown
 from proxbench.measures import MEASURES, RATIO
 from proxbench.options import OptionError, Options, Place, validated
 from proxbench.store.naming import flattened, short
-from proxbench.store.records import Axes, AxisLimits, Scale, path_term
+from proxbench.store.records import Axes, AxisLimits, path_term
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
 CURVES = ("residual", "objective", "gap", "duality_gap", "distance")
@@ -18,18 +18,11 @@ WEIGHT, ALONG_PATHS = "lambda", ("coefficients", "seconds", "nnz", "residual")
 """What can be drawn against the weight of a path."""
 
 
-class _Axes(Options):
+class _Axes(Options, Axes):
+    """As a config gives them: checked, and with defaults."""
+
     x: str = "seconds"
     y: str = ""
-    xscale: Scale | None = None
-    yscale: Scale | None = None
-    xlim: AxisLimits | None = None
-    ylim: AxisLimits | None = None
-    xlabel: str | None = None
-    ylabel: str | None = None
-    title: str | None = None
-    iterates: Literal["outer", "all"] | None = None
-    best_so_far: bool = False
     panels: Literal["problems"] | Annotated[list[Any], Field(min_length=1)] | None = None
 
     @field_validator("xlabel", "ylabel", "title", mode="before")
