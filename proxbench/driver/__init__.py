@@ -51,14 +51,8 @@ def solve(
     `repeats="auto"` times a short run until the median is steady. A timing that other programs
     disturb is taken again, a few times at most. `clock="cpu"` counts only the time on a core.
     """
-    limits = {"max_seconds": max_seconds, "max_iterations": max_iterations, "max_ops": max_ops}
-    counts = {"repeats": repeats, "threads": threads, "seed": seed}
-    how = {"tol": tol, "stop": stop, "clock": clock, "distance": bool(distance)}
-    how["measure_at_once"] = progress is not None
-    (result,) = conduct(validated(Rules, how | limits | counts), problem, solver, x0, progress, {})
-    if result.warning:
-        warnings.warn(result.warning, ScaleWarning, stacklevel=2)
-    return result
+    distance = bool(distance)
+    return _carried_out(_rules_from(locals()), problem, solver, x0, progress)
 
 
 def solve_path(
@@ -87,16 +81,25 @@ def solve_path(
     geometrically, from the least at which all penalised coefficients are zero to `down_to` times
     that. `lambdas` gives your own instead. The other arguments are those of `solve`.
     """
-    limits = {"max_seconds": max_seconds, "max_iterations": max_iterations, "max_ops": max_ops}
-    counts = {"repeats": repeats, "threads": threads, "seed": seed}
-    how = {"tol": tol, "stop": stop, "clock": clock, "measure_at_once": progress is not None}
-    rules = validated(Rules, how | limits | counts)
+    rules = _rules_from(locals())
     if lambdas is None:
         spacing = validated(Spacing, {"count": count, "down_to": down_to})
         path = geometric_path(problem, weight, spacing)
     else:
         path = WeightPath(problem, weight, checked_lambdas(lambdas))
-    (result,) = conduct(rules, path, solver, x0, progress, {})
+    return cast(PathResult, _carried_out(rules, path, solver, x0, progress))
+
+
+def _rules_from(arguments: dict[str, Any]) -> Rules:
+    """From those of a call's arguments that have the name of a rule."""
+    given = {name: value for name, value in arguments.items() if name in Rules.model_fields}
+    return validated(Rules, given | {"measure_at_once": arguments["progress"] is not None})
+
+
+def _carried_out(
+    rules: Rules, target: Problem | WeightPath, solver: Solver | str, x0: Any, progress: Any
+) -> Result:
+    (result,) = conduct(rules, target, solver, x0, progress, {})
     if result.warning:
-        warnings.warn(result.warning, ScaleWarning, stacklevel=2)
-    return cast(PathResult, result)
+        warnings.warn(result.warning, ScaleWarning, stacklevel=3)
+    return result

@@ -10,7 +10,7 @@ from proxbench.problem import Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.duality.nesterov import next_t_in_kernels
 from proxbench.problem.proxes.terms import TermTable, prox_of_table, term_of, term_residual
-from proxbench.solvers.parts.lbfgs import LowRank, times
+from proxbench.solvers.parts.lbfgs import LowRank, inner_product, times
 
 ROUNDING = 8 * EPSILON
 """A move below this share of y is the prox's own error."""
@@ -21,12 +21,7 @@ class Terms(NamedTuple):
     l2: float
 
 
-@reduction
-def _dot(u: Vector, v: Vector) -> float:
-    total = 0.0
-    for j in range(u.size):
-        total += u[j] * v[j]
-    return total
+_dot = reduction(inner_product)
 
 
 @kernel

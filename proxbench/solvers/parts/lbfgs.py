@@ -98,12 +98,14 @@ def _first(matrix: LowRank, pairs: int, x: Vector, out: Vector) -> None:
             out[j] += on_p * p[j] + on_t * t[j]
 
 
-@helper
-def _dot(u: Vector, v: Vector) -> float:
+def inner_product(u: Vector, v: Vector) -> float:
     total = 0.0
     for j in range(u.size):
         total += u[j] * v[j]
     return total
+
+
+_dot = helper(inner_product)
 
 
 @kernel
