@@ -21,6 +21,7 @@ __all__ = [
     "Dataset",
     "Fused",
     "Group",
+    "Huber",
     "InputError",
     "Jacobian",
     "Logistic",

@@ -21,6 +21,7 @@ TARGETS = {
     "logistic": np.sign(_signal + _rng.standard_normal((M, TASKS))),
     "squared": _signal + _rng.normal(0, 0.5, (M, TASKS)),
     "poisson": _rng.poisson(np.exp(_signal)).astype(float),
+    "huber": _signal + np.random.default_rng(1).standard_t(1.5, (M, TASKS)),
 }
 WEIGHTS = _rng.integers(0, 4, M).astype(float)
 FACTORS = np.array([0, 1, 2, 0.5, 1, 0, 3, 1])
@@ -107,6 +108,9 @@ KINDS = {
         intercept=True,
         weighted=True,
     ),
+    "Huber": Kind(*LASSO, "huber"),
+    "Huber, elastic net, weights": Kind(*ELASTIC_NET, "huber", intercept=True, weighted=True),
+    "Huber, rows": Kind(*ROWS, "huber", tasks=TASKS, intercept=True, storage=np.array),
     "weighted groups, dense": Kind(*_groups(2), intercept=True, storage=np.array),
     "weighted groups, squared": Kind(*_groups(2), "squared"),
     "a group of no weight": Kind(*_groups(2, weights=[0, 1, 2])),
@@ -141,7 +145,7 @@ KINDS = {
         pb.Composed(Huberised(), DIFFERENCES), lambda x: W * cp.sum(cp.huber(DIFFERENCES @ x)) / 2
     ),
 }
-LOSSES = {"logistic": pb.Logistic, "squared": pb.Squared, "poisson": pb.Poisson}
+LOSSES = {"logistic": pb.Logistic, "squared": pb.Squared, "poisson": pb.Poisson, "huber": pb.Huber}
 
 
 def problem_of(name):
@@ -162,6 +166,7 @@ def optimum_of(name):
         "logistic": cp.logistic(-cp.multiply(b, z)),
         "squared": cp.square(z - b),
         "poisson": cp.exp(z) - cp.multiply(b, z),
+        "huber": cp.huber(z - b) / 2,
     }[kind.loss]
     weights = WEIGHTS if kind.weighted else np.ones(M)
     loss = cp.sum(weights @ terms) / (weights.sum() * kind.tasks)

@@ -158,6 +158,12 @@ def test_an_option_may_not_replace_a_number_of_the_problem(cli):
     assert "has an option 'columns', but this problem" in cli("run", config, status=2).err
 
 
+def test_it_is_told_the_parameters_of_its_loss(cli):
+    body = "assert (given['loss'][0], given['delta'].item()) == ('huber', 2); save(x=given['x0'])"
+    cli("run", python_command(body, "loss: {huber: 2}\n"))
+    assert record()["status"] == "stalled"
+
+
 @pytest.mark.parametrize("norm", ["rows", "nuclear"])
 def test_it_is_told_the_shape_of_a_matrix_x(cli, norm):
     config = python_command("assert given['columns'].item() == 3; save(x=given['x0'])")

@@ -151,6 +151,7 @@ CHANGES = {
             "group_size": (1, 2),
         }.items()
     },
+    "huber.delta": ("loss: {huber: {delta: @}}", 1, 2),
     "student_t.nu": ("loss: {student_t: {nu: @}}", 1, 2),
     "gaussian.scale": ("start: {gaussian: @}", 1, 2),
 }

@@ -18,20 +18,24 @@ SOLVER_CASES = [
 
 # What each solver takes, as docs/solvers.md has it. One that is not listed takes everything.
 POISSON = "Poisson", "Poisson with everything separable"
+HUBER = "Huber", "Huber, elastic net, weights"
 SEPARABLE = {
     *("intercept", "intercept, squared, dense", "factors", "factors above zero", "ridge"),
     *("weights", "weights, squared, intercept", "weights, squared, dense"),
     *("elastic net, intercept", "elastic net, squared", "box", "box without zero"),
     *("non-negative lasso", "non-negative least squares"),
     *POISSON,
+    *HUBER,
 }
 WITH_A_JACOBIAN = SEPARABLE | {
     *("weighted groups, dense", "weighted groups, squared", "a group of no weight"),
     *("tasks, l1", "rows", "rows, sparse", "a LinearOperator", "a LinearOperator with tasks"),
+    "Huber, rows",
 }
 WITH_L1_AND_NO_BOX = SEPARABLE - {
     *("ridge", "non-negative least squares"),
     *("box", "box without zero", "Poisson with everything separable"),
+    *HUBER,
 }
 TAKES = {
     "fista": KINDS.keys() - POISSON,
@@ -121,6 +125,7 @@ def test_a_refusal_names_an_inner_solver_that_would_do():
         ("celer", "Poisson", "cannot take the Poisson loss"),
         ("celer", "elastic net, squared", None),
         ("skglm", "Poisson", None),
+        ("glmnet", "Huber", "cannot take the Huber loss"),
         ("skglm", "rows", None),
         ("skglm", "box", "cannot take these bounds with the logistic loss"),
     ],

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from proxbench import L1, Logistic, Problem, load_data, make_solver, solve
+from proxbench import L1, Huber, Logistic, Problem, load_data, make_solver, solve
 from proxbench.problem import Matrix
 from proxbench.solvers.working_set.centring import Curvatures, curvatures
 from proxbench.solvers.working_set.gram import gram
@@ -151,11 +151,11 @@ def test_with_an_intercept_the_columns_means_cost_few_steps(storage, hessian):
     assert result.inner <= plain.inner + 5
 
 
-@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("loss", [*LOSSES.values(), Huber])
 @pytest.mark.parametrize("size", [300, 3, 1e-3])
 def test_vectorised_derivatives_and_the_bound_on_the_change(loss, size):
     rng = np.random.default_rng(0)
-    loss, z, dz = LOSSES[loss](random_data()[1]), rng.normal(0, 5, 40), rng.normal(0, size, 40)
+    loss, z, dz = loss(random_data()[1]), rng.normal(0, 5, 40), rng.normal(0, size, 40)
     old, new = LossAtSamples(z, *loss.derivatives(z)), LossAtSamples(*np.empty((3, 40)))
     bound, change = advance(loss.formula, old, 0.5, dz, new), loss.change(z, old.slope, dz / 2)
     assert_allclose(new[1:], loss.derivatives(z + dz / 2), rtol=1e-12, atol=1e-300)
