@@ -1,4 +1,4 @@
-description: The speed comparison at lambdas and on data that IRPN-WS was not tuned on.
+description: Twelve more problems of the same comparison. Despite the name, all were used in profiling.
 loss: logistic
 tol: 1e-8
 solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]

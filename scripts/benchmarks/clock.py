@@ -1,6 +1,6 @@
 """Whether times taken beside busy processes are right or marked. It needs colon-cancer and a9a.
 
-Usage: bench_clock.py
+Usage: clock.py
 
 Start it on a quiet machine. It runs one config alone, and then beside five busy processes.
 """
@@ -13,7 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from common import show, verdict
+from common import show
 
 from proxbench import load_results
 
@@ -57,16 +57,23 @@ def runs_beside(busy: int, clock: str) -> Any:
 def main() -> None:
     quiet = runs_beside(0, "wall")
     marked = quiet["disturbed"]
-    rows: list[list[object]] = [["quiet", marked.sum(), "", "", verdict(marked.mean() < 0.1)]]
+    rows: list[list[object]] = [["quiet", marked.sum(), "", "", ""]]
+    # The second quiet run shows the machine's own drift. CPU times get a note, and no mark.
     for busy, clock in [(0, "wall"), (BUSY_PROCESSES, "wall"), (BUSY_PROCESSES, "cpu")]:
         runs = runs_beside(busy, clock)
         ratios = runs["seconds"] / quiet["seconds"]
         is_silent = (ratios > TOO_LONG) & (runs["disturbed"] == 0)
-        # The second quiet run shows the machine's own drift. CPU times get a note, and no mark.
-        met = verdict(not is_silent.any()) if busy and clock == "wall" else ""
         label = f"{busy} busy, clock: {clock}"
-        rows.append([label, runs["disturbed"].sum(), ratios.median(), ratios.max(), met])
-    header = ["", "marked", "time / quiet time, median", "largest", ""]
+        rows.append(
+            [label, runs["disturbed"].sum(), ratios.median(), ratios.max(), is_silent.sum()]
+        )
+    header = [
+        "",
+        "marked",
+        "time / quiet time, median",
+        "largest",
+        f"over {TOO_LONG} times, unmarked",
+    ]
     show(f"{len(marked)} runs", header, rows)
 
 

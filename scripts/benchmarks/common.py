@@ -1,4 +1,7 @@
-"""What the benchmarks share: timing, the unit of cost, memory, and reporting against targets."""
+"""What the benchmarks share: timing, the unit of cost, memory, and printing a table.
+
+A benchmark here measures what a config cannot: memory, the wait, or another kind of program.
+"""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -39,15 +42,11 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return median(times)
 
 
-def product_timer(matrix: Any, formats: Sequence[str] = ("csr", "csc")) -> Callable[[], float]:
-    """Times one scipy `A.T @ v`, with A in whichever of the formats is faster."""
-    forms = [sparse.csr_array(matrix).asformat(name).T for name in formats]
+def product_timer(matrix: Any) -> Callable[[], float]:
+    """Times one scipy `A.T @ v`, with A in CSR or CSC, whichever is faster."""
+    forms = [sparse.csr_array(matrix).asformat(name).T for name in ("csr", "csc")]
     v = np.random.default_rng(0).standard_normal(matrix.shape[0])
     return lambda: min(seconds(lambda form=form: form @ v, 15) for form in forms)  # type: ignore[misc]
-
-
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
 
 
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

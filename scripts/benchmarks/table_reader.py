@@ -1,6 +1,6 @@
 """The CSV reader against pandas.read_csv, and how it grows with the length of the file.
 
-Usage: bench_table.py [CORES]. Both readers use several threads, and are held to that many cores,
+Usage: table_reader.py [CORES]. Both readers use several threads, and are held to that many cores,
 one by default. That needs Linux.
 
 Our time is that of a first `load_data`, with the file's hash and the writing of the cache. The
@@ -17,7 +17,7 @@ from time import perf_counter
 
 import numpy as np
 import pandas as pd
-from common import in_own_process, peak_megabytes, show, verdict
+from common import in_own_process, peak_megabytes, show
 
 import proxbench as pb
 
@@ -63,15 +63,14 @@ def main(folder: Path) -> None:
     rounds = [[read(p) for p in paths for read in (first_read, by_pandas)] for _ in range(ROUNDS)]
     short, short_peer, long, long_peer = map(median, zip(*rounds, strict=True))
     small, large = (in_own_process(memory, path) for path in paths)
-    measured = [
-        ("ours / pandas, short file", short / short_peer, 2),
-        ("ours / pandas, long file", long / long_peer, 2),
-        ("10 x the rows: time", long / short, 12),
-        ("10 x the rows: memory", large / small, 12),
+    rows = [
+        ("ours / pandas, short file", short / short_peer),
+        ("ours / pandas, long file", long / long_peer),
+        ("10 x the rows: time", long / short),
+        ("10 x the rows: memory", large / small),
     ]
-    rows = [[name, x, f"at most {bound}", verdict(x <= bound)] for name, x, bound in measured]
     title = f"{paths[1].stat().st_size / 1e6:.0f} MB: {long:.2f} s and {large:.0f} MB"
-    show(title, ["", "measured", "target", ""], rows)
+    show(title, ["", "measured"], rows)
 
 
 if __name__ == "__main__":

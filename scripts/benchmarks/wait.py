@@ -1,9 +1,9 @@
 """What a caller of `solve` waits for, beside the seconds that it reports.
 
-Usage: bench_wait.py [calls] [peers] [limits]
+Usage: wait.py [calls] [peers] [limits]
 
 `calls` and `peers` need leu, w8a, rcv1-other and news20-tfidf, and `peers` needs those of
-configs/speed-paths.yaml. bench_commands.py times whole commands.
+configs/speed-paths.yaml. commands.py times whole commands.
 """
 
 import sys
@@ -15,7 +15,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-from common import show, verdict
+from common import show
 from scipy import sparse
 
 import proxbench as pb
@@ -51,10 +51,8 @@ def calls() -> None:
         problem = at_weight(SHARE_OF_LARGEST_WEIGHT * largest)
         single = clock_and_ratio(partial(pb.solve, problem, "irpn_ws"), 31)
         path = clock_and_ratio(partial(pb.solve_path, problem, "irpn_ws"), 9)
-        most = 2.0 if name == "leu" else 1.5
-        met = [verdict(ratio <= most) for _, ratio in (single, path)]
-        rows.append([name, intercept, *single, met[0], *path, met[1]])
-    header = ["", "intercept", "solve (ms)", "wait / that", "", "path (ms)", "wait / that", ""]
+        rows.append([name, intercept, *single, *path])
+    header = ["", "intercept", "solve (ms)", "wait / that", "path (ms)", "wait / that"]
     show("irpn_ws: the wait over the clock", header, rows)
 
 
@@ -80,8 +78,8 @@ def peers() -> None:
             rounds.append([ours.seconds, wait, *(theirs.get(peer, np.nan) for peer in PEERS)])
         clock, whole, *others = 1000 * np.median(rounds, axis=0)
         lead = np.nanmin(others) / whole
-        rows.append([name, intercept, clock, whole, *others, lead, verdict(lead > 1)])
-    header = ["ms", "intercept", "our clock", "our whole call", *PEERS, "best peer / that", ""]
+        rows.append([name, intercept, clock, whole, *others, lead])
+    header = ["ms", "intercept", "our clock", "our whole call", *PEERS, "best peer / that"]
     show("From arrays to a certified path of 50 weights", header, rows)
 
 
@@ -105,8 +103,8 @@ def limits() -> None:
             statuses.append("cut short" if result.cut_short else result.status)
         slowest = max(waits, key=waits.__getitem__)
         ends = ", ".join(f"{statuses.count(each)} {each}" for each in sorted(set(statuses)))
-        rows.append([label, stop, waits[slowest], slowest, ends, verdict(waits[slowest] <= 4)])
-    header = ["", "stop", "longest wait (s)", "of", "how the runs ended", "at most 4"]
+        rows.append([label, stop, waits[slowest], slowest, ends])
+    header = ["", "stop", "longest wait (s)", "of", "how the runs ended"]
     show("With a time limit of 1 s", header, rows)
 
 

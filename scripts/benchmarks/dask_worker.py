@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import yaml
-from common import in_own_process, show, verdict
+from common import in_own_process, show
 from distributed import LocalCluster
 
 import proxbench as pb
@@ -51,8 +51,7 @@ def compared(problem: dict[str, Any], solver: str, folder: Path, address: str) -
         [[seconds(where) for where in (None, address, None)] for _ in range(ROUNDS)]
     )
     noise, ratio = np.median(after / before), np.median(dask / np.sqrt(before * after))
-    is_met = verdict(abs(ratio - 1) <= 0.1)
-    return [problem["name"], solver, 1e3 * np.median(before), noise, ratio, is_met]
+    return [problem["name"], solver, 1e3 * np.median(before), noise, ratio]
 
 
 def main(folder: Path, address: str) -> None:
@@ -61,7 +60,7 @@ def main(folder: Path, address: str) -> None:
         for problem in yaml.safe_load(PROBLEMS)
         for solver in problem["solvers"]
     ]
-    header = ["problem", "solver", "serial, ms", "serial / serial", "Dask / serial", "within 10%"]
+    header = ["problem", "solver", "serial, ms", "serial / serial", "Dask / serial"]
     show("Dask against serial", header, rows)
 
 

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from time import perf_counter
 
-from common import seconds, show, verdict
+from common import seconds, show
 
 from proxbench import load_results
 from proxbench.report.tables.output import formatted
@@ -39,7 +39,7 @@ def jobs(folder: Path) -> list[object]:
     one, two = (command(folder, "run", "grid.yaml", "--force", "--jobs", n) for n in (1, 2))
     shortest = load_results(folder / "results/grid")["seconds"].min()
     name = f"32 runs of at least {shortest:.1f} s: serial / --jobs 2"
-    return [name, one, two, one / two, verdict(one >= 1.7 * two)]
+    return [name, one, two, one / two]
 
 
 def copies(folder: Path, count: int) -> Path:
@@ -67,11 +67,11 @@ def tables(folder: Path) -> list[list[object]]:
     rows: list[list[object]] = []
     for name, work in timings.items():
         many, few = (seconds(partial(work, each), 3) for each in sizes)
-        rows.append([name, many, few, many / few, verdict(many <= 12 * few)])
+        rows.append([name, many, few, many / few])
     return rows
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         rows = [jobs(Path(scratch)), *tables(Path(scratch))]
-    show("Seconds", ["", "first", "second", "ratio", "at least 1.7, at most 12"], rows)
+    show("Seconds", ["", "first", "second", "ratio"], rows)

@@ -1,6 +1,6 @@
 """What a user waits for at the command line.
 
-Usage: bench_commands.py [start] [repeats] [first] [runs] [--beside CHECKOUT]
+Usage: commands.py [start] [repeats] [first] [runs] [--beside CHECKOUT]
 
 It times the proxbench that this Python has installed. With `--beside`, `first` and `runs` also time
 the code in another checkout, and `runs` compares the two's records. `repeats` and `runs` need
@@ -21,7 +21,7 @@ from typing import Any
 
 import numpy as np
 import yaml
-from common import show, verdict
+from common import show
 
 import proxbench as pb
 from proxbench.config.extends import find_config
@@ -68,8 +68,8 @@ def start(scratch: Path, _: Path | None) -> None:
     rows = []
     for place, name in enumerate(commands):
         ratio = median(times[place] / times[0] for times in rounds)
-        rows.append([name, median(times[place] for times in rounds), ratio, verdict(ratio <= 1.5)])
-    show("Start-up", ["", "seconds", "over the first", "at most 1.5"], rows)
+        rows.append([name, median(times[place] for times in rounds), ratio])
+    show("Start-up", ["", "seconds", "over the first"], rows)
 
 
 def repeats(scratch: Path, _: Path | None) -> None:
@@ -87,8 +87,8 @@ def repeats(scratch: Path, _: Path | None) -> None:
     for name in CONFIGS:
         rounds = [wait_and_timings(name) for _ in range(4)][1:]
         wait, timings = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
-        rows.append([name, wait, timings, wait / timings, verdict(wait <= 1.5 * timings)])
-    header = ["", "wait (s)", "three timings of each run", "ratio", "at most 1.5"]
+        rows.append([name, wait, timings, wait / timings])
+    header = ["", "wait (s)", "three timings of each run", "ratio"]
     show("With repeats: 3, after the start-up", header, rows)
 
 

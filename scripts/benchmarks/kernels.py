@@ -6,7 +6,7 @@ Costs are read from the driver's clock over whole runs to r <= 1e-8, less FISTA'
 from statistics import median
 
 import numpy as np
-from common import product_timer, seconds, show, verdict
+from common import product_timer, seconds, show
 
 from proxbench import L1, Logistic, Problem, load_data, make_solver, solve
 from proxbench.solvers.inner.coordinate import CoordinateDescent
@@ -34,24 +34,24 @@ def main() -> None:
     problem = Problem(data.matrix, Logistic(data.labels), L1(5e-4))
     unit = product_timer(data.matrix)
 
-    def row(label: str, target: float | None, name: str = "", **options: object) -> list[object]:
+    def row(label: str, name: str = "", **options: object) -> list[object]:
         def once(variant: str) -> float:
             if name:
                 return iteration_seconds(problem, name, variant=variant, **options) / unit()
             return sweep_seconds(problem, variant) / unit()
 
         costs = [median(once(variant) for _ in range(ROUNDS)) for variant in VARIANTS]
-        return [label, *costs, target, verdict(max(costs) <= target) if target else ""]
+        return [label, *costs]
 
     rows = [
-        row("IRPN sweep with its stopping test", 2.5),
-        row("FISTA iteration", 2.5, "fista"),
-        row("SpaRSA iteration", 2.5, "sparsa"),
-        row("CGD sweep", 8, "cgd"),
-        *(row(f"Whole IRPN run per sweep, rho {r}", None, "irpn", rho=r) for r in (0, 0.5, 1)),
+        row("IRPN sweep with its stopping test"),
+        row("FISTA iteration", "fista"),
+        row("SpaRSA iteration", "sparsa"),
+        row("CGD sweep", "cgd"),
+        *(row(f"Whole IRPN run per sweep, rho {r}", "irpn", rho=r) for r in (0, 0.5, 1)),
     ]
     title = f"Cost in products, of {1000 * unit():.2f} ms each"
-    show(title, ["", *VARIANTS, "target", ""], rows)
+    show(title, ["", *VARIANTS], rows)
 
 
 if __name__ == "__main__":

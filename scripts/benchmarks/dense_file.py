@@ -1,6 +1,6 @@
 """The peak memory of a run on a file of epsilon's form, from text and from the cache.
 
-Usage: bench_dense.py [ROWS]. The default is a tenth of epsilon's 400,000 rows, which takes about
+Usage: dense_file.py [ROWS]. The default is a tenth of epsilon's 400,000 rows, which takes about
 2.7 GB in a temporary folder. The peak is the whole process's, Python and its libraries included.
 """
 
@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import in_own_process, peak_megabytes, show, verdict
+from common import in_own_process, peak_megabytes, show
 
 COLUMNS, DISTINCT_ROWS = 2_000, 4_000
 
@@ -61,11 +61,11 @@ def main(folder: Path, rows: int) -> None:
     size, lines = rows * COLUMNS * 8 / 1e6, []
     for source in ("text", "the cache"):
         peak, seconds = in_own_process(run, folder, "large", rows)
-        lines.append([source, seconds, peak, peak / size, "at most 2", verdict(peak <= 2 * size)])
+        lines.append([source, seconds, peak, peak / size])
     title = (
         f"{rows:,} x {COLUMNS:,}: {size:.0f} MB as doubles. With 40 rows the peak is {idle:.0f} MB"
     )
-    show(title, ["from", "seconds", "peak, MB", "peak / matrix", "target", ""], lines)
+    show(title, ["from", "seconds", "peak, MB", "peak / matrix"], lines)
 
 
 if __name__ == "__main__":

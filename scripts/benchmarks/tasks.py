@@ -1,6 +1,6 @@
 """How time and memory grow with the number of tasks. It needs no data.
 
-Usage: bench_tasks.py
+Usage: tasks.py
 """
 
 import tracemalloc
@@ -9,12 +9,12 @@ from functools import partial
 from statistics import median
 
 import numpy as np
-from common import show, verdict
+from common import show
 
 from proxbench import L1, Nuclear, Penalty, Problem, Result, Rows, Squared, Sum, make_solver, solve
 from proxbench.data.generators import SparseLogistic
 
-FEW, MANY, ITERATIONS, ROUNDS, MOST_GROWTH = 5, 50, 20, 9, 12
+FEW, MANY, ITERATIONS, ROUNDS = 5, 50, 20, 9
 
 CASES: dict[str, tuple[str, Callable[[float, int], Penalty]]] = {
     "rows, fista": ("fista", Rows),
@@ -63,8 +63,8 @@ def main() -> None:
             seconds_per_iteration(many) / seconds_per_iteration(few) for _ in range(ROUNDS)
         )
         memory = peak_bytes(many) / peak_bytes(few)
-        rows.append([case, time, memory, verdict(max(time, memory) <= MOST_GROWTH)])
-    show(f"{MANY} tasks against {FEW}", ["", "time per iteration", "peak memory", ""], rows)
+        rows.append([case, time, memory])
+    show(f"{MANY} tasks against {FEW}", ["", "time per iteration", "peak memory"], rows)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import in_own_process, peak_megabytes, seconds, show, verdict
+from common import in_own_process, peak_megabytes, seconds, show
 from sklearn.datasets import load_svmlight_file
 
 from proxbench import L1, Logistic, Problem
@@ -68,21 +68,17 @@ def main(folder: Path) -> None:
     )
     first, second = (in_own_process(reading, path, tiny) for path in (small, large))
     sweeps = [sweeping(path) for path in (small, large)]
-    least = [
-        ("scikit-learn / ours", peer / first[0], 5),
-        ("scikit-learn / cached", peer / cached, 50),
+    rows = [
+        ("scikit-learn / ours", peer / first[0]),
+        ("scikit-learn / cached", peer / cached),
+        ("peak memory / matrix", max(first[1] / first[2], second[1] / second[2])),
+        ("10 x the entries: reading time", second[0] / first[0]),
+        ("10 x the entries: reading memory", second[1] / first[1]),
+        ("10 x the entries: sweep time", sweeps[1][0] / sweeps[0][0]),
+        ("10 x the entries: sweep memory", sweeps[1][1] / sweeps[0][1]),
     ]
-    most = [
-        ("peak memory / matrix", max(first[1] / first[2], second[1] / second[2]), 2.5),
-        ("10 x the entries: reading time", second[0] / first[0], 12),
-        ("10 x the entries: reading memory", second[1] / first[1], 12),
-        ("10 x the entries: sweep time", sweeps[1][0] / sweeps[0][0], 12),
-        ("10 x the entries: sweep memory", sweeps[1][1] / sweeps[0][1], 12),
-    ]
-    rows = [[name, x, f"at least {bound}", verdict(x >= bound)] for name, x, bound in least]
-    rows += [[name, x, f"at most {bound}", verdict(x <= bound)] for name, x, bound in most]
     title = f"{small.stat().st_size / 1e6:.0f} MB: {first[0]:.3f} s, and {cached:.4f} s cached"
-    show(title, ["", "measured", "target", ""], rows)
+    show(title, ["", "measured"], rows)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,10 @@
+description: IRPN-WS against three peers, on the logistic elastic net with an intercept.
+data: [leu, w8a, rcv1-other]
+loss: logistic
+penalty: {l1: {of_max: 0.02}, ridge: {of_max: 0.02}}
+intercept: true
+tol: 1e-6
+solvers: [irpn_ws, skglm, glmnet, adelie]  # LIBLINEAR and celer cannot take it
+limits: {seconds: 5}
+table: [objective, nnz, seconds, ratio]
+plots: [{x: seconds}]

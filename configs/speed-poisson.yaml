@@ -1,0 +1,16 @@
+description: IRPN-WS against three peers, on l1 Poisson regression with an intercept.
+loss: poisson
+penalty: {l1: {of_max: 0.02}}
+intercept: true
+tol: 1e-6
+solvers: [irpn_ws, skglm, glmnet, adelie]  # LIBLINEAR and celer cannot take it
+limits: {seconds: 5}
+table: [objective, nnz, seconds, ratio]
+plots: [{x: seconds}]
+problems:
+  - name: one word's count in news20
+    data: {plugin: plugins/counts.py:commonest_word, source: news20.multiclass}
+  - name: a count of features in w8a
+    data: {plugin: plugins/counts.py:first_features, source: w8a}
+  - name: dense 3,000 x 1,000
+    data: {plugin: plugins/counts.py:generated, samples: 3000, features: 1000}

@@ -1,0 +1,7 @@
+description: What a second thread gains IRPN-WS, on the largest set.
+data: imdb-bigram
+penalty: {l1: 5e-5}
+tol: 1e-8
+threads: [1, 2]
+solvers: [irpn_ws]
+table: [nnz, seconds]

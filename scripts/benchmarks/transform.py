@@ -1,0 +1,64 @@
+"""The DCT's share of a solver's time, and the peak memory, on Zhu's problems at full size."""
+
+from time import perf_counter
+
+from common import in_own_process, peak_megabytes, show
+
+from proxbench import (
+    L1,
+    Group,
+    PartialDct,
+    Problem,
+    StudentT,
+    Vector,
+    make_solver,
+    solve,
+)
+from proxbench.data.generators import DctSignal
+from proxbench.problem.largest_weight import largest_weight
+
+N = 512**2
+PROBLEMS = {  # each with IPN's options, as in the shipped configs
+    "l1, 20 dB": (DctSignal(db=20), {"c": 0.05}),
+    "groups, 60 dB": (
+        DctSignal(db=60, nonzeros=16384, dof=5),
+        {"c": 1e-6, "mu_1": 1e-6, "delta": 0},
+    ),
+}
+
+
+class TimedDct(PartialDct):
+    seconds = 0.0
+
+    def apply(self, x: Vector) -> Vector:
+        self.seconds -= perf_counter()
+        out = super().apply(x)
+        self.seconds += perf_counter()
+        return out
+
+    def apply_transposed(self, v: Vector) -> Vector:
+        self.seconds -= perf_counter()
+        out = super().apply_transposed(v)
+        self.seconds += perf_counter()
+        return out
+
+
+def measure(label: str, name: str) -> list[object]:
+    (signal, ipn_options), has_groups = PROBLEMS[label], label.startswith("groups")
+    data = signal.instance(0)
+    A, loss = TimedDct(N, data.matrix.rows), StudentT(data.labels, 0.2 if has_groups else 0.25)
+    weight = 0.1 * largest_weight(Problem(A, loss), "l1")
+    problem = Problem(A, loss, Group(weight, 256) if has_groups else L1(weight))
+    solver, x0 = make_solver(name, **(ipn_options if name == "ipn" else {})), A.rmatvec(data.labels)
+    solve(problem, solver, x0=x0, max_seconds=0.3)  # loads the kernels
+    A.seconds, A.ops = 0.0, 0
+    result = solve(problem, solver, tol=1e-5, x0=x0)
+    in_transform = A.seconds / A.ops * (result.ops or 0)  # without the driver's own products
+    share = f"{in_transform / result.seconds:.0%}"
+    return [label, name, result.status, result.ops, result.seconds, share, round(peak_megabytes())]
+
+
+if __name__ == "__main__":
+    names = "ipn", "irpnm", "split_newton"
+    rows = [in_own_process(measure, label, name) for label in PROBLEMS for name in names]
+    show("To r <= 1e-5", ["", "solver", "status", "ops", "seconds", "in the DCT", "peak, MB"], rows)
