@@ -37,7 +37,8 @@ def heading_of(name: str, outcomes: list[Outcome]) -> str:
 
 def counting_caveat(outcomes: list[Outcome]) -> list[str]:
     """For a table that shows `nnz` or `zero_share`."""
-    if any(run.counts_intercept and run.settings.get("intercept") for _, run in outcomes):
+    counted = [run for _, run in outcomes if run.nnz is not None]
+    if any(run.counts_intercept and run.settings.get("intercept") for run in counted):
         return ["These older runs count the intercept among the non-zeros; new runs would not."]
     return []
 

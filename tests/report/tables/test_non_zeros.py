@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import proxbench as pb
-from tests.support import csv_rows, write
+from tests.support import TINY, csv_rows, plugin, write
 
 TABLE = "u,v,y,z\n1,0,3,5\n2,1,4,6\n-1,3,2,9\n0,1,5,7\n"
 ALL_ZERO = "loss: squared\nintercept: true\npenalty: {l1: {of_max: 2}}\nsolvers: [irpn]\n"
@@ -41,3 +41,10 @@ def test_a_table_says_that_an_older_record_counted_it(cli):
     assert note in cli("table", "--columns", "nnz").out
     assert note in cli("table", "--format", "csv").err
     assert note not in cli("table", "--columns", "objective").out
+
+
+def test_a_run_that_failed_is_not_taken_for_an_older_one(cli):
+    write("mine.py", plugin("raise ValueError"))
+    keys = "intercept: true\ntable: [nnz]\nsolvers: [sparsa, plugin: mine.py:Mine]"
+    out = cli("run", write("e.yaml", TINY + keys), status=1).out
+    assert ("ValueError" in out, "older runs" in out) == (True, False)
