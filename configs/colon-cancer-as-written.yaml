@@ -1,4 +1,5 @@
 description: Table 2's problem, with the solvers as the paper's text gives them.
+about: {paper: irpn, part: Table 2, minutes: 0.25, programme: quick}
 data: {name: colon-cancer, normalize: rows}
 loss: logistic
 penalty: {l1: 5e-4}

@@ -1,4 +1,5 @@
 description: Table 2 of Yue, Zhou and So, with the solvers as they were run.
+about: {paper: irpn, part: Table 2, minutes: 0.25, programme: quick}
 data: {name: colon-cancer, normalize: rows}  # the paper scaled the rows, and does not say so
 loss: logistic
 penalty: {l1: 5e-4}

@@ -1,4 +1,5 @@
 description: Figure 2 of Yue, Zhou and So, the residual of IRPN against outer iterations and time.
+about: {paper: irpn, part: Figure 2, minutes: 1, estimated: true, programme: quick}
 data: [rcv1, news20]
 loss: logistic
 penalty: {l1: 5e-4}

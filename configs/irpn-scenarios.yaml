@@ -1,4 +1,5 @@
 description: IRPN's rates in the four scenarios of Fact 3 in Yue, Zhou and So.
+about: {paper: irpn, part: Fact 3, minutes: 0.1, programme: quick}
 tol: 1e-8  # any lower, and the last quadratic step lands on rounding error, which hides the rate
 solvers: [irpn: {rho: [0, 0.5, 1]}]
 table: [objective, outer, order]

@@ -1,4 +1,5 @@
 description: The five solvers of Yue, Zhou and So, with nine settings of each tried on the first rows.
+about: {paper: irpn, part: Table 2, minutes: 0.6, programme: quick}
 loss: logistic
 penalty: {l1: 5e-4}
 tol: 1e-8

@@ -1,4 +1,5 @@
 description: A first look at all three papers that needs no download.
+about: {part: First look, minutes: 0.37}
 loss: logistic
 tol: [1e-4, 1e-8]
 solvers:

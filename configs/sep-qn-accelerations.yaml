@@ -1,4 +1,5 @@
 description: What each of SEP-QN's three accelerations is worth, by switching it off.
+about: {paper: sepqn, part: Further, minutes: 0.7, programme: quick}
 data: [{name: a9a, bias: true}, {name: w8a, bias: true}]
 loss: logistic
 penalty:

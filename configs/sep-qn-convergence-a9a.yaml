@@ -1,4 +1,5 @@
 description: Figure 1 of Zhao and Zhang, on a9a in place of gisette.
+about: {paper: sepqn, part: Figure 1, minutes: 0.5, programme: quick}
 data: {name: a9a, bias: true}
 loss: logistic
 tol: 1e-6

@@ -1,4 +1,5 @@
 description: Figure 1 of Zhao and Zhang. The paper does not state lambda; these are from its other runs.
+about: {paper: sepqn, part: Figure 1, minutes: 20, estimated: true, programme: quick}
 data: {name: gisette, bias: true}
 loss: logistic
 tol: 1e-6

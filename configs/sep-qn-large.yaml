@@ -1,4 +1,5 @@
 description: Table 2 of Zhao and Zhang, for its four large sets. epsilon takes about 7 GB of memory.
+about: {paper: sepqn, part: Table 2, minutes: 45, estimated: true, programme: quick}
 loss: logistic
 tol: 1e-7
 solvers: [sepqn]

@@ -1,4 +1,5 @@
 description: Figure 2 of Zhao and Zhang, time against features, samples and penalty terms.
+about: {paper: sepqn, part: Figure 2, minutes: 45, estimated: true, programme: quick}
 loss: logistic
 penalty: {l1: {per_sample: 2}, fused: {per_sample: 2}}
 tol: 1e-6

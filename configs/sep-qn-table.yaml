@@ -1,4 +1,5 @@
 description: Table 2 of Zhao and Zhang, for a9a, mushrooms and w8a.
+about: {paper: sepqn, part: Table 2, minutes: 0.4, programme: quick}
 loss: logistic
 tol: 1e-7
 solvers: [sepqn]

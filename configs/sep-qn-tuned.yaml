@@ -1,4 +1,5 @@
 description: Figure 1 of Zhao and Zhang on a9a, with nine settings of each solver tried on 8,000 rows.
+about: {paper: sepqn, part: Figure 1, minutes: 1.5, programme: quick}
 data: {name: a9a, bias: true}
 loss: logistic
 tol: 1e-6

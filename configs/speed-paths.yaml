@@ -1,4 +1,5 @@
 description: Paths of 50 l1 weights, by IRPN-WS and by the peers that have a routine for them.
+about: {part: Speed, minutes: 20, estimated: true}
 loss: logistic
 data: [leu, ijcnn1, a9a, news20-tfidf, rcv1-other]
 penalty: {l1: {path: {count: 50, down_to: 0.01}}}

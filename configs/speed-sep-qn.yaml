@@ -1,4 +1,5 @@
 description: How the time of 20 iterations of SEP-QN grows with the features, samples and groups.
+about: {part: Speed, minutes: 0.5}
 penalty: {l1: {per_sample: 0.1}, fused: {per_sample: 0.1}}
 tol: 1e-14  # out of reach, so that every run makes all 20
 limits: {iterations: 20}

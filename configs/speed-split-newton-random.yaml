@@ -1,4 +1,5 @@
 description: split_newton on 100 random instances that had no part in its design.
+about: {part: Speed, minutes: 1}
 data: {plugin: plugins/signals.py:any_signal}
 loss: {student_t: {nu: 0.2}}
 start: adjoint

@@ -1,4 +1,5 @@
 description: The time of split_newton against tuned rivals, on Zhu's problems at n = 16,384.
+about: {part: Speed, minutes: 5}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

@@ -1,4 +1,5 @@
 description: What a second thread gains IRPN-WS, on the largest set.
+about: {part: Speed, minutes: 0.2}
 data: imdb-bigram
 penalty: {l1: 5e-5}
 tol: 1e-8

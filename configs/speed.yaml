@@ -1,4 +1,5 @@
 description: IRPN-WS against its five peers. It needs them installed, and imdb-bigram.
+about: {part: Speed, minutes: 10, estimated: true}
 loss: logistic
 tol: 1e-8
 solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]

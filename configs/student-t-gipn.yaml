@@ -1,4 +1,5 @@
 description: GIPN with each inner solver that fits, on Zhu's l1 problems at n = 16,384.
+about: {paper: ipn, part: Further, minutes: 0.5, estimated: true}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

@@ -1,4 +1,5 @@
 description: Table 3 of Zhu at n = 4,096, and a signal that is truly group-sparse.
+about: {paper: ipn, part: Table 3, minutes: 0.4, programme: quick}
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint

@@ -1,4 +1,5 @@
 description: Table 3 of Zhu at its full protocol.
+about: {paper: ipn, part: Table 3, minutes: 25, estimated: true, programme: full}
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint

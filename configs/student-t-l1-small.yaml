@@ -1,4 +1,5 @@
 description: Table 2 of Zhu at n = 1,024, with all three algorithms at 20 dB.
+about: {paper: ipn, part: Table 2, minutes: 0.9, programme: quick}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

@@ -1,4 +1,5 @@
 description: Table 2 of Zhu at full size, with nine settings of each solver tried at n = 16,384.
+about: {paper: ipn, part: Table 2, minutes: 50, estimated: true, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

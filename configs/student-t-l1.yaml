@@ -1,4 +1,5 @@
-description: Table 2 of Zhu at its full protocol, with FISTA and our split_newton added. It takes many hours.
+description: Table 2 of Zhu at its full protocol, with FISTA and our split_newton added.
+about: {paper: ipn, part: Table 2, minutes: 420, estimated: true, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

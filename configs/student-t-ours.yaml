@@ -1,4 +1,5 @@
 description: Our split_newton, with its one default setting, on the trials of Zhu's two tuned tables.
+about: {paper: ipn, part: Further, minutes: 2, estimated: true, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

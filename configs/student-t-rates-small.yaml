@@ -1,4 +1,5 @@
 description: Figure 2 of Zhu at n = 1,024, the residual and the distance to the last iterate.
+about: {paper: ipn, part: Figure 2, minutes: 0.2, programme: quick}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

@@ -6,14 +6,15 @@ import textwrap
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal, get_args, get_origin
+from typing import Any, Literal, get_args, get_origin
 
 from proxbench.cli.terminal import terminal_width
 
 
 def _entry(name: str, text: str, indent: int) -> None:
     width, lead = max(terminal_width() or 100, 50), f"{' ' * indent}{name}".ljust(33) + " "
-    print(textwrap.fill(text, width, initial_indent=lead, subsequent_indent=" " * 34) or lead)
+    indents: dict[str, Any] = {"initial_indent": lead, "subsequent_indent": " " * 34}
+    print(textwrap.fill(text, width, **indents, break_on_hyphens=False) or lead)
 
 
 def option_descriptions(kind: type) -> dict[str, str]:
@@ -36,9 +37,7 @@ def _classes_in(file: str) -> dict[str, ast.ClassDef]:
 
 def list_all() -> None:
     """List the solvers with their options, and the shipped configs."""
-    import yaml
-
-    from proxbench.config.extends import shipped_configs
+    from proxbench.config.index import config_index
     from proxbench.solvers import SOLVERS
     from proxbench.solvers.parts.registry import registered
     from proxbench.store.naming import short
@@ -58,8 +57,9 @@ def list_all() -> None:
     for name, point in registered().items():
         print()
         _entry(name, f"From an installed package: {point.value}", 2)
-    print("\nConfigs\n")
-    for name, path in shipped_configs().items():
-        # Our own files need none of a config's checks, and libyaml reads them ten times as fast.
-        config = yaml.load(path.read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
-        _entry(name, config.get("description", ""), 2)
+    print("\nConfigs, with the data and the time that each needs. A ? marks an estimate.")
+    for heading, entries in config_index().items():
+        print(f"\n{heading}\n")
+        for each in entries:
+            _entry(each.name, f"{each.about.part}; {each.needs}; {each.about.duration}", 2)
+            _entry("", each.description, 2)

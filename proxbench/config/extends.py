@@ -46,7 +46,7 @@ def with_base(own: Section, path: Path, depth: int = 0) -> Section:
     base = with_base(read_document(other), other, depth + 1)
     if other.parent.resolve() != path.parent.resolve():
         _anchor(base, other.parent.absolute())
-    for key in ("name", "description"):
+    for key in ("name", "description", "about"):
         base.pop(key, None)
     entries = base.get("problems") if "problems" not in own else None
     for entry in entries if isinstance(entries, list) else []:

@@ -15,6 +15,7 @@ from proxbench.config.entrants import entrants
 from proxbench.config.extends import extended_names, with_base
 from proxbench.config.from_python import ORIGIN, as_document
 from proxbench.config.grid import each, grid_size
+from proxbench.config.index import About
 from proxbench.config.loss_spec import parse_loss
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Conditions, Limits, Plan, Run
@@ -59,7 +60,7 @@ _DEFAULTS = {
     "tuning": Section(),
 }
 _PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
-_TOP_KEYS = (*_PROBLEM_KEYS, "description", "extends", "problems", "table", "plots")
+_TOP_KEYS = (*_PROBLEM_KEYS, "description", "about", "extends", "problems", "table", "plots")
 
 
 class _Values(Options):
@@ -92,6 +93,7 @@ def _plan(own: Section, path: Path, usual_name: str) -> Plan:
         name = _plain("name", document.get("name", usual_name))
         check_name(name)
         description = _plain("description", document.get("description", ""))
+        validated(About, document.get("about", {}), ("about",))
         scopes, size = list(_scopes(document)), 0
         runs: list[Run] = []
         for scope in scopes:

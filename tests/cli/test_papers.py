@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from proxbench.config import index
 from proxbench.config.extends import shipped_configs
-from proxbench.experiment import programme
+from proxbench.config.index import config_index
 from scripts import write_reproduction
 from tests.support import ROOT, TINY, csv_rows, write
 
@@ -15,15 +16,13 @@ PAGE = (ROOT / "docs/reproduction.md").read_text("utf-8")
 
 @pytest.fixture
 def small_programme(monkeypatch):
-    solvers = "penalty: {l1: 0.1}\nsolvers: [irpn]\nrepeats: 1"
+    solvers = "penalty: {l1: 0.1}\nsolvers: [irpn]\nrepeats: 1\nabout: {programme: quick}"
     configs = {
         "mixed": write("mixed.yaml", f"data: [wdbc, heart_scale, rcv1, epsilon]\n{solvers}"),
         "absent": write("absent.yaml", f"data: [rcv1, rcv1-other]\n{solvers}"),
-        "long": write("long.yaml", f"{TINY}solvers: [irpn]"),
+        "long": write("long.yaml", TINY + "solvers: [irpn]\nabout: {programme: full}"),
     }
-    monkeypatch.setattr(programme, "shipped_configs", lambda: configs)
-    monkeypatch.setattr(programme, "QUICK", ("mixed", "absent"))
-    monkeypatch.setattr(programme, "LONG", ("long",))
+    monkeypatch.setattr(index, "shipped_configs", lambda: configs)
 
 
 def test_it_runs_what_can_be_had_and_says_why_not_the_rest(cli, mirror, small_programme):
@@ -31,7 +30,7 @@ def test_it_runs_what_can_be_had_and_says_why_not_the_rest(cli, mirror, small_pr
     left_out = cli("papers").out.partition("Left out:\n")[2]
     problems = [row["problem"] for row in csv_rows(cli("table", "--format", "csv").out)]
     assert problems == ["wdbc l1=0.1", "heart_scale l1=0.1"]
-    assert re.search("- mixed, absent: the runs on rcv1 have no data: .*HTTP 404", left_out)
+    assert re.search("- absent, mixed: the runs on rcv1 have no data: .*HTTP 404", left_out)
     assert (
         "- absent: the runs on rcv1-other have no data: rcv1-other.bz2 has no address" in left_out
     )
@@ -52,7 +51,7 @@ def test_the_full_form_resumes_and_adds_the_rest(cli, small_programme):
 def test_the_programme_has_every_config_that_the_verdicts_name():
     named = set(re.findall("`([a-z0-9-]+)`", PAGE)) & set(shipped_configs())
     assert len(named) > 20
-    assert named <= {*programme.QUICK, *programme.LONG} <= set(shipped_configs())
+    assert named <= {e.name for each in config_index().values() for e in each if e.about.programme}
 
 
 def test_the_page_has_each_table_of_the_script():

@@ -1,0 +1,56 @@
+"""What the shipped configs say of themselves, and `proxbench list`."""
+
+import re
+
+import pytest
+
+from proxbench.config.extends import shipped_configs
+from proxbench.config.index import About, config_index
+from proxbench.config.loading import load_plan
+from proxbench.data.catalog import CATALOG
+from proxbench.solvers import SOLVERS
+from tests.support import TINY, write
+
+ENTRIES = {entry.name: entry for paper in config_index().values() for entry in paper}
+
+
+def test_every_config_is_there_with_a_time_of_its_own():
+    assert ENTRIES.keys() == shipped_configs().keys()
+    assert all({"part", "minutes"} <= each.about.model_fields_set for each in ENTRIES.values())
+
+
+@pytest.mark.parametrize("name", ENTRIES)
+def test_it_names_the_data_that_its_runs_read(name, monkeypatch):
+    for kind in SOLVERS.values():
+        monkeypatch.setattr(kind, "check_installed", lambda: None)
+        monkeypatch.setattr(kind, "library_version", lambda: "1")
+    entry = ENTRIES[name]
+    sources = [run.problem.data.settings() for run in load_plan(entry.path).runs]
+    read = {word for word in re.findall(r"[\w.-]+", str(sources)) if word in CATALOG}
+    assert set(entry.data) == read
+
+
+def test_a_description_that_names_a_table_or_a_figure_agrees():
+    for entry in ENTRIES.values():
+        if named := re.match(r"(Table|Figure) \d", entry.description):
+            assert entry.about.part == named[0], entry.name
+
+
+def test_list_has_them_by_paper_and_in_its_order(cli):
+    out = cli("list").out
+    order = "IRPN: ", "colon-cancer ", "colon-cancer-s", "rcv1 ", "news20 ", "irpn-figure-2", "IPN: "
+    order += "student-t-delta", "student-t-l1", "SEP-QN: ", "sep-qn-convergence", "sep-qn-table"
+    places = [re.search(rf"^ *{word}", out, re.MULTILINE).start() for word in order]
+    assert places == sorted(places)
+    assert re.search(r"sep-qn-table +Table 2; a9a, mushrooms, w8a; \d+ s\n", out)
+
+
+@pytest.mark.parametrize(("minutes", "text"), [(0.25, "15 s"), (45, "45 min"), (420, "7 h")])
+def test_durations(minutes, text):
+    assert About(minutes=minutes).duration == text
+    assert About(minutes=minutes, estimated=True).duration == f"{text}?"
+
+
+def test_a_part_that_the_paper_lacks_is_refused(cli):
+    config = write("e.yaml", TINY + "solvers: [irpn]\nabout: {paper: ipn, part: Table 4}")
+    assert re.search(r"e.yaml.*4.*about.*part 'Table 4'", cli("run", config, status=2).err)
