@@ -1,5 +1,5 @@
 description: Table 4 of Yue, Zhou and So, with the solvers as they were run.
-about: {paper: irpn, part: Table 4, minutes: 30, estimated: true, programme: quick}
+about: {paper: irpn, part: Table 4, minutes: 15, estimated: true, programme: quick}
 data: {name: news20}
 loss: logistic
 penalty: {l1: 5e-4}

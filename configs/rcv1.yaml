@@ -1,5 +1,5 @@
 description: Table 3 of Yue, Zhou and So, with the solvers as they were run.
-about: {paper: irpn, part: Table 3, minutes: 3, estimated: true, programme: quick}
+about: {paper: irpn, part: Table 3, minutes: 2, estimated: true, programme: quick}
 data: {name: rcv1}
 loss: logistic
 penalty: {l1: 5e-4}

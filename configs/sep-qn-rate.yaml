@@ -1,5 +1,5 @@
 description: Theorem 9 of Zhao and Zhang, with the authors' 50 pairs and with the full memory that it assumes.
-about: {paper: sepqn, part: Theorem 9, minutes: 0.1, programme: quick}
+about: {paper: sepqn, part: Theorem 9, minutes: 0.05, programme: quick}
 data: {name: a9a, bias: true}
 penalty: {l1: {per_sample: 4}}
 tol: 1e-10

@@ -1,5 +1,5 @@
 description: IRPN-WS against three peers, on the logistic elastic net with an intercept.
-about: {part: Speed, minutes: 2}
+about: {part: Speed, minutes: 1.2}
 data: [leu, w8a, rcv1-other]
 loss: logistic
 penalty: {l1: {of_max: 0.02}, ridge: {of_max: 0.02}}

@@ -1,5 +1,5 @@
 description: IRPN-WS against three peers, on l1 Poisson regression with an intercept.
-about: {part: Speed, minutes: 2}
+about: {part: Speed, minutes: 1.5}
 loss: poisson
 penalty: {l1: {of_max: 0.02}}
 intercept: true
