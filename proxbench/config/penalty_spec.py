@@ -1,6 +1,6 @@
 """The `penalty` section of a config, and how it is built for given data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -15,8 +15,11 @@ from proxbench.options import Count, Options, Place, validated
 from proxbench.plugins import PluginCall, is_plugin
 from proxbench.problem import L1, L2, Fused, Group, Nuclear, Penalty, Rows, Separable, Sum
 from proxbench.problem.path import Spacing
-from proxbench.problem.penalties.built_in import WEIGHT_KEYS
+from proxbench.problem.penalties.built_in import WEIGHT_KEYS, BuiltIn
 from proxbench.problem.verify import verify_penalty
+
+_NORMS: dict[str, Callable[[float], BuiltIn]] = {"l2": L2, "fused": Fused}
+"""The penalties that take a weight and nothing else, by their keys."""
 
 Coordinate = Annotated[int, Field(ge=0, strict=True)]
 
@@ -205,11 +208,8 @@ class PenaltySpec(Options):
         """Terms of weight zero are left out, so that they rule no solver out."""
         if self.fused and context.tasks > 1:
             raise InputError("'fused' runs along one vector of coefficients, so it takes no tasks")
-        norms: list[Fused | Group | Nuclear] = [
-            kind(weight.on(context))
-            for kind, weight in ((L2, self.l2), (Fused, self.fused))
-            if weight
-        ]
+        weights = {key: weight for key in _NORMS if (weight := getattr(self, key))}
+        norms = [_NORMS[key](weight.on(context)) for key, weight in weights.items()]
         norms += [self.group.build(context)] if self.group else []
         norms += [self.rows.build(Rows, context)] if self.rows else []
         norms += [self.nuclear.build(Nuclear, context)] if self.nuclear else []
@@ -234,8 +234,6 @@ class PenaltySpec(Options):
 
 def _term(key: str, value: Any, folder: Path, place: Place) -> Any:
     match key:
-        case "l1" | "l2" | "fused" | "ridge":
-            return Weight.parse(value, place)
         case "rows" | "nuclear":
             return MatrixNorm.parse(value, place)
         case "group":
@@ -244,7 +242,7 @@ def _term(key: str, value: Any, folder: Path, place: Place) -> Any:
             return Multipliers.parse(value, folder, place)
         case "bounds":
             return validated(Bounds, value, place)
-    return value  # an unknown key, which validation will name
+    return Weight.parse(value, place) if key in WEIGHT_KEYS else value  # or an unknown key
 
 
 def _from_plugin(call: PluginCall, n: int) -> Penalty:

@@ -38,7 +38,15 @@ def test_a_description_that_names_a_table_or_a_figure_agrees():
 
 def test_list_has_them_by_paper_and_in_its_order(cli):
     out = cli("list").out
-    order = "IRPN: ", "colon-cancer ", "colon-cancer-s", "rcv1 ", "news20 ", "irpn-figure-2", "IPN: "
+    order = (
+        "IRPN: ",
+        "colon-cancer ",
+        "colon-cancer-s",
+        "rcv1 ",
+        "news20 ",
+        "irpn-figure-2",
+        "IPN: ",
+    )
     order += "student-t-delta", "student-t-l1", "SEP-QN: ", "sep-qn-convergence", "sep-qn-table"
     places = [re.search(rf"^ *{word}", out, re.MULTILINE).start() for word in order]
     assert places == sorted(places)
