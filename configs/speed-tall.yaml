@@ -1,5 +1,5 @@
 description: IRPN-WS on tall least squares, where the peers can form A'A once.
-about: {part: Speed, minutes: 1}
+about: {part: Speed, minutes: 0.5}
 loss: squared
 penalty: {l1: {of_max: 0.01}}
 tol: 1e-8

@@ -1,4 +1,4 @@
-"""`proxbench papers`, and the script that writes its numbers into the manual."""
+"""`proxbench papers`."""
 
 import re
 from pathlib import Path
@@ -8,7 +8,6 @@ import pytest
 from proxbench.config import index
 from proxbench.config.extends import shipped_configs
 from proxbench.config.index import config_index
-from scripts import write_reproduction
 from tests.support import ROOT, TINY, csv_rows, write
 
 PAGE = (ROOT / "docs/reproduction.md").read_text("utf-8")
@@ -52,17 +51,3 @@ def test_the_programme_has_every_config_that_the_verdicts_name():
     named = set(re.findall("`([a-z0-9-]+)`", PAGE)) & set(shipped_configs())
     assert len(named) > 20
     assert named <= {e.name for each in config_index().values() for e in each if e.about.programme}
-
-
-def test_the_page_has_each_table_of_the_script():
-    assert sorted(re.findall(r"<!-- table: (\w+) -->", PAGE)) == sorted(write_reproduction.TABLES)
-
-
-def test_a_table_is_written_from_its_runs_and_kept_without_them(cli, capsys):
-    page = "<!-- table: scenarios -->\nold\n<!-- end -->\n<!-- table: sep_qn -->\nold\n<!-- end -->"
-    cli("run", "irpn-scenarios")
-    first = csv_rows(cli("table", "--format", "csv").out)[0]
-    text = write_reproduction.rewritten(page, Path("results"))
-    assert f"| {first['problem']} | {first['outer']}, {float(first['order']):.2f} |" in text
-    assert text.count("old") == 1
-    assert "Kept the table sep_qn" in capsys.readouterr().err

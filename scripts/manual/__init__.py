@@ -1,0 +1,1 @@
+"""Writes the manual's tables, and the picture on its speed page, from stored runs."""

@@ -1,0 +1,21 @@
+"""The lists of docs/shipped.md, from what each config says of itself."""
+
+import pandas as pd
+
+from proxbench.config.index import config_index
+
+from .tables import as_markdown
+
+START = "<!-- index -->\n"
+
+
+def with_index(page: str) -> str:
+    sections = []
+    for heading, entries in config_index().items():
+        rows = {
+            f"`{each.name}`": [each.about.part, each.description, each.needs, each.about.duration]
+            for each in entries
+        }
+        frame = pd.DataFrame.from_dict(rows, "index", columns=["part", "is", "needs", "takes"])
+        sections.append(f"\n## {heading}\n\n{as_markdown(frame, 'left')}\n")
+    return page.partition(START)[0] + START + "".join(sections)
