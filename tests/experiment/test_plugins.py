@@ -110,7 +110,7 @@ def test_the_manuals_python_and_configs_run(cli, capsys):
         r"```yaml\n(.*?)```", (ROOT / "docs/configs.md").read_text(), re.DOTALL
     ):
         cli("run", write("e.yaml", block), *["--dry-run"] * ("colon-cancer" in block))
-    text = (ROOT / "docs/extending.md").read_text().partition("## Python")[2]
+    text = (ROOT / "docs/python.md").read_text()
     exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
     out = capsys.readouterr().out
     assert out.startswith("converged 0.16424637")
