@@ -1,0 +1,45 @@
+"""The manual's links, and the script that writes its tables."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from scripts.manual import tables
+from scripts.manual.__main__ import pages_from
+from tests.support import ROOT, csv_rows
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
+    for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+        assert (target := page.parent / file if file else page).exists()
+        assert not anchor or anchor in anchors_of(target), (file, anchor)
+
+
+def test_the_pages_have_each_table_of_the_script():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    assert sorted(re.findall(r"<!-- table: (\w+) -->", text)) == sorted(tables.TABLES)
+
+
+def test_the_index_and_the_summary_of_speed_are_up_to_date():
+    for path, text in pages_from(Path("no results")).items():
+        assert text == path.read_text("utf-8"), "run: python -m scripts.manual"
+
+
+def test_a_table_is_written_from_its_runs_and_kept_without_them(cli, capsys):
+    page = "<!-- table: scenarios -->\nold\n<!-- end -->\n<!-- table: sep_qn -->\nold\n<!-- end -->"
+    cli("run", "irpn-scenarios")
+    first = csv_rows(cli("table", "--format", "csv").out)[0]
+    text = tables.rewritten(page, Path("results"))
+    assert f"| {first['problem']} | {first['outer']}, {float(first['order']):.2f} |" in text
+    assert text.count("old") == 1
+    assert "Kept the table sep_qn" in capsys.readouterr().err
