@@ -1,8 +1,7 @@
 """The commands that read stored results: `table`, `plot`, `report`, `compare` and `check`."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -35,36 +34,6 @@ Tols = Annotated[
 ]
 
 
-class TableFormat(StrEnum):
-    text = "text"
-    markdown = "markdown"
-    latex = "latex"
-    csv = "csv"
-    json = "json"
-
-
-class ComparisonFormat(StrEnum):
-    text = "text"
-    markdown = "markdown"
-    latex = "latex"
-
-
-class PlotFormat(StrEnum):
-    png = "png"
-    pdf = "pdf"
-    svg = "svg"
-
-
-class ProfileCost(StrEnum):
-    time = "time"
-    ops = "ops"
-
-
-class Iterates(StrEnum):
-    outer = "outer"
-    all = "all"
-
-
 def _selection(
     solver: list[str] | None, problem: list[str] | None, tol: list[float] | None
 ) -> "Selection":
@@ -76,8 +45,9 @@ def _selection(
 def table(
     folder: Folder = RESULTS,
     form: Annotated[
-        TableFormat, typer.Option("--format", help="csv and json have one row for each run.")
-    ] = TableFormat.text,
+        Literal["text", "markdown", "latex", "csv", "json"],
+        typer.Option("--format", help="csv and json have one row for each run."),
+    ] = "text",
     published: Annotated[
         bool, typer.Option("--published", help="Set the papers' numbers beside ours.")
     ] = False,
@@ -107,7 +77,7 @@ def plot(
         Path | None,
         typer.Option(metavar="DIR", help="Default: plots/ in each experiment's folder."),
     ] = None,
-    form: Annotated[PlotFormat, typer.Option("--format")] = PlotFormat.png,
+    form: Annotated[Literal["png", "pdf", "svg"], typer.Option("--format")] = "png",
     x: Annotated[
         str | None,
         typer.Option("--x", metavar="NAME", help="A count along each run, or a swept setting."),
@@ -117,11 +87,11 @@ def plot(
         typer.Option("--y", metavar="NAME", help="What to draw against it.", show_default=False),
     ] = "",
     profile: Annotated[
-        ProfileCost | None,
+        Literal["time", "ops"] | None,
         typer.Option(help="Draw performance profiles across all of DIR instead."),
     ] = None,
     iterates: Annotated[
-        Iterates | None, typer.Option(help="Draw the inner iterates too, with all.")
+        Literal["outer", "all"] | None, typer.Option(help="Draw the inner iterates too, with all.")
     ] = None,
     best_so_far: Annotated[
         bool, typer.Option("--best-so-far", help="Draw the least value up to each point.")
@@ -142,7 +112,7 @@ def plot(
     from proxbench.report.plots import Look, draw
 
     folder, out, look = expanded(folder), out and expanded(out), Look.of(width, style, title)
-    asked = {"x": x, "y": y, "iterates": iterates and iterates.value, "best_so_far": best_so_far}
+    asked = {"x": x, "y": y, "iterates": iterates, "best_so_far": best_so_far}
     axes = {key: value for key, value in asked.items() if value}
     for experiment, some in sheets(folder, _selection(solver, problem, tol), profile, axes):
         usual = (experiment.store.folder if experiment else folder) / "plots"
@@ -174,7 +144,7 @@ def report(
 def compare(
     first: Annotated[Path, typer.Argument(metavar="DIR", help="A: the earlier results.")],
     second: Annotated[Path, typer.Argument(metavar="DIR", help="B: those to set beside them.")],
-    form: Annotated[ComparisonFormat, typer.Option("--format")] = ComparisonFormat.text,
+    form: Annotated[Literal["text", "markdown", "latex"], typer.Option("--format")] = "text",
     solver: Solvers = None,
     problem: Problems = None,
     tol: Tols = None,
