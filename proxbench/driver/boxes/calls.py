@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 from proxbench.driver.clock import Clock
 from proxbench.driver.rules import Rules
 from proxbench.problem import Problem
-from proxbench.solvers.parts.black_box import Call
+from proxbench.solvers.parts.black_box import Answer, Call
 from proxbench.solvers.programs.program import Program
 
 START_UP_SECONDS = 10.0
@@ -15,19 +15,6 @@ START_UP_SECONDS = 10.0
 
 CPU_CLOCK_PATIENCE = 5
 """On the CPU clock, a call may last this many times the limit, since the machine may be busy."""
-
-
-class Answer(NamedTuple):
-    x: Any
-    seconds: float
-    wall_seconds: float
-    cpu_seconds: float | None = None
-    preempted: bool = False
-    compiled: bool = False
-    note: str | None = None
-    """How the time was taken, if not in the usual way."""
-    complaint: str | None = None
-    """The box's own account of why it stopped short."""
 
 
 TimedCall = Callable[[float], Answer | None]
@@ -61,16 +48,4 @@ def in_this_process(
 def as_a_program(program: Program, variables: dict[str, Any], rules: Rules) -> Iterator[TimedCall]:
     program = program.on_cpu_clock() if rules.clock == "cpu" else program
     with program.with_input(variables) as run:
-
-        def call(tol: float) -> Answer | None:
-            output = run(tol, wall_limit(rules) + program.start_up)
-            return output and Answer(
-                output.x,
-                output.seconds,
-                output.wall_seconds,
-                output.cpu_seconds,
-                note=output.note,
-                complaint=output.complaint,
-            )
-
-        yield call
+        yield lambda tol: run(tol, wall_limit(rules) + program.start_up)

@@ -18,12 +18,12 @@ from time import monotonic
 from typing import Any, NoReturn
 
 from proxbench.compiling import compiler
-from proxbench.driver.boxes.calls import START_UP_SECONDS, Answer, TimedCall, timed, wall_limit
+from proxbench.driver.boxes.calls import START_UP_SECONDS, TimedCall, timed, wall_limit
 from proxbench.driver.clock import Clock
 from proxbench.driver.rules import Rules
 from proxbench.problem import Problem
 from proxbench.processes import how_it_ended, kill_with_descendants
-from proxbench.solvers.parts.black_box import Call
+from proxbench.solvers.parts.black_box import Answer, Call
 
 CAN_FORK = sys.platform == "linux"  # on macOS, the system's libraries do not survive a fork
 

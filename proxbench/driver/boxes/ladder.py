@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxbench.driver import machine
-from proxbench.driver.boxes.calls import Answer, TimedCall
+from proxbench.driver.boxes.calls import TimedCall
 from proxbench.driver.repeats import Timing, Timings
 from proxbench.driver.result import TRACE_COLUMNS, Result, Status
 from proxbench.driver.rules import Rules
 from proxbench.driver.stopping import Measured
-from proxbench.solvers.parts.black_box import LOOSEST, TIGHTEST
+from proxbench.solvers.parts.black_box import LOOSEST, TIGHTEST, Answer
 
 HALVINGS = 3
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -17,6 +17,22 @@ Call = Callable[[float], Any]
 
 LOOSEST, TIGHTEST = 0, -16
 """Its own tolerances are the powers of ten between these."""
+
+
+class Answer(NamedTuple):
+    """What one timed call of a black box gives."""
+
+    x: Any
+    seconds: float
+    wall_seconds: float
+    """Of the whole call, a program's start-up included."""
+    cpu_seconds: float | None = None
+    preempted: bool = False
+    compiled: bool = False
+    note: str | None = None
+    """How the time was taken, if not in the usual way."""
+    complaint: str | None = None
+    """The box's own account of why it stopped short."""
 
 
 class BlackBox(Solver):

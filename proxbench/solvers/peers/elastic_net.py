@@ -19,8 +19,9 @@ from proxbench.problem import Problem, Vector
 from proxbench.problem.description import Feature
 from proxbench.problem.largest_weight import largest_weight
 from proxbench.problem.path import WeightPath
+from proxbench.solvers.parts.black_box import Answer
 from proxbench.solvers.peers.base import AnyPeer, layouts, suits_gram
-from proxbench.solvers.programs.program import Output, Program
+from proxbench.solvers.programs.program import Program
 from proxbench.solvers.programs.server import server_for
 
 SCRIPTS = Path(__file__).parent / "scripts"
@@ -121,7 +122,7 @@ class ElasticNetPeer(AnyPeer, Program):
         halvings = min(int(log2(max(ratio, 1.0))), LONGEST_LEAD_IN)
         return np.array([2.0**left for left in range(halvings, -1, -1)])
 
-    def _run(self, input_file: Path, output_file: Path, seconds: float) -> Output | None:
+    def _run(self, input_file: Path, output_file: Path, seconds: float) -> Answer | None:
         server, started = server_for(self.command(), self._thread_variables()), perf_counter()
         if (printed := server.ask(input_file, output_file, seconds)) is None:
             return None

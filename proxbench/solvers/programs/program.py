@@ -12,7 +12,7 @@ from functools import partial
 from math import inf, prod
 from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -26,7 +26,7 @@ from proxbench.processes import (
     how_it_ended,
     kill_with_descendants,
 )
-from proxbench.solvers.parts.black_box import BlackBox
+from proxbench.solvers.parts.black_box import Answer, BlackBox
 from proxbench.solvers.programs.file_events import FileEvents
 from proxbench.solvers.programs.mat_files import Written, read_output, save
 
@@ -50,17 +50,7 @@ class ProgramError(RuntimeError):
     """The program failed. The message ends with the program's own."""
 
 
-class Output(NamedTuple):
-    x: Any
-    seconds: float
-    wall_seconds: float
-    """Of the whole call."""
-    note: str | None
-    cpu_seconds: float | None = None
-    complaint: str | None = None
-
-
-Launch = Callable[[float, float], Output | None]
+Launch = Callable[[float, float], Answer | None]
 """Takes the program's own tolerance and the seconds allowed. Gives None if they run out."""
 
 
@@ -126,7 +116,7 @@ class Program(BlackBox):
                 save(stream, variables)
                 data_bytes = stream.tell()
 
-            def run(tol: float, seconds: float) -> Output | None:
+            def run(tol: float, seconds: float) -> Answer | None:
                 save(last := io.BytesIO(), {"tol": tol})
                 with input_file.open("r+b") as stream:
                     stream.seek(data_bytes)
@@ -136,11 +126,13 @@ class Program(BlackBox):
                     output = self._run(input_file, output_file, seconds)
                     if not (output and output.note and output.seconds == 0):
                         return output
-                return output and Output(output.x, output.wall_seconds, output.wall_seconds, _WHOLE)
+                return output and output._replace(
+                    seconds=output.wall_seconds, cpu_seconds=None, note=_WHOLE
+                )
 
             yield run
 
-    def _run(self, input_file: Path, output_file: Path, seconds: float) -> Output | None:
+    def _run(self, input_file: Path, output_file: Path, seconds: float) -> Answer | None:
         with tempfile.TemporaryFile() as printed, FileEvents(input_file, output_file) as events:
             started, cpu_before = perf_counter(), ended_children_seconds()
             process = subprocess.Popen(
@@ -165,17 +157,19 @@ class Program(BlackBox):
             whole = (ended_children_seconds() or 0.0) - cpu_before
             first, last = events.cpu_at_read, events.cpu_at_write or whole
             cpu = whole if first is None else max(0.0, last - first)
-            return Output(written.x, cpu, wall_seconds, _WHOLE if first is None else _BY_FILES, cpu)
+            return Answer(
+                written.x, cpu, wall_seconds, cpu, note=_WHOLE if first is None else _BY_FILES
+            )
         if (between := events.seconds_between) is not None:
-            return Output(written.x, between, wall_seconds, _BY_FILES)
-        return Output(written.x, wall_seconds, wall_seconds, _WHOLE)
+            return Answer(written.x, between, wall_seconds, note=_BY_FILES)
+        return Answer(written.x, wall_seconds, wall_seconds, note=_WHOLE)
 
-    def _as_timed_by_itself(self, written: Written, wall_seconds: float) -> Output | None:
+    def _as_timed_by_itself(self, written: Written, wall_seconds: float) -> Answer | None:
         """None if it has not written the time on the run's clock."""
         seconds = written.cpu_seconds if self._on_cpu_clock else written.seconds
         if seconds is None:
             return None
-        return Output(written.x, seconds, wall_seconds, None, written.cpu_seconds)
+        return Answer(written.x, seconds, wall_seconds, written.cpu_seconds)
 
     def _thread_variables(self) -> dict[str, str]:
         return dict.fromkeys(THREAD_VARIABLES, str(self._threads))
