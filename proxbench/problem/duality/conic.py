@@ -1,4 +1,4 @@
-"""The form that every built-in penalty shares: a weighted sum of norms of blocks of W x + b."""
+"""The form that most built-in penalties share: a weighted sum of norms of blocks of W x + b."""
 
 from collections.abc import Sequence
 from math import sqrt
@@ -28,7 +28,7 @@ class Conic(NamedTuple):
     def of(
         cls, W: Any, weight: float | Vector, starts: Any = None, b: Vector | None = None
     ) -> Self:
-        """With no `starts`, each row is a block, which gives the l1 norm. `weight` is the radii."""
+        """`weight` gives the radii. With no `starts`, each row is a block, as in the l1 norm."""
         W = sparse.csr_array(W, dtype=np.float64)
         starts = np.arange(W.shape[0] + 1) if starts is None else starts
         return cls(

@@ -10,23 +10,26 @@ from proxbench.problem.arrays import Vector
 from proxbench.problem.duality.conic import Conic, norms
 
 MAX_DENSE_WORK = 5e9
-"""The most multiplications that a dense factorisation for the duality gap may take: a second's."""
+"""The most multiplications, about a second's worth, that a factorisation for the gap may take."""
 
 MAX_FREE = 500
 """The most directions that a penalty may leave free, and still have a duality gap."""
 
 
 class DualNorm(NamedTuple):
-    """Of u, for g = sum_k r_k |(W x + b)_k|: the least t with u = W'z and every |z_k| <= t r_k."""
+    """The dual norm of g = sum_k r_k |(W x + b)_k|.
+
+    At u, it is the least t for which some z has u = W'z and every |z_k| <= t r_k.
+    """
 
     bound: Callable[[Vector], float]
-    """At least that t, for a u that is orthogonal to the free directions."""
+    """An upper bound on that t, for a u that is orthogonal to the free directions."""
 
     free: Vector
-    """Its columns span the directions that the ball does not reach."""
+    """Its columns span the free directions: those, like the intercept, that g does not penalise."""
 
     slack: float = 0.0
-    """A bound on the conjugate g* within that ball. For a seminorm, g* is zero there."""
+    """A bound on the conjugate g* wherever t <= 1. For a seminorm, g* is zero there."""
 
     is_constant_on_free: bool = True
     """False if g does vary along the free directions, as it does at a bound on one side."""
@@ -50,7 +53,7 @@ def of_zero(n: int) -> DualNorm | None:
 
 
 def by_factorising(conic: Conic, n: int) -> DualNorm | None:
-    """For any W, if it is small enough: z is the shortest solution of W'z = u."""
+    """A bound from the shortest z that solves W'z = u. None if W is too large to factorise."""
     conic = Conic.stacked([conic], n)
     if not conic.b.size:
         return of_zero(n)

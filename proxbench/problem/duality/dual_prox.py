@@ -21,14 +21,14 @@ from proxbench.problem.proxes.total_variation import flatten
 MAX_ITERATIONS = 50_000
 
 SETTLED, SETTLED_WITH_OTHER_PROXES = 4 * EPSILON, 32 * EPSILON
-"""A dual step below this share of the iterates is rounding error. An SVD's is the larger."""
+"""A dual step below this share of the iterates is rounding error. A prox by SVD has more."""
 
 ZERO_BELOW = 256 * EPSILON
 """An entry of the prox below this share of the argument's length is the iteration's own error."""
 
 
 class _Dual(NamedTuple):
-    """Of min_x |x - v|^2 / 2 + scale (the table's terms + fused TV(x) + the split's terms)."""
+    """The problem min_x |x - v|^2 / 2 + scale (the table's terms + fused TV(x) + the conic)."""
 
     conic: Conic
     steps: Vector
@@ -84,7 +84,7 @@ class DualProx:
         return self._solve(v, step)[0]
 
     def residual(self, x: Vector, gradient: Vector) -> Vector:
-        """Lengthened by the prox's error bound if it did not settle, so it is never too small."""
+        """x - prox(x - gradient), made longer by the prox's error bound if that did not settle."""
         v = x - gradient
         y, error = self._solve(v, 1.0)
         residual = x - y + (gradient - (x - v))  # as in `Penalty.residual`
@@ -130,7 +130,7 @@ def _extrapolate(dual: _Dual, iterates: _Iterates, t: float) -> tuple[float, flo
 
 @kernel
 def _ascend(dual: _Dual, iterates: _Iterates, iterations: int) -> tuple[Vector, float]:
-    """If it does not settle, the error bound comes from the duality gap."""
+    """The prox, and a bound on its error: zero if it has settled, else from the duality gap."""
     t = 1.0
     for _ in range(iterations):
         x = _gradient_step(dual, iterates)
@@ -148,7 +148,8 @@ def _ascend(dual: _Dual, iterates: _Iterates, iterations: int) -> tuple[Vector, 
 def _ascend_with_proxes(split: Split, dual: _Dual, iterates: _Iterates) -> tuple[Vector, float]:
     """The same loop, with the proxes that only Python can call.
 
-    Their conjugates are unknown, so the error is taken as that of as many more steps like the last.
+    Their conjugates are unknown, so there is no duality gap. If the loop does not settle, the error
+    is taken to be the last step's length, times the number of steps.
     """
     t = 1.0
     for _ in range(MAX_ITERATIONS):

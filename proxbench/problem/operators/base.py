@@ -16,7 +16,7 @@ Product = Callable[["Operator", Vector], Vector]
 
 
 def _watched(product: Product) -> Product:
-    """`apply` or `apply_transposed`, noting each call that no counted product made."""
+    """Wraps `apply` or `apply_transposed`, to notice a solver that calls it past the count."""
 
     @wraps(product)
     def watched(self: "Operator", *arguments: Any, **named: Any) -> Vector:

@@ -29,7 +29,7 @@ def row_of(rows: NDArray[np.uint32] | None, entry: Any, start: Any) -> Any:
 
 @helper
 def _sparse_dot(A: Columns, j: int, v: Vector) -> float:
-    """In four running sums. Left to itself the compiler gathers vectors, which is slower."""
+    """Column j times v, in four running sums. The compiler's own vector code is slower."""
     rows, values, k, end = A.rows, A.values, A.starts[j], A.starts[j + 1]
     first = second = third = fourth = 0.0
     while k + FOUR <= end:

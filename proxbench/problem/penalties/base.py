@@ -36,7 +36,7 @@ class Penalty(ABC):
 
     def residual(self, x: Vector, gradient: Vector) -> Vector:
         """x - prox(x - gradient), which is zero just where x is stationary."""
-        # The subtraction cannot show what a large x swallows of the gradient, so that is added.
+        # If x is large, x - gradient loses digits of the gradient. The last term puts them back.
         v = x - gradient
         return x - self.prox(v, 1.0) + (gradient - (x - v))
 

@@ -131,7 +131,7 @@ def pieces_of(penalty: Penalty, n: int) -> list[Piece]:
 
 
 def has_own_jacobian(penalty: Penalty) -> bool:
-    """A subclass with a value of its own cannot use its parent's."""
+    """Whether it has a Jacobian. A subclass with a value of its own cannot use its parent's."""
     is_inherited = is_built_in(type(penalty), "jacobian") and not is_as_built(penalty)
     return penalty.has_jacobian and not is_inherited
 

@@ -53,7 +53,7 @@ class ExceptIntercept(BuiltIn):
         return is_as_built(self.penalty) and self.penalty.is_seminorm
 
     def pieces(self, n: int) -> list[Piece]:
-        """Their W simply have no entries in the last columns."""
+        """Those of `penalty`. Their W have no entries in the intercept's columns."""
         return pieces_of(self.penalty, n - self._count)
 
     def conic(self, n: int) -> Conic:

@@ -80,14 +80,14 @@ class Separable(BuiltIn):
 
     @classmethod
     def of_table(cls, table: TermTable) -> Self:
-        """With no checks, which would take longer than a small problem's weight of a path."""
+        """Skips the checks, which on a small path would take longer than solving at one weight."""
         penalty = cls.__new__(cls)
         penalty._table, penalty._is_aligned, penalty.given = table, True, {"l1": 0.0}
         return penalty
 
     @staticmethod
     def summed(penalties: list["Separable"]) -> "Separable":
-        """Weights add up, and bounds intersect."""
+        """Their sum as one penalty: the weights add up, and the bounds intersect."""
         if len(penalties) < 2:
             return penalties[0] if penalties else Separable()
         try:
@@ -130,7 +130,7 @@ class Separable(BuiltIn):
         return Conic.of(sparse.eye_array(n), terms.in_full(self.table, n)[:, L1_WEIGHT])
 
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
-        """A ridge or a box adds the room within which a term's conjugate is at most level / n."""
+        """A ridge or a box widens a coordinate's ball, as far as its conjugate is below level/n."""
         l1, ridge, lower, upper = terms.in_full(self.table, n).T
         with np.errstate(divide="ignore"):
             in_box = level / (n * np.maximum(np.abs(lower), np.abs(upper)))

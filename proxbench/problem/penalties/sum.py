@@ -90,7 +90,7 @@ class Sum(BuiltIn):
         return sum(term.change(x, d) for term in self.terms)
 
     def nearest_feasible(self, x: Vector) -> Vector:
-        """For each term in turn, which is exact unless two of them are constraints."""
+        """Projects for each term in turn, which is exact unless two of them are constraints."""
         for term in self.terms:
             x = term.nearest_feasible(x)
         return x

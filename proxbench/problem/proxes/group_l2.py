@@ -53,7 +53,7 @@ def shrink(layout: GroupLayout, thresholds: Vector, v: Vector) -> Vector:
 
 @kernel
 def residual(layout: GroupLayout, radii: Vector, x: Vector, gradient: Vector) -> Vector:
-    """x - shrink(x - gradient), in a form where a large x cannot swallow the gradient."""
+    """x - shrink(x - gradient), in a form that loses no digits when x is large."""
     v, out = x - gradient, outside(layout, gradient)
     for k, radius in enumerate(radii):
         length = sqrt(_dot(layout, k, v, v))

@@ -51,7 +51,7 @@ def lengths(layout: GroupLayout, v: Vector, p: float) -> Vector:
 
 @kernel
 def shrink(layout: GroupLayout, thresholds: Vector, v: Vector, p: float) -> Vector:
-    """For a p of at most 2, or infinity."""
+    """The prox of the groups' lp norms, for a p of at most 2, or infinity."""
     out = outside(layout, v)
     for k, t in enumerate(thresholds):
         a = _magnitudes(layout, k, v)
@@ -71,7 +71,8 @@ def shrink(layout: GroupLayout, thresholds: Vector, v: Vector, p: float) -> Vect
 def _capped(a: Vector, t: float) -> Vector:
     """For p = inf: cut the magnitudes off at the level above which their total is t.
 
-    By Michelot's method: the level that suits the entries above the last one rises to it.
+    By Michelot's method: set the level as if only the entries above the last level were cut, and
+    repeat until it stops rising.
     """
     level = -inf
     while True:
@@ -100,7 +101,7 @@ def _projected_entry(a: float, c: float, p: float) -> float:
 
 @kernel
 def _shrunk(a: Vector, t: float, p: float) -> Vector:
-    """For 1 < p < 2 and |a|_q = 1 > t.
+    """The prox of t |.|_p at a, for 1 < p < 2 and |a|_q = 1 > t.
 
     The prox x and the projection u = a - x are tied by u = c x^(p - 1), for one c > 0. |u|_q rises
     with c, so the c that makes it t is found by Newton's method on logarithms, within a bracket.

@@ -65,7 +65,7 @@ def soft_threshold(v: float, threshold: float) -> float:
 
 @helper
 def l1_residual(x: float, gradient: float, weight: float) -> float:
-    """x - soft_threshold(x - gradient), in a form where a large x cannot swallow the gradient."""
+    """x - soft_threshold(x - gradient), in a form that loses no digits when x is large."""
     return _clip(x, gradient - weight, gradient + weight)
 
 
@@ -127,7 +127,7 @@ def coordinate_minimiser(term: Term, x: float, gradient: float, curvature: float
 
 @helper
 def keep_within_bounds(table: TermTable, x: Vector) -> None:
-    """In place. A step onto a bound can pass it by a rounding error."""
+    """Clip x in place, since a step onto a bound can pass it by a rounding error."""
     for j in range(x.size):
         term = term_of(table, j, x.size)
         x[j] = within(x[j], term.lower, term.upper)

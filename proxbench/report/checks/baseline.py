@@ -25,7 +25,7 @@ class Expected(Placed):
     """None if its sensitivity to rounding was not measured, as in the oldest baselines."""
 
     def has(self, measure: str) -> bool:
-        """The oldest baselines lack some measures, which is not the same as a null."""
+        """Whether the baseline recorded it at all. The oldest ones lack some measures."""
         return measure in self.model_fields_set
 
 

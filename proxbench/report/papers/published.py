@@ -67,7 +67,7 @@ def values_of(measure: str, trials: list[Outcome]) -> list[float]:
 
 
 def explained(published: str, verdict: Agreement, cause: str | None) -> Comparison:
-    """A number that differs always gets a note, if only to say that no cause is known."""
+    """The comparison with its cause. One that differs gets a note even if no cause is known."""
     if verdict == "exact":
         return Comparison(published, verdict)
     return Comparison(published, verdict, cause or "No cause is known." * (verdict == "differs"))

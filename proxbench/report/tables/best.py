@@ -11,7 +11,7 @@ NOTE = "Bold: the least among the runs that converged, and any within the spread
 
 
 def are_best(name: str, rivals: list[list[Outcome]]) -> list[bool]:
-    """For the trials of each rival."""
+    """Whether each rival is set in bold. A rival is given as its trials."""
     is_ranked = name in MEASURES and MEASURES[name].is_ranked
     ranges = [_range(name, trials) if is_ranked else None for trials in rivals]
     if len(rivals) < 2 or not (known := [each for each in ranges if each]):

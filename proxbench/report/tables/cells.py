@@ -156,7 +156,7 @@ class Cells:
         ]
 
     def notes(self, series: dict[str, list[Series]], remarks: list[str]) -> list[str]:
-        """`series` holds those of each problem."""
+        """The notes under the table. `series` holds each problem's solvers."""
         notes: list[str] = [Joined(f"{mark} ", note) for note, mark in self._footnotes.items()]
         notes += remarks
         notes += _option_notes(series)

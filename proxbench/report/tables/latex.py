@@ -52,7 +52,7 @@ def _layout(table: Table, width: float, size: str, may_wrap: bool) -> _Layout:
 
 
 def _best_layout(table: Table, width: float) -> _Layout:
-    """In one piece if it can be, then with its labels whole, and then in the larger type."""
+    """Prefers a table in one piece, then labels that are not wrapped, and then larger type."""
     layouts = [_layout(table, width, size, wrap) for wrap in (False, True) for size in SCALES]
     if whole := [layout for layout in layouts if layout.fits and len(layout.parts) == 1]:
         return whole[0]
@@ -103,7 +103,7 @@ RULE_HEIGHT = 0.4
 
 
 def _tabulars(table: Table, wrapped: dict[int, int]) -> Iterator[Stretch]:
-    """Each fits on a page. `wrapped` gives the points of the columns whose text is wrapped."""
+    """The table as tabulars that each fit a page. `wrapped` has the wrapped columns' widths."""
 
     def row(cells: list[str]) -> tuple[str, float]:
         sources = [

@@ -116,7 +116,7 @@ def _best_objective(outcomes: list[Outcome]) -> list[str]:
 
 
 def _stopping(outcomes: list[Outcome]) -> list[str]:
-    """What the tolerance bounds, where that is not the papers' residual, and where it failed."""
+    """Notes on a stopping test other than the residual, and on converged runs that disagree."""
     problems = grouped(outcomes, lambda run: run.cell.problem)
     on_gap = [name for name, runs in problems.items() if runs[0].record.stop == "duality_gap"]
     where = f" on {', '.join(on_gap)}" if len(on_gap) < len(problems) else ""
