@@ -9,32 +9,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
-from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
 import proxbench as pb
 from proxbench.data import blocks, cache, dense, tables
 from proxbench.data.tables import parsing
+from tests.data.tables.reading import full, load
 from tests.support import csv_rows, random_data, write
 
 MATRIX, SIGNS = [[0.5, 3], [1.25, -2], [4, 0.001]], [1, -1, 1]
 CLEAN = "y,dose,age\n1,0.5,3\n0,1.25,-2\n1,4,1e-3\n"
 EUROPEAN = "y;dosé;âge\n1;0,5;3\n0;1,25;-2\n1;4;0,001\n"
 BODY = CLEAN.partition("\n")[2]
-
-
-@pytest.fixture(params=["by pandas", "by cells"], autouse=True)
-def both_parsers(request, monkeypatch):
-    if request.param == "by cells":
-        monkeypatch.setattr(parsing, "by_pandas", lambda *_: None)
-
-
-def load(content, **keys):
-    return pb.load_data(write("d", content), **keys)
-
-
-def full(matrix):
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
 SAME = {
@@ -328,128 +314,3 @@ def test_a_regressions_file_names_the_way_to_load_it():
     with pytest.raises(pb.InputError, match="classify=False"):
         load(text := "u,y\n1,0.5\n2,1.5\n3,0.7\n")
     assert load(text, classify=False).labels.tolist() == [0.5, 1.5, 0.7]
-
-
-@pytest.mark.parametrize(
-    ("text", "dropped"),
-    [
-        ("u,y\n1,0\n?,1\n2,NA\n3,1\n", 2),
-        ("u,y\n1,no\n,maybe\n2,n/a\n3,yes\n", 2),
-        ("u y\n1 0\nNaN 1\n3 1\n", 1),
-        ("u,y\n" + ",1\n" * 70 + "1,0\n3,1\n", 70),  # which at first looks like no numbers
-        ("u,y\n1,0\n,\n?,?\n3,1\n", 1),
-    ],
-)
-def test_rows_with_a_missing_value_are_dropped_on_request_and_counted(caplog, text, dropped):
-    with pytest.raises(pb.InputError, match="'missing: drop'"):
-        load(text)
-    data = load(text, missing="drop")
-    assert (data.matrix.tolist(), data.labels.tolist()) == ([[1], [3]], [-1, 1])
-    assert f"{dropped} of {dropped + 2} rows have a missing value" in caplog.text
-
-
-def test_only_the_columns_in_use_cost_a_row_and_the_weights_and_the_test_file_follow():
-    write("w", "5 6 7"), write("t", "u,note,y\n?,a,1\n8,,0\n")
-    text = "u,note,y\n1,,0\n?,a,1\n3,?,1\n"
-    data = load(text, missing="drop", drop="note", weights="w", test="t")
-    assert (data.matrix.tolist(), data.weights.tolist()) == ([[1], [3]], [5, 7])
-    assert data.test.matrix.tolist() == [[8]]
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"), [("u,y\n?,1\n1,?\n", "every row"), ("u,y\n1,1\n2,0\n?,0\n1x,1\n", "'1x'")]
-)
-def test_dropping_missing_values_hides_no_other_fault(text, cause):
-    with pytest.raises(pb.InputError, match=cause):
-        load(text, missing="drop")
-
-
-CATEGORIES = "u,c1,c2,y\n1.5,b,p,0\n2.5,a,q,1\n0.5,b,q,1\n"
-
-
-@pytest.mark.parametrize("categories", ["all", ["c1", "C2"], [2, 1]])
-def test_each_value_of_a_category_is_a_column_in_its_place(categories):
-    expected = pd.get_dummies(pd.read_csv(write("d", CATEGORIES)).drop(columns="y"), dtype=float)
-    assert_array_equal(full(load(CATEGORIES, categories=categories).matrix), expected)
-
-
-def test_numbers_as_categories_are_in_the_order_of_numbers():
-    data = load("c,u,y\n10,7,0\n9,8,1\n10.0,9,1\n", categories="c")
-    assert full(data.matrix).tolist() == [[0, 1, 7], [1, 0, 8], [0, 1, 9]]
-
-
-@pytest.mark.parametrize("categories", ["all", "doors"])
-def test_a_category_may_mix_numbers_and_words(categories):
-    write("t", "doors,y\n4,0\n2,1\n")
-    data = load("doors,y\n2,0\n4,1\n2,1\n5more,0\n", categories=categories, test="t")
-    assert full(data.matrix).tolist() == [[1, 0, 0], [0, 1, 0], [1, 0, 0], [0, 0, 1]]
-    assert full(data.test.matrix).tolist() == [[0, 1, 0], [1, 0, 0]]
-
-
-def test_all_takes_no_column_of_numbers_that_has_a_slip_in_it():
-    rows = "".join(f"{k / 7},a,{k % 2}\n" for k in range(40))
-    with pytest.raises(pb.InputError, match="line 42: column 'u' has '1x'"):
-        load(f"u,c,y\n{rows}1x,b,1\n", categories="all")
-
-
-def test_a_test_file_gets_the_training_files_categories(caplog):
-    write("t", "c2,u,c1,y\nq,7,new,0\nq,8,b,1\n")
-    test = load(CATEGORIES, categories="all", test="t").test
-    assert full(test.matrix).tolist() == [[7, 0, 0, 0, 1], [8, 0, 1, 0, 1]]
-    assert "in 1 row(s), column 'c1' has a value that the training file lacks" in caplog.text
-
-
-def test_a_missing_category_is_refused_or_dropped_and_is_never_a_value():
-    text = CATEGORIES + "3,?,r,0\n"
-    with pytest.raises(pb.InputError, match="line 5: column 'c1' has the missing value"):
-        load(text, categories="all")
-    assert load(text, categories="all", missing="drop").matrix.shape == (3, 5)
-
-
-def test_all_columns_of_text_are_named_at_once_with_both_remedies():
-    names = [f"t{k}" for k in range(12)]
-    with pytest.raises(pb.InputError) as refusal:
-        load(",".join([*names, "u", "y"]) + "\n" + "a," * 12 + "1,0\n" + "b," * 12 + "2,1\n")
-    assert all(f"'{word}'" in str(refusal.value) for word in [*names, "categories", "drop"])
-
-
-@pytest.mark.parametrize("prefix", ["", "id"])
-@pytest.mark.parametrize("rows", [10_002, pytest.param(10**6, marks=pytest.mark.slow)])
-def test_a_category_with_a_value_for_each_row_is_refused(prefix, rows):
-    text = "c,y\n" + "".join(f"{prefix}{k},{k % 2}\n" for k in range(rows))
-    with pytest.raises(pb.InputError, match=r"column 'c' .*10,000"):
-        load(text, categories="c")
-
-
-def test_categories_are_held_to_the_limit_on_columns(monkeypatch):
-    monkeypatch.setenv("PROXBENCH_MAX_COLUMNS", "4")
-    with pytest.raises(pb.InputError, match="PROXBENCH_MAX_COLUMNS"):
-        load(CATEGORIES, categories="all")
-
-
-def test_a_list_of_categories_in_a_config_is_no_grid(cli):
-    write("d.csv", CATEGORIES)
-    config = write("e.yaml", "data: {path: d.csv, categories: [c1, c2]}\nsolvers: [irpn]")
-    assert "1 runs" in cli("run", config, "--dry-run").out
-    assert "columns:    5" in cli("data", "info", "d.csv", "--categories", "all").out
-
-
-@pytest.mark.parametrize("header", ["", "shape,colour,y\n"])
-@pytest.mark.parametrize("gap", ["", "\n"])
-def test_a_table_of_words_alone_loses_no_row_to_a_header(header, gap):
-    data = load(f"{header}x,s,p\nx,t,e\n{gap}b,s,e\nb,t,p\n", categories="all", target=2)
-    assert (data.matrix.shape, data.labels.tolist()) == ((4, 4), [1, -1, -1, 1])
-
-
-@pytest.mark.parametrize(
-    ("cells", "columns", "warning"),
-    [
-        (["caf\u00e9", "cafe\u0301", "tea", "\uff54ea"], 2, ""),
-        (["red", "red.", "blue", "red"], 3, "has both 'red' and 'red.'"),
-        (["1", "2", "3", "#DIV/0!"], 4, "it is numbers but for '#div/0!'"),
-    ],
-)
-def test_spellings_of_one_category_are_joined_or_warned_of(caplog, cells, columns, warning):
-    rows = "".join(f"{cell},{k % 2}\n" for k, cell in enumerate(cells))
-    assert load("c,y\n" + rows, categories="all").matrix.shape == (4, columns)
-    assert (warning in caplog.text, bool(caplog.text)) == (True, bool(warning))

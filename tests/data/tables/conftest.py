@@ -1,0 +1,9 @@
+import pytest
+
+from proxbench.data.tables import parsing
+
+
+@pytest.fixture(params=["by pandas", "by cells"], autouse=True)
+def both_parsers(request, monkeypatch):
+    if request.param == "by cells":
+        monkeypatch.setattr(parsing, "by_pandas", lambda *_: None)

@@ -1,0 +1,41 @@
+"""`missing: drop`."""
+
+import pytest
+
+import proxbench as pb
+from tests.data.tables.reading import load
+from tests.support import write
+
+
+@pytest.mark.parametrize(
+    ("text", "dropped"),
+    [
+        ("u,y\n1,0\n?,1\n2,NA\n3,1\n", 2),
+        ("u,y\n1,no\n,maybe\n2,n/a\n3,yes\n", 2),
+        ("u y\n1 0\nNaN 1\n3 1\n", 1),
+        ("u,y\n" + ",1\n" * 70 + "1,0\n3,1\n", 70),  # which at first looks like no numbers
+        ("u,y\n1,0\n,\n?,?\n3,1\n", 1),
+    ],
+)
+def test_rows_with_a_missing_value_are_dropped_on_request_and_counted(caplog, text, dropped):
+    with pytest.raises(pb.InputError, match="'missing: drop'"):
+        load(text)
+    data = load(text, missing="drop")
+    assert (data.matrix.tolist(), data.labels.tolist()) == ([[1], [3]], [-1, 1])
+    assert f"{dropped} of {dropped + 2} rows have a missing value" in caplog.text
+
+
+def test_only_the_columns_in_use_cost_a_row_and_the_weights_and_the_test_file_follow():
+    write("w", "5 6 7"), write("t", "u,note,y\n?,a,1\n8,,0\n")
+    text = "u,note,y\n1,,0\n?,a,1\n3,?,1\n"
+    data = load(text, missing="drop", drop="note", weights="w", test="t")
+    assert (data.matrix.tolist(), data.weights.tolist()) == ([[1], [3]], [5, 7])
+    assert data.test.matrix.tolist() == [[8]]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("u,y\n?,1\n1,?\n", "every row"), ("u,y\n1,1\n2,0\n?,0\n1x,1\n", "'1x'")]
+)
+def test_dropping_missing_values_hides_no_other_fault(text, cause):
+    with pytest.raises(pb.InputError, match=cause):
+        load(text, missing="drop")
