@@ -9,8 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import proxbench as pb
+from proxbench.solvers.parts.black_box import Answer
 from proxbench.solvers.peers import Glmnet
-from proxbench.solvers.programs.program import Output, ProgramError
+from proxbench.solvers.programs.program import ProgramError
 from tests.support import TINY, need_peers, random_data, random_problem, write
 
 
@@ -81,7 +82,7 @@ def test_the_quickest_settings_are_the_ones_timed():
             return [{"start_up": seconds} for seconds in (3.0, 1.0, 2.0)]
 
         def _run(self, input_file, output_file, seconds):
-            return Output(solution, self.start_up, 0.0, None)
+            return Answer(solution, self.start_up, 0.0, None)
 
     solution = pb.solve(random_problem(), tol=1e-9).x
     found = pb.solve(random_problem(), Program())
