@@ -1,7 +1,8 @@
 """The measures of a run: what a table can show in a column, or a sweep draw against a setting.
 
 An entry of `MEASURES` with a function is all that a new measure needs. It is then taken of every
-run, stored in its record, and offered to tables, plots and CSV.
+run, stored in its record, and offered to tables, plots and CSV. A config's `measures` are such
+functions too.
 """
 
 from collections.abc import Callable
@@ -9,18 +10,25 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from proxbench.errors import InputError
+
+Function = Callable[[Any, Any], float]
+"""Called off the clock with a problem and an x."""
+
 
 class Measure(NamedTuple):
     heading: str
-    notation: Literal["count", "significant", "scientific", "fixed"] = "significant"
+    notation: Literal["count", "significant", "scientific", "fixed", "general"] = "significant"
     digits: int = 3
-    """The significant ones; in the other notations, those after the point."""
-    of: Callable[[Any, Any], float] | None = None
-    """Called off the clock as `of(problem, x)`. None for what the run itself has recorded."""
+    """Those after the point, if scientific or fixed; otherwise the significant ones."""
+    of: Function | None = None
+    """None for what the run itself has recorded."""
     in_percent: bool = False
     """Whether it is a share, which tables show as a percentage."""
     is_ranked: bool = False
     """Whether less is better, and means the same for every solver. An iteration does not."""
+    is_traced: bool = False
+    """Whether it is cheap enough to be taken of every iterate, and so can be drawn as a curve."""
 
 
 def _non_zeros(problem: Any, x: Any) -> float:
@@ -42,7 +50,7 @@ MEASURES = {
     "objective": Measure("objective", digits=7),
     "residual": Measure("residual", "scientific", 1),
     "duality_gap": Measure("duality gap", "scientific", 1),
-    "nnz": Measure("non-zeros", "count", of=_non_zeros),
+    "nnz": Measure("non-zeros", "count", of=_non_zeros, is_traced=True),
     "zero_share": Measure("zeros (%)", "fixed", 2, of=_zero_share, in_percent=True),
     "test_error": Measure("test error (%)", "fixed", 2, in_percent=True, is_ranked=True),
     "order": Measure("order", "fixed", 2),
@@ -51,3 +59,21 @@ MEASURES = {
 
 RATIO = "ratio"
 """A table's one further column, which is no measure of a single run: time over the best peer's."""
+
+TRACED = {name: each.of for name, each in MEASURES.items() if each.of and each.is_traced}
+
+_IN_ARRAYS = "x trial distance lambdas data indices indptr file allow_pickle"
+_IN_PLOTS = "gap lambda coefficients"
+_IN_CSV = (
+    "experiment problem solver label start tol seed status solution setup_seconds tallies machine "
+    "sharing cpu_seconds seconds_low seconds_high disturbed"
+)
+
+
+def check_name(name: str) -> None:
+    """A user's measure is stored, drawn and listed under its name, which must be free in each."""
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise InputError(f"a measure's name must be one word, such as isnr; got {name!r}")
+    taken = [*MEASURES, RATIO, *f"{_IN_ARRAYS} {_IN_PLOTS} {_IN_CSV}".split()]
+    if name in taken or name.startswith("path_"):
+        raise InputError(f"proxbench uses the name '{name}' itself; give your measure another")

@@ -87,7 +87,7 @@ def interface():
         name = getattr(kind, "name", None) or kind.__name__
         yield from (f"key {name}.{key}" for key in ["", *kind.model_fields])
     yield from (f"key plots.{key}" for key in views._Axes.model_fields)
-    yield from (f"measure {name}" for name in views.parse_table([*MEASURES, RATIO]))
+    yield from (f"measure {name}" for name in views.parse_table([*MEASURES, RATIO], []))
     yield from (f"curve {name}" for name in (*views.CURVES, views.WEIGHT, *views.ALONG_PATHS))
     for name in proxbench.__all__:
         yield name

@@ -30,10 +30,13 @@ def table_text(
     """`width` is that of LaTeX on the page, and `characters` that of text on the terminal."""
     if form not in FORMATS:
         raise InputError(unknown("format", form, FORMATS))
-    names, inches = parse_table(list(columns)), inches_of(width)
-    return formatted(
-        selection.of(open_results(folder)), folder, form, published, characters, names, inches
-    )
+    inches, experiments = inches_of(width), selection.of(open_results(folder))
+    names = parse_table(list(columns), _settings(experiments))
+    return formatted(experiments, folder, form, published, characters, names, inches)
+
+
+def _settings(experiments: list[Experiment]) -> list[dict[str, Any]]:
+    return [record.settings for each in experiments for _, record in each.outcomes]
 
 
 def sheets(
@@ -59,7 +62,7 @@ def sheets(
             )
         yield None, _warned([plots.Sheet(chart.name, [chart]) for chart in charts], experiments)
         return
-    settings = [record.settings for each in experiments for _, record in each.outcomes]
+    settings = _settings(experiments)
     asked, drawn = parse_axes(axes, settings), 0
     for experiment in experiments:
         wanted = [asked] if axes.keys() & {"x", "y"} else []

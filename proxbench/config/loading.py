@@ -17,6 +17,7 @@ from proxbench.config.from_python import ORIGIN, as_document
 from proxbench.config.grid import each, grid_size
 from proxbench.config.index import About
 from proxbench.config.loss_spec import parse_loss
+from proxbench.config.measure_spec import parse_measures
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Conditions, Limits, Plan, Run
 from proxbench.config.specs import STARTS, ProblemSpec
@@ -38,6 +39,7 @@ from proxbench.plugins import PluginCall, is_plugin
 from proxbench.store.folder import check_name
 from proxbench.store.naming import told_apart
 from proxbench.store.views import parse_plots, parse_table
+from proxbench.tolerance import BUILT_IN_STOPS
 
 MAX_RUNS = 100_000
 UNNAMED = "experiment"
@@ -49,6 +51,7 @@ _DEFAULTS = {
     "intercept": False,
     "start": "zeros",
     "tol": 1e-6,
+    "measures": Section(),
     "stop": "residual",
     "seed": 0,
     "trials": 1,
@@ -106,7 +109,7 @@ def _plan(own: Section, path: Path, usual_name: str) -> Plan:
         _check_names(runs)
         runs = _labelled(runs)
         check_searches(runs)
-        table = parse_table(document.get("table", []))
+        table = parse_table(document.get("table", []), (run.problem.settings() for run in runs))
         plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
     except OptionError as error:
         raise InputError(f"{line_of(scope, error.place) or path}: {error}") from None
@@ -138,13 +141,18 @@ def _size(scope: Section) -> int:
         if scope.get(key) is None:
             raise OptionError((key,), "is required")
     trials: int = _plain("trials", scope["trials"])
-    return trials * prod(grid_size(scope[key], (key,)) for key in _PROBLEM_KEYS)
+    grids = (key for key in _PROBLEM_KEYS if key != "measures")
+    return trials * prod(grid_size(scope[key], (key,)) for key in grids)
 
 
 def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     """The runs of one scope. Those on the same data are adjacent, so that it is loaded once."""
+    measures = parse_measures(scope["measures"], folder)
+    for stop in each(scope["stop"]):
+        if stop not in (stops := [*BUILT_IN_STOPS, *dict(measures)]):
+            raise OptionError(("stop",), unknown("measure", stop, stops))
     problems = [
-        ProblemSpec(data, loss, penalty, folder, intercept)
+        ProblemSpec(data, loss, penalty, folder, intercept, measures)
         for data, loss, intercept, penalty in product(
             [_source(value, folder) for value in each(scope["data"])],
             [parse_loss(value, folder) for value in each(scope["loss"])],

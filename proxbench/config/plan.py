@@ -14,6 +14,7 @@ from proxbench.config.specs import ProblemSpec, Start
 from proxbench.driver.clock import ClockKind
 from proxbench.driver.rules import Rules
 from proxbench.files import sha256
+from proxbench.measures import TRACED, Function
 from proxbench.options import Count, Options, Positive
 from proxbench.solvers import Solver
 from proxbench.store.naming import TUNED, is_called, solver_label
@@ -95,7 +96,11 @@ class Run:
     def rules(self) -> Rules:
         conditions, limits = self.conditions.model_dump(exclude={"limits"}), self.conditions.limits
         most = {f"max_{name}": limit for name, limit in limits}
-        return Rules(tol=self.tol, seed=self.seed, measure_at_once=True, **conditions, **most)
+        own = {"tol": self.tol, "seed": self.seed, "measures": TRACED | self.own_measures()}
+        return Rules(measure_at_once=True, **own | conditions | most)
+
+    def own_measures(self) -> dict[str, Function]:
+        return {name: call.seeded(self.seed) for name, call in self.problem.measures}
 
     def settings(self) -> dict[str, Any]:
         """All that decides the outcome, but for the data's content and proxbench's code."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from proxbench.config.loss_spec import LossPlugin, LossSpec
+from proxbench.config.measure_spec import OwnMeasures
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.weight_spec import Context
 from proxbench.data.dataset import Dataset
@@ -61,6 +62,7 @@ class ProblemSpec:
     folder: Path
     """What the data's paths are relative to."""
     intercept: bool = False
+    measures: OwnMeasures = ()
 
     def __str__(self) -> str:
         return " ".join(
@@ -71,6 +73,7 @@ class ProblemSpec:
     def plugins(self) -> list[Plugin]:
         parts = self.data.generator, self.loss
         calls = [part.call for part in parts if isinstance(part, DataPlugin | LossPlugin)]
+        calls += [call for _, call in self.measures]
         return [call.plugin for call in (*calls, self.penalty.plugin) if call]
 
     @property
@@ -85,11 +88,13 @@ class ProblemSpec:
         return "error" if self.data.tasks == "one_vs_rest" else self.loss.like.test_metric
 
     def settings(self) -> dict[str, Any]:
+        measures = {name: call.settings() for name, call in self.measures}
         return {
             "data": self.data.settings(),
             "loss": self.loss.settings(),
             "penalty": self.penalty.settings(),
             **({"intercept": True} if self.intercept else {}),
+            **({"measures": measures} if measures else {}),
         }
 
     def load(self, seed: int, copies: LocalFiles | None = None) -> Dataset:

@@ -1,7 +1,7 @@
 """Runs one solver on one problem: the clock, the stopping test, the status and the trace."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 from proxbench.driver.clock import ClockKind
@@ -11,6 +11,7 @@ from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.scale import ScaleWarning
 from proxbench.driver.weights import geometric_path
+from proxbench.measures import Function, check_name
 from proxbench.options import validated
 from proxbench.problem import Problem
 from proxbench.problem.path import Spacing, WeightPath, checked_lambdas
@@ -36,12 +37,16 @@ def solve(
     clock: ClockKind = "wall",
     stop: Stop = "residual",
     max_ops: int | None = None,
+    measures: Mapping[str, Function] | None = None,
 ) -> Result:
     """Run `solver` from `x0` (default: zeros) until r(x) <= tol, or a limit is reached.
 
     With `stop="duality_gap"`, the test is instead that the duality gap is at most tol |F(x)|.
     Unlike the residual, it does not depend on the data's scale. Where that scale defeats the
     residual, a `ScaleWarning` says so.
+
+    Each of `measures` is a function of the problem and an x, which is called off the clock and
+    adds a column to the trace. `stop` may name one, which must then fall to `tol`.
 
     `max_iterations` counts the outer iterations of a method that has an inner loop, and `max_ops`
     the products with A or A'. `progress` is called, off the clock, with the residual of each
@@ -74,6 +79,7 @@ def solve_path(
     clock: ClockKind = "wall",
     stop: Stop = "residual",
     max_ops: int | None = None,
+    measures: Mapping[str, Function] | None = None,
 ) -> PathResult:
     """Solve at `count` values of one of the penalty's weights, each from the last solution.
 
@@ -93,7 +99,11 @@ def solve_path(
 def _rules_from(arguments: dict[str, Any]) -> Rules:
     """From those of a call's arguments that have the name of a rule."""
     given = {name: value for name, value in arguments.items() if name in Rules.model_fields}
-    return validated(Rules, given | {"measure_at_once": arguments["progress"] is not None})
+    measures = arguments["measures"] or {}
+    for name in measures:
+        check_name(name)
+    at_once = bool(measures) or arguments["progress"] is not None
+    return validated(Rules, given | {"measures": measures, "measure_at_once": at_once})
 
 
 def _carried_out(

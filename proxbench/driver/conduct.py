@@ -81,8 +81,8 @@ def _checked(
     if not isinstance(solver, Solver):
         raise InputError(f"expected a Solver or the name of one, got {solver!r}")
     check_pairing(solver, problem)
-    tolerance = {"gap_tol" if rules.stop == "duality_gap" else "tol": rules.tol}
-    solver = solver.for_run(seed=rules.seed, threads=rules.threads, **tolerance)
+    tol, gap_tol = (rules.tol * (rules.stop == stop) for stop in ("residual", "duality_gap"))
+    solver = solver.for_run(seed=rules.seed, threads=rules.threads, tol=tol, gap_tol=gap_tol)
     start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
     start = problem.penalty.nearest_feasible(start)
     check_start(solver, not start.any())

@@ -16,6 +16,7 @@ from proxbench.data.reading import LocalFiles
 from proxbench.driver import PathResult, Result
 from proxbench.driver.boxes.ladder import Ladder
 from proxbench.driver.conduct import conduct
+from proxbench.driver.stopping import taken
 from proxbench.driver.weights import geometric_path
 from proxbench.errors import InputError
 from proxbench.experiment.order import observed_acceleration, observed_order
@@ -125,17 +126,19 @@ def measured(
 ) -> Outcomes:
     run, ladder = batch[0].run, {} if ladder is None else ladder
     try:
-        with redirect_stdout(sys.stderr):  # a plugin's prints are no results
+        # A plugin's prints are no results, and overflow shows in the status.
+        with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
             start = run.start.point(problem, data.labels, run.seed)
             target, others = target_of(run, problem), [job.run.tol for job in batch[1:]]
             results = conduct(run.rules(), target, run.solver, start, progress, ladder, others)
-            arrays = [{"x": each.x, **each.trace, **_path_arrays(each)} for each in results]
+            return [
+                (_record(job, result, data, target), _arrays(run, result, target))
+                for job, result in zip(batch, results, strict=True)
+            ]
     except (Exception, SystemExit):
         if len(batch) > 1:  # the looser runs may end before the fault
             return [measured([job], data, problem, progress, ladder)[0] for job in batch]
         return [(failure(batch[0], traceback.format_exc()), {})]
-    records = [_record(*pair, data, target) for pair in zip(batch, results, strict=True)]
-    return list(zip(records, arrays, strict=True))
 
 
 def target_of(run: Run, problem: Problem) -> Problem | WeightPath:
@@ -160,20 +163,26 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
         tasks=problem.tasks,
         test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
         test_metric=run.problem.test_metric,
-        **_of_solution(problem, result.x),
+        **_of_solution(run, problem, result.x),
         counts_intercept=False,
         path_end=path_end,
     )
 
 
-def _path_arrays(result: Result) -> Arrays:
-    if not isinstance(result, PathResult):
-        return {}
-    return {
+def _arrays(run: Run, result: Result, target: Problem | WeightPath) -> Arrays:
+    arrays = {"x": result.x, **result.trace}
+    if not (isinstance(result, PathResult) and isinstance(target, WeightPath)):
+        return arrays
+    solutions = result.solutions
+    if own := run.own_measures():
+        weights = range(len(result.lambdas))
+        found = [taken(own, target[k], solutions[[k]].toarray().ravel()) for k in weights]
+        arrays |= {f"path_{name}": np.array([each[name] for each in found]) for name in own}
+    return arrays | {
         "lambdas": result.lambdas,
-        "path_data": result.solutions.data,
-        "path_indices": result.solutions.indices,
-        "path_indptr": result.solutions.indptr,
+        "path_data": solutions.data,
+        "path_indices": solutions.indices,
+        "path_indptr": solutions.indptr,
         "path_residual": result.residuals,
         "path_seconds": result.elapsed,
     }
@@ -216,9 +225,10 @@ def _of_result(result: Result) -> dict[str, Any]:
     }
 
 
-def _of_solution(problem: Problem, x: Vector) -> dict[str, Any]:
+def _of_solution(run: Run, problem: Problem, x: Vector) -> dict[str, Any]:
     """The measures that are functions of x, as fields of a record."""
-    with np.errstate(all="ignore"):
-        found = {name: _finite(each.of(problem, x)) for name, each in MEASURES.items() if each.of}
-    with_a_field = {name: found.pop(name) for name in found.keys() & Record.model_fields.keys()}
+    built_in = {name: each.of for name, each in MEASURES.items() if each.of}
+    values = taken(built_in | run.own_measures(), problem, x)
+    found = {name: _finite(value) for name, value in values.items()}
+    with_a_field = {name: found.pop(name) for name in built_in if name in Record.model_fields}
     return with_a_field | {"measures": found}

@@ -5,16 +5,19 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from proxbench.config.plan import Plan, Run
 from proxbench.config.specs import ProblemSpec, Zeros
 from proxbench.console import say
-from proxbench.driver.stopping import StoppingTest
+from proxbench.driver.stopping import StoppingTest, taken
 from proxbench.errors import InputError
 from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job, batches_of, target_of
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.search import candidate_runs, tuned
 from proxbench.experiment.workers import BENCH, Executor, serially
+from proxbench.problem import Problem
 from proxbench.solvers import check_pairing, check_start
 from proxbench.store.folder import Store, entry_named
 from proxbench.store.records import Record
@@ -81,7 +84,7 @@ class Runner:
     def _check(self, jobs: list[Job]) -> None:
         BENCH.clear()
         firsts: dict[ProblemSpec, Job] = {}
-        with_gap: set[ProblemSpec] = set()
+        tested: set[tuple[ProblemSpec, str]] = set()
         with_path: set[tuple[ProblemSpec, str]] = set()
         for job in jobs:
             try:
@@ -89,9 +92,9 @@ class Runner:
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
-                if job.run.conditions.stop == "duality_gap" and job.run.problem not in with_gap:
-                    StoppingTest(problem, "duality_gap")
-                    with_gap.add(job.run.problem)
+                if (job.run.problem, job.run.conditions.stop) not in tested:
+                    _try_measures(job.run, problem)
+                    tested.add((job.run.problem, job.run.conditions.stop))
                 instance = job.run.problem, job.data_hash
                 if job.run.problem.penalty.paths and instance not in with_path:
                     target_of(job.run, BENCH.prepare(job)[1])  # each trial has its own weights
@@ -137,3 +140,11 @@ class Runner:
                 record = self.store.save(record.model_copy(update={"provenance": made}), arrays)
                 self._stored[job.key] = record
                 progress.end(job.cell(), record)
+
+
+def _try_measures(run: Run, problem: Problem) -> None:
+    """Raises an `InputError` if the stopping test or a user's measure cannot be taken."""
+    StoppingTest(problem, run.conditions.stop)
+    with np.errstate(all="ignore"):
+        x = np.random.default_rng(0).standard_normal(problem.size)
+        taken(run.own_measures(), problem, problem.penalty.nearest_feasible(x))

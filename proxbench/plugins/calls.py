@@ -1,10 +1,11 @@
-"""A plugin that is called with options to make a loss, a penalty or data."""
+"""A plugin that is called with options to make a loss, a penalty, data, a measure or a start."""
 
 import inspect
 import json
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -33,11 +34,12 @@ class PluginCall:
         place: Place,
         given: int,
         others: Collection[str],
+        is_seeded: bool = False,
     ) -> tuple[Self, dict[str, Any]]:
         """The call, and the rest of the section.
 
         proxbench itself passes the first `given` arguments. A key that names none of the others is
-        left in the section if it is one of `others`.
+        left in the section if it is one of `others`. `is_seeded` says that it passes `seed` too.
         """
         try:
             plugin = read_plugin(str(section["plugin"]), folder)
@@ -53,14 +55,20 @@ class PluginCall:
         if not any(each.kind == each.VAR_KEYWORD for each in parameters):
             for key in keys.keys() - names:
                 raise OptionError((*place, key), unknown("option", key, [*names, *others]))
+        seed = {"seed": 0} if is_seeded and "seed" in names else {}
         try:
-            signature.bind(*[None] * given, **keys)
+            signature.bind(*[None] * given, **seed | keys)
         except TypeError as error:
             raise OptionError((*place, "plugin"), f"{plugin} cannot be called: {error}") from None
         return cls(plugin, json.dumps(keys, sort_keys=True)), rest
 
     def takes(self, name: str) -> bool:
         return name in _signature(self.plugin).parameters
+
+    def seeded(self, seed: int) -> Callable[..., Any]:
+        """The call, with the run's seed if the plugin takes one and its options give none."""
+        is_due = self.takes("seed") and "seed" not in json.loads(self.options_json)
+        return partial(self, seed=seed) if is_due else self
 
     def blamed(self, doing: str) -> AbstractContextManager[None]:
         """Within this, a fault becomes an `InputError` that names the plugin's file and line."""

@@ -12,14 +12,16 @@ def measure_of(name: str, record: Record) -> Measure:
     metric = record.test_metric or ("error" if record.settings["loss"] == "logistic" else "mse")
     if name == "test_error" and metric != "error":
         return Measure(f"test {metric.replace('mse', 'MSE')}")
-    return MEASURES[name]
+    return MEASURES.get(name) or Measure(name, "general", 4)
 
 
 def value_text(value: float, measure: Measure) -> str:
     match measure.notation:
         case "count":
             return f"{value:.0f}" if value == round(value) or value >= 100 else f"{value:.1f}"
-        case "significant":
+        case "general" if value and not 1e-3 <= abs(value) < 1e6:
+            return scientific(value, 1)
+        case "significant" | "general":
             return significant(value, measure.digits)
         case "scientific":
             return scientific(value, measure.digits)

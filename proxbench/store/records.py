@@ -16,6 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from proxbench.errors import InputError
 from proxbench.files import source_hash
+from proxbench.measures import MEASURES
 from proxbench.tolerance import Stop
 
 FORMAT = 1
@@ -157,7 +158,7 @@ class Record(Stored):
     acceleration: float | None = None
     """How many times as fast their residual fell late in the run as earlier; 1 is a linear rate."""
     measures: dict[str, float | None] = {}
-    """By name, those that have no field of their own."""
+    """By name, those that have no field of their own, such as a user's."""
     tallies: dict[str, int] = {}
     own_tol: float | None = None
     """The tolerance at which a black box was timed."""
@@ -173,7 +174,8 @@ class Record(Stored):
     """The file beside this one that holds x and the trace."""
 
     def measure(self, name: str) -> float | None:
-        return getattr(self, name) if name in Record.model_fields else self.measures.get(name)
+        has_field = name in MEASURES and name in Record.model_fields
+        return getattr(self, name) if has_field else self.measures.get(name)
 
     @property
     def failed(self) -> bool:
@@ -181,7 +183,7 @@ class Record(Stored):
 
     @property
     def stop(self) -> Stop:
-        return "duality_gap" if self.settings.get("stop") == "duality_gap" else "residual"
+        return str(self.settings.get("stop", "residual"))
 
     @property
     def path_term(self) -> str | None:

@@ -6,14 +6,16 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from proxbench.errors import unknown
-from proxbench.measures import MEASURES, RATIO
+from proxbench.measures import MEASURES, RATIO, TRACED
 from proxbench.options import OptionError, Options, Place, validated
 from proxbench.store.naming import flattened, short
 from proxbench.store.records import Axes, AxisLimits, path_term
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
-CURVES = ("residual", "objective", "gap", "duality_gap", "distance")
-"""What can be drawn against one of `COUNTS`, along a run."""
+FALL_TO_ZERO = ("residual", "gap", "duality_gap", "distance")
+"""The curves that are always drawn on a log axis."""
+CURVES = (*FALL_TO_ZERO, "objective", *TRACED)
+"""What can be drawn against one of `COUNTS`, along a run, beside a user's measures."""
 WEIGHT, ALONG_PATHS = "lambda", ("coefficients", "seconds", "nnz", "residual")
 """What can be drawn against the weight of a path."""
 
@@ -38,10 +40,16 @@ class _Axes(Options, Axes):
         return ends
 
 
-def parse_table(names: Any) -> list[str]:
+def own_measures(settings: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The names of the user's measures in any of those runs' settings."""
+    return list(dict.fromkeys(name for each in settings for name in each.get("measures", ())))
+
+
+def parse_table(names: Any, settings: Iterable[Mapping[str, Any]]) -> list[str]:
     names = names if isinstance(names, list) else [names]
+    columns = [*MEASURES, RATIO, *own_measures(settings if names else ())]
     for index, name in enumerate(names):
-        if name not in (columns := [*MEASURES, RATIO]):
+        if name not in columns:
             raise OptionError(("table", index), unknown("column", name, columns))
     return list(dict.fromkeys(names))
 
@@ -68,7 +76,7 @@ def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place =
     along = axes.x in COUNTS
     on_path = axes.x == WEIGHT and any(map(path_term, settings))
     y = axes.y or ("residual" if along else "seconds")
-    valid = CURVES if along else ALONG_PATHS if on_path else tuple(MEASURES)
+    valid = [*(CURVES if along else ALONG_PATHS if on_path else MEASURES), *own_measures(settings)]
     if y not in valid:
         raise OptionError((*place, "y"), f"against {axes.x}, {unknown('measure', y, valid)}")
     if not (along or on_path):
@@ -80,7 +88,7 @@ def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place =
         raise OptionError((*place, "y"), "distance is traced only with 'distance: true'")
     is_log = {
         "x": axes.xscale == "log",
-        "y": (axes.yscale or "log" * (along and y != "objective")) == "log",
+        "y": (axes.yscale or "log" * (along and y in FALL_TO_ZERO)) == "log",
     }
     for side, ends in (("x", axes.xlim), ("y", axes.ylim)):
         if is_log[side] and any(end is not None and end <= 0 for end in ends or ()):

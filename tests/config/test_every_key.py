@@ -52,7 +52,8 @@ FILES = {
     "parts.py": "import numpy as np, proxbench as pb\n"
     "def data(seed): return np.eye(3), np.ones(3)\n"
     "def loss(targets): return pb.Squared(targets)\n"
-    "def penalty(weight): return pb.L1(weight)\n",
+    "def penalty(weight): return pb.L1(weight)\n"
+    "def size(problem, x, order=2): return np.linalg.norm(x, order)\n",
     "base.yaml": "seed: 1\n",
     "other.yaml": "seed: 2\n",
 }
@@ -78,6 +79,7 @@ CHANGES = {
     "intercept": ("intercept: @", False, True),
     "start": ("start: @", "zeros", "adjoint"),
     "tol": ("tol: @", 1, 2),
+    "measures": ("measures: {size: {plugin: 'parts.py:size', order: @}}", 1, 2),
     "stop": ("stop: @", "residual", "duality_gap"),
     "seed": ("seed: @", 0, 1),
     "trials": ("trials: @", 1, 2),
@@ -170,6 +172,7 @@ EDITS = [
     ("loss: {plugin: 'parts.py:loss'}", "parts.py"),
     ("loss: {plugin: 'parts.py:loss', depends: [three.txt]}", "three.txt"),
     ("penalty: {plugin: 'parts.py:penalty', weight: 1}", "parts.py"),
+    ("measures: {size: {plugin: 'parts.py:size'}}", "parts.py"),
     ("solvers: [plugin: 'solver.py:Mine']", "solver.py"),
     ("solvers: [plugin: 'solver.py:Mine']", "helper.py"),
     ("solvers: [{plugin: 'solver.py:Mine', depends: [three.txt]}]", "three.txt"),

@@ -1,6 +1,7 @@
 """A user's own loss, penalty and data in a config, starting from the manual's examples."""
 
 import re
+import runpy
 from pathlib import Path
 
 import cvxpy as cp
@@ -52,6 +53,26 @@ def run_as_the_manual_says(cli, name):
     assert "Warning" not in cli(*command.split()).out
     assert len(FILES[f"{name}.py"].splitlines()) <= 20
     return objectives(cli, name)
+
+
+def test_the_manuals_deblurring_stops_on_its_own_test_and_shows_its_own_measure(cli):
+    assert "Warning" not in cli("run", "deblur.yaml").out
+    example = runpy.run_path("deblur.py")
+    (A, b), truth = example["blurred"](0), example["stars"](0)
+    weight = 0.005 * np.abs(2 * A.rmatvec(b) / b.size).max()
+
+    def residual(x):
+        v = x - 2 * A.rmatvec(A @ x - b) / b.size
+        return np.linalg.norm(x - np.sign(v) * np.maximum(np.abs(v) - weight, 0))
+
+    for row in rows(cli):
+        arrays = np.load(f"results/{row['solution']}")
+        x, outer = arrays["x"], arrays["relative"][arrays["trial"] == 0]
+        assert residual(x) / residual(0 * x) <= 1e-5 < outer[:-1].min()
+        gain = 10 * np.log10(np.sum((b - truth) ** 2) / np.sum((x - truth) ** 2))
+        assert float(row["isnr"]) == pytest.approx(gain)
+        assert gain > 10
+    assert len(cli("plot").out.splitlines()) == 2
 
 
 def test_the_manuals_huber_loss_agrees_with_a_conic_solver(cli):

@@ -138,12 +138,12 @@ class Climb:
 
     def _result(self, status: Status, last: Rung, power: float = inf) -> Result:
         self.curve = self._curve_to(last, power)
-        objective, residual, gap = last.judged.measured
+        objective, residual, gap, _ = last.judged.measured
         trace = {name: np.full(len(self.curve), np.nan) for name in TRACE_COLUMNS}
         trace["seconds"] = np.array([rung.answer.seconds for rung in self.curve])
         trace["trial"][:] = 0
-        for name in Measured._fields:
-            trace[name] = np.array([getattr(rung.judged.measured, name) for rung in self.curve])
+        measured = [rung.judged.measured.by_name() for rung in self.curve]
+        trace |= {name: np.array([each[name] for each in measured]) for name in measured[0]}
         crowded = machine.is_crowded(self._rules.threads)
         return Result(
             status=status,

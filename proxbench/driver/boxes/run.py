@@ -14,7 +14,7 @@ from proxbench.driver.boxes.ladder import Climb, Judged, Ladder, Rung
 from proxbench.driver.boxes.settings import quickest
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
-from proxbench.driver.stopping import Measured, StoppingTest
+from proxbench.driver.stopping import StoppingTest
 from proxbench.driver.threads import numba_threading_layer
 from proxbench.problem import Problem, Vector
 from proxbench.problem.arrays import norm
@@ -34,7 +34,7 @@ def run_black_box(
     """One call of the box solves the problem, or the whole path."""
     if isinstance(target, WeightPath):
         return _on_a_path(box, target, start, rules, ladder, progress)
-    problem, test = target, StoppingTest(target, rules.stop)
+    problem, test = target, StoppingTest(target, rules.stop, rules.measures)
 
     def judge(answer: Any) -> Judged:
         x = _as_solution(answer, problem, box.name)
@@ -59,7 +59,7 @@ def _on_a_path(
 ) -> PathResult:
     """A call is judged by its worst point."""
     problems = list(path)
-    tests = [StoppingTest(problem, rules.stop) for problem in problems]
+    tests = [StoppingTest(problem, rules.stop, rules.measures) for problem in problems]
 
     def judge(answer: Any) -> Judged:
         rows = sparse.csr_array(answer.T)
@@ -67,10 +67,10 @@ def _on_a_path(
             rows = rows[np.minimum(np.arange(len(problems)), rows.shape[0] - 1)]
         points = (_as_solution(rows[[k]], path.problem, box.name) for k in range(len(problems)))
         each = [test.measure(x, with_gap=True) for test, x in zip(tests, points, strict=True)]
-        objectives, residuals, gaps = np.array(each).T
+        _, residuals, gaps = np.array([measured[:3] for measured in each]).T
         if progress:
             progress(residuals.max())
-        worst = Measured(float(objectives[-1]), float(residuals.max()), float(gaps.max()))
+        worst = each[-1]._replace(residual=float(residuals.max()), duality_gap=float(gaps.max()))
         return Judged((rows, residuals), worst, float(np.max([*map(tests[0].error, each)])))
 
     first = judge(sparse.csr_array(start[None]).T)

@@ -37,7 +37,7 @@ class Examiner:
         self._screening: Screening | None = None
 
     def begin_leg(self, problem: Problem, is_last: bool) -> None:
-        self.test = StoppingTest(problem, self._rules.stop)
+        self.test = StoppingTest(problem, self._rules.stop, self._rules.measures)
         self._problem, self._leg, self._is_last_leg = problem, self._leg + 1, is_last
         self._known.measured = None
         self._may_put_off = not (self._rules.measure_at_once or self.test.is_on_gap)

@@ -148,7 +148,7 @@ class Referee:
     def _failure(self, iterate: Iterate) -> Status | None:
         outer, inner = self._outer - self._outer_before, self._inner - self._inner_before
         iteration = outer if self._has_inner_loop else inner
-        objective, residual, _ = iterate.measured
+        objective, residual = iterate.measured[:2]
         # A far start may overflow the objective, and that is no fault of the solver's.
         is_finite = isfinite(residual) and (isfinite(objective) or iteration == 0)
         if not (is_finite or iterate.is_passed_over):

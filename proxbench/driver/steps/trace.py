@@ -37,8 +37,9 @@ class Iterate:
 
     def finish(self, measured: Measured) -> None:
         """What has been measured before stays as it is."""
-        pairs = zip(self.measured, measured, strict=True)
-        self.measured = Measured(*(new if isnan(old) else old for old, new in pairs))
+        pairs = zip(self.measured[:3], measured[:3], strict=True)
+        objective, residual, gap = (new if isnan(old) else old for old, new in pairs)
+        self.measured = Measured(objective, residual, gap, self.measured.others)
         self.is_unfinished = False
 
 
@@ -70,8 +71,9 @@ def columns(rows: list[TraceRow], seconds_at: dict[int, float]) -> dict[str, Vec
     """The trace as a result holds it. `seconds_at` has the clock's reading at each row's event."""
 
     def numbers(row: TraceRow) -> tuple[float, ...]:
-        objective, residual, gap = row.iterate.measured
+        objective, residual, gap, others = row.iterate.measured
         counts = row.outer, row.inner, row.ops, row.evaluations
-        return seconds_at[row.event], *counts, objective, residual, row.trial, gap
+        return seconds_at[row.event], *counts, objective, residual, row.trial, gap, *others.values()
 
-    return dict(zip(TRACE_COLUMNS, np.array(list(map(numbers, rows))).T, strict=True))
+    names = *TRACE_COLUMNS, *rows[0].iterate.measured.others
+    return dict(zip(names, np.array(list(map(numbers, rows))).T, strict=True))

@@ -117,8 +117,7 @@ def _drifts(got: Record, want: Expected) -> list[str]:
     allowed = {"early_residual": (allowance.factor("early_residual"), 1e-12)}
     if got.status == want.status == "converged":  # where other runs end is up to rounding
         allowed |= {name: (allowance.factor(name), 0.0) for name in COUNTS if want.has(name)}
-        on_gap = got.stop == "duality_gap"
-        allowed["objective"] = (1 + 1e-10 + want.tol, 0.0) if on_gap else (1 + 1e-10, 10 * want.tol)
+        allowed["objective"] = _objective_allowance(got, want.tol)
     for name, (factor, amount) in allowed.items():
         pair = ours, theirs = getattr(got, name), getattr(want, name)
         if ours != theirs and (
@@ -127,6 +126,13 @@ def _drifts(got: Record, want: Expected) -> list[str]:
             within = f" within a factor of {factor:g}" if name in COUNTS else ""
             drifts.append(f"{name} is {short(ours)}, expected {short(theirs)}{within}")
     return drifts
+
+
+def _objective_allowance(got: Record, tol: float) -> tuple[float, float]:
+    """A user's measure says nothing of the objective, so the residual that it left must serve."""
+    if got.stop == "duality_gap":
+        return 1 + 1e-10 + tol, 0.0
+    return 1 + 1e-10, 10 * (tol if got.stop == "residual" else got.residual or 0.0)
 
 
 def update(experiments: list[Experiment], against: Path | None, measure: Sensitivity) -> list[Path]:

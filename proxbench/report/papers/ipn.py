@@ -79,7 +79,7 @@ class IpnPaper(Paper):
 
     def _row_for(self, outcome: Outcome) -> PublishedRow | None:
         cell, settings = outcome.cell, outcome.record.settings
-        if settings["tol"] != 1e-5 or settings["start"] != "adjoint":
+        if (outcome.record.stop, cell.tol, settings["start"]) != ("residual", 1e-5, "adjoint"):
             return None
         rows = {r["solver"]: r for r in self.rows if _protocol(r).items() <= settings.items()}
         if not ((row := rows.get(cell.solver)) and has_constants(outcome, _stated(row))):

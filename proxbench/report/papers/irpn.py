@@ -58,7 +58,7 @@ class IrpnPaper(Paper):
 
     def _row_for(self, outcome: Outcome) -> PublishedRow | None:
         cell, settings = outcome.cell, outcome.record.settings
-        if settings.get("stop") == "duality_gap":  # the paper counts the steps to a residual
+        if outcome.record.stop != "residual":  # the paper counts the steps to a residual
             return None
         data = {key: value for key, value in settings["data"].items() if key != "test"}
         if data not in _DATA or (settings["loss"], settings["penalty"]) != (

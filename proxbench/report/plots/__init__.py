@@ -33,9 +33,9 @@ OF_PATHS = (Axes(x=WEIGHT, y="coefficients"), Axes(x=WEIGHT, y="seconds"))
 
 
 def usual_axes(experiment: Experiment) -> list[Axes]:
-    on_gap = any(record.stop == "duality_gap" for _, record in experiment.outcomes)
+    stops = dict.fromkeys(record.stop for _, record in experiment.outcomes)
     on_paths = [bool(record.path_term) for _, record in experiment.outcomes]
-    usual = [*USUAL, *[Axes(x="seconds", y="duality_gap")] * on_gap]
+    usual = [*USUAL, *(Axes(x="seconds", y=stop) for stop in stops if stop != "residual")]
     return experiment.manifest.plots or [*usual * (not all(on_paths)), *OF_PATHS * any(on_paths)]
 
 

@@ -12,6 +12,9 @@ from proxbench.store.records import Axes, AxisLimits
 
 Values = NDArray[np.float64]
 
+LOG_Y_ABOVE = 50
+"""A measure is on a log axis once its values span this factor."""
+
 
 class Line(NamedTuple):
     label: str

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from proxbench.report.measures import heading_of
-from proxbench.report.plots.chart import Chart, Line, Values
+from proxbench.report.plots.chart import LOG_Y_ABOVE, Chart, Line, Values
 from proxbench.report.plots.trials import QUARTILES_FROM, median_and_band
 from proxbench.report.series import Series, grouped, series_of
 from proxbench.report.text import Joined, Math, joined
 from proxbench.store.folder import Experiment, Outcome
 from proxbench.store.records import Axes, Record
+from proxbench.store.views import CURVES, FALL_TO_ZERO
 
 LOG_X_ABOVE = 10
 """A cost is on a log axis once the slowest solver takes this many times as much as the fastest."""
@@ -41,7 +42,8 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
     groups = grouped(experiment.outcomes, lambda run: (run.cell.problem, run.cell.start))
     has_one_start = len({start for _, start in groups}) == 1
     for (problem, start), outcomes in groups.items():
-        curves = _Curves(experiment, axes, problem)
+        is_log = axes.y in (*FALL_TO_ZERO, outcomes[0].record.stop)
+        curves = _Curves(experiment, axes, problem, is_log)
         if not (lines := [line for each in series_of(outcomes) if (line := curves.line(each))]):
             continue
         # A run that ends early without converging says nothing of what the others need.
@@ -50,19 +52,19 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         log_x = axes.x != "outer" and max(ends, default=0) > LOG_X_ABOVE * quickest > 0
         what = "time" if axes.x == "seconds" else axes.x
         what = what if axes.y == "residual" else f"{axes.y}-{what}"
-        ylabel = (
-            Joined("least ", _LABELS[axes.y], " so far") if axes.best_so_far else _LABELS[axes.y]
-        )
+        ylabel = _LABELS.get(axes.y) or heading_of(axes.y, outcomes)
+        values = np.concatenate([line.y for line in lines])
+        is_log |= axes.y not in CURVES and values.max() > LOG_Y_ABOVE * values.min() > 0
         yield Chart(
             subject=f"{problem}-{start.rstrip(')')}",
             what=what,
             title=problem if has_one_start else f"{problem}, from {start}",
             xlabel=_LABELS.get(axes.x) or heading_of(axes.x, outcomes),
-            ylabel=ylabel,
+            ylabel=Joined("least ", ylabel, " so far") if axes.best_so_far else ylabel,
             lines=lines,
             log_x=bool(log_x),
-            log_y=axes.y != "objective",
-            ceiling=_ceiling(lines, is_log=axes.y != "objective"),
+            log_y=bool(is_log),
+            ceiling=_ceiling(lines, is_log) if is_log or axes.y == "objective" else None,
             remarks=curves.remarks,
         ).as_asked(axes)
 
@@ -78,8 +80,8 @@ def _ceiling(lines: list[Line], is_log: bool) -> float:
 class _Curves:
     """Makes the lines of one chart, and collects what must be said of them."""
 
-    def __init__(self, experiment: Experiment, axes: Axes, problem: str) -> None:
-        self._store, self._axes = experiment.store, axes
+    def __init__(self, experiment: Experiment, axes: Axes, problem: str, is_log: bool) -> None:
+        self._store, self._axes, self._is_log = experiment.store, axes, is_log
         self._rivals = [run for run in experiment.every_outcome if run.cell.problem == problem]
         self._has_quartiles: set[bool] = set()
         self._is_best_unconverged = False
@@ -97,7 +99,7 @@ class _Curves:
             return None
         (x, y), band = curves[0], None
         if len(curves) > 1:
-            x, y, band = median_and_band(curves, in_logs=self._axes.y != "objective")
+            x, y, band = median_and_band(curves, in_logs=self._is_log)
             self._has_quartiles.add(len(curves) >= QUARTILES_FROM)
         unfinished = np.zeros(len(x), bool)
         unfinished[-1] = any(record.status != "converged" for _, record in trials)
@@ -122,7 +124,7 @@ class _Curves:
             y = (y - best) / (abs(best) or 1.0)
         if axes.y == "residual":  # a log axis has no zero, so it is drawn far below the tolerance
             y = np.where(y == 0, run.cell.tol / 1000, y)
-        elif axes.y != "objective":
+        elif self._is_log:
             kept &= y > 0
         x, y = trace[axes.x][kept], y[kept]
         return (x, np.minimum.accumulate(y) if axes.best_so_far else y) if x.size else None

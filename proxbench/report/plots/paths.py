@@ -12,6 +12,7 @@ from proxbench.report.series import grouped, series_of
 from proxbench.report.text import Joined, Math, joined
 from proxbench.store.folder import Arrays, Experiment, Outcome
 from proxbench.store.records import Axes
+from proxbench.store.views import ALONG_PATHS
 
 MOST_COEFFICIENTS = 40
 """More lines than this would hide each other."""
@@ -32,7 +33,8 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         shown = []
         for series in series_of(outcomes):
             run = min(series.outcomes, key=lambda each: (each.cell.tol, each.cell.seed))
-            if arrays := experiment.store.arrays(run.record):
+            has_it = axes.y in ALONG_PATHS or axes.y in run.record.measures
+            if has_it and (arrays := experiment.store.arrays(run.record)):
                 shown.append((joined(", ", series.heading), run, arrays))
         if not shown:
             continue
@@ -49,7 +51,8 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             what=f"{axes.y}-lambda",
             title=problem,
             xlabel=Joined(f"{outcomes[0].record.path_term} weight ", _LAMBDA),
-            ylabel=_LABELS.get(axes.y) or f"total {heading_of('seconds', outcomes)}",
+            ylabel=_LABELS.get(axes.y)
+            or "total " * (axes.y == "seconds") + heading_of(axes.y, outcomes),
             lines=lines,
             log_x=True,
             log_y=axes.y in ("seconds", "residual"),

@@ -7,7 +7,7 @@ from statistics import fmean, stdev
 import numpy as np
 
 from proxbench.report.measures import heading_of, value_of
-from proxbench.report.plots.chart import Chart, Line
+from proxbench.report.plots.chart import LOG_Y_ABOVE, Chart, Line
 from proxbench.report.series import grouped, series_of, symbol
 from proxbench.report.text import joined
 from proxbench.report.times import any_disturbed
@@ -15,9 +15,6 @@ from proxbench.store.folder import Experiment, Outcome
 from proxbench.store.naming import flattened
 from proxbench.store.records import Axes
 from proxbench.store.views import numbers_in, setting_named
-
-LOG_Y_ABOVE = 50
-"""The measure is on a log axis once its values span this factor."""
 
 _AXIS_NAMES = {"head": "samples", "columns": "features", "count": "groups", "size": "group size"}
 

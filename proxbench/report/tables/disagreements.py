@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from proxbench.report.series import grouped
 from proxbench.report.text import significant
 from proxbench.store.folder import Outcome
-from proxbench.tolerance import explained_excess
+from proxbench.tolerance import BUILT_IN_STOPS, explained_excess
 
 NEGLIGIBLE = 1e-13
 """Objectives this close, relatively, differ by rounding."""
@@ -42,6 +42,8 @@ def _is_too_far_above(run: Outcome, lowest: float) -> bool:
 
 
 def _cause(run: Outcome) -> str:
+    if run.record.stop not in BUILT_IN_STOPS:
+        return f"The test on {run.record.stop} may be too loose"
     if run.record.duality_gap is None:
         return "They may be at different local minima, or the data's scale may defeat the residual"
     return "The data's scale may defeat the residual test; set 'stop: duality_gap'"

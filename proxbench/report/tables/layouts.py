@@ -117,8 +117,10 @@ def _best_objective(outcomes: list[Outcome]) -> list[str]:
 
 def _stopping(outcomes: list[Outcome]) -> list[str]:
     """Notes on a stopping test other than the residual, and on converged runs that disagree."""
-    problems = grouped(outcomes, lambda run: run.cell.problem)
-    on_gap = [name for name, runs in problems.items() if runs[0].record.stop == "duality_gap"]
-    where = f" on {', '.join(on_gap)}" if len(on_gap) < len(problems) else ""
-    meaning = f"The tolerance{where} bounds the duality gap, relative to the objective."
-    return [meaning] * bool(on_gap) + disagreements(outcomes)
+    notes, stops = [], grouped(outcomes, lambda run: run.record.stop)
+    for stop, runs in stops.items():
+        problems = ", ".join(dict.fromkeys(cell.problem for cell, _ in runs))
+        where = f" on {problems}" * (len(stops) > 1)
+        what = "the duality gap, relative to the objective" if stop == "duality_gap" else stop
+        notes += [f"The tolerance{where} bounds {what}."] * (stop != "residual")
+    return notes + disagreements(outcomes)

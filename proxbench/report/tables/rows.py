@@ -17,6 +17,7 @@ from proxbench.report.tables.tuning import tuning_warnings
 from proxbench.report.times import DISTURBED, timing_caveat
 from proxbench.store.folder import Experiment
 from proxbench.store.naming import short, short_names, varying, without_hashes
+from proxbench.store.views import own_measures
 
 Row = dict[str, Any]
 
@@ -52,10 +53,11 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
         }
         for cell, record in experiment.outcomes
     }
-    _add_varying_settings(rows, experiment)
+    measures = [*MEASURES, *own_measures(record.settings for _, record in experiment.outcomes)]
+    _add_varying_settings(rows, experiment, measures)
     for cell, record in experiment.outcomes:  # last, since the columns so far have fixed places
         row = rows[cell.key, cell.problem]
-        row |= {name: record.measure(name) for name in MEASURES if name not in row}
+        row |= {name: record.measure(name) for name in measures if name not in row}
     if published:
         groups = grouped(experiment.outcomes, lambda run: run.cell.without_seed)
         for trials in groups.values():
@@ -70,7 +72,9 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
     return list(rows.values())
 
 
-def _add_varying_settings(rows: dict[tuple[str, str], Row], experiment: Experiment) -> None:
+def _add_varying_settings(
+    rows: dict[tuple[str, str], Row], experiment: Experiment, measures: list[str]
+) -> None:
     """A column for each setting that differs between the runs, and has no column yet."""
     settings = [
         without_hashes(
@@ -79,7 +83,7 @@ def _add_varying_settings(rows: dict[tuple[str, str], Row], experiment: Experime
         )
         for cell, record in experiment.outcomes
     ]
-    taken = {name for row in rows.values() for name in row} | MEASURES.keys()
+    taken = {name for row in rows.values() for name in row} | set(measures)
     names = {
         key: key if name in taken else name for key, name in short_names(varying(settings)).items()
     }

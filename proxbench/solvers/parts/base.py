@@ -143,7 +143,7 @@ class Solver(Options):
         """The copy that the driver runs.
 
         The run ends at a residual of `tol`, or at a relative duality gap of `gap_tol`; the other is
-        zero. A method may use them to spare its inner solver.
+        zero, and with a user's test both are. A method may use them to spare its inner solver.
         """
         solver = self.model_copy()
         solver._seed, solver._tol, solver._threads, solver._gap_tol = seed, tol, threads, gap_tol
