@@ -14,7 +14,7 @@ import typer
 
 import proxbench
 from proxbench.cli import app
-from proxbench.config import loading, loss_spec, penalty_spec, plan, specs, weight_spec
+from proxbench.config import loading, loss_spec, penalty_spec, plan, start_spec, weight_spec
 from proxbench.config.extends import shipped_configs
 from proxbench.config.tuning import TuningSpec
 from proxbench.data.generators import GENERATORS
@@ -83,7 +83,13 @@ def interface():
         Spacing,
         TuningSpec,
     )
-    for kind in (*sections, *GENERATORS, *loss_spec.LOSS_SPECS, *specs.STARTS, *SOLVERS.values()):
+    for kind in (
+        *sections,
+        *GENERATORS,
+        *loss_spec.LOSS_SPECS,
+        *start_spec.STARTS,
+        *SOLVERS.values(),
+    ):
         name = getattr(kind, "name", None) or kind.__name__
         yield from (f"key {name}.{key}" for key in ["", *kind.model_fields])
     yield from (f"key plots.{key}" for key in views._Axes.model_fields)

@@ -20,7 +20,8 @@ from proxbench.config.loss_spec import parse_loss
 from proxbench.config.measure_spec import parse_measures
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Conditions, Limits, Plan, Run
-from proxbench.config.specs import STARTS, ProblemSpec
+from proxbench.config.specs import ProblemSpec
+from proxbench.config.start_spec import parse_starts
 from proxbench.config.tuning import TuningSpec, check_searches
 from proxbench.data.generators import GENERATORS
 from proxbench.data.plugin import DataPlugin
@@ -172,7 +173,7 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     seeds = [
         first + trial for first in firsts for trial in range(_plain("trials", scope["trials"]))
     ]
-    starts = [chosen("start", STARTS, value, ("start",)) for value in each(scope["start"])]
+    starts = parse_starts(scope["start"], folder)
     tols = [_plain("tol", value) for value in each(scope["tol"])]
     name, solvers = _plain("name", scope["name"]), list(entrants(scope["solvers"], folder))
     tuning = _tuning(scope["tuning"], folder)

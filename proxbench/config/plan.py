@@ -10,7 +10,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from proxbench.config.entrants import Entrant
-from proxbench.config.specs import ProblemSpec, Start
+from proxbench.config.specs import ProblemSpec
+from proxbench.config.start_spec import Start
 from proxbench.driver.clock import ClockKind
 from proxbench.driver.rules import Rules
 from proxbench.files import sha256
@@ -148,7 +149,7 @@ class Run:
     @property
     def unsent_files(self) -> dict[Path, str]:
         """The hash of each file that its code reads from the disk of whichever machine runs it."""
-        origins = [self.entrant.plugin, *self.problem.plugins]
+        origins = [self.entrant.plugin, self.start.origin, *self.problem.plugins]
         return dict(pair for origin in origins for pair in getattr(origin, "depends", ()))
 
     @property
@@ -202,7 +203,8 @@ class Plan:
         entrants = {run.entrant.code: run.entrant for run in self.runs}.values()
         problems = dict.fromkeys(run.problem for run in self.runs)
         problems |= dict.fromkeys(run.search.problem for run in self.runs if run.search)
-        parts: list[Entrant | ProblemSpec] = [*entrants, *problems]
+        starts = {id(run.start): run.start for run in self.runs}.values()
+        parts: list[Entrant | ProblemSpec | Start] = [*entrants, *problems, *starts]
         hashes = {path: digest for part in parts for path, digest in part.sources.items()}
         files = dict.fromkeys(f for each in problems for f in each.data.files(each.folder).values())
         own = [file.absolute() for file in files if isinstance(file, Path) and file.is_file()]

@@ -1,11 +1,8 @@
-"""The start and the whole problem of a config, and how each is built for given data."""
+"""The whole problem of a config, and how it is built for given data."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from proxbench.config.loss_spec import LossPlugin, LossSpec
 from proxbench.config.measure_spec import OwnMeasures
@@ -16,42 +13,8 @@ from proxbench.data.plugin import DataPlugin
 from proxbench.data.reading import LocalFiles
 from proxbench.data.source import Source
 from proxbench.errors import InputError
-from proxbench.options import Choice, Positive
 from proxbench.plugins import Plugin
-from proxbench.problem import Problem, Vector
-
-
-class Start(Choice):
-    def __str__(self) -> str:
-        return self.name + "".join(f"({value:g})" for _, value in self)
-
-    @abstractmethod
-    def point(self, problem: Problem, labels: Vector, seed: int) -> Vector: ...
-
-
-class Zeros(Start):
-    name = "zeros"
-
-    def point(self, problem: Problem, labels: Vector, seed: int) -> Vector:
-        return np.zeros(problem.size)
-
-
-class Gaussian(Start):
-    name = "gaussian"
-    scale: Positive = 1.0
-
-    def point(self, problem: Problem, labels: Vector, seed: int) -> Vector:
-        return np.random.default_rng([seed, *b"start"]).normal(0, self.scale, problem.size)
-
-
-class Adjoint(Start):
-    name = "adjoint"
-
-    def point(self, problem: Problem, labels: Vector, seed: int) -> Vector:
-        return problem.operator.rmatvec(labels.ravel())
-
-
-STARTS: list[type[Start]] = [Zeros, Gaussian, Adjoint]
+from proxbench.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -46,8 +46,8 @@ def compiling_ahead(batches: list[Batch]) -> Iterator[None]:
 
 def _runs_only_our_code(job: Job) -> bool:
     """A user's code might not bear being run twice at once."""
-    solver = job.run.solver
-    return type(solver) in SOLVERS.values() and not (solver.library or job.run.problem.plugins)
+    solver, has_plugins = job.run.solver, job.run.problem.plugins or job.run.start.origin
+    return type(solver) in SOLVERS.values() and not (solver.library or has_plugins)
 
 
 class _Helpers:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from proxbench.config.plan import Plan, Run
-from proxbench.config.specs import ProblemSpec, Zeros
+from proxbench.config.specs import ProblemSpec
+from proxbench.config.start_spec import Zeros
 from proxbench.console import say
 from proxbench.driver.stopping import StoppingTest, taken
 from proxbench.errors import InputError
@@ -85,16 +86,20 @@ class Runner:
         BENCH.clear()
         firsts: dict[ProblemSpec, Job] = {}
         tested: set[tuple[ProblemSpec, str]] = set()
+        started: set[tuple[ProblemSpec, str]] = set()
         with_path: set[tuple[ProblemSpec, str]] = set()
         for job in jobs:
             try:
-                _, problem = BENCH.prepare(firsts.setdefault(job.run.problem, job))
+                data, problem = BENCH.prepare(firsts.setdefault(job.run.problem, job))
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
                 if (job.run.problem, job.run.conditions.stop) not in tested:
                     _try_measures(job.run, problem)
                     tested.add((job.run.problem, job.run.conditions.stop))
+                if (job.run.problem, str(job.run.start)) not in started:
+                    job.run.start.point(problem, data.labels, job.run.seed)
+                    started.add((job.run.problem, str(job.run.start)))
                 instance = job.run.problem, job.data_hash
                 if job.run.problem.penalty.paths and instance not in with_path:
                     target_of(job.run, BENCH.prepare(job)[1])  # each trial has its own weights

@@ -14,7 +14,7 @@ import scipy.io
 import yaml
 from pydantic import ValidationError
 
-from proxbench.config import loading, loss_spec, penalty_spec, plan, specs, weight_spec
+from proxbench.config import loading, loss_spec, penalty_spec, plan, start_spec, weight_spec
 from proxbench.config.tuning import TuningSpec
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
@@ -33,7 +33,7 @@ SECTIONS = {
     "rows": penalty_spec.MatrixNorm,
     "weight": weight_spec.Weight,
     "path": Spacing,
-    **{kind.name: kind for kind in (*GENERATORS, *loss_spec.LOSS_SPECS, *specs.STARTS)},
+    **{kind.name: kind for kind in (*GENERATORS, *loss_spec.LOSS_SPECS, *start_spec.STARTS)},
 }
 KEYS = [
     *loading._TOP_KEYS,
@@ -53,6 +53,7 @@ FILES = {
     "def data(seed): return np.eye(3), np.ones(3)\n"
     "def loss(targets): return pb.Squared(targets)\n"
     "def penalty(weight): return pb.L1(weight)\n"
+    "def ones(problem): return np.ones(problem.size)\n"
     "def size(problem, x, order=2): return np.linalg.norm(x, order)\n",
     "base.yaml": "seed: 1\n",
     "other.yaml": "seed: 2\n",
@@ -167,6 +168,8 @@ EDITS = [
     ("penalty: {l1: 1, factors: three.txt}", "three.txt"),
     ("penalty: {group: {weight: 1, size: 1, weights: three.txt}}", "three.txt"),
     (f"{TUNED}, tuning: {{data: {{path: other.csv}}}}", "other.csv"),
+    ("start: {path: three.txt}", "three.txt"),
+    ("start: {plugin: 'parts.py:ones'}", "parts.py"),
     ("extends: base.yaml", "base.yaml"),
     ("data: {plugin: 'parts.py:data'}", "parts.py"),
     ("loss: {plugin: 'parts.py:loss'}", "parts.py"),

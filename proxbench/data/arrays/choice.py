@@ -1,5 +1,6 @@
 """Picks the matrix, the targets and the weights from a file's variables, and reads those alone."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +78,19 @@ def targets_in(path: Path, variables: list[Variable], samples: int, keys: Keys) 
     matrix = Variable("", (samples, 0), "numbers", 0, 0, lambda: None)
     variable = variables[0] if len(variables) == 1 else file.only_target(matrix, None)
     return file.per_sample(matrix, variable.name, "target")
+
+
+def array_in(path: Path, variables: list[Variable], usual_names: Sequence[str]) -> Vector:
+    """The file's only variable, or the first with a usual name, as a dense matrix."""
+    by_name = {each.name: each for each in variables}
+    names = list(by_name) if len(by_name) == 1 else [n for n in usual_names if n in by_name]
+    if not names:
+        wanted, held = " or ".join(usual_names), listed(variables, 20) or "no variables"
+        raise InputError(f"{path}: expected one variable, or one named {wanted}, among {held}")
+    if (variable := by_name[names[0]]).kind != "numbers":
+        raise InputError(f"{path}: {variable} does not hold real numbers")
+    like_it = Variable("", (_two_dimensions(variable)[0], 0), "numbers", 0, 0, lambda: None)
+    return np.asarray(_File(path, variables, False).per_sample(like_it, variable.name, "variable"))
 
 
 def _features(path: Path, matrix: Any, keys: Keys) -> Any:

@@ -19,6 +19,7 @@ from proxbench.driver.threads import numba_threading_layer
 from proxbench.problem import Problem, Vector
 from proxbench.problem.arrays import norm
 from proxbench.problem.path import WeightPath
+from proxbench.problem.solutions import as_x
 from proxbench.solvers.parts.black_box import BlackBox
 from proxbench.solvers.programs.program import Program
 
@@ -37,7 +38,7 @@ def run_black_box(
     problem, test = target, StoppingTest(target, rules.stop, rules.measures)
 
     def judge(answer: Any) -> Judged:
-        x = _as_solution(answer, problem, box.name)
+        x = as_x(answer, problem, box.name)
         measured = test.measure(x, with_gap=True)
         if progress:
             progress(measured.residual)
@@ -65,7 +66,7 @@ def _on_a_path(
         rows = sparse.csr_array(answer.T)
         if rows.shape[0] < len(problems):  # it gave up early, so its last solution must serve
             rows = rows[np.minimum(np.arange(len(problems)), rows.shape[0] - 1)]
-        points = (_as_solution(rows[[k]], path.problem, box.name) for k in range(len(problems)))
+        points = (as_x(rows[[k]], path.problem, box.name) for k in range(len(problems)))
         each = [test.measure(x, with_gap=True) for test, x in zip(tests, points, strict=True)]
         _, residuals, gaps = np.array([measured[:3] for measured in each]).T
         if progress:
@@ -115,15 +116,3 @@ def _timed_calls(
     can_fork = forked.CAN_FORK and (box.library or numba_threading_layer() != "omp")
     where = forked.in_a_fork if can_fork else in_this_process
     return where(lambda: box.set_up(problem, start.copy()), problem, rules)
-
-
-def _as_solution(answer: Any, problem: Problem, name: str) -> Vector:
-    """From a row or a column; or with tasks, from a matrix of features by tasks."""
-    array = np.asarray(answer.toarray() if sparse.issparse(answer) else answer)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must give x as real numbers, but gave {answer!r:.60}")
-    n, tasks = problem.size, problem.tasks
-    if array.shape not in ((n,), (n, 1), (1, n), (n // tasks, tasks), *([()] if n == 1 else [])):
-        last = ", of which the last is the intercept" * problem.intercept
-        raise ValueError(f"{name} gave an x of shape {array.shape}, but x has {n} entries{last}")
-    return np.array(array, np.float64, order="C").ravel()
