@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -62,6 +62,7 @@ _DEFAULTS = {
     "limits": Section(),
     "distance": False,
     "tuning": Section(),
+    "unsuitable": "refuse",
 }
 _PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
 _TOP_KEYS = (*_PROBLEM_KEYS, "description", "about", "extends", "problems", "table", "plots")
@@ -76,6 +77,7 @@ class _Values(Options):
     seed: Annotated[int, Field(ge=0, le=10**15)] = 0
     trials: Count = 1
     intercept: bool = False
+    unsuitable: Literal["refuse", "skip"] = "refuse"
 
 
 def _plain(key: str, value: Any) -> Any:
@@ -177,13 +179,14 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     tols = [_plain("tol", value) for value in each(scope["tol"])]
     name, solvers = _plain("name", scope["name"]), list(entrants(scope["solvers"], folder))
     tuning = _tuning(scope["tuning"], folder)
+    may_skip = _plain("unsuitable", scope["unsuitable"]) == "skip"
     for problem in problems:
         label, search = name or str(problem), tuning.search_for(problem, set(seeds))
         for conditions, seed, start, tol, entrant in product(
             all_conditions, seeds, starts, tols, solvers
         ):
             to_tune = search if entrant.candidates else None
-            yield Run(problem, label, conditions, start, tol, entrant, seed, to_tune)
+            yield Run(problem, label, conditions, start, tol, entrant, seed, may_skip, to_tune)
 
 
 def _tuning(value: Any, folder: Path) -> TuningSpec:

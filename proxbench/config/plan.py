@@ -11,13 +11,14 @@ from pydantic import Field
 
 from proxbench.config.entrants import Entrant
 from proxbench.config.specs import ProblemSpec
-from proxbench.config.start_spec import Start
+from proxbench.config.start_spec import Start, Zeros
 from proxbench.driver.clock import ClockKind
 from proxbench.driver.rules import Rules
 from proxbench.files import sha256
 from proxbench.measures import TRACED, Function
 from proxbench.options import Count, Options, Positive
-from proxbench.solvers import Solver
+from proxbench.problem import Problem
+from proxbench.solvers import Solver, objection_to_start
 from proxbench.store.naming import TUNED, is_called, solver_label
 from proxbench.store.records import (
     Axes,
@@ -72,6 +73,8 @@ class Run:
     tol: float
     entrant: Entrant
     seed: int
+    may_skip: bool = False
+    """Whether a solver that cannot take the problem leaves a gap, or has the config refused."""
     search: Search | None = None
     """Set while its solver has yet to be tuned. Such a run is never made."""
     tuning: Tuning | None = None
@@ -99,6 +102,11 @@ class Run:
         most = {f"max_{name}": limit for name, limit in limits}
         own = {"tol": self.tol, "seed": self.seed, "measures": TRACED | self.own_measures()}
         return Rules(measure_at_once=True, **own | conditions | most)
+
+    def objection(self, problem: Problem) -> str | None:
+        """Why the solver cannot make this run, in words that follow its name."""
+        is_zero = isinstance(self.start, Zeros)
+        return self.solver.objection(problem) or objection_to_start(self.solver, is_zero)
 
     def own_measures(self) -> dict[str, Function]:
         return {name: call.seeded(self.seed) for name, call in self.problem.measures}

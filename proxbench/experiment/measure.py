@@ -128,6 +128,9 @@ def measured(
     try:
         # A plugin's prints are no results, and overflow shows in the status.
         with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
+            if run.may_skip and (objection := run.objection(problem)):
+                gap: dict[str, Any] = {"status": "unsuitable", "objection": objection}
+                return [(Record(**_common(job), **gap), {}) for job in batch]
             start = run.start.point(problem, data.labels, run.seed)
             target, others = target_of(run, problem), [job.run.tol for job in batch[1:]]
             results = conduct(run.rules(), target, run.solver, start, progress, ladder, others)

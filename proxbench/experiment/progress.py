@@ -86,7 +86,8 @@ class RunProgress:
         self._done += 1
         self._draw(self._label)
         if record.status != "converged" or not (_on_a_terminal() or self._cell):
-            detail = record.error.splitlines()[-1] if record.error else f"{record.seconds:.3g} s"
+            cause = record.error.splitlines()[-1] if record.error else record.objection
+            detail = cause or f"{record.seconds:.3g} s"
             detail += ", disturbed" * record.disturbed
             say(f"[{self._done}/{self._total}] {cell}: {record.status} ({detail})")
         if record.cut_short:

@@ -1,6 +1,6 @@
 """Runs those of a plan's runs that have no record yet."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -76,7 +76,8 @@ class Runner:
     def _pending(self, jobs: Iterable[Job]) -> list[Job]:
         pending = []
         for job in jobs:
-            if record := self.redo.kept(self.store, job.key):
+            record = self.redo.kept(self.store, job.key)
+            if record and (job.run.may_skip or not record.objection):
                 self._stored[job.key] = record
             else:
                 pending.append(job)
@@ -85,29 +86,30 @@ class Runner:
     def _check(self, jobs: list[Job]) -> None:
         BENCH.clear()
         firsts: dict[ProblemSpec, Job] = {}
-        tested: set[tuple[ProblemSpec, str]] = set()
-        started: set[tuple[ProblemSpec, str]] = set()
-        with_path: set[tuple[ProblemSpec, str]] = set()
+        checked: set[Hashable] = set()
+
+        def is_new(*subject: Hashable) -> bool:
+            was_checked = subject in checked
+            checked.add(subject)
+            return not was_checked
+
         for job in jobs:
+            run, spec = job.run, job.run.problem
             try:
-                data, problem = BENCH.prepare(firsts.setdefault(job.run.problem, job))
+                data, problem = BENCH.prepare(firsts.setdefault(spec, job))
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
-                if (job.run.problem, job.run.conditions.stop) not in tested:
-                    _try_measures(job.run, problem)
-                    tested.add((job.run.problem, job.run.conditions.stop))
-                if (job.run.problem, str(job.run.start)) not in started:
-                    job.run.start.point(problem, data.labels, job.run.seed)
-                    started.add((job.run.problem, str(job.run.start)))
-                instance = job.run.problem, job.data_hash
-                if job.run.problem.penalty.paths and instance not in with_path:
-                    target_of(job.run, BENCH.prepare(job)[1])  # each trial has its own weights
-                    with_path.add(instance)
-                check_pairing(job.run.solver, problem)
-                check_start(job.run.solver, isinstance(job.run.start, Zeros))
+                if is_new("stop", spec, run.conditions.stop):
+                    _try_measures(run, problem)
+                if is_new("start", spec, str(run.start)):
+                    run.start.point(problem, data.labels, run.seed)
+                if spec.penalty.paths and is_new("path", spec, job.data_hash):
+                    target_of(run, BENCH.prepare(job)[1])  # each trial has its own weights
+                if not run.may_skip:
+                    _check_solver(run, problem)
             except InputError as error:
-                raise InputError(f"{self.plan.name}: {job.run.problem_label}: {error}") from None
+                raise InputError(f"{self.plan.name}: {run.problem_label}: {error}") from None
             except Exception:  # a plugin's fault, which its run will meet again and record
                 continue
 
@@ -153,3 +155,11 @@ def _try_measures(run: Run, problem: Problem) -> None:
     with np.errstate(all="ignore"):
         x = np.random.default_rng(0).standard_normal(problem.size)
         taken(run.own_measures(), problem, problem.penalty.nearest_feasible(x))
+
+
+def _check_solver(run: Run, problem: Problem) -> None:
+    try:
+        check_pairing(run.solver, problem)
+        check_start(run.solver, isinstance(run.start, Zeros))
+    except InputError as error:
+        raise InputError(f"{error}. To leave a gap instead, set 'unsuitable: skip'") from None

@@ -143,7 +143,7 @@ def _data_of(job: Job) -> str:
 
 def _hides_its_ops(setting: _Setting) -> bool:
     """As a plugin does that reads the matrix itself."""
-    return any(record.ops is None and not record.error for record in setting.records.values())
+    return any(each.ops is None and each.seconds is not None for each in setting.records.values())
 
 
 def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:

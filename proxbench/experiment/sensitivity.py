@@ -67,7 +67,7 @@ def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
 
 
 def _repeats(bench: Workbench, job: Job, record: Record) -> list[Record]:
-    if record.status == "time_limit":  # where it ends is up to the clock
+    if record.objection or record.status == "time_limit":  # where that ends is up to the clock
         return []
     job = job._replace(run=replace(job.run, conditions=job.run.conditions.for_counts()))
     spec, (data, _) = job.run.problem, bench.prepare(job)

@@ -94,9 +94,13 @@ def make_solver(name: str, /, **options: Any) -> Solver:
     return validated(kind, options, (kind.name,))
 
 
+def objection_to_start(solver: Solver, is_zero: bool) -> str | None:
+    return None if is_zero or solver.any_start else "can start only from zeros"
+
+
 def check_start(solver: Solver, is_zero: bool) -> None:
-    if not (is_zero or solver.any_start):
-        raise InputError(f"{solver.name} can start only from zeros")
+    if objection := objection_to_start(solver, is_zero):
+        raise InputError(f"{solver.name} {objection}")
 
 
 def check_pairing(solver: Solver, problem: Problem) -> None:

@@ -19,7 +19,7 @@ from proxbench.console import log, say
 from proxbench.errors import InputError
 from proxbench.files import as_text, legal_name, sha256, write_whole
 from proxbench.options import OptionError
-from proxbench.store.records import Cell, DamagedError, Manifest, Record
+from proxbench.store.records import Cell, DamagedError, Manifest, Record, Tuning
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -151,6 +151,11 @@ class Store:
 class Outcome(NamedTuple):
     cell: Cell
     record: Record
+
+    @property
+    def tuning(self) -> Tuning | None:
+        """The search behind the run. One for an unsuitable solver has found nothing."""
+        return None if self.record.objection else self.cell.tuning
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,14 @@ from proxbench.tolerance import Stop
 FORMAT = 1
 
 StoredStatus = Literal[
-    "converged", "time_limit", "iteration_limit", "ops_limit", "stalled", "diverged", "error"
+    "converged",
+    "time_limit",
+    "iteration_limit",
+    "ops_limit",
+    "stalled",
+    "diverged",
+    "error",
+    "unsuitable",
 ]
 Cost = Literal["ops", "seconds"]
 Scale = Literal["linear", "log"]
@@ -121,6 +128,8 @@ class Record(Stored):
     status: StoredStatus
     error: str | None = None
     """The traceback of a solver that raised."""
+    objection: str | None = None
+    """Why the solver was `unsuitable`, in words that follow its name."""
     warning: str | None = None
     """How the data's scale has misled or slowed the run, or why a peer stopped short."""
     outer: int | None = None

@@ -39,7 +39,7 @@ KEYS = [
     *loading._TOP_KEYS,
     *(f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields),
 ]
-CHANGE_NO_NUMBER = {"name", "description", "about", "table", "plots"}
+CHANGE_NO_NUMBER = {"name", "description", "about", "table", "plots", "unsuitable"}
 
 TABLE = "u,cost/day,count/day,y\n1,1,5,1\n2,9,1,3\n1,2,2,2\n4,1,7,2\n3,3,1,5\n"
 FILES = {
@@ -220,7 +220,7 @@ def test_an_edited_file(cli, line, name):
 
 def test_the_keys_that_change_no_number_cost_no_run(cli):
     cli("run", config_with(""))
-    config_with("name: e, description: Mine, table: [nnz], plots: [x: ops]")
+    config_with("name: e, description: Mine, table: [nnz], plots: [x: ops], unsuitable: skip")
     assert runs_due(cli) == 0
 
 

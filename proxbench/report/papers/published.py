@@ -39,7 +39,9 @@ class Paper(ABC):
 
     def row_for(self, outcome: Outcome) -> PublishedRow | None:
         """The row that the run repeats, if any. No paper has an unpenalised intercept."""
-        return None if outcome.record.settings.get("intercept") else self._row_for(outcome)
+        if outcome.record.objection or outcome.record.settings.get("intercept"):
+            return None
+        return self._row_for(outcome)
 
     @abstractmethod
     def _row_for(self, outcome: Outcome) -> PublishedRow | None: ...

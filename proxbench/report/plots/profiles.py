@@ -32,10 +32,9 @@ def profile_charts(
     """
     runs = []
     for experiment in experiments:
-        uncounted = {
-            run.cell.label for run in experiment.outcomes if cost == "ops" and _uncounted(run)
-        }
-        runs += [run for run in experiment.outcomes if run.cell.label not in uncounted]
+        made = [run for run in experiment.outcomes if not run.record.objection]
+        uncounted = {run.cell.label for run in made if cost == "ops" and _uncounted(run)}
+        runs += [run for run in made if run.cell.label not in uncounted]
     wanted = {run.cell.solver for run in runs} & set(solvers)
     for tol, some in grouped(runs, lambda run: run.cell.tol).items():
         instances = [each for each in _instances(some) if wanted <= {name for name, _ in each}]

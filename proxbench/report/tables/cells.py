@@ -47,7 +47,7 @@ class Cells:
         """
         title, *options = series.heading
         records = [record for _, record in series.outcomes]
-        notes = [choice_note(tuning)] if (tuning := series.outcomes[0].cell.tuning) else []
+        notes = [choice_note(tuning)] if (tuning := series.outcomes[0].tuning) else []
         notes += _timing_notes(title, records) if shows_time else []
         if totals := sum((Counter(record.tallies) for record in records), Counter[str]()):
             count = MEASURES["ops"]
@@ -133,6 +133,8 @@ class Cells:
             how = record.cut_short or _ENDINGS.get(record.status)
             return f"{how}, so its measures are at {record.path_end}" if record.path_end else how
 
+        if objection := trials[0].record.objection:
+            return [self.mark(f"Not run: {trials[0].cell.title} {objection}.")]
         marks = []
         for how, some in grouped(trials, ending).items():
             who = f"{len(some)} of {len(trials)} trials" if len(trials) > 1 else "The run"

@@ -16,15 +16,15 @@ def choice_note(tuning: Tuning) -> str:
 def search_notes(outcomes: list[Outcome]) -> list[str]:
     """How the choices were made. Searches of the same kind share a note."""
     kinds: dict[tuple[str, str], tuple[dict[str, None], dict[str, None]]] = {}
-    for cell, _ in outcomes:
-        if tuning := cell.tuning:
+    for run in outcomes:
+        if tuning := run.tuning:
             count = len(tuning.seeds)
             seeds = ", with another seed" if count == 1 else f", with {count} other seeds"
             best = (
                 f"the best by {'ops' if tuning.by == 'ops' else 'time'} of {tuning.tried} settings"
             )
             titles, data = kinds.setdefault((best, "" if tuning.on_shown_data else seeds), ({}, {}))
-            titles[cell.title] = data[tuning.data] = None
+            titles[run.cell.title] = data[tuning.data] = None
     return [
         f"{'Each tuned solver' if len(kinds) == 1 else ' and '.join(titles)} had {best} on "
         f"{'; '.join(data)}{seeds}."
@@ -35,8 +35,9 @@ def search_notes(outcomes: list[Outcome]) -> list[str]:
 def tuning_warnings(outcomes: list[Outcome]) -> list[str]:
     """A warning that holds on several problems is given once."""
     problems: dict[str, dict[str, None]] = {}
+    made = [run for run in outcomes if not run.record.objection]
     for (problem, _), rivals in grouped(
-        outcomes, lambda run: (run.cell.problem, run.cell.start)
+        made, lambda run: (run.cell.problem, run.cell.start)
     ).items():
         searches = [(cell.title, cell.tuning) for cell, _ in rivals if cell.tuning]
         faults = [fault for title, tuning in searches for fault in _faults(title, tuning)]

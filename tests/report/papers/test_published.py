@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import pytest
 
 from proxbench.config.extends import find_config
@@ -8,6 +6,7 @@ from proxbench.report.papers import IpnPaper, SepQnPaper, compare, ipn, irpn
 from proxbench.report.papers.irpn import IrpnPaper
 from proxbench.solvers import make_solver
 from proxbench.store.folder import Outcome
+from proxbench.store.records import Record
 from tests.support import csv_rows, write
 
 COLON = "data: {name: colon-cancer, normalize: rows}\npenalty: {l1: 5e-4}\ntol: 1e-8\n"
@@ -86,7 +85,9 @@ def test_the_sep_qn_table_has_eight_matches_and_explains_the_ninth(cli, need):
 )
 def test_the_shipped_configs_repeat_every_published_row(paper, configs):
     runs = [run for name in configs for run in load_plan(find_config(name)).runs]
-    outcomes = [Outcome(r.cell("0" * 20), SimpleNamespace(settings=r.settings())) for r in runs]
+    outcomes = [
+        Outcome(r.cell("0" * 20), Record.model_construct(settings=r.settings())) for r in runs
+    ]
     found = [paper.row_for(outcome) or {} for outcome in outcomes]
     for row in paper.rows:
         assert any({k: v for k, v in row.items() if v}.items() <= other.items() for other in found)
@@ -100,7 +101,7 @@ def trials_of(config, label, measure, values, **place):
         if run.place().label == label and place.items() <= dict(run.place()).items()
     )
     common = {"settings": run.settings(), "status": "converged"}
-    records = (SimpleNamespace(**common, **{measure: value}) for value in values)
+    records = (Record.model_construct(**common, **{measure: value}) for value in values)
     return [Outcome(run.cell("0" * 20), record) for record in records]
 
 
