@@ -35,7 +35,7 @@ def test_the_race_finds_the_winner_of_whole_runs_and_cuts_the_hopeless_short(cli
     totals = pb.load_results("results/whole").groupby(["c", "eta"])["ops"].sum()
     c, eta = totals.idxmin()
     assert [tuning["chosen"] for tuning in tunings()] == [{"c": c, "eta": eta}] * 2
-    assert f"[1] Tuned to c={c:g}, eta={eta:g}." in table
+    assert f"[a] Tuned to c={c:g}, eta={eta:g}." in table
     assert "Each tuned solver had the best by ops of 9 settings" in table
     assert "with 2 other seeds" in table
     assert "very data" not in table

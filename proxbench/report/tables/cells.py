@@ -1,6 +1,8 @@
 """The text of a table's cells, and the notes that their marks refer to."""
 
 from collections import Counter
+from collections.abc import Iterator
+from functools import partial
 from math import hypot
 from statistics import fmean, stdev
 
@@ -10,6 +12,7 @@ from proxbench.report.measures import measure_of, value_of, value_text
 from proxbench.report.papers.published import Agreement, Paper, tally
 from proxbench.report.series import Series, grouped
 from proxbench.report.tables.best import are_best
+from proxbench.report.tables.footnotes import Footnotes, spaced
 from proxbench.report.tables.tuning import choice_note
 from proxbench.report.text import Joined, Math, Stressed, joined, mean_and_spread
 from proxbench.store.folder import Outcome
@@ -33,27 +36,42 @@ class Cells:
         self.verdicts: Counter[Agreement] = Counter()
         self._published = published
         self._papers: dict[Paper, None] = {}
-        self._footnotes: dict[str, str] = {}
+        self._footnotes = Footnotes()
+        self.mark = self._footnotes.mark
         self._trials: set[int] = set()
         self._shows_quartiles = False
-
-    def mark(self, note: str) -> str:
-        return self._footnotes.setdefault(note, f"[{len(self._footnotes) + 1}]")
 
     def heading(self, series: Series, shows_time: bool = True) -> list[str]:
         """A solver's heading, with footnotes for its tuning, its set-up and what it counted.
 
-        A footnote names no problem, so that one serves every row that it holds for.
+        A footnote names no problem and no solver, so that one serves every row that it holds for.
         """
         title, *options = series.heading
-        records = [record for _, record in series.outcomes]
-        notes = [choice_note(tuning)] if (tuning := series.outcomes[0].tuning) else []
-        notes += _timing_notes(title, records) if shows_time else []
-        if totals := sum((Counter(record.tallies) for record in records), Counter[str]()):
-            count = MEASURES["ops"]
-            means = (f"{value_text(n / len(records), count)} {k}" for k, n in totals.items())
-            notes.append(f"{title}, per run: {', '.join(means)}.")
-        return [" ".join([title, *map(self.mark, notes)]), *options]
+        marks: list[str] = [self.mark(note)] if (note := choice_note(series.outcomes)) else []
+        for runs in grouped(series.outcomes, lambda run: run.cell.problem).values():
+            records = [record for _, record in runs]
+            marks += self._timing_marks(records) if shows_time else []
+            marks += self._tally_marks(records)
+        return [spaced([title, *dict.fromkeys(marks)]), *options]
+
+    def _timing_marks(self, records: list[Record]) -> Iterator[str]:
+        for name in dict.fromkeys(name for record in records for name in record.setup):
+            seconds = fmean(record.setup[name] for record in records if name in record.setup)
+            if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
+                note = f"Its time includes {{}} s for the {name}."
+                written = partial(times.supported_digits, spread=None)
+                yield self._footnotes.mark_amount(note, seconds, written)
+        if noted := next((record for record in records if record.timing_note), None):
+            lack = "write `cpu_seconds`" if noted.on_cpu_clock else "time itself"
+            yield self.mark(f"It does not {lack}, so its time {noted.timing_note}.")
+
+    def _tally_marks(self, records: list[Record]) -> Iterator[str]:
+        totals = sum((Counter(record.tallies) for record in records), Counter[str]())
+        for name, total in totals.items():
+            written = partial(value_text, measure=MEASURES["ops"])
+            yield self._footnotes.mark_amount(
+                f"Per run: {{}} {name}.", total / len(records), written
+            )
 
     def texts(
         self, rivals: list[list[Outcome]], name: str, ending: bool, best_peer: list[Outcome]
@@ -89,7 +107,7 @@ class Cells:
         was_cut_by_time = ending and any(record.status == "time_limit" for _, record in trials)
         if (was_cut_by_time or name in ("seconds", "ratio")) and times.any_disturbed(trials):
             pieces.append(self.mark(f"Disturbed: {times.DISTURBED}."))
-        return joined(" ", pieces + (self._endings(trials) if ending else []))
+        return spaced(pieces + (self._endings(trials) if ending else []))
 
     def _mean(self, trials: list[Outcome], name: str) -> list[str]:
         values = [v for _, record in trials if (v := value_of(name, record)) is not None]
@@ -135,7 +153,7 @@ class Cells:
 
         if objection := trials[0].record.objection:
             return [self.mark(f"Not run: {trials[0].cell.title} {objection}.")]
-        marks = []
+        marks: list[str] = []
         for how, some in grouped(trials, ending).items():
             who = f"{len(some)} of {len(trials)} trials" if len(trials) > 1 else "The run"
             marks += [self.mark(f"{who} {how}.")] if how else []
@@ -159,9 +177,7 @@ class Cells:
 
     def notes(self, series: dict[str, list[Series]], remarks: list[str]) -> list[str]:
         """The notes under the table. `series` holds each problem's solvers."""
-        notes: list[str] = [Joined(f"{mark} ", note) for note, mark in self._footnotes.items()]
-        notes += remarks
-        notes += _option_notes(series)
+        notes = self._footnotes.notes() + remarks + _option_notes(series)
         if self._shows_quartiles:
             spread = " half the distance between their quartiles."
             notes.append(Joined("A time is the median of repeated timings, ", _PLUS_MINUS, spread))
@@ -184,19 +200,6 @@ class Cells:
             none = "No paper has published numbers for these settings."
             notes.append(f"Published: {tally(self.verdicts)}." if self._papers else none)
         return notes
-
-
-def _timing_notes(title: str, records: list[Record]) -> list[str]:
-    notes = []
-    for name in dict.fromkeys(name for record in records for name in record.setup):
-        seconds = fmean(record.setup[name] for record in records if name in record.setup)
-        if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
-            amount = times.supported_digits(seconds, None)
-            notes.append(f"{title}'s time includes {amount} s for the {name}.")
-    if noted := next((record for record in records if record.timing_note), None):
-        lack = "write `cpu_seconds`" if noted.on_cpu_clock else "time itself"
-        notes.append(f"{title} does not {lack}, so its time {noted.timing_note}.")
-    return notes
 
 
 def _fewer_trials(series: dict[str, list[Series]], most: int) -> list[str]:

@@ -8,9 +8,16 @@ from proxbench.store.folder import Outcome
 from proxbench.store.records import Tuning
 
 
-def choice_note(tuning: Tuning) -> str:
-    chosen = joined(", ", [option_text(*option) for option in tuning.chosen.items()])
-    return Joined("Tuned to ", chosen, "." if tuning.converged else ", the nearest to converging.")
+def choice_note(outcomes: list[Outcome]) -> str | None:
+    """What one solver's searches chose, if it was tuned."""
+    tunings = [run.tuning for run in outcomes if run.tuning]
+    if not tunings:
+        return None
+    if any(each.chosen != tunings[0].chosen for each in tunings):
+        return "Tuned on each problem apart."
+    chosen = joined(", ", [option_text(*option) for option in tunings[0].chosen.items()])
+    converged = all(each.converged for each in tunings)
+    return Joined("Tuned to ", chosen, "." if converged else ", the nearest to converging.")
 
 
 def search_notes(outcomes: list[Outcome]) -> list[str]:

@@ -47,10 +47,10 @@ def points(text: str) -> float:
 
 
 def longest_word(text: str) -> float:
-    """The least width to which the text can be wrapped."""
+    """The least width to which the text can be wrapped. A footnote's mark stays with its word."""
     if isinstance(text, Joined | Math) and " " not in text:
         return points(text)
-    return max(map(points, text.split()), default=0.0)
+    return max(map(points, text.replace(" [", "[").split()), default=0.0)
 
 
 def has_bold(text: str) -> bool:

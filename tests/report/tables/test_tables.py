@@ -6,6 +6,7 @@ from statistics import fmean, stdev
 
 import pytest
 
+import proxbench as pb
 from proxbench.report.tables.latex import as_latex
 from proxbench.report.tables.table import Table, as_markdown, as_text
 from proxbench.report.text import latex, markdown, mean_and_spread, scientific, significant
@@ -23,13 +24,13 @@ def rows(cli):
 
 def test_the_papers_layout_holds_the_records_counts(cli, rows):
     lines = [line.split() for line in cli("table", "results/e").out.splitlines()]
-    assert ["tol", "FISTA", "[1]", "IRPN", "IRPN"] in lines
+    assert ["tol", "FISTA", "[a]", "IRPN", "IRPN"] in lines
     assert ["rho=0", "rho=1"] in lines
     assert ["2.5e-7", "outer", "-", rows[4]["outer"], rows[5]["outer"]] in lines
     assert ["inner", *(row["inner"] for row in rows[:3])] in lines
     seconds = (float(rows[0]["setup_seconds"]) + float(rows[3]["setup_seconds"])) / 2
     assert (
-        f"[1] FISTA's time includes {significant(seconds, 2)} s for the Lipschitz constant.".split()
+        f"[a] Its time includes {significant(seconds, 2)} s for the Lipschitz constant.".split()
         in lines
     )
 
@@ -195,3 +196,13 @@ def test_latex_fits_the_width_asked_for(cli, width):
     labels = re.findall(r"label\{(.*?)\}", "".join(tables))
     assert len(labels) == len(set(labels)) == 4
     assert "column, page, or from 1.5" in cli("table", "--width", "wide", status=2).err
+
+
+def test_footnotes_that_differ_only_in_an_amount_are_one_and_its_mark_is_a_raised_letter(cli):
+    problems = "problems: [seed: 0, {name: B, seed: 1}, {name: C, seed: 2}]"
+    out = cli("run", write("e.yaml", f"{TINY}solvers: [fista]\ntable: [seconds]\n{problems}")).out
+    amounts = sorted(pb.load_results().setup_seconds)
+    ends = dict.fromkeys(significant(amount, 2) for amount in amounts[::2])
+    assert (out.count("FISTA [a]"), out.count("Lipschitz")) == (3, 1)
+    assert f"includes {' to '.join(ends)} s for" in out
+    assert cli("table", "--format", "latex").out.count("FISTA$^{a}$") == 3
