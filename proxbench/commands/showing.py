@@ -8,6 +8,7 @@ from proxbench.console import log
 from proxbench.errors import InputError, unknown
 from proxbench.report.selection import Selection
 from proxbench.report.tables.output import FORMATS, formatted
+from proxbench.report.times import machine_advice
 from proxbench.report.widths import inches_of
 from proxbench.store.folder import Experiment, open_results
 from proxbench.store.views import parse_axes, parse_table
@@ -81,8 +82,9 @@ def sheets(
 
 
 def _warned(figures: list["Sheet"], experiments: list[Experiment]) -> list["Sheet"]:
-    """Of files that have changed: under each figure, and on the terminal, which shows no figure."""
+    """Changed files are named under each figure. The terminal gets those, and any advice."""
     warnings = dict.fromkeys(warning for each in experiments for warning in each.change_warnings)
-    for warning in warnings:
+    advice = [line for each in experiments for line in machine_advice(each.outcomes)]
+    for warning in [*warnings, *advice]:
         log.warning(warning.removeprefix("Warning: "))
     return [figure._replace(warnings=tuple(warnings)) for figure in figures]

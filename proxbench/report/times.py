@@ -8,15 +8,22 @@ from proxbench.report.text import significant
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
 
-DISTURBED = (
-    "other programs were using the processors during every timing, which lengthens it. Run the "
-    "config again with --retime on a quiet machine, or set 'clock: cpu'"
-)
+DISTURBED = "other programs were using the processors during every timing, which lengthens it"
 
 MOST_DIGITS, DIGITS_OF_ONE_TIMING = 3, 2
 
 
-def timing_caveat(outcomes: Sequence[Outcome]) -> list[str]:
+def machine_advice(outcomes: Sequence[Outcome]) -> list[str]:
+    """What the user should know and do about these times. It has no place in a paper."""
+    count = sum(record.disturbed for _, record in outcomes)
+    retime = (
+        f"{count} runs are marked as disturbed: {DISTURBED}. Run the config again with --retime "
+        "on a quiet machine, or set 'clock: cpu'."
+    )
+    return _timing_caveats(outcomes) + [retime] * (count > 0)
+
+
+def _timing_caveats(outcomes: Sequence[Outcome]) -> list[str]:
     """A warning, or none if the runs had one machine, and each had it alone."""
     timed = [record for _, record in outcomes if record.seconds is not None]
     made = [record.provenance for record in timed]

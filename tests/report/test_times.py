@@ -66,6 +66,12 @@ def test_a_disturbed_run_is_marked_everywhere_until_it_is_retimed(cli):
     for form in ("text", "markdown", "latex"):
         assert "Disturbed: other programs" in cli("table", "--format", form).out
     assert "--retime" in cli("table", "--columns", "seconds,ops").out
+    for_a_paper = cli("table", "--format", "latex")
+    advice = [line for line in for_a_paper.out.splitlines() if "--retime" in line]
+    assert ({line[0] for line in advice}, "--retime" in for_a_paper.err) == ({"%"}, True)
+    drawn = cli("plot", "--format", "svg")
+    assert "--retime" in drawn.err
+    assert not any("--retime" in Path(path).read_text() for path in drawn.out.splitlines())
     done = cli("table", "--format", "csv")
     assert [row["disturbed"] for row in csv_rows(done.out)] == ["0", "1"] * 4
     assert "4 runs are marked as disturbed" in done.err
@@ -73,7 +79,7 @@ def test_a_disturbed_run_is_marked_everywhere_until_it_is_retimed(cli):
         for path in cli("plot", "--format", "svg", *flags).out.splitlines():
             figure = Path(path).read_text()
             assert ("FISTA (disturbed)" in figure, "IRPN (disturbed)" in figure) == (True, False)
-            assert "clock: cpu" in figure
+            assert "Disturbed: other programs" in figure
     report = Path(cli("report").out.strip()).read_text()
     assert ("FISTA (disturbed)" in report, "Disturbed: other programs" in report) == (True, True)
     assert "0 to run" in cli("run", "e.yaml").err

@@ -65,7 +65,7 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     header += [[measure, "B / A"] for measure in ("inner", "ops", "time")] + [["B is"]]
     runs = [run for side in sides for place in shared for run in side[place]]
     remarks = [f"A is {names[0]}, and B is {names[1]}. {_NOTE}"]
-    remarks += times.timing_caveat(runs) + _other_conditions(sides, shared)
+    remarks += _other_conditions(sides, shared)
     for letter, side, experiment in zip("AB", sides, (first, second), strict=True):
         remarks += [f"{letter}: {warning}" for warning in experiment.change_warnings]
         if count := len(side) - len(shared):
@@ -73,7 +73,9 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     tally = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
     notes = [*cells.notes({"": []}, remarks), f"In all: {tally}."]
     caption = " and ".join(dict.fromkeys([first.name, second.name]))
-    return Table(caption, header, list(blocks.values()), 3, notes)
+    return Table(
+        caption, header, list(blocks.values()), 3, notes, advice=times.machine_advice(runs)
+    )
 
 
 def _mean(trials: list[Outcome], measure: str) -> float:

@@ -1,6 +1,5 @@
 """Lays a figure out at an exact width: its panels, then one legend, and then any notes."""
 
-import re
 import textwrap
 from collections.abc import Callable
 from math import ceil
@@ -73,14 +72,7 @@ def _wrap(text: Text, content: str, inches: float, look: Look) -> None:
     letters = len(content)
     while letters > 10 and _inches(text)[text.get_rotation() == 90] > inches:
         letters -= max(1, letters // 20)
-        text.set_text("\n".join(map(look.escaped, _lines(content, letters))))
-
-
-def _lines(content: str, letters: int) -> list[str]:
-    """A quoted setting, such as 'clock: cpu', stays on one line."""
-    glue = "\N{NO-BREAK SPACE}"
-    glued = re.sub(r"('\w+:) ", rf"\1{glue}", content)
-    return [line.replace(glue, " ") for line in textwrap.wrap(glued, letters)]
+        text.set_text("\n".join(map(look.escaped, textwrap.wrap(content, letters))))
 
 
 def _add_below(figure: PaperFigure, entries: list[tuple[Any, str]], notes: str, look: Look) -> None:

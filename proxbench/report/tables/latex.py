@@ -9,7 +9,7 @@ from proxbench.console import log
 from proxbench.report.tables.best import NOTE
 from proxbench.report.tables.table import Table
 from proxbench.report.tables.typeset import SCALES, has_bold, longest_word, points
-from proxbench.report.text import latex
+from proxbench.report.text import latex, one_line
 from proxbench.report.widths import INCHES
 
 ARTICLE_POINTS, POINTS_PER_INCH = 342, 72.27
@@ -82,7 +82,7 @@ def as_latex(table: Table, inches: float | None = None) -> str:
         floats[-1] += lines
         height += piece_height
     environment = "table*" if inches and inches >= INCHES["page"] else "table"
-    return "\n".join(
+    return "".join(map(_comment, table.advice)) + "\n".join(
         line
         for k, body in enumerate(floats)
         for line in (
@@ -94,6 +94,10 @@ def as_latex(table: Table, inches: float | None = None) -> str:
             rf"\end{{{environment}}}",
         )
     )
+
+
+def _comment(text: str) -> str:
+    return textwrap.fill(one_line(text), 100, initial_indent="% ", subsequent_indent="% ") + "\n"
 
 
 Stretch = tuple[list[str], float]

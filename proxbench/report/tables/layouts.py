@@ -14,7 +14,7 @@ from proxbench.report.tables.disagreements import disagreements
 from proxbench.report.tables.table import Table
 from proxbench.report.tables.tuning import search_notes, tuning_warnings
 from proxbench.report.text import Joined, joined, scientific, significant
-from proxbench.report.times import timing_caveat
+from proxbench.report.times import machine_advice
 from proxbench.store.folder import Experiment, Outcome
 
 
@@ -69,8 +69,14 @@ def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
         + search_notes(outcomes)
         + tuning_warnings(outcomes)
     )
-    remarks += timing_caveat(outcomes)
-    return Table(caption, header, blocks, 2, cells.notes({"": series}, remarks))
+    return Table(
+        caption,
+        header,
+        blocks,
+        2,
+        cells.notes({"": series}, remarks),
+        advice=machine_advice(outcomes),
+    )
 
 
 def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
@@ -90,9 +96,9 @@ def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequ
     if all(len(block) == 1 for block in blocks):
         blocks = [[block[0] for block in blocks]]
     remarks = _stopping(outcomes) + search_notes(outcomes) + tuning_warnings(outcomes)
-    remarks += timing_caveat(outcomes) if shows_time else []
     remarks += counting_caveat(outcomes) if {"nnz", "zero_share"} & set(names) else []
-    return Table(caption, header, blocks, 2, cells.notes(series, remarks))
+    advice = machine_advice(outcomes) if shows_time else []
+    return Table(caption, header, blocks, 2, cells.notes(series, remarks), advice=advice)
 
 
 def _best_peer(rivals: list[Outcome]) -> list[Outcome]:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from proxbench.console import log
 from proxbench.report.papers.published import Agreement, tally
 from proxbench.report.tables.latex import as_latex
 from proxbench.report.tables.layouts import tables_of
@@ -39,6 +40,9 @@ def formatted(
 
 
 def written(table: Table, form: str, width: int | None, inches: float | None) -> str:
+    """Only text has a place for the table's advice. With any other form, the terminal gets it."""
+    for advice in table.advice if form != "text" else ():
+        log.warning(f"{table.caption}: {advice.removeprefix('Warning: ')}")
     if form == "latex":
         return as_latex(table, inches)
     return as_markdown(table) if form == "markdown" else as_text(table, width)

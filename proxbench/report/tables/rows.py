@@ -14,7 +14,7 @@ from proxbench.report.measures import counting_caveat, measure_of
 from proxbench.report.series import grouped
 from proxbench.report.tables.disagreements import disagreements
 from proxbench.report.tables.tuning import tuning_warnings
-from proxbench.report.times import DISTURBED, timing_caveat
+from proxbench.report.times import machine_advice
 from proxbench.store.folder import Experiment
 from proxbench.store.naming import short, short_names, varying, without_hashes
 from proxbench.store.views import own_measures
@@ -94,7 +94,7 @@ def _add_varying_settings(
 
 
 def _caveats(experiment: Experiment) -> list[str]:
-    caveats = timing_caveat(experiment.outcomes) + disagreements(experiment.outcomes)
+    caveats = machine_advice(experiment.outcomes) + disagreements(experiment.outcomes)
     caveats += counting_caveat(experiment.outcomes)
     caveats += tuning_warnings(experiment.outcomes) + experiment.change_warnings
     caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
@@ -102,8 +102,6 @@ def _caveats(experiment: Experiment) -> list[str]:
     caveats += [
         f"{cell} ended at {run.path_end}." for cell, run in experiment.outcomes if run.path_end
     ]
-    if count := sum(record.disturbed for _, record in experiment.outcomes):
-        caveats.append(f"{count} runs are marked as disturbed: {DISTURBED}.")
     return caveats
 
 

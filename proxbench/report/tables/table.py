@@ -21,6 +21,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     label: str = ""
     """For a reference to it from a paper."""
+    advice: list[str] = field(default_factory=list)
+    """Notes for the user, and not for a paper's reader."""
 
     @property
     def rows(self) -> list[list[str]]:
@@ -64,8 +66,8 @@ def as_text(table: Table, width: int | None = None) -> str:
             rows += [SEPARATING_LINE, *([one_line(cell) for cell in row] for row in block)]
         header = ["\n".join(map(one_line, lines)) for lines in part.header]
         pieces.append(tabulate(rows[1:], header, disable_numparse=True, colalign=part.alignment))
-    if table.notes:
-        pieces.append("\n".join(_wrapped(note, width) for note in table.notes))
+    if notes := table.notes + table.advice:
+        pieces.append("\n".join(_wrapped(note, width) for note in notes))
     return "\n\n".join(pieces)
 
 
