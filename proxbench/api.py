@@ -14,6 +14,7 @@ from proxbench.experiment.runner import Redo, Runner
 from proxbench.files import expanded
 from proxbench.options import validated
 from proxbench.report.selection import Selection
+from proxbench.report.tables.layouts import Wishes
 from proxbench.report.tables.rows import rows_of
 from proxbench.store.folder import open_experiment, open_results
 
@@ -82,11 +83,14 @@ def table(
     solver: str | Sequence[str] = (),
     problem: str | Sequence[str] = (),
     tol: float | Sequence[float] = (),
+    caption: str | None = None,
+    notes: bool = True,
 ) -> str:
     """The text that `proxbench table` prints."""
     selection = Selection(_listed(solver), _listed(problem), _listed(tol))
     names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
-    return _Text(showing.table_text(expanded(folder), selection, format, published, names, width))
+    wishes = Wishes(published, names, caption, notes)
+    return _Text(showing.table_text(expanded(folder), selection, format, wishes, width))
 
 
 def plot(

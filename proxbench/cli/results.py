@@ -59,6 +59,12 @@ def table(
             show_default=False,
         ),
     ] = "",
+    caption: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Your own, with mathematics as in $x^2$.")
+    ] = None,
+    notes: Annotated[
+        bool, typer.Option("--notes/--no-notes", help="The notes under each table.")
+    ] = True,
     width: Width = None,
     solver: Solvers = None,
     problem: Problems = None,
@@ -66,9 +72,11 @@ def table(
 ) -> None:
     """Print the tables of stored results."""
     from proxbench.commands.showing import table_text
+    from proxbench.report.tables.layouts import Wishes
 
-    selection, names = _selection(solver, problem, tol), columns.replace(",", " ").split()
-    print(table_text(expanded(folder), selection, form, published, names, width, terminal_width()))
+    wishes = Wishes(published, columns.replace(",", " ").split(), caption, notes)
+    selection = _selection(solver, problem, tol)
+    print(table_text(expanded(folder), selection, form, wishes, width, terminal_width()))
 
 
 def plot(

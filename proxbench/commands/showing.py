@@ -1,12 +1,13 @@
 """Stored results as tables and figures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from proxbench.console import log
 from proxbench.errors import InputError, unknown
 from proxbench.report.selection import Selection
+from proxbench.report.tables.layouts import Wishes
 from proxbench.report.tables.output import FORMATS, formatted
 from proxbench.report.times import machine_advice
 from proxbench.report.widths import inches_of
@@ -23,8 +24,7 @@ def table_text(
     folder: Path,
     selection: Selection,
     form: str,
-    published: bool,
-    columns: Sequence[str],
+    wishes: Wishes,
     width: str | float | None,
     characters: int | None = None,
 ) -> str:
@@ -32,8 +32,8 @@ def table_text(
     if form not in FORMATS:
         raise InputError(unknown("format", form, FORMATS))
     inches, experiments = inches_of(width), selection.of(open_results(folder))
-    names = parse_table(list(columns), _settings(experiments))
-    return formatted(experiments, folder, form, published, characters, names, inches)
+    names = parse_table(list(wishes.columns), _settings(experiments))
+    return formatted(experiments, folder, form, wishes._replace(columns=names), characters, inches)
 
 
 def _settings(experiments: list[Experiment]) -> list[dict[str, Any]]:

@@ -72,10 +72,8 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
             remarks.append(f"{count} more cell(s) are in {letter} only.")
     tally = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
     notes = [*cells.notes({"": []}, remarks), f"In all: {tally}."]
-    caption = " and ".join(dict.fromkeys([first.name, second.name]))
-    return Table(
-        caption, header, list(blocks.values()), 3, notes, advice=times.machine_advice(runs)
-    )
+    title = " and ".join(dict.fromkeys([first.name, second.name]))
+    return Table(title, header, list(blocks.values()), 3, notes, advice=times.machine_advice(runs))
 
 
 def _mean(trials: list[Outcome], measure: str) -> float:

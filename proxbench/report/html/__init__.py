@@ -14,7 +14,7 @@ from proxbench.report.papers.scoreboard import NOT_JUDGED, STANDINGS, scoreboard
 from proxbench.report.plots import charts_of
 from proxbench.report.plots.profiles import profile_charts
 from proxbench.report.tables.latex import as_latex
-from proxbench.report.tables.layouts import tables_of
+from proxbench.report.tables.layouts import Wishes, tables_of
 from proxbench.report.text import Joined, Math, Stressed
 from proxbench.store.folder import Experiment
 
@@ -42,7 +42,10 @@ def as_html(experiments: list[Experiment]) -> str:
 
 
 def _section(experiment: Experiment) -> dict[str, Any]:
-    outcomes, tables = experiment.outcomes, [table for table, _ in tables_of(experiment, True)]
+    outcomes, tables = (
+        experiment.outcomes,
+        [table for table, _ in tables_of(experiment, Wishes(True))],
+    )
     for table in tables:
         table.notes[:] = [note for note in table.notes if not note.startswith("No paper has")]
     newton = [run for run in outcomes if run.record.order is not None]
@@ -68,7 +71,7 @@ def _section(experiment: Experiment) -> dict[str, Any]:
         "tables": [(table, as_latex(table)) for table in tables],
         "orders": [
             (t, as_latex(t))
-            for t, _ in tables_of(ordered, False, ["outer", "order", "acceleration"])
+            for t, _ in tables_of(ordered, Wishes(columns=["outer", "order", "acceleration"]))
         ],
         "plots": [(chart, plotly_figure(chart)) for chart in charts],
         "failures": [run for run in outcomes if run.record.status != "converged"],

@@ -32,7 +32,8 @@ _ENDINGS = {
 class Cells:
     """Writes the cells of one table, and then its notes."""
 
-    def __init__(self, published: bool) -> None:
+    def __init__(self, published: bool, marks_headings: bool = True) -> None:
+        self._marks_headings = marks_headings
         self.verdicts: Counter[Agreement] = Counter()
         self._published = published
         self._papers: dict[Paper, None] = {}
@@ -46,6 +47,8 @@ class Cells:
 
         A footnote names no problem and no solver, so that one serves every row that it holds for.
         """
+        if not self._marks_headings:
+            return series.heading
         title, *options = series.heading
         marks: list[str] = [self.mark(note)] if (note := choice_note(series.outcomes)) else []
         for runs in grouped(series.outcomes, lambda run: run.cell.problem).values():

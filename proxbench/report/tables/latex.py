@@ -59,19 +59,20 @@ def _best_layout(table: Table, width: float) -> _Layout:
     if cut := [layout for layout in layouts[len(SCALES) :] if layout.fits]:
         return cut[0]
     log.warning(
-        f"the table '{table.caption}' is wider than {width / POINTS_PER_INCH:.3g} inches, even "
+        f"the table '{table.title}' is wider than {width / POINTS_PER_INCH:.3g} inches, even "
         "with one column at a time. Ask for a larger --width, or use shorter names"
     )
     return layouts[-1]
 
 
-def as_latex(table: Table, inches: float | None = None) -> str:
+def as_latex(table: Table, inches: float | None = None, with_notes: bool = True) -> str:
     """Several floats, if one would not fit on a page. A wide one spans both of two columns."""
     width = POINTS_PER_INCH * inches if inches else ARTICLE_POINTS
     size, wrapped, parts, _ = _best_layout(table, width)
     notes = table.notes + [NOTE] * any(has_bold(cell) for row in table.rows for cell in row)
+    comments = table.advice if with_notes else notes + table.advice
     pieces = [piece for part in parts for piece in _tabulars(part, wrapped)]
-    pieces += [_note(note, width) for note in notes]
+    pieces += [_note(note, width) for note in notes if with_notes]
 
     floats: list[list[str]] = [[]]
     height = 0.0
@@ -82,12 +83,12 @@ def as_latex(table: Table, inches: float | None = None) -> str:
         floats[-1] += lines
         height += piece_height
     environment = "table*" if inches and inches >= INCHES["page"] else "table"
-    return "".join(map(_comment, table.advice)) + "\n".join(
+    return "".join(map(_comment, comments)) + "\n".join(
         line
         for k, body in enumerate(floats)
         for line in (
             rf"\begin{{{environment}}}",
-            rf"  \caption{{{latex(table.caption)}{' (continued)' * (k > 0)}}}",
+            rf"  \caption{{{latex(table.caption or table.title)}{' (continued)' * (k > 0)}}}",
             *([rf"  \label{{tab:{table.label}}}"] if table.label and k == 0 else []),
             rf"  \centering\{size}\setlength{{\tabcolsep}}{{3pt}}",
             *body,

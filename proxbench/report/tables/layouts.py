@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import fmean
+from typing import NamedTuple
 
 from proxbench.report.measures import counting_caveat, heading_of
 from proxbench.report.papers.published import Agreement
 from proxbench.report.series import grouped, series_of
+from proxbench.report.tables import captions
 from proxbench.report.tables.cells import Cells
 from proxbench.report.tables.disagreements import disagreements
 from proxbench.report.tables.table import Table
@@ -18,33 +20,43 @@ from proxbench.report.times import machine_advice
 from proxbench.store.folder import Experiment, Outcome
 
 
-def tables_of(
-    experiment: Experiment, published: bool, columns: Sequence[str] = ()
-) -> Iterator[tuple[Table, Counter[Agreement]]]:
+class Wishes(NamedTuple):
+    """What the user asks of the tables."""
+
+    published: bool = False
+    columns: Sequence[str] = ()
+    """Default: the config's."""
+    caption: str | None = None
+    notes: bool = True
+
+
+def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, Counter[Agreement]]]:
     """Each table, with the count of its verdicts on published numbers."""
-    names = columns or experiment.manifest.table
+    names = wishes.columns or experiment.manifest.table
     groups = grouped(
         experiment.outcomes,
         lambda run: (run.cell.start, run.cell.tol if names else run.cell.problem),
     )
     labels: Counter[str] = Counter()
     for outcomes in groups.values():
-        cells, cell = Cells(published), outcomes[0].cell
+        cells, cell = Cells(wishes.published, wishes.notes), outcomes[0].cell
         if names:
-            caption = Joined(f"{experiment.name}: from {cell.start}, to ", scientific(cell.tol))
-            table, what = _by_problem(caption, outcomes, cells, names), f"{cell.tol:g}"
+            table, what = _by_problem(outcomes, cells, names), f"{cell.tol:g}"
         else:
-            title = f"{experiment.name}: {cell.problem}, from {cell.start}"
-            table, what = _by_tolerance(title, outcomes, cells), cell.problem
+            table, what = _by_tolerance(outcomes, cells), cell.problem
         whole = f"{experiment.name} {what} {cell.start}" if len(groups) > 1 else experiment.name
         label = re.sub(r"[^A-Za-z0-9.]+", "-", whole).strip("-") or "table"
         labels[label] += 1
         label += f"-{labels[label]}" if labels[label] > 1 else ""
+        title, caption = Joined(f"{experiment.name}: ", table.title), table.caption
+        if wishes.caption:
+            which = [" (", table.title, ")"] * (len(groups) > 1)
+            title = caption = Joined(captions.as_given(wishes.caption), *which)
         notes = table.notes + experiment.change_warnings
-        yield replace(table, label=label, notes=notes), cells.verdicts
+        yield replace(table, title=title, caption=caption, label=label, notes=notes), cells.verdicts
 
 
-def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
+def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
     """The IRPN paper's layout: tolerance by measure, with a column for each solver."""
     series = series_of(outcomes)
     header = [["tol"], [""], *map(cells.heading, series)]
@@ -70,16 +82,17 @@ def _by_tolerance(caption: str, outcomes: list[Outcome], cells: Cells) -> Table:
         + tuning_warnings(outcomes)
     )
     return Table(
-        caption,
+        f"{outcomes[0].cell.problem}, from {outcomes[0].cell.start}",
         header,
         blocks,
-        2,
-        cells.notes({"": series}, remarks),
+        stub=2,
+        notes=cells.notes({"": series}, remarks),
+        caption=captions.by_tolerance(outcomes),
         advice=machine_advice(outcomes),
     )
 
 
-def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
+def _by_problem(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
     """The other two papers' layout: a row for each problem and solver, and a column per measure."""
     headings = (heading_of(name, outcomes) for name in names)
     header = [["problem"], ["solver"], *([heading] for heading in headings)]
@@ -97,8 +110,15 @@ def _by_problem(caption: str, outcomes: list[Outcome], cells: Cells, names: Sequ
         blocks = [[block[0] for block in blocks]]
     remarks = _stopping(outcomes) + search_notes(outcomes) + tuning_warnings(outcomes)
     remarks += counting_caveat(outcomes) if {"nnz", "zero_share"} & set(names) else []
-    advice = machine_advice(outcomes) if shows_time else []
-    return Table(caption, header, blocks, 2, cells.notes(series, remarks), advice=advice)
+    return Table(
+        Joined(f"from {outcomes[0].cell.start}, to ", scientific(outcomes[0].cell.tol)),
+        header,
+        blocks,
+        stub=2,
+        notes=cells.notes(series, remarks),
+        caption=captions.by_problem(outcomes, names),
+        advice=machine_advice(outcomes) if shows_time else [],
+    )
 
 
 def _best_peer(rivals: list[Outcome]) -> list[Outcome]:

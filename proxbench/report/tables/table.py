@@ -11,7 +11,8 @@ from proxbench.report.text import markdown, one_line
 
 @dataclass(frozen=True)
 class Table:
-    caption: str
+    title: str
+    """Tells it from the others on a screen."""
     header: list[list[str]]
     """The lines of each column's heading."""
     blocks: list[list[list[str]]]
@@ -21,6 +22,8 @@ class Table:
     notes: list[str] = field(default_factory=list)
     label: str = ""
     """For a reference to it from a paper."""
+    caption: str = ""
+    """What a paper says of it. Default: the title."""
     advice: list[str] = field(default_factory=list)
     """Notes for the user, and not for a paper's reader."""
 
@@ -54,7 +57,7 @@ def _wrapped(text: str, width: int | None) -> str:
 
 
 def as_text(table: Table, width: int | None = None) -> str:
-    pieces = [_wrapped(table.caption, width)]
+    pieces = [_wrapped(table.title, width)]
     # tabulate sets two spaces between columns, and makes each two wider than its heading.
     widths = [
         2 + max(2 + max(map(len, lines)), *map(len, table.column(j)))
@@ -76,4 +79,4 @@ def as_markdown(table: Table) -> str:
     rows = [[markdown(cell) for cell in row] for row in table.rows]
     body = tabulate(rows, header, "pipe", disable_numparse=True, colalign=table.alignment)
     notes = "\n".join(f"- {markdown(note)}" for note in table.notes)
-    return f"**{markdown(table.caption)}**\n\n{body}\n\n{notes}".rstrip()
+    return f"**{markdown(table.caption or table.title)}**\n\n{body}\n\n{notes}".rstrip()

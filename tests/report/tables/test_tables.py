@@ -206,3 +206,27 @@ def test_footnotes_that_differ_only_in_an_amount_are_one_and_its_mark_is_a_raise
     assert (out.count("FISTA [a]"), out.count("Lipschitz")) == (3, 1)
     assert f"includes {' to '.join(ends)} s for" in out
     assert cli("table", "--format", "latex").out.count("FISTA$^{a}$") == 3
+
+
+def test_the_caption_is_a_sentence_or_the_users_own(cli, rows):
+    def captions(*flags):
+        return re.findall(r"caption\{(.*)\}", cli("table", "--format", "latex", *flags).out)
+
+    assert captions("--columns", "ops,seconds", "--tol", "1e-4") == [
+        "The matrix-vector products and time of each solver, run to a residual of $10^{-4}$, "
+        "starting from zero."
+    ]
+    assert captions("--caption", r"5% of $\ell_1$") == [r"5\% of $\ell_1$"]
+    assert len(set(captions("--caption", "Mine", "--columns", "ops"))) == 2
+    assert pb.table(caption="Mine").startswith("Mine\n")
+
+
+@pytest.mark.parametrize("form", ["text", "markdown", "latex"])
+def test_with_no_notes_a_failed_run_keeps_its_mark(cli, form):
+    cli("run", write("e.yaml", TINY + "solvers: [fista]\nlimits: {iterations: 2}"))
+    done = cli("table", "--no-notes", "--format", form)
+    shown = re.sub(r"(?m)^%.*", "", done.out)
+    assert len(re.findall(r"\[a\\?\]|\^\{a\}", shown)) == 1
+    assert not any(word in shown for word in ("limit", "Lipschitz", "median"))
+    assert "[a] The run stopped at the iteration limit" in done.err
+    assert pb.table(notes=False, format=form) == done.out.rstrip("\n")
