@@ -14,3 +14,8 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     nearest = get_close_matches(str(name).lower(), names, n=1)
     hint = f"did you mean '{nearest[0]}'?" if nearest else f"choose from: {', '.join(names)}"
     return f"unknown {kind} '{name}'; {hint if names else 'there are none to choose from'}"
+
+
+def glimpse(value: object) -> str:
+    """The start of a value, on one line, since a table shows only an error's last."""
+    return " ".join(repr(value).split())[:60]

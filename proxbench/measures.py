@@ -12,7 +12,7 @@ import numpy as np
 
 from proxbench.errors import InputError
 
-Function = Callable[[Any, Any], float]
+MeasureFunction = Callable[[Any, Any], float]
 """Called off the clock with a problem and an x."""
 
 
@@ -21,7 +21,7 @@ class Measure(NamedTuple):
     notation: Literal["count", "significant", "scientific", "fixed", "general"] = "significant"
     digits: int = 3
     """Those after the point, if scientific or fixed; otherwise the significant ones."""
-    of: Function | None = None
+    of: MeasureFunction | None = None
     """None for what the run itself has recorded."""
     in_percent: bool = False
     """Whether it is a share, which tables show as a percentage."""

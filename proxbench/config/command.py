@@ -5,6 +5,7 @@ import os
 import re
 import shlex
 import shutil
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
@@ -113,9 +114,8 @@ def _scripts_named_in(text: str, folders: list[Path]) -> Iterator[Path]:
 
 
 def _is_free_name(option: str) -> bool:
-    is_taken = (
-        hasattr(Program, option) or option in ("name", "title") or option.startswith("model_")
-    )
+    is_member = hasattr(Program, option) and option != "observe"  # which no program calls
+    is_taken = is_member or option in ("name", "title") or option.startswith("model_")
     return bool(re.fullmatch(r"[A-Za-z]\w{0,62}", option, re.ASCII)) and not is_taken
 
 
@@ -138,6 +138,7 @@ def _solver_class(command: Command) -> type[Program]:
 
     own = (option for option in command.options if option not in Program.model_fields)
     fields: dict[str, Any] = dict.fromkeys(own, (bool | int | float | str, ...))
-    kind = create_model("Command", __base__=Base, **fields)
+    with warnings.catch_warnings(action="ignore"):  # of an option that hides `observe`
+        kind = create_model("Command", __base__=Base, **fields)
     kind.name = kind.title = command.name
     return kind

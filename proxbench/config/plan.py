@@ -15,7 +15,7 @@ from proxbench.config.start_spec import Start, Zeros
 from proxbench.driver.clock import ClockKind
 from proxbench.driver.rules import Rules
 from proxbench.files import sha256
-from proxbench.measures import TRACED, Function
+from proxbench.measures import TRACED, MeasureFunction
 from proxbench.options import Count, Options, Positive
 from proxbench.problem import Problem
 from proxbench.solvers import Solver, objection_to_start
@@ -108,7 +108,7 @@ class Run:
         is_zero = isinstance(self.start, Zeros)
         return self.solver.objection(problem) or objection_to_start(self.solver, is_zero)
 
-    def own_measures(self) -> dict[str, Function]:
+    def own_measures(self) -> dict[str, MeasureFunction]:
         return {name: call.seeded(self.seed) for name, call in self.problem.measures}
 
     def settings(self) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.scale import ScaleWarning
 from proxbench.driver.weights import geometric_path
-from proxbench.measures import Function, check_name
+from proxbench.measures import MeasureFunction, check_name
 from proxbench.options import validated
 from proxbench.problem import Problem
 from proxbench.problem.path import Spacing, WeightPath, checked_lambdas
@@ -37,7 +37,7 @@ def solve(
     clock: ClockKind = "wall",
     stop: Stop = "residual",
     max_ops: int | None = None,
-    measures: Mapping[str, Function] | None = None,
+    measures: Mapping[str, MeasureFunction] | None = None,
 ) -> Result:
     """Run `solver` from `x0` (default: zeros) until r(x) <= tol, or a limit is reached.
 
@@ -79,7 +79,7 @@ def solve_path(
     clock: ClockKind = "wall",
     stop: Stop = "residual",
     max_ops: int | None = None,
-    measures: Mapping[str, Function] | None = None,
+    measures: Mapping[str, MeasureFunction] | None = None,
 ) -> PathResult:
     """Solve at `count` values of one of the penalty's weights, each from the last solution.
 
@@ -109,7 +109,7 @@ def _rules_from(arguments: dict[str, Any]) -> Rules:
 def _carried_out(
     rules: Rules, target: Problem | WeightPath, solver: Solver | str, x0: Any, progress: Any
 ) -> Result:
-    (result,) = conduct(rules, target, solver, x0, progress, {})
+    (result,) = conduct(rules, target, solver, x0, progress)
     if result.warning:
         warnings.warn(result.warning, ScaleWarning, stacklevel=3)
     return result

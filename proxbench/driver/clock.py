@@ -101,6 +101,10 @@ class Clock:
         if self._collecting:
             gc.enable()
 
+    def set_to(self, seconds: float) -> None:
+        """For a program that has timed itself."""
+        self.wall_seconds = self._own_cpu = seconds
+
     def compiler_started(self) -> None:
         self._stop()
         self.compiled = True

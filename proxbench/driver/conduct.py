@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from proxbench.driver.boxes.each_weight import weight_by_weight
-from proxbench.driver.boxes.ladder import Ladder
 from proxbench.driver.boxes.run import run_black_box
 from proxbench.driver.heap import keep_freed_memory
 from proxbench.driver.result import Result
@@ -36,13 +35,11 @@ def conduct(
     solver: Solver | str,
     x0: Any,
     progress: Callable[[float], None] | None,
-    ladder: Ladder,
     other_tolerances: Sequence[float] = (),
 ) -> list[Result]:
     """The result at the rules' tolerance, and then those at the others, from the same passes.
 
-    Others may be given only for one problem, and a solver that `ignores_tolerance`. `ladder` holds
-    a black box's calls from the same run at other tolerances, and gains more.
+    Others may be given for a black box; or for one problem, and a solver that `ignores_tolerance`.
     """
     problem = target.last if isinstance(target, WeightPath) else target
     solver, start = _checked(rules, problem, solver, x0)
@@ -54,9 +51,13 @@ def conduct(
         if not isinstance(solver, BlackBox):
             ends = run_steps(Course(solver, target, start), rules, tolerances, progress)
         elif isinstance(target, WeightPath) and not solver.has_routine_for(target):
-            ends = [(weight_by_weight(solver, target, start, rules, progress), None)]
+            each_rules = (rules.model_copy(update={"tol": tol}) for tol in tolerances)
+            ends = [
+                (weight_by_weight(solver, target, start, r, progress), None) for r in each_rules
+            ]
         else:
-            ends = [(run_black_box(solver, target, start, rules, ladder, progress), None)]
+            found = run_black_box(solver, target, start, rules, tolerances, progress)
+            ends = [(result, None) for result in found]
         read_the_matrix = problem.operator.uncounted > uncounted_before
         results = []
         for (result, point), tol in zip(ends, tolerances, strict=True):
@@ -105,7 +106,8 @@ def _conditions(rules: Rules, solver: Solver) -> Iterator[None]:
 
 def _with_true_ops(result: Result, start: Vector, read_the_matrix: bool) -> Result:
     """A solver that moves with no product at all has its own copy of the data."""
-    if not (read_the_matrix or (result.ops == 0 and not np.array_equal(result.x, start))):
+    has_own_copy = read_the_matrix or (result.ops == 0 and not np.array_equal(result.x, start))
+    if "ops" in result.on_trust or not has_own_copy:
         return result
     result.trace["ops"][:] = np.nan
     return replace(result, ops=None)

@@ -69,6 +69,8 @@ class Result:
     """Those of a black box's settings that were chosen off the clock."""
     cut_short: str | None = None
     """Why the status is `time_limit`, if `seconds` is below that limit."""
+    on_trust: tuple[str, ...] = ()
+    """The counts that rest on a black box's own word."""
 
     def __getattribute__(self, name: str) -> Any:
         value = object.__getattribute__(self, name)

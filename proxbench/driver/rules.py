@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from proxbench.driver.clock import ClockKind
 from proxbench.errors import unknown
-from proxbench.measures import Function
+from proxbench.measures import MeasureFunction
 from proxbench.options import Count, Options, Positive
 from proxbench.tolerance import BUILT_IN_STOPS, Stop
 
@@ -27,7 +27,7 @@ class Rules(Options):
     distance: bool = False
     measure_at_once: bool = False
     """Set where the residuals and the last gap will surely be read."""
-    measures: dict[str, Function] = Field(default_factory=dict)
+    measures: dict[str, MeasureFunction] = Field(default_factory=dict)
     """Further columns of the trace. `stop` may name one."""
 
     @model_validator(mode="after")

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxbench.errors import InputError
-from proxbench.measures import Function
+from proxbench.errors import InputError, glimpse
+from proxbench.measures import MeasureFunction
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.problem.problem import gap_if_any, gap_of
@@ -27,13 +27,15 @@ class Measured(NamedTuple):
         return {**dict(zip(self._fields[:3], self[:3], strict=True)), **self.others}
 
 
-def taken(measures: Mapping[str, Function], problem: Problem, x: Vector) -> dict[str, float]:
+def taken(measures: Mapping[str, MeasureFunction], problem: Problem, x: Vector) -> dict[str, float]:
     """Each measure at x. One that reads the matrix does not cost the solver its count of ops."""
     found, uncounted = {}, problem.operator.uncounted
     for name, function in measures.items():
         value = np.asarray(given := function(problem, x.copy()))
         if value.size != 1 or value.dtype.kind not in "biuf":
-            raise InputError(f"the measure {name} must return one number, but gave {given!r:.60}")
+            raise InputError(
+                f"the measure {name} must return one number, but gave {glimpse(given)}"
+            )
         found[name] = float(value.item())
     problem.operator.uncounted = uncounted
     return found
@@ -43,7 +45,7 @@ class StoppingTest:
     """Making one raises an `InputError` if the problem lacks what the test needs."""
 
     def __init__(
-        self, problem: Problem, stop: Stop, measures: Mapping[str, Function] | None = None
+        self, problem: Problem, stop: Stop, measures: Mapping[str, MeasureFunction] | None = None
     ) -> None:
         self._problem, self._stop, self._measures = problem, stop, measures or {}
         self.is_on_gap = stop == "duality_gap"

@@ -14,7 +14,6 @@ from proxbench.config.plan import Run
 from proxbench.data.dataset import Dataset
 from proxbench.data.reading import LocalFiles
 from proxbench.driver import PathResult, Result
-from proxbench.driver.boxes.ladder import Ladder
 from proxbench.driver.conduct import conduct
 from proxbench.driver.stopping import taken
 from proxbench.driver.weights import geometric_path
@@ -25,14 +24,11 @@ from proxbench.experiment.scoring import score_on
 from proxbench.measures import MEASURES
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
-from proxbench.solvers import BlackBox
+from proxbench.solvers import BlackBox, Solver
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Cell, Record
 
 EARLY_ITERATE = 5
-
-_UNCOUNTED = dict.fromkeys(("inner", "ops", "evaluations", "early_residual"))
-"""What a black box does not tell."""
 
 
 class Job(NamedTuple):
@@ -54,13 +50,13 @@ Outcomes = list[tuple[Record, Arrays]]
 
 
 def batches_of(jobs: list[Job]) -> list[Batch]:
-    """Runs share a batch if they differ only in a tolerance that their solver ignores."""
+    """Runs share a batch if they differ only in a tolerance that their solver is not told."""
     batches: dict[tuple[str, str], Batch] = {}
     for job in jobs:
         solver = job.run.solver
         # Along a path, each weight starts where the last one ended, which the tolerance decides.
         shares = solver.ignores_tolerance and not job.run.problem.penalty.paths
-        shares = shares and not isinstance(solver, BlackBox)
+        shares = shares or isinstance(solver, BlackBox)
         kind = _at_any_tolerance(job) if shares else job.key
         batches.setdefault((kind, job.data_hash), []).append(job)
     return list(batches.values())
@@ -88,14 +84,12 @@ class Workbench:
     def clear(self) -> None:
         self._data: dict[Any, Dataset] = {}
         self._problem: dict[Any, Problem] = {}
-        self._ladders: dict[str, Ladder] = {}
-        """Each black box's calls on that problem."""
 
     def prepare(self, job: Job) -> tuple[Dataset, Problem]:
         spec = job.run.problem
         source = spec.data, spec.loss.classifies, job.data_hash
         if (spec, source) not in self._problem:
-            self._problem, self._ladders = {}, {}  # free the old matrix before making the new
+            self._problem = {}  # free the old matrix before making the new
             if source not in self._data:
                 self._data = {}
                 self._data = {source: _loaded(job)}
@@ -104,8 +98,7 @@ class Workbench:
 
     def measure(self, batch: Batch, progress: Callable[[float], None] | None = None) -> Outcomes:
         data, problem = self.prepare(batch[0])
-        ladder = self._ladders.setdefault(_at_any_tolerance(batch[0]), {})
-        return measured(batch, data, problem, progress, ladder)
+        return measured(batch, data, problem, progress)
 
 
 def _loaded(job: Job) -> Dataset:
@@ -122,9 +115,8 @@ def measured(
     data: Dataset,
     problem: Problem,
     progress: Callable[[float], None] | None = None,
-    ladder: Ladder | None = None,
 ) -> Outcomes:
-    run, ladder = batch[0].run, {} if ladder is None else ladder
+    run = batch[0].run
     try:
         # A plugin's prints are no results, and overflow shows in the status.
         with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
@@ -133,14 +125,14 @@ def measured(
                 return [(Record(**_common(job), **gap), {}) for job in batch]
             start = run.start.point(problem, data.labels, run.seed)
             target, others = target_of(run, problem), [job.run.tol for job in batch[1:]]
-            results = conduct(run.rules(), target, run.solver, start, progress, ladder, others)
+            results = conduct(run.rules(), target, run.solver, start, progress, others)
             return [
                 (_record(job, result, data, target), _arrays(run, result, target))
                 for job, result in zip(batch, results, strict=True)
             ]
     except (Exception, SystemExit):
         if len(batch) > 1:  # the looser runs may end before the fault
-            return [measured([job], data, problem, progress, ladder)[0] for job in batch]
+            return [measured([job], data, problem, progress)[0] for job in batch]
         return [(failure(batch[0], traceback.format_exc()), {})]
 
 
@@ -160,8 +152,7 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
         problem = problem[reached - 1]
     return Record(
         **_common(job),
-        **_of_result(result)
-        | (_UNCOUNTED if isinstance(run.solver, BlackBox) or run.solver.library else {}),
+        **_of_result(result) | _unknown(run.solver, result),
         shape=problem.operator.shape,
         tasks=problem.tasks,
         test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
@@ -170,6 +161,16 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
         counts_intercept=False,
         path_end=path_end,
     )
+
+
+def _unknown(solver: Solver, result: Result) -> dict[str, None]:
+    """What a black box has not told, or another library's solver may have done out of sight."""
+    counts = ["inner", "ops", "evaluations"]
+    if isinstance(solver, BlackBox):
+        counts = [name for name in counts if np.isnan(result.trace[name][-1])]
+    elif not solver.library:
+        return {}
+    return dict.fromkeys([*counts, "early_residual"])
 
 
 def _arrays(run: Run, result: Result, target: Problem | WeightPath) -> Arrays:
@@ -213,9 +214,12 @@ def _of_result(result: Result) -> dict[str, Any]:
         "own_settings",
         "timing_note",
         "cut_short",
+        "on_trust",
     )
-    outer = result.trace["residual"][result.trace["trial"] == 0]
-    has_rate = result.outer and not isinstance(result, PathResult)
+    is_outer = result.trace["trial"] == 0
+    outer = result.trace["residual"][is_outer]
+    has_every_step = np.all(np.diff(result.trace["outer"][is_outer]) == 1)
+    has_rate = result.outer and has_every_step and not isinstance(result, PathResult)
     return {name: getattr(result, name) for name in copied} | {
         # Steps with no evaluation mean that the solver has its own copy of the loss.
         "evaluations": None if result.inner and not result.evaluations else result.evaluations,

@@ -175,6 +175,8 @@ class Record(Stored):
     """Those of a black box's settings that were chosen off the clock."""
     timing_note: str | None = None
     """How a program's time was taken, if it did not time itself."""
+    on_trust: list[str] = []
+    """The counts that rest on a black box's own word."""
     cut_short: str | None = None
     """Why the status is `time_limit`, if `seconds` is below that limit."""
     path_end: str | None = None

@@ -20,6 +20,7 @@ from tests.support import (
     has_ended,
     random_data,
     random_problem,
+    solver_from,
     true_residual,
     wait_until,
     write,
@@ -62,9 +63,9 @@ def test_saga_is_a_column_and_a_curve_and_its_ladder_serves_every_tolerance(cli)
     assert (saga["status"], saga["ops"], saga["inner"]) == ("converged", "", "")
     assert float(saga["objective"]) == pytest.approx(float(irpn["objective"]), abs=1e-12)
     calls = [float(word) for word in Path("calls").read_text().split()]
-    assert [calls.count(tol) for tol in (0.1, 0.01)] == [1, 1]
+    assert len(calls) == len(set(calls))
     curve = next(charts_of(open_experiment(Path("results/e")))).lines[1]
-    assert (curve.label, len(curve.x) > 2, curve.y[-1] <= 1e-9) == ("Saga", True, True)
+    assert (curve.label, len(curve.x) >= 4, curve.y[-1] <= 1e-9) == ("Saga", True, True)
     assert curve.x[-1] == float(saga["seconds"])
     assert np.all(np.diff(curve.x) > 0)
 
@@ -127,3 +128,81 @@ def test_compiling_is_off_the_clock_and_outside_the_limit(monkeypatch):
 def test_faults_are_raised_with_their_cause(solve, kind, message):
     with pytest.raises(kind, match=message):
         pb.solve(random_problem(), box(solve))
+
+
+def staircase(width, slope):
+    """A box whose residual falls in stairs of that many decades, and the tolerances it is given."""
+    problem, given = pb.Problem(np.eye(1), pb.Squared([0.0])), []
+
+    def solve(problem, x, tol):
+        given.append(tol)
+        return np.array([10 ** (slope * width * np.floor(np.log10(tol) / width + 1e-9)) / 2])
+
+    return problem, box(solve), given
+
+
+@pytest.mark.filterwarnings("ignore::proxbench.ScaleWarning")
+@pytest.mark.parametrize("width", [0.01, 0.3, 1, 3])
+@pytest.mark.parametrize("slope", [0.5, 1, 2])
+@pytest.mark.parametrize("tol", [3e-4, 2e-7])
+def test_the_ladder_ends_beside_a_tolerance_that_fails(monkeypatch, width, slope, tol):
+    monkeypatch.setattr(forked, "CAN_FORK", False)
+    problem, solver, given = staircase(width, slope)
+    result = pb.solve(problem, solver, tol=tol, x0=[5.0])
+    assert len(given) <= (8 if (width, slope) == (0.01, 1) else 14)
+    errors = [2 * solver.solve(problem, None, result.own_tol * 10**k)[0] for k in (0, 1 / 8)]
+    assert errors[0] <= tol < errors[1]
+    assert len(result.trace["seconds"]) >= (4 if width <= 1 else 3)
+
+
+def test_a_jump_that_meets_the_time_limit_does_not_cost_it_the_run():
+    def solve(problem, x, tol):
+        time.sleep(999 * (tol < 5e-4))
+        return descend(problem, x, tol**3)
+
+    result = pb.solve(random_problem(), box(solve), tol=1e-8, max_seconds=0.5)
+    assert (result.status, result.residual <= 1e-8) == ("converged", True)
+
+
+class Counted(pb.BlackBox):
+    driven_by = "iterations"
+    most: int = 10**9
+
+    def solve(self, problem, x, iterations):
+        for _ in range(min(iterations, self.most)):
+            x = problem.penalty.prox(x - 4 * problem.gradient(x), 4)
+        return x
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-5, 1e-9])
+def test_one_that_takes_iterations_gets_the_fewest_that_meet_the_test(tol):
+    def steps(problem, x):
+        while True:
+            yield pb.Step(x := Counted().solve(problem, x, 1))
+
+    result = pb.solve(random_problem(), Counted(), tol=tol)
+    fewest = pb.solve(random_problem(), solver_from(steps), tol=tol).inner
+    assert (result.status, result.inner, result.own_tol) == ("converged", fewest, None)
+    assert np.all(np.diff(result.trace["inner"]) > 0)
+
+
+def test_one_that_takes_iterations_meets_their_limit_or_stalls():
+    limited = pb.solve(random_problem(), Counted(), max_iterations=7)
+    assert (limited.status, limited.inner) == ("iteration_limit", 7)
+    stalled = pb.solve(random_problem(), Counted(most=9))
+    assert (stalled.status, stalled.inner) == ("stalled", 9)
+    with pytest.raises(pb.InputError, match="takes no own_tol"):
+        pb.solve(random_problem(), Counted(own_tol=1))
+
+
+def test_its_own_options_may_have_those_names():
+    class Mine(pb.BlackBox):
+        driven_by: str = "me"
+        iterations: int = 3
+
+        def solve(self, problem, x, tol):
+            assert (self.driven_by, self.iterations) == ("you", 4)
+            return descend(problem, x, tol)
+
+    result = pb.solve(random_problem(), Mine(driven_by="you", iterations=4))
+    assert (result.status, result.own_tol) == ("converged", pytest.approx(1e-6))

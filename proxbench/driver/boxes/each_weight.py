@@ -27,7 +27,8 @@ def weight_by_weight(
     legs: list[Result] = []
     rows, x, left = [], start, rules.model_copy(update={"distance": False})
     for problem in path:
-        result = run_black_box(box, problem, x if box.any_start else start, left, {}, progress)
+        leg_start = x if box.any_start else start
+        (result,) = run_black_box(box, problem, leg_start, left, [rules.tol], progress)
         x = result.x
         rows.append(sparse.csr_array(x[None]))  # dense, a long path of a wide x would fill memory
         legs.append(replace(result, x=x[:0].copy()))
@@ -38,8 +39,10 @@ def weight_by_weight(
 
 
 def _joined(legs: list[Result], x: Vector, lambdas: Vector, solutions: Any) -> PathResult:
+    called = [leg for leg in legs if leg.trace["seconds"].size > 1]  # the rest began at a solution
+
     def total(name: str) -> Any:
-        values = [getattr(leg, name) for leg in legs]
+        values = [getattr(leg, name) for leg in called or legs]
         return None if None in values else sum(values)
 
     seconds, residuals = total("seconds"), np.array([leg.residual for leg in legs])
@@ -50,20 +53,22 @@ def _joined(legs: list[Result], x: Vector, lambdas: Vector, solutions: Any) -> P
         x=x,
         objective=legs[-1].objective,
         residual=float(residuals.max()),
-        outer=None,
+        outer=total("outer"),
         inner=total("inner"),
-        ops=None,
+        ops=total("ops"),
         seconds=seconds,
         timings=(seconds,),
         setup={},
         trace=_joined_traces([leg.trace for leg in legs]),
-        evaluations=0,
+        evaluations=total("evaluations"),
         tallies={},
         cpu_seconds=total("cpu_seconds"),
         disturbed=sum(leg.seconds for leg in legs if leg.disturbed) > DISTURBED_SHARE * seconds,
         crowded=any(leg.crowded for leg in legs),
         duality_gap=float(np.max(gaps)) if len(gaps) == len(legs) else None,
         timing_note=legs[-1].timing_note,
+        warning=next((leg.warning for leg in legs if leg.warning), None),
+        on_trust=legs[-1].on_trust,
         lambdas=lambdas,
         solutions=solutions,
         residuals=residuals,
@@ -73,6 +78,8 @@ def _joined(legs: list[Result], x: Vector, lambdas: Vector, solutions: Any) -> P
 
 def _joined_traces(traces: list[dict[str, Vector]]) -> dict[str, Vector]:
     joined = {name: np.concatenate([trace[name] for trace in traces]) for name in traces[0]}
-    offsets = np.cumsum([0.0, *(trace["seconds"][-1] for trace in traces[:-1])])
-    joined["seconds"] += np.repeat(offsets, [trace["seconds"].size for trace in traces])
+    lengths = [trace["seconds"].size for trace in traces]
+    for name in ("seconds", "outer", "inner", "ops", "evaluations"):
+        ends = [trace[name][-1] if trace[name].size > 1 else 0.0 for trace in traces[:-1]]
+        joined[name] += np.repeat(np.cumsum([0.0, *ends]), lengths)
     return joined

@@ -15,15 +15,19 @@ from contextlib import contextmanager, suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from time import monotonic
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 from proxbench.compiling import compiler
-from proxbench.driver.boxes.calls import START_UP_SECONDS, TimedCall, timed, wall_limit
-from proxbench.driver.clock import Clock
+from proxbench.driver.boxes.calls import (
+    START_UP_SECONDS,
+    Reply,
+    Spectators,
+    TimedCall,
+    wall_seconds,
+)
 from proxbench.driver.rules import Rules
-from proxbench.problem import Problem
+from proxbench.driver.steps.spectator import Spectator
 from proxbench.processes import how_it_ended, kill_with_descendants
-from proxbench.solvers.parts.black_box import Answer, Call
 
 CAN_FORK = sys.platform == "linux"  # on macOS, the system's libraries do not survive a fork
 
@@ -31,55 +35,65 @@ REPLY_SECONDS = 1.0
 """Allowed beyond the time limit for sending x back."""
 
 PR_SET_PDEATHSIG = 1
-COMPILING, COMPILED = "compiling", "compiled"
+COMPILING, COMPILED, JUDGING = "compiling", "compiled", "judging"
 
 
 class _ChildsTraceback(Exception):
     pass
 
 
+SetUp = Callable[[Spectators | None], TimedCall]
+
+
 @contextmanager
-def in_a_fork(set_up: Callable[[], Call], problem: Problem, rules: Rules) -> Iterator[TimedCall]:
-    ours, theirs = Pipe()
-    for stream in (sys.stdout, sys.stderr):
-        stream.flush()  # or the child would write the same text again
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads
-        pid = os.fork()
-    if pid == 0:
-        ours.close()
-        _serve(theirs, set_up, problem, rules)
-    theirs.close()
-    child = _Child(pid, ours, wall_limit(rules))
+def in_a_fork(set_up: SetUp, rules: Rules, spectators: Spectators | None) -> Iterator[TimedCall]:
+    """A child that the time limit has ended is replaced at the next call."""
+    children: list[_Child] = []
+
+    def call(effort: float) -> Reply:
+        if not children or children[-1].has_ended:
+            children.append(_Child(set_up, rules, spectators))
+        return children[-1].call(effort)
+
     try:
-        yield child.call
+        yield call
     finally:
-        child.end()
+        for child in children:
+            child.end()
 
 
 class _Child:
-    def __init__(self, pid: int, pipe: Any, limit: float) -> None:
-        self._pid, self._pipe, self._limit = pid, pipe, limit
-        self._is_warm = False
+    def __init__(self, set_up: SetUp, rules: Rules, spectators: Spectators | None) -> None:
+        self._pipe, theirs = Pipe()
+        for stream in (sys.stdout, sys.stderr):
+            stream.flush()  # or the child would write the same text again
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads
+            self._pid = os.fork()
+        if self._pid == 0:
+            self._pipe.close()
+            _serve(theirs, set_up, spectators)
+        theirs.close()
+        self._rules, self._margin = rules, START_UP_SECONDS
         self._status: int | None = None
 
-    def call(self, tol: float) -> Answer | None:
-        if self._status is not None:
-            return None
-        if not self._is_warm:
-            self._is_warm = self._reply(self._limit + START_UP_SECONDS) is not None
-        if not self._is_warm:
-            return None
-        self._pipe.send(tol)
-        return self._reply(self._limit + REPLY_SECONDS)
+    @property
+    def has_ended(self) -> bool:
+        return self._status is not None
 
-    def _reply(self, seconds: float) -> Answer | None:
-        """The time that numba spends compiling does not count."""
-        deadline = monotonic() + seconds
+    def call(self, effort: float) -> Reply:
+        """The time that numba spends compiling does not count towards the limit."""
+        rules = self._rules
+        deadline = monotonic() + wall_seconds(rules.max_seconds, rules) + self._margin
+        self._margin = REPLY_SECONDS
+        with suppress(OSError):  # its set-up has failed, and its reply will say why
+            self._pipe.send(effort)
         while self._waited_for(deadline):
             if (message := self._received()) == COMPILING:
                 started = monotonic()
                 self._received()
                 deadline += monotonic() - started
+            elif message == JUDGING:
+                deadline += wall_seconds(rules.max_wait - rules.max_seconds, rules)
             else:
                 return message  # type: ignore[no-any-return]
         self.end()
@@ -123,18 +137,23 @@ class _CompileReporter:
         self._pipe.send(COMPILED)
 
 
-def _serve(pipe: Any, set_up: Callable[[], Call], problem: Problem, rules: Rules) -> NoReturn:
+def _serve(pipe: Any, set_up: SetUp, spectators: Spectators | None) -> NoReturn:
+    def announced() -> Spectator:
+        pipe.send(JUDGING)
+        return cast(Spectators, spectators)()
+
     try:
         os.setsid()
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)  # never outlive the parent
         compiler().watchers.append(_CompileReporter(pipe))
-        call, tol = set_up(), 1.0  # the first call warms up
+        effort = pipe.recv()
+        call = set_up(spectators and announced)
         while True:
-            answer = timed(call, tol, Clock(problem, rules.clock))
+            reply = call(effort)
             sys.stderr.flush()
             sys.stdout.flush()
-            pipe.send(answer)
-            tol = pipe.recv()
+            pipe.send(reply)
+            effort = pipe.recv()
     except BaseException as error:
         with suppress(Exception):
             pipe.send([_sendable(error), traceback.format_exc()])

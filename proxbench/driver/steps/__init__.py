@@ -2,6 +2,7 @@
 
     course     what one pass goes through
     referee    the judged pass: it applies the stopping test and the limits to each step
+    spectator  the same, for a black box that shows its iterates
     examiner   measures each iterate for it, as cheaply as the verdict allows
     trace      the rows that such a pass keeps
     stalling   tells a run that has stalled from one that is only slow

@@ -59,6 +59,23 @@ class Referee:
 
     def _follow(self, solver: Solver, start: Vector) -> None:
         """Along the next leg."""
+        self._begin_leg(start)
+        clock = self._clock
+        events = numbered_events(solver, clock.problem, start.copy())
+        with clock:
+            next(events)
+        self._judge_start()
+        while self._unmet:
+            before = clock.seconds
+            with clock:
+                event = next(events)
+            self._event += 1
+            if isinstance(event, Setup):
+                self._seconds_at[self._event - 1] = before
+            self._take_note(event)
+            self._check_limits()
+
+    def _begin_leg(self, start: Vector) -> None:
         leg, clock = len(self._endings), self._clock
         clock.problem, self._is_last_leg = self._course.problem(leg), leg + 1 == self._course.legs
         self._examiner.begin_leg(clock.problem, self._is_last_leg)
@@ -69,31 +86,26 @@ class Referee:
         self._x, self._least_residual = start, 0.0
         self._x_event: int | None = None
 
-        events = numbered_events(solver, clock.problem, start.copy())
-        with clock:
-            next(events)
+    def _judge_start(self) -> None:
         self._event += 1
-        self._judge(self._examiner.start(start, self._unmet[-1]), self._event - 1)
-        while self._unmet:
-            before = clock.seconds
-            with clock:
-                event = next(events)
-            self._event += 1
-            if isinstance(event, Setup):
-                self._seconds_at[self._event - 1] = before
-            self._take_note(event)
-            if self._unmet and (limit := self._limit_reached()):
-                self._end_all(limit)
+        self._judge(self._examiner.start(self._x, self._unmet[-1]), self._event - 1)
+
+    def _judge_step(self, step: Step) -> None:
+        self._x, self._x_event = copy_of_x(step), self._event
+        point = step.x if isinstance(step.x, Point) else None
+        iterate = self._examiner.step(self._x, point, self._unmet[-1], self._least_residual)
+        self._least_residual = 0.0
+        self._judge(iterate, self._event)
+
+    def _check_limits(self) -> None:
+        if self._unmet and (limit := self._limit_reached()):
+            self._end_all(limit)
 
     def _take_note(self, event: Event | None) -> None:
         if isinstance(event, Step):
             self._outer += self._has_inner_loop
             self._inner += event.inner if self._has_inner_loop else 1
-            self._x, self._x_event = copy_of_x(event), self._event
-            point = event.x if isinstance(event.x, Point) else None
-            iterate = self._examiner.step(self._x, point, self._unmet[-1], self._least_residual)
-            self._least_residual = 0.0
-            self._judge(iterate, self._event)
+            self._judge_step(event)
         elif isinstance(event, Trial):
             self._inner += 1
             self._observe(event)

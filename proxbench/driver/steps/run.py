@@ -46,7 +46,7 @@ def run_steps(
         if not (due := [each for each in timings if not timings[each].are_enough]):
             leftovers = Leftovers(course)
             return [
-                (_result(course, rules, run, leftovers), run.median.of.verdict.last_point)
+                (result_of(course, rules, run, leftovers), run.median.of.verdict.last_point)
                 for run in map(timings.__getitem__, tolerances)
             ]
         replayed = (
@@ -56,7 +56,9 @@ def run_steps(
         taken = replayed or Referee(course, rules, due, progress).timings()
 
 
-def _result(course: Course, rules: Rules, timings: Timings[Timed], leftovers: Leftovers) -> Result:
+def result_of(
+    course: Course, rules: Rules, timings: Timings[Timed], leftovers: Leftovers
+) -> Result:
     median = timings.median
     verdict, seconds_at, cpu_seconds, crowded = median.of
     ends, x = [ending.iterate for ending in verdict.endings], verdict.endings[-1].x.unpacked()

@@ -20,6 +20,7 @@ from proxbench.store.records import Record
 
 _SIGNS = {"exact": Math("=", "="), "close": Math("~", r"\approx"), "differs": Math("!=", r"\neq")}
 _PLUS_MINUS = Math("+-", r"\pm")
+_ON_TRUST = "Its counts are its own, and are taken on trust."
 _ENDINGS = {
     "time_limit": "stopped at the time limit",
     "iteration_limit": "stopped at the iteration limit",
@@ -55,6 +56,7 @@ class Cells:
             records = [record for _, record in runs]
             marks += self._timing_marks(records) if shows_time else []
             marks += self._tally_marks(records)
+            marks += [self.mark(_ON_TRUST)] if any(each.on_trust for each in records) else []
         return [spaced([title, *dict.fromkeys(marks)]), *options]
 
     def _timing_marks(self, records: list[Record]) -> Iterator[str]:

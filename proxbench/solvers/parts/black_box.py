@@ -1,22 +1,24 @@
-"""A solver that is called whole, and shows no iterates."""
+"""A solver that is called whole."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import PrivateAttr
 
+from proxbench.errors import unknown
 from proxbench.options import Positive
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.base import Event, Solver, Step
+from proxbench.solvers.parts.iterates import COUNTS, Iterates
 
 Call = Callable[[float], Any]
-"""Solves to the black box's own tolerance, and returns x."""
+"""Solves to the black box's own tolerance, or for a number of iterations, and returns x."""
 
 LOOSEST, TIGHTEST = 0, -16
-"""Its own tolerances are the powers of ten between these."""
+"""Its own tolerances lie between these powers of ten."""
 
 
 class Answer(NamedTuple):
@@ -33,6 +35,14 @@ class Answer(NamedTuple):
     """How the time was taken, if not in the usual way."""
     complaint: str | None = None
     """The box's own account of why it stopped short."""
+    warning: str | None = None
+    is_cold: bool = False
+    """Whether it is a Python box's first call, whose time is of no use."""
+    reached: float | None = None
+    """The least own tolerance that would have given the same x, if the box knows."""
+    counts: Mapping[str, int] = {}
+    """Any of `outer`, `inner` and `ops`, as the box gives them."""
+    iterates: Iterates | None = None
 
 
 class BlackBox(Solver):
@@ -42,14 +52,36 @@ class BlackBox(Solver):
     loosest that meets the run's own stopping test, and then times that call.
     """
 
+    driven_by: ClassVar[str]
+    """Set it to "iterations", and `solve` is given a number of them in place of a tolerance."""
+
     own_tol: Positive | None = None
     """Its own tolerance. Default: the loosest that meets the run's."""
 
     _path: WeightPath | None = PrivateAttr(default=None)
+    _observer: Callable[[Any, dict[str, int]], None] | None = PrivateAttr(default=None)
+    _reached: float | None = PrivateAttr(default=None)
+    """A peer's call sets it for its `Answer`."""
 
     @abstractmethod
     def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
         """Start from x, which may be overwritten, and return the solution."""
+
+    def observe(self, x: Any, **totals: int) -> None:
+        """Show an iterate, from the library's callback. It is judged off the clock.
+
+        Once the run is over, this ends the call by raising. `totals` may give running totals of
+        `outer`, `inner` and `ops`. With none, each iterate is one inner iteration.
+        """
+        for name in totals.keys() - COUNTS:
+            raise TypeError(f"observe: {unknown('count', name, COUNTS)}")
+        if self._observer:
+            self._observer(x, {name: int(total) for name, total in totals.items()})
+
+    def objection(self, problem: Problem) -> str | None:
+        if self.own_tol and takes_iterations(self):
+            return "is driven by iterations, and so takes no own_tol"
+        return super().objection(problem)
 
     def set_up(self, problem: Problem, x: Vector) -> Call:
         """The call to time. Override it to put the data into another form off the clock."""
@@ -72,8 +104,14 @@ class BlackBox(Solver):
         return box
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        """Its solutions at ever tighter tolerances. The driver does not time it this way."""
+        """Its solutions at ever greater efforts. The driver does not time it this way."""
         call = self.set_up(problem, x)
-        decades = [10.0**power for power in range(LOOSEST, TIGHTEST - 1, -1)]
-        for tol in [self.own_tol] if self.own_tol else decades:
-            yield Step(np.ravel(call(tol)))
+        powers = range(LOOSEST, TIGHTEST - 1, -1)
+        efforts = [2**-power if takes_iterations(self) else 10.0**power for power in powers]
+        for effort in [self.own_tol] if self.own_tol else efforts:
+            yield Step(np.ravel(call(effort)))
+
+
+def takes_iterations(box: BlackBox) -> bool:
+    """With any other value, `driven_by` is just an option of the box's own."""
+    return getattr(box, "driven_by", None) == "iterations"

@@ -1,10 +1,18 @@
 """The two .mat files through which proxbench and a program talk."""
 
+from contextlib import suppress
+from difflib import get_close_matches
 from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import issparse
+
+from proxbench.solvers.parts.iterates import COUNTS, Iterates
+
+NAMES = ("x", "seconds", "cpu_seconds", "iterates", "times", *COUNTS)
+"""The variables of an output file that are read."""
 
 
 class Written(NamedTuple):
@@ -13,6 +21,10 @@ class Written(NamedTuple):
     x: Any
     seconds: float | None
     cpu_seconds: float | None
+    iterates: Iterates | None
+    counts: dict[str, int]
+    """Of the whole call, from a program that writes no iterates."""
+    warning: str | None
 
 
 def save(stream: Any, variables: dict[str, Any]) -> None:
@@ -33,12 +45,76 @@ def read_output(path: Path) -> Written:
     if not path.is_file():
         raise ValueError("wrote no output file")
     try:
-        variables = loadmat(path, variable_names=Written._fields)
+        variables = loadmat(path, variable_names=NAMES)
     except Exception as error:
         raise ValueError(f"wrote no .mat file of version 5 to 7; save with -v7 ({error})") from None
     if "x" not in variables:
         raise ValueError("wrote no variable x")
-    return Written(variables["x"], *(_time_in(variables, name) for name in Written._fields[1:]))
+    doubts = _near_misses(path)
+    iterates, counts = None, {}
+    if {"iterates", "times"} <= variables.keys():
+        iterates = _iterates_in(variables)
+    else:
+        # A whole workspace may use these names for something else, so they are no error here.
+        doubts += ["iterates, since it has no times"] * ("iterates" in variables)
+        for name in (name for name in COUNTS if name in variables):
+            if variables[name].size == 1 and _are_counts(variables[name]):
+                counts[name] = int(variables[name].item())
+            else:
+                doubts.append(f"{name}, which without iterates must be one whole number")
+    warning = f"it wrote what was ignored: {'; '.join(doubts)}" if doubts else None
+    seconds = _time_in(variables, "seconds"), _time_in(variables, "cpu_seconds")
+    return Written(variables["x"], *seconds, iterates, counts, warning)
+
+
+def _near_misses(path: Path) -> list[str]:
+    """The variables that may have been meant for one of ours that is absent."""
+    from scipy.io import whosmat
+
+    present: list[str] = []
+    with suppress(Exception):  # as on an object, which loading passes over
+        present = [name for name, *_ in whosmat(path)]
+    absent = [name for name in NAMES if name not in present]
+    return [
+        f"{name}, which is close to {ours}"
+        for name in present
+        for ours in get_close_matches(name.lower(), absent, n=1, cutoff=0.8)
+        if name not in NAMES and (len(ours) > 3 or name.lower() == ours)  # so `opts` is no `ops`
+    ]
+
+
+def _are_counts(values: Any) -> bool:
+    is_real = not issparse(values) and values.dtype.kind in "iuf"
+    return is_real and bool(np.all((values >= 0) & (values < inf) & (values == np.floor(values))))
+
+
+def _iterates_in(variables: dict[str, Any]) -> Iterates:
+    times = _running_total(variables, "times")
+    totals = {name: _running_total(variables, name) for name in COUNTS if name in variables}
+    for name, values in totals.items():
+        if values.size != times.size or not _are_counts(values):
+            raise ValueError(
+                f"wrote {values.size} number(s) as its {name}, which must be a whole number for "
+                f"each of the {times.size} times"
+            )
+    return Iterates(variables["iterates"], times, totals)
+
+
+def _running_total(variables: dict[str, Any], name: str) -> Any:
+    array = variables[name]
+    if issparse(array) or array.dtype.kind not in "iuf" or array.size not in (0, max(array.shape)):
+        raise ValueError(
+            f"wrote a {name} of shape {array.shape}, which must be a vector of numbers"
+        )
+    values = array.ravel().astype(np.float64)
+    if not np.all((values >= 0) & (values < inf)):
+        raise ValueError(f"wrote a number in its {name} that is negative or not finite")
+    for k in np.flatnonzero(np.diff(values) < 0)[:1]:
+        raise ValueError(
+            f"wrote {name} that run backwards, from {values[k]:g} to {values[k + 1]:g} at step "
+            f"{k + 2}; each must be the total up to its step"
+        )
+    return values
 
 
 def _time_in(variables: dict[str, Any], name: str) -> float | None:

@@ -26,7 +26,7 @@ from proxbench.processes import (
     how_it_ended,
     kill_with_descendants,
 )
-from proxbench.solvers.parts.black_box import Answer, BlackBox
+from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
 from proxbench.solvers.programs.file_events import FileEvents
 from proxbench.solvers.programs.mat_files import Written, read_output, save
 
@@ -51,7 +51,7 @@ class ProgramError(RuntimeError):
 
 
 Launch = Callable[[float, float], Answer | None]
-"""Takes the program's own tolerance and the seconds allowed. Gives None if they run out."""
+"""Takes the program's effort and the seconds allowed. Gives None if they run out."""
 
 
 class Program(BlackBox):
@@ -79,6 +79,8 @@ class Program(BlackBox):
             return "is a program, and can be told only of a built-in loss and penalty"
         if shared := sorted(told.keys() & self._own_options().keys()):
             return f"has an option '{shared[0]}', but this problem has a number of that name"
+        if takes_iterations(self) and "iterations" in self._own_options():
+            return "is driven by iterations, and so cannot have an option of that name"
         return super().objection(problem) or self.objection_to_size(problem)
 
     def objection_to_size(self, problem: Problem, as_dense: bool = False) -> str | None:
@@ -93,9 +95,10 @@ class Program(BlackBox):
         )
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
-        """What the input file holds, but for `tol`."""
+        """What the input file holds, but for the effort."""
         variables = {"A": problem.matrix, "b": problem.targets, "weights": problem.weights}
         variables |= {"x0": x.reshape(-1, problem.tasks), "seed": self._seed}
+        variables["clock_kind"] = "cpu" if self._on_cpu_clock else "wall"
         variables |= (problem.description.variables() or {}) | self._own_options()
         return {name: value for name, value in variables.items() if value is not None}
 
@@ -109,15 +112,18 @@ class Program(BlackBox):
 
     @contextmanager
     def with_input(self, variables: dict[str, Any]) -> Iterator[Launch]:
-        """The data are written once. Only `tol`, at the file's end, changes between calls."""
+        """The data are written once. Only the effort, at the file's end, changes between calls."""
         with tempfile.TemporaryDirectory(prefix="proxbench-", ignore_cleanup_errors=True) as folder:
             input_file, output_file = Path(folder, "input.mat"), Path(folder, "output.mat")
             with input_file.open("wb") as stream:
                 save(stream, variables)
                 data_bytes = stream.tell()
 
-            def run(tol: float, seconds: float) -> Answer | None:
-                save(last := io.BytesIO(), {"tol": tol})
+            def run(effort: float, seconds: float) -> Answer | None:
+                save(
+                    last := io.BytesIO(),
+                    {"iterations" if takes_iterations(self) else "tol": effort},
+                )
                 with input_file.open("r+b") as stream:
                     stream.seek(data_bytes)
                     stream.write(last.getvalue()[MAT_HEADER_BYTES:])
@@ -153,23 +159,27 @@ class Program(BlackBox):
             written = self._answer(output_file, process.returncode, printed.read())
         if output := self._as_timed_by_itself(written, wall_seconds):
             return output
+        output = _answer_from(written, wall_seconds, wall_seconds)._replace(note=_WHOLE)
         if self._on_cpu_clock and cpu_before is not None:
             whole = (ended_children_seconds() or 0.0) - cpu_before
             first, last = events.cpu_at_read, events.cpu_at_write or whole
             cpu = whole if first is None else max(0.0, last - first)
-            return Answer(
-                written.x, cpu, wall_seconds, cpu, note=_WHOLE if first is None else _BY_FILES
-            )
+            note = _WHOLE if first is None else _BY_FILES
+            return output._replace(seconds=cpu, cpu_seconds=cpu, note=note)
         if (between := events.seconds_between) is not None:
-            return Answer(written.x, between, wall_seconds, note=_BY_FILES)
-        return Answer(written.x, wall_seconds, wall_seconds, note=_WHOLE)
+            return output._replace(seconds=between, note=_BY_FILES)
+        return output
 
     def _as_timed_by_itself(self, written: Written, wall_seconds: float) -> Answer | None:
         """None if it has not written the time on the run's clock."""
         seconds = written.cpu_seconds if self._on_cpu_clock else written.seconds
+        if written.iterates:
+            seconds = float(written.iterates.times.max(initial=0.0))
         if seconds is None:
             return None
-        return Answer(written.x, seconds, wall_seconds, written.cpu_seconds)
+        return _answer_from(written, seconds, wall_seconds)._replace(
+            cpu_seconds=written.cpu_seconds
+        )
 
     def _thread_variables(self) -> dict[str, str]:
         return dict.fromkeys(THREAD_VARIABLES, str(self._threads))
@@ -185,6 +195,11 @@ class Program(BlackBox):
             # A terminal would obey its escape codes.
             message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
             raise ProgramError(f"{self.name} {fault}{': ' * bool(message)}{message}") from None
+
+
+def _answer_from(written: Written, seconds: float, wall_seconds: float) -> Answer:
+    answer = Answer(written.x, seconds, wall_seconds, warning=written.warning)
+    return answer._replace(counts=written.counts, iterates=written.iterates)
 
 
 def _ends_within(process: "subprocess.Popen[bytes]", seconds: float) -> bool:

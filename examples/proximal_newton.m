@@ -1,0 +1,63 @@
+function proximal_newton(input, output)
+% A proximal Newton method for l1 logistic regression, as a command of proxbench.
+% It writes its iterates, so that one call gives its counts and its curve. See docs/black-boxes.md.
+
+given = load(input);
+if ~strcmp(given.loss, 'logistic') || given.intercept
+    error('proximal_newton takes the logistic loss, with no intercept');
+end
+A = given.A; b = given.b; lambda = given.l1; x = given.x0;
+objective = @(x) mean(log1p(exp(-b .* (A * x)))) + lambda * norm(x, 1);
+if strcmp(given.clock_kind, 'cpu')
+    read_clock = @() cputime;
+else
+    started = tic;
+    read_clock = @() toc(started);
+end
+
+iterates = []; times = []; outer = []; inner = [];
+seconds = 0; sweeps = 0;
+for k = 1:100
+    before = read_clock();
+    p = 1 ./ (1 + exp(b .* (A * x)));
+    g = -A' * (b .* p) / numel(b);
+    r = norm(x - soft(x - g, lambda));
+    if r <= given.tol
+        break
+    end
+    H = full(A' * spdiags(p .* (1 - p) / numel(b), 0, numel(b), numel(b)) * A);
+    [y, count] = minimise_model(x, g, H + 1e-6 * r * eye(numel(x)), lambda, min(0.5, r) * r);
+    for halving = 1:30
+        if objective(y) <= objective(x) + 1e-14
+            break
+        end
+        y = (x + y) / 2;
+    end
+    x = y;
+    seconds = seconds + read_clock() - before;
+
+    % Keeping the history is no part of the method, so it is off the clock.
+    sweeps = sweeps + count;
+    iterates(:, k) = x; times(k) = seconds; outer(k) = k; inner(k) = sweeps;
+end
+save(output, 'x', 'iterates', 'times', 'outer', 'inner', '-v7');
+end
+
+function [y, sweeps] = minimise_model(x, g, H, lambda, accuracy)
+% Cyclic coordinate descent on g'(y - x) + (y - x)'H(y - x) / 2 + lambda |y|_1.
+y = x;
+for sweeps = 1:1000
+    for j = 1:numel(x)
+        moved = soft(y(j) - g(j) / H(j, j), lambda / H(j, j));
+        g = g + H(:, j) * (moved - y(j));
+        y(j) = moved;
+    end
+    if norm(y - soft(y - g, lambda)) <= accuracy
+        break
+    end
+end
+end
+
+function v = soft(v, threshold)
+v = sign(v) .* max(abs(v) - threshold, 0);
+end
