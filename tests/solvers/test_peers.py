@@ -102,3 +102,16 @@ def test_skglms_warm_up_takes_a_few_epochs(monkeypatch):
     monkeypatch.setattr(anderson_cd, "_cd_epoch", counted)
     make_solver("skglm").prepared(problem, np.zeros(problem.size), 1.0)
     assert 0 < len(epochs) < 50
+
+
+@pytest.mark.parametrize("peer", ["skglm", "celer"])
+@pytest.mark.parametrize("loss", ["logistic", "squared"])
+def test_a_peer_that_says_what_it_reached_gives_the_same_x_down_to_that_tolerance(peer, loss):
+    need_peers(peer)
+    problem, solver = random_problem(loss=loss), make_solver(peer, p0=10)
+    call = solver.set_up(problem, np.zeros(problem.size))
+    for tol in (1e-2, 1e-4, 1e-6):
+        x, reached = call(tol).copy(), solver._reached
+        assert reached <= tol
+        assert np.array_equal(call(1.001 * reached), x)
+        assert not np.array_equal(call(0.99 * reached), x)

@@ -39,8 +39,13 @@ class Celer(WorkingSetPeer):
         if self._path:
             options["alphas"] = options["alphas"] * self._path.lambdas / self._path.lambdas[-1]
 
+        # It stops once its duality gap is at most tol times this.
+        unit = targets.size * np.log(2) if about.loss_title == "logistic" else np.mean(targets**2)
+
         def call(tol: float) -> Vector:
-            return np.asarray(celer_path(matrix, targets, tol=tol, use_PN=True, **options)[1])
+            _, solutions, gaps = celer_path(matrix, targets, tol=tol, use_PN=True, **options)
+            self._reached = float(gaps.max() / unit)
+            return np.asarray(solutions)
 
         return call
 

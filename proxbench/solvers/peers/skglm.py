@@ -104,11 +104,12 @@ class Skglm(WorkingSetPeer):
 
         def call(tol: float) -> Vector:
             solutions = np.empty((len(models), x.size))
-            w, z = (each.copy() for each in start)
+            (w, z), reached = (each.copy() for each in start), 0.0
             for solution, (kind, loss, penalty) in zip(solutions, models, strict=True):
                 solver = kind(tol=tol, fit_intercept=fit_intercept, **options)
-                w = solver.solve(matrix, targets, loss, penalty, w, z)[0]  # which updates z
-                solution[:] = w.ravel()
+                w, _, left = solver.solve(matrix, targets, loss, penalty, w, z)  # which updates z
+                solution[:], reached = w.ravel(), max(reached, left)
+            self._reached = reached
             return solutions.T
 
         return call
