@@ -1,144 +1,149 @@
 """A table as LaTeX floats that need only the booktabs package."""
 
 import textwrap
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import zip_longest
 from math import ceil
 from typing import NamedTuple
 
-from proxbench.console import log
 from proxbench.report.tables.best import NOTE
+from proxbench.report.tables.fitting import POINTS_PER_INCH, Fit, fitted
 from proxbench.report.tables.table import Table
-from proxbench.report.tables.typeset import SCALES, has_bold, longest_word, points
+from proxbench.report.tables.typeset import SCALES, has_bold, points
 from proxbench.report.text import latex, one_line
 from proxbench.report.widths import INCHES
 
-ARTICLE_POINTS, POINTS_PER_INCH = 342, 72.27
+ARTICLE_POINTS = 342
 """The default width is that of the text of an article with one column."""
 
-PAGE_LINES = 52
-"""The lines of \\footnotesize that fit in one float."""
-
-GAP = 6
-"""The points between columns."""
-
-LONGEST_LABEL = 0.28
-"""A column of row labels that would take more than this share of the width is wrapped."""
-
-
-class _Layout(NamedTuple):
-    size: str
-    wrapped: dict[int, int]
-    """The points of the columns whose text is wrapped."""
-    parts: list[Table]
-    fits: bool
-
-
-def _layout(table: Table, width: float, size: str, may_wrap: bool) -> _Layout:
-    def widest(j: int, measure: Callable[[str], float]) -> int:
-        return ceil(SCALES[size] * max(map(measure, table.column(j))))
-
-    whole = [widest(j, points) for j in range(len(table.header))]
-    labels, data = whole[: table.stub], whole[table.stub :]
-    room = width - max(data) - GAP * (table.stub + 1)  # for the labels, beside any one column
-    if may_wrap:
-        words = [widest(j, longest_word) for j in range(table.stub)]
-        for most in range(int(LONGEST_LABEL * width), 0, -1):
-            labels = [min(whole[j], max(most, words[j])) for j in range(table.stub)]
-            if sum(labels) <= room:
-                break
-    wrapped = {j: each for j, each in enumerate(labels) if each < whole[j]}
-    parts = list(table.parts([GAP + each for each in labels + data], width))
-    return _Layout(size, wrapped, parts, sum(labels) <= room)
-
-
-def _best_layout(table: Table, width: float) -> _Layout:
-    """Prefers a table in one piece, then labels that are not wrapped, and then larger type."""
-    layouts = [_layout(table, width, size, wrap) for wrap in (False, True) for size in SCALES]
-    if whole := [layout for layout in layouts if layout.fits and len(layout.parts) == 1]:
-        return whole[0]
-    if cut := [layout for layout in layouts[len(SCALES) :] if layout.fits]:
-        return cut[0]
-    log.warning(
-        f"the table '{table.title}' is wider than {width / POINTS_PER_INCH:.3g} inches, even "
-        "with one column at a time. Ask for a larger --width, or use shorter names"
-    )
-    return layouts[-1]
-
-
-def as_latex(table: Table, inches: float | None = None, with_notes: bool = True) -> str:
-    """Several floats, if one would not fit on a page. A wide one spans both of two columns."""
-    width = POINTS_PER_INCH * inches if inches else ARTICLE_POINTS
-    size, wrapped, parts, _ = _best_layout(table, width)
-    notes = table.notes + [NOTE] * any(has_bold(cell) for row in table.rows for cell in row)
-    comments = table.advice if with_notes else notes + table.advice
-    pieces = [piece for part in parts for piece in _tabulars(part, wrapped)]
-    pieces += [_note(note, width) for note in notes if with_notes]
-
-    floats: list[list[str]] = [[]]
-    height = 0.0
-    for lines, piece_height in pieces:
-        if floats[-1] and height + piece_height > PAGE_LINES:
-            floats.append([])
-            height = 0.0
-        floats[-1] += lines
-        height += piece_height
-    environment = "table*" if inches and inches >= INCHES["page"] else "table"
-    return "".join(map(_comment, comments)) + "\n".join(
-        line
-        for k, body in enumerate(floats)
-        for line in (
-            rf"\begin{{{environment}}}",
-            rf"  \caption{{{latex(table.caption or table.title)}{' (continued)' * (k > 0)}}}",
-            *([rf"  \label{{tab:{table.label}}}"] if table.label and k == 0 else []),
-            rf"  \centering\{size}\setlength{{\tabcolsep}}{{3pt}}",
-            *body,
-            rf"\end{{{environment}}}",
-        )
-    )
-
-
-def _comment(text: str) -> str:
-    return textwrap.fill(one_line(text), 100, initial_indent="% ", subsequent_indent="% ") + "\n"
-
-
-Stretch = tuple[list[str], float]
-"""Lines of source, and the lines that they take on the page."""
+PAGE_LINES, FEWEST_LINES = 50, 15
+"""The lines of \\footnotesize that fit in one float, and those that its notes must leave free."""
 
 RULE_HEIGHT = 0.4
 
 
-def _tabulars(table: Table, wrapped: dict[int, int]) -> Iterator[Stretch]:
-    """The table as tabulars that each fit a page. `wrapped` has the wrapped columns' widths."""
+class Stretch(NamedTuple):
+    source: list[str]
+    height: float
+    """In lines on the page."""
 
-    def row(cells: list[str]) -> tuple[str, float]:
+
+def as_latex(table: Table, inches: float | None = None, with_notes: bool = True) -> str:
+    """Several floats under one number, if one would not fit on a page.
+
+    A table as wide as the page spans both of two columns.
+    """
+    width = POINTS_PER_INCH * inches if inches else ARTICLE_POINTS
+    fit = fitted(table, width)
+    notes = table.notes + [NOTE] * any(has_bold(cell) for row in table.rows for cell in row)
+    shown = [_note(note, width) for note in notes if with_notes]
+    most = max(PAGE_LINES - sum(note.height for note in shown), FEWEST_LINES)
+    tabulars = [each for part in fit.parts for each in _tabulars(part, fit, width, most)]
+    floats = _in_floats([*tabulars[:-1], *_with_notes(tabulars[-1], shown)])
+
+    environment = "table*" if inches and inches >= INCHES["page"] else "table"
+    caption = latex(table.caption or table.title)
+    lines = [_comment(text) for text in ([] if with_notes else notes) + table.advice]
+    for k, body in enumerate(floats):
+        lines.append(rf"\begin{{{environment}}}")
+        if k == 0:
+            lines.append(rf"  \caption{{{caption}}}")
+            lines += [rf"  \label{{tab:{table.label}}}"] * bool(table.label)
+        else:
+            lines.append(r"  {\centering\tablename~\thetable, continued\par\medskip}")
+        gap = rf"\setlength{{\tabcolsep}}{{{fit.setting.gap / 2:g}pt}}"
+        lines += [rf"  \centering\{fit.setting.size}{gap}", *body, rf"\end{{{environment}}}"]
+    return "\n".join(lines)
+
+
+def _with_notes(last: Stretch, notes: list[Stretch]) -> list[Stretch]:
+    """The last tabular keeps the notes in its own float, as far as a page holds them."""
+    while notes and last.height + notes[0].height <= PAGE_LINES:
+        last, notes = (
+            Stretch(last.source + notes[0].source, last.height + notes[0].height),
+            notes[1:],
+        )
+    return [last, *notes]
+
+
+def _in_floats(stretches: list[Stretch]) -> list[list[str]]:
+    floats: list[list[str]] = [[]]
+    height = 0.0
+    for stretch in stretches:
+        if floats[-1] and height + stretch.height > PAGE_LINES:
+            floats.append([])
+            height = 0.0
+        floats[-1] += stretch.source
+        height += stretch.height
+    return floats
+
+
+def _comment(text: str) -> str:
+    return textwrap.fill(one_line(text), 100, initial_indent="% ", subsequent_indent="% ")
+
+
+def _tabulars(table: Table, fit: Fit, width: float, most_lines: float) -> Iterator[Stretch]:
+    """The table as tabulars of at most that many lines."""
+
+    def row(cells: list[str]) -> Stretch:
+        is_label, widths = len(cells) == 1, fit.wrapped
+        if is_label:
+            room = int(width) - fit.setting.gap
+            widths = {0: room} if SCALES[fit.setting.size] * points(cells[0]) > room else {}
         sources = [
-            rf"\parbox[t]{{{wrapped[j]}pt}}{{\raggedright {latex(cell)}\strut}}"
-            if cell and j in wrapped
+            rf"\parbox[t]{{{widths[j]}pt}}{{\raggedright {latex(cell)}\strut}}"
+            if cell and j in widths
             else latex(cell)
             for j, cell in enumerate(cells)
         ]
-        height = max([1, *(ceil(1.2 * points(cells[j]) / most) for j, most in wrapped.items())])
-        return "    " + " & ".join(sources) + r" \\", height
+        if is_label:
+            sources = [rf"\multicolumn{{{len(table.header)}}}{{l}}{{{sources[0]}}}"]
+        height = max([1, *(ceil(1.2 * points(cells[j]) / most) for j, most in widths.items())])
+        return Stretch([_line(sources)], height)
 
-    head = [
-        rf"  \begin{{tabular}}{{{''.join(side[0] for side in table.alignment)}}}",
-        r"    \toprule",
-    ]
-    depth = max(map(len, table.header))
-    for k in range(depth):
-        head.append(row([lines[k] if k < len(lines) else "" for lines in table.header])[0])
+    headings = [*_group_lines(table), *(row(cells).source[0] for cells in _by_line(table.header))]
+    sides = "".join(side[0] for side in table.alignment)
+    head = [rf"  \begin{{tabular}}{{{sides}}}", r"    \toprule", *headings]
     foot = [r"    \bottomrule", r"  \end{tabular}\par\smallskip"]
     body: list[str] = []
-    height = frame = depth + 4 * RULE_HEIGHT
+    height = frame = len(headings) + 4 * RULE_HEIGHT
     for block in table.blocks:
-        for k, (source, lines) in enumerate(map(row, block)):
-            if body and height + lines > PAGE_LINES - 3:
-                yield [*head, *body, *foot], height
+        rows = [row(cells) for cells in block]
+        whole = sum(each.height for each in rows)
+        for k, (source, lines) in enumerate(rows):
+            needed = (
+                whole if k == 0 and frame + whole < most_lines else lines
+            )  # to keep it together
+            if body and height + needed + RULE_HEIGHT > most_lines:
+                yield Stretch([*head, *body, *foot], height)
                 body, height = [], frame
             has_rule = k == 0 or not body
-            body += [r"    \midrule"] * has_rule + [source]
+            body += [r"    \midrule"] * has_rule + source
             height += lines + RULE_HEIGHT * has_rule
-    yield [*head, *body, *foot], height
+    yield Stretch([*head, *body, *foot], height)
+
+
+def _line(sources: list[str]) -> str:
+    return "    " + " & ".join(sources) + r" \\"
+
+
+def _by_line(headings: list[list[str]]) -> list[list[str]]:
+    """Headings of several lines, as the cells of each line."""
+    return [list(cells) for cells in zip_longest(*headings, fillvalue="")]
+
+
+def _group_lines(table: Table) -> list[str]:
+    """The headings over groups of columns, and a rule under each."""
+    if not table.groups:
+        return []
+    groups = table.column_groups
+    span = rf"\multicolumn{{{len(groups[0])}}}{{c}}"
+    lines = [
+        _line([""] * table.stub + [f"{span}{{{latex(cell)}}}" for cell in cells])
+        for cells in _by_line(table.groups)
+    ]
+    rules = (rf"\cmidrule(lr){{{columns[0] + 1}-{columns[-1] + 1}}}" for columns in groups)
+    return [*lines, "    " + " ".join(rules)]
 
 
 def _note(note: str, width: float) -> Stretch:
@@ -146,4 +151,4 @@ def _note(note: str, width: float) -> Stretch:
     lines = textwrap.wrap(
         text, 90, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     )
-    return lines, ceil(1.1 * points(note) / width)
+    return Stretch(lines, ceil(1.1 * points(note) / width))

@@ -16,7 +16,7 @@ class Table:
     header: list[list[str]]
     """The lines of each column's heading."""
     blocks: list[list[list[str]]]
-    """Groups of rows, with a rule between groups."""
+    """Groups of rows, with a rule between groups. A row of one cell labels those below it."""
     stub: int
     """How many columns, at the left, label the rows."""
     notes: list[str] = field(default_factory=list)
@@ -26,6 +26,8 @@ class Table:
     """What a paper says of it. Default: the title."""
     advice: list[str] = field(default_factory=list)
     """Notes for the user, and not for a paper's reader."""
+    groups: list[list[str]] = field(default_factory=list)
+    """The lines of a heading over each of some equal groups of the columns after the stub."""
 
     @property
     def rows(self) -> list[list[str]]:
@@ -35,21 +37,43 @@ class Table:
     def alignment(self) -> list[str]:
         return ["left"] * self.stub + ["right"] * (len(self.header) - self.stub)
 
+    @property
+    def column_groups(self) -> list[range]:
+        """The columns that are never parted."""
+        span = (len(self.header) - self.stub) // len(self.groups) if self.groups else 1
+        return [range(j, j + span) for j in range(self.stub, len(self.header), span)]
+
     def column(self, j: int) -> list[str]:
         """Its heading's lines, and its cells."""
-        return [*self.header[j], *(row[j] for row in self.rows)]
+        return [*self.header[j], *(row[j] for row in self.rows if len(row) > 1)]
 
     def parts(self, widths: Sequence[float], width: float | None) -> Iterator["Table"]:
         """The table, cut between columns of those widths into parts of at most `width`."""
-        stub = list(range(self.stub))
-        parts = [[*stub, self.stub]]
-        for j in range(self.stub + 1, len(widths)):
-            if width and sum(widths[k] for k in parts[-1]) + widths[j] > width:
-                parts.append([*stub])
-            parts[-1].append(j)
+        stub, columns = list(range(self.stub)), self.column_groups
+        parts: list[list[int]] = [[]]  # of the groups of columns
+        for group in range(len(columns)):
+            needed = [*stub, *(j for each in (*parts[-1], group) for j in columns[each])]
+            if width and parts[-1] and sum(widths[j] for j in needed) > width:
+                parts.append([])
+            parts[-1].append(group)
         for part in parts:
-            blocks = [[[row[j] for j in part] for row in block] for block in self.blocks]
-            yield replace(self, header=[self.header[j] for j in part], blocks=blocks)
+            kept = [*stub, *(j for group in part for j in columns[group])]
+            blocks = [
+                [[row[j] for j in kept] if len(row) > 1 else row for row in block]
+                for block in self.blocks
+            ]
+            groups = [self.groups[group] for group in part] if self.groups else []
+            yield replace(self, header=[self.header[j] for j in kept], blocks=blocks, groups=groups)
+
+    def ungrouped(self, repeats: bool) -> "Table":
+        """With each group's heading above that of its first column, or if it `repeats`, of all."""
+        header, depth = list(self.header), max(map(len, self.groups), default=0)
+        for lines, columns in zip(self.groups, self.column_groups, strict=False):
+            for j in columns:
+                above = lines if repeats or j == columns[0] else []
+                header[j] = [*above, *[""] * (depth - len(above)), *header[j]]
+        header[: self.stub] = [[*[""] * depth, *lines] for lines in header[: self.stub]]
+        return replace(self, header=header)
 
 
 def _wrapped(text: str, width: int | None) -> str:
@@ -57,7 +81,7 @@ def _wrapped(text: str, width: int | None) -> str:
 
 
 def as_text(table: Table, width: int | None = None) -> str:
-    pieces = [_wrapped(table.title, width)]
+    pieces, table = [_wrapped(table.title, width)], table.ungrouped(repeats=False)
     # tabulate sets two spaces between columns, and makes each two wider than its heading.
     widths = [
         2 + max(2 + max(map(len, lines)), *map(len, table.column(j)))
@@ -75,7 +99,7 @@ def as_text(table: Table, width: int | None = None) -> str:
 
 
 def as_markdown(table: Table) -> str:
-    header = [markdown(" ".join(lines)) for lines in table.header]
+    header = [markdown(" ".join(filter(None, lines))) for lines in table.ungrouped(True).header]
     rows = [[markdown(cell) for cell in row] for row in table.rows]
     body = tabulate(rows, header, "pipe", disable_numparse=True, colalign=table.alignment)
     notes = "\n".join(f"- {markdown(note)}" for note in table.notes)

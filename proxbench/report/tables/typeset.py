@@ -32,7 +32,7 @@ AROUND_TIMES, AFTER_A_STOP, KERNING = 3.8, 1.9, 0.25
 BOLD = 1.16
 """Bold digits are this much wider."""
 
-SCALES = {"footnotesize": 1.0, "scriptsize": 0.96}
+SCALES = {"footnotesize": 1.0, "scriptsize": 0.96, r"fontsize{6}{7}\selectfont": 0.91}
 """The sizes of type that a table may take, and how wide each sets a text."""
 
 

@@ -60,3 +60,38 @@ def test_a_table_that_cannot_fit_says_so(caplog):
     table = Table("Times", [["problem"], ["time"]], [[["W" * 20, "0.1"]]], 1)
     assert "W" * 20 in as_latex(table, 1.5)
     assert "'Times' is wider than 1.5 inches" in caplog.text
+
+
+TWO_COLUMNS = r"\documentclass[twocolumn]{article}\usepackage{booktabs}"
+
+
+def long_table(problems, notes):
+    random = np.random.default_rng(2)
+    header = [[name] for name in ("problem", "solver", "objective", "outer", "inner", "time (s)")]
+    blocks = [
+        [
+            [f"colon-cancer l1=0.00{k}" * (name == "FISTA"), name, "0.1234567", "12", "3456", time]
+            for name in ("FISTA", "SpaRSA", "newGLMNET", "IRPN")
+            for time in [timed_cell(random)]
+        ]
+        for k in range(problems)
+    ]
+    return Table(
+        "c", header, blocks, 2, ["A note that is long enough to take a second line. " * 2] * notes
+    )
+
+
+def test_sixteen_rows_at_a_columns_width_are_one_tabular_with_its_notes():
+    source = as_latex(long_table(4, 6), 3.15)
+    assert (source.count(r"\begin{tabular}"), source.count(r"\begin{table}")) == (1, 1)
+    assert source.count("colon-cancer") == 4
+    compile_latex(source + "x", TWO_COLUMNS)
+
+
+@pytest.mark.parametrize("problems", [7, 8, 9, 10, 18, 25])
+def test_a_table_of_several_floats_has_one_number_and_no_float_of_notes_alone(problems):
+    source = as_latex(long_table(problems, 6), 3.15)
+    assert all("tabular" in each for each in source.split(r"\begin{table}")[1:])
+    assert (source.count(r"\caption"), source.count("IRPN")) == (1, problems)
+    compile_latex(source + "x", TWO_COLUMNS)
+    assert "Float too large" not in Path("t.log").read_text(errors="replace")
