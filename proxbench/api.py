@@ -83,13 +83,14 @@ def table(
     solver: str | Sequence[str] = (),
     problem: str | Sequence[str] = (),
     tol: float | Sequence[float] = (),
+    layout: str = "long",
     caption: str | None = None,
     notes: bool = True,
 ) -> str:
     """The text that `proxbench table` prints."""
     selection = Selection(_listed(solver), _listed(problem), _listed(tol))
     names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
-    wishes = Wishes(published, names, caption, notes)
+    wishes = Wishes(published, names, caption, notes, layout)
     return _Text(showing.table_text(expanded(folder), selection, format, wishes, width))
 
 

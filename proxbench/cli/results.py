@@ -59,6 +59,10 @@ def table(
             show_default=False,
         ),
     ] = "",
+    layout: Annotated[
+        Literal["long", "wide"],
+        typer.Option(help="wide has a row for each problem, and columns for each solver."),
+    ] = "long",
     caption: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Your own, with mathematics as in $x^2$.")
     ] = None,
@@ -74,7 +78,7 @@ def table(
     from proxbench.commands.showing import table_text
     from proxbench.report.tables.layouts import Wishes
 
-    wishes = Wishes(published, columns.replace(",", " ").split(), caption, notes)
+    wishes = Wishes(published, columns.replace(",", " ").split(), caption, notes, layout)
     selection = _selection(solver, problem, tol)
     print(table_text(expanded(folder), selection, form, wishes, width, terminal_width()))
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from proxbench.console import log
 from proxbench.errors import InputError, unknown
 from proxbench.report.selection import Selection
-from proxbench.report.tables.layouts import Wishes
+from proxbench.report.tables.layouts import LAYOUTS, Wishes
 from proxbench.report.tables.output import FORMATS, formatted
 from proxbench.report.times import machine_advice
 from proxbench.report.widths import inches_of
@@ -31,6 +31,9 @@ def table_text(
     """`width` is that of LaTeX on the page, and `characters` that of text on the terminal."""
     if form not in FORMATS:
         raise InputError(unknown("format", form, FORMATS))
+    if wishes.layout not in LAYOUTS:
+        raise InputError(unknown("layout", wishes.layout, LAYOUTS))
+    width = "page" if width is None and wishes.layout == "wide" else width
     inches, experiments = inches_of(width), selection.of(open_results(folder))
     names = parse_table(list(wishes.columns), _settings(experiments))
     return formatted(experiments, folder, form, wishes._replace(columns=names), characters, inches)

@@ -49,6 +49,25 @@ def _family(outcome: Outcome) -> tuple[str, str]:
     return outcome.cell.solver, outcome.cell.title
 
 
+Contender = tuple[str, str]
+"""A solver's name, and what tells it from its other settings."""
+
+
+def contender_among(contests: Iterable[list[Outcome]]) -> Callable[[Outcome], Contender]:
+    """A solver with one setting in each contest is one contender, though that setting may vary."""
+    with_several = {
+        family
+        for rivals in contests
+        for family, some in grouped(rivals, _family).items()
+        if len({cell.label for cell, _ in some}) > 1
+    }
+
+    def contender(run: Outcome) -> Contender:
+        return run.cell.solver, run.cell.label if _family(run) in with_several else run.cell.title
+
+    return contender
+
+
 def series_of(outcomes: list[Outcome], ignoring: str = "") -> list[Series]:
     """Runs that differ only in the option named by `ignoring` are one series."""
 

@@ -12,11 +12,13 @@ from proxbench.report.measures import measure_of, value_of, value_text
 from proxbench.report.papers.published import Agreement, Paper, tally
 from proxbench.report.series import Series, grouped
 from proxbench.report.tables.best import are_best
-from proxbench.report.tables.footnotes import Footnotes, spaced
+from proxbench.report.tables.footnotes import Footnotes, Mark, spaced
 from proxbench.report.tables.tuning import choice_note
 from proxbench.report.text import Joined, Math, Stressed, joined, mean_and_spread
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
+
+BRIEF_DIGITS = 5
 
 _SIGNS = {"exact": Math("=", "="), "close": Math("~", r"\approx"), "differs": Math("!=", r"\neq")}
 _PLUS_MINUS = Math("+-", r"\pm")
@@ -33,15 +35,20 @@ _ENDINGS = {
 class Cells:
     """Writes the cells of one table, and then its notes."""
 
-    def __init__(self, published: bool, marks_headings: bool = True) -> None:
-        self._marks_headings = marks_headings
+    def __init__(
+        self, published: bool, marks_headings: bool = True, is_brief: bool = False
+    ) -> None:
+        """A brief cell has no spread and few digits, and writes a power of ten as in 1.2e-7."""
+        self._marks_headings, self._is_brief = marks_headings, is_brief
+        self.in_milliseconds = False
         self.verdicts: Counter[Agreement] = Counter()
-        self._published = published
+        self.shows_published = published
         self._papers: dict[Paper, None] = {}
         self._footnotes = Footnotes()
         self.mark = self._footnotes.mark
         self._trials: set[int] = set()
-        self._shows_quartiles = False
+        self._timing_spreads: list[float] = []
+        """Of the times that are of one trial."""
 
     def heading(self, series: Series, shows_time: bool = True) -> list[str]:
         """A solver's heading, with footnotes for its tuning, its set-up and what it counted.
@@ -105,18 +112,25 @@ class Cells:
             pieces = self._time([record for _, record in trials])
         else:
             pieces = self._mean(trials, name)
+        if self._is_brief:
+            pieces = [str.__str__(pieces[0]), *(each for each in pieces if isinstance(each, Mark))]
         if is_best:
             pieces[0] = Stressed("best", pieces[0])
-        if self._published:
+        if self.shows_published:
             pieces += self._beside_published(trials, name)
         was_cut_by_time = ending and any(record.status == "time_limit" for _, record in trials)
-        if (was_cut_by_time or name in ("seconds", "ratio")) and times.any_disturbed(trials):
-            pieces.append(self.mark(f"Disturbed: {times.DISTURBED}."))
+        if was_cut_by_time or name in ("seconds", "ratio"):
+            pieces += self.disturbed_marks(trials)
         return spaced(pieces + (self._endings(trials) if ending else []))
+
+    def disturbed_marks(self, runs: list[Outcome]) -> list[str]:
+        return [self.mark(f"Disturbed: {times.DISTURBED}.")] if times.any_disturbed(runs) else []
 
     def _mean(self, trials: list[Outcome], name: str) -> list[str]:
         values = [v for _, record in trials if (v := value_of(name, record)) is not None]
         measure = measure_of(name, trials[0].record)
+        if self._is_brief:
+            measure = measure._replace(digits=min(measure.digits, BRIEF_DIGITS))
         text = value_text(fmean(values), measure) if values else "-"
         if len(set(values)) < 2 or measure.notation == "scientific":
             return [text]
@@ -127,11 +141,14 @@ class Cells:
         if not (seconds := [record.seconds for record in records if record.seconds is not None]):
             return ["-"]
         spread = times.relative_spread(records)
-        pieces = [times.supported_digits(fmean(seconds), spread)]
+        pieces = [self.time_text(fmean(seconds), spread)]
         if spread is None:
             return pieces
-        self._shows_quartiles |= len(seconds) == 1
+        self._timing_spreads += [spread] * (len(seconds) == 1)
         return [*pieces, _PLUS_MINUS, times.percent(spread)]
+
+    def time_text(self, seconds: float, spread: float | None) -> str:
+        return times.supported_digits(seconds * (1000 if self.in_milliseconds else 1), spread)
 
     def _ratio(self, trials: list[Outcome], best: list[Outcome]) -> list[str]:
         """A run that did not converge has no ratio: its time is that of less work."""
@@ -183,14 +200,19 @@ class Cells:
     def notes(self, series: dict[str, list[Series]], remarks: list[str]) -> list[str]:
         """The notes under the table. `series` holds each problem's solvers."""
         notes = self._footnotes.notes() + remarks + _option_notes(series)
-        if self._shows_quartiles:
+        if self._timing_spreads and self._is_brief:
+            widest = times.percent(max(self._timing_spreads))
+            notes.append(
+                f"A time is the median of repeated timings, whose spread is at most {widest}."
+            )
+        elif self._timing_spreads:
             spread = " half the distance between their quartiles."
             notes.append(Joined("A time is the median of repeated timings, ", _PLUS_MINUS, spread))
         if (most := max(self._trials)) > 1:
             fewer = _fewer_trials(series, most)
             trials = f"{'up to ' * (len(self._trials) > 1 and not fewer)}{most} trials"
-            spread = f" standard deviation over {'; '.join([trials, *fewer])}."
-            notes.append(Joined("Mean ", _PLUS_MINUS, spread))
+            deviation = [] if self._is_brief else [_PLUS_MINUS, " standard deviation "]
+            notes.append(Joined("Mean ", *deviation, f"over {'; '.join([trials, *fewer])}."))
         for paper in self._papers:
             signs = [Stressed(verdict, sign, f" {verdict}") for verdict, sign in _SIGNS.items()]
             notes.append(
@@ -201,7 +223,7 @@ class Cells:
                     "not judged.",
                 )
             )
-        if self._published:
+        if self.shows_published:
             none = "No paper has published numbers for these settings."
             notes.append(f"Published: {tally(self.verdicts)}." if self._papers else none)
         return notes
