@@ -187,6 +187,11 @@ class Experiment:
         return [*self.outcomes, *self.hidden]
 
     @property
+    def solvers(self) -> tuple[str, ...]:
+        """The names of all that its config asks for."""
+        return tuple(dict.fromkeys(cell.solver for cell in self.manifest.runs))
+
+    @property
     def name(self) -> str:
         return self.manifest.name
 

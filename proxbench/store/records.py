@@ -286,6 +286,8 @@ class Axes(Plain):
     best_so_far: bool = False
     panels: "Literal['problems'] | list[Axes] | None" = None
     """A panel for each problem; or for each problem, these side by side."""
+    columns: Annotated[int, Field(ge=1)] | None = None
+    """How many panels stand in a row."""
 
 
 class Location(Plain):

@@ -72,7 +72,7 @@ def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place =
             if not isinstance(panel, dict) or "panels" in panel:
                 raise OptionError((*place, "panels", index), "expected one plot, such as {x: ops}")
             panels.append(parse_axes(shared | panel, settings, (*place, "panels", index)))
-        return Axes(x=panels[0].x, y=panels[0].y, panels=panels)
+        return Axes(x=panels[0].x, y=panels[0].y, panels=panels, columns=axes.columns)
     along = axes.x in COUNTS
     on_path = axes.x == WEIGHT and any(map(path_term, settings))
     y = axes.y or ("residual" if along else "seconds")

@@ -29,7 +29,7 @@ _SYMBOLS: dict[Any, str] = {
 
 
 def plotly_figure(chart: Chart) -> dict[str, Any]:
-    styles = styles_of((line.solver, line.label) for line in chart.lines)
+    styles = styles_of([(line.solver, line.label) for line in chart.lines], company=chart.company)
     traces = []
     for group, line in enumerate(chart.lines):
         own = _traces(line, styles[line.solver, line.label], chart)

@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from proxbench.files import legal_name, written_whole
-from proxbench.report.plots.chart import Chart, Sheet
+from proxbench.report.plots.chart import Chart, Sheet, with_like_axes
 from proxbench.report.plots.curves import curve_charts
 from proxbench.report.plots.figure import figure_of
 from proxbench.report.plots.look import Look
@@ -53,22 +54,24 @@ def charts_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[C
 
 
 def _charts(experiment: Experiment, axes: Axes) -> list[Chart]:
+    make = curve_charts if axes.x in COUNTS else sweep_charts
     if axes.x == WEIGHT and any(record.path_term for _, record in experiment.outcomes):
-        return list(path_charts(experiment, axes))
-    return list((curve_charts if axes.x in COUNTS else sweep_charts)(experiment, axes))
+        make = path_charts
+    return [replace(chart, company=experiment.solvers) for chart in make(experiment, axes)]
 
 
 def _sheets(experiment: Experiment, axes: Axes) -> list[Sheet]:
     if axes.panels is None:
         return [Sheet(chart.name, [chart]) for chart in _charts(experiment, axes)]
-    if axes.panels == "problems":
-        charts = _charts(experiment, axes)
-        return [Sheet(f"{axes.y}-{axes.x}", charts)] if charts else []
-    by_subject: dict[str, list[Chart]] = {}
-    for panel in axes.panels:
+    figures: dict[str, list[tuple[Chart, Axes]]] = {}
+    for panel in [axes] if axes.panels == "problems" else axes.panels:
         for chart in _charts(experiment, panel):
-            by_subject.setdefault(chart.subject, []).append(chart)
-    return [Sheet(f"{subject}-panels", charts) for subject, charts in by_subject.items()]
+            name = f"{axes.y}-{axes.x}" if panel is axes else f"{chart.subject}-panels"
+            figures.setdefault(name, []).append((chart, panel))
+    return [
+        Sheet(name, with_like_axes(panels), columns=axes.columns)
+        for name, panels in figures.items()
+    ]
 
 
 def draw(

@@ -61,6 +61,8 @@ class Chart:
     """A line that rises above this leaves the axes, and does not stretch them."""
     remarks: tuple[str, ...] = ()
     has_legend: bool = True
+    company: tuple[str, ...] = ()
+    """All the solvers of its experiment, whether it shows them or not."""
 
     @property
     def name(self) -> str:
@@ -88,9 +90,35 @@ class Chart:
         return replace(self, **changes)
 
 
+def with_like_axes(panels: list[tuple[Chart, Axes]]) -> list[Chart]:
+    """The panels of one figure, each with what was asked of it. Their axes for one quantity are of
+    one kind, unless a scale was asked for: log, if any needs that and all can have it."""
+
+    def scale(side: str, axes: Axes) -> str | None:
+        is_free = getattr(axes, f"{side}scale") is None
+        kin = [
+            chart
+            for chart, other in panels
+            if getattr(other, side) == getattr(axes, side) and not getattr(other, f"{side}scale")
+        ]
+        if not is_free or len({getattr(chart, f"log_{side}") for chart in kin}) < 2:
+            return None
+        # A curve starts at an x of 0, which any log axis leaves out.
+        values = (line.x[1:] if side == "x" else line.y for each in kin for line in each.lines)
+        ends = (end for end in getattr(axes, f"{side}lim") or () if end is not None)
+        return "log" if all(np.all(each > 0) for each in (*values, *ends)) else "linear"
+
+    return [
+        chart.as_asked(axes.model_copy(update={f"{s}scale": scale(s, axes) for s in "xy"}))
+        for chart, axes in panels
+    ]
+
+
 class Sheet(NamedTuple):
     """One figure: charts side by side, with one legend."""
 
     name: str
     charts: list[Chart]
     warnings: tuple[str, ...] = ()
+    columns: int | None = None
+    """How many stand side by side. Default: what suits the width."""

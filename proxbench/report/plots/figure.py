@@ -28,13 +28,16 @@ LEGEND_SHARE = 0.95
 
 def figure_of(sheet: Sheet, look: Look) -> PaperFigure:
     charts, width = sheet.charts, look.width
-    rows = ceil(len(charts) / max(1, min(MOST_ACROSS, int(width / NARROWEST_PANEL))))
-    columns = ceil(len(charts) / rows)
+    most_across = sheet.columns or max(1, min(MOST_ACROSS, int(width / NARROWEST_PANEL)))
+    rows = ceil(len(charts) / most_across)
+    columns = min(sheet.columns or ceil(len(charts) / rows), len(charts))
     height = rows * min(max(ASPECT * width / columns, LOWEST_PANEL), HIGHEST_PANEL)
     if "figure.figsize" in look.style:
         height = width * look.style["figure.figsize"][1] / look.style["figure.figsize"][0]
     lines = [line for chart in charts for line in chart.lines]
-    styles = styles_of([(line.solver, line.label) for line in lines], look.colours)
+    styles = styles_of(
+        [(line.solver, line.label) for line in lines], look.colours, charts[0].company
+    )
     # Panels need their titles to be told apart, whatever the look.
     has_titles = len({chart.title for chart in charts}) > 1
     with look.applied():

@@ -2,16 +2,16 @@
 
 import json
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from proxbench.report.plots.chart import Chart, Line, Values
-from proxbench.report.series import grouped, series_of
+from proxbench.report.series import Contender, contender_among, grouped, series_of
 from proxbench.report.text import joined
 from proxbench.report.times import any_disturbed, time_word
 from proxbench.store.folder import Experiment, Outcome
 
-Contender = tuple[str, str]  # a solver's name, and what tells it from its other settings
 Instance = dict[Contender, Outcome]
 
 
@@ -35,6 +35,7 @@ def profile_charts(
         made = [run for run in experiment.outcomes if not run.record.objection]
         uncounted = {run.cell.label for run in made if cost == "ops" and _uncounted(run)}
         runs += [run for run in made if run.cell.label not in uncounted]
+    company = tuple(solver for each in experiments for solver in each.solvers)
     wanted = {run.cell.solver for run in runs} & set(solvers)
     for tol, some in grouped(runs, lambda run: run.cell.tol).items():
         instances = [each for each in _instances(some) if wanted <= {name for name, _ in each}]
@@ -42,7 +43,8 @@ def profile_charts(
         for entrants in dict.fromkeys([*sets, frozenset.intersection(*sets)] if sets else []):
             shared = [instance for instance in instances if entrants <= instance.keys()]
             if len(entrants) > 1 and len(shared) >= fewest:
-                yield _profile(shared, [each for each in shared[0] if each in entrants], cost, tol)
+                in_order = [each for each in shared[0] if each in entrants]
+                yield replace(_profile(shared, in_order, cost, tol), company=company)
 
 
 def _uncounted(run: Outcome) -> bool:
@@ -52,20 +54,9 @@ def _uncounted(run: Outcome) -> bool:
 
 
 def _instances(runs: list[Outcome]) -> list[Instance]:
-    """A solver with one setting on each instance is one entrant, though that setting may vary."""
     groups = list(grouped(runs, _instance_key).values())
-    with_several = {
-        family
-        for rivals in groups
-        for family, some in grouped(rivals, lambda run: (run.cell.solver, run.cell.title)).items()
-        if len({cell.label for cell, _ in some}) > 1
-    }
-
-    def entrant(run: Outcome) -> Contender:
-        cell = run.cell
-        return cell.solver, cell.label if (cell.solver, cell.title) in with_several else cell.title
-
-    return [{entrant(run): run for run in rivals} for rivals in groups]
+    contender = contender_among(groups)
+    return [{contender(run): run for run in rivals} for rivals in groups]
 
 
 def _instance_key(run: Outcome) -> str:

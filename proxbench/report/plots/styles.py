@@ -57,47 +57,49 @@ Style = dict[str, Any]
 
 
 def styles_of(
-    curves: Iterable[tuple[str, str]], colours: Sequence[Any] = ()
+    curves: Iterable[tuple[str, str]], colours: Sequence[Any] = (), company: Iterable[str] = ()
 ) -> dict[tuple[str, str], Style]:
     """For each solver and label of one figure, a style unlike every other's.
 
-    A solver's further sets of options keep its marker, and take other dashes and spare colours.
-    `colours`, from the user's style, replace all of ours.
+    `company` holds all the experiment's solvers. They alone decide a plugin's look, so that it is
+    the same in each figure. A solver's further sets of options keep its marker, and take other
+    dashes and spare colours. `colours`, from the user's style, replace all of ours.
     """
     curves = list(dict.fromkeys(curves))
-    looks = {solver: _SOLVERS[solver] for solver, _ in curves if solver in _SOLVERS}
+    solvers = list(dict.fromkeys([*company, *(solver for solver, _ in curves)]))
+    looks = {solver: _SOLVERS[solver] for solver in solvers if solver in _SOLVERS}
     used_colours = Counter(colour for colour, _ in looks.values())
     used_markers = Counter(marker for _, marker in looks.values())
     ranks: Counter[str] = Counter()
-    styles = {}
-    for place, (solver, label) in enumerate(curves):
-        if solver not in looks:  # its name decides, so that it is the same in most figures
+    for solver in solvers:
+        if solver not in looks:  # its name has a say, so that most experiments agree too
             first = zlib.crc32(solver.encode())
             colour = _spare_colour(used_colours, first)
             looks[solver] = colour, _least_used(_SPARE_MARKERS, used_markers, first)
             ranks[solver] = used_markers[looks[solver][1]] - 1  # if markers have run out
-        elif ranks[solver]:
-            spare = _spare_colour(used_colours)
-            looks[solver] = spare, looks[solver][1]
+    styles, drawn = {}, set()
+    for place, (solver, label) in enumerate(curves):
+        colour = _spare_colour(used_colours) if solver in drawn else looks[solver][0]
         styles[solver, label] = {
-            "color": colours[place % len(colours)] if colours else looks[solver][0],
+            "color": colours[place % len(colours)] if colours else colour,
             "marker": looks[solver][1],
             "linestyle": _DASHES[ranks[solver] % len(_DASHES)],
             "fillstyle": _FILLS[ranks[solver] % len(_FILLS)],
             "markerfacecoloralt": "white",
         }
         ranks[solver] += 1
+        drawn.add(solver)
     return styles
 
 
 def _spare_colour(used: Counter[str], first: int = 0) -> str:
-    """One that is not like any in use, while there is one."""
-    unlike = [
-        colour
-        for colour in _SPARE_COLOURS
-        if all(dist(to_rgb(colour), to_rgb(other)) > ALIKE for other in used)
-    ]
-    return _least_used(unlike or _SPARE_COLOURS, used, first)
+    """One that is not like any in use; or if there is none, the least like."""
+
+    def distance(colour: str) -> float:
+        return min((dist(to_rgb(colour), to_rgb(other)) for other in used), default=1.0)
+
+    enough = min(ALIKE, max(map(distance, _SPARE_COLOURS)))
+    return _least_used([each for each in _SPARE_COLOURS if distance(each) >= enough], used, first)
 
 
 def _least_used(choices: list[T], used: Counter[T], first: int = 0) -> T:

@@ -255,3 +255,39 @@ def test_panels_with_few_and_many_trials_say_which_band_is_which(cli):
     ran(cli, f"{TINY}solvers: [irpn]\nrepeats: 1\nplots: {{x: ops, panels: problems}}\n{problems}")
     note = " ".join(pb.plot()[0].texts[0].get_text().split())
     assert "fewer than 5 trials are shaded to their range. Medians of 5 or more" in note
+
+
+def test_a_plugin_keeps_a_look_of_its_own_throughout_an_experiment(cli):
+    write("mine.py", plugin("pass"))
+    others = ["[]", "[fista, sparsa, cgd]", "[irpn: {rho: [0, 1]}, irpn_ws, pqn, sepqn, admm, scd]"]
+    problems = [
+        f"{{name: P{k}, solvers: [{each}, plugin: mine.py:Mine]}}" for k, each in enumerate(others)
+    ]
+    config = f"{TINY}solvers: [irpn]\nrepeats: 1\nproblems: [{', '.join(problems)}]"
+    ran(cli, config.replace("[], ", ""))
+    figures = [*pb.plot(x="ops"), *pb.plot(x="ops", solver="mine"), *pb.plot(profile="ops")]
+    ours, theirs = set(), set()
+    for figure in figures:
+        (legend,) = figure.legends
+        for text, line in zip(legend.texts, legend.get_lines(), strict=True):
+            (ours if text.get_text() == "Mine" else theirs).add(
+                (line.get_color(), line.get_marker())
+            )
+    (look,) = ours
+    assert len(theirs) > 9
+    assert not set(look) & {aspect for each in theirs for aspect in each}
+
+
+def test_panels_share_their_kind_of_axis_and_stand_in_the_columns_asked_for(cli):
+    problems = (
+        "problems: [{name: A, solvers: [cgd]}, {name: B, penalty: {l1: 1e-3}}, {name: C, seed: 1}]"
+    )
+    ran(cli, f"{TINY}solvers: [irpn_ws, fista]\nrepeats: 1\ntol: 1e-9\n{problems}")
+    assert {figure.axes[0].get_xscale() for figure in pb.plot(x="ops")} == {"linear", "log"}
+    for columns, shape in ((None, (1, 3)), (1, (3, 1)), (2, (2, 2)), (9, (1, 3))):
+        (figure,) = pb.plot(x="ops", panels="problems", columns=columns, width="page")
+        assert [axes.get_xscale() for axes in figure.axes] == ["log"] * 3
+        assert figure.axes[0].get_gridspec().get_geometry() == shape
+    panels = [{"x": "ops"}, {"x": "ops", "xscale": "log"}]
+    figure = pb.plot(y="residual", panels=panels, problem="A")[0]
+    assert [axes.get_xscale() for axes in figure.axes] == ["linear", "log"]
