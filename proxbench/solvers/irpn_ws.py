@@ -131,17 +131,21 @@ class IrpnWs(Solver):
                 floor = 0.0
 
     def _on_all_columns(self, problem: Problem, x: Vector, floor: float) -> Iterator[Event]:
-        """For a problem so small that choosing sets would cost more than it spares."""
+        """For a problem so small that choosing sets would cost more than it spares.
+
+        Each Newton step is an outer iteration, so that the run has a curve. A path needs none.
+        """
         matrix, table = cast(Matrix, problem.operator), cast(Separable, problem.penalty).table
-        newton = self._newton_at(problem, self._start(problem, x)[1])
+        newton = self._newton_at(problem, self._start(problem, x)[1], not self._path)
         subset = Subset(matrix, np.arange(x.size), Team(1))
         for accuracy in (floor, 0.0):  # rounding may leave the true residual above ours
             while (yield from newton.solve(subset, table, x, max(accuracy, LEAST_ACCURACY))):
                 yield Step(x)
             yield Step(x)
 
-    def _newton_at(self, problem: Problem, z: Vector) -> Restricted:
-        return Restricted(problem, z, NewtonOptions(self.c, self.eta, self.hessian, self.max_steps))
+    def _newton_at(self, problem: Problem, z: Vector, one_at_a_time: bool = False) -> Restricted:
+        steps = 1 if one_at_a_time else self.max_steps
+        return Restricted(problem, z, NewtonOptions(self.c, self.eta, self.hessian, steps))
 
     def _set_up(self, problem: Problem, x: Vector, weight: float) -> Generator[Event, None, State]:
         matrix, loss = cast(Matrix, problem.operator), cast(CompiledLoss, problem.loss)

@@ -67,10 +67,11 @@ def test_small_sets_of_a_larger_problem(monkeypatch, kind):
     assert result.objective == pytest.approx(optimum_of(kind)[0], abs=1e-6)
 
 
-def test_a_small_problem_is_one_set():
+def test_a_small_problem_shows_each_newton_step():
     A, b = random_data()
     result = solve(Problem(A, Logistic(b), L1(1e-2)), "irpn_ws", tol=1e-10)
-    assert (result.status, result.outer) == ("converged", 1)
+    assert (result.status, result.outer) == ("converged", result.inner)
+    assert len(result.trace["residual"]) > 4
     assert true_residual(A, b, result.x, 1e-2) <= 1.001e-10
 
 
