@@ -48,7 +48,10 @@ class Fit(NamedTuple):
 
 def fitted(table: Table, width: float) -> Fit:
     """In one piece if any setting allows it, and otherwise cut between its columns."""
-    fits = [fit for setting in SETTINGS if (fit := _fit(table, width, setting)).fits]
+    settings = SETTINGS
+    if table.groups:  # each of its rows has a label, so wrapping those would double its height
+        settings = sorted(SETTINGS, key=lambda each: (each.size == SMALLEST, each.may_wrap))
+    fits = [fit for setting in settings if (fit := _fit(table, width, setting)).fits]
     if whole := [fit for fit in fits if len(fit.parts) == 1]:
         return whole[0]
     if fits:

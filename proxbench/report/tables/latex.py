@@ -50,9 +50,13 @@ def as_latex(table: Table, inches: float | None = None, with_notes: bool = True)
             lines.append(rf"  \caption{{{caption}}}")
             lines += [rf"  \label{{tab:{table.label}}}"] * bool(table.label)
         else:
-            lines.append(r"  {\centering\tablename~\thetable, continued\par\medskip}")
+            lines.append(r"  {\centering\tablename~\thetable, continued\par}")
         gap = rf"\setlength{{\tabcolsep}}{{{fit.setting.gap / 2:g}pt}}"
-        lines += [rf"  \centering\{fit.setting.size}{gap}", *body, rf"\end{{{environment}}}"]
+        lines += [
+            rf"  \smallskip\centering\{fit.setting.size}{gap}",
+            *body,
+            rf"\end{{{environment}}}",
+        ]
     return "\n".join(lines)
 
 
