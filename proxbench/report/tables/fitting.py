@@ -11,7 +11,7 @@ from proxbench.report.tables.typeset import SCALES, longest_word, points
 
 POINTS_PER_INCH = 72.27
 
-USUAL_GAP, TIGHT_GAP = 6, 3
+USUAL_GAP, TIGHT_GAPS = 6, (5, 4, 3)
 """The points between columns."""
 
 LONGEST_LABEL = 0.28
@@ -33,7 +33,12 @@ USUAL, SMALL, SMALLEST = SCALES
 SETTINGS = [
     *(Setting(size, may_wrap) for may_wrap in (False, True) for size in (USUAL, SMALL)),
     *(Setting(size, may_wrap, True) for may_wrap in (False, True) for size in (USUAL, SMALL)),
-    *(Setting(size, wrap, True, TIGHT_GAP) for size in SCALES for wrap in (False, True)),
+    *(
+        Setting(size, wrap, True, gap)
+        for size in SCALES
+        for wrap in (False, True)
+        for gap in TIGHT_GAPS
+    ),
 ]
 """From the best to the worst."""
 
