@@ -12,6 +12,8 @@ import pytest
 
 import proxbench as pb
 from proxbench.driver.boxes import forked
+from proxbench.driver.boxes.efforts import Tolerances
+from proxbench.driver.boxes.search import Tried, next_level
 from proxbench.report.plots import charts_of
 from proxbench.store.folder import open_experiment
 from tests.support import (
@@ -206,3 +208,10 @@ def test_its_own_options_may_have_those_names():
 
     result = pb.solve(random_problem(), Mine(driven_by="you", iterations=4))
     assert (result.status, result.own_tol) == ("converged", pytest.approx(1e-6))
+
+
+def test_the_tolerance_before_a_near_miss_is_tried():
+    tried = [Tried(16, 16, 1e-3), Tried(32, 32, 0.69e-6), Tried(31, 31, 1.05e-6)]
+    assert next_level(Tolerances(), tried, 1e-6) == 30
+    assert next_level(Tolerances(), [*tried, Tried(30, 30, 1.06e-6)], 1e-6) is None
+    assert next_level(Tolerances(), tried, 0.9e-6) is None

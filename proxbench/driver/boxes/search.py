@@ -9,6 +9,8 @@ from proxbench.driver.boxes.efforts import PER_DECADE, Efforts, Progress, Tolera
 STEEP = 1.3
 """Where the error falls this many times as fast as the tolerance, it falls in stairs."""
 
+NEAR_MISS = 1.07
+
 
 class Tried(NamedTuple):
     level: int
@@ -34,8 +36,17 @@ def next_level(scale: Efforts, tried: Sequence[Tried], tol: float) -> int | None
     if not high:
         return min(low + _jump(scale, failing, tol), scale.highest) if low < scale.highest else None
     if low + 1 >= high.level:
-        return None
+        return _beyond_a_near_miss(scale, failing, tol)
     return min(max(_between(scale, tried, failing, high, tol), low + 1), high.level - 1)
+
+
+def _beyond_a_near_miss(scale: Efforts, failing: list[Tried], tol: float) -> int | None:
+    """A last error can wobble about its trend, so the tolerance before a near miss may pass."""
+    if not (isinstance(scale, Tolerances) and failing):
+        return None
+    last, known = failing[-1], [each.reach for each in failing[:-1]]
+    is_open = last.level - 1 > max(known, default=scale.lowest - 1) and last.reach == last.level
+    return last.level - 1 if is_open and last.error <= NEAR_MISS * tol else None
 
 
 def _jump(scale: Efforts, failing: list[Tried], tol: float) -> int:
