@@ -1,8 +1,8 @@
 """What a caller of `solve` waits for, beside the seconds that it reports.
 
-Usage: wait.py [calls] [peers] [limits]
+Usage: wait.py [calls] [peers] [limits] [ladders]
 
-`calls` and `peers` need leu, w8a, rcv1-other and news20-tfidf, and `peers` needs those of
+All but `limits` need leu, w8a, rcv1-other and news20-tfidf. `peers` and `ladders` need the peers of
 configs/speed-paths.yaml. commands.py times whole commands.
 """
 
@@ -13,12 +13,14 @@ from itertools import product
 from statistics import median
 from time import perf_counter
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from common import show
 from scipy import sparse
 
 import proxbench as pb
+from proxbench.driver.boxes.ladder import Ladder
 
 LARGE_SETS = ["rcv1-other", "w8a", "news20-tfidf"]
 PEERS = ["skglm", "celer", "glmnet", "adelie"]
@@ -108,8 +110,35 @@ def limits() -> None:
     show("With a time limit of 1 s", header, rows)
 
 
+def ladders() -> None:
+    """Each peer has the settings that a first search has found quickest."""
+    seconds: list[float] = []
+
+    def counted(ladder: Ladder, effort: float, called: Any = Ladder._called) -> Any:
+        rung = called(ladder, effort)
+        seconds.append(rung.answer.seconds)
+        return rung
+
+    rows, names = [], ["liblinear", *PEERS]
+    for name, tol in product(LARGE_SETS, [1e-6, 1e-8]):
+        data, cells = pb.load_data(name), []
+        at_weight = partial(logistic, data.matrix, data.labels, False)
+        largest = pb.solve_path(at_weight(), "irpn_ws", count=2, down_to=0.9).lambdas[0]
+        solve = partial(pb.solve, at_weight(0.05 * largest), tol=tol)
+        for peer in names:
+            solver = pb.make_solver(peer, **solve(peer).own_settings)
+            seconds.clear()
+            with patch.object(Ladder, "_called", counted):
+                result = solve(solver, repeats=5)
+            before = (sum(seconds) - sum(result.timings)) / result.seconds
+            cells.append(f"{before:.1f} ({result.trace['seconds'].size})")
+        rows.append([name, f"to {tol:g}", *cells])
+    title = "The calls before the timings, over the time reported (and the curve's points)"
+    show(title, ["", "tol", *names], rows)
+
+
 if __name__ == "__main__":
-    parts = {"calls": calls, "peers": peers, "limits": limits}
+    parts = {"calls": calls, "peers": peers, "limits": limits, "ladders": ladders}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     for part in sys.argv[1:] or parts:
