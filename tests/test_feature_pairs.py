@@ -22,6 +22,7 @@ STOPS, CLOCKS = ["residual", "duality_gap"], ["wall", "cpu"]
 FEATURES = [
     *("path", "intercept", "weights", "tasks", "bounds", *STOPS, *CLOCKS),
     *("tune", "extends", "plugin", "black box", "command", "jobs", "dask"),
+    *("measure", "start", "observe", "iterates"),
 ]
 REFUSALS = {("jobs", "dask"): "give --jobs or --scheduler, not both"}
 
@@ -34,13 +35,14 @@ TARGETS = A @ [[1, 0.8], [-0.5, 0], [0, 0.3], [0, 0]] + _rng.normal(0.5, 0.3, (3
 METHOD = """\
 import numpy as np
 
-def solve(A, b, x, weights, intercept, l1, lower, upper, step):
+def solve(A, b, x, weights, intercept, l1, lower, upper, step, show=lambda x: None):
     b = b.reshape(len(A), -1)
     A = np.column_stack([A, np.ones(len(A))]) if intercept else A
     x, n = x.reshape(A.shape[1], -1), A.shape[1] - int(intercept)
     for _ in range(400):
         x = x - step * 2 * A.T @ (np.reshape(weights, (-1, 1)) * (A @ x - b)) / b.size
         x[:n] = np.clip(np.sign(x[:n]) * np.maximum(abs(x[:n]) - step * l1, 0), lower, upper)
+        show(x)
     return x
 """
 BOX = """\
@@ -50,11 +52,13 @@ from proxbench import BlackBox
 
 class Box(BlackBox):
     step: float
+    shows: bool = False
 
     def solve(self, problem, x, tol):
         given = {"lower": -np.inf, "upper": np.inf} | problem.penalty_weights
         weights = 1.0 if problem.weights is None else problem.weights
         data = problem.matrix, problem.targets, x, weights, problem.intercept
+        given |= {"show": self.observe} if self.shows else {}
         return method.solve(*data, **given, step=self.step)
 """
 PROGRAM = """\
@@ -65,14 +69,27 @@ import method
 
 given = {"weights": 1.0, "lower": -np.inf, "upper": np.inf} | loadmat(sys.argv[1])
 numbers = (np.asarray(given[key]).item() for key in ("intercept", "l1", "lower", "upper", "step"))
-x = method.solve(given["A"], given["b"], given["x0"], given["weights"], *numbers)
-savemat(sys.argv[2], {"x": x})
+data, seen = (given[key] for key in ("A", "b", "x0", "weights")), []
+x = method.solve(*data, *numbers, seen.append)
+steps = {"iterates": np.stack(seen, axis=2), "times": np.arange(len(seen)) / 1e5}
+savemat(sys.argv[2], {"x": x} | (steps if "shows" in given else {}))
+"""
+PARTS = """\
+import numpy as np
+
+def doubled(problem, x):
+    return 2 * problem.residual(x)
+
+def ones(problem):
+    return np.ones(problem.size)
 """
 RIVALS = {
     "plugin": {"plugin": "mine.py:Mine"},
     "black box": {"plugin": "box.py:Box", "own_tol": 1},
     "command": {"command": f"'{sys.executable}' program.py {{input}} {{output}}", "own_tol": 1},
 }
+RIVALS["observe"] = {"plugin": "box.py:Box", "shows": True}
+RIVALS["iterates"] = {"command": RIVALS["command"]["command"], "name": "shower", "shows": True}
 
 
 @pytest.fixture(scope="module")
@@ -101,6 +118,10 @@ def config_of(pair):
         "repeats": 1,
         "solvers": [ours, *rivals],
     }
+    if "measure" in pair:
+        config["measures"] = {"doubled": {"plugin": "parts.py:doubled"}}
+        config["stop"] = ["doubled", *(each for each in STOPS if each in pair)]
+    config |= {"start": {"plugin": "parts.py:ones"}} if "start" in pair else {}
     if "extends" in pair:  # from another folder, so that each of its paths must be found again
         write("base.yaml", yaml.safe_dump(config))
         return write("elsewhere/e.yaml", "extends: ../base.yaml\nsolvers: [sparsa]")
@@ -132,7 +153,7 @@ def stored_solutions(arrays):
 @pytest.mark.parametrize("pair", list(combinations(FEATURES, 2)), ids=" + ".join)
 def test_a_pair(cli, request, pair):
     write("mine.py", plugin("pass")), write("method.py", METHOD)
-    write("box.py", BOX), write("program.py", PROGRAM)
+    write("box.py", BOX), write("program.py", PROGRAM), write("parts.py", PARTS)
     flags = ["--jobs", 2] * ("jobs" in pair)
     flags += ["--scheduler", request.getfixturevalue("scheduler")] if "dask" in pair else []
     if pair in REFUSALS:
@@ -144,6 +165,7 @@ def test_a_pair(cli, request, pair):
     experiment, expected = open_experiment(Path("results/e")), np.array(list(solutions(pair)))
     assert len(experiment.outcomes) == len(experiment.manifest.runs) > len(RIVALS.keys() & pair)
     table = cli("table", "--columns", "objective,nnz,seconds").out
+    assert "mean time" in cli("table", "--layout", "wide").out
     for cell, record in experiment.outcomes:
         assert (record.status, record.warning) == ("converged", None), cell
         found = stored_solutions(experiment.store.arrays(record))
