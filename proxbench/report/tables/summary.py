@@ -8,18 +8,18 @@ from proxbench.report.tables.footnotes import spaced
 from proxbench.report.text import significant
 from proxbench.store.folder import Outcome
 
-Column = list[list[Outcome]]
+Showing = list[list[Outcome]]
 """One solver's trials on each problem. There are none where the config does not pair them."""
 
 DIGITS = 2
 
 
-def solved(column: Column) -> str:
+def solved(column: Showing) -> str:
     made = [trials for trials in column if _were_made(trials)]
     return f"{sum(map(all_converged, made))}/{len(made)}"
 
 
-def mean_times(columns: list[Column], cells: Cells) -> tuple[list[str], str]:
+def mean_times(columns: list[Showing], cells: Cells) -> tuple[list[str], str]:
     """Each solver's shifted geometric mean, and a note that says what that is."""
     on_each = (
         [_seconds(each) for each in row if _were_made(each)] for row in zip(*columns, strict=True)
