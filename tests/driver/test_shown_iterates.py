@@ -285,6 +285,7 @@ def test_options_that_have_our_newer_names_are_still_its_own(cli):
         ("iterates=iterates, times=times, inner=5", "a whole number for each of the 7 times"),
         ("iterates=iterates, times=times, ops=k / 2", "a whole number for each"),
         ("iterates=iterates, times=times, inner=k % 3", "inner that run backwards"),
+        ("**{'iterates': iterates, 'times': times} if tol > 1e-3 else {}", "but none at 1e-08"),
         ("iterates=iterates * 1j, times=times", "must give x as real numbers"),
     ],
 )

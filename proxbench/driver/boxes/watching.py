@@ -15,6 +15,7 @@ from proxbench.driver.steps.run import result_of
 from proxbench.driver.steps.spectator import Watched
 from proxbench.driver.steps.verdict import Timed
 from proxbench.problem.arrays import norm
+from proxbench.solvers.parts.black_box import Answer
 
 
 class Watch:
@@ -40,10 +41,12 @@ class Watch:
                 return
 
     def _moves_to(self, effort: float) -> bool:
-        """Whether the call has ended in time, and shown iterates."""
-        if isinstance(reply := self._call(effort), Watched):
+        """Whether the call has ended in time."""
+        if isinstance(reply := self._call(effort), Answer):
+            raise ValueError(f"it showed its iterates at {self._effort:g}, but none at {effort:g}")
+        if reply:
             self._effort, self._last = effort, reply
-        return isinstance(reply, Watched)
+        return reply is not None
 
     def results(self, course: Course, rules: Rules) -> dict[float, Result]:
         """By tolerance."""
