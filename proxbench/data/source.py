@@ -59,6 +59,8 @@ class Source(Options):
     head: Count | None = None
     columns: Count | None = None
     tfidf: bool = False
+    rescale: bool = False
+    polynomial: Annotated[Count, Field(le=1000)] | None = None
     standardize: bool = False
     normalize: Literal["rows"] | None = None
     bias: bool = False
@@ -231,6 +233,10 @@ class Source(Options):
             data = transforms.keep_columns(data, self.columns)
         if self.tfidf or usual_tfidf:
             data = transforms.tfidf(data)
+        if self.rescale:
+            data = transforms.rescale(data)
+        if self.polynomial:
+            data = transforms.polynomial(data, self.polynomial)
         if self.standardize:
             data = transforms.standardize(data)
         if self.normalize:

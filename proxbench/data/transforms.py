@@ -84,19 +84,67 @@ def tfidf(data: Dataset) -> Dataset:
     return normalize_rows(_mapped(data, weigh))
 
 
-def standardize(data: Dataset) -> Dataset:
-    """Give each column mean 0 and variance 1. Constant columns become zero."""
-
+def _made_dense(data: Dataset, key: str) -> Dataset:
     def densify(matrix: Any) -> Any:
         if matrix.shape[0] * matrix.shape[1] > limits.ENTRIES.value:
-            raise InputError(f"standardize would make more entries than {limits.ENTRIES}")
+            raise InputError(f"{key} would make more entries than {limits.ENTRIES}")
         # One order, so that the means are rounded alike whatever file the matrix came from.
         return matrix.toarray() if sparse.issparse(matrix) else np.ascontiguousarray(matrix)
 
-    data = _mapped(data, densify)
-    highest, lowest = data.matrix.max(axis=0), data.matrix.min(axis=0)
+    return _mapped(data, densify)
+
+
+def _ranges(matrix: Any) -> tuple[Any, Any, Any]:
+    """Each column's lowest and highest entry, and whether they differ by more than rounding."""
+    lowest, highest = matrix.min(axis=0), matrix.max(axis=0)
     size = np.maximum(np.abs(highest), np.abs(lowest))
-    varies = highest / 2 - lowest / 2 > CONSTANT_WITHIN / 2 * size
+    return lowest, highest, highest / 2 - lowest / 2 > CONSTANT_WITHIN / 2 * size
+
+
+def rescale(data: Dataset) -> Dataset:
+    """Give each column the range from -1 to 1. Constant columns become zero."""
+    data = _made_dense(data, "rescale")
+    lowest, highest, varies = _ranges(data.matrix)
+    half_range = np.where(varies, highest / 2 - lowest / 2, np.inf)
+    return _mapped(data, lambda matrix: (matrix / 2 - lowest / 2) / half_range * 2 - varies)
+
+
+def polynomial(data: Dataset, degree: int) -> Dataset:
+    """All monomials up to that degree: the constant, the columns, their products, and so on."""
+    features, count = data.matrix.shape[1], 1
+    rows = max(len(part.labels) for part in (data, data.test or data))
+    for k in range(1, min(features, degree) + 1):  # to the binomial coefficient
+        count = count * (features + degree + 1 - k) // k
+        for size, limit, what in (
+            (count, limits.COLUMNS, "columns"),
+            (count * rows, limits.ENTRIES, "entries"),
+        ):
+            if size > limit.value:
+                raise InputError(f"polynomial: {degree} would make more {what} than {limit}")
+
+    def expand(matrix: Any) -> Any:
+        out = np.empty((len(matrix), count), order="F")
+        out[:, 0], end = 1.0, 1
+        firsts = [0] * features  # of the last degree's monomials, the first with no earlier column
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(degree):
+                last_end = end
+                for j in range(features):
+                    factors, firsts[j] = out[:, firsts[j] : last_end], end
+                    end += factors.shape[1]
+                    np.multiply(factors, matrix[:, [j]], out=out[:, firsts[j] : end])
+        if not (np.isfinite(out.min()) and np.isfinite(out.max())):
+            raise InputError(f"polynomial: {degree} overflows on these data; set 'rescale: true'")
+        return out
+
+    return _mapped(_made_dense(data, "polynomial"), expand)
+
+
+def standardize(data: Dataset) -> Dataset:
+    """Give each column mean 0 and variance 1. Constant columns become zero."""
+    data = _made_dense(data, "standardize")
+    lowest, highest, varies = _ranges(data.matrix)
+    size = np.maximum(np.abs(highest), np.abs(lowest))
     if np.any((size > 1e100) | ((size < 1e-100) & varies)):  # squares would overflow or vanish
         data = _mapped(data, lambda matrix: matrix / np.where(size > 0, size, 1.0))
     mean, spread = data.matrix.mean(axis=0), np.where(varies, data.matrix.std(axis=0), np.inf)

@@ -110,7 +110,11 @@ CHANGES = {
     "data.head": in_data("head", 3, 4),
     "data.columns": in_data("columns", 1, 2),
     "data.normalize": in_data("normalize", "null", "rows"),
-    **{f"data.{key}": in_data(key, False, True) for key in ("tfidf", "standardize", "bias")},
+    **{
+        f"data.{key}": in_data(key, False, True)
+        for key in ("tfidf", "rescale", "standardize", "bias")
+    },
+    "data.polynomial": in_data("polynomial", 1, 2),
     **{f"limits.{key}": (f"limits: {{{key}: @}}", 5, 6) for key in plan.Limits.model_fields},
     "tuning.by": (f"{TUNED}, tuning: {{by: @}}", "ops", "seconds"),
     "tuning.data": (f"{TUNED}, tuning: {{data: {{path: @}}}}", "d.csv", "other.csv"),
