@@ -116,6 +116,14 @@ CATALOG = {
         "UCI Mushroom; Schlimmer; CC BY 4.0",
     ),
     "heart_scale": Entry(File(("heart_scale",), 270, 13), 3_378, "Statlog Heart"),
+    "housing_scale": Entry(
+        File(("housing_scale",), 506, 13, folder="regression"), 6_578, "Harrison and Rubinfeld 1978"
+    ),
+    "bodyfat_scale": Entry(
+        File(("bodyfat_scale",), 252, 14, folder="regression"),
+        3_528,
+        "Penrose, Nelson and Fisher 1985",
+    ),
     "leu": Entry(File(("leu.bz2",), 38, 7_129), 270_902, "Golub et al. 1999"),
     "ijcnn1": Entry(
         File(("ijcnn1.bz2",), 49_990, 22),

@@ -74,6 +74,7 @@ def test_the_sites_addresses(monkeypatch):
     site = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets"
     assert addresses(CATALOG["news20"].train) == [f"{site}/binary/news20.binary.bz2"]
     assert addresses(CATALOG["news20-tfidf"].train) == [f"{site}/multiclass/news20.bz2"]
+    assert addresses(CATALOG["housing_scale"].train) == [f"{site}/regression/housing_scale"]
 
 
 @pytest.mark.parametrize("path", ["/binary/toy.xz", "/binary/toy.bz2", "/toy.bz2"])
