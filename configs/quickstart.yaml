@@ -37,3 +37,9 @@ problems:
     penalty: {l1: 2e-4}  # a weak penalty, on which the quasi-Newton methods fill their memory
     tol: 1e-8
     solvers: [sepqn, pqn]
+  - name: wdbc to degree 2, lasso
+    data: {name: wdbc, head: 100, rescale: true, polynomial: 2}
+    loss: squared
+    penalty: {l1: {of_max: 0.003}}
+    tol: 1e-6
+    solvers: [ssnal, irpnm]

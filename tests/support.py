@@ -25,7 +25,7 @@ ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "proxbench"]
 LOSSES = {"logistic": Logistic, "squared": Squared}
 OUR_SOLVERS = [name for name, kind in SOLVERS.items() if not kind.library]
-FOR_ANY_MATRIX = [name for name in OUR_SOLVERS if name != "split_newton"]
+FOR_ANY_MATRIX = [name for name in OUR_SOLVERS if name not in ("split_newton", "ssnal")]
 TINY = """\
 data: {generator: {sparse_logistic: {samples: 40, features: 30, density: 0.3, support: 5}}}
 penalty: {l1: 1e-2}

@@ -175,7 +175,8 @@ def _to_be_tuned(
 
 def _plugin_class(plugin: Origin) -> type[Solver]:
     kind = checked_solver(plugin.load(), str(plugin))
-    if plain_name(kind.name) in SOLVERS:
+    # Plugins had the name ssnal before a built-in solver did, and may keep it.
+    if plain_name(kind.name) in SOLVERS.keys() - {"ssnal"}:
         raise InputError(
             f"{plugin.name} is named '{kind.name}', as a built-in solver is; give it another `name`"
         )

@@ -12,7 +12,7 @@ from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.description import Description
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
-from proxbench.problem.losses import Logistic
+from proxbench.problem.losses import Logistic, Squared
 from proxbench.problem.losses.base import Loss
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.operators.base import Operator
@@ -51,6 +51,7 @@ class Trait(Enum):
     )
     NORMS = "a penalty that is a sum of norms"
     LOGISTIC = "the logistic loss"
+    SQUARED = "the squared loss"
     PENALISED = "an l1 weight above zero"
 
 
@@ -66,6 +67,7 @@ _TESTS: dict[Trait, Callable[[Operator, Loss, Penalty], bool]] = {
     Trait.CONVEX: lambda _, loss, __: loss.convex,
     Trait.LIPSCHITZ: lambda _, loss, __: isfinite(loss.max_curvature),
     Trait.LOGISTIC: lambda _, loss, __: type(loss) is Logistic,
+    Trait.SQUARED: lambda _, loss, __: type(loss) is Squared,
     Trait.L1: lambda _, __, g: weight_keys_of(g) == ["l1"],
     Trait.SEPARABLE: lambda _, __, g: family_of(g) is Family.SEPARABLE,
     Trait.JACOBIAN: lambda _, __, g: has_own_jacobian(g),

@@ -23,6 +23,7 @@ from proxbench.solvers.scd import Scd
 from proxbench.solvers.sepqn import SepQn
 from proxbench.solvers.sparsa import Sparsa
 from proxbench.solvers.split_newton import SplitNewton
+from proxbench.solvers.ssnal import Ssnal
 
 __all__ = [
     "SOLVERS",
@@ -51,6 +52,7 @@ SOLVERS: dict[str, type[Solver]] = {
         Pqn,
         Admm,
         Scd,
+        Ssnal,
         IrpnWs,
         SplitNewton,
         Liblinear,

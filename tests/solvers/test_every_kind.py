@@ -11,6 +11,8 @@ from tests.support import FOR_ANY_MATRIX, need_peers
 SOLVER_CASES = [
     *((name, {}) for name in SOLVERS),
     ("sepqn", {"polish": False}),
+    ("ssnal", {"factor": False}),
+    ("irpnm", {"factor": True}),
     ("irpn_ws", {"hessian": "free", "first_size": 2}),
     ("irpn_ws", {"hessian": "stored", "first_size": 2}),
     ("ipn", {"inner": "proximal_gradient"}),
@@ -43,6 +45,7 @@ TAKES = {
     **dict.fromkeys(["ipn", "irpnm"], WITH_A_JACOBIAN),
     "gipn": WITH_A_JACOBIAN - set(POISSON),
     "split_newton": set(),
+    "ssnal": {kind for kind in WITH_A_JACOBIAN if KINDS[kind].loss == "squared"},
     "liblinear": {"intercept"},
     "celer": {
         *("factors above zero", "elastic net, squared", "non-negative lasso"),

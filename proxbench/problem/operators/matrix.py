@@ -36,7 +36,12 @@ class Matrix(Operator):
 
     def as_scipy(self) -> Any:
         """A CSC matrix or a Fortran array that shares its values. Its products are not counted."""
-        starts, rows, values = self.columns
+        self.uncounted += 1
+        return self.counted_scipy()
+
+    def counted_scipy(self) -> Any:
+        """The same, for a solver that adds each of its passes over it to `ops`."""
+        starts, rows, values = self.counted_columns
         values = np.require(values, requirements="W")
         if rows is None:
             return values.reshape(self.shape, order="F")

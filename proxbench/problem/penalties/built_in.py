@@ -85,6 +85,10 @@ class BuiltIn(Penalty):
             return [Piece(self.conic(n))]
         return [Piece.through_prox(self, sparse.eye_array(n))]
 
+    def jacobian_root(self, v: Vector, step: float) -> Any:
+        """A sparse R, with no column of zeros, for which R R' is `jacobian`. None if unknown."""
+        return None
+
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
         """What the duality gap needs of the penalty. None if that would cost too much.
 
@@ -134,6 +138,10 @@ def has_own_jacobian(penalty: Penalty) -> bool:
     """Whether it has a Jacobian. A subclass with a value of its own cannot use its parent's."""
     is_inherited = is_built_in(type(penalty), "jacobian") and not is_as_built(penalty)
     return penalty.has_jacobian and not is_inherited
+
+
+def jacobian_root_of(penalty: Penalty, v: Vector, step: float) -> Any:
+    return cast(BuiltIn, penalty).jacobian_root(v, step) if is_ours(type(penalty)) else None
 
 
 def checked_weight(weight: float, kind: str) -> float:

@@ -178,6 +178,23 @@ class Group(BuiltIn):
             lambda w: product(sized(w, v.size)), 1 - lost[thresholds > 0].sum() / v.size
         )
 
+    def jacobian_root(self, v: Vector, step: float) -> Any:
+        """On a surviving group the Jacobian is a I + (1 - a) u u', where u is v at unit length.
+
+        So R has a column for each of the group's coordinates, and one more for u.
+        """
+        (layout, radii), picks = self.on(len(v)), self._picks(len(v))
+        lengths, sizes = group_l2.lengths(layout, v), np.diff(layout.starts).astype(np.int64)
+        with np.errstate(all="ignore"):
+            a = np.where(radii > 0, np.maximum(1 - step * radii / lengths, 0.0), 1.0)
+            of_v = np.where((a > 0) & (a < 1), np.sqrt(1 - a) / lengths, 0.0)
+        diagonal = 1 - np.repeat(1 - a, sizes) @ picks  # 1 where no group reaches
+        arrays = np.repeat(of_v, sizes) * (picks @ v), picks.indices, layout.starts.astype(np.int64)
+        along_v = sparse.csc_array(arrays, (v.size, sizes.size))[:, of_v > 0]
+        return sparse.hstack(
+            [sparse.diags_array(np.sqrt(diagonal), format="csc")[:, diagonal > 0], along_v], "csc"
+        )
+
 
 def _lengths(layout: GroupLayout, v: Vector, p: float) -> Vector:
     return group_l2.lengths(layout, v) if p == 2 else group_lp.lengths(layout, v, p)

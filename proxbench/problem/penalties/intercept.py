@@ -1,7 +1,7 @@
 """A penalty that leaves the intercept alone."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import scipy
@@ -18,6 +18,7 @@ from proxbench.problem.penalties.built_in import (
     has_conic,
     has_own_jacobian,
     is_as_built,
+    jacobian_root_of,
     pieces_of,
 )
 from proxbench.problem.penalties.separable import Separable
@@ -86,3 +87,8 @@ class ExceptIntercept(BuiltIn):
         U, n = self.penalty.jacobian(v[self._head], step), len(v)
         mean = (U.mean * (n - self._count) + self._count) / n
         return Jacobian(lambda w: np.append(U.times(w[self._head]), w[self._tail]), mean)
+
+    def jacobian_root(self, v: Vector, step: float) -> Any:
+        if (root := jacobian_root_of(self.penalty, v[self._head], step)) is None:
+            return None
+        return scipy.sparse.block_diag([root, scipy.sparse.eye_array(self._count)], "csc")

@@ -160,6 +160,12 @@ class Separable(BuiltIn):
         diagonal = _prox_derivatives(self.table, sized(v, len(v)), step)
         return Jacobian(lambda w: diagonal * w, float(diagonal.mean()))
 
+    def jacobian_root(self, v: Vector, step: float) -> Any:
+        diagonal = _prox_derivatives(self.table, sized(v, len(v)), step)
+        kept = np.flatnonzero(diagonal != 0)
+        arrays = np.sqrt(diagonal[kept]), kept, np.arange(kept.size + 1)
+        return sparse.csc_array(arrays, (v.size, kept.size))
+
     def nearest_feasible(self, x: Vector) -> Vector:
         x = np.array(x, dtype=np.float64)
         keep_within_bounds(self.table, x)

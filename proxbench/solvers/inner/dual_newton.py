@@ -12,13 +12,14 @@ and the dual problem is to minimise a convex function phi, with
 
     grad phi(u) = u - B (y(u) - x),   and the generalised Hessian   V = I + B U B' / mu,
 
-where U is a Jacobian of the prox at v. A Newton step solves V s = -grad phi, Zhu's (28), by CG, and
-then searches along s. This u is the paper's z - g_k, which spares a division by D.
+where U is a Jacobian of the prox at v. A Newton step solves V s = -grad phi, Zhu's (28), by CG or
+by Cholesky, and then searches along s. This u is the paper's z - g_k, which spares a division by D.
 
-`dual_armijo.py` and `augmented_lagrangian.py` are the two inner solvers that take such steps.
+`dual_armijo.py` and `augmented_lagrangian.py` are the two inner solvers that take such steps, and
+`ssnal` takes them on a whole problem.
 """
 
-from math import inf
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from proxbench.jit import reduction
 from proxbench.options import Options
 from proxbench.problem import Jacobian, Vector
 from proxbench.solvers.inner.conjugate_gradient import conjugate_gradient
+from proxbench.solvers.inner.factored import Factored
 from proxbench.solvers.parts.model import Direction, Model
 from proxbench.solvers.parts.vectors import add_to, mix, plus
 
@@ -42,6 +44,9 @@ class DualOptions(Options):
 
     recycle: bool = True
     """Mix each Newton step with the one before, which costs no product. An addition."""
+
+    factor: bool = False
+    """Solve the Newton systems by Cholesky in place of CG, where A is a stored matrix."""
 
 
 class Slope(NamedTuple):
@@ -92,6 +97,7 @@ class DualNewton:
         self._ATw = centre.gradient.copy()  # grad f + B'u
         self._mu = model.mu + extra_mu
         self._last_line: _Line | None = None
+        self._factored = Factored(model.problem) if options.factor else None
         self._v, self.y, self.d = self._primal(centre.x)
         if warm and self._root_D.all():
             self._warm_start(warm)
@@ -179,6 +185,19 @@ class DualNewton:
 
     def _newton(self, accuracy: float, max_cg: int) -> _Line | None:
         """Solve V s = -grad phi. None if that gives no direction of descent."""
+        line = self._by_cholesky() or self._by_cg(accuracy, max_cg)
+        return line if line and line.slope < 0 else None
+
+    def _by_cholesky(self) -> _Line | None:
+        S = self._root_D / sqrt(self._mu)
+        s = (
+            self._factored.solve(self._v, 1 / self._mu, S, -self.gradient)
+            if self._factored
+            else None
+        )
+        return None if s is None else self._line(s, self._operator.rmatvec(self._root_D * s))
+
+    def _by_cg(self, accuracy: float, max_cg: int) -> _Line | None:
         operator, root_D = self._operator, self._root_D
         U, root_D_over_mu = self._penalty.jacobian(self._v, 1 / self._mu), root_D / self._mu
 
@@ -194,7 +213,7 @@ class DualNewton:
         line = self._line(*solved)
         if self._options.recycle and self._last_line:  # restores much of what restarting CG loses
             line = self._mixed(U, line, self._last_line)
-        return line if line.slope < 0 else None
+        return line
 
     def _line(self, s: Vector, BTs: Vector) -> _Line:
         BTs_d = float(BTs @ self.d)
