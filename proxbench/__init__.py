@@ -66,7 +66,8 @@ def __getattr__(name: str) -> Any:
         for home in ("errors", "problem", "solvers", "driver", "api"):
             module = import_module(f"{__name__}.{home}")
             if name in getattr(module, "__all__", vars(module)):
-                return getattr(module, name)
+                # Kept, since a plugin may write pb.Step at each step, on its clock.
+                return globals().setdefault(name, getattr(module, name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
