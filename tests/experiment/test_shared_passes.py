@@ -20,6 +20,7 @@ def stored(folder):
     return {
         record.key: (record.model_dump(exclude=TIMES), experiment.store.arrays(record))
         for _, record in experiment.outcomes
+        if record.status != "unsuitable"
     }
 
 
@@ -29,7 +30,8 @@ def stored(folder):
 )
 def test_a_shared_pass_gives_each_run_what_a_pass_of_its_own_would(cli, more):
     solvers = ", ".join([*SHARING, "irpn: {variant: as_run}"])
-    text, alone = f"{TINY}{more}\nrepeats: 2\nsolvers: [{solvers}]\n", {}
+    text = f"{TINY}{more}\nrepeats: 2\nunsuitable: skip\nsolvers: [{solvers}]\n"
+    text, alone = text + "problems: [loss: logistic, loss: squared]\n", {}
     cli("run", write("e.yaml", text + "tol: [1e-3, 10, 1e-5, 1.0001e-3]"), "--out", "together")
     for tol in (10, 1e-3, 1.0001e-3, 1e-5):
         cli("run", write("e.yaml", f"{text}tol: {tol}"), "--out", "alone")
@@ -48,7 +50,8 @@ def test_a_solver_that_says_so_never_reads_its_tolerance(name):
         def for_run(self, *, seed, **_):
             return super().for_run(seed=seed, tol=None, gap_tol=None)  # which no formula can take
 
-    assert pb.solve(random_problem(), Blindfolded()).status == "converged"
+    problem = random_problem(loss="squared" if name == "ssnal" else "logistic")
+    assert pb.solve(problem, Blindfolded()).status == "converged"
     assert not Blindfolded.ignores_tolerance
 
 
