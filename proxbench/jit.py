@@ -2,7 +2,8 @@
 
 Numba drops a cached kernel only when the kernel's own file changes, so it would go on serving old
 copies of the helpers that it inlined from other files. Kernels therefore call only their own file
-and the files in `_SHARED`, after whose source the cache folder is named.
+and the files in `_SHARED`, after whose source the cache folder is named. List a file there too when
+you rename a class that its kernels take: numba fails on a cache that names a class which has gone.
 
 Numba is not imported until a kernel is first called, so a command that runs none starts quickly.
 
@@ -26,20 +27,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SHARED = (
     "jit.py",
     "problem/**/*.py",
+    "solvers/inner/compiled_gradient.py",
     "solvers/parts/lbfgs.py",
-    "solvers/working_set/ordered.py",
-    "solvers/working_set/penalty.py",
-    "solvers/working_set/quadratic.py",
-    "solvers/working_set/samples.py",
-    "solvers/working_set/screen.py",
-    "solvers/working_set/shuffle.py",
-    "solvers/working_set/stored.py",
+    "solvers/working_set/**/*.py",
 )
 
 _REORDERED_SUMS = {"reassoc", "contract", "nsz"}
 
 _overloads: list[tuple[Callable[..., Any], Callable[..., Any], object]] = []
 """Functions that numba has yet to be told of: each with what picks its body, and its `fastmath`."""
+
+_routines: list["Routine"] = []
+"""Those that the linker has yet to be told of."""
 
 
 @cache
@@ -71,6 +70,8 @@ class _Kernel:
                 function, pick_body, fastmath = _overloads.pop()
                 flags = {"fastmath": fastmath, "error_model": "numpy", "forceinline": True}
                 numba.extending.overload(function, flags, strict=False)(pick_body)
+            while _routines:
+                _routines.pop().make_known()
             # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
             try:
@@ -149,3 +150,28 @@ def method(name: str) -> Callable[..., Any]:
 
     _overloads.append((call, lambda owner, *_: getattr(owner.instance_class, name), False))
     return call
+
+
+class Routine:
+    """One of scipy's BLAS or LAPACK, for kernels. Each argument is the `.ctypes` of an array.
+
+    Kernels know it by name, and not by address, so they can be cached. Numba's own wrappers take
+    seconds to compile, lack the symmetric product, and raise on a singular matrix.
+    """
+
+    def __init__(self, library: str, name: str, arguments: int) -> None:
+        self._module, self._name = f"scipy.linalg.cython_{library}", name
+        self._symbol, self._arguments = f"proxbench_{name}", arguments
+        _routines.append(self)
+
+    def make_known(self) -> None:
+        from llvmlite.binding import add_symbol
+        from numba.extending import get_cython_function_address
+
+        add_symbol(self._symbol, get_cython_function_address(self._module, self._name))
+
+    @property
+    def _numba_type_(self) -> Any:
+        from numba import types
+
+        return types.ExternalFunction(self._symbol, types.void(*[types.voidptr] * self._arguments))

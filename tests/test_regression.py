@@ -102,7 +102,7 @@ EDITS = {
     ),
     "irpn_ws raises": (
         SOLVERS["irpn_ws"].steps,
-        ("yield Step(x)", "yield 1 / 0"),
+        ("return method.steps(", "return 1 / 0 or method.steps("),
         {"irpn_ws": "status is error"},
     ),
 }

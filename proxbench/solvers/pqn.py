@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from proxbench.options import Fraction
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.penalties.sum import separable_and_l2
-from proxbench.solvers.inner.compiled_gradient import Terms, minimise
+from proxbench.solvers.inner.compiled_gradient import TermsAndNorm, minimise
 from proxbench.solvers.inner.proximal_gradient import AcceleratedGradient
 from proxbench.solvers.parts.base import Event, Step, Tick
 from proxbench.solvers.parts.lbfgs import LowRank, times
@@ -43,7 +43,7 @@ class Pqn(QuasiNewton):
         centre, H = surrogate.centre, surrogate.history.hessian(surrogate.history.quotient)
         if not (found := separable_and_l2(surrogate.penalty)):
             return (yield from self._minimise_in_python(_Quadratic(problem, centre, H)))
-        terms = Terms(found[0].table, found[1])
+        terms = TermsAndNorm(found[0].table, found[1])
         y, iterations = minimise(H, terms, centre.x, centre.gradient, self.eta, self.max_inner)
         yield Tick(iterations)
         return surrogate.expanded(y - centre.x)

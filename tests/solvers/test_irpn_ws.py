@@ -1,20 +1,37 @@
 """What the contract's small problems do not reach: screening, threads and hard conditioning."""
 
+from itertools import islice
+
+import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.linalg import block_diag
 
-from proxbench import L1, Huber, Logistic, Problem, load_data, make_solver, solve
+from proxbench import (
+    L1,
+    Huber,
+    Logistic,
+    Problem,
+    Separable,
+    Squared,
+    Tick,
+    load_data,
+    make_solver,
+    solve,
+    solve_path,
+)
 from proxbench.problem import Matrix
-from proxbench.solvers.working_set.centring import Curvatures, curvatures
+from proxbench.solvers.working_set.active_set import pivot
+from proxbench.solvers.working_set.centring import centre
 from proxbench.solvers.working_set.gram import gram
 from proxbench.solvers.working_set.ordered import first_at_least
 from proxbench.solvers.working_set.predictor import Predictor
+from proxbench.solvers.working_set.restricted import Restricted
 from proxbench.solvers.working_set.samples import LossAtSamples, advance
 from proxbench.solvers.working_set.screen import Screen
-from proxbench.solvers.working_set.subset import Subset
+from proxbench.solvers.working_set.subset import Subset, derivatives_on
 from proxbench.solvers.working_set.team import Team
 from tests.kinds import optimum_of, problem_of
 from tests.support import LOSSES, random_data, true_residual
@@ -36,6 +53,10 @@ def text_like(seed):
     A = rng.random((300, 2000)) * (rng.random((300, 2000)) < 2 / np.arange(2, 2002) ** 0.9)
     A = A[:, rng.permutation(2000)]
     return A, np.where(A @ rng.normal(size=2000) + rng.normal(size=300) > 0, 1.0, -1.0)
+
+
+def subset_of(matrix, members):
+    return Subset(matrix.counted_columns, members, members)
 
 
 @pytest.fixture(params=[1, 3])
@@ -91,9 +112,11 @@ def test_the_predictor_follows_a_parabola_and_keeps_its_product_exact():
     for t in (0.0, 1.0, 2.0):
         predictor.add(np.exp(-t), np.array([1, 4, 7]), solution(t), A[:, [1, 4, 7]] @ solution(t))
     members, y = np.array([0, 1, 4]), np.array([0, *solution(2.0)[:2]])
-    d, dz = predictor.step(np.exp(-3), Subset(Matrix(A), members, Team(1)), L1(1).table, y)
-    assert_allclose(y + d, [0, 13, 0])
-    assert_allclose(dz, A[:, members] @ d, atol=1e-12)
+    problem = Problem(A, Squared(13 * A[:, 1]))
+    newton = Restricted(problem, A[:, members] @ y, make_solver("irpn_ws"))
+    predictor.step(np.exp(-3), newton, subset_of(problem.operator, members), L1(1e-3).table, y)
+    assert_allclose(y, [0, 13, 0])
+    assert_allclose(newton.samples.z, A[:, members] @ y, atol=1e-12)
 
 
 def test_screening_never_hides_a_violator(threads):
@@ -114,27 +137,76 @@ def test_screening_never_hides_a_violator(threads):
 
 
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
-def test_the_stored_hessian(threads, storage):
+def test_the_stored_hessian(storage):
     (A, _), members, D = random_data(m=2100), np.array([0, 3, 4, 24]), np.linspace(0, 1, 2100)
-    subset, exact = (
-        Subset(Matrix(storage(A)), members, Team(threads)),
-        A[:, members].T * D @ A[:, members],
-    )
-    known = Curvatures(exact.diagonal().copy(), means=np.empty(0))
-    assert_allclose(gram(subset, D, known, 1.0), exact)
-    sampled = gram(subset, D, known, 0.4)
+    subset, exact = subset_of(Matrix(storage(A)), members), A[:, members].T * D @ A[:, members]
+    assert_allclose(gram(subset, D, exact.diagonal().copy(), False, 1.0), exact)
+    sampled = gram(subset, D, exact.diagonal().copy(), False, 0.4)
     assert_allclose(sampled.diagonal(), exact.diagonal())
     assert 1e-6 < np.abs(sampled - exact).max() < 0.2 * exact.max()
 
 
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
-def test_with_an_intercept_the_stored_hessian_is_that_of_centred_columns(threads, storage):
+def test_with_an_intercept_the_stored_hessian_is_that_of_centred_columns(storage):
     A, D = np.abs(random_data(m=2100)[0]), np.linspace(0, 1, 2100)
-    subset = Subset(Matrix(storage(A)).with_ones(), np.array([0, 3, 24, 25]), Team(threads))
-    _, diagonal, sums = subset.derivatives(LossAtSamples(D, D, D))
+    subset = subset_of(Matrix(storage(A)).with_ones(), np.array([0, 3, 24, 25]))
+    _, diagonal, sums = derivatives_on(subset, LossAtSamples(D, D, D))
+    centre(diagonal, sums, 1)
     centred = A[:, [0, 3, 24]] - np.average(A[:, [0, 3, 24]], axis=0, weights=D)
     exact = block_diag(centred.T * D @ centred, D.sum())
-    assert_allclose(gram(subset, D, curvatures(diagonal, sums, True), 1.0), exact, atol=1e-10)
+    assert_allclose(gram(subset, D, diagonal, True, 1.0), exact, atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_active_set_method_solves_a_singular_model_as_a_conic_solver_does(seed):
+    rng, y = np.random.default_rng(seed), cp.Variable(60)
+    B, b = rng.normal(size=(20, 40)) @ np.c_[np.eye(40), np.eye(40)[:, :20]], rng.normal(size=20)
+    factors, (lower, upper) = (
+        rng.integers(0, 8, 60) / 100,
+        [(-1e3, 1e3), (-0.2, 0.1), (0, 1)][seed % 3],
+    )
+    penalty = Separable(1, 0.1 * (seed > 3), factors=factors, lower=lower, upper=upper)
+    ours = penalty.nearest_feasible(rng.normal(size=60) * (rng.random(60) < 0.2))
+    gradient = B.T @ (B @ ours - b)
+    pivot(B.T @ B, 0.0, penalty.table, ours, gradient, 1e-10)
+    terms = factors @ (cp.abs(y) + 0.05 * (seed > 3) * cp.square(y))
+    model = cp.Problem(cp.Minimize(cp.sum_squares(B @ y - b) / 2 + terms), [y >= lower, y <= upper])
+    value = np.sum((B @ ours - b) ** 2) / 2 + penalty.value(ours)
+    assert value == pytest.approx(model.solve(cp.CLARABEL), abs=1e-6)
+    assert_allclose(gradient, B.T @ (B @ ours - b), atol=1e-9)
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+def test_near_the_rank_on_nearly_dependent_columns_it_takes_few_steps(loss, storage):
+    data = load_data("wdbc", head=80, columns=10, rescale=True, polynomial=4)
+    A, b = data.matrix, data.labels
+    result = solve(Problem(storage(A), LOSSES[loss](b), L1(2e-5)), "irpn_ws", tol=1e-10)
+    assert (result.status, result.inner < 100) == ("converged", True)
+    assert true_residual(A, b, result.x, 2e-5, loss) <= 1.001e-10
+    assert np.count_nonzero(result.x) > (70 if loss == "squared" else 10)
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_tall_least_squares_read_the_matrix_for_one_hessian_along_a_whole_path(storage, intercept):
+    (A, b), weights = random_data(m=3000, n=20, density=0.9), np.arange(3000) % 3
+    penalty = Separable(1e-3, 1e-3, upper=0.2)
+    problem = Problem(storage(A + 2), Squared(b, weights=weights), penalty, intercept=intercept)
+    ours, theirs = (solve_path(problem, name, count=8, tol=1e-9) for name in ("irpn_ws", "irpn"))
+    assert (ours.status, ours.ops) == ("converged", 2)
+    assert_allclose(ours.solutions.toarray(), theirs.solutions.toarray(), atol=1e-6)
+    result = solve(problem, "irpn_ws", tol=1e-30, x0=np.full(problem.size, 0.1))
+    assert (result.status, result.residual < 1e-12) == ("stalled", True)
+
+
+def test_the_compiled_loop_pauses_so_that_a_limit_can_end_the_run():
+    A, b = random_data(m=3000, n=3000, density=1)
+    A += 3 * A[:, :1]
+    solver = make_solver("irpn_ws", hessian="free", first_size=3000, accuracy=1e-9)
+    events = solver.steps(Problem(A, Squared(b), L1(1e-6)), np.zeros(3000))
+    ticks = [each.inner for each in islice(events, 4) if isinstance(each, Tick)]
+    assert 0 < max(ticks) < solver.max_steps / 2
 
 
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])

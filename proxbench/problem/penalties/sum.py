@@ -142,3 +142,16 @@ def separable_and_l2(penalty: Penalty) -> tuple[Separable, float] | None:
     separable = Separable.summed(_of(terms, Family.SEPARABLE))
     l2 = sum(term.weight for term in _of(terms, Family.L2_NORM))
     return (separable, float(l2)) if separable.is_seminorm or not l2 else None
+
+
+def separable_and_groups(penalty: Penalty) -> tuple[Separable, Any] | None:
+    """The penalty as a weighted l1 norm and a `Group` of disjoint l2 norms, if it is just those."""
+    terms = terms_of(penalty)
+    groups, separables = _of(terms, Family.DISJOINT_GROUPS), _of(terms, Family.SEPARABLE)
+    if not (len(groups) == 1 == len(terms) - len(separables) and groups[0].norm == 2):
+        return None
+    separable = Separable.summed(separables) if separables else _NO_L1
+    return (separable, groups[0]) if not separables or separable.is_seminorm else None
+
+
+_NO_L1 = Separable()

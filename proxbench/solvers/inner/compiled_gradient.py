@@ -16,7 +16,7 @@ ROUNDING = 8 * EPSILON
 """A move below this share of y is the prox's own error."""
 
 
-class Terms(NamedTuple):
+class TermsAndNorm(NamedTuple):
     table: TermTable
     l2: float
 
@@ -25,7 +25,7 @@ _dot = reduction(inner_product)
 
 
 @kernel
-def _prox(terms: Terms, v: Vector, step: float) -> Vector:
+def _prox(terms: TermsAndNorm, v: Vector, step: float) -> Vector:
     y = prox_of_table(terms.table, v, step)
     if terms.l2:
         length = sqrt(_dot(y, y))
@@ -34,7 +34,7 @@ def _prox(terms: Terms, v: Vector, step: float) -> Vector:
 
 
 @kernel
-def _residual(terms: Terms, y: Vector, gradient: Vector) -> Vector:
+def _residual(terms: TermsAndNorm, y: Vector, gradient: Vector) -> Vector:
     """As `Penalty.residual` has it."""
     if terms.l2:
         v = y - gradient
@@ -47,7 +47,7 @@ def _residual(terms: Terms, y: Vector, gradient: Vector) -> Vector:
 
 @kernel
 def minimise(
-    H: LowRank, terms: Terms, x: Vector, gradient: Vector, share: float, most: int
+    H: LowRank, terms: TermsAndNorm, x: Vector, gradient: Vector, share: float, most: int
 ) -> tuple[Vector, int]:
     """A y where the surrogate's residual is that share of the one at x, and the iterations."""
     probe = _residual(terms, x, gradient)

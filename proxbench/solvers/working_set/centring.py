@@ -7,49 +7,49 @@ Let means_c be column c's mean under the weights D. In the variables
 
 the model is that of the columns a_c - means_c, and the intercept is coupled to none of them. The
 columns are never changed, so sparse ones stay sparse. The intercept is the set's last member.
-With no intercept, `means` is empty and all of this does nothing.
+With several tasks, each has its own, and they are the last row of x. With no intercept, `means`
+is empty and all of this does nothing.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
-from proxbench.jit import kernel
+from proxbench.jit import helper
 from proxbench.problem import Vector
 
 LEAST_VARIANCE = 1e-12
 """As a share of the uncentred entry. Below it, a centred entry of the diagonal is mere rounding."""
 
 
-class Curvatures(NamedTuple):
-    diagonal: Vector  # of the Hessian, in the centred variables
-    means: Vector  # the intercept's own entry is 0
+@helper
+def centre(diagonal: Vector, sums: Vector, intercepts: int) -> Vector:
+    """Centre the diagonal of A'D A in place, given A'D 1. Returns the means, 0 for an intercept."""
+    means, first = np.zeros(sums.size * (intercepts > 0)), sums.size - intercepts
+    for task in range(intercepts):
+        for c in range(task, first if sums[first + task] > 0.0 else 0, intercepts):
+            means[c] = sums[c] / sums[first + task]
+            diagonal[c] = max(diagonal[c] - means[c] * sums[c], LEAST_VARIANCE * diagonal[c])
+    return means
 
 
-def curvatures(diagonal: Vector, sums: Vector, has_intercept: bool) -> Curvatures:
-    """From the diagonal of A'D A, and from A'D 1."""
-    if not (has_intercept and sums[-1] > 0.0):
-        return Curvatures(diagonal, sums[:0])
-    means = sums / sums[-1]
-    means[-1] = 0.0
-    return Curvatures(np.maximum(diagonal - means * sums, LEAST_VARIANCE * diagonal), means)
+@helper
+def centre_gradient(gradient: Vector, means: Vector, intercepts: int) -> None:
+    first = gradient.size - intercepts
+    for task in range(intercepts):
+        for c in range(task, first, intercepts):
+            gradient[c] -= gradient[first + task] * means[c]
 
 
-def centred_gradient(gradient: Vector, means: Vector) -> Vector:
-    return gradient - float(gradient[-1]) * means if means.size else gradient
-
-
-def centred_step(d: Vector, means: Vector) -> Vector:
-    return np.append(d[:-1], d[-1] + means @ d) if means.size else d
-
-
-def uncentre_step(d: Vector, means: Vector) -> None:
-    """In place."""
+@helper
+def shift_step(d: Vector, means: Vector, sign: float) -> None:
+    """With a sign of 1 it centres a step in place, and with -1 it undoes that. For one task."""
+    total = 0.0
+    for c in range(means.size):
+        total += means[c] * d[c]
     if means.size:
-        d[-1] -= means @ d
+        d[-1] += sign * total
 
 
-@kernel
+@helper
 def centre_triangle(H: Vector) -> None:
     """Eliminate the last row from the lower triangle of A'D A, in place."""
     last = len(H) - 1

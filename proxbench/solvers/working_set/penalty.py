@@ -1,10 +1,10 @@
-"""The penalty on the working set, and the rules of a step that depend on it."""
+"""A separable penalty on the working set, and the rules of a step that depend on it."""
 
 from math import sqrt
 
 import numpy as np
 
-from proxbench.jit import kernel
+from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
 from proxbench.problem.proxes.terms import (
     L1_WEIGHT,
@@ -17,11 +17,6 @@ from proxbench.problem.proxes.terms import (
 )
 from proxbench.solvers.working_set.quadratic import Indices
 
-ARMIJO, MAX_BACKTRACKS = 1e-3, 400
-
-LARGEST_X = 1000.0
-"""The damping suits coefficients up to about this size."""
-
 
 @kernel
 def highest_l1(table: TermTable) -> float:
@@ -32,19 +27,7 @@ def highest_l1(table: TermTable) -> float:
     return largest
 
 
-@kernel
-def damping_scale(table: TermTable, diagonal: Vector) -> float:
-    """1, unless the columns are so small that a damping of c r would swamp the Hessian.
-
-    The Hessian shrinks as the square of their scale, but r and lambda only in proportion.
-    """
-    largest = 0.0
-    for entry in diagonal:
-        largest = max(largest, entry)
-    return min(1.0, LARGEST_X * largest / highest_l1(table)) if largest > 0.0 else 1.0
-
-
-@kernel
+@helper
 def movable(table: TermTable, x: Vector, gradient: Vector) -> Indices:
     """The coordinates that are not zero, or that the gradient would move off it."""
     chosen, count = np.empty(x.size, np.int64), 0
@@ -54,7 +37,7 @@ def movable(table: TermTable, x: Vector, gradient: Vector) -> Indices:
     return chosen[:count]
 
 
-@kernel
+@helper
 def residual(table: TermTable, x: Vector, gradient: Vector) -> float:
     square = 0.0
     for c in range(x.size):
@@ -62,7 +45,7 @@ def residual(table: TermTable, x: Vector, gradient: Vector) -> float:
     return sqrt(square)
 
 
-@kernel
+@helper
 def penalty_change(table: TermTable, x: Vector, alpha: float, d: Vector) -> float:
     total = 0.0
     for c in range(x.size):
@@ -70,7 +53,7 @@ def penalty_change(table: TermTable, x: Vector, alpha: float, d: Vector) -> floa
     return total
 
 
-@kernel
+@helper
 def take_step(table: TermTable, x: Vector, alpha: float, d: Vector) -> None:
     """x += alpha d, within the bounds."""
     for c in range(x.size):

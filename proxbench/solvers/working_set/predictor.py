@@ -8,10 +8,14 @@ import numpy as np
 
 from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
+from proxbench.problem.losses.formula import Formula
 from proxbench.problem.operators.columns import Columns, add_column
 from proxbench.problem.proxes.terms import TermTable, term_of, within
 from proxbench.solvers.working_set.ordered import START, first_at_least
+from proxbench.solvers.working_set.penalty import penalty_change, take_step
 from proxbench.solvers.working_set.quadratic import Indices
+from proxbench.solvers.working_set.restricted import Restricted
+from proxbench.solvers.working_set.samples import LossAtSamples, advance
 from proxbench.solvers.working_set.subset import Subset
 
 POINTS = 3
@@ -38,15 +42,35 @@ class Predictor:
         self._solutions.append(_Solution(log(weight), members, y, z.copy()))
 
     def step(
-        self, weight: float, subset: Subset, table: TermTable, y: Vector
-    ) -> tuple[Vector, Vector] | None:
-        """d on the set and A d, from the last solution y. Zeros stay, and no sign changes."""
-        if len(self._solutions) < POINTS:
-            return None
-        d, dz, entries = _extrapolate(subset.A, subset.members, tuple(self._solutions), log(weight))
-        entries += _cut_back(subset.A, subset.members, table, y, d, dz)
-        subset.count(entries / (subset.entries or 1))
-        return d, dz
+        self, weight: float, newton: Restricted, subset: Subset, table: TermTable, y: Vector
+    ) -> None:
+        """Move the last solution y in place, if that is sure not to raise F."""
+        if len(self._solutions) == POINTS:
+            solutions, samples = tuple(self._solutions), (newton.samples, newton.spare)
+            entries, is_taken = _try_step(
+                subset, table, y, solutions, log(weight), newton.loss, *samples
+            )
+            newton.note(subset, entries, 1, is_taken)
+
+
+@kernel
+def _try_step(
+    subset: Subset,
+    table: TermTable,
+    y: Vector,
+    solutions: tuple[_Solution, ...],
+    log_weight: float,
+    loss: Formula,
+    samples: LossAtSamples,
+    spare: LossAtSamples,
+) -> tuple[int, bool]:
+    """The entries of A that were read, and whether y has moved. Zeros stay, and no sign changes."""
+    d, dz, entries = _extrapolate(subset.A, subset.members, solutions, log_weight)
+    entries += _cut_back(subset.A, subset.members, table, y, d, dz)
+    is_taken = advance(loss, samples, 1.0, dz, spare) + penalty_change(table, y, 1.0, d) <= 0
+    if is_taken:
+        take_step(table, y, 1.0, d)
+    return entries, is_taken
 
 
 @helper
@@ -68,7 +92,7 @@ def _corrected(A: Columns, j: int, change: float, dz: Vector) -> int:
     return int(np.int64(A.starts[j + 1] - A.starts[j]))
 
 
-@kernel
+@helper
 def _extrapolate(
     A: Columns, members: Indices, solutions: tuple[_Solution, ...], log_weight: float
 ) -> tuple[Vector, Vector, int]:
@@ -89,7 +113,7 @@ def _extrapolate(
     return d, dz, entries
 
 
-@kernel
+@helper
 def _cut_back(
     A: Columns, members: Indices, table: TermTable, y: Vector, d: Vector, dz: Vector
 ) -> int:

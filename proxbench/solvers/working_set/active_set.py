@@ -1,0 +1,207 @@
+"""An active-set method for the model, which no conditioning of its Hessian slows.
+
+The *active* coordinates are those where the penalty is smooth: off any bound, and off zero if it
+has a kink there. A Newton step in them goes as far as the first kink or bound, where that
+coordinate leaves. After a whole step, the coordinate that promises the most joins. The Cholesky
+factor follows each such pivot in O(s^2) work, for s active coordinates.
+
+A coordinate whose column depends on the active ones gets a pivot of rounding's size. The next step
+then runs along the dependence until another coordinate leaves, as in the simplex method.
+"""
+
+from math import copysign, sqrt
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from proxbench.jit import helper, kernel, reduction
+from proxbench.problem import Vector
+from proxbench.problem.proxes.terms import TermTable, coordinate_minimiser, term_of
+from proxbench.solvers.working_set.dense import (
+    add_multiple,
+    copy_of,
+    factor,
+    inner,
+    solve_backward,
+    solve_forward,
+)
+from proxbench.solvers.working_set.penalty import residual
+from proxbench.solvers.working_set.quadratic import Indices
+
+JITTER = 1e-12
+"""The share of the diagonal that is added to keep a singular Hessian's factor real."""
+
+SHORTLIST = 24
+"""The whole gradient is brought up to date only once this many of the best have had their turn."""
+
+MOST_WORK, MOST_ROUNDS = 5e8, 200
+"""It hands back what it has after reading that many entries, or after that many shortlists."""
+
+
+class _Active(NamedTuple):
+    """The first s entries of each are in use."""
+
+    coordinates: Indices
+    signs: Vector
+    descents: Vector  # minus the model's derivatives
+    U: Vector  # the Cholesky factor of the Hessian on them
+
+
+@kernel
+def pivot(H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, accuracy: float) -> float:
+    """Minimise the model in place, from y, where its smooth part has the gradient g.
+
+    Returns the entries of H or of its factor that were read.
+    """
+    k = y.size
+    active = _Active(np.empty(k, np.int64), np.empty(k), np.empty(k), np.empty((k, k)))
+    s, shortlist, moved = (
+        _begin(H, mu, table, y, active),
+        np.empty(SHORTLIST, np.int64),
+        np.empty(k),
+    )
+    work = s * s * (s / 20 + 2.0)
+    for _ in range(MOST_ROUNDS if s >= 0 else 0):
+        start = copy_of(y)
+        for a in range(s):
+            c = active.coordinates[a]
+            term = term_of(table, c, k)
+            active.descents[a] = -(g[c] + active.signs[a] * term.l1 + term.ridge * y[c])
+        listed = _shortlisted(H, mu, table, y, g, active.coordinates[:s], shortlist)
+        while True:
+            before, s = s, _descend(table, y, active, s)
+            work += (2 + 2 * (before - s)) * s * s + listed * k
+            for c in range(k):
+                moved[c] = y[c] - start[c]
+            best, best_gain, best_gradient = -1, 0.0, 0.0
+            for place in range(listed):
+                c = shortlist[place]
+                gradient = g[c] + inner(moved, H[c])
+                gain = _gain(table, y, c, gradient, H[c, c] + mu)
+                if gain > best_gain:
+                    best, best_gain, best_gradient = place, gain, gradient
+            if best < 0:
+                break
+            _join(H, mu, table, y, active, s, shortlist[best], best_gradient)
+            s, listed = s + 1, listed - 1
+            shortlist[best] = shortlist[listed]
+        for c in range(k):
+            if moved[c] != 0.0:
+                add_multiple(g, moved[c], H[c])
+                g[c] += mu * moved[c]
+        work += s * k
+        if work > MOST_WORK or not (residual(table, y, g) > accuracy and inner(moved, moved) > 0.0):
+            break
+    return work
+
+
+@helper
+def _begin(H: Vector, mu: float, table: TermTable, y: Vector, active: _Active) -> int:
+    """List the active coordinates and factor their Hessian. Returns s, or -1 if that fails."""
+    coordinates, signs, _, U = active
+    s = 0
+    for c in range(y.size):
+        term, coordinates[s], signs[s] = term_of(table, c, y.size), c, copysign(1.0, y[c])
+        s += (y[c] != 0.0 or term.l1 == 0.0) and term.lower < y[c] < term.upper
+    for jitter in (JITTER, sqrt(JITTER)):
+        for a in range(s):
+            row = H[coordinates[a]]
+            for b in range(a, s):
+                U[a, b] = row[np.uint64(coordinates[b])]
+            U[a, a] += jitter * U[a, a] + mu + term_of(table, coordinates[a], y.size).ridge
+        if factor(U, s):
+            return s
+    return -1
+
+
+@helper
+def _gain(table: TermTable, y: Vector, c: int, gradient: float, curvature: float) -> float:
+    """Twice what the model would fall by, at least, if coordinate c alone moved."""
+    move = coordinate_minimiser(term_of(table, c, y.size), y[c], gradient, curvature) - y[c]
+    return float(curvature * move * move)
+
+
+@helper
+def _shortlisted(
+    H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, active: Indices, best: Indices
+) -> int:
+    """Fill `best` with the inactive coordinates that would gain the most. Returns their number."""
+    gains = np.empty(y.size)
+    for c in range(y.size):
+        gains[c] = _gain(table, y, c, g[c], H[c, c] + mu)
+    for c in active:
+        gains[c] = 0.0
+    count = 0
+    for c in range(y.size):
+        if gains[c] > (gains[best[-1]] if count == best.size else 0.0):
+            count = min(count + 1, best.size)
+            place = count - 1
+            while place > 0 and gains[best[place - 1]] < gains[c]:
+                best[place], place = best[place - 1], place - 1
+            best[place] = c
+    return count
+
+
+@helper
+def _join(
+    H: Vector, mu: float, table: TermTable, y: Vector, active: _Active, s: int, c: int, g: float
+) -> None:
+    coordinates, signs, descents, U = active
+    term, column = term_of(table, c, y.size), np.empty(s)
+    for a in range(s):
+        column[a] = H[c, coordinates[a]]
+    solve_forward(U, s, column)
+    for a in range(s):
+        U[a, s] = column[a]
+    diagonal = H[c, c] + mu + term.ridge
+    U[s, s] = sqrt(max(diagonal - inner(column, column), 0.0) + JITTER * diagonal)
+    coordinates[s], signs[s] = c, copysign(1.0, y[c] if y[c] != 0.0 else -g)
+    descents[s] = -(g + signs[s] * term.l1 + term.ridge * y[c])
+
+
+@helper
+def _descend(table: TermTable, y: Vector, active: _Active, s: int) -> int:
+    """Take Newton steps until one is whole. Returns how many coordinates are still active."""
+    coordinates, signs, descents, U = active
+    while True:
+        step = copy_of(descents[:s])
+        solve_forward(U, s, step)
+        solve_backward(U, s, step)
+        alpha, blocker, blocked_at = 1.0, -1, 0.0
+        for a in range(s):
+            term = term_of(table, coordinates[a], y.size)
+            stop = term.upper if step[a] > 0.0 else term.lower
+            if term.l1 > 0.0 and signs[a] * step[a] < 0.0 and not signs[a] * stop > 0.0:
+                stop = 0.0
+            if abs(stop - y[coordinates[a]]) < alpha * abs(step[a]):
+                alpha, blocker, blocked_at = abs((stop - y[coordinates[a]]) / step[a]), a, stop
+        for a in range(s):
+            y[coordinates[a]] += alpha * step[a]
+            descents[a] *= 1.0 - alpha
+        if blocker < 0:
+            return s
+        y[coordinates[blocker]], s = blocked_at, s - 1  # exactly, whatever the rounding
+        for a in range(blocker, s):
+            coordinates[a], signs[a], descents[a] = (
+                coordinates[a + 1],
+                signs[a + 1],
+                descents[a + 1],
+            )
+        _remove_column(U, s, np.int64(blocker))
+
+
+@reduction
+def _remove_column(U: Vector, s: int, gone: Any) -> None:
+    """Make U, of order s + 1, the factor without that coordinate, by Givens rotations."""
+    one, end = np.uint64(1), np.uint64(s)
+    for a in range(gone + 1):
+        row = U[a]
+        for b in range(np.uint64(gone), end):
+            row[b] = row[b + one]
+    for a in range(gone, s):
+        upper, lower = U[a], U[a + 1]  # the lower has yet to move to the left
+        length = sqrt(upper[a] ** 2 + lower[a + 1] ** 2)
+        cosine, sine = upper[a] / length, lower[a + 1] / length
+        for b in range(np.uint64(a), end):
+            above, below = upper[b], lower[b + one]
+            upper[b], lower[b] = cosine * above + sine * below, cosine * below - sine * above

@@ -1,0 +1,81 @@
+"""Dense linear algebra on arrays that are stored row by row. Fortran sees their transposes."""
+
+from typing import Any
+
+import numpy as np
+
+from proxbench.jit import Routine, helper, reduction
+from proxbench.problem import Vector
+
+_dsyrk: Any = Routine("blas", "dsyrk", 10)
+_dpotrf: Any = Routine("lapack", "dpotrf", 5)
+
+UPPER, LOWER, TRANSPOSED = b"ULT"
+
+
+@helper
+def _whole(value: int) -> Any:
+    """Fortran takes every argument by its address, a letter too."""
+    box = np.empty(1, np.int32)
+    box[0] = value
+    return box
+
+
+@helper
+def add_outer_products(block: Vector, H: Vector) -> None:
+    """Add block block' to the lower triangle of H."""
+    one, k, length = np.empty(1), _whole(len(block)).ctypes, _whole(block.shape[1]).ctypes
+    one[0], upper, transposed = 1.0, _whole(UPPER).ctypes, _whole(TRANSPOSED).ctypes
+    _dsyrk(upper, transposed, k, length, one.ctypes, block.ctypes, length, one.ctypes, H.ctypes, k)
+
+
+@helper
+def factor(U: Vector, size: int) -> bool:
+    """Replace the upper triangle of U[:size, :size] by its Cholesky factor, if it has one."""
+    lower, order, stride, failed = _whole(LOWER), _whole(size), _whole(len(U) or 1), _whole(0)
+    _dpotrf(lower.ctypes, order.ctypes, U.ctypes, stride.ctypes, failed.ctypes)
+    return bool(failed[0] == 0)
+
+
+@reduction
+def inner(u: Vector, v: Vector) -> float:
+    """Over the length of u."""
+    total = 0.0
+    for b in range(u.size):
+        total += u[b] * v[b]
+    return total
+
+
+@reduction
+def add_multiple(out: Vector, multiple: float, v: Vector) -> None:
+    for b in range(out.size):
+        out[b] += multiple * v[b]
+
+
+@helper
+def copy_of(v: Vector) -> Vector:
+    """numba's own copy is slow to compile."""
+    out = np.empty(v.size)
+    for b in range(v.size):
+        out[b] = v[b]
+    return out
+
+
+@reduction
+def solve_forward(U: Vector, size: int, w: Vector) -> None:
+    """Replace w[:size] by the solution of U'. = w."""
+    for a in range(size):
+        if w[a] != 0.0:
+            w[a] = solved = w[a] / U[a, a]
+            for b in range(np.uint64(a + 1), np.uint64(size)):
+                w[b] -= solved * U[a, b]
+
+
+@reduction
+def solve_backward(U: Vector, size: int, w: Vector) -> None:
+    """Replace w[:size] by the solution of U . = w."""
+    for a in range(size - 1, -1, -1):
+        total = 0.0
+        for b in range(np.uint64(a + 1), np.uint64(size)):
+            total += U[a, b] * w[b]
+        w[a] = (w[a] - total) / U[a, a]

@@ -1,0 +1,106 @@
+"""The penalty of one group J of the working set: radius |x_J| + sum_c l1_c |x_c|."""
+
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxbench.jit import helper, kernel
+from proxbench.problem import Vector
+from proxbench.problem.proxes import group_l2
+from proxbench.problem.proxes.group_layout import GroupLayout
+from proxbench.problem.proxes.terms import abs_change, l1_residual, soft_threshold
+
+ROOT_STEPS, ROOT_ACCURACY = 30, 1e-13
+
+
+class Blocks(NamedTuple):
+    """Group J has the set's coordinates from starts[J] up to starts[J + 1]."""
+
+    starts: NDArray[np.uint64]
+    radii: Vector
+    l1: Vector
+    tasks: int
+
+
+@helper
+def squared_residual(blocks: Blocks, J: int, x: Vector, gradient: Vector) -> float:
+    """Of x - prox(x - gradient) on the group, in a form that loses no digits when x is large."""
+    first, end, radius = blocks.starts[J], blocks.starts[J + 1], blocks.radii[J]
+    length = of_x = total = 0.0
+    for c in range(first, end):
+        length += soft_threshold(x[c] - gradient[c], blocks.l1[c]) ** 2
+        of_x += x[c] ** 2
+    length = sqrt(length)
+    if length <= radius:
+        return of_x
+    for c in range(first, end):
+        along = soft_threshold(x[c] - gradient[c], blocks.l1[c]) / length
+        total += (l1_residual(x[c], gradient[c], blocks.l1[c]) + radius * along) ** 2
+    return total
+
+
+@helper
+def block_step(
+    blocks: Blocks, J: int, y: Vector, g: Vector, diagonal: Vector, stiffness: float, step: Vector
+) -> float:
+    """Fill the group's part of `step` with the minimiser of the model, under a diagonal Hessian h.
+
+    h is `stiffness` times that diagonal. Returns step' diag(diagonal) step.
+
+    With u = soft(h y - g), the new y is u t / (h t + radius), where its length t makes the vector
+    u / (h t + radius) a unit one. Newton's method on one over that vector's length rises to t.
+    """
+    first, end, radius = blocks.starts[J], blocks.starts[J + 1], blocks.radii[J]
+    length = highest = 0.0
+    for c in range(first, end):
+        h = stiffness * diagonal[c]
+        step[c] = soft_threshold(h * y[c] - g[c], blocks.l1[c]) if h > 0.0 else 0.0
+        length, highest = length + step[c] ** 2, max(highest, h)
+    t = max(sqrt(length) - radius, 0.0) / highest if highest > 0.0 else 0.0
+    for _ in range(ROOT_STEPS if t > 0.0 and radius > 0.0 else 0):
+        square = slope = 0.0
+        for c in range(first, end):
+            inverse = 1 / (stiffness * diagonal[c] * t + radius)
+            square += (step[c] * inverse) ** 2
+            slope += (step[c] * inverse) ** 2 * stiffness * diagonal[c] * inverse
+        rise = square * (sqrt(square) - 1) / slope
+        t += rise
+        if not rise * rise > ROOT_ACCURACY * t * t:  # the error is now about its square
+            break
+    curvature = 0.0
+    for c in range(first, end):
+        new = step[c] * t / (stiffness * diagonal[c] * t + radius) if t * step[c] != 0.0 else 0.0
+        step[c] = new - y[c]
+        curvature += diagonal[c] * step[c] ** 2
+    return curvature
+
+
+@helper
+def share_of_step(stiffness: Vector, J: int, ratio: float) -> float:
+    """How much of a block's step to keep, if its true curvature is `ratio` times the diagonal's.
+
+    A step lowers the model while the ratio is under twice the stiffness, which then follows it.
+    """
+    share = stiffness[J] / ratio if ratio > 1.8 * stiffness[J] else 1.0
+    stiffness[J] = max(ratio, (stiffness[J] + ratio) / 2, 1.0) if ratio < np.inf else stiffness[J]
+    return float(share)
+
+
+@kernel
+def blocks_residual(blocks: Blocks, x: Vector, gradient: Vector) -> float:
+    square = 0.0
+    for J in range(blocks.radii.size):
+        square += squared_residual(blocks, J, x, gradient)
+    return sqrt(square)
+
+
+@kernel
+def blocks_change(blocks: Blocks, x: Vector, alpha: float, d: Vector) -> float:
+    """Of the penalty, from x to x + alpha d."""
+    step, of_l1 = np.empty(d.size), 0.0
+    for c in range(d.size):
+        step[c] = alpha * d[c]
+        of_l1 += blocks.l1[c] * abs_change(x[c], step[c])
+    return of_l1 + group_l2.change(GroupLayout(blocks.starts, None), blocks.radii, x, step)

@@ -1,0 +1,161 @@
+"""Working sets of groups. lambda is the largest radius, plus the largest l1 weight."""
+
+from collections import deque
+from collections.abc import Generator
+from math import log, prod, sqrt
+from typing import Any, cast
+
+import numpy as np
+
+from proxbench.jit import kernel
+from proxbench.problem import Group, Matrix, Problem, Separable, Vector
+from proxbench.problem.penalties.intercept import sparing_last
+from proxbench.problem.penalties.sum import separable_and_groups
+from proxbench.problem.proxes.terms import L1_WEIGHT, TermTable, rows_for, soft_threshold, term_of
+from proxbench.solvers.parts.base import Event
+from proxbench.solvers.working_set.choice import MANY_VIOLATORS
+from proxbench.solvers.working_set.groups.blocks import Blocks, blocks_change
+from proxbench.solvers.working_set.groups.terms import GroupTerms
+from proxbench.solvers.working_set.penalty import highest_l1
+from proxbench.solvers.working_set.predictor import POINTS
+from proxbench.solvers.working_set.quadratic import Indices
+from proxbench.solvers.working_set.samples import advance
+from proxbench.solvers.working_set.sets import LEAST_SHARE, Sets, WorkingSet
+from proxbench.solvers.working_set.subset import Subset
+
+FEWEST_GROUPS = 10
+"""That may join a set, however large they are."""
+
+
+def has_groups_of_columns(problem: Problem) -> bool:
+    """Whether A is stored, and the penalty is of groups that each hold whole rows of x."""
+    parts, tasks = separable_and_groups(problem.given_penalty), problem.tasks
+    if not (parts and problem.has_matrix):
+        return False
+    starts, members = parts[1].on(problem.description.width * tasks)[0]
+    if (starts % tasks).any() or members is None:
+        return not (starts % tasks).any()
+    rows = members.reshape(-1, tasks)
+    return bool(np.all(rows == rows[:, :1] // tasks * tasks + np.arange(tasks)))
+
+
+class GroupSets(Sets):
+    """A column in no group is a group of its own, of radius 0. So is an intercept, the last.
+
+    `_order` lists the entries of x group by group, and `_starts` has each group's place in it.
+    """
+
+    def arrive(self, problem: Problem) -> float:
+        l1, group = cast(tuple[Separable, Group], separable_and_groups(problem.given_penalty))
+        self._layout, self._own_radii = group.on(problem.size - problem.tasks * problem.intercept)
+        spared = sparing_last(problem.tasks, l1) if problem.intercept else l1
+        self._table = cast(Separable, spared).table
+        return float(self._own_radii.max()) + highest_l1(self._table)
+
+    def set_up(self, x: Vector, weight: float) -> Generator[Event, None, None]:
+        problem, (starts, members) = self.newton.problem, self._layout
+        tasks = problem.tasks
+        self._A = cast(Matrix, problem.description.stored).counted_columns
+        grouped = np.arange(starts[-1], dtype=np.int64) if members is None else members
+        is_loose = np.ones(x.size, bool)
+        is_loose[grouped] = False
+        self._order: Indices = np.concatenate([grouped, np.flatnonzero(is_loose)], dtype=np.int64)
+        loose_ends = np.arange(grouped.size + tasks, x.size + 1, tasks)
+        self._starts = np.concatenate([starts.astype(np.int64), loose_ends])
+        self._last = np.zeros(self._starts.size - 1, bool)  # whether each was in the last set
+        self._solutions: deque[tuple[float, Vector]] = deque(maxlen=POINTS)
+        if problem.intercept and not x.any():
+            yield from self.fit_first(self._set_of(np.array([self._last.size - 1]), 0.0), x, weight)
+        self._gradient = problem.operator.rmatvec(self.newton.samples.slope)
+
+    def _set_of(self, groups: Indices, accuracy: float) -> WorkingSet:
+        tasks, radii = self.newton.problem.tasks, self._own_radii
+        starts, places = _listed(self._starts, groups)
+        coordinates = self._order[places]
+        own = np.where(groups < radii.size, radii[np.minimum(groups, radii.size - 1)], 0.0)
+        l1 = rows_for(self._table, coordinates, self._order.size)[:, L1_WEIGHT]
+        blocks = Blocks(starts, own, l1 + np.zeros(places.size), tasks)
+        subset = Subset(self._A, coordinates[::tasks] // tasks, places)
+        return WorkingSet(subset, GroupTerms(blocks), coordinates, accuracy)
+
+    def choose(self, x: Vector, weight: float, is_new_weight: bool) -> WorkingSet:
+        options, problem = self.options, self.newton.problem
+        near = min(options.near, 2 - self.weight / weight) if is_new_weight else options.near
+        layout = self._starts, self._order, self._own_radii, self._table
+        is_required, excesses, promises = _appraised(
+            *layout, x, self._gradient, max(near, LEAST_SHARE)
+        )
+        is_required[-1] |= problem.intercept
+        required, joiners = np.count_nonzero(is_required), np.flatnonzero(promises > 0)
+        columns_each = self._layout.starts[-1] / self._own_radii.size / problem.tasks
+        room = int(max(options.first_size / columns_each, options.growth * required, FEWEST_GROUPS))
+        if is_cut := joiners.size > room:
+            joiners = joiners[np.argpartition(-promises[joiners], room)[:room]]
+        outside = excesses[~self._last]
+        is_far = bool(np.count_nonzero(outside) > MANY_VIOLATORS * required)
+        size = sqrt(outside @ outside)
+        accuracy = self.accuracy_for(size, is_far, weight)
+        is_required[joiners], self._last = True, is_required
+        return self._set_of(np.flatnonzero(is_required), accuracy * (is_cut or not is_new_weight))
+
+    def predict(self, x: Vector, chosen: WorkingSet, y: Vector, weight: float) -> None:
+        """By a polynomial in the logarithm of the weight, as `Predictor` does. Zeros stay."""
+        self._solutions.append((log(self.weight), x.copy()))
+        known, newton = [at for at, _ in self._solutions], self.newton
+        if len(set(known)) < POINTS:
+            return
+        d, whole = -y, np.zeros(x.size)
+        for at, solution in self._solutions:
+            factor = prod((log(weight) - other) / (at - other) for other in known if other != at)
+            d += factor * solution[chosen.coordinates]
+        whole[chosen.coordinates] = d = d * (y != 0)
+        dz = newton.problem.operator.matvec(whole)
+        bound = advance(newton.loss, newton.samples, 1.0, dz, newton.spare)
+        if is_taken := bound + blocks_change(chosen.penalty.blocks, y, 1.0, d) <= 0:
+            y += d
+        newton.note(chosen.subset, 0.0, 1, is_taken)
+
+    def check(self, x: Vector, chosen: WorkingSet, weight: float) -> float:
+        self._gradient = self.newton.problem.operator.rmatvec(self.newton.samples.slope)
+        return 0.0
+
+
+@kernel
+def _listed(starts: Indices, groups: Indices) -> tuple[Any, Indices]:
+    """Where each of those groups starts in a list of their entries, and that list."""
+    own = np.zeros(groups.size + 1, np.uint64)
+    for place, J in enumerate(groups):
+        own[place + 1] = own[place] + np.uint64(starts[J + 1] - starts[J])
+    places, count = np.empty(np.int64(own[-1]), np.int64), 0
+    for J in groups:
+        for entry in range(starts[J], starts[J + 1]):
+            places[count], count = entry, count + 1
+    return own, places
+
+
+@kernel
+def _appraised(
+    starts: Indices,
+    order: Indices,
+    radii: Vector,
+    table: TermTable,
+    x: Vector,
+    gradient: Vector,
+    near: float,
+) -> tuple[Any, Vector, Vector]:
+    """For each group: whether it is off zero; if not, by how much it violates optimality; and by
+    how much for each coordinate it would, if the weights were only `near` times as large."""
+    count = starts.size - 1
+    is_nonzero, excesses, promises = np.zeros(count, np.bool_), np.zeros(count), np.zeros(count)
+    for J in range(count):
+        square = near_square = 0.0
+        for j in order[starts[J] : starts[J + 1]]:
+            l1 = term_of(table, j, x.size).l1
+            square += soft_threshold(gradient[j], l1) ** 2
+            near_square += soft_threshold(gradient[j], near * l1) ** 2
+            is_nonzero[J] |= x[j] != 0.0
+        if not is_nonzero[J]:
+            radius = radii[J] if radii.size > J else 0.0
+            excesses[J] = max(sqrt(square) - radius, 0.0)
+            promises[J] = (sqrt(near_square) - near * radius) / sqrt(starts[J + 1] - starts[J])
+    return is_nonzero, excesses, promises

@@ -1,0 +1,243 @@
+"""Proximal Newton on the problem restricted to a working set, in one compiled loop."""
+
+from math import inf, log
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from proxbench.jit import helper, kernel
+from proxbench.problem import Vector
+from proxbench.problem.losses.formula import Formula
+from proxbench.problem.operators.columns import is_stored_densely
+from proxbench.solvers.working_set import models, terms
+from proxbench.solvers.working_set.centring import centre, centre_gradient, shift_step
+from proxbench.solvers.working_set.dense import add_multiple, copy_of, inner
+from proxbench.solvers.working_set.gram import gram
+from proxbench.solvers.working_set.models import Experience
+from proxbench.solvers.working_set.quadratic import Indices, Quadratic, Sweeping
+from proxbench.solvers.working_set.samples import LossAtSamples, advance
+from proxbench.solvers.working_set.secant import carried_over, correct, shared_count
+from proxbench.solvers.working_set.subset import Subset, entries_in, gradient_on, times
+
+ARMIJO, MAX_BACKTRACKS = 1e-3, 400
+
+LARGEST_X = 1000.0
+"""The damping suits coefficients up to about this size."""
+
+EXTRA_ACCURACY = 10
+"""Work on a stored Hessian is cheap, so its model is solved this many times more tightly."""
+
+EXACT_ACCURACY = 1e-3
+"""The model of an exact Hessian is solved to this share of r, however little the set needs. A rough
+solution on correlated columns has many needless non-zeros, which would swell the next set."""
+
+SLOW_SWEEPS_PER_E = 1.5
+
+LEAST_CURVATURE = 1e-150
+"""The sweeps keep D A d, from which A d is got back by a division."""
+
+MOST_TO_GO = 30.0
+"""e-folds. Rounding ends a run after about this many, whatever accuracy it asks for."""
+
+MOST_WORK = 2e8
+"""The loop hands back after about this many reads, so that a time limit can end the run."""
+
+
+class Aims(NamedTuple):
+    accuracy: float  # of the set's residual
+    max_steps: int
+    weight: float  # lambda
+    c: float
+    eta: float
+    may_store: bool  # a Hessian
+    intercepts: int  # the last entries of x that are such
+    is_quadratic: bool  # whether the loss is
+
+
+@kernel
+def newton_steps(
+    subset: Subset,
+    penalty: Any,
+    loss: Formula,
+    x: Vector,
+    samples: LossAtSamples,
+    spare: LossAtSamples,
+    H: Vector,
+    members_of_H: Indices,
+    experience: Experience,
+    aims: Aims,
+) -> tuple[Vector, Vector, float, int, int, int, float, bool]:
+    """Lower the residual of x in place. Each step that is taken swaps `samples` and `spare`.
+
+    H is the last set's Hessian, and is empty if it had none. Returns this set's; the gradient and
+    the residual; the steps tried and taken; the loss's evaluations; the entries of A that were
+    read; and whether it has only paused.
+    """
+    k, rows, entries = x.size, samples.z.size, entries_in(subset)
+    costs = models.costs_of(k, rows, entries, is_stored_densely(subset.A.rows))
+    may_store = aims.may_store and k <= models.LARGEST_STORED
+    gradient, diagonal, means = _derivatives(penalty, subset, samples, aims)
+    r, c = terms.residual(penalty, x, gradient), aims.c * _damping_scale(diagonal, aims.weight)
+    shared = shared_count(members_of_H, subset.members) if may_store else 0
+    if models.is_worth_carrying(costs, experience, shared):
+        H = carried_over(H, members_of_H, subset.members, diagonal)
+    else:
+        H = np.empty((0, 0))
+    # H is from `share` of the rows. A `share_due` above 0 calls for a new one.
+    share, share_due, is_exact = models.sampled_share(costs, experience), 0.0, False
+    tried = taken = evaluations = 0
+    passes, work = 1.0, 0.0
+    while tried < aims.max_steps and aims.accuracy < r < inf:
+        if tried and work + passes * costs.one_pass > MOST_WORK:
+            return H, gradient, r, tried, taken, evaluations, passes * entries, True
+        if may_store and not H.size:
+            to_go = min(max(1.0, log(r / aims.accuracy)), MOST_TO_GO)
+            share_due = models.first_share(costs, experience, to_go, aims.is_quadratic)
+        if share_due:
+            H = gram(subset, samples.curvature, diagonal, means.size > 0, share_due)
+            passes, work = passes + share_due, work + models.cost_to_form(costs, share_due)
+            share, share_due, is_exact = share_due, 0.0, share_due == 1.0
+
+        model = Quadratic(x, copy_of(gradient), diagonal, means, samples.curvature, c * min(r, 1.0))
+        centre_gradient(model.gradient, means, aims.intercepts)
+        is_the_problem = is_exact and aims.is_quadratic
+        goal = max(0.0 if is_the_problem else aims.eta * r, aims.accuracy / 2)
+        if not H.size:
+            d, dz, sweeps = _swept(penalty, subset, model, experience, aims, r, goal)
+            passes += 2 * sweeps
+        else:
+            goal = min(goal / EXTRA_ACCURACY, EXACT_ACCURACY * r if is_exact else inf)
+            d, read, was_slow = terms.by_hessian(penalty, H, model, goal)
+            models.note_stored_model(costs, experience, read, was_slow)
+            add_multiple(d, -1.0, x)
+            shift_step(d, means, -1.0)
+            dz, passes, work = times(subset, d, rows), passes + 1, work + experience.solve_cost
+
+        alpha, probes = _search(penalty, loss, x, gradient, d, dz, samples, spare)
+        tried, evaluations, last_gradient, last_r = tried + 1, evaluations + probes, gradient, r
+        if alpha:
+            terms.move(penalty, x, alpha, d)
+            samples, spare, taken, is_exact = spare, samples, taken + 1, is_the_problem
+        elif is_exact or not H.size:
+            break
+        if H.size and not is_exact and (not alpha or models.exact_is_cheap(costs, experience)):
+            share_due = 1.0
+        if H.size and not share_due:  # which needs no new diagonal
+            gradient = gradient_on(subset, samples.slope)
+            r, passes = terms.residual(penalty, x, gradient), passes + 1
+            if is_exact or not aims.accuracy < r < inf:
+                continue
+            _correct(H, alpha, d, last_gradient, gradient, means, aims.intercepts)
+            gain, to_go = log(last_r / r), log(r / aims.accuracy)
+            share_due = models.better_share(costs, experience, share, gain, to_go)
+        if share_due or not H.size:
+            gradient, diagonal, means = _derivatives(penalty, subset, samples, aims)
+            r, passes = terms.residual(penalty, x, gradient), passes + 1
+        if not H.size:
+            models.note_swept_step(costs, experience, log(last_r / r))
+    return H, gradient, r, tried, taken, evaluations, passes * entries, False
+
+
+@helper
+def _correct(
+    H: Vector,
+    alpha: float,
+    d: Vector,
+    before: Vector,
+    after: Vector,
+    means: Vector,
+    intercepts: int,
+) -> None:
+    """H after the step alpha d, from the gradients at its ends. It spoils d and `before`."""
+    for c in range(d.size):
+        d[c], before[c] = alpha * d[c], after[c] - before[c]
+    shift_step(d, means, 1.0)
+    centre_gradient(before, means, intercepts)
+    correct(H, d, before)
+
+
+@helper
+def _derivatives(
+    penalty: Any, subset: Subset, samples: LossAtSamples, aims: Aims
+) -> tuple[Vector, Vector, Vector]:
+    """The gradient, the centred Hessian's diagonal, and the columns' means."""
+    gradient, diagonal, sums = terms.derivatives(penalty, subset, samples)
+    return gradient, diagonal, centre(diagonal, sums, aims.intercepts)
+
+
+@helper
+def _damping_scale(diagonal: Vector, weight: float) -> float:
+    """1, unless the columns are so small that a damping of c r would swamp the Hessian.
+
+    The Hessian shrinks as the square of their scale, but r and lambda only in proportion.
+    """
+    largest = 0.0
+    for entry in diagonal:
+        largest = max(largest, entry)
+    return min(1.0, LARGEST_X * largest / weight) if largest > 0.0 else 1.0
+
+
+@helper
+def _swept(
+    penalty: Any,
+    subset: Subset,
+    model: Quadratic,
+    experience: Experience,
+    aims: Aims,
+    r: float,
+    goal: float,
+) -> tuple[Vector, Vector, int]:
+    """The step d by sweeps over the columns, A d, and the number of sweeps. d is not centred."""
+    x, gradient, diagonal, means, curvature, mu = model
+    experience.swept_models += 1
+    d, dz, D = copy_of(x), np.zeros(curvature.size), np.empty(curvature.size)
+    for i in range(D.size):
+        D[i] = max(curvature[i], LEAST_CURVATURE)
+    floored, how = (
+        Quadratic(x, gradient, diagonal, means, D, mu),
+        Sweeping(
+            goal,
+            models.MAX_SWEEPS,
+            experience.swept_models,
+            experience.sweeps_per_e > SLOW_SWEEPS_PER_E,
+        ),
+    )
+    sweeps, left = terms.by_sweeps(penalty, subset, floored, how, d, dz)
+    models.note_sweeps(experience, sweeps, r, left)
+    for c in range(d.size):
+        d[c] -= x[c]
+    for i in range(D.size):
+        dz[i] /= D[i]
+    for task in range(aims.intercepts):  # once centred, it has a model of its own
+        own = d.size - aims.intercepts + task
+        d[own] = -gradient[own] / (diagonal[own] + mu)
+        for c in range(task, own, aims.intercepts):
+            d[own] -= means[c] * d[c]
+        for i in range(task, dz.size, aims.intercepts):
+            dz[i] += d[own]
+    return d, dz, sweeps
+
+
+@helper
+def _search(
+    penalty: Any,
+    loss: Formula,
+    x: Vector,
+    gradient: Vector,
+    d: Vector,
+    dz: Vector,
+    samples: LossAtSamples,
+    spare: LossAtSamples,
+) -> tuple[float, int]:
+    """The first step of 1, 1/2, ... that is sure to pass the Armijo test, or 0; and those tried.
+
+    `spare` is left at that step.
+    """
+    alpha, predicted = 1.0, inner(gradient, d) + terms.change(penalty, x, 1.0, d)
+    most = MAX_BACKTRACKS if predicted < 0 else 0
+    for probes in range(1, most + 1):
+        bound = advance(loss, samples, alpha, dz, spare)
+        if bound + terms.change(penalty, x, alpha, d) <= ARMIJO * alpha * predicted:
+            return alpha, probes
+        alpha /= 2
+    return 0.0, most

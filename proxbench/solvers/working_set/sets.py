@@ -1,0 +1,128 @@
+"""The outer iterations of `irpn_ws`: choose a set, solve the problem on it, and check the rest."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from proxbench.problem import Problem, Vector
+from proxbench.problem.path import WeightPath
+from proxbench.solvers.parts.base import Event, LeastResidual, Step
+from proxbench.solvers.working_set.options import WorkingSetOptions
+from proxbench.solvers.working_set.quadratic import Indices
+from proxbench.solvers.working_set.restricted import Restricted
+from proxbench.solvers.working_set.subset import Subset
+
+NEARLY_COMPLETE = 0.01
+"""A set that may be the last is solved this much more tightly."""
+
+ROUGH, AFTER_ROUGH = 0.1, 0.01
+"""While r is above that share of lambda, nothing says yet that a set is complete, so the next need
+only lower r by this factor."""
+
+ABOVE_ROUNDING = 1e-6
+"""A residual above this share of lambda is no rounding error."""
+
+LEAST_SHARE = 0.5
+"""Where a path's weights are far apart, the strong rule would take in every column. So it never
+looks below this share of lambda."""
+
+
+class WorkingSet(NamedTuple):
+    subset: Subset
+    penalty: Any
+    """As the Newton loop asks it: `Terms`, or `GroupTerms`."""
+    coordinates: Indices
+    """Its entries of x."""
+    accuracy: float
+    """The residual to reach on it."""
+
+
+def start_at(problem: Problem, x: Vector, options: WorkingSetOptions) -> Restricted:
+    """It may first set x to zero."""
+    z = zero = np.zeros(problem.operator.shape[0])
+    if x.any():
+        z = problem.operator.matvec(x)
+        at_start = problem.loss.value(z) + problem.penalty.value(x)
+        if options.try_zero and problem.loss.value(zero) + problem.penalty.value(0 * x) < at_start:
+            x[:], z = 0, zero
+    return Restricted(problem, z, options)
+
+
+class Sets(ABC):
+    """One solve, or one pass along a path, on which it keeps all that it knows."""
+
+    newton: Restricted
+
+    def __init__(self, options: WorkingSetOptions, path: WeightPath | None, threads: int) -> None:
+        self.options, self.path, self.threads = options, path, threads
+        self.weight = 0.0
+        """The lambda at which the last set was solved."""
+        self._is_set_up = False
+
+    @abstractmethod
+    def arrive(self, problem: Problem) -> float:
+        """Take note of the problem's penalty, and return its lambda."""
+
+    @abstractmethod
+    def set_up(self, x: Vector, weight: float) -> Generator[Event, None, None]: ...
+
+    @abstractmethod
+    def choose(self, x: Vector, weight: float, is_new_weight: bool) -> WorkingSet: ...
+
+    @abstractmethod
+    def predict(self, x: Vector, chosen: WorkingSet, y: Vector, weight: float) -> None:
+        """At a path's next weight, move y, which is x on the set, towards the solution there."""
+
+    @abstractmethod
+    def check(self, x: Vector, chosen: WorkingSet, weight: float) -> float:
+        """Look at what is outside the set. Returns a bound below its residual."""
+
+    def steps(self, problem: Problem, x: Vector, tol: float, gap_tol: float) -> Iterator[Event]:
+        weight = self.arrive(problem)
+        floor = least_accuracy(tol, gap_tol, weight)
+        is_new_weight, self._is_set_up = self._is_set_up, True
+        if not is_new_weight:
+            self.newton, self.weight = start_at(problem, x, self.options), weight
+            yield from self.set_up(x, weight)
+        newton = self.newton
+        newton.problem = problem
+        while True:
+            subset, penalty, coordinates, accuracy = chosen = self.choose(x, weight, is_new_weight)
+            y = x[coordinates]
+            if is_new_weight:
+                self.predict(x, chosen, y, weight)
+            moved = yield from newton.solve(subset, penalty, y, max(floor, accuracy), weight)
+            x[coordinates], self.weight = y, weight
+            least = max(newton.residual, self.check(x, chosen, weight))
+            if least > ABOVE_ROUNDING * weight > 0:
+                yield LeastResidual(least)
+            yield Step(x)
+            if not (moved or is_new_weight):
+                # Once, this may be rounding that leaves the true residual above ours.
+                if floor == 0 and newton.residual > accuracy:
+                    return
+                floor = 0.0
+            is_new_weight = False
+
+    def fit_first(self, free: WorkingSet, x: Vector, weight: float) -> Generator[Event, None, None]:
+        """Until an intercept fits, every gradient says more about it than about its own column."""
+        y = x[free.coordinates]
+        yield from self.newton.solve(free.subset, free.penalty, y, ROUGH * weight, weight)
+        x[free.coordinates] = y
+
+    def accuracy_for(self, outside: float, was_far_from_complete: bool, weight: float) -> float:
+        """`outside` is the residual of what the last set left out."""
+        accuracy, r = self.options.accuracy * outside, self.newton.residual
+        if not was_far_from_complete:
+            accuracy *= NEARLY_COMPLETE
+        return max(accuracy, AFTER_ROUGH * r) if r > ROUGH * weight else accuracy
+
+
+def least_accuracy(tol: float, gap_tol: float, weight: float) -> float:
+    """No set is solved more tightly than the run's test needs.
+
+    A gradient that is off by a share of lambda leaves a duality gap of at most twice that share.
+    """
+    return 0.9 * tol + gap_tol * weight / 2

@@ -1,0 +1,119 @@
+"""Two kinds of problem on which choosing sets would cost more than it spares."""
+
+from collections.abc import Iterator
+from typing import Any, cast
+
+import numpy as np
+
+from proxbench.jit import kernel
+from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
+from proxbench.problem.path import WeightPath
+from proxbench.problem.proxes.terms import TermTable
+from proxbench.solvers.parts.base import Event, Step
+from proxbench.solvers.working_set import models
+from proxbench.solvers.working_set.centring import centre, centre_gradient, shift_step
+from proxbench.solvers.working_set.dense import add_multiple
+from proxbench.solvers.working_set.gram import gram
+from proxbench.solvers.working_set.newton import EXTRA_ACCURACY
+from proxbench.solvers.working_set.options import WorkingSetOptions
+from proxbench.solvers.working_set.penalty import highest_l1, take_step
+from proxbench.solvers.working_set.quadratic import Quadratic
+from proxbench.solvers.working_set.samples import LossAtSamples
+from proxbench.solvers.working_set.sets import least_accuracy, start_at
+from proxbench.solvers.working_set.stored import minimise_model
+from proxbench.solvers.working_set.subset import Subset, derivatives_on
+from proxbench.solvers.working_set.terms import Terms
+
+SMALL, PASSES_BESIDE_HESSIAN = 2_500_000, 30
+"""A problem is small if a step takes at most that many multiplications. Beside its Hessian, a step
+takes this many for each entry of A."""
+
+PASSES_ON_SETS, PASSES_PER_WEIGHT = 15, 3
+"""What working sets cost, in passes over all of A: for a solve, and for each weight of a path."""
+
+
+def is_small(rows: int, columns: int) -> bool:
+    return rows * columns * (columns + PASSES_BESIDE_HESSIAN) <= SMALL
+
+
+def suits_one_hessian(problem: Problem, weights: int) -> bool:
+    """Whether it is least squares, so tall that forming all of A'A costs less than sets would."""
+    (rows, columns), A = problem.operator.shape, cast(Matrix, problem.operator).counted_columns
+    if not (problem.has(Trait.SQUARED) and columns <= min(rows, models.LARGEST_STORED)):
+        return False
+    costs = models.costs_of(columns, rows, A.values.size, A.rows is None)
+    passes = PASSES_ON_SETS + PASSES_PER_WEIGHT * (weights - 1)
+    return models.cost_to_form(costs, 1.0) < passes * costs.one_pass
+
+
+def _all_columns(problem: Problem) -> Subset:
+    columns = np.arange(problem.size)
+    return Subset(cast(Matrix, problem.operator).counted_columns, columns, columns)
+
+
+class OneSet:
+    """For a small problem. Off a path, each Newton step is an outer iteration, to give a curve."""
+
+    def __init__(self, options: WorkingSetOptions, path: WeightPath | None) -> None:
+        self._options = options if path else options.model_copy(update={"max_steps": 1})
+
+    def steps(self, problem: Problem, x: Vector, tol: float, gap_tol: float) -> Iterator[Event]:
+        newton, subset = start_at(problem, x, self._options), _all_columns(problem)
+        terms = Terms(cast(Separable, problem.penalty).table)
+        weight = highest_l1(terms.table)
+        # Rounding may leave the true residual above ours, so in the end it asks for all it can get.
+        for accuracy in (least_accuracy(tol, gap_tol, weight), 0.0):
+            while (yield from newton.solve(subset, terms, x, accuracy, weight)):
+                yield Step(x)
+            yield Step(x)
+
+
+class OneHessian:
+    """For tall least squares. The model is the problem, so its Hessian serves a whole path.
+
+    The gradient follows x through the Hessian. A is read again only if rounding has spoilt that.
+    """
+
+    def __init__(self, options: WorkingSetOptions) -> None:
+        self._options, self._H = options, np.empty((0, 0))
+
+    def steps(self, problem: Problem, x: Vector, tol: float, gap_tol: float) -> Iterator[Event]:
+        table = cast(Separable, problem.penalty).table
+        accuracy = least_accuracy(tol, gap_tol, highest_l1(table)) / EXTRA_ACCURACY
+        if not self._H.size:
+            samples = start_at(problem, x, self._options).samples
+            self._H, self._model = _model_at(_all_columns(problem), samples, x, problem.intercept)
+            problem.operator.ops += 2
+        while True:
+            moved = _solve(self._H, table, self._model._replace(x=x), accuracy)
+            yield Step(x, inner=1)
+            if not (moved or accuracy):
+                return
+            gradient, accuracy = problem.gradient(x), accuracy / EXTRA_ACCURACY * moved
+            self._model.gradient[:] = gradient
+            centre_gradient(self._model.gradient, self._model.means, int(problem.intercept))
+
+
+@kernel
+def _model_at(
+    subset: Subset, samples: LossAtSamples, x: Vector, has_intercept: Any
+) -> tuple[Vector, Quadratic]:
+    gradient, diagonal, sums = derivatives_on(subset, samples)
+    means = centre(diagonal, sums, int(has_intercept))
+    centre_gradient(gradient, means, int(has_intercept))
+    H = gram(subset, samples.curvature, diagonal, has_intercept, 1.0)
+    return H, Quadratic(x, gradient, diagonal, means, samples.curvature, 0.0)
+
+
+@kernel
+def _solve(H: Vector, table: TermTable, model: Quadratic, accuracy: float) -> bool:
+    """Move the model's x and gradient to its minimiser. Returns whether they have moved."""
+    d, moved = minimise_model(H, table, model, accuracy)[0], False
+    for c in range(d.size):
+        d[c] -= model.x[c]
+        if d[c] != 0.0:
+            add_multiple(model.gradient, d[c], H[c])
+            moved = True
+    shift_step(d, model.means, -1.0)
+    take_step(table, model.x, 1.0, d)
+    return moved
