@@ -41,7 +41,8 @@ WITH_L1_AND_NO_BOX = SEPARABLE - {
 }
 TAKES = {
     "fista": KINDS.keys() - POISSON,
-    **dict.fromkeys(["cgd", "irpn_ws"], SEPARABLE),
+    "cgd": SEPARABLE,
+    "irpn_ws": WITH_A_JACOBIAN - {"tasks, l1", "a LinearOperator", "a LinearOperator with tasks"},
     **dict.fromkeys(["ipn", "irpnm"], WITH_A_JACOBIAN),
     "gipn": WITH_A_JACOBIAN - set(POISSON),
     "split_newton": set(),
@@ -54,7 +55,8 @@ TAKES = {
     "skglm": WITH_L1_AND_NO_BOX - {"weights", "weights, squared, intercept"}
     | {"weighted groups, dense", "weighted groups, squared", "rows", "rows, sparse"},
     "glmnet": WITH_L1_AND_NO_BOX,
-    "adelie": WITH_L1_AND_NO_BOX - {"non-negative lasso"},
+    "adelie": WITH_L1_AND_NO_BOX - {"non-negative lasso"}
+    | {"weighted groups, dense", "weighted groups, squared", "rows", "rows, sparse"},
 }
 
 

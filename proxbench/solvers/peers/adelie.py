@@ -5,11 +5,15 @@ import sys
 from pathlib import Path
 from typing import Any, ClassVar
 
-from proxbench.problem import Problem
-from proxbench.problem.description import Feature
+import numpy as np
+
+from proxbench.problem import Problem, Vector
+from proxbench.problem.description import Description, Feature
 from proxbench.solvers.peers.elastic_net import FAMILIES, FEATURES, SCRIPTS, ElasticNetPeer
 
 PYTHON_VARIABLE = "PROXBENCH_ADELIE_PYTHON"
+
+_USUAL = {Feature.SPARSE, Feature.INTERCEPT, Feature.WEIGHTS}
 
 
 class Adelie(ElasticNetPeer):
@@ -17,10 +21,19 @@ class Adelie(ElasticNetPeer):
 
     title = "adelie"
     library = "adelie"
-    takes: ClassVar[dict[str, list[set[Feature]]]] = {loss: [FEATURES] for loss in FAMILIES}
+    takes: ClassVar[dict[str, list[set[Feature]]]] = {
+        loss: [
+            FEATURES,
+            _USUAL | {Feature.GROUPS},
+            *[_USUAL | {Feature.ROWS}] * (loss == "squared"),
+        ]
+        for loss in FAMILIES
+    }
 
     def objection(self, problem: Problem) -> str | None:
         if not (objection := super().objection(problem)) and self.gram:
+            if problem.tasks > 1:
+                return "cannot take several tasks with 'gram'"
             has_zeros = Feature.ZERO_FACTORS in problem.description.features
             return "cannot take factors of zero with 'gram'" if has_zeros else None
         return objection
@@ -29,6 +42,22 @@ class Adelie(ElasticNetPeer):
         """Its gaussian_cov raises on a factor of zero, as of version 1.1.52."""
         choices = super().settings_to_try(problem)
         return [each for each in choices if not self.model_copy(update=each).objection(problem)]
+
+    def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
+        """Its groups are consecutive, so the columns are put in their order, off the clock."""
+        variables, about = super().variables(problem, x), problem.description
+        if Feature.GROUPS not in about.features:
+            return variables
+        _, starts, members = about.groups
+        order = {"A": variables["A"][:, members], "places": np.argsort(members)}
+        return variables | order | {"groups": starts[:-1]}
+
+    def _weights(self, about: Description) -> Vector:
+        if Feature.ROWS in about.features:
+            return np.outer([about.penalty_numbers["rows"], 0.0], np.ones(about.width))
+        if Feature.GROUPS in about.features:
+            return np.outer([1.0, 0.0], about.groups[0])
+        return super()._weights(about)
 
     @classmethod
     def command(cls) -> list[str]:

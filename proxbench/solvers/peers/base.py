@@ -62,12 +62,12 @@ def layouts(problem: Problem) -> list[bool]:
     return [False, True] if may_be_dense else [False]
 
 
-def suits_gram(problem: Problem) -> bool:
+def suits_gram(problem: Problem, with_groups: bool = False) -> bool:
     """Whether it is tall least squares, for which libraries advise forming A'A once."""
     about = problem.description
-    is_separable = not about.features & {Feature.GROUPS, Feature.ROWS}
+    is_offered = about.tasks == 1 and (with_groups or Feature.GROUPS not in about.features)
     is_tall = about.width <= min(max(about.targets.size, NARROW), WIDEST_GRAM)
-    return about.loss_title == "squared" and is_separable and is_tall
+    return about.loss_title == "squared" and is_offered and is_tall
 
 
 def first_sizes(problem: Problem) -> list[int]:

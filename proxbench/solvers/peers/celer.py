@@ -23,6 +23,7 @@ class Celer(WorkingSetPeer):
             {Feature.SPARSE, Feature.FACTORS, Feature.NONNEGATIVE},
             {Feature.SPARSE, Feature.RIDGE, Feature.NONNEGATIVE},
             {Feature.SPARSE, Feature.GROUPS},
+            {Feature.ROWS},
         ],
     }
 
@@ -33,6 +34,8 @@ class Celer(WorkingSetPeer):
     def bound_to(self, about: Description, x: Vector) -> Call:
         from celer import celer_path
 
+        if Feature.ROWS in about.features:
+            return self._by_rows(about, x)
         matrix, targets, options = about.matrix(self.dense), about.targets, _model(about)
         options |= {"max_iter": self.max_iter, "coef_init": x if x.any() else None, "prune": 1}
         options["p0"] = self.p0 or FIRST_SIZES[0]
@@ -46,6 +49,23 @@ class Celer(WorkingSetPeer):
             _, solutions, gaps = celer_path(matrix, targets, tol=tol, use_PN=True, **options)
             self._reached = float(gaps.max() / unit)
             return np.asarray(solutions)
+
+        return call
+
+    def _by_rows(self, about: Description, x: Vector) -> Call:
+        """Its loss is half a mean over the samples, and a sum over the tasks."""
+        from celer.homotopy import mtl_path
+
+        matrix, targets = about.matrix(), np.asfortranarray(about.targets.reshape(-1, about.tasks))
+        weights = self._path.lambdas if self._path else np.array([about.penalty_numbers["rows"]])
+        options = {"alphas": weights * about.tasks / 2, "max_iter": self.max_iter}
+        options["p0"] = self.p0 or FIRST_SIZES[0]
+
+        def call(tol: float) -> Vector:
+            start = x.reshape(-1, about.tasks).copy().T if x.any() else None
+            _, solutions, gaps = mtl_path(matrix, targets, tol=tol, coef_init=start, **options)
+            self._reached = float(gaps.max() * len(targets) / np.sum(targets**2))
+            return np.asarray(np.swapaxes(solutions, 0, 1).reshape(-1, weights.size))
 
         return call
 

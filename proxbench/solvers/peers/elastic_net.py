@@ -1,7 +1,8 @@
 """What glmnet and adelie share. Each runs outside this Python, and times its own solve.
 
 Both minimise loss + lambda sum_j factors_j (alpha |x_j| + (1 - alpha) x_j^2 / 2), where the squared
-loss is half of ours, along a list of lambdas.
+loss is half of ours, along a list of lambdas. For adelie, x_j may be a group, or the row of
+several tasks.
 """
 
 import subprocess
@@ -16,9 +17,10 @@ import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.problem import Problem, Vector
-from proxbench.problem.description import Feature
+from proxbench.problem.description import Description, Feature
 from proxbench.problem.largest_weight import largest_weight
 from proxbench.problem.path import WeightPath
+from proxbench.problem.penalties.built_in import weight_keys_of
 from proxbench.solvers.parts.black_box import Answer
 from proxbench.solvers.peers.base import AnyPeer, layouts, suits_gram
 from proxbench.solvers.programs.program import Program
@@ -84,7 +86,7 @@ class ElasticNetPeer(AnyPeer, Program):
         return self.command()
 
     def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
-        gram = {"gram": [False, True]} if suits_gram(problem) else {}
+        gram = {"gram": [False, True]} if suits_gram(problem, with_groups=True) else {}
         lead_in = [False] if self._path else [False, True]
         return self.each_of(lead_in=lead_in, dense=layouts(problem), **gram)
 
@@ -95,12 +97,12 @@ class ElasticNetPeer(AnyPeer, Program):
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
         """Of the solutions at `lambdas`, the script returns the last `kept`."""
         about = problem.description
-        l1, ridge = about.terms[:2] * (0.5 if about.loss_title == "squared" else 1.0)
+        l1, ridge = self._weights(about) * (0.5 if about.loss_title == "squared" else 1.0)
         both, weights = l1 + ridge, about.weights
         return {
             "A": about.matrix(self.dense),
-            "b": about.targets,
-            "weights": np.ones(about.targets.size) if weights is None else weights,
+            "b": about.targets.reshape(-1, about.tasks) if about.tasks > 1 else about.targets,
+            "weights": np.ones(about.targets.size // about.tasks) if weights is None else weights,
             "loss": about.loss_title.lower(),
             "intercept": problem.intercept,
             "nonnegative": Feature.NONNEGATIVE in about.features,
@@ -112,13 +114,18 @@ class ElasticNetPeer(AnyPeer, Program):
             "kept": len(self._path.lambdas) if self._path else 1,
         }
 
+    def _weights(self, about: Description) -> Vector:
+        """Two rows: each x_j's weight of its norm, and of its ridge."""
+        return about.terms[:2]
+
     def _multiples(self, problem: Problem) -> Vector:
         """Of the problem's own weight. A lead-in halves it, from about where x leaves zero."""
         if self._path:
             return self._path.lambdas / self._path.lambdas[-1]  # type: ignore[no-any-return]
         if not self.lead_in:
             return np.ones(1)
-        ratio = largest_weight(problem, "l1") / problem.penalty_weights["l1"]
+        key = weight_keys_of(problem.given_penalty)[0]
+        ratio = largest_weight(problem, key) / problem.penalty_weights[key]
         halvings = min(int(log2(max(ratio, 1.0))), LONGEST_LEAD_IN)
         return np.array([2.0**left for left in range(halvings, -1, -1)])
 

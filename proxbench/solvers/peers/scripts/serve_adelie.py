@@ -18,13 +18,16 @@ def solve(given: dict[str, Any]) -> dict[str, Any]:
     options |= {"alpha": given["alpha"].item(), "n_threads": int(given["threads"].item())}
     options |= {"tol": given["tol"].item() ** 2}  # its tests are on squares
     options |= {"max_iters": 10**7, "early_exit": False, "progress_bar": False}
+    options |= {"groups": _vector(given, "groups").astype(int)} if "groups" in given else {}
     fit = (_by_covariance if given["gram"].item() else _by_grpnet)(given, options)
 
     cpu_before, started = process_time(), perf_counter()
     state, intercepts = fit()
     times = {"seconds": perf_counter() - started, "cpu_seconds": process_time() - cpu_before}
 
-    x = sparse.hstack([state.betas, intercepts[:, None]]) if given["intercept"] else state.betas
+    x = state.betas[:, _vector(given, "places").astype(int)] if "places" in given else state.betas
+    if given["intercept"]:
+        x = sparse.hstack([x, intercepts.reshape(x.shape[0], given["b"].shape[1])])
     if not x.shape[0]:  # it gave up at the first weight
         x = np.zeros((1, x.shape[1]))
     if state.error:
@@ -44,8 +47,11 @@ def _by_grpnet(given: dict[str, Any], options: dict[str, Any]) -> Fit:
     A, b, loss = given["A"], _vector(given, "b"), given["loss"][0]
     matrix = ad.matrix.sparse(A) if sparse.issparse(A) else ad.matrix.dense(np.asfortranarray(A))
     family = {"logistic": ad.glm.binomial, "squared": ad.glm.gaussian, "poisson": ad.glm.poisson}
-    weights, intercept = _vector(given, "weights") / b.size, bool(given["intercept"])
-    glm = family[loss]((b + 1) / 2 if loss == "logistic" else b, weights=weights)
+    weights, intercept = _vector(given, "weights") / A.shape[0], bool(given["intercept"])
+    if given["b"].shape[1] > 1:
+        glm = ad.glm.multigaussian(np.ascontiguousarray(given["b"]), weights=weights)
+    else:
+        glm = family[loss]((b + 1) / 2 if loss == "logistic" else b, weights=weights)
     options = options | {"intercept": intercept, "irls_tol": options["tol"]}
     # It starts from an intercept of zero, and overflows on the way to a large mean count.
     offset = np.log(weights @ b) if loss == "poisson" and intercept and b.any() else 0.0
