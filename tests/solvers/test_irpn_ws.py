@@ -200,6 +200,18 @@ def test_tall_least_squares_read_the_matrix_for_one_hessian_along_a_whole_path(s
     assert (result.status, result.residual < 1e-12) == ("stalled", True)
 
 
+@pytest.mark.parametrize("density", [0.02, 0.6])  # by sparse rows, and by bands made dense
+@pytest.mark.parametrize("intercept", [False, True])
+def test_one_hessian_of_sparse_columns_solves_the_problem_in_one_step(density, intercept):
+    A, b = random_data(m=3000, n=40, density=density)
+    A[:1100, 3], A[1100:, 3] = 1.5, 0  # bands that are full, part full and empty
+    loss = Squared(b, weights=np.arange(3000) % 3)
+    problem = Problem(sparse.csr_array(A), loss, L1(1e-4), intercept=intercept)
+    ours, theirs = (solve(problem, name, tol=1e-10) for name in ("irpn_ws", "irpn"))
+    assert (ours.status, ours.ops, ours.inner) == ("converged", 2, 1)
+    assert_allclose(ours.x, theirs.x, atol=1e-7)
+
+
 def test_the_compiled_loop_pauses_so_that_a_limit_can_end_the_run():
     A, b = random_data(m=3000, n=3000, density=1)
     A += 3 * A[:, :1]

@@ -7,6 +7,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
+from proxbench.problem.operators.columns import ONE, Columns
 from proxbench.solvers.working_set.centring import centre_triangle
 from proxbench.solvers.working_set.dense import add_outer_products
 from proxbench.solvers.working_set.ordered import first_at_least
@@ -29,10 +30,49 @@ def gram(subset: Subset, D: Vector, diagonal: Vector, is_centred: bool, share: f
         firsts[band] = band * bands // firsts.size * BAND
     H, counts = np.zeros((k, k)), np.zeros(k, np.int64)
     _triangle(subset.A.rows, subset, D, firsts, H, counts)
-    if is_centred:
-        centre_triangle(H)
-    _complete(H, diagonal, counts, DOUBT if firsts.size < bands else 0.0)
+    complete(H, diagonal, is_centred, counts, DOUBT if firsts.size < bands else 0.0)
     return H
+
+
+@kernel
+def bordered_triangle(A: Columns, slope: Vector, D: Vector) -> Vector:
+    """The lower triangle of all of A'D A, with the gradient A' slope as one more row.
+
+    A is read once. Each band is made dense for BLAS, which pays unless A is very sparse.
+    """
+    k = A.starts.size - 1
+    G, reached = np.zeros((k + 1, k + 1)), np.empty(k, np.uint64)
+    for c in range(k):
+        reached[c] = A.starts[c]
+    for first in range(0, D.size, BAND):
+        root = np.empty(min(BAND, D.size - first))
+        scaled = np.empty((k + 1, root.size))
+        for i in range(root.size):
+            root[i] = sqrt(D[first + i])
+            scaled[k, i] = slope[first + i] / root[i] if root[i] > 0.0 else 0.0
+        for c in range(k):
+            reached[c] = _scale_band(A.rows, A, c, reached[c], np.uint64(first), root, scaled[c])
+        add_outer_products(scaled, G)
+    return G
+
+
+@helper
+def _scale_band(
+    rows: Any, A: Columns, c: int, at: Any, first: Any, root: Vector, out: Vector
+) -> Any:
+    """out = root * column c from row `first`, which starts at entry `at`. Returns where it ends."""
+    size, end = np.uint64(root.size), A.starts[c + 1]
+    if rows is not None:  # noqa: SIM102  # decided at compile time
+        if end - at < size or rows[at + size - ONE] >= first + size:  # the band has zeros
+            for i in range(size):
+                out[i] = 0.0
+            while at < end and rows[at] < first + size:
+                out[rows[at] - first] = A.values[at] * root[rows[at] - first]
+                at += ONE
+            return at
+    for i in range(size):
+        out[i] = A.values[at + i] * root[i]
+    return at + size
 
 
 @helper
@@ -96,8 +136,10 @@ def _add_sparse_bands(
 
 
 @helper
-def _complete(H: Vector, diagonal: Vector, counts: Indices, doubt: float) -> None:
+def complete(H: Vector, diagonal: Vector, is_centred: bool, counts: Indices, doubt: float) -> None:
     """Scale the lower triangle to the diagonal, and mirror it. It stays positive semidefinite."""
+    if is_centred:
+        centre_triangle(H)
     scale = np.zeros(diagonal.size)
     for a in range(diagonal.size):
         if H[a, a] > 0.0:

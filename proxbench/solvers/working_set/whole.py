@@ -12,8 +12,8 @@ from proxbench.problem.proxes.terms import TermTable
 from proxbench.solvers.parts.base import Event, Step
 from proxbench.solvers.working_set import models
 from proxbench.solvers.working_set.centring import centre, centre_gradient, shift_step
-from proxbench.solvers.working_set.dense import add_multiple
-from proxbench.solvers.working_set.gram import gram
+from proxbench.solvers.working_set.dense import add_multiple, copy_of
+from proxbench.solvers.working_set.gram import bordered_triangle, complete, gram
 from proxbench.solvers.working_set.newton import EXTRA_ACCURACY
 from proxbench.solvers.working_set.options import WorkingSetOptions
 from proxbench.solvers.working_set.penalty import highest_l1, take_step
@@ -38,12 +38,19 @@ def is_small(rows: int, columns: int) -> bool:
 
 def suits_one_hessian(problem: Problem, weights: int) -> bool:
     """Whether it is least squares, so tall that forming all of A'A costs less than sets would."""
-    (rows, columns), A = problem.operator.shape, cast(Matrix, problem.operator).counted_columns
+    rows, columns = problem.operator.shape
     if not (problem.has(Trait.SQUARED) and columns <= min(rows, models.LARGEST_STORED)):
         return False
-    costs = models.costs_of(columns, rows, A.values.size, A.rows is None)
-    passes = PASSES_ON_SETS + PASSES_PER_WEIGHT * (weights - 1)
-    return models.cost_to_form(costs, 1.0) < passes * costs.one_pass
+    as_stored, as_dense = _costs(problem)
+    cost = min(models.cost_to_form(costs, 1.0) for costs in (as_stored, as_dense))
+    return cost < (PASSES_ON_SETS + PASSES_PER_WEIGHT * (weights - 1)) * as_stored.one_pass
+
+
+def _costs(problem: Problem) -> tuple[models.Costs, models.Costs]:
+    """Of the whole matrix as it is stored, and as a dense one."""
+    (rows, columns), A = problem.operator.shape, cast(Matrix, problem.operator).counted_columns
+    as_stored = models.costs_of(columns, rows, A.values.size, A.rows is None)
+    return as_stored, models.costs_of(columns, rows, rows * columns, True)
 
 
 def _all_columns(problem: Problem) -> Subset:
@@ -81,9 +88,7 @@ class OneHessian:
         table = cast(Separable, problem.penalty).table
         accuracy = least_accuracy(tol, gap_tol, highest_l1(table)) / EXTRA_ACCURACY
         if not self._H.size:
-            samples = start_at(problem, x, self._options).samples
-            self._H, self._model = _model_at(_all_columns(problem), samples, x, problem.intercept)
-            problem.operator.ops += 2
+            self._form_model(problem, x)
         while True:
             moved = _solve(self._H, table, self._model._replace(x=x), accuracy)
             yield Step(x, inner=1)
@@ -93,9 +98,32 @@ class OneHessian:
             self._model.gradient[:] = gradient
             centre_gradient(self._model.gradient, self._model.means, int(problem.intercept))
 
+    def _form_model(self, problem: Problem, x: Vector) -> None:
+        samples, subset = start_at(problem, x, self._options).samples, _all_columns(problem)
+        as_stored, as_dense = _costs(problem)
+        form = _model_by_blas if as_dense.all_rows <= as_stored.all_rows else _model_by_sparse_rows
+        self._H, self._model = form(subset, samples, x, problem.intercept)
+        problem.operator.ops += 2
+
 
 @kernel
-def _model_at(
+def _model_by_blas(
+    subset: Subset, samples: LossAtSamples, x: Vector, has_intercept: Any
+) -> tuple[Vector, Quadratic]:
+    G, k = bordered_triangle(subset.A, samples.slope, samples.curvature), x.size
+    H, gradient, diagonal = np.empty((k, k)), copy_of(G[k, :k]), np.empty(k)
+    for a in range(k):
+        diagonal[a] = G[a, a]
+        for b in range(a + 1):
+            H[a, b] = G[a, b]
+    means = centre(diagonal, H[k - 1], int(has_intercept))  # whose column of ones is the last
+    centre_gradient(gradient, means, int(has_intercept))
+    complete(H, diagonal, has_intercept, np.ones(k, np.int64), 0.0)
+    return H, Quadratic(x, gradient, diagonal, means, samples.curvature, 0.0)
+
+
+@kernel
+def _model_by_sparse_rows(
     subset: Subset, samples: LossAtSamples, x: Vector, has_intercept: Any
 ) -> tuple[Vector, Quadratic]:
     gradient, diagonal, sums = derivatives_on(subset, samples)
