@@ -1,5 +1,5 @@
 description: Twelve more problems of the same comparison. Despite the name, all were used in profiling.
-about: {part: Speed, minutes: 5, estimated: true}
+about: {part: Speed, minutes: 5}
 loss: logistic
 tol: 1e-8
 solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]

@@ -1,9 +1,9 @@
 description: IRPN-WS against its five peers. It needs them installed, and imdb-bigram.
-about: {part: Speed, minutes: 10, estimated: true}
+about: {part: Speed, minutes: 5}
 loss: logistic
 tol: 1e-8
 solvers: [irpn_ws, liblinear, skglm, celer, glmnet, adelie]
-limits: {seconds: 10}
+limits: {seconds: 3}
 table: [objective, nnz, seconds, ratio]
 plots: [{x: seconds}]
 problems:

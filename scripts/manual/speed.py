@@ -17,15 +17,20 @@ KINDS = {
     "Elastic net": ["speed-elastic-net"],
     "Poisson": ["speed-poisson"],
     "Tall least squares": ["speed-tall"],
+    "Small weights, against SSNAL": ["speed-small-weights"],
+    "Groups": ["speed-groups"],
+    "Paths of group weights": ["speed-group-paths"],
 }
 """The configs that set irpn_ws against the peers."""
 
 
 def milliseconds(runs: Frame) -> str:
+    if (runs.status == "unsuitable").all():
+        return ""
     if (runs.status != "converged").any():
         return "-"
     value = 1000 * runs.seconds.mean()
-    return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
+    return f"{value:,.0f}" if value >= 9.95 else f"{value:#.2g}"
 
 
 def against_peers(config: str, runs: Runs) -> Frame:
@@ -34,7 +39,11 @@ def against_peers(config: str, runs: Runs) -> Frame:
         return f"{seconds.drop('irpn_ws').min() / seconds['irpn_ws']:#.3g}"
 
     every = runs(config)
-    every = every.assign(problem=every.problem.str.replace(r" l1=path\S+", "", regex=True))
+    names = every.problem.str.replace(
+        r" l1=path\S+", ", path" * (config == "speed-tall"), regex=True
+    )
+    names = names.str.replace(" intercept", ", with an intercept").str.replace(" l1=", ", l1=")
+    every = every.assign(problem=names)
     times = pivot(every, "problem", "title", milliseconds)
     return times.join(by_row(every, "problem", {"lead": lead}))
 
@@ -92,14 +101,14 @@ def with_summary(page: str) -> str:
 
 
 def draw_leads(page: str, path: Path) -> None:
-    leads, figure = leads_on(page), Figure(figsize=(6.4, 2.6), dpi=130, layout="constrained")
+    leads, figure = leads_on(page), Figure(figsize=(6.4, 3.4), dpi=130, layout="constrained")
     axes = figure.subplots()
     for row, x in enumerate(map(np.array, leads.values())):
         heights = row + np.resize([0, 0.14, -0.14], x.size)  # which keeps equal leads apart
         axes.scatter(np.sort(x), heights, 26, np.where(np.sort(x) < 1, "#D55E00", "#0072B2"))
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set(xscale="log", xlabel="time of the fastest peer / time of irpn_ws")
-    axes.set_xticks(ticks := [0.25, 0.5, 1, 2, 4, 8, 16], [f"{tick:g}" for tick in ticks])
+    axes.set_xticks(ticks := [0.5, 1, 2, 4, 8, 16], [f"{tick:g}" for tick in ticks])
     axes.set_yticks(range(len(leads)), list(leads))
     axes.set_ylim(len(leads) - 0.5, -0.5)
     axes.minorticks_off()

@@ -1,0 +1,14 @@
+description: Paths of 50 group weights, by IRPN-WS and by the peers that take them.
+about: {part: Speed, minutes: 2}
+penalty: {group: {weight: {path: {count: 50, down_to: 0.05}}, size: 10}}
+solvers: [irpn_ws, adelie, skglm, celer]
+unsuitable: skip
+limits: {seconds: 2}
+table: [nnz, residual, seconds, ratio]
+problems:
+  - {name: leu, data: leu}
+  - {name: a9a, data: a9a, intercept: true}
+  - {name: w8a, data: w8a}
+  - {name: rcv1-other, data: rcv1-other}
+  - {name: "colon-cancer, squared", data: colon-cancer, loss: squared, intercept: true}
+  - {name: "mushrooms, squared", data: mushrooms, loss: squared}
