@@ -1,11 +1,13 @@
 """The shipped configs that repeat the papers, and those of their runs that can be made."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from proxbench.config.index import config_index
 from proxbench.config.loading import load_plan
 from proxbench.config.plan import Plan, Run
+from proxbench.config.specs import ProblemSpec
 from proxbench.data.source import Source
 from proxbench.errors import InputError
 
@@ -25,34 +27,41 @@ def programme(full: bool) -> Programme:
     quick = [entry for entry in entries if entry.about.programme == "quick"]
     long = [entry for entry in entries if entry.about.programme == "full"]
     long.sort(key=lambda entry: entry.about.minutes)  # so that an interruption costs the fewest
+    plans, left_out = possible_runs([e.path for e in (quick + long if full else quick)], full)
+    if not full:
+        names = ", ".join(entry.name for entry in long)
+        left_out.append(f"{names}: they take hours together, and need --full")
+    return Programme(plans, left_out)
+
+
+def possible_runs(configs: list[Path], full: bool) -> Programme:
+    """The same for any configs."""
     plans = []
     obstacles: dict[Source, str | None] = {}
     left_out: dict[str, dict[str, None]] = {}
-    for name, path, *_ in quick + long if full else quick:
-        plan, possible = load_plan(path), []
-        for run in plan.runs:
-            if run.problem.data not in obstacles:
-                obstacles[run.problem.data] = _obstacle(run, full)
-            if obstacle := obstacles[run.problem.data]:
-                left_out.setdefault(obstacle, {})[name] = None
-            else:
-                possible.append(run)
-        if possible:
+
+    def is_possible(run: Run, config: str) -> bool:
+        for problem in [run.problem, run.search.problem] if run.search else [run.problem]:
+            if problem.data not in obstacles:
+                obstacles[problem.data] = _obstacle(problem, full)
+            if obstacle := obstacles[problem.data]:
+                left_out.setdefault(obstacle, {})[config] = None
+                return False
+        return True
+
+    for plan in map(load_plan, configs):
+        if possible := [run for run in plan.runs if is_possible(run, plan.name)]:
             plans.append(replace(plan, runs=possible))
-    sentences = [f"{', '.join(names)}: {why}" for why, names in left_out.items()]
-    if not full:
-        names = ", ".join(entry.name for entry in long)
-        sentences.append(f"{names}: they take hours together, and need --full")
-    return Programme(plans, sentences)
+    return Programme(plans, [f"{', '.join(names)}: {why}" for why, names in left_out.items()])
 
 
-def _obstacle(run: Run, full: bool) -> str | None:
-    """Why the run's data cannot be used, if they cannot."""
-    data = run.problem.data
+def _obstacle(problem: ProblemSpec, full: bool) -> str | None:
+    """Why the problem's data cannot be used, if they cannot."""
+    data = problem.data
     if data.name in HUGE_SETS and not full:
         return f"the runs on {data.name} need --full, since it takes gigabytes"
     try:
-        data.local_files(run.problem.folder)
+        data.local_files(problem.folder)
     except InputError as error:
         return f"the runs on {data.name} have no data: {'. '.join(str(error).splitlines())}"
     return None

@@ -51,3 +51,14 @@ def test_the_programme_has_every_config_that_the_verdicts_name():
     named = set(re.findall("`([a-z0-9-]+)`", PAGE)) & set(shipped_configs())
     assert len(named) > 20
     assert named <= {e.name for each in config_index().values() for e in each if e.about.programme}
+
+
+def test_a_run_is_left_out_if_the_data_to_tune_it_on_cannot_be_had(cli, monkeypatch):
+    config = write(
+        "tuned.yaml",
+        "data: wdbc\npenalty: {l1: 0.1}\nrepeats: 1\nabout: {programme: quick}\n"
+        "solvers: [irpn: {tune: {rho: [0, 1]}}, sparsa]\ntuning: {data: leu}",
+    )
+    monkeypatch.setattr(index, "shipped_configs", lambda: {"tuned": config})
+    assert "- tuned: the runs on leu have no data" in cli("papers").out
+    assert [row["solver"] for row in csv_rows(cli("table", "--format", "csv").out)] == ["sparsa"]
