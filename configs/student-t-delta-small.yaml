@@ -11,9 +11,13 @@ problems:
   - name: 20 dB
     data: {generator: {dct_signal: {n: 1024, db: 20}}}
     solvers:
-      - ipn:
+      - ipn: &ipn
           c: 0.05
-          delta: &all [0, 0.25, 0.5, 0.75, 0.95, 1]
+          delta: [0, 0.25, 0.5, 0.75, 0.95, 1]
+          max_cg: 50
+          warm_start: false
+          precondition: false
+          recycle: false
   - name: 40 dB
     data: {generator: {dct_signal: {n: 1024, db: 40}}}
-    solvers: [ipn: {c: 0.01, delta: *all}]
+    solvers: [ipn: {<<: *ipn, c: 0.01}]

@@ -9,16 +9,23 @@ plots: [{x: seconds, best_so_far: true}, {x: ops, best_so_far: true}] # SpaRSA's
 problems:
   - name: 60 dB, s=1
     data: {generator: {dct_signal: {n: 4096, db: 60, nonzeros: 256, dof: 5}}}
-    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm, split_newton]
+    solvers:
+      - ipn:
+          <<: &plain {max_cg: 50, warm_start: false, precondition: false, recycle: false}
+          c: 1e-6
+          mu_1: 1e-6
+          delta: 0
+      - &irpnm {irpnm: {precondition: false, recycle: false}}
+      - split_newton
   - name: 60 dB, s=2
     data: {generator: {dct_signal: {n: 4096, db: 60, nonzeros: 512, dof: 5}}}
-    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm, split_newton]
+    solvers: [ipn: {<<: *plain, c: 1e-6, mu_1: 1e-6, delta: 0}, *irpnm, split_newton]
   - name: 80 dB, s=1
     data: {generator: {dct_signal: {n: 4096, db: 80, nonzeros: 256, dof: 5}}}
-    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm, split_newton]
+    solvers: [ipn: {<<: *plain, c: 1e-7, mu_1: 1e-7, delta: 0}, *irpnm, split_newton]
   - name: 80 dB, s=2
     data: {generator: {dct_signal: {n: 4096, db: 80, nonzeros: 512, dof: 5}}}
-    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm, split_newton]
+    solvers: [ipn: {<<: *plain, c: 1e-7, mu_1: 1e-7, delta: 0}, *irpnm, split_newton]
   - name: 20 dB, s=1, one whole group
     data: {generator: {dct_signal: {n: 4096, db: 20, nonzeros: 256, dof: 5, group_size: 256}}}
-    solvers: [ipn: {c: 1e-2}, irpnm, gipn, fista, sparsa]
+    solvers: [ipn: {<<: *plain, c: 1e-2}, *irpnm, gipn, fista, sparsa]

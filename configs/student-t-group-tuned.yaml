@@ -14,8 +14,9 @@ solvers:
       tune: {c: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5], mu_1: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5]}
   - irpnm:
       tune: {a: [1e-10, 1e-9, 1e-8, 1e-7, 1e-6], penalty_0: [1e5, 1e6, 1e7, 1e8, 1e9]}
-table: [objective, residual, outer, ops]
-plots: [{x: ops}]
+  - split_newton  # ours, with its one default
+table: [objective, residual, outer, ops, seconds]
+plots: [{x: ops, panels: problems, columns: 2}]
 problems:
   - name: 60 dB, s=64
     data: {generator: {dct_signal: {db: 60, nonzeros: 16384, dof: 5}}}

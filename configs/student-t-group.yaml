@@ -1,24 +1,46 @@
-description: Table 3 of Zhu at its full protocol.
-about: {paper: ipn, part: Table 3, minutes: 25, estimated: true, programme: full}
+description: Table 3 of Zhu under his protocol, with none of our additions.
+about: {paper: ipn, part: Table 3, minutes: 30, programme: full}
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint
 tol: 1e-5
 trials: 10
+repeats: 1
+clock: cpu
 limits: {seconds: 1800, iterations: 1000}
 table: [objective, residual, outer, ops, seconds]
-plots: [{x: seconds}, {x: ops}]
+plots: [{x: seconds, panels: problems, columns: 2}]
 # The paper's generator scatters s x 256 non-zeros over all coordinates, whatever the groups.
+# Its section 4.2 gives neither c nor mu_1. With the mu_1 of section 4.1, every run meets the
+# limit on iterations, so that setting has two trials.
 problems:
-  - name: 60 dB, s=64
+  - &first
+    name: 60 dB, s=64
     data: {generator: {dct_signal: {db: 60, nonzeros: 16384, dof: 5}}}
-    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm, split_newton]
-  - name: 60 dB, s=128
+    solvers: &at_60_db
+      - ipn: &ipn
+          label: IPN, less damped
+          c: 1e-6
+          mu_1: 1e-6
+          delta: 0
+          max_cg: 50
+          warm_start: false
+          precondition: false
+          recycle: false
+      - &irpnm {irpnm: {precondition: false, recycle: false}}
+  - <<: [&stated {trials: 2, solvers: [ipn: {<<: *ipn, label: IPN, mu_1: 0.1}]}, *first]
+  - &second
+    name: 60 dB, s=128
     data: {generator: {dct_signal: {db: 60, nonzeros: 32768, dof: 5}}}
-    solvers: [ipn: {c: 1e-6, mu_1: 1e-6, delta: 0}, irpnm, split_newton]
-  - name: 80 dB, s=64
+    solvers: *at_60_db
+  - <<: [*stated, *second]
+  - &third
+    name: 80 dB, s=64
     data: {generator: {dct_signal: {db: 80, nonzeros: 16384, dof: 5}}}
-    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm, split_newton]
-  - name: 80 dB, s=128
+    solvers: &at_80_db [ipn: {<<: *ipn, c: 1e-7, mu_1: 1e-7}, *irpnm]
+  - <<: [*stated, *third]
+  - &fourth
+    name: 80 dB, s=128
     data: {generator: {dct_signal: {db: 80, nonzeros: 32768, dof: 5}}}
-    solvers: [ipn: {c: 1e-7, mu_1: 1e-7, delta: 0}, irpnm, split_newton]
+    solvers: *at_80_db
+  - <<: [*stated, *fourth]

@@ -9,14 +9,22 @@ plots: [{x: seconds}, {x: ops}]
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {n: 1024, db: 20}}}
-    solvers: [ipn: {c: 0.05, algorithm: [1, 2, 3]}, irpnm, gipn, fista, split_newton]
+    solvers:
+      - ipn:
+          <<: &plain {max_cg: 50, warm_start: false, precondition: false, recycle: false}
+          c: 0.05
+          algorithm: [1, 2, 3]
+      - &irpnm {irpnm: {precondition: false, recycle: false}}
+      - gipn
+      - fista
+      - split_newton
   - name: 40 dB
     data: {generator: {dct_signal: {n: 1024, db: 40}}}
-    solvers: [ipn: {c: 0.01}, irpnm, gipn, fista, split_newton]
+    solvers: [ipn: {<<: *plain, c: 0.01}, *irpnm, gipn, fista, split_newton]
     trials: 2
   - name: 60 dB
     data: {generator: {dct_signal: {n: 1024, db: 60}}}
-    solvers: [ipn: {c: 1e-3, mu_1: 1e-3}, irpnm, fista, split_newton]
+    solvers: [ipn: {<<: *plain, c: 1e-3, mu_1: 1e-2}, *irpnm, fista, split_newton]
   - name: 80 dB
     data: {generator: {dct_signal: {n: 1024, db: 80}}}
-    solvers: [ipn: {c: 1e-4, mu_1: 1e-3}, irpnm, fista, split_newton]
+    solvers: [ipn: {<<: *plain, c: 3e-4, mu_1: 1e-3}, *irpnm, fista, split_newton]

@@ -7,10 +7,10 @@ tol: 1e-5
 repeats: 1
 clock: cpu
 limits: {seconds: 1800, ops: 100000}
-table: [objective, residual, outer, ops]
-plots: [{x: ops}]
+table: [objective, residual, outer, ops, seconds]
+plots: [{x: ops, panels: problems, columns: 2}]
 # A wider range of the signal needs less damping, so the grids of IPN and IRPNM move with it.
-# At 20 and 40 dB they hold the papers' own constants.
+# At 20 and 40 dB they hold the papers' own constants. Our split_newton keeps its one default.
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {db: 20}}}
@@ -19,13 +19,9 @@ problems:
     solvers:
       - ipn: {tune: {c: [0.01, 0.05, 0.25], mu_1: [0.01, 0.1, 1]}}
       - irpnm: {tune: {a: [1e-5, 1e-4, 1e-3], penalty_0: [40, 200, 1000]}}
-      - &gipn
-        gipn:
-          inner: [primal_newton, proximal_gradient]
-          max_newton: 50000
-          tune: {eta: [0.1, 0.5, 0.9], shift: [1.001, 1.5, 3]}
       - &fista
         fista: {tune: {lipschitz_factor: [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1, 1.25]}}
+      - split_newton
   - name: 40 dB
     data: {generator: {dct_signal: {db: 40}}}
     trials: 5
@@ -33,8 +29,8 @@ problems:
     solvers:
       - ipn: {tune: {c: [2e-3, 0.01, 0.05], mu_1: [0.01, 0.1, 1]}}
       - irpnm: {tune: {a: [1e-5, 1e-4, 1e-3], penalty_0: [200, 1000, 5000]}}
-      - *gipn
       - *fista
+      - split_newton
   - name: 60 dB
     data: {generator: {dct_signal: {db: 60}}}
     trials: 2
@@ -42,8 +38,8 @@ problems:
     solvers:
       - ipn: {tune: {c: [1e-4, 1e-3, 1e-2], mu_1: [1e-3, 1e-2, 0.1]}}
       - irpnm: {tune: {a: [1e-6, 1e-5, 1e-4], penalty_0: [1e3, 1e4, 1e5]}}
-      - *gipn
       - *fista
+      - split_newton
   - name: 80 dB
     data: {generator: {dct_signal: {db: 80}}}
     trials: 2
@@ -51,5 +47,5 @@ problems:
     solvers:
       - ipn: {tune: {c: [1e-5, 1e-4, 1e-3], mu_1: [1e-4, 1e-3, 1e-2]}}
       - irpnm: {tune: {a: [1e-7, 1e-6, 1e-5], penalty_0: [1e4, 1e5, 1e6]}}
-      - *gipn
       - *fista
+      - split_newton

@@ -1,25 +1,40 @@
-description: Table 2 of Zhu at its full protocol, with FISTA and our split_newton added.
-about: {paper: ipn, part: Table 2, minutes: 420, estimated: true, programme: full}
+description: Table 2 of Zhu under his protocol, with none of our additions.
+about: {paper: ipn, part: Table 2, minutes: 90, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
 tol: 1e-5
 trials: 10
-limits: {seconds: 1800}  # the paper's cap of 1,000 iterations would cut only FISTA short
+repeats: 1
+clock: cpu
+limits: {seconds: 1800, iterations: 1000}
 table: [objective, residual, outer, ops, seconds]
-plots: [{x: seconds}, {x: ops}]
-# The paper gives c at 20 and 40 dB only. Above that, its mu_1 = 0.1 makes our steps very short,
-# so a smaller one runs beside it.
+plots: [{x: seconds, panels: problems, columns: 2}]
+# The paper gives c at 20 and 40 dB only. Above that, its mu_1 = 0.1 does not converge within its
+# limits, so the largest power of ten that does runs beside it.
+# A solver that meets a limit in its first two trials gets no more.
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {db: 20}}}
-    solvers: [ipn: {c: 0.05}, irpnm, gipn, fista, split_newton]
+    solvers:
+      - ipn: &ipn
+          label: IPN
+          c: 0.05
+          max_cg: 50
+          warm_start: false
+          precondition: false
+          recycle: false
+      - &irpnm {irpnm: {precondition: false, recycle: false}}
+      - gipn
   - name: 40 dB
-    data: {generator: {dct_signal: {db: 40}}}
-    solvers: [ipn: {c: 0.01}, irpnm, gipn, fista, split_newton]
+    data: &at_40_db {generator: {dct_signal: {db: 40}}}
+    solvers: [ipn: {<<: *ipn, c: 0.01}, *irpnm]
+  - {name: 40 dB, data: *at_40_db, trials: 2, solvers: [gipn]}
   - name: 60 dB
-    data: {generator: {dct_signal: {db: 60}}}
-    solvers: [ipn: {c: 1e-3, mu_1: [0.1, 1e-3]}, irpnm, gipn, fista, split_newton]
+    data: &at_60_db {generator: {dct_signal: {db: 60}}}
+    solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 1e-3, mu_1: 1e-2}, *irpnm]
+  - {name: 60 dB, data: *at_60_db, trials: 2, solvers: [ipn: {<<: *ipn, c: 1e-4}, gipn]}
   - name: 80 dB
-    data: {generator: {dct_signal: {db: 80}}}
-    solvers: [ipn: {c: 1e-4, mu_1: [0.1, 1e-3]}, irpnm, gipn, fista, split_newton]
+    data: &at_80_db {generator: {dct_signal: {db: 80}}}
+    solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 3e-4, mu_1: 1e-3}, *irpnm]
+  - {name: 80 dB, data: *at_80_db, trials: 2, solvers: [ipn: {<<: *ipn, c: 1e-4}, gipn]}

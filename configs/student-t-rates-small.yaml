@@ -10,4 +10,12 @@ plots: [{x: outer, panels: [y: residual, y: distance]}]
 problems:
   - name: 80 dB
     data: {generator: {dct_signal: {n: 1024, db: 80}}}
-    solvers: [ipn: {c: 1e-4, mu_1: 1e-3, delta: [0.5, 0.95]}]
+    solvers:
+      - ipn:
+          c: 1e-4
+          mu_1: 1e-3
+          delta: [0.5, 0.95]
+          max_cg: 50
+          warm_start: false
+          precondition: false
+          recycle: false

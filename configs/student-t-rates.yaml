@@ -1,14 +1,26 @@
-description: Figure 2 of Zhu, the residual and the distance to the last iterate.
-about: {paper: ipn, part: Figure 2, minutes: 20, estimated: true, programme: full}
+description: Figure 2 of Zhu, the residual and the distance to the last iterate, at 80 dB.
+about: {paper: ipn, part: Figure 2, minutes: 22, programme: full}
+data: {generator: {dct_signal: {db: 80}}}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
 tol: 1e-5
-limits: {seconds: 1800}
+repeats: 1
+clock: cpu
+limits: {seconds: 1800, iterations: 1000}
 distance: true
-table: [objective, outer, ops, order]
+table: [objective, residual, outer, ops, order]
 plots: [{x: outer, panels: [y: residual, y: distance]}]
+# The paper gives neither c nor its values of delta. Its mu_1 = 0.1 does not converge at 80 dB.
 problems:
   - name: 80 dB
-    data: {generator: {dct_signal: {db: 80}}}
-    solvers: [ipn: {c: 1e-4, mu_1: 1e-3, delta: [0, 0.5, 0.95]}]
+    solvers:
+      - ipn: &ipn
+          c: 1e-4
+          mu_1: 1e-3
+          delta: [0, 0.5, 0.95]
+          max_cg: 50
+          warm_start: false
+          precondition: false
+          recycle: false
+      - ipn: {<<: *ipn, mu_1: 0.1, delta: 0.95}

@@ -129,13 +129,17 @@ def test_a_count_from_a_random_start_is_judged_by_the_range_of_twenty():
 )
 def test_a_mean_objective_is_judged_by_its_standard_error(shares, verdict):
     values = [9532.54 * share for share in shares]
-    trials = trials_of("student-t-l1", "irpnm", "objective", values, problem="20 dB")
+    label = "irpnm(precondition=false, recycle=false)"
+    trials = trials_of("student-t-l1", label, "objective", values, problem="20 dB")
     assert compare(trials)[1]["objective"].verdict == verdict
 
 
-@pytest.mark.parametrize("label", ["fista", "ipn(c=0.001, mu_1=0.001)"])
-def test_another_solver_or_other_stated_constants_get_no_published_number(label):
-    assert compare(trials_of("student-t-l1", label, "objective", [1], problem="60 dB")) is None
+@pytest.mark.parametrize(
+    ("config", "label"),
+    [("student-t-l1-tuned", "split_newton"), ("student-t-l1", "IPN, less damped")],
+)
+def test_another_solver_or_other_stated_constants_get_no_published_number(config, label):
+    assert compare(trials_of(config, label, "objective", [1], problem="60 dB")) is None
 
 
 def test_each_stated_constant_is_an_option_of_its_solver():
