@@ -1,23 +1,28 @@
-description: Figure 1 of Zhao and Zhang on a9a, with nine settings of each solver tried on 8,000 rows.
+description: Figure 1 of Zhao and Zhang on a9a, with nine settings of each solver tried on its test rows.
 about: {paper: sepqn, part: Figure 1, minutes: 1.5, programme: quick}
-data: {name: a9a, bias: true}
+data: {name: a9a, test: true, bias: true}
 loss: logistic
 tol: 1e-6
-tuning: {data: {name: a9a, bias: true, head: 8000}}
+tuning:
+  data: {plugin: plugins/held_out.py:held_out_rows, source: a9a, bias: true}
+  trials: 1
 table: [objective, outer, evaluations, ops, seconds]
-plots: [{x: seconds, y: gap}, {x: evaluations, y: gap}]
+plots: [{x: seconds, y: gap, panels: problems}, {x: evaluations, y: gap, panels: problems}]
 # The weights are 4 and 2 over a9a's 32,561 rows, written out so that the search has the same ones.
 problems:
   - name: l1
     penalty: {l1: 1.2285e-4}
     solvers:
-      - sepqn: &quasi_newton {tune: {memory: [20, 50, 200], eta: [0.01, 0.1, 0.3]}}
-      - pqn: *quasi_newton
+      - sepqn: &sepqn
+          subspace: false
+          polish: false
+          tune: &grid {memory: [20, 50, 200], eta: [0.01, 0.1, 0.3]}
+      - pqn: {subspace: false, tune: *grid}
       - fista: {tune: {lipschitz_factor: [0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 1, 1.25]}}
       - sparsa: {tune: {memory: [1, 5, 25], beta: [0.1, 0.25, 0.5]}}
   - name: l1 + fused
     penalty: {l1: 6.1423e-5, fused: 6.1423e-5}
     solvers:
-      - sepqn: *quasi_newton
+      - sepqn: *sepqn
       - admm: {tune: {rho: [1e-4, 1e-3, 1e-2], relaxation: [1, 1.4, 1.8]}}
       - scd: {tune: {rho: [3e-4, 3e-3, 3e-2], eta: [0.1, 0.3, 0.7]}}
