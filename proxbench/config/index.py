@@ -18,7 +18,10 @@ from proxbench.options import Options, Positive, validated
 PAPERS = {
     "irpn": ("IRPN: Yue, Zhou and So", ["Fact 3", "Table 2", "Table 3", "Table 4", "Figure 2"]),
     "ipn": ("IPN: Zhu", ["Figure 1", "Figure 2", "Table 2", "Table 3"]),
-    "sepqn": ("SEP-QN: Zhao and Zhang", ["Theorem 9", "Figure 1", "Figure 2", "Table 2"]),
+    "sepqn": (
+        "SEP-QN: Zhao and Zhang",
+        ["Section 2.2", "Section 2.3", "Theorem 9", "Figure 1", "Figure 2", "Table 2"],
+    ),
     "none": ("proxbench's own", ["First look", "Speed"]),
 }
 """The heading of each, and its parts in its own order."""
