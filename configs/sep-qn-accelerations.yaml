@@ -1,15 +1,19 @@
-description: What each of SEP-QN's three accelerations is worth, by switching it off.
-about: {paper: sepqn, part: Further, minutes: 0.7, programme: quick}
+description: SEP-QN with each of its three accelerations off and with all off, and proximal Newton.
+about: {paper: sepqn, part: Section 2.3, minutes: 0.7, programme: quick}
 data: [{name: a9a, bias: true}, {name: w8a, bias: true}]
 loss: logistic
 penalty:
   - {l1: {per_sample: 2}, fused: {per_sample: 2}}
   - {l1: {per_sample: 2}, fused: {per_sample: 2}, group: {weight: {per_sample: 2}, size: 10}}
 tol: 1e-7
+repeats: 1
+clock: cpu
 solvers:
-  - sepqn
-  - sepqn: {adaptive_hessian: false}
-  - sepqn: {warm_start: false}
-  - sepqn: {continuation: false}
+  - sepqn: &plain {label: SEP-QN, subspace: false, polish: false}
+  - sepqn: {<<: *plain, label: no adaptive Hessian, adaptive_hessian: false}
+  - sepqn: {<<: *plain, label: no warm start, warm_start: false}
+  - sepqn: {<<: *plain, label: no continuation, continuation: false}
+  - sepqn: {<<: *plain, label: none of the three, adaptive_hessian: false, warm_start: false, continuation: false}
+  - irpn: {label: proximal Newton}  # with the exact Hessian, and next to no damping
 table: [objective, outer, inner, evaluations, seconds]
-plots: [{x: seconds, y: gap}]
+plots: [{x: outer, panels: problems, columns: 2}]

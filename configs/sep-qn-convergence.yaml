@@ -4,9 +4,9 @@ data: {name: gisette, bias: true}
 loss: logistic
 tol: 1e-6
 table: [objective, outer, evaluations, seconds]
-plots: [{x: seconds, y: gap}, {x: evaluations, y: gap}]
+plots: [{x: seconds, y: gap, panels: problems}, {x: evaluations, y: gap, panels: problems}]
 problems:
   - penalty: {l1: {per_sample: 4}}
-    solvers: [sepqn, pqn, fista, sparsa]
+    solvers: [&sepqn {sepqn: {subspace: false, polish: false}}, pqn: {subspace: false}, fista, sparsa]
   - penalty: {l1: {per_sample: 2}, fused: {per_sample: 2}}
-    solvers: [sepqn, admm, scd]
+    solvers: [*sepqn, admm, scd]

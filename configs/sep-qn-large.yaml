@@ -2,7 +2,7 @@ description: Table 2 of Zhao and Zhang, for its four large sets. epsilon takes a
 about: {paper: sepqn, part: Table 2, minutes: 45, estimated: true, programme: quick}
 loss: logistic
 tol: 1e-7
-solvers: [sepqn]
+solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, test_error, zero_share, seconds]
 plots: [{x: seconds}]
 limits: {seconds: 3600}

@@ -1,5 +1,5 @@
 description: The rcv1 rows of Zhao and Zhang's Table 2, on other documents of that corpus.
-about: {paper: sepqn, part: Table 2, minutes: 0.4, programme: quick}
+about: {paper: sepqn, part: Table 2, minutes: 1.5, programme: quick}
 data: {name: rcv1-other, bias: true}
 loss: logistic
 penalty:
@@ -7,6 +7,8 @@ penalty:
   - {l2: {per_sample: 0.25}}
   - {l1: {per_sample: 0.25}, l2: {per_sample: 0.05}}
 tol: 1e-7
-solvers: [sepqn]
+repeats: 1
+clock: cpu
+solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, zero_share, seconds]
 plots: [{x: seconds}]

@@ -3,7 +3,7 @@ about: {paper: sepqn, part: Figure 2, minutes: 0.3, programme: quick}
 loss: logistic
 penalty: {l1: {per_sample: 2}, fused: {per_sample: 2}}
 tol: 1e-6
-solvers: [sepqn]
+solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, inner, seconds]
 plots: [{x: features}, {x: head}, {x: count}]
 problems:

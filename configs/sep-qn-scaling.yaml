@@ -3,7 +3,7 @@ about: {paper: sepqn, part: Figure 2, minutes: 45, estimated: true, programme: q
 loss: logistic
 penalty: {l1: {per_sample: 2}, fused: {per_sample: 2}}
 tol: 1e-6
-solvers: [sepqn]
+solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, inner, seconds]
 limits: {seconds: 3600}
 plots: [{x: columns}, {x: head}, {x: count}]

@@ -2,7 +2,7 @@ description: Table 2 of Zhao and Zhang, for a9a, mushrooms and w8a.
 about: {paper: sepqn, part: Table 2, minutes: 0.4, programme: quick}
 loss: logistic
 tol: 1e-7
-solvers: [sepqn]
+solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, test_error, zero_share, seconds]
 plots: [{x: seconds}]
 # The paper adds a penalised column of ones, and does not say so.
