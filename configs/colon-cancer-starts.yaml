@@ -4,3 +4,4 @@ extends: colon-cancer
 start: {gaussian: 10}
 trials: 20
 repeats: 1
+clock: cpu

@@ -3,4 +3,3 @@ about: {paper: irpn, part: Table 3, minutes: 0.5, programme: quick}
 extends: rcv1
 data: {name: rcv1-other}
 start: zeros
-repeats: 1
