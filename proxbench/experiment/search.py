@@ -113,6 +113,7 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
         winner = min(settings, key=lambda setting: setting.worst_residual)
     records = [record for setting in settings for record in setting.records.values()]
     data = search.problem.data
+    named = told_apart(data.label, [data.settings(), run.problem.data.settings()])[0]
     shown = jobs_of({each.seed: each for each in runs}.values())  # tolerances share their data
     tried = jobs_of(_trial(run, winner, seed, 1) for seed in search.seeds)
     return Tuning(
@@ -120,7 +121,7 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
         chosen={name: winner.entrant.given[name] for name in run.entrant.grid},
         tried=len(settings),
         by=winner.by,
-        data=told_apart(data.label, [data.settings(), run.problem.data.settings()])[0],
+        data=" ".join(word for word in named.split(" ") if not word.endswith(f"={data.label}")),
         seeds=list(search.seeds),
         on_shown_data=bool(set(map(_data_of, shown)) & set(map(_data_of, tried))),
         shares_rows=bool(set(map(_origin_of, shown)) & set(map(_origin_of, tried))),

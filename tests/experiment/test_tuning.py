@@ -191,3 +191,8 @@ def test_an_extension_keeps_the_search_when_its_bases_results_are_gone(cli):
     cli("run", write("more.yaml", "extends: e.yaml\nsolvers: [cgd]"))
     shutil.rmtree("results/e")
     assert cli("run", "more.yaml").err == "more: 0 to run, 2 already stored\n"
+
+
+def test_a_note_names_the_data_of_a_search_once(cli):
+    config = PROBLEM + "solvers: [irpn: {tune: {rho: [0, 1]}}]\ntuning: {data: wdbc}"
+    assert "of 2 settings on wdbc, with" in one_line(cli("run", write("e.yaml", config)).out)
