@@ -4,6 +4,7 @@ loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
 tol: 1e-5
+trials: 2
 repeats: 1
 clock: cpu
 limits: {seconds: 1800, ops: 100000}
@@ -14,7 +15,6 @@ plots: [{x: ops, panels: problems, columns: 2}]
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {db: 20}}}
-    trials: 5
     tuning: {data: {generator: {dct_signal: {n: 16384, db: 20}}}, trials: 1}
     solvers:
       - ipn: {tune: {c: [0.01, 0.05, 0.25], mu_1: [0.01, 0.1, 1]}}
@@ -24,7 +24,6 @@ problems:
       - split_newton
   - name: 40 dB
     data: {generator: {dct_signal: {db: 40}}}
-    trials: 5
     tuning: {data: {generator: {dct_signal: {n: 16384, db: 40}}}, trials: 1}
     solvers:
       - ipn: {tune: {c: [2e-3, 0.01, 0.05], mu_1: [0.01, 0.1, 1]}}
@@ -33,7 +32,6 @@ problems:
       - split_newton
   - name: 60 dB
     data: {generator: {dct_signal: {db: 60}}}
-    trials: 2
     tuning: {data: {generator: {dct_signal: {n: 16384, db: 60}}}, trials: 1}
     solvers:
       - ipn: {tune: {c: [1e-4, 1e-3, 1e-2], mu_1: [1e-3, 1e-2, 0.1]}}
@@ -42,7 +40,6 @@ problems:
       - split_newton
   - name: 80 dB
     data: {generator: {dct_signal: {db: 80}}}
-    trials: 2
     tuning: {data: {generator: {dct_signal: {n: 16384, db: 80}}}, trials: 1}
     solvers:
       - ipn: {tune: {c: [1e-5, 1e-4, 1e-3], mu_1: [1e-4, 1e-3, 1e-2]}}

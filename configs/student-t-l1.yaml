@@ -27,13 +27,12 @@ problems:
       - &irpnm {irpnm: {precondition: false, recycle: false}}
       - gipn
   - name: 40 dB
-    data: &at_40_db {generator: {dct_signal: {db: 40}}}
-    solvers: [ipn: {<<: *ipn, c: 0.01}, *irpnm]
-  - {name: 40 dB, data: *at_40_db, trials: 2, solvers: [gipn]}
+    data: {generator: {dct_signal: {db: 40}}}
+    solvers: [ipn: {<<: *ipn, c: 0.01}, *irpnm, gipn]
   - name: 60 dB
     data: &at_60_db {generator: {dct_signal: {db: 60}}}
-    solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 1e-3, mu_1: 1e-2}, *irpnm]
-  - {name: 60 dB, data: *at_60_db, trials: 2, solvers: [ipn: {<<: *ipn, c: 1e-4}, gipn]}
+    solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 1e-3, mu_1: 1e-2}, *irpnm, gipn]
+  - {name: 60 dB, data: *at_60_db, trials: 2, solvers: [ipn: {<<: *ipn, c: 1e-4}]}
   - name: 80 dB
     data: &at_80_db {generator: {dct_signal: {db: 80}}}
     solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 3e-4, mu_1: 1e-3}, *irpnm]
