@@ -6,8 +6,6 @@ penalty:
   - {l1: {per_sample: 2}, fused: {per_sample: 2}}
   - {l1: {per_sample: 2}, fused: {per_sample: 2}, group: {weight: {per_sample: 2}, size: 10}}
 tol: 1e-7
-repeats: 1
-clock: cpu
 solvers:
   - sepqn: &plain {label: SEP-QN, subspace: false, polish: false}
   - sepqn: {<<: *plain, label: no adaptive Hessian, adaptive_hessian: false}

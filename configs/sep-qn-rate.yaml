@@ -1,6 +1,6 @@
 description: Theorem 9 of Zhao and Zhang, with the authors' 50 pairs and with the full memory that it assumes.
 about: {paper: sepqn, part: Theorem 9, minutes: 0.3, programme: quick}
-tol: 1e-10
+tol: 1e-12
 repeats: 1
 clock: cpu
 solvers:
@@ -8,13 +8,21 @@ solvers:
   # The surrogates are solved almost exactly here, as the theorem also assumes.
   - sepqn: {<<: *plain, label: full memory, memory: 1000, eta: 1e-4, max_inner: 2000}
 table: [objective, outer, order]
-plots: [{x: outer, panels: problems}]
+plots: [{x: outer, panels: problems, columns: 2}]
+# Least squares with more samples than features is strongly convex.
 problems:
-  - name: strongly convex  # least squares with more samples than features
-    data: {generator: {sparse_logistic: {samples: 120, features: 100, density: 1, support: 50}}}
+  - &strongly_convex
+    name: strongly convex, 20 features
+    data: {generator: {sparse_logistic: {samples: 24, features: 20, density: 1, support: 10}}}
     loss: squared
     penalty: {l1: {of_max: 1e-3}, fused: {of_max: 1e-3}}
     trials: 5
+  - <<: *strongly_convex
+    name: strongly convex, 50 features
+    data: {generator: {sparse_logistic: {samples: 60, features: 50, density: 1, support: 25}}}
+  - <<: *strongly_convex
+    name: strongly convex, 100 features
+    data: {generator: {sparse_logistic: {samples: 120, features: 100, density: 1, support: 50}}}
   - name: a9a  # of rank 108, in 124 columns
     data: {name: a9a, bias: true}
     penalty: {l1: {per_sample: 4}}

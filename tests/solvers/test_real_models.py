@@ -6,6 +6,7 @@ from sklearn.datasets import load_diabetes, load_linnerud
 from sklearn.linear_model import ElasticNet, LogisticRegression, MultiTaskLasso, PoissonRegressor
 
 import proxbench as pb
+from tests.support import write
 
 FAST = ["irpn_ws", "irpn", "cgd"]
 
@@ -68,8 +69,12 @@ def test_the_shipped_dirty_model_is_sparse_and_the_solvers_agree_on_it(cli, need
 
 
 @pytest.mark.slow
-def test_sepqn_is_superlinear_with_full_memory_and_linear_with_fifty_pairs(cli, need):
+def test_sepqn_gathers_speed_with_full_memory_and_not_with_fifty_pairs(cli, need):
     need("a9a")
-    cli("run", "sep-qn-rate")
+    config = (
+        "data: {name: a9a, bias: true}\npenalty: {l1: {per_sample: 4}}\ntol: 1e-10\nrepeats: 1\n"
+        "solvers: [sepqn, sepqn: {memory: 1000, eta: 1e-4, max_inner: 2000}]"
+    )
+    cli("run", write("e.yaml", config))
     limited, full = pb.load_results()["acceleration"]
     assert 0.6 < limited < 1.4 < full
