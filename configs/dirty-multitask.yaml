@@ -1,5 +1,5 @@
 description: Twenty newsgroups as twenty tasks, under two dirty models of the SEP-QN paper's form.
-about: {paper: sepqn, part: Further, minutes: 0.8, programme: full}
+about: {paper: sepqn, part: Further, minutes: 0.8}
 data:
   name: news20.multiclass
   tasks: one_vs_rest

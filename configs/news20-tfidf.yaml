@@ -1,5 +1,5 @@
 description: The same protocol, as written, on a text set of rcv1's size. No paper has these numbers.
-about: {paper: irpn, part: Further, minutes: 0.8, programme: full}
+about: {paper: irpn, part: Further, minutes: 0.8}
 data: {name: news20-tfidf}
 loss: logistic
 penalty: {l1: 5e-4}

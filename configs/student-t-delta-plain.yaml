@@ -1,5 +1,5 @@
+# Outdone by student-t-delta.
 description: Figure 1 of Zhu at n = 16,384, without our additions to IPN's inner solver.
-about: {paper: ipn, part: Figure 1, minutes: 0.6, programme: quick}
 extends: student-t-delta-short
 problems:
   - name: 20 dB

@@ -1,5 +1,5 @@
+# Outdone by student-t-delta.
 description: Figure 1 of Zhu at full size, but with six values of delta and two trials.
-about: {paper: ipn, part: Figure 1, minutes: 6, estimated: true, programme: full}
 extends: student-t-delta
 trials: 2
 repeats: 1

@@ -1,5 +1,5 @@
+# Outdone by student-t-group.
 description: Table 3 of Zhu at full size, but with two trials of IRPNM.
-about: {paper: ipn, part: Table 3, minutes: 6, estimated: true, programme: full}
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint

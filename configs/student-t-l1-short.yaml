@@ -1,5 +1,5 @@
+# Outdone by student-t-l1.
 description: Table 2 of Zhu at full size, but with two trials of the Newton methods at 60 and 80 dB.
-about: {paper: ipn, part: Table 2, minutes: 70, estimated: true}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

@@ -1,5 +1,5 @@
+# Outdone by student-t-l1-tuned and student-t-group-tuned.
 description: Our split_newton, with its one default setting, on the trials of Zhu's two tuned tables.
-about: {paper: ipn, part: Further, minutes: 2, estimated: true, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

@@ -1,5 +1,5 @@
+# Outdone by student-t-rates.
 description: Figure 2 of Zhu at full size, but at 20 and 40 dB, where he states his constants.
-about: {paper: ipn, part: Figure 2, minutes: 3, estimated: true, programme: full}
 extends: student-t-rates
 repeats: 1
 table: [objective, outer, ops, order, acceleration]

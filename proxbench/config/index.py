@@ -1,6 +1,7 @@
 """The index of the shipped configs, from what each says under `about`.
 
-`proxbench list`, `proxbench papers` and the manual's list all read it.
+`proxbench list`, `proxbench papers`, the report and the manual's list all read it. A config with no
+`about` has been outdone by another. It is in none of those, but its name keeps working.
 """
 
 from collections.abc import Iterator
@@ -71,7 +72,8 @@ class Indexed(NamedTuple):
 
 def config_index() -> dict[str, list[Indexed]]:
     """Under each paper's heading, in the order of the paper."""
-    entries = [_indexed(name, path) for name, path in sorted(shipped_configs().items())]
+    configs = ((name, path, _read(path)) for name, path in sorted(shipped_configs().items()))
+    entries = [_indexed(name, path, config) for name, path, config in configs if "about" in config]
     return {
         heading: [
             entry
@@ -83,8 +85,8 @@ def config_index() -> dict[str, list[Indexed]]:
     }
 
 
-def _indexed(name: str, path: Path) -> Indexed:
-    config = base = _read(path)
+def _indexed(name: str, path: Path, config: Any) -> Indexed:
+    base = config
     while "data" not in base and "problems" not in base:
         base = _read(find_config(base["extends"], path))
     data = [word for word in _words([base.get("data"), base.get("problems")]) if word in CATALOG]

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from proxbench.config.extends import shipped_configs
+from proxbench.config.index import config_index
 from proxbench.data.catalog import CATALOG
 from proxbench.solvers import SOLVERS
 from tests.support import TINY, write
@@ -21,7 +21,7 @@ def test_list_has_every_solver_option_and_config(cli):
     out = cli("list").out
     for name, kind in SOLVERS.items():
         assert all(word in out for word in (name, *kind.model_fields))
-    assert all(name in out for name in shipped_configs())
+    assert all(entry.name in out for paper in config_index().values() for entry in paper)
 
 
 def test_data_list_and_info(cli):

@@ -14,8 +14,10 @@ from tests.support import TINY, write
 ENTRIES = {entry.name: entry for paper in config_index().values() for entry in paper}
 
 
-def test_every_config_is_there_with_a_time_of_its_own():
-    assert ENTRIES.keys() == shipped_configs().keys()
+def test_every_config_is_there_with_a_time_of_its_own_or_names_one_that_is():
+    for name in shipped_configs().keys() - ENTRIES.keys():
+        outdone_by = re.match(r"# Outdone by (.*)\.\n", shipped_configs()[name].read_text("utf-8"))
+        assert set(outdone_by[1].split(" and ")) <= ENTRIES.keys()
     assert all({"part", "minutes"} <= each.about.model_fields_set for each in ENTRIES.values())
 
 
@@ -62,3 +64,8 @@ def test_durations(minutes, text):
 def test_a_part_that_the_paper_lacks_is_refused(cli):
     config = write("e.yaml", TINY + "solvers: [irpn]\nabout: {paper: ipn, part: Table 4}")
     assert re.search(r"e.yaml.*4.*about.*part 'Table 4'", cli("run", config, status=2).err)
+
+
+def test_a_config_that_is_outdone_is_not_listed_and_still_runs(cli):
+    assert "student-t-l1-short" not in cli("list").out
+    assert "152 runs, 152 to run" in cli("run", "student-t-l1-short", "--dry-run").out
