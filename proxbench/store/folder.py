@@ -4,12 +4,14 @@ import hashlib
 import io
 import os
 import re
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
+from zipfile import BadZipFile
 
 import numpy as np
 from filelock import FileLock, Timeout
@@ -25,6 +27,7 @@ Arrays = Mapping[str, NDArray[Any]]
 
 MANIFEST = "experiment.json"
 REFERENCE = "reference"
+EXPORTED_RECORDS, EXPORTED_TRACES = "records.jsonl", "traces.npz"
 
 
 def check_name(name: str) -> None:
@@ -65,6 +68,11 @@ class Store:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Be the folder's only writer. The system frees the lock if the process dies."""
+        if is_exported(self.folder):
+            raise InputError(
+                f"{self.folder} holds exported records, which a run neither reuses nor replaces; "
+                "give another folder for its results"
+            )
         self.runs.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.folder / ".lock")
         try:
@@ -148,6 +156,42 @@ class Store:
         return record
 
 
+class ExportedStore(Store):
+    """Runs that are kept only to be shown: a line for each record, and thinned traces with no x."""
+
+    @cached_property
+    def _records(self) -> dict[str, Record]:
+        path, records = self.folder / EXPORTED_RECORDS, {}
+        for number, line in enumerate(path.read_bytes().splitlines(), 1):
+            try:
+                record = Record.decoded(line, f"{path}, line {number}")
+                records[record.key] = record
+            except DamagedError as error:
+                log.warning(f"{error}; skipping it")
+        return records
+
+    @cached_property
+    def _traces(self) -> dict[str, NDArray[Any]]:
+        """By key, each as an array with a field for each of its columns."""
+        path = self.folder / EXPORTED_TRACES
+        try:
+            return dict(np.load(io.BytesIO(path.read_bytes())))
+        except (OSError, ValueError, EOFError, BadZipFile, zlib.error):
+            log.warning(f"{path} is damaged or missing; skipping it")
+            return {}
+
+    def record(self, key: str) -> Record | None:
+        return self._records.get(key)
+
+    def arrays(self, record: Record) -> Arrays | None:
+        trace = self._traces.get(record.key)
+        return None if trace is None else {name: trace[name] for name in trace.dtype.names or ()}
+
+
+def is_exported(folder: Path) -> bool:
+    return (folder / EXPORTED_RECORDS).is_file()
+
+
 class Outcome(NamedTuple):
     cell: Cell
     record: Record
@@ -204,7 +248,8 @@ def _differs(path: Path, digest: str) -> bool:
 
 
 def open_experiment(folder: Path) -> Experiment:
-    store, manifest = Store(folder), Manifest.read(folder / MANIFEST)
+    store = ExportedStore(folder) if is_exported(folder) else Store(folder)
+    manifest = Manifest.read(folder / MANIFEST)
     records = ((cell, store.record(cell.key)) for cell in manifest.runs)
     outcomes = [Outcome(cell, record) for cell, record in records if record]
     if len(outcomes) < len(manifest.runs):

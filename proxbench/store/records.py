@@ -1,7 +1,7 @@
 """The stored form of runs and experiments. docs/records.md describes it.
 
 Stored results must open in every later release. A new field needs a default; any other change
-needs a new FORMAT and a migration in `Stored.read`.
+needs a new FORMAT and a migration in `Stored.decoded`.
 """
 
 import json
@@ -79,20 +79,24 @@ class Stored(Plain):
 
     @classmethod
     def read(cls, path: Path) -> Self:
+        return cls.decoded(path.read_bytes(), str(path))
+
+    @classmethod
+    def decoded(cls, text: bytes, origin: str) -> Self:
         try:
-            content = json.loads(path.read_bytes())
+            content = json.loads(text)
             version = content["format"]
             if version <= FORMAT:
                 return cls.model_validate(content)
         except ValidationError as error:
             first = error.errors()[0]
             cause = f"{'.'.join(map(str, first['loc']))}: {first['msg'].lower()}"
-            raise DamagedError(f"{path} is damaged ({cause})") from None
+            raise DamagedError(f"{origin} is damaged ({cause})") from None
         except (ValueError, KeyError, TypeError, RecursionError):
-            raise DamagedError(f"{path} is damaged (it is not the JSON expected)") from None
+            raise DamagedError(f"{origin} is damaged (it is not the JSON expected)") from None
         raise InputError(
-            f"{path} has format {version}, from a newer proxbench; this one reads format {FORMAT} "
-            "and older. Upgrade proxbench to open it"
+            f"{origin} has format {version}, from a newer proxbench; this one reads format "
+            f"{FORMAT} and older. Upgrade proxbench to open it"
         )
 
     def encoded(self) -> bytes:

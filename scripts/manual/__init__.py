@@ -1,1 +1,1 @@
-"""Writes the manual's tables, and the picture on its speed page, from stored runs."""
+"""Writes the manual's tables and figures from stored runs, and exports the records behind them."""

@@ -1,0 +1,67 @@
+"""Writes an experiment in the form that `ExportedStore` reads, with no machine's path or name."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxbench.driver.result import TRACE_COLUMNS
+from proxbench.files import write_whole
+from proxbench.report.series import grouped
+from proxbench.store.folder import EXPORTED_RECORDS, EXPORTED_TRACES, MANIFEST, Arrays, Experiment
+from proxbench.store.records import Record
+
+ROWS = 60
+"""About how many outer iterates a thinned trace keeps, and how many iterates of any kind."""
+
+
+def export(experiment: Experiment, folder: Path) -> None:
+    """Only the runs at a solver's lowest tolerance keep a trace, since figures draw no others."""
+    traces, shows_rates = {}, "order" in experiment.manifest.table
+    for runs in grouped(experiment.outcomes, lambda run: (run.cell.column, run.cell.seed)).values():
+        record = min(runs, key=lambda run: run.cell.tol).record
+        if arrays := experiment.store.arrays(record):
+            traces[record.key] = _thinned(arrays, keeps_every_step=shows_rates)
+    packed = io.BytesIO()
+    np.savez_compressed(packed, **traces)  # type: ignore[arg-type]
+    lines = (_anonymous(record).model_dump_json() + "\n" for _, record in experiment.outcomes)
+    manifest = experiment.manifest.model_copy(update={"config": None, "sources": []})
+    write_whole(folder / EXPORTED_TRACES, packed.getvalue())
+    write_whole(folder / EXPORTED_RECORDS, "".join(lines).encode())
+    write_whole(folder / MANIFEST, (manifest.model_dump_json() + "\n").encode())
+
+
+def _anonymous(record: Record) -> Record:
+    """A traceback names the files that it went through, so only its last line stays."""
+    provenance = record.provenance.model_copy(update={"machine": ""})
+    error = record.error and record.error.splitlines()[-1]
+    return record.model_copy(update={"provenance": provenance, "error": error, "arrays": None})
+
+
+def _thinned(arrays: Arrays, keeps_every_step: bool) -> NDArray[Any]:
+    """The objective keeps all its digits, since a gap is a small difference of two of them."""
+    rows, residual = np.arange(arrays["trial"].size), arrays["residual"]
+    steps = rows[arrays["trial"] == 0]
+    kept = np.union1d(
+        steps if keeps_every_step else steps[_along_the_curve(residual[steps])],
+        _along_the_curve(residual),
+    )
+    names = [name for name in (*TRACE_COLUMNS, "nnz", "distance") if name in arrays]
+    trace = np.empty(kept.size, [(name, "f8" if name == "objective" else "f4") for name in names])
+    for name in names:
+        trace[name] = arrays[name][kept]
+    return trace
+
+
+def _along_the_curve(residual: NDArray[Any]) -> NDArray[Any]:
+    """Places that are evenly spread along the drawn curve, on a linear x axis as on a log one."""
+    places = np.arange(residual.size)
+    if residual.size <= ROWS:
+        return places
+    fall = -np.log(np.fmin.accumulate(residual).clip(1e-300, 1e300))
+    coordinates = places, np.log1p(places), np.nan_to_num(fall)
+    length = sum((each - each[0]) / (np.ptp(each) or 1) for each in coordinates)
+    chosen = np.searchsorted(length, np.linspace(0, np.max(length), ROWS))
+    return np.unique(np.minimum(chosen, places[-1]))
