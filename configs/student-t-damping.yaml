@@ -17,8 +17,6 @@ solvers:
 table: [objective, residual, outer, ops]
 plots: [{x: outer, panels: problems, columns: 3}]
 problems:
-  - name: l1, 60 dB
-    data: {generator: {dct_signal: {db: 60}}}
   - name: l1, 80 dB
     data: {generator: {dct_signal: {db: 80}}}
   - name: groups, 60 dB  # he states delta = 0 here; 0.95 is that of his section 4.1
@@ -26,10 +24,6 @@ problems:
     loss: {student_t: {nu: 0.2}}
     penalty: {group: {weight: {of_max: 0.1}, size: 256}}
     solvers: [ipn: {<<: *ipn, delta: 0}, ipn: {<<: *ipn, c: 1e-8, delta: 0.95}]
-  - name: l1, 60 dB, no limit
-    data: {generator: {dct_signal: {db: 60}}}
-    limits: {seconds: 1800}
-    solvers: [ipn: {<<: *ipn, c: 1e-4}]
   - name: l1, 80 dB, no limit, n=16384
     data: {generator: {dct_signal: {n: 16384, db: 80}}}
     limits: {seconds: 1800}

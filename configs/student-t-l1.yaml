@@ -10,9 +10,8 @@ clock: cpu
 limits: {seconds: 1800, iterations: 1000}
 table: [objective, residual, outer, ops, seconds]
 plots: [{x: seconds, panels: problems, columns: 2}]
-# The paper gives c at 20 and 40 dB only. Above that, its mu_1 = 0.1 does not converge within its
-# limits, so the largest power of ten that does runs beside it.
-# A solver that meets a limit in its first two trials gets no more.
+# The paper gives c at 20 and 40 dB only. Above that, its mu_1 = 0.1 often meets its limit on
+# iterations, so a smaller one runs beside it. That and c were chosen at n = 16,384.
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {db: 20}}}
@@ -30,10 +29,14 @@ problems:
     data: {generator: {dct_signal: {db: 40}}}
     solvers: [ipn: {<<: *ipn, c: 0.01}, *irpnm, gipn]
   - name: 60 dB
-    data: &at_60_db {generator: {dct_signal: {db: 60}}}
-    solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 1e-3, mu_1: 1e-2}, *irpnm, gipn]
-  - {name: 60 dB, data: *at_60_db, trials: 2, solvers: [ipn: {<<: *ipn, c: 1e-4}]}
+    data: {generator: {dct_signal: {db: 60}}}
+    solvers:
+      - ipn: {<<: *ipn, c: 1e-4}
+      - *irpnm
+      - gipn
+      - ipn: {<<: *ipn, label: "IPN, less damped", c: 1e-3, mu_1: 1e-2}
   - name: 80 dB
     data: &at_80_db {generator: {dct_signal: {db: 80}}}
     solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 3e-4, mu_1: 1e-3}, *irpnm]
+  # This IPN meets the limit in both trials. GIPN does not, but takes minutes for each.
   - {name: 80 dB, data: *at_80_db, trials: 2, solvers: [ipn: {<<: *ipn, c: 1e-4}, gipn]}

@@ -4,7 +4,7 @@ loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
 tol: 1e-5
-trials: 10
+trials: 3
 repeats: 1
 limits: {seconds: 1800, iterations: 1000}
 table: [objective, outer, ops, seconds]
