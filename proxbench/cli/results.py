@@ -143,13 +143,19 @@ def report(
     tol: Tols = None,
 ) -> None:
     """Write one HTML file of stored results, which works offline, and print its path."""
+    from proxbench.config.index import config_index
     from proxbench.files import write_whole
-    from proxbench.report.html import as_html
+    from proxbench.report.html import PaperPart, as_html
     from proxbench.store.folder import open_results
 
     experiments = _selection(solver, problem, tol).of(open_results(expanded(folder)))
     path = expanded(out or folder / "report.html")
-    write_whole(path, as_html(experiments).encode(errors="replace"))
+    places = {
+        entry.name: PaperPart(paper, entry.about.part)
+        for paper, entries in config_index().items()
+        for entry in entries
+    }
+    write_whole(path, as_html(experiments, places).encode(errors="replace"))
     print(path)
 
 

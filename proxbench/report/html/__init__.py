@@ -1,14 +1,14 @@
 """One HTML file that needs no network: tables, plots, failures, provenance and a scoreboard."""
 
 from collections import Counter
+from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 from markupsafe import Markup, escape
 
-from proxbench.files import shipped
 from proxbench.report.html.traces import plotly_figure
 from proxbench.report.papers.scoreboard import NOT_JUDGED, STANDINGS, scoreboard
 from proxbench.report.plots import charts_of
@@ -21,13 +21,24 @@ from proxbench.store.folder import Experiment
 _SYMBOLS = {"+-": "\N{PLUS-MINUS SIGN}", "!=": "\N{NOT EQUAL TO}", "~": "\N{ALMOST EQUAL TO}"}
 
 
-def as_html(experiments: list[Experiment]) -> str:
-    """The user's own experiments come before those of the shipped configs."""
+class PaperPart(NamedTuple):
+    """Where an experiment stands among those of the papers."""
+
+    paper: str
+    part: str
+
+
+OF_NO_PAPER = PaperPart("", "")
+
+
+def as_html(experiments: list[Experiment], places: Mapping[str, PaperPart] | None = None) -> str:
+    """Those that have no place come first. The others follow in the order of `places`."""
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     pages = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     pages.filters["marked_up"] = _marked_up
-    shipped_names = {path.stem for path in shipped("configs").glob("*.yaml")}
-    in_order = sorted(experiments, key=lambda each: each.name in shipped_names)
+    places = places or {}
+    ranks = {name: rank for rank, name in enumerate(places)}
+    in_order = sorted(experiments, key=lambda each: ranks.get(each.name, -1))
     judged = {
         paper: counts
         for paper, counts in scoreboard(experiments).items()
@@ -36,7 +47,11 @@ def as_html(experiments: list[Experiment]) -> str:
     return pages.get_template("page.html").render(
         standings=STANDINGS,
         scoreboard=judged,
-        experiments=[_section(each) for each in in_order if each.outcomes],
+        experiments=[
+            _section(each) | {"place": places.get(each.name, OF_NO_PAPER)}
+            for each in in_order
+            if each.outcomes
+        ],
         plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"),
     )
 
@@ -55,7 +70,7 @@ def _section(experiment: Experiment) -> dict[str, Any]:
     )
     made = Counter(
         (
-            f"{each.machine}: {each.cpu}, {each.system}",
+            f"{each.machine}: {each.cpu}, {each.system}".removeprefix(": "),
             f"{each.threads} thread(s), {each.sharing} run(s) at once",
             ", ".join(f"{name} {version}" for name, version in each.versions.items()),
             each.commit or f"source {each.source_hash}",
