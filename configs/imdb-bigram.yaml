@@ -1,5 +1,5 @@
 description: Table 4(a) of Yue, Zhou and So, on a stand-in of news20's size.
-about: {paper: irpn, part: Table 4, minutes: 3, programme: full}
+about: {paper: irpn, part: Table 4, minutes: 1.5, programme: full}
 extends: news20
 data: {name: imdb-bigram}
 start: zeros

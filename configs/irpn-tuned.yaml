@@ -1,5 +1,5 @@
 description: The five solvers of Yue, Zhou and So, with nine settings of each tried on other data.
-about: {paper: irpn, part: Table 2, minutes: 1, programme: quick}
+about: {paper: irpn, part: Table 2, minutes: 0.7, programme: quick}
 loss: logistic
 penalty: {l1: 5e-4}
 tol: [1e-4, 1e-6, 1e-8]

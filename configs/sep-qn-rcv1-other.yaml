@@ -1,5 +1,5 @@
 description: The rcv1 rows of Zhao and Zhang's Table 2, on other documents of that corpus.
-about: {paper: sepqn, part: Table 2, minutes: 1.5, programme: quick}
+about: {paper: sepqn, part: Table 2, minutes: 3.5, programme: quick}
 data: {name: rcv1-other, bias: true}
 loss: logistic
 penalty:

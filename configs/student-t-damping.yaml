@@ -1,5 +1,5 @@
 description: IPN with Zhu's stated mu_1 = 0.1 at wide ranges, over c, and with his limit lifted.
-about: {paper: ipn, part: Further, minutes: 8, programme: full}
+about: {paper: ipn, part: Further, minutes: 3.5, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

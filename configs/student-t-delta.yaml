@@ -1,5 +1,5 @@
 description: Figure 1 of Zhu, the cost of Algorithm 1 against delta, with none of our additions.
-about: {paper: ipn, part: Figure 1, minutes: 35, programme: full}
+about: {paper: ipn, part: Figure 1, minutes: 38, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

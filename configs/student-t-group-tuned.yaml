@@ -1,5 +1,5 @@
 description: Table 3 of Zhu at full size, with 25 settings of each solver tried at n = 16,384.
-about: {paper: ipn, part: Table 3, minutes: 6, estimated: true, programme: full}
+about: {paper: ipn, part: Table 3, minutes: 5, programme: full}
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint

@@ -1,5 +1,5 @@
 description: Table 3 of Zhu under his protocol, with none of our additions.
-about: {paper: ipn, part: Table 3, minutes: 30, programme: full}
+about: {paper: ipn, part: Table 3, minutes: 28, programme: full}
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint

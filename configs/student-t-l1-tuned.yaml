@@ -1,5 +1,5 @@
 description: Table 2 of Zhu at full size, with nine settings of each solver tried at n = 16,384.
-about: {paper: ipn, part: Table 2, minutes: 50, estimated: true, programme: full}
+about: {paper: ipn, part: Table 2, minutes: 18, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
@@ -40,6 +40,7 @@ problems:
       - split_newton
   - name: 80 dB
     data: {generator: {dct_signal: {db: 80}}}
+    trials: 1
     tuning: {data: {generator: {dct_signal: {n: 16384, db: 80}}}, trials: 1}
     solvers:
       - ipn: {tune: {c: [1e-5, 1e-4, 1e-3], mu_1: [1e-4, 1e-3, 1e-2]}}

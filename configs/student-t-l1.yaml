@@ -1,5 +1,5 @@
 description: Table 2 of Zhu under his protocol, with none of our additions.
-about: {paper: ipn, part: Table 2, minutes: 90, programme: full}
+about: {paper: ipn, part: Table 2, minutes: 145, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

@@ -1,5 +1,5 @@
 description: Figure 2 of Zhu, the residual and the distance to the last iterate, at 80 dB.
-about: {paper: ipn, part: Figure 2, minutes: 22, programme: full}
+about: {paper: ipn, part: Figure 2, minutes: 19, programme: full}
 data: {generator: {dct_signal: {db: 80}}}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
@@ -10,7 +10,9 @@ clock: cpu
 limits: {seconds: 1800, iterations: 1000}
 distance: true
 table: [objective, residual, outer, ops, order]
-plots: [{x: outer, panels: [y: residual, y: distance]}]
+plots:
+  - {x: outer, panels: &both [y: residual, y: distance]}
+  - {x: outer, xlim: [195, 275], panels: *both}
 # The paper gives neither c nor its values of delta. Its mu_1 = 0.1 does not converge at 80 dB.
 problems:
   - name: 80 dB

@@ -1,5 +1,5 @@
 description: The first row of Zhu's Tables 2 and 3 on the wall clock. Run it alone, on a quiet machine.
-about: {paper: ipn, part: Further, minutes: 6}
+about: {paper: ipn, part: Further, minutes: 2}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
