@@ -10,7 +10,7 @@ PIP := $(BIN)/pip install --quiet $(addprefix --constraint ,$(CONSTRAINTS))
 INSTALL := $(PIP) --only-binary :all: --no-build-isolation
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(PYTEST_OPTIONS)
 
-.PHONY: quickstart papers test test-slow lint wheel baselines constraints
+.PHONY: quickstart papers replication test test-slow lint wheel baselines constraints
 
 quickstart: $(VENV)/installed
 	$(BIN)/proxbench run quickstart
@@ -19,6 +19,10 @@ quickstart: $(VENV)/installed
 # `make papers FULL=1` adds the full-size protocols, which take many hours.
 papers: $(VENV)/installed
 	$(BIN)/proxbench papers $(if $(FULL),--full)
+
+# Fetches the data that the reproduction pages lack, runs their configs, and fills their places.
+replication: $(VENV)/installed
+	$(BIN)/python -m scripts.manual.replicate $(if $(FULL),--full) $(CONFIGS)
 
 test: lint
 	$(PYTEST) -m "not slow"

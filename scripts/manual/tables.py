@@ -7,6 +7,7 @@ it. A table whose runs are not all stored is left as it is, and named on standar
 import re
 import sys
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -47,8 +48,17 @@ def by_row(runs: Frame, rows: str, cells: dict[str, Callable[[Frame], str]]) -> 
     return pd.DataFrame(columns, index=[row for row, _ in groups])
 
 
+def titled(runs: Frame, option: str) -> Frame:
+    """The runs, with an option's value after the title of each solver that sets it."""
+    values = runs[option].map(lambda value: "" if pd.isna(value) else f", {option} {value}")
+    return runs.assign(title=runs.title + values.str.removesuffix(".0"))
+
+
 def stored_runs(results: Path, name: str) -> Frame:
-    """A finished config's runs, with the papers' numbers and the solvers' titles."""
+    """A finished config's runs, with the papers' numbers and the solvers' titles.
+
+    Each run's `trace` is a function that reads it.
+    """
     if not (results / name / MANIFEST).is_file():
         raise NotStoredError(name)
     experiment = open_experiment(results / name)
@@ -56,7 +66,15 @@ def stored_runs(results: Path, name: str) -> Frame:
         raise NotStoredError(name)
     titles = {cell.label: cell.title.removesuffix(" tuned") for cell, _ in experiment.outcomes}
     runs = pb.load_results(results / name, published=True)
-    return runs.assign(title=runs.label.map(titles))
+    traces = [partial(experiment.store.arrays, record) for _, record in experiment.outcomes]
+    return runs.assign(title=runs.label.map(titles), trace=traces)
+
+
+def first_stored(runs: Runs, config: str, stand_in: str) -> Frame:
+    try:
+        return runs(config)
+    except NotStoredError:
+        return runs(stand_in)
 
 
 def as_markdown(frame: Frame, side: str = "right") -> str:
@@ -66,12 +84,15 @@ def as_markdown(frame: Frame, side: str = "right") -> str:
 
 
 def rewritten(page: str, results: Path) -> str:
+    runs = cache(partial(stored_runs, results))
+
     def replacement(found: re.Match[str]) -> str:
         try:
-            frame = TABLES[found[1]](lambda name: stored_runs(results, name))
+            frame = TABLES[found[1]](runs)
         except NotStoredError as error:
             print(f"Kept the table {found[1]}: {results} lacks runs of {error}", file=sys.stderr)
             return found[0]
-        return f"<!-- table: {found[1]} -->\n{as_markdown(frame)}\n\n"
+        side = "left" if found[1].endswith("_claims") else "right"
+        return f"<!-- table: {found[1]} -->\n{as_markdown(frame, side)}\n\n"
 
     return re.sub(r"<!-- table: (\w+) -->\n.*?(?=<!-- end -->)", replacement, page, flags=re.S)

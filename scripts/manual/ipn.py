@@ -1,0 +1,236 @@
+"""The verdicts and tables of docs/reproduction/ipn.md."""
+
+from typing import Any
+
+import pandas as pd
+
+from proxbench.report.papers.ipn import IpnPaper
+
+from .tables import Frame, Runs, by_row, pivot, table
+from .verdicts import (
+    BETTER,
+    COMPARABLE,
+    MUCH_BETTER,
+    Claim,
+    Rate,
+    by_lead,
+    claims_table,
+    figure,
+    leads,
+    on_rates,
+    outer_iterates,
+    rate_with_measures,
+    residual_rate,
+    verdict,
+)
+
+LESS_DAMPED = "IPN, less damped"
+SAME_OBJECTIVE = 1e-6
+"""Relative. The paper prints seven digits."""
+
+SIMILAR = (
+    "{0}Similar performance can be observed for Algorithm 1 and IRPNM except for d=60{0}, "
+    "{1}Algorithm 1 requires more running time for d=60{1}."
+)
+GROUPS = (
+    "It can be seen from Table 3 that Algorithm 1 {0}yields the same objective values as IRPNM "
+    "does{0}, but {1}requires much less running time than the latter does{1}."
+)
+
+
+def both_tables(runs: Runs, suffix: str = "") -> Frame:
+    tables = [runs(f"student-t-{penalty}{suffix}") for penalty in ("l1", "group")]
+    return pd.concat(tables, ignore_index=True)
+
+
+def published() -> Frame:
+    """The paper's own Tables 2 and 3, in the form of our runs."""
+    rows = pd.DataFrame(IpnPaper().rows)
+    numbers = rows[["objective", "residual", "seconds"]].apply(pd.to_numeric)
+    return rows.assign(
+        **numbers,
+        problem=rows.db + " dB" + (", s=" + rows.s).where(rows.s != "", ""),
+        label=rows.solver,
+        title=rows.solver.str.upper(),
+        status=(numbers.residual > 1e-5).map({True: "time_limit", False: "converged"}),
+    )
+
+
+def converging(runs: Frame) -> Frame:
+    """Less IPN with the stated damping, wherever a less damped one has had to stand in for it."""
+    replaced = runs.problem.isin(runs.problem[runs.title == LESS_DAMPED])
+    return runs[~(replaced & (runs.title == "IPN"))]
+
+
+def over(runs: Frame, rival: str = "irpnm", measure: str = "seconds") -> Any:
+    """IPN's lead on each problem."""
+    runs = converging(runs)
+    return leads(runs, runs.solver == "ipn", runs.solver == rival, ["problem"], measure)
+
+
+def converges(runs: Frame) -> str:
+    ipn = runs[runs.title == "IPN"]
+    rows = (ipn.status == "converged").groupby(ipn.problem, sort=False)
+    short = [
+        f"{some.sum()} of {some.size} trials at {name}" for name, some in rows if not some.all()
+    ]
+    return verdict(rows.all(), f"it converges in {'; '.join(short) or 'every trial'}")
+
+
+def same_objectives(runs: Frame) -> str:
+    groups = converging(runs[runs.problem.str.contains("s=")])
+    trials = groups.pivot_table("objective", ["problem", "seed"], "solver")
+    gaps = (trials.ipn / trials.irpnm - 1).abs()
+    return verdict(gaps <= SAME_OBJECTIVE, f"each trial's differ by at most {gaps.max():.0e}")
+
+
+def comparisons(runs: Frame) -> dict[str, str]:
+    """The verdicts on the times of Tables 2 and 3."""
+    lead = over(runs)
+    return {
+        SIMILAR.format("**", ""): by_lead(lead[["20 dB", "40 dB", "80 dB"]], COMPARABLE),
+        SIMILAR.format("", "**"): by_lead([1 / lead["60 dB"]], BETTER, "time, for IRPNM"),
+        GROUPS.format("", "**"): by_lead(lead[lead.index.str.contains("s=")], MUCH_BETTER),
+    }
+
+
+def of_large_delta(runs: Frame, measure: str) -> Any:
+    """The three largest values against the three smallest, since one time alone is noisy."""
+    return leads(runs, runs.delta >= 0.9, runs.delta <= 0.1, ["problem"], measure)
+
+
+def distance_rate(run: Any) -> Rate:
+    """Any distance to the last iterate plunges at the end, so the last decade of r is left out."""
+    residual, distance = (outer_iterates(run.trace(), name) for name in ("residual", "distance"))
+    return Rate.of(distance[residual >= 10 * run.residual])
+
+
+def of_our_gipn(runs: Frame) -> str:
+    """Ours is a reconstruction, so how it fares says nothing of its authors' program."""
+    gipn = runs[(runs.solver == "gipn") & runs.problem.isin(["60 dB", "80 dB"])]
+    done = (gipn.status == "converged").groupby(gipn.problem, sort=False)
+    found = " and ".join(f"{some.sum()} of {some.size} trials at {name}" for name, some in done)
+    return f"cannot be tested: our reconstruction converges in {found}"
+
+
+@table
+def ipn_claims(runs: Runs) -> Frame:
+    plain, tuned, swept = both_tables(runs), both_tables(runs, "-tuned"), runs("student-t-delta")
+    curves = runs("student-t-rates").query("status == 'converged'")
+    residuals = {delta: residual_rate(run).name for delta, run in curves.groupby("delta")}
+    distances = {run.delta: distance_rate(run).name for run in curves.itertuples()}
+
+    def listed(rates: dict[float, str]) -> str:
+        return ", ".join(f"{name} at δ = {delta:g}" for delta, name in rates.items())
+
+    ours, after_tuning, theirs = map(comparisons, (plain, tuned, published()))
+    similar, slower, quicker = (Claim(each, ours[each], after_tuning[each]) for each in ours)
+    claims = [
+        Claim(
+            "We set x_0 = A'b, μ1 = μ2 = 0.1, θ = 0.6, τ = min{10^-4, c/2} in Algorithm 1.",
+            converges(plain),
+            converges(tuned),
+        ),
+        Claim(
+            "It can be seen that larger δ is beneficial to improve the speed of the algorithm.",
+            by_lead(of_large_delta(swept, "seconds"), BETTER),
+        ),
+        Claim(
+            "Figure (2a) shows that Algorithm 1 can achieve better convergence rate in terms of "
+            "‖G(x_k)‖ than sublinear when implemented.",
+            on_rates([set(residuals.values()) != {"sublinear"}], listed(residuals)),
+        ),
+        Claim(
+            "Figure (2b) shows that Algorithm 1 can achieve superlinear convergence rate in terms "
+            "of ‖x^k - x̄‖.",
+            on_rates(["superlinear" in distances.values()], listed(distances)),
+        ),
+        similar,
+        slower,
+        Claim("GIPN can not achieve the required accuracy for d=60 and d=80.", of_our_gipn(plain)),
+        Claim(
+            "One possible reason is that GIPN may perform proximal gradient steps both in the "
+            "inner (caused by the SSN method proposed in [21]) and outer loop to obtain x̂_k.",
+            "cannot be tested: our GIPN is a reconstruction",
+        ),
+        Claim(GROUPS.format("**", ""), same_objectives(plain), same_objectives(tuned)),
+        quicker,
+    ]
+    in_its_tables = [theirs.get(each.sentence, "").replace("**", "") for each in claims]
+    return claims_table(claims).assign(**{"in its own tables": in_its_tables})
+
+
+@table
+def ipn_damping(runs: Runs) -> Frame:
+    def ending(some: Frame) -> str:
+        (run,) = some.itertuples()
+        how = "converges in" if run.status == "converged" else f"r = {run.residual:.1g} after"
+        return f"{how} {run.outer:,.0f}"
+
+    swept = runs("student-t-damping")
+    rows = swept.problem + swept.delta.map(", δ = {:g}".format, "ignore").fillna("")
+    c = swept.c.map("c = {:.0e}".format).str.replace("e-0", "e-")
+    return pivot(swept.assign(row=rows, c=c), "row", "c", ending)
+
+
+@table
+def ipn_delta(runs: Runs) -> Frame:
+    swept = runs("student-t-delta")
+    measures = {"outer": "outer iterations", "ops": "ops", "seconds": "time"}
+    return pd.DataFrame({h: of_large_delta(swept, m).map(figure) for m, h in measures.items()})
+
+
+@table
+def ipn_rates(runs: Runs) -> Frame:
+    def distance(some: Frame) -> str:
+        (run,) = some.itertuples()
+        return str(distance_rate(run))
+
+    curves = runs("student-t-rates").query("status == 'converged'")
+    cells = {"residual": rate_with_measures, "distance": distance}
+    return by_row(curves.assign(delta=curves.delta.map("δ = {:g}".format)), "delta", cells)
+
+
+def time_ratios(runs: Runs, penalty: str) -> Frame:
+    """IPN's cost over IRPNM's, as the paper's layout has them side by side."""
+    plain, tuned = runs(f"student-t-{penalty}"), runs(f"student-t-{penalty}-tuned")
+    ratios = {
+        "his time": over(published().query("penalty == @penalty")),
+        "our time": over(plain),
+        "our ops": over(plain, measure="ops"),
+        "time, equal tuning": over(tuned),
+        "ops, equal tuning": over(tuned, measure="ops"),
+    }
+    return (1 / pd.DataFrame(ratios)).map(figure)
+
+
+@table
+def ipn_table_2_ratios(runs: Runs) -> Frame:
+    return time_ratios(runs, "l1")
+
+
+@table
+def ipn_table_3_ratios(runs: Runs) -> Frame:
+    return time_ratios(runs, "group")
+
+
+@table
+def ipn_serial(runs: Runs) -> Frame:
+    """Each time over IRPNM's, in the same trials."""
+    serial, parallel = runs("student-t-serial"), both_tables(runs)
+    parallel = converging(parallel[parallel.seed.isin(serial.seed)])
+    rows = {}
+    for (problem, solver), some in serial.query("solver != 'irpnm'").groupby(
+        ["problem", "solver"], sort=False
+    ):
+        two, one = (
+            leads(each, each.solver == "irpnm", each.solver == solver, ["problem"])[problem]
+            for each in (parallel, serial)
+        )
+        rows[f"{problem}: {some.title.iloc[0]}"] = (
+            f"{two:.3f}",
+            f"{one:.3f}",
+            f"{one / two - 1:+.0%}",
+        )
+    columns = ["two at once, CPU time", "alone, wall time", "change"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns)
