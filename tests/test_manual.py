@@ -9,7 +9,7 @@ from scripts.manual import tables
 from scripts.manual.__main__ import pages_from
 from tests.support import ROOT, csv_rows
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def anchors_of(page):
@@ -19,7 +19,8 @@ def anchors_of(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
-    assert page.name == "README.md" or f"(docs/{page.name})" in PAGES[0].read_text("utf-8")
+    above = PAGES[0] if page.parent.name == "docs" else page.parent.with_name("reproduction.md")
+    assert page == PAGES[0] or f"({page.parent.name}/{page.name})" in above.read_text("utf-8")
     for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
         assert (target := page.parent / file if file else page).exists()
         assert not anchor or anchor in anchors_of(target), (file, anchor)
@@ -36,10 +37,11 @@ def test_the_index_and_the_summary_of_speed_are_up_to_date():
 
 
 def test_a_table_is_written_from_its_runs_and_kept_without_them(cli, capsys):
-    page = "<!-- table: scenarios -->\nold\n<!-- end -->\n<!-- table: sep_qn -->\nold\n<!-- end -->"
+    page = "<!-- table: scenarios -->\nold\n<!-- end -->\n"
+    page += page.replace("scenarios", "sep_qn_rates")
     cli("run", "irpn-scenarios")
     first = csv_rows(cli("table", "--format", "csv").out)[0]
     text = tables.rewritten(page, Path("results"))
-    assert f"| {first['problem']} | {first['outer']}, {float(first['order']):.2f} |" in text
+    assert re.search(rf"\| {first['problem']} \| linear .* \| superlinear ", text)
     assert text.count("old") == 1
-    assert "Kept the table sep_qn" in capsys.readouterr().err
+    assert "Kept the table sep_qn_rates" in capsys.readouterr().err

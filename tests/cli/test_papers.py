@@ -6,11 +6,7 @@ from pathlib import Path
 import pytest
 
 from proxbench.config import index
-from proxbench.config.extends import shipped_configs
-from proxbench.config.index import config_index
-from tests.support import ROOT, TINY, csv_rows, write
-
-PAGE = (ROOT / "docs/reproduction.md").read_text("utf-8")
+from tests.support import TINY, csv_rows, write
 
 
 @pytest.fixture
@@ -45,12 +41,6 @@ def test_the_full_form_resumes_and_adds_the_rest(cli, small_programme):
     assert "mixed: 0 to run, 1 already stored" in done.err
     assert "long: 1 to run" in done.err
     assert "the runs on epsilon have no data" in done.out
-
-
-def test_the_programme_has_every_config_that_the_verdicts_name():
-    named = set(re.findall("`([a-z0-9-]+)`", PAGE)) & set(shipped_configs())
-    assert len(named) > 20
-    assert named <= {e.name for each in config_index().values() for e in each if e.about.programme}
 
 
 def test_a_run_is_left_out_if_the_data_to_tune_it_on_cannot_be_had(cli, monkeypatch):

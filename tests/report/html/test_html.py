@@ -1,12 +1,13 @@
 """The report, in real Chromium, and the LaTeX that it offers, in real pdflatex."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.support import TINY, compile_latex, csv_rows, plugin, program, write
+from tests.support import ROOT, TINY, compile_latex, csv_rows, plugin, program, write
 
 NAME = r"</script><b id=x>$\bad_ 50% & #é"
 CONFIG = f"""\
@@ -116,13 +117,25 @@ def test_axes_follow_the_curves_shown_zoom_and_switch_scale(cli, opened):
     wait_for("xaxis.type == 'log'")
 
 
-def test_the_users_own_results_come_first(cli):
-    for name in ("quickstart", "zebra"):
+def test_the_users_own_results_come_first_and_the_rest_in_the_papers_order(cli):
+    for name in ("quickstart", "zebra", "sep-qn-table", "student-t-l1", "irpn-figure-2", "rcv1"):
         cli("run", write("e.yaml", f"{TINY}solvers: [fista]\nname: {name}"))
-    assert re.findall("<h2>(.*)</h2>", Path(cli("report").out.strip()).read_text()) == [
-        "zebra",
-        "quickstart",
-    ]
+    page = Path(cli("report").out.strip()).read_text()
+    in_order = ["zebra", "rcv1", "irpn-figure-2", "student-t-l1", "sep-qn-table", "quickstart"]
+    assert re.findall("<h2>(.*)</h2>", page) == in_order
+    assert page.count("<strong>IRPN: Yue, Zhou and So</strong>") == 1
+
+
+@pytest.mark.slow
+def test_no_column_of_the_papers_tables_is_hidden_in_a_window_of_1300_pixels(opened):
+    shutil.copytree(ROOT / "results/replication", "results")
+    page = opened()
+    page.set_viewport_size({"width": 1300, "height": 800})
+    hidden = page.locator(".scroll").evaluate_all(
+        "all => all.map(e => e.scrollWidth - e.clientWidth)"
+    )
+    assert len(hidden) > 40
+    assert max(hidden) == 0
 
 
 def test_both_layouts_compile_and_fit_the_page(cli, ran):

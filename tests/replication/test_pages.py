@@ -1,0 +1,134 @@
+"""The committed records, the pages that are written from them, and `make replication`."""
+
+import bz2
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from proxbench.config.extends import find_config
+from proxbench.config.index import config_index
+from proxbench.config.loading import load_plan
+from proxbench.config.plan import Run
+from proxbench.data.catalog import CATALOG
+from proxbench.store.folder import open_experiment
+from scripts.manual.replicate import main
+from scripts.manual.reproduction import FIGURES, PAGES, RECORDS, configs_on_the_pages, pages
+from tests.support import ROOT
+
+RECORDED = sorted(path.parent.name for path in (ROOT / RECORDS).glob("*/records.jsonl"))
+ABSENT_SETS = "rcv1", "news20", "real-sim", "gisette"
+OF_ABSENT_SETS = "rcv1", "news20", "irpn-figure-2"
+OF_ABSENT_SETS += "sep-qn-convergence", "sep-qn-large", "sep-qn-scaling"
+
+
+@pytest.fixture
+def clone():
+    for folder in (RECORDS, PAGES):
+        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("plots", "*.html"))
+
+
+@pytest.mark.slow
+def test_no_table_has_drifted_from_the_records(clone, capsys):
+    for path, text in pages(Path("drawn")).items():
+        assert text == path.read_text("utf-8"), "run: python -m scripts.manual"
+    assert "Kept the table" not in capsys.readouterr().err
+    assert sorted(p.name for p in Path("drawn").iterdir()) == sorted(
+        p.name for p in FIGURES.iterdir()
+    )
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_the_records_are_of_the_config_as_it_is_now(name):
+    """A tuned run's options are left out, since only its search knows them."""
+
+    def described(place, settings):
+        is_tuned = "tuned" in settings
+        left_out = {"code", "tuned", *["options"] * is_tuned}
+        return str(place), {key: value for key, value in settings.items() if key not in left_out}
+
+    planned = dict(described(r.place(), r.settings()) for r in load_plan(find_config(name)).runs)
+    experiment = open_experiment(ROOT / RECORDS / name)
+    assert len(experiment.outcomes) == len(experiment.manifest.runs)
+    for cell, record in experiment.outcomes:
+        place, settings = described(cell, record.settings)
+        asked = planned[place]
+        newer = asked.get("options", {}).keys() - settings.get("options", {}).keys()
+        for option in newer:
+            settings["options"][option] = asked["options"][option]
+        assert settings == asked, f"run: make replication CONFIGS={name}"
+
+
+def test_the_records_are_small_and_name_no_machine(clone):
+    files = list(RECORDS.glob("*/*"))
+    assert sum(path.stat().st_size for path in files) <= 10_000_000
+    text = "".join(path.read_text("utf-8") for path in files if path.suffix != ".npz")
+    assert set(re.findall('"machine":"(.*?)"', text)) == {""}
+    assert not re.search(r'["\s]([A-Z]:)?[/\\]\w+[/\\]', text)
+
+
+def test_the_pages_name_each_recorded_config_and_make_papers_runs_them(clone):
+    named = set(configs_on_the_pages())
+    assert named == {*RECORDED, *OF_ABSENT_SETS}
+    programme = {e.name for each in config_index().values() for e in each if e.about.programme}
+    assert named - programme == {"student-t-serial"}  # it must have the machine to itself
+
+
+def generated(file):
+    """A file of the set's shape. Each row has two of twenty features, and a noisy label."""
+    rng = np.random.default_rng(0)
+    first, second = rng.integers(1, 11, file.rows), rng.integers(11, 21, file.rows)
+    labels = np.where(rng.logistic(size=file.rows) < (first + second - 21) / 4, 1, -1)
+    lines = [f"{y} {j}:1 {k}:1" for y, j, k in zip(labels, first, second, strict=True)]
+    lines[0] += f" {file.columns}:1" if file.columns else ""
+    return bz2.compress("\n".join([*lines, ""]).encode(), 1)
+
+
+@pytest.fixture
+def short_runs(monkeypatch):
+    """From a random start, a million columns would take minutes to reach zero."""
+    rules = Run.rules
+
+    def shortened(run):
+        cut = {} if str(run.start) == "zeros" else {"max_iterations": 1}
+        return rules(run).model_copy(update={"repeats": 1} | cut)
+
+    monkeypatch.setattr(Run, "rules", shortened)
+
+
+@pytest.mark.slow
+def test_one_command_fetches_the_missing_data_and_fills_their_places(
+    clone, short_runs, mirror, capsys
+):
+    for name in OF_ABSENT_SETS:
+        shutil.rmtree(RECORDS / name, ignore_errors=True)
+    assert main([]) == 0
+    assert "the runs on gisette have no data" in capsys.readouterr().out
+    assert "".join(p.read_text("utf-8") for p in PAGES.glob("*.md")).count("**Not run") == 6
+
+    files = [file for name in ABSENT_SETS for file in (CATALOG[name].train, CATALOG[name].test)]
+    mirror.files |= {f"/binary/{file.names[0]}": generated(file) for file in filter(None, files)}
+    assert main([]) == 0
+    printed, _, left_out = capsys.readouterr().out.partition("Left out:")
+    assert left_out.strip() == (
+        "- sep-qn-scaling, sep-qn-large: the runs on epsilon need --full, since it takes gigabytes"
+    )
+    assert "Published: 0 exact, 0 close, 9 differ, of 9 compared." in printed
+    irpn, sep_qn = ((PAGES / f"{name}.md").read_text("utf-8") for name in ("irpn", "sep-qn"))
+    assert "**Not run" not in irpn + sep_qn
+    assert re.search(r"\d+ != 549\b", irpn)  # SpaRSA's count in Table 3
+    assert re.search(r"real-sim l1=1/m .* != 0.1516", sep_qn)
+    assert "**holds in 8 of 18**: the objective" in sep_qn
+    assert (FIGURES / "irpn-figure-2-2.png").is_file()
+
+    kept = (RECORDS / "sep-qn-large/records.jsonl").read_bytes()
+    assert main([]) == 0
+    assert "sep-qn-large: its records already have all" in capsys.readouterr().out
+    assert (RECORDS / "sep-qn-large/records.jsonl").read_bytes() == kept
+
+
+def test_it_says_where_it_must_be_run(capsys):
+    assert main([]) == 2
+    assert "top folder of a clone" in capsys.readouterr().err
