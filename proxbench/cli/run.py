@@ -113,8 +113,7 @@ def _list_runs(plan: "Plan", out: Path, solvers: list[str], redo: "Redo") -> Non
     store = Store(entry_named(out, plan.name), plan.extends)
 
     def is_local(run: "Run") -> bool:
-        problems = [run.problem, run.search.problem] if run.search else [run.problem]
-        return all(map(has_local_data, problems))
+        return all(map(has_local_data, run.problems))
 
     has_local_data = cache(lambda problem: problem.data.is_local(problem.folder))
     lines = [

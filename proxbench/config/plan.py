@@ -85,6 +85,11 @@ class Run:
         return self.entrant.solver
 
     @property
+    def problems(self) -> list[ProblemSpec]:
+        """Those whose data it needs: its own, and that of any search still to be made."""
+        return [self.problem, self.search.problem] if self.search else [self.problem]
+
+    @property
     def tuned_options(self) -> list[str]:
         return sorted(self.tuning.grid if self.tuning else self.entrant.grid)
 

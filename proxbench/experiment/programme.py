@@ -41,7 +41,7 @@ def possible_runs(configs: list[Path], full: bool) -> Programme:
     left_out: dict[str, dict[str, None]] = {}
 
     def is_possible(run: Run, config: str) -> bool:
-        for problem in [run.problem, run.search.problem] if run.search else [run.problem]:
+        for problem in run.problems:
             if problem.data not in obstacles:
                 obstacles[problem.data] = _obstacle(problem, full)
             if obstacle := obstacles[problem.data]:

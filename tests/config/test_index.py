@@ -28,8 +28,7 @@ def test_it_names_the_data_that_its_runs_read(name, monkeypatch):
         monkeypatch.setattr(kind, "library_version", lambda: "1")
     entry = ENTRIES[name]
     runs = load_plan(entry.path).runs
-    problems = [run.problem for run in runs] + [run.search.problem for run in runs if run.search]
-    sources = [problem.data.settings() for problem in problems]
+    sources = [problem.data.settings() for run in runs for problem in run.problems]
     read = {word for word in re.findall(r"[\w.-]+", str(sources)) if word in CATALOG}
     assert set(entry.data) == read
 
