@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from proxbench.report.papers.ipn import IpnPaper
+from proxbench.report.text import scientific
 
 from .tables import Frame, Runs, by_row, pivot, table
 from .verdicts import (
@@ -169,7 +170,7 @@ def ipn_damping(runs: Runs) -> Frame:
 
     swept = runs("student-t-damping")
     rows = swept.problem + swept.delta.map(", δ = {:g}".format, "ignore").fillna("")
-    c = swept.c.map("c = {:.0e}".format).str.replace("e-0", "e-")
+    c = swept.c.map(lambda value: f"c = {scientific(value)}")
     return pivot(swept.assign(row=rows, c=c), "row", "c", ending)
 
 

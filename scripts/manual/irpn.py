@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from proxbench.report.papers.irpn import IrpnPaper
+from proxbench.report.text import scientific
 
 from .tables import Frame, Runs, by_row, first_stored, pivot, table, titled
 from .verdicts import (
@@ -156,9 +157,7 @@ def irpn_leads(runs: Runs) -> Frame:
     sides["its text, on colon-cancer"] = runs("colon-cancer-as-written")
     sides["equal tuning"] = runs("irpn-tuned")
     columns = {
-        f"{title}, {tol:.0e}".replace("e-0", "e-"): [
-            extent(over(side, rival, tol)) for side in sides.values()
-        ]
+        f"{title}, {scientific(tol)}": [extent(over(side, rival, tol)) for side in sides.values()]
         for rival, title in RIVALS.items()
         for tol in (1e-4, 1e-6, 1e-8)
     }
@@ -197,5 +196,4 @@ def irpn_starts(runs: Runs) -> Frame:
         return "<br>".join(beside(name) for name in ("outer", "inner") if some[name].notna().all())
 
     starts = titled(runs("colon-cancer-starts"), "rho")
-    tol = starts.tol.map("{:.0e}".format).str.replace("e-0", "e-")
-    return pivot(starts.assign(tol=tol), "tol", "title", cell)
+    return pivot(starts.assign(tol=starts.tol.map(scientific)), "tol", "title", cell)
