@@ -66,7 +66,8 @@ def leads(runs: Frame, method: Any, rival: Any, cases: list[str], measure: str =
     """For each case, the rival's mean cost over the method's. Both are masks of the runs.
 
     A side of several solvers costs what their median does. A run that stopped short of the
-    tolerance costs infinitely much.
+    tolerance costs infinitely much, and a method that did has no lead, whatever its rival did.
+    A case that only one side ran is left out.
     """
 
     def cost(side: Any) -> Any:
@@ -76,7 +77,8 @@ def leads(runs: Frame, method: Any, rival: Any, cases: list[str], measure: str =
         return by_solver.groupby(cases, sort=False).median()
 
     ours = cost(method)
-    return (cost(rival).reindex(ours.index) / ours).dropna()
+    theirs = cost(rival).reindex(ours.index)
+    return (theirs / ours).where(ours != np.inf, 0.0)[theirs.notna()].dropna()
 
 
 class Rate(NamedTuple):

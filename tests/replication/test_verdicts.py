@@ -40,9 +40,11 @@ def test_a_lead_is_of_means_over_trials_and_of_medians_over_solvers():
     assert leads(runs, runs.label != "rival", runs.label == "rival", ["problem"]).tolist() == [3]
 
 
-def test_a_run_that_stops_short_wins_nothing_by_it():
-    runs = pd.DataFrame({"label": ["a", "b"], "seconds": [1, 9], "problem": "p"})
-    runs["status"] = "iteration_limit", "converged"
+@pytest.mark.parametrize("rivals_status", ["converged", "time_limit"])
+def test_a_run_that_stops_short_wins_nothing_by_it(rivals_status):
+    rows = [("p", "a", 1, "iteration_limit"), ("p", "b", 9, rivals_status)]
+    rows += [("with no rival", "a", 1, "iteration_limit")]
+    runs = pd.DataFrame(rows, columns=["problem", "label", "seconds", "status"])
     assert leads(runs, runs.label == "a", runs.label == "b", ["problem"]).tolist() == [0]
 
 
