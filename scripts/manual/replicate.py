@@ -11,6 +11,7 @@ from pathlib import Path
 import proxbench as pb
 from proxbench.config.extends import find_config
 from proxbench.config.loading import load_plan
+from proxbench.config.plan import Plan
 from proxbench.errors import InputError
 from proxbench.experiment.programme import possible_runs
 from proxbench.experiment.runner import Redo, Runner
@@ -20,24 +21,39 @@ from . import reproduction
 from .export import export
 
 
-def recorded_runs(name: str) -> int:
+def places(plan: Plan) -> set[str]:
+    return {str(run.place()) for run in plan.runs}
+
+
+def recorded(name: str) -> set[str]:
+    """The places of the runs that have records."""
     folder = reproduction.RECORDS / name
-    return len(open_experiment(folder).outcomes) if is_exported(folder) else 0
+    outcomes = open_experiment(folder).outcomes if is_exported(folder) else []
+    return {str(cell) for cell, _ in outcomes}
+
+
+def wanted(name: str) -> set[str]:
+    return places(load_plan(find_config(name)))
+
+
+def reason_to_keep(name: str, possible: set[str], is_asked_for: bool) -> str | None:
+    """Why a config's records should stay as they are, if only the `possible` runs can be made."""
+    if lost := (recorded(name) & wanted(name)) - possible:
+        return f"its records have {len(lost)} runs that cannot be made here"
+    if not is_asked_for and possible <= recorded(name):
+        return "its records already have all that can be run here"
+    return None
 
 
 def replicate(names: list[str], full: bool) -> bool:
     """Whether no run failed."""
-    lacking = [
-        name
-        for name in reproduction.configs_on_the_pages()
-        if recorded_runs(name) < len(load_plan(find_config(name)).runs)
-    ]
-    plans, left_out = possible_runs([find_config(name) for name in names or lacking], full)
+    on_the_pages = reproduction.configs_on_the_pages()
+    chosen = names or [name for name in on_the_pages if wanted(name) - recorded(name)]
+    plans, left_out = possible_runs([find_config(name) for name in chosen], full)
     has_failed = False
     for plan in plans:
-        # A machine that lacks some data must not replace the records of one that had them.
-        if len(plan.runs) < recorded_runs(plan.name) + (not names):
-            left_out.append(f"{plan.name}: its records already have all that can be run here")
+        if reason := reason_to_keep(plan.name, places(plan), is_asked_for=bool(names)):
+            left_out.append(f"{plan.name}: {reason}")
             continue
         runner = Runner(plan, reproduction.RECORDS.parent, (), Redo())
         has_failed |= any(record.failed for record in runner.run())

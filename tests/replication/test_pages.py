@@ -14,7 +14,7 @@ from proxbench.config.loading import load_plan
 from proxbench.config.plan import Run
 from proxbench.data.catalog import CATALOG
 from proxbench.store.folder import open_experiment
-from scripts.manual.replicate import main
+from scripts.manual.replicate import main, reason_to_keep, wanted
 from scripts.manual.reproduction import FIGURES, PAGES, RECORDS, configs_on_the_pages, pages
 from tests.support import ROOT
 
@@ -127,6 +127,18 @@ def test_one_command_fetches_the_missing_data_and_fills_their_places(
     assert main([]) == 0
     assert "sep-qn-large: its records already have all" in capsys.readouterr().out
     assert (RECORDS / "sep-qn-large/records.jsonl").read_bytes() == kept
+
+
+def test_records_give_way_to_a_smaller_config_but_not_to_a_machine_with_less_data(
+    clone, monkeypatch
+):
+    name = "sep-qn-table"
+    every_run = wanted(name)
+    on_a9a = {place for place in every_run if place.startswith("a9a")}
+    assert "6 runs that cannot be made here" in reason_to_keep(name, on_a9a, is_asked_for=True)
+    assert reason_to_keep(name, every_run, is_asked_for=True) is None
+    monkeypatch.setattr("scripts.manual.replicate.wanted", lambda _: on_a9a)
+    assert reason_to_keep(name, on_a9a, is_asked_for=True) is None
 
 
 def test_it_says_where_it_must_be_run(capsys):
