@@ -25,18 +25,25 @@ def search_notes(outcomes: list[Outcome]) -> list[str]:
     kinds: dict[tuple[str, str], tuple[dict[str, None], dict[str, None]]] = {}
     for run in outcomes:
         if tuning := run.tuning:
-            count = len(tuning.seeds)
-            seeds = ", with another seed" if count == 1 else f", with {count} other seeds"
             best = (
                 f"the best by {'ops' if tuning.by == 'ops' else 'time'} of {tuning.tried} settings"
             )
-            titles, data = kinds.setdefault((best, "" if tuning.on_shown_data else seeds), ({}, {}))
+            titles, data = kinds.setdefault((best, _other_seeds(run, tuning)), ({}, {}))
             titles[run.cell.title] = data[tuning.data] = None
     return [
         f"{'Each tuned solver' if len(kinds) == 1 else ' and '.join(titles)} had {best} on "
         f"{'; '.join(data)}{seeds}."
         for (best, seeds), (titles, data) in kinds.items()
     ]
+
+
+def _other_seeds(run: Outcome, tuning: Tuning) -> str:
+    """A search's one seed is worth naming only where it tells generated data from those shown."""
+    if tuning.on_shown_data:
+        return ""
+    if len(tuning.seeds) > 1:
+        return f", with {len(tuning.seeds)} other seeds"
+    return ", with another seed" if "generator" in run.record.settings["data"] else ""
 
 
 def tuning_warnings(outcomes: list[Outcome]) -> list[str]:
