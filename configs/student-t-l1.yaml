@@ -1,5 +1,5 @@
 description: Table 2 of Zhu under his protocol, with none of our additions.
-about: {paper: ipn, part: Table 2, minutes: 145, programme: full}
+about: {paper: ipn, part: Table 2, minutes: 205, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
@@ -37,6 +37,6 @@ problems:
       - ipn: {<<: *ipn, label: "IPN, less damped", c: 1e-3, mu_1: 1e-2}
   - name: 80 dB
     data: &at_80_db {generator: {dct_signal: {db: 80}}}
-    solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 3e-4, mu_1: 1e-3}, *irpnm]
-  # This IPN meets the limit in both trials. GIPN does not, but takes minutes for each.
-  - {name: 80 dB, data: *at_80_db, trials: 2, solvers: [ipn: {<<: *ipn, c: 1e-4}, gipn]}
+    solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 3e-4, mu_1: 1e-3}, *irpnm, gipn]
+  # This IPN meets the limit in both trials, far from the tolerance, so it gets no more.
+  - {name: 80 dB, data: *at_80_db, trials: 2, solvers: [ipn: {<<: *ipn, c: 1e-4}]}
