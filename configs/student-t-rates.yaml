@@ -1,5 +1,5 @@
 description: Figure 2 of Zhu, the residual and the distance to the last iterate, at 80 dB.
-about: {paper: ipn, part: Figure 2, minutes: 19, programme: full}
+about: {paper: ipn, part: Figure 2, minutes: 27, programme: full}
 data: {generator: {dct_signal: {db: 80}}}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
@@ -12,12 +12,13 @@ distance: true
 table: [objective, residual, outer, ops, order]
 plots:
   - {x: outer, panels: &both [y: residual, y: distance]}
-  - {x: outer, xlim: [195, 275], panels: *both}
+  - {x: outer, xlim: [175, 255], panels: *both}
 # The paper gives neither c nor its values of delta. Its mu_1 = 0.1 does not converge at 80 dB.
 problems:
   - name: 80 dB
     solvers:
       - ipn: &ipn
+          label: c=1e-4
           c: 1e-4
           mu_1: 1e-3
           delta: [0, 0.5, 0.95]
@@ -25,4 +26,6 @@ problems:
           warm_start: false
           precondition: false
           recycle: false
-      - ipn: {<<: *ipn, mu_1: 0.1, delta: 0.95}
+      # With so little damping, his cap on CG leaves some models short of test (5).
+      - ipn: {<<: *ipn, label: c=3e-6, c: 3e-6, delta: 0.95, max_cg: [50, 500]}
+      - ipn: {<<: *ipn, label: his mu_1=0.1, mu_1: 0.1, delta: 0.95}

@@ -100,6 +100,10 @@ def of_large_delta(runs: Frame, measure: str) -> Any:
     return leads(runs, runs.delta >= 0.9, runs.delta <= 0.1, ["problem"], measure)
 
 
+def figure_2(runs: Runs) -> Frame:
+    return runs("student-t-rates").query("status == 'converged'")
+
+
 def distance_rate(run: Any) -> Rate:
     """Any distance to the last iterate plunges at the end, so the last decade of r is left out."""
     residual, distance = (outer_iterates(run.trace(), name) for name in ("residual", "distance"))
@@ -117,12 +121,15 @@ def of_our_gipn(runs: Frame) -> str:
 @table
 def ipn_claims(runs: Runs) -> Frame:
     plain, tuned, swept = both_tables(runs), both_tables(runs, "-tuned"), runs("student-t-delta")
-    curves = runs("student-t-rates").query("status == 'converged'")
-    residuals = {delta: residual_rate(run).name for delta, run in curves.groupby("delta")}
-    distances = {run.delta: distance_rate(run).name for run in curves.itertuples()}
+    curves = figure_2(runs)
+    residuals = curves.assign(rate=[residual_rate(run).name for _, run in curves.groupby(level=0)])
+    distances = curves.assign(rate=[distance_rate(run).name for run in curves.itertuples()])
 
-    def listed(rates: dict[float, str]) -> str:
-        return ", ".join(f"{name} at δ = {delta:g}" for delta, name in rates.items())
+    def listed(rates: Frame) -> str:
+        by_c = rates.groupby("c", sort=False).rate.unique()
+        return ", ".join(
+            f"{' or '.join(names)} at c = {scientific(c)}" for c, names in by_c.items()
+        )
 
     ours, after_tuning, theirs = map(comparisons, (plain, tuned, published()))
     similar, slower, quicker = (Claim(each, ours[each], after_tuning[each]) for each in ours)
@@ -139,12 +146,12 @@ def ipn_claims(runs: Runs) -> Frame:
         Claim(
             "Figure (2a) shows that Algorithm 1 can achieve better convergence rate in terms of "
             "‖G(x_k)‖ than sublinear when implemented.",
-            on_rates([set(residuals.values()) != {"sublinear"}], listed(residuals)),
+            on_rates([any(residuals.rate != "sublinear")], listed(residuals)),
         ),
         Claim(
             "Figure (2b) shows that Algorithm 1 can achieve superlinear convergence rate in terms "
             "of ‖x^k - x̄‖.",
-            on_rates(["superlinear" in distances.values()], listed(distances)),
+            on_rates([any(distances.rate == "superlinear")], listed(distances)),
         ),
         similar,
         slower,
@@ -187,9 +194,13 @@ def ipn_rates(runs: Runs) -> Frame:
         (run,) = some.itertuples()
         return str(distance_rate(run))
 
-    curves = runs("student-t-rates").query("status == 'converged'")
+    curves = figure_2(runs)
+    settings = [
+        f"c = {scientific(run.c)}, δ = {run.delta:g}, at most {run.max_cg:.0f} CG iterations"
+        for run in curves.itertuples()
+    ]
     cells = {"residual": rate_with_measures, "distance": distance}
-    return by_row(curves.assign(delta=curves.delta.map("δ = {:g}".format)), "delta", cells)
+    return by_row(curves.assign(settings=settings), "settings", cells)
 
 
 def time_ratios(runs: Runs, penalty: str) -> Frame:
