@@ -78,6 +78,12 @@ def converges(runs: Frame) -> str:
     return verdict(rows.all(), f"it converges in {'; '.join(short) or 'every trial'}")
 
 
+def converges_once_tuned(runs: Frame) -> str:
+    """Tuning replaces the very setting that is in question, so this is no verdict on it."""
+    done = runs.status[runs.solver == "ipn"] == "converged"
+    return f"does not apply: with μ1 tuned, it converges in {done.sum()} of {done.size} trials"
+
+
 def same_objectives(runs: Frame) -> str:
     groups = converging(runs[runs.problem.str.contains("s=")])
     trials = groups.pivot_table("objective", ["problem", "seed"], "solver")
@@ -137,7 +143,7 @@ def ipn_claims(runs: Runs) -> Frame:
         Claim(
             "We set x_0 = A'b, μ1 = μ2 = 0.1, θ = 0.6, τ = min{10^-4, c/2} in Algorithm 1.",
             converges(plain),
-            converges(tuned),
+            converges_once_tuned(tuned),
         ),
         Claim(
             "It can be seen that larger δ is beneficial to improve the speed of the algorithm.",
