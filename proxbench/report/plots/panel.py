@@ -28,12 +28,10 @@ def draw_chart(axes: Axes, chart: Chart, styles: Mapping[tuple[str, str], Style]
     _set_limits(axes, chart, lines)
     _set_ticks(axes, chart, np.concatenate([line.x for line in lines]))
     for line in lines:
-        x, y = line.crossed
-        if x.size:  # one that has left the axes is crossed at their edge
-            (left, right), (bottom, top) = sorted(axes.get_xlim()), sorted(axes.get_ylim())
-            inside = np.clip(x, left, right), np.clip(y, bottom, top)
+        if line.crossed[0].size:
+            crosses = _crosses_within(axes, line)
             axes.plot(
-                *inside, "kx", markersize=8, clip_on=False, scalex=False, scaley=False, zorder=5
+                *crosses, "kx", markersize=8, clip_on=False, scalex=False, scaley=False, zorder=5
             )
     return handles
 
@@ -63,6 +61,19 @@ def _draw_line(axes: Axes, line: Line, chart: Chart, style: Style) -> Line2D:
         ends = line.y - line.spread, line.y + line.spread
         axes.vlines(line.x, *ends, color=style["color"], linewidth=0.8)
     return handle
+
+
+def _crosses_within(axes: Axes, line: Line) -> tuple[Values, Values]:
+    """The line's crosses. One that lies beyond the axes moves to where the line leaves them."""
+    x, y = line.crossed
+    inside = np.clip(x, *sorted(axes.get_xlim()))
+    along, up = axes.xaxis.get_transform(), axes.yaxis.get_transform()
+    order = np.argsort(line.x, kind="stable")
+    heights = np.interp(
+        along.transform(inside), along.transform(line.x[order]), up.transform(line.y[order])
+    )
+    y = np.where(inside == x, y, up.inverted().transform(heights))
+    return inside, np.clip(y, *sorted(axes.get_ylim()))
 
 
 def _set_limits(axes: Axes, chart: Chart, lines: list[Line]) -> None:

@@ -150,6 +150,17 @@ def test_a_diverging_run_is_crossed_at_the_edge_and_leaves_the_axes_to_the_other
     assert "did not converge" in figure.texts[0].get_text()
 
 
+@pytest.mark.parametrize("xscale", ["linear", "log"])
+def test_a_run_that_ends_beyond_xlim_is_crossed_on_its_curve(cli, xscale):
+    text = TINY + "limits: {iterations: 12}\nsolvers: [fista]"
+    cli("run", write("e.yaml", text))
+    (figure,) = pb.plot(x="inner", xlim=[1, 4], xscale=xscale)
+    curve, cross = figure.axes[0].lines
+    residuals = dict(curve.get_xydata())
+    assert residuals[12] < residuals[4] / 2
+    assert cross.get_xydata().tolist() == [[4, pytest.approx(residuals[4])]]
+
+
 def test_a_gap_says_when_its_best_did_not_converge_and_ignores_the_filters(cli):
     ran(cli, TINY + "solvers: [irpn, fista]\nlimits: {iterations: 2}")
     (both,), (one,) = (pb.plot(y="gap", solver=names) for names in ((), "fista"))
