@@ -81,9 +81,8 @@ class Cells:
         totals = sum((Counter(record.tallies) for record in records), Counter[str]())
         for name, total in totals.items():
             written = partial(value_text, measure=MEASURES["ops"])
-            yield self._footnotes.mark_amount(
-                f"Per run: {{}} {name}.", total / len(records), written
-            )
+            note = f"{name[:1].upper()}{name[1:]} per run: {{}}."
+            yield self._footnotes.mark_amount(note, total / len(records), written)
 
     def texts(
         self, rivals: list[list[Outcome]], name: str, ending: bool, best_peer: list[Outcome]

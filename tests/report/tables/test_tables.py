@@ -10,7 +10,7 @@ import proxbench as pb
 from proxbench.report.tables.latex import as_latex
 from proxbench.report.tables.table import Table, as_markdown, as_text
 from proxbench.report.text import latex, markdown, mean_and_spread, scientific, significant
-from tests.support import TINY, compile_latex, csv_rows, spawn, start, write
+from tests.support import TINY, compile_latex, csv_rows, plugin, spawn, start, write
 
 SOLVERS = "solvers: [fista, irpn: {rho: [0, 1]}]\ntol: [1e-4, 2.5e-7]\n"
 TABLE = Table("c", [["k"], *([f"col{j}"] for j in range(9))], [[["r", *["1.20"] * 9]]], 1, ["n"])
@@ -33,6 +33,12 @@ def test_the_papers_layout_holds_the_records_counts(cli, rows):
         f"[a] Its time includes {significant(seconds, 2)} s for the Lipschitz constant.".split()
         in lines
     )
+
+
+def test_a_footnote_gives_what_a_solver_has_tallied(cli):
+    write("mine.py", plugin("yield Tally('restarts of CG')", header="from proxbench import Tally"))
+    cli("run", write("e.yaml", TINY + "solvers: [plugin: mine.py:Mine]"))
+    assert "[a] Restarts of CG per run: 1." in cli("table").out
 
 
 def test_every_format_has_the_same_counts(cli, rows):
