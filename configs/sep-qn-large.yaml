@@ -4,7 +4,7 @@ loss: logistic
 tol: 1e-7
 solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, test_error, zero_share, seconds]
-plots: [{x: seconds}]
+plots: [{x: seconds, panels: problems}]
 limits: {seconds: 3600}
 # The paper does not say which rows of real-sim and epsilon it trained on. These take the first.
 problems:

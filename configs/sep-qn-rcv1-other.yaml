@@ -11,4 +11,4 @@ repeats: 1
 clock: cpu
 solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, zero_share, seconds]
-plots: [{x: seconds}]
+plots: [{x: seconds, panels: problems}]

@@ -4,7 +4,7 @@ loss: logistic
 tol: 1e-7
 solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, test_error, zero_share, seconds]
-plots: [{x: seconds}]
+plots: [{x: seconds, panels: problems}]
 # The paper adds a penalised column of ones, and does not say so.
 problems:
   - data: {name: a9a, test: true, bias: true}
