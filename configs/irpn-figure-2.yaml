@@ -4,6 +4,7 @@ data: [rcv1, news20]
 loss: logistic
 penalty: {l1: 5e-4}
 tol: 1e-8
-solvers: [irpn: {variant: as_run, rho: [0, 0.5, 1]}]
+# as_run ends inside its last step, which would hide how far that step falls.
+solvers: [irpn: {variant: as_run, stop_inside: false, rho: [0, 0.5, 1]}]
 table: [outer, inner, order, seconds]
 plots: [panels: [x: outer, {x: seconds, iterates: all}]]
