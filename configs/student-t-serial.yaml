@@ -1,10 +1,10 @@
 description: The first row of Zhu's Tables 2 and 3 on the wall clock. Run it alone, on a quiet machine.
-about: {paper: ipn, part: Further, minutes: 2}
+about: {paper: ipn, part: Further, minutes: 9}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
 tol: 1e-5
-trials: 3
+trials: 10
 repeats: 1
 limits: {seconds: 1800, iterations: 1000}
 table: [objective, outer, ops, seconds]
