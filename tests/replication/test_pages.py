@@ -42,19 +42,19 @@ def test_no_table_has_drifted_from_the_records(clone, capsys):
 
 @pytest.mark.parametrize("name", RECORDED)
 def test_the_records_are_of_the_config_as_it_is_now(name):
-    """A tuned run's options are left out, since only its search knows them."""
+    """Only its search knows a tuned run's options, so its grid is compared in their place."""
 
-    def described(place, settings):
-        is_tuned = "tuned" in settings
-        left_out = {"code", "tuned", *["options"] * is_tuned}
-        return str(place), {key: value for key, value in settings.items() if key not in left_out}
+    def described(settings, grid):
+        left_out = {"code", "tuned", *["options"] * bool(grid)}
+        return {key: settings[key] for key in settings.keys() - left_out} | {"grid": grid}
 
-    planned = dict(described(r.place(), r.settings()) for r in load_plan(find_config(name)).runs)
+    runs = load_plan(find_config(name)).runs
+    planned = {str(run.place()): described(run.settings(), run.entrant.grid) for run in runs}
     experiment = open_experiment(ROOT / RECORDS / name)
     assert len(experiment.outcomes) == len(experiment.manifest.runs)
     for cell, record in experiment.outcomes:
-        place, settings = described(cell, record.settings)
-        asked = planned[place]
+        settings = described(record.settings, cell.tuning.grid if cell.tuning else {})
+        asked = planned.get(str(cell), {})
         newer = asked.get("options", {}).keys() - settings.get("options", {}).keys()
         for option in newer:
             settings["options"][option] = asked["options"][option]
