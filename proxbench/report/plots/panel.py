@@ -66,14 +66,15 @@ def _draw_line(axes: Axes, line: Line, chart: Chart, style: Style) -> Line2D:
 def _crosses_within(axes: Axes, line: Line) -> tuple[Values, Values]:
     """The line's crosses. One that lies beyond the axes moves to where the line leaves them."""
     x, y = line.crossed
-    inside = np.clip(x, *sorted(axes.get_xlim()))
+    (left, right), (bottom, top) = sorted(axes.get_xlim()), sorted(axes.get_ylim())
+    inside = np.clip(x, left, right)
     along, up = axes.xaxis.get_transform(), axes.yaxis.get_transform()
     order = np.argsort(line.x, kind="stable")
     heights = np.interp(
         along.transform(inside), along.transform(line.x[order]), up.transform(line.y[order])
     )
     y = np.where(inside == x, y, up.inverted().transform(heights))
-    return inside, np.clip(y, *sorted(axes.get_ylim()))
+    return inside, np.clip(y, bottom, top)
 
 
 def _set_limits(axes: Axes, chart: Chart, lines: list[Line]) -> None:
