@@ -1,16 +1,15 @@
-"""Where proxbench keeps files, and how it writes and fingerprints them."""
+"""Where proxbench keeps files, and how it writes them."""
 
 import atexit
 import codecs
-import hashlib
 import os
 import re
 import shutil
+import sys
 import tempfile
-import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import BinaryIO
@@ -69,6 +68,19 @@ def _scratch_folder() -> Path:
     return Path(folder)
 
 
+def supports_locks(folder: Path) -> bool:
+    """Return whether files in the folder can be locked. Some network file systems refuse."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError:
+                return False
+    return True
+
+
 @contextmanager
 def written_whole(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
     """Open a stream whose bytes appear at `path` all at once, or not at all.
@@ -102,39 +114,3 @@ def text_encoding(head: bytes) -> str:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     return "utf-8-sig"
-
-
-def sha256(path: Path) -> str:
-    """The hash of a file's content. That of a large file is remembered until the file changes."""
-    stat = path.stat()
-    memo = None
-    # File times are coarse: a file written a moment ago can change again and keep them.
-    if stat.st_size > 2**22 and time.time() - max(stat.st_ctime, stat.st_mtime) > 2:
-        stamp = (path.resolve(), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
-        memo = cache_folder("hashes") / hashlib.sha256(repr(stamp).encode()).hexdigest()
-        with suppress(OSError, ValueError):
-            if len(known := bytes.fromhex(memo.read_text("ascii"))) == 32:
-                return known.hex()
-    with path.open("rb") as stream:
-        digest = hashlib.file_digest(stream, "sha256").hexdigest()
-    if memo:
-        with suppress(OSError):
-            write_whole(memo, digest.encode())
-    return digest
-
-
-def source_files(*patterns: str) -> list[Path]:
-    """The package's files that match the glob patterns."""
-    matches = {pattern: list(PACKAGE.glob(pattern)) for pattern in patterns}
-    # A file that has moved would silently drop out of a fingerprint.
-    assert all(matches.values()), f"a pattern matches no file: {matches}"
-    return sorted(path for paths in matches.values() for path in paths)
-
-
-@cache
-def source_hash(*patterns: str) -> str:
-    """A fingerprint of those files."""
-    digest = hashlib.sha256()
-    for path in source_files(*patterns):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:16]

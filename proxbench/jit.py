@@ -1,10 +1,5 @@
 """The decorators that make a function a cached numba kernel.
 
-Numba drops a cached kernel only when the kernel's own file changes, so it would go on serving old
-copies of the helpers that it inlined from other files. Kernels therefore call only their own file
-and the files in `_SHARED`, after whose source the cache folder is named. List a file there too when
-you rename a class that its kernels take: numba fails on a cache that names a class which has gone.
-
 Numba is not imported until a kernel is first called, so a command that runs none starts quickly.
 
 Write kernels as plain loops. Numba has to compile its own version of each numpy routine that they
@@ -12,25 +7,14 @@ use, which takes seconds for a sort, or for assigning one array to a slice of an
 """
 
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, cached_property, partial, update_wrapper
+from functools import cached_property, update_wrapper
 from operator import attrgetter
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from proxbench.caches import keep_latest_kernels
 from proxbench.compiling import compiler
-from proxbench.files import cache_folder, source_hash
+from proxbench.kernel_cache import KernelFiles, kernel_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_SHARED = (
-    "jit.py",
-    "problem/**/*.py",
-    "solvers/inner/compiled_gradient.py",
-    "solvers/parts/lbfgs.py",
-    "solvers/working_set/**/*.py",
-)
 
 _REORDERED_SUMS = {"reassoc", "contract", "nsz"}
 
@@ -39,16 +23,6 @@ _overloads: list[tuple[Callable[..., Any], Callable[..., Any], object]] = []
 
 _routines: list["Routine"] = []
 """Those that the linker has yet to be told of."""
-
-
-@cache
-def kernel_folder() -> Path:
-    import numba
-
-    folder = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / source_hash(*_SHARED)
-    if not numba.config.CACHE_DIR:  # a folder that the user has named may hold other things
-        keep_latest_kernels(folder)
-    return folder
 
 
 class _Kernel:
@@ -83,7 +57,7 @@ class _Kernel:
     def _dispatcher(self) -> Any:
         dispatcher = self._make(cache=True)
         if stored := getattr(dispatcher, "_cache", None):
-            stored.save_overload = partial(_save, stored.save_overload)
+            stored._cache_file = KernelFiles(self._function)
         return dispatcher
 
     # A property that is written in C adds no Python frame to each call.
@@ -105,17 +79,6 @@ class _Helper(_Kernel):
     @property
     def _numba_type_(self) -> Any:
         return self._for_kernels._numba_type_
-
-
-def _save(save: Callable[..., None], *arguments: Any) -> None:
-    """Workers that save two signatures of a kernel at once could give them the same file name.
-
-    A full disk costs only the cache.
-    """
-    from filelock import FileLock
-
-    with suppress(OSError, NotImplementedError), FileLock(kernel_folder() / ".lock", timeout=10):
-        save(*arguments)
 
 
 def kernel(function: Function) -> Function:

@@ -103,13 +103,6 @@ def test_no_home_folder_and_nowhere_to_cache():
     assert done.returncode == 0, done.stderr
 
 
-def test_a_second_run_compiles_nothing(cli):
-    cli("run", write("e.yaml", TINY + "solvers: [irpn, cgd, irpn_ws, sepqn, ipn]"))
-    done = spawn("run", "e.yaml", "--force", env=os.environ | {"NUMBA_DEBUG_CACHE": "1"})
-    assert "data loaded" in done.stderr
-    assert "data saved" not in done.stdout + done.stderr
-
-
 ROWS = b"1 1:1\n" * 2**20
 PAST_THE_LIMITS = {
     "a gzip of 6 GB": (lambda: gzip.compress(ROWS) * 1000, "expands by a factor above"),

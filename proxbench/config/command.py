@@ -17,7 +17,8 @@ from pydantic import create_model
 
 from proxbench.console import log
 from proxbench.errors import InputError
-from proxbench.files import expanded, sha256
+from proxbench.files import expanded
+from proxbench.fingerprints import file_hash
 from proxbench.plugins.source import hashed_files
 from proxbench.solvers.programs.program import Program
 
@@ -73,7 +74,7 @@ class Command:
                 f"no script was found in the command of {name}, so an edit of one would go "
                 "unnoticed. List its files under 'depends', or write 'depends: []' if it has none"
             )
-        return cls(words, folder, name, options, tuple((path, sha256(path)) for path in files))
+        return cls(words, folder, name, options, tuple((path, file_hash(path)) for path in files))
 
     @property
     def fingerprint(self) -> str:

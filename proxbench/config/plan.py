@@ -14,7 +14,7 @@ from proxbench.config.specs import ProblemSpec
 from proxbench.config.start_spec import Start, Zeros
 from proxbench.driver.clock import ClockKind
 from proxbench.driver.rules import Rules
-from proxbench.files import sha256
+from proxbench.fingerprints import sha256
 from proxbench.measures import TRACED, MeasureFunction
 from proxbench.options import Count, Options, Positive
 from proxbench.problem import Problem

@@ -12,7 +12,8 @@ from pydantic import InstanceOf
 from proxbench.config.grid import each
 from proxbench.data.numbers import read_array
 from proxbench.errors import InputError
-from proxbench.files import as_text, expanded, sha256
+from proxbench.files import as_text, expanded
+from proxbench.fingerprints import sha256
 from proxbench.options import Choice, OptionError, Positive, chosen
 from proxbench.plugins import Plugin, PluginCall, is_plugin
 from proxbench.problem import Problem, Vector

@@ -11,7 +11,8 @@ from pydantic import model_validator
 
 from proxbench.data.numbers import read_numbers
 from proxbench.errors import InputError
-from proxbench.files import expanded, sha256
+from proxbench.files import expanded
+from proxbench.fingerprints import sha256
 from proxbench.options import NonNegative, OptionError, Options, Place, validated
 from proxbench.problem import Problem, Vector
 from proxbench.problem.largest_weight import largest_weight

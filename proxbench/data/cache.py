@@ -14,7 +14,8 @@ from proxbench.data import limits
 from proxbench.data.entry import Content, load_entry, store_entry
 from proxbench.data.libsvm import LibsvmRows, parse_libsvm
 from proxbench.errors import InputError
-from proxbench.files import cache_folder, sha256, source_hash
+from proxbench.files import cache_folder
+from proxbench.fingerprints import sha256, source_files, source_hash
 
 SMALLEST_CACHED = 100_000  # bytes
 ANNOUNCED_FROM = 100_000_000
@@ -39,7 +40,7 @@ def cached(path: Path, how: object, parse: Callable[[], Content]) -> Content:
         return parse()
     allowed = limits.COLUMNS.value, limits.ENTRIES.value
     variant = hashlib.sha256(repr((how, allowed)).encode()).hexdigest()[:8]
-    content_hash, readers = sha256(path)[:32], source_hash("data/**/*.py")
+    content_hash, readers = sha256(path)[:32], source_hash(source_files("data/**/*.py"))
     entry = cache_folder("parsed") / f"{content_hash}-{readers}-{variant}.bin"
     with suppress(OSError, ValueError):
         return load_entry(entry)

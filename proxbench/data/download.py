@@ -10,7 +10,7 @@ from proxbench.data.cache import read_libsvm
 from proxbench.data.catalog import File, download_folder
 from proxbench.data.libsvm import LibsvmRows
 from proxbench.errors import InputError
-from proxbench.files import sha256
+from proxbench.fingerprints import sha256
 
 SITE = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets"
 

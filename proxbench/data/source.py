@@ -24,7 +24,8 @@ from proxbench.data.plugin import DataPlugin
 from proxbench.data.reading import LocalFiles, train_and_test
 from proxbench.data.samples import DecimalMark, Keys, Separator, plain_word
 from proxbench.errors import InputError
-from proxbench.files import expanded, sha256
+from proxbench.files import expanded
+from proxbench.fingerprints import sha256
 from proxbench.options import Count, Options
 from proxbench.problem import Operator
 

@@ -8,7 +8,8 @@ from scipy import sparse
 from proxbench.data.catalog import CATALOG
 from proxbench.data.dataset import Dataset
 from proxbench.data.source import Source
-from proxbench.files import as_text, expanded, sha256
+from proxbench.files import as_text, expanded
+from proxbench.fingerprints import sha256
 from proxbench.problem import PartialDct
 
 

@@ -15,7 +15,7 @@ from tempfile import TemporaryFile
 
 from proxbench.compiling import compiler
 from proxbench.driver import machine
-from proxbench.jit import kernel_folder
+from proxbench.kernel_cache import kernel_folder
 
 Task = Callable[[], object]
 """It is pickled."""

@@ -17,7 +17,7 @@ from proxbench.config.entrants import Entrant
 from proxbench.config.plan import Run, Search
 from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job
-from proxbench.files import sha256
+from proxbench.fingerprints import sha256
 from proxbench.solvers import BlackBox
 from proxbench.store.naming import told_apart
 from proxbench.store.records import Cost, Record, Tuning

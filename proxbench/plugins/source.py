@@ -14,7 +14,8 @@ from types import ModuleType
 from typing import Any
 
 from proxbench.errors import InputError, unknown
-from proxbench.files import cache_folder, expanded, sha256, write_whole
+from proxbench.files import cache_folder, expanded, write_whole
+from proxbench.fingerprints import content_hash, file_hash
 
 _HELPERS: set[str] = set()
 """Modules that came from beside a plugin. Another plugin may have others of the same names."""
@@ -33,13 +34,14 @@ class Plugin:
 
     @property
     def fingerprint(self) -> str:
-        identity = self.files, self.name, *(digest for _, digest in self.depends)
+        code = [(name, content_hash(name, text)) for name, text in self.files]
+        identity = code, self.name, *(digest for _, digest in self.depends)
         return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
 
     @property
     def sources(self) -> dict[Path, str]:
         """The hash of every file whose change makes its runs stale."""
-        own = {self.folder / name: hashlib.sha256(text).hexdigest() for name, text in self.files}
+        own = {self.folder / name: content_hash(name, text) for name, text in self.files}
         return own | dict(self.depends)
 
     def depending_on(self, names: object, folder: Path) -> "Plugin":
@@ -71,7 +73,7 @@ def hashed_files(names: object, folder: Path) -> tuple[tuple[Path, str], ...]:
         path = (folder / expanded(name)).absolute()
         if not os.path.isfile(path):  # noqa: PTH113
             raise InputError(f"depends: {path} is not a file")
-        depends.append((path, sha256(path)))
+        depends.append((path, file_hash(path)))
     return tuple(depends)
 
 

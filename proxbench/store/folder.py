@@ -19,7 +19,8 @@ from numpy.typing import NDArray
 
 from proxbench.console import log, say
 from proxbench.errors import InputError
-from proxbench.files import as_text, legal_name, sha256, write_whole
+from proxbench.files import as_text, legal_name, supports_locks, write_whole
+from proxbench.fingerprints import file_hash, sha256
 from proxbench.options import OptionError
 from proxbench.store.records import Cell, DamagedError, Manifest, Record, Tuning
 
@@ -74,6 +75,13 @@ class Store:
                 "give another folder for its results"
             )
         self.runs.mkdir(parents=True, exist_ok=True)
+        if not supports_locks(self.folder):
+            log.warning(
+                f"the file system of {self.folder} has no locks, so do not let two commands write "
+                "to that folder at once"
+            )
+            yield
+            return
         lock = FileLock(self.folder / ".lock")
         try:
             lock.acquire(timeout=0)
@@ -242,7 +250,7 @@ class Experiment:
 
 def _differs(path: Path, digest: str) -> bool:
     try:
-        return sha256(path) != digest
+        return digest not in (file_hash(path), sha256(path))
     except OSError:  # as for another user's file, of which nothing can be said
         return False
 

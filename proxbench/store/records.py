@@ -15,7 +15,7 @@ from urllib.parse import quote, unquote_to_bytes
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from proxbench.errors import InputError
-from proxbench.files import source_hash
+from proxbench.fingerprints import source_files, source_hash
 from proxbench.measures import MEASURES
 from proxbench.tolerance import Stop
 
@@ -37,22 +37,24 @@ AxisLimits = tuple[float | None, float | None]
 Key = Annotated[str, Field(pattern=r"^[0-9a-f]{20}$")]
 
 
-NUMERICAL_SOURCE = (
-    *(f"{package}/**/*.py" for package in ("data", "driver", "problem", "solvers")),
-    "solvers/**/*.R",
-    "jit.py",
-    "measures.py",
-    "tolerance.py",
-    "config/*spec*.py",
-    "experiment/measure.py",
-    "experiment/order.py",
-    "experiment/scoring.py",
+NOT_NUMERICAL = (
+    "cli/**/*.py",
+    "commands/**/*.py",
+    "report/**/*.py",
+    "store/**/*.py",
+    "config/index.py",
+    "config/starter*.py",
+    "experiment/progress.py",
+    "api.py",
+    "caches.py",
+    "console.py",
 )
+"""The source that cannot change a run's numbers. Any file that is not listed is assumed to."""
 
 
 def numerical_source() -> str:
-    """A fingerprint of all the code that can change a run's numbers."""
-    return source_hash(*NUMERICAL_SOURCE)
+    """Return a hash of all the code that can change a run's numbers."""
+    return source_hash(source_files("**/*.py", "**/*.R") - source_files(*NOT_NUMERICAL))
 
 
 def path_term(settings: Mapping[str, Any]) -> str | None:
@@ -323,6 +325,7 @@ class SourceFile(Plain):
 
     location: Location
     sha256: str
+    """The hash of its content. For Python code, newer manifests leave out the comments."""
     is_named_set: bool = False
     """Its name says what it holds, so it is no fault if this copy is gone."""
 

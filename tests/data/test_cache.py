@@ -5,7 +5,8 @@ import pytest
 
 from proxbench.caches import keep_latest_kernels
 from proxbench.data import cache
-from proxbench.files import cache_folder, sha256
+from proxbench.files import cache_folder
+from proxbench.fingerprints import sha256
 from tests.support import write
 
 TEXT = "1 1:2.5 7:1\n-1 3:4\n" * 10_001
@@ -29,7 +30,7 @@ def test_a_change_that_keeps_the_size_and_time_is_seen():
 
 
 def test_a_remembered_hash_is_dropped_when_the_file_changes(monkeypatch):
-    monkeypatch.setattr("proxbench.files.time.time", lambda: 1e12)
+    monkeypatch.setattr("proxbench.fingerprints.time.time", lambda: 1e12)
     path = write("big", b"a" * 2**23)
     first = sha256(path)
     assert sha256(path) == first == next(cache_folder("hashes").iterdir()).read_text()

@@ -73,7 +73,7 @@ def stored(cli):
 @pytest.mark.parametrize("name", FILES)
 def test_an_edit_is_named_beside_the_old_numbers_and_fails_the_check(cli, stored, name):
     before, note = objectives(cli), f"{name} has changed since"
-    write(name, FILES[name].replace("3", "4") + "\n")
+    write(name, FILES[name].replace("3", "4").replace("pass", "x = +x"))
     assert objectives(cli) == before
     assert note in " ".join(cli("table").out.split())
     assert note in cli("table", "--format", "csv").err

@@ -26,7 +26,8 @@ from proxbench.experiment.measure import Batch, Outcomes
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.workers import BENCH, Executor, Finished, failed, finished
 from proxbench.experiment.workers.pauses import Pauses
-from proxbench.files import cache_folder, legal_name, sha256
+from proxbench.files import cache_folder, legal_name
+from proxbench.fingerprints import file_hash, sha256
 
 CONNECT_SECONDS = 10
 CHUNK_BYTES = 2**25
@@ -231,7 +232,7 @@ def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
             f"the worker at {worker} has another version of proxbench or of the solver"
         )
     for path, digest in job.run.unsent_files.items():
-        if path.is_file() and sha256(path) != digest:
+        if path.is_file() and file_hash(path) != digest:
             raise InputError(f"the worker at {worker} has another version of {path}")
     files = {key: own for key, file in job.files.items() if (own := _own(hashes[key], file.name))}
     if lacking := [key for key in job.files if key not in files]:

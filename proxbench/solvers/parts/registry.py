@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from proxbench.errors import InputError
-from proxbench.files import sha256
+from proxbench.fingerprints import file_hash
 from proxbench.plugins import users_code
 from proxbench.solvers.parts.base import Solver
 from proxbench.solvers.parts.black_box import BlackBox
@@ -48,7 +48,7 @@ def package_sources(kind: type[Solver]) -> dict[Path, str]:
     top = sys.modules[kind.__module__.partition(".")[0]]
     files = [file for root in getattr(top, "__path__", ()) for file in Path(root).rglob("*")]
     return {
-        file: sha256(file)
+        file: file_hash(file)
         for file in sorted(files) or [Path(inspect.getfile(top))]
         if file.suffix in (".py", ".so", ".pyd")
     }

@@ -98,7 +98,7 @@ def with_plugin(cli, monkeypatch):
 @pytest.mark.parametrize("file", ["mine.py", "my_helper.py", "in/table.txt"])
 def test_a_plugins_file_that_changed_after_the_run_fails_the_check(cli, with_plugin, file):
     path = Path("lab é", file)
-    write(path, path.read_text() + "\n# edited")
+    write(path, path.read_text() + "\nedited = True")
     assert f"{file} has changed since the runs" in cli("check", status=1).out
     assert "has changed" in cli("check", "--update", status=2).err
     assert "1 to run, 1 already stored" in cli("run", "lab é/e.yaml").err
