@@ -1,5 +1,6 @@
 """Problems on which a solver once gave a false status or count, each with its right result."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -85,7 +86,10 @@ def test_irpn_ws_gives_up_sweeps_on_columns_that_all_correlate(offset):
     problem = Problem(Z + offset, Logistic(np.sign(b)), L1(0.01))
     result, stored = (solve(problem, make_solver("irpn_ws", hessian=h)) for h in ("auto", "stored"))
     assert result.status == "converged"
-    expected = 0.265511871 if offset == 100 else stored.objective
+    x = cp.Variable(12)
+    loss = cp.sum(cp.logistic(-cp.multiply(np.sign(b), (Z + offset) @ x))) / 60
+    conic = cp.Problem(cp.Minimize(loss + 0.01 * cp.norm1(x)))
+    expected = conic.solve(solver="CLARABEL", tol_gap_abs=1e-9, tol_gap_rel=1e-9)
     assert result.objective == pytest.approx(expected, abs=1e-8)
     assert result.inner <= stored.inner + 12
 
