@@ -1,6 +1,7 @@
 """The two promises: stored results keep opening, and the public interface keeps working.
 
-Never edit a fixture to make a test pass. `interface.txt` may only gain lines.
+Never edit a fixture to make a test pass. `interface.txt` may only gain lines. It lists every public
+name, argument, flag and config key, and the default of each that has one.
 """
 
 import inspect
@@ -23,7 +24,7 @@ from proxbench.measures import MEASURES, RATIO
 from proxbench.problem.path import Spacing
 from proxbench.solvers import SOLVERS
 from proxbench.store import views
-from tests.support import ROOT, csv_rows, write
+from tests.support import ROOT, csv_rows, random_problem, write
 
 FIXTURES = ROOT / "tests/fixtures"
 
@@ -57,6 +58,8 @@ def test_a_newer_format_is_refused(cli, stored, pattern):
 def commands(command, path):
     for parameter in command.params:
         yield from (f"{path} {flag}" for flag in parameter.opts + parameter.secondary_opts)
+        if not parameter.required:
+            yield f"{path} {parameter.opts[0]} = {parameter.default}"
     for name, inner in getattr(command, "commands", {}).items():
         yield f"{path} {name}"
         yield from commands(inner, f"{path} {name}")
@@ -66,12 +69,34 @@ def parameters(name, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         position = "" if parameter.kind == parameter.KEYWORD_ONLY else f"{place}: "
         yield f"{name}({position}{parameter.name})"
+        if parameter.default is not parameter.empty:
+            yield f"{name}({parameter.name}={parameter.default!r})"
+
+
+def keys(name, kind):
+    for key, field in kind.model_fields.items():
+        yield f"key {name}.{key}"
+        if not field.is_required():
+            yield f"key {name}.{key} = {field.get_default(call_default_factory=True)!r}"
+    for key, value in getattr(kind, "as_run", {}).items():
+        yield f"key {name}.{key} = {value!r} with variant as_run"
+
+
+def attributes():
+    """The attributes that an object gets from its constructor, which its class does not show."""
+    problem = random_problem()
+    for thing in (problem, problem.loss, problem.penalty):
+        public = (name for name in vars(thing) if not name.startswith("_"))
+        yield from (f"{type(thing).__name__}().{name}" for name in public)
+    yield from (f"trace {name}" for name in proxbench.solve(problem, distance=True).trace)
 
 
 def interface():
     yield from commands(typer.main.get_command(app), "proxbench")
     yield from (f"config {name}" for name in shipped_configs())
     yield from (f"key {key}" for key in loading._TOP_KEYS)
+    yield from (f"key {key} = {value!r}" for key, value in loading._DEFAULTS.items())
+    yield from attributes()
     sections = (
         Source,
         plan.Limits,
@@ -91,8 +116,9 @@ def interface():
         *SOLVERS.values(),
     ):
         name = getattr(kind, "name", None) or kind.__name__
-        yield from (f"key {name}.{key}" for key in ["", *kind.model_fields])
-    yield from (f"key plots.{key}" for key in views._Axes.model_fields)
+        yield f"key {name}."
+        yield from keys(name, kind)
+    yield from keys("plots", views._Axes)
     yield from (f"measure {name}" for name in views.parse_table([*MEASURES, RATIO], []))
     yield from (f"curve {name}" for name in (*views.CURVES, views.WEIGHT, *views.ALONG_PATHS))
     for name in proxbench.__all__:
@@ -105,10 +131,11 @@ def interface():
         for member, value in vars(thing).items() if inspect.isclass(thing) else ():
             if not member.startswith(("_", "model_")):
                 yield f"{name}.{member}"
-                yield from (
-                    parameters(f"{name}.{member}", value) if inspect.isfunction(value) else ()
-                )
+                if inspect.isfunction(value):
+                    yield from parameters(f"{name}.{member}", value)
+                elif isinstance(value, bool | float):
+                    yield f"{name}.{member} = {value}"
 
 
-def test_nothing_public_has_gone():
+def test_nothing_public_has_gone_or_changed_its_default():
     assert set((FIXTURES / "interface.txt").read_text().splitlines()) - set(interface()) == set()
