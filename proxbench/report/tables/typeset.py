@@ -1,33 +1,27 @@
-"""How wide pdflatex sets a text: in points, in the \\footnotesize of a 10-point article.
+"""Estimates how wide LaTeX sets a text, in points, in the \\footnotesize of a 10-point article.
 
-Each figure is TeX's own for Computer Modern, rounded up, so that a table that fits here fits there.
+The estimate counts characters of a few kinds. It errs on the wide side, so that a table which fits
+here also fits on the page.
 """
 
 import re
-import unicodedata
 
 from proxbench.report.text import Joined, Math, Stressed
 from proxbench.report.unicode import can_be_set, code_point
 
-_CHARACTERS_OF_WIDTH = {
-    2.4: "!',.:;[]`il",
-    2.85: " -fj|",
-    3.4: "I_()rts",
-    3.8: "cez",
-    4.26: '?"$*/0123456789\\^ago{}~',
-    4.75: "JkqvxySbdhnpu",
-    5.85: "ZLFEP",
-    6.7: "BCTwRAHNUVXYD&+<=>@KOQG",
-    7.1: "#%m",
-    8.75: "MW",
+_WIDTHS = {
+    r"[ .,\-fijl\[\]]": 2.85,
+    r"[\d()acegrst_]": 4.26,
+    r"[bdhknopquvxyz:]": 4.9,
+    r"[MW]": 8.75,
+    r"[!-~α-ω]": 7.1,  # noqa: RUF001
+    r".": 11.4,
 }
-_WIDTHS = {each: width for width, group in _CHARACTERS_OF_WIDTH.items() for each in group}
+"""The width of a character is that of the first pattern that matches it."""
 
-SYMBOL, WIDEST_SYMBOL = 6.65, 11.4
-"""The width of an operator, which no small Greek letter exceeds; and that of an ellipsis."""
-
-AROUND_TIMES, AFTER_A_STOP, KERNING = 3.8, 1.9, 0.25
-"""Extra space: on both sides of a times sign, after punctuation, and at most after b, o or p."""
+MATH_SYMBOL = 6.65
+AROUND_TIMES = 3.8
+"""The space on both sides of a multiplication sign."""
 
 BOLD = 1.16
 """Bold digits are this much wider."""
@@ -37,13 +31,19 @@ SCALES = {"footnotesize": 1.0, "scriptsize": 0.96, r"fontsize{6}{7}\selectfont":
 
 
 def points(text: str) -> float:
+    """Return the estimated width of the text."""
     if isinstance(text, Joined):
         return sum(map(points, text.pieces)) * (BOLD if _is_best(text) else 1.0)
-    if isinstance(text, Math):
-        return _math_points(text.tex)
-    spacing = AFTER_A_STOP * len(re.findall(r"[.,:;!?][)\]'\"]* ", text))
-    kerning = KERNING * len(re.findall(r"[bop](?=[cdejoq])", text))
-    return sum(map(_character_points, text)) + spacing + kerning
+    if isinstance(text, Math):  # exponents and indices are counted at full size
+        rest, symbols = re.subn(r"\\[a-zA-Z]+|-", "", text.tex)
+        spacing = AROUND_TIMES * text.tex.count(r"\times")
+        return points(re.sub(r"[{}^_ ]", "", rest)) + MATH_SYMBOL * symbols + spacing
+    rest = "".join(c if c.isascii() or can_be_set(c) else code_point(c) for c in text)
+    total = 0.0
+    for pattern, width in _WIDTHS.items():
+        rest, count = re.subn(pattern, "", rest)
+        total += count * width
+    return total
 
 
 def longest_word(text: str) -> float:
@@ -59,22 +59,3 @@ def has_bold(text: str) -> bool:
 
 def _is_best(text: str) -> bool:
     return isinstance(text, Stressed) and text.kind == "best"
-
-
-def _math_points(tex: str) -> float:
-    """Exponents and indices are counted at full size."""
-    rest, symbols = re.subn(r"\\[a-zA-Z]+|-", "", tex)
-    characters = sum(map(_character_points, re.sub(r"[{}^_ ]", "", rest)))
-    return characters + SYMBOL * symbols + AROUND_TIMES * tex.count(r"\times")
-
-
-def _character_points(character: str) -> float:
-    if character.isascii():
-        return _WIDTHS.get(character, _WIDTHS[" "])
-    if not can_be_set(character):
-        return points(code_point(character))
-    parts = unicodedata.normalize("NFKD", character)
-    letters = "".join(each for each in parts if not unicodedata.combining(each))
-    if letters.isascii() and letters.isalnum():  # an accented letter, an index or a ligature
-        return points(letters)
-    return SYMBOL if "α" <= character <= "ω" else WIDEST_SYMBOL  # noqa: RUF001
