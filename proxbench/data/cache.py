@@ -1,24 +1,33 @@
-"""A binary cache of parsed files, named after their content and the readers' source.
+"""A cache of parsed files in `.npz` form, named after their content and the readers' source.
 
 A damaged entry is parsed again, and a full disk costs only speed.
 """
 
 import hashlib
+import json
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
 
 from proxbench.caches import drop_abandoned_parts, in_words
 from proxbench.console import say
-from proxbench.data import limits
-from proxbench.data.entry import Content, load_entry, store_entry
+from proxbench.data import dense, limits
 from proxbench.data.libsvm import LibsvmRows, parse_libsvm
 from proxbench.errors import InputError
-from proxbench.files import cache_folder
+from proxbench.files import cache_folder, written_whole
 from proxbench.fingerprints import sha256, source_files, source_hash
 
 SMALLEST_CACHED = 100_000  # bytes
 ANNOUNCED_FROM = 100_000_000
+
+Content = dict[str, Any]
+"""The result of parsing: arrays, CSR matrices, and any values that JSON can hold."""
+
+_CSR_PARTS = "data", "indices", "indptr"
 
 
 def existing_file(path: Path) -> Path:
@@ -41,13 +50,13 @@ def cached(path: Path, how: object, parse: Callable[[], Content]) -> Content:
     allowed = limits.COLUMNS.value, limits.ENTRIES.value
     variant = hashlib.sha256(repr((how, allowed)).encode()).hexdigest()[:8]
     content_hash, readers = sha256(path)[:32], source_hash(source_files("data/**/*.py"))
-    entry = cache_folder("parsed") / f"{content_hash}-{readers}-{variant}.bin"
-    with suppress(OSError, ValueError):
-        return load_entry(entry)
+    entry = cache_folder("parsed") / f"{content_hash}-{readers}-{variant}.npz"
+    with suppress(Exception):  # a damaged archive can fail in many ways
+        return _load(entry)
     content = parse()
     with suppress(OSError):
         _drop_outdated(entry.parent, content_hash, readers)
-        store_entry(entry, content)
+        _store(entry, content)
         if (size := entry.stat().st_size) > ANNOUNCED_FROM:
             say(
                 f"Keeping {in_words(size)} in {entry.parent}, so that these data load faster "
@@ -56,10 +65,39 @@ def cached(path: Path, how: object, parse: Callable[[], Content]) -> Content:
     return content
 
 
+def _store(path: Path, content: Content) -> None:
+    arrays: dict[str, Any] = {}
+    shapes, plain = {}, {}
+    for name, value in content.items():
+        if sparse.issparse(value):
+            shapes[name] = value.shape
+            arrays |= {f"{name}.{part}": getattr(value, part) for part in _CSR_PARTS}
+        elif isinstance(value, np.ndarray):
+            arrays[name] = value
+        else:
+            plain[name] = value
+    with written_whole(path, sync=False) as stream:  # the archive's checksums show any damage
+        np.savez(stream, header=np.bytes_(json.dumps([shapes, plain])), **arrays)
+
+
+def _load(path: Path) -> Content:
+    with path.open("rb") as stream:
+        content = dict(np.load(stream))
+    shapes, plain = json.loads(content.pop("header").item())
+    for name, value in content.items():
+        # The solvers need a copy in column order, and two copies might not fit in memory.
+        if value.ndim == 2 and value.size > dense.LARGE_ENTRIES and not np.isfortran(value):
+            content[name] = dense.spooled(dense.row_blocks(value), value.shape[1])
+    for name, shape in shapes.items():
+        parts = tuple(content.pop(f"{name}.{part}") for part in _CSR_PARTS)
+        content[name] = sparse.csr_array(parts, tuple(shape))
+    return content | dict(plain)
+
+
 def _drop_outdated(folder: Path, content_hash: str, readers: str) -> None:
     """Delete what other versions of the readers made of the same file."""
     drop_abandoned_parts(folder)
-    for entry in folder.glob(f"{content_hash}-*.bin"):
+    for entry in folder.glob(f"{content_hash}-*"):
         if readers not in entry.name:
             with suppress(OSError):
                 entry.unlink()

@@ -51,7 +51,7 @@ def _mapping_of(array: Any) -> _Mapping | None:
     return array if isinstance(array, _Mapping) else None
 
 
-def mapped(file: IO[bytes]) -> NDArray[np.uint8]:
+def _mapped(file: IO[bytes]) -> NDArray[np.uint8]:
     """The file's bytes, which outlive its closing. Changes to them do not reach the file."""
     mapping = _Mapping(file.fileno(), 0, access=mmap.ACCESS_COPY)
     return np.ndarray(len(mapping), np.uint8, buffer=mapping)
@@ -89,7 +89,7 @@ class Spool:
         """All the rows. The spool is then spent."""
         if self._file and self._rows_written:
             shape = self._rows_written, self.columns
-            self._held.insert(0, np.ndarray(shape, np.float64, mapped(self._file)))
+            self._held.insert(0, np.ndarray(shape, np.float64, _mapped(self._file)))
         self.close()
         if len(self._held) == 1:
             return self._held.pop()
@@ -104,7 +104,8 @@ class Spool:
     __del__ = close
 
 
-def _spooled(blocks: Iterable[Vector], columns: int) -> Vector:
+def spooled(blocks: Iterable[Vector], columns: int) -> Vector:
+    """Return the blocks of rows as one matrix, which is mapped from a file if it is large."""
     spool = Spool(columns)
     for block in blocks:
         spool.append(block)
@@ -117,7 +118,7 @@ def some_columns(matrix: Any, columns: list[int]) -> Any:
         return matrix[:, columns[0] : columns[-1] + 1]
     if sparse.issparse(matrix):
         return matrix[:, columns]
-    return _spooled((block.take(columns, axis=1) for block in row_blocks(matrix)), len(columns))
+    return spooled((block.take(columns, axis=1) for block in row_blocks(matrix)), len(columns))
 
 
 def own_columns(matrix: Any, columns: list[int]) -> Vector:
@@ -130,7 +131,7 @@ def own_columns(matrix: Any, columns: list[int]) -> Vector:
 def padded(matrix: Vector, columns: int) -> Vector:
     """With columns of zeros after its own, up to that many."""
     widths = (0, 0), (0, columns - matrix.shape[1])
-    return _spooled((np.pad(block, widths) for block in row_blocks(matrix)), columns)
+    return spooled((np.pad(block, widths) for block in row_blocks(matrix)), columns)
 
 
 def sparse_if_mostly_zero(matrix: Any) -> Any:

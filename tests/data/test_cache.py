@@ -62,7 +62,7 @@ def test_a_large_entry_is_announced_and_replaces_an_older_readers(cli, monkeypat
 
 
 def test_the_cache_is_shown_and_cleared_but_for_downloads(cli):
-    write(cache_folder("parsed") / "a.bin", bytes(2_500_000))
+    write(cache_folder("parsed") / "a.npz", bytes(2_500_000))
     write(cache_folder("kernels") / "version/a.nbc", bytes(500_000))
     download = write(cache_folder("datasets") / "a9a", bytes(4000))
     assert re.search(r"parsed +2.5 MB.*kernels +500 kB.*3.0 MB in", cli("cache").out, re.S)
