@@ -1,15 +1,13 @@
 """A first run says that it is compiling, and a command that runs no solver loads no compiler."""
 
 import os
-import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from proxbench import compiling
-from tests.support import OUR_SOLVERS, TINY, has_ended, write
+from tests.support import COMMAND, OUR_SOLVERS, TINY, write
 
 
 def test_a_long_wait_for_the_compiler_is_announced_once_and_then_counted(monkeypatch):
@@ -68,33 +66,9 @@ def test_nothing_is_imported_on_a_solvers_clock(solver):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-HELPERS = """
-import psutil
-from proxbench.cli import main
-from proxbench.driver import machine
-from proxbench.driver.clock import Clock
-
-def start(clock, start=Clock._start):
-    for helper in map(psutil.Process, machine.BYSTANDERS):
-        for _ in range(10**5):  # a signal takes a moment to arrive
-            if helper.status() in ("stopped", "zombie"):
-                break
-        print("helper", helper.pid, helper.status(), file=open("seen", "a"))
-    start(clock)
-
-machine.usable_cores, Clock._start = lambda: 2, start
-main()
-"""
-
-
 @pytest.mark.slow
-def test_a_first_run_says_so_and_its_helper_compiles_but_never_during_a_timing(tmp_path):
-    config = write("e.yaml", TINY + "repeats: 1\nsolvers: [irpn_ws, fista, cgd]")
-    empty_cache = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels"), "NUMBA_DEBUG_CACHE": "1"}
-    command = [sys.executable, "-c", HELPERS, "run", config]
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | empty_cache)
+def test_a_first_run_says_once_that_it_is_compiling(tmp_path):
+    config = write("e.yaml", TINY + "repeats: 1\nsolvers: [fista, cgd, irpn]")
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+    done = subprocess.run([*COMMAND, "run", config], capture_output=True, text=True, env=variables)
     assert (done.returncode, done.stderr.count(compiling.NOTICE)) == (0, 1), done.stderr
-    assert re.search(r"data loaded from .*cgd\._sweep", done.stderr)
-    _, pids, states = zip(*map(str.split, Path("seen").read_text().splitlines()), strict=True)
-    assert {"stopped"} <= set(states) <= {"stopped", "zombie"}
-    assert has_ended(int(pids[0]))

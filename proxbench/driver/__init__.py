@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
-from proxbench.driver.ahead import compiling_ahead
 from proxbench.driver.clock import ClockKind
 from proxbench.driver.conduct import conduct
 from proxbench.driver.repeats import Repeats
@@ -16,7 +15,7 @@ from proxbench.measures import MeasureFunction, check_name
 from proxbench.options import validated
 from proxbench.problem import Problem
 from proxbench.problem.path import Spacing, WeightPath, checked_lambdas
-from proxbench.solvers import DEFAULT_SOLVER, SLOW_TO_COMPILE, Solver, solver_class
+from proxbench.solvers import DEFAULT_SOLVER, Solver
 from proxbench.tolerance import Stop
 
 __all__ = ["PathResult", "Result", "ScaleWarning", "solve", "solve_path"]
@@ -110,9 +109,7 @@ def _rules_from(arguments: dict[str, Any]) -> Rules:
 def _carried_out(
     rules: Rules, target: Problem | WeightPath, solver: Solver | str, x0: Any, progress: Any
 ) -> Result:
-    kind = solver_class(solver) if isinstance(solver, str) else type(solver)
-    with compiling_ahead(SLOW_TO_COMPILE.get(kind, [])):
-        (result,) = conduct(rules, target, solver, x0, progress)
+    (result,) = conduct(rules, target, solver, x0, progress)
     if result.warning:
         warnings.warn(result.warning, ScaleWarning, stacklevel=3)
     return result

@@ -23,9 +23,6 @@ FREE_SHARE = 0.75
 FRESH_SECONDS = 0.25
 """A probe's finding is reused for this long, so that short runs do not pay for one each."""
 
-BYSTANDERS: set[int] = set()
-"""The ids of child processes whose CPU time is no solver's."""
-
 _findings: dict[int, tuple[float, bool]] = {}  # by threads: when, and whether it was crowded
 
 if sys.platform == "win32":
@@ -64,8 +61,6 @@ def children_seconds() -> float:
     """The CPU time so far of all this process's descendants, living or ended."""
     total = ended_children_seconds() or 0.0
     for child in psutil.Process().children(recursive=True) if _may_have_children() else ():
-        if child.pid in BYSTANDERS:
-            continue
         with suppress(psutil.Error):
             used = child.cpu_times()
             total += used.user + used.system + used.children_user + used.children_system

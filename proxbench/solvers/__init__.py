@@ -1,6 +1,5 @@
 """The solvers, one file to a method, and how a name finds one."""
 
-from collections.abc import Callable
 from typing import Any
 
 from proxbench.errors import InputError, unknown
@@ -25,7 +24,6 @@ from proxbench.solvers.sepqn import SepQn
 from proxbench.solvers.sparsa import Sparsa
 from proxbench.solvers.split_newton import SplitNewton
 from proxbench.solvers.ssnal import Ssnal
-from proxbench.solvers.working_set.stored import compile_minimise_model
 
 __all__ = [
     "SOLVERS",
@@ -74,9 +72,6 @@ FIRST_CHOICES = {
     "nonconvex": [Irpnm.name, Fista.name],
 }
 """What a new config starts with, by the kind of its problem."""
-
-SLOW_TO_COMPILE: dict[type, list[Callable[[], object]]] = {IrpnWs: [compile_minimise_model]}
-"""What another core can compile for a first `solve`, whatever its loss and its matrix."""
 
 
 def plain_name(name: str) -> str:

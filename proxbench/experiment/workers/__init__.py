@@ -6,10 +6,8 @@ Workers only compute. The client alone writes records, so each run is recorded o
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from proxbench.driver.ahead import compiling_ahead
 from proxbench.experiment.measure import Batch, Job, Outcomes, Workbench, failure
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.rehearsal import rehearsals
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Record
 
@@ -36,7 +34,6 @@ def failed(batch: Batch, error: str) -> list[Finished]:
 
 
 def serially(batches: list[Batch], progress: RunProgress) -> Iterator[Finished]:
-    with compiling_ahead(rehearsals(batches)):
-        for batch in batches:
-            progress.begin(min(batch, key=lambda job: job.run.tol).cell())
-            yield from finished(batch, BENCH.measure(batch, progress.iterate))
+    for batch in batches:
+        progress.begin(min(batch, key=lambda job: job.run.tol).cell())
+        yield from finished(batch, BENCH.measure(batch, progress.iterate))

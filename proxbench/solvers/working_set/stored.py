@@ -56,8 +56,3 @@ def minimise_model(
     if nonzeros > model.D.size:  # past the rank, each non-zero would take a pivot to remove
         y, g = copy_of(x), copy_of(model.gradient)
     return y, work + pivot(H, mu, table, y, g, accuracy), True
-
-
-def compile_minimise_model() -> None:
-    one = np.ones(1)
-    minimise_model(np.eye(1), np.zeros((1, 4)), Quadratic(one, one, one, one, one, 0.0), 1.0)
