@@ -48,7 +48,7 @@ def isolated(tmp_path, monkeypatch):
 def quiet_machine(request, monkeypatch):
     """Tests run side by side, so their timings count as clean unless they ask for `real_load`."""
     if "real_load" not in request.fixturenames:
-        monkeypatch.setattr("proxbench.driver.clock.Clock.was_disturbed", lambda *_: False)
+        monkeypatch.setattr("proxbench.driver.timing.Clock.was_disturbed", lambda *_: False)
         monkeypatch.setattr("proxbench.driver.machine.is_crowded", lambda _: False)
 
 
@@ -56,7 +56,7 @@ def quiet_machine(request, monkeypatch):
 def few_repeats(request, monkeypatch):
     """`repeats: auto` ends at two timings, unless a test asks for `all_repeats`."""
     if "all_repeats" not in request.fixturenames:
-        monkeypatch.setattr("proxbench.driver.repeats.AUTO_MOST", 2)
+        monkeypatch.setattr("proxbench.driver.timing.AUTO_MOST", 2)
 
 
 @pytest.fixture

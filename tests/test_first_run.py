@@ -42,7 +42,7 @@ def test_a_command_that_calls_no_kernel_imports_no_compiler(cli, command):
 WATCHED = """
 import sys
 from proxbench.cli import main
-from proxbench.driver.clock import Clock
+from proxbench.driver.timing import Clock
 
 def start(clock, start=Clock._start):
     clock.modules = set(sys.modules)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from proxbench.driver import threads
+from proxbench.driver import machine
 from tests.support import TINY, has_ended, plugin, start, wait_until, write
 
 
@@ -26,16 +26,16 @@ class Accelerate:
 def on_a_mac(monkeypatch):
     def with_library(library, usual=ctypes.CDLL):
         def load(name, *rest, **options):
-            return library if name == threads.ACCELERATE else usual(name, *rest, **options)
+            return library if name == machine.ACCELERATE else usual(name, *rest, **options)
 
         monkeypatch.setattr(ctypes, "CDLL", load)
-        threads._accelerate.cache_clear()
+        machine._accelerate.cache_clear()
 
     for module in ("driver.threads", "experiment.provenance"):
         monkeypatch.setattr(f"proxbench.{module}.blas_name", lambda: "accelerate")
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
     yield with_library
-    threads._accelerate.cache_clear()
+    machine._accelerate.cache_clear()
 
 
 def test_accelerate_is_held_to_one_thread_during_a_run(cli, on_a_mac):

@@ -12,8 +12,8 @@ from pydantic import Field
 from proxbench.config.entrants import Entrant
 from proxbench.config.specs import ProblemSpec
 from proxbench.config.start_spec import Start, Zeros
-from proxbench.driver.clock import ClockKind
 from proxbench.driver.rules import Rules
+from proxbench.driver.timing import ClockKind
 from proxbench.fingerprints import sha256
 from proxbench.measures import TRACED, MeasureFunction
 from proxbench.options import Count, Options, Positive

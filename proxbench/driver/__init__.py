@@ -4,13 +4,12 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
-from proxbench.driver.clock import ClockKind
 from proxbench.driver.conduct import conduct
-from proxbench.driver.repeats import Repeats
+from proxbench.driver.diagnostics import ScaleWarning
+from proxbench.driver.path import geometric_path
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
-from proxbench.driver.scale import ScaleWarning
-from proxbench.driver.weights import geometric_path
+from proxbench.driver.timing import ClockKind, Repeats
 from proxbench.measures import MeasureFunction, check_name
 from proxbench.options import validated
 from proxbench.problem import Problem

@@ -10,13 +10,12 @@ import numpy as np
 
 from proxbench.driver.boxes.each_weight import weight_by_weight
 from proxbench.driver.boxes.run import run_black_box
-from proxbench.driver.heap import keep_freed_memory
+from proxbench.driver.diagnostics import centring_advice, scale_warning
+from proxbench.driver.machine import blas_limited_to, keep_freed_memory, parallel_loops_limited_to
 from proxbench.driver.result import Result
 from proxbench.driver.rules import Rules
-from proxbench.driver.scale import centring_advice, scale_warning
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.run import run_steps
-from proxbench.driver.threads import blas_limited_to, parallel_loops_limited_to
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import own_vector, sized

@@ -1,17 +1,25 @@
-"""What the operating system can tell of how this process is being scheduled."""
+"""The machine that a run is timed on: its busy cores, its thread pools and its memory allocator."""
 
+import ctypes
+import gc
 import hashlib
 import os
+import platform
 import sys
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import cache
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
 from math import inf
 from pathlib import Path
 from time import perf_counter, process_time
+from typing import Any
 
+import numpy as np
 import psutil
+from threadpoolctl import ThreadpoolController
 
+from proxbench.compiling import compiler
 from proxbench.processes import ended_children_seconds
 
 PROBE_SECONDS = 0.025
@@ -99,3 +107,133 @@ def _probe_is_delayed(threads: int) -> bool:
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(spin, range(threads)))
     return process_time() - cpu_before < FREE_SHARE * threads * (perf_counter() - started)
+
+
+ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+SINGLE_THREADED = 1  # of Accelerate's BLAS_THREADING
+
+
+@cache
+def blas_name() -> str:
+    with suppress(KeyError, TypeError):
+        return str(np.show_config(mode="dicts")["Build Dependencies"]["blas"]["name"]).lower()
+    return "unknown"
+
+
+@cache
+def _accelerate() -> Any:
+    """Apple's BLAS, which threadpoolctl cannot reach. It has a switch from macOS 15 on."""
+    with suppress(OSError):
+        if "accelerate" in blas_name() and hasattr(
+            blas := ctypes.CDLL(ACCELERATE), "BLASSetThreading"
+        ):
+            return blas
+    return None
+
+
+def _thread_pools() -> ThreadpoolController:
+    """Finding them takes milliseconds. On Linux it is repeated only once more code is loaded."""
+    loaded = kernel_figure("/proc/self/status", b"VmLib:")
+    return _thread_pools_with(loaded) if loaded else ThreadpoolController()
+
+
+@lru_cache(maxsize=1)
+def _thread_pools_with(loaded_code: int) -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def blas_limited_to(threads: int) -> Iterator[None]:
+    accelerate = _accelerate() if threads == 1 else None
+    with _thread_pools().limit(limits=threads):
+        if accelerate is None:
+            yield
+            return
+        usual = accelerate.BLASGetThreading()
+        accelerate.BLASSetThreading(SINGLE_THREADED)
+        try:
+            yield
+        finally:
+            accelerate.BLASSetThreading(usual)
+
+
+def can_limit_blas_to(threads: int) -> bool:
+    """Accelerate takes any other number only from the environment, when it is loaded."""
+    if "accelerate" not in blas_name():
+        return True
+    is_set = os.environ.get("VECLIB_MAXIMUM_THREADS") == str(threads)
+    return is_set or (threads == 1 and _accelerate() is not None)
+
+
+def numba_threading_layer() -> str | None:
+    """None until the process has a parallel kernel."""
+    import numba
+
+    try:
+        return str(numba.threading_layer())
+    except ValueError:
+        return None
+
+
+class _LoopLimit:
+    """Setting it would start numba's threads, so it waits until a kernel has started them."""
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._usual: int | None = None
+
+    def apply(self) -> None:
+        import numba
+
+        if self._usual is None and numba_threading_layer():
+            self._usual = numba.get_num_threads()
+            numba.set_num_threads(min(self._threads, numba.config.NUMBA_NUM_THREADS))
+
+    def lift(self) -> None:
+        import numba
+
+        if self._usual:
+            numba.set_num_threads(self._usual)
+
+    def compiler_started(self) -> None:
+        pass
+
+    compiler_stopped = apply
+
+
+@contextmanager
+def parallel_loops_limited_to(threads: int) -> Iterator[None]:
+    """Those of a user's kernels, written with `prange`."""
+    compiler().watchers.append(limit := _LoopLimit(threads))
+    try:
+        limit.apply()
+        yield
+    finally:
+        compiler().watchers.remove(limit)
+        limit.lift()
+
+
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's names
+LARGEST_KEPT = 32 * 2**20
+
+
+@cache
+def _glibc() -> Any:
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each long temporary back to the system, to be faulted in again.
+
+    These are the thresholds that it reaches by itself once it has freed a large block. It never
+    does under MALLOC_TRIM_THRESHOLD_, which Dask sets for its workers.
+    """
+    if libc := _glibc():
+        libc.mallopt(M_MMAP_THRESHOLD, LARGEST_KEPT)
+        libc.mallopt(M_TRIM_THRESHOLD, 2 * LARGEST_KEPT)
+
+
+def return_freed_memory() -> None:
+    gc.collect()
+    if libc := _glibc():
+        libc.malloc_trim(0)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from proxbench.driver.clock import ClockKind
+from proxbench.driver.timing import ClockKind
 from proxbench.errors import unknown
 from proxbench.measures import MeasureFunction
 from proxbench.options import Count, Options, Positive

@@ -15,8 +15,8 @@ from proxbench.data.dataset import Dataset
 from proxbench.data.reading import LocalFiles
 from proxbench.driver import PathResult, Result
 from proxbench.driver.conduct import conduct
+from proxbench.driver.path import geometric_path
 from proxbench.driver.stopping import taken
-from proxbench.driver.weights import geometric_path
 from proxbench.errors import InputError
 from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance

@@ -9,8 +9,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from proxbench.driver.machine import usable_cores
-from proxbench.driver.threads import blas_name, can_limit_blas_to
+from proxbench.driver.machine import blas_name, can_limit_blas_to, usable_cores
 from proxbench.files import PACKAGE
 from proxbench.store.records import Provenance, numerical_source
 

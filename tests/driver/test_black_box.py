@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import proxbench as pb
-from proxbench.driver.boxes import forked
+from proxbench.driver import forked
 from proxbench.driver.boxes.efforts import Tolerances
 from proxbench.driver.boxes.search import Tried, next_level
 from proxbench.report.plots import charts_of

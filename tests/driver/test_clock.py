@@ -44,9 +44,9 @@ class Simulated:
 def simulated(monkeypatch, real_load, all_repeats):
     fake = Simulated()
     for name, reading in {
-        "clock.perf_counter": lambda: fake.wall,
-        "clock.thread_time": lambda: fake.thread,
-        "clock.process_time": lambda: fake.thread + fake.other_threads,
+        "timing.perf_counter": lambda: fake.wall,
+        "timing.thread_time": lambda: fake.thread,
+        "timing.process_time": lambda: fake.thread + fake.other_threads,
         "machine.times_blocked": lambda: fake.blocked,
         "machine.children_seconds": lambda: fake.children,
         "machine.usable_cores": lambda: 2,
@@ -169,7 +169,7 @@ def test_real_busy_processes_on_the_same_core_are_noticed(real_load, monkeypatch
 def test_a_solvers_temporaries_are_not_faulted_in_again_under_dasks_setting():
     script = """
 import resource, numpy as np
-from proxbench.driver.heap import keep_freed_memory
+from proxbench.driver.machine import keep_freed_memory
 def faults():
     before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
     for _ in range(100):

@@ -20,7 +20,7 @@ class Time:
 @pytest.fixture
 def time(monkeypatch):
     fake = Time()
-    monkeypatch.setattr("proxbench.driver.clock.perf_counter", lambda: fake.now)
+    monkeypatch.setattr("proxbench.driver.timing.perf_counter", lambda: fake.now)
     return fake
 
 

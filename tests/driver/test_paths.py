@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression, lasso_path
 
 import proxbench as pb
 from proxbench.config.loading import plan_from_dict
-from proxbench.driver.weights import first_weight
+from proxbench.driver.path import first_weight
 from proxbench.store.folder import open_experiment
 from tests.support import FOR_ANY_MATRIX, need_peers, random_data, true_residual, write
 

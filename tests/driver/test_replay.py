@@ -50,7 +50,7 @@ def test_repeats_measure_nothing_more_and_change_only_the_time(measures, solver,
 def test_the_trace_and_the_set_up_have_the_times_of_the_median_timing(monkeypatch):
     pb.solve(random_problem(), "fista")  # compiles the kernels
     now, costs = [0.0], iter([9, 2, 1])
-    monkeypatch.setattr("proxbench.driver.clock.perf_counter", lambda: now[0])
+    monkeypatch.setattr("proxbench.driver.timing.perf_counter", lambda: now[0])
 
     def steps(problem, x):
         cost = next(costs)
@@ -71,7 +71,7 @@ def test_the_trace_and_the_set_up_have_the_times_of_the_median_timing(monkeypatc
 def test_a_repeat_that_ends_otherwise_is_judged_itself(monkeypatch, later):
     pb.solve(random_problem(), "fista")
     now, passes = [0.0], count()
-    monkeypatch.setattr("proxbench.driver.clock.perf_counter", lambda: now[0])
+    monkeypatch.setattr("proxbench.driver.timing.perf_counter", lambda: now[0])
 
     def steps_that_are(changed):
         def steps(problem, x):
@@ -93,7 +93,7 @@ def test_a_repeat_that_ends_otherwise_is_judged_itself(monkeypatch, later):
 def test_a_repeat_that_meets_the_time_limit_is_not_called_converged(monkeypatch):
     pb.solve(random_problem(), "fista")
     now, costs = [0.0], iter([2**-20, 1, 1, 1])
-    monkeypatch.setattr("proxbench.driver.clock.perf_counter", lambda: now[0])
+    monkeypatch.setattr("proxbench.driver.timing.perf_counter", lambda: now[0])
 
     def steps(problem, x):
         cost = next(costs)

@@ -13,7 +13,7 @@ import pytest
 from scipy.optimize import minimize
 
 import proxbench as pb
-from proxbench.driver.boxes import forked
+from proxbench.driver import forked
 from tests.support import ROOT, TINY, csv_rows, program, random_problem, solver_from, write
 
 MANUAL = (ROOT / "docs/black-boxes.md").read_text()

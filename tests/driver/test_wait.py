@@ -20,7 +20,7 @@ def judging_takes(monkeypatch):
         pb.solve_path(random_problem(), "fista", count=2, stop="duality_gap")  # compiles
         monkeypatch.setattr(StoppingTest, "measure", slow_measure)
         for reading in ("monotonic", "process_time"):
-            monkeypatch.setattr(f"proxbench.driver.clock.{reading}", lambda: now[0])
+            monkeypatch.setattr(f"proxbench.driver.timing.{reading}", lambda: now[0])
         return now
 
     return slowed

@@ -88,7 +88,7 @@ def test_a_fault_late_in_a_shared_pass_spares_the_runs_that_ended_before_it(cli)
 def test_each_tolerance_has_as_many_timings_as_its_own_length_asks_for(monkeypatch, all_repeats):
     pb.solve(random_problem(), "fista")
     now = [0.0]
-    monkeypatch.setattr("proxbench.driver.clock.perf_counter", lambda: now[0])
+    monkeypatch.setattr("proxbench.driver.timing.perf_counter", lambda: now[0])
 
     class Slow(pb.Solver):
         ignores_tolerance = True

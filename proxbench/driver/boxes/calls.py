@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, cast
 
-from proxbench.driver.clock import Clock
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.spectator import Spectator, Watched
+from proxbench.driver.timing import Clock
 from proxbench.problem import Problem, Vector
 from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
 from proxbench.solvers.programs.program import Program

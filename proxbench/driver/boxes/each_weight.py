@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.driver.boxes.run import run_black_box
-from proxbench.driver.clock import DISTURBED_SHARE
 from proxbench.driver.result import ENDS_A_PATH, PathResult, Result
 from proxbench.driver.rules import Rules
+from proxbench.driver.timing import DISTURBED_SHARE
 from proxbench.problem import Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers import BlackBox

@@ -14,10 +14,10 @@ import numpy as np
 from proxbench.driver import machine
 from proxbench.driver.boxes.efforts import Efforts, Iterations, Tolerances
 from proxbench.driver.boxes.search import Tried, next_level
-from proxbench.driver.repeats import Timing, Timings
 from proxbench.driver.result import TRACE_COLUMNS, Result, Status
 from proxbench.driver.rules import Rules
 from proxbench.driver.stopping import Measured
+from proxbench.driver.timing import Timing, Timings
 from proxbench.solvers.parts.black_box import Answer
 
 FEWEST_POINTS = 4

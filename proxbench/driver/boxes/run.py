@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from proxbench.driver.boxes import forked
+from proxbench.driver import forked
 from proxbench.driver.boxes.calls import PythonCalls, Spectators, TimedCall, as_a_program, warmed_up
 from proxbench.driver.boxes.efforts import Iterations, Tolerances
 from proxbench.driver.boxes.ladder import Climbed, Judged, Ladder
 from proxbench.driver.boxes.settings import quickest
 from proxbench.driver.boxes.watching import Watch
+from proxbench.driver.machine import numba_threading_layer
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.spectator import Spectator, Watched
 from proxbench.driver.stopping import StoppingTest
-from proxbench.driver.threads import numba_threading_layer
 from proxbench.problem import Problem, Vector
 from proxbench.problem.arrays import norm
 from proxbench.problem.path import WeightPath

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from proxbench.driver.boxes.calls import TimedCall
-from proxbench.driver.repeats import Timings
 from proxbench.driver.result import Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course
@@ -14,6 +13,7 @@ from proxbench.driver.steps.leftovers import Leftovers
 from proxbench.driver.steps.run import result_of
 from proxbench.driver.steps.spectator import Watched
 from proxbench.driver.steps.verdict import Timed
+from proxbench.driver.timing import Timings
 from proxbench.problem.arrays import norm
 from proxbench.solvers.parts.black_box import Answer
 

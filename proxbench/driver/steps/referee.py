@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from math import isfinite
 
-from proxbench.driver.clock import Clock
-from proxbench.driver.repeats import Timing
 from proxbench.driver.result import ENDS_A_PATH, Status
 from proxbench.driver.rules import WAIT_FACTOR, Rules
 from proxbench.driver.steps.course import Course, copy_of_x, numbered_events
@@ -13,6 +11,7 @@ from proxbench.driver.steps.examiner import Examiner
 from proxbench.driver.steps.stalling import StallWatch
 from proxbench.driver.steps.trace import FULL_ROWS, INNER_SPACING, Iterate, Thinning, TraceRow
 from proxbench.driver.steps.verdict import Ending, Timed, Verdict, timing_now
+from proxbench.driver.timing import Clock, Timing
 from proxbench.problem import Point, Vector
 from proxbench.solvers import Setup, Solver, Step, Tally, Tick, Trial
 from proxbench.solvers.parts.base import Event, LeastResidual

@@ -2,11 +2,10 @@
 
 from itertools import islice
 
-from proxbench.driver.clock import Clock
-from proxbench.driver.repeats import Timing
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course, copy_of_x, numbered_events
 from proxbench.driver.steps.verdict import Timed, timing_now
+from proxbench.driver.timing import Clock, Timing
 from proxbench.solvers import Step, Trial
 
 

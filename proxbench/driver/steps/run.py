@@ -10,7 +10,6 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.driver.later import Later
-from proxbench.driver.repeats import Timings
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course, Packed, copy_of_x, numbered_events
@@ -19,6 +18,7 @@ from proxbench.driver.steps.referee import Referee
 from proxbench.driver.steps.replay import replay
 from proxbench.driver.steps.trace import columns
 from proxbench.driver.steps.verdict import Timed, Verdict
+from proxbench.driver.timing import Timings
 from proxbench.problem import Point, Vector
 from proxbench.problem.arrays import norm
 from proxbench.problem.path import WeightPath

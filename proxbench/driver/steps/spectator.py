@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from proxbench.driver.clock import Clock
-from proxbench.driver.repeats import Timing
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course, Packed
 from proxbench.driver.steps.referee import Referee
 from proxbench.driver.steps.trace import Iterate, TraceRow
 from proxbench.driver.steps.verdict import Timed
+from proxbench.driver.timing import Clock, Timing
 from proxbench.problem.solutions import as_x
 from proxbench.solvers import Step
 

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 from proxbench.driver import machine
-from proxbench.driver.clock import Clock
-from proxbench.driver.repeats import Timing
 from proxbench.driver.result import Status
 from proxbench.driver.steps.course import Packed
 from proxbench.driver.steps.trace import Iterate, TraceRow
+from proxbench.driver.timing import Clock, Timing
 from proxbench.problem import Point
 
 

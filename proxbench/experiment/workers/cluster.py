@@ -20,7 +20,7 @@ from uuid import uuid4
 
 from proxbench.console import say
 from proxbench.data.catalog import File
-from proxbench.driver.heap import return_freed_memory
+from proxbench.driver.machine import return_freed_memory
 from proxbench.errors import InputError
 from proxbench.experiment.measure import Batch, Outcomes
 from proxbench.experiment.progress import RunProgress

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from proxbench.driver.recession import has_no_minimiser
+from proxbench.driver.diagnostics import has_no_minimiser
+from proxbench.driver.machine import blas_limited_to
 from proxbench.driver.rules import Rules
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.referee import Referee
-from proxbench.driver.threads import blas_limited_to
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem
 from proxbench.problem.largest_weight import HIGHEST, LOWEST, largest_weight, null_model
