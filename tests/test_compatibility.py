@@ -15,11 +15,12 @@ import typer
 
 import proxbench
 from proxbench.cli import app
-from proxbench.config import loading, loss_spec, penalty_spec, plan, start_spec, weight_spec
+from proxbench.config import loading, loss_spec, penalty_spec, start_spec, weight_spec
 from proxbench.config.extends import shipped_configs
 from proxbench.config.tuning import TuningSpec
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
+from proxbench.driver.settings import Limits
 from proxbench.measures import MEASURES, RATIO
 from proxbench.problem.path import Spacing
 from proxbench.solvers import SOLVERS
@@ -99,7 +100,7 @@ def interface():
     yield from attributes()
     sections = (
         Source,
-        plan.Limits,
+        Limits,
         penalty_spec.PenaltySpec,
         penalty_spec.GroupSpec,
         penalty_spec.Bounds,

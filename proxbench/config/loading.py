@@ -19,13 +19,14 @@ from proxbench.config.index import About
 from proxbench.config.loss_spec import parse_loss
 from proxbench.config.measure_spec import parse_measures
 from proxbench.config.penalty_spec import PenaltySpec
-from proxbench.config.plan import Conditions, Limits, Plan, Run
+from proxbench.config.plan import Plan, Run
 from proxbench.config.specs import ProblemSpec
 from proxbench.config.start_spec import parse_starts
 from proxbench.config.tuning import TuningSpec, check_searches
 from proxbench.data.generators import GENERATORS
 from proxbench.data.plugin import DataPlugin
 from proxbench.data.source import FILE_KEYS, Source
+from proxbench.driver.settings import Limits, RunSettings
 from proxbench.errors import InputError, unknown
 from proxbench.options import (
     Count,
@@ -64,6 +65,8 @@ _DEFAULTS = {
     "tuning": Section(),
     "unsuitable": "refuse",
 }
+_SETTINGS_KEYS = ("repeats", "stop", "clock", "threads", "limits", "distance")
+"""The keys of `RunSettings` that all the runs of one table share."""
 _PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
 _TOP_KEYS = (*_PROBLEM_KEYS, "description", "about", "extends", "problems", "table", "plots")
 
@@ -75,6 +78,8 @@ class _Values(Options):
     description: str = ""
     tol: Positive = 1.0
     seed: Annotated[int, Field(ge=0, le=10**15)] = 0
+    repeats: Annotated[Count, Field(le=1000)] | Literal["auto"] = "auto"
+    threads: Annotated[Count, Field(le=1024)] = 1
     trials: Count = 1
     intercept: bool = False
     unsuitable: Literal["refuse", "skip"] = "refuse"
@@ -163,13 +168,8 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
             [PenaltySpec.parse(value, folder, ("penalty",)) for value in each(scope["penalty"])],
         )
     ]
-    all_conditions = [
-        validated(Conditions, values | {"limits": validated(Limits, values["limits"], ("limits",))})
-        for values in each(Section({key: scope[key] for key in Conditions.model_fields}))
-    ]
-    if any(each.distance for each in all_conditions) and any(
-        each.penalty.paths for each in problems
-    ):
+    shared = [_settings(values) for values in each(Section({k: scope[k] for k in _SETTINGS_KEYS}))]
+    if any(each.distance for each in shared) and any(each.penalty.paths for each in problems):
         raise OptionError(("distance",), "is from one solution, but a path has one for each weight")
     firsts = [_plain("seed", value) for value in each(scope["seed"])]
     seeds = [
@@ -182,11 +182,16 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     may_skip = _plain("unsuitable", scope["unsuitable"]) == "skip"
     for problem in problems:
         label, search = name or str(problem), tuning.search_for(problem, set(seeds))
-        for conditions, seed, start, tol, entrant in product(
-            all_conditions, seeds, starts, tols, solvers
-        ):
+        for settings, seed, start, tol, entrant in product(shared, seeds, starts, tols, solvers):
+            own = settings.model_copy(update={"tol": tol, "seed": seed})
             to_tune = search if entrant.candidates else None
-            yield Run(problem, label, conditions, start, tol, entrant, seed, may_skip, to_tune)
+            yield Run(problem, label, own, start, entrant, may_skip, to_tune)
+
+
+def _settings(values: dict[str, Any]) -> RunSettings:
+    bounded = {key: _plain(key, values[key]) for key in ("repeats", "threads")}
+    limits = validated(Limits, values["limits"], ("limits",))
+    return validated(RunSettings, values | bounded | {"limits": limits})
 
 
 def _tuning(value: Any, folder: Path) -> TuningSpec:
@@ -224,15 +229,18 @@ def _check_names(runs: list[Run]) -> None:
 
 def _labelled(runs: list[Run]) -> list[Run]:
     """Extend the labels that different problems share, until each names one problem."""
-    groups: dict[str, dict[tuple[ProblemSpec, Conditions], None]] = defaultdict(dict)
+
+    def table_of(run: Run) -> tuple[Any, ...]:
+        return run.problem, *(getattr(run.run_settings, key) for key in _SETTINGS_KEYS)
+
+    def described(run: Run) -> dict[str, Any]:
+        return run.problem.settings() | run.run_settings.model_dump(include=set(_SETTINGS_KEYS))
+
+    groups: dict[str, dict[tuple[Any, ...], Run]] = defaultdict(dict)
     for run in runs:
-        groups[run.problem_label][run.problem, run.conditions] = None
+        groups[run.problem_label][table_of(run)] = run
     labels = {}
     for label, members in groups.items():
-        settings = [problem.settings() | conditions.model_dump() for problem, conditions in members]
-        for member, longer in zip(members, told_apart(label, settings), strict=True):
-            labels[label, *member] = longer
-    return [
-        replace(run, problem_label=labels[run.problem_label, run.problem, run.conditions])
-        for run in runs
-    ]
+        longer = told_apart(label, [described(run) for run in members.values()])
+        labels[label] = dict(zip(members, longer, strict=True))
+    return [replace(run, problem_label=labels[run.problem_label][table_of(run)]) for run in runs]

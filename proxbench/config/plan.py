@@ -5,18 +5,14 @@ import json
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
+from typing import Any
 
 from proxbench.config.entrants import Entrant
 from proxbench.config.specs import ProblemSpec
 from proxbench.config.start_spec import Start, Zeros
-from proxbench.driver.rules import Rules
-from proxbench.driver.timing import ClockKind
+from proxbench.driver.settings import RunSettings
 from proxbench.fingerprints import sha256
 from proxbench.measures import TRACED, MeasureFunction
-from proxbench.options import Count, Options, Positive
 from proxbench.problem import Problem
 from proxbench.solvers import Solver, objection_to_start
 from proxbench.store.naming import TUNED, is_called, solver_label
@@ -31,28 +27,6 @@ from proxbench.store.records import (
     Tuning,
     numerical_source,
 )
-from proxbench.tolerance import Stop
-
-
-class Limits(Options):
-    seconds: Positive = 600.0
-    iterations: Count = 100_000
-    ops: Count | None = None
-
-
-class Conditions(Options):
-    """How every solver on a problem is run."""
-
-    repeats: Annotated[Count, Field(le=1000)] | Literal["auto"] = "auto"
-    stop: Stop = "residual"
-    clock: ClockKind = "wall"
-    threads: Annotated[Count, Field(le=1024)] = 1
-    limits: Limits = Limits()
-    distance: bool = False
-
-    def for_counts(self) -> "Conditions":
-        """Run once, on the CPU clock, since only the counts are needed."""
-        return self.model_copy(update={"repeats": 1, "clock": "cpu", "distance": False})
 
 
 @dataclass(frozen=True)
@@ -68,11 +42,9 @@ class Search:
 class Run:
     problem: ProblemSpec
     problem_label: str
-    conditions: Conditions
+    run_settings: RunSettings
     start: Start
-    tol: float
     entrant: Entrant
-    seed: int
     may_skip: bool = False
     """Whether a solver that cannot take the problem leaves a gap, or has the config refused."""
     search: Search | None = None
@@ -83,6 +55,14 @@ class Run:
     @property
     def solver(self) -> Solver:
         return self.entrant.solver
+
+    @property
+    def tol(self) -> float:
+        return self.run_settings.tol
+
+    @property
+    def seed(self) -> int:
+        return self.run_settings.seed
 
     @property
     def problems(self) -> list[ProblemSpec]:
@@ -102,11 +82,10 @@ class Run:
                 return replace(self, entrant=winner, search=None, tuning=tuning)
         return self
 
-    def rules(self) -> Rules:
-        conditions, limits = self.conditions.model_dump(exclude={"limits"}), self.conditions.limits
-        most = {f"max_{name}": limit for name, limit in limits}
-        own = {"tol": self.tol, "seed": self.seed, "measures": TRACED | self.own_measures()}
-        return Rules(measure_at_once=True, **own | conditions | most)
+    def measured_settings(self) -> RunSettings:
+        """Return its settings, with the functions that add columns to its trace."""
+        measures = TRACED | self.own_measures()
+        return self.run_settings.model_copy(update={"measures": measures, "measure_at_once": True})
 
     def objection(self, problem: Problem) -> str | None:
         """Why the solver cannot make this run, in words that follow its name."""
@@ -126,8 +105,7 @@ class Run:
             "options": self.solver.model_dump(mode="json"),
             **({"code": self.entrant.code} if self.entrant.code else {}),
             **self._tuning_settings(),
-            "seed": self.seed,
-            **self.conditions.model_dump(mode="json", exclude_none=True),
+            **self.run_settings.model_dump(mode="json", exclude_none=True),
         }
 
     def _tuning_settings(self) -> dict[str, Any]:

@@ -8,14 +8,14 @@ from proxbench.driver.conduct import conduct
 from proxbench.driver.diagnostics import ScaleWarning
 from proxbench.driver.path import geometric_path
 from proxbench.driver.result import PathResult, Result
-from proxbench.driver.rules import Rules
-from proxbench.driver.timing import ClockKind, Repeats
+from proxbench.driver.settings import ClockKind, Limits, Repeats, RunSettings
+from proxbench.errors import InputError, unknown
 from proxbench.measures import MeasureFunction, check_name
-from proxbench.options import validated
+from proxbench.options import OptionError, validated
 from proxbench.problem import Problem
 from proxbench.problem.path import Spacing, WeightPath, checked_lambdas
 from proxbench.solvers import DEFAULT_SOLVER, Solver
-from proxbench.tolerance import Stop
+from proxbench.tolerance import BUILT_IN_STOPS, Stop
 
 __all__ = ["PathResult", "Result", "ScaleWarning", "solve", "solve_path"]
 
@@ -56,7 +56,7 @@ def solve(
     disturb is taken again, a few times at most. `clock="cpu"` counts only the time on a core.
     """
     distance = bool(distance)
-    return _carried_out(_rules_from(locals()), problem, solver, x0, progress)
+    return _carried_out(_settings_from(locals()), problem, solver, x0, progress)
 
 
 def solve_path(
@@ -86,7 +86,7 @@ def solve_path(
     geometrically, from the least at which all penalised coefficients are zero to `down_to` times
     that. `lambdas` gives your own instead. The other arguments are those of `solve`.
     """
-    rules = _rules_from(locals())
+    rules = _settings_from(locals())
     if lambdas is None:
         spacing = validated(Spacing, {"count": count, "down_to": down_to})
         path = geometric_path(problem, weight, spacing)
@@ -95,18 +95,25 @@ def solve_path(
     return cast(PathResult, _carried_out(rules, path, solver, x0, progress))
 
 
-def _rules_from(arguments: dict[str, Any]) -> Rules:
-    """From those of a call's arguments that have the name of a rule."""
-    given = {name: value for name, value in arguments.items() if name in Rules.model_fields}
+def _settings_from(arguments: dict[str, Any]) -> RunSettings:
+    """Return the settings that the arguments of `solve` or `solve_path` give."""
     measures = arguments["measures"] or {}
     for name in measures:
         check_name(name)
-    at_once = bool(measures) or arguments["progress"] is not None
-    return validated(Rules, given | {"measures": measures, "measure_at_once": at_once})
+    try:
+        limits = validated(Limits, {name: arguments[f"max_{name}"] for name in Limits.model_fields})
+    except OptionError as error:
+        raise InputError(f"max_{error}") from None
+    given = {name: value for name, value in arguments.items() if name in RunSettings.model_fields}
+    given["measure_at_once"] = bool(measures) or arguments["progress"] is not None
+    settings = validated(RunSettings, given | {"limits": limits, "measures": measures})
+    if settings.stop not in (names := [*BUILT_IN_STOPS, *measures]):
+        raise InputError(f"stop: {unknown('measure', settings.stop, names)}")
+    return settings
 
 
 def _carried_out(
-    rules: Rules, target: Problem | WeightPath, solver: Solver | str, x0: Any, progress: Any
+    rules: RunSettings, target: Problem | WeightPath, solver: Solver | str, x0: Any, progress: Any
 ) -> Result:
     (result,) = conduct(rules, target, solver, x0, progress)
     if result.warning:

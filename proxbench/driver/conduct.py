@@ -13,7 +13,7 @@ from proxbench.driver.boxes.run import run_black_box
 from proxbench.driver.diagnostics import centring_advice, scale_warning
 from proxbench.driver.machine import blas_limited_to, keep_freed_memory, parallel_loops_limited_to
 from proxbench.driver.result import Result
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.run import run_steps
 from proxbench.errors import InputError
@@ -29,7 +29,7 @@ SLOW_TO_IMPORT = ("scipy.fft", "scipy.linalg", "scipy.sparse.linalg")
 
 
 def conduct(
-    rules: Rules,
+    rules: RunSettings,
     target: Problem | WeightPath,
     solver: Solver | str,
     x0: Any,
@@ -45,7 +45,7 @@ def conduct(
     tolerances = [rules.tol, *other_tolerances]
     with _conditions(rules, solver):
         uncounted_before = problem.operator.uncounted
-        solver = solver.prepared(problem, start, rules.max_seconds)
+        solver = solver.prepared(problem, start, rules.limits.seconds)
         ends: Sequence[tuple[Result, Point | None]]
         if not isinstance(solver, BlackBox):
             ends = run_steps(Course(solver, target, start), rules, tolerances, progress)
@@ -74,7 +74,7 @@ def conduct(
 
 
 def _checked(
-    rules: Rules, problem: Problem, solver: Solver | str, x0: Any
+    rules: RunSettings, problem: Problem, solver: Solver | str, x0: Any
 ) -> tuple[Solver, Vector]:
     """The solver for this run, and its start."""
     solver = make_solver(solver) if isinstance(solver, str) else solver
@@ -90,7 +90,7 @@ def _checked(
 
 
 @contextmanager
-def _conditions(rules: Rules, solver: Solver) -> Iterator[None]:
+def _conditions(rules: RunSettings, solver: Solver) -> Iterator[None]:
     """Overflow is no warning here: it shows in the status."""
     for library in SLOW_TO_IMPORT:
         import_module(library)

@@ -25,7 +25,7 @@ from proxbench.driver.boxes.calls import (
     TimedCall,
     wall_seconds,
 )
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.steps.spectator import Spectator
 from proxbench.processes import how_it_ended, kill_with_descendants
 
@@ -46,7 +46,9 @@ SetUp = Callable[[Spectators | None], TimedCall]
 
 
 @contextmanager
-def in_a_fork(set_up: SetUp, rules: Rules, spectators: Spectators | None) -> Iterator[TimedCall]:
+def in_a_fork(
+    set_up: SetUp, rules: RunSettings, spectators: Spectators | None
+) -> Iterator[TimedCall]:
     """A child that the time limit has ended is replaced at the next call."""
     children: list[_Child] = []
 
@@ -63,7 +65,7 @@ def in_a_fork(set_up: SetUp, rules: Rules, spectators: Spectators | None) -> Ite
 
 
 class _Child:
-    def __init__(self, set_up: SetUp, rules: Rules, spectators: Spectators | None) -> None:
+    def __init__(self, set_up: SetUp, rules: RunSettings, spectators: Spectators | None) -> None:
         self._pipe, theirs = Pipe()
         for stream in (sys.stdout, sys.stderr):
             stream.flush()  # or the child would write the same text again
@@ -83,7 +85,7 @@ class _Child:
     def call(self, effort: float) -> Reply:
         """The time that numba spends compiling does not count towards the limit."""
         rules = self._rules
-        deadline = monotonic() + wall_seconds(rules.max_seconds, rules) + self._margin
+        deadline = monotonic() + wall_seconds(rules.limits.seconds, rules) + self._margin
         self._margin = REPLY_SECONDS
         with suppress(OSError):  # its set-up has failed, and its reply will say why
             self._pipe.send(effort)
@@ -93,7 +95,7 @@ class _Child:
                 self._received()
                 deadline += monotonic() - started
             elif message == JUDGING:
-                deadline += wall_seconds(rules.max_wait - rules.max_seconds, rules)
+                deadline += wall_seconds(rules.limits.wait - rules.limits.seconds, rules)
             else:
                 return message  # type: ignore[no-any-return]
         self.end()

@@ -4,7 +4,7 @@ import numpy as np
 
 from proxbench.driver.diagnostics import has_no_minimiser
 from proxbench.driver.machine import blas_limited_to
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import Limits, RunSettings
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.referee import Referee
 from proxbench.errors import InputError
@@ -47,15 +47,7 @@ def _fitted_null_model(problem: Problem) -> Point:
         return start
     solvers = (make_solver(name) for name in FIRST_CHOICES["convex"])
     solver = next(each for each in solvers if not each.objection(problem))
-    rules = Rules(
-        tol=tol,
-        stop="residual",
-        max_seconds=HIGHEST,
-        max_iterations=NULL_ITERATIONS,
-        repeats=1,
-        clock="cpu",
-        threads=1,
-        seed=0,
-    )
+    limits = Limits(seconds=HIGHEST, iterations=NULL_ITERATIONS)
+    rules = RunSettings(tol=tol, limits=limits).for_counts()
     course = Course(solver.for_run(seed=0, tol=tol), problem, start.x)
     return Referee(course, rules, [tol], None).timings()[tol].of.verdict.last_point

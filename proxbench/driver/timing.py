@@ -12,15 +12,14 @@ neighbours share the caches, and often the core's own hardware, and can nearly d
 import gc
 from math import sqrt
 from time import monotonic, perf_counter, process_time, thread_time
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from proxbench.compiling import compiler
 from proxbench.driver import machine
+from proxbench.driver.settings import ClockKind, Repeats
 from proxbench.problem import Problem
-
-ClockKind = Literal["wall", "cpu"]
 
 DISTURBED_SHARE = 0.1
 """A timing is disturbed if other programs had the core for over this share of it."""
@@ -141,7 +140,6 @@ class Clock:
 
 T = TypeVar("T")
 
-Repeats = int | Literal["auto"]
 
 RETIME_BELOW = 5.0
 """A timing shorter than this many seconds is taken again if a kernel first ran during it."""

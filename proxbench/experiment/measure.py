@@ -67,7 +67,7 @@ def _at_any_tolerance(job: Job) -> str:
 
 
 def _common(job: Job) -> dict[str, Any]:
-    made = provenance(job.data_hash, job.run.conditions.threads, job.run.seed)
+    made = provenance(job.data_hash, job.run.run_settings.threads, job.run.seed)
     return {"key": job.key, "settings": job.run.settings(), "provenance": made}
 
 
@@ -125,7 +125,7 @@ def measured(
                 return [(Record(**_common(job), **gap), {}) for job in batch]
             start = run.start.point(problem, data.labels, run.seed)
             target, others = target_of(run, problem), [job.run.tol for job in batch[1:]]
-            results = conduct(run.rules(), target, run.solver, start, progress, others)
+            results = conduct(run.measured_settings(), target, run.solver, start, progress, others)
             return [
                 (_record(job, result, data, target), _arrays(run, result, target))
                 for job, result in zip(batch, results, strict=True)

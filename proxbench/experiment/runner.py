@@ -100,7 +100,7 @@ class Runner:
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
-                if is_new("stop", spec, run.conditions.stop):
+                if is_new("stop", spec, run.run_settings.stop):
                     _try_measures(run, problem)
                 if is_new("start", spec, str(run.start)):
                     run.start.point(problem, data.labels, run.seed)
@@ -151,7 +151,7 @@ class Runner:
 
 def _try_measures(run: Run, problem: Problem) -> None:
     """Raises an `InputError` if the stopping test or a user's measure cannot be taken."""
-    StoppingTest(problem, run.conditions.stop)
+    StoppingTest(problem, run.run_settings.stop)
     with np.errstate(all="ignore"):
         x = np.random.default_rng(0).standard_normal(problem.size)
         taken(run.own_measures(), problem, problem.penalty.nearest_feasible(x))

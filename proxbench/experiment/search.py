@@ -150,7 +150,7 @@ def _hides_its_ops(setting: _Setting) -> bool:
 def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
     seeds = _search_of(run).seeds
     settings = [_Setting(candidate, by, list(seeds)) for candidate in run.entrant.candidates]
-    own_limit = getattr(run.conditions.limits, by) or inf
+    own_limit = getattr(run.run_settings.limits, by) or inf
     budget = min(FIRST_BUDGET[by], own_limit)
     while True:
         best = min((setting.cost for setting in settings if setting.has_converged), default=inf)
@@ -174,14 +174,13 @@ def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
 
 
 def _trial(run: Run, setting: _Setting, seed: int, budget: float) -> Run:
-    limits = run.conditions.limits.model_copy(update={setting.by: budget})
-    conditions = run.conditions.for_counts() if setting.by == "ops" else run.conditions
+    settings = run.run_settings.for_counts() if setting.by == "ops" else run.run_settings
+    settings = settings.with_limits(**{setting.by: budget})
     return replace(
         run,
         problem=_search_of(run).problem,
         problem_label=f"tuning for {run.problem_label}",
-        conditions=conditions.model_copy(update={"limits": limits, "distance": False}),
+        run_settings=settings.model_copy(update={"seed": seed, "distance": False}),
         entrant=setting.entrant,
-        seed=seed,
         search=None,
     )

@@ -69,7 +69,7 @@ def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
 def _repeats(bench: Workbench, job: Job, record: Record) -> list[Record]:
     if record.objection or record.status == "time_limit":  # where that ends is up to the clock
         return []
-    job = job._replace(run=replace(job.run, conditions=job.run.conditions.for_counts()))
+    job = job._replace(run=replace(job.run, run_settings=job.run.run_settings.for_counts()))
     spec, (data, _) = job.run.problem, bench.prepare(job)
     rng, started = np.random.default_rng(0), monotonic()
     repeats: list[Record] = []

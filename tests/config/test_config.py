@@ -41,7 +41,7 @@ limits: {iterations: 1e3}
     assert {p.start for p in places} == {"zeros", "gaussian(1)", "gaussian(10)", "adjoint"}
     assert {p.problem for p in places} == {"colon-cancer l1=0.0005", "colon-cancer l1=4/m"}
     assert {p.seed for p in places} == {7, 8}
-    assert plan.runs[0].conditions.limits.iterations == 1000
+    assert plan.runs[0].run_settings.limits.iterations == 1000
 
 
 def test_problems_replace_keys_and_get_distinct_labels():
@@ -199,6 +199,6 @@ def test_no_break_spaces_from_a_web_page_are_spaces():
     assert (
         plan_of((BASE + "limits:\n  seconds: 5").replace(" ", "\xa0"))
         .runs[0]
-        .conditions.limits.seconds
+        .run_settings.limits.seconds
         == 5
     )

@@ -14,10 +14,11 @@ import scipy.io
 import yaml
 from pydantic import ValidationError
 
-from proxbench.config import loading, loss_spec, penalty_spec, plan, start_spec, weight_spec
+from proxbench.config import loading, loss_spec, penalty_spec, start_spec, weight_spec
 from proxbench.config.tuning import TuningSpec
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
+from proxbench.driver.settings import Limits
 from proxbench.errors import InputError
 from proxbench.problem.path import Spacing
 from proxbench.solvers import SOLVERS
@@ -25,7 +26,7 @@ from tests.support import TINY, plugin, write
 
 SECTIONS = {
     "data": Source,
-    "limits": plan.Limits,
+    "limits": Limits,
     "tuning": TuningSpec,
     "penalty": penalty_spec.PenaltySpec,
     "group": penalty_spec.GroupSpec,
@@ -115,7 +116,7 @@ CHANGES = {
         for key in ("tfidf", "rescale", "standardize", "bias")
     },
     "data.polynomial": in_data("polynomial", 1, 2),
-    **{f"limits.{key}": (f"limits: {{{key}: @}}", 5, 6) for key in plan.Limits.model_fields},
+    **{f"limits.{key}": (f"limits: {{{key}: @}}", 5, 6) for key in Limits.model_fields},
     "tuning.by": (f"{TUNED}, tuning: {{by: @}}", "ops", "seconds"),
     "tuning.data": (f"{TUNED}, tuning: {{data: {{path: @}}}}", "d.csv", "other.csv"),
     "tuning.trials": (f"{TUNED}, tuning: {{trials: @}}", 1, 2),

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, cast
 
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.steps.spectator import Spectator, Watched
 from proxbench.driver.timing import Clock
 from proxbench.problem import Problem, Vector
@@ -28,7 +28,7 @@ Spectators = Callable[[], Spectator]
 """Makes one for each call that shows iterates."""
 
 
-def wall_seconds(seconds: float, rules: Rules) -> float:
+def wall_seconds(seconds: float, rules: RunSettings) -> float:
     """How long a call may last that has so many seconds on the run's clock."""
     return seconds * (CPU_CLOCK_PATIENCE if rules.clock == "cpu" else 1)
 
@@ -50,7 +50,7 @@ class PythonCalls:
         box: BlackBox,
         problem: Problem,
         start: Vector,
-        rules: Rules,
+        rules: RunSettings,
         spectators: Spectators | None,
     ) -> None:
         self._box, self._problem, self._rules = box.model_copy(), problem, rules
@@ -91,10 +91,14 @@ class PythonCalls:
 
 @contextmanager
 def as_a_program(
-    program: Program, problem: Problem, start: Vector, rules: Rules, spectators: Spectators | None
+    program: Program,
+    problem: Problem,
+    start: Vector,
+    rules: RunSettings,
+    spectators: Spectators | None,
 ) -> Iterator[TimedCall]:
     program = program.on_cpu_clock() if rules.clock == "cpu" else program
-    seconds = wall_seconds(rules.max_seconds, rules) + program.start_up
+    seconds = wall_seconds(rules.limits.seconds, rules) + program.start_up
 
     def call(effort: float) -> Reply:
         answer = run(effort, seconds)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from proxbench.driver.boxes.run import run_black_box
 from proxbench.driver.result import ENDS_A_PATH, PathResult, Result
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.timing import DISTURBED_SHARE
 from proxbench.problem import Vector
 from proxbench.problem.path import WeightPath
@@ -20,7 +20,7 @@ def weight_by_weight(
     box: BlackBox,
     path: WeightPath,
     start: Vector,
-    rules: Rules,
+    rules: RunSettings,
     progress: Callable[[float], None] | None,
 ) -> PathResult:
     """The time limit is for the whole path."""
@@ -34,7 +34,7 @@ def weight_by_weight(
         legs.append(replace(result, x=x[:0].copy()))
         if result.status in ENDS_A_PATH:
             break
-        left = left.model_copy(update={"max_seconds": max(left.max_seconds - result.seconds, 1e-9)})
+        left = left.with_limits(seconds=max(left.limits.seconds - result.seconds, 1e-9))
     return _joined(legs, x, path.lambdas[: len(rows)], sparse.vstack(rows, "csr"))
 
 

@@ -15,7 +15,7 @@ from proxbench.driver import machine
 from proxbench.driver.boxes.efforts import Efforts, Iterations, Tolerances
 from proxbench.driver.boxes.search import Tried, next_level
 from proxbench.driver.result import TRACE_COLUMNS, Result, Status
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.stopping import Measured
 from proxbench.driver.timing import Timing, Timings
 from proxbench.solvers.parts.black_box import Answer
@@ -56,7 +56,7 @@ class Ladder:
         call: Callable[[float], Answer | None],
         judge: Callable[[Any], Judged],
         start: Judged,
-        rules: Rules,
+        rules: RunSettings,
         scale: Efforts,
     ) -> None:
         self._call, self._judge, self._rules, self._scale = call, judge, rules, scale
@@ -89,7 +89,7 @@ class Ladder:
 
     def _called(self, effort: float) -> Rung | None:
         """None if the call has passed the time limit."""
-        answer, limit = self._call(effort), self._rules.max_seconds
+        answer, limit = self._call(effort), self._rules.limits.seconds
         if answer and answer.is_cold and answer.seconds > limit:  # perhaps by its imports alone
             answer = self._call(effort)
         if answer is None or answer.seconds > limit:
@@ -170,7 +170,7 @@ class Ladder:
     def _out_of_time(self) -> Climbed:
         """With the best x of the calls that did end."""
         best = min([self._start, *self._rungs.values()], key=lambda rung: rung.error)
-        limit = self._rules.max_seconds
+        limit = self._rules.limits.seconds
         last = Rung(best.judged, Answer(None, limit, limit, counts=best.answer.counts))
         curve = self._curve_to(last, inf, 0.0)
         return self._result("time_limit", curve), curve

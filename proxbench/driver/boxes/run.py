@@ -17,7 +17,7 @@ from proxbench.driver.boxes.settings import quickest
 from proxbench.driver.boxes.watching import Watch
 from proxbench.driver.machine import numba_threading_layer
 from proxbench.driver.result import PathResult, Result
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.spectator import Spectator, Watched
 from proxbench.driver.stopping import StoppingTest
@@ -33,7 +33,7 @@ def run_black_box(
     box: BlackBox,
     target: Problem | WeightPath,
     start: Vector,
-    rules: Rules,
+    rules: RunSettings,
     tolerances: Sequence[float],
     progress: Callable[[float], None] | None,
 ) -> list[Result]:
@@ -52,7 +52,11 @@ class _ShowsIterates(Exception):
 
 class _OnOneProblem:
     def __init__(
-        self, target: Any, start: Vector, rules: Rules, progress: Callable[[float], None] | None
+        self,
+        target: Any,
+        start: Vector,
+        rules: RunSettings,
+        progress: Callable[[float], None] | None,
     ) -> None:
         self._target, self._start, self._rules, self._progress = target, start, rules, progress
         self._problems = list(target) if isinstance(target, WeightPath) else [target]
@@ -80,7 +84,7 @@ class _OnOneProblem:
         self, box: BlackBox, first: Judged, tolerances: list[float]
     ) -> dict[float, Result]:
         rules, is_python = self._rules, not isinstance(box, Program)
-        scale = Iterations(rules.max_iterations) if takes_iterations(box) else Tolerances()
+        scale = Iterations(rules.limits.iterations) if takes_iterations(box) else Tolerances()
 
         def answer_to(effort: float) -> Answer | None:
             if isinstance(reply := call(effort), Watched):

@@ -7,7 +7,7 @@ import numpy as np
 
 from proxbench.driver.boxes.calls import TimedCall
 from proxbench.driver.result import Result
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.steps.course import Course
 from proxbench.driver.steps.leftovers import Leftovers
 from proxbench.driver.steps.run import result_of
@@ -48,7 +48,7 @@ class Watch:
             self._effort, self._last = effort, reply
         return reply is not None
 
-    def results(self, course: Course, rules: Rules) -> dict[float, Result]:
+    def results(self, course: Course, rules: RunSettings) -> dict[float, Result]:
         """By tolerance."""
         timings = {tol: Timings[Timed](rules.repeats) for tol in self._last.timings}
         if self._last.is_cold:
@@ -63,7 +63,7 @@ class Watch:
                 break
         return {tol: self._result(course, rules, run) for tol, run in timings.items()}
 
-    def _result(self, course: Course, rules: Rules, timings: Timings[Timed]) -> Result:
+    def _result(self, course: Course, rules: RunSettings, timings: Timings[Timed]) -> Result:
         verdict, last = timings.median.of.verdict, self._last
         with_no_rerun = rules.model_copy(update={"distance": False})
         result = result_of(course, with_no_rerun, timings, Leftovers(course))
@@ -74,7 +74,7 @@ class Watch:
             distances = [norm(row.iterate.unpacked() - result.x) for row in verdict.rows]
             result.trace["distance"] = np.array(distances)
         if result.status == "stalled" and self._was_too_slow:
-            limit = rules.max_seconds
+            limit = rules.limits.seconds
             result = replace(result, status="time_limit", seconds=limit, timings=(limit,))
         return replace(
             result,

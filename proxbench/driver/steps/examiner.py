@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from math import inf, nan
 from typing import cast
 
-from proxbench.driver.rules import Rules
 from proxbench.driver.screening import Screening, can_screen
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.steps.course import Packed
 from proxbench.driver.steps.trace import GAP_SPACING, Iterate, Thinning
 from proxbench.driver.stopping import Measured, StoppingTest
@@ -31,7 +31,7 @@ class _Known:
 class Examiner:
     """It remembers the last x by its identity, so nothing may change an x that it is given."""
 
-    def __init__(self, rules: Rules, start: Vector) -> None:
+    def __init__(self, rules: RunSettings, start: Vector) -> None:
         self._rules, self._known, self._leg = rules, _Known(start), -1
         self._room, self._gap_rows = MOST_KEPT_ENTRIES, Thinning(GAP_SPACING)
         self._screening: Screening | None = None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from math import isfinite
 
 from proxbench.driver.result import ENDS_A_PATH, Status
-from proxbench.driver.rules import WAIT_FACTOR, Rules
+from proxbench.driver.settings import WAIT_FACTOR, RunSettings
 from proxbench.driver.steps.course import Course, copy_of_x, numbered_events
 from proxbench.driver.steps.examiner import Examiner
 from proxbench.driver.steps.stalling import StallWatch
@@ -28,7 +28,7 @@ class Referee:
     def __init__(
         self,
         course: Course,
-        rules: Rules,
+        rules: RunSettings,
         tolerances: Sequence[float],
         report: Callable[[float], None] | None,
     ) -> None:
@@ -164,17 +164,17 @@ class Referee:
         is_finite = isfinite(residual) and (isfinite(objective) or iteration == 0)
         if not (is_finite or iterate.is_passed_over):
             return "diverged"
-        if iteration >= self._rules.max_iterations:
+        if iteration >= self._rules.limits.iterations:
             return "iteration_limit"
         return "stalled" if self._progress.stalled(outer + inner, iterate) else None
 
     def _limit_reached(self) -> Status | None:
         clock, rules = self._clock, self._rules
-        if clock.seconds >= rules.max_seconds:
+        if clock.seconds >= rules.limits.seconds:
             return "time_limit"
-        if rules.max_ops and clock.ops >= rules.max_ops and clock.ops > self._ops_before:
+        if rules.limits.ops and clock.ops >= rules.limits.ops and clock.ops > self._ops_before:
             return "ops_limit"
-        if clock.waited >= rules.max_wait:
+        if clock.waited >= rules.limits.wait:
             self._cut_short = CUT_SHORT
             return "time_limit"
         return None
@@ -227,6 +227,6 @@ class Referee:
             setups=list(self._setups),
             last_point=self._examiner.point_at(x),
             cut_short=self._cut_short,
-            wait_left=self._rules.max_wait - clock.waited,
+            wait_left=self._rules.limits.wait - clock.waited,
         )
         self._timings[tolerance] = timing_now(clock, verdict, self._seconds_at, self._rules.threads)

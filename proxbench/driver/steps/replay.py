@@ -2,7 +2,7 @@
 
 from itertools import islice
 
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.steps.course import Course, copy_of_x, numbered_events
 from proxbench.driver.steps.verdict import Timed, timing_now
 from proxbench.driver.timing import Clock, Timing
@@ -10,7 +10,7 @@ from proxbench.solvers import Step, Trial
 
 
 def replay(
-    course: Course, rules: Rules, judged: dict[float, Timed]
+    course: Course, rules: RunSettings, judged: dict[float, Timed]
 ) -> dict[float, Timing[Timed]] | None:
     """A new timing of each of those runs, which one pass has judged.
 
@@ -30,7 +30,7 @@ def replay(
         clock.problem = course.problem(leg)
         events = numbered_events(solver, clock.problem, x.copy())
         while number < ending.event:
-            if clock.seconds >= rules.max_seconds:
+            if clock.seconds >= rules.limits.seconds:
                 return None
             stop = next(stops)
             from_that_stop = islice(events, stop - number - 1, None)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from proxbench.driver.later import Later
 from proxbench.driver.result import PathResult, Result
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.steps.course import Course, Packed, copy_of_x, numbered_events
 from proxbench.driver.steps.leftovers import Leftovers
 from proxbench.driver.steps.referee import Referee
@@ -27,7 +27,7 @@ from proxbench.solvers import Step, Trial
 
 def run_steps(
     course: Course,
-    rules: Rules,
+    rules: RunSettings,
     tolerances: Sequence[float],
     progress: Callable[[float], None] | None,
 ) -> list[tuple[Result, Point]]:
@@ -57,7 +57,7 @@ def run_steps(
 
 
 def result_of(
-    course: Course, rules: Rules, timings: Timings[Timed], leftovers: Leftovers
+    course: Course, rules: RunSettings, timings: Timings[Timed], leftovers: Leftovers
 ) -> Result:
     median = timings.median
     verdict, seconds_at, cpu_seconds, crowded = median.of

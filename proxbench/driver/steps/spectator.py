@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from proxbench.driver.rules import Rules
+from proxbench.driver.settings import RunSettings
 from proxbench.driver.steps.course import Course, Packed
 from proxbench.driver.steps.referee import Referee
 from proxbench.driver.steps.trace import Iterate, TraceRow
@@ -34,7 +34,7 @@ class Spectator(Referee):
     def __init__(
         self,
         course: Course,
-        rules: Rules,
+        rules: RunSettings,
         tolerances: Sequence[float],
         report: Callable[[float], None] | None,
     ) -> None:

@@ -19,7 +19,7 @@ from proxbench.experiment.workers import BENCH, Finished, failed, finished, seri
 
 
 def on_workers(count: int, batches: list[Batch], progress: RunProgress) -> Iterator[Finished]:
-    threads = max((batch[0].run.conditions.threads for batch in batches), default=1)
+    threads = max((batch[0].run.run_settings.threads for batch in batches), default=1)
     if threads > 1 and count * threads > joblib.cpu_count():
         count = max(1, joblib.cpu_count() // threads)
         log.warning(f"using {count} worker(s), since each run takes {threads} threads")

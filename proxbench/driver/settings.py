@@ -1,0 +1,53 @@
+"""The settings of a run that are the same for every solver."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field
+
+from proxbench.measures import MeasureFunction
+from proxbench.options import Count, Options, Positive
+from proxbench.tolerance import Stop
+
+ClockKind = Literal["wall", "cpu"]
+Repeats = int | Literal["auto"]
+
+WAIT_FACTOR = 3
+WAIT_MARGIN = 0.5
+"""With its stopping tests, a pass may take `WAIT_FACTOR` time limits plus this many seconds."""
+
+
+class Limits(Options):
+    """The limits that end a run which has not converged."""
+
+    seconds: Positive = 600.0
+    iterations: Count = 100_000
+    ops: Count | None = None
+
+    @property
+    def wait(self) -> float:
+        """The seconds that one pass may take in all, on the solver's clock and off it."""
+        return WAIT_FACTOR * self.seconds + WAIT_MARGIN
+
+
+class RunSettings(Options):
+    """How a run is stopped and timed. The fields have the names and defaults of a config's keys."""
+
+    tol: Positive = 1e-6
+    seed: Annotated[int, Field(ge=0)] = 0
+    repeats: Count | Literal["auto"] = "auto"
+    stop: Stop = "residual"
+    clock: ClockKind = "wall"
+    threads: Count = 1
+    limits: Limits = Limits()
+    distance: bool = False
+    measures: dict[str, MeasureFunction] = Field(default_factory=dict, exclude=True)
+    """Further columns of the trace. `stop` may name one of them."""
+    measure_at_once: bool = Field(default=False, exclude=True)
+
+    def with_limits(self, **limits: Any) -> Self:
+        """Return a copy in which these limits are replaced."""
+        return self.model_copy(update={"limits": self.limits.model_copy(update=limits)})
+
+    def for_counts(self) -> Self:
+        """Return the settings for a run whose time is not needed: one pass, on the CPU clock."""
+        return self.model_copy(update={"repeats": 1, "clock": "cpu", "distance": False})
