@@ -48,7 +48,7 @@ def isolated(tmp_path, monkeypatch):
 def quiet_machine(request, monkeypatch):
     """Tests run side by side, so their timings count as clean unless they ask for `real_load`."""
     if "real_load" not in request.fixturenames:
-        monkeypatch.setattr("proxbench.driver.timing.Clock.was_disturbed", lambda *_: False)
+        monkeypatch.setattr("proxbench.driver.timing.was_disturbed", lambda *_: False)
         monkeypatch.setattr("proxbench.driver.machine.is_crowded", lambda _: False)
 
 

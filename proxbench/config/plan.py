@@ -85,7 +85,7 @@ class Run:
     def measured_settings(self) -> RunSettings:
         """Return its settings, with the functions that add columns to its trace."""
         measures = TRACED | self.own_measures()
-        return self.run_settings.model_copy(update={"measures": measures, "measure_at_once": True})
+        return self.run_settings.model_copy(update={"measures": measures})
 
     def objection(self, problem: Problem) -> str | None:
         """Why the solver cannot make this run, in words that follow its name."""

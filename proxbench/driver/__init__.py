@@ -4,8 +4,8 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, cast
 
-from proxbench.driver.conduct import conduct
 from proxbench.driver.diagnostics import ScaleWarning
+from proxbench.driver.dispatch import run_solver
 from proxbench.driver.path import geometric_path
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.settings import ClockKind, Limits, Repeats, RunSettings
@@ -86,13 +86,13 @@ def solve_path(
     geometrically, from the least at which all penalised coefficients are zero to `down_to` times
     that. `lambdas` gives your own instead. The other arguments are those of `solve`.
     """
-    rules = _settings_from(locals())
+    settings = _settings_from(locals())
     if lambdas is None:
         spacing = validated(Spacing, {"count": count, "down_to": down_to})
         path = geometric_path(problem, weight, spacing)
     else:
         path = WeightPath(problem, weight, checked_lambdas(lambdas))
-    return cast(PathResult, _carried_out(rules, path, solver, x0, progress))
+    return cast(PathResult, _carried_out(settings, path, solver, x0, progress))
 
 
 def _settings_from(arguments: dict[str, Any]) -> RunSettings:
@@ -105,7 +105,6 @@ def _settings_from(arguments: dict[str, Any]) -> RunSettings:
     except OptionError as error:
         raise InputError(f"max_{error}") from None
     given = {name: value for name, value in arguments.items() if name in RunSettings.model_fields}
-    given["measure_at_once"] = bool(measures) or arguments["progress"] is not None
     settings = validated(RunSettings, given | {"limits": limits, "measures": measures})
     if settings.stop not in (names := [*BUILT_IN_STOPS, *measures]):
         raise InputError(f"stop: {unknown('measure', settings.stop, names)}")
@@ -113,9 +112,13 @@ def _settings_from(arguments: dict[str, Any]) -> RunSettings:
 
 
 def _carried_out(
-    rules: RunSettings, target: Problem | WeightPath, solver: Solver | str, x0: Any, progress: Any
+    settings: RunSettings,
+    target: Problem | WeightPath,
+    solver: Solver | str,
+    x0: Any,
+    progress: Any,
 ) -> Result:
-    (result,) = conduct(rules, target, solver, x0, progress)
+    (result,) = run_solver(settings, target, solver, x0, progress)
     if result.warning:
         warnings.warn(result.warning, ScaleWarning, stacklevel=3)
     return result

@@ -1,4 +1,4 @@
-"""Calls a black box in a forked copy of this process, which the time limit can end.
+"""Calls a function in a forked copy of this process, which the time limit can end.
 
 A fork shares the data and the compiled code, and takes a class from a notebook as it is.
 """
@@ -10,62 +10,35 @@ import signal
 import sys
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from time import monotonic
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn
 
 from proxbench.compiling import compiler
-from proxbench.driver.boxes.calls import (
-    START_UP_SECONDS,
-    Reply,
-    Spectators,
-    TimedCall,
-    wall_seconds,
-)
-from proxbench.driver.settings import RunSettings
-from proxbench.driver.steps.spectator import Spectator
 from proxbench.processes import how_it_ended, kill_with_descendants
 
 CAN_FORK = sys.platform == "linux"  # on macOS, the system's libraries do not survive a fork
 
-REPLY_SECONDS = 1.0
-"""Allowed beyond the time limit for sending x back."""
-
 PR_SET_PDEATHSIG = 1
-COMPILING, COMPILED, JUDGING = "compiling", "compiled", "judging"
+COMPILING = "compiling"
+COMPILED = "compiled"
 
 
 class _ChildsTraceback(Exception):
     pass
 
 
-SetUp = Callable[[Spectators | None], TimedCall]
+class Child:
+    """A forked process that calls one function on request, until it is ended.
 
+    The function's first argument is a function of its own, with which it can set how many more
+    seconds it may take. It must not return a string, a list or a float.
+    """
 
-@contextmanager
-def in_a_fork(
-    set_up: SetUp, rules: RunSettings, spectators: Spectators | None
-) -> Iterator[TimedCall]:
-    """A child that the time limit has ended is replaced at the next call."""
-    children: list[_Child] = []
-
-    def call(effort: float) -> Reply:
-        if not children or children[-1].has_ended:
-            children.append(_Child(set_up, rules, spectators))
-        return children[-1].call(effort)
-
-    try:
-        yield call
-    finally:
-        for child in children:
-            child.end()
-
-
-class _Child:
-    def __init__(self, set_up: SetUp, rules: RunSettings, spectators: Spectators | None) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self._pipe, theirs = Pipe()
         for stream in (sys.stdout, sys.stderr):
             stream.flush()  # or the child would write the same text again
@@ -73,31 +46,31 @@ class _Child:
             self._pid = os.fork()
         if self._pid == 0:
             self._pipe.close()
-            _serve(theirs, set_up, spectators)
+            _serve(theirs, function)
         theirs.close()
-        self._rules, self._margin = rules, START_UP_SECONDS
         self._status: int | None = None
 
     @property
     def has_ended(self) -> bool:
         return self._status is not None
 
-    def call(self, effort: float) -> Reply:
-        """The time that numba spends compiling does not count towards the limit."""
-        rules = self._rules
-        deadline = monotonic() + wall_seconds(rules.limits.seconds, rules) + self._margin
-        self._margin = REPLY_SECONDS
-        with suppress(OSError):  # its set-up has failed, and its reply will say why
-            self._pipe.send(effort)
+    def call(self, seconds: float, *arguments: Any) -> Any:
+        """Return the function's result, or end the process and return None after that long.
+
+        The time that numba spends compiling does not count.
+        """
+        deadline = monotonic() + seconds
+        with suppress(OSError):  # it has died, which `_received` will report
+            self._pipe.send(arguments)
         while self._waited_for(deadline):
-            if (message := self._received()) == COMPILING:
+            if isinstance(message := self._received(), float):
+                deadline = monotonic() + message
+            elif message == COMPILING:
                 started = monotonic()
                 self._received()
                 deadline += monotonic() - started
-            elif message == JUDGING:
-                deadline += wall_seconds(rules.limits.wait - rules.limits.seconds, rules)
             else:
-                return message  # type: ignore[no-any-return]
+                return message
         self.end()
         return None
 
@@ -139,23 +112,16 @@ class _CompileReporter:
         self._pipe.send(COMPILED)
 
 
-def _serve(pipe: Any, set_up: SetUp, spectators: Spectators | None) -> NoReturn:
-    def announced() -> Spectator:
-        pipe.send(JUDGING)
-        return cast(Spectators, spectators)()
-
+def _serve(pipe: Any, function: Callable[..., Any]) -> NoReturn:
     try:
         os.setsid()
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)  # never outlive the parent
         compiler().watchers.append(_CompileReporter(pipe))
-        effort = pipe.recv()
-        call = set_up(spectators and announced)
         while True:
-            reply = call(effort)
+            result = function(lambda seconds: pipe.send(float(seconds)), *pipe.recv())
             sys.stderr.flush()
             sys.stdout.flush()
-            pipe.send(reply)
-            effort = pipe.recv()
+            pipe.send(result)
     except BaseException as error:
         with suppress(Exception):
             pipe.send([_sendable(error), traceback.format_exc()])

@@ -1,17 +1,26 @@
-"""The weights of a path: geometric, from the least at which the penalised coefficients are zero."""
+"""The weights of a path, the test of all its solutions, and the sum of its runs."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from proxbench.driver.diagnostics import has_no_minimiser
+from proxbench.driver.generator import judged_pass
 from proxbench.driver.machine import blas_limited_to
+from proxbench.driver.measuring import Iterate, certified_iterate
+from proxbench.driver.result import Outcome, Row
+from proxbench.driver.run import Run
 from proxbench.driver.settings import Limits, RunSettings
-from proxbench.driver.steps.course import Course
-from proxbench.driver.steps.referee import Referee
+from proxbench.driver.stopping import StoppingTest
+from proxbench.driver.timing import DISTURBED_SHARE, Reading, Timing
 from proxbench.errors import InputError
-from proxbench.problem import Point, Problem
+from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.largest_weight import HIGHEST, LOWEST, largest_weight, null_model
 from proxbench.problem.path import Spacing, WeightPath, reweighted
 from proxbench.problem.penalties.built_in import WEIGHT_KEYS
+from proxbench.problem.solutions import as_x
 from proxbench.solvers import FIRST_CHOICES, make_solver
 
 NULL_ACCURACY, NULL_ITERATIONS = 1e-12, 2000
@@ -19,12 +28,14 @@ NULL_ACCURACY, NULL_ITERATIONS = 1e-12, 2000
 
 
 def geometric_path(problem: Problem, term: str, spacing: Spacing) -> WeightPath:
+    """Return the path whose weights fall geometrically from `first_weight`."""
     shares = np.geomspace(1, spacing.down_to, spacing.count)
     with blas_limited_to(1), np.errstate(all="ignore"):  # idle threads would spin into the timing
         return WeightPath(problem, term, first_weight(problem, term) * shares)
 
 
 def first_weight(problem: Problem, term: str) -> float:
+    """Return the least weight of this term at which the penalised coefficients are zero."""
     if WEIGHT_KEYS.get(term) is False:
         raise InputError(f"no '{term}' weight makes the coefficients zero, so give the lambdas")
     null = _fitted_null_model(heaviest := reweighted(problem, term, HIGHEST))
@@ -48,6 +59,81 @@ def _fitted_null_model(problem: Problem) -> Point:
     solvers = (make_solver(name) for name in FIRST_CHOICES["convex"])
     solver = next(each for each in solvers if not each.objection(problem))
     limits = Limits(seconds=HIGHEST, iterations=NULL_ITERATIONS)
-    rules = RunSettings(tol=tol, limits=limits).for_counts()
-    course = Course(solver.for_run(seed=0, tol=tol), problem, start.x)
-    return Referee(course, rules, [tol], None).timings()[tol].of.verdict.last_point
+    settings = RunSettings(tol=tol, limits=limits).for_counts()
+    run = Run(solver.for_run(seed=0, tol=tol), problem, start.x, settings)
+    outcome = judged_pass(run, [tol])[tol]
+    return outcome.last_point or problem.at(outcome.solutions[-1].dense())
+
+
+class AnswerTest:
+    """Measures what one call of a black box returns: one solution, or all those of a path."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, stop, measures = run, run.settings.stop, run.settings.measures
+        problems = map(run.problem, range(run.problem_count))
+        self._tests = [StoppingTest(problem, stop, measures) for problem in problems]
+
+    def of_x(self, x: Vector) -> Iterate:
+        """Measure one x on every problem."""
+        return self._worst([certified_iterate(test, x, k) for k, test in enumerate(self._tests)])
+
+    def of_answer(self, answer: Any) -> Iterate:
+        """Measure an answer, which for a path has a column for each weight."""
+        problem, name = self._tests[-1].problem, self._run.solver.name
+        if not self._run.is_path:
+            return self.of_x(as_x(answer, problem, name))
+        rows = sparse.csr_array(answer.reshape(answer.shape[0], -1).T)
+        last = rows.shape[0] - 1  # if the box gave up early, its last solution must serve
+        parts = [
+            certified_iterate(test, as_x(rows[[min(k, last)]], problem, name), k)
+            for k, test in enumerate(self._tests)
+        ]
+        return self._worst(parts)
+
+    @staticmethod
+    def _worst(parts: list[Iterate]) -> Iterate:
+        """Return the last iterate, with the largest residual, gap and error of them all."""
+        _, residual, gap = np.max([part.measured[:3] for part in parts], axis=0).tolist()
+        measured = parts[-1].measured._replace(residual=residual, duality_gap=gap)
+        error = max(part.error for part in parts)
+        return replace(parts[-1], measured=measured, error=error, parts=parts)
+
+
+def joined(outcomes: list[Outcome]) -> Outcome:
+    """Return the outcome of a path whose problems were solved as separate runs."""
+    endings, rows = [], []
+    seconds_at: dict[int, float] = {}
+    event = outer = inner = ops = evaluations = 0
+    seconds = 0.0
+    for outcome in outcomes:
+        reading = outcome.timing.reading
+        seconds_at |= {event + k: seconds + time for k, time in outcome.timing.seconds_at.items()}
+        endings += [ending._replace(event=event + ending.event) for ending in outcome.endings]
+        for row in outcome.rows:
+            counts = np.add(row[:5], (event, outer, inner, ops, evaluations)).tolist()
+            rows.append(Row._make([*counts, row.is_trial, row.iterate]))
+        event, seconds = max(seconds_at) + 1, seconds + reading.seconds
+        seconds_at[endings[-1].event] = seconds
+        outer, inner = outer + (outcome.outer or 0), inner + outcome.inner
+        ops, evaluations = ops + reading.ops, evaluations + reading.evaluations
+
+    # At the other weights the start was already a solution, so the box was never called.
+    called = [outcome for outcome in outcomes if len(outcome.rows) > 1] or outcomes
+    timings = [outcome.timing for outcome in called]
+    cpu = [timing.reading.cpu_seconds for timing in timings]
+    cpu_seconds = None if None in cpu else sum(filter(None, cpu))
+    reading = Reading(seconds, cpu_seconds=cpu_seconds, ops=ops, evaluations=evaluations)
+    crowded = any(timing.crowded for timing in timings)
+    disturbed = sum(timing.reading.seconds for timing in timings if timing.disturbed)
+    return Outcome(
+        endings=endings,
+        rows=rows,
+        outer=outer,
+        inner=inner,
+        timing=Timing(reading, seconds_at, crowded, disturbed > DISTURBED_SHARE * seconds, False),
+        cut_short=outcomes[-1].cut_short,
+        unknown={name for outcome in called for name in outcome.unknown},
+        timings=(seconds,),
+        warning=next((outcome.warning for outcome in outcomes if outcome.warning), None),
+        details={key: called[-1].details.get(key) for key in ("timing_note", "on_trust")},
+    )

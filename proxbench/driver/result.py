@@ -1,25 +1,37 @@
-"""What a run returns."""
+"""What a pass finds, and the `Result` that is built from it."""
 
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from math import isfinite, isnan
+from typing import Any, ClassVar, Literal, NamedTuple
+from weakref import WeakKeyDictionary
 
-from proxbench.driver.later import Later
-from proxbench.problem import Vector
+import numpy as np
+from scipy import sparse
+
+from proxbench.driver.measuring import Iterate, complete
+from proxbench.driver.run import Run
+from proxbench.driver.timing import Timing
+from proxbench.problem import Point, Vector
+from proxbench.problem.arrays import norm
+from proxbench.problem.path import WeightPath
 
 Status = Literal["converged", "time_limit", "iteration_limit", "ops_limit", "stalled", "diverged"]
 
 ENDS_A_PATH: tuple[Status, ...] = ("time_limit", "ops_limit", "diverged")
 
-TRACE_COLUMNS = (
-    "seconds",
-    "outer",
-    "inner",
-    "ops",
-    "evaluations",
-    "objective",
-    "residual",
-    "trial",
-    "duality_gap",
+COUNT_COLUMNS = ("outer", "inner", "ops", "evaluations")
+TRACE_COLUMNS = ("seconds", *COUNT_COLUMNS, "objective", "residual", "trial", "duality_gap")
+
+MOST_DATA_HELD = 3
+"""An unread trace keeps its problem's data in memory. Those on all but this many data sets are
+measured at once, so that a list of results on ever new data does not fill memory."""
+
+CHANGED = (
+    "the problem's data have been changed in place since it was solved, so the rest of its trace "
+    "and its duality gap can no longer be measured. Read them before such a change"
 )
 
 
@@ -60,7 +72,7 @@ class Result:
     duality_gap: float | None = None
     """An upper bound on `objective` less the optimum. None unless convex and built in."""
     warning: str | None = None
-    """Why `converged` should not be believed, if the data's scale defeats the residual test."""
+    """Why the status or the time may mislead, as when the data's scale defeats the test."""
     own_tol: float | None = None
     """The tolerance at which a black box was timed."""
     timing_note: str | None = None
@@ -76,7 +88,7 @@ class Result:
         value = object.__getattribute__(self, name)
         if name == "__dict__":  # as for vars(result)
             value |= {key: getattr(self, key) for key in value}
-        return value.value() if isinstance(value, Later) else value
+        return value.value() if isinstance(value, _Lazy) else value
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the measures, and not the data to take them from."""
@@ -95,3 +107,180 @@ class PathResult(Result):
     residuals: Vector = field(repr=False)
     elapsed: Vector = field(repr=False)
     """The seconds up to each weight. nan where a peer's own path routine does not tell."""
+
+
+class Row(NamedTuple):
+    """One row of a trace. Its time is looked up by its event, since each timing has its own."""
+
+    event: int
+    outer: int
+    inner: int
+    ops: int
+    evaluations: int
+    is_trial: bool
+    iterate: Iterate
+
+
+class Ending(NamedTuple):
+    """How the solver ended on one problem."""
+
+    status: Status
+    event: int
+    iterate: Iterate
+    """The solution, which is certified."""
+    x_event: int | None = None
+    """The event that showed the solution. None if the solution is the start."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that one pass has found of a run to one tolerance."""
+
+    endings: list[Ending]
+    rows: list[Row]
+    outer: int | None
+    inner: int
+    timing: Timing
+    tallies: dict[str, int] = field(default_factory=dict)
+    setups: list[tuple[str, int]] = field(default_factory=list)
+    """The name of each piece of set-up, and the event that ended it."""
+    last_point: Point | None = None
+    """The derivatives at the last solution, if they are known."""
+    cut_short: str | None = None
+
+    # The judge leaves the following to the code for each kind of solver.
+    unknown: Collection[str] = ()
+    """The counts that could not be taken."""
+    distances: Vector | None = None
+    """The distance of each row from the solution, where the rows do not keep their x."""
+    timings: tuple[float, ...] = ()
+    """The seconds of all the passes that count, of which this one is reported."""
+    warning: str | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """The fields of a `Result` that only a black box has, such as `own_tol`."""
+
+    @property
+    def status(self) -> Status:
+        """The status of the last problem that did not converge, if there is one."""
+        failures = [ending.status for ending in self.endings if ending.status != "converged"]
+        return failures[-1] if failures else "converged"
+
+    @property
+    def solutions(self) -> list[Iterate]:
+        """The iterate at which each problem ended."""
+        ends = (ending.iterate for ending in self.endings)
+        return [solution for end in ends for solution in end.parts or [end]]
+
+
+def build_result(run: Run, outcome: Outcome, warning: str | None) -> Result:
+    """Return the `Result` of a run, or the `PathResult` of a path."""
+    solutions, timing = outcome.solutions, outcome.timing
+    reading, seconds_at = timing.reading, timing.seconds_at
+    residuals = np.array([solution.measured.residual for solution in solutions])
+    setup: dict[str, float] = defaultdict(float)
+    for name, event in outcome.setups:
+        setup[name] += seconds_at[event] - seconds_at[event - 1]
+    fields: dict[str, Any] = {
+        "status": outcome.status,
+        "x": solutions[-1].dense(),
+        "objective": solutions[-1].measured.objective,
+        "residual": float(residuals.max()),
+        "outer": None if "outer" in outcome.unknown else outcome.outer,
+        "inner": outcome.inner,
+        "ops": None if "ops" in outcome.unknown else reading.ops,
+        "evaluations": 0 if "evaluations" in outcome.unknown else reading.evaluations,
+        "seconds": reading.seconds,
+        "timings": outcome.timings,
+        "setup": dict(setup),
+        "tallies": outcome.tallies,
+        "cpu_seconds": reading.cpu_seconds,
+        "disturbed": timing.disturbed,
+        "crowded": timing.crowded,
+        "cut_short": outcome.cut_short,
+        "warning": warning,
+        "trace": _Lazy(_trace, run, outcome),
+        "duality_gap": _Lazy(_worst_gap, run, outcome),
+        **outcome.details,
+    }
+    if not isinstance(run.target, WeightPath):
+        return Result(**fields)
+    elapsed = np.full(len(solutions), np.nan)  # a call for a whole path has only its total time
+    elapsed[-len(outcome.endings) :] = [seconds_at[ending.event] for ending in outcome.endings]
+    return PathResult(
+        **fields,
+        lambdas=run.target.lambdas[: len(solutions)],
+        solutions=_as_rows(solutions),
+        residuals=residuals,
+        elapsed=elapsed,
+    )
+
+
+def _as_rows(solutions: list[Iterate]) -> Any:
+    indices, values, sizes = zip(*(each.x for each in solutions), strict=True)
+    starts = np.cumsum([0, *map(len, indices)])
+    index_type = np.int32 if max(starts[-1], sizes[0]) < 2**31 else np.int64
+    structure = np.concatenate(indices).astype(index_type), starts.astype(index_type)
+    return sparse.csr_array((np.concatenate(values), *structure), (len(solutions), sizes[0]))
+
+
+def _trace(run: Run, outcome: Outcome) -> dict[str, Vector]:
+    def numbers(row: Row) -> tuple[float, ...]:
+        objective, residual, gap, others = row.iterate.measured
+        seconds = outcome.timing.seconds_at[row.event]
+        counts = row.outer, row.inner, row.ops, row.evaluations
+        return seconds, *counts, objective, residual, row.is_trial, gap, *others.values()
+
+    rows = outcome.rows
+    _complete(run, outcome, [row.iterate for row in rows])
+    names = *TRACE_COLUMNS, *rows[0].iterate.measured.others
+    trace = dict(zip(names, np.array(list(map(numbers, rows)), float).T, strict=True))
+    for name in outcome.unknown:
+        trace[name][:] = np.nan
+    if outcome.distances is not None:
+        trace["distance"] = outcome.distances
+    elif run.settings.distance:
+        x = outcome.solutions[-1].dense()
+        trace["distance"] = np.array([norm(row.iterate.dense() - x) for row in rows])
+    return trace
+
+
+def _worst_gap(run: Run, outcome: Outcome) -> float | None:
+    _complete(run, outcome, outcome.solutions)
+    gap = float(np.max([solution.measured.duality_gap for solution in outcome.solutions]))
+    return None if isnan(gap) else gap
+
+
+def _complete(run: Run, outcome: Outcome, iterates: list[Iterate]) -> None:
+    """Take the deferred measures, unless the matrix is no longer the one that was solved."""
+    if not any(iterate.is_deferred for iterate in iterates):
+        return
+    last = outcome.solutions[-1]
+    problem, then = run.problem(last.index), last.measured
+    with np.errstate(all="ignore"):
+        point = problem.at(last.dense())
+        now = problem.objective(point), problem.residual(point)
+        rounding = 1e-10 * abs(then.objective) if isfinite(then.objective) else 0.0
+        if np.allclose(now, then[:2], rtol=1e-6, atol=rounding, equal_nan=True):
+            complete(run, iterates)
+        else:
+            warnings.warn(CHANGED, RuntimeWarning, stacklevel=2)
+
+
+class _Lazy:
+    """A field of a `Result` that is computed from an outcome when it is first read."""
+
+    unread: ClassVar[WeakKeyDictionary["_Lazy", int]] = WeakKeyDictionary()
+    """The fields that are still to be computed, oldest first, each with the id of its data."""
+
+    def __init__(self, compute: Callable[[Run, Outcome], Any], run: Run, outcome: Outcome) -> None:
+        self._compute: Callable[[], Any] | None = lambda: compute(run, outcome)
+        self.unread[self] = id(run.problem(0).operator)
+        held = list(dict.fromkeys(reversed(list(self.unread.values()))))[:MOST_DATA_HELD]
+        for other in [other for other, data in self.unread.items() if data not in held]:
+            other.value()
+
+    def value(self) -> Any:
+        if compute := self._compute:
+            self._value, self._compute = compute(), None
+            self.unread.pop(self, None)
+        return self._value

@@ -1,11 +1,11 @@
-"""Residuals that read only some columns, for a stored matrix and a separable penalty.
+"""Tests the solutions along a path while reading only some columns of a stored matrix.
 
 Both shortcuts start from x alone, and take nothing from a solver.
 
 - The residual of a few coordinates is often enough to show that the whole is above a tolerance.
 - A coordinate at zero adds nothing to the residual unless its gradient a_j' slope is above its l1
   weight. If the slope was s at the last x, and is now c s + e, then that gradient is at most |c|
-  times its last bound, plus |a_j|_1 |e|_inf. Along a path, that rules out most columns.
+  times its last bound, plus |a_j|_1 |e|_inf. Along a path, that settings out most columns.
 """
 
 from math import sqrt
@@ -28,17 +28,18 @@ def can_screen(problem: Problem, tol: float) -> bool:
 
 
 class Screening:
-    """Of one loss and matrix, under any penalty. Keeping bounds first takes a pass of its own."""
+    """Computes residuals for one loss and matrix, under any separable penalty."""
 
-    def __init__(self, problem: Problem, keeps_bounds: bool) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem, self._A = problem, cast(Matrix, problem.operator).counted_columns
         self._x: Vector | None = None
         self._slope = np.zeros(problem.operator.shape[0])
-        self._norms = _l1_norms(self._A) if keeps_bounds else np.empty(0)
+        self._norms = np.empty(problem.size)
+        _fill_l1_norms(self._A, self._norms)
         self._bounds = np.zeros(self._norms.size)
 
     def residual_up_to(self, enough: float, problem: Problem, x: Vector) -> float:
-        """r(x), or else a bound below it that is above `enough`. Nothing may change x later."""
+        """Return r(x), or else a lower bound that is above `enough`. Do not change x later."""
         if x is not self._x:
             self._move_to(x)
         table = cast(Separable, problem.penalty).table
@@ -47,18 +48,11 @@ class Screening:
     def _move_to(self, x: Vector) -> None:
         problem, old = self._problem, self._slope
         slope = sized(problem.loss.derivatives(problem.operator.matvec(x))[0], old.size)
-        if self._bounds.size:
-            c = float(slope @ old) / (float(old @ old) or 1.0)
-            e = np.subtract(slope, np.multiply(c, old, out=old), out=old)
-            self._bounds *= abs(c)
-            self._bounds += max(e.max(), -e.min()) * self._norms
+        c = float(slope @ old) / (float(old @ old) or 1.0)
+        e = np.subtract(slope, np.multiply(c, old, out=old), out=old)
+        self._bounds *= abs(c)
+        self._bounds += max(e.max(), -e.min()) * self._norms
         self._x, self._slope[:] = x, slope  # a user's loss may write into that array again
-
-
-def _l1_norms(A: Columns) -> Vector:
-    norms = np.empty(A.starts.size - 1)
-    _fill_l1_norms(A, norms)
-    return norms
 
 
 @kernel
@@ -74,15 +68,14 @@ def _fill_l1_norms(A: Columns, norms: Vector) -> None:
 def _square(
     A: Columns, table: TermTable, x: Vector, slope: Vector, bounds: Vector, enough: float
 ) -> float:
-    """Of the residual, as far as `enough`. The bound of each column that it reads becomes exact."""
+    """Sum the squared residual until it passes `enough`, and update the bounds on the way."""
     square = 0.0
     for j in range(x.size):
         term = term_of(table, j, x.size)
-        if bounds.size and x[j] == 0.0 and bounds[j] < term.l1 and term.lower <= 0.0 <= term.upper:
+        if x[j] == 0.0 and bounds[j] < term.l1 and term.lower <= 0.0 <= term.upper:
             continue
         gradient = dot(A, j, slope)
-        if bounds.size:
-            bounds[j] = abs(gradient)
+        bounds[j] = abs(gradient)
         square += term_residual(term, x[j], gradient) ** 2
         if square > enough:
             break

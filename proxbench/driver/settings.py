@@ -42,7 +42,6 @@ class RunSettings(Options):
     distance: bool = False
     measures: dict[str, MeasureFunction] = Field(default_factory=dict, exclude=True)
     """Further columns of the trace. `stop` may name one of them."""
-    measure_at_once: bool = Field(default=False, exclude=True)
 
     def with_limits(self, **limits: Any) -> Self:
         """Return a copy in which these limits are replaced."""

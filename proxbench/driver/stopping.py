@@ -1,8 +1,8 @@
-"""The one stopping test, on the residual, the duality gap or a user's measure."""
+"""The stopping test, on the residual, the duality gap or a user's measure, and the stall test."""
 
 from collections.abc import Mapping
 from functools import cached_property
-from math import inf, isfinite, nan
+from math import inf, isfinite, isnan, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -10,25 +10,39 @@ import numpy as np
 from proxbench.errors import InputError, glimpse
 from proxbench.measures import MeasureFunction
 from proxbench.problem import Point, Problem, Vector
+from proxbench.problem.arrays import EPSILON
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.problem.problem import gap_if_any, gap_of
 from proxbench.tolerance import Stop
 
+NEARLY_SOLVED = 1e-6
+"""Once the error has fallen to this share of its first value, rounding may be what stops it."""
+
+FEWEST_IDLE_STEPS = 5
+PATIENCE = 500
+"""A run has stalled only after more than `FEWEST_IDLE_STEPS` steps without progress, which must
+also span more than this many inner and outer iterations."""
+
+FAR_IDLE_STEPS = 10_000
+FAR_PATIENCE = 50_000
+"""Far from the optimum, one of these two larger bounds must be passed as well. There a method may
+make progress that its iterate does not show: ADMM's stays at zero while its multiplier grows."""
+
 
 class Measured(NamedTuple):
-    objective: float
-    residual: float
-    duality_gap: float
-    """nan where there is none, or it was not worth its cost."""
+    """The measures of one x. A value that does not exist, or has not been measured, is nan."""
+
+    objective: float = nan
+    residual: float = nan
+    duality_gap: float = nan
     others: Mapping[str, float] = {}
-    """The rules' `measures`."""
-
-    def by_name(self) -> dict[str, float]:
-        return {**dict(zip(self._fields[:3], self[:3], strict=True)), **self.others}
+    """The values of the settings' `measures`."""
 
 
-def taken(measures: Mapping[str, MeasureFunction], problem: Problem, x: Vector) -> dict[str, float]:
-    """Each measure at x. One that reads the matrix does not cost the solver its count of ops."""
+def evaluate_measures(
+    measures: Mapping[str, MeasureFunction], problem: Problem, x: Vector
+) -> dict[str, float]:
+    """Return the value of each of these functions at x, by name."""
     found, uncounted = {}, problem.operator.uncounted
     for name, function in measures.items():
         value = np.asarray(given := function(problem, x.copy()))
@@ -42,12 +56,15 @@ def taken(measures: Mapping[str, MeasureFunction], problem: Problem, x: Vector) 
 
 
 class StoppingTest:
-    """Making one raises an `InputError` if the problem lacks what the test needs."""
+    """Measures an x of one problem, and gives the error that is compared with the tolerance.
+
+    The constructor raises an `InputError` if the problem lacks what the test needs.
+    """
 
     def __init__(
         self, problem: Problem, stop: Stop, measures: Mapping[str, MeasureFunction] | None = None
     ) -> None:
-        self._problem, self._stop, self._measures = problem, stop, measures or {}
+        self.problem, self._stop, self._measures = problem, stop, measures or {}
         self.is_on_gap = stop == "duality_gap"
         if self.is_on_gap:
             try:
@@ -60,30 +77,58 @@ class StoppingTest:
 
     @cached_property
     def gap(self) -> DualityGap | None:
-        return gap_if_any(self._problem)
+        return gap_if_any(self.problem)
 
     @property
     def has_cheap_gap(self) -> bool:
         return bool(self.gap and self.gap.is_cheap)
 
     def measure(self, x: Vector | Point, with_gap: bool) -> Measured:
-        """The gap is measured on request, and whenever the test is on it."""
-        point = x if isinstance(x, Point) else self._problem.at(x)
-        problem = self._problem
-        others = taken(self._measures, problem, point.x)
+        """Measure x. The duality gap is included on request, and whenever the test is on it."""
+        problem = self.problem
+        point = x if isinstance(x, Point) else problem.at(x)
+        others = evaluate_measures(self._measures, problem, point.x)
         measured = Measured(problem.objective(point), problem.residual(point), nan, others)
         return self.with_gap(point, measured) if with_gap or self.is_on_gap else measured
 
     def with_gap(self, point: Point, measured: Measured) -> Measured:
-        gap = self.gap(point, measured.objective) if self.gap else nan
-        return measured._replace(duality_gap=gap)
+        """Return the point's measures with its duality gap added, if the problem has one."""
+        if not (self.gap and isnan(measured.duality_gap)):
+            return measured
+        return measured._replace(duality_gap=self.gap(point, measured.objective))
 
     def error(self, measured: Measured) -> float:
-        """What the test holds against the tolerance."""
-        if not self.is_on_gap:
-            return measured.others.get(self._stop, measured.residual)
-        return measured.duality_gap / (abs(measured.objective) or 1.0)
+        """Return the number that must fall to the tolerance, or inf if the objective overflowed."""
+        if self.is_on_gap:
+            error = measured.duality_gap / (abs(measured.objective) or 1.0)
+        else:
+            error = measured.others.get(self._stop, measured.residual)
+        return error if isfinite(measured.objective) and not isnan(error) else inf
 
-    def error_if_finite(self, measured: Measured) -> float:
-        """The test is met if this is at most the tolerance."""
-        return self.error(measured) if isfinite(measured.objective) else inf
+
+class StallTest:
+    """Notices a run that has stopped improving both its objective and the stopping test's error.
+
+    Its patience grows with the run, since accelerated methods go uphill for long stretches.
+    """
+
+    def __init__(self) -> None:
+        self.has_stalled = False
+        self._objective = self._error = self._first_error = inf
+        self._improved_at = self._idle_steps = 0
+
+    def add_step(self, iterations: int, objective: float, error: float) -> None:
+        """Update `has_stalled` with a step. `iterations` counts all so far, inner and outer."""
+        if self._first_error == inf:
+            self._first_error = error
+        self._idle_steps += 1
+        if error < self._error or objective + 16 * EPSILON * abs(objective) < self._objective:
+            self._objective = min(objective, self._objective)
+            self._error = min(error, self._error)
+            self._improved_at, self._idle_steps = iterations, 0
+        idle = iterations - self._improved_at
+        patience = max(PATIENCE, self._improved_at // 2)
+        is_idle = self._idle_steps > FEWEST_IDLE_STEPS and idle > patience
+        is_long_idle = self._idle_steps > FAR_IDLE_STEPS or idle > FAR_PATIENCE
+        is_near = self._error <= NEARLY_SOLVED * self._first_error
+        self.has_stalled = is_idle and (is_near or is_long_idle)

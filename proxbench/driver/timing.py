@@ -10,15 +10,17 @@ neighbours share the caches, and often the core's own hardware, and can nearly d
 """
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import sqrt
 from time import monotonic, perf_counter, process_time, thread_time
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from proxbench.compiling import compiler
 from proxbench.driver import machine
-from proxbench.driver.settings import ClockKind, Repeats
+from proxbench.driver.settings import ClockKind, Repeats, RunSettings
 from proxbench.problem import Problem
 
 DISTURBED_SHARE = 0.1
@@ -28,6 +30,82 @@ NOTICEABLE_WAIT = 0.01
 """Child processes are looked for after a stretch in which the solver waited for this share."""
 
 
+RETIME_BELOW = 5.0
+"""A timing shorter than this many seconds is taken again if a kernel first ran during it."""
+
+MAX_RETAKES = 5
+RETAKE_SECONDS = 10.0
+"""Disturbed timings are taken again up to `MAX_RETAKES` times, or for this many seconds."""
+
+AUTO_FEWEST = 5
+AUTO_MOST = 20
+AUTO_SECONDS = 2.0
+"""`auto` takes from the fewest to the most timings, but no more once they add up to this long."""
+
+STEADY = 0.01
+"""The median is steady once its standard error is this share of it."""
+
+
+class Reading(NamedTuple):
+    """What a pass has cost up to some moment."""
+
+    seconds: float = 0.0
+    """The time on the run's clock, which is either of the next two."""
+    wall_seconds: float = 0.0
+    cpu_seconds: float | None = 0.0
+    preempted_seconds: float = 0.0
+    """The part of the wall time in which another program had the solver's core."""
+    waited: float = 0.0
+    """The seconds since the pass began, on the clock and off it."""
+    ops: int = 0
+    evaluations: int = 0
+    has_read_matrix: bool = False
+    """Whether the solver reached the matrix in a way that `ops` does not count."""
+    has_compiled: bool = False
+    """Whether a kernel was compiled or loaded."""
+    is_first_call: bool = False
+    """Whether this is a Python black box's first call, which pays for imports and page faults."""
+    timed_out: bool = False
+    """Whether the time limit ended the call from outside."""
+
+    @classmethod
+    def at_limit(cls, seconds: float) -> "Reading":
+        """Return the reading for a call that the time limit has ended."""
+        return cls(seconds, seconds, cpu_seconds=None, timed_out=True)
+
+    def is_past(self, limit: float) -> bool:
+        return self.timed_out or self.seconds > limit
+
+
+class Timing(NamedTuple):
+    """The times of one pass, up to the end of one run."""
+
+    reading: Reading
+    seconds_at: dict[int, float]
+    """The clock's reading at each event that a result may ask about."""
+    crowded: bool
+    disturbed: bool
+    at_time_limit: bool
+
+    @classmethod
+    def ending_now(
+        cls,
+        reading: Reading,
+        seconds_at: dict[int, float],
+        settings: RunSettings,
+        at_time_limit: bool = False,
+    ) -> "Timing":
+        """Return the timing of the run that has just ended."""
+        crowded = machine.is_crowded(settings.threads)
+        disturbed = settings.clock == "wall" and was_disturbed(reading, crowded)
+        return cls(reading, seconds_at, crowded, disturbed, at_time_limit)
+
+
+def was_disturbed(reading: Reading, crowded: bool) -> bool:
+    """Return whether other programs have lengthened the wall time."""
+    return crowded or reading.preempted_seconds > DISTURBED_SHARE * reading.wall_seconds
+
+
 class Clock:
     """Adds up the seconds, products and evaluations spent inside `with clock:` blocks.
 
@@ -35,13 +113,13 @@ class Clock:
     collection waits for the end of the block, since its cost depends on what else is imported.
     """
 
-    def __init__(self, problem: Problem, kind: ClockKind = "wall") -> None:
+    def __init__(self, problem: Problem, kind: ClockKind, is_first_call: bool = False) -> None:
         self.wall_seconds = 0.0
         self.ops = self.evaluations = 0
         self.compiled = False
         self.problem = problem
         """Whose products and evaluations are counted."""
-        self._kind = kind
+        self._kind, self._is_first_call = kind, is_first_call
         self._compiler = compiler()
 
         self._own_cpu = self._children_cpu = 0.0
@@ -81,11 +159,20 @@ class Clock:
         now = process_time() + self._idle if self._kind == "cpu" else monotonic()
         return now - self._compiler.seconds
 
-    def was_disturbed(self, crowded: bool) -> bool:
-        """`crowded` says whether the machine had too few free cores when the timing ended."""
-        if self._kind == "cpu":
-            return False
-        return crowded or self._preempted > DISTURBED_SHARE * self.wall_seconds
+    def read(self) -> Reading:
+        """Return the totals so far."""
+        return Reading(
+            seconds=self.seconds,
+            wall_seconds=self.wall_seconds,
+            cpu_seconds=self.cpu_seconds,
+            preempted_seconds=self._preempted,
+            waited=self.waited,
+            ops=self.ops,
+            evaluations=self.evaluations,
+            has_read_matrix=self.problem.operator.uncounted > 0,
+            has_compiled=self.compiled,
+            is_first_call=self._is_first_call,
+        )
 
     def __enter__(self) -> None:
         self._collecting = gc.isenabled()
@@ -103,9 +190,14 @@ class Clock:
         if self._collecting:
             gc.enable()
 
-    def set_to(self, seconds: float) -> None:
-        """For a program that has timed itself."""
-        self.wall_seconds = self._own_cpu = seconds
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop the running clock for the length of a `with` block."""
+        self.__exit__()
+        try:
+            yield
+        finally:
+            self.__enter__()
 
     def compiler_started(self) -> None:
         self._stop()
@@ -138,77 +230,68 @@ class Clock:
             self._children_cpu = max(0.0, min(used, self._with_waits * machine.usable_cores()))
 
 
-T = TypeVar("T")
+class Timed(Protocol):
+    @property
+    def timing(self) -> Timing: ...
 
 
-RETIME_BELOW = 5.0
-"""A timing shorter than this many seconds is taken again if a kernel first ran during it."""
-
-MAX_RETAKES, RETAKE_SECONDS = 5, 10.0
-"""Disturbed timings are taken again until there are more, or they have taken longer, than this."""
-
-AUTO_FEWEST, AUTO_MOST, AUTO_SECONDS = 5, 20, 2.0
-"""`auto` takes from the fewest to the most timings, but no more once they add up to that long."""
-
-STEADY = 0.01
-"""The median is steady once its standard error is this share of it."""
-
-
-class Timing(NamedTuple, Generic[T]):
-    of: T
-    """What the caller needs of this timing, should it be the median."""
-    seconds: float
-    wall_seconds: float
-    disturbed: bool
-    compiled: bool
-    """Whether a kernel first ran during it."""
-    at_time_limit: bool
+T = TypeVar("T", bound=Timed)
 
 
 class Timings(Generic[T]):
-    """Those of one run. Add more until they `are_enough`."""
+    """The timed passes of one run. Add more until they `are_enough`."""
 
     def __init__(self, repeats: Repeats) -> None:
-        self._repeats, self._is_first = repeats, True
-        self._clean: list[Timing[T]] = []
-        self._disturbed: list[Timing[T]] = []
+        self._repeats = repeats
+        self._cold: list[T] = []
+        self._clean: list[T] = []
+        self._disturbed: list[T] = []
 
-    def add(self, timing: Timing[T]) -> None:
-        # The clock leaves compilation out, but not the cold caches of a first call.
-        is_cold = self._is_first and timing.compiled and timing.wall_seconds < RETIME_BELOW
-        self._is_first = False
-        if not is_cold:
-            (self._disturbed if timing.disturbed else self._clean).append(timing)
+    def add(self, timed: T) -> None:
+        reading = timed.timing.reading
+        # The clock leaves compilation out, but not the cold caches of a kernel's first call.
+        is_first = not (self._clean or self._disturbed or self._cold)
+        is_cold = is_first and reading.has_compiled and reading.wall_seconds < RETIME_BELOW
+        if is_cold or reading.is_first_call:
+            self._cold.append(timed)
+        else:
+            (self._disturbed if timed.timing.disturbed else self._clean).append(timed)
 
     @property
     def are_enough(self) -> bool:
-        clean, disturbed = self._clean, self._disturbed
+        clean, disturbed = (
+            [each.timing for each in group] for group in (self._clean, self._disturbed)
+        )
         may_retake = len(disturbed) <= MAX_RETAKES and _total(disturbed) <= RETAKE_SECONDS
         return _enough(clean if may_retake else clean + disturbed, self._repeats)
 
     @property
     def seconds(self) -> tuple[float, ...]:
-        """Of those that count: the clean ones, if there are any."""
-        return tuple(timing.seconds for timing in self._clean or self._disturbed)
+        """The times of the passes that count, which are the undisturbed ones if there are any."""
+        return tuple(each.timing.reading.seconds for each in self._counted)
 
     @property
-    def median(self) -> Timing[T]:
-        ordered = sorted(self._clean or self._disturbed, key=lambda timing: timing.seconds)
+    def median(self) -> T:
+        ordered = sorted(self._counted, key=lambda each: each.timing.reading.seconds)
         return ordered[(len(ordered) - 1) // 2]
 
+    @property
+    def _counted(self) -> list[T]:
+        return self._clean or self._disturbed or self._cold
 
-def _total(timings: list[Timing[T]]) -> float:
-    return sum(timing.wall_seconds for timing in timings)
+
+def _total(timings: list[Timing]) -> float:
+    return sum(timing.reading.wall_seconds for timing in timings)
 
 
-def _enough(timings: list[Timing[T]], repeats: Repeats) -> bool:
+def _enough(timings: list[Timing], repeats: Repeats) -> bool:
     if timings and timings[0].at_time_limit:
         return True
     if repeats != "auto":
         return len(timings) >= repeats
     if len(timings) >= AUTO_MOST or _total(timings) >= AUTO_SECONDS:
         return True
-    return len(timings) >= AUTO_FEWEST and _is_steady([each.seconds for each in timings])
+    return len(timings) >= AUTO_FEWEST and _is_steady([each.reading.seconds for each in timings])
 
 
 def _is_steady(seconds: list[float]) -> bool:

@@ -14,9 +14,9 @@ from proxbench.config.plan import Run
 from proxbench.data.dataset import Dataset
 from proxbench.data.reading import LocalFiles
 from proxbench.driver import PathResult, Result
-from proxbench.driver.conduct import conduct
+from proxbench.driver.dispatch import run_solver
 from proxbench.driver.path import geometric_path
-from proxbench.driver.stopping import taken
+from proxbench.driver.stopping import evaluate_measures
 from proxbench.errors import InputError
 from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance
@@ -125,7 +125,9 @@ def measured(
                 return [(Record(**_common(job), **gap), {}) for job in batch]
             start = run.start.point(problem, data.labels, run.seed)
             target, others = target_of(run, problem), [job.run.tol for job in batch[1:]]
-            results = conduct(run.measured_settings(), target, run.solver, start, progress, others)
+            results = run_solver(
+                run.measured_settings(), target, run.solver, start, progress, others
+            )
             return [
                 (_record(job, result, data, target), _arrays(run, result, target))
                 for job, result in zip(batch, results, strict=True)
@@ -180,7 +182,9 @@ def _arrays(run: Run, result: Result, target: Problem | WeightPath) -> Arrays:
     solutions = result.solutions
     if own := run.own_measures():
         weights = range(len(result.lambdas))
-        found = [taken(own, target[k], solutions[[k]].toarray().ravel()) for k in weights]
+        found = [
+            evaluate_measures(own, target[k], solutions[[k]].toarray().ravel()) for k in weights
+        ]
         arrays |= {f"path_{name}": np.array([each[name] for each in found]) for name in own}
     return arrays | {
         "lambdas": result.lambdas,
@@ -235,7 +239,7 @@ def _of_result(result: Result) -> dict[str, Any]:
 def _of_solution(run: Run, problem: Problem, x: Vector) -> dict[str, Any]:
     """The measures that are functions of x, as fields of a record."""
     built_in = {name: each.of for name, each in MEASURES.items() if each.of}
-    values = taken(built_in | run.own_measures(), problem, x)
+    values = evaluate_measures(built_in | run.own_measures(), problem, x)
     found = {name: _finite(value) for name, value in values.items()}
     with_a_field = {name: found.pop(name) for name in built_in if name in Record.model_fields}
     return with_a_field | {"measures": found}

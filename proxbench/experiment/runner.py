@@ -11,7 +11,7 @@ from proxbench.config.plan import Plan, Run
 from proxbench.config.specs import ProblemSpec
 from proxbench.config.start_spec import Zeros
 from proxbench.console import say
-from proxbench.driver.stopping import StoppingTest, taken
+from proxbench.driver.stopping import StoppingTest, evaluate_measures
 from proxbench.errors import InputError
 from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job, batches_of, target_of
@@ -154,7 +154,7 @@ def _try_measures(run: Run, problem: Problem) -> None:
     StoppingTest(problem, run.run_settings.stop)
     with np.errstate(all="ignore"):
         x = np.random.default_rng(0).standard_normal(problem.size)
-        taken(run.own_measures(), problem, problem.penalty.nearest_feasible(x))
+        evaluate_measures(run.own_measures(), problem, problem.penalty.nearest_feasible(x))
 
 
 def _check_solver(run: Run, problem: Problem) -> None:

@@ -20,7 +20,7 @@ from common import show
 from scipy import sparse
 
 import proxbench as pb
-from proxbench.driver.boxes.ladder import Ladder
+from proxbench.driver.calls import Caller
 
 LARGE_SETS = ["rcv1-other", "w8a", "news20-tfidf"]
 PEERS = ["skglm", "celer", "glmnet", "adelie"]
@@ -114,10 +114,10 @@ def ladders() -> None:
     """Each peer has the settings that a first search has found quickest."""
     seconds: list[float] = []
 
-    def counted(ladder: Ladder, effort: float, called: Any = Ladder._called) -> Any:
-        rung = called(ladder, effort)
-        seconds.append(rung.answer.seconds)
-        return rung
+    def counted(caller: Caller, parameter: float, call: Any = Caller.__call__) -> Any:
+        reply = call(caller, parameter)
+        seconds.append(reply.reading.seconds)
+        return reply
 
     rows, names = [], ["liblinear", *PEERS]
     for name, tol in product(LARGE_SETS, [1e-6, 1e-8]):
@@ -128,7 +128,7 @@ def ladders() -> None:
         for peer in names:
             solver = pb.make_solver(peer, **solve(peer).own_settings)
             seconds.clear()
-            with patch.object(Ladder, "_called", counted):
+            with patch.object(Caller, "__call__", counted):
                 result = solve(solver, repeats=5)
             before = (sum(seconds) - sum(result.timings)) / result.seconds
             cells.append(f"{before:.1f} ({result.trace['seconds'].size})")

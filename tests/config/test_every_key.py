@@ -219,7 +219,7 @@ def test_an_edited_file(cli, line, name):
     cli("run", config_with(line))
     assert runs_due(cli) == 0
     is_code = name.endswith(".py")
-    write(name, FILES[name] + "# edited\n" if is_code else FILES[name].replace("1", "6"))
+    write(name, FILES[name] + "edited = True\n" if is_code else FILES[name].replace("1", "6"))
     assert runs_due(cli) > 0
 
 

@@ -12,8 +12,7 @@ import pytest
 
 import proxbench as pb
 from proxbench.driver import forked
-from proxbench.driver.boxes.efforts import Tolerances
-from proxbench.driver.boxes.search import Tried, next_level
+from proxbench.driver.tolerance_search import ToleranceGrid, Tried, next_position
 from proxbench.report.plots import charts_of
 from proxbench.store.folder import open_experiment
 from tests.support import (
@@ -105,7 +104,7 @@ def test_the_time_limit_ends_one_that_blocks_and_its_children():
 
 
 def test_compiling_is_off_the_clock_and_outside_the_limit(monkeypatch):
-    monkeypatch.setattr(forked, "REPLY_SECONDS", 0.0)
+    monkeypatch.setattr("proxbench.driver.calls.REPLY_SECONDS", 0.0)
 
     def solve(problem, x, tol):
         if tol == 0.01:
@@ -212,6 +211,6 @@ def test_its_own_options_may_have_those_names():
 
 def test_the_tolerance_before_a_near_miss_is_tried():
     tried = [Tried(16, 16, 1e-3), Tried(32, 32, 0.69e-6), Tried(31, 31, 1.05e-6)]
-    assert next_level(Tolerances(), tried, 1e-6) == 30
-    assert next_level(Tolerances(), [*tried, Tried(30, 30, 1.06e-6)], 1e-6) is None
-    assert next_level(Tolerances(), tried, 0.9e-6) is None
+    assert next_position(ToleranceGrid(), tried, 1e-6) == 30
+    assert next_position(ToleranceGrid(), [*tried, Tried(30, 30, 1.06e-6)], 1e-6) is None
+    assert next_position(ToleranceGrid(), tried, 0.9e-6) is None

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import proxbench as pb
-from proxbench.driver.later import MOST_DATA_HELD
+from proxbench.driver.result import MOST_DATA_HELD
 from proxbench.driver.screening import Screening
 from proxbench.problem.duality.gap import DualityGap
 from proxbench.solvers.parts.base import LeastResidual
@@ -71,7 +71,7 @@ def test_what_irpn_ws_says_of_its_residual_is_a_lower_bound(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_screened_residual_is_the_whole_one(seed):
     problem = seeded_problem(seed)
-    screening, solution = Screening(problem, True), pb.solve(problem, "irpn_ws").x
+    screening, solution = Screening(problem), pb.solve(problem, "irpn_ws").x
     for share in (0, 0.5, 0.6, 0.9, -0.2, 0.99, 0.999):  # so that some bounds hold and some do not
         x = share * solution
         residual = problem.residual(x)
@@ -133,7 +133,7 @@ def test_data_that_are_changed_in_place_give_a_warning_and_no_wrong_number():
     shared *= 2
     with pytest.warns(RuntimeWarning, match="changed in place"):
         gap, residuals = result.duality_gap, result.trace["residual"]
-    assert (gap, np.isnan(residuals[0]), residuals[-1]) == (None, True, result.residual)
+    assert (gap, np.isnan(residuals[1]), residuals[-1]) == (None, True, result.residual)
 
 
 def test_unread_results_keep_only_a_few_data_sets_alive():
@@ -148,7 +148,7 @@ def test_unread_results_keep_only_a_few_data_sets_alive():
 
 def test_with_no_room_to_keep_iterates_they_are_measured_at_once(monkeypatch):
     expected = pb.solve(seeded_problem(0), "irpn_ws").trace
-    monkeypatch.setattr("proxbench.driver.steps.examiner.MOST_KEPT_ENTRIES", 0)
+    monkeypatch.setattr("proxbench.driver.measuring.MOST_KEPT_ENTRIES", 0)
     trace = pb.solve(seeded_problem(0), "irpn_ws").trace
     for name in ("objective", "residual", "duality_gap"):
         assert_array_equal(trace[name], expected[name])

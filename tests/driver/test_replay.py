@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import proxbench as pb
-from proxbench.driver.steps.trace import FULL_ROWS
+from proxbench.driver.judge import FULL_ROWS
 from proxbench.driver.stopping import StoppingTest
 from tests.support import FOR_ANY_MATRIX, random_problem, solver_from
 

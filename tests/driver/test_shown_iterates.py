@@ -149,7 +149,7 @@ def test_a_path_adds_up_the_counts_of_its_weights():
 
 
 def test_judging_is_off_its_clock_and_outside_its_limit(monkeypatch):
-    monkeypatch.setattr(forked, "REPLY_SECONDS", 0.0)
+    monkeypatch.setattr("proxbench.driver.calls.REPLY_SECONDS", 0.0)
     measures = {"slow": lambda *_: time.sleep(0.3) or 0}
     result = pb.solve(
         random_problem(), observing(), max_seconds=1, max_iterations=4, measures=measures

@@ -26,18 +26,14 @@ class Answer(NamedTuple):
 
     x: Any
     seconds: float
-    wall_seconds: float
-    """Of the whole call, a program's start-up included."""
+    wall_seconds: float = 0.0
+    """The time of a program's whole launch, its start-up included."""
     cpu_seconds: float | None = None
-    preempted: bool = False
-    compiled: bool = False
     note: str | None = None
     """How the time was taken, if not in the usual way."""
     complaint: str | None = None
     """The box's own account of why it stopped short."""
     warning: str | None = None
-    is_cold: bool = False
-    """Whether it is a Python box's first call, whose time is of no use."""
     reached: float | None = None
     """The least own tolerance that would have given the same x, if the box knows."""
     counts: Mapping[str, int] = {}

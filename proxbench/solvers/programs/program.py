@@ -1,16 +1,13 @@
 """A black box that is a program. It reads a problem from one .mat file, and writes x to another."""
 
-import io
 import os
 import subprocess
-import tempfile
 import threading
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from math import inf, prod
 from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
 from time import perf_counter
 from typing import Any, Self
 
@@ -30,7 +27,6 @@ from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
 from proxbench.solvers.programs.file_events import FileEvents
 from proxbench.solvers.programs.mat_files import Written, read_output, save
 
-MAT_HEADER_BYTES = 128
 LARGEST_VARIABLE = 2**32 - 1000
 """Version 5 of the format gives a variable's bytes, its heading among them, in 32 bits."""
 
@@ -48,10 +44,6 @@ _WHOLE = "is that of the whole program, with its start-up"
 
 class ProgramError(RuntimeError):
     """The program failed. The message ends with the program's own."""
-
-
-Launch = Callable[[float, float], Answer | None]
-"""Takes the program's effort and the seconds allowed. Gives None if they run out."""
 
 
 class Program(BlackBox):
@@ -95,7 +87,7 @@ class Program(BlackBox):
         )
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
-        """What the input file holds, but for the effort."""
+        """Return what the input file holds, apart from the tolerance or the iterations."""
         variables = {"A": problem.matrix, "b": problem.targets, "weights": problem.weights}
         variables |= {"x0": x.reshape(-1, problem.tasks), "seed": self._seed}
         variables["clock_kind"] = "cpu" if self._on_cpu_clock else "wall"
@@ -106,40 +98,31 @@ class Program(BlackBox):
         return {name: value for name, value in self if name not in Program.model_fields}
 
     def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
-        with self.with_input(self.variables(problem, x)) as run:
-            output = run(tol, inf)
-        return output and np.ravel(output.x.toarray() if issparse(output.x) else output.x)
+        answer = self.launch(problem, x, tol, inf)
+        return answer and np.ravel(answer.x.toarray() if issparse(answer.x) else answer.x)
 
-    @contextmanager
-    def with_input(self, variables: dict[str, Any]) -> Iterator[Launch]:
-        """The data are written once. Only the effort, at the file's end, changes between calls."""
-        with tempfile.TemporaryDirectory(prefix="proxbench-", ignore_cleanup_errors=True) as folder:
-            input_file, output_file = Path(folder, "input.mat"), Path(folder, "output.mat")
-            with input_file.open("wb") as stream:
-                save(stream, variables)
-                data_bytes = stream.tell()
+    def launch(
+        self, problem: Problem, x: Vector, parameter: float, seconds: float
+    ) -> Answer | None:
+        """Run the program on a new input file, with this tolerance or number of iterations.
 
-            def run(effort: float, seconds: float) -> Answer | None:
-                save(
-                    last := io.BytesIO(),
-                    {"iterations" if takes_iterations(self) else "tol": effort},
-                )
-                with input_file.open("r+b") as stream:
-                    stream.seek(data_bytes)
-                    stream.write(last.getvalue()[MAT_HEADER_BYTES:])
-                for _ in range(MOST_CALLS):  # a time of zero is two file events seen at once
-                    output_file.unlink(missing_ok=True)
-                    output = self._run(input_file, output_file, seconds)
-                    if not (output and output.note and output.seconds == 0):
-                        return output
-                return output and output._replace(
-                    seconds=output.wall_seconds, cpu_seconds=None, note=_WHOLE
-                )
-
-            yield run
+        Returns None if it has not ended within that many seconds.
+        """
+        variables = self.variables(problem, x)
+        variables["iterations" if takes_iterations(self) else "tol"] = parameter
+        for _ in range(MOST_CALLS):  # a time of zero is two file events seen at once
+            with TemporaryDirectory(prefix="proxbench-", ignore_cleanup_errors=True) as folder:
+                with (input_file := Path(folder, "input.mat")).open("wb") as stream:
+                    save(stream, variables)
+                answer = self._run(input_file, Path(folder, "output.mat"), seconds)
+            if not (answer and answer.note and answer.seconds == 0):
+                return answer
+        return answer and answer._replace(
+            seconds=answer.wall_seconds, cpu_seconds=None, note=_WHOLE
+        )
 
     def _run(self, input_file: Path, output_file: Path, seconds: float) -> Answer | None:
-        with tempfile.TemporaryFile() as printed, FileEvents(input_file, output_file) as events:
+        with TemporaryFile() as printed, FileEvents(input_file, output_file) as events:
             started, cpu_before = perf_counter(), ended_children_seconds()
             process = subprocess.Popen(
                 self.arguments(input_file, output_file),

@@ -1,0 +1,256 @@
+"""Runs a black box or a program.
+
+A box that only returns an answer is timed at the loosest parameter that meets the stopping test,
+which `tolerance_search.py` finds. If a call shows its iterates instead, no search is needed: one
+call with an ample parameter is judged to all the tolerances.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
+from typing import Any, cast
+
+from proxbench.driver.calls import Caller, Returned
+from proxbench.driver.generator import Outcomes
+from proxbench.driver.judge import Judge, decide_status
+from proxbench.driver.measuring import Iterate
+from proxbench.driver.path import AnswerTest, joined
+from proxbench.driver.result import COUNT_COLUMNS, ENDS_A_PATH, Outcome, Status
+from proxbench.driver.run import Run
+from proxbench.driver.timing import Reading, Timing, Timings
+from proxbench.driver.tolerance_search import Call, IterationGrid, ToleranceGrid, ToleranceSearch
+from proxbench.problem.path import WeightPath
+from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
+from proxbench.solvers.programs.program import Program
+
+MOST_CALLS = 5
+ENOUGH_SECONDS = 0.1
+"""To compare a box's own options, each choice gets `MOST_CALLS` calls, or this much time."""
+
+TIGHTEST_TRIED = 1e-6
+"""Some libraries never meet a much tighter tolerance of their own, and would run to the limit."""
+
+ITERATIONS_TRIED = 20
+
+
+def run_black_box(run: Run, tolerances: Sequence[float]) -> Outcomes:
+    """Return the outcome to report at each tolerance."""
+    own = run.new_pass()
+    box = cast(BlackBox, own.solver)
+    if isinstance(own.target, WeightPath) and not box.has_routine_for(own.target):
+        return {tol: _weight_by_weight(run, tol) for tol in tolerances}
+    test = AnswerTest(run)
+    start, choices = test.of_x(run.start), box.settings_to_try(own.problem(-1))
+    chosen = {tol: _quickest(run, choices, tol) if start.error > tol else {} for tol in tolerances}
+    outcomes: Outcomes = {}
+    for tol, options in chosen.items():
+        if tol not in outcomes:
+            alike = [each for each in chosen if chosen[each] == options]
+            for each, outcome in _Runs(_with_options(run, options), test, start).at(alike).items():
+                outcomes[each] = _with_details(outcome, own_settings=options)
+    return outcomes
+
+
+def _weight_by_weight(run: Run, tol: float) -> Outcome:
+    """Solve each problem of a path as a run of its own, under one time limit for them all."""
+    outcomes, start, settings = [], run.start, run.settings
+    for index in range(run.problem_count):
+        one = replace(run.at_weight(index), start=start, settings=settings)
+        outcomes.append(outcome := run_black_box(one, [tol])[tol])
+        if outcome.status in ENDS_A_PATH:
+            break
+        start = run.start_after(outcome.solutions[-1].dense())
+        seconds_left = settings.limits.seconds - outcome.timing.reading.seconds
+        settings = settings.with_limits(seconds=max(seconds_left, 1e-9))
+    return joined(outcomes)
+
+
+def _with_options(run: Run, options: dict[str, Any]) -> Run:
+    return replace(run, solver=run.solver.model_copy(update=options))
+
+
+def _with_details(outcome: Outcome, **details: Any) -> Outcome:
+    return replace(outcome, details={**outcome.details, **details})
+
+
+def _quickest(run: Run, choices: list[dict[str, Any]], tol: float) -> dict[str, Any]:
+    """Return the quickest choice of options, timing each at the same parameter, off the clock."""
+    if len(choices) == 1:
+        return choices[0]
+    box = cast(BlackBox, run.solver)
+    own_tol = box.own_tol or max(tol, TIGHTEST_TRIED)
+    parameter = ITERATIONS_TRIED if takes_iterations(box) else own_tol
+
+    def least_seconds(options: dict[str, Any]) -> float:
+        times: list[float] = []
+        with Caller(_with_options(run, options), [tol]) as call:
+            if not (isinstance(box, Program) or call(_cheapest(box))):
+                return inf
+            while len(times) < MOST_CALLS and sum(times) < ENOUGH_SECONDS:
+                reply = call(parameter)
+                timed = reply[tol].timing if isinstance(reply, dict) else reply
+                times.append(timed.reading.seconds if timed else inf)
+        return min(times)
+
+    return min(choices, key=least_seconds)
+
+
+def _cheapest(box: BlackBox) -> float:
+    """Return the parameter for a Python box's first call, whose time is of no use."""
+    return 1 if takes_iterations(box) else 1.0
+
+
+class _ShowsIterates(Exception):
+    """Ends the tolerance search, with the parameter and the outcomes of a call that showed them."""
+
+
+class _Runs:
+    """The runs of a black box, with fixed options, to several tolerances. They share its calls."""
+
+    def __init__(self, run: Run, test: AnswerTest, start: Iterate) -> None:
+        self._run, self._test, self._start = run, test, start
+        self._box, self._limits = cast(BlackBox, run.solver), run.settings.limits
+        by_iterations = takes_iterations(self._box)
+        self._grid = IterationGrid(self._limits.iterations) if by_iterations else ToleranceGrid()
+
+    def at(self, tolerances: list[float]) -> Outcomes:
+        """Return the outcome to report at each tolerance."""
+        with Caller(self._run, tolerances) as self._caller:
+            search = ToleranceSearch(self._answer_to, self._grid)
+            needs_warm_up = self._box.own_tol and not isinstance(self._box, Program)
+            try:
+                if needs_warm_up and self._start.error > min(tolerances):
+                    self._answer_to(_cheapest(self._box))
+                return {tol: self._by_answers(search, tol) for tol in sorted(tolerances)[::-1]}
+            except _ShowsIterates as shown:
+                parameter, outcomes = shown.args
+            return self._by_iterates(parameter, outcomes)
+
+    # A box that only returns an answer.
+
+    def _answer_to(self, parameter: float) -> Call | None:
+        """Call the box, and measure its answer. Returns None if that came after the time limit."""
+        reply = self._caller(parameter)
+        if isinstance(reply, dict):
+            raise _ShowsIterates(parameter, reply)
+        if not reply:
+            return None
+        answer, reading = reply
+        if reading.is_past(self._limits.seconds):  # a first call may be late by its imports alone
+            return self._answer_to(parameter) if reading.is_first_call else None
+        iterate = self._test.of_answer(answer.x)
+        if self._run.progress:
+            self._run.progress(iterate.measured.residual)
+        if takes_iterations(self._box):
+            answer = answer._replace(counts={"inner": int(parameter), **answer.counts})
+        return Call(parameter, iterate, reading, answer._replace(x=None))
+
+    def _by_answers(self, search: ToleranceSearch, tol: float) -> Outcome:
+        if self._start.error <= tol:
+            return replace(self._judged([], tol), timings=(0.0,))
+        position, call = self._grid.lowest, None
+        if self._box.own_tol:
+            call = self._answer_to(self._box.own_tol)
+        elif (found := search.loosest_passing(tol)) is not None:
+            position, call = found, search.calls[found]
+        timings = Timings[Outcome](self._run.settings.repeats)
+        while call:
+            outcome = self._judged(search.curve_to(call, position, tol), tol)
+            timings.add(self._with_complaint(outcome, search, call))
+            if timings.are_enough:
+                return replace(timings.median, timings=timings.seconds)
+            call = self._answer_to(cast(float, call.parameter))
+        return self._out_of_time(search, tol)
+
+    def _out_of_time(self, search: ToleranceSearch, tol: float) -> Outcome:
+        """Return the outcome with the best x of the calls that did end in time."""
+        limit = self._limits.seconds
+        at_start = Call(None, self._start, Reading(), Answer(None, 0.0))
+        best = min([at_start, *search.calls.values()], key=lambda call: call.iterate.error)
+        answer = Answer(None, limit, counts=best.answer.counts)
+        last = Call(None, best.iterate, Reading.at_limit(limit), answer)
+        outcome = self._judged(search.curve_to(last, inf, 0.0), tol)
+        return replace(self._with_complaint(outcome, search, last), timings=(limit,))
+
+    def _judged(self, calls: list[Call], tol: float) -> Outcome:
+        """Judge the answer of the last call. The earlier ones make the run's curve."""
+        judge = Judge(replace(self._run, progress=None), [tol])
+        judge.begin(self._run.start, Reading(), self._start)
+        for call in calls:
+            reading = call.reading._replace(ops=call.answer.counts.get("ops", 0))
+            judge.take_answer(call.iterate, reading, call.answer.counts, call is calls[-1])
+        last = calls[-1].answer if calls else Answer(None, 0.0)
+        outcome = judge.outcomes[tol]
+        return _with_details(
+            replace(outcome, unknown=set(COUNT_COLUMNS) - last.counts.keys(), warning=last.warning),
+            own_tol=calls[-1].parameter if calls and not takes_iterations(self._box) else None,
+            timing_note=last.note,
+            on_trust=tuple(last.counts),
+        )
+
+    @staticmethod
+    def _with_complaint(outcome: Outcome, search: ToleranceSearch, last: Call) -> Outcome:
+        """Add the library's own account of why it stopped short, if the run did not converge."""
+        said = (call.answer.complaint for call in (*search.calls.values(), last))
+        if outcome.status != "converged" and (complaint := next(filter(None, said), None)):
+            return replace(outcome, warning=f"its library said: {complaint}")
+        return outcome
+
+    # A box that shows its iterates.
+
+    def _by_iterates(self, parameter: float, outcomes: Outcomes) -> Outcomes:
+        """Raise the parameter until one call gets through every tolerance, and time that call."""
+
+        def call_in_time(other: float) -> bool:
+            nonlocal parameter, outcomes
+            if isinstance(reply := self._caller(other), Returned):
+                raise ValueError(f"it showed its iterates at {parameter:g}, but none at {other:g}")
+            if reply:
+                parameter, outcomes = other, reply
+            return reply is not None
+
+        ample, lesser = self._parameters_to_show(list(outcomes))
+        was_too_slow = False
+        for larger in ample:
+            if was_too_slow := not (larger == parameter or call_in_time(larger)):
+                # A program that the limit ends leaves no iterates, so the runs that it could have
+                # finished are saved by a call with a looser parameter.
+                any(map(call_in_time, lesser if larger == ample[0] else []))
+                break
+            if all(outcome.status != "stalled" for outcome in outcomes.values()):
+                break
+
+        timings = {tol: Timings[Outcome](self._run.settings.repeats) for tol in outcomes}
+        while True:
+            for tol, each in timings.items():
+                if not each.are_enough:
+                    each.add(outcomes[tol])
+            if all(each.are_enough for each in timings.values()) or not call_in_time(parameter):
+                break
+        own_tol = None if takes_iterations(self._box) else parameter
+        reported = {}
+        for tol, each in timings.items():
+            outcome = _with_details(replace(each.median, timings=each.seconds), own_tol=own_tol)
+            is_unfinished = was_too_slow and outcome.status == "stalled"
+            reported[tol] = self._ended_by_the_limit(outcome) if is_unfinished else outcome
+        return reported
+
+    def _parameters_to_show(self, tolerances: list[float]) -> tuple[list[float], list[float]]:
+        """Return the parameters to try in turn, and those to fall back on if the first is late."""
+        if self._box.own_tol:
+            return [self._box.own_tol], []
+        if isinstance(self._grid, ToleranceGrid):
+            return self._grid.ample(min(tolerances)), sorted(tolerances)
+        if isinstance(self._box, Program):
+            return self._grid.ample(), []
+        return [self._grid.highest], []  # the judge ends a Python box's call, so none is too long
+
+    def _ended_by_the_limit(self, outcome: Outcome) -> Outcome:
+        """Return the outcome of a run that needed a further call, which the time limit ended."""
+        limit, timing = self._limits.seconds, outcome.timing
+        reading = timing.reading._replace(seconds=limit, timed_out=True)
+        ending = outcome.endings[-1]._replace(
+            status=cast(Status, decide_status(self._limits, reading))
+        )
+        timing = Timing.ending_now(reading, timing.seconds_at, self._run.settings, True)
+        return replace(outcome, endings=[ending], timing=timing, timings=(limit,))

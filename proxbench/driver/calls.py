@@ -1,0 +1,172 @@
+"""Times one call of a black box or a program, and hands any iterates that it shows to the judge."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, cast
+
+from proxbench.driver import forked, machine
+from proxbench.driver.judge import Judge, Totals
+from proxbench.driver.result import COUNT_COLUMNS, Outcome
+from proxbench.driver.run import Run
+from proxbench.driver.timing import Clock, Reading
+from proxbench.problem.solutions import as_x
+from proxbench.solvers import BlackBox, Step
+from proxbench.solvers.parts.black_box import Answer
+from proxbench.solvers.programs.program import Program
+
+START_UP_SECONDS = 10.0
+"""Allowed beyond the time limit for what is off the clock, such as imports and set-up."""
+
+REPLY_SECONDS = 1.0
+"""Allowed beyond the time limit for sending x back from a forked process."""
+
+CPU_CLOCK_PATIENCE = 5
+"""On the CPU clock, a call may last this many times the limit, since the machine may be busy."""
+
+
+class Returned(NamedTuple):
+    """The answer of a call that showed no iterates, and its cost."""
+
+    answer: Answer
+    reading: Reading
+
+
+Reply = Returned | dict[float, Outcome] | None
+"""What a call gives: its answer; or if it showed its iterates, the judge's outcome at each
+tolerance; or None if the time limit ended it."""
+
+
+class Caller:
+    """Calls one black box on one problem or path. Use it in a `with` statement.
+
+    A call takes the box's *parameter*, which is its own tolerance or a number of iterations. Where
+    the system allows it, a Python box is called in a forked process, which the time limit can end.
+    """
+
+    def __init__(self, run: Run, tolerances: Sequence[float]) -> None:
+        self._run, self._tolerances = run, tolerances
+        self._child: forked.Child | None = None
+        self._is_first_call = True
+        # A fork dies in a parallel loop if GNU OpenMP has served one before. No peer runs one.
+        is_safe = run.solver.library or machine.numba_threading_layer() != "omp"
+        self.can_fork = bool(forked.CAN_FORK and is_safe and not isinstance(run.solver, Program))
+
+    def __enter__(self) -> "Caller":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._child:
+            self._child.end()
+
+    def __call__(self, parameter: float) -> Reply:
+        run, tolerances = self._run, self._tolerances
+        if isinstance(run.solver, Program):
+            return _call_program(run, tolerances, parameter)
+        call = partial(_call_python, replace(run, progress=None), tolerances)
+        is_first, self._is_first_call = self._is_first_call, False
+        if not self.can_fork:
+            return call(lambda _: None, parameter, is_first)
+        if not self._child or self._child.has_ended:
+            self._child, is_first = forked.Child(call), True
+        seconds = _wall_seconds(run, run.settings.limits.seconds) + START_UP_SECONDS
+        return cast(Reply, self._child.call(seconds, parameter, is_first))
+
+
+def _wall_seconds(run: Run, seconds: float) -> float:
+    """Return how long a call may last that has this many seconds on the run's clock."""
+    return seconds * (CPU_CLOCK_PATIENCE if run.settings.clock == "cpu" else 1)
+
+
+class _Observer:
+    """Passes the iterates that one call shows to a judge."""
+
+    def __init__(self, run: Run, tolerances: Sequence[float]) -> None:
+        self._run, self._totals = run, cast(Totals, {})
+        self.judge = Judge(run, tolerances)
+        self.judge.begin(run.start, Reading())
+
+    def see(self, x: Any, reading: Reading, totals: Totals) -> None:
+        """Judge the next iterate, with any running totals that the box gives."""
+        self._totals = totals
+        step = Step(as_x(x, self._run.problem(0), self._run.solver.name))
+        self.judge.take(step, reading._replace(ops=totals.get("ops", reading.ops)), totals)
+
+    def outcomes(self, reading: Reading, counted: Sequence[str] = ()) -> dict[float, Outcome]:
+        """Return the outcomes once the call has ended. `counted` names what its clock has seen."""
+        totals = self._totals
+        if self.judge.wants_more:
+            self.judge.take(None, reading._replace(ops=totals.get("ops", reading.ops)))
+        known = {*totals, *counted} if "outer" in totals else {*totals, *counted, "inner"}
+        more: dict[str, Any] = {"unknown": set(COUNT_COLUMNS) - known}
+        more["details"] = {"on_trust": tuple(totals)}
+        return {tol: replace(each, **more) for tol, each in self.judge.outcomes.items()}
+
+
+class _RunIsOver(BaseException):
+    """Ends a call from inside its library's callback. `except Exception` does not catch it."""
+
+
+def _call_python(
+    run: Run,
+    tolerances: Sequence[float],
+    allow: Callable[[float], None],
+    parameter: float,
+    is_first_call: bool,
+) -> Reply:
+    """Call a Python black box. `allow` sets how many more seconds its process may live."""
+    own, limits = run.new_pass(), run.settings.limits
+    box, problem = cast(BlackBox, own.solver), own.problem(-1)
+    solve = box.set_up(problem, own.start)
+    clock = Clock(problem, run.settings.clock, is_first_call)
+    margin = START_UP_SECONDS if is_first_call else REPLY_SECONDS
+    observer: _Observer | None = None
+
+    def observe(x: Any, totals: Totals) -> None:
+        nonlocal observer
+        with clock.paused():
+            if not observer:
+                allow(_wall_seconds(run, limits.wait) + margin)
+                observer = _Observer(run, tolerances)
+            if observer.judge.wants_more:
+                observer.see(x, clock.read(), totals)
+        if not observer.judge.wants_more:
+            raise _RunIsOver
+
+    box._observer = None if run.is_path else observe
+    allow(_wall_seconds(run, limits.seconds) + margin)
+    try:
+        with clock:
+            x = solve(parameter)
+    except (_RunIsOver, Exception):  # a library may turn the one into the other
+        if not observer or observer.judge.wants_more:
+            raise
+    reading = clock.read()
+    if not observer:
+        return Returned(Answer(x, reading.seconds, reached=box._reached), reading)
+    has_ops = reading.ops > 0 and not reading.has_read_matrix
+    return observer.outcomes(reading, ["evaluations", "ops"] if has_ops else ["evaluations"])
+
+
+def _call_program(run: Run, tolerances: Sequence[float], parameter: float) -> Reply:
+    own, is_on_cpu_clock = run.new_pass(), run.settings.clock == "cpu"
+    program, problem = cast(Program, own.solver), own.problem(-1)
+    program = program.on_cpu_clock() if is_on_cpu_clock else program
+    seconds = _wall_seconds(run, run.settings.limits.seconds) + program.start_up
+    if not (answer := program.launch(problem, own.start, parameter, seconds)):
+        return None
+    if not answer.iterates or run.is_path:
+        return Returned(answer, Reading(answer.seconds, answer.wall_seconds, answer.cpu_seconds))
+    observer, clock = _Observer(run, tolerances), Clock(problem, run.settings.clock)
+
+    def reading_at(time: float) -> Reading:
+        # The whole launch counts towards the wait that ends the repeats.
+        cpu_seconds = time if is_on_cpu_clock else None
+        return Reading(time, answer.wall_seconds, cpu_seconds, waited=clock.waited)
+
+    time = 0.0
+    for x, time, totals in answer.iterates.each(problem.size, problem.tasks, program.name):
+        if observer.judge.wants_more:
+            observer.see(x, reading_at(time), totals)
+    outcomes = observer.outcomes(reading_at(time))
+    return {tol: replace(each, warning=answer.warning) for tol, each in outcomes.items()}

@@ -1,0 +1,113 @@
+"""Checks a run, hands it to the code for its kind of solver, and adds warnings to its results."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from proxbench.driver.black_box import run_black_box
+from proxbench.driver.diagnostics import centring_advice, scale_warning
+from proxbench.driver.generator import run_generator
+from proxbench.driver.machine import blas_limited_to, keep_freed_memory, parallel_loops_limited_to
+from proxbench.driver.result import Outcome, Result, build_result
+from proxbench.driver.run import Progress, Run, Target
+from proxbench.driver.settings import RunSettings
+from proxbench.errors import InputError
+from proxbench.problem.arrays import own_vector, sized
+from proxbench.problem.path import WeightPath
+from proxbench.problem.penalties.built_in import is_wholly_built_in
+from proxbench.problem.penalties.convexity import is_nonconvex
+from proxbench.solvers import BlackBox, Solver, check_pairing, check_start, make_solver
+
+SLOW_TO_IMPORT = ("scipy.fft", "scipy.linalg", "scipy.sparse.linalg")
+"""scipy imports these on their first use, which must not fall on a solver's clock."""
+
+
+def run_solver(
+    settings: RunSettings,
+    target: Target,
+    solver: Solver | str,
+    x0: Any,
+    progress: Progress | None,
+    other_tolerances: Sequence[float] = (),
+) -> list[Result]:
+    """Return the result at the settings' tolerance, followed by those at the other tolerances.
+
+    All of them come from the same passes. Other tolerances may be given for a black box, or for a
+    solver that `ignores_tolerance` on a single problem.
+    """
+    solver = make_solver(solver) if isinstance(solver, str) else solver
+    if not isinstance(solver, Solver):
+        raise InputError(f"expected a Solver or the name of one, got {solver!r}")
+    tolerances = [settings.tol, *other_tolerances]
+    with _conditions(settings, solver):
+        run = _prepared(settings, target, solver, x0, progress)
+        run_kind = run_black_box if isinstance(run.solver, BlackBox) else run_generator
+        outcomes = run_kind(run, tolerances)
+        return [
+            build_result(run, outcomes[tol], _warning(run, outcomes[tol], tol))
+            for tol in tolerances
+        ]
+
+
+@contextmanager
+def _conditions(settings: RunSettings, solver: Solver) -> Iterator[None]:
+    """Limit the threads, and silence numpy's warnings, since an overflow shows in the status."""
+    for library in SLOW_TO_IMPORT:
+        import_module(library)
+    keep_freed_memory()
+    with (
+        blas_limited_to(1 if solver.own_threads else settings.threads),
+        parallel_loops_limited_to(settings.threads),
+        np.errstate(all="ignore"),
+    ):
+        yield
+
+
+def _prepared(
+    settings: RunSettings, target: Target, solver: Solver, x0: Any, progress: Progress | None
+) -> Run:
+    """Check that the solver can take the problem and the start, and let it prepare itself."""
+    if not isinstance(target, WeightPath):  # the caller may go on to change its penalty
+        target = target.with_penalty(copy(target.given_penalty))
+    problem = target.last if isinstance(target, WeightPath) else target
+    check_pairing(solver, problem)
+    start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
+    start = problem.penalty.nearest_feasible(start)
+    check_start(solver, not start.any())
+    solver = solver.for_run(
+        seed=settings.seed,
+        threads=settings.threads,
+        tol=settings.tol if settings.stop == "residual" else 0.0,
+        gap_tol=settings.tol if settings.stop == "duality_gap" else 0.0,
+    )
+    problem.operator.uncounted = 0
+    solver = solver.prepared(problem, start, settings.limits.seconds)
+    return Run(solver, target, start, settings, progress)
+
+
+def _warning(run: Run, outcome: Outcome, tol: float) -> str | None:
+    """Return what the user should know about the outcome, if anything."""
+    problem, solution = run.problem(-1), outcome.solutions[-1]
+    if outcome.status == "stalled":
+        _refuse_nonconvex_penalty(run)
+    if outcome.status == "converged" and run.settings.stop == "residual":
+        point = outcome.last_point or problem.at(solution.dense())
+        return scale_warning(problem, point, solution.measured.objective, tol) or outcome.warning
+    if outcome.status in ("time_limit", "iteration_limit", "stalled"):
+        return outcome.warning or centring_advice(problem)
+    return outcome.warning
+
+
+def _refuse_nonconvex_penalty(run: Run) -> None:
+    """Some runs on such a penalty do meet the test, so it is refused only after one has not."""
+    problem = run.problem(-1)
+    if not is_wholly_built_in(problem.penalty) and is_nonconvex(problem.penalty, problem.size):
+        raise InputError(
+            f"{run.solver.name} cannot be judged on a nonconvex penalty: the residual takes a prox "
+            "of unit step, and for such a penalty that need not vanish where a method with another "
+            "step comes to rest. proxbench needs a convex penalty"
+        )

@@ -1,0 +1,128 @@
+"""Runs a solver that yields its iterates.
+
+The first pass is judged. Each further timing is a replay, which runs the solver up to the same
+events and measures nothing on the way.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from proxbench.driver.judge import Judge, x_of
+from proxbench.driver.result import Outcome
+from proxbench.driver.run import Run
+from proxbench.driver.timing import Clock, Timing, Timings
+from proxbench.problem import Problem, Vector
+from proxbench.problem.arrays import norm
+from proxbench.solvers import Solver, Step, Trial
+from proxbench.solvers.parts.base import Event
+
+Outcomes = dict[float, Outcome]
+"""The outcome of one pass at each tolerance."""
+
+
+def run_generator(run: Run, tolerances: Sequence[float]) -> Outcomes:
+    """Return the outcome to report at each tolerance, after as many passes as the timings need."""
+    timings = {tol: Timings[Outcome](run.settings.repeats) for tol in tolerances}
+    latest = first = judged_pass(run, list(timings))
+    # Where a time limit ends a pass is up to the clock, so no other pass can be held to that.
+    can_replay = not any(outcome.timing.at_time_limit for outcome in first.values())
+    while True:
+        for tol, outcome in latest.items():
+            timings[tol].add(outcome)
+        if not (due := [tol for tol in timings if not timings[tol].are_enough]):
+            break
+        replayed = _replay(run, {tol: first[tol] for tol in due}) if can_replay else None
+        can_replay = replayed is not None
+        latest = replayed or judged_pass(run, due)
+    reported = {tol: replace(each.median, timings=each.seconds) for tol, each in timings.items()}
+    return {tol: _with_details(run, outcome) for tol, outcome in reported.items()}
+
+
+def judged_pass(run: Run, tolerances: Sequence[float]) -> Outcomes:
+    """Make one pass, and hand each event to a judge while the clock is stopped."""
+    judge, own, start = Judge(run, tolerances), run.new_pass(), run.start
+    clock = Clock(own.problem(0), run.settings.clock)
+    for index in range(run.problem_count):
+        clock.problem = own.problem(index)
+        events = _numbered_events(own.solver, clock.problem, start.copy())
+        with clock:
+            next(events)
+        judge.begin(start, clock.read())
+        while judge.wants_more:
+            with clock:
+                event = next(events)
+            judge.take(event, clock.read())
+        if judge.outcomes:
+            break
+        start = run.start_after(judge.x)
+    return judge.outcomes
+
+
+def _numbered_events(solver: Solver, problem: Problem, x: Vector) -> Iterator[Event | None]:
+    """Yield the events that the judge numbers: None for the start, and None again at the end."""
+    events = iter(solver.steps(problem, x))
+    yield None
+    yield from events
+    yield None
+
+
+def _replay(run: Run, judged: Outcomes) -> Outcomes | None:
+    """Return the judged outcomes with the times of a new pass.
+
+    Returns None if the judgement does not hold for this pass, because it has reached another x or
+    other counts, or has met the time limit on the way.
+    """
+    last_events = {tol: outcome.endings[-1].event for tol, outcome in judged.items()}
+    longest = judged[max(last_events, key=last_events.__getitem__)]
+    solutions = {end.x_event: end.iterate for each in judged.values() for end in each.endings}
+    stops = iter(sorted(longest.timing.seconds_at)[1:])
+
+    own, x, replayed = run.new_pass(), run.start, {}
+    clock = Clock(own.problem(0), run.settings.clock)
+    number, seconds_at = 0, {0: 0.0}
+    for index, ending in enumerate(longest.endings):
+        clock.problem = own.problem(index)
+        events = _numbered_events(own.solver, clock.problem, x.copy())
+        while number < ending.event:
+            stop = next(stops)
+            from_that_stop = islice(events, stop - number - 1, None)
+            with clock:
+                event = next(from_that_stop, None)
+            number, seconds_at[stop] = stop, clock.seconds
+            if clock.seconds > run.settings.limits.seconds:
+                return None
+            if stop in solutions and not _shows(event, solutions[stop].dense()):
+                return None
+            for tol in (tol for tol, last in last_events.items() if last == stop):
+                now, then = clock.read(), judged[tol].timing.reading
+                if (now.ops, now.evaluations) != (then.ops, then.evaluations):
+                    return None
+                timing = Timing.ending_now(now, seconds_at, run.settings)
+                replayed[tol] = replace(judged[tol], timing=timing)
+        x = run.start_after(ending.iterate.dense())
+    return replayed
+
+
+def _shows(event: Event | None, x: Vector) -> bool:
+    return isinstance(event, Step | Trial) and np.array_equal(x_of(event), x, equal_nan=True)
+
+
+def _with_details(run: Run, outcome: Outcome) -> Outcome:
+    """Mark the count of products as unknown if it is incomplete, and add any distances."""
+    reading, x = outcome.timing.reading, outcome.solutions[-1].dense()
+    # A solver that moves with no product at all has its own copy of the data.
+    if reading.has_read_matrix or (reading.ops == 0 and not np.array_equal(x, run.start)):
+        outcome = replace(outcome, unknown=["ops"])
+    if not run.settings.distance:
+        return outcome
+    own = run.new_pass()  # the iterates were not stored, so the solver runs once more
+    events = _numbered_events(own.solver, own.problem(0), own.start)
+    traced, found = {row.event for row in outcome.rows}, {0: norm(run.start - x)}
+    for number, event in enumerate(islice(events, max(traced)), 1):
+        if number in traced and isinstance(event, Step | Trial):
+            found[number] = norm(x_of(event) - x)
+    distances = [found.get(row.event, np.nan) for row in outcome.rows]
+    return replace(outcome, distances=np.array(distances))

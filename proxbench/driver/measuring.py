@@ -1,0 +1,205 @@
+"""Measures the iterates of a pass for the judge.
+
+A fast solver makes an iterate in less time than it takes to measure one in full. So where nothing
+will watch the run, `solve` measures only what decides the status, and keeps the iterate. The rest
+is measured when the result's trace or duality gap is first read.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import inf, isnan, nan
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from proxbench.driver.run import Run
+from proxbench.driver.screening import Screening, can_screen
+from proxbench.driver.stopping import Measured, StoppingTest
+from proxbench.problem import Point, Vector
+
+CLEARLY = 2
+"""A bound on the residual settings an iterate out only if it is this many times the tolerance."""
+
+GAP_SPACING = 0.04
+"""The iterates whose duality gap is traced are this share of the run so far apart."""
+
+MOST_KEPT_ENTRIES = 2_000_000
+"""The most non-zeros that a pass keeps in order to measure them later. They take 32 MB."""
+
+
+class SparseVector(NamedTuple):
+    """An x by its non-zeros. As dense vectors, the solutions of a long path could fill memory."""
+
+    indices: NDArray[np.intp]
+    values: Vector
+    size: int
+
+    @classmethod
+    def of(cls, x: Vector) -> "SparseVector":
+        indices = np.flatnonzero(x != 0)
+        return cls(indices, x[indices], x.size)
+
+    def dense(self) -> Vector:
+        x = np.zeros(self.size)
+        x[self.indices] = self.values
+        return x
+
+
+@dataclass(slots=True)
+class Iterate:
+    """What is known of one x."""
+
+    index: int
+    """The index of its problem in the path, or 0."""
+    measured: Measured
+    error: float
+    """The stopping test is met if this is at most the tolerance."""
+    x: SparseVector | None = None
+    """Kept only if it may be a solution, or if more is to be measured."""
+    is_certified: bool = False
+    """Whether the error was computed from x alone, so that the run may end here."""
+    is_ruled_out: bool = False
+    """Whether a bound showed that it fails the test, so that nothing has been measured."""
+    is_deferred: bool = False
+    """Whether `complete` has more to measure."""
+    parts: Sequence["Iterate"] = ()
+    """If it stands for all the solutions of a path, the iterate of each weight."""
+
+    def dense(self) -> Vector:
+        assert self.x
+        return self.x.dense()
+
+
+def certified_iterate(test: StoppingTest, x: Vector, index: int = 0) -> Iterate:
+    """Measure x in full, from x alone."""
+    measured = test.measure(x, with_gap=True)
+    return Iterate(index, measured, test.error(measured), SparseVector.of(x), is_certified=True)
+
+
+def complete(run: Run, iterates: Iterable[Iterate]) -> None:
+    """Take the measures of these iterates that were deferred."""
+    test, index = None, None
+    for iterate in (each for each in iterates if each.is_deferred):
+        if test is None or iterate.index != index:
+            test, index = StoppingTest(run.problem(iterate.index), "residual"), iterate.index
+        new = test.measure(iterate.dense(), iterate.is_certified or test.has_cheap_gap)
+        pairs = zip(iterate.measured[:3], new[:3], strict=True)
+        objective, residual, gap = (fresh if isnan(known) else known for known, fresh in pairs)
+        iterate.measured = Measured(objective, residual, gap)
+        iterate.error = test.error(iterate.measured)
+        iterate.is_deferred = iterate.is_ruled_out = False
+
+
+class Thinning:
+    """Picks items ever more sparsely, so that they still look like a whole curve in a figure."""
+
+    def __init__(self, spacing: float) -> None:
+        self._growth, self._count, self._next = 1 + spacing, 0, 0.0
+
+    def picks_next(self) -> bool:
+        self._count += 1
+        if is_picked := self._count >= self._next:
+            self._next = self._count * self._growth
+        return is_picked
+
+
+class Measurer:
+    """Turns each x of a pass into an `Iterate`.
+
+    It recognises the last x by its identity, so nothing may change an x that it has been given.
+    """
+
+    def __init__(self, run: Run, may_defer: bool) -> None:
+        self._run, self._may_defer = run, may_defer and run.settings.stop == "residual"
+        self._room, self._gap_rows = MOST_KEPT_ENTRIES, Thinning(GAP_SPACING)
+        self._screening: Screening | None = None
+
+        # What has been computed from the last x alone.
+        self._point: Point | None = None
+        self._measured: Measured | None = None
+
+    def select(self, index: int) -> None:
+        """Measure on the problem with this index from now on."""
+        run, settings = self._run, self._run.settings
+        self._test = StoppingTest(problem := run.problem(index), settings.stop, settings.measures)
+        self._index, self._is_last, self._measured = index, index + 1 == run.problem_count, None
+        if index == 0 and self._may_defer and not self._is_last:
+            self._screening = Screening(problem) if can_screen(problem, settings.tol) else None
+
+    def start(self, x: Vector, tol: float) -> Iterate:
+        """Measure the x from which the solver starts on the problem."""
+        return self._by_residual(x, self._screened(x, tol), tol) or self._in_full(x, None)
+
+    def step(self, x: Vector, point: Point | None, least_residual: float, tol: float) -> Iterate:
+        """Measure an outer iterate. `point` and `least_residual` are what the solver says of it."""
+        residual = nan
+        if least_residual > CLEARLY * tol:
+            residual = least_residual
+        elif not (point or self._is_last):
+            residual = self._screened(x, tol)
+        return self._by_residual(x, residual, tol) or self._in_full(x, point)
+
+    def trial(self, x: Vector) -> Iterate:
+        """Measure an inner iterate."""
+        return self._iterate(self._test.measure(x, with_gap=False))
+
+    def certified(self, x: Vector) -> Iterate:
+        """Measure an x at which the run may end, taking nothing from the solver."""
+        measured = self._from_x_alone(x, with_gap=not self._may_defer)
+        iterate = self._iterate(measured)
+        iterate.x, iterate.is_certified = SparseVector.of(x), True
+        iterate.is_deferred = self._may_defer
+        return iterate
+
+    def known_point(self, x: Vector) -> Point | None:
+        """Return the derivatives at x, if they have been computed from x alone."""
+        return self._point if self._point and self._point.x is x else None
+
+    def _screened(self, x: Vector, tol: float) -> float:
+        """Return r(x), or a lower bound that is clearly above `tol`; or nan with no screening."""
+        if not self._screening:
+            return nan
+        return self._screening.residual_up_to(CLEARLY * tol, self._test.problem, x)
+
+    def _by_residual(self, x: Vector, residual: float, tol: float) -> Iterate | None:
+        """Return a deferred iterate, if the residual or its bound alone decides the status.
+
+        That is never so for the last solution, since the result reports its objective.
+        """
+        if not (self._may_defer and self._room > 0):
+            return None
+        if CLEARLY * tol < residual < inf:
+            iterate = Iterate(self._index, Measured(), inf, is_ruled_out=True)
+        elif residual <= tol and not self._is_last and self._test.problem.penalty.value(x) < inf:
+            iterate = Iterate(self._index, Measured(residual=residual), residual, is_certified=True)
+        else:
+            return None
+        self._gap_rows.picks_next()
+        return self._deferred(iterate, x)
+
+    def _in_full(self, x: Vector, point: Point | None) -> Iterate:
+        test, wants_gap = self._test, self._gap_rows.picks_next()
+        iterate = self._iterate(test.measure(point, False) if point else self._from_x_alone(x))
+        if wants_gap and self._may_defer and self._room > 0:
+            return self._deferred(iterate, x)
+        if wants_gap and not test.is_on_gap and test.has_cheap_gap:
+            gap = self._from_x_alone(x, with_gap=True).duality_gap
+            iterate.measured = iterate.measured._replace(duality_gap=gap)
+        return iterate
+
+    def _from_x_alone(self, x: Vector, with_gap: bool = False) -> Measured:
+        if not (point := self.known_point(x)):
+            point = self._point = self._test.problem.at(x)
+            self._measured = None
+        measured = self._measured or self._test.measure(point, with_gap=False)
+        self._measured = self._test.with_gap(point, measured) if with_gap else measured
+        return self._measured
+
+    def _iterate(self, measured: Measured) -> Iterate:
+        return Iterate(self._index, measured, self._test.error(measured))
+
+    def _deferred(self, iterate: Iterate, x: Vector) -> Iterate:
+        iterate.x, iterate.is_deferred = SparseVector.of(x), True
+        self._room -= iterate.x.values.size
+        return iterate
