@@ -10,6 +10,7 @@ from typing import Any
 from proxbench.config.entrants import Entrant
 from proxbench.config.specs import ProblemSpec
 from proxbench.config.start_spec import Start, Zeros
+from proxbench.driver.isolation import independent_copy
 from proxbench.driver.settings import RunSettings
 from proxbench.fingerprints import sha256
 from proxbench.measures import TRACED, MeasureFunction
@@ -90,7 +91,8 @@ class Run:
     def objection(self, problem: Problem) -> str | None:
         """Why the solver cannot make this run, in words that follow its name."""
         is_zero = isinstance(self.start, Zeros)
-        return self.solver.objection(problem) or objection_to_start(self.solver, is_zero)
+        objection = independent_copy(self.solver).objection(problem)
+        return objection or objection_to_start(self.solver, is_zero)
 
     def own_measures(self) -> dict[str, MeasureFunction]:
         return {name: call.seeded(self.seed) for name, call in self.problem.measures}

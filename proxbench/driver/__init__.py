@@ -6,6 +6,7 @@ from typing import Any, cast
 
 from proxbench.driver.diagnostics import ScaleWarning
 from proxbench.driver.dispatch import run_solver
+from proxbench.driver.isolation import KEEPS_STATE
 from proxbench.driver.path import geometric_path
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.settings import ClockKind, Limits, Repeats, RunSettings
@@ -120,5 +121,7 @@ def _carried_out(
 ) -> Result:
     (result,) = run_solver(settings, target, solver, x0, progress)
     if result.warning:
-        warnings.warn(result.warning, ScaleWarning, stacklevel=3)
+        # A filter that hides the warnings about scale should not hide the one about state.
+        category = RuntimeWarning if KEEPS_STATE in result.warning else ScaleWarning
+        warnings.warn(result.warning, category, stacklevel=3)
     return result

@@ -10,14 +10,15 @@ from dataclasses import replace
 from math import inf
 from typing import Any, cast
 
-from proxbench.driver.calls import Caller, Returned
+from proxbench.driver.calls import Caller, Reply, Returned
 from proxbench.driver.generator import Outcomes
+from proxbench.driver.isolation import Work, is_built_in, keeps_state, shows_state
 from proxbench.driver.judge import Judge, decide_status
 from proxbench.driver.measuring import Iterate
 from proxbench.driver.path import AnswerTest, joined
-from proxbench.driver.result import COUNT_COLUMNS, ENDS_A_PATH, Outcome, Status
+from proxbench.driver.result import COUNT_COLUMNS, ENDS_A_PATH, Outcome, Status, reported_outcome
 from proxbench.driver.run import Run
-from proxbench.driver.timing import Reading, Timing, Timings
+from proxbench.driver.timing import RETIME_BELOW, Reading, Timing, Timings
 from proxbench.driver.tolerance_search import Call, IterationGrid, ToleranceGrid, ToleranceSearch
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
@@ -112,25 +113,58 @@ class _Runs:
         self._box, self._limits = cast(BlackBox, run.solver), run.settings.limits
         by_iterations = takes_iterations(self._box)
         self._grid = IterationGrid(self._limits.iterations) if by_iterations else ToleranceGrid()
+        self._first_call: tuple[float, Reply] | None = None
+        self._call_count = 0
 
     def at(self, tolerances: list[float]) -> Outcomes:
         """Return the outcome to report at each tolerance."""
         with Caller(self._run, tolerances) as self._caller:
-            search = ToleranceSearch(self._answer_to, self._grid)
-            needs_warm_up = self._box.own_tol and not isinstance(self._box, Program)
-            try:
-                if needs_warm_up and self._start.error > min(tolerances):
-                    self._answer_to(_cheapest(self._box))
-                return {tol: self._by_answers(search, tol) for tol in sorted(tolerances)[::-1]}
-            except _ShowsIterates as shown:
-                parameter, outcomes = shown.args
-            return self._by_iterates(parameter, outcomes)
+            outcomes = self._outcomes(tolerances)
+            self._check_state()
+        if keeps_state(self._box) and self._caller.can_fork:
+            with Caller(self._run, tolerances, isolates=True) as self._caller:
+                outcomes = self._outcomes(tolerances)
+        return outcomes
+
+    def _outcomes(self, tolerances: list[float]) -> Outcomes:
+        search = ToleranceSearch(self._answer_to, self._grid)
+        needs_warm_up = self._box.own_tol and not isinstance(self._box, Program)
+        try:
+            if needs_warm_up and self._start.error > min(tolerances):
+                self._answer_to(_cheapest(self._box))
+            return {tol: self._by_answers(search, tol) for tol in sorted(tolerances)[::-1]}
+        except _ShowsIterates as shown:
+            parameter, outcomes = shown.args
+        return self._by_iterates(parameter, outcomes)
+
+    def _call(self, parameter: float) -> Reply:
+        reply = self._caller(parameter)
+        self._first_call = self._first_call or (parameter, reply)
+        self._call_count += 1
+        return reply
+
+    def _check_state(self) -> None:
+        """Repeat a user's first call, to see whether it has gained from the calls since."""
+        if is_built_in(self._box) or not self._first_call:
+            return
+        parameter, reply = self._first_call
+        if not (first := self._work_of(reply)):
+            return
+        is_affordable = self._call_count > 1 or first.reading.seconds < RETIME_BELOW
+        if is_affordable and (repeat := self._work_of(self._caller(parameter))):
+            shows_state(self._box, first, repeat)
+
+    def _work_of(self, reply: Reply) -> Work | None:
+        if not isinstance(reply, Returned):
+            return reply[min(reply)].work if reply else None
+        counts, error = reply.answer.counts, self._test.of_answer(reply.answer.x).error
+        return Work(reply.reading, sum(counts.values()), error)
 
     # A box that only returns an answer.
 
     def _answer_to(self, parameter: float) -> Call | None:
         """Call the box, and measure its answer. Returns None if that came after the time limit."""
-        reply = self._caller(parameter)
+        reply = self._call(parameter)
         if isinstance(reply, dict):
             raise _ShowsIterates(parameter, reply)
         if not reply:
@@ -158,7 +192,7 @@ class _Runs:
             outcome = self._judged(search.curve_to(call, position, tol), tol)
             timings.add(self._with_complaint(outcome, search, call))
             if timings.are_enough:
-                return replace(timings.median, timings=timings.seconds)
+                return reported_outcome(self._run, timings)
             call = self._answer_to(cast(float, call.parameter))
         return self._out_of_time(search, tol)
 
@@ -203,7 +237,7 @@ class _Runs:
 
         def call_in_time(other: float) -> bool:
             nonlocal parameter, outcomes
-            if isinstance(reply := self._caller(other), Returned):
+            if isinstance(reply := self._call(other), Returned):
                 raise ValueError(f"it showed its iterates at {parameter:g}, but none at {other:g}")
             if reply:
                 parameter, outcomes = other, reply
@@ -230,7 +264,7 @@ class _Runs:
         own_tol = None if takes_iterations(self._box) else parameter
         reported = {}
         for tol, each in timings.items():
-            outcome = _with_details(replace(each.median, timings=each.seconds), own_tol=own_tol)
+            outcome = _with_details(reported_outcome(self._run, each), own_tol=own_tol)
             is_unfinished = was_too_slow and outcome.status == "stalled"
             reported[tol] = self._ended_by_the_limit(outcome) if is_unfinished else outcome
         return reported

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple, cast
 
 from proxbench.driver import forked, machine
+from proxbench.driver.isolation import matrix_unchanged
 from proxbench.driver.judge import Judge, Totals
 from proxbench.driver.result import COUNT_COLUMNS, Outcome
 from proxbench.driver.run import Run
@@ -42,10 +43,11 @@ class Caller:
 
     A call takes the box's *parameter*, which is its own tolerance or a number of iterations. Where
     the system allows it, a Python box is called in a forked process, which the time limit can end.
+    With `isolates`, each call has a new process, so that no state at all survives it.
     """
 
-    def __init__(self, run: Run, tolerances: Sequence[float]) -> None:
-        self._run, self._tolerances = run, tolerances
+    def __init__(self, run: Run, tolerances: Sequence[float], isolates: bool = False) -> None:
+        self._run, self._tolerances, self._isolates = run, tolerances, isolates
         self._child: forked.Child | None = None
         self._is_first_call = True
         # A fork dies in a parallel loop if GNU OpenMP has served one before. No peer runs one.
@@ -63,12 +65,14 @@ class Caller:
         run, tolerances = self._run, self._tolerances
         if isinstance(run.solver, Program):
             return _call_program(run, tolerances, parameter)
-        call = partial(_call_python, replace(run, progress=None), tolerances)
+        call = partial(_call_checked, replace(run, progress=None), tolerances)
         is_first, self._is_first_call = self._is_first_call, False
         if not self.can_fork:
             return call(lambda _: None, parameter, is_first)
+        if self._child and self._isolates:
+            self._child.end()
         if not self._child or self._child.has_ended:
-            self._child, is_first = forked.Child(call), True
+            self._child, is_first = forked.Child(call), not self._isolates
         seconds = _wall_seconds(run, run.settings.limits.seconds) + START_UP_SECONDS
         return cast(Reply, self._child.call(seconds, parameter, is_first))
 
@@ -82,13 +86,21 @@ class _Observer:
     """Passes the iterates that one call shows to a judge."""
 
     def __init__(self, run: Run, tolerances: Sequence[float]) -> None:
-        self._run, self._totals = run, cast(Totals, {})
+        self._run = run
+        self._totals: Totals = {}
+        self._highest: Totals = {}
         self.judge = Judge(run, tolerances)
         self.judge.begin(run.start, Reading())
 
     def see(self, x: Any, reading: Reading, totals: Totals) -> None:
         """Judge the next iterate, with any running totals that the box gives."""
-        self._totals = totals
+        for name, total in totals.items():
+            if total < (before := self._highest.get(name, 0)):
+                raise ValueError(
+                    f"observe was given {name}={total} after {before}, but it takes running "
+                    "totals, which start from 0 and never fall"
+                )
+        self._totals, self._highest = totals, {**self._highest, **totals}
         step = Step(as_x(x, self._run.problem(0), self._run.solver.name))
         self.judge.take(step, reading._replace(ops=totals.get("ops", reading.ops)), totals)
 
@@ -107,6 +119,12 @@ class _RunIsOver(BaseException):
     """Ends a call from inside its library's callback. `except Exception` does not catch it."""
 
 
+def _call_checked(run: Run, *arguments: Any) -> Reply:
+    """Call a Python black box, and check the matrix in the process that the call ran in."""
+    with matrix_unchanged(run.solver, run.problem(-1)):
+        return _call_python(run, *arguments)
+
+
 def _call_python(
     run: Run,
     tolerances: Sequence[float],
@@ -117,8 +135,8 @@ def _call_python(
     """Call a Python black box. `allow` sets how many more seconds its process may live."""
     own, limits = run.new_pass(), run.settings.limits
     box, problem = cast(BlackBox, own.solver), own.problem(-1)
-    solve = box.set_up(problem, own.start)
-    clock = Clock(problem, run.settings.clock, is_first_call)
+    solve = box.set_up(problem, run.start.copy())
+    clock = Clock(problem, run.original, run.settings.clock, is_first_call)
     margin = START_UP_SECONDS if is_first_call else REPLY_SECONDS
     observer: _Observer | None = None
 
@@ -153,11 +171,11 @@ def _call_program(run: Run, tolerances: Sequence[float], parameter: float) -> Re
     program, problem = cast(Program, own.solver), own.problem(-1)
     program = program.on_cpu_clock() if is_on_cpu_clock else program
     seconds = _wall_seconds(run, run.settings.limits.seconds) + program.start_up
-    if not (answer := program.launch(problem, own.start, parameter, seconds)):
+    if not (answer := program.launch(problem, run.start.copy(), parameter, seconds)):
         return None
     if not answer.iterates or run.is_path:
         return Returned(answer, Reading(answer.seconds, answer.wall_seconds, answer.cpu_seconds))
-    observer, clock = _Observer(run, tolerances), Clock(problem, run.settings.clock)
+    observer, clock = _Observer(run, tolerances), Clock(problem, run.original, run.settings.clock)
 
     def reading_at(time: float) -> Reading:
         # The whole launch counts towards the wait that ends the repeats.

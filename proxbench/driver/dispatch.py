@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from copy import copy
 from importlib import import_module
 from typing import Any
 
@@ -11,9 +10,17 @@ import numpy as np
 from proxbench.driver.black_box import run_black_box
 from proxbench.driver.diagnostics import centring_advice, scale_warning
 from proxbench.driver.generator import run_generator
+from proxbench.driver.isolation import (
+    KEEPS_STATE,
+    hand_back_history,
+    independent_copy,
+    keeps_state,
+    matrix_unchanged,
+    without_history,
+)
 from proxbench.driver.machine import blas_limited_to, keep_freed_memory, parallel_loops_limited_to
 from proxbench.driver.result import Outcome, Result, build_result
-from proxbench.driver.run import Progress, Run, Target
+from proxbench.driver.run import Progress, Run, Target, problem_of
 from proxbench.driver.settings import RunSettings
 from proxbench.errors import InputError
 from proxbench.problem.arrays import own_vector, sized
@@ -33,11 +40,13 @@ def run_solver(
     x0: Any,
     progress: Progress | None,
     other_tolerances: Sequence[float] = (),
+    check_state: bool = False,
 ) -> list[Result]:
     """Return the result at the settings' tolerance, followed by those at the other tolerances.
 
     All of them come from the same passes. Other tolerances may be given for a black box, or for a
-    solver that `ignores_tolerance` on a single problem.
+    solver that `ignores_tolerance` on a single problem. `check_state` is for a run that others
+    will follow: it looks for state that outlives a pass, even if one timing is enough.
     """
     solver = make_solver(solver) if isinstance(solver, str) else solver
     if not isinstance(solver, Solver):
@@ -45,8 +54,12 @@ def run_solver(
     tolerances = [settings.tol, *other_tolerances]
     with _conditions(settings, solver):
         run = _prepared(settings, target, solver, x0, progress)
-        run_kind = run_black_box if isinstance(run.solver, BlackBox) else run_generator
-        outcomes = run_kind(run, tolerances)
+        with matrix_unchanged(solver, run.problem(-1)):
+            if isinstance(run.solver, BlackBox):
+                outcomes = run_black_box(run, tolerances)
+            else:
+                outcomes = run_generator(run, tolerances, check_state)
+        hand_back_history(solver, run.first_solver[0])
         return [
             build_result(run, outcomes[tol], _warning(run, outcomes[tol], tol))
             for tol in tolerances
@@ -71,12 +84,11 @@ def _prepared(
     settings: RunSettings, target: Target, solver: Solver, x0: Any, progress: Progress | None
 ) -> Run:
     """Check that the solver can take the problem and the start, and let it prepare itself."""
-    if not isinstance(target, WeightPath):  # the caller may go on to change its penalty
-        target = target.with_penalty(copy(target.given_penalty))
-    problem = target.last if isinstance(target, WeightPath) else target
-    check_pairing(solver, problem)
+    solver_target, judged = independent_copy(target), independent_copy(target)
+    problem, solver = problem_of(solver_target, -1), without_history(solver)
+    check_pairing(independent_copy(solver), independent_copy(problem))
     start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
-    start = problem.penalty.nearest_feasible(start)
+    start = problem_of(judged, -1).penalty.nearest_feasible(start)
     check_start(solver, not start.any())
     solver = solver.for_run(
         seed=settings.seed,
@@ -85,12 +97,20 @@ def _prepared(
         gap_tol=settings.tol if settings.stop == "duality_gap" else 0.0,
     )
     problem.operator.uncounted = 0
-    solver = solver.prepared(problem, start, settings.limits.seconds)
-    return Run(solver, target, start, settings, progress)
+    solver = solver.prepared(problem, start.copy(), settings.limits.seconds)
+    original = target.problem if isinstance(target, WeightPath) else target
+    return Run(solver, solver_target, judged, original, start, settings, progress)
 
 
 def _warning(run: Run, outcome: Outcome, tol: float) -> str | None:
     """Return what the user should know about the outcome, if anything."""
+    warning = _status_warning(run, outcome, tol)
+    if keeps_state(run.solver):
+        return f"{KEEPS_STATE}. Also, {warning}" if warning else KEEPS_STATE
+    return warning
+
+
+def _status_warning(run: Run, outcome: Outcome, tol: float) -> str | None:
     problem, solution = run.problem(-1), outcome.solutions[-1]
     if outcome.status == "stalled":
         _refuse_nonconvex_penalty(run)

@@ -7,13 +7,15 @@ events and measures nothing on the way.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from proxbench.driver.isolation import is_built_in, shows_state
 from proxbench.driver.judge import Judge, x_of
-from proxbench.driver.result import Outcome
+from proxbench.driver.result import Outcome, reported_outcome
 from proxbench.driver.run import Run
-from proxbench.driver.timing import Clock, Timing, Timings
+from proxbench.driver.timing import RETIME_BELOW, Clock, Timing, Timings
 from proxbench.problem import Problem, Vector
 from proxbench.problem.arrays import norm
 from proxbench.solvers import Solver, Step, Trial
@@ -23,8 +25,15 @@ Outcomes = dict[float, Outcome]
 """The outcome of one pass at each tolerance."""
 
 
-def run_generator(run: Run, tolerances: Sequence[float]) -> Outcomes:
-    """Return the outcome to report at each tolerance, after as many passes as the timings need."""
+_repeated: WeakKeyDictionary[type[Solver], set[tuple[int, int]]] = WeakKeyDictionary()
+"""For each user's solver, the shapes of the matrices on which it has been checked for state."""
+
+
+def run_generator(run: Run, tolerances: Sequence[float], check_state: bool) -> Outcomes:
+    """Return the outcome to report at each tolerance, after as many passes as the timings need.
+
+    With `check_state`, a user's solver is repeated on new data even if one timing is enough.
+    """
     timings = {tol: Timings[Outcome](run.settings.repeats) for tol in tolerances}
     latest = first = judged_pass(run, list(timings))
     # Where a time limit ends a pass is up to the clock, so no other pass can be held to that.
@@ -37,14 +46,24 @@ def run_generator(run: Run, tolerances: Sequence[float]) -> Outcomes:
         replayed = _replay(run, {tol: first[tol] for tol in due}) if can_replay else None
         can_replay = replayed is not None
         latest = replayed or judged_pass(run, due)
-    reported = {tol: replace(each.median, timings=each.seconds) for tol, each in timings.items()}
-    return {tol: _with_details(run, outcome) for tol, outcome in reported.items()}
+    if check_state and not is_built_in(run.solver):
+        _check_state(run, max(timings), timings[max(timings)])
+    return {tol: _with_details(run, reported_outcome(run, each)) for tol, each in timings.items()}
+
+
+def _check_state(run: Run, tol: float, timings: Timings[Outcome]) -> None:
+    """Repeat a short run that has had one pass. State that it keeps would reach later runs."""
+    shapes, shape = _repeated.setdefault(type(run.solver), set()), run.problem(0).operator.shape
+    first, *repeats = timings.passes
+    if not (repeats or shape in shapes) and first.timing.reading.wall_seconds < RETIME_BELOW:
+        shows_state(run.solver, first.work, judged_pass(run, [tol])[tol].work)
+    shapes.add(shape)
 
 
 def judged_pass(run: Run, tolerances: Sequence[float]) -> Outcomes:
     """Make one pass, and hand each event to a judge while the clock is stopped."""
     judge, own, start = Judge(run, tolerances), run.new_pass(), run.start
-    clock = Clock(own.problem(0), run.settings.clock)
+    clock = Clock(own.problem(0), run.original, run.settings.clock)
     for index in range(run.problem_count):
         clock.problem = own.problem(index)
         events = _numbered_events(own.solver, clock.problem, start.copy())
@@ -81,7 +100,7 @@ def _replay(run: Run, judged: Outcomes) -> Outcomes | None:
     stops = iter(sorted(longest.timing.seconds_at)[1:])
 
     own, x, replayed = run.new_pass(), run.start, {}
-    clock = Clock(own.problem(0), run.settings.clock)
+    clock = Clock(own.problem(0), run.original, run.settings.clock)
     number, seconds_at = 0, {0: 0.0}
     for index, ending in enumerate(longest.endings):
         clock.problem = own.problem(index)
@@ -119,7 +138,7 @@ def _with_details(run: Run, outcome: Outcome) -> Outcome:
     if not run.settings.distance:
         return outcome
     own = run.new_pass()  # the iterates were not stored, so the solver runs once more
-    events = _numbered_events(own.solver, own.problem(0), own.start)
+    events = _numbered_events(own.solver, own.problem(0), run.start.copy())
     traced, found = {row.event for row in outcome.rows}, {0: norm(run.start - x)}
     for number, event in enumerate(islice(events, max(traced)), 1):
         if number in traced and isinstance(event, Step | Trial):

@@ -60,7 +60,7 @@ def _fitted_null_model(problem: Problem) -> Point:
     solver = next(each for each in solvers if not each.objection(problem))
     limits = Limits(seconds=HIGHEST, iterations=NULL_ITERATIONS)
     settings = RunSettings(tol=tol, limits=limits).for_counts()
-    run = Run(solver.for_run(seed=0, tol=tol), problem, start.x, settings)
+    run = Run(solver.for_run(seed=0, tol=tol), problem, problem, problem, start.x, settings)
     outcome = judged_pass(run, [tol])[tol]
     return outcome.last_point or problem.at(outcome.solutions[-1].dense())
 

@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isfinite, isnan
 from typing import Any, ClassVar, Literal, NamedTuple
 from weakref import WeakKeyDictionary
@@ -11,9 +11,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from proxbench.driver.isolation import Work, shows_state
 from proxbench.driver.measuring import Iterate, complete
 from proxbench.driver.run import Run
-from proxbench.driver.timing import Timing
+from proxbench.driver.timing import Timing, Timings
 from proxbench.problem import Point, Vector
 from proxbench.problem.arrays import norm
 from proxbench.problem.path import WeightPath
@@ -166,10 +167,23 @@ class Outcome:
         return failures[-1] if failures else "converged"
 
     @property
+    def work(self) -> Work:
+        iterations, error = (self.outer or 0) + self.inner, self.endings[-1].iterate.error
+        return Work(self.timing.reading, iterations, error, self.timing.at_time_limit)
+
+    @property
     def solutions(self) -> list[Iterate]:
         """The iterate at which each problem ended."""
         ends = (ending.iterate for ending in self.endings)
         return [solution for end in ends for solution in end.parts or [end]]
+
+
+def reported_outcome(run: Run, timings: Timings[Outcome]) -> Outcome:
+    """Return the pass with the median time, or the first pass if that one did less work."""
+    first, median = timings.passes[0], timings.median
+    if shows_state(run.solver, first.work, median.work):
+        return replace(first, timings=(first.timing.reading.seconds,))
+    return replace(median, timings=timings.seconds)
 
 
 def build_result(run: Run, outcome: Outcome, warning: str | None) -> Result:
@@ -274,7 +288,7 @@ class _Lazy:
 
     def __init__(self, compute: Callable[[Run, Outcome], Any], run: Run, outcome: Outcome) -> None:
         self._compute: Callable[[], Any] | None = lambda: compute(run, outcome)
-        self.unread[self] = id(run.problem(0).operator)
+        self.unread[self] = id(run.original.operator)
         held = list(dict.fromkeys(reversed(list(self.unread.values()))))[:MOST_DATA_HELD]
         for other in [other for other, data in self.unread.items() if data not in held]:
             other.value()

@@ -1,8 +1,10 @@
 """What the driver is asked to do: one solver on one problem, or on a path of problems."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
+from proxbench.driver.isolation import independent_copy
 from proxbench.driver.settings import RunSettings
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
@@ -14,15 +16,41 @@ Progress = Callable[[float], None]
 """A function that is called, off the clock, with the residual of each iterate."""
 
 
+def problem_of(target: Target, index: int) -> Problem:
+    """Return the problem at this index of a path, or the only problem.
+
+    A path's problems are made when needed, since each may hold a weight for every coefficient.
+    """
+    return target[index] if isinstance(target, WeightPath) else target
+
+
+class Pass(NamedTuple):
+    """The solver and the problems of one pass. Nothing else sees what it does to them."""
+
+    solver: Solver
+    target: Target
+
+    def problem(self, index: int) -> Problem:
+        return problem_of(self.target, index)
+
+
 @dataclass(frozen=True)
 class Run:
     """A solver, what it is to solve, where it starts, and how it is stopped and timed."""
 
     solver: Solver
+    """It is never run itself. Each pass gets a copy."""
+    solver_target: Target
+    """Each pass gets a copy of this too."""
     target: Target
+    """The judge's own copy, which no solver sees."""
+    original: Problem
+    """The caller's own problem. The driver computes nothing with it."""
     start: Vector
     settings: RunSettings
     progress: Progress | None = None
+    first_solver: list[Solver] = field(default_factory=list)
+    """The copy that has made the first pass, once there is one."""
 
     @property
     def is_path(self) -> bool:
@@ -33,11 +61,8 @@ class Run:
         return len(self.target.lambdas) if isinstance(self.target, WeightPath) else 1
 
     def problem(self, index: int) -> Problem:
-        """Return the problem at this index of the path, or the only problem.
-
-        A path's problems are made when needed, since each may hold a weight for every coefficient.
-        """
-        return self.target[index] if isinstance(self.target, WeightPath) else self.target
+        """Return the judge's problem at this index of the path, or its only problem."""
+        return problem_of(self.target, index)
 
     def start_after(self, x: Vector) -> Vector:
         """Return the start for the next problem of a path, when the last one has ended at x."""
@@ -45,11 +70,14 @@ class Run:
 
     def at_weight(self, index: int) -> "Run":
         """Return the run on one problem of the path."""
-        return replace(self, target=self.problem(index))
+        solver_target = problem_of(self.solver_target, index)
+        return replace(self, solver_target=solver_target, target=self.problem(index))
 
-    def new_pass(self) -> "Run":
-        """Return the run with the solver that is to make one pass."""
-        solver = self.solver.model_copy()
-        if isinstance(self.target, WeightPath):
-            solver = solver.for_path(self.target)
-        return Run(solver, self.target, self.start.copy(), self.settings)
+    def new_pass(self) -> Pass:
+        """Return fresh copies of the solver and its problems."""
+        memo: dict[int, Any] = {}
+        target = independent_copy(self.solver_target, memo)
+        solver = independent_copy(self.solver, memo)
+        if not self.first_solver:
+            self.first_solver.append(solver)
+        return Pass(solver.for_path(target) if isinstance(target, WeightPath) else solver, target)

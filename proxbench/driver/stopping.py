@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from proxbench.driver.isolation import independent_copy
 from proxbench.errors import InputError, glimpse
 from proxbench.measures import MeasureFunction
 from proxbench.problem import Point, Problem, Vector
@@ -43,7 +44,7 @@ def evaluate_measures(
     measures: Mapping[str, MeasureFunction], problem: Problem, x: Vector
 ) -> dict[str, float]:
     """Return the value of each of these functions at x, by name."""
-    found, uncounted = {}, problem.operator.uncounted
+    found = {}
     for name, function in measures.items():
         value = np.asarray(given := function(problem, x.copy()))
         if value.size != 1 or value.dtype.kind not in "biuf":
@@ -51,7 +52,6 @@ def evaluate_measures(
                 f"the measure {name} must return one number, but gave {glimpse(given)}"
             )
         found[name] = float(value.item())
-    problem.operator.uncounted = uncounted
     return found
 
 
@@ -65,6 +65,8 @@ class StoppingTest:
         self, problem: Problem, stop: Stop, measures: Mapping[str, MeasureFunction] | None = None
     ) -> None:
         self.problem, self._stop, self._measures = problem, stop, measures or {}
+        # A user's measure may change the problem that it is given.
+        self._measures_problem = independent_copy(problem) if measures else problem
         self.is_on_gap = stop == "duality_gap"
         if self.is_on_gap:
             try:
@@ -87,7 +89,7 @@ class StoppingTest:
         """Measure x. The duality gap is included on request, and whenever the test is on it."""
         problem = self.problem
         point = x if isinstance(x, Point) else problem.at(x)
-        others = evaluate_measures(self._measures, problem, point.x)
+        others = evaluate_measures(self._measures, self._measures_problem, point.x)
         measured = Measured(problem.objective(point), problem.residual(point), nan, others)
         return self.with_gap(point, measured) if with_gap or self.is_on_gap else measured
 

@@ -10,6 +10,7 @@ neighbours share the caches, and often the core's own hardware, and can nearly d
 """
 
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import sqrt
@@ -63,6 +64,8 @@ class Reading(NamedTuple):
     """Whether the solver reached the matrix in a way that `ops` does not count."""
     has_compiled: bool = False
     """Whether a kernel was compiled or loaded."""
+    has_imported: bool = False
+    """Whether a module was imported on the clock."""
     is_first_call: bool = False
     """Whether this is a Python black box's first call, which pays for imports and page faults."""
     timed_out: bool = False
@@ -72,6 +75,11 @@ class Reading(NamedTuple):
     def at_limit(cls, seconds: float) -> "Reading":
         """Return the reading for a call that the time limit has ended."""
         return cls(seconds, seconds, cpu_seconds=None, timed_out=True)
+
+    @property
+    def own_seconds(self) -> float:
+        """The time on the run's clock, less any in which another program had the core."""
+        return min(self.seconds, self.wall_seconds - self.preempted_seconds)
 
     def is_past(self, limit: float) -> bool:
         return self.timed_out or self.seconds > limit
@@ -113,12 +121,16 @@ class Clock:
     collection waits for the end of the block, since its cost depends on what else is imported.
     """
 
-    def __init__(self, problem: Problem, kind: ClockKind, is_first_call: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, original: Problem, kind: ClockKind, is_first_call: bool = False
+    ) -> None:
+        """`original` is the caller's own problem, which a user's solver may reach by itself."""
         self.wall_seconds = 0.0
         self.ops = self.evaluations = 0
-        self.compiled = False
+        self._has_compiled = self._has_imported = False
         self.problem = problem
         """Whose products and evaluations are counted."""
+        self._original, self._uncounted_before = original, original.operator.uncounted
         self._kind, self._is_first_call = kind, is_first_call
         self._compiler = compiler()
 
@@ -132,7 +144,7 @@ class Clock:
 
         # Readings from the start of the present block.
         self._collecting = False
-        self._ops_before = self._evaluations_before = 0
+        self._ops_before = self._evaluations_before = self._modules_before = 0
         self._blocked_before: int | None = None
         self._wall_before = self._cpu_before = self._thread_cpu_before = 0.0
 
@@ -161,6 +173,8 @@ class Clock:
 
     def read(self) -> Reading:
         """Return the totals so far."""
+        uncounted = self._original.operator.uncounted - self._uncounted_before
+        uncounted += self.problem.operator.uncounted
         return Reading(
             seconds=self.seconds,
             wall_seconds=self.wall_seconds,
@@ -169,23 +183,30 @@ class Clock:
             waited=self.waited,
             ops=self.ops,
             evaluations=self.evaluations,
-            has_read_matrix=self.problem.operator.uncounted > 0,
-            has_compiled=self.compiled,
+            has_read_matrix=uncounted > 0,
+            has_compiled=self._has_compiled,
+            has_imported=self._has_imported,
             is_first_call=self._is_first_call,
         )
+
+    def _counts(self) -> tuple[int, int]:
+        """Return the products and the evaluations so far, of the problem and its original."""
+        own, original = self.problem, self._original
+        ops = own.operator.ops + (0 if own.operator is original.operator else original.operator.ops)
+        return ops, own.evaluations + original.evaluations
 
     def __enter__(self) -> None:
         self._collecting = gc.isenabled()
         gc.disable()
         self._compiler.watchers.append(self)
-        self._ops_before = self.problem.operator.ops
-        self._evaluations_before = self.problem.evaluations
+        self._ops_before, self._evaluations_before = self._counts()
         self._start()
 
     def __exit__(self, *_: object) -> None:
         self._stop()
-        self.ops += self.problem.operator.ops - self._ops_before
-        self.evaluations += self.problem.evaluations - self._evaluations_before
+        ops, evaluations = self._counts()
+        self.ops += ops - self._ops_before
+        self.evaluations += evaluations - self._evaluations_before
         self._compiler.watchers.remove(self)
         if self._collecting:
             gc.enable()
@@ -201,13 +222,14 @@ class Clock:
 
     def compiler_started(self) -> None:
         self._stop()
-        self.compiled = True
+        self._has_compiled = True
 
     def compiler_stopped(self) -> None:
         self._start()
 
     def _start(self) -> None:
         # The wall clock is read innermost, so that the other readings cost it nothing.
+        self._modules_before = len(sys.modules)
         self._blocked_before = machine.times_blocked()
         self._thread_cpu_before = thread_time()
         self._cpu_before = process_time()
@@ -218,6 +240,7 @@ class Clock:
         cpu = process_time() - self._cpu_before
         thread_cpu = thread_time() - self._thread_cpu_before
         waited = self._blocked_before is None or machine.times_blocked() != self._blocked_before
+        self._has_imported |= len(sys.modules) > self._modules_before
         self.wall_seconds += wall
         self._own_cpu += cpu
         if not waited and cpu - thread_cpu <= DISTURBED_SHARE * wall:
@@ -243,18 +266,17 @@ class Timings(Generic[T]):
 
     def __init__(self, repeats: Repeats) -> None:
         self._repeats = repeats
-        self._cold: list[T] = []
+        self.passes: list[T] = []
+        """All of them in order, whether or not they count."""
         self._clean: list[T] = []
         self._disturbed: list[T] = []
 
     def add(self, timed: T) -> None:
-        reading = timed.timing.reading
         # The clock leaves compilation out, but not the cold caches of a kernel's first call.
-        is_first = not (self._clean or self._disturbed or self._cold)
-        is_cold = is_first and reading.has_compiled and reading.wall_seconds < RETIME_BELOW
-        if is_cold or reading.is_first_call:
-            self._cold.append(timed)
-        else:
+        reading = timed.timing.reading
+        is_cold = not self.passes and reading.has_compiled and reading.wall_seconds < RETIME_BELOW
+        self.passes.append(timed)
+        if not (is_cold or reading.is_first_call):
             (self._disturbed if timed.timing.disturbed else self._clean).append(timed)
 
     @property
@@ -277,7 +299,7 @@ class Timings(Generic[T]):
 
     @property
     def _counted(self) -> list[T]:
-        return self._clean or self._disturbed or self._cold
+        return self._clean or self._disturbed or self.passes
 
 
 def _total(timings: list[Timing]) -> float:

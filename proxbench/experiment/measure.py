@@ -15,6 +15,7 @@ from proxbench.data.dataset import Dataset
 from proxbench.data.reading import LocalFiles
 from proxbench.driver import PathResult, Result
 from proxbench.driver.dispatch import run_solver
+from proxbench.driver.isolation import independent_copy
 from proxbench.driver.path import geometric_path
 from proxbench.driver.stopping import evaluate_measures
 from proxbench.errors import InputError
@@ -86,6 +87,7 @@ class Workbench:
         self._problem: dict[Any, Problem] = {}
 
     def prepare(self, job: Job) -> tuple[Dataset, Problem]:
+        """Return the job's data, and a copy of its problem that a plugin is free to change."""
         spec = job.run.problem
         source = spec.data, spec.loss.classifies, job.data_hash
         if (spec, source) not in self._problem:
@@ -94,11 +96,16 @@ class Workbench:
                 self._data = {}
                 self._data = {source: _loaded(job)}
             self._problem = {(spec, source): spec.build(self._data[source])}
-        return self._data[source], self._problem[spec, source]
+        return self._data[source], independent_copy(self._problem[spec, source])
 
     def measure(self, batch: Batch, progress: Callable[[float], None] | None = None) -> Outcomes:
         data, problem = self.prepare(batch[0])
-        return measured(batch, data, problem, progress)
+        outcomes = measured(batch, data, problem, progress)
+        if any(record.error for record, _ in outcomes):
+            self.clear()  # the solver may have written into the matrix
+            if len(batch) > 1:  # the looser runs may end before the fault
+                return [self.measure([job], progress)[0] for job in batch]
+        return outcomes
 
 
 def _loaded(job: Job) -> Dataset:
@@ -120,22 +127,21 @@ def measured(
     try:
         # A plugin's prints are no results, and overflow shows in the status.
         with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
-            if run.may_skip and (objection := run.objection(problem)):
+            if run.may_skip and (objection := run.objection(independent_copy(problem))):
                 gap: dict[str, Any] = {"status": "unsuitable", "objection": objection}
                 return [(Record(**_common(job), **gap), {}) for job in batch]
-            start = run.start.point(problem, data.labels, run.seed)
+            start = run.start.point(independent_copy(problem), data.labels, run.seed)
             target, others = target_of(run, problem), [job.run.tol for job in batch[1:]]
+            settings, solver = run.measured_settings(), independent_copy(run.solver)
             results = run_solver(
-                run.measured_settings(), target, run.solver, start, progress, others
+                settings, target, solver, start, progress, others, check_state=True
             )
             return [
                 (_record(job, result, data, target), _arrays(run, result, target))
                 for job, result in zip(batch, results, strict=True)
             ]
     except (Exception, SystemExit):
-        if len(batch) > 1:  # the looser runs may end before the fault
-            return [measured([job], data, problem, progress)[0] for job in batch]
-        return [(failure(batch[0], traceback.format_exc()), {})]
+        return [(failure(job, traceback.format_exc()), {}) for job in batch]
 
 
 def target_of(run: Run, problem: Problem) -> Problem | WeightPath:
@@ -181,10 +187,8 @@ def _arrays(run: Run, result: Result, target: Problem | WeightPath) -> Arrays:
         return arrays
     solutions = result.solutions
     if own := run.own_measures():
-        weights = range(len(result.lambdas))
-        found = [
-            evaluate_measures(own, target[k], solutions[[k]].toarray().ravel()) for k in weights
-        ]
+        path, weights = independent_copy(target), range(len(result.lambdas))
+        found = [evaluate_measures(own, path[k], solutions[[k]].toarray().ravel()) for k in weights]
         arrays |= {f"path_{name}": np.array([each[name] for each in found]) for name in own}
     return arrays | {
         "lambdas": result.lambdas,
@@ -239,7 +243,7 @@ def _of_result(result: Result) -> dict[str, Any]:
 def _of_solution(run: Run, problem: Problem, x: Vector) -> dict[str, Any]:
     """The measures that are functions of x, as fields of a record."""
     built_in = {name: each.of for name, each in MEASURES.items() if each.of}
-    values = evaluate_measures(built_in | run.own_measures(), problem, x)
+    values = evaluate_measures(built_in | run.own_measures(), independent_copy(problem), x)
     found = {name: _finite(value) for name, value in values.items()}
     with_a_field = {name: found.pop(name) for name in built_in if name in Record.model_fields}
     return with_a_field | {"measures": found}

@@ -11,6 +11,7 @@ from proxbench.config.plan import Plan, Run
 from proxbench.config.specs import ProblemSpec
 from proxbench.config.start_spec import Zeros
 from proxbench.console import say
+from proxbench.driver.isolation import independent_copy
 from proxbench.driver.stopping import StoppingTest, evaluate_measures
 from proxbench.errors import InputError
 from proxbench.experiment.jobs import jobs_of
@@ -159,7 +160,7 @@ def _try_measures(run: Run, problem: Problem) -> None:
 
 def _check_solver(run: Run, problem: Problem) -> None:
     try:
-        check_pairing(run.solver, problem)
+        check_pairing(independent_copy(run.solver), problem)
         check_start(run.solver, isinstance(run.start, Zeros))
     except InputError as error:
         raise InputError(f"{error}. To leave a gap instead, set 'unsuitable: skip'") from None

@@ -64,7 +64,7 @@ def test_saga_is_a_column_and_a_curve_and_its_ladder_serves_every_tolerance(cli)
     assert (saga["status"], saga["ops"], saga["inner"]) == ("converged", "", "")
     assert float(saga["objective"]) == pytest.approx(float(irpn["objective"]), abs=1e-12)
     calls = [float(word) for word in Path("calls").read_text().split()]
-    assert len(calls) == len(set(calls))
+    assert (len(calls) - 1, calls[-1]) == (len(set(calls)), calls[0])  # the last checks for state
     curve = next(charts_of(open_experiment(Path("results/e")))).lines[1]
     assert (curve.label, len(curve.x) >= 4, curve.y[-1] <= 1e-9) == ("Saga", True, True)
     assert curve.x[-1] == float(saga["seconds"])

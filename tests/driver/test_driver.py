@@ -9,7 +9,18 @@ from numba.core import event
 from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info
 
-from proxbench import InputError, Setup, Solver, Step, Tally, Tick, Trial, make_solver, solve
+from proxbench import (
+    BlackBox,
+    InputError,
+    Setup,
+    Solver,
+    Step,
+    Tally,
+    Tick,
+    Trial,
+    make_solver,
+    solve,
+)
 from tests.support import random_problem, solver_from
 
 
@@ -171,3 +182,26 @@ def test_the_limit_on_ops_ends_a_run_within_one_inner_iteration(solver):
     assert cut.status == "ops_limit"
     assert whole.ops - 20 <= cut.ops < whole.ops - 14
     assert solve(random_problem(), solver, tol=1e-10, max_ops=whole.ops).status == "converged"
+
+
+@pytest.mark.parametrize("kind", ["generator", "black box", "black box that observes"])
+def test_a_solution_that_comes_after_the_time_limit_does_not_count(time, kind):
+    solution = solve(random_problem(), "fista", tol=1e-9).x
+
+    def slow_step(problem, x):
+        time.now += 0.6
+        yield Step(solution)
+
+    class Slow(BlackBox):
+        def solve(self, problem, x, tol):
+            ((x, _),) = slow_step(problem, x)
+            return self.observe(x) if "observes" in kind else x
+
+    solver = solver_from(slow_step) if kind == "generator" else Slow()
+    result = solve(random_problem(), solver, max_seconds=0.2)
+    assert (result.status, result.x.any(), result.trace["residual"].min()) == (
+        "time_limit",
+        False,
+        result.residual,
+    )
+    assert solve(random_problem(), solver, max_seconds=0.7).status == "converged"

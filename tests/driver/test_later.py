@@ -132,8 +132,11 @@ def test_data_that_are_changed_in_place_give_a_warning_and_no_wrong_number():
     result = pb.solve(pb.Problem(shared, pb.Logistic(b), pb.L1(0.02)), "irpn_ws")
     shared *= 2
     with pytest.warns(RuntimeWarning, match="changed in place"):
-        gap, residuals = result.duality_gap, result.trace["residual"]
-    assert (gap, np.isnan(residuals[1]), residuals[-1]) == (None, True, result.residual)
+        gap, gaps, residuals = (
+            result.duality_gap,
+            *map(result.trace.get, ("duality_gap", "residual")),
+        )
+    assert (gap, np.isnan(gaps).all(), residuals[-1]) == (None, True, result.residual)
 
 
 def test_unread_results_keep_only_a_few_data_sets_alive():

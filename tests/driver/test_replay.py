@@ -84,6 +84,11 @@ def test_a_repeat_that_ends_otherwise_is_judged_itself(monkeypatch, later):
 
         return solver_from(steps)
 
+    if later == "an early end":  # which is less work, so the first pass is the one to report
+        with pytest.warns(RuntimeWarning, match="did less work"):
+            result = pb.solve(random_problem(), steps_that_are(lambda: next(passes)), repeats=3)
+        assert_same_but_for_time(result, pb.solve(random_problem(), steps_that_are(lambda: False)))
+        return
     result = pb.solve(random_problem(), steps_that_are(lambda: next(passes)), repeats=3)
     alone = pb.solve(random_problem(), steps_that_are(lambda: True))
     assert result.timings[1:] == (alone.seconds, alone.seconds)

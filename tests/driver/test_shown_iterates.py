@@ -67,7 +67,7 @@ def test_the_manuals_matlab_function_has_the_counts_of_the_same_method_as_a_plug
     assert columns(theirs, "status", "outer", "inner") == columns(ours, "status", "outer", "inner")
     assert [row["status"] for row in theirs] == ["converged"] * 3
     assert float(theirs[2]["order"]) == pytest.approx(float(ours[2]["order"]), rel=1e-3)
-    assert len(Path("launches").read_text()) == 3
+    assert len(Path("launches").read_text()) == 4  # a first call and its repeat, and two timings
     assert "taken on trust" in shown
     for x in ("seconds", "outer", "inner"):
         (figure,) = pb.plot(x=x)
@@ -98,7 +98,7 @@ def test_the_manuals_scipy_optimiser_has_the_counts_of_a_plugin(cli):
     names = "status", "outer", "inner", "objective"
     assert columns(rows(cli)[1::2], *names) == columns(rows(cli)[::2], *names)
     assert [row["status"] for row in rows(cli)] == ["converged"] * 6
-    assert len(Path("launches").read_text()) == 3
+    assert len(Path("launches").read_text()) == 4  # a first call and its repeat, and two timings
     assert "on trust" not in shown
 
 
@@ -217,7 +217,10 @@ def halving(cli, body, more="", status=0, b=(1.0, 0.0)):
 
 
 def launches():
-    return [float(word) for word in Path("launches").read_text().split()]
+    """Return the tolerances of the calls between the first one and its repeat."""
+    first, *others, repeat = map(float, Path("launches").read_text().split())
+    assert repeat == first
+    return others
 
 
 def test_a_command_ends_at_the_first_column_that_meets_each_tolerance(cli):
@@ -227,13 +230,13 @@ def test_a_command_ends_at_the_first_column_that_meets_each_tolerance(cli):
         ["converged", "", "4", "12", "0.5"],
         ["converged", "", "10", "30", "1.25"],
     ]
-    assert launches()[1:] == [1e-5]
+    assert launches() == [1e-5]
 
 
 def test_it_gets_a_lower_tolerance_only_if_no_column_meets_the_test(cli):
     halving(cli, "half = k.size // 2; save(iterates=iterates[:, :half], times=times[:half])")
     assert columns(rows(cli), "status", "inner") == [["converged", "20"]]
-    assert launches()[1:] == pytest.approx([1e-8, 1e-10, 1e-12], rel=1e-9, abs=0)
+    assert launches() == pytest.approx([1e-8, 1e-10, 1e-12], rel=1e-9, abs=0)
 
 
 def test_its_own_times_meet_the_limit_and_it_is_told_the_clock(cli):
@@ -308,3 +311,22 @@ def test_a_near_name_gets_a_warning_and_a_workspace_is_ignored(cli, variables, w
     record = json.loads(path.read_text())
     assert record["status"] == "converged"
     assert warning in record["warning"] if warning else record["warning"] is None
+
+
+def test_a_commands_iterate_after_the_time_limit_does_not_count(cli):
+    body = "save(iterates=np.c_[given['b'] / 2, given['b']], times=[1, 100])"
+    halving(cli, body, "limits: {seconds: 3}")
+    assert columns(rows(cli), "status", "inner", "residual") == [["time_limit", "1", "0.5"]]
+
+
+@pytest.mark.parametrize(
+    ("totals", "message"),
+    [
+        (lambda k: {"inner": 10 - k}, "inner=8 after 9"),
+        (lambda k: {"ops": -k}, "ops=-1 after 0"),
+        (lambda k: {"outer": 9 - k} if k % 2 else {}, "outer=6 after 8"),
+    ],
+)
+def test_observed_totals_that_fall_or_are_negative_are_an_error(totals, message):
+    with pytest.raises(ValueError, match=message):
+        pb.solve(random_problem(), observing(lambda box, x, k: box.observe(x, **totals(k))))

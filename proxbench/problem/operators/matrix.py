@@ -51,11 +51,13 @@ class Matrix(Operator):
 
     def read_only(self, columns: int) -> Any:
         """Its first columns, as a CSC array or a Fortran array that cannot be changed."""
-        matrix = self.as_scipy()
-        if not sparse.issparse(matrix):
-            return frozen_view(matrix[:, :columns])
-        end = matrix.indptr[columns]
-        arrays = matrix.data[:end], matrix.indices[:end], matrix.indptr[: columns + 1]
+        starts, rows, values = self.counted_columns
+        if rows is None:
+            return frozen_view(values.reshape(self.shape, order="F")[:, :columns])
+        # Every pass asks for this on its clock, so the row indices are not copied if they fit.
+        indices = rows.view(np.int32) if values.size < 2**31 else rows.astype(np.int64)
+        end = starts[columns]
+        arrays = values[:end], indices[:end], starts[: columns + 1].astype(indices.dtype)
         frozen = sparse.csc_array((self.shape[0], columns))
         frozen.data, frozen.indices, frozen.indptr = map(frozen_view, arrays)
         frozen.has_canonical_format = True

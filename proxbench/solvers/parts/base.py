@@ -91,6 +91,8 @@ class Solver(Options):
     _tol: float = PrivateAttr(default=0.0)
     _gap_tol: float = PrivateAttr(default=0.0)
     _threads: int = PrivateAttr(default=1)
+    _history_starts: dict[tuple[Any, ...], int] = PrivateAttr(default_factory=dict)
+    """For each of its lists that runs have appended to, the length that the user gave it."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
