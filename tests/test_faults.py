@@ -60,13 +60,39 @@ def test_twenty_kills_lose_no_finished_run_and_damage_no_record(cli):
     assert not list(RUNS.glob(".*"))
 
 
+WAITING = """
+import numba, numpy as np
+
+@numba.njit(nogil=True)
+def spin(count):
+    x = np.ones(1)
+    for _ in range(count):
+        x[0] = np.cos(x[0])
+    return x, x  # numba fails to return a tuple of arrays while Ctrl-C is pending
+
+def wait(how):
+    if os.path.exists("go"):
+        return
+    spin(1)
+    open("busy", "w").close()
+    try:
+        while True:
+            time.sleep(999) if how == "asleep" else spin(10**7)
+    except BaseException:
+        if how != "catching it":
+            raise
+"""
+
+
+@pytest.mark.parametrize("how", ["asleep", "in a compiled loop", "catching it"])
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c(cli, jobs):
-    write("mine.py", plugin("os.path.exists('go') or open('busy', 'w').close() or time.sleep(999)"))
+def test_ctrl_c(cli, jobs, how):
+    write("mine.py", plugin(f"wait({how!r})", header=WAITING))
     write("e.yaml", TINY + "solvers: [irpn, plugin: mine.py:Mine]")
     restore = {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
     with start("run", "e.yaml", "--jobs", jobs, start_new_session=True, **restore) as command:
         wait_until(lambda: records() and Path("busy").exists())
+        time.sleep(0.1)
         os.killpg(command.pid, signal.SIGINT)
         _, errors = command.communicate(timeout=100)
     assert (command.returncode, "Traceback" in errors) == (130, False)

@@ -13,6 +13,7 @@ import typer
 from proxbench.cli import cache, data, listing, results, run
 from proxbench.console import log, say
 from proxbench.errors import InputError
+from proxbench.interrupts import interruptible
 
 app = typer.Typer(
     name="proxbench",
@@ -89,9 +90,12 @@ def main() -> None:
     log.handlers, log.propagate = [_Warnings()], False
     try:
         try:
-            app()
+            with interruptible():
+                app()
         finally:
             sys.stdout.flush()
+    except KeyboardInterrupt:
+        sys.exit(130)
     except InputError as error:
         _fail(str(error))
     except BrokenPipeError:  # as after `| head`

@@ -23,6 +23,7 @@ from proxbench.driver.result import Outcome, Result, build_result
 from proxbench.driver.run import Progress, Run, Target, problem_of
 from proxbench.driver.settings import RunSettings
 from proxbench.errors import InputError
+from proxbench.interrupts import interruptible
 from proxbench.problem.arrays import own_vector, sized
 from proxbench.problem.path import WeightPath
 from proxbench.problem.penalties.built_in import is_wholly_built_in
@@ -52,7 +53,7 @@ def run_solver(
     if not isinstance(solver, Solver):
         raise InputError(f"expected a Solver or the name of one, got {solver!r}")
     tolerances = [settings.tol, *other_tolerances]
-    with _conditions(settings, solver):
+    with interruptible(), _conditions(settings, solver):
         run = _prepared(settings, target, solver, x0, progress)
         with matrix_unchanged(solver, run.problem(-1)):
             if isinstance(run.solver, BlackBox):

@@ -19,6 +19,7 @@ from proxbench.driver.run import Run
 from proxbench.driver.settings import WAIT_FACTOR, Limits
 from proxbench.driver.stopping import PATIENCE, StallTest
 from proxbench.driver.timing import Reading, Timing
+from proxbench.interrupts import raise_if_interrupted
 from proxbench.problem import Point, Vector
 from proxbench.solvers import BlackBox, Setup, Step, Tally, Tick, Trial
 from proxbench.solvers.parts.base import Event, LeastResidual
@@ -125,6 +126,7 @@ class Judge:
 
     def take(self, event: Event | None, reading: Reading, totals: Totals | None = None) -> None:
         """Take what the solver has yielded or shown. None says that it has come to an end."""
+        raise_if_interrupted()
         self._event += 1
         before, self._reading = self._reading, reading
         is_in_time = not reading.is_past(self._limits.seconds)

@@ -22,6 +22,7 @@ from proxbench.errors import InputError
 from proxbench.experiment.order import observed_acceleration, observed_order
 from proxbench.experiment.provenance import provenance
 from proxbench.experiment.scoring import score_on
+from proxbench.interrupts import raise_if_interrupted
 from proxbench.measures import MEASURES
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
@@ -144,6 +145,7 @@ def measured(
         return [(failure(job, traceback.format_exc()), {}) for job in batch]
 
 
+        raise_if_interrupted()
 def target_of(run: Run, problem: Problem) -> Problem | WeightPath:
     """The problem, or its path if the run has one."""
     for term, spacing in run.problem.penalty.paths.items():

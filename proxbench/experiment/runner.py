@@ -19,6 +19,7 @@ from proxbench.experiment.measure import Job, batches_of, target_of
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.search import candidate_runs, tuned
 from proxbench.experiment.workers import BENCH, Executor, serially
+from proxbench.interrupts import interruptible, raise_if_interrupted
 from proxbench.problem import Problem
 from proxbench.solvers import check_pairing, check_start
 from proxbench.store.folder import Store, entry_named
@@ -84,6 +85,7 @@ class Runner:
                 pending.append(job)
         return pending
 
+    @interruptible()
     def _check(self, jobs: list[Job]) -> None:
         BENCH.clear()
         firsts: dict[ProblemSpec, Job] = {}
@@ -112,12 +114,12 @@ class Runner:
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {run.problem_label}: {error}") from None
             except Exception:  # a plugin's fault, which its run will meet again and record
-                continue
+                raise_if_interrupted()
 
     def run(self, executor: Executor = serially) -> list[Record]:
         """Return the records of the chosen runs, old and new."""
         plan = self.plan
-        with self.store.locked():
+        with interruptible(), self.store.locked():
             jobs = jobs_of(tuned(self._runs, partial(self._search_trials, executor), self._solvers))
             chosen = {job.key: job for job in jobs if self._is_chosen(job.run)}
             # Another command may have done some of them while this one waited.
