@@ -117,8 +117,19 @@ class Run:
         return {"tuned": " ".join(self.tuned_options)} if self.tuning else {}
 
     def key(self, data_hash: str, file_keys: Iterable[str]) -> str:
-        """`file_keys` are those of the data's keys that were read as files."""
-        settings = self.settings()
+        """Return the hash of all that decides its numbers.
+
+        `file_keys` are those of the data's keys that were read as files.
+        """
+        return self._hash(self.settings(), data_hash, file_keys)
+
+    def start_key(self, data_hash: str, file_keys: Iterable[str]) -> str:
+        """Return the hash of all that decides its start, which is the same for every solver."""
+        settings = self.problem.settings() | {"start": self.start.settings(), "seed": self.seed}
+        return self._hash(settings, data_hash, file_keys)
+
+    @staticmethod
+    def _hash(settings: dict[str, Any], data_hash: str, file_keys: Iterable[str]) -> str:
         # The hash stands for the files, so the same ones reached by another path are the same data.
         for key in file_keys:
             if isinstance(path := settings["data"][key], str):

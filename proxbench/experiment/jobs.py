@@ -1,12 +1,17 @@
-"""Gives each planned run its key, which takes the content of its data."""
+"""Turns planned runs into jobs, each with a key that depends on the content of its data."""
 
 from collections.abc import Iterable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 
 from proxbench.config.plan import Run
 from proxbench.config.specs import ProblemSpec
+from proxbench.config.start_spec import StartPlugin
 from proxbench.data.reading import LocalFiles
-from proxbench.experiment.measure import Job
+from proxbench.errors import InputError
+from proxbench.experiment.measure import Job, Workbench
+from proxbench.problem import Vector
+from proxbench.store.folder import Store
 
 
 def jobs_of(runs: Iterable[Run]) -> list[Job]:
@@ -23,3 +28,28 @@ def jobs_of(runs: Iterable[Run]) -> list[Job]:
         job = Job(run, data_hash, run.key(data_hash, files), files)
         jobs.setdefault((job.key, run.problem_label), job)
     return list(jobs.values())
+
+
+def with_shared_starts(jobs: Iterable[Job], store: Store, bench: Workbench) -> list[Job]:
+    """Return the jobs, each with the x of its start plugin if it has one.
+
+    A plugin may draw unseeded random numbers. So it is called once for each problem and seed, and
+    its x is stored for the solvers that a later command adds.
+    """
+
+    def computed(job: Job) -> Vector:
+        data, problem = bench.prepare(job)
+        return job.run.start.point(problem, data.labels, job.run.seed)
+
+    starts: dict[str, Vector | None] = {}
+
+    def start_of(job: Job) -> Vector | None:
+        if not isinstance(job.run.start, StartPlugin):
+            return None
+        if (key := job.run.start_key(job.data_hash, job.files)) not in starts:
+            starts[key] = None
+            with suppress(InputError):  # the run will meet the fault again, and record it
+                starts[key] = store.start(key, partial(computed, job))
+        return starts[key]
+
+    return [job._replace(start=start_of(job)) for job in jobs]

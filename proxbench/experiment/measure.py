@@ -39,6 +39,8 @@ class Job(NamedTuple):
     key: str
     files: LocalFiles
     """Where the data are, on the machine that holds the job."""
+    start: Vector | None = None
+    """The x that a start plugin has given, which all the solvers on the problem share."""
 
     def cell(self) -> Cell:
         return self.run.cell(self.key)
@@ -131,7 +133,8 @@ def measured(
             if run.may_skip and (objection := run.objection(independent_copy(problem))):
                 gap: dict[str, Any] = {"status": "unsuitable", "objection": objection}
                 return [(Record(**_common(job), **gap), {}) for job in batch]
-            start = run.start.point(independent_copy(problem), data.labels, run.seed)
+            if (start := batch[0].start) is None:
+                start = run.start.point(independent_copy(problem), data.labels, run.seed)
             target, others = target_of(run, problem), [job.run.tol for job in batch[1:]]
             settings, solver = run.measured_settings(), independent_copy(run.solver)
             results = run_solver(
@@ -142,10 +145,10 @@ def measured(
                 for job, result in zip(batch, results, strict=True)
             ]
     except (Exception, SystemExit):
+        raise_if_interrupted()
         return [(failure(job, traceback.format_exc()), {}) for job in batch]
 
 
-        raise_if_interrupted()
 def target_of(run: Run, problem: Problem) -> Problem | WeightPath:
     """The problem, or its path if the run has one."""
     for term, spacing in run.problem.penalty.paths.items():

@@ -14,7 +14,7 @@ from proxbench.console import say
 from proxbench.driver.isolation import independent_copy
 from proxbench.driver.stopping import StoppingTest, evaluate_measures
 from proxbench.errors import InputError
-from proxbench.experiment.jobs import jobs_of
+from proxbench.experiment.jobs import jobs_of, with_shared_starts
 from proxbench.experiment.measure import Job, batches_of, target_of
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.search import candidate_runs, tuned
@@ -104,9 +104,9 @@ class Runner:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
                 if is_new("stop", spec, run.run_settings.stop):
-                    _try_measures(run, problem)
+                    _try_measures(run, independent_copy(problem))
                 if is_new("start", spec, str(run.start)):
-                    run.start.point(problem, data.labels, run.seed)
+                    run.start.point(independent_copy(problem), data.labels, run.seed)
                 if spec.penalty.paths and is_new("path", spec, job.data_hash):
                     target_of(run, BENCH.prepare(job)[1])  # each trial has its own weights
                 if not run.may_skip:
@@ -144,6 +144,7 @@ class Runner:
         return [self._stored[job.key] for job in jobs]
 
     def _execute(self, jobs: list[Job], executor: Executor) -> None:
+        jobs = with_shared_starts(jobs, self.store, BENCH)
         with RunProgress(len(jobs)) as progress:
             for job, record, arrays, sharing in executor(batches_of(jobs), progress):
                 made = record.provenance.model_copy(update={"sharing": sharing})

@@ -16,7 +16,7 @@ from proxbench.config.loading import load_plan
 from proxbench.console import log, say
 from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
-from proxbench.experiment.jobs import jobs_of
+from proxbench.experiment.jobs import jobs_of, with_shared_starts
 from proxbench.experiment.measure import Job, Workbench, measured
 from proxbench.problem import Operator, Vector
 from proxbench.problem.arrays import EPSILON
@@ -44,8 +44,9 @@ def allowances(experiment: Experiment, records: Sequence[Record]) -> dict[str, A
     say(f"{experiment.name}: measuring the sensitivity to rounding of {len(records)} runs")
     bench = Workbench()
     found = {}
-    for record in records:
-        repeats = _repeats(bench, jobs[record.key], record)
+    started = with_shared_starts((jobs[record.key] for record in records), experiment.store, bench)
+    for job, record in zip(started, records, strict=True):
+        repeats = _repeats(bench, job, record)
         wanders = not all(_is_same(record, each) for each in repeats)
         found[record.key] = Allowance.of(record, repeats, wanders)
     return found

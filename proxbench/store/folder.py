@@ -5,12 +5,12 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from zipfile import BadZipFile
 
 import numpy as np
@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from proxbench.console import log, say
 from proxbench.errors import InputError
-from proxbench.files import as_text, legal_name, supports_locks, write_whole
+from proxbench.files import as_text, legal_name, supports_locks, write_whole, written_whole
 from proxbench.fingerprints import file_hash, sha256
 from proxbench.options import OptionError
 from proxbench.store.records import Cell, DamagedError, Manifest, Record, Tuning
@@ -28,7 +28,10 @@ Arrays = Mapping[str, NDArray[Any]]
 
 MANIFEST = "experiment.json"
 REFERENCE = "reference"
+STARTS = "starts"
 EXPORTED_RECORDS, EXPORTED_TRACES = "records.jsonl", "traces.npz"
+
+_DAMAGED_ARCHIVE = OSError, ValueError, KeyError, EOFError, BadZipFile, zlib.error
 
 
 def check_name(name: str) -> None:
@@ -148,6 +151,22 @@ class Store:
                     self.save(record, base.arrays(record) or {})
                     return
 
+    def start(self, key: str, compute: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+        """Return the start with this key. It is computed only if it has never been stored."""
+        paths = [store.folder / STARTS / f"{key}.npz" for store in (self, *self._bases)]
+        x = None
+        for path in filter(Path.is_file, paths):
+            try:
+                x = np.load(io.BytesIO(path.read_bytes()))["x"]
+                break
+            except _DAMAGED_ARCHIVE:
+                log.warning(f"{path} is damaged, so new runs may have another start than old ones")
+        if x is None or path != paths[0]:
+            x = compute() if x is None else x
+            with written_whole(paths[0]) as stream:
+                np.savez_compressed(stream, x=x)
+        return cast(NDArray[Any], x)
+
     def save(self, record: Record, arrays: Arrays) -> Record:
         path = self.runs / f"{record.key}.json"
         replaced = list(self.runs.glob(f"{record.key}.*.npz")) if path.exists() else []
@@ -184,7 +203,7 @@ class ExportedStore(Store):
         path = self.folder / EXPORTED_TRACES
         try:
             return dict(np.load(io.BytesIO(path.read_bytes())))
-        except (OSError, ValueError, EOFError, BadZipFile, zlib.error):
+        except _DAMAGED_ARCHIVE:
             log.warning(f"{path} is damaged or missing; skipping it")
             return {}
 

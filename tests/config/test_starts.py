@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.io import savemat
 
+from proxbench.store.folder import open_experiment
 from tests.support import TINY, csv_rows, write
 
 X0 = np.linspace(-1, 1, 30)
@@ -99,3 +100,35 @@ def test_a_bad_one_is_refused_before_anything_runs(cli, start, cause):
     config = write("e.yaml", f"{TINY}solvers: [fista]\nstart: {start}")
     assert cause in cli("run", config, status=2).err
     assert not Path("results").exists()
+
+
+UNSEEDED = (
+    "import numpy as np\ndef mine(problem): return np.random.default_rng().random(problem.size)"
+)
+
+
+def first_objectives(name="e"):
+    experiment = open_experiment(Path("results", name))
+    return {experiment.store.arrays(record)["objective"][0] for _, record in experiment.outcomes}
+
+
+@pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_an_unseeded_start_is_the_same_for_every_solver_and_every_later_command(cli, jobs):
+    write("start.py", UNSEEDED)
+    text = TINY + "start: {plugin: start.py:mine}\ntol: [1e-2, 1e-3]\nrepeats: 1\n"
+    cli("run", write("e.yaml", text + "solvers: [fista, irpn_ws]"), "--jobs", jobs)
+    (first,) = first_objectives()
+    assert "2 to run" in cli("run", write("e.yaml", text + "solvers: [fista, cgd]")).err
+    cli("run", write("more.yaml", "extends: e.yaml\nsolvers: [irpn]"))
+    assert first_objectives() == first_objectives("more") == {first}
+    cli("run", write("e.yaml", text + "solvers: [fista, cgd]\ntrials: 2"))
+    assert len(first_objectives()) == 2
+
+
+def test_a_damaged_stored_start_is_named_and_computed_again(cli):
+    write("start.py", UNSEEDED)
+    cli("run", write("e.yaml", TINY + "start: {plugin: start.py:mine}\nsolvers: [irpn]"))
+    (path,) = Path("results/e/starts").iterdir()
+    write(path, path.read_bytes()[:50])
+    assert f"{path} is damaged" in cli("run", "e.yaml", "--force").err
+    assert "damaged" not in cli("run", "e.yaml", "--force").err
