@@ -89,9 +89,11 @@ def papers(
 
 def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
     """Run an experiment, print its table, and return how many of its runs failed."""
+    from proxbench.driver.machine import keep_freed_memory
     from proxbench.report.tables.output import formatted
     from proxbench.store.folder import open_experiment
 
+    keep_freed_memory()
     try:
         failures = sum(record.failed for record in runner.run(executor))
     except KeyboardInterrupt:

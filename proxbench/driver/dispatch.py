@@ -18,7 +18,7 @@ from proxbench.driver.isolation import (
     matrix_unchanged,
     without_history,
 )
-from proxbench.driver.machine import blas_limited_to, keep_freed_memory, parallel_loops_limited_to
+from proxbench.driver.machine import blas_limited_to, parallel_loops_limited_to
 from proxbench.driver.result import Outcome, Result, build_result
 from proxbench.driver.run import Progress, Run, Target, problem_of
 from proxbench.driver.settings import RunSettings
@@ -72,7 +72,6 @@ def _conditions(settings: RunSettings, solver: Solver) -> Iterator[None]:
     """Limit the threads, and silence numpy's warnings, since an overflow shows in the status."""
     for library in SLOW_TO_IMPORT:
         import_module(library)
-    keep_freed_memory()
     with (
         blas_limited_to(1 if solver.own_threads else settings.threads),
         parallel_loops_limited_to(settings.threads),

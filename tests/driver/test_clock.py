@@ -6,12 +6,13 @@ import sys
 import time
 from contextlib import ExitStack
 from itertools import cycle
+from types import SimpleNamespace
 
 import pytest
 
-from proxbench import InputError, Step, solve
+from proxbench import InputError, Step, run, solve
 from proxbench.driver import machine
-from tests.support import random_problem, solver_from
+from tests.support import TINY, random_problem, solver_from, write
 
 
 class Simulated:
@@ -181,6 +182,17 @@ print(faults(), keep_freed_memory() or faults())
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment)
     before, after = map(int, printed.split())
     assert after < before / 20
+
+
+def test_only_the_command_changes_the_allocator_of_its_process(cli, monkeypatch):
+    changes = []
+    libc = SimpleNamespace(mallopt=lambda *setting: changes.append(setting))
+    monkeypatch.setattr(machine, "_glibc", lambda: libc)
+    solve(random_problem())
+    run(config := write("e.yaml", TINY + "solvers: [irpn]"))
+    assert not changes
+    cli("run", config, "--force")
+    assert changes
 
 
 @pytest.mark.parametrize(("running", "probes"), [(1, 0), (2, 0), (3, 1), (0, 1), (None, 1)])

@@ -20,7 +20,7 @@ from uuid import uuid4
 
 from proxbench.console import say
 from proxbench.data.catalog import File
-from proxbench.driver.machine import return_freed_memory
+from proxbench.driver.machine import keep_freed_memory, return_freed_memory
 from proxbench.errors import InputError
 from proxbench.experiment.measure import Batch, Outcomes
 from proxbench.experiment.progress import RunProgress
@@ -238,5 +238,6 @@ def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
     if lacking := [key for key in job.files if key not in files]:
         return _Answer(worker, None, lacking)
     here = [each._replace(files=files) for each in batch]
+    keep_freed_memory()
     with _TURN, _unprofiled(get_worker()), _free_to_start_processes():
         return _Answer(worker, BENCH.measure(here), [])

@@ -13,6 +13,7 @@ import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from proxbench.console import log
+from proxbench.driver.machine import keep_freed_memory
 from proxbench.experiment.measure import Batch, Outcomes
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.workers import BENCH, Finished, failed, finished, serially
@@ -68,6 +69,7 @@ def _serve(client: int) -> None:
             time.sleep(1)
         os._exit(1)
 
+    keep_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         threading.Thread(target=watch, args=[psutil.Process(client)], daemon=True).start()
