@@ -41,7 +41,7 @@ def timed_once(name):
 def test_no_number_has_drifted(cli, need, name):
     runs = runs_of([name], need)
     assert "Warning" not in cli("run", timed_once(name)).out
-    assert cli("check").out == f"OK: {len(runs)} runs compared, 0 faults\n"
+    assert cli("check", f"results/{name}").out == f"OK: {len(runs)} runs compared, 0 faults\n"
 
 
 @pytest.mark.slow

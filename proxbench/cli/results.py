@@ -195,7 +195,7 @@ def check(
 ) -> None:
     """Compare statuses, counts and objectives with the baselines."""
     from proxbench.report.checks import check as checking
-    from proxbench.store.folder import NoResultsError, open_results
+    from proxbench.store.folder import NoResultsError, entry_named, experiment_folders, open_results
 
     against = against and expanded(against)
     try:
@@ -206,10 +206,12 @@ def check(
         print(f"FAILED: nothing to compare; {error}")
         raise typer.Exit(1) from None
     if update:
-        for path in checking.update(experiments, against, _allowances):
+        for path in checking.update(experiments, against, _allowances, _plan_hash):
             print(f"Wrote {path}")
         return
-    findings = checking.check(experiments, against, _allowances)
+    findings = checking.check(experiments, against, _allowances, _plan_hash)
+    if experiment_folders(folder := expanded(folder)) != [entry_named(folder.parent, folder.name)]:
+        checking.note_absent(findings, folder, {each.name for each in experiments}, against)
     print(findings)
     raise typer.Exit(not findings.passed)
 
@@ -219,3 +221,9 @@ def _allowances(experiment: "Experiment", records: list["Record"]) -> dict[str, 
     from proxbench.experiment.sensitivity import allowances
 
     return allowances(experiment, records)
+
+
+def _plan_hash(config: Path) -> str:
+    from proxbench.config.loading import load_plan
+
+    return load_plan(config).fingerprint()

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -190,6 +191,24 @@ class Plan:
     extends: tuple[str, ...] = ()
     """The experiments whose stored runs it may take over."""
 
+    def fingerprint(self) -> str:
+        """Return a hash of the settings of all the runs, which ignores their labels and order."""
+
+        @cache
+        def data_of(problem: ProblemSpec) -> tuple[str, list[str]]:
+            """A named set is known by its name here, so that nothing has to be downloaded."""
+            files = problem.data.files(problem.folder)
+            own = {key: file for key, file in files.items() if isinstance(file, Path)}
+            return " ".join(sha256(file) for file in own.values() if file.is_file()), list(own)
+
+        def identity(run: Run) -> str:
+            keys = [replace(run, problem=each).key(*data_of(each)) for each in run.problems]
+            search = run.search and [run.search.by, run.search.seeds]
+            return json.dumps([keys, run.entrant.grid, search], sort_keys=True)
+
+        identities = sorted(set(map(identity, self.runs)))
+        return hashlib.sha256("\n".join(identities).encode()).hexdigest()[:16]
+
     def manifest(self, cells: list[Cell], folder: Path) -> Manifest:
         """What the experiment's folder says of this plan."""
         return Manifest(
@@ -200,6 +219,7 @@ class Plan:
             plots=self.plots,
             config=Location.of(self.config, folder) if self.config else None,
             sources=list(self._sources(folder)),
+            plan_hash=self.fingerprint(),
         )
 
     def _sources(self, folder: Path) -> Iterator[SourceFile]:

@@ -342,3 +342,5 @@ class Manifest(Stored):
     """If empty, the residual against time and against outer iterations."""
     config: Location | None = None
     sources: list[SourceFile] = []
+    plan_hash: str | None = None
+    """A hash of the settings of all the runs, by which `check` notices an edited config."""

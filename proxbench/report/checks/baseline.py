@@ -4,11 +4,19 @@ import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
+from urllib.parse import unquote
 
 from proxbench.files import shipped
 from proxbench.store.allowance import Allowance
-from proxbench.store.folder import MANIFEST, REFERENCE, Experiment, entry_named, open_experiment
-from proxbench.store.records import Placed, Stored, StoredStatus
+from proxbench.store.folder import (
+    MANIFEST,
+    REFERENCE,
+    Experiment,
+    entry_named,
+    experiment_folders,
+    open_experiment,
+)
+from proxbench.store.records import Manifest, Placed, Stored, StoredStatus
 
 LOCAL = Path("results") / REFERENCE
 
@@ -67,6 +75,23 @@ def _allowance(run: Expected) -> dict[str, Any]:
 
 def baseline_folders(against: Path | None) -> list[Path]:
     return [against] if against else [LOCAL, shipped("results") / REFERENCE]
+
+
+def required_baselines(against: Path | None) -> tuple[set[str], set[str]]:
+    """Return the names of the baselines that a results folder must cover, and of the others.
+
+    Few users run every shipped experiment, so those are required only if `against` names them.
+    """
+
+    def names_in(folder: Path) -> set[str]:
+        if (folder / MANIFEST).is_file():
+            return {Manifest.read(folder / MANIFEST).name}
+        runs = {Manifest.read(each / MANIFEST).name for each in experiment_folders(folder)}
+        return runs | {unquote(path.stem) for path in folder.glob("*.json")}
+
+    own, *others = map(names_in, baseline_folders(against))
+    optional = set().union(*others)
+    return own - optional, optional
 
 
 def find_baseline(name: str, against: Path | None) -> Baseline | None:

@@ -1,11 +1,13 @@
 """Compares results with baselines: statuses, counts, objectives and options, but never seconds."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
+from proxbench.console import log
 from proxbench.errors import InputError
 from proxbench.files import write_whole
 from proxbench.report.checks.baseline import (
@@ -14,6 +16,7 @@ from proxbench.report.checks.baseline import (
     Expected,
     baseline_folders,
     find_baseline,
+    required_baselines,
 )
 from proxbench.store.allowance import COUNTS, Allowance
 from proxbench.store.folder import Experiment, entry_named
@@ -22,6 +25,9 @@ from proxbench.store.records import Record, numerical_source
 
 Sensitivity = Callable[[Experiment, list[Record]], dict[str, Allowance]]
 """Finds the allowances of some runs, by key. It runs solvers, so the caller supplies it."""
+
+PlanHash = Callable[[Path], str]
+"""Returns the fingerprint of a config. It loads plugins, so the caller supplies it too."""
 
 
 @dataclass
@@ -43,8 +49,8 @@ class Findings:
         )
 
 
-def _stale(experiment: Experiment) -> list[str]:
-    """Why the runs no longer speak for the code and the data, if they do not."""
+def _stale(experiment: Experiment, plan_hash: PlanHash) -> list[str]:
+    """Return why the runs no longer speak for the code, the data and the config, if so."""
     causes = []
     if count := sum(r.provenance.source_hash != numerical_source() for _, r in experiment.outcomes):
         causes.append(f"{count} runs were made by other solver code than is installed")
@@ -52,10 +58,21 @@ def _stale(experiment: Experiment) -> list[str]:
     for source in experiment.manifest.sources:
         if not (source.is_named_set or source.location.find(experiment.store.folder)):
             causes.append(f"{unquote(source.location.absolute)}, which the runs used, is gone")
+    manifest = experiment.manifest
+    config = manifest.config and manifest.config.find(experiment.store.folder)
+    if config and manifest.plan_hash and not causes:
+        try:
+            if plan_hash(config) != manifest.plan_hash:
+                causes.append(f"{config.resolve()} now asks for other runs than are stored")
+        except InputError as error:  # as on a machine that lacks one of its peers
+            log.warning(f"{experiment.name}: its config was not compared with its runs: {error}")
     return [f"{experiment.name}: {cause}; run the config again" for cause in causes]
 
 
-def check(experiments: list[Experiment], against: Path | None, measure: Sensitivity) -> Findings:
+def check(
+    experiments: list[Experiment], against: Path | None, measure: Sensitivity, plan_hash: PlanHash
+) -> Findings:
+    """Compare each experiment with its baseline."""
     findings = Findings()
     for experiment in experiments:
         name, expected = experiment.name, find_baseline(experiment.name, against)
@@ -63,19 +80,60 @@ def check(experiments: list[Experiment], against: Path | None, measure: Sensitiv
             folder = baseline_folders(against)[0]
             findings.remarks.append(f"{name}: not checked, since {folder} has no baseline for it")
             continue
-        stale = _stale(experiment)
-        records = {str(cell): record for cell, record in experiment.outcomes}
+        stale, ours = _stale(experiment, plan_hash), Baseline.of(experiment)
+        by_place = {str(cell): record for cell, record in experiment.outcomes}
+        pairs = _paired(ours, expected)
+        records = {place: by_place.pop(str(run)) for place, run in pairs.items()}
         wanted = expected.runs
         if not stale:
             wanted = _with_allowances(wanted, records, partial(measure, experiment))
-        faults = list(_changed_options(Baseline.of(experiment), expected))
+        labels = {want.label: pairs[str(want)].label for want in wanted if str(want) in pairs}
+        faults = list(_changed_options(ours, expected, labels))
         for want in wanted:
-            got = records.pop(str(want), None)
+            got = records.get(str(want))
             findings.compared += got is not None
             faults += [f"{want}: {drift}" for drift in (_drifts(got, want) if got else ["missing"])]
-        faults += [f"{place}: missing from the baseline" for place in records]
+        faults += [f"{place}: missing from the baseline" for place in by_place]
         findings.faults += [*(f"{name}: {fault}" for fault in faults), *stale]
     return findings
+
+
+def note_absent(findings: Findings, folder: Path, present: set[str], against: Path | None) -> None:
+    """Add the experiments that have a baseline, but no results in the folder."""
+    required, shipped = required_baselines(against)
+    for name in sorted(required - present):
+        findings.faults.append(f"{name}: has a baseline, but no results in {folder}")
+    if shipped & present and (absent := sorted(shipped - present)):
+        findings.remarks.append(
+            f"These shipped experiments were not compared, since {folder} has no results for "
+            f"them: {', '.join(absent)}"
+        )
+
+
+def _paired(ours: Baseline, expected: Baseline) -> dict[str, Expected]:
+    """Return our run for each run of the baseline that we have, by its place in the baseline.
+
+    A solver whose label has changed is recognised by its options.
+    """
+
+    def has_label(run: Expected, want: Expected) -> bool:
+        return run.label == want.label
+
+    def has_options(run: Expected, want: Expected) -> bool:
+        options, wanted = ours.options[run.label], expected.options.get(want.label, {})
+        return wanted.items() <= options.items() and bool(wanted) == bool(options)
+
+    left: dict[tuple[str, str, float, int], list[Expected]] = defaultdict(list)
+    for run in ours.runs:
+        left[run.problem, run.start, run.tol, run.seed].append(run)
+    pairs: dict[str, Expected] = {}
+    for tests in ([has_label, has_options], [has_options], [has_label]):
+        for want in (want for want in expected.runs if str(want) not in pairs):
+            candidates = left[want.problem, want.start, want.tol, want.seed]
+            if found := [run for run in candidates if all(test(run, want) for test in tests)]:
+                pairs[str(want)] = found[0]
+                candidates.remove(found[0])
+    return pairs
 
 
 def _with_allowances(
@@ -99,11 +157,14 @@ def _with_allowances(
     ]
 
 
-def _changed_options(ours: Baseline, expected: Baseline) -> Iterator[str]:
-    """Catches a changed constant even where no run comes near it. New options are no fault."""
-    for label, options in expected.options.items():
-        for name, value in options.items():
-            if label in ours.options and (now := ours.options[label].get(name)) != value:
+def _changed_options(ours: Baseline, expected: Baseline, labels: dict[str, str]) -> Iterator[str]:
+    """Catch a changed constant even where no run comes near it. New options are no fault.
+
+    `labels` gives our label for each of the baseline's.
+    """
+    for label, our_label in labels.items():
+        for name, value in expected.options.get(label, {}).items():
+            if (now := ours.options[our_label].get(name)) != value:
                 yield f"{label}: option {name} is {short(now)}, expected {short(value)}"
 
 
@@ -135,14 +196,16 @@ def _objective_allowance(got: Record, tol: float) -> tuple[float, float]:
     return 1 + 1e-10, 10 * (tol if got.stop == "residual" else got.residual or 0.0)
 
 
-def update(experiments: list[Experiment], against: Path | None, measure: Sensitivity) -> list[Path]:
+def update(
+    experiments: list[Experiment], against: Path | None, measure: Sensitivity, plan_hash: PlanHash
+) -> list[Path]:
     """Make these results the baselines. Unfinished, failed or outdated results are refused."""
     for experiment in experiments:
         if len(experiment.outcomes) < len(experiment.manifest.runs):
             raise InputError(f"{experiment.name} is unfinished; run all of its config first")
         if any(record.failed for _, record in experiment.outcomes):
             raise InputError(f"{experiment.name} has failed runs, which cannot be a baseline")
-        if stale := _stale(experiment):
+        if stale := _stale(experiment, plan_hash):
             raise InputError(stale[0])
     paths = [entry_named(against or LOCAL, each.name, ".json") for each in experiments]
     for path, experiment in zip(paths, experiments, strict=True):

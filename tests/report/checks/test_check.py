@@ -159,11 +159,59 @@ def test_a_baseline_with_no_allowances_has_them_measured_when_needed(cli, chaoti
     assert "mine: inner is" in check_with(cli, chaotic, 2, status=1).out
 
 
-@pytest.mark.parametrize(("text", "cause"), [(None, "is gone"), (TINY + "solvers: cgd", "changed")])
-def test_without_its_config_a_baseline_is_written_with_a_warning(cli, baseline, text, cause):
-    write("e.yaml", text) if text else Path("e.yaml").unlink()
-    assert cause in cli("check", "--update").err
+def test_without_its_config_a_baseline_is_written_with_a_warning(cli, baseline):
+    Path("e.yaml").unlink()
+    assert "is gone" in cli("check", "--update").err
     assert "OK" in cli("check").out
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("1e-8", "1e-7"), ("fista, ", ""), ("irpn]", "irpn: {rho: 1}]"), ("tol:", "seed: 1\ntol:")],
+)
+def test_a_config_that_was_edited_and_not_run_fails_the_check(cli, baseline, old, new):
+    write("e.yaml", CONFIG.replace(old, new))
+    assert "e.yaml now asks for other runs than are stored" in cli("check", status=1).out
+    assert "now asks for other runs" in cli("check", "--update", status=2).err
+
+
+def test_an_edit_of_a_config_that_this_one_extends_fails_the_check(cli):
+    write("base.yaml", CONFIG.replace("irpn", "irpn: {tune: {rho: [0, 1]}}"))
+    cli("run", write("e.yaml", "extends: base.yaml"))
+    cli("check", "--update")
+    assert "OK" in cli("check").out
+    write("base.yaml", CONFIG.replace("irpn", "irpn: {tune: {rho: [0, 0.5]}}"))
+    assert "now asks for other runs" in cli("check", status=1).out
+
+
+def test_a_config_that_cannot_be_read_here_gets_a_warning(cli, baseline):
+    write("e.yaml", CONFIG.replace("fista", "not_installed"))
+    assert "its config was not compared with its runs" in cli("check").err
+
+
+@pytest.mark.parametrize("labels", [("Old", "New"), ("irpn", "fista")], ids=["new", "swapped"])
+def test_a_change_of_label_or_order_is_no_fault_but_hides_none(cli, baseline, labels):
+    solvers = "irpn: {{label: {1}}}, fista: {{label: {0}}}".format(*labels)
+    write("e.yaml", "# A comment.\n" + CONFIG.replace("fista, irpn", solvers))
+    assert "OK: 2 runs compared" in cli("check").out
+    assert "0 to run" in cli("run", "e.yaml").err
+    assert "OK: 2 runs compared" in cli("check").out
+    baseline["runs"][1]["outer"] += 1
+    BASELINE.write_text(json.dumps(baseline))
+    assert "irpn: outer is" in cli("check", status=1).out
+
+
+def test_an_experiment_that_is_absent_fails_the_check_unless_it_is_a_shipped_one(cli, baseline):
+    cli("run", write("other.yaml", CONFIG))
+    cli("check", "--update")
+    shutil.copytree("results", "earlier")
+    cli("run", write("irpn-scenarios.yaml", "extends: e.yaml"))
+    cli("check", "results/irpn-scenarios", "--update")
+    assert "were not compared, since results has no results for them: colon" in cli("check").out
+    shutil.rmtree("results/other")
+    for against in ([], ["--against", "earlier"], ["--against", "earlier/reference"]):
+        assert "other: has a baseline, but no results in" in cli("check", *against, status=1).out
+        assert cli("check", "results/e", *against).out == "OK: 2 runs compared, 0 faults\n"
 
 
 def test_an_allowance_covers_a_rare_jump():
