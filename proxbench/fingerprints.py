@@ -7,6 +7,7 @@ makes a run stale nor compiles a kernel again.
 import ast
 import hashlib
 import re
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +18,9 @@ from typing import Any
 from proxbench.files import PACKAGE, cache_folder, write_whole
 
 LARGE_FILE_BYTES = 2**22
+
+_PARSING = threading.Lock()
+"""Python 3.11's parser fails if two threads use it at once, as those of a Dask worker may."""
 
 
 def sha256(path: Path) -> str:
@@ -55,7 +59,7 @@ def file_hash(path: Path) -> str:
 def content_hash(name: str, content: bytes) -> str:
     """Return the hash of a file's content, or of its code alone if it is a Python file."""
     if name.endswith(".py"):
-        with suppress(SyntaxError, ValueError, RecursionError):  # running it will report these
+        with _PARSING, suppress(SyntaxError, ValueError, RecursionError):  # running it will say why
             content = ascii(_syntax(ast.parse(content))).encode()
     return hashlib.sha256(content).hexdigest()
 
