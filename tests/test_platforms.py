@@ -31,7 +31,7 @@ def on_a_mac(monkeypatch):
         monkeypatch.setattr(ctypes, "CDLL", load)
         machine._accelerate.cache_clear()
 
-    for module in ("driver.threads", "experiment.provenance"):
+    for module in ("driver.machine", "experiment.provenance"):
         monkeypatch.setattr(f"proxbench.{module}.blas_name", lambda: "accelerate")
     monkeypatch.delenv("VECLIB_MAXIMUM_THREADS", raising=False)
     yield with_library

@@ -132,7 +132,7 @@ def test_a_dry_run_starts_nothing_and_an_edit_is_rerun(cli):
     assert "0 to run" in cli("run", config, "--dry-run").out
     for name in ("table", "my script.py"):
         original = Path("in here", name).read_text()
-        write(f"in here/{name}", original + "\n")
+        write(f"in here/{name}", original + "\nedited = True")
         assert "1 to run" in cli("run", config, "--dry-run").out
         write(f"in here/{name}", original)
 

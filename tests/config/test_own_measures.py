@@ -118,7 +118,7 @@ def test_a_stop_on_it_is_noted_drawn_and_checked(cli):
     assert any("relative-time" in line for line in cli("plot").out.splitlines())
     cli("check", "--update")
     assert "OK: 1 runs" in cli("check").out
-    write("mine.py", MINE + "# edited")
+    write("mine.py", MINE + "edited = True")
     assert "mine.py has changed" in cli("check", status=1).out
 
 

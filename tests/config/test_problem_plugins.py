@@ -110,7 +110,7 @@ def test_an_edit_fails_the_check_and_is_rerun(cli, name):
     cli("run", config)
     cli("check", "--update")
     assert "0 to run" in cli("run", config).err
-    write(f"{name}.py", FILES[f"{name}.py"] + "# edited")
+    write(f"{name}.py", FILES[f"{name}.py"] + "edited = True")
     assert f"{name}.py has changed" in cli("check", status=1).out
     assert "0 already stored" in cli("run", config).err
     assert "OK" in cli("check").out

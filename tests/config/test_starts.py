@@ -80,7 +80,7 @@ def test_from_a_plugin_with_its_seed_and_a_grid(cli, flags):
         ("warm(scale=2)", [10] * 30),
         ("x0.npy", X0.tolist()),
     ]
-    write("mine.py", WARM + "# edited"), np.save("x0.npy", -X0)
+    write("mine.py", WARM + "edited = True"), np.save("x0.npy", -X0)
     assert all(f"{name} has changed" in cli("table").out for name in ("mine.py", "x0.npy"))
 
 

@@ -89,13 +89,13 @@ def generated(file):
 @pytest.fixture
 def short_runs(monkeypatch):
     """From a random start, a million columns would take minutes to reach zero."""
-    rules = Run.rules
+    measured_settings = Run.measured_settings
 
     def shortened(run):
-        cut = {} if str(run.start) == "zeros" else {"max_iterations": 1}
-        return rules(run).model_copy(update={"repeats": 1} | cut)
+        cut = {} if str(run.start) == "zeros" else {"iterations": 1}
+        return measured_settings(run).with_limits(**cut).model_copy(update={"repeats": 1})
 
-    monkeypatch.setattr(Run, "rules", shortened)
+    monkeypatch.setattr(Run, "measured_settings", shortened)
 
 
 @pytest.mark.slow
