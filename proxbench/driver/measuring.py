@@ -124,8 +124,8 @@ class Measurer:
         run, settings = self._run, self._run.settings
         self._test = StoppingTest(problem := run.problem(index), settings.stop, settings.measures)
         self._index, self._is_last, self._measured = index, index + 1 == run.problem_count, None
-        if index == 0 and self._may_defer and not self._is_last:
-            self._screening = Screening(problem) if can_screen(problem, settings.tol) else None
+        if index == 0 and self._may_defer and can_screen(problem, settings.tol):
+            self._screening = Screening(problem)
 
     def start(self, x: Vector, tol: float) -> Iterate:
         """Measure the x from which the solver starts on the problem."""

@@ -1,4 +1,4 @@
-"""Tests the solutions along a path while reading only some columns of a stored matrix.
+"""Tests a start, or a solution along a path, while reading only some of the matrix's columns.
 
 Both shortcuts start from x alone, and take nothing from a solver.
 
@@ -8,6 +8,7 @@ Both shortcuts start from x alone, and take nothing from a solver.
   times its last bound, plus |a_j|_1 |e|_inf. Along a path, that settings out most columns.
 """
 
+from functools import cached_property
 from math import sqrt
 from typing import cast
 
@@ -34,9 +35,12 @@ class Screening:
         self._problem, self._A = problem, cast(Matrix, problem.operator).counted_columns
         self._x: Vector | None = None
         self._slope = np.zeros(problem.operator.shape[0])
-        self._norms = np.empty(problem.size)
-        _fill_l1_norms(self._A, self._norms)
-        self._bounds = np.zeros(self._norms.size)
+        self._bounds = np.full(problem.size, np.inf)
+
+    @cached_property
+    def _norms(self) -> Vector:
+        _fill_l1_norms(self._A, norms := np.empty(self._problem.size))
+        return norms
 
     def residual_up_to(self, enough: float, problem: Problem, x: Vector) -> float:
         """Return r(x), or else a lower bound that is above `enough`. Do not change x later."""
@@ -48,10 +52,11 @@ class Screening:
     def _move_to(self, x: Vector) -> None:
         problem, old = self._problem, self._slope
         slope = sized(problem.loss.derivatives(problem.operator.matvec(x))[0], old.size)
-        c = float(slope @ old) / (float(old @ old) or 1.0)
-        e = np.subtract(slope, np.multiply(c, old, out=old), out=old)
-        self._bounds *= abs(c)
-        self._bounds += max(e.max(), -e.min()) * self._norms
+        if self._x is not None:
+            c = float(slope @ old) / (float(old @ old) or 1.0)
+            e = np.subtract(slope, np.multiply(c, old, out=old), out=old)
+            self._bounds *= abs(c)
+            self._bounds += max(e.max(), -e.min()) * self._norms
         self._x, self._slope[:] = x, slope  # a user's loss may write into that array again
 
 
