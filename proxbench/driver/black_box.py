@@ -158,7 +158,11 @@ class _Runs:
         if not isinstance(reply, Returned):
             return reply[min(reply)].work if reply else None
         counts, error = reply.answer.counts, self._test.of_answer(reply.answer.x).error
-        return Work(reply.reading, sum(counts.values()), error)
+        return Work(
+            reply.reading._replace(ops=counts.get("ops", reply.reading.ops)),
+            counts.get("outer", 0) + counts.get("inner", 0),
+            error,
+        )
 
     # A box that only returns an answer.
 

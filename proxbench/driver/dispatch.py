@@ -14,6 +14,7 @@ from proxbench.driver.isolation import (
     KEEPS_STATE,
     hand_back_history,
     independent_copy,
+    is_built_in,
     keeps_state,
     matrix_unchanged,
     without_history,
@@ -84,9 +85,16 @@ def _prepared(
     settings: RunSettings, target: Target, solver: Solver, x0: Any, progress: Progress | None
 ) -> Run:
     """Check that the solver can take the problem and the start, and let it prepare itself."""
-    solver_target, judged = independent_copy(target), independent_copy(target)
-    problem, solver = problem_of(solver_target, -1), without_history(solver)
-    check_pairing(independent_copy(solver), independent_copy(problem))
+    judged = independent_copy(target)
+    if is_built_in(solver):
+        solver_target, problem = target, problem_of(target, -1)
+        check_pairing(solver, problem)
+    else:
+        solver, solver_target = without_history(solver), independent_copy(target)
+        problem = problem_of(solver_target, -1)
+        # Whatever its `objection` computes must not spare the passes any work.
+        check_pairing(independent_copy(solver), independent_copy(problem))
+        problem.operator.uncounted = 0
     start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
     start = problem_of(judged, -1).penalty.nearest_feasible(start)
     check_start(solver, not start.any())
@@ -96,7 +104,6 @@ def _prepared(
         tol=settings.tol if settings.stop == "residual" else 0.0,
         gap_tol=settings.tol if settings.stop == "duality_gap" else 0.0,
     )
-    problem.operator.uncounted = 0
     solver = solver.prepared(problem, start.copy(), settings.limits.seconds)
     original = target.problem if isinstance(target, WeightPath) else target
     return Run(solver, solver_target, judged, original, start, settings, progress)

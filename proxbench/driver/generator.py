@@ -133,7 +133,8 @@ def _with_details(run: Run, outcome: Outcome) -> Outcome:
     """Mark the count of products as unknown if it is incomplete, and add any distances."""
     reading, x = outcome.timing.reading, outcome.solutions[-1].dense()
     # A solver that moves with no product at all has its own copy of the data.
-    if reading.has_read_matrix or (reading.ops == 0 and not np.array_equal(x, run.start)):
+    moved_without_products = reading.ops == 0 and not np.array_equal(x, run.start)
+    if moved_without_products or (reading.has_read_matrix and not is_built_in(run.solver)):
         outcome = replace(outcome, unknown=["ops"])
     if not run.settings.distance:
         return outcome

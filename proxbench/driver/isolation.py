@@ -26,6 +26,10 @@ LEAST_EXTRA_SECONDS = 0.05
 """A first pass has done more work than its repeat if it took `SLOWER` times as long, and at least
 this much longer. Smaller differences can come from the processor's caches or a busy machine."""
 
+EXTRA_PER_ITERATION = 5e-5
+"""The first pass may take this many seconds more for each iteration. Its stopping tests push the
+solver's data out of the processor's caches, and a replay has no such tests."""
+
 MORE_ACCURATE = 10
 """A repeat whose error is this many times smaller must have started from an earlier answer."""
 
@@ -35,6 +39,8 @@ KEEPS_STATE = (
     "module or a file, or it draws random numbers that do not come from the run's seed"
 )
 
+_IMMUTABLE = {bool, int, float, str}
+_COPIED_BY_PARTS = {Solver, Problem, WeightPath, Operator, Loss, Penalty}
 _COPIED_OPTIONS = list, dict, set, np.ndarray, Solver
 
 _keep_state: WeakSet[type[Solver]] = WeakSet()
@@ -45,14 +51,15 @@ def independent_copy(value: T, memo: dict[int, Any] | None = None) -> T:
 
     Objects that are copied with the same `memo` refer to each other as their originals do.
     """
+    if value is None or type(value) in _IMMUTABLE:
+        return value
     memo = {} if memo is None else memo
     if id(value) in memo:
         return cast(T, memo[id(value)])
-    if hasattr(
-        type(value), "__del__"
-    ):  # a copy would free a resource that the original still holds
+    # The copy of an object with a finaliser would free a resource that the original still holds.
+    if hasattr(type(value), "__del__"):
         return value
-    if not isinstance(value, Solver | Problem | WeightPath | Operator | Loss | Penalty):
+    if _COPIED_BY_PARTS.isdisjoint(type(value).__mro__):  # which is quicker than isinstance
         with suppress(Exception):  # a lock or an open file cannot be copied, so it is shared
             return value if callable(value) else deepcopy(value, memo)
         return cast(T, memo.setdefault(id(value), value))
@@ -62,7 +69,7 @@ def independent_copy(value: T, memo: dict[int, Any] | None = None) -> T:
     memo |= {id(part): part for part in _shared_parts(clone)}
     for attributes in _attributes_of(clone):
         attributes |= {name: independent_copy(part, memo) for name, part in attributes.items()}
-    return cast(T, clone)
+    return clone
 
 
 def _attributes_of(thing: Any) -> list[dict[str, Any]]:
@@ -145,10 +152,9 @@ class Work(NamedTuple):
 def shows_state(solver: Solver, first: Work, repeat: Work) -> bool:
     """Return whether the repeat did less work than the first pass, and remember it if so."""
     then, now = first.reading, repeat.reading
-    # A first pass that imports a library is slower for a good reason.
-    was_slower = not then.has_imported and then.own_seconds > max(
-        SLOWER * now.own_seconds, now.own_seconds + LEAST_EXTRA_SECONDS
-    )
+    extra = LEAST_EXTRA_SECONDS + EXTRA_PER_ITERATION * first.iterations
+    longest = max(SLOWER * now.own_seconds, now.own_seconds + extra)
+    was_slower = then.own_seconds > longest and not then.has_imported
     did_more = not (first.at_time_limit or repeat.at_time_limit) and (
         then.ops > now.ops
         or then.evaluations > now.evaluations

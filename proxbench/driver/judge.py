@@ -222,9 +222,8 @@ class Judge:
         outer, inner = self._iterations()
         iterations, tol = outer if self._has_inner_loop else inner, self._unmet[-1]
         reading = self._reading
-        if (
-            reading.ops == self._ops_before
-        ):  # a weight that needs no product is never over the limit
+        # A weight that needs no product is never over the limit on products.
+        if reading.ops == self._ops_before:
             reading = reading._replace(ops=0)
         return decide_status(self._limits, reading, iterate, tol, iterations, is_stuck)
 

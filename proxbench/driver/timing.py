@@ -10,10 +10,12 @@ neighbours share the caches, and often the core's own hardware, and can nearly d
 """
 
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import sqrt
+from operator import sub
 from time import monotonic, perf_counter, process_time, thread_time
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -56,6 +58,8 @@ class Reading(NamedTuple):
     cpu_seconds: float | None = 0.0
     preempted_seconds: float = 0.0
     """The part of the wall time in which another program had the solver's core."""
+    system_seconds: float = 0.0
+    """The CPU time of the operating system, much of which goes on the first use of memory."""
     waited: float = 0.0
     """The seconds since the pass began, on the clock and off it."""
     ops: int = 0
@@ -78,8 +82,8 @@ class Reading(NamedTuple):
 
     @property
     def own_seconds(self) -> float:
-        """The time on the run's clock, less any in which another program had the core."""
-        return min(self.seconds, self.wall_seconds - self.preempted_seconds)
+        """The time on the run's clock, less that of other programs and of the operating system."""
+        return min(self.seconds, self.wall_seconds - self.preempted_seconds) - self.system_seconds
 
     def is_past(self, limit: float) -> bool:
         return self.timed_out or self.seconds > limit
@@ -130,11 +134,11 @@ class Clock:
         self._has_compiled = self._has_imported = False
         self.problem = problem
         """Whose products and evaluations are counted."""
-        self._original, self._uncounted_before = original, original.operator.uncounted
+        self._original, self._original_reads = original, 0
         self._kind, self._is_first_call = kind, is_first_call
         self._compiler = compiler()
 
-        self._own_cpu = self._children_cpu = 0.0
+        self._own_cpu = self._children_cpu = self._system = 0.0
         self._children_cpu_before = machine.children_seconds()
 
         # Parts of the wall time.
@@ -144,9 +148,9 @@ class Clock:
 
         # Readings from the start of the present block.
         self._collecting = False
-        self._ops_before = self._evaluations_before = self._modules_before = 0
+        self._counts_before, self._modules_before = (0, 0, 0), 0
         self._blocked_before: int | None = None
-        self._wall_before = self._cpu_before = self._thread_cpu_before = 0.0
+        self._wall_before = self._cpu_before = self._thread_cpu_before = self._system_before = 0.0
 
         self._made_at = self._now()
 
@@ -173,40 +177,40 @@ class Clock:
 
     def read(self) -> Reading:
         """Return the totals so far."""
-        uncounted = self._original.operator.uncounted - self._uncounted_before
-        uncounted += self.problem.operator.uncounted
         return Reading(
             seconds=self.seconds,
             wall_seconds=self.wall_seconds,
             cpu_seconds=self.cpu_seconds,
             preempted_seconds=self._preempted,
+            system_seconds=self._system,
             waited=self.waited,
             ops=self.ops,
             evaluations=self.evaluations,
-            has_read_matrix=uncounted > 0,
+            has_read_matrix=self.problem.operator.uncounted + self._original_reads > 0,
             has_compiled=self._has_compiled,
             has_imported=self._has_imported,
             is_first_call=self._is_first_call,
         )
 
-    def _counts(self) -> tuple[int, int]:
-        """Return the products and the evaluations so far, of the problem and its original."""
+    def _counts(self) -> tuple[int, int, int]:
+        """Return the products, the evaluations and the uncounted uses of the original so far."""
         own, original = self.problem, self._original
         ops = own.operator.ops + (0 if own.operator is original.operator else original.operator.ops)
-        return ops, own.evaluations + original.evaluations
+        return ops, own.evaluations + original.evaluations, original.operator.uncounted
 
     def __enter__(self) -> None:
         self._collecting = gc.isenabled()
         gc.disable()
         self._compiler.watchers.append(self)
-        self._ops_before, self._evaluations_before = self._counts()
+        self._counts_before = self._counts()
         self._start()
 
     def __exit__(self, *_: object) -> None:
         self._stop()
-        ops, evaluations = self._counts()
-        self.ops += ops - self._ops_before
-        self.evaluations += evaluations - self._evaluations_before
+        ops, evaluations, reads = map(sub, self._counts(), self._counts_before)
+        self.ops += ops
+        self.evaluations += evaluations
+        self._original_reads += reads
         self._compiler.watchers.remove(self)
         if self._collecting:
             gc.enable()
@@ -229,7 +233,7 @@ class Clock:
 
     def _start(self) -> None:
         # The wall clock is read innermost, so that the other readings cost it nothing.
-        self._modules_before = len(sys.modules)
+        self._modules_before, self._system_before = len(sys.modules), os.times().system
         self._blocked_before = machine.times_blocked()
         self._thread_cpu_before = thread_time()
         self._cpu_before = process_time()
@@ -241,6 +245,7 @@ class Clock:
         thread_cpu = thread_time() - self._thread_cpu_before
         waited = self._blocked_before is None or machine.times_blocked() != self._blocked_before
         self._has_imported |= len(sys.modules) > self._modules_before
+        self._system += os.times().system - self._system_before
         self.wall_seconds += wall
         self._own_cpu += cpu
         if not waited and cpu - thread_cpu <= DISTURBED_SHARE * wall:

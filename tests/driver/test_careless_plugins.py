@@ -367,3 +367,11 @@ def test_products_are_counted_whichever_problem_the_solver_uses(source):
 
     result = pb.solve(original, Keeps())
     assert (result.ops, result.evaluations) == (4 * result.inner, 2 * result.inner)
+
+
+@pytest.mark.parametrize("solver", ["fista", solver_from(lambda p, x: map(pb.Step, descent(p, x)))])
+def test_a_measure_that_reads_the_callers_matrix_leaves_the_count_of_products_alone(solver):
+    problem = random_problem()
+    measures = {"fit": lambda _, x: np.linalg.norm(problem.matrix @ x)}
+    result = pb.solve(problem, solver, measures=measures, repeats=2)
+    assert result.ops == pb.solve(problem, solver).ops > 0
