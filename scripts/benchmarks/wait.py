@@ -1,16 +1,20 @@
 """What a caller of `solve` waits for, beside the seconds that it reports.
 
-Usage: wait.py [calls] [peers] [limits] [ladders]
+Usage: wait.py [calls] [savings] [peers] [limits] [searches] [--beside CHECKOUT]
 
-All but `limits` need leu, w8a, rcv1-other and news20-tfidf. `peers` and `ladders` need the peers of
-configs/speed-paths.yaml. commands.py times whole commands.
+All but `limits` need leu, w8a, rcv1-other and news20-tfidf. `peers` and `searches` need the peers
+of configs/speed-paths.yaml. `--beside` compares `calls` with the code in another checkout.
+commands.py times whole commands.
 """
 
+import os
 import sys
-from collections.abc import Callable
+from argparse import ArgumentParser
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
-from statistics import median
+from pathlib import Path
+from subprocess import PIPE, Popen
 from time import perf_counter
 from typing import Any
 from unittest.mock import patch
@@ -20,11 +24,11 @@ from common import show
 from scipy import sparse
 
 import proxbench as pb
-from proxbench.driver.calls import Caller
 
 LARGE_SETS = ["rcv1-other", "w8a", "news20-tfidf"]
 PEERS = ["skglm", "celer", "glmnet", "adelie"]
 SHARE_OF_LARGEST_WEIGHT = 0.02
+ROUNDS = 15
 
 
 def waited(call: Callable[[], pb.Result]) -> tuple[float, pb.Result]:
@@ -37,25 +41,75 @@ def logistic(matrix: Any, labels: Any, intercept: bool, weight: float = 1.0) -> 
     return pb.Problem(matrix, pb.Logistic(labels), pb.L1(weight), intercept=intercept)
 
 
-def clock_and_ratio(call: Callable[[], pb.Result], count: int) -> tuple[float, float]:
-    """The medians, over consecutive calls, of the reported ms and of the wait over them."""
-    assert call().status == "converged"
-    pairs = [(wait, result.seconds) for wait, result in map(waited, [call] * count)]
-    return 1000 * median(clock for _, clock in pairs), median(wait / clock for wait, clock in pairs)
-
-
-def calls() -> None:
-    rows = []
+def problems() -> Iterator[tuple[str, bool, pb.Problem]]:
     for name, intercept in product([*LARGE_SETS, "leu"], [False, True]):
         data = pb.load_data(name)
         at_weight = partial(logistic, data.matrix, data.labels, intercept)
         largest = pb.solve_path(at_weight(), "irpn_ws", count=2, down_to=0.9).lambdas[0]
-        problem = at_weight(SHARE_OF_LARGEST_WEIGHT * largest)
-        single = clock_and_ratio(partial(pb.solve, problem, "irpn_ws"), 31)
-        path = clock_and_ratio(partial(pb.solve_path, problem, "irpn_ws"), 9)
-        rows.append([name, intercept, *single, *path])
-    header = ["", "intercept", "solve (ms)", "wait / that", "path (ms)", "wait / that"]
-    show("irpn_ws: the wait over the clock", header, rows)
+        yield name, intercept, at_weight(SHARE_OF_LARGEST_WEIGHT * largest)
+
+
+def timed_calls() -> Iterator[tuple[float, float]]:
+    """Yield the reported seconds and the wait of each call: `solve` and `solve_path` in turn."""
+    functions: list[Callable[..., pb.Result]] = [pb.solve, pb.solve_path]
+    for (_, _, problem), _, solve in product(problems(), range(ROUNDS), functions):
+        solve(problem, "irpn_ws")  # so that the processor's caches hold this problem
+        wait, result = waited(partial(solve, problem, "irpn_ws"))
+        assert result.status == "converged"
+        yield result.seconds, wait
+
+
+def show_medians(title: str, header: list[str], pairs: Any) -> None:
+    medians = np.median(np.reshape(pairs, (-1, ROUNDS, 4)), axis=1)
+    labels = product([*LARGE_SETS, "leu"], [False, True])
+    rows = [[*label, *numbers] for label, numbers in zip(labels, medians, strict=True)]
+    show(title, ["", "intercept", *header], rows)
+
+
+def calls() -> None:
+    pairs = [(1000 * clock, wait / clock) for clock, wait in timed_calls()]
+    header = ["solve (ms)", "wait / that", "path (ms)", "wait / that"]
+    show_medians("irpn_ws: the wait over the clock", header, pairs)
+
+
+def calls_beside(other: str) -> None:
+    """The two checkouts take turns call by call, since a machine's speed drifts."""
+    script = "import wait\ninput()\nfor pair in wait.timed_calls(): print(*pair); input()"
+
+    def started(checkout: object) -> Any:
+        variables = os.environ | {"PYTHONPATH": f"{checkout}{os.pathsep}{Path(__file__).parent}"}
+        command = [sys.executable, "-Puc", script]
+        return Popen(command, stdin=PIPE, stdout=PIPE, env=variables, bufsize=0)
+
+    def next_pair(process: Any) -> Any:
+        process.stdin.write(b"\n")
+        return np.array(process.stdout.readline().split(), float)
+
+    ratios = []
+    with started(Path(pb.__file__).parents[1]) as ours, started(other) as theirs:
+        while (ratio := next_pair(ours) / next_pair(theirs)).size:
+            ratios.append(ratio)
+    header = ["solve: clock", "wait", "path: clock", "wait"]
+    show_medians("irpn_ws: this checkout over the other", header, ratios)
+
+
+def savings() -> None:
+    """A function for the progress makes the driver measure every iterate at once."""
+    rows = []
+    for name, intercept, problem in problems():
+        solve, path = (partial(each, problem, "irpn_ws") for each in (pb.solve, pb.solve_path))
+
+        def unscreened(path: Callable[[], pb.Result] = path) -> pb.Result:
+            with patch("proxbench.driver.measuring.can_screen", return_value=False):
+                return path()
+
+        at_once = [partial(each, progress=lambda _: None) for each in (solve, path)]
+        ways: list[Callable[[], pb.Result]] = [solve, at_once[0], path, unscreened, at_once[1]]
+        waits = np.median([[waited(way)[0] for way in ways] for _ in range(9)], axis=0)
+        shares = 1 - waits[[0, 3, 2]] / waits[[1, 4, 3]]
+        rows.append([name, intercept, *shares])
+    header = ["", "intercept", "deferring: solve", "deferring: path", "screening: path"]
+    show("irpn_ws: the share of the wait that is saved", header, rows)
 
 
 def at_its_best(name: str, problem: pb.Problem) -> pb.Solver:
@@ -110,8 +164,10 @@ def limits() -> None:
     show("With a time limit of 1 s", header, rows)
 
 
-def ladders() -> None:
+def searches() -> None:
     """Each peer has the settings that a first search has found quickest."""
+    from proxbench.driver.calls import Caller  # which an older checkout lacks
+
     seconds: list[float] = []
 
     def counted(caller: Caller, parameter: float, call: Any = Caller.__call__) -> Any:
@@ -138,8 +194,14 @@ def ladders() -> None:
 
 
 if __name__ == "__main__":
-    parts = {"calls": calls, "peers": peers, "limits": limits, "ladders": ladders}
-    if not set(sys.argv[1:]) <= parts.keys():
+    parts = {each.__name__: each for each in (calls, savings, peers, limits, searches)}
+    parser = ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--beside", type=os.path.abspath)
+    chosen = parser.parse_args()
+    if not set(chosen.parts) <= parts.keys():
         sys.exit(__doc__)
-    for part in sys.argv[1:] or parts:
+    if chosen.beside:
+        parts["calls"] = partial(calls_beside, chosen.beside)
+    for part in chosen.parts or parts:
         parts[part]()
