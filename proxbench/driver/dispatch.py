@@ -61,7 +61,8 @@ def run_solver(
                 outcomes = run_black_box(run, tolerances)
             else:
                 outcomes = run_generator(run, tolerances, check_state)
-        hand_back_history(solver, run.first_solver[0])
+        if not is_built_in(solver):
+            hand_back_history(solver, run.first_solver[0])
         return [
             build_result(run, outcomes[tol], _warning(run, outcomes[tol], tol))
             for tol in tolerances

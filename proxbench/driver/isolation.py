@@ -21,8 +21,8 @@ from proxbench.solvers import SOLVERS, Solver
 
 T = TypeVar("T")
 
-SLOWER = 2.5
-LEAST_EXTRA_SECONDS = 0.05
+SLOWER = 3
+LEAST_EXTRA_SECONDS = 0.1
 """A first pass has done more work than its repeat if it took `SLOWER` times as long, and at least
 this much longer. Smaller differences can come from the processor's caches or a busy machine."""
 

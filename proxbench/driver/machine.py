@@ -35,16 +35,17 @@ _findings: dict[int, tuple[float, bool]] = {}  # by threads: when, and whether i
 
 if sys.platform == "win32":
 
-    def times_blocked() -> int | None:
-        """Windows does not say."""
-        return None
+    def thread_usage() -> tuple[int | None, float]:
+        """Windows does not say how often a thread has waited."""
+        return None, os.times().system
 
 else:
     import resource
 
-    def times_blocked() -> int | None:
-        """How often this thread has given up its core to wait: its voluntary context switches."""
-        return resource.getrusage(getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF)).ru_nvcsw
+    def thread_usage() -> tuple[int | None, float]:
+        """Return how often this thread has given up its core to wait, and its system time."""
+        usage = resource.getrusage(getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF))
+        return usage.ru_nvcsw, usage.ru_stime
 
 
 def kernel_figure(file: str, name: bytes) -> int | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from proxbench.driver.isolation import independent_copy
+from proxbench.driver.isolation import independent_copy, is_built_in
 from proxbench.driver.settings import RunSettings
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
@@ -77,7 +77,8 @@ class Run:
         """Return fresh copies of the solver and its problems."""
         memo: dict[int, Any] = {}
         target = independent_copy(self.solver_target, memo)
-        solver = independent_copy(self.solver, memo)
+        is_ours = is_built_in(self.solver)  # its options are plain values, and it has no state yet
+        solver = self.solver.model_copy() if is_ours else independent_copy(self.solver, memo)
         if not self.first_solver:
             self.first_solver.append(solver)
         return Pass(solver.for_path(target) if isinstance(target, WeightPath) else solver, target)

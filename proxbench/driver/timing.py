@@ -10,7 +10,6 @@ neighbours share the caches, and often the core's own hardware, and can nearly d
 """
 
 import gc
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -233,8 +232,8 @@ class Clock:
 
     def _start(self) -> None:
         # The wall clock is read innermost, so that the other readings cost it nothing.
-        self._modules_before, self._system_before = len(sys.modules), os.times().system
-        self._blocked_before = machine.times_blocked()
+        self._modules_before = len(sys.modules)
+        self._blocked_before, self._system_before = machine.thread_usage()
         self._thread_cpu_before = thread_time()
         self._cpu_before = process_time()
         self._wall_before = perf_counter()
@@ -243,9 +242,10 @@ class Clock:
         wall = perf_counter() - self._wall_before
         cpu = process_time() - self._cpu_before
         thread_cpu = thread_time() - self._thread_cpu_before
-        waited = self._blocked_before is None or machine.times_blocked() != self._blocked_before
+        blocked, system = machine.thread_usage()
+        waited = blocked is None or blocked != self._blocked_before
         self._has_imported |= len(sys.modules) > self._modules_before
-        self._system += os.times().system - self._system_before
+        self._system += system - self._system_before
         self.wall_seconds += wall
         self._own_cpu += cpu
         if not waited and cpu - thread_cpu <= DISTURBED_SHARE * wall:

@@ -375,3 +375,16 @@ def test_a_measure_that_reads_the_callers_matrix_leaves_the_count_of_products_al
     measures = {"fit": lambda _, x: np.linalg.norm(problem.matrix @ x)}
     result = pb.solve(problem, solver, measures=measures, repeats=2)
     assert result.ops == pb.solve(problem, solver).ops > 0
+
+
+def test_a_first_pass_that_pays_for_new_memory_is_not_taken_for_a_cache(now, monkeypatch):
+    system, costs = [0.0], iter([1.0, 0.0, 0.0])
+    monkeypatch.setattr("proxbench.driver.machine.thread_usage", lambda: (0, system[0]))
+
+    def steps(problem, x):
+        system[0] += (page_faults := next(costs))
+        now[0] += 0.0625 + page_faults
+        return map(pb.Step, descent(problem, x))
+
+    result = pb.solve(random_problem(), solver_from(steps), repeats=3)
+    assert (result.seconds, result.warning) == (0.0625, None)

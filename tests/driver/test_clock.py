@@ -48,7 +48,7 @@ def simulated(monkeypatch, real_load, all_repeats):
         "timing.perf_counter": lambda: fake.wall,
         "timing.thread_time": lambda: fake.thread,
         "timing.process_time": lambda: fake.thread + fake.other_threads,
-        "machine.times_blocked": lambda: fake.blocked,
+        "machine.thread_usage": lambda: (fake.blocked, 0.0),
         "machine.children_seconds": lambda: fake.children,
         "machine.usable_cores": lambda: 2,
         "machine.is_crowded": lambda _: fake.crowded,
