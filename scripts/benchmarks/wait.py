@@ -28,7 +28,7 @@ import proxbench as pb
 LARGE_SETS = ["rcv1-other", "w8a", "news20-tfidf"]
 PEERS = ["skglm", "celer", "glmnet", "adelie"]
 SHARE_OF_LARGEST_WEIGHT = 0.02
-ROUNDS = 15
+ROUNDS = 7
 
 
 def waited(call: Callable[[], pb.Result]) -> tuple[float, pb.Result]:
@@ -85,10 +85,15 @@ def calls_beside(other: str) -> None:
         process.stdin.write(b"\n")
         return np.array(process.stdout.readline().split(), float)
 
-    ratios = []
-    with started(Path(pb.__file__).parents[1]) as ours, started(other) as theirs:
-        while (ratio := next_pair(ours) / next_pair(theirs)).size:
-            ratios.append(ratio)
+    def one_round() -> list[Any]:
+        ratios = []
+        with started(Path(pb.__file__).parents[1]) as ours, started(other) as theirs:
+            while (ratio := next_pair(ours) / next_pair(theirs)).size:
+                ratios.append(ratio)
+        return ratios
+
+    # Two processes with the same code can differ by a tenth, so each side gets several.
+    ratios = np.median([one_round() for _ in range(5)], axis=0)
     header = ["solve: clock", "wait", "path: clock", "wait"]
     show_medians("irpn_ws: this checkout over the other", header, ratios)
 
