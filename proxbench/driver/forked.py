@@ -18,6 +18,7 @@ from time import monotonic
 from typing import Any, NoReturn
 
 from proxbench.compiling import compiler
+from proxbench.driver.machine import keep_freed_memory
 from proxbench.processes import how_it_ended, kill_with_descendants
 
 CAN_FORK = sys.platform == "linux"  # on macOS, the system's libraries do not survive a fork
@@ -116,6 +117,7 @@ def _serve(pipe: Any, function: Callable[..., Any]) -> NoReturn:
     try:
         os.setsid()
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)  # never outlive the parent
+        keep_freed_memory()
         compiler().watchers.append(_CompileReporter(pipe))
         while True:
             result = function(lambda seconds: pipe.send(float(seconds)), *pipe.recv())

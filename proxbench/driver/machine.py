@@ -228,7 +228,7 @@ def keep_freed_memory() -> None:
 
     These are the thresholds that it reaches by itself once it has freed a large block. It never
     does under MALLOC_TRIM_THRESHOLD_, which Dask sets for its workers. The change cannot be undone,
-    so it is made only in the command's own process and in workers, and never in a user's program.
+    so it is made only in the command's process, in workers and in forks, never in a user's program.
     """
     if libc := _glibc():
         libc.mallopt(M_MMAP_THRESHOLD, LARGEST_KEPT)
