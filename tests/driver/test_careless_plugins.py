@@ -388,3 +388,17 @@ def test_a_first_pass_that_pays_for_new_memory_is_not_taken_for_a_cache(now, mon
 
     result = pb.solve(random_problem(), solver_from(steps), repeats=3)
     assert (result.seconds, result.warning) == (0.0625, None)
+
+
+def test_each_call_of_a_function_that_updates_x_in_place_starts_from_x0():
+    class InPlace(pb.BlackBox):
+        def solve(self, problem, x, tol):
+            assert not x.any()
+            x[:] = [x, *descent(problem, x, tol)][-1]
+            return x
+
+        def set_up(self, problem, x):
+            return lambda tol: self.solve(problem, x, tol)
+
+    result = pb.solve(random_problem(), InPlace(), repeats=3)
+    assert (result.status, result.own_tol) == ("converged", pytest.approx(1e-6))
