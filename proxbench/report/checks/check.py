@@ -43,7 +43,9 @@ class Findings:
     def __str__(self) -> str:
         summary = f"{self.compared} runs compared, {len(self.faults)} faults"
         if not self.compared:
-            summary = "nothing to compare"
+            summary = (
+                "nothing to compare. 'proxbench check --update' makes these results a baseline"
+            )
         return "\n".join(
             [*self.remarks, *self.faults, f"{'OK' if self.passed else 'FAILED'}: {summary}"]
         )
