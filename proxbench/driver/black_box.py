@@ -11,12 +11,18 @@ from math import inf
 from typing import Any, cast
 
 from proxbench.driver.calls import Caller, Reply, Returned
-from proxbench.driver.generator import Outcomes
 from proxbench.driver.isolation import Work, is_built_in, keeps_state, shows_state
 from proxbench.driver.judge import Judge, decide_status
 from proxbench.driver.measuring import Iterate
 from proxbench.driver.path import AnswerTest, joined
-from proxbench.driver.result import COUNT_COLUMNS, ENDS_A_PATH, Outcome, Status, reported_outcome
+from proxbench.driver.result import (
+    COUNT_COLUMNS,
+    ENDS_A_PATH,
+    Outcome,
+    Outcomes,
+    Status,
+    reported_outcome,
+)
 from proxbench.driver.run import Run
 from proxbench.driver.timing import RETIME_BELOW, Reading, Timing, Timings
 from proxbench.driver.tolerance_search import Call, IterationGrid, ToleranceGrid, ToleranceSearch

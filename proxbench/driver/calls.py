@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 from proxbench.driver import forked, machine
 from proxbench.driver.isolation import is_built_in, matrix_unchanged
 from proxbench.driver.judge import Judge, Totals
-from proxbench.driver.result import COUNT_COLUMNS, Outcome
+from proxbench.driver.result import COUNT_COLUMNS, Outcomes
 from proxbench.driver.run import Run
 from proxbench.driver.timing import Clock, Reading
 from proxbench.problem import Problem
@@ -34,7 +34,7 @@ class Returned(NamedTuple):
     reading: Reading
 
 
-Reply = Returned | dict[float, Outcome] | None
+Reply = Returned | Outcomes | None
 """What a call gives: its answer; or if it showed its iterates, the judge's outcome at each
 tolerance; or None if the time limit ended it."""
 
@@ -108,7 +108,7 @@ class _Observer:
         step = Step(as_x(x, self._run.problem(0), self._run.solver.name))
         self.judge.take(step, reading._replace(ops=totals.get("ops", reading.ops)), totals)
 
-    def outcomes(self, reading: Reading, counted: Sequence[str] = ()) -> dict[float, Outcome]:
+    def outcomes(self, reading: Reading, counted: Sequence[str] = ()) -> Outcomes:
         """Return the outcomes once the call has ended. `counted` names what its clock has seen."""
         totals = self._totals
         if self.judge.wants_more:

@@ -13,17 +13,13 @@ import numpy as np
 
 from proxbench.driver.isolation import is_built_in, shows_state
 from proxbench.driver.judge import Judge, x_of
-from proxbench.driver.result import Outcome, reported_outcome
+from proxbench.driver.result import Outcome, Outcomes, reported_outcome
 from proxbench.driver.run import Run
 from proxbench.driver.timing import RETIME_BELOW, Clock, Timing, Timings
 from proxbench.problem import Problem, Vector
 from proxbench.problem.arrays import norm
 from proxbench.solvers import Solver, Step, Trial
 from proxbench.solvers.parts.base import Event
-
-Outcomes = dict[float, Outcome]
-"""The outcome of one pass at each tolerance."""
-
 
 _repeated: WeakKeyDictionary[type[Solver], set[tuple[int, int]]] = WeakKeyDictionary()
 """For each user's solver, the shapes of the matrices on which it has been checked for state."""

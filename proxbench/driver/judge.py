@@ -14,7 +14,7 @@ from math import isfinite
 import numpy as np
 
 from proxbench.driver.measuring import Iterate, Measurer, SparseVector, Thinning, complete
-from proxbench.driver.result import ENDS_A_PATH, Ending, Outcome, Row, Status
+from proxbench.driver.result import ENDS_A_PATH, Ending, Outcome, Outcomes, Row, Status
 from proxbench.driver.run import Run
 from proxbench.driver.settings import WAIT_FACTOR, Limits
 from proxbench.driver.stopping import PATIENCE, StallTest
@@ -86,7 +86,7 @@ class Judge:
     """
 
     def __init__(self, run: Run, tolerances: Sequence[float]) -> None:
-        self.outcomes: dict[float, Outcome] = {}
+        self.outcomes: Outcomes = {}
         """The runs that have ended, by tolerance."""
         self.x = run.start
         """The last outer iterate, or the start."""

@@ -178,6 +178,10 @@ class Outcome:
         return [solution for end in ends for solution in end.parts or [end]]
 
 
+Outcomes = dict[float, Outcome]
+"""The outcome of one pass at each tolerance."""
+
+
 def reported_outcome(run: Run, timings: Timings[Outcome]) -> Outcome:
     """Return the pass with the median time, or the first pass if that one did less work."""
     first, median = timings.passes[0], timings.median
