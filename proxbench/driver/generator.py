@@ -22,7 +22,7 @@ from proxbench.solvers import Solver, Step, Trial
 from proxbench.solvers.parts.base import Event
 
 _repeated: WeakKeyDictionary[type[Solver], set[tuple[int, int]]] = WeakKeyDictionary()
-"""For each user's solver, the shapes of the matrices on which it has been checked for state."""
+"""Maps a user's solver class to the matrix shapes on which it has been checked for state."""
 
 
 def run_generator(run: Run, tolerances: Sequence[float], check_state: bool) -> Outcomes:

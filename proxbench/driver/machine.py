@@ -204,7 +204,7 @@ class _LoopLimit:
 
 @contextmanager
 def parallel_loops_limited_to(threads: int) -> Iterator[None]:
-    """Those of a user's kernels, written with `prange`."""
+    """Limit the threads of the parallel loops that a user's kernels write with `prange`."""
     compiler().watchers.append(limit := _LoopLimit(threads))
     try:
         limit.apply()

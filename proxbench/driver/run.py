@@ -39,9 +39,9 @@ class Run:
     """A solver, what it is to solve, where it starts, and how it is stopped and timed."""
 
     solver: Solver
-    """It is never run itself. Each pass gets a copy."""
+    """The solver that each pass copies. This object is never run itself."""
     solver_target: Target
-    """Each pass gets a copy of this too."""
+    """The problem or path that each pass copies."""
     target: Target
     """The judge's own copy, which no solver sees."""
     original: Problem

@@ -155,7 +155,7 @@ class Clock:
 
     @property
     def cpu_seconds(self) -> float:
-        """Of all the process's threads, and of the child processes that the solver waited for."""
+        """The CPU time of all threads, and of the child processes that the solver waited for."""
         return self._own_cpu + self._children_cpu
 
     @property

@@ -20,7 +20,7 @@ SHORT_OF_THE_AIM = 0.7
 """A jump goes this share of the way, since a call that falls short is cheap and joins the curve."""
 
 STEEP = 1.3
-"""Where the error falls this many times as fast as the tolerance, it falls in stairs."""
+"""An error that falls this many times as fast as the tolerance is taken to fall in jumps."""
 
 NEAR_MISS = 1.07
 """A call nearly meets the test if its error is at most this many times the run's tolerance."""

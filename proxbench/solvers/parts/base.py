@@ -92,7 +92,7 @@ class Solver(Options):
     _gap_tol: float = PrivateAttr(default=0.0)
     _threads: int = PrivateAttr(default=1)
     _history_starts: dict[tuple[Any, ...], int] = PrivateAttr(default_factory=dict)
-    """For each of its lists that runs have appended to, the length that the user gave it."""
+    """The original length of each list on the solver that a run's history was appended to."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
