@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import InstanceOf
 
 from proxbench.config.grid import each
-from proxbench.data.numbers import read_array
+from proxbench.data.reading import read_array
 from proxbench.errors import InputError
 from proxbench.files import as_text, expanded
 from proxbench.fingerprints import sha256

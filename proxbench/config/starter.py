@@ -10,8 +10,7 @@ import numpy as np
 
 from proxbench.config.starter_columns import Identities, has_unlike_scales, identities
 from proxbench.console import log
-from proxbench.data.dataset import Dataset
-from proxbench.data.samples import Keys, listed
+from proxbench.data.dataset import Dataset, Keys, listed
 from proxbench.data.source import FILE_KEYS, Source
 from proxbench.data.summary import how_read
 from proxbench.data.transforms import standardize

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from proxbench.data.dataset import Dataset
-from proxbench.data.samples import Column
+from proxbench.data.dataset import Column, Dataset
 from proxbench.problem import Vector
 
 UNLIKE = 10

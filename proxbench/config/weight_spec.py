@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
-from proxbench.data.numbers import read_numbers
+from proxbench.data.reading import read_numbers
 from proxbench.errors import InputError
 from proxbench.files import expanded
 from proxbench.fingerprints import sha256

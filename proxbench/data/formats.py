@@ -6,17 +6,15 @@ from pathlib import Path
 
 from proxbench.data.arrays import market
 from proxbench.data.arrays.choice import samples_in
-from proxbench.data.arrays.mat import is_version_4, mat_variables, mat_version
-from proxbench.data.arrays.mat_classic import HEADER_BYTES
+from proxbench.data.arrays.mat import HEADER_BYTES, is_version_4, mat_variables, mat_version
 from proxbench.data.arrays.npz import npy_variable, npz_variables
 from proxbench.data.arrays.variable import Variable
 from proxbench.data.blocks import UnreadableError, line_blocks
 from proxbench.data.cache import existing_file, read_libsvm
+from proxbench.data.dataset import Keys, Samples
 from proxbench.data.libsvm import LibsvmRows
-from proxbench.data.samples import Keys, Samples
 from proxbench.data.tables import read_table
-from proxbench.data.tables.layout import decoded
-from proxbench.data.tables.separators import SAMPLE_ROWS, separator_of
+from proxbench.data.tables.layout import SAMPLE_ROWS, decoded, separator_of
 from proxbench.errors import InputError
 
 _ZIP = b"PK\3\4", b"PK\5\6"

@@ -1,4 +1,7 @@
-"""Makes one data set of a training file and its test file."""
+"""Makes one data set of a training file and its test file.
+
+Turns a file's labels into +1 and -1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,10 +11,64 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.console import log
-from proxbench.data import dense, labels, transforms
-from proxbench.data.dataset import Dataset
-from proxbench.data.samples import Samples, listed
+from proxbench.data import dense, transforms
+from proxbench.data.dataset import Dataset, Samples, listed, plain_word
 from proxbench.errors import InputError
+from proxbench.problem import Vector
+
+
+def _shown(samples: Samples, labels: Sequence[float] | Vector) -> str:
+    """As the file has them."""
+    words = samples.words
+    ends = labels if len(labels) <= 7 else [*labels[:6], labels[-1]]
+    return listed([f"'{words[int(x)]}'" if words else f"{x:g}" for x in ends], most=6)
+
+
+def refuse_strangers(samples: Samples, classes: Vector) -> None:
+    """Refuse the first label that is not one of two classes."""
+    if (strangers := np.flatnonzero(~np.isin(samples.labels, classes))).size:
+        stranger = _shown(samples, samples.labels[strangers[:1]])
+        raise InputError(
+            f"{samples.place(strangers[0])}: label {stranger} is a third class after "
+            f"{_shown(samples, classes)}; list the labels that become +1 under 'positive'. For a "
+            "regression, write 'loss: squared', or give load_data classify=False"
+        )
+
+
+def two_classes(samples: Samples) -> Vector:
+    """The file's two classes, in increasing order."""
+    labels = samples.labels
+    others = labels[labels != labels[0]]
+    if not others.size:
+        raise InputError(
+            f"{samples.place(-1)}: the file ends with only one class, "
+            f"{_shown(samples, labels[:1])}; classification needs two"
+        )
+    classes = np.sort([labels[0], others[0]])
+    refuse_strangers(samples, classes)
+    return classes
+
+
+def positive_labels(samples: Samples, positive: Sequence[float | str]) -> list[float]:
+    """The labels that `positive` lists. Each must occur, and some other label must too."""
+    classes = np.unique(samples.labels)
+    by_name: dict[float | str, float] = {label: label for label in classes.tolist()}
+    if samples.words:
+        by_name = {samples.words[int(label)]: label for label in classes.tolist()}
+    names = [plain_word(name) if isinstance(name, str) else name for name in positive]
+    if absent := sorted({name for name in names if name not in by_name}, key=str):
+        shown = listed([f"'{name}'" if isinstance(name, str) else f"{name:g}" for name in absent])
+        raise InputError(
+            f"{samples.file}: 'positive' lists {shown}, but the labels are "
+            f"{_shown(samples, classes)}"
+        )
+    if set(names) == set(by_name):
+        raise InputError(f"{samples.file}: 'positive' lists every label, which leaves one class")
+    return [by_name[name] for name in names]
+
+
+def signs(labels: Vector, positive: Sequence[float]) -> Vector:
+    return np.where(np.isin(labels, positive), 1.0, -1.0)
 
 
 def paired(
@@ -23,14 +80,14 @@ def paired(
         train, test = _with_same_columns(train, test)
     plus: Sequence[float] = ()
     if positive:
-        plus = labels.positive_labels(train, positive)
+        plus = positive_labels(train, positive)
     elif classify and train.labels.ndim == 1:
-        classes = labels.two_classes(train)
-        labels.refuse_strangers(test or train, classes)
+        classes = two_classes(train)
+        refuse_strangers(test or train, classes)
         plus = [classes[1]]
 
     def dataset(part: Samples) -> Dataset:
-        return Dataset(part.matrix, labels.signs(part.labels, plus) if plus else part.labels)
+        return Dataset(part.matrix, signs(part.labels, plus) if plus else part.labels)
 
     return replace(dataset(train), test=dataset(test) if test else None, weights=train.weights)
 

@@ -10,19 +10,16 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from proxbench.data import targets, transforms
+from proxbench.data import transforms
 from proxbench.data.cache import existing_file
 from proxbench.data.catalog import CATALOG, File, entry_named
-from proxbench.data.dataset import Dataset
+from proxbench.data.dataset import Dataset, DecimalMark, Keys, Separator, plain_word
 from proxbench.data.download import fetch
 from proxbench.data.formats import is_dct_instance
-from proxbench.data.generators import Generator
-from proxbench.data.instance import read_instance
-from proxbench.data.numbers import read_numbers
+from proxbench.data.generators import Generator, read_instance
 from proxbench.data.pairing import paired
 from proxbench.data.plugin import DataPlugin
-from proxbench.data.reading import LocalFiles, train_and_test
-from proxbench.data.samples import DecimalMark, Keys, Separator, plain_word
+from proxbench.data.reading import LocalFiles, read_numbers, train_and_test
 from proxbench.errors import InputError
 from proxbench.files import expanded
 from proxbench.fingerprints import sha256
@@ -189,7 +186,7 @@ class Source(Options):
         if not isinstance(data.matrix, Operator):
             data = self._transformed(data, classify, bool(recipe.get("tfidf")))
         if self.weights == BALANCED:
-            data = replace(data, weights=targets.balanced_weights(data.labels))
+            data = replace(data, weights=transforms.balanced_weights(data.labels))
         return replace(data, reading=reading)
 
     def _keys(self, files: LocalFiles) -> Keys:
@@ -221,9 +218,9 @@ class Source(Options):
                 f"{data.weights.size:,} weights"
             )
         if self.tasks == "one_vs_rest":
-            return targets.one_vs_rest(data)
+            return transforms.one_vs_rest(data)
         is_signed_already = data.labels.ndim == 1 and not isinstance(self.generator, DataPlugin)
-        return targets.as_signs(data) if classify and not is_signed_already else data
+        return transforms.as_signs(data) if classify and not is_signed_already else data
 
     def _transformed(self, data: Dataset, classify: bool, usual_tfidf: bool) -> Dataset:
         if self.head:
@@ -271,5 +268,5 @@ def _by_number(data: Dataset, keys: Keys) -> Dataset:
     if len(tasks + drop) < len(keys.tasks + keys.drop):
         raise InputError("these columns have no names; give their numbers, counted from 0")
     if tasks or drop or keys.weights is not None:
-        return targets.from_columns(data, tasks, keys.weights, drop)
+        return transforms.from_columns(data, tasks, keys.weights, drop)
     return data

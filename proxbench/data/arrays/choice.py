@@ -10,7 +10,7 @@ from scipy import sparse
 from proxbench.data import dense, limits
 from proxbench.data.arrays.variable import Variable, may_unpack
 from proxbench.data.cache import cached
-from proxbench.data.samples import (
+from proxbench.data.dataset import (
     TARGET_NAMES,
     Column,
     Keys,

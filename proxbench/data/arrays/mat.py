@@ -1,11 +1,272 @@
-"""Tells the version of a .mat file, and lists its variables."""
+"""Tells the version of a .mat file, and lists its variables.
 
+The variables of a .mat file of version 5 to 7.
+
+Such a file is a run of elements, each a type, a length and that many bytes. An array is an element
+that holds further ones: its class, its shape, its name, and then its numbers, cells or fields.
+They are listed here, since scipy lists no fields and fails on objects. scipy reads the numbers.
+
+The variables of a .mat file of version 7.3, which is an HDF5 file.
+
+MATLAB stores an array transposed, a sparse matrix as a group of its CSC arrays, a struct as a group
+of its fields, and a cell array as references to its cells.
+"""
+
+import io
 import struct
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from math import prod
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from proxbench.data.arrays.mat_classic import FORM, HEADER_BYTES, classic_variables
-from proxbench.data.arrays.mat_hdf5 import hdf5_variables
-from proxbench.data.arrays.variable import Variable, blamed_on
+import numpy as np
+from scipy import sparse
+
+from proxbench.data.arrays.variable import (
+    DEEPEST_FIELD,
+    LONGEST_LABEL,
+    Variable,
+    as_labels,
+    blamed_on,
+    checked_sparse,
+    may_unpack,
+)
+from proxbench.errors import InputError
+
+HEADER_BYTES, FORM = 128, "a .mat file"
+
+_ARRAY, _COMPRESSED = 14, 15  # types of elements
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_NUMBER_TYPES |= {12: "i8", 13: "u8"}
+_TEXT_TYPES = {1: "latin-1", 2: "latin-1", 16: "utf-8", 4: "utf-16", 17: "utf-16", 18: "utf-32"}
+
+_CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17  # classes of arrays
+_NUMERIC = range(_SPARSE, 16)
+_OTHER_KINDS = {_CELL: "cell", _STRUCT: "struct", _CHAR: "char", 16: "function"}
+_LOGICAL = 0x200
+
+
+class _Element(NamedTuple):
+    type: int
+    data: memoryview
+
+
+class _Array(NamedTuple):
+    flags: int
+    room: int
+    """For non-zeros, if it is sparse."""
+    shape: tuple[int, ...]
+    name: str
+    contents: memoryview
+    order: str
+    """Of its bytes, as `struct` writes it."""
+
+    @property
+    def matlab_class(self) -> int:
+        return self.flags & 0xFF
+
+    @property
+    def parts(self) -> Iterator[_Element]:
+        rest = self.contents
+        while rest:
+            part, rest = _first_and_rest(rest, self.order)
+            yield part
+
+
+def _first_and_rest(content: memoryview, order: str) -> tuple[_Element, memoryview]:
+    kind, length = struct.unpack_from(f"{order}2I", content)
+    if kind >> 16:  # the short form, which holds its data in place of the length
+        return _Element(kind & 0xFFFF, content[4 : 4 + min(kind >> 16, 4)]), content[8:]
+    if 8 + length > len(content):
+        raise ValueError(f"a part has the type {kind} and {length:,} bytes")
+    return _Element(kind, content[8 : 8 + length]), content[8 + length + -length % 8 :]
+
+
+def _array(content: memoryview, order: str) -> _Array:
+    """From an array's data, or from enough of their start."""
+    if not content:
+        return _Array(_CHAR, 0, (0, 0), "", content, order)
+    described, content = _first_and_rest(content, order)
+    flags, room = struct.unpack(f"{order}2I", described.data)
+    shape: tuple[int, ...] = ()
+    if flags & 0xFF != _OPAQUE:  # as a string or a table is
+        sizes, content = _first_and_rest(content, order)
+        shape = struct.unpack(f"{order}{len(sizes.data) // 4}I", sizes.data)
+    name, content = _first_and_rest(content, order)
+    return _Array(flags, room, shape, bytes(name.data).decode(errors="replace"), content, order)
+
+
+def classic_variables(path: Path) -> Iterator[Variable]:
+    with path.open("rb") as file:
+        order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
+        while tag := file.read(8):
+            kind, length = struct.unpack(f"{order}2I", tag)
+            start, head = file.tell(), file.read(min(length, 4096))
+            head = zlib.decompressobj().decompress(head, 512) if kind == _COMPRESSED else tag + head
+            (size,) = struct.unpack_from(f"{order}I", head, 4)
+            unpacked_size = size if kind == _COMPRESSED else None
+            whole = partial(_read, path, start, length, unpacked_size, order)
+            if (heading := _array(memoryview(head)[8:], order)).name:  # else it is objects' data
+                yield from _variables(path, heading.name, heading, size, whole)
+            file.seek(start + length)
+
+
+def _read(path: Path, start: int, length: int, unpacked_size: int | None, order: str) -> _Array:
+    with path.open("rb") as file:
+        file.seek(start)
+        content = file.read(min(length, path.stat().st_size))
+    if unpacked_size is None:
+        return _array(memoryview(content), order)
+    unpacker = zlib.decompressobj()
+    content = unpacker.decompress(content, unpacked_size + 16)
+    if not unpacker.eof:
+        raise ValueError("a variable does not have its stated length")
+    return _array(memoryview(content)[8:], order)
+
+
+def _variables(
+    path: Path, name: str, heading: _Array, size: int, whole: Callable[[], _Array]
+) -> list[Variable]:
+    """The array itself; or for a struct, its fields."""
+    matlab_class, shape = heading.matlab_class, heading.shape
+    is_one_struct = matlab_class == _STRUCT and prod(shape) == 1
+    if is_one_struct and name.count(".") < DEEPEST_FIELD and may_unpack(path, size):
+        with suppress(ValueError, struct.error, zlib.error):  # the other variables may still serve
+            return [each for field in _fields(whole()) for each in _field(path, name, *field)]
+    # A logical matrix may be sparse too, and then has less than a byte for each entry.
+    is_sparse = matlab_class == _SPARSE or (heading.flags & _LOGICAL and size < prod(shape))
+    kind = "numbers" if matlab_class in _NUMERIC else _OTHER_KINDS.get(matlab_class, "object")
+    entries = heading.room if is_sparse else prod(shape)
+    return [Variable(name, shape, kind, entries, size, partial(load_classic, path, whole))]
+
+
+def _field(path: Path, struct_name: str, name: str, array: _Array) -> list[Variable]:
+    return _variables(path, f"{struct_name}.{name}", array, len(array.contents), lambda: array)
+
+
+def _fields(array: _Array) -> Iterator[tuple[str, _Array]]:
+    longest, names, *values = array.parts
+    (width,) = struct.unpack(f"{array.order}I", longest.data)
+    for k, value in enumerate(values):
+        name = bytes(names.data[k * width : (k + 1) * width]).partition(b"\0")[0]
+        yield name.decode(errors="replace"), _array(value.data, array.order)
+
+
+def load_classic(path: Path, whole: Callable[[], _Array]) -> Any:
+    with blamed_on(path, FORM):
+        if (array := whole()).matlab_class != _CELL:
+            return _by_scipy(array)
+        cells = [_label(_array(part.data, array.order)) for part in array.parts]
+        return as_labels(cells, array.shape)
+
+
+def _label(cell: _Array) -> str | float | None:
+    """None unless the cell holds a line of text, or one number."""
+    if not (prod(cell.shape) and (part := next(cell.parts, None))):
+        return ""
+    if cell.matlab_class == _CHAR and cell.shape[0] == 1:
+        ending = {"<": "-le", ">": "-be"}[cell.order] if part.type in (4, 17, 18) else ""
+        return bytes(part.data).decode(_TEXT_TYPES[part.type] + ending, "replace")
+    if cell.matlab_class > _SPARSE and cell.matlab_class in _NUMERIC and prod(cell.shape) == 1:
+        return float(np.frombuffer(part.data, cell.order + _NUMBER_TYPES[part.type])[0])
+    return None
+
+
+def _by_scipy(array: _Array) -> Any:
+    """As the one variable of a file in memory."""
+    from scipy.io import loadmat
+
+    # scipy trusts the type of each part, and crashes on one that does not exist.
+    types, flags, order = [part.type for part in islice(array.parts, 5)], array.flags, array.order
+    if strangers := set(types) - _NUMBER_TYPES.keys():
+        raise ValueError(f"a part has the type {min(strangers)}")
+    if flags & _LOGICAL and len(types) == 3:  # Octave gives a sparse one the class of a dense one
+        flags = flags & ~0xFF | _SPARSE
+    if len(types) != (3 if flags & 0xFF == _SPARSE else 1) + bool(flags & 0x800):  # if complex
+        raise ValueError(f"an array has {len(types)} parts")
+    sizes = struct.pack(f"{order}{len(array.shape)}I", *array.shape)
+    heading = struct.pack(f"{order}6I", 6, 8, flags, array.room, 5, len(sizes))
+    heading += sizes + bytes(-len(sizes) % 8) + struct.pack(f"{order}2I8s", 1, 1, b"v")
+    tag = struct.pack(f"{order}2I", _ARRAY, len(heading) + len(array.contents))
+    header = b"MATLAB".ljust(HEADER_BYTES - 4) + {"<": b"\0\1IM", ">": b"\1\0MI"}[order]
+    # scipy warns, and returns the message, for a variable that it cannot read.
+    with warnings.catch_warnings(action="ignore"):
+        value = loadmat(io.BytesIO(b"".join([header, tag, heading, array.contents])))["v"]
+    if isinstance(value, str):
+        raise ValueError(value)
+    return checked_sparse(value) if sparse.issparse(value) else value
+
+
+_NUMERIC_TYPES = {"double", "single", "logical"}
+_NUMERIC_TYPES |= {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+
+
+def _opened(path: Path) -> Any:
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(
+            f"{path}: version 7.3 needs h5py; run 'pip install h5py', or save the file with -v7"
+        ) from None
+    return h5py.File(path, "r", locking=False)
+
+
+def _class_of(item: Any) -> str:
+    given = item.attrs.get("MATLAB_class", "unknown")
+    return given.decode() if isinstance(given, bytes) else str(given)
+
+
+def hdf5_variables(path: Path) -> Iterator[Variable]:
+    with _opened(path) as file:
+        yield from _variables_in(file, path, "")
+
+
+def _variables_in(group: Any, path: Path, prefix: str) -> Iterator[Variable]:
+    for own_name, item in group.items():
+        if own_name.startswith("#") or item is None:
+            continue
+        name, kind = prefix + own_name, _class_of(item)
+        kind = "numbers" if kind in _NUMERIC_TYPES else kind
+        if kind == "struct" and hasattr(item, "items") and name.count(".") < DEEPEST_FIELD:
+            yield from _variables_in(item, path, f"{name}.")
+            continue
+        if "MATLAB_sparse" in item.attrs:
+            shape = int(item.attrs["MATLAB_sparse"]), item["jc"].size - 1
+            entries = item["data"].size if "data" in item else 0
+            size = sum(part.size * part.dtype.itemsize for part in item.values())
+        elif kind in ("numbers", "cell") and not item.attrs.get("MATLAB_empty"):
+            shape, entries, size = item.shape[::-1], item.size, item.size * item.dtype.itemsize
+        else:
+            shape, entries, size = (0, 0), 0, 0
+        yield Variable(name, shape, kind, entries, size, partial(load_hdf5, path, item.name, shape))
+
+
+def load_hdf5(path: Path, place: str, shape: tuple[int, ...]) -> Any:
+    with blamed_on(path, FORM), _opened(path) as file:
+        item = file[place]
+        if _class_of(item) == "cell":
+            return as_labels([_hdf5_label(file[cell]) for cell in item[()].ravel()], shape)
+        if "MATLAB_sparse" not in item.attrs:
+            return item[()].T
+        if "data" not in item:
+            return sparse.csc_array(shape)
+        indices = (item[part][()].astype(np.int64) for part in ("ir", "jc"))
+        return checked_sparse(sparse.csc_array((item["data"][()], *indices), shape))
+
+
+def _hdf5_label(cell: Any) -> str | float | None:
+    """None unless the cell holds a line of text, or one number."""
+    kind, size = _class_of(cell), getattr(cell, "size", 0)
+    if cell.attrs.get("MATLAB_empty"):
+        return ""
+    if kind == "char" and size == len(cell) <= LONGEST_LABEL:
+        return str(cell[()].astype("<u2").tobytes().decode("utf-16-le", "replace"))
+    return float(cell[()].item()) if kind in _NUMERIC_TYPES and size == 1 else None
 
 
 def mat_version(head: bytes) -> int | None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from proxbench.data.cache import cached
-from proxbench.data.samples import Keys, Samples
+from proxbench.data.dataset import Keys, Samples
 from proxbench.data.tables.columns import FEW_VALUES, mixed_categories, samples_of
 from proxbench.data.tables.parsing import ParsedTable, parse_table
 

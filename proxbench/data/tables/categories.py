@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.data import dense
-from proxbench.data.samples import CategoryValues, alphabetical
+from proxbench.data.dataset import CategoryValues, alphabetical
 from proxbench.data.tables.cells import is_word, quoted
 from proxbench.data.tables.parsing import ParsedTable
 

@@ -3,7 +3,7 @@
 import re
 from math import isfinite
 
-from proxbench.data.samples import DecimalMark, plain_word
+from proxbench.data.dataset import DecimalMark, plain_word
 
 MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
 

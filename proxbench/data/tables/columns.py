@@ -1,12 +1,16 @@
-"""Picks a table's targets, weights and features, by the keys or by its one sensible reading."""
+"""Picks a table's targets, weights and features, by the keys or by its one sensible reading.
+
+Leaves out a table's rows that have a missing value.
+"""
 
 from collections import Counter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from proxbench.console import log
 from proxbench.data import dense, limits
-from proxbench.data.samples import (
+from proxbench.data.dataset import (
     TARGET_NAMES,
     CategoryValues,
     Column,
@@ -14,15 +18,38 @@ from proxbench.data.samples import (
     Reading,
     Samples,
     UnknownNameError,
+    check_some_row_is_left,
     in_words,
     listed,
     plain_word,
 )
 from proxbench.data.tables import categories
 from proxbench.data.tables.cells import is_word, missing_among, missing_value, quoted
-from proxbench.data.tables.missing import without_missing
 from proxbench.data.tables.parsing import MOST_WORDS, ParsedTable
 from proxbench.errors import InputError, unknown
+
+
+def without_missing(
+    table: ParsedTable, used: list[int], file: str
+) -> tuple[ParsedTable, NDArray[np.bool_]]:
+    """The rows that are complete in the columns that are used, and which those were."""
+    kept = np.ones(len(table.lines), bool)
+    for j in used:
+        if table.faults[j]:  # which is refused later, and has left nan in its column
+            return table, np.ones_like(kept)
+        words = table.words[j] or []
+        codes = [words.index(word) for word in missing_among(words)]
+        kept &= ~(np.isnan(table.values[:, j]) | np.isin(table.values[:, j], codes))
+    check_some_row_is_left(kept, file)
+    if kept.all():
+        return table, kept
+    values, all_words = table.values[kept], list(table.words)
+    for j in used:
+        if words := table.words[j] or []:  # some may have stood only in the rows that have gone
+            left, values[:, j] = np.unique(values[:, j], return_inverse=True)
+            all_words[j] = [words[int(code)] for code in left]
+    return table._replace(values=values, lines=table.lines[kept], words=all_words), kept
+
 
 FEW_VALUES = 20
 

@@ -14,7 +14,7 @@ from scipy import sparse
 
 import proxbench as pb
 from proxbench.data import cache
-from proxbench.data.arrays import mat, mat_classic, mat_hdf5
+from proxbench.data.arrays import mat
 from tests.support import random_data, write
 
 A, B = random_data(m=12, n=5, density=0.9)
@@ -157,7 +157,7 @@ def test_a_cut_file(form):
 def test_the_limits_hold_before_anything_is_read(monkeypatch, version, storage, limit, value):
     MAT[version]("d", {"A": storage(A), "b": B})
     monkeypatch.setenv(f"PROXBENCH_MAX_{limit}", value)
-    for module, loader in ((mat_classic, "load_classic"), (mat_hdf5, "load_hdf5")):
+    for module, loader in ((mat, "load_classic"), (mat, "load_hdf5")):
         monkeypatch.setattr(module, loader, lambda *_: pytest.fail("it was read"))
     with pytest.raises(pb.InputError, match=f"PROXBENCH_MAX_{limit}"):
         pb.load_data("d")
@@ -178,7 +178,7 @@ def test_the_matrix_comes_from_the_cache(monkeypatch):
     monkeypatch.setattr(cache, "SMALLEST_CACHED", 0)
     MAT["7"]("d", {"data": np.column_stack([B, A])})
     pb.load_data("d", target=0)
-    monkeypatch.setattr(mat_classic, "load_classic", lambda *_: pytest.fail("it was read again"))
+    monkeypatch.setattr(mat, "load_classic", lambda *_: pytest.fail("it was read again"))
     assert_array_equal(pb.load_data("d", target=0).matrix, A)
 
 
