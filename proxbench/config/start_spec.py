@@ -18,7 +18,7 @@ from proxbench.options import Choice, OptionError, Positive, chosen
 from proxbench.plugins import Plugin, PluginCall, is_plugin
 from proxbench.problem import Problem, Vector
 from proxbench.problem.arrays import real_array
-from proxbench.problem.solutions import as_x
+from proxbench.problem.verify import as_x
 from proxbench.store.naming import solver_label
 
 

@@ -17,7 +17,7 @@ from proxbench.data.transforms import standardize
 from proxbench.errors import InputError
 from proxbench.files import as_text, expanded
 from proxbench.problem import Logistic, Loss, Operator, Problem, Squared, StudentT, Vector
-from proxbench.problem.largest_weight import largest_weight
+from proxbench.problem.path import largest_weight
 from proxbench.solvers import FIRST_CHOICES
 
 MOST_CLASSES = 20

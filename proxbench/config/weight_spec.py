@@ -15,8 +15,7 @@ from proxbench.files import expanded
 from proxbench.fingerprints import sha256
 from proxbench.options import NonNegative, OptionError, Options, Place, validated
 from proxbench.problem import Problem, Vector
-from proxbench.problem.largest_weight import largest_weight
-from proxbench.problem.path import Spacing
+from proxbench.problem.path import Spacing, largest_weight
 
 
 class Context:

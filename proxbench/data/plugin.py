@@ -12,7 +12,7 @@ from proxbench.errors import InputError
 from proxbench.plugins import PluginCall
 from proxbench.problem import Operator
 from proxbench.problem.arrays import real_array
-from proxbench.problem.operators.conversion import as_operator
+from proxbench.problem.operators.matrix import as_operator
 from proxbench.problem.verify import verify_operator
 
 

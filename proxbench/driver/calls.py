@@ -12,7 +12,7 @@ from proxbench.driver.result import COUNT_COLUMNS, Outcomes
 from proxbench.driver.run import Run
 from proxbench.driver.timing import Clock, Reading
 from proxbench.problem import Problem
-from proxbench.problem.solutions import as_x
+from proxbench.problem.verify import as_x
 from proxbench.solvers import BlackBox, Step
 from proxbench.solvers.parts.black_box import Answer
 from proxbench.solvers.programs.program import Program

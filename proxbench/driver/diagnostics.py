@@ -22,7 +22,7 @@ from proxbench.jit import kernel
 from proxbench.problem import Matrix, Point, Problem, Separable, Trait, Vector
 from proxbench.problem.duality.gap import DualityGap
 from proxbench.problem.losses.compiled import CompiledLoss
-from proxbench.problem.operators.columns import Columns, weighted_square
+from proxbench.problem.operators.columns import Columns, column_ranges, weighted_square
 from proxbench.problem.penalties.built_in import is_as_built
 from proxbench.problem.problem import gap_if_any
 from proxbench.problem.proxes.terms import (
@@ -35,7 +35,6 @@ from proxbench.problem.proxes.terms import (
 from proxbench.solvers.inner import INNER_NEEDS, inner_method
 from proxbench.solvers.parts.linesearch import backtrack
 from proxbench.solvers.parts.model import Model
-from proxbench.solvers.parts.ranges import column_ranges
 from proxbench.tolerance import explained_excess
 
 NEWTON_STEPS, MOST_SWEEPS, ENTRIES_PER_STEP = 4, 100, 5e6

@@ -28,7 +28,7 @@ from proxbench.interrupts import interruptible
 from proxbench.problem.arrays import own_vector, sized
 from proxbench.problem.path import WeightPath
 from proxbench.problem.penalties.built_in import is_wholly_built_in
-from proxbench.problem.penalties.convexity import is_nonconvex
+from proxbench.problem.verify import is_nonconvex
 from proxbench.solvers import BlackBox, Solver, check_pairing, check_start, make_solver
 
 SLOW_TO_IMPORT = ("scipy.fft", "scipy.linalg", "scipy.sparse.linalg")

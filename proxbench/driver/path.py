@@ -17,10 +17,17 @@ from proxbench.driver.stopping import StoppingTest
 from proxbench.driver.timing import DISTURBED_SHARE, Reading, Timing
 from proxbench.errors import InputError
 from proxbench.problem import Point, Problem, Vector
-from proxbench.problem.largest_weight import HIGHEST, LOWEST, largest_weight, null_model
-from proxbench.problem.path import Spacing, WeightPath, reweighted
+from proxbench.problem.path import (
+    HIGHEST,
+    LOWEST,
+    Spacing,
+    WeightPath,
+    largest_weight,
+    null_model,
+    reweighted,
+)
 from proxbench.problem.penalties.built_in import WEIGHT_KEYS
-from proxbench.problem.solutions import as_x
+from proxbench.problem.verify import as_x
 from proxbench.solvers import FIRST_CHOICES, make_solver
 
 NULL_ACCURACY, NULL_ITERATIONS = 1e-12, 2000

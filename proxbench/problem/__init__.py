@@ -2,6 +2,7 @@
 
 from proxbench.problem.arrays import Vector as Vector
 from proxbench.problem.losses import *
+from proxbench.problem.losses.base import Point as Point
 from proxbench.problem.operators.base import Operator as Operator
 from proxbench.problem.operators.dct import PartialDct as PartialDct
 from proxbench.problem.operators.matrix import Matrix as Matrix
@@ -17,6 +18,5 @@ from proxbench.problem.penalties.nuclear import Nuclear as Nuclear
 from proxbench.problem.penalties.rows import Rows as Rows
 from proxbench.problem.penalties.separable import Separable as Separable
 from proxbench.problem.penalties.sum import Sum as Sum
-from proxbench.problem.point import Point as Point
 from proxbench.problem.problem import Problem as Problem
 from proxbench.problem.problem import Trait as Trait

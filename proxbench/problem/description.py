@@ -10,9 +10,9 @@ import numpy as np
 from proxbench.problem.arrays import Vector
 from proxbench.problem.losses import LOSSES, Loss
 from proxbench.problem.losses.compiled import CompiledLoss
+from proxbench.problem.operators.augmented import Tasks
 from proxbench.problem.operators.base import Operator
 from proxbench.problem.operators.matrix import Matrix
-from proxbench.problem.operators.tasks import Tasks
 from proxbench.problem.penalties.base import Penalty
 from proxbench.problem.penalties.built_in import (
     BuiltIn,

@@ -1,18 +1,81 @@
-"""A problem at each of a falling sequence of values of one of its penalty's weights."""
+"""A problem at each of a falling sequence of values of one of its penalty's weights.
+
+The largest useful weight: the least one at which every penalised coefficient is zero.
+
+A path starts there, and a config's `of_max` is a share of that of the l1 norm.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import sqrt
 from typing import Annotated, Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from proxbench.errors import InputError, unknown
 from proxbench.options import Count, Options
 from proxbench.problem.arrays import Vector
+from proxbench.problem.losses.base import Point
 from proxbench.problem.penalties.built_in import WEIGHT_KEYS, BuiltIn, weight_keys_of
 from proxbench.problem.penalties.sum import Sum, terms_of
 from proxbench.problem.problem import Problem
+
+LOWEST, HIGHEST = 1e-30, 1e30
+"""The weight is sought between these."""
+
+ROUNDING = 1e-14
+MAX_INTERCEPT_STEPS = 200
+
+
+def null_model(problem: Problem) -> Point:
+    """Where the coefficients are zero and any intercept is at its best, by damped Newton steps."""
+    x = problem.penalty.nearest_feasible(np.zeros(problem.size))
+    loss, tasks, z, alpha = problem.loss, problem.tasks, problem.operator.matvec(x), 1.0
+    for _ in range(MAX_INTERCEPT_STEPS if problem.intercept else 0):
+        slope, curvature = loss.derivatives(z)
+        first, second = (each.reshape(-1, tasks).sum(0) for each in (slope, abs(curvature)))
+        step = -alpha * first / np.where(second > 0, second, 1.0)
+        if np.abs(step).max() <= 1e-15 * max(1.0, np.abs(z).max()):
+            break
+        dz = np.tile(step, z.size // tasks)
+        if loss.change(z, slope, dz) <= 0:
+            x[-tasks:] += step
+            z, alpha = z + dz, 1.0
+        else:
+            alpha /= 4
+    return problem.at(x, z)
+
+
+def largest_weight(problem: Problem, key: str, null: Point | None = None) -> float:
+    """Of the penalty's term with that key, whatever its present weight.
+
+    `null` is the solution at a huge weight. Give it if more than the intercept is unpenalised.
+    """
+    null = null or null_model(problem)
+    if weight_keys_of(problem.given_penalty) == ["l1"] == [key]:
+        return float(np.abs(problem.coefficients(null.gradient)).max())
+
+    def zeros_at(weight: float) -> NDArray[np.bool_]:
+        penalty = reweighted(problem, key, weight).penalty
+        return np.equal(penalty.prox(null.x - null.gradient, 1.0), 0)
+
+    held = zeros_at(HIGHEST)
+    if not held.any():
+        raise InputError(f"a path cannot start: no '{key}' weight makes a coefficient zero")
+    low, high = LOWEST, HIGHEST
+    if zeros_at(low)[held].all():
+        return 0.0
+    # Bisect for the least weight at which a proximal gradient step keeps those zeros.
+    of_l1 = float(np.abs(null.gradient[held]).max())  # the answer for l1 with a ridge
+    for guess in (of_l1, of_l1 / (1 + ROUNDING / 2)):
+        if low < guess < high:
+            low, high = (low, guess) if zeros_at(guess)[held].all() else (guess, high)
+    while high > low * (1 + ROUNDING):
+        middle = sqrt(low * high)
+        low, high = (low, middle) if zeros_at(middle)[held].all() else (middle, high)
+    return high
 
 
 class Spacing(Options):

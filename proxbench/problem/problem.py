@@ -13,13 +13,11 @@ from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.description import Description
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.problem.losses import Logistic, Squared
-from proxbench.problem.losses.base import Loss
+from proxbench.problem.losses.base import Loss, Point
 from proxbench.problem.losses.compiled import CompiledLoss
+from proxbench.problem.operators.augmented import Tasks, with_ones
 from proxbench.problem.operators.base import Operator
-from proxbench.problem.operators.conversion import as_operator
-from proxbench.problem.operators.intercept import with_ones
-from proxbench.problem.operators.matrix import Matrix, frozen_view
-from proxbench.problem.operators.tasks import Tasks
+from proxbench.problem.operators.matrix import Matrix, as_operator, frozen_view
 from proxbench.problem.penalties.base import Penalty
 from proxbench.problem.penalties.built_in import (
     Family,
@@ -33,7 +31,6 @@ from proxbench.problem.penalties.built_in import (
 from proxbench.problem.penalties.intercept import sparing_last
 from proxbench.problem.penalties.l1 import L1
 from proxbench.problem.penalties.separable import Separable
-from proxbench.problem.point import Point
 from proxbench.problem.proxes.terms import L1_WEIGHT
 
 

@@ -2,19 +2,61 @@
 
 A wrong derivative or prox is the commonest mistake, and it shows only as solvers that stall. Each
 function here raises an `InputError` that says which method disagrees with which.
+
+An x that comes from outside: a black box's answer, or a user's start.
+
+Finds out whether a user's penalty is convex, as the stopping test assumes.
 """
 
 from collections.abc import Iterator
 from math import isfinite
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from proxbench.errors import InputError
+from proxbench.errors import InputError, glimpse
 from proxbench.problem.arrays import EPSILON, Vector, norm
 from proxbench.problem.losses.base import Loss
 from proxbench.problem.operators.base import Operator
 from proxbench.problem.penalties.base import Penalty
-from proxbench.problem.penalties.convexity import is_nonconvex
+from proxbench.problem.problem import Problem
+
+
+def as_x(given: Any, problem: Problem, giver: str) -> Vector:
+    """A new vector, from a row or a column; or with tasks, from a matrix of features by tasks."""
+    array = np.asarray(given.toarray() if sparse.issparse(given) else given)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{giver} must give x as real numbers, but gave {glimpse(given)}")
+    n, tasks = problem.size, problem.tasks
+    if array.shape not in ((n,), (n, 1), (1, n), (n // tasks, tasks), *([()] if n == 1 else [])):
+        last = ", of which the last is the intercept" * problem.intercept
+        raise ValueError(f"{giver} gave an x of shape {array.shape}, but x has {n} entries{last}")
+    return np.array(array, np.float64, order="C").ravel()
+
+
+CONVEXITY_SIZES = 10.0 ** np.arange(-6, 7)
+DRAWS = 3
+
+
+def is_nonconvex(penalty: Penalty, n: int) -> bool:
+    """Whether it says so, or lies above its chords between random points of its domain."""
+    if not penalty.convex:
+        return True
+    rng, origin = np.random.default_rng(0), penalty.prox(np.zeros(n), 1.0)
+    for size in CONVEXITY_SIZES:
+        # A prox lands in the domain, and with a short step it stays near the point drawn.
+        points = [penalty.prox(rng.normal(0, size, n), 1e-6 * size) for _ in range(DRAWS + 1)]
+        for end in (origin, points.pop()):
+            if all(_above_chord(penalty, point, end) for point in points):
+                return True
+    return False
+
+
+def _above_chord(penalty: Penalty, x: Vector, y: Vector) -> bool:
+    chord = (penalty.value(x) + penalty.value(y)) / 2
+    return isfinite(chord) and penalty.value((x + y) / 2) > chord + 1e-9 * abs(chord)
+
 
 SIZES = (0.01, 0.3, 3.0, 30.0)
 """Of the random points, so that each branch of a piecewise formula is likely to be met."""

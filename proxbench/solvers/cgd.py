@@ -9,8 +9,12 @@ from numpy.typing import NDArray
 from proxbench.jit import helper, kernel
 from proxbench.options import Count, Fraction, NonNegative
 from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
-from proxbench.problem.losses.compiled import CompiledLoss
-from proxbench.problem.losses.formula import Formula, sample_change, sample_derivatives
+from proxbench.problem.losses.compiled import (
+    CompiledLoss,
+    Formula,
+    sample_change,
+    sample_derivatives,
+)
 from proxbench.problem.operators.columns import Columns, dot, row_of, weighted_square
 from proxbench.problem.proxes.terms import (
     TermTable,

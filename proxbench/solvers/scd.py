@@ -7,8 +7,7 @@ import numpy as np
 from proxbench.options import Count, Fraction, Positive
 from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
-from proxbench.problem.duality.conic import affine
-from proxbench.problem.duality.split import Split
+from proxbench.problem.duality.conic import Split, affine
 from proxbench.problem.operators.columns import multiply
 from proxbench.problem.penalties.built_in import pieces_of
 from proxbench.solvers.inner.conic_dual import polished

@@ -19,7 +19,7 @@ from pydantic import Field
 
 from proxbench.options import Count, Positive
 from proxbench.problem import Penalty, Point, Problem, Vector
-from proxbench.problem.duality.split import Split
+from proxbench.problem.duality.conic import Split
 from proxbench.problem.penalties.built_in import pieces_of
 from proxbench.solvers.inner.conic_dual import ConicDual, polished
 from proxbench.solvers.parts.base import Event, Step, Tick

@@ -15,7 +15,7 @@ from proxbench import (
     solve,
 )
 from proxbench.data.generators import DctSignal
-from proxbench.problem.largest_weight import largest_weight
+from proxbench.problem.path import largest_weight
 
 N = 512**2
 PROBLEMS = {  # each with IPN's options, as in the shipped configs

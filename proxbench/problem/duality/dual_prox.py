@@ -1,6 +1,8 @@
 """The prox of a sum that has no exact one, by accelerated projected gradient ascent on its dual.
 
 The separable and fused terms stay in the primal, where their prox is exact and gives exact zeros.
+
+Nesterov's sequence, behind every accelerated method here, the dual prox of a sum included.
 """
 
 from collections.abc import Callable
@@ -9,14 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from proxbench.jit import kernel
+from proxbench.jit import helper, kernel
 from proxbench.problem.arrays import EPSILON, Vector, norm, sized
-from proxbench.problem.duality.conic import Conic, affine, norms, project
-from proxbench.problem.duality.nesterov import next_t_in_kernels
-from proxbench.problem.duality.split import Piece, Split
+from proxbench.problem.duality.conic import Conic, Piece, Split, affine, norms, project
 from proxbench.problem.operators.columns import multiply
 from proxbench.problem.proxes.terms import UNPENALISED, TermTable, prox_of_table
 from proxbench.problem.proxes.total_variation import flatten
+
+
+def next_t(t: float) -> float:
+    """t_(k+1) from t_k, starting at 1. The momentum of step k is (t_k - 1) / t_(k+1)."""
+    return (1 + sqrt(1 + 4 * t * t)) / 2
+
+
+next_t_in_kernels = helper(next_t)
+
 
 MAX_ITERATIONS = 50_000
 

@@ -17,11 +17,9 @@ import numpy as np
 
 from proxbench.problem.arrays import EPSILON, Vector, norm
 from proxbench.problem.duality.dual_norms import MAX_DENSE_WORK, DualNorm
-from proxbench.problem.losses.base import Loss
-from proxbench.problem.losses.compiled import CompiledLoss
-from proxbench.problem.losses.formula import fenchel_gap
+from proxbench.problem.losses.base import Loss, Point
+from proxbench.problem.losses.compiled import CompiledLoss, fenchel_gap
 from proxbench.problem.operators.base import Operator
-from proxbench.problem.point import Point
 
 CHEAP_FREE_DIRECTIONS = 8
 

@@ -1,7 +1,11 @@
-"""Smooth losses. A loss sees only the vector z = A x, and is a sum over its entries."""
+"""Smooth losses. A loss sees only the vector z = A x, and is a sum over its entries.
+
+What is known of the smooth part at a point.
+"""
 
 from abc import ABC, abstractmethod
 from math import inf
+from typing import NamedTuple
 
 from proxbench.problem.arrays import Vector
 
@@ -33,3 +37,13 @@ class Loss(ABC):
         if abs(difference) < 1e-10 * abs(before):
             return float((slope + self.derivatives(z + dz)[0]) @ dz) / 2
         return difference
+
+
+class Point(NamedTuple):
+    """x, with the derivatives of f there. The Hessian is A' diag(curvature) A."""
+
+    x: Vector
+    z: Vector  # A x
+    slope: Vector
+    curvature: Vector
+    gradient: Vector  # A' slope

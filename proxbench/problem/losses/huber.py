@@ -3,8 +3,7 @@
 from math import inf
 from typing import Any, NamedTuple
 
-from proxbench.problem.losses.compiled import CompiledLoss, by_task, checked_parameter
-from proxbench.problem.losses.formula import Exp
+from proxbench.problem.losses.compiled import CompiledLoss, Exp, by_task, checked_parameter
 from proxbench.problem.proxes.terms import within
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from proxbench.errors import InputError
 from proxbench.jit import helper
 from proxbench.problem.arrays import Vector
-from proxbench.problem.losses.compiled import CompiledLoss, by_task
-from proxbench.problem.losses.formula import Exp, plain_change, x_log_x
+from proxbench.problem.losses.compiled import CompiledLoss, Exp, by_task, plain_change, x_log_x
 
 
 @helper

@@ -2,8 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from proxbench.problem.losses.compiled import CompiledLoss, by_task
-from proxbench.problem.losses.formula import Exp
+from proxbench.problem.losses.compiled import CompiledLoss, Exp, by_task
 
 
 class SquaredSample(NamedTuple):

@@ -3,8 +3,13 @@
 from math import log1p
 from typing import Any, NamedTuple
 
-from proxbench.problem.losses.compiled import CompiledLoss, by_task, checked_parameter
-from proxbench.problem.losses.formula import Exp, plain_change
+from proxbench.problem.losses.compiled import (
+    CompiledLoss,
+    Exp,
+    by_task,
+    checked_parameter,
+    plain_change,
+)
 
 
 class StudentTSample(NamedTuple):

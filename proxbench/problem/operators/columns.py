@@ -1,9 +1,13 @@
-"""A matrix as kernels see it: column by column, with one code path for sparse and dense."""
+"""A matrix as kernels see it: column by column, with one code path for sparse and dense.
+
+The range of each column of a matrix, which shows the constant ones.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem.arrays import Vector
@@ -100,3 +104,10 @@ def multiply_transposed(A: Columns, v: Vector, out: Vector) -> None:
     """out = A' v."""
     for j in range(out.size):
         out[j] = dot(A, j, v)
+
+
+def column_ranges(matrix: Any) -> tuple[Vector, Vector]:
+    """The lowest and the highest entries, of a dense or a sparse matrix."""
+    ends = matrix.min(axis=0), matrix.max(axis=0)
+    low, high = (np.ravel(end.toarray() if sparse.issparse(end) else end) for end in ends)
+    return low, high

@@ -1,4 +1,7 @@
-"""A matrix whose entries are stored, as the coordinate methods need."""
+"""A matrix whose entries are stored, as the coordinate methods need.
+
+Turns what a user gives as A into an `Operator`.
+"""
 
 from copy import copy
 from typing import Any
@@ -103,3 +106,28 @@ def _sparse_columns(matrix: Any) -> Columns:
         csc.sum_duplicates()
     values = np.ascontiguousarray(real_array(csc.data, "the matrix"))
     return Columns(csc.indptr.astype(np.uint64), csc.indices.astype(np.uint32), values)
+
+
+class _FromScipy(Operator):
+    def __init__(self, operator: Any) -> None:
+        super().__init__(operator.shape)
+        self._operator = operator
+        if np.issubdtype(operator.dtype or np.float64, np.complexfloating):
+            raise InputError("the LinearOperator must be real, but it is complex")
+        try:
+            operator.rmatvec(np.zeros(self.shape[0]))
+        except NotImplementedError:
+            raise InputError("the LinearOperator needs an rmatvec, for A'v") from None
+
+    def apply(self, x: Vector) -> Vector:
+        return np.array(self._operator.matvec(x), dtype=np.float64)
+
+    def apply_transposed(self, v: Vector) -> Vector:
+        return np.array(self._operator.rmatvec(v), dtype=np.float64)
+
+
+def as_operator(A: Any) -> Operator:
+    """From an `Operator`, a scipy `LinearOperator` or sparse matrix, or what numpy reads as one."""
+    if isinstance(A, Operator):
+        return A
+    return _FromScipy(A) if isinstance(A, sparse.linalg.LinearOperator) else Matrix(A)

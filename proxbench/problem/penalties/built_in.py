@@ -12,9 +12,8 @@ from scipy import sparse
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector
 from proxbench.problem.duality import dual_norms
-from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.conic import Conic, Piece
 from proxbench.problem.duality.dual_norms import DualNorm
-from proxbench.problem.duality.split import Piece
 from proxbench.problem.overrides import drop_shortcuts, is_built_in, is_ours
 from proxbench.problem.penalties.base import Penalty
 

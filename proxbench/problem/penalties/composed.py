@@ -8,9 +8,8 @@ from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, own_vector, real_array, sized
-from proxbench.problem.duality.conic import Conic, affine, norms, norms_change
+from proxbench.problem.duality.conic import Conic, Piece, affine, norms, norms_change
 from proxbench.problem.duality.dual_prox import DualProx
-from proxbench.problem.duality.split import Piece
 from proxbench.problem.operators.matrix import Matrix
 from proxbench.problem.penalties.base import Penalty
 from proxbench.problem.penalties.built_in import BuiltIn, checked_weight

@@ -13,10 +13,9 @@ from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, own_vector, sized
-from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.conic import Conic, Piece
 from proxbench.problem.duality.dual_norms import DualNorm, with_free_coordinates
 from proxbench.problem.duality.dual_prox import DualProx
-from proxbench.problem.duality.split import Piece
 from proxbench.problem.penalties.base import Jacobian
 from proxbench.problem.penalties.built_in import (
     BuiltIn,
@@ -24,7 +23,7 @@ from proxbench.problem.penalties.built_in import (
     checked_weight,
 )
 from proxbench.problem.proxes import group_l2, group_lp
-from proxbench.problem.proxes.group_layout import GroupLayout, consecutive_layout, explicit_layout
+from proxbench.problem.proxes.group_l2 import GroupLayout, consecutive_layout, explicit_layout
 
 
 class Group(BuiltIn):

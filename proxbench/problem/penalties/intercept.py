@@ -7,9 +7,8 @@ import numpy as np
 import scipy
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.conic import Conic, Piece
 from proxbench.problem.duality.dual_norms import DualNorm
-from proxbench.problem.duality.split import Piece
 from proxbench.problem.penalties.base import Jacobian, Penalty
 from proxbench.problem.penalties.built_in import (
     BuiltIn,

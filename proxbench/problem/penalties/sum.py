@@ -5,10 +5,9 @@ from typing import Any, cast
 
 from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector
-from proxbench.problem.duality.conic import Conic
+from proxbench.problem.duality.conic import Conic, Piece
 from proxbench.problem.duality.dual_norms import DualNorm
 from proxbench.problem.duality.dual_prox import DualProx
-from proxbench.problem.duality.split import Piece
 from proxbench.problem.penalties.base import Penalty
 from proxbench.problem.penalties.built_in import (
     BuiltIn,

@@ -10,7 +10,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel
 from proxbench.problem.arrays import EPSILON, Vector
-from proxbench.problem.proxes.group_layout import GroupLayout, member, outside
+from proxbench.problem.proxes.group_l2 import GroupLayout, member, outside
 
 MAX_NEWTON_STEPS = 200
 

@@ -8,7 +8,7 @@ import numpy as np
 from proxbench.jit import kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.arrays import EPSILON
-from proxbench.problem.duality.nesterov import next_t_in_kernels
+from proxbench.problem.duality.dual_prox import next_t_in_kernels
 from proxbench.problem.proxes.terms import TermTable, prox_of_table, term_of, term_residual
 from proxbench.solvers.parts.lbfgs import LowRank, inner_product, times
 

@@ -16,9 +16,8 @@ import numpy as np
 from proxbench.jit import kernel
 from proxbench.problem import Penalty, Point, Vector
 from proxbench.problem.arrays import norm
-from proxbench.problem.duality.conic import Conic, affine, project
-from proxbench.problem.duality.nesterov import next_t_in_kernels
-from proxbench.problem.duality.split import Split
+from proxbench.problem.duality.conic import Conic, Split, affine, project
+from proxbench.problem.duality.dual_prox import next_t_in_kernels
 from proxbench.problem.operators.columns import multiply
 from proxbench.solvers.parts.lbfgs import LowRank, times
 

@@ -1,7 +1,7 @@
 """Nesterov's extrapolation, with the gradient restarts of O'Donoghue and Candes (2015)."""
 
 from proxbench.problem import Vector
-from proxbench.problem.duality.nesterov import next_t
+from proxbench.problem.duality.dual_prox import next_t
 
 
 class Momentum:

@@ -18,8 +18,7 @@ import numpy as np
 from proxbench.errors import InputError
 from proxbench.problem import Problem, Vector
 from proxbench.problem.description import Description, Feature
-from proxbench.problem.largest_weight import largest_weight
-from proxbench.problem.path import WeightPath
+from proxbench.problem.path import WeightPath, largest_weight
 from proxbench.problem.penalties.built_in import weight_keys_of
 from proxbench.solvers.parts.black_box import Answer
 from proxbench.solvers.peers.base import AnyPeer, layouts, suits_gram

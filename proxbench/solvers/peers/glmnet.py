@@ -7,7 +7,7 @@ from scipy import sparse
 
 from proxbench.problem import Problem, Vector
 from proxbench.problem.description import Feature
-from proxbench.solvers.parts.ranges import column_ranges
+from proxbench.problem.operators.columns import column_ranges
 from proxbench.solvers.peers.elastic_net import FAMILIES, FEATURES, SCRIPTS, ElasticNetPeer
 
 

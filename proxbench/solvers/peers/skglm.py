@@ -9,9 +9,9 @@ from scipy import sparse
 
 from proxbench.problem import Problem, Vector
 from proxbench.problem.description import Description, Feature
+from proxbench.problem.operators.columns import column_ranges
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Call
-from proxbench.solvers.parts.ranges import column_ranges
 from proxbench.solvers.peers.base import FIRST_SIZES, WorkingSetPeer, layouts, suits_gram
 
 _USUAL = {Feature.SPARSE, Feature.INTERCEPT}

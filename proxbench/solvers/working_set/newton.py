@@ -7,7 +7,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
-from proxbench.problem.losses.formula import Formula
+from proxbench.problem.losses.compiled import Formula
 from proxbench.problem.operators.columns import is_stored_densely
 from proxbench.solvers.working_set import models, terms
 from proxbench.solvers.working_set.centring import centre, centre_gradient, shift_step

@@ -8,7 +8,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
-from proxbench.problem.losses.formula import Formula
+from proxbench.problem.losses.compiled import Formula
 from proxbench.problem.operators.columns import Columns, add_column
 from proxbench.problem.proxes.terms import TermTable, term_of, within
 from proxbench.solvers.working_set.ordered import START, first_at_least

@@ -7,7 +7,7 @@ import numpy as np
 
 from proxbench.jit import passed_on, reduction
 from proxbench.problem import Vector
-from proxbench.problem.losses.formula import Formula, derivatives
+from proxbench.problem.losses.compiled import Formula, derivatives
 
 _TAYLOR = tuple(1 / factorial(k) for k in range(12, -1, -1))
 _LN_2 = log(2)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from proxbench.jit import helper, kernel
 from proxbench.problem import Vector
 from proxbench.problem.proxes import group_l2
-from proxbench.problem.proxes.group_layout import GroupLayout
+from proxbench.problem.proxes.group_l2 import GroupLayout
 from proxbench.problem.proxes.terms import abs_change, l1_residual, soft_threshold
 
 ROOT_STEPS, ROOT_ACCURACY = 30, 1e-13
