@@ -15,7 +15,7 @@ import pytest
 from proxbench.config.extends import find_config
 from proxbench.config.loading import load_plan
 from proxbench.solvers import SOLVERS
-from proxbench.solvers.inner.conjugate_gradient import conjugate_gradient
+from proxbench.solvers.parts.linear_algebra import conjugate_gradient
 from tests.support import OUR_SOLVERS, ROOT, spawn, write
 
 BASELINES = sorted(path.stem for path in ROOT.glob("results/reference/*.json"))

@@ -20,7 +20,7 @@ from proxbench.errors import InputError
 from proxbench.files import expanded
 from proxbench.fingerprints import file_hash
 from proxbench.plugins.source import hashed_files
-from proxbench.solvers.programs.program import Program
+from proxbench.solvers.parts.program import Program
 
 INPUT, OUTPUT = "{input}", "{output}"
 SCRIPT_SUFFIXES = ".m", ".R", ".jl", ".py", ".sh"

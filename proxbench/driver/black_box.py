@@ -28,7 +28,7 @@ from proxbench.driver.timing import RETIME_BELOW, Reading, Timing, Timings
 from proxbench.driver.tolerance_search import Call, IterationGrid, ToleranceGrid, ToleranceSearch
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
-from proxbench.solvers.programs.program import Program
+from proxbench.solvers.parts.program import Program
 
 MOST_CALLS = 5
 ENOUGH_SECONDS = 0.1

@@ -15,7 +15,7 @@ from proxbench.problem import Problem
 from proxbench.problem.verify import as_x
 from proxbench.solvers import BlackBox, Step
 from proxbench.solvers.parts.black_box import Answer
-from proxbench.solvers.programs.program import Program
+from proxbench.solvers.parts.program import Program
 
 START_UP_SECONDS = 10.0
 """Allowed beyond the time limit for what is off the clock, such as imports and set-up."""

@@ -33,8 +33,7 @@ from proxbench.problem.proxes.terms import (
     term_of,
 )
 from proxbench.solvers.inner import INNER_NEEDS, inner_method
-from proxbench.solvers.parts.linesearch import backtrack
-from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.newton import Model, backtrack
 from proxbench.tolerance import explained_excess
 
 NEWTON_STEPS, MOST_SWEEPS, ENTRIES_PER_STEP = 4, 100, 5e6

@@ -14,8 +14,7 @@ from proxbench.problem.arrays import norm
 from proxbench.solvers.inner import INNER_NEEDS, inner_method, minimise
 from proxbench.solvers.inner.primal_newton import PrimalNewtonOptions
 from proxbench.solvers.parts.base import Event, Setup, Solver, Step, Tally
-from proxbench.solvers.parts.linesearch import backtrack
-from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.newton import Direction, Model, backtrack
 
 
 class Gipn(PrimalNewtonOptions, Solver):

@@ -32,8 +32,7 @@ from proxbench.problem.arrays import EPSILON, norm
 from proxbench.solvers.inner import INNER_NEEDS, InnerSolver, inner_method
 from proxbench.solvers.inner.dual_armijo import DualArmijoOptions
 from proxbench.solvers.parts.base import Event, Setup, Solver, Step, Tally, Trial
-from proxbench.solvers.parts.linesearch import backtrack
-from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.newton import Direction, Model, backtrack
 
 UpToOne = Annotated[float, Field(gt=0, le=1)]
 

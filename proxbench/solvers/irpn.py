@@ -13,7 +13,7 @@ from proxbench.options import BelowHalf, Fraction, Positive
 from proxbench.problem import Point, Problem, Vector
 from proxbench.solvers.inner import inner_method, minimise
 from proxbench.solvers.parts.base import Event, Step
-from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.newton import Direction, Model
 from proxbench.solvers.sqa import Sqa
 
 

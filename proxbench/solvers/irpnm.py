@@ -14,8 +14,7 @@ from proxbench.problem import Problem, Trait, Vector
 from proxbench.solvers.inner import INNER_NEEDS, inner_method, minimise
 from proxbench.solvers.inner.augmented_lagrangian import AugmentedLagrangianOptions
 from proxbench.solvers.parts.base import Event, Solver, Step, Tally
-from proxbench.solvers.parts.linesearch import backtrack
-from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.newton import Direction, Model, backtrack
 
 
 class Irpnm(AugmentedLagrangianOptions, Solver):

@@ -10,7 +10,7 @@ from proxbench.options import Fraction, Positive
 from proxbench.problem import Point, Problem, Vector
 from proxbench.solvers.inner import inner_method, minimise
 from proxbench.solvers.parts.base import Event, Step
-from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.newton import Model
 from proxbench.solvers.sqa import Sqa
 
 

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 from proxbench.options import Fraction
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.penalties.sum import separable_and_l2
-from proxbench.solvers.inner.compiled_gradient import TermsAndNorm, minimise
-from proxbench.solvers.inner.proximal_gradient import AcceleratedGradient
+from proxbench.solvers.inner.proximal_gradient import AcceleratedGradient, TermsAndNorm, minimise
 from proxbench.solvers.parts.base import Event, Step, Tick
 from proxbench.solvers.parts.lbfgs import LowRank, times
-from proxbench.solvers.parts.quasi_newton import QuasiNewton, gradient_step
-from proxbench.solvers.parts.subspace import Surrogate
+from proxbench.solvers.parts.quasi_newton import QuasiNewton, Surrogate, gradient_step
 
 
 class Pqn(QuasiNewton):

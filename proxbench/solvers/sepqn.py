@@ -24,9 +24,8 @@ from proxbench.problem.penalties.built_in import pieces_of
 from proxbench.solvers.inner.conic_dual import ConicDual, polished
 from proxbench.solvers.parts.base import Event, Step, Tick
 from proxbench.solvers.parts.lbfgs import History
-from proxbench.solvers.parts.quasi_newton import QuasiNewton, gradient_step
-from proxbench.solvers.parts.subspace import Surrogate
-from proxbench.solvers.parts.vectors import distance
+from proxbench.solvers.parts.linear_algebra import distance
+from proxbench.solvers.parts.quasi_newton import QuasiNewton, Surrogate, gradient_step
 
 TEST_EVERY = 10
 """Dual iterations between tests of the surrogate's accuracy, each of which takes a prox."""

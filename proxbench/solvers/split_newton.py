@@ -29,9 +29,7 @@ from proxbench.options import Count, Positive
 from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.arrays import EPSILON, norm
 from proxbench.solvers.parts.base import Event, Solver, Step, Tally
-from proxbench.solvers.splitting.anderson import Anderson
-from proxbench.solvers.splitting.finish import newton_step
-from proxbench.solvers.splitting.sample_prox import sample_prox
+from proxbench.solvers.parts.splitting import Anderson, newton_step, sample_prox
 
 MOST_CHANGE_IN_T = 4.0
 """In one epoch, as a factor."""

@@ -9,8 +9,7 @@ from proxbench.options import BelowHalf, Count, Fraction
 from proxbench.problem import Point, Trait
 from proxbench.solvers.inner import INNER_NEEDS
 from proxbench.solvers.parts.base import VariantSolver
-from proxbench.solvers.parts.linesearch import backtrack
-from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.newton import Direction, Model, backtrack
 
 
 class Sqa(VariantSolver):

@@ -21,7 +21,7 @@ from proxbench.problem import Point, Problem, Trait, Vector
 from proxbench.problem.arrays import norm
 from proxbench.solvers.inner.dual_newton import DualNewton, DualOptions, Slope, WarmStart
 from proxbench.solvers.parts.base import Event, Solver, Step, Tick
-from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.newton import Model
 
 WOLFE_DECREASE = 1e-4
 

@@ -10,7 +10,7 @@ from common import product_timer, seconds, show
 
 from proxbench import L1, Logistic, Problem, load_data, make_solver, solve
 from proxbench.solvers.inner.coordinate import CoordinateDescent
-from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.newton import Model
 
 ROUNDS = 5
 VARIANTS = ("as_written", "as_run")

@@ -16,7 +16,7 @@ from proxbench import L1, Logistic, Problem
 from proxbench.data.cache import read_libsvm
 from proxbench.data.libsvm import parse_libsvm
 from proxbench.solvers.inner.coordinate import CoordinateDescent
-from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.newton import Model
 
 ROWS, COLUMNS, PER_ROW = 20_000, 20_000, 200
 

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 import proxbench as pb
 from proxbench.config.loading import load_plan
-from proxbench.solvers.programs.file_events import FileEvents
+from proxbench.solvers.parts.program import FileEvents
 from tests.support import TINY, csv_rows, has_ended, program, wait_until, write
 
 OCTAVE = """\
@@ -194,7 +194,7 @@ def test_a_command_with_no_script_in_sight_asks_for_depends(cli, more, warns):
 
 
 def test_a_matrix_too_large_for_its_file_is_refused_before_the_run(cli, monkeypatch):
-    monkeypatch.setattr("proxbench.solvers.programs.program.LARGEST_VARIABLE", 1000)
+    monkeypatch.setattr("proxbench.solvers.parts.program.LARGEST_VARIABLE", 1000)
     error = cli("run", python_command("open('started', 'w')"), status=2).err
     assert ("holds at most" in error, Path("results").exists()) == (True, False)
 
@@ -238,7 +238,7 @@ def test_on_the_cpu_clock_its_time_is_cpu_time(cli, body, least, most):
 
 
 def test_where_cpu_time_cannot_be_had_the_table_says_so(cli, monkeypatch):
-    monkeypatch.setattr("proxbench.solvers.programs.program.ended_children_seconds", lambda: None)
+    monkeypatch.setattr("proxbench.solvers.parts.program.ended_children_seconds", lambda: None)
     table = cli("run", python_command("save(x=given['x0'])", "clock: cpu")).out
     assert "my script is wall time, and not CPU time" in " ".join(table.split())
 

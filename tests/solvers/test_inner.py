@@ -8,7 +8,7 @@ import pytest
 from proxbench import Fused, InputError, Logistic, Problem, Separable, StudentT, make_solver, solve
 from proxbench.solvers import SOLVERS
 from proxbench.solvers.inner import inner_method
-from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.newton import Model
 from tests.support import random_data, random_problem, true_residual
 
 NEWTON = ["irpn", "newglmnet", "ipn", "irpnm", "gipn"]

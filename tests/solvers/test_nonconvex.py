@@ -7,7 +7,7 @@ from scipy import fft, optimize
 from proxbench import L1, Group, InputError, Problem, StudentT, load_data, make_solver, solve
 from proxbench.data.generators import DctSignal
 from proxbench.solvers.inner.dual_newton import DualNewton, DualOptions
-from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.newton import Model
 from tests.support import random_data
 
 

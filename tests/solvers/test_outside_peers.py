@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import proxbench as pb
 from proxbench.solvers.parts.black_box import Answer
+from proxbench.solvers.parts.program import ProgramError
 from proxbench.solvers.peers import Glmnet
-from proxbench.solvers.programs.program import ProgramError
 from tests.support import TINY, need_peers, random_data, random_problem, write
 
 

@@ -5,8 +5,7 @@ from scipy import fft, optimize
 
 import proxbench as pb
 from proxbench.data.generators import DctSignal
-from proxbench.solvers.splitting.anderson import Anderson
-from proxbench.solvers.splitting.sample_prox import sample_prox
+from proxbench.solvers.parts.splitting import Anderson, sample_prox
 from tests.support import random_problem
 
 N, ROWS = 48, np.arange(0, 48, 3)

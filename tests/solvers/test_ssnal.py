@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import proxbench as pb
-from proxbench.solvers.inner.factored import Factored
+from proxbench.solvers.inner.dual_newton import Factored
 from tests.support import TINY, plugin, random_data, true_residual, write
 
 PENALTIES = {

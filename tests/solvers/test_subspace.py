@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from proxbench import L1, L2, Fused, Logistic, Problem, Separable, Sum, make_solver, solve
 from proxbench.solvers.parts.lbfgs import times
-from proxbench.solvers.parts.subspace import WholeSpace, space_for
+from proxbench.solvers.parts.quasi_newton import WholeSpace, space_for
 from tests.support import random_data, true_residual
 
 PENALTIES = {

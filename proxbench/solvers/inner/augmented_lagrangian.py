@@ -14,8 +14,8 @@ from proxbench.problem.arrays import norm
 from proxbench.problem.penalties.built_in import has_groups
 from proxbench.solvers.inner.base import InnerMethod, InnerSolver
 from proxbench.solvers.inner.dual_newton import DualNewton, DualOptions, WarmStart
-from proxbench.solvers.parts.model import Direction, Model
-from proxbench.solvers.parts.vectors import distance, plus
+from proxbench.solvers.parts.linear_algebra import distance, plus
+from proxbench.solvers.parts.newton import Direction, Model
 
 
 class AugmentedLagrangianOptions(DualOptions):

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from proxbench.problem import Vector
 from proxbench.solvers.parts.base import Event, Tally, Trial
-from proxbench.solvers.parts.model import Direction, Model
-from proxbench.solvers.parts.vectors import distance
+from proxbench.solvers.parts.linear_algebra import distance
+from proxbench.solvers.parts.newton import Direction, Model
 
 
 class InnerSolver(ABC):

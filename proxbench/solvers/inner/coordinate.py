@@ -16,7 +16,7 @@ from proxbench.problem.proxes.terms import (
     term_residual,
 )
 from proxbench.solvers.inner.base import InnerSolver
-from proxbench.solvers.parts.model import Model
+from proxbench.solvers.parts.newton import Model
 
 
 class _State(NamedTuple):

@@ -11,7 +11,7 @@ from proxbench.options import BelowHalf, Count, Fraction
 from proxbench.problem.arrays import norm
 from proxbench.solvers.inner.base import InnerMethod, InnerSolver
 from proxbench.solvers.inner.dual_newton import DualNewton, DualOptions, WarmStart
-from proxbench.solvers.parts.model import Direction, Model
+from proxbench.solvers.parts.newton import Direction, Model
 
 
 class DualArmijoOptions(DualOptions):

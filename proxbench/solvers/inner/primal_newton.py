@@ -18,9 +18,8 @@ from proxbench.options import Count, Fraction, Options
 from proxbench.problem import Vector
 from proxbench.problem.arrays import EPSILON, norm
 from proxbench.solvers.inner.base import InnerMethod, InnerSolver
-from proxbench.solvers.inner.conjugate_gradient import conjugate_gradient
-from proxbench.solvers.parts.model import Direction, Model
-from proxbench.solvers.parts.vectors import add_to, distance, plus
+from proxbench.solvers.parts.linear_algebra import add_to, conjugate_gradient, distance, plus
+from proxbench.solvers.parts.newton import Direction, Model
 
 MOST_TRIALS = 10
 """Of the search, which halves the step each time. It takes no products."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import issparse
 
-from proxbench.solvers.parts.iterates import COUNTS, Iterates
+from proxbench.solvers.parts.black_box import COUNTS, Iterates
 
 NAMES = ("x", "seconds", "cpu_seconds", "iterates", "times", *COUNTS)
 """The variables of an output file that are read."""

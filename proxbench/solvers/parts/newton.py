@@ -1,11 +1,15 @@
-"""The quadratic model that a proximal Newton method minimises, and the steps that it proposes."""
+"""The quadratic model that a proximal Newton method minimises, and the steps that it proposes.
 
+The backtracking search that the Newton-type methods share. Each brings its own test.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import norm
-from proxbench.solvers.parts.vectors import add_to, plus
+from proxbench.solvers.parts.linear_algebra import add_to, plus
 
 
 def predicted(problem: Problem, point: Point, d: Vector) -> float:
@@ -66,3 +70,21 @@ class Model:
         """The point x + alpha d. Its A x is updated, which spares a product."""
         x = self.problem.penalty.nearest_feasible(plus(self.centre.x, alpha, direction.d))
         return self.problem.at(x, plus(self.centre.z, alpha, direction.dz))
+
+
+def backtrack(
+    problem: Problem,
+    point: Point,
+    direction: Direction,
+    wanted: Callable[[float], float],
+    shrink: float,
+    tries: int,
+) -> float | None:
+    """The first alpha of 1, shrink, shrink^2, ... with F(x + alpha d) - F(x) <= wanted(alpha)."""
+    alpha = 1.0
+    for _ in range(tries):
+        if problem.change(point, alpha * direction.d, alpha * direction.dz) <= wanted(alpha):
+            return alpha
+        alpha *= shrink
+        problem.evaluations += 1
+    return None

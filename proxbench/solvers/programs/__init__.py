@@ -1,1 +1,0 @@
-"""Solvers that are other programs, and exchange .mat files with proxbench."""
