@@ -14,7 +14,7 @@ from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.base import Event, Solver
 from proxbench.solvers.working_set.column_sets import ColumnSets
-from proxbench.solvers.working_set.groups.sets import GroupSets, has_groups_of_columns
+from proxbench.solvers.working_set.group_sets import GroupSets, has_groups_of_columns
 from proxbench.solvers.working_set.options import WorkingSetOptions
 from proxbench.solvers.working_set.sets import Sets
 from proxbench.solvers.working_set.whole import OneHessian, OneSet, is_small, suits_one_hessian

@@ -24,15 +24,12 @@ from proxbench import (
 )
 from proxbench.problem import Matrix
 from proxbench.solvers.working_set.active_set import pivot
-from proxbench.solvers.working_set.centring import centre
-from proxbench.solvers.working_set.gram import gram
-from proxbench.solvers.working_set.ordered import first_at_least
+from proxbench.solvers.working_set.arrays import first_at_least
+from proxbench.solvers.working_set.hessian import centre, gram
+from proxbench.solvers.working_set.newton import Restricted
 from proxbench.solvers.working_set.predictor import Predictor
-from proxbench.solvers.working_set.restricted import Restricted
-from proxbench.solvers.working_set.samples import LossAtSamples, advance
-from proxbench.solvers.working_set.screen import Screen
-from proxbench.solvers.working_set.subset import Subset, derivatives_on
-from proxbench.solvers.working_set.team import Team
+from proxbench.solvers.working_set.screen import Screen, Team
+from proxbench.solvers.working_set.subproblem import LossAtSamples, Subset, advance, derivatives_on
 from tests.kinds import optimum_of, problem_of
 from tests.support import LOSSES, random_data, true_residual
 
@@ -61,7 +58,7 @@ def subset_of(matrix, members):
 
 @pytest.fixture(params=[1, 3])
 def threads(request, monkeypatch):
-    monkeypatch.setattr("proxbench.solvers.working_set.team.SMALLEST_SHARE", 10)
+    monkeypatch.setattr("proxbench.solvers.working_set.screen.SMALLEST_SHARE", 10)
     return request.param
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.proxes.terms import TermTable, coordinate_minimiser, term_of
-from proxbench.solvers.working_set.dense import (
+from proxbench.solvers.working_set.arrays import (
     add_multiple,
     copy_of,
     factor,
@@ -26,7 +26,7 @@ from proxbench.solvers.working_set.dense import (
     solve_forward,
 )
 from proxbench.solvers.working_set.penalty import residual
-from proxbench.solvers.working_set.quadratic import Indices
+from proxbench.solvers.working_set.subproblem import Indices
 
 JITTER = 1e-12
 """The share of the diagonal that is added to keep a singular Hessian's factor real."""

@@ -10,14 +10,18 @@ from proxbench.problem import Matrix, Problem, Separable, Vector
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.proxes.terms import rows_for
 from proxbench.solvers.parts.base import Event
-from proxbench.solvers.working_set.choice import Levels, choose, required_columns
 from proxbench.solvers.working_set.penalty import highest_l1
 from proxbench.solvers.working_set.predictor import Predictor
-from proxbench.solvers.working_set.quadratic import Indices
-from proxbench.solvers.working_set.screen import Screen, unpenalised
-from proxbench.solvers.working_set.sets import LEAST_SHARE, Sets, WorkingSet
-from proxbench.solvers.working_set.subset import Subset
-from proxbench.solvers.working_set.team import Team
+from proxbench.solvers.working_set.screen import Screen, Team, unpenalised
+from proxbench.solvers.working_set.sets import (
+    LEAST_SHARE,
+    Levels,
+    Sets,
+    WorkingSet,
+    choose,
+    required_columns,
+)
+from proxbench.solvers.working_set.subproblem import Indices, Subset
 from proxbench.solvers.working_set.terms import Terms
 
 FULL_SET, FULL_SET_GROWTH = 0.97, 3

@@ -1,23 +1,43 @@
-"""Proximal Newton on the problem restricted to a working set, in one compiled loop."""
+"""Proximal Newton on the problem restricted to a working set, in one compiled loop.
 
+Calls the Newton loop on one working set after another, and keeps what they pass on.
+"""
+
+from collections.abc import Generator
 from math import inf, log
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from proxbench.jit import helper, kernel
-from proxbench.problem import Vector
-from proxbench.problem.losses.compiled import Formula
+from proxbench.problem import Problem, Trait, Vector
+from proxbench.problem.losses.compiled import CompiledLoss, Formula
 from proxbench.problem.operators.columns import is_stored_densely
-from proxbench.solvers.working_set import models, terms
-from proxbench.solvers.working_set.centring import centre, centre_gradient, shift_step
-from proxbench.solvers.working_set.dense import add_multiple, copy_of, inner
-from proxbench.solvers.working_set.gram import gram
-from proxbench.solvers.working_set.models import Experience
-from proxbench.solvers.working_set.quadratic import Indices, Quadratic, Sweeping
-from proxbench.solvers.working_set.samples import LossAtSamples, advance
-from proxbench.solvers.working_set.secant import carried_over, correct, shared_count
-from proxbench.solvers.working_set.subset import Subset, entries_in, gradient_on, times
+from proxbench.solvers.parts.base import Tick
+from proxbench.solvers.working_set import cost_model, terms
+from proxbench.solvers.working_set.arrays import add_multiple, copy_of, inner
+from proxbench.solvers.working_set.cost_model import Experience
+from proxbench.solvers.working_set.hessian import (
+    carried_over,
+    centre,
+    centre_gradient,
+    correct,
+    gram,
+    shared_count,
+    shift_step,
+)
+from proxbench.solvers.working_set.options import WorkingSetOptions
+from proxbench.solvers.working_set.subproblem import (
+    Indices,
+    LossAtSamples,
+    Quadratic,
+    Subset,
+    Sweeping,
+    advance,
+    entries_in,
+    gradient_on,
+    times,
+)
 
 ARMIJO, MAX_BACKTRACKS = 1e-3, 400
 
@@ -74,17 +94,17 @@ def newton_steps(
     read; and whether it has only paused.
     """
     k, rows, entries = x.size, samples.z.size, entries_in(subset)
-    costs = models.costs_of(k, rows, entries, is_stored_densely(subset.A.rows))
-    may_store = aims.may_store and k <= models.LARGEST_STORED
+    costs = cost_model.costs_of(k, rows, entries, is_stored_densely(subset.A.rows))
+    may_store = aims.may_store and k <= cost_model.LARGEST_STORED
     gradient, diagonal, means = _derivatives(penalty, subset, samples, aims)
     r, c = terms.residual(penalty, x, gradient), aims.c * _damping_scale(diagonal, aims.weight)
     shared = shared_count(members_of_H, subset.members) if may_store else 0
-    if models.is_worth_carrying(costs, experience, shared):
+    if cost_model.is_worth_carrying(costs, experience, shared):
         H = carried_over(H, members_of_H, subset.members, diagonal)
     else:
         H = np.empty((0, 0))
     # H is from `share` of the rows. A `share_due` above 0 calls for a new one.
-    share, share_due, is_exact = models.sampled_share(costs, experience), 0.0, False
+    share, share_due, is_exact = cost_model.sampled_share(costs, experience), 0.0, False
     tried = taken = evaluations = 0
     passes, work = 1.0, 0.0
     while tried < aims.max_steps and aims.accuracy < r < inf:
@@ -92,10 +112,10 @@ def newton_steps(
             return H, gradient, r, tried, taken, evaluations, passes * entries, True
         if may_store and not H.size:
             to_go = min(max(1.0, log(r / aims.accuracy)), MOST_TO_GO)
-            share_due = models.first_share(costs, experience, to_go, aims.is_quadratic)
+            share_due = cost_model.first_share(costs, experience, to_go, aims.is_quadratic)
         if share_due:
             H = gram(subset, samples.curvature, diagonal, means.size > 0, share_due)
-            passes, work = passes + share_due, work + models.cost_to_form(costs, share_due)
+            passes, work = passes + share_due, work + cost_model.cost_to_form(costs, share_due)
             share, share_due, is_exact = share_due, 0.0, share_due == 1.0
 
         model = Quadratic(x, copy_of(gradient), diagonal, means, samples.curvature, c * min(r, 1.0))
@@ -108,7 +128,7 @@ def newton_steps(
         else:
             goal = min(goal / EXTRA_ACCURACY, EXACT_ACCURACY * r if is_exact else inf)
             d, read, was_slow = terms.by_hessian(penalty, H, model, goal)
-            models.note_stored_model(costs, experience, read, was_slow)
+            cost_model.note_stored_model(costs, experience, read, was_slow)
             add_multiple(d, -1.0, x)
             shift_step(d, means, -1.0)
             dz, passes, work = times(subset, d, rows), passes + 1, work + experience.solve_cost
@@ -120,7 +140,7 @@ def newton_steps(
             samples, spare, taken, is_exact = spare, samples, taken + 1, is_the_problem
         elif is_exact or not H.size:
             break
-        if H.size and not is_exact and (not alpha or models.exact_is_cheap(costs, experience)):
+        if H.size and not is_exact and (not alpha or cost_model.exact_is_cheap(costs, experience)):
             share_due = 1.0
         if H.size and not share_due:  # which needs no new diagonal
             gradient = gradient_on(subset, samples.slope)
@@ -129,12 +149,12 @@ def newton_steps(
                 continue
             _correct(H, alpha, d, last_gradient, gradient, means, aims.intercepts)
             gain, to_go = log(last_r / r), log(r / aims.accuracy)
-            share_due = models.better_share(costs, experience, share, gain, to_go)
+            share_due = cost_model.better_share(costs, experience, share, gain, to_go)
         if share_due or not H.size:
             gradient, diagonal, means = _derivatives(penalty, subset, samples, aims)
             r, passes = terms.residual(penalty, x, gradient), passes + 1
         if not H.size:
-            models.note_swept_step(costs, experience, log(last_r / r))
+            cost_model.note_swept_step(costs, experience, log(last_r / r))
     return H, gradient, r, tried, taken, evaluations, passes * entries, False
 
 
@@ -197,13 +217,13 @@ def _swept(
         Quadratic(x, gradient, diagonal, means, D, mu),
         Sweeping(
             goal,
-            models.MAX_SWEEPS,
+            cost_model.MAX_SWEEPS,
             experience.swept_models,
             experience.sweeps_per_e > SLOW_SWEEPS_PER_E,
         ),
     )
     sweeps, left = terms.by_sweeps(penalty, subset, floored, how, d, dz)
-    models.note_sweeps(experience, sweeps, r, left)
+    cost_model.note_sweeps(experience, sweeps, r, left)
     for c in range(d.size):
         d[c] -= x[c]
     for i in range(D.size):
@@ -241,3 +261,60 @@ def _search(
             return alpha, probes
         alpha /= 2
     return 0.0, most
+
+
+LEAST_ACCURACY = 1e-100
+"""Steps are planned from the logarithm of the accuracy, so it is never zero."""
+
+
+class Restricted:
+    """Holds the loss's derivatives, and the last working set's gradient, residual and Hessian."""
+
+    def __init__(self, problem: Problem, z: Vector, options: WorkingSetOptions) -> None:
+        self.problem, self._options = problem, options
+        self.loss = cast(CompiledLoss, problem.loss).formula
+        self._may_store = options.hessian != "free" and problem.tasks == 1
+        self._is_quadratic = problem.has(Trait.SQUARED)
+        self.samples, self.spare = (LossAtSamples(*np.zeros((3, z.size))) for _ in range(2))
+        advance(self.loss, self.spare, 1.0, z, self.samples)
+        self.gradient, self.residual = np.empty(0), 0.0
+        self._H, self._members_of_H = np.empty((0, 0)), np.arange(0)
+        self._experience = cost_model.first_experience(sweeps_failed=options.hessian == "stored")
+        self._owed = 0.0  # the part of a product that is not counted yet
+
+    def solve(
+        self, subset: Subset, penalty: Any, x: Vector, accuracy: float, weight: float
+    ) -> Generator[Tick, None, bool]:
+        """Lower the residual of x, in place, to `accuracy`. False if no step could be taken."""
+        c, eta, steps_left = self._options.c, self._options.eta, self._options.max_steps
+        problem, accuracy, moved = self.problem, max(accuracy, LEAST_ACCURACY), False
+        has_ones = problem.intercept and x.size and subset.columns[-1] + 2 == subset.A.starts.size
+        facts = self._may_store, problem.tasks if has_ones else 0, self._is_quadratic
+        while steps_left:
+            self._H, self.gradient, self.residual, tried, taken, evaluations, read, has_paused = (
+                newton_steps(
+                    subset,
+                    penalty,
+                    self.loss,
+                    x,
+                    self.samples,
+                    self.spare,
+                    self._H,
+                    self._members_of_H,
+                    self._experience,
+                    Aims(accuracy, steps_left, weight, c, eta, *facts),
+                )
+            )
+            self._members_of_H = subset.members[: len(self._H)]
+            self.note(subset, read, evaluations, taken)
+            moved, steps_left = moved or taken > 0, (steps_left - tried) * has_paused
+            yield Tick(tried)
+        return moved
+
+    def note(self, subset: Subset, read: float, evaluations: int, taken: int) -> None:
+        """After a kernel's steps. Its reads count as their share of a product with all of A."""
+        whole, self._owed = divmod(self._owed + read / (subset.A.values.size or 1), 1)
+        self.problem.operator.ops += int(whole)
+        self.problem.evaluations += evaluations
+        if taken % 2:
+            self.samples, self.spare = self.spare, self.samples

@@ -15,7 +15,7 @@ from proxbench.problem.proxes.terms import (
     term_residual,
     within,
 )
-from proxbench.solvers.working_set.quadratic import Indices
+from proxbench.solvers.working_set.subproblem import Indices
 
 
 @kernel

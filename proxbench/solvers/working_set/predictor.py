@@ -11,12 +11,10 @@ from proxbench.problem import Vector
 from proxbench.problem.losses.compiled import Formula
 from proxbench.problem.operators.columns import Columns, add_column
 from proxbench.problem.proxes.terms import TermTable, term_of, within
-from proxbench.solvers.working_set.ordered import START, first_at_least
+from proxbench.solvers.working_set.arrays import START, first_at_least
+from proxbench.solvers.working_set.newton import Restricted
 from proxbench.solvers.working_set.penalty import penalty_change, take_step
-from proxbench.solvers.working_set.quadratic import Indices
-from proxbench.solvers.working_set.restricted import Restricted
-from proxbench.solvers.working_set.samples import LossAtSamples, advance
-from proxbench.solvers.working_set.subset import Subset
+from proxbench.solvers.working_set.subproblem import Indices, LossAtSamples, Subset, advance
 
 POINTS = 3
 """The solutions that the polynomial passes through."""

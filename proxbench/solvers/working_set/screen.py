@@ -9,10 +9,15 @@ Two bounds on the gradient a_j' slope spare a column:
 - If the slope was s at the last pass, and is now c s + e with c >= 0, then the rate is at most c
   times its last bound, plus the lesser of |a_j|_2 |e|_2 and |a_j|_1 |e|_inf. The second is the
   better on a short column.
+
+Shares a pass over the matrix among threads. The kernels release the GIL.
 """
 
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from math import sqrt
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,9 +25,34 @@ from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Matrix, Vector
 from proxbench.problem.operators.columns import Columns, dot, row_of
 from proxbench.problem.proxes.terms import L1_WEIGHT, Term, TermTable, descent_rate, term_of
-from proxbench.solvers.working_set.ordered import START, first_at_least
-from proxbench.solvers.working_set.quadratic import Indices
-from proxbench.solvers.working_set.team import Team
+from proxbench.solvers.working_set.arrays import START, first_at_least
+from proxbench.solvers.working_set.subproblem import Indices
+
+T = TypeVar("T")
+
+SMALLEST_SHARE = 100_000
+"""Entries that are worth waking a thread for."""
+
+
+@cache
+def _pool(helpers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(helpers, "proxbench")
+
+
+class Team:
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+
+    def parts(self, entries: float) -> int:
+        return max(1, min(self.threads, int(entries // SMALLEST_SHARE)))
+
+    def run(self, work: Callable[[int], T], parts: int) -> list[T]:
+        """work(0) here, and work(1), ... on the other threads."""
+        if parts == 1:
+            return [work(0)]
+        others = [_pool(self.threads - 1).submit(work, part) for part in range(1, parts)]
+        return [work(0), *(other.result() for other in others)]
+
 
 BLOCK, SHORT_BLOCK = 8, 32
 """Columns are tried this many at a time while they have at most that many entries together, which

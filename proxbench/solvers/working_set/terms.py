@@ -11,11 +11,14 @@ from proxbench.jit import method
 from proxbench.problem import Vector
 from proxbench.problem.proxes.terms import TermTable
 from proxbench.solvers.working_set import penalty
-from proxbench.solvers.working_set.quadratic import Quadratic, Sweeping
-from proxbench.solvers.working_set.samples import LossAtSamples
-from proxbench.solvers.working_set.stored import minimise_model
-from proxbench.solvers.working_set.subset import Subset, derivatives_on
-from proxbench.solvers.working_set.sweeps import sweep
+from proxbench.solvers.working_set.column_solvers import minimise_model, sweep
+from proxbench.solvers.working_set.subproblem import (
+    LossAtSamples,
+    Quadratic,
+    Subset,
+    Sweeping,
+    derivatives_on,
+)
 
 derivatives: Callable[..., tuple[Vector, Vector, Vector]] = method("derivatives")
 residual: Callable[..., float] = method("residual")

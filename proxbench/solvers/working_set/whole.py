@@ -10,18 +10,27 @@ from proxbench.problem import Matrix, Problem, Separable, Trait, Vector
 from proxbench.problem.path import WeightPath
 from proxbench.problem.proxes.terms import TermTable
 from proxbench.solvers.parts.base import Event, Step
-from proxbench.solvers.working_set import models
-from proxbench.solvers.working_set.centring import centre, centre_gradient, shift_step
-from proxbench.solvers.working_set.dense import add_multiple, copy_of
-from proxbench.solvers.working_set.gram import bordered_triangle, complete, gram
+from proxbench.solvers.working_set import cost_model
+from proxbench.solvers.working_set.arrays import add_multiple, copy_of
+from proxbench.solvers.working_set.column_solvers import minimise_model
+from proxbench.solvers.working_set.hessian import (
+    bordered_triangle,
+    centre,
+    centre_gradient,
+    complete,
+    gram,
+    shift_step,
+)
 from proxbench.solvers.working_set.newton import EXTRA_ACCURACY
 from proxbench.solvers.working_set.options import WorkingSetOptions
 from proxbench.solvers.working_set.penalty import highest_l1, take_step
-from proxbench.solvers.working_set.quadratic import Quadratic
-from proxbench.solvers.working_set.samples import LossAtSamples
 from proxbench.solvers.working_set.sets import least_accuracy, start_at
-from proxbench.solvers.working_set.stored import minimise_model
-from proxbench.solvers.working_set.subset import Subset, derivatives_on
+from proxbench.solvers.working_set.subproblem import (
+    LossAtSamples,
+    Quadratic,
+    Subset,
+    derivatives_on,
+)
 from proxbench.solvers.working_set.terms import Terms
 
 SMALL, PASSES_BESIDE_HESSIAN = 2_500_000, 30
@@ -39,18 +48,18 @@ def is_small(rows: int, columns: int) -> bool:
 def suits_one_hessian(problem: Problem, weights: int) -> bool:
     """Whether it is least squares, so tall that forming all of A'A costs less than sets would."""
     rows, columns = problem.operator.shape
-    if not (problem.has(Trait.SQUARED) and columns <= min(rows, models.LARGEST_STORED)):
+    if not (problem.has(Trait.SQUARED) and columns <= min(rows, cost_model.LARGEST_STORED)):
         return False
     as_stored, as_dense = _costs(problem)
-    cost = min(models.cost_to_form(costs, 1.0) for costs in (as_stored, as_dense))
+    cost = min(cost_model.cost_to_form(costs, 1.0) for costs in (as_stored, as_dense))
     return cost < (PASSES_ON_SETS + PASSES_PER_WEIGHT * (weights - 1)) * as_stored.one_pass
 
 
-def _costs(problem: Problem) -> tuple[models.Costs, models.Costs]:
+def _costs(problem: Problem) -> tuple[cost_model.Costs, cost_model.Costs]:
     """Of the whole matrix as it is stored, and as a dense one."""
     (rows, columns), A = problem.operator.shape, cast(Matrix, problem.operator).counted_columns
-    as_stored = models.costs_of(columns, rows, A.values.size, A.rows is None)
-    return as_stored, models.costs_of(columns, rows, rows * columns, True)
+    as_stored = cost_model.costs_of(columns, rows, A.values.size, A.rows is None)
+    return as_stored, cost_model.costs_of(columns, rows, rows * columns, True)
 
 
 def _all_columns(problem: Problem) -> Subset:

@@ -13,15 +13,12 @@ from proxbench.problem.penalties.intercept import sparing_last
 from proxbench.problem.penalties.sum import separable_and_groups
 from proxbench.problem.proxes.terms import L1_WEIGHT, TermTable, rows_for, soft_threshold, term_of
 from proxbench.solvers.parts.base import Event
-from proxbench.solvers.working_set.choice import MANY_VIOLATORS
-from proxbench.solvers.working_set.groups.blocks import Blocks, blocks_change
-from proxbench.solvers.working_set.groups.terms import GroupTerms
+from proxbench.solvers.working_set.group_penalty import Blocks, blocks_change
+from proxbench.solvers.working_set.group_solvers import GroupTerms
 from proxbench.solvers.working_set.penalty import highest_l1
 from proxbench.solvers.working_set.predictor import POINTS
-from proxbench.solvers.working_set.quadratic import Indices
-from proxbench.solvers.working_set.samples import advance
-from proxbench.solvers.working_set.sets import LEAST_SHARE, Sets, WorkingSet
-from proxbench.solvers.working_set.subset import Subset
+from proxbench.solvers.working_set.sets import LEAST_SHARE, MANY_VIOLATORS, Sets, WorkingSet
+from proxbench.solvers.working_set.subproblem import Indices, Subset, advance
 
 FEWEST_GROUPS = 10
 """That may join a set, however large they are."""

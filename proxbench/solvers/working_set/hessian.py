@@ -1,18 +1,83 @@
-"""Forms the working set's Hessian A' D A as a dense matrix, from all its rows or from a sample."""
+"""Takes the intercept out of the working set's model, by centring the other columns.
+
+Every column correlates with the column of ones, which slows sweeps and spoils a sampled Hessian.
+Let means_c be column c's mean under the weights D. In the variables
+
+    centred d = d, but for the intercept's entry, which is d_intercept + means'd,
+
+the model is that of the columns a_c - means_c, and the intercept is coupled to none of them. The
+columns are never changed, so sparse ones stay sparse. The intercept is the set's last member.
+With several tasks, each has its own, and they are the last row of x. With no intercept, `means`
+is empty and all of this does nothing.
+
+Forms the working set's Hessian A' D A as a dense matrix, from all its rows or from a sample.
+
+Keeps a stored Hessian of use: from one step to the next, and from one set to the next.
+"""
 
 from math import ceil, sqrt
 from typing import Any
 
 import numpy as np
 
-from proxbench.jit import helper, kernel
+from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.operators.columns import ONE, Columns
-from proxbench.solvers.working_set.centring import centre_triangle
-from proxbench.solvers.working_set.dense import add_outer_products
-from proxbench.solvers.working_set.ordered import first_at_least
-from proxbench.solvers.working_set.quadratic import Indices
-from proxbench.solvers.working_set.subset import Subset
+from proxbench.solvers.working_set.arrays import (
+    START,
+    add_multiple,
+    add_outer_products,
+    first_at_least,
+    inner,
+)
+from proxbench.solvers.working_set.subproblem import Indices, Subset
+
+LEAST_VARIANCE = 1e-12
+"""As a share of the uncentred entry. Below it, a centred entry of the diagonal is mere rounding."""
+
+
+@helper
+def centre(diagonal: Vector, sums: Vector, intercepts: int) -> Vector:
+    """Centre the diagonal of A'D A in place, given A'D 1. Returns the means, 0 for an intercept."""
+    means, first = np.zeros(sums.size * (intercepts > 0)), sums.size - intercepts
+    for task in range(intercepts):
+        for c in range(task, first if sums[first + task] > 0.0 else 0, intercepts):
+            means[c] = sums[c] / sums[first + task]
+            diagonal[c] = max(diagonal[c] - means[c] * sums[c], LEAST_VARIANCE * diagonal[c])
+    return means
+
+
+@helper
+def centre_gradient(gradient: Vector, means: Vector, intercepts: int) -> None:
+    first = gradient.size - intercepts
+    for task in range(intercepts):
+        for c in range(task, first, intercepts):
+            gradient[c] -= gradient[first + task] * means[c]
+
+
+@helper
+def shift_step(d: Vector, means: Vector, sign: float) -> None:
+    """With a sign of 1 it centres a step in place, and with -1 it undoes that. For one task."""
+    total = 0.0
+    for c in range(means.size):
+        total += means[c] * d[c]
+    if means.size:
+        d[-1] += sign * total
+
+
+@helper
+def centre_triangle(H: Vector) -> None:
+    """Eliminate the last row from the lower triangle of A'D A, in place."""
+    last = len(H) - 1
+    for a in range(last if H[last, last] > 0.0 else 0):
+        mean, uncentred = H[last, a] / H[last, last], H[a, a]
+        for b in range(a + 1):
+            H[a, b] -= mean * H[last, b]
+        if H[a, a] < LEAST_VARIANCE * uncentred:
+            H[a, a] = 0.0
+    for b in range(last):
+        H[last, b] = 0.0
+
 
 BAND = 512
 """Rows are taken this many at a time, so that they stay in the cache."""
@@ -147,3 +212,47 @@ def complete(H: Vector, diagonal: Vector, is_centred: bool, counts: Indices, dou
         for b in range(a):
             H[a, b] = H[b, a] = scale[a] * scale[b] * H[a, b]
         H[a, a] = diagonal[a]
+
+
+TRUSTED_SECANT = 1e3
+"""BFGS is skipped where a step's curvature is this many times more or less than H predicts."""
+
+
+@reduction
+def correct(H: Vector, s: Vector, y: Vector) -> None:
+    """Make H s = y, by BFGS."""
+    Hs = np.zeros(s.size)
+    for c in range(s.size):
+        if s[c] != 0.0:
+            add_multiple(Hs, s[c], H[c])
+    sHs, ys = inner(s, Hs), inner(s, y)
+    for c in range(s.size if sHs / TRUSTED_SECANT < ys < TRUSTED_SECANT * sHs else 0):
+        of_y, of_Hs = y[c] / ys, Hs[c] / sHs
+        for b in range(s.size):
+            H[c, b] += of_y * y[b] - of_Hs * Hs[b]
+
+
+@helper
+def shared_count(old: Indices, new: Indices) -> int:
+    count, place = 0, START
+    for j in new:
+        place = first_at_least(old, j, place, old.size)
+        count += place < old.size and old[place] == j
+    return count
+
+
+@kernel
+def carried_over(H: Vector, old: Indices, new: Indices, diagonal: Vector) -> Vector:
+    """H on another working set, scaled to its diagonal. That is all it knows of a new column."""
+    places, scale, place = np.zeros(new.size, np.uint64), np.zeros(new.size), START
+    for a in range(new.size):
+        place = first_at_least(old, new[a], place, old.size)
+        if place < old.size and old[place] == new[a] and H[place, place] > 0.0:
+            places[a], scale[a] = place, sqrt(diagonal[a] / H[place, place])
+    out = np.empty((new.size, new.size))
+    for a in range(new.size):
+        row = H[places[a]]
+        for b in range(new.size):
+            out[a, b] = scale[a] * scale[b] * row[places[b]]
+        out[a, a] = diagonal[a]
+    return out

@@ -1,8 +1,14 @@
-"""Dense linear algebra on arrays that are stored row by row. Fortran sees their transposes."""
+"""Dense linear algebra on arrays that are stored row by row. Fortran sees their transposes.
+
+Searches in ordered lists of columns or rows.
+
+New orders for coordinate descent. A fixed one is slow on columns that all correlate alike.
+"""
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from proxbench.jit import Routine, helper, reduction
 from proxbench.problem import Vector
@@ -79,3 +85,33 @@ def solve_backward(U: Vector, size: int, w: Vector) -> None:
         for b in range(np.uint64(a + 1), np.uint64(size)):
             total += U[a, b] * w[b]
         w[a] = (w[a] - total) / U[a, a]
+
+
+START: Any = np.int64(0)
+"""The first place. A plain 0 has a type of its own, for which numba would compile again."""
+
+
+@helper
+def first_at_least(ordered: NDArray[Any], value: Any, low: Any, high: Any) -> Any:
+    """The first place from `low` whose entry is at least `value`, or else `high`.
+
+    It gallops, so a near place is found at once. numba's searchsorted is far slower.
+    """
+    low, high, reach = np.int64(low), np.int64(high), 1
+    while low + reach <= high and ordered[low + reach - 1] < value:
+        low, reach = low + reach, 2 * reach
+    while reach > 1:
+        reach //= 2
+        if low + reach <= high and ordered[low + reach - 1] < value:
+            low += reach
+    return low
+
+
+@helper
+def shuffle(order: NDArray[np.int64], state: Any) -> Any:
+    """Fisher and Yates's shuffle, on Knuth's 64-bit congruential generator. Returns its state."""
+    for c in range(order.size - 1, 0, -1):
+        state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        other = ((state >> np.uint64(32)) * np.uint64(c + 1)) >> np.uint64(32)
+        order[c], order[other] = order[other], order[c]
+    return state
