@@ -3,6 +3,8 @@
 An entry of `MEASURES` with a function is all that a new measure needs. It is then taken of every
 run, stored in its record, and offered to tables, plots and CSV. A config's `measures` are such
 functions too.
+
+What a tolerance promises about the objective.
 """
 
 from collections.abc import Callable
@@ -77,3 +79,25 @@ def check_name(name: str) -> None:
     taken = [*MEASURES, RATIO, *f"{_IN_ARRAYS} {_IN_PLOTS} {_IN_CSV}".split()]
     if name in taken or name.startswith("path_"):
         raise InputError(f"proxbench uses the name '{name}' itself; give your measure another")
+
+
+Stop = str
+"""What the tolerance bounds: one of `BUILT_IN_STOPS`, or the name of a user's measure."""
+
+BUILT_IN_STOPS = ("residual", "duality_gap")
+
+MOST_EXCESS = 0.02
+
+
+def explained_excess(tol: float, stop: Stop = "residual") -> float:
+    """How far above the optimum, as a share of F, a converged run may be expected to end.
+
+    The duality gap bounds that share. The residual does not, but on well-scaled data the share
+    grows as its square, and the papers' problems stay several times below this. A user's measure
+    promises nothing, so it is allowed the most.
+    """
+    if stop == "duality_gap":
+        return tol
+    if stop != "residual":
+        return MOST_EXCESS
+    return min(10 * tol + (1000 * min(tol, 1.0)) ** 2, MOST_EXCESS)

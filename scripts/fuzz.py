@@ -33,7 +33,7 @@ import numpy as np
 from scipy import sparse
 from scipy.io import mmwrite, savemat
 
-from proxbench.config.extends import shipped_configs
+from proxbench.config.document import shipped_configs
 from proxbench.config.loading import load_plan
 from proxbench.data import blocks
 from proxbench.data.dataset import Keys, Reading, Samples

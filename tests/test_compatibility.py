@@ -15,8 +15,8 @@ import typer
 
 import proxbench
 from proxbench.cli import app
-from proxbench.config import loading, loss_spec, penalty_spec, start_spec, weight_spec
-from proxbench.config.extends import shipped_configs
+from proxbench.config import loading, penalty_spec, problem_spec, start_spec, weight_spec
+from proxbench.config.document import shipped_configs
 from proxbench.config.tuning import TuningSpec
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
@@ -112,7 +112,7 @@ def interface():
     for kind in (
         *sections,
         *GENERATORS,
-        *loss_spec.LOSS_SPECS,
+        *problem_spec.LOSS_SPECS,
         *start_spec.STARTS,
         *SOLVERS.values(),
     ):

@@ -77,7 +77,7 @@ def test_comments_docstrings_and_reports_change_no_hash(hashes):
     assert hashes() == before
 
 
-@pytest.mark.parametrize("name", ["config/plan.py", "plugins/calls.py", "a_new_module.py"])
+@pytest.mark.parametrize("name", ["config/plan.py", "plugins.py", "a_new_module.py"])
 def test_any_code_that_may_build_a_problem_is_in_the_key(hashes, name):
     before = hashes()
     Path("proxbench", name).touch()

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from proxbench.config.extends import find_config
+from proxbench.config.document import find_config
 from proxbench.config.loading import load_plan
 from proxbench.solvers import SOLVERS
 from proxbench.solvers.parts.linear_algebra import conjugate_gradient

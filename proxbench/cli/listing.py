@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
-from proxbench.cli.terminal import terminal_width
+from proxbench.console import terminal_width
 
 
 def _entry(name: str, text: str, indent: int) -> None:

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from proxbench.cli.terminal import terminal_width
+from proxbench.console import terminal_width
 from proxbench.files import expanded
 
 if TYPE_CHECKING:
     from proxbench.report.selection import Selection
-    from proxbench.store.allowance import Allowance
     from proxbench.store.folder import Experiment
     from proxbench.store.records import Record
+    from proxbench.store.rounding import Allowance
 
 Folder = Annotated[
     Path, typer.Argument(metavar="[DIR]", help="A results folder, or one experiment's folder.")

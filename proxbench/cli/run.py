@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from proxbench.cli.results import report
-from proxbench.cli.terminal import terminal_width
-from proxbench.console import say
+from proxbench.console import say, terminal_width
 from proxbench.files import expanded
 
 if TYPE_CHECKING:
@@ -71,8 +70,8 @@ def papers(
 ) -> None:
     """Rerun the three papers' tables and figures, as far as their data can be had."""
     from proxbench.commands.running import executor_for
-    from proxbench.experiment.programme import programme
     from proxbench.experiment.runner import Redo, Runner
+    from proxbench.experiment.suite import programme
 
     out, failures = expanded(out), 0
     with executor_for(jobs, scheduler) as executor:

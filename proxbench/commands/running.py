@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
-from proxbench.config.extends import find_config
+from proxbench.config.document import find_config
 from proxbench.config.loading import load_plan
 from proxbench.config.plan import Plan
 from proxbench.errors import InputError, unknown

@@ -1,17 +1,26 @@
 """Reads a YAML file into plain data that remember their lines.
 
 Scalars follow YAML 1.2, which PyYAML's own loaders do not: `1e-4` is a number and `no` is text.
+
+A config that is given as a dict, and may hold solvers as classes or objects.
+
+Finds a config, and merges it with the one that it extends.
 """
 
+import os
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+from uuid import uuid4
 
+import numpy as np
 import yaml
 
-from proxbench.errors import InputError
-from proxbench.files import text_encoding
+from proxbench.errors import InputError, unknown
+from proxbench.files import expanded, shipped, text_encoding
 from proxbench.options import Place
+from proxbench.solvers import SOLVERS, Solver
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 30
@@ -160,3 +169,153 @@ def _scalar(text: str) -> Any:
         return text
     digits = text.replace("_", "")
     return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+
+
+ORIGIN = SourceLine(Path("the config"), 0)
+"""Stands for a file in the working folder, to which paths are relative."""
+
+
+@dataclass(frozen=True)
+class LiveClass:
+    """A solver's class that has no file. It has the methods of a `Plugin`.
+
+    Nothing can tell whether it, or what it calls, has changed. So its runs are never reused.
+    """
+
+    kind: type[Solver]
+    fingerprint: str = field(default_factory=lambda: uuid4().hex[:16])
+
+    @property
+    def name(self) -> str:
+        return self.kind.__name__
+
+    @property
+    def sources(self) -> dict[Path, str]:
+        return {}
+
+    def depending_on(self, names: object, folder: Path) -> "LiveClass":
+        return self
+
+    def load(self) -> type[Solver]:
+        return self.kind
+
+
+def as_document(config: dict[str, Any]) -> Section:
+    classes: dict[type[Solver], LiveClass] = {}
+
+    def as_entry(kind: type[Solver], options: dict[str, Any]) -> dict[str, Any]:
+        if kind in SOLVERS.values():
+            return {kind.name: options}
+        return {"plugin": classes.setdefault(kind, LiveClass(kind)), **options}
+
+    def converted(value: Any, depth: int) -> Any:
+        if depth > MAX_DEPTH:
+            raise InputError(f"the config's nesting is deeper than {MAX_DEPTH} levels")
+        if isinstance(value, Solver):
+            value = as_entry(type(value), value.model_dump(exclude_unset=True))
+        elif _is_solver_class(value):
+            value = as_entry(value, {})
+        elif isinstance(value, dict) and _is_solver_class(value.get("plugin")):
+            value = value | {
+                "plugin": classes.setdefault(value["plugin"], LiveClass(value["plugin"]))
+            }
+        elif isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, dict):
+            items = {key: converted(item, depth + 1) for key, item in value.items()}
+            return Section(items, dict.fromkeys(items, ORIGIN))
+        if isinstance(value, list | tuple | range):
+            listed = Items(converted(item, depth + 1) for item in value)
+            listed.lines = [ORIGIN] * len(listed)
+            return listed
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    return Section(converted(config, 0), dict.fromkeys(config, ORIGIN))
+
+
+def _is_solver_class(value: Any) -> bool:
+    return isinstance(value, type) and issubclass(value, Solver)
+
+
+MAX_CHAIN = 10
+
+_PATH_KEYS = "path", "plugin", "depends"
+_KEYS_OF_PATHS_OR_WORDS = "test", "target", "weights", "factors"
+
+
+def shipped_configs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("configs").glob("*.yaml"))}
+
+
+def find_config(name: str, beside: Path | None = None) -> Path:
+    """The file at this path, or else the shipped config of this name."""
+    path, known = expanded(name), shipped_configs()
+    path = beside.parent / path if beside else path
+    if os.path.isfile(path):  # noqa: PTH113
+        return path
+    if (stem := name.removeprefix("configs/").removesuffix(".yaml")) in known:
+        return known[stem]
+    raise InputError(f"there is no file {name}, and {unknown('shipped config', stem, known)}")
+
+
+def with_base(own: Section, path: Path, depth: int = 0) -> Section:
+    """Under `extends`, solvers are added to the other config's, and any other key replaces its."""
+    if "extends" not in own:
+        return own
+    own = Section(own, own.lines)
+    where, name = own.lines["extends"], own.pop("extends")
+    try:
+        if not isinstance(name, str):
+            raise InputError(f"expected the name or the path of one config, got {name!r}")
+        if depth == MAX_CHAIN:
+            raise InputError(f"the configs extend each other in a circle, or over {MAX_CHAIN} deep")
+        other = find_config(name, path)
+    except InputError as error:
+        raise InputError(f"{where}: extends: {error}") from None
+    base = with_base(read_document(other), other, depth + 1)
+    if other.parent.resolve() != path.parent.resolve():
+        _anchor(base, other.parent.absolute())
+    for key in ("name", "description", "about"):
+        base.pop(key, None)
+    entries = base.get("problems") if "problems" not in own else None
+    for entry in entries if isinstance(entries, list) else []:
+        if isinstance(entry, Section):
+            for key in own.keys() - {"name", "solvers"}:
+                entry.pop(key, None)
+            if "solvers" in entry and "solvers" in own:
+                entry["solvers"] = _solvers_of(entry, own)
+    merged = base.overridden_by(own)
+    if "solvers" in base and "solvers" in own:
+        merged["solvers"] = _solvers_of(base, own)
+    return merged
+
+
+def extended_names(document: Section, path: Path) -> list[str]:
+    """The names of the experiments that a valid config extends, the nearest first."""
+    names = []
+    while "extends" in document:
+        document = read_document(path := find_config(document["extends"], path))
+        names.append(str(document.get("name", path.stem)))
+    return names
+
+
+def _solvers_of(*sections: Section) -> Items:
+    solvers = Items()
+    solvers.lines = []
+    for section in sections:
+        listed = isinstance(value := section["solvers"], Items)
+        solvers += value if listed else [value]
+        solvers.lines += value.lines if listed else [section.lines["solvers"]]
+    return solvers
+
+
+def _anchor(value: Any, folder: Path, key: str = "") -> Any:
+    """Make the paths in a config absolute, since it will be read from another folder."""
+    if isinstance(value, dict):
+        value.update({name: _anchor(item, folder, name) for name, item in value.items()})
+    elif isinstance(value, list):
+        value[:] = [_anchor(item, folder, key) for item in value]
+    elif isinstance(value, str) and key in _PATH_KEYS + _KEYS_OF_PATHS_OR_WORDS:
+        anchored = folder / expanded(value)
+        return str(anchored) if key in _PATH_KEYS or anchored.is_file() else value
+    return value

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, Self
 import yaml
 from pydantic import model_validator
 
-from proxbench.config.extends import find_config, shipped_configs
+from proxbench.config.document import find_config, shipped_configs
 from proxbench.data.catalog import CATALOG
 from proxbench.errors import unknown
 from proxbench.options import Options, Positive, validated

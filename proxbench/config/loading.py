@@ -10,17 +10,21 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from proxbench.config.document import Section, line_of, read_document
-from proxbench.config.entrants import entrants
-from proxbench.config.extends import extended_names, with_base
-from proxbench.config.from_python import ORIGIN, as_document
+from proxbench.config.document import (
+    ORIGIN,
+    Section,
+    as_document,
+    extended_names,
+    line_of,
+    read_document,
+    with_base,
+)
 from proxbench.config.grid import each, grid_size
 from proxbench.config.index import About
-from proxbench.config.loss_spec import parse_loss
-from proxbench.config.measure_spec import parse_measures
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Plan, Run
-from proxbench.config.specs import ProblemSpec
+from proxbench.config.problem_spec import ProblemSpec, parse_loss, parse_measures
+from proxbench.config.solver_spec import entrants
 from proxbench.config.start_spec import parse_starts
 from proxbench.config.tuning import TuningSpec, check_searches
 from proxbench.data.generators import GENERATORS
@@ -28,6 +32,7 @@ from proxbench.data.plugin import DataPlugin
 from proxbench.data.source import FILE_KEYS, Source
 from proxbench.driver.settings import Limits, RunSettings
 from proxbench.errors import InputError, unknown
+from proxbench.measures import BUILT_IN_STOPS
 from proxbench.options import (
     Count,
     OptionError,
@@ -41,7 +46,6 @@ from proxbench.plugins import PluginCall, is_plugin
 from proxbench.store.folder import check_name
 from proxbench.store.naming import told_apart
 from proxbench.store.views import parse_plots, parse_table
-from proxbench.tolerance import BUILT_IN_STOPS
 
 MAX_RUNS = 100_000
 UNNAMED = "experiment"

@@ -8,8 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from proxbench.config.entrants import Entrant
-from proxbench.config.specs import ProblemSpec
+from proxbench.config.problem_spec import ProblemSpec
+from proxbench.config.solver_spec import Entrant
 from proxbench.config.start_spec import Start, Zeros
 from proxbench.driver.isolation import independent_copy
 from proxbench.driver.settings import RunSettings

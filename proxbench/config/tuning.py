@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import Field, InstanceOf
 
 from proxbench.config.plan import Run, Search
-from proxbench.config.specs import ProblemSpec
+from proxbench.config.problem_spec import ProblemSpec
 from proxbench.data.source import Source
 from proxbench.options import Count, OptionError, Options
 from proxbench.store.records import Cost

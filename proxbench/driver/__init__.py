@@ -11,12 +11,11 @@ from proxbench.driver.path import geometric_path
 from proxbench.driver.result import PathResult, Result
 from proxbench.driver.settings import ClockKind, Limits, Repeats, RunSettings
 from proxbench.errors import InputError, unknown
-from proxbench.measures import MeasureFunction, check_name
+from proxbench.measures import BUILT_IN_STOPS, MeasureFunction, Stop, check_name
 from proxbench.options import OptionError, validated
 from proxbench.problem import Problem
 from proxbench.problem.path import Spacing, WeightPath, checked_lambdas
 from proxbench.solvers import DEFAULT_SOLVER, Solver
-from proxbench.tolerance import BUILT_IN_STOPS, Stop
 
 __all__ = ["PathResult", "Result", "ScaleWarning", "solve", "solve_path"]
 

@@ -19,6 +19,7 @@ import numpy as np
 import scipy
 
 from proxbench.jit import kernel
+from proxbench.measures import explained_excess
 from proxbench.problem import Matrix, Point, Problem, Separable, Trait, Vector
 from proxbench.problem.duality.gap import DualityGap
 from proxbench.problem.losses.compiled import CompiledLoss
@@ -34,7 +35,6 @@ from proxbench.problem.proxes.terms import (
 )
 from proxbench.solvers.inner import INNER_NEEDS, inner_method
 from proxbench.solvers.parts.newton import Model, backtrack
-from proxbench.tolerance import explained_excess
 
 NEWTON_STEPS, MOST_SWEEPS, ENTRIES_PER_STEP = 4, 100, 5e6
 """Each step has enough inner iterations to read that many entries, and at least one."""

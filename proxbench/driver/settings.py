@@ -4,9 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
-from proxbench.measures import MeasureFunction
+from proxbench.measures import MeasureFunction, Stop
 from proxbench.options import Count, Options, Positive
-from proxbench.tolerance import Stop
 
 ClockKind = Literal["wall", "cpu"]
 Repeats = int | Literal["auto"]

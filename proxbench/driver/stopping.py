@@ -9,12 +9,11 @@ import numpy as np
 
 from proxbench.driver.isolation import independent_copy
 from proxbench.errors import InputError, glimpse
-from proxbench.measures import MeasureFunction
+from proxbench.measures import MeasureFunction, Stop
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.problem.problem import gap_if_any, gap_of
-from proxbench.tolerance import Stop
 
 NEARLY_SOLVED = 1e-6
 """Once the error has fallen to this share of its first value, rounding may be what stops it."""

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache, partial
 
 from proxbench.config.plan import Run
-from proxbench.config.specs import ProblemSpec
+from proxbench.config.problem_spec import ProblemSpec
 from proxbench.config.start_spec import StartPlugin
 from proxbench.data.reading import LocalFiles
 from proxbench.errors import InputError

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from proxbench.config.plan import Plan, Run
-from proxbench.config.specs import ProblemSpec
+from proxbench.config.problem_spec import ProblemSpec
 from proxbench.config.start_spec import Zeros
 from proxbench.console import say
 from proxbench.driver.isolation import independent_copy

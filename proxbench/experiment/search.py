@@ -13,8 +13,8 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from math import inf
 
-from proxbench.config.entrants import Entrant
 from proxbench.config.plan import Run, Search
+from proxbench.config.solver_spec import Entrant
 from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job
 from proxbench.fingerprints import sha256

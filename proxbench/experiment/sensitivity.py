@@ -20,9 +20,9 @@ from proxbench.experiment.jobs import jobs_of, with_shared_starts
 from proxbench.experiment.measure import Job, Workbench, measured
 from proxbench.problem import Operator, Vector
 from proxbench.problem.arrays import EPSILON
-from proxbench.store.allowance import COUNTS, Allowance
 from proxbench.store.folder import Experiment
 from proxbench.store.records import Record
+from proxbench.store.rounding import COUNTS, Allowance
 
 PERTURBATION = 64 * EPSILON
 """The largest relative change in an entry. Like a long sum's error, it is many roundings."""

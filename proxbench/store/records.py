@@ -16,8 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from proxbench.errors import InputError
 from proxbench.fingerprints import source_files, source_hash
-from proxbench.measures import MEASURES
-from proxbench.tolerance import Stop
+from proxbench.measures import MEASURES, Stop
 
 FORMAT = 1
 

@@ -24,7 +24,7 @@ import yaml
 from common import show
 
 import proxbench as pb
-from proxbench.config.extends import find_config
+from proxbench.config.document import find_config
 from proxbench.store.folder import open_experiment
 
 CONFIGS = ["colon-cancer", "quickstart"]

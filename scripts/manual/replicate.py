@@ -9,12 +9,12 @@ import sys
 from pathlib import Path
 
 import proxbench as pb
-from proxbench.config.extends import find_config
+from proxbench.config.document import find_config
 from proxbench.config.loading import load_plan
 from proxbench.config.plan import Plan
 from proxbench.errors import InputError
-from proxbench.experiment.programme import possible_runs
 from proxbench.experiment.runner import Redo, Runner
+from proxbench.experiment.suite import possible_runs
 from proxbench.store.folder import is_exported, open_experiment
 
 from . import reproduction

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from proxbench.config.extends import shipped_configs
+from proxbench.config.document import shipped_configs
 
 from . import ipn, irpn, sepqn  # noqa: F401  # each adds its tables
 from .commands import with_commands

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from proxbench.experiment.order import observed_order
+from proxbench.experiment.measure import observed_order
 
 from .tables import Frame
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from proxbench.config.extends import shipped_configs
+from proxbench.config.document import shipped_configs
 from proxbench.config.loading import load_plan
 from proxbench.solvers import SOLVERS
 from tests.support import TINY, write

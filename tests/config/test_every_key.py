@@ -14,7 +14,7 @@ import scipy.io
 import yaml
 from pydantic import ValidationError
 
-from proxbench.config import loading, loss_spec, penalty_spec, start_spec, weight_spec
+from proxbench.config import loading, penalty_spec, problem_spec, start_spec, weight_spec
 from proxbench.config.tuning import TuningSpec
 from proxbench.data.generators import GENERATORS
 from proxbench.data.source import Source
@@ -34,7 +34,7 @@ SECTIONS = {
     "rows": penalty_spec.MatrixNorm,
     "weight": weight_spec.Weight,
     "path": Spacing,
-    **{kind.name: kind for kind in (*GENERATORS, *loss_spec.LOSS_SPECS, *start_spec.STARTS)},
+    **{kind.name: kind for kind in (*GENERATORS, *problem_spec.LOSS_SPECS, *start_spec.STARTS)},
 }
 KEYS = [
     *loading._TOP_KEYS,

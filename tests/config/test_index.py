@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from proxbench.config.extends import shipped_configs
+from proxbench.config.document import shipped_configs
 from proxbench.config.index import About, config_index
 from proxbench.config.loading import load_plan
 from proxbench.data.catalog import CATALOG

@@ -13,8 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import proxbench as pb
+from proxbench.driver.measuring import Screening
 from proxbench.driver.result import MOST_DATA_HELD
-from proxbench.driver.screening import Screening
 from proxbench.problem.duality.gap import DualityGap
 from proxbench.solvers.parts.base import LeastResidual
 from tests.support import random_data, random_problem, solver_from

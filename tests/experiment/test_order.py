@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from proxbench.experiment.order import observed_acceleration, observed_order
+from proxbench.experiment.measure import observed_acceleration, observed_order
 
 
 @pytest.mark.parametrize("order", [1, 1.5, 2])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from proxbench.config.extends import find_config
+from proxbench.config.document import find_config
 from proxbench.config.index import config_index
 from proxbench.config.loading import load_plan
 from proxbench.config.plan import Run

@@ -7,7 +7,6 @@ from typing import Any, Self
 from urllib.parse import unquote
 
 from proxbench.files import shipped
-from proxbench.store.allowance import Allowance
 from proxbench.store.folder import (
     MANIFEST,
     REFERENCE,
@@ -17,6 +16,7 @@ from proxbench.store.folder import (
     open_experiment,
 )
 from proxbench.store.records import Manifest, Placed, Stored, StoredStatus
+from proxbench.store.rounding import Allowance
 
 LOCAL = Path("results") / REFERENCE
 

@@ -18,10 +18,10 @@ from proxbench.report.checks.baseline import (
     find_baseline,
     required_baselines,
 )
-from proxbench.store.allowance import COUNTS, Allowance
 from proxbench.store.folder import Experiment, entry_named
 from proxbench.store.naming import short
 from proxbench.store.records import Record, numerical_source
+from proxbench.store.rounding import COUNTS, Allowance
 
 Sensitivity = Callable[[Experiment, list[Record]], dict[str, Allowance]]
 """Finds the allowances of some runs, by key. It runs solvers, so the caller supplies it."""

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable
 
+from proxbench.measures import BUILT_IN_STOPS, explained_excess
 from proxbench.report.series import grouped
 from proxbench.report.text import significant
 from proxbench.store.folder import Outcome
-from proxbench.tolerance import BUILT_IN_STOPS, explained_excess
 
 NEGLIGIBLE = 1e-13
 """Objectives this close, relatively, differ by rounding."""

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from proxbench.store.allowance import Allowance
+from proxbench.store.rounding import Allowance
 from tests.support import TINY, plugin, write
 
 CONFIG = TINY + "solvers: [fista, irpn]\ntol: 1e-8\n"

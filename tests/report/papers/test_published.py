@@ -1,6 +1,6 @@
 import pytest
 
-from proxbench.config.extends import find_config
+from proxbench.config.document import find_config
 from proxbench.config.loading import load_plan
 from proxbench.report.papers import IpnPaper, SepQnPaper, compare, ipn, irpn
 from proxbench.report.papers.irpn import IrpnPaper

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from proxbench.config.index import config_index
 from proxbench.config.loading import load_plan
 from proxbench.config.plan import Plan, Run
-from proxbench.config.specs import ProblemSpec
+from proxbench.config.problem_spec import ProblemSpec
 from proxbench.data.source import Source
 from proxbench.errors import InputError
 

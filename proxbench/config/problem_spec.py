@@ -1,0 +1,189 @@
+"""The `loss` of a config, and how it is built for given data.
+
+The `measures` of a config: a user's functions of a problem and an x.
+
+The whole problem of a config, and how it is built for given data.
+"""
+
+import inspect
+from abc import abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, cast
+
+import numpy as np
+from pydantic import InstanceOf, create_model
+
+from proxbench.config.penalty_spec import PenaltySpec
+from proxbench.config.weight_spec import Context
+from proxbench.data.dataset import Dataset
+from proxbench.data.plugin import DataPlugin
+from proxbench.data.reading import LocalFiles
+from proxbench.data.source import Source
+from proxbench.errors import InputError
+from proxbench.measures import check_name
+from proxbench.options import Choice, OptionError, Positive, chosen
+from proxbench.plugins import Plugin, PluginCall, is_plugin
+from proxbench.problem import Logistic, Loss, Problem, Squared, Vector
+from proxbench.problem.losses import LOSSES
+from proxbench.problem.losses.compiled import CompiledLoss
+from proxbench.problem.verify import verify_loss
+
+
+class LossSpec(Choice):
+    @property
+    @abstractmethod
+    def like(self) -> type[CompiledLoss]:
+        """The built-in loss whose kind of targets and whose test error it has."""
+
+    @property
+    def classifies(self) -> bool:
+        return self.like.classifies
+
+    @abstractmethod
+    def build(self, labels: Vector, weights: Vector | None) -> Loss: ...
+
+
+class _BuiltIn(LossSpec):
+    kind: ClassVar[Any]
+
+    @property
+    def like(self) -> type[CompiledLoss]:
+        return cast(type[CompiledLoss], self.kind)
+
+    def build(self, labels: Vector, weights: Vector | None) -> Loss:
+        return cast(Loss, self.kind(labels, **dict(self), weights=weights))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker cannot import its class by name, so it is sent the config's text."""
+        return parse_loss, (self.settings(), Path())
+
+
+def _spec_of(kind: type[CompiledLoss]) -> type[LossSpec]:
+    """Its keys are the parameters that the loss takes between its targets and its weights."""
+    _, *parameters, _ = inspect.signature(kind).parameters.values()
+    keys: dict[str, Any] = {each.name: (Positive, each.default) for each in parameters}
+    spec = create_model(kind.__name__, __base__=_BuiltIn, **keys)
+    spec.name, spec.kind = kind.name, kind
+    return spec
+
+
+LOSS_SPECS = [_spec_of(kind) for kind in LOSSES]
+
+
+class LossPlugin(LossSpec):
+    """`NAME(targets, **options)`. With tasks, the targets come row by row, as z does."""
+
+    name = "plugin"
+
+    call: InstanceOf[PluginCall]
+
+    @property
+    def like(self) -> type[CompiledLoss]:
+        return Logistic if getattr(self.call.plugin.load(), "classifies", False) else Squared
+
+    def settings(self) -> Any:
+        return self.call.settings()
+
+    def build(self, labels: Vector, weights: Vector | None) -> Loss:
+        targets, more = labels.flatten(), {}
+        if weights is not None:
+            if not self.call.takes("weights"):
+                raise InputError(f"{self.call.plugin} needs an argument `weights` for these data")
+            more["weights"] = np.repeat(weights, targets.size // len(labels))
+        loss = self.call(targets.copy(), **more)
+        with self.call.blamed("testing it"):
+            if not isinstance(loss, Loss):
+                raise InputError(f"it must give a proxbench.Loss, not a {type(loss).__name__}")
+            verify_loss(loss, targets)
+        return loss
+
+
+def parse_loss(value: Any, folder: Path) -> LossSpec:
+    if is_plugin(value):
+        return LossPlugin(call=PluginCall.parse(value, folder, ("loss",), 1, ())[0])
+    return chosen("loss", LOSS_SPECS, value, ("loss",))
+
+
+OwnMeasures = tuple[tuple[str, PluginCall], ...]
+"""Each with its name."""
+
+
+def parse_measures(section: Any, folder: Path) -> OwnMeasures:
+    """All are taken of every run, so a list among their options is one value and no grid."""
+    if not isinstance(section, dict) or isinstance(section.get("plugin"), str):
+        example = "{isnr: {plugin: mine.py:isnr}}"
+        raise OptionError(("measures",), f"expected a name for each, as in {example}")
+    return tuple((name, _call(name, entry, folder)) for name, entry in section.items())
+
+
+def _call(name: str, entry: Any, folder: Path) -> PluginCall:
+    place = "measures", name
+    try:
+        check_name(name)
+    except InputError as error:
+        raise OptionError(place, str(error)) from None
+    if not is_plugin(entry):
+        raise OptionError(place, f"expected {{plugin: FILE.py:FUNCTION}}, got {entry!r}")
+    return PluginCall.parse(entry, folder, place, 2, (), is_seeded=True)[0]
+
+
+@dataclass(frozen=True)
+class ProblemSpec:
+    data: Source
+    loss: LossSpec
+    penalty: PenaltySpec
+    folder: Path
+    """What the data's paths are relative to."""
+    intercept: bool = False
+    measures: OwnMeasures = ()
+
+    def __str__(self) -> str:
+        return " ".join(
+            filter(None, [self.data.label, str(self.penalty), "intercept" * self.intercept])
+        )
+
+    @property
+    def plugins(self) -> list[Plugin]:
+        parts = self.data.generator, self.loss
+        calls = [part.call for part in parts if isinstance(part, DataPlugin | LossPlugin)]
+        calls += [call for _, call in self.measures]
+        return [call.plugin for call in (*calls, self.penalty.plugin) if call]
+
+    @property
+    def sources(self) -> dict[Path, str]:
+        """The hash of each file that it reads, but for the data's."""
+        penalty = self.penalty
+        parts = *self.plugins, penalty.factors, penalty.group and penalty.group.weights
+        return {path: digest for part in parts if part for path, digest in part.sources.items()}
+
+    @property
+    def test_metric(self) -> str:
+        return "error" if self.data.tasks == "one_vs_rest" else self.loss.like.test_metric
+
+    def settings(self) -> dict[str, Any]:
+        measures = {name: call.settings() for name, call in self.measures}
+        return {
+            "data": self.data.settings(),
+            "loss": self.loss.settings(),
+            "penalty": self.penalty.settings(),
+            **({"intercept": True} if self.intercept else {}),
+            **({"measures": measures} if measures else {}),
+        }
+
+    def load(self, seed: int, copies: LocalFiles | None = None) -> Dataset:
+        data = self.data.load(self.folder, seed, self.loss.classifies, copies)
+        has_signs = self.loss.classifies or self.data.positive or self.data.tasks == "one_vs_rest"
+        if data.reading and data.reading.words and not has_signs:
+            raise InputError(
+                f"{self.data.label}: the targets are words, such as '{data.reading.words[0]}', but "
+                "the loss needs numbers; write 'loss: logistic', or list under 'positive' those "
+                "that become +1"
+            )
+        return data
+
+    def build(self, data: Dataset) -> Problem:
+        loss = self.loss.build(data.labels, data.weights)
+        tasks = data.labels.size // len(data.labels)
+        smooth = Problem(data.matrix, loss, intercept=self.intercept, tasks=tasks)
+        return smooth.with_penalty(self.penalty.build(Context(smooth)))
