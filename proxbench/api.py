@@ -13,9 +13,9 @@ from proxbench.data.source import Source
 from proxbench.experiment.runner import Redo, Runner
 from proxbench.files import expanded
 from proxbench.options import validated
-from proxbench.report.selection import Selection
+from proxbench.report.series import Selection
 from proxbench.report.tables.layouts import Wishes
-from proxbench.report.tables.rows import rows_of
+from proxbench.report.tables.output import rows_of
 from proxbench.store.folder import open_experiment, open_results
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from proxbench.console import terminal_width
 from proxbench.files import expanded
 
 if TYPE_CHECKING:
-    from proxbench.report.selection import Selection
+    from proxbench.report.series import Selection
     from proxbench.store.folder import Experiment
     from proxbench.store.records import Record
     from proxbench.store.rounding import Allowance
@@ -37,7 +37,7 @@ Tols = Annotated[
 def _selection(
     solver: list[str] | None, problem: list[str] | None, tol: list[float] | None
 ) -> "Selection":
-    from proxbench.report.selection import Selection
+    from proxbench.report.series import Selection
 
     return Selection(solver or (), problem or (), tol or ())
 
@@ -168,7 +168,7 @@ def compare(
     tol: Tols = None,
 ) -> None:
     """Set two folders of results side by side, and say which differences exceed the spread."""
-    from proxbench.report.checks.comparison import comparisons
+    from proxbench.report.comparison import comparisons
     from proxbench.report.tables.output import written
     from proxbench.store.folder import open_results
 
@@ -194,7 +194,7 @@ def check(
     ] = False,
 ) -> None:
     """Compare statuses, counts and objectives with the baselines."""
-    from proxbench.report.checks import check as checking
+    from proxbench.report import check as checking
     from proxbench.store.folder import NoResultsError, entry_named, experiment_folders, open_results
 
     against = against and expanded(against)

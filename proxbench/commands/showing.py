@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 from proxbench.console import log
 from proxbench.errors import InputError, unknown
-from proxbench.report.selection import Selection
+from proxbench.report.series import Selection
 from proxbench.report.tables.layouts import LAYOUTS, Wishes
 from proxbench.report.tables.output import FORMATS, formatted
 from proxbench.report.times import machine_advice
-from proxbench.report.widths import inches_of
 from proxbench.store.folder import Experiment, open_results
-from proxbench.store.views import parse_axes, parse_table
+from proxbench.store.views import inches_of, parse_axes, parse_table
 
 if TYPE_CHECKING:
     from proxbench.report.plots import Sheet

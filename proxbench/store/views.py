@@ -1,11 +1,14 @@
-"""What a config or a flag may ask of the tables and plots."""
+"""What a config or a flag may ask of the tables and plots.
+
+The width of a table or a figure on the page.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from proxbench.errors import unknown
+from proxbench.errors import InputError, unknown
 from proxbench.measures import MEASURES, RATIO, TRACED
 from proxbench.options import OptionError, Options, Place, validated
 from proxbench.store.naming import flattened, short
@@ -100,3 +103,22 @@ def parse_plots(values: Any, settings: Iterable[Mapping[str, Any]]) -> list[Axes
     values = values if isinstance(values, list) else [values]
     settings = list(settings) if values else []
     return [parse_axes(value, settings, ("plots", index)) for index, value in enumerate(values)]
+
+
+INCHES = {"column": 3.15, "page": 6.4}
+"""They fit the narrowest usual layout: LaTeX's own article class with two columns."""
+
+NARROWEST, WIDEST = 1.5, 50.0
+
+
+def inches_of(width: str | float | None) -> float | None:
+    if width is None or width in INCHES:
+        return INCHES.get(str(width))
+    try:
+        if NARROWEST <= (inches := float(str(width).removesuffix("in"))) <= WIDEST:
+            return inches
+    except ValueError:
+        pass
+    raise InputError(
+        f"the width must be column, page, or from {NARROWEST:g} to {WIDEST:g} inches; got {width!r}"
+    )

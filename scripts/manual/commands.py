@@ -16,7 +16,7 @@ from matplotlib.image import imread
 from proxbench.cli import app
 from proxbench.config.index import config_index
 from proxbench.files import write_whole
-from proxbench.report.plots.look import PAPER
+from proxbench.report.plots.styles import PAPER
 from proxbench.store.folder import is_exported
 
 MARKER = re.compile(r"(<!-- shows: (table|plot) (\S+)(.*?) -->\n).*?(?=<!-- end -->)", re.DOTALL)

@@ -10,7 +10,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from proxbench.report.html.traces import plotly_figure
-from proxbench.report.papers.scoreboard import NOT_JUDGED, STANDINGS, scoreboard
+from proxbench.report.papers import NOT_JUDGED, STANDINGS, scoreboard
 from proxbench.report.plots import charts_of
 from proxbench.report.plots.profiles import profile_charts
 from proxbench.report.tables.latex import as_latex

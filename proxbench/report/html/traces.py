@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from proxbench.report.plots.chart import Chart, Line, Values
-from proxbench.report.plots.panel import marked_points
+from proxbench.report.plots.curves import thinned
+from proxbench.report.plots.figure import marked_points
 from proxbench.report.plots.styles import Style, styles_of
-from proxbench.report.plots.trials import thinned
 from proxbench.store.records import AxisLimits
 
 MOST_POINTS = 600

@@ -1,10 +1,17 @@
-"""The papers whose tables are known, one file to a paper."""
+"""The papers whose tables are known, one file to a paper.
+
+How many of each paper's numbers the stored results match.
+"""
+
+from collections import Counter
+from collections.abc import Iterable
 
 from proxbench.report.papers.ipn import IpnPaper
 from proxbench.report.papers.irpn import IrpnPaper
 from proxbench.report.papers.published import Comparison, Paper
 from proxbench.report.papers.sepqn import SepQnPaper
-from proxbench.store.folder import Outcome
+from proxbench.report.series import grouped
+from proxbench.store.folder import Experiment, Outcome
 
 PAPERS: list[Paper] = [IrpnPaper(), IpnPaper(), SepQnPaper()]
 
@@ -15,3 +22,28 @@ def compare(trials: list[Outcome]) -> tuple[Paper, dict[str, Comparison]] | None
         if row := paper.row_for(trials[0]):
             return paper, paper.compare(row, trials)
     return None
+
+
+NOT_JUDGED = "not judged"
+STANDINGS = ("exact", "close", "differs", NOT_JUDGED)
+
+
+def scoreboard(experiments: Iterable[Experiment]) -> dict[str, Counter[str]]:
+    """By paper. A number that several runs repeat counts once, at its best verdict."""
+    cells = [
+        trials
+        for experiment in experiments
+        for trials in grouped(experiment.outcomes, lambda run: run.cell.without_seed).values()
+    ]
+    board = {}
+    for paper in PAPERS:
+        numbers = {
+            (id(row), name): NOT_JUDGED for row in paper.rows for name in paper.judged if row[name]
+        }
+        for trials in cells:
+            row = paper.row_for(trials[0])
+            for name, found in (paper.compare(row, trials) if row else {}).items():
+                if found.verdict and (key := (id(row), name)) in numbers:
+                    numbers[key] = min(numbers[key], found.verdict, key=STANDINGS.index)
+        board[paper.citation] = Counter(numbers.values())
+    return board

@@ -10,10 +10,9 @@ from proxbench.files import legal_name, written_whole
 from proxbench.report.plots.chart import Chart, Sheet, with_like_axes
 from proxbench.report.plots.curves import curve_charts
 from proxbench.report.plots.figure import figure_of
-from proxbench.report.plots.look import Look
-from proxbench.report.plots.paths import path_charts
 from proxbench.report.plots.profiles import profile_charts
-from proxbench.report.plots.sweeps import sweep_charts
+from proxbench.report.plots.styles import Look
+from proxbench.report.plots.sweeps import path_charts, sweep_charts
 from proxbench.store.folder import Experiment
 from proxbench.store.records import Axes
 from proxbench.store.views import COUNTS, WEIGHT

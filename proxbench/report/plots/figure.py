@@ -1,18 +1,132 @@
-"""Lays a figure out at an exact width: its panels, then one legend, and then any notes."""
+"""Lays a figure out at an exact width: its panels, then one legend, and then any notes.
+
+Draws one chart on a pair of matplotlib's axes.
+"""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import ceil
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
+from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 
-from proxbench.report.plots.chart import Sheet
-from proxbench.report.plots.look import Look, PaperFigure
-from proxbench.report.plots.panel import draw_chart
-from proxbench.report.plots.styles import styles_of
+from proxbench.report.plots.chart import Chart, Line, Sheet, Values
+from proxbench.report.plots.styles import Look, PaperFigure, Style, styles_of
+
+ALL_MARKED, MARKERS = 22, 7
+"""A line of at most that many points has a marker on each, and a longer one has this many."""
+
+MANY_TURNS, THIN = 100, 0.45
+"""A line that turns upward this often is drawn this much thinner, or it would be a block of ink."""
+
+STROKES, STROKE_SIZE = ("1", "2", "3", "4", "+", "|"), 1.8
+"""Markers that are only a few strokes are lost in the line, unless they are this much larger."""
+
+
+def draw_chart(axes: Axes, chart: Chart, styles: Mapping[tuple[str, str], Style]) -> list[Line2D]:
+    """Returns what the legend shows for each line."""
+    axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
+    lines = [_drawable(line, chart) for line in chart.lines]
+    handles = [_draw_line(axes, line, chart, styles[line.solver, line.label]) for line in lines]
+    _set_limits(axes, chart, lines)
+    _set_ticks(axes, chart, np.concatenate([line.x for line in lines]))
+    for line in lines:
+        if line.crossed[0].size:
+            crosses = _crosses_within(axes, line)
+            axes.plot(
+                *crosses, "kx", markersize=8, clip_on=False, scalex=False, scaley=False, zorder=5
+            )
+    return handles
+
+
+def _drawable(line: Line, chart: Chart) -> Line:
+    """Less the points that a log axis has no place for."""
+    kept = ((line.x > 0) | (not chart.log_x)) & ((line.y > 0) | (not chart.log_y))
+    per_point = {name: getattr(line, name) for name in ("x", "y", "spread", "unfinished")}
+    return line._replace(**{k: each[kept] for k, each in per_point.items() if each is not None})
+
+
+def _draw_line(axes: Axes, line: Line, chart: Chart, style: Style) -> Line2D:
+    marked = marked_points(line.x, line.y, chart)
+    drawstyle = "steps-post" if line.in_steps else "default"
+    (handle,) = axes.plot(line.x, line.y, markevery=marked, drawstyle=drawstyle, **style)
+    if style["marker"] in STROKES:
+        handle.set_markersize(STROKE_SIZE * handle.get_markersize())
+    if not chart.has_legend:
+        handle.set(marker="", linestyle="-")
+    if np.count_nonzero(np.diff((np.diff(line.y) > 0).astype(int)) > 0) > MANY_TURNS:
+        handle.set(linewidth=THIN * handle.get_linewidth(), zorder=1.8)
+    if line.band:
+        kept = (line.band[0] > 0) | (not chart.log_x)
+        along, low, high = (each[kept] for each in line.band)
+        axes.fill_between(along, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    if line.spread is not None:
+        ends = line.y - line.spread, line.y + line.spread
+        axes.vlines(line.x, *ends, color=style["color"], linewidth=0.8)
+    return handle
+
+
+def _crosses_within(axes: Axes, line: Line) -> tuple[Values, Values]:
+    """The line's crosses. One that lies beyond the axes moves to where the line leaves them."""
+    x, y = line.crossed
+    (left, right), (bottom, top) = sorted(axes.get_xlim()), sorted(axes.get_ylim())
+    inside = np.clip(x, left, right)
+    along, up = axes.xaxis.get_transform(), axes.yaxis.get_transform()
+    order = np.argsort(line.x, kind="stable")
+    heights = np.interp(
+        along.transform(inside), along.transform(line.x[order]), up.transform(line.y[order])
+    )
+    y = np.where(inside == x, y, up.inverted().transform(heights))
+    return inside, np.clip(y, bottom, top)
+
+
+def _set_limits(axes: Axes, chart: Chart, lines: list[Line]) -> None:
+    y = np.concatenate([line.y for line in lines])
+    if chart.ceiling is not None and y.size and y.min() < chart.ceiling < y.max():
+        margin = (
+            (chart.ceiling / y.min()) ** 0.05 if chart.log_y else 0.05 * (chart.ceiling - y.min())
+        )
+        axes.set_ylim(y.min() / margin if chart.log_y else y.min() - margin, chart.ceiling)
+    axes.set_xlim(*chart.xlim)
+    axes.set_ylim(*chart.ylim)
+
+
+def _set_ticks(axes: Axes, chart: Chart, x: Values) -> None:
+    if not chart.log_x:
+        whole = bool(np.all(x % 1 == 0))
+        axes.xaxis.set_major_locator(
+            MaxNLocator(_tick_count(axes), integer=whole, steps=[1, 2, 5, 10])
+        )
+    elif 1 <= x.min(initial=1) <= x.max(initial=1) < 100:
+        axes.xaxis.set_major_formatter(LogFormatter())
+        axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.5)))
+    elif x.size and np.ptp(np.log10(x)) > 1:
+        axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _tick_count(axes: Axes) -> int:
+    """About one for every half inch, which leaves room for five digits."""
+    return int(np.clip(axes.bbox.width / axes.figure.dpi / 0.45, 3, 8))
+
+
+def marked_points(x: Values, y: Values, chart: Chart) -> list[int]:
+    """The points that get a marker: all of a few, or else some evenly along the line's trend."""
+    if len(x) <= ALL_MARKED:
+        return list(range(len(x)))
+    with np.errstate(all="ignore"):
+        x = np.log(np.maximum(x, x[x > 0].min(initial=np.inf))) if chart.log_x else x
+        y = np.log(y) if chart.log_y else y
+    trend = np.nan_to_num((np.fmax if y[-1] > y[0] else np.fmin).accumulate(y))
+    along = np.abs(x - x[0]) / (np.ptp(x) or 1) + np.abs(trend - trend[0]) / (np.ptp(trend) or 1)
+    places = np.searchsorted(along, np.linspace(0, along[-1], MARKERS))
+    return sorted(set(np.minimum(places, len(x) - 1).tolist()))
+
 
 NARROWEST_PANEL, MOST_ACROSS = 1.55, 3
 """In inches, and in panels."""

@@ -1,24 +1,113 @@
-"""Arranges an experiment's runs as tables."""
+"""Arranges an experiment's runs as tables.
+
+What a paper says of a table: a sentence made from its runs, or the user's own.
+
+The last two rows of a wide table: the number solved, and the mean time.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
-from statistics import fmean
+from statistics import fmean, geometric_mean, median
 from typing import NamedTuple
 
 from proxbench.report.measures import counting_caveat, heading_of
 from proxbench.report.papers.published import Agreement
 from proxbench.report.series import contender_among, grouped, series_of
-from proxbench.report.tables import captions, summary
-from proxbench.report.tables.cells import Cells
-from proxbench.report.tables.disagreements import disagreements
+from proxbench.report.tables.cells import Cells, all_converged
+from proxbench.report.tables.notes import disagreements, search_notes, spaced, tuning_warnings
 from proxbench.report.tables.table import Table
-from proxbench.report.tables.tuning import search_notes, tuning_warnings
-from proxbench.report.text import Joined, joined, scientific, significant
-from proxbench.report.times import machine_advice
+from proxbench.report.text import Joined, Math, joined, scientific, significant
+from proxbench.report.times import machine_advice, time_word
 from proxbench.store.folder import Experiment, Outcome
+
+_MEASURES = {
+    "outer": "outer iterations",
+    "inner": "inner iterations",
+    "ops": "matrix-vector products",
+    "evaluations": "evaluations of the loss",
+    "ratio": "time over that of the fastest peer",
+    "zero_share": "share of zeros",
+    "order": "order of convergence",
+}
+_STARTS = {"zeros": "zero", "adjoint": Math("A'b", "A^T b")}
+_STOPS = {"residual": "a residual", "duality_gap": "a relative duality gap"}
+
+
+def caption_by_tolerance(outcomes: list[Outcome]) -> str:
+    time, problem = time_word(record for _, record in outcomes), outcomes[0].cell.problem
+    return Joined(f"Iterations and {time} to reach each tolerance on {problem}", _start(outcomes))
+
+
+def caption_by_problem(outcomes: list[Outcome], names: Sequence[str]) -> str:
+    time = time_word(record for _, record in outcomes)
+    words = _MEASURES | {"seconds": time}
+    *others, last = (words.get(name) or heading_of(name, outcomes) for name in names)
+    listed = f"{', '.join(others)} and {last}" if others else last
+    stops = {_STOPS.get(record.stop) for _, record in outcomes}
+    test = (stops.pop() if len(stops) == 1 else None) or "a tolerance"
+    tol = scientific(outcomes[0].cell.tol)
+    return Joined(f"The {listed} of each solver, run to {test} of ", tol, _start(outcomes))
+
+
+def _start(outcomes: list[Outcome]) -> str:
+    start = outcomes[0].cell.start
+    return Joined(", starting from ", _STARTS.get(start, start), ".")
+
+
+def given_caption(text: str) -> str:
+    """What stands between two dollar signs is mathematics. The rest is plain text."""
+    pieces = re.split(r"\$([^$]+)\$", text)
+    return Joined(*(Math(f"${each}$", each) if k % 2 else each for k, each in enumerate(pieces)))
+
+
+Showing = list[list[Outcome]]
+"""One solver's trials on each problem. There are none where the config does not pair them."""
+
+DIGITS = 2
+
+
+def solved_count(column: Showing) -> str:
+    made = [trials for trials in column if _were_made(trials)]
+    return f"{sum(map(all_converged, made))}/{len(made)}"
+
+
+def mean_times(columns: list[Showing], cells: Cells) -> tuple[list[str], str]:
+    """Each solver's shifted geometric mean, and a note that says what that is."""
+    on_each = (
+        [_seconds(each) for each in row if _were_made(each)] for row in zip(*columns, strict=True)
+    )
+    shift = median([min(seconds) for seconds in on_each if seconds] or [0.0])
+    texts: list[str] = []
+    for column in columns:
+        if all(map(_were_made, column)):
+            shifted = [_seconds(trials) + shift for trials in column]
+            mean = max(geometric_mean(shifted) - shift, 0.0) if all(shifted) else 0.0
+            marks = cells.disturbed_marks([run for trials in column for run in trials])
+            texts.append(spaced([cells.time_text(mean, None), *marks]))
+        else:
+            texts.append("-")
+    note = (
+        f"The mean time is geometric, with a shift of {significant(shift, DIGITS)} s, the median "
+        "of the problems' best times. A failure counts as the time limit."
+    )
+    return texts, note + " A solver that did not run on every problem has none." * ("-" in texts)
+
+
+def _were_made(trials: list[Outcome]) -> bool:
+    return bool(trials) and not trials[0].record.objection
+
+
+def _seconds(trials: list[Outcome]) -> float:
+    return fmean(
+        (record.seconds or 0.0)
+        if record.status == "converged"
+        else record.settings["limits"]["seconds"]
+        for _, record in trials
+    )
+
 
 LAYOUTS = ("long", "wide")
 USUAL_MEASURES = ("outer", "inner", "seconds")
@@ -59,7 +148,7 @@ def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, C
         title, caption = Joined(f"{experiment.name}: ", table.title), table.caption
         if wishes.caption:
             which = [" (", table.title, ")"] * (len(groups) > 1)
-            title = caption = Joined(captions.as_given(wishes.caption), *which)
+            title = caption = Joined(given_caption(wishes.caption), *which)
         notes = table.notes + experiment.change_warnings
         yield replace(table, title=title, caption=caption, label=label, notes=notes), cells.verdicts
 
@@ -95,7 +184,7 @@ def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
         blocks,
         stub=2,
         notes=cells.notes({"": series}, remarks),
-        caption=captions.by_tolerance(outcomes),
+        caption=caption_by_tolerance(outcomes),
         advice=machine_advice(outcomes),
     )
 
@@ -147,9 +236,9 @@ def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
         text = ABBREVIATED.get(name) or heading_of(name, outcomes)
         return text.replace("(s)", "(ms)") if cells.in_milliseconds else text
 
-    means, note = summary.mean_times(columns, cells)
+    means, note = mean_times(columns, cells)
     last_rows = [
-        last_row("solved", map(summary.solved, columns)),
+        last_row("solved", map(solved_count, columns)),
         last_row(f"mean {heading('seconds')}", means),
     ]
     header = [["problem"], *(heading(name).rsplit(" ", 1) for _ in solvers for name in names)]
@@ -169,7 +258,7 @@ def _described(
         table,
         title=Joined(f"from {outcomes[0].cell.start}, to ", scientific(outcomes[0].cell.tol)),
         notes=cells.notes(series, remarks),
-        caption=captions.by_problem(outcomes, names),
+        caption=caption_by_problem(outcomes, names),
         advice=machine_advice(outcomes) if shows_time else [],
     )
 

@@ -1,17 +1,143 @@
-"""What `proxbench table` prints, in each format."""
+"""What `proxbench table` prints, in each format.
 
+One row for each run, for CSV and JSON.
+"""
+
+import csv
+import io
+import json
 import re
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from proxbench.console import log
+from proxbench.measures import MEASURES
+from proxbench.report import papers
+from proxbench.report.measures import counting_caveat, measure_of
 from proxbench.report.papers.published import Agreement, tally
+from proxbench.report.series import grouped
 from proxbench.report.tables.latex import as_latex
 from proxbench.report.tables.layouts import Wishes, tables_of
-from proxbench.report.tables.rows import as_csv, as_json, rows_of
+from proxbench.report.tables.notes import disagreements, tuning_warnings
 from proxbench.report.tables.table import Table, as_markdown, as_text
+from proxbench.report.times import machine_advice
 from proxbench.store.folder import Experiment
+from proxbench.store.naming import short, short_names, varying, without_hashes
+from proxbench.store.views import own_measures
+
+Row = dict[str, Any]
+
+_FROM_CELL = ("problem", "solver", "label", "start", "tol", "seed")
+_FROM_RECORD = ("status", "outer", "inner", "ops", "seconds", "objective", "residual", "nnz")
+_MORE = ("test_error", "zero_share", "evaluations", "order")
+
+
+def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list[Row]:
+    """The runs in the config's order. `solution` is relative to `root`.
+
+    Rows have no place for a table's notes, so its warnings are logged.
+    """
+    for caveat in _caveats(experiment):
+        log.warning(f"{experiment.name}: {caveat.removeprefix('Warning: ')}")
+    runs = experiment.store.runs.relative_to(root).as_posix()
+    rows = {
+        (cell.key, cell.problem): {
+            "experiment": experiment.name,
+            **{name: getattr(cell, name) for name in _FROM_CELL},
+            **{name: getattr(record, name) for name in _FROM_RECORD},
+            "solution": record.arrays and f"{runs}/{record.arrays}",
+            "setup_seconds": sum(record.setup.values()) if record.setup else None,
+            **{name: getattr(record, name) for name in _MORE},
+            "tallies": "; ".join(f"{name}: {n}" for name, n in record.tallies.items()) or None,
+            "machine": record.provenance.machine,
+            "sharing": record.provenance.sharing,
+            "cpu_seconds": record.cpu_seconds,
+            "seconds_low": record.quartiles and record.quartiles[0],
+            "seconds_high": record.quartiles and record.quartiles[1],
+            "disturbed": int(record.disturbed),
+            "duality_gap": record.duality_gap,
+        }
+        for cell, record in experiment.outcomes
+    }
+    measures = [*MEASURES, *own_measures(record.settings for _, record in experiment.outcomes)]
+    _add_varying_settings(rows, experiment, measures)
+    for cell, record in experiment.outcomes:  # last, since the columns so far have fixed places
+        row = rows[cell.key, cell.problem]
+        row |= {name: record.measure(name) for name in measures if name not in row}
+    if published:
+        groups = grouped(experiment.outcomes, lambda run: run.cell.without_seed)
+        for trials in groups.values():
+            _, comparisons = papers.compare(trials) or (None, {})
+            for cell, record in trials:
+                for name, (number, verdict, why) in comparisons.items():
+                    row = rows[cell.key, cell.problem]
+                    in_percent = measure_of(name, record).in_percent
+                    row[f"published_{name}"] = json.loads(number + "e-2" * in_percent)
+                    if verdict:
+                        row |= {f"verdict_{name}": verdict, f"why_{name}": why or None}
+    return list(rows.values())
+
+
+def _add_varying_settings(
+    rows: dict[tuple[str, str], Row], experiment: Experiment, measures: list[str]
+) -> None:
+    """A column for each setting that differs between the runs, and has no column yet."""
+    settings = [
+        without_hashes(
+            {key: value for key, value in record.settings.items() if key not in _FROM_CELL}
+            | {"options": cell.options}
+        )
+        for cell, record in experiment.outcomes
+    ]
+    taken = {name for row in rows.values() for name in row} | set(measures)
+    names = {
+        key: key if name in taken else name for key, name in short_names(varying(settings)).items()
+    }
+    for (cell, _), own in zip(experiment.outcomes, settings, strict=True):
+        for key, name in names.items():
+            value = own.get(key)
+            rows[cell.key, cell.problem][name] = short(value) if isinstance(value, list) else value
+
+
+def _caveats(experiment: Experiment) -> list[str]:
+    caveats = machine_advice(experiment.outcomes) + disagreements(experiment.outcomes)
+    caveats += counting_caveat(experiment.outcomes)
+    caveats += tuning_warnings(experiment.outcomes) + experiment.change_warnings
+    caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
+    caveats += [f"{cell} {run.cut_short}." for cell, run in experiment.outcomes if run.cut_short]
+    caveats += [
+        f"{cell} ended at {run.path_end}." for cell, run in experiment.outcomes if run.path_end
+    ]
+    return caveats
+
+
+def _columns(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(name for row in rows for name in row))
+
+
+def _inert(value: Any) -> Any:
+    """Keep a spreadsheet from reading a name as a formula."""
+    return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
+
+
+def as_csv(rows: list[Row]) -> str:
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, _columns(rows), lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        # Quoting would break a path, and a leading ./ is just as inert.
+        if row["solution"] != _inert(row["solution"]):
+            row = row | {"solution": f"./{row['solution']}"}
+        writer.writerow({name: _inert(value) for name, value in row.items()})
+    return stream.getvalue().removesuffix("\n")
+
+
+def as_json(rows: list[Row]) -> str:
+    blank = dict.fromkeys(_columns(rows))
+    return json.dumps([blank | row for row in rows], indent=1)
+
 
 FORMATS = ("text", "markdown", "latex", "csv", "json")
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 import proxbench as pb
 from proxbench.report.plots import charts_of
 from proxbench.report.plots.chart import Chart
-from proxbench.report.plots.panel import marked_points
+from proxbench.report.plots.figure import marked_points
 from proxbench.report.plots.profiles import profile_charts, ratios_to_best
 from proxbench.report.plots.styles import styles_of
 from proxbench.solvers import SOLVERS

@@ -5,9 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from proxbench.report.tables.latex import as_latex
+from proxbench.report.tables.latex import SCALES, as_latex, points
 from proxbench.report.tables.table import Table
-from proxbench.report.tables.typeset import SCALES, points
 from proxbench.report.text import Joined, Math, Stressed, latex, scientific
 from tests.support import compile_latex
 

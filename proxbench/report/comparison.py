@@ -7,8 +7,7 @@ from statistics import fmean
 from proxbench.errors import InputError
 from proxbench.report import times
 from proxbench.report.series import grouped
-from proxbench.report.tables.best import all_converged
-from proxbench.report.tables.cells import Cells
+from proxbench.report.tables.cells import Cells, all_converged
 from proxbench.report.tables.table import Table
 from proxbench.report.text import scientific
 from proxbench.store.folder import Experiment, Outcome

@@ -1,11 +1,113 @@
-"""What a table says of the searches behind its tuned solvers, and when they are not fair."""
+"""A table's footnotes. Their marks are letters, since a number would read as a citation.
 
+Whether the runs that are called converged can all be believed.
+
+What a table says of the searches behind its tuned solvers, and when they are not fair.
+"""
+
+from collections.abc import Callable, Iterable
+from string import ascii_lowercase
 from typing import Any
 
+from proxbench.measures import BUILT_IN_STOPS, explained_excess
 from proxbench.report.series import grouped, option_text
-from proxbench.report.text import Joined, joined
+from proxbench.report.text import Joined, Math, joined, significant
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Tuning
+
+
+class Mark(Math):
+    """Those of one or more footnotes: in brackets as text, and raised in LaTeX."""
+
+    letters: tuple[str, ...]
+
+    def __new__(cls, *letters: str) -> "Mark":
+        plain = "".join(f" [{letter}]" for letter in letters)
+        mark = super().__new__(cls, plain, f"^{{{','.join(letters)}}}")
+        mark.letters = letters
+        return mark
+
+
+def spaced(pieces: list[str]) -> Joined:
+    """With spaces between them, but for marks, which hold on to what precedes them."""
+    result: list[str] = []
+    for piece in pieces:
+        if not isinstance(piece, Mark):
+            result += [" ", piece] if result else [piece]
+        elif isinstance(last := result[-1], Mark):
+            result[-1] = Mark(*last.letters, *piece.letters)
+        else:
+            result.append(piece)
+    return Joined(*result)
+
+
+class Footnotes:
+    def __init__(self) -> None:
+        self._letters: dict[str, str] = {}
+        self._amounts: dict[str, dict[float, str]] = {}
+
+    def mark(self, note: str) -> Mark:
+        rounds, place = divmod(len(self._letters), len(ascii_lowercase))
+        return Mark(self._letters.setdefault(note, ascii_lowercase[place] * (rounds + 1)))
+
+    def mark_amount(self, note: str, amount: float, written: Callable[[float], str]) -> Mark:
+        """`note` has {} for the amount. Notes that differ only in that are one, with the range."""
+        self._amounts.setdefault(note, {})[amount] = written(amount)
+        return self.mark(note)
+
+    def notes(self) -> list[str]:
+        return [
+            Joined(Math(f"[{letter}]", Mark(letter).tex), " ", self._text(note))
+            for note, letter in self._letters.items()
+        ]
+
+    def _text(self, note: str) -> str:
+        if not (amounts := self._amounts.get(note)):
+            return note
+        ends = dict.fromkeys([amounts[min(amounts)], amounts[max(amounts)]])
+        return note.replace("{}", " to ".join(ends), 1)
+
+
+NEGLIGIBLE = 1e-13
+"""Objectives this close, relatively, differ by rounding."""
+
+
+def disagreements(outcomes: Iterable[Outcome]) -> list[str]:
+    """A warning for each problem whose converged runs differ by more than tolerance explains."""
+    converged = [run for run in outcomes if run.record.status == "converged"]
+    warnings: dict[str, str] = {}
+    for (problem, _), runs in grouped(
+        converged, lambda run: (run.cell.problem, run.record.provenance.data_hash)
+    ).items():
+        best = min(runs, key=_objective)
+        if not (too_high := [run for run in runs if _is_too_far_above(run, _objective(best))]):
+            continue
+        ends = (
+            f"{run.cell.label} ends at {significant(_objective(run), 7)}"
+            for run in (max(too_high, key=_objective), best)
+        )
+        warnings[problem] = (
+            f"Warning: on {problem}, converged runs disagree on the objective by more than the "
+            f"tolerance explains: {', and '.join(ends)}. {_cause(best)}."
+        )
+    return list(warnings.values())
+
+
+def _objective(run: Outcome) -> float:
+    return run.record.objective or 0.0
+
+
+def _is_too_far_above(run: Outcome, lowest: float) -> bool:
+    share = explained_excess(run.cell.tol, run.record.stop) + NEGLIGIBLE
+    return _objective(run) - lowest > share * abs(_objective(run))
+
+
+def _cause(run: Outcome) -> str:
+    if run.record.stop not in BUILT_IN_STOPS:
+        return f"The test on {run.record.stop} may be too loose"
+    if run.record.duality_gap is None:
+        return "They may be at different local minima, or the data's scale may defeat the residual"
+    return "The data's scale may defeat the residual test; set 'stop: duality_gap'"
 
 
 def choice_note(outcomes: list[Outcome]) -> str | None:

@@ -1,1 +1,0 @@
-"""Sets results against a baseline, or against other results."""
