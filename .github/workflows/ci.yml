@@ -43,4 +43,4 @@ jobs:
       - run: proxbench check && proxbench plot && proxbench report
       - run: >-
           pytest --numprocesses auto tests/problem tests/test_platforms.py
-          tests/data/test_tables.py tests/data/test_arrays.py tests/solvers/test_contract.py
+          tests/data/tables tests/data/arrays tests/solvers/test_contract.py

@@ -38,8 +38,7 @@ def _classes_in(file: str) -> dict[str, ast.ClassDef]:
 def list_all() -> None:
     """List the solvers with their options, and the shipped configs."""
     from proxbench.config.index import config_index
-    from proxbench.solvers import SOLVERS
-    from proxbench.solvers.parts.registry import registered
+    from proxbench.solvers import SOLVERS, registered
     from proxbench.store.naming import short
 
     print("Solvers, with their options and defaults")

@@ -27,8 +27,7 @@ from proxbench.config.problem_spec import ProblemSpec, parse_loss, parse_measure
 from proxbench.config.solver_spec import entrants
 from proxbench.config.start_spec import parse_starts
 from proxbench.config.tuning import TuningSpec, check_searches
-from proxbench.data.generators import GENERATORS
-from proxbench.data.plugin import DataPlugin
+from proxbench.data.generators import GENERATORS, DataPlugin
 from proxbench.data.source import FILE_KEYS, Source
 from proxbench.driver.settings import Limits, RunSettings
 from proxbench.errors import InputError, unknown

@@ -17,7 +17,7 @@ from pydantic import InstanceOf, create_model
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.weight_spec import Context
 from proxbench.data.dataset import Dataset
-from proxbench.data.plugin import DataPlugin
+from proxbench.data.generators import DataPlugin
 from proxbench.data.reading import LocalFiles
 from proxbench.data.source import Source
 from proxbench.errors import InputError

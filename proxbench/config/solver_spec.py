@@ -27,9 +27,16 @@ from proxbench.files import expanded
 from proxbench.fingerprints import file_hash
 from proxbench.options import OptionError, Place, name_and_options, validated
 from proxbench.plugins import Plugin, hashed_files, is_plugin, read_plugin
-from proxbench.solvers import SOLVERS, Solver, plain_name, solver_class
+from proxbench.solvers import (
+    SOLVERS,
+    Solver,
+    checked_solver,
+    package_fingerprint,
+    package_sources,
+    plain_name,
+    solver_class,
+)
 from proxbench.solvers.parts.program import Program
-from proxbench.solvers.parts.registry import checked_solver, package_fingerprint, package_sources
 from proxbench.store.naming import short
 
 INPUT, OUTPUT = "{input}", "{output}"

@@ -1,6 +1,8 @@
 """Seeded generators of problems.
 
 A DCT instance in an .npz file: `n`, `rows` (counted from 0) and the measurements `b`.
+
+Data from a user's function, which may bring its own operator.
 """
 
 import zipfile
@@ -14,15 +16,18 @@ from typing import Annotated, Any, Self
 import numpy as np
 import scipy
 from numpy.lib import format as npy
-from pydantic import Field, model_validator
+from pydantic import Field, InstanceOf, model_validator
 from scipy import sparse
 
 from proxbench.data import limits
 from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
 from proxbench.options import Choice, Count, NonNegative, Positive
-from proxbench.problem import PartialDct, Vector
-from proxbench.problem.arrays import own_vector
+from proxbench.plugins import PluginCall
+from proxbench.problem import Operator, PartialDct, Vector
+from proxbench.problem.arrays import own_vector, real_array
+from proxbench.problem.operators.matrix import as_operator
+from proxbench.problem.verify import verify_operator
 
 
 class Generator(Choice):
@@ -180,3 +185,44 @@ def _whole(array: Any, name: str) -> Any:
     if not (np.all(np.abs(array) < 2**53) and np.all(array % 1 == 0)):
         raise InputError(f"'{name}' must hold whole numbers")
     return array.astype(np.int64)
+
+
+class DataPlugin(Generator):
+    """`NAME(seed, **options)` returns a matrix or an operator, and the targets."""
+
+    name = "plugin"
+
+    call: InstanceOf[PluginCall]
+
+    @property
+    def label(self) -> str:
+        return str(self.call)
+
+    def settings(self) -> Any:
+        return self.call.settings()
+
+    def generate(self, rng: np.random.Generator) -> Dataset:
+        return self.instance(int(rng.integers(2**31)))
+
+    def instance(self, seed: int) -> Dataset:
+        pair = self.call(seed)
+        with self.call.blamed("its operator"):
+            if not (isinstance(pair, tuple | list) and len(pair) == 2):
+                raise InputError("it must return a matrix or an operator, and the targets")
+            matrix, targets = _matrix(pair[0]), real_array(pair[1], "the targets")
+            if targets.ndim not in (1, 2) or len(targets) != matrix.shape[0]:
+                raise InputError(
+                    f"the matrix has {matrix.shape[0]} rows, but the targets have shape "
+                    f"{targets.shape}"
+                )
+        return Dataset(matrix, targets[:, 0] if targets.shape[1:] == (1,) else targets)
+
+
+def _matrix(given: Any) -> Any:
+    if isinstance(given, Operator | sparse.linalg.LinearOperator):
+        verify_operator(operator := as_operator(given))
+        return operator
+    as_operator(given)  # which checks it
+    if sparse.issparse(given):
+        return sparse.csr_array(given, dtype=np.float64)
+    return real_array(given, "the matrix")

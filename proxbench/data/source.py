@@ -16,9 +16,8 @@ from proxbench.data.catalog import CATALOG, File, entry_named
 from proxbench.data.dataset import Dataset, DecimalMark, Keys, Separator, plain_word
 from proxbench.data.download import fetch
 from proxbench.data.formats import is_dct_instance
-from proxbench.data.generators import Generator, read_instance
+from proxbench.data.generators import DataPlugin, Generator, read_instance
 from proxbench.data.pairing import paired
-from proxbench.data.plugin import DataPlugin
 from proxbench.data.reading import LocalFiles, read_numbers, train_and_test
 from proxbench.errors import InputError
 from proxbench.files import expanded

@@ -157,8 +157,8 @@ def test_a_cut_file(form):
 def test_the_limits_hold_before_anything_is_read(monkeypatch, version, storage, limit, value):
     MAT[version]("d", {"A": storage(A), "b": B})
     monkeypatch.setenv(f"PROXBENCH_MAX_{limit}", value)
-    for module, loader in ((mat, "load_classic"), (mat, "load_hdf5")):
-        monkeypatch.setattr(module, loader, lambda *_: pytest.fail("it was read"))
+    for loader in ("load_classic", "load_hdf5"):
+        monkeypatch.setattr(mat, loader, lambda *_: pytest.fail("it was read"))
     with pytest.raises(pb.InputError, match=f"PROXBENCH_MAX_{limit}"):
         pb.load_data("d")
 

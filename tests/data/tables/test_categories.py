@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import proxbench as pb
-from tests.data.tables.reading import full, load
+from tests.data.tables.support import full, load
 from tests.support import write
 
 CATEGORIES = "u,c1,c2,y\n1.5,b,p,0\n2.5,a,q,1\n0.5,b,q,1\n"

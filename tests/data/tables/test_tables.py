@@ -14,7 +14,7 @@ from sklearn.datasets import dump_svmlight_file
 import proxbench as pb
 from proxbench.data import blocks, cache, dense, tables
 from proxbench.data.tables import parsing
-from tests.data.tables.reading import full, load
+from tests.data.tables.support import full, load
 from tests.support import csv_rows, random_data, write
 
 MATRIX, SIGNS = [[0.5, 3], [1.25, -2], [4, 0.001]], [1, -1, 1]
