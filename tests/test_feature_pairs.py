@@ -138,7 +138,7 @@ def solutions(pair):
     z = A @ x + np.ones((len(b), 1)) @ intercept if "intercept" in pair else A @ x
     loss = cp.sum(shares @ cp.square(z - b)) / b.shape[1]
     for weight in largest * np.geomspace(1, DOWN_TO, 3) if "path" in pair else [L1]:
-        bounds = [x >= LOWER, x <= UPPER] * ("bounds" in pair)
+        bounds = [x >= LOWER, x <= UPPER] if "bounds" in pair else []
         cp.Problem(cp.Minimize(loss + weight * cp.sum(cp.abs(x))), bounds).solve(cp.CLARABEL)
         yield np.ravel(np.r_[x.value, intercept.value] if "intercept" in pair else x.value)
 
@@ -154,7 +154,7 @@ def stored_solutions(arrays):
 def test_a_pair(cli, request, pair):
     write("mine.py", plugin("pass")), write("method.py", METHOD)
     write("box.py", BOX), write("program.py", PROGRAM), write("parts.py", PARTS)
-    flags = ["--jobs", 2] * ("jobs" in pair)
+    flags = ["--jobs", 2] if "jobs" in pair else []
     flags += ["--scheduler", request.getfixturevalue("scheduler")] if "dask" in pair else []
     if pair in REFUSALS:
         assert REFUSALS[pair] in cli("run", config_of(pair), *flags, status=2).err

@@ -36,7 +36,10 @@ def timed_once(name):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.slow] * (name != "quickstart")) for name in NAMES],
+    [
+        pytest.param(name, marks=[pytest.mark.slow] if name != "quickstart" else [])
+        for name in NAMES
+    ],
 )
 def test_no_number_has_drifted(cli, need, name):
     runs = runs_of([name], need)

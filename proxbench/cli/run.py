@@ -123,6 +123,6 @@ def _list_runs(plan: "Plan", out: Path, solvers: list[str], redo: "Redo") -> Non
     ]
     lines += [("to run, after a download", run) for run in runs if not is_local(run)]
     for state, run in lines:
-        search = f", after a search of {len(run.entrant.candidates)} settings" * bool(run.search)
+        search = f", after a search of {len(run.entrant.candidates)} settings" if run.search else ""
         print(f"{plan.name}: {run.place()}: {state}{search}")
     print(f"{plan.name}: {len(lines)} runs, {sum(state != 'stored' for state, _ in lines)} to run")

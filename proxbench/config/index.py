@@ -54,7 +54,7 @@ class About(Options):
         """Such as `20 s`, or `2 h?` for an estimate."""
         size, unit = (1 / 60, "s") if self.minutes < 1 else (1, "min")
         size, unit = (60, "h") if self.minutes >= 90 else (size, unit)
-        return f"{self.minutes / size:.0f} {unit}{'?' * self.estimated}"
+        return f"{self.minutes / size:.0f} {unit}{'?' if self.estimated else ''}"
 
 
 class Indexed(NamedTuple):

@@ -74,7 +74,7 @@ class GroupSpec(Options):
 
     def __str__(self) -> str:
         norm = "inf" if self.norm == "inf" else f"{self.norm:g}"
-        return f"{self.weight}" + f" p={norm}" * (self.norm != 2)
+        return f"{self.weight}" + (f" p={norm}" if self.norm != 2 else "")
 
     def build(self, context: Context) -> Group:
         weights = self.weights.values if self.weights else None

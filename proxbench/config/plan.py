@@ -159,7 +159,7 @@ class Run:
 
     @property
     def title(self) -> str:
-        return self.entrant.title or self.solver.title + " tuned" * bool(self.tuned_options)
+        return self.entrant.title or self.solver.title + (" tuned" if self.tuned_options else "")
 
     def is_among(self, solvers: Collection[str]) -> bool:
         """They are names, titles or labels. With none, every run is."""

@@ -140,7 +140,9 @@ class ProblemSpec:
 
     def __str__(self) -> str:
         return " ".join(
-            filter(None, [self.data.label, str(self.penalty), "intercept" * self.intercept])
+            filter(
+                None, [self.data.label, str(self.penalty), "intercept" if self.intercept else ""]
+            )
         )
 
     @property

@@ -189,11 +189,15 @@ def _loaded_again(source: Source, before: Dataset) -> Dataset:
 
 def _on_identities(found: Identities, path: Path) -> list[str]:
     sure, possible = (listed([_in_yaml(column) for column in each]) for each in found)
-    remarks = [f"Under 'drop' is {sure}, which only names the rows."] * bool(sure)
-    remarks += [
-        f"Nearly every row has a whole number of its own in {possible}. If that only names the "
-        "rows, list it under 'drop'."
-    ] * bool(possible)
+    remarks = [f"Under 'drop' is {sure}, which only names the rows."] if sure else []
+    remarks += (
+        [
+            f"Nearly every row has a whole number of its own in {possible}. If that only names the "
+            "rows, list it under 'drop'."
+        ]
+        if possible
+        else []
+    )
     for remark in remarks:
         log.warning(f"{path}: {remark}")
     return remarks
@@ -249,7 +253,8 @@ def _read_labels(labels: Vector, words: tuple[str, ...], path: Path) -> _Reading
         line = f"  positive: [{positive:.0f}]  # the labels that become +1\n"
         return _Reading(Logistic(labels == positive), "logistic", assumption, line, True)
     assumption = (
-        f"The labels, with {values.size:,} {'whole-number ' * whole}values, are assumed to be a "
+        f"The labels, with {values.size:,} {'whole-number ' if whole else ''}values, "
+        "are assumed to be a "
         "regression's targets. If they are classes, write 'loss: logistic', and under 'data' list "
         f"those that become +1, as in 'positive: [{values[-1]:g}]'."
     )

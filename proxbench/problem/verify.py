@@ -30,7 +30,7 @@ def as_x(given: Any, problem: Problem, giver: str) -> Vector:
         raise TypeError(f"{giver} must give x as real numbers, but gave {glimpse(given)}")
     n, tasks = problem.size, problem.tasks
     if array.shape not in ((n,), (n, 1), (1, n), (n // tasks, tasks), *([()] if n == 1 else [])):
-        last = ", of which the last is the intercept" * problem.intercept
+        last = ", of which the last is the intercept" if problem.intercept else ""
         raise ValueError(f"{giver} gave an x of shape {array.shape}, but x has {n} entries{last}")
     return np.array(array, np.float64, order="C").ravel()
 

@@ -20,7 +20,7 @@ def machine_advice(outcomes: Sequence[Outcome]) -> list[str]:
         f"{count} runs are marked as disturbed: {DISTURBED}. Run the config again with --retime "
         "on a quiet machine, or set 'clock: cpu'."
     )
-    return _timing_caveats(outcomes) + [retime] * (count > 0)
+    return _timing_caveats(outcomes) + ([retime] if count > 0 else [])
 
 
 def _timing_caveats(outcomes: Sequence[Outcome]) -> list[str]:
@@ -36,8 +36,8 @@ def _timing_caveats(outcomes: Sequence[Outcome]) -> list[str]:
     versions = {tuple(map(each.versions.get, ("python", "numpy", "numba"))) for each in made}
     if len(versions) > 1:
         causes.append("they come from different versions of Python, numpy or numba")
-    caveats = [f"Warning: the times are not comparable, since {' and '.join(causes)}."] * bool(
-        causes
+    caveats = (
+        [f"Warning: the times are not comparable, since {' and '.join(causes)}."] if causes else []
     )
     if loose := next((each for each in made if not each.threads_held), None):
         caveats.append(

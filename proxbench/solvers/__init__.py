@@ -166,5 +166,7 @@ def check_pairing(solver: Solver, problem: Problem) -> None:
     able = [name for name, kind in SOLVERS.items() if not kind.model_construct().objection(problem)]
     if "inner" in type(solver).model_fields and type(solver) in SOLVERS.values():
         general = solver.model_copy(update={"inner": "proximal_gradient"})
-        objection += ", unless it has 'inner: proximal_gradient'" * (not general.objection(problem))
+        objection += (
+            ", unless it has 'inner: proximal_gradient'" if not general.objection(problem) else ""
+        )
     raise InputError(f"{solver.name} {objection}; these can solve it: {', '.join(able)}")

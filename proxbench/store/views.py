@@ -91,7 +91,7 @@ def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place =
         raise OptionError((*place, "y"), "distance is traced only with 'distance: true'")
     is_log = {
         "x": axes.xscale == "log",
-        "y": (axes.yscale or "log" * (along and y in FALL_TO_ZERO)) == "log",
+        "y": (axes.yscale or ("log" if along and y in FALL_TO_ZERO else "")) == "log",
     }
     for side, ends in (("x", axes.xlim), ("y", axes.ylim)):
         if is_log[side] and any(end is not None and end <= 0 for end in ends or ()):

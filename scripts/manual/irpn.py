@@ -190,7 +190,7 @@ def irpn_starts(runs: Runs) -> Frame:
     def cell(some: Frame) -> str:
         def beside(count: str) -> str:
             ours, theirs = some[count], some[f"published_{count}"].iloc[0]
-            sign = "**" * (some[f"verdict_{count}"].iloc[0] == "differs")
+            sign = "**" if some[f"verdict_{count}"].iloc[0] == "differs" else ""
             return f"{ours.min():.0f}-{ours.max():.0f} ({sign}{theirs:.0f}{sign})"
 
         return "<br>".join(beside(name) for name in ("outer", "inner") if some[name].notna().all())

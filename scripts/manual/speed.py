@@ -40,7 +40,7 @@ def against_peers(config: str, runs: Runs) -> Frame:
 
     every = runs(config)
     names = every.problem.str.replace(
-        r" l1=path\S+", ", path" * (config == "speed-tall"), regex=True
+        r" l1=path\S+", ", path" if config == "speed-tall" else "", regex=True
     )
     names = names.str.replace(" intercept", ", with an intercept").str.replace(" l1=", ", l1=")
     every = every.assign(problem=names)

@@ -35,7 +35,7 @@ FILES["ridge.yaml"] = TINY.replace("{l1:", "{plugin: ridge.py:Ridge, weight: 0.1
 @pytest.fixture(autouse=True)
 def files(isolated):
     for name, text in FILES.items():
-        write(name, text + "repeats: 1\n" * name.endswith("yaml"))
+        write(name, text + ("repeats: 1\n" if name.endswith("yaml") else ""))
 
 
 def rows(cli, folder="results"):

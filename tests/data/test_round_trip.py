@@ -36,7 +36,7 @@ def written(rng, A, labels, plain):
             rng.shuffle(pairs)
         line = pick([" ", "\t", "  "]).join([pick(SPELLINGS)(label), *query, *pairs])
         lines += [*pick([[], [], [""], ["# é"]]), line + pick(["", " ", " # 1:2"])]
-    end = pick(["\n", "\r\n"] + ["\r"] * (not plain))
+    end = pick(["\n", "\r\n"] + (["\r"] if not plain else []))
     text = end.join(lines) + pick(["", end])
     if plain:
         return text.encode()

@@ -35,7 +35,7 @@ def assert_right_or_warned(problem, solver, optimum, within=1e-5, **options):
         warnings.simplefilter("always")
         result = solve(problem, solver, **options)
     warned = [str(each.message) for each in caught if each.category is ScaleWarning]
-    assert warned == [result.warning] * bool(result.warning)
+    assert warned == ([result.warning] if result.warning else [])
     is_right = result.objective == pytest.approx(optimum, rel=within)
     if result.status == "converged" and not is_right:
         assert "scale" in result.warning

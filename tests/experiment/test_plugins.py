@@ -109,7 +109,7 @@ def test_the_manuals_python_and_configs_run(cli, capsys):
     for block in re.findall(
         r"```yaml\n(.*?)```", (ROOT / "docs/configs.md").read_text(), re.DOTALL
     ):
-        cli("run", write("e.yaml", block), *["--dry-run"] * ("colon-cancer" in block))
+        cli("run", write("e.yaml", block), *(["--dry-run"] if "colon-cancer" in block else []))
     text = (ROOT / "docs/python.md").read_text()
     exec("".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
     out = capsys.readouterr().out

@@ -37,7 +37,7 @@ def test_they_give_the_same_tables_and_every_other_view(cli):
 
 @pytest.mark.parametrize("shows_rates", [False, True])
 def test_a_trace_keeps_its_shape_and_loses_its_x(cli, shows_rates):
-    exported(cli, CONFIG.replace("1e-2", "1e-4") + "table: [order]" * shows_rates)
+    exported(cli, CONFIG.replace("1e-2", "1e-4") + ("table: [order]" if shows_rates else ""))
     whole, thin = (open_experiment(folder) for folder in (Path("results/e"), KEPT))
     (record,) = (r for cell, r in whole.outcomes if (cell.solver, cell.tol) == ("fista", 1e-10))
     full, kept = whole.store.arrays(record), thin.store.arrays(record)

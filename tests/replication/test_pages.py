@@ -45,7 +45,7 @@ def test_the_records_are_of_the_config_as_it_is_now(name):
     """Only its search knows a tuned run's options, so its grid is compared in their place."""
 
     def described(settings, grid):
-        left_out = {"code", "tuned", *["options"] * bool(grid)}
+        left_out = {"code", "tuned", *(["options"] if grid else [])}
         return {key: settings[key] for key in settings.keys() - left_out} | {"grid": grid}
 
     runs = load_plan(find_config(name)).runs

@@ -62,7 +62,7 @@ TAKES = {
 
 def case(name, options):
     # skglm compiles for several seconds on each kind.
-    marks = [pytest.mark.slow] * (name == "skglm")
+    marks = [pytest.mark.slow] if name == "skglm" else []
     return pytest.param(
         name, options, id="-".join(map(str, [name, *options.values()])), marks=marks
     )

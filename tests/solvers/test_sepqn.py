@@ -81,7 +81,7 @@ def test_fused_optima_that_a_conic_solver_found(need, name, groups, optimum):
     need(name)
     data = load_data(name, bias=True)
     m = data.labels.size
-    penalty = Sum(L1(2 / m), Fused(2 / m), *[Group(groups / m, 10)] * bool(groups))
+    penalty = Sum(L1(2 / m), Fused(2 / m), *([Group(groups / m, 10)] if groups else []))
     problem = Problem(data.matrix, Logistic(data.labels), penalty)
     for solver in ["sepqn", "admm", "scd"] if (name, groups) == ("a9a", 0) else ["sepqn"]:
         result = solve(problem, solver)

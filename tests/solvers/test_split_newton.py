@@ -35,7 +35,7 @@ def test_it_agrees_with_a_conic_solver_on_convex_losses(loss, penalty, options):
         "l1 + fused": (pb.Sum(pb.L1(0.002), pb.Fused(0.002)), 0.002 * (cp.norm1(x) + cp.tv(x))),
         "box": (pb.Separable(0.01, lower=0, upper=1), 0.01 * cp.norm1(x)),
     }[penalty]
-    bounds = [x >= 0, x <= 1] * (penalty == "box")
+    bounds = [x >= 0, x <= 1] if penalty == "box" else []
     optimum = cp.Problem(cp.Minimize(cp.mean(terms) + modelled), bounds).solve(cp.CLARABEL)
     problem = pb.Problem(pb.PartialDct(N, ROWS), ours, g)
     result = pb.solve(problem, pb.make_solver("split_newton", **options), tol=1e-9)

@@ -194,7 +194,9 @@ class _File:
                 f"the {key} could be any of {listed(candidates)}; say which with {remedy}"
             )
         held = listed(self._variables, 20) or "no variables"
-        column = ", which may also be a column of the matrix, or another file" * (key == "target")
+        column = (
+            ", which may also be a column of the matrix, or another file" if key == "target" else ""
+        )
         raise self._error(
             f"no variable fits as the {key} among {held}; name it with {remedy}{column}"
         )

@@ -24,7 +24,7 @@ def market_variable(path: Path) -> Variable:
         rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(head))
     if field not in _VALUES:
         raise InputError(f"{path}: this matrix holds {field} numbers, but must hold real ones")
-    cells = [_INDEX, _INDEX] * (layout == "coordinate") + _VALUES[field]
+    cells = ([_INDEX, _INDEX] if layout == "coordinate" else []) + _VALUES[field]
     if symmetry != "general" and rows != columns:
         raise InputError(f"{path}: a {symmetry} matrix must be square, not {rows} x {columns}")
     lines = entries

@@ -354,9 +354,9 @@ class _Reader:
             self._restore_numbers(values)
         layout, columns = self._layout, range(self._layout.width)
         parts = [f"a table with {layout.separator}s"]
-        parts += ["decimal commas"] * (self._numbers.mark == "comma")
+        parts += ["decimal commas"] if self._numbers.mark == "comma" else []
         parts.append(f"a header on line {layout.top_line}" if layout.names else "no header")
-        parts += [f"{layout.top_line - 1} line(s) skipped above it"] * (layout.top_line > 1)
+        parts += [f"{layout.top_line - 1} line(s) skipped above it"] if layout.top_line > 1 else []
         return ParsedTable(
             values,
             np.concatenate(self._lines),

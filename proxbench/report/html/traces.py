@@ -72,7 +72,9 @@ def _traces(line: Line, style: Style, chart: Chart) -> list[dict[str, Any]]:
         if dashes == "-" or not chart.has_legend
         else ",".join(f"{2 * d:g}px" for d in dashes[1])
     )
-    symbol = _SYMBOLS.get(style["marker"], "triangle-sw") + "-open" * (style["fillstyle"] == "none")
+    symbol = _SYMBOLS.get(style["marker"], "triangle-sw") + (
+        "-open" if style["fillstyle"] == "none" else ""
+    )
     curve: dict[str, Any] = {
         "name": _text(line.legend),
         "x": _numbers(x),

@@ -72,7 +72,9 @@ def explained(published: str, verdict: Agreement, cause: str | None) -> Comparis
     """The comparison with its cause. One that differs gets a note even if no cause is known."""
     if verdict == "exact":
         return Comparison(published, verdict)
-    return Comparison(published, verdict, cause or "No cause is known." * (verdict == "differs"))
+    return Comparison(
+        published, verdict, cause or ("No cause is known." if verdict == "differs" else "")
+    )
 
 
 def has_constants(outcome: Outcome, stated: Mapping[str, tuple[Any, ...]]) -> bool:

@@ -74,8 +74,8 @@ class Chart:
         disturbed = any(line.disturbed for line in self.lines)
         return [
             *self.remarks,
-            *["A cross marks a run that did not converge."] * crosses,
-            *[f"Disturbed: {DISTURBED}."] * disturbed,
+            *(["A cross marks a run that did not converge."] if crosses else []),
+            *([f"Disturbed: {DISTURBED}."] if disturbed else []),
         ]
 
     def as_asked(self, axes: Axes) -> "Chart":

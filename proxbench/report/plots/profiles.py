@@ -89,7 +89,7 @@ def _profile(instances: list[Instance], entrants: list[Contender], cost: str, to
     return Chart(
         subject="profile",
         what=f"{what}-{tol:g}",
-        title=f"{len(instances)} instance{'s' * (len(instances) > 1)}, to {tol:g}",
+        title=f"{len(instances)} instance{'s' if len(instances) > 1 else ''}, to {tol:g}",
         xlabel=f"{heading} as a multiple of the best",
         ylabel="share of instances solved",
         lines=lines,

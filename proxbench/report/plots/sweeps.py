@@ -71,7 +71,7 @@ def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             log_x=log_x,
             log_y=log_y,
             ylim=(0, top) if top > 0 and not log_y and _is_never_negative(lines) else (None, None),
-            remarks=("Means of the trials, with their standard deviation.",) * has_bars,
+            remarks=("Means of the trials, with their standard deviation.",) if has_bars else (),
         ).as_asked(axes)
 
 
@@ -131,8 +131,8 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         else:
             lines = [_measure(axes.y, *each) for each in shown]
             has_dot = any(len(line.x) == 1 for line in lines)
-            remarks = ["A lone point is the total of a peer's own path routine."] * has_dot
-        remarks += ["Of the first trial."] * (len({run.cell.seed for run in outcomes}) > 1)
+            remarks = ["A lone point is the total of a peer's own path routine."] if has_dot else []
+        remarks += ["Of the first trial."] if len({run.cell.seed for run in outcomes}) > 1 else []
         weights = np.concatenate([arrays["lambdas"] for _, _, arrays in shown])
         yield Chart(
             subject=f"{problem}-{start.rstrip(')')}",
@@ -140,7 +140,7 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             title=problem,
             xlabel=Joined(f"{outcomes[0].record.path_term} weight ", _LAMBDA),
             ylabel=_LABELS.get(axes.y)
-            or "total " * (axes.y == "seconds") + heading_of(axes.y, outcomes),
+            or ("total " if axes.y == "seconds" else "") + heading_of(axes.y, outcomes),
             lines=lines,
             log_x=True,
             log_y=axes.y in ("seconds", "residual"),
@@ -170,8 +170,12 @@ def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line],
         Line(f"x[{j}]", "coefficient", lambdas, solutions[:, [j]].toarray().ravel())
         for j in largest
     ]
-    remarks = [f"The largest {len(lines)} of {moving:,} that leave zero."] * (moving > len(lines))
-    return lines, remarks + [f"{label} did not converge."] * (run.record.status != "converged")
+    remarks = (
+        [f"The largest {len(lines)} of {moving:,} that leave zero."] if moving > len(lines) else []
+    )
+    return lines, remarks + (
+        [f"{label} did not converge."] if run.record.status != "converged" else []
+    )
 
 
 def _measure(name: str, label: str, run: Outcome, arrays: Arrays) -> Line:

@@ -174,7 +174,7 @@ class Cells:
         pieces = [self.time_text(fmean(seconds), spread)]
         if spread is None:
             return pieces
-        self._timing_spreads += [spread] * (len(seconds) == 1)
+        self._timing_spreads += [spread] if len(seconds) == 1 else []
         return [*pieces, _PLUS_MINUS, times.percent(spread)]
 
     def time_text(self, seconds: float, spread: float | None) -> str:
@@ -240,7 +240,7 @@ class Cells:
             notes.append(Joined("A time is the median of repeated timings, ", _PLUS_MINUS, spread))
         if (most := max(self._trials)) > 1:
             fewer = _fewer_trials(series, most)
-            trials = f"{'up to ' * (len(self._trials) > 1 and not fewer)}{most} trials"
+            trials = f"{'up to ' if len(self._trials) > 1 and not fewer else ''}{most} trials"
             deviation = [] if self._is_brief else [_PLUS_MINUS, " standard deviation "]
             notes.append(Joined("Mean ", *deviation, f"over {'; '.join([trials, *fewer])}."))
         for paper in self._papers:

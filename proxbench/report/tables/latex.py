@@ -188,7 +188,9 @@ def as_latex(table: Table, inches: float | None = None, with_notes: bool = True)
     """
     width = POINTS_PER_INCH * inches if inches else ARTICLE_POINTS
     fit = fitted(table, width)
-    notes = table.notes + [NOTE] * any(has_bold(cell) for row in table.rows for cell in row)
+    notes = table.notes + (
+        [NOTE] if any(has_bold(cell) for row in table.rows for cell in row) else []
+    )
     shown = [_note(note, width) for note in notes if with_notes]
     most = max(PAGE_LINES - sum(note.height for note in shown), FEWEST_LINES)
     tabulars = [each for part in fit.parts for each in _tabulars(part, fit, width, most)]
@@ -201,7 +203,7 @@ def as_latex(table: Table, inches: float | None = None, with_notes: bool = True)
         lines.append(rf"\begin{{{environment}}}")
         if k == 0:
             lines.append(rf"  \caption{{{caption}}}")
-            lines += [rf"  \label{{tab:{table.label}}}"] * bool(table.label)
+            lines += [rf"  \label{{tab:{table.label}}}"] if table.label else []
         else:
             lines.append(r"  {\centering\tablename~\thetable, continued\par}")
         gap = rf"\setlength{{\tabcolsep}}{{{fit.setting.gap / 2:g}pt}}"
@@ -275,7 +277,7 @@ def _tabulars(table: Table, fit: Fit, width: float, most_lines: float) -> Iterat
                 yield Stretch([*head, *body, *foot], height)
                 body, height = [], frame
             has_rule = k == 0 or not body
-            body += [r"    \midrule"] * has_rule + source
+            body += ([r"    \midrule"] if has_rule else []) + source
             height += lines + RULE_HEIGHT * has_rule
     yield Stretch([*head, *body, *foot], height)
 

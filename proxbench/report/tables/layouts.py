@@ -93,7 +93,9 @@ def mean_times(columns: list[Showing], cells: Cells) -> tuple[list[str], str]:
         f"The mean time is geometric, with a shift of {significant(shift, DIGITS)} s, the median "
         "of the problems' best times. A failure counts as the time limit."
     )
-    return texts, note + " A solver that did not run on every problem has none." * ("-" in texts)
+    return texts, note + (
+        " A solver that did not run on every problem has none." if "-" in texts else ""
+    )
 
 
 def _were_made(trials: list[Outcome]) -> bool:
@@ -147,7 +149,7 @@ def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, C
         label += f"-{labels[label]}" if labels[label] > 1 else ""
         title, caption = Joined(f"{experiment.name}: ", table.title), table.caption
         if wishes.caption:
-            which = [" (", table.title, ")"] * (len(groups) > 1)
+            which = [" (", table.title, ")"] if len(groups) > 1 else []
             title = caption = Joined(given_caption(wishes.caption), *which)
         notes = table.notes + experiment.change_warnings
         yield replace(table, title=title, caption=caption, label=label, notes=notes), cells.verdicts
@@ -158,7 +160,7 @@ def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
     series = series_of(outcomes)
     header = [["tol"], [""], *map(cells.heading, series)]
     columns = [grouped(each.outcomes, lambda run: run.cell.tol) for each in series]
-    names = [*USUAL_MEASURES] + ["ratio"] * any(cell.peer for cell, _ in outcomes)
+    names = [*USUAL_MEASURES] + (["ratio"] if any(cell.peer for cell, _ in outcomes) else [])
     blocks = []
     for tol, rivals in grouped(outcomes, lambda run: run.cell.tol).items():
         best = _best_peer(rivals)
@@ -288,7 +290,7 @@ def _stopping(outcomes: list[Outcome]) -> list[str]:
     notes, stops = [], grouped(outcomes, lambda run: run.record.stop)
     for stop, runs in stops.items():
         problems = ", ".join(dict.fromkeys(cell.problem for cell, _ in runs))
-        where = f" on {problems}" * (len(stops) > 1)
+        where = f" on {problems}" if len(stops) > 1 else ""
         what = "the duality gap, relative to the objective" if stop == "duality_gap" else stop
-        notes += [f"The tolerance{where} bounds {what}."] * (stop != "residual")
+        notes += [f"The tolerance{where} bounds {what}."] if stop != "residual" else []
     return notes + disagreements(outcomes)

@@ -74,7 +74,7 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
                 for name, (number, verdict, why) in comparisons.items():
                     row = rows[cell.key, cell.problem]
                     in_percent = measure_of(name, record).in_percent
-                    row[f"published_{name}"] = json.loads(number + "e-2" * in_percent)
+                    row[f"published_{name}"] = json.loads(number + ("e-2" if in_percent else ""))
                     if verdict:
                         row |= {f"verdict_{name}": verdict, f"why_{name}": why or None}
     return list(rows.values())

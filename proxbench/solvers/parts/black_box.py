@@ -31,7 +31,11 @@ class Iterates(NamedTuple):
     def each(self, size: int, tasks: int, name: str) -> Iterator[tuple[Any, float, dict[str, int]]]:
         """Each step's x, time and totals. `size` is that of x, and `name` the program's."""
         columns, steps, features = self.columns, self.times.size, size // tasks
-        shapes = [(size, steps), (features, tasks, steps), *[(features, tasks)] * (steps == 1)]
+        shapes = [
+            (size, steps),
+            (features, tasks, steps),
+            *([(features, tasks)] if steps == 1 else []),
+        ]
         if columns.shape not in shapes and (steps or all(columns.shape)):
             raise ValueError(
                 f"{name} wrote iterates of shape {columns.shape}, but they must have a row for "

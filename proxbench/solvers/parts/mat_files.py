@@ -56,7 +56,7 @@ def read_output(path: Path) -> Written:
         iterates = _iterates_in(variables)
     else:
         # A whole workspace may use these names for something else, so they are no error here.
-        doubts += ["iterates, since it has no times"] * ("iterates" in variables)
+        doubts += ["iterates, since it has no times"] if "iterates" in variables else []
         for name in (name for name in COUNTS if name in variables):
             if variables[name].size == 1 and _are_counts(variables[name]):
                 counts[name] = int(variables[name].item())

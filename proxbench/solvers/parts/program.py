@@ -239,7 +239,7 @@ class Program(BlackBox):
             message = " | ".join([line for line in lines if line][-MESSAGE_LINES:])
             # A terminal would obey its escape codes.
             message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-            raise ProgramError(f"{self.name} {fault}{': ' * bool(message)}{message}") from None
+            raise ProgramError(f"{self.name} {fault}{': ' if message else ''}{message}") from None
 
 
 def _answer_from(written: Written, seconds: float, wall_seconds: float) -> Answer:

@@ -25,7 +25,7 @@ class Adelie(ElasticNetPeer):
         loss: [
             FEATURES,
             _USUAL | {Feature.GROUPS},
-            *[_USUAL | {Feature.ROWS}] * (loss == "squared"),
+            *([_USUAL | {Feature.ROWS}] if loss == "squared" else []),
         ]
         for loss in FAMILIES
     }

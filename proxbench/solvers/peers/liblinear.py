@@ -31,7 +31,9 @@ class Liblinear(Peer):
 
         labels, intercept = about.targets, about.intercept
         data = liblinear.problem(labels, sparse.csr_matrix(about.matrix()), 1 if intercept else -1)
-        options = liblinear.parameter("-s 6 -q" + " -B 1 -R" * intercept)  # -R: with no penalty
+        options = liblinear.parameter(
+            "-s 6 -q" + (" -B 1 -R" if intercept else "")
+        )  # -R: with no penalty
         options.C = 1 / (labels.size * about.terms[0, 0])
         seed = int(self.rng().integers(1, 2**31))
 

@@ -183,7 +183,7 @@ def _model(about: Description) -> tuple[Any, Any, Any]:
     if Feature.RIDGE in features:
         penalty = penalties.L1_plus_L2(scale * (l1 + ridge), l1 / (l1 + ridge), positive)
     elif Feature.FACTORS in features:
-        factors = np.append(about.terms[0], [0.0] * _has_intercept_as_a_column(about))
+        factors = np.append(about.terms[0], [0.0] if _has_intercept_as_a_column(about) else [])
         penalty = penalties.WeightedL1(scale, factors, positive)
     else:
         penalty = penalties.L1(scale * l1, positive)

@@ -132,7 +132,7 @@ def test_numbers_are_read_as_float_reads_them():
 )
 def test_a_fault_gets_its_place_its_cause_and_its_remedy(cli, content, line, cause, key):
     write("d.csv", content)
-    target = ", target: 0" * content.startswith("NA")
+    target = ", target: 0" if content.startswith("NA") else ""
     config = write("e.yaml", f"data: {{path: d.csv{target}}}\nsolvers: [fista]")
     error = cli("run", config, status=2).err
     assert f"d.csv, line {line}: " in error

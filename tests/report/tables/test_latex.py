@@ -69,7 +69,14 @@ def long_table(problems, notes):
     header = [[name] for name in ("problem", "solver", "objective", "outer", "inner", "time (s)")]
     blocks = [
         [
-            [f"colon-cancer l1=0.00{k}" * (name == "FISTA"), name, "0.1234567", "12", "3456", time]
+            [
+                f"colon-cancer l1=0.00{k}" if name == "FISTA" else "",
+                name,
+                "0.1234567",
+                "12",
+                "3456",
+                time,
+            ]
             for name in ("FISTA", "SpaRSA", "newGLMNET", "IRPN")
             for time in [timed_cell(random)]
         ]

@@ -195,7 +195,7 @@ def test_latex_fits_the_width_asked_for(cli, width):
     cli("run", write("e.yaml", f"{TINY}{SOLVERS}problems: {names}\ntrials: 2\nrepeats: 1"))
     layouts = [(), ("--columns", "objective,residual,outer,ops,seconds")]
     tables = [cli("table", "--format", "latex", "--width", width, *more).out for more in layouts]
-    narrower = r"\columnsep=108pt" * (width == "2.5")
+    narrower = r"\columnsep=108pt" if width == "2.5" else ""
     compile_latex(
         "".join(tables), rf"\documentclass[twocolumn]{{article}}\usepackage{{booktabs}}{narrower}"
     )

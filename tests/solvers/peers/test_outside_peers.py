@@ -29,7 +29,7 @@ def test_weights_factors_and_a_ridge_mean_what_they_do_here(peer, loss, intercep
     found = pb.solve(problem, peer, tol=1e-7)
     assert found.status == "converged"
     assert_allclose(found.x, pb.solve(problem, "irpn", tol=1e-10).x, atol=1e-5)
-    tried = {"lead_in", "dense", *["gram"] * (loss is pb.Squared)}
+    tried = {"lead_in", "dense", *(["gram"] if loss is pb.Squared else [])}
     assert (set(found.own_settings), found.timing_note) == (tried, None)
 
 

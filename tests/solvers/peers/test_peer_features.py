@@ -43,7 +43,9 @@ def problem_and_optimum(loss, features, matrix=A):
     }[loss]
     weights = WEIGHTS if Feature.WEIGHTS in features else np.ones(len(b))
     objective = cp.Minimize(cp.sum(weights @ terms) / (weights.sum() * tasks) + model)
-    optimum = cp.Problem(objective, [x >= 0] * (Feature.NONNEGATIVE in features)).solve(cp.CLARABEL)
+    optimum = cp.Problem(objective, [x >= 0] if Feature.NONNEGATIVE in features else []).solve(
+        cp.CLARABEL
+    )
     stored = sparse.csr_array(matrix) if Feature.SPARSE in features else matrix
     built = LOSSES[loss](b, weights=weights if Feature.WEIGHTS in features else None)
     return pb.Problem(stored, built, penalty, intercept=has_intercept), optimum
