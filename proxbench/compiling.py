@@ -6,7 +6,8 @@ from typing import Any, Protocol
 
 from proxbench.console import say
 
-QUIET_SECONDS, SECONDS_BETWEEN_LINES = 1.0, 5.0
+QUIET_SECONDS = 1.0
+SECONDS_BETWEEN_LINES = 5.0
 """Nothing is said of less compiling than that, and then a line follows after each of these."""
 
 NOTICE = (

@@ -10,7 +10,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 import proxbench as pb
 
-M, N, TASKS = 50, 8, 3
+M = 50
+N = 8
+TASKS = 3
 _rng = np.random.default_rng(0)
 A = _rng.standard_normal((M, N)) * (_rng.random((M, N)) < 0.7)
 _truth = _rng.standard_normal((N, 1)) * (np.arange(N)[:, None] < 5) + _rng.normal(
@@ -25,7 +27,8 @@ TARGETS = {
 }
 WEIGHTS = _rng.integers(0, 4, M).astype(float)
 FACTORS = np.array([0, 1, 2, 0.5, 1, 0, 3, 1])
-GROUPS, GROUP_WEIGHTS = [[0, 1, 2], [3, 4], [5, 6, 7]], np.array([1, 2, 0.5])
+GROUPS = [[0, 1, 2], [3, 4], [5, 6, 7]]
+GROUP_WEIGHTS = np.array([1, 2, 0.5])
 OVERLAPPING = [[0, 1, 2, 3], [3, 4], [4, 5, 6, 7]]
 W = 0.03
 DIFFERENCES = np.diff(np.eye(N), axis=0)

@@ -8,8 +8,10 @@ from proxbench import L1, L2, Fused, Group, Norm, Sum
 
 N = 12
 _rng = np.random.default_rng(0)
-W, B = _rng.normal(size=(7, N)) * (_rng.random((7, N)) < 0.4), _rng.normal(size=7) / 5
-OVERLAPPING, SCATTERED = [[0, 1, 2, 3], [2, 3, 4, 5], [5, 11, 0]], [[9, 0, 4], [1, 7]]
+W = _rng.normal(size=(7, N)) * (_rng.random((7, N)) < 0.4)
+B = _rng.normal(size=7) / 5
+OVERLAPPING = [[0, 1, 2, 3], [2, 3, 4, 5], [5, 11, 0]]
+SCATTERED = [[9, 0, 4], [1, 7]]
 
 
 def _groups(groups):

@@ -18,7 +18,8 @@ from tests.support import plugin, write
 
 pytestmark = pytest.mark.slow
 
-STOPS, CLOCKS = ["residual", "duality_gap"], ["wall", "cpu"]
+STOPS = ["residual", "duality_gap"]
+CLOCKS = ["wall", "cpu"]
 FEATURES = [
     *("path", "intercept", "weights", "tasks", "bounds", *STOPS, *CLOCKS),
     *("tune", "extends", "plugin", "black box", "command", "jobs", "dask"),
@@ -26,9 +27,13 @@ FEATURES = [
 ]
 REFUSALS = {("jobs", "dask"): "give --jobs or --scheduler, not both"}
 
-L1, LOWER, UPPER, DOWN_TO = 0.1, -0.2, 0.6, 0.2
+L1 = 0.1
+LOWER = -0.2
+UPPER = 0.6
+DOWN_TO = 0.2
 _rng = np.random.default_rng(0)
-A, WEIGHTS = _rng.standard_normal((30, 4)), _rng.uniform(0.5, 2, 30)
+A = _rng.standard_normal((30, 4))
+WEIGHTS = _rng.uniform(0.5, 2, 30)
 TARGETS = A @ [[1, 0.8], [-0.5, 0], [0, 0.3], [0, 0]] + _rng.normal(0.5, 0.3, (30, 2))
 
 # The black box and the command know only what proxbench tells them.

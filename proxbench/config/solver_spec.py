@@ -39,7 +39,8 @@ from proxbench.solvers import (
 from proxbench.solvers.parts.program import Program
 from proxbench.store.naming import short
 
-INPUT, OUTPUT = "{input}", "{output}"
+INPUT = "{input}"
+OUTPUT = "{output}"
 SCRIPT_SUFFIXES = ".m", ".R", ".jl", ".py", ".sh"
 
 _VARIABLES = {"A", "b", "x0", "tol", "loss", "intercept", "weights", "seed", "nu", "factors"}

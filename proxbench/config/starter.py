@@ -27,7 +27,8 @@ from proxbench.solvers import FIRST_CHOICES
 UNLIKE = 10
 """Scales are unlike if one column's spread, or its mean, is this many times another's spread."""
 
-FEWEST_ROWS, MOSTLY = 20, 0.9
+FEWEST_ROWS = 20
+MOSTLY = 0.9
 """With that many rows, whole numbers of which that share are distinct may be identities."""
 
 LARGEST_DENSE = 10**7

@@ -36,7 +36,9 @@ from proxbench.problem.proxes.terms import (
 from proxbench.solvers.inner import INNER_NEEDS, inner_method
 from proxbench.solvers.parts.newton import Model, backtrack
 
-NEWTON_STEPS, MOST_SWEEPS, ENTRIES_PER_STEP = 4, 100, 5e6
+NEWTON_STEPS = 4
+MOST_SWEEPS = 100
+ENTRIES_PER_STEP = 5e6
 """Each step has enough inner iterations to read that many entries, and at least one."""
 
 SWEEP_OVER_ALONE = 4

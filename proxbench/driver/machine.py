@@ -214,7 +214,8 @@ def parallel_loops_limited_to(threads: int) -> Iterator[None]:
         limit.lift()
 
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's names
+M_TRIM_THRESHOLD = -1
+M_MMAP_THRESHOLD = -3  # glibc's names
 LARGEST_KEPT = 32 * 2**20
 
 

@@ -30,7 +30,8 @@ from proxbench.problem.penalties.built_in import WEIGHT_KEYS
 from proxbench.problem.verify import as_x
 from proxbench.solvers import FIRST_CHOICES, make_solver
 
-NULL_ACCURACY, NULL_ITERATIONS = 1e-12, 2000
+NULL_ACCURACY = 1e-12
+NULL_ITERATIONS = 2000
 """The unpenalised coefficients are fitted until their residual is this share of the gradient."""
 
 

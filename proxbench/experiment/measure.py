@@ -37,7 +37,9 @@ from proxbench.store.records import Cell, Record
 FLOOR = 1e-14
 """A residual below this share of the first is rounding error."""
 
-TRANSIENT, FEWEST_DECADES, FEWEST_STEPS = 0.2, 4, 3
+TRANSIENT = 0.2
+FEWEST_DECADES = 4
+FEWEST_STEPS = 3
 """The acceleration leaves out this share of a run's decades, and needs a run of that many."""
 
 

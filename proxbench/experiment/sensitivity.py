@@ -30,7 +30,9 @@ PERTURBATION = 64 * EPSILON
 FIRST_REPEATS = 3
 """A run that repeats itself this often is not sensitive."""
 
-FEWEST_REPEATS, MOST_REPEATS, SECONDS_PER_RUN = 8, 30, 20.0
+FEWEST_REPEATS = 8
+MOST_REPEATS = 30
+SECONDS_PER_RUN = 20.0
 """A sensitive run gets the most repeats that fit in that time, within these bounds."""
 
 

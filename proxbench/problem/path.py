@@ -22,7 +22,8 @@ from proxbench.problem.penalties.built_in import WEIGHT_KEYS, BuiltIn, weight_ke
 from proxbench.problem.penalties.sum import Sum, terms_of
 from proxbench.problem.problem import Problem
 
-LOWEST, HIGHEST = 1e-30, 1e30
+LOWEST = 1e-30
+HIGHEST = 1e30
 """The weight is sought between these."""
 
 ROUNDING = 1e-14

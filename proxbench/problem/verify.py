@@ -61,7 +61,8 @@ def _above_chord(penalty: Penalty, x: Vector, y: Vector) -> bool:
 SIZES = (0.01, 0.3, 3.0, 30.0)
 """Of the random points, so that each branch of a piecewise formula is likely to be met."""
 
-DIFFERENCE_STEP, AGREEMENT = 1e-6, 1e-3
+DIFFERENCE_STEP = 1e-6
+AGREEMENT = 1e-3
 
 KINKED_SHARE = 0.02
 """A second derivative may jump, as Huber's does, so this share of the entries may disagree."""

@@ -14,8 +14,11 @@ from proxbench.store.folder import Experiment, Outcome
 
 CellPlace = tuple[str, str, float, str]  # a problem, a start, a tolerance and a solver's label
 
-FASTER, SLOWER, SAME = "faster", "slower", "within the spread"
-NO_SPREAD, DISTURBED = "timed once", "disturbed"
+FASTER = "faster"
+SLOWER = "slower"
+SAME = "within the spread"
+NO_SPREAD = "timed once"
+DISTURBED = "disturbed"
 
 _NOTE = (
     "B is faster or slower where the times differ by more than their two spreads together. A "

@@ -10,7 +10,8 @@ from proxbench.store.records import Record
 
 DISTURBED = "other programs were using the processors during every timing, which lengthens it"
 
-MOST_DIGITS, DIGITS_OF_ONE_TIMING = 3, 2
+MOST_DIGITS = 3
+DIGITS_OF_ONE_TIMING = 2
 
 
 def machine_advice(outcomes: Sequence[Outcome]) -> list[str]:

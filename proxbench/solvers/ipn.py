@@ -37,7 +37,8 @@ from proxbench.solvers.parts.newton import Direction, Model, backtrack
 UpToOne = Annotated[float, Field(gt=0, le=1)]
 
 
-NOISE, MAX_IDLE = 1e-9, 3
+NOISE = 1e-9
+MAX_IDLE = 3
 """Test (5) is given up once |e| has failed this often to fall, below that share of |grad f|."""
 
 

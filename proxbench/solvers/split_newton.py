@@ -34,7 +34,8 @@ from proxbench.solvers.parts.splitting import Anderson, newton_step, sample_prox
 MOST_CHANGE_IN_T = 4.0
 """In one epoch, as a factor."""
 
-EPOCH_SHARE, EPOCH_GROWTH = 1 / 15, 3
+EPOCH_SHARE = 1 / 15
+EPOCH_GROWTH = 3
 """In a long run an epoch is that share of the iterations so far, up to this multiple of its first
 length. Otherwise t would follow mere noise."""
 
@@ -44,7 +45,8 @@ SETTLED = 1e-3
 PROGRESS = 0.9
 """An epoch has made progress if it has the lowest F so far, or this share of the least residual."""
 
-SHORTER_T, CAP_RECOVERY = 0.25, 1.1
+SHORTER_T = 0.25
+CAP_RECOVERY = 1.1
 """The watchdog caps t at that share of its value. The cap grows by this with each good epoch."""
 
 

@@ -29,7 +29,8 @@ Arrays = Mapping[str, NDArray[Any]]
 MANIFEST = "experiment.json"
 REFERENCE = "reference"
 STARTS = "starts"
-EXPORTED_RECORDS, EXPORTED_TRACES = "records.jsonl", "traces.npz"
+EXPORTED_RECORDS = "records.jsonl"
+EXPORTED_TRACES = "traces.npz"
 
 _DAMAGED_ARCHIVE = OSError, ValueError, KeyError, EOFError, BadZipFile, zlib.error
 

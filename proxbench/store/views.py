@@ -19,7 +19,8 @@ FALL_TO_ZERO = ("residual", "gap", "duality_gap", "distance")
 """The curves that are always drawn on a log axis."""
 CURVES = (*FALL_TO_ZERO, "objective", *TRACED)
 """What can be drawn against one of `COUNTS`, along a run, beside a user's measures."""
-WEIGHT, ALONG_PATHS = "lambda", ("coefficients", "seconds", "nnz", "residual")
+WEIGHT = "lambda"
+ALONG_PATHS = ("coefficients", "seconds", "nnz", "residual")
 """What can be drawn against the weight of a path."""
 
 
@@ -108,7 +109,8 @@ def parse_plots(values: Any, settings: Iterable[Mapping[str, Any]]) -> list[Axes
 INCHES = {"column": 3.15, "page": 6.4}
 """They fit the narrowest usual layout: LaTeX's own article class with two columns."""
 
-NARROWEST, WIDEST = 1.5, 50.0
+NARROWEST = 1.5
+WIDEST = 50.0
 
 
 def inches_of(width: str | float | None) -> float | None:

@@ -17,7 +17,8 @@ from common import show
 
 from proxbench import load_results
 
-BUSY_PROCESSES, TOO_LONG = 5, 1.6
+BUSY_PROCESSES = 5
+TOO_LONG = 1.6
 
 CONFIG = """\
 penalty: {l1: 5e-4}

@@ -13,7 +13,8 @@ from pathlib import Path
 import numpy as np
 from common import in_own_process, peak_megabytes, show
 
-COLUMNS, DISTINCT_ROWS = 2_000, 4_000
+COLUMNS = 2_000
+DISTINCT_ROWS = 4_000
 
 CONFIG = """\
 data: {{path: {name}, head: {head}, bias: true}}

@@ -18,7 +18,9 @@ from proxbench.data.libsvm import parse_libsvm
 from proxbench.solvers.inner.coordinate import CoordinateDescent
 from proxbench.solvers.parts.newton import Model
 
-ROWS, COLUMNS, PER_ROW = 20_000, 20_000, 200
+ROWS = 20_000
+COLUMNS = 20_000
+PER_ROW = 200
 
 
 def write(path: Path, copies: int) -> Path:

@@ -21,7 +21,9 @@ from common import in_own_process, peak_megabytes, show
 
 import proxbench as pb
 
-ROWS, COLUMNS, ROUNDS = 40_000, 50, 5
+ROWS = 40_000
+COLUMNS = 50
+ROUNDS = 5
 
 
 def write(folder: Path) -> tuple[Path, Path]:

@@ -14,7 +14,10 @@ from common import show
 from proxbench import L1, Nuclear, Penalty, Problem, Result, Rows, Squared, Sum, make_solver, solve
 from proxbench.data.generators import SparseLogistic
 
-FEW, MANY, ITERATIONS, ROUNDS = 5, 50, 20, 9
+FEW = 5
+MANY = 50
+ITERATIONS = 20
+ROUNDS = 9
 
 CASES: dict[str, tuple[str, Callable[[float, int], Penalty]]] = {
     "rows, fista": ("fista", Rows),

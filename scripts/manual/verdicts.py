@@ -10,10 +10,15 @@ from proxbench.experiment.measure import observed_order
 
 from .tables import Frame
 
-COMPARABLE, FEWER, BETTER, MUCH_BETTER = 0.5, 1.0, 1.2, 2.0
+COMPARABLE = 0.5
+FEWER = 1.0
+BETTER = 1.2
+MUCH_BETTER = 2.0
 """What a claim's words ask of a lead, which is the rival's cost over that of its own method."""
 
-SUPERLINEAR_ORDER, SUPERLINEAR_SPEED_UP, SUBLINEAR_SHARE = 1.2, 1.5, 0.5
+SUPERLINEAR_ORDER = 1.2
+SUPERLINEAR_SPEED_UP = 1.5
+SUBLINEAR_SHARE = 0.5
 
 LINEAR_EXPONENT = 1.2
 """A time is linear in a size if it grows as no higher a power than this."""

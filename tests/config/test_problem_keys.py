@@ -11,7 +11,8 @@ from proxbench.config.loading import load_plan
 from tests.support import csv_rows, write
 
 _rng = np.random.default_rng(0)
-A, CLASSES = _rng.random((30, 4)), np.array([0, 1, 2, 2, 2] * 6)
+A = _rng.random((30, 4))
+CLASSES = np.array([0, 1, 2, 2, 2] * 6)
 X = np.array([1.0, -2, 0, 3])
 
 

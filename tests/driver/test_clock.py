@@ -57,7 +57,8 @@ def simulated(monkeypatch, real_load, all_repeats):
     return fake
 
 
-CLEAN, DISTURBED = {"working": 0.25}, {"working": 0.25, "preempted": 0.5}
+CLEAN = {"working": 0.25}
+DISTURBED = {"working": 0.25, "preempted": 0.5}
 
 
 def test_a_disturbed_timing_is_taken_again_and_left_out(simulated):

@@ -44,8 +44,10 @@ def assert_right_or_warned(problem, solver, optimum, within=1e-5, **options):
     return result
 
 
-LARGE, LABELS = 1e6 * np.array([[1.0], [2], [3], [4]]), Logistic([1, -1, 1, 1])
-SMALL, TARGETS = 1e-4 * np.array([[1.0], [2], [3]]), Squared(1e-3 * np.array([1.0, 2, 3]))
+LARGE = 1e6 * np.array([[1.0], [2], [3], [4]])
+LABELS = Logistic([1, -1, 1, 1])
+SMALL = 1e-4 * np.array([[1.0], [2], [3]])
+TARGETS = Squared(1e-3 * np.array([1.0, 2, 3]))
 CASES = {
     "large column": (of_max(LARGE, LABELS, 0.5), 0.0, 0.6548771),
     "a start that is small but wrong": (of_max(LARGE, LABELS, 2), 4.8e-7, np.log(2)),

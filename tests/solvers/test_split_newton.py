@@ -8,7 +8,8 @@ from proxbench.data.generators import DctSignal
 from proxbench.solvers.parts.splitting import Anderson, sample_prox
 from tests.support import random_problem
 
-N, ROWS = 48, np.arange(0, 48, 3)
+N = 48
+ROWS = np.arange(0, 48, 3)
 DCT = fft.dct(np.eye(N), norm="ortho", axis=0)[ROWS]
 B = np.random.default_rng(0).standard_normal(ROWS.size)
 

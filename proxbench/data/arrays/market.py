@@ -12,9 +12,11 @@ from proxbench.data.arrays.variable import ONLY_ARRAY, Variable, blamed_on
 from proxbench.data.blocks import UnreadableError, line_blocks, with_plain_line_ends
 from proxbench.errors import InputError
 
-BANNER, FORM = "%%MatrixMarket", "a Matrix Market file"
+BANNER = "%%MatrixMarket"
+FORM = "a Matrix Market file"
 
-_INDEX, _REAL = rb"\d++", rb"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?+\d++)?+|nan|inf)"
+_INDEX = rb"\d++"
+_REAL = rb"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?+\d++)?+|nan|inf)"
 _VALUES = {"real": [_REAL], "double": [_REAL], "integer": [rb"-?+\d++"], "pattern": []}
 
 

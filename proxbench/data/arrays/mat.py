@@ -38,14 +38,20 @@ from proxbench.data.arrays.variable import (
 )
 from proxbench.errors import InputError
 
-HEADER_BYTES, FORM = 128, "a .mat file"
+HEADER_BYTES = 128
+FORM = "a .mat file"
 
-_ARRAY, _COMPRESSED = 14, 15  # types of elements
+_ARRAY = 14
+_COMPRESSED = 15  # types of elements
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBER_TYPES |= {12: "i8", 13: "u8"}
 _TEXT_TYPES = {1: "latin-1", 2: "latin-1", 16: "utf-8", 4: "utf-16", 17: "utf-16", 18: "utf-32"}
 
-_CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17  # classes of arrays
+_CELL = 1
+_STRUCT = 2
+_CHAR = 4
+_SPARSE = 5
+_OPAQUE = 17  # classes of arrays
 _NUMERIC = range(_SPARSE, 16)
 _OTHER_KINDS = {_CELL: "cell", _STRUCT: "struct", _CHAR: "char", 16: "function"}
 _LOGICAL = 0x200

@@ -142,7 +142,9 @@ def _frame(text: bytes, form: Form) -> Any:
         return None
 
 
-BLOCK_BYTES, BLOCK_LINES, LONGEST_BLOCK = 2**22, 1000, 2**25
+BLOCK_BYTES = 2**22
+BLOCK_LINES = 1000
+LONGEST_BLOCK = 2**25
 """A block has that many bytes and lines, since pandas has a cost for each column of each block."""
 
 THREADS = min(4, os.cpu_count() or 1)

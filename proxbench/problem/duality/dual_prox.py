@@ -29,7 +29,8 @@ next_t_in_kernels = helper(next_t)
 
 MAX_ITERATIONS = 50_000
 
-SETTLED, SETTLED_WITH_OTHER_PROXES = 4 * EPSILON, 32 * EPSILON
+SETTLED = 4 * EPSILON
+SETTLED_WITH_OTHER_PROXES = 32 * EPSILON
 """A dual step below this share of the iterates is rounding error. A prox by SVD has more."""
 
 ZERO_BELOW = 256 * EPSILON

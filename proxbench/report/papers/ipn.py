@@ -15,7 +15,8 @@ from proxbench.store.folder import Outcome
 
 _WEIGHT = {"of_max": 0.1}
 
-PAPERS_TRIALS, FEWEST_TRIALS = 10, 5
+PAPERS_TRIALS = 10
+FEWEST_TRIALS = 5
 USUAL_SPREAD = 0.08
 """With fewer than the fewest trials, this share of the objective stands in for its standard
 deviation. Over ten trials, the rows have shown from 4 to 8%."""

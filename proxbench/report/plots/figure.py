@@ -19,13 +19,16 @@ from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 from proxbench.report.plots.chart import Chart, Line, Sheet, Values
 from proxbench.report.plots.styles import Look, PaperFigure, Style, styles_of
 
-ALL_MARKED, MARKERS = 22, 7
+ALL_MARKED = 22
+MARKERS = 7
 """A line of at most that many points has a marker on each, and a longer one has this many."""
 
-MANY_TURNS, THIN = 100, 0.45
+MANY_TURNS = 100
+THIN = 0.45
 """A line that turns upward this often is drawn this much thinner, or it would be a block of ink."""
 
-STROKES, STROKE_SIZE = ("1", "2", "3", "4", "+", "|"), 1.8
+STROKES = ("1", "2", "3", "4", "+", "|")
+STROKE_SIZE = 1.8
 """Markers that are only a few strokes are lost in the line, unless they are this much larger."""
 
 
@@ -128,10 +131,13 @@ def marked_points(x: Values, y: Values, chart: Chart) -> list[int]:
     return sorted(set(np.minimum(places, len(x) - 1).tolist()))
 
 
-NARROWEST_PANEL, MOST_ACROSS = 1.55, 3
+NARROWEST_PANEL = 1.55
+MOST_ACROSS = 3
 """In inches, and in panels."""
 
-ASPECT, LOWEST_PANEL, HIGHEST_PANEL = 0.72, 1.7, 3.1
+ASPECT = 0.72
+LOWEST_PANEL = 1.7
+HIGHEST_PANEL = 3.1
 """A panel's height is that share of its width, within these inches."""
 
 PAD = 0.05  # inches

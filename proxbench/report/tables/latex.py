@@ -76,7 +76,8 @@ def _is_best(text: str) -> bool:
 
 POINTS_PER_INCH = 72.27
 
-USUAL_GAP, TIGHT_GAPS = 6, (5, 4, 3)
+USUAL_GAP = 6
+TIGHT_GAPS = (5, 4, 3)
 """The points between columns."""
 
 LONGEST_LABEL = 0.28
@@ -169,7 +170,8 @@ def _with_lifted_labels(table: Table) -> Table:
 ARTICLE_POINTS = 342
 """The default width is that of the text of an article with one column."""
 
-PAGE_LINES, FEWEST_LINES = 50, 15
+PAGE_LINES = 50
+FEWEST_LINES = 15
 """The lines of \\footnotesize that fit in one float, and those that its notes must leave free."""
 
 RULE_HEIGHT = 0.4

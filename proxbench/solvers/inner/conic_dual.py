@@ -21,7 +21,8 @@ from proxbench.problem.duality.dual_prox import next_t_in_kernels
 from proxbench.problem.operators.columns import multiply
 from proxbench.solvers.parts.lbfgs import LowRank, times
 
-SHRINK_L, GROW_L = 0.97, 1.5
+SHRINK_L = 0.97
+GROW_L = 1.5
 """The estimate L of the dual's curvature falls after each step, and rises when one exceeds it."""
 
 

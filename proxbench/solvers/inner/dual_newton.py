@@ -73,7 +73,8 @@ class Factored:
         return scipy.sparse.diags_array(S) @ C if scipy.sparse.issparse(C) else S[:, None] * C
 
 
-SHORTEST_STEP, MAX_BISECTIONS = 1e-15, 50
+SHORTEST_STEP = 1e-15
+MAX_BISECTIONS = 50
 
 NEARLY_PARALLEL = 1e-8
 """Two directions are not mixed if the squared sine of their angle, under V, is below this."""

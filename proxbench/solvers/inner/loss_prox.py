@@ -11,9 +11,13 @@ from proxbench.problem.arrays import norm
 from proxbench.solvers.parts.base import Solver, Tick
 from proxbench.solvers.parts.lbfgs import History, times
 
-ARMIJO, SHRINK, MAX_BACKTRACKS = 1e-4, 0.5, 400
+ARMIJO = 1e-4
+SHRINK = 0.5
+MAX_BACKTRACKS = 400
 
-LOWEST_CURVATURE, USUAL_CURVATURE, HIGHEST_CURVATURE = 1e-3, 0.5, 10.0
+LOWEST_CURVATURE = 1e-3
+USUAL_CURVATURE = 0.5
+HIGHEST_CURVATURE = 10.0
 """The range of f's curvature on data with standardised columns, binary entries or unit rows."""
 
 

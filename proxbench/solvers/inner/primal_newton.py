@@ -24,7 +24,8 @@ from proxbench.solvers.parts.newton import Direction, Model
 MOST_TRIALS = 10
 """Of the search, which halves the step each time. It takes no products."""
 
-GOOD_LENGTH, DAMPING_FACTOR = 0.25, 2
+GOOD_LENGTH = 0.25
+DAMPING_FACTOR = 2
 """The damping falls by this factor after a step of at least that length, and else rises by it."""
 
 

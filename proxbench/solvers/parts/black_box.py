@@ -52,7 +52,8 @@ class Iterates(NamedTuple):
 Call = Callable[[float], Any]
 """Solves to the black box's own tolerance, or for a number of iterations, and returns x."""
 
-LOOSEST, TIGHTEST = 0, -16
+LOOSEST = 0
+TIGHTEST = -16
 """Its own tolerances lie between these powers of ten."""
 
 

@@ -34,7 +34,10 @@ from proxbench.processes import (
 from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
 from proxbench.solvers.parts.mat_files import Written, read_output, save
 
-IN_ACCESS, IN_MODIFY, IN_OPEN, IN_MOVED_TO = 0x1, 0x2, 0x20, 0x80
+IN_ACCESS = 0x1
+IN_MODIFY = 0x2
+IN_OPEN = 0x20
+IN_MOVED_TO = 0x80
 EVENT = struct.Struct("iIII")  # the watch, the kind, a cookie, and the length of the file's name
 
 
@@ -93,7 +96,8 @@ LARGEST_VARIABLE = 2**32 - 1000
 """Version 5 of the format gives a variable's bytes, its heading among them, in 32 bits."""
 
 MOST_CALLS = 5
-MESSAGE_BYTES, MESSAGE_LINES = 4000, 6
+MESSAGE_BYTES = 4000
+MESSAGE_LINES = 6
 
 THREAD_VARIABLES = [
     *(f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "JULIA", "NUMBA")),

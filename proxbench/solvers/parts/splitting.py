@@ -75,7 +75,8 @@ class Anderson:
         return kept
 
 
-FAIR_TRIAL, MAX_ITERATIONS = 8, 200
+FAIR_TRIAL = 8
+MAX_ITERATIONS = 200
 """CG is held to the rate that it must beat from that iteration on."""
 
 CG_ACCURACY = 1e-3
@@ -110,7 +111,8 @@ def newton_step(
     return step
 
 
-MAX_ROUNDS, PROX_ACCURACY = 60, 1e-3
+MAX_ROUNDS = 60
+PROX_ACCURACY = 1e-3
 """Newton's rounds end once their longest step is that share of the longest so far."""
 
 REACH_GROWTH = 4.0

@@ -19,10 +19,12 @@ from proxbench.solvers.parts.black_box import BlackBox, Call
 FIRST_SIZES = (10, 100, 1000)
 """The sizes of the first working set that are tried, where a library has that option."""
 
-DENSE_FROM, LARGEST_DENSE = 0.1, 10**8
+DENSE_FROM = 0.1
+LARGEST_DENSE = 10**8
 """A sparse matrix is also tried as a dense one, if it is that full and has that few entries."""
 
-NARROW, WIDEST_GRAM = 500, 5000
+NARROW = 500
+WIDEST_GRAM = 5000
 """With up to the first number of columns, glmnet forms A'A however few the rows."""
 
 

@@ -34,7 +34,8 @@ JITTER = 1e-12
 SHORTLIST = 24
 """The whole gradient is brought up to date only once this many of the best have had their turn."""
 
-MOST_WORK, MOST_ROUNDS = 5e8, 200
+MOST_WORK = 5e8
+MOST_ROUNDS = 200
 """It hands back what it has after reading that many entries, or after that many shortlists."""
 
 

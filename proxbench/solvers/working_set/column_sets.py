@@ -24,7 +24,8 @@ from proxbench.solvers.working_set.sets import (
 from proxbench.solvers.working_set.subproblem import Indices, Subset
 from proxbench.solvers.working_set.terms import Terms
 
-FULL_SET, FULL_SET_GROWTH = 0.97, 3
+FULL_SET = 0.97
+FULL_SET_GROWTH = 3
 """If over this share of a set ends non-zero, that many times as many columns may join the next."""
 
 MEMBERS_DOUBT = 3

@@ -16,7 +16,8 @@ from proxbench.solvers.working_set.arrays import add_multiple, copy_of, shuffle
 from proxbench.solvers.working_set.penalty import movable, residual
 from proxbench.solvers.working_set.subproblem import Quadratic, Subset, Sweeping, entries_in
 
-SWEEPS_PER_FACTOR, SUPPORT_PER_SWEEP = 8, 20
+SWEEPS_PER_FACTOR = 8
+SUPPORT_PER_SWEEP = 20
 """A Cholesky factor and its use cost that many sweeps, and one more for each so many non-zeros."""
 
 
@@ -61,7 +62,8 @@ def minimise_model(
     return y, work + pivot(H, mu, table, y, g, accuracy), True
 
 
-SHORT_COLUMN, RELAXATION = 200, 1.4
+SHORT_COLUMN = 200
+RELAXATION = 1.4
 """Columns this short hardly correlate. They are swept in order, and if that is slow, each move that
 keeps its coordinate's sign is made this many times as long."""
 

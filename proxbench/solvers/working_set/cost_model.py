@@ -14,9 +14,15 @@ import numpy as np
 from proxbench.jit import helper
 
 # What things cost.
-DENSE_ENTRY, DENSE_PRODUCTS_PER_READ = 0.3, 45
-SPARSE_PAIR, SPARSE_ENTRY_TO_FORM, HESSIAN_ENTRY_TO_FORM = 0.7, 5, 5
-PASSES_PER_STEP, PASSES_PER_SWEEP, SAMPLE_PER_STEP, HESSIAN_ENTRY_PER_STEP = 2, 3, 4, 1.5
+DENSE_ENTRY = 0.3
+DENSE_PRODUCTS_PER_READ = 45
+SPARSE_PAIR = 0.7
+SPARSE_ENTRY_TO_FORM = 5
+HESSIAN_ENTRY_TO_FORM = 5
+PASSES_PER_STEP = 2
+PASSES_PER_SWEEP = 3
+SAMPLE_PER_STEP = 4
+HESSIAN_ENTRY_PER_STEP = 1.5
 STEP_OVERHEAD = 20_000
 
 LARGEST_STORED = 4000
@@ -28,14 +34,16 @@ MOST_GROWTH_TO_CARRY = 1.15
 TRIFLE = 300_000
 """A Hessian that costs no more is worth forming, if only to learn how the columns correlate."""
 
-ROWS_PER_COLUMN, SAMPLE_GROWTH = 30, 3
+ROWS_PER_COLUMN = 30
+SAMPLE_GROWTH = 3
 """A sampled Hessian has at least that many rows for each of its columns. If it gives slow steps,
 it is replaced by one from this many times as many."""
 
 STEPS_PER_E = 0.7
 """How many steps a good stored Hessian takes to divide the residual by e."""
 
-MAX_SWEEPS, SLOW_GAIN = 6, 0.3
+MAX_SWEEPS = 6
+SLOW_GAIN = 0.3
 """A model gets that many sweeps over the columns. A step that gains less than this is slow."""
 
 Experience = Any

@@ -12,7 +12,8 @@ from proxbench.problem.proxes import group_l2
 from proxbench.problem.proxes.group_l2 import GroupLayout
 from proxbench.problem.proxes.terms import abs_change, l1_residual, soft_threshold
 
-ROOT_STEPS, ROOT_ACCURACY = 30, 1e-13
+ROOT_STEPS = 30
+ROOT_ACCURACY = 1e-13
 
 
 class Blocks(NamedTuple):

@@ -45,7 +45,8 @@ from proxbench.solvers.working_set.subproblem import (
     derivatives_on,
 )
 
-MOST_FACTORS, MOST_HALVINGS = 20, 10
+MOST_FACTORS = 20
+MOST_HALVINGS = 10
 
 
 @kernel

@@ -39,7 +39,8 @@ from proxbench.solvers.working_set.subproblem import (
     times,
 )
 
-ARMIJO, MAX_BACKTRACKS = 1e-3, 400
+ARMIJO = 1e-3
+MAX_BACKTRACKS = 400
 
 LARGEST_X = 1000.0
 """The damping suits coefficients up to about this size."""

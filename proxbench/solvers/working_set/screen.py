@@ -54,7 +54,8 @@ class Team:
         return [work(0), *(other.result() for other in others)]
 
 
-BLOCK, SHORT_BLOCK = 8, 32
+BLOCK = 8
+SHORT_BLOCK = 32
 """Columns are tried this many at a time while they have at most that many entries together, which
 spares most of the branches on their ends."""
 

@@ -104,7 +104,8 @@ def required_columns(members: Indices, free: Indices, x: Vector) -> tuple[Indice
 NEARLY_COMPLETE = 0.01
 """A set that may be the last is solved this much more tightly."""
 
-ROUGH, AFTER_ROUGH = 0.1, 0.01
+ROUGH = 0.1
+AFTER_ROUGH = 0.01
 """While r is above that share of lambda, nothing says yet that a set is complete, so the next need
 only lower r by this factor."""
 

@@ -33,11 +33,13 @@ from proxbench.solvers.working_set.subproblem import (
 )
 from proxbench.solvers.working_set.terms import Terms
 
-SMALL, PASSES_BESIDE_HESSIAN = 2_500_000, 30
+SMALL = 2_500_000
+PASSES_BESIDE_HESSIAN = 30
 """A problem is small if a step takes at most that many multiplications. Beside its Hessian, a step
 takes this many for each entry of A."""
 
-PASSES_ON_SETS, PASSES_PER_WEIGHT = 15, 3
+PASSES_ON_SETS = 15
+PASSES_PER_WEIGHT = 3
 """What working sets cost, in passes over all of A: for a solve, and for each weight of a path."""
 
 

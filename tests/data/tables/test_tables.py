@@ -17,7 +17,8 @@ from proxbench.data.tables import parsing
 from tests.data.tables.support import full, load
 from tests.support import csv_rows, random_data, write
 
-MATRIX, SIGNS = [[0.5, 3], [1.25, -2], [4, 0.001]], [1, -1, 1]
+MATRIX = [[0.5, 3], [1.25, -2], [4, 0.001]]
+SIGNS = [1, -1, 1]
 CLEAN = "y,dose,age\n1,0.5,3\n0,1.25,-2\n1,4,1e-3\n"
 EUROPEAN = "y;dosé;âge\n1;0,5;3\n0;1,25;-2\n1;4;0,001\n"
 BODY = CLEAN.partition("\n")[2]

@@ -11,7 +11,9 @@ from proxbench.problem.verify import verify_loss
 
 DELTA = 0.7
 _rng = np.random.default_rng(0)
-B, Z, WEIGHTS = _rng.normal(size=40), _rng.normal(size=40), _rng.integers(0, 3, 40)
+B = _rng.normal(size=40)
+Z = _rng.normal(size=40)
+WEIGHTS = _rng.integers(0, 3, 40)
 
 
 def test_its_value_is_scipys_and_its_derivatives_match_finite_differences():

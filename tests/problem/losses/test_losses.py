@@ -57,7 +57,8 @@ def test_logistic_is_stable_at_huge_margins():
     assert_allclose(4 * curvature, [0, 0, 0, np.exp(-50)])
 
 
-COUNTS, WEIGHTS = np.array([0.0, 3, 1, 0.5, 12]), np.array([2.0, 0, 1, 1, 3])
+COUNTS = np.array([0.0, 3, 1, 0.5, 12])
+WEIGHTS = np.array([2.0, 0, 1, 1, 3])
 
 
 def test_weighted_values_match_scikit_learn():

@@ -9,7 +9,9 @@ from scipy import sparse
 import proxbench as pb
 from tests.support import LOSSES, random_data
 
-M, N, W = 50, 90, 0.02
+M = 50
+N = 90
+W = 0.02
 _rng = np.random.default_rng(0)
 A = random_data(m=M, n=N)[0] * _rng.uniform(0.2, 3, N) + _rng.random((M, 1))
 A[:, 7] = 0
