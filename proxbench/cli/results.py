@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from proxbench.report.series import Selection
     from proxbench.store.folder import Experiment
     from proxbench.store.records import Record
-    from proxbench.store.rounding import Allowance
+    from proxbench.store.rounding import RoundingMargin
 
 Folder = Annotated[
     Path, typer.Argument(metavar="[DIR]", help="A results folder, or one experiment's folder.")
@@ -188,9 +188,7 @@ def check(
     ] = None,
     update: Annotated[
         bool,
-        typer.Option(
-            "--update", help="Make these results the baselines, with measured allowances."
-        ),
+        typer.Option("--update", help="Make these results the baselines, with measured margins."),
     ] = False,
 ) -> None:
     """Compare statuses, counts and objectives with the baselines."""
@@ -206,21 +204,21 @@ def check(
         print(f"FAILED: nothing to compare; {error}")
         raise typer.Exit(1) from None
     if update:
-        for path in checking.update(experiments, against, _allowances, _plan_hash):
+        for path in checking.update(experiments, against, _margins, _plan_hash):
             print(f"Wrote {path}")
         return
-    findings = checking.check(experiments, against, _allowances, _plan_hash)
+    findings = checking.check(experiments, against, _margins, _plan_hash)
     if experiment_folders(folder := expanded(folder)) != [entry_named(folder.parent, folder.name)]:
         checking.note_absent(findings, folder, {each.name for each in experiments}, against)
     print(findings)
     raise typer.Exit(not findings.passed)
 
 
-def _allowances(experiment: "Experiment", records: list["Record"]) -> dict[str, "Allowance"]:
+def _margins(experiment: "Experiment", records: list["Record"]) -> dict[str, "RoundingMargin"]:
     """Most checks run no solver, and so need not wait for numba to load."""
-    from proxbench.experiment.sensitivity import allowances
+    from proxbench.experiment.sensitivity import margins
 
-    return allowances(experiment, records)
+    return margins(experiment, records)
 
 
 def _plan_hash(config: Path) -> str:

@@ -71,11 +71,11 @@ def papers(
     """Rerun the three papers' tables and figures, as far as their data can be had."""
     from proxbench.commands.running import executor_for
     from proxbench.experiment.runner import Redo, Runner
-    from proxbench.experiment.suite import programme
+    from proxbench.experiment.suite import papers_suite
 
     out, failures = expanded(out), 0
     with executor_for(jobs, scheduler) as executor:
-        plans, left_out = programme(full)
+        plans, left_out = papers_suite(full)
         for plan in plans:
             failures += _run_one(Runner(plan, out, (), Redo()), executor, out)
     print("Left out:" if left_out else "Nothing was left out.")
@@ -123,6 +123,8 @@ def _list_runs(plan: "Plan", out: Path, solvers: list[str], redo: "Redo") -> Non
     ]
     lines += [("to run, after a download", run) for run in runs if not is_local(run)]
     for state, run in lines:
-        search = f", after a search of {len(run.entrant.candidates)} settings" if run.search else ""
+        search = (
+            f", after a search of {len(run.solver_spec.candidates)} settings" if run.search else ""
+        )
         print(f"{plan.name}: {run.place()}: {state}{search}")
     print(f"{plan.name}: {len(lines)} runs, {sum(state != 'stored' for state, _ in lines)} to run")

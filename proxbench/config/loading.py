@@ -24,7 +24,7 @@ from proxbench.config.index import About
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Plan, Run
 from proxbench.config.problem_spec import ProblemSpec, parse_loss, parse_measures
-from proxbench.config.solver_spec import entrants
+from proxbench.config.solver_spec import solver_specs
 from proxbench.config.start_spec import parse_starts
 from proxbench.config.tuning import TuningSpec, check_searches
 from proxbench.data.generators import GENERATORS, DataPlugin
@@ -180,15 +180,17 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     ]
     starts = parse_starts(scope["start"], folder)
     tols = [_plain("tol", value) for value in each(scope["tol"])]
-    name, solvers = _plain("name", scope["name"]), list(entrants(scope["solvers"], folder))
+    name, solvers = _plain("name", scope["name"]), list(solver_specs(scope["solvers"], folder))
     tuning = _tuning(scope["tuning"], folder)
     may_skip = _plain("unsuitable", scope["unsuitable"]) == "skip"
     for problem in problems:
         label, search = name or str(problem), tuning.search_for(problem, set(seeds))
-        for settings, seed, start, tol, entrant in product(shared, seeds, starts, tols, solvers):
+        for settings, seed, start, tol, solver_spec in product(
+            shared, seeds, starts, tols, solvers
+        ):
             own = settings.model_copy(update={"tol": tol, "seed": seed})
-            to_tune = search if entrant.candidates else None
-            yield Run(problem, label, own, start, entrant, may_skip, to_tune)
+            to_tune = search if solver_spec.candidates else None
+            yield Run(problem, label, own, start, solver_spec, may_skip, to_tune)
 
 
 def _settings(values: dict[str, Any]) -> RunSettings:
@@ -223,7 +225,7 @@ def _source(value: Any, folder: Path) -> Source:
 def _check_names(runs: list[Run]) -> None:
     codes: dict[str, str] = {}
     for run in runs:
-        if codes.setdefault(run.solver.name, run.entrant.code) != run.entrant.code:
+        if codes.setdefault(run.solver.name, run.solver_spec.code) != run.solver_spec.code:
             cause = (
                 f"two plugins or commands are named '{run.solver.name}'; give one another `name`"
             )

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from proxbench.config.problem_spec import ProblemSpec
-from proxbench.config.solver_spec import Entrant
+from proxbench.config.solver_spec import SolverSpec
 from proxbench.config.start_spec import Start, Zeros
 from proxbench.driver.isolation import independent_copy
 from proxbench.driver.settings import RunSettings
 from proxbench.fingerprints import sha256
 from proxbench.measures import TRACED, MeasureFunction
 from proxbench.problem import Problem
-from proxbench.solvers import Solver, objection_to_start
+from proxbench.solvers import Solver, why_start_is_unsupported
 from proxbench.store.naming import TUNED, is_called, solver_label
 from proxbench.store.records import (
     Axes,
@@ -46,7 +46,7 @@ class Run:
     problem_label: str
     run_settings: RunSettings
     start: Start
-    entrant: Entrant
+    solver_spec: SolverSpec
     may_skip: bool = False
     """Whether a solver that cannot take the problem leaves a gap, or has the config refused."""
     search: Search | None = None
@@ -56,7 +56,7 @@ class Run:
 
     @property
     def solver(self) -> Solver:
-        return self.entrant.solver
+        return self.solver_spec.solver
 
     @property
     def tol(self) -> float:
@@ -73,15 +73,15 @@ class Run:
 
     @property
     def tuned_options(self) -> list[str]:
-        return sorted(self.tuning.grid if self.tuning else self.entrant.grid)
+        return sorted(self.tuning.grid if self.tuning else self.solver_spec.grid)
 
     def tuned(self, tuning: Tuning) -> "Run":
         """This run, with the candidate that the search chose."""
-        for candidate in self.entrant.candidates:
+        for candidate in self.solver_spec.candidates:
             if tuning.chosen.items() <= candidate.given.items():
-                winner = replace(self.entrant, solver=candidate.solver, given=candidate.given)
+                winner = replace(self.solver_spec, solver=candidate.solver, given=candidate.given)
                 winner = replace(winner, grid={}, candidates=())
-                return replace(self, entrant=winner, search=None, tuning=tuning)
+                return replace(self, solver_spec=winner, search=None, tuning=tuning)
         return self
 
     def measured_settings(self) -> RunSettings:
@@ -92,8 +92,8 @@ class Run:
     def objection(self, problem: Problem) -> str | None:
         """Why the solver cannot make this run, in words that follow its name."""
         is_zero = isinstance(self.start, Zeros)
-        objection = independent_copy(self.solver).objection(problem)
-        return objection or objection_to_start(self.solver, is_zero)
+        reason = independent_copy(self.solver).objection(problem)
+        return reason or why_start_is_unsupported(self.solver, is_zero)
 
     def own_measures(self) -> dict[str, MeasureFunction]:
         return {name: call.seeded(self.seed) for name, call in self.problem.measures}
@@ -106,7 +106,7 @@ class Run:
             "tol": self.tol,
             "solver": self.solver.name,
             "options": self.solver.model_dump(mode="json"),
-            **({"code": self.entrant.code} if self.entrant.code else {}),
+            **({"code": self.solver_spec.code} if self.solver_spec.code else {}),
             **self._tuning_settings(),
             **self.run_settings.model_dump(mode="json", exclude_none=True),
         }
@@ -139,10 +139,12 @@ class Run:
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
     def place(self) -> Placed:
-        entrant = self.entrant
-        options = entrant.given | dict.fromkeys(self.tuned_options, TUNED)
-        is_named_alone = entrant.title and not entrant.shares_title
-        label = solver_label(entrant.title or self.solver.name, {} if is_named_alone else options)
+        solver_spec = self.solver_spec
+        options = solver_spec.given | dict.fromkeys(self.tuned_options, TUNED)
+        is_named_alone = solver_spec.title and not solver_spec.shares_title
+        label = solver_label(
+            solver_spec.title or self.solver.name, {} if is_named_alone else options
+        )
         return Placed(
             problem=self.problem_label,
             start=str(self.start),
@@ -154,12 +156,14 @@ class Run:
     @property
     def unsent_files(self) -> dict[Path, str]:
         """The hash of each file that its code reads from the disk of whichever machine runs it."""
-        origins = [self.entrant.plugin, self.start.origin, *self.problem.plugins]
+        origins = [self.solver_spec.plugin, self.start.origin, *self.problem.plugins]
         return dict(pair for origin in origins for pair in getattr(origin, "depends", ()))
 
     @property
     def title(self) -> str:
-        return self.entrant.title or self.solver.title + (" tuned" if self.tuned_options else "")
+        return self.solver_spec.title or self.solver.title + (
+            " tuned" if self.tuned_options else ""
+        )
 
     def is_among(self, solvers: Collection[str]) -> bool:
         """They are names, titles or labels. With none, every run is."""
@@ -174,7 +178,7 @@ class Run:
             key=key,
             solver=solver.name,
             title=self.title,
-            options=self.entrant.given,
+            options=self.solver_spec.given,
             peer=solver.library is not None,
             tuning=self.tuning,
         )
@@ -204,7 +208,7 @@ class Plan:
         def identity(run: Run) -> str:
             keys = [replace(run, problem=each).key(*data_of(each)) for each in run.problems]
             search = run.search and [run.search.by, run.search.seeds]
-            return json.dumps([keys, run.entrant.grid, search], sort_keys=True)
+            return json.dumps([keys, run.solver_spec.grid, search], sort_keys=True)
 
         identities = sorted(set(map(identity, self.runs)))
         return hashlib.sha256("\n".join(identities).encode()).hexdigest()[:16]
@@ -224,11 +228,11 @@ class Plan:
 
     def _sources(self, folder: Path) -> Iterator[SourceFile]:
         """Every file that the runs read, and the searches behind them."""
-        entrants = {run.entrant.code: run.entrant for run in self.runs}.values()
+        solver_specs = {run.solver_spec.code: run.solver_spec for run in self.runs}.values()
         problems = dict.fromkeys(run.problem for run in self.runs)
         problems |= dict.fromkeys(run.search.problem for run in self.runs if run.search)
         starts = {id(run.start): run.start for run in self.runs}.values()
-        parts: list[Entrant | ProblemSpec | Start] = [*entrants, *problems, *starts]
+        parts: list[SolverSpec | ProblemSpec | Start] = [*solver_specs, *problems, *starts]
         hashes = {path: digest for part in parts for path, digest in part.sources.items()}
         files = dict.fromkeys(f for each in problems for f in each.data.files(each.folder).values())
         own = [file.absolute() for file in files if isinstance(file, Path) and file.is_file()]

@@ -168,7 +168,7 @@ Origin = Plugin | Command | LiveClass
 
 
 @dataclass(frozen=True)
-class Entrant:
+class SolverSpec:
     """A solver with its options, and where its code comes from."""
 
     solver: Solver
@@ -179,8 +179,8 @@ class Entrant:
     plugin: Origin | None = None
     grid: dict[str, list[Any]] = field(default_factory=dict)
     """The values of each option under `tune`."""
-    candidates: tuple["Entrant", ...] = ()
-    """One for each point of that grid. The winner of a search will take this entrant's place."""
+    candidates: tuple["SolverSpec", ...] = ()
+    """One for each point of that grid. The winner of a search will take this spec's place."""
     title: str | None = None
     """The config's `label`, which tables and plots show."""
     shares_title: bool = False
@@ -202,9 +202,9 @@ class Entrant:
 
 def _rebuilt(
     name: str, options: dict[str, Any], given: dict[str, Any], plugin: Origin | None
-) -> Entrant:
+) -> SolverSpec:
     kind = _plugin_class(plugin) if plugin else solver_class(name)
-    return Entrant(kind(**options), given, _code(kind, plugin), plugin)
+    return SolverSpec(kind(**options), given, _code(kind, plugin), plugin)
 
 
 def _code(kind: type[Solver], plugin: Origin | None) -> str:
@@ -215,12 +215,12 @@ def _code(kind: type[Solver], plugin: Origin | None) -> str:
     return f"{kind.library} {kind.library_version()}" if kind.library else ""
 
 
-def entrants(entries: Any, folder: Path) -> list[Entrant]:
-    found = list(_each_entrant(entries, folder))
-    titles = Counter(entrant.title for entrant in found)
+def solver_specs(entries: Any, folder: Path) -> list[SolverSpec]:
+    found = list(_each_solver_spec(entries, folder))
+    titles = Counter(solver_spec.title for solver_spec in found)
     owners: dict[str, str] = {}
-    for entrant in found:
-        name, title = entrant.solver.name, entrant.title
+    for solver_spec in found:
+        name, title = solver_spec.solver.name, solver_spec.title
         if title and owners.setdefault(title, name) != name:
             raise OptionError(
                 ("solvers",), f"{owners[title]} and {name} both have the label '{title}'"
@@ -230,7 +230,7 @@ def entrants(entries: Any, folder: Path) -> list[Entrant]:
     ]
 
 
-def _each_entrant(entries: Any, folder: Path) -> Iterator[Entrant]:
+def _each_solver_spec(entries: Any, folder: Path) -> Iterator[SolverSpec]:
     listed = isinstance(entries, list)
     read = cache(read_plugin)
     for index, entry in enumerate(entries if listed else [entries]):
@@ -257,8 +257,8 @@ def _each_entrant(entries: Any, folder: Path) -> Iterator[Entrant]:
             except InputError as error:
                 raise OptionError(place, str(error)) from None
             title, options = _label_and_rest(kind, options, where)
-            for entrant in _with_options(kind, options, plugin, where):
-                yield replace(entrant, title=title)
+            for solver_spec in _with_options(kind, options, plugin, where):
+                yield replace(solver_spec, title=title)
 
 
 def _label_and_rest(kind: type[Solver], options: Any, place: Place) -> tuple[str | None, Any]:
@@ -273,25 +273,27 @@ def _label_and_rest(kind: type[Solver], options: Any, place: Place) -> tuple[str
 
 def _with_options(
     kind: type[Solver], options: Any, plugin: Origin | None, place: Place
-) -> Iterator[Entrant]:
+) -> Iterator[SolverSpec]:
     if not (isinstance(options, dict) and "tune" in options):
-        yield _entrant(kind, options, plugin, place)
+        yield _solver_spec(kind, options, plugin, place)
     elif "tune" in kind.model_fields:  # a plugin's own option of that name
         for own in each(options["tune"], list_keys=SOLVER_LIST_KEYS):
-            yield _entrant(kind, options | {"tune": own}, plugin, place)
+            yield _solver_spec(kind, options | {"tune": own}, plugin, place)
     else:
         yield _to_be_tuned(kind, options, plugin, place)
 
 
-def _entrant(kind: type[Solver], options: Any, plugin: Origin | None, place: Place) -> Entrant:
+def _solver_spec(
+    kind: type[Solver], options: Any, plugin: Origin | None, place: Place
+) -> SolverSpec:
     solver = validated(kind, options, place)
     given = solver.model_dump(mode="json", include=set(options))
-    return Entrant(solver, given, _code(kind, plugin), plugin)
+    return SolverSpec(solver, given, _code(kind, plugin), plugin)
 
 
 def _to_be_tuned(
     kind: type[Solver], options: dict[str, Any], plugin: Origin | None, place: Place
-) -> Entrant:
+) -> SolverSpec:
     fixed = {name: value for name, value in options.items() if name != "tune"}
     tune, at_tune = options["tune"], (*place, "tune")
     if not (isinstance(tune, Section) and tune):
@@ -299,10 +301,10 @@ def _to_be_tuned(
     for name in tune:
         if name in fixed:
             raise OptionError((*at_tune, name), "is both set and tuned; leave one of them out")
-    candidates: list[Entrant] = []
+    candidates: list[SolverSpec] = []
     for setting in each(tune, list_keys=SOLVER_LIST_KEYS):
         try:
-            candidate = _entrant(kind, fixed | setting, plugin, ())
+            candidate = _solver_spec(kind, fixed | setting, plugin, ())
         except OptionError as error:
             is_tuned = bool(error.place) and error.place[0] in tune
             raise OptionError(

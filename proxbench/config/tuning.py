@@ -41,7 +41,7 @@ def check_searches(runs: Iterable[Run]) -> None:
     for run in runs:
         if run.search:
             place = run.place()
-            search = run.entrant.grid, run.search
+            search = run.solver_spec.grid, run.search
             if searches.setdefault(place.column, search) != search:
                 raise OptionError(
                     ("solvers",), f"{place.label} is tuned in two ways on {place.problem}; keep one"

@@ -8,7 +8,7 @@ taken one at a time, promise far too little for that.
 
 A problem has no minimiser if F falls for ever along an unpenalised direction. That happens when
 unpenalised columns separate the classes, or fit counts that are all zero. A fit then only seems to
-converge. A linear programme detects this.
+converge. A linear program detects this.
 """
 
 from collections.abc import Iterator

@@ -135,7 +135,7 @@ class Judge:
                 self._take_step(event, totals)
         elif isinstance(event, Trial):
             if is_in_time:
-                self._take_trial(event)
+                self._take_inner(event)
         elif isinstance(event, Tick):
             self._inner += event.inner
         elif isinstance(event, LeastResidual):
@@ -177,19 +177,19 @@ class Judge:
         self._least_residual = 0.0
         self._judge(iterate, self._event)
 
-    def _take_trial(self, trial: Trial) -> None:
+    def _take_inner(self, event: Trial) -> None:
         """Count an inner iterate. It is measured only if it is traced, or may end the run."""
         self._inner += 1
         is_traced = self._inner_rows.picks_next() or len(self._rows) < FULL_ROWS
-        if not (is_traced or trial.may_stop):
+        if not (is_traced or event.may_stop):
             return
-        iterate = self._measurer.trial(trial.x)
-        if trial.may_stop and iterate.error <= self._unmet[-1]:
+        iterate = self._measurer.inner_iterate(event.x)
+        if event.may_stop and iterate.error <= self._unmet[-1]:
             # For a run that ends here, so does the outer iteration.
-            row = self._row(self._event, self._measurer.certified(x := x_of(trial)))
+            row = self._row(self._event, self._measurer.certified(x := x_of(event)))
             self._end_converged(iterate, row._replace(outer=row.outer + 1), x, self._event)
         if is_traced and self._unmet:
-            self._add(self._row(self._event, iterate, is_trial=True))
+            self._add(self._row(self._event, iterate, is_inner=True))
 
     def _judge(self, iterate: Iterate, event: int, is_stuck: bool = False) -> None:
         """Judge an outer iterate or a start, and add it to the trace."""
@@ -227,11 +227,11 @@ class Judge:
             reading = reading._replace(ops=0)
         return decide_status(self._limits, reading, iterate, tol, iterations, is_stuck)
 
-    def _row(self, event: int, iterate: Iterate, is_trial: bool = False) -> Row:
+    def _row(self, event: int, iterate: Iterate, is_inner: bool = False) -> Row:
         reading = self._reading
         self._seconds_at.setdefault(event, reading.seconds)
         counts = self._outer, self._inner, reading.ops, reading.evaluations
-        return Row(event, *counts, is_trial, iterate)
+        return Row(event, *counts, is_inner, iterate)
 
     def _add(self, row: Row) -> None:
         self._rows.append(row)

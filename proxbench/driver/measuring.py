@@ -220,7 +220,7 @@ class Measurer:
             residual = self._screened(x, tol)
         return self._by_residual(x, residual, tol) or self._in_full(x, point)
 
-    def trial(self, x: Vector) -> Iterate:
+    def inner_iterate(self, x: Vector) -> Iterate:
         """Measure an inner iterate."""
         return self._iterate(self._test.measure(x, with_gap=False))
 

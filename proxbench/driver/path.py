@@ -119,7 +119,7 @@ def joined(outcomes: list[Outcome]) -> Outcome:
         endings += [ending._replace(event=event + ending.event) for ending in outcome.endings]
         for row in outcome.rows:
             counts = np.add(row[:5], (event, outer, inner, ops, evaluations)).tolist()
-            rows.append(Row._make([*counts, row.is_trial, row.iterate]))
+            rows.append(Row._make([*counts, row.is_inner, row.iterate]))
         event, seconds = max(seconds_at) + 1, seconds + reading.seconds
         seconds_at[endings[-1].event] = seconds
         outer, inner = outer + (outcome.outer or 0), inner + outcome.inner

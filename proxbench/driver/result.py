@@ -118,7 +118,7 @@ class Row(NamedTuple):
     inner: int
     ops: int
     evaluations: int
-    is_trial: bool
+    is_inner: bool
     iterate: Iterate
 
 
@@ -246,7 +246,7 @@ def _trace(run: Run, outcome: Outcome) -> dict[str, Vector]:
         objective, residual, gap, others = row.iterate.measured
         seconds = outcome.timing.seconds_at[row.event]
         counts = row.outer, row.inner, row.ops, row.evaluations
-        return seconds, *counts, objective, residual, row.is_trial, gap, *others.values()
+        return seconds, *counts, objective, residual, row.is_inner, gap, *others.values()
 
     rows = outcome.rows
     _complete(run, outcome, [row.iterate for row in rows])

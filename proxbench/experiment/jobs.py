@@ -9,7 +9,7 @@ from proxbench.config.problem_spec import ProblemSpec
 from proxbench.config.start_spec import StartPlugin
 from proxbench.data.reading import LocalFiles
 from proxbench.errors import InputError
-from proxbench.experiment.measure import Job, Workbench
+from proxbench.experiment.measure import Job, ProblemCache
 from proxbench.problem import Vector
 from proxbench.store.folder import Store
 
@@ -30,7 +30,7 @@ def jobs_of(runs: Iterable[Run]) -> list[Job]:
     return list(jobs.values())
 
 
-def with_shared_starts(jobs: Iterable[Job], store: Store, bench: Workbench) -> list[Job]:
+def with_shared_starts(jobs: Iterable[Job], store: Store, problem_cache: ProblemCache) -> list[Job]:
     """Return the jobs, each with the x of its start plugin if it has one.
 
     A plugin may draw unseeded random numbers. So it is called once for each problem and seed, and
@@ -38,7 +38,7 @@ def with_shared_starts(jobs: Iterable[Job], store: Store, bench: Workbench) -> l
     """
 
     def computed(job: Job) -> Vector:
-        data, problem = bench.prepare(job)
+        data, problem = problem_cache.prepare(job)
         return job.run.start.point(problem, data.labels, job.run.seed)
 
     starts: dict[str, Vector | None] = {}

@@ -141,7 +141,7 @@ def failure(job: Job, error: str) -> Record:
     return Record(**_common(job), status="error", error=error)
 
 
-class Workbench:
+class ProblemCache:
     """Holds the last data set and problem, since runs that share them are adjacent."""
 
     def __init__(self) -> None:
@@ -192,8 +192,8 @@ def measured(
     try:
         # A plugin's prints are no results, and overflow shows in the status.
         with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
-            if run.may_skip and (objection := run.objection(independent_copy(problem))):
-                gap: dict[str, Any] = {"status": "unsuitable", "objection": objection}
+            if run.may_skip and (reason := run.objection(independent_copy(problem))):
+                gap: dict[str, Any] = {"status": "unsuitable", "objection": reason}
                 return [(Record(**_common(job), **gap), {}) for job in batch]
             if (start := batch[0].start) is None:
                 start = run.start.point(independent_copy(problem), data.labels, run.seed)

@@ -18,7 +18,7 @@ from proxbench.experiment.jobs import jobs_of, with_shared_starts
 from proxbench.experiment.measure import Job, batches_of, target_of
 from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.search import candidate_runs, tuned
-from proxbench.experiment.workers import BENCH, Executor, serially
+from proxbench.experiment.workers import PROBLEM_CACHE, Executor, serially
 from proxbench.interrupts import interruptible, raise_if_interrupted
 from proxbench.problem import Problem
 from proxbench.solvers import check_pairing, check_start
@@ -38,17 +38,17 @@ class Redo(NamedTuple):
         return None if record and record.disturbed and self.disturbed else record
 
     def with_stored_tunings(
-        self, store: Store, runs: list[Run], trials: set[str] | None = None
+        self, store: Store, runs: list[Run], search_keys: set[str] | None = None
     ) -> list[Run]:
         """The runs, with the winner in place wherever the whole search is stored and will stay.
 
-        `trials` gains the keys of the searches' records.
+        `search_keys` gains the keys of the searches' records.
         """
 
         def all_kept(jobs: list[Job]) -> list[Record] | None:
             records = [record for job in jobs if (record := self.kept(store, job.key))]
-            if trials is not None:
-                trials.update(record.key for record in records)
+            if search_keys is not None:
+                search_keys.update(record.key for record in records)
             return records if len(records) == len(jobs) else None
 
         return tuned(runs, all_kept)
@@ -62,8 +62,8 @@ class Runner:
         self.store = Store(entry_named(out, plan.name), plan.extends)
         self._solvers = solvers
         self._stored: dict[str, Record] = {}
-        self._trials: set[str] = set()
-        self._runs = Redo().with_stored_tunings(self.store, plan.runs, self._trials)
+        self._search_keys: set[str] = set()
+        self._runs = Redo().with_stored_tunings(self.store, plan.runs, self._search_keys)
         if redo.everything or redo.disturbed:  # a solver that is left out keeps its stored winner
             redone = redo.with_stored_tunings(self.store, plan.runs)
             pairs = zip(redone, self._runs, strict=True)
@@ -87,7 +87,7 @@ class Runner:
 
     @interruptible()
     def _check(self, jobs: list[Job]) -> None:
-        BENCH.clear()
+        PROBLEM_CACHE.clear()
         firsts: dict[ProblemSpec, Job] = {}
         checked: set[Hashable] = set()
 
@@ -99,7 +99,7 @@ class Runner:
         for job in jobs:
             run, spec = job.run, job.run.problem
             try:
-                data, problem = BENCH.prepare(firsts.setdefault(spec, job))
+                data, problem = PROBLEM_CACHE.prepare(firsts.setdefault(spec, job))
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
@@ -108,7 +108,7 @@ class Runner:
                 if is_new("start", spec, str(run.start)):
                     run.start.point(independent_copy(problem), data.labels, run.seed)
                 if spec.penalty.paths and is_new("path", spec, job.data_hash):
-                    target_of(run, BENCH.prepare(job)[1])  # each trial has its own weights
+                    target_of(run, PROBLEM_CACHE.prepare(job)[1])  # each trial has its own weights
                 if not run.may_skip:
                     _check_solver(run, problem)
             except InputError as error:
@@ -120,11 +120,13 @@ class Runner:
         """Return the records of the chosen runs, old and new."""
         plan = self.plan
         with interruptible(), self.store.locked():
-            jobs = jobs_of(tuned(self._runs, partial(self._search_trials, executor), self._solvers))
+            jobs = jobs_of(
+                tuned(self._runs, partial(self._search_records, executor), self._solvers)
+            )
             chosen = {job.key: job for job in jobs if self._is_chosen(job.run)}
             # Another command may have done some of them while this one waited.
             pending = self._pending(job for key, job in chosen.items() if key not in self._stored)
-            used = {job.key for job in jobs} | self._stored.keys() | self._trials
+            used = {job.key for job in jobs} | self._stored.keys() | self._search_keys
             for key in used - {job.key for job in pending}:
                 self.store.take_over(key)
             self.store.write_manifest(
@@ -133,10 +135,10 @@ class Runner:
             done = len(chosen) - len(pending)
             say(f"{plan.name}: {len(pending)} to run, {done} already stored")
             self._execute(pending, executor)
-        BENCH.clear()
+        PROBLEM_CACHE.clear()
         return [self._stored[key] for key in chosen if key in self._stored]
 
-    def _search_trials(self, executor: Executor, jobs: list[Job]) -> list[Record]:
+    def _search_records(self, executor: Executor, jobs: list[Job]) -> list[Record]:
         run = jobs[0].run
         if pending := self._pending(job for job in jobs if job.key not in self._stored):
             say(f"{self.plan.name}: {run.solver.name}, {run.problem_label}: {len(pending)} to run")
@@ -144,7 +146,7 @@ class Runner:
         return [self._stored[job.key] for job in jobs]
 
     def _execute(self, jobs: list[Job], executor: Executor) -> None:
-        jobs = with_shared_starts(jobs, self.store, BENCH)
+        jobs = with_shared_starts(jobs, self.store, PROBLEM_CACHE)
         with RunProgress(len(jobs)) as progress:
             for job, record, arrays, sharing in executor(batches_of(jobs), progress):
                 made = record.provenance.model_copy(update={"sharing": sharing})

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from proxbench.config.plan import Run, Search
-from proxbench.config.solver_spec import Entrant
+from proxbench.config.solver_spec import SolverSpec
 from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job
 from proxbench.fingerprints import sha256
@@ -48,8 +48,8 @@ def candidate_runs(runs: list[Run]) -> Iterator[Run]:
     for places in _by_search(runs):
         run = runs[places[0]]
         for problem in (_search_of(run).problem, run.problem):
-            for candidate in run.entrant.candidates:
-                yield replace(run, problem=problem, entrant=candidate, search=None)
+            for candidate in run.solver_spec.candidates:
+                yield replace(run, problem=problem, solver_spec=candidate, search=None)
 
 
 def _by_search(runs: list[Run]) -> Iterable[list[int]]:
@@ -70,7 +70,7 @@ def _search_of(run: Run) -> Search:
 class _Setting:
     """One point of the grid, and how its trials stand."""
 
-    entrant: Entrant
+    solver_spec: SolverSpec
     by: Cost
     unfinished: list[int]
     """The seeds whose trial has yet to run, or was cut short by the budget."""
@@ -115,10 +115,10 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
     data = search.problem.data
     named = told_apart(data.label, [data.settings(), run.problem.data.settings()])[0]
     shown = jobs_of({each.seed: each for each in runs}.values())  # tolerances share their data
-    tried = jobs_of(_trial(run, winner, seed, 1) for seed in search.seeds)
+    tried = jobs_of(_search_run(run, winner, seed, 1) for seed in search.seeds)
     return Tuning(
-        grid=run.entrant.grid,
-        chosen={name: winner.entrant.given[name] for name in run.entrant.grid},
+        grid=run.solver_spec.grid,
+        chosen={name: winner.solver_spec.given[name] for name in run.solver_spec.grid},
         tried=len(settings),
         by=winner.by,
         data=" ".join(word for word in named.split(" ") if not word.endswith(f"={data.label}")),
@@ -149,7 +149,7 @@ def _hides_its_ops(setting: _Setting) -> bool:
 
 def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
     seeds = _search_of(run).seeds
-    settings = [_Setting(candidate, by, list(seeds)) for candidate in run.entrant.candidates]
+    settings = [_Setting(candidate, by, list(seeds)) for candidate in run.solver_spec.candidates]
     own_limit = getattr(run.run_settings.limits, by) or inf
     budget = min(FIRST_BUDGET[by], own_limit)
     while True:
@@ -162,7 +162,7 @@ def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
         ]
         if not due:
             return settings
-        records = obtain(jobs_of(_trial(run, setting, seed, budget) for setting, seed in due))
+        records = obtain(jobs_of(_search_run(run, setting, seed, budget) for setting, seed in due))
         if records is None:
             return None
         for (setting, seed), record in zip(due, records, strict=True):
@@ -173,7 +173,7 @@ def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
         budget = min(BUDGET_GROWTH * budget, own_limit)
 
 
-def _trial(run: Run, setting: _Setting, seed: int, budget: float) -> Run:
+def _search_run(run: Run, setting: _Setting, seed: int, budget: float) -> Run:
     settings = run.run_settings.for_counts() if setting.by == "ops" else run.run_settings
     settings = settings.with_limits(**{setting.by: budget})
     return replace(
@@ -181,6 +181,6 @@ def _trial(run: Run, setting: _Setting, seed: int, budget: float) -> Run:
         problem=_search_of(run).problem,
         problem_label=f"tuning for {run.problem_label}",
         run_settings=settings.model_copy(update={"seed": seed, "distance": False}),
-        entrant=setting.entrant,
+        solver_spec=setting.solver_spec,
         search=None,
     )

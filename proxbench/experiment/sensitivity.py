@@ -17,12 +17,12 @@ from proxbench.console import log, say
 from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
 from proxbench.experiment.jobs import jobs_of, with_shared_starts
-from proxbench.experiment.measure import Job, Workbench, measured
+from proxbench.experiment.measure import Job, ProblemCache, measured
 from proxbench.problem import Operator, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.store.folder import Experiment
 from proxbench.store.records import Record
-from proxbench.store.rounding import COUNTS, Allowance
+from proxbench.store.rounding import COUNTS, RoundingMargin
 
 PERTURBATION = 64 * EPSILON
 """The largest relative change in an entry. Like a long sum's error, it is many roundings."""
@@ -36,7 +36,7 @@ SECONDS_PER_RUN = 20.0
 """A sensitive run gets the most repeats that fit in that time, within these bounds."""
 
 
-def allowances(experiment: Experiment, records: Sequence[Record]) -> dict[str, Allowance]:
+def margins(experiment: Experiment, records: Sequence[Record]) -> dict[str, RoundingMargin]:
     """By key. It takes the experiment's config; without it there are none, and a warning."""
     try:
         jobs = _jobs(experiment, records)
@@ -44,13 +44,15 @@ def allowances(experiment: Experiment, records: Sequence[Record]) -> dict[str, A
         log.warning(f"{experiment.name}: sensitivity to rounding was not measured, since {error}")
         return {}
     say(f"{experiment.name}: measuring the sensitivity to rounding of {len(records)} runs")
-    bench = Workbench()
+    problem_cache = ProblemCache()
     found = {}
-    started = with_shared_starts((jobs[record.key] for record in records), experiment.store, bench)
+    started = with_shared_starts(
+        (jobs[record.key] for record in records), experiment.store, problem_cache
+    )
     for job, record in zip(started, records, strict=True):
-        repeats = _repeats(bench, job, record)
+        repeats = _repeats(problem_cache, job, record)
         wanders = not all(_is_same(record, each) for each in repeats)
-        found[record.key] = Allowance.of(record, repeats, wanders)
+        found[record.key] = RoundingMargin.of(record, repeats, wanders)
     return found
 
 
@@ -69,11 +71,11 @@ def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
     return jobs
 
 
-def _repeats(bench: Workbench, job: Job, record: Record) -> list[Record]:
+def _repeats(problem_cache: ProblemCache, job: Job, record: Record) -> list[Record]:
     if record.objection or record.status == "time_limit":  # where that ends is up to the clock
         return []
     job = job._replace(run=replace(job.run, run_settings=job.run.run_settings.for_counts()))
-    spec, (data, _) = job.run.problem, bench.prepare(job)
+    spec, (data, _) = job.run.problem, problem_cache.prepare(job)
     rng, started = np.random.default_rng(0), monotonic()
     repeats: list[Record] = []
     while len(repeats) < MOST_REPEATS:

@@ -12,16 +12,16 @@ from proxbench.data.source import Source
 from proxbench.errors import InputError
 
 HUGE_SETS = ("epsilon",)
-"""Only the full programme fetches or reads these."""
+"""Only the full suite fetches or reads these."""
 
 
-class Programme(NamedTuple):
+class Suite(NamedTuple):
     plans: list[Plan]
     left_out: list[str]
     """A sentence for each reason why some runs are not among the plans."""
 
 
-def programme(full: bool) -> Programme:
+def papers_suite(full: bool) -> Suite:
     """The plans, less their runs on data that cannot be had. This fetches the data that can."""
     entries = [entry for paper in config_index().values() for entry in paper]
     quick = [entry for entry in entries if entry.about.programme == "quick"]
@@ -31,10 +31,10 @@ def programme(full: bool) -> Programme:
     if not full:
         names = ", ".join(entry.name for entry in long)
         left_out.append(f"{names}: they take hours together, and need --full")
-    return Programme(plans, left_out)
+    return Suite(plans, left_out)
 
 
-def possible_runs(configs: list[Path], full: bool) -> Programme:
+def possible_runs(configs: list[Path], full: bool) -> Suite:
     """The same for any configs."""
     plans = []
     obstacles: dict[Source, str | None] = {}
@@ -52,7 +52,7 @@ def possible_runs(configs: list[Path], full: bool) -> Programme:
     for plan in map(load_plan, configs):
         if possible := [run for run in plan.runs if is_possible(run, plan.name)]:
             plans.append(replace(plan, runs=possible))
-    return Programme(plans, [f"{', '.join(names)}: {why}" for why, names in left_out.items()])
+    return Suite(plans, [f"{', '.join(names)}: {why}" for why, names in left_out.items()])
 
 
 def _obstacle(problem: ProblemSpec, full: bool) -> str | None:

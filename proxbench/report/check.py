@@ -25,7 +25,7 @@ from proxbench.store.folder import (
 )
 from proxbench.store.naming import short
 from proxbench.store.records import Manifest, Placed, Record, Stored, StoredStatus, numerical_source
-from proxbench.store.rounding import COUNTS, Allowance
+from proxbench.store.rounding import COUNTS, RoundingMargin
 
 LOCAL = Path("results") / REFERENCE
 
@@ -38,7 +38,7 @@ class Expected(Placed):
     early_residual: float | None
     ops: int | None = None
     evaluations: int | None = None
-    allowance: Allowance | None = None
+    allowance: RoundingMargin | None = None
     """None if its sensitivity to rounding was not measured, as in the oldest baselines."""
 
     def has(self, measure: str) -> bool:
@@ -53,13 +53,15 @@ class Baseline(Stored):
     runs: list[Expected]
 
     @classmethod
-    def of(cls, experiment: Experiment, allowances: Mapping[str, Allowance] | None = None) -> Self:
-        outcomes, allowances = experiment.outcomes, allowances or {}
+    def of(
+        cls, experiment: Experiment, margins: Mapping[str, RoundingMargin] | None = None
+    ) -> Self:
+        outcomes, margins = experiment.outcomes, margins or {}
         return cls(
             name=experiment.name,
             options={cell.label: record.settings["options"] for cell, record in outcomes},
             runs=[
-                Expected(**dict(cell) | dict(record), allowance=allowances.get(record.key))
+                Expected(**dict(cell) | dict(record), allowance=margins.get(record.key))
                 for cell, record in outcomes
             ],
         )
@@ -68,7 +70,8 @@ class Baseline(Stored):
         """JSON with one solver or run to a line, so that a change reads well in a diff."""
         options = [f"{json.dumps(label)}: {json.dumps(o)}" for label, o in self.options.items()]
         runs = [
-            json.dumps(run.model_dump(exclude={"allowance"}) | _allowance(run)) for run in self.runs
+            json.dumps(run.model_dump(exclude={"allowance"}) | _stored_margin(run))
+            for run in self.runs
         ]
         between = ",\n  "
         return (
@@ -78,7 +81,7 @@ class Baseline(Stored):
         ).encode()
 
 
-def _allowance(run: Expected) -> dict[str, Any]:
+def _stored_margin(run: Expected) -> dict[str, Any]:
     return {"allowance": run.allowance and run.allowance.model_dump(exclude_defaults=True)}
 
 
@@ -114,8 +117,8 @@ def find_baseline(name: str, against: Path | None) -> Baseline | None:
     return None
 
 
-Sensitivity = Callable[[Experiment, list[Record]], dict[str, Allowance]]
-"""Finds the allowances of some runs, by key. It runs solvers, so the caller supplies it."""
+Sensitivity = Callable[[Experiment, list[Record]], dict[str, RoundingMargin]]
+"""Finds the margins of some runs, by key. It runs solvers, so the caller supplies it."""
 
 PlanHash = Callable[[Path], str]
 """Returns the fingerprint of a config. It loads plugins, so the caller supplies it too."""
@@ -179,7 +182,7 @@ def check(
         records = {place: by_place.pop(str(run)) for place, run in pairs.items()}
         wanted = expected.runs
         if not stale:
-            wanted = _with_allowances(wanted, records, partial(measure, experiment))
+            wanted = _with_margins(wanted, records, partial(measure, experiment))
         labels = {want.label: pairs[str(want)].label for want in wanted if str(want) in pairs}
         faults = list(_changed_options(ours, expected, labels))
         for want in wanted:
@@ -229,12 +232,12 @@ def _paired(ours: Baseline, expected: Baseline) -> dict[str, Expected]:
     return pairs
 
 
-def _with_allowances(
+def _with_margins(
     runs: list[Expected],
     records: dict[str, Record],
-    measure: Callable[[list[Record]], dict[str, Allowance]],
+    measure: Callable[[list[Record]], dict[str, RoundingMargin]],
 ) -> list[Expected]:
-    """Where a baseline has no allowance for a run that has moved, one is measured now."""
+    """Where a baseline has no margin for a run that has moved, one is measured now."""
     moved = {
         str(want): got
         for want in runs
@@ -262,16 +265,16 @@ def _changed_options(ours: Baseline, expected: Baseline, labels: dict[str, str])
 
 
 def _drifts(got: Record, want: Expected) -> list[str]:
-    allowance, drifts = want.allowance or Allowance(), []
-    if got.status not in (want.status, *allowance.statuses):
+    margin, drifts = want.allowance or RoundingMargin(), []
+    if got.status not in (want.status, *margin.statuses):
         drifts.append(f"status is {got.status}, expected {want.status}")
     if {"time_limit", "error"} & {got.status, want.status}:
         return drifts
     # Each measure may be off by (a factor, and an amount).
-    allowed = {"early_residual": (allowance.factor("early_residual"), 1e-12)}
+    allowed = {"early_residual": (margin.factor("early_residual"), 1e-12)}
     if got.status == want.status == "converged":  # where other runs end is up to rounding
-        allowed |= {name: (allowance.factor(name), 0.0) for name in COUNTS if want.has(name)}
-        allowed["objective"] = _objective_allowance(got, want.tol)
+        allowed |= {name: (margin.factor(name), 0.0) for name in COUNTS if want.has(name)}
+        allowed["objective"] = _objective_margin(got, want.tol)
     for name, (factor, amount) in allowed.items():
         pair = ours, theirs = getattr(got, name), getattr(want, name)
         if ours != theirs and (
@@ -282,7 +285,7 @@ def _drifts(got: Record, want: Expected) -> list[str]:
     return drifts
 
 
-def _objective_allowance(got: Record, tol: float) -> tuple[float, float]:
+def _objective_margin(got: Record, tol: float) -> tuple[float, float]:
     """A user's measure says nothing of the objective, so the residual that it left must serve."""
     if got.stop == "duality_gap":
         return 1 + 1e-10 + tol, 0.0
@@ -302,6 +305,6 @@ def update(
             raise InputError(stale[0])
     paths = [entry_named(against or LOCAL, each.name, ".json") for each in experiments]
     for path, experiment in zip(paths, experiments, strict=True):
-        allowances = measure(experiment, [record for _, record in experiment.outcomes])
-        write_whole(path, Baseline.of(experiment, allowances).encoded())
+        margins = measure(experiment, [record for _, record in experiment.outcomes])
+        write_whole(path, Baseline.of(experiment, margins).encoded())
     return paths

@@ -51,7 +51,7 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     sides = [grouped(each.outcomes, lambda run: run.cell.without_seed) for each in (first, second)]
     if not (shared := [place for place in sides[0] if place in sides[1]]):
         return None
-    cells, verdicts = Cells(published=False), Counter[str]()
+    cells, changes = Cells(published=False), Counter[str]()
     has_one_start = len({start for _, start, _, _ in shared}) == 1
     blocks: dict[str, list[list[str]]] = {}
     for place in shared:
@@ -59,10 +59,10 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
         block = blocks.setdefault(
             name := problem if has_one_start else f"{problem}, from {start}", []
         )
-        verdicts[verdict := _verdict(a, b)] += 1
+        changes[change := _change(a, b)] += 1
         seconds = cells.texts([a, b], "seconds", True, [])
         ratios = [_ratio(a, b, "inner"), _ratio(a, b, "ops"), _ratio(a, b, "seconds")]
-        block.append(["" if block else name, label, scientific(tol), *seconds, *ratios, verdict])
+        block.append(["" if block else name, label, scientific(tol), *seconds, *ratios, change])
     header = [["problem"], ["solver"], ["tol"], ["time (s)", "A"], ["time (s)", "B"]]
     header += [[measure, "B / A"] for measure in ("inner", "ops", "time")] + [["B is"]]
     runs = [run for side in sides for place in shared for run in side[place]]
@@ -72,7 +72,7 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
         remarks += [f"{letter}: {warning}" for warning in experiment.change_warnings]
         if count := len(side) - len(shared):
             remarks.append(f"{count} more cell(s) are in {letter} only.")
-    tally = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.most_common())
+    tally = ", ".join(f"{count} {change}" for change, count in changes.most_common())
     notes = [*cells.notes({"": []}, remarks), f"In all: {tally}."]
     title = " and ".join(dict.fromkeys([first.name, second.name]))
     return Table(title, header, list(blocks.values()), 3, notes, advice=times.machine_advice(runs))
@@ -89,7 +89,7 @@ def _ratio(a: list[Outcome], b: list[Outcome], measure: str) -> str:
     return f"{_mean(b, measure) / _mean(a, measure):.2f}"
 
 
-def _verdict(a: list[Outcome], b: list[Outcome]) -> str:
+def _change(a: list[Outcome], b: list[Outcome]) -> str:
     if not all_converged(a + b):
         if all_converged(a) == all_converged(b):
             return "unconverged, as is A"

@@ -113,7 +113,7 @@ class Stressed(Joined):
     """Text that stands out where a format allows it."""
 
     kind: str
-    """`best`, or a verdict."""
+    """`best`, or an agreement."""
 
     def __new__(cls, kind: str, *pieces: str) -> Self:
         text = super().__new__(cls, *pieces)

@@ -150,23 +150,23 @@ def make_solver(name: str, /, **options: Any) -> Solver:
     return validated(kind, options, (kind.name,))
 
 
-def objection_to_start(solver: Solver, is_zero: bool) -> str | None:
+def why_start_is_unsupported(solver: Solver, is_zero: bool) -> str | None:
     return None if is_zero or solver.any_start else "can start only from zeros"
 
 
 def check_start(solver: Solver, is_zero: bool) -> None:
-    if objection := objection_to_start(solver, is_zero):
-        raise InputError(f"{solver.name} {objection}")
+    if reason := why_start_is_unsupported(solver, is_zero):
+        raise InputError(f"{solver.name} {reason}")
 
 
 def check_pairing(solver: Solver, problem: Problem) -> None:
     """Refuse a solver that cannot work on the problem, naming those that can."""
-    if not (objection := solver.objection(problem)):
+    if not (reason := solver.objection(problem)):
         return
     able = [name for name, kind in SOLVERS.items() if not kind.model_construct().objection(problem)]
     if "inner" in type(solver).model_fields and type(solver) in SOLVERS.values():
         general = solver.model_copy(update={"inner": "proximal_gradient"})
-        objection += (
+        reason += (
             ", unless it has 'inner: proximal_gradient'" if not general.objection(problem) else ""
         )
-    raise InputError(f"{solver.name} {objection}; these can solve it: {', '.join(able)}")
+    raise InputError(f"{solver.name} {reason}; these can solve it: {', '.join(able)}")

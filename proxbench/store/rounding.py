@@ -19,10 +19,10 @@ WANDERING_FACTOR = 1.1
 of a step goes the other way, and a few dozen repeats may show none."""
 
 FALSE_ALARMS = 2e-4
-"""The chance that rounding takes one measure of a sensitive run outside its allowance."""
+"""The chance that rounding takes one measure of a sensitive run outside its margin."""
 
 
-class Allowance(Plain):
+class RoundingMargin(Plain):
     factors: dict[str, float] = Field(default_factory=dict)
     """By measure, where it is above the least: how many times larger or smaller it may be."""
 

@@ -138,8 +138,8 @@ def peers() -> None:
             theirs = {peer: pb.solve_path(make(), rival).seconds for peer, rival in rivals.items()}
             rounds.append([ours.seconds, wait, *(theirs.get(peer, np.nan) for peer in PEERS)])
         clock, whole, *others = 1000 * np.median(rounds, axis=0)
-        lead = np.nanmin(others) / whole
-        rows.append([name, intercept, clock, whole, *others, lead])
+        speedup = np.nanmin(others) / whole
+        rows.append([name, intercept, clock, whole, *others, speedup])
     header = ["ms", "intercept", "our clock", "our whole call", *PEERS, "best peer / that"]
     show("From arrays to a certified path of 50 weights", header, rows)
 

@@ -27,4 +27,4 @@ if __name__ == "__main__":
     pages = pages_from(Path(sys.argv[1] if len(sys.argv) > 1 else "results"))
     for path, text in (pages | reproduction.pages(reproduction.FIGURES)).items():
         path.write_text(text, "utf-8")
-    speed.draw_leads(pages[DOCS / "speed.md"], DOCS / "speed.png")
+    speed.draw_speedups(pages[DOCS / "speed.md"], DOCS / "speed.png")

@@ -14,14 +14,14 @@ from .verdicts import (
     MUCH_BETTER,
     Claim,
     Rate,
-    by_lead,
+    by_speedup,
     claims_table,
     figure,
-    leads,
     on_rates,
     outer_iterates,
     rate_with_measures,
     residual_rate,
+    speedups,
     verdict,
 )
 
@@ -64,9 +64,9 @@ def converging(runs: Frame) -> Frame:
 
 
 def over(runs: Frame, rival: str = "irpnm", measure: str = "seconds") -> Any:
-    """IPN's lead on each problem."""
+    """IPN's speed-up on each problem."""
     runs = converging(runs)
-    return leads(runs, runs.solver == "ipn", runs.solver == rival, ["problem"], measure)
+    return speedups(runs, runs.solver == "ipn", runs.solver == rival, ["problem"], measure)
 
 
 def converges(runs: Frame) -> str:
@@ -93,17 +93,17 @@ def same_objectives(runs: Frame) -> str:
 
 def comparisons(runs: Frame) -> dict[str, str]:
     """The verdicts on the times of Tables 2 and 3."""
-    lead = over(runs)
+    speedup = over(runs)
     return {
-        SIMILAR.format("**", ""): by_lead(lead[["20 dB", "40 dB", "80 dB"]], COMPARABLE),
-        SIMILAR.format("", "**"): by_lead([1 / lead["60 dB"]], BETTER, "time, for IRPNM"),
-        GROUPS.format("", "**"): by_lead(lead[lead.index.str.contains("s=")], MUCH_BETTER),
+        SIMILAR.format("**", ""): by_speedup(speedup[["20 dB", "40 dB", "80 dB"]], COMPARABLE),
+        SIMILAR.format("", "**"): by_speedup([1 / speedup["60 dB"]], BETTER, "time, for IRPNM"),
+        GROUPS.format("", "**"): by_speedup(speedup[speedup.index.str.contains("s=")], MUCH_BETTER),
     }
 
 
 def of_large_delta(runs: Frame, measure: str) -> Any:
     """The three largest values against the three smallest, since one time alone is noisy."""
-    return leads(runs, runs.delta >= 0.9, runs.delta <= 0.1, ["problem"], measure)
+    return speedups(runs, runs.delta >= 0.9, runs.delta <= 0.1, ["problem"], measure)
 
 
 def figure_2(runs: Runs) -> Frame:
@@ -147,7 +147,7 @@ def ipn_claims(runs: Runs) -> Frame:
         ),
         Claim(
             "It can be seen that larger δ is beneficial to improve the speed of the algorithm.",
-            by_lead(of_large_delta(swept, "seconds"), BETTER),
+            by_speedup(of_large_delta(swept, "seconds"), BETTER),
         ),
         Claim(
             "Figure (2a) shows that Algorithm 1 can achieve better convergence rate in terms of "
@@ -242,7 +242,7 @@ def ipn_serial(runs: Runs) -> Frame:
         ["problem", "solver"], sort=False
     ):
         two, one = (
-            leads(each, each.solver == "irpnm", each.solver == solver, ["problem"])[problem]
+            speedups(each, each.solver == "irpnm", each.solver == solver, ["problem"])[problem]
             for each in (parallel, serial)
         )
         rows[f"{problem}: {some.title.iloc[0]}"] = (

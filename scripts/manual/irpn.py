@@ -15,13 +15,13 @@ from .verdicts import (
     FEWER,
     MUCH_BETTER,
     Claim,
-    by_lead,
+    by_speedup,
     claims_table,
     extent,
-    leads,
     on_rates,
     rate_with_measures,
     residual_rate,
+    speedups,
     verdict,
 )
 
@@ -68,19 +68,19 @@ def published() -> Frame:
 
 
 def over(runs: Frame, rival: str, *tols: float) -> Any:
-    """The lead in time of the SQA methods, at those tolerances or at all."""
+    """The speed-up in time of the SQA methods, at those tolerances or at all."""
     runs = runs[runs.tol.isin(tols)] if tols else runs
-    return leads(runs, runs.solver.isin(SQA), runs.solver == rival, CASES)
+    return speedups(runs, runs.solver.isin(SQA), runs.solver == rival, CASES)
 
 
 def of_rho_0(runs: Frame, rho: float, measure: str = "seconds") -> Any:
-    return leads(runs, runs.rho == 0, runs.rho == rho, CASES, measure)
+    return speedups(runs, runs.rho == 0, runs.rho == rho, CASES, measure)
 
 
 def fewest_inner(runs: Frame) -> Any:
-    """CGD's lead over whichever other solver has the fewest inner iterations."""
+    """CGD's speed-up over whichever other solver has the fewest inner iterations."""
     rivals = runs.label[runs.solver != "cgd"].unique()
-    each = [leads(runs, runs.solver == "cgd", runs.label == it, CASES, "inner") for it in rivals]
+    each = [speedups(runs, runs.solver == "cgd", runs.label == it, CASES, "inner") for it in rivals]
     return pd.concat(each, axis=1).min(axis=1)
 
 
@@ -105,21 +105,21 @@ def verdicts(runs: Frame) -> dict[str, str]:
         return "<br>".join(f"{title}, {judge(rival)}" for rival, title in RIVALS.items())
 
     return {
-        "The SQA methods substantially outperform FISTA.": by_lead(
+        "The SQA methods substantially outperform FISTA.": by_speedup(
             over(runs, "fista"), MUCH_BETTER
         ),
         RANKING.format("**", ""): for_each_rival(
-            lambda rival: by_lead(1 / over(runs, rival, 1e-4), COMPARABLE)
+            lambda rival: by_speedup(1 / over(runs, rival, 1e-4), COMPARABLE)
         ),
         RANKING.format("", "**"): for_each_rival(
-            lambda rival: by_lead(over(runs, rival, 1e-6, 1e-8), BETTER)
+            lambda rival: by_speedup(over(runs, rival, 1e-6, 1e-8), BETTER)
         ),
         TRADE_OFF: trade_off(runs),
-        OVERALL.format("**", ""): by_lead(of_rho_0(runs, 0.5), COMPARABLE),
-        OVERALL.format("", "**"): by_lead(of_rho_0(runs, 1), BETTER),
+        OVERALL.format("**", ""): by_speedup(of_rho_0(runs, 0.5), COMPARABLE),
+        OVERALL.format("", "**"): by_speedup(of_rho_0(runs, 1), BETTER),
         "It is worth noting that the number of inner iterations needed by CGD is consistently the "
-        "least among the tested algorithms.": by_lead(fewest_inner(runs), FEWER, "iterations"),
-        LINE_SEARCH: by_lead(over(runs, "cgd"), BETTER),
+        "least among the tested algorithms.": by_speedup(fewest_inner(runs), FEWER, "iterations"),
+        LINE_SEARCH: by_speedup(over(runs, "cgd"), BETTER),
     }
 
 
@@ -152,7 +152,7 @@ def irpn_claims(runs: Runs) -> Frame:
 
 
 @table
-def irpn_leads(runs: Runs) -> Frame:
+def irpn_speedups(runs: Runs) -> Frame:
     sides = {"its own tables": published(), "its protocol": as_run(runs)}
     sides["its text, on colon-cancer"] = runs("colon-cancer-as-written")
     sides["equal tuning"] = runs("irpn-tuned")

@@ -13,13 +13,13 @@ from .verdicts import (
     LINEAR_EXPONENT,
     MUCH_BETTER,
     Claim,
-    by_lead,
+    by_speedup,
     claims_table,
     extent,
-    leads,
     on_rates,
     rate_with_measures,
     residual_rate,
+    speedups,
     verdict,
 )
 
@@ -35,13 +35,15 @@ SIZES = {"features": "features", "columns": "features", "count": "terms", "head"
 
 
 def over(runs: Frame, rivals: list[str], least: float) -> str:
-    """The verdict on SEP-QN's lead over each of the rivals with those titles."""
+    """The verdict on SEP-QN's speed-up over each of the rivals with those titles."""
 
     def in_cost(measure: str) -> Any:
         ours = runs.title == "SEP-QN"
-        return pd.concat(leads(runs, ours, runs.title == it, ["problem"], measure) for it in rivals)
+        return pd.concat(
+            speedups(runs, ours, runs.title == it, ["problem"], measure) for it in rivals
+        )
 
-    return "<br>".join(by_lead(in_cost(name), least, words) for name, words in COSTS.items())
+    return "<br>".join(by_speedup(in_cost(name), least, words) for name, words in COSTS.items())
 
 
 def best_settings(runs: Runs) -> Frame:
@@ -88,14 +90,14 @@ def sep_qn_claims(runs: Runs) -> Frame:
     best, switched, rates = best_settings(runs), runs("sep-qn-accelerations"), runs("sep-qn-rate")
     plain = first_stored(runs, "sep-qn-convergence", "sep-qn-convergence-a9a")
     tuned = runs("sep-qn-tuned")
-    over_admm = leads(best, best.title == "SCD", best.title == "ADMM", ["problem"], "inner")
+    over_admm = speedups(best, best.title == "SCD", best.title == "ADMM", ["problem"], "inner")
     return claims_table(
         [
             Claim(
                 "Since we empirically observe that SCD outperforms ADMM, we resort to the SCD "
                 "approach.",
                 "cannot be tested: it gives no experiment",
-                by_lead(over_admm, BETTER, "inner iterations"),
+                by_speedup(over_admm, BETTER, "inner iterations"),
             ),
             Claim(
                 ACCELERATIONS.format("**", ""), over(switched, ["none of the three"], MUCH_BETTER)
@@ -157,7 +159,7 @@ def sep_qn_accelerations(runs: Runs) -> Frame:
 
     def relative(measure: str) -> Any:
         return lambda some: extent(
-            leads(
+            speedups(
                 every, every.title == "SEP-QN", every.index.isin(some.index), ["problem"], measure
             )
         )

@@ -34,7 +34,7 @@ def milliseconds(runs: Frame) -> str:
 
 
 def against_peers(config: str, runs: Runs) -> Frame:
-    def lead(some: Frame) -> str:
+    def speedup(some: Frame) -> str:
         seconds = some[some.status == "converged"].set_index("solver").seconds
         return f"{seconds.drop('irpn_ws').min() / seconds['irpn_ws']:#.3g}"
 
@@ -45,7 +45,7 @@ def against_peers(config: str, runs: Runs) -> Frame:
     names = names.str.replace(" intercept", ", with an intercept").str.replace(" l1=", ", l1=")
     every = every.assign(problem=names)
     times = pivot(every, "problem", "title", milliseconds)
-    return times.join(by_row(every, "problem", {"lead": lead}))
+    return times.join(by_row(every, "problem", {"speed-up": speedup}))
 
 
 for config in (config for configs in KINDS.values() for config in configs):
@@ -80,37 +80,39 @@ def sep_qn_growth(runs: Runs) -> Frame:
     return by_row(every, "row", {"time per iteration": growth})
 
 
-def leads_on(page: str) -> dict[str, list[float]]:
+def speedups_on(page: str) -> dict[str, list[float]]:
     """For each kind of problem, the last column of its tables."""
 
-    def leads(config: str) -> list[float]:
+    def speedups(config: str) -> list[float]:
         text = page.partition(f"<!-- table: {config.replace('-', '_')} -->")[2].partition("<!--")[0]
         return list(map(float, re.findall(r"([\d.]+) \|$", text, re.MULTILINE)))
 
-    return {kind: [x for each in configs for x in leads(each)] for kind, configs in KINDS.items()}
+    return {
+        kind: [x for each in configs for x in speedups(each)] for kind, configs in KINDS.items()
+    }
 
 
 def with_summary(page: str) -> str:
     rows = {
         kind: [len(x), f"{geometric_mean(x):#.2g}", f"{min(x):#.2g}", sum(each < 1 for each in x)]
-        for kind, x in leads_on(page).items()
+        for kind, x in speedups_on(page).items()
     }
-    columns = ["problems", "lead, geometric mean", "least lead", "slower on"]
+    columns = ["problems", "speed-up, geometric mean", "least speed-up", "slower on"]
     summary = as_markdown(pd.DataFrame.from_dict(rows, "index", columns=columns))
     return re.sub(r"(?s)(<!-- summary -->\n).*?(?=<!-- end)", rf"\g<1>{summary}\n\n", page)
 
 
-def draw_leads(page: str, path: Path) -> None:
-    leads, figure = leads_on(page), Figure(figsize=(6.4, 3.4), dpi=130, layout="constrained")
+def draw_speedups(page: str, path: Path) -> None:
+    speedups, figure = speedups_on(page), Figure(figsize=(6.4, 3.4), dpi=130, layout="constrained")
     axes = figure.subplots()
-    for row, x in enumerate(map(np.array, leads.values())):
-        heights = row + np.resize([0, 0.14, -0.14], x.size)  # which keeps equal leads apart
+    for row, x in enumerate(map(np.array, speedups.values())):
+        heights = row + np.resize([0, 0.14, -0.14], x.size)  # which keeps equal speed-ups apart
         axes.scatter(np.sort(x), heights, 26, np.where(np.sort(x) < 1, "#D55E00", "#0072B2"))
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set(xscale="log", xlabel="time of the fastest peer / time of irpn_ws")
     axes.set_xticks(ticks := [0.5, 1, 2, 4, 8, 16], [f"{tick:g}" for tick in ticks])
-    axes.set_yticks(range(len(leads)), list(leads))
-    axes.set_ylim(len(leads) - 0.5, -0.5)
+    axes.set_yticks(range(len(speedups)), list(speedups))
+    axes.set_ylim(len(speedups) - 0.5, -0.5)
     axes.minorticks_off()
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(path, metadata={"Software": None})

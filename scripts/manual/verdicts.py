@@ -14,7 +14,7 @@ COMPARABLE = 0.5
 FEWER = 1.0
 BETTER = 1.2
 MUCH_BETTER = 2.0
-"""What a claim's words ask of a lead, which is the rival's cost over that of its own method."""
+"""What a claim's words ask of a speed-up, which is the rival's cost over that of its own method."""
 
 SUPERLINEAR_ORDER = 1.2
 SUPERLINEAR_SPEED_UP = 1.5
@@ -62,16 +62,20 @@ def verdict(cases: Iterable[bool], evidence: str) -> str:
     return f"**fails**: {evidence}"
 
 
-def by_lead(leads: Iterable[float], least: float, measure: str = "time") -> str:
-    leads = list(leads)
-    return verdict((lead >= least for lead in leads), f"a lead of {extent(leads)} in {measure}")
+def by_speedup(speedups: Iterable[float], least: float, measure: str = "time") -> str:
+    speedups = list(speedups)
+    return verdict(
+        (speedup >= least for speedup in speedups), f"a speed-up of {extent(speedups)} in {measure}"
+    )
 
 
-def leads(runs: Frame, method: Any, rival: Any, cases: list[str], measure: str = "seconds") -> Any:
+def speedups(
+    runs: Frame, method: Any, rival: Any, cases: list[str], measure: str = "seconds"
+) -> Any:
     """For each case, the rival's mean cost over the method's. Both are masks of the runs.
 
     A side of several solvers costs what their median does. A run that stopped short of the
-    tolerance costs infinitely much, and a method that did has no lead, whatever its rival did.
+    tolerance costs infinitely much, and a method that did has no speed-up, whatever its rival did.
     A case that only one side ran is left out.
     """
 

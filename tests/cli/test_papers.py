@@ -10,7 +10,7 @@ from tests.support import TINY, csv_rows, write
 
 
 @pytest.fixture
-def small_programme(monkeypatch):
+def small_suite(monkeypatch):
     solvers = "penalty: {l1: 0.1}\nsolvers: [irpn]\nrepeats: 1\nabout: {programme: quick}"
     configs = {
         "mixed": write("mixed.yaml", f"data: [wdbc, heart_scale, rcv1, epsilon]\n{solvers}"),
@@ -20,7 +20,7 @@ def small_programme(monkeypatch):
     monkeypatch.setattr(index, "shipped_configs", lambda: configs)
 
 
-def test_it_runs_what_can_be_had_and_says_why_not_the_rest(cli, mirror, small_programme):
+def test_it_runs_what_can_be_had_and_says_why_not_the_rest(cli, mirror, small_suite):
     mirror.files["/binary/heart_scale"] = b"1 1:1 13:1\n-1 2:1\n" * 135
     left_out = cli("papers").out.partition("Left out:\n")[2]
     problems = [row["problem"] for row in csv_rows(cli("table", "--format", "csv").out)]
@@ -35,7 +35,7 @@ def test_it_runs_what_can_be_had_and_says_why_not_the_rest(cli, mirror, small_pr
     assert "heart_scale" in Path(left_out.split()[-1]).read_text("utf-8")
 
 
-def test_the_full_form_resumes_and_adds_the_rest(cli, small_programme):
+def test_the_full_form_resumes_and_adds_the_rest(cli, small_suite):
     cli("papers")
     done = cli("papers", "--full")
     assert "mixed: 0 to run, 1 already stored" in done.err

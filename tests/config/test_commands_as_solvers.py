@@ -182,7 +182,7 @@ def test_a_script_that_is_named_inside_an_argument_or_a_script_is_hashed(edited)
     for name in (None, "unused.m", edited):
         if name:
             write(name, Path(name).read_text() + "\n")
-        codes.append(load_plan(config).runs[0].entrant.code)
+        codes.append(load_plan(config).runs[0].solver_spec.code)
     assert codes[0] == codes[1] != codes[2]
 
 
@@ -247,4 +247,4 @@ def test_its_code_is_the_same_by_whichever_path_the_config_is_read():
     config = python_command("import helper")
     write("in here/helper.py", "")
     ways = config, Path("in here/../in here/e.yaml"), config.absolute()
-    assert len({load_plan(way).runs[0].entrant.code for way in ways}) == 1
+    assert len({load_plan(way).runs[0].solver_spec.code for way in ways}) == 1

@@ -244,5 +244,5 @@ def another_value(kind, option):
 def test_a_changed_option_of_a_solver(kind):
     (run,) = loading.load_plan(write("e.yaml", TINY + "solvers: [fista]")).runs
     solvers = [kind(), *(another_value(kind, option) for option in kind.model_fields)]
-    runs = (replace(run, entrant=replace(run.entrant, solver=solver)) for solver in solvers)
+    runs = (replace(run, solver_spec=replace(run.solver_spec, solver=solver)) for solver in solvers)
     assert len({each.key("", ()) for each in runs}) == len(solvers)

@@ -56,7 +56,7 @@ def descend(problem, x, tol):
     return x
 
 
-def test_saga_is_a_column_and_a_curve_and_its_ladder_serves_every_tolerance(cli):
+def test_saga_is_a_column_and_a_curve_and_its_tolerance_search_serves_every_tolerance(cli):
     write("saga.py", SAGA)
     text = TINY + "solvers: [irpn, plugin: saga.py:Saga]\ntol: [1e-4, 1e-9]\nrepeats: 1"
     assert "Saga" in cli("run", write("e.yaml", text)).out
@@ -146,7 +146,7 @@ def staircase(width, slope):
 @pytest.mark.parametrize("width", [0.01, 0.3, 1, 3])
 @pytest.mark.parametrize("slope", [0.5, 1, 2])
 @pytest.mark.parametrize("tol", [3e-4, 2e-7])
-def test_the_ladder_ends_beside_a_tolerance_that_fails(monkeypatch, width, slope, tol):
+def test_the_tolerance_search_ends_beside_a_tolerance_that_fails(monkeypatch, width, slope, tol):
     monkeypatch.setattr(forked, "CAN_FORK", False)
     problem, solver, given = staircase(width, slope)
     result = pb.solve(problem, solver, tol=tol, x0=[5.0])

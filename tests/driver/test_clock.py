@@ -77,7 +77,7 @@ def test_a_long_timing_is_marked_and_not_taken_again(simulated):
     assert simulated.timings == 1
 
 
-def test_a_time_limit_that_other_programs_caused_is_no_verdict(simulated):
+def test_a_time_limit_that_other_programs_caused_is_not_final(simulated):
     assert simulated.run(DISTURBED, CLEAN, max_seconds=0.5).status == "stalled"
 
 

@@ -49,7 +49,7 @@ def test_the_records_are_of_the_config_as_it_is_now(name):
         return {key: settings[key] for key in settings.keys() - left_out} | {"grid": grid}
 
     runs = load_plan(find_config(name)).runs
-    planned = {str(run.place()): described(run.settings(), run.entrant.grid) for run in runs}
+    planned = {str(run.place()): described(run.settings(), run.solver_spec.grid) for run in runs}
     experiment = open_experiment(ROOT / RECORDS / name)
     assert len(experiment.outcomes) == len(experiment.manifest.runs)
     for cell, record in experiment.outcomes:
@@ -72,8 +72,8 @@ def test_the_records_are_small_and_name_no_machine(clone):
 def test_the_pages_name_each_recorded_config_and_make_papers_runs_them(clone):
     named = set(configs_on_the_pages())
     assert named == {*RECORDED, *OF_ABSENT_SETS}
-    programme = {e.name for each in config_index().values() for e in each if e.about.programme}
-    assert named - programme == {"student-t-serial"}  # it must have the machine to itself
+    suite = {e.name for each in config_index().values() for e in each if e.about.programme}
+    assert named - suite == {"student-t-serial"}  # it must have the machine to itself
 
 
 def generated(file):

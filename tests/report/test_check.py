@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from proxbench.store.rounding import Allowance
+from proxbench.store.rounding import RoundingMargin
 from tests.support import TINY, plugin, write
 
 CONFIG = TINY + "solvers: [fista, irpn]\ntol: 1e-8\n"
@@ -140,7 +140,7 @@ def check_with(cli, baseline, factor, status):
     return cli("check", status=status)
 
 
-def test_a_plugins_allowance_is_measured_and_a_steady_run_gets_the_least(cli, chaotic):
+def test_a_plugins_margin_is_measured_and_a_steady_run_gets_the_least(cli, chaotic):
     wandering, steady = (run["allowance"] for run in chaotic["runs"])
     assert steady == {}
     assert wandering["factors"].pop("inner") > 1.15
@@ -150,7 +150,7 @@ def test_a_plugins_allowance_is_measured_and_a_steady_run_gets_the_least(cli, ch
     assert "mine: inner is" in check_with(cli, chaotic, 2, status=1).out
 
 
-def test_a_baseline_with_no_allowances_has_them_measured_when_needed(cli, chaotic):
+def test_a_baseline_with_no_margins_has_them_measured_when_needed(cli, chaotic):
     for run in chaotic["runs"]:
         for newer in ("allowance", "ops", "evaluations"):
             del run[newer]
@@ -214,12 +214,12 @@ def test_an_experiment_that_is_absent_fails_the_check_unless_it_is_a_shipped_one
         assert cli("check", "results/e", *against).out == "OK: 2 runs compared, 0 faults\n"
 
 
-def test_an_allowance_covers_a_rare_jump():
+def test_a_margin_covers_a_rare_jump():
     def runs(*counts):
         blank = {"outer": None, "ops": None, "evaluations": None, "early_residual": None}
         return [SimpleNamespace(status="converged", inner=count, **blank) for count in counts]
 
     (record,) = runs(100)
-    assert Allowance.of(record, runs(*[100] * 99, 130), wanders=True).factor("inner") > 1.3
-    assert Allowance.of(record, runs(*[100] * 30), wanders=True).factor("inner") == 1.1
-    assert Allowance.of(record, runs(100, 100, 100), wanders=False).factor("inner") == 1.02
+    assert RoundingMargin.of(record, runs(*[100] * 99, 130), wanders=True).factor("inner") > 1.3
+    assert RoundingMargin.of(record, runs(*[100] * 30), wanders=True).factor("inner") == 1.1
+    assert RoundingMargin.of(record, runs(100, 100, 100), wanders=False).factor("inner") == 1.02

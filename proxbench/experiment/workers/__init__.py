@@ -6,7 +6,7 @@ Workers only compute. The client alone writes records, so each run is recorded o
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from proxbench.experiment.measure import Batch, Job, Outcomes, Workbench, failure
+from proxbench.experiment.measure import Batch, Job, Outcomes, ProblemCache, failure
 from proxbench.experiment.progress import RunProgress
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Record
@@ -21,7 +21,7 @@ class Finished(NamedTuple):
 
 Executor = Callable[[list[Batch], RunProgress], Iterator[Finished]]
 
-BENCH = Workbench()
+PROBLEM_CACHE = ProblemCache()
 """The process's own, so that a worker loads a data set once for all its runs on it."""
 
 
@@ -36,4 +36,4 @@ def failed(batch: Batch, error: str) -> list[Finished]:
 def serially(batches: list[Batch], progress: RunProgress) -> Iterator[Finished]:
     for batch in batches:
         progress.begin(min(batch, key=lambda job: job.run.tol).cell())
-        yield from finished(batch, BENCH.measure(batch, progress.iterate))
+        yield from finished(batch, PROBLEM_CACHE.measure(batch, progress.iterate))

@@ -27,7 +27,7 @@ from proxbench.driver.machine import keep_freed_memory, return_freed_memory
 from proxbench.errors import InputError
 from proxbench.experiment.measure import Batch, Outcomes
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.workers import BENCH, Executor, Finished, failed, finished
+from proxbench.experiment.workers import PROBLEM_CACHE, Executor, Finished, failed, finished
 from proxbench.files import cache_folder, legal_name
 from proxbench.fingerprints import file_hash, sha256
 
@@ -115,7 +115,7 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
     from distributed import KilledWorker
     from distributed.protocol.pickle import dumps
 
-    BENCH.clear()
+    PROBLEM_CACHE.clear()
     if batches and not client.nthreads():
         say("Waiting for a worker to join the cluster")
     waiting, pauses = deque(batches), Pauses(client, _drop_data)
@@ -227,7 +227,7 @@ def _drop_data() -> bool:
     if not _TURN.acquire(blocking=False):
         return False
     try:
-        BENCH.clear()
+        PROBLEM_CACHE.clear()
         return_freed_memory()
     finally:
         _TURN.release()
@@ -280,4 +280,4 @@ def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
     here = [each._replace(files=files) for each in batch]
     keep_freed_memory()
     with _TURN, _unprofiled(get_worker()), _free_to_start_processes():
-        return _Answer(worker, BENCH.measure(here), [])
+        return _Answer(worker, PROBLEM_CACHE.measure(here), [])

@@ -16,7 +16,7 @@ from proxbench.console import log
 from proxbench.driver.machine import keep_freed_memory
 from proxbench.experiment.measure import Batch, Outcomes
 from proxbench.experiment.progress import RunProgress
-from proxbench.experiment.workers import BENCH, Finished, failed, finished, serially
+from proxbench.experiment.workers import PROBLEM_CACHE, Finished, failed, finished, serially
 
 
 def on_workers(count: int, batches: list[Batch], progress: RunProgress) -> Iterator[Finished]:
@@ -27,7 +27,7 @@ def on_workers(count: int, batches: list[Batch], progress: RunProgress) -> Itera
     if count == 1:
         yield from serially(batches, progress)
         return
-    BENCH.clear()
+    PROBLEM_CACHE.clear()
     left, suspects = {batch[0].key: batch for batch in batches}, 0
     while left:
         # A dead worker takes the whole pool along. The runs that were going are then tried alone.
@@ -57,7 +57,7 @@ def _pool(count: int, threads: int, batches: list[Batch]) -> Iterator[tuple[str,
 def _measure(batch: Batch, client: int) -> tuple[str, Outcomes]:
     if os.getpid() != client:
         _serve(client)
-    return batch[0].key, BENCH.measure(batch)
+    return batch[0].key, PROBLEM_CACHE.measure(batch)
 
 
 @cache

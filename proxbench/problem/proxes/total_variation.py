@@ -8,7 +8,7 @@ from proxbench.problem.arrays import Vector
 
 @kernel
 def flatten(v: Vector, weight: float) -> Vector:
-    """The prox of the total variation, exactly and in O(n), by Johnson's dynamic programme.
+    """The prox of the total variation, exactly and in O(n), by Johnson's dynamic program.
 
     The cost of the first j coordinates, as a function of x_j, has a piecewise linear derivative.
     Its knots are kept in a double-ended queue, each with the jump in slope there. Passing to
@@ -17,7 +17,7 @@ def flatten(v: Vector, weight: float) -> Vector:
     n = v.size
     if n < 2 or weight == 0.0:
         return v.copy()
-    # From this weight up the result is flat. The programme would lose digits to a larger one.
+    # From this weight up the result is flat. The program would lose digits to a larger one.
     mean = running = flat_from = 0.0
     for j in range(n):
         mean += v[j]

@@ -96,7 +96,7 @@ def _section(experiment: Experiment) -> dict[str, Any]:
 
 
 def _marked_up(text: str) -> Markup:
-    """With its signs as symbols, and a class on each verdict and on the best."""
+    """With its signs as symbols, and a class on each agreement and on the best."""
     if isinstance(text, Joined):
         inside = Markup().join(map(_marked_up, text.pieces))
         wrapper = Markup('<span class="{}">{}</span>')

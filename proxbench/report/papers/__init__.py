@@ -29,7 +29,7 @@ STANDINGS = ("exact", "close", "differs", NOT_JUDGED)
 
 
 def scoreboard(experiments: Iterable[Experiment]) -> dict[str, Counter[str]]:
-    """By paper. A number that several runs repeat counts once, at its best verdict."""
+    """By paper. A number that several runs repeat counts once, at its best agreement."""
     cells = [
         trials
         for experiment in experiments
@@ -43,7 +43,7 @@ def scoreboard(experiments: Iterable[Experiment]) -> dict[str, Counter[str]]:
         for trials in cells:
             row = paper.row_for(trials[0])
             for name, found in (paper.compare(row, trials) if row else {}).items():
-                if found.verdict and (key := (id(row), name)) in numbers:
-                    numbers[key] = min(numbers[key], found.verdict, key=STANDINGS.index)
+                if found.agreement and (key := (id(row), name)) in numbers:
+                    numbers[key] = min(numbers[key], found.agreement, key=STANDINGS.index)
         board[paper.citation] = Counter(numbers.values())
     return board

@@ -76,7 +76,7 @@ class IrpnPaper(Paper):
                 return row
         return None
 
-    def verdict(self, ours: float, published: str) -> Agreement:
+    def agreement(self, ours: float, published: str) -> Agreement:
         gap = abs(ours / int(published) - 1)
         return "exact" if gap == 0 else "close" if gap <= 0.05 else "differs"
 
@@ -84,7 +84,7 @@ class IrpnPaper(Paper):
         ours, cause = fmean(values_of(measure, trials)), _other_variant(trials[0])
         if not cause and row["data"] == "colon-cancer":
             cause = _KNOWN.get((row["solver"], row["tol"], row["rho"], round(ours)))
-        return explained(row[measure], self.verdict(ours, row[measure]), cause)
+        return explained(row[measure], self.agreement(ours, row[measure]), cause)
 
     def compare(self, row: PublishedRow, trials: list[Outcome]) -> dict[str, Comparison]:
         if row["start"] == "zeros":

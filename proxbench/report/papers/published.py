@@ -17,7 +17,7 @@ Agreement = Literal["exact", "close", "differs"]
 class Comparison(NamedTuple):
     published: str
     """As the paper prints it."""
-    verdict: Agreement | None
+    agreement: Agreement | None
     """None for a number that is shown but not judged, such as a time on other hardware."""
     why: str = ""
 
@@ -30,7 +30,7 @@ class Paper(ABC):
     judged: ClassVar[tuple[str, ...]]
     shown: ClassVar[tuple[str, ...]] = ("seconds",)
     rule: ClassVar[str]
-    """What the verdicts mean."""
+    """What the agreements mean."""
 
     @cached_property
     def rows(self) -> list[PublishedRow]:
@@ -48,7 +48,7 @@ class Paper(ABC):
 
     @abstractmethod
     def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
-        """The verdict on trials that all converged."""
+        """The agreement on trials that all converged."""
 
     def unfinished(self, row: PublishedRow, status: str) -> str:
         return f"Our run ended short of the tolerance ({status.replace('_', ' ')})."
@@ -68,12 +68,12 @@ def values_of(measure: str, trials: list[Outcome]) -> list[float]:
     return [getattr(record, measure) for _, record in trials]
 
 
-def explained(published: str, verdict: Agreement, cause: str | None) -> Comparison:
+def explained(published: str, agreement: Agreement, cause: str | None) -> Comparison:
     """The comparison with its cause. One that differs gets a note even if no cause is known."""
-    if verdict == "exact":
-        return Comparison(published, verdict)
+    if agreement == "exact":
+        return Comparison(published, agreement)
     return Comparison(
-        published, verdict, cause or ("No cause is known." if verdict == "differs" else "")
+        published, agreement, cause or ("No cause is known." if agreement == "differs" else "")
     )
 
 
@@ -83,8 +83,8 @@ def has_constants(outcome: Outcome, stated: Mapping[str, tuple[Any, ...]]) -> bo
     return all(options[name] in values for name, values in stated.items() if name in options)
 
 
-def tally(verdicts: Counter[Agreement]) -> str:
+def tally(agreements: Counter[Agreement]) -> str:
     return (
-        f"{verdicts['exact']} exact, {verdicts['close']} close, {verdicts['differs']} differ, "
-        f"of {verdicts.total()} compared"
+        f"{agreements['exact']} exact, {agreements['close']} close, "
+        f"{agreements['differs']} differ, of {agreements.total()} compared"
     )

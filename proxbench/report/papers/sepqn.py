@@ -46,15 +46,15 @@ class SepQnPaper(Paper):
                 return row
         return None
 
-    def verdict(self, ours: float, published: str) -> Agreement:
+    def agreement(self, ours: float, published: str) -> Agreement:
         if f"{ours:.4f}" == published:
             return "exact"
         return "close" if abs(ours - float(published)) <= 1e-4 else "differs"
 
     def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
-        verdict = self.verdict(fmean(values_of(measure, trials)), row[measure])
-        cause = self._cause(row, trials) if verdict == "differs" else None
-        return explained(row[measure], verdict, cause)
+        agreement = self.agreement(fmean(values_of(measure, trials)), row[measure])
+        cause = self._cause(row, trials) if agreement == "differs" else None
+        return explained(row[measure], agreement, cause)
 
     def _cause(self, row: PublishedRow, trials: list[Outcome]) -> str | None:
         if trials[0].cell.tol > 1e-6:

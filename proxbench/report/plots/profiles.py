@@ -40,10 +40,10 @@ def profile_charts(
     for tol, some in grouped(runs, lambda run: run.cell.tol).items():
         instances = [each for each in _instances(some) if wanted <= {name for name, _ in each}]
         sets = [frozenset(instance) for instance in instances]
-        for entrants in dict.fromkeys([*sets, frozenset.intersection(*sets)] if sets else []):
-            shared = [instance for instance in instances if entrants <= instance.keys()]
-            if len(entrants) > 1 and len(shared) >= fewest:
-                in_order = [each for each in shared[0] if each in entrants]
+        for compared in dict.fromkeys([*sets, frozenset.intersection(*sets)] if sets else []):
+            shared = [instance for instance in instances if compared <= instance.keys()]
+            if len(compared) > 1 and len(shared) >= fewest:
+                in_order = [each for each in shared[0] if each in compared]
                 yield replace(_profile(shared, in_order, cost, tol), company=company)
 
 
@@ -66,25 +66,25 @@ def _instance_key(run: Outcome) -> str:
     return json.dumps([run.cell.problem, run.record.provenance.data_hash, shared], sort_keys=True)
 
 
-def _profile(instances: list[Instance], entrants: list[Contender], cost: str, tol: float) -> Chart:
+def _profile(instances: list[Instance], solvers: list[Contender], cost: str, tol: float) -> Chart:
     def spent(run: Outcome) -> float:
         return getattr(run.record, cost) if run.record.status == "converged" else np.inf
 
     ratios = ratios_to_best(
-        np.array([[spent(runs[e]) for e in entrants] for runs in instances], float)
+        np.array([[spent(runs[e]) for e in solvers] for runs in instances], float)
     )
     end = 1.5 * ratios[np.isfinite(ratios)].max(initial=2.0)
     lines = []
-    series = series_of([instances[0][entrant] for entrant in entrants])
-    for entrant, named, own in zip(entrants, series, ratios.T, strict=True):
+    series = series_of([instances[0][solver] for solver in solvers])
+    for solver, named, own in zip(solvers, series, ratios.T, strict=True):
         x = np.unique([1.0, *own[np.isfinite(own)], end])
         share = np.searchsorted(np.sort(own), x, side="right") / len(own)
-        disturbed = cost == "seconds" and any_disturbed(runs[entrant] for runs in instances)
+        disturbed = cost == "seconds" and any_disturbed(runs[solver] for runs in instances)
         label = joined(", ", named.heading)
         lines.append(Line(label, named.solver, x, share, disturbed=disturbed, in_steps=True))
     what = heading = cost
     if cost == "seconds":
-        records = (runs[entrant].record for runs in instances for entrant in entrants)
+        records = (runs[solver].record for runs in instances for solver in solvers)
         what, heading = "time", time_word(records)
     return Chart(
         subject="profile",

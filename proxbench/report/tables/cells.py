@@ -72,7 +72,7 @@ class Cells:
         """A brief cell has no spread and few digits, and writes a power of ten as in 1.2e-7."""
         self._marks_headings, self._is_brief = marks_headings, is_brief
         self.in_milliseconds = False
-        self.verdicts: Counter[Agreement] = Counter()
+        self.agreements: Counter[Agreement] = Counter()
         self.shows_published = published
         self._papers: dict[Paper, None] = {}
         self._footnotes = Footnotes()
@@ -203,8 +203,8 @@ class Cells:
             how = record.cut_short or _ENDINGS.get(record.status)
             return f"{how}, so its measures are at {record.path_end}" if record.path_end else how
 
-        if objection := trials[0].record.objection:
-            return [self.mark(f"Not run: {trials[0].cell.title} {objection}.")]
+        if reason := trials[0].record.objection:
+            return [self.mark(f"Not run: {trials[0].cell.title} {reason}.")]
         marks: list[str] = []
         for how, some in grouped(trials, ending).items():
             who = f"{len(some)} of {len(trials)} trials" if len(trials) > 1 else "The run"
@@ -218,12 +218,12 @@ class Cells:
         if not found or measure not in found[1]:
             return []
         self._papers[found[0]] = None
-        published, verdict, why = found[1][measure]
-        if verdict is None:
+        published, agreement, why = found[1][measure]
+        if agreement is None:
             return [f"({published})"]
-        self.verdicts[verdict] += 1
+        self.agreements[agreement] += 1
         return [
-            Stressed(verdict, _SIGNS[verdict], " ", published),
+            Stressed(agreement, _SIGNS[agreement], " ", published),
             *([self.mark(why)] if why else []),
         ]
 
@@ -244,7 +244,9 @@ class Cells:
             deviation = [] if self._is_brief else [_PLUS_MINUS, " standard deviation "]
             notes.append(Joined("Mean ", *deviation, f"over {'; '.join([trials, *fewer])}."))
         for paper in self._papers:
-            signs = [Stressed(verdict, sign, f" {verdict}") for verdict, sign in _SIGNS.items()]
+            signs = [
+                Stressed(agreement, sign, f" {agreement}") for agreement, sign in _SIGNS.items()
+            ]
             notes.append(
                 Joined(
                     f"Ours, then that of {paper.citation}: ",
@@ -255,7 +257,7 @@ class Cells:
             )
         if self.shows_published:
             none = "No paper has published numbers for these settings."
-            notes.append(f"Published: {tally(self.verdicts)}." if self._papers else none)
+            notes.append(f"Published: {tally(self.agreements)}." if self._papers else none)
         return notes
 
 

@@ -129,7 +129,7 @@ class Wishes(NamedTuple):
 
 
 def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, Counter[Agreement]]]:
-    """Each table, with the count of its verdicts on published numbers."""
+    """Each table, with the count of its agreements on published numbers."""
     is_wide = wishes.layout == "wide"
     names = wishes.columns or experiment.manifest.table or USUAL_MEASURES * is_wide
     groups = grouped(
@@ -152,7 +152,10 @@ def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, C
             which = [" (", table.title, ")"] if len(groups) > 1 else []
             title = caption = Joined(given_caption(wishes.caption), *which)
         notes = table.notes + experiment.change_warnings
-        yield replace(table, title=title, caption=caption, label=label, notes=notes), cells.verdicts
+        yield (
+            replace(table, title=title, caption=caption, label=label, notes=notes),
+            cells.agreements,
+        )
 
 
 def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:

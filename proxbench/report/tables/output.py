@@ -71,12 +71,12 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
         for trials in groups.values():
             _, comparisons = papers.compare(trials) or (None, {})
             for cell, record in trials:
-                for name, (number, verdict, why) in comparisons.items():
+                for name, (number, agreement, why) in comparisons.items():
                     row = rows[cell.key, cell.problem]
                     in_percent = measure_of(name, record).in_percent
                     row[f"published_{name}"] = json.loads(number + ("e-2" if in_percent else ""))
-                    if verdict:
-                        row |= {f"verdict_{name}": verdict, f"why_{name}": why or None}
+                    if agreement:
+                        row |= {f"verdict_{name}": agreement, f"why_{name}": why or None}
     return list(rows.values())
 
 
@@ -157,7 +157,7 @@ def formatted(
         return as_csv(rows) if form == "csv" else as_json(rows)
     tables = [table for each in experiments for table in tables_of(each, wishes)]
     pieces = [written(table, form, width, inches, wishes.notes) for table, _ in tables]
-    counts = [verdicts for _, verdicts in tables if verdicts]
+    counts = [agreements for _, agreements in tables if agreements]
     if len(counts) > 1:
         total: Counter[Agreement] = sum(counts, Counter())
         pieces.append(f"{'% ' if form == 'latex' else ''}All tables: {tally(total)}.")

@@ -97,19 +97,19 @@ class PrimalNewton(InnerSolver):
 
     def _search(self, plain: _Iterate, newton: _Iterate) -> tuple[float, _Iterate]:
         """The first point from `newton` back to `plain` with a lower E, and its step length."""
-        length, trial, to_beat = 1.0, newton, self._envelope_less_q(plain)
+        length, candidate, to_beat = 1.0, newton, self._envelope_less_q(plain)
         for _ in range(MOST_TRIALS):
-            d = trial.y - plain.y
+            d = candidate.y - plain.y
             # The mean of two gradients gives the change in a quadratic exactly.
-            change_in_q = float((plain.gradient + trial.gradient) @ d) / 2
+            change_in_q = float((plain.gradient + candidate.gradient) @ d) / 2
             change_in_q += self._penalty.change(plain.y, d)
-            if change_in_q + self._envelope_less_q(trial) < to_beat:
-                return length, trial
+            if change_in_q + self._envelope_less_q(candidate) < to_beat:
+                return length, candidate
             length /= 2
-            trial = self._iterate(  # A y and the gradient are affine in y
-                self._penalty.nearest_feasible((plain.y + trial.y) / 2),
-                (plain.dz + trial.dz) / 2,
-                (plain.gradient + trial.gradient) / 2,
+            candidate = self._iterate(  # A y and the gradient are affine in y
+                self._penalty.nearest_feasible((plain.y + candidate.y) / 2),
+                (plain.dz + candidate.dz) / 2,
+                (plain.gradient + candidate.gradient) / 2,
             )
         return 0.0, plain
 

@@ -136,12 +136,12 @@ class BlackBox(Solver):
         return box
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        """Its solutions at ever greater efforts. The driver does not time it this way."""
+        """Its solutions at ever greater accuracies. The driver does not time it this way."""
         call = self.set_up(problem, x)
         powers = range(LOOSEST, TIGHTEST - 1, -1)
-        efforts = [2**-power if takes_iterations(self) else 10.0**power for power in powers]
-        for effort in [self.own_tol] if self.own_tol else efforts:
-            yield Step(np.ravel(call(effort)))
+        own_values = [2**-power if takes_iterations(self) else 10.0**power for power in powers]
+        for own_value in [self.own_tol] if self.own_tol else own_values:
+            yield Step(np.ravel(call(own_value)))
 
 
 def takes_iterations(box: BlackBox) -> bool:

@@ -139,9 +139,9 @@ class Program(BlackBox):
             return f"has an option '{shared[0]}', but this problem has a number of that name"
         if takes_iterations(self) and "iterations" in self._own_options():
             return "is driven by iterations, and so cannot have an option of that name"
-        return super().objection(problem) or self.objection_to_size(problem)
+        return super().objection(problem) or self.why_too_large(problem)
 
-    def objection_to_size(self, problem: Problem, as_dense: bool = False) -> str | None:
+    def why_too_large(self, problem: Problem, as_dense: bool = False) -> str | None:
         matrix = problem.matrix
         is_sparse = issparse(matrix) and not as_dense
         size = 12 * matrix.nnz + 4 * matrix.shape[1] if is_sparse else 8 * prod(matrix.shape)

@@ -31,12 +31,12 @@ class Adelie(ElasticNetPeer):
     }
 
     def objection(self, problem: Problem) -> str | None:
-        if not (objection := super().objection(problem)) and self.gram:
+        if not (reason := super().objection(problem)) and self.gram:
             if problem.tasks > 1:
                 return "cannot take several tasks with 'gram'"
             has_zeros = Feature.ZERO_FACTORS in problem.description.features
             return "cannot take factors of zero with 'gram'" if has_zeros else None
-        return objection
+        return reason
 
     def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
         """Its gaussian_cov raises on a factor of zero, as of version 1.1.52."""

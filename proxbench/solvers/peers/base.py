@@ -36,8 +36,8 @@ class AnyPeer(BlackBox):
         return {Trait.COMPILED_LOSS, Trait.CONVEX, Trait.PENALISED}
 
     def objection(self, problem: Problem) -> str | None:
-        if objection := BlackBox.objection(self, problem):
-            return objection
+        if reason := BlackBox.objection(self, problem):
+            return reason
         about = problem.description
         if not (offers := self.takes.get(about.loss_title)):
             return f"cannot take the {about.loss_title} loss"

@@ -148,7 +148,7 @@ class ElasticNetPeer(AnyPeer, Program):
         cls.library_version()
 
     def objection(self, problem: Problem) -> str | None:
-        return super().objection(problem) or self.objection_to_size(problem, bool(self.dense))
+        return super().objection(problem) or self.why_too_large(problem, bool(self.dense))
 
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
         self.check_installed()

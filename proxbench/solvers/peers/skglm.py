@@ -56,10 +56,10 @@ class Skglm(WorkingSetPeer):
     _is_warming_up: bool = PrivateAttr(default=False)
 
     def objection(self, problem: Problem) -> str | None:
-        objection = super().objection(problem)
-        if not objection and self.gram not in (None, "off") and not _takes_gram(problem):
+        reason = super().objection(problem)
+        if not reason and self.gram not in (None, "off") and not _takes_gram(problem):
             return "has 'gram' only for tall least squares with no groups or sample weights"
-        return objection
+        return reason
 
     def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
         usual = super().settings_to_try(problem)

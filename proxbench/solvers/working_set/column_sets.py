@@ -15,8 +15,8 @@ from proxbench.solvers.working_set.predictor import Predictor
 from proxbench.solvers.working_set.screen import Screen, Team, unpenalised
 from proxbench.solvers.working_set.sets import (
     LEAST_SHARE,
-    Levels,
     Sets,
+    Thresholds,
     WorkingSet,
     choose,
     required_columns,
@@ -65,8 +65,10 @@ class ColumnSets(Sets):
         required, nonzeros = required_columns(members, self._free, x)
         room, near = max(options.first_size, int(options.growth * nonzeros)), options.near * weight
         if is_new_weight:  # the set that the strong rule gives is nearly always complete
-            level = max(self._exact_above, min(near, 2 * weight - self.weight))
-            choice = choose(candidates, members, required, Levels(weight, level, level), room)
+            threshold = max(self._exact_above, min(near, 2 * weight - self.weight))
+            choice = choose(
+                candidates, members, required, Thresholds(weight, threshold, threshold), room
+            )
             is_cut = choice.members.size >= required.size + room and choice.was_far_from_complete
             return self._set_of(choice.members, options.accuracy * choice.outside * is_cut)
         if nonzeros > FULL_SET * members.size > 0:
@@ -74,7 +76,7 @@ class ColumnSets(Sets):
         # Without a ridge, a solution needs no more columns than there are rows.
         room = min(room, max(options.first_size, self._matrix.shape[0], nonzeros // 2))
         doubt = MEMBERS_DOUBT * self.newton.residual / sqrt(members.size or 1)
-        choice = choose(candidates, members, required, Levels(weight, near, near - doubt), room)
+        choice = choose(candidates, members, required, Thresholds(weight, near, near - doubt), room)
         accuracy = self.accuracy_for(choice.outside, choice.was_far_from_complete, weight)
         return self._set_of(choice.members, accuracy)
 

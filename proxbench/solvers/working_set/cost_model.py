@@ -31,7 +31,7 @@ LARGEST_STORED = 4000
 MOST_GROWTH_TO_CARRY = 1.15
 """The last Hessian is kept if the new set is at most this many times the part that they share."""
 
-TRIFLE = 300_000
+CHEAP_HESSIAN_COST = 300_000
 """A Hessian that costs no more is worth forming, if only to learn how the columns correlate."""
 
 ROWS_PER_COLUMN = 30
@@ -46,10 +46,10 @@ MAX_SWEEPS = 6
 SLOW_GAIN = 0.3
 """A model gets that many sweeps over the columns. A step that gains less than this is slow."""
 
-Experience = Any
-"""A record of `EXPERIENCE`, which kernels change in place. One set passes it on to the next."""
+CostStatistics = Any
+"""A record of `COST_STATISTICS`, which kernels change in place. Sets pass it on."""
 
-EXPERIENCE = np.dtype(
+COST_STATISTICS = np.dtype(
     [
         ("sweeps_per_e", float),
         ("swept_models", int),
@@ -62,10 +62,10 @@ EXPERIENCE = np.dtype(
 )
 
 
-def first_experience(sweeps_failed: bool) -> Experience:
-    experience = np.zeros(1, EXPERIENCE)[0]
-    experience["sweeps_per_e"], experience["sweeps_failed"] = 1.0, sweeps_failed
-    return experience
+def initial_statistics(sweeps_failed: bool) -> CostStatistics:
+    statistics = np.zeros(1, COST_STATISTICS)[0]
+    statistics["sweeps_per_e"], statistics["sweeps_failed"] = 1.0, sweeps_failed
+    return statistics
 
 
 class Costs(NamedTuple):
@@ -97,75 +97,79 @@ def cost_to_form(costs: Costs, share: float) -> float:
 
 
 @helper
-def exact_is_cheap(costs: Costs, experience: Experience) -> bool:
+def exact_is_cheap(costs: Costs, statistics: CostStatistics) -> bool:
     """Whether an exact Hessian at every step costs less than the steps that it spares."""
-    return bool(cost_to_form(costs, 1.0) < 2 * (costs.step + experience.solve_cost) + STEP_OVERHEAD)
+    return bool(cost_to_form(costs, 1.0) < 2 * (costs.step + statistics.solve_cost) + STEP_OVERHEAD)
 
 
 @helper
-def sampled_share(costs: Costs, experience: Experience) -> float:
+def sampled_share(costs: Costs, statistics: CostStatistics) -> float:
     """Of the rows, from which a Hessian is formed."""
-    return float(min(1.0, max(experience.least_share, ROWS_PER_COLUMN * costs.k / costs.rows)))
+    return float(min(1.0, max(statistics.least_share, ROWS_PER_COLUMN * costs.k / costs.rows)))
 
 
 @helper
-def is_worth_carrying(costs: Costs, experience: Experience, shared: int) -> bool:
+def is_worth_carrying(costs: Costs, statistics: CostStatistics, shared: int) -> bool:
     """The last set's Hessian, with which this set shares that many columns."""
     sweeps_cost_more = (
-        costs.k * costs.k < max(costs.one_pass, STEP_OVERHEAD) or experience.sweeps_failed
+        costs.k * costs.k < max(costs.one_pass, STEP_OVERHEAD) or statistics.sweeps_failed
     )
     is_alike = costs.k < MOST_GROWTH_TO_CARRY * shared
-    return bool(is_alike and sweeps_cost_more and not exact_is_cheap(costs, experience))
+    return bool(is_alike and sweeps_cost_more and not exact_is_cheap(costs, statistics))
 
 
 @helper
-def first_share(costs: Costs, experience: Experience, to_go: float, is_quadratic: bool) -> float:
+def first_share(
+    costs: Costs, statistics: CostStatistics, to_go: float, is_quadratic: bool
+) -> float:
     """The share of the rows from which to form a Hessian, on a set that has none. 0 to sweep."""
     steps = to_go * STEPS_PER_E * costs.step
     # An exact Hessian of a quadratic loss spares all steps but one.
-    spares_steps = is_quadratic and cost_to_form(costs, 1.0) < steps + TRIFLE
-    if spares_steps or exact_is_cheap(costs, experience):
+    spares_steps = is_quadratic and cost_to_form(costs, 1.0) < steps + CHEAP_HESSIAN_COST
+    if spares_steps or exact_is_cheap(costs, statistics):
         return 1.0
-    share, sweeps, k = sampled_share(costs, experience), to_go * experience.sweeps_per_e, costs.k
+    share, sweeps, k = sampled_share(costs, statistics), to_go * statistics.sweeps_per_e, costs.k
     passes = PASSES_PER_SWEEP * sweeps + PASSES_PER_STEP * STEPS_PER_E * to_go
     # A stored Hessian needs as many sweeps, over its own entries, or else a Cholesky factor.
     stored = cost_to_form(costs, share) + DENSE_ENTRY * k * k * min(sweeps, k / 3) + steps
-    return share if experience.sweeps_failed or stored < passes * costs.one_pass else 0.0
+    return share if statistics.sweeps_failed or stored < passes * costs.one_pass else 0.0
 
 
 @helper
-def note_stored_model(costs: Costs, experience: Experience, read: float, was_slow: bool) -> None:
+def note_stored_model(
+    costs: Costs, statistics: CostStatistics, read: float, was_slow: bool
+) -> None:
     """Sweeps that are slow on the Hessian of some dense columns would be so on the columns too."""
-    experience.solve_cost = DENSE_ENTRY * read
-    experience.sweeps_failed |= was_slow and costs.is_dense
+    statistics.solve_cost = DENSE_ENTRY * read
+    statistics.sweeps_failed |= was_slow and costs.is_dense
 
 
 @helper
-def note_sweeps(experience: Experience, sweeps: int, r: float, left: float) -> None:
+def note_sweeps(statistics: CostStatistics, sweeps: int, r: float, left: float) -> None:
     """They have taken the model's residual from r to about `left`."""
-    experience.sweeps_per_e = sweeps / max(log(r / left), SLOW_GAIN) if 0 < left < inf else 1.0
+    statistics.sweeps_per_e = sweeps / max(log(r / left), SLOW_GAIN) if 0 < left < inf else 1.0
 
 
 @helper
-def note_swept_step(costs: Costs, experience: Experience, gain: float) -> None:
+def note_swept_step(costs: Costs, statistics: CostStatistics, gain: float) -> None:
     """On strongly correlated columns the sweeps' own estimate of their rate is far too kind.
 
     They have failed once their slow steps have cost as much as a Hessian.
     """
     if gain < SLOW_GAIN:
-        experience.wasted += MAX_SWEEPS * PASSES_PER_SWEEP * costs.one_pass
-        forming = cost_to_form(costs, sampled_share(costs, experience))
-        experience.sweeps_failed |= experience.wasted > forming
+        statistics.wasted += MAX_SWEEPS * PASSES_PER_SWEEP * costs.one_pass
+        forming = cost_to_form(costs, sampled_share(costs, statistics))
+        statistics.sweeps_failed |= statistics.wasted > forming
 
 
 @helper
 def better_share(
-    costs: Costs, experience: Experience, share: float, gain: float, to_go: float
+    costs: Costs, statistics: CostStatistics, share: float, gain: float, to_go: float
 ) -> float:
     """After a step with a stored Hessian: the share to form a new one from, or 0 to keep it."""
-    wasted = (costs.step + experience.solve_cost) * to_go * (1 / max(gain, SLOW_GAIN) - STEPS_PER_E)
+    wasted = (costs.step + statistics.solve_cost) * to_go * (1 / max(gain, SLOW_GAIN) - STEPS_PER_E)
     larger = min(1.0, SAMPLE_GROWTH * share)
     if not cost_to_form(costs, larger) < wasted:
         return 0.0
-    experience.least_share = larger
+    statistics.least_share = larger
     return larger

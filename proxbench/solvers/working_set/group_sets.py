@@ -83,16 +83,16 @@ class GroupSets(Sets):
             *layout, x, self._gradient, max(near, LEAST_SHARE)
         )
         is_required[-1] |= problem.intercept
-        required, joiners = np.count_nonzero(is_required), np.flatnonzero(promises > 0)
+        required, entering = np.count_nonzero(is_required), np.flatnonzero(promises > 0)
         columns_each = self._layout.starts[-1] / self._own_radii.size / problem.tasks
         room = int(max(options.first_size / columns_each, options.growth * required, FEWEST_GROUPS))
-        if is_cut := joiners.size > room:
-            joiners = joiners[np.argpartition(-promises[joiners], room)[:room]]
+        if is_cut := entering.size > room:
+            entering = entering[np.argpartition(-promises[entering], room)[:room]]
         outside = excesses[~self._last]
         is_far = bool(np.count_nonzero(outside) > MANY_VIOLATORS * required)
         size = sqrt(outside @ outside)
         accuracy = self.accuracy_for(size, is_far, weight)
-        is_required[joiners], self._last = True, is_required
+        is_required[entering], self._last = True, is_required
         return self._set_of(np.flatnonzero(is_required), accuracy * (is_cut or not is_new_weight))
 
     def predict(self, x: Vector, chosen: WorkingSet, y: Vector, weight: float) -> None:

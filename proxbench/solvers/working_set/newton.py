@@ -16,7 +16,7 @@ from proxbench.problem.operators.columns import is_stored_densely
 from proxbench.solvers.parts.base import Tick
 from proxbench.solvers.working_set import cost_model, terms
 from proxbench.solvers.working_set.arrays import add_multiple, copy_of, inner
-from proxbench.solvers.working_set.cost_model import Experience
+from proxbench.solvers.working_set.cost_model import CostStatistics
 from proxbench.solvers.working_set.hessian import (
     carried_over,
     centre,
@@ -64,7 +64,7 @@ MOST_WORK = 2e8
 """The loop hands back after about this many reads, so that a time limit can end the run."""
 
 
-class Aims(NamedTuple):
+class NewtonOptions(NamedTuple):
     accuracy: float  # of the set's residual
     max_steps: int
     weight: float  # lambda
@@ -85,8 +85,8 @@ def newton_steps(
     spare: LossAtSamples,
     H: Vector,
     members_of_H: Indices,
-    experience: Experience,
-    aims: Aims,
+    statistics: CostStatistics,
+    options: NewtonOptions,
 ) -> tuple[Vector, Vector, float, int, int, int, float, bool]:
     """Lower the residual of x in place. Each step that is taken swaps `samples` and `spare`.
 
@@ -96,43 +96,46 @@ def newton_steps(
     """
     k, rows, entries = x.size, samples.z.size, entries_in(subset)
     costs = cost_model.costs_of(k, rows, entries, is_stored_densely(subset.A.rows))
-    may_store = aims.may_store and k <= cost_model.LARGEST_STORED
-    gradient, diagonal, means = _derivatives(penalty, subset, samples, aims)
-    r, c = terms.residual(penalty, x, gradient), aims.c * _damping_scale(diagonal, aims.weight)
+    may_store = options.may_store and k <= cost_model.LARGEST_STORED
+    gradient, diagonal, means = _derivatives(penalty, subset, samples, options)
+    r, c = (
+        terms.residual(penalty, x, gradient),
+        options.c * _damping_scale(diagonal, options.weight),
+    )
     shared = shared_count(members_of_H, subset.members) if may_store else 0
-    if cost_model.is_worth_carrying(costs, experience, shared):
+    if cost_model.is_worth_carrying(costs, statistics, shared):
         H = carried_over(H, members_of_H, subset.members, diagonal)
     else:
         H = np.empty((0, 0))
     # H is from `share` of the rows. A `share_due` above 0 calls for a new one.
-    share, share_due, is_exact = cost_model.sampled_share(costs, experience), 0.0, False
+    share, share_due, is_exact = cost_model.sampled_share(costs, statistics), 0.0, False
     tried = taken = evaluations = 0
     passes, work = 1.0, 0.0
-    while tried < aims.max_steps and aims.accuracy < r < inf:
+    while tried < options.max_steps and options.accuracy < r < inf:
         if tried and work + passes * costs.one_pass > MOST_WORK:
             return H, gradient, r, tried, taken, evaluations, passes * entries, True
         if may_store and not H.size:
-            to_go = min(max(1.0, log(r / aims.accuracy)), MOST_TO_GO)
-            share_due = cost_model.first_share(costs, experience, to_go, aims.is_quadratic)
+            to_go = min(max(1.0, log(r / options.accuracy)), MOST_TO_GO)
+            share_due = cost_model.first_share(costs, statistics, to_go, options.is_quadratic)
         if share_due:
             H = gram(subset, samples.curvature, diagonal, means.size > 0, share_due)
             passes, work = passes + share_due, work + cost_model.cost_to_form(costs, share_due)
             share, share_due, is_exact = share_due, 0.0, share_due == 1.0
 
         model = Quadratic(x, copy_of(gradient), diagonal, means, samples.curvature, c * min(r, 1.0))
-        centre_gradient(model.gradient, means, aims.intercepts)
-        is_the_problem = is_exact and aims.is_quadratic
-        goal = max(0.0 if is_the_problem else aims.eta * r, aims.accuracy / 2)
+        centre_gradient(model.gradient, means, options.intercepts)
+        is_the_problem = is_exact and options.is_quadratic
+        goal = max(0.0 if is_the_problem else options.eta * r, options.accuracy / 2)
         if not H.size:
-            d, dz, sweeps = _swept(penalty, subset, model, experience, aims, r, goal)
+            d, dz, sweeps = _swept(penalty, subset, model, statistics, options, r, goal)
             passes += 2 * sweeps
         else:
             goal = min(goal / EXTRA_ACCURACY, EXACT_ACCURACY * r if is_exact else inf)
             d, read, was_slow = terms.by_hessian(penalty, H, model, goal)
-            cost_model.note_stored_model(costs, experience, read, was_slow)
+            cost_model.note_stored_model(costs, statistics, read, was_slow)
             add_multiple(d, -1.0, x)
             shift_step(d, means, -1.0)
-            dz, passes, work = times(subset, d, rows), passes + 1, work + experience.solve_cost
+            dz, passes, work = times(subset, d, rows), passes + 1, work + statistics.solve_cost
 
         alpha, probes = _search(penalty, loss, x, gradient, d, dz, samples, spare)
         tried, evaluations, last_gradient, last_r = tried + 1, evaluations + probes, gradient, r
@@ -141,21 +144,21 @@ def newton_steps(
             samples, spare, taken, is_exact = spare, samples, taken + 1, is_the_problem
         elif is_exact or not H.size:
             break
-        if H.size and not is_exact and (not alpha or cost_model.exact_is_cheap(costs, experience)):
+        if H.size and not is_exact and (not alpha or cost_model.exact_is_cheap(costs, statistics)):
             share_due = 1.0
         if H.size and not share_due:  # which needs no new diagonal
             gradient = gradient_on(subset, samples.slope)
             r, passes = terms.residual(penalty, x, gradient), passes + 1
-            if is_exact or not aims.accuracy < r < inf:
+            if is_exact or not options.accuracy < r < inf:
                 continue
-            _correct(H, alpha, d, last_gradient, gradient, means, aims.intercepts)
-            gain, to_go = log(last_r / r), log(r / aims.accuracy)
-            share_due = cost_model.better_share(costs, experience, share, gain, to_go)
+            _correct(H, alpha, d, last_gradient, gradient, means, options.intercepts)
+            gain, to_go = log(last_r / r), log(r / options.accuracy)
+            share_due = cost_model.better_share(costs, statistics, share, gain, to_go)
         if share_due or not H.size:
-            gradient, diagonal, means = _derivatives(penalty, subset, samples, aims)
+            gradient, diagonal, means = _derivatives(penalty, subset, samples, options)
             r, passes = terms.residual(penalty, x, gradient), passes + 1
         if not H.size:
-            cost_model.note_swept_step(costs, experience, log(last_r / r))
+            cost_model.note_swept_step(costs, statistics, log(last_r / r))
     return H, gradient, r, tried, taken, evaluations, passes * entries, False
 
 
@@ -179,11 +182,11 @@ def _correct(
 
 @helper
 def _derivatives(
-    penalty: Any, subset: Subset, samples: LossAtSamples, aims: Aims
+    penalty: Any, subset: Subset, samples: LossAtSamples, options: NewtonOptions
 ) -> tuple[Vector, Vector, Vector]:
     """The gradient, the centred Hessian's diagonal, and the columns' means."""
     gradient, diagonal, sums = terms.derivatives(penalty, subset, samples)
-    return gradient, diagonal, centre(diagonal, sums, aims.intercepts)
+    return gradient, diagonal, centre(diagonal, sums, options.intercepts)
 
 
 @helper
@@ -203,14 +206,14 @@ def _swept(
     penalty: Any,
     subset: Subset,
     model: Quadratic,
-    experience: Experience,
-    aims: Aims,
+    statistics: CostStatistics,
+    options: NewtonOptions,
     r: float,
     goal: float,
 ) -> tuple[Vector, Vector, int]:
     """The step d by sweeps over the columns, A d, and the number of sweeps. d is not centred."""
     x, gradient, diagonal, means, curvature, mu = model
-    experience.swept_models += 1
+    statistics.swept_models += 1
     d, dz, D = copy_of(x), np.zeros(curvature.size), np.empty(curvature.size)
     for i in range(D.size):
         D[i] = max(curvature[i], LEAST_CURVATURE)
@@ -219,22 +222,22 @@ def _swept(
         Sweeping(
             goal,
             cost_model.MAX_SWEEPS,
-            experience.swept_models,
-            experience.sweeps_per_e > SLOW_SWEEPS_PER_E,
+            statistics.swept_models,
+            statistics.sweeps_per_e > SLOW_SWEEPS_PER_E,
         ),
     )
     sweeps, left = terms.by_sweeps(penalty, subset, floored, how, d, dz)
-    cost_model.note_sweeps(experience, sweeps, r, left)
+    cost_model.note_sweeps(statistics, sweeps, r, left)
     for c in range(d.size):
         d[c] -= x[c]
     for i in range(D.size):
         dz[i] /= D[i]
-    for task in range(aims.intercepts):  # once centred, it has a model of its own
-        own = d.size - aims.intercepts + task
+    for task in range(options.intercepts):  # once centred, it has a model of its own
+        own = d.size - options.intercepts + task
         d[own] = -gradient[own] / (diagonal[own] + mu)
-        for c in range(task, own, aims.intercepts):
+        for c in range(task, own, options.intercepts):
             d[own] -= means[c] * d[c]
-        for i in range(task, dz.size, aims.intercepts):
+        for i in range(task, dz.size, options.intercepts):
             dz[i] += d[own]
     return d, dz, sweeps
 
@@ -280,7 +283,7 @@ class Restricted:
         advance(self.loss, self.spare, 1.0, z, self.samples)
         self.gradient, self.residual = np.empty(0), 0.0
         self._H, self._members_of_H = np.empty((0, 0)), np.arange(0)
-        self._experience = cost_model.first_experience(sweeps_failed=options.hessian == "stored")
+        self._statistics = cost_model.initial_statistics(sweeps_failed=options.hessian == "stored")
         self._owed = 0.0  # the part of a product that is not counted yet
 
     def solve(
@@ -302,8 +305,8 @@ class Restricted:
                     self.spare,
                     self._H,
                     self._members_of_H,
-                    self._experience,
-                    Aims(accuracy, steps_left, weight, c, eta, *facts),
+                    self._statistics,
+                    NewtonOptions(accuracy, steps_left, weight, c, eta, *facts),
                 )
             )
             self._members_of_H = subset.members[: len(self._H)]

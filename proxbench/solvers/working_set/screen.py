@@ -1,7 +1,7 @@
 """Finds the columns that violate optimality, reading as few of them as is safe.
 
 A column at zero violates it if its *rate*, the speed at which f falls along it, is above its l1
-weight. Each rate is scaled as if that weight were lambda, so that one level serves every column.
+weight. Each rate is scaled as if that weight were lambda, so one threshold serves every column.
 
 Two bounds on the gradient a_j' slope spare a column:
 
@@ -114,14 +114,15 @@ class Screen:
         # For the choice of threads. Candidates are the longer columns, by about this factor.
         self._entries = A.values.size * min(1.0, 8 * self.candidates.columns.size / n)
 
-    def update(self, slope: Vector, level: float, known: Indices, gradient: Vector) -> None:
-        """Make exact every rate above `level`. `gradient` is that of the columns `known`."""
+    def update(self, slope: Vector, threshold: float, known: Indices, gradient: Vector) -> None:
+        """Make exact every rate above `threshold`. `gradient` is that of the columns `known`."""
         A, candidates = self._matrix.counted_columns, self.candidates
         places = _set_aside(candidates, known)
         change = _SlopeChange(slope, *_decomposed(slope, self._slope))
         parts = self._team.parts(self._entries)
         self._team.run(
-            lambda part: _refresh(A, candidates, self._weights, change, level, part, parts), parts
+            lambda part: _refresh(A, candidates, self._weights, change, threshold, part, parts),
+            parts,
         )
         self._matrix.ops += 1
         _fill_in(candidates, places, self._weights, gradient, self._matrix.shape[1])
@@ -226,11 +227,11 @@ def _refresh(
     candidates: Candidates,
     weights: _Weights,
     change: _SlopeChange,
-    level: float,
+    threshold: float,
     part: int,
     parts: int,
 ) -> float:
-    """Raise each bound for the change in the slope, and read the columns that then pass `level`.
+    """Raise each bound for the change in the slope, and read the columns that pass `threshold`.
 
     The result is of no use, but keeps the compiler from dropping the early reads.
     """
@@ -242,7 +243,7 @@ def _refresh(
             doubt = min(norms[c] * change.e_norm, l1_norms[c] * change.e_largest)
             rates[c] = change.c * rates[c] + doubt
             due[count] = c
-            count += not rates[c] <= level
+            count += not rates[c] <= threshold
         for c in due[:count]:  # an early read of each lets the waits for memory overlap
             start = A.starts[columns[c]]
             touched += A.values[start] + row_of(A.rows, start, start)

@@ -23,11 +23,11 @@ MANY_VIOLATORS = 0.1
 """A set was far from complete if it left out more violators than this share of its support."""
 
 
-class Levels(NamedTuple):
+class Thresholds(NamedTuple):
     """What a zero coordinate's rate is held against."""
 
     weight: float  # lambda: above this, it violates optimality
-    to_join: float
+    to_enter: float
     to_stay: float
 
 
@@ -38,33 +38,33 @@ class NextSet(NamedTuple):
 
 
 def choose(
-    candidates: Candidates, members: Indices, required: Indices, levels: Levels, room: int
+    candidates: Candidates, members: Indices, required: Indices, thresholds: Thresholds, room: int
 ) -> NextSet:
     """The `required` columns, those of the last `members` that stay, and up to `room` new ones."""
-    stayers, joiners, distances, outside, violators = _sift(candidates, members, required, levels)
-    if joiners.size > room:
-        joiners = joiners[distances <= np.partition(distances, room - 1)[room - 1]]
-    chosen = np.concatenate((required, stayers, joiners))
+    kept, entering, distances, outside, violators = _sift(candidates, members, required, thresholds)
+    if entering.size > room:
+        entering = entering[distances <= np.partition(distances, room - 1)[room - 1]]
+    chosen = np.concatenate((required, kept, entering))
     chosen.sort()
     return NextSet(chosen, outside, violators > MANY_VIOLATORS * required.size)
 
 
 @kernel
 def _sift(
-    candidates: Candidates, members: Indices, required: Indices, levels: Levels
+    candidates: Candidates, members: Indices, required: Indices, thresholds: Thresholds
 ) -> tuple[Indices, Indices, Vector, float, int]:
     """Those that stay, those that may join with their distances, their residual and violators.
 
     All three lists of columns are in order, so one pass walks through them together.
     """
     columns, norms, _, rates = candidates
-    stayers, joiners = np.empty(members.size, np.int64), np.empty(columns.size, np.int64)
+    kept, entering = np.empty(members.size, np.int64), np.empty(columns.size, np.int64)
     distances = np.empty(columns.size)  # from the slope to each joiner's dual constraint
-    stay_count = join_count = violators = next_member = next_required = 0
+    kept_count = entering_count = violators = next_member = next_required = 0
     outside_squared = 0.0
-    lowest_level = min(levels.to_join, levels.to_stay)
+    lowest_threshold = min(thresholds.to_enter, thresholds.to_stay)
     for c, j in enumerate(columns):
-        if rates[c] <= lowest_level:
+        if rates[c] <= lowest_threshold:
             continue
         while next_member < members.size and members[next_member] < j:
             next_member += 1
@@ -72,16 +72,25 @@ def _sift(
             while next_required < required.size and required[next_required] < j:
                 next_required += 1
             is_required = next_required < required.size and required[next_required] == j
-            if rates[c] > levels.to_stay and not is_required:
-                stayers[stay_count] = j
-                stay_count += 1
-        elif rates[c] > levels.to_join:
-            joiners[join_count], distances[join_count] = j, (levels.weight - rates[c]) / norms[c]
-            join_count += 1
-            outside_squared += max(rates[c] - levels.weight, 0.0) ** 2
-            violators += rates[c] > levels.weight
+            if rates[c] > thresholds.to_stay and not is_required:
+                kept[kept_count] = j
+                kept_count += 1
+        elif rates[c] > thresholds.to_enter:
+            entering[entering_count], distances[entering_count] = (
+                j,
+                (thresholds.weight - rates[c]) / norms[c],
+            )
+            entering_count += 1
+            outside_squared += max(rates[c] - thresholds.weight, 0.0) ** 2
+            violators += rates[c] > thresholds.weight
     outside = sqrt(outside_squared)
-    return stayers[:stay_count], joiners[:join_count], distances[:join_count], outside, violators
+    return (
+        kept[:kept_count],
+        entering[:entering_count],
+        distances[:entering_count],
+        outside,
+        violators,
+    )
 
 
 @kernel

@@ -58,8 +58,8 @@ def test_the_report_works_offline(cli, ran, opened):
     assert page.locator("h2").all_inner_texts() == ["e", "Published numbers"]
     assert page.locator("#scoreboard tbody td").all_inner_texts()[1:] == ["2", "0", "1", "195", ""]
     colours = {
-        page.locator(f"td .{verdict}").first.evaluate("e => getComputedStyle(e).backgroundColor")
-        for verdict in ("exact", "differs", "best")
+        page.locator(f"td .{agreement}").first.evaluate("e => getComputedStyle(e).backgroundColor")
+        for agreement in ("exact", "differs", "best")
     }
     assert len(colours) == 3
     assert NAME in page.locator("caption").first.inner_text()

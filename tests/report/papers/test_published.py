@@ -55,9 +55,9 @@ def test_runs_are_matched_by_their_settings(cli, need, config, remark):
     assert remark in cli("table", "--published").out
 
 
-@pytest.mark.parametrize(("ours", "verdict"), [(100, "exact"), (96, "close"), (106, "differs")])
-def test_verdicts(ours, verdict):
-    assert IrpnPaper().verdict(ours, "100") == verdict
+@pytest.mark.parametrize(("ours", "agreement"), [(100, "exact"), (96, "close"), (106, "differs")])
+def test_agreements(ours, agreement):
+    assert IrpnPaper().agreement(ours, "100") == agreement
 
 
 def test_the_sep_qn_table_has_eight_matches_and_explains_the_ninth(cli, need):
@@ -111,15 +111,15 @@ def test_a_count_from_a_random_start_is_judged_by_the_range_of_twenty():
         return compare(trials_of("colon-cancer-starts", label, "inner", counts))[1]["inner"]
 
     published = int(judged([1]).published)
-    assert judged([published] * 19).verdict is None
-    assert judged([published // 2] + [10 * published] * 19).verdict == "close"
+    assert judged([published] * 19).agreement is None
+    assert judged([published // 2] + [10 * published] * 19).agreement == "close"
     beside = judged(range(published + 1, published + 21))
-    assert beside.verdict == "differs"
+    assert beside.agreement == "differs"
     assert f"from {published + 1} to {published + 20}" in beside.why
 
 
 @pytest.mark.parametrize(
-    ("shares", "verdict"),
+    ("shares", "agreement"),
     [
         ([1.0, 1.1] * 5, "close"),  # 5% off, with a standard error of 2.4%: t = 2.12 < 2.26
         ([1.04, 1.06] * 5, "differs"),  # as far off, but with a standard error of 0.5%
@@ -127,11 +127,11 @@ def test_a_count_from_a_random_start_is_judged_by_the_range_of_twenty():
         ([1.17], "differs"),  # few trials are no excuse beyond 1.96 x 8% x sqrt(1.1)
     ],
 )
-def test_a_mean_objective_is_judged_by_its_standard_error(shares, verdict):
+def test_a_mean_objective_is_judged_by_its_standard_error(shares, agreement):
     values = [9532.54 * share for share in shares]
     label = "irpnm(precondition=false, recycle=false)"
     trials = trials_of("student-t-l1", label, "objective", values, problem="20 dB")
-    assert compare(trials)[1]["objective"].verdict == verdict
+    assert compare(trials)[1]["objective"].agreement == agreement
 
 
 @pytest.mark.parametrize(
