@@ -1,6 +1,10 @@
 function proximal_newton(input, output)
-% A proximal Newton method for l1 logistic regression, as a command of proxbench.
-% It writes its iterates, so that one call gives its counts and its curve. See docs/black-boxes.md.
+% Solve an l1-regularised logistic regression by a proximal Newton method.
+%
+% This function is an example of an external program that proxbench can run. It loads the problem
+% from the .mat file named by input, and saves the solution x in the .mat file named by output.
+% It also saves every iterate with its time and iteration counts, so that proxbench can draw the
+% convergence curve from a single call. docs/black-boxes.md describes both files.
 
 given = load(input);
 if ~strcmp(given.loss, 'logistic') || given.intercept
@@ -36,7 +40,7 @@ for k = 1:100
     x = y;
     seconds = seconds + read_clock() - before;
 
-    % Keeping the history is no part of the method, so it is off the clock.
+    % Recording the history is not part of the method, so it is left out of the time.
     sweeps = sweeps + count;
     iterates(:, k) = x; times(k) = seconds; outer(k) = k; inner(k) = sweeps;
 end
@@ -44,7 +48,8 @@ save(output, 'x', 'iterates', 'times', 'outer', 'inner', '-v7');
 end
 
 function [y, sweeps] = minimise_model(x, g, H, lambda, accuracy)
-% Cyclic coordinate descent on g'(y - x) + (y - x)'H(y - x) / 2 + lambda |y|_1.
+% Minimise the model g'(y - x) + (y - x)'H(y - x) / 2 + lambda |y|_1 over y by cyclic coordinate
+% descent, until the model's residual is at most accuracy or 1000 sweeps have been made.
 y = x;
 for sweeps = 1:1000
     for j = 1:numel(x)
