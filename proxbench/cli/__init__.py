@@ -31,7 +31,7 @@ app.command()(results.compare)
 app.command()(results.check)
 app.command()(results.report)
 app.command()(data.init)
-app.command("list")(listing.list_all)
+app.command("list")(listing.list_command)
 app.add_typer(data.app, name="data")
 app.add_typer(cache.app, name="cache")
 

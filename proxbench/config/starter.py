@@ -96,7 +96,7 @@ penalty: {{l1: {{of_max: {share}}}}}
 start: {start}
 {stopping}
 
-solvers:  # 'proxbench list' shows all of them, with their options
+solvers:  # 'proxbench list' shows them all, and 'proxbench list NAME' their options
 {solvers}  # - plugin: my_solver.py:MySolver
 
 limits: {{seconds: 60}}

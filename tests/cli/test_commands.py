@@ -17,11 +17,20 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numba", "numpy", "pandas", "matplotlib"}
 
 
-def test_list_has_every_solver_option_and_config(cli):
+def test_list_shows_every_config_and_then_every_solver_on_two_screens(cli):
     out = cli("list").out
+    configs, solvers = out.split("\nSolvers\n")
+    assert all(entry.name in configs for paper in config_index().values() for entry in paper)
+    assert all(f"  {name} " in solvers for name in SOLVERS)
+    assert len(out.splitlines()) <= 70
+
+
+def test_list_shows_the_options_of_the_solver_that_is_named(cli):
     for name, kind in SOLVERS.items():
-        assert all(word in out for word in (name, *kind.model_fields))
-    assert all(entry.name in out for paper in config_index().values() for entry in paper)
+        out = cli("list", name).out
+        assert all(f"  {option}: " in out for option in kind.model_fields)
+    assert cli("list", "SEP-QN").out == cli("list", "sepqn").out
+    assert "did you mean 'irpn'?" in cli("list", "irpnn", status=2).err
 
 
 def test_data_list_and_info(cli):

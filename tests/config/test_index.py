@@ -41,19 +41,17 @@ def test_a_description_that_names_a_table_or_a_figure_agrees():
 
 def test_list_has_them_by_paper_and_in_its_order(cli):
     out = cli("list").out
-    order = (
-        "IRPN: ",
-        "colon-cancer ",
-        "colon-cancer-s",
-        "rcv1 ",
-        "news20 ",
-        "irpn-figure-2",
-        "IPN: ",
-    )
-    order += "student-t-delta", "student-t-l1", "SEP-QN: ", "sep-qn-convergence", "sep-qn-table"
-    places = [re.search(rf"^ *{word}", out, re.MULTILINE).start() for word in order]
+    order = ["IRPN: ", "colon-cancer ", "colon-cancer-s", "rcv1 ", "news20 ", "irpn-figure-2"]
+    order += ["IPN: ", "student-t-delta", "student-t-l1"]
+    order += ["SEP-QN: ", "sep-qn-convergence", "sep-qn-table"]
+    places = [re.search(rf"\s{word}", out).start() for word in order]
     assert places == sorted(places)
-    assert re.search(r"sep-qn-table +Table 2; a9a, mushrooms, w8a; \d+ s\n", out)
+    assert re.search(r"Table 3 +rcv1 \(\d+ min\?\), rcv1-other \(\d+ s\)\n", out)
+
+
+def test_list_describes_the_config_that_is_named(cli):
+    out = cli("list", "sep-qn-table").out
+    assert re.search(r"Table 2.*\n  data +a9a, mushrooms, w8a\n  time +\d+ s\n", out, re.DOTALL)
 
 
 @pytest.mark.parametrize(("minutes", "text"), [(0.25, "15 s"), (45, "45 min"), (420, "7 h")])

@@ -98,6 +98,7 @@ def test_an_installed_package_registers_a_solver(cli, monkeypatch):
     )
     monkeypatch.syspath_prepend(Path("site").absolute())
     assert "theirs:Theirs" in cli("list").out
+    assert "  step: " in cli("list", "theirs").out
     cli("run", write("e.yaml", TINY + "solvers: [theirs: {step: 2}]"))
     assert [(row["label"], row["status"]) for row in rows(cli)] == [("theirs(step=2)", "converged")]
     cli("check", "--update")
