@@ -1,10 +1,12 @@
-"""The manual's links, and the script that writes its tables."""
+"""Tests of the manual's links and of the scripts that generate parts of it."""
 
+import inspect
 import re
 from pathlib import Path
 
 import pytest
 
+import proxbench
 from scripts.manual import tables
 from scripts.manual.__main__ import pages_from
 from tests.support import ROOT, csv_rows
@@ -31,9 +33,21 @@ def test_the_pages_have_each_table_of_the_script():
     assert sorted(re.findall(r"<!-- table: (\w+) -->", text)) == sorted(tables.TABLES)
 
 
-def test_the_index_and_the_summary_of_speed_are_up_to_date():
+def test_the_generated_pages_are_up_to_date():
     for path, text in pages_from(Path("no results")).items():
         assert text == path.read_text("utf-8"), "run: python -m scripts.manual"
+
+
+@pytest.mark.parametrize("name", sorted(set(proxbench.__all__) - {"Vector"}))
+def test_the_api_reference_describes_each_public_name_and_its_arguments(name):
+    reference = (ROOT / "docs/api.md").read_text("utf-8")
+    entry = reference.split(f"\n### {name}\n")[1].split("\n##")[0]
+    thing = getattr(proxbench, name)
+    function = thing if inspect.isfunction(thing) else vars(thing).get("__init__", lambda: None)
+    for argument in inspect.signature(function).parameters:
+        is_public = argument != "self" and not argument.startswith("_")
+        assert not is_public or re.search(rf"^- `.*\b{argument}\b.*`: ", entry, re.MULTILINE)
+    assert inspect.isclass(thing) or "*Returns:*" in entry
 
 
 def test_a_table_is_written_from_its_runs_and_kept_without_them(cli, capsys):

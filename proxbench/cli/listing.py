@@ -112,10 +112,20 @@ def option_descriptions(kind: type) -> dict[str, str]:
     found: dict[str, str] = {}
     for base in reversed(kind.__mro__):
         if base.__module__.startswith("proxbench."):
-            for field, after in pairwise(_classes_in(inspect.getfile(base))[base.__name__].body):
-                match field, after:
-                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
-                        found[name] = inspect.cleandoc(text)
+            found |= attribute_docstrings(base)
+    return found
+
+
+def attribute_docstrings(kind: type) -> dict[str, str]:
+    """Return the docstring below each attribute in the body of a class, by the attribute's name."""
+    found = {}
+    for statement, after in pairwise(_classes_in(inspect.getfile(kind))[kind.__name__].body):
+        match statement, after:
+            case (
+                ast.AnnAssign(ast.Name(name)) | ast.Assign([ast.Name(name)]),
+                ast.Expr(ast.Constant(str(text))),
+            ):
+                found[name] = inspect.cleandoc(text)
     return found
 
 

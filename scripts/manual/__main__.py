@@ -1,18 +1,21 @@
-"""Usage: python -m scripts.manual [RESULTS]
+"""Write the generated parts of the manual.
 
-RESULTS has the runs behind the speed page. The reproduction pages have records of their own.
+Usage: python -m scripts.manual [RESULTS]
+
+RESULTS is the folder with the runs behind the speed page. The reproduction pages are written from
+the records in results/replication.
 """
 
 import sys
 from pathlib import Path
 
-from . import index, reproduction, speed, tables
+from . import api, index, reproduction, speed, tables
 
 DOCS = Path(__file__).parents[2] / "docs"
 
 
 def pages_from(results: Path) -> dict[Path, str]:
-    """The new text of the speed page and of the list of configs."""
+    """Return the new text of the speed page, the list of configs and the API reference."""
 
     def page(name: str) -> str:
         return tables.rewritten((DOCS / name).read_text("utf-8"), results)
@@ -20,6 +23,7 @@ def pages_from(results: Path) -> dict[Path, str]:
     return {
         DOCS / "speed.md": speed.with_summary(page("speed.md")),
         DOCS / "shipped.md": index.with_index(page("shipped.md")),
+        DOCS / "api.md": api.with_reference(page("api.md")),
     }
 
 
