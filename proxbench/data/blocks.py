@@ -15,7 +15,7 @@ from proxbench.errors import InputError
 from proxbench.files import text_encoding
 
 BLOCK_BYTES = 2**20
-ALWAYS_UNPACKED = 2**24  # bytes; a small file may compress as well as it likes
+RATIO_EXEMPT_BYTES = 2**24  # bytes; a small file may compress as well as it likes
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -30,25 +30,25 @@ class UnreadableError(InputError):
 
 def line_blocks(path: Path) -> Iterator[bytes]:
     """Yield the file in blocks that each end with a line's end."""
-    held: list[bytes] = []
-    for piece in _as_utf8(_unpacked(path)):
+    pending: list[bytes] = []
+    for piece in _as_utf8(_decompressed(path)):
         # A last CR may be half of a CRLF.
         cut = 1 + max(piece.rfind(b"\n"), piece.rfind(b"\r", 0, -1))
         if cut:
-            yield b"".join([*held, memoryview(piece)[:cut]])
-            held = []
-        held.append(piece[cut:])
-        if sum(map(len, held)) > limits.LINE_BYTES.value:
+            yield b"".join([*pending, memoryview(piece)[:cut]])
+            pending = []
+        pending.append(piece[cut:])
+        if sum(map(len, pending)) > limits.LINE_BYTES.value:
             raise UnreadableError(f"the line has more bytes than {limits.LINE_BYTES}")
-    yield b"".join([*held, b"\n"])
+    yield b"".join([*pending, b"\n"])
 
 
-def with_plain_line_ends(text: bytes) -> bytes:
+def normalize_line_ends(text: bytes) -> bytes:
     """With \\n for each line's end."""
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
-def _unpacked(path: Path) -> Iterator[bytes]:
+def _decompressed(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
         head = file.peek(8)
         openers = (opener for magic, opener in _OPENERS.items() if head.startswith(magic))
@@ -57,7 +57,7 @@ def _unpacked(path: Path) -> Iterator[bytes]:
             with next(openers, lambda plain: plain)(file) as stream:
                 while piece := stream.read(BLOCK_BYTES):
                     unpacked += len(piece)
-                    if unpacked > ALWAYS_UNPACKED and unpacked > ratio * file.tell():
+                    if unpacked > RATIO_EXEMPT_BYTES and unpacked > ratio * file.tell():
                         raise UnreadableError(
                             f"the archive expands by a factor above {limits.UNPACK_RATIO}"
                         )

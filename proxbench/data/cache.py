@@ -43,19 +43,19 @@ def read_libsvm(path: Path, shown_as: str | None = None) -> LibsvmRows:
     return LibsvmRows(**cached(path, "libsvm", lambda: parse_libsvm(path, shown_as)._asdict()))
 
 
-def cached(path: Path, how: object, parse: Callable[[], Content]) -> Content:
+def cached(path: Path, options: object, parse: Callable[[], Content]) -> Content:
     """What `parse` makes of the file. `how` stands for whatever else decides that."""
     if existing_file(path).stat().st_size < SMALLEST_CACHED:
         return parse()
-    allowed = limits.COLUMNS.value, limits.ENTRIES.value
-    variant = hashlib.sha256(repr((how, allowed)).encode()).hexdigest()[:8]
-    content_hash, readers = sha256(path)[:32], source_hash(source_files("data/**/*.py"))
-    entry = cache_folder("parsed") / f"{content_hash}-{readers}-{variant}.npz"
+    size_limits = limits.COLUMNS.value, limits.ENTRIES.value
+    variant = hashlib.sha256(repr((options, size_limits)).encode()).hexdigest()[:8]
+    content_hash, reader_hash = sha256(path)[:32], source_hash(source_files("data/**/*.py"))
+    entry = cache_folder("parsed") / f"{content_hash}-{reader_hash}-{variant}.npz"
     with suppress(Exception):  # a damaged archive can fail in many ways
         return _load(entry)
     content = parse()
     with suppress(OSError):
-        _drop_outdated(entry.parent, content_hash, readers)
+        _drop_outdated(entry.parent, content_hash, reader_hash)
         _store(entry, content)
         if (size := entry.stat().st_size) > ANNOUNCED_FROM:
             say(
@@ -94,10 +94,10 @@ def _load(path: Path) -> Content:
     return content | dict(plain)
 
 
-def _drop_outdated(folder: Path, content_hash: str, readers: str) -> None:
+def _drop_outdated(folder: Path, content_hash: str, reader_hash: str) -> None:
     """Delete what other versions of the readers made of the same file."""
     drop_abandoned_parts(folder)
     for entry in folder.glob(f"{content_hash}-*"):
-        if readers not in entry.name:
+        if reader_hash not in entry.name:
             with suppress(OSError):
                 entry.unlink()

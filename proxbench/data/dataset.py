@@ -98,55 +98,55 @@ class Samples:
     def words(self) -> tuple[str, ...]:
         return self.reading.words if self.reading else ()
 
-    def place(self, row: int) -> str:
+    def location(self, row: int) -> str:
         if self.lines is None:
             return f"{self.file}, row {row % len(self.labels) + 1}"
         return f"{self.file}, line {self.lines[row]}"
 
 
-def lacks_a_target(targets: NDArray[Any]) -> Any:
+def has_missing_target(targets: NDArray[Any]) -> Any:
     """For each row of samples by tasks. A missing word is empty, and a missing number nan."""
     return (targets == "" if targets.dtype.kind == "U" else np.isnan(targets)).any(axis=1)
 
 
-def check_some_row_is_left(is_complete: NDArray[np.bool_], file: object) -> None:
+def check_rows_remain(is_complete: NDArray[np.bool_], file: object) -> None:
     if not is_complete.any():
         raise InputError(
             f"{file}: every row has a missing value; list the emptiest columns under 'drop'"
         )
 
 
-def plain_word(text: str) -> str:
+def normalize_word(text: str) -> str:
     """The form in which names and words are compared, whatever their letter case and spaces."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_FULL_WIDTH))
     return re.sub(r"\s+", " ", text).strip().casefold()
 
 
-def alphabetical(words: Iterable[str]) -> list[str]:
+def sorted_words(words: Iterable[str]) -> list[str]:
     """The distinct ones. + comes after -, so that of those two classes it becomes +1."""
     return sorted(set(words), key=lambda word: "-+" if word == "+" else word)
 
 
-def in_words(
+def encode_word_columns(
     columns: Sequence[Sequence[str]], codes: NDArray[Any]
 ) -> tuple[tuple[str, ...], Vector]:
     """One alphabet for several columns of words, and the columns of `codes` as places in it."""
-    words = alphabetical(word for column in columns for word in column)
-    places = {word: place for place, word in enumerate(words)}
+    words = sorted_words(word for column in columns for word in column)
+    indices = {word: index for index, word in enumerate(words)}
     labels = [
-        np.array([places[word] for word in column], float)[codes[:, j].astype(int)]
+        np.array([indices[word] for word in column], float)[codes[:, j].astype(int)]
         for j, column in enumerate(columns)
     ]
     return tuple(words), np.column_stack(labels)
 
 
-def coded(targets: NDArray[Any]) -> tuple[tuple[str, ...], Vector]:
+def encode_targets(targets: NDArray[Any]) -> tuple[tuple[str, ...], Vector]:
     """Samples by tasks, as `in_words` gives them. Numbers stay as they are, with no alphabet."""
     if targets.dtype.kind != "U":
         return (), targets
-    spelt, codes = np.unique(targets, return_inverse=True)
-    return in_words([spelt.tolist()] * targets.shape[1], codes.reshape(targets.shape))
+    distinct, codes = np.unique(targets, return_inverse=True)
+    return encode_word_columns([distinct.tolist()] * targets.shape[1], codes.reshape(targets.shape))
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:

@@ -17,15 +17,15 @@ from scipy import sparse
 from proxbench.files import cache_folder
 from proxbench.problem import Vector
 
-FULL_SHARE = 0.6
+MAX_SPARSE_DENSITY = 0.6
 """A matrix with a larger share of non-zeros is smaller and faster when stored densely."""
 
 LARGE_ENTRIES = 2**22
 BLOCK_ENTRIES = 2**18
 
 
-def is_mostly_full(nonzeros: int, rows: int, columns: int) -> bool:
-    return nonzeros > FULL_SHARE * rows * columns
+def is_mostly_nonzero(nonzeros: int, rows: int, columns: int) -> bool:
+    return nonzeros > MAX_SPARSE_DENSITY * rows * columns
 
 
 def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
@@ -60,18 +60,18 @@ def _mapped(file: IO[bytes]) -> NDArray[np.uint8]:
 class Spool:
     """Collects the rows of a matrix: in memory while they are few, and then in a temporary file."""
 
-    def __init__(self, columns: int, most_held: int | None = None) -> None:
+    def __init__(self, columns: int, max_in_memory: int | None = None) -> None:
         self.rows, self.columns = 0, columns
-        self._most_held = most_held or LARGE_ENTRIES
-        self._held: list[Vector] = [np.empty((0, columns))]
+        self._max_in_memory = max_in_memory or LARGE_ENTRIES
+        self._blocks: list[Vector] = [np.empty((0, columns))]
         self._file: IO[bytes] | None = None
         self._rows_written = 0
         self._disk_is_full = False
 
     def append(self, block: Vector) -> None:
-        self._held.append(block)
+        self._blocks.append(block)
         self.rows += len(block)
-        if self.rows * self.columns > self._most_held and not self._disk_is_full:
+        if self.rows * self.columns > self._max_in_memory and not self._disk_is_full:
             try:
                 self._write()
             except OSError:  # which costs only memory
@@ -80,21 +80,21 @@ class Spool:
     def _write(self) -> None:
         if self._file is None:
             self._file = tempfile.TemporaryFile(dir=cache_folder("parsed"))  # noqa: SIM115
-        while self._held:
-            self._file.write(np.ascontiguousarray(self._held[0]).ravel().data)
+        while self._blocks:
+            self._file.write(np.ascontiguousarray(self._blocks[0]).ravel().data)
             self._file.flush()
-            self._rows_written += len(self._held.pop(0))
+            self._rows_written += len(self._blocks.pop(0))
 
     def matrix(self) -> Vector:
         """All the rows. The spool is then spent."""
         if self._file and self._rows_written:
             shape = self._rows_written, self.columns
-            self._held.insert(0, np.ndarray(shape, np.float64, _mapped(self._file)))
+            self._blocks.insert(0, np.ndarray(shape, np.float64, _mapped(self._file)))
         self.close()
-        if len(self._held) == 1:
-            return self._held.pop()
-        held, self._held = self._held, []
-        return np.concatenate(held, out=np.empty((self.rows, self.columns), order="F"))
+        if len(self._blocks) == 1:
+            return self._blocks.pop()
+        blocks, self._blocks = self._blocks, []
+        return np.concatenate(blocks, out=np.empty((self.rows, self.columns), order="F"))
 
     def close(self) -> None:
         if self._file:
@@ -112,7 +112,7 @@ def spooled(blocks: Iterable[Vector], columns: int) -> Vector:
     return spool.matrix()
 
 
-def some_columns(matrix: Any, columns: list[int]) -> Any:
+def select_columns(matrix: Any, columns: list[int]) -> Any:
     """Those columns of a dense or sparse matrix. Consecutive ones are not copied."""
     if columns == list(range(columns[0], columns[0] + len(columns))):
         return matrix[:, columns[0] : columns[-1] + 1]
@@ -121,7 +121,7 @@ def some_columns(matrix: Any, columns: list[int]) -> Any:
     return spooled((block.take(columns, axis=1) for block in row_blocks(matrix)), len(columns))
 
 
-def own_columns(matrix: Any, columns: list[int]) -> Vector:
+def copy_columns(matrix: Any, columns: list[int]) -> Vector:
     """A dense copy of a few columns."""
     if sparse.issparse(matrix):
         return np.asarray(matrix[:, columns].toarray())
@@ -139,7 +139,7 @@ def sparse_if_mostly_zero(matrix: Any) -> Any:
     if sparse.issparse(matrix):
         return matrix
     blocks = row_blocks(matrix.T if matrix.flags.f_contiguous else matrix)
-    if is_mostly_full(sum(int(np.count_nonzero(block != 0)) for block in blocks), *matrix.shape):
+    if is_mostly_nonzero(sum(int(np.count_nonzero(block != 0)) for block in blocks), *matrix.shape):
         return matrix
     return sparse.vstack([sparse.csr_array(block) for block in row_blocks(matrix)], format="csr")
 

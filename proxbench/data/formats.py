@@ -18,7 +18,7 @@ from proxbench.data.tables.layout import SAMPLE_ROWS, decoded, separator_of
 from proxbench.errors import InputError
 
 _ZIP = b"PK\3\4", b"PK\5\6"
-_UNREAD = {
+_UNSUPPORTED_FORMATS = {
     b"\x89HDF": "an HDF5 file, but not MATLAB's; in Octave, save with -v7",
     b"# Created by Octave": "Octave's own text format; save with -v7",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; export it as CSV",
@@ -56,7 +56,7 @@ def arrays_in(path: Path) -> tuple[list[Variable], str] | None:
         return [npy_variable(path)], "an .npy file"
     if version := mat_version(head):
         return mat_variables(path, version), "a .mat file"
-    for start, what in _UNREAD.items():
+    for start, what in _UNSUPPORTED_FORMATS.items():
         if head.startswith(start):
             raise InputError(f"{path}: this is {what}")
     if is_version_4(head):

@@ -78,8 +78,8 @@ class SparseLogistic(Generator):
         if entries == m * n:
             matrix = values.reshape((m, n), order="F")
         else:
-            places = np.divmod(rng.choice(m * n, entries, replace=False, shuffle=False), n)
-            matrix = sparse.csr_array((values, places), (m, n))
+            positions = np.divmod(rng.choice(m * n, entries, replace=False, shuffle=False), n)
+            matrix = sparse.csr_array((values, positions), (m, n))
         truth, support = np.zeros(n), self.support or max(1, n // 100)
         truth[rng.choice(n, support, replace=False)] = rng.standard_normal(support)
         margins = matrix @ truth
@@ -146,41 +146,49 @@ class DctSignal(Generator):
 GENERATORS: list[type[Generator]] = [SparseLogistic, DctSignal]
 
 
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, SyntaxError, TokenError)
+_DAMAGED_FILE_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    SyntaxError,
+    TokenError,
+)
 
 
 def read_instance(path: Path) -> Dataset:
     try:
         with zipfile.ZipFile(path) as archive:
-            n = _whole(_array(archive, "n", 1), "n").item()
+            n = _as_integers(_read_vector(archive, "n", 1), "n").item()
             if not 1 <= n <= limits.COLUMNS.value:
                 raise InputError(f"n is {n}, which is not from 1 to {limits.COLUMNS}")
-            rows = _whole(_array(archive, "rows", n), "rows")
-            b = own_vector(_array(archive, "b", n), "b")
+            rows = _as_integers(_read_vector(archive, "rows", n), "rows")
+            b = own_vector(_read_vector(archive, "b", n), "b")
         if b.size != rows.size:
             raise InputError(f"there are {rows.size} rows, but b has {b.size} entries")
         return Dataset(PartialDct(n, rows), b)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (*_DAMAGE, ValueError) as error:
+    except (*_DAMAGED_FILE_ERRORS, ValueError) as error:
         raise InputError(f"{path}: this is not an .npz file, or it is damaged ({error})") from None
 
 
-def _array(archive: zipfile.ZipFile, name: str, most: int) -> Any:
+def _read_vector(archive: zipfile.ZipFile, name: str, max_size: int) -> Any:
     """The named array, flat. Its header is checked before any memory is taken."""
     if f"{name}.npy" not in archive.namelist():
         raise InputError(f"there is no array '{name}'; a DCT instance holds n, rows and b")
     with archive.open(f"{name}.npy") as stream:
         first = npy.read_magic(stream) == (1, 0)
         shape, _, kind = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
-        if kind.kind not in "iuf" or not 1 <= prod(shape) == max(shape, default=1) <= most:
-            wanted = "one number" if name == "n" else f"a vector of 1 to {most} real numbers"
+        if kind.kind not in "iuf" or not 1 <= prod(shape) == max(shape, default=1) <= max_size:
+            wanted = "one number" if name == "n" else f"a vector of 1 to {max_size} real numbers"
             raise InputError(f"'{name}' must be {wanted}, but has shape {shape} and type {kind}")
         stream.seek(0)
         return npy.read_array(stream).ravel()
 
 
-def _whole(array: Any, name: str) -> Any:
+def _as_integers(array: Any, name: str) -> Any:
     """MATLAB saves whole numbers as doubles."""
     if not (np.all(np.abs(array) < 2**53) and np.all(array % 1 == 0)):
         raise InputError(f"'{name}' must hold whole numbers")
@@ -209,7 +217,7 @@ class DataPlugin(Generator):
         with self.call.blamed("its operator"):
             if not (isinstance(pair, tuple | list) and len(pair) == 2):
                 raise InputError("it must return a matrix or an operator, and the targets")
-            matrix, targets = _matrix(pair[0]), real_array(pair[1], "the targets")
+            matrix, targets = _checked_matrix(pair[0]), real_array(pair[1], "the targets")
             if targets.ndim not in (1, 2) or len(targets) != matrix.shape[0]:
                 raise InputError(
                     f"the matrix has {matrix.shape[0]} rows, but the targets have shape "
@@ -218,7 +226,7 @@ class DataPlugin(Generator):
         return Dataset(matrix, targets[:, 0] if targets.shape[1:] == (1,) else targets)
 
 
-def _matrix(given: Any) -> Any:
+def _checked_matrix(given: Any) -> Any:
     if isinstance(given, Operator | sparse.linalg.LinearOperator):
         verify_operator(operator := as_operator(given))
         return operator

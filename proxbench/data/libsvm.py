@@ -19,7 +19,7 @@ from proxbench.errors import InputError
 from proxbench.problem import Vector
 
 _FORMAT = "a LIBSVM line is 'label index:value index:value ...'"
-_OTHER_FILES = {
+_WRONG_FORMAT_HINTS = {
     r"version https://git-lfs": "this is a Git LFS pointer, not the data; run 'git lfs pull'",
     r"<": "this is an HTML or XML page, perhaps the error page of a failed download",
     r"PK\x03\x04": "this is a zip archive or a workbook; unpack it, or export it as CSV",
@@ -39,7 +39,9 @@ def parse_line(line: bytes) -> tuple[float, dict[int, float]] | None:
     try:
         return _parse_tokens(tokens)
     except UnreadableError as error:
-        causes = (cause for start, cause in _OTHER_FILES.items() if re.match(start, text[:500]))
+        causes = (
+            cause for start, cause in _WRONG_FORMAT_HINTS.items() if re.match(start, text[:500])
+        )
         raise UnreadableError(next(causes, str(error))) from None
 
 
@@ -127,22 +129,22 @@ class _Reader:
         self.line = 1
         self.rows = self.entries = 0
         self._parts: dict[str, list[NDArray[Any]]] = {name: [] for name in Buffers._fields}
-        self._buffers, self._room = Buffers.holding(0), 0
+        self._buffers, self._capacity = Buffers.for_block(0), 0
         self._may_be_dense = may_be_dense
         self._spool: dense.Spool | None = None
         self._base = self._entries_spooled = 0
 
     def read(self, block: bytes) -> None:
-        if len(block) > self._room:
-            self._room = len(block) * 5 // 4
-            self._buffers = Buffers.holding(self._room)
+        if len(block) > self._capacity:
+            self._capacity = len(block) * 5 // 4
+            self._buffers = Buffers.for_block(self._capacity)
         text, out, max_index = np.frombuffer(block, np.uint8), self._buffers, limits.COLUMNS.value
         start = row = 0
         while start < len(block):
             start, self.line, row = scan(text, start, self.line, row, max_index, out)
-            if odd := _LINE.match(block, start):
-                row += self._read_odd_line(odd[1], row)
-                start, self.line = odd.end(), self.line + 1
+            if irregular := _LINE.match(block, start):
+                row += self._read_irregular_line(irregular[1], row)
+                start, self.line = irregular.end(), self.line + 1
         entries = int(out.ends[row - 1]) if row else 0
         out.ends[:row] += self.entries
         for name, array in out._asdict().items():
@@ -161,12 +163,12 @@ class _Reader:
             filled = [part for part in self._parts["indices"] if part.size]
             self._base = min(1, *(int(part.min()) for part in filled))
             columns = max(int(part.max()) for part in filled) + 1 - self._base
-            self._may_be_dense = dense.is_mostly_full(self.entries, self.rows, columns)
+            self._may_be_dense = dense.is_mostly_nonzero(self.entries, self.rows, columns)
             if not self._may_be_dense:
                 return
             self._spool = dense.Spool(columns)
         columns = self._spool.columns
-        if not dense.is_mostly_full(self.entries, self.rows, columns):
+        if not dense.is_mostly_nonzero(self.entries, self.rows, columns):
             raise _NotDenseError
         while self._parts["ends"]:
             ends, indices, values = (self._parts[k].pop(0) for k in ("ends", "indices", "values"))
@@ -178,7 +180,7 @@ class _Reader:
             self._spool.append(block.toarray())
             self._entries_spooled += len(values)
 
-    def _read_odd_line(self, line: bytes, row: int) -> bool:
+    def _read_irregular_line(self, line: bytes, row: int) -> bool:
         if (parsed := parse_line(line)) is None:
             return False
         out, (label, entries) = self._buffers, parsed

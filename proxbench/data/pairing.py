@@ -12,25 +12,25 @@ from scipy import sparse
 
 from proxbench.console import log
 from proxbench.data import dense, transforms
-from proxbench.data.dataset import Dataset, Samples, listed, plain_word
+from proxbench.data.dataset import Dataset, Samples, listed, normalize_word
 from proxbench.errors import InputError
 from proxbench.problem import Vector
 
 
-def _shown(samples: Samples, labels: Sequence[float] | Vector) -> str:
+def _format_labels(samples: Samples, labels: Sequence[float] | Vector) -> str:
     """As the file has them."""
     words = samples.words
     ends = labels if len(labels) <= 7 else [*labels[:6], labels[-1]]
     return listed([f"'{words[int(x)]}'" if words else f"{x:g}" for x in ends], most=6)
 
 
-def refuse_strangers(samples: Samples, classes: Vector) -> None:
+def check_labels_in(samples: Samples, classes: Vector) -> None:
     """Refuse the first label that is not one of two classes."""
-    if (strangers := np.flatnonzero(~np.isin(samples.labels, classes))).size:
-        stranger = _shown(samples, samples.labels[strangers[:1]])
+    if (unexpected := np.flatnonzero(~np.isin(samples.labels, classes))).size:
+        label = _format_labels(samples, samples.labels[unexpected[:1]])
         raise InputError(
-            f"{samples.place(strangers[0])}: label {stranger} is a third class after "
-            f"{_shown(samples, classes)}; list the labels that become +1 under 'positive'. For a "
+            f"{samples.location(unexpected[0])}: label {label} is a third class after "
+            f"{_format_labels(samples, classes)}; list the labels that become +1 under 'positive'. For a "
             "regression, write 'loss: squared', or give load_data classify=False"
         )
 
@@ -41,11 +41,11 @@ def two_classes(samples: Samples) -> Vector:
     others = labels[labels != labels[0]]
     if not others.size:
         raise InputError(
-            f"{samples.place(-1)}: the file ends with only one class, "
-            f"{_shown(samples, labels[:1])}; classification needs two"
+            f"{samples.location(-1)}: the file ends with only one class, "
+            f"{_format_labels(samples, labels[:1])}; classification needs two"
         )
     classes = np.sort([labels[0], others[0]])
-    refuse_strangers(samples, classes)
+    check_labels_in(samples, classes)
     return classes
 
 
@@ -55,12 +55,12 @@ def positive_labels(samples: Samples, positive: Sequence[float | str]) -> list[f
     by_name: dict[float | str, float] = {label: label for label in classes.tolist()}
     if samples.words:
         by_name = {samples.words[int(label)]: label for label in classes.tolist()}
-    names = [plain_word(name) if isinstance(name, str) else name for name in positive]
+    names = [normalize_word(name) if isinstance(name, str) else name for name in positive]
     if absent := sorted({name for name in names if name not in by_name}, key=str):
         shown = listed([f"'{name}'" if isinstance(name, str) else f"{name:g}" for name in absent])
         raise InputError(
             f"{samples.file}: 'positive' lists {shown}, but the labels are "
-            f"{_shown(samples, classes)}"
+            f"{_format_labels(samples, classes)}"
         )
     if set(names) == set(by_name):
         raise InputError(f"{samples.file}: 'positive' lists every label, which leaves one class")
@@ -76,14 +76,14 @@ def paired(
 ) -> Dataset:
     """Labels become +1 and -1 if `positive` lists some, or else to `classify`."""
     if test:
-        test = _in_words_of(train, test)
+        test = _with_training_codes(train, test)
         train, test = _with_same_columns(train, test)
     plus: Sequence[float] = ()
     if positive:
         plus = positive_labels(train, positive)
     elif classify and train.labels.ndim == 1:
         classes = two_classes(train)
-        refuse_strangers(test or train, classes)
+        check_labels_in(test or train, classes)
         plus = [classes[1]]
 
     def dataset(part: Samples) -> Dataset:
@@ -92,42 +92,44 @@ def paired(
     return replace(dataset(train), test=dataset(test) if test else None, weights=train.weights)
 
 
-def _in_words_of(train: Samples, test: Samples) -> Samples:
+def _with_training_codes(train: Samples, test: Samples) -> Samples:
     """The test file's labels, numbered as the training file's are."""
     if bool(train.words) != bool(test.words) or train.labels.shape[1:] != test.labels.shape[1:]:
         raise InputError(f"{test.file}: its targets are not of the kind that {train.file} has")
     if not (test.reading and test.words):
         return test
     words = (*train.words, *(word for word in test.words if word not in train.words))
-    places = np.array([words.index(word) for word in test.words], float)
+    codes = np.array([words.index(word) for word in test.words], float)
     reading = test.reading._replace(words=words)
-    return replace(test, labels=places[test.labels.astype(int)], reading=reading)
+    return replace(test, labels=codes[test.labels.astype(int)], reading=reading)
 
 
 def _with_same_columns(train: Samples, test: Samples) -> tuple[Samples, Samples]:
     if train.base is not None and test.base is not None:
         base = min(train.base, test.base)
-        train, test = (replace(part, matrix=_counted_from(base, part)) for part in (train, test))
-    ours, theirs = (part.reading.features if part.reading else () for part in (train, test))
-    if ours and theirs and ours != theirs:
-        if absent := [name for name in ours if theirs.count(name) != 1]:
+        train, test = (replace(part, matrix=_with_base(base, part)) for part in (train, test))
+    train_names, test_names = (
+        part.reading.features if part.reading else () for part in (train, test)
+    )
+    if train_names and test_names and train_names != test_names:
+        if absent := [name for name in train_names if test_names.count(name) != 1]:
             raise InputError(f"{test.file}: it needs one column named each of: {listed(absent)}")
-        _warn_of_extra(test, len(theirs) - len(ours))
-        order = [theirs.index(name) for name in ours]
-        return train, replace(test, matrix=dense.some_columns(test.matrix, order))
+        _warn_of_extra_columns(test, len(test_names) - len(train_names))
+        order = [test_names.index(name) for name in train_names]
+        return train, replace(test, matrix=dense.select_columns(test.matrix, order))
     width, test_width = train.matrix.shape[1], test.matrix.shape[1]
     if train.base is None and test.base is None and test_width != width:
         raise InputError(f"{test.file} has {test_width} features, but {train.file} has {width}")
-    _warn_of_extra(test, test_width - width)
+    _warn_of_extra_columns(test, test_width - width)
     return train, replace(test, matrix=transforms.with_width(test.matrix, width))
 
 
-def _warn_of_extra(test: Samples, count: int) -> None:
+def _warn_of_extra_columns(test: Samples, count: int) -> None:
     if count > 0:
         log.warning(f"{test.file}: ignoring {count} column(s) that the training file does not have")
 
 
-def _counted_from(base: int, samples: Samples) -> Any:
+def _with_base(base: int, samples: Samples) -> Any:
     """The matrix, with a first column of zeros if its partner file uses index 0."""
     if samples.base == base:
         return samples.matrix

@@ -19,8 +19,8 @@ import numpy as np
 
 from proxbench.console import log
 from proxbench.data.arrays.choice import array_in, targets_in
-from proxbench.data.arrays.variable import LONGEST_LABEL
-from proxbench.data.blocks import UnreadableError, line_blocks, with_plain_line_ends
+from proxbench.data.arrays.variable import MAX_LABEL_LENGTH
+from proxbench.data.blocks import UnreadableError, line_blocks, normalize_line_ends
 from proxbench.data.cache import existing_file
 from proxbench.data.catalog import File
 from proxbench.data.dataset import (
@@ -28,31 +28,31 @@ from proxbench.data.dataset import (
     Samples,
     Separator,
     UnknownNameError,
-    check_some_row_is_left,
-    coded,
-    lacks_a_target,
-    plain_word,
+    check_rows_remain,
+    encode_targets,
+    has_missing_target,
+    normalize_word,
 )
 from proxbench.data.download import read_checked
 from proxbench.data.formats import arrays_in, from_libsvm, read_samples
-from proxbench.data.tables.cells import CellError, Numbers, is_word, missing_among, readings
+from proxbench.data.tables.cells import CellError, Numbers, is_word, missing_among, numeric_values
 from proxbench.data.tables.layout import (
     TextRow,
+    blanks_to_tabs,
     decoded,
-    mark_of,
+    delimiter_of,
     rows_of,
     separator_of,
-    with_tabs_for_blanks,
 )
 from proxbench.errors import InputError
 from proxbench.files import as_text, text_encoding
 from proxbench.problem import Vector
 
 
-def read_array(path: Path, usual_names: Sequence[str]) -> Vector:
+def read_array(path: Path, preferred_names: Sequence[str]) -> Vector:
     """From text, or from a file of arrays: its only one, or the first with a usual name."""
     if arrays := arrays_in(path):
-        return array_in(path, arrays[0], usual_names)
+        return array_in(path, arrays[0], preferred_names)
     return read_numbers(path, may_be_negative=True)
 
 
@@ -63,18 +63,20 @@ def read_numbers(path: Path, may_be_negative: bool = False) -> Vector:
     """
     content = existing_file(path).read_bytes()
     numbers = []
-    for place, line in enumerate(content.decode(text_encoding(content), "replace").splitlines(), 1):
+    for line_number, line in enumerate(
+        content.decode(text_encoding(content), "replace").splitlines(), 1
+    ):
         for word in re.sub(r",(\s|$)", " ", line.partition("#")[0]).split():
             try:
                 numbers.append(float(word))
             except ValueError:
                 raise InputError(
-                    f"{path}, line {place}: {word[:30]!r} is not a number; put white space between "
+                    f"{path}, line {line_number}: {word[:30]!r} is not a number; put white space between "
                     "numbers, and use a decimal point"
                 ) from None
             if not (isfinite(numbers[-1]) and (may_be_negative or numbers[-1] >= 0)):
-                due = "finite" if may_be_negative else "finite and at least 0"
-                raise InputError(f"{path}, line {place}: {word} is not {due}")
+                requirement = "finite" if may_be_negative else "finite and at least 0"
+                raise InputError(f"{path}, line {line_number}: {word} is not {requirement}")
     if not numbers:
         raise InputError(f"{path} holds no numbers")
     return np.array(numbers)
@@ -89,9 +91,9 @@ def with_targets_from(path: Path, samples: Samples, keys: Keys) -> Samples:
         targets = targets_in(path, arrays[0], kept.size, keys)
     else:
         targets = _from_text(path, kept.size, keys)[:, None]
-    still_kept = kept & ~lacks_a_target(targets) if keys.missing else kept
-    check_some_row_is_left(still_kept, path)
-    words, labels = coded(targets[still_kept])
+    still_kept = kept & ~has_missing_target(targets) if keys.missing else kept
+    check_rows_remain(still_kept, path)
+    words, labels = encode_targets(targets[still_kept])
     if not (rows := still_kept[kept]).all():
         lines = None if samples.lines is None else samples.lines[rows]
         weights = None if samples.weights is None else samples.weights[rows]
@@ -112,8 +114,10 @@ def _from_text(path: Path, count: int, keys: Keys) -> Any:
     if len(cells) != count:
         raise InputError(f"{path} holds {len(cells):,} targets, but the matrix has {count:,} rows")
     first_lines = {cell: line for line, cell in reversed(cells)}
-    tally = Counter(cell for _, cell in cells)
-    are_words = sum(n * (is_word(cell) - bool(readings(cell))) for cell, n in tally.items()) > 0
+    counts = Counter(cell for _, cell in cells)
+    are_words = (
+        sum(n * (is_word(cell) - bool(numeric_values(cell))) for cell, n in counts.items()) > 0
+    )
     missing, numbers = missing_among(list(first_lines)), Numbers(keys.decimal)
     values: dict[str, str | float] = {}
     for cell, line in sorted(first_lines.items(), key=lambda item: item[1]):
@@ -121,7 +125,7 @@ def _from_text(path: Path, count: int, keys: Keys) -> Any:
             if cell in missing and keys.missing:
                 values[cell] = "" if are_words else np.nan
             elif are_words and cell not in missing:
-                values[cell] = plain_word(cell)[:LONGEST_LABEL]
+                values[cell] = normalize_word(cell)[:MAX_LABEL_LENGTH]
             else:
                 values[cell] = numbers.value(cell)
         except CellError as error:
@@ -131,12 +135,12 @@ def _from_text(path: Path, count: int, keys: Keys) -> Any:
 
 def _cells(content: bytes, keys: Keys) -> list[tuple[int, str]]:
     """Each with its line. They are one row, or one column, perhaps beside the rows' names."""
-    content = with_plain_line_ends(decoded(content).encode())
+    content = normalize_line_ends(decoded(content).encode())
     separator = separator_of(content[:100_000].decode(errors="ignore")) or "tab"
     if separator == "comma" and keys.decimal == "comma":
         separator = "tab"
-    content = with_tabs_for_blanks(content) if separator == "space" else content
-    rows = list(rows_of(content.decode(), mark_of(separator)))
+    content = blanks_to_tabs(content) if separator == "space" else content
+    rows = list(rows_of(content.decode(), delimiter_of(separator)))
     rows = [row for row in rows if not row.cells[0].startswith("#")]
     if len(rows) == 1:
         return [(rows[0].line, cell) for cell in rows[0].filled]
@@ -170,11 +174,11 @@ def train_and_test(
     origin = "name" if "name" in files else "path"
     read = partial(_read_file, files[origin], paths[origin])
     train = _with_target_file(read, paths, keys) if "target" in files else read(keys)
-    train = _with_dropped_rows_told(train)
+    train = _report_dropped_rows(train)
     if "test" not in files:
         return train, None
     keys = train.reading.for_test_file() if train.reading else Keys()
-    return train, _with_dropped_rows_told(_read_file(files["test"], paths["test"], keys))
+    return train, _report_dropped_rows(_read_file(files["test"], paths["test"], keys))
 
 
 def _with_target_file(read: Callable[[Keys], Samples], paths: LocalFiles, keys: Keys) -> Samples:
@@ -193,7 +197,7 @@ def _read_file(file: File | Path, path: Path, keys: Keys) -> Samples:
     return read_samples(path, keys)
 
 
-def _with_dropped_rows_told(samples: Samples) -> Samples:
+def _report_dropped_rows(samples: Samples) -> Samples:
     if (reading := samples.reading) and reading.kept is not None and not reading.kept.all():
         dropped = f"{np.sum(~reading.kept):,} of {reading.kept.size:,} rows have a missing value"
         log.warning(f"{samples.file}: {dropped}, and are left out")

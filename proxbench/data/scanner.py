@@ -17,7 +17,7 @@ from proxbench.problem import Vector
 Bytes = NDArray[np.uint8]
 
 TAB, LF, CR, SPACE, HASH, PLUS, MINUS, DOT, ZERO, COLON, UPPER_E, LOWER_E = b"\t\n\r #+-.0:Ee"
-Q, I, D = b"qid"  # noqa: E741
+LOWER_Q, LOWER_I, LOWER_D = b"qid"
 MAX_POWER = 280  # of ten; keeps results clear of overflow and of subnormal numbers
 
 
@@ -33,7 +33,7 @@ def _powers_of_ten() -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
 
 
 _HALVES, _EXPONENTS = _powers_of_ten()
-_EXACT = np.array([float(10**power) for power in range(23)])
+_EXACT_POWERS = np.array([float(10**power) for power in range(23)])
 
 
 class Buffers(NamedTuple):
@@ -46,7 +46,7 @@ class Buffers(NamedTuple):
     values: Vector
 
     @classmethod
-    def holding(cls, size: int) -> Self:
+    def for_block(cls, size: int) -> Self:
         """Room for any block of `size` bytes: a row takes at least two, and an entry four."""
         rows, entries = size // 2 + 1, size // 4 + 1
         lines, ends = np.empty((2, rows), np.int64)
@@ -79,12 +79,12 @@ def _nearest_double(digits: Any, power: int) -> float:
     low += carry
     high += u64(low < carry)
     # The true product exceeds (high, low) by less than two units of low.
-    spare = u64(10) + (high >> u64(63))
-    half = u64(1) << (spare - u64(1))
+    extra_bits = u64(10) + (high >> u64(63))
+    half = u64(1) << (extra_bits - u64(1))
     rest = high & (half + half - u64(1))
     if (rest == half and low == 0) or (rest + u64(1) == half and ~low < u64(2)):
         return nan
-    return ldexp(float((high >> spare) + u64(rest >= half)), exponent + int(spare))
+    return ldexp(float((high >> extra_bits) + u64(rest >= half)), exponent + int(extra_bits))
 
 
 @helper
@@ -94,7 +94,7 @@ def _digit(text: Bytes, at: Any) -> Any:
 
 
 @helper
-def _whole(text: Bytes, at: Any) -> tuple[int, Any]:
+def _integer(text: Bytes, at: Any) -> tuple[int, Any]:
     """A run of one to ten digits and the place after it; -1 for any other run."""
     value, start = u64(0), at
     while _digit(text, at) < u64(10):
@@ -108,7 +108,7 @@ def _number(text: Bytes, at: Any) -> tuple[float, Any]:
     """A decimal number and the place after it; nan if it is anything else."""
     sign = -1.0 if text[at] == MINUS else 1.0
     at += u64((text[at] == MINUS) | (text[at] == PLUS))
-    digits, power, count, fraction, cut = u64(0), 0, 0, 0, False
+    digits, power, count, fraction, truncated = u64(0), 0, 0, 0, False
     while True:
         digit = _digit(text, at)
         if digit < u64(10):
@@ -118,7 +118,7 @@ def _number(text: Bytes, at: Any) -> tuple[float, Any]:
                 power -= fraction
             else:
                 power += 1 - fraction
-                cut = True
+                truncated = True
         elif text[at] == DOT and not fraction:
             fraction = 1
         else:
@@ -127,16 +127,16 @@ def _number(text: Bytes, at: Any) -> tuple[float, Any]:
     if text[at] in (LOWER_E, UPPER_E):
         at += u64(1)
         negative = text[at] == MINUS
-        exponent, at = _whole(text, at + u64(negative | (text[at] == PLUS)))
+        exponent, at = _integer(text, at + u64(negative | (text[at] == PLUS)))
         if exponent < 0:
             return nan, at
         power += -exponent if negative else exponent
     if count == 0 or not (text[at] == SPACE or text[at] == TAB or _ends_row(text[at])):
         return nan, at
     if digits < u64(2**53) and -22 <= power <= 0:  # both exact, so there is one rounding
-        return sign * float(digits) / _EXACT[-power], at
+        return sign * float(digits) / _EXACT_POWERS[-power], at
     value = _nearest_double(digits, power)
-    if cut and value != _nearest_double(digits + u64(1), power):
+    if truncated and value != _nearest_double(digits + u64(1), power):
         return nan, at
     return sign * value, at
 
@@ -155,7 +155,7 @@ def _skip_blanks(text: Bytes, at: Any) -> Any:
 
 @helper
 def _skip_query_id(text: Bytes, at: Any) -> Any:
-    if text[at] == Q and text[at + u64(1)] == I and text[at + u64(2)] == D:  # noqa: SIM102
+    if text[at] == LOWER_Q and text[at + u64(1)] == LOWER_I and text[at + u64(2)] == LOWER_D:  # noqa: SIM102
         if text[at + u64(3)] == COLON:
             value, after = _number(text, at + u64(4))
             if not np.isnan(value):
@@ -178,7 +178,7 @@ def scan(
             entry, last = u64(out.ends[row - 1] if row else 0), -1
             at = _skip_query_id(text, _skip_blanks(text, at))
             while not _ends_row(text[at]):
-                index, at = _whole(text, at)
+                index, at = _integer(text, at)
                 if not (last < index <= max_index and text[at] == COLON):
                     return start, line, row
                 value, at = _number(text, at + u64(1))

@@ -13,7 +13,7 @@ from pydantic import Field, field_validator, model_validator
 from proxbench.data import transforms
 from proxbench.data.cache import existing_file
 from proxbench.data.catalog import CATALOG, File, entry_named
-from proxbench.data.dataset import Dataset, DecimalMark, Keys, Separator, plain_word
+from proxbench.data.dataset import Dataset, DecimalMark, Keys, Separator, normalize_word
 from proxbench.data.download import fetch
 from proxbench.data.formats import is_dct_instance
 from proxbench.data.generators import DataPlugin, Generator, read_instance
@@ -121,9 +121,9 @@ class Source(Options):
             files["name"] = CATALOG[self.name].train
         elif self.path:
             files["path"] = folder / expanded(self.path)
-        own_test = CATALOG[self.name].test if self.name else None
-        if own_test and self.test in (True, *own_test.names):
-            files["test"] = own_test
+        catalog_test = CATALOG[self.name].test if self.name else None
+        if catalog_test and self.test in (True, *catalog_test.names):
+            files["test"] = catalog_test
         elif self.test and isinstance(self.test, str):
             files["test"] = folder / expanded(self.test)
         if self.path and isinstance(self.target, str):
@@ -170,16 +170,18 @@ class Source(Options):
             data = self._read(files, paths, keys, classify, recipe.get("positive"))
         reading = data.reading
         if weights_file:
-            if reading and plain_word(str(self.weights)) in reading.features:
+            if reading and normalize_word(str(self.weights)) in reading.features:
                 raise InputError(f"weights: {self.weights} is both a file and a column; rename one")
             weights = read_numbers(weights_file)
             if reading and reading.kept is not None and reading.kept.size == weights.size:
                 weights = weights[reading.kept]
             data = replace(data, weights=weights)
         try:
-            data = self._with_targets(data if reading else _by_number(data, keys), classify)
+            data = self._with_targets(
+                data if reading else _apply_column_numbers(data, keys), classify
+            )
             if isinstance(data.matrix, Operator):
-                self._refuse_transforms(classify)
+                self._check_operator_keys(classify)
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
         if not isinstance(data.matrix, Operator):
@@ -201,13 +203,13 @@ class Source(Options):
         paths: LocalFiles,
         keys: Keys,
         classify: bool,
-        usual_positive: tuple[float, ...] | None,
+        default_positive: tuple[float, ...] | None,
     ) -> Dataset:
         train, test = train_and_test(files, paths, keys)
         if self.tasks:  # which need the labels as they are
             data = paired(train, test, None, classify=False)
         else:
-            data = paired(train, test, self.positive or usual_positive, classify)
+            data = paired(train, test, self.positive or default_positive, classify)
         return replace(data, reading=train.reading)
 
     def _with_targets(self, data: Dataset, classify: bool) -> Dataset:
@@ -221,14 +223,14 @@ class Source(Options):
         is_signed_already = data.labels.ndim == 1 and not isinstance(self.generator, DataPlugin)
         return transforms.as_signs(data) if classify and not is_signed_already else data
 
-    def _transformed(self, data: Dataset, classify: bool, usual_tfidf: bool) -> Dataset:
+    def _transformed(self, data: Dataset, classify: bool, default_tfidf: bool) -> Dataset:
         if self.head:
             data = transforms.keep_head(data, self.head)
             if classify and np.ptp(data.labels) == 0:
                 raise InputError(f"{self.label}: the first {self.head} rows have only one class")
         if self.columns:
             data = transforms.keep_columns(data, self.columns)
-        if self.tfidf or usual_tfidf:
+        if self.tfidf or default_tfidf:
             data = transforms.tfidf(data)
         if self.rescale:
             data = transforms.rescale(data)
@@ -242,13 +244,13 @@ class Source(Options):
             data = transforms.add_bias(data)
         return transforms.best_storage(data)
 
-    def _refuse_transforms(self, classify: bool) -> None:
+    def _check_operator_keys(self, classify: bool) -> None:
         """An operator has no entries to transform."""
-        is_users = isinstance(self.generator, DataPlugin)
-        kind = "an operator" if is_users else "a DCT instance"
+        is_plugin = isinstance(self.generator, DataPlugin)
+        kind = "an operator" if is_plugin else "a DCT instance"
         if extra := self.settings().keys() - {"path", "generator", "tasks", "weights"}:
             raise InputError(f"'{min(extra)}' does not apply to {kind}")
-        if classify and not is_users:
+        if classify and not is_plugin:
             raise InputError("a DCT instance needs the student_t or the squared loss")
 
 
@@ -256,7 +258,7 @@ def _local(file: File | Path) -> Path:
     return existing_file(file) if isinstance(file, Path) else fetch(file)
 
 
-def _by_number(data: Dataset, keys: Keys) -> Dataset:
+def _apply_column_numbers(data: Dataset, keys: Keys) -> Dataset:
     """Apply the keys to data whose columns have no names, and whose labels stand apart."""
     for key in (each for each in FILE_KEYS if each != "drop"):
         if getattr(keys, key) not in (None, ()):

@@ -14,14 +14,14 @@ TIMEOUT = 30  # seconds of silence
 WAITS = (0.5, 2.0, 8.0, 30.0)
 """The seconds before each further try. The count starts again when a try gets further."""
 
-LONGEST_WAIT = 120
-BUSY = (429, 500, 502, 503, 504)
+MAX_WAIT = 120
+RETRY_STATUSES = (429, 500, 502, 503, 504)
 
 ReportBytes = Callable[[int, int | None], None]
 """Is told the bytes so far, and the file's size if the server gives it."""
 
 
-class _AsInPython312(HTTPAdapter):
+class _NonStrictTlsAdapter(HTTPAdapter):
     """From Python 3.13, urllib3 refuses an old root that has no Subject Key Identifier.
 
     The data site may have such a root. The chain and the host name are still checked.
@@ -52,26 +52,26 @@ def transfer(
 ) -> None:
     """Raises what requests raised last. A server that has never answered is not tried again."""
     with requests.Session() as session:
-        session.mount("https://", _AsInPython312())
-        attempts = _Attempts(session, address, file, progress)
+        session.mount("https://", _NonStrictTlsAdapter())
+        download = _Download(session, address, file, progress)
         failures = furthest = 0
         while True:
             try:
-                return attempts.make_one()
+                return download.attempt()
             except requests.RequestException as error:
                 failures, furthest = (
                     failures * (file.tell() <= furthest),
                     max(furthest, file.tell()),
                 )
-                if failures == len(WAITS) or not (attempts.was_answered and _may_pass(error)):
+                if failures == len(WAITS) or not (download.was_answered and _is_transient(error)):
                     raise
-                wait = max(WAITS[failures], _wait_asked_for(error))
+                wait = max(WAITS[failures], _retry_after(error))
                 before_retry(f"{cause_of(error)}; trying again in {wait:g} s")
             time.sleep(wait)
             failures += 1
 
 
-class _Attempts:
+class _Download:
     def __init__(
         self, session: requests.Session, address: str, file: IO[bytes], progress: ReportBytes
     ) -> None:
@@ -81,44 +81,54 @@ class _Attempts:
         """What the server calls the file's content, so that a resumed part belongs to it."""
         self._may_resume = False
 
-    def make_one(self) -> None:
+    def attempt(self) -> None:
         file, headers = self._file, {"Accept-Encoding": "identity"}
         if self._may_resume and file.tell():
             headers["Range"] = f"bytes={file.tell()}-"
             headers |= {"If-Range": self._version} if self._version else {}
         with self._session.get(
             self._address, headers=headers, stream=True, timeout=TIMEOUT, verify=_trusted_roots()
-        ) as got:
+        ) as response:
             self.was_answered = True
-            is_the_rest = got.headers.get("Content-Range", "").startswith(f"bytes {file.tell()}-")
-            if "Range" in headers and got.status_code in (206, 416) and not is_the_rest:
+            is_continuation = response.headers.get("Content-Range", "").startswith(
+                f"bytes {file.tell()}-"
+            )
+            if "Range" in headers and response.status_code in (206, 416) and not is_continuation:
                 self._may_resume = False
-                return self.make_one()
-            got.raise_for_status()
-            if got.status_code != 206:
+                return self.attempt()
+            response.raise_for_status()
+            if response.status_code != 206:
                 file.seek(0)
                 file.truncate()
-                tag = got.headers.get("ETag", "W/")  # a weak tag cannot vouch for a part
-                self._version = got.headers.get("Last-Modified") if tag.startswith("W/") else tag
-                self._may_resume = got.headers.get("Content-Encoding", "identity") == "identity"
-            length = got.headers.get("Content-Length", "")
+                tag = response.headers.get("ETag", "W/")  # a weak tag cannot vouch for a part
+                self._version = (
+                    response.headers.get("Last-Modified") if tag.startswith("W/") else tag
+                )
+                self._may_resume = (
+                    response.headers.get("Content-Encoding", "identity") == "identity"
+                )
+            length = response.headers.get("Content-Length", "")
             size = file.tell() + int(length) if length.isdecimal() else None
-            for chunk in got.iter_content(2**16):
+            for chunk in response.iter_content(2**16):
                 file.write(chunk)
                 self._progress(file.tell(), size)
         return None
 
 
-def _may_pass(error: requests.RequestException) -> bool:
+def _is_transient(error: requests.RequestException) -> bool:
     if isinstance(error, requests.HTTPError):
-        return error.response is not None and error.response.status_code in BUSY
-    cuts = requests.ConnectionError, requests.Timeout, requests.exceptions.ChunkedEncodingError
-    return isinstance(error, cuts)
+        return error.response is not None and error.response.status_code in RETRY_STATUSES
+    connection_errors = (
+        requests.ConnectionError,
+        requests.Timeout,
+        requests.exceptions.ChunkedEncodingError,
+    )
+    return isinstance(error, connection_errors)
 
 
-def _wait_asked_for(error: requests.RequestException) -> int:
+def _retry_after(error: requests.RequestException) -> int:
     asked = "" if error.response is None else error.response.headers.get("Retry-After", "")
-    return min(int(asked), LONGEST_WAIT) if asked.isdecimal() else 0
+    return min(int(asked), MAX_WAIT) if asked.isdecimal() else 0
 
 
 def cause_of(error: Exception) -> str:

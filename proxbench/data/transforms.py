@@ -16,12 +16,12 @@ from proxbench.errors import InputError
 from proxbench.problem import Operator, Vector
 from proxbench.problem.arrays import EPSILON
 
-CONSTANT_WITHIN = 8 * EPSILON
+CONSTANT_TOLERANCE = 8 * EPSILON
 """A column whose range is within this share of its size differs only by rounding."""
 
 
-def _mapped(data: Dataset, transform: Callable[[Any], Any]) -> Dataset:
-    test = data.test and _mapped(data.test, transform)
+def _apply(data: Dataset, transform: Callable[[Any], Any]) -> Dataset:
+    test = data.test and _apply(data.test, transform)
     return replace(data, matrix=transform(data.matrix), test=test)
 
 
@@ -30,7 +30,7 @@ def with_width(matrix: Any, columns: int) -> Any:
     rows, present = matrix.shape
     if columns <= present:
         return matrix if columns == present else matrix[:, :columns]
-    if not sparse.issparse(matrix) and dense.is_mostly_full(matrix.size, rows, columns):
+    if not sparse.issparse(matrix) and dense.is_mostly_nonzero(matrix.size, rows, columns):
         return dense.padded(matrix, columns)
     matrix = sparse.csr_array(matrix)
     return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (rows, columns))
@@ -39,7 +39,7 @@ def with_width(matrix: Any, columns: int) -> Any:
 def keep_columns(data: Dataset, columns: int) -> Dataset:
     if columns > limits.COLUMNS.value:
         raise InputError(f"columns: {columns} is above {limits.COLUMNS}")
-    return _mapped(data, lambda matrix: with_width(matrix, columns))
+    return _apply(data, lambda matrix: with_width(matrix, columns))
 
 
 def keep_head(data: Dataset, rows: int) -> Dataset:
@@ -65,7 +65,7 @@ def normalize_rows(data: Dataset) -> Dataset:
         values = matrix.data / np.repeat(np.where(lengths > 0, lengths, 1.0), counts)
         return sparse.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
 
-    return _mapped(data, scale)
+    return _apply(data, scale)
 
 
 def tfidf(data: Dataset) -> Dataset:
@@ -85,7 +85,7 @@ def tfidf(data: Dataset) -> Dataset:
         counts.data = (1 + np.log(counts.data)) * idf[counts.indices]
         return counts
 
-    return normalize_rows(_mapped(data, weigh))
+    return normalize_rows(_apply(data, weigh))
 
 
 def _made_dense(data: Dataset, key: str) -> Dataset:
@@ -95,14 +95,14 @@ def _made_dense(data: Dataset, key: str) -> Dataset:
         # One order, so that the means are rounded alike whatever file the matrix came from.
         return matrix.toarray() if sparse.issparse(matrix) else np.ascontiguousarray(matrix)
 
-    return _mapped(data, densify)
+    return _apply(data, densify)
 
 
 def _ranges(matrix: Any) -> tuple[Any, Any, Any]:
     """Each column's lowest and highest entry, and whether they differ by more than rounding."""
     lowest, highest = matrix.min(axis=0), matrix.max(axis=0)
     size = np.maximum(np.abs(highest), np.abs(lowest))
-    return lowest, highest, highest / 2 - lowest / 2 > CONSTANT_WITHIN / 2 * size
+    return lowest, highest, highest / 2 - lowest / 2 > CONSTANT_TOLERANCE / 2 * size
 
 
 def rescale(data: Dataset) -> Dataset:
@@ -110,7 +110,7 @@ def rescale(data: Dataset) -> Dataset:
     data = _made_dense(data, "rescale")
     lowest, highest, varies = _ranges(data.matrix)
     half_range = np.where(varies, highest / 2 - lowest / 2, np.inf)
-    return _mapped(data, lambda matrix: (matrix / 2 - lowest / 2) / half_range * 2 - varies)
+    return _apply(data, lambda matrix: (matrix / 2 - lowest / 2) / half_range * 2 - varies)
 
 
 def polynomial(data: Dataset, degree: int) -> Dataset:
@@ -141,7 +141,7 @@ def polynomial(data: Dataset, degree: int) -> Dataset:
             raise InputError(f"polynomial: {degree} overflows on these data; set 'rescale: true'")
         return out
 
-    return _mapped(_made_dense(data, "polynomial"), expand)
+    return _apply(_made_dense(data, "polynomial"), expand)
 
 
 def standardize(data: Dataset) -> Dataset:
@@ -150,9 +150,9 @@ def standardize(data: Dataset) -> Dataset:
     lowest, highest, varies = _ranges(data.matrix)
     size = np.maximum(np.abs(highest), np.abs(lowest))
     if np.any((size > 1e100) | ((size < 1e-100) & varies)):  # squares would overflow or vanish
-        data = _mapped(data, lambda matrix: matrix / np.where(size > 0, size, 1.0))
+        data = _apply(data, lambda matrix: matrix / np.where(size > 0, size, 1.0))
     mean, spread = data.matrix.mean(axis=0), np.where(varies, data.matrix.std(axis=0), np.inf)
-    return _mapped(data, lambda matrix: (matrix - mean) / spread)
+    return _apply(data, lambda matrix: (matrix - mean) / spread)
 
 
 def add_bias(data: Dataset) -> Dataset:
@@ -164,14 +164,14 @@ def add_bias(data: Dataset) -> Dataset:
             return sparse.hstack([matrix, ones], format="csr")
         return dense.in_column_order(matrix, with_ones=True)
 
-    return _mapped(data, append)
+    return _apply(data, append)
 
 
 def best_storage(data: Dataset) -> Dataset:
     """Store a mostly full matrix densely, and in the column order that the solvers use."""
     if not sparse.issparse(data.matrix):
         return replace(data, matrix=dense.in_column_order(data.matrix))
-    if dense.is_mostly_full(data.matrix.nnz, *data.matrix.shape):
+    if dense.is_mostly_nonzero(data.matrix.nnz, *data.matrix.shape):
         return replace(data, matrix=data.matrix.toarray(order="F"))
     return data
 
@@ -188,9 +188,9 @@ def one_vs_rest(data: Dataset) -> Dataset:
         raise InputError(f"one_vs_rest would make more targets than {limits.ENTRIES}")
 
     def by_class(part: Dataset) -> Dataset:
-        if (strangers := np.setdiff1d(part.labels, classes)).size:
+        if (unexpected := np.setdiff1d(part.labels, classes)).size:
             raise InputError(
-                f"the test file has the label {strangers[0]:g}, and no training row has"
+                f"the test file has the label {unexpected[0]:g}, and no training row has"
             )
         signs = np.where(part.labels[:, None] == classes, 1.0, -1.0)
         return replace(part, labels=signs, test=part.test and by_class(part.test))
@@ -211,9 +211,9 @@ def from_columns(
             f"the columns of tasks, weights and drop must be distinct, from 0 to {width - 1}, and "
             f"leave a feature; got {taken}"
         )
-    values = dense.own_columns(data.matrix, used)
+    values = dense.copy_columns(data.matrix, used)
     return Dataset(
-        dense.some_columns(data.matrix, np.delete(np.arange(width), taken).tolist()),
+        dense.select_columns(data.matrix, np.delete(np.arange(width), taken).tolist()),
         values[:, : len(tasks)] if tasks else data.labels,
         data.test and from_columns(data.test, tasks, weights, drop),
         data.weights if weights is None else values[:, -1],

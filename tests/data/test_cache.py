@@ -55,10 +55,10 @@ def test_a_large_entry_is_announced_and_replaces_an_older_readers(cli, monkeypat
     (old,) = cache_folder("parsed").iterdir()
     monkeypatch.setattr(cache, "ANNOUNCED_FROM", 1000)
     monkeypatch.setattr(cache, "source_hash", lambda *_: "newer")
-    said = cli("data", "info", "big").err
+    stderr = cli("data", "info", "big").err
     (new,) = cache_folder("parsed").iterdir()
     assert new != old
-    assert f"Keeping {new.stat().st_size / 1e3:.0f} kB in {new.parent}" in said
+    assert f"Keeping {new.stat().st_size / 1e3:.0f} kB in {new.parent}" in stderr
 
 
 def test_the_cache_is_shown_and_cleared_but_for_downloads(cli):

@@ -67,15 +67,15 @@ def test_later_rows_that_do_not_fit_the_first_are_read_whole(large, rest):
 
 
 @pytest.mark.parametrize("room", [0, 5000])
-def test_a_disk_that_fills_costs_only_memory(large, monkeypatch, room):
-    class Filling(io.FileIO):
+def test_a_disk_that_fills_costs_only_memory(large, monkeypatch, free_bytes):
+    class SmallDisk(io.FileIO):
         def write(self, content):
-            if self.tell() > room - len(content):
+            if self.tell() > free_bytes - len(content):
                 super().write(b"cut")
                 raise OSError(errno.ENOSPC, "No space left on device")
             return super().write(content)
 
     large()
-    monkeypatch.setattr(dense.tempfile, "TemporaryFile", lambda dir: Filling("spool", "w+"))
+    monkeypatch.setattr(dense.tempfile, "TemporaryFile", lambda dir: SmallDisk("spool", "w+"))
     dump_svmlight_file(A, B, "d")
     assert_array_equal(pb.load_data("d").matrix, load_svmlight_file("d")[0].toarray())

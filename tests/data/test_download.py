@@ -42,8 +42,8 @@ def rcv1_shaped():
     """Made-up rows in the shape of rcv1. They say nothing of the paper's numbers."""
     rng, lines = np.random.default_rng(0), []
     for label in rng.choice([-1, 1], 20_242):
-        telling = rng.integers(1, 6) + 5 * (label * rng.choice([1, -1], p=[0.8, 0.2]) > 0)
-        lines.append(f"{label} {telling}:0.8 {rng.integers(11, 47_236)}:0.6")
+        informative = rng.integers(1, 6) + 5 * (label * rng.choice([1, -1], p=[0.8, 0.2]) > 0)
+        lines.append(f"{label} {informative}:0.8 {rng.integers(11, 47_236)}:0.6")
     return bz2.compress(("\n".join(lines) + " 47236:0.1\n").encode())
 
 

@@ -17,11 +17,11 @@ from proxbench.data.dataset import (
     Reading,
     Samples,
     UnknownNameError,
-    check_some_row_is_left,
-    coded,
-    lacks_a_target,
+    check_rows_remain,
+    encode_targets,
+    has_missing_target,
     listed,
-    plain_word,
+    normalize_word,
 )
 from proxbench.errors import InputError, unknown
 from proxbench.problem import Vector
@@ -34,11 +34,11 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     for key in ("header", "decimal", "separator", "categories"):
         if getattr(keys, key) not in (None, ()) and not (key == "decimal" and keys.has_target_file):
             raise InputError(f"{path}: '{key}' is for CSV tables, but this is {form}")
-    file = _File(path, variables, takes_nan=bool(keys.missing))
+    file = _File(path, variables, allow_nan=bool(keys.missing))
     named = {column for column in (keys.target, keys.weights, *keys.tasks) if column is not None}
-    chosen = file.named(keys.matrix, "matrix") if keys.matrix else file.only_matrix(named)
+    chosen = file.named(keys.matrix, "matrix") if keys.matrix else file.guess_matrix(named)
     if not (keys.tasks or keys.has_target_file) and keys.target is None:
-        keys = keys._replace(target=file.only_target(chosen, keys.weights).name)
+        keys = keys._replace(target=file.guess_target(chosen, keys.weights).name)
     width = _two_dimensions(chosen)[1]
     if isinstance(keys.target, int) and -width <= keys.target < 0:
         keys = keys._replace(target=width + keys.target)
@@ -55,12 +55,12 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     features = _features(path, matrix, keys)
     weights = None if keys.weights is None else file.weights(matrix, keys.weights)
     if keys.missing:
-        kept = ~(lacks_a_target(labels) | np.isnan(abs(features).sum(axis=1)))
+        kept = ~(has_missing_target(labels) | np.isnan(abs(features).sum(axis=1)))
         kept &= True if weights is None else ~np.isnan(weights)
-        check_some_row_is_left(kept, path)
+        check_rows_remain(kept, path)
         features, labels = features[kept], labels[kept]
         weights = None if weights is None else weights[kept]
-    words, labels = coded(labels)
+    words, labels = encode_targets(labels)
     shown = [f"column {each}" if isinstance(each, int) else each for each in targets]
     account += f"; the target is {listed(shown)}" if shown else ""
     return Samples(
@@ -74,23 +74,25 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
 
 def targets_in(path: Path, variables: list[Variable], samples: int, keys: Keys) -> Any:
     """Of a file that holds only them: numbers or words, with a row for each sample."""
-    file = _File(path, variables, takes_nan=bool(keys.missing))
+    file = _File(path, variables, allow_nan=bool(keys.missing))
     matrix = Variable("", (samples, 0), "numbers", 0, 0, lambda: None)
-    variable = variables[0] if len(variables) == 1 else file.only_target(matrix, None)
+    variable = variables[0] if len(variables) == 1 else file.guess_target(matrix, None)
     return file.per_sample(matrix, variable.name, "target")
 
 
-def array_in(path: Path, variables: list[Variable], usual_names: Sequence[str]) -> Vector:
+def array_in(path: Path, variables: list[Variable], preferred_names: Sequence[str]) -> Vector:
     """The file's only variable, or the first with a usual name, as a dense matrix."""
     by_name = {each.name: each for each in variables}
-    names = list(by_name) if len(by_name) == 1 else [n for n in usual_names if n in by_name]
+    names = list(by_name) if len(by_name) == 1 else [n for n in preferred_names if n in by_name]
     if not names:
-        wanted, held = " or ".join(usual_names), listed(variables, 20) or "no variables"
-        raise InputError(f"{path}: expected one variable, or one named {wanted}, among {held}")
+        wanted, contents = " or ".join(preferred_names), listed(variables, 20) or "no variables"
+        raise InputError(f"{path}: expected one variable, or one named {wanted}, among {contents}")
     if (variable := by_name[names[0]]).kind != "numbers":
         raise InputError(f"{path}: {variable} does not hold real numbers")
-    like_it = Variable("", (_two_dimensions(variable)[0], 0), "numbers", 0, 0, lambda: None)
-    return np.asarray(_File(path, variables, False).per_sample(like_it, variable.name, "variable"))
+    placeholder = Variable("", (_two_dimensions(variable)[0], 0), "numbers", 0, 0, lambda: None)
+    return np.asarray(
+        _File(path, variables, False).per_sample(placeholder, variable.name, "variable")
+    )
 
 
 def _features(path: Path, matrix: Any, keys: Keys) -> Any:
@@ -102,14 +104,14 @@ def _features(path: Path, matrix: Any, keys: Keys) -> Any:
     if taken := [column for column in named if isinstance(column, int)]:
         if len(set(taken)) < len(taken) or len(taken) == width:
             raise InputError(f"{path}: the columns {taken} must be distinct, and leave a feature")
-        matrix = dense.some_columns(matrix, np.delete(np.arange(width), taken).tolist())
+        matrix = dense.select_columns(matrix, np.delete(np.arange(width), taken).tolist())
     return (
         sparse.csr_array(matrix) if sparse.issparse(matrix) else dense.sparse_if_mostly_zero(matrix)
     )
 
 
-def _has_a_targets_name(variable: Variable) -> bool:
-    return variable.own_name.lower() in TARGET_NAMES
+def _has_target_name(variable: Variable) -> bool:
+    return variable.base_name.lower() in TARGET_NAMES
 
 
 def _is_vector(variable: Variable) -> bool:
@@ -132,8 +134,8 @@ def _two_dimensions(variable: Variable) -> tuple[int, int]:
 
 
 class _File:
-    def __init__(self, path: Path, variables: list[Variable], takes_nan: bool) -> None:
-        self._path, self._variables, self._takes_nan = path, variables, takes_nan
+    def __init__(self, path: Path, variables: list[Variable], allow_nan: bool) -> None:
+        self._path, self._variables, self._allow_nan = path, variables, allow_nan
         self._usable = [
             each
             for each in variables
@@ -146,7 +148,9 @@ class _File:
 
     def named(self, name: str, key: str) -> Variable:
         found = [each for each in self._variables if each.name == name]
-        found = found or [v for v in self._variables if plain_word(v.name) == plain_word(name)]
+        found = found or [
+            v for v in self._variables if normalize_word(v.name) == normalize_word(name)
+        ]
         if len(found) != 1:
             names = (each.name for each in self._variables)
             raise UnknownNameError(f"{self._path}: {key}: {unknown('variable', name, names)}")
@@ -154,36 +158,36 @@ class _File:
             raise self._error(f"{key}: {found[0]} is not a matrix or a vector of real numbers")
         return found[0]
 
-    def only_matrix(self, taken: set[Column]) -> Variable:
+    def guess_matrix(self, taken: set[Column]) -> Variable:
         """The fields of structs are looked at only if no other variable is a matrix."""
 
-        def likeliest(some: list[Variable]) -> list[Variable]:
-            usual = [each for each in some if each.own_name in MATRIX_NAMES]
-            matrices = [each for each in some if not _is_vector(each)]
-            unlike_targets = [each for each in matrices if not _has_a_targets_name(each)]
+        def most_likely(candidates: list[Variable]) -> list[Variable]:
+            usual = [each for each in candidates if each.base_name in MATRIX_NAMES]
+            matrices = [each for each in candidates if not _is_vector(each)]
+            unlike_targets = [each for each in matrices if not _has_target_name(each)]
             return usual or unlike_targets or matrices
 
         free = [each for each in self._usable if each.kind == "numbers" and each.name not in taken]
         plain = [each for each in free if not each.owner]
-        return self._only(likeliest(plain) or likeliest(free), "matrix")
+        return self._single_candidate(most_likely(plain) or most_likely(free), "matrix")
 
-    def only_target(self, matrix: Variable, weights: Column | None) -> Variable:
+    def guess_target(self, matrix: Variable, weights: Column | None) -> Variable:
         """An array beside the matrix is preferred to a cell array, or to another struct's field."""
         rows, columns = _two_dimensions(matrix)
 
-        def likeliest(some: list[Variable]) -> list[Variable]:
-            fitting = [each for each in some if _fits(each, rows)]
+        def most_likely(candidates: list[Variable]) -> list[Variable]:
+            fitting = [each for each in candidates if _fits(each, rows)]
             # A vector with an entry for each column is more often a solution than a target.
-            named = filter(_has_a_targets_name, some)
+            named = filter(_has_target_name, candidates)
             usual = [each for each in named if _fits(each, rows) or _fits(each, columns)]
             usual_and_fitting = [each for each in usual if each in fitting]
             return usual_and_fitting or usual or list(filter(_is_vector, fitting))
 
         others = [each for each in self._usable if each.name not in (matrix.name, weights)]
-        beside = [each for each in others if each.owner == matrix.owner and each.kind != "cell"]
-        return self._only(likeliest(beside) or likeliest(others), "target")
+        siblings = [each for each in others if each.owner == matrix.owner and each.kind != "cell"]
+        return self._single_candidate(most_likely(siblings) or most_likely(others), "target")
 
-    def _only(self, candidates: list[Variable], key: str) -> Variable:
+    def _single_candidate(self, candidates: list[Variable], key: str) -> Variable:
         if len(candidates) == 1:
             return candidates[0]
         for unlisted in (each for each in self._variables if each.kind == "struct"):
@@ -193,17 +197,17 @@ class _File:
             raise self._error(
                 f"the {key} could be any of {listed(candidates)}; say which with {remedy}"
             )
-        held = listed(self._variables, 20) or "no variables"
+        contents = listed(self._variables, 20) or "no variables"
         column = (
             ", which may also be a column of the matrix, or another file" if key == "target" else ""
         )
         raise self._error(
-            f"no variable fits as the {key} among {held}; name it with {remedy}{column}"
+            f"no variable fits as the {key} among {contents}; name it with {remedy}{column}"
         )
 
     def matrix(self, variable: Variable) -> Any:
         self._check_size(variable)
-        how = "variable", variable.name, self._takes_nan
+        how = "variable", variable.name, self._allow_nan
         return cached(self._path, how, lambda: {"matrix": self._numbers(variable)})["matrix"]
 
     def per_sample(self, matrix: Any, column: Column, key: str) -> Any:
@@ -212,7 +216,7 @@ class _File:
         if isinstance(column, int):
             if not 0 <= column < width:
                 raise self._error(f"{key}: the matrix's columns are counted from 0 to {width - 1}")
-            return dense.own_columns(matrix, [column])
+            return dense.copy_columns(matrix, [column])
         variable = self.named(column, key)
         if not _fits(variable, samples):
             raise self._error(f"{key}: {variable} does not fit a matrix of {samples:,} rows")
@@ -253,7 +257,7 @@ class _File:
             entries = array = np.asarray(array, np.float64).reshape(_two_dimensions(variable))
         if not (np.isfinite(entries.min(initial=0.0)) and np.isfinite(entries.max(initial=0.0))):
             listing = sparse.coo_array(array)
-            is_bad = np.isinf(listing.data) if self._takes_nan else ~np.isfinite(listing.data)
+            is_bad = np.isinf(listing.data) if self._allow_nan else ~np.isfinite(listing.data)
             if not is_bad.any():
                 return array
             first = np.argmax(is_bad)
@@ -267,4 +271,4 @@ class _File:
 
 
 def _as_word(value: str | bytes) -> str:
-    return plain_word(value.decode(errors="replace") if isinstance(value, bytes) else value)
+    return normalize_word(value.decode(errors="replace") if isinstance(value, bytes) else value)

@@ -8,8 +8,8 @@ from typing import Any
 
 import scipy
 
-from proxbench.data.arrays.variable import ONLY_ARRAY, Variable, blamed_on
-from proxbench.data.blocks import UnreadableError, line_blocks, with_plain_line_ends
+from proxbench.data.arrays.variable import DEFAULT_NAME, Variable, as_input_error
+from proxbench.data.blocks import UnreadableError, line_blocks, normalize_line_ends
 from proxbench.errors import InputError
 
 BANNER = "%%MatrixMarket"
@@ -21,8 +21,8 @@ _VALUES = {"real": [_REAL], "double": [_REAL], "integer": [rb"-?+\d++"], "patter
 
 
 def market_variable(path: Path) -> Variable:
-    with blamed_on(path, FORM):
-        head = with_plain_line_ends(next(line_blocks(path)))
+    with as_input_error(path, FORM):
+        head = normalize_line_ends(next(line_blocks(path)))
         rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(head))
     if field not in _VALUES:
         raise InputError(f"{path}: this matrix holds {field} numbers, but must hold real ones")
@@ -34,13 +34,13 @@ def market_variable(path: Path) -> Variable:
         entries, diagonal = rows * columns, -rows if symmetry == "skew-symmetric" else rows
         lines = entries if symmetry == "general" else (entries + diagonal) // 2
     load = partial(_load, path, rb"[ \t]++".join(cells), lines)
-    return Variable(ONLY_ARRAY, (rows, columns), "numbers", entries, entries, load)
+    return Variable(DEFAULT_NAME, (rows, columns), "numbers", entries, entries, load)
 
 
 def _load(path: Path, entry: bytes, count: int) -> Any:
     """The lines are checked first. scipy would take 1,5 for 1, and trusts the stated shape."""
     try:
-        text = with_plain_line_ends(b"".join(line_blocks(path)))
+        text = normalize_line_ends(b"".join(line_blocks(path)))
     except UnreadableError as error:
         raise InputError(f"{path}: {error}") from None
     heading = rb"(?:[ \t]*+(?:%[^\n]*+)?\n)*+[ \t\d]++\n"
@@ -51,5 +51,5 @@ def _load(path: Path, entry: bytes, count: int) -> Any:
         raise InputError(f"{path}, line {number}: {shown!r} is not an entry of {FORM}")
     if (found := sum(1 for _ in re.finditer(rb"(?m)^[ \t]*+[^%\s]", text)) - 1) != count:
         raise InputError(f"{path}: this is damaged: it has {found:,} entries, and not {count:,}")
-    with blamed_on(path, FORM):
+    with as_input_error(path, FORM):
         return scipy.io.mmread(io.BytesIO(text))

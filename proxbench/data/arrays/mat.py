@@ -28,11 +28,11 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.data.arrays.variable import (
-    DEEPEST_FIELD,
-    LONGEST_LABEL,
+    MAX_LABEL_LENGTH,
+    MAX_STRUCT_DEPTH,
     Variable,
+    as_input_error,
     as_labels,
-    blamed_on,
     checked_sparse,
     may_unpack,
 )
@@ -64,7 +64,7 @@ class _Element(NamedTuple):
 
 class _Array(NamedTuple):
     flags: int
-    room: int
+    max_nonzeros: int
     """For non-zeros, if it is sparse."""
     shape: tuple[int, ...]
     name: str
@@ -97,14 +97,16 @@ def _array(content: memoryview, order: str) -> _Array:
     """From an array's data, or from enough of their start."""
     if not content:
         return _Array(_CHAR, 0, (0, 0), "", content, order)
-    described, content = _first_and_rest(content, order)
-    flags, room = struct.unpack(f"{order}2I", described.data)
+    flags_element, content = _first_and_rest(content, order)
+    flags, max_nonzeros = struct.unpack(f"{order}2I", flags_element.data)
     shape: tuple[int, ...] = ()
     if flags & 0xFF != _OPAQUE:  # as a string or a table is
         sizes, content = _first_and_rest(content, order)
         shape = struct.unpack(f"{order}{len(sizes.data) // 4}I", sizes.data)
     name, content = _first_and_rest(content, order)
-    return _Array(flags, room, shape, bytes(name.data).decode(errors="replace"), content, order)
+    return _Array(
+        flags, max_nonzeros, shape, bytes(name.data).decode(errors="replace"), content, order
+    )
 
 
 def classic_variables(path: Path) -> Iterator[Variable]:
@@ -116,9 +118,11 @@ def classic_variables(path: Path) -> Iterator[Variable]:
             head = zlib.decompressobj().decompress(head, 512) if kind == _COMPRESSED else tag + head
             (size,) = struct.unpack_from(f"{order}I", head, 4)
             unpacked_size = size if kind == _COMPRESSED else None
-            whole = partial(_read, path, start, length, unpacked_size, order)
-            if (heading := _array(memoryview(head)[8:], order)).name:  # else it is objects' data
-                yield from _variables(path, heading.name, heading, size, whole)
+            read_whole = partial(_read, path, start, length, unpacked_size, order)
+            if (
+                array_header := _array(memoryview(head)[8:], order)
+            ).name:  # else it is objects' data
+                yield from _variables(path, array_header.name, array_header, size, read_whole)
             file.seek(start + length)
 
 
@@ -136,19 +140,19 @@ def _read(path: Path, start: int, length: int, unpacked_size: int | None, order:
 
 
 def _variables(
-    path: Path, name: str, heading: _Array, size: int, whole: Callable[[], _Array]
+    path: Path, name: str, array_header: _Array, size: int, read_whole: Callable[[], _Array]
 ) -> list[Variable]:
     """The array itself; or for a struct, its fields."""
-    matlab_class, shape = heading.matlab_class, heading.shape
+    matlab_class, shape = array_header.matlab_class, array_header.shape
     is_one_struct = matlab_class == _STRUCT and prod(shape) == 1
-    if is_one_struct and name.count(".") < DEEPEST_FIELD and may_unpack(path, size):
+    if is_one_struct and name.count(".") < MAX_STRUCT_DEPTH and may_unpack(path, size):
         with suppress(ValueError, struct.error, zlib.error):  # the other variables may still serve
-            return [each for field in _fields(whole()) for each in _field(path, name, *field)]
+            return [each for field in _fields(read_whole()) for each in _field(path, name, *field)]
     # A logical matrix may be sparse too, and then has less than a byte for each entry.
-    is_sparse = matlab_class == _SPARSE or (heading.flags & _LOGICAL and size < prod(shape))
+    is_sparse = matlab_class == _SPARSE or (array_header.flags & _LOGICAL and size < prod(shape))
     kind = "numbers" if matlab_class in _NUMERIC else _OTHER_KINDS.get(matlab_class, "object")
-    entries = heading.room if is_sparse else prod(shape)
-    return [Variable(name, shape, kind, entries, size, partial(load_classic, path, whole))]
+    entries = array_header.max_nonzeros if is_sparse else prod(shape)
+    return [Variable(name, shape, kind, entries, size, partial(load_classic, path, read_whole))]
 
 
 def _field(path: Path, struct_name: str, name: str, array: _Array) -> list[Variable]:
@@ -163,10 +167,10 @@ def _fields(array: _Array) -> Iterator[tuple[str, _Array]]:
         yield name.decode(errors="replace"), _array(value.data, array.order)
 
 
-def load_classic(path: Path, whole: Callable[[], _Array]) -> Any:
-    with blamed_on(path, FORM):
-        if (array := whole()).matlab_class != _CELL:
-            return _by_scipy(array)
+def load_classic(path: Path, read_whole: Callable[[], _Array]) -> Any:
+    with as_input_error(path, FORM):
+        if (array := read_whole()).matlab_class != _CELL:
+            return _load_with_scipy(array)
         cells = [_label(_array(part.data, array.order)) for part in array.parts]
         return as_labels(cells, array.shape)
 
@@ -183,26 +187,26 @@ def _label(cell: _Array) -> str | float | None:
     return None
 
 
-def _by_scipy(array: _Array) -> Any:
+def _load_with_scipy(array: _Array) -> Any:
     """As the one variable of a file in memory."""
     from scipy.io import loadmat
 
     # scipy trusts the type of each part, and crashes on one that does not exist.
     types, flags, order = [part.type for part in islice(array.parts, 5)], array.flags, array.order
-    if strangers := set(types) - _NUMBER_TYPES.keys():
-        raise ValueError(f"a part has the type {min(strangers)}")
+    if unexpected := set(types) - _NUMBER_TYPES.keys():
+        raise ValueError(f"a part has the type {min(unexpected)}")
     if flags & _LOGICAL and len(types) == 3:  # Octave gives a sparse one the class of a dense one
         flags = flags & ~0xFF | _SPARSE
     if len(types) != (3 if flags & 0xFF == _SPARSE else 1) + bool(flags & 0x800):  # if complex
         raise ValueError(f"an array has {len(types)} parts")
     sizes = struct.pack(f"{order}{len(array.shape)}I", *array.shape)
-    heading = struct.pack(f"{order}6I", 6, 8, flags, array.room, 5, len(sizes))
-    heading += sizes + bytes(-len(sizes) % 8) + struct.pack(f"{order}2I8s", 1, 1, b"v")
-    tag = struct.pack(f"{order}2I", _ARRAY, len(heading) + len(array.contents))
+    array_header = struct.pack(f"{order}6I", 6, 8, flags, array.max_nonzeros, 5, len(sizes))
+    array_header += sizes + bytes(-len(sizes) % 8) + struct.pack(f"{order}2I8s", 1, 1, b"v")
+    tag = struct.pack(f"{order}2I", _ARRAY, len(array_header) + len(array.contents))
     header = b"MATLAB".ljust(HEADER_BYTES - 4) + {"<": b"\0\1IM", ">": b"\1\0MI"}[order]
     # scipy warns, and returns the message, for a variable that it cannot read.
     with warnings.catch_warnings(action="ignore"):
-        value = loadmat(io.BytesIO(b"".join([header, tag, heading, array.contents])))["v"]
+        value = loadmat(io.BytesIO(b"".join([header, tag, array_header, array.contents])))["v"]
     if isinstance(value, str):
         raise ValueError(value)
     return checked_sparse(value) if sparse.issparse(value) else value
@@ -233,12 +237,12 @@ def hdf5_variables(path: Path) -> Iterator[Variable]:
 
 
 def _variables_in(group: Any, path: Path, prefix: str) -> Iterator[Variable]:
-    for own_name, item in group.items():
-        if own_name.startswith("#") or item is None:
+    for base_name, item in group.items():
+        if base_name.startswith("#") or item is None:
             continue
-        name, kind = prefix + own_name, _class_of(item)
+        name, kind = prefix + base_name, _class_of(item)
         kind = "numbers" if kind in _NUMERIC_TYPES else kind
-        if kind == "struct" and hasattr(item, "items") and name.count(".") < DEEPEST_FIELD:
+        if kind == "struct" and hasattr(item, "items") and name.count(".") < MAX_STRUCT_DEPTH:
             yield from _variables_in(item, path, f"{name}.")
             continue
         if "MATLAB_sparse" in item.attrs:
@@ -252,9 +256,9 @@ def _variables_in(group: Any, path: Path, prefix: str) -> Iterator[Variable]:
         yield Variable(name, shape, kind, entries, size, partial(load_hdf5, path, item.name, shape))
 
 
-def load_hdf5(path: Path, place: str, shape: tuple[int, ...]) -> Any:
-    with blamed_on(path, FORM), _opened(path) as file:
-        item = file[place]
+def load_hdf5(path: Path, item_path: str, shape: tuple[int, ...]) -> Any:
+    with as_input_error(path, FORM), _opened(path) as file:
+        item = file[item_path]
         if _class_of(item) == "cell":
             return as_labels([_hdf5_label(file[cell]) for cell in item[()].ravel()], shape)
         if "MATLAB_sparse" not in item.attrs:
@@ -270,7 +274,7 @@ def _hdf5_label(cell: Any) -> str | float | None:
     kind, size = _class_of(cell), getattr(cell, "size", 0)
     if cell.attrs.get("MATLAB_empty"):
         return ""
-    if kind == "char" and size == len(cell) <= LONGEST_LABEL:
+    if kind == "char" and size == len(cell) <= MAX_LABEL_LENGTH:
         return str(cell[()].astype("<u2").tobytes().decode("utf-16-le", "replace"))
     return float(cell[()].item()) if kind in _NUMERIC_TYPES and size == 1 else None
 
@@ -291,5 +295,5 @@ def is_version_4(head: bytes) -> bool:
 
 
 def mat_variables(path: Path, version: int) -> list[Variable]:
-    with blamed_on(path, FORM):
+    with as_input_error(path, FORM):
         return list(classic_variables(path) if version == 1 else hdf5_variables(path))

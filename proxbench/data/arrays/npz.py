@@ -10,7 +10,7 @@ from typing import IO, Any
 from numpy.lib import format as npy
 from scipy import sparse
 
-from proxbench.data.arrays.variable import ONLY_ARRAY, Variable, blamed_on, checked_sparse
+from proxbench.data.arrays.variable import DEFAULT_NAME, Variable, as_input_error, checked_sparse
 from proxbench.errors import InputError
 
 _FORM = "an .npz file"
@@ -19,13 +19,13 @@ _KINDS |= {"c": "complex numbers", "O": "pickled objects, which are never loaded
 
 
 def npy_variable(path: Path) -> Variable:
-    with blamed_on(path, "an .npy file"), path.open("rb") as stream:
-        return _variable(ONLY_ARRAY, stream, partial(_load_npy, path))
+    with as_input_error(path, "an .npy file"), path.open("rb") as stream:
+        return _variable(DEFAULT_NAME, stream, partial(_load_npy, path))
 
 
 def npz_variables(path: Path) -> list[Variable]:
     variables = []
-    with blamed_on(path, _FORM), zipfile.ZipFile(path) as archive:
+    with as_input_error(path, _FORM), zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
             if not member.endswith(".npy"):
                 raise InputError(
@@ -52,19 +52,23 @@ def _sparse_variable(path: Path, parts: dict[str, Variable]) -> Variable:
         raise ValueError("its shape is not two numbers")
     shape = tuple(map(int, parts["shape"].load()))
     size, data = sum(part.unpacked_bytes for part in parts.values()), parts["data"]
-    return Variable(ONLY_ARRAY, shape, data.kind, data.entries, size, partial(_load_sparse, path))
+    return Variable(DEFAULT_NAME, shape, data.kind, data.entries, size, partial(_load_sparse, path))
 
 
 def _load_sparse(path: Path) -> Any:
-    with blamed_on(path, _FORM):
+    with as_input_error(path, _FORM):
         return checked_sparse(sparse.load_npz(path))
 
 
 def _load_npy(path: Path) -> Any:
-    with blamed_on(path, "an .npy file"), path.open("rb") as stream:
+    with as_input_error(path, "an .npy file"), path.open("rb") as stream:
         return npy.read_array(stream, allow_pickle=False)
 
 
 def _load(path: Path, member: str) -> Any:
-    with blamed_on(path, _FORM), zipfile.ZipFile(path) as archive, archive.open(member) as stream:
+    with (
+        as_input_error(path, _FORM),
+        zipfile.ZipFile(path) as archive,
+        archive.open(member) as stream,
+    ):
         return npy.read_array(stream, allow_pickle=False)

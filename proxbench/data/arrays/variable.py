@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from proxbench.data import limits
-from proxbench.data.blocks import ALWAYS_UNPACKED
+from proxbench.data.blocks import RATIO_EXEMPT_BYTES
 from proxbench.errors import InputError
 
-DEEPEST_FIELD = 4
+MAX_STRUCT_DEPTH = 4
 """Structs within structs are listed down to this level."""
 
-LONGEST_LABEL = 200
+MAX_LABEL_LENGTH = 200
 
-ONLY_ARRAY = "array"
+DEFAULT_NAME = "array"
 """The name of the one variable of a file that gives it none."""
 
 
@@ -37,7 +37,7 @@ class Variable(NamedTuple):
         return self.name.rpartition(".")[0]
 
     @property
-    def own_name(self) -> str:
+    def base_name(self) -> str:
         return self.name.rpartition(".")[2]
 
     def __str__(self) -> str:
@@ -46,7 +46,7 @@ class Variable(NamedTuple):
 
 
 @contextmanager
-def blamed_on(path: Path, form: str) -> Iterator[None]:
+def as_input_error(path: Path, form: str) -> Iterator[None]:
     """The libraries raise errors of many kinds for a damaged file."""
     try:
         yield
@@ -57,7 +57,7 @@ def blamed_on(path: Path, form: str) -> Iterator[None]:
 
 
 def may_unpack(path: Path, size: int) -> bool:
-    return size <= max(ALWAYS_UNPACKED, limits.UNPACK_RATIO.value * path.stat().st_size)
+    return size <= max(RATIO_EXEMPT_BYTES, limits.UNPACK_RATIO.value * path.stat().st_size)
 
 
 def checked_sparse(matrix: Any) -> Any:
@@ -69,7 +69,7 @@ def checked_sparse(matrix: Any) -> Any:
 
 def as_labels(cells: list[str | float | None], shape: tuple[int, ...]) -> Any:
     """A cell array as an array of words or of numbers. None if it is neither."""
-    if all(isinstance(cell, str) and len(cell) <= LONGEST_LABEL for cell in cells):
+    if all(isinstance(cell, str) and len(cell) <= MAX_LABEL_LENGTH for cell in cells):
         return np.array(cells, str).reshape(shape, order="F")
     if all(isinstance(cell, float) or cell == "" for cell in cells):
         numbers = [np.nan if cell == "" else cell for cell in cells]

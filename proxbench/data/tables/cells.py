@@ -3,12 +3,12 @@
 import re
 from math import isfinite
 
-from proxbench.data.dataset import DecimalMark, plain_word
+from proxbench.data.dataset import DecimalMark, normalize_word
 
 MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
 
 MISSING = {"", "?", ".", "-", "na", "n/a", "#n/a", "nan", "null"}
-_TRUTHS = {"true": 1.0, "false": 0.0}
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -23,24 +23,24 @@ _PATTERNS: dict[DecimalMark, re.Pattern[str]] = {
     "point": _pattern(".", ","),
     "comma": _pattern(",", "."),
 }
-LONGEST_NUMBER = 400  # characters
+MAX_NUMBER_LENGTH = 400  # characters
 
 
-def readings(cell: str) -> dict[DecimalMark, float]:
+def numeric_values(cell: str) -> dict[DecimalMark, float]:
     """The cell's value under each decimal mark that makes it a number."""
-    text = plain_word(cell).replace("\N{MINUS SIGN}", "-")
-    if text in _TRUTHS:
-        return dict.fromkeys(MARKS, _TRUTHS[text])
+    text = normalize_word(cell).replace("\N{MINUS SIGN}", "-")
+    if text in _BOOLEANS:
+        return dict.fromkeys(MARKS, _BOOLEANS[text])
     values = {}
     for name, pattern in _PATTERNS.items():
-        if len(text) <= LONGEST_NUMBER and (found := pattern.fullmatch(text)):
+        if len(text) <= MAX_NUMBER_LENGTH and (found := pattern.fullmatch(text)):
             digits = text.replace(found[1], "") if found[1] else text
             values[name] = float(digits.replace(",", "."))
     return values
 
 
 def is_missing(cell: str) -> bool:
-    return plain_word(cell) in MISSING
+    return normalize_word(cell) in MISSING
 
 
 def missing_among(words: list[str]) -> list[str]:
@@ -49,18 +49,18 @@ def missing_among(words: list[str]) -> list[str]:
 
 
 def is_word(cell: str) -> bool:
-    return not (readings(cell) or is_missing(cell) or _is_infinite(cell))
+    return not (numeric_values(cell) or is_missing(cell) or _is_infinite(cell))
 
 
 def _is_infinite(cell: str) -> bool:
-    return plain_word(cell).lstrip("+-") in ("inf", "infinity")
+    return normalize_word(cell).lstrip("+-") in ("inf", "infinity")
 
 
 def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:40] + "...")
 
 
-def missing_value(cell: str) -> str:
+def missing_value_message(cell: str) -> str:
     what = f"the missing value {quoted(cell)}" if cell.strip() else "an empty cell"
     remedies = "fill it in, leave such rows out by 'missing: drop', or list the column under 'drop'"
     return f"has {what}; {remedies}"
@@ -78,16 +78,16 @@ class Numbers:
         self._is_given = given is not None
 
     def value(self, cell: str) -> float:
-        values = readings(cell)
+        values = numeric_values(cell)
         if not values:
             if is_missing(cell):
-                raise CellError(missing_value(cell))
+                raise CellError(missing_value_message(cell))
             cause = "is not finite" if _is_infinite(cell) else "is not a number"
             raise CellError(
                 f"has {quoted(cell)}, which {cause}; mend it, or list the column under 'drop' "
                 "or 'categories'"
             )
-        if len(set(values.values())) == 2 and not self._settles(cell):
+        if len(set(values.values())) == 2 and not self._is_unambiguous(cell):
             raise CellError(
                 f"has {quoted(cell)}, which is {values['point']:g} or {values['comma']:g}; write "
                 "'decimal: point' for the first, or 'decimal: comma' for the second"
@@ -102,6 +102,6 @@ class Numbers:
             raise CellError(f"has {quoted(cell)}, which is too large for a double")
         return value
 
-    def _settles(self, cell: str) -> bool:
+    def _is_unambiguous(self, cell: str) -> bool:
         """Only the config can say that the one mark in 1,234 or 1.234 sets thousands apart."""
         return self._is_given or (self.mark is not None and MARKS[self.mark] in cell)

@@ -18,14 +18,14 @@ from proxbench.data.dataset import (
     Reading,
     Samples,
     UnknownNameError,
-    check_some_row_is_left,
-    in_words,
+    check_rows_remain,
+    encode_word_columns,
     listed,
-    plain_word,
+    normalize_word,
 )
 from proxbench.data.tables import categories
-from proxbench.data.tables.cells import is_word, missing_among, missing_value, quoted
-from proxbench.data.tables.parsing import MOST_WORDS, ParsedTable
+from proxbench.data.tables.cells import is_word, missing_among, missing_value_message, quoted
+from proxbench.data.tables.parsing import MAX_WORDS, ParsedTable
 from proxbench.errors import InputError, unknown
 
 
@@ -35,12 +35,12 @@ def without_missing(
     """The rows that are complete in the columns that are used, and which those were."""
     kept = np.ones(len(table.lines), bool)
     for j in used:
-        if table.faults[j]:  # which is refused later, and has left nan in its column
+        if table.errors[j]:  # which is refused later, and has left nan in its column
             return table, np.ones_like(kept)
         words = table.words[j] or []
         codes = [words.index(word) for word in missing_among(words)]
         kept &= ~(np.isnan(table.values[:, j]) | np.isin(table.values[:, j], codes))
-    check_some_row_is_left(kept, file)
+    check_rows_remain(kept, file)
     if kept.all():
         return table, kept
     values, all_words = table.values[kept], list(table.words)
@@ -51,21 +51,21 @@ def without_missing(
     return table._replace(values=values, lines=table.lines[kept], words=all_words), kept
 
 
-FEW_VALUES = 20
+MAX_GUESSED_VALUES = 20
 
 
 def mixed_categories(table: ParsedTable, keys: Keys, file: str) -> list[int]:
     """The columns of `categories` that were read as numbers and failed, as `2`, `4`, `more` do."""
-    columns, faulty = _Columns(table, file), [j for j, each in enumerate(table.faults) if each]
+    columns, invalid = _Columns(table, file), [j for j, each in enumerate(table.errors) if each]
     if keys.categories == "all":
-        return [j for j in faulty if "is not a number" in str(table.faults[j])]
-    return [j for name in keys.categories if (j := columns.find(name, "categories")) in faulty]
+        return [j for j in invalid if "is not a number" in str(table.errors[j])]
+    return [j for name in keys.categories if (j := columns.find(name, "categories")) in invalid]
 
 
 def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
     if keys.matrix:
         raise InputError(f"{file}: 'matrix' names a variable, but this is a table; see 'drop'")
-    if table.is_header_doubtful:
+    if table.is_header_ambiguous:
         log.warning(
             f"{file}: the first row is taken for a header, though it has numbers. Write "
             "'header: false' if it is data, or 'header: true' to silence this"
@@ -83,7 +83,7 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
     unnamed = [j for j in columns.unnamed() if j not in taken]
     features = sorted(set(range(len(table.words))) - {*taken, *unnamed})
     if not (targets or keys.has_target_file):
-        targets = [columns.only_target(features)]
+        targets = [columns.guess_target(features)]
         features.remove(targets[0])
         keys = keys._replace(target=columns.key(targets[0]))
     if not features:
@@ -102,11 +102,11 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
 
     words = tuple[str, ...]()
     rows = len(table.lines)
-    labels = dense.own_columns(table.values, targets) if targets else np.zeros((rows, 1))
-    if spelt := [each for j in targets if (each := table.words[j])]:
-        if len(spelt) < len(targets):
+    labels = dense.copy_columns(table.values, targets) if targets else np.zeros((rows, 1))
+    if target_words := [each for j in targets if (each := table.words[j])]:
+        if len(target_words) < len(targets):
             raise InputError(f"{file}: the columns under 'tasks' must be all numbers or all words")
-        words, labels = in_words(spelt, labels)
+        words, labels = encode_word_columns(target_words, labels)
     account = table.account
     if targets:
         account += f"; the target is {listed([columns.shown(j) for j in targets])}"
@@ -120,7 +120,7 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
         categories.encoded(table, features, values),
         labels if keys.tasks else labels[:, 0],
         table.lines,
-        weights=dense.own_columns(table.values, weights)[:, 0] if weights else None,
+        weights=dense.copy_columns(table.values, weights)[:, 0] if weights else None,
         reading=Reading(keys, account, names, words, kept, known, columns.keys(features, values)),
     )
 
@@ -129,7 +129,7 @@ class _Columns:
     def __init__(self, table: ParsedTable, file: str) -> None:
         self._table, self._file = table, file
         self._names = table.names or [""] * len(table.words)
-        self._plain_names = [plain_word(name) for name in self._names]
+        self._plain_names = [normalize_word(name) for name in self._names]
         self._uses = Counter(self._plain_names)
 
     def shown(self, j: int) -> str:
@@ -141,7 +141,7 @@ class _Columns:
         return self._names[j] if is_unique else j
 
     def named(self, name: str) -> list[int]:
-        wanted = plain_word(name)
+        wanted = normalize_word(name)
         return [j for j, each in enumerate(self._plain_names) if each == wanted]
 
     def find(self, column: Column, key: str) -> int:
@@ -173,7 +173,7 @@ class _Columns:
             if not name and (self._table.words[j] == [""] or (j == 0 and self._table.names))
         ]
 
-    def only_target(self, columns: list[int]) -> int:
+    def guess_target(self, columns: list[int]) -> int:
         """The one column with a target's name, or else the one that looks like classes."""
         candidates = [j for j in columns if self._plain_names[j] in TARGET_NAMES]
         if len(candidates) > 1:  # b is only a feature's name in a,b,c,y
@@ -207,8 +207,8 @@ class _Columns:
     def _holds_classes(self, j: int) -> bool:
         """Two whole numbers, or a few words."""
         if words := self._table.words[j]:
-            return 2 <= len(words) <= max(2, min(FEW_VALUES, len(self._table.lines) // 2))
-        if self._table.faults[j]:  # its later values were not read
+            return 2 <= len(words) <= max(2, min(MAX_GUESSED_VALUES, len(self._table.lines) // 2))
+        if self._table.errors[j]:  # its later values were not read
             return False
         column = self._table.values[:, j]
         if np.unique(column[:100]).size > 3:  # with nan for a missing one
@@ -225,20 +225,23 @@ class _Columns:
         return found
 
     def check_categories(self, values: dict[int, CategoryValues], features: int) -> None:
-        for j, own in values.items():
-            if len(own) > MOST_WORDS:
+        for j, column_values in values.items():
+            if len(column_values) > MAX_WORDS:
                 raise InputError(
-                    f"{self._file}: {self.shown(j)} has {len(own):,} values, but 'categories' "
-                    f"takes at most {MOST_WORDS:,}"
+                    f"{self._file}: {self.shown(j)} has {len(column_values):,} values, but 'categories' "
+                    f"takes at most {MAX_WORDS:,}"
                 )
-            for doubt in categories.doubts(own):
-                log.warning(f"{self._file}: {self.shown(j)} {doubt}")
-            if strangers := np.sum(categories.places_among(own, self._table, j) < 0):
+            for warning in categories.typo_warnings(column_values):
+                log.warning(f"{self._file}: {self.shown(j)} {warning}")
+            if unexpected := np.sum(categories.category_indices(column_values, self._table, j) < 0):
                 log.warning(
-                    f"{self._file}: in {strangers:,} row(s), {self.shown(j)} has a value that the "
+                    f"{self._file}: in {unexpected:,} row(s), {self.shown(j)} has a value that the "
                     "training file lacks. All its columns are 0 there"
                 )
-        if features + sum(len(own) - 1 for own in values.values()) > limits.COLUMNS.value:
+        if (
+            features + sum(len(column_values) - 1 for column_values in values.values())
+            > limits.COLUMNS.value
+        ):
             raise InputError(f"{self._file}: 'categories' makes more columns than {limits.COLUMNS}")
 
     def keys(
@@ -252,37 +255,43 @@ class _Columns:
     ) -> tuple[str, ...]:
         names: list[str] = []
         for j in features if self._table.names else ():
-            own = self._plain_names[j]
-            names += categories.names_of(own, values[j]) if j in values else [own]
+            column_values = self._plain_names[j]
+            names += (
+                categories.names_of(column_values, values[j]) if j in values else [column_values]
+            )
         return tuple(names)
 
     def check(self, words_or_numbers: list[int], numbers: list[int]) -> None:
         """Refuse the first bad cell of the columns that are used, or all their columns of text."""
-        of_text = [j for j in numbers if any(map(is_word, self._table.words[j] or ()))]
-        if len(of_text) > 1:
+        text_columns = [j for j in numbers if any(map(is_word, self._table.words[j] or ()))]
+        if len(text_columns) > 1:
             raise InputError(
-                f"{self._file}: {len(of_text)} columns hold text: "
-                f"{listed([self.shown(j) for j in of_text], 100)}. List each under 'categories' or "
+                f"{self._file}: {len(text_columns)} columns hold text: "
+                f"{listed([self.shown(j) for j in text_columns], 100)}. List each under 'categories' or "
                 "'drop', or write 'categories: all'"
             )
-        faults = [
-            (*fault, j) for j in words_or_numbers if (fault := self._fault(j, may_be_words=True))
+        errors = [
+            (*error, j)
+            for j in words_or_numbers
+            if (error := self._first_error(j, may_be_words=True))
         ]
-        faults += [(*fault, j) for j in numbers if (fault := self._fault(j, may_be_words=False))]
-        if faults:
-            line, cause, j = min(faults, key=lambda fault: (fault[0], fault[2]))
+        errors += [
+            (*error, j) for j in numbers if (error := self._first_error(j, may_be_words=False))
+        ]
+        if errors:
+            line, cause, j = min(errors, key=lambda error: (error[0], error[2]))
             raise InputError(f"{self._file}, line {line}: {self.shown(j)} {cause}")
 
-    def _fault(self, j: int, may_be_words: bool) -> tuple[int, str] | None:
+    def _first_error(self, j: int, may_be_words: bool) -> tuple[int, str] | None:
         table = self._table
         missing = missing_among(words := table.words[j] or [])
         has_text = any(map(is_word, words))
         for code, word in enumerate(words):
             if word in missing:
-                cause = missing_value(word)
+                cause = missing_value_message(word)
             elif not may_be_words and (is_word(word) or not (has_text or missing)):
                 cause = f"holds text, such as {quoted(word)}; list it under 'drop' or 'categories'"
             else:
                 continue
             return int(table.lines[np.argmax(table.values[:, j] == code)]), cause
-        return table.faults[j]
+        return table.errors[j]

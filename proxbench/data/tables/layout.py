@@ -11,34 +11,34 @@ from typing import NamedTuple
 
 from proxbench.data.blocks import UnreadableError
 from proxbench.data.dataset import Separator
-from proxbench.data.tables.cells import is_word, readings
+from proxbench.data.tables.cells import is_word, numeric_values
 
 MARKS: dict[Separator, str] = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|"}
 """In order of preference, since a file with semicolons may have decimal commas."""
 
 SAMPLE_ROWS = 60
-SAMPLE_LETTERS = 20_000
+SAMPLE_CHARACTERS = 20_000
 """A wide table is judged by fewer rows, but by five at least."""
 
 
-class _Split(NamedTuple):
+class _SplitScore(NamedTuple):
     """How some lines fare under one separator."""
 
     lines: int
     """That it splits."""
-    alike: int
+    regular_lines: int
     """That have the commonest number of cells."""
-    letters_in_numbers: int
+    numeric_characters: int
     are_all_numbers: bool
     """In the later half of the lines, which is below any title or header."""
 
 
-def _split(lines: list[str], separator: Separator) -> _Split:
+def _score_split(lines: list[str], separator: Separator) -> _SplitScore:
     rows = [line.split(MARKS.get(separator)) for line in lines]
     widths = Counter(len(row) for row in rows if len(row) > 1)
-    numbers = [[cell for cell in row if readings(cell)] for row in rows]
+    numbers = [[cell for cell in row if numeric_values(cell)] for row in rows]
     half = len(rows) // 2
-    return _Split(
+    return _SplitScore(
         widths.total(),
         max(widths.values(), default=0),
         sum(len(cell) for row in numbers for cell in row),
@@ -50,31 +50,31 @@ def separator_of(text: str) -> Separator | None:
     """The first that splits half the rows, unless another does as well and finds more numbers."""
     lines: list[str] = []
     for line in re.split(r"[\r\n]+", text, maxsplit=SAMPLE_ROWS)[:SAMPLE_ROWS]:
-        if line.strip() and (len(lines) < 5 or sum(map(len, lines)) < SAMPLE_LETTERS):
-            lines.append(re.sub(r'"[^"]*"', "x", line).strip()[: 5 * SAMPLE_LETTERS])
+        if line.strip() and (len(lines) < 5 or sum(map(len, lines)) < SAMPLE_CHARACTERS):
+            lines.append(re.sub(r'"[^"]*"', "x", line).strip()[: 5 * SAMPLE_CHARACTERS])
     # A tab at either end of a line, or beside another separator, is only white space.
     trimmed = [re.sub(r"(?<!\s)\s*([;,|])\s*", r"\1", line) for line in lines]
-    splits = {separator: _split(trimmed, separator) for separator in MARKS}
+    splits = {separator: _score_split(trimmed, separator) for separator in MARKS}
     best = max(splits, key=lambda each: min(2 * splits[each].lines, len(lines)))
     for other, split in splits.items():
-        is_as_regular = split.alike >= splits[best].alike > 0
-        if is_as_regular and split.letters_in_numbers > splits[best].letters_in_numbers:
+        is_as_regular = split.regular_lines >= splits[best].regular_lines > 0
+        if is_as_regular and split.numeric_characters > splits[best].numeric_characters:
             best = other
-    if _is_by_spaces(_split(lines, "space"), splits[best], len(lines)):
+    if _is_space_separated(_score_split(lines, "space"), splits[best], len(lines)):
         return "space"
     return best if splits[best].lines else None
 
 
-def _is_by_spaces(spaces: _Split, other: _Split, lines: int) -> bool:
+def _is_space_separated(spaces: _SplitScore, other: _SplitScore, lines: int) -> bool:
     """Text cells hold spaces too, so the other separator must make a clearly worse table."""
-    if 2 * spaces.lines < lines or not spaces.letters_in_numbers:
+    if 2 * spaces.lines < lines or not spaces.numeric_characters:
         return False
-    if 2 * other.lines < lines or not other.letters_in_numbers:
-        return spaces.alike >= other.alike - 1  # R's header has one name fewer
+    if 2 * other.lines < lines or not other.numeric_characters:
+        return spaces.regular_lines >= other.regular_lines - 1  # R's header has one name fewer
     return spaces.are_all_numbers and not other.are_all_numbers
 
 
-def with_tabs_for_blanks(text: bytes) -> bytes:
+def blanks_to_tabs(text: bytes) -> bytes:
     """Whole lines, with a tab for each run of blanks that is between cells."""
     pieces = text.split(b'"')
     for k in range(0, len(pieces), 2):  # those outside quotation marks
@@ -86,7 +86,7 @@ def with_tabs_for_blanks(text: bytes) -> bytes:
     return (b"\n" + b'"'.join(pieces).lstrip(b"\t")).replace(b"\n#\t", b"\n#")[1:]
 
 
-def mark_of(separator: Separator) -> str:
+def delimiter_of(separator: Separator) -> str:
     """For spaces, that of the text which `with_tabs_for_blanks` gives."""
     return MARKS.get(separator, "\t")
 
@@ -125,7 +125,7 @@ class TableLayout(NamedTuple):
     """That of the header, or else of the first row. Any above it are a title."""
     first_line: int
     """That of the first row of data."""
-    is_header_doubtful: bool
+    is_header_ambiguous: bool
     word_columns: list[int]
 
 
@@ -163,17 +163,17 @@ def _sample(text: str, separator: str) -> list[TextRow]:
 
 def layout_of(text: str, separator: Separator, header: bool | None) -> TableLayout:
     """`text` is the start of the file. `header` says whether it has one, if the config does."""
-    rows = _sample(text, mark_of(separator))
+    rows = _sample(text, delimiter_of(separator))
     widths = Counter(row.width for row in rows if row.width > 1)
     width = max(widths, key=widths.__getitem__, default=1)
     top = _header_row(rows, width) if header is not False else None
-    if header is None and top is not None and _holds_values(rows[top], rows[top + 1 :]):
+    if header is None and top is not None and _recurs_below(rows[top], rows[top + 1 :]):
         top, header = None, False
-    is_doubtful = False
+    is_ambiguous = False
     if top is None:
         top = next((k for k, row in enumerate(rows) if not _is_title(row, rows[-1])), len(rows))
-        is_doubtful = header is None and _has_numbers_for_names(rows[top:])
-        header = bool(header) or is_doubtful
+        is_ambiguous = header is None and _has_numbers_for_names(rows[top:])
+        header = bool(header) or is_ambiguous
     else:
         header = True
     if not (body := rows[top + header :]):
@@ -183,7 +183,7 @@ def layout_of(text: str, separator: Separator, header: bool | None) -> TableLayo
     width = len(names) if names else width
     word_columns = [j for j in range(width) if _holds_words(_column(body, j))]
     return TableLayout(
-        separator, width, names, rows[top].line, body[0].line, is_doubtful, word_columns
+        separator, width, names, rows[top].line, body[0].line, is_ambiguous, word_columns
     )
 
 
@@ -195,7 +195,7 @@ def _holds_words(cells: list[str]) -> bool:
     """An empty column counts too, so that it can be passed over if it stays empty."""
     if set(cells) <= {"", "+", "-"}:
         return True
-    return sum(map(is_word, cells)) > sum(bool(readings(cell)) for cell in cells)
+    return sum(map(is_word, cells)) > sum(bool(numeric_values(cell)) for cell in cells)
 
 
 def _is_title(row: TextRow, last: TextRow) -> bool:
@@ -204,18 +204,18 @@ def _is_title(row: TextRow, last: TextRow) -> bool:
         return is_word(row.filled[0])
     if not row.filled[0].startswith("#"):
         return False
-    is_like_last = row.width == last.width and _kinds(row) == _kinds(last)
-    return not (is_like_last and any(map(readings, row.filled)))
+    is_like_last = row.width == last.width and _word_pattern(row) == _word_pattern(last)
+    return not (is_like_last and any(map(numeric_values, row.filled)))
 
 
-def _kinds(row: TextRow) -> list[bool]:
+def _word_pattern(row: TextRow) -> list[bool]:
     return [is_word(cell) for cell in row.cells[: row.width]]
 
 
 def _is_data(row: TextRow, last: TextRow, width: int) -> bool:
     if not any(map(is_word, row.filled)):
         return True
-    return row.width >= width and not _is_title(row, last) and any(map(readings, row.filled))
+    return row.width >= width and not _is_title(row, last) and any(map(numeric_values, row.filled))
 
 
 def _header_row(rows: list[TextRow], width: int) -> int | None:
@@ -229,12 +229,16 @@ def _header_row(rows: list[TextRow], width: int) -> int | None:
         gaps += k > 0 and has_numbers and row.line > rows[k - 1].line + 1
         may_lack_a_name = not row.filled[0].startswith("#")  # as R's does, but not numpy's
         fits = len(row.filled) > 1 and row.width >= width - may_lack_a_name
-        if fits and not any(map(readings, row.filled)) and (min(row.width, width), gaps) > rank:
+        if (
+            fits
+            and not any(map(numeric_values, row.filled))
+            and (min(row.width, width), gaps) > rank
+        ):
             best, rank = k, (min(row.width, width), gaps)
     return best
 
 
-def _holds_values(row: TextRow, below: list[TextRow]) -> bool:
+def _recurs_below(row: TextRow, below: list[TextRow]) -> bool:
     """Whether most of its words come again in their columns, as those of categories do."""
     others = [each for each in below if each.cells != row.cells]  # which would be a second header
     recurring = [cell for j, cell in enumerate(row.cells) if cell and cell in _column(others, j)]

@@ -22,8 +22,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxbench.data import limits
-from proxbench.data.blocks import UnreadableError, line_blocks, with_plain_line_ends
-from proxbench.data.dataset import Keys, plain_word
+from proxbench.data.blocks import UnreadableError, line_blocks, normalize_line_ends
+from proxbench.data.dataset import Keys, normalize_word
 from proxbench.data.dense import Spool
 from proxbench.data.tables.cells import (
     MARKS,
@@ -31,27 +31,27 @@ from proxbench.data.tables.cells import (
     CellError,
     Numbers,
     is_missing,
+    numeric_values,
     quoted,
-    readings,
 )
 from proxbench.data.tables.layout import (
     BadRowError,
     TableLayout,
     TextRow,
+    blanks_to_tabs,
     decoded,
+    delimiter_of,
     layout_of,
-    mark_of,
     rows_of,
     separator_of,
-    with_tabs_for_blanks,
 )
 from proxbench.errors import InputError
 from proxbench.problem import Vector
 
-_USUAL_MISSING = [*MISSING, *map(str.upper, MISSING), "NaN"]
+_MISSING_SPELLINGS = [*MISSING, *map(str.upper, MISSING), "NaN"]
 
 
-class Form(NamedTuple):
+class BlockFormat(NamedTuple):
     """What the rows are expected to be like."""
 
     separator: str
@@ -59,7 +59,7 @@ class Form(NamedTuple):
     width: int
     number_columns: list[int]
     word_columns: list[int]
-    takes_missing: bool
+    allow_missing: bool
     """Whether a missing number is nan, and no fault."""
 
 
@@ -82,35 +82,39 @@ def count(text: bytes, letter: str) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(letter)))
 
 
-def by_pandas(text: bytes, line_count: int, form: Form) -> Block | None:
+def by_pandas(text: bytes, line_count: int, block_format: BlockFormat) -> Block | None:
     """None unless every line is a whole row, with finite numbers wherever they are due."""
-    frame = _frame(text, form)
-    if frame is None or frame.shape[1] < form.width:
+    frame = _frame(text, block_format)
+    if frame is None or frame.shape[1] < block_format.width:
         return None
     (rows, cells), ending = frame.shape, text[-1000:]
     empty_below = len(ending) - len(ending.rstrip(b"\n")) - 1
-    if rows != line_count - empty_below or count(text, form.separator) != rows * (cells - 1):
+    if rows != line_count - empty_below or count(text, block_format.separator) != rows * (
+        cells - 1
+    ):
         return None
     kinds = [dtype.kind for dtype in frame.dtypes]
-    if not form.number_columns or any(kinds[j] not in "biuf" for j in form.number_columns):
+    if not block_format.number_columns or any(
+        kinds[j] not in "biuf" for j in block_format.number_columns
+    ):
         return None
-    if not all((frame[j] == "").all() for j in range(form.width, cells)):
+    if not all((frame[j] == "").all() for j in range(block_format.width, cells)):
         return None
-    values = np.zeros((rows, form.width), order="F")
-    for j in form.number_columns:
+    values = np.zeros((rows, block_format.width), order="F")
+    for j in block_format.number_columns:
         values[:, j] = frame[j].to_numpy()
-    is_missing = np.isnan(values) if form.takes_missing else np.zeros(1, bool)
+    is_missing = np.isnan(values) if block_format.allow_missing else np.zeros(1, bool)
     if not np.all(np.isfinite(values) | is_missing):
         return None
-    if form.takes_missing and is_missing[:, form.number_columns].all(axis=1).any():
+    if block_format.allow_missing and is_missing[:, block_format.number_columns].all(axis=1).any():
         return None  # it may be an empty row, which is no sample
-    factorized = {j: frame[j].factorize() for j in form.word_columns}
+    factorized = {j: frame[j].factorize() for j in block_format.word_columns}
     return Block(
         values, {j: Words(seen.tolist(), codes) for j, (codes, seen) in factorized.items()}
     )
 
 
-def _frame(text: bytes, form: Form) -> Any:
+def _frame(text: bytes, block_format: BlockFormat) -> Any:
     import pandas as pd  # slow to import, and seldom needed
 
     # pandas ends a cell at a null, and some versions read `1e 5` as a number.
@@ -125,14 +129,16 @@ def _frame(text: bytes, form: Form) -> Any:
     try:
         return pd.read_csv(
             io.BytesIO(text),
-            sep=form.separator,
-            decimal=form.decimal,
+            sep=block_format.separator,
+            decimal=block_format.decimal,
             header=None,
-            dtype=dict.fromkeys(set(range(form.width)) - set(form.number_columns), object),
-            na_filter=form.takes_missing,
+            dtype=dict.fromkeys(
+                set(range(block_format.width)) - set(block_format.number_columns), object
+            ),
+            na_filter=block_format.allow_missing,
             keep_default_na=False,
-            na_values=dict.fromkeys(form.number_columns, _USUAL_MISSING)
-            if form.takes_missing
+            na_values=dict.fromkeys(block_format.number_columns, _MISSING_SPELLINGS)
+            if block_format.allow_missing
             else None,
             skipinitialspace=b" " in text,
             low_memory=False,
@@ -144,15 +150,15 @@ def _frame(text: bytes, form: Form) -> Any:
 
 BLOCK_BYTES = 2**22
 BLOCK_LINES = 1000
-LONGEST_BLOCK = 2**25
+MAX_BLOCK_BYTES = 2**25
 """A block has that many bytes and lines, since pandas has a cost for each column of each block."""
 
 THREADS = min(4, os.cpu_count() or 1)
 
-MOST_HELD = 2**26
+MAX_CELLS_IN_MEMORY = 2**26
 """A table with more cells goes through the disk, which is slower but halves the memory."""
 
-MOST_WORDS = 10_000
+MAX_WORDS = 10_000
 
 Lines = NDArray[np.int64]
 
@@ -164,10 +170,10 @@ class ParsedTable(NamedTuple):
     names: list[str] | None
     words: list[list[str] | None]
     """For each column of words, those that it has."""
-    faults: list[tuple[int, str] | None]
+    errors: list[tuple[int, str] | None]
     """For each column, the line and the cause of its first bad cell."""
     account: str
-    is_header_doubtful: bool
+    is_header_ambiguous: bool
 
 
 def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> ParsedTable:
@@ -179,7 +185,7 @@ def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> ParsedT
         separator = keys.separator or separator_of(head.content.decode()) or "comma"
         blocks = chain([head], blocks)
         if separator == "space":
-            blocks = (each._replace(content=with_tabs_for_blanks(each.content)) for each in blocks)
+            blocks = (each._replace(content=blanks_to_tabs(each.content)) for each in blocks)
         first = next(blocks).content
         layout = layout_of(first.decode(), separator, keys.header)
         layout = layout._replace(word_columns=sorted({*layout.word_columns, *as_words}))
@@ -204,56 +210,58 @@ class _Text(NamedTuple):
         text = b"".join(pieces)
         if not text.isascii():
             text = decoded(text).replace("\ufeff", "").encode()
-        text = with_plain_line_ends(text)
+        text = normalize_line_ends(text)
         return cls(text, count(text, "\n"))
 
 
 def _long_blocks(pieces: Iterable[bytes]) -> Iterator[_Text]:
     """No block ends inside a quoted cell, unless a stray quotation mark makes it too long."""
-    held, size, quotes, wanted = [], 0, 0, BLOCK_BYTES
+    pending, size, quotes, wanted = [], 0, 0, BLOCK_BYTES
     for piece in pieces:
-        held.append(piece)
+        pending.append(piece)
         size += len(piece)
         quotes += count(piece, '"') if b'"' in piece else 0
-        if (size >= wanted and quotes % 2 == 0) or size > 2 * LONGEST_BLOCK:
-            yield (block := _Text.of(held))
+        if (size >= wanted and quotes % 2 == 0) or size > 2 * MAX_BLOCK_BYTES:
+            yield (block := _Text.of(pending))
             line_bytes = size // (block.line_count + 1)
-            wanted = min(max(BLOCK_BYTES, BLOCK_LINES * line_bytes), LONGEST_BLOCK)
-            held, size, quotes = [], 0, 0
-    yield _Text.of(held)
+            wanted = min(max(BLOCK_BYTES, BLOCK_LINES * line_bytes), MAX_BLOCK_BYTES)
+            pending, size, quotes = [], 0, 0
+    yield _Text.of(pending)
 
 
 class _Reader:
-    def __init__(self, layout: TableLayout, numbers: Numbers, takes_missing: bool) -> None:
+    def __init__(self, layout: TableLayout, numbers: Numbers, allow_missing: bool) -> None:
         self.line = layout.first_line
-        self._layout, self._numbers, self._takes_missing = layout, numbers, takes_missing
-        self._separator = mark_of(layout.separator)
-        self._spool = Spool(layout.width, MOST_HELD)
+        self._layout, self._numbers, self._allow_missing = layout, numbers, allow_missing
+        self._separator = delimiter_of(layout.separator)
+        self._spool = Spool(layout.width, MAX_CELLS_IN_MEMORY)
         self._lines: list[Lines] = []
         self._words: dict[int, dict[str, int]] = {j: {} for j in layout.word_columns}
-        self._faults: dict[int, tuple[int, str]] = {}
+        self._errors: dict[int, tuple[int, str]] = {}
 
     def read(self, texts: Iterable[_Text]) -> None:
-        under_way: deque[tuple[_Text, Future[Block | None] | None]] = deque()
+        in_progress: deque[tuple[_Text, Future[Block | None] | None]] = deque()
         with ThreadPoolExecutor(THREADS) as pool:
             for text in texts:
                 # Until the decimal mark is known, a block depends on those before it.
-                while len(under_way) > (THREADS if self._numbers.mark else 0):
-                    self._take(*under_way.popleft())
-                is_clear = self._numbers.mark or self._find_decimal_mark(text.content)
-                future = pool.submit(by_pandas, *text, self._form()) if is_clear else None
-                under_way.append((text, future))
-            while under_way:
-                self._take(*under_way.popleft())
+                while len(in_progress) > (THREADS if self._numbers.mark else 0):
+                    self._append_block(*in_progress.popleft())
+                is_unambiguous = self._numbers.mark or self._find_decimal_mark(text.content)
+                future = (
+                    pool.submit(by_pandas, *text, self._block_format()) if is_unambiguous else None
+                )
+                in_progress.append((text, future))
+            while in_progress:
+                self._append_block(*in_progress.popleft())
 
-    def _form(self) -> Form:
+    def _block_format(self) -> BlockFormat:
         layout, mark = self._layout, MARKS[self._numbers.mark or "point"]
         columns = self._number_columns(), list(self._words)
-        return Form(self._separator, mark, layout.width, *columns, self._takes_missing)
+        return BlockFormat(self._separator, mark, layout.width, *columns, self._allow_missing)
 
-    def _take(self, text: _Text, future: Future[Block | None] | None) -> None:
+    def _append_block(self, text: _Text, future: Future[Block | None] | None) -> None:
         block = future.result() if future else None
-        values, lines = self._with_codes(block) if block else self._by_cells(text.content)
+        values, lines = self._with_codes(block) if block else self._parse_cells(text.content)
         if (self._spool.rows + len(lines)) * self._layout.width > limits.ENTRIES.value:
             raise UnreadableError(f"the table has more cells than {limits.ENTRIES}")
         self._spool.append(values)
@@ -265,7 +273,7 @@ class _Reader:
 
     def _number_columns(self) -> list[int]:
         """Those that are still of use."""
-        others = self._words.keys() | self._faults.keys()
+        others = self._words.keys() | self._errors.keys()
         return [j for j in range(self._layout.width) if j not in others]
 
     def _find_decimal_mark(self, block: bytes) -> bool:
@@ -273,32 +281,32 @@ class _Reader:
         separator = self._separator
         if b"." not in block and (b'"' if separator == "," else b",") not in block:
             return True
-        columns, doubtful_marks = self._number_columns(), set()
+        columns, ambiguous_marks = self._number_columns(), set()
         for row in self._rows(block):
             for cell in (row.cells[j] for j in columns if j < len(row.cells)):
                 if "." not in cell and "," not in cell:
                     continue
-                if len(values := readings(cell)) == 1:
+                if len(values := numeric_values(cell)) == 1:
                     (self._numbers.mark,) = values
                     return True
                 if values:
-                    doubtful_marks.add("." if "." in cell else ",")
+                    ambiguous_marks.add("." if "." in cell else ",")
         # Semicolons come from the countries that set thousands apart with points.
-        if doubtful_marks == {"."} and separator != ";":
+        if ambiguous_marks == {"."} and separator != ";":
             self._numbers.mark = "point"
             return True
-        return not doubtful_marks
+        return not ambiguous_marks
 
     def _with_codes(self, block: Block) -> tuple[Vector, Lines]:
         """Number the block's words as the earlier blocks' are."""
         lines = np.arange(self.line, self.line + len(block.values))
         for j, (distinct, codes) in block.words.items():
             first_lines = lines[np.unique(codes, return_index=True)[1]].tolist()
-            places = [self._code(j, *seen) for seen in zip(distinct, first_lines, strict=True)]
-            block.values[:, j] = np.array(places)[codes]
+            table_codes = [self._code(j, *seen) for seen in zip(distinct, first_lines, strict=True)]
+            block.values[:, j] = np.array(table_codes)[codes]
         return block.values, lines
 
-    def _by_cells(self, block: bytes) -> tuple[Vector, Lines]:
+    def _parse_cells(self, block: bytes) -> tuple[Vector, Lines]:
         width, values, lines = self._layout.width, [], []
         for row in self._rows(block):
             if len(row.cells) < width or row.width > width:
@@ -315,36 +323,36 @@ class _Reader:
         return np.reshape(values, (-1, width)), np.array(lines, np.int64)
 
     def _value(self, column: int, cell: str, line: int) -> float:
-        if column in self._faults:
+        if column in self._errors:
             return nan
         if column in self._words:
             return self._code(column, cell, line)
-        if self._takes_missing and is_missing(cell):
+        if self._allow_missing and is_missing(cell):
             return nan
         try:
             return self._numbers.value(cell)
         except CellError as error:
-            self._faults[column] = line, str(error)
+            self._errors[column] = line, str(error)
             return nan
 
     def _code(self, column: int, cell: str, line: int) -> float:
         if (words := self._words.get(column)) is None:
             return nan
-        if len(words) > MOST_WORDS:
+        if len(words) > MAX_WORDS:
             del self._words[column]
             cause = (
-                f"holds text, such as {quoted(cell.strip())}, with more than the {MOST_WORDS:,} "
+                f"holds text, such as {quoted(cell.strip())}, with more than the {MAX_WORDS:,} "
                 "values that 'categories' takes; list it under 'drop'"
             )
-            self._faults[column] = line, cause
+            self._errors[column] = line, cause
             return nan
-        return words.setdefault(plain_word(cell), len(words))
+        return words.setdefault(normalize_word(cell), len(words))
 
     def _restore_numbers(self, values: Vector) -> None:
         """A column whose first rows are all missing has been taken for one of words."""
         for j, words in list(self._words.items()):
             present = [word for word in words if not is_missing(word)]
-            if present and all(map(readings, present)):
+            if present and all(map(numeric_values, present)):
                 with suppress(CellError):
                     numbers = [nan if is_missing(w) else self._numbers.value(w) for w in words]
                     values[:, j] = np.array(numbers)[values[:, j].astype(int)]
@@ -352,7 +360,7 @@ class _Reader:
 
     def table(self) -> ParsedTable:
         values = self._spool.matrix()
-        if self._takes_missing:
+        if self._allow_missing:
             self._restore_numbers(values)
         layout, columns = self._layout, range(self._layout.width)
         parts = [f"a table with {layout.separator}s"]
@@ -364,7 +372,7 @@ class _Reader:
             np.concatenate(self._lines),
             layout.names,
             [list(self._words[j]) if j in self._words else None for j in columns],
-            [self._faults.get(j) for j in columns],
+            [self._errors.get(j) for j in columns],
             ", ".join(parts),
-            layout.is_header_doubtful,
+            layout.is_header_ambiguous,
         )

@@ -40,7 +40,7 @@ FORMATS = {
 }
 
 
-def assert_is_the_data(data):
+def assert_expected_data(data):
     assert_array_equal(sparse.csr_array(data.matrix).toarray(), A)
     assert_array_equal(data.labels, B)
 
@@ -48,7 +48,7 @@ def assert_is_the_data(data):
 @pytest.mark.parametrize("form", FORMATS)
 def test_the_targets_may_be_one_of_its_columns(form):
     write("d", FORMATS[form](np.column_stack([A, B])))
-    assert_is_the_data(pb.load_data("d", target=5))
+    assert_expected_data(pb.load_data("d", target=5))
 
 
 @pytest.mark.parametrize("form", FORMATS)
@@ -95,7 +95,7 @@ def test_nothing_in_an_npy_file_is_unpickled():
 @pytest.mark.parametrize("save", [saved_by(np.save), saved_by(np.savetxt)])
 def test_a_negative_target_is_counted_from_the_last_column(cli, save):
     write("d", save(np.column_stack([A, B])))
-    assert_is_the_data(pb.load_data("d", target=-1))
+    assert_expected_data(pb.load_data("d", target=-1))
     assert "the target is column 5" in cli("data", "info", "d", "--target", "-1").out
     with pytest.raises(pb.InputError, match="counted from 0 to 5"):
         pb.load_data("d", target=-7)
@@ -122,13 +122,13 @@ TARGET_FILES = {
 @pytest.mark.parametrize("targets", TARGET_FILES)
 def test_the_targets_may_be_another_file(targets):
     write("X", FORMATS["npy"](A)), write("y.any", TARGET_FILES[targets])
-    assert_is_the_data(pb.load_data("X", target="y.any"))
+    assert_expected_data(pb.load_data("X", target="y.any"))
 
 
 @pytest.mark.parametrize("save", [*FORMATS.values(), saved_by(np.savetxt)])
 def test_beside_any_matrix(save):
     write("X", save(A)), write("y.txt", TARGET_FILES["words"])
-    assert_is_the_data(pb.load_data("X", target="y.txt"))
+    assert_expected_data(pb.load_data("X", target="y.txt"))
 
 
 def test_rows_go_that_lack_a_value_in_either_file(caplog):

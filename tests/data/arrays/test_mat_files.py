@@ -20,7 +20,7 @@ WORDS = np.where(B > 0, "sick", "healthy").astype(object)
 FROM_MATLAB = Path(scipy.io.matlab.__file__).parent / "tests/data"
 
 
-def assert_is_the_data(data, matrix=A):
+def assert_expected_data(data, matrix=A):
     assert_array_equal(sparse.csr_array(data.matrix).toarray(), matrix)
     assert_array_equal(data.labels, B)
 
@@ -41,7 +41,7 @@ def assert_is_the_data(data, matrix=A):
 )
 def test_fields_and_cells(variables, keys, compressed):
     scipy.io.savemat("d.mat", variables, do_compression=compressed)
-    assert_is_the_data(pb.load_data("d.mat", **keys))
+    assert_expected_data(pb.load_data("d.mat", **keys))
 
 
 def test_cells_that_are_no_labels_are_refused():
@@ -60,7 +60,7 @@ def test_an_object_is_passed_over_and_named():
     scipy.io.savemat("d.mat", {"X": A, "y": B})
     content = Path("d.mat").read_bytes()
     write("d.mat", content[:128] + struct.pack("<2I", 14, len(body)) + body + content[128:])
-    assert_is_the_data(pb.load_data("d.mat"))
+    assert_expected_data(pb.load_data("d.mat"))
     with pytest.raises(pb.InputError, match=r"note \(object\) is not a matrix"):
         pb.load_data("d.mat", target="note")
 
@@ -95,7 +95,7 @@ def test_a_struct_with_a_cell_array_in_version_7_3():
             file[name].attrs["MATLAB_class"] = np.bytes_(kind)
     with Path("d.mat").open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
-    assert_is_the_data(pb.load_data("d.mat"))
+    assert_expected_data(pb.load_data("d.mat"))
 
 
 def test_a_struct_that_expands_past_the_limit_is_not_unpacked():
@@ -110,4 +110,4 @@ def test_what_octave_saves(version):
     code = "load given.mat; d.x = sparse(A > 0); kinds = {'healthy', 'sick'};"
     code += f"d.y = kinds((b > 0) + 1); save {version} d.mat d"
     subprocess.run([program("octave"), "--eval", code], check=True, capture_output=True)
-    assert_is_the_data(pb.load_data("d.mat"), A > 0)
+    assert_expected_data(pb.load_data("d.mat"), A > 0)

@@ -52,9 +52,9 @@ def test_a_missing_category_is_refused_or_dropped_and_is_never_a_value():
 
 def test_all_columns_of_text_are_named_at_once_with_both_remedies():
     names = [f"t{k}" for k in range(12)]
-    with pytest.raises(pb.InputError) as refusal:
+    with pytest.raises(pb.InputError) as raised:
         load(",".join([*names, "u", "y"]) + "\n" + "a," * 12 + "1,0\n" + "b," * 12 + "2,1\n")
-    assert all(f"'{word}'" in str(refusal.value) for word in [*names, "categories", "drop"])
+    assert all(f"'{word}'" in str(raised.value) for word in [*names, "categories", "drop"])
 
 
 @pytest.mark.parametrize("prefix", ["", "id"])

@@ -24,7 +24,7 @@ EUROPEAN = "y;dosé;âge\n1;0,5;3\n0;1,25;-2\n1;4;0,001\n"
 BODY = CLEAN.partition("\n")[2]
 
 
-SAME = {
+EQUIVALENT_FILES = {
     "commas": CLEAN,
     "spaces": CLEAN.replace(",", " "),
     "spaces that line columns up": CLEAN.replace(",", "   \t ").replace("\n", " \n  "),
@@ -70,7 +70,7 @@ SAME = {
 }
 
 
-@pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+@pytest.mark.parametrize("content", EQUIVALENT_FILES.values(), ids=EQUIVALENT_FILES)
 def test_forms_that_give_the_same_data(content):
     data = load(content)
     assert_array_equal(data.matrix, MATRIX)
@@ -213,7 +213,7 @@ def test_a_libsvm_test_file_beside_a_table():
 
 
 def test_words_are_no_regression_targets(cli):
-    write("d.csv", SAME["words"])
+    write("d.csv", EQUIVALENT_FILES["words"])
     config = write("e.yaml", "data: {path: d.csv}\nloss: squared\nsolvers: [fista]")
     assert "the targets are words, such as 'no'" in cli("run", config, status=2).err
 
@@ -225,7 +225,7 @@ def test_many_blocks_the_disk_and_the_cache(monkeypatch):
         (dense, "LARGE_ENTRIES"),
     ]:
         monkeypatch.setattr(module, name, 2000)
-    monkeypatch.setattr(parsing, "MOST_HELD", 2000)
+    monkeypatch.setattr(parsing, "MAX_CELLS_IN_MEMORY", 2000)
     monkeypatch.setattr(parsing, "BLOCK_LINES", 1)
     monkeypatch.setattr(cache, "SMALLEST_CACHED", 0)
     A, b = random_data(m=300, n=12, density=0.9)
