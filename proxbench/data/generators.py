@@ -127,10 +127,8 @@ class DctSignal(Generator):
 
     def signal(self, rng: np.random.Generator) -> Vector:
         size = self.group_size
-        x, groups = (
-            np.zeros((self.n // size, size)),
-            max(1, (self.nonzeros or self.n // 40) // size),
-        )
+        x = np.zeros((self.n // size, size))
+        groups = max(1, (self.nonzeros or self.n // 40) // size)
         magnitudes = 10 ** (self.db * rng.random((groups, size)) / 20)
         x[rng.choice(len(x), groups, replace=False)] = (
             rng.choice([-1, 1], (groups, size)) * magnitudes

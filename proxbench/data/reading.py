@@ -115,9 +115,9 @@ def _from_text(path: Path, count: int, keys: Keys) -> Any:
         raise InputError(f"{path} holds {len(cells):,} targets, but the matrix has {count:,} rows")
     first_lines = {cell: line for line, cell in reversed(cells)}
     counts = Counter(cell for _, cell in cells)
-    are_words = (
-        sum(n * (is_word(cell) - bool(numeric_values(cell))) for cell, n in counts.items()) > 0
-    )
+    word_count = sum(n for cell, n in counts.items() if is_word(cell))
+    number_count = sum(n for cell, n in counts.items() if numeric_values(cell))
+    are_words = word_count > number_count
     missing, numbers = missing_among(list(first_lines)), Numbers(keys.decimal)
     values: dict[str, str | float] = {}
     for cell, line in sorted(first_lines.items(), key=lambda item: item[1]):

@@ -16,8 +16,22 @@ from proxbench.problem import Vector
 
 Bytes = NDArray[np.uint8]
 
-TAB, LF, CR, SPACE, HASH, PLUS, MINUS, DOT, ZERO, COLON, UPPER_E, LOWER_E = b"\t\n\r #+-.0:Ee"
-LOWER_Q, LOWER_I, LOWER_D = b"qid"
+TAB = ord("\t")
+LF = ord("\n")
+CR = ord("\r")
+SPACE = ord(" ")
+HASH = ord("#")
+PLUS = ord("+")
+MINUS = ord("-")
+DOT = ord(".")
+ZERO = ord("0")
+COLON = ord(":")
+UPPER_E = ord("E")
+LOWER_E = ord("e")
+LOWER_Q = ord("q")
+LOWER_I = ord("i")
+LOWER_D = ord("d")
+
 MAX_POWER = 280  # of ten; keeps results clear of overflow and of subnormal numbers
 
 

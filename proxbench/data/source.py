@@ -128,10 +128,12 @@ class Source(Options):
             files["test"] = folder / expanded(self.test)
         if self.path and isinstance(self.target, str):
             target = folder / expanded(self.target)
-            files |= {"target": target} if os.path.isfile(target) else {}  # noqa: PTH113
+            if os.path.isfile(target):  # noqa: PTH113
+                files["target"] = target
         if isinstance(self.weights, str) and self.weights != BALANCED:
             weights = folder / expanded(self.weights)
-            files |= {"weights": weights} if os.path.isfile(weights) or not self.path else {}  # noqa: PTH113
+            if os.path.isfile(weights) or not self.path:  # noqa: PTH113
+                files["weights"] = weights
         return files
 
     def is_local(self, folder: Path) -> bool:

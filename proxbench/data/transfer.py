@@ -59,10 +59,8 @@ def transfer(
             try:
                 return download.attempt()
             except requests.RequestException as error:
-                failures, furthest = (
-                    failures * (file.tell() <= furthest),
-                    max(furthest, file.tell()),
-                )
+                if file.tell() > furthest:
+                    failures, furthest = 0, file.tell()
                 if failures == len(WAITS) or not (download.was_answered and _is_transient(error)):
                     raise
                 wait = max(WAITS[failures], _retry_after(error))
@@ -85,7 +83,8 @@ class _Download:
         file, headers = self._file, {"Accept-Encoding": "identity"}
         if self._may_resume and file.tell():
             headers["Range"] = f"bytes={file.tell()}-"
-            headers |= {"If-Range": self._version} if self._version else {}
+            if self._version:
+                headers["If-Range"] = self._version
         with self._session.get(
             self._address, headers=headers, stream=True, timeout=TIMEOUT, verify=_trusted_roots()
         ) as response:

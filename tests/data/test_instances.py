@@ -17,10 +17,8 @@ CONFIG = "data: {path: i.npz}\nloss: student_t\nsolvers: [fista]\n"
 
 def test_the_signal_and_the_noise_are_the_papers():
     generator = DctSignal(n=2**16, db=40, dof=5)
-    x, data = (
-        generator.signal(np.random.default_rng(0)),
-        generator.generate(np.random.default_rng(0)),
-    )
+    x = generator.signal(np.random.default_rng(0))
+    data = generator.generate(np.random.default_rng(0))
     assert (np.count_nonzero(x), data.labels.size) == (2**16 // 40, 2**13)
     assert stats.kstest(np.log10(np.abs(x[x != 0])) / 2, "uniform").pvalue > 0.01
     assert stats.binomtest(int((x > 0).sum()), np.count_nonzero(x)).pvalue > 0.01

@@ -139,10 +139,8 @@ def test_real_files_match_scikit_learn_and_the_catalog(need, name):
 
 
 def test_the_bundled_set_is_scikit_learns():
-    rows, (A, benign) = (
-        read_libsvm(CATALOG["wdbc"].train.find()),
-        load_breast_cancer(return_X_y=True),
-    )
+    rows = read_libsvm(CATALOG["wdbc"].train.find())
+    A, benign = load_breast_cancer(return_X_y=True)
     assert_array_equal(rows.matrix.toarray(), A)
     assert_array_equal(rows.labels, 1 - 2 * benign)
     assert rows.matrix.nnz == CATALOG["wdbc"].nonzeros

@@ -56,13 +56,15 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     weights = None if keys.weights is None else file.weights(matrix, keys.weights)
     if keys.missing:
         kept = ~(has_missing_target(labels) | np.isnan(abs(features).sum(axis=1)))
-        kept &= True if weights is None else ~np.isnan(weights)
+        if weights is not None:
+            kept &= ~np.isnan(weights)
         check_rows_remain(kept, path)
         features, labels = features[kept], labels[kept]
         weights = None if weights is None else weights[kept]
     words, labels = encode_targets(labels)
     shown = [f"column {each}" if isinstance(each, int) else each for each in targets]
-    account += f"; the target is {listed(shown)}" if shown else ""
+    if shown:
+        account += f"; the target is {listed(shown)}"
     return Samples(
         str(path),
         features,

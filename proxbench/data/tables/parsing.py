@@ -364,9 +364,11 @@ class _Reader:
             self._restore_numbers(values)
         layout, columns = self._layout, range(self._layout.width)
         parts = [f"a table with {layout.separator}s"]
-        parts += ["decimal commas"] if self._numbers.mark == "comma" else []
+        if self._numbers.mark == "comma":
+            parts.append("decimal commas")
         parts.append(f"a header on line {layout.top_line}" if layout.names else "no header")
-        parts += [f"{layout.top_line - 1} line(s) skipped above it"] if layout.top_line > 1 else []
+        if layout.top_line > 1:
+            parts.append(f"{layout.top_line - 1} line(s) skipped above it")
         return ParsedTable(
             values,
             np.concatenate(self._lines),
