@@ -1,1 +1,1 @@
-"""Where matrices and labels come from: files, the catalog, or generators."""
+"""The sources of data matrices and labels: files, named data sets and random generators."""

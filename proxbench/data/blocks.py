@@ -1,4 +1,4 @@
-"""A text file as blocks of whole UTF-8 lines, whatever its compression and encoding."""
+"""Block-wise reading of text files, with automatic decompression and conversion to UTF-8."""
 
 import bz2
 import codecs
@@ -15,7 +15,8 @@ from proxbench.errors import InputError
 from proxbench.files import text_encoding
 
 BLOCK_BYTES = 2**20
-RATIO_EXEMPT_BYTES = 2**24  # bytes; a small file may compress as well as it likes
+RATIO_EXEMPT_BYTES = 2**24
+"""The decompressed size, in bytes, up to which the compression ratio is not limited."""
 
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -25,14 +26,14 @@ _OPENERS: dict[bytes, Callable[..., Any]] = {
 
 
 class UnreadableError(InputError):
-    """The file cannot be read past this point. The reader adds the file and the line."""
+    """An error in a data file's content. The caller adds the file name and the line number."""
 
 
 def line_blocks(path: Path) -> Iterator[bytes]:
-    """Yield the file in blocks that each end with a line's end."""
+    """Yield the text of a file as UTF-8 blocks, each of which ends at the end of a line."""
     pending: list[bytes] = []
     for piece in _as_utf8(_decompressed(path)):
-        # A last CR may be half of a CRLF.
+        # Do not split at a final CR, because the next piece may start with its LF.
         cut = 1 + max(piece.rfind(b"\n"), piece.rfind(b"\r", 0, -1))
         if cut:
             yield b"".join([*pending, memoryview(piece)[:cut]])
@@ -44,11 +45,12 @@ def line_blocks(path: Path) -> Iterator[bytes]:
 
 
 def normalize_line_ends(text: bytes) -> bytes:
-    """With \\n for each line's end."""
+    """Return the text with every CRLF or CR line ending replaced by LF."""
     return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
 def _decompressed(path: Path) -> Iterator[bytes]:
+    """Yield a file's bytes in pieces, decompressing them if the file is gzip, bzip2 or xz."""
     with path.open("rb") as file:
         head = file.peek(8)
         openers = (opener for magic, opener in _OPENERS.items() if head.startswith(magic))
@@ -67,6 +69,7 @@ def _decompressed(path: Path) -> Iterator[bytes]:
 
 
 def _as_utf8(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """Convert consecutive pieces of text to UTF-8, and remove any byte-order mark."""
     first = next(pieces, b"")
     encoding = text_encoding(first)
     if encoding == "utf-8-sig":

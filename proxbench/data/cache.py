@@ -1,6 +1,7 @@
-"""A cache of parsed files in `.npz` form, named after their content and the readers' source.
+"""A disk cache of parsed data files.
 
-A damaged entry is parsed again, and a full disk costs only speed.
+Each entry is an `.npz` file, named by hashes of the data file's content, the readers' source code
+and the parsing options. If an entry is damaged or cannot be written, the data file is parsed again.
 """
 
 import hashlib
@@ -21,17 +22,19 @@ from proxbench.errors import InputError
 from proxbench.files import cache_folder, written_whole
 from proxbench.fingerprints import sha256, source_files, source_hash
 
-SMALLEST_CACHED = 100_000  # bytes
+SMALLEST_CACHED = 100_000
+"""The size, in bytes, of the smallest data file that is cached."""
 ANNOUNCED_FROM = 100_000_000
+"""The size, in bytes, above which the user is told that a cache entry has been written."""
 
 Content = dict[str, Any]
-"""The result of parsing: arrays, CSR matrices, and any values that JSON can hold."""
+"""The result of parsing a file: a dict of arrays, CSR matrices and JSON-serialisable values."""
 
 _CSR_PARTS = "data", "indices", "indptr"
 
 
 def existing_file(path: Path) -> Path:
-    """`path`, once it is known to be a file."""
+    """Return `path`, or raise `InputError` if it is not an existing regular file."""
     if not path.is_file():
         cause = "is a folder or a device, not a file" if path.exists() else "does not exist"
         raise InputError(f"the data file {path} {cause}")
@@ -39,19 +42,25 @@ def existing_file(path: Path) -> Path:
 
 
 def read_libsvm(path: Path, shown_as: str | None = None) -> LibsvmRows:
-    """The rows of a LIBSVM file, from the cache if it has them."""
+    """Return the content of a LIBSVM file, using the disk cache where possible.
+
+    If `shown_as` is given, it replaces the path in parsing errors.
+    """
     return LibsvmRows(**cached(path, "libsvm", lambda: parse_libsvm(path, shown_as)._asdict()))
 
 
 def cached(path: Path, options: object, parse: Callable[[], Content]) -> Content:
-    """What `parse` makes of the file. `how` stands for whatever else decides that."""
+    """Return the result of `parse()` for the file at `path`, using the disk cache where possible.
+
+    `options` is part of the cache key. Its `repr` must cover every setting that affects the result.
+    """
     if existing_file(path).stat().st_size < SMALLEST_CACHED:
         return parse()
     size_limits = limits.COLUMNS.value, limits.ENTRIES.value
     variant = hashlib.sha256(repr((options, size_limits)).encode()).hexdigest()[:8]
     content_hash, reader_hash = sha256(path)[:32], source_hash(source_files("data/**/*.py"))
     entry = cache_folder("parsed") / f"{content_hash}-{reader_hash}-{variant}.npz"
-    with suppress(Exception):  # a damaged archive can fail in many ways
+    with suppress(Exception):  # a damaged .npz file can raise many kinds of error
         return _load(entry)
     content = parse()
     with suppress(OSError):
@@ -66,6 +75,7 @@ def cached(path: Path, options: object, parse: Callable[[], Content]) -> Content
 
 
 def _store(path: Path, content: Content) -> None:
+    """Write parsed content to an `.npz` file, with the values that are not arrays as JSON."""
     arrays: dict[str, Any] = {}
     shapes, plain = {}, {}
     for name, value in content.items():
@@ -76,16 +86,18 @@ def _store(path: Path, content: Content) -> None:
             arrays[name] = value
         else:
             plain[name] = value
-    with written_whole(path, sync=False) as stream:  # the archive's checksums show any damage
+    with written_whole(path, sync=False) as stream:  # the zip checksums detect partial writes
         np.savez(stream, header=np.bytes_(json.dumps([shapes, plain])), **arrays)
 
 
 def _load(path: Path) -> Content:
+    """Read parsed content back from a cache entry."""
     with path.open("rb") as stream:
         content = dict(np.load(stream))
     shapes, plain = json.loads(content.pop("header").item())
     for name, value in content.items():
-        # The solvers need a copy in column order, and two copies might not fit in memory.
+        # Move a large row-major matrix to disk. The solvers need a column-major copy, and two
+        # copies might not fit in memory.
         if value.ndim == 2 and value.size > dense.LARGE_ENTRIES and not np.isfortran(value):
             content[name] = dense.spooled(dense.row_blocks(value), value.shape[1])
     for name, shape in shapes.items():
@@ -95,7 +107,7 @@ def _load(path: Path) -> Content:
 
 
 def _drop_outdated(folder: Path, content_hash: str, reader_hash: str) -> None:
-    """Delete what other versions of the readers made of the same file."""
+    """Delete the cache entries that other versions of the readers wrote for the same data file."""
     drop_abandoned_parts(folder)
     for entry in folder.glob(f"{content_hash}-*"):
         if reader_hash not in entry.name:

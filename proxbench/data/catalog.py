@@ -1,4 +1,4 @@
-"""The named data sets: their files, shapes and credits, and where a copy is looked for."""
+"""The catalog of named data sets, and the folders that are searched for their files."""
 
 import os
 from dataclasses import dataclass, field, replace
@@ -14,18 +14,24 @@ _ARCHIVES = (".bz2", ".gz", ".xz")
 
 @dataclass(frozen=True)
 class File:
-    """A file of the LIBSVM site. Where no hash could be confirmed, its shape is the only check."""
+    """A data file in the catalog, usually one that is downloaded from the LIBSVM site."""
 
-    names: tuple[str, ...]  # as the site may call it
+    names: tuple[str, ...]
+    """The names that the file may have on the site, in the order in which they are tried."""
     rows: int
-    columns: int | None = None  # None for a test file, which may stop short
+    columns: int | None = None
+    """The number of columns, or None for a test file, which may not use the last columns."""
     sha256: str | None = None
+    """The file's hash. If no hash could be confirmed, only the matrix's shape is checked."""
     folder: str = "binary"
-    script: str | None = None  # what builds a file that the site does not have
-    on_site: bool = True  # False for a file that can be neither fetched nor built
+    """The folder of the LIBSVM site that holds the file."""
+    script: str | None = None
+    """The script that builds the file, if the file cannot be downloaded."""
+    on_site: bool = True
+    """A flag that is False if the file can be neither downloaded nor built."""
 
     def find(self) -> Path | None:
-        """The first local copy, compressed or not."""
+        """Return the first local copy of the file, compressed or not, or None if there is none."""
         first = Path(self.names[0])
         stem = first.stem if first.suffix in _ARCHIVES else first.name
         names = [*self.names, stem, *(stem + suffix for suffix in _ARCHIVES)]
@@ -35,12 +41,14 @@ class File:
 
 @dataclass(frozen=True)
 class Entry:
+    """A named data set: its files, its number of non-zeros and the credit to its creators."""
+
     train: File
     nonzeros: int
     credit: str
     test: File | None = None
     recipe: dict[str, Any] = field(default_factory=dict)
-    """Transforms that are part of the set's definition."""
+    """The transforms that are part of the data set's definition, by their config keys."""
 
 
 def _user_folder() -> Path:
@@ -48,13 +56,17 @@ def _user_folder() -> Path:
 
 
 def search_folders() -> list[Path]:
+    """Return the folders that may hold a named data set, in search order."""
     given = os.environ.get("PROXBENCH_DATA")
     first = [expanded(given)] if given else []
     return [*first, Path("datasets"), _user_folder(), PACKAGE / "data" / "bundled"]
 
 
 def download_folder() -> Path:
-    """./datasets if it exists, as in a checkout, else the user's cache. Never $PROXBENCH_DATA."""
+    """Return the folder for downloads: ./datasets if it is writable, or else the user's cache.
+
+    Files are never downloaded into $PROXBENCH_DATA.
+    """
     local = Path("datasets")
     return local.absolute() if local.is_dir() and os.access(local, os.W_OK) else _user_folder()
 
@@ -169,6 +181,7 @@ CATALOG = {
 
 
 def entry_named(name: str) -> Entry:
+    """Return the catalog entry of a data set, or raise `InputError` if the name is unknown."""
     if name not in CATALOG:
         raise InputError(unknown("data set", name, CATALOG))
     return CATALOG[name]

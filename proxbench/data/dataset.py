@@ -1,7 +1,4 @@
-"""A matrix with its labels, and perhaps a test set.
-
-What every reader gives: a file's features and targets, and how they were picked out.
-"""
+"""The `Dataset` class, and the types and helper functions that the file readers share."""
 
 import re
 import unicodedata
@@ -16,25 +13,27 @@ from proxbench.errors import InputError
 from proxbench.problem import Vector
 
 Column = int | str
-"""A column by its number from 0, or a column or a variable by its name."""
+"""A reference to a column or a variable: its name, or a column's zero-based index."""
 
 DecimalMark = Literal["point", "comma"]
 Separator = Literal["comma", "semicolon", "tab", "bar", "space"]
 
 CategoryValues = tuple[str | float, ...]
-"""Those of a column of categories, in order."""
+"""The distinct values of a categorical column, in sorted order."""
 
 TARGET_NAMES = ("y", "b", "target", "targets", "label", "labels", "class", "outcome", "response")
+"""The names by which a column or a variable is recognised as the target."""
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+"""A translation table from full-width Unicode characters to their ASCII equivalents."""
 
 
 class UnknownNameError(InputError):
-    """A key names a column or a variable that the file does not have."""
+    """The error raised when a config names a column or a variable that the file does not have."""
 
 
 class Keys(NamedTuple):
-    """The keys of a config's `data` that say how a file is to be read."""
+    """The options for reading a data file, mostly taken from the `data` section of a config."""
 
     target: Column | None = None
     matrix: str | None = None
@@ -47,31 +46,39 @@ class Keys(NamedTuple):
     missing: Literal["drop"] | None = None
     categories: tuple[Column, ...] | Literal["all"] = ()
     has_target_file: bool = False
-    """If so, a reader takes no column for the targets, and gives zeros."""
+    """Whether the targets are in a separate file. If so, the reader returns zeros as labels."""
     drop_if_present: tuple[str, ...] = ()
+    """The names of columns that are dropped if they exist, and may be absent without an error."""
     known_values: tuple[CategoryValues, ...] = ()
-    """For a test file: those of each column of `categories` in its training file."""
+    """The training file's values of each categorical column, used to encode a test file."""
 
 
 class Reading(NamedTuple):
-    """How a table or a file of arrays was read."""
+    """A description of how a table or an array file was interpreted."""
 
     keys: Keys
-    """Those that were given, and those that the reader chose."""
+    """The reading options, including those that the reader inferred."""
     account: str
-    """For the user."""
+    """A summary for the user, which states the file's format and the chosen target."""
     features: tuple[str, ...] = ()
-    """The names of the matrix's columns, if a header gives them."""
+    """The names of the matrix's columns, if the file has a header."""
     words: tuple[str, ...] = ()
-    """If the targets are words, those words in alphabetical order. A label is a word's place."""
+    """The sorted class names, if the targets are text. Each label is an index into this tuple."""
     kept: NDArray[np.bool_] | None = None
-    """Which of the file's rows are left, after `missing: drop`."""
+    """A mask of the file's rows that `missing: drop` kept, or None if no rows were filtered."""
     category_values: tuple[CategoryValues, ...] = ()
+    """The distinct values of each categorical column."""
     columns: tuple[Column | None, ...] = ()
-    """How a config names the table's column behind each feature. None for a category's."""
+    """The name or index of the table column that each feature came from.
+
+    The entry is None for a feature that indicates one value of a categorical column.
+    """
 
     def for_test_file(self) -> Keys:
-        """It needs no weights, and may lack the named columns that are left out."""
+        """Return the options for reading a test file in the same way as the training file.
+
+        The test file needs no sample weights, and may lack the columns that were dropped by name.
+        """
         keys = self.keys
         unused = [*keys.drop, *([] if keys.weights is None else [keys.weights])]
         return keys._replace(
@@ -84,32 +91,40 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Samples:
+    """The matrix and labels read from one file, before any transform is applied."""
+
     file: str
     matrix: Any
     labels: Vector
     lines: NDArray[np.int64] | None = None
-    """Where each row stands in a text file."""
+    """The line number of each row, if the file is text."""
     base: int | None = None
-    """The index of the first column in a LIBSVM file."""
+    """The index of the first column (0 or 1) in a LIBSVM file, or None for other formats."""
     weights: Vector | None = None
     reading: Reading | None = None
 
     @property
     def words(self) -> tuple[str, ...]:
+        """The class names if the targets are text, or else an empty tuple."""
         return self.reading.words if self.reading else ()
 
     def location(self, row: int) -> str:
+        """Return the file name and the line or row number of a sample, for an error message."""
         if self.lines is None:
             return f"{self.file}, row {row % len(self.labels) + 1}"
         return f"{self.file}, line {self.lines[row]}"
 
 
 def has_missing_target(targets: NDArray[Any]) -> Any:
-    """For each row of samples by tasks. A missing word is empty, and a missing number nan."""
+    """Return a mask of the rows of a samples-by-tasks array that have a missing target.
+
+    A missing target is an empty string in an array of text, and nan in an array of numbers.
+    """
     return (targets == "" if targets.dtype.kind == "U" else np.isnan(targets)).any(axis=1)
 
 
 def check_rows_remain(is_complete: NDArray[np.bool_], file: object) -> None:
+    """Raise `InputError` if dropping the rows with missing values would leave no rows."""
     if not is_complete.any():
         raise InputError(
             f"{file}: every row has a missing value; list the emptiest columns under 'drop'"
@@ -117,21 +132,29 @@ def check_rows_remain(is_complete: NDArray[np.bool_], file: object) -> None:
 
 
 def normalize_word(text: str) -> str:
-    """The form in which names and words are compared, whatever their letter case and spaces."""
+    """Return text in the form used for comparisons, with case, spacing and Unicode normalised."""
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(_FULL_WIDTH))
     return re.sub(r"\s+", " ", text).strip().casefold()
 
 
 def sorted_words(words: Iterable[str]) -> list[str]:
-    """The distinct ones. + comes after -, so that of those two classes it becomes +1."""
+    """Return the distinct words in alphabetical order.
+
+    The word `+` is placed after `-`, so that it becomes the label +1 when those are the two
+    classes.
+    """
     return sorted(set(words), key=lambda word: "-+" if word == "+" else word)
 
 
 def encode_word_columns(
     columns: Sequence[Sequence[str]], codes: NDArray[Any]
 ) -> tuple[tuple[str, ...], Vector]:
-    """One alphabet for several columns of words, and the columns of `codes` as places in it."""
+    """Re-encode several text columns with one shared vocabulary.
+
+    `codes[:, j]` holds indices into the word list `columns[j]`. The result is the sorted vocabulary
+    and a matrix of indices into it.
+    """
     words = sorted_words(word for column in columns for word in column)
     indices = {word: index for index, word in enumerate(words)}
     labels = [
@@ -142,7 +165,10 @@ def encode_word_columns(
 
 
 def encode_targets(targets: NDArray[Any]) -> tuple[tuple[str, ...], Vector]:
-    """Samples by tasks, as `in_words` gives them. Numbers stay as they are, with no alphabet."""
+    """Return the sorted class names of a samples-by-tasks array, and each target's class index.
+
+    Numeric targets are returned unchanged, with no class names.
+    """
     if targets.dtype.kind != "U":
         return (), targets
     distinct, codes = np.unique(targets, return_inverse=True)
@@ -150,23 +176,33 @@ def encode_targets(targets: NDArray[Any]) -> tuple[tuple[str, ...], Vector]:
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:
-    """A long list is cut in the middle, so that its last name shows."""
+    """Join names with commas. A list of more than `most` names is shortened but keeps its last."""
     shown = names if len(names) <= most else [*names[: most - 1], "...", names[-1]]
     return ", ".join(map(str, shown))
 
 
 @dataclass(frozen=True)
 class Dataset:
+    """A data matrix with its labels, and optionally a test set and sample weights.
+
+    Example:
+        >>> import proxbench as pb
+        >>> data = pb.load_data("wdbc", head=400)
+        >>> data.matrix.shape, data.test.matrix.shape
+        ((400, 30), (169, 30))
+    """
+
     matrix: Any
-    """A scipy CSR array, a numpy array or an `Operator`."""
+    """The samples-by-features matrix: a scipy CSR array, a numpy array or an `Operator`."""
 
     labels: Vector
-    """With several tasks, a matrix of samples by tasks."""
+    """The target of each sample. With several tasks, the labels are a samples-by-tasks matrix."""
 
     test: "Dataset | None" = None
+    """The test set, which has the same features, or None if there is no test set."""
 
     weights: Vector | None = None
-    """Of the training samples."""
+    """The weight of each training sample, or None if the samples are unweighted."""
 
     reading: Reading | None = None
-    """How a table or a file of arrays was read."""
+    """A description of how a table or an array file was read, or None for other sources."""

@@ -1,7 +1,8 @@
-"""Large dense matrices, handled a block of rows at a time so that only one copy is ever in memory.
+"""Operations on large dense matrices that keep only one copy of a matrix in memory.
 
-A matrix that has just been read is mapped from a file. Its pages are given back as each block is
-done with, and the one copy is that in column order, which the solvers use.
+A newly read matrix is memory-mapped from a temporary file. It is processed in blocks of rows, and
+the mapped pages are released after each block. The only full copy in memory is the column-major one
+that the solvers use.
 """
 
 import mmap
@@ -18,18 +19,25 @@ from proxbench.files import cache_folder
 from proxbench.problem import Vector
 
 MAX_SPARSE_DENSITY = 0.6
-"""A matrix with a larger share of non-zeros is smaller and faster when stored densely."""
+"""The fraction of non-zeros above which dense storage is smaller and faster than sparse storage."""
 
 LARGE_ENTRIES = 2**22
+"""The number of entries above which a dense matrix is kept in a temporary file while it is read."""
 BLOCK_ENTRIES = 2**18
+"""The approximate number of entries in one block of rows."""
 
 
 def is_mostly_nonzero(nonzeros: int, rows: int, columns: int) -> bool:
+    """Return whether a matrix has enough non-zeros to be better stored densely."""
     return nonzeros > MAX_SPARSE_DENSITY * rows * columns
 
 
 def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
-    """Views of consecutive rows. All but the last have an even number."""
+    """Yield views of consecutive blocks of rows of an array.
+
+    Every block except the last has an even number of rows. If the array is large and memory-mapped,
+    its pages are released after each block.
+    """
     mapping = _mapping_of(array)
     rows = 2 * max(1, BLOCK_ENTRIES * len(array) // (2 * max(array.size, 1)))
     for first in range(0, len(array), rows):
@@ -39,26 +47,35 @@ def row_blocks(array: NDArray[Any]) -> Iterator[NDArray[Any]]:
 
 
 class _Mapping(mmap.mmap):
+    """A memory map whose pages can be released to reduce the process's memory use."""
+
     def release(self) -> None:
-        """The pages are read from the file again if they are needed. Windows drops them itself."""
+        """Release the mapped pages, which are read from the file again when they are next used.
+
+        This does nothing on Windows, which releases such pages automatically.
+        """
         if advice := getattr(mmap, "MADV_DONTNEED", None):
             self.madvise(advice)
 
 
 def _mapping_of(array: Any) -> _Mapping | None:
+    """Return the memory map that backs an array, or None if the array is in ordinary memory."""
     while isinstance(array, np.ndarray):
         array = array.base
     return array if isinstance(array, _Mapping) else None
 
 
 def _mapped(file: IO[bytes]) -> NDArray[np.uint8]:
-    """The file's bytes, which outlive its closing. Changes to them do not reach the file."""
+    """Memory-map a file as a copy-on-write byte array that stays valid after the file closes."""
     mapping = _Mapping(file.fileno(), 0, access=mmap.ACCESS_COPY)
     return np.ndarray(len(mapping), np.uint8, buffer=mapping)
 
 
 class Spool:
-    """Collects the rows of a matrix: in memory while they are few, and then in a temporary file."""
+    """A buffer for the rows of a dense matrix, which moves to a temporary file when it grows large.
+
+    `max_in_memory` is the number of entries above which the file is used.
+    """
 
     def __init__(self, columns: int, max_in_memory: int | None = None) -> None:
         self.rows, self.columns = 0, columns
@@ -74,7 +91,7 @@ class Spool:
         if self.rows * self.columns > self._max_in_memory and not self._disk_is_full:
             try:
                 self._write()
-            except OSError:  # which costs only memory
+            except OSError:  # keep the remaining rows in memory instead
                 self._disk_is_full = True
 
     def _write(self) -> None:
@@ -86,7 +103,7 @@ class Spool:
             self._rows_written += len(self._blocks.pop(0))
 
     def matrix(self) -> Vector:
-        """All the rows. The spool is then spent."""
+        """Return all the appended rows as one matrix. The spool cannot be used afterwards."""
         if self._file and self._rows_written:
             shape = self._rows_written, self.columns
             self._blocks.insert(0, np.ndarray(shape, np.float64, _mapped(self._file)))
@@ -105,7 +122,7 @@ class Spool:
 
 
 def spooled(blocks: Iterable[Vector], columns: int) -> Vector:
-    """Return the blocks of rows as one matrix, which is mapped from a file if it is large."""
+    """Stack blocks of rows into one matrix, which is memory-mapped from a file if it is large."""
     spool = Spool(columns)
     for block in blocks:
         spool.append(block)
@@ -113,7 +130,10 @@ def spooled(blocks: Iterable[Vector], columns: int) -> Vector:
 
 
 def select_columns(matrix: Any, columns: list[int]) -> Any:
-    """Those columns of a dense or sparse matrix. Consecutive ones are not copied."""
+    """Return the given columns of a dense or sparse matrix.
+
+    Consecutive columns of a dense matrix are returned as a view.
+    """
     if columns == list(range(columns[0], columns[0] + len(columns))):
         return matrix[:, columns[0] : columns[-1] + 1]
     if sparse.issparse(matrix):
@@ -122,20 +142,23 @@ def select_columns(matrix: Any, columns: list[int]) -> Any:
 
 
 def copy_columns(matrix: Any, columns: list[int]) -> Vector:
-    """A dense copy of a few columns."""
+    """Return a dense in-memory copy of a few columns of a dense or sparse matrix."""
     if sparse.issparse(matrix):
         return np.asarray(matrix[:, columns].toarray())
     return np.concatenate([block.take(columns, axis=1) for block in row_blocks(matrix)])
 
 
 def padded(matrix: Vector, columns: int) -> Vector:
-    """With columns of zeros after its own, up to that many."""
+    """Return a dense matrix extended with zero columns to a total width of `columns`."""
     widths = (0, 0), (0, columns - matrix.shape[1])
     return spooled((np.pad(block, widths) for block in row_blocks(matrix)), columns)
 
 
 def sparse_if_mostly_zero(matrix: Any) -> Any:
-    """As it would come from a LIBSVM file."""
+    """Convert a dense matrix to CSR format if sparse storage suits its number of non-zeros.
+
+    The data then have the same storage as if they had been read from a LIBSVM file.
+    """
     if sparse.issparse(matrix):
         return matrix
     blocks = row_blocks(matrix.T if matrix.flags.f_contiguous else matrix)
@@ -145,9 +168,10 @@ def sparse_if_mostly_zero(matrix: Any) -> Any:
 
 
 def in_column_order(matrix: Vector, with_ones: bool = False) -> Vector:
-    """The matrix in memory, column by column, and perhaps with a last column of ones.
+    """Return a dense matrix in memory in column-major order, optionally appending a column of ones.
 
-    A mapped matrix is always copied, so that a solver's time does not depend on the cache.
+    A memory-mapped matrix is always copied, so that a solver's run time does not depend on which
+    pages the operating system has cached.
     """
     if matrix.flags.f_contiguous and not with_ones and _mapping_of(matrix) is None:
         return matrix

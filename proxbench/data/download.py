@@ -1,4 +1,7 @@
-"""Fetches catalog files. A download gets its real name only after it has passed every check."""
+"""Downloading and validation of the files of named data sets.
+
+A file is downloaded under a temporary name, and is renamed only after it has passed every check.
+"""
 
 import os
 from pathlib import Path
@@ -16,14 +19,17 @@ SITE = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets"
 
 
 def addresses(file: File) -> list[str]:
-    """Where the file may be. A mirror may keep the site's folders, or hold all files in one."""
+    """Return the URLs to try for a catalog file, on the LIBSVM site or on $PROXBENCH_MIRROR.
+
+    A mirror may either copy the site's folder structure or hold all the files in one folder.
+    """
     mirror = os.environ.get("PROXBENCH_MIRROR", "").rstrip("/")
     roots = [f"{mirror}/{file.folder}", mirror] if mirror else [f"{SITE}/{file.folder}"]
     return [f"{root}/{name}" for root in roots for name in file.names]
 
 
 def fetch(file: File) -> Path:
-    """A local copy of the file, downloaded if there is none."""
+    """Return the path of a local copy of a catalog file, downloading the file if necessary."""
     if found := file.find():
         return found
     if file.script:
@@ -31,13 +37,13 @@ def fetch(file: File) -> Path:
     folder, tried = download_folder(), []
     if not file.on_site:
         raise InputError(f"{file.names[0]} has no address. If you have it, put it in {folder}")
-    from proxbench.data.transfer import cause_of  # requests is slow to import, and seldom needed
+    from proxbench.data.transfer import cause_of  # deferred: requests is slow to import
 
     for address in addresses(file):
         tried.append(address)
         try:
             return _download(file, address, folder)
-        except (OSError, ValueError) as error:  # requests' errors are OSErrors
+        except (OSError, ValueError) as error:  # the errors of requests derive from OSError
             cause = cause_of(error)
             if not cause.startswith("HTTP 404"):
                 tried = [address]
@@ -49,7 +55,10 @@ def fetch(file: File) -> Path:
 
 
 def read_checked(file: File, path: Path, shown_as: str | None = None) -> LibsvmRows:
-    """Read a copy of a catalog file. The wrong shape is an error; another hash, a warning."""
+    """Read a local copy of a catalog file, and check it against the catalog.
+
+    A wrong shape raises `InputError`. A wrong hash only logs a warning.
+    """
     rows = read_libsvm(path, shown_as)
     m, n = rows.matrix.shape
     if (m, n) != (file.rows, file.columns or n):
@@ -63,6 +72,7 @@ def read_checked(file: File, path: Path, shown_as: str | None = None) -> LibsvmR
 
 
 def _download(file: File, address: str, folder: Path) -> Path:
+    """Download a catalog file into `folder`, check its hash and shape, and return its path."""
     from rich.progress import DownloadColumn, Progress, TransferSpeedColumn
 
     from proxbench.data.transfer import transfer

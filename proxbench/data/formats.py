@@ -1,4 +1,4 @@
-"""Tells a data file's format by its content, and reads it."""
+"""Detection of a data file's format from its content, and dispatch to the matching reader."""
 
 import re
 from contextlib import suppress
@@ -24,10 +24,11 @@ _UNSUPPORTED_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an Excel workbook; export it as CSV",
     b"MATLAB 5.0 MAT": "a .mat file that is cut off or damaged",
 }
+"""The leading bytes of files that cannot be read, each with an explanation for the user."""
 
 _LABEL = r"[-+]?(?:[\d.]+(?:e[-+]?\d+)?|nan|inf)"
 _LIBSVM_LINE = re.compile(rf"\s*(?:{_LABEL}(?:,\s?{_LABEL})*\s+)?(?:qid|[-+]?\d+):", re.IGNORECASE)
-_LIBSVM_ENTRY = re.compile(r"\s\d+:(?!\d\d(:\d\d)?(\s|$))")  # and no time of day
+_LIBSVM_ENTRY = re.compile(r"\s\d+:(?!\d\d(:\d\d)?(\s|$))")  # excludes times such as 12:30
 _ARFF = re.compile(r"(?:\s*+%[^\r\n]*+)*+\s*+@relation\s", re.IGNORECASE)
 _CLOCK_TIME = re.compile(r"\s*\d\d?:\d\d(:\d\d)?\s*[,;\t]")
 
@@ -38,7 +39,10 @@ def _head(path: Path) -> bytes:
 
 
 def is_dct_instance(path: Path) -> bool:
-    """An .npz file with the `n` or the `rows` of an instance, and no matrix."""
+    """Return whether a file is an `.npz` file that describes a partial DCT problem.
+
+    Such a file has both the arrays `n` and `rows`, or has one of them and no matrix.
+    """
     if not _head(path).startswith(_ZIP):
         return False
     variables = npz_variables(path)
@@ -48,7 +52,11 @@ def is_dct_instance(path: Path) -> bool:
 
 
 def arrays_in(path: Path) -> tuple[list[Variable], str] | None:
-    """The variables of a file of arrays, and what kind of file it is. None for any other file."""
+    """Return the variables of an array file and the name of its format, or None for other files.
+
+    `InputError` is raised for a format that is recognised but unsupported, such as an Excel
+    workbook.
+    """
     head = _head(path)
     if head.startswith(_ZIP):
         return npz_variables(path), "an .npz file"
@@ -67,6 +75,7 @@ def arrays_in(path: Path) -> tuple[list[Variable], str] | None:
 
 
 def read_samples(path: Path, keys: Keys) -> Samples:
+    """Read the matrix and labels from an array file, a text table or a LIBSVM file."""
     if arrays := arrays_in(path):
         return samples_in(path, arrays[0], keys, arrays[1])
     if _ARFF.match(text := _first_text(path)):
@@ -84,13 +93,18 @@ def from_libsvm(path: Path, rows: LibsvmRows) -> Samples:
 
 
 def _first_text(path: Path) -> str:
+    """Return the first block of a file's text, or an empty string if the text is unreadable."""
     with suppress(UnreadableError):
         return decoded(next(line_blocks(path)))
     return ""
 
 
 def _is_table(text: str) -> bool:
-    """What is neither a table nor LIBSVM text goes to the LIBSVM reader, which says what it is."""
+    """Return whether the start of a file looks like a text table, such as a CSV file.
+
+    Text in an unknown format gives False. It then goes to the LIBSVM reader, whose error messages
+    identify several other kinds of file.
+    """
     lines = re.split(r"[\r\n]+", text, maxsplit=SAMPLE_ROWS)[:SAMPLE_ROWS]
     filled = [line for line in lines if line.strip()]
     content = [line for line in filled if not line.lstrip().startswith("#")]
@@ -101,6 +115,6 @@ def _is_table(text: str) -> bool:
     if _LIBSVM_LINE.match(first_row) and not _CLOCK_TIME.match(first_row):
         return False
     separator = separator_of("\n".join(content))
-    if separator == "space":  # as LIBSVM text has too, perhaps with a bad first line
+    if separator == "space":  # this may still be LIBSVM text with a malformed first line
         return not any(_LIBSVM_ENTRY.search(line) for line in content)
     return separator is not None

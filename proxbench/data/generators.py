@@ -1,8 +1,6 @@
-"""Seeded generators of problems.
+"""Synthetic data sets, data from a user's plugin, and partial DCT problems stored in files.
 
-A DCT instance in an .npz file: `n`, `rows` (counted from 0) and the measurements `b`.
-
-Data from a user's function, which may bring its own operator.
+DCT stands for the discrete cosine transform.
 """
 
 import zipfile
@@ -31,21 +29,27 @@ from proxbench.problem.verify import verify_operator
 
 
 class Generator(Choice):
+    """The base class of random data generators. A subclass's fields are its config options."""
+
     @abstractmethod
     def generate(self, rng: np.random.Generator) -> Dataset:
-        """One instance."""
+        """Return a data set drawn with the given random number generator."""
 
     @property
     def label(self) -> str:
+        """The name of the generated data in reports and messages."""
         return self.name
 
     def instance(self, seed: int) -> Dataset:
-        """The instance of a run's seed, independent of the run's start."""
+        """Return the data set for a run's seed.
+
+        The random stream is independent of the one that draws the run's starting point.
+        """
         return self.generate(np.random.default_rng([seed, *b"data"]))
 
 
 class SparseLogistic(Generator):
-    """Gaussian entries at random places, and labels drawn from a sparse logistic model."""
+    """A random sparse Gaussian matrix, with labels from a sparse logistic model."""
 
     name = "sparse_logistic"
 
@@ -53,13 +57,13 @@ class SparseLogistic(Generator):
     features: Count = 5000
 
     density: Annotated[float, Field(gt=0, le=1)] = 0.01
-    """The share of entries that are not zero. Rows have a mean square length of 1."""
+    """The fraction of entries that are non-zero. Rows have an expected mean squared norm of 1."""
 
     support: Count | None = None
-    """Non-zeros of the true coefficients. Default: a hundredth of the features."""
+    """The number of non-zero true coefficients. The default is 1% of the number of features."""
 
     signal: Positive = 4.0
-    """The root mean square of the true margins. The lower, the noisier the labels."""
+    """The root mean square of the true margins A x. A lower value gives noisier labels."""
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -85,35 +89,43 @@ class SparseLogistic(Generator):
         margins = matrix @ truth
         margins *= self.signal / (np.sqrt(np.mean(margins**2)) or 1.0)
         labels = np.where(rng.random(m) < scipy.special.expit(margins), 1.0, -1.0)
-        if np.ptp(labels) == 0:  # a tiny sample may draw one class
+        if np.ptp(labels) == 0:  # a very small sample may contain only one class
             labels[0] *= -1
         return Dataset(matrix, labels)
 
 
 class DctSignal(Generator):
-    """A sparse signal seen through random rows of the DCT, with Student's t noise (Zhu, 4.1)."""
+    """Random DCT measurements of a sparse signal, with Student's t noise.
+
+    The matrix consists of random rows of the discrete cosine transform (DCT), as in section 4.1 of
+    Zhu's paper.
+    """
 
     name = "dct_signal"
 
     n: Annotated[Count, Field(ge=8)] = 512**2
+    """The length of the signal."""
 
     db: Annotated[float, Field(ge=0, le=300)] = 20.0
-    """The dynamic range: magnitudes are 10^(db u / 20), with u uniform from 0 to 1."""
+    """The signal's dynamic range in decibels.
+
+    Each non-zero has magnitude 10^(db u / 20), where u is uniform on [0, 1].
+    """
 
     measurements: Count | None = None
-    """Default: n / 8."""
+    """The number of rows of the DCT that are observed. The default is n / 8."""
 
     nonzeros: Count | None = None
-    """Default: n / 40."""
+    """The number of non-zeros in the signal. The default is n / 40."""
 
     group_size: Count = 1
-    """The non-zeros fill whole groups of this many consecutive coordinates."""
+    """The size of the groups of consecutive coordinates that are zero or non-zero together."""
 
     dof: Positive = 4.0
-    """The noise's degrees of freedom."""
+    """The degrees of freedom of the Student's t noise."""
 
     noise: NonNegative = 0.1
-    """Its scale."""
+    """The factor by which the Student's t noise is multiplied."""
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
@@ -126,6 +138,7 @@ class DctSignal(Generator):
         return self
 
     def signal(self, rng: np.random.Generator) -> Vector:
+        """Draw the true sparse signal, a vector of length n whose non-zeros have random signs."""
         size = self.group_size
         x = np.zeros((self.n // size, size))
         groups = max(1, (self.nonzeros or self.n // 40) // size)
@@ -156,6 +169,11 @@ _DAMAGED_FILE_ERRORS = (
 
 
 def read_instance(path: Path) -> Dataset:
+    """Read a partial DCT problem from an `.npz` file.
+
+    The file holds the signal length `n`, the zero-based indices `rows` of the observed rows of the
+    discrete cosine transform, and the measurements `b`.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             n = _as_integers(_read_vector(archive, "n", 1), "n").item()
@@ -173,7 +191,10 @@ def read_instance(path: Path) -> Dataset:
 
 
 def _read_vector(archive: zipfile.ZipFile, name: str, max_size: int) -> Any:
-    """The named array, flat. Its header is checked before any memory is taken."""
+    """Return the named array of an `.npz` archive as a vector of at most `max_size` numbers.
+
+    The array's header is checked before any memory is allocated for its values.
+    """
     if f"{name}.npy" not in archive.namelist():
         raise InputError(f"there is no array '{name}'; a DCT instance holds n, rows and b")
     with archive.open(f"{name}.npy") as stream:
@@ -187,14 +208,18 @@ def _read_vector(archive: zipfile.ZipFile, name: str, max_size: int) -> Any:
 
 
 def _as_integers(array: Any, name: str) -> Any:
-    """MATLAB saves whole numbers as doubles."""
+    """Convert an array of whole numbers to int64. MATLAB saves whole numbers as doubles."""
     if not (np.all(np.abs(array) < 2**53) and np.all(array % 1 == 0)):
         raise InputError(f"'{name}' must hold whole numbers")
     return array.astype(np.int64)
 
 
 class DataPlugin(Generator):
-    """`NAME(seed, **options)` returns a matrix or an operator, and the targets."""
+    """Data produced by a user's function.
+
+    The function is called as `NAME(seed, **options)`, and returns a pair: a matrix or a linear
+    operator, and the targets.
+    """
 
     name = "plugin"
 
@@ -225,10 +250,11 @@ class DataPlugin(Generator):
 
 
 def _checked_matrix(given: Any) -> Any:
+    """Validate a plugin's matrix, and return it as an `Operator`, a CSR array or a numpy array."""
     if isinstance(given, Operator | sparse.linalg.LinearOperator):
         verify_operator(operator := as_operator(given))
         return operator
-    as_operator(given)  # which checks it
+    as_operator(given)  # called only to validate the matrix
     if sparse.issparse(given):
         return sparse.csr_array(given, dtype=np.float64)
     return real_array(given, "the matrix")

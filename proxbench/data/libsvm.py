@@ -1,6 +1,7 @@
-"""The LIBSVM reader. It streams the file through the scanner, which hands odd lines to Python.
+"""The reader of LIBSVM text files, whose lines have the form `label index:value ...`.
 
-One line of LIBSVM text, read slowly: this defines the format and words the errors.
+The compiled code in `scanner` reads the regular lines. Any other line goes to the slower
+`parse_line`, which defines the accepted format and produces the error messages.
 """
 
 import re
@@ -28,11 +29,15 @@ _WRONG_FORMAT_HINTS = {
     r"[^:]*[,;][^:]*$": f"this looks like a CSV table; {_FORMAT}",
     r"[^\s:]+,\s?[^\s:]+\s": "the row has several labels, or a label with a decimal comma",
 }
+"""Patterns for an unreadable line, each with a message that explains the likely cause."""
 
 
 def parse_line(line: bytes) -> tuple[float, dict[int, float]] | None:
-    """The label and the entries, or None for a line that holds no row."""
-    # Joined files leave byte-order marks inside, and DOS editors a Ctrl-Z at the end.
+    """Return the label and the index-to-value dict of one line of LIBSVM text.
+
+    The result is None for a blank line or a comment. A malformed line raises `UnreadableError`.
+    """
+    # Concatenated files may contain byte-order marks, and DOS editors append a Ctrl-Z.
     text = line.decode(errors="replace").partition("#")[0].strip().strip("\ufeff\x1a")
     if not (tokens := text.split()):
         return None
@@ -72,6 +77,7 @@ def _parse_tokens(tokens: list[str]) -> tuple[float, dict[int, float]]:
 
 
 def _number(text: str, what: str) -> float:
+    """Parse a finite number. `what` describes the number in the error message."""
     try:
         value = float(text)
     except ValueError:
@@ -91,16 +97,23 @@ _LINE = re.compile(rb"([^\r\n]*)(?:\r\n?|\n)")
 
 
 class LibsvmRows(NamedTuple):
-    """The content of a file."""
+    """The parsed content of a LIBSVM file."""
 
-    matrix: Any  # a CSR array, or a numpy array if the file is large and mostly full
+    matrix: Any
+    """The data as a CSR array, or as a numpy array if the matrix is large and mostly non-zero."""
     labels: Vector
-    lines: NDArray[np.int64]  # where each row stands in the file
-    base: int  # the index of the first column: 0 if the file uses it, else 1
+    lines: NDArray[np.int64]
+    """The line number of each row in the file."""
+    base: int
+    """The file's index for the first column: 0 if the index 0 occurs, and otherwise 1."""
 
 
 def parse_libsvm(path: Path, shown_as: str | None = None) -> LibsvmRows:
-    """Read a file, compressed or not. Errors name the file, the line and the cause."""
+    """Parse a LIBSVM file, which may be compressed, without using the cache.
+
+    An error message gives the file, the line and the cause. If `shown_as` is given, it replaces the
+    path in that message.
+    """
     try:
         return _parse(path, shown_as, _Reader(may_be_dense=True))
     except _NotDenseError:
@@ -121,10 +134,16 @@ def _parse(path: Path, shown_as: str | None, reader: "_Reader") -> LibsvmRows:
 
 
 class _NotDenseError(Exception):
-    """The later rows do not fit the dense matrix that the first rows promised."""
+    """A signal to read a file again as a sparse matrix.
+
+    It is raised when the first rows suggested a dense matrix, but later rows are too sparse or have
+    indices outside that matrix.
+    """
 
 
 class _Reader:
+    """An incremental parser that builds a matrix from consecutive blocks of LIBSVM text."""
+
     def __init__(self, may_be_dense: bool) -> None:
         self.line = 1
         self.rows = self.entries = 0
@@ -135,6 +154,7 @@ class _Reader:
         self._base = self._entries_spooled = 0
 
     def read(self, block: bytes) -> None:
+        """Parse a block of whole lines, and store its rows."""
         if len(block) > self._capacity:
             self._capacity = len(block) * 5 // 4
             self._buffers = Buffers.for_block(self._capacity)
@@ -158,7 +178,7 @@ class _Reader:
             self._spool_rows()
 
     def _spool_rows(self) -> None:
-        """Move the entries so far into a dense matrix on disk, if they mostly fill one."""
+        """Move the stored entries into a dense matrix on disk, if the matrix is mostly non-zero."""
         if self._spool is None:
             filled = [part for part in self._parts["indices"] if part.size]
             self._base = min(1, *(int(part.min()) for part in filled))
@@ -181,6 +201,7 @@ class _Reader:
             self._entries_spooled += len(values)
 
     def _read_irregular_line(self, line: bytes, row: int) -> bool:
+        """Parse a line that the compiled scanner stopped at, and return whether it held a row."""
         if (parsed := parse_line(line)) is None:
             return False
         out, (label, entries) = self._buffers, parsed
@@ -191,10 +212,12 @@ class _Reader:
         return True
 
     def assemble(self) -> LibsvmRows:
+        """Join the rows of all the blocks that have been read, and return the file's content."""
         if self._spool:
             labels, lines = (np.concatenate(self._parts[name]) for name in ("labels", "lines"))
             return LibsvmRows(self._spool.matrix(), labels, lines, self._base)
-        # Each field's parts are freed once joined, which keeps the peak below twice the matrix.
+        # Freeing each field's parts once they are joined keeps peak memory below twice the
+        # size of the matrix.
         labels, lines, ends, indices, values = (
             np.concatenate(self._parts.pop(name)) for name in Buffers._fields
         )

@@ -1,4 +1,4 @@
-"""Limits on the size of input, so that a damaged file is refused before it fills the memory."""
+"""Size limits that reject a damaged or oversized input before it exhausts the memory."""
 
 import os
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from proxbench.errors import InputError
 
 @dataclass(frozen=True)
 class Limit:
-    """A default that an environment variable can replace."""
+    """A limit on the size of input data, which an environment variable can override."""
 
     variable: str
     default: int

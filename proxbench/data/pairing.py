@@ -1,6 +1,7 @@
-"""Makes one data set of a training file and its test file.
+"""The step that combines a training file and a test file into one `Dataset`.
 
-Turns a file's labels into +1 and -1.
+The two files are given matching columns and class codes. For classification, the labels are
+converted to +1 and -1.
 """
 
 from collections.abc import Sequence
@@ -18,25 +19,25 @@ from proxbench.problem import Vector
 
 
 def _format_labels(samples: Samples, labels: Sequence[float] | Vector) -> str:
-    """As the file has them."""
+    """Format labels for a message, using the file's class names if its targets are text."""
     words = samples.words
     ends = labels if len(labels) <= 7 else [*labels[:6], labels[-1]]
     return listed([f"'{words[int(x)]}'" if words else f"{x:g}" for x in ends], most=6)
 
 
 def check_labels_in(samples: Samples, classes: Vector) -> None:
-    """Refuse the first label that is not one of two classes."""
+    """Raise `InputError` at the first sample whose label is not one of the two `classes`."""
     if (unexpected := np.flatnonzero(~np.isin(samples.labels, classes))).size:
         label = _format_labels(samples, samples.labels[unexpected[:1]])
         raise InputError(
             f"{samples.location(unexpected[0])}: label {label} is a third class after "
-            f"{_format_labels(samples, classes)}; list the labels that become +1 under 'positive'. For a "
-            "regression, write 'loss: squared', or give load_data classify=False"
+            f"{_format_labels(samples, classes)}; list the labels that become +1 under 'positive'. "
+            "For a regression, write 'loss: squared', or give load_data classify=False"
         )
 
 
 def two_classes(samples: Samples) -> Vector:
-    """The file's two classes, in increasing order."""
+    """Return a file's two labels in increasing order. Any other count raises `InputError`."""
     labels = samples.labels
     others = labels[labels != labels[0]]
     if not others.size:
@@ -50,7 +51,10 @@ def two_classes(samples: Samples) -> Vector:
 
 
 def positive_labels(samples: Samples, positive: Sequence[float | str]) -> list[float]:
-    """The labels that `positive` lists. Each must occur, and some other label must too."""
+    """Return the numeric labels of the classes that the config key `positive` lists.
+
+    Each listed class must occur in the samples, and at least one other class must occur too.
+    """
     classes = np.unique(samples.labels)
     by_name: dict[float | str, float] = {label: label for label in classes.tolist()}
     if samples.words:
@@ -68,13 +72,18 @@ def positive_labels(samples: Samples, positive: Sequence[float | str]) -> list[f
 
 
 def signs(labels: Vector, positive: Sequence[float]) -> Vector:
+    """Return +1 for each label that is in `positive`, and -1 for every other label."""
     return np.where(np.isin(labels, positive), 1.0, -1.0)
 
 
 def paired(
     train: Samples, test: Samples | None, positive: Sequence[float | str] | None, classify: bool
 ) -> Dataset:
-    """Labels become +1 and -1 if `positive` lists some, or else to `classify`."""
+    """Combine training samples and optional test samples into a data set.
+
+    If `positive` lists classes, those become +1 and the others -1. Otherwise, if `classify` is true
+    and there is one task, the larger of the two labels becomes +1 and the smaller -1.
+    """
     if test:
         test = _with_training_codes(train, test)
         train, test = _with_same_columns(train, test)
@@ -93,7 +102,7 @@ def paired(
 
 
 def _with_training_codes(train: Samples, test: Samples) -> Samples:
-    """The test file's labels, numbered as the training file's are."""
+    """Return the test samples with their text labels numbered as in the training samples."""
     if bool(train.words) != bool(test.words) or train.labels.shape[1:] != test.labels.shape[1:]:
         raise InputError(f"{test.file}: its targets are not of the kind that {train.file} has")
     if not (test.reading and test.words):
@@ -105,6 +114,10 @@ def _with_training_codes(train: Samples, test: Samples) -> Samples:
 
 
 def _with_same_columns(train: Samples, test: Samples) -> tuple[Samples, Samples]:
+    """Return the training and test samples with matching columns.
+
+    Columns are matched by name if both files have headers, and otherwise by position.
+    """
     if train.base is not None and test.base is not None:
         base = min(train.base, test.base)
         train, test = (replace(part, matrix=_with_base(base, part)) for part in (train, test))
@@ -130,7 +143,11 @@ def _warn_of_extra_columns(test: Samples, count: int) -> None:
 
 
 def _with_base(base: int, samples: Samples) -> Any:
-    """The matrix, with a first column of zeros if its partner file uses index 0."""
+    """Return a LIBSVM file's matrix with its columns counted from `base`.
+
+    A column of zeros is prepended if this file counts from 1 but the file paired with it counts
+    from 0.
+    """
     if samples.base == base:
         return samples.matrix
     zeros = sparse.csr_array((samples.labels.size, 1))

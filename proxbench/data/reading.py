@@ -1,8 +1,7 @@
-"""Reads the training file that a source names, with its targets, and its test file.
+"""Reading of the files that a config names.
 
-A file of numbers alone, such as sample weights, per-feature factors or a start.
-
-Targets that stand in a file of their own.
+These are the training and test files, separate files of targets, and files of plain numbers such as
+sample weights, per-feature factors or a starting point.
 """
 
 import re
@@ -50,16 +49,20 @@ from proxbench.problem import Vector
 
 
 def read_array(path: Path, preferred_names: Sequence[str]) -> Vector:
-    """From text, or from a file of arrays: its only one, or the first with a usual name."""
+    """Read an array of numbers from a text file or an array file.
+
+    If an array file has several variables, the first of `preferred_names` that it contains is read.
+    """
     if arrays := arrays_in(path):
         return array_in(path, arrays[0], preferred_names)
     return read_numbers(path, may_be_negative=True)
 
 
 def read_numbers(path: Path, may_be_negative: bool = False) -> Vector:
-    """Text with white space, or a comma and a space, between the numbers. # starts a comment.
+    """Read a vector of finite numbers from a text file, in which `#` starts a comment.
 
-    A bare comma is refused, since `0,5` may be one number or two.
+    The numbers are separated by white space, which may follow a comma. A comma with no space after
+    it is rejected, because `0,5` could be one number or two.
     """
     content = existing_file(path).read_bytes()
     numbers = []
@@ -71,8 +74,8 @@ def read_numbers(path: Path, may_be_negative: bool = False) -> Vector:
                 numbers.append(float(word))
             except ValueError:
                 raise InputError(
-                    f"{path}, line {line_number}: {word[:30]!r} is not a number; put white space between "
-                    "numbers, and use a decimal point"
+                    f"{path}, line {line_number}: {word[:30]!r} is not a number; put white space "
+                    "between numbers, and use a decimal point"
                 ) from None
             if not (isfinite(numbers[-1]) and (may_be_negative or numbers[-1] >= 0)):
                 requirement = "finite" if may_be_negative else "finite and at least 0"
@@ -83,7 +86,11 @@ def read_numbers(path: Path, may_be_negative: bool = False) -> Vector:
 
 
 def with_targets_from(path: Path, samples: Samples, keys: Keys) -> Samples:
-    """`samples` were read with no targets. The file has one for each row that theirs has."""
+    """Return `samples` with labels read from the separate file at `path`.
+
+    That file must have one target for each row of the data file, including any rows that were
+    dropped for missing values.
+    """
     reading = samples.reading
     assert reading
     kept = np.ones(samples.labels.size, bool) if reading.kept is None else reading.kept
@@ -104,12 +111,15 @@ def with_targets_from(path: Path, samples: Samples, keys: Keys) -> Samples:
 
 
 def _from_text(path: Path, count: int, keys: Keys) -> Any:
-    """Words, or numbers. A missing one is "" or nan."""
+    """Read `count` targets from a text file, as an array of strings or of numbers.
+
+    With `missing: drop`, a missing target becomes an empty string or nan.
+    """
     try:
         cells = _cells(b"".join(line_blocks(path)), keys)
     except UnreadableError as error:
         raise InputError(f"{path}: {error}") from None
-    if len(cells) == count + 1 and is_word(cells[0][1]):  # a header
+    if len(cells) == count + 1 and is_word(cells[0][1]):  # the first cell is a header
         del cells[0]
     if len(cells) != count:
         raise InputError(f"{path} holds {len(cells):,} targets, but the matrix has {count:,} rows")
@@ -134,7 +144,10 @@ def _from_text(path: Path, count: int, keys: Keys) -> Any:
 
 
 def _cells(content: bytes, keys: Keys) -> list[tuple[int, str]]:
-    """Each with its line. They are one row, or one column, perhaps beside the rows' names."""
+    """Return the line number and the text of each cell in a file of targets.
+
+    The cells must form one row or one column. A column may be preceded by a column of row names.
+    """
     content = normalize_line_ends(decoded(content).encode())
     separator = separator_of(content[:100_000].decode(errors="ignore")) or "tab"
     if separator == "comma" and keys.decimal == "comma":
@@ -155,7 +168,10 @@ def _cells(content: bytes, keys: Keys) -> list[tuple[int, str]]:
 
 
 def _has_row_names(rows: list[TextRow], separator: Separator) -> bool:
-    """pandas gives their column an empty name, and R's write.table none."""
+    """Return whether the first column of a file of targets holds row names.
+
+    In the header, pandas gives that column an empty name, and R's `write.table` omits its name.
+    """
     header, names = rows[0], [row.cells[0] for row in rows[1:] if row.width == 2]
     if not header.cells[0]:
         return True
@@ -164,13 +180,13 @@ def _has_row_names(rows: list[TextRow], separator: Separator) -> bool:
 
 
 LocalFiles = dict[str, Path]
-"""Where a source's files are on one machine, by the key that names each."""
+"""The local paths of a data source's files, indexed by the config key that names each file."""
 
 
 def train_and_test(
     files: dict[str, File | Path], paths: LocalFiles, keys: Keys
 ) -> tuple[Samples, Samples | None]:
-    """The test file is read as the training file was."""
+    """Read the training file and, if there is one, the test file with the same options."""
     origin = "name" if "name" in files else "path"
     read = partial(_read_file, files[origin], paths[origin])
     train = _with_target_file(read, paths, keys) if "target" in files else read(keys)
@@ -182,7 +198,10 @@ def train_and_test(
 
 
 def _with_target_file(read: Callable[[Keys], Samples], paths: LocalFiles, keys: Keys) -> Samples:
-    """A column or a variable of that name comes first."""
+    """Read the training data when the config key `target` is the name of an existing file.
+
+    If the data file has a column or a variable of that name, it takes precedence over the file.
+    """
     with suppress(UnknownNameError):
         return read(keys)
     if "test" in paths:
@@ -198,6 +217,7 @@ def _read_file(file: File | Path, path: Path, keys: Keys) -> Samples:
 
 
 def _report_dropped_rows(samples: Samples) -> Samples:
+    """Warn of any rows dropped for missing values, and add their count to the samples' summary."""
     if (reading := samples.reading) and reading.kept is not None and not reading.kept.all():
         dropped = f"{np.sum(~reading.kept):,} of {reading.kept.size:,} rows have a missing value"
         log.warning(f"{samples.file}: {dropped}, and are left out")

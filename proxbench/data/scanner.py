@@ -1,7 +1,8 @@
 """The compiled fast path of the LIBSVM reader.
 
-It takes only lines that it is sure of, and stops at any other. No bounds are checked: a block must
-end with a line's end, at which every loop here stops, and `Buffers.holding` must size the output.
+The scanner reads regular lines, and stops at any other line so that Python can parse it. Array
+bounds are not checked. Each block of text must therefore end with a line ending, which stops every
+loop, and the output must be allocated by `Buffers.for_block`.
 """
 
 from math import ldexp, nan
@@ -32,11 +33,19 @@ LOWER_Q = ord("q")
 LOWER_I = ord("i")
 LOWER_D = ord("d")
 
-MAX_POWER = 280  # of ten; keeps results clear of overflow and of subnormal numbers
+MAX_POWER = 280
+"""The largest decimal exponent, in magnitude, that the scanner converts.
+
+The bound avoids overflow and subnormal numbers.
+"""
 
 
 def _powers_of_ten() -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
-    """Each power as a 128-bit integer, rounded down and in two halves, times a power of two."""
+    """Tabulate each power of ten from -MAX_POWER to MAX_POWER as m * 2^e.
+
+    The result is the 128-bit integers m, rounded down and split into high and low 64-bit halves,
+    and the exponents e.
+    """
     halves, exponents = [], []
     for power in range(-MAX_POWER, MAX_POWER + 1):
         scaled = (10 ** max(power, 0) << 1200) // 10 ** max(-power, 0)
@@ -48,20 +57,25 @@ def _powers_of_ten() -> tuple[NDArray[np.uint64], NDArray[np.int64]]:
 
 _HALVES, _EXPONENTS = _powers_of_ten()
 _EXACT_POWERS = np.array([float(10**power) for power in range(23)])
+"""The non-negative powers of ten that a double represents exactly."""
 
 
 class Buffers(NamedTuple):
-    """The rows of one block."""
+    """The output arrays for the rows that are parsed from one block of LIBSVM text."""
 
     labels: Vector
     lines: NDArray[np.int64]
-    ends: NDArray[np.int64]  # of each row's entries
+    ends: NDArray[np.int64]
+    """The offset in `indices` and `values` just after the last entry of each row."""
     indices: NDArray[np.int32]
     values: Vector
 
     @classmethod
     def for_block(cls, size: int) -> Self:
-        """Room for any block of `size` bytes: a row takes at least two, and an entry four."""
+        """Allocate buffers that are large enough for any block of `size` bytes.
+
+        A row takes at least two bytes of text, and an entry takes at least four.
+        """
         rows, entries = size // 2 + 1, size // 4 + 1
         lines, ends = np.empty((2, rows), np.int64)
         return cls(np.empty(rows), lines, ends, np.empty(entries, np.int32), np.empty(entries))
@@ -69,7 +83,7 @@ class Buffers(NamedTuple):
 
 @helper
 def _wide_product(a: Any, b: Any) -> tuple[Any, Any]:
-    """The high and the low half of a x b."""
+    """Return the high and low 64 bits of the product of two unsigned 64-bit integers."""
     half, mask = u64(32), u64(0xFFFFFFFF)
     first = (a >> half) * (b & mask) + (((a & mask) * (b & mask)) >> half)
     second = (a & mask) * (b >> half) + (first & mask)
@@ -78,7 +92,11 @@ def _wide_product(a: Any, b: Any) -> tuple[Any, Any]:
 
 @kernel
 def _nearest_double(digits: Any, power: int) -> float:
-    """digits x 10^power, correctly rounded as by Eisel and Lemire; nan if too close to call."""
+    """Return the double nearest to digits * 10^power, by the Eisel-Lemire algorithm.
+
+    The result is nan if the power is out of range, or if the value is too close to the midpoint of
+    two doubles to be rounded reliably.
+    """
     if digits == 0:
         return 0.0
     if abs(power) > MAX_POWER:
@@ -92,7 +110,7 @@ def _nearest_double(digits: Any, power: int) -> float:
     carry = _wide_product(digits, _HALVES[power + MAX_POWER, 1])[0]
     low += carry
     high += u64(low < carry)
-    # The true product exceeds (high, low) by less than two units of low.
+    # The exact product exceeds the 128-bit value (high, low) by less than 2.
     extra_bits = u64(10) + (high >> u64(63))
     half = u64(1) << (extra_bits - u64(1))
     rest = high & (half + half - u64(1))
@@ -103,13 +121,16 @@ def _nearest_double(digits: Any, power: int) -> float:
 
 @helper
 def _digit(text: Bytes, at: Any) -> Any:
-    """The value of a digit; above nine for any other byte."""
+    """Return the value of the digit `text[at]`, or a value above 9 if that byte is not a digit."""
     return u64(text[at]) - u64(ZERO)
 
 
 @helper
 def _integer(text: Bytes, at: Any) -> tuple[int, Any]:
-    """A run of one to ten digits and the place after it; -1 for any other run."""
+    """Parse the digits that start at `text[at]`, and return their value and the next position.
+
+    The value is -1 if there are no digits or more than ten.
+    """
     value, start = u64(0), at
     while _digit(text, at) < u64(10):
         value = u64(10) * value + _digit(text, at)
@@ -119,7 +140,10 @@ def _integer(text: Bytes, at: Any) -> tuple[int, Any]:
 
 @helper
 def _number(text: Bytes, at: Any) -> tuple[float, Any]:
-    """A decimal number and the place after it; nan if it is anything else."""
+    """Parse the decimal number at `text[at]`, and return its value and the next position.
+
+    The value is nan if the text is not a number, or cannot be converted with correct rounding here.
+    """
     sign = -1.0 if text[at] == MINUS else 1.0
     at += u64((text[at] == MINUS) | (text[at] == PLUS))
     digits, power, count, fraction, truncated = u64(0), 0, 0, 0, False
@@ -147,7 +171,7 @@ def _number(text: Bytes, at: Any) -> tuple[float, Any]:
         power += -exponent if negative else exponent
     if count == 0 or not (text[at] == SPACE or text[at] == TAB or _ends_row(text[at])):
         return nan, at
-    if digits < u64(2**53) and -22 <= power <= 0:  # both exact, so there is one rounding
+    if digits < u64(2**53) and -22 <= power <= 0:  # exact operands, so only one rounding
         return sign * float(digits) / _EXACT_POWERS[-power], at
     value = _nearest_double(digits, power)
     if truncated and value != _nearest_double(digits + u64(1), power):
@@ -169,6 +193,7 @@ def _skip_blanks(text: Bytes, at: Any) -> Any:
 
 @helper
 def _skip_query_id(text: Bytes, at: Any) -> Any:
+    """Return the position after a `qid:N` field at `text[at]`, or `at` if there is none."""
     if text[at] == LOWER_Q and text[at + u64(1)] == LOWER_I and text[at + u64(2)] == LOWER_D:  # noqa: SIM102
         if text[at + u64(3)] == COLON:
             value, after = _number(text, at + u64(4))
@@ -181,7 +206,11 @@ def _skip_query_id(text: Bytes, at: Any) -> Any:
 def scan(
     text: Bytes, start: int, line: int, row: int, max_index: int, out: Buffers
 ) -> tuple[int, int, int]:
-    """Read rows into `out`. Return the start, number and row of the first line not read."""
+    """Parse LIBSVM lines into `out`, from byte `start` to the first irregular line or the end.
+
+    `line` is the current line number, and `row` is the next free row of `out`. The result is the
+    updated `start`, `line` and `row`.
+    """
     indices, values = out.indices, out.values
     while start < text.size:
         at = _skip_blanks(text, u64(start))

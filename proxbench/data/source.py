@@ -1,4 +1,4 @@
-"""The `data` section of a config: what it may say, and how that becomes a data set."""
+"""The `data` section of a config: its keys, their validation, and the loading of the data set."""
 
 import hashlib
 import json
@@ -28,13 +28,20 @@ from proxbench.problem import Operator
 CheckedColumn = Annotated[int, Field(ge=0, strict=True)] | str
 
 FILE_KEYS = ("target", "matrix", "drop", "header", "decimal", "separator", "missing", "categories")
-"""They say how a file is read. Beside `plugin`, they are the plugin's own options."""
+"""The config keys that control how a data file is read.
+
+If the data come from a plugin, keys with these names are passed to the plugin as its options.
+"""
 
 BALANCED = "balanced"
 
 
 class Source(Options):
-    """One of `name`, `path` and `generator`; then transforms, applied in the order listed."""
+    """The `data` section of a config, which gives the origin of a data set and its transforms.
+
+    Exactly one of `name`, `path` and `generator` must be set. The transforms are applied in the
+    order in which their fields are declared.
+    """
 
     name: str | None = None
     path: str | None = None
@@ -104,17 +111,19 @@ class Source(Options):
 
     @property
     def label(self) -> str:
+        """The name of the data set in reports and messages."""
         return self.generator.label if self.generator else self.name or Path(self.path or "").name
 
     def settings(self) -> dict[str, Any]:
-        """The section as a config would write it, without the defaults."""
+        """Return the `data` section as it would be written in a config, omitting default values."""
         origin = {"generator": self.generator.settings()} if self.generator else {}
         return origin | self.model_dump(mode="json", exclude_defaults=True, exclude={"generator"})
 
     def files(self, folder: Path) -> dict[str, File | Path]:
-        """The files that it reads, by the key that names each. Paths are relative to `folder`.
+        """Return the files that this source reads, indexed by the config key that names each file.
 
-        `target` and `weights` may name a column of `path` instead.
+        Relative paths are resolved against `folder`. The keys `target` and `weights` are omitted if
+        they refer to a column of the data file.
         """
         files: dict[str, File | Path] = {}
         if self.name:
@@ -137,15 +146,18 @@ class Source(Options):
         return files
 
     def is_local(self, folder: Path) -> bool:
-        """Whether the data can be had without a download."""
+        """Return whether the data can be loaded without a download."""
         return all(isinstance(file, Path) or file.find() for file in self.files(folder).values())
 
     def local_files(self, folder: Path) -> LocalFiles:
-        """Absent ones are downloaded."""
+        """Return the absolute paths of this source's files, downloading missing catalog files."""
         return {key: _local(file).absolute() for key, file in self.files(folder).items()}
 
     def fingerprint(self, files: LocalFiles, seed: int) -> str:
-        """A hash of what the data are made from. For one file, it is the file's sha256."""
+        """Return a hash of the inputs that the data come from: files, or a generator and a seed.
+
+        For data from a single file, the result is that file's SHA-256 hash.
+        """
         parts = [sha256(file) for file in files.values()]
         if len(parts) == 1 and not self.generator:
             return parts[0]
@@ -155,9 +167,11 @@ class Source(Options):
     def load(
         self, folder: Path, seed: int = 0, classify: bool = True, copies: LocalFiles | None = None
     ) -> Dataset:
-        """Read or generate the data, and transform them. To `classify`, labels become +1 or -1.
+        """Read or generate the data set, and apply its transforms.
 
-        `copies` stand in for the files, on a machine that has them elsewhere.
+        Relative paths are resolved against `folder`, and `seed` is used for generated data. If
+        `classify` is true, the labels are converted to +1 and -1. `copies` replaces the paths of
+        the files, for a machine that stores them elsewhere.
         """
         recipe = CATALOG[self.name].recipe if self.name else {}
         files = self.files(folder)
@@ -208,13 +222,14 @@ class Source(Options):
         default_positive: tuple[float, ...] | None,
     ) -> Dataset:
         train, test = train_and_test(files, paths, keys)
-        if self.tasks:  # which need the labels as they are
+        if self.tasks:  # tasks are built from the original labels
             data = paired(train, test, None, classify=False)
         else:
             data = paired(train, test, self.positive or default_positive, classify)
         return replace(data, reading=train.reading)
 
     def _with_targets(self, data: Dataset, classify: bool) -> Dataset:
+        """Check the number of sample weights, and convert the labels to their final form."""
         if data.weights is not None and data.weights.size != len(data.labels):
             raise InputError(
                 f"there are {len(data.labels):,} rows, but {self.weights} holds "
@@ -226,6 +241,7 @@ class Source(Options):
         return transforms.as_signs(data) if classify and not is_signed_already else data
 
     def _transformed(self, data: Dataset, classify: bool, default_tfidf: bool) -> Dataset:
+        """Apply the transforms that the config requests, and choose dense or sparse storage."""
         if self.head:
             data = transforms.keep_head(data, self.head)
             if classify and np.ptp(data.labels) == 0:
@@ -247,7 +263,10 @@ class Source(Options):
         return transforms.best_storage(data)
 
     def _check_operator_keys(self, classify: bool) -> None:
-        """An operator has no entries to transform."""
+        """Raise `InputError` for settings that do not apply to data given as a linear operator.
+
+        An operator has no stored entries, so it cannot be transformed.
+        """
         is_plugin = isinstance(self.generator, DataPlugin)
         kind = "an operator" if is_plugin else "a DCT instance"
         if extra := self.settings().keys() - {"path", "generator", "tasks", "weights"}:
@@ -261,7 +280,11 @@ def _local(file: File | Path) -> Path:
 
 
 def _apply_column_numbers(data: Dataset, keys: Keys) -> Dataset:
-    """Apply the keys to data whose columns have no names, and whose labels stand apart."""
+    """Apply the keys `tasks`, `weights` and `drop` to data whose columns have no names.
+
+    Such data, for example from a LIBSVM file, already have labels. The keys that apply only to
+    tables and array files are rejected.
+    """
     for key in (each for each in FILE_KEYS if each != "drop"):
         if getattr(keys, key) not in (None, ()):
             raise InputError(f"'{key}' is for CSV tables and for .mat and .npz files of arrays")

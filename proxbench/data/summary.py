@@ -1,4 +1,4 @@
-"""The facts that `proxbench data info` prints."""
+"""The summary of a data set that `proxbench data info` prints."""
 
 from pathlib import Path
 
@@ -14,7 +14,11 @@ from proxbench.problem import PartialDct
 
 
 def describe_set(name: str) -> dict[str, str]:
-    """What the catalog says of a set, or what a local copy holds. Nothing is downloaded."""
+    """Return the summary of a named data set, as a dict from heading to text.
+
+    The summary comes from a local copy if there is one, and otherwise from the catalog. Nothing is
+    downloaded.
+    """
     entry = CATALOG[name]
     facts = {"name": name, "credit": entry.credit}
     if entry.test:
@@ -32,6 +36,7 @@ def describe_set(name: str) -> dict[str, str]:
 
 
 def describe_file(source: Source) -> dict[str, str]:
+    """Load a data file and return its summary, as a dict from heading to text."""
     return _describe(expanded(source.path or ""), source)
 
 
@@ -42,12 +47,14 @@ def _describe(path: Path, source: Source) -> dict[str, str]:
 
 
 def how_read(data: Dataset) -> str:
+    """Return a phrase that tells the user how a data file was interpreted."""
     if data.reading:
         return data.reading.account
     return "a DCT instance" if isinstance(data.matrix, PartialDct) else "LIBSVM text"
 
 
 def _contents(data: Dataset) -> dict[str, str]:
+    """Summarise the shape, non-zeros, value range and labels of a data set."""
     rows, columns = data.matrix.shape
     if isinstance(data.matrix, PartialDct):
         return {"operator": "rows of the DCT", "rows": f"{rows:,}", "columns": f"{columns:,}"}

@@ -1,4 +1,4 @@
-"""Copies one address to a file, through a busy server and cut connections."""
+"""HTTP downloads that retry when the server is busy and resume after a lost connection."""
 
 import os
 import ssl
@@ -10,21 +10,25 @@ import requests
 from requests.adapters import HTTPAdapter
 from urllib3.util import ssl_
 
-TIMEOUT = 30  # seconds of silence
+TIMEOUT = 30
+"""The number of seconds without data from the server after which a request fails."""
 WAITS = (0.5, 2.0, 8.0, 30.0)
-"""The seconds before each further try. The count starts again when a try gets further."""
+"""The delay in seconds before each retry. The sequence restarts whenever a download progresses."""
 
 MAX_WAIT = 120
+"""The longest delay, in seconds, that a server can request with a Retry-After header."""
 RETRY_STATUSES = (429, 500, 502, 503, 504)
+"""The HTTP status codes that indicate a temporary failure."""
 
 ReportBytes = Callable[[int, int | None], None]
-"""Is told the bytes so far, and the file's size if the server gives it."""
+"""A callback that receives the number of bytes downloaded and the total size, if known."""
 
 
 class _NonStrictTlsAdapter(HTTPAdapter):
-    """From Python 3.13, urllib3 refuses an old root that has no Subject Key Identifier.
+    """An HTTPS adapter that verifies certificates as Python 3.12 does.
 
-    The data site may have such a root. The chain and the host name are still checked.
+    From Python 3.13, urllib3 rejects old root certificates that have no Subject Key Identifier, and
+    the LIBSVM site may use such a root. The certificate chain and the host name are still checked.
     """
 
     def init_poolmanager(self, *arguments: Any, **options: Any) -> None:
@@ -41,8 +45,11 @@ def _tls_context() -> ssl.SSLContext:
 
 
 def _trusted_roots() -> str:
-    """Those that requests would take. Unless they are named, some versions of it load none into
-    a context that is not their own."""
+    """Return the path of the certificate bundle that the requests library uses by default.
+
+    The path must be passed explicitly, because some versions of requests otherwise load no
+    certificates into a custom TLS context.
+    """
     chosen = os.environ.get("REQUESTS_CA_BUNDLE") or os.environ.get("CURL_CA_BUNDLE")
     return chosen or requests.utils.DEFAULT_CA_BUNDLE_PATH
 
@@ -50,7 +57,11 @@ def _trusted_roots() -> str:
 def transfer(
     address: str, file: IO[bytes], progress: ReportBytes, before_retry: Callable[[str], None]
 ) -> None:
-    """Raises what requests raised last. A server that has never answered is not tried again."""
+    """Download the URL `address` into an open file, retrying after temporary failures.
+
+    `before_retry` is called with a message before each retry. A server that has never responded is
+    not retried. If the download fails, the last exception from the requests library is raised.
+    """
     with requests.Session() as session:
         session.mount("https://", _NonStrictTlsAdapter())
         download = _Download(session, address, file, progress)
@@ -70,16 +81,19 @@ def transfer(
 
 
 class _Download:
+    """The state of one download, which is kept between attempts so that the download can resume."""
+
     def __init__(
         self, session: requests.Session, address: str, file: IO[bytes], progress: ReportBytes
     ) -> None:
         self._session, self._address, self._file, self._progress = session, address, file, progress
         self.was_answered = False
         self._version: str | None = None
-        """What the server calls the file's content, so that a resumed part belongs to it."""
+        """The file's ETag or modification date, used to resume only an unchanged file."""
         self._may_resume = False
 
     def attempt(self) -> None:
+        """Request the rest of the file, or the whole file if the download cannot be resumed."""
         file, headers = self._file, {"Accept-Encoding": "identity"}
         if self._may_resume and file.tell():
             headers["Range"] = f"bytes={file.tell()}-"
@@ -99,7 +113,7 @@ class _Download:
             if response.status_code != 206:
                 file.seek(0)
                 file.truncate()
-                tag = response.headers.get("ETag", "W/")  # a weak tag cannot vouch for a part
+                tag = response.headers.get("ETag", "W/")  # If-Range does not accept a weak ETag
                 self._version = (
                     response.headers.get("Last-Modified") if tag.startswith("W/") else tag
                 )
@@ -115,6 +129,7 @@ class _Download:
 
 
 def _is_transient(error: requests.RequestException) -> bool:
+    """Return whether a failed request may succeed if it is retried."""
     if isinstance(error, requests.HTTPError):
         return error.response is not None and error.response.status_code in RETRY_STATUSES
     connection_errors = (
@@ -126,11 +141,13 @@ def _is_transient(error: requests.RequestException) -> bool:
 
 
 def _retry_after(error: requests.RequestException) -> int:
+    """Return the delay in seconds that the server requested, at most `MAX_WAIT`, or else 0."""
     asked = "" if error.response is None else error.response.headers.get("Retry-After", "")
     return min(int(asked), MAX_WAIT) if asked.isdecimal() else 0
 
 
 def cause_of(error: Exception) -> str:
+    """Return a short explanation of a failed download, for an error message."""
     if isinstance(error, requests.HTTPError) and error.response is not None:
         return f"HTTP {error.response.status_code} {error.response.reason}"
     if isinstance(error, requests.exceptions.ChunkedEncodingError):
@@ -141,7 +158,7 @@ def cause_of(error: Exception) -> str:
     if isinstance(error, requests.exceptions.ProxyError) and error.request is not None:
         address = error.request.url or ""
         proxy = requests.utils.select_proxy(address, requests.utils.get_environ_proxies(address))
-        host = (proxy or "").rpartition("@")[2]  # without a password
+        host = (proxy or "").rpartition("@")[2]  # omit any user name and password
         return f"the proxy {host} failed ({root}); it is set by https_proxy or http_proxy"
     if isinstance(error, requests.exceptions.SSLError):
         return f"the server's certificate was refused, or TLS failed ({root})"

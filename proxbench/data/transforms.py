@@ -1,6 +1,7 @@
-"""Transforms of a data set. Each is fitted to the training rows and applied to all rows.
+"""Preprocessing of a data set's features, targets and sample weights.
 
-Gives a data set several tasks, or sample weights.
+A transform's parameters, such as column means, are computed from the training rows and then applied
+to both the training and the test rows.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,16 +18,17 @@ from proxbench.problem import Operator, Vector
 from proxbench.problem.arrays import EPSILON
 
 CONSTANT_TOLERANCE = 8 * EPSILON
-"""A column whose range is within this share of its size differs only by rounding."""
+"""The range of a column, relative to its largest magnitude, up to which it counts as constant."""
 
 
 def _apply(data: Dataset, transform: Callable[[Any], Any]) -> Dataset:
+    """Return the data set with `transform` applied to its training matrix and its test matrix."""
     test = data.test and _apply(data.test, transform)
     return replace(data, matrix=transform(data.matrix), test=test)
 
 
 def with_width(matrix: Any, columns: int) -> Any:
-    """The first `columns` columns, padded with zeros if there are fewer."""
+    """Return a matrix truncated, or padded with zeros, to exactly `columns` columns."""
     rows, present = matrix.shape
     if columns <= present:
         return matrix if columns == present else matrix[:, :columns]
@@ -37,13 +39,17 @@ def with_width(matrix: Any, columns: int) -> Any:
 
 
 def keep_columns(data: Dataset, columns: int) -> Dataset:
+    """Truncate a data set, or pad it with zeros, to exactly `columns` features."""
     if columns > limits.COLUMNS.value:
         raise InputError(f"columns: {columns} is above {limits.COLUMNS}")
     return _apply(data, lambda matrix: with_width(matrix, columns))
 
 
 def keep_head(data: Dataset, rows: int) -> Dataset:
-    """Train on the first rows. The rest become the test set, unless there is one."""
+    """Keep the first `rows` rows for training.
+
+    The remaining rows become the test set, unless the data set already has one.
+    """
     if rows > len(data.labels):
         raise InputError(f"head: {rows} is more than the {len(data.labels)} rows of the data")
     test = data.test
@@ -54,7 +60,7 @@ def keep_head(data: Dataset, rows: int) -> Dataset:
 
 
 def normalize_rows(data: Dataset) -> Dataset:
-    """Scale each row to unit length. Empty rows stay empty."""
+    """Scale each row to unit Euclidean norm. Rows of zeros are left unchanged."""
 
     def scale(matrix: Any) -> Any:
         if not sparse.issparse(matrix):
@@ -69,7 +75,11 @@ def normalize_rows(data: Dataset) -> Dataset:
 
 
 def tfidf(data: Dataset) -> Dataset:
-    """(1 + ln tf) (1 + ln((1 + m) / (1 + df))), and then rows of unit length."""
+    """Apply tf-idf weighting to a matrix of counts, and then scale each row to unit norm.
+
+    A non-zero count tf becomes (1 + ln tf) (1 + ln((1 + m) / (1 + df))). Here m is the number of
+    training rows, and df is the number of those rows in which the column is non-zero.
+    """
     documents = np.asarray((data.matrix > 0).sum(axis=0)).ravel()
     idf = 1 + np.log((1 + len(data.labels)) / (1 + documents))
 
@@ -89,24 +99,26 @@ def tfidf(data: Dataset) -> Dataset:
 
 
 def _made_dense(data: Dataset, key: str) -> Dataset:
+    """Convert a data set to dense storage. `key` names the transform in a size-limit error."""
+
     def densify(matrix: Any) -> Any:
         if matrix.shape[0] * matrix.shape[1] > limits.ENTRIES.value:
             raise InputError(f"{key} would make more entries than {limits.ENTRIES}")
-        # One order, so that the means are rounded alike whatever file the matrix came from.
+        # Always use row-major order, so that rounding errors do not depend on the file format.
         return matrix.toarray() if sparse.issparse(matrix) else np.ascontiguousarray(matrix)
 
     return _apply(data, densify)
 
 
 def _ranges(matrix: Any) -> tuple[Any, Any, Any]:
-    """Each column's lowest and highest entry, and whether they differ by more than rounding."""
+    """Return each column's minimum and maximum, and whether they differ by more than rounding."""
     lowest, highest = matrix.min(axis=0), matrix.max(axis=0)
     size = np.maximum(np.abs(highest), np.abs(lowest))
     return lowest, highest, highest / 2 - lowest / 2 > CONSTANT_TOLERANCE / 2 * size
 
 
 def rescale(data: Dataset) -> Dataset:
-    """Give each column the range from -1 to 1. Constant columns become zero."""
+    """Map each column's training range to [-1, 1]. Constant columns become zero."""
     data = _made_dense(data, "rescale")
     lowest, highest, varies = _ranges(data.matrix)
     half_range = np.where(varies, highest / 2 - lowest / 2, np.inf)
@@ -114,10 +126,13 @@ def rescale(data: Dataset) -> Dataset:
 
 
 def polynomial(data: Dataset, degree: int) -> Dataset:
-    """All monomials up to that degree: the constant, the columns, their products, and so on."""
+    """Replace the features by all their monomials up to `degree`.
+
+    The monomials are ordered by degree, starting with the constant 1.
+    """
     features, count = data.matrix.shape[1], 1
     rows = max(len(part.labels) for part in (data, data.test or data))
-    for k in range(1, min(features, degree) + 1):  # to the binomial coefficient
+    for k in range(1, min(features, degree) + 1):  # count = C(features + degree, degree)
         count = count * (features + degree + 1 - k) // k
         for size, limit, what in (
             (count, limits.COLUMNS, "columns"),
@@ -129,7 +144,8 @@ def polynomial(data: Dataset, degree: int) -> Dataset:
     def expand(matrix: Any) -> Any:
         out = np.empty((len(matrix), count), order="F")
         out[:, 0], end = 1.0, 1
-        firsts = [0] * features  # of the last degree's monomials, the first with no earlier column
+        # firsts[j] is the first monomial of the previous degree that uses no feature before j.
+        firsts = [0] * features
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(degree):
                 last_end = end
@@ -145,18 +161,18 @@ def polynomial(data: Dataset, degree: int) -> Dataset:
 
 
 def standardize(data: Dataset) -> Dataset:
-    """Give each column mean 0 and variance 1. Constant columns become zero."""
+    """Shift and scale each column to mean 0 and variance 1. Constant columns become zero."""
     data = _made_dense(data, "standardize")
     lowest, highest, varies = _ranges(data.matrix)
     size = np.maximum(np.abs(highest), np.abs(lowest))
-    if np.any((size > 1e100) | ((size < 1e-100) & varies)):  # squares would overflow or vanish
+    if np.any((size > 1e100) | ((size < 1e-100) & varies)):  # avoid overflow and underflow
         data = _apply(data, lambda matrix: matrix / np.where(size > 0, size, 1.0))
     mean, spread = data.matrix.mean(axis=0), np.where(varies, data.matrix.std(axis=0), np.inf)
     return _apply(data, lambda matrix: (matrix - mean) / spread)
 
 
 def add_bias(data: Dataset) -> Dataset:
-    """Append a column of ones."""
+    """Append a column of ones to the training and test matrices."""
 
     def append(matrix: Any) -> Any:
         if sparse.issparse(matrix):
@@ -168,7 +184,10 @@ def add_bias(data: Dataset) -> Dataset:
 
 
 def best_storage(data: Dataset) -> Dataset:
-    """Store a mostly full matrix densely, and in the column order that the solvers use."""
+    """Store the training matrix densely if it is mostly non-zero.
+
+    A dense matrix is put in column-major order, which the solvers use.
+    """
     if not sparse.issparse(data.matrix):
         return replace(data, matrix=dense.in_column_order(data.matrix))
     if dense.is_mostly_nonzero(data.matrix.nnz, *data.matrix.shape):
@@ -177,7 +196,10 @@ def best_storage(data: Dataset) -> Dataset:
 
 
 def one_vs_rest(data: Dataset) -> Dataset:
-    """A task for each class, in increasing order, whose targets are +1 in it and -1 outside."""
+    """Replace a column of class labels by one binary task for each class, in increasing order.
+
+    A task's target is +1 for the samples in its class and -1 for all the others.
+    """
     classes = np.unique(data.labels)
     if data.labels.ndim > 1 or not 2 <= classes.size <= len(data.labels) / 2:
         raise InputError(
@@ -201,7 +223,11 @@ def one_vs_rest(data: Dataset) -> Dataset:
 def from_columns(
     data: Dataset, tasks: Sequence[int], weights: int | None, drop: Sequence[int]
 ) -> Dataset:
-    """Take those columns out of the matrix: as the targets, as the sample weights, or for good."""
+    """Remove columns from the matrix, and use some of them as targets or sample weights.
+
+    The columns in `tasks` become the targets, the column `weights` becomes the sample weights, and
+    the columns in `drop` are discarded.
+    """
     used = [*tasks, *([] if weights is None else [weights])]
     if isinstance(data.matrix, Operator):
         raise InputError("an operator has no columns to take targets or weights from")
@@ -221,7 +247,7 @@ def from_columns(
 
 
 def as_signs(data: Dataset) -> Dataset:
-    """Of two label values, the larger becomes +1 and the other -1."""
+    """Convert two-class labels to signs: the larger label becomes +1 and the smaller -1."""
     if (classes := np.unique(data.labels)).size != 2:
         raise InputError(f"classification needs two classes, but the targets have {classes.size}")
 
@@ -235,7 +261,10 @@ def as_signs(data: Dataset) -> Dataset:
 
 
 def balanced_weights(labels: Vector) -> Vector:
-    """Each class gets the same total weight. With tasks, a class is a row of signs."""
+    """Return sample weights that give each class the same total weight.
+
+    The labels must be +1 or -1. With several tasks, each distinct row of labels is a class.
+    """
     if not np.all(np.abs(labels) == 1):
         raise InputError("'weights: balanced' needs classes, but the targets are a regression's")
     _, classes, counts = np.unique(labels, axis=0, return_inverse=True, return_counts=True)

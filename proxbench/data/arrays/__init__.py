@@ -1,5 +1,5 @@
-"""Files of arrays: MATLAB's .mat, numpy's .npy and .npz, and Matrix Market's.
+"""Readers of array files: MATLAB .mat, numpy .npy and .npz, and Matrix Market files.
 
-Each format lists its variables without reading them, so that `choice` can pick the matrix and the
-targets, and hold them to the limits on size, before any memory is taken.
+Each reader lists a file's variables without loading their values. The module `choice` can then
+select the matrix and the targets, and check the size limits, before memory is allocated for them.
 """

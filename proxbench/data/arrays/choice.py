@@ -1,4 +1,7 @@
-"""Picks the matrix, the targets and the weights from a file's variables, and reads those alone."""
+"""Selection of the matrix, targets and sample weights among the variables of an array file.
+
+Only the selected variables are loaded.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,10 +30,15 @@ from proxbench.errors import InputError, unknown
 from proxbench.problem import Vector
 
 MATRIX_NAMES = ("A", "X")
+"""The names by which a variable is recognised as the data matrix."""
 
 
 def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> Samples:
-    """`form` is what kind of file it is. A number among the keys is a column of the matrix."""
+    """Load the matrix, targets and sample weights from the variables of an array file.
+
+    In `keys`, a string names a variable and an integer is a column of the matrix. `form` names the
+    file's format in messages.
+    """
     for key in ("header", "decimal", "separator", "categories"):
         if getattr(keys, key) not in (None, ()) and not (key == "decimal" and keys.has_target_file):
             raise InputError(f"{path}: '{key}' is for CSV tables, but this is {form}")
@@ -75,7 +83,7 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
 
 
 def targets_in(path: Path, variables: list[Variable], samples: int, keys: Keys) -> Any:
-    """Of a file that holds only them: numbers or words, with a row for each sample."""
+    """Load the numbers or words in a separate array file of targets, with one row per sample."""
     file = _File(path, variables, allow_nan=bool(keys.missing))
     matrix = Variable("", (samples, 0), "numbers", 0, 0, lambda: None)
     variable = variables[0] if len(variables) == 1 else file.guess_target(matrix, None)
@@ -83,7 +91,10 @@ def targets_in(path: Path, variables: list[Variable], samples: int, keys: Keys) 
 
 
 def array_in(path: Path, variables: list[Variable], preferred_names: Sequence[str]) -> Vector:
-    """The file's only variable, or the first with a usual name, as a dense matrix."""
+    """Load one variable of an array file as a dense matrix.
+
+    If the file has several variables, the first of `preferred_names` that it contains is loaded.
+    """
     by_name = {each.name: each for each in variables}
     names = list(by_name) if len(by_name) == 1 else [n for n in preferred_names if n in by_name]
     if not names:
@@ -98,7 +109,7 @@ def array_in(path: Path, variables: list[Variable], preferred_names: Sequence[st
 
 
 def _features(path: Path, matrix: Any, keys: Keys) -> Any:
-    """The matrix, less the columns that the keys name."""
+    """Return the matrix without the columns that are dropped or used as targets or weights."""
     width = matrix.shape[1]
     if any(isinstance(column, str) or column >= width for column in keys.drop):
         raise InputError(f"{path}: drop: give columns of the matrix, from 0 to {width - 1}")
@@ -121,21 +132,25 @@ def _is_vector(variable: Variable) -> bool:
 
 
 def _is_transposed(matrix: Variable, target: Variable) -> bool:
+    """Return whether the targets have one entry per column of the matrix, and not one per row."""
     rows, columns = _two_dimensions(matrix)
     return not _fits(target, rows) and _fits(target, columns)
 
 
 def _fits(variable: Variable, samples: int) -> bool:
-    """Whether it has an entry, or a row, for each sample."""
+    """Return whether a variable has one entry or one row for each of `samples` samples."""
     return _two_dimensions(variable) == (1, samples) or variable.shape[:1] == (samples,)
 
 
 def _two_dimensions(variable: Variable) -> tuple[int, int]:
+    """Return a variable's numbers of rows and columns, treating a 1-D array as a column."""
     rows, columns, *_ = *variable.shape, 1, 1
     return rows, columns
 
 
 class _File:
+    """The variables of one array file, with methods to select, validate and load them."""
+
     def __init__(self, path: Path, variables: list[Variable], allow_nan: bool) -> None:
         self._path, self._variables, self._allow_nan = path, variables, allow_nan
         self._usable = [
@@ -149,6 +164,10 @@ class _File:
         return InputError(f"{self._path}: {cause}")
 
     def named(self, name: str, key: str) -> Variable:
+        """Return the variable called `name`, ignoring case if there is no exact match.
+
+        `key` is the config key that gave the name.
+        """
         found = [each for each in self._variables if each.name == name]
         found = found or [
             v for v in self._variables if normalize_word(v.name) == normalize_word(name)
@@ -161,7 +180,11 @@ class _File:
         return found[0]
 
     def guess_matrix(self, taken: set[Column]) -> Variable:
-        """The fields of structs are looked at only if no other variable is a matrix."""
+        """Return the variable that must be the data matrix, excluding the names in `taken`.
+
+        The fields of structs are considered only if no top-level variable is a candidate.
+        `InputError` is raised unless exactly one candidate remains.
+        """
 
         def most_likely(candidates: list[Variable]) -> list[Variable]:
             usual = [each for each in candidates if each.base_name in MATRIX_NAMES]
@@ -174,12 +197,17 @@ class _File:
         return self._single_candidate(most_likely(plain) or most_likely(free), "matrix")
 
     def guess_target(self, matrix: Variable, weights: Column | None) -> Variable:
-        """An array beside the matrix is preferred to a cell array, or to another struct's field."""
+        """Return the variable that must hold the targets for `matrix`.
+
+        An ordinary array in the same struct as the matrix, or at the top level with it, is
+        preferred to a cell array or to a field of another struct.
+        """
         rows, columns = _two_dimensions(matrix)
 
         def most_likely(candidates: list[Variable]) -> list[Variable]:
             fitting = [each for each in candidates if _fits(each, rows)]
-            # A vector with an entry for each column is more often a solution than a target.
+            # A vector with one entry per column is usually a solution, so it is accepted as
+            # the target only if it has a typical target name.
             named = filter(_has_target_name, candidates)
             usual = [each for each in named if _fits(each, rows) or _fits(each, columns)]
             usual_and_fitting = [each for each in usual if each in fitting]
@@ -190,6 +218,7 @@ class _File:
         return self._single_candidate(most_likely(siblings) or most_likely(others), "target")
 
     def _single_candidate(self, candidates: list[Variable], key: str) -> Variable:
+        """Return the only candidate, or raise an `InputError` that asks the user to set `key`."""
         if len(candidates) == 1:
             return candidates[0]
         for unlisted in (each for each in self._variables if each.kind == "struct"):
@@ -213,7 +242,7 @@ class _File:
         return cached(self._path, how, lambda: {"matrix": self._numbers(variable)})["matrix"]
 
     def per_sample(self, matrix: Any, column: Column, key: str) -> Any:
-        """A dense array of numbers or of words, with a row for each sample."""
+        """Load a variable, or a column of `matrix`, as a dense array with one row per sample."""
         samples, width = matrix.shape
         if isinstance(column, int):
             if not 0 <= column < width:
@@ -238,17 +267,21 @@ class _File:
         return np.asarray(values[:, 0])
 
     def _check_size(self, variable: Variable) -> None:
+        """Raise `InputError` if loading a variable would exceed a size limit."""
         rows, columns = _two_dimensions(variable)
         if rows > 1 and columns > limits.COLUMNS.value:
             raise self._error(f"{variable} has more columns than {limits.COLUMNS}")
         if max(rows, columns, variable.entries) > limits.ENTRIES.value:
             raise self._error(f"{variable} has more rows or entries than {limits.ENTRIES}")
-        row_starts = 4 * rows  # which a sparse matrix needs here, though its file has none
+        row_starts = 4 * rows  # the bytes of CSR row pointers, which the file may not store
         if not may_unpack(self._path, max(variable.unpacked_bytes, row_starts)):
             raise self._error(f"{variable} expands by a factor above {limits.UNPACK_RATIO}")
 
     def _numbers(self, variable: Variable) -> Any:
-        """As finite doubles, in two dimensions."""
+        """Load a variable as a 2-D array of doubles, and check that its entries are finite.
+
+        A nan is accepted if rows with missing values are to be dropped.
+        """
         array = variable.load()
         if array.dtype.kind not in "biuf":
             raise self._error(f"{variable} holds complex numbers, but must hold real ones")

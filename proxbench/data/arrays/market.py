@@ -1,4 +1,4 @@
-"""The matrix of a Matrix Market file, which may be compressed."""
+"""The reader of Matrix Market files, which may be compressed."""
 
 import io
 import re
@@ -21,6 +21,7 @@ _VALUES = {"real": [_REAL], "double": [_REAL], "integer": [rb"-?+\d++"], "patter
 
 
 def market_variable(path: Path) -> Variable:
+    """Describe the matrix of a Matrix Market file from its header, without loading the entries."""
     with as_input_error(path, FORM):
         head = normalize_line_ends(next(line_blocks(path)))
         rows, columns, entries, layout, field, symmetry = scipy.io.mminfo(io.BytesIO(head))
@@ -30,7 +31,7 @@ def market_variable(path: Path) -> Variable:
     if symmetry != "general" and rows != columns:
         raise InputError(f"{path}: a {symmetry} matrix must be square, not {rows} x {columns}")
     lines = entries
-    if layout == "array":  # of which a symmetric one lists a triangle
+    if layout == "array":  # a symmetric dense matrix is stored as one triangle
         entries, diagonal = rows * columns, -rows if symmetry == "skew-symmetric" else rows
         lines = entries if symmetry == "general" else (entries + diagonal) // 2
     load = partial(_load, path, rb"[ \t]++".join(cells), lines)
@@ -38,7 +39,10 @@ def market_variable(path: Path) -> Variable:
 
 
 def _load(path: Path, entry: bytes, count: int) -> Any:
-    """The lines are checked first. scipy would take 1,5 for 1, and trusts the stated shape."""
+    """Load a Matrix Market file after checking that it has `count` lines that match `entry`.
+
+    The check is needed because scipy reads `1,5` as 1, and does not verify the shape in the header.
+    """
     try:
         text = normalize_line_ends(b"".join(line_blocks(path)))
     except UnreadableError as error:

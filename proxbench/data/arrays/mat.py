@@ -1,15 +1,14 @@
-"""Tells the version of a .mat file, and lists its variables.
+"""The reader of MATLAB .mat files of versions 5 to 7.3.
 
-The variables of a .mat file of version 5 to 7.
+A file of version 5 to 7, called classic here, is a sequence of elements. Each element has a type
+code, a length and that many bytes. An array is an element that contains further elements: its
+class, its shape, its name, and then its numbers, cells or fields. This module lists the variables
+itself, because scipy does not list the fields of structs and fails on MATLAB objects. It uses scipy
+to read the numbers.
 
-Such a file is a run of elements, each a type, a length and that many bytes. An array is an element
-that holds further ones: its class, its shape, its name, and then its numbers, cells or fields.
-They are listed here, since scipy lists no fields and fails on objects. scipy reads the numbers.
-
-The variables of a .mat file of version 7.3, which is an HDF5 file.
-
-MATLAB stores an array transposed, a sparse matrix as a group of its CSC arrays, a struct as a group
-of its fields, and a cell array as references to its cells.
+A file of version 7.3 is an HDF5 file. In that format, MATLAB stores an array transposed, a sparse
+matrix as a group of its CSC arrays, a struct as a group of its fields, and a cell array as
+references to its cells.
 """
 
 import io
@@ -41,36 +40,42 @@ from proxbench.errors import InputError
 HEADER_BYTES = 128
 FORM = "a .mat file"
 
+# The type codes of data elements.
 _ARRAY = 14
-_COMPRESSED = 15  # types of elements
+_COMPRESSED = 15
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _NUMBER_TYPES |= {12: "i8", 13: "u8"}
 _TEXT_TYPES = {1: "latin-1", 2: "latin-1", 16: "utf-8", 4: "utf-16", 17: "utf-16", 18: "utf-32"}
 
+# The class codes of MATLAB arrays.
 _CELL = 1
 _STRUCT = 2
 _CHAR = 4
 _SPARSE = 5
-_OPAQUE = 17  # classes of arrays
+_OPAQUE = 17
 _NUMERIC = range(_SPARSE, 16)
 _OTHER_KINDS = {_CELL: "cell", _STRUCT: "struct", _CHAR: "char", 16: "function"}
 _LOGICAL = 0x200
 
 
 class _Element(NamedTuple):
+    """A data element of a .mat file of version 5 to 7: a type code and the bytes that follow it."""
+
     type: int
     data: memoryview
 
 
 class _Array(NamedTuple):
+    """An array in a .mat file of version 5 to 7, with a parsed header and unparsed contents."""
+
     flags: int
     max_nonzeros: int
-    """For non-zeros, if it is sparse."""
+    """The number of non-zeros that a sparse array has storage for."""
     shape: tuple[int, ...]
     name: str
     contents: memoryview
     order: str
-    """Of its bytes, as `struct` writes it."""
+    """The byte order, `<` or `>`, in the notation of the `struct` module."""
 
     @property
     def matlab_class(self) -> int:
@@ -78,6 +83,7 @@ class _Array(NamedTuple):
 
     @property
     def parts(self) -> Iterator[_Element]:
+        """The data elements that follow the array's header."""
         rest = self.contents
         while rest:
             part, rest = _first_and_rest(rest, self.order)
@@ -85,8 +91,9 @@ class _Array(NamedTuple):
 
 
 def _first_and_rest(content: memoryview, order: str) -> tuple[_Element, memoryview]:
+    """Split .mat file content into its first data element and the remaining bytes."""
     kind, length = struct.unpack_from(f"{order}2I", content)
-    if kind >> 16:  # the short form, which holds its data in place of the length
+    if kind >> 16:  # a small element, whose data replace the length field
         return _Element(kind & 0xFFFF, content[4 : 4 + min(kind >> 16, 4)]), content[8:]
     if 8 + length > len(content):
         raise ValueError(f"a part has the type {kind} and {length:,} bytes")
@@ -94,13 +101,13 @@ def _first_and_rest(content: memoryview, order: str) -> tuple[_Element, memoryvi
 
 
 def _array(content: memoryview, order: str) -> _Array:
-    """From an array's data, or from enough of their start."""
+    """Parse the header of a MATLAB array. `content` may be cut off after the header."""
     if not content:
         return _Array(_CHAR, 0, (0, 0), "", content, order)
     flags_element, content = _first_and_rest(content, order)
     flags, max_nonzeros = struct.unpack(f"{order}2I", flags_element.data)
     shape: tuple[int, ...] = ()
-    if flags & 0xFF != _OPAQUE:  # as a string or a table is
+    if flags & 0xFF != _OPAQUE:  # opaque objects, such as strings and tables, have no shape
         sizes, content = _first_and_rest(content, order)
         shape = struct.unpack(f"{order}{len(sizes.data) // 4}I", sizes.data)
     name, content = _first_and_rest(content, order)
@@ -110,6 +117,7 @@ def _array(content: memoryview, order: str) -> _Array:
 
 
 def classic_variables(path: Path) -> Iterator[Variable]:
+    """Yield the variables of a .mat file of version 5 to 7, without converting their values."""
     with path.open("rb") as file:
         order = "<" if file.read(HEADER_BYTES).endswith(b"IM") else ">"
         while tag := file.read(8):
@@ -119,14 +127,14 @@ def classic_variables(path: Path) -> Iterator[Variable]:
             (size,) = struct.unpack_from(f"{order}I", head, 4)
             unpacked_size = size if kind == _COMPRESSED else None
             read_whole = partial(_read, path, start, length, unpacked_size, order)
-            if (
-                array_header := _array(memoryview(head)[8:], order)
-            ).name:  # else it is objects' data
+            # An unnamed array holds the internal data of MATLAB objects, and is skipped.
+            if (array_header := _array(memoryview(head)[8:], order)).name:
                 yield from _variables(path, array_header.name, array_header, size, read_whole)
             file.seek(start + length)
 
 
 def _read(path: Path, start: int, length: int, unpacked_size: int | None, order: str) -> _Array:
+    """Read the array at byte `start` of a .mat file, decompressing it if `unpacked_size` is set."""
     with path.open("rb") as file:
         file.seek(start)
         content = file.read(min(length, path.stat().st_size))
@@ -142,13 +150,13 @@ def _read(path: Path, start: int, length: int, unpacked_size: int | None, order:
 def _variables(
     path: Path, name: str, array_header: _Array, size: int, read_whole: Callable[[], _Array]
 ) -> list[Variable]:
-    """The array itself; or for a struct, its fields."""
+    """Return a MATLAB array as one variable, or a struct as one variable for each field."""
     matlab_class, shape = array_header.matlab_class, array_header.shape
     is_one_struct = matlab_class == _STRUCT and prod(shape) == 1
     if is_one_struct and name.count(".") < MAX_STRUCT_DEPTH and may_unpack(path, size):
-        with suppress(ValueError, struct.error, zlib.error):  # the other variables may still serve
+        with suppress(ValueError, struct.error, zlib.error):  # other variables may be usable
             return [each for field in _fields(read_whole()) for each in _field(path, name, *field)]
-    # A logical matrix may be sparse too, and then has less than a byte for each entry.
+    # A logical matrix that takes less than one byte per entry must also be sparse.
     is_sparse = matlab_class == _SPARSE or (array_header.flags & _LOGICAL and size < prod(shape))
     kind = "numbers" if matlab_class in _NUMERIC else _OTHER_KINDS.get(matlab_class, "object")
     entries = array_header.max_nonzeros if is_sparse else prod(shape)
@@ -160,6 +168,7 @@ def _field(path: Path, struct_name: str, name: str, array: _Array) -> list[Varia
 
 
 def _fields(array: _Array) -> Iterator[tuple[str, _Array]]:
+    """Yield the name and the array of each field of a MATLAB struct."""
     longest, names, *values = array.parts
     (width,) = struct.unpack(f"{array.order}I", longest.data)
     for k, value in enumerate(values):
@@ -168,6 +177,7 @@ def _fields(array: _Array) -> Iterator[tuple[str, _Array]]:
 
 
 def load_classic(path: Path, read_whole: Callable[[], _Array]) -> Any:
+    """Load the values of a numeric array or a cell array from a .mat file of version 5 to 7."""
     with as_input_error(path, FORM):
         if (array := read_whole()).matlab_class != _CELL:
             return _load_with_scipy(array)
@@ -176,7 +186,10 @@ def load_classic(path: Path, read_whole: Callable[[], _Array]) -> Any:
 
 
 def _label(cell: _Array) -> str | float | None:
-    """None unless the cell holds a line of text, or one number."""
+    """Return the line of text or the single number in a MATLAB cell, or None for other content.
+
+    An empty cell gives an empty string.
+    """
     if not (prod(cell.shape) and (part := next(cell.parts, None))):
         return ""
     if cell.matlab_class == _CHAR and cell.shape[0] == 1:
@@ -188,23 +201,23 @@ def _label(cell: _Array) -> str | float | None:
 
 
 def _load_with_scipy(array: _Array) -> Any:
-    """As the one variable of a file in memory."""
+    """Load a numeric MATLAB array by passing scipy an in-memory .mat file that holds only it."""
     from scipy.io import loadmat
 
-    # scipy trusts the type of each part, and crashes on one that does not exist.
+    # Check the type code of each element, because scipy crashes on an invalid one.
     types, flags, order = [part.type for part in islice(array.parts, 5)], array.flags, array.order
     if unexpected := set(types) - _NUMBER_TYPES.keys():
         raise ValueError(f"a part has the type {min(unexpected)}")
-    if flags & _LOGICAL and len(types) == 3:  # Octave gives a sparse one the class of a dense one
+    if flags & _LOGICAL and len(types) == 3:  # Octave marks sparse logical arrays as dense
         flags = flags & ~0xFF | _SPARSE
-    if len(types) != (3 if flags & 0xFF == _SPARSE else 1) + bool(flags & 0x800):  # if complex
+    if len(types) != (3 if flags & 0xFF == _SPARSE else 1) + bool(flags & 0x800):  # 0x800: complex
         raise ValueError(f"an array has {len(types)} parts")
     sizes = struct.pack(f"{order}{len(array.shape)}I", *array.shape)
     array_header = struct.pack(f"{order}6I", 6, 8, flags, array.max_nonzeros, 5, len(sizes))
     array_header += sizes + bytes(-len(sizes) % 8) + struct.pack(f"{order}2I8s", 1, 1, b"v")
     tag = struct.pack(f"{order}2I", _ARRAY, len(array_header) + len(array.contents))
     header = b"MATLAB".ljust(HEADER_BYTES - 4) + {"<": b"\0\1IM", ">": b"\1\0MI"}[order]
-    # scipy warns, and returns the message, for a variable that it cannot read.
+    # If scipy cannot read a variable, it warns and returns the error message as the value.
     with warnings.catch_warnings(action="ignore"):
         value = loadmat(io.BytesIO(b"".join([header, tag, array_header, array.contents])))["v"]
     if isinstance(value, str):
@@ -217,6 +230,7 @@ _NUMERIC_TYPES |= {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 
 
 
 def _opened(path: Path) -> Any:
+    """Open a .mat file of version 7.3 with h5py, or raise `InputError` if h5py is not installed."""
     try:
         import h5py
     except ImportError:
@@ -232,6 +246,7 @@ def _class_of(item: Any) -> str:
 
 
 def hdf5_variables(path: Path) -> Iterator[Variable]:
+    """Yield the variables of a .mat file of version 7.3, without loading their values."""
     with _opened(path) as file:
         yield from _variables_in(file, path, "")
 
@@ -257,6 +272,7 @@ def _variables_in(group: Any, path: Path, prefix: str) -> Iterator[Variable]:
 
 
 def load_hdf5(path: Path, item_path: str, shape: tuple[int, ...]) -> Any:
+    """Load the variable at the HDF5 path `item_path` from a .mat file of version 7.3."""
     with as_input_error(path, FORM), _opened(path) as file:
         item = file[item_path]
         if _class_of(item) == "cell":
@@ -270,7 +286,10 @@ def load_hdf5(path: Path, item_path: str, shape: tuple[int, ...]) -> Any:
 
 
 def _hdf5_label(cell: Any) -> str | float | None:
-    """None unless the cell holds a line of text, or one number."""
+    """Return the line of text or the single number in a cell of a version 7.3 .mat file.
+
+    An empty cell gives an empty string, and any other content gives None.
+    """
     kind, size = _class_of(cell), getattr(cell, "size", 0)
     if cell.attrs.get("MATLAB_empty"):
         return ""
@@ -280,13 +299,20 @@ def _hdf5_label(cell: Any) -> str | float | None:
 
 
 def mat_version(head: bytes) -> int | None:
-    """From the end of its header: 1 for versions 5 to 7, 2 for 7.3, and None if it is neither."""
+    """Return the format code in a .mat file's header: 1 for versions 5 to 7, or 2 for version 7.3.
+
+    The result is None if `head` is not the header of such a file.
+    """
     versions = {b"\0\1IM": 1, b"\1\0MI": 1, b"\0\2IM": 2, b"\2\0MI": 2}
     return versions.get(head[HEADER_BYTES - 4 : HEADER_BYTES])
 
 
 def is_version_4(head: bytes) -> bool:
-    """It starts with five integers: a type, a shape, 1 if it is complex, and a name's length."""
+    """Return whether a file's first bytes look like those of a .mat file of version 4.
+
+    Such a file starts with five integers: a type code, the numbers of rows and columns, a flag for
+    complex data, and the length of a variable's name.
+    """
     headings = (struct.unpack(f"{order}5I", head[:20].ljust(20)) for order in "<>")
     return any(
         kind % 1000 < 60 and kind < 2000 and is_complex < 2 and 1 < length < 65
@@ -295,5 +321,6 @@ def is_version_4(head: bytes) -> bool:
 
 
 def mat_variables(path: Path, version: int) -> list[Variable]:
+    """List the variables of a .mat file. `version` is the format code from `mat_version`."""
     with as_input_error(path, FORM):
         return list(classic_variables(path) if version == 1 else hdf5_variables(path))

@@ -1,4 +1,4 @@
-"""The variables of an .npy or .npz file. Nothing is unpickled."""
+"""The reader of numpy's .npy and .npz files. Pickled objects are never loaded."""
 
 import zipfile
 from collections.abc import Callable
@@ -19,11 +19,13 @@ _KINDS |= {"c": "complex numbers", "O": "pickled objects, which are never loaded
 
 
 def npy_variable(path: Path) -> Variable:
+    """Describe the array of an .npy file without loading its values."""
     with as_input_error(path, "an .npy file"), path.open("rb") as stream:
         return _variable(DEFAULT_NAME, stream, partial(_load_npy, path))
 
 
 def npz_variables(path: Path) -> list[Variable]:
+    """List the variables of an .npz file. A saved scipy sparse matrix counts as one variable."""
     variables = []
     with as_input_error(path, _FORM), zipfile.ZipFile(path) as archive:
         for member in archive.namelist():
@@ -47,7 +49,7 @@ def _variable(name: str, stream: IO[bytes], load: Callable[[], Any]) -> Variable
 
 
 def _sparse_variable(path: Path, parts: dict[str, Variable]) -> Variable:
-    """From the arrays that scipy.sparse.save_npz writes."""
+    """Describe the sparse matrix whose arrays `parts` were written by `scipy.sparse.save_npz`."""
     if parts["shape"].kind != "numbers":
         raise ValueError("its shape is not two numbers")
     shape = tuple(map(int, parts["shape"].load()))

@@ -1,4 +1,4 @@
-"""A variable of a file, before it is read."""
+"""The description of a variable in an array file, and helpers that the array readers share."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,32 +12,36 @@ from proxbench.data.blocks import RATIO_EXEMPT_BYTES
 from proxbench.errors import InputError
 
 MAX_STRUCT_DEPTH = 4
-"""Structs within structs are listed down to this level."""
+"""The greatest nesting depth at which the fields of MATLAB structs are listed."""
 
 MAX_LABEL_LENGTH = 200
+"""The greatest number of characters in a class name."""
 
 DEFAULT_NAME = "array"
-"""The name of the one variable of a file that gives it none."""
+"""The variable name used for a file that holds a single unnamed array."""
 
 
 class Variable(NamedTuple):
+    """The description of a variable in an array file, with a function that loads its values."""
+
     name: str
-    """That of a struct's field is as in `d.x`."""
+    """The variable's full name. The field `x` of a struct `d` is named `d.x`."""
     shape: tuple[int, ...]
     kind: str
-    """`numbers`, `words`, `cell`, or what else it holds."""
+    """The type of content: `numbers`, `words`, `cell`, or a description of another type."""
     entries: int
-    """How many it stores."""
+    """The number of stored entries, which for a sparse matrix excludes the zeros."""
     unpacked_bytes: int
     load: Callable[[], Any]
 
     @property
     def owner(self) -> str:
-        """The struct of which it is a field, if it is one."""
+        """The name of the struct that contains the variable, or an empty string if none does."""
         return self.name.rpartition(".")[0]
 
     @property
     def base_name(self) -> str:
+        """The variable's name without the names of the structs that contain it."""
         return self.name.rpartition(".")[2]
 
     def __str__(self) -> str:
@@ -47,7 +51,11 @@ class Variable(NamedTuple):
 
 @contextmanager
 def as_input_error(path: Path, form: str) -> Iterator[None]:
-    """The libraries raise errors of many kinds for a damaged file."""
+    """Convert exceptions in the `with` block to an `InputError` that reports a damaged file.
+
+    The libraries that read array files raise many kinds of exception for such a file. `form` names
+    the expected format. `InputError` and `MemoryError` pass through unchanged.
+    """
     try:
         yield
     except (InputError, MemoryError):
@@ -57,18 +65,25 @@ def as_input_error(path: Path, form: str) -> Iterator[None]:
 
 
 def may_unpack(path: Path, size: int) -> bool:
+    """Return whether expanding a file to `size` bytes is within the limit on compression ratios."""
     return size <= max(RATIO_EXEMPT_BYTES, limits.UNPACK_RATIO.value * path.stat().st_size)
 
 
 def checked_sparse(matrix: Any) -> Any:
-    """scipy's conversions trust the indices. The other formats check theirs when they are made."""
+    """Return a sparse matrix after validating its indices, which scipy's conversions do not do.
+
+    The sparse formats that have no `check_format` method validate their indices on construction.
+    """
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
     return matrix
 
 
 def as_labels(cells: list[str | float | None], shape: tuple[int, ...]) -> Any:
-    """A cell array as an array of words or of numbers. None if it is neither."""
+    """Convert the cells of a MATLAB cell array to an array of strings or an array of numbers.
+
+    Among numbers, an empty cell becomes nan. The result is None for any other mixture of types.
+    """
     if all(isinstance(cell, str) and len(cell) <= MAX_LABEL_LENGTH for cell in cells):
         return np.array(cells, str).reshape(shape, order="F")
     if all(isinstance(cell, float) or cell == "" for cell in cells):

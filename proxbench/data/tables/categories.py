@@ -1,4 +1,4 @@
-"""Turns each column of categories into a column of 0 and 1 for each of its values."""
+"""One-hot encoding of a table's categorical columns, with one 0/1 column for each value."""
 
 from typing import Any
 
@@ -12,13 +12,13 @@ from proxbench.data.tables.parsing import ParsedTable
 
 
 def values_in(table: ParsedTable, j: int) -> CategoryValues:
-    """In sorted order."""
+    """Return the distinct values of column `j` of a table, in sorted order."""
     words = table.words[j]
     return tuple(sorted_words(words) if words else np.unique(table.values[:, j]).tolist())
 
 
 def category_indices(values: CategoryValues, table: ParsedTable, j: int) -> Any:
-    """Of each row's value; -1 for one that is not among them."""
+    """Return the index in `values` of each entry of column `j`, or -1 for an unknown entry."""
     indices = {_as_text(value): index for index, value in enumerate(values)}
     distinct, codes = np.unique(table.values[:, j], return_inverse=True)
     words = table.words[j]
@@ -29,7 +29,10 @@ def category_indices(values: CategoryValues, table: ParsedTable, j: int) -> Any:
 
 
 def encoded(table: ParsedTable, features: list[int], categories: dict[int, CategoryValues]) -> Any:
-    """The matrix of those features, with each column of categories replaced in its place."""
+    """Return the matrix of a table's feature columns, with categorical columns one-hot encoded.
+
+    The indicator columns take the position of the column that they replace.
+    """
     if not categories:
         return dense.sparse_if_mostly_zero(dense.select_columns(table.values, features))
     parts = []
@@ -45,7 +48,10 @@ def encoded(table: ParsedTable, features: list[int], categories: dict[int, Categ
 
 
 def typo_warnings(values: CategoryValues) -> list[str]:
-    """Of a column whose values may hold slips. Each follows its name in a sentence."""
+    """Return a list of at most one warning about a likely typing error in a categorical column.
+
+    The caller puts the column's name before the warning to complete the sentence.
+    """
     words = [value for value in values if isinstance(value, str) and is_word(value)]
     if words and 2 * len(words) < len(values):
         return [f"is taken for categories, though it is numbers but for {quoted(words[0])}"]
@@ -58,9 +64,13 @@ def typo_warnings(values: CategoryValues) -> list[str]:
 
 
 def names_of(name: str, values: CategoryValues) -> list[str]:
+    """Return the names, of the form `name=value`, of a categorical column's indicator columns."""
     return [f"{name}={_as_text(value)}" for value in values]
 
 
 def _as_text(value: str | float) -> str:
-    """A test file may hold only numbers where its training file has words too."""
+    """Return a category value as text, so that the number 2.0 matches the word `2`.
+
+    A column may be all numbers in the test file but mix numbers and words in the training file.
+    """
     return value if isinstance(value, str) else repr(value).removesuffix(".0")

@@ -1,4 +1,4 @@
-"""What one cell of a table holds: a number, a word or nothing."""
+"""Interpretation of one table cell as a number, a word or a missing value."""
 
 import re
 from math import isfinite
@@ -8,11 +8,15 @@ from proxbench.data.dataset import DecimalMark, normalize_word
 MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
 
 MISSING = {"", "?", ".", "-", "na", "n/a", "#n/a", "nan", "null"}
+"""The lower-case spellings of a missing value."""
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
-    """A number with that decimal mark, whose thousands may be set apart."""
+    """Return a regular expression for a number with the decimal mark `mark`.
+
+    The thousands may be separated by the character `other`, by spaces or by apostrophes.
+    """
     grouped = rf"[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\1\d{{3}})*(?:[{mark}]\d+)?"
     return re.compile(
         rf"[-+]?(?:(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:e[-+]?\d+)?|{grouped})", re.ASCII
@@ -23,11 +27,15 @@ _PATTERNS: dict[DecimalMark, re.Pattern[str]] = {
     "point": _pattern(".", ","),
     "comma": _pattern(",", "."),
 }
-MAX_NUMBER_LENGTH = 400  # characters
+MAX_NUMBER_LENGTH = 400
+"""The greatest number of characters in a cell that is read as a number."""
 
 
 def numeric_values(cell: str) -> dict[DecimalMark, float]:
-    """The cell's value under each decimal mark that makes it a number."""
+    """Return a cell's numeric value under each decimal mark (point or comma) for which it is valid.
+
+    The dict is empty if the cell is not a number. The words `true` and `false` count as 1 and 0.
+    """
     text = normalize_word(cell).replace("\N{MINUS SIGN}", "-")
     if text in _BOOLEANS:
         return dict.fromkeys(MARKS, _BOOLEANS[text])
@@ -44,11 +52,15 @@ def is_missing(cell: str) -> bool:
 
 
 def missing_among(words: list[str]) -> list[str]:
-    """Of a column's words. Beside +, a - is a class."""
+    """Return those of a column's words that denote a missing value.
+
+    If the column also contains `+`, then `-` is a class name and not a missing value.
+    """
     return [word for word in words if is_missing(word) and not (word == "-" and "+" in words)]
 
 
 def is_word(cell: str) -> bool:
+    """Return whether a cell is text, as opposed to a number, an infinity or a missing value."""
     return not (numeric_values(cell) or is_missing(cell) or _is_infinite(cell))
 
 
@@ -61,23 +73,32 @@ def quoted(cell: str) -> str:
 
 
 def missing_value_message(cell: str) -> str:
+    """Return the error message for a missing value, to be placed after the column's name."""
     what = f"the missing value {quoted(cell)}" if cell.strip() else "an empty cell"
     remedies = "fill it in, leave such rows out by 'missing: drop', or list the column under 'drop'"
     return f"has {what}; {remedies}"
 
 
 class CellError(Exception):
-    """Why a cell is no number, as a sentence about its column that lacks its subject."""
+    """The error raised for a cell that is not a valid number.
+
+    The caller puts the column's name before the message to complete the sentence.
+    """
 
 
 class Numbers:
-    """Reads the numbers of one file. The first cell that leaves no doubt sets its decimal mark."""
+    """A parser for the numbers of one file, which must all use the same decimal mark.
+
+    The attribute `mark` comes from the config, or is set by the table reader when it detects the
+    mark.
+    """
 
     def __init__(self, given: DecimalMark | None) -> None:
         self.mark = given
         self._is_given = given is not None
 
     def value(self, cell: str) -> float:
+        """Return a cell's number, or raise `CellError` if it is missing, invalid or ambiguous."""
         values = numeric_values(cell)
         if not values:
             if is_missing(cell):
@@ -103,5 +124,9 @@ class Numbers:
         return value
 
     def _is_unambiguous(self, cell: str) -> bool:
-        """Only the config can say that the one mark in 1,234 or 1.234 sets thousands apart."""
+        """Return whether the file's decimal mark decides the value of a cell such as `1,234`.
+
+        The comma or point in such a cell is read as a thousands separator only if the config sets
+        the decimal mark explicitly.
+        """
         return self._is_given or (self.mark is not None and MARKS[self.mark] in cell)

@@ -1,6 +1,7 @@
-"""Picks a table's targets, weights and features, by the keys or by its one sensible reading.
+"""Selection of the target, weight and feature columns of a parsed table.
 
-Leaves out a table's rows that have a missing value.
+The columns are named by the config, or inferred if there is only one reasonable choice. Rows with
+missing values are also dropped here, if the config requests that.
 """
 
 from collections import Counter
@@ -32,10 +33,13 @@ from proxbench.errors import InputError, unknown
 def without_missing(
     table: ParsedTable, used: list[int], file: str
 ) -> tuple[ParsedTable, NDArray[np.bool_]]:
-    """The rows that are complete in the columns that are used, and which those were."""
+    """Drop the rows of a table that have a missing value in one of the `used` columns.
+
+    The result is the reduced table and a mask of the rows that were kept.
+    """
     kept = np.ones(len(table.lines), bool)
     for j in used:
-        if table.errors[j]:  # which is refused later, and has left nan in its column
+        if table.errors[j]:  # reported later; the column's nans are not missing values
             return table, np.ones_like(kept)
         words = table.words[j] or []
         codes = [words.index(word) for word in missing_among(words)]
@@ -45,17 +49,25 @@ def without_missing(
         return table, kept
     values, all_words = table.values[kept], list(table.words)
     for j in used:
-        if words := table.words[j] or []:  # some may have stood only in the rows that have gone
+        if words := table.words[j] or []:  # remove words found only in the dropped rows
             left, values[:, j] = np.unique(values[:, j], return_inverse=True)
             all_words[j] = [words[int(code)] for code in left]
     return table._replace(values=values, lines=table.lines[kept], words=all_words), kept
 
 
 MAX_GUESSED_VALUES = 20
+"""The most distinct values that a column may have when it is guessed to hold classes.
+
+The same limit applies when `categories: all` meets a column that mixes numbers and words.
+"""
 
 
 def mixed_categories(table: ParsedTable, keys: Keys, file: str) -> list[int]:
-    """The columns of `categories` that were read as numbers and failed, as `2`, `4`, `more` do."""
+    """Return the categorical columns that were parsed as numbers but contain an invalid cell.
+
+    An example is a column with the values `2`, `4` and `more`. Such columns must be read again as
+    text.
+    """
     columns, invalid = _Columns(table, file), [j for j, each in enumerate(table.errors) if each]
     if keys.categories == "all":
         return [j for j in invalid if "is not a number" in str(table.errors[j])]
@@ -63,6 +75,7 @@ def mixed_categories(table: ParsedTable, keys: Keys, file: str) -> list[int]:
 
 
 def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
+    """Split a parsed table into features, targets and sample weights, as `keys` specifies."""
     if keys.matrix:
         raise InputError(f"{file}: 'matrix' names a variable, but this is a table; see 'drop'")
     if table.is_header_ambiguous:
@@ -126,6 +139,8 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
 
 
 class _Columns:
+    """The columns of one parsed table, with methods to look up, describe and validate them."""
+
     def __init__(self, table: ParsedTable, file: str) -> None:
         self._table, self._file = table, file
         self._names = table.names or [""] * len(table.words)
@@ -133,18 +148,21 @@ class _Columns:
         self._uses = Counter(self._plain_names)
 
     def shown(self, j: int) -> str:
+        """Return the phrase that identifies column `j` in a message."""
         return f"column {quoted(self._names[j])}" if self._names[j] else f"column {j} (from 0)"
 
     def key(self, j: int) -> Column:
-        """How a config names the column."""
+        """Return the config's reference to column `j`: its name if unique, or else its index."""
         is_unique = self._names[j] and self._uses[self._plain_names[j]] == 1
         return self._names[j] if is_unique else j
 
     def named(self, name: str) -> list[int]:
+        """Return the indices of the columns called `name`, ignoring case and extra spaces."""
         wanted = normalize_word(name)
         return [j for j, each in enumerate(self._plain_names) if each == wanted]
 
     def find(self, column: Column, key: str) -> int:
+        """Return the index of the column that the config key `key` gives by name or position."""
         width, named = len(self._names), self.named(str(column))
         if isinstance(column, int) and -width <= column < width:
             if named and column not in named:
@@ -166,7 +184,7 @@ class _Columns:
         raise (InputError if named else UnknownNameError)(f"{self._file}: {key}: {cause}")
 
     def unnamed(self) -> list[int]:
-        """Empty columns, and the row names that pandas and R write as the first."""
+        """Return the unnamed columns to ignore: empty ones, and the row names of pandas and R."""
         return [
             j
             for j, name in enumerate(self._names)
@@ -174,9 +192,13 @@ class _Columns:
         ]
 
     def guess_target(self, columns: list[int]) -> int:
-        """The one column with a target's name, or else the one that looks like classes."""
+        """Return the index of the target among `columns`, or raise `InputError` if it is unclear.
+
+        The target is the only column with a typical name, such as `y`. Failing that, it is the
+        first or last column, provided that this column alone appears to hold class labels.
+        """
         candidates = [j for j in columns if self._plain_names[j] in TARGET_NAMES]
-        if len(candidates) > 1:  # b is only a feature's name in a,b,c,y
+        if len(candidates) > 1:  # in a header such as a,b,c,y, the column b is a feature
             is_series = "a" in self._plain_names
             candidates = [j for j in candidates if not (is_series and self._plain_names[j] == "b")]
         elif candidates and self._plain_names[candidates[0]] == "b" and "c" in self._plain_names:
@@ -193,7 +215,7 @@ class _Columns:
                     "other looks like classes. Set 'target' to choose, or to silence this"
                 )
                 return candidates[0]
-        # The target is most often the first or the last, and need not look like classes.
+        # Also suggest the first and last columns, where a regression target usually is.
         is_named = all(self._plain_names[j] in TARGET_NAMES for j in candidates)
         ends = [] if candidates and is_named else columns[:1] + columns[-1:]
         offered = sorted({*(candidates if len(candidates) > 1 else columns), *ends})
@@ -205,18 +227,19 @@ class _Columns:
         )
 
     def _holds_classes(self, j: int) -> bool:
-        """Two whole numbers, or a few words."""
+        """Return whether column `j` looks like classes: two distinct integers or a few words."""
         if words := self._table.words[j]:
             return 2 <= len(words) <= max(2, min(MAX_GUESSED_VALUES, len(self._table.lines) // 2))
-        if self._table.errors[j]:  # its later values were not read
+        if self._table.errors[j]:  # the values after the invalid cell were not read
             return False
         column = self._table.values[:, j]
-        if np.unique(column[:100]).size > 3:  # with nan for a missing one
+        if np.unique(column[:100]).size > 3:  # two classes, and nan for missing values
             return False
         values = np.unique(column[~np.isnan(column)])
         return values.size == 2 and not np.any(values % 1)
 
     def categories(self, keys: Keys, features: list[int]) -> list[int]:
+        """Return the indices of the feature columns that the config key `categories` selects."""
         if keys.categories == "all":
             return [j for j in features if any(map(is_word, self._table.words[j] or ()))]
         found = list(dict.fromkeys(self.find(column, "categories") for column in keys.categories))
@@ -225,11 +248,12 @@ class _Columns:
         return found
 
     def check_categories(self, values: dict[int, CategoryValues], features: int) -> None:
+        """Check categorical columns against the size limits, and warn of suspicious values."""
         for j, column_values in values.items():
             if len(column_values) > MAX_WORDS:
                 raise InputError(
-                    f"{self._file}: {self.shown(j)} has {len(column_values):,} values, but 'categories' "
-                    f"takes at most {MAX_WORDS:,}"
+                    f"{self._file}: {self.shown(j)} has {len(column_values):,} values, but "
+                    f"'categories' takes at most {MAX_WORDS:,}"
                 )
             for warning in categories.typo_warnings(column_values):
                 log.warning(f"{self._file}: {self.shown(j)} {warning}")
@@ -247,12 +271,14 @@ class _Columns:
     def keys(
         self, features: list[int], values: dict[int, CategoryValues]
     ) -> tuple[Column | None, ...]:
+        """Return each feature's source column by name or index, or None for a one-hot feature."""
         each = ([None] * len(values[j]) if j in values else [self.key(j)] for j in features)
         return tuple(key for some in each for key in some)
 
     def feature_names(
         self, features: list[int], values: dict[int, CategoryValues]
     ) -> tuple[str, ...]:
+        """Return the feature names after one-hot encoding, or none if the table has no header."""
         names: list[str] = []
         for j in features if self._table.names else ():
             column_values = self._plain_names[j]
@@ -262,13 +288,17 @@ class _Columns:
         return tuple(names)
 
     def check(self, words_or_numbers: list[int], numbers: list[int]) -> None:
-        """Refuse the first bad cell of the columns that are used, or all their columns of text."""
+        """Raise `InputError` for the first invalid cell in the given columns.
+
+        If several of the columns in `numbers` hold text, the error lists all of those columns
+        instead.
+        """
         text_columns = [j for j in numbers if any(map(is_word, self._table.words[j] or ()))]
         if len(text_columns) > 1:
             raise InputError(
                 f"{self._file}: {len(text_columns)} columns hold text: "
-                f"{listed([self.shown(j) for j in text_columns], 100)}. List each under 'categories' or "
-                "'drop', or write 'categories: all'"
+                f"{listed([self.shown(j) for j in text_columns], 100)}. List each under "
+                "'categories' or 'drop', or write 'categories: all'"
             )
         errors = [
             (*error, j)
@@ -283,6 +313,7 @@ class _Columns:
             raise InputError(f"{self._file}, line {line}: {self.shown(j)} {cause}")
 
     def _first_error(self, j: int, may_be_words: bool) -> tuple[int, str] | None:
+        """Return the line number and message for the first invalid cell of column `j`, or None."""
         table = self._table
         missing = missing_among(words := table.words[j] or [])
         has_text = any(map(is_word, words))

@@ -1,7 +1,4 @@
-"""Finds from a table's first rows its header and its columns of words.
-
-Finds what separates a table's cells.
-"""
+"""Detection of a text table's separator, header and text columns from its first rows."""
 
 import csv
 import re
@@ -14,23 +11,28 @@ from proxbench.data.dataset import Separator
 from proxbench.data.tables.cells import is_word, numeric_values
 
 MARKS: dict[Separator, str] = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|"}
-"""In order of preference, since a file with semicolons may have decimal commas."""
+"""The character of each separator, in order of preference.
+
+The semicolon comes before the comma because a file with semicolons may also have decimal commas.
+"""
 
 SAMPLE_ROWS = 60
+"""The greatest number of rows that are examined to detect a table's layout."""
 SAMPLE_CHARACTERS = 20_000
-"""A wide table is judged by fewer rows, but by five at least."""
+"""The number of characters after which separator detection stops, once it has five rows."""
 
 
 class _SplitScore(NamedTuple):
-    """How some lines fare under one separator."""
+    """Statistics that measure how well one candidate separator splits a sample of lines."""
 
     lines: int
-    """That it splits."""
+    """The number of lines that are split into more than one cell."""
     regular_lines: int
-    """That have the commonest number of cells."""
+    """The number of split lines that have the most common number of cells."""
     numeric_characters: int
+    """The total length of the cells that are valid numbers."""
     are_all_numbers: bool
-    """In the later half of the lines, which is below any title or header."""
+    """Whether every cell is a number in the second half of the lines, below any title or header."""
 
 
 def _score_split(lines: list[str], separator: Separator) -> _SplitScore:
@@ -47,12 +49,17 @@ def _score_split(lines: list[str], separator: Separator) -> _SplitScore:
 
 
 def separator_of(text: str) -> Separator | None:
-    """The first that splits half the rows, unless another does as well and finds more numbers."""
+    """Detect the separator of a table from its first lines, or return None if there is none.
+
+    The first separator in `MARKS` that splits at least half the lines is chosen, unless another
+    splits them as regularly and yields more numeric text. Spaces are chosen only if they give a
+    clearly better table.
+    """
     lines: list[str] = []
     for line in re.split(r"[\r\n]+", text, maxsplit=SAMPLE_ROWS)[:SAMPLE_ROWS]:
         if line.strip() and (len(lines) < 5 or sum(map(len, lines)) < SAMPLE_CHARACTERS):
             lines.append(re.sub(r'"[^"]*"', "x", line).strip()[: 5 * SAMPLE_CHARACTERS])
-    # A tab at either end of a line, or beside another separator, is only white space.
+    # A tab at either end of a line, or next to another separator, is not a separator.
     trimmed = [re.sub(r"(?<!\s)\s*([;,|])\s*", r"\1", line) for line in lines]
     splits = {separator: _score_split(trimmed, separator) for separator in MARKS}
     best = max(splits, key=lambda each: min(2 * splits[each].lines, len(lines)))
@@ -66,18 +73,24 @@ def separator_of(text: str) -> Separator | None:
 
 
 def _is_space_separated(spaces: _SplitScore, other: _SplitScore, lines: int) -> bool:
-    """Text cells hold spaces too, so the other separator must make a clearly worse table."""
+    """Return whether splitting at spaces gives a clearly better table than the other separator.
+
+    A clear difference is required because text cells often contain spaces.
+    """
     if 2 * spaces.lines < lines or not spaces.numeric_characters:
         return False
     if 2 * other.lines < lines or not other.numeric_characters:
-        return spaces.regular_lines >= other.regular_lines - 1  # R's header has one name fewer
+        return spaces.regular_lines >= other.regular_lines - 1  # R's header is one cell short
     return spaces.are_all_numbers and not other.are_all_numbers
 
 
 def blanks_to_tabs(text: bytes) -> bytes:
-    """Whole lines, with a tab for each run of blanks that is between cells."""
+    """Convert whole lines of a space-separated table to tab-separated lines.
+
+    Each run of spaces or tabs between cells becomes one tab. Quoted text is left unchanged.
+    """
     pieces = text.split(b'"')
-    for k in range(0, len(pieces), 2):  # those outside quotation marks
+    for k in range(0, len(pieces), 2):  # the pieces outside quotation marks
         piece = pieces[k].replace(b" ", b"\t")
         while b"\t\t" in piece:
             piece = piece.replace(b"\t\t", b"\t")
@@ -87,50 +100,65 @@ def blanks_to_tabs(text: bytes) -> bytes:
 
 
 def delimiter_of(separator: Separator) -> str:
-    """For spaces, that of the text which `with_tabs_for_blanks` gives."""
+    """Return a separator's character. For spaces this is the tab that `blanks_to_tabs` inserts."""
     return MARKS.get(separator, "\t")
 
 
 SAMPLE_CELLS = 1000
-"""A wide table is judged by fewer rows, but by five at least."""
+"""The number of cells after which header detection stops, once it has five rows."""
 
 
 class TextRow(NamedTuple):
+    """One row of a table, split into cells that are still text."""
+
     line: int
-    """The line on which it starts."""
+    """The number of the line on which the row starts."""
     cells: list[str]
 
     @property
     def filled(self) -> list[str]:
+        """The row's non-empty cells."""
         return [cell for cell in self.cells if cell]
 
     @property
     def width(self) -> int:
-        """Up to its last cell that is not empty."""
+        """The number of cells in the row, excluding any empty cells at the end."""
         return next((j for j in range(len(self.cells), 0, -1) if self.cells[j - 1]), 0)
 
 
 class BadRowError(UnreadableError):
+    """An error in a table's structure, with the number of the line on which it occurs."""
+
     def __init__(self, line: int, cause: str) -> None:
         super().__init__(cause)
         self.line = line
 
 
 class TableLayout(NamedTuple):
+    """The structure of a text table, as detected from its first rows."""
+
     separator: Separator
     width: int
     names: list[str] | None
-    """From the header. A column with no name has an empty one."""
+    """The column names, or None if there is no header. An unnamed column has an empty string."""
     top_line: int
-    """That of the header, or else of the first row. Any above it are a title."""
+    """The line number of the header, or of the first data row if there is no header.
+
+    Any earlier lines are treated as a title and skipped.
+    """
     first_line: int
-    """That of the first row of data."""
+    """The line number of the first data row."""
     is_header_ambiguous: bool
+    """Whether the first row was guessed to be a header even though it contains numbers."""
     word_columns: list[int]
+    """The indices of the columns that are read as text."""
 
 
 def decoded(block: bytes) -> str:
-    """As UTF-8, or else as Windows-1252. Only names and words depend on which it is."""
+    """Decode bytes as UTF-8, or as Windows-1252 if they are not valid UTF-8.
+
+    The choice affects only column names and text cells.
+    """
     try:
         return block.decode()
     except UnicodeDecodeError:
@@ -138,7 +166,7 @@ def decoded(block: bytes) -> str:
 
 
 def rows_of(text: str, separator: str, first_line: int = 1) -> Iterator[TextRow]:
-    """The rows that are not empty, with no spaces round their cells."""
+    """Yield the non-empty rows of a table's text, with white space stripped from each cell."""
     # DOS editors leave a Ctrl-Z at the end.
     lines = (found[0].replace("\x1a", "") for found in re.finditer(r"[^\n]*\n", text))
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), first_line
@@ -152,6 +180,7 @@ def rows_of(text: str, separator: str, first_line: int = 1) -> Iterator[TextRow]
 
 
 def _sample(text: str, separator: str) -> list[TextRow]:
+    """Return the first rows of a table's text, which are used to detect its header."""
     rows, cells = [], 0
     for row in rows_of(text, separator):
         rows.append(row)
@@ -162,7 +191,10 @@ def _sample(text: str, separator: str) -> list[TextRow]:
 
 
 def layout_of(text: str, separator: Separator, header: bool | None) -> TableLayout:
-    """`text` is the start of the file. `header` says whether it has one, if the config does."""
+    """Detect the layout of a table from `text`, the start of its file.
+
+    `header` states whether the table has a header. If it is None, the header is detected too.
+    """
     rows = _sample(text, delimiter_of(separator))
     widths = Counter(row.width for row in rows if row.width > 1)
     width = max(widths, key=widths.__getitem__, default=1)
@@ -192,14 +224,21 @@ def _column(rows: list[TextRow], j: int) -> list[str]:
 
 
 def _holds_words(cells: list[str]) -> bool:
-    """An empty column counts too, so that it can be passed over if it stays empty."""
+    """Return whether a column should be read as text, judging by a sample of its cells.
+
+    An empty column counts as text, so that it can be ignored if all its later cells are empty too.
+    """
     if set(cells) <= {"", "+", "-"}:
         return True
     return sum(map(is_word, cells)) > sum(bool(numeric_values(cell)) for cell in cells)
 
 
 def _is_title(row: TextRow, last: TextRow) -> bool:
-    """A row that starts with # is data if it is like the last row, as with `#1,0.5,1`."""
+    """Return whether a row is a title or a comment, as opposed to a header or data.
+
+    A row that starts with `#`, such as `#1,0.5,1`, is data if it contains a number and has the same
+    pattern of text and numbers as the row `last`.
+    """
     if len(row.filled) == 1:
         return is_word(row.filled[0])
     if not row.filled[0].startswith("#"):
@@ -213,21 +252,26 @@ def _word_pattern(row: TextRow) -> list[bool]:
 
 
 def _is_data(row: TextRow, last: TextRow, width: int) -> bool:
+    """Return whether a row looks like data: it has no text, or is a full row with a number."""
     if not any(map(is_word, row.filled)):
         return True
     return row.width >= width and not _is_title(row, last) and any(map(numeric_values, row.filled))
 
 
 def _header_row(rows: list[TextRow], width: int) -> int | None:
-    """Of the rows above the data, the widest that holds only names. Others there are a title."""
+    """Return the index of a table's header row, or None if no row looks like a header.
+
+    The header is the widest row above the data that contains no numbers.
+    """
     best, rank, gaps = None, (0, 0), 0
-    # In a table of words alone, nothing shows that an empty line is above the data.
+    # Prefer a header below an empty line, unless the table is all text. In that case the empty
+    # line may lie between rows of data.
     has_numbers = any(_is_data(row, rows[-1], width) for row in rows)
     for k, row in enumerate(rows):
         if _is_data(row, rows[-1], width):
             break
         gaps += k > 0 and has_numbers and row.line > rows[k - 1].line + 1
-        may_lack_a_name = not row.filled[0].startswith("#")  # as R's does, but not numpy's
+        may_lack_a_name = not row.filled[0].startswith("#")  # true of R's header, not numpy's
         fits = len(row.filled) > 1 and row.width >= width - may_lack_a_name
         if (
             fits
@@ -239,14 +283,20 @@ def _header_row(rows: list[TextRow], width: int) -> int | None:
 
 
 def _recurs_below(row: TextRow, below: list[TextRow]) -> bool:
-    """Whether most of its words come again in their columns, as those of categories do."""
-    others = [each for each in below if each.cells != row.cells]  # which would be a second header
+    """Return whether most cells of `row` occur again further down in their own columns.
+
+    Such a row holds categorical data and is not a header.
+    """
+    others = [each for each in below if each.cells != row.cells]  # ignore a repeated header
     recurring = [cell for j, cell in enumerate(row.cells) if cell and cell in _column(others, j)]
     return 2 * len(recurring) > len(row.filled)
 
 
 def _has_numbers_for_names(rows: list[TextRow]) -> bool:
-    """As in `y,2019,2020`, or in the `0,1,2` that pandas writes for columns with no names."""
+    """Return whether the first row looks like a header even though it contains numbers.
+
+    Examples are `y,2019,2020`, and the `0,1,2` that pandas writes for unnamed columns.
+    """
     if len(rows) < 2:
         return False
     numbered = rows[0].cells[1:] if not rows[0].cells[0] else rows[0].cells
@@ -259,13 +309,16 @@ def _has_numbers_for_names(rows: list[TextRow]) -> bool:
 
 
 def _names(header: TextRow, body: list[TextRow], width: int, separator: Separator) -> list[str]:
+    """Return the column names in a header, adding an empty name for an unnamed row-name column."""
     names = header.cells[: header.width]
-    names[0] = re.sub(r"^#\s*(?=\S)|^Unnamed: 0$", "", names[0])  # numpy's mark, and pandas's
+    names[0] = re.sub(r"^#\s*(?=\S)|^Unnamed: 0$", "", names[0])  # added by numpy and pandas
     firsts = _column(body, 0)
     counts_rows = firsts == [str(k + 1) for k in range(len(body))]
     names_rows = all(map(is_word, firsts)) and len(set(firsts)) == len(firsts) > 2
-    if separator == "space" and len(set(firsts)) == len(firsts):  # R's own way, so a subset too
+    if separator == "space" and len(set(firsts)) == len(
+        firsts
+    ):  # R's default format, with any row names
         counts_rows = all(map(str.isdecimal, firsts)) or all(map(is_word, firsts))
     if len(names) == width - 1 and (counts_rows or names_rows):
-        return ["", *names]  # R's write.table leaves the name of its first column out
+        return ["", *names]  # R's write.table omits the name of the row-name column
     return names

@@ -1,9 +1,8 @@
-"""Reads every column of a table, a block of lines at a time.
+"""Parsing of all the columns of a text table, one block of lines at a time.
 
-pandas reads the regular blocks, on a few threads. Any other block is read cell by cell, which
-defines the format and words the errors. A bad cell is only noted, since its column may be dropped.
-
-Reads a block of a table through pandas, if there is nothing odd in it.
+Regular blocks are parsed by pandas on several threads. Any other block is parsed cell by cell in
+Python, and that slower path defines the accepted format and produces the error messages. An invalid
+cell is recorded without raising an error, because its column may later be dropped.
 """
 
 import io
@@ -52,7 +51,7 @@ _MISSING_SPELLINGS = [*MISSING, *map(str.upper, MISSING), "NaN"]
 
 
 class BlockFormat(NamedTuple):
-    """What the rows are expected to be like."""
+    """The expected format of the rows in a block of a table."""
 
     separator: str
     decimal: str
@@ -60,30 +59,37 @@ class BlockFormat(NamedTuple):
     number_columns: list[int]
     word_columns: list[int]
     allow_missing: bool
-    """Whether a missing number is nan, and no fault."""
+    """Whether a missing number is read as nan instead of being reported as an error."""
 
 
 class Words(NamedTuple):
-    """A column of words."""
+    """A text column of one block, stored as its distinct words and an index for each row."""
 
     distinct: list[str]
     codes: NDArray[np.intp]
-    """Each row's place in `distinct`."""
+    """The index in `distinct` of each row's word."""
 
 
 class Block(NamedTuple):
+    """A block of table rows that pandas has parsed."""
+
     values: Vector
-    """Only the columns of numbers are filled in."""
+    """A matrix with one column per table column, in which only the numeric columns are filled."""
     words: dict[int, Words]
+    """The text columns of the block, by column index."""
 
 
 def count(text: bytes, letter: str) -> int:
-    """Several times as fast as `bytes.count`."""
+    """Count the occurrences of one ASCII character, several times faster than `bytes.count`."""
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(letter)))
 
 
 def by_pandas(text: bytes, line_count: int, block_format: BlockFormat) -> Block | None:
-    """None unless every line is a whole row, with finite numbers wherever they are due."""
+    """Parse a block of table rows with pandas, or return None if the block is irregular.
+
+    A block is regular if every line is a complete row and every numeric column holds finite
+    numbers, or missing values where those are allowed.
+    """
     frame = _frame(text, block_format)
     if frame is None or frame.shape[1] < block_format.width:
         return None
@@ -107,7 +113,7 @@ def by_pandas(text: bytes, line_count: int, block_format: BlockFormat) -> Block 
     if not np.all(np.isfinite(values) | is_missing):
         return None
     if block_format.allow_missing and is_missing[:, block_format.number_columns].all(axis=1).any():
-        return None  # it may be an empty row, which is no sample
+        return None  # the row may be entirely empty, and must then be skipped
     factorized = {j: frame[j].factorize() for j in block_format.word_columns}
     return Block(
         values, {j: Words(seen.tolist(), codes) for j, (codes, seen) in factorized.items()}
@@ -115,16 +121,17 @@ def by_pandas(text: bytes, line_count: int, block_format: BlockFormat) -> Block 
 
 
 def _frame(text: bytes, block_format: BlockFormat) -> Any:
-    import pandas as pd  # slow to import, and seldom needed
+    """Return a block as a DataFrame, or None if pandas fails on the block or might misread it."""
+    import pandas as pd  # deferred: pandas is slow to import
 
-    # pandas ends a cell at a null, and some versions read `1e 5` as a number.
+    # pandas truncates a cell at a null byte, and some versions read `1e 5` as a number.
     if (
         b"\0" in text
         or b"\x1a" in text
         or (b" " in text and re.search(rb"[eE](?<=[\d.,].) ", text))
     ):
         return None
-    # From 3.1, pandas always rounds as float() does.
+    # From version 3.1, pandas always rounds numbers exactly as float() does.
     is_exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
     try:
         return pd.read_csv(
@@ -149,35 +156,48 @@ def _frame(text: bytes, block_format: BlockFormat) -> Any:
 
 
 BLOCK_BYTES = 2**22
+"""The minimum size, in bytes, of a block of table rows other than the last."""
 BLOCK_LINES = 1000
+"""The number of lines that a block should have, because pandas has a cost per column per block."""
 MAX_BLOCK_BYTES = 2**25
-"""A block has that many bytes and lines, since pandas has a cost for each column of each block."""
+"""The size, in bytes, beyond which a block is not enlarged to reach `BLOCK_LINES` lines."""
 
 THREADS = min(4, os.cpu_count() or 1)
 
 MAX_CELLS_IN_MEMORY = 2**26
-"""A table with more cells goes through the disk, which is slower but halves the memory."""
+"""The number of cells above which a table is collected in a temporary file.
+
+Using the file is slower, but halves the peak memory.
+"""
 
 MAX_WORDS = 10_000
+"""The greatest number of distinct values in a text column or a categorical column."""
 
 Lines = NDArray[np.int64]
 
 
 class ParsedTable(NamedTuple):
+    """All the columns of a text table, before the targets and features are selected."""
+
     values: Vector
-    """A column for each of the file's. A word is its place in its column's `words`."""
+    """A matrix of all the cells. A text cell is stored as an index into its column's `words`."""
     lines: Lines
+    """The line number of each row in the file."""
     names: list[str] | None
     words: list[list[str] | None]
-    """For each column of words, those that it has."""
+    """The distinct words of each text column, with None for each numeric column."""
     errors: list[tuple[int, str] | None]
-    """For each column, the line and the cause of its first bad cell."""
+    """The line number and message for each column's first invalid cell, or None if it has none."""
     account: str
+    """A summary for the user of the table's separator, decimal mark and header."""
     is_header_ambiguous: bool
 
 
 def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> ParsedTable:
-    """The columns `as_words` are read so even if they are mostly numbers."""
+    """Parse all the columns of a text table, without using the cache.
+
+    The columns listed in `as_words` are read as text even if they hold mostly numbers.
+    """
     reader = None
     try:
         blocks = _long_blocks(line_blocks(path))
@@ -201,8 +221,10 @@ def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> ParsedT
 
 
 class _Text(NamedTuple):
+    """A block of whole lines of a table, with its number of lines."""
+
     content: bytes
-    """UTF-8, with \\n for each line's end."""
+    """The block's text in UTF-8, with LF line endings."""
     line_count: int
 
     @classmethod
@@ -215,7 +237,11 @@ class _Text(NamedTuple):
 
 
 def _long_blocks(pieces: Iterable[bytes]) -> Iterator[_Text]:
-    """No block ends inside a quoted cell, unless a stray quotation mark makes it too long."""
+    """Join pieces of a table's text into blocks that are large enough to parse efficiently.
+
+    A block never ends inside a quoted cell, unless an unmatched quotation mark would make the block
+    too long.
+    """
     pending, size, quotes, wanted = [], 0, 0, BLOCK_BYTES
     for piece in pieces:
         pending.append(piece)
@@ -230,6 +256,8 @@ def _long_blocks(pieces: Iterable[bytes]) -> Iterator[_Text]:
 
 
 class _Reader:
+    """An incremental parser that builds a `ParsedTable` from consecutive blocks of text."""
+
     def __init__(self, layout: TableLayout, numbers: Numbers, allow_missing: bool) -> None:
         self.line = layout.first_line
         self._layout, self._numbers, self._allow_missing = layout, numbers, allow_missing
@@ -240,10 +268,11 @@ class _Reader:
         self._errors: dict[int, tuple[int, str]] = {}
 
     def read(self, texts: Iterable[_Text]) -> None:
+        """Parse blocks of text on several threads, and store their rows in the original order."""
         in_progress: deque[tuple[_Text, Future[Block | None] | None]] = deque()
         with ThreadPoolExecutor(THREADS) as pool:
             for text in texts:
-                # Until the decimal mark is known, a block depends on those before it.
+                # Until the decimal mark is known, the blocks must be parsed one at a time.
                 while len(in_progress) > (THREADS if self._numbers.mark else 0):
                     self._append_block(*in_progress.popleft())
                 is_unambiguous = self._numbers.mark or self._find_decimal_mark(text.content)
@@ -260,6 +289,7 @@ class _Reader:
         return BlockFormat(self._separator, mark, layout.width, *columns, self._allow_missing)
 
     def _append_block(self, text: _Text, future: Future[Block | None] | None) -> None:
+        """Store a block's rows, parsing them cell by cell if pandas gave no result."""
         block = future.result() if future else None
         values, lines = self._with_codes(block) if block else self._parse_cells(text.content)
         if (self._spool.rows + len(lines)) * self._layout.width > limits.ENTRIES.value:
@@ -272,12 +302,12 @@ class _Reader:
         return rows_of(block.decode(), self._separator, self.line)
 
     def _number_columns(self) -> list[int]:
-        """Those that are still of use."""
+        """Return the indices of the numeric columns that have had no invalid cell so far."""
         others = self._words.keys() | self._errors.keys()
         return [j for j in range(self._layout.width) if j not in others]
 
     def _find_decimal_mark(self, block: bytes) -> bool:
-        """Look for a cell that shows it. Return whether the block's numbers are now clear."""
+        """Look for the decimal mark in a block, and return whether its numbers are unambiguous."""
         separator = self._separator
         if b"." not in block and (b'"' if separator == "," else b",") not in block:
             return True
@@ -291,14 +321,15 @@ class _Reader:
                     return True
                 if values:
                     ambiguous_marks.add("." if "." in cell else ",")
-        # Semicolons come from the countries that set thousands apart with points.
+        # Read 1.234 as a decimal, except in files with semicolons. Those usually come from
+        # locales in which a point separates thousands.
         if ambiguous_marks == {"."} and separator != ";":
             self._numbers.mark = "point"
             return True
         return not ambiguous_marks
 
     def _with_codes(self, block: Block) -> tuple[Vector, Lines]:
-        """Number the block's words as the earlier blocks' are."""
+        """Return a block's values and line numbers, numbering its words as in earlier blocks."""
         lines = np.arange(self.line, self.line + len(block.values))
         for j, (distinct, codes) in block.words.items():
             first_lines = lines[np.unique(codes, return_index=True)[1]].tolist()
@@ -307,6 +338,7 @@ class _Reader:
         return block.values, lines
 
     def _parse_cells(self, block: bytes) -> tuple[Vector, Lines]:
+        """Parse a block cell by cell in Python, and return its values and line numbers."""
         width, values, lines = self._layout.width, [], []
         for row in self._rows(block):
             if len(row.cells) < width or row.width > width:
@@ -323,6 +355,7 @@ class _Reader:
         return np.reshape(values, (-1, width)), np.array(lines, np.int64)
 
     def _value(self, column: int, cell: str, line: int) -> float:
+        """Return a cell's number or word index. An invalid cell is recorded, and gives nan."""
         if column in self._errors:
             return nan
         if column in self._words:
@@ -336,6 +369,7 @@ class _Reader:
             return nan
 
     def _code(self, column: int, cell: str, line: int) -> float:
+        """Return a word's index in its column's vocabulary, adding the word if it is new."""
         if (words := self._words.get(column)) is None:
             return nan
         if len(words) > MAX_WORDS:
@@ -349,7 +383,10 @@ class _Reader:
         return words.setdefault(normalize_word(cell), len(words))
 
     def _restore_numbers(self, values: Vector) -> None:
-        """A column whose first rows are all missing has been taken for one of words."""
+        """Convert text columns that hold only numbers and missing values back to numbers.
+
+        A numeric column is mistaken for text if all its first rows are missing.
+        """
         for j, words in list(self._words.items()):
             present = [word for word in words if not is_missing(word)]
             if present and all(map(numeric_values, present)):
