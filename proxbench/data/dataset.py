@@ -127,7 +127,7 @@ def check_rows_remain(is_complete: NDArray[np.bool_], file: object) -> None:
     """Raise `InputError` if dropping the rows with missing values would leave no rows."""
     if not is_complete.any():
         raise InputError(
-            f"{file}: every row has a missing value; list the emptiest columns under 'drop'"
+            f"{file}: every row has a missing value; list the incomplete columns under 'drop'"
         )
 
 

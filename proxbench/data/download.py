@@ -90,7 +90,7 @@ def _download(file: File, address: str, folder: Path) -> Path:
                 address, stream, lambda n, size: bar.update(task, completed=n, total=size), say
             )
         if file.sha256 and (digest := sha256(part)) != file.sha256:
-            raise InputError(f"its SHA256 hash is {digest}, and not {file.sha256}")
+            raise InputError(f"its SHA256 hash is {digest}, but should be {file.sha256}")
         read_checked(file, part, "the download")
         return part.replace(folder / name)
     finally:

@@ -178,7 +178,7 @@ def read_instance(path: Path) -> Dataset:
         with zipfile.ZipFile(path) as archive:
             n = _as_integers(_read_vector(archive, "n", 1), "n").item()
             if not 1 <= n <= limits.COLUMNS.value:
-                raise InputError(f"n is {n}, which is not from 1 to {limits.COLUMNS}")
+                raise InputError(f"n is {n}, but must be between 1 and {limits.COLUMNS}")
             rows = _as_integers(_read_vector(archive, "rows", n), "rows")
             b = own_vector(_read_vector(archive, "b", n), "b")
         if b.size != rows.size:

@@ -67,7 +67,9 @@ def _parse_tokens(tokens: list[str]) -> tuple[float, dict[int, float]]:
         if name == "qid":
             continue
         if not re.fullmatch(r"\+?[0-9]{1,100}", name):
-            raise UnreadableError(f"the index in {_quoted(token)} is not a whole number from 0")
+            raise UnreadableError(
+                f"the index in {_quoted(token)} is not a whole number of 0 or more"
+            )
         if (index := int(name)) > max_index:
             raise UnreadableError(f"index {index} is above {limits.COLUMNS}")
         if index in entries:
@@ -82,7 +84,7 @@ def _number(text: str, what: str) -> float:
         value = float(text)
     except ValueError:
         comma = re.fullmatch(r"[-+]?\d+,\d+(e[-+]?\d+)?", text, re.IGNORECASE)
-        cause = "has a decimal comma; write a point" if comma else "is not a number"
+        cause = "has a decimal comma; use a decimal point" if comma else "is not a number"
         raise UnreadableError(f"{what} {cause}") from None
     if not isfinite(value):
         raise UnreadableError(f"{what} is not finite")
@@ -128,7 +130,11 @@ def _parse(path: Path, shown_as: str | None, reader: "_Reader") -> LibsvmRows:
     except UnreadableError as error:
         raise InputError(f"{shown_as or path}, line {reader.line}: {error}") from None
     if not reader.entries:
-        cause = "has labels but no index:value pairs" if reader.rows else "is empty of data"
+        cause = (
+            "has labels but no index:value pairs"
+            if reader.rows
+            else "is empty or holds only comments"
+        )
         raise InputError(f"{shown_as or path}, line 1: the file {cause}")
     return reader.assemble()
 

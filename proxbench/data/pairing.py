@@ -104,7 +104,9 @@ def paired(
 def _with_training_codes(train: Samples, test: Samples) -> Samples:
     """Return the test samples with their text labels numbered as in the training samples."""
     if bool(train.words) != bool(test.words) or train.labels.shape[1:] != test.labels.shape[1:]:
-        raise InputError(f"{test.file}: its targets are not of the kind that {train.file} has")
+        raise InputError(
+            f"{test.file}: its targets differ in type or number of tasks from those of {train.file}"
+        )
     if not (test.reading and test.words):
         return test
     words = (*train.words, *(word for word in test.words if word not in train.words))
@@ -126,7 +128,9 @@ def _with_same_columns(train: Samples, test: Samples) -> tuple[Samples, Samples]
     )
     if train_names and test_names and train_names != test_names:
         if absent := [name for name in train_names if test_names.count(name) != 1]:
-            raise InputError(f"{test.file}: it needs one column named each of: {listed(absent)}")
+            raise InputError(
+                f"{test.file}: these column names must appear exactly once: {listed(absent)}"
+            )
         _warn_of_extra_columns(test, len(test_names) - len(train_names))
         order = [test_names.index(name) for name in train_names]
         return train, replace(test, matrix=dense.select_columns(test.matrix, order))

@@ -205,7 +205,9 @@ def _with_target_file(read: Callable[[Keys], Samples], paths: LocalFiles, keys: 
     with suppress(UnknownNameError):
         return read(keys)
     if "test" in paths:
-        raise InputError("a test file needs its targets in it; hold rows out by 'head' instead")
+        raise InputError(
+            "'test' cannot be used with a separate file of targets; use 'head' to hold out rows"
+        )
     samples = read(keys := keys._replace(target=None, has_target_file=True))
     return with_targets_from(paths["target"], samples, keys)
 

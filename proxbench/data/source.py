@@ -104,9 +104,11 @@ class Source(Options):
         if self.generator and (given := self.model_fields_set & set(FILE_KEYS)):
             raise ValueError(f"{min(given)} is for files, not for generated data")
         if self.generator and (self.test or self.positive):
-            raise ValueError("generated data take neither test nor positive; hold rows out by head")
+            raise ValueError(
+                "'test' and 'positive' do not apply to generated data; use 'head' to hold out rows"
+            )
         if self.test is True and not (self.name and CATALOG[self.name].test):
-            raise ValueError("the catalog has no test file for these data; give test a path")
+            raise ValueError("the catalog has no test file for these data; set 'test' to a path")
         return self
 
     @property
@@ -289,7 +291,7 @@ def _apply_column_numbers(data: Dataset, keys: Keys) -> Dataset:
         if getattr(keys, key) not in (None, ()):
             raise InputError(f"'{key}' is for CSV tables and for .mat and .npz files of arrays")
     if isinstance(keys.weights, str):
-        raise InputError(f"the weights' file {keys.weights} does not exist")
+        raise InputError(f"the weights file {keys.weights} does not exist")
     tasks, drop = ([j for j in each if isinstance(j, int)] for each in (keys.tasks, keys.drop))
     if len(tasks + drop) < len(keys.tasks + keys.drop):
         raise InputError("these columns have no names; give their numbers, counted from 0")

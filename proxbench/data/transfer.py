@@ -161,7 +161,7 @@ def cause_of(error: Exception) -> str:
         host = (proxy or "").rpartition("@")[2]  # omit any user name and password
         return f"the proxy {host} failed ({root}); it is set by https_proxy or http_proxy"
     if isinstance(error, requests.exceptions.SSLError):
-        return f"the server's certificate was refused, or TLS failed ({root})"
+        return f"the server's certificate was rejected, or TLS failed ({root})"
     if isinstance(error, requests.ConnectionError | requests.Timeout):
         return f"no answer from the server ({root})"
     return str(error)

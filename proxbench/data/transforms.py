@@ -212,7 +212,7 @@ def one_vs_rest(data: Dataset) -> Dataset:
     def by_class(part: Dataset) -> Dataset:
         if (unexpected := np.setdiff1d(part.labels, classes)).size:
             raise InputError(
-                f"the test file has the label {unexpected[0]:g}, and no training row has"
+                f"the test file has the label {unexpected[0]:g}, which no training row has"
             )
         signs = np.where(part.labels[:, None] == classes, 1.0, -1.0)
         return replace(part, labels=signs, test=part.test and by_class(part.test))
@@ -266,6 +266,6 @@ def balanced_weights(labels: Vector) -> Vector:
     The labels must be +1 or -1. With several tasks, each distinct row of labels is a class.
     """
     if not np.all(np.abs(labels) == 1):
-        raise InputError("'weights: balanced' needs classes, but the targets are a regression's")
+        raise InputError("'weights: balanced' needs classes, but these are regression targets")
     _, classes, counts = np.unique(labels, axis=0, return_inverse=True, return_counts=True)
     return np.asarray(1 / counts[classes.ravel()])

@@ -236,7 +236,7 @@ def test_an_old_root_is_accepted_but_the_chain_and_the_host_are_checked(
             with pytest.raises(urllib3.exceptions.SSLError, match="Key Identifier"):
                 urllib3.PoolManager(ca_certs=str(root), retries=False).request("GET", address)
     if not accepted:
-        assert f"{address}/binary/pinned: the server's certificate was refused" in error
+        assert f"{address}/binary/pinned: the server's certificate was rejected" in error
         assert ("put it in" in error, server.requests) == (True, [])
 
 

@@ -54,6 +54,8 @@ def _load(path: Path, entry: bytes, count: int) -> Any:
         shown = line.decode(errors="replace")
         raise InputError(f"{path}, line {number}: {shown!r} is not an entry of {FORM}")
     if (found := sum(1 for _ in re.finditer(rb"(?m)^[ \t]*+[^%\s]", text)) - 1) != count:
-        raise InputError(f"{path}: this is damaged: it has {found:,} entries, and not {count:,}")
+        raise InputError(
+            f"{path}: the file is damaged: it has {found:,} entries instead of {count:,}"
+        )
     with as_input_error(path, FORM):
         return scipy.io.mmread(io.BytesIO(text))

@@ -96,7 +96,7 @@ def _first_and_rest(content: memoryview, order: str) -> tuple[_Element, memoryvi
     if kind >> 16:  # a small element, whose data replace the length field
         return _Element(kind & 0xFFFF, content[4 : 4 + min(kind >> 16, 4)]), content[8:]
     if 8 + length > len(content):
-        raise ValueError(f"a part has the type {kind} and {length:,} bytes")
+        raise ValueError(f"an element of type {kind} and {length:,} bytes is incomplete")
     return _Element(kind, content[8 : 8 + length]), content[8 + length + -length % 8 :]
 
 
@@ -207,11 +207,11 @@ def _load_with_scipy(array: _Array) -> Any:
     # Check the type code of each element, because scipy crashes on an invalid one.
     types, flags, order = [part.type for part in islice(array.parts, 5)], array.flags, array.order
     if unexpected := set(types) - _NUMBER_TYPES.keys():
-        raise ValueError(f"a part has the type {min(unexpected)}")
+        raise ValueError(f"an element has the invalid type {min(unexpected)}")
     if flags & _LOGICAL and len(types) == 3:  # Octave marks sparse logical arrays as dense
         flags = flags & ~0xFF | _SPARSE
     if len(types) != (3 if flags & 0xFF == _SPARSE else 1) + bool(flags & 0x800):  # 0x800: complex
-        raise ValueError(f"an array has {len(types)} parts")
+        raise ValueError(f"an array has the wrong number of data elements: {len(types)}")
     sizes = struct.pack(f"{order}{len(array.shape)}I", *array.shape)
     array_header = struct.pack(f"{order}6I", 6, 8, flags, array.max_nonzeros, 5, len(sizes))
     array_header += sizes + bytes(-len(sizes) % 8) + struct.pack(f"{order}2I8s", 1, 1, b"v")

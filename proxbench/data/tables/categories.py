@@ -54,12 +54,12 @@ def typo_warnings(values: CategoryValues) -> list[str]:
     """
     words = [value for value in values if isinstance(value, str) and is_word(value)]
     if words and 2 * len(words) < len(values):
-        return [f"is taken for categories, though it is numbers but for {quoted(words[0])}"]
+        return [f"is treated as categorical, but is mostly numbers; check {quoted(words[0])}"]
     first_spellings: dict[str, str] = {}
     for word in words:
         letters = "".join(c for c in word if (c.isalnum() and c.isascii()) or c in "+-<>=")
         if len(letters) > 1 and (other := first_spellings.setdefault(letters, word)) != word:
-            return [f"has both {quoted(other)} and {quoted(word)}, which are taken as two values"]
+            return [f"has both {quoted(other)} and {quoted(word)}, which count as two values"]
     return []
 
 

@@ -75,7 +75,7 @@ def quoted(cell: str) -> str:
 def missing_value_message(cell: str) -> str:
     """Return the error message for a missing value, to be placed after the column's name."""
     what = f"the missing value {quoted(cell)}" if cell.strip() else "an empty cell"
-    remedies = "fill it in, leave such rows out by 'missing: drop', or list the column under 'drop'"
+    remedies = "fill it in, skip such rows with 'missing: drop', or list the column under 'drop'"
     return f"has {what}; {remedies}"
 
 
@@ -105,7 +105,7 @@ class Numbers:
                 raise CellError(missing_value_message(cell))
             cause = "is not finite" if _is_infinite(cell) else "is not a number"
             raise CellError(
-                f"has {quoted(cell)}, which {cause}; mend it, or list the column under 'drop' "
+                f"has {quoted(cell)}, which {cause}; correct it, or list the column under 'drop' "
                 "or 'categories'"
             )
         if len(set(values.values())) == 2 and not self._is_unambiguous(cell):

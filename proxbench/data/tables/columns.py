@@ -80,7 +80,7 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
         raise InputError(f"{file}: 'matrix' names a variable, but this is a table; see 'drop'")
     if table.is_header_ambiguous:
         log.warning(
-            f"{file}: the first row is taken for a header, though it has numbers. Write "
+            f"{file}: the first row is treated as a header, though it has numbers. Write "
             "'header: false' if it is data, or 'header: true' to silence this"
         )
     columns = _Columns(table, file)
@@ -167,7 +167,7 @@ class _Columns:
         if isinstance(column, int) and -width <= column < width:
             if named and column not in named:
                 log.warning(
-                    f"{self._file}: '{key}: {column}' is taken as a place, counted from 0. For the "
+                    f"{self._file}: '{key}: {column}' is read as an index, counted from 0. For the "
                     f'column of that name, write "{column}" in quotation marks'
                 )
             return column % width
@@ -211,7 +211,7 @@ class _Columns:
             candidates = signs or candidates
             if len(candidates) == 1 and candidates[0] in (columns[0], columns[-1]):
                 log.warning(
-                    f"{self._file}: {self.shown(candidates[0])} is taken for the target, since no "
+                    f"{self._file}: {self.shown(candidates[0])} is used as the target, since no "
                     "other looks like classes. Set 'target' to choose, or to silence this"
                 )
                 return candidates[0]
@@ -260,7 +260,7 @@ class _Columns:
             if unexpected := np.sum(categories.category_indices(column_values, self._table, j) < 0):
                 log.warning(
                     f"{self._file}: in {unexpected:,} row(s), {self.shown(j)} has a value that the "
-                    "training file lacks. All its columns are 0 there"
+                    "training file lacks. Its one-hot columns are all 0 in those rows"
                 )
         if (
             features + sum(len(column_values) - 1 for column_values in values.values())

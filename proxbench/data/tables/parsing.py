@@ -346,7 +346,7 @@ class _Reader:
                 count = row.width if row.width > width else len(row.cells)
                 raise BadRowError(
                     row.line,
-                    f"the row has {count} cell(s), but {model} {width}; mend or delete it. The "
+                    f"the row has {count} cell(s), but {model} {width}; fix or delete it. The "
                     f"file is read as a CSV table with {self._layout.separator}s",
                 )
             cells = enumerate(row.cells[:width])
@@ -376,7 +376,7 @@ class _Reader:
             del self._words[column]
             cause = (
                 f"holds text, such as {quoted(cell.strip())}, with more than the {MAX_WORDS:,} "
-                "values that 'categories' takes; list it under 'drop'"
+                "values that 'categories' allows; list it under 'drop'"
             )
             self._errors[column] = line, cause
             return nan

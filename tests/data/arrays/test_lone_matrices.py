@@ -68,7 +68,7 @@ def test_the_limits_on_size_hold(monkeypatch, form, limit):
         (MARKET + "2 2 2\n1 1 1\n2 2 1,5\n", "line 5: '2 2 1,5' is not an entry"),
         (MARKET.replace("real", "integer") + "2 2 1\n1 1 1.5\n", "line 4"),
         (MARKET + "2 2 2\n1 1 1\n", "damaged"),
-        ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "2 entries, and not 3"),
+        ("%%MatrixMarket matrix array real symmetric\n2 2\n1\n2\n", "2 entries instead of 3"),
         ("%%MatrixMarket matrix array real symmetric\n3 1\n1\n2\n3\n", "must be square"),
         (MARKET + "2 2 1\n3 1 1\n", "damaged"),
         (MARKET.replace("real", "complex") + "2 2 1\n1 1 1 1\n", "complex numbers"),
@@ -148,7 +148,7 @@ def test_rows_go_that_lack_a_value_in_either_file(caplog):
         ("0,5\n1,5\n2,5\n", {}, "'decimal: comma'"),
         ("0\n1,5\n2,5\n", {}, "'decimal: comma'"),
         ("y\n0,5\n1,5\n2,5\n", {}, "'decimal: comma'"),
-        ("0\n1\n1\n", {"test": "X"}, "hold rows out by 'head'"),
+        ("0\n1\n1\n", {"test": "X"}, "use 'head' to hold out rows"),
     ],
 )
 def test_a_bad_file_of_targets(targets, keys, cause):

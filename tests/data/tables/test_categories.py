@@ -90,7 +90,7 @@ def test_a_table_of_words_alone_loses_no_row_to_a_header(header, gap):
     [
         (["caf\u00e9", "cafe\u0301", "tea", "\uff54ea"], 2, ""),
         (["red", "red.", "blue", "red"], 3, "has both 'red' and 'red.'"),
-        (["1", "2", "3", "#DIV/0!"], 4, "it is numbers but for '#div/0!'"),
+        (["1", "2", "3", "#DIV/0!"], 4, "is mostly numbers; check '#div/0!'"),
     ],
 )
 def test_spellings_of_one_category_are_joined_or_warned_of(caplog, cells, columns, warning):

@@ -115,10 +115,10 @@ def test_numbers_are_read_as_float_reads_them():
         (CLEAN.replace("1.25", "1_000"), 3, "'1_000', which is not a number", "'drop'"),
         (CLEAN.replace("1.25", "1e 5"), 3, "which is not a number", "'drop'"),
         ("y,city,x\n1,Oslo,2\n0,Rome,3", 2, "column 'city' holds text, such as 'oslo'", "'drop'"),
-        (CLEAN + "1,2\n", 5, "the row has 2 cell(s), but the header has 3", "mend or delete"),
-        (CLEAN + "1,2,3,4\n", 5, "the row has 4 cell(s), but the header has 3", "mend or delete"),
-        ("1,2\n" + BODY, 1, "the row has 2 cell(s), but most rows have 3", "mend or delete"),
-        (CLEAN + "Total\n", 5, "the row has 1 cell(s)", "mend or delete"),
+        (CLEAN + "1,2\n", 5, "the row has 2 cell(s), but the header has 3", "fix or delete"),
+        (CLEAN + "1,2,3,4\n", 5, "the row has 4 cell(s), but the header has 3", "fix or delete"),
+        ("1,2\n" + BODY, 1, "the row has 2 cell(s), but most rows have 3", "fix or delete"),
+        (CLEAN + "Total\n", 5, "the row has 1 cell(s)", "fix or delete"),
         ("y;x\n1;1,234\n0;2", 2, "'1,234', which is 1234 or 1.234", "'decimal: comma'"),
         ("y;x\n1;1.234\n0;2", 2, "'1.234', which is 1.234 or 1234", "'decimal: point'"),
         ("y;x\n1;0,5\n0;1.234", 3, "which is 1.234 or 1234", "'decimal: comma'"),
@@ -184,8 +184,8 @@ def test_a_guess_is_never_silent(caplog):
     load(BODY)
     load("y,2019,2020\n" + BODY)
     guessed_target, guessed_header = caplog.messages
-    assert "column 0 (from 0) is taken for the target" in guessed_target
-    assert "the first row is taken for a header" in guessed_header
+    assert "column 0 (from 0) is used as the target" in guessed_target
+    assert "the first row is treated as a header" in guessed_header
 
 
 def test_weights_and_tasks_by_name():
@@ -200,7 +200,7 @@ def test_a_test_file_is_matched_by_its_names_and_words():
     data = load("id,x,y,z,w\nq,1,no,2,1\nr,3,yes,4,2", test="t", drop="id", weights="w")
     assert (data.test.matrix.tolist(), data.test.labels.tolist()) == ([[6, 5]], [1])
     write("t", "y,x,other\nyes,1,2")
-    with pytest.raises(pb.InputError, match="it needs one column named each of: z"):
+    with pytest.raises(pb.InputError, match="must appear exactly once: z"):
         load("x,y,z\n1,no,2\n3,yes,4", test="t")
     write("t", "y,x\nperhaps,1")
     with pytest.raises(pb.InputError, match="t, line 2: label 'perhaps' is a third class"):
