@@ -21,7 +21,7 @@ def test_a_second_read_parses_nothing(monkeypatch):
     assert (first.lines == second.lines).all()
 
 
-def test_a_change_that_keeps_the_size_and_time_is_seen():
+def test_a_change_that_keeps_the_size_and_mtime_is_detected():
     path = write("big", TEXT)
     before = path.stat()
     cache.read_libsvm(path)
@@ -49,7 +49,7 @@ def test_a_damaged_entry_is_parsed_again(damage):
     assert (cache.read_libsvm(write("big", TEXT)).matrix != first.matrix).nnz == 0
 
 
-def test_a_large_entry_is_announced_and_replaces_an_older_readers(cli, monkeypatch):
+def test_a_large_entry_is_announced_and_replaces_an_outdated_entry(cli, monkeypatch):
     write("big", TEXT)
     assert cli("data", "info", "big").err == ""
     (old,) = cache_folder("parsed").iterdir()
@@ -61,7 +61,7 @@ def test_a_large_entry_is_announced_and_replaces_an_older_readers(cli, monkeypat
     assert f"Keeping {new.stat().st_size / 1e3:.0f} kB in {new.parent}" in stderr
 
 
-def test_the_cache_is_shown_and_cleared_but_for_downloads(cli):
+def test_the_cache_is_listed_and_clearing_it_keeps_downloads(cli):
     write(cache_folder("parsed") / "a.npz", bytes(2_500_000))
     write(cache_folder("kernels") / "version/a.nbc", bytes(500_000))
     download = write(cache_folder("datasets") / "a9a", bytes(4000))
@@ -72,7 +72,7 @@ def test_the_cache_is_shown_and_cleared_but_for_downloads(cli):
     assert "Freed 4 kB" in cli("cache", "clear", "datasets").out
 
 
-def test_only_the_kernels_used_last_are_kept():
+def test_only_the_most_recently_used_kernels_are_kept():
     folders = [cache_folder("kernels") / name for name in "abcde"]
     for age, folder in enumerate(folders):
         write(folder / "kernel.nbc", "")

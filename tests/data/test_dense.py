@@ -43,7 +43,7 @@ def full(matrix):
         {"tasks": [3, 7], "test": "d", "classify": False},
     ],
 )
-def test_the_dense_path_gives_what_the_sparse_one_does(large, transforms, zero_based):
+def test_the_dense_and_sparse_readers_agree(large, transforms, zero_based):
     dump_svmlight_file(A, B, "d", zero_based=zero_based)
     expected = pb.load_data("d", **transforms)
     large()
@@ -58,7 +58,7 @@ def test_the_dense_path_gives_what_the_sparse_one_does(large, transforms, zero_b
 
 
 @pytest.mark.parametrize("rest", ["1 13:1\n", "1 0:1\n", "1 1:1\n" * 500])
-def test_later_rows_that_do_not_fit_the_first_are_read_whole(large, rest):
+def test_rows_that_do_not_fit_the_dense_matrix_are_read_correctly(large, rest):
     large()
     with Path("d").open("wb") as file:
         dump_svmlight_file(A, B, file, zero_based=False)
@@ -67,7 +67,7 @@ def test_later_rows_that_do_not_fit_the_first_are_read_whole(large, rest):
 
 
 @pytest.mark.parametrize("room", [0, 5000])
-def test_a_disk_that_fills_costs_only_memory(large, monkeypatch, free_bytes):
+def test_a_full_disk_falls_back_to_memory(large, monkeypatch, free_bytes):
     class SmallDisk(io.FileIO):
         def write(self, content):
             if self.tell() > free_bytes - len(content):

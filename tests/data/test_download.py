@@ -69,7 +69,7 @@ def test_rcv1_from_download_to_table(cli, mirror):
     assert os.listdir(download_folder()) == ["rcv1_train.binary.bz2"]  # noqa: PTH208
 
 
-def test_the_sites_addresses(monkeypatch):
+def test_the_urls_on_the_libsvm_site(monkeypatch):
     monkeypatch.delenv("PROXBENCH_MIRROR")
     site = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets"
     assert addresses(CATALOG["news20"].train) == [f"{site}/binary/news20.binary.bz2"]
@@ -122,7 +122,7 @@ def test_a_local_copy_is_found_in_order_compressed_or_not(cli, toy):
     assert cli("data", "fetch", "toy").out.strip() == str(first)
 
 
-def test_an_own_copy_gets_a_warning_for_its_hash_and_an_error_for_its_shape(cli, toy):
+def test_a_local_copy_warns_of_a_wrong_hash_and_fails_on_a_wrong_shape(cli, toy):
     write("datasets/pinned", TEXT.replace(b"\n", b"\r\n"))
     assert "not the hash" in cli("data", "fetch", "pinned").err
     write("datasets/pinned", TEXT * 3)
@@ -151,7 +151,9 @@ LONG = TEXT + b"# padding\n" * 200_000
         ([0.3, 503, 0.3, 0.3, 503, 0.3, 0.3, 0.3], True, 1),
     ],
 )
-def test_a_passing_fault_is_retried_and_resumed(cli, mirror, toy, troubles, resumes, copies_sent):
+def test_a_download_resumes_after_a_transient_error(
+    cli, mirror, toy, troubles, resumes, copies_sent
+):
     mirror.files["/binary/toy.xz"], mirror.troubles, mirror.resumes = LONG, list(troubles), resumes
     done = cli("data", "fetch", "toy")
     assert Path(done.out.strip()).read_bytes() == LONG
@@ -159,7 +161,7 @@ def test_a_passing_fault_is_retried_and_resumed(cli, mirror, toy, troubles, resu
     assert mirror.bytes_sent / len(LONG) == pytest.approx(copies_sent, abs=0.15)
 
 
-def test_a_file_that_changes_meanwhile_is_fetched_afresh(cli, mirror, toy, monkeypatch):
+def test_a_download_restarts_if_the_file_changes(cli, mirror, toy, monkeypatch):
     mirror.files["/binary/toy.xz"], mirror.troubles, mirror.resumes = LONG, [0.5], True
     newer = LONG.replace(b"3:2", b"3:7")
     monkeypatch.setattr(
@@ -170,7 +172,7 @@ def test_a_file_that_changes_meanwhile_is_fetched_afresh(cli, mirror, toy, monke
     assert Path(cli("data", "fetch", "toy").out.strip()).read_bytes() == newer
 
 
-def test_a_server_that_stays_busy_is_given_up(cli, mirror, toy):
+def test_a_download_fails_if_the_server_stays_busy(cli, mirror, toy):
     mirror.files["/binary/toy.xz"], mirror.troubles = TEXT, [503] * 99
     assert "toy.xz: HTTP 503" in cli("data", "fetch", "toy", status=2).err
     assert len(mirror.requests) == 5
@@ -244,7 +246,7 @@ def test_an_old_root_is_accepted_but_the_chain_and_the_host_are_checked(
     "version",
     [None, *(pytest.param(f"2.32.{patch}", marks=pytest.mark.slow) for patch in (2, 3, 4, 5))],
 )
-def test_https_works_with_no_variable_set(version, tmp_path):
+def test_https_works_without_a_ca_bundle_variable(version, tmp_path):
     """The server's root is in a copy of certifi, which comes first on the path."""
     (root, issue), context = old_root(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(issue("127.0.0.1"))

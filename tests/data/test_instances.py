@@ -15,7 +15,7 @@ GOOD = {"n": 8, "rows": [5, 0], "b": [1.5, -2.0]}
 CONFIG = "data: {path: i.npz}\nloss: student_t\nsolvers: [fista]\n"
 
 
-def test_the_signal_and_the_noise_are_the_papers():
+def test_the_signal_and_noise_have_the_distributions_in_the_paper():
     generator = DctSignal(n=2**16, db=40, dof=5)
     x = generator.signal(np.random.default_rng(0))
     data = generator.generate(np.random.default_rng(0))
@@ -26,13 +26,13 @@ def test_the_signal_and_the_noise_are_the_papers():
     assert stats.kstest(noise, stats.t(5).cdf).pvalue > 0.01
 
 
-def test_a_truly_group_sparse_signal():
+def test_nonzeros_fill_whole_groups():
     x = DctSignal(n=256, nonzeros=48, group_size=16).signal(np.random.default_rng(0))
     assert sorted(np.count_nonzero(x.reshape(16, 16), axis=1)) == [0] * 13 + [16] * 3
 
 
 @pytest.mark.parametrize("form", [np.array, lambda value: np.array(value, float).reshape(-1, 1)])
-def test_an_instance_as_numpy_or_matlab_shapes_it(cli, form):
+def test_an_instance_may_have_numpy_or_matlab_shapes(cli, form):
     np.savez_compressed("i.npz", **{name: form(value) for name, value in GOOD.items()})
     assert "columns:    8" in cli("data", "info", "i.npz").out
     assert "converged" in cli("run", write("e.yaml", CONFIG)).err
@@ -57,7 +57,7 @@ def test_bad_instances(cli, change, cause):
     assert cause in error
 
 
-def test_a_header_that_claims_terabytes_and_a_cut_file(cli):
+def test_an_oversized_header_and_a_truncated_file_are_rejected(cli):
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(
         header, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
@@ -77,6 +77,6 @@ def test_a_header_that_claims_terabytes_and_a_cut_file(cli):
         ("student_t", "logistic", "needs the student_t"),
     ],
 )
-def test_what_an_instance_cannot_take(cli, old, new, cause):
+def test_an_instance_rejects_transforms_and_classification(cli, old, new, cause):
     np.savez("i.npz", **GOOD)
     assert cause in cli("run", write("e.yaml", CONFIG.replace(old, new)), status=2).err

@@ -35,7 +35,7 @@ FORMS = {
 
 @pytest.mark.parametrize("block", [4, 2**20])
 @pytest.mark.parametrize("form", FORMS)
-def test_forms_of_one_file(form, block, monkeypatch):
+def test_equivalent_files_give_the_same_data(form, block, monkeypatch):
     monkeypatch.setattr("proxbench.data.blocks.BLOCK_BYTES", block)
     rows = read_libsvm(write("é data.txt", FORMS[form]))
     assert_array_equal(rows.matrix.toarray(), [[3, 0, 0.5], [0, 0, 0], [0, -2, 0]])
@@ -89,7 +89,7 @@ def test_numbers_are_read_exactly_as_float_reads_them():
     ],
 )
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
-def test_a_bad_line_is_named_with_its_cause(cli, line, cause, end):
+def test_a_bad_line_is_reported_with_its_number_and_cause(cli, line, cause, end):
     write("bad.txt", end.join(["# first", "", "1 1:1", line, "-1 1:1"]))
     error = cli("data", "info", "bad.txt", status=2).err
     assert error.startswith("error: bad.txt, line 4: ")
@@ -138,7 +138,7 @@ def test_real_files_match_scikit_learn_and_the_catalog(need, name):
         assert_array_equal(rows.labels, labels)
 
 
-def test_the_bundled_set_is_scikit_learns():
+def test_the_bundled_data_match_scikit_learn():
     rows = read_libsvm(CATALOG["wdbc"].train.find())
     A, benign = load_breast_cancer(return_X_y=True)
     assert_array_equal(rows.matrix.toarray(), A)

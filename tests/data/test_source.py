@@ -52,7 +52,7 @@ def test_positive_picks_classes_and_a_regression_keeps_its_targets():
         ("1 1:-1\n2 2:1", {"tfidf": True}, "negative values"),
     ],
 )
-def test_faults(train, options, message):
+def test_invalid_labels_and_transforms_are_rejected(train, options, message):
     with pytest.raises(InputError, match=message):
         load(train, **options)
 
@@ -65,7 +65,7 @@ def test_faults(train, options, message):
         ("1 3:1\n-1 1:1", "1 1:1", [[1, 0, 0]]),
     ],
 )
-def test_a_test_file_shares_the_base_and_width(train, test, expected):
+def test_a_test_file_shares_the_index_base_and_width(train, test, expected):
     assert_array_equal(dense(load(train, test).test), expected)
 
 
@@ -91,7 +91,7 @@ def test_transforms_match_scikit_learn_fitted_on_the_training_rows(option, peer)
     assert_allclose(np.r_[dense(data), dense(data.test)], expected, atol=1e-14)
 
 
-def test_columns_cut_or_pad_and_the_bias_comes_last():
+def test_columns_truncates_or_pads_and_the_bias_comes_last():
     text = "1 1:3 2:4 3:9\n-1 1:2\n"
     assert_allclose(
         dense(load(text, columns=2, normalize="rows", bias=True)), [[0.6, 0.8, 1], [1, 0, 1]]

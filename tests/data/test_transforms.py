@@ -11,7 +11,7 @@ from proxbench.data.transforms import standardize, tfidf
 
 
 @pytest.mark.parametrize("scale", [1, -1e9, 1e-200, 1e200])
-def test_standardize_tells_rounding_from_variation_at_any_scale(scale):
+def test_standardize_distinguishes_rounding_from_variation_at_any_scale(scale):
     matrix = scale * np.array([[1, 1 - 1e-16, 1, 1 + 2e-16], [1, 1 + 1e-9, 1, 1 + 1e-9]]).T
     rounding, variation = standardize(Dataset(matrix, np.ones(4))).matrix.T
     assert_array_equal(rounding, 0)
@@ -19,7 +19,7 @@ def test_standardize_tells_rounding_from_variation_at_any_scale(scale):
 
 
 @pytest.mark.parametrize("value", [0.2, 0.9])
-def test_tfidf_refuses_values_that_are_no_counts(value):
+def test_tfidf_rejects_values_that_are_not_counts(value):
     counts = sparse.csr_array([[1.0, 0], [3, value]])
     with pytest.raises(InputError, match=f"needs counts.*between 0 and 1, such as {value}"):
         tfidf(Dataset(counts, np.ones(2)))
@@ -39,7 +39,7 @@ def test_rescale_and_polynomial_agree_with_scikit_learn(storage, features, degre
     assert ours.test.matrix == pytest.approx(theirs.transform(test), abs=1e-12)
 
 
-def test_rescale_makes_zeros_of_a_constant_column_and_takes_huge_ones():
+def test_rescale_handles_constant_columns_and_huge_values():
     data = Dataset(np.array([[5, -1.5e308], [5, 1.5e308], [5, 0]]), np.ones(3))
     assert transforms.rescale(data).matrix.tolist() == [[0, -1], [0, 1], [0, 0]]
 
@@ -52,6 +52,6 @@ def test_rescale_makes_zeros_of_a_constant_column_and_takes_huge_ones():
         (np.full((2, 1), 1e200), 2, "overflows on these data; set 'rescale: true'"),
     ],
 )
-def test_a_polynomial_that_is_too_large_is_refused(matrix, degree, cause):
+def test_a_polynomial_that_is_too_large_is_rejected(matrix, degree, cause):
     with pytest.raises(InputError, match=cause):
         transforms.polynomial(Dataset(matrix, np.ones(matrix.shape[0])), degree)

@@ -74,7 +74,7 @@ def load(request):
         {"X": A.T, "y": B},
     ],
 )
-def test_forms_that_give_the_same_data(load, variables):
+def test_equivalent_files_give_the_same_data(load, variables):
     data = load(variables)
     assert_array_equal(data.matrix, A)
     assert_array_equal(data.labels, B)
@@ -97,7 +97,7 @@ def test_a_file_that_matlab_itself_saved_as_7_3():
     assert variable.load() == pytest.approx(np.arange(9)[None, :] * np.pi / 4)
 
 
-def test_the_keys(load):
+def test_keys_select_variables_and_columns(load):
     variables = {"P": A, "Q": A + 1, "u": B, "v": -B, "w": B + 2}
     data = load(variables, matrix="q", target="v", weights="w", drop=[0], test="d", bias=True)
     assert_array_equal(data.matrix, np.column_stack([A[:, 1:] + 1, np.ones(12)]))
@@ -130,7 +130,7 @@ def test_words_in_an_npz_file():
         ({"A": A, "b": B}, {"decimal": "comma"}, "'decimal' is for CSV tables"),
     ],
 )
-def test_faults(load, variables, keys, cause):
+def test_invalid_variables_and_keys_are_rejected(load, variables, keys, cause):
     with pytest.raises(pb.InputError, match=cause):
         load(variables, **keys)
 
@@ -144,7 +144,7 @@ def test_nothing_is_unpickled(monkeypatch):
 
 
 @pytest.mark.parametrize("form", SAVERS)
-def test_a_cut_file(form):
+def test_a_truncated_file_is_rejected(form):
     SAVERS[form]("d", {"A": A, "b": B})
     write("d", Path("d").read_bytes()[:-40])
     with pytest.raises(pb.InputError, match="damaged"):
@@ -154,7 +154,7 @@ def test_a_cut_file(form):
 @pytest.mark.parametrize("version", MAT)
 @pytest.mark.parametrize("storage", [np.asarray, sparse.csc_array])
 @pytest.mark.parametrize(("limit", "value"), [("COLUMNS", "4"), ("ENTRIES", "30")])
-def test_the_limits_hold_before_anything_is_read(monkeypatch, version, storage, limit, value):
+def test_size_limits_are_checked_before_loading(monkeypatch, version, storage, limit, value):
     MAT[version]("d", {"A": storage(A), "b": B})
     monkeypatch.setenv(f"PROXBENCH_MAX_{limit}", value)
     for loader in ("load_classic", "load_hdf5"):
@@ -190,7 +190,7 @@ def test_the_matrix_comes_from_the_cache(monkeypatch):
         (lambda: write("d.mat", "# Created by Octave 7.3.0\n# name: A\n"), "save with -v7"),
     ],
 )
-def test_near_misses_get_the_way_to_save_them(cli, save, cause):
+def test_unsupported_formats_get_advice_on_conversion(cli, save, cause):
     save()
     assert cause in cli("data", "info", next(Path().glob("d.*")), status=2).err
 

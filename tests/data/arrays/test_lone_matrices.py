@@ -46,14 +46,14 @@ def assert_expected_data(data):
 
 
 @pytest.mark.parametrize("form", FORMATS)
-def test_the_targets_may_be_one_of_its_columns(form):
+def test_the_targets_may_be_a_column_of_the_matrix(form):
     write("d", FORMATS[form](np.column_stack([A, B])))
     assert_expected_data(pb.load_data("d", target=5))
 
 
 @pytest.mark.parametrize("form", FORMATS)
 @pytest.mark.parametrize("limit", ["COLUMNS", "ENTRIES"])
-def test_the_limits_on_size_hold(monkeypatch, form, limit):
+def test_size_limits_are_enforced(monkeypatch, form, limit):
     write("d", FORMATS[form](np.column_stack([A, B])))
     monkeypatch.setenv(f"PROXBENCH_MAX_{limit}", "5")
     with pytest.raises(pb.InputError, match=f"PROXBENCH_MAX_{limit}"):
@@ -126,12 +126,12 @@ def test_the_targets_may_be_another_file(targets):
 
 
 @pytest.mark.parametrize("save", [*FORMATS.values(), saved_by(np.savetxt)])
-def test_beside_any_matrix(save):
+def test_a_file_of_targets_works_with_every_matrix_format(save):
     write("X", save(A)), write("y.txt", TARGET_FILES["words"])
     assert_expected_data(pb.load_data("X", target="y.txt"))
 
 
-def test_rows_go_that_lack_a_value_in_either_file(caplog):
+def test_rows_with_a_missing_value_in_either_file_are_dropped(caplog):
     write("X.csv", "u,w\n1,5\n?,6\n3,7\n4,8\n"), write("y.txt", "0\n1\nNA\n1\n")
     data = pb.load_data("X.csv", target="y.txt", missing="drop", weights="w")
     assert (data.matrix.tolist(), data.labels.tolist()) == ([[1], [4]], [-1, 1])
@@ -157,7 +157,7 @@ def test_a_bad_file_of_targets(targets, keys, cause):
         pb.load_data("X", target="y.txt", **keys)
 
 
-def test_two_files_from_init_to_a_table_and_an_extension_elsewhere(cli):
+def test_a_file_of_targets_is_found_from_a_config_in_another_folder(cli):
     write("X.npy", FORMATS["npy"](A)), write("y.txt", TARGET_FILES["words"])
     config = write("elsewhere/e.yaml", cli("init", "X.npy", "--target", "y.txt").out)
     assert ": converged" in cli("run", config, "--solver", "irpn_ws").err
@@ -170,14 +170,14 @@ def test_two_files_from_init_to_a_table_and_an_extension_elsewhere(cli):
     ["u,y\n1,0\n2,1\n", saved_by(scipy.io.savemat)({"A": np.eye(2), "y": [0, 1]})],
     ids=["table", "mat"],
 )
-def test_a_column_or_a_variable_comes_before_a_file_of_its_name(content):
+def test_a_column_or_variable_takes_precedence_over_a_file_of_the_same_name(content):
     write("y", "1\n0\n")
     assert pb.load_data(write("d", content), target="y").labels.tolist() == [-1, 1]
 
 
 @pytest.mark.parametrize("storage", [np.array, sparse.coo_array])
 @pytest.mark.parametrize(("symmetry", "sign"), [("symmetric", 1), ("skew-symmetric", -1)])
-def test_a_triangle_stands_for_the_whole_matrix(storage, symmetry, sign):
+def test_a_symmetric_matrix_is_expanded_from_its_triangle(storage, symmetry, sign):
     whole = A[:5] + sign * A[:5].T
     scipy.io.mmwrite("d.mtx", storage(whole), symmetry=symmetry)
     data = pb.load_data("d.mtx", target=0, classify=False)

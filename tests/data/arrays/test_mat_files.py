@@ -39,18 +39,18 @@ def assert_expected_data(data, matrix=A):
         ({"d": {"x": A, "kinds": WORDS}}, {}),
     ],
 )
-def test_fields_and_cells(variables, keys, compressed):
+def test_struct_fields_and_cell_arrays_are_read(variables, keys, compressed):
     scipy.io.savemat("d.mat", variables, do_compression=compressed)
     assert_expected_data(pb.load_data("d.mat", **keys))
 
 
-def test_cells_that_are_no_labels_are_refused():
+def test_a_cell_array_of_mixed_types_is_rejected():
     scipy.io.savemat("d.mat", {"X": A, "y": np.array([*WORDS[:-1], 1.5], object)})
     with pytest.raises(pb.InputError, match="must each hold a word, or a number"):
         pb.load_data("d.mat")
 
 
-def test_an_object_is_passed_over_and_named():
+def test_a_matlab_object_is_skipped_unless_requested():
     """Laid out as MATLAB saves a string or a table: class 17, with no shape."""
 
     def text(value):
@@ -65,7 +65,7 @@ def test_an_object_is_passed_over_and_named():
         pb.load_data("d.mat", target="note")
 
 
-def test_every_array_of_numbers_that_matlab_saved_for_scipys_tests():
+def test_numeric_arrays_match_scipy_on_its_matlab_test_files():
     compared = 0
     for path in FROM_MATLAB.glob("test*_[67].*.mat"):
         if "hdf5" in path.name:
@@ -105,7 +105,7 @@ def test_a_struct_that_expands_past_the_limit_is_not_unpacked():
 
 
 @pytest.mark.parametrize("version", ["-v6", "-v7"])
-def test_what_octave_saves(version):
+def test_files_saved_by_octave_are_read(version):
     scipy.io.savemat("given.mat", {"A": A, "b": B})
     code = "load given.mat; d.x = sparse(A > 0); kinds = {'healthy', 'sick'};"
     code += f"d.y = kinds((b > 0) + 1); save {version} d.mat d"

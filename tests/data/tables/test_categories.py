@@ -12,12 +12,12 @@ CATEGORIES = "u,c1,c2,y\n1.5,b,p,0\n2.5,a,q,1\n0.5,b,q,1\n"
 
 
 @pytest.mark.parametrize("categories", ["all", ["c1", "C2"], [2, 1]])
-def test_each_value_of_a_category_is_a_column_in_its_place(categories):
+def test_categorical_columns_are_one_hot_encoded_in_place(categories):
     expected = pd.get_dummies(pd.read_csv(write("d", CATEGORIES)).drop(columns="y"), dtype=float)
     assert_array_equal(full(load(CATEGORIES, categories=categories).matrix), expected)
 
 
-def test_numbers_as_categories_are_in_the_order_of_numbers():
+def test_numeric_categories_are_sorted_numerically():
     data = load("c,u,y\n10,7,0\n9,8,1\n10.0,9,1\n", categories="c")
     assert full(data.matrix).tolist() == [[0, 1, 7], [1, 0, 8], [0, 1, 9]]
 
@@ -30,7 +30,7 @@ def test_a_category_may_mix_numbers_and_words(categories):
     assert full(data.test.matrix).tolist() == [[0, 1, 0], [1, 0, 0]]
 
 
-def test_all_takes_no_column_of_numbers_that_has_a_slip_in_it():
+def test_categories_all_rejects_a_numeric_column_with_a_typo():
     rows = "".join(f"{k / 7},a,{k % 2}\n" for k in range(40))
     with pytest.raises(pb.InputError, match="line 42: column 'u' has '1x'"):
         load(f"u,c,y\n{rows}1x,b,1\n", categories="all")
@@ -43,7 +43,7 @@ def test_a_test_file_gets_the_training_files_categories(caplog):
     assert "in 1 row(s), column 'c1' has a value that the training file lacks" in caplog.text
 
 
-def test_a_missing_category_is_refused_or_dropped_and_is_never_a_value():
+def test_a_missing_category_is_rejected_or_dropped():
     text = CATEGORIES + "3,?,r,0\n"
     with pytest.raises(pb.InputError, match="line 5: column 'c1' has the missing value"):
         load(text, categories="all")
@@ -59,19 +59,19 @@ def test_all_columns_of_text_are_named_at_once_with_both_remedies():
 
 @pytest.mark.parametrize("prefix", ["", "id"])
 @pytest.mark.parametrize("rows", [10_002, pytest.param(10**6, marks=pytest.mark.slow)])
-def test_a_category_with_a_value_for_each_row_is_refused(prefix, rows):
+def test_a_category_with_too_many_values_is_rejected(prefix, rows):
     text = "c,y\n" + "".join(f"{prefix}{k},{k % 2}\n" for k in range(rows))
     with pytest.raises(pb.InputError, match=r"column 'c' .*10,000"):
         load(text, categories="c")
 
 
-def test_categories_are_held_to_the_limit_on_columns(monkeypatch):
+def test_categories_respect_the_limit_on_columns(monkeypatch):
     monkeypatch.setenv("PROXBENCH_MAX_COLUMNS", "4")
     with pytest.raises(pb.InputError, match="PROXBENCH_MAX_COLUMNS"):
         load(CATEGORIES, categories="all")
 
 
-def test_a_list_of_categories_in_a_config_is_no_grid(cli):
+def test_a_list_of_categories_in_a_config_is_not_a_grid(cli):
     write("d.csv", CATEGORIES)
     config = write("e.yaml", "data: {path: d.csv, categories: [c1, c2]}\nsolvers: [irpn]")
     assert "1 runs" in cli("run", config, "--dry-run").out
@@ -80,7 +80,7 @@ def test_a_list_of_categories_in_a_config_is_no_grid(cli):
 
 @pytest.mark.parametrize("header", ["", "shape,colour,y\n"])
 @pytest.mark.parametrize("gap", ["", "\n"])
-def test_a_table_of_words_alone_loses_no_row_to_a_header(header, gap):
+def test_no_row_of_an_all_text_table_is_mistaken_for_a_header(header, gap):
     data = load(f"{header}x,s,p\nx,t,e\n{gap}b,s,e\nb,t,p\n", categories="all", target=2)
     assert (data.matrix.shape, data.labels.tolist()) == ((4, 4), [1, -1, -1, 1])
 
@@ -93,7 +93,9 @@ def test_a_table_of_words_alone_loses_no_row_to_a_header(header, gap):
         (["1", "2", "3", "#DIV/0!"], 4, "is mostly numbers; check '#div/0!'"),
     ],
 )
-def test_spellings_of_one_category_are_joined_or_warned_of(caplog, cells, columns, warning):
+def test_similar_spellings_of_a_category_are_merged_or_give_a_warning(
+    caplog, cells, columns, warning
+):
     rows = "".join(f"{cell},{k % 2}\n" for k, cell in enumerate(cells))
     assert load("c,y\n" + rows, categories="all").matrix.shape == (4, columns)
     assert (warning in caplog.text, bool(caplog.text)) == (True, bool(warning))

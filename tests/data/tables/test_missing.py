@@ -25,7 +25,7 @@ def test_rows_with_a_missing_value_are_dropped_on_request_and_counted(caplog, te
     assert f"{dropped} of {dropped + 2} rows have a missing value" in caplog.text
 
 
-def test_only_the_columns_in_use_cost_a_row_and_the_weights_and_the_test_file_follow():
+def test_dropping_rows_ignores_unused_columns_and_applies_to_weights_and_test_data():
     write("w", "5 6 7"), write("t", "u,note,y\n?,a,1\n8,,0\n")
     text = "u,note,y\n1,,0\n?,a,1\n3,?,1\n"
     data = load(text, missing="drop", drop="note", weights="w", test="t")
@@ -36,6 +36,6 @@ def test_only_the_columns_in_use_cost_a_row_and_the_weights_and_the_test_file_fo
 @pytest.mark.parametrize(
     ("text", "cause"), [("u,y\n?,1\n1,?\n", "every row"), ("u,y\n1,1\n2,0\n?,0\n1x,1\n", "'1x'")]
 )
-def test_dropping_missing_values_hides_no_other_fault(text, cause):
+def test_dropping_missing_values_does_not_hide_other_errors(text, cause):
     with pytest.raises(pb.InputError, match=cause):
         load(text, missing="drop")

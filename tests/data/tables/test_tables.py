@@ -71,7 +71,7 @@ EQUIVALENT_FILES = {
 
 
 @pytest.mark.parametrize("content", EQUIVALENT_FILES.values(), ids=EQUIVALENT_FILES)
-def test_forms_that_give_the_same_data(content):
+def test_equivalent_files_give_the_same_data(content):
     data = load(content)
     assert_array_equal(data.matrix, MATRIX)
     assert_array_equal(data.labels, SIGNS)
@@ -79,7 +79,7 @@ def test_forms_that_give_the_same_data(content):
 
 @pytest.mark.parametrize("density", [0.2, 0.9])
 @pytest.mark.parametrize("transforms", ["", ", head: 30, standardize: true, bias: true"])
-def test_a_run_is_that_of_the_libsvm_file(cli, density, transforms):
+def test_a_table_and_a_libsvm_file_give_the_same_run(cli, density, transforms):
     A, b = random_data(density=density)
     lines = (
         f"{y} " + " ".join(f"{j + 1}:{v!r}" for j, v in enumerate(a) if v)
@@ -131,7 +131,7 @@ def test_numbers_are_read_as_float_reads_them():
         ("y,x\n", 1, "no rows of data", "CSV"),
     ],
 )
-def test_a_fault_gets_its_place_its_cause_and_its_remedy(cli, content, line, cause, key):
+def test_an_error_gives_the_line_the_cause_and_a_remedy(cli, content, line, cause, key):
     write("d.csv", content)
     target = ", target: 0" if content.startswith("NA") else ""
     config = write("e.yaml", f"data: {{path: d.csv{target}}}\nsolvers: [fista]")
@@ -158,7 +158,7 @@ def test_a_fault_gets_its_place_its_cause_and_its_remedy(cli, content, line, cau
         ("y,x\ncat,1\ndog,2", {"positive": "Cat"}, [1, 2]),
     ],
 )
-def test_the_keys_settle_it(content, keys, column):
+def test_keys_resolve_ambiguous_tables(content, keys, column):
     data = load(content, **keys)
     assert (data.matrix.tolist(), data.labels.tolist()) == ([[x] for x in column], [1, -1])
 
@@ -175,12 +175,12 @@ def test_the_keys_settle_it(content, keys, column):
         ({"positive": "yes"}, "'positive' lists 'yes', but the labels are 0, 1"),
     ],
 )
-def test_keys_that_do_not_fit(keys, cause):
+def test_keys_that_do_not_match_the_table_are_rejected(keys, cause):
     with pytest.raises(pb.InputError, match=cause):
         load(CLEAN, **keys)
 
 
-def test_a_guess_is_never_silent(caplog):
+def test_a_guessed_target_or_header_gives_a_warning(caplog):
     load(BODY)
     load("y,2019,2020\n" + BODY)
     guessed_target, guessed_header = caplog.messages
@@ -207,18 +207,18 @@ def test_a_test_file_is_matched_by_its_names_and_words():
         load("x,y\n1,no\n3,yes", test="t")
 
 
-def test_a_libsvm_test_file_beside_a_table():
+def test_a_table_may_have_a_libsvm_test_file():
     data = load(CLEAN, test=str(write("t", "0 1:7")))
     assert (full(data.test.matrix).tolist(), data.test.labels.tolist()) == ([[7, 0]], [-1])
 
 
-def test_words_are_no_regression_targets(cli):
+def test_words_are_rejected_as_regression_targets(cli):
     write("d.csv", EQUIVALENT_FILES["words"])
     config = write("e.yaml", "data: {path: d.csv}\nloss: squared\nsolvers: [fista]")
     assert "the targets are words, such as 'no'" in cli("run", config, status=2).err
 
 
-def test_many_blocks_the_disk_and_the_cache(monkeypatch):
+def test_a_large_table_is_read_in_blocks_spooled_and_cached(monkeypatch):
     for module, name in [
         (parsing, "BLOCK_BYTES"),
         (blocks, "BLOCK_BYTES"),
@@ -244,7 +244,7 @@ def test_many_blocks_the_disk_and_the_cache(monkeypatch):
 
 
 @pytest.mark.parametrize("limit", ["PROXBENCH_MAX_COLUMNS", "PROXBENCH_MAX_ENTRIES"])
-def test_the_limits_on_size(monkeypatch, limit):
+def test_size_limits_are_enforced(monkeypatch, limit):
     monkeypatch.setenv(limit, "2")
     with pytest.raises(pb.InputError, match=limit):
         load(CLEAN)
@@ -258,7 +258,7 @@ def test_drop_is_one_list_in_a_config_and_works_on_libsvm_text(cli):
     assert np.load(Path("results", row["solution"]))["x"].size == 22
 
 
-def test_what_numpy_saves_as_text():
+def test_text_saved_by_numpy_is_read():
     A, b = random_data(m=9, n=3, density=1)
     np.savetxt("d", np.column_stack([A, b]))
     data = pb.load_data("d", target=3)
@@ -283,7 +283,7 @@ def test_another_separator_in_a_text_cell_is_only_text(text, drop):
     assert (data.matrix.tolist(), data.labels.tolist()) == ([[1], [2]], [-1, 1])
 
 
-def test_the_separator_settles_a_table_with_two_readings():
+def test_the_separator_key_resolves_an_ambiguous_table():
     text = "1 234\t0\n5 678\t1\n"
     assert load(text, separator="space", target=2).matrix.tolist() == [[1, 234], [5, 678]]
     assert load(text, separator="tab", target=1).matrix.tolist() == [[1234], [5678]]
@@ -311,7 +311,7 @@ def test_the_first_and_last_columns_are_always_offered_as_the_target(classes):
         load(pd.DataFrame(values).add_prefix("v").to_csv(index=False))
 
 
-def test_a_regressions_file_names_the_way_to_load_it():
+def test_the_error_for_regression_targets_suggests_classify_false():
     with pytest.raises(pb.InputError, match="classify=False"):
         load(text := "u,y\n1,0.5\n2,1.5\n3,0.7\n")
     assert load(text, classify=False).labels.tolist() == [0.5, 1.5, 0.7]
