@@ -1,4 +1,4 @@
-"""Large dense files, which go through the disk. Here a few hundred entries count as large."""
+"""Tests of large dense LIBSVM files, which are collected in a temporary file as they are read."""
 
 import errno
 import io
@@ -19,6 +19,8 @@ A, B = random_data(m=200, n=12, density=0.9)
 
 @pytest.fixture
 def large(monkeypatch):
+    """Return a function that lowers the size thresholds so that small test files count as large."""
+
     def scale_down():
         monkeypatch.setattr(dense, "LARGE_ENTRIES", 300)
         monkeypatch.setattr(dense, "BLOCK_ENTRIES", 100)

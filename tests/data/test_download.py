@@ -31,7 +31,7 @@ TEXT = b"1 1:1 3:2\n-1 2:1\n"
 
 @pytest.fixture
 def toy(monkeypatch):
-    """Two small sets in the catalog, and a ./datasets folder."""
+    """Add two small data sets to the catalog, and create a ./datasets folder."""
     pinned = File(("pinned",), 2, 3, hashlib.sha256(TEXT).hexdigest())
     monkeypatch.setitem(CATALOG, "pinned", Entry(pinned, 3, ""))
     monkeypatch.setitem(CATALOG, "toy", Entry(File(("toy.xz", "toy.bz2"), 2, 3), 3, ""))
@@ -39,7 +39,10 @@ def toy(monkeypatch):
 
 
 def rcv1_shaped():
-    """Made-up rows in the shape of rcv1. They say nothing of the paper's numbers."""
+    """Return a compressed LIBSVM file of random data with the shape of rcv1.
+
+    Results on these data are not comparable with the published ones.
+    """
     rng, lines = np.random.default_rng(0), []
     for label in rng.choice([-1, 1], 20_242):
         informative = rng.integers(1, 6) + 5 * (label * rng.choice([1, -1], p=[0.8, 0.2]) > 0)
@@ -52,7 +55,7 @@ def test_rcv1_from_download_to_table(cli, mirror):
     mirror.files["/binary/rcv1_train.binary.bz2"] = rcv1_shaped()
     assert "42 runs, 42 to run" in cli("run", "rcv1", "--dry-run").out
     assert not mirror.requests
-    # One timing of each run is enough here, and a run that cycles need not be waited out.
+    # To save time, time each run once and limit the iterations of runs that cycle.
     shorter = "repeats: 1\nlimits: {iterations: 2000}"
     write("rcv1.yaml", (ROOT / "configs/rcv1.yaml").read_text() + shorter)
     done = cli("run", "rcv1.yaml")
@@ -60,7 +63,7 @@ def test_rcv1_from_download_to_table(cli, mirror):
     assert "rcv1: rcv1 l1=0.0005, from gaussian(10)" in done.out
     rows = csv_rows(cli("table", "--format", "csv", "--published").out)
     assert len(rows) == 42
-    # With no line search, CGD as run may cycle from the far start.
+    # CGD has no line search in this config, so it may cycle from the distant starting point.
     short = {(r["solver"], r["start"], r["status"]) for r in rows if r["status"] != "converged"}
     assert short <= {("cgd", "gaussian(10)", "iteration_limit")}
     assert (rows[0]["published_inner"], rows[-1]["published_inner"]) == ("113", "141")
@@ -189,7 +192,10 @@ def test_a_fetched_file_has_the_users_usual_permissions(cli, mirror, toy, umask,
 
 
 def old_root():
-    """A certificate authority with no Subject Key Identifier, and a certificate from it."""
+    """Create a root certificate that has no Subject Key Identifier.
+
+    The result is the certificate's path and a function that issues a server certificate for a host.
+    """
     name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, "Old root")])
     key = ec.generate_private_key(ec.SECP256R1())
 
@@ -209,6 +215,8 @@ def old_root():
 
 @pytest.fixture
 def as_on_python_313(monkeypatch):
+    """Make urllib3 verify certificates strictly, as it does from Python 3.13."""
+
     def strict(*arguments, usual=ssl_.create_urllib3_context, **options):
         context = usual(*arguments, **options)
         context.verify_flags |= ssl.VERIFY_X509_STRICT
@@ -234,7 +242,7 @@ def test_an_old_root_is_accepted_but_the_chain_and_the_host_are_checked(
     monkeypatch.setenv("PROXBENCH_MIRROR", address := server.address.replace("http", "https"))
     with server:
         error = cli("data", "fetch", "pinned", status=0 if accepted else 2).err
-        if accepted:  # though the strict check refuses it
+        if accepted:  # confirm that strict verification would reject this root
             with pytest.raises(urllib3.exceptions.SSLError, match="Key Identifier"):
                 urllib3.PoolManager(ca_certs=str(root), retries=False).request("GET", address)
     if not accepted:
@@ -247,7 +255,7 @@ def test_an_old_root_is_accepted_but_the_chain_and_the_host_are_checked(
     [None, *(pytest.param(f"2.32.{patch}", marks=pytest.mark.slow) for patch in (2, 3, 4, 5))],
 )
 def test_https_works_without_a_ca_bundle_variable(version, tmp_path):
-    """The server's root is in a copy of certifi, which comes first on the path."""
+    """Check that certifi's bundle is trusted, using a copy that holds the test server's root."""
     (root, issue), context = old_root(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(issue("127.0.0.1"))
     shutil.copytree(Path(certifi.__file__).parent, "packages/certifi")

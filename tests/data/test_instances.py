@@ -1,4 +1,4 @@
-"""DCT instances, from the generator and from files."""
+"""Tests of partial DCT problems, both generated and read from files."""
 
 import io
 import zipfile

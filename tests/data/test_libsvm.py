@@ -47,7 +47,7 @@ def spellings():
     doubles = rng.integers(2**63 - 2**52, size=3000).view(np.float64).tolist()
     for value in [*doubles, *rng.normal(size=3000).tolist()]:
         yield from (repr(value), f"{value:.18e}", f"{value:.6g}", f"{value:.25g}")
-    with localcontext(prec=800):  # halfway between two doubles, and a hair to each side
+    with localcontext(prec=800):  # at and near the midpoint of two adjacent doubles
         for value in (10.0 ** rng.uniform(-30, 30, 500)).tolist():
             middle = (Decimal(value) + Decimal(np.nextafter(value, np.inf))) / 2
             yield from (str(middle), f"{middle:.18e}", f"{middle:.17e}", f"{middle:.30e}")

@@ -1,4 +1,4 @@
-"""Any matrix, written in any accepted form, reads back exactly."""
+"""Tests that random matrices are read back exactly from every accepted variant of LIBSVM text."""
 
 import bz2
 import gzip
@@ -19,12 +19,15 @@ def random_matrix(rng):
     shape = rng.integers(1, 12, 2)
     values = rng.normal(size=shape) * 10.0 ** rng.choice([0, 0, 3, -7, 300, -310], shape)
     A = np.where(rng.random(shape) < 0.3, values.round(), values) * (rng.random(shape) < 0.5)
-    A[0, 0] = A[-1, -1] = 1.0  # they fix the base and the width
+    A[0, 0] = A[-1, -1] = 1.0  # these entries fix the index base and the number of columns
     return A, rng.choice([-1.0, 1.0, 2.5], len(A))
 
 
 def written(rng, A, labels, plain):
-    """`plain` keeps to the forms that scikit-learn also accepts."""
+    """Return a matrix and its labels as LIBSVM file content, with randomly chosen formatting.
+
+    If `plain` is true, only formatting that scikit-learn also accepts is used.
+    """
 
     def pick(choices):
         return choices[rng.integers(len(choices))]

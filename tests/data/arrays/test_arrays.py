@@ -1,4 +1,4 @@
-""".mat and .npz files."""
+"""Tests of reading data from .mat and .npz files."""
 
 import io
 import pickle
@@ -22,7 +22,7 @@ MATLAB_CLASSES = {"float64": "double", "float32": "single", "bool": "logical"}
 
 
 def save_hdf5(path, variables):
-    """As MATLAB's save -v7.3 lays a file out."""
+    """Write variables to an HDF5 file with the layout of MATLAB's `save -v7.3`."""
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
             if sparse.issparse(value):

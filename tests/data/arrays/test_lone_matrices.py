@@ -1,4 +1,4 @@
-"""Files that hold one matrix: .npy, scipy's sparse .npz, and Matrix Market."""
+"""Tests of files that hold a single matrix: .npy, scipy's sparse .npz, and Matrix Market."""
 
 import gzip
 import io

@@ -1,4 +1,4 @@
-"""Structs, cell arrays and objects in .mat files, as scipy, Octave and MATLAB write them."""
+"""Tests of structs, cell arrays and objects in .mat files from scipy, Octave and MATLAB."""
 
 import struct
 import subprocess
@@ -51,7 +51,7 @@ def test_a_cell_array_of_mixed_types_is_rejected():
 
 
 def test_a_matlab_object_is_skipped_unless_requested():
-    """Laid out as MATLAB saves a string or a table: class 17, with no shape."""
+    """Insert an object as MATLAB saves a string or a table, with class 17 and no shape."""
 
     def text(value):
         return struct.pack("<2I", 1, len(value)) + value.ljust(8, b"\0")

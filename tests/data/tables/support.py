@@ -1,4 +1,4 @@
-"""What the tests of tables share."""
+"""Helper functions for the tests of text tables."""
 
 from scipy import sparse
 

@@ -1,4 +1,4 @@
-"""`categories`."""
+"""Tests of the config key `categories`, which one-hot encodes columns of a table."""
 
 import pandas as pd
 import pytest

@@ -1,4 +1,4 @@
-"""`missing: drop`."""
+"""Tests of the option `missing: drop`, which skips the rows that have a missing value."""
 
 import pytest
 
@@ -13,7 +13,7 @@ from tests.support import write
         ("u,y\n1,0\n?,1\n2,NA\n3,1\n", 2),
         ("u,y\n1,no\n,maybe\n2,n/a\n3,yes\n", 2),
         ("u y\n1 0\nNaN 1\n3 1\n", 1),
-        ("u,y\n" + ",1\n" * 70 + "1,0\n3,1\n", 70),  # which at first looks like no numbers
+        ("u,y\n" + ",1\n" * 70 + "1,0\n3,1\n", 70),  # the sampled rows of u are all empty
         ("u,y\n1,0\n,\n?,?\n3,1\n", 1),
     ],
 )

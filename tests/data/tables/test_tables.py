@@ -1,4 +1,4 @@
-"""CSV and TSV files. The truth is the LIBSVM file of the same numbers."""
+"""Tests of reading data from CSV files and other text tables."""
 
 import bz2
 import gzip
@@ -39,20 +39,20 @@ EQUIVALENT_FILES = {
     "quoted cells": '"y","dose, mg","age"\n"1","0.5","3"\n"0","1.25","-2"\n1,4,"1e-3"',
     "quoted decimal commas": 'y,dose,age\n1,"0,5",3\n0,"1,25",-2\n1,4,"0,001"',
     "a line break in a name": CLEAN.replace("dose", '"dose\n(mg)"'),
-    "spaces round cells": CLEAN.replace(",", " , ").replace("\n", " \n "),
+    "spaces around cells": CLEAN.replace(",", " , ").replace("\n", " \n "),
     "no-break spaces": CLEAN.replace(",", ",\xa0"),
     "CRLF": CLEAN.replace("\n", "\r\n"),
     "CR": CLEAN.replace("\n", "\r"),
     "no header": BODY,
     "no header, the target last": "0.5,3,1\n1.25,-2,0\n4,1e-3,1",
     "a title and empty rows": f"Trial 7: results\n\n{CLEAN}\n\n",
-    "as a spreadsheet pads them": f"Trial 7;;\nYear;2024;\n;;\n{EUROPEAN};;\n;;\n",
+    "rows padded by a spreadsheet": f"Trial 7;;\nYear;2024;\n;;\n{EUROPEAN};;\n;;\n",
     "a title with a comma": f"Results, May\n{CLEAN}",
     "a title and no header": f"Results\n\n{BODY}",
     "Excel's first line": f"sep=;\n{EUROPEAN}",
     "empty columns at both ends": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
     "an empty row between": CLEAN.replace("-2\n", "-2\n,,\n\n"),
-    "UTF-8 with a mark": EUROPEAN.encode("utf-8-sig"),
+    "UTF-8 with a byte-order mark": EUROPEAN.encode("utf-8-sig"),
     "UTF-16": EUROPEAN.encode("utf-16"),
     "Windows-1252": EUROPEAN.encode("cp1252"),
     **{module.__name__: module.compress(CLEAN.encode()) for module in (gzip, bz2, lzma)},
