@@ -68,7 +68,7 @@ def test_rows_that_do_not_fit_the_dense_matrix_are_read_correctly(large, rest):
     assert_array_equal(full(pb.load_data("d").matrix), load_svmlight_file("d")[0].toarray())
 
 
-@pytest.mark.parametrize("room", [0, 5000])
+@pytest.mark.parametrize("free_bytes", [0, 5000])
 def test_a_full_disk_falls_back_to_memory(large, monkeypatch, free_bytes):
     class SmallDisk(io.FileIO):
         def write(self, content):
