@@ -65,7 +65,7 @@ def run(
     (plan,) = (
         [plan_from_dict(config)] if isinstance(config, dict) else running.plans_of([fspath(config)])
     )
-    solvers, root = _listed(solver), expanded(out)
+    solvers, root = _as_list(solver), expanded(out)
     running.check_solvers([plan], solvers)
     with running.executor_for(jobs, scheduler) as executor:
         runner = Runner(plan, root, solvers, Redo(force, retime))
@@ -88,7 +88,7 @@ def table(
     notes: bool = True,
 ) -> str:
     """The text that `proxbench table` prints."""
-    selection = Selection(_listed(solver), _listed(problem), _listed(tol))
+    selection = Selection(_as_list(solver), _as_list(problem), _as_list(tol))
     names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
     wishes = Wishes(published, names, caption, notes, layout)
     return _Text(showing.table_text(expanded(folder), selection, format, wishes, width))
@@ -114,12 +114,12 @@ def plot(
 
     look = Look.of(width, style, bool(title))
     axes |= {"title": title} if isinstance(title, str) else {}
-    selection = Selection(_listed(solver), _listed(problem), _listed(tol))
+    selection = Selection(_as_list(solver), _as_list(problem), _as_list(tol))
     batches = showing.sheets(expanded(folder), selection, profile, axes)
     return _Figures(figure_of(sheet, look) for _, sheets in batches for sheet in sheets)
 
 
-def _listed(values: T | Iterable[T] | None) -> list[T]:
+def _as_list(values: T | Iterable[T] | None) -> list[T]:
     if isinstance(values, str | int | float):
         return [values]
     return [] if values is None else list(values)

@@ -66,20 +66,20 @@ def compiler() -> Compiler:
 
     class LockListener(event.Listener):  # type: ignore[misc]
         def on_start(self, _: Any) -> None:
-            watched.start()
+            monitor.start()
 
         def on_end(self, _: Any) -> None:
-            watched.stop()
+            monitor.stop()
 
     class CompileListener(event.Listener):  # type: ignore[misc]
-        def on_start(self, begun: Any) -> None:
-            if str(begun.data["dispatcher"].py_func.__module__).startswith("proxbench."):
-                watched.begin_own_kernel()
+        def on_start(self, compilation: Any) -> None:
+            if str(compilation.data["dispatcher"].py_func.__module__).startswith("proxbench."):
+                monitor.begin_own_kernel()
 
         def on_end(self, _: Any) -> None:
             pass
 
-    watched = Compiler()
+    monitor = Compiler()
     event.register("numba:compiler_lock", LockListener())
     event.register("numba:compile", CompileListener())
-    return watched
+    return monitor

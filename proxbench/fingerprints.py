@@ -35,10 +35,10 @@ def sha256(path: Path) -> str:
     if stat.st_size <= LARGE_FILE_BYTES or time.time() - max(stat.st_ctime, stat.st_mtime) <= 2:
         return read()
     stamp = (path.resolve(), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
-    return _remembered(hashlib.sha256(repr(stamp).encode()).hexdigest(), read)
+    return _cached_hash(hashlib.sha256(repr(stamp).encode()).hexdigest(), read)
 
 
-def _remembered(name: str, compute: Callable[[], str]) -> str:
+def _cached_hash(name: str, compute: Callable[[], str]) -> str:
     """Return the hash that the cache holds under this name, computing it first if need be."""
     memo = cache_folder("hashes") / name
     with suppress(OSError, ValueError):
@@ -99,7 +99,7 @@ def source_hash(files: frozenset[Path]) -> str:
         return hashlib.sha256(b"\0".join(parts)).hexdigest()
 
     # Parsing takes a good part of a second, so it is done once for each version of the text.
-    return _remembered(combined(lambda _, text: text), lambda: combined(_code_of))[:16]
+    return _cached_hash(combined(lambda _, text: text), lambda: combined(_code_of))[:16]
 
 
 def _code_of(name: str, text: bytes) -> bytes:

@@ -11,18 +11,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
 
-_pressed = False
+_interrupted = False
 
 
-def _note(*_: object) -> NoReturn:
-    global _pressed
-    _pressed = True
+def _record_interrupt(*_: object) -> NoReturn:
+    global _interrupted
+    _interrupted = True
     raise KeyboardInterrupt
 
 
 def raise_if_interrupted() -> None:
     """Raise `KeyboardInterrupt` if Ctrl-C has been pressed within `interruptible`."""
-    if _pressed:
+    if _interrupted:
         raise KeyboardInterrupt
 
 
@@ -32,16 +32,16 @@ def interruptible() -> Iterator[None]:
 
     Blocks may be nested. A handler that the user's program has installed is left alone.
     """
-    global _pressed
+    global _interrupted
     is_main_thread = threading.current_thread() is threading.main_thread()
     if installs := is_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, _note)
+        signal.signal(signal.SIGINT, _record_interrupt)
     try:
         yield
     finally:
-        was_pressed = _pressed
+        was_interrupted = _interrupted
         if installs:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-            _pressed = False
-        if was_pressed:
+            _interrupted = False
+        if was_interrupted:
             raise KeyboardInterrupt from None

@@ -18,10 +18,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _REORDERED_SUMS = {"reassoc", "contract", "nsz"}
 
-_overloads: list[tuple[Callable[..., Any], Callable[..., Any], object]] = []
+_pending_overloads: list[tuple[Callable[..., Any], Callable[..., Any], object]] = []
 """Functions that numba has yet to be told of: each with what picks its body, and its `fastmath`."""
 
-_routines: list["Routine"] = []
+_pending_routines: list["Routine"] = []
 """Those that the linker has yet to be told of."""
 
 
@@ -40,12 +40,12 @@ class _Kernel:
         # No kernel is passed to another as a value, which is what a C wrapper is for.
         options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
         with global_compiler_lock:  # which also stops any clock
-            while _overloads:
-                function, pick_body, fastmath = _overloads.pop()
+            while _pending_overloads:
+                function, pick_body, fastmath = _pending_overloads.pop()
                 flags = {"fastmath": fastmath, "error_model": "numpy", "forceinline": True}
                 numba.extending.overload(function, flags, strict=False)(pick_body)
-            while _routines:
-                _routines.pop().make_known()
+            while _pending_routines:
+                _pending_routines.pop().register_symbol()
             # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
             try:
@@ -98,7 +98,7 @@ def reduction(function: Function) -> Function:
 
 def passed_on(function: Function) -> Function:
     """Compile a reduction that kernels pass as an argument. Any other would spoil their cache."""
-    _overloads.append((function, lambda *_: function, _REORDERED_SUMS))
+    _pending_overloads.append((function, lambda *_: function, _REORDERED_SUMS))
     return function
 
 
@@ -111,7 +111,7 @@ def method(name: str) -> Callable[..., Any]:
     def call(owner: Any, *arguments: Any) -> Any:
         return getattr(owner, name)(*arguments)
 
-    _overloads.append((call, lambda owner, *_: getattr(owner.instance_class, name), False))
+    _pending_overloads.append((call, lambda owner, *_: getattr(owner.instance_class, name), False))
     return call
 
 
@@ -125,9 +125,9 @@ class Routine:
     def __init__(self, library: str, name: str, arguments: int) -> None:
         self._module, self._name = f"scipy.linalg.cython_{library}", name
         self._symbol, self._arguments = f"proxbench_{name}", arguments
-        _routines.append(self)
+        _pending_routines.append(self)
 
-    def make_known(self) -> None:
+    def register_symbol(self) -> None:
         from llvmlite.binding import add_symbol
         from numba.extending import get_cython_function_address
 

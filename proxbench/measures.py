@@ -86,7 +86,7 @@ Stop = str
 
 BUILT_IN_STOPS = ("residual", "duality_gap")
 
-MOST_EXCESS = 0.02
+MAX_EXCESS = 0.02
 
 
 def explained_excess(tol: float, stop: Stop = "residual") -> float:
@@ -99,5 +99,5 @@ def explained_excess(tol: float, stop: Stop = "residual") -> float:
     if stop == "duality_gap":
         return tol
     if stop != "residual":
-        return MOST_EXCESS
-    return min(10 * tol + (1000 * min(tol, 1.0)) ** 2, MOST_EXCESS)
+        return MAX_EXCESS
+    return min(10 * tol + (1000 * min(tol, 1.0)) ** 2, MAX_EXCESS)

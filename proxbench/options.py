@@ -23,7 +23,7 @@ class Options(BaseModel):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
+    def _reject_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, bool):
             annotation = cls.model_fields[info.field_name or ""].annotation
             if not {bool, Any} & {annotation, *get_args(annotation)}:
@@ -70,11 +70,11 @@ def validated(kind: type[OptionsT], values: Any, place: Place = ()) -> OptionsT:
         if error["type"] == "missing":
             cause = "is required"
         elif error["type"] != "value_error":
-            cause += f"{_or_words(failure, error)}, got {error['input']!r}"
+            cause += f"{_literal_alternatives(failure, error)}, got {error['input']!r}"
         raise OptionError((*place, *error["loc"][:1]), cause) from None
 
 
-def _or_words(failure: ValidationError, first: Any) -> str:
+def _literal_alternatives(failure: ValidationError, first: Any) -> str:
     """For a key that takes a number or a word, such as `auto`, the words."""
     for other in failure.errors()[1:]:
         if other["type"] == "literal_error" and other["loc"][:1] == first["loc"][:1]:

@@ -23,8 +23,8 @@ from proxbench.files import cache_folder, expanded, write_whole
 from proxbench.fingerprints import content_hash, file_hash
 from proxbench.options import OptionError, Place
 
-_HELPERS: set[str] = set()
-"""Modules that came from beside a plugin. Another plugin may have others of the same names."""
+_SIBLING_MODULES: set[str] = set()
+"""Modules that came from siblings a plugin. Another plugin may have others of the same names."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Plugin:
 
     folder: Path
     files: tuple[tuple[str, bytes], ...]
-    """The file, and then those beside it that it imports."""
+    """The file, and then those siblings it that it imports."""
     name: str
     depends: tuple[tuple[Path, str], ...] = ()
     """Other files that its runs depend on, each with its hash. They are not sent to workers."""
@@ -93,12 +93,12 @@ def read_plugin(reference: str, folder: Path) -> Plugin:
     path = (folder / expanded(file_name)).absolute()
     if not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"the plugin file {path} does not exist")
-    files, waiting = {}, [path]
-    while waiting:
-        if (file := waiting.pop()).name not in files:
+    files, pending = {}, [path]
+    while pending:
+        if (file := pending.pop()).name not in files:
             files[file.name] = source = file.read_bytes()
-            beside = (path.with_name(f"{module}.py") for module in _imports(source))
-            waiting += [other for other in beside if other.is_file()]
+            siblings = (path.with_name(f"{module}.py") for module in _imports(source))
+            pending += [other for other in siblings if other.is_file()]
     return Plugin(path.parent, tuple(files.items()), name)
 
 
@@ -119,9 +119,9 @@ def _module(folder: Path, files: tuple[tuple[str, bytes], ...]) -> ModuleType:
         for name, source in files:
             write_whole(folder / name, source)
     for helper in {Path(name).stem for name, _ in files[1:]}:
-        if helper in _HELPERS or helper not in sys.modules:
+        if helper in _SIBLING_MODULES or helper not in sys.modules:
             sys.modules.pop(helper, None)
-            _HELPERS.add(helper)
+            _SIBLING_MODULES.add(helper)
     if len(files) > 1:
         sys.path.insert(0, str(folder))
     module = ModuleType(f"proxbench_plugin_{digest}")
@@ -207,8 +207,8 @@ class PluginCall:
 
     def seeded(self, seed: int) -> Callable[..., Any]:
         """The call, with the run's seed if the plugin takes one and its options give none."""
-        is_due = self.takes("seed") and "seed" not in json.loads(self.options_json)
-        return partial(self, seed=seed) if is_due else self
+        needs_seed = self.takes("seed") and "seed" not in json.loads(self.options_json)
+        return partial(self, seed=seed) if needs_seed else self
 
     def blamed(self, doing: str) -> AbstractContextManager[None]:
         """Within this, a fault becomes an `InputError` that names the plugin's file and line."""

@@ -100,14 +100,14 @@ class Description:
         return numbers
 
     @property
-    def tells_whole_penalty(self) -> bool:
+    def has_named_penalty(self) -> bool:
         """Whether each of the penalty's terms has a key, and no two share one."""
         keys = [weight_keys_of(term) for term in terms_of(self.penalty)]
         return all(keys) and len(set().union(*keys)) == sum(map(len, keys))
 
     def variables(self) -> dict[str, Any] | None:
         """All but the data, as a program reads it. None if a part is a user's own."""
-        if not (type(self.loss) in LOSSES and self.tells_whole_penalty):
+        if not (type(self.loss) in LOSSES and self.has_named_penalty):
             return None
         loss = cast(CompiledLoss, self.loss)
         named = {"loss": loss.name, "intercept": self.intercept}

@@ -133,7 +133,7 @@ class Problem:
     @property
     def has_named_penalty(self) -> bool:
         """Whether `penalty_weights` tells all of the penalty."""
-        return self.description.tells_whole_penalty
+        return self.description.has_named_penalty
 
     @property
     def matrix(self) -> Any:

@@ -35,7 +35,7 @@ def as_x(given: Any, problem: Problem, giver: str) -> Vector:
     return np.array(array, np.float64, order="C").ravel()
 
 
-CONVEXITY_SIZES = 10.0 ** np.arange(-6, 7)
+CONVEXITY_SCALES = 10.0 ** np.arange(-6, 7)
 DRAWS = 3
 
 
@@ -44,7 +44,7 @@ def is_nonconvex(penalty: Penalty, n: int) -> bool:
     if not penalty.convex:
         return True
     rng, origin = np.random.default_rng(0), penalty.prox(np.zeros(n), 1.0)
-    for size in CONVEXITY_SIZES:
+    for size in CONVEXITY_SCALES:
         # A prox lands in the domain, and with a short step it stays near the point drawn.
         points = [penalty.prox(rng.normal(0, size, n), 1e-6 * size) for _ in range(DRAWS + 1)]
         for end in (origin, points.pop()):
@@ -58,13 +58,13 @@ def _above_chord(penalty: Penalty, x: Vector, y: Vector) -> bool:
     return isfinite(chord) and penalty.value((x + y) / 2) > chord + 1e-9 * abs(chord)
 
 
-SIZES = (0.01, 0.3, 3.0, 30.0)
+SCALES = (0.01, 0.3, 3.0, 30.0)
 """Of the random points, so that each branch of a piecewise formula is likely to be met."""
 
 DIFFERENCE_STEP = 1e-6
-AGREEMENT = 1e-3
+RELATIVE_TOLERANCE = 1e-3
 
-KINKED_SHARE = 0.02
+MAX_MISMATCH_FRACTION = 0.02
 """A second derivative may jump, as Huber's does, so this share of the entries may disagree."""
 
 
@@ -85,7 +85,7 @@ def verify_loss(loss: Loss, near: Vector) -> None:
     """At points round zero, and round `near`, which is the targets where there are any."""
     rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
-        for size in SIZES:
+        for size in SCALES:
             for centre in (0 * near, near):
                 z = centre + size * rng.standard_normal(near.size)
                 _verify_derivatives(loss, z, DIFFERENCE_STEP * size * rng.choice([-1, 1], z.size))
@@ -108,7 +108,10 @@ def _verify_derivatives(loss: Loss, z: Vector, h: Vector) -> None:
             return
         measured, stated = (above - below) / 2, float(slope @ dz)
         rounding = 64 * EPSILON * (abs(above) + float(np.abs(slope) @ np.abs(z)))
-        if not abs(measured - stated) <= AGREEMENT * float(np.abs(slope) @ np.abs(dz)) + rounding:
+        if (
+            not abs(measured - stated)
+            <= RELATIVE_TOLERANCE * float(np.abs(slope) @ np.abs(dz)) + rounding
+        ):
             raise InputError(
                 f"the loss's first derivative is wrong: along a small step `value` changes by "
                 f"{measured:.4g}, but `derivatives` predicts {stated:.4g}"
@@ -116,8 +119,8 @@ def _verify_derivatives(loss: Loss, z: Vector, h: Vector) -> None:
     differences = (_derivatives(loss, z + h)[0] - _derivatives(loss, z - h)[0]) / (2 * h)
     largest = float(np.abs(differences).max())
     noise = 64 * EPSILON * (np.abs(slope).max() + largest * np.abs(z)) / np.abs(h)
-    errors = np.abs(differences - curvature) - AGREEMENT * np.abs(differences) - noise
-    if np.sum(~(errors <= 0)) > KINKED_SHARE * z.size:
+    errors = np.abs(differences - curvature) - RELATIVE_TOLERANCE * np.abs(differences) - noise
+    if np.sum(~(errors <= 0)) > MAX_MISMATCH_FRACTION * z.size:
         i = int(np.argmax(errors))
         raise InputError(
             f"the loss's second derivative is wrong: at z = {z[i]:.4g} in entry {i}, the first "
@@ -133,10 +136,10 @@ def _verify_derivatives(loss: Loss, z: Vector, h: Vector) -> None:
 
 
 def verify_penalty(penalty: Penalty, n: int) -> None:
-    """The prox must be optimal against a few rival points."""
+    """The prox must be optimal against a few other points."""
     rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
-        for size in SIZES:
+        for size in SCALES:
             for step in (0.1 * size, 10 * size):
                 _verify_prox(penalty, size * rng.standard_normal(n), step)
 
@@ -152,10 +155,10 @@ def _verify_prox(penalty: Penalty, v: Vector, step: float) -> None:
             "the penalty's prox is wrong, or its value is too strict: the value is not finite at a "
             "point that the prox returned"
         )
-    for rival in _rivals(penalty, v, step, y):
+    for other in _comparison_points(penalty, v, step, y):
         # v - y is a subgradient of step g at y, so g lies above that tangent.
-        above_tangent = step * penalty.value(rival) - at_prox - float((v - y) @ (rival - y))
-        if above_tangent < -1e-7 * (abs(at_prox) + norm(v - y) * (norm(rival) + norm(y))):
+        above_tangent = step * penalty.value(other) - at_prox - float((v - y) @ (other - y))
+        if above_tangent < -1e-7 * (abs(at_prox) + norm(v - y) * (norm(other) + norm(y))):
             if is_nonconvex(penalty, v.size):
                 raise InputError("the penalty is not convex, and the stopping test needs it to be")
             raise InputError(
@@ -165,7 +168,7 @@ def _verify_prox(penalty: Penalty, v: Vector, step: float) -> None:
             )
 
 
-def _rivals(penalty: Penalty, v: Vector, step: float, y: Vector) -> Iterator[Vector]:
+def _comparison_points(penalty: Penalty, v: Vector, step: float, y: Vector) -> Iterator[Vector]:
     yield from (v, 0 * y, 0.99 * y, 1.01 * y, y + 0.01 * (v - y), y - 0.01 * (v - y))
     yield from (penalty.prox(v.copy(), factor * step) for factor in (0.5, 2))
 

@@ -1,4 +1,4 @@
-"""A subclass that redefines a built-in part is solved as what it is, or refused."""
+"""A subclass that redefines a built-in part is solved as what it is, or rejected."""
 
 import numpy as np
 import pytest
@@ -25,16 +25,16 @@ class DoubledL1(L1):
 
 @pytest.mark.parametrize("solver", FOR_ANY_MATRIX)
 @pytest.mark.parametrize(
-    ("loss", "penalty", "refused"),
+    ("loss", "penalty", "rejected"),
     [
         (Halved, L1, {"cgd", "irpn_ws"}),
         (Logistic, DoubledL1, {"cgd", "irpn_ws", "ipn", "irpnm", "gipn"}),
     ],
 )
-def test_overrides_are_obeyed_or_refused(solver, loss, penalty, refused):
+def test_a_solver_uses_overridden_methods_or_rejects_the_problem(solver, loss, penalty, rejected):
     A, b = random_data()
     problem = Problem(A, loss(b), penalty(0.01))  # either way, the minimiser of a weight of 0.02
-    if solver in refused:
+    if solver in rejected:
         with pytest.raises(InputError, match=f"{solver} needs .*these can solve it: fista"):
             solve(problem, solver)
         return

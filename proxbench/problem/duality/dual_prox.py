@@ -16,7 +16,7 @@ from proxbench.problem.arrays import EPSILON, Vector, norm, sized
 from proxbench.problem.duality.conic import Conic, Piece, Split, affine, norms, project
 from proxbench.problem.operators.columns import multiply
 from proxbench.problem.proxes.terms import UNPENALISED, TermTable, prox_of_table
-from proxbench.problem.proxes.total_variation import flatten
+from proxbench.problem.proxes.total_variation import total_variation_prox
 
 
 def next_t(t: float) -> float:
@@ -29,8 +29,8 @@ next_t_in_kernels = helper(next_t)
 
 MAX_ITERATIONS = 50_000
 
-SETTLED = 4 * EPSILON
-SETTLED_WITH_OTHER_PROXES = 32 * EPSILON
+STEP_TOLERANCE = 4 * EPSILON
+STEP_TOLERANCE_WITH_PROXES = 32 * EPSILON
 """A dual step below this share of the iterates is rounding error. A prox by SVD has more."""
 
 ZERO_BELOW = 256 * EPSILON
@@ -108,7 +108,7 @@ def _primal(dual: _Dual, z: Vector) -> Vector:
     """The minimiser of the Lagrangian at z."""
     x = -dual.v
     multiply(dual.conic.transposed, z, x)
-    return prox_of_table(dual.table, -flatten(x, dual.scale * dual.fused), dual.scale)
+    return prox_of_table(dual.table, -total_variation_prox(x, dual.scale * dual.fused), dual.scale)
 
 
 @kernel
@@ -145,7 +145,7 @@ def _ascend(dual: _Dual, iterates: _Iterates, iterations: int) -> tuple[Vector, 
     for _ in range(iterations):
         x = _gradient_step(dual, iterates)
         t, moved = _extrapolate(dual, iterates, t)
-        if not moved > SETTLED:
+        if not moved > STEP_TOLERANCE:
             return x, 0.0
     x, u = _primal(dual, iterates.z), iterates.new
     affine(dual.conic, x, u)
@@ -166,6 +166,6 @@ def _ascend_with_proxes(split: Split, dual: _Dual, iterates: _Iterates) -> tuple
         x = _gradient_step(dual, iterates)
         split.prox_of_other_conjugates(iterates.new, dual.steps, dual.scale)
         t, moved = _extrapolate(dual, iterates, t)
-        if not moved > SETTLED_WITH_OTHER_PROXES:
+        if not moved > STEP_TOLERANCE_WITH_PROXES:
             return x, 0.0
     return x, MAX_ITERATIONS * moved * sqrt(dual.size)

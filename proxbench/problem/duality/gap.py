@@ -23,7 +23,7 @@ from proxbench.problem.operators.base import Operator
 
 CHEAP_FREE_DIRECTIONS = 8
 
-_TOO_FREE = "at this size, it takes an l1 or an l2 weight above zero"
+_TOO_MANY_FREE_DIRECTIONS = "at this size, it takes an l1 or an l2 weight above zero"
 
 
 class NoDualPointError(Exception):
@@ -54,13 +54,13 @@ class DualityGap:
             raise NoDualPointError("the penalty is not a built-in one")
         dual_norm = penalty.dual_norm(n, level=abs(loss.value(np.zeros(rows))) or 1.0)
         if dual_norm is None or rows * dual_norm.free.shape[1] ** 2 > MAX_DENSE_WORK:
-            raise NoDualPointError(_TOO_FREE)
+            raise NoDualPointError(_TOO_MANY_FREE_DIRECTIONS)
         self._operator, self._penalty, self._formula = operator, penalty, loss.formula
         self._dual_norm: DualNorm = dual_norm
         images = [operator.matvec(direction) for direction in dual_norm.free.T]
         self._free_image, self._to_basis = _orthonormal(images, rows)
         if len(self._to_basis) < len(images) and not dual_norm.is_constant_on_free:
-            raise NoDualPointError(_TOO_FREE)
+            raise NoDualPointError(_TOO_MANY_FREE_DIRECTIONS)
         self._is_seminorm = penalty.is_seminorm
 
     @property
@@ -78,9 +78,9 @@ class DualityGap:
         trivial = partial(self._gap_at_zero, point, penalty_value)
         subgradient, conjugate = self._subgradient_near(point.x, u)
         if self._free_image.size:
-            if (balanced := self._balanced(point, subgradient)) is None:
+            if (corrected := self._corrected_slope(point, subgradient)) is None:
                 return trivial()
-            theta, u = balanced, -self._operator.rmatvec(balanced)
+            theta, u = corrected, -self._operator.rmatvec(corrected)
         # shrink u = shrink subgradient + (1 - shrink) (a point of the ball), and g* is convex.
         shrink = 1 / (1 + self._dual_norm.bound(u - subgradient))
         conjugate = shrink * conjugate + (1 - shrink) * self._dual_norm.slack
@@ -103,7 +103,7 @@ class DualityGap:
         subgradient = u - (y - x) / step
         return subgradient, float(subgradient @ y) - penalty.value(y)
 
-    def _balanced(self, point: Point, subgradient: Vector) -> Vector | None:
+    def _corrected_slope(self, point: Point, subgradient: Vector) -> Vector | None:
         """Step 2: the slope, moved until -A'theta equals the subgradient on the free directions."""
         Q, theta = self._free_image, point.slope
         wanted = np.zeros(Q.shape[1])  # of Q'theta

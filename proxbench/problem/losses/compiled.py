@@ -157,7 +157,7 @@ class CompiledLoss(Loss):
         weight = 1 / max(targets.size, 1) if is_mean else 1.0
         relative = np.repeat(_relative_weights(weights, len(targets)), self.tasks)
         self.formula = Formula(sample, self.targets, weight, relative)
-        self._heaviest_sample = weight * float(relative.max(initial=1.0))
+        self._max_sample_weight = weight * float(relative.max(initial=1.0))
 
     def value(self, z: Vector) -> float:
         return total_value(self.formula, sized(z, self.targets.size))

@@ -41,4 +41,7 @@ class Huber(CompiledLoss):
     def __init__(self, targets: Any, delta: float = 1.0, *, weights: Any = None) -> None:
         sample = HuberSample(checked_parameter("delta", delta))
         super().__init__(sample, by_task(targets, "the targets"), weights)
-        self.max_slope, self.max_curvature = delta * self._heaviest_sample, self._heaviest_sample
+        self.max_slope, self.max_curvature = (
+            delta * self._max_sample_weight,
+            self._max_sample_weight,
+        )

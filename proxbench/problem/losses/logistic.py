@@ -57,7 +57,7 @@ class Logistic(CompiledLoss):
         if classes.size != 2:
             raise InputError(f"the logistic loss needs two classes, got {classes.size}")
         super().__init__(LogisticSample(), np.where(labels == classes[1], 1.0, -1.0), weights)
-        self.max_slope, self.max_curvature = self._heaviest_sample, self._heaviest_sample / 4
+        self.max_slope, self.max_curvature = self._max_sample_weight, self._max_sample_weight / 4
 
     @staticmethod
     def test_errors(b: Vector, z: Vector) -> Any:

@@ -26,4 +26,4 @@ class Squared(CompiledLoss):
 
     def __init__(self, targets: Any, *, weights: Any = None) -> None:
         super().__init__(SquaredSample(), by_task(targets, "the targets"), weights)
-        self.max_curvature = 2 * self._heaviest_sample
+        self.max_curvature = 2 * self._max_sample_weight

@@ -41,4 +41,4 @@ class StudentT(CompiledLoss):
     def __init__(self, targets: Any, nu: float = 0.25, *, weights: Any = None) -> None:
         sample = StudentTSample(checked_parameter("nu", nu))
         super().__init__(sample, by_task(targets, "the targets"), weights, is_mean=False)
-        self.max_curvature = 2 * self._heaviest_sample / nu
+        self.max_curvature = 2 * self._max_sample_weight / nu

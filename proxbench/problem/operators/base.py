@@ -15,15 +15,15 @@ from proxbench.problem.arrays import Vector, norm, sized
 Product = Callable[["Operator", Vector], Vector]
 
 
-def _watched(product: Product) -> Product:
+def _track_direct_calls(product: Product) -> Product:
     """Wraps `apply` or `apply_transposed`, to notice a solver that calls it past the count."""
 
     @wraps(product)
-    def watched(self: "Operator", *arguments: Any, **named: Any) -> Vector:
+    def tracked(self: "Operator", *arguments: Any, **named: Any) -> Vector:
         self.uncounted += not self._counting
         return product(self, *arguments, **named)
 
-    return watched
+    return tracked
 
 
 class Operator(ABC):
@@ -41,7 +41,7 @@ class Operator(ABC):
         super().__init_subclass__(**options)
         for name in ("apply", "apply_transposed"):
             if isfunction(product := vars(cls).get(name)):
-                setattr(cls, name, _watched(product))
+                setattr(cls, name, _track_direct_calls(product))
 
     def __init__(self, shape: tuple[int, int]) -> None:
         if len(shape) != 2 or min(shape) < 1:

@@ -57,12 +57,12 @@ class PartialDct(Operator):
         self._spectra = np.empty((lanes, length // 2 + 1), np.complex128)
 
     def apply(self, x: Vector) -> Vector:
-        _deal(x, self._lanes)
+        _split_into_lanes(x, self._lanes)
         return _combine(self._entries, scipy.fft.rfft(self._lanes[:, : self._length]))
 
     def apply_transposed(self, v: Vector) -> Vector:
         _spread(self._entries, v, self._length, self._spectra)
-        return _collect(scipy.fft.irfft(self._spectra, self._length, norm="forward"))
+        return _merge_lanes(scipy.fft.irfft(self._spectra, self._length, norm="forward"))
 
     def norm_squared(self) -> float:
         return 1.0
@@ -72,25 +72,25 @@ class PartialDct(Operator):
 
 
 @helper
-def _source(i: int, n: int) -> Any:
+def _index_in_x(i: int, n: int) -> Any:
     """Where entry i of v stands in x: the even entries, then the odd ones backwards."""
     return np.uint64(2 * i if 2 * i < n else 2 * (n - i) - 1)
 
 
 @kernel
-def _deal(x: Vector, lanes: Vector) -> None:
+def _split_into_lanes(x: Vector, lanes: Vector) -> None:
     count = len(lanes)
     for j in range(x.size // count):
         for r in range(count):
-            lanes[r, j] = x[_source(j * count + r, x.size)]
+            lanes[r, j] = x[_index_in_x(j * count + r, x.size)]
 
 
 @kernel
-def _collect(lanes: Vector) -> Vector:
+def _merge_lanes(lanes: Vector) -> Vector:
     count, x = len(lanes), np.empty(lanes.size)
     for j in range(x.size // count):
         for r in range(count):
-            x[_source(j * count + r, x.size)] = lanes[r, j]
+            x[_index_in_x(j * count + r, x.size)] = lanes[r, j]
     return x
 
 

@@ -10,7 +10,7 @@ from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm, of_zero
 from proxbench.problem.penalties.built_in import BuiltIn, Family, checked_weight
 from proxbench.problem.penalties.l1 import L1
-from proxbench.problem.proxes.total_variation import flatten
+from proxbench.problem.proxes.total_variation import total_variation_prox
 
 
 class Fused(BuiltIn):
@@ -38,4 +38,4 @@ class Fused(BuiltIn):
         return L1(self.weight).change(np.diff(x), np.diff(d))
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return flatten(sized(v, len(v)), step * self.weight)
+        return total_variation_prox(sized(v, len(v)), step * self.weight)

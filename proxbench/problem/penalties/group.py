@@ -68,7 +68,7 @@ class Group(BuiltIn):
         self.family = Family.OTHER if self.overlapping else Family.DISJOINT_GROUPS
         self.has_jacobian = self.norm == 2 and not self.overlapping
         self._dual: DualProx = DualProx(self.pieces)
-        self._fitted: dict[int, tuple[GroupLayout, Vector]] = {}
+        self._layouts: dict[int, tuple[GroupLayout, Vector]] = {}
 
     def with_weight(self, key: str, weight: float) -> "Group":
         other = copy(self)
@@ -90,7 +90,7 @@ class Group(BuiltIn):
 
     def on(self, n: int) -> tuple[GroupLayout, Vector]:
         """The groups of an x of n entries, and the whole weight of each."""
-        if n not in self._fitted:
+        if n not in self._layouts:
             if self._width > n:
                 raise InputError(
                     f"a group has coordinate {self._width - 1}, but those of x are 0 to {n - 1}"
@@ -99,15 +99,15 @@ class Group(BuiltIn):
             count = layout.starts.size - 1
             if self._weights is not None and self._weights.size != count:
                 raise InputError(f"there are {count} groups, but {self._weights.size} weights")
-            self._fitted[n] = layout, np.ones(count) if self._weights is None else self._weights
-        layout, weights = self._fitted[n]
+            self._layouts[n] = layout, np.ones(count) if self._weights is None else self._weights
+        layout, weights = self._layouts[n]
         return layout, self.weight * weights
 
     @property
     def has_conic(self) -> bool:
         return self.norm == 2
 
-    def _picks(self, n: int) -> Any:
+    def _selection_matrix(self, n: int) -> Any:
         """The matrix that lists the entries of each group in turn."""
         identity, members = sparse.eye_array(n, format="csr"), self.on(n)[0].members
         return identity if members is None else identity[members]
@@ -116,7 +116,7 @@ class Group(BuiltIn):
         if not self.has_conic:
             return super().conic(n)
         layout, radii = self.on(n)
-        return Conic.of(self._picks(n), radii, layout.starts)
+        return Conic.of(self._selection_matrix(n), radii, layout.starts)
 
     def pieces(self, n: int) -> list[Piece]:
         if self.has_conic or not self.overlapping:
@@ -124,21 +124,21 @@ class Group(BuiltIn):
         layout, radii = self.on(n)
         listed = [range(first, end) for first, end in pairwise(layout.starts.tolist())]
         disjoint = Group(1.0, listed, norm=self.norm, weights=radii)
-        return [Piece.through_prox(disjoint, self._picks(n))]
+        return [Piece.through_prox(disjoint, self._selection_matrix(n))]
 
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
         """Each entry of u is shared equally among the weighted groups that hold it."""
         layout, radii = self.on(n)
         is_weighted = radii > 0
         sizes = np.diff(layout.starts).astype(np.int64)
-        holders = np.repeat(1.0 * is_weighted, sizes) @ self._picks(n)
+        memberships = np.repeat(1.0 * is_weighted, sizes) @ self._selection_matrix(n)
         q = group_lp.conjugate_exponent(self.norm)
 
         def bound(u: Vector) -> float:
-            lengths = _lengths(layout, u / np.maximum(holders, 1), q)
+            lengths = _lengths(layout, u / np.maximum(memberships, 1), q)
             return float((lengths[is_weighted] / radii[is_weighted]).max(initial=0.0))
 
-        return with_free_coordinates(bound, np.flatnonzero(holders == 0), n)
+        return with_free_coordinates(bound, np.flatnonzero(memberships == 0), n)
 
     def value(self, x: Vector) -> float:
         layout, radii = self.on(len(x))
@@ -182,13 +182,17 @@ class Group(BuiltIn):
 
         So R has a column for each of the group's coordinates, and one more for u.
         """
-        (layout, radii), picks = self.on(len(v)), self._picks(len(v))
+        (layout, radii), selection = self.on(len(v)), self._selection_matrix(len(v))
         lengths, sizes = group_l2.lengths(layout, v), np.diff(layout.starts).astype(np.int64)
         with np.errstate(all="ignore"):
             a = np.where(radii > 0, np.maximum(1 - step * radii / lengths, 0.0), 1.0)
             of_v = np.where((a > 0) & (a < 1), np.sqrt(1 - a) / lengths, 0.0)
-        diagonal = 1 - np.repeat(1 - a, sizes) @ picks  # 1 where no group reaches
-        arrays = np.repeat(of_v, sizes) * (picks @ v), picks.indices, layout.starts.astype(np.int64)
+        diagonal = 1 - np.repeat(1 - a, sizes) @ selection  # 1 where no group reaches
+        arrays = (
+            np.repeat(of_v, sizes) * (selection @ v),
+            selection.indices,
+            layout.starts.astype(np.int64),
+        )
         along_v = sparse.csc_array(arrays, (v.size, sizes.size))[:, of_v > 0]
         return sparse.hstack(
             [sparse.diags_array(np.sqrt(diagonal), format="csc")[:, diagonal > 0], along_v], "csc"

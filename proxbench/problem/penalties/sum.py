@@ -33,10 +33,10 @@ class Sum(BuiltIn):
             if not isinstance(term, Penalty):
                 raise InputError(f"only penalties add up, got {type(term).__name__}")
             self.terms += terms_of(term)
-        fused = sum(term.weight for term in _of(self.terms, Family.FUSED))
-        separable = Separable.summed(_of(self.terms, Family.SEPARABLE))
-        others = _of(self.terms, Family.DISJOINT_GROUPS, Family.OTHER)
-        norms = _of(self.terms, Family.L2_NORM)
+        fused = sum(term.weight for term in _in_families(self.terms, Family.FUSED))
+        separable = Separable.summed(_in_families(self.terms, Family.SEPARABLE))
+        others = _in_families(self.terms, Family.DISJOINT_GROUPS, Family.OTHER)
+        norms = _in_families(self.terms, Family.L2_NORM)
         self._chain = [Fused(fused), separable, *others, *norms]
         self._dual: DualProx | None = None
         self._dual_terms: list[Penalty] = []
@@ -105,7 +105,7 @@ class Sum(BuiltIn):
         return self._dual.residual(x, gradient) if self._dual else super().residual(x, gradient)
 
 
-def _of(terms: list[Penalty], *families: Family) -> list[Any]:
+def _in_families(terms: list[Penalty], *families: Family) -> list[Any]:
     return [term for term in terms if family_of(term) in families]
 
 
@@ -136,17 +136,20 @@ def separable_and_l2(penalty: Penalty) -> tuple[Separable, float] | None:
     Its prox is then the separable term's, followed by the norm's.
     """
     terms = terms_of(penalty)
-    if len(_of(terms, Family.SEPARABLE, Family.L2_NORM)) < len(terms):
+    if len(_in_families(terms, Family.SEPARABLE, Family.L2_NORM)) < len(terms):
         return None
-    separable = Separable.summed(_of(terms, Family.SEPARABLE))
-    l2 = sum(term.weight for term in _of(terms, Family.L2_NORM))
+    separable = Separable.summed(_in_families(terms, Family.SEPARABLE))
+    l2 = sum(term.weight for term in _in_families(terms, Family.L2_NORM))
     return (separable, float(l2)) if separable.is_seminorm or not l2 else None
 
 
 def separable_and_groups(penalty: Penalty) -> tuple[Separable, Any] | None:
     """The penalty as a weighted l1 norm and a `Group` of disjoint l2 norms, if it is just those."""
     terms = terms_of(penalty)
-    groups, separables = _of(terms, Family.DISJOINT_GROUPS), _of(terms, Family.SEPARABLE)
+    groups, separables = (
+        _in_families(terms, Family.DISJOINT_GROUPS),
+        _in_families(terms, Family.SEPARABLE),
+    )
     if not (len(groups) == 1 == len(terms) - len(separables) and groups[0].norm == 2):
         return None
     separable = Separable.summed(separables) if separables else _NO_L1

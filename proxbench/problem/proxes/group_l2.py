@@ -48,7 +48,7 @@ def member(layout: GroupLayout, entry: Any) -> Any:
 
 
 @helper
-def outside(layout: GroupLayout, v: Vector) -> Vector:
+def new_output(layout: GroupLayout, v: Vector) -> Vector:
     """A new vector that holds v wherever no group reaches."""
     return np.empty(v.size) if layout.starts[-1] == v.size else v.copy()
 
@@ -86,7 +86,7 @@ def change(layout: GroupLayout, radii: Vector, x: Vector, d: Vector) -> float:
 
 @kernel
 def shrink(layout: GroupLayout, thresholds: Vector, v: Vector) -> Vector:
-    out = outside(layout, v)
+    out = new_output(layout, v)
     for k in range(thresholds.size):
         length = sqrt(_dot(layout, k, v, v))
         factor = 0.0 if length <= thresholds[k] else 1 - thresholds[k] / length
@@ -98,7 +98,7 @@ def shrink(layout: GroupLayout, thresholds: Vector, v: Vector) -> Vector:
 @kernel
 def residual(layout: GroupLayout, radii: Vector, x: Vector, gradient: Vector) -> Vector:
     """x - shrink(x - gradient), in a form that loses no digits when x is large."""
-    v, out = x - gradient, outside(layout, gradient)
+    v, out = x - gradient, new_output(layout, gradient)
     for k, radius in enumerate(radii):
         length = sqrt(_dot(layout, k, v, v))
         for entry in range(layout.starts[k], layout.starts[k + 1]):
@@ -112,7 +112,7 @@ def jacobian_product(
     layout: GroupLayout, thresholds: Vector, v: Vector, v_lengths: Vector, w: Vector
 ) -> Vector:
     """On a surviving group, (1 - t / |v|) I + t v v' / |v|^3; on the others, zero."""
-    out = outside(layout, w)
+    out = new_output(layout, w)
     for k, t in enumerate(thresholds):
         of_w, of_v = 1.0 if t == 0.0 else 0.0, 0.0
         if v_lengths[k] > t > 0.0:

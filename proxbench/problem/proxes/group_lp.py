@@ -10,7 +10,7 @@ import numpy as np
 
 from proxbench.jit import helper, kernel
 from proxbench.problem.arrays import EPSILON, Vector
-from proxbench.problem.proxes.group_l2 import GroupLayout, member, outside
+from proxbench.problem.proxes.group_l2 import GroupLayout, member, new_output
 
 MAX_NEWTON_STEPS = 200
 
@@ -52,7 +52,7 @@ def lengths(layout: GroupLayout, v: Vector, p: float) -> Vector:
 @kernel
 def shrink(layout: GroupLayout, thresholds: Vector, v: Vector, p: float) -> Vector:
     """The prox of the groups' lp norms, for a p of at most 2, or infinity."""
-    out = outside(layout, v)
+    out = new_output(layout, v)
     for k, t in enumerate(thresholds):
         a = _magnitudes(layout, k, v)
         length = _norm(a, conjugate_exponent(p))
@@ -61,28 +61,32 @@ def shrink(layout: GroupLayout, thresholds: Vector, v: Vector, p: float) -> Vect
         elif p == 1.0:
             a = np.maximum(a - t, 0.0)
         elif t > 0.0 and length < inf:
-            a = _capped(a, t) if p == inf else length * _shrunk(a / length, t / length, p)
+            a = (
+                _max_norm_prox(a, t)
+                if p == inf
+                else length * _lp_norm_prox(a / length, t / length, p)
+            )
         for c, entry in enumerate(range(layout.starts[k], layout.starts[k + 1])):
             out[member(layout, entry)] = copysign(a[c], v[member(layout, entry)])
     return out
 
 
 @kernel
-def _capped(a: Vector, t: float) -> Vector:
-    """For p = inf: cut the magnitudes off at the level above which their total is t.
+def _max_norm_prox(a: Vector, t: float) -> Vector:
+    """For p = inf: cut the magnitudes off at the cap above which their total is t.
 
-    By Michelot's method: set the level as if only the entries above the last level were cut, and
+    By Michelot's method: set the cap as if only the entries above the last cap were cut, and
     repeat until it stops rising.
     """
-    level = -inf
+    cap = -inf
     while True:
         total, count = 0.0, 0
         for entry in a:
-            if entry > level:
+            if entry > cap:
                 total, count = total + entry, count + 1
-        if not (count and (total - t) / count > level):
-            return np.minimum(a, level)
-        level = (total - t) / count
+        if not (count and (total - t) / count > cap):
+            return np.minimum(a, cap)
+        cap = (total - t) / count
 
 
 @helper
@@ -100,7 +104,7 @@ def _projected_entry(a: float, c: float, p: float) -> float:
 
 
 @kernel
-def _shrunk(a: Vector, t: float, p: float) -> Vector:
+def _lp_norm_prox(a: Vector, t: float, p: float) -> Vector:
     """The prox of t |.|_p at a, for 1 < p < 2 and |a|_q = 1 > t.
 
     The prox x and the projection u = a - x are tied by u = c x^(p - 1), for one c > 0. |u|_q rises

@@ -7,7 +7,7 @@ from proxbench.problem.arrays import Vector
 
 
 @kernel
-def flatten(v: Vector, weight: float) -> Vector:
+def total_variation_prox(v: Vector, weight: float) -> Vector:
     """The prox of the total variation, exactly and in O(n), by Johnson's dynamic program.
 
     The cost of the first j coordinates, as a function of x_j, has a piecewise linear derivative.
@@ -32,13 +32,13 @@ def flatten(v: Vector, weight: float) -> Vector:
     left = right = n  # the queue is knots[left:right]
     for j in range(n):
         outside = weight if j else 0.0
-        level = -weight if j < n - 1 else 0.0  # the last coordinate is the minimiser itself
+        target = -weight if j < n - 1 else 0.0  # the last coordinate is the minimiser itself
         slope, offset = 1.0, -outside - v[j]
-        while left < right and slope * knots[left] + offset < level:
+        while left < right and slope * knots[left] + offset < target:
             slope += jumps[left]
             offset -= jumps[left] * knots[left]
             left += 1
-        low[j] = (level - offset) / slope
+        low[j] = (target - offset) / slope
         left -= 1
         knots[left], jumps[left] = low[j], slope
         slope, offset = 1.0, outside - v[j]

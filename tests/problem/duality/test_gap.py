@@ -11,7 +11,7 @@ from tests.support import FOR_ANY_MATRIX, LOSSES, TINY, csv_rows, random_data, r
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("name", [*SUMS, "fused + scattered groups", "none"])
-def test_the_gap_is_an_upper_bound_that_closes(name, loss):
+def test_the_gap_bounds_the_suboptimality_and_vanishes_at_the_optimum(name, loss):
     (A, b), x = random_data(1, m=60, n=N, density=0.6), cp.Variable(N)
     terms = cp.logistic(-cp.multiply(b, A @ x)) if loss == "logistic" else cp.square(A @ x - b)
     penalty, model = (None, 0) if name == "none" else (built(name, 0.02), modelled(name, x, 0.02))
@@ -43,7 +43,7 @@ def test_every_solver_stops_on_the_gap_at_the_first_iterate_that_meets_it(solver
     assert relative[-1] <= 1e-8 < relative[:-1].min()
 
 
-def test_a_gap_below_rounding_error_is_never_claimed():
+def test_a_gap_below_rounding_error_is_never_reported():
     assert solve(random_problem(), tol=1e-30, stop="duality_gap").status == "stalled"
 
 

@@ -16,7 +16,7 @@ Z = _rng.normal(size=40)
 WEIGHTS = _rng.integers(0, 3, 40)
 
 
-def test_its_value_is_scipys_and_its_derivatives_match_finite_differences():
+def test_the_value_matches_scipy_and_the_derivatives_match_finite_differences():
     loss = pb.Huber(B, DELTA, weights=WEIGHTS)
     assert loss.value(Z) == pytest.approx(np.average(huber(DELTA, Z - B), weights=WEIGHTS))
     verify_loss(loss, B)
@@ -24,7 +24,7 @@ def test_its_value_is_scipys_and_its_derivatives_match_finite_differences():
 
 
 @pytest.mark.parametrize("size", [1e3, 1, 1e-3, 1e-13, 1e-25])
-def test_its_change_is_exact_across_its_bends_and_below_the_rounding_of_its_value(size):
+def test_the_change_is_accurate_across_breakpoints_and_for_tiny_steps(size):
     def exact(r, delta=Fraction(DELTA)):
         return r * r / 2 if abs(r) <= delta else delta * (abs(r) - delta / 2)
 
@@ -36,7 +36,7 @@ def test_its_change_is_exact_across_its_bends_and_below_the_rounding_of_its_valu
 
 
 @pytest.mark.parametrize("delta", [0, -1, np.inf, np.nan])
-def test_a_bad_delta(delta):
+def test_an_invalid_delta_is_rejected(delta):
     with pytest.raises(pb.InputError, match="delta must be finite and above 0"):
         pb.Huber(B, delta)
 
@@ -55,7 +55,7 @@ def test_a_path_from_a_start_with_no_curvature_agrees_with_a_conic_solver(solver
     assert (path.status, path.objective) == ("converged", pytest.approx(optimum, rel=2e-6))
 
 
-def test_a_config_takes_a_grid_of_deltas_to_workers():
+def test_a_grid_of_deltas_runs_on_workers():
     config = {
         "data": {"name": "wdbc", "standardize": True, "head": 400},
         "loss": {"huber": {"delta": [0.5, 100]}},

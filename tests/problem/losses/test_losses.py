@@ -99,7 +99,7 @@ def test_with_tasks_the_mean_is_over_samples_and_tasks():
         (lambda: Squared(np.ones((2, 2, 2))), "a vector, or a matrix of tasks"),
     ],
 )
-def test_bad_targets_and_weights(build, cause):
+def test_invalid_targets_and_weights_are_rejected(build, cause):
     with pytest.raises(InputError, match=cause):
         build()
 
@@ -109,7 +109,7 @@ class Unfinished(NamedTuple):
         return abs(z - b)
 
 
-def test_a_missing_formula_is_an_error_and_never_that_of_another_loss():
+def test_a_missing_formula_raises_an_error_and_is_not_taken_from_another_loss():
     loss = CompiledLoss(Unfinished(), B[:, None], None)
     with pytest.raises(AttributeError, match="'Unfinished' has no attribute 'derivatives'"):
         loss.derivatives(Z)

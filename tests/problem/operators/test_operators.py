@@ -47,13 +47,13 @@ FORMS = [
 def test_every_form_of_a_matrix_gives_the_same_run_and_is_left_unchanged(form):
     A, b = random_data()
     A = np.round(3 * A)
-    given, twin = form(A), form(A)
+    given, original = form(A), form(A)
     result = solve(Problem(given, Logistic(pd.Series(b > 0)), L1(0.05)), tol=1e-10)
     assert_allclose(result.x, solve(Problem(A, Logistic(b), L1(0.05)), tol=1e-10).x, atol=1e-8)
     if sparse.issparse(given):
-        assert given.nnz == twin.nnz
-        given, twin = given.toarray(), twin.toarray()
-    assert_array_equal(given, twin)
+        assert given.nnz == original.nnz
+        given, original = given.toarray(), original.toarray()
+    assert_array_equal(given, original)
 
 
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
@@ -112,7 +112,7 @@ def test_the_partial_dct_is_rows_of_the_cosine_matrix(n):
 
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("intercept", [False, True])
-def test_a_problem_gives_its_data_back_read_only(storage, intercept):
+def test_a_problem_exposes_its_data_as_read_only_arrays(storage, intercept):
     A, b = random_data()
     penalty = pb.Sum(pb.Separable(0.1, 0.2, lower=0), pb.Group(0.3, 10), pb.Fused(0.4))
     problem = pb.Problem(

@@ -20,7 +20,7 @@ def test_l1_shortcuts_match_their_definitions():
     assert L1(0.3).change(x, g) == pytest.approx(0.3 * (np.abs(x + g) - np.abs(x)).sum())
 
 
-def test_a_large_x_hides_neither_the_gradient_nor_a_small_step():
+def test_the_residual_and_the_change_stay_accurate_at_a_large_x():
     x = np.array([1e30])
     assert L1(0.5).residual(x, np.array([1.0])) == [1.5]
     assert L1(0.5).change(x, np.array([-1e-9])) == -5e-10

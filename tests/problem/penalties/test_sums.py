@@ -68,7 +68,7 @@ def test_the_change_the_residual_and_the_conic_form_match_their_definitions(name
     assert np.linalg.eigvalsh(np.diag(form.row_bounds(N)) - W @ W.T).min() > -1e-12
 
 
-def test_a_prox_that_has_not_settled_never_understates_the_residual(monkeypatch):
+def test_an_unconverged_prox_never_understates_the_residual(monkeypatch):
     penalty, (x, g) = built("own W and b"), np.random.default_rng(4).normal(size=(2, N))
     true = np.linalg.norm(penalty.residual(x, g))
     monkeypatch.setattr("proxbench.problem.duality.dual_prox.MAX_ITERATIONS", 3)
@@ -114,7 +114,7 @@ def test_jacobians_match_finite_differences(penalty):
         (lambda: Fused(np.nan), "fused weight"),
     ],
 )
-def test_bad_penalties(build, cause):
+def test_invalid_penalties_are_rejected(build, cause):
     with pytest.raises(InputError, match=cause):
         Problem(np.eye(3), Squared([1, 2, 3]), build())
 
