@@ -113,7 +113,8 @@ def plot(
     from proxbench.report.plots import Look, figure_of
 
     look = Look.of(width, style, bool(title))
-    axes |= {"title": title} if isinstance(title, str) else {}
+    if isinstance(title, str):
+        axes["title"] = title
     selection = Selection(_as_list(solver), _as_list(problem), _as_list(tol))
     batches = showing.sheets(expanded(folder), selection, profile, axes)
     return _Figures(figure_of(sheet, look) for _, sheets in batches for sheet in sheets)

@@ -45,7 +45,8 @@ class Compiler:
         self._depth -= 1
         if self._depth == 0:
             self.seconds += (spent := monotonic() - self._since)
-            self._own_seconds += spent * (self.compiled > self._compiled_before)
+            if self.compiled > self._compiled_before:
+                self._own_seconds += spent
             for watcher in self.watchers:
                 watcher.compiler_stopped()
 

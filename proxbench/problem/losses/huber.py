@@ -36,7 +36,8 @@ class HuberSample(NamedTuple):
 class Huber(CompiledLoss):
     """The mean of r^2 / 2 where r = |z_i - b_i| is at most delta, and else delta (r - delta/2)."""
 
-    name, title = "huber", "Huber"
+    name = "huber"
+    title = "Huber"
 
     def __init__(self, targets: Any, delta: float = 1.0, *, weights: Any = None) -> None:
         sample = HuberSample(checked_parameter("delta", delta))

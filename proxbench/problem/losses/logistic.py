@@ -48,8 +48,10 @@ class Logistic(CompiledLoss):
     samples, with which the mean is sum(w l) / sum(w).
     """
 
-    name = title = "logistic"
-    classifies, test_metric = True, "error"
+    name = "logistic"
+    title = "logistic"
+    classifies = True
+    test_metric = "error"
 
     def __init__(self, labels: Any, *, weights: Any = None) -> None:
         labels = by_task(labels, "the labels")

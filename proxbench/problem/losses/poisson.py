@@ -32,7 +32,9 @@ class PoissonSample(NamedTuple):
 class Poisson(CompiledLoss):
     """The mean of exp(z_i) - b_i z_i, for counts b. Its curvature has no bound."""
 
-    name, title, test_metric = "poisson", "Poisson", "deviance"
+    name = "poisson"
+    title = "Poisson"
+    test_metric = "deviance"
 
     def __init__(self, counts: Any, *, weights: Any = None) -> None:
         counts = by_task(counts, "the counts")

@@ -22,7 +22,8 @@ class SquaredSample(NamedTuple):
 class Squared(CompiledLoss):
     """The mean of (z_i - b_i)^2, with no factor of a half."""
 
-    name = title = "squared"
+    name = "squared"
+    title = "squared"
 
     def __init__(self, targets: Any, *, weights: Any = None) -> None:
         super().__init__(SquaredSample(), by_task(targets, "the targets"), weights)

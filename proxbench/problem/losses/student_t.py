@@ -35,7 +35,8 @@ class StudentT(CompiledLoss):
     Sample weights are scaled to a mean of 1.
     """
 
-    name, title = "student_t", "Student's t"
+    name = "student_t"
+    title = "Student's t"
     convex = False
 
     def __init__(self, targets: Any, nu: float = 0.25, *, weights: Any = None) -> None:

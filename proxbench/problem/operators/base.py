@@ -20,7 +20,8 @@ def _track_direct_calls(product: Product) -> Product:
 
     @wraps(product)
     def tracked(self: "Operator", *arguments: Any, **named: Any) -> Vector:
-        self.uncounted += not self._counting
+        if not self._counting:
+            self.uncounted += 1
         return product(self, *arguments, **named)
 
     return tracked

@@ -12,7 +12,11 @@ from scipy import sparse
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem.arrays import Vector
 
-ONE, TWO, THREE, FOUR = map(np.uint64, range(1, 5))
+# These are unsigned because numba gives a signed result when it adds an int to an unsigned index.
+ONE = np.uint64(1)
+TWO = np.uint64(2)
+THREE = np.uint64(3)
+FOUR = np.uint64(4)
 
 
 class Columns(NamedTuple):

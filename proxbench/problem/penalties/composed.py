@@ -25,7 +25,8 @@ class Composed(BuiltIn):
         psi.check(self._b.size)
         self._dual = DualProx(self.pieces)
 
-    has_conic = is_seminorm = False
+    has_conic = False
+    is_seminorm = False
 
     @property
     def parts(self) -> Sequence[Penalty]:

@@ -27,7 +27,8 @@ class L1(Separable):
     """weight |x|_1: the commonest case, whose own kernels run in vector instructions."""
 
     weight_keys: ClassVar = {"l1": True}
-    has_jacobian = has_conic = True
+    has_jacobian = True
+    has_conic = True
 
     def __init__(self, weight: float) -> None:
         self.weight = checked_weight(weight, "l1")

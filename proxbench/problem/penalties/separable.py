@@ -37,7 +37,8 @@ class Separable(BuiltIn):
     """
 
     weight_keys: ClassVar = {"l1": True, "ridge": False}
-    family, has_jacobian = Family.SEPARABLE, True
+    family = Family.SEPARABLE
+    has_jacobian = True
 
     def __init__(
         self,

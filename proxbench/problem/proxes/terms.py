@@ -17,7 +17,11 @@ from proxbench.problem.arrays import Vector
 
 TermTable = NDArray[np.float64]
 
-L1_WEIGHT, RIDGE_WEIGHT, LOWER, UPPER = range(4)
+# The columns of a `TermTable`.
+L1_WEIGHT = 0
+RIDGE_WEIGHT = 1
+LOWER = 2
+UPPER = 3
 
 UNPENALISED = (0.0, 0.0, -np.inf, np.inf)
 
