@@ -10,11 +10,11 @@ import platformdirs
 
 KINDS = {
     "parsed": "Data files in binary form, which load many times faster",
-    "kernels": "Compiled code, which takes a minute or two to make again",
+    "kernels": "Compiled code, which takes a minute or two to rebuild",
     "hashes": "The hashes of large files",
     "plugins": "Plugins that were sent to this machine's workers",
     "received": "Data files that were sent to this machine's Dask workers",
-    "datasets": "Downloaded data sets, which are cleared only by name",
+    "datasets": "Downloaded data sets, which are cleared only if you name this kind",
 }
 
 KEPT_KERNELS = 3

@@ -126,5 +126,5 @@ def checked_lambdas(values: Any) -> Vector:
         lambdas = np.empty(0)
     is_list = lambdas.ndim == 1 and lambdas.size and np.isfinite(lambdas).all()
     if not (is_list and lambdas[-1] > 0 and np.all(np.diff(lambdas) < 0)):
-        raise InputError(f"lambdas must be falling numbers above 0, got {values!r:.60}")
+        raise InputError(f"lambdas must be decreasing numbers above 0, got {values!r:.60}")
     return lambdas

@@ -40,11 +40,12 @@ class Trait(Enum):
     COLUMNS = "a stored matrix, and one task"
     COMPILED_LOSS = "a built-in loss"
     CONVEX = "a convex loss"
-    LIPSCHITZ = "a loss with a finite max_curvature, from which it takes its step"
+    LIPSCHITZ = "a loss with a finite max_curvature, to set its step size"
     L1 = "the l1 penalty alone"
     SEPARABLE = "a penalty of l1, ridge, factors and bounds alone"
     JACOBIAN = (
-        "a prox with a generalised Jacobian, as of l1, ridge, bounds, l2 or disjoint groups alone"
+        "a prox with a generalised Jacobian, such as that of l1, ridge, bounds, l2 or disjoint "
+        "groups alone"
     )
     NORMS = "a penalty that is a sum of norms"
     LOGISTIC = "the logistic loss"

@@ -23,7 +23,7 @@ from proxbench.problem.operators.base import Operator
 
 CHEAP_FREE_DIRECTIONS = 8
 
-_TOO_MANY_FREE_DIRECTIONS = "at this size, it takes an l1 or an l2 weight above zero"
+_TOO_MANY_FREE_DIRECTIONS = "a problem of this size needs an l1 or an l2 weight above zero"
 
 
 class NoDualPointError(Exception):

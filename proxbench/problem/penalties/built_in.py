@@ -66,7 +66,7 @@ class BuiltIn(Penalty):
 
     def conic(self, n: int) -> Conic:
         """That W, b and the blocks, for an x of n entries."""
-        raise NotImplementedError(f"{type(self).__name__} is no sum of l2 norms")
+        raise NotImplementedError(f"{type(self).__name__} is not a sum of l2 norms")
 
     @property
     def is_seminorm(self) -> bool:
@@ -151,7 +151,7 @@ def checked_weight(weight: float, kind: str) -> float:
 
 def checked_columns(columns: int) -> int:
     if not (isinstance(columns, Integral) and columns >= 1):
-        raise InputError(f"the columns of x must be a whole number from 1 up, got {columns!r}")
+        raise InputError(f"the number of columns of x must be a positive integer, got {columns!r}")
     return int(columns)
 
 

@@ -93,7 +93,7 @@ class Group(BuiltIn):
         if n not in self._layouts:
             if self._width > n:
                 raise InputError(
-                    f"a group has coordinate {self._width - 1}, but those of x are 0 to {n - 1}"
+                    f"a group has coordinate {self._width - 1}, but x has coordinates 0 to {n - 1}"
                 )
             layout = self._explicit or consecutive_layout(self._size, n)
             count = layout.starts.size - 1

@@ -58,11 +58,13 @@ class Separable(BuiltIn):
             self._table = np.stack(np.broadcast_arrays(*weights, *bounds), axis=1).reshape(-1, 4)
         except (TypeError, ValueError):
             raise InputError(
-                "the bounds must be numbers, or vectors as long as each other and as the factors"
+                "the bounds must be numbers, or vectors of one length that matches the factors"
             ) from None
         low, high = self._table[:, LOWER], self._table[:, UPPER]
         if not np.all((low <= high) & (low < inf) & (high > -inf)):
-            raise InputError("each lower bound must be at most its upper bound, and none nan")
+            raise InputError(
+                "each lower bound must be at most its upper bound, and neither may be nan"
+            )
         self._is_aligned = False  # whether the table is known to fit x
         given = {
             "l1": float(l1),

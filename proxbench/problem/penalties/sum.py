@@ -31,7 +31,7 @@ class Sum(BuiltIn):
         self.terms: list[Penalty] = []
         for term in terms:
             if not isinstance(term, Penalty):
-                raise InputError(f"only penalties add up, got {type(term).__name__}")
+                raise InputError(f"each term of a Sum must be a Penalty, got {type(term).__name__}")
             self.terms += terms_of(term)
         fused = sum(term.weight for term in _in_families(self.terms, Family.FUSED))
         separable = Separable.summed(_in_families(self.terms, Family.SEPARABLE))
