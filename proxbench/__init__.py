@@ -1,6 +1,6 @@
-"""Rerun the experiments of papers on proximal Newton methods.
+"""Tools to rerun the experiments of papers on proximal Newton methods.
 
-Names load on first use, so that the command line starts without importing numba.
+The public names are imported on first use, so that the command line starts quickly.
 """
 
 from importlib import import_module
@@ -66,7 +66,7 @@ def __getattr__(name: str) -> Any:
         for home in ("errors", "problem", "solvers", "driver", "api"):
             module = import_module(f"{__name__}.{home}")
             if name in getattr(module, "__all__", vars(module)):
-                # Kept, since a plugin may write pb.Step at each step, on its clock.
+                # Cache the name, since a solver may look up pb.Step in every timed iteration.
                 return globals().setdefault(name, getattr(module, name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -1,4 +1,4 @@
-"""The commands, and data, from Python."""
+"""Python functions that load data and results, and that run, tabulate and plot experiments."""
 
 from collections.abc import Iterable, Sequence
 from os import PathLike, fspath
@@ -29,16 +29,42 @@ Where = str | PathLike[str]
 
 
 def load_data(source: Where, *, classify: bool = True, **transforms: Any) -> Dataset:
-    """A named set or a file, with the transforms of a config's `data`, such as `bias=True`.
+    """Load a data set by name or from a file.
 
-    To `classify`, labels become +1 and -1. Otherwise they are kept as a regression's targets.
+    Args:
+        source: The name of a data set in proxbench's catalogue, such as "wdbc", or the path of a
+            data file. A catalogue data set is downloaded if necessary.
+        classify: Whether to convert the labels to +1 and -1. If false, they are kept as regression
+            targets.
+        **transforms: Any other keys of a config's `data` section, such as `standardize=True`.
+
+    Returns:
+        The data set, whose `matrix` has one row for each entry of its `labels`.
+
+    Raises:
+        InputError: If the data cannot be found or read, or a transform is invalid.
+
+    Example:
+        >>> data = load_data("wdbc", standardize=True)
+        >>> problem = Problem(data.matrix, Logistic(data.labels), L1(0.01))
     """
     origin = {"name" if source in CATALOG else "path": fspath(source)}
     return validated(Source, origin | transforms).load(Path(), classify=classify)
 
 
 def load_results(folder: Where = "results", *, published: bool = False) -> "DataFrame":
-    """One row for each run, with the columns of `proxbench table --format csv`."""
+    """Load stored runs into a pandas DataFrame.
+
+    Args:
+        folder: A results folder, or the folder of one experiment within it.
+        published: Whether to include the numbers that the papers published.
+
+    Returns:
+        A DataFrame with one row for each run, and the columns of `proxbench table --format csv`.
+
+    Raises:
+        InputError: If the folder contains no results.
+    """
     from pandas import DataFrame
 
     root = expanded(folder)
@@ -55,10 +81,32 @@ def run(
     force: bool = False,
     retime: bool = False,
 ) -> "DataFrame":
-    """As `proxbench run`, for a path, a shipped config's name or a dict. Returns its runs.
+    """Run the experiment that a config describes and store the results, like `proxbench run`.
 
-    A dict's paths are relative to the working folder, and its `solvers` may hold classes and
-    objects. A run that fails is a row with its status, and raises nothing.
+    Runs that are already stored are skipped. A run that fails raises no exception: its row in the
+    result shows its status.
+
+    Args:
+        config: The path of a YAML file, the name of a shipped config, or a dict with a config's
+            keys. In a dict, paths are relative to the working directory, and `solvers` may contain
+            solver classes and instances.
+        out: The results folder. Each experiment is stored in its own subfolder.
+        solver: The names or labels of the solvers to run. By default all of them are run.
+        jobs: The number of local worker processes. With 1, the runs are made in turn.
+        scheduler: The address of a Dask scheduler to run on. It cannot be combined with `jobs`
+            above 1.
+        force: Whether to repeat runs that are already stored.
+        retime: Whether to repeat stored runs whose timing is marked as disturbed.
+
+    Returns:
+        A DataFrame with one row for each stored run of the experiment, as from `load_results`.
+
+    Raises:
+        InputError: If the config or another argument is invalid.
+
+    Example:
+        >>> config = {"data": {"name": "wdbc"}, "penalty": {"l1": 0.01}, "solvers": ["irpn"]}
+        >>> runs = run(config)
     """
     from pandas import DataFrame
 
@@ -87,7 +135,30 @@ def table(
     caption: str | None = None,
     notes: bool = True,
 ) -> str:
-    """The text that `proxbench table` prints."""
+    """Format stored results as tables, like `proxbench table`.
+
+    Args:
+        folder: A results folder, or the folder of one experiment within it.
+        format: One of "text", "markdown", "latex", "csv" and "json". The last two have one row for
+            each run.
+        published: Whether to show the numbers that the papers published next to the measured ones.
+        columns: The measures to show, as a list or a comma-separated string such as
+            "objective,ops". By default the config's `table` key chooses them.
+        width: The width of a LaTeX table: "column", "page" or a number of inches.
+        solver: The names or labels of the solvers to show. By default all are shown.
+        problem: One or more strings. If given, only problems whose name contains one are shown.
+        tol: The tolerances to show. By default all are shown.
+        layout: "long" for a row per solver, or "wide" for a row per problem with columns for each
+            solver.
+        caption: A caption that replaces the default. It may contain mathematics such as `$x^2$`.
+        notes: Whether to include the notes below each table.
+
+    Returns:
+        The tables as one string.
+
+    Raises:
+        InputError: If an argument is invalid, or no stored run matches the selection.
+    """
     selection = Selection(_as_list(solver), _as_list(problem), _as_list(tol))
     names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
     wishes = Wishes(published, names, caption, notes, layout)
@@ -106,9 +177,30 @@ def plot(
     tol: float | Sequence[float] = (),
     **axes: Any,
 ) -> list["Figure"]:
-    """The figures of `proxbench plot`, unsaved.
+    """Draw figures of stored results, like `proxbench plot`, without saving them.
 
-    Further arguments are the keys of an entry of a config's `plots`, such as `x="ops"`.
+    Args:
+        folder: A results folder, or the folder of one experiment within it.
+        width: The width of each figure: "column", "page" or a number of inches.
+        style: The path of a matplotlib style file, or the name of one of matplotlib's styles.
+        title: Whether to draw titles, or the text of a title to use.
+        profile: "time" or "ops", to draw performance profiles of that cost across all the
+            experiments in place of the usual figures.
+        solver: The names or labels of the solvers to draw. By default all are drawn.
+        problem: One or more strings. If given, only problems whose name contains one are drawn.
+        tol: The tolerances to draw. By default all are drawn.
+        **axes: The keys of an entry of a config's `plots`, such as `x="ops"`. If neither `x` nor
+            `y` is given, the keys modify the config's own plots.
+
+    Returns:
+        A list of matplotlib figures.
+
+    Raises:
+        InputError: If an argument is invalid, or no stored run matches what was requested.
+
+    Example:
+        >>> figures = plot("results", x="ops", width="column")
+        >>> figures[0].savefig("convergence.pdf")
     """
     from proxbench.report.plots import Look, figure_of
 
@@ -127,14 +219,14 @@ def _as_list(values: T | Iterable[T] | None) -> list[T]:
 
 
 class _Text(str):
-    """A notebook shows it as it would be printed, and not in quotation marks."""
+    """A string that a notebook displays as printed text, without quotation marks."""
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
         printer.text(str(self))
 
 
 class _Figures(list["Figure"]):
-    """A notebook shows each of them."""
+    """A list of figures that a notebook displays as images."""
 
     def _ipython_display_(self) -> None:
         from IPython.display import display

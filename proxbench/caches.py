@@ -1,4 +1,4 @@
-"""What proxbench keeps in the user's cache, and how it is kept from growing without end."""
+"""The layout of proxbench's cache folder, and functions that limit its size."""
 
 import os
 import shutil
@@ -16,11 +16,16 @@ KINDS = {
     "received": "Data files that were sent to this machine's Dask workers",
     "datasets": "Downloaded data sets, which are cleared only if you name this kind",
 }
+"""The subfolders of the cache, each with the description that `proxbench cache` shows."""
 
 KEPT_KERNELS = 3
-"""The versions of the source whose kernels stay, so that a few checkouts can share the cache."""
+"""The number of source versions whose compiled kernels are kept.
+
+Keeping several lets a few checkouts share the cache.
+"""
 
 IN_USE_SECONDS = 3600
+"""The age in seconds after which a partly written file is assumed to be abandoned."""
 
 
 def cache_root() -> Path:
@@ -28,7 +33,7 @@ def cache_root() -> Path:
 
 
 def size_of(folder: Path) -> int:
-    """In bytes. Another process may be deleting files meanwhile."""
+    """Return the total size in bytes of a folder's files, ignoring any that vanish meanwhile."""
     total = 0
     for path in folder.rglob("*"):
         with suppress(OSError):
@@ -38,6 +43,7 @@ def size_of(folder: Path) -> int:
 
 
 def in_words(size: float) -> str:
+    """Format a number of bytes in kB, MB or GB."""
     for unit, bytes_in_unit in (("GB", 1e9), ("MB", 1e6)):
         if size >= bytes_in_unit:
             return f"{size / bytes_in_unit:.1f} {unit}"
@@ -45,14 +51,14 @@ def in_words(size: float) -> str:
 
 
 def clear(kind: str) -> int:
-    """Delete what can be deleted of one kind, and return the bytes freed."""
+    """Delete as much as possible of one cache subfolder, and return the number of bytes freed."""
     before = size_of(folder := cache_root() / kind)
     shutil.rmtree(folder, ignore_errors=True)
     return before - size_of(folder)
 
 
 def keep_latest_kernels(current: Path) -> None:
-    """Note that this folder is in use, and delete those beside it that were used longest ago."""
+    """Mark the kernel folder `current` as just used, and delete the least recently used ones."""
     with suppress(OSError):
         current.mkdir(exist_ok=True)
         os.utime(current)
@@ -62,7 +68,7 @@ def keep_latest_kernels(current: Path) -> None:
 
 
 def drop_abandoned_parts(folder: Path) -> None:
-    """Delete the half-written files that killed processes have left."""
+    """Delete the partly written files that killed processes have left in a folder."""
     for part in folder.glob(".*.part"):
         with suppress(OSError):
             if time.time() - part.stat().st_mtime > IN_USE_SECONDS:

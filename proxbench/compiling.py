@@ -1,4 +1,4 @@
-"""Knows when numba is compiling a kernel or loading one, and tells the user of a long wait."""
+"""Monitoring of numba's compiler, to exclude compilation from timings and report long waits."""
 
 from functools import cache
 from time import monotonic
@@ -7,8 +7,9 @@ from typing import Any, Protocol
 from proxbench.console import say
 
 QUIET_SECONDS = 1.0
+"""The compilation time, in seconds, after which the first progress message is printed."""
 SECONDS_BETWEEN_LINES = 5.0
-"""Nothing is said of less compiling than that, and then a line follows after each of these."""
+"""The least compilation time, in seconds, between two progress messages."""
 
 NOTICE = (
     "Compiling proxbench's kernels for this machine. Each is compiled once, and kept for all later "
@@ -17,24 +18,32 @@ NOTICE = (
 
 
 class Watcher(Protocol):
+    """An object, such as a run's clock, that is notified when numba's compiler starts and stops."""
+
     def compiler_started(self) -> None: ...
 
     def compiler_stopped(self) -> None: ...
 
 
 class Compiler:
+    """A record of the time that numba spends compiling kernels or loading them from the cache."""
+
     def __init__(self) -> None:
         self.watchers: list[Watcher] = []
-        """A running clock is the last. So it is the first to stop, and the last to start again."""
+        """The objects to notify when the compiler starts and stops.
+
+        A running clock is last in the list, so it is paused first and resumed last.
+        """
         self.seconds = 0.0
-        """That it has been at work so far."""
-        self._depth, self._since = 0, 0.0  # kernels compile the kernels that they call
+        """The total time that numba has spent compiling or loading kernels."""
+        self._depth, self._since = 0, 0.0  # compilations nest, since kernels call kernels
 
         self.compiled = 0
-        """How many of proxbench's own kernels it has compiled, having found none to load."""
+        """The number of proxbench's kernels that were compiled because they were not cached."""
         self._compiled_before, self._own_seconds, self._next_line_at = 0, 0.0, QUIET_SECONDS
 
     def start(self) -> None:
+        """Record that numba has acquired its compiler lock. Only the outermost call notifies."""
         self._depth += 1
         if self._depth == 1:
             for watcher in reversed(self.watchers):
@@ -42,6 +51,7 @@ class Compiler:
             self._since, self._compiled_before = monotonic(), self.compiled
 
     def stop(self) -> None:
+        """Record that numba has released its compiler lock. Only the outermost call notifies."""
         self._depth -= 1
         if self._depth == 0:
             self.seconds += (spent := monotonic() - self._since)
@@ -51,7 +61,10 @@ class Compiler:
                 watcher.compiler_stopped()
 
     def begin_own_kernel(self) -> None:
-        """Within a `start` and its `stop`, so that no clock is running while a line is written."""
+        """Count the compilation of a proxbench kernel, and print a progress message if one is due.
+
+        This is called between `start` and `stop`, so the printing is never timed.
+        """
         seconds = self._own_seconds + monotonic() - self._since
         if seconds >= self._next_line_at:
             is_first = self._next_line_at == QUIET_SECONDS
@@ -62,7 +75,7 @@ class Compiler:
 
 @cache
 def compiler() -> Compiler:
-    """The process's one. The first call imports numba."""
+    """Return the process's single `Compiler`. The first call imports numba and adds listeners."""
     from numba.core import event
 
     class LockListener(event.Listener):  # type: ignore[misc]

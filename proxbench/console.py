@@ -1,7 +1,4 @@
-"""Standard error, where progress goes. Warnings go through `logging`.
-
-What the commands need to know of standard output.
-"""
+"""Terminal output: progress messages on standard error, and the logger for warnings."""
 
 import logging
 import shutil
@@ -9,7 +6,7 @@ import sys
 
 from rich.console import Console
 
-# In a notebook too: rich would otherwise make each line a block of HTML.
+# Without force_jupyter=False, rich would show each line in a notebook as a block of HTML.
 console = Console(stderr=True, force_jupyter=False, markup=False, highlight=False, emoji=False)
 log = logging.getLogger("proxbench")
 
@@ -20,5 +17,5 @@ def say(message: str) -> None:
 
 
 def terminal_width() -> int | None:
-    """None when the output is piped, and then nothing is cut to fit."""
+    """Return the terminal's width in characters, or None if standard output is not a terminal."""
     return max(shutil.get_terminal_size().columns, 20) if sys.stdout.isatty() else None

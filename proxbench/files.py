@@ -1,4 +1,4 @@
-"""Where proxbench keeps files, and how it writes them."""
+"""File utilities: locating proxbench's folders, handling paths and writing atomically."""
 
 import atexit
 import codecs
@@ -20,15 +20,19 @@ PACKAGE = Path(__file__).parent
 
 
 def shipped(relative: str) -> Path:
-    """A folder that a checkout keeps beside the package, and a wheel inside it."""
+    """Return the path of a file or folder that is distributed with proxbench, such as `configs`.
+
+    Such files are next to the package in a source checkout, and inside it in a wheel.
+    """
     inside = PACKAGE / "shipped"
     return (inside if inside.is_dir() else PACKAGE.parent) / relative
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
-    """With a leading ~ replaced. Unlike pathlib, it leaves one that names no known home.
+    """Return the path with a leading ~ replaced by the home directory.
 
-    A name that the locale cannot spell is taken to be in UTF-8 on the disk.
+    Unlike `Path.expanduser`, this leaves the path unchanged if the home directory is unknown. A
+    name that the locale cannot encode is assumed to be stored in UTF-8.
     """
     try:
         os.fsencode(path)
@@ -38,19 +42,22 @@ def expanded(path: str | os.PathLike[str]) -> Path:
 
 
 def as_text(name: str | os.PathLike[str]) -> str:
-    """A path or an argument as `expanded` would take it, with any UTF-8 in it decoded."""
+    """Return a path or a command-line argument as text, decoding any raw UTF-8 bytes in it.
+
+    This reverses the encoding that `expanded` applies under a locale other than UTF-8.
+    """
     return os.fspath(name).encode(errors="surrogateescape").decode(errors="surrogateescape")
 
 
 def legal_name(name: str) -> str:
-    """The name of a file or folder, percent-encoded wherever Windows would refuse it."""
+    """Percent-encode the characters that would make a file or folder name invalid on Windows."""
     device = r"^(?=(?:con|prn|aux|nul|com\d|lpt\d) *(?:\.|$))."
     illegal = rf'[<>:"/\\|?*\x00-\x1f]|[. ]$|{device}'
     return re.sub(illegal, lambda found: f"%{ord(found[0]):02X}", name, flags=re.IGNORECASE)
 
 
 def cache_folder(name: str) -> Path:
-    """A writable folder in the user's cache; a temporary one for a user who has no home."""
+    """Return the named subfolder of the cache, or a temporary folder if that is not writable."""
     try:
         folder = cache_root() / name
         folder.mkdir(parents=True, exist_ok=True)
@@ -69,7 +76,7 @@ def _scratch_folder() -> Path:
 
 
 def supports_locks(folder: Path) -> bool:
-    """Return whether files in the folder can be locked. Some network file systems refuse."""
+    """Return whether files in a folder can be locked. Some network file systems have no locks."""
     if sys.platform != "win32":
         import fcntl
 
@@ -83,9 +90,10 @@ def supports_locks(folder: Path) -> bool:
 
 @contextmanager
 def written_whole(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
-    """Open a stream whose bytes appear at `path` all at once, or not at all.
+    """Open a binary stream that replaces the file at `path` atomically when the block ends.
 
-    Without `sync`, a power cut may still damage them.
+    If the block raises an exception, the file is unchanged. With `sync=False` the data are not
+    forced to disk, so a power cut may still damage the file.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     part = path.with_name(f".{uuid.uuid4().hex}.part")
@@ -103,12 +111,16 @@ def written_whole(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
 
 
 def write_whole(path: Path, content: bytes) -> None:
+    """Write `content` to the file at `path` atomically."""
     with written_whole(path) as stream:
         stream.write(content)
 
 
 def text_encoding(head: bytes) -> str:
-    """The codec of a text file that begins with `head`, going by its byte-order mark."""
+    """Return the encoding of a text file from the byte-order mark in `head`, its first bytes.
+
+    A file without a mark is assumed to be in UTF-8.
+    """
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -1,7 +1,7 @@
-"""Hashes of files and of code. They name the stored runs and the cached kernels.
+"""Hashes of files and of code, which identify stored runs and cached kernels.
 
-Python code is hashed without its comments, docstrings and layout, so that editing those neither
-makes a run stale nor compiles a kernel again.
+Python code is hashed without its comments, docstrings and layout, so editing those neither
+invalidates a stored run nor causes recompilation.
 """
 
 import ast
@@ -18,20 +18,24 @@ from typing import Any
 from proxbench.files import PACKAGE, cache_folder, write_whole
 
 LARGE_FILE_BYTES = 2**22
+"""The file size above which a file's hash is cached on disk."""
 
 _PARSING = threading.Lock()
-"""Python 3.11's parser fails if two threads use it at once, as those of a Dask worker may."""
+"""A lock for `ast.parse`, which in Python 3.11 can fail if two threads call it at once.
+
+The threads of a Dask worker may do so.
+"""
 
 
 def sha256(path: Path) -> str:
-    """Return the hash of a file's content. That of a large file is cached until it changes."""
+    """Return the SHA-256 hash of a file. A large file's hash is cached until the file changes."""
 
     def read() -> str:
         with path.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
 
     stat = path.stat()
-    # File times are coarse: a file written a moment ago can change again and keep them.
+    # Timestamps are coarse, so a recently written file can change without its timestamps changing.
     if stat.st_size <= LARGE_FILE_BYTES or time.time() - max(stat.st_ctime, stat.st_mtime) <= 2:
         return read()
     stamp = (path.resolve(), stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
@@ -39,7 +43,7 @@ def sha256(path: Path) -> str:
 
 
 def _cached_hash(name: str, compute: Callable[[], str]) -> str:
-    """Return the hash that the cache holds under this name, computing it first if need be."""
+    """Return the hash that is cached under `name`, calling `compute` if there is none yet."""
     memo = cache_folder("hashes") / name
     with suppress(OSError, ValueError):
         if len(known := bytes.fromhex(memo.read_text("ascii"))) == 32:
@@ -51,21 +55,27 @@ def _cached_hash(name: str, compute: Callable[[], str]) -> str:
 
 
 def file_hash(path: Path) -> str:
-    """Return the `content_hash` of a file."""
+    """Return the hash of a file, ignoring comments, docstrings and layout if it is Python code."""
     return content_hash(path.name, path.read_bytes()) if path.suffix == ".py" else sha256(path)
 
 
 @cache
 def content_hash(name: str, content: bytes) -> str:
-    """Return the hash of a file's content, or of its code alone if it is a Python file."""
+    """Return the hash of a file's content.
+
+    If `name` ends in `.py`, then comments, docstrings and layout are ignored.
+    """
     if name.endswith(".py"):
-        with _PARSING, suppress(SyntaxError, ValueError, RecursionError):  # running it will say why
+        with _PARSING, suppress(SyntaxError, ValueError, RecursionError):  # reported when it is run
             content = ascii(_syntax(ast.parse(content))).encode()
     return hashlib.sha256(content).hexdigest()
 
 
 def _syntax(node: Any) -> Any:
-    """Return a syntax tree as nested lists. Unlike `ast.dump`, it is the same in every Python."""
+    """Return a syntax tree as nested lists, without its docstrings.
+
+    Unlike the output of `ast.dump`, the result is the same in every version of Python.
+    """
     if isinstance(node, list):
         return [_syntax(child) for child in node if not _is_docstring(child)]
     if not isinstance(node, ast.AST):
@@ -82,7 +92,7 @@ def _is_docstring(node: Any) -> bool:
 def source_files(*patterns: str) -> frozenset[Path]:
     """Return the package's files that match any of the glob patterns."""
     matches = {pattern: list(PACKAGE.glob(pattern)) for pattern in patterns}
-    # A file that has moved would otherwise drop out of a hash without notice.
+    # Without this check, a file that has moved would silently be left out of the hash.
     assert all(matches.values()), f"a pattern matches no file: {matches}"
     found = frozenset(path for paths in matches.values() for path in paths)
     # A wheel also holds the plugins of the shipped configs, which a checkout keeps elsewhere.
@@ -91,18 +101,19 @@ def source_files(*patterns: str) -> frozenset[Path]:
 
 @cache
 def source_hash(files: frozenset[Path]) -> str:
-    """Return one short hash of the names and the code of these files of the package."""
+    """Return a 16-character hash of the names and the code of the given package files."""
     named = {path.relative_to(PACKAGE).as_posix(): path.read_bytes() for path in files}
 
     def combined(part_of: Callable[[str, bytes], bytes]) -> str:
         parts = (name.encode() + part_of(name, named[name]) for name in sorted(named))
         return hashlib.sha256(b"\0".join(parts)).hexdigest()
 
-    # Parsing takes a good part of a second, so it is done once for each version of the text.
+    # Parsing takes much of a second, so the result is cached under a hash of the raw text.
     return _cached_hash(combined(lambda _, text: text), lambda: combined(_code_of))[:16]
 
 
 def _code_of(name: str, text: bytes) -> bytes:
+    """Return bytes that identify the code of a source file, ignoring Python and R comments."""
     if name.endswith(".R"):
         return b"\n".join(line for line in text.splitlines() if not re.match(rb"\s*(#|$)", line))
     return content_hash(name, text).encode()

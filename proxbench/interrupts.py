@@ -1,8 +1,8 @@
-"""Makes sure that Ctrl-C arrives as a `KeyboardInterrupt`.
+"""Reliable delivery of Ctrl-C as a `KeyboardInterrupt`.
 
-Python raises it in whatever code runs next. Numba turns it into a `SystemError` on the way out of a
-compiled loop, and a plugin or a library may catch it. It would then be recorded as a failed run, or
-be lost. So the signal itself is noted here.
+Python raises the exception in whichever code runs next. Numba converts it to a `SystemError` when a
+compiled loop returns, and a plugin or a library may catch it. The interrupt would then be lost or
+recorded as a failed run, so this module records the signal itself.
 """
 
 import signal
@@ -28,9 +28,10 @@ def raise_if_interrupted() -> None:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """End the block with a `KeyboardInterrupt` if Ctrl-C was pressed in it, however it ends.
+    """Raise `KeyboardInterrupt` at the end of the `with` block if Ctrl-C was pressed during it.
 
-    Blocks may be nested. A handler that the user's program has installed is left alone.
+    This happens even if the block caught the interrupt or raised another exception. Blocks may be
+    nested. A signal handler that the user's program has installed is not replaced.
     """
     global _interrupted
     is_main_thread = threading.current_thread() is threading.main_thread()

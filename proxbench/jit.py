@@ -1,9 +1,10 @@
-"""The decorators that make a function a cached numba kernel.
+"""Decorators that compile functions with numba and cache the machine code.
 
-Numba is not imported until a kernel is first called, so a command that runs none starts quickly.
+A function compiled in this way is called a kernel. Numba is not imported until a kernel is first
+called, so commands that need none start quickly.
 
-Write kernels as plain loops. Numba has to compile its own version of each numpy routine that they
-use, which takes seconds for a sort, or for assigning one array to a slice of another.
+Write kernels as plain loops. Numba must compile its own version of each numpy routine that a kernel
+uses, which takes seconds for a sort or for assigning an array to a slice.
 """
 
 from collections.abc import Callable
@@ -17,16 +18,21 @@ from proxbench.kernel_cache import KernelFiles, kernel_folder
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _REORDERED_SUMS = {"reassoc", "contract", "nsz"}
+"""The `fastmath` flags that let the compiler reorder sums but still respect nan and inf."""
 
 _pending_overloads: list[tuple[Callable[..., Any], Callable[..., Any], object]] = []
-"""Functions that numba has yet to be told of: each with what picks its body, and its `fastmath`."""
+"""The functions that have not yet been registered with numba as overloads.
+
+Each entry holds the function, a callable that selects its implementation from the argument types,
+and its `fastmath` flags.
+"""
 
 _pending_routines: list["Routine"] = []
-"""Those that the linker has yet to be told of."""
+"""The BLAS and LAPACK routines that have not yet been registered with the linker."""
 
 
 class _Kernel:
-    """Stands for numba's dispatcher of a function, which it makes when that is first needed."""
+    """A proxy for numba's dispatcher of a function. The dispatcher is created on first use."""
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(self, function)
@@ -36,17 +42,18 @@ class _Kernel:
         import numba
         from numba.core.compiler_lock import global_compiler_lock
 
-        compiler()  # which watches from now on
-        # No kernel is passed to another as a value, which is what a C wrapper is for.
+        compiler()  # start monitoring compilation
+        # A C wrapper is needed only to pass a kernel as a value, which proxbench never does.
         options = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
-        with global_compiler_lock:  # which also stops any clock
+        with global_compiler_lock:  # holding the lock also pauses any running clock
             while _pending_overloads:
                 function, pick_body, fastmath = _pending_overloads.pop()
                 flags = {"fastmath": fastmath, "error_model": "numpy", "forceinline": True}
                 numba.extending.overload(function, flags, strict=False)(pick_body)
             while _pending_routines:
                 _pending_routines.pop().register_symbol()
-            # Numba reads the folder when it decorates. Other libraries' kernels keep theirs.
+            # Numba reads CACHE_DIR when it decorates a function. Restore the setting afterwards,
+            # so that other libraries keep their own cache folder.
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
             try:
                 return numba.njit(**options, **self._options, **more)(self._function)
@@ -60,17 +67,20 @@ class _Kernel:
             stored._cache_file = KernelFiles(self._function)
         return dispatcher
 
-    # A property that is written in C adds no Python frame to each call.
+    # `attrgetter` is implemented in C, so this adds no Python frame to each call.
     __call__ = property(attrgetter("_dispatcher"))
 
     @property
     def _numba_type_(self) -> Any:
-        """Numba asks for this when it compiles a kernel that calls this one."""
+        """The kernel's numba type, which numba reads when it compiles a caller of the kernel."""
         return self._dispatcher._numba_type_
 
 
 class _Helper(_Kernel):
-    """Kernels get a copy with no wrapper for Python and no file, which is quicker to compile."""
+    """A small kernel that is inlined into other kernels.
+
+    Those callers use a second copy with no Python wrapper and no cache file, which compiles faster.
+    """
 
     @cached_property
     def _for_kernels(self) -> Any:
@@ -82,30 +92,35 @@ class _Helper(_Kernel):
 
 
 def kernel(function: Function) -> Function:
-    """Compile with IEEE arithmetic, in the order written."""
+    """Compile a function with strict IEEE arithmetic, so that no operations are reordered."""
     return cast(Function, _Kernel(function, fastmath=False))
 
 
 def helper(function: Function) -> Function:
-    """Compile a small function into the kernels that call it."""
+    """Compile a small function so that it is inlined into the kernels that call it."""
     return cast(Function, _Helper(function, fastmath=False, forceinline=True))
 
 
 def reduction(function: Function) -> Function:
-    """Compile a helper whose sums may be reordered, which lets them use vector instructions."""
+    """Compile an inlined function whose sums may be reordered to use vector instructions."""
     return cast(Function, _Kernel(function, fastmath=_REORDERED_SUMS, forceinline=True))
 
 
 def passed_on(function: Function) -> Function:
-    """Compile a reduction that kernels pass as an argument. Any other would spoil their cache."""
+    """Compile a function that one kernel passes to another as an argument.
+
+    Its sums may be reordered, as with `reduction`. It is registered as a numba overload, because
+    passing an ordinary compiled function would prevent the caller from being cached.
+    """
     _pending_overloads.append((function, lambda *_: function, _REORDERED_SUMS))
     return function
 
 
 def method(name: str) -> Callable[..., Any]:
-    """A helper that calls the method of this name of its first argument, which is a NamedTuple.
+    """Return a function `f(owner, *arguments)` with which a kernel can call `owner.<name>`.
 
-    The method is chosen when the kernel is compiled. A class that lacks it is an error then.
+    `owner` must be a NamedTuple. The method is looked up at compile time, and compilation fails if
+    the class does not define it.
     """
 
     def call(owner: Any, *arguments: Any) -> Any:
@@ -116,10 +131,14 @@ def method(name: str) -> Callable[..., Any]:
 
 
 class Routine:
-    """One of scipy's BLAS or LAPACK, for kernels. Each argument is the `.ctypes` of an array.
+    """A BLAS or LAPACK routine from scipy that kernels can call.
 
-    Kernels know it by name, and not by address, so they can be cached. Numba's own wrappers take
-    seconds to compile, lack the symmetric product, and raise on a singular matrix.
+    `library` is "blas" or "lapack", and `arguments` is the number of the routine's arguments. A
+    kernel passes each of them as the `.ctypes` of an array.
+
+    The routine is linked by name and not by address, so its callers can be cached. Numba's own
+    wrappers are avoided because they take seconds to compile, lack the symmetric product, and raise
+    an exception on a singular matrix.
     """
 
     def __init__(self, library: str, name: str, arguments: int) -> None:

@@ -1,12 +1,13 @@
-"""Keeps compiled kernels on disk.
+"""The disk cache of compiled kernels, which works around two problems in numba's own cache.
 
-Numba drops a cached kernel only when the kernel's own file changes, so it would go on serving old
-copies of the helpers that it inlined from other files. The cache folder is therefore named after
-all the code that can end up in a kernel.
+Numba invalidates a cached kernel only when the kernel's own file changes, so it would keep using
+old copies of functions inlined from other files. The name of the cache folder therefore contains a
+hash of all the code that a kernel can include.
 
-Numba also numbers a function's files and lists them in an index, so that a failed write, or two
-processes that write at once, can pair one signature with another's machine code. Here each file
-holds its own signature and a checksum. That needs no lock, and a damaged file is simply replaced.
+Numba also numbers a function's cache files and lists them in an index. A failed write, or two
+processes writing at once, can then pair one signature with another's machine code. Here each file
+contains its own signature and a checksum, so no lock is needed and a damaged file is simply
+replaced.
 """
 
 import hashlib
@@ -25,7 +26,7 @@ from proxbench.files import cache_folder, written_whole
 from proxbench.fingerprints import source_files, source_hash
 
 READ_BY_KERNELS = ("jit.py", "problem/**/*.py", "solvers/working_set/**/*.py")
-"""The files that kernels take constants or classes from, whether or not they define a kernel."""
+"""Glob patterns for the files whose constants or classes are used in kernels."""
 
 CHECKSUM_BYTES = 4
 
@@ -43,15 +44,15 @@ def kernel_folder() -> Path:
 
     name = f"{source_hash(kernel_sources())}-{numba.__version__}-{sys.implementation.cache_tag}"
     folder = Path(numba.config.CACHE_DIR or cache_folder("kernels")) / name
-    if not numba.config.CACHE_DIR:  # a folder that the user has named may hold other things
+    if not numba.config.CACHE_DIR:  # a user's own folder may hold other files, so never prune it
         keep_latest_kernels(folder)
     return folder
 
 
 class KernelFiles:
-    """The cached versions of one function. It takes the place of numba's `IndexDataCacheFile`.
+    """The cache files of one compiled function, as a replacement for numba's `IndexDataCacheFile`.
 
-    A key is numba's description of a signature and of the processor that it was compiled for.
+    Each file is looked up by a key, which is numba's description of a signature and a processor.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -68,7 +69,7 @@ class KernelFiles:
         return None
 
     def save(self, key: Any, code: Any) -> None:
-        """Store the compiled code. If that fails, as on a full disk, it is compiled next time."""
+        """Store compiled code under a key. A failure to write, as on a full disk, is ignored."""
         from numba.core.serialize import dumps
 
         pickled = dumps((key, code))
@@ -76,11 +77,12 @@ class KernelFiles:
             stream.write(_checksum(pickled) + pickled)
 
     def _path(self, key: Any) -> Path:
-        # The type of a function shows its address, which differs from process to process.
+        # The repr of a function's type includes its address, which differs from process to process.
         text = re.sub(r" at 0x\w+", "", repr(key))
         digest = hashlib.sha256(text.encode()).hexdigest()[:16]
         return kernel_folder() / f"{self._function_name}-{digest}.nbc"
 
 
 def _checksum(content: bytes) -> bytes:
-    return zlib.crc32(content, 1).to_bytes(CHECKSUM_BYTES)  # from 0, a file of zeros could pass
+    # The initial value is 1 because, with 0, a file of zeros could have a valid checksum.
+    return zlib.crc32(content, 1).to_bytes(CHECKSUM_BYTES)

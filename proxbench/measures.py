@@ -1,10 +1,10 @@
-"""The measures of a run: what a table can show in a column, or a sweep draw against a setting.
+"""The measures of a run: the quantities that tables show and that plots draw.
 
-An entry of `MEASURES` with a function is all that a new measure needs. It is then taken of every
-run, stored in its record, and offered to tables, plots and CSV. A config's `measures` are such
-functions too.
+To add a measure, add an entry with a function `of` to `MEASURES`. The measure is then computed for
+every run, stored in the run's record, and available in tables, plots and CSV. A config's `measures`
+key supplies functions of the same form.
 
-What a tolerance promises about the objective.
+This module also estimates how accurate the objective is at a given tolerance.
 """
 
 from collections.abc import Callable
@@ -15,22 +15,27 @@ import numpy as np
 from proxbench.errors import InputError
 
 MeasureFunction = Callable[[Any, Any], float]
-"""Called off the clock with a problem and an x."""
+"""A function `f(problem, x)` that computes a measure. The call is not timed."""
 
 
 class Measure(NamedTuple):
+    """The definition of a quantity that is reported for a run, and of how tables format it."""
+
     heading: str
     notation: Literal["count", "significant", "scientific", "fixed", "general"] = "significant"
     digits: int = 3
-    """Those after the point, if scientific or fixed; otherwise the significant ones."""
+    """The number of decimal places in scientific or fixed notation, or else significant digits."""
     of: MeasureFunction | None = None
-    """None for what the run itself has recorded."""
+    """The function that computes the measure, or None if the value comes from the run's record."""
     in_percent: bool = False
-    """Whether it is a share, which tables show as a percentage."""
+    """Whether the measure is a fraction that tables show as a percentage."""
     is_ranked: bool = False
-    """Whether less is better, and means the same for every solver. An iteration does not."""
+    """Whether solvers can be ranked by the measure, with lower values being better.
+
+    Iteration counts are not ranked, because the cost of an iteration differs between solvers.
+    """
     is_traced: bool = False
-    """Whether it is cheap enough to be taken of every iterate, and so can be drawn as a curve."""
+    """Whether the measure is cheap enough to compute at every iterate and plot as a curve."""
 
 
 def _non_zeros(problem: Any, x: Any) -> float:
@@ -38,7 +43,10 @@ def _non_zeros(problem: Any, x: Any) -> float:
 
 
 def _zero_share(problem: Any, x: Any) -> float:
-    """Dual methods end near zeros but not on them, and one proximal gradient step finds them."""
+    """Return the fraction of coefficients that are zero after a proximal gradient step from x.
+
+    Dual methods return tiny values in place of exact zeros, and the step rounds those to zero.
+    """
     stepped = problem.penalty.prox(x - problem.gradient(x), 1.0)
     return float(np.mean(problem.coefficients(stepped) == 0))
 
@@ -60,10 +68,15 @@ MEASURES = {
 }
 
 RATIO = "ratio"
-"""A table's one further column, which is no measure of a single run: time over the best peer's."""
+"""The name of the table column that divides a run's time by that of the fastest peer library.
+
+It is not in `MEASURES`, because it depends on more than one run.
+"""
 
 TRACED = {name: each.of for name, each in MEASURES.items() if each.of and each.is_traced}
+"""The functions of the measures that are computed at every iterate, by name."""
 
+# Names that stored arrays, plots and CSV columns already use.
 _IN_ARRAYS = "x trial distance lambdas data indices indptr file allow_pickle"
 _IN_PLOTS = "gap lambda coefficients"
 _IN_CSV = (
@@ -73,7 +86,10 @@ _IN_CSV = (
 
 
 def check_name(name: str) -> None:
-    """A user's measure is stored, drawn and listed under its name, which must be free in each."""
+    """Raise an `InputError` unless `name` is a valid name for a user's measure.
+
+    The name must be an identifier that stored arrays, plots and CSV columns do not already use.
+    """
     if not (isinstance(name, str) and name.isidentifier()):
         raise InputError(f"a measure's name must be one word, such as isnr; got {name!r}")
     taken = [*MEASURES, RATIO, *f"{_IN_ARRAYS} {_IN_PLOTS} {_IN_CSV}".split()]
@@ -82,19 +98,23 @@ def check_name(name: str) -> None:
 
 
 Stop = str
-"""What the tolerance bounds: one of `BUILT_IN_STOPS`, or the name of a user's measure."""
+"""The name of the quantity that the tolerance bounds: one of `BUILT_IN_STOPS` or a user's measure.
+"""
 
 BUILT_IN_STOPS = ("residual", "duality_gap")
 
 MAX_EXCESS = 0.02
+"""The relative error in the objective that `explained_excess` allows when it has no tighter bound.
+"""
 
 
 def explained_excess(tol: float, stop: Stop = "residual") -> float:
-    """How far above the optimum, as a share of F, a converged run may be expected to end.
+    """Return the largest relative error in the objective that is expected of a converged run.
 
-    The duality gap bounds that share. The residual does not, but on well-scaled data the share
-    grows as its square, and the papers' problems stay several times below this. A user's measure
-    promises nothing, so it is allowed the most.
+    `stop` names the quantity that `tol` bounds. The duality gap bounds the error directly. The
+    residual does not, but on well-scaled data the error grows as the square of the residual, and on
+    the papers' problems it stays several times below this estimate. A user's measure implies no
+    bound, so the result is then `MAX_EXCESS`.
     """
     if stop == "duality_gap":
         return tol

@@ -1,4 +1,4 @@
-"""The base of everything that is configured: solvers, generators and the parts of a config."""
+"""Validated options, on which solvers, data generators and the sections of a config are built."""
 
 from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
@@ -14,10 +14,11 @@ BelowHalf = Annotated[float, Field(gt=0, lt=0.5)]
 Count = Annotated[int, Field(ge=1, le=10**15)]
 
 Place = tuple[str | int, ...]
+"""The location of a value in a config, as the sequence of keys and list indices that lead to it."""
 
 
 class Options(BaseModel):
-    """Named values that are validated once and never change."""
+    """An immutable set of named values that are validated on construction."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -32,12 +33,15 @@ class Options(BaseModel):
 
 
 class Choice(Options):
-    """One of several named kinds. A config writes `name`, or `{name: options}`."""
+    """The options of one of several named alternatives.
+
+    A config selects an alternative by writing `name` or `{name: options}`.
+    """
 
     name: ClassVar[str]
 
     def settings(self) -> Any:
-        """The choice as a config would write it in full."""
+        """Return the choice as it would be written in a config, including default values."""
         options = self.model_dump(mode="json")
         return {self.name: options} if options else self.name
 
@@ -47,7 +51,7 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 
 
 class OptionError(InputError):
-    """A bad value, and the keys that lead to it."""
+    """An error in a config value. `place` locates the value, and `cause` says what is wrong."""
 
     def __init__(self, place: Place, cause: str) -> None:
         super().__init__(f"{'.'.join(map(str, place))}: {cause}" if place else cause)
@@ -56,7 +60,10 @@ class OptionError(InputError):
 
 
 def validated(kind: type[OptionsT], values: Any, place: Place = ()) -> OptionsT:
-    """Build `kind` from a mapping, turning pydantic's first complaint into an `OptionError`."""
+    """Build the options class `kind` from a dict of values.
+
+    The first validation error is raised as an `OptionError`, whose location starts with `place`.
+    """
     if not isinstance(values, dict):
         raise OptionError(place, f"expected key: value pairs, got {values!r}")
     for key in values:
@@ -75,7 +82,10 @@ def validated(kind: type[OptionsT], values: Any, place: Place = ()) -> OptionsT:
 
 
 def _literal_alternatives(failure: ValidationError, first: Any) -> str:
-    """For a key that takes a number or a word, such as `auto`, the words."""
+    """Return the part of an error message that lists the words, such as `auto`, that a key accepts.
+
+    The result is empty unless the key of the error `first` accepts such words as well as numbers.
+    """
     for other in failure.errors()[1:]:
         if other["type"] == "literal_error" and other["loc"][:1] == first["loc"][:1]:
             return f", or be {other['ctx']['expected']}"
@@ -83,7 +93,7 @@ def _literal_alternatives(failure: ValidationError, first: Any) -> str:
 
 
 def name_and_options(value: Any, place: Place) -> tuple[str, Any]:
-    """Take `name` or `{name: options}` apart."""
+    """Split a config value `name` or `{name: options}` into the name and the options."""
     if isinstance(value, str):
         return value, {}
     if isinstance(value, dict) and len(value) == 1:
@@ -93,7 +103,11 @@ def name_and_options(value: Any, place: Place) -> tuple[str, Any]:
 
 
 def chosen(word: str, kinds: Iterable[type[ChoiceT]], value: Any, place: Place) -> ChoiceT:
-    """Build the kind that `value` names. A bare value stands for the kind's only option."""
+    """Build the class among `kinds` that a config value `name` or `{name: options}` selects.
+
+    If the class has only one option, `options` may be just that option's value. `word` is the noun
+    by which error messages refer to the choice.
+    """
     by_name = {kind.name: kind for kind in kinds}
     name, options = name_and_options(value, place)
     if name not in by_name:

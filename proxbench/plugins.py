@@ -1,6 +1,8 @@
-"""Reads a plugin's files, hashes them, and runs them on whichever machine needs them.
+"""Plugins: classes and functions in a user's Python files that a config refers to.
 
-A plugin that is called with options to make a loss, a penalty, data, a measure or a start.
+`Plugin` holds the source code, so that it can be hashed and run on any machine. `PluginCall` adds
+the options with which a plugin is called to produce a loss, a penalty, data, a measure or a
+starting point.
 """
 
 import ast
@@ -24,38 +26,48 @@ from proxbench.fingerprints import content_hash, file_hash
 from proxbench.options import OptionError, Place
 
 _SIBLING_MODULES: set[str] = set()
-"""Modules that came from siblings a plugin. Another plugin may have others of the same names."""
+"""The names of the modules that were imported from a plugin's folder.
+
+They are imported afresh for each plugin, since two plugins may use the same module name.
+"""
 
 
 @dataclass(frozen=True)
 class Plugin:
-    """A class or a function in a file. It carries its source, so that it loads on any machine."""
+    """A user's class or function, with the source code needed to load it on any machine."""
 
     folder: Path
     files: tuple[tuple[str, bytes], ...]
-    """The file, and then those siblings it that it imports."""
+    """The name and content of the plugin's file, then of the files it imports from its folder."""
     name: str
     depends: tuple[tuple[Path, str], ...] = ()
-    """Other files that its runs depend on, each with its hash. They are not sent to workers."""
+    """The paths and hashes of other files that the plugin's results depend on.
+
+    These files are not sent to workers.
+    """
 
     @property
     def fingerprint(self) -> str:
+        """A short hash of the plugin's name, its code and the files that it depends on."""
         code = [(name, content_hash(name, text)) for name, text in self.files]
         identity = code, self.name, *(digest for _, digest in self.depends)
         return hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
 
     @property
     def sources(self) -> dict[Path, str]:
-        """The hash of every file whose change makes its runs stale."""
+        """The hash, by path, of each file that the plugin's stored runs depend on."""
         own = {self.folder / name: content_hash(name, text) for name, text in self.files}
         return own | dict(self.depends)
 
     def depending_on(self, names: object, folder: Path) -> "Plugin":
-        """From a config's `depends`, whose files are relative to `folder`."""
+        """Return a copy of the plugin that depends on the files in a config's `depends` value.
+
+        `names` is one path or a list of paths, relative to `folder`.
+        """
         return replace(self, depends=hashed_files(names, folder))
 
     def load(self) -> Any:
-        """The named class or function. The file is run the first time."""
+        """Return the plugin's class or function. The first call executes the plugin's file."""
         module, file = _module(self.folder, self.files), self.files[0][0]
         if not hasattr(module, self.name):
             own = [
@@ -72,6 +84,7 @@ class Plugin:
 
 
 def hashed_files(names: object, folder: Path) -> tuple[tuple[Path, str], ...]:
+    """Return the absolute path and the hash of each file in a config's `depends` value."""
     depends = []
     for name in names if isinstance(names, list) else [names]:
         if not isinstance(name, str):
@@ -84,7 +97,10 @@ def hashed_files(names: object, folder: Path) -> tuple[tuple[Path, str], ...]:
 
 
 def read_plugin(reference: str, folder: Path) -> Plugin:
-    """From `file.py:NAME`, where the file is relative to `folder`."""
+    """Read the plugin that `reference` names as `file.py:NAME`, without executing it.
+
+    The file is relative to `folder`. The files that it imports from its own folder are read too.
+    """
     file_name, _, name = reference.rpartition(":")
     if not (file_name and name.isidentifier()):
         raise InputError(
@@ -103,7 +119,7 @@ def read_plugin(reference: str, folder: Path) -> Plugin:
 
 
 def _imports(source: bytes) -> Iterator[str]:
-    with suppress(SyntaxError, ValueError):  # loading will report it
+    with suppress(SyntaxError, ValueError):  # the error is reported when the plugin is loaded
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -113,6 +129,11 @@ def _imports(source: bytes) -> Iterator[str]:
 
 @cache
 def _module(folder: Path, files: tuple[tuple[str, bytes], ...]) -> ModuleType:
+    """Execute a plugin's source code as a module.
+
+    If the files in `folder` are missing or different, as on a remote worker, the source code is
+    first written to the cache.
+    """
     digest = hashlib.sha256(repr(files).encode()).hexdigest()[:16]
     if not all((folder / n).is_file() and (folder / n).read_bytes() == text for n, text in files):
         folder = cache_folder("plugins") / digest
@@ -127,7 +148,7 @@ def _module(folder: Path, files: tuple[tuple[str, bytes], ...]) -> ModuleType:
     module = ModuleType(f"proxbench_plugin_{digest}")
     module.__file__ = str(folder / files[0][0])
     sys.modules[module.__name__] = module
-    # A cached byte code goes by whole seconds, and could outlive a quick edit.
+    # Cached bytecode is dated in whole seconds, so Python could miss a quick edit. Write none.
     writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         with users_code(files[0][0], "importing it", folder):
@@ -139,11 +160,16 @@ def _module(folder: Path, files: tuple[tuple[str, bytes], ...]) -> ModuleType:
 
 @contextmanager
 def users_code(what: str, doing: str, folder: Path | None = None) -> Iterator[None]:
-    """Turn any fault into an `InputError` that names the last line which it passed in `folder`."""
+    """Convert any exception from a block of user code into an `InputError`.
+
+    The message gives the innermost line of the traceback that is in a file in `folder`, or else
+    `what`. `doing` describes the action, such as "importing it". The block's standard output is
+    redirected to standard error.
+    """
     try:
         with redirect_stdout(sys.stderr):
             yield
-    except InputError as error:  # from proxbench itself, and worded for the user already
+    except InputError as error:  # raised by proxbench, so the message is already clear
         raise InputError(f"{what}: {error}") from None
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
@@ -157,14 +183,17 @@ _BY_NAME = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ON
 
 
 def is_plugin(value: Any) -> bool:
+    """Return whether a config value is a mapping with a `plugin` key."""
     return isinstance(value, dict) and "plugin" in value
 
 
 @dataclass(frozen=True)
 class PluginCall:
+    """A plugin together with the keyword options that a config passes to it."""
+
     plugin: Plugin
     options_json: str
-    """As text, so that the call can be hashed and compared."""
+    """The options as JSON text, so that the call can be hashed and compared."""
 
     @classmethod
     def parse(
@@ -176,10 +205,19 @@ class PluginCall:
         others: Collection[str],
         is_seeded: bool = False,
     ) -> tuple[Self, dict[str, Any]]:
-        """The call, and the rest of the section.
+        """Parse a config section that names a plugin, and check that its options are valid.
 
-        proxbench itself passes the first `given` arguments. A key that names none of the others is
-        left in the section if it is one of `others`. `is_seeded` says that it passes `seed` too.
+        Args:
+            section: The `plugin` key and the plugin's options.
+            folder: The folder that file names are relative to.
+            place: The location of the section in the config, for error messages.
+            given: The number of leading positional arguments that proxbench passes itself.
+            others: The keys that proxbench handles itself, unless the plugin has a parameter of the
+                same name.
+            is_seeded: Whether proxbench also passes `seed` if the plugin accepts it.
+
+        Returns:
+            The call, and the entries of the section that are left for proxbench to handle.
         """
         try:
             plugin = read_plugin(str(section["plugin"]), folder)
@@ -203,15 +241,16 @@ class PluginCall:
         return cls(plugin, json.dumps(keys, sort_keys=True)), rest
 
     def takes(self, name: str) -> bool:
+        """Return whether the plugin has a parameter with the given name."""
         return name in _signature(self.plugin).parameters
 
     def seeded(self, seed: int) -> Callable[..., Any]:
-        """The call, with the run's seed if the plugin takes one and its options give none."""
+        """Return the call with `seed` bound, if the plugin takes one and its options set none."""
         needs_seed = self.takes("seed") and "seed" not in json.loads(self.options_json)
         return partial(self, seed=seed) if needs_seed else self
 
     def blamed(self, doing: str) -> AbstractContextManager[None]:
-        """Within this, a fault becomes an `InputError` that names the plugin's file and line."""
+        """Return a context that turns an exception into an `InputError` naming the plugin."""
         return users_code(str(self.plugin), doing, self.plugin.folder)
 
     def __call__(self, *arguments: Any, **more: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A process together with all that it has started: their CPU time, and their end."""
+"""Functions that measure the CPU time of a process and its descendants, or kill them."""
 
 import os
 import signal
@@ -10,7 +10,10 @@ import psutil
 
 
 def ended_children_seconds() -> float | None:
-    """The CPU time of the children that this process has waited for. Windows does not say."""
+    """Return the CPU time of the child processes that have ended and been waited for.
+
+    The result is None on Windows, which does not report this time.
+    """
     if sys.platform == "win32":
         return None
     import resource
@@ -20,7 +23,10 @@ def ended_children_seconds() -> float | None:
 
 
 def cpu_seconds_with_descendants(pid: int) -> float | None:
-    """So far, on Linux. None if one of them has just ended."""
+    """Return the CPU time used so far by a process and its descendants. This works only on Linux.
+
+    The result is None if one of the processes ends during the measurement.
+    """
 
     def seconds_of(process: psutil.Process) -> float:
         own = time.clock_gettime(~process.pid << 3 | 2)  # Linux's id of that process's CPU clock
@@ -35,7 +41,11 @@ def cpu_seconds_with_descendants(pid: int) -> float | None:
 
 
 def kill_with_descendants(pid: int) -> None:
-    """It must lead a process group, which also holds descendants whose own parents have ended."""
+    """Kill a process and all its descendants.
+
+    The process must be the leader of a process group. The group is killed too, which reaches
+    descendants whose parents have already ended.
+    """
     with suppress(psutil.Error):
         leader = psutil.Process(pid)
         for process in [*leader.children(recursive=True), leader]:
@@ -47,7 +57,7 @@ def kill_with_descendants(pid: int) -> None:
 
 
 def how_it_ended(status: int) -> str:
-    """From an exit status that is negative for a signal."""
+    """Describe a process's exit status in words. A negative status is minus a signal number."""
     if status >= 0:
         return f"ended with status {status}"
     return f"was ended by signal {-status} ({signal.strsignal(-status)})"

@@ -1,4 +1,4 @@
-"""What is minimised: loss(A x) + penalty(x)."""
+"""Optimisation problems of the form: minimise loss(A x) + penalty(x)."""
 
 from proxbench.problem.arrays import Vector as Vector
 from proxbench.problem.losses import *

@@ -1,4 +1,7 @@
-"""The arrays that kernels take. Kernels check no bounds, so sizes are checked on the way in."""
+"""Conversion and validation of the arrays that are passed to compiled kernels.
+
+Kernels do not check array bounds, so sizes must be checked before each call.
+"""
 
 from typing import Any
 
@@ -8,12 +11,16 @@ from numpy.typing import NDArray
 from proxbench.errors import InputError
 
 Vector = NDArray[np.float64]
+"""A numpy array of 64-bit floats, usually with one dimension."""
 
 EPSILON = float(np.finfo(np.float64).eps)
 
 
 def real_array(values: Any, what: str) -> Vector:
-    """`values` as finite doubles, sharing their memory where possible."""
+    """Convert `values` to an array of finite doubles, without copying if possible.
+
+    Invalid values raise an `InputError` whose message refers to them as `what`.
+    """
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
@@ -26,7 +33,10 @@ def real_array(values: Any, what: str) -> Vector:
 
 
 def own_vector(values: Any, what: str) -> Vector:
-    """A private, contiguous copy of a user's vector, which may also be a single column."""
+    """Return a contiguous copy of a user's vector or one-column matrix, as finite doubles.
+
+    Invalid values raise an `InputError` whose message refers to them as `what`.
+    """
     array = real_array(values, what)
     if array.ndim != 1 and array.shape[1:] != (1,):
         raise InputError(f"{what} must be a vector, got shape {array.shape}")
@@ -34,7 +44,7 @@ def own_vector(values: Any, what: str) -> Vector:
 
 
 def sized(vector: Vector, size: int) -> Vector:
-    """`vector` as contiguous doubles, once it is known to have `size` entries."""
+    """Return `vector` as contiguous doubles, after checking that its length is `size`."""
     vector = np.ascontiguousarray(vector, dtype=np.float64)
     if vector.shape != (size,):
         raise InputError(f"expected a vector of {size} entries, got shape {vector.shape}")
@@ -42,8 +52,8 @@ def sized(vector: Vector, size: int) -> Vector:
 
 
 def norm(vector: Vector) -> float:
-    """The Euclidean norm, even where the squares of the entries overflow or underflow."""
-    square = float(np.vdot(vector, vector))  # which, unlike @, does not warn of either
+    """Return the Euclidean norm, accurately even if the squared entries overflow or underflow."""
+    square = float(np.vdot(vector, vector))  # unlike @, vdot gives no overflow or underflow warning
     if 1e-280 < square < np.inf:
         return float(square**0.5)
     largest = float(np.abs(vector).max(initial=0.0))

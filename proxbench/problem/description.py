@@ -1,4 +1,4 @@
-"""A problem as an outsider is told of it: a peer library, another program, or a user's solver."""
+"""A problem described as plain data, for peer libraries, external programs and users' solvers."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -28,7 +28,10 @@ from proxbench.problem.proxes.terms import in_full
 
 
 class Feature(Enum):
-    """What a problem has beyond a plain l1 penalty on a dense matrix."""
+    """A way in which a problem differs from a plain l1 penalty with a dense matrix.
+
+    Each value is the phrase used in the message when a peer library does not support the feature.
+    """
 
     SPARSE = "a sparse matrix"
     INTERCEPT = "an intercept"
@@ -47,10 +50,13 @@ class Feature(Enum):
 
 @dataclass(frozen=True)
 class Description:
-    """Its matrix and its penalty are those of the features, without the intercept."""
+    """The parts of a problem in the form that other libraries and programs need.
+
+    `matrix()` and `penalty` cover only the features, and exclude the intercept.
+    """
 
     operator: Operator
-    """All of A, with any intercept and tasks."""
+    """The complete operator A, including the intercept's column and all tasks."""
     loss: Loss
     penalty: Penalty
     intercept: bool
@@ -58,40 +64,48 @@ class Description:
 
     @property
     def width(self) -> int:
-        """The number of features."""
+        """The number of features, excluding the intercept."""
         return self.operator.shape[1] // self.tasks - self.intercept
 
     @property
     def stored(self) -> Matrix | None:
-        """The matrix of one task, with any column of ones. None if A is only an operator."""
+        """The matrix of one task, including the intercept's column, or None if A is matrix-free."""
         operator = self.operator.of_one_task if isinstance(self.operator, Tasks) else self.operator
         return operator if isinstance(operator, Matrix) else None
 
     def matrix(self, dense: bool | None = None) -> Any:
-        """As libraries take it: a CSC matrix or a Fortran array, and the latter if `dense`."""
+        """Return A without the intercept's column, as a CSC matrix or a Fortran array.
+
+        A sparse matrix is converted to a Fortran-ordered array if `dense` is true.
+        """
         matrix = cast(Matrix, self.stored).as_scipy()
         matrix = matrix[:, :-1] if self.intercept else matrix
         return matrix.toarray(order="F") if dense and Feature.SPARSE in self.features else matrix
 
     @property
     def loss_title(self) -> str:
+        """The name of a built-in loss as it appears in messages."""
         return cast(CompiledLoss, self.loss).title
 
     @property
     def targets(self) -> Vector:
-        """Of a built-in loss, row by row."""
+        """The targets of a built-in loss. With several tasks, they are flattened row by row."""
         return cast(CompiledLoss, self.loss).targets
 
     @property
     def weights(self) -> Vector | None:
-        """A built-in loss's sample weights, scaled to a mean of 1, if it has any."""
+        """The sample weights of a built-in loss, scaled to a mean of 1, or None."""
         if not (isinstance(self.loss, CompiledLoss) and self.loss.formula.relative_weights.size):
             return None
         return self.loss.formula.relative_weights[:: self.tasks]
 
     @cached_property
     def penalty_numbers(self) -> dict[str, Any]:
-        """Under a config's keys. `l1` is always there, and a user's own term has no entry."""
+        """The penalty's weights and other parameters, under the keys that configs use.
+
+        The key `l1` is always present. Weights that share a key are added, and a term with no
+        config key, such as a user-defined one, is omitted.
+        """
         numbers: dict[str, Any] = {"l1": 0.0}
         for term in terms_of(self.penalty):
             if keys := weight_keys_of(term):
@@ -101,12 +115,16 @@ class Description:
 
     @property
     def has_named_penalty(self) -> bool:
-        """Whether each of the penalty's terms has a key, and no two share one."""
+        """Whether every term of the penalty has a config key, and no two terms share one."""
         keys = [weight_keys_of(term) for term in terms_of(self.penalty)]
         return all(keys) and len(set().union(*keys)) == sum(map(len, keys))
 
     def variables(self) -> dict[str, Any] | None:
-        """All but the data, as a program reads it. None if a part is a user's own."""
+        """Return the loss's name and the problem's parameters, for an external program to read.
+
+        The data are not included. The result is None if the loss or the penalty cannot be described
+        by config keys, for example because it is user-defined.
+        """
         if not (type(self.loss) in LOSSES and self.has_named_penalty):
             return None
         loss = cast(CompiledLoss, self.loss)
@@ -115,18 +133,26 @@ class Description:
 
     @cached_property
     def terms(self) -> Vector:
-        """Of a separable penalty, four rows: each feature's l1, ridge, lower and upper."""
+        """A separable penalty's l1 weights, ridge weights, lower bounds and upper bounds.
+
+        The array has these four rows, and a column for each feature.
+        """
         return in_full(cast(Separable, self.penalty).table, self.width).T
 
     @property
     def groups(self) -> tuple[Vector, Any, Any]:
-        """Of groups: the whole weight of each, where it starts in the members, and the members."""
+        """A group penalty's groups, as the arrays `(weights, starts, members)`.
+
+        Group k has the coordinates `members[starts[k]:starts[k + 1]]`. Its weight includes the
+        penalty's overall weight.
+        """
         (starts, members), radii = cast(Group, self.penalty).on(self.width)
         listed = np.arange(self.width) if members is None else members
         return radii, starts.astype(np.int32), listed.astype(np.int32)
 
     @cached_property
     def features(self) -> set[Feature]:
+        """The ways in which the problem differs from a plain l1 penalty with a dense matrix."""
         has_rows = weight_keys_of(self.penalty) == ["rows"]
         has_rows = has_rows and self.penalty_numbers["columns"] == self.tasks > 1
         holds = {
@@ -156,7 +182,7 @@ class Description:
         }
 
     def _is_partition(self) -> bool:
-        """Whether the penalty is of l2 norms, with weights above zero, of groups that tile x."""
+        """Return whether the penalty is a group lasso with positive weights on a partition of x."""
         if not (has_groups(self.penalty) and self.penalty.has_jacobian):
             return False
         radii, starts, _ = self.groups

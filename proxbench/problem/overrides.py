@@ -1,28 +1,33 @@
-"""Keeps a subclass of a built-in loss or penalty from being taken for its parent.
+"""Detection of users' subclasses that override the methods of a built-in loss or penalty.
 
-A built-in class has methods that define it, such as `value`, and shortcuts that assume those
-definitions, such as a compiled `change`. A subclass that redefines it must not inherit them.
+A built-in class has defining methods, such as `value`, and optimised methods that assume those
+definitions, such as a compiled `change`. A subclass that overrides a defining method must not
+inherit the optimised ones.
 """
 
 from collections.abc import Iterable
 
 
 def _owner(kind: type, method: str) -> type:
+    """Return the class from which `kind` gets the named method."""
     return next(each for each in kind.__mro__ if method in vars(each))
 
 
 def is_ours(kind: type) -> bool:
-    """Whether the class is one of proxbench's own, and not a user's subclass of one."""
+    """Return whether a class is defined in `proxbench.problem`. A user's subclass is not."""
     return kind.__module__.startswith("proxbench.problem.")
 
 
 def is_built_in(kind: type, *methods: str) -> bool:
-    """Whether the class has each of these methods as proxbench wrote it."""
+    """Return whether the class `kind` has proxbench's own implementation of every named method."""
     return all(is_ours(_owner(kind, name)) for name in methods)
 
 
 def drop_shortcuts(kind: type, base: type, shortcuts: Iterable[str]) -> None:
-    """Replace the built-in shortcuts that `kind` inherits with the general methods of `base`."""
+    """Replace optimised built-in methods that `kind` inherits with the generic versions in `base`.
+
+    `shortcuts` names the methods. Any that the user has overridden are kept.
+    """
     for name in shortcuts:
         if is_built_in(kind, name):
             setattr(kind, name, getattr(base, name))

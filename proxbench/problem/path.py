@@ -1,8 +1,7 @@
-"""A problem at each of a falling sequence of values of one of its penalty's weights.
+"""Regularisation paths: a problem at a decreasing sequence of values of one penalty weight.
 
-The largest useful weight: the least one at which every penalised coefficient is zero.
-
-A path starts there, and a config's `of_max` is a share of that of the l1 norm.
+By default a path starts at the smallest weight for which every penalised coefficient is zero, which
+`largest_weight` computes. A config's `of_max` gives the l1 weight as a fraction of that value.
 """
 
 from collections.abc import Iterator
@@ -23,15 +22,21 @@ from proxbench.problem.penalties.sum import Sum, terms_of
 from proxbench.problem.problem import Problem
 
 LOWEST = 1e-30
+"""The lower end of the interval that `largest_weight` searches."""
 HIGHEST = 1e30
-"""The weight is sought between these."""
+"""The upper end of the interval that `largest_weight` searches."""
 
 ROUNDING = 1e-14
+"""The relative accuracy at which the bisection in `largest_weight` stops."""
 MAX_INTERCEPT_STEPS = 200
 
 
 def null_model(problem: Problem) -> Point:
-    """Where the coefficients are zero and any intercept is at its best, by damped Newton steps."""
+    """Return the point at which the coefficients are zero and the intercept, if any, is optimal.
+
+    If zero is infeasible, the nearest feasible coefficients are used. The intercept is found by
+    damped Newton steps.
+    """
     x = problem.penalty.nearest_feasible(np.zeros(problem.size))
     loss, tasks, z, alpha = problem.loss, problem.tasks, problem.operator.matvec(x), 1.0
     for _ in range(MAX_INTERCEPT_STEPS if problem.intercept else 0):
@@ -50,9 +55,11 @@ def null_model(problem: Problem) -> Point:
 
 
 def largest_weight(problem: Problem, key: str, null: Point | None = None) -> float:
-    """Of the penalty's term with that key, whatever its present weight.
+    """Return the smallest weight of a penalty term at which every penalised coefficient is zero.
 
-    `null` is the solution at a huge weight. Give it if more than the intercept is unpenalised.
+    `key` is the term's config key, such as `l1`, and its current weight is ignored. `null` is the
+    solution at a very large weight. It must be given if anything other than the intercept is
+    unpenalised.
     """
     null = null or null_model(problem)
     if weight_keys_of(problem.given_penalty) == ["l1"] == [key]:
@@ -68,8 +75,8 @@ def largest_weight(problem: Problem, key: str, null: Point | None = None) -> flo
     low, high = LOWEST, HIGHEST
     if zeros_at(low)[held].all():
         return 0.0
-    # Bisect for the least weight at which a proximal gradient step keeps those zeros.
-    of_l1 = float(np.abs(null.gradient[held]).max())  # the answer for l1 with a ridge
+    # Bisect for the smallest weight at which a proximal gradient step keeps the `held` zeros.
+    of_l1 = float(np.abs(null.gradient[held]).max())  # exact for the elastic net, so try it first
     for guess in (of_l1, of_l1 / (1 + ROUNDING / 2)):
         if low < guess < high:
             low, high = (low, guess) if zeros_at(guess)[held].all() else (guess, high)
@@ -80,19 +87,24 @@ def largest_weight(problem: Problem, key: str, null: Point | None = None) -> flo
 
 
 class Spacing(Options):
+    """The number and range of the weights on a regularisation path."""
+
     count: Annotated[Count, Field(ge=2, le=10_000)] = 50
-    """How many weights."""
+    """The number of weights on the path."""
 
     down_to: Annotated[float, Field(ge=1e-12, lt=1)] = 0.01
-    """The last weight, as a share of the first."""
+    """The last weight of the path, as a fraction of the first."""
 
 
 @dataclass(frozen=True)
 class WeightPath:
+    """A sequence of problems that differ only in the weight of one penalty term."""
+
     problem: Problem
     term: str
-    """The key that a config gives the weight, such as `l1`."""
+    """The config key of the weight that varies, such as `l1`."""
     lambdas: Vector
+    """The values of the weight, in decreasing order."""
 
     def __iter__(self) -> Iterator[Problem]:
         return (reweighted(self.problem, self.term, weight) for weight in self.lambdas)
@@ -106,7 +118,10 @@ class WeightPath:
 
 
 def reweighted(problem: Problem, term: str, weight: float) -> Problem:
-    """The problem with that weight on that term. It shares the operator and the loss."""
+    """Return a copy of the problem in which the penalty term with the key `term` has a new weight.
+
+    The copy shares the operator and the loss with the original.
+    """
     if term not in WEIGHT_KEYS:
         raise InputError(unknown("weight", term, WEIGHT_KEYS))
     terms = terms_of(problem.given_penalty)
@@ -120,6 +135,7 @@ def reweighted(problem: Problem, term: str, weight: float) -> Problem:
 
 
 def checked_lambdas(values: Any) -> Vector:
+    """Return a path's weights as an array, after checking that they are positive and decreasing."""
     try:
         lambdas = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):

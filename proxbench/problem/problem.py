@@ -1,4 +1,4 @@
-"""A problem: F(x) = loss(A x) + penalty(x)."""
+"""The class `Problem`, which defines the objective F(x) = loss(A x) + penalty(x)."""
 
 from collections.abc import Callable
 from copy import copy
@@ -35,22 +35,37 @@ from proxbench.problem.proxes.terms import L1_WEIGHT
 
 
 class Trait(Enum):
-    """What a solver may need of a problem, beyond a gradient and a prox."""
+    """A property that a solver may require of a problem, in addition to a gradient and a prox.
+
+    A solver lists its requirements in `Solver.needs`, and `Problem.has` tests them. Each value is
+    the phrase used in the message when a problem lacks the property.
+    """
 
     COLUMNS = "a stored matrix, and one task"
+    """The requirement that A is a stored matrix with one task, so that its columns can be read."""
     COMPILED_LOSS = "a built-in loss"
+    """The requirement that the loss is built in, so that compiled kernels can evaluate it."""
     CONVEX = "a convex loss"
+    """The requirement that the loss is convex."""
     LIPSCHITZ = "a loss with a finite max_curvature, to set its step size"
+    """The requirement that the loss has a finite `max_curvature`, as `Problem.lipschitz` needs."""
     L1 = "the l1 penalty alone"
+    """The requirement that the penalty is exactly `L1`, with no intercept."""
     SEPARABLE = "a penalty of l1, ridge, factors and bounds alone"
+    """The requirement that the penalty is `L1` or `Separable`. An intercept is allowed."""
     JACOBIAN = (
         "a prox with a generalised Jacobian, such as that of l1, ridge, bounds, l2 or disjoint "
         "groups alone"
     )
+    """The requirement that the penalty implements `jacobian`."""
     NORMS = "a penalty that is a sum of norms"
+    """The requirement that the penalty is a built-in sum of l2 norms of blocks of some W x + b."""
     LOGISTIC = "the logistic loss"
+    """The requirement that the loss is `Logistic`, and not a subclass."""
     SQUARED = "the squared loss"
+    """The requirement that the loss is `Squared`, and not a subclass."""
     PENALISED = "an l1 weight above zero"
+    """The requirement that the penalty, if it is separable, has a positive l1 weight."""
 
 
 def _has_l1_weight(penalty: Penalty) -> bool:
@@ -75,14 +90,36 @@ _TESTS: dict[Trait, Callable[[Operator, Loss, Penalty], bool]] = {
 
 
 class Problem:
-    """Minimise loss(A x) + penalty(x).
+    """The problem of minimising F(x) = f(x) + g(x), where f(x) = loss(A x) and g is a penalty.
 
-    `operator` is an `Operator`, a scipy `LinearOperator` or sparse matrix, or anything that numpy
-    reads as a matrix.
+    With several tasks, x is a matrix of features by tasks, flattened row by row. An intercept is
+    the last entry of x, or the last row if there are several tasks.
 
-    With several `tasks`, x is features by tasks, stored row by row. A built-in loss with a matrix
-    of targets sets their number itself. An `intercept` is the last entry of x, or with tasks its
-    last row, and is not penalised. The attributes `operator` and `penalty` then take all of x.
+    Args:
+        operator: The matrix A, with a row for each sample and a column for each feature. It may be
+            an `Operator`, a scipy `LinearOperator` or sparse matrix, or anything that numpy can
+            convert to a matrix.
+        loss: The smooth loss, which is evaluated at z = A x.
+        penalty: The penalty on the coefficients. By default there is none.
+        intercept: Whether to add an unpenalised intercept to A x.
+        tasks: The number of tasks, that is, of outputs fitted with the same matrix. By default it
+            is the number of columns of a built-in loss's targets, and 1 for any other loss.
+
+    Attributes:
+        operator: The `Operator` that maps the whole of x, including any intercept, to z.
+        loss: The loss, as it was given.
+        penalty: The penalty as a function of the whole of x, including any intercept.
+        intercept: Whether x ends with an intercept.
+        tasks: The number of tasks.
+        size: The number of entries of x.
+
+    Raises:
+        InputError: If an argument is invalid, or the sizes of the arguments do not agree.
+
+    Example:
+        >>> problem = Problem([[1, 0], [0, 2]], Squared([1, 1]), L1(0.5))
+        >>> problem.objective(np.zeros(2))
+        1.0
     """
 
     def __init__(
@@ -106,17 +143,27 @@ class Problem:
         penalty.check(features * self.tasks)
         self._matrix = None
         self.given_penalty: Penalty = penalty
-        """The penalty on the coefficients alone, as it was given."""
+        """The penalty as it was given, which applies to x without the intercept."""
         if intercept:
             operator, penalty = with_ones(operator), sparing_last(self.tasks, penalty)
         self.operator: Operator = Tasks(operator, self.tasks) if self.tasks > 1 else operator
         self.penalty: Penalty = penalty
         self.size = self.operator.shape[1]
         self.evaluations = 0
-        """Points at which the loss has been evaluated so far, with or without its derivatives."""
+        """The number of points at which the loss or its derivatives have been evaluated."""
 
     def with_penalty(self, penalty: Penalty) -> "Problem":
-        """The same loss and operator, with no copy of the data."""
+        """Return a copy of the problem with another penalty, without copying the data.
+
+        Args:
+            penalty: The new penalty on the coefficients. Any intercept remains unpenalised.
+
+        Returns:
+            A problem that shares its loss and its operator with this one.
+
+        Raises:
+            InputError: If the penalty does not fit the number of coefficients.
+        """
         penalty.check(self.description.width * self.tasks)
         other = copy(self)
         other.given_penalty = penalty
@@ -125,22 +172,28 @@ class Problem:
 
     @property
     def description(self) -> Description:
+        """The parts of the problem in the form that other libraries and programs need."""
         return Description(self.operator, self.loss, self.given_penalty, self.intercept, self.tasks)
 
     @property
     def has_matrix(self) -> bool:
+        """Whether the entries of A are stored, so that `matrix` is available."""
         return self.description.stored is not None
 
     @property
     def has_named_penalty(self) -> bool:
-        """Whether `penalty_weights` tells all of the penalty."""
+        """Whether `penalty_weights` describes the penalty completely."""
         return self.description.has_named_penalty
 
     @property
     def matrix(self) -> Any:
-        """A, read-only: a numpy array or a scipy CSC array. It has no column for an intercept.
+        """The matrix A without the intercept's column, as a read-only numpy array or CSC array.
 
-        Products with it are not counted, so a solver that reads it shows no `ops`.
+        Products with this matrix are not counted, so no `ops` are reported for a solver that reads
+        it.
+
+        Raises:
+            InputError: If A is a matrix-free operator.
         """
         if not (stored := self.description.stored):
             raise InputError("this problem's A is an operator, with no stored matrix")
@@ -151,7 +204,15 @@ class Problem:
 
     @property
     def targets(self) -> Vector:
-        """b, read-only: +1 and -1 for the logistic loss. With tasks, it is samples by tasks."""
+        """The targets b of the loss, as a read-only array.
+
+        For the logistic loss they are +1 and -1.
+
+        With several tasks, the array has a row for each sample and a column for each task.
+
+        Raises:
+            InputError: If the loss has no attribute `targets`.
+        """
         if (targets := getattr(self.loss, "targets", None)) is None:
             raise InputError("this problem's loss has no attribute `targets`")
         shape = (-1, self.tasks) if self.tasks > 1 else (-1,)
@@ -159,83 +220,166 @@ class Problem:
 
     @property
     def weights(self) -> Vector | None:
-        """A built-in loss's sample weights, read-only and scaled to a mean of 1, if it has any."""
+        """The sample weights of a built-in loss, read-only and scaled to a mean of 1, or None."""
         weights = self.description.weights
         return None if weights is None else cast(Vector, frozen_view(weights))
 
     @property
     def penalty_weights(self) -> dict[str, Any]:
-        """The penalty's numbers, under the keys that a config gives them, such as `l1`."""
+        """The penalty's weights and other parameters, under their config keys, such as `l1`.
+
+        Terms with no config key are omitted. `has_named_penalty` says whether the dict is complete.
+        """
         return self.description.penalty_numbers
 
     def coefficients(self, x: Vector) -> Vector:
-        """x without its intercept."""
+        """Remove the intercept from a vector.
+
+        Args:
+            x: A vector with `size` entries, such as a solution or a gradient.
+
+        Returns:
+            A view of x without the intercept's entries, or x itself if there is no intercept.
+        """
         return x[: -self.tasks] if self.intercept else x
 
     def has(self, *traits: Trait) -> bool:
+        """Test whether the problem meets a solver's requirements.
+
+        Args:
+            *traits: The properties to test for.
+
+        Returns:
+            Whether the problem has all of the properties.
+        """
         return all(_TESTS[trait](self.operator, self.loss, self.penalty) for trait in traits)
 
     @property
     def traits(self) -> set[Trait]:
+        """The set of every `Trait` that the problem has."""
         return set(filter(self.has, Trait))
 
     def at(self, x: Vector, z: Vector | None = None) -> Point:
-        """Differentiate f at x. Passing z = A x saves a product."""
+        """Compute the derivatives of the smooth part f(x) = loss(A x), counting one evaluation.
+
+        Args:
+            x: The point at which to differentiate.
+            z: The product A x, if it is already known. Passing it saves one product with A.
+
+        Returns:
+            A `Point` with x, A x, the derivatives of the loss, and the gradient of f.
+        """
         self.evaluations += 1
         z = self.operator.matvec(x) if z is None else z
         slope, curvature = self.loss.derivatives(z)
         return Point(x, z, slope, curvature, self.operator.rmatvec(slope))
 
     def stepped(self, x: Vector, alpha: float, d: Vector) -> Vector:
-        """x + alpha d, kept within any constraint that rounding would have it leave."""
+        """Take a step from x, and correct any violation of a constraint that rounding causes.
+
+        Args:
+            x: The current point.
+            alpha: The step size.
+            d: The search direction.
+
+        Returns:
+            x + alpha d, or the nearest feasible point if that is infeasible.
+        """
         return self.penalty.nearest_feasible(x + alpha * d)
 
     def gradient(self, x: Vector) -> Vector:
-        """The gradient of f."""
+        """Compute the gradient of the smooth part f(x) = loss(A x).
+
+        Args:
+            x: The point at which to differentiate.
+
+        Returns:
+            The gradient, with one entry for each entry of x.
+        """
         return self.at(x).gradient
 
     def objective(self, x: Vector | Point) -> float:
-        """F(x)."""
+        """Evaluate the objective F(x) = loss(A x) + penalty(x).
+
+        Args:
+            x: A vector, or a `Point` from `at`, which saves a product with A.
+
+        Returns:
+            F(x), which is infinite if x violates a constraint of the penalty.
+        """
         if isinstance(x, Point):
             return self.loss.value(x.z) + self.penalty.value(x.x)
         self.evaluations += 1
         return self.loss.value(self.operator.matvec(x)) + self.penalty.value(x)
 
     def residual(self, x: Vector | Point) -> float:
-        """r(x) = |x - prox_g(x - grad f(x))|."""
+        """Compute the proximal gradient residual, which the default stopping test bounds.
+
+        Args:
+            x: A vector, or a `Point` from `at`, which saves computing the gradient.
+
+        Returns:
+            The Euclidean norm of x - prox(x - grad f(x)), where f is the smooth part and the
+                penalty's prox has step 1. It is zero exactly at stationary points.
+        """
         point = x if isinstance(x, Point) else self.at(x)
         return norm(self.penalty.residual(point.x, point.gradient))
 
     def duality_gap(self, x: Vector | Point) -> float | None:
-        """An upper bound on F(x) - min F. None unless the problem is convex and built in."""
+        """Compute the duality gap, an upper bound on the error F(x) - min F in the objective.
+
+        Args:
+            x: A vector, or a `Point` from `at`, which saves computing the gradient.
+
+        Returns:
+            The gap, or None if it is unavailable. It needs a convex built-in loss and a built-in
+                penalty, and on a large problem the penalty must leave few directions unpenalised.
+        """
         if not (gap := gap_if_any(self)):
             return None
         point = x if isinstance(x, Point) else self.at(x)
         return gap(point, self.objective(point))
 
     def change(self, point: Point, d: Vector, dz: Vector) -> float:
-        """F(x + d) - F(x), given dz = A d. It stays accurate below the rounding error of F.
+        """Compute the change in the objective F along a step, for a line search.
 
-        It counts no evaluation, since `at` counts the point that a line search accepts. The search
-        counts those that it rejects.
+        The result stays accurate when it is smaller than the rounding error of F. The call does not
+        increase `evaluations`: `at` counts the point that a line search accepts, and the search
+        itself counts the points that it rejects.
+
+        Args:
+            point: The current point x with its derivatives, from `at`.
+            d: The step.
+            dz: The product A d.
+
+        Returns:
+            F(x + d) - F(x).
         """
         return self.loss.change(point.z, point.slope, dz) + self.penalty.change(point.x, d)
 
     def lipschitz(self) -> float:
-        """A Lipschitz constant of the gradient of f. It is positive even when A is zero."""
+        """Compute a Lipschitz constant of the gradient of the smooth part f(x) = loss(A x).
+
+        Returns:
+            The loss's `max_curvature` times the squared spectral norm of A, or 1 if that is zero.
+
+        Raises:
+            InputError: If the loss has no finite `max_curvature`.
+        """
         if not isfinite(self.loss.max_curvature):
             raise InputError("the loss has no finite max_curvature, and so no Lipschitz constant")
         return self.loss.max_curvature * self.operator.norm_squared() or 1.0
 
 
 def gap_of(problem: Problem) -> DualityGap:
-    """Raises a `NoDualPointError` if the problem has none."""
+    """Return the function that computes a problem's duality gap, or raise `NoDualPointError`."""
     penalty = problem.penalty
     built_in = penalty if is_wholly_built_in(penalty) else None
     return DualityGap(problem.operator, problem.loss, built_in)
 
 
 def gap_if_any(problem: Problem) -> DualityGap | None:
+    """Return the function that computes a problem's duality gap, or None if it has no gap."""
     try:
         return gap_of(problem)
     except NoDualPointError:

@@ -1,11 +1,8 @@
-"""Cheap tests of a user's loss, penalty and operator, at a few seeded random points.
+"""Checks of a user's loss, penalty and operator, and of an x that a user's code returns.
 
-A wrong derivative or prox is the commonest mistake, and it shows only as solvers that stall. Each
-function here raises an `InputError` that says which method disagrees with which.
-
-An x that comes from outside: a black box's answer, or a user's start.
-
-Finds out whether a user's penalty is convex, as the stopping test assumes.
+A wrong derivative or prox is the most common mistake, and its only symptom is that solvers stall.
+Each `verify_` function therefore makes cheap tests at a few seeded random points, and raises an
+`InputError` that says which methods are inconsistent.
 """
 
 from collections.abc import Iterator
@@ -24,7 +21,11 @@ from proxbench.problem.problem import Problem
 
 
 def as_x(given: Any, problem: Problem, giver: str) -> Vector:
-    """A new vector, from a row or a column; or with tasks, from a matrix of features by tasks."""
+    """Convert a black box's solution or a user's starting point to a new vector for the problem.
+
+    `given` may be a vector, a row, a column, or a matrix of features by tasks. `giver` names its
+    source in error messages.
+    """
     array = np.asarray(given.toarray() if sparse.issparse(given) else given)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{giver} must give x as real numbers, but gave {glimpse(given)}")
@@ -36,16 +37,22 @@ def as_x(given: Any, problem: Problem, giver: str) -> Vector:
 
 
 CONVEXITY_SCALES = 10.0 ** np.arange(-6, 7)
+"""The standard deviations of the random points at which a penalty's convexity is tested."""
 DRAWS = 3
+"""The number of random chords that must all violate convexity for a penalty to count as nonconvex.
+"""
 
 
 def is_nonconvex(penalty: Penalty, n: int) -> bool:
-    """Whether it says so, or lies above its chords between random points of its domain."""
+    """Return whether a penalty on n entries is declared nonconvex or fails a convexity test.
+
+    The test compares the penalty with its chords between random points of its domain.
+    """
     if not penalty.convex:
         return True
     rng, origin = np.random.default_rng(0), penalty.prox(np.zeros(n), 1.0)
     for size in CONVEXITY_SCALES:
-        # A prox lands in the domain, and with a short step it stays near the point drawn.
+        # A prox with a small step maps each random point to a nearby point of the domain.
         points = [penalty.prox(rng.normal(0, size, n), 1e-6 * size) for _ in range(DRAWS + 1)]
         for end in (origin, points.pop()):
             if all(_above_chord(penalty, point, end) for point in points):
@@ -59,13 +66,21 @@ def _above_chord(penalty: Penalty, x: Vector, y: Vector) -> bool:
 
 
 SCALES = (0.01, 0.3, 3.0, 30.0)
-"""Of the random points, so that each branch of a piecewise formula is likely to be met."""
+"""The standard deviations of the random points at which a loss or a prox is tested.
+
+They vary widely, so that every branch of a piecewise formula is likely to be reached.
+"""
 
 DIFFERENCE_STEP = 1e-6
+"""The finite-difference step, relative to the scale of the test point."""
 RELATIVE_TOLERANCE = 1e-3
+"""The largest relative difference allowed between a derivative and its finite difference."""
 
 MAX_MISMATCH_FRACTION = 0.02
-"""A second derivative may jump, as Huber's does, so this share of the entries may disagree."""
+"""The fraction of second derivatives that may disagree with their finite differences.
+
+Some may disagree because a second derivative can jump, as that of the Huber loss does.
+"""
 
 
 def _vector(result: object, size: int, what: str) -> Vector:
@@ -82,7 +97,10 @@ def _number(result: object, what: str) -> float:
 
 
 def verify_loss(loss: Loss, near: Vector) -> None:
-    """At points round zero, and round `near`, which is the targets where there are any."""
+    """Check a loss's derivatives against finite differences, and its `max_curvature` and `convex`.
+
+    The test points lie around zero and around `near`, which should be the targets if there are any.
+    """
     rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
         for size in SCALES:
@@ -101,10 +119,10 @@ def _derivatives(loss: Loss, z: Vector) -> tuple[Vector, Vector]:
 
 def _verify_derivatives(loss: Loss, z: Vector, h: Vector) -> None:
     slope, curvature = _derivatives(loss, z)
-    # Signs that follow the slope keep its terms from cancelling, and random ones test those signs.
+    # A step with the gradient's signs avoids cancellation. A random step detects wrong signs.
     for dz in (np.copysign(h, slope), h):
         above, below = (_number(loss.value(z + each), "`value`") for each in (dz, -dz))
-        if not isfinite(above - below):  # beyond the loss's domain, or the range of a double
+        if not isfinite(above - below):  # outside the loss's domain, or overflow
             return
         measured, stated = (above - below) / 2, float(slope @ dz)
         rounding = 64 * EPSILON * (abs(above) + float(np.abs(slope) @ np.abs(z)))
@@ -136,7 +154,7 @@ def _verify_derivatives(loss: Loss, z: Vector, h: Vector) -> None:
 
 
 def verify_penalty(penalty: Penalty, n: int) -> None:
-    """The prox must be optimal against a few other points."""
+    """Check a penalty's prox against its value, by testing optimality at random n-vectors."""
     rng = np.random.default_rng(0)
     with np.errstate(all="ignore"):
         for size in SCALES:
@@ -156,7 +174,7 @@ def _verify_prox(penalty: Penalty, v: Vector, step: float) -> None:
             "point that the prox returned"
         )
     for other in _comparison_points(penalty, v, step, y):
-        # v - y is a subgradient of step g at y, so g lies above that tangent.
+        # v - y must be a subgradient of step * penalty at y, so the tangent is a lower bound.
         above_tangent = step * penalty.value(other) - at_prox - float((v - y) @ (other - y))
         if above_tangent < -1e-7 * (abs(at_prox) + norm(v - y) * (norm(other) + norm(y))):
             if is_nonconvex(penalty, v.size):
@@ -169,11 +187,13 @@ def _verify_prox(penalty: Penalty, v: Vector, step: float) -> None:
 
 
 def _comparison_points(penalty: Penalty, v: Vector, step: float, y: Vector) -> Iterator[Vector]:
+    """Yield the points at which the subgradient inequality for y = prox(v, step) is tested."""
     yield from (v, 0 * y, 0.99 * y, 1.01 * y, y + 0.01 * (v - y), y - 0.01 * (v - y))
     yield from (penalty.prox(v.copy(), factor * step) for factor in (0.5, 2))
 
 
 def verify_operator(operator: Operator) -> None:
+    """Check at random vectors that an operator is linear and that its transpose is correct."""
     rng, (m, n) = np.random.default_rng(0), operator.shape
     x, other, v = rng.standard_normal(n), rng.standard_normal(n), rng.standard_normal(m)
     Ax = _vector(operator.matvec(x.copy()), m, "A x").copy()

@@ -1,4 +1,4 @@
-"""A subclass that redefines a built-in part is solved as what it is, or rejected."""
+"""Tests that solvers use the overridden methods of a built-in loss or penalty, or reject it."""
 
 import numpy as np
 import pytest
@@ -33,7 +33,7 @@ class DoubledL1(L1):
 )
 def test_a_solver_uses_overridden_methods_or_rejects_the_problem(solver, loss, penalty, rejected):
     A, b = random_data()
-    problem = Problem(A, loss(b), penalty(0.01))  # either way, the minimiser of a weight of 0.02
+    problem = Problem(A, loss(b), penalty(0.01))  # both cases are equivalent to a weight of 0.02
     if solver in rejected:
         with pytest.raises(InputError, match=f"{solver} needs .*these can solve it: fista"):
             solve(problem, solver)

@@ -1,1 +1,1 @@
-"""What the dual problem gives: dual norms, the duality gap, and the prox of a sum."""
+"""Computations that use duality: dual norms, the duality gap and the prox of a sum."""

@@ -1,6 +1,7 @@
-"""The form that most built-in penalties share: a weighted sum of norms of blocks of W x + b.
+"""Representations of a penalty for methods that work on the dual problem.
 
-A penalty taken apart for a dual method: sum_i psi_i(W_i x + b_i), with all the W_i stacked.
+`Conic` is a weighted sum of l2 norms of blocks of W x + b, a form that most built-in penalties
+have. `Split` is the more general sum_i psi_i(W_i x + b_i), with the matrices W_i stacked.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,9 +18,10 @@ from proxbench.problem.operators.columns import Columns
 
 
 class Conic(NamedTuple):
-    """sum_k radii_k |(W x + b)_k|, where block k has rows starts_k to starts_(k+1).
+    """The penalty sum_k radii[k] |(W x + b)_k|, a weighted sum of the l2 norms of blocks of rows.
 
-    It equals the largest z'(W x + b) over the z whose blocks lie in balls of those radii.
+    Block k consists of the rows `starts[k]:starts[k + 1]`. The penalty equals the maximum of z'(W x
+    + b) over all z whose blocks lie in balls with these radii.
     """
 
     transposed: Columns  # W', whose columns are the rows of W
@@ -31,7 +33,10 @@ class Conic(NamedTuple):
     def of(
         cls, W: Any, weight: float | Vector, starts: Any = None, b: Vector | None = None
     ) -> Self:
-        """`weight` gives the radii. With no `starts`, each row is a block, as in the l1 norm."""
+        """Build the conic form from a matrix W, with `weight` as the radius of all or each block.
+
+        Without `starts`, each row is its own block, which gives an l1 norm. `b` defaults to zero.
+        """
         W = sparse.csr_array(W, dtype=np.float64)
         starts = np.arange(W.shape[0] + 1) if starts is None else starts
         return cls(
@@ -43,7 +48,7 @@ class Conic(NamedTuple):
 
     @classmethod
     def stacked(cls, terms: Sequence["Conic"], n: int) -> Self:
-        """The sum of the terms, without those of weight zero."""
+        """Return the sum of conic forms on an x of n entries, omitting those of weight zero."""
         terms = [term for term in terms if term.radii.any()]
         W = sparse.vstack([sparse.csr_array((0, n)), *(term.matrix(n) for term in terms)])
         sizes = np.concatenate([[0], *(np.diff(term.starts.astype(np.int64)) for term in terms)])
@@ -52,14 +57,17 @@ class Conic(NamedTuple):
         return cls.of(W, 0.0, np.cumsum(sizes), b)._replace(radii=radii)
 
     def matrix(self, n: int) -> Any:
-        """W, as a scipy array."""
+        """Return the matrix W as a scipy CSR array with n columns."""
         starts, columns, values = self.transposed
         assert columns is not None
         arrays = values, columns.astype(np.int64), starts.astype(np.int64)
         return sparse.csr_array(arrays, (self.b.size, n))
 
     def row_bounds(self, n: int) -> Vector:
-        """A diagonal, constant on each block, that is at least W W'. Its inverse is a safe step."""
+        """Return a blockwise constant d for which diag(d) - W W' is positive semidefinite.
+
+        The reciprocals of d are safe step sizes for gradient ascent on the dual. W has n columns.
+        """
         if not self.b.size:
             return self.b
         size, starts = abs(self.matrix(n)), self.starts.astype(np.int64)
@@ -69,7 +77,7 @@ class Conic(NamedTuple):
 
 @kernel
 def affine(conic: Conic, x: Vector, out: Vector) -> None:
-    """out = W x + b."""
+    """Set `out` to W x + b, using the W and b of a conic form."""
     starts, columns, values = conic.transposed
     for i in range(out.size):
         total = conic.b[i]
@@ -88,7 +96,7 @@ def _block_norm(conic: Conic, k: int, u: Vector) -> float:
 
 @kernel
 def norms(conic: Conic, u: Vector) -> float:
-    """The penalty, given u = W x + b."""
+    """Return the value of a conic penalty, the weighted sum of block norms, given u = W x + b."""
     total = 0.0
     for k in range(conic.radii.size):
         total += conic.radii[k] * _block_norm(conic, k, u)
@@ -97,7 +105,7 @@ def norms(conic: Conic, u: Vector) -> float:
 
 @kernel
 def norms_change(conic: Conic, u: Vector, du: Vector) -> float:
-    """norms(u + du) - norms(u), accurate however small du is."""
+    """Return `norms(conic, u + du) - norms(conic, u)`, accurately even for a tiny du."""
     total = 0.0
     for k in range(conic.radii.size):
         before = after = gain = 0.0
@@ -112,7 +120,7 @@ def norms_change(conic: Conic, u: Vector, du: Vector) -> float:
 
 @kernel
 def project(conic: Conic, z: Vector, scale: float) -> None:
-    """Move each block of z into the ball of `scale` times its radius."""
+    """Project each block k of z, in place, onto the ball of radius `scale * conic.radii[k]`."""
     for k in range(conic.radii.size):
         first, end, radius = conic.starts[k], conic.starts[k + 1], scale * conic.radii[k]
         if end - first == 1:
@@ -129,22 +137,29 @@ class HasProx(Protocol):
 
 
 class Piece(NamedTuple):
-    """One term psi(W x + b) of a penalty, as in model (1) of Zhao and Zhang."""
+    """One term psi(W x + b) of a penalty, as in model (1) of Zhao and Zhang's SEP-QN paper."""
 
     conic: Conic
-    """W and b. If there is no `psi`, the term is this conic's own sum of l2 norms."""
+    """The term's W and b. If `psi` is None, the term is this conic form's sum of l2 norms."""
 
     psi: HasProx | None = None
-    """Any other convex function, known only through its prox."""
+    """A convex function that is accessed only through its prox, or None for a sum of l2 norms."""
 
     @classmethod
     def through_prox(cls, psi: HasProx, W: Any, b: Vector | None = None) -> "Piece":
-        """A term for `psi`. Its rows get a ball of infinite radius, so no projection moves them."""
+        """Return the term psi(W x + b) for a function psi that is accessed through its prox.
+
+        The rows form one block of infinite radius, so that `project` leaves them unchanged.
+        """
         return cls(Conic.of(W, inf, [0, W.shape[0]], b), psi)
 
 
 class Split:
-    """The dual variable z has an entry for each row of W. The dual's cost is sum_i psi_i*(z_i)."""
+    """A penalty sum_i psi_i(W_i x + b_i), with the matrices stacked into one W for a dual method.
+
+    The dual variable z has an entry for each row of W. The nonsmooth part of the dual objective is
+    sum_i psi_i*(z_i), where * denotes the convex conjugate.
+    """
 
     def __init__(self, pieces: Iterable[Piece], n: int) -> None:
         pieces = [piece for piece in pieces if piece.conic.radii.any()]
@@ -155,15 +170,24 @@ class Split:
             for piece, end in zip(pieces, ends, strict=True)
             if piece.psi
         ]
-        """The terms that are no sums of l2 norms, with their rows. Kernels cannot do these."""
+        """The rows and function of each term that is not a sum of l2 norms.
+
+        The proxes of these terms must be called from Python, and not from a kernel.
+        """
 
     def prox_of_conjugate(self, z: Vector, steps: Vector) -> None:
-        """Replace z by the prox of that cost. For a norm, this is a projection on a ball."""
+        """Apply the prox of each term's convex conjugate to its rows of z, in place.
+
+        `steps` holds the step size of each row. For a norm, this prox is a projection onto a ball.
+        """
         project(self.conic, z, 1.0)
         self.prox_of_other_conjugates(z, steps)
 
     def prox_of_other_conjugates(self, z: Vector, steps: Vector, scale: float = 1.0) -> None:
-        """The same for the terms in `proxed` alone, each times `scale`, by Moreau's identity."""
+        """Apply the prox of the conjugate of `scale * psi` to z in place, for each psi in `proxed`.
+
+        The prox is computed by Moreau's identity. `steps` holds the step size of each row.
+        """
         for rows, psi in self.proxed:
             step = steps[rows.start]
             z[rows] -= step * psi.prox(z[rows] / step, scale / step)

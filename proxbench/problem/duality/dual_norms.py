@@ -1,4 +1,4 @@
-"""Bounds on the dual norm of a penalty, from which the duality gap makes a feasible dual point."""
+"""Upper bounds on a penalty's dual norm, used to find a feasible point for the duality gap."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,35 +10,45 @@ from proxbench.problem.arrays import Vector
 from proxbench.problem.duality.conic import Conic, norms
 
 MAX_DENSE_WORK = 5e9
-"""The most multiplications, about a second's worth, that a factorisation for the gap may take."""
+"""The most multiplications that a factorisation for the duality gap may take: about one second."""
 
 MAX_FREE = 500
-"""The most directions that a penalty may leave free, and still have a duality gap."""
+"""The largest number of unpenalised coordinates for which the duality gap is computed."""
 
 
 class DualNorm(NamedTuple):
-    """The dual norm of g = sum_k r_k |(W x + b)_k|.
+    """A bound on the dual norm of a penalty g, with the directions that g does not penalise.
 
-    At u, it is the least t for which some z has u = W'z and every |z_k| <= t r_k.
+    For g(x) = sum_k r_k |(W x + b)_k|, the dual norm of u is the smallest t for which some z
+    satisfies u = W'z and |z_k| <= t r_k for every k.
     """
 
     bound: Callable[[Vector], float]
-    """An upper bound on that t, for a u that is orthogonal to the free directions."""
+    """A function that bounds the dual norm of u from above, for u orthogonal to `free`."""
 
     free: Vector
-    """Its columns span the free directions: those, like the intercept, that g does not penalise."""
+    """A matrix whose columns span the free (unpenalised) directions, such as the intercept."""
 
     slack: float = 0.0
-    """A bound on the conjugate g* wherever t <= 1. For a seminorm, g* is zero there."""
+    """An upper bound on the penalty's convex conjugate wherever the dual norm is at most 1.
+
+    It is zero for a seminorm.
+    """
 
     is_constant_on_free: bool = True
-    """False if g does vary along the free directions, as it does at a bound on one side."""
+    """Whether the penalty is constant along the `free` directions.
+
+    A coordinate that is bounded on one side only, for example, makes this false.
+    """
 
 
 def with_free_coordinates(
     bound: Callable[[Vector], float], free: ArrayLike, n: int
 ) -> DualNorm | None:
-    """`free` lists the coordinates that the penalty leaves alone."""
+    """Return a `DualNorm` for a penalty on n entries that does not penalise the coordinates `free`.
+
+    The result is None if there are so many of them that the duality gap would be too expensive.
+    """
     free = np.asarray(free, dtype=np.int64)
     if free.size > MAX_FREE or n * free.size**2 > MAX_DENSE_WORK:
         return None
@@ -48,19 +58,22 @@ def with_free_coordinates(
 
 
 def of_zero(n: int) -> DualNorm | None:
-    """With no penalty, every direction is free."""
+    """Return the `DualNorm` of the zero penalty on n entries, or None if n is too large."""
     return with_free_coordinates(lambda _: 0.0, np.arange(n), n)
 
 
 def by_factorising(conic: Conic, n: int) -> DualNorm | None:
-    """A bound from the shortest z that solves W'z = u. None if W is too large to factorise."""
+    """Bound the dual norm of a conic penalty at u by using the least-norm solution of W'z = u.
+
+    This needs a singular value decomposition of W. The result is None if W is too large for that.
+    """
     conic = Conic.stacked([conic], n)
     if not conic.b.size:
         return of_zero(n)
     if max(conic.b.size, n) * n * n > MAX_DENSE_WORK / 10:
         return None
     starts = conic.starts.astype(np.int64)
-    # With the radii in W, each block's ball has radius 1.
+    # Scale the rows of W by the radii, so that every block's dual ball has radius 1.
     W = conic.matrix(n).toarray() * np.repeat(conic.radii, np.diff(starts))[:, None]
     left, values, right = np.linalg.svd(W, full_matrices=len(W) < n)
     rank = int(np.sum(values > 1e-13 * values[0]))

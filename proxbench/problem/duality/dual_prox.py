@@ -1,8 +1,9 @@
-"""The prox of a sum that has no exact one, by accelerated projected gradient ascent on its dual.
+"""The prox of a sum of penalties, computed by accelerated projected gradient ascent on the dual.
 
-The separable and fused terms stay in the primal, where their prox is exact and gives exact zeros.
+This is used when the prox has no closed form. The separable and fused terms stay in the primal
+problem, where their prox is exact and produces exact zeros.
 
-Nesterov's sequence, behind every accelerated method here, the dual prox of a sum included.
+The module also defines Nesterov's momentum sequence, which the accelerated solvers share.
 """
 
 from collections.abc import Callable
@@ -20,7 +21,10 @@ from proxbench.problem.proxes.total_variation import total_variation_prox
 
 
 def next_t(t: float) -> float:
-    """t_(k+1) from t_k, starting at 1. The momentum of step k is (t_k - 1) / t_(k+1)."""
+    """Return the term t_(k+1) of Nesterov's momentum sequence, given t_k.
+
+    The sequence starts at 1, and the momentum coefficient of step k is (t_k - 1) / t_(k+1).
+    """
     return (1 + sqrt(1 + 4 * t * t)) / 2
 
 
@@ -30,15 +34,24 @@ next_t_in_kernels = helper(next_t)
 MAX_ITERATIONS = 50_000
 
 STEP_TOLERANCE = 4 * EPSILON
+"""The relative length of a dual step below which the dual ascent has converged to rounding error.
+"""
 STEP_TOLERANCE_WITH_PROXES = 32 * EPSILON
-"""A dual step below this share of the iterates is rounding error. A prox by SVD has more."""
+"""The looser `STEP_TOLERANCE` that is used when some term is handled through its own prox.
+
+Such a prox may use a singular value decomposition, which has a larger rounding error.
+"""
 
 ZERO_BELOW = 256 * EPSILON
-"""An entry of the prox below this share of the argument's length is the iteration's own error."""
+"""The size, relative to the norm of the input, below which an entry of the prox is set to zero."""
 
 
 class _Dual(NamedTuple):
-    """The problem min_x |x - v|^2 / 2 + scale (the table's terms + fused TV(x) + the conic)."""
+    """The data of the prox problem: minimise |x - v|^2 / 2 + scale g(x).
+
+    g is the sum of the separable terms in `table`, `fused` times the total variation, and the norms
+    in `conic`. `steps` holds the step size of each dual variable.
+    """
 
     conic: Conic
     steps: Vector
@@ -46,20 +59,20 @@ class _Dual(NamedTuple):
     fused: float
     v: Vector
     scale: float
-    size: float  # the squared length of v and b, by which rounding errors are judged
+    size: float  # the squared norm of v and the scaled b, which sets the scale of rounding errors
 
 
 class _Iterates(NamedTuple):
     z: Vector
-    ahead: Vector  # z, extrapolated
-    new: Vector
+    ahead: Vector  # the point extrapolated from z by momentum
+    new: Vector  # the result of the gradient step from `ahead`
 
 
 class DualProx:
-    """The prox of a sum, down to rounding error.
+    """An iterative method that computes the prox of a sum of penalties to within rounding error.
 
-    `pieces` gives the terms that go to the dual, for an x of n entries. The separable terms in
-    `table`, and the total variation with the weight `fused`, stay in the primal.
+    `pieces(n)` returns the terms that are dualised, for an x of n entries. The separable terms in
+    `table`, and the total variation with the weight `fused`, stay in the primal problem.
     """
 
     def __init__(
@@ -73,7 +86,7 @@ class DualProx:
         self._built: dict[int, tuple[Split, Vector]] = {}
 
     def _solve(self, v: Vector, step: float) -> tuple[Vector, float]:
-        """The prox, and a bound on its error."""
+        """Return the prox at v and a bound on its error, which is zero after convergence."""
         n, v = len(v), sized(v, len(v))
         if n not in self._built:
             split = Split(self._pieces(n), n)
@@ -86,7 +99,7 @@ class DualProx:
             x, error = _ascend_with_proxes(split, dual, iterates)
         else:
             x, error = _ascend(dual, iterates, MAX_ITERATIONS)
-        # Where a block of the penalty holds x at zero, the iterates only approach it.
+        # The iterates only approach the zeros that a dualised term causes, so round them.
         x[np.abs(x) <= ZERO_BELOW * sqrt(size)] = 0.0
         return x, error
 
@@ -94,7 +107,10 @@ class DualProx:
         return self._solve(v, step)[0]
 
     def residual(self, x: Vector, gradient: Vector) -> Vector:
-        """x - prox(x - gradient), made longer by the prox's error bound if that did not settle."""
+        """Return x - prox(x - gradient), lengthened by the error bound of an unconverged prox.
+
+        This keeps an inexact prox from making a run pass the residual test.
+        """
         v = x - gradient
         y, error = self._solve(v, 1.0)
         residual = x - y + (gradient - (x - v))  # as in `Penalty.residual`
@@ -105,7 +121,7 @@ class DualProx:
 
 @kernel
 def _primal(dual: _Dual, z: Vector) -> Vector:
-    """The minimiser of the Lagrangian at z."""
+    """Return the x that minimises the Lagrangian of the prox problem at the dual point z."""
     x = -dual.v
     multiply(dual.conic.transposed, z, x)
     return prox_of_table(dual.table, -total_variation_prox(x, dual.scale * dual.fused), dual.scale)
@@ -113,7 +129,10 @@ def _primal(dual: _Dual, z: Vector) -> Vector:
 
 @kernel
 def _gradient_step(dual: _Dual, iterates: _Iterates) -> Vector:
-    """Set `new` to the projected step from `ahead`, and return the x there."""
+    """Take a projected gradient step from `iterates.ahead`, and store it in `iterates.new`.
+
+    The result is the primal point that corresponds to `iterates.ahead`.
+    """
     x, new = _primal(dual, iterates.ahead), iterates.new
     affine(dual.conic, x, new)
     for i in range(new.size):
@@ -124,7 +143,11 @@ def _gradient_step(dual: _Dual, iterates: _Iterates) -> Vector:
 
 @kernel
 def _extrapolate(dual: _Dual, iterates: _Iterates, t: float) -> tuple[float, float]:
-    """Move on to `new`. Returns the next t, and the step's length as a share of the iterates."""
+    """Accept `iterates.new` as the dual iterate, and update the extrapolated point.
+
+    The momentum is restarted if it opposes the gradient step. The result is the next momentum
+    parameter t and the relative length of the step.
+    """
     z, ahead, new = iterates
     moved = agreement = z_squared = 0.0
     for i in range(new.size):
@@ -140,7 +163,10 @@ def _extrapolate(dual: _Dual, iterates: _Iterates, t: float) -> tuple[float, flo
 
 @kernel
 def _ascend(dual: _Dual, iterates: _Iterates, iterations: int) -> tuple[Vector, float]:
-    """The prox, and a bound on its error: zero if it has settled, else from the duality gap."""
+    """Run the dual ascent, and return the prox and a bound on its error.
+
+    The bound is zero if the iteration converged, and otherwise comes from the duality gap.
+    """
     t = 1.0
     for _ in range(iterations):
         x = _gradient_step(dual, iterates)
@@ -156,10 +182,11 @@ def _ascend(dual: _Dual, iterates: _Iterates, iterations: int) -> tuple[Vector, 
 
 
 def _ascend_with_proxes(split: Split, dual: _Dual, iterates: _Iterates) -> tuple[Vector, float]:
-    """The same loop, with the proxes that only Python can call.
+    """Run the dual ascent in Python, for terms whose prox a kernel cannot call.
 
-    Their conjugates are unknown, so there is no duality gap. If the loop does not settle, the error
-    is taken to be the last step's length, times the number of steps.
+    The result is the prox and an estimate of its error. The conjugates of these terms are unknown,
+    so there is no duality gap. If the iteration does not converge, the estimate is the length of
+    the last step times the number of steps.
     """
     t = 1.0
     for _ in range(MAX_ITERATIONS):

@@ -1,13 +1,13 @@
-"""The duality gap: an upper bound on F(x) - min F that no scaling of the data can fool.
+"""The duality gap: an upper bound on F(x) - min F that is valid however the data are scaled.
 
-For F(x) = loss(A x) + g(x), any theta gives the lower bound -loss*(theta) - g*(-A'theta), where *
-marks the convex conjugate. At the optimum the best theta is the loss's slope. Elsewhere the slope
-is made feasible in three steps:
+For F(x) = loss(A x) + g(x), any theta gives the lower bound -loss*(theta) - g*(-A'theta) on min F,
+where * denotes the convex conjugate. At the optimum, the best theta is the gradient of the loss. At
+other points, that gradient is made dual feasible in three steps:
 
-1. A prox splits -A'theta into a subgradient of g, where g* is known, and an excess.
-2. The penalty's dual ball may not reach in every direction. A Newton step on theta removes the
-   excess along those that it leaves free, such as the intercept.
-3. theta is shrunk until the ball can absorb what is left of the excess.
+1. A prox splits -A'theta into a subgradient of g, at which g* is known, and a remainder.
+2. A Newton step on theta removes the remainder along the free directions, which are those
+   that g does not penalise, such as the intercept.
+3. theta is scaled down until the rest of the remainder fits in the dual ball of g.
 """
 
 from functools import partial
@@ -22,16 +22,17 @@ from proxbench.problem.losses.compiled import CompiledLoss, fenchel_gap
 from proxbench.problem.operators.base import Operator
 
 CHEAP_FREE_DIRECTIONS = 8
+"""The most unpenalised directions for which the duality gap costs about as much as a gradient."""
 
 _TOO_MANY_FREE_DIRECTIONS = "a problem of this size needs an l1 or an l2 weight above zero"
 
 
 class NoDualPointError(Exception):
-    """Says why a problem has no duality gap."""
+    """An error whose message explains why the duality gap of a problem cannot be computed."""
 
 
 class HasDualNorm(Protocol):
-    """What the gap asks of a built-in penalty."""
+    """The methods of a built-in penalty that the duality gap uses."""
 
     @property
     def is_seminorm(self) -> bool: ...
@@ -41,10 +42,16 @@ class HasDualNorm(Protocol):
 
 
 class DualityGap:
-    """Call it with a point. Making one may factorise a small matrix, so keep it for a whole run."""
+    """A callable that computes the duality gap of one problem at any point.
+
+    Creating it may factorise a small matrix, so one instance should be reused throughout a run.
+    """
 
     def __init__(self, operator: Operator, loss: Loss, penalty: HasDualNorm | None) -> None:
-        """`penalty` is None if any part of it is a user's own."""
+        """Prepare to compute the gap, or raise `NoDualPointError` if that is not possible.
+
+        Pass None as `penalty` if any part of the penalty is user-defined.
+        """
         rows, n = operator.shape
         if not loss.convex:
             raise NoDualPointError("the loss is not convex")
@@ -65,11 +72,11 @@ class DualityGap:
 
     @property
     def is_cheap(self) -> bool:
-        """Whether a call costs about as much as a gradient."""
+        """Whether computing the gap costs about as much as computing a gradient."""
         return len(self._free_image.T) <= CHEAP_FREE_DIRECTIONS
 
     def __call__(self, point: Point, objective: float) -> float:
-        """The gap at the point, whose F is `objective`."""
+        """Return the duality gap at `point`, given the objective value there."""
         theta, u = point.slope, -point.gradient
         if not np.isfinite(objective + norm(u)):
             return np.inf
@@ -81,20 +88,24 @@ class DualityGap:
             if (corrected := self._corrected_slope(point, subgradient)) is None:
                 return trivial()
             theta, u = corrected, -self._operator.rmatvec(corrected)
-        # shrink u = shrink subgradient + (1 - shrink) (a point of the ball), and g* is convex.
+        # shrink * u is a convex combination of the subgradient and a point of the dual ball, so
+        # the convexity of g* gives an upper bound on g*(shrink * u).
         shrink = 1 / (1 + self._dual_norm.bound(u - subgradient))
         conjugate = shrink * conjugate + (1 - shrink) * self._dual_norm.slack
         gap = fenchel_gap(self._formula, point.z, shrink * theta)
         gap += penalty_value + conjugate - shrink * float(u @ point.x)
         if not gap < abs(objective):
             gap = float(np.fmin(gap, trivial()))
-        return max(gap, EPSILON * abs(objective))  # nothing is known below F's rounding
+        return max(gap, EPSILON * abs(objective))  # at least the objective's rounding error
 
     def _gap_at_zero(self, point: Point, penalty_value: float) -> float:
         return fenchel_gap(self._formula, point.z, np.zeros_like(point.z)) + penalty_value
 
     def _subgradient_near(self, x: Vector, u: Vector) -> tuple[Vector, float]:
-        """Step 1: a subgradient of g that is near u if x is near the optimum, and g* there."""
+        """Return a subgradient of the penalty, and the penalty's convex conjugate at it.
+
+        The subgradient is close to the negative gradient u if x is close to the optimum.
+        """
         penalty = self._penalty
         if self._is_seminorm:  # u's projection on the dual ball, where g* is zero
             return u - penalty.prox(u, 1.0), 0.0
@@ -104,9 +115,12 @@ class DualityGap:
         return subgradient, float(subgradient @ y) - penalty.value(y)
 
     def _corrected_slope(self, point: Point, subgradient: Vector) -> Vector | None:
-        """Step 2: the slope, moved until -A'theta equals the subgradient on the free directions."""
+        """Adjust the loss's gradient theta until -A'theta is `subgradient` on the free directions.
+
+        The free directions are the unpenalised ones. The result is None if the adjustment fails.
+        """
         Q, theta = self._free_image, point.slope
-        wanted = np.zeros(Q.shape[1])  # of Q'theta
+        wanted = np.zeros(Q.shape[1])  # the required value of Q'theta
         if not self._dual_norm.is_constant_on_free:
             wanted = -self._to_basis @ (subgradient @ self._dual_norm.free)
         DQ = point.curvature[:, None] * Q
@@ -117,9 +131,10 @@ class DualityGap:
 
 
 def _orthonormal(vectors: list[Vector], size: int) -> tuple[Vector, Vector]:
-    """A basis Q of the span of the columns B = [vectors], and the matrix that takes B'v to Q'v.
+    """Return an orthonormal basis Q of the span of `vectors`, and the matrix that maps B'v to Q'v.
 
-    Each vector counts alike, however short it is.
+    B is the matrix whose columns are the vectors. They are normalised first, so that a short vector
+    is not mistaken for a linearly dependent one.
     """
     if not vectors:
         return np.empty((size, 0)), np.empty((0, 0))

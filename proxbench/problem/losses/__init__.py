@@ -1,4 +1,4 @@
-"""The losses, one to a file. Configs, commands and peers know those that are listed here."""
+"""The built-in losses. Configs, commands and peer libraries support those listed in `LOSSES`."""
 
 from proxbench.problem.losses.base import Loss as Loss
 from proxbench.problem.losses.huber import Huber as Huber

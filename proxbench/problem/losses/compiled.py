@@ -1,9 +1,7 @@
-"""What the built-in losses share: targets, sample weights, and a formula that kernels can read.
+"""The base class of the built-in losses, and the compiled kernels that evaluate them.
 
-How kernels evaluate a built-in loss: one sample at a time, and over all samples.
-
-Each loss gives its formulas as the methods of a `SampleLoss`. Numba compiles a kernel once for each
-class that it meets, so no kernel asks which loss it has.
+Each loss defines its formulas for one sample as the methods of a `SampleLoss`. Numba compiles a
+kernel separately for each such class, so no kernel tests at run time which loss it has.
 """
 
 from collections.abc import Callable
@@ -22,21 +20,29 @@ Exp = Callable[[float], float]
 
 
 class SampleLoss(Protocol):
-    """The loss l(z) of one sample, whose target is b. It is a NamedTuple of the loss's parameters.
+    """The loss l(z) of one sample with target b, as a NamedTuple of the loss's parameters.
 
-    A convex one also has `fenchel_gap(b, z, theta)`. That is l(z) + l*(theta) - theta z, where l*
-    is the convex conjugate, and is infinite where theta is no slope of l. Its second derivative
-    must have no dip between two values of z, since the line search of `irpn_ws` relies on that.
+    A convex loss also defines `fenchel_gap(b, z, theta)` = l(z) + l*(theta) - theta z, where l* is
+    the convex conjugate. The result is infinite if theta is outside the domain of l*.
+
+    On any interval, the second derivative of a convex loss must be smallest at an endpoint, because
+    the line search of `irpn_ws` relies on that.
     """
 
     def value(self, b: float, z: float) -> float:
-        """l(z)."""
+        """Return the loss l(z) of a sample with target b."""
 
     def derivatives(self, b: float, z: float, weight: float, exp: Exp) -> tuple[float, float]:
-        """weight l'(z) and weight l''(z). A vectorised loop passes an `exp` of its own."""
+        """Return weight l'(z) and weight l''(z), where l is the loss of a sample with target b.
+
+        `exp` is the exponential function to use, so that a vectorised loop can pass its own.
+        """
 
     def change(self, b: float, z: float, weight: float, slope: float, dz: float) -> float:
-        """weight (l(z + dz) - l(z)), accurate however small dz is. `slope` is weight l'(z)."""
+        """Return weight (l(z + dz) - l(z)) for the sample's loss l, accurately even for a tiny dz.
+
+        `slope` is weight l'(z).
+        """
 
     def _asdict(self) -> dict[str, Any]: ...
 
@@ -48,17 +54,24 @@ _fenchel_gap: Callable[..., float] = method("fenchel_gap")
 
 
 class Formula(NamedTuple):
-    """The whole loss: `weight` times the sum over i of relative_weights_i l(z_i)."""
+    """A built-in loss in the form that kernels take: weight * sum_i relative_weights[i] l(z_i).
+
+    `sample` defines l. The relative weights have a mean of 1, and the array is empty if the samples
+    are unweighted.
+    """
 
     sample: SampleLoss
     targets: Vector
     weight: float
-    relative_weights: Vector  # of mean 1; empty if all are 1
+    relative_weights: Vector
 
 
 @helper
 def plain_change(sample: SampleLoss, b: float, z: float, weight: float, dz: float) -> float:
-    """The change as a difference of two values. It suits a long step, where nothing cancels."""
+    """Return the change in one sample's weighted loss from z to z + dz, by subtracting values.
+
+    This is accurate only for a long step, where there is little cancellation.
+    """
     return weight * value(sample, b, z + dz) - weight * value(sample, b, z)
 
 
@@ -69,21 +82,27 @@ def x_log_x(x: float) -> float:
 
 @helper
 def _weight(loss: Formula, i: int) -> float:
-    """A sample of weight zero may be far out and overflow, so its formulas are never called."""
+    """Return the total weight of sample i in the loss.
+
+    Callers skip a sample of weight zero, because it may be an outlier whose loss overflows.
+    """
     relative: float = loss.relative_weights[i] if loss.relative_weights.size else 1.0
     return loss.weight * relative
 
 
 @helper
 def sample_derivatives(loss: Formula, i: int, z: float) -> tuple[float, float]:
-    """The first and second derivative of sample i's loss at z."""
+    """Return the first and second derivatives of sample i's weighted loss at z."""
     weight = _weight(loss, i)
     return derivatives(loss.sample, loss.targets[i], z, weight, exp) if weight else (0.0, 0.0)
 
 
 @helper
 def sample_change(loss: Formula, i: int, z: float, slope: float, dz: float) -> float:
-    """The change in sample i's loss from z to z + dz. `slope` is its first derivative at z."""
+    """Return the change in sample i's weighted loss from z to z + dz.
+
+    `slope` is the first derivative of that loss at z.
+    """
     weight = _weight(loss, i)
     return _change(loss.sample, loss.targets[i], z, weight, slope, dz) if weight else 0.0
 
@@ -114,7 +133,10 @@ def total_change(loss: Formula, z: Vector, slope: Vector, dz: Vector) -> float:
 
 @kernel
 def fenchel_gap(loss: Formula, z: Vector, theta: Vector) -> float:
-    """loss(z) + loss*(theta) - theta'z, for a convex loss. It is zero if theta is the slope."""
+    """Return loss(z) + loss*(theta) - theta'z, where loss* is the conjugate of a convex loss.
+
+    The result is zero if theta is the gradient of the loss at z.
+    """
     total = 0.0
     for i in range(z.size):
         weight = _weight(loss, i)
@@ -124,24 +146,28 @@ def fenchel_gap(loss: Formula, z: Vector, theta: Vector) -> float:
 
 
 class CompiledLoss(Loss):
-    """A loss that kernels can also evaluate one sample at a time.
+    """The base class of the built-in losses, which compiled kernels can evaluate sample by sample.
 
-    A subclass is made as `Kind(targets, *parameters, weights=None)`. A config sets each parameter
-    under its name in that signature.
+    The constructor of a subclass has the form `(targets, *parameters, weights=None)`. A config sets
+    each parameter by its name in that signature.
     """
 
     name: ClassVar[str]
-    """Its name in configs."""
+    """The name of the loss in configs."""
     title: ClassVar[str]
-    """Its name in messages, as in "the Poisson loss"."""
+    """The name of the loss in messages, such as "Poisson" in "the Poisson loss"."""
     classifies: ClassVar[bool] = False
-    """Whether its targets are classes, which a config turns into +1 and -1."""
+    """Whether the loss's targets are class labels, which a config converts to +1 and -1."""
     test_metric: ClassVar[str] = "mse"
-    """What the mean of `test_errors` is called."""
+    """The name of the metric that is reported on test data, which is the mean of `test_errors`."""
     follows_formula: ClassVar[bool] = True
-    """False for a subclass with a value or derivatives of its own, which no kernel would see."""
+    """Whether compiled kernels may evaluate the loss through its `formula` attribute.
+
+    This is false for a user's subclass that overrides `value` or `derivatives`, because kernels
+    would ignore the override.
+    """
     max_slope: float = inf
-    """A bound on the absolute value of every first derivative."""
+    """A bound on the absolute value of the loss's first derivatives, or inf if there is none."""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -152,7 +178,11 @@ class CompiledLoss(Loss):
     def __init__(
         self, sample: SampleLoss, targets: Vector, weights: Any, *, is_mean: bool = True
     ) -> None:
-        """`targets` has a row for each sample, and a column for each task."""
+        """Build a loss from the formulas of one sample and a matrix of targets, samples by tasks.
+
+        `weights` holds the sample weights, or is None. `is_mean` says whether the loss is the mean
+        of the samples' losses or their sum.
+        """
         self.tasks, self.targets = targets.shape[1], targets.ravel()
         weight = 1 / max(targets.size, 1) if is_mean else 1.0
         relative = np.repeat(_relative_weights(weights, len(targets)), self.tasks)
@@ -173,22 +203,42 @@ class CompiledLoss(Loss):
 
     @staticmethod
     def test_errors(b: Vector, z: Vector) -> Any:
-        """The error of predicting each test target b from its z."""
+        """Compute the prediction error of each test sample.
+
+        Args:
+            b: The targets of the test samples.
+            z: The product A x for the test samples.
+
+        Returns:
+            One error per sample. The mean is the metric that `test_metric` names: the mean squared
+                error, the misclassification rate or the Poisson deviance.
+        """
         return (z - b) ** 2
 
     def downhill(self) -> Vector:
-        """For each sample, +1 or -1 if its loss falls for ever as z goes that way, and else 0."""
+        """Find the direction, if any, in which each sample's loss decreases indefinitely.
+
+        Such directions are used to detect problems that have no minimiser.
+
+        Returns:
+            For each sample, +1 if its loss keeps decreasing as z tends to +inf, -1 if it does so as
+                z tends to -inf, and 0 otherwise.
+        """
         return np.zeros_like(self.targets)
 
 
 def checked_parameter(name: str, value: float) -> float:
+    """Return a loss's parameter as a float, after checking that it is finite and positive."""
     if not 0 < value < inf:
         raise InputError(f"{name} must be finite and above 0, got {value}")
     return float(value)
 
 
 def by_task(values: Any, what: str) -> Vector:
-    """A private copy of the targets, as a matrix of samples by tasks."""
+    """Return a copy of a loss's targets as a matrix of samples by tasks.
+
+    Invalid values raise an `InputError` whose message refers to them as `what`.
+    """
     array = real_array(values, what)
     if array.ndim not in (1, 2) or 0 in array.shape[1:]:
         raise InputError(f"{what} must be a vector, or a matrix of tasks, got shape {array.shape}")
@@ -196,6 +246,7 @@ def by_task(values: Any, what: str) -> Vector:
 
 
 def _relative_weights(weights: Any, samples: int) -> Vector:
+    """Validate sample weights and scale them to a mean of 1. None gives an empty array."""
     if weights is None:
         return np.empty(0)
     weights = own_vector(weights, "the sample weights")

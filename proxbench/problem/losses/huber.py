@@ -1,4 +1,4 @@
-"""Huber's loss, for a regression with outliers."""
+"""The Huber loss, for regression with outliers."""
 
 from math import inf
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ from proxbench.problem.proxes.terms import within
 
 
 class HuberSample(NamedTuple):
-    """Its slope is the residual z - b, clipped to the range from -delta to delta."""
+    """The Huber loss of one sample. Its derivative is z - b, clipped to [-delta, delta]."""
 
     delta: float
 
@@ -34,7 +34,20 @@ class HuberSample(NamedTuple):
 
 
 class Huber(CompiledLoss):
-    """The mean of r^2 / 2 where r = |z_i - b_i| is at most delta, and else delta (r - delta/2)."""
+    """The Huber loss, for regression with outliers.
+
+    With r = |z_i - b_i|, the loss of sample i is r^2 / 2 if r <= delta, and delta (r - delta / 2)
+    otherwise. The total loss is the mean over the samples.
+
+    Args:
+        targets: The targets b, as a vector or as a matrix with a column for each task.
+        delta: The positive size of residual at which the loss changes from quadratic to linear.
+        weights: Optional non-negative weights, one for each sample, which make the mean a weighted
+            mean.
+
+    Raises:
+        InputError: If the targets, `delta` or the weights are invalid.
+    """
 
     name = "huber"
     title = "Huber"

@@ -1,4 +1,4 @@
-"""The logistic loss, for two classes."""
+"""The logistic loss, for binary classification."""
 
 from math import exp, expm1, inf, log1p
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from proxbench.problem.losses.compiled import CompiledLoss, Exp, by_task, plain_
 
 @helper
 def _softplus(t: float) -> float:
-    """log(1 + exp(t)), for any t."""
+    """Return log(1 + exp(t)) without overflow."""
     return max(t, 0.0) + log1p(exp(-abs(t)))
 
 
@@ -23,7 +23,7 @@ class LogisticSample(NamedTuple):
 
     def derivatives(self, b: float, z: float, weight: float, exp: Exp) -> tuple[float, float]:
         e = exp(-abs(z))
-        larger = 1.0 / (1.0 + e)  # of the two class probabilities
+        larger = 1.0 / (1.0 + e)  # the larger of the two class probabilities
         wrong = e * larger if b * z > 0.0 else larger  # the probability of the other class
         return -weight * b * wrong, weight * e * larger * larger
 
@@ -42,10 +42,16 @@ class LogisticSample(NamedTuple):
 
 
 class Logistic(CompiledLoss):
-    """The mean of log(1 + exp(-b_i z_i)). Of two label values, the larger is b = +1.
+    """The logistic loss for binary classification: the mean of log(1 + exp(-b_i z_i)).
 
-    Like every built-in loss, it takes a matrix of labels for several tasks, and `weights` for the
-    samples, with which the mean is sum(w l) / sum(w).
+    Args:
+        labels: The class labels, as a vector or as a matrix with a column for each task. They must
+            take exactly two numerical values. The larger becomes b = +1 and the smaller b = -1.
+        weights: Optional non-negative weights, one for each sample, which make the mean a weighted
+            mean.
+
+    Raises:
+        InputError: If there are not exactly two classes, or the labels or weights are invalid.
     """
 
     name = "logistic"

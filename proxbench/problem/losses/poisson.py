@@ -1,4 +1,4 @@
-"""The Poisson loss, for counts."""
+"""The Poisson loss, for regression on counts."""
 
 from math import exp, expm1, inf
 from typing import Any, NamedTuple
@@ -30,7 +30,19 @@ class PoissonSample(NamedTuple):
 
 
 class Poisson(CompiledLoss):
-    """The mean of exp(z_i) - b_i z_i, for counts b. Its curvature has no bound."""
+    """The Poisson loss for regression on counts: the mean of exp(z_i) - b_i z_i.
+
+    Its second derivative is unbounded, so solvers that need a Lipschitz constant do not apply.
+
+    Args:
+        counts: The non-negative targets b, as a vector or as a matrix with a column for each task.
+            They need not be integers.
+        weights: Optional non-negative weights, one for each sample, which make the mean a weighted
+            mean.
+
+    Raises:
+        InputError: If a count is negative or not finite, or the weights are invalid.
+    """
 
     name = "poisson"
     title = "Poisson"

@@ -20,7 +20,16 @@ class SquaredSample(NamedTuple):
 
 
 class Squared(CompiledLoss):
-    """The mean of (z_i - b_i)^2, with no factor of a half."""
+    """The least-squares loss: the mean of (z_i - b_i)^2, with no factor of 1/2.
+
+    Args:
+        targets: The targets b, as a vector or as a matrix with a column for each task.
+        weights: Optional non-negative weights, one for each sample, which make the mean a weighted
+            mean.
+
+    Raises:
+        InputError: If the targets or the weights are invalid.
+    """
 
     name = "squared"
     title = "squared"

@@ -1,4 +1,4 @@
-"""The loss of Student's t noise, as in section 4 of Zhu."""
+"""The Student's t loss for regression with heavy-tailed noise, from section 4 of Zhu's paper."""
 
 from math import log1p
 from typing import Any, NamedTuple
@@ -30,9 +30,18 @@ class StudentTSample(NamedTuple):
 
 
 class StudentT(CompiledLoss):
-    """The sum, not the mean, of log(1 + (z_i - b_i)^2 / nu). It is not convex.
+    """The nonconvex Student's t loss: the sum of log(1 + (z_i - b_i)^2 / nu).
 
-    Sample weights are scaled to a mean of 1.
+    Unlike the other built-in losses, it is a sum over the samples and not a mean.
+
+    Args:
+        targets: The targets b, as a vector or as a matrix with a column for each task.
+        nu: A positive parameter. A sample's loss is convex where (z_i - b_i)^2 <= nu.
+        weights: Optional non-negative weights, one for each sample. They are scaled to a mean of 1,
+            and multiply the terms of the sum.
+
+    Raises:
+        InputError: If the targets, `nu` or the weights are invalid.
     """
 
     name = "student_t"

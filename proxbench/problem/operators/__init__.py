@@ -1,1 +1,1 @@
-"""The A of loss(A x): matrices, the DCT, and A with an intercept or with several tasks."""
+"""Linear operators A for loss(A x): stored matrices, the DCT, intercepts and multiple tasks."""

@@ -1,7 +1,4 @@
-"""A with a last column of ones, whose coefficient is the intercept.
-
-Several tasks on one matrix: x is features by tasks, stored row by row, and so is A x.
-"""
+"""Operators that extend A with a column for the intercept, or apply it to several tasks."""
 
 import numpy as np
 
@@ -11,7 +8,10 @@ from proxbench.problem.operators.matrix import Matrix
 
 
 def with_ones(operator: Operator) -> Operator:
-    """[A 1]. A stored matrix stays one, so that the coordinate methods still apply."""
+    """Return the operator with a last column of ones, whose coefficient is the intercept.
+
+    A stored matrix remains a stored matrix, so that coordinate descent methods still apply.
+    """
     return operator.with_ones() if isinstance(operator, Matrix) else _WithOnes(operator)
 
 
@@ -28,7 +28,10 @@ class _WithOnes(Operator):
 
 
 class Tasks(Operator):
-    """X -> A X. The Kronecker product that this stands for is never formed."""
+    """The operator X -> A X, where X has a column for each of `count` tasks.
+
+    X and A X are flattened row by row. The equivalent Kronecker product is never formed.
+    """
 
     def __init__(self, operator: Operator, count: int) -> None:
         super().__init__((operator.shape[0] * count, operator.shape[1] * count))

@@ -1,4 +1,4 @@
-"""What every operator offers: products with A and A', which it counts."""
+"""The base class of linear operators, which counts the products with A and its transpose A'."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -16,7 +16,10 @@ Product = Callable[["Operator", Vector], Vector]
 
 
 def _track_direct_calls(product: Product) -> Product:
-    """Wraps `apply` or `apply_transposed`, to notice a solver that calls it past the count."""
+    """Wrap `apply` or `apply_transposed` to record calls that bypass `matvec` and `rmatvec`.
+
+    Such calls are missing from `ops`, so they are added to `uncounted`.
+    """
 
     @wraps(product)
     def tracked(self: "Operator", *arguments: Any, **named: Any) -> Vector:
@@ -28,15 +31,34 @@ def _track_direct_calls(product: Product) -> Product:
 
 
 class Operator(ABC):
-    """The A of loss(A x). A subclass supplies `apply` and `apply_transposed`."""
+    """The base class of the linear operator A in loss(A x).
+
+    A subclass calls this constructor and implements `apply` and `apply_transposed`. Solvers call
+    `matvec` and `rmatvec`, which check the vector's length and count the products in `ops`.
+
+    Args:
+        shape: The number of rows and the number of columns of A.
+
+    Raises:
+        InputError: If the shape is not a pair of positive numbers.
+
+    Example:
+        >>> class CumulativeSum(Operator):
+        ...     def apply(self, x):
+        ...         return np.cumsum(x)
+        ...
+        ...     def apply_transposed(self, v):
+        ...         return np.cumsum(v[::-1])[::-1]
+        >>> A = CumulativeSum((100, 100))
+    """
 
     orthonormal_rows: bool = False
-    """Whether A A' = I."""
+    """Whether the rows of A are orthonormal, so that A A' = I."""
 
     uncounted: int = 0
-    """How often the operator was reached in a way that `ops` does not count."""
+    """The number of times that the operator was accessed in a way that `ops` does not count."""
 
-    _counting: int = 0  # how many counted products are under way
+    _counting: int = 0  # the number of `matvec` and `rmatvec` calls in progress
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -49,22 +71,56 @@ class Operator(ABC):
             raise InputError(f"the matrix must have rows and columns, got shape {shape}")
         self.shape = shape
         self.ops = 0
-        """Products with A or A' so far."""
+        """The number of products with A or its transpose so far."""
 
     @abstractmethod
     def apply(self, x: Vector) -> Vector:
-        """A x, as a new array."""
+        """Multiply a vector by A. Subclasses implement this method, and solvers call `matvec`.
+
+        Args:
+            x: A vector with an entry for each column of A.
+
+        Returns:
+            A x, as a new array.
+        """
 
     @abstractmethod
     def apply_transposed(self, v: Vector) -> Vector:
-        """A' v, as a new array."""
+        """Multiply a vector by A'. Subclasses implement this method, and solvers call `rmatvec`.
+
+        Args:
+            v: A vector with an entry for each row of A.
+
+        Returns:
+            A' v, as a new array, where A' is the transpose of A.
+        """
 
     def matvec(self, x: Vector) -> Vector:
-        """A x, counted."""
+        """Multiply a vector by A, and add 1 to the count `ops`.
+
+        Args:
+            x: A vector with an entry for each column of A.
+
+        Returns:
+            A x, as a new array.
+
+        Raises:
+            InputError: If x has the wrong length.
+        """
         return self._counted(self.apply, sized(x, self.shape[1]))
 
     def rmatvec(self, v: Vector) -> Vector:
-        """A' v, counted."""
+        """Multiply a vector by the transpose A', and add 1 to the count `ops`.
+
+        Args:
+            v: A vector with an entry for each row of A.
+
+        Returns:
+            A' v, as a new array.
+
+        Raises:
+            InputError: If v has the wrong length.
+        """
         return self._counted(self.apply_transposed, sized(v, self.shape[0]))
 
     def _counted(self, product: Callable[[Vector], Vector], vector: Vector) -> Vector:
@@ -76,16 +132,29 @@ class Operator(ABC):
             self._counting -= 1
 
     def transposed_norm(self, v: Vector) -> float:
-        """|A' v|."""
+        """Compute the norm of A' v. A subclass may override this method to avoid the product.
+
+        Args:
+            v: A vector with an entry for each row of A.
+
+        Returns:
+            The Euclidean norm of A' v, where A' is the transpose of A.
+        """
         return norm(self.rmatvec(v))
 
     def norm_squared(self) -> float:
-        """|A|^2 by Lanczos iteration. It is never remembered: each run that needs it pays."""
+        """Compute the squared spectral norm of A, by default with Lanczos iteration.
+
+        The result is not cached, so that its cost is included in every run that needs it.
+
+        Returns:
+            The largest eigenvalue of A'A.
+        """
         size = min(self.shape)
         products: list[Callable[[Vector], Vector]] = [self.matvec, self.rmatvec]
         first, second = products[::-1] if size == self.shape[0] else products
         probe = np.random.default_rng(0).standard_normal(size)
-        scale = norm(first(probe)) / norm(probe)  # keeps the iteration clear of overflow
+        scale = norm(first(probe)) / norm(probe)  # rescaling avoids overflow in the iteration
         if size == 1 or not 0 < scale < np.inf:
             return scale * scale
         gram = sparse.linalg.LinearOperator(

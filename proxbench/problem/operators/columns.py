@@ -1,6 +1,8 @@
-"""A matrix as kernels see it: column by column, with one code path for sparse and dense.
+"""Column-wise storage of a sparse or dense matrix, and the kernels that work on its columns.
 
-The range of each column of a matrix, which shows the constant ones.
+Sparse and dense matrices share the type `Columns`, but numba compiles each kernel separately for
+the two. `dot` and `add_column` also choose between two loops: a contiguous one for a column with an
+entry in every row, and an indexed one for any other column.
 """
 
 from typing import Any, NamedTuple
@@ -20,16 +22,21 @@ FOUR = np.uint64(4)
 
 
 class Columns(NamedTuple):
-    """Compressed sparse columns. Indices are unsigned, which spares numba a wrap-around test."""
+    """A matrix in compressed sparse column form, or a dense matrix in column-major order.
+
+    Column j has the entries `values[starts[j]:starts[j + 1]]`. `rows` holds the row of each entry,
+    and is None for a dense matrix. The indices are unsigned, so that numba does not test for
+    negative ones.
+    """
 
     starts: NDArray[np.uint64]
-    rows: NDArray[np.uint32] | None  # None when every entry is stored
+    rows: NDArray[np.uint32] | None
     values: Vector
 
 
 @helper
 def row_of(rows: NDArray[np.uint32] | None, entry: Any, start: Any) -> Any:
-    """The row of a stored entry, in the column that begins at entry `start`."""
+    """Return the row index of a stored entry of the column whose first entry is `start`."""
     if rows is None:  # decided at compile time
         return entry - start
     return rows[entry]
@@ -37,7 +44,10 @@ def row_of(rows: NDArray[np.uint32] | None, entry: Any, start: Any) -> Any:
 
 @helper
 def _sparse_dot(A: Columns, j: int, v: Vector) -> float:
-    """Column j times v, in four running sums. The compiler's own vector code is slower."""
+    """Return the dot product of the sparse column j of A with v.
+
+    The loop keeps four partial sums, which is faster than the compiler's own vectorised code.
+    """
     rows, values, k, end = A.rows, A.values, A.starts[j], A.starts[j + 1]
     first = second = third = fourth = 0.0
     while k + FOUR <= end:
@@ -59,13 +69,13 @@ def is_stored_densely(rows: NDArray[np.uint32] | None) -> bool:
 
 @helper
 def is_full(A: Columns, j: int, rows: int) -> bool:
-    """Whether column j has an entry in every row, so that it can be read with no indices."""
+    """Return whether column j of A has an entry in every row, so its indices need not be read."""
     return is_stored_densely(A.rows) or bool(A.starts[j + 1] - A.starts[j] == np.uint64(rows))
 
 
 @reduction
 def dot(A: Columns, j: int, v: Vector) -> float:
-    """Column j times v."""
+    """Return the dot product of column j of A with v."""
     if not is_full(A, j, v.size):
         return _sparse_dot(A, j, v)
     total, start = 0.0, A.starts[j]
@@ -76,7 +86,7 @@ def dot(A: Columns, j: int, v: Vector) -> float:
 
 @reduction
 def weighted_square(A: Columns, j: int, weights: Vector) -> float:
-    """Entry (j, j) of A' diag(weights) A."""
+    """Return the diagonal entry (j, j) of A' diag(weights) A."""
     total, start = 0.0, A.starts[j]
     for k in range(start, A.starts[j + 1]):
         total += A.values[k] * A.values[k] * weights[row_of(A.rows, k, start)]
@@ -85,7 +95,7 @@ def weighted_square(A: Columns, j: int, weights: Vector) -> float:
 
 @helper
 def add_column(A: Columns, j: int, factor: float, out: Vector) -> None:
-    """out += factor times column j."""
+    """Add `factor` times column j of A to `out`."""
     start, end = A.starts[j], A.starts[j + 1]
     if is_full(A, j, out.size):
         for k in range(start, end):
@@ -97,7 +107,7 @@ def add_column(A: Columns, j: int, factor: float, out: Vector) -> None:
 
 @kernel
 def multiply(A: Columns, x: Vector, out: Vector) -> None:
-    """out += A x, skipping the columns where x is zero."""
+    """Add A x to `out`, skipping the columns where x is zero."""
     for j in range(x.size):
         if x[j] != 0.0:
             add_column(A, j, x[j], out)
@@ -105,13 +115,13 @@ def multiply(A: Columns, x: Vector, out: Vector) -> None:
 
 @kernel
 def multiply_transposed(A: Columns, v: Vector, out: Vector) -> None:
-    """out = A' v."""
+    """Set `out` to A' v."""
     for j in range(out.size):
         out[j] = dot(A, j, v)
 
 
 def column_ranges(matrix: Any) -> tuple[Vector, Vector]:
-    """The lowest and the highest entries, of a dense or a sparse matrix."""
+    """Return the minimum and the maximum of each column of a dense or sparse matrix."""
     ends = matrix.min(axis=0), matrix.max(axis=0)
     low, high = (np.ravel(end.toarray() if sparse.issparse(end) else end) for end in ends)
     return low, high

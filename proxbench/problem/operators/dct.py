@@ -1,8 +1,8 @@
-"""Rows of the orthonormal DCT-II, applied by FFT and never stored.
+"""Selected rows of the orthonormal discrete cosine transform (DCT-II), applied by FFT.
 
-Makhoul's reordering v of x turns entry k of the DCT into Re(phase_k FFT(v)_k). Only some entries
-are wanted, so v is dealt into interleaved lanes, each lane gets a short FFT that fits the cache,
-and the last stage, a sum over the lanes, is done for the wanted entries alone.
+If v is Makhoul's reordering of x, entry k of the DCT is Re(phase_k FFT(v)_k). The vector v is split
+into interleaved subsequences, called lanes, whose short FFTs fit in the processor's cache. The last
+stage of the full FFT is a sum over the lanes, and it is computed only for the selected entries.
 """
 
 from math import gcd
@@ -20,10 +20,14 @@ from proxbench.problem.operators.base import Operator
 Complex = NDArray[np.complex128]
 
 LANES = 8
+"""The largest number of interleaved subsequences into which the FFT is split."""
 
 
 class _Entries(NamedTuple):
-    """Entry place[i] of A x is Re sum_r phase[i] twiddle[i]^r FFT(lane r)[frequency[i]]."""
+    """The constants that combine the lanes' FFTs into the selected entries of the DCT.
+
+    Entry place[i] of A x is Re sum_r phase[i] twiddle[i]^r FFT(lane r)[frequency[i]].
+    """
 
     place: NDArray[np.uint32]
     frequency: NDArray[np.uint32]  # ascending, so that the lanes are read in order
@@ -32,7 +36,18 @@ class _Entries(NamedTuple):
 
 
 class PartialDct(Operator):
-    """The given rows, counted from 0, of the n x n orthonormal DCT-II. A A' = I."""
+    """Selected rows of the n x n orthonormal discrete cosine transform (DCT-II), as an operator.
+
+    The matrix is never stored, and a product costs O(n log n). The rows are orthonormal, so A A' =
+    I.
+
+    Args:
+        n: The length of the signal, which is the number of columns.
+        rows: The indices of the rows to keep, as distinct integers from 0 to n - 1.
+
+    Raises:
+        InputError: If `rows` is empty, or an index is repeated, out of range or not an integer.
+    """
 
     orthonormal_rows = True
 
@@ -73,12 +88,16 @@ class PartialDct(Operator):
 
 @helper
 def _index_in_x(i: int, n: int) -> Any:
-    """Where entry i of v stands in x: the even entries, then the odd ones backwards."""
+    """Return the index in x of entry i of Makhoul's reordering of x.
+
+    The reordering lists the even entries, and then the odd entries in reverse.
+    """
     return np.uint64(2 * i if 2 * i < n else 2 * (n - i) - 1)
 
 
 @kernel
 def _split_into_lanes(x: Vector, lanes: Vector) -> None:
+    """Write Makhoul's reordering of x into the rows of `lanes`, as interleaved subsequences."""
     count = len(lanes)
     for j in range(x.size // count):
         for r in range(count):
@@ -87,6 +106,7 @@ def _split_into_lanes(x: Vector, lanes: Vector) -> None:
 
 @kernel
 def _merge_lanes(lanes: Vector) -> Vector:
+    """Return the vector x that `_split_into_lanes` would split into these lanes."""
     count, x = len(lanes), np.empty(lanes.size)
     for j in range(x.size // count):
         for r in range(count):
@@ -96,6 +116,7 @@ def _merge_lanes(lanes: Vector) -> Vector:
 
 @reduction
 def _combine(entries: _Entries, spectra: Complex) -> Vector:
+    """Compute the selected entries of the DCT from `spectra`, the FFTs of the lanes."""
     out = np.empty(entries.place.size)
     for i in range(out.size):
         total, twiddle, frequency = 0j, entries.twiddle[i], entries.frequency[i]
@@ -107,10 +128,11 @@ def _combine(entries: _Entries, spectra: Complex) -> Vector:
 
 @reduction
 def _spread(entries: _Entries, v: Vector, length: int, spectra: Complex) -> None:
+    """Fill `spectra` so that the inverse FFTs of its rows are the lanes of A' v."""
     spectra[:] = 0.0
     for i in range(v.size):
         frequency, twiddle = entries.frequency[i], entries.twiddle[i]
-        # The inverse real FFT counts each frequency twice, but for the two at the ends.
+        # The inverse real FFT counts each frequency twice, except the two at the ends.
         share = 1.0 if frequency == 0 or 2 * frequency == length else 0.5
         factor = share * v[entries.place[i]] * entries.phase[i]
         for r in range(len(spectra)):

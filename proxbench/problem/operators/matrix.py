@@ -1,7 +1,4 @@
-"""A matrix whose entries are stored, as the coordinate methods need.
-
-Turns what a user gives as A into an `Operator`.
-"""
+"""The operator for a stored matrix, and the conversion of a user's A to an `Operator`."""
 
 from copy import copy
 from typing import Any
@@ -16,10 +13,13 @@ from proxbench.problem.operators.columns import Columns, multiply, multiply_tran
 
 
 class Matrix(Operator):
-    """A stored matrix: sparse if it comes as a scipy sparse matrix, and dense otherwise."""
+    """An operator whose entries are stored, as coordinate descent methods require.
+
+    The storage is sparse if the input is a scipy sparse matrix, and dense otherwise.
+    """
 
     counted_columns: Columns
-    """The entries, for a solver that adds each of its passes over them to `ops`."""
+    """The matrix's entries, for a solver that itself adds each pass over them to `ops`."""
 
     def __init__(self, matrix: Any) -> None:
         if sparse.issparse(matrix):
@@ -33,17 +33,23 @@ class Matrix(Operator):
 
     @property
     def columns(self) -> Columns:
-        """The entries, for a solver that counts nothing. Its run then shows no `ops`."""
+        """The matrix's entries, for a solver that does not count its passes over them.
+
+        No `ops` are reported for a run that reads this property.
+        """
         self.uncounted += 1
         return self.counted_columns
 
     def as_scipy(self) -> Any:
-        """A CSC matrix or a Fortran array that shares its values. Its products are not counted."""
+        """Return the matrix as a CSC matrix or a Fortran array, sharing its values if possible.
+
+        Products with the result are not counted, so no `ops` are reported for the run.
+        """
         self.uncounted += 1
         return self.counted_scipy()
 
     def counted_scipy(self) -> Any:
-        """The same, for a solver that adds each of its passes over it to `ops`."""
+        """Return a CSC matrix or a Fortran array, for a solver that counts its own products."""
         starts, rows, values = self.counted_columns
         values = np.require(values, requirements="W")
         if rows is None:
@@ -53,11 +59,11 @@ class Matrix(Operator):
         return sparse.csc_matrix(arrays, self.shape)
 
     def read_only(self, columns: int) -> Any:
-        """Its first columns, as a CSC array or a Fortran array that cannot be changed."""
+        """Return the first `columns` columns as a read-only CSC array or Fortran array."""
         starts, rows, values = self.counted_columns
         if rows is None:
             return frozen_view(values.reshape(self.shape, order="F")[:, :columns])
-        # Every pass asks for this on its clock, so the row indices are not copied if they fit.
+        # This call is timed in every run, so avoid copying the row indices if they fit in int32.
         indices = rows.view(np.int32) if values.size < 2**31 else rows.astype(np.int64)
         end = starts[columns]
         arrays = values[:end], indices[:end], starts[: columns + 1].astype(indices.dtype)
@@ -67,7 +73,7 @@ class Matrix(Operator):
         return frozen
 
     def with_ones(self) -> "Matrix":
-        """A copy with a last column of ones."""
+        """Return a copy of the matrix with a column of ones appended."""
         (starts, rows, values), (m, n) = self.counted_columns, self.shape
         wider = copy(self)
         wider.shape, wider.ops = (m, n + 1), 0
@@ -90,6 +96,7 @@ class Matrix(Operator):
 
 
 def frozen_view(array: Any) -> Any:
+    """Return a read-only view of an array."""
     view = array.view()
     view.flags.writeable = False
     return view
@@ -127,7 +134,10 @@ class _FromScipy(Operator):
 
 
 def as_operator(A: Any) -> Operator:
-    """From an `Operator`, a scipy `LinearOperator` or sparse matrix, or what numpy reads as one."""
+    """Convert a scipy `LinearOperator`, a sparse matrix or an array-like matrix to an `Operator`.
+
+    An `Operator` is returned unchanged.
+    """
     if isinstance(A, Operator):
         return A
     return _FromScipy(A) if isinstance(A, sparse.linalg.LinearOperator) else Matrix(A)

@@ -1,1 +1,1 @@
-"""The penalties, one to a file. `built_in.py` says what a new one must tell of itself."""
+"""The built-in penalties. `built_in.py` defines the interface that a new one must implement."""

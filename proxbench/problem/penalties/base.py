@@ -1,4 +1,4 @@
-"""Convex penalties, known through their proximal maps."""
+"""The base class of convex penalties, which solvers access through the proximal map (prox)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,52 +9,127 @@ from proxbench.problem.arrays import EPSILON, Vector
 
 
 class Jacobian(NamedTuple):
-    """A generalised Jacobian of a prox: symmetric, with eigenvalues from 0 to 1."""
+    """An element of the generalised Jacobian of a prox, as returned by `Penalty.jacobian`.
+
+    It represents a symmetric matrix with eigenvalues between 0 and 1.
+    """
 
     times: Callable[[Vector], Vector]
-    """Its product with a vector, as a new array."""
+    """A function that multiplies a vector by the Jacobian and returns a new array."""
 
     mean: float
-    """The mean of its diagonal."""
+    """The mean of the Jacobian's diagonal entries."""
 
 
 class Penalty(ABC):
-    """The g of f + g. A subclass supplies `value` and `prox`."""
+    """The base class of penalties: the convex, possibly nonsmooth term g(x) of the objective.
+
+    A subclass must implement `value` and `prox`. To support the semismooth Newton methods, it also
+    implements `jacobian` and sets `has_jacobian = True`.
+
+    Example:
+        >>> class NonNegative(Penalty):
+        ...     def value(self, x):
+        ...         return 0.0 if x.min() >= 0 else np.inf
+        ...
+        ...     def prox(self, v, step):
+        ...         return np.maximum(v, 0.0)
+    """
 
     convex: bool = True
+    """Whether the penalty is convex, which the stopping test assumes."""
 
     has_jacobian: bool = False
-    """Whether `jacobian` is supplied too, as the semismooth Newton methods need."""
+    """Whether the penalty implements `jacobian`, which the semismooth Newton methods need."""
 
     @abstractmethod
     def value(self, x: Vector) -> float:
-        """g(x)."""
+        """Evaluate the penalty.
+
+        Args:
+            x: The vector of coefficients.
+
+        Returns:
+            The penalty at x, which is inf if x violates a constraint.
+        """
 
     @abstractmethod
     def prox(self, v: Vector, step: float) -> Vector:
-        """The minimiser of step g(x) + |x - v|^2 / 2, as a new array."""
+        """Apply the proximal map of the penalty g.
+
+        Args:
+            v: The input vector, which must not be modified.
+            step: The positive step size that multiplies g.
+
+        Returns:
+            The x that minimises step g(x) + |x - v|^2 / 2, as a new array.
+        """
 
     def residual(self, x: Vector, gradient: Vector) -> Vector:
-        """x - prox(x - gradient), which is zero just where x is stationary."""
-        # If x is large, x - gradient loses digits of the gradient. The last term puts them back.
+        """Compute the proximal gradient residual, which is zero exactly at stationary points.
+
+        Args:
+            x: The current point.
+            gradient: The gradient of the smooth part of the objective at x.
+
+        Returns:
+            The vector x - prox(x - gradient), with a step size of 1.
+        """
+        # If x is large, x - gradient loses digits of the gradient. The last term restores them.
         v = x - gradient
         return x - self.prox(v, 1.0) + (gradient - (x - v))
 
     def change(self, x: Vector, d: Vector) -> float:
-        """g(x + d) - g(x), less its rounding error, so that noise never fails a descent test."""
+        """Compute the change in the penalty g along a step, for a line search.
+
+        The default implementation subtracts a bound on its own rounding error, so that rounding
+        cannot make a descent test fail.
+
+        Args:
+            x: The current point.
+            d: The step.
+
+        Returns:
+            g(x + d) - g(x).
+        """
         before = self.value(x)
         return self.value(x + d) - before - 8 * EPSILON * abs(before)
 
     def jacobian(self, v: Vector, step: float) -> Jacobian:
-        """An element of the generalised Jacobian of `prox(., step)` at v."""
+        """Compute an element of the generalised Jacobian of the prox.
+
+        Args:
+            v: The input of `prox` at which to differentiate.
+            step: The step size of `prox`.
+
+        Returns:
+            The Jacobian of `prox(v, step)` with respect to v.
+
+        Raises:
+            NotImplementedError: If the penalty does not implement a Jacobian.
+        """
         raise NotImplementedError(f"{type(self).__name__} has no generalised Jacobian")
 
     def nearest_feasible(self, x: Vector) -> Vector:
-        """x, or if g is infinite there, the nearest point where it is not.
+        """Project a point onto the set where the penalty is finite.
 
-        Starts pass through this, and so do steps, which can leave a constraint by rounding.
+        This is applied to starting points, and to steps, which can violate a constraint through
+        rounding.
+
+        Args:
+            x: The point to project.
+
+        Returns:
+            x if the penalty is finite there, and otherwise the nearest point at which it is.
         """
         return x if self.value(x) < inf else self.prox(x, EPSILON**2)
 
     def check(self, n: int) -> None:  # noqa: B027
-        """Raise an `InputError` if the penalty does not fit an x of n entries."""
+        """Check that the penalty fits the size of a problem. By default every size is accepted.
+
+        Args:
+            n: The number of entries of x.
+
+        Raises:
+            InputError: If the penalty cannot be applied to a vector of that length.
+        """

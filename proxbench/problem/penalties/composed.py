@@ -1,4 +1,4 @@
-"""Penalties of a user's own W x + b."""
+"""Penalties on an affine function W x + b of the coefficients."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -16,7 +16,18 @@ from proxbench.problem.penalties.built_in import BuiltIn, checked_weight
 
 
 class Composed(BuiltIn):
-    """psi(W x + b), for any penalty psi. W is sparse or dense."""
+    """The penalty psi(W x + b): a convex penalty psi composed with an affine map.
+
+    Its prox is computed iteratively, through the dual problem.
+
+    Args:
+        psi: The penalty to apply to W x + b.
+        W: A dense or sparse matrix with a column for each coefficient.
+        b: A vector with an entry for each row of W. The default is zero.
+
+    Raises:
+        InputError: If `psi` is not a `Penalty`, or W or b is invalid or has the wrong size.
+    """
 
     def __init__(self, psi: Penalty, W: Any, b: Any = None) -> None:
         if not isinstance(psi, Penalty):
@@ -52,7 +63,7 @@ class Composed(BuiltIn):
 
 
 def _affine_map(W: Any, b: Any) -> tuple[Any, Vector]:
-    rows, _ = Matrix(W).shape  # which checks W
+    rows, _ = Matrix(W).shape  # constructing a Matrix validates W
     W = sparse.csr_array(W if sparse.issparse(W) else real_array(W, "W"), copy=True)
     return W, np.zeros(rows) if b is None else sized(own_vector(b, "b"), rows)
 
@@ -63,7 +74,23 @@ def _check_width(width: int, n: int) -> None:
 
 
 class Norm(BuiltIn):
-    """weight |W x + b|, in the l1 norm or (`order=2`) the l2 norm. W is sparse or dense."""
+    """The penalty weight * |W x + b|, in the l1 norm or the l2 norm.
+
+    Its prox is computed iteratively, through the dual problem.
+
+    Args:
+        weight: The non-negative weight of the penalty.
+        W: A dense or sparse matrix with a column for each coefficient.
+        b: A vector with an entry for each row of W. The default is zero.
+        order: 1 for the l1 norm, or 2 for the l2 norm.
+
+    Raises:
+        InputError: If an argument is invalid, or b does not match the size of W.
+
+    Example:
+        >>> second_differences = np.diff(np.eye(100), 2, axis=0)
+        >>> trend_filter = Norm(0.1, second_differences)
+    """
 
     def __init__(self, weight: float, W: Any, b: Any = None, order: Literal[1, 2] = 1) -> None:
         if order not in (1, 2):

@@ -1,4 +1,4 @@
-"""The fused penalty: the total variation of x along its coordinates."""
+"""The fused lasso penalty, which is the one-dimensional total variation of x."""
 
 from typing import ClassVar
 
@@ -14,7 +14,16 @@ from proxbench.problem.proxes.total_variation import total_variation_prox
 
 
 class Fused(BuiltIn):
-    """weight sum_j |x_(j+1) - x_j|."""
+    """The fused lasso penalty: weight * sum_j |x_(j+1) - x_j|.
+
+    It favours piecewise constant solutions. Its prox is exact and takes linear time.
+
+    Args:
+        weight: The non-negative weight of the penalty.
+
+    Raises:
+        InputError: If the weight is negative or not finite.
+    """
 
     weight_keys: ClassVar = {"fused": False}
     family = Family.FUSED

@@ -1,4 +1,4 @@
-"""The group lasso, and its forms with an lp norm for each group."""
+"""The group lasso penalty, with the l2 norm or another lp norm on each group."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -27,10 +27,24 @@ from proxbench.problem.proxes.group_l2 import GroupLayout, consecutive_layout, e
 
 
 class Group(BuiltIn):
-    """weight sum_J weights_J |x_J|_p, where p is `norm`: from 1 to 2, or inf.
+    """The group lasso penalty: weight * sum_k weights[k] |x_k|_p, where x_k is group k of x.
 
-    `groups` is a size, for consecutive groups of which the last may be shorter; or lists of
-    coordinates, counted from 0, which may overlap and need not cover x.
+    If the groups overlap, the prox is computed iteratively, through the dual problem.
+
+    Args:
+        weight: The non-negative weight of the whole penalty.
+        groups: Either a group size or a list of groups. A size divides x into consecutive groups,
+            of which the last may be shorter. In a list, each group is a sequence of coordinates
+            counted from 0. Such groups may overlap, and need not cover x.
+        norm: The exponent p of each group's norm: a number from 1 to 2, or inf.
+        weights: A non-negative factor for each group. The default is 1, whatever the group's size.
+
+    Raises:
+        InputError: If an argument is invalid.
+
+    Example:
+        >>> blocks_of_five = Group(0.1, 5)
+        >>> overlapping = Group(0.1, [[0, 1, 2], [2, 3]], weights=[1, 2])
     """
 
     weight_keys: ClassVar = {"group": True}
@@ -89,7 +103,17 @@ class Group(BuiltIn):
         self.on(n)
 
     def on(self, n: int) -> tuple[GroupLayout, Vector]:
-        """The groups of an x of n entries, and the whole weight of each."""
+        """Lay out the groups for a vector of a given length.
+
+        Args:
+            n: The number of entries of x.
+
+        Returns:
+            The coordinates of the groups, and an array with `weight * weights[k]` for each group k.
+
+        Raises:
+            InputError: If a coordinate is out of range, or there is not one weight for each group.
+        """
         if n not in self._layouts:
             if self._width > n:
                 raise InputError(
@@ -108,7 +132,7 @@ class Group(BuiltIn):
         return self.norm == 2
 
     def _selection_matrix(self, n: int) -> Any:
-        """The matrix that lists the entries of each group in turn."""
+        """Return the sparse matrix that maps x to the concatenation of its groups."""
         identity, members = sparse.eye_array(n, format="csr"), self.on(n)[0].members
         return identity if members is None else identity[members]
 
@@ -127,7 +151,7 @@ class Group(BuiltIn):
         return [Piece.through_prox(disjoint, self._selection_matrix(n))]
 
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
-        """Each entry of u is shared equally among the weighted groups that hold it."""
+        # Divide each entry of u equally among the groups of positive weight that contain it.
         layout, radii = self.on(n)
         is_weighted = radii > 0
         sizes = np.diff(layout.starts).astype(np.int64)
@@ -170,7 +194,8 @@ class Group(BuiltIn):
         (layout, radii), v = self.on(len(v)), sized(v, len(v))
         thresholds, lengths = step * radii, group_l2.lengths(layout, v)
         sizes = np.diff(layout.starts).astype(np.float64)
-        with np.errstate(all="ignore"):  # what each group's block lacks of the identity's trace
+        # `lost` is the size of each group minus the trace of its block of the Jacobian.
+        with np.errstate(all="ignore"):
             lost = np.where(lengths > thresholds, (sizes - 1) * thresholds / lengths, sizes)
         product = partial(group_l2.jacobian_product, layout, thresholds, v, lengths)
         return Jacobian(
@@ -178,16 +203,15 @@ class Group(BuiltIn):
         )
 
     def jacobian_root(self, v: Vector, step: float) -> Any:
-        """On a surviving group the Jacobian is a I + (1 - a) u u', where u is v at unit length.
-
-        So R has a column for each of the group's coordinates, and one more for u.
-        """
+        # On a group that the prox leaves non-zero, the Jacobian is a I + (1 - a) u u', where u is
+        # the group of v scaled to unit length. R has a column for each of the group's coordinates,
+        # and one more for u.
         (layout, radii), selection = self.on(len(v)), self._selection_matrix(len(v))
         lengths, sizes = group_l2.lengths(layout, v), np.diff(layout.starts).astype(np.int64)
         with np.errstate(all="ignore"):
             a = np.where(radii > 0, np.maximum(1 - step * radii / lengths, 0.0), 1.0)
             of_v = np.where((a > 0) & (a < 1), np.sqrt(1 - a) / lengths, 0.0)
-        diagonal = 1 - np.repeat(1 - a, sizes) @ selection  # 1 where no group reaches
+        diagonal = 1 - np.repeat(1 - a, sizes) @ selection  # 1 for coordinates in no group
         arrays = (
             np.repeat(of_v, sizes) * (selection @ v),
             selection.indices,

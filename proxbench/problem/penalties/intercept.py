@@ -1,4 +1,4 @@
-"""A penalty that leaves the intercept alone."""
+"""The extension of a penalty to a vector that ends with an unpenalised intercept."""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -25,7 +25,10 @@ from proxbench.problem.proxes.terms import UNPENALISED
 
 
 def sparing_last(count: int, penalty: Penalty) -> Penalty:
-    """The penalty on all but the last `count` entries of x. A separable one stays separable."""
+    """Extend a penalty to a vector with `count` more entries at the end, which are unpenalised.
+
+    A separable penalty remains separable.
+    """
     if family_of(penalty) is Family.SEPARABLE:
         table = cast(Separable, penalty).table
         return Separable.of_table(np.vstack([table, [UNPENALISED] * count]))
@@ -33,7 +36,7 @@ def sparing_last(count: int, penalty: Penalty) -> Penalty:
 
 
 class ExceptIntercept(BuiltIn):
-    """`penalty` on the coefficients. The last `count` entries, one for each task, are free."""
+    """A penalty that applies to all but the last `count` entries of x, which are the intercepts."""
 
     def __init__(self, penalty: Penalty, count: int) -> None:
         self.penalty, self._count = penalty, count
@@ -53,7 +56,7 @@ class ExceptIntercept(BuiltIn):
         return is_as_built(self.penalty) and self.penalty.is_seminorm
 
     def pieces(self, n: int) -> list[Piece]:
-        """Those of `penalty`. Their W have no entries in the intercept's columns."""
+        # The matrices W of these terms have no columns for the intercept.
         return pieces_of(self.penalty, n - self._count)
 
     def conic(self, n: int) -> Conic:

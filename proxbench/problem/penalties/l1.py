@@ -1,4 +1,4 @@
-"""The l1 norm, which gives the lasso."""
+"""The l1 penalty of the lasso."""
 
 from math import inf
 from typing import Any, ClassVar
@@ -24,7 +24,16 @@ from proxbench.problem.proxes.terms import (
 
 
 class L1(Separable):
-    """weight |x|_1: the commonest case, whose own kernels run in vector instructions."""
+    """The lasso penalty: weight * sum_j |x_j|.
+
+    It equals `Separable(l1=weight)`, but has its own vectorised kernels.
+
+    Args:
+        weight: The non-negative weight of the penalty.
+
+    Raises:
+        InputError: If the weight is negative or not finite.
+    """
 
     weight_keys: ClassVar = {"l1": True}
     has_jacobian = True

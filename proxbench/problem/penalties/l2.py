@@ -1,4 +1,4 @@
-"""The l2 norm."""
+"""The l2 norm as a penalty."""
 
 from typing import Any, ClassVar
 
@@ -7,7 +7,16 @@ from proxbench.problem.penalties.group import Group
 
 
 class L2(Group):
-    """weight |x|: the norm, not its square."""
+    """The penalty weight * |x|_2: the Euclidean norm, not its square.
+
+    For the squared norm, use `Separable(ridge=weight)`, which is weight * |x|_2^2 / 2.
+
+    Args:
+        weight: The non-negative weight of the penalty.
+
+    Raises:
+        InputError: If the weight is negative or not finite.
+    """
 
     weight_keys: ClassVar = {"l2": True}
 

@@ -15,7 +15,18 @@ from proxbench.problem.penalties.built_in import (
 
 
 class Nuclear(BuiltIn):
-    """weight times the sum of the singular values of x, a matrix that is stored row by row."""
+    """The nuclear norm penalty: weight times the sum of the singular values of x as a matrix.
+
+    It favours solutions of low rank. Its prox soft-thresholds the singular values.
+
+    Args:
+        weight: The non-negative weight of the penalty.
+        columns: The number of columns of the matrix, which x stores row by row. It is usually the
+            number of tasks.
+
+    Raises:
+        InputError: If the weight is negative or not finite, or `columns` is not a positive integer.
+    """
 
     weight_keys: ClassVar = {"nuclear": True}
     has_conic = False
@@ -30,21 +41,20 @@ class Nuclear(BuiltIn):
         check_whole_rows(self.columns, n)
 
     def _singular_values(self, x: Vector) -> Vector:
-        if not np.isfinite(x).all():  # LAPACK would raise, where a run should end as diverged
+        if not np.isfinite(x).all():  # avoid a LAPACK error, so that the run ends as diverged
             return np.full(1, np.nan)
         return np.asarray(np.linalg.svd(np.reshape(x, (-1, self.columns)), compute_uv=False))
 
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
-        """The largest singular value."""
         if not self.weight:
             return of_zero(n)
+        # The dual of the nuclear norm is the largest singular value.
         return DualNorm(lambda u: self._singular_values(u)[0] / self.weight, np.empty((n, 0)))
 
     def value(self, x: Vector) -> float:
         return self.weight * float(self._singular_values(x).sum())
 
     def prox(self, v: Vector, step: float) -> Vector:
-        """Soft-threshold the singular values."""
         if not np.isfinite(v).all():
             return np.full(len(v), np.nan)
         left, values, right = np.linalg.svd(np.reshape(v, (-1, self.columns)), full_matrices=False)

@@ -1,4 +1,4 @@
-"""The l2 norms of the rows of x, which select the same features for all tasks."""
+"""The multi-task lasso penalty, which sums the l2 norms of the rows of x."""
 
 from typing import Any, ClassVar
 
@@ -11,9 +11,17 @@ from proxbench.problem.penalties.group import Group
 
 
 class Rows(Group):
-    """weight times the sum of the l2 norms of x's rows, where x is stored row by row.
+    """The multi-task lasso penalty: weight times the sum of the l2 norms of the rows of x.
 
-    With a column for each task, it selects the same features for all tasks.
+    When x has a column for each task, the penalty selects the same features for all tasks.
+
+    Args:
+        weight: The non-negative weight of the penalty.
+        columns: The number of columns of the matrix, which x stores row by row. It is usually the
+            number of tasks.
+
+    Raises:
+        InputError: If the weight is negative or not finite, or `columns` is not a positive integer.
     """
 
     weight_keys: ClassVar = {"rows": True}

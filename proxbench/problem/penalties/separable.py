@@ -1,4 +1,4 @@
-"""Penalties that are a sum over coordinates: lasso, ridge, elastic net, factors and bounds."""
+"""Penalties that are sums over coordinates: lasso, ridge and elastic net, with optional bounds."""
 
 from math import inf
 from typing import Any, ClassVar, Self
@@ -31,9 +31,24 @@ from proxbench.problem.proxes.terms import (
 
 
 class Separable(BuiltIn):
-    """sum_j factors_j (l1 |x_j| + ridge x_j^2 / 2), for lower <= x_j <= upper.
+    """The elastic net penalty, with optional factors and bounds for each coordinate.
 
-    A bound is a number, or has one entry for each coordinate as `factors` does.
+    The penalty is sum_j factors[j] (l1 |x_j| + ridge x_j^2 / 2) if lower <= x <= upper, and is
+    infinite otherwise.
+
+    Args:
+        l1: The non-negative weight of the l1 norm.
+        ridge: The non-negative weight of half the squared l2 norm.
+        factors: A non-negative multiplier of both weights for each coordinate. The default is 1.
+        lower: The lower bound, as one number or as a vector with an entry for each coordinate.
+        upper: The upper bound, in the same form as `lower`.
+
+    Raises:
+        InputError: If a weight or factor is negative, a lower bound exceeds its upper bound, or the
+            vectors differ in length.
+
+    Example:
+        >>> non_negative_elastic_net = Separable(l1=0.1, ridge=0.01, lower=0)
     """
 
     weight_keys: ClassVar = {"l1": True, "ridge": False}
@@ -74,23 +89,46 @@ class Separable(BuiltIn):
             "upper": upper if np.isfinite(high).any() else None,
         }
         self.given: dict[str, Any] = {k: value for k, value in given.items() if value is not None}
-        """The arguments that have an effect, and `l1`."""
+        """The constructor's arguments that differ from their defaults, and always `l1`."""
 
     @property
     def table(self) -> TermTable:
-        """The penalty as kernels take it. `proxes/terms.py` describes it."""
+        """The penalty as an array whose columns are the l1 weight, ridge weight and two bounds.
+
+        The last row belongs to the last coordinate of x, and so on backwards. The first row also
+        applies to all earlier coordinates, so a uniform penalty has a single row.
+        """
         return self._table
 
     @classmethod
     def of_table(cls, table: TermTable) -> Self:
-        """Skips the checks, which on a small path would take longer than solving at one weight."""
+        """Build a separable penalty from a table of weights and bounds, without validating it.
+
+        On a small regularisation path, validation would take longer than solving at one weight.
+
+        Args:
+            table: An array in the form of the `table` property.
+
+        Returns:
+            A penalty that uses the array without copying it.
+        """
         penalty = cls.__new__(cls)
         penalty._table, penalty._is_aligned, penalty.given = table, True, {"l1": 0.0}
         return penalty
 
     @staticmethod
     def summed(penalties: list["Separable"]) -> "Separable":
-        """Their sum as one penalty: the weights add up, and the bounds intersect."""
+        """Combine separable penalties by adding their weights and intersecting their bounds.
+
+        Args:
+            penalties: The penalties to add. An empty list gives the zero penalty.
+
+        Returns:
+            The sum, as one separable penalty.
+
+        Raises:
+            InputError: If the factors or bounds differ in length, or the bounds do not intersect.
+        """
         if len(penalties) < 2:
             return penalties[0] if penalties else Separable()
         try:
@@ -110,15 +148,17 @@ class Separable(BuiltIn):
 
     @property
     def is_uniform(self) -> bool:
+        """Whether one set of weights and bounds applies to every coordinate."""
         return len(self.table) == 1
 
     @property
     def is_bounded(self) -> bool:
+        """Whether any coordinate has a finite lower or upper bound."""
         return bool(np.isfinite(self.table[:, LOWER:]).any())
 
     @property
     def has_conic(self) -> bool:
-        """Whether it is a weighted l1 norm."""
+        """Whether the penalty is a weighted l1 norm, with no ridge term and no bounds."""
         return not (self.is_bounded or self.table[:, RIDGE_WEIGHT].any())
 
     @property
@@ -133,7 +173,8 @@ class Separable(BuiltIn):
         return Conic.of(sparse.eye_array(n), terms.in_full(self.table, n)[:, L1_WEIGHT])
 
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
-        """A ridge or a box widens a coordinate's ball, as far as its conjugate is below level/n."""
+        # A ridge or a box constraint enlarges a coordinate's dual interval, up to the radius at
+        # which the conjugate of its term is still at most level / n.
         l1, ridge, lower, upper = terms.in_full(self.table, n).T
         with np.errstate(divide="ignore"):
             in_box = level / (n * np.maximum(np.abs(lower), np.abs(upper)))
@@ -207,6 +248,7 @@ def _change(table: TermTable, x: Vector, d: Vector) -> float:
 
 @kernel
 def _prox_derivatives(table: TermTable, v: Vector, step: float) -> Vector:
+    """Return the diagonal of the generalised Jacobian of a separable penalty's prox at v."""
     out = np.zeros(v.size)
     for j in range(v.size):
         term = term_of(table, j, v.size)

@@ -22,9 +22,19 @@ from proxbench.problem.penalties.separable import Separable
 
 
 class Sum(BuiltIn):
-    """The sum of convex penalties, such as `Sum(L1(0.1), Fused(0.1), Group(0.2, 10))`.
+    """The sum of several convex penalties.
 
-    Its prox is a chain of the terms' own where that is exact, and else is found through the dual.
+    The prox is computed by applying the terms' proxes in turn where that is known to be exact.
+    Otherwise it is computed iteratively, through the dual problem.
+
+    Args:
+        *terms: The penalties to add. Nested sums are flattened.
+
+    Raises:
+        InputError: If a term is not a `Penalty`, or the terms' factors or bounds are incompatible.
+
+    Example:
+        >>> penalty = Sum(L1(0.1), Fused(0.1), Group(0.2, 10))
     """
 
     def __init__(self, *terms: Penalty) -> None:
@@ -72,7 +82,7 @@ class Sum(BuiltIn):
         return [piece for term in self.terms for piece in pieces_of(term, n)]
 
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
-        """The dual ball of any one term lies within that of the sum."""
+        # The dual ball of the sum contains that of each term, so any term's bound is valid.
         found = [term.dual_norm(n, level) for term in self.terms if is_as_built(term)]
         if whole := [each for each in found if each and not each.free.size]:
             slack = max(each.slack for each in whole)
@@ -89,7 +99,15 @@ class Sum(BuiltIn):
         return sum(term.change(x, d) for term in self.terms)
 
     def nearest_feasible(self, x: Vector) -> Vector:
-        """Projects for each term in turn, which is exact unless two of them are constraints."""
+        """Project a point onto each term's feasible set in turn.
+
+        Args:
+            x: The point to project.
+
+        Returns:
+            The last projection. It is the nearest feasible point if at most one term has
+                constraints.
+        """
         for term in self.terms:
             x = term.nearest_feasible(x)
         return x
@@ -112,11 +130,12 @@ def _in_families(terms: list[Penalty], *families: Family) -> list[Any]:
 def _proxes_compose(
     fused: float, separable: Separable, others: Sequence[Penalty], norms: Sequence[Penalty]
 ) -> bool:
-    """Whether fused, then separable, then the others, then l2 give the prox of their sum.
+    """Return whether applying the terms' proxes in turn gives the exact prox of their sum.
 
-    A prox composes with the next if the next keeps its subgradients (Yu 2013). The same separable
-    prox on every coordinate keeps the order of neighbours, that of disjoint groups keeps signs, and
-    the l2 prox only rescales.
+    The order is the fused term, the separable term, `others`, and then the l2 `norms`. Two proxes
+    compose if the second preserves the subgradients of the first term (Yu 2013). A uniform
+    separable prox preserves the order of neighbouring entries, the prox of disjoint groups
+    preserves signs, and the prox of the l2 norm only rescales.
     """
     if fused and (others or not separable.is_uniform):
         return False
@@ -126,14 +145,15 @@ def _proxes_compose(
 
 
 def terms_of(penalty: Penalty) -> list[Penalty]:
-    """A sum's terms, or any other penalty as the only one, in a new list."""
+    """Return a new list of the terms of a `Sum`. Any other penalty is its own single term."""
     return list(penalty.terms) if type(penalty) is Sum else [penalty]
 
 
 def separable_and_l2(penalty: Penalty) -> tuple[Separable, float] | None:
-    """The penalty as a separable term and the weight of an l2 norm, if it is those alone.
+    """Split a penalty into a separable term and the weight of an l2 norm, or return None.
 
-    Its prox is then the separable term's, followed by the norm's.
+    The split is returned only if the penalty has no other terms, and its prox equals the separable
+    term's prox followed by the norm's.
     """
     terms = terms_of(penalty)
     if len(_in_families(terms, Family.SEPARABLE, Family.L2_NORM)) < len(terms):
@@ -144,7 +164,10 @@ def separable_and_l2(penalty: Penalty) -> tuple[Separable, float] | None:
 
 
 def separable_and_groups(penalty: Penalty) -> tuple[Separable, Any] | None:
-    """The penalty as a weighted l1 norm and a `Group` of disjoint l2 norms, if it is just those."""
+    """Split a penalty into a weighted l1 norm and one `Group` of disjoint l2 norms.
+
+    The l1 part may be zero. The result is None if the penalty has any other form.
+    """
     terms = terms_of(penalty)
     groups, separables = (
         _in_families(terms, Family.DISJOINT_GROUPS),

@@ -1,1 +1,1 @@
-"""Compiled proxes. The penalties, the prox of a sum and the solvers' kernels all call them."""
+"""Compiled proximal maps, shared by the penalties and by the solvers' kernels."""

@@ -1,7 +1,4 @@
-"""Kernels for sum_k radii_k |x_k|, the l2 norms of groups.
-
-Which coordinates each group holds, as kernels see it.
-"""
+"""The storage of groups of coordinates, and kernels for the group lasso sum_k radii[k] |x_k|_2."""
 
 from math import sqrt
 from typing import Any, NamedTuple
@@ -16,17 +13,23 @@ from proxbench.problem.operators.columns import row_of
 
 
 class GroupLayout(NamedTuple):
-    """Group k has the entries from starts[k] up to starts[k + 1]."""
+    """The coordinates of each group, in the form that kernels take.
+
+    Group k has the coordinates `members[starts[k]:starts[k + 1]]`. If `members` is None, the groups
+    are consecutive, and group k has the coordinates from `starts[k]` to `starts[k + 1] - 1`.
+    """
 
     starts: NDArray[np.uint64]
-    members: NDArray[np.uint32] | None  # each entry's coordinate; None for consecutive groups
+    members: NDArray[np.uint32] | None
 
 
 def consecutive_layout(size: int, n: int) -> GroupLayout:
+    """Divide n coordinates into consecutive groups of `size`, of which the last may be shorter."""
     return GroupLayout(np.append(np.arange(0, n, min(size, n)), n).astype(np.uint64), None)
 
 
 def explicit_layout(groups: Any) -> GroupLayout:
+    """Validate a user's lists of coordinates, and convert them to a `GroupLayout`."""
     try:
         arrays = [np.asarray(list(group)) for group in groups]
     except (TypeError, ValueError):
@@ -44,12 +47,16 @@ def explicit_layout(groups: Any) -> GroupLayout:
 
 @helper
 def member(layout: GroupLayout, entry: Any) -> Any:
+    """Return the coordinate of x at position `entry` in the concatenation of all the groups."""
     return row_of(layout.members, entry, np.uint64(0))
 
 
 @helper
 def new_output(layout: GroupLayout, v: Vector) -> Vector:
-    """A new vector that holds v wherever no group reaches."""
+    """Return a new vector that equals v at the coordinates that belong to no group.
+
+    The caller must fill in the other coordinates. The groups must be disjoint.
+    """
     return np.empty(v.size) if layout.starts[-1] == v.size else v.copy()
 
 
@@ -63,6 +70,7 @@ def _dot(layout: GroupLayout, k: int, u: Vector, v: Vector) -> float:
 
 @kernel
 def lengths(layout: GroupLayout, v: Vector) -> Vector:
+    """Return the l2 norm of each group of v."""
     out = np.empty(layout.starts.size - 1)
     for k in range(out.size):
         out[k] = sqrt(_dot(layout, k, v, v))
@@ -71,11 +79,12 @@ def lengths(layout: GroupLayout, v: Vector) -> Vector:
 
 @kernel
 def change(layout: GroupLayout, radii: Vector, x: Vector, d: Vector) -> float:
+    """Return the change in sum_k radii[k] |x_k|_2 from x to x + d, accurately even for a tiny d."""
     total = 0.0
     for k in range(radii.size):
         before, gain = _dot(layout, k, x, x), 2 * _dot(layout, k, x, d) + _dot(layout, k, d, d)
         after = before + gain
-        if after < before / 4:  # that sum has cancelled
+        if after < before / 4:  # cancellation has made the sum inaccurate, so recompute it
             after = 0.0
             for entry in range(layout.starts[k], layout.starts[k + 1]):
                 after += (x[member(layout, entry)] + d[member(layout, entry)]) ** 2
@@ -86,6 +95,7 @@ def change(layout: GroupLayout, radii: Vector, x: Vector, d: Vector) -> float:
 
 @kernel
 def shrink(layout: GroupLayout, thresholds: Vector, v: Vector) -> Vector:
+    """Return the prox of sum_k thresholds[k] |x_k|_2 at v, for disjoint groups."""
     out = new_output(layout, v)
     for k in range(thresholds.size):
         length = sqrt(_dot(layout, k, v, v))
@@ -97,7 +107,7 @@ def shrink(layout: GroupLayout, thresholds: Vector, v: Vector) -> Vector:
 
 @kernel
 def residual(layout: GroupLayout, radii: Vector, x: Vector, gradient: Vector) -> Vector:
-    """x - shrink(x - gradient), in a form that loses no digits when x is large."""
+    """Return x - prox(x - gradient) for the group lasso, accurately even if x is large."""
     v, out = x - gradient, new_output(layout, gradient)
     for k, radius in enumerate(radii):
         length = sqrt(_dot(layout, k, v, v))
@@ -111,7 +121,12 @@ def residual(layout: GroupLayout, radii: Vector, x: Vector, gradient: Vector) ->
 def jacobian_product(
     layout: GroupLayout, thresholds: Vector, v: Vector, v_lengths: Vector, w: Vector
 ) -> Vector:
-    """On a surviving group, (1 - t / |v|) I + t v v' / |v|^3; on the others, zero."""
+    """Multiply w by the generalised Jacobian of the group lasso's prox at v.
+
+    `v_lengths` holds the norm of each group of v. For a group u with threshold t, the block of the
+    Jacobian is (1 - t / |u|) I + t u u' / |u|^3 if |u| > t, and zero otherwise. The block of an
+    unpenalised group is the identity.
+    """
     out = new_output(layout, w)
     for k, t in enumerate(thresholds):
         of_w, of_v = 1.0 if t == 0.0 else 0.0, 0.0

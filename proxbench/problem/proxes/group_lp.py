@@ -1,7 +1,8 @@
-"""Kernels for the lp norms of groups, for p from 1 to infinity.
+"""Kernels for the lp norms of groups and their proxes.
 
-By Moreau's identity, the prox of t |.|_p at v is v less its projection u on the ball |u|_q <= t,
-where 1 / p + 1 / q = 1. Signs are kept, so all the work is done on magnitudes a = |v|.
+By Moreau's identity, the prox of t |.|_p at v is v minus its projection u onto the ball |u|_q <= t,
+where 1 / p + 1 / q = 1. The prox preserves signs, so the kernels work on the absolute values a =
+|v|.
 """
 
 from math import copysign, exp, inf, isnan, log
@@ -17,6 +18,7 @@ MAX_NEWTON_STEPS = 200
 
 @helper
 def conjugate_exponent(p: float) -> float:
+    """Return the q for which 1 / p + 1 / q = 1."""
     return inf if p == 1.0 else 1.0 if p == inf else p / (p - 1.0)
 
 
@@ -43,6 +45,7 @@ def _norm(a: Vector, p: float) -> float:
 
 @kernel
 def lengths(layout: GroupLayout, v: Vector, p: float) -> Vector:
+    """Return the lp norm of each group of v."""
     out = np.empty(layout.starts.size - 1)
     for k in range(out.size):
         out[k] = _norm(_magnitudes(layout, k, v), p)
@@ -51,7 +54,10 @@ def lengths(layout: GroupLayout, v: Vector, p: float) -> Vector:
 
 @kernel
 def shrink(layout: GroupLayout, thresholds: Vector, v: Vector, p: float) -> Vector:
-    """The prox of the groups' lp norms, for a p of at most 2, or infinity."""
+    """Return the prox of sum_k thresholds[k] |x_k|_p at v, for disjoint groups.
+
+    p must be from 1 to 2, or infinite.
+    """
     out = new_output(layout, v)
     for k, t in enumerate(thresholds):
         a = _magnitudes(layout, k, v)
@@ -73,10 +79,10 @@ def shrink(layout: GroupLayout, thresholds: Vector, v: Vector, p: float) -> Vect
 
 @kernel
 def _max_norm_prox(a: Vector, t: float) -> Vector:
-    """For p = inf: cut the magnitudes off at the cap above which their total is t.
+    """Return the prox of t |.|_inf at a non-negative vector a whose sum exceeds t.
 
-    By Michelot's method: set the cap as if only the entries above the last cap were cut, and
-    repeat until it stops rising.
+    The prox caps the entries at the value that removes a total of t. Michelot's method finds the
+    cap: compute it from the entries above the previous cap, and repeat until it stops increasing.
     """
     cap = -inf
     while True:
@@ -91,7 +97,10 @@ def _max_norm_prox(a: Vector, t: float) -> Vector:
 
 @helper
 def _projected_entry(a: float, c: float, p: float) -> float:
-    """The root of u + (u / c)^(q - 1) = a. That is convex in u, so Newton's steps fall to it."""
+    """Solve u + (u / c)^(q - 1) = a for u, where q is the conjugate exponent of p.
+
+    The left side is convex in u, so Newton's method decreases monotonically to the root.
+    """
     power = 1.0 / (p - 1.0)  # q - 1
     u: float = min(a, c * a ** (p - 1.0))
     for _ in range(MAX_NEWTON_STEPS if u > 0.0 else 0):
@@ -105,10 +114,11 @@ def _projected_entry(a: float, c: float, p: float) -> float:
 
 @kernel
 def _lp_norm_prox(a: Vector, t: float, p: float) -> Vector:
-    """The prox of t |.|_p at a, for 1 < p < 2 and |a|_q = 1 > t.
+    """Return the prox of t |.|_p at a non-negative vector a, for 1 < p < 2 and |a|_q = 1 > t.
 
-    The prox x and the projection u = a - x are tied by u = c x^(p - 1), for one c > 0. |u|_q rises
-    with c, so the c that makes it t is found by Newton's method on logarithms, within a bracket.
+    q is the conjugate exponent of p. The prox x and the projection u = a - x satisfy u = c x^(p -
+    1) for a single c > 0. Since |u|_q increases with c, the c for which |u|_q = t is found by
+    Newton's method on the logarithms, safeguarded by bisection.
     """
     q, u = conjugate_exponent(p), np.empty(a.size)
     log_c = low = log(t) - (p - 1.0) * log(_norm(a, p))

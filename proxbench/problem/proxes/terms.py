@@ -1,9 +1,10 @@
-"""A separable penalty as kernels see it: a table, with one term for each coordinate.
+"""Kernels for a separable penalty, which is stored as a table of one-dimensional terms.
 
     term(y) = l1 |y| + ridge y^2 / 2   for lower <= y <= upper, and infinite elsewhere
 
-A row of the table holds those four numbers. The table is aligned with the end of x, and its first
-row also serves all earlier coordinates. So the lasso takes one row, and with an intercept two.
+Each row of the table holds l1, ridge, lower and upper. The last row belongs to the last coordinate
+of x, and so on backwards, and the first row also applies to all earlier coordinates. The lasso
+therefore needs one row, or two with an intercept.
 """
 
 from math import copysign
@@ -24,9 +25,12 @@ LOWER = 2
 UPPER = 3
 
 UNPENALISED = (0.0, 0.0, -np.inf, np.inf)
+"""The table row of a coordinate with no penalty and no bounds."""
 
 
 class Term(NamedTuple):
+    """The penalty l1 |y| + ridge y^2 / 2 on one coordinate y, subject to lower <= y <= upper."""
+
     l1: float
     ridge: float
     lower: float
@@ -34,30 +38,34 @@ class Term(NamedTuple):
 
 
 def rows_for(table: TermTable, coordinates: NDArray[np.int64], n: int) -> TermTable:
-    """The table of those coordinates of an x of n entries."""
+    """Return the table of a separable penalty restricted to some coordinates of an n-vector."""
     return table if len(table) == 1 else table[np.maximum(coordinates - (n - len(table)), 0)]
 
 
 def in_full(table: TermTable, n: int) -> TermTable:
-    """With a row of its own for each coordinate. It may be a read-only view."""
+    """Expand a separable penalty's table to n rows. The result is a read-only view."""
     return np.broadcast_to(table if len(table) == 1 else rows_for(table, np.arange(n), n), (n, 4))
 
 
 @helper
 def term_of(table: TermTable, j: Any, n: int) -> Term:
+    """Return the term of a separable penalty that applies to coordinate j of an n-vector."""
     row = np.uint64(max(int(j) - n + len(table), 0))
     return Term(table[row, 0], table[row, 1], table[row, 2], table[row, 3])
 
 
 @helper
 def within(value: float, low: float, high: float) -> float:
-    """`value`, brought within the bounds. A nan stays one."""
+    """Clip `value` to the interval [low, high]. A nan value remains nan."""
     return low if value < low else high if value > high else value
 
 
 @helper
 def _clip(value: float, low: float, high: float) -> float:
-    """Like `within`, but nan if the bounds are, so that a faulty gradient is never read as zero."""
+    """Clip `value` to the interval [low, high], and return nan if the bounds are nan.
+
+    This keeps a nan gradient from giving a residual of zero.
+    """
     raised = value if value >= low else low
     return raised if raised <= high else high
 
@@ -69,19 +77,20 @@ def soft_threshold(v: float, threshold: float) -> float:
 
 @helper
 def l1_residual(x: float, gradient: float, weight: float) -> float:
-    """x - soft_threshold(x - gradient), in a form that loses no digits when x is large."""
+    """Return x - soft_threshold(x - gradient, weight), without losing accuracy when x is large."""
     return _clip(x, gradient - weight, gradient + weight)
 
 
 @helper
 def abs_change(x: float, d: float) -> float:
-    """|x + d| - |x|, exact when the sign stays."""
+    """Return |x + d| - |x|. The result is exact if x and x + d have the same sign."""
     sign = copysign(1.0, x)
     return sign * d if sign * (x + d) > 0.0 else abs(x + d) - abs(x)
 
 
 @helper
 def term_prox(term: Term, v: float, step: float) -> float:
+    """Return the y that minimises step term(y) + (y - v)^2 / 2."""
     shrunk = soft_threshold(v, step * term.l1)
     if term.ridge != 0.0:
         shrunk /= 1.0 + step * term.ridge
@@ -90,7 +99,7 @@ def term_prox(term: Term, v: float, step: float) -> float:
 
 @helper
 def term_residual(term: Term, x: float, gradient: float) -> float:
-    """x - prox(x - gradient)."""
+    """Return x - prox(x - gradient) for one coordinate's penalty term, with a step size of 1."""
     residual = l1_residual(x, gradient, term.l1)
     if term.ridge != 0.0:
         residual = (residual + term.ridge * x) / (1.0 + term.ridge)
@@ -99,18 +108,19 @@ def term_residual(term: Term, x: float, gradient: float) -> float:
 
 @helper
 def term_change(term: Term, x: float, d: float) -> float:
-    """term(x + d) - term(x), where both lie within the bounds."""
+    """Return term(x + d) - term(x), assuming that x and x + d are within the term's bounds."""
     change = term.l1 * abs_change(x, d)
     return change + term.ridge * (x + d / 2) * d if term.ridge != 0.0 else change
 
 
 @helper
 def descent_rate(term: Term, gradient: float) -> float:
-    """How fast f falls from zero, in a direction that the bounds allow.
+    """Return the rate at which the loss decreases as a coordinate moves away from zero.
 
-    A coordinate at zero stays there unless this is above its l1 weight.
+    The rate is |gradient|, or zero if the term's bounds block the descent direction. A coordinate
+    at zero is optimal unless the rate exceeds its l1 weight.
     """
-    if term.lower < 0.0 < term.upper:  # the usual case, spared a branch on the gradient's sign
+    if term.lower < 0.0 < term.upper:  # the usual case avoids a branch on the gradient's sign
         return abs(gradient)
     blocked = term.lower >= 0.0 if gradient > 0.0 else term.upper <= 0.0
     return 0.0 if blocked else abs(gradient)
@@ -118,7 +128,7 @@ def descent_rate(term: Term, gradient: float) -> float:
 
 @helper
 def coordinate_minimiser(term: Term, x: float, gradient: float, curvature: float) -> float:
-    """The y that minimises gradient (y - x) + curvature (y - x)^2 / 2 + term(y)."""
+    """Return the y that minimises gradient (y - x) + curvature (y - x)^2 / 2 + term(y)."""
     gradient, curvature = gradient + term.ridge * x, curvature + term.ridge
     if abs(curvature * x - gradient) <= term.l1:
         y = 0.0
@@ -131,7 +141,7 @@ def coordinate_minimiser(term: Term, x: float, gradient: float, curvature: float
 
 @helper
 def keep_within_bounds(table: TermTable, x: Vector) -> None:
-    """Clip x in place, since a step onto a bound can pass it by a rounding error."""
+    """Clip x in place to a separable penalty's bounds, which a step can cross through rounding."""
     for j in range(x.size):
         term = term_of(table, j, x.size)
         x[j] = within(x[j], term.lower, term.upper)
@@ -139,6 +149,7 @@ def keep_within_bounds(table: TermTable, x: Vector) -> None:
 
 @kernel
 def prox_of_table(table: TermTable, v: Vector, step: float) -> Vector:
+    """Return the prox at v of `step` times the separable penalty that `table` describes."""
     out = np.empty(v.size)
     for j in range(v.size):
         out[j] = term_prox(term_of(table, j, v.size), v[j], step)

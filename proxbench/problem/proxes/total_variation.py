@@ -1,4 +1,4 @@
-"""The prox of the total variation."""
+"""The prox of the one-dimensional total variation."""
 
 import numpy as np
 
@@ -8,16 +8,18 @@ from proxbench.problem.arrays import Vector
 
 @kernel
 def total_variation_prox(v: Vector, weight: float) -> Vector:
-    """The prox of the total variation, exactly and in O(n), by Johnson's dynamic program.
+    """Return the exact prox of weight * sum_j |x_(j+1) - x_j| at v, in linear time.
 
-    The cost of the first j coordinates, as a function of x_j, has a piecewise linear derivative.
-    Its knots are kept in a double-ended queue, each with the jump in slope there. Passing to
-    j + 1 clips that derivative to [-weight, weight], which it reaches at low_j and high_j.
+    The method is Johnson's dynamic programming algorithm. The minimal cost of the first j
+    coordinates, as a function of x_j, has a piecewise linear derivative. The knots of the
+    derivative are kept in a double-ended queue, each with its jump in slope. Moving on to j + 1
+    clips the derivative to [-weight, weight], and it reaches those values at low[j] and high[j].
     """
     n = v.size
     if n < 2 or weight == 0.0:
         return v.copy()
-    # From this weight up the result is flat. The program would lose digits to a larger one.
+    # For a weight of at least `flat_from`, the result is constant. Returning it directly avoids
+    # the loss of accuracy that a huge weight would cause below.
     mean = running = flat_from = 0.0
     for j in range(n):
         mean += v[j]

@@ -1,4 +1,4 @@
-"""The duality gap bounds the distance from a conic solver's optimum, and closes there."""
+"""Tests of the duality gap against the optimum from a conic solver, and as a stopping test."""
 
 import cvxpy as cp
 import numpy as np

@@ -43,7 +43,10 @@ def test_an_invalid_delta_is_rejected(delta):
 
 @pytest.mark.parametrize("solver", ["cgd", "irpn_ws"])
 def test_a_path_from_a_start_with_no_curvature_agrees_with_a_conic_solver(solver):
-    """It is too wide for irpn_ws to take whole, and every first residual is beyond delta."""
+    """Solve a path on which every residual at x = 0 exceeds delta, so the Hessian there is zero.
+
+    The matrix has enough columns that `irpn_ws` must use working sets.
+    """
     rng = np.random.default_rng(0)
     A = rng.normal(size=(120, 200))
     b = 1000 + A[:, :4].sum(axis=1) + rng.standard_t(2, 120) / 4

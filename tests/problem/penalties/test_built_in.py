@@ -1,4 +1,4 @@
-"""What a built-in penalty tells paths and other programs of itself."""
+"""Tests of how built-in penalties are reweighted for paths and described to other programs."""
 
 import numpy as np
 import pytest
@@ -27,7 +27,7 @@ def problem_with(penalty):
 @pytest.mark.parametrize("key", WEIGHT_KEYS)
 def test_a_reweighted_penalty_is_the_one_built_with_that_weight(key):
     problem = problem_with(AT_WEIGHT[key](0.1))
-    before = problem.penalty.prox(V, 1.0)  # which fills whatever the penalty remembers
+    before = problem.penalty.prox(V, 1.0)  # this fills the penalty's caches
     changed = reweighted(problem, key, 0.4)
     assert changed.penalty.prox(V, 1.0) == pytest.approx(AT_WEIGHT[key](0.4).prox(V, 1.0))
     assert (changed.penalty_weights[key], problem.penalty_weights[key]) == (0.4, 0.1)

@@ -1,4 +1,4 @@
-"""Each prox against its optimality conditions and a conic solver, and each Jacobian."""
+"""Tests of the penalties' proxes and Jacobians against optimality conditions and a conic solver."""
 
 import cvxpy as cp
 import numpy as np
@@ -26,7 +26,7 @@ from tests.penalties import SUMS, N, built, modelled
 @pytest.mark.parametrize("name", SUMS)
 @pytest.mark.parametrize("step", [0.3, 4.0])
 def test_the_prox_is_optimal(name, step):
-    """y = prox(v) just when v - y is a subgradient of step g at y."""
+    """Check that v - y is a subgradient of step * penalty at y, which characterises y = prox(v)."""
     penalty, v = built(name), np.random.default_rng(1).normal(size=N)
     y, x = penalty.prox(v, step), cp.Variable(N)
     model = cp.Problem(cp.Minimize(step * modelled(name, x) + cp.sum_squares(x - v) / 2))
@@ -42,7 +42,7 @@ def test_the_prox_is_optimal(name, step):
 @pytest.mark.parametrize("seed", range(30))
 def test_total_variation_has_a_dual_certificate(seed):
     rng = np.random.default_rng(seed)
-    v = rng.normal(size=rng.integers(1, 200)).cumsum().round(seed % 3)  # ties too
+    v = rng.normal(size=rng.integers(1, 200)).cumsum().round(seed % 3)  # rounding creates ties
     weight = 10 ** rng.uniform(-2, 3)
     y = Fused(weight).prox(v, 1.0)
     *dual, last = np.cumsum(y - v)
@@ -129,7 +129,7 @@ def test_a_huge_fused_weight_gives_the_mean_to_rounding(weight):
 @pytest.mark.parametrize("p", [1, 1.001, 1.2, 1.5, 1.999, np.inf])
 @pytest.mark.parametrize("seed", range(10))
 def test_the_lp_prox_meets_its_optimality_conditions_at_any_scale(p, seed):
-    """u = v - y must have the dual norm t, and make Hoelder's inequality an equality."""
+    """Check that v - prox(v) has dual norm t, and attains equality in Hoelder's inequality."""
     rng, q = np.random.default_rng(seed), np.inf if p == 1 else 1 / (1 - 1 / p)
     v = rng.normal(size=9) * 10 ** rng.uniform(-4, 0, 9) * (np.arange(9) > 0)
     v, scale = v / np.abs(v).max(), 10.0 ** rng.integers(-100, 100)
