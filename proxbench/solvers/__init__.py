@@ -1,6 +1,7 @@
-"""The solvers, one file to a method, and how a name finds one.
+"""The built-in solvers, and the lookup of a solver by its name.
 
-Solvers from outside proxbench: the check of a class, and installed packages' entry points.
+Each method has its own module. An installed package can add a solver through the entry point group
+`proxbench.solvers`.
 """
 
 import hashlib
@@ -36,9 +37,14 @@ from proxbench.solvers.split_newton import SplitNewton
 from proxbench.solvers.ssnal import Ssnal
 
 GROUP = "proxbench.solvers"
+"""The entry point group in which other packages register their solvers."""
 
 
 def checked_solver(kind: Any, what: str) -> type[Solver]:
+    """Return `kind` if it is a concrete subclass of `Solver`, and raise `InputError` otherwise.
+
+    `what` is the name of the object in the error message.
+    """
     if not (isinstance(kind, type) and issubclass(kind, Solver)):
         raise InputError(f"{what} is not a subclass of proxbench.Solver")
     if inspect.isabstract(kind):
@@ -52,10 +58,12 @@ def checked_solver(kind: Any, what: str) -> type[Solver]:
 
 
 def registered() -> dict[str, EntryPoint]:
+    """Return the entry points of the solvers that installed packages register, by name."""
     return {point.name: point for point in entry_points(group=GROUP)}
 
 
 def load_registered(point: EntryPoint) -> type[Solver]:
+    """Import the solver class of an entry point, and check that the two have the same name."""
     with users_code(point.value, "importing it"):
         kind = point.load()
     if checked_solver(kind, point.value).name != point.name:
@@ -65,7 +73,7 @@ def load_registered(point: EntryPoint) -> type[Solver]:
 
 @cache
 def package_sources(kind: type[Solver]) -> dict[Path, str]:
-    """The hash of each source file of the package that a registered solver comes from."""
+    """Return the hash of each source file of the package that defines a registered solver."""
     top = sys.modules[kind.__module__.partition(".")[0]]
     files = [file for root in getattr(top, "__path__", ()) for file in Path(root).rglob("*")]
     return {
@@ -76,6 +84,7 @@ def package_sources(kind: type[Solver]) -> dict[Path, str]:
 
 
 def package_fingerprint(kind: type[Solver]) -> str:
+    """Return one hash of all the source files of the package that defines a registered solver."""
     return hashlib.sha256("".join(package_sources(kind).values()).encode()).hexdigest()[:16]
 
 
@@ -116,6 +125,7 @@ SOLVERS: dict[str, type[Solver]] = {
         Adelie,
     )
 }
+"""The built-in solver classes, by the names that configs use."""
 
 
 DEFAULT_SOLVER = Irpn.name
@@ -125,17 +135,20 @@ FIRST_CHOICES = {
     "several tasks": [Irpn.name, Sparsa.name, Fista.name],
     "nonconvex": [Irpnm.name, Fista.name],
 }
-"""What a new config starts with, by the kind of its problem."""
+"""The recommended solvers for each kind of problem, in order of preference.
+
+A newly generated config takes its solvers from these lists.
+"""
 
 
 def plain_name(name: str) -> str:
-    """A solver's name, from the way that its paper spells it."""
+    """Convert a paper's spelling of a solver's name, such as `SEP-QN`, to the name in configs."""
     joined = name.lower().replace("-", "_")
     return joined if joined in SOLVERS else name.lower().replace("-", "")
 
 
 def solver_class(name: str) -> type[Solver]:
-    """A built-in solver, or one that an installed package registers."""
+    """Return the class of the named solver, which is built in or registered by a package."""
     if kind := SOLVERS.get(plain_name(name)):
         return kind
     points = registered()
@@ -145,22 +158,44 @@ def solver_class(name: str) -> type[Solver]:
 
 
 def make_solver(name: str, /, **options: Any) -> Solver:
-    """The named solver with these options, such as `make_solver("irpn", rho=1)`."""
+    """Create a solver from its name and options.
+
+    Args:
+        name: The name of a built-in solver, or of one that an installed package registers. A
+            paper's spelling, such as `"SEP-QN"`, is accepted too.
+        **options: Values of the solver's options. The command `proxbench list` shows the options
+            and their defaults.
+
+    Returns:
+        The solver, which can be passed to `solve` or `solve_path`.
+
+    Raises:
+        InputError: If the name or an option is unknown, or an option has an invalid value.
+
+    Example:
+        >>> make_solver("irpn", rho=1).rho
+        1.0
+    """
     kind = solver_class(name)
     return validated(kind, options, (kind.name,))
 
 
 def why_start_is_unsupported(solver: Solver, is_zero: bool) -> str | None:
+    """Return the reason that the solver cannot use a starting point, or None if it can.
+
+    `is_zero` says whether the starting point is the zero vector.
+    """
     return None if is_zero or solver.any_start else "can start only from zeros"
 
 
 def check_start(solver: Solver, is_zero: bool) -> None:
+    """Raise `InputError` if the starting point is not zero and the solver must start from zero."""
     if reason := why_start_is_unsupported(solver, is_zero):
         raise InputError(f"{solver.name} {reason}")
 
 
 def check_pairing(solver: Solver, problem: Problem) -> None:
-    """Refuse a solver that cannot work on the problem, naming those that can."""
+    """Raise `InputError` if the solver does not support the problem, and name those that do."""
     if not (reason := solver.objection(problem)):
         return
     able = [name for name, kind in SOLVERS.items() if not kind.model_construct().objection(problem)]

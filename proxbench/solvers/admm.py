@@ -1,4 +1,4 @@
-"""ADMM (Boyd, Parikh, Chu, Peleato and Eckstein 2011), a rival of SEP-QN."""
+"""ADMM (Boyd, Parikh, Chu, Peleato and Eckstein 2011), a method that SEP-QN is compared with."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -14,29 +14,37 @@ from proxbench.solvers.parts.base import Event, Step
 
 
 class Admm(RescalingSolver):
-    """ADMM on f(x) + g(w) with x = w: L-BFGS for x, and the prox of the whole penalty for w."""
+    """The alternating direction method of multipliers, with L-BFGS inside.
+
+    The method minimises f(x) + g(w) subject to x = w. It updates x by L-BFGS, and w by the prox of
+    the whole penalty g.
+    """
 
     title = "ADMM"
     has_inner_loop = True
     ignores_tolerance = True
 
     rho: Positive = 1e-3
-    """The first penalty on x - w."""
+    """The initial penalty parameter of the augmented Lagrangian, for the constraint x = w."""
 
     adapt_every: Annotated[int, Field(ge=0)] = 5
-    """Iterations between changes of rho, which balance the relative residuals. 0 keeps it fixed."""
+    """The initial number of iterations between updates of rho, which balance the relative primal
+    and dual residuals. The interval grows during the run. A value of 0 keeps rho fixed.
+    """
 
     relaxation: Annotated[float, Field(gt=0, lt=2)] = 1.0
-    """Over-relaxation of x."""
+    """The relaxation parameter. A value of 1 gives plain ADMM, and larger values over-relax."""
 
     memory: Count = 50
-    """How many pairs L-BFGS keeps."""
+    """The number of curvature pairs that L-BFGS stores."""
 
     inner_share: Fraction = 0.3
-    """The gradient of the x problem must fall to this share of its first value."""
+    """The relative accuracy of each update of x. L-BFGS stops once the subproblem's gradient has
+    fallen to this fraction of its initial norm.
+    """
 
     max_inner: Count = 2
-    """The most L-BFGS steps in one iteration."""
+    """The maximum number of L-BFGS steps in one ADMM iteration."""
 
     def needs(self) -> set[Trait]:
         return {Trait.CONVEX}
@@ -51,7 +59,7 @@ class Admm(RescalingSolver):
             v = w + self.relaxation * (x - w) + multiplier / rho
             previous, w = w, problem.penalty.prox(v, 1 / rho)
             multiplier, k = rho * (v - w), k + 1
-            if k == due:  # ever more rarely, or it need not converge
+            if k == due:  # the updates must become rarer, or ADMM may not converge
                 due += self.adapt_every + k // 10
                 primal = norm(x - w) * norm(multiplier)
                 dual = rho * norm(w - previous) * max(norm(x), norm(w))

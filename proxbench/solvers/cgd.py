@@ -28,29 +28,36 @@ from proxbench.solvers.parts.base import Event, Step, VariantSolver
 
 
 class Cgd(VariantSolver):
-    """One Newton step on one coordinate at a time. An iteration is n such steps."""
+    """Coordinate gradient descent, with a Newton step on each coordinate.
+
+    One iteration consists of n coordinate steps, where n is the number of coefficients.
+    """
 
     title = "CGD"
     ignores_tolerance = True
     as_run: ClassVar[dict[str, Any]] = {"order": "cyclic", "line_search": False}
 
     order: Literal["random", "shuffled", "cyclic"] = "random"
-    """Draw coordinates with replacement, permute them for each sweep, or take them in turn."""
+    """The order in which coordinates are updated. They are drawn with replacement (random),
+    permuted for each sweep (shuffled), or taken in turn (cyclic).
+    """
 
     nu: NonNegative = 1e-6
-    """Added to each second derivative."""
+    """The constant that is added to each coordinate's second derivative to keep it positive."""
 
     line_search: bool = True
-    """Search along each coordinate by the Armijo rule."""
+    """Whether to choose the step along each coordinate by an Armijo line search."""
 
     sigma: Fraction = 0.5
-    """The share of the predicted decrease that a step must achieve."""
+    """The fraction of the predicted decrease that the line search requires of a step."""
 
     beta: Fraction = 0.25
-    """A rejected step is multiplied by this."""
+    """The factor by which the line search shortens a rejected step."""
 
     max_backtracks: Count = 100
-    """Rejections in a row before a coordinate is left as it is."""
+    """The maximum number of step lengths that one line search tries. If all fail, the coordinate is
+    left unchanged.
+    """
 
     def needs(self) -> set[Trait]:
         return {Trait.COLUMNS, Trait.COMPILED_LOSS, Trait.CONVEX, Trait.SEPARABLE}
@@ -65,7 +72,7 @@ class Cgd(VariantSolver):
                 order = rng.integers(x.size, size=x.size)
             elif self.order == "shuffled":
                 rng.shuffle(order)
-            z = matrix.matvec(x)  # afresh, since the sweep's updates drift
+            z = matrix.matvec(x)  # recomputed, because updates accumulate rounding error
             state = _State(x, z, *loss.derivatives(z))
             _sweep(matrix.counted_columns, loss.formula, table, self.nu, search, order, state)
             matrix.ops += 2
@@ -76,7 +83,7 @@ class Cgd(VariantSolver):
 class _Search(NamedTuple):
     sigma: float
     beta: float
-    tries: int  # 0 takes the whole step untested
+    tries: int  # 0 takes the full step with no line search
 
 
 class _State(NamedTuple):
@@ -88,6 +95,7 @@ class _State(NamedTuple):
 
 @helper
 def _loss_change(A: Columns, loss: Formula, state: _State, j: int, d: float) -> float:
+    """Return the change in the loss when coordinate j moves by d."""
     total, start = 0.0, A.starts[j]
     for k in range(start, A.starts[j + 1]):
         i = row_of(A.rows, k, start)
@@ -105,6 +113,7 @@ def _sweep(
     order: NDArray[np.int64],
     state: _State,
 ) -> None:
+    """Update the coordinates in the given order, changing `state` in place."""
     x, z, slope, curvature = state
     for j in order:
         g, term = dot(A, j, slope), term_of(table, j, x.size)
@@ -112,8 +121,8 @@ def _sweep(
             continue
         d = coordinate_minimiser(term, x[j], g, weighted_square(A, j, curvature) + nu) - x[j]
         if search.tries:
-            # Tseng and Yun's rule. The paper prints the step length inside this norm as well,
-            # and then no step need pass.
+            # This is Tseng and Yun's rule. Yue, Zhou and So also put the step length inside the
+            # l1 norm, and with their rule there may be no acceptable step.
             wanted = search.sigma * (g * d + term_change(term, x[j], d))
             for _ in range(search.tries):
                 if _loss_change(A, loss, state, j, d) + term_change(term, x[j], d) <= wanted:

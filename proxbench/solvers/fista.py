@@ -1,4 +1,4 @@
-"""FISTA (Beck and Teboulle 2009), as section 5 of Yue, Zhou and So (2019) sets it up."""
+"""FISTA (Beck and Teboulle 2009), with the settings in section 5 of Yue, Zhou and So (2019)."""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar
@@ -17,13 +17,15 @@ class Fista(VariantSolver):
     as_run: ClassVar[dict[str, Any]] = {"lipschitz_factor": 4.0, "lagged_momentum": True}
 
     restart: bool = True
-    """Drop the momentum when it points against the last step."""
+    """Whether to reset the momentum when it points against the latest proximal gradient step."""
 
     lipschitz_factor: Positive = 1.0
-    """The step is 1 / (lipschitz_factor x L)."""
+    """The factor by which the gradient's Lipschitz constant L is multiplied. The step size is 1 /
+    (lipschitz_factor * L).
+    """
 
     lagged_momentum: bool = False
-    """Momentum is (t_old - 1) / t_old, not (t_old - 1) / t_new."""
+    """Whether to use the momentum factor (t_k - 1) / t_k instead of (t_k - 1) / t_(k+1)."""
 
     def needs(self) -> set[Trait]:
         return {Trait.LIPSCHITZ}

@@ -1,6 +1,6 @@
-"""GIPN (Kanzow and Lechner 2021), reconstructed from Table 1 and section 4.1 of Zhu.
+"""GIPN (Kanzow and Lechner 2021), reconstructed from Table 1 and section 4.1 of Zhu's paper.
 
-Neither its paper nor its program was consulted, so the constants are not its authors'.
+Kanzow and Lechner's own paper and program were not consulted, so the constants here are not theirs.
 """
 
 from collections.abc import Iterator
@@ -18,43 +18,61 @@ from proxbench.solvers.parts.newton import Direction, Model, backtrack
 
 
 class Gipn(PrimalNewtonOptions, Solver):
-    """Proximal Newton that falls back on proximal gradient steps, outside and inside."""
+    """Proximal Newton that falls back on proximal gradient steps.
+
+    Both the outer loop and the default inner solver have such a fallback.
+    """
 
     title = "GIPN"
     has_inner_loop = True
     ignores_tolerance = True
 
     shift: Annotated[float, Field(ge=1)] = 1.001
-    """H is the Hessian plus this multiple of its most negative eigenvalue."""
+    """The size of the shift that makes the quadratic model convex. The model's Hessian is the true
+    Hessian plus shift * |lambda| * I, where lambda is a lower bound on the most negative
+    eigenvalue.
+    """
 
     eta: Fraction = 0.5
-    """The model's residual must reach min(eta, sqrt(r)) r."""
+    """The relative accuracy to which each quadratic model is minimised. The model's residual must
+    reach min(eta, sqrt(r)) r, where r is the residual of the current iterate.
+    """
 
     xi: BelowHalf = 0.1
-    """The model must fall by this share of Delta, its linear part. Above sigma."""
+    """The decrease in the quadratic model that the inner solver must achieve, as a fraction of the
+    decrease in the model's linear part. It must be greater than sigma.
+    """
 
     rho: Positive = 1e-8
-    """Newton's step is taken only if Delta <= -rho |d|^p."""
+    """The coefficient in the descent test that a Newton step d must pass. Unless the model's linear
+    part decreases by at least rho |d|^p, a proximal gradient step is taken instead.
+    """
 
     p: Annotated[float, Field(gt=2)] = 2.1
-    """See rho."""
+    """The exponent in the descent test that a Newton step d must pass. The model's linear part must
+    decrease by at least rho |d|^p.
+    """
 
     sigma: BelowHalf = 1e-4
-    """F must fall by this share of alpha Delta."""
+    """The fraction of the predicted decrease that the line search requires of a step."""
 
     beta: Fraction = 0.1
-    """A rejected step is multiplied by this."""
+    """The factor by which the line search shortens a rejected step."""
 
     max_backtracks: Count = 50
-    """Rejections in a row before the run has stalled."""
+    """The maximum number of step lengths that one line search tries. If all fail, the run ends as
+    stalled.
+    """
 
     inner: Literal["primal_newton", "proximal_gradient", "coordinate", "augmented_lagrangian"] = (
         "primal_newton"
     )
-    """The inner solver. augmented_lagrangian needs a convex loss here."""
+    """The inner solver, which minimises each quadratic model. The choice augmented_lagrangian needs
+    a convex loss.
+    """
 
     max_newton: Count = 5000
-    """The most inner iterations on one model."""
+    """The maximum number of inner iterations for one quadratic model."""
 
     @model_validator(mode="after")
     def _check_xi(self) -> Self:
@@ -63,7 +81,7 @@ class Gipn(PrimalNewtonOptions, Solver):
         return self
 
     def needs(self) -> set[Trait]:
-        # The shift leaves D itself indefinite, and a dual solver takes its square root.
+        # A dual solver takes the square root of D, whose negative entries the shift leaves alone.
         convex = {Trait.CONVEX} if self.inner == "augmented_lagrangian" else set()
         return {Trait.LIPSCHITZ, *INNER_NEEDS[self.inner], *convex}
 
@@ -89,6 +107,7 @@ class Gipn(PrimalNewtonOptions, Solver):
             yield Step(point)
 
     def _decreases(self, direction: Direction) -> bool:
+        """Return whether the model decreases by at least xi times as much as its linear part."""
         return direction.quadratic <= self.xi * direction.linear
 
     def _search(self, model: Model, direction: Direction) -> float | None:

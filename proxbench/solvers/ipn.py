@@ -2,13 +2,13 @@
 
 "An inexact proximal Newton method for nonconvex composite minimization".
 
-It minimises F = f + g, where f need not be convex. At an iterate x with the residual r, it builds
-the quadratic model q with the positive definite Hessian
+The method minimises F = f + g, where f need not be convex. At an iterate x with the residual r, it
+builds the quadratic model q with the positive definite Hessian
 
     H = A' D A + (L + c + mu_1 min(1, r^delta)) I,
 
-where D is the loss's curvature, raised until it is positive. The inner solver runs until some
-subgradient e of q, at its iterate x + d, passes the test
+where D holds the loss's second derivatives, shifted to make them positive. The inner solver runs
+until some subgradient e of q, at the inner iterate x + d, passes the test
 
     |e| <= mu_2 min(1, r^delta) |d| / 2.                                                  (5)
 
@@ -16,8 +16,9 @@ Algorithm 1 has L = 0, and backtracks along d until
 
     F(x + alpha d) <= F(x) - tau alpha |d|^2 / 2.                                         (6)
 
-Algorithms 2 and 3 take the whole step. In 2, L is a Lipschitz constant of f's gradient. In 3 it is
-an estimate, which is doubled until it bounds f along the step, and halved afterwards.
+Algorithms 2 and 3 take the full step. In Algorithm 2, L is a Lipschitz constant of f's gradient. In
+Algorithm 3, L is an estimate, which is doubled until it gives a quadratic upper bound on f at the
+new point, and is halved after each step.
 """
 
 from collections.abc import Generator, Iterator
@@ -38,54 +39,79 @@ UpToOne = Annotated[float, Field(gt=0, le=1)]
 
 
 NOISE = 1e-9
+"""The size of a subgradient, relative to |grad f|, below which rounding error may dominate it."""
 MAX_IDLE = 3
-"""Test (5) is given up once |e| has failed this often to fall, below that share of |grad f|."""
+"""The number of inner iterations without progress that are tolerated near rounding error.
+
+An iteration counts if the model's subgradient is below NOISE * |grad f| and reaches no new minimum.
+After more such iterations, the inner solver stops without passing Zhu's test (5).
+"""
 
 
 class Ipn(DualArmijoOptions, Solver):
-    """Inexact proximal Newton for nonconvex losses. With no penalty, regularised Newton."""
+    """Inexact proximal Newton for nonconvex losses.
+
+    With no penalty, this is the regularised Newton method.
+    """
 
     title = "IPN"
     has_inner_loop = True
     ignores_tolerance = True
 
     algorithm: Literal[1, 2, 3] = 1
-    """1 searches along the step; 2 adds the Lipschitz constant to H; 3 adds an estimate of it."""
+    """The algorithm of Zhu's paper to run. Algorithm 1 uses a line search. Algorithms 2 and 3 take
+    full steps, and add to the Hessian's diagonal the gradient's Lipschitz constant (2) or an
+    adaptive estimate of it (3).
+    """
 
     c: Positive = 1e-4
-    """The Hessian is damped by c + mu_1 min(1, r^delta). The paper sets it for each problem."""
+    """The constant part of the damping that is added to the Hessian's diagonal. The damping is c +
+    mu_1 min(1, r^delta), where r is the residual. The paper chooses c for each problem.
+    """
 
     mu_1: UpToOne = 0.1
-    """See c."""
+    """The weight of the residual r in the Hessian's damping, c + mu_1 min(1, r^delta)."""
 
     mu_2: UpToOne | None = None
-    """(5): the model's subgradient must be within mu_2 min(1, r^delta) |d| / 2. Default: mu_1."""
+    """The accuracy to which each quadratic model is minimised. By the paper's test (5), the model
+    must have a subgradient of norm at most mu_2 min(1, r^delta) |d| / 2, where r is the residual
+    and d is the step. The default, and the largest value allowed, is mu_1.
+    """
 
     delta: Annotated[float, Field(ge=0, le=1)] = 0.95
-    """The exponent of the residual in the damping and in (5)."""
+    """The exponent of the residual in the Hessian's damping and in the inner accuracy test."""
 
     tau: Positive | None = None
-    """(6): F must fall by tau alpha |d|^2 / 2. Default: min(1e-4, c / 2)."""
+    """The decrease that the line search requires. By the paper's rule (6), a step alpha d must
+    lower the objective by tau alpha |d|^2 / 2. The value must be below c, and the default is
+    min(1e-4, c / 2).
+    """
 
     theta: Fraction = 0.6
-    """A rejected step is multiplied by this."""
+    """The factor by which the line search shortens a rejected step."""
 
     max_backtracks: Count = 200
-    """Rejections in a row before the run has stalled."""
+    """The maximum number of step lengths, or of Lipschitz estimates in Algorithm 3, that one
+    iteration tries. If all fail, the run ends as stalled.
+    """
 
     lipschitz_0: Positive = 1e-3
-    """Algorithm 3's first and lowest estimate."""
+    """The initial estimate of the Lipschitz constant in Algorithm 3. The estimate never falls below
+    this value.
+    """
 
     inner: Literal["dual_newton", "proximal_gradient", "coordinate", "augmented_lagrangian"] = (
         "dual_newton"
     )
-    """The inner solver. The default is Algorithm 4, to which the options on CG and duals belong."""
+    """The inner solver, which minimises each quadratic model. The default is the paper's Algorithm
+    4, and the options for conjugate gradients and the dual problem apply only to that solver.
+    """
 
     max_newton: Count = 500
-    """The most Newton steps of Algorithm 4 on one model."""
+    """The maximum number of Newton steps for one quadratic model, when inner is dual_newton."""
 
     max_inner: Count = 10_000
-    """The most iterations of any other inner solver on one model."""
+    """The maximum number of inner iterations for one model, when inner is not dual_newton."""
 
     @model_validator(mode="after")
     def _check_ranges(self) -> Self:
@@ -110,7 +136,7 @@ class Ipn(DualArmijoOptions, Solver):
             r_delta = min(1.0, problem.residual(point) ** self.delta)
             lowest = point.curvature.min()
             D = point.curvature + (0.0 if lowest > 0 else self.c / 2 - lowest)
-            for _ in range(self.max_backtracks):  # only Algorithm 3 goes round again
+            for _ in range(self.max_backtracks):  # only Algorithm 3 repeats this loop
                 model = Model(problem, point, D, L + self.c + self.mu_1 * r_delta)
                 direction = yield from self._minimise(start_inner(model), r_delta)
                 if self.algorithm != 3 or _bounds_loss(L, problem, point, direction):
@@ -128,7 +154,7 @@ class Ipn(DualArmijoOptions, Solver):
             yield Step(point)
 
     def _minimise(self, inner: InnerSolver, r_delta: float) -> Generator[Event, None, Direction]:
-        """Run the inner solver until test (5) holds, or it can get no closer."""
+        """Run the inner solver until Zhu's accuracy test (5) holds, or no progress is possible."""
         share = (self.mu_2 or self.mu_1) / 2 * r_delta
         most = self.max_newton if self.inner == "dual_newton" else self.max_inner
         noise = NOISE * norm(inner.model.centre.gradient)
@@ -143,7 +169,7 @@ class Ipn(DualArmijoOptions, Solver):
         return inner.direction()
 
     def _search(self, problem: Problem, point: Point, direction: Direction) -> float | None:
-        """Backtrack until F falls by tau alpha |d|^2 / 2: rule (6)."""
+        """Return a step length alpha that lowers F by tau alpha |d|^2 / 2 (Zhu's rule (6))."""
         fall = (self.tau or min(1e-4, self.c / 2)) / 2 * float(direction.d @ direction.d)
         return backtrack(
             problem, point, direction, lambda alpha: -alpha * fall, self.theta, self.max_backtracks
@@ -151,7 +177,7 @@ class Ipn(DualArmijoOptions, Solver):
 
 
 def _bounds_loss(L: float, problem: Problem, point: Point, direction: Direction) -> bool:
-    """Algorithm 3's test: f lies below its tangent plus L |d|^2 / 2."""
+    """Return whether f(x + d) <= f(x) + grad f(x)'d + L |d|^2 / 2, as Zhu's Algorithm 3 tests."""
     excess = problem.loss.change(point.z, point.slope, direction.dz) - point.slope @ direction.dz
     rounding = 16 * EPSILON * norm(point.slope) * norm(direction.dz)
     return bool(excess <= L / 2 * (direction.d @ direction.d) + rounding)

@@ -18,7 +18,7 @@ from proxbench.solvers.sqa import Sqa
 
 
 class Irpn(Sqa):
-    """Inexact regularised proximal Newton, of local order 1 + rho."""
+    """Inexact regularised proximal Newton, with local convergence order 1 + rho."""
 
     title = "IRPN"
     ignores_tolerance = True
@@ -31,25 +31,38 @@ class Irpn(Sqa):
     }
 
     rho: Annotated[float, Field(ge=0, le=1)] = 0.5
-    """The exponent of the residual in the damping and in (6a)."""
+    """The exponent of the residual in the Hessian's damping and in the inner accuracy test. The
+    values 0, 0.5 and 1 give linear, superlinear and quadratic local convergence under the
+    paper's assumptions.
+    """
 
     c: Positive = 1e-6
-    """The Hessian is damped by mu = c r^rho."""
+    """The scale of the damping that is added to the Hessian's diagonal. The damping is mu = c
+    r^rho, where r is the residual.
+    """
 
     eta: Fraction = 0.5
-    """(6a): the model's residual must reach eta min(r, r^(1 + rho))."""
+    """The relative accuracy to which each quadratic model is minimised. By the paper's test (6a),
+    the model's residual must reach eta min(r, r^(1 + rho)), where r is the residual of the
+    current iterate.
+    """
 
     zeta: BelowHalf = 0.4
-    """(6b): the model must fall by this share of its linear part. Above theta."""
+    """The decrease in the quadratic model that the inner solver must achieve, as a fraction of the
+    decrease in the model's linear part. This is the paper's test (6b). The value must be greater
+    than theta.
+    """
 
     test_decrease: bool = True
-    """Test (6b)."""
+    """Whether the inner solver must also pass the paper's sufficient-decrease test (6b)."""
 
     compound_damping: bool = False
-    """Multiply the last mu by max(r, r^rho) instead, starting from c."""
+    """Whether to multiply the previous damping by max(r, r^rho) in each iteration, instead of
+    setting it to c r^rho. Here r is the residual, and the damping starts from c.
+    """
 
     stop_inside: bool = False
-    """End the run at an inner iterate that meets the run's tolerance."""
+    """Whether the run may end at an inner iterate that meets the run's tolerance."""
 
     @model_validator(mode="after")
     def _check_zeta(self) -> Self:
@@ -73,5 +86,5 @@ class Irpn(Sqa):
                 yield Step(point, inner=self.count_last_test and inner.passed)
 
     def _decreases(self, direction: Direction) -> bool:
-        """Whether the model falls by zeta times as much as its linear part: test (6b)."""
+        """Return whether the model falls by zeta times as much as its linear part: test (6b)."""
         return not self.test_decrease or direction.quadratic <= self.zeta * direction.linear

@@ -1,8 +1,9 @@
-"""IRPN on a working set. This method is proxbench's own, and is built for speed.
+"""IRPN on a working set. This method is proxbench's own, and is designed for speed.
 
-It minimises loss(A x) + a penalty that is separable, or of disjoint groups. An outer iteration
-picks a set of columns, solves the problem on them by proximal Newton steps, which are the inner
-iterations, and then checks the columns outside. `working_set/` holds its parts.
+The method minimises loss(A x) plus a penalty that is separable or a sum over disjoint groups. An
+outer iteration chooses a set of columns, solves the problem on those columns, and then checks the
+optimality of the others. The inner iterations are the proximal Newton steps on the set. The
+implementation is in `working_set/`.
 """
 
 from collections.abc import Iterator
@@ -23,7 +24,10 @@ ON_COLUMNS = {Trait.COLUMNS, Trait.SEPARABLE}
 
 
 class IrpnWs(WorkingSetOptions, Solver):
-    """IRPN on a working set, with safe screening and a reused Hessian. The fastest."""
+    """IRPN on a working set, with safe screening. Usually the fastest solver.
+
+    The Hessian of the working set is reused from one Newton step to the next.
+    """
 
     name = "irpn_ws"
     title = "IRPN-WS"
@@ -54,6 +58,7 @@ class IrpnWs(WorkingSetOptions, Solver):
         return method.steps(problem, x, self._tol, self._gap_tol)
 
     def _method_for(self, problem: Problem) -> Sets | OneSet | OneHessian:
+        """Choose the implementation that suits the problem, and keep it for the rest of a path."""
         method: Sets | OneSet | OneHessian
         path = self._path
         is_auto, is_kept = self.hessian == "auto", bool(path)
@@ -64,7 +69,8 @@ class IrpnWs(WorkingSetOptions, Solver):
         elif is_auto and suits_one_hessian(problem, len(path.lambdas) if path else 1):
             method = OneHessian(self)
         else:
-            is_kept = bool(path and path.term == "l1")  # its screen serves falling l1 weights alone
+            # The screening bounds carry over only along a path of decreasing l1 weights.
+            is_kept = bool(path and path.term == "l1")
             method = ColumnSets(self, path if is_kept else None, self._threads)
         self._along_path = method if is_kept else None
         return method

@@ -18,42 +18,62 @@ from proxbench.solvers.parts.newton import Direction, Model, backtrack
 
 
 class Irpnm(AugmentedLagrangianOptions, Solver):
-    """Regularised proximal Newton for nonconvex losses, with a dual augmented Lagrangian inside."""
+    """Regularised proximal Newton for nonconvex losses.
+
+    By default, each quadratic model is minimised by an augmented Lagrangian method on its dual.
+    """
 
     title = "IRPNM"
     has_inner_loop = True
 
     rho: Annotated[float, Field(ge=0, lt=1)] = 0.45
-    """The Hessian is damped by mu = a r^rho."""
+    """The exponent of the residual r in the damping mu = a r^rho, which is added to the Hessian's
+    diagonal.
+    """
 
     a: Positive | None = None
-    """Default: min(1e-4, 1e-2 / max(1, r(x0)))."""
+    """The scale of the Hessian's damping mu = a r^rho, where r is the residual. The default is
+    min(1e-4, 1e-2 / max(1, r_0)), where r_0 is the residual at the starting point.
+    """
 
     eta: Fraction = 0.9
-    """The model's residual must reach eta min(r, r^(1 + tau)), or the run's tolerance."""
+    """The relative accuracy to which each quadratic model is minimised. The model's residual must
+    reach either the run's tolerance or eta min(r, r^(1 + tau)), where r is the residual of the
+    current iterate.
+    """
 
     tau: NonNegative = 0.45
-    """See eta."""
+    """The exponent that tightens the inner accuracy, eta min(r, r^(1 + tau)), as the residual r
+    falls.
+    """
 
     sigma: Fraction = 1e-4
-    """F must fall by sigma alpha mu |d|^2."""
+    """The decrease that the line search requires. A step alpha d must lower the objective by sigma
+    alpha mu |d|^2, where mu is the Hessian's damping.
+    """
 
     beta: Fraction = 0.1
-    """A rejected step is multiplied by this."""
+    """The factor by which the line search shortens a rejected step."""
 
     max_backtracks: Count = 50
-    """Rejections in a row before the run has stalled."""
+    """The maximum number of step lengths that one line search tries. If all fail, the run ends as
+    stalled.
+    """
 
     inner: Literal[
         "augmented_lagrangian", "proximal_gradient", "coordinate", "dual_newton", "primal_newton"
     ] = "augmented_lagrangian"
-    """The inner solver. The options on penalties, Newton steps and CG are the default one's."""
+    """The inner solver, which minimises each quadratic model. The options for penalty parameters,
+    Newton steps and conjugate gradients apply only to augmented_lagrangian.
+    """
 
     max_rounds: Count = 100
-    """The most rounds of the augmented Lagrangian method on one model."""
+    """The maximum number of augmented Lagrangian iterations for one quadratic model."""
 
     max_inner: Count = 10_000
-    """The most iterations of any other inner solver on one model."""
+    """The maximum number of inner iterations for one quadratic model, when inner is not
+    augmented_lagrangian.
+    """
 
     def needs(self) -> set[Trait]:
         return set(INNER_NEEDS[self.inner])
@@ -79,7 +99,7 @@ class Irpnm(AugmentedLagrangianOptions, Solver):
             yield Step(point)
 
     def _search(self, model: Model, direction: Direction) -> float | None:
-        """Backtrack, and then keep the better of that point and the model's minimiser."""
+        """Return the step length from backtracking, or 1 if the full step has a lower objective."""
         problem, point, (d, dz, _, _) = model.problem, model.centre, direction
         fall = self.sigma * model.mu * float(d @ d)
         alpha = backtrack(
@@ -94,5 +114,5 @@ class Irpnm(AugmentedLagrangianOptions, Solver):
 
 
 def _descends(direction: Direction) -> bool:
-    """The model at y is no higher than at x."""
+    """Return whether a step does not increase the quadratic model."""
     return direction.quadratic <= 0

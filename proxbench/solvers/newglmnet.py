@@ -1,6 +1,7 @@
-"""newGLMNET (Yuan, Ho and Lin 2012), as section 5 of Yue, Zhou and So (2019) builds it from IRPN.
+"""newGLMNET (Yuan, Ho and Lin 2012), implemented as a special case of IRPN.
 
-It has none of the shrinking or random orders of LIBLINEAR's version.
+This follows section 5 of Yue, Zhou and So (2019). Unlike LIBLINEAR's version, the method uses
+neither shrinking nor a random order of coordinates.
 """
 
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from proxbench.solvers.sqa import Sqa
 
 
 class NewGlmnet(Sqa):
-    """Proximal Newton with constant damping and a self-adjusting inner tolerance."""
+    """Proximal Newton with constant damping and an adaptive inner tolerance."""
 
     title = "newGLMNET"
     ignores_tolerance = True
@@ -26,16 +27,20 @@ class NewGlmnet(Sqa):
     }
 
     c: Positive = 1e-12
-    """The damping of the Hessian."""
+    """The constant damping that is added to the Hessian's diagonal."""
 
     inner_tol: Positive = 0.1
-    """The first tolerance on the model's residual."""
+    """The initial tolerance of the inner solver, on the residual of the quadratic model."""
 
     inner_shrink: Fraction = 0.25
-    """That tolerance is multiplied by this whenever an inner loop passes its first test."""
+    """The factor by which the inner tolerance is reduced whenever an inner loop meets that
+    tolerance at its first test.
+    """
 
     test_first: bool = False
-    """Also test before the first sweep. A pass there is an outer iteration that leaves x put."""
+    """Whether to test the inner tolerance before the first inner iteration too. Passing that test
+    counts as an outer iteration that leaves x unchanged.
+    """
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point: Point | None = problem.at(x)

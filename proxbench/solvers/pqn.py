@@ -1,4 +1,7 @@
-"""PQN: the proximal L-BFGS method of Lee, Sun and Saunders (2012), a rival of SEP-QN."""
+"""PQN, the proximal L-BFGS method of Lee, Sun and Saunders (2012).
+
+PQN is one of the methods that SEP-QN is compared with.
+"""
 
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
@@ -13,13 +16,18 @@ from proxbench.solvers.parts.quasi_newton import QuasiNewton, Surrogate, gradien
 
 
 class Pqn(QuasiNewton):
-    """Proximal L-BFGS with H_0 = y'y / y's, and accelerated proximal gradient inside."""
+    """Proximal L-BFGS, with accelerated proximal gradient as the inner solver.
+
+    The initial L-BFGS matrix is (y'y / y's) I, for the latest step s and gradient change y.
+    """
 
     title = "PQN"
     ignores_tolerance = True
 
     eta: Fraction = 0.3
-    """The surrogate's residual must fall to this share of r."""
+    """The relative accuracy to which each quadratic subproblem is solved. The subproblem's residual
+    must fall to this fraction of its value at the current iterate.
+    """
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point, space = problem.at(x), self.space(problem)
@@ -38,6 +46,7 @@ class Pqn(QuasiNewton):
             yield Step(point)
 
     def _minimise(self, problem: Problem, surrogate: Surrogate) -> Generator[Event, None, Vector]:
+        """Minimise a surrogate approximately, and return the step from its centre."""
         centre, H = surrogate.centre, surrogate.history.hessian(surrogate.history.quotient)
         if not (found := separable_and_l2(surrogate.penalty)):
             return (yield from self._minimise_in_python(_Quadratic(problem, centre, H)))
@@ -47,7 +56,7 @@ class Pqn(QuasiNewton):
         return surrogate.expanded(y - centre.x)
 
     def _minimise_in_python(self, model: "_Quadratic") -> Generator[Event, None, Vector]:
-        """For a penalty whose prox no kernel can call."""
+        """Minimise a model whose penalty has no compiled prox, and return the step."""
         inner = AcceleratedGradient(model)
         accuracy = self.eta * model.problem.residual(model.centre)
         for _ in range(self.max_inner):
@@ -60,7 +69,7 @@ class Pqn(QuasiNewton):
 
 @dataclass(frozen=True)
 class _Quadratic:
-    """The quadratic model with H from L-BFGS. The image of d is H d."""
+    """The quadratic model whose Hessian H is an L-BFGS matrix. Its `image` of a step d is H d."""
 
     problem: Problem
     centre: Point

@@ -1,4 +1,4 @@
-"""The smoothed conic dual (Becker, Candes and Grant 2011) on the whole problem."""
+"""The smoothed conic dual method (Becker, Candes and Grant 2011), applied to the whole problem."""
 
 from collections.abc import Iterator
 
@@ -17,26 +17,38 @@ from proxbench.solvers.parts.momentum import Extrapolated
 
 
 class Scd(RescalingSolver):
-    """Accelerated ascent on the dual of F + rho |x - x_0|^2 / 2, with continuation in x_0."""
+    """The smoothed conic dual method, with acceleration and continuation.
+
+    The method applies accelerated ascent to the dual of F(x) + rho |x - x_0|^2 / 2, where F is the
+    objective. Continuation then moves the centre x_0 towards the solution.
+    """
 
     title = "SCD"
     has_inner_loop = True
     ignores_tolerance = True
 
     rho: Positive = 3e-3
-    """The smoothing. The dual step is proportional to it."""
+    """The weight of the smoothing term rho |x - x_0|^2 / 2. The dual step size is proportional to
+    rho.
+    """
 
     eta: Fraction = 0.3
-    """x_0 moves on once x is within this share of |x - x_0| of solving the smoothed problem."""
+    """The relative accuracy to which each smoothed problem is solved before its centre x_0 moves.
+    The centre moves once a proximal gradient step from x is no longer than eta |x - x_0|.
+    """
 
     memory: Count = 50
-    """How many pairs L-BFGS keeps. It minimises the Lagrangian at each dual iteration."""
+    """The number of curvature pairs stored by L-BFGS, which minimises the Lagrangian in each dual
+    iteration.
+    """
 
     inner_share: Fraction = 0.3
-    """The Lagrangian's gradient must fall to this share of its first value."""
+    """The relative accuracy to which the Lagrangian is minimised. L-BFGS stops once the gradient
+    has fallen to this fraction of its initial norm.
+    """
 
     max_inner: Count = 50
-    """The most L-BFGS steps in one dual iteration."""
+    """The maximum number of L-BFGS steps in one dual iteration."""
 
     def needs(self) -> set[Trait]:
         return {Trait.CONVEX}

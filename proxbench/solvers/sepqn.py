@@ -2,11 +2,12 @@
 
 "SEP-QN: scalable and extensible proximal quasi-Newton method for dirty statistical models".
 
-It minimises f(x) + sum_i psi_i(W_i x + b_i), where each psi_i has a cheap prox, but not their sum.
+The method minimises F(x) = f(x) + sum_i psi_i(W_i x + b_i), where each psi_i has a cheap prox, but
+the sum does not.
 
 - Algorithm 1 is the outer loop. It minimises a surrogate, in which f is replaced by its quadratic
   model with an L-BFGS matrix H, and backtracks along the step until F falls enough: rule (4).
-- Algorithm 2 solves the surrogate through its dual, which takes only the terms' own proxes.
+- Algorithm 2 solves the surrogate through its dual, which needs only the prox of each term.
 - Algorithm 3 chooses H_0, the multiple of I on which L-BFGS builds H.
 """
 
@@ -28,22 +29,29 @@ from proxbench.solvers.parts.linear_algebra import distance
 from proxbench.solvers.parts.quasi_newton import QuasiNewton, Surrogate, gradient_step
 
 TEST_EVERY = 10
-"""Dual iterations between tests of the surrogate's accuracy, each of which takes a prox."""
+"""The number of dual iterations between tests of a surrogate's accuracy. A test costs one prox."""
 
 PATIENCE = 25
-"""The multiple of max_inner after which a surrogate that gives no descent is dropped."""
+"""The hard limit on the dual iterations for one surrogate, as a multiple of `max_inner`.
+
+The iterations go beyond `max_inner` only while they have not found a descent direction.
+"""
 
 
 class _DualState:
-    """What each surrogate of a run passes on to the next."""
+    """The dual solution and the split of the penalty, which are reused by the next surrogate."""
 
     def __init__(self) -> None:
         self._penalty: Penalty | None = None
         self.z = np.empty(0)
-        """The last one's solution."""
+        """The dual solution of the previous surrogate."""
 
     def fit_to(self, surrogate: Surrogate) -> None:
-        """In a subspace, z has one block for each term, and each block is a vector like x."""
+        """Convert the stored dual solution to a new surrogate's coordinates, or reset it to zero.
+
+        In a subspace, the dual vector z has one block for each term of the penalty, and each block
+        changes coordinates in the same way as x.
+        """
         n, last_terms = surrogate.centre.x.size, self._terms if self.z.size else 0
         if surrogate.penalty is not self._penalty:
             self._penalty, self.split = surrogate.penalty, Split(pieces_of(surrogate.penalty, n), n)
@@ -57,34 +65,45 @@ class _DualState:
 
 
 class SepQn(QuasiNewton):
-    """Proximal L-BFGS for sums of terms, with each surrogate solved through its conic dual."""
+    """Proximal L-BFGS for sums of penalties, with a conic dual inner solver."""
 
     title = "SEP-QN"
     ignores_tolerance = True
 
     adaptive_hessian: bool = True
-    """Choose H_0 by Algorithm 3, and not as y'y / y's."""
+    """Whether to scale the initial L-BFGS matrix by the paper's adaptive rule, Algorithm 3, instead
+    of by the usual y'y / y's.
+    """
 
     h_0: Positive = 100.0
-    """Algorithm 3's first H_0."""
+    """The scale of the initial L-BFGS matrix, H_0 = h_0 I, before the adaptive rule changes it."""
 
     beta: Annotated[float, Field(ge=1)] = 2.0
-    """Its first divisor."""
+    """The factor by which the adaptive rule divides the initial L-BFGS matrix in each iteration.
+    The factor moves towards 1 whenever the line search shortens a step.
+    """
 
     warm_start: bool = True
-    """Start each dual at the last one's solution."""
+    """Whether to start each dual problem from the solution of the previous one."""
 
     continuation: bool = True
-    """Solve smoothed surrogates before the true one."""
+    """Whether to solve smoothed versions of each subproblem before the exact one."""
 
     stages: Annotated[Count, Field(le=20)] = 1
-    """How many. Their rho is rho_0 H_0, then a tenth of that, and so on."""
+    """The number of smoothed subproblems that continuation solves before the exact one. Each has a
+    tenth of the smoothing of the one before.
+    """
 
     rho_0: Positive = 1.0
-    """See stages."""
+    """The smoothing of the first continuation stage, as a multiple of the scale of the initial
+    L-BFGS matrix.
+    """
 
     polish: bool = True
-    """End each surrogate with a step by the whole sum's prox, for exact zeros. An addition."""
+    """Whether to finish each subproblem with a proximal gradient step, which gives exact zeros. The
+    step needs the prox of the whole penalty. This is proxbench's addition to the published
+    method.
+    """
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point, space, dual = problem.at(x), self.space(problem), _DualState()
@@ -108,7 +127,11 @@ class SepQn(QuasiNewton):
             yield Step(point)
 
     def _next_h_0(self, h_0: float, beta: float, t: float, history: History) -> tuple[float, float]:
-        """Algorithm 3: H_0 falls by the factor beta, but rises after a short step t."""
+        """Return the next scale of the initial L-BFGS matrix, and the next divisor beta.
+
+        By Zhao and Zhang's Algorithm 3, the scale is divided by beta, and is capped at y'y / y's.
+        After a step of length t < 1, the scale is first divided by t, and beta moves towards 1.
+        """
         if not self.adaptive_hessian:
             return history.quotient, beta
         if t < 1 and len(history) > 1:
@@ -118,7 +141,11 @@ class SepQn(QuasiNewton):
     def _minimise(
         self, surrogate: Surrogate, state: _DualState, h_0: float
     ) -> Generator[Event, None, Vector]:
-        """Algorithm 2, for each rho in turn. Each is centred on the last one's solution."""
+        """Minimise a surrogate by Zhao and Zhang's Algorithm 2, and return the step.
+
+        The algorithm runs once for each smoothing rho, ending with rho = 0. Each smoothing term is
+        centred on the solution of the previous stage.
+        """
         penalty, point, history = surrogate.penalty, surrogate.centre, surrogate.history
         state.fit_to(surrogate)
         if not self.warm_start:
@@ -146,9 +173,11 @@ class SepQn(QuasiNewton):
     def _polishing(
         self, penalty: Penalty, point: Point, split: Split, step: float
     ) -> Callable[[ConicDual], tuple[Vector, bool]]:
-        """Takes a proximal gradient step from the dual's minimiser.
+        """Return a function that polishes the primal point of a dual solver, and tests it.
 
-        The minimiser is accurate once that step is eta times as long as the one from x.
+        The function takes a proximal gradient step from that point, and returns the new point and
+        whether it is accurate. The point is accurate if the step is at most eta times as long as
+        the proximal gradient step from the current iterate.
         """
         from_x = distance(point.x, penalty.prox(point.x - step * point.gradient, step))
 
@@ -160,6 +189,10 @@ class SepQn(QuasiNewton):
         return finish
 
     def _as_it_is(self, penalty: Penalty, point: Point, dual: ConicDual) -> tuple[Vector, bool]:
-        """The dual's minimiser, which is accurate once its infeasibility is eta times its step."""
+        """Return the dual solver's primal point without polishing, and whether it is accurate.
+
+        The point is accurate if its infeasibility is at most eta times its distance from the
+        current iterate.
+        """
         y = penalty.nearest_feasible(dual.minimiser())
         return y, dual.infeasibility() <= self.eta * distance(y, point.x)

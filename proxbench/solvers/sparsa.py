@@ -1,6 +1,6 @@
-"""SpaRSA (Wright, Nowak and Figueiredo 2009), as section 5 of Yue, Zhou and So (2019) sets it up.
+"""SpaRSA (Wright, Nowak and Figueiredo 2009), set up as in section 5 of Yue, Zhou and So (2019).
 
-As there, alpha is a step length: the reciprocal of Wright et al.'s alpha.
+As in that section, alpha is a step length, and so is the reciprocal of Wright et al.'s alpha.
 """
 
 from collections.abc import Iterator
@@ -23,34 +23,45 @@ class Sparsa(VariantSolver):
     as_run: ClassVar[dict[str, Any]] = {"alternate": True, "scaled_decrease": False}
 
     sigma: Fraction = 1e-4
-    """F must fall sigma |dx|^2 / 2 below the largest of its recent values."""
+    """The decrease that the line search requires. A step s must bring the objective sigma |s|^2 / 2
+    below the largest of its recent values.
+    """
 
     scaled_decrease: bool = True
-    """Divide that decrease by the step, as Wright et al. do."""
+    """Whether to divide the required decrease by the step length, as Wright et al. do."""
 
     memory: Count = 5
-    """How many recent values of F count (M)."""
+    """The number of recent objective values that the non-monotone line search compares with. The
+    paper calls it M.
+    """
 
     beta: Fraction = 0.25
-    """A rejected step is multiplied by this."""
+    """The factor by which the line search shortens a rejected step."""
 
     max_backtracks: Count = 1000
-    """Rejections in a row before the run has stalled."""
+    """The maximum number of step lengths that one line search tries. If all fail, the run ends as
+    stalled.
+    """
 
     alpha_0: Positive = 1.0
-    """The first trial step."""
+    """The step length that the first iteration tries first."""
 
     alpha_min: Positive = 1e-8
-    """The smallest trial step."""
+    """The lower limit on the Barzilai-Borwein step length from which a line search starts."""
 
     alpha_max: Positive = 1e8
-    """The largest trial step."""
+    """The upper limit on the Barzilai-Borwein step length from which a line search starts."""
 
     alternate: bool = False
-    """After odd iterations, try |s'y| / y'y in place of s's / |s'y|."""
+    """Whether to alternate between the two Barzilai-Borwein step lengths, s's / |s'y| and |s'y| /
+    y'y, instead of always using the first. Here s is the last step, and y is the change in the
+    gradient.
+    """
 
     refresh: Count = 50
-    """Iterations between recomputations of A x, which drifts as it is updated."""
+    """The number of iterations between exact recomputations of A x. In between, A x is updated,
+    which accumulates rounding error.
+    """
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
@@ -60,7 +71,7 @@ class Sparsa(VariantSolver):
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point, alpha = problem.at(x), self.alpha_0
-        recent = [0.0]  # values of F less the current one, so that tiny changes survive
+        recent = [0.0]  # recent values of F minus the current one, to keep tiny changes accurate
         for k in count():
             for _ in range(self.max_backtracks):
                 x = problem.penalty.prox(point.x - alpha * point.gradient, alpha)

@@ -1,20 +1,21 @@
-"""Splitting, finished by Newton steps. This method is proxbench's own, and is built for speed.
+"""Douglas-Rachford splitting with Newton steps. This method is proxbench's own.
 
-It minimises f(x) + g(x), with f(x) = loss(A x) and A A' = I. The prox of f then takes two products:
+The method minimises F(x) = f(x) + g(x), where f(x) = loss(A x) and A A' = I. The prox of f then
+takes two matrix products:
 
     prox_tf(w) = w - A'(q - p),   where q = A w, and p is the prox of t loss at q.
 
-An iteration is one of the relaxed Douglas-Rachford method, with Anderson's acceleration:
+Each iteration is a relaxed Douglas-Rachford step, with Anderson acceleration:
 
     x = prox_tg(v),   v <- v + relaxation (prox_tf(2 x - v) - x).
 
-Iterations come in epochs. After each, the step t moves towards the ratio of the changes in x and in
-the subgradient u = (v - x) / t. Once the support has settled, Newton steps are taken for as long as
-they gain more for their products.
+The iterations are grouped into epochs. After each epoch, the step size t moves towards the ratio of
+the change in x to the change in the subgradient u = (v - x) / t. Once the support has settled,
+Newton steps are taken for as long as they reduce the residual faster per matrix product.
 
-On a nonconvex loss nothing guarantees that this converges, so a watchdog follows F. If several
-epochs make no progress, it takes a proximal gradient step from the best point, or from zero if that
-is better, and shortens t.
+Convergence is not guaranteed for a nonconvex loss, so a watchdog monitors F. If several epochs make
+no progress, the method reduces t and restarts with a proximal gradient step from the best point so
+far, or from zero if F is lower there.
 """
 
 from collections.abc import Generator, Iterator
@@ -32,42 +33,51 @@ from proxbench.solvers.parts.base import Event, Solver, Step, Tally
 from proxbench.solvers.parts.splitting import Anderson, newton_step, sample_prox
 
 MOST_CHANGE_IN_T = 4.0
-"""In one epoch, as a factor."""
+"""The largest factor by which the step size t is adapted after one epoch."""
 
 EPOCH_SHARE = 1 / 15
+"""The length of an epoch in a long run, as a fraction of the iterations so far.
+
+With shorter epochs, the step size t would adapt to noise.
+"""
 EPOCH_GROWTH = 3
-"""In a long run an epoch is that share of the iterations so far, up to this multiple of its first
-length. Otherwise t would follow mere noise."""
+"""The maximum length of an epoch, as a multiple of the first epoch's length."""
 
 SETTLED = 1e-3
-"""The support has settled if at most this share of it changed in an epoch."""
+"""The largest fraction of the support that may change in an epoch before Newton steps are tried."""
 
 PROGRESS = 0.9
-"""An epoch has made progress if it has the lowest F so far, or this share of the least residual."""
+"""The fraction of the best residual so far below which an epoch counts as progress.
+
+An epoch also counts as progress if it reaches the lowest objective so far.
+"""
 
 SHORTER_T = 0.25
+"""The cap on the step size t after a restart, as a fraction of t before the restart."""
 CAP_RECOVERY = 1.1
-"""The watchdog caps t at that share of its value. The cap grows by this with each good epoch."""
+"""The factor by which the cap on the step size t grows after each epoch that makes progress."""
 
 
 @dataclass
 class _State:
-    """v = x + t u."""
+    """The state of the splitting method, whose fixed-point variable is v = x + t u."""
 
     x: Vector
     u: Vector
     t: float
     p: Vector
-    """The loss's last prox, from which the next is found. It tends to A x."""
+    """The latest prox of the loss, which tends to A x and is the starting guess for the next."""
 
     @classmethod
     def at(cls, point: Point, t: float) -> "_State":
-        """A fixed point, if the point is stationary."""
+        """Return the state at a point, which is a fixed point if the point is stationary."""
         return cls(point.x, -point.gradient, t, point.z)
 
 
 @dataclass
 class _Watchdog:
+    """The best point so far, and the number of consecutive epochs without progress."""
+
     best: Vector
     objective: float
     residual: float = inf
@@ -75,6 +85,7 @@ class _Watchdog:
     cap_on_t: float = inf
 
     def note(self, x: Vector, objective: float, residual: float) -> None:
+        """Record the iterate, objective and residual at the end of an epoch."""
         is_lowest = objective < self.objective - 16 * EPSILON * abs(self.objective)
         self.idle_epochs += 1
         if is_lowest or residual < PROGRESS * self.residual:
@@ -84,35 +95,51 @@ class _Watchdog:
             self.best, self.objective = x, min(objective, self.objective)
 
     def consider_zero(self, problem: Problem) -> None:
-        """Outliers can put the start, and all that followed, in a basin far above F(0)."""
+        """Make zero the best point if its objective is lower.
+
+        Outliers can put the starting point, and every later iterate, in a basin far above F(0).
+        """
         x, z = np.zeros_like(self.best), np.zeros(problem.operator.shape[0])
         if (objective := problem.loss.value(z) + problem.penalty.value(x)) < self.objective:
             self.best, self.objective, self.residual = x, objective, inf
 
 
 class SplitNewton(Solver):
-    """Douglas-Rachford splitting with Newton steps, for an A with orthonormal rows. Our own."""
+    """Douglas-Rachford splitting with Newton steps, for A with orthonormal rows.
+
+    This method is proxbench's own.
+    """
 
     name = "split_newton"
     title = "Split Newton (ours)"
 
     relaxation: Annotated[float, Field(gt=0, lt=2)] = 1.9
-    """1 is the plain Douglas-Rachford step."""
+    """The relaxation parameter. A value of 1 gives the plain Douglas-Rachford step, and larger
+    values over-relax.
+    """
 
     balance: Positive = 0.6
-    """t tends to this multiple of the change in x over the change in u."""
+    """The factor that sets the target of the adaptive step size. The target is this multiple of the
+    change in x divided by the change in the penalty's subgradient.
+    """
 
     epoch: Annotated[Count, Field(ge=2)] = 20
-    """The iterations between changes of t, at first."""
+    """The initial number of iterations between updates of the step size. In a long run, the
+    interval grows to three times this number.
+    """
 
     memory: Annotated[int, Field(ge=0, le=100)] = 5
-    """The steps that Anderson's acceleration mixes. 0 switches it off."""
+    """The number of past steps that Anderson acceleration combines. A value of 0 turns it off."""
 
     newton: bool = True
-    """Take Newton steps where they pay, if the penalty's prox has a Jacobian."""
+    """Whether to take Newton steps when they converge faster than splitting. They need a penalty
+    whose prox has a Jacobian.
+    """
 
     patience: Count = 6
-    """The epochs with no progress after which the watchdog steps in."""
+    """The number of epochs without progress after which the method restarts from its best point
+    with a smaller step size. An epoch is the interval between updates of the step size.
+    """
 
     def needs(self) -> set[Trait]:
         return {Trait.LIPSCHITZ}
@@ -151,7 +178,11 @@ class SplitNewton(Solver):
     def _epoch(
         self, problem: Problem, start: _State, anderson: Anderson, length: int
     ) -> Generator[Event, None, tuple[_State, float, float]]:
-        """The state after it, its last residual, and the rate at which the residual fell."""
+        """Run `length` splitting iterations with a fixed step size.
+
+        The result is the new state, the last residual, and the mean decrease per iteration in the
+        logarithm of the residual.
+        """
         A, prox, t, p = problem.operator, problem.penalty.prox, start.t, start.p
         v = start.x + t * start.u
         x, residuals = prox(v, t), []
@@ -168,6 +199,7 @@ class SplitNewton(Solver):
         return _State(x, (v - x) / t, t, p), residuals[-1], rate
 
     def _balanced_t(self, before: _State, after: _State) -> float:
+        """Return the next epoch's step size, from the last epoch's changes in x and u."""
         of_x, of_u = norm(after.x - before.x), norm(after.u - before.u)
         factor = sqrt(self.balance * of_x / of_u / after.t) if of_x and of_u else 1.0
         return after.t * min(max(factor, 1 / MOST_CHANGE_IN_T), MOST_CHANGE_IN_T)
@@ -175,7 +207,10 @@ class SplitNewton(Solver):
     def _newton(
         self, problem: Problem, state: _State, rate_to_beat: float
     ) -> Generator[Event, None, tuple[_State, bool]]:
-        """Newton steps while they beat that rate. Returns the state, and whether the first did."""
+        """Take Newton steps for as long as they reduce the residual faster than `rate_to_beat`.
+
+        The result is the new state, and whether the first step was fast enough.
+        """
         point, t, has_paid = problem.at(state.x), state.t, False
         v, r = state.x + t * state.u, problem.residual(point)
         while True:
@@ -194,18 +229,25 @@ class SplitNewton(Solver):
 
 
 def _first_t(problem: Problem, x: Vector) -> float:
-    """The size of x over that of a subgradient of g there."""
+    """Return the initial step size: |x| divided by the norm of a subgradient of the penalty.
+
+    The result is never less than the safe step size 1 / L.
+    """
     safe = 1 / problem.loss.max_curvature
     shrinkage = norm(x - problem.penalty.prox(x, safe))
     return safe * max(norm(x) / shrinkage, 1.0) if shrinkage else safe
 
 
 def _has_settled(before: Vector, after: Vector) -> bool:
+    """Return whether two iterates have nearly the same support."""
     support = after != 0
     return bool(np.count_nonzero(support != (before != 0)) <= SETTLED * np.count_nonzero(support))
 
 
 def _gradient_step(problem: Problem, point: Point) -> Point:
-    """Since |A| = 1, it is short enough to lower F."""
+    """Return the point after a proximal gradient step that cannot increase the objective.
+
+    Since |A| = 1, the loss's maximum curvature is a Lipschitz constant of the gradient.
+    """
     step = 1 / problem.loss.max_curvature
     return problem.at(problem.penalty.prox(point.x - step * point.gradient, step))

@@ -1,6 +1,7 @@
-"""What IRPN and newGLMNET share: the options and line search of Algorithm 1 of Yue, Zhou and So.
+"""The options and the line search that IRPN and newGLMNET share.
 
-The paper calls such methods sequential quadratic approximation (SQA).
+Both follow Algorithm 1 of Yue, Zhou and So (2019), who call such methods sequential quadratic
+approximation (SQA).
 """
 
 from typing import Literal
@@ -13,35 +14,46 @@ from proxbench.solvers.parts.newton import Direction, Model, backtrack
 
 
 class Sqa(VariantSolver):
-    """A subclass chooses the damping of the Hessian and the test that ends the inner loop."""
+    """The base class of IRPN and newGLMNET.
+
+    A subclass chooses the damping of the Hessian and the test that ends the inner loop.
+    """
 
     has_inner_loop = True
 
     theta: BelowHalf = 0.25
-    """The share of the predicted decrease that a step must achieve, in (7)."""
+    """The fraction of the predicted decrease that the line search requires of a step. The rule is
+    (7) in the IRPN paper.
+    """
 
     beta: Fraction = 0.25
-    """A rejected step is multiplied by this."""
+    """The factor by which the line search shortens a rejected step."""
 
     max_backtracks: Count = 100
-    """Rejections in a row before the run has stalled."""
+    """The maximum number of step lengths that one line search tries. If all fail, the run ends as
+    stalled.
+    """
 
     inner: Literal[
         "auto", "coordinate", "proximal_gradient", "augmented_lagrangian", "primal_newton"
     ] = "auto"
-    """The inner solver. auto is coordinate where that can work, and else proximal_gradient."""
+    """The inner solver, which minimises each quadratic model. The value auto chooses coordinate if
+    the problem supports it, and proximal_gradient otherwise.
+    """
 
     max_sweeps: Count = 10_000
-    """The most inner iterations in one outer iteration."""
+    """The maximum number of inner iterations in one outer iteration."""
 
     count_last_test: bool = False
-    """Count an inner loop that ends on its own test as its sweeps plus one."""
+    """Whether to count one extra inner iteration whenever an inner loop ends by passing its
+    accuracy test. This changes only the reported count.
+    """
 
     def needs(self) -> set[Trait]:
         return {Trait.CONVEX, *INNER_NEEDS[self.inner]}
 
     def search(self, model: Model, direction: Direction) -> Point | None:
-        """The next iterate by rule (7), or None if no step passes."""
+        """Return the next iterate by the IRPN paper's line search (7), or None if that fails."""
         problem, point = model.problem, model.centre
 
         def wanted(alpha: float) -> float:

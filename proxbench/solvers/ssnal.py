@@ -1,12 +1,12 @@
 """SSNAL: the semismooth Newton augmented Lagrangian method (Li, Sun and Toh 2018).
 
-It minimises a squared loss + a penalty, by the augmented Lagrangian method on the dual problem. The
-multiplier is x, so an outer iteration is the proximal point step
+The method minimises F, a squared loss plus a penalty, by applying the augmented Lagrangian method
+to the dual problem. The multiplier is x, so an outer iteration is the proximal point step
 
     x <- argmin_y  F(y) + |y - x|^2 / (2 sigma).
 
-The inner iterations are semismooth Newton steps on that problem's dual, as `inner/dual_newton.py`
-takes them. The loss is its own quadratic model.
+The inner iterations are semismooth Newton steps on the dual of this subproblem. They use
+`inner/dual_newton.py`, which applies because a squared loss equals its quadratic model.
 """
 
 from collections.abc import Iterator
@@ -24,38 +24,50 @@ from proxbench.solvers.parts.base import Event, Solver, Step, Tick
 from proxbench.solvers.parts.newton import Model
 
 WOLFE_DECREASE = 1e-4
+"""The sufficient-decrease constant of the Wolfe line search on the dual."""
 
 
 class Ssnal(DualOptions, Solver):
-    """The augmented Lagrangian method on the dual of a lasso, with semismooth Newton steps."""
+    """The semismooth Newton augmented Lagrangian method, for the squared loss."""
 
     title = "SSNAL"
     has_inner_loop = True
     ignores_tolerance = True
 
     factor: bool = True
-    """Solve the Newton systems by Cholesky in place of CG, where A is a stored matrix."""
+    """Whether to solve the Newton systems by Cholesky factorisation instead of conjugate gradients,
+    when A is a stored matrix.
+    """
 
     sigma_0: Positive | None = None
-    """The first penalty. Default: one over a typical entry of the Hessian's diagonal."""
+    """The initial penalty parameter sigma of the augmented Lagrangian. The default is the
+    reciprocal of a typical diagonal entry of the Hessian.
+    """
 
     sigma_factor: Annotated[float, Field(ge=1)] = 5.0
-    """sigma grows by this after each outer iteration, or shrinks if its Newton steps failed."""
+    """The factor by which the penalty parameter grows after each outer iteration. If the Newton
+    steps did not reach their accuracy, the parameter shrinks by this factor instead.
+    """
 
     newton_share: Positive = 0.1
-    """They end once the dual's gradient is this share of |y - x| / sqrt(sigma)."""
+    """The accuracy to which each subproblem is solved. The Newton steps stop once the norm of the
+    dual gradient is at most this multiple of |d| / sqrt(sigma), where d is the step in x and
+    sigma is the penalty parameter.
+    """
 
     max_newton: Count = 50
-    """The most Newton steps in one outer iteration."""
+    """The maximum number of Newton steps in one outer iteration."""
 
     wolfe_slope: Fraction = 0.01
-    """A line search ends once the slope has fallen to this share."""
+    """The curvature constant of the Wolfe line search on the dual. The search stops once the slope
+    has fallen to this fraction of its initial magnitude.
+    """
 
     max_cg: Count = 300
-    """The most CG iterations in one Newton step."""
+    """The maximum number of conjugate gradient iterations in one Newton step."""
 
     cg_share: Fraction = 0.01
-    """CG ends at this share of its first residual."""
+    """The fraction of its initial residual at which the conjugate gradient method stops."""
 
     def needs(self) -> set[Trait]:
         return {Trait.SQUARED, Trait.JACOBIAN}
@@ -85,7 +97,10 @@ class Ssnal(DualOptions, Solver):
             yield Step(point)
 
     def _typical_curvature(self, problem: Problem, point: Point) -> float:
-        """From one product, with random signs, so that it serves any operator."""
+        """Estimate a typical diagonal entry of the Hessian.
+
+        The estimate uses one product with a vector of random signs, so it works for any operator.
+        """
         signs = self.rng().choice([-1.0, 1.0], point.z.size)
         squares = problem.operator.rmatvec(np.sqrt(point.curvature) * signs) ** 2
         return float(np.median(squares) or squares.mean() or 1.0)

@@ -1,4 +1,7 @@
-"""Solvers for the quadratic model, and the names by which the option `inner` chooses one."""
+"""The inner solvers, which minimise the quadratic model of a proximal Newton method.
+
+A method's option `inner` chooses one by name.
+"""
 
 from proxbench.problem import Problem, Trait
 from proxbench.solvers.inner.augmented_lagrangian import AugmentedLagrangianOptions
@@ -18,10 +21,15 @@ INNER_NEEDS: dict[str, set[Trait]] = {
     "augmented_lagrangian": {Trait.JACOBIAN},
     "primal_newton": {Trait.JACOBIAN, Trait.LIPSCHITZ},
 }
+"""The traits that each inner solver requires of a problem."""
 
 
 def inner_method(name: str, problem: Problem) -> InnerMethod:
-    """With its default options. `auto` is coordinate descent wherever that can work."""
+    """Return the named inner solver, with its default options.
+
+    The name `auto` gives coordinate descent if the problem supports it, and accelerated proximal
+    gradient otherwise.
+    """
     match name:
         case "dual_newton":
             return DualArmijoOptions().dual_armijo()

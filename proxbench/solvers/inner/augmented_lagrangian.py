@@ -1,7 +1,9 @@
-"""The augmented Lagrangian method on the model's dual (Li, Sun and Toh 2018), as IRPNM has it.
+"""The inner solver of IRPNM: the augmented Lagrangian method on the dual of a quadratic model.
 
-Its multiplier is the primal point y. A round is thus the model plus |. - y|^2 / (2 penalty), solved
-roughly by Newton steps on its dual. That added term keeps the dual well conditioned at any mu.
+The method is that of Li, Sun and Toh (2018). Its multiplier is the primal point y, so each
+iteration minimises the model plus the proximal term |. - y|^2 / (2 penalty). That subproblem is
+solved approximately, by semismooth Newton steps on its dual. The proximal term keeps the dual well
+conditioned however small the model's damping mu is.
 """
 
 from math import inf
@@ -19,43 +21,60 @@ from proxbench.solvers.parts.newton import Direction, Model
 
 
 class AugmentedLagrangianOptions(DualOptions):
+    """The options of the inner solver `augmented_lagrangian`."""
+
     penalty_0: Positive | None = None
-    """The augmented Lagrangian's first penalty. Default: 200, or 1,000 for groups."""
+    """The initial penalty parameter of the augmented Lagrangian. The default is 200, or 1,000 if
+    the problem's penalty has groups.
+    """
 
     penalty_factor: Annotated[float, Field(ge=1)] = 1.2
-    """The penalty moves by this factor, to balance primal and dual infeasibility."""
+    """The factor by which the augmented Lagrangian's penalty parameter is raised or lowered in each
+    iteration, to balance the primal and dual infeasibilities.
+    """
 
     balance: Positive = 100.0
-    """It rises while the primal infeasibility is below this multiple of the dual one."""
+    """The target ratio of primal to dual infeasibility. The augmented Lagrangian's penalty
+    parameter rises while the ratio is below this value, and falls otherwise.
+    """
 
     max_newton: Count = 10
-    """The most semismooth Newton steps in one round."""
+    """The maximum number of semismooth Newton steps in one augmented Lagrangian iteration."""
 
     newton_share: Positive = 1.0
-    """A round ends once the primal infeasibility is this share of the dual one."""
+    """The accuracy to which each augmented Lagrangian subproblem is solved. The Newton steps stop
+    once the primal infeasibility is at most this multiple of the dual infeasibility.
+    """
 
     max_cg: Count = 5
-    """The most CG iterations in one Newton step."""
+    """The maximum number of conjugate gradient iterations in one Newton step."""
 
     cg_share: Fraction = 0.1
-    """CG ends at this share of its first residual."""
+    """The fraction of its initial residual at which the conjugate gradient method stops."""
 
     wolfe_decrease: Fraction = 1e-4
-    """The first constant of the Wolfe search on the dual."""
+    """The sufficient-decrease constant of the Wolfe line search on the dual."""
 
     wolfe_slope: Fraction = 0.9
-    """Its second constant."""
+    """The curvature constant of the Wolfe line search on the dual."""
 
     shift_above: NonNegative = 1e-4
-    """While D needs a shift above this, the next two options apply."""
+    """The amount of negative curvature above which shifted_penalty_0 and shifted_max_newton apply.
+    They apply to a model if some second derivative of the loss is below -shift_above.
+    """
 
     shifted_penalty_0: Positive = 10.0
-    """Replaces penalty_0."""
+    """The initial penalty parameter, in place of penalty_0, where the loss has negative curvature
+    beyond shift_above.
+    """
 
     shifted_max_newton: Count = 3
-    """Replaces max_newton."""
+    """The limit on Newton steps, in place of max_newton, where the loss has negative curvature
+    beyond shift_above.
+    """
 
     def augmented_lagrangian(self) -> InnerMethod:
+        """Return a function that creates the inner solver for each model, with a warm start."""
         last: AugmentedLagrangian | None = None
 
         def start(model: Model) -> AugmentedLagrangian:
@@ -67,7 +86,10 @@ class AugmentedLagrangianOptions(DualOptions):
 
 
 class AugmentedLagrangian(InnerSolver):
-    """An iteration is one round."""
+    """The augmented Lagrangian method on the dual of one quadratic model.
+
+    Each call of `advance` takes several Newton steps, and then updates the multiplier once.
+    """
 
     def __init__(
         self, model: Model, warm: WarmStart | None, options: AugmentedLagrangianOptions
@@ -101,7 +123,7 @@ class AugmentedLagrangian(InnerSolver):
         return moved or self._dual_infeasibility > 0
 
     def _start_round(self) -> None:
-        """Move the penalty to balance the two infeasibilities, and centre the added term on y."""
+        """Adapt the penalty parameter, and centre the proximal term on the current iterate."""
         rises = self._primal_infeasibility < self._options.balance * self._dual_infeasibility
         self._penalty *= self._options.penalty_factor ** (1 if rises else -1)
         mu = self.model.mu + 1 / self._penalty

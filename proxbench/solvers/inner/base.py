@@ -1,4 +1,4 @@
-"""What every solver of the quadratic model offers, and the loop that drives one."""
+"""The interface of the inner solvers, and the loop that runs one on a quadratic model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
@@ -11,45 +11,54 @@ from proxbench.solvers.parts.newton import Direction, Model
 
 
 class InnerSolver(ABC):
-    """Works on one model q, from its centre x. The outer method decides when it has done enough."""
+    """An iterative solver for one quadratic model, which starts from the model's centre.
+
+    The outer method decides when the iterate is accurate enough.
+    """
 
     y: Vector
-    """The current iterate."""
+    """The current inner iterate."""
 
     fell_back: bool = False
-    """Whether the last iteration had to take a simpler step than its own."""
+    """Whether the last iteration fell back on a simpler step, such as a proximal gradient step."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
 
     @abstractmethod
     def advance(self) -> bool:
-        """Make one iteration. False if more would gain nothing but rounding error."""
+        """Take one iteration, and return False if rounding error prevents further progress."""
 
     @abstractmethod
     def residual_within(self, bound: float) -> bool:
-        """Whether the model's residual at y is at most `bound`."""
+        """Return whether the model's residual at the current iterate is at most `bound`."""
 
     def subgradient_norm(self) -> float:
-        """At least the norm of some subgradient of q at y; inf while none is known."""
+        """Return an upper bound on the norm of the model's smallest subgradient at the iterate.
+
+        The result is infinite if no bound is known.
+        """
         return float("inf")
 
     def step_length(self) -> float:
         return distance(self.y, self.model.centre.x)
 
     def direction(self) -> Direction:
-        """The step from x to y."""
+        """Return the step from the model's centre to the current iterate."""
         return self.model.towards(self.y)
 
 
 InnerMethod = Callable[[Model], InnerSolver]
-"""Starts a solver on each model of one run, and may carry what it learns from one to the next."""
+"""A function that creates an inner solver for each quadratic model of a run.
+
+The function may keep state, such as a warm start, from one model to the next.
+"""
 
 
 class InnerResult(NamedTuple):
     direction: Direction
     iterations: int
-    passed: bool  # whether the loop ended on its own test
+    passed: bool  # whether the step passed the accuracy and acceptance tests
 
 
 def minimise(
@@ -59,7 +68,12 @@ def minimise(
     most_iterations: int,
     may_stop: bool = False,
 ) -> Generator[Event, None, InnerResult]:
-    """Iterate until the model's residual is within `accuracy` and the step is `acceptable`."""
+    """Run an inner solver until the model's residual is within `accuracy` and the step passes.
+
+    The function `acceptable` tests the step. The loop also ends at the iteration limit, or when the
+    solver can make no progress. Each inner iterate is yielded as a `Trial` with the given
+    `may_stop`.
+    """
     iterations, moved = 0, True
     while moved and iterations < most_iterations:
         moved = inner.advance()

@@ -6,7 +6,8 @@ N = (H + rho I)^-1, its minimiser at the dual point z is x + d(z), where
     d(z) = N (rho d_0 - grad f - W'z),                                                    (8)
 
 and the gradient of the dual's smooth part is u(z) = W (x + d(z)) + b. An iteration takes a proximal
-step in z, from the gradient at a mix of z and its running average v. This z is minus the paper's.
+step in z, using the gradient at a convex combination of z and its running average v. The z here is
+the negative of the paper's z.
 """
 
 from typing import NamedTuple
@@ -22,33 +23,39 @@ from proxbench.problem.operators.columns import multiply
 from proxbench.solvers.parts.lbfgs import LowRank, times
 
 SHRINK_L = 0.97
+"""The factor by which the estimate L of the dual's curvature falls after an accepted step."""
 GROW_L = 1.5
-"""The estimate L of the dual's curvature falls after each step, and rises when one exceeds it."""
+"""The smallest factor by which the estimate L of the dual's curvature rises after a rejection."""
 
 
 class _Surrogate(NamedTuple):
     conic: Conic
-    metric: Vector  # a diagonal at least W W', which evens out the scales of the terms
+    metric: Vector  # a diagonal upper bound on W W', which equalises the scales of the terms
     N: LowRank
     x: Vector
     linear: Vector  # grad f - rho d_0
 
 
 class _Iterates(NamedTuple):
-    """The gradient is affine, so that at the average v follows from those at z with no product."""
+    """The dual iterate z and its running average v, with the dual gradients u_z and u_v.
+
+    The gradient is affine, so u_v is an average of the values of u_z, and needs no matrix product.
+    """
 
     z: Vector
     u_z: Vector
     v: Vector
     u_v: Vector
-    new: Vector  # the step that is proposed from z
+    new: Vector  # the proposed next value of z
 
 
 class ConicDual:
+    """Auslender and Teboulle's accelerated method on the dual of one SEP-QN surrogate."""
+
     def __init__(
         self, split: Split, metric: Vector, N: LowRank, point: Point, shift: Vector, z: Vector
     ) -> None:
-        """`shift` is rho d_0, and z the dual point to start from."""
+        """Start from the dual point z, where `shift` is rho d_0 for a smoothing centred on d_0."""
         self._split = split
         self._surrogate = _Surrogate(split.conic, metric, N, point.x, point.gradient - shift)
         u = _gradient(self._surrogate, z)
@@ -60,7 +67,7 @@ class ConicDual:
         if not self._split.proxed:
             self._theta, self._L = _advance(surrogate, iterates, theta, L, iterations)
             return
-        for _ in range(iterations):  # the same loop, with the proxes that only Python can call
+        for _ in range(iterations):  # as _advance, but with proxes that are not compiled
             _propose(surrogate, iterates, theta, L)
             self._split.prox_of_other_conjugates(iterates.new, 1 / (theta * L * surrogate.metric))
             theta, L = _accept_or_shorten(surrogate, iterates, theta, L)
@@ -68,14 +75,19 @@ class ConicDual:
 
     @property
     def z(self) -> Vector:
+        """The current dual solution, which is the running average of the iterates."""
         return self._iterates.v
 
     def minimiser(self) -> Vector:
-        """x + d(z), by formula (8)."""
+        """Return the minimiser of the Lagrangian at the dual solution, by Zhao and Zhang's (8)."""
         return _minimiser(self._surrogate, self.z)
 
     def infeasibility(self) -> float:
-        """How far W y + b, at the minimiser y, is from a point where Psi has the subgradient z."""
+        """Return the norm of the dual's proximal gradient residual.
+
+        The norm measures how far W y + b, at the Lagrangian's minimiser y, is from a point where
+        the penalty Psi has the subgradient z.
+        """
         steps = 1 / (self._L * self._surrogate.metric)
         new = self.z + steps * self._iterates.u_v
         self._split.prox_of_conjugate(new, steps)
@@ -83,10 +95,10 @@ class ConicDual:
 
 
 def polished(penalty: Penalty, conic: Conic, y: Vector, z: Vector, step: float) -> Vector:
-    """A proximal gradient step from a y that minimises the Lagrangian at z.
+    """Return the result of a proximal gradient step from y, the Lagrangian's minimiser at z.
 
-    The smooth part's gradient there is -W'z, so the step is free. It lands on the zeros that y only
-    approaches, and its length says how far y is from optimal.
+    The gradient of the smooth part at y is -W'z, so no gradient has to be evaluated. The step gives
+    exact zeros where y is only close to zero, and its length measures how far y is from optimal.
     """
     v = y.copy()
     multiply(conic.transposed, step * z, v)
@@ -112,7 +124,10 @@ def _gradient(surrogate: _Surrogate, z: Vector) -> Vector:
 
 @kernel
 def _propose(surrogate: _Surrogate, iterates: _Iterates, theta: float, L: float) -> None:
-    """A step of length 1 / (theta L) from z, projected on the balls of the norms."""
+    """Set `iterates.new` to a dual gradient step of size 1 / (theta L) from z.
+
+    The step is projected onto the dual balls of the penalty's norms.
+    """
     z, u_z, _, u_v, new = iterates
     for i in range(z.size):
         new[i] = z[i] + ((1 - theta) * u_v[i] + theta * u_z[i]) / (theta * L * surrogate.metric[i])
@@ -123,7 +138,10 @@ def _propose(surrogate: _Surrogate, iterates: _Iterates, theta: float, L: float)
 def _accept_or_shorten(
     surrogate: _Surrogate, iterates: _Iterates, theta: float, L: float
 ) -> tuple[float, float]:
-    """Take the proposed step if L bounds the curvature along it. Returns the next theta and L."""
+    """Accept the proposed step if L bounds the curvature along it, and return theta and L.
+
+    If the step is rejected, the returned L is larger, so that the next proposal is shorter.
+    """
     (z, u_z, v, u_v, new), metric = iterates, surrogate.metric
     u_new = _gradient(surrogate, new)
     curvature = length_squared = agreement = 0.0
@@ -149,7 +167,7 @@ def _accept_or_shorten(
 def _advance(
     surrogate: _Surrogate, iterates: _Iterates, theta: float, L: float, iterations: int
 ) -> tuple[float, float]:
-    """Lines 3 to 10, that many times."""
+    """Repeat lines 3 to 10 of Zhao and Zhang's Algorithm 2, and return the new theta and L."""
     for _ in range(iterations):
         _propose(surrogate, iterates, theta, L)
         theta, L = _accept_or_shorten(surrogate, iterates, theta, L)

@@ -27,11 +27,14 @@ class _State(NamedTuple):
     table: TermTable  # of the penalty
     y: Vector
     w: Vector  # D A (y - x)
-    diagonal: Vector  # of H; nan until a coordinate first moves, which most never do
+    diagonal: Vector  # of H; an entry is nan until first needed, and most are never needed
 
 
 class CoordinateDescent(InnerSolver):
-    """An iteration is one sweep of exact minimisations over coordinates 1..n."""
+    """Cyclic coordinate descent on a quadratic model.
+
+    One iteration minimises the model exactly along each coordinate in turn.
+    """
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
@@ -47,7 +50,7 @@ class CoordinateDescent(InnerSolver):
         return _sweep(self._matrix.counted_columns, self._state)
 
     def residual_within(self, bound: float) -> bool:
-        # The non-zero coordinates are few, and alone they settle nearly every failing test.
+        # Check the few non-zero coordinates first. When the test fails, they nearly always show it.
         left = _spend(self._matrix.counted_columns, self._state, True, bound * bound)
         if not left >= 0:
             return False
@@ -61,13 +64,14 @@ class CoordinateDescent(InnerSolver):
 
 @helper
 def _partial(A: Columns, state: _State, j: int) -> float:
-    """Derivative j of the smooth part of the model, at y."""
+    """Return the j-th partial derivative of the model's smooth part at the iterate y."""
     partial: float = state.gradient[j] + dot(A, j, state.w) + state.mu * (state.y[j] - state.x[j])
     return partial
 
 
 @kernel
 def _sweep(A: Columns, state: _State) -> bool:
+    """Update every coordinate once, and return whether y moved by more than rounding error."""
     y, w, D, diagonal = state.y, state.w, state.D, state.diagonal
     largest = largest_move = 0.0
     for j in range(y.size):
@@ -88,7 +92,10 @@ def _sweep(A: Columns, state: _State) -> bool:
 
 @kernel
 def _spend(A: Columns, state: _State, nonzero: bool, budget: float) -> float:
-    """Take the squared residuals of the non-zero or the zero coordinates from `budget`."""
+    """Subtract the squared residuals of the non-zero, or of the zero, coordinates from `budget`.
+
+    The result is what remains. The loop stops as soon as that is negative.
+    """
     y, table = state.y, state.table
     for j in range(y.size):
         if (y[j] != 0.0) == nonzero:
@@ -100,6 +107,7 @@ def _spend(A: Columns, state: _State, nonzero: bool, budget: float) -> float:
 
 @kernel
 def _least_subgradient(A: Columns, state: _State) -> float:
+    """Return the norm of the model's smallest subgradient at the iterate y."""
     square = 0.0
     for j, y in enumerate(state.y):
         term = term_of(state.table, j, state.y.size)

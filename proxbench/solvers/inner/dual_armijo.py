@@ -1,6 +1,8 @@
-"""The inner solver `dual_newton`: Algorithm 4 of Zhu, Newton steps on the model's own dual.
+"""The inner solver `dual_newton`, which is Algorithm 4 of Zhu's IPN paper.
 
-The dual's conditioning worsens as mu falls, so this suits a model that is well damped.
+The solver takes semismooth Newton steps on the dual of a quadratic model, with an Armijo line
+search. The dual becomes ill conditioned as the model's damping mu falls, so the solver suits
+well-damped models.
 """
 
 from typing import Annotated
@@ -15,25 +17,34 @@ from proxbench.solvers.parts.newton import Direction, Model
 
 
 class DualArmijoOptions(DualOptions):
+    """The options of the inner solver `dual_newton`."""
+
     gamma: BelowHalf = 1e-4
-    """Algorithm 4: the share of the predicted decrease that a dual step must achieve."""
+    """The fraction of the predicted decrease that the inner line search requires of a dual step."""
 
     beta_bar: Fraction = 0.5
-    """Algorithm 4: CG ends at a residual of min(beta_bar, |grad phi|^(1 + beta_hat))."""
+    """The largest tolerance of the conjugate gradient method in a dual Newton step. The tolerance
+    is min(beta_bar, |g|^(1 + beta_hat)), where g is the dual gradient.
+    """
 
     beta_hat: Annotated[float, Field(gt=0, le=1)] = 0.3
-    """See beta_bar."""
+    """The exponent that tightens the conjugate gradient tolerance as the dual gradient g shrinks.
+    The tolerance is min(beta_bar, |g|^(1 + beta_hat)).
+    """
 
     beta_tilde: Fraction = 0.8
-    """Algorithm 4: a rejected dual step is multiplied by this."""
+    """The factor by which the inner line search shortens a rejected dual step."""
 
     max_cg: Count = 20
-    """The most CG iterations in one Newton step."""
+    """The maximum number of conjugate gradient iterations in one Newton step."""
 
     warm_start: bool = True
-    """Start each dual from the last one's solution, if that is the better start."""
+    """Whether to start each dual problem from the solution of the previous one, when that is better
+    than the default start.
+    """
 
     def dual_armijo(self) -> InnerMethod:
+        """Return a function that creates the inner solver for each model of a run."""
         last: DualArmijo | None = None
 
         def start(model: Model) -> DualArmijo:
@@ -46,6 +57,8 @@ class DualArmijoOptions(DualOptions):
 
 
 class DualArmijo(InnerSolver):
+    """Semismooth Newton with an Armijo line search, on the dual of one quadratic model."""
+
     def __init__(self, model: Model, warm: WarmStart | None, options: DualArmijoOptions) -> None:
         super().__init__(model)
         self._options, self.dual = options, DualNewton(model, warm, options)

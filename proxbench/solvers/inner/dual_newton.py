@@ -4,7 +4,7 @@ With B = D^(1/2) A, and a centre c that is usually x, the model is
 
     min_y  grad f'(y - x) + |B (y - x)|^2 / 2 + mu |y - c|^2 / 2 + g(y).
 
-Give B (y - x) the multiplier u. The best y for it is then
+Let u be the multiplier for B (y - x). The y that minimises the Lagrangian is then
 
     y(u) = prox(v, 1 / mu),   v = c - (grad f + B'u) / mu,
 
@@ -13,15 +13,10 @@ and the dual problem is to minimise a convex function phi, with
     grad phi(u) = u - B (y(u) - x),   and the generalised Hessian   V = I + B U B' / mu,
 
 where U is a Jacobian of the prox at v. A Newton step solves V s = -grad phi, Zhu's (28), by CG or
-by Cholesky, and then searches along s. This u is the paper's z - g_k, which spares a division by D.
+by Cholesky, and then searches along s. The u here is Zhu's z - g_k, which avoids a division by D.
 
 `dual_armijo.py` and `augmented_lagrangian.py` are the two inner solvers that take such steps, and
-`ssnal` takes them on a whole problem.
-
-Solves a dual Newton system by Cholesky, on its smaller side (Li, Sun and Toh 2018).
-
-The matrix is I + C C', where C = S A R for a diagonal S and a root R of the prox's Jacobian. C has
-few columns when x is sparse, and then (I + C C')^-1 = I - C (I + C'C)^-1 C'.
+the solver `ssnal` applies them to a whole problem.
 """
 
 from math import inf, sqrt
@@ -38,16 +33,26 @@ from proxbench.solvers.parts.linear_algebra import add_to, conjugate_gradient, m
 from proxbench.solvers.parts.newton import Direction, Model
 
 LARGEST = 4000
-"""The order of the largest matrix that is factored. It takes 128 MB."""
+"""The order of the largest matrix that is factored by Cholesky. Such a matrix takes 128 MB."""
 
 
 class Factored:
+    """A Cholesky solver for the dual Newton systems (Li, Sun and Toh 2018).
+
+    A system's matrix is I + C C', where C = S A R, S is diagonal, and R R' is the Jacobian of the
+    prox. When x is sparse, C has few columns, and the smaller matrix I + C'C is factored instead,
+    using (I + C C')^-1 = I - C (I + C'C)^-1 C'.
+    """
+
     def __init__(self, problem: Problem) -> None:
         self._operator, self._penalty = problem.operator, problem.penalty
         self._A = self._operator.counted_scipy() if isinstance(self._operator, Matrix) else None
 
     def solve(self, v: Vector, step: float, S: Vector, right: Vector) -> Vector | None:
-        """With the Jacobian of prox(., step) at v. None where CG must serve instead."""
+        """Solve (I + S A U A' S) s = right, where U is the Jacobian of prox(., step) at v.
+
+        The result is None if the system cannot be factored, and conjugate gradients must be used.
+        """
         R = None if self._A is None else jacobian_root_of(self._penalty, v, step)
         if R is None or min(R.shape[1], S.size) > LARGEST:
             return None
@@ -59,7 +64,7 @@ class Factored:
         gram[np.diag_indices_from(gram)] += 1
         try:
             factor = scipy.linalg.cho_factor(gram.T, overwrite_a=True, check_finite=False)
-        except np.linalg.LinAlgError:  # I is lost in rounding beside C C'
+        except np.linalg.LinAlgError:  # C C' is so large that rounding loses the added I
             return None
         solved = scipy.linalg.cho_solve(
             factor, C.T @ right if is_tall else right, check_finite=False
@@ -67,7 +72,7 @@ class Factored:
         return np.asarray(right - C @ solved if is_tall else solved)
 
     def _product(self, R: Any, S: Vector) -> Any:
-        """S A R, from only the columns of A that R reaches."""
+        """Return S A R, reading only the columns of A that match non-zero rows of R."""
         reached = np.unique(R.indices)
         C = (R[reached].T @ self._A[:, reached].T).T  # type: ignore[index]
         return scipy.sparse.diags_array(S) @ C if scipy.sparse.issparse(C) else S[:, None] * C
@@ -77,36 +82,54 @@ SHORTEST_STEP = 1e-15
 MAX_BISECTIONS = 50
 
 NEARLY_PARALLEL = 1e-8
-"""Two directions are not mixed if the squared sine of their angle, under V, is below this."""
+"""The squared sine of the angle below which two search directions are not combined.
+
+The angle is measured in the inner product of the dual's generalised Hessian V.
+"""
 
 
 class DualOptions(Options):
+    """The options of semismooth Newton steps on the dual of a quadratic model."""
+
     precondition: bool = True
-    """Scale CG by an estimate of the diagonal, where A has orthonormal rows. An addition."""
+    """Whether to precondition conjugate gradients with an estimate of the diagonal, when A has
+    orthonormal rows. This is proxbench's addition to the published method.
+    """
 
     recycle: bool = True
-    """Mix each Newton step with the one before, which costs no product. An addition."""
+    """Whether to improve each dual Newton direction by combining it with the previous one, which
+    costs no matrix product. This is proxbench's addition to the published method.
+    """
 
     factor: bool = False
-    """Solve the Newton systems by Cholesky in place of CG, where A is a stored matrix."""
+    """Whether to solve the Newton systems by Cholesky factorisation instead of conjugate gradients,
+    when A is a stored matrix.
+    """
 
 
 class Slope(NamedTuple):
-    """A dual point or move in terms of w = slope + D^(1/2) u, which means the same in any model."""
+    """A dual point or step, expressed in the variable w = loss'(A x) + D^(1/2) u.
+
+    Unlike the multiplier u, the variable w has the same meaning in every quadratic model, so it can
+    be used for a warm start.
+    """
 
     w: Vector
     ATw: Vector  # A'w
 
 
 class WarmStart(NamedTuple):
-    """What one dual leaves to the next."""
+    """The solution of one dual problem and the step to it, for starting the next dual problem."""
 
     solution: Slope
     move: Slope  # from u = 0 to the solution
 
 
 class _Line(NamedTuple):
-    """A direction s from u, with what it takes to follow phi along it free of products."""
+    """A dual search direction s, with the quantities that a line search along s needs.
+
+    With these quantities, the dual objective phi can be evaluated without matrix products.
+    """
 
     s: Vector
     BTs: Vector  # B's
@@ -115,7 +138,7 @@ class _Line(NamedTuple):
 
 
 class _Probe(NamedTuple):
-    """The state at u + alpha s."""
+    """The primal point, and the dual objective's change and slope, after a step alpha s."""
 
     alpha: float
     v: Vector
@@ -127,7 +150,11 @@ class _Probe(NamedTuple):
 
 
 class DualNewton:
-    """Holds u, and at it: y, d = y - x, dz = A d and the gradient of phi."""
+    """Semismooth Newton steps on the dual of one quadratic model.
+
+    The object holds the dual iterate u, the corresponding primal point `y`, the step `d` = y - x
+    from the model's centre, its image `dz` = A d, and the `gradient` of the dual objective phi.
+    """
 
     def __init__(
         self, model: Model, warm: WarmStart | None, options: DualOptions, extra_mu: float = 0.0
@@ -146,18 +173,21 @@ class DualNewton:
         self.dz, self.gradient = self._products()
 
     def _primal(self, c: Vector) -> tuple[Vector, Vector, Vector]:
-        """v, y and d."""
+        """Return the prox's argument v, the primal point y and the step d, for the centre c."""
         v = plus(c, -1 / self._mu, self._ATw)
         y = self._penalty.prox(v, 1 / self._mu)
         return v, y, y - self._model.centre.x
 
     def _products(self) -> tuple[Vector, Vector]:
-        """dz, and the gradient of phi."""
+        """Return A d and the gradient of the dual objective."""
         dz = self._operator.matvec(self.d)
         return dz, self._u - self._root_D * dz
 
     def _warm_start(self, warm: WarmStart) -> None:
-        """Go back to the last solution and on in its direction, as far as that lowers phi."""
+        """Move to the previous dual solution, and then extrapolate along the step that led to it.
+
+        Each of the two moves is made only if it lowers the dual objective.
+        """
         centre, (solution, move) = self._model.centre, warm
         back = self._line(
             (solution.w - centre.slope) / self._root_D, solution.ATw - centre.gradient
@@ -169,12 +199,12 @@ class DualNewton:
         curvature = self._under_V(onward, onward.s, U.times(onward.BTs))
         if curvature > 0 and (probe := self._probe(onward, -onward.slope / curvature)).change < 0:
             self._move(onward, probe)
-        # Carried from model to model, the rounding error in A'w would double each time.
+        # Recompute A'w. If it were carried over, its rounding error would double with each model.
         self._ATw = centre.gradient + self._operator.rmatvec(self._root_D * self._u)
         self._v, self.y, self.d = self._primal(centre.x)
 
     def recentre(self, c: Vector, mu: float) -> None:
-        """Replace the proximal term, and keep u."""
+        """Replace the proximal term by mu |y - c|^2 / 2, and keep the dual iterate."""
         self._mu = mu
         self._v, self.y, self.d = self._primal(c)
         self.dz, self.gradient = self._products()
@@ -189,11 +219,14 @@ class DualNewton:
         return self._model.along(self.d, self.dz)
 
     def error(self) -> float:
-        """|B' grad phi|, the norm of a subgradient of the model at y: the left side of (29)."""
+        """Return the norm of a subgradient of the model at the primal point y.
+
+        The norm is |B' grad phi|, which is the left side of Zhu's condition (29).
+        """
         return self._operator.transposed_norm(self._root_D * self.gradient)
 
     def armijo_step(self, accuracy: float, max_cg: int, gamma: float, shrink: float) -> bool:
-        """One iteration of Zhu's Algorithm 4. False if phi cannot be lowered."""
+        """Take one iteration of Zhu's Algorithm 4, and return whether the dual objective fell."""
         alpha, line = 1.0, self._newton(accuracy, max_cg)
         while line and alpha > SHORTEST_STEP:
             probe = self._probe(line, alpha)
@@ -209,7 +242,10 @@ class DualNewton:
         return False
 
     def wolfe_step(self, accuracy: float, max_cg: int, c_1: float, c_2: float) -> bool:
-        """A Newton step of at most unit length that meets the strong Wolfe conditions."""
+        """Take a Newton step with a strong Wolfe line search, and return whether it succeeded.
+
+        The step length is at most 1. `c_1` and `c_2` are the constants of the Wolfe conditions.
+        """
         if not (line := self._newton(accuracy, max_cg)):
             return False
         low, high, alpha, best = 0.0, inf, 1.0, None
@@ -226,7 +262,7 @@ class DualNewton:
         return best is not None
 
     def _newton(self, accuracy: float, max_cg: int) -> _Line | None:
-        """Solve V s = -grad phi. None if that gives no direction of descent."""
+        """Return the Newton direction for the dual, or None if it is not a descent direction."""
         line = self._by_cholesky() or self._by_cg(accuracy, max_cg)
         return line if line and line.slope < 0 else None
 
@@ -262,11 +298,14 @@ class DualNewton:
         return _Line(s, BTs, float(self._u @ s) - BTs_d, BTs_d)
 
     def _under_V(self, line: _Line, s: Vector, UBTs: Vector) -> float:
-        """line.s' V s, given U B's."""
+        """Return line.s' V s for the dual's generalised Hessian V, given the product U B's."""
         return float(line.s @ s + line.BTs @ UBTs / self._mu)
 
     def _mixed(self, U: Jacobian, new: _Line, old: _Line) -> _Line:
-        """Newton's step within the span of two lines, from the 2 x 2 system [[a, b], [b, c]]."""
+        """Return the Newton direction within the span of the new and the old direction.
+
+        The coefficients solve a 2 x 2 system with the matrix [[a, b], [b, c]].
+        """
         UBTs = U.times(old.BTs)
         a = -new.slope  # s'V s, for an s from CG
         b, c = self._under_V(new, old.s, UBTs), self._under_V(old, old.s, UBTs)
@@ -280,7 +319,10 @@ class DualNewton:
         return _Line(new.s, new.BTs, slope, of_new * new.BTs_d + of_old * old.BTs_d)
 
     def _probe(self, line: _Line, alpha: float) -> _Probe:
-        """phi along the line. Its change is summed from small terms, to survive rounding."""
+        """Evaluate the dual objective and its slope at the step length alpha along a direction.
+
+        The change in the objective is computed as a sum of small terms, to avoid cancellation.
+        """
         v = plus(self._v, -alpha / self._mu, line.BTs)
         y = self._penalty.prox(v, 1 / self._mu)
         x = self._model.centre.x
@@ -307,7 +349,7 @@ class DualNewton:
 def _differences(
     x: Vector, y: Vector, new: Vector, v: Vector, BTs: Vector
 ) -> tuple[Vector, Vector, float, float]:
-    """In one pass: dy = new - y, new - x, (B's)'dy, and the change in |y - v|^2 / 2."""
+    """Return dy = new - y, new - x, (B's)'dy and the change in |y - v|^2 / 2, in one pass."""
     dy, d, BTs_dy, distance_change = np.empty(y.size), np.empty(y.size), 0.0, 0.0
     for j in range(y.size):
         step = new[j] - y[j]

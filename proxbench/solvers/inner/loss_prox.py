@@ -1,4 +1,7 @@
-"""The prox of the smooth part by L-BFGS, which ADMM and SCD need at every iteration."""
+"""The prox of the smooth part f of the objective, approximated by L-BFGS.
+
+ADMM and SCD need this prox in every iteration.
+"""
 
 from collections.abc import Generator
 from typing import Any
@@ -16,16 +19,23 @@ SHRINK = 0.5
 MAX_BACKTRACKS = 400
 
 LOWEST_CURVATURE = 1e-3
+"""The lowest curvature of the loss at which the data count as well scaled."""
 USUAL_CURVATURE = 0.5
+"""The typical curvature of the loss on well-scaled data, for which the default rho is meant."""
 HIGHEST_CURVATURE = 10.0
-"""The range of f's curvature on data with standardised columns, binary entries or unit rows."""
+"""The highest curvature of the loss at which the data count as well scaled.
+
+The well-scaled range covers data with standardised columns, binary entries or unit rows.
+"""
 
 
 class RescalingSolver(Solver):
-    """A method with an option `rho`, whose default suits only well-scaled data."""
+    """A solver that can rescale its option `rho`, whose default suits only well-scaled data."""
 
     rescale: bool = True
-    """On badly scaled data, scale rho with the loss's curvature. Default: unless rho is given."""
+    """Whether to scale rho in proportion to the loss's curvature when the data are badly scaled.
+    The default is true, unless you set rho.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -34,17 +44,21 @@ class RescalingSolver(Solver):
 
 
 class LossProx:
-    """The iterate and the pairs carry over from call to call, since f stays the same."""
+    """An L-BFGS solver for the prox of the smooth part f of the objective.
+
+    The iterate and the curvature pairs are kept between calls, because f does not change.
+    """
 
     def __init__(self, problem: Problem, x: Vector, memory: int) -> None:
         self._problem, self.point = problem, problem.at(x)
         self.history = History(x.size, memory)
 
     def scale_of_rho(self) -> float:
-        """The factor that fits a rho which was tuned on well-scaled data to this problem.
+        """Return the factor that adapts a rho tuned on well-scaled data to this problem.
 
-        rho is a curvature. f's own is small along a random direction and large along its gradient.
-        The data are badly scaled only if even the first is too large, or the second too small.
+        The parameter rho has the units of a curvature. The curvature of f tends to be small along a
+        random direction, and large along the gradient. The data count as badly scaled only if even
+        the first is too large, or even the second is too small. Otherwise the factor is 1.
         """
         random = np.random.default_rng(0).standard_normal(self.point.x.size)
         if (small := self._curvature_along(random)) > HIGHEST_CURVATURE:
@@ -54,7 +68,10 @@ class LossProx:
         return 1.0
 
     def _curvature_along(self, d: Vector) -> float:
-        """At x = 0, since at a far start the loss may be flat. It is nan if it overflows."""
+        """Return the curvature of f along d at x = 0, or nan if it overflows.
+
+        The starting point is not used, because the loss may be flat far from the origin.
+        """
         image = self._problem.operator.matvec(d / (norm(d) or 1.0))
         curvature = float(self._problem.loss.derivatives(np.zeros_like(image))[1] @ image**2)
         return curvature if curvature < np.inf else np.nan
@@ -62,7 +79,11 @@ class LossProx:
     def approach(
         self, centre: Vector, rho: float, share: float, iterations: int
     ) -> Generator[Tick, None, Vector]:
-        """Minimise f(x) + rho |x - centre|^2 / 2 until its gradient falls to that `share`."""
+        """Approximately minimise f(x) + rho |x - centre|^2 / 2, and return the new x.
+
+        L-BFGS stops once the gradient has fallen to the fraction `share` of its initial norm, or
+        after `iterations` steps.
+        """
         problem, accuracy = self._problem, None
         for _ in range(iterations):
             point = self.point

@@ -1,13 +1,14 @@
 """Semismooth Newton on a quadratic model's own residual, after Milzarek and Ulbrich (2014).
 
-With a step t <= 1 / |H|, it solves R(y) = y - prox(y - t grad q(y), t) = 0. Far from the solution
-a good Newton step often raises |R|, so steps are judged by the forward-backward envelope instead:
+For a model q with the Hessian H, and a step size t <= 1 / |H|, the method solves the equation
+R(y) = y - prox(y - t grad q(y), t) = 0. Far from the solution a good Newton step often raises |R|,
+so steps are judged by the forward-backward envelope instead:
 
     E(y) = q(y) + grad q(y)'s + |s|^2 / (2 t) + g(y + s) - g(y),   where s = -R(y),
 
 with grad q the gradient of q's smooth part. E has the same minimisers as q, and a proximal gradient
-step lowers it. The solver backtracks from Newton's point towards that step's, until E is lower than
-there. If it never is, the proximal gradient step is taken.
+step lowers E. The solver backtracks from the Newton point towards the proximal gradient point,
+until E is lower than at the latter. If the search fails, the proximal gradient step is taken.
 """
 
 from typing import NamedTuple
@@ -22,11 +23,15 @@ from proxbench.solvers.parts.linear_algebra import add_to, conjugate_gradient, d
 from proxbench.solvers.parts.newton import Direction, Model
 
 MOST_TRIALS = 10
-"""Of the search, which halves the step each time. It takes no products."""
+"""The maximum number of step lengths that the line search tries.
+
+The search halves the step each time, and needs no matrix products.
+"""
 
 GOOD_LENGTH = 0.25
+"""The shortest accepted step length after which the damping is reduced instead of increased."""
 DAMPING_FACTOR = 2
-"""The damping falls by this factor after a step of at least that length, and else rises by it."""
+"""The factor by which the damping of the Newton system changes after each step."""
 
 
 class _Iterate(NamedTuple):
@@ -39,14 +44,24 @@ class _Iterate(NamedTuple):
 
 
 class PrimalNewtonOptions(Options):
+    """The options of the inner solver `primal_newton`."""
+
     max_cg: Count = 10
-    """primal_newton: the most CG iterations in one Newton step."""
+    """The maximum number of conjugate gradient iterations in one Newton step of the inner solver
+    primal_newton.
+    """
 
     cg_share: Fraction = 0.1
-    """primal_newton: CG ends at this share of its first residual."""
+    """The fraction of its initial residual at which the conjugate gradient method stops, in the
+    inner solver primal_newton.
+    """
 
     def primal_newton(self, L: float) -> InnerMethod:
-        """L is a Lipschitz constant of f's gradient. The damping carries over between models."""
+        """Return a function that creates the inner solver for each model of a run.
+
+        L is a Lipschitz constant of the gradient of f. Each solver starts with the damping that the
+        previous one ended with, up to L.
+        """
         last: PrimalNewton | None = None
 
         def start(model: Model) -> PrimalNewton:
@@ -61,6 +76,8 @@ class PrimalNewtonOptions(Options):
 
 
 class PrimalNewton(InnerSolver):
+    """Damped semismooth Newton on the proximal gradient residual of one quadratic model."""
+
     def __init__(
         self, model: Model, options: PrimalNewtonOptions, step: float, damping: float
     ) -> None:
@@ -96,7 +113,11 @@ class PrimalNewton(InnerSolver):
         return self._here.size > 4 * EPSILON * norm(self.y)
 
     def _search(self, plain: _Iterate, newton: _Iterate) -> tuple[float, _Iterate]:
-        """The first point from `newton` back to `plain` with a lower E, and its step length."""
+        """Backtrack from the Newton point towards the proximal gradient point `plain`.
+
+        The result is the step length and the first point whose forward-backward envelope is lower
+        than at `plain`. If no such point is found, the result is 0 and `plain`.
+        """
         length, candidate, to_beat = 1.0, newton, self._envelope_less_q(plain)
         for _ in range(MOST_TRIALS):
             d = candidate.y - plain.y
@@ -114,12 +135,16 @@ class PrimalNewton(InnerSolver):
         return 0.0, plain
 
     def _envelope_less_q(self, iterate: _Iterate) -> float:
+        """Return the forward-backward envelope minus the model's value, at an iterate."""
         s = iterate.forward - iterate.y
         linear = float(iterate.gradient @ s) + self._penalty.change(iterate.y, s)
         return linear + iterate.size**2 / (2 * self._t)
 
     def _newton(self, plain: _Iterate) -> _Iterate | None:
-        """Where Newton's step leads. `plain` is where the proximal gradient step does."""
+        """Return the point after a Newton step, or None if conjugate gradients take no step.
+
+        `plain` is the point after a proximal gradient step from the same iterate.
+        """
         here, model, t = self._here, self.model, self._t
         U = self._penalty.jacobian(here.v, t)
         # Newton's equation (I - U + t U H) s = -R has the solution s = U w - R, with w from the
@@ -137,5 +162,5 @@ class PrimalNewton(InnerSolver):
 
         accuracy = self._options.cg_share * norm(right)
         solved = conjugate_gradient(times, right, accuracy, self._options.max_cg)
-        # The step is linear and knows no bounds, so it may leave them.
+        # The Newton step ignores the penalty's bounds, so project the new point onto them.
         return solved and self._at(self._penalty.nearest_feasible(here.forward + solved[1]))

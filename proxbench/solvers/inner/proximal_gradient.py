@@ -1,6 +1,7 @@
-"""Accelerated proximal gradient on a quadratic model: it needs only products and a prox.
+"""Accelerated proximal gradient on a quadratic model, which needs only products and a prox.
 
-`AcceleratedGradient` on an L-BFGS surrogate, compiled for separable terms and an l2 norm.
+`AcceleratedGradient` works with any model and penalty. The function `minimise` is a compiled
+version of the same method, for an L-BFGS model whose penalty is separable terms plus an l2 norm.
 """
 
 from math import inf, sqrt
@@ -19,11 +20,14 @@ from proxbench.solvers.parts.momentum import Momentum
 from proxbench.solvers.parts.newton import Model
 
 ROUNDING = 8 * EPSILON
-"""A move below this share of y is the prox's own error, which for an SVD is several roundings."""
+"""The relative length below which a step is attributed to rounding error in the prox.
+
+The value is several machine epsilons, because a prox that uses an SVD has an error of that size.
+"""
 
 
 class QuadraticModel(Protocol):
-    """A model whose derivatives along a step d follow from a linear image of d."""
+    """A quadratic model whose gradient and curvature along d follow from a linear image of d."""
 
     @property
     def problem(self) -> Problem: ...
@@ -39,7 +43,10 @@ class QuadraticModel(Protocol):
 
 
 class _Iterate(NamedTuple):
-    """All three are affine in y, so an extrapolated point costs no product."""
+    """A point y, with its image and the model's gradient there.
+
+    All three are affine in y, so extrapolating them costs no matrix product.
+    """
 
     y: Vector
     dz: Vector  # the image of y - x
@@ -47,7 +54,10 @@ class _Iterate(NamedTuple):
 
 
 class AcceleratedGradient:
-    """FISTA with gradient restarts. The step follows the curvature met, so |H| is not needed."""
+    """FISTA with gradient restarts, on a quadratic model.
+
+    The step size adapts to the curvature along each step, so the Hessian's norm is not needed.
+    """
 
     def __init__(self, model: QuadraticModel) -> None:
         self._model = model
@@ -57,9 +67,10 @@ class AcceleratedGradient:
         image = model.image(probe)
         self._current = self._ahead = _Iterate(self.y, 0 * image, gradient)
         self._lipschitz = self._rayleigh(probe, image) or 1.0
-        self._last_start: _Iterate | None = None  # from which the step to y was taken
+        self._last_start: _Iterate | None = None  # the point from which y was reached
 
     def _rayleigh(self, d: Vector, dz: Vector) -> float:
+        """Return the Rayleigh quotient d'H d / d'd of the model's Hessian, given the image of d."""
         length = norm(d)
         return self._model.curvature(d / length, dz / length) if length else 0.0
 
@@ -92,14 +103,17 @@ class AcceleratedGradient:
         return norm(self._model.problem.penalty.residual(self.y, self._current.gradient)) <= bound
 
     def subgradient_norm(self) -> float:
-        """The prox's optimality condition gives a subgradient of the penalty at y."""
+        """Return the norm of a subgradient of the model at y, or infinity before the first step.
+
+        The subgradient comes from the optimality condition of the prox that produced y.
+        """
         if (start := self._last_start) is None:
             return inf
         return norm(self._current.gradient - start.gradient - self._lipschitz * (self.y - start.y))
 
 
 class ProximalGradient(AcceleratedGradient, InnerSolver):
-    """That method on the Newton model."""
+    """The inner solver `proximal_gradient`: FISTA with restarts on a proximal Newton model."""
 
     def __init__(self, model: Model) -> None:
         InnerSolver.__init__(self, model)
@@ -107,6 +121,8 @@ class ProximalGradient(AcceleratedGradient, InnerSolver):
 
 
 class TermsAndNorm(NamedTuple):
+    """A penalty in the form that compiled code reads: separable terms, and an l2 norm's weight."""
+
     table: TermTable
     l2: float
 
@@ -125,7 +141,7 @@ def _prox(terms: TermsAndNorm, v: Vector, step: float) -> Vector:
 
 @kernel
 def _residual(terms: TermsAndNorm, y: Vector, gradient: Vector) -> Vector:
-    """As `Penalty.residual` has it."""
+    """Return the proximal gradient residual at y, computed as in `Penalty.residual`."""
     if terms.l2:
         v = y - gradient
         return y - _prox(terms, v, 1.0) + (gradient - (y - v))
@@ -139,7 +155,11 @@ def _residual(terms: TermsAndNorm, y: Vector, gradient: Vector) -> Vector:
 def minimise(
     H: LowRank, terms: TermsAndNorm, x: Vector, gradient: Vector, share: float, most: int
 ) -> tuple[Vector, int]:
-    """A y where the surrogate's residual is that share of the one at x, and the iterations."""
+    """Minimise the L-BFGS model centred at x, and return the point and the iteration count.
+
+    The loop stops once the model's residual is at most the fraction `share` of its value at x, at
+    the iteration limit, or when rounding error prevents progress.
+    """
     probe = _residual(terms, x, gradient)
     at_x = _dot(probe, probe)
     lipschitz, t = _dot(probe, times(H, probe)) / at_x, 1.0

@@ -1,1 +1,4 @@
-"""What the methods share: the base class, the model, line search, L-BFGS and outer loops."""
+"""Building blocks that several solvers share.
+
+They include the base classes, the quadratic model, the line search and L-BFGS.
+"""

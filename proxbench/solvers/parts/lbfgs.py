@@ -1,6 +1,8 @@
-"""Limited-memory BFGS: the matrix H, and its damped inverse by formula (11) of Zhao and Zhang.
+"""The limited-memory BFGS matrix H, and its damped inverse (H + rho I)^-1.
 
-Both are a multiple of I plus one 2 x 2 block for each pair, so a product costs O(history x n).
+The inverse follows formula (11) of the SEP-QN paper by Zhao and Zhang. Each matrix is stored as a
+multiple of I plus a rank-two term for each curvature pair, so a product with a vector of length n
+costs O(pairs x n).
 """
 
 from collections import deque
@@ -14,7 +16,7 @@ from proxbench.problem import Point, Vector
 
 
 class LowRank(NamedTuple):
-    """scale I + sum_k [p_k t_k] [[a_k, b_k], [b_k, c_k]] [p_k t_k]'."""
+    """The matrix scale I + sum_k [p_k t_k] [[a_k, b_k], [b_k, c_k]] [p_k t_k]'."""
 
     scale: float
     p: Vector  # a row for each pair
@@ -23,7 +25,7 @@ class LowRank(NamedTuple):
 
 
 class History:
-    """The last steps s, with the changes y that they made in the gradient."""
+    """The most recent L-BFGS curvature pairs: steps s, and the changes y in the gradient."""
 
     def __init__(self, n: int, size: int, min_curvature: float = 0.0) -> None:
         self._n, self._min_curvature = n, min_curvature
@@ -34,7 +36,7 @@ class History:
         return len(self._pairs)
 
     def add(self, before: Point, after: Point) -> bool:
-        """Keep the pair if it shows positive curvature."""
+        """Store the pair from two iterates if y's > min_curvature. Return whether it was stored."""
         s, y = after.x - before.x, after.gradient - before.gradient
         if kept := self._min_curvature < (ys := float(y @ s)) and 0 < y @ y / ys < np.inf:
             self._pairs.append((s, y))
@@ -47,33 +49,34 @@ class History:
 
     @property
     def quotient(self) -> float:
-        """y'y / y's of the last pair: the usual H_0."""
+        """The ratio y'y / y's of the latest pair: the usual scale of the initial matrix."""
         return self._quotients[-1] if self else 1.0
 
     def largest(self, h_0: float) -> float:
-        """An estimate of |H|."""
+        """Estimate the norm of the L-BFGS matrix whose initial matrix is h_0 I."""
         return max(h_0, *self._quotients, 0.0)
 
     def mapped(self, change: Callable[[Vector], Vector], n: int) -> "History":
-        """The same pairs in other coordinates, of which there are n."""
+        """Return a copy with every pair mapped by `change` to new coordinates, of dimension n."""
         other = History(n, self._pairs.maxlen or 0, self._min_curvature)
         other._pairs.extend((change(s), change(y)) for s, y in self._pairs)
         other._quotients.extend(self._quotients)
         return other
 
     def arrays(self) -> tuple[Vector, Vector]:
-        """The steps and the changes, with a row for each pair."""
+        """Return the steps and the gradient changes as two matrices, with a row for each pair."""
         steps, changes = ([pair[side] for pair in self._pairs] for side in (0, 1))
         return np.array(steps).reshape(-1, self._n), np.array(changes).reshape(-1, self._n)
 
     def hessian(self, h_0: float) -> LowRank:
+        """Return the L-BFGS matrix that is built from the initial matrix h_0 I."""
         S, Y = self.arrays()
         H = LowRank(float(h_0), Y, np.empty_like(S), np.zeros((len(S), 3)))
         _fill_hessian(H, S)
         return H
 
     def inverse(self, h_0: float, rho: float) -> LowRank:
-        """N = (H + rho I)^-1."""
+        """Return (H + rho I)^-1, where H is the L-BFGS matrix that is built from h_0 I."""
         S, Y = self.arrays()
         N = LowRank(
             float(1 / np.float64(h_0 + rho)), np.empty_like(S), S.copy(), np.zeros((len(S), 3))
@@ -84,7 +87,7 @@ class History:
 
 @reduction
 def _first(matrix: LowRank, pairs: int, x: Vector, out: Vector) -> None:
-    """out = the product with x of the matrix as it stood after its first pairs."""
+    """Set `out` to the product of a low-rank matrix with x, using only its first `pairs` terms."""
     for j in range(x.size):
         out[j] = matrix.scale * x[j]
     for k in range(pairs):
@@ -110,6 +113,7 @@ _dot = helper(inner_product)
 
 @kernel
 def times(matrix: LowRank, x: Vector) -> Vector:
+    """Return the product of a low-rank matrix with the vector x."""
     out = np.empty(x.size)
     _first(matrix, len(matrix.p), x, out)
     return out
@@ -117,7 +121,7 @@ def times(matrix: LowRank, x: Vector) -> Vector:
 
 @kernel
 def _fill_hessian(H: LowRank, S: Vector) -> None:
-    """(B.1), with p = y and t = H s."""
+    """Compute the terms of H by the BFGS update, Zhao and Zhang's (B.1), with p = y and t = H s."""
     for k in range(len(S)):
         _first(H, k, S[k], H.t[k])
         sHs = _dot(S[k], H.t[k])
@@ -127,9 +131,11 @@ def _fill_hessian(H: LowRank, S: Vector) -> None:
 
 @kernel
 def _fill_inverse(N: LowRank, S: Vector, Y: Vector, rho: float) -> None:
-    """(11). Its s and q = N s occur only as t = s - rho q, which saves a third of the work.
+    """Compute the terms of N = (H + rho I)^-1 by formula (11) of Zhao and Zhang.
 
-    Then s't = v_3 - rho v_4 and y't = v_1 - rho v_5, and v_6 / v_2 is a sum of positive terms.
+    The formula's vectors s and q = N s occur only in the combination t = s - rho q, which saves a
+    third of the work. In the paper's notation, s't = v_3 - rho v_4 and y't = v_1 - rho v_5, and v_6
+    / v_2 is then a sum of positive terms.
     """
     for k in range(len(S)):
         s, y, p, t = S[k], Y[k], N.p[k], N.t[k]

@@ -1,6 +1,8 @@
-"""Fused vector work. On long vectors, numpy's temporaries would cost as much as a transform.
+"""Compiled vector operations, and the conjugate gradient method.
 
-Conjugate gradients. SciPy's version hides the step lengths, which callers here build on.
+The vector operations avoid numpy's temporary arrays, which on long vectors cost as much as a fast
+transform. The conjugate gradient method is written here because SciPy's version does not expose the
+step lengths, which are needed to accumulate a second product along with the solution.
 """
 
 from collections.abc import Callable
@@ -14,14 +16,14 @@ from proxbench.problem.arrays import norm
 
 @kernel
 def add_to(y: Vector, factor: float, x: Vector) -> None:
-    """y += factor x."""
+    """Add factor * x to y in place."""
     for j in range(y.size):
         y[j] += factor * x[j]
 
 
 @kernel
 def plus(y: Vector, factor: float, x: Vector) -> Vector:
-    """y + factor x."""
+    """Return y + factor * x as a new vector."""
     out = np.empty(y.size)
     for j in range(y.size):
         out[j] = y[j] + factor * x[j]
@@ -30,14 +32,14 @@ def plus(y: Vector, factor: float, x: Vector) -> Vector:
 
 @kernel
 def mix(own: float, y: Vector, factor: float, x: Vector) -> None:
-    """y = own y + factor x."""
+    """Overwrite y with own * y + factor * x."""
     for j in range(y.size):
         y[j] = own * y[j] + factor * x[j]
 
 
 @reduction
 def distance(x: Vector, y: Vector) -> float:
-    """|x - y|."""
+    """Return the Euclidean distance between x and y."""
     square = 0.0
     for j in range(x.size):
         square += (x[j] - y[j]) ** 2
@@ -51,10 +53,14 @@ def conjugate_gradient(
     iterations: int,
     diagonal: Vector | None = None,
 ) -> tuple[Vector, Vector] | None:
-    """An s with |V s - right| <= accuracy, and B s; None if not even one step can be taken.
+    """Solve V s = right by conjugate gradients, and return s and B s.
 
-    `times(p)` returns V p, and the B p that it met on the way, which spares the caller a product.
-    That B p may be overwritten. `diagonal` is a preconditioner.
+    `times(p)` must return V p and B p, where B p is any linear image of p that arises in computing
+    V p, and may be overwritten. Accumulating B s saves the caller a product. `diagonal` is an
+    optional diagonal preconditioner.
+
+    The method stops once |V s - right| <= accuracy, after `iterations` steps, or at a direction
+    whose curvature is not positive. The result is None if no step could be taken.
     """
     s, left, image = np.zeros_like(right), right.copy(), None
     p, previous = s, 1.0

@@ -1,4 +1,4 @@
-"""The two .mat files through which proxbench and a program talk."""
+"""The .mat files through which proxbench exchanges data with an external program."""
 
 from contextlib import suppress
 from difflib import get_close_matches
@@ -12,23 +12,26 @@ from scipy.sparse import issparse
 from proxbench.solvers.parts.black_box import COUNTS, Iterates
 
 NAMES = ("x", "seconds", "cpu_seconds", "iterates", "times", *COUNTS)
-"""The variables of an output file that are read."""
+"""The names of the variables that are read from a program's output file."""
 
 
 class Written(NamedTuple):
-    """What an output file holds."""
+    """The contents of a program's output file."""
 
     x: Any
     seconds: float | None
     cpu_seconds: float | None
     iterates: Iterates | None
     counts: dict[str, int]
-    """Of the whole call, from a program that writes no iterates."""
+    """The counts for the whole call, if the program wrote no iterates."""
     warning: str | None
 
 
 def save(stream: Any, variables: dict[str, Any]) -> None:
-    """As doubles, since MATLAB and Octave round any sum with an integer in it."""
+    """Write variables to a .mat file, converting integers and booleans to doubles.
+
+    MATLAB and Octave would otherwise round the result of any arithmetic that involves an integer.
+    """
     from scipy.io import savemat
 
     def as_doubles(value: Any) -> Any:
@@ -40,6 +43,10 @@ def save(stream: Any, variables: dict[str, Any]) -> None:
 
 
 def read_output(path: Path) -> Written:
+    """Read and validate a program's output file.
+
+    An invalid file raises a `ValueError` whose message can follow the program's name.
+    """
     from scipy.io import loadmat
 
     if not path.is_file():
@@ -55,7 +62,7 @@ def read_output(path: Path) -> Written:
     if {"iterates", "times"} <= variables.keys():
         iterates = _iterates_in(variables)
     else:
-        # A whole workspace may use these names for something else, so they are no error here.
+        # A saved workspace may use these names for other things, so only warn about them.
         doubts += ["iterates, since it has no times"] if "iterates" in variables else []
         for name in (name for name in COUNTS if name in variables):
             if variables[name].size == 1 and _are_counts(variables[name]):
@@ -68,22 +75,23 @@ def read_output(path: Path) -> Written:
 
 
 def _near_misses(path: Path) -> list[str]:
-    """The variables that may have been meant for one of ours that is absent."""
+    """Describe each variable whose name looks like a misspelling of a missing expected name."""
     from scipy.io import whosmat
 
     present: list[str] = []
-    with suppress(Exception):  # as on an object, which loading passes over
+    with suppress(Exception):  # whosmat fails on objects, which loadmat skips
         present = [name for name, *_ in whosmat(path)]
     absent = [name for name in NAMES if name not in present]
     return [
         f"{name}, which is close to {ours}"
         for name in present
         for ours in get_close_matches(name.lower(), absent, n=1, cutoff=0.8)
-        if name not in NAMES and (len(ours) > 3 or name.lower() == ours)  # so `opts` is no `ops`
+        if name not in NAMES and (len(ours) > 3 or name.lower() == ours)  # do not match opts to ops
     ]
 
 
 def _are_counts(values: Any) -> bool:
+    """Return whether an array is dense and holds only finite non-negative whole numbers."""
     is_real = not issparse(values) and values.dtype.kind in "iuf"
     return is_real and bool(np.all((values >= 0) & (values < inf) & (values == np.floor(values))))
 
@@ -101,6 +109,7 @@ def _iterates_in(variables: dict[str, Any]) -> Iterates:
 
 
 def _running_total(variables: dict[str, Any], name: str) -> Any:
+    """Return the named variable as a vector, checking that it is a valid running total."""
     array = variables[name]
     if issparse(array) or array.dtype.kind not in "iuf" or array.size not in (0, max(array.shape)):
         raise ValueError(
@@ -118,6 +127,7 @@ def _running_total(variables: dict[str, Any], name: str) -> Any:
 
 
 def _time_in(variables: dict[str, Any], name: str) -> float | None:
+    """Return the named variable as a number of seconds, or None if the variable is absent."""
     if (seconds := variables.get(name)) is None:
         return None
     if seconds.size != 1 or seconds.dtype.kind not in "iuf" or not 0 <= seconds.item() < inf:

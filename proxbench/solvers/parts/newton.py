@@ -1,6 +1,7 @@
-"""The quadratic model that a proximal Newton method minimises, and the steps that it proposes.
+"""The quadratic model of proximal Newton methods, and their backtracking line search.
 
-The backtracking search that the Newton-type methods share. Each brings its own test.
+The objective is F = f + g, where f(x) = loss(A x) and g is the penalty. At an iterate x, l is F
+with f replaced by its linearisation, and q is F with f replaced by a quadratic model.
 """
 
 from collections.abc import Callable
@@ -13,12 +14,12 @@ from proxbench.solvers.parts.linear_algebra import add_to, plus
 
 
 def predicted(problem: Problem, point: Point, d: Vector) -> float:
-    """The change in F along d, with f linearised at the point."""
+    """Return grad f(x)'d + g(x + d) - g(x), the change in F = f + g with f linearised at x."""
     return float(point.gradient @ d) + problem.penalty.change(point.x, d)
 
 
 class Direction(NamedTuple):
-    """A step d from the model's centre."""
+    """A step d from the centre x of a quadratic model, with the changes that it predicts."""
 
     d: Vector
     dz: Vector  # A d
@@ -28,7 +29,11 @@ class Direction(NamedTuple):
 
 @dataclass(frozen=True)
 class Model:
-    """q(x + d) = f(x) + grad f(x)'d + d'H d / 2 + g(x + d), with H = A' diag(D) A + mu I."""
+    """The quadratic model of the objective f + g around an iterate x, called the centre.
+
+    The model is q(x + d) = f(x) + grad f(x)'d + d'H d / 2 + g(x + d), where H = A' diag(D) A + mu
+    I.
+    """
 
     problem: Problem
     centre: Point
@@ -36,38 +41,40 @@ class Model:
     mu: float
 
     def image(self, d: Vector) -> Vector:
-        """dz = A d."""
+        """Return the product dz = A d."""
         return self.problem.operator.matvec(d)
 
     def gradient(self, d: Vector, dz: Vector) -> Vector:
-        """The gradient of the smooth part of q at x + d, given dz = A d."""
+        """Return the gradient of the model's smooth part at x + d, given dz = A d."""
         gradient = self.problem.operator.rmatvec(self.D * dz)
         add_to(gradient, self.mu, d)
         add_to(gradient, 1.0, self.centre.gradient)
         return gradient
 
     def curvature(self, d: Vector, dz: Vector) -> float:
-        """d'H d, given dz = A d."""
+        """Return d'H d for the model's Hessian H, given dz = A d."""
         return float((self.D * dz) @ dz + self.mu * (d @ d))
 
     def linear_change(self, d: Vector) -> float:
-        """l(x + d) - l(x)."""
+        """Return the change in the objective along d, with the loss linearised at the centre."""
         return predicted(self.problem, self.centre, d)
 
     def residual(self, y: Vector, d: Vector, dz: Vector) -> float:
-        """The model's own r at y = x + d."""
+        """Return the norm of the model's residual at y = x + d, given dz = A d."""
         return norm(self.problem.penalty.residual(y, self.gradient(d, dz)))
 
     def along(self, d: Vector, dz: Vector) -> Direction:
+        """Return the `Direction` for the step d, given dz = A d."""
         linear = self.linear_change(d)
         return Direction(d, dz, linear, linear + self.curvature(d, dz) / 2)
 
     def towards(self, y: Vector) -> Direction:
+        """Return the `Direction` from the model's centre to the point y."""
         d = y - self.centre.x
         return self.along(d, self.image(d))
 
     def moved(self, direction: Direction, alpha: float) -> Point:
-        """The point x + alpha d. Its A x is updated, which spares a product."""
+        """Return the point x + alpha d, and update A x from A d to save a matrix product."""
         x = self.problem.penalty.nearest_feasible(plus(self.centre.x, alpha, direction.d))
         return self.problem.at(x, plus(self.centre.z, alpha, direction.dz))
 
@@ -80,7 +87,11 @@ def backtrack(
     shrink: float,
     tries: int,
 ) -> float | None:
-    """The first alpha of 1, shrink, shrink^2, ... with F(x + alpha d) - F(x) <= wanted(alpha)."""
+    """Return the first step length alpha with F(x + alpha d) - F(x) <= wanted(alpha).
+
+    The lengths 1, shrink, shrink^2, ... are tried in turn. The result is None if the first `tries`
+    lengths all fail.
+    """
     alpha = 1.0
     for _ in range(tries):
         if problem.change(point, alpha * direction.d, alpha * direction.dz) <= wanted(alpha):

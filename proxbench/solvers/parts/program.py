@@ -1,6 +1,8 @@
-"""Sees when a program last reads its input and last writes its output, through Linux's inotify.
+"""Black boxes that run as external programs.
 
-A black box that is a program. It reads a problem from one .mat file, and writes x to another.
+A program reads the problem from one .mat file, and writes its solution to another. If the program
+does not report its own time, it is timed from its last read of the input to its last write of the
+output. Linux's inotify reports those events. On other systems, the whole process is timed.
 """
 
 import ctypes
@@ -38,11 +40,15 @@ IN_ACCESS = 0x1
 IN_MODIFY = 0x2
 IN_OPEN = 0x20
 IN_MOVED_TO = 0x80
-EVENT = struct.Struct("iIII")  # the watch, the kind, a cookie, and the length of the file's name
+EVENT = struct.Struct("iIII")  # inotify_event: watch, mask, cookie, length of the file name
 
 
 class FileEvents:
-    """Watches, inside a `with` block, two files of one folder."""
+    """A context manager that times the last read of one file and the last write of another.
+
+    The two files must be in the same folder. The events come from inotify, so nothing is recorded
+    on systems other than Linux.
+    """
 
     def __init__(self, read: Path, written: Path) -> None:
         self._read, self._written = read, written
@@ -50,7 +56,10 @@ class FileEvents:
         self._seconds: float | None = None
         self._inotify = -1
         self.cpu_clock: Callable[[], float | None] = lambda: None
-        """The program's CPU time so far. It is read at each event, which delays the next."""
+        """A function that returns the program's CPU time so far.
+
+        It is called at each file event, which delays the handling of the next event.
+        """
         self.cpu_at_read: float | None = None
         self.cpu_at_write: float | None = None
         self._wake = os.pipe()
@@ -58,7 +67,7 @@ class FileEvents:
 
     @property
     def seconds_between(self) -> float | None:
-        """None if the system cannot tell."""
+        """The time from the last read to the last write, or None if that is not known."""
         return self._seconds
 
     def __enter__(self) -> Self:
@@ -93,11 +102,17 @@ class FileEvents:
 
 
 LARGEST_VARIABLE = 2**32 - 1000
-"""Version 5 of the format gives a variable's bytes, its heading among them, in 32 bits."""
+"""The size limit for one variable of a .mat file, in bytes.
+
+Version 5 of the format stores a variable's size, including its header, in 32 bits.
+"""
 
 MOST_CALLS = 5
+"""The maximum number of times that a program is run to obtain a non-zero time."""
 MESSAGE_BYTES = 4000
+"""The number of bytes at the end of a program's printed output that are read for an error."""
 MESSAGE_LINES = 6
+"""The number of lines of a failed program's output that the error message quotes."""
 
 THREAD_VARIABLES = [
     *(f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "JULIA", "NUMBA")),
@@ -109,12 +124,16 @@ _WHOLE = "is that of the whole program, with its start-up"
 
 
 class ProgramError(RuntimeError):
-    """The program failed. The message ends with the program's own."""
+    """An error that reports a failed program, followed by the last lines that it printed."""
 
 
 class Program(BlackBox):
+    """A black box that runs as an external program, and exchanges data through .mat files."""
+
     start_up: NonNegative = 10.0
-    """The seconds that it may take beyond the time limit, for starting and for its files."""
+    """The number of seconds that the program may run beyond the time limit, to start up and to read
+    and write its files.
+    """
 
     _on_cpu_clock: bool = PrivateAttr(default=False)
 
@@ -122,12 +141,13 @@ class Program(BlackBox):
     def arguments(self, input_file: Path, output_file: Path) -> list[str]: ...
 
     def on_cpu_clock(self) -> Self:
-        """The copy whose `seconds` are CPU time, wherever that can be had."""
+        """Return a copy of the solver that reports CPU time as `seconds` where possible."""
         program = self.model_copy()
         program._on_cpu_clock = True
         return program
 
     def working_folder(self) -> Path | None:
+        """Return the folder in which the program runs, or None for the current folder."""
         return None
 
     def objection(self, problem: Problem) -> str | None:
@@ -142,6 +162,7 @@ class Program(BlackBox):
         return super().objection(problem) or self.why_too_large(problem)
 
     def why_too_large(self, problem: Problem, as_dense: bool = False) -> str | None:
+        """Return the reason that the problem's matrix does not fit in a .mat file, or None."""
         matrix = problem.matrix
         is_sparse = issparse(matrix) and not as_dense
         size = 12 * matrix.nnz + 4 * matrix.shape[1] if is_sparse else 8 * prod(matrix.shape)
@@ -153,7 +174,7 @@ class Program(BlackBox):
         )
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
-        """Return what the input file holds, apart from the tolerance or the iterations."""
+        """Return the variables of the input file, except the tolerance or the iteration count."""
         variables = {"A": problem.matrix, "b": problem.targets, "weights": problem.weights}
         variables |= {"x0": x.reshape(-1, problem.tasks), "seed": self._seed}
         variables["clock_kind"] = "cpu" if self._on_cpu_clock else "wall"
@@ -161,6 +182,7 @@ class Program(BlackBox):
         return {name: value for name, value in variables.items() if value is not None}
 
     def _own_options(self) -> dict[str, Any]:
+        """Return the options that a subclass adds, which are passed on to the program."""
         return {name: value for name, value in self if name not in Program.model_fields}
 
     def solve(self, problem: Problem, x: Vector, tol: float) -> Any:
@@ -170,13 +192,15 @@ class Program(BlackBox):
     def launch(
         self, problem: Problem, x: Vector, parameter: float, seconds: float
     ) -> Answer | None:
-        """Run the program on a new input file, with this tolerance or number of iterations.
+        """Write a new input file, run the program on it, and return the result.
 
-        Returns None if it has not ended within that many seconds.
+        `parameter` is the program's tolerance or number of iterations. The result is None if the
+        program has not finished within `seconds`.
         """
         variables = self.variables(problem, x)
         variables["iterations" if takes_iterations(self) else "tol"] = parameter
-        for _ in range(MOST_CALLS):  # a time of zero is two file events seen at once
+        # A time of zero means that both file events arrived together, so the run is repeated.
+        for _ in range(MOST_CALLS):
             with TemporaryDirectory(prefix="proxbench-", ignore_cleanup_errors=True) as folder:
                 with (input_file := Path(folder, "input.mat")).open("wb") as stream:
                     save(stream, variables)
@@ -188,6 +212,7 @@ class Program(BlackBox):
         )
 
     def _run(self, input_file: Path, output_file: Path, seconds: float) -> Answer | None:
+        """Run the program once and time it. Return None if it takes longer than `seconds`."""
         with TemporaryFile() as printed, FileEvents(input_file, output_file) as events:
             started, cpu_before = perf_counter(), ended_children_seconds()
             process = subprocess.Popen(
@@ -220,7 +245,10 @@ class Program(BlackBox):
         return output
 
     def _as_timed_by_itself(self, written: Written, wall_seconds: float) -> Answer | None:
-        """None if it has not written the time on the run's clock."""
+        """Return the result with the time that the program itself reported.
+
+        The result is None if the program reported no time on the run's clock, wall or CPU.
+        """
         seconds = written.cpu_seconds if self._on_cpu_clock else written.seconds
         if written.iterates:
             seconds = float(written.iterates.times.max(initial=0.0))
@@ -234,6 +262,7 @@ class Program(BlackBox):
         return dict.fromkeys(THREAD_VARIABLES, str(self._threads))
 
     def _answer(self, output_file: Path, status: int | None, printed: bytes) -> Written:
+        """Read the output file, or raise `ProgramError` if the program failed."""
         try:
             if status:
                 raise ValueError(how_it_ended(status))
@@ -241,7 +270,7 @@ class Program(BlackBox):
         except ValueError as fault:
             lines = [line.strip() for line in printed.decode(errors="replace").splitlines()]
             message = " | ".join([line for line in lines if line][-MESSAGE_LINES:])
-            # A terminal would obey its escape codes.
+            # Escape control characters, which a terminal would interpret.
             message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
             raise ProgramError(f"{self.name} {fault}{': ' if message else ''}{message}") from None
 
@@ -252,8 +281,12 @@ def _answer_from(written: Written, seconds: float, wall_seconds: float) -> Answe
 
 
 def _ends_within(process: "subprocess.Popen[bytes]", seconds: float) -> bool:
-    """However it ends, nothing that it has started is left running."""
-    waiter = threading.Thread(target=process.wait, daemon=True)  # a timeout of Popen's would poll
+    """Wait for a process, and return whether it ended within the given time.
+
+    The process and all its descendants are killed before this function returns or raises.
+    """
+    # Wait in a thread, because Popen.wait with a timeout polls, which would distort the time.
+    waiter = threading.Thread(target=process.wait, daemon=True)
     waiter.start()
     try:
         waiter.join(min(seconds, threading.TIMEOUT_MAX))

@@ -1,10 +1,12 @@
-"""What SEP-QN and PQN share: the memory, the inner accuracy and the line search (4).
+"""The options, line search and subspaces that SEP-QN and PQN share.
 
-Where a quasi-Newton surrogate is minimised: over all of x, or in a much smaller subspace.
+Both methods minimise a surrogate at each iterate: the objective with its smooth part replaced by a
+quadratic model, whose matrix H comes from L-BFGS. The line search is rule (4) of Zhao and Zhang.
 
-Let Q have orthonormal columns whose span holds every step s of the history. Then Q'HQ is the L-BFGS
-matrix of the pairs (Q's, Q'y). So the surrogate on that span has the same form as the whole one,
-and the same code minimises it, but a product with H reads far less.
+A surrogate can often be minimised in a small subspace. Let Q have orthonormal columns whose span
+contains every stored step s. Then Q'HQ is the L-BFGS matrix of the pairs (Q's, Q'y). The surrogate
+restricted to that span therefore has the same form as the full one, and the same code minimises it,
+but a product with H is much cheaper.
 """
 
 from collections.abc import Callable
@@ -24,7 +26,10 @@ from proxbench.solvers.parts.newton import Direction, backtrack, predicted
 Subspace = Literal["auto"] | bool
 
 WIDE = 1000
-"""With fewer coefficients than this, a subspace saves less than it costs to keep."""
+"""The smallest number of coefficients for which `subspace: auto` uses a subspace.
+
+With fewer coefficients, maintaining the subspace costs more than it saves.
+"""
 
 Map = Callable[[Vector], Vector]
 
@@ -34,28 +39,32 @@ def _same(v: Vector) -> Vector:
 
 
 class Surrogate(NamedTuple):
-    """What defines one surrogate, in the coordinates of its subspace."""
+    """The quasi-Newton model of the objective at one iterate, in the coordinates of a subspace."""
 
     penalty: Penalty
     centre: Point
     history: History
     expanded: Map = _same
-    """From a step in these coordinates to one in x."""
+    """The map from a step in the subspace's coordinates to a step in the full space."""
     carried: Map | None = None
-    """From a vector in the last surrogate's coordinates to these, where they can differ."""
+    """The map from the previous surrogate's coordinates to this surrogate's.
+
+    The value is None if the coordinates never change.
+    """
 
     def predicted(self, d: Vector) -> float:
-        """The change in F along d, with f linearised at the centre."""
+        """Return the change in the objective along d, with the loss linearised at the centre."""
         return float(self.centre.gradient @ d) + self.penalty.change(self.centre.x, d)
 
 
 class WholeSpace:
-    """Keeps the history, and makes a surrogate at each iterate."""
+    """The L-BFGS history of a run, from which a full-space surrogate is built at each iterate."""
 
     def __init__(self, problem: Problem, history: History) -> None:
         self.penalty, self.history = problem.penalty, history
 
     def add(self, before: Point, after: Point) -> bool:
+        """Add the curvature pair from two iterates, and return whether the pair was stored."""
         return self.history.add(before, after)
 
     def surrogate(self, point: Point) -> Surrogate:
@@ -63,7 +72,11 @@ class WholeSpace:
 
 
 class MovableCoordinates(WholeSpace):
-    """For l1: those that are not zero, that the gradient would move, or that a kept step moved."""
+    """The subspace for an l1 penalty, which is spanned by the coordinates that can change.
+
+    A coordinate is included if it is non-zero, if a proximal gradient step would move it, or if a
+    step in the L-BFGS history moved it.
+    """
 
     def __init__(self, problem: Problem, history: History, separable: Separable, l2: float) -> None:
         super().__init__(problem, history)
@@ -99,16 +112,17 @@ class MovableCoordinates(WholeSpace):
 
 
 class SpanOfHistory(WholeSpace):
-    """For the l2 norm, which no rotation changes: the span of x, the gradient and the pairs.
+    """The subspace for an l2-norm penalty: the span of x, the gradient and the L-BFGS pairs.
 
-    The whole surrogate's minimiser lies there. Each new gradient adds one vector to the basis.
+    The l2 norm is invariant under rotation, so the minimiser of the full surrogate lies in this
+    span. Each new gradient adds one vector to the orthonormal basis.
     """
 
     def __init__(self, problem: Problem, history: History, capacity: int) -> None:
         super().__init__(problem, history.mapped(_same, capacity))
         self._basis, self._used = np.empty((capacity, problem.size)), 0
-        self._rotation = np.eye(capacity)  # of the basis, since the last surrogate
-        self._last: tuple[Point, Point] | None = None  # a point, and that in coordinates
+        self._rotation = np.eye(capacity)  # the change of basis since the last surrogate
+        self._last: tuple[Point, Point] | None = None  # the last point, and its reduced form
 
     def add(self, before: Point, after: Point) -> bool:
         reduced = self._reduced(before)
@@ -127,7 +141,10 @@ class SpanOfHistory(WholeSpace):
         )
 
     def _reduced(self, point: Point) -> Point:
-        """After the first point, x is in the span already, since each step was."""
+        """Return a point in the coordinates of the basis, which is extended as necessary.
+
+        After the first point, x is already in the span, because every step is.
+        """
         if not self._last or self._last[0] is not point:
             x = self._coordinates(point.x) if self._last else self._taken_in(point.x)
             self._last = point, point._replace(x=x, gradient=self._taken_in(point.gradient))
@@ -139,7 +156,7 @@ class SpanOfHistory(WholeSpace):
         return coordinates
 
     def _taken_in(self, v: Vector) -> Vector:
-        """The coordinates of v, once its part outside the span has joined the basis."""
+        """Extend the basis so that its span contains v, and return the coordinates of v."""
         used, coordinates, rest = self._used, np.zeros(len(self._basis)), v
         for _ in range(2):  # Gram-Schmidt is accurate only if it is done twice
             inside = self._coordinates(rest)
@@ -149,7 +166,7 @@ class SpanOfHistory(WholeSpace):
         return coordinates
 
     def _shrink_basis(self, point: Point) -> Point:
-        """Drop what only forgotten pairs needed. Returns the point in the new coordinates."""
+        """Drop the directions that only discarded pairs needed, and re-express the point."""
         needed = np.vstack([point.x, point.gradient, *self.history.arrays()])[:, : self._used]
         kept = np.linalg.qr(needed.T)[0].T
         rotation = np.zeros_like(self._rotation)
@@ -161,45 +178,60 @@ class SpanOfHistory(WholeSpace):
 
 
 def space_for(problem: Problem, memory: int, min_curvature: float, wanted: Subspace) -> WholeSpace:
-    """The subspace that suits the penalty, if one is wanted and there is one."""
+    """Return the subspace that suits the penalty, or the whole space if none is wanted or suits."""
     history = History(problem.size, memory, min_curvature)
     is_wanted = problem.size >= WIDE if wanted == "auto" else wanted
     if is_wanted and (terms := separable_and_l2(problem.penalty)):
         separable, l2 = terms
         if separable.table[:, L1_WEIGHT].any():
             return MovableCoordinates(problem, history, separable, l2)
-        capacity = 5 * memory // 2 + 6  # two for each pair, and room to grow
+        capacity = 5 * memory // 2 + 6  # two basis vectors for each pair, and room to grow
         if l2 and capacity < problem.size / 2:
             return SpanOfHistory(problem, history, capacity)
     return WholeSpace(problem, history)
 
 
 class QuasiNewton(Solver):
+    """The base class of the proximal L-BFGS methods, SEP-QN and PQN."""
+
     has_inner_loop = True
 
     memory: Count = 50
-    """How many pairs L-BFGS keeps."""
+    """The number of curvature pairs that L-BFGS stores."""
 
     min_curvature: NonNegative = 0.0
-    """A pair is skipped unless y's is above this. SEP-QN's authors have 1e-9."""
+    """The value that y's must exceed for L-BFGS to store a step s and its gradient change y.
+    SEP-QN's authors use 1e-9.
+    """
 
     eta: Fraction = 0.1
-    """The surrogate's residual must fall to this share of r."""
+    """The relative accuracy to which each quadratic subproblem is solved. The subproblem's residual
+    must fall to this fraction of its value at the current iterate.
+    """
 
     max_inner: Count = 200
-    """The most inner iterations on one surrogate, once they give a direction of descent."""
+    """The maximum number of inner iterations for one subproblem. SEP-QN goes beyond this limit
+    until it has a descent direction.
+    """
 
     alpha: BelowHalf = 1e-4
-    """(4): the share of the predicted decrease that a step must achieve."""
+    """The fraction of the predicted decrease that the line search requires of a step. The rule is
+    (4) in the SEP-QN paper.
+    """
 
     shrink: Fraction = 0.5
-    """A rejected step is multiplied by this."""
+    """The factor by which the line search shortens a rejected step."""
 
     max_backtracks: Count = 100
-    """Rejections in a row before the pairs are dropped, or with none the run has stalled."""
+    """The maximum number of step lengths that one line search tries. If all fail, the L-BFGS pairs
+    are discarded. If there were no pairs, the run ends as stalled.
+    """
 
     subspace: Subspace = "auto"
-    """Solve each surrogate in a small subspace, for l1 or l2. auto: on wide data. An addition."""
+    """Whether to solve each subproblem in a small subspace, if the penalty is an l1 or l2 norm. The
+    value auto does so for 1,000 or more coefficients. This is proxbench's addition to the
+    published method.
+    """
 
     def space(self, problem: Problem) -> WholeSpace:
         return space_for(problem, self.memory, self.min_curvature, self.subspace)
@@ -208,7 +240,10 @@ class QuasiNewton(Solver):
         return {Trait.CONVEX}
 
     def search(self, problem: Problem, point: Point, d: Vector) -> tuple[float, Point] | None:
-        """The step length t and the next iterate, or None if no step passes."""
+        """Backtrack along d, and return the step length and the next iterate.
+
+        The result is None if d is not a descent direction, or if no step length is accepted.
+        """
         if not (gamma := predicted(problem, point, d)) < 0:
             return None
         direction = Direction(d, problem.operator.matvec(d), gamma, gamma)
@@ -223,4 +258,5 @@ class QuasiNewton(Solver):
 
 
 def gradient_step(problem: Problem, point: Point) -> Vector:
+    """Return the proximal gradient step from a point, with a step size of 1."""
     return -problem.penalty.residual(point.x, point.gradient)

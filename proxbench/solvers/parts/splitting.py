@@ -1,14 +1,9 @@
-"""Anderson's acceleration of a fixed-point iteration v -> T(v) (Walker and Ni 2011).
+"""The numerical parts of the solver `split_newton`.
 
-A Newton step on the smooth piece of F that an iterate x = prox_tg(v) lies on.
-
-With the prox's Jacobian J and the Hessian H, it is J w, where w solves
-
-    (J H J + J (I - J) / t) w = -J (grad f(x) + (v - x) / t)
-
-by conjugate gradients. For the l1 norm, that is Newton's equation on the support.
-
-The prox of a loss at each sample: the p with p - q + t loss'(p) = 0.
+- `Anderson` accelerates a fixed-point iteration v -> T(v) (Walker and Ni 2011).
+- `newton_step` computes a Newton step on the smooth piece of the objective that contains an
+  iterate.
+- `sample_prox` computes the prox of the loss, one sample at a time.
 """
 
 from collections.abc import Generator
@@ -21,17 +16,21 @@ from proxbench.problem import Point, Problem, Vector
 from proxbench.solvers.parts.base import Tick
 
 RIDGE = 1e-8
-"""Keeps the least-squares problem regular, as a share of its size."""
+"""The regularisation of Anderson's least-squares problem, relative to the problem's scale."""
 
 WORTHWHILE = 0.5
-"""A mix is taken only if it promises to shrink the residual to this share."""
+"""The largest ratio of predicted to current residual at which an Anderson step is taken."""
 
 SETBACK = 2.0
-"""A mix is undone if the residual then grows by this factor."""
+"""The factor of growth in the residual above which an Anderson step is undone."""
 
 
 class Anderson:
-    """Mixes the last few images T(v), with the weights that make their residuals' mix shortest."""
+    """Anderson acceleration of a fixed-point iteration v -> T(v).
+
+    The next point is an affine combination of the last few values of T(v). The weights minimise the
+    norm of the same combination of their residuals.
+    """
 
     def __init__(self, size: int, memory: int) -> None:
         self._image_steps, self._residual_steps = np.empty((2, memory, size))
@@ -44,7 +43,7 @@ class Anderson:
         self._count, self._last, self._was_mixed = 0, None, False
 
     def next(self, image: Vector, residual: Vector) -> Vector:
-        """The next v. `residual` is proportional to T(v) - v."""
+        """Return the next point, given the image T(v) and a residual proportional to T(v) - v."""
         squared, last = float(residual @ residual), self._last
         if last and self._was_mixed and squared > SETBACK**2 * last[2]:
             self.forget()
@@ -63,7 +62,7 @@ class Anderson:
     def _remember(
         self, image: Vector, residual: Vector, last_image: Vector, last_residual: Vector
     ) -> int:
-        """Replace the oldest step, and return how many are kept."""
+        """Store the latest differences in place of the oldest, and return how many are stored."""
         slot, self._count = self._count % len(self._gram), self._count + 1
         kept = min(self._count, len(self._gram))
         np.subtract(image, last_image, out=self._image_steps[slot])
@@ -76,18 +75,28 @@ class Anderson:
 
 
 FAIR_TRIAL = 8
+"""The number of CG iterations after which CG is stopped if it converges too slowly."""
 MAX_ITERATIONS = 200
-"""CG is held to the rate that it must beat from that iteration on."""
+"""The maximum number of CG iterations in one Newton step."""
 
 CG_ACCURACY = 1e-3
+"""The fraction of its initial residual at which CG stops."""
 
 
 def newton_step(
     problem: Problem, point: Point, v: Vector, t: float, rate_to_beat: float, floor: float
 ) -> Generator[Tick, None, Vector]:
-    """A rate is the logarithm of the factor by which an iteration shrinks the residual.
+    """Compute a Newton step on the smooth piece of f + g that contains x = prox_tg(v).
 
-    CG ends where it falls behind, meets negative curvature, or has a residual of `floor`.
+    Let J be the Jacobian of the prox and H the Hessian of f. The step is J w, where w solves
+
+        (J H J + J (I - J) / t) w = -J (grad f(x) + (v - x) / t)
+
+    by conjugate gradients (CG). For the l1 norm, this is Newton's equation on the support.
+
+    CG stops early if it meets negative curvature, if its residual reaches `floor`, or if its rate
+    is below `rate_to_beat`. A rate is the logarithm of the factor by which one iteration reduces
+    the residual.
     """
     A, J = problem.operator, problem.penalty.jacobian(v, t).times
     residual = -J(point.gradient + (v - point.x) / t)
@@ -112,27 +121,33 @@ def newton_step(
 
 
 MAX_ROUNDS = 60
+"""The maximum number of Newton iterations for the prox of the loss."""
 PROX_ACCURACY = 1e-3
-"""Newton's rounds end once their longest step is that share of the longest so far."""
+"""The relative accuracy of the prox of the loss.
+
+Newton's method stops once its largest step is at most this fraction of the largest step so far.
+"""
 
 REACH_GROWTH = 4.0
-"""The limit on a step grows by this factor each round."""
+"""The factor by which the limit on a step grows in each Newton iteration for the loss's prox."""
 
 DAMPING = 3.0
-"""The weight of the proximal term, as a multiple of the negative curvature."""
+"""The weight of a sample's proximal term, as a multiple of the loss's negative curvature there."""
 
 
 def sample_prox(problem: Problem, q: Vector, t: float, last: Vector) -> Vector:
-    """Where the loss is not convex there may be several roots. This is the one nearest `last`.
+    """Return the prox of t times the loss at q: for each sample, a root p of p - q + t loss'(p).
 
-    A sample whose curvature at `last` is negative gets a proximal term there, which more than
-    cancels it. That vanishes at a fixed point, and without it the splitting cycles.
+    A nonconvex loss may give several roots, and the one nearest to the previous prox `last` is
+    returned. A sample with negative curvature at `last` gets a proximal term centred there, which
+    outweighs that curvature. The term vanishes at a fixed point, and without it the splitting
+    method cycles.
     """
     loss, p = problem.loss, last.copy()
     low, high = np.full_like(p, -np.inf), np.full_like(p, np.inf)
     slope, curvature = loss.derivatives(p)
     rho = DAMPING * np.maximum(-curvature, 0.0)
-    # A step of this share of the equation's error cannot pass a root.
+    # A step of `reach` times the equation's error cannot overshoot a root.
     reach, longest = 1 / (1 + t * loss.max_curvature), 0.0
     for _ in range(MAX_ROUNDS):
         problem.evaluations += 1
@@ -150,7 +165,10 @@ def sample_prox(problem: Problem, q: Vector, t: float, last: Vector) -> Vector:
 def _newton_step(
     p: Vector, error: Vector, derivative: Vector, reach: float, low: Vector, high: Vector
 ) -> float:
-    """Move p, within each root's bracket, and narrow that. Returns the longest step wanted."""
+    """Narrow the bracket of each root, and move p in place by a safeguarded Newton step.
+
+    The result is the length of the largest Newton step before the safeguards are applied.
+    """
     longest = 0.0
     for i in range(p.size):
         if error[i] > 0.0:

@@ -1,4 +1,4 @@
-"""Other libraries' solvers."""
+"""The peers: wrappers that run other libraries' solvers as black boxes."""
 
 from proxbench.solvers.peers.adelie import Adelie
 from proxbench.solvers.peers.celer import Celer

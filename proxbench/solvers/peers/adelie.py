@@ -1,4 +1,4 @@
-"""adelie (Yang and Hastie 2024)."""
+"""The wrapper for the library adelie (Yang and Hastie 2024)."""
 
 import os
 import sys
@@ -12,12 +12,16 @@ from proxbench.problem.description import Description, Feature
 from proxbench.solvers.peers.elastic_net import FAMILIES, FEATURES, SCRIPTS, ElasticNetPeer
 
 PYTHON_VARIABLE = "PROXBENCH_ADELIE_PYTHON"
+"""The environment variable that names the Python interpreter in which adelie is installed."""
 
 _USUAL = {Feature.SPARSE, Feature.INTERCEPT, Feature.WEIGHTS}
 
 
 class Adelie(ElasticNetPeer):
-    """adelie's coordinate descent with its pivot rule. A peer, in an environment of its own."""
+    """The adelie library's coordinate descent. Needs a separate environment.
+
+    adelie chooses its working sets by its pivot rule.
+    """
 
     title = "adelie"
     library = "adelie"
@@ -39,12 +43,18 @@ class Adelie(ElasticNetPeer):
         return reason
 
     def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
-        """Its gaussian_cov raises on a factor of zero, as of version 1.1.52."""
+        """Return the settings to try, without those that adelie does not support.
+
+        In version 1.1.52, adelie's `gaussian_cov` raises an error on a penalty factor of zero.
+        """
         choices = super().settings_to_try(problem)
         return [each for each in choices if not self.model_copy(update=each).objection(problem)]
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
-        """Its groups are consecutive, so the columns are put in their order, off the clock."""
+        """Return the variables of the input file, with the columns sorted by group.
+
+        adelie requires each group's columns to be consecutive. The reordering is not timed.
+        """
         variables, about = super().variables(problem, x), problem.description
         if Feature.GROUPS not in about.features:
             return variables

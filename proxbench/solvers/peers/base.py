@@ -1,4 +1,4 @@
-"""What every peer shares: it is a black box that takes only some kinds of problem."""
+"""The base classes of the peers, which are black boxes that wrap other libraries' solvers."""
 
 import warnings
 from abc import abstractmethod
@@ -17,20 +17,27 @@ from proxbench.problem.description import Description, Feature
 from proxbench.solvers.parts.black_box import BlackBox, Call
 
 FIRST_SIZES = (10, 100, 1000)
-"""The sizes of the first working set that are tried, where a library has that option."""
+"""The sizes to try for the first working set, in libraries that have such an option."""
 
 DENSE_FROM = 0.1
+"""The smallest fraction of non-zeros at which a sparse matrix is also tried in dense form."""
 LARGEST_DENSE = 10**8
-"""A sparse matrix is also tried as a dense one, if it is that full and has that few entries."""
+"""The largest number of entries for which a sparse matrix is also tried in dense form."""
 
 NARROW = 500
+"""The number of columns up to which forming A'A is tried, however few rows A has.
+
+glmnet uses the same threshold.
+"""
 WIDEST_GRAM = 5000
-"""With up to the first number of columns, glmnet forms A'A however few the rows."""
+"""The largest number of columns for which forming A'A is tried."""
 
 
 class AnyPeer(BlackBox):
+    """A black box that wraps another library, and supports only certain kinds of problem."""
+
     takes: ClassVar[dict[str, list[set[Feature]]]]
-    """By loss, each combination of features that the library offers."""
+    """The combinations of problem features that the library supports, for each loss."""
 
     def needs(self) -> set[Trait]:
         return {Trait.COMPILED_LOSS, Trait.CONVEX, Trait.PENALISED}
@@ -48,13 +55,13 @@ class AnyPeer(BlackBox):
         return f"cannot take {named}{'' if never else ' together'} with the {about.loss_title} loss"
 
     def each_of(self, **choices: list[Any]) -> list[dict[str, Any]]:
-        """Every combination, of those options that the user has left open."""
+        """Return every combination of the given values, for options that the user left unset."""
         open_ones = {name: some for name, some in choices.items() if getattr(self, name) is None}
         return [dict(zip(open_ones, each, strict=True)) for each in product(*open_ones.values())]
 
 
 def layouts(problem: Problem) -> list[bool]:
-    """The values of a peer's option `dense` that are worth trying."""
+    """Return the values of a peer's option `dense` that are worth trying on a problem."""
     about = problem.description
     if Feature.SPARSE not in about.features:
         return [True]
@@ -65,7 +72,7 @@ def layouts(problem: Problem) -> list[bool]:
 
 
 def suits_gram(problem: Problem, with_groups: bool = False) -> bool:
-    """Whether it is tall least squares, for which libraries advise forming A'A once."""
+    """Return whether a problem is least squares with few enough columns to form A'A once."""
     about = problem.description
     is_offered = about.tasks == 1 and (with_groups or Feature.GROUPS not in about.features)
     is_tall = about.width <= min(max(about.targets.size, NARROW), WIDEST_GRAM)
@@ -73,20 +80,23 @@ def suits_gram(problem: Problem, with_groups: bool = False) -> bool:
 
 
 def first_sizes(problem: Problem) -> list[int]:
-    """Only one of those that would take in every column."""
+    """Return the sizes to try for the first working set.
+
+    At most one of the sizes is large enough to include every column.
+    """
     width = problem.description.width
     return [size for size in FIRST_SIZES if size < 10 * width] or [FIRST_SIZES[0]]
 
 
 class Peer(AnyPeer):
-    """One that is a Python library."""
+    """A wrapper for another library's solver that can be imported into this Python process."""
 
     module: ClassVar[str]
-    """What `bound_to` imports."""
+    """The name of the module that `bound_to` imports."""
 
     @abstractmethod
     def bound_to(self, about: Description, x: Vector) -> Call:
-        """Put the data in the form that the library prefers."""
+        """Convert the data to the library's preferred format, and return the function to time."""
 
     @classmethod
     def check_installed(cls) -> None:
@@ -99,7 +109,10 @@ class Peer(AnyPeer):
             ) from None
 
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
-        """Its calls are made in another process, where an import would not outlast the run."""
+        """Import the library before the run, and return the solver.
+
+        The calls are made in a forked process, so an import there would be repeated for every run.
+        """
         self.check_installed()
         import_module(self.module)
         return self
@@ -108,7 +121,8 @@ class Peer(AnyPeer):
         call = self.bound_to(problem.description, x)
 
         def quietly(tol: float) -> Any:
-            with warnings.catch_warnings(action="ignore"):  # of stopping short, which the test sees
+            # Hide convergence warnings, because the run's stopping test checks the solution.
+            with warnings.catch_warnings(action="ignore"):
                 return call(tol)
 
         return quietly
@@ -118,16 +132,18 @@ class Peer(AnyPeer):
 
 
 class WorkingSetPeer(Peer):
-    """skglm and celer, which have the same options."""
+    """The base class of the wrappers for skglm and celer, which have the same options."""
 
     max_iter: Count = 100
-    """The most working sets."""
+    """The maximum number of outer iterations, each of which solves the problem on a working set."""
 
     p0: Count | None = None
-    """The size of its first working set. Default: the quickest of 10, 100 and 1,000."""
+    """The size of the first working set. By default, the fastest of 10, 100 and 1,000 is used."""
 
     dense: bool | None = None
-    """Give it a sparse matrix as a dense one. Default: whichever is quicker."""
+    """Whether to convert a sparse matrix to a dense one for the library. By default, the faster
+    form is used.
+    """
 
     def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
         return self.each_of(p0=first_sizes(problem), dense=layouts(problem))

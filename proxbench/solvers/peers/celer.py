@@ -1,4 +1,4 @@
-"""celer (Massias, Vaiter, Gramfort and Salmon 2020)."""
+"""The wrapper for the library celer (Massias, Vaiter, Gramfort and Salmon 2020)."""
 
 from typing import Any, ClassVar
 
@@ -12,7 +12,10 @@ from proxbench.solvers.peers.base import FIRST_SIZES, WorkingSetPeer
 
 
 class Celer(WorkingSetPeer):
-    """celer's working sets with dual extrapolation; for the logistic loss, by Newton. A peer."""
+    """The celer library's working-set solver, with dual extrapolation.
+
+    For the logistic loss, celer's proximal Newton solver is used.
+    """
 
     title = "celer"
     library = "celer"
@@ -28,7 +31,11 @@ class Celer(WorkingSetPeer):
     }
 
     def has_routine_for(self, path: WeightPath) -> bool:
-        """Its paths keep the ratio of l1 to ridge, where ours keep the ridge."""
+        """Return whether celer can solve the path in one call, which rules out a ridge.
+
+        celer's paths keep the ratio of the l1 and ridge weights fixed, whereas proxbench's paths
+        keep the ridge weight fixed.
+        """
         return Feature.RIDGE not in path.last.description.features
 
     def bound_to(self, about: Description, x: Vector) -> Call:
@@ -42,7 +49,7 @@ class Celer(WorkingSetPeer):
         if self._path:
             options["alphas"] = options["alphas"] * self._path.lambdas / self._path.lambdas[-1]
 
-        # It stops once its duality gap is at most tol times this.
+        # celer stops once its duality gap is at most tol * unit.
         unit = targets.size * np.log(2) if about.loss_title == "logistic" else np.mean(targets**2)
 
         def call(tol: float) -> Vector:
@@ -53,7 +60,11 @@ class Celer(WorkingSetPeer):
         return call
 
     def _by_rows(self, about: Description, x: Vector) -> Call:
-        """Its loss is half a mean over the samples, and a sum over the tasks."""
+        """Return the function that solves a multi-task problem with celer's `mtl_path`.
+
+        The weights are rescaled, because celer's loss is half the mean over the samples, summed
+        over the tasks.
+        """
         from celer.homotopy import mtl_path
 
         matrix, targets = about.matrix(), np.asfortranarray(about.targets.reshape(-1, about.tasks))
@@ -71,7 +82,11 @@ class Celer(WorkingSetPeer):
 
 
 def _model(about: Description) -> dict[str, Any]:
-    """Its logistic loss is a sum, and its squared loss is half of ours."""
+    """Return the arguments of `celer_path` that describe the problem.
+
+    The weights are rescaled, because celer's logistic loss is a sum instead of a mean, and its
+    squared loss is half of proxbench's.
+    """
     if Feature.GROUPS in about.features:
         radii, starts, members = about.groups
         groups = [group.tolist() for group in np.split(members, starts[1:-1])]

@@ -1,13 +1,14 @@
-"""What glmnet and adelie share. Each runs outside this Python, and times its own solve.
+"""The base class of the wrappers for glmnet and adelie, which run in separate processes.
 
-Both minimise loss + lambda sum_j factors_j (alpha |x_j| + (1 - alpha) x_j^2 / 2), where the squared
-loss is half of ours, along a list of lambdas. For adelie, x_j may be a group, or the row of
-several tasks.
+For each value in a list of lambdas, both libraries minimise
 
-A program that stays open between calls, so that R or another Python starts only once.
+    loss + lambda sum_j factors_j (alpha |x_j| + (1 - alpha) x_j^2 / 2),
 
-It reads the names of an input and an output file from its standard input, a line each. It then does
-what a command does, prints `DONE` on a line, and waits for the next two. It ends when we do.
+where the squared loss is half of proxbench's. For adelie, x_j may also be a group, or one feature's
+coefficients for several tasks.
+
+Each library is called by a script in `scripts/`, which times the call itself. The script keeps
+running between calls as a `Server`, so that R or the other Python starts only once.
 """
 
 import atexit
@@ -35,9 +36,17 @@ from proxbench.solvers.parts.program import Program
 from proxbench.solvers.peers.base import AnyPeer, layouts, suits_gram
 
 DONE = b"proxbench: done"
+"""The line that a server prints when it has written its output file."""
 
 
 class Server:
+    """A child process that keeps running, and solves one problem for each request.
+
+    The process reads the names of an input and an output file from its standard input, one to a
+    line. It solves the problem in the input file, writes the output file, prints `DONE`, and waits
+    for the next request. The process is killed when proxbench exits.
+    """
+
     def __init__(self, arguments: list[str], environment: dict[str, str]) -> None:
         self._process = subprocess.Popen(
             arguments,
@@ -51,17 +60,20 @@ class Server:
 
     @property
     def status(self) -> int | None:
-        """None while it is running."""
+        """The exit status of the process, or None while the process is running."""
         return self._process.poll()
 
     def ask(self, input_file: Path, output_file: Path, seconds: float) -> bytes | None:
-        """What it printed. None if the time ran out, and then it is ended."""
+        """Send a request to the server, wait for it to finish, and return what it printed.
+
+        If the request takes longer than `seconds`, the server is killed and the result is None.
+        """
         printed: list[bytes] = []
         listener = threading.Thread(target=self._listen, args=[printed], daemon=True)
         listener.start()
         try:
             assert self._process.stdin
-            with suppress(OSError):  # it has ended, and its last words will say why
+            with suppress(OSError):  # the process has exited, and its output will say why
                 self._process.stdin.write(f"{input_file}\n{output_file}\n".encode())
                 self._process.stdin.flush()
             listener.join(min(seconds, threading.TIMEOUT_MAX))
@@ -81,7 +93,7 @@ class Server:
     def end(self) -> None:
         if self.status is None:
             kill_with_descendants(self._process.pid)
-        with suppress(OSError), self._process:  # which closes its pipes
+        with suppress(OSError), self._process:  # leaving the block closes the process's pipes
             atexit.unregister(self.end)
 
 
@@ -89,7 +101,10 @@ _servers: dict[tuple[str, ...], Server] = {}
 
 
 def server_for(arguments: list[str], variables: dict[str, str]) -> Server:
-    """The one that is running with these arguments and added variables, or else a new one."""
+    """Return a running server with this command line and these extra environment variables.
+
+    A new server is started if there is none.
+    """
     key = (*arguments, *map("=".join, variables.items()))
     for ended in [key for key, server in _servers.items() if server.status is not None]:
         _servers.pop(ended).end()
@@ -101,6 +116,7 @@ def server_for(arguments: list[str], variables: dict[str, str]) -> Server:
 SCRIPTS = Path(__file__).parent / "scripts"
 
 FAMILIES = ("logistic", "squared", "Poisson")
+"""The losses that both glmnet and adelie support."""
 FEATURES = {
     Feature.SPARSE,
     Feature.INTERCEPT,
@@ -109,29 +125,42 @@ FEATURES = {
     Feature.FACTORS,
     Feature.ZERO_FACTORS,
 }
+"""The problem features that both glmnet and adelie support, in any combination."""
 
 LONGEST_LEAD_IN = 30
+"""The maximum number of times that the weight is halved on the path of the option `lead_in`."""
 
 COMPLAINT = b"proxbench: complaint: "
-"""A script prints this before its library's own account of why it stopped short."""
+"""The prefix with which a script prints its library's reason for stopping early."""
 
 
 class ElasticNetPeer(AnyPeer, Program):
+    """The base class of the wrappers for glmnet and adelie."""
+
     any_start = False
 
     lead_in: bool | None = None
-    """Reach one weight along a short path, as its authors advise. Default: if that is quicker."""
+    """Whether to reach the penalty's weight along a short path of decreasing weights, as the
+    library's authors advise. By default, the faster choice is used.
+    """
 
     dense: bool | None = None
-    """Give it a sparse matrix as a dense one. Default: whichever is quicker."""
+    """Whether to convert a sparse matrix to a dense one for the library. By default, the faster
+    form is used.
+    """
 
     gram: bool | None = None
-    """Its covariance method, for the squared loss. Default: on tall data, if that is quicker."""
+    """Whether to use the library's covariance method, which forms A'A, for the squared loss. By
+    default, that method is used if A has few columns and the method is faster.
+    """
 
     @classmethod
     @abstractmethod
     def command(cls) -> list[str]:
-        """With the argument `version`, it prints the library's version. Without, it is a server."""
+        """Return the command line that starts the library's script as a server.
+
+        With the extra argument `version`, the script prints the library's version and exits.
+        """
 
     @classmethod
     @abstractmethod
@@ -163,11 +192,19 @@ class ElasticNetPeer(AnyPeer, Program):
         return self.each_of(lead_in=lead_in, dense=layouts(problem), **gram)
 
     def has_routine_for(self, path: WeightPath) -> bool:
-        """Its paths keep the ratio of l1 to ridge, where ours keep the ridge."""
+        """Return whether the library can solve the path in one call, which rules out a ridge.
+
+        The library's paths keep the ratio of the l1 and ridge weights fixed, whereas proxbench's
+        paths keep the ridge weight fixed.
+        """
         return Feature.RIDGE not in path.last.description.features
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
-        """Of the solutions at `lambdas`, the script returns the last `kept`."""
+        """Return the variables of the input file, in the library's form of the elastic net.
+
+        The script solves the problem for each value in `lambdas`, and returns the last `kept`
+        solutions.
+        """
         about = problem.description
         l1, ridge = self._weights(about) * (0.5 if about.loss_title == "squared" else 1.0)
         both, weights = l1 + ridge, about.weights
@@ -187,11 +224,15 @@ class ElasticNetPeer(AnyPeer, Program):
         }
 
     def _weights(self, about: Description) -> Vector:
-        """Two rows: each x_j's weight of its norm, and of its ridge."""
+        """Return a matrix whose two rows hold the norm weight and the ridge weight of each term."""
         return about.terms[:2]
 
     def _multiples(self, problem: Problem) -> Vector:
-        """Of the problem's own weight. A lead-in halves it, from about where x leaves zero."""
+        """Return the weights to solve for, as multiples of the problem's own weight.
+
+        With `lead_in`, the weights start near the smallest one whose solution is zero, and are
+        halved until they reach the problem's weight.
+        """
         if self._path:
             return self._path.lambdas / self._path.lambdas[-1]  # type: ignore[no-any-return]
         if not self.lead_in:
@@ -214,6 +255,7 @@ class ElasticNetPeer(AnyPeer, Program):
 
 @cache
 def _version(*command: str) -> str | None:
+    """Return the library version that a script prints, or None if the script cannot be run."""
     try:
         done = subprocess.run([*command, "version"], capture_output=True, text=True, check=True)
     except (OSError, subprocess.CalledProcessError):

@@ -1,4 +1,4 @@
-"""glmnet, in R (Friedman, Hastie and Tibshirani 2010)."""
+"""The wrapper for the R package glmnet (Friedman, Hastie and Tibshirani 2010)."""
 
 from typing import Any, ClassVar
 
@@ -12,7 +12,7 @@ from proxbench.solvers.peers.elastic_net import FAMILIES, FEATURES, SCRIPTS, Ela
 
 
 class Glmnet(ElasticNetPeer):
-    """glmnet's coordinate descent with strong rules. A peer, which needs R."""
+    """The glmnet package's coordinate descent with strong rules. Needs R."""
 
     title = "glmnet"
     library = "glmnet"
@@ -21,8 +21,12 @@ class Glmnet(ElasticNetPeer):
     }
 
     def variables(self, problem: Problem, x: Vector) -> dict[str, Any]:
-        """glmnet drops a constant column, even with no intercept to stand for it. A row of zeros
-        keeps such a column in. Its weight is negligible but not 0, or it would be dropped too."""
+        """Return the variables of the input file, with an extra row if a column is constant.
+
+        glmnet drops a constant column even if the model has no intercept to replace it. An added
+        row of zeros makes the column non-constant. The row's weight is negligible but not zero,
+        because glmnet would drop a row of zero weight.
+        """
         variables = super().variables(problem, x)
         A, b, weights = (variables[name] for name in ("A", "b", "weights"))
         is_sparse, zeros = sparse.issparse(A), np.zeros((1, A.shape[1]))

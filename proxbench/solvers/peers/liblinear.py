@@ -1,4 +1,4 @@
-"""LIBLINEAR's l1 logistic solver (Fan, Chang, Hsieh, Wang and Lin 2008)."""
+"""The wrapper for LIBLINEAR's l1 logistic solver (Fan, Chang, Hsieh, Wang and Lin 2008)."""
 
 from contextlib import suppress
 from typing import ClassVar
@@ -13,7 +13,10 @@ from proxbench.solvers.peers.base import Peer
 
 
 class Liblinear(Peer):
-    """LIBLINEAR's newGLMNET (-s 6), with shrinking. A peer, for the logistic loss from zero."""
+    """LIBLINEAR's newGLMNET (-s 6) with shrinking, for l1 logistic regression.
+
+    The solver can start only from zero.
+    """
 
     title = "LIBLINEAR"
     library = "liblinear-official"
@@ -31,18 +34,17 @@ class Liblinear(Peer):
 
         labels, intercept = about.targets, about.intercept
         data = liblinear.problem(labels, sparse.csr_matrix(about.matrix()), 1 if intercept else -1)
-        options = liblinear.parameter(
-            "-s 6 -q" + (" -B 1 -R" if intercept else "")
-        )  # -R: with no penalty
+        # The flag -R leaves the intercept unpenalised.
+        options = liblinear.parameter("-s 6 -q" + (" -B 1 -R" if intercept else ""))
         options.C = 1 / (labels.size * about.terms[0, 0])
         seed = int(self.rng().integers(1, 2**31))
 
         def call(tol: float) -> Vector:
-            with suppress(AttributeError):  # it shuffles with the C library's generator
+            with suppress(AttributeError):  # LIBLINEAR shuffles with the C library's generator
                 liblinear.liblinear.srand(seed)
             options.eps = tol
             model = liblinearutil.train(data, options)
-            # The weights score the label that the model lists first.
+            # LIBLINEAR treats the first label that it lists as the positive class.
             weights: Vector = np.ctypeslib.as_array(model.w, x.shape)
             return float(model.get_labels()[0]) * weights
 

@@ -1,4 +1,4 @@
-"""skglm (Bertrand, Klopfenstein, Bannier, Gidel and Massias 2022)."""
+"""The wrapper for the library skglm (Bertrand, Klopfenstein, Bannier, Gidel and Massias 2022)."""
 
 from copy import copy
 from typing import Any, ClassVar, Literal, Self
@@ -24,14 +24,21 @@ _BY_PROX_NEWTON = [
 ]
 
 MOST_GRAM_EPOCHS = 50_000
-"""As many as its usual solver gives one working set."""
+"""The limit on GramCD's epochs, equal to the limit of skglm's usual solver on one working set."""
 
 WARM_UP_EPOCHS = 12
-"""Enough to reach every kernel: it extrapolates after six, and tests its progress after ten."""
+"""The number of epochs in the untimed call that compiles skglm's kernels.
+
+This number reaches every kernel, because skglm extrapolates after six epochs, and tests its
+progress after ten.
+"""
 
 
 class Skglm(WorkingSetPeer):
-    """skglm's coordinate descent for the squared loss, and its ProxNewton for others. A peer."""
+    """The skglm library's coordinate descent and proximal Newton solvers.
+
+    Coordinate descent is used for the squared loss, and `ProxNewton` for the other losses.
+    """
 
     title = "skglm"
     library = "skglm"
@@ -42,7 +49,7 @@ class Skglm(WorkingSetPeer):
         "squared": [
             _ELASTIC_NET,
             _WEIGHTED_L1,
-            # Its weighted loss does not compile for a sparse matrix, as of version 0.5.
+            # In version 0.5, skglm's weighted loss does not compile for a sparse matrix.
             (_ELASTIC_NET | {Feature.WEIGHTS}) - {Feature.SPARSE},
             (_WEIGHTED_L1 | {Feature.WEIGHTS}) - {Feature.SPARSE},
             _USUAL | {Feature.GROUPS},
@@ -51,7 +58,10 @@ class Skglm(WorkingSetPeer):
     }
 
     gram: Literal["off", "greedy", "cyclic"] | None = None
-    """Its GramCD, on tall least squares with no sample weights. Default: whichever is quickest."""
+    """Whether to use skglm's GramCD solver, which forms A'A, and with which order of coordinates.
+    GramCD applies only to least squares with few columns and no sample weights. By default, the
+    fastest choice is used.
+    """
 
     _is_warming_up: bool = PrivateAttr(default=False)
 
@@ -71,7 +81,10 @@ class Skglm(WorkingSetPeer):
         return True
 
     def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
-        """A few epochs compile its kernels here, where later runs will find them too."""
+        """Run a few epochs to compile skglm's kernels in this process, and return the solver.
+
+        Later runs reuse the compiled kernels.
+        """
         super().prepared(problem, x, max_seconds)
         for settings in self.settings_to_try(problem):
             brief = self.model_copy(update=settings | {"max_iter": 2})
@@ -80,7 +93,11 @@ class Skglm(WorkingSetPeer):
         return self
 
     def bound_to(self, about: Description, x: Vector) -> Call:
-        """A path is a loop that keeps x and A x, as in those of its solvers that have one."""
+        """Convert the data to skglm's preferred format, and return the function to time.
+
+        A path is solved by a loop that passes x and A x from each weight to the next, as skglm's
+        own path routines do.
+        """
         each_weight = [each.description for each in self._path] if self._path else [about]
         models = list(map(_model, each_weight))
         if self.gram in ("greedy", "cyclic"):
@@ -107,7 +124,9 @@ class Skglm(WorkingSetPeer):
             (w, z), reached = (each.copy() for each in start), 0.0
             for solution, (kind, loss, penalty) in zip(solutions, models, strict=True):
                 solver = kind(tol=tol, fit_intercept=fit_intercept, **options)
-                w, _, left = solver.solve(matrix, targets, loss, penalty, w, z)  # which updates z
+                w, _, left = solver.solve(
+                    matrix, targets, loss, penalty, w, z
+                )  # updates z in place
                 solution[:], reached = w.ravel(), max(reached, left)
             self._reached = reached
             return solutions.T
@@ -115,14 +134,18 @@ class Skglm(WorkingSetPeer):
         return call
 
     def _by_gram(self, about: Description, x: Vector, penalties: list[Any]) -> Call:
-        """GramCD has no intercept, so for one the data are centred, on the clock."""
+        """Return the function that solves the problem with skglm's GramCD.
+
+        GramCD cannot fit an intercept, so the function centres the data if the problem has one. The
+        centring is included in the time.
+        """
         from skglm.penalties import WeightedL1
         from skglm.solvers import GramCD
 
         has_intercept, is_greedy = about.intercept, self.gram == "greedy"
         matrix, targets = about.matrix(self.dense or has_intercept), about.targets
         epochs = WARM_UP_EPOCHS if self._is_warming_up else MOST_GRAM_EPOCHS
-        # It divides by each column's length. So one that is zero once centred is left out.
+        # GramCD divides by each column's norm, so omit the columns that are zero after centring.
         low, high = column_ranges(matrix)
         kept = np.flatnonzero((low < high) | ((high != 0) & (not has_intercept)))
         matrix = matrix[:, kept] if kept.size < about.width else matrix
@@ -145,19 +168,28 @@ class Skglm(WorkingSetPeer):
 
 
 def _takes_gram(problem: Problem) -> bool:
+    """Return whether skglm's GramCD solver applies to a problem."""
     about = problem.description
     can_centre = not problem.intercept or True in layouts(problem)
     return suits_gram(problem) and can_centre and Feature.WEIGHTS not in about.features
 
 
 def _has_intercept_as_a_column(about: Description) -> bool:
-    """As of version 0.5, its ProxNewton fails on factors with an intercept of its own. A column of
-    ones with a factor of zero stands in, though that cannot be spared a lower bound."""
+    """Return whether the intercept must be passed to skglm as a column of ones.
+
+    In version 0.5, skglm's ProxNewton fails if it has both penalty factors and an intercept. A
+    column of ones with a factor of zero replaces the intercept, but cannot be exempted from a
+    non-negativity constraint.
+    """
     return about.loss_title != "squared" and {Feature.FACTORS, Feature.INTERCEPT} <= about.features
 
 
 def _with_unsigned_indices(matrix: Any) -> Any:
-    """They spare its kernels a test for a negative index, and can nearly double its speed."""
+    """Return a view of a sparse matrix with unsigned indices, or any other matrix unchanged.
+
+    Unsigned indices save skglm's kernels a test for negative indices, which can nearly double their
+    speed.
+    """
     if not sparse.issparse(matrix) or matrix.indices.dtype != np.int32:
         return matrix
     matrix = copy(matrix)
@@ -166,11 +198,15 @@ def _with_unsigned_indices(matrix: Any) -> Any:
 
 
 def _model(about: Description) -> tuple[Any, Any, Any]:
-    """Its solver's class, its loss and its penalty. Its squared loss is half of ours."""
+    """Return skglm's solver class, loss and penalty for a problem.
+
+    The weights are rescaled, because skglm's squared loss is half of proxbench's.
+    """
     from skglm import datafits, penalties, solvers
 
     features, scale = about.features, 0.5 if about.loss_title == "squared" else 1.0
-    if Feature.ROWS in features:  # whose loss is a mean over the samples, but a sum over the tasks
+    if Feature.ROWS in features:
+        # skglm's multi-task loss is a mean over the samples, but a sum over the tasks.
         weight = scale * about.tasks * about.penalty_numbers["rows"]
         return solvers.MultiTaskBCD, datafits.QuadraticMultiTask(), penalties.L2_1(weight)
     if Feature.GROUPS in features:

@@ -1,12 +1,21 @@
-# Just enough of version 5 .mat files for glmnet: doubles, sparse doubles and text, uncompressed.
-# R.matlab does the whole job, but would be a second package to install.
+# A minimal reader and writer of uncompressed version 5 .mat files, for dense doubles, sparse doubles
+# and text. The package R.matlab supports the whole format, but users would have to install it.
 
-INT8 <- 1L; INT32 <- 5L; UINT32 <- 6L; DOUBLE <- 9L; MATRIX <- 14L # types of elements
-TEXT_CLASS <- 4L; SPARSE_CLASS <- 5L; DOUBLE_CLASS <- 6L
+# The types of data elements.
+INT8 <- 1L
+INT32 <- 5L
+UINT32 <- 6L
+DOUBLE <- 9L
+MATRIX <- 14L
+
+# The classes of arrays.
+TEXT_CLASS <- 4L
+SPARSE_CLASS <- 5L
+DOUBLE_CLASS <- 6L
 
 read_element <- function(stream) {
   tag <- readBin(stream, "integer")
-  is_short <- tag >= 65536 # then its length shares the first word, and its data take the second
+  is_short <- tag >= 65536 # a short element packs its type and length into one word
   type <- tag %% 65536
   bytes <- if (is_short) tag %/% 65536 else readBin(stream, "integer")
   values <- if (type == DOUBLE) {

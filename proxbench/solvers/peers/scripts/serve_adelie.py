@@ -1,4 +1,8 @@
-"""Runs in adelie's own environment. `elastic_net.py` says what it is given, and `server.py` how."""
+"""The server script that calls adelie, in adelie's own Python environment.
+
+In `elastic_net.py`, `ElasticNetPeer.variables` defines the input and `Server` describes the
+protocol.
+"""
 
 import sys
 from collections.abc import Callable
@@ -7,16 +11,17 @@ from time import perf_counter, process_time
 from typing import Any
 
 Fit = Callable[[], tuple[Any, Any]]
-"""The call to time. It gives adelie's state, and the intercept at each weight."""
+"""The function to time, which returns adelie's state and the intercept at each weight."""
 
 
 def solve(given: dict[str, Any]) -> dict[str, Any]:
+    """Solve the problem from an input file, and return the variables of the output file."""
     import numpy as np
     from scipy import sparse
 
     options = {"penalty": _vector(given, "factors"), "lmda_path": _vector(given, "lambdas")}
     options |= {"alpha": given["alpha"].item(), "n_threads": int(given["threads"].item())}
-    options |= {"tol": given["tol"].item() ** 2}  # its tests are on squares
+    options |= {"tol": given["tol"].item() ** 2}  # adelie's stopping tests use squared changes
     options |= {"max_iters": 10**7, "early_exit": False, "progress_bar": False}
     options |= {"groups": _vector(given, "groups").astype(int)} if "groups" in given else {}
     fit = (_by_covariance if given["gram"].item() else _by_grpnet)(given, options)
@@ -28,7 +33,7 @@ def solve(given: dict[str, Any]) -> dict[str, Any]:
     x = state.betas[:, _vector(given, "places").astype(int)] if "places" in given else state.betas
     if given["intercept"]:
         x = sparse.hstack([x, intercepts.reshape(x.shape[0], given["b"].shape[1])])
-    if not x.shape[0]:  # it gave up at the first weight
+    if not x.shape[0]:  # adelie failed at the first weight
         x = np.zeros((1, x.shape[1]))
     if state.error:
         print(f"proxbench: complaint: {state.error}")
@@ -40,6 +45,7 @@ def _vector(given: dict[str, Any], name: str) -> Any:
 
 
 def _by_grpnet(given: dict[str, Any], options: dict[str, Any]) -> Fit:
+    """Return the function that solves the problem with adelie's `grpnet`."""
     import adelie as ad
     import numpy as np
     from scipy import sparse
@@ -53,7 +59,8 @@ def _by_grpnet(given: dict[str, Any], options: dict[str, Any]) -> Fit:
     else:
         glm = family[loss]((b + 1) / 2 if loss == "logistic" else b, weights=weights)
     options = options | {"intercept": intercept, "irls_tol": options["tol"]}
-    # It starts from an intercept of zero, and overflows on the way to a large mean count.
+    # adelie starts the intercept at zero, and overflows if the mean count is large. An offset
+    # moves the start to the logarithm of that mean.
     offset = np.log(weights @ b) if loss == "poisson" and intercept and b.any() else 0.0
     options |= {"offsets": np.full(b.size, offset)} if offset else {}
 
@@ -65,7 +72,11 @@ def _by_grpnet(given: dict[str, Any], options: dict[str, Any]) -> Fit:
 
 
 def _by_covariance(given: dict[str, Any], options: dict[str, Any]) -> Fit:
-    """The Gram matrix is formed on the clock, and centred if there is an intercept."""
+    """Return the function that solves least squares with adelie's `gaussian_cov`.
+
+    The function forms the Gram matrix, and centres it if there is an intercept, so that this work
+    is included in the time.
+    """
     import adelie as ad
     import numpy as np
     from scipy import sparse

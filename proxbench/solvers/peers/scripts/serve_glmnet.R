@@ -1,4 +1,5 @@
-# Runs glmnet. elastic_net.py says what it is given, and server.py how.
+# The server script that calls glmnet. In elastic_net.py, ElasticNetPeer.variables defines the
+# input and Server describes the protocol.
 
 if (identical(commandArgs(trailingOnly = TRUE), "version")) {
   cat(format(packageVersion("glmnet")))
@@ -8,7 +9,8 @@ suppressPackageStartupMessages(library(glmnet))
 script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
 source(file.path(dirname(gsub("~+~", " ", script, fixed = TRUE)), "mat_files.R"))
 
-# By default it ends a path early, and keeps probabilities away from 0 and 1.
+# Override the defaults with which glmnet ends a path early and keeps probabilities away from 0
+# and 1.
 glmnet.control(fdev = 0, devmax = 1, pmin = 1e-14, mxit = 1000)
 
 # From version 5, thresh and maxit are settings of glmnet.control, and deprecated as arguments.
@@ -24,8 +26,8 @@ solve_one <- function(given) {
   lambda <- drop(given$lambdas)
   alpha <- given$alpha[1]
 
-  # It scales a regression's targets, and with them the l1 weight but not the ridge. So they are
-  # scaled here, which leaves it nothing to do.
+  # For the squared loss, glmnet standardises the targets and rescales the l1 weight, but not the
+  # ridge weight. Standardising the targets here keeps glmnet from changing the problem.
   scale <- 1
   if (given$loss == "squared") {
     scale <- sqrt(weighted.mean((b - intercept * weighted.mean(b, weights))^2, weights))
@@ -59,7 +61,8 @@ solve_one <- function(given) {
     }
   )
   seconds <- as.numeric(Sys.time() - started, units = "secs")
-  # R gives CPU time only in whole milliseconds. On glmnet's one thread it is at most the wall time.
+  # R gives CPU time only in whole milliseconds. glmnet uses one thread, so its CPU time is at
+  # most the wall time.
   cpu_seconds <- min(seconds, cpu_now() - cpu_before + 1e-3)
 
   x <- if (intercept) rbind(fit$beta, fit$a0) else fit$beta
@@ -71,7 +74,7 @@ solve_one <- function(given) {
 requests <- file("stdin", "r", encoding = "UTF-8")
 while (length(files <- readLines(requests, 2)) == 2) {
   given <- read_mat(files[1])
-  invisible(gc(full = FALSE)) # or the reading's garbage would be collected on the clock
+  invisible(gc(full = FALSE)) # collect the garbage from reading before the timed call
   write_mat(files[2], solve_one(given))
   cat("proxbench: done\n")
   flush(stdout())
