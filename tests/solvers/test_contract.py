@@ -1,4 +1,4 @@
-"""What every solver must do."""
+"""Tests of the behaviour that is required of every solver."""
 
 from itertools import islice
 

@@ -1,4 +1,4 @@
-"""Every solver, on every kind of problem, agrees with CVXPY or is refused."""
+"""Tests that every solver either agrees with CVXPY on each kind of problem, or rejects it."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,8 @@ SOLVER_CASES = [
     ("ipn", {"inner": "proximal_gradient"}),
 ]
 
-# What each solver takes, as docs/solvers.md has it. One that is not listed takes everything.
+# The kinds of problem that each solver supports, according to docs/solvers.md. A solver that is not
+# in TAKES supports every kind.
 POISSON = "Poisson", "Poisson with everything separable"
 HUBER = "Huber", "Huber, elastic net, weights"
 SEPARABLE = {

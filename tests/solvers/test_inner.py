@@ -1,4 +1,4 @@
-"""Every proximal Newton method with every inner solver that it takes."""
+"""Tests of every proximal Newton method with each inner solver that it supports."""
 
 from typing import get_args
 

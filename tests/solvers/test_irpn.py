@@ -1,4 +1,7 @@
-"""Theorem 1 of Yue, Zhou and So, on problems whose solution is not unique."""
+"""Tests of IRPN, including the convergence rates in Theorem 1 of Yue, Zhou and So.
+
+The rates are tested on problems whose solution is not unique.
+"""
 
 from pathlib import Path
 
@@ -22,12 +25,16 @@ from tests.support import csv_rows, random_data, write
 
 
 def two_variables():
-    """(x1 + x2 - 2)^2 / 2 + |x1| + |x2|, from section 2.3. The empty row makes the mean a half."""
+    """Return the problem in section 2.3 of the IRPN paper, and a starting point.
+
+    The objective is (x1 + x2 - 2)^2 / 2 + |x1| + |x2|. The row of zeros gives the factor 1 / 2,
+    because the loss is a mean over the rows.
+    """
     return Problem([[1, 1], [0, 0]], Squared([2, 0]), L1(1)), [3.0, -1.0]
 
 
 def rank_deficient():
-    """Logistic loss on twelve columns of rank four, each there three times."""
+    """Return a logistic problem with four columns repeated three times, and a starting point."""
     A, b = random_data(2, m=60, n=4, density=1)
     return Problem(np.tile(3 * A, 3), Logistic(b), L1(0.1)), np.linspace(-1, 1, 12)
 

@@ -1,4 +1,4 @@
-"""IPN, IRPNM and GIPN on Student's t regression."""
+"""Tests of IPN, IRPNM and GIPN on Student's t regression."""
 
 import numpy as np
 import pytest
@@ -91,7 +91,7 @@ def test_with_no_penalty_and_an_indefinite_hessian(solver):
     assert result.x == pytest.approx(nearby.x, abs=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::proxbench.ScaleWarning")  # of its loose tolerance
+@pytest.mark.filterwarnings("ignore::proxbench.ScaleWarning")  # the tolerance is loose
 def test_gipn_counts_its_fallbacks_and_converges_on_them_alone():
     problem, x0 = small()
     assert "outer fallbacks" not in solve(problem, "gipn", tol=1e-4, x0=x0).tallies
@@ -107,7 +107,7 @@ def test_a_method_for_convex_losses_is_refused():
 
 
 def test_gipns_newton_steps_are_taken_and_not_thrown_away():
-    """A damping that cycles shows as a fallback on one inner step in three."""
+    """If the damping oscillated, one inner step in three would fall back on a gradient step."""
     problem, x0 = small()
     result = solve(problem, "gipn", tol=1e-8, x0=x0)
     assert result.status == "converged"

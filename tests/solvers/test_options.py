@@ -1,3 +1,5 @@
+"""Tests of the solvers' options and presets."""
+
 import numpy as np
 import pytest
 

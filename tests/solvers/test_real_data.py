@@ -1,4 +1,4 @@
-"""Optimal values that other programs found on real data."""
+"""Tests that the solvers reach the optimal values that other programs found on real data."""
 
 from pathlib import Path
 

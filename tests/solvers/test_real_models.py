@@ -1,4 +1,4 @@
-"""The intercept, the elastic net, weights and Poisson, against scikit-learn on real data."""
+"""Tests of statistical models on real data, mostly against scikit-learn's solutions."""
 
 import numpy as np
 import pytest
@@ -28,7 +28,7 @@ def test_a_weighted_elastic_net_with_an_intercept():
     A, b = load_diabetes(return_X_y=True)
     A, weights = standardised(A), 1.0 + np.arange(b.size) % 3
     fitted = ElasticNet(alpha=2, l1_ratio=0.75, tol=1e-12).fit(A, b, sample_weight=weights)
-    loss = pb.Squared(b, weights=weights)  # which is twice scikit-learn's
+    loss = pb.Squared(b, weights=weights)  # this loss is twice scikit-learn's
     assert_same_model(pb.Problem(A, loss, pb.Separable(3, 1), intercept=True), fitted)
 
 

@@ -1,3 +1,5 @@
+"""Tests of SEP-QN and its L-BFGS formulas."""
+
 from itertools import product
 
 import cvxpy as cp

@@ -1,3 +1,5 @@
+"""Tests of the solver `split_newton` and its parts."""
+
 import cvxpy as cp
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""SSNAL, and the factored Newton systems that it shares with the dual inner solvers."""
+"""Tests of SSNAL, and of the Cholesky solver that it shares with the dual inner solvers."""
 
 import cvxpy as cp
 import numpy as np
@@ -67,7 +67,7 @@ def test_it_follows_a_path_and_stalls_at_rounding_error():
 )
 @pytest.mark.slow
 def test_the_problems_of_its_paper(need, name, objective, steps):
-    """The objectives and the Newton steps are those of an independent program."""
+    """The expected objectives and numbers of Newton steps come from an independent program."""
     need(name)
     data = pb.load_data(name, classify=False, rescale=True, polynomial=7)
     weight = 2e-3 * np.abs(data.labels @ data.matrix).max() / len(data.labels)

@@ -1,3 +1,5 @@
+"""Tests of the subspaces in which SEP-QN and PQN minimise their surrogates."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose

@@ -1,4 +1,4 @@
-"""Problems on which a solver once gave a false status or count, each with its right result."""
+"""Tests that solvers report the correct status and counts on difficult problems."""
 
 import cvxpy as cp
 import numpy as np
@@ -95,7 +95,7 @@ def test_irpn_ws_gives_up_sweeps_on_columns_that_all_correlate(offset):
 
 
 class Count(Penalty):
-    """0.02 times the number of non-zeros."""
+    """The nonconvex penalty that is 0.02 times the number of non-zeros."""
 
     def value(self, x):
         return 0.02 * np.count_nonzero(x)

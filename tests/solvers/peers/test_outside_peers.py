@@ -1,3 +1,5 @@
+"""Tests of glmnet and adelie, the peers that run in separate processes."""
+
 import sys
 import threading
 import time
@@ -52,7 +54,7 @@ def test_an_absent_one_says_how_to_get_it(cli, monkeypatch, tmp_path, peer, advi
 
 
 def served_by(code, **options):
-    """A peer whose server is that Python code."""
+    """Return a glmnet wrapper whose server runs the given Python code instead of R."""
 
     class Scripted(Glmnet):
         @classmethod
@@ -92,7 +94,7 @@ def test_the_quickest_settings_are_the_ones_timed():
 @pytest.mark.slow
 @pytest.mark.parametrize("peer", ["glmnet", "adelie"])
 def test_on_the_cpu_clock_a_pause_of_its_process_is_left_out(peer):
-    """The server is stopped for nine tenths of the time."""
+    """The server is suspended for nine tenths of the time, which must not count as CPU time."""
     need_peers(peer)
     A, b = random_data(m=2000, n=200, density=1)
     problem = pb.Problem(A, pb.Logistic(b), pb.L1(1e-3))
@@ -137,7 +139,7 @@ glmnet <- function(...) { # which fails if thresh or maxit is given again
 
 
 def test_glmnet_gets_its_tolerance_as_version_5_wants_it(monkeypatch):
-    """The installed version stands in, behind that version's interface."""
+    """An R profile wraps the installed glmnet in the interface of version 5."""
     need_peers("glmnet")
     monkeypatch.setenv("R_PROFILE_USER", str(write("profile.R", AS_VERSION_5).absolute()))
     command = [*Glmnet.command(), "a server of its own"]

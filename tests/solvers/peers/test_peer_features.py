@@ -1,4 +1,4 @@
-"""Each peer takes awkward columns, and every pair of the features that it offers."""
+"""Tests that each peer handles degenerate columns, and every pair of its supported features."""
 
 from itertools import combinations
 
@@ -20,7 +20,7 @@ COLUMNS = {"constant": np.full(len(A), 2.0), "zero": np.zeros(len(A)), "repeated
 
 
 def problem_and_optimum(loss, features, matrix=A):
-    """As proxbench builds it, and as CVXPY solves it."""
+    """Return the problem with this loss and these features, and its optimal value from CVXPY."""
     tasks = TASKS if Feature.ROWS in features else 1
     x, intercept = cp.Variable((matrix.shape[1], tasks)), cp.Variable((1, tasks))
     if Feature.ROWS in features:

@@ -1,3 +1,5 @@
+"""Tests of LIBLINEAR, celer and skglm, the peers that are Python libraries."""
+
 from importlib.metadata import PackageNotFoundError
 from pathlib import Path
 
