@@ -88,8 +88,8 @@ class Gipn(PrimalNewtonOptions, Solver):
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         L = problem.lipschitz()
         yield Setup("Lipschitz constant")
-        is_own = self.inner == "primal_newton"
-        start_inner = self.primal_newton(L) if is_own else inner_method(self.inner, problem)
+        is_default = self.inner == "primal_newton"
+        start_inner = self.primal_newton(L) if is_default else inner_method(self.inner, problem)
         point, norm_squared = problem.at(x), L / problem.loss.max_curvature
         while True:
             # The smallest eigenvalue is |A|^2 min D if A A' = I, and at least that otherwise.

@@ -38,13 +38,13 @@ from proxbench.solvers.parts.newton import Direction, Model, backtrack
 UpToOne = Annotated[float, Field(gt=0, le=1)]
 
 
-NOISE = 1e-9
+RELATIVE_NOISE = 1e-9
 """The size of a subgradient, relative to |grad f|, below which rounding error may dominate it."""
 MAX_IDLE = 3
 """The number of inner iterations without progress that are tolerated near rounding error.
 
-An iteration counts if the model's subgradient is below NOISE * |grad f| and reaches no new minimum.
-After more such iterations, the inner solver stops without passing Zhu's test (5).
+An iteration counts if the model's subgradient is below RELATIVE_NOISE * |grad f| and reaches no new
+minimum. After more such iterations, the inner solver stops without passing Zhu's test (5).
 """
 
 
@@ -129,8 +129,8 @@ class Ipn(DualArmijoOptions, Solver):
         if self.algorithm == 2:
             L = problem.lipschitz()
             yield Setup("Lipschitz constant")
-        is_own = self.inner == "dual_newton"
-        start_inner = self.dual_armijo() if is_own else inner_method(self.inner, problem)
+        is_default = self.inner == "dual_newton"
+        start_inner = self.dual_armijo() if is_default else inner_method(self.inner, problem)
         point = problem.at(x)
         while True:
             r_delta = min(1.0, problem.residual(point) ** self.delta)
@@ -156,13 +156,13 @@ class Ipn(DualArmijoOptions, Solver):
     def _minimise(self, inner: InnerSolver, r_delta: float) -> Generator[Event, None, Direction]:
         """Run the inner solver until Zhu's accuracy test (5) holds, or no progress is possible."""
         share = (self.mu_2 or self.mu_1) / 2 * r_delta
-        most = self.max_newton if self.inner == "dual_newton" else self.max_inner
-        noise = NOISE * norm(inner.model.centre.gradient)
+        limit = self.max_newton if self.inner == "dual_newton" else self.max_inner
+        noise = RELATIVE_NOISE * norm(inner.model.centre.gradient)
         least_error, idle, iterations = inf, 0, 0
         while (error := inner.subgradient_norm()) > share * inner.step_length():
             idle += least_error <= error < noise
             least_error, iterations = min(least_error, error), iterations + 1
-            if iterations > most or idle > MAX_IDLE or not inner.advance():
+            if iterations > limit or idle > MAX_IDLE or not inner.advance():
                 yield Tally("models left short of test (5)")
                 break
             yield Trial(inner.y)
@@ -170,9 +170,14 @@ class Ipn(DualArmijoOptions, Solver):
 
     def _search(self, problem: Problem, point: Point, direction: Direction) -> float | None:
         """Return a step length alpha that lowers F by tau alpha |d|^2 / 2 (Zhu's rule (6))."""
-        fall = (self.tau or min(1e-4, self.c / 2)) / 2 * float(direction.d @ direction.d)
+        decrease = (self.tau or min(1e-4, self.c / 2)) / 2 * float(direction.d @ direction.d)
         return backtrack(
-            problem, point, direction, lambda alpha: -alpha * fall, self.theta, self.max_backtracks
+            problem,
+            point,
+            direction,
+            lambda alpha: -alpha * decrease,
+            self.theta,
+            self.max_backtracks,
         )
 
 

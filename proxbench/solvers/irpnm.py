@@ -79,9 +79,9 @@ class Irpnm(AugmentedLagrangianOptions, Solver):
         return set(INNER_NEEDS[self.inner])
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        start_inner, most = self.augmented_lagrangian(), self.max_rounds
+        start_inner, limit = self.augmented_lagrangian(), self.max_rounds
         if self.inner != "augmented_lagrangian":
-            start_inner, most = inner_method(self.inner, problem), self.max_inner
+            start_inner, limit = inner_method(self.inner, problem), self.max_inner
         point = problem.at(x)
         a = self.a or min(1e-4, 1e-2 / max(1.0, problem.residual(point)))
         while True:
@@ -89,7 +89,7 @@ class Irpnm(AugmentedLagrangianOptions, Solver):
             model = Model(problem, point, point.curvature + shift, a * r**self.rho)
             accuracy = max(self._tol, self.eta * r * min(1.0, r**self.tau))
             direction, _, passed = yield from minimise(
-                start_inner(model), accuracy, _descends, most
+                start_inner(model), accuracy, _descends, limit
             )
             if not passed:
                 yield Tally("models left at the cap on rounds")
@@ -101,9 +101,14 @@ class Irpnm(AugmentedLagrangianOptions, Solver):
     def _search(self, model: Model, direction: Direction) -> float | None:
         """Return the step length from backtracking, or 1 if the full step has a lower objective."""
         problem, point, (d, dz, _, _) = model.problem, model.centre, direction
-        fall = self.sigma * model.mu * float(d @ d)
+        decrease = self.sigma * model.mu * float(d @ d)
         alpha = backtrack(
-            problem, point, direction, lambda alpha: -alpha * fall, self.beta, self.max_backtracks
+            problem,
+            point,
+            direction,
+            lambda alpha: -alpha * decrease,
+            self.beta,
+            self.max_backtracks,
         )
         if alpha is None or alpha == 1:
             return alpha

@@ -68,9 +68,9 @@ class Scd(RescalingSolver):
             affine(conic, x, u)
             z = ahead.ahead + steps * u
             split.prox_of_conjugate(z, steps)
-            landed = polished(problem.penalty, conic, x, ahead.ahead, 1 / rho)
+            polished_point = polished(problem.penalty, conic, x, ahead.ahead, 1 / rho)
             ahead.move_to(z)
-            if norm(x - landed) <= self.eta * norm(x - centre.ahead):
+            if norm(x - polished_point) <= self.eta * norm(x - centre.ahead):
                 centre.move_to(x)
                 ahead = Extrapolated(z)
-            yield Step(landed)
+            yield Step(polished_point)

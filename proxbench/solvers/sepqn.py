@@ -153,7 +153,7 @@ class SepQn(QuasiNewton):
         if self.polish:
             finish = self._polishing(penalty, point, state.split, 1 / history.largest(h_0))
         else:
-            finish = partial(self._as_it_is, penalty, point)
+            finish = partial(self._unpolished, penalty, point)
         smoothed = range(self.stages if self.continuation else 0)
         d = np.zeros_like(point.x)
         for rho in [*(self.rho_0 * h_0 / 10**stage for stage in smoothed), 0.0]:
@@ -183,12 +183,12 @@ class SepQn(QuasiNewton):
 
         def finish(dual: ConicDual) -> tuple[Vector, bool]:
             y = dual.minimiser()
-            landed = polished(penalty, split.conic, y, dual.z, step)
-            return landed, distance(y, landed) <= self.eta * from_x
+            polished_point = polished(penalty, split.conic, y, dual.z, step)
+            return polished_point, distance(y, polished_point) <= self.eta * from_x
 
         return finish
 
-    def _as_it_is(self, penalty: Penalty, point: Point, dual: ConicDual) -> tuple[Vector, bool]:
+    def _unpolished(self, penalty: Penalty, point: Point, dual: ConicDual) -> tuple[Vector, bool]:
         """Return the dual solver's primal point without polishing, and whether it is accurate.
 
         The point is accurate if its infeasibility is at most eta times its distance from the

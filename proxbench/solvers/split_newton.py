@@ -32,7 +32,7 @@ from proxbench.problem.arrays import EPSILON, norm
 from proxbench.solvers.parts.base import Event, Solver, Step, Tally
 from proxbench.solvers.parts.splitting import Anderson, newton_step, sample_prox
 
-MOST_CHANGE_IN_T = 4.0
+MAX_CHANGE_IN_T = 4.0
 """The largest factor by which the step size t is adapted after one epoch."""
 
 EPOCH_SHARE = 1 / 15
@@ -43,7 +43,7 @@ With shorter epochs, the step size t would adapt to noise.
 EPOCH_GROWTH = 3
 """The maximum length of an epoch, as a multiple of the first epoch's length."""
 
-SETTLED = 1e-3
+MAX_SUPPORT_CHANGE = 1e-3
 """The largest fraction of the support that may change in an epoch before Newton steps are tried."""
 
 PROGRESS = 0.9
@@ -161,8 +161,8 @@ class SplitNewton(Solver):
             state, residual, rate = yield from self._epoch(problem, before, anderson, length)
             epochs_to_wait -= 1
             if may_try_newton and epochs_to_wait < 0 and _has_settled(before.x, state.x):
-                state, has_paid = yield from self._newton(problem, state, rate)
-                newton_wait = epochs_to_wait = 0 if has_paid else 2 * newton_wait + 1
+                state, was_faster = yield from self._newton(problem, state, rate)
+                newton_wait = epochs_to_wait = 0 if was_faster else 2 * newton_wait + 1
             watchdog.note(state.x, problem.objective(state.x), residual)
             if watchdog.idle_epochs < self.patience:
                 state.t = min(self._balanced_t(before, state), watchdog.cap_on_t)
@@ -200,9 +200,11 @@ class SplitNewton(Solver):
 
     def _balanced_t(self, before: _State, after: _State) -> float:
         """Return the next epoch's step size, from the last epoch's changes in x and u."""
-        of_x, of_u = norm(after.x - before.x), norm(after.u - before.u)
-        factor = sqrt(self.balance * of_x / of_u / after.t) if of_x and of_u else 1.0
-        return after.t * min(max(factor, 1 / MOST_CHANGE_IN_T), MOST_CHANGE_IN_T)
+        x_change, u_change = norm(after.x - before.x), norm(after.u - before.u)
+        factor = (
+            sqrt(self.balance * x_change / u_change / after.t) if x_change and u_change else 1.0
+        )
+        return after.t * min(max(factor, 1 / MAX_CHANGE_IN_T), MAX_CHANGE_IN_T)
 
     def _newton(
         self, problem: Problem, state: _State, rate_to_beat: float
@@ -211,7 +213,7 @@ class SplitNewton(Solver):
 
         The result is the new state, and whether the first step was fast enough.
         """
-        point, t, has_paid = problem.at(state.x), state.t, False
+        point, t, was_faster = problem.at(state.x), state.t, False
         v, r = state.x + t * state.u, problem.residual(point)
         while True:
             ops = problem.operator.ops
@@ -219,12 +221,12 @@ class SplitNewton(Solver):
             new = problem.at(problem.penalty.nearest_feasible(point.x + step))
             new_r, iterations = problem.residual(new), (problem.operator.ops - ops) / 2
             if not (new_r < r and problem.change(point, new.x - point.x, new.z - point.z) <= 0):
-                return state, has_paid
+                return state, was_faster
             yield Tally("Newton steps")
             yield Step(new)
             if not (new_r and log(r / new_r) > max(rate_to_beat, 0.0) * iterations):
-                return state, has_paid
-            state, has_paid = _State.at(new, t), True
+                return state, was_faster
+            state, was_faster = _State.at(new, t), True
             point, r, v = new, new_r, new.x - t * new.gradient
 
 
@@ -241,7 +243,9 @@ def _first_t(problem: Problem, x: Vector) -> float:
 def _has_settled(before: Vector, after: Vector) -> bool:
     """Return whether two iterates have nearly the same support."""
     support = after != 0
-    return bool(np.count_nonzero(support != (before != 0)) <= SETTLED * np.count_nonzero(support))
+    return bool(
+        np.count_nonzero(support != (before != 0)) <= MAX_SUPPORT_CHANGE * np.count_nonzero(support)
+    )
 
 
 def _gradient_step(problem: Problem, point: Point) -> Point:

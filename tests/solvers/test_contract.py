@@ -97,7 +97,7 @@ def test_hard_problems_end_with_a_true_status(solver, case, loss):
     assert within == (result.status == "converged")
 
 
-def test_the_driver_hears_from_a_solver_often_enough_to_keep_a_time_limit(solver):
+def test_a_solver_yields_often_enough_to_enforce_a_time_limit(solver):
     problem, gaps = random_problem(weight=1e-6), []
     for _ in islice(solver.for_run(seed=0).steps(problem, np.zeros(25)), 300):
         gaps.append(problem.operator.ops - sum(gaps))

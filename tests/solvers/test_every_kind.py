@@ -71,7 +71,7 @@ def case(name, options):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("name", "options"), [case(*each) for each in SOLVER_CASES])
-def test_it_agrees_with_a_conic_solver_or_is_refused(name, options, kind):
+def test_a_solver_agrees_with_cvxpy_or_rejects_the_problem(name, options, kind):
     problem, solver = problem_of(kind), pb.make_solver(name, **options)
     if kind not in TAKES.get(name, KINDS) and options.get("inner") != "proximal_gradient":
         with pytest.raises(pb.InputError, match=f"^{name} .*; these can solve it: .*sparsa"):
@@ -86,7 +86,7 @@ def test_it_agrees_with_a_conic_solver_or_is_refused(name, options, kind):
 
 
 @pytest.mark.parametrize("name", FOR_ANY_MATRIX)
-def test_what_takes_l1_takes_its_whole_family(name):
+def test_every_general_solver_supports_the_variants_of_l1(name):
     family = ["intercept", "weights", "factors", "ridge", "elastic net, intercept", "box"]
     assert [pb.make_solver(name).objection(problem_of(kind)) for kind in family] == [None] * 6
 
@@ -118,7 +118,7 @@ def test_without_polish_sepqn_never_calls_the_prox_of_the_whole_sum(monkeypatch,
     assert any(problem.objective(point) < optimum_of(kind)[0] + 1e-6 for point in steps)
 
 
-def test_a_refusal_names_an_inner_solver_that_would_do():
+def test_the_error_suggests_an_inner_solver_that_would_work():
     with pytest.raises(pb.InputError, match="unless it has 'inner: proximal_gradient'"):
         pb.solve(problem_of("nuclear"), "ipn")
 
@@ -136,5 +136,5 @@ def test_a_refusal_names_an_inner_solver_that_would_do():
         ("skglm", "box", "cannot take these bounds with the logistic loss"),
     ],
 )
-def test_peers_take_what_their_libraries_can(peer, kind, reason):
+def test_peers_support_what_their_libraries_support(peer, kind, reason):
     assert pb.make_solver(peer).objection(problem_of(kind)) == reason

@@ -30,7 +30,7 @@ def test_each_pair_reaches_the_optimum_in_few_newton_steps(outer, inner, loss):
 
 @pytest.mark.parametrize("outer", ["ipn", "irpnm", "gipn"])
 @pytest.mark.parametrize("inner", ["proximal_gradient", "coordinate"])
-def test_the_primal_solvers_serve_a_nonconvex_loss(outer, inner):
+def test_the_primal_inner_solvers_handle_a_nonconvex_loss(outer, inner):
     A, _ = random_data(n=4, density=1)
     b = A @ [1, -1, 2, 0] + np.random.default_rng(0).standard_t(2, 40) / 5
     problem = Problem(A, StudentT(b), Separable(1.0))
@@ -40,7 +40,7 @@ def test_the_primal_solvers_serve_a_nonconvex_loss(outer, inner):
 
 
 @pytest.mark.parametrize("outer", NEWTON)
-def test_proximal_gradient_opens_every_method_to_any_penalty(outer):
+def test_every_method_supports_any_penalty_with_proximal_gradient(outer):
     A, b = random_data()
     problem = Problem(A, Logistic(b), Fused(0.02))
     result = solve(problem, make_solver(outer, inner="proximal_gradient"), tol=1e-8)
@@ -50,7 +50,7 @@ def test_proximal_gradient_opens_every_method_to_any_penalty(outer):
 
 
 @pytest.mark.parametrize("name", get_args(SOLVERS["ipn"].model_fields["inner"].annotation))
-def test_the_subgradient_of_ipns_test_is_a_true_one_and_vanishes(name):
+def test_the_subgradient_norm_is_an_upper_bound_that_tends_to_zero(name):
     problem = random_problem()
     point = problem.at(np.full(25, 0.1))
     model = Model(problem, point, point.curvature, 0.01)

@@ -128,7 +128,7 @@ def test_any_penalty_with_a_prox_on_a_users_loss_and_operator(name, penalty):
 
 
 @pytest.mark.parametrize("solver", ["cgd", make_solver("irpn", inner="coordinate")])
-def test_a_pairing_that_cannot_work_names_those_that_can(solver):
+def test_an_unsupported_problem_gives_an_error_that_names_suitable_solvers(solver):
     A, b = random_data()
     with pytest.raises(
         InputError,

@@ -51,7 +51,7 @@ def test_the_objectives_of_the_irpnm_authors_program(instance, name, optimum, so
         assert result.objective == pytest.approx(optimum, rel=1e-6), solver
 
 
-def test_the_methods_take_their_own_paths_downhill_to_one_stationary_point():
+def test_the_methods_descend_by_different_iterates_to_one_stationary_point():
     (problem, x0), paths = small(), set()
     A = fft.dct(np.eye(256), norm="ortho", axis=0)[problem.operator.rows]
     solvers = ["irpnm", "gipn", *(make_solver("ipn", algorithm=k, c=0.05) for k in (1, 2, 3))]
@@ -99,14 +99,14 @@ def test_gipn_counts_its_fallbacks_and_converges_on_them_alone():
     assert (result.status, result.tallies["outer fallbacks"]) == ("converged", result.outer)
 
 
-def test_a_method_for_convex_losses_is_refused():
+def test_a_method_for_convex_losses_rejects_a_nonconvex_loss():
     with pytest.raises(
         InputError, match=r"needs a convex loss; .*: fista, sparsa, ipn, irpnm, gipn, split_newton$"
     ):
         solve(small()[0], "irpn")
 
 
-def test_gipns_newton_steps_are_taken_and_not_thrown_away():
+def test_gipn_rarely_rejects_an_inner_newton_step():
     """If the damping oscillated, one inner step in three would fall back on a gradient step."""
     problem, x0 = small()
     result = solve(problem, "gipn", tol=1e-8, x0=x0)

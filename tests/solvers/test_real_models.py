@@ -69,7 +69,7 @@ def test_the_shipped_dirty_model_is_sparse_and_the_solvers_agree_on_it(cli, need
 
 
 @pytest.mark.slow
-def test_sepqn_gathers_speed_with_full_memory_and_not_with_fifty_pairs(cli, need):
+def test_sepqn_accelerates_with_full_memory_but_not_with_fifty_pairs(cli, need):
     need("a9a")
     config = (
         "data: {name: a9a, bias: true}\npenalty: {l1: {per_sample: 4}}\ntol: 1e-10\nrepeats: 1\n"

@@ -54,7 +54,7 @@ def small(name, seed=0):
 
 
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(SUMS)))
-def test_all_that_apply_agree_with_a_conic_solver(seed, name):
+def test_all_applicable_solvers_agree_with_a_conic_solver(seed, name):
     problem, optimum = small(name, seed)
     able = [n for n, kind in SOLVERS.items() if not kind.library and not kind().objection(problem)]
     assert {"sepqn", "pqn", "admm", "scd", "irpn", "fista"} <= set(able)
@@ -64,7 +64,7 @@ def test_all_that_apply_agree_with_a_conic_solver(seed, name):
         assert result.objective == pytest.approx(optimum, abs=1e-7), solver
 
 
-def test_each_acceleration_changes_the_path_and_not_the_end():
+def test_each_acceleration_changes_the_iterates_but_not_the_optimum():
     (problem, optimum), paths = small("l1 + fused + groups"), set()
     names = "adaptive_hessian", "warm_start", "continuation", "polish"
     for switches in product([True, False], repeat=4):

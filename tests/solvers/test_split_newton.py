@@ -111,6 +111,6 @@ def test_the_objective_of_irpnms_own_program(instance, name, optimum):
     assert result.objective == pytest.approx(optimum, abs=1e-4)
 
 
-def test_it_refuses_any_other_operator():
+def test_it_rejects_an_operator_without_orthonormal_rows():
     with pytest.raises(pb.InputError, match="needs an operator with orthonormal rows"):
         pb.solve(random_problem(), "split_newton")

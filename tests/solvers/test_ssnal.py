@@ -20,7 +20,9 @@ PENALTIES = {
 @pytest.mark.parametrize("penalty", PENALTIES)
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
 @pytest.mark.parametrize(("rows", "intercept"), [(6, False), (40, True)])
-def test_a_factored_system_is_that_of_the_jacobian(penalty, storage, rows, intercept):
+def test_the_cholesky_solver_matches_a_direct_solve_with_the_jacobian(
+    penalty, storage, rows, intercept
+):
     (A, b), rng = random_data(m=rows), np.random.default_rng(0)
     problem = pb.Problem(storage(A), pb.Squared(b), PENALTIES[penalty], intercept=intercept)
     v, S = rng.standard_normal(problem.size), rng.random(rows)
@@ -31,7 +33,7 @@ def test_a_factored_system_is_that_of_the_jacobian(penalty, storage, rows, inter
 
 
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array, aslinearoperator])
-def test_near_the_rank_it_agrees_with_a_conic_solver(storage):
+def test_ssnal_agrees_with_cvxpy_when_the_support_is_near_the_rank(storage):
     data = pb.load_data("wdbc", head=30, columns=8, rescale=True, polynomial=3)
     A, b, x = data.matrix, data.labels, cp.Variable(165)
     problem = pb.Problem(storage(A), pb.Squared(b), pb.L1(1e-4))
@@ -66,7 +68,7 @@ def test_it_follows_a_path_and_stalls_at_rounding_error():
     [("bodyfat_scale", 0.00232108, 10), ("housing_scale", 10.96809, 41)],
 )
 @pytest.mark.slow
-def test_the_problems_of_its_paper(need, name, objective, steps):
+def test_the_problems_of_the_ssnal_paper(need, name, objective, steps):
     """The expected objectives and numbers of Newton steps come from an independent program."""
     need(name)
     data = pb.load_data(name, classify=False, rescale=True, polynomial=7)
@@ -81,7 +83,7 @@ def test_the_problems_of_its_paper(need, name, objective, steps):
     assert result.inner <= 1.2 * steps
 
 
-def test_a_plugin_may_keep_its_name(cli):
+def test_a_plugin_may_have_the_name_of_a_built_in_solver(cli):
     write("mine.py", plugin("pass", name="Ssnal"))
     assert "Ssnal" in cli("run", write("e.yaml", TINY + "solvers: [plugin: mine.py:Ssnal]")).out
     both = write("e.yaml", TINY + "loss: squared\nsolvers: [ssnal, plugin: mine.py:Ssnal]")

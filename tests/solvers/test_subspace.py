@@ -23,7 +23,7 @@ def wide(penalty, n=120, intercept=False):
 
 
 @pytest.mark.parametrize("name", ["l1", "l2"])
-def test_the_small_surrogate_is_the_whole_one_on_its_subspace(name):
+def test_the_reduced_surrogate_equals_the_full_one_on_its_subspace(name):
     problem, rng = wide(PENALTIES[name]), np.random.default_rng(0)
     small, whole = (space_for(problem, 3, 0.0, wanted) for wanted in (True, False))
     point = problem.at(np.zeros(problem.size))
@@ -53,7 +53,7 @@ def test_a_subspace_leads_to_the_same_optimum(solver, name, intercept):
     assert_allclose(found.x, solve(problem, "sparsa", tol=1e-11).x, atol=1e-6)
 
 
-def test_it_is_the_default_only_on_wide_data_with_a_penalty_that_allows_it():
+def test_a_subspace_is_the_default_only_on_wide_data_with_a_suitable_penalty():
     def is_whole(problem):
         return type(make_solver("sepqn").space(problem)) is WholeSpace
 

@@ -20,7 +20,7 @@ from tests.support import FOR_ANY_MATRIX, random_data, random_problem, solver_fr
 
 
 @pytest.mark.parametrize("solver", [*FOR_ANY_MATRIX, make_solver("ipn", algorithm=2)], ids=str)
-def test_a_loss_of_unbounded_curvature_is_solved_or_refused(solver):
+def test_a_loss_of_unbounded_curvature_is_solved_or_rejected(solver):
     problem = random_problem()
     problem.loss.max_curvature = np.inf
     if solver in ("fista", "gipn") or not isinstance(solver, str):
@@ -50,13 +50,13 @@ def test_the_default_rho_follows_the_scale_of_the_data(solver, scale):
     assert result.outer < 100
 
 
-def test_a_given_rho_is_kept_and_its_long_wait_at_zero_is_no_stall():
+def test_an_explicit_rho_is_kept_and_many_iterations_at_zero_are_not_a_stall():
     result = solve(three_scaled_columns(100), make_solver("scd", rho=3e-3))
     assert (result.status, result.objective) == ("converged", pytest.approx(0.5407440, abs=1e-7))
     assert result.outer > 2000
 
 
-def test_any_solver_may_rest_for_long_far_from_the_optimum():
+def test_repeating_an_iterate_far_from_the_optimum_is_not_a_stall():
     def steps(problem, x):
         yield from [Step(x)] * 8000
         yield from make_solver("fista").steps(problem, x)
@@ -104,7 +104,7 @@ class Count(Penalty):
         return np.where(v * v > 0.04 * step, v, 0.0)
 
 
-def test_a_stall_on_a_nonconvex_penalty_is_refused_with_the_reason():
+def test_a_stall_on_a_nonconvex_penalty_raises_an_error_with_the_reason():
     A, b = random_data()
     with pytest.raises(InputError, match="fista cannot be judged on a nonconvex penalty"):
         solve(Problem(3 * A, Logistic(b), Count()), "fista")

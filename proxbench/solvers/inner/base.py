@@ -65,7 +65,7 @@ def minimise(
     inner: InnerSolver,
     accuracy: float,
     acceptable: Callable[[Direction], bool],
-    most_iterations: int,
+    max_iterations: int,
     may_stop: bool = False,
 ) -> Generator[Event, None, InnerResult]:
     """Run an inner solver until the model's residual is within `accuracy` and the step passes.
@@ -75,7 +75,7 @@ def minimise(
     `may_stop`.
     """
     iterations, moved = 0, True
-    while moved and iterations < most_iterations:
+    while moved and iterations < max_iterations:
         moved = inner.advance()
         iterations += 1
         if inner.fell_back:

@@ -51,11 +51,11 @@ class CoordinateDescent(InnerSolver):
 
     def residual_within(self, bound: float) -> bool:
         # Check the few non-zero coordinates first. When the test fails, they nearly always show it.
-        left = _spend(self._matrix.counted_columns, self._state, True, bound * bound)
+        left = _subtract_residuals(self._matrix.counted_columns, self._state, True, bound * bound)
         if not left >= 0:
             return False
         self._matrix.ops += 1
-        return _spend(self._matrix.counted_columns, self._state, False, left) >= 0
+        return _subtract_residuals(self._matrix.counted_columns, self._state, False, left) >= 0
 
     def subgradient_norm(self) -> float:
         self._matrix.ops += 1
@@ -91,7 +91,7 @@ def _sweep(A: Columns, state: _State) -> bool:
 
 
 @kernel
-def _spend(A: Columns, state: _State, nonzero: bool, budget: float) -> float:
+def _subtract_residuals(A: Columns, state: _State, nonzero: bool, budget: float) -> float:
     """Subtract the squared residuals of the non-zero, or of the zero, coordinates from `budget`.
 
     The result is what remains. The loop stops as soon as that is negative.

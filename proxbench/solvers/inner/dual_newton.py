@@ -32,7 +32,7 @@ from proxbench.problem.penalties.built_in import jacobian_root_of
 from proxbench.solvers.parts.linear_algebra import add_to, conjugate_gradient, mix, plus
 from proxbench.solvers.parts.newton import Direction, Model
 
-LARGEST = 4000
+MAX_CHOLESKY_ORDER = 4000
 """The order of the largest matrix that is factored by Cholesky. Such a matrix takes 128 MB."""
 
 
@@ -54,7 +54,7 @@ class Factored:
         The result is None if the system cannot be factored, and conjugate gradients must be used.
         """
         R = None if self._A is None else jacobian_root_of(self._penalty, v, step)
-        if R is None or min(R.shape[1], S.size) > LARGEST:
+        if R is None or min(R.shape[1], S.size) > MAX_CHOLESKY_ORDER:
             return None
         C = self._product(R, S)
         is_tall = C.shape[1] < S.size
@@ -196,7 +196,7 @@ class DualNewton:
             self._move(back, probe)
         onward = self._line(move.w / self._root_D, move.ATw)
         U = self._penalty.jacobian(self._v, 1 / self._mu)
-        curvature = self._under_V(onward, onward.s, U.times(onward.BTs))
+        curvature = self._hessian_form(onward, onward.s, U.times(onward.BTs))
         if curvature > 0 and (probe := self._probe(onward, -onward.slope / curvature)).change < 0:
             self._move(onward, probe)
         # Recompute A'w. If it were carried over, its rounding error would double with each model.
@@ -297,7 +297,7 @@ class DualNewton:
         BTs_d = float(BTs @ self.d)
         return _Line(s, BTs, float(self._u @ s) - BTs_d, BTs_d)
 
-    def _under_V(self, line: _Line, s: Vector, UBTs: Vector) -> float:
+    def _hessian_form(self, line: _Line, s: Vector, UBTs: Vector) -> float:
         """Return line.s' V s for the dual's generalised Hessian V, given the product U B's."""
         return float(line.s @ s + line.BTs @ UBTs / self._mu)
 
@@ -308,15 +308,15 @@ class DualNewton:
         """
         UBTs = U.times(old.BTs)
         a = -new.slope  # s'V s, for an s from CG
-        b, c = self._under_V(new, old.s, UBTs), self._under_V(old, old.s, UBTs)
+        b, c = self._hessian_form(new, old.s, UBTs), self._hessian_form(old, old.s, UBTs)
         if not a * c - b * b > NEARLY_PARALLEL * a * c > 0:
             return new
-        of_old = (b * new.slope - a * old.slope) / (a * c - b * b)
-        of_new = 1 - of_old * b / a
-        mix(of_new, new.s, of_old, old.s)
-        mix(of_new, new.BTs, of_old, old.BTs)
-        slope = of_new * new.slope + of_old * old.slope
-        return _Line(new.s, new.BTs, slope, of_new * new.BTs_d + of_old * old.BTs_d)
+        old_weight = (b * new.slope - a * old.slope) / (a * c - b * b)
+        new_weight = 1 - old_weight * b / a
+        mix(new_weight, new.s, old_weight, old.s)
+        mix(new_weight, new.BTs, old_weight, old.BTs)
+        slope = new_weight * new.slope + old_weight * old.slope
+        return _Line(new.s, new.BTs, slope, new_weight * new.BTs_d + old_weight * old.BTs_d)
 
     def _probe(self, line: _Line, alpha: float) -> _Probe:
         """Evaluate the dual objective and its slope at the step length alpha along a direction.

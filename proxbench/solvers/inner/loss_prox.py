@@ -39,7 +39,7 @@ class RescalingSolver(Solver):
 
     @model_validator(mode="before")
     @classmethod
-    def _take_a_given_rho_as_it_is(cls, values: Any) -> Any:
+    def _keep_explicit_rho(cls, values: Any) -> Any:
         return {"rescale": False} | values if "rho" in values else values
 
 

@@ -22,7 +22,7 @@ from proxbench.solvers.inner.base import InnerMethod, InnerSolver
 from proxbench.solvers.parts.linear_algebra import add_to, conjugate_gradient, distance, plus
 from proxbench.solvers.parts.newton import Direction, Model
 
-MOST_TRIALS = 10
+MAX_BACKTRACKS = 10
 """The maximum number of step lengths that the line search tries.
 
 The search halves the step each time, and needs no matrix products.
@@ -118,13 +118,13 @@ class PrimalNewton(InnerSolver):
         The result is the step length and the first point whose forward-backward envelope is lower
         than at `plain`. If no such point is found, the result is 0 and `plain`.
         """
-        length, candidate, to_beat = 1.0, newton, self._envelope_less_q(plain)
-        for _ in range(MOST_TRIALS):
+        length, candidate, to_beat = 1.0, newton, self._envelope_minus_model(plain)
+        for _ in range(MAX_BACKTRACKS):
             d = candidate.y - plain.y
             # The mean of two gradients gives the change in a quadratic exactly.
             change_in_q = float((plain.gradient + candidate.gradient) @ d) / 2
             change_in_q += self._penalty.change(plain.y, d)
-            if change_in_q + self._envelope_less_q(candidate) < to_beat:
+            if change_in_q + self._envelope_minus_model(candidate) < to_beat:
                 return length, candidate
             length /= 2
             candidate = self._iterate(  # A y and the gradient are affine in y
@@ -134,7 +134,7 @@ class PrimalNewton(InnerSolver):
             )
         return 0.0, plain
 
-    def _envelope_less_q(self, iterate: _Iterate) -> float:
+    def _envelope_minus_model(self, iterate: _Iterate) -> float:
         """Return the forward-backward envelope minus the model's value, at an iterate."""
         s = iterate.forward - iterate.y
         linear = float(iterate.gradient @ s) + self._penalty.change(iterate.y, s)

@@ -153,7 +153,7 @@ def _residual(terms: TermsAndNorm, y: Vector, gradient: Vector) -> Vector:
 
 @kernel
 def minimise(
-    H: LowRank, terms: TermsAndNorm, x: Vector, gradient: Vector, share: float, most: int
+    H: LowRank, terms: TermsAndNorm, x: Vector, gradient: Vector, share: float, max_iterations: int
 ) -> tuple[Vector, int]:
     """Minimise the L-BFGS model centred at x, and return the point and the iteration count.
 
@@ -166,7 +166,7 @@ def minimise(
     lipschitz = lipschitz if lipschitz > 0.0 else 1.0
     y, image = x.copy(), np.zeros(x.size)  # the image of y is H (y - x)
     ahead, image_ahead = y, image
-    for iteration in range(1, most + 1):
+    for iteration in range(1, max_iterations + 1):
         while True:
             new = _prox(terms, ahead - (gradient + image_ahead) / lipschitz, 1 / lipschitz)
             move = new - ahead
@@ -185,4 +185,4 @@ def minimise(
         residual = _residual(terms, y, gradient + image)
         if _dot(residual, residual) <= share * share * at_x:
             return y, iteration
-    return y, most
+    return y, max_iterations

@@ -223,9 +223,9 @@ class BlackBox(Solver):
         Returns:
             A copy of the black box that holds the path.
         """
-        box = self.model_copy()
-        box._path = path
-        return box
+        solver = self.model_copy()
+        solver._path = path
+        return solver
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         """Yield the black box's solutions at increasing accuracy.
@@ -249,9 +249,9 @@ class BlackBox(Solver):
             yield Step(np.ravel(call(own_value)))
 
 
-def takes_iterations(box: BlackBox) -> bool:
+def takes_iterations(solver: BlackBox) -> bool:
     """Return whether a black box takes a number of iterations instead of a tolerance.
 
     Any value of `driven_by` other than `"iterations"` is treated as an ordinary option.
     """
-    return getattr(box, "driven_by", None) == "iterations"
+    return getattr(solver, "driven_by", None) == "iterations"

@@ -86,7 +86,7 @@ class History:
 
 
 @reduction
-def _first(matrix: LowRank, pairs: int, x: Vector, out: Vector) -> None:
+def _partial_product(matrix: LowRank, pairs: int, x: Vector, out: Vector) -> None:
     """Set `out` to the product of a low-rank matrix with x, using only its first `pairs` terms."""
     for j in range(x.size):
         out[j] = matrix.scale * x[j]
@@ -115,7 +115,7 @@ _dot = helper(inner_product)
 def times(matrix: LowRank, x: Vector) -> Vector:
     """Return the product of a low-rank matrix with the vector x."""
     out = np.empty(x.size)
-    _first(matrix, len(matrix.p), x, out)
+    _partial_product(matrix, len(matrix.p), x, out)
     return out
 
 
@@ -123,7 +123,7 @@ def times(matrix: LowRank, x: Vector) -> Vector:
 def _fill_hessian(H: LowRank, S: Vector) -> None:
     """Compute the terms of H by the BFGS update, Zhao and Zhang's (B.1), with p = y and t = H s."""
     for k in range(len(S)):
-        _first(H, k, S[k], H.t[k])
+        _partial_product(H, k, S[k], H.t[k])
         sHs = _dot(S[k], H.t[k])
         if sHs > 0.0:
             H.weights[k, 0], H.weights[k, 2] = 1 / _dot(H.p[k], S[k]), -1 / sHs
@@ -139,9 +139,9 @@ def _fill_inverse(N: LowRank, S: Vector, Y: Vector, rho: float) -> None:
     """
     for k in range(len(S)):
         s, y, p, t = S[k], Y[k], N.p[k], N.t[k]
-        _first(N, k, y, p)
+        _partial_product(N, k, y, p)
         if rho > 0.0:
-            _first(N, k, s, t)
+            _partial_product(N, k, s, t)
             for j in range(s.size):
                 t[j] = s[j] - rho * t[j]
         v_2, st, yt = 0.0, _dot(s, t), _dot(y, t)

@@ -15,7 +15,7 @@ NAMES = ("x", "seconds", "cpu_seconds", "iterates", "times", *COUNTS)
 """The names of the variables that are read from a program's output file."""
 
 
-class Written(NamedTuple):
+class ProgramOutput(NamedTuple):
     """The contents of a program's output file."""
 
     x: Any
@@ -42,7 +42,7 @@ def save(stream: Any, variables: dict[str, Any]) -> None:
     savemat(stream, doubles, format="5", oned_as="column", long_field_names=True)
 
 
-def read_output(path: Path) -> Written:
+def read_output(path: Path) -> ProgramOutput:
     """Read and validate a program's output file.
 
     An invalid file raises a `ValueError` whose message can follow the program's name.
@@ -57,24 +57,24 @@ def read_output(path: Path) -> Written:
         raise ValueError(f"wrote no .mat file of version 5 to 7; save with -v7 ({error})") from None
     if "x" not in variables:
         raise ValueError("wrote no variable x")
-    doubts = _near_misses(path)
+    ignored = _misspelt_names(path)
     iterates, counts = None, {}
     if {"iterates", "times"} <= variables.keys():
         iterates = _iterates_in(variables)
     else:
         # A saved workspace may use these names for other things, so only warn about them.
-        doubts += ["iterates, since it has no times"] if "iterates" in variables else []
+        ignored += ["iterates, since it has no times"] if "iterates" in variables else []
         for name in (name for name in COUNTS if name in variables):
             if variables[name].size == 1 and _are_counts(variables[name]):
                 counts[name] = int(variables[name].item())
             else:
-                doubts.append(f"{name}, which without iterates must be one whole number")
-    warning = f"it wrote what was ignored: {'; '.join(doubts)}" if doubts else None
+                ignored.append(f"{name}, which without iterates must be one whole number")
+    warning = f"it wrote what was ignored: {'; '.join(ignored)}" if ignored else None
     seconds = _time_in(variables, "seconds"), _time_in(variables, "cpu_seconds")
-    return Written(variables["x"], *seconds, iterates, counts, warning)
+    return ProgramOutput(variables["x"], *seconds, iterates, counts, warning)
 
 
-def _near_misses(path: Path) -> list[str]:
+def _misspelt_names(path: Path) -> list[str]:
     """Describe each variable whose name looks like a misspelling of a missing expected name."""
     from scipy.io import whosmat
 
@@ -83,10 +83,11 @@ def _near_misses(path: Path) -> list[str]:
         present = [name for name, *_ in whosmat(path)]
     absent = [name for name in NAMES if name not in present]
     return [
-        f"{name}, which is close to {ours}"
+        f"{name}, which is close to {expected}"
         for name in present
-        for ours in get_close_matches(name.lower(), absent, n=1, cutoff=0.8)
-        if name not in NAMES and (len(ours) > 3 or name.lower() == ours)  # do not match opts to ops
+        for expected in get_close_matches(name.lower(), absent, n=1, cutoff=0.8)
+        if name not in NAMES
+        and (len(expected) > 3 or name.lower() == expected)  # do not match opts to ops
     ]
 
 

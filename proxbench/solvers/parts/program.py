@@ -34,7 +34,7 @@ from proxbench.processes import (
     kill_with_descendants,
 )
 from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
-from proxbench.solvers.parts.mat_files import Written, read_output, save
+from proxbench.solvers.parts.mat_files import ProgramOutput, read_output, save
 
 IN_ACCESS = 0x1
 IN_MODIFY = 0x2
@@ -107,7 +107,7 @@ LARGEST_VARIABLE = 2**32 - 1000
 Version 5 of the format stores a variable's size, including its header, in 32 bits.
 """
 
-MOST_CALLS = 5
+MAX_ATTEMPTS = 5
 """The maximum number of times that a program is run to obtain a non-zero time."""
 MESSAGE_BYTES = 4000
 """The number of bytes at the end of a program's printed output that are read for an error."""
@@ -119,8 +119,8 @@ THREAD_VARIABLES = [
     "VECLIB_MAXIMUM_THREADS",
 ]
 
-_BY_FILES = "runs from its last read of the input to its last write of the output"
-_WHOLE = "is that of the whole program, with its start-up"
+_TIMED_BY_FILES = "runs from its last read of the input to its last write of the output"
+_TIMED_WHOLE = "is that of the whole program, with its start-up"
 
 
 class ProgramError(RuntimeError):
@@ -153,9 +153,9 @@ class Program(BlackBox):
     def objection(self, problem: Problem) -> str | None:
         if not problem.has_matrix:
             return "is a program, and needs a stored matrix"
-        if not (told := problem.description.variables()):
+        if not (described := problem.description.variables()):
             return "is a program, and can be told only of a built-in loss and penalty"
-        if shared := sorted(told.keys() & self._own_options().keys()):
+        if shared := sorted(described.keys() & self._own_options().keys()):
             return f"has an option '{shared[0]}', but this problem has a number of that name"
         if takes_iterations(self) and "iterations" in self._own_options():
             return "is driven by iterations, and so cannot have an option of that name"
@@ -200,7 +200,7 @@ class Program(BlackBox):
         variables = self.variables(problem, x)
         variables["iterations" if takes_iterations(self) else "tol"] = parameter
         # A time of zero means that both file events arrived together, so the run is repeated.
-        for _ in range(MOST_CALLS):
+        for _ in range(MAX_ATTEMPTS):
             with TemporaryDirectory(prefix="proxbench-", ignore_cleanup_errors=True) as folder:
                 with (input_file := Path(folder, "input.mat")).open("wb") as stream:
                     save(stream, variables)
@@ -208,7 +208,7 @@ class Program(BlackBox):
             if not (answer and answer.note and answer.seconds == 0):
                 return answer
         return answer and answer._replace(
-            seconds=answer.wall_seconds, cpu_seconds=None, note=_WHOLE
+            seconds=answer.wall_seconds, cpu_seconds=None, note=_TIMED_WHOLE
         )
 
     def _run(self, input_file: Path, output_file: Path, seconds: float) -> Answer | None:
@@ -230,21 +230,21 @@ class Program(BlackBox):
                 return None
             wall_seconds = perf_counter() - started
             printed.seek(max(0, printed.seek(0, os.SEEK_END) - MESSAGE_BYTES))
-            written = self._answer(output_file, process.returncode, printed.read())
-        if output := self._as_timed_by_itself(written, wall_seconds):
+            written = self._checked_output(output_file, process.returncode, printed.read())
+        if output := self._with_reported_time(written, wall_seconds):
             return output
-        output = _answer_from(written, wall_seconds, wall_seconds)._replace(note=_WHOLE)
+        output = _answer_from(written, wall_seconds, wall_seconds)._replace(note=_TIMED_WHOLE)
         if self._on_cpu_clock and cpu_before is not None:
             whole = (ended_children_seconds() or 0.0) - cpu_before
             first, last = events.cpu_at_read, events.cpu_at_write or whole
             cpu = whole if first is None else max(0.0, last - first)
-            note = _WHOLE if first is None else _BY_FILES
+            note = _TIMED_WHOLE if first is None else _TIMED_BY_FILES
             return output._replace(seconds=cpu, cpu_seconds=cpu, note=note)
         if (between := events.seconds_between) is not None:
-            return output._replace(seconds=between, note=_BY_FILES)
+            return output._replace(seconds=between, note=_TIMED_BY_FILES)
         return output
 
-    def _as_timed_by_itself(self, written: Written, wall_seconds: float) -> Answer | None:
+    def _with_reported_time(self, written: ProgramOutput, wall_seconds: float) -> Answer | None:
         """Return the result with the time that the program itself reported.
 
         The result is None if the program reported no time on the run's clock, wall or CPU.
@@ -261,21 +261,23 @@ class Program(BlackBox):
     def _thread_variables(self) -> dict[str, str]:
         return dict.fromkeys(THREAD_VARIABLES, str(self._threads))
 
-    def _answer(self, output_file: Path, status: int | None, printed: bytes) -> Written:
+    def _checked_output(
+        self, output_file: Path, status: int | None, printed: bytes
+    ) -> ProgramOutput:
         """Read the output file, or raise `ProgramError` if the program failed."""
         try:
             if status:
                 raise ValueError(how_it_ended(status))
             return read_output(output_file)
-        except ValueError as fault:
+        except ValueError as error:
             lines = [line.strip() for line in printed.decode(errors="replace").splitlines()]
             message = " | ".join([line for line in lines if line][-MESSAGE_LINES:])
             # Escape control characters, which a terminal would interpret.
             message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
-            raise ProgramError(f"{self.name} {fault}{': ' if message else ''}{message}") from None
+            raise ProgramError(f"{self.name} {error}{': ' if message else ''}{message}") from None
 
 
-def _answer_from(written: Written, seconds: float, wall_seconds: float) -> Answer:
+def _answer_from(written: ProgramOutput, seconds: float, wall_seconds: float) -> Answer:
     answer = Answer(written.x, seconds, wall_seconds, warning=written.warning)
     return answer._replace(counts=written.counts, iterates=written.iterates)
 

@@ -25,7 +25,7 @@ from proxbench.solvers.parts.newton import Direction, backtrack, predicted
 
 Subspace = Literal["auto"] | bool
 
-WIDE = 1000
+MIN_SIZE_FOR_SUBSPACE = 1000
 """The smallest number of coefficients for which `subspace: auto` uses a subspace.
 
 With fewer coefficients, maintaining the subspace costs more than it saves.
@@ -34,7 +34,7 @@ With fewer coefficients, maintaining the subspace costs more than it saves.
 Map = Callable[[Vector], Vector]
 
 
-def _same(v: Vector) -> Vector:
+def _identity(v: Vector) -> Vector:
     return v
 
 
@@ -44,7 +44,7 @@ class Surrogate(NamedTuple):
     penalty: Penalty
     centre: Point
     history: History
-    expanded: Map = _same
+    expanded: Map = _identity
     """The map from a step in the subspace's coordinates to a step in the full space."""
     carried: Map | None = None
     """The map from the previous surrogate's coordinates to this surrogate's.
@@ -119,7 +119,7 @@ class SpanOfHistory(WholeSpace):
     """
 
     def __init__(self, problem: Problem, history: History, capacity: int) -> None:
-        super().__init__(problem, history.mapped(_same, capacity))
+        super().__init__(problem, history.mapped(_identity, capacity))
         self._basis, self._used = np.empty((capacity, problem.size)), 0
         self._rotation = np.eye(capacity)  # the change of basis since the last surrogate
         self._last: tuple[Point, Point] | None = None  # the last point, and its reduced form
@@ -146,8 +146,8 @@ class SpanOfHistory(WholeSpace):
         After the first point, x is already in the span, because every step is.
         """
         if not self._last or self._last[0] is not point:
-            x = self._coordinates(point.x) if self._last else self._taken_in(point.x)
-            self._last = point, point._replace(x=x, gradient=self._taken_in(point.gradient))
+            x = self._coordinates(point.x) if self._last else self._extend_basis(point.x)
+            self._last = point, point._replace(x=x, gradient=self._extend_basis(point.gradient))
         return self._last[1]
 
     def _coordinates(self, v: Vector) -> Vector:
@@ -155,7 +155,7 @@ class SpanOfHistory(WholeSpace):
         coordinates[: self._used] = self._basis[: self._used] @ v
         return coordinates
 
-    def _taken_in(self, v: Vector) -> Vector:
+    def _extend_basis(self, v: Vector) -> Vector:
         """Extend the basis so that its span contains v, and return the coordinates of v."""
         used, coordinates, rest = self._used, np.zeros(len(self._basis)), v
         for _ in range(2):  # Gram-Schmidt is accurate only if it is done twice
@@ -180,7 +180,7 @@ class SpanOfHistory(WholeSpace):
 def space_for(problem: Problem, memory: int, min_curvature: float, wanted: Subspace) -> WholeSpace:
     """Return the subspace that suits the penalty, or the whole space if none is wanted or suits."""
     history = History(problem.size, memory, min_curvature)
-    is_wanted = problem.size >= WIDE if wanted == "auto" else wanted
+    is_wanted = problem.size >= MIN_SIZE_FOR_SUBSPACE if wanted == "auto" else wanted
     if is_wanted and (terms := separable_and_l2(problem.penalty)):
         separable, l2 = terms
         if separable.table[:, L1_WEIGHT].any():

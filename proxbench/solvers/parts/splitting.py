@@ -18,10 +18,10 @@ from proxbench.solvers.parts.base import Tick
 RIDGE = 1e-8
 """The regularisation of Anderson's least-squares problem, relative to the problem's scale."""
 
-WORTHWHILE = 0.5
+REQUIRED_REDUCTION = 0.5
 """The largest ratio of predicted to current residual at which an Anderson step is taken."""
 
-SETBACK = 2.0
+MAX_RESIDUAL_GROWTH = 2.0
 """The factor of growth in the residual above which an Anderson step is undone."""
 
 
@@ -45,7 +45,7 @@ class Anderson:
     def next(self, image: Vector, residual: Vector) -> Vector:
         """Return the next point, given the image T(v) and a residual proportional to T(v) - v."""
         squared, last = float(residual @ residual), self._last
-        if last and self._was_mixed and squared > SETBACK**2 * last[2]:
+        if last and self._was_mixed and squared > MAX_RESIDUAL_GROWTH**2 * last[2]:
             self.forget()
             return last[0]
         self._last, self._was_mixed = (image, residual, squared), False
@@ -56,7 +56,7 @@ class Anderson:
         if not 0 < (size := np.trace(gram) / kept + squared) < np.inf:
             return image
         weights = np.linalg.solve(gram + RIDGE * size * np.eye(kept), right)
-        self._was_mixed = bool(squared - weights @ right < WORTHWHILE**2 * squared)
+        self._was_mixed = bool(squared - weights @ right < REQUIRED_REDUCTION**2 * squared)
         return image - weights @ self._image_steps[:kept] if self._was_mixed else image
 
     def _remember(
@@ -74,7 +74,7 @@ class Anderson:
         return kept
 
 
-FAIR_TRIAL = 8
+CG_RATE_TEST_FROM = 8
 """The number of CG iterations after which CG is stopped if it converges too slowly."""
 MAX_ITERATIONS = 200
 """The maximum number of CG iterations in one Newton step."""
@@ -115,7 +115,11 @@ def newton_step(
         previous, squared = squared, float(residual @ residual)
         direction = residual + squared / previous * direction
         least = min(least, squared)
-        if iteration >= FAIR_TRIAL and least and log(first / least) / 2 < rate_to_beat * iteration:
+        if (
+            iteration >= CG_RATE_TEST_FROM
+            and least
+            and log(first / least) / 2 < rate_to_beat * iteration
+        ):
             break
     return step
 
@@ -128,7 +132,7 @@ PROX_ACCURACY = 1e-3
 Newton's method stops once its largest step is at most this fraction of the largest step so far.
 """
 
-REACH_GROWTH = 4.0
+STEP_LIMIT_GROWTH = 4.0
 """The factor by which the limit on a step grows in each Newton iteration for the loss's prox."""
 
 DAMPING = 3.0
@@ -151,7 +155,7 @@ def sample_prox(problem: Problem, q: Vector, t: float, last: Vector) -> Vector:
     reach, longest = 1 / (1 + t * loss.max_curvature), 0.0
     for _ in range(MAX_ROUNDS):
         problem.evaluations += 1
-        reach *= REACH_GROWTH
+        reach *= STEP_LIMIT_GROWTH
         error = p - q + t * (slope + rho * (p - last))
         step = _newton_step(p, error, 1 + t * np.maximum(curvature + rho, 0.0), reach, low, high)
         longest = max(longest, step)

@@ -19,17 +19,17 @@ from proxbench.solvers.parts.black_box import BlackBox, Call
 FIRST_SIZES = (10, 100, 1000)
 """The sizes to try for the first working set, in libraries that have such an option."""
 
-DENSE_FROM = 0.1
+MIN_DENSITY = 0.1
 """The smallest fraction of non-zeros at which a sparse matrix is also tried in dense form."""
 LARGEST_DENSE = 10**8
 """The largest number of entries for which a sparse matrix is also tried in dense form."""
 
-NARROW = 500
+FEW_COLUMNS = 500
 """The number of columns up to which forming A'A is tried, however few rows A has.
 
 glmnet uses the same threshold.
 """
-WIDEST_GRAM = 5000
+MAX_GRAM_COLUMNS = 5000
 """The largest number of columns for which forming A'A is tried."""
 
 
@@ -54,10 +54,10 @@ class AnyPeer(BlackBox):
         named = " and ".join(sorted(feature.value for feature in never or about.features))
         return f"cannot take {named}{'' if never else ' together'} with the {about.loss_title} loss"
 
-    def each_of(self, **choices: list[Any]) -> list[dict[str, Any]]:
+    def combinations_of(self, **choices: list[Any]) -> list[dict[str, Any]]:
         """Return every combination of the given values, for options that the user left unset."""
-        open_ones = {name: some for name, some in choices.items() if getattr(self, name) is None}
-        return [dict(zip(open_ones, each, strict=True)) for each in product(*open_ones.values())]
+        unset = {name: some for name, some in choices.items() if getattr(self, name) is None}
+        return [dict(zip(unset, each, strict=True)) for each in product(*unset.values())]
 
 
 def layouts(problem: Problem) -> list[bool]:
@@ -67,7 +67,7 @@ def layouts(problem: Problem) -> list[bool]:
         return [True]
     stored = cast(Matrix, about.stored)
     entries, nonzeros = prod(stored.shape), stored.counted_columns.values.size
-    may_be_dense = DENSE_FROM * entries <= nonzeros and entries <= LARGEST_DENSE
+    may_be_dense = MIN_DENSITY * entries <= nonzeros and entries <= LARGEST_DENSE
     return [False, True] if may_be_dense else [False]
 
 
@@ -75,7 +75,7 @@ def suits_gram(problem: Problem, with_groups: bool = False) -> bool:
     """Return whether a problem is least squares with few enough columns to form A'A once."""
     about = problem.description
     is_offered = about.tasks == 1 and (with_groups or Feature.GROUPS not in about.features)
-    is_tall = about.width <= min(max(about.targets.size, NARROW), WIDEST_GRAM)
+    is_tall = about.width <= min(max(about.targets.size, FEW_COLUMNS), MAX_GRAM_COLUMNS)
     return about.loss_title == "squared" and is_offered and is_tall
 
 
@@ -92,10 +92,10 @@ class Peer(AnyPeer):
     """A wrapper for another library's solver that can be imported into this Python process."""
 
     module: ClassVar[str]
-    """The name of the module that `bound_to` imports."""
+    """The name of the module that `make_call` imports."""
 
     @abstractmethod
-    def bound_to(self, about: Description, x: Vector) -> Call:
+    def make_call(self, about: Description, x: Vector) -> Call:
         """Convert the data to the library's preferred format, and return the function to time."""
 
     @classmethod
@@ -118,7 +118,7 @@ class Peer(AnyPeer):
         return self
 
     def set_up(self, problem: Problem, x: Vector) -> Call:
-        call = self.bound_to(problem.description, x)
+        call = self.make_call(problem.description, x)
 
         def quietly(tol: float) -> Any:
             # Hide convergence warnings, because the run's stopping test checks the solution.
@@ -146,4 +146,4 @@ class WorkingSetPeer(Peer):
     """
 
     def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
-        return self.each_of(p0=first_sizes(problem), dense=layouts(problem))
+        return self.combinations_of(p0=first_sizes(problem), dense=layouts(problem))

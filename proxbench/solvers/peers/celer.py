@@ -38,7 +38,7 @@ class Celer(WorkingSetPeer):
         """
         return Feature.RIDGE not in path.last.description.features
 
-    def bound_to(self, about: Description, x: Vector) -> Call:
+    def make_call(self, about: Description, x: Vector) -> Call:
         from celer import celer_path
 
         if Feature.ROWS in about.features:

@@ -130,7 +130,7 @@ FEATURES = {
 LONGEST_LEAD_IN = 30
 """The maximum number of times that the weight is halved on the path of the option `lead_in`."""
 
-COMPLAINT = b"proxbench: complaint: "
+WARNING_PREFIX = b"proxbench: complaint: "
 """The prefix with which a script prints its library's reason for stopping early."""
 
 
@@ -189,7 +189,7 @@ class ElasticNetPeer(AnyPeer, Program):
     def settings_to_try(self, problem: Problem) -> list[dict[str, Any]]:
         gram = {"gram": [False, True]} if suits_gram(problem, with_groups=True) else {}
         lead_in = [False] if self._path else [False, True]
-        return self.each_of(lead_in=lead_in, dense=layouts(problem), **gram)
+        return self.combinations_of(lead_in=lead_in, dense=layouts(problem), **gram)
 
     def has_routine_for(self, path: WeightPath) -> bool:
         """Return whether the library can solve the path in one call, which rules out a ridge.
@@ -247,9 +247,11 @@ class ElasticNetPeer(AnyPeer, Program):
         if (printed := server.ask(input_file, output_file, seconds)) is None:
             return None
         wall_seconds = perf_counter() - started
-        written = self._answer(output_file, server.status, printed)
-        output = self._as_timed_by_itself(written, wall_seconds)
-        complaint = printed.partition(COMPLAINT)[2].partition(b"\n")[0].decode(errors="replace")
+        written = self._checked_output(output_file, server.status, printed)
+        output = self._with_reported_time(written, wall_seconds)
+        complaint = (
+            printed.partition(WARNING_PREFIX)[2].partition(b"\n")[0].decode(errors="replace")
+        )
         return output and output._replace(complaint=complaint.strip() or None)
 
 

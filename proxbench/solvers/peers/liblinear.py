@@ -29,7 +29,7 @@ class Liblinear(Peer):
     def needs(self) -> set[Trait]:
         return super().needs() | {Trait.LOGISTIC}
 
-    def bound_to(self, about: Description, x: Vector) -> Call:
+    def make_call(self, about: Description, x: Vector) -> Call:
         from liblinear import liblinear, liblinearutil
 
         labels, intercept = about.targets, about.intercept

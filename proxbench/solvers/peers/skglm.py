@@ -23,7 +23,7 @@ _BY_PROX_NEWTON = [
     _WEIGHTED_L1 - {Feature.NONNEGATIVE},
 ]
 
-MOST_GRAM_EPOCHS = 50_000
+MAX_GRAM_EPOCHS = 50_000
 """The limit on GramCD's epochs, equal to the limit of skglm's usual solver on one working set."""
 
 WARM_UP_EPOCHS = 12
@@ -75,7 +75,7 @@ class Skglm(WorkingSetPeer):
         usual = super().settings_to_try(problem)
         if self.gram or not _takes_gram(problem):
             return usual
-        return usual + self.each_of(gram=["greedy", "cyclic"], dense=layouts(problem))
+        return usual + self.combinations_of(gram=["greedy", "cyclic"], dense=layouts(problem))
 
     def has_routine_for(self, path: WeightPath) -> bool:
         return True
@@ -92,7 +92,7 @@ class Skglm(WorkingSetPeer):
             brief.solve(problem, x, 0.0)
         return self
 
-    def bound_to(self, about: Description, x: Vector) -> Call:
+    def make_call(self, about: Description, x: Vector) -> Call:
         """Convert the data to skglm's preferred format, and return the function to time.
 
         A path is solved by a loop that passes x and A x from each weight to the next, as skglm's
@@ -144,7 +144,7 @@ class Skglm(WorkingSetPeer):
 
         has_intercept, is_greedy = about.intercept, self.gram == "greedy"
         matrix, targets = about.matrix(self.dense or has_intercept), about.targets
-        epochs = WARM_UP_EPOCHS if self._is_warming_up else MOST_GRAM_EPOCHS
+        epochs = WARM_UP_EPOCHS if self._is_warming_up else MAX_GRAM_EPOCHS
         # GramCD divides by each column's norm, so omit the columns that are zero after centring.
         low, high = column_ranges(matrix)
         kept = np.flatnonzero((low < high) | ((high != 0) & (not has_intercept)))

@@ -20,7 +20,7 @@ from tests.support import TINY, need_peers, random_data, random_problem, write
 @pytest.mark.parametrize("peer", ["glmnet", "adelie"])
 @pytest.mark.parametrize("loss", [pb.Logistic, pb.Squared, pb.Poisson])
 @pytest.mark.parametrize("intercept", [False, True])
-def test_weights_factors_and_a_ridge_mean_what_they_do_here(peer, loss, intercept):
+def test_weights_factors_and_a_ridge_give_the_same_solution_as_irpn(peer, loss, intercept):
     need_peers(peer)
     rng, (A, signs) = np.random.default_rng(0), random_data(m=80, n=20)
     targets = signs if loss is pb.Logistic else 3.0 * (signs + 1) + rng.poisson(1, 80)
@@ -47,7 +47,7 @@ def test_a_lead_in_ends_at_the_weight_asked_for(peer, dense):
 @pytest.mark.parametrize(
     ("peer", "advice"), [("glmnet", "apt install r-cran-glmnet"), ("adelie", "pip install adelie")]
 )
-def test_an_absent_one_says_how_to_get_it(cli, monkeypatch, tmp_path, peer, advice):
+def test_a_missing_library_gives_installation_advice(cli, monkeypatch, tmp_path, peer, advice):
     monkeypatch.setenv("PROXBENCH_ADELIE_PYTHON", str(tmp_path / "absent"))
     monkeypatch.setattr(Glmnet, "command", classmethod(lambda _: [str(tmp_path / "Rscript")]))
     assert advice in cli("run", write("e.yaml", f"{TINY}solvers: [{peer}]"), status=2).err
@@ -68,7 +68,7 @@ def served_by(code, **options):
     return Scripted(lead_in=False, dense=False, **options)
 
 
-def test_a_server_that_fails_is_quoted():
+def test_the_error_quotes_the_output_of_a_failed_server():
     with pytest.raises(ProgramError, match="out of ideas"):
         pb.solve(random_problem(), served_by("input(); sys.exit('out of ideas')"))
 
@@ -78,7 +78,7 @@ def test_the_time_limit_ends_a_server_that_blocks():
     assert pb.solve(random_problem(), solver, max_seconds=0.2).status == "time_limit"
 
 
-def test_the_quickest_settings_are_the_ones_timed():
+def test_the_fastest_settings_are_the_ones_timed():
     class Program(served_by("").__class__):
         def settings_to_try(self, problem):
             return [{"start_up": seconds} for seconds in (3.0, 1.0, 2.0)]
@@ -93,7 +93,7 @@ def test_the_quickest_settings_are_the_ones_timed():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("peer", ["glmnet", "adelie"])
-def test_on_the_cpu_clock_a_pause_of_its_process_is_left_out(peer):
+def test_cpu_time_excludes_pauses_of_the_server(peer):
     """The server is suspended for nine tenths of the time, which must not count as CPU time."""
     need_peers(peer)
     A, b = random_data(m=2000, n=200, density=1)
@@ -138,7 +138,7 @@ glmnet <- function(...) { # which fails if thresh or maxit is given again
 """
 
 
-def test_glmnet_gets_its_tolerance_as_version_5_wants_it(monkeypatch):
+def test_glmnet_5_receives_its_tolerance_through_glmnet_control(monkeypatch):
     """An R profile wraps the installed glmnet in the interface of version 5."""
     need_peers("glmnet")
     monkeypatch.setenv("R_PROFILE_USER", str(write("profile.R", AS_VERSION_5).absolute()))
@@ -162,7 +162,7 @@ def test_adelie_converges_on_large_counts():
     assert_allclose(found.x, pb.solve(large_counts(), "irpn").x, atol=1e-6)
 
 
-def test_a_peers_own_complaint_is_shown():
+def test_the_librarys_reason_for_stopping_is_shown():
     code = """
 from scipy.io import savemat
 while input():
@@ -172,6 +172,6 @@ while input():
         assert pb.solve(random_problem(), served_by(code)).status == "stalled"
 
 
-def test_adelie_is_told_of_the_runs_threads():
+def test_adelie_receives_the_number_of_threads():
     solver = pb.make_solver("adelie").for_run(seed=0, threads=2)
     assert solver.variables(random_problem(), np.zeros(25))["threads"] == 2

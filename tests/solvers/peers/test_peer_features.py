@@ -67,7 +67,7 @@ def offered_pairs():
 
 
 @pytest.mark.parametrize(("peer", "loss", "first", "second"), list(offered_pairs()))
-def test_every_pair_of_its_features(peer, loss, first, second):
+def test_a_peer_solves_every_pair_of_its_features(peer, loss, first, second):
     assert_solved(peer, *problem_and_optimum(loss, {Feature[first], Feature[second]}))
 
 
@@ -81,7 +81,7 @@ def offered_layouts():
 
 @pytest.mark.parametrize("column", COLUMNS)
 @pytest.mark.parametrize(("peer", "loss", "feature"), list(offered_layouts()))
-def test_an_awkward_column(peer, loss, feature, column):
+def test_a_peer_handles_a_degenerate_column(peer, loss, feature, column):
     matrix = np.column_stack([A[:, :-1], COLUMNS[column]])
     assert_solved(peer, *problem_and_optimum(loss, {feature}, matrix))
 
@@ -93,7 +93,7 @@ def test_an_awkward_column(peer, loss, feature, column):
     "names",
     ["", "SPARSE", "INTERCEPT RIDGE", "SPARSE INTERCEPT ZERO_FACTORS", "INTERCEPT WEIGHTS"],
 )
-def test_its_gram_solver_is_tried_on_tall_least_squares_and_solves_them(peer, gram, names):
+def test_a_peers_gram_solver_is_tried_and_solves_tall_least_squares(peer, gram, names):
     need_peers(peer)
     problem, optimum = problem_and_optimum("squared", set(map(Feature.__getitem__, names.split())))
     solver = pb.make_solver(peer, gram=gram)

@@ -55,7 +55,7 @@ def test_liblinear_gets_a_setting_that_is_only_just_tight_enough(sign):
         assert solve(problem, solver, tol=1e-7).status == status
 
 
-def test_what_liblinear_cannot_do_is_refused(cli):
+def test_liblinear_rejects_an_unsupported_loss_or_start(cli):
     need_peers("liblinear")
     with pytest.raises(InputError, match="needs the logistic loss"):
         solve(random_problem(loss="squared"), "liblinear")
@@ -108,7 +108,7 @@ def test_skglms_warm_up_takes_a_few_epochs(monkeypatch):
 
 @pytest.mark.parametrize("peer", ["skglm", "celer"])
 @pytest.mark.parametrize("loss", ["logistic", "squared"])
-def test_a_peer_that_says_what_it_reached_gives_the_same_x_down_to_that_tolerance(peer, loss):
+def test_a_peer_gives_the_same_x_down_to_the_tolerance_it_reports(peer, loss):
     need_peers(peer)
     problem, solver = random_problem(loss=loss), make_solver(peer, p0=10)
     call = solver.set_up(problem, np.zeros(problem.size))
