@@ -201,7 +201,6 @@ def check_pairing(solver: Solver, problem: Problem) -> None:
     able = [name for name, kind in SOLVERS.items() if not kind.model_construct().objection(problem)]
     if "inner" in type(solver).model_fields and type(solver) in SOLVERS.values():
         general = solver.model_copy(update={"inner": "proximal_gradient"})
-        reason += (
-            ", unless it has 'inner: proximal_gradient'" if not general.objection(problem) else ""
-        )
+        if not general.objection(problem):
+            reason += ", unless it has 'inner: proximal_gradient'"
     raise InputError(f"{solver.name} {reason}; these can solve it: {', '.join(able)}")

@@ -39,11 +39,9 @@ class Iterates(NamedTuple):
         `size` is the length of x, and `name` is the program's name for error messages.
         """
         columns, steps, features = self.columns, self.times.size, size // tasks
-        shapes = [
-            (size, steps),
-            (features, tasks, steps),
-            *([(features, tasks)] if steps == 1 else []),
-        ]
+        shapes = [(size, steps), (features, tasks, steps)]
+        if steps == 1:
+            shapes.append((features, tasks))
         if columns.shape not in shapes and (steps or all(columns.shape)):
             raise ValueError(
                 f"{name} wrote iterates of shape {columns.shape}, but they must have a row for "

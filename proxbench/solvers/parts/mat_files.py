@@ -63,13 +63,16 @@ def read_output(path: Path) -> ProgramOutput:
         iterates = _iterates_in(variables)
     else:
         # A saved workspace may use these names for other things, so only warn about them.
-        ignored += ["iterates, since it has no times"] if "iterates" in variables else []
+        if "iterates" in variables:
+            ignored.append("iterates, since it has no times")
         for name in (name for name in COUNTS if name in variables):
             if variables[name].size == 1 and _are_counts(variables[name]):
                 counts[name] = int(variables[name].item())
             else:
                 ignored.append(f"{name}, which without iterates must be one whole number")
-    warning = f"it wrote what was ignored: {'; '.join(ignored)}" if ignored else None
+    warning = (
+        f"some variables in its output file were ignored: {'; '.join(ignored)}" if ignored else None
+    )
     seconds = _time_in(variables, "seconds"), _time_in(variables, "cpu_seconds")
     return ProgramOutput(variables["x"], *seconds, iterates, counts, warning)
 

@@ -154,9 +154,9 @@ class Program(BlackBox):
         if not problem.has_matrix:
             return "is a program, and needs a stored matrix"
         if not (described := problem.description.variables()):
-            return "is a program, and can be told only of a built-in loss and penalty"
+            return "is a program, and supports only built-in losses and penalties"
         if shared := sorted(described.keys() & self._own_options().keys()):
-            return f"has an option '{shared[0]}', but this problem has a number of that name"
+            return f"has an option '{shared[0]}', but this problem has a parameter of that name"
         if takes_iterations(self) and "iterations" in self._own_options():
             return "is driven by iterations, and so cannot have an option of that name"
         return super().objection(problem) or self.why_too_large(problem)

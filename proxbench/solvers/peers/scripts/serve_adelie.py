@@ -23,7 +23,8 @@ def solve(given: dict[str, Any]) -> dict[str, Any]:
     options |= {"alpha": given["alpha"].item(), "n_threads": int(given["threads"].item())}
     options |= {"tol": given["tol"].item() ** 2}  # adelie's stopping tests use squared changes
     options |= {"max_iters": 10**7, "early_exit": False, "progress_bar": False}
-    options |= {"groups": _vector(given, "groups").astype(int)} if "groups" in given else {}
+    if "groups" in given:
+        options["groups"] = _vector(given, "groups").astype(int)
     fit = (_by_covariance if given["gram"].item() else _by_grpnet)(given, options)
 
     cpu_before, started = process_time(), perf_counter()
@@ -62,7 +63,8 @@ def _by_grpnet(given: dict[str, Any], options: dict[str, Any]) -> Fit:
     # adelie starts the intercept at zero, and overflows if the mean count is large. An offset
     # moves the start to the logarithm of that mean.
     offset = np.log(weights @ b) if loss == "poisson" and intercept and b.any() else 0.0
-    options |= {"offsets": np.full(b.size, offset)} if offset else {}
+    if offset:
+        options["offsets"] = np.full(b.size, offset)
 
     def fit() -> tuple[Any, Any]:
         state = ad.grpnet(matrix, glm, **options)
