@@ -34,8 +34,8 @@ JITTER = 1e-12
 SHORTLIST = 24
 """The whole gradient is brought up to date only once this many of the best have had their turn."""
 
-MOST_WORK = 5e8
-MOST_ROUNDS = 200
+MAX_WORK = 5e8
+MAX_ROUNDS = 200
 """It hands back what it has after reading that many entries, or after that many shortlists."""
 
 
@@ -57,18 +57,18 @@ def pivot(H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, accuracy
     k = y.size
     active = _Active(np.empty(k, np.int64), np.empty(k), np.empty(k), np.empty((k, k)))
     s, shortlist, moved = (
-        _begin(H, mu, table, y, active),
+        _factor_active(H, mu, table, y, active),
         np.empty(SHORTLIST, np.int64),
         np.empty(k),
     )
     work = s * s * (s / 20 + 2.0)
-    for _ in range(MOST_ROUNDS if s >= 0 else 0):
+    for _ in range(MAX_ROUNDS if s >= 0 else 0):
         start = copy_of(y)
         for a in range(s):
             c = active.coordinates[a]
             term = term_of(table, c, k)
             active.descents[a] = -(g[c] + active.signs[a] * term.l1 + term.ridge * y[c])
-        listed = _shortlisted(H, mu, table, y, g, active.coordinates[:s], shortlist)
+        listed = _fill_shortlist(H, mu, table, y, g, active.coordinates[:s], shortlist)
         while True:
             before, s = s, _descend(table, y, active, s)
             work += (2 + 2 * (before - s)) * s * s + listed * k
@@ -83,7 +83,7 @@ def pivot(H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, accuracy
                     best, best_gain, best_gradient = place, gain, gradient
             if best < 0:
                 break
-            _join(H, mu, table, y, active, s, shortlist[best], best_gradient)
+            _activate(H, mu, table, y, active, s, shortlist[best], best_gradient)
             s, listed = s + 1, listed - 1
             shortlist[best] = shortlist[listed]
         for c in range(k):
@@ -91,13 +91,13 @@ def pivot(H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, accuracy
                 add_multiple(g, moved[c], H[c])
                 g[c] += mu * moved[c]
         work += s * k
-        if work > MOST_WORK or not (residual(table, y, g) > accuracy and inner(moved, moved) > 0.0):
+        if work > MAX_WORK or not (residual(table, y, g) > accuracy and inner(moved, moved) > 0.0):
             break
     return work
 
 
 @helper
-def _begin(H: Vector, mu: float, table: TermTable, y: Vector, active: _Active) -> int:
+def _factor_active(H: Vector, mu: float, table: TermTable, y: Vector, active: _Active) -> int:
     """List the active coordinates and factor their Hessian. Returns s, or -1 if that fails."""
     coordinates, signs, _, U = active
     s = 0
@@ -123,7 +123,7 @@ def _gain(table: TermTable, y: Vector, c: int, gradient: float, curvature: float
 
 
 @helper
-def _shortlisted(
+def _fill_shortlist(
     H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, active: Indices, best: Indices
 ) -> int:
     """Fill `best` with the inactive coordinates that would gain the most. Returns their number."""
@@ -144,7 +144,7 @@ def _shortlisted(
 
 
 @helper
-def _join(
+def _activate(
     H: Vector, mu: float, table: TermTable, y: Vector, active: _Active, s: int, c: int, g: float
 ) -> None:
     coordinates, signs, descents, U = active

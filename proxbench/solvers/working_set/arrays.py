@@ -20,25 +20,34 @@ UPPER, LOWER, TRANSPOSED = b"ULT"
 
 
 @helper
-def _whole(value: int) -> Any:
+def _fortran_int(value: int) -> Any:
     """Fortran takes every argument by its address, a letter too."""
-    box = np.empty(1, np.int32)
-    box[0] = value
-    return box
+    array = np.empty(1, np.int32)
+    array[0] = value
+    return array
 
 
 @helper
 def add_outer_products(block: Vector, H: Vector) -> None:
     """Add block block' to the lower triangle of H."""
-    one, k, length = np.empty(1), _whole(len(block)).ctypes, _whole(block.shape[1]).ctypes
-    one[0], upper, transposed = 1.0, _whole(UPPER).ctypes, _whole(TRANSPOSED).ctypes
+    one, k, length = (
+        np.empty(1),
+        _fortran_int(len(block)).ctypes,
+        _fortran_int(block.shape[1]).ctypes,
+    )
+    one[0], upper, transposed = 1.0, _fortran_int(UPPER).ctypes, _fortran_int(TRANSPOSED).ctypes
     _dsyrk(upper, transposed, k, length, one.ctypes, block.ctypes, length, one.ctypes, H.ctypes, k)
 
 
 @helper
 def factor(U: Vector, size: int) -> bool:
     """Replace the upper triangle of U[:size, :size] by its Cholesky factor, if it has one."""
-    lower, order, stride, failed = _whole(LOWER), _whole(size), _whole(len(U) or 1), _whole(0)
+    lower, order, stride, failed = (
+        _fortran_int(LOWER),
+        _fortran_int(size),
+        _fortran_int(len(U) or 1),
+        _fortran_int(0),
+    )
     _dpotrf(lower.ctypes, order.ctypes, U.ctypes, stride.ctypes, failed.ctypes)
     return bool(failed[0] == 0)
 

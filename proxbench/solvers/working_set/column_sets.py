@@ -12,9 +12,9 @@ from proxbench.problem.proxes.terms import rows_for
 from proxbench.solvers.parts.base import Event
 from proxbench.solvers.working_set.penalty import highest_l1
 from proxbench.solvers.working_set.predictor import Predictor
-from proxbench.solvers.working_set.screen import Screen, Team, unpenalised
+from proxbench.solvers.working_set.screen import Screen, ThreadTeam, unpenalised
 from proxbench.solvers.working_set.sets import (
-    LEAST_SHARE,
+    MIN_THRESHOLD_SHARE,
     Sets,
     Thresholds,
     WorkingSet,
@@ -28,12 +28,12 @@ FULL_SET = 0.97
 FULL_SET_GROWTH = 3
 """If over this share of a set ends non-zero, that many times as many columns may join the next."""
 
-MEMBERS_DOUBT = 3
+GRADIENT_ERROR_FACTOR = 3
 """Each gradient in a set of k columns is taken to be accurate to this many times r / sqrt(k)."""
 
 
 class ColumnSets(Sets):
-    def arrive(self, problem: Problem) -> float:
+    def set_problem(self, problem: Problem) -> float:
         self._matrix = cast(Matrix, problem.operator)
         self._table = cast(Separable, problem.penalty).table
         return highest_l1(self._table)
@@ -42,18 +42,18 @@ class ColumnSets(Sets):
         newton, free = self.newton, unpenalised(self._table, x.size)
         self._members, self._free, self._predictor = np.flatnonzero(x != 0), free, Predictor()
         if free.size and not self._members.size:
-            yield from self.fit_first(self._set_of(free, 0.0), x, weight)
+            yield from self.fit_unpenalised(self._set_of(free, 0.0), x, weight)
         lowest = cast(Separable, self.path.last.penalty).table if self.path else self._table
-        most_slope = cast(CompiledLoss, newton.problem.loss).max_slope
-        slope, team = newton.samples.slope, Team(self.threads)
-        self._screen = Screen(self._matrix, lowest, most_slope, slope, team)
+        max_slope = cast(CompiledLoss, newton.problem.loss).max_slope
+        slope, team = newton.samples.slope, ThreadTeam(self.threads)
+        self._screen = Screen(self._matrix, lowest, max_slope, slope, team)
         self._exact_above = 0.0  # the screen's rates below this may be only bounds
         # A rate above this share of lambda may pass the path's next weight. That is the strong rule
         # of Tibshirani et al. (2012): no rate moves faster than lambda.
         self._strong_share = 1.0
         if self.path and (steps := len(self.path.lambdas) - 1):
             ratio = float(self.path.lambdas[-1] / self.path.lambdas[0]) ** (1 / steps)
-            self._strong_share = max(2 * ratio - 1, LEAST_SHARE)
+            self._strong_share = max(2 * ratio - 1, MIN_THRESHOLD_SHARE)
 
     def _set_of(self, members: Indices, accuracy: float) -> WorkingSet:
         subset = Subset(self._matrix.counted_columns, members, members)
@@ -63,20 +63,33 @@ class ColumnSets(Sets):
     def choose(self, x: Vector, weight: float, is_new_weight: bool) -> WorkingSet:
         options, members, candidates = self.options, self._members, self._screen.candidates
         required, nonzeros = required_columns(members, self._free, x)
-        room, near = max(options.first_size, int(options.growth * nonzeros)), options.near * weight
+        max_entering, near = (
+            max(options.first_size, int(options.growth * nonzeros)),
+            options.near * weight,
+        )
         if is_new_weight:  # the set that the strong rule gives is nearly always complete
             threshold = max(self._exact_above, min(near, 2 * weight - self.weight))
             choice = choose(
-                candidates, members, required, Thresholds(weight, threshold, threshold), room
+                candidates,
+                members,
+                required,
+                Thresholds(weight, threshold, threshold),
+                max_entering,
             )
-            is_cut = choice.members.size >= required.size + room and choice.was_far_from_complete
+            is_cut = (
+                choice.members.size >= required.size + max_entering and choice.was_far_from_complete
+            )
             return self._set_of(choice.members, options.accuracy * choice.outside * is_cut)
         if nonzeros > FULL_SET * members.size > 0:
-            room *= FULL_SET_GROWTH
+            max_entering *= FULL_SET_GROWTH
         # Without a ridge, a solution needs no more columns than there are rows.
-        room = min(room, max(options.first_size, self._matrix.shape[0], nonzeros // 2))
-        doubt = MEMBERS_DOUBT * self.newton.residual / sqrt(members.size or 1)
-        choice = choose(candidates, members, required, Thresholds(weight, near, near - doubt), room)
+        max_entering = min(
+            max_entering, max(options.first_size, self._matrix.shape[0], nonzeros // 2)
+        )
+        margin = GRADIENT_ERROR_FACTOR * self.newton.residual / sqrt(members.size or 1)
+        choice = choose(
+            candidates, members, required, Thresholds(weight, near, near - margin), max_entering
+        )
         accuracy = self.accuracy_for(choice.outside, choice.was_far_from_complete, weight)
         return self._set_of(choice.members, accuracy)
 

@@ -14,7 +14,7 @@ from proxbench.problem.proxes.terms import TermTable, coordinate_minimiser, term
 from proxbench.solvers.working_set.active_set import pivot
 from proxbench.solvers.working_set.arrays import add_multiple, copy_of, shuffle
 from proxbench.solvers.working_set.penalty import movable, residual
-from proxbench.solvers.working_set.subproblem import Quadratic, Subset, Sweeping, entries_in
+from proxbench.solvers.working_set.subproblem import Quadratic, Subset, SweepOptions, entries_in
 
 SWEEPS_PER_FACTOR = 8
 SUPPORT_PER_SWEEP = 20
@@ -22,7 +22,9 @@ SUPPORT_PER_SWEEP = 20
 
 
 @helper
-def are_too_slow(sweeps: int, before: float, now: float, accuracy: float, nonzeros: int) -> bool:
+def sweeps_are_too_slow(
+    sweeps: int, before: float, now: float, accuracy: float, nonzeros: int
+) -> bool:
     """Whether a factor would cost less than the sweeps, which took the residual to `now`."""
     worth = SWEEPS_PER_FACTOR + nonzeros / SUPPORT_PER_SWEEP
     return sweeps > 2 * worth or (
@@ -55,7 +57,7 @@ def minimise_model(
         work, sweeps, last_r, r = work + nonzeros * k, sweeps + 1, r, residual(table, y, g)
         if not r > accuracy:
             return y, work, False
-        if are_too_slow(sweeps, last_r, r, accuracy, nonzeros):
+        if sweeps_are_too_slow(sweeps, last_r, r, accuracy, nonzeros):
             break
     if nonzeros > model.D.size:  # past the rank, each non-zero would take a pivot to remove
         y, g = copy_of(x), copy_of(model.gradient)
@@ -86,7 +88,7 @@ def sweep(
     subset: Subset,
     table: TermTable,
     model: Quadratic,
-    how: Sweeping,
+    sweep_options: SweepOptions,
     y: Vector,
     weighted_dz: Vector,
 ) -> tuple[int, float]:
@@ -95,22 +97,22 @@ def sweep(
     Returns the number of sweeps, and an estimate of the model's residual.
     """
     (x, gradient, diagonal, means, D, mu), (A, members, _) = model, subset
-    order, random_state = movable(table, x, gradient), np.uint64(2 * how.seed + 1)
+    order, random_state = movable(table, x, gradient), np.uint64(2 * sweep_options.seed + 1)
     are_short = not is_stored_densely(A.rows) and entries_in(subset) < SHORT_COLUMN * x.size
-    relaxation = RELAXATION if are_short and how.are_slow else 1.0
+    relaxation = RELAXATION if are_short and sweep_options.are_slow else 1.0
     shift, total_curvature = 0.0, diagonal[-1] if means.size else 0.0  # the mean of A (y - x)
     if means.size and order.size and order[-1] == x.size - 1:
         order = order[:-1]
-    residual, last_met, sweeps = np.inf, 0.0, 0
-    while sweeps < how.most_sweeps and not residual <= how.accuracy:
+    residual, last_observed, sweeps = np.inf, 0.0, 0
+    while sweeps < sweep_options.max_sweeps and not residual <= sweep_options.accuracy:
         if not are_short:
             random_state = shuffle(order, random_state)
-        met = 0.0  # the coordinates' residuals, each as it stood when its turn came
+        observed = 0.0  # the coordinates' residuals, each as it stood when its turn came
         for c in order:
             g, term = gradient[c] + mu * (y[c] - x[c]), term_of(table, c, y.size)
             mean = means[c] if means.size else 0.0
             g += dot(A, members[c], weighted_dz) - mean * total_curvature * shift
-            met += term_residual(term, y[c], g) ** 2
+            observed += term_residual(term, y[c], g) ** 2
             move = coordinate_minimiser(term, y[c], g, diagonal[c] + mu) - y[c]
             if move != 0.0:
                 relaxed = y[c] + relaxation * move
@@ -120,7 +122,9 @@ def sweep(
                 shift += move * mean
                 _add_weighted(A, members[c], move, D, weighted_dz)
         # Those residuals lag a sweep behind, so they are shrunk by the rate so far.
-        sweeps, met = sweeps + 1, sqrt(met)
-        residual = met * min(1.0, met / last_met) if last_met > 0.0 else met
-        last_met = met
+        sweeps, observed = sweeps + 1, sqrt(observed)
+        residual = (
+            observed * min(1.0, observed / last_observed) if last_observed > 0.0 else observed
+        )
+        last_observed = observed
     return sweeps, residual

@@ -28,7 +28,7 @@ STEP_OVERHEAD = 20_000
 LARGEST_STORED = 4000
 """Columns. Their Hessian takes 128 MB."""
 
-MOST_GROWTH_TO_CARRY = 1.15
+MAX_GROWTH_TO_CARRY = 1.15
 """The last Hessian is kept if the new set is at most this many times the part that they share."""
 
 CHEAP_HESSIAN_COST = 300_000
@@ -114,22 +114,26 @@ def is_worth_carrying(costs: Costs, statistics: CostStatistics, shared: int) -> 
     sweeps_cost_more = (
         costs.k * costs.k < max(costs.one_pass, STEP_OVERHEAD) or statistics.sweeps_failed
     )
-    is_alike = costs.k < MOST_GROWTH_TO_CARRY * shared
+    is_alike = costs.k < MAX_GROWTH_TO_CARRY * shared
     return bool(is_alike and sweeps_cost_more and not exact_is_cheap(costs, statistics))
 
 
 @helper
 def first_share(
-    costs: Costs, statistics: CostStatistics, to_go: float, is_quadratic: bool
+    costs: Costs, statistics: CostStatistics, remaining: float, is_quadratic: bool
 ) -> float:
     """The share of the rows from which to form a Hessian, on a set that has none. 0 to sweep."""
-    steps = to_go * STEPS_PER_E * costs.step
+    steps = remaining * STEPS_PER_E * costs.step
     # An exact Hessian of a quadratic loss spares all steps but one.
-    spares_steps = is_quadratic and cost_to_form(costs, 1.0) < steps + CHEAP_HESSIAN_COST
-    if spares_steps or exact_is_cheap(costs, statistics):
+    saves_steps = is_quadratic and cost_to_form(costs, 1.0) < steps + CHEAP_HESSIAN_COST
+    if saves_steps or exact_is_cheap(costs, statistics):
         return 1.0
-    share, sweeps, k = sampled_share(costs, statistics), to_go * statistics.sweeps_per_e, costs.k
-    passes = PASSES_PER_SWEEP * sweeps + PASSES_PER_STEP * STEPS_PER_E * to_go
+    share, sweeps, k = (
+        sampled_share(costs, statistics),
+        remaining * statistics.sweeps_per_e,
+        costs.k,
+    )
+    passes = PASSES_PER_SWEEP * sweeps + PASSES_PER_STEP * STEPS_PER_E * remaining
     # A stored Hessian needs as many sweeps, over its own entries, or else a Cholesky factor.
     stored = cost_to_form(costs, share) + DENSE_ENTRY * k * k * min(sweeps, k / 3) + steps
     return share if statistics.sweeps_failed or stored < passes * costs.one_pass else 0.0
@@ -164,10 +168,12 @@ def note_swept_step(costs: Costs, statistics: CostStatistics, gain: float) -> No
 
 @helper
 def better_share(
-    costs: Costs, statistics: CostStatistics, share: float, gain: float, to_go: float
+    costs: Costs, statistics: CostStatistics, share: float, gain: float, remaining: float
 ) -> float:
     """After a step with a stored Hessian: the share to form a new one from, or 0 to keep it."""
-    wasted = (costs.step + statistics.solve_cost) * to_go * (1 / max(gain, SLOW_GAIN) - STEPS_PER_E)
+    wasted = (
+        (costs.step + statistics.solve_cost) * remaining * (1 / max(gain, SLOW_GAIN) - STEPS_PER_E)
+    )
     larger = min(1.0, SAMPLE_GROWTH * share)
     if not cost_to_form(costs, larger) < wasted:
         return 0.0

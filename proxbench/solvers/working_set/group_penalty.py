@@ -44,7 +44,7 @@ def squared_residual(blocks: Blocks, J: int, x: Vector, gradient: Vector) -> flo
 
 @helper
 def block_step(
-    blocks: Blocks, J: int, y: Vector, g: Vector, diagonal: Vector, stiffness: float, step: Vector
+    blocks: Blocks, J: int, y: Vector, g: Vector, diagonal: Vector, scaling: float, step: Vector
 ) -> float:
     """Fill the group's part of `step` with the minimiser of the model, under a diagonal Hessian h.
 
@@ -56,36 +56,36 @@ def block_step(
     first, end, radius = blocks.starts[J], blocks.starts[J + 1], blocks.radii[J]
     length = highest = 0.0
     for c in range(first, end):
-        h = stiffness * diagonal[c]
+        h = scaling * diagonal[c]
         step[c] = soft_threshold(h * y[c] - g[c], blocks.l1[c]) if h > 0.0 else 0.0
         length, highest = length + step[c] ** 2, max(highest, h)
     t = max(sqrt(length) - radius, 0.0) / highest if highest > 0.0 else 0.0
     for _ in range(ROOT_STEPS if t > 0.0 and radius > 0.0 else 0):
         square = slope = 0.0
         for c in range(first, end):
-            inverse = 1 / (stiffness * diagonal[c] * t + radius)
+            inverse = 1 / (scaling * diagonal[c] * t + radius)
             square += (step[c] * inverse) ** 2
-            slope += (step[c] * inverse) ** 2 * stiffness * diagonal[c] * inverse
+            slope += (step[c] * inverse) ** 2 * scaling * diagonal[c] * inverse
         rise = square * (sqrt(square) - 1) / slope
         t += rise
         if not rise * rise > ROOT_ACCURACY * t * t:  # the error is now about its square
             break
     curvature = 0.0
     for c in range(first, end):
-        new = step[c] * t / (stiffness * diagonal[c] * t + radius) if t * step[c] != 0.0 else 0.0
+        new = step[c] * t / (scaling * diagonal[c] * t + radius) if t * step[c] != 0.0 else 0.0
         step[c] = new - y[c]
         curvature += diagonal[c] * step[c] ** 2
     return curvature
 
 
 @helper
-def share_of_step(stiffness: Vector, J: int, ratio: float) -> float:
+def share_of_step(scaling: Vector, J: int, ratio: float) -> float:
     """How much of a block's step to keep, if its true curvature is `ratio` times the diagonal's.
 
     A step lowers the model while the ratio is under twice the stiffness, which then follows it.
     """
-    share = stiffness[J] / ratio if ratio > 1.8 * stiffness[J] else 1.0
-    stiffness[J] = max(ratio, (stiffness[J] + ratio) / 2, 1.0) if ratio < np.inf else stiffness[J]
+    share = scaling[J] / ratio if ratio > 1.8 * scaling[J] else 1.0
+    scaling[J] = max(ratio, (scaling[J] + ratio) / 2, 1.0) if ratio < np.inf else scaling[J]
     return float(share)
 
 

@@ -17,10 +17,10 @@ from proxbench.solvers.working_set.group_penalty import Blocks, blocks_change
 from proxbench.solvers.working_set.group_solvers import GroupTerms
 from proxbench.solvers.working_set.penalty import highest_l1
 from proxbench.solvers.working_set.predictor import POINTS
-from proxbench.solvers.working_set.sets import LEAST_SHARE, MANY_VIOLATORS, Sets, WorkingSet
+from proxbench.solvers.working_set.sets import MANY_VIOLATORS, MIN_THRESHOLD_SHARE, Sets, WorkingSet
 from proxbench.solvers.working_set.subproblem import Indices, Subset, advance
 
-FEWEST_GROUPS = 10
+MIN_ENTERING_GROUPS = 10
 """That may join a set, however large they are."""
 
 
@@ -42,11 +42,11 @@ class GroupSets(Sets):
     `_order` lists the entries of x group by group, and `_starts` has each group's place in it.
     """
 
-    def arrive(self, problem: Problem) -> float:
+    def set_problem(self, problem: Problem) -> float:
         l1, group = cast(tuple[Separable, Group], separable_and_groups(problem.given_penalty))
         self._layout, self._own_radii = group.on(problem.size - problem.tasks * problem.intercept)
-        spared = sparing_last(problem.tasks, l1) if problem.intercept else l1
-        self._table = cast(Separable, spared).table
+        separable = sparing_last(problem.tasks, l1) if problem.intercept else l1
+        self._table = cast(Separable, separable).table
         return float(self._own_radii.max()) + highest_l1(self._table)
 
     def set_up(self, x: Vector, weight: float) -> Generator[Event, None, None]:
@@ -54,20 +54,24 @@ class GroupSets(Sets):
         tasks = problem.tasks
         self._A = cast(Matrix, problem.description.stored).counted_columns
         grouped = np.arange(starts[-1], dtype=np.int64) if members is None else members
-        is_loose = np.ones(x.size, bool)
-        is_loose[grouped] = False
-        self._order: Indices = np.concatenate([grouped, np.flatnonzero(is_loose)], dtype=np.int64)
-        loose_ends = np.arange(grouped.size + tasks, x.size + 1, tasks)
-        self._starts = np.concatenate([starts.astype(np.int64), loose_ends])
+        is_ungrouped = np.ones(x.size, bool)
+        is_ungrouped[grouped] = False
+        self._order: Indices = np.concatenate(
+            [grouped, np.flatnonzero(is_ungrouped)], dtype=np.int64
+        )
+        ungrouped_ends = np.arange(grouped.size + tasks, x.size + 1, tasks)
+        self._starts = np.concatenate([starts.astype(np.int64), ungrouped_ends])
         self._last = np.zeros(self._starts.size - 1, bool)  # whether each was in the last set
         self._solutions: deque[tuple[float, Vector]] = deque(maxlen=POINTS)
         if problem.intercept and not x.any():
-            yield from self.fit_first(self._set_of(np.array([self._last.size - 1]), 0.0), x, weight)
+            yield from self.fit_unpenalised(
+                self._set_of(np.array([self._last.size - 1]), 0.0), x, weight
+            )
         self._gradient = problem.operator.rmatvec(self.newton.samples.slope)
 
     def _set_of(self, groups: Indices, accuracy: float) -> WorkingSet:
         tasks, radii = self.newton.problem.tasks, self._own_radii
-        starts, places = _listed(self._starts, groups)
+        starts, places = _group_entries(self._starts, groups)
         coordinates = self._order[places]
         own = np.where(groups < radii.size, radii[np.minimum(groups, radii.size - 1)], 0.0)
         l1 = rows_for(self._table, coordinates, self._order.size)[:, L1_WEIGHT]
@@ -79,15 +83,17 @@ class GroupSets(Sets):
         options, problem = self.options, self.newton.problem
         near = min(options.near, 2 - self.weight / weight) if is_new_weight else options.near
         layout = self._starts, self._order, self._own_radii, self._table
-        is_required, excesses, promises = _appraised(
-            *layout, x, self._gradient, max(near, LEAST_SHARE)
+        is_required, excesses, scores = _score_groups(
+            *layout, x, self._gradient, max(near, MIN_THRESHOLD_SHARE)
         )
         is_required[-1] |= problem.intercept
-        required, entering = np.count_nonzero(is_required), np.flatnonzero(promises > 0)
+        required, entering = np.count_nonzero(is_required), np.flatnonzero(scores > 0)
         columns_each = self._layout.starts[-1] / self._own_radii.size / problem.tasks
-        room = int(max(options.first_size / columns_each, options.growth * required, FEWEST_GROUPS))
-        if is_cut := entering.size > room:
-            entering = entering[np.argpartition(-promises[entering], room)[:room]]
+        max_entering = int(
+            max(options.first_size / columns_each, options.growth * required, MIN_ENTERING_GROUPS)
+        )
+        if is_cut := entering.size > max_entering:
+            entering = entering[np.argpartition(-scores[entering], max_entering)[:max_entering]]
         outside = excesses[~self._last]
         is_far = bool(np.count_nonzero(outside) > MANY_VIOLATORS * required)
         size = sqrt(outside @ outside)
@@ -107,10 +113,10 @@ class GroupSets(Sets):
             d += factor * solution[chosen.coordinates]
         whole[chosen.coordinates] = d = d * (y != 0)
         dz = newton.problem.operator.matvec(whole)
-        bound = advance(newton.loss, newton.samples, 1.0, dz, newton.spare)
+        bound = advance(newton.loss, newton.samples, 1.0, dz, newton.proposed)
         if is_taken := bound + blocks_change(chosen.penalty.blocks, y, 1.0, d) <= 0:
             y += d
-        newton.note(chosen.subset, 0.0, 1, is_taken)
+        newton.record_steps(chosen.subset, 0.0, 1, is_taken)
 
     def check(self, x: Vector, chosen: WorkingSet, weight: float) -> float:
         self._gradient = self.newton.problem.operator.rmatvec(self.newton.samples.slope)
@@ -118,7 +124,7 @@ class GroupSets(Sets):
 
 
 @kernel
-def _listed(starts: Indices, groups: Indices) -> tuple[Any, Indices]:
+def _group_entries(starts: Indices, groups: Indices) -> tuple[Any, Indices]:
     """Where each of those groups starts in a list of their entries, and that list."""
     own = np.zeros(groups.size + 1, np.uint64)
     for place, J in enumerate(groups):
@@ -131,7 +137,7 @@ def _listed(starts: Indices, groups: Indices) -> tuple[Any, Indices]:
 
 
 @kernel
-def _appraised(
+def _score_groups(
     starts: Indices,
     order: Indices,
     radii: Vector,
@@ -143,7 +149,7 @@ def _appraised(
     """For each group: whether it is off zero; if not, by how much it violates optimality; and by
     how much for each coordinate it would, if the weights were only `near` times as large."""
     count = starts.size - 1
-    is_nonzero, excesses, promises = np.zeros(count, np.bool_), np.zeros(count), np.zeros(count)
+    is_nonzero, excesses, scores = np.zeros(count, np.bool_), np.zeros(count), np.zeros(count)
     for J in range(count):
         square = near_square = 0.0
         for j in order[starts[J] : starts[J + 1]]:
@@ -154,5 +160,5 @@ def _appraised(
         if not is_nonzero[J]:
             radius = radii[J] if radii.size > J else 0.0
             excesses[J] = max(sqrt(square) - radius, 0.0)
-            promises[J] = (sqrt(near_square) - near * radius) / sqrt(starts[J + 1] - starts[J])
-    return is_nonzero, excesses, promises
+            scores[J] = (sqrt(near_square) - near * radius) / sqrt(starts[J + 1] - starts[J])
+    return is_nonzero, excesses, scores

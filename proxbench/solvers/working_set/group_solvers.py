@@ -28,7 +28,7 @@ from proxbench.solvers.working_set.arrays import (
     solve_backward,
     solve_forward,
 )
-from proxbench.solvers.working_set.column_solvers import are_too_slow
+from proxbench.solvers.working_set.column_solvers import sweeps_are_too_slow
 from proxbench.solvers.working_set.group_penalty import (
     Blocks,
     block_step,
@@ -41,12 +41,12 @@ from proxbench.solvers.working_set.subproblem import (
     LossAtSamples,
     Quadratic,
     Subset,
-    Sweeping,
+    SweepOptions,
     derivatives_on,
 )
 
-MOST_FACTORS = 20
-MOST_HALVINGS = 10
+MAX_FACTORISATIONS = 20
+MAX_HALVINGS = 10
 
 
 @kernel
@@ -57,22 +57,22 @@ def minimise_group_model(
     mu, k, count = model.mu, model.x.size, blocks.radii.size
     y, g, step, damped = copy_of(model.x), copy_of(model.gradient), np.empty(k), np.empty(k)
     order: Any = np.empty(count, np.int64)
-    stiffness = np.ones(count)
+    scaling = np.ones(count)
     for c in range(k):
         damped[c] = H[c, c] + mu
     for place in range(count):
         order[place] = place
     work, sweeps, factors, r, random_state = 0.0, 0, 0, np.inf, np.uint64(1)
-    while factors < MOST_FACTORS:
+    while factors < MAX_FACTORISATIONS:
         random_state, nonzeros = shuffle(order, random_state), 0
         for J in order:
             first, end = blocks.starts[J], blocks.starts[J + 1]
-            assumed = block_step(blocks, J, y, g, damped, stiffness[J], step)
+            assumed = block_step(blocks, J, y, g, damped, scaling[J], step)
             if assumed > 0.0:
                 true = 0.0
                 for c in range(first, end):
                     true += step[c] * (inner(step[first:end], H[c, first:]) + mu * step[c])
-                share = share_of_step(stiffness, J, true / assumed)
+                share = share_of_step(scaling, J, true / assumed)
                 for c in range(first, end):
                     _move(H, mu, c, share * step[c], y, g)
             for c in range(first, end):
@@ -80,7 +80,7 @@ def minimise_group_model(
         work, sweeps, last_r, r = work + nonzeros * k, sweeps + 1, r, blocks_residual(blocks, y, g)
         if not r > accuracy:
             break
-        if are_too_slow(sweeps, last_r, r, accuracy, nonzeros):
+        if sweeps_are_too_slow(sweeps, last_r, r, accuracy, nonzeros):
             _newton_on_support(H, mu, blocks, y, g)
             work += nonzeros * (nonzeros * (nonzeros / 20 + 3.0) + k)
             sweeps, factors, r = 1, factors + 1, blocks_residual(blocks, y, g)
@@ -126,7 +126,7 @@ def _newton_on_support(H: Vector, mu: float, blocks: Blocks, y: Vector, g: Vecto
     solve_forward(U, s, newton)
     solve_backward(U, s, newton)
     d, alpha = np.zeros(k), 1.0
-    for _ in range(MOST_HALVINGS):
+    for _ in range(MAX_HALVINGS):
         begun = 0
         while begun < s:
             along = 0.0
@@ -209,37 +209,42 @@ def _move_sparse(A: Columns, j: int, factor: float, D: Vector, w: Vector) -> flo
 
 @kernel
 def sweep_groups(
-    subset: Subset, blocks: Blocks, model: Quadratic, how: Sweeping, y: Vector, weighted_dz: Vector
+    subset: Subset,
+    blocks: Blocks,
+    model: Quadratic,
+    sweep_options: SweepOptions,
+    y: Vector,
+    weighted_dz: Vector,
 ) -> tuple[int, float]:
     """As `sweep` does for a separable penalty. Groups gain nothing from a fixed order."""
     (x, gradient, diagonal, means, D, mu), (A, columns, _), T = model, subset, blocks.tasks
     k, count = x.size, blocks.radii.size - (means.size > 0)  # an intercept is the last group
-    order, stiffness = np.empty(count, np.int64), np.ones(count)
-    g, step, damped, pulls = np.empty(k), np.empty(k), np.empty(k), np.zeros(k)
+    order, scaling = np.empty(count, np.int64), np.ones(count)
+    g, step, damped, column_sums = np.empty(k), np.empty(k), np.empty(k), np.zeros(k)
     for c in range(k):
         damped[c] = diagonal[c] + mu
     for c in range(means.size):
-        pulls[c] = means[c] * diagonal[k - T + c % T]
+        column_sums[c] = means[c] * diagonal[k - T + c % T]
     moving, shifts = 0, np.zeros(T)  # the mean of A (y - x), for each task
     J: Any
     for J in range(count):
         order[moving] = J
         moving += squared_residual(blocks, J, x, gradient) > 0.0 or _is_nonzero(blocks, J, x)
-    order, random_state = order[:moving], np.uint64(2 * how.seed + 1)
-    residual, last_met, sweeps = np.inf, 0.0, 0
-    while sweeps < how.most_sweeps and not residual <= how.accuracy:
+    order, random_state = order[:moving], np.uint64(2 * sweep_options.seed + 1)
+    residual, last_observed, sweeps = np.inf, 0.0, 0
+    while sweeps < sweep_options.max_sweeps and not residual <= sweep_options.accuracy:
         random_state = shuffle(order, random_state)
-        met = 0.0  # the groups' residuals, each as it stood when its turn came
+        observed = 0.0  # the groups' residuals, each as it stood when its turn came
         for J in order:
             first, end = np.int64(blocks.starts[J]), np.int64(blocks.starts[J + 1])
             for c in range(first, end, T):
                 for t in range(T):
-                    g[c + t] = -pulls[c + t] * shifts[t]
+                    g[c + t] = -column_sums[c + t] * shifts[t]
                 _add_dots(A, columns[c // T], weighted_dz, g[c : c + T])
             for c in range(first, end):
                 g[c] += gradient[c] + mu * (y[c] - x[c])
-            met += squared_residual(blocks, J, y, g)
-            assumed = block_step(blocks, J, y, g, damped, stiffness[J], step)
+            observed += squared_residual(blocks, J, y, g)
+            assumed = block_step(blocks, J, y, g, damped, scaling[J], step)
             for is_correction in range(2 if assumed > 0.0 else 0):
                 crossed = 0.0  # the part of the curvature along the step that is off the diagonal
                 for c in range(first, end, T):
@@ -247,20 +252,22 @@ def sweep_groups(
                         crossed += _move_column(A, columns[c // T], step[c : c + T], D, weighted_dz)
                     for t in range(T):
                         at_first = g[c + t] - gradient[c + t] - mu * (y[c + t] - x[c + t])
-                        crossed -= step[c + t] * (pulls[c + t] * shifts[t] + at_first)
+                        crossed -= step[c + t] * (column_sums[c + t] * shifts[t] + at_first)
                         shifts[t] += means[c + t] * step[c + t] if means.size else 0.0
                         y[c + t] += step[c + t]
                 if is_correction:
                     break
-                share = share_of_step(stiffness, J, 1 + 2 * crossed / assumed * (end - first > T))
+                share = share_of_step(scaling, J, 1 + 2 * crossed / assumed * (end - first > T))
                 if share == 1.0:
                     break
                 for c in range(first, end):
                     step[c] *= share - 1
         # Those residuals lag a sweep behind, so they are shrunk by the rate so far.
-        sweeps, met = sweeps + 1, sqrt(met)
-        residual = met * min(1.0, met / last_met) if last_met > 0.0 else met
-        last_met = met
+        sweeps, observed = sweeps + 1, sqrt(observed)
+        residual = (
+            observed * min(1.0, observed / last_observed) if last_observed > 0.0 else observed
+        )
+        last_observed = observed
     return sweeps, residual
 
 
@@ -290,9 +297,14 @@ class GroupTerms(NamedTuple):
         add_multiple(x, alpha, d)
 
     def by_sweeps(
-        self, subset: Subset, model: Quadratic, how: Sweeping, y: Vector, weighted_dz: Vector
+        self,
+        subset: Subset,
+        model: Quadratic,
+        sweep_options: SweepOptions,
+        y: Vector,
+        weighted_dz: Vector,
     ) -> tuple[int, float]:
-        return sweep_groups(subset, self.blocks, model, how, y, weighted_dz)
+        return sweep_groups(subset, self.blocks, model, sweep_options, y, weighted_dz)
 
     def by_hessian(
         self, H: Vector, model: Quadratic, accuracy: float

@@ -32,7 +32,7 @@ from proxbench.solvers.working_set.arrays import (
 )
 from proxbench.solvers.working_set.subproblem import Indices, Subset
 
-LEAST_VARIANCE = 1e-12
+MIN_VARIANCE = 1e-12
 """As a share of the uncentred entry. Below it, a centred entry of the diagonal is mere rounding."""
 
 
@@ -43,7 +43,7 @@ def centre(diagonal: Vector, sums: Vector, intercepts: int) -> Vector:
     for task in range(intercepts):
         for c in range(task, first if sums[first + task] > 0.0 else 0, intercepts):
             means[c] = sums[c] / sums[first + task]
-            diagonal[c] = max(diagonal[c] - means[c] * sums[c], LEAST_VARIANCE * diagonal[c])
+            diagonal[c] = max(diagonal[c] - means[c] * sums[c], MIN_VARIANCE * diagonal[c])
     return means
 
 
@@ -73,7 +73,7 @@ def centre_triangle(H: Vector) -> None:
         mean, uncentred = H[last, a] / H[last, last], H[a, a]
         for b in range(a + 1):
             H[a, b] -= mean * H[last, b]
-        if H[a, a] < LEAST_VARIANCE * uncentred:
+        if H[a, a] < MIN_VARIANCE * uncentred:
             H[a, a] = 0.0
     for b in range(last):
         H[last, b] = 0.0
@@ -82,7 +82,7 @@ def centre_triangle(H: Vector) -> None:
 BAND = 512
 """Rows are taken this many at a time, so that they stay in the cache."""
 
-DOUBT = 2.0
+SHRINKAGE = 2.0
 """A sampled column with n entries has its correlations shrunk by n / (n + DOUBT)."""
 
 
@@ -95,7 +95,7 @@ def gram(subset: Subset, D: Vector, diagonal: Vector, is_centred: bool, share: f
         firsts[band] = band * bands // firsts.size * BAND
     H, counts = np.zeros((k, k)), np.zeros(k, np.int64)
     _triangle(subset.A.rows, subset, D, firsts, H, counts)
-    complete(H, diagonal, is_centred, counts, DOUBT if firsts.size < bands else 0.0)
+    scale_and_mirror(H, diagonal, is_centred, counts, SHRINKAGE if firsts.size < bands else 0.0)
     return H
 
 
@@ -201,32 +201,34 @@ def _add_sparse_bands(
 
 
 @helper
-def complete(H: Vector, diagonal: Vector, is_centred: bool, counts: Indices, doubt: float) -> None:
+def scale_and_mirror(
+    H: Vector, diagonal: Vector, is_centred: bool, counts: Indices, shrinkage: float
+) -> None:
     """Scale the lower triangle to the diagonal, and mirror it. It stays positive semidefinite."""
     if is_centred:
         centre_triangle(H)
     scale = np.zeros(diagonal.size)
     for a in range(diagonal.size):
         if H[a, a] > 0.0:
-            scale[a] = sqrt(diagonal[a] / H[a, a] * counts[a] / (counts[a] + doubt))
+            scale[a] = sqrt(diagonal[a] / H[a, a] * counts[a] / (counts[a] + shrinkage))
         for b in range(a):
             H[a, b] = H[b, a] = scale[a] * scale[b] * H[a, b]
         H[a, a] = diagonal[a]
 
 
-TRUSTED_SECANT = 1e3
+MAX_CURVATURE_RATIO = 1e3
 """BFGS is skipped where a step's curvature is this many times more or less than H predicts."""
 
 
 @reduction
-def correct(H: Vector, s: Vector, y: Vector) -> None:
+def bfgs_update(H: Vector, s: Vector, y: Vector) -> None:
     """Make H s = y, by BFGS."""
     Hs = np.zeros(s.size)
     for c in range(s.size):
         if s[c] != 0.0:
             add_multiple(Hs, s[c], H[c])
     sHs, ys = inner(s, Hs), inner(s, y)
-    for c in range(s.size if sHs / TRUSTED_SECANT < ys < TRUSTED_SECANT * sHs else 0):
+    for c in range(s.size if sHs / MAX_CURVATURE_RATIO < ys < MAX_CURVATURE_RATIO * sHs else 0):
         of_y, of_Hs = y[c] / ys, Hs[c] / sHs
         for b in range(s.size):
             H[c, b] += of_y * y[b] - of_Hs * Hs[b]

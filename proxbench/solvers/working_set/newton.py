@@ -18,10 +18,10 @@ from proxbench.solvers.working_set import cost_model, terms
 from proxbench.solvers.working_set.arrays import add_multiple, copy_of, inner
 from proxbench.solvers.working_set.cost_model import CostStatistics
 from proxbench.solvers.working_set.hessian import (
+    bfgs_update,
     carried_over,
     centre,
     centre_gradient,
-    correct,
     gram,
     shared_count,
     shift_step,
@@ -32,7 +32,7 @@ from proxbench.solvers.working_set.subproblem import (
     LossAtSamples,
     Quadratic,
     Subset,
-    Sweeping,
+    SweepOptions,
     advance,
     entries_in,
     gradient_on,
@@ -54,13 +54,13 @@ solution on correlated columns has many needless non-zeros, which would swell th
 
 SLOW_SWEEPS_PER_E = 1.5
 
-LEAST_CURVATURE = 1e-150
+MIN_CURVATURE = 1e-150
 """The sweeps keep D A d, from which A d is got back by a division."""
 
-MOST_TO_GO = 30.0
+MAX_REMAINING = 30.0
 """e-folds. Rounding ends a run after about this many, whatever accuracy it asks for."""
 
-MOST_WORK = 2e8
+MAX_WORK = 2e8
 """The loop hands back after about this many reads, so that a time limit can end the run."""
 
 
@@ -82,7 +82,7 @@ def newton_steps(
     loss: Formula,
     x: Vector,
     samples: LossAtSamples,
-    spare: LossAtSamples,
+    proposed: LossAtSamples,
     H: Vector,
     members_of_H: Indices,
     statistics: CostStatistics,
@@ -112,11 +112,11 @@ def newton_steps(
     tried = taken = evaluations = 0
     passes, work = 1.0, 0.0
     while tried < options.max_steps and options.accuracy < r < inf:
-        if tried and work + passes * costs.one_pass > MOST_WORK:
+        if tried and work + passes * costs.one_pass > MAX_WORK:
             return H, gradient, r, tried, taken, evaluations, passes * entries, True
         if may_store and not H.size:
-            to_go = min(max(1.0, log(r / options.accuracy)), MOST_TO_GO)
-            share_due = cost_model.first_share(costs, statistics, to_go, options.is_quadratic)
+            remaining = min(max(1.0, log(r / options.accuracy)), MAX_REMAINING)
+            share_due = cost_model.first_share(costs, statistics, remaining, options.is_quadratic)
         if share_due:
             H = gram(subset, samples.curvature, diagonal, means.size > 0, share_due)
             passes, work = passes + share_due, work + cost_model.cost_to_form(costs, share_due)
@@ -124,10 +124,10 @@ def newton_steps(
 
         model = Quadratic(x, copy_of(gradient), diagonal, means, samples.curvature, c * min(r, 1.0))
         centre_gradient(model.gradient, means, options.intercepts)
-        is_the_problem = is_exact and options.is_quadratic
-        goal = max(0.0 if is_the_problem else options.eta * r, options.accuracy / 2)
+        model_is_exact = is_exact and options.is_quadratic
+        goal = max(0.0 if model_is_exact else options.eta * r, options.accuracy / 2)
         if not H.size:
-            d, dz, sweeps = _swept(penalty, subset, model, statistics, options, r, goal)
+            d, dz, sweeps = _step_by_sweeps(penalty, subset, model, statistics, options, r, goal)
             passes += 2 * sweeps
         else:
             goal = min(goal / EXTRA_ACCURACY, EXACT_ACCURACY * r if is_exact else inf)
@@ -137,11 +137,11 @@ def newton_steps(
             shift_step(d, means, -1.0)
             dz, passes, work = times(subset, d, rows), passes + 1, work + statistics.solve_cost
 
-        alpha, probes = _search(penalty, loss, x, gradient, d, dz, samples, spare)
+        alpha, probes = _line_search(penalty, loss, x, gradient, d, dz, samples, proposed)
         tried, evaluations, last_gradient, last_r = tried + 1, evaluations + probes, gradient, r
         if alpha:
             terms.move(penalty, x, alpha, d)
-            samples, spare, taken, is_exact = spare, samples, taken + 1, is_the_problem
+            samples, proposed, taken, is_exact = proposed, samples, taken + 1, model_is_exact
         elif is_exact or not H.size:
             break
         if H.size and not is_exact and (not alpha or cost_model.exact_is_cheap(costs, statistics)):
@@ -151,9 +151,9 @@ def newton_steps(
             r, passes = terms.residual(penalty, x, gradient), passes + 1
             if is_exact or not options.accuracy < r < inf:
                 continue
-            _correct(H, alpha, d, last_gradient, gradient, means, options.intercepts)
-            gain, to_go = log(last_r / r), log(r / options.accuracy)
-            share_due = cost_model.better_share(costs, statistics, share, gain, to_go)
+            _update_hessian(H, alpha, d, last_gradient, gradient, means, options.intercepts)
+            gain, remaining = log(last_r / r), log(r / options.accuracy)
+            share_due = cost_model.better_share(costs, statistics, share, gain, remaining)
         if share_due or not H.size:
             gradient, diagonal, means = _derivatives(penalty, subset, samples, options)
             r, passes = terms.residual(penalty, x, gradient), passes + 1
@@ -163,7 +163,7 @@ def newton_steps(
 
 
 @helper
-def _correct(
+def _update_hessian(
     H: Vector,
     alpha: float,
     d: Vector,
@@ -177,7 +177,7 @@ def _correct(
         d[c], before[c] = alpha * d[c], after[c] - before[c]
     shift_step(d, means, 1.0)
     centre_gradient(before, means, intercepts)
-    correct(H, d, before)
+    bfgs_update(H, d, before)
 
 
 @helper
@@ -202,7 +202,7 @@ def _damping_scale(diagonal: Vector, weight: float) -> float:
 
 
 @helper
-def _swept(
+def _step_by_sweeps(
     penalty: Any,
     subset: Subset,
     model: Quadratic,
@@ -216,17 +216,17 @@ def _swept(
     statistics.swept_models += 1
     d, dz, D = copy_of(x), np.zeros(curvature.size), np.empty(curvature.size)
     for i in range(D.size):
-        D[i] = max(curvature[i], LEAST_CURVATURE)
-    floored, how = (
+        D[i] = max(curvature[i], MIN_CURVATURE)
+    floored, sweep_options = (
         Quadratic(x, gradient, diagonal, means, D, mu),
-        Sweeping(
+        SweepOptions(
             goal,
             cost_model.MAX_SWEEPS,
             statistics.swept_models,
             statistics.sweeps_per_e > SLOW_SWEEPS_PER_E,
         ),
     )
-    sweeps, left = terms.by_sweeps(penalty, subset, floored, how, d, dz)
+    sweeps, left = terms.by_sweeps(penalty, subset, floored, sweep_options, d, dz)
     cost_model.note_sweeps(statistics, sweeps, r, left)
     for c in range(d.size):
         d[c] -= x[c]
@@ -243,7 +243,7 @@ def _swept(
 
 
 @helper
-def _search(
+def _line_search(
     penalty: Any,
     loss: Formula,
     x: Vector,
@@ -251,7 +251,7 @@ def _search(
     d: Vector,
     dz: Vector,
     samples: LossAtSamples,
-    spare: LossAtSamples,
+    proposed: LossAtSamples,
 ) -> tuple[float, int]:
     """The first step of 1, 1/2, ... that is sure to pass the Armijo test, or 0; and those tried.
 
@@ -260,18 +260,18 @@ def _search(
     alpha, predicted = 1.0, inner(gradient, d) + terms.change(penalty, x, 1.0, d)
     most = MAX_BACKTRACKS if predicted < 0 else 0
     for probes in range(1, most + 1):
-        bound = advance(loss, samples, alpha, dz, spare)
+        bound = advance(loss, samples, alpha, dz, proposed)
         if bound + terms.change(penalty, x, alpha, d) <= ARMIJO * alpha * predicted:
             return alpha, probes
         alpha /= 2
     return 0.0, most
 
 
-LEAST_ACCURACY = 1e-100
+MIN_ACCURACY = 1e-100
 """Steps are planned from the logarithm of the accuracy, so it is never zero."""
 
 
-class Restricted:
+class RestrictedNewton:
     """Holds the loss's derivatives, and the last working set's gradient, residual and Hessian."""
 
     def __init__(self, problem: Problem, z: Vector, options: WorkingSetOptions) -> None:
@@ -279,21 +279,23 @@ class Restricted:
         self.loss = cast(CompiledLoss, problem.loss).formula
         self._may_store = options.hessian != "free" and problem.tasks == 1
         self._is_quadratic = problem.has(Trait.SQUARED)
-        self.samples, self.spare = (LossAtSamples(*np.zeros((3, z.size))) for _ in range(2))
-        advance(self.loss, self.spare, 1.0, z, self.samples)
+        self.samples, self.proposed = (LossAtSamples(*np.zeros((3, z.size))) for _ in range(2))
+        advance(self.loss, self.proposed, 1.0, z, self.samples)
         self.gradient, self.residual = np.empty(0), 0.0
         self._H, self._members_of_H = np.empty((0, 0)), np.arange(0)
         self._statistics = cost_model.initial_statistics(sweeps_failed=options.hessian == "stored")
-        self._owed = 0.0  # the part of a product that is not counted yet
+        self._partial_op = 0.0  # the part of a product that is not counted yet
 
     def solve(
         self, subset: Subset, penalty: Any, x: Vector, accuracy: float, weight: float
     ) -> Generator[Tick, None, bool]:
         """Lower the residual of x, in place, to `accuracy`. False if no step could be taken."""
         c, eta, steps_left = self._options.c, self._options.eta, self._options.max_steps
-        problem, accuracy, moved = self.problem, max(accuracy, LEAST_ACCURACY), False
-        has_ones = problem.intercept and x.size and subset.columns[-1] + 2 == subset.A.starts.size
-        facts = self._may_store, problem.tasks if has_ones else 0, self._is_quadratic
+        problem, accuracy, moved = self.problem, max(accuracy, MIN_ACCURACY), False
+        has_intercept = (
+            problem.intercept and x.size and subset.columns[-1] + 2 == subset.A.starts.size
+        )
+        properties = self._may_store, problem.tasks if has_intercept else 0, self._is_quadratic
         while steps_left:
             self._H, self.gradient, self.residual, tried, taken, evaluations, read, has_paused = (
                 newton_steps(
@@ -302,23 +304,23 @@ class Restricted:
                     self.loss,
                     x,
                     self.samples,
-                    self.spare,
+                    self.proposed,
                     self._H,
                     self._members_of_H,
                     self._statistics,
-                    NewtonOptions(accuracy, steps_left, weight, c, eta, *facts),
+                    NewtonOptions(accuracy, steps_left, weight, c, eta, *properties),
                 )
             )
             self._members_of_H = subset.members[: len(self._H)]
-            self.note(subset, read, evaluations, taken)
+            self.record_steps(subset, read, evaluations, taken)
             moved, steps_left = moved or taken > 0, (steps_left - tried) * has_paused
             yield Tick(tried)
         return moved
 
-    def note(self, subset: Subset, read: float, evaluations: int, taken: int) -> None:
+    def record_steps(self, subset: Subset, read: float, evaluations: int, taken: int) -> None:
         """After a kernel's steps. Its reads count as their share of a product with all of A."""
-        whole, self._owed = divmod(self._owed + read / (subset.A.values.size or 1), 1)
+        whole, self._partial_op = divmod(self._partial_op + read / (subset.A.values.size or 1), 1)
         self.problem.operator.ops += int(whole)
         self.problem.evaluations += evaluations
         if taken % 2:
-            self.samples, self.spare = self.spare, self.samples
+            self.samples, self.proposed = self.proposed, self.samples

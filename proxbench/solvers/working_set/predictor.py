@@ -12,7 +12,7 @@ from proxbench.problem.losses.compiled import Formula
 from proxbench.problem.operators.columns import Columns, add_column
 from proxbench.problem.proxes.terms import TermTable, term_of, within
 from proxbench.solvers.working_set.arrays import START, first_at_least
-from proxbench.solvers.working_set.newton import Restricted
+from proxbench.solvers.working_set.newton import RestrictedNewton
 from proxbench.solvers.working_set.penalty import penalty_change, take_step
 from proxbench.solvers.working_set.subproblem import Indices, LossAtSamples, Subset, advance
 
@@ -40,15 +40,15 @@ class Predictor:
         self._solutions.append(_Solution(log(weight), members, y, z.copy()))
 
     def step(
-        self, weight: float, newton: Restricted, subset: Subset, table: TermTable, y: Vector
+        self, weight: float, newton: RestrictedNewton, subset: Subset, table: TermTable, y: Vector
     ) -> None:
         """Move the last solution y in place, if that is sure not to raise F."""
         if len(self._solutions) == POINTS:
-            solutions, samples = tuple(self._solutions), (newton.samples, newton.spare)
+            solutions, samples = tuple(self._solutions), (newton.samples, newton.proposed)
             entries, is_taken = _try_step(
                 subset, table, y, solutions, log(weight), newton.loss, *samples
             )
-            newton.note(subset, entries, 1, is_taken)
+            newton.record_steps(subset, entries, 1, is_taken)
 
 
 @kernel
@@ -60,12 +60,12 @@ def _try_step(
     log_weight: float,
     loss: Formula,
     samples: LossAtSamples,
-    spare: LossAtSamples,
+    proposed: LossAtSamples,
 ) -> tuple[int, bool]:
     """The entries of A that were read, and whether y has moved. Zeros stay, and no sign changes."""
     d, dz, entries = _extrapolate(subset.A, subset.members, solutions, log_weight)
-    entries += _cut_back(subset.A, subset.members, table, y, d, dz)
-    is_taken = advance(loss, samples, 1.0, dz, spare) + penalty_change(table, y, 1.0, d) <= 0
+    entries += _clip_step(subset.A, subset.members, table, y, d, dz)
+    is_taken = advance(loss, samples, 1.0, dz, proposed) + penalty_change(table, y, 1.0, d) <= 0
     if is_taken:
         take_step(table, y, 1.0, d)
     return entries, is_taken
@@ -82,7 +82,7 @@ def _lagrange_factor(solutions: tuple[_Solution, ...], at: float, log_weight: fl
 
 
 @helper
-def _corrected(A: Columns, j: int, change: float, dz: Vector) -> int:
+def _update_product(A: Columns, j: int, change: float, dz: Vector) -> int:
     """Keep dz = A d for that change in d_j. Returns the entries of A that it read."""
     if change == 0.0:
         return 0
@@ -107,12 +107,12 @@ def _extrapolate(
             if place < members.size and members[place] == j:
                 d[place] += factor * solution.y[c]
             else:
-                entries += _corrected(A, j, -factor * solution.y[c], dz)
+                entries += _update_product(A, j, -factor * solution.y[c], dz)
     return d, dz, entries
 
 
 @helper
-def _cut_back(
+def _clip_step(
     A: Columns, members: Indices, table: TermTable, y: Vector, d: Vector, dz: Vector
 ) -> int:
     """Stop d at zeros and bounds, in place. Returns the entries of A that were read."""
@@ -122,5 +122,5 @@ def _cut_back(
         stop = 0.0 if term.l1 > 0.0 and y[c] * end <= 0.0 else within(end, term.lower, term.upper)
         if stop != end:
             d[c] = stop - y[c]
-            entries += _corrected(A, members[c], stop - end, dz)
+            entries += _update_product(A, members[c], stop - end, dz)
     return entries

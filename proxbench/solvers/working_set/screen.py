@@ -30,21 +30,21 @@ from proxbench.solvers.working_set.subproblem import Indices
 
 T = TypeVar("T")
 
-SMALLEST_SHARE = 100_000
+MIN_ENTRIES_PER_THREAD = 100_000
 """Entries that are worth waking a thread for."""
 
 
 @cache
-def _pool(helpers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(helpers, "proxbench")
+def _pool(workers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(workers, "proxbench")
 
 
-class Team:
+class ThreadTeam:
     def __init__(self, threads: int) -> None:
         self.threads = threads
 
     def parts(self, entries: float) -> int:
-        return max(1, min(self.threads, int(entries // SMALLEST_SHARE)))
+        return max(1, min(self.threads, int(entries // MIN_ENTRIES_PER_THREAD)))
 
     def run(self, work: Callable[[int], T], parts: int) -> list[T]:
         """work(0) here, and work(1), ... on the other threads."""
@@ -59,7 +59,7 @@ SHORT_BLOCK = 32
 """Columns are tried this many at a time while they have at most that many entries together, which
 spares most of the branches on their ends."""
 
-RUN = 64
+COLUMNS_PER_CHUNK = 64
 """Threads take turns in runs of this many columns, which evens out their work."""
 
 
@@ -96,18 +96,26 @@ class Screen:
     """`table` has the lowest weights that the run will meet. Others must be multiples of them."""
 
     def __init__(
-        self, matrix: Matrix, table: TermTable, largest_slope: float, slope: Vector, team: Team
+        self,
+        matrix: Matrix,
+        table: TermTable,
+        largest_slope: float,
+        slope: Vector,
+        team: ThreadTeam,
     ) -> None:
         A, n, l1 = matrix.counted_columns, matrix.shape[1], table[:, L1_WEIGHT]
         self._matrix, self._team, self._slope = matrix, team, slope.copy()
         self._weights = weights = _Weights(table, float(l1.max()))
 
-        harmless = float(l1.min(initial=weights.largest, where=l1 > 0)) / largest_slope
+        negligible = float(l1.min(initial=weights.largest, where=l1 > 0)) / largest_slope
         parts = team.parts(A.values.size)
         shares = (np.uint64(A.values.size * part // parts) for part in range(1, parts))
         cuts = [0, *(int(A.starts.searchsorted(share)) for share in shares), n]
         found = team.run(
-            lambda part: _survey(A, cuts[part], cuts[part + 1], weights, slope, harmless), parts
+            lambda part: _find_candidates(
+                A, cuts[part], cuts[part + 1], weights, slope, negligible
+            ),
+            parts,
         )
         self.candidates = Candidates(*map(np.concatenate, zip(*found, strict=True)))
         matrix.ops += 1
@@ -117,15 +125,17 @@ class Screen:
     def update(self, slope: Vector, threshold: float, known: Indices, gradient: Vector) -> None:
         """Make exact every rate above `threshold`. `gradient` is that of the columns `known`."""
         A, candidates = self._matrix.counted_columns, self.candidates
-        places = _set_aside(candidates, known)
-        change = _SlopeChange(slope, *_decomposed(slope, self._slope))
+        places = _skip_known(candidates, known)
+        change = _SlopeChange(slope, *_decompose_slope(slope, self._slope))
         parts = self._team.parts(self._entries)
         self._team.run(
-            lambda part: _refresh(A, candidates, self._weights, change, threshold, part, parts),
+            lambda part: _update_rates(
+                A, candidates, self._weights, change, threshold, part, parts
+            ),
             parts,
         )
         self._matrix.ops += 1
-        _fill_in(candidates, places, self._weights, gradient, self._matrix.shape[1])
+        _set_known_rates(candidates, places, self._weights, gradient, self._matrix.shape[1])
 
     def worst_outside(self, table: TermTable, x: Vector, weight: float) -> float:
         """At most the residual of the column with the highest rate, after an update."""
@@ -150,7 +160,7 @@ def _rate(weights: _Weights, j: int, n: int, gradient: float) -> float:
 
 
 @kernel
-def _set_aside(candidates: Candidates, known: Indices) -> Indices:
+def _skip_known(candidates: Candidates, known: Indices) -> Indices:
     """Keep those columns from being read. Returns their places among the candidates, or -1."""
     columns, places, place = candidates.columns, np.empty(known.size, np.int64), START
     for c, j in enumerate(known):
@@ -161,7 +171,7 @@ def _set_aside(candidates: Candidates, known: Indices) -> Indices:
 
 
 @kernel
-def _fill_in(
+def _set_known_rates(
     candidates: Candidates, places: Indices, weights: _Weights, gradient: Vector, n: int
 ) -> None:
     for c, place in enumerate(places):
@@ -170,7 +180,7 @@ def _fill_in(
 
 
 @reduction
-def _decomposed(slope: Vector, old: Vector) -> tuple[float, float, float]:
+def _decompose_slope(slope: Vector, old: Vector) -> tuple[float, float, float]:
     """c, |e|_2 and |e|_inf. `old` then takes the new slope."""
     product = square = rest = 0.0
     for i in range(slope.size):
@@ -194,8 +204,8 @@ def _l1_norm(A: Columns, first: int, end: int) -> float:
 
 
 @reduction
-def _survey(
-    A: Columns, first: int, end: int, weights: _Weights, slope: Vector, harmless: float
+def _find_candidates(
+    A: Columns, first: int, end: int, weights: _Weights, slope: Vector, negligible: float
 ) -> Candidates:
     """The first pass. It leaves out the columns whose l1 norm is at most `harmless`."""
     size, n = end - first, A.starts.size - 1
@@ -204,10 +214,13 @@ def _survey(
     count, is_sparse = 0, A.values.size < n * slope.size
     for block in range(first, end, BLOCK):
         stop = min(block + BLOCK, end)
-        if A.starts[stop] - A.starts[block] <= SHORT_BLOCK and _l1_norm(A, block, stop) <= harmless:
+        if (
+            A.starts[stop] - A.starts[block] <= SHORT_BLOCK
+            and _l1_norm(A, block, stop) <= negligible
+        ):
             continue
         for j in range(block, stop):
-            if is_sparse and _l1_norm(A, j, j + 1) <= harmless:
+            if is_sparse and _l1_norm(A, j, j + 1) <= negligible:
                 continue
             term = term_of(weights.table, j, n)
             if term.l1 == 0.0 < weights.largest:
@@ -222,7 +235,7 @@ def _survey(
 
 
 @reduction
-def _refresh(
+def _update_rates(
     A: Columns,
     candidates: Candidates,
     weights: _Weights,
@@ -236,12 +249,12 @@ def _refresh(
     The result is of no use, but keeps the compiler from dropping the early reads.
     """
     (columns, norms, l1_norms, rates), n = candidates, A.starts.size - 1
-    due, touched = np.empty(RUN, np.int64), 0.0
-    for run in range(RUN * part, columns.size, RUN * parts):
+    due, touched = np.empty(COLUMNS_PER_CHUNK, np.int64), 0.0
+    for chunk in range(COLUMNS_PER_CHUNK * part, columns.size, COLUMNS_PER_CHUNK * parts):
         count = 0
-        for c in range(run, min(run + RUN, columns.size)):
-            doubt = min(norms[c] * change.e_norm, l1_norms[c] * change.e_largest)
-            rates[c] = change.c * rates[c] + doubt
+        for c in range(chunk, min(chunk + COLUMNS_PER_CHUNK, columns.size)):
+            margin = min(norms[c] * change.e_norm, l1_norms[c] * change.e_largest)
+            rates[c] = change.c * rates[c] + margin
             due[count] = c
             count += not rates[c] <= threshold
         for c in due[:count]:  # an early read of each lets the waits for memory overlap

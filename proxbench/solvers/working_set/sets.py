@@ -14,7 +14,7 @@ from proxbench.jit import kernel
 from proxbench.problem import Problem, Vector
 from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.base import Event, LeastResidual, Step
-from proxbench.solvers.working_set.newton import Restricted
+from proxbench.solvers.working_set.newton import RestrictedNewton
 from proxbench.solvers.working_set.options import WorkingSetOptions
 from proxbench.solvers.working_set.screen import Candidates
 from proxbench.solvers.working_set.subproblem import Indices, Subset
@@ -38,19 +38,27 @@ class NextSet(NamedTuple):
 
 
 def choose(
-    candidates: Candidates, members: Indices, required: Indices, thresholds: Thresholds, room: int
+    candidates: Candidates,
+    members: Indices,
+    required: Indices,
+    thresholds: Thresholds,
+    max_entering: int,
 ) -> NextSet:
     """The `required` columns, those of the last `members` that stay, and up to `room` new ones."""
-    kept, entering, distances, outside, violators = _sift(candidates, members, required, thresholds)
-    if entering.size > room:
-        entering = entering[distances <= np.partition(distances, room - 1)[room - 1]]
+    kept, entering, distances, outside, violators = _classify_candidates(
+        candidates, members, required, thresholds
+    )
+    if entering.size > max_entering:
+        entering = entering[
+            distances <= np.partition(distances, max_entering - 1)[max_entering - 1]
+        ]
     chosen = np.concatenate((required, kept, entering))
     chosen.sort()
     return NextSet(chosen, outside, violators > MANY_VIOLATORS * required.size)
 
 
 @kernel
-def _sift(
+def _classify_candidates(
     candidates: Candidates, members: Indices, required: Indices, thresholds: Thresholds
 ) -> tuple[Indices, Indices, Vector, float, int]:
     """Those that stay, those that may join with their distances, their residual and violators.
@@ -110,18 +118,18 @@ def required_columns(members: Indices, free: Indices, x: Vector) -> tuple[Indice
     return required[:count], nonzeros
 
 
-NEARLY_COMPLETE = 0.01
+FINAL_SET_FACTOR = 0.01
 """A set that may be the last is solved this much more tightly."""
 
-ROUGH = 0.1
-AFTER_ROUGH = 0.01
+ROUGH_RESIDUAL = 0.1
+ROUGH_REDUCTION = 0.01
 """While r is above that share of lambda, nothing says yet that a set is complete, so the next need
 only lower r by this factor."""
 
 ABOVE_ROUNDING = 1e-6
 """A residual above this share of lambda is no rounding error."""
 
-LEAST_SHARE = 0.5
+MIN_THRESHOLD_SHARE = 0.5
 """Where a path's weights are far apart, the strong rule would take in every column. So it never
 looks below this share of lambda."""
 
@@ -136,7 +144,7 @@ class WorkingSet(NamedTuple):
     """The residual to reach on it."""
 
 
-def start_at(problem: Problem, x: Vector, options: WorkingSetOptions) -> Restricted:
+def start_at(problem: Problem, x: Vector, options: WorkingSetOptions) -> RestrictedNewton:
     """It may first set x to zero."""
     z = zero = np.zeros(problem.operator.shape[0])
     if x.any():
@@ -144,13 +152,13 @@ def start_at(problem: Problem, x: Vector, options: WorkingSetOptions) -> Restric
         at_start = problem.loss.value(z) + problem.penalty.value(x)
         if options.try_zero and problem.loss.value(zero) + problem.penalty.value(0 * x) < at_start:
             x[:], z = 0, zero
-    return Restricted(problem, z, options)
+    return RestrictedNewton(problem, z, options)
 
 
 class Sets(ABC):
     """One solve, or one pass along a path, on which it keeps all that it knows."""
 
-    newton: Restricted
+    newton: RestrictedNewton
 
     def __init__(self, options: WorkingSetOptions, path: WeightPath | None, threads: int) -> None:
         self.options, self.path, self.threads = options, path, threads
@@ -159,7 +167,7 @@ class Sets(ABC):
         self._is_set_up = False
 
     @abstractmethod
-    def arrive(self, problem: Problem) -> float:
+    def set_problem(self, problem: Problem) -> float:
         """Take note of the problem's penalty, and return its lambda."""
 
     @abstractmethod
@@ -177,8 +185,8 @@ class Sets(ABC):
         """Look at what is outside the set. Returns a bound below its residual."""
 
     def steps(self, problem: Problem, x: Vector, tol: float, gap_tol: float) -> Iterator[Event]:
-        weight = self.arrive(problem)
-        floor = least_accuracy(tol, gap_tol, weight)
+        weight = self.set_problem(problem)
+        floor = accuracy_floor(tol, gap_tol, weight)
         is_new_weight, self._is_set_up = self._is_set_up, True
         if not is_new_weight:
             self.newton, self.weight = start_at(problem, x, self.options), weight
@@ -203,21 +211,23 @@ class Sets(ABC):
                 floor = 0.0
             is_new_weight = False
 
-    def fit_first(self, free: WorkingSet, x: Vector, weight: float) -> Generator[Event, None, None]:
+    def fit_unpenalised(
+        self, free: WorkingSet, x: Vector, weight: float
+    ) -> Generator[Event, None, None]:
         """Until an intercept fits, every gradient says more about it than about its own column."""
         y = x[free.coordinates]
-        yield from self.newton.solve(free.subset, free.penalty, y, ROUGH * weight, weight)
+        yield from self.newton.solve(free.subset, free.penalty, y, ROUGH_RESIDUAL * weight, weight)
         x[free.coordinates] = y
 
     def accuracy_for(self, outside: float, was_far_from_complete: bool, weight: float) -> float:
         """`outside` is the residual of what the last set left out."""
         accuracy, r = self.options.accuracy * outside, self.newton.residual
         if not was_far_from_complete:
-            accuracy *= NEARLY_COMPLETE
-        return max(accuracy, AFTER_ROUGH * r) if r > ROUGH * weight else accuracy
+            accuracy *= FINAL_SET_FACTOR
+        return max(accuracy, ROUGH_REDUCTION * r) if r > ROUGH_RESIDUAL * weight else accuracy
 
 
-def least_accuracy(tol: float, gap_tol: float, weight: float) -> float:
+def accuracy_floor(tol: float, gap_tol: float, weight: float) -> float:
     """No set is solved more tightly than the run's test needs.
 
     A gradient that is off by a share of lambda leaves a duality gap of at most twice that share.

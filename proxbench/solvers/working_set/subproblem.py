@@ -30,9 +30,9 @@ class Quadratic(NamedTuple):
     mu: float
 
 
-class Sweeping(NamedTuple):
+class SweepOptions(NamedTuple):
     accuracy: float  # of the model's residual
-    most_sweeps: int
+    max_sweeps: int
     seed: int  # of a new order for each sweep
     are_slow: bool  # whether the last model's sweeps were
 

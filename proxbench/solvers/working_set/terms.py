@@ -16,7 +16,7 @@ from proxbench.solvers.working_set.subproblem import (
     LossAtSamples,
     Quadratic,
     Subset,
-    Sweeping,
+    SweepOptions,
     derivatives_on,
 )
 
@@ -46,10 +46,15 @@ class Terms(NamedTuple):
         penalty.take_step(self.table, x, alpha, d)
 
     def by_sweeps(
-        self, subset: Subset, model: Quadratic, how: Sweeping, y: Vector, weighted_dz: Vector
+        self,
+        subset: Subset,
+        model: Quadratic,
+        sweep_options: SweepOptions,
+        y: Vector,
+        weighted_dz: Vector,
     ) -> tuple[int, float]:
         """Minimise the model with no Hessian formed, as `sweep` does."""
-        return sweep(subset, self.table, model, how, y, weighted_dz)
+        return sweep(subset, self.table, model, sweep_options, y, weighted_dz)
 
     def by_hessian(
         self, H: Vector, model: Quadratic, accuracy: float

@@ -17,14 +17,14 @@ from proxbench.solvers.working_set.hessian import (
     bordered_triangle,
     centre,
     centre_gradient,
-    complete,
     gram,
+    scale_and_mirror,
     shift_step,
 )
 from proxbench.solvers.working_set.newton import EXTRA_ACCURACY
 from proxbench.solvers.working_set.options import WorkingSetOptions
 from proxbench.solvers.working_set.penalty import highest_l1, take_step
-from proxbench.solvers.working_set.sets import least_accuracy, start_at
+from proxbench.solvers.working_set.sets import accuracy_floor, start_at
 from proxbench.solvers.working_set.subproblem import (
     LossAtSamples,
     Quadratic,
@@ -33,7 +33,7 @@ from proxbench.solvers.working_set.subproblem import (
 )
 from proxbench.solvers.working_set.terms import Terms
 
-SMALL = 2_500_000
+MAX_SMALL_COST = 2_500_000
 PASSES_BESIDE_HESSIAN = 30
 """A problem is small if a step takes at most that many multiplications. Beside its Hessian, a step
 takes this many for each entry of A."""
@@ -44,7 +44,7 @@ PASSES_PER_WEIGHT = 3
 
 
 def is_small(rows: int, columns: int) -> bool:
-    return rows * columns * (columns + PASSES_BESIDE_HESSIAN) <= SMALL
+    return rows * columns * (columns + PASSES_BESIDE_HESSIAN) <= MAX_SMALL_COST
 
 
 def suits_one_hessian(problem: Problem, weights: int) -> bool:
@@ -80,7 +80,7 @@ class OneSet:
         terms = Terms(cast(Separable, problem.penalty).table)
         weight = highest_l1(terms.table)
         # Rounding may leave the true residual above ours, so in the end it asks for all it can get.
-        for accuracy in (least_accuracy(tol, gap_tol, weight), 0.0):
+        for accuracy in (accuracy_floor(tol, gap_tol, weight), 0.0):
             while (yield from newton.solve(subset, terms, x, accuracy, weight)):
                 yield Step(x)
             yield Step(x)
@@ -97,7 +97,7 @@ class OneHessian:
 
     def steps(self, problem: Problem, x: Vector, tol: float, gap_tol: float) -> Iterator[Event]:
         table = cast(Separable, problem.penalty).table
-        accuracy = least_accuracy(tol, gap_tol, highest_l1(table)) / EXTRA_ACCURACY
+        accuracy = accuracy_floor(tol, gap_tol, highest_l1(table)) / EXTRA_ACCURACY
         if not self._H.size:
             self._form_model(problem, x)
         while True:
@@ -129,7 +129,7 @@ def _model_by_blas(
             H[a, b] = G[a, b]
     means = centre(diagonal, H[k - 1], int(has_intercept))  # whose column of ones is the last
     centre_gradient(gradient, means, int(has_intercept))
-    complete(H, diagonal, has_intercept, np.ones(k, np.int64), 0.0)
+    scale_and_mirror(H, diagonal, has_intercept, np.ones(k, np.int64), 0.0)
     return H, Quadratic(x, gradient, diagonal, means, samples.curvature, 0.0)
 
 

@@ -26,9 +26,9 @@ from proxbench.problem import Matrix
 from proxbench.solvers.working_set.active_set import pivot
 from proxbench.solvers.working_set.arrays import first_at_least
 from proxbench.solvers.working_set.hessian import centre, gram
-from proxbench.solvers.working_set.newton import Restricted
+from proxbench.solvers.working_set.newton import RestrictedNewton
 from proxbench.solvers.working_set.predictor import Predictor
-from proxbench.solvers.working_set.screen import Screen, Team
+from proxbench.solvers.working_set.screen import Screen, ThreadTeam
 from proxbench.solvers.working_set.subproblem import LossAtSamples, Subset, advance, derivatives_on
 from tests.kinds import optimum_of, problem_of
 from tests.support import LOSSES, random_data, true_residual
@@ -58,7 +58,7 @@ def subset_of(matrix, members):
 
 @pytest.fixture(params=[1, 3])
 def threads(request, monkeypatch):
-    monkeypatch.setattr("proxbench.solvers.working_set.screen.SMALLEST_SHARE", 10)
+    monkeypatch.setattr("proxbench.solvers.working_set.screen.MIN_ENTRIES_PER_THREAD", 10)
     return request.param
 
 
@@ -93,7 +93,7 @@ def test_a_small_problem_shows_each_newton_step():
     assert true_residual(A, b, result.x, 1e-2) <= 1.001e-10
 
 
-def test_galloping_finds_what_numpy_does():
+def test_exponential_search_agrees_with_searchsorted():
     ordered = np.sort(np.random.default_rng(0).choice(200, 70, replace=False))
     for low, high in [(0, 70), (5, 37), (20, 21), (9, 9)]:
         found = [first_at_least(ordered, value, low, high) for value in range(-1, 202)]
@@ -110,7 +110,7 @@ def test_the_predictor_follows_a_parabola_and_keeps_its_product_exact():
         predictor.add(np.exp(-t), np.array([1, 4, 7]), solution(t), A[:, [1, 4, 7]] @ solution(t))
     members, y = np.array([0, 1, 4]), np.array([0, *solution(2.0)[:2]])
     problem = Problem(A, Squared(13 * A[:, 1]))
-    newton = Restricted(problem, A[:, members] @ y, make_solver("irpn_ws"))
+    newton = RestrictedNewton(problem, A[:, members] @ y, make_solver("irpn_ws"))
     predictor.step(np.exp(-3), newton, subset_of(problem.operator, members), L1(1e-3).table, y)
     assert_allclose(y, [0, 13, 0])
     assert_allclose(newton.samples.z, A[:, members] @ y, atol=1e-12)
@@ -119,7 +119,9 @@ def test_the_predictor_follows_a_parabola_and_keeps_its_product_exact():
 def test_screening_never_hides_a_violator(threads):
     (A, _), rng = text_like(1), np.random.default_rng(0)
     slope, weight = rng.uniform(-1, 1, 300) / 300, 3e-3
-    screen = Screen(Matrix(sparse.csr_array(A)), L1(weight).table, 1 / 300, slope, Team(threads))
+    screen = Screen(
+        Matrix(sparse.csr_array(A)), L1(weight).table, 1 / 300, slope, ThreadTeam(threads)
+    )
     assert screen.candidates.columns.size < 1000
     assert np.abs(np.delete(A, screen.candidates.columns, axis=1)).sum(axis=0).max() <= 300 * weight
     for noise in (1, 0.1, 0.01, 0.001):
@@ -175,7 +177,7 @@ def test_the_active_set_method_solves_a_singular_model_as_a_conic_solver_does(se
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
-def test_near_the_rank_on_nearly_dependent_columns_it_takes_few_steps(loss, storage):
+def test_nearly_dependent_columns_with_a_support_near_the_rank_take_few_steps(loss, storage):
     data = load_data("wdbc", head=80, columns=10, rescale=True, polynomial=4)
     A, b = data.matrix, data.labels
     result = solve(Problem(storage(A), LOSSES[loss](b), L1(2e-5)), "irpn_ws", tol=1e-10)
@@ -220,7 +222,7 @@ def test_the_compiled_loop_pauses_so_that_a_limit_can_end_the_run():
 
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("hessian", ["stored", "free"])
-def test_with_an_intercept_the_columns_means_cost_few_steps(storage, hessian):
+def test_large_column_means_add_few_steps_when_there_is_an_intercept(storage, hessian):
     A, b = random_data(m=600, n=40, density=1)
     shifted = np.column_stack([A + 30, np.full(600, 2.0)])  # the last is all mean
     solver = make_solver("irpn_ws", hessian=hessian)

@@ -35,7 +35,7 @@ def parts(kind):
     ("l1", "intercept", "storage"),
     [(0, False, np.array), (0, True, sparse.csr_array), (0.004, True, np.array)],
 )
-def test_it_agrees_with_a_conic_solver(kind, loss, l1, intercept, storage):
+def test_group_penalties_agree_with_a_conic_solver(kind, loss, l1, intercept, storage):
     penalty, groups, tasks = parts(kind)
     b, x, c = B[:, :tasks], cp.Variable((N, tasks)), cp.Variable((1, tasks))
     z = A @ x + intercept * np.ones((M, 1)) @ c
@@ -55,7 +55,7 @@ def test_it_agrees_with_a_conic_solver(kind, loss, l1, intercept, storage):
 @pytest.mark.parametrize(
     ("kind", "weight"), [("even", "group"), ("listed", "group"), ("rows", "rows"), ("even", "l1")]
 )
-def test_along_a_path(kind, weight):
+def test_a_path_of_group_penalties_agrees_with_sparsa(kind, weight):
     penalty, _, tasks = parts(kind)
     loss = pb.Squared(B[:, :tasks], weights=1 + np.arange(M) % 2)
     problem = pb.Problem(A, loss, pb.Sum(pb.L1(0.002), penalty), intercept=True)
@@ -65,7 +65,7 @@ def test_along_a_path(kind, weight):
     assert_allclose(ours.solutions.toarray(), theirs.solutions.toarray(), atol=1e-5)
 
 
-def test_it_stops_on_the_gap_and_stalls_at_rounding_error():
+def test_a_group_run_stops_on_the_gap_and_stalls_at_rounding_error():
     problem = pb.Problem(A, pb.Logistic(B[:, 0]), pb.Group(W, 5), intercept=True)
     assert pb.solve(problem, "irpn_ws", stop="duality_gap").status == "converged"
     result = pb.solve(problem, "irpn_ws", tol=1e-30)
@@ -83,6 +83,6 @@ def test_it_stops_on_the_gap_and_stalls_at_rounding_error():
         (pb.Group(W, [[0, 1, 3]]), 3),
     ],
 )
-def test_other_groups_are_refused(penalty, tasks):
+def test_unsupported_groups_are_rejected(penalty, tasks):
     with pytest.raises(pb.InputError, match="or disjoint l2 groups or rows"):
         pb.solve(pb.Problem(A, pb.Squared(B[:, :tasks]), penalty), "irpn_ws")
