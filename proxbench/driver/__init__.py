@@ -56,7 +56,7 @@ def solve(
     disturb is taken again, a few times at most. `clock="cpu"` counts only the time on a core.
     """
     distance = bool(distance)
-    return _carried_out(_settings_from(locals()), problem, solver, x0, progress)
+    return _run_and_warn(_settings_from(locals()), problem, solver, x0, progress)
 
 
 def solve_path(
@@ -92,7 +92,7 @@ def solve_path(
         path = geometric_path(problem, weight, spacing)
     else:
         path = WeightPath(problem, weight, checked_lambdas(lambdas))
-    return cast(PathResult, _carried_out(settings, path, solver, x0, progress))
+    return cast(PathResult, _run_and_warn(settings, path, solver, x0, progress))
 
 
 def _settings_from(arguments: dict[str, Any]) -> RunSettings:
@@ -111,7 +111,7 @@ def _settings_from(arguments: dict[str, Any]) -> RunSettings:
     return settings
 
 
-def _carried_out(
+def _run_and_warn(
     settings: RunSettings,
     target: Problem | WeightPath,
     solver: Solver | str,

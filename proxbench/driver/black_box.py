@@ -30,7 +30,7 @@ from proxbench.problem.path import WeightPath
 from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
 from proxbench.solvers.parts.program import Program
 
-MOST_CALLS = 5
+MAX_CALLS = 5
 ENOUGH_SECONDS = 0.1
 """To compare a box's own options, each choice gets `MOST_CALLS` calls, or this much time."""
 
@@ -43,17 +43,21 @@ ITERATIONS_TRIED = 20
 def run_black_box(run: Run, tolerances: Sequence[float]) -> Outcomes:
     """Return the outcome to report at each tolerance."""
     own = run.new_pass()
-    box = cast(BlackBox, own.solver)
-    if isinstance(own.target, WeightPath) and not box.has_routine_for(own.target):
+    black_box = cast(BlackBox, own.solver)
+    if isinstance(own.target, WeightPath) and not black_box.has_routine_for(own.target):
         return {tol: _weight_by_weight(run, tol) for tol in tolerances}
     test = AnswerTest(run)
-    start, choices = test.of_x(run.start), box.settings_to_try(own.problem(-1))
-    chosen = {tol: _quickest(run, choices, tol) if start.error > tol else {} for tol in tolerances}
+    start, choices = test.of_x(run.start), black_box.settings_to_try(own.problem(-1))
+    chosen = {
+        tol: _fastest_options(run, choices, tol) if start.error > tol else {} for tol in tolerances
+    }
     outcomes: Outcomes = {}
     for tol, options in chosen.items():
         if tol not in outcomes:
             alike = [each for each in chosen if chosen[each] == options]
-            for each, outcome in _Runs(_with_options(run, options), test, start).at(alike).items():
+            for each, outcome in (
+                _BlackBoxRuns(_with_options(run, options), test, start).at(alike).items()
+            ):
                 outcomes[each] = _with_details(outcome, own_settings=options)
     return outcomes
 
@@ -80,20 +84,20 @@ def _with_details(outcome: Outcome, **details: Any) -> Outcome:
     return replace(outcome, details={**outcome.details, **details})
 
 
-def _quickest(run: Run, choices: list[dict[str, Any]], tol: float) -> dict[str, Any]:
+def _fastest_options(run: Run, choices: list[dict[str, Any]], tol: float) -> dict[str, Any]:
     """Return the quickest choice of options, timing each at the same parameter, off the clock."""
     if len(choices) == 1:
         return choices[0]
-    box = cast(BlackBox, run.solver)
-    own_tol = box.own_tol or max(tol, TIGHTEST_TRIED)
-    parameter = ITERATIONS_TRIED if takes_iterations(box) else own_tol
+    black_box = cast(BlackBox, run.solver)
+    own_tol = black_box.own_tol or max(tol, TIGHTEST_TRIED)
+    parameter = ITERATIONS_TRIED if takes_iterations(black_box) else own_tol
 
     def least_seconds(options: dict[str, Any]) -> float:
         times: list[float] = []
         with Caller(_with_options(run, options), [tol]) as call:
-            if not (isinstance(box, Program) or call(_cheapest(box))):
+            if not (isinstance(black_box, Program) or call(_warm_up_parameter(black_box))):
                 return inf
-            while len(times) < MOST_CALLS and sum(times) < ENOUGH_SECONDS:
+            while len(times) < MAX_CALLS and sum(times) < ENOUGH_SECONDS:
                 reply = call(parameter)
                 timed = reply[tol].timing if isinstance(reply, dict) else reply
                 times.append(timed.reading.seconds if timed else inf)
@@ -102,22 +106,22 @@ def _quickest(run: Run, choices: list[dict[str, Any]], tol: float) -> dict[str, 
     return min(choices, key=least_seconds)
 
 
-def _cheapest(box: BlackBox) -> float:
+def _warm_up_parameter(black_box: BlackBox) -> float:
     """Return the parameter for a Python box's first call, whose time is of no use."""
-    return 1 if takes_iterations(box) else 1.0
+    return 1 if takes_iterations(black_box) else 1.0
 
 
 class _ShowsIterates(Exception):
     """Ends the tolerance search, with the parameter and the outcomes of a call that showed them."""
 
 
-class _Runs:
+class _BlackBoxRuns:
     """The runs of a black box, with fixed options, to several tolerances. They share its calls."""
 
     def __init__(self, run: Run, test: AnswerTest, start: Iterate) -> None:
         self._run, self._test, self._start = run, test, start
-        self._box, self._limits = cast(BlackBox, run.solver), run.settings.limits
-        by_iterations = takes_iterations(self._box)
+        self._black_box, self._limits = cast(BlackBox, run.solver), run.settings.limits
+        by_iterations = takes_iterations(self._black_box)
         self._grid = IterationGrid(self._limits.iterations) if by_iterations else ToleranceGrid()
         self._first_call: tuple[float, Reply] | None = None
         self._call_count = 0
@@ -127,17 +131,17 @@ class _Runs:
         with Caller(self._run, tolerances) as self._caller:
             outcomes = self._outcomes(tolerances)
             self._check_state()
-        if keeps_state(self._box) and self._caller.can_fork:
+        if keeps_state(self._black_box) and self._caller.can_fork:
             with Caller(self._run, tolerances, isolates=True) as self._caller:
                 outcomes = self._outcomes(tolerances)
         return outcomes
 
     def _outcomes(self, tolerances: list[float]) -> Outcomes:
         search = ToleranceSearch(self._answer_to, self._grid)
-        needs_warm_up = self._box.own_tol and not isinstance(self._box, Program)
+        needs_warm_up = self._black_box.own_tol and not isinstance(self._black_box, Program)
         try:
             if needs_warm_up and self._start.error > min(tolerances):
-                self._answer_to(_cheapest(self._box))
+                self._answer_to(_warm_up_parameter(self._black_box))
             return {tol: self._by_answers(search, tol) for tol in sorted(tolerances)[::-1]}
         except _ShowsIterates as shown:
             parameter, outcomes = shown.args
@@ -151,14 +155,14 @@ class _Runs:
 
     def _check_state(self) -> None:
         """Repeat a user's first call, to see whether it has gained from the calls since."""
-        if is_built_in(self._box) or not self._first_call:
+        if is_built_in(self._black_box) or not self._first_call:
             return
         parameter, reply = self._first_call
         if not (first := self._work_of(reply)):
             return
         is_affordable = self._call_count > 1 or first.reading.seconds < RETIME_BELOW
         if is_affordable and (repeat := self._work_of(self._caller(parameter))):
-            shows_state(self._box, first, repeat)
+            shows_state(self._black_box, first, repeat)
 
     def _work_of(self, reply: Reply) -> Work | None:
         if not isinstance(reply, Returned):
@@ -185,7 +189,7 @@ class _Runs:
         iterate = self._test.of_answer(answer.x)
         if self._run.progress:
             self._run.progress(iterate.measured.residual)
-        if takes_iterations(self._box):
+        if takes_iterations(self._black_box):
             answer = answer._replace(counts={"inner": int(parameter), **answer.counts})
         return Call(parameter, iterate, reading, answer._replace(x=None))
 
@@ -193,14 +197,14 @@ class _Runs:
         if self._start.error <= tol:
             return replace(self._judged([], tol), timings=(0.0,))
         position, call = self._grid.lowest, None
-        if self._box.own_tol:
-            call = self._answer_to(self._box.own_tol)
+        if self._black_box.own_tol:
+            call = self._answer_to(self._black_box.own_tol)
         elif (found := search.loosest_passing(tol)) is not None:
             position, call = found, search.calls[found]
         timings = Timings[Outcome](self._run.settings.repeats)
         while call:
             outcome = self._judged(search.curve_to(call, position, tol), tol)
-            timings.add(self._with_complaint(outcome, search, call))
+            timings.add(self._with_library_warning(outcome, search, call))
             if timings.are_enough:
                 return reported_outcome(self._run, timings)
             call = self._answer_to(cast(float, call.parameter))
@@ -214,7 +218,7 @@ class _Runs:
         answer = Answer(None, limit, counts=best.answer.counts)
         last = Call(None, best.iterate, Reading.at_limit(limit), answer)
         outcome = self._judged(search.curve_to(last, inf, 0.0), tol)
-        return replace(self._with_complaint(outcome, search, last), timings=(limit,))
+        return replace(self._with_library_warning(outcome, search, last), timings=(limit,))
 
     def _judged(self, calls: list[Call], tol: float) -> Outcome:
         """Judge the answer of the last call. The earlier ones make the run's curve."""
@@ -227,13 +231,15 @@ class _Runs:
         outcome = judge.outcomes[tol]
         return _with_details(
             replace(outcome, unknown=set(COUNT_COLUMNS) - last.counts.keys(), warning=last.warning),
-            own_tol=calls[-1].parameter if calls and not takes_iterations(self._box) else None,
+            own_tol=calls[-1].parameter
+            if calls and not takes_iterations(self._black_box)
+            else None,
             timing_note=last.note,
             on_trust=tuple(last.counts),
         )
 
     @staticmethod
-    def _with_complaint(outcome: Outcome, search: ToleranceSearch, last: Call) -> Outcome:
+    def _with_library_warning(outcome: Outcome, search: ToleranceSearch, last: Call) -> Outcome:
         """Add the library's own account of why it stopped short, if the run did not converge."""
         said = (call.answer.complaint for call in (*search.calls.values(), last))
         if outcome.status != "converged" and (complaint := next(filter(None, said), None)):
@@ -253,13 +259,13 @@ class _Runs:
                 parameter, outcomes = other, reply
             return reply is not None
 
-        ample, lesser = self._parameters_to_show(list(outcomes))
+        generous, lesser = self._parameters_to_show(list(outcomes))
         was_too_slow = False
-        for larger in ample:
+        for larger in generous:
             if was_too_slow := not (larger == parameter or call_in_time(larger)):
                 # A program that the limit ends leaves no iterates, so the runs that it could have
                 # finished are saved by a call with a looser parameter.
-                any(map(call_in_time, lesser if larger == ample[0] else []))
+                any(map(call_in_time, lesser if larger == generous[0] else []))
                 break
             if all(outcome.status != "stalled" for outcome in outcomes.values()):
                 break
@@ -271,7 +277,7 @@ class _Runs:
                     each.add(outcomes[tol])
             if all(each.are_enough for each in timings.values()) or not call_in_time(parameter):
                 break
-        own_tol = None if takes_iterations(self._box) else parameter
+        own_tol = None if takes_iterations(self._black_box) else parameter
         reported = {}
         for tol, each in timings.items():
             outcome = _with_details(reported_outcome(self._run, each), own_tol=own_tol)
@@ -281,12 +287,12 @@ class _Runs:
 
     def _parameters_to_show(self, tolerances: list[float]) -> tuple[list[float], list[float]]:
         """Return the parameters to try in turn, and those to fall back on if the first is late."""
-        if self._box.own_tol:
-            return [self._box.own_tol], []
+        if self._black_box.own_tol:
+            return [self._black_box.own_tol], []
         if isinstance(self._grid, ToleranceGrid):
-            return self._grid.ample(min(tolerances)), sorted(tolerances)
-        if isinstance(self._box, Program):
-            return self._grid.ample(), []
+            return self._grid.generous_parameters(min(tolerances)), sorted(tolerances)
+        if isinstance(self._black_box, Program):
+            return self._grid.generous_parameters(), []
         return [self._grid.highest], []  # the judge ends a Python box's call, so none is too long
 
     def _ended_by_the_limit(self, outcome: Outcome) -> Outcome:

@@ -129,8 +129,8 @@ SetUp = tuple[BlackBox, Problem, Callable[[float], Any]]
 
 def _set_up(run: Run) -> SetUp:
     own = run.new_pass()
-    box, problem = cast(BlackBox, own.solver), own.problem(-1)
-    return box, problem, box.set_up(problem, run.start.copy())
+    black_box, problem = cast(BlackBox, own.solver), own.problem(-1)
+    return black_box, problem, black_box.set_up(problem, run.start.copy())
 
 
 def _call_checked(run: Run, *arguments: Any) -> Reply:
@@ -148,7 +148,7 @@ def _call_python(
     is_first_call: bool,
 ) -> Reply:
     """Call a Python black box. `allow` sets how many more seconds its process may live."""
-    (box, problem, solve), limits = set_up(), run.settings.limits
+    (black_box, problem, solve), limits = set_up(), run.settings.limits
     clock = Clock(problem, run.original, run.settings.clock, is_first_call)
     margin = START_UP_SECONDS if is_first_call else REPLY_SECONDS
     observer: _Observer | None = None
@@ -164,7 +164,7 @@ def _call_python(
         if not observer.judge.wants_more:
             raise _RunIsOver
 
-    box._observer = None if run.is_path else observe
+    black_box._observer = None if run.is_path else observe
     allow(_wall_seconds(run, limits.seconds) + margin)
     try:
         with clock:
@@ -174,7 +174,7 @@ def _call_python(
             raise
     reading = clock.read()
     if not observer:
-        return Returned(Answer(x, reading.seconds, reached=box._reached), reading)
+        return Returned(Answer(x, reading.seconds, reached=black_box._reached), reading)
     has_ops = reading.ops > 0 and not reading.has_read_matrix
     return observer.outcomes(reading, ["evaluations", "ops"] if has_ops else ["evaluations"])
 

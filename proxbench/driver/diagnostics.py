@@ -37,11 +37,11 @@ from proxbench.solvers.inner import INNER_NEEDS, inner_method
 from proxbench.solvers.parts.newton import Model, backtrack
 
 NEWTON_STEPS = 4
-MOST_SWEEPS = 100
+MAX_SWEEPS = 100
 ENTRIES_PER_STEP = 5e6
 """Each step has enough inner iterations to read that many entries, and at least one."""
 
-SWEEP_OVER_ALONE = 4
+SWEEP_GAIN_FACTOR = 4
 """A sweep over a quadratic gains at most this many times what its coordinates would gain alone."""
 
 NARROW = 0.1
@@ -65,7 +65,7 @@ class ScaleWarning(UserWarning):
 
 def scale_warning(problem: Problem, point: Point, objective: float, tol: float) -> str | None:
     """What to tell the user of a run that converged at that point, if anything."""
-    share, reachable = explained_excess(tol), _most_that_sweeps_can_gain(problem, point)
+    share, reachable = explained_excess(tol), _max_sweep_gain(problem, point)
     if reachable <= min(share, STRICT_EXCESS) * abs(objective):
         return None
     sizes = _column_sizes(problem)
@@ -136,21 +136,23 @@ def _sweeps(problem: Problem) -> int:
     entries = 20 * problem.size  # about the work of a fast transform
     if isinstance(problem.operator, Matrix):
         entries = problem.operator.counted_columns.values.size
-    return int(np.clip(ENTRIES_PER_STEP / (entries + 1), 1, MOST_SWEEPS))
+    return int(np.clip(ENTRIES_PER_STEP / (entries + 1), 1, MAX_SWEEPS))
 
 
-def _most_that_sweeps_can_gain(problem: Problem, point: Point) -> float:
+def _max_sweep_gain(problem: Problem, point: Point) -> float:
     """What the Newton steps would gain if every sweep did as well as the first can."""
     if not _by_coordinates(problem):
         return inf
     A = cast(Matrix, problem.operator).counted_columns
     table = cast(Separable, problem.penalty).table
-    alone = _gains_alone(A, table, point.x, point.gradient, np.abs(point.curvature))
-    return SWEEP_OVER_ALONE * alone * _sweeps(problem) * NEWTON_STEPS
+    alone = _coordinate_gains(A, table, point.x, point.gradient, np.abs(point.curvature))
+    return SWEEP_GAIN_FACTOR * alone * _sweeps(problem) * NEWTON_STEPS
 
 
 @kernel
-def _gains_alone(A: Columns, table: TermTable, x: Vector, gradient: Vector, D: Vector) -> float:
+def _coordinate_gains(
+    A: Columns, table: TermTable, x: Vector, gradient: Vector, D: Vector
+) -> float:
     """The sum of what each coordinate would gain in the quadratic model, if it alone moved."""
     total = 0.0
     for j in range(x.size):
@@ -181,7 +183,7 @@ def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
 SATURATED = 1e-6
 """A sample is saturated once its slope is below this share of what it was at z = 0."""
 
-LEAST_GAIN = 1e-6
+MIN_GAIN = 1e-6
 
 
 def has_no_minimiser(problem: Problem, fit: Point) -> bool:
@@ -214,4 +216,4 @@ def has_no_minimiser(problem: Problem, fit: Point) -> bool:
         b_eq=np.zeros(len(pinned)),
         bounds=[(-reach(-d), reach(d)) for d in norm.free.T],
     )
-    return bool(best.success and -best.fun > LEAST_GAIN)
+    return bool(best.success and -best.fun > MIN_GAIN)

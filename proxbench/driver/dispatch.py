@@ -54,7 +54,7 @@ def run_solver(
     if not isinstance(solver, Solver):
         raise InputError(f"expected a Solver or the name of one, got {solver!r}")
     tolerances = [settings.tol, *other_tolerances]
-    with interruptible(), _conditions(settings, solver):
+    with interruptible(), _run_environment(settings, solver):
         run = _prepared(settings, target, solver, x0, progress)
         with matrix_unchanged(solver, run.problem(-1)):
             if isinstance(run.solver, BlackBox):
@@ -70,7 +70,7 @@ def run_solver(
 
 
 @contextmanager
-def _conditions(settings: RunSettings, solver: Solver) -> Iterator[None]:
+def _run_environment(settings: RunSettings, solver: Solver) -> Iterator[None]:
     """Limit the threads, and silence numpy's warnings, since an overflow shows in the status."""
     for library in SLOW_TO_IMPORT:
         import_module(library)
@@ -121,7 +121,7 @@ def _warning(run: Run, outcome: Outcome, tol: float) -> str | None:
 def _status_warning(run: Run, outcome: Outcome, tol: float) -> str | None:
     problem, solution = run.problem(-1), outcome.solutions[-1]
     if outcome.status == "stalled":
-        _refuse_nonconvex_penalty(run)
+        _reject_nonconvex_penalty(run)
     if outcome.status == "converged" and run.settings.stop == "residual":
         point = outcome.last_point or problem.at(solution.dense())
         return scale_warning(problem, point, solution.measured.objective, tol) or outcome.warning
@@ -130,7 +130,7 @@ def _status_warning(run: Run, outcome: Outcome, tol: float) -> str | None:
     return outcome.warning
 
 
-def _refuse_nonconvex_penalty(run: Run) -> None:
+def _reject_nonconvex_penalty(run: Run) -> None:
     """Some runs on such a penalty do meet the test, so it is refused only after one has not."""
     problem = run.problem(-1)
     if not is_wholly_built_in(problem.penalty) and is_nonconvex(problem.penalty, problem.size):

@@ -28,7 +28,7 @@ COMPILING = "compiling"
 COMPILED = "compiled"
 
 
-class _ChildsTraceback(Exception):
+class _ChildTraceback(Exception):
     pass
 
 
@@ -88,7 +88,7 @@ class Child:
             raise RuntimeError(f"the black box's process {how_it_ended(self.end())}") from None
         if isinstance(message, list):
             error, text = message
-            raise error from _ChildsTraceback(f"\n{text}")
+            raise error from _ChildTraceback(f"\n{text}")
         return message
 
     def end(self) -> int:

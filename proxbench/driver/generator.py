@@ -109,7 +109,7 @@ def _replay(run: Run, judged: Outcomes) -> Outcomes | None:
             number, seconds_at[stop] = stop, clock.seconds
             if clock.seconds > run.settings.limits.seconds:
                 return None
-            if stop in solutions and not _shows(event, solutions[stop].dense()):
+            if stop in solutions and not _has_iterate(event, solutions[stop].dense()):
                 return None
             for tol in (tol for tol, last in last_events.items() if last == stop):
                 now, then = clock.read(), judged[tol].timing.reading
@@ -121,7 +121,7 @@ def _replay(run: Run, judged: Outcomes) -> Outcomes | None:
     return replayed
 
 
-def _shows(event: Event | None, x: Vector) -> bool:
+def _has_iterate(event: Event | None, x: Vector) -> bool:
     return isinstance(event, Step | Trial) and np.array_equal(x_of(event), x, equal_nan=True)
 
 

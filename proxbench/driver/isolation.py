@@ -21,8 +21,8 @@ from proxbench.solvers import SOLVERS, Solver
 
 T = TypeVar("T")
 
-SLOWER = 3
-LEAST_EXTRA_SECONDS = 0.1
+SLOWDOWN_FACTOR = 3
+MIN_EXTRA_SECONDS = 0.1
 """A first pass has done more work than its repeat if it took `SLOWER` times as long, and at least
 this much longer. Smaller differences can come from the processor's caches or a busy machine."""
 
@@ -30,7 +30,7 @@ EXTRA_PER_ITERATION = 5e-5
 """The first pass may take this many seconds more for each iteration. Its stopping tests push the
 solver's data out of the processor's caches, and a replay has no such tests."""
 
-MORE_ACCURATE = 10
+ACCURACY_FACTOR = 10
 """A repeat whose error is this many times smaller must have started from an earlier answer."""
 
 KEEPS_STATE = (
@@ -152,14 +152,14 @@ class Work(NamedTuple):
 def shows_state(solver: Solver, first: Work, repeat: Work) -> bool:
     """Return whether the repeat did less work than the first pass, and remember it if so."""
     then, now = first.reading, repeat.reading
-    extra = LEAST_EXTRA_SECONDS + EXTRA_PER_ITERATION * first.iterations
-    longest = max(SLOWER * now.own_seconds, now.own_seconds + extra)
+    extra = MIN_EXTRA_SECONDS + EXTRA_PER_ITERATION * first.iterations
+    longest = max(SLOWDOWN_FACTOR * now.own_seconds, now.own_seconds + extra)
     was_slower = then.own_seconds > longest and not then.has_imported
     did_more = not (first.at_time_limit or repeat.at_time_limit) and (
         then.ops > now.ops
         or then.evaluations > now.evaluations
         or first.iterations > repeat.iterations
-        or first.error > MORE_ACCURATE * repeat.error
+        or first.error > ACCURACY_FACTOR * repeat.error
     )
     if found := (was_slower or did_more) and not is_built_in(solver):
         _keep_state.add(type(solver))

@@ -31,7 +31,7 @@ FREE_SHARE = 0.75
 FRESH_SECONDS = 0.25
 """A probe's finding is reused for this long, so that short runs do not pay for one each."""
 
-_findings: dict[int, tuple[float, bool]] = {}  # by threads: when, and whether it was crowded
+_probe_results: dict[int, tuple[float, bool]] = {}  # by threads: when, and whether it was crowded
 
 if sys.platform == "win32":
 
@@ -90,10 +90,10 @@ def is_crowded(threads: int) -> bool:
     running = kernel_figure("/proc/stat", b"procs_running")  # this thread among them
     if running and (running == 1 or running - 1 + threads <= usable_cores()):
         return False
-    when, crowded = _findings.get(threads, (-inf, False))
+    when, crowded = _probe_results.get(threads, (-inf, False))
     if perf_counter() - when > FRESH_SECONDS:
         crowded = _probe_is_delayed(threads) and _probe_is_delayed(threads)  # once may be chance
-        _findings[threads] = perf_counter(), crowded
+        _probe_results[threads] = perf_counter(), crowded
     return crowded
 
 

@@ -31,12 +31,12 @@ from proxbench.problem.arrays import sized
 from proxbench.problem.operators.columns import Columns, dot
 from proxbench.problem.proxes.terms import TermTable, term_of, term_residual
 
-LEAST_TOLERANCE = 1e-140
+MIN_TOLERANCE = 1e-140
 """Residuals are summed as squares here, which would underflow near a lower one."""
 
 
 def can_screen(problem: Problem, tol: float) -> bool:
-    return tol >= LEAST_TOLERANCE and problem.has(Trait.COLUMNS, Trait.SEPARABLE)
+    return tol >= MIN_TOLERANCE and problem.has(Trait.COLUMNS, Trait.SEPARABLE)
 
 
 class Screening:
@@ -58,7 +58,9 @@ class Screening:
         if x is not self._x:
             self._move_to(x)
         table = cast(Separable, problem.penalty).table
-        return sqrt(_square(self._A, table, x, self._slope, self._bounds, enough * enough))
+        return sqrt(
+            _squared_residual(self._A, table, x, self._slope, self._bounds, enough * enough)
+        )
 
     def _move_to(self, x: Vector) -> None:
         problem, old = self._problem, self._slope
@@ -81,7 +83,7 @@ def _fill_l1_norms(A: Columns, norms: Vector) -> None:
 
 
 @kernel
-def _square(
+def _squared_residual(
     A: Columns, table: TermTable, x: Vector, slope: Vector, bounds: Vector, enough: float
 ) -> float:
     """Sum the squared residual until it passes `enough`, and update the bounds on the way."""
@@ -98,13 +100,13 @@ def _square(
     return square
 
 
-CLEARLY = 2
+SAFETY_FACTOR = 2
 """A bound on the residual settings an iterate out only if it is this many times the tolerance."""
 
 GAP_SPACING = 0.04
 """The iterates whose duality gap is traced are this share of the run so far apart."""
 
-MOST_KEPT_ENTRIES = 2_000_000
+MAX_KEPT_ENTRIES = 2_000_000
 """The most non-zeros that a pass keeps in order to measure them later. They take 32 MB."""
 
 
@@ -192,7 +194,7 @@ class Measurer:
 
     def __init__(self, run: Run, may_defer: bool) -> None:
         self._run, self._may_defer = run, may_defer and run.settings.stop == "residual"
-        self._room, self._gap_rows = MOST_KEPT_ENTRIES, Thinning(GAP_SPACING)
+        self._room, self._gap_rows = MAX_KEPT_ENTRIES, Thinning(GAP_SPACING)
         self._screening: Screening | None = None
 
         # What has been computed from the last x alone.
@@ -214,7 +216,7 @@ class Measurer:
     def step(self, x: Vector, point: Point | None, least_residual: float, tol: float) -> Iterate:
         """Measure an outer iterate. `point` and `least_residual` are what the solver says of it."""
         residual = nan
-        if least_residual > CLEARLY * tol:
+        if least_residual > SAFETY_FACTOR * tol:
             residual = least_residual
         elif not (point or self._is_last):
             residual = self._screened(x, tol)
@@ -240,7 +242,7 @@ class Measurer:
         """Return r(x), or a lower bound that is clearly above `tol`; or nan with no screening."""
         if not self._screening:
             return nan
-        return self._screening.residual_up_to(CLEARLY * tol, self._test.problem, x)
+        return self._screening.residual_up_to(SAFETY_FACTOR * tol, self._test.problem, x)
 
     def _by_residual(self, x: Vector, residual: float, tol: float) -> Iterate | None:
         """Return a deferred iterate, if the residual or its bound alone decides the status.
@@ -249,7 +251,7 @@ class Measurer:
         """
         if not (self._may_defer and self._room > 0):
             return None
-        if CLEARLY * tol < residual < inf:
+        if SAFETY_FACTOR * tol < residual < inf:
             iterate = Iterate(self._index, Measured(), inf, is_ruled_out=True)
         elif residual <= tol and not self._is_last and self._test.problem.penalty.value(x) < inf:
             iterate = Iterate(self._index, Measured(residual=residual), residual, is_certified=True)

@@ -26,11 +26,11 @@ ENDS_A_PATH: tuple[Status, ...] = ("time_limit", "ops_limit", "diverged")
 COUNT_COLUMNS = ("outer", "inner", "ops", "evaluations")
 TRACE_COLUMNS = ("seconds", *COUNT_COLUMNS, "objective", "residual", "trial", "duality_gap")
 
-MOST_DATA_HELD = 3
+MAX_DATA_SETS_HELD = 3
 """An unread trace keeps its problem's data in memory. Those on all but this many data sets are
 measured at once, so that a list of results on ever new data does not fill memory."""
 
-CHANGED = (
+DATA_CHANGED = (
     "the problem's data have been changed in place since it was solved, so the rest of its trace "
     "and its duality gap can no longer be measured. Read them before such a change"
 )
@@ -281,7 +281,7 @@ def _complete(run: Run, outcome: Outcome, iterates: list[Iterate]) -> None:
         if np.allclose(now, then[:2], rtol=1e-6, atol=rounding, equal_nan=True):
             complete(run, iterates)
         else:
-            warnings.warn(CHANGED, RuntimeWarning, stacklevel=2)
+            warnings.warn(DATA_CHANGED, RuntimeWarning, stacklevel=2)
 
 
 class _Lazy:
@@ -293,7 +293,7 @@ class _Lazy:
     def __init__(self, compute: Callable[[Run, Outcome], Any], run: Run, outcome: Outcome) -> None:
         self._compute: Callable[[], Any] | None = lambda: compute(run, outcome)
         self.unread[self] = id(run.original.operator)
-        held = list(dict.fromkeys(reversed(list(self.unread.values()))))[:MOST_DATA_HELD]
+        held = list(dict.fromkeys(reversed(list(self.unread.values()))))[:MAX_DATA_SETS_HELD]
         for other in [other for other, data in self.unread.items() if data not in held]:
             other.value()
 

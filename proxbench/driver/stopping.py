@@ -18,7 +18,7 @@ from proxbench.problem.problem import gap_if_any, gap_of
 NEARLY_SOLVED = 1e-6
 """Once the error has fallen to this share of its first value, rounding may be what stops it."""
 
-FEWEST_IDLE_STEPS = 5
+MIN_IDLE_STEPS = 5
 PATIENCE = 500
 """A run has stalled only after more than `FEWEST_IDLE_STEPS` steps without progress, which must
 also span more than this many inner and outer iterations."""
@@ -129,7 +129,7 @@ class StallTest:
             self._improved_at, self._idle_steps = iterations, 0
         idle = iterations - self._improved_at
         patience = max(PATIENCE, self._improved_at // 2)
-        is_idle = self._idle_steps > FEWEST_IDLE_STEPS and idle > patience
+        is_idle = self._idle_steps > MIN_IDLE_STEPS and idle > patience
         is_long_idle = self._idle_steps > FAR_IDLE_STEPS or idle > FAR_PATIENCE
         is_near = self._error <= NEARLY_SOLVED * self._first_error
         self.has_stalled = is_idle and (is_near or is_long_idle)

@@ -16,7 +16,7 @@ from proxbench.solvers.parts.black_box import LOOSEST, TIGHTEST, Answer
 PER_DECADE = 8
 """The number of tolerances in the grid for each power of ten."""
 
-SHORT_OF_THE_AIM = 0.7
+JUMP_FRACTION = 0.7
 """A jump goes this share of the way, since a call that falls short is cheap and joins the curve."""
 
 STEEP = 1.3
@@ -25,7 +25,7 @@ STEEP = 1.3
 NEAR_MISS = 1.07
 """A call nearly meets the test if its error is at most this many times the run's tolerance."""
 
-FEWEST_POINTS = 4
+MIN_CURVE_POINTS = 4
 """A curve should have this many points, with its start and its end."""
 
 
@@ -36,7 +36,7 @@ class Descent(NamedTuple):
     """The distance in the grid between the last two calls."""
     fallen: float
     """How far the error fell between those calls."""
-    to_go: float
+    remaining: float
 
 
 class ToleranceGrid:
@@ -62,11 +62,11 @@ class ToleranceGrid:
 
     def jump(self, progress: Descent) -> int:
         """The error is taken to fall as the tolerance does. While it lags, the jumps double."""
-        aimed = ceil(SHORT_OF_THE_AIM * PER_DECADE * min(progress.to_go, -TIGHTEST / 2))
+        estimated = ceil(JUMP_FRACTION * PER_DECADE * min(progress.remaining, -TIGHTEST / 2))
         lags = PER_DECADE * progress.fallen < 0.3 * progress.positions
-        return max(aimed, 2 * progress.positions * lags, 1)
+        return max(estimated, 2 * progress.positions * lags, 1)
 
-    def ample(self, tol: float) -> list[float]:
+    def generous_parameters(self, tol: float) -> list[float]:
         """Return ever lower tolerances that should take a box's iterates past `tol`."""
         parameters = [tol / 100]
         while parameters[-1] > self.parameter(self.highest):
@@ -96,9 +96,9 @@ class IterationGrid:
         most = 4 * max(progress.positions, 1)
         if not progress.fallen > 0:
             return most
-        return max(1, ceil(min(most, progress.positions * progress.to_go / progress.fallen)))
+        return max(1, ceil(min(most, progress.positions * progress.remaining / progress.fallen)))
 
-    def ample(self) -> list[float]:
+    def generous_parameters(self) -> list[float]:
         """Return ever larger numbers of iterations, for a program that shows its iterates."""
         powers = [10**power for power in range(2, 16) if 10**power < self.highest]
         return [*powers, self.highest]
@@ -148,8 +148,8 @@ def _beyond_a_near_miss(grid: Grid, failing: list[Tried], tol: float) -> int | N
 
 def _jump(grid: Grid, failing: list[Tried], tol: float) -> int:
     last, before = failing[-1], failing[max(len(failing) - 2, 0)]
-    to_go = last.decades - log10(tol)
-    jump = grid.jump(Descent(last.reach - before.reach, before.decades - last.decades, to_go))
+    remaining = last.decades - log10(tol)
+    jump = grid.jump(Descent(last.reach - before.reach, before.decades - last.decades, remaining))
     # A call on a stair finds where that stair ends, so it is better to land early than late.
     return max(jump - (last.reach - last.position), 1)
 
@@ -164,10 +164,10 @@ def _between(
     if low.reach > low.position:
         return low.reach + 1
     width, fall = high.position - low.reach, low.decades - high.decades
-    has_stairs = len({each.error for each in tried}) < len(tried)
+    has_plateaus = len({each.error for each in tried}) < len(tried)
     is_steep = isinstance(grid, ToleranceGrid) and PER_DECADE * fall > STEEP * width
     is_one_sided = len(tried) > 3 and len({each.error <= tol for each in tried[-3:]}) == 1
-    if has_stairs or is_steep or is_one_sided or not 0 < fall < inf:
+    if has_plateaus or is_steep or is_one_sided or not 0 < fall < inf:
         return low.reach + width // 2
     return low.reach + ceil(width * (low.decades - log10(tol)) / fall)
 
@@ -202,7 +202,7 @@ class ToleranceSearch:
         lowest = self._grid.lowest
         for looser in dict.fromkeys(lowest + (found - lowest) * k // 4 for k in range(4)):
             points = 1 + len(self.curve_to(self.calls[found], found, tol))
-            if points < FEWEST_POINTS and looser not in (*self._too_slow, *self.calls):
+            if points < MIN_CURVE_POINTS and looser not in (*self._too_slow, *self.calls):
                 self._try(looser)
         return found
 

@@ -43,10 +43,12 @@ class Saga(pb.BlackBox):
 """
 
 
-def box(solve):
+def black_box(solve):
     """A black box that calls `solve(problem, x, tol)`."""
     return type(
-        "Box", (pb.BlackBox,), {"solve": lambda _, *given: solve(*given), "__module__": __name__}
+        "MyBlackBox",
+        (pb.BlackBox,),
+        {"solve": lambda _, *given: solve(*given), "__module__": __name__},
     )()
 
 
@@ -73,9 +75,11 @@ def test_saga_is_a_column_and_a_curve_and_its_tolerance_search_serves_every_tole
 
 @pytest.mark.parametrize("can_fork", [True, False])
 @pytest.mark.parametrize("unit", [1e-3, 1, 1e4])
-def test_it_gets_the_loosest_own_tolerance_that_meets_ours(monkeypatch, can_fork, unit):
+def test_a_black_box_gets_the_loosest_own_tolerance_that_passes_the_test(
+    monkeypatch, can_fork, unit
+):
     monkeypatch.setattr(forked, "CAN_FORK", can_fork)
-    solver = box(lambda problem, x, tol: descend(problem, x, tol / unit))
+    solver = black_box(lambda problem, x, tol: descend(problem, x, tol / unit))
     result = pb.solve(random_problem(), solver, tol=1e-7, distance=True)
     assert result.status == "converged"
     assert 0.7e-7 < true_residual(*random_data(), result.x, 0.02) <= 1e-7
@@ -83,13 +87,13 @@ def test_it_gets_the_loosest_own_tolerance_that_meets_ours(monkeypatch, can_fork
     assert result.trace["distance"][[0, -1]] == pytest.approx([np.linalg.norm(result.x), 0])
 
 
-def test_one_that_never_gets_there_is_not_called_converged():
-    result = pb.solve(random_problem(), box(lambda p, x, tol: descend(p, x, max(tol, 1e-3))))
+def test_a_black_box_that_never_meets_the_test_has_not_converged():
+    result = pb.solve(random_problem(), black_box(lambda p, x, tol: descend(p, x, max(tol, 1e-3))))
     assert (result.status, result.own_tol) == ("stalled", pytest.approx(1e-3))
-    assert pb.solve(random_problem(), box(lambda p, x, tol: x * np.nan)).status == "diverged"
+    assert pb.solve(random_problem(), black_box(lambda p, x, tol: x * np.nan)).status == "diverged"
 
 
-def test_the_time_limit_ends_one_that_blocks_and_its_children():
+def test_the_time_limit_ends_a_blocking_call_and_its_children():
     def solve(problem, x, tol):
         if tol < 1e-3:
             child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(999)"])
@@ -97,7 +101,7 @@ def test_the_time_limit_ends_one_that_blocks_and_its_children():
             sum(range(10**15))  # which no signal handler can interrupt
         return descend(problem, x, tol)
 
-    result = pb.solve(random_problem(), box(solve), max_seconds=0.5)
+    result = pb.solve(random_problem(), black_box(solve), max_seconds=0.5)
     assert (result.status, result.seconds) == ("time_limit", 0.5)
     assert 1e-4 < result.residual <= 1e-3  # the best of the calls that did end
     wait_until(lambda: all(has_ended(int(pid)) for pid in Path("pids").read_text().split()))
@@ -112,7 +116,7 @@ def test_compiling_is_off_the_clock_and_outside_the_limit(monkeypatch):
                 time.sleep(1.5)
         return descend(problem, x, tol)
 
-    result = pb.solve(random_problem(), box(solve), tol=1e-3, max_seconds=1)
+    result = pb.solve(random_problem(), black_box(solve), tol=1e-3, max_seconds=1)
     assert result.status == "converged"
 
 
@@ -126,9 +130,9 @@ def test_compiling_is_off_the_clock_and_outside_the_limit(monkeypatch):
         (lambda p, x, tol: sys.exit(3), RuntimeError, "SystemExit: 3"),
     ],
 )
-def test_faults_are_raised_with_their_cause(solve, kind, message):
+def test_errors_are_raised_with_their_cause(solve, kind, message):
     with pytest.raises(kind, match=message):
-        pb.solve(random_problem(), box(solve))
+        pb.solve(random_problem(), black_box(solve))
 
 
 def staircase(width, slope):
@@ -139,7 +143,7 @@ def staircase(width, slope):
         given.append(tol)
         return np.array([10 ** (slope * width * np.floor(np.log10(tol) / width + 1e-9)) / 2])
 
-    return problem, box(solve), given
+    return problem, black_box(solve), given
 
 
 @pytest.mark.filterwarnings("ignore::proxbench.ScaleWarning")
@@ -156,12 +160,12 @@ def test_the_tolerance_search_ends_beside_a_tolerance_that_fails(monkeypatch, wi
     assert len(result.trace["seconds"]) >= (4 if width <= 1 else 3)
 
 
-def test_a_jump_that_meets_the_time_limit_does_not_cost_it_the_run():
+def test_the_search_recovers_from_a_call_that_exceeds_the_time_limit():
     def solve(problem, x, tol):
         time.sleep(999 * (tol < 5e-4))
         return descend(problem, x, tol**3)
 
-    result = pb.solve(random_problem(), box(solve), tol=1e-8, max_seconds=0.5)
+    result = pb.solve(random_problem(), black_box(solve), tol=1e-8, max_seconds=0.5)
     assert (result.status, result.residual <= 1e-8) == ("converged", True)
 
 
@@ -176,7 +180,7 @@ class Counted(pb.BlackBox):
 
 
 @pytest.mark.parametrize("tol", [1e-2, 1e-5, 1e-9])
-def test_one_that_takes_iterations_gets_the_fewest_that_meet_the_test(tol):
+def test_an_iteration_driven_black_box_gets_the_fewest_iterations_that_pass(tol):
     def steps(problem, x):
         while True:
             yield pb.Step(x := Counted().solve(problem, x, 1))
@@ -187,7 +191,7 @@ def test_one_that_takes_iterations_gets_the_fewest_that_meet_the_test(tol):
     assert np.all(np.diff(result.trace["inner"]) > 0)
 
 
-def test_one_that_takes_iterations_meets_their_limit_or_stalls():
+def test_an_iteration_driven_black_box_reaches_the_limit_or_stalls():
     limited = pb.solve(random_problem(), Counted(), max_iterations=7)
     assert (limited.status, limited.inner) == ("iteration_limit", 7)
     stalled = pb.solve(random_problem(), Counted(most=9))
@@ -196,7 +200,7 @@ def test_one_that_takes_iterations_meets_their_limit_or_stalls():
         pb.solve(random_problem(), Counted(own_tol=1))
 
 
-def test_its_own_options_may_have_those_names():
+def test_a_black_box_may_have_options_named_driven_by_and_iterations():
     class Mine(pb.BlackBox):
         driven_by: str = "me"
         iterations: int = 3

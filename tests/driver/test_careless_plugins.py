@@ -179,7 +179,9 @@ def test_state_in_a_module_gets_a_warning_and_the_numbers_of_a_fresh_start(
 
 @everywhere
 @pytest.mark.parametrize("kind", KINDS)
-def test_writing_into_the_matrix_is_an_error_that_spares_the_other_runs(cli, kind, penalty, jobs):
+def test_writing_into_the_matrix_is_an_error_that_does_not_affect_other_runs(
+    cli, kind, penalty, jobs
+):
     found = run(cli, f"plugin: careless.py:{kind}", ["matrix"], penalty, jobs, status=1)
     (_, record), _ = open_experiment(Path("results/e")).outcomes
     assert "has changed the problem's matrix" in record.error

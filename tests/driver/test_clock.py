@@ -156,7 +156,7 @@ def test_a_real_childs_cpu_time_is_the_solvers():
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 @pytest.mark.parametrize("work", [lambda: spin(0.05), run_a_child], ids=["alone", "child"])
 def test_real_busy_processes_on_the_same_core_are_noticed(real_load, monkeypatch, work):
-    monkeypatch.setattr(machine, "_findings", {})
+    monkeypatch.setattr(machine, "_probe_results", {})
     machine.usable_cores()  # it is remembered, so it must not be first asked on one core
     with ExitStack() as stack:
         cores = os.sched_getaffinity(0)
@@ -168,7 +168,7 @@ def test_real_busy_processes_on_the_same_core_are_noticed(real_load, monkeypatch
         assert solve(random_problem(), doing(work)).disturbed
 
 
-def test_a_solvers_temporaries_are_not_faulted_in_again_under_dasks_setting():
+def test_temporary_arrays_cause_few_page_faults_under_dasks_malloc_setting():
     script = """
 import resource, numpy as np
 from proxbench.driver.machine import keep_freed_memory
@@ -197,12 +197,12 @@ def test_only_the_command_changes_the_allocator_of_its_process(cli, monkeypatch)
 
 
 @pytest.mark.parametrize(("running", "probes"), [(1, 0), (2, 0), (3, 1), (0, 1), (None, 1)])
-def test_the_probe_is_spared_only_when_a_core_is_known_free(
+def test_the_probe_is_skipped_only_when_a_core_is_known_to_be_free(
     real_load, monkeypatch, running, probes
 ):
     probed = []
     monkeypatch.setattr(machine, "usable_cores", lambda: 2)
-    monkeypatch.setattr(machine, "_findings", {})
+    monkeypatch.setattr(machine, "_probe_results", {})
     monkeypatch.setattr(machine, "kernel_figure", lambda *_: running)
     monkeypatch.setattr(machine, "_probe_is_delayed", probed.append)
     assert not machine.is_crowded(1)

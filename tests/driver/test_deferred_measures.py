@@ -14,7 +14,7 @@ from scipy import sparse
 
 import proxbench as pb
 from proxbench.driver.measuring import Screening
-from proxbench.driver.result import MOST_DATA_HELD
+from proxbench.driver.result import MAX_DATA_SETS_HELD
 from proxbench.problem.duality.gap import DualityGap
 from proxbench.solvers.parts.base import LeastResidual
 from tests.support import random_data, random_problem, solver_from
@@ -38,7 +38,7 @@ def seeded_problem(seed):
 @pytest.mark.parametrize(
     ("seed", "tol"), [*product(range(12), [1e-3, 1e-9]), (0, 1e-30), (4, 1e-30)]
 )
-def test_putting_off_changes_no_count_and_no_row(seed, tol, solve):
+def test_deferring_measures_changes_no_count_and_no_row(seed, tol, solve):
     solver = pb.make_solver("irpn_ws", first_size=3, hessian="stored", max_steps=4)
     options = {"tol": tol, "max_iterations": 150}
     later = solve(seeded_problem(seed), solver, **options)
@@ -53,7 +53,7 @@ def test_putting_off_changes_no_count_and_no_row(seed, tol, solve):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_what_irpn_ws_says_of_its_residual_is_a_lower_bound(seed):
+def test_the_residual_bound_of_irpn_ws_is_a_lower_bound(seed):
     problem, bound, told = seeded_problem(seed), 0.0, 0
     solver = pb.make_solver("irpn_ws", first_size=1, hessian="free").for_run(seed=0, tol=1e-9)
     for event in solver.steps(problem, np.zeros(problem.size)):
@@ -69,7 +69,7 @@ def test_what_irpn_ws_says_of_its_residual_is_a_lower_bound(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_screened_residual_is_the_whole_one(seed):
+def test_a_screened_residual_equals_the_full_residual(seed):
     problem = seeded_problem(seed)
     screening, solution = Screening(problem), pb.solve(problem, "irpn_ws").x
     for share in (0, 0.5, 0.6, 0.9, -0.2, 0.99, 0.999):  # so that some bounds hold and some do not
@@ -91,7 +91,7 @@ def test_a_false_bound_cannot_make_a_false_result():
 
 
 @pytest.mark.parametrize("solve", [pb.solve, pb.solve_path])
-def test_the_trace_has_no_gap_measured_for_it_until_it_is_read(monkeypatch, solve):
+def test_duality_gaps_are_not_computed_until_they_are_read(monkeypatch, solve):
     gaps, gap = [], DualityGap.__call__
     result = solve(seeded_problem(2), "irpn_ws")
     monkeypatch.setattr(DualityGap, "__call__", lambda *given: gaps.append(1) or gap(*given))
@@ -145,13 +145,13 @@ def test_unread_results_keep_only_a_few_data_sets_alive():
         matrices.append(weakref.ref((problem := random_problem(seed)).operator))
         results.append(pb.solve(problem, "irpn_ws"))
     gc.collect()
-    assert sum(matrix() is not None for matrix in matrices) == MOST_DATA_HELD
+    assert sum(matrix() is not None for matrix in matrices) == MAX_DATA_SETS_HELD
     assert results[0].duality_gap == random_problem(0).duality_gap(results[0].x)
 
 
-def test_with_no_room_to_keep_iterates_they_are_measured_at_once(monkeypatch):
+def test_iterates_are_measured_at_once_when_none_can_be_stored(monkeypatch):
     expected = pb.solve(seeded_problem(0), "irpn_ws").trace
-    monkeypatch.setattr("proxbench.driver.measuring.MOST_KEPT_ENTRIES", 0)
+    monkeypatch.setattr("proxbench.driver.measuring.MAX_KEPT_ENTRIES", 0)
     trace = pb.solve(seeded_problem(0), "irpn_ws").trace
     for name in ("objective", "residual", "duality_gap"):
         assert_array_equal(trace[name], expected[name])

@@ -113,7 +113,7 @@ def test_a_solver_cannot_claim_convergence():
     ("steps", "status"),
     [(lambda _, x: [], "stalled"), (lambda _, x: [Step(x * np.nan)], "diverged")],
 )
-def test_other_endings(steps, status):
+def test_no_steps_is_a_stall_and_nan_is_divergence(steps, status):
     assert solve(random_problem(), solver_from(steps)).status == status
 
 
@@ -134,7 +134,7 @@ def test_each_run_pays_for_its_lipschitz_constant():
     assert first.ops == second.ops > 2 * first.inner
 
 
-def test_threads_are_limited_and_a_fault_leaves_the_process_as_it_was():
+def test_threads_are_limited_and_an_error_leaves_the_process_as_it_was():
     def steps(problem, x):
         raise RuntimeError({pool["num_threads"] for pool in threadpool_info()})
         yield

@@ -30,7 +30,7 @@ def printed_by(code):
 
 
 @pytest.mark.slow
-def test_it_gets_the_runs_threads_and_afterwards_its_own():
+def test_a_parallel_kernel_is_limited_to_the_runs_threads_only_during_the_run():
     code = """
 class Mine(pb.Solver):
     def steps(self, problem, x):
@@ -46,14 +46,14 @@ for _ in ("compiled during the run", "and before it"):
 
 
 @pytest.mark.slow
-def test_a_black_box_may_call_one_that_the_process_has_called():
+def test_a_black_box_may_call_a_parallel_kernel_that_has_already_run():
     code = """
-class Box(pb.BlackBox):
+class MyBlackBox(pb.BlackBox):
     def solve(self, problem, x, tol):
         assert threads_used() == 1
         return problem.targets - 0.1
 
 threads_used()
-print(pb.solve(problem, Box()).status)
+print(pb.solve(problem, MyBlackBox()).status)
 """
     assert printed_by(code) == ["converged"]

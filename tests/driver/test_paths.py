@@ -40,7 +40,7 @@ def test_every_solver_certifies_every_point(solver):
 
 
 @pytest.mark.parametrize("hessian", ["auto", "stored", "free"])
-def test_the_lasso_path_is_scikit_learns(hessian):
+def test_the_lasso_path_agrees_with_scikit_learn(hessian):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(60, 150)) + rng.normal(size=(60, 1))
     y = X[:, :8] @ rng.normal(size=8) + rng.normal(size=60)
@@ -52,7 +52,7 @@ def test_the_lasso_path_is_scikit_learns(hessian):
 
 
 @pytest.mark.parametrize("seed", range(9))
-def test_what_irpn_ws_carries_changes_no_solution(seed):
+def test_the_state_that_irpn_ws_keeps_along_a_path_changes_no_solution(seed):
     rng, (X, signs) = np.random.default_rng(seed), random_data(seed, m=400, n=90, density=0.3)
     loss = [pb.Logistic(signs), pb.Squared(signs), pb.Poisson(signs + 1)][seed % 3]
     factors = rng.choice([0, 0.5, 1, 2], 90, p=[0.05, 0.3, 0.35, 0.3]) if seed % 2 else None
@@ -65,7 +65,7 @@ def test_what_irpn_ws_carries_changes_no_solution(seed):
         assert_allclose(x, pb.solve(alone, "irpn", tol=1e-11).x, atol=1e-6)
 
 
-def test_irpn_ws_gains_from_what_it_carries():
+def test_the_state_that_irpn_ws_keeps_along_a_path_saves_work():
     class Forgetful(type(pb.make_solver("irpn_ws"))):
         def for_path(self, path):
             return self
@@ -120,7 +120,7 @@ def test_counts_are_totals_and_a_limit_on_them_ends_the_path():
     assert 1 < len(cut.lambdas) == cut.solutions.shape[0] < 6
 
 
-def test_one_weight_that_falls_short_is_the_status_of_the_path():
+def test_an_unconverged_weight_sets_the_status_of_the_path():
     path = pb.solve_path(LASSO, "fista", count=4, max_iterations=3)
     assert (path.status, len(path.lambdas)) == ("iteration_limit", 4)
 
@@ -151,7 +151,7 @@ def test_a_black_box_is_given_each_weight_and_the_last_solution():
         (pb.Sum(pb.L1(1), pb.L2(100)), {}, "zero with no 'l1' weight"),
     ],
 )
-def test_a_path_that_cannot_be_is_refused(penalty, arguments, message):
+def test_an_invalid_path_is_rejected(penalty, arguments, message):
     with pytest.raises(pb.InputError, match=message):
         pb.solve_path(LASSO.with_penalty(penalty), **arguments)
 
@@ -183,7 +183,7 @@ def test_a_config_stores_the_path_as_one_run_and_plots_it(cli, tmp_path):
         ("{l1: {path: {count: 1}}}", "count"),
     ],
 )
-def test_a_config_is_told_what_is_wrong_with_its_path(cli, penalty, message):
+def test_an_invalid_path_in_a_config_is_explained(cli, penalty, message):
     config = write("e.yaml", f"data: wdbc\nsolvers: [irpn]\npenalty: {penalty}")
     assert message in cli("run", config, status=2).err
 

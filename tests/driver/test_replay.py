@@ -68,7 +68,7 @@ def test_the_trace_and_the_set_up_have_the_times_of_the_median_timing(monkeypatc
 
 
 @pytest.mark.parametrize("later", ["a shorter step", "more products", "an early end"])
-def test_a_repeat_that_ends_otherwise_is_judged_itself(monkeypatch, later):
+def test_a_repeat_that_ends_differently_is_judged_again(monkeypatch, later):
     pb.solve(random_problem(), "fista")
     now, passes = [0.0], count()
     monkeypatch.setattr("proxbench.driver.timing.perf_counter", lambda: now[0])

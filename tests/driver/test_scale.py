@@ -69,7 +69,7 @@ def test_the_residual_is_right_or_warns_and_the_gap_is_right(case, solver):
 
 @pytest.mark.parametrize("scale", 10.0 ** np.arange(-9, 7))
 @pytest.mark.parametrize("loss", [Logistic, Squared])
-def test_rescaling_a_real_set_never_misleads_in_silence(loss, scale):
+def test_rescaled_real_data_give_the_right_answer_or_a_warning(loss, scale):
     data = load_data("wdbc", standardize=True)
     optimum = solve(of_max(data.matrix, loss(data.labels), 0.02), "irpn_ws", tol=1e-12).objective
     problem = of_max(scale * data.matrix, loss(data.labels), 0.02)  # which has the same optimum
@@ -79,7 +79,7 @@ def test_rescaling_a_real_set_never_misleads_in_silence(loss, scale):
     assert (certified.status, certified.objective) == ("converged", pytest.approx(optimum))
 
 
-def test_other_penalties_and_a_nonconvex_loss_are_watched_too():
+def test_other_penalties_and_a_nonconvex_loss_also_get_scale_warnings():
     A, b = random_data()
     with pytest.warns(ScaleWarning, match="stop: duality_gap"):
         solve(of_max(1e-8 * A, Logistic(b), 0.05, lambda w: Sum(L1(w), Fused(w))), "sepqn")
@@ -128,7 +128,7 @@ def test_irpn_ws_needs_no_more_steps_on_tiny_columns():
 
 
 @pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
-def test_a_method_that_is_slow_on_a_column_of_years_is_told_of_centring(storage):
+def test_a_slow_run_on_a_column_of_years_gets_advice_on_centring(storage):
     years, loss = np.arange(2001.0, 2005.0)[:, None], pb.Squared([1, 3, 2, 5])
     problem = pb.Problem(storage(years), loss, pb.L1(0.1), intercept=True)
     with pytest.warns(pb.ScaleWarning, match="column 0 .* 2001 to 2004.* Centre the columns"):

@@ -108,12 +108,12 @@ def descent(problem, x):
         yield pb.Step(x)
 
 
-def observing(each=lambda box, x, k: box.observe(x), steps=10**9):
+def observing(each=lambda black_box, x, k: black_box.observe(x), steps=10**9):
     def solve(self, problem, x, tol):
         for k, (x, _) in zip(range(1, steps + 1), descent(problem, x), strict=False):  # noqa: B020
             each(self, x, k)
 
-    return type("Box", (pb.BlackBox,), {"solve": solve, "__module__": __name__})()
+    return type("MyBlackBox", (pb.BlackBox,), {"solve": solve, "__module__": __name__})()
 
 
 @pytest.mark.parametrize("can_fork", [True, False])
@@ -127,7 +127,9 @@ def observing(each=lambda box, x, k: box.observe(x), steps=10**9):
         {"stop": "mine", "measures": {"mine": lambda problem, x: 9 * problem.residual(x)}},
     ],
 )
-def test_it_is_judged_as_a_solver_that_yields_the_same_steps(monkeypatch, can_fork, rules):
+def test_an_observing_black_box_is_judged_like_a_generator_with_the_same_steps(
+    monkeypatch, can_fork, rules
+):
     monkeypatch.setattr(forked, "CAN_FORK", can_fork)
     ours, theirs = (
         pb.solve(random_problem(), solver, **rules)
@@ -148,7 +150,7 @@ def test_a_path_adds_up_the_counts_of_its_weights():
     assert theirs.trace["inner"][-1] == ours.inner
 
 
-def test_judging_is_off_its_clock_and_outside_its_limit(monkeypatch):
+def test_judging_is_off_the_clock_and_outside_the_time_limit(monkeypatch):
     monkeypatch.setattr("proxbench.driver.calls.REPLY_SECONDS", 0.0)
     measures = {"slow": lambda *_: time.sleep(0.3) or 0}
     result = pb.solve(
@@ -157,38 +159,40 @@ def test_judging_is_off_its_clock_and_outside_its_limit(monkeypatch):
     assert (result.status, result.inner) == ("iteration_limit", 4)
 
 
-def test_it_may_give_its_own_totals():
-    solver = observing(lambda box, x, k: k % 2 or box.observe(x, outer=k, inner=10 * k))
+def test_a_black_box_may_report_its_own_totals():
+    solver = observing(lambda black_box, x, k: k % 2 or black_box.observe(x, outer=k, inner=10 * k))
     result, plain = pb.solve(random_problem(), solver), pb.solve(random_problem(), observing())
     assert result.outer == plain.inner + plain.inner % 2
     assert (result.inner, result.on_trust) == (10 * result.outer, ("outer", "inner"))
 
 
 def test_the_end_of_a_call_survives_a_library_that_wraps_exceptions():
-    def wrapped(box, x, k):
+    def wrapped(black_box, x, k):
         try:
-            box.observe(x)
+            black_box.observe(x)
         except BaseException as error:
             raise SystemError("in a callback") from error
 
     assert pb.solve(random_problem(), observing(wrapped)).status == "converged"
 
 
-def test_one_that_stops_short_has_stalled_and_a_wrong_x_is_an_error():
+def test_a_black_box_that_stops_early_has_stalled_and_a_wrong_x_is_an_error():
     result = pb.solve(random_problem(), observing(steps=3))
     assert (result.status, result.inner) == ("stalled", 3)
     with pytest.raises(ValueError, match="but x has 25 entries"):
-        pb.solve(random_problem(), observing(lambda box, x, k: box.observe(x[1:])))
+        pb.solve(random_problem(), observing(lambda black_box, x, k: black_box.observe(x[1:])))
     with pytest.raises(TypeError, match="did you mean 'outer'"):
-        pb.solve(random_problem(), observing(lambda box, x, k: box.observe(x, outter=k)))
+        pb.solve(
+            random_problem(), observing(lambda black_box, x, k: black_box.observe(x, outter=k))
+        )
 
 
 def test_outside_a_run_observing_does_nothing():
-    class Box(pb.BlackBox):
+    class MyBlackBox(pb.BlackBox):
         def solve(self, problem, x, tol):
             return minimize(lambda x: x @ x, x, callback=self.observe).x
 
-    assert Box().solve(None, np.ones(2), 1) == pytest.approx([0, 0], abs=1e-6)
+    assert MyBlackBox().solve(None, np.ones(2), 1) == pytest.approx([0, 0], abs=1e-6)
 
 
 # Each step halves the distance to the solution, which is b. The residual is 2^-k after k steps.
@@ -233,31 +237,31 @@ def test_a_command_ends_at_the_first_column_that_meets_each_tolerance(cli):
     assert launches() == [1e-5]
 
 
-def test_it_gets_a_lower_tolerance_only_if_no_column_meets_the_test(cli):
+def test_a_command_gets_a_lower_tolerance_only_if_no_iterate_meets_the_test(cli):
     halving(cli, "half = k.size // 2; save(iterates=iterates[:, :half], times=times[:half])")
     assert columns(rows(cli), "status", "inner") == [["converged", "20"]]
     assert launches() == pytest.approx([1e-8, 1e-10, 1e-12], rel=1e-9, abs=0)
 
 
-def test_its_own_times_meet_the_limit_and_it_is_told_the_clock(cli):
+def test_the_limit_applies_to_a_commands_own_times_and_it_receives_the_clock_kind(cli):
     body = "assert given['clock_kind'][0] == 'cpu'; save(iterates=iterates, times=times)"
     assert "wall time" not in halving(cli, body, "limits: {seconds: 1}\nclock: cpu").out
     assert columns(rows(cli), "status", "inner", "cpu_seconds") == [["time_limit", "8", "1.0"]]
 
 
-def test_one_that_the_limit_ends_keeps_the_runs_that_it_can_finish(cli):
+def test_a_command_that_times_out_keeps_the_runs_that_it_can_finish(cli):
     body = "time.sleep(999 * (tol < 1e-5)); save(iterates=iterates, times=times / 1000)"
     halving(cli, body, "    start_up: 3\nlimits: {seconds: 0.1}\ntol: [1e-4, 1e-6]")
     assert columns(rows(cli), "status", "inner") == [["converged", "14"], ["time_limit", "14"]]
 
 
-def test_with_tasks_its_iterates_may_be_features_by_tasks_by_steps(cli):
+def test_multitask_iterates_may_be_features_by_tasks_by_steps(cli):
     body = "save(iterates=iterates.reshape(2, 2, -1), times=times)"
     halving(cli, body, b=[[1.0, 2], [0, 0]])
     assert rows(cli)[0]["status"] == "converged"
 
 
-def test_with_no_iterates_its_counts_are_single_numbers(cli):
+def test_a_command_with_no_iterates_reports_single_counts(cli):
     done = halving(cli, "save(outer=k.size, inner=5 * k.size, seconds=k.size)", "tol: 1e-3")
     assert columns(rows(cli), "outer", "inner", "ops", "order") == [["10", "50", "", ""]]
     assert "taken on trust" in done.out
@@ -270,7 +274,7 @@ def test_a_command_may_be_driven_by_iterations(cli, body):
     assert columns(rows(cli), "status", "inner") == [["converged", "10"]]
 
 
-def test_options_that_have_our_newer_names_are_still_its_own(cli):
+def test_a_commands_options_may_reuse_the_names_of_built_in_settings(cli):
     names = "driven_by", "iterations", "observe", "clock_kind"
     body = f"assert [given[name].item() for name in {names}] == [7] * 4; save()"
     halving(cli, body, "    own_tol: 1e-7\n" + "".join(f"    {name}: 7\n" for name in names))
@@ -292,7 +296,7 @@ def test_options_that_have_our_newer_names_are_still_its_own(cli):
         ("iterates=iterates * 1j, times=times", "must give x as real numbers"),
     ],
 )
-def test_a_fault_in_them_is_an_error_with_its_cause(cli, variables, cause):
+def test_invalid_iterates_are_an_error_that_names_the_cause(cli, variables, cause):
     assert cause in halving(cli, f"save({variables})", status=1).err
 
 
@@ -305,7 +309,7 @@ def test_a_fault_in_them_is_an_error_with_its_cause(cli, variables, cause):
         ("A=1, opts={'a': 1}, iterations=3, times=times, out='x', x0=0, tol=tol", None),
     ],
 )
-def test_a_near_name_gets_a_warning_and_a_workspace_is_ignored(cli, variables, warning):
+def test_a_misspelt_variable_gets_a_warning_and_unrelated_ones_are_ignored(cli, variables, warning):
     halving(cli, f"save({variables})", "    own_tol: 1e-7")
     (path,) = Path("results/e/runs").glob("*.json")
     record = json.loads(path.read_text())
@@ -329,4 +333,6 @@ def test_a_commands_iterate_after_the_time_limit_does_not_count(cli):
 )
 def test_observed_totals_that_fall_or_are_negative_are_an_error(totals, message):
     with pytest.raises(ValueError, match=message):
-        pb.solve(random_problem(), observing(lambda box, x, k: box.observe(x, **totals(k))))
+        pb.solve(
+            random_problem(), observing(lambda black_box, x, k: black_box.observe(x, **totals(k)))
+        )
