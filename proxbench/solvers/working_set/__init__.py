@@ -1,18 +1,30 @@
-"""The parts of `irpn_ws`, from the outside in.
+"""The implementation of the solver `irpn_ws`, a proximal Newton method on a working set.
 
-    sets         the outer iterations; `column_sets` and `groups/` choose their sets
-    whole        small problems and tall least squares, which need no sets
-    screen       bounds the gradient of every column, reading as few of them as is safe
-    choice       picks the next set of columns from those bounds
-    predictor    guesses the solution at a path's next weight
-    newton       the compiled loop of proximal Newton steps on a set, which `restricted` calls
-    terms        what that loop asks of the penalty; `penalty` has a separable one's formulas
-    models       decides how each quadratic model is minimised: by `sweeps`, or with a `stored`
-                 Hessian, which `gram` forms, `secant` keeps up and `active_set` factors
-    centring     takes an intercept out of those models
-    subset, samples, team    the passes over the set's columns, the samples and the whole matrix
-    dense, ordered, shuffle  linear algebra, and searches and shuffles of lists of columns
+The working set is a subset of the columns of A that is expected to contain the support of the
+solution. Each outer iteration chooses a set, solves the problem restricted to that set, and then
+checks the optimality conditions of the other columns. The modules are:
 
-Throughout, k is the size of the set, D the loss's curvature at each sample, and H = A'D A the
-Hessian on the set. lambda is the largest weight of the penalty, and r the residual on the set.
+    options          the solver's options
+    sets             the outer loop, and the choice of the next set of columns
+    column_sets      working sets of columns, for a separable penalty
+    group_sets       working sets of groups, for a group penalty
+    whole            small problems and tall least squares, which need no working set
+    screen           bounds on the gradient, which avoid reading most columns
+    predictor        extrapolation of the solution to the next weight of a path
+    newton           the compiled loop of proximal Newton steps on one set
+    subproblem       the quadratic model, and products with the set's columns
+    terms            the interface between the Newton loop and the penalty
+    penalty          formulas for a separable penalty
+    group_penalty    formulas for a group penalty
+    cost_model       the choice between coordinate descent and a stored Hessian
+    hessian          centring, forming and updating the stored Hessian
+    column_solvers   coordinate descent on the model
+    group_solvers    block coordinate descent on the model
+    active_set       an active-set method for ill-conditioned models
+    arrays           dense linear algebra, searching and shuffling
+
+Throughout, k is the size of the working set, and r is the residual of the problem restricted to it.
+The slope and the curvature are the first and second derivatives of the loss at each sample. D is
+the diagonal matrix of the curvatures, and H = A'D A is the Hessian on the set. lambda is the
+largest weight of the penalty. A sweep is one pass of coordinate descent over the set.
 """

@@ -1,12 +1,13 @@
-"""An active-set method for the model, which no conditioning of its Hessian slows.
+"""An active-set method for the quadratic model, which ill-conditioning does not slow down.
 
-The *active* coordinates are those where the penalty is smooth: off any bound, and off zero if it
-has a kink there. A Newton step in them goes as far as the first kink or bound, where that
-coordinate leaves. After a whole step, the coordinate that promises the most joins. The Cholesky
-factor follows each such pivot in O(s^2) work, for s active coordinates.
+A coordinate is *active* if the penalty is smooth at its value, which is then neither a bound nor a
+kink at zero. A Newton step in the active coordinates stops at the first kink or bound, and that
+coordinate becomes inactive. After a full step, the inactive coordinate with the largest predicted
+decrease becomes active. Each such pivot updates the Cholesky factor in O(s^2) operations, for s
+active coordinates.
 
-A coordinate whose column depends on the active ones gets a pivot of rounding's size. The next step
-then runs along the dependence until another coordinate leaves, as in the simplex method.
+If a new column depends linearly on the active ones, its diagonal entry in the factor is tiny. The
+next step then follows the null direction until another coordinate leaves, as in the simplex method.
 """
 
 from math import copysign, sqrt
@@ -29,30 +30,32 @@ from proxbench.solvers.working_set.penalty import residual
 from proxbench.solvers.working_set.subproblem import Indices
 
 JITTER = 1e-12
-"""The share of the diagonal that is added to keep a singular Hessian's factor real."""
+"""The fraction of its diagonal that is added to a Hessian to make it positive definite."""
 
 SHORTLIST = 24
-"""The whole gradient is brought up to date only once this many of the best have had their turn."""
+"""The number of inactive coordinates that are considered between updates of the full gradient."""
 
 MAX_WORK = 5e8
+"""The number of entries read after which the active-set method returns its current point."""
 MAX_ROUNDS = 200
-"""It hands back what it has after reading that many entries, or after that many shortlists."""
+"""The maximum number of updates of the full gradient in one call of the active-set method."""
 
 
 class _Active(NamedTuple):
-    """The first s entries of each are in use."""
+    """The state of the active-set method. With s active coordinates, the first s entries count."""
 
     coordinates: Indices
     signs: Vector
-    descents: Vector  # minus the model's derivatives
-    U: Vector  # the Cholesky factor of the Hessian on them
+    descents: Vector  # the negative gradient of the model
+    U: Vector  # the Cholesky factor of the Hessian on the active coordinates
 
 
 @kernel
 def pivot(H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, accuracy: float) -> float:
-    """Minimise the model in place, from y, where its smooth part has the gradient g.
+    """Minimise the quadratic model by the active-set method, starting from y.
 
-    Returns the entries of H or of its factor that were read.
+    g is the gradient of the model's smooth part at y, and both arrays are updated in place. Return
+    the number of entries of H or its Cholesky factor that were read.
     """
     k = y.size
     active = _Active(np.empty(k, np.int64), np.empty(k), np.empty(k), np.empty((k, k)))
@@ -98,7 +101,10 @@ def pivot(H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, accuracy
 
 @helper
 def _factor_active(H: Vector, mu: float, table: TermTable, y: Vector, active: _Active) -> int:
-    """List the active coordinates and factor their Hessian. Returns s, or -1 if that fails."""
+    """List the active coordinates, and compute the Cholesky factor of their Hessian.
+
+    Return their number, or -1 if the factorisation fails.
+    """
     coordinates, signs, _, U = active
     s = 0
     for c in range(y.size):
@@ -117,7 +123,7 @@ def _factor_active(H: Vector, mu: float, table: TermTable, y: Vector, active: _A
 
 @helper
 def _gain(table: TermTable, y: Vector, c: int, gradient: float, curvature: float) -> float:
-    """Twice what the model would fall by, at least, if coordinate c alone moved."""
+    """Return a lower bound on twice the model's decrease if only coordinate c is optimised."""
     move = coordinate_minimiser(term_of(table, c, y.size), y[c], gradient, curvature) - y[c]
     return float(curvature * move * move)
 
@@ -126,7 +132,7 @@ def _gain(table: TermTable, y: Vector, c: int, gradient: float, curvature: float
 def _fill_shortlist(
     H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, active: Indices, best: Indices
 ) -> int:
-    """Fill `best` with the inactive coordinates that would gain the most. Returns their number."""
+    """Fill `best` with the inactive coordinates of largest gain, and return their number."""
     gains = np.empty(y.size)
     for c in range(y.size):
         gains[c] = _gain(table, y, c, g[c], H[c, c] + mu)
@@ -147,6 +153,7 @@ def _fill_shortlist(
 def _activate(
     H: Vector, mu: float, table: TermTable, y: Vector, active: _Active, s: int, c: int, g: float
 ) -> None:
+    """Add coordinate c, whose gradient is g, to the s active ones, and extend the factor."""
     coordinates, signs, descents, U = active
     term, column = term_of(table, c, y.size), np.empty(s)
     for a in range(s):
@@ -162,7 +169,7 @@ def _activate(
 
 @helper
 def _descend(table: TermTable, y: Vector, active: _Active, s: int) -> int:
-    """Take Newton steps until one is whole. Returns how many coordinates are still active."""
+    """Take Newton steps until one reaches no kink or bound. Return the number still active."""
     coordinates, signs, descents, U = active
     while True:
         step = copy_of(descents[:s])
@@ -181,7 +188,7 @@ def _descend(table: TermTable, y: Vector, active: _Active, s: int) -> int:
             descents[a] *= 1.0 - alpha
         if blocker < 0:
             return s
-        y[coordinates[blocker]], s = blocked_at, s - 1  # exactly, whatever the rounding
+        y[coordinates[blocker]], s = blocked_at, s - 1  # set exactly, to avoid rounding error
         for a in range(blocker, s):
             coordinates[a], signs[a], descents[a] = (
                 coordinates[a + 1],
@@ -193,14 +200,14 @@ def _descend(table: TermTable, y: Vector, active: _Active, s: int) -> int:
 
 @reduction
 def _remove_column(U: Vector, s: int, gone: Any) -> None:
-    """Make U, of order s + 1, the factor without that coordinate, by Givens rotations."""
+    """Remove coordinate `gone` from the Cholesky factor U of order s + 1, by Givens rotations."""
     one, end = np.uint64(1), np.uint64(s)
     for a in range(gone + 1):
         row = U[a]
         for b in range(np.uint64(gone), end):
             row[b] = row[b + one]
     for a in range(gone, s):
-        upper, lower = U[a], U[a + 1]  # the lower has yet to move to the left
+        upper, lower = U[a], U[a + 1]  # the lower row has not been shifted left yet
         length = sqrt(upper[a] ** 2 + lower[a + 1] ** 2)
         cosine, sine = upper[a] / length, lower[a + 1] / length
         for b in range(np.uint64(a), end):

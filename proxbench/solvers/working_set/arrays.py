@@ -1,8 +1,6 @@
-"""Dense linear algebra on arrays that are stored row by row. Fortran sees their transposes.
+"""Array routines for compiled kernels: dense linear algebra, searching and shuffling.
 
-Searches in ordered lists of columns or rows.
-
-New orders for coordinate descent. A fixed one is slow on columns that all correlate alike.
+Matrices are stored row by row, so the Fortran routines of BLAS and LAPACK see their transposes.
 """
 
 from typing import Any
@@ -16,12 +14,15 @@ from proxbench.problem import Vector
 _dsyrk: Any = Routine("blas", "dsyrk", 10)
 _dpotrf: Any = Routine("lapack", "dpotrf", 5)
 
-UPPER, LOWER, TRANSPOSED = b"ULT"
+# The character codes of the BLAS and LAPACK flags.
+UPPER = ord("U")
+LOWER = ord("L")
+TRANSPOSED = ord("T")
 
 
 @helper
 def _fortran_int(value: int) -> Any:
-    """Fortran takes every argument by its address, a letter too."""
+    """Wrap an integer or a character code in an array, since Fortran takes arguments by address."""
     array = np.empty(1, np.int32)
     array[0] = value
     return array
@@ -29,7 +30,7 @@ def _fortran_int(value: int) -> Any:
 
 @helper
 def add_outer_products(block: Vector, H: Vector) -> None:
-    """Add block block' to the lower triangle of H."""
+    """Add `block @ block.T` to the lower triangle of H."""
     one, k, length = (
         np.empty(1),
         _fortran_int(len(block)).ctypes,
@@ -41,7 +42,10 @@ def add_outer_products(block: Vector, H: Vector) -> None:
 
 @helper
 def factor(U: Vector, size: int) -> bool:
-    """Replace the upper triangle of U[:size, :size] by its Cholesky factor, if it has one."""
+    """Replace the upper triangle of U[:size, :size] by its Cholesky factor.
+
+    Return False if the matrix is not positive definite.
+    """
     lower, order, stride, failed = (
         _fortran_int(LOWER),
         _fortran_int(size),
@@ -54,7 +58,7 @@ def factor(U: Vector, size: int) -> bool:
 
 @reduction
 def inner(u: Vector, v: Vector) -> float:
-    """Over the length of u."""
+    """Return the inner product of u with the first `u.size` entries of v."""
     total = 0.0
     for b in range(u.size):
         total += u[b] * v[b]
@@ -69,7 +73,7 @@ def add_multiple(out: Vector, multiple: float, v: Vector) -> None:
 
 @helper
 def copy_of(v: Vector) -> Vector:
-    """numba's own copy is slow to compile."""
+    """Return a copy of v. A plain loop compiles faster than numba's own `copy`."""
     out = np.empty(v.size)
     for b in range(v.size):
         out[b] = v[b]
@@ -78,7 +82,7 @@ def copy_of(v: Vector) -> Vector:
 
 @reduction
 def solve_forward(U: Vector, size: int, w: Vector) -> None:
-    """Replace w[:size] by the solution of U'. = w."""
+    """Replace w[:size] by the solution v of U'v = w, where U is upper triangular."""
     for a in range(size):
         if w[a] != 0.0:
             w[a] = solved = w[a] / U[a, a]
@@ -88,7 +92,7 @@ def solve_forward(U: Vector, size: int, w: Vector) -> None:
 
 @reduction
 def solve_backward(U: Vector, size: int, w: Vector) -> None:
-    """Replace w[:size] by the solution of U . = w."""
+    """Replace w[:size] by the solution v of U v = w, where U is upper triangular."""
     for a in range(size - 1, -1, -1):
         total = 0.0
         for b in range(np.uint64(a + 1), np.uint64(size)):
@@ -97,14 +101,15 @@ def solve_backward(U: Vector, size: int, w: Vector) -> None:
 
 
 START: Any = np.int64(0)
-"""The first place. A plain 0 has a type of its own, for which numba would compile again."""
+"""The index 0 as an int64. A literal 0 has its own numba type, and would cause a recompilation."""
 
 
 @helper
 def first_at_least(ordered: NDArray[Any], value: Any, low: Any, high: Any) -> Any:
-    """The first place from `low` whose entry is at least `value`, or else `high`.
+    """Return the first index in [low, high) whose entry is at least `value`, or else `high`.
 
-    It gallops, so a near place is found at once. numba's searchsorted is far slower.
+    The array must be sorted. The search is exponential, so an index near `low` is found in a few
+    steps. numba's `searchsorted` is far slower.
     """
     low, high, reach = np.int64(low), np.int64(high), 1
     while low + reach <= high and ordered[low + reach - 1] < value:
@@ -118,7 +123,11 @@ def first_at_least(ordered: NDArray[Any], value: Any, low: Any, high: Any) -> An
 
 @helper
 def shuffle(order: NDArray[np.int64], state: Any) -> Any:
-    """Fisher and Yates's shuffle, on Knuth's 64-bit congruential generator. Returns its state."""
+    """Shuffle `order` in place, and return the new state of the random number generator.
+
+    This is the Fisher-Yates shuffle with Knuth's 64-bit linear congruential generator. Coordinate
+    descent needs it because a fixed order is slow when all columns are similarly correlated.
+    """
     for c in range(order.size - 1, 0, -1):
         state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
         other = ((state >> np.uint64(32)) * np.uint64(c + 1)) >> np.uint64(32)

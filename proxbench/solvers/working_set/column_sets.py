@@ -1,4 +1,4 @@
-"""Working sets of columns, for a separable penalty. lambda is its largest l1 weight."""
+"""Working sets of columns, for a separable penalty."""
 
 from collections.abc import Generator
 from math import sqrt
@@ -25,14 +25,20 @@ from proxbench.solvers.working_set.subproblem import Indices, Subset
 from proxbench.solvers.working_set.terms import Terms
 
 FULL_SET = 0.97
+"""The fraction of non-zero coefficients above which a working set was probably too small."""
 FULL_SET_GROWTH = 3
-"""If over this share of a set ends non-zero, that many times as many columns may join the next."""
+"""The factor by which more columns may enter after a working set that was almost all non-zero."""
 
 GRADIENT_ERROR_FACTOR = 3
-"""Each gradient in a set of k columns is taken to be accurate to this many times r / sqrt(k)."""
+"""The assumed error of each gradient entry, in units of r / sqrt(k).
+
+Here r is the residual on a working set of k columns.
+"""
 
 
 class ColumnSets(Sets):
+    """The outer loop for a separable penalty. Its weight is the largest l1 weight."""
+
     def set_problem(self, problem: Problem) -> float:
         self._matrix = cast(Matrix, problem.operator)
         self._table = cast(Separable, problem.penalty).table
@@ -47,9 +53,10 @@ class ColumnSets(Sets):
         max_slope = cast(CompiledLoss, newton.problem.loss).max_slope
         slope, team = newton.samples.slope, ThreadTeam(self.threads)
         self._screen = Screen(self._matrix, lowest, max_slope, slope, team)
-        self._exact_above = 0.0  # the screen's rates below this may be only bounds
-        # A rate above this share of lambda may pass the path's next weight. That is the strong rule
-        # of Tibshirani et al. (2012): no rate moves faster than lambda.
+        self._exact_above = 0.0  # the screen's rates below this value may be only upper bounds
+        # A rate above this fraction of the weight may exceed the path's next weight. This is the
+        # strong rule of Tibshirani et al. (2012), which assumes that no rate changes faster than
+        # the weight does.
         self._strong_share = 1.0
         if self.path and (steps := len(self.path.lambdas) - 1):
             ratio = float(self.path.lambdas[-1] / self.path.lambdas[0]) ** (1 / steps)

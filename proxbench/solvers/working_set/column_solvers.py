@@ -1,6 +1,6 @@
-"""Minimises the model with a stored Hessian and a separable penalty.
+"""Coordinate descent on the quadratic model of a working set, for a separable penalty.
 
-Coordinate descent on the working set's model, with no Hessian formed.
+`minimise_model` uses a stored Hessian. `sweep` reads the columns of A and forms no Hessian.
 """
 
 from math import log, sqrt
@@ -17,15 +17,19 @@ from proxbench.solvers.working_set.penalty import movable, residual
 from proxbench.solvers.working_set.subproblem import Quadratic, Subset, SweepOptions, entries_in
 
 SWEEPS_PER_FACTOR = 8
+"""The fixed part of the cost of computing and using a Cholesky factor, measured in sweeps."""
 SUPPORT_PER_SWEEP = 20
-"""A Cholesky factor and its use cost that many sweeps, and one more for each so many non-zeros."""
+"""The number of non-zeros that add one sweep to the cost of a Cholesky factor."""
 
 
 @helper
 def sweeps_are_too_slow(
     sweeps: int, before: float, now: float, accuracy: float, nonzeros: int
 ) -> bool:
-    """Whether a factor would cost less than the sweeps, which took the residual to `now`."""
+    """Return whether a Cholesky factorisation would cost less than further coordinate descent.
+
+    The latest sweep has reduced the model's residual from `before` to `now`.
+    """
     worth = SWEEPS_PER_FACTOR + nonzeros / SUPPORT_PER_SWEEP
     return sweeps > 2 * worth or (
         sweeps > 2 and not log(now / accuracy) < worth * log(before / now)
@@ -36,9 +40,11 @@ def sweeps_are_too_slow(
 def minimise_model(
     H: Vector, table: TermTable, model: Quadratic, accuracy: float
 ) -> tuple[Vector, float, bool]:
-    """The minimiser y, the entries of H or its factor that were read, and whether it took one.
+    """Minimise the quadratic model with the stored Hessian H.
 
-    Coordinate descent begins. If it is slow, the active-set method takes over.
+    Coordinate descent is tried first, and the active-set method takes over if that is slow. Return
+    the minimiser, the number of entries of H or its Cholesky factor that were read, and whether the
+    active-set method was used.
     """
     x, mu, k = model.x, model.mu, model.x.size
     y, g, order = copy_of(x), copy_of(model.gradient), np.empty(k, np.int64)
@@ -59,20 +65,27 @@ def minimise_model(
             return y, work, False
         if sweeps_are_too_slow(sweeps, last_r, r, accuracy, nonzeros):
             break
-    if nonzeros > model.D.size:  # past the rank, each non-zero would take a pivot to remove
+    # Each non-zero beyond the rank would take a pivot to remove, so it is cheaper to start again.
+    if nonzeros > model.D.size:
         y, g = copy_of(x), copy_of(model.gradient)
     return y, work + pivot(H, mu, table, y, g, accuracy), True
 
 
 SHORT_COLUMN = 200
+"""The mean number of entries below which sparse columns are assumed to be nearly uncorrelated.
+
+Coordinate descent visits such columns in a fixed order.
+"""
 RELAXATION = 1.4
-"""Columns this short hardly correlate. They are swept in order, and if that is slow, each move that
-keeps its coordinate's sign is made this many times as long."""
+"""The over-relaxation factor for coordinate descent that converges slowly on short columns.
+
+It applies only to moves that keep the coordinate's sign and stay within its bounds.
+"""
 
 
 @reduction
 def _add_weighted(A: Columns, j: int, factor: float, D: Vector, out: Vector) -> None:
-    """out += factor D a_j."""
+    """Add `factor` times D times column j of A to `out`."""
     start, end = A.starts[j], A.starts[j + 1]
     if is_full(A, j, D.size):
         for k in range(start, end):
@@ -92,22 +105,24 @@ def sweep(
     y: Vector,
     weighted_dz: Vector,
 ) -> tuple[int, float]:
-    """Move y from x in place, but for any intercept, and keep D A (y - x).
+    """Minimise the quadratic model by coordinate descent on the columns, with no Hessian formed.
 
-    Returns the number of sweeps, and an estimate of the model's residual.
+    y starts at the model's x and is updated in place, except for any intercept. `weighted_dz` is
+    kept equal to D A (y - x). Return the number of sweeps and an estimate of the model's residual.
     """
     (x, gradient, diagonal, means, D, mu), (A, members, _) = model, subset
     order, random_state = movable(table, x, gradient), np.uint64(2 * sweep_options.seed + 1)
     are_short = not is_stored_densely(A.rows) and entries_in(subset) < SHORT_COLUMN * x.size
     relaxation = RELAXATION if are_short and sweep_options.are_slow else 1.0
-    shift, total_curvature = 0.0, diagonal[-1] if means.size else 0.0  # the mean of A (y - x)
+    shift = 0.0  # the weighted mean of A (y - x)
+    total_curvature = diagonal[-1] if means.size else 0.0
     if means.size and order.size and order[-1] == x.size - 1:
         order = order[:-1]
     residual, last_observed, sweeps = np.inf, 0.0, 0
     while sweeps < sweep_options.max_sweeps and not residual <= sweep_options.accuracy:
         if not are_short:
             random_state = shuffle(order, random_state)
-        observed = 0.0  # the coordinates' residuals, each as it stood when its turn came
+        observed = 0.0  # sums each coordinate's squared residual just before its update
         for c in order:
             g, term = gradient[c] + mu * (y[c] - x[c]), term_of(table, c, y.size)
             mean = means[c] if means.size else 0.0
@@ -121,7 +136,7 @@ def sweep(
                 y[c] += move
                 shift += move * mean
                 _add_weighted(A, members[c], move, D, weighted_dz)
-        # Those residuals lag a sweep behind, so they are shrunk by the rate so far.
+        # The observed residual lags one sweep behind, so scale it by the latest convergence rate.
         sweeps, observed = sweeps + 1, sqrt(observed)
         residual = (
             observed * min(1.0, observed / last_observed) if last_observed > 0.0 else observed

@@ -1,9 +1,12 @@
-"""Chooses between two ways to minimise the working set's quadratic model, by what each will cost.
+"""A cost model that chooses how to minimise the quadratic model on a working set.
 
-Sweeps over the columns need no set-up. A stored Hessian has to be formed, but then makes each step
-cheap. Costs are counted in reads of one sparse entry, and their factors were measured. Progress is
-counted in e-folds: `gain` is the logarithm of the factor by which a step lowered the residual, and
-`to_go` that of the factor by which it has yet to fall.
+Coordinate descent on the columns needs no set-up. A stored Hessian is expensive to form, but makes
+each step cheap. The unit of cost is the time to read one entry of a sparse matrix, and the
+constants come from measurements.
+
+Progress is measured on a logarithmic scale. `gain` is log(old residual / new residual) for one
+step, and `remaining` is log(residual / target). A `share` is the fraction of the rows of A from
+which a Hessian is formed.
 """
 
 from math import inf, log
@@ -13,7 +16,7 @@ import numpy as np
 
 from proxbench.jit import helper
 
-# What things cost.
+# Measured cost factors. The unit is the time to read one entry of a sparse matrix.
 DENSE_ENTRY = 0.3
 DENSE_PRODUCTS_PER_READ = 45
 SPARSE_PAIR = 0.7
@@ -26,28 +29,29 @@ HESSIAN_ENTRY_PER_STEP = 1.5
 STEP_OVERHEAD = 20_000
 
 LARGEST_STORED = 4000
-"""Columns. Their Hessian takes 128 MB."""
+"""The largest working set whose Hessian is stored. At 4,000 columns the Hessian takes 128 MB."""
 
 MAX_GROWTH_TO_CARRY = 1.15
-"""The last Hessian is kept if the new set is at most this many times the part that they share."""
+"""The largest ratio of a new set's size to its overlap with the old set for reusing a Hessian."""
 
 CHEAP_HESSIAN_COST = 300_000
-"""A Hessian that costs no more is worth forming, if only to learn how the columns correlate."""
+"""The cost up to which a Hessian is worth forming just to learn how the columns correlate."""
 
 ROWS_PER_COLUMN = 30
+"""The minimum number of sampled rows for each column of a subsampled Hessian."""
 SAMPLE_GROWTH = 3
-"""A sampled Hessian has at least that many rows for each of its columns. If it gives slow steps,
-it is replaced by one from this many times as many."""
+"""The factor by which the sample of rows grows when a subsampled Hessian gives slow progress."""
 
 STEPS_PER_E = 0.7
-"""How many steps a good stored Hessian takes to divide the residual by e."""
+"""The number of Newton steps that divide the residual by e, given a good stored Hessian."""
 
 MAX_SWEEPS = 6
+"""The maximum number of sweeps of coordinate descent over the columns for one quadratic model."""
 SLOW_GAIN = 0.3
-"""A model gets that many sweeps over the columns. A step that gains less than this is slow."""
+"""The value of log(old residual / new residual) below which a Newton step counts as slow."""
 
 CostStatistics = Any
-"""A record of `COST_STATISTICS`, which kernels change in place. Sets pass it on."""
+"""A numpy record of dtype `COST_STATISTICS`, which kernels update from one set to the next."""
 
 COST_STATISTICS = np.dtype(
     [
@@ -55,8 +59,8 @@ COST_STATISTICS = np.dtype(
         ("swept_models", int),
         ("wasted", float),  # the cost of the sweeps that gave slow steps
         ("sweeps_failed", bool),
-        ("least_share", float),  # of the rows, in a sampled Hessian
-        ("solve_cost", float),  # of the last model with a stored Hessian
+        ("least_share", float),  # the smallest fraction of the rows to sample for a Hessian
+        ("solve_cost", float),  # the cost of the last model solved with a stored Hessian
     ],
     align=True,
 )
@@ -69,21 +73,24 @@ def initial_statistics(sweeps_failed: bool) -> CostStatistics:
 
 
 class Costs(NamedTuple):
-    """On one set."""
+    """The estimated costs of the basic operations on one working set of k columns."""
 
     k: int
     rows: int
     is_dense: bool
     one_pass: float
     step: float
-    """With a stored Hessian, but for solving its model."""
+    """The cost of a Newton step with a stored Hessian, excluding the solution of its model."""
     all_rows: float
-    """Of the products that form a Hessian."""
+    """The cost of the products that form a Hessian from all the rows."""
 
 
 @helper
 def costs_of(k: int, rows: int, entries: int, is_dense: bool) -> Costs:
-    """Sparse rows cost more for differing in length."""
+    """Estimate the costs on a working set with k columns and `entries` stored entries.
+
+    The cost of a sparse Hessian allows for rows of unequal length, which are more expensive.
+    """
     one_pass = entries * (DENSE_ENTRY if is_dense else 1.0)
     step = PASSES_PER_STEP * one_pass + SAMPLE_PER_STEP * rows + HESSIAN_ENTRY_PER_STEP * k * k
     of_dense = entries * (k / DENSE_PRODUCTS_PER_READ + 1)
@@ -93,24 +100,25 @@ def costs_of(k: int, rows: int, entries: int, is_dense: bool) -> Costs:
 
 @helper
 def cost_to_form(costs: Costs, share: float) -> float:
+    """Return the cost of forming a Hessian from the fraction `share` of the rows."""
     return HESSIAN_ENTRY_TO_FORM * costs.k * costs.k + share * costs.all_rows
 
 
 @helper
 def exact_is_cheap(costs: Costs, statistics: CostStatistics) -> bool:
-    """Whether an exact Hessian at every step costs less than the steps that it spares."""
+    """Return whether forming the exact Hessian at every step costs less than the steps it saves."""
     return bool(cost_to_form(costs, 1.0) < 2 * (costs.step + statistics.solve_cost) + STEP_OVERHEAD)
 
 
 @helper
 def sampled_share(costs: Costs, statistics: CostStatistics) -> float:
-    """Of the rows, from which a Hessian is formed."""
+    """Return the fraction of the rows from which to form a subsampled Hessian."""
     return float(min(1.0, max(statistics.least_share, ROWS_PER_COLUMN * costs.k / costs.rows)))
 
 
 @helper
 def is_worth_carrying(costs: Costs, statistics: CostStatistics, shared: int) -> bool:
-    """The last set's Hessian, with which this set shares that many columns."""
+    """Return whether to reuse the previous set's Hessian, given the number of shared columns."""
     sweeps_cost_more = (
         costs.k * costs.k < max(costs.one_pass, STEP_OVERHEAD) or statistics.sweeps_failed
     )
@@ -122,9 +130,12 @@ def is_worth_carrying(costs: Costs, statistics: CostStatistics, shared: int) -> 
 def first_share(
     costs: Costs, statistics: CostStatistics, remaining: float, is_quadratic: bool
 ) -> float:
-    """The share of the rows from which to form a Hessian, on a set that has none. 0 to sweep."""
+    """Return the fraction of the rows from which to form the first Hessian of a working set.
+
+    Return 0 if coordinate descent on the columns is expected to be cheaper.
+    """
     steps = remaining * STEPS_PER_E * costs.step
-    # An exact Hessian of a quadratic loss spares all steps but one.
+    # An exact Hessian of a quadratic loss solves the problem in one step.
     saves_steps = is_quadratic and cost_to_form(costs, 1.0) < steps + CHEAP_HESSIAN_COST
     if saves_steps or exact_is_cheap(costs, statistics):
         return 1.0
@@ -143,22 +154,27 @@ def first_share(
 def note_stored_model(
     costs: Costs, statistics: CostStatistics, read: float, was_slow: bool
 ) -> None:
-    """Sweeps that are slow on the Hessian of some dense columns would be so on the columns too."""
+    """Record the cost of minimising a model with a stored Hessian.
+
+    For a dense matrix, coordinate descent that was slow on the Hessian would also be slow on the
+    columns, so it is marked as having failed.
+    """
     statistics.solve_cost = DENSE_ENTRY * read
     statistics.sweeps_failed |= was_slow and costs.is_dense
 
 
 @helper
 def note_sweeps(statistics: CostStatistics, sweeps: int, r: float, left: float) -> None:
-    """They have taken the model's residual from r to about `left`."""
+    """Record the rate of the sweeps that reduced a model's residual from r to about `left`."""
     statistics.sweeps_per_e = sweeps / max(log(r / left), SLOW_GAIN) if 0 < left < inf else 1.0
 
 
 @helper
 def note_swept_step(costs: Costs, statistics: CostStatistics, gain: float) -> None:
-    """On strongly correlated columns the sweeps' own estimate of their rate is far too kind.
+    """Record the progress of a Newton step that was computed by coordinate descent.
 
-    They have failed once their slow steps have cost as much as a Hessian.
+    On strongly correlated columns, coordinate descent greatly overestimates its own rate. It is
+    therefore marked as having failed once its slow steps have cost as much as a Hessian.
     """
     if gain < SLOW_GAIN:
         statistics.wasted += MAX_SWEEPS * PASSES_PER_SWEEP * costs.one_pass
@@ -170,7 +186,10 @@ def note_swept_step(costs: Costs, statistics: CostStatistics, gain: float) -> No
 def better_share(
     costs: Costs, statistics: CostStatistics, share: float, gain: float, remaining: float
 ) -> float:
-    """After a step with a stored Hessian: the share to form a new one from, or 0 to keep it."""
+    """Return the fraction of the rows for a new Hessian, or 0 to keep the stored one.
+
+    A new Hessian is formed if it costs less than the extra steps that the latest gain predicts.
+    """
     wasted = (
         (costs.step + statistics.solve_cost) * remaining * (1 / max(gain, SLOW_GAIN) - STEPS_PER_E)
     )

@@ -1,4 +1,7 @@
-"""The penalty of one group J of the working set: radius |x_J| + sum_c l1_c |x_c|."""
+"""Formulas for a group penalty on the working set.
+
+The penalty of group J is radius_J |x_J|_2 + sum_c l1_c |x_c|, where c runs over the group.
+"""
 
 from math import sqrt
 from typing import NamedTuple
@@ -17,7 +20,10 @@ ROOT_ACCURACY = 1e-13
 
 
 class Blocks(NamedTuple):
-    """Group J has the set's coordinates from starts[J] up to starts[J + 1]."""
+    """The groups of a working set, with their weights.
+
+    Group J consists of the set's coordinates from starts[J] up to starts[J + 1].
+    """
 
     starts: NDArray[np.uint64]
     radii: Vector
@@ -27,7 +33,7 @@ class Blocks(NamedTuple):
 
 @helper
 def squared_residual(blocks: Blocks, J: int, x: Vector, gradient: Vector) -> float:
-    """Of x - prox(x - gradient) on the group, in a form that loses no digits when x is large."""
+    """Return |x - prox(x - gradient)|^2 on group J, without cancellation when x is large."""
     first, end, radius = blocks.starts[J], blocks.starts[J + 1], blocks.radii[J]
     length = of_x = total = 0.0
     for c in range(first, end):
@@ -46,12 +52,13 @@ def squared_residual(blocks: Blocks, J: int, x: Vector, gradient: Vector) -> flo
 def block_step(
     blocks: Blocks, J: int, y: Vector, g: Vector, diagonal: Vector, scaling: float, step: Vector
 ) -> float:
-    """Fill the group's part of `step` with the minimiser of the model, under a diagonal Hessian h.
+    """Minimise the model over group J with a diagonal Hessian, and store the move in `step`.
 
-    h is `stiffness` times that diagonal. Returns step' diag(diagonal) step.
+    The Hessian is h = scaling * diagonal. Return step' diag(diagonal) step.
 
-    With u = soft(h y - g), the new y is u t / (h t + radius), where its length t makes the vector
-    u / (h t + radius) a unit one. Newton's method on one over that vector's length rises to t.
+    With u = soft_threshold(h y - g), the new y is u t / (h t + radius). Its norm t is the value at
+    which u / (h t + radius) is a unit vector. Newton's method on the reciprocal of that vector's
+    norm converges to t from below.
     """
     first, end, radius = blocks.starts[J], blocks.starts[J + 1], blocks.radii[J]
     length = highest = 0.0
@@ -68,7 +75,7 @@ def block_step(
             slope += (step[c] * inverse) ** 2 * scaling * diagonal[c] * inverse
         rise = square * (sqrt(square) - 1) / slope
         t += rise
-        if not rise * rise > ROOT_ACCURACY * t * t:  # the error is now about its square
+        if not rise * rise > ROOT_ACCURACY * t * t:  # the error left is about rise squared
             break
     curvature = 0.0
     for c in range(first, end):
@@ -80,9 +87,11 @@ def block_step(
 
 @helper
 def share_of_step(scaling: Vector, J: int, ratio: float) -> float:
-    """How much of a block's step to keep, if its true curvature is `ratio` times the diagonal's.
+    """Return the fraction of group J's step to keep, and update the group's `scaling`.
 
-    A step lowers the model while the ratio is under twice the stiffness, which then follows it.
+    `ratio` is the true curvature along the step divided by the curvature of the Hessian's diagonal.
+    The full step lowers the model only if the ratio is below twice the scaling. The scaling is then
+    moved towards the ratio.
     """
     share = scaling[J] / ratio if ratio > 1.8 * scaling[J] else 1.0
     scaling[J] = max(ratio, (scaling[J] + ratio) / 2, 1.0) if ratio < np.inf else scaling[J]
@@ -91,6 +100,7 @@ def share_of_step(scaling: Vector, J: int, ratio: float) -> float:
 
 @kernel
 def blocks_residual(blocks: Blocks, x: Vector, gradient: Vector) -> float:
+    """Return the residual |x - prox(x - gradient)| over all the groups of the working set."""
     square = 0.0
     for J in range(blocks.radii.size):
         square += squared_residual(blocks, J, x, gradient)
@@ -99,7 +109,7 @@ def blocks_residual(blocks: Blocks, x: Vector, gradient: Vector) -> float:
 
 @kernel
 def blocks_change(blocks: Blocks, x: Vector, alpha: float, d: Vector) -> float:
-    """Of the penalty, from x to x + alpha d."""
+    """Return the change in the group penalty from x to x + alpha d."""
     step, of_l1 = np.empty(d.size), 0.0
     for c in range(d.size):
         step[c] = alpha * d[c]

@@ -1,4 +1,8 @@
-"""Working sets of groups. lambda is the largest radius, plus the largest l1 weight."""
+"""Working sets of groups, for a group penalty with an optional l1 term.
+
+A group's radius is the weight of its l2 norm. The penalty's overall weight is taken to be the
+largest radius plus the largest l1 weight.
+"""
 
 from collections import deque
 from collections.abc import Generator
@@ -21,11 +25,11 @@ from proxbench.solvers.working_set.sets import MANY_VIOLATORS, MIN_THRESHOLD_SHA
 from proxbench.solvers.working_set.subproblem import Indices, Subset, advance
 
 MIN_ENTERING_GROUPS = 10
-"""That may join a set, however large they are."""
+"""The number of groups that may always enter a working set, however large the groups are."""
 
 
 def has_groups_of_columns(problem: Problem) -> bool:
-    """Whether A is stored, and the penalty is of groups that each hold whole rows of x."""
+    """Return whether A is stored and the penalty has disjoint groups of whole rows of x."""
     parts, tasks = separable_and_groups(problem.given_penalty), problem.tasks
     if not (parts and problem.has_matrix):
         return False
@@ -37,9 +41,11 @@ def has_groups_of_columns(problem: Problem) -> bool:
 
 
 class GroupSets(Sets):
-    """A column in no group is a group of its own, of radius 0. So is an intercept, the last.
+    """The outer loop for a group penalty.
 
-    `_order` lists the entries of x group by group, and `_starts` has each group's place in it.
+    A column that is in no group forms its own group of radius 0. So does an intercept, which is the
+    last group. `_order` lists the entries of x group by group, and `_starts` holds the index in
+    `_order` at which each group begins.
     """
 
     def set_problem(self, problem: Problem) -> float:
@@ -61,7 +67,7 @@ class GroupSets(Sets):
         )
         ungrouped_ends = np.arange(grouped.size + tasks, x.size + 1, tasks)
         self._starts = np.concatenate([starts.astype(np.int64), ungrouped_ends])
-        self._last = np.zeros(self._starts.size - 1, bool)  # whether each was in the last set
+        self._last = np.zeros(self._starts.size - 1, bool)  # marks the groups of the previous set
         self._solutions: deque[tuple[float, Vector]] = deque(maxlen=POINTS)
         if problem.intercept and not x.any():
             yield from self.fit_unpenalised(
@@ -102,7 +108,10 @@ class GroupSets(Sets):
         return self._set_of(np.flatnonzero(is_required), accuracy * (is_cut or not is_new_weight))
 
     def predict(self, x: Vector, chosen: WorkingSet, y: Vector, weight: float) -> None:
-        """By a polynomial in the logarithm of the weight, as `Predictor` does. Zeros stay."""
+        """Extrapolate y to the new weight with a polynomial in the logarithm of the weight.
+
+        Zero coefficients stay zero, and the move is made only if it cannot raise the objective.
+        """
         self._solutions.append((log(self.weight), x.copy()))
         known, newton = [at for at, _ in self._solutions], self.newton
         if len(set(known)) < POINTS:
@@ -125,7 +134,7 @@ class GroupSets(Sets):
 
 @kernel
 def _group_entries(starts: Indices, groups: Indices) -> tuple[Any, Indices]:
-    """Where each of those groups starts in a list of their entries, and that list."""
+    """List the entries of the given groups. Return each group's start in the list, and the list."""
     own = np.zeros(groups.size + 1, np.uint64)
     for place, J in enumerate(groups):
         own[place + 1] = own[place] + np.uint64(starts[J + 1] - starts[J])
@@ -146,8 +155,11 @@ def _score_groups(
     gradient: Vector,
     near: float,
 ) -> tuple[Any, Vector, Vector]:
-    """For each group: whether it is off zero; if not, by how much it violates optimality; and by
-    how much for each coordinate it would, if the weights were only `near` times as large."""
+    """Return whether each group is non-zero, its violation of optimality, and its score.
+
+    The score is the violation that the group would have if the weights were multiplied by `near`,
+    divided by the square root of the group's size. Both numbers are 0 for a non-zero group.
+    """
     count = starts.size - 1
     is_nonzero, excesses, scores = np.zeros(count, np.bool_), np.zeros(count), np.zeros(count)
     for J in range(count):

@@ -1,13 +1,10 @@
-"""With several tasks, a group holds whole rows of x, and the model is always swept.
+"""Block coordinate descent on the quadratic model of a working set of groups.
 
-Minimises the model of a set of groups, with a stored Hessian.
+`minimise_group_model` uses a stored Hessian. `sweep_groups` reads the columns of A and forms no
+Hessian. With several tasks, a group consists of whole rows of x, and `sweep_groups` is always used.
 
-Block coordinate descent on the model of a set of groups, with no Hessian formed.
-
-A group's own Hessian is never formed either. Its diagonal stands for it, and the pass that makes
-the move also finds the true curvature along that move.
-
-The penalty on a set of groups. It has the methods of `Terms`.
+Each block step approximates the group's Hessian by a multiple of its diagonal. The true curvature
+along the step is then computed, and the step is shortened if necessary.
 """
 
 from math import copysign, sqrt
@@ -53,7 +50,12 @@ MAX_HALVINGS = 10
 def minimise_group_model(
     H: Vector, blocks: Blocks, model: Quadratic, accuracy: float
 ) -> tuple[Vector, float, bool]:
-    """As `minimise_model`. Whenever the sweeps are slow, a Newton step comes between them."""
+    """Minimise the quadratic model of a set of groups with the stored Hessian H.
+
+    Whenever block coordinate descent is slow, a Newton step on the support is inserted. Return the
+    minimiser, the number of entries of H or its Cholesky factor that were read, and whether any
+    Newton step was needed.
+    """
     mu, k, count = model.mu, model.x.size, blocks.radii.size
     y, g, step, damped = copy_of(model.x), copy_of(model.gradient), np.empty(k), np.empty(k)
     order: Any = np.empty(count, np.int64)
@@ -91,7 +93,7 @@ def minimise_group_model(
 
 @helper
 def _move(H: Vector, mu: float, c: int, move: float, y: Vector, g: Vector) -> None:
-    """Move coordinate c of y, and keep g the gradient of the model's smooth part there."""
+    """Add `move` to y[c], and update the gradient g of the model's smooth part."""
     if move != 0.0:
         add_multiple(g, move, H[c])
         y[c], g[c] = y[c] + move, g[c] + mu * move
@@ -99,7 +101,11 @@ def _move(H: Vector, mu: float, c: int, move: float, y: Vector, g: Vector) -> No
 
 @kernel
 def _newton_on_support(H: Vector, mu: float, blocks: Blocks, y: Vector, g: Vector) -> None:
-    """The penalty is smooth there. A group or a coordinate that would turn about stops at zero."""
+    """Take a Newton step on the support of y, where the penalty is smooth, updating y and g.
+
+    A group that would reverse its direction, or a coordinate that would change sign, is set to
+    zero. The step is halved until it lowers the model.
+    """
     k, s = y.size, 0
     support, ends, lengths = np.empty(k, np.int64), np.empty(k, np.int64), np.empty(k)
     radii, newton = np.empty(k), np.empty(k)
@@ -151,7 +157,7 @@ def _newton_on_support(H: Vector, mu: float, blocks: Blocks, y: Vector, g: Vecto
 def task_derivatives(
     subset: Subset, tasks: int, samples: LossAtSamples
 ) -> tuple[Vector, Vector, Vector]:
-    """`derivatives_on`, for several tasks."""
+    """Return the gradient, the diagonal of A'D A and the column sums A'D 1, for several tasks."""
     (_, slope, D), A, size = samples, subset.A, subset.columns.size * tasks
     gradient, diagonal, sums, T = np.zeros(size), np.zeros(size), np.zeros(size), np.uint64(tasks)
     for place, j in enumerate(subset.columns):
@@ -167,7 +173,7 @@ def task_derivatives(
 
 @reduction
 def _add_dots(A: Columns, j: int, w: Vector, out: Vector) -> None:
-    """out += a_j' W, where W has a column for each task."""
+    """Add a_j' W to `out`, where W is w viewed as a matrix with a column for each task."""
     start, T = A.starts[j], np.uint64(out.size)
     if out.size == 1:
         out[0] += dot(A, j, w)
@@ -180,7 +186,10 @@ def _add_dots(A: Columns, j: int, w: Vector, out: Vector) -> None:
 
 @reduction
 def _move_column(A: Columns, j: int, step: Vector, D: Vector, w: Vector) -> float:
-    """W += D a_j step'. Returns a_j' W step, from before that."""
+    """Add D a_j step' to W, and return the value of a_j' W step before the update.
+
+    W is w viewed as a matrix with a column for each task, and a_j is column j of A.
+    """
     start, end, T, before, factor = A.starts[j], A.starts[j + 1], np.uint64(step.size), 0.0, step[0]
     if step.size > 1:
         for k in range(start, end):
@@ -216,7 +225,12 @@ def sweep_groups(
     y: Vector,
     weighted_dz: Vector,
 ) -> tuple[int, float]:
-    """As `sweep` does for a separable penalty. Groups gain nothing from a fixed order."""
+    """Minimise the quadratic model by block coordinate descent, with no Hessian formed.
+
+    y starts at the model's x and is updated in place, except for any intercept. `weighted_dz` is
+    kept equal to D A (y - x). The order is always random, since a fixed one is no faster for
+    groups. Return the number of sweeps and an estimate of the model's residual.
+    """
     (x, gradient, diagonal, means, D, mu), (A, columns, _), T = model, subset, blocks.tasks
     k, count = x.size, blocks.radii.size - (means.size > 0)  # an intercept is the last group
     order, scaling = np.empty(count, np.int64), np.ones(count)
@@ -225,7 +239,7 @@ def sweep_groups(
         damped[c] = diagonal[c] + mu
     for c in range(means.size):
         column_sums[c] = means[c] * diagonal[k - T + c % T]
-    moving, shifts = 0, np.zeros(T)  # the mean of A (y - x), for each task
+    moving, shifts = 0, np.zeros(T)  # the shifts are each task's weighted mean of A (y - x)
     J: Any
     for J in range(count):
         order[moving] = J
@@ -234,7 +248,7 @@ def sweep_groups(
     residual, last_observed, sweeps = np.inf, 0.0, 0
     while sweeps < sweep_options.max_sweeps and not residual <= sweep_options.accuracy:
         random_state = shuffle(order, random_state)
-        observed = 0.0  # the groups' residuals, each as it stood when its turn came
+        observed = 0.0  # sums each group's squared residual just before its update
         for J in order:
             first, end = np.int64(blocks.starts[J]), np.int64(blocks.starts[J + 1])
             for c in range(first, end, T):
@@ -262,7 +276,7 @@ def sweep_groups(
                     break
                 for c in range(first, end):
                     step[c] *= share - 1
-        # Those residuals lag a sweep behind, so they are shrunk by the rate so far.
+        # The observed residual lags one sweep behind, so scale it by the latest convergence rate.
         sweeps, observed = sweeps + 1, sqrt(observed)
         residual = (
             observed * min(1.0, observed / last_observed) if last_observed > 0.0 else observed
@@ -280,6 +294,8 @@ def _is_nonzero(blocks: Blocks, J: int, x: Vector) -> bool:
 
 
 class GroupTerms(NamedTuple):
+    """A group penalty on the working set, with the same methods as `Terms`."""
+
     blocks: Blocks
 
     def derivatives(self, subset: Subset, samples: LossAtSamples) -> tuple[Vector, Vector, Vector]:

@@ -1,18 +1,17 @@
-"""Takes the intercept out of the working set's model, by centring the other columns.
+"""Routines that centre, form and update the Hessian A'D A of a working set.
 
-Every column correlates with the column of ones, which slows sweeps and spoils a sampled Hessian.
-Let means_c be column c's mean under the weights D. In the variables
+The Hessian is a dense matrix, formed from all the rows of A or from a sample of them. It is updated
+by BFGS between steps, and can be reused on the next working set.
 
-    centred d = d, but for the intercept's entry, which is d_intercept + means'd,
+Centring removes the intercept from the quadratic model. Columns usually correlate with the
+intercept's column of ones, which slows coordinate descent and makes a subsampled Hessian
+inaccurate. Let means_c be the mean of column c, weighted by D. The centred step equals d, except
+that its intercept is d_intercept + means'd. In these variables the model has the columns a_c -
+means_c, and the intercept is decoupled from them. The stored columns are never changed, so they
+stay sparse.
 
-the model is that of the columns a_c - means_c, and the intercept is coupled to none of them. The
-columns are never changed, so sparse ones stay sparse. The intercept is the set's last member.
-With several tasks, each has its own, and they are the last row of x. With no intercept, `means`
-is empty and all of this does nothing.
-
-Forms the working set's Hessian A' D A as a dense matrix, from all its rows or from a sample.
-
-Keeps a stored Hessian of use: from one step to the next, and from one set to the next.
+The intercept is the last member of the set. With several tasks, the intercepts are the last row of
+x. With no intercept, `means` is empty and centring does nothing.
 """
 
 from math import ceil, sqrt
@@ -33,12 +32,15 @@ from proxbench.solvers.working_set.arrays import (
 from proxbench.solvers.working_set.subproblem import Indices, Subset
 
 MIN_VARIANCE = 1e-12
-"""As a share of the uncentred entry. Below it, a centred entry of the diagonal is mere rounding."""
+"""The fraction of its uncentred value below which a centred diagonal entry is rounding error."""
 
 
 @helper
 def centre(diagonal: Vector, sums: Vector, intercepts: int) -> Vector:
-    """Centre the diagonal of A'D A in place, given A'D 1. Returns the means, 0 for an intercept."""
+    """Centre the diagonal of A'D A in place, given the column sums A'D 1.
+
+    Return the weighted mean of each column, with 0 for each intercept.
+    """
     means, first = np.zeros(sums.size * (intercepts > 0)), sums.size - intercepts
     for task in range(intercepts):
         for c in range(task, first if sums[first + task] > 0.0 else 0, intercepts):
@@ -49,6 +51,7 @@ def centre(diagonal: Vector, sums: Vector, intercepts: int) -> Vector:
 
 @helper
 def centre_gradient(gradient: Vector, means: Vector, intercepts: int) -> None:
+    """Convert a gradient in place to the variables in which the columns are centred."""
     first = gradient.size - intercepts
     for task in range(intercepts):
         for c in range(task, first, intercepts):
@@ -57,7 +60,7 @@ def centre_gradient(gradient: Vector, means: Vector, intercepts: int) -> None:
 
 @helper
 def shift_step(d: Vector, means: Vector, sign: float) -> None:
-    """With a sign of 1 it centres a step in place, and with -1 it undoes that. For one task."""
+    """Convert a step in place to centred variables (sign 1) or back (sign -1), for one task."""
     total = 0.0
     for c in range(means.size):
         total += means[c] * d[c]
@@ -67,7 +70,7 @@ def shift_step(d: Vector, means: Vector, sign: float) -> None:
 
 @helper
 def centre_triangle(H: Vector) -> None:
-    """Eliminate the last row from the lower triangle of A'D A, in place."""
+    """Centre the lower triangle of A'D A in place, by eliminating the intercept's (last) row."""
     last = len(H) - 1
     for a in range(last if H[last, last] > 0.0 else 0):
         mean, uncentred = H[last, a] / H[last, last], H[a, a]
@@ -80,15 +83,21 @@ def centre_triangle(H: Vector) -> None:
 
 
 BAND = 512
-"""Rows are taken this many at a time, so that they stay in the cache."""
+"""The number of rows that are processed together, chosen so that they stay in the cache."""
 
 SHRINKAGE = 2.0
-"""A sampled column with n entries has its correlations shrunk by n / (n + DOUBT)."""
+"""The regularisation of a subsampled Hessian.
+
+The correlations of a column with n sampled entries are shrunk by n / (n + SHRINKAGE).
+"""
 
 
 @kernel
 def gram(subset: Subset, D: Vector, diagonal: Vector, is_centred: bool, share: float) -> Vector:
-    """The correlations come from about that share of the rows. The diagonal is the one given."""
+    """Return the Hessian A'D A on the working set, scaled to have the given diagonal.
+
+    The correlations between columns are estimated from about the fraction `share` of the rows.
+    """
     k, bands = diagonal.size, ceil(D.size / BAND)
     firsts = np.empty(min(bands, ceil(share * bands)), np.int64)
     for band in range(firsts.size):
@@ -101,9 +110,10 @@ def gram(subset: Subset, D: Vector, diagonal: Vector, is_centred: bool, share: f
 
 @kernel
 def bordered_triangle(A: Columns, slope: Vector, D: Vector) -> Vector:
-    """The lower triangle of all of A'D A, with the gradient A' slope as one more row.
+    """Return the lower triangle of the full A'D A, with the gradient A' slope as an extra row.
 
-    A is read once. Each band is made dense for BLAS, which pays unless A is very sparse.
+    A is read once. Each band of rows is made dense for BLAS, which is faster unless A is very
+    sparse.
     """
     k = A.starts.size - 1
     G, reached = np.zeros((k + 1, k + 1)), np.empty(k, np.uint64)
@@ -125,7 +135,10 @@ def bordered_triangle(A: Columns, slope: Vector, D: Vector) -> Vector:
 def _scale_band(
     rows: Any, A: Columns, c: int, at: Any, first: Any, root: Vector, out: Vector
 ) -> Any:
-    """out = root * column c from row `first`, which starts at entry `at`. Returns where it ends."""
+    """Fill `out` with `root` times the band of column c that starts at row `first`.
+
+    `at` is the index of the band's first stored entry. Return the index that follows its last.
+    """
     size, end = np.uint64(root.size), A.starts[c + 1]
     if rows is not None:  # noqa: SIM102  # decided at compile time
         if end - at < size or rows[at + size - ONE] >= first + size:  # the band has zeros
@@ -144,8 +157,10 @@ def _scale_band(
 def _triangle(
     rows: Any, subset: Subset, D: Vector, firsts: Indices, H: Vector, counts: Indices
 ) -> None:
-    """Add the bands of rows that start at `firsts` to H's lower triangle, and to each column's
-    count of entries."""
+    """Add the bands of rows that start at `firsts` to the lower triangle of H.
+
+    The number of entries that each column has in those bands is added to `counts`.
+    """
     if rows is None:  # decided at compile time
         _add_dense_bands(subset, D, firsts, H, counts)
     else:
@@ -177,7 +192,7 @@ def _add_sparse_bands(
     A, members, _ = subset
     rows: Any = A.rows
     k, one = members.size, np.uint64(1)
-    # Each row of the band gets k slots, so it is turned into rows in one pass.
+    # Each row of the band has k slots, so the band can be transposed in one pass.
     places, values = np.empty((BAND, k), np.uint16), np.empty((BAND, k))
     lengths, reached = np.zeros(BAND, np.uint64), np.empty(k, np.uint64)
     for c in range(k):
@@ -204,7 +219,10 @@ def _add_sparse_bands(
 def scale_and_mirror(
     H: Vector, diagonal: Vector, is_centred: bool, counts: Indices, shrinkage: float
 ) -> None:
-    """Scale the lower triangle to the diagonal, and mirror it. It stays positive semidefinite."""
+    """Scale the lower triangle of H to the given diagonal, and copy it to the upper triangle.
+
+    H is centred first if `is_centred` is true. The result is positive semidefinite.
+    """
     if is_centred:
         centre_triangle(H)
     scale = np.zeros(diagonal.size)
@@ -217,12 +235,12 @@ def scale_and_mirror(
 
 
 MAX_CURVATURE_RATIO = 1e3
-"""BFGS is skipped where a step's curvature is this many times more or less than H predicts."""
+"""The factor between observed and predicted curvature beyond which a BFGS update is skipped."""
 
 
 @reduction
 def bfgs_update(H: Vector, s: Vector, y: Vector) -> None:
-    """Make H s = y, by BFGS."""
+    """Apply the BFGS update to H in place, so that H s = y, unless s'y is far from s'H s."""
     Hs = np.zeros(s.size)
     for c in range(s.size):
         if s[c] != 0.0:
@@ -236,6 +254,7 @@ def bfgs_update(H: Vector, s: Vector, y: Vector) -> None:
 
 @helper
 def shared_count(old: Indices, new: Indices) -> int:
+    """Return the number of entries that two sorted arrays have in common."""
     count, place = 0, START
     for j in new:
         place = first_at_least(old, j, place, old.size)
@@ -245,7 +264,10 @@ def shared_count(old: Indices, new: Indices) -> int:
 
 @kernel
 def carried_over(H: Vector, old: Indices, new: Indices, diagonal: Vector) -> Vector:
-    """H on another working set, scaled to its diagonal. That is all it knows of a new column."""
+    """Transfer the Hessian H from the working set `old` to `new`, scaled to the given diagonal.
+
+    A column that was not in the old set gets only its diagonal entry.
+    """
     places, scale, place = np.zeros(new.size, np.uint64), np.zeros(new.size), START
     for a in range(new.size):
         place = first_at_least(old, new[a], place, old.size)

@@ -1,6 +1,7 @@
-"""Proximal Newton on the problem restricted to a working set, in one compiled loop.
+"""The proximal Newton method on the problem restricted to a working set.
 
-Calls the Newton loop on one working set after another, and keeps what they pass on.
+`newton_steps` is the compiled loop. `RestrictedNewton` calls it on one working set after another,
+and keeps the Hessian and the cost statistics between sets.
 """
 
 from collections.abc import Generator
@@ -43,36 +44,42 @@ ARMIJO = 1e-3
 MAX_BACKTRACKS = 400
 
 LARGEST_X = 1000.0
-"""The damping suits coefficients up to about this size."""
+"""The approximate size of the largest coefficients for which the unscaled damping is suitable."""
 
 EXTRA_ACCURACY = 10
-"""Work on a stored Hessian is cheap, so its model is solved this many times more tightly."""
+"""The factor by which a model is solved more accurately if a stored Hessian makes that cheap."""
 
 EXACT_ACCURACY = 1e-3
-"""The model of an exact Hessian is solved to this share of r, however little the set needs. A rough
-solution on correlated columns has many needless non-zeros, which would swell the next set."""
+"""The loosest accuracy for a model with an exact Hessian, as a fraction of the set's residual.
+
+On correlated columns a rough solution has many spurious non-zeros, which would enlarge the next
+working set.
+"""
 
 SLOW_SWEEPS_PER_E = 1.5
+"""The number of sweeps per factor e in the residual above which coordinate descent is slow."""
 
 MIN_CURVATURE = 1e-150
-"""The sweeps keep D A d, from which A d is got back by a division."""
+"""A floor on the curvature D. Coordinate descent maintains D A d, and divides by D to get A d."""
 
 MAX_REMAINING = 30.0
-"""e-folds. Rounding ends a run after about this many, whatever accuracy it asks for."""
+"""A cap on log(residual / target). Rounding errors prevent a run from making more progress."""
 
 MAX_WORK = 2e8
-"""The loop hands back after about this many reads, so that a time limit can end the run."""
+"""The number of matrix entries read after which the Newton loop pauses for a time-limit check."""
 
 
 class NewtonOptions(NamedTuple):
-    accuracy: float  # of the set's residual
+    """The settings of one call of the compiled Newton loop."""
+
+    accuracy: float  # the target for the residual on the set
     max_steps: int
-    weight: float  # lambda
+    weight: float  # the largest weight of the penalty
     c: float
     eta: float
-    may_store: bool  # a Hessian
-    intercepts: int  # the last entries of x that are such
-    is_quadratic: bool  # whether the loss is
+    may_store: bool  # whether a Hessian may be stored
+    intercepts: int  # the number of intercepts, which are the last entries of x
+    is_quadratic: bool  # whether the loss is quadratic
 
 
 @kernel
@@ -88,11 +95,14 @@ def newton_steps(
     statistics: CostStatistics,
     options: NewtonOptions,
 ) -> tuple[Vector, Vector, float, int, int, int, float, bool]:
-    """Lower the residual of x in place. Each step that is taken swaps `samples` and `spare`.
+    """Take proximal Newton steps on the working set, updating x in place.
 
-    H is the last set's Hessian, and is empty if it had none. Returns this set's; the gradient and
-    the residual; the steps tried and taken; the loss's evaluations; the entries of A that were
-    read; and whether it has only paused.
+    Each accepted step swaps the roles of the buffers `samples` and `proposed`. H is the Hessian of
+    the previous set, whose members are `members_of_H`, or is empty if none was stored.
+
+    Return this set's Hessian (or an empty array), the gradient, the residual, the numbers of steps
+    tried and accepted, the number of loss evaluations, the number of entries of A that were read,
+    and whether the loop has paused and should be called again.
     """
     k, rows, entries = x.size, samples.z.size, entries_in(subset)
     costs = cost_model.costs_of(k, rows, entries, is_stored_densely(subset.A.rows))
@@ -107,7 +117,8 @@ def newton_steps(
         H = carried_over(H, members_of_H, subset.members, diagonal)
     else:
         H = np.empty((0, 0))
-    # H is from `share` of the rows. A `share_due` above 0 calls for a new one.
+    # H was formed from the fraction `share` of the rows. A positive `share_due` requests a new H
+    # from that fraction.
     share, share_due, is_exact = cost_model.sampled_share(costs, statistics), 0.0, False
     tried = taken = evaluations = 0
     passes, work = 1.0, 0.0
@@ -146,7 +157,7 @@ def newton_steps(
             break
         if H.size and not is_exact and (not alpha or cost_model.exact_is_cheap(costs, statistics)):
             share_due = 1.0
-        if H.size and not share_due:  # which needs no new diagonal
+        if H.size and not share_due:  # H is kept, so its diagonal is not recomputed
             gradient = gradient_on(subset, samples.slope)
             r, passes = terms.residual(penalty, x, gradient), passes + 1
             if is_exact or not options.accuracy < r < inf:
@@ -172,7 +183,10 @@ def _update_hessian(
     means: Vector,
     intercepts: int,
 ) -> None:
-    """H after the step alpha d, from the gradients at its ends. It spoils d and `before`."""
+    """Apply a BFGS update to H for the step alpha d, given the gradients before and after it.
+
+    The arrays d and `before` are overwritten.
+    """
     for c in range(d.size):
         d[c], before[c] = alpha * d[c], after[c] - before[c]
     shift_step(d, means, 1.0)
@@ -184,16 +198,17 @@ def _update_hessian(
 def _derivatives(
     penalty: Any, subset: Subset, samples: LossAtSamples, options: NewtonOptions
 ) -> tuple[Vector, Vector, Vector]:
-    """The gradient, the centred Hessian's diagonal, and the columns' means."""
+    """Return the gradient, the diagonal of the centred Hessian, and the columns' weighted means."""
     gradient, diagonal, sums = terms.derivatives(penalty, subset, samples)
     return gradient, diagonal, centre(diagonal, sums, options.intercepts)
 
 
 @helper
 def _damping_scale(diagonal: Vector, weight: float) -> float:
-    """1, unless the columns are so small that a damping of c r would swamp the Hessian.
+    """Return a factor of at most 1 that keeps the damping from dominating a very small Hessian.
 
-    The Hessian shrinks as the square of their scale, but r and lambda only in proportion.
+    The Hessian shrinks with the square of the columns' scale, whereas the residual, to which the
+    damping is proportional, and the penalty's weight shrink only linearly.
     """
     largest = 0.0
     for entry in diagonal:
@@ -211,7 +226,10 @@ def _step_by_sweeps(
     r: float,
     goal: float,
 ) -> tuple[Vector, Vector, int]:
-    """The step d by sweeps over the columns, A d, and the number of sweeps. d is not centred."""
+    """Compute the Newton direction d by coordinate descent on the columns of the working set.
+
+    Return d in the original (uncentred) variables, the product A d, and the number of sweeps.
+    """
     x, gradient, diagonal, means, curvature, mu = model
     statistics.swept_models += 1
     d, dz, D = copy_of(x), np.zeros(curvature.size), np.empty(curvature.size)
@@ -232,7 +250,7 @@ def _step_by_sweeps(
         d[c] -= x[c]
     for i in range(D.size):
         dz[i] /= D[i]
-    for task in range(options.intercepts):  # once centred, it has a model of its own
+    for task in range(options.intercepts):  # centring decouples each intercept
         own = d.size - options.intercepts + task
         d[own] = -gradient[own] / (diagonal[own] + mu)
         for c in range(task, own, options.intercepts):
@@ -253,9 +271,10 @@ def _line_search(
     samples: LossAtSamples,
     proposed: LossAtSamples,
 ) -> tuple[float, int]:
-    """The first step of 1, 1/2, ... that is sure to pass the Armijo test, or 0; and those tried.
+    """Return the first length of 1, 1/2, ... that passes the Armijo test, and the number tried.
 
-    `spare` is left at that step.
+    The test uses an upper bound on the change in the loss. The length is 0 if no step passes.
+    Otherwise `proposed` holds the loss's derivatives at the accepted step.
     """
     alpha, predicted = 1.0, inner(gradient, d) + terms.change(penalty, x, 1.0, d)
     most = MAX_BACKTRACKS if predicted < 0 else 0
@@ -268,11 +287,15 @@ def _line_search(
 
 
 MIN_ACCURACY = 1e-100
-"""Steps are planned from the logarithm of the accuracy, so it is never zero."""
+"""A floor on the target residual, which must be positive because its logarithm is taken."""
 
 
 class RestrictedNewton:
-    """Holds the loss's derivatives, and the last working set's gradient, residual and Hessian."""
+    """The proximal Newton method on successive working sets.
+
+    It holds the loss's derivatives at the current x, and the gradient, residual and Hessian of the
+    latest working set.
+    """
 
     def __init__(self, problem: Problem, z: Vector, options: WorkingSetOptions) -> None:
         self.problem, self._options = problem, options
@@ -284,12 +307,16 @@ class RestrictedNewton:
         self.gradient, self.residual = np.empty(0), 0.0
         self._H, self._members_of_H = np.empty((0, 0)), np.arange(0)
         self._statistics = cost_model.initial_statistics(sweeps_failed=options.hessian == "stored")
-        self._partial_op = 0.0  # the part of a product that is not counted yet
+        self._partial_op = 0.0  # the fraction of a product with A that is not counted yet
 
     def solve(
         self, subset: Subset, penalty: Any, x: Vector, accuracy: float, weight: float
     ) -> Generator[Tick, None, bool]:
-        """Lower the residual of x, in place, to `accuracy`. False if no step could be taken."""
+        """Update x in place until its residual on the working set is at most `accuracy`.
+
+        The method also stops after `max_steps` steps, or when the line search fails. Return whether
+        any step was accepted.
+        """
         c, eta, steps_left = self._options.c, self._options.eta, self._options.max_steps
         problem, accuracy, moved = self.problem, max(accuracy, MIN_ACCURACY), False
         has_intercept = (
@@ -313,12 +340,17 @@ class RestrictedNewton:
             )
             self._members_of_H = subset.members[: len(self._H)]
             self.record_steps(subset, read, evaluations, taken)
-            moved, steps_left = moved or taken > 0, (steps_left - tried) * has_paused
+            moved = moved or taken > 0
+            steps_left = steps_left - tried if has_paused else 0
             yield Tick(tried)
         return moved
 
     def record_steps(self, subset: Subset, read: float, evaluations: int, taken: int) -> None:
-        """After a kernel's steps. Its reads count as their share of a product with all of A."""
+        """Add a kernel's work to the problem's counts, and follow its swaps of the sample buffers.
+
+        The `read` entries count as the corresponding fraction of a product with the whole matrix.
+        Each of the `taken` steps has swapped `samples` and `proposed` once.
+        """
         whole, self._partial_op = divmod(self._partial_op + read / (subset.A.values.size or 1), 1)
         self.problem.operator.ops += int(whole)
         self.problem.evaluations += evaluations

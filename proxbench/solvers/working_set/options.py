@@ -8,29 +8,42 @@ from proxbench.options import Count, Fraction, Options, Positive
 
 
 class WorkingSetOptions(Options):
+    """The options that control how `irpn_ws` chooses its working sets and solves on them."""
+
     first_size: Count = 100
-    """The most columns that join the first working set. At least ten groups may."""
+    """The most columns that enter the first working set. With a group penalty, at least ten groups
+    may enter.
+    """
 
     growth: Positive = 2.0
-    """Later, at most this multiple of the support joins, or first_size if that is more."""
+    """The most columns that enter a later working set, as a multiple of the size of the support. At
+    least first_size columns may always enter.
+    """
 
     near: Annotated[float, Field(gt=0, le=1)] = 0.95
-    """A zero coordinate is worth a place once its gradient is above this share of the weight."""
+    """The fraction of the penalty's weight that the gradient of a zero coordinate must exceed for
+    the coordinate to enter the working set.
+    """
 
     accuracy: Fraction = 0.1
-    """A set's residual must fall to this share of what the columns outside it contributed."""
+    """The target residual on a working set, as a fraction of the residual of the columns that were
+    outside the previous set.
+    """
 
     c: Positive = 1e-6
-    """The Hessian is damped by c r."""
+    """The damping factor. The Hessian is damped by c r, where r is the residual on the working set.
+    """
 
     eta: Fraction = 0.1
-    """The model's residual must reach this share of r."""
+    """The target residual of each quadratic model, as a fraction of the working set's residual."""
 
     hessian: Literal["auto", "stored", "free"] = "auto"
-    """Form the set's Hessian, or sweep over its columns. auto goes by sizes and progress."""
+    """The way in which the quadratic model is minimised. 'stored' forms the Hessian of the working
+    set, 'free' runs coordinate descent on the columns, and 'auto' chooses by size and progress.
+    """
 
     max_steps: Count = 50
-    """The most Newton steps on one working set."""
+    """The maximum number of Newton steps on one working set."""
 
     try_zero: bool = True
-    """Move to x = 0 first if its objective is below that of the start."""
+    """Whether to start from x = 0 if its objective is lower than that of the given start."""

@@ -1,4 +1,4 @@
-"""A separable penalty on the working set, and the rules of a step that depend on it."""
+"""Formulas for a separable penalty on the working set: its residual, its change and its bounds."""
 
 from math import sqrt
 
@@ -20,7 +20,7 @@ from proxbench.solvers.working_set.subproblem import Indices
 
 @kernel
 def highest_l1(table: TermTable) -> float:
-    """lambda: the highest l1 weight of any coordinate."""
+    """Return the largest l1 weight of any coordinate."""
     largest = 0.0
     for row in range(len(table)):
         largest = max(largest, table[row, L1_WEIGHT])
@@ -29,7 +29,7 @@ def highest_l1(table: TermTable) -> float:
 
 @helper
 def movable(table: TermTable, x: Vector, gradient: Vector) -> Indices:
-    """The coordinates that are not zero, or that the gradient would move off it."""
+    """Return the coordinates that are non-zero, or that a gradient step would make non-zero."""
     chosen, count = np.empty(x.size, np.int64), 0
     for c in range(x.size):
         term, chosen[count] = term_of(table, c, x.size), c
@@ -39,6 +39,7 @@ def movable(table: TermTable, x: Vector, gradient: Vector) -> Indices:
 
 @helper
 def residual(table: TermTable, x: Vector, gradient: Vector) -> float:
+    """Return the residual |x - prox(x - gradient)| on the working set."""
     square = 0.0
     for c in range(x.size):
         square += term_residual(term_of(table, c, x.size), x[c], gradient[c]) ** 2
@@ -47,6 +48,7 @@ def residual(table: TermTable, x: Vector, gradient: Vector) -> float:
 
 @helper
 def penalty_change(table: TermTable, x: Vector, alpha: float, d: Vector) -> float:
+    """Return the change in the penalty from x to x + alpha d."""
     total = 0.0
     for c in range(x.size):
         total += term_change(term_of(table, c, x.size), x[c], alpha * d[c])
@@ -55,7 +57,7 @@ def penalty_change(table: TermTable, x: Vector, alpha: float, d: Vector) -> floa
 
 @helper
 def take_step(table: TermTable, x: Vector, alpha: float, d: Vector) -> None:
-    """x += alpha d, within the bounds."""
+    """Add alpha d to x in place, and clip the result to the penalty's bounds."""
     for c in range(x.size):
         term = term_of(table, c, x.size)
         x[c] = within(x[c] + alpha * d[c], term.lower, term.upper)

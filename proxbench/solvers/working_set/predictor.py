@@ -1,4 +1,4 @@
-"""Guesses the solution at a path's next weight, from those at its last few."""
+"""Extrapolation of the solution at a path's next weight from the solutions at the last few."""
 
 from collections import deque
 from math import log
@@ -17,24 +17,27 @@ from proxbench.solvers.working_set.penalty import penalty_change, take_step
 from proxbench.solvers.working_set.subproblem import Indices, LossAtSamples, Subset, advance
 
 POINTS = 3
-"""The solutions that the polynomial passes through."""
+"""The number of previous solutions that the extrapolating polynomial passes through."""
 
 
 class _Solution(NamedTuple):
     log_weight: float
     members: Indices
-    y: Vector  # x on those columns
+    y: Vector  # x restricted to the members
     z: Vector  # A x
 
 
 class Predictor:
-    """A polynomial in the logarithm of the weight. A x follows the same one, and takes no pass."""
+    """An extrapolator that treats the solution as a polynomial in the logarithm of the weight.
+
+    The product A x follows the same polynomial, so it needs no full pass over the matrix.
+    """
 
     def __init__(self) -> None:
         self._solutions: deque[_Solution] = deque(maxlen=POINTS)
 
     def add(self, weight: float, members: Indices, y: Vector, z: Vector) -> None:
-        """y is the solution on those columns, and z is A x."""
+        """Record the solution x at a weight. y is x on the columns `members`, and z is A x."""
         if self._solutions and self._solutions[-1].log_weight == log(weight):
             self._solutions.pop()
         self._solutions.append(_Solution(log(weight), members, y, z.copy()))
@@ -42,7 +45,7 @@ class Predictor:
     def step(
         self, weight: float, newton: RestrictedNewton, subset: Subset, table: TermTable, y: Vector
     ) -> None:
-        """Move the last solution y in place, if that is sure not to raise F."""
+        """Extrapolate the latest solution y in place, if that cannot raise the objective."""
         if len(self._solutions) == POINTS:
             solutions, samples = tuple(self._solutions), (newton.samples, newton.proposed)
             entries, is_taken = _try_step(
@@ -62,7 +65,11 @@ def _try_step(
     samples: LossAtSamples,
     proposed: LossAtSamples,
 ) -> tuple[int, bool]:
-    """The entries of A that were read, and whether y has moved. Zeros stay, and no sign changes."""
+    """Move y to the extrapolated solution if that cannot raise the objective.
+
+    Penalised coefficients that are zero stay zero, and none changes sign. Return the number of
+    entries of A that were read, and whether y has moved.
+    """
     d, dz, entries = _extrapolate(subset.A, subset.members, solutions, log_weight)
     entries += _clip_step(subset.A, subset.members, table, y, d, dz)
     is_taken = advance(loss, samples, 1.0, dz, proposed) + penalty_change(table, y, 1.0, d) <= 0
@@ -73,7 +80,7 @@ def _try_step(
 
 @helper
 def _lagrange_factor(solutions: tuple[_Solution, ...], at: float, log_weight: float) -> float:
-    """The polynomial that is 1 at `at`, and 0 at the other solutions' weights."""
+    """Evaluate at `log_weight` the Lagrange basis polynomial of the node `at`."""
     factor = 1.0
     for other in solutions:
         if other.log_weight != at:
@@ -83,7 +90,7 @@ def _lagrange_factor(solutions: tuple[_Solution, ...], at: float, log_weight: fl
 
 @helper
 def _update_product(A: Columns, j: int, change: float, dz: Vector) -> int:
-    """Keep dz = A d for that change in d_j. Returns the entries of A that it read."""
+    """Update dz = A d for a change in d_j, and return the number of entries of A read."""
     if change == 0.0:
         return 0
     add_column(A, j, change, dz)
@@ -94,11 +101,11 @@ def _update_product(A: Columns, j: int, change: float, dz: Vector) -> int:
 def _extrapolate(
     A: Columns, members: Indices, solutions: tuple[_Solution, ...], log_weight: float
 ) -> tuple[Vector, Vector, int]:
-    """The polynomial's step d on the members, A d, and the entries of A that were read."""
+    """Return the extrapolation step d on `members`, A d, and the number of entries of A read."""
     d, dz, entries = np.zeros(members.size), np.zeros(solutions[0].z.size), 0
     for solution in solutions:
         factor = _lagrange_factor(solutions, solution.log_weight, log_weight)
-        factor -= solution.log_weight == solutions[-1].log_weight  # where the step starts
+        factor -= solution.log_weight == solutions[-1].log_weight  # subtracts the latest solution
         z, place = solution.z, START
         for i in range(dz.size):
             dz[i] += factor * z[i]
@@ -115,7 +122,10 @@ def _extrapolate(
 def _clip_step(
     A: Columns, members: Indices, table: TermTable, y: Vector, d: Vector, dz: Vector
 ) -> int:
-    """Stop d at zeros and bounds, in place. Returns the entries of A that were read."""
+    """Shorten d in place so that y + d crosses no kink or bound, and update dz = A d.
+
+    Return the number of entries of A that were read.
+    """
     entries = 0
     for c in range(d.size):
         term, end = term_of(table, c, d.size), y[c] + d[c]

@@ -1,16 +1,18 @@
-"""Finds the columns that violate optimality, reading as few of them as is safe.
+"""Safe screening, which finds the columns that violate optimality while reading few columns.
 
-A column at zero violates it if its *rate*, the speed at which f falls along it, is above its l1
-weight. Each rate is scaled as if that weight were lambda, so one threshold serves every column.
+The *rate* of a zero coordinate is the rate at which the loss decreases as the coordinate moves in a
+feasible direction. The coordinate violates optimality if its rate exceeds its l1 weight. Rates are
+scaled as if every l1 weight were the largest one, lambda, so one threshold serves all columns.
 
-Two bounds on the gradient a_j' slope spare a column:
+Two bounds on the gradient a_j' slope avoid reading column a_j:
 
-- The logistic slope is at most 1 / m, so a column with |a_j|_1 <= m lambda never matters.
-- If the slope was s at the last pass, and is now c s + e with c >= 0, then the rate is at most c
-  times its last bound, plus the lesser of |a_j|_2 |e|_2 and |a_j|_1 |e|_inf. The second is the
-  better on a short column.
+- The slope of the logistic loss on m samples is at most 1 / m, so a column with |a_j|_1 <= m lambda
+  never violates optimality.
+- If the slope was s at the previous pass, and is now c s + e with c >= 0, then the rate is at most
+  c times its previous bound, plus the smaller of |a_j|_2 |e|_2 and |a_j|_1 |e|_inf. The second
+  product is the smaller one for a column with few entries.
 
-Shares a pass over the matrix among threads. The kernels release the GIL.
+A pass over the matrix can be divided among threads, because the kernels release the GIL.
 """
 
 from collections.abc import Callable
@@ -31,7 +33,7 @@ from proxbench.solvers.working_set.subproblem import Indices
 T = TypeVar("T")
 
 MIN_ENTRIES_PER_THREAD = 100_000
-"""Entries that are worth waking a thread for."""
+"""The smallest number of matrix entries that is worth giving to a thread."""
 
 
 @cache
@@ -40,14 +42,17 @@ def _pool(workers: int) -> ThreadPoolExecutor:
 
 
 class ThreadTeam:
+    """A fixed number of threads that share a pass over the matrix."""
+
     def __init__(self, threads: int) -> None:
         self.threads = threads
 
     def parts(self, entries: float) -> int:
+        """Return the number of threads to use for a pass over this many entries."""
         return max(1, min(self.threads, int(entries // MIN_ENTRIES_PER_THREAD)))
 
     def run(self, work: Callable[[int], T], parts: int) -> list[T]:
-        """work(0) here, and work(1), ... on the other threads."""
+        """Return [work(0), ..., work(parts - 1)], computed in parallel. This thread does part 0."""
         if parts == 1:
             return [work(0)]
         others = [_pool(self.threads - 1).submit(work, part) for part in range(1, parts)]
@@ -55,30 +60,32 @@ class ThreadTeam:
 
 
 BLOCK = 8
+"""The number of short columns that are tested together to avoid most branches on their lengths."""
 SHORT_BLOCK = 32
-"""Columns are tried this many at a time while they have at most that many entries together, which
-spares most of the branches on their ends."""
+"""The largest total number of entries for which a block of columns is tested together."""
 
 COLUMNS_PER_CHUNK = 64
-"""Threads take turns in runs of this many columns, which evens out their work."""
+"""The size of the chunks of columns that are given to the threads in turn for an even load."""
 
 
 class Candidates(NamedTuple):
-    """The penalised columns that can matter, in order."""
+    """The penalised columns that could violate optimality, in increasing order."""
 
     columns: Indices
-    norms: Vector  # their l2 norms, scaled as their rates are
-    l1_norms: Vector  # likewise
-    rates: Vector  # exact, or a bound that is below lambda
+    norms: Vector  # the l2 norms, scaled like the rates
+    l1_norms: Vector  # the l1 norms, scaled like the rates
+    rates: Vector  # each is exact, or is an upper bound below the largest l1 weight
 
 
 class _Weights(NamedTuple):
+    """A separable penalty with its largest l1 weight, to which all rates are scaled."""
+
     table: TermTable
-    largest: float  # lambda
+    largest: float
 
 
 class _SlopeChange(NamedTuple):
-    """slope = c (the last slope) + e, with the shortest e for a c >= 0."""
+    """The decomposition slope = c * (previous slope) + e, where c >= 0 minimises |e|_2."""
 
     slope: Vector
     c: float
@@ -87,13 +94,20 @@ class _SlopeChange(NamedTuple):
 
 
 def unpenalised(table: TermTable, n: int) -> Indices:
-    """The columns that have no l1 weight though others do. They are in every working set."""
+    """Return the columns with no l1 weight, which belong to every working set.
+
+    The result is empty if no column has an l1 weight.
+    """
     l1 = table[:, L1_WEIGHT]
     return np.flatnonzero(l1 == 0) + n - len(l1) if l1.any() else np.arange(0)
 
 
 class Screen:
-    """`table` has the lowest weights that the run will meet. Others must be multiples of them."""
+    """Upper bounds on the descent rates of all the columns that could violate optimality.
+
+    `table` must hold the lowest l1 weights that the run will use. The weights at the other points
+    of a path must be multiples of them.
+    """
 
     def __init__(
         self,
@@ -119,11 +133,14 @@ class Screen:
         )
         self.candidates = Candidates(*map(np.concatenate, zip(*found, strict=True)))
         matrix.ops += 1
-        # For the choice of threads. Candidates are the longer columns, by about this factor.
+        # This estimate sets the number of threads. Candidates are about 8 times the mean length.
         self._entries = A.values.size * min(1.0, 8 * self.candidates.columns.size / n)
 
     def update(self, slope: Vector, threshold: float, known: Indices, gradient: Vector) -> None:
-        """Make exact every rate above `threshold`. `gradient` is that of the columns `known`."""
+        """Update the bounds for a new slope, and compute exactly every rate above `threshold`.
+
+        The columns `known` are not read, because `gradient` gives their gradient.
+        """
         A, candidates = self._matrix.counted_columns, self.candidates
         places = _skip_known(candidates, known)
         change = _SlopeChange(slope, *_decompose_slope(slope, self._slope))
@@ -138,7 +155,10 @@ class Screen:
         _set_known_rates(candidates, places, self._weights, gradient, self._matrix.shape[1])
 
     def worst_outside(self, table: TermTable, x: Vector, weight: float) -> float:
-        """At most the residual of the column with the highest rate, after an update."""
+        """Return a lower bound on the residual of the column with the highest rate.
+
+        Call `update` first. The bound is 0 if that column's coefficient is not zero.
+        """
         columns, rates = self.candidates.columns, self.candidates.rates
         if not (columns.size and rates[place := rates.argmax()] > weight > 0):
             return 0.0
@@ -155,13 +175,17 @@ def _scale(weights: _Weights, term: Term) -> float:
 
 @helper
 def _rate(weights: _Weights, j: int, n: int, gradient: float) -> float:
+    """Return the descent rate of column j, scaled to the largest l1 weight."""
     term = term_of(weights.table, j, n)
     return _scale(weights, term) * descent_rate(term, gradient)
 
 
 @kernel
 def _skip_known(candidates: Candidates, known: Indices) -> Indices:
-    """Keep those columns from being read. Returns their places among the candidates, or -1."""
+    """Set the rates of the `known` columns to -inf, so that the next pass does not read them.
+
+    Return the index of each among the candidates, or -1 if it is not a candidate.
+    """
     columns, places, place = candidates.columns, np.empty(known.size, np.int64), START
     for c, j in enumerate(known):
         place, places[c] = first_at_least(columns, j, place, columns.size), -1
@@ -174,6 +198,7 @@ def _skip_known(candidates: Candidates, known: Indices) -> Indices:
 def _set_known_rates(
     candidates: Candidates, places: Indices, weights: _Weights, gradient: Vector, n: int
 ) -> None:
+    """Set the rates of the candidates at `places` from their known gradient."""
     for c, place in enumerate(places):
         if place >= 0:
             candidates.rates[place] = _rate(weights, candidates.columns[place], n, gradient[c])
@@ -181,13 +206,14 @@ def _set_known_rates(
 
 @reduction
 def _decompose_slope(slope: Vector, old: Vector) -> tuple[float, float, float]:
-    """c, |e|_2 and |e|_inf. `old` then takes the new slope."""
+    """Write slope = c old + e, and return c, |e|_2 and |e|_inf. Then copy `slope` into `old`."""
     product = square = rest = 0.0
     for i in range(slope.size):
         product += slope[i] * old[i]
         square += old[i] * old[i]
     c = product / square if product > 0.0 else 0.0
-    largest = 0  # sizes are ordered as their bits are, and a maximum of integers vectorises
+    # Non-negative floats are ordered like their bit patterns, and an integer maximum vectorises.
+    largest = 0
     for i in range(slope.size):
         e, old[i] = abs(slope[i] - c * old[i]), slope[i]
         rest, largest = rest + e * e, max(largest, int(np.float64(e).view(np.int64)))
@@ -196,7 +222,7 @@ def _decompose_slope(slope: Vector, old: Vector) -> tuple[float, float, float]:
 
 @reduction
 def _l1_norm(A: Columns, first: int, end: int) -> float:
-    """Of all the entries of these columns."""
+    """Return the sum of the absolute entries of the columns from `first` up to `end`."""
     total = 0.0
     for k in range(A.starts[first], A.starts[end]):
         total += abs(A.values[k])
@@ -207,7 +233,10 @@ def _l1_norm(A: Columns, first: int, end: int) -> float:
 def _find_candidates(
     A: Columns, first: int, end: int, weights: _Weights, slope: Vector, negligible: float
 ) -> Candidates:
-    """The first pass. It leaves out the columns whose l1 norm is at most `harmless`."""
+    """Compute the norms and rates of the columns from `first` up to `end`.
+
+    Unpenalised columns are left out, and so are sparse ones whose l1 norm is at most `negligible`.
+    """
     size, n = end - first, A.starts.size - 1
     columns, rates = np.empty(size, np.int64), np.empty(size)
     norms, l1_norms = np.empty(size), np.empty(size)
@@ -244,9 +273,9 @@ def _update_rates(
     part: int,
     parts: int,
 ) -> float:
-    """Raise each bound for the change in the slope, and read the columns that pass `threshold`.
+    """Update each bound for the change in the slope, and recompute the rates above `threshold`.
 
-    The result is of no use, but keeps the compiler from dropping the early reads.
+    The return value has no meaning. It keeps the compiler from removing the prefetching reads.
     """
     (columns, norms, l1_norms, rates), n = candidates, A.starts.size - 1
     due, touched = np.empty(COLUMNS_PER_CHUNK, np.int64), 0.0
@@ -257,7 +286,7 @@ def _update_rates(
             rates[c] = change.c * rates[c] + margin
             due[count] = c
             count += not rates[c] <= threshold
-        for c in due[:count]:  # an early read of each lets the waits for memory overlap
+        for c in due[:count]:  # prefetch each column, so that the cache misses overlap
             start = A.starts[columns[c]]
             touched += A.values[start] + row_of(A.rows, start, start)
         for c in due[:count]:

@@ -1,6 +1,9 @@
-"""The outer iterations of `irpn_ws`: choose a set, solve the problem on it, and check the rest.
+"""The outer loop of `irpn_ws`, and the choice of the next working set of columns.
 
-Picks the next working set: the support, and the zero coordinates that promise the most.
+Each outer iteration chooses a set, solves the problem on it, and checks the other columns. The next
+set consists of the support and the zero coordinates that are closest to violating, or most violate,
+the optimality conditions. A zero coordinate violates them if its descent rate (see `screen.py`)
+exceeds the penalty's weight.
 """
 
 from abc import ABC, abstractmethod
@@ -20,18 +23,23 @@ from proxbench.solvers.working_set.screen import Candidates
 from proxbench.solvers.working_set.subproblem import Indices, Subset
 
 MANY_VIOLATORS = 0.1
-"""A set was far from complete if it left out more violators than this share of its support."""
+"""The ratio of excluded violators to support size above which a set was far from complete.
+
+A violator is a zero coordinate or group that violates the optimality conditions.
+"""
 
 
 class Thresholds(NamedTuple):
-    """What a zero coordinate's rate is held against."""
+    """The thresholds on a zero coordinate's descent rate that decide whether it is in the set."""
 
-    weight: float  # lambda: above this, it violates optimality
+    weight: float  # a rate above this violates the optimality conditions
     to_enter: float
     to_stay: float
 
 
 class NextSet(NamedTuple):
+    """The next working set, with two measures of how much the previous set left out."""
+
     members: Indices
     outside: float  # the residual of the columns outside the last set
     was_far_from_complete: bool
@@ -44,7 +52,11 @@ def choose(
     thresholds: Thresholds,
     max_entering: int,
 ) -> NextSet:
-    """The `required` columns, those of the last `members` that stay, and up to `room` new ones."""
+    """Return the next working set.
+
+    It consists of the `required` columns, the current `members` whose rates are high enough to
+    stay, and the best `max_entering` new columns.
+    """
     kept, entering, distances, outside, violators = _classify_candidates(
         candidates, members, required, thresholds
     )
@@ -61,13 +73,15 @@ def choose(
 def _classify_candidates(
     candidates: Candidates, members: Indices, required: Indices, thresholds: Thresholds
 ) -> tuple[Indices, Indices, Vector, float, int]:
-    """Those that stay, those that may join with their distances, their residual and violators.
+    """Find the columns that stay in the working set and the columns that may enter it.
 
-    All three lists of columns are in order, so one pass walks through them together.
+    Return the kept columns, the entering columns, the signed distance of each entering column from
+    its dual constraint, the residual of the entering columns, and the number of them that violate
+    optimality. The three input lists are sorted, so they are merged in one pass.
     """
     columns, norms, _, rates = candidates
     kept, entering = np.empty(members.size, np.int64), np.empty(columns.size, np.int64)
-    distances = np.empty(columns.size)  # from the slope to each joiner's dual constraint
+    distances = np.empty(columns.size)  # from the slope to each entering column's dual constraint
     kept_count = entering_count = violators = next_member = next_required = 0
     outside_squared = 0.0
     lowest_threshold = min(thresholds.to_enter, thresholds.to_stay)
@@ -103,7 +117,7 @@ def _classify_candidates(
 
 @kernel
 def required_columns(members: Indices, free: Indices, x: Vector) -> tuple[Indices, int]:
-    """The unpenalised columns and the support, in order; and the size of the support."""
+    """Return the sorted union of the support and the `free` columns, and the support's size."""
     required, count, nonzeros, next_free = np.empty(members.size + free.size, np.int64), 0, 0, 0
     for j in members:
         if x[j] != 0.0:
@@ -119,33 +133,43 @@ def required_columns(members: Indices, free: Indices, x: Vector) -> tuple[Indice
 
 
 FINAL_SET_FACTOR = 0.01
-"""A set that may be the last is solved this much more tightly."""
+"""The factor that tightens the target residual of a working set that may be the final one."""
 
 ROUGH_RESIDUAL = 0.1
+"""The fraction of the penalty's weight above which a residual indicates only a rough solution."""
 ROUGH_REDUCTION = 0.01
-"""While r is above that share of lambda, nothing says yet that a set is complete, so the next need
-only lower r by this factor."""
+"""The factor by which the next working set needs to reduce the residual of a rough solution.
+
+A rough solution does not show whether a set is complete, so more accuracy could be wasted.
+"""
 
 ABOVE_ROUNDING = 1e-6
-"""A residual above this share of lambda is no rounding error."""
+"""The fraction of the penalty's weight above which a residual cannot be a rounding error."""
 
 MIN_THRESHOLD_SHARE = 0.5
-"""Where a path's weights are far apart, the strong rule would take in every column. So it never
-looks below this share of lambda."""
+"""A floor on the strong rule's threshold, as a fraction of the penalty's weight.
+
+Without the floor, the rule would admit every column when the weights of a path are far apart.
+"""
 
 
 class WorkingSet(NamedTuple):
+    """A working set, with the penalty on it and the accuracy to which it is to be solved."""
+
     subset: Subset
     penalty: Any
-    """As the Newton loop asks it: `Terms`, or `GroupTerms`."""
+    """The penalty restricted to the set, as a `Terms` or a `GroupTerms`."""
     coordinates: Indices
-    """Its entries of x."""
+    """The indices of the entries of x that are in the set."""
     accuracy: float
-    """The residual to reach on it."""
+    """The target for the residual on the set."""
 
 
 def start_at(problem: Problem, x: Vector, options: WorkingSetOptions) -> RestrictedNewton:
-    """It may first set x to zero."""
+    """Return a Newton method that starts at x.
+
+    With the option `try_zero`, x is first set to zero in place if that lowers the objective.
+    """
     z = zero = np.zeros(problem.operator.shape[0])
     if x.any():
         z = problem.operator.matvec(x)
@@ -156,19 +180,23 @@ def start_at(problem: Problem, x: Vector, options: WorkingSetOptions) -> Restric
 
 
 class Sets(ABC):
-    """One solve, or one pass along a path, on which it keeps all that it knows."""
+    """The outer loop of `irpn_ws`. Subclasses choose working sets of columns or of groups.
+
+    An instance serves one solve, or one pass along a path, where it keeps its state from one weight
+    to the next.
+    """
 
     newton: RestrictedNewton
 
     def __init__(self, options: WorkingSetOptions, path: WeightPath | None, threads: int) -> None:
         self.options, self.path, self.threads = options, path, threads
         self.weight = 0.0
-        """The lambda at which the last set was solved."""
+        """The penalty's largest weight when the latest working set was solved."""
         self._is_set_up = False
 
     @abstractmethod
     def set_problem(self, problem: Problem) -> float:
-        """Take note of the problem's penalty, and return its lambda."""
+        """Store the problem's penalty, and return the penalty's largest weight."""
 
     @abstractmethod
     def set_up(self, x: Vector, weight: float) -> Generator[Event, None, None]: ...
@@ -178,13 +206,14 @@ class Sets(ABC):
 
     @abstractmethod
     def predict(self, x: Vector, chosen: WorkingSet, y: Vector, weight: float) -> None:
-        """At a path's next weight, move y, which is x on the set, towards the solution there."""
+        """Move y, which is x on the working set, towards the solution at a path's new weight."""
 
     @abstractmethod
     def check(self, x: Vector, chosen: WorkingSet, weight: float) -> float:
-        """Look at what is outside the set. Returns a bound below its residual."""
+        """Update the gradient outside the working set, and return a lower bound on the residual."""
 
     def steps(self, problem: Problem, x: Vector, tol: float, gap_tol: float) -> Iterator[Event]:
+        """Yield the events of the outer iterations on one problem, updating x in place."""
         weight = self.set_problem(problem)
         floor = accuracy_floor(tol, gap_tol, weight)
         is_new_weight, self._is_set_up = self._is_set_up, True
@@ -205,7 +234,8 @@ class Sets(ABC):
                 yield LeastResidual(least)
             yield Step(x)
             if not (moved or is_new_weight):
-                # Once, this may be rounding that leaves the true residual above ours.
+                # Rounding may leave the driver's residual above the one computed here, so retry
+                # without the floor before giving up.
                 if floor == 0 and newton.residual > accuracy:
                     return
                 floor = 0.0
@@ -214,13 +244,19 @@ class Sets(ABC):
     def fit_unpenalised(
         self, free: WorkingSet, x: Vector, weight: float
     ) -> Generator[Event, None, None]:
-        """Until an intercept fits, every gradient says more about it than about its own column."""
+        """Fit the unpenalised coefficients roughly, before the first working set is chosen.
+
+        Until an intercept is fitted, its error dominates the gradient of every column.
+        """
         y = x[free.coordinates]
         yield from self.newton.solve(free.subset, free.penalty, y, ROUGH_RESIDUAL * weight, weight)
         x[free.coordinates] = y
 
     def accuracy_for(self, outside: float, was_far_from_complete: bool, weight: float) -> float:
-        """`outside` is the residual of what the last set left out."""
+        """Return the target residual for the next working set.
+
+        `outside` is the residual of the coordinates that the previous set left out.
+        """
         accuracy, r = self.options.accuracy * outside, self.newton.residual
         if not was_far_from_complete:
             accuracy *= FINAL_SET_FACTOR
@@ -228,8 +264,9 @@ class Sets(ABC):
 
 
 def accuracy_floor(tol: float, gap_tol: float, weight: float) -> float:
-    """No set is solved more tightly than the run's test needs.
+    """Return the residual that satisfies the run's stopping test. No set is solved more tightly.
 
-    A gradient that is off by a share of lambda leaves a duality gap of at most twice that share.
+    If the gradient's error is a fraction of the penalty's weight, then the relative duality gap is
+    at most twice that fraction.
     """
     return 0.9 * tol + gap_tol * weight / 2

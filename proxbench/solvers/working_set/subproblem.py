@@ -1,8 +1,7 @@
-"""The quadratic model on the working set, as its kernels take it.
+"""The data of the problem restricted to a working set, and the kernels that evaluate it.
 
-The loss along a step, for all samples at once, in vector instructions.
-
-The working set's columns, and the passes over them. They are read where they lie.
+The loss is evaluated at all samples at once with vector instructions. The set's columns are read in
+place from the full matrix, and are never copied.
 """
 
 from math import factorial, log
@@ -20,21 +19,27 @@ Indices = NDArray[np.int64]
 
 
 class Quadratic(NamedTuple):
-    """q(x + d) = gradient'd + d'(H + mu I) d / 2 + the penalty at x + d, in centred variables."""
+    """The quadratic model of the objective at x, on the working set.
+
+    Its value at x + d is gradient'd + d'(H + mu I) d / 2 + penalty(x + d), where H = A'D A. With an
+    intercept, the model is in the centred variables that `hessian.py` describes.
+    """
 
     x: Vector
     gradient: Vector
-    diagonal: Vector  # of H
-    means: Vector  # see centring.py
+    diagonal: Vector  # the diagonal of H
+    means: Vector  # the columns' means weighted by D, or empty if there is no intercept
     D: Vector
     mu: float
 
 
 class SweepOptions(NamedTuple):
-    accuracy: float  # of the model's residual
+    """The settings of coordinate descent on one quadratic model."""
+
+    accuracy: float  # the target for the model's residual
     max_sweeps: int
-    seed: int  # of a new order for each sweep
-    are_slow: bool  # whether the last model's sweeps were
+    seed: int  # for the random order of each sweep
+    are_slow: bool  # whether the sweeps converged slowly on the previous model
 
 
 _TAYLOR = tuple(1 / factorial(k) for k in range(12, -1, -1))
@@ -42,6 +47,8 @@ _LN_2 = log(2)
 
 
 class LossAtSamples(NamedTuple):
+    """The vector z = A x, with the first and second derivatives of the loss at each entry."""
+
     z: Vector
     slope: Vector
     curvature: Vector
@@ -49,7 +56,7 @@ class LossAtSamples(NamedTuple):
 
 @passed_on
 def _exp(t: float) -> float:
-    """exp(t), with t held within 700 of 0. Unlike the C library's, it can be vectorised."""
+    """Return exp(t), with t clipped to [-700, 700]. Unlike the C library's exp, it vectorises."""
     t = min(max(t, -700.0), 700.0)
     power = np.floor(t * (1 / _LN_2) + 0.5)
     r, series = t - power * _LN_2, 0.0
@@ -64,10 +71,10 @@ def _exp(t: float) -> float:
 def advance(
     loss: Formula, old: LossAtSamples, step: float, dz: Vector, new: LossAtSamples
 ) -> float:
-    """Fill `new` at z + step dz, and return an upper bound on the change in the loss.
+    """Evaluate the loss's derivatives at z + step dz, and store them in `new`.
 
-    The bound is tight to third order and takes no logarithm. It holds because the curvature along
-    each sample's path is lowest at one of its ends.
+    Return an upper bound on the change in the loss. The bound is tight to third order and needs no
+    logarithm. It holds because each sample's curvature is lowest at one end of the step.
     """
     total, b, weight = 0.0, loss.targets, loss.weight
     (z_old, _, curvature_old), (z, slope, curvature) = old, new
@@ -85,15 +92,18 @@ def advance(
 
 
 class Subset(NamedTuple):
+    """The columns of the matrix A that form a working set."""
+
     A: Columns
     columns: Indices
-    """With groups they are listed group by group, and otherwise in order."""
+    """The column indices. They are listed group by group for a group penalty, and else sorted."""
     members: Indices
-    """A number for each, which rises along the set and is the same in every set."""
+    """An identifier for each coordinate. Identifiers are sorted, and are the same in every set."""
 
 
 @helper
 def entries_in(subset: Subset) -> int:
+    """Return the number of stored entries in the columns of the working set."""
     total = 0
     for j in subset.columns:
         total += np.int64(subset.A.starts[j + 1] - subset.A.starts[j])  # type: ignore[assignment]
@@ -102,7 +112,7 @@ def entries_in(subset: Subset) -> int:
 
 @kernel
 def times(subset: Subset, d: Vector, rows: int) -> Vector:
-    """A d."""
+    """Return A d, where d has an entry for each column of the working set."""
     out = np.zeros(rows)
     for c in range(d.size):
         if d[c] != 0.0:
@@ -112,6 +122,7 @@ def times(subset: Subset, d: Vector, rows: int) -> Vector:
 
 @reduction
 def gradient_on(subset: Subset, slope: Vector) -> Vector:
+    """Return the gradient A' slope on the columns of the working set."""
     out = np.empty(subset.columns.size)
     for c in range(out.size):
         out[c] = dot(subset.A, subset.columns[c], slope)
@@ -120,7 +131,7 @@ def gradient_on(subset: Subset, slope: Vector) -> Vector:
 
 @reduction
 def derivatives_on(subset: Subset, samples: LossAtSamples) -> tuple[Vector, Vector, Vector]:
-    """The gradient, the diagonal of A'D A, and A'D 1, in one pass."""
+    """Return the gradient, the diagonal of A'D A and the column sums A'D 1, in one pass over A."""
     (_, slope, D), A, count = samples, subset.A, subset.columns.size
     gradients, diagonals, sums = np.empty(count), np.empty(count), np.empty(count)
     for c, j in enumerate(subset.columns):
@@ -138,7 +149,10 @@ def derivatives_on(subset: Subset, samples: LossAtSamples) -> tuple[Vector, Vect
 
 @helper
 def _sparse_derivatives(A: Columns, j: int, slope: Vector, D: Vector) -> tuple[float, float, float]:
-    """In the order written, for the reason that `dot` gives."""
+    """Return the gradient, the Hessian's diagonal entry and the weighted sum of sparse column j.
+
+    The sums are not reordered, because the compiler's vector code is slower on sparse columns.
+    """
     gradient = diagonal = total = 0.0
     for k in range(A.starts[j], A.starts[j + 1]):
         i, value = row_of(A.rows, k, k), A.values[k]

@@ -1,7 +1,8 @@
-"""What the Newton loop asks of the penalty on its set, and the answers of a separable one.
+"""The interface between the Newton loop and the penalty, implemented for a separable penalty.
 
-Numba compiles the loop for each class of answers that it meets. So a user who never solves groups
-compiles nothing for them.
+The functions at the top call the method of the same name on a `Terms` or a `GroupTerms`. Numba
+compiles the loop separately for each class, so the code for groups is compiled only when a problem
+has groups.
 """
 
 from collections.abc import Callable
@@ -29,20 +30,23 @@ by_hessian: Callable[..., tuple[Vector, float, bool]] = method("by_hessian")
 
 
 class Terms(NamedTuple):
+    """A separable penalty on the working set, with the methods that the Newton loop calls."""
+
     table: TermTable
 
     def derivatives(self, subset: Subset, samples: LossAtSamples) -> tuple[Vector, Vector, Vector]:
-        """The gradient, the diagonal of A'D A, and A'D 1."""
+        """Return the gradient, the diagonal of A'D A and the column sums A'D 1 on the set."""
         return derivatives_on(subset, samples)
 
     def residual(self, x: Vector, gradient: Vector) -> float:
         return penalty.residual(self.table, x, gradient)
 
     def change(self, x: Vector, alpha: float, d: Vector) -> float:
-        """Of the penalty, from x to x + alpha d."""
+        """Return the change in the penalty from x to x + alpha d."""
         return penalty.penalty_change(self.table, x, alpha, d)
 
     def move(self, x: Vector, alpha: float, d: Vector) -> None:
+        """Add alpha d to x in place, keeping x within the penalty's bounds."""
         penalty.take_step(self.table, x, alpha, d)
 
     def by_sweeps(
@@ -53,11 +57,11 @@ class Terms(NamedTuple):
         y: Vector,
         weighted_dz: Vector,
     ) -> tuple[int, float]:
-        """Minimise the model with no Hessian formed, as `sweep` does."""
+        """Minimise the quadratic model by coordinate descent on the columns. See `sweep`."""
         return sweep(subset, self.table, model, sweep_options, y, weighted_dz)
 
     def by_hessian(
         self, H: Vector, model: Quadratic, accuracy: float
     ) -> tuple[Vector, float, bool]:
-        """The model's minimiser, and the entries of H or of its factor that were read."""
+        """Minimise the quadratic model with the stored Hessian H. See `minimise_model`."""
         return minimise_model(H, self.table, model, accuracy)

@@ -1,4 +1,4 @@
-"""Two kinds of problem on which choosing sets would cost more than it spares."""
+"""Methods for small problems and tall least squares, where working sets would not save time."""
 
 from collections.abc import Iterator
 from typing import Any, cast
@@ -34,21 +34,23 @@ from proxbench.solvers.working_set.subproblem import (
 from proxbench.solvers.working_set.terms import Terms
 
 MAX_SMALL_COST = 2_500_000
+"""The largest number of multiplications in a Newton step for which a problem counts as small."""
 PASSES_BESIDE_HESSIAN = 30
-"""A problem is small if a step takes at most that many multiplications. Beside its Hessian, a step
-takes this many for each entry of A."""
+"""The multiplications in a Newton step for each entry of A, apart from forming the Hessian."""
 
 PASSES_ON_SETS = 15
+"""The typical cost of one solve with working sets, in passes over the whole matrix."""
 PASSES_PER_WEIGHT = 3
-"""What working sets cost, in passes over all of A: for a solve, and for each weight of a path."""
+"""The typical cost of each further weight of a path with working sets, in passes over A."""
 
 
 def is_small(rows: int, columns: int) -> bool:
+    """Return whether a matrix of this shape is small enough to be solved without working sets."""
     return rows * columns * (columns + PASSES_BESIDE_HESSIAN) <= MAX_SMALL_COST
 
 
 def suits_one_hessian(problem: Problem, weights: int) -> bool:
-    """Whether it is least squares, so tall that forming all of A'A costs less than sets would."""
+    """Return whether this is least squares so tall that forming A'A beats using working sets."""
     rows, columns = problem.operator.shape
     if not (problem.has(Trait.SQUARED) and columns <= min(rows, cost_model.LARGEST_STORED)):
         return False
@@ -58,7 +60,7 @@ def suits_one_hessian(problem: Problem, weights: int) -> bool:
 
 
 def _costs(problem: Problem) -> tuple[cost_model.Costs, cost_model.Costs]:
-    """Of the whole matrix as it is stored, and as a dense one."""
+    """Return the estimated costs for the whole matrix, as it is stored and as if it were dense."""
     (rows, columns), A = problem.operator.shape, cast(Matrix, problem.operator).counted_columns
     as_stored = cost_model.costs_of(columns, rows, A.values.size, A.rows is None)
     return as_stored, cost_model.costs_of(columns, rows, rows * columns, True)
@@ -70,7 +72,11 @@ def _all_columns(problem: Problem) -> Subset:
 
 
 class OneSet:
-    """For a small problem. Off a path, each Newton step is an outer iteration, to give a curve."""
+    """The method for a small problem, which puts all the columns in one working set.
+
+    Except on a path, each Newton step is reported as an outer iteration, so that the trace has
+    enough points for a convergence curve.
+    """
 
     def __init__(self, options: WorkingSetOptions, path: WeightPath | None) -> None:
         self._options = options if path else options.model_copy(update={"max_steps": 1})
@@ -79,7 +85,8 @@ class OneSet:
         newton, subset = start_at(problem, x, self._options), _all_columns(problem)
         terms = Terms(cast(Separable, problem.penalty).table)
         weight = highest_l1(terms.table)
-        # Rounding may leave the true residual above ours, so in the end it asks for all it can get.
+        # Rounding may leave the driver's residual above the one computed here, so a second round
+        # continues to full accuracy.
         for accuracy in (accuracy_floor(tol, gap_tol, weight), 0.0):
             while (yield from newton.solve(subset, terms, x, accuracy, weight)):
                 yield Step(x)
@@ -87,9 +94,10 @@ class OneSet:
 
 
 class OneHessian:
-    """For tall least squares. The model is the problem, so its Hessian serves a whole path.
+    """The method for tall least squares, which forms the full Hessian once, even for a path.
 
-    The gradient follows x through the Hessian. A is read again only if rounding has spoilt that.
+    The quadratic model equals the objective, so the gradient is updated through the Hessian. A is
+    read again only if rounding errors make that gradient too inaccurate.
     """
 
     def __init__(self, options: WorkingSetOptions) -> None:
@@ -121,13 +129,14 @@ class OneHessian:
 def _model_by_blas(
     subset: Subset, samples: LossAtSamples, x: Vector, has_intercept: Any
 ) -> tuple[Vector, Quadratic]:
+    """Return the full Hessian and the quadratic model at x, using dense products from BLAS."""
     G, k = bordered_triangle(subset.A, samples.slope, samples.curvature), x.size
     H, gradient, diagonal = np.empty((k, k)), copy_of(G[k, :k]), np.empty(k)
     for a in range(k):
         diagonal[a] = G[a, a]
         for b in range(a + 1):
             H[a, b] = G[a, b]
-    means = centre(diagonal, H[k - 1], int(has_intercept))  # whose column of ones is the last
+    means = centre(diagonal, H[k - 1], int(has_intercept))  # the last row of H is A'D 1
     centre_gradient(gradient, means, int(has_intercept))
     scale_and_mirror(H, diagonal, has_intercept, np.ones(k, np.int64), 0.0)
     return H, Quadratic(x, gradient, diagonal, means, samples.curvature, 0.0)
@@ -137,6 +146,7 @@ def _model_by_blas(
 def _model_by_sparse_rows(
     subset: Subset, samples: LossAtSamples, x: Vector, has_intercept: Any
 ) -> tuple[Vector, Quadratic]:
+    """Return the full Hessian and the quadratic model at x, using the sparse rows of A."""
     gradient, diagonal, sums = derivatives_on(subset, samples)
     means = centre(diagonal, sums, int(has_intercept))
     centre_gradient(gradient, means, int(has_intercept))
@@ -146,7 +156,7 @@ def _model_by_sparse_rows(
 
 @kernel
 def _solve(H: Vector, table: TermTable, model: Quadratic, accuracy: float) -> bool:
-    """Move the model's x and gradient to its minimiser. Returns whether they have moved."""
+    """Move the model's x to the minimiser and update its gradient. Return whether x has moved."""
     d, moved = minimise_model(H, table, model, accuracy)[0], False
     for c in range(d.size):
         d[c] -= model.x[c]

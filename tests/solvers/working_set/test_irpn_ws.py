@@ -1,4 +1,4 @@
-"""What the contract's small problems do not reach: screening, threads and hard conditioning."""
+"""Tests of `irpn_ws` that small problems miss: screening, threads and ill-conditioning."""
 
 from itertools import islice
 
@@ -45,7 +45,7 @@ SEPARABLE_KINDS = [
 
 
 def text_like(seed):
-    """Columns of very different lengths, most of them too light to matter."""
+    """Return data like word counts, in which most columns are too sparse to enter the solution."""
     rng = np.random.default_rng(seed)
     A = rng.random((300, 2000)) * (rng.random((300, 2000)) < 2 / np.arange(2, 2002) ** 0.9)
     A = A[:, rng.permutation(2000)]
@@ -78,7 +78,7 @@ def test_wide_problems_from_any_start(threads, loss, storage, hessian):
 
 @pytest.mark.parametrize("kind", SEPARABLE_KINDS)
 def test_small_sets_of_a_larger_problem(monkeypatch, kind):
-    """A small problem would be solved whole, with no screen and no choice of sets."""
+    """Force the use of working sets and screening, which a small problem would bypass."""
     monkeypatch.setattr("proxbench.solvers.irpn_ws.is_small", lambda *_: False)
     result = solve(problem_of(kind), make_solver("irpn_ws", first_size=2))
     assert result.status == "converged"
@@ -199,11 +199,11 @@ def test_tall_least_squares_read_the_matrix_for_one_hessian_along_a_whole_path(s
     assert (result.status, result.residual < 1e-12) == ("stalled", True)
 
 
-@pytest.mark.parametrize("density", [0.02, 0.6])  # by sparse rows, and by bands made dense
+@pytest.mark.parametrize("density", [0.02, 0.6])  # the sparse and the dense Hessian routine
 @pytest.mark.parametrize("intercept", [False, True])
 def test_one_hessian_of_sparse_columns_solves_the_problem_in_one_step(density, intercept):
     A, b = random_data(m=3000, n=40, density=density)
-    A[:1100, 3], A[1100:, 3] = 1.5, 0  # bands that are full, part full and empty
+    A[:1100, 3], A[1100:, 3] = 1.5, 0  # gives full, partly full and empty bands of rows
     loss = Squared(b, weights=np.arange(3000) % 3)
     problem = Problem(sparse.csr_array(A), loss, L1(1e-4), intercept=intercept)
     ours, theirs = (solve(problem, name, tol=1e-10) for name in ("irpn_ws", "irpn"))
@@ -224,7 +224,7 @@ def test_the_compiled_loop_pauses_so_that_a_limit_can_end_the_run():
 @pytest.mark.parametrize("hessian", ["stored", "free"])
 def test_large_column_means_add_few_steps_when_there_is_an_intercept(storage, hessian):
     A, b = random_data(m=600, n=40, density=1)
-    shifted = np.column_stack([A + 30, np.full(600, 2.0)])  # the last is all mean
+    shifted = np.column_stack([A + 30, np.full(600, 2.0)])  # the last column is constant
     solver = make_solver("irpn_ws", hessian=hessian)
     plain, result = (
         solve(Problem(storage(each), Logistic(b), L1(3e-3), intercept=True), solver, tol=1e-9)

@@ -1,4 +1,4 @@
-"""`irpn_ws` on groups and rows, against a conic solver and a first-order method."""
+"""Tests of `irpn_ws` on group and row penalties, against a conic solver and SpaRSA."""
 
 import cvxpy as cp
 import numpy as np
@@ -21,8 +21,8 @@ RADII = np.array([1, 2, 0, 3, 1, 2])
 
 
 def parts(kind):
-    """The penalty, its groups of features with their radii, and the tasks."""
-    if kind == "listed":  # which leaves four features out
+    """Return a penalty, its groups of features with their radii, and the number of tasks."""
+    if kind == "listed":  # four features are in no group
         return pb.Group(W, LISTED, weights=RADII), list(zip(LISTED, RADII, strict=True)), 1
     size, tasks = {"even": (4, 1), "rows": (1, 3), "groups of rows": (4, 3)}[kind]
     groups = [(list(range(N))[first : first + size], 1) for first in range(0, N, size)]
