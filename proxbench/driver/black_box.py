@@ -1,8 +1,9 @@
-"""Runs a black box or a program.
+"""The code that runs a black box or an external program.
 
-A box that only returns an answer is timed at the loosest parameter that meets the stopping test,
-which `tolerance_search.py` finds. If a call shows its iterates instead, no search is needed: one
-call with an ample parameter is judged to all the tolerances.
+Each call takes a *parameter*, which is the black box's own tolerance or a number of iterations. A
+black box that only returns an answer is timed at the loosest parameter that meets the stopping
+test, which `tolerance_search.py` finds. If a call reports its iterates, no search is needed: one
+call with a sufficiently tight parameter is judged at all the tolerances.
 """
 
 from collections.abc import Sequence
@@ -31,13 +32,18 @@ from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
 from proxbench.solvers.parts.program import Program
 
 MAX_CALLS = 5
+"""The most calls that are timed for each choice of a black box's options."""
 ENOUGH_SECONDS = 0.1
-"""To compare a box's own options, each choice gets `MOST_CALLS` calls, or this much time."""
+"""The total seconds after which one choice of a black box's options gets no more calls."""
 
 TIGHTEST_TRIED = 1e-6
-"""Some libraries never meet a much tighter tolerance of their own, and would run to the limit."""
+"""The tightest tolerance at which a black box's options are compared.
+
+Some libraries never meet a much tighter one, and would run until the time limit.
+"""
 
 ITERATIONS_TRIED = 20
+"""The number of iterations at which the options of an iteration-driven black box are compared."""
 
 
 def run_black_box(run: Run, tolerances: Sequence[float]) -> Outcomes:
@@ -85,7 +91,7 @@ def _with_details(outcome: Outcome, **details: Any) -> Outcome:
 
 
 def _fastest_options(run: Run, choices: list[dict[str, Any]], tol: float) -> dict[str, Any]:
-    """Return the quickest choice of options, timing each at the same parameter, off the clock."""
+    """Return the fastest choice of options. The comparison is not part of the run's time."""
     if len(choices) == 1:
         return choices[0]
     black_box = cast(BlackBox, run.solver)
@@ -107,16 +113,19 @@ def _fastest_options(run: Run, choices: list[dict[str, Any]], tol: float) -> dic
 
 
 def _warm_up_parameter(black_box: BlackBox) -> float:
-    """Return the parameter for a Python box's first call, whose time is of no use."""
+    """Return a cheap parameter for a Python black box's first call, whose time is discarded."""
     return 1 if takes_iterations(black_box) else 1.0
 
 
 class _ShowsIterates(Exception):
-    """Ends the tolerance search, with the parameter and the outcomes of a call that showed them."""
+    """The exception that ends the tolerance search when a call reports its iterates.
+
+    Its arguments are the parameter and the outcomes of that call.
+    """
 
 
 class _BlackBoxRuns:
-    """The runs of a black box, with fixed options, to several tolerances. They share its calls."""
+    """The runs of a black box with fixed options to several tolerances, which share their calls."""
 
     def __init__(self, run: Run, test: AnswerTest, start: Iterate) -> None:
         self._run, self._test, self._start = run, test, start
@@ -154,7 +163,7 @@ class _BlackBoxRuns:
         return reply
 
     def _check_state(self) -> None:
-        """Repeat a user's first call, to see whether it has gained from the calls since."""
+        """Repeat the first call of a user's black box, to detect state kept between calls."""
         if is_built_in(self._black_box) or not self._first_call:
             return
         parameter, reply = self._first_call
@@ -174,17 +183,17 @@ class _BlackBoxRuns:
             error,
         )
 
-    # A box that only returns an answer.
+    # A black box that only returns an answer.
 
     def _answer_to(self, parameter: float) -> Call | None:
-        """Call the box, and measure its answer. Returns None if that came after the time limit."""
+        """Call the black box and measure its answer. Return None if it exceeds the time limit."""
         reply = self._call(parameter)
         if isinstance(reply, dict):
             raise _ShowsIterates(parameter, reply)
         if not reply:
             return None
         answer, reading = reply
-        if reading.is_past(self._limits.seconds):  # a first call may be late by its imports alone
+        if reading.is_past(self._limits.seconds):  # imports alone may delay a first call
             return self._answer_to(parameter) if reading.is_first_call else None
         iterate = self._test.of_answer(answer.x)
         if self._run.progress:
@@ -194,6 +203,7 @@ class _BlackBoxRuns:
         return Call(parameter, iterate, reading, answer._replace(x=None))
 
     def _by_answers(self, search: ToleranceSearch, tol: float) -> Outcome:
+        """Find the parameter at which the answer meets `tol`, and time calls with it."""
         if self._start.error <= tol:
             return replace(self._judged([], tol), timings=(0.0,))
         position, call = self._grid.lowest, None
@@ -211,7 +221,7 @@ class _BlackBoxRuns:
         return self._out_of_time(search, tol)
 
     def _out_of_time(self, search: ToleranceSearch, tol: float) -> Outcome:
-        """Return the outcome with the best x of the calls that did end in time."""
+        """Return a `time_limit` outcome with the best x of the calls that ended in time."""
         limit = self._limits.seconds
         at_start = Call(None, self._start, Reading(), Answer(None, 0.0))
         best = min([at_start, *search.calls.values()], key=lambda call: call.iterate.error)
@@ -221,7 +231,7 @@ class _BlackBoxRuns:
         return replace(self._with_library_warning(outcome, search, last), timings=(limit,))
 
     def _judged(self, calls: list[Call], tol: float) -> Outcome:
-        """Judge the answer of the last call. The earlier ones make the run's curve."""
+        """Judge the answer of the last call. The earlier calls form the convergence curve."""
         judge = Judge(replace(self._run, progress=None), [tol])
         judge.begin(self._run.start, Reading(), self._start)
         for call in calls:
@@ -240,21 +250,23 @@ class _BlackBoxRuns:
 
     @staticmethod
     def _with_library_warning(outcome: Outcome, search: ToleranceSearch, last: Call) -> Outcome:
-        """Add the library's own account of why it stopped short, if the run did not converge."""
+        """Add the library's own reason for stopping early, if the run did not converge."""
         said = (call.answer.complaint for call in (*search.calls.values(), last))
         if outcome.status != "converged" and (complaint := next(filter(None, said), None)):
             return replace(outcome, warning=f"its library said: {complaint}")
         return outcome
 
-    # A box that shows its iterates.
+    # A black box that reports its iterates.
 
     def _by_iterates(self, parameter: float, outcomes: Outcomes) -> Outcomes:
-        """Raise the parameter until one call gets through every tolerance, and time that call."""
+        """Tighten the parameter until one call meets every tolerance, and time that call."""
 
         def call_in_time(other: float) -> bool:
             nonlocal parameter, outcomes
             if isinstance(reply := self._call(other), Returned):
-                raise ValueError(f"it showed its iterates at {parameter:g}, but none at {other:g}")
+                raise ValueError(
+                    f"the solver reported iterates at {parameter:g}, but none at {other:g}"
+                )
             if reply:
                 parameter, outcomes = other, reply
             return reply is not None
@@ -286,14 +298,14 @@ class _BlackBoxRuns:
         return reported
 
     def _parameters_to_show(self, tolerances: list[float]) -> tuple[list[float], list[float]]:
-        """Return the parameters to try in turn, and those to fall back on if the first is late."""
+        """Return the parameters to try in turn, and the fallbacks if the first one times out."""
         if self._black_box.own_tol:
             return [self._black_box.own_tol], []
         if isinstance(self._grid, ToleranceGrid):
             return self._grid.generous_parameters(min(tolerances)), sorted(tolerances)
         if isinstance(self._black_box, Program):
             return self._grid.generous_parameters(), []
-        return [self._grid.highest], []  # the judge ends a Python box's call, so none is too long
+        return [self._grid.highest], []  # the judge ends a Python call when it converges
 
     def _ended_by_the_limit(self, outcome: Outcome) -> Outcome:
         """Return the outcome of a run that needed a further call, which the time limit ended."""

@@ -1,4 +1,4 @@
-"""Times one call of a black box or a program, and hands any iterates that it shows to the judge."""
+"""The timing of one call of a black box or a program. Any iterates go to the judge."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -18,43 +18,49 @@ from proxbench.solvers.parts.black_box import Answer
 from proxbench.solvers.parts.program import Program
 
 START_UP_SECONDS = 10.0
-"""Allowed beyond the time limit for what is off the clock, such as imports and set-up."""
+"""The seconds allowed beyond the time limit for untimed work, such as imports and set-up."""
 
 REPLY_SECONDS = 1.0
-"""Allowed beyond the time limit for sending x back from a forked process."""
+"""The seconds allowed beyond the time limit for sending x back from a forked process."""
 
 CPU_CLOCK_PATIENCE = 5
-"""On the CPU clock, a call may last this many times the limit, since the machine may be busy."""
+"""The multiple of a CPU time limit that a call may take in wall time, since cores may be busy."""
 
 
 class Returned(NamedTuple):
-    """The answer of a call that showed no iterates, and its cost."""
+    """The answer and the cost of a call that reported no iterates."""
 
     answer: Answer
     reading: Reading
 
 
 Reply = Returned | Outcomes | None
-"""What a call gives: its answer; or if it showed its iterates, the judge's outcome at each
-tolerance; or None if the time limit ended it."""
+"""The result of one call of a black box.
+
+It is a `Returned` if the call gave only an answer, the judge's outcome at each tolerance if the
+call reported its iterates, and None if the time limit ended the call.
+"""
 
 
 class Caller:
-    """Calls one black box on one problem or path. Use it in a `with` statement.
+    """A context manager that calls one black box on one problem or path.
 
-    A call takes the box's *parameter*, which is its own tolerance or a number of iterations. Where
-    the system allows it, a Python box is called in a forked process, which the time limit can end.
-    With `isolates`, each call has a new process, so that no state at all survives it.
+    Each call takes a *parameter*, which is the black box's own tolerance or a number of iterations.
+    Where the system allows it, a Python black box runs in a forked process, which the time limit
+    can end. With `isolates`, each call has a new process, so that no state in memory survives the
+    call.
     """
 
     def __init__(self, run: Run, tolerances: Sequence[float], isolates: bool = False) -> None:
         self._run, self._tolerances, self._isolates = run, tolerances, isolates
         self._child: forked.Child | None = None
         self._is_first_call = True
-        # Our peers keep no state, and LIBLINEAR is 8% slower on data that have just been converted.
+        # The built-in black boxes keep no state, so they are set up once. LIBLINEAR would be 8%
+        # slower on data that have just been converted.
         set_up = partial(_set_up, run)
         self._set_up = cache(set_up) if is_built_in(run.solver) else set_up
-        # A fork dies in a parallel loop if GNU OpenMP has served one before. No peer runs one.
+        # A forked process crashes in a parallel loop if its parent has used GNU OpenMP. The
+        # built-in wrappers of libraries run no such loop.
         is_safe = run.solver.library or machine.numba_threading_layer() != "omp"
         self.can_fork = bool(forked.CAN_FORK and is_safe and not isinstance(run.solver, Program))
 
@@ -82,12 +88,12 @@ class Caller:
 
 
 def _wall_seconds(run: Run, seconds: float) -> float:
-    """Return how long a call may last that has this many seconds on the run's clock."""
+    """Return the wall time to allow a call whose limit is `seconds` on the run's clock."""
     return seconds * (CPU_CLOCK_PATIENCE if run.settings.clock == "cpu" else 1)
 
 
 class _Observer:
-    """Passes the iterates that one call shows to a judge."""
+    """The link that passes the iterates of one call of a black box to a judge."""
 
     def __init__(self, run: Run, tolerances: Sequence[float]) -> None:
         self._run = run
@@ -97,7 +103,7 @@ class _Observer:
         self.judge.begin(run.start, Reading())
 
     def see(self, x: Any, reading: Reading, totals: Totals) -> None:
-        """Judge the next iterate, with any running totals that the box gives."""
+        """Judge the next iterate, with any running totals that the black box reports."""
         for name, total in totals.items():
             if total < (before := self._highest.get(name, 0)):
                 raise ValueError(
@@ -109,7 +115,7 @@ class _Observer:
         self.judge.take(step, reading._replace(ops=totals.get("ops", reading.ops)), totals)
 
     def outcomes(self, reading: Reading, counted: Sequence[str] = ()) -> Outcomes:
-        """Return the outcomes once the call has ended. `counted` names what its clock has seen."""
+        """Return the outcomes of the finished call. `counted` names the counts the clock took."""
         totals = self._totals
         if self.judge.wants_more:
             self.judge.take(None, reading._replace(ops=totals.get("ops", reading.ops)))
@@ -120,11 +126,11 @@ class _Observer:
 
 
 class _RunIsOver(BaseException):
-    """Ends a call from inside its library's callback. `except Exception` does not catch it."""
+    """The exception that ends a call from inside a callback. `except Exception` misses it."""
 
 
 SetUp = tuple[BlackBox, Problem, Callable[[float], Any]]
-"""The copies of the box and of the problem for one call, and the function to time."""
+"""The copies of the black box and of the problem for one call, and the function to time."""
 
 
 def _set_up(run: Run) -> SetUp:
@@ -147,7 +153,7 @@ def _call_python(
     parameter: float,
     is_first_call: bool,
 ) -> Reply:
-    """Call a Python black box. `allow` sets how many more seconds its process may live."""
+    """Call a Python black box. `allow` sets how many more seconds its process may run."""
     (black_box, problem, solve), limits = set_up(), run.settings.limits
     clock = Clock(problem, run.original, run.settings.clock, is_first_call)
     margin = START_UP_SECONDS if is_first_call else REPLY_SECONDS
@@ -169,7 +175,7 @@ def _call_python(
     try:
         with clock:
             x = solve(parameter)
-    except (_RunIsOver, Exception):  # a library may turn the one into the other
+    except (_RunIsOver, Exception):  # a library may wrap _RunIsOver in its own exception
         if not observer or observer.judge.wants_more:
             raise
     reading = clock.read()
@@ -191,7 +197,7 @@ def _call_program(run: Run, tolerances: Sequence[float], parameter: float) -> Re
     observer, clock = _Observer(run, tolerances), Clock(problem, run.original, run.settings.clock)
 
     def reading_at(time: float) -> Reading:
-        # The whole launch counts towards the wait that ends the repeats.
+        # The wall time of the whole launch counts towards the time budget for repeats.
         cpu_seconds = time if is_on_cpu_clock else None
         return Reading(time, answer.wall_seconds, cpu_seconds, waited=clock.waited)
 

@@ -1,14 +1,14 @@
-"""Finds problems on which the stopping test misleads: badly scaled ones, and unbounded ones.
+"""Checks for badly scaled and unbounded problems, on which the stopping test is misleading.
 
-The residual takes a step of unit length, so it shrinks with the columns when they are small, and is
-capped by the tiny coefficients when they are large. After such a run, off the clock, a few Newton
-steps are taken whose lengths follow the curvature, and so do not depend on scale. If they lower F
-by more than the tolerance explains, the verdict misleads. They are spared where the coordinates,
-taken one at a time, promise far too little for that.
+The residual uses a step size of 1. It therefore shrinks with the columns when they are small, and
+is capped by the tiny coefficients when they are large. After a run has converged, a few untimed
+Newton steps are taken, which do not depend on the scale. If they lower the objective by more than
+the tolerance explains, the user is warned. The steps are skipped if a cheap coordinate-wise
+estimate shows that they could not gain that much.
 
-A problem has no minimiser if F falls for ever along an unpenalised direction. That happens when
-unpenalised columns separate the classes, or fit counts that are all zero. A fit then only seems to
-converge. A linear program detects this.
+A problem has no minimiser if the objective keeps decreasing along an unpenalised direction. That
+happens when unpenalised columns separate the classes, or fit counts that are all zero. A solver
+then only appears to converge. A linear program detects this case.
 """
 
 from collections.abc import Iterator
@@ -39,32 +39,41 @@ from proxbench.solvers.parts.newton import Model, backtrack
 NEWTON_STEPS = 4
 MAX_SWEEPS = 100
 ENTRIES_PER_STEP = 5e6
-"""Each step has enough inner iterations to read that many entries, and at least one."""
+"""The number of matrix entries that the inner iterations of one diagnostic Newton step read.
+
+Each step has at least one inner iteration.
+"""
 
 SWEEP_GAIN_FACTOR = 4
-"""A sweep over a quadratic gains at most this many times what its coordinates would gain alone."""
+"""An assumed bound on a sweep's gain, relative to the sum of its single-coordinate gains."""
 
 NARROW = 0.1
-"""A column is far from centred if its range is below this share of its size."""
+"""The ratio of a column's range to its largest magnitude below which it is far from centred."""
 
 EXTREME = 1e3
-"""Entries are extreme if the largest is this many times above or below 1."""
+"""The factor above or below 1 beyond which the matrix's largest entry counts as extreme."""
 
 STRICT_EXCESS = 1e-5
-"""With extreme entries a tolerance has no usual meaning, so none explains more than this."""
+"""The largest relative suboptimality accepted on extreme data, whatever the tolerance."""
 
 UNEVEN = 1e4
-"""Gradient steps cannot be relied on where one column is this many times as large as another."""
+"""The ratio between column sizes above which gradient steps cannot reveal a scaling problem."""
 
 REMEDY = "Set 'stop: duality_gap', or rescale the data, as 'standardize: true' does"
 
 
 class ScaleWarning(UserWarning):
-    """The data's scale has defeated the residual test, or has kept a run from finishing."""
+    """A warning that a run's status may be misleading, usually because the data are badly scaled.
+
+    `solve` and `solve_path` issue it if a run met the residual test while the objective could still
+    be lowered noticeably, or if an uncentred column may have kept the run from converging.
+    Standardise the data, or pass `stop="duality_gap"`. Warnings from a black box or an external
+    program have this category too. The text is also stored in `Result.warning`.
+    """
 
 
 def scale_warning(problem: Problem, point: Point, objective: float, tol: float) -> str | None:
-    """What to tell the user of a run that converged at that point, if anything."""
+    """Return a warning if a run that converged at `point` is noticeably suboptimal."""
     share, reachable = explained_excess(tol), _max_sweep_gain(problem, point)
     if reachable <= min(share, STRICT_EXCESS) * abs(objective):
         return None
@@ -74,7 +83,7 @@ def scale_warning(problem: Problem, point: Point, objective: float, tol: float) 
     if reachable <= share * abs(objective):
         return None
     gap = gap_if_any(problem)
-    # Next to a perfect fit, any excess is a large share of F, and none matters.
+    # Near a perfect fit, even a negligible excess is a large fraction of the objective.
     if gap and 0 <= objective <= share * problem.loss.value(np.zeros_like(point.z)):
         return None
     allowed, possible = share * abs(objective), inf
@@ -97,13 +106,13 @@ def _percent(excess: float, objective: float) -> str:
 def _message(amount: str, gap: DualityGap | None) -> str:
     remedy = REMEDY if gap else "Rescale the data so that x is of order 1, or lower the tolerance"
     return (
-        f"the residual test misleads at this problem's scale: the run met it with {amount} of the "
-        f"objective still to gain. {remedy}"
+        "the residual test is misleading at this problem's scale: the run met the test, but the "
+        f"objective can still be lowered by {amount}. {remedy}"
     )
 
 
 def _column_sizes(problem: Problem) -> Vector:
-    """The largest entry of each column that has one. Just 1 where no entries are stored."""
+    """Return the largest magnitude in each non-zero column, or [1] if no entries are stored."""
     if not isinstance(problem.operator, Matrix):
         return np.ones(1)
     starts, _, values = problem.operator.counted_columns
@@ -113,7 +122,7 @@ def _column_sizes(problem: Problem) -> Vector:
 
 
 def centring_advice(problem: Problem) -> str | None:
-    """What to tell the user of a run that did not finish, if a column is nearly the intercept's."""
+    """Return advice to centre the data if a column is nearly a multiple of the intercept's."""
     if not (problem.intercept and problem.has_matrix):
         return None
     low, high = column_ranges(problem.matrix)
@@ -132,7 +141,7 @@ def _by_coordinates(problem: Problem) -> bool:
 
 
 def _sweeps(problem: Problem) -> int:
-    """The inner iterations of one Newton step."""
+    """Return the number of inner iterations for one diagnostic Newton step."""
     entries = 20 * problem.size  # about the work of a fast transform
     if isinstance(problem.operator, Matrix):
         entries = problem.operator.counted_columns.values.size
@@ -140,7 +149,10 @@ def _sweeps(problem: Problem) -> int:
 
 
 def _max_sweep_gain(problem: Problem, point: Point) -> float:
-    """What the Newton steps would gain if every sweep did as well as the first can."""
+    """Estimate the most that the diagnostic Newton steps could lower the objective.
+
+    The estimate assumes that every sweep of coordinate descent gains as much as the first one can.
+    """
     if not _by_coordinates(problem):
         return inf
     A = cast(Matrix, problem.operator).counted_columns
@@ -153,7 +165,7 @@ def _max_sweep_gain(problem: Problem, point: Point) -> float:
 def _coordinate_gains(
     A: Columns, table: TermTable, x: Vector, gradient: Vector, D: Vector
 ) -> float:
-    """The sum of what each coordinate would gain in the quadratic model, if it alone moved."""
+    """Return the sum of the decreases in the quadratic model from moving each coordinate alone."""
     total = 0.0
     for j in range(x.size):
         term, g = term_of(table, j, x.size), gradient[j]
@@ -165,7 +177,7 @@ def _coordinate_gains(
 
 
 def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
-    """The point itself, and then each iterate of an undamped proximal Newton method from it."""
+    """Yield the point, and then the iterates of an undamped proximal Newton method from it."""
     yield point
     for _ in range(NEWTON_STEPS):
         model = Model(problem, point, np.abs(point.curvature), 0.0)
@@ -181,13 +193,17 @@ def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
 
 
 SATURATED = 1e-6
-"""A sample is saturated once its slope is below this share of what it was at z = 0."""
+"""The fraction of its value at z = 0 below which a sample's slope counts as saturated."""
 
 MIN_GAIN = 1e-6
 
 
 def has_no_minimiser(problem: Problem, fit: Point) -> bool:
-    """`fit` is where a solver has come to rest. Only a built-in loss and penalty are judged."""
+    """Return whether the objective keeps decreasing along some unpenalised direction.
+
+    `fit` is the point at which a solver has stopped. The result is False unless the loss and the
+    penalty are built in.
+    """
     loss, penalty = problem.loss, problem.penalty
     if not (problem.has(Trait.COMPILED_LOSS, Trait.CONVEX) and is_as_built(penalty)):
         return False
@@ -201,7 +217,7 @@ def has_no_minimiser(problem: Problem, fit: Point) -> bool:
         return False
 
     def reach(direction: Vector) -> float:
-        """1, or 0 where a bound is in the way."""
+        """Return 1 if x can move without limit in this direction, or 0 if a bound prevents it."""
         return float(penalty.value(fit.x + 1e30 * direction) < inf)
 
     moves = np.column_stack([problem.operator.matvec(d) for d in norm.free.T])

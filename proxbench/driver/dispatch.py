@@ -1,4 +1,4 @@
-"""Checks a run, hands it to the code for its kind of solver, and adds warnings to its results."""
+"""The common entry point, which checks a run, executes it, and adds warnings to its results."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -32,7 +32,7 @@ from proxbench.problem.verify import is_nonconvex
 from proxbench.solvers import BlackBox, Solver, check_pairing, check_start, make_solver
 
 SLOW_TO_IMPORT = ("scipy.fft", "scipy.linalg", "scipy.sparse.linalg")
-"""scipy imports these on their first use, which must not fall on a solver's clock."""
+"""The modules that scipy loads on first use. They are imported early to keep that untimed."""
 
 
 def run_solver(
@@ -46,9 +46,9 @@ def run_solver(
 ) -> list[Result]:
     """Return the result at the settings' tolerance, followed by those at the other tolerances.
 
-    All of them come from the same passes. Other tolerances may be given for a black box, or for a
-    solver that `ignores_tolerance` on a single problem. `check_state` is for a run that others
-    will follow: it looks for state that outlives a pass, even if one timing is enough.
+    All the results come from the same passes. Other tolerances may be given for a black box, or for
+    a solver that `ignores_tolerance` on a single problem. Set `check_state` if further runs will
+    follow. The solver is then checked for state that outlives a pass, even if one timing is enough.
     """
     solver = make_solver(solver) if isinstance(solver, str) else solver
     if not isinstance(solver, Solver):
@@ -93,7 +93,7 @@ def _prepared(
     else:
         solver, solver_target = without_history(solver), independent_copy(target)
         problem = problem_of(solver_target, -1)
-        # Whatever its `objection` computes must not spare the passes any work.
+        # Check copies, so that nothing that `Solver.objection` caches can speed up a timed pass.
         check_pairing(independent_copy(solver), independent_copy(problem))
         problem.operator.uncounted = 0
     start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
@@ -111,7 +111,7 @@ def _prepared(
 
 
 def _warning(run: Run, outcome: Outcome, tol: float) -> str | None:
-    """Return what the user should know about the outcome, if anything."""
+    """Return the warning to attach to the outcome, or None."""
     warning = _status_warning(run, outcome, tol)
     if keeps_state(run.solver):
         return f"{KEEPS_STATE}. Also, {warning}" if warning else KEEPS_STATE
@@ -131,11 +131,14 @@ def _status_warning(run: Run, outcome: Outcome, tol: float) -> str | None:
 
 
 def _reject_nonconvex_penalty(run: Run) -> None:
-    """Some runs on such a penalty do meet the test, so it is refused only after one has not."""
+    """Raise an `InputError` if a user's penalty is nonconvex.
+
+    Some runs on such a penalty do converge, so this check is made only after a run has stalled.
+    """
     problem = run.problem(-1)
     if not is_wholly_built_in(problem.penalty) and is_nonconvex(problem.penalty, problem.size):
         raise InputError(
-            f"{run.solver.name} cannot be judged on a nonconvex penalty: the residual takes a prox "
-            "of unit step, and for such a penalty that need not vanish where a method with another "
-            "step comes to rest. proxbench needs a convex penalty"
+            f"{run.solver.name} cannot be judged on a nonconvex penalty: the residual uses a "
+            "proximal step of length 1, so it need not be zero at a fixed point of a method that "
+            "uses another step length. proxbench needs a convex penalty"
         )

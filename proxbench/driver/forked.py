@@ -1,6 +1,7 @@
-"""Calls a function in a forked copy of this process, which the time limit can end.
+"""Calls of a function in a forked copy of this process, which the time limit can end.
 
-A fork shares the data and the compiled code, and takes a class from a notebook as it is.
+A forked process shares the data and the compiled code, and can use a class that was defined in a
+notebook without pickling it.
 """
 
 import ctypes
@@ -29,21 +30,24 @@ COMPILED = "compiled"
 
 
 class _ChildTraceback(Exception):
+    """The text of a traceback from the child process, attached as the cause of its exception."""
+
     pass
 
 
 class Child:
-    """A forked process that calls one function on request, until it is ended.
+    """A forked process that calls one function on request, until the process is ended.
 
-    The function's first argument is a function of its own, with which it can set how many more
-    seconds it may take. It must not return a string, a list or a float.
+    The function's first argument is a callback that sets how many more seconds the call may take.
+    The function must not return a string, a list or a float, since those types are used for control
+    messages.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._pipe, theirs = Pipe()
         for stream in (sys.stdout, sys.stderr):
             stream.flush()  # or the child would write the same text again
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # about threads
             self._pid = os.fork()
         if self._pid == 0:
             self._pipe.close()
@@ -56,12 +60,12 @@ class Child:
         return self._status is not None
 
     def call(self, seconds: float, *arguments: Any) -> Any:
-        """Return the function's result, or end the process and return None after that long.
+        """Return the function's result, or end the process and return None after `seconds`.
 
         The time that numba spends compiling does not count.
         """
         deadline = monotonic() + seconds
-        with suppress(OSError):  # it has died, which `_received` will report
+        with suppress(OSError):  # the child has died, which `_received` will report
             self._pipe.send(arguments)
         while self._waited_for(deadline):
             if isinstance(message := self._received(), float):
@@ -92,6 +96,7 @@ class Child:
         return message
 
     def end(self) -> int:
+        """Kill the process and its descendants, and return its exit code."""
         if self._status is None:
             kill_with_descendants(self._pid)
             self._status = os.waitstatus_to_exitcode(os.waitpid(self._pid, 0)[1])
@@ -132,6 +137,7 @@ def _serve(pipe: Any, function: Callable[..., Any]) -> NoReturn:
 
 
 def _sendable(error: BaseException) -> BaseException:
+    """Return the error if it survives pickling, or else a `RuntimeError` with its text."""
     with suppress(Exception):
         if isinstance(error, Exception) and type(pickle.loads(pickle.dumps(error))) is type(error):
             return error

@@ -1,7 +1,7 @@
-"""Runs a solver that yields its iterates.
+"""The code that runs a solver that yields its iterates.
 
 The first pass is judged. Each further timing is a replay, which runs the solver up to the same
-events and measures nothing on the way.
+events and measures no iterates on the way.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ from proxbench.solvers import Solver, Step, Trial
 from proxbench.solvers.parts.base import Event
 
 _repeated: WeakKeyDictionary[type[Solver], set[tuple[int, int]]] = WeakKeyDictionary()
-"""Maps a user's solver class to the matrix shapes on which it has been checked for state."""
+"""The matrix shapes on which each user's solver class has been checked for persistent state."""
 
 
 def run_generator(run: Run, tolerances: Sequence[float], check_state: bool) -> Outcomes:
@@ -32,7 +32,7 @@ def run_generator(run: Run, tolerances: Sequence[float], check_state: bool) -> O
     """
     timings = {tol: Timings[Outcome](run.settings.repeats) for tol in tolerances}
     latest = first = judged_pass(run, list(timings))
-    # Where a time limit ends a pass is up to the clock, so no other pass can be held to that.
+    # A pass that the time limit ended cannot be replayed, since another would end elsewhere.
     can_replay = not any(outcome.timing.at_time_limit for outcome in first.values())
     while True:
         for tol, outcome in latest.items():
@@ -48,7 +48,7 @@ def run_generator(run: Run, tolerances: Sequence[float], check_state: bool) -> O
 
 
 def _check_state(run: Run, tol: float, timings: Timings[Outcome]) -> None:
-    """Repeat a short run that has had one pass. State that it keeps would reach later runs."""
+    """Repeat a short run that had only one pass, to detect state that would affect later runs."""
     shapes, shape = _repeated.setdefault(type(run.solver), set()), run.problem(0).operator.shape
     first, *repeats = timings.passes
     if not (repeats or shape in shapes) and first.timing.reading.wall_seconds < RETIME_BELOW:
@@ -87,8 +87,8 @@ def _numbered_events(solver: Solver, problem: Problem, x: Vector) -> Iterator[Ev
 def _replay(run: Run, judged: Outcomes) -> Outcomes | None:
     """Return the judged outcomes with the times of a new pass.
 
-    Returns None if the judgement does not hold for this pass, because it has reached another x or
-    other counts, or has met the time limit on the way.
+    Return None if the new pass must be judged separately, because it reached a different x or
+    different counts, or exceeded the time limit.
     """
     last_events = {tol: outcome.endings[-1].event for tol, outcome in judged.items()}
     longest = judged[max(last_events, key=last_events.__getitem__)]
@@ -122,6 +122,7 @@ def _replay(run: Run, judged: Outcomes) -> Outcomes | None:
 
 
 def _has_iterate(event: Event | None, x: Vector) -> bool:
+    """Return whether the event is an outer or inner iterate that equals x."""
     return isinstance(event, Step | Trial) and np.array_equal(x_of(event), x, equal_nan=True)
 
 

@@ -1,7 +1,8 @@
-"""Keeps one pass from affecting another.
+"""The copies and checks that keep one pass of a solver from affecting another.
 
-Each pass gets its own copy of the solver and of the problem, and only the matrix is shared. What a
-copy cannot reset is detected instead: a change to the matrix, and state in a module or in a file.
+Each pass gets its own copy of the solver and of the problem, and only the matrix is shared. Effects
+that a copy cannot prevent are detected instead: a change to the matrix, and state in a module or in
+a file.
 """
 
 from collections.abc import Iterator
@@ -22,16 +23,22 @@ from proxbench.solvers import SOLVERS, Solver
 T = TypeVar("T")
 
 SLOWDOWN_FACTOR = 3
+"""The factor by which a first pass must be slower than its repeat to indicate kept state."""
 MIN_EXTRA_SECONDS = 0.1
-"""A first pass has done more work than its repeat if it took `SLOWER` times as long, and at least
-this much longer. Smaller differences can come from the processor's caches or a busy machine."""
+"""The seconds by which a first pass must be slower than its repeat to indicate kept state.
+
+Smaller differences can come from the processor's caches or a busy machine.
+"""
 
 EXTRA_PER_ITERATION = 5e-5
-"""The first pass may take this many seconds more for each iteration. Its stopping tests push the
-solver's data out of the processor's caches, and a replay has no such tests."""
+"""The extra seconds that a first pass may take for each iteration, compared with a replay.
+
+The stopping tests of the first pass push the solver's data out of the processor's caches, and a
+replay has no such tests.
+"""
 
 ACCURACY_FACTOR = 10
-"""A repeat whose error is this many times smaller must have started from an earlier answer."""
+"""The factor by which a repeat's error must be smaller to show that it reused an old answer."""
 
 KEEPS_STATE = (
     "a repeat of this solver did less work than its first pass, so its time and counts may not be "
@@ -59,13 +66,13 @@ def independent_copy(value: T, memo: dict[int, Any] | None = None) -> T:
     # The copy of an object with a finaliser would free a resource that the original still holds.
     if hasattr(type(value), "__del__"):
         return value
-    if _COPIED_BY_PARTS.isdisjoint(type(value).__mro__):  # which is quicker than isinstance
+    if _COPIED_BY_PARTS.isdisjoint(type(value).__mro__):  # faster than isinstance
         with suppress(Exception):  # a lock or an open file cannot be copied, so it is shared
             return value if callable(value) else deepcopy(value, memo)
         return cast(T, memo.setdefault(id(value), value))
     clone = memo[id(value)] = copy(value)
     if isinstance(clone, Problem):
-        clone._matrix = None  # it makes its own view of the shared matrix
+        clone._matrix = None  # the copy makes its own view of the shared matrix
     memo |= {id(part): part for part in _shared_parts(clone)}
     for attributes in _attributes_of(clone):
         attributes |= {name: independent_copy(part, memo) for name, part in attributes.items()}
@@ -92,7 +99,7 @@ def _shared_parts(thing: Any) -> list[Any]:
 
 
 def _lists_in(value: Any, place: tuple[Any, ...] = ()) -> dict[tuple[Any, ...], list[Any]]:
-    """Return the lists among a solver's attributes and in its dicts, each by its place."""
+    """Return the lists among a solver's attributes and in its dicts, keyed by their paths."""
     if isinstance(value, Solver) and not place:
         value = {name: part for each in _attributes_of(value) for name, part in each.items()}
     if isinstance(value, dict):
@@ -120,7 +127,7 @@ def hand_back_history(given: Solver, used: Solver) -> None:
 
 
 def is_built_in(solver: Solver) -> bool:
-    """Return whether the solver is one of ours, which keep no state and need no checking."""
+    """Return whether the solver is built in. Such solvers keep no state and need no checks."""
     return type(solver) in SOLVERS.values()
 
 
@@ -141,7 +148,7 @@ def matrix_unchanged(solver: Solver, problem: Problem) -> Iterator[None]:
 
 
 class Work(NamedTuple):
-    """What a pass or a call has done, as far as that can be compared with a repeat."""
+    """The cost and accuracy of a pass or a call, for comparison with a repeat."""
 
     reading: Reading
     iterations: int
@@ -150,7 +157,10 @@ class Work(NamedTuple):
 
 
 def shows_state(solver: Solver, first: Work, repeat: Work) -> bool:
-    """Return whether the repeat did less work than the first pass, and remember it if so."""
+    """Return whether the repeat did less work than the first pass.
+
+    If so, the solver's class is recorded as keeping state. Built-in solvers are never reported.
+    """
     then, now = first.reading, repeat.reading
     extra = MIN_EXTRA_SECONDS + EXTRA_PER_ITERATION * first.iterations
     longest = max(SLOWDOWN_FACTOR * now.own_seconds, now.own_seconds + extra)

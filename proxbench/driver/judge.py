@@ -1,7 +1,8 @@
-"""The judge of a pass. It takes each iterate with its cost, keeps the trace, and sets the status.
+"""The judge, which tests each iterate of a pass, keeps the trace and sets the status.
 
-Every kind of solver is judged here: a generator, a black box that shows its iterates, a program,
-and a black box that only returns an answer. They differ in how their iterates reach the judge.
+Every kind of solver is judged here: a generator, a black box that reports its iterates, an external
+program, and a black box that only returns an answer. They differ only in how their iterates reach
+the judge.
 
 The judge numbers the events of a pass. A repeat needs only those numbers to know where to read the
 clock and where to stop.
@@ -25,14 +26,14 @@ from proxbench.solvers import BlackBox, Setup, Step, Tally, Tick, Trial
 from proxbench.solvers.parts.base import Event, LeastResidual
 
 FULL_ROWS = 1000
-"""Up to this many rows, a trace has every inner iterate. It always has every outer one."""
+"""The number of rows up to which a trace keeps every inner iterate. It keeps all outer ones."""
 
 INNER_SPACING = 0.005
-"""Later inner iterates in a trace are this share of the run so far apart."""
+"""The spacing of the inner iterates in a long trace, as a fraction of their number so far."""
 
 CUT_SHORT = (
-    f"was ended before its time limit, since the wait had passed {WAIT_FACTOR} times that limit "
-    "with the judging of its iterates"
+    "was ended before its time limit, because its total time, including the untimed stopping "
+    f"tests, exceeded {WAIT_FACTOR} times that limit"
 )
 
 Totals = Mapping[str, int]
@@ -47,17 +48,17 @@ def decide_status(
     iterations: int = 0,
     is_stuck: bool = False,
 ) -> Status | None:
-    """Return the status with which a run ends now, or None if it goes on.
+    """Return the status with which a run ends now, or None if the run continues.
 
-    `iterate` is the one that the solver has just produced, if any, and `iterations` is the number
-    that it has made on this problem. `is_stuck` says that the solver can make no more progress.
+    `iterate` is the solver's latest iterate, if it has just produced one, and `iterations` is the
+    number of iterations on this problem. `is_stuck` says that the solver can make no more progress.
     """
     if reading.is_past(limits.seconds):
         return "time_limit"
     if iterate:
         if iterate.is_certified and iterate.error <= tol:
             return "converged"
-        # A far start may overflow the objective, and that is no fault of the solver's.
+        # The objective may overflow at a distant start, which does not count as divergence.
         objective, residual = iterate.measured[:2]
         is_finite = isfinite(residual) and (isfinite(objective) or iterations == 0)
         if not (is_finite or iterate.is_ruled_out):
@@ -79,7 +80,7 @@ def x_of(event: Step | Trial) -> Vector:
 
 
 class Judge:
-    """Judges one pass, in which it ends a run for each of the tolerances.
+    """The judge of one pass, which decides where the run to each tolerance ends.
 
     Call `begin`, and then `take` for as long as `wants_more` is true. Along a path, which has only
     one tolerance, repeat that for each problem until `outcomes` is filled.
@@ -125,7 +126,7 @@ class Judge:
         self._judge(measured, self._event - 1)
 
     def take(self, event: Event | None, reading: Reading, totals: Totals | None = None) -> None:
-        """Take what the solver has yielded or shown. None says that it has come to an end."""
+        """Process an event that the solver has yielded or reported. None marks its end."""
         raise_if_interrupted()
         self._event += 1
         before, self._reading = self._reading, reading
@@ -151,7 +152,10 @@ class Judge:
         self._end_if_over(None, is_stuck=event is None)
 
     def take_answer(self, answer: Iterate, reading: Reading, totals: Totals, is_last: bool) -> None:
-        """Take the answer of a whole call. An earlier call only adds a row to the trace."""
+        """Process the answer of a black box's call. Only the last call sets the run's status.
+
+        Each earlier call adds a row to the trace.
+        """
         if not self._unmet:
             return
         self._event, self._reading = self._event + 1, reading
@@ -185,7 +189,7 @@ class Judge:
             return
         iterate = self._measurer.inner_iterate(event.x)
         if event.may_stop and iterate.error <= self._unmet[-1]:
-            # For a run that ends here, so does the outer iteration.
+            # If a run ends here, the unfinished outer iteration is counted.
             row = self._row(self._event, self._measurer.certified(x := x_of(event)))
             self._end_converged(iterate, row._replace(outer=row.outer + 1), x, self._event)
         if is_traced and self._unmet:
@@ -211,7 +215,7 @@ class Judge:
 
     def _has_stalled(self, iterate: Iterate) -> bool:
         self._unseen_steps.append((iterations := sum(self._iterations()), iterate))
-        if iterations > PATIENCE:  # before that no run stalls, so its steps need not be measured
+        if iterations > PATIENCE:  # no run stalls earlier, so measuring waits until now
             for then, each in self._unseen_steps:
                 complete(self._run, [each] if each.is_ruled_out else [])
                 self._stall_test.add_step(then, each.measured.objective, each.error)
@@ -239,7 +243,7 @@ class Judge:
             self._run.progress(row.iterate.measured.residual)
 
     def _end_converged(self, claimed: Iterate, row: Row, x: Vector, x_event: int | None) -> None:
-        """End each run whose tolerance is met, both as the solver shows x and from x alone."""
+        """End each run whose tolerance is met by both the solver's values and recomputed ones."""
         while self._unmet and claimed.error <= self._unmet[-1]:
             if (status := self._status(row.iterate)) != "converged":
                 return
@@ -250,6 +254,7 @@ class Judge:
             self._end(Ending(status, self._event, row.iterate, x_event), x, rows, row.outer)
 
     def _end_if_over(self, iterate: Iterate | None, is_stuck: bool) -> None:
+        """End all the remaining runs if a limit, a stall or a divergence calls for that."""
         if self._unmet and (status := self._status(iterate, is_stuck)):
             is_measured = self._last.is_certified and not self._last.is_deferred
             solution = self._last if is_measured else self._measurer.certified(self.x)

@@ -23,20 +23,24 @@ from proxbench.compiling import compiler
 from proxbench.processes import ended_children_seconds
 
 PROBE_SECONDS = 0.025
-"""Long enough for a busy machine's scheduler to take the core away several times."""
+"""The duration of the busy loop that probes for free cores.
+
+It is long enough for the scheduler of a busy machine to preempt the loop several times.
+"""
 
 FREE_SHARE = 0.75
-"""A probe that is given this share of the time has found its cores free."""
+"""The fraction of the elapsed time that a probe must get as CPU time for its cores to be free."""
 
 FRESH_SECONDS = 0.25
-"""A probe's finding is reused for this long, so that short runs do not pay for one each."""
+"""The seconds for which a probe's result is reused, so that short runs do not each need one."""
 
-_probe_results: dict[int, tuple[float, bool]] = {}  # by threads: when, and whether it was crowded
+_probe_results: dict[int, tuple[float, bool]] = {}
+"""The time of the latest probe and whether it found the cores busy, by number of threads."""
 
 if sys.platform == "win32":
 
     def thread_usage() -> tuple[int | None, float]:
-        """Windows does not say how often a thread has waited."""
+        """Return None for the number of waits, which Windows lacks, and the system time."""
         return None, os.times().system
 
 else:
@@ -49,7 +53,7 @@ else:
 
 
 def kernel_figure(file: str, name: bytes) -> int | None:
-    """The number after `name` in one of Linux's files under /proc. None where there is none."""
+    """Return the number after `name` in one of Linux's files under /proc, or None if absent."""
     try:
         return int(Path(file).read_bytes().partition(name)[2].split(maxsplit=1)[0])
     except (OSError, IndexError, ValueError):
@@ -57,17 +61,20 @@ def kernel_figure(file: str, name: bytes) -> int | None:
 
 
 def _may_have_children() -> bool:
-    """Listing them reads every process on the machine, so the system is asked this first."""
+    """Return False if this process is known to have no children.
+
+    This check is much cheaper than listing the children, which reads every process on the machine.
+    """
     if sys.platform == "linux":
         try:
-            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)  # which reaps none
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)  # WNOWAIT reaps no child
         except ChildProcessError:
             return False
     return True
 
 
 def children_seconds() -> float:
-    """The CPU time so far of all this process's descendants, living or ended."""
+    """Return the CPU time so far of all this process's descendants, whether running or ended."""
     total = ended_children_seconds() or 0.0
     for child in psutil.Process().children(recursive=True) if _may_have_children() else ():
         with suppress(psutil.Error):
@@ -78,26 +85,27 @@ def children_seconds() -> float:
 
 @cache
 def usable_cores() -> int:
-    """With the process's affinity and any container's quota taken into account."""
+    """Return the number of usable cores, allowing for CPU affinity and any container's quota."""
     from joblib import cpu_count  # slow to import, and seldom needed
 
     return int(cpu_count())
 
 
 def is_crowded(threads: int) -> bool:
-    """Whether that many threads, started now, would have to queue for cores."""
+    """Return whether this many threads, started now, would have to wait for cores."""
     threads = min(threads, usable_cores()) if threads > 1 else 1
-    running = kernel_figure("/proc/stat", b"procs_running")  # this thread among them
+    running = kernel_figure("/proc/stat", b"procs_running")  # includes this thread
     if running and (running == 1 or running - 1 + threads <= usable_cores()):
         return False
     when, crowded = _probe_results.get(threads, (-inf, False))
     if perf_counter() - when > FRESH_SECONDS:
-        crowded = _probe_is_delayed(threads) and _probe_is_delayed(threads)  # once may be chance
+        crowded = _probe_is_delayed(threads) and _probe_is_delayed(threads)  # one may be chance
         _probe_results[threads] = perf_counter(), crowded
     return crowded
 
 
 def _probe_is_delayed(threads: int) -> bool:
+    """Run a short busy loop on this many threads, and return whether it lost much CPU time."""
     block = bytes(2**18)
     started, cpu_before = perf_counter(), process_time()
 
@@ -111,7 +119,7 @@ def _probe_is_delayed(threads: int) -> bool:
 
 
 ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
-SINGLE_THREADED = 1  # of Accelerate's BLAS_THREADING
+SINGLE_THREADED = 1  # a value of Accelerate's BLAS_THREADING enum
 
 
 @cache
@@ -123,7 +131,10 @@ def blas_name() -> str:
 
 @cache
 def _accelerate() -> Any:
-    """Apple's BLAS, which threadpoolctl cannot reach. It has a switch from macOS 15 on."""
+    """Return Apple's BLAS library if numpy uses it and it has a threading switch, or else None.
+
+    threadpoolctl cannot control this library. The switch exists from macOS 15 on.
+    """
     with suppress(OSError):
         if "accelerate" in blas_name() and hasattr(
             blas := ctypes.CDLL(ACCELERATE), "BLASSetThreading"
@@ -133,7 +144,11 @@ def _accelerate() -> Any:
 
 
 def _thread_pools() -> ThreadpoolController:
-    """Finding them takes milliseconds. On Linux it is repeated only once more code is loaded."""
+    """Return a controller for the thread pools of the loaded libraries.
+
+    Finding the pools takes milliseconds, so on Linux the search is repeated only after more code
+    has been loaded.
+    """
     loaded = kernel_figure("/proc/self/status", b"VmLib:")
     return _thread_pools_with(loaded) if loaded else ThreadpoolController()
 
@@ -159,7 +174,11 @@ def blas_limited_to(threads: int) -> Iterator[None]:
 
 
 def can_limit_blas_to(threads: int) -> bool:
-    """Accelerate takes any other number only from the environment, when it is loaded."""
+    """Return whether BLAS can be limited to this many threads.
+
+    Apple's Accelerate can be switched to one thread, but reads any other number from the
+    environment when it is loaded.
+    """
     if "accelerate" not in blas_name():
         return True
     is_set = os.environ.get("VECLIB_MAXIMUM_THREADS") == str(threads)
@@ -167,7 +186,7 @@ def can_limit_blas_to(threads: int) -> bool:
 
 
 def numba_threading_layer() -> str | None:
-    """None until the process has a parallel kernel."""
+    """Return the name of numba's threading layer, or None until a parallel kernel is loaded."""
     import numba
 
     try:
@@ -177,7 +196,11 @@ def numba_threading_layer() -> str | None:
 
 
 class _LoopLimit:
-    """Setting it would start numba's threads, so it waits until a kernel has started them."""
+    """A limit on the threads of numba's parallel loops.
+
+    Setting the limit would start numba's threads, so it is applied only once a kernel has started
+    them.
+    """
 
     def __init__(self, threads: int) -> None:
         self._threads = threads
@@ -214,8 +237,9 @@ def parallel_loops_limited_to(threads: int) -> Iterator[None]:
         limit.lift()
 
 
+# The numbers of two parameters of glibc's mallopt.
 M_TRIM_THRESHOLD = -1
-M_MMAP_THRESHOLD = -3  # glibc's names
+M_MMAP_THRESHOLD = -3
 LARGEST_KEPT = 32 * 2**20
 
 
@@ -225,11 +249,11 @@ def _glibc() -> Any:
 
 
 def keep_freed_memory() -> None:
-    """Stop glibc from handing each long temporary back to the system, to be faulted in again.
+    """Stop glibc from returning large temporary arrays to the system, which causes page faults.
 
-    These are the thresholds that it reaches by itself once it has freed a large block. It never
-    does under MALLOC_TRIM_THRESHOLD_, which Dask sets for its workers. The change cannot be undone,
-    so it is made only in the command's process, in workers and in forks, never in a user's program.
+    glibc reaches the same thresholds by itself after freeing a large block, except under
+    MALLOC_TRIM_THRESHOLD_, which Dask sets for its workers. The change cannot be undone, so it is
+    made only in the command's process, in workers and in forks, and never in a user's program.
     """
     if libc := _glibc():
         libc.mallopt(M_MMAP_THRESHOLD, LARGEST_KEPT)

@@ -1,17 +1,16 @@
-"""Measures the iterates of a pass for the judge.
+"""The measurement of the objective, residual and duality gap of each iterate, for the judge.
 
-A fast solver makes an iterate in less time than it takes to measure one in full. So where nothing
-will watch the run, `solve` measures only what decides the status, and keeps the iterate. The rest
-is measured when the result's trace or duality gap is first read.
+A fast solver produces an iterate in less time than a full measurement takes. So if no callback or
+user's measure needs the values at once, only what decides the status is measured, and the iterate
+is stored. The rest is measured when the result's trace or duality gap is first read.
 
-Tests a start, or a solution along a path, while reading only some of the matrix's columns.
+`Screening` tests a start, or a solution along a path, while reading only some of the matrix's
+columns. It uses x alone, takes nothing from the solver, and relies on two facts:
 
-Both shortcuts start from x alone, and take nothing from a solver.
-
-- The residual of a few coordinates is often enough to show that the whole is above a tolerance.
-- A coordinate at zero adds nothing to the residual unless its gradient a_j' slope is above its l1
-  weight. If the slope was s at the last x, and is now c s + e, then that gradient is at most |c|
-  times its last bound, plus |a_j|_1 |e|_inf. Along a path, that settings out most columns.
+- The residual of a few coordinates often shows that the full residual is above the tolerance.
+- A zero coordinate adds nothing to the residual unless its gradient a_j' slope exceeds its l1
+  weight. If the slope was s at the previous x, and is now c s + e, then that gradient is at most
+  |c| times its previous bound, plus |a_j|_1 |e|_inf. Along a path, this rules out most columns.
 """
 
 from collections.abc import Iterable, Sequence
@@ -32,7 +31,7 @@ from proxbench.problem.operators.columns import Columns, dot
 from proxbench.problem.proxes.terms import TermTable, term_of, term_residual
 
 MIN_TOLERANCE = 1e-140
-"""Residuals are summed as squares here, which would underflow near a lower one."""
+"""The smallest tolerance for screening. The squares of smaller residuals would underflow."""
 
 
 def can_screen(problem: Problem, tol: float) -> bool:
@@ -40,7 +39,10 @@ def can_screen(problem: Problem, tol: float) -> bool:
 
 
 class Screening:
-    """Computes residuals for one loss and matrix, under any separable penalty."""
+    """Bounds on the gradient that let a residual be computed from few of the matrix's columns.
+
+    An instance serves one loss and matrix, under any separable penalty.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._A = problem, cast(Matrix, problem.operator).counted_columns
@@ -54,7 +56,10 @@ class Screening:
         return norms
 
     def residual_up_to(self, enough: float, problem: Problem, x: Vector) -> float:
-        """Return r(x), or else a lower bound that is above `enough`. Do not change x later."""
+        """Return the residual of x, or a lower bound on it that is above `enough`.
+
+        x is remembered by identity, so it must not be changed afterwards.
+        """
         if x is not self._x:
             self._move_to(x)
         table = cast(Separable, problem.penalty).table
@@ -101,17 +106,17 @@ def _squared_residual(
 
 
 SAFETY_FACTOR = 2
-"""A bound on the residual settings an iterate out only if it is this many times the tolerance."""
+"""The multiple of the tolerance that a lower bound on the residual must exceed to reject an x."""
 
 GAP_SPACING = 0.04
-"""The iterates whose duality gap is traced are this share of the run so far apart."""
+"""The spacing of the iterates whose duality gap is traced, as a fraction of the run so far."""
 
 MAX_KEPT_ENTRIES = 2_000_000
 """The most non-zeros that a pass keeps in order to measure them later. They take 32 MB."""
 
 
 class SparseVector(NamedTuple):
-    """An x by its non-zeros. As dense vectors, the solutions of a long path could fill memory."""
+    """A vector stored by its non-zeros. The dense solutions of a long path could fill memory."""
 
     indices: NDArray[np.intp]
     values: Vector
@@ -130,23 +135,23 @@ class SparseVector(NamedTuple):
 
 @dataclass(slots=True)
 class Iterate:
-    """What is known of one x."""
+    """The measures of one iterate, and the iterate itself if it is still needed."""
 
     index: int
-    """The index of its problem in the path, or 0."""
+    """The index of the iterate's problem in the path, or 0 for a single problem."""
     measured: Measured
     error: float
-    """The stopping test is met if this is at most the tolerance."""
+    """The number that the stopping test compares with the tolerance."""
     x: SparseVector | None = None
-    """Kept only if it may be a solution, or if more is to be measured."""
+    """The iterate, which is kept only if it may be a solution or has deferred measures."""
     is_certified: bool = False
     """Whether the error was computed from x alone, so that the run may end here."""
     is_ruled_out: bool = False
-    """Whether a bound showed that it fails the test, so that nothing has been measured."""
+    """Whether a bound showed that the iterate fails the test, so that nothing was measured."""
     is_deferred: bool = False
     """Whether `complete` has more to measure."""
     parts: Sequence["Iterate"] = ()
-    """If it stands for all the solutions of a path, the iterate of each weight."""
+    """The iterate at each weight, if this object stands for all the solutions of a path."""
 
     def dense(self) -> Vector:
         assert self.x
@@ -174,7 +179,7 @@ def complete(run: Run, iterates: Iterable[Iterate]) -> None:
 
 
 class Thinning:
-    """Picks items ever more sparsely, so that they still look like a whole curve in a figure."""
+    """A selector of geometrically spaced items, which are enough to draw a smooth curve."""
 
     def __init__(self, spacing: float) -> None:
         self._growth, self._count, self._next = 1 + spacing, 0, 0.0
@@ -187,9 +192,9 @@ class Thinning:
 
 
 class Measurer:
-    """Turns each x of a pass into an `Iterate`.
+    """The object that measures each x of a pass and returns it as an `Iterate`.
 
-    It recognises the last x by its identity, so nothing may change an x that it has been given.
+    The latest x is recognised by identity, so an x must not be changed after it has been measured.
     """
 
     def __init__(self, run: Run, may_defer: bool) -> None:
@@ -197,7 +202,7 @@ class Measurer:
         self._room, self._gap_rows = MAX_KEPT_ENTRIES, Thinning(GAP_SPACING)
         self._screening: Screening | None = None
 
-        # What has been computed from the last x alone.
+        # The values that have been computed from the latest x alone.
         self._point: Point | None = None
         self._measured: Measured | None = None
 
@@ -214,7 +219,7 @@ class Measurer:
         return self._by_residual(x, self._screened(x, tol), tol) or self._in_full(x, None)
 
     def step(self, x: Vector, point: Point | None, least_residual: float, tol: float) -> Iterate:
-        """Measure an outer iterate. `point` and `least_residual` are what the solver says of it."""
+        """Measure an outer iterate, using any derivatives or residual bound from the solver."""
         residual = nan
         if least_residual > SAFETY_FACTOR * tol:
             residual = least_residual
@@ -239,15 +244,15 @@ class Measurer:
         return self._point if self._point and self._point.x is x else None
 
     def _screened(self, x: Vector, tol: float) -> float:
-        """Return r(x), or a lower bound that is clearly above `tol`; or nan with no screening."""
+        """Return the residual, a lower bound well above `tol`, or nan if screening is off."""
         if not self._screening:
             return nan
         return self._screening.residual_up_to(SAFETY_FACTOR * tol, self._test.problem, x)
 
     def _by_residual(self, x: Vector, residual: float, tol: float) -> Iterate | None:
-        """Return a deferred iterate, if the residual or its bound alone decides the status.
+        """Return a deferred iterate if the residual or its bound decides the status, else None.
 
-        That is never so for the last solution, since the result reports its objective.
+        The final solution is never deferred in this way, because the result reports its objective.
         """
         if not (self._may_defer and self._room > 0):
             return None

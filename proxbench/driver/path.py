@@ -1,4 +1,4 @@
-"""The weights of a path, the test of all its solutions, and the sum of its runs."""
+"""Paths of weights: choosing the weights, testing the solutions, and joining separate runs."""
 
 from dataclasses import replace
 from typing import Any
@@ -31,14 +31,15 @@ from proxbench.problem.verify import as_x
 from proxbench.solvers import FIRST_CHOICES, make_solver
 
 NULL_ACCURACY = 1e-12
+"""The residual to which unpenalised coefficients are fitted, relative to the initial gradient."""
 NULL_ITERATIONS = 2000
-"""The unpenalised coefficients are fitted until their residual is this share of the gradient."""
+"""The limit on the iterations that fit the unpenalised coefficients before a path starts."""
 
 
 def geometric_path(problem: Problem, term: str, spacing: Spacing) -> WeightPath:
     """Return the path whose weights fall geometrically from `first_weight`."""
     shares = np.geomspace(1, spacing.down_to, spacing.count)
-    with blas_limited_to(1), np.errstate(all="ignore"):  # idle threads would spin into the timing
+    with blas_limited_to(1), np.errstate(all="ignore"):  # idle threads would disturb the timing
         return WeightPath(problem, term, first_weight(problem, term) * shares)
 
 
@@ -49,9 +50,9 @@ def first_weight(problem: Problem, term: str) -> float:
     null = _fitted_null_model(heaviest := reweighted(problem, term, HIGHEST))
     if has_no_minimiser(heaviest, null):
         raise InputError(
-            "a path cannot start: there is no minimiser at any weight, since the loss falls for "
-            "ever along the unpenalised columns or the intercept. That happens when they separate "
-            "the classes, or fit counts that are all 0"
+            "a path cannot start: there is no minimiser at any weight, since the loss keeps "
+            "decreasing along the unpenalised columns or the intercept. That happens when they "
+            "separate the classes, or fit counts that are all 0"
         )
     if (weight := largest_weight(problem, term, null)) <= LOWEST:
         raise InputError(f"a path cannot start: the coefficients are zero with no '{term}' weight")
@@ -59,7 +60,7 @@ def first_weight(problem: Problem, term: str) -> float:
 
 
 def _fitted_null_model(problem: Problem) -> Point:
-    """The solution at a huge weight. A solver fits any coefficients that have no penalty."""
+    """Return the solution of a problem with a huge weight, fitting any unpenalised coefficients."""
     gradient = problem.gradient(problem.penalty.nearest_feasible(np.zeros(problem.size)))
     start, tol = null_model(problem), NULL_ACCURACY * float(np.abs(gradient).max()) or LOWEST
     if problem.residual(start) <= tol:
@@ -74,7 +75,7 @@ def _fitted_null_model(problem: Problem) -> Point:
 
 
 class AnswerTest:
-    """Measures what one call of a black box returns: one solution, or all those of a path."""
+    """The stopping test for a black box's answer, which is one solution or a whole path."""
 
     def __init__(self, run: Run) -> None:
         self._run, stop, measures = run, run.settings.stop, run.settings.measures
@@ -91,7 +92,7 @@ class AnswerTest:
         if not self._run.is_path:
             return self.of_x(as_x(answer, problem, name))
         rows = sparse.csr_array(answer.reshape(answer.shape[0], -1).T)
-        last = rows.shape[0] - 1  # if the box gave up early, its last solution must serve
+        last = rows.shape[0] - 1  # if the black box stopped early, its last solution is reused
         parts = [
             certified_iterate(test, as_x(rows[[min(k, last)]], problem, name), k)
             for k, test in enumerate(self._tests)
@@ -125,7 +126,7 @@ def joined(outcomes: list[Outcome]) -> Outcome:
         outer, inner = outer + (outcome.outer or 0), inner + outcome.inner
         ops, evaluations = ops + reading.ops, evaluations + reading.evaluations
 
-    # At the other weights the start was already a solution, so the box was never called.
+    # At the other weights the start was already a solution, so no call was made.
     called = [outcome for outcome in outcomes if len(outcome.rows) > 1] or outcomes
     timings = [outcome.timing for outcome in called]
     cpu = [timing.reading.cpu_seconds for timing in timings]

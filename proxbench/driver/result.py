@@ -1,4 +1,4 @@
-"""What a pass finds, and the `Result` that is built from it."""
+"""The `Outcome` of one pass of a solver, and the public `Result` that is built from it."""
 
 import warnings
 from collections import defaultdict
@@ -27,63 +27,86 @@ COUNT_COLUMNS = ("outer", "inner", "ops", "evaluations")
 TRACE_COLUMNS = ("seconds", *COUNT_COLUMNS, "objective", "residual", "trial", "duality_gap")
 
 MAX_DATA_SETS_HELD = 3
-"""An unread trace keeps its problem's data in memory. Those on all but this many data sets are
-measured at once, so that a list of results on ever new data does not fill memory."""
+"""The most data sets that results with unread traces may keep in memory.
+
+Results on older data sets are measured at once, so that a long list of results does not fill the
+memory.
+"""
 
 DATA_CHANGED = (
-    "the problem's data have been changed in place since it was solved, so the rest of its trace "
-    "and its duality gap can no longer be measured. Read them before such a change"
+    "the problem's data have been changed in place since it was solved, so the result's trace and "
+    "duality gap can no longer be completed. Read them before you change the data"
 )
 
 
 @dataclass(frozen=True)
 class Result:
-    """How a run ended. `objective` and `residual` are recomputed from `x` alone.
+    """The result of `solve`: the final x, the status, and its counts and times.
 
-    Much of `trace`, and `duality_gap`, are measured when they are first read.
+    `objective` and `residual` are recomputed from `x`, independently of the solver. `duality_gap`
+    and much of `trace` are computed when they are first read, so read them before you change the
+    problem's data in place.
     """
 
     status: Status
+    """The reason that the run ended.
+
+    It is "converged" if the stopping test was met, and "time_limit", "iteration_limit" or
+    "ops_limit" if a limit was reached. It is "stalled" if the solver ended or stopped making
+    progress, and "diverged" if the objective or the residual was not finite.
+    """
     x: Vector = field(repr=False)
+    """The final iterate."""
     objective: float
+    """The value of the objective at `x`."""
     residual: float
+    """The residual at `x`, which is the length of a proximal gradient step with step size 1."""
     outer: int | None
-    """None for a method with no inner loop, whose iterations are counted in `inner`."""
+    """The number of outer iterations, or None for a method with no inner loop."""
     inner: int
+    """The total number of inner iterations, or of all iterations if there is no inner loop."""
     ops: int | None
-    """Products with A or A'. None if the solver reached the matrix without the counted products."""
+    """The number of products with A or its transpose, or None if they could not be counted."""
     seconds: float
-    """The median of `timings`; of an even number, the lower of the middle two."""
+    """The solver's time, which is the median of `timings` (the lower one, for an even number)."""
     timings: tuple[float, ...]
-    """Disturbed ones are left out, unless there is no other."""
+    """The seconds of each timing. Disturbed timings are left out, unless all were disturbed."""
     setup: dict[str, float]
-    """The part of `seconds` that went on each named piece of set-up."""
+    """The part of `seconds` that was spent on each named piece of set-up."""
     trace: dict[str, Vector] = field(repr=False)
-    """`TRACE_COLUMNS` for the start and every iterate. `trial` is 1 at inner iterates."""
+    """The history of the run, as a dict of arrays with entries for the start and the iterates.
+
+    The keys are `seconds`, `outer`, `inner`, `ops`, `evaluations`, `objective`, `residual`, `trial`
+    and `duality_gap`, with `distance` and any measures that were requested. `trial` is 1 at inner
+    iterates, of which a long run keeps only a sample. Unknown values are nan.
+    """
     evaluations: int
-    """Points at which the solver evaluated the loss."""
+    """The number of points at which the solver evaluated the loss."""
     tallies: dict[str, int]
-    """How often each thing that the solver counts happened, such as a fallback."""
+    """The number of times that the solver reported each named event, such as a fallback step."""
     cpu_seconds: float | None = None
-    """The CPU time of the median timing, with the solver's threads and child processes."""
+    """The CPU time of the median timing, including the solver's threads and child processes."""
     disturbed: bool = False
     """Whether other programs disturbed every timing, so that `seconds` is too long."""
     crowded: bool = False
     """Whether the machine had too few free cores. Even CPU time can be longer then."""
     duality_gap: float | None = None
-    """An upper bound on `objective` less the optimum. None unless convex and built in."""
+    """An upper bound on `objective` minus the optimal value.
+
+    It is None unless the loss and the penalty are convex and built in.
+    """
     warning: str | None = None
-    """Why the status or the time may mislead, as when the data's scale defeats the test."""
+    """An explanation of why the status or the time may be misleading, or None."""
     own_tol: float | None = None
-    """The tolerance at which a black box was timed."""
+    """The value of a black box's own tolerance at which it was timed, or None."""
     timing_note: str | None = None
-    """How a program's time was taken, if it did not time itself."""
+    """A note on how an external program was timed, if it did not report its own time."""
     own_settings: dict[str, Any] = field(default_factory=dict)
-    """Those of a black box's settings that were chosen off the clock."""
+    """The settings of a black box that were chosen by untimed calls before the run."""
     cut_short: str | None = None
-    """Why the status is `time_limit`, if `seconds` is below that limit."""
+    """The reason that the status is `time_limit` although `seconds` is below the limit, or None."""
     on_trust: tuple[str, ...] = ()
-    """The counts that rest on a black box's own word."""
+    """The names of the counts that a black box reported itself, which proxbench cannot verify."""
 
     def __getattribute__(self, name: str) -> Any:
         value = object.__getattribute__(self, name)
@@ -92,26 +115,34 @@ class Result:
         return value.value() if isinstance(value, _Lazy) else value
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle holds the measures, and not the data to take them from."""
+        """Return the fields with every deferred measure computed, so that no data are pickled."""
         return vars(self)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PathResult(Result):
-    """Times and counts are totals, `residual` and `duality_gap` are the worst, and `x` and
-    `objective` are those of the last weight. A limit or a divergence ends a path early."""
+    """The result of `solve_path`: a `Result` with the solution at each weight of the path.
+
+    Times and counts are totals over the path. `residual` and `duality_gap` are the largest over all
+    weights, and `x` and `objective` belong to the last weight. The path ends early if it reaches
+    the limit on time or on products, or if the solver diverges.
+    """
 
     lambdas: Vector = field(repr=False)
-    """The weights that were reached."""
+    """The weights that were reached, in decreasing order."""
     solutions: Any = field(repr=False)
-    """A scipy CSR array, with a row for each weight."""
+    """The solutions, as a scipy CSR array with a row for each weight."""
     residuals: Vector = field(repr=False)
+    """The residual of the solution at each weight."""
     elapsed: Vector = field(repr=False)
-    """The seconds up to each weight. nan where a peer's own path routine does not tell."""
+    """The cumulative seconds up to each weight.
+
+    If a library solves the whole path in one call, all entries but the last are nan.
+    """
 
 
 class Row(NamedTuple):
-    """One row of a trace. Its time is looked up by its event, since each timing has its own."""
+    """One row of a trace. Its time differs between timings, so it is looked up by `event`."""
 
     event: int
     outer: int
@@ -123,19 +154,19 @@ class Row(NamedTuple):
 
 
 class Ending(NamedTuple):
-    """How the solver ended on one problem."""
+    """The status and the solution with which the solver ended on one problem."""
 
     status: Status
     event: int
     iterate: Iterate
-    """The solution, which is certified."""
+    """The solution, measured from x alone."""
     x_event: int | None = None
-    """The event that showed the solution. None if the solution is the start."""
+    """The number of the event that gave the solution, or None if the solution is the start."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """All that one pass has found of a run to one tolerance."""
+    """The solutions, trace, counts and times that one pass gives for a run to one tolerance."""
 
     endings: list[Ending]
     rows: list[Row]
@@ -151,11 +182,11 @@ class Outcome:
 
     # The judge leaves the following to the code for each kind of solver.
     unknown: Collection[str] = ()
-    """The counts that could not be taken."""
+    """The names of the counts that could not be measured."""
     distances: Vector | None = None
     """The distance of each row from the solution, where the rows do not keep their x."""
     timings: tuple[float, ...] = ()
-    """The seconds of all the passes that count, of which this one is reported."""
+    """The seconds of every pass that counts towards the median, including this one."""
     warning: str | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     """The fields of a `Result` that only a black box has, such as `own_tol`."""
@@ -183,7 +214,7 @@ Outcomes = dict[float, Outcome]
 
 
 def reported_outcome(run: Run, timings: Timings[Outcome]) -> Outcome:
-    """Return the pass with the median time, or the first pass if that one did less work."""
+    """Return the pass with the median time, or the first pass if the repeats did less work."""
     first, median = timings.passes[0], timings.median
     if shows_state(run.solver, first.work, median.work):
         return replace(first, timings=(first.timing.reading.seconds,))
@@ -234,6 +265,7 @@ def build_result(run: Run, outcome: Outcome, warning: str | None) -> Result:
 
 
 def _as_rows(solutions: list[Iterate]) -> Any:
+    """Return the solutions as the rows of a CSR array."""
     indices, values, sizes = zip(*(each.x for each in solutions), strict=True)
     starts = np.cumsum([0, *map(len, indices)])
     index_type = np.int32 if max(starts[-1], sizes[0]) < 2**31 else np.int64
@@ -263,6 +295,7 @@ def _trace(run: Run, outcome: Outcome) -> dict[str, Vector]:
 
 
 def _worst_gap(run: Run, outcome: Outcome) -> float | None:
+    """Return the largest duality gap of the outcome's solutions, or None if there is no gap."""
     _complete(run, outcome, outcome.solutions)
     gap = float(np.max([solution.measured.duality_gap for solution in outcome.solutions]))
     return None if isnan(gap) else gap

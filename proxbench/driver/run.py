@@ -1,4 +1,4 @@
-"""What the driver is asked to do: one solver on one problem, or on a path of problems."""
+"""The description of a run: one solver on one problem, or on a path of problems."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -25,7 +25,7 @@ def problem_of(target: Target, index: int) -> Problem:
 
 
 class Pass(NamedTuple):
-    """The solver and the problems of one pass. Nothing else sees what it does to them."""
+    """Private copies of the solver and its problems, for one execution of the solver."""
 
     solver: Solver
     target: Target
@@ -36,21 +36,21 @@ class Pass(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
-    """A solver, what it is to solve, where it starts, and how it is stopped and timed."""
+    """A solver with its problem or path, its start, and its stopping and timing settings."""
 
     solver: Solver
     """The solver that each pass copies. This object is never run itself."""
     solver_target: Target
     """The problem or path that each pass copies."""
     target: Target
-    """The judge's own copy, which no solver sees."""
+    """The judge's own copy of the problem or path, which no solver sees."""
     original: Problem
     """The caller's own problem. The driver computes nothing with it."""
     start: Vector
     settings: RunSettings
     progress: Progress | None = None
     first_solver: list[Solver] = field(default_factory=list)
-    """The copy that has made the first pass, once there is one."""
+    """A list that holds the copy of the solver that made the first pass, once there is one."""
 
     @property
     def is_path(self) -> bool:
@@ -77,7 +77,8 @@ class Run:
         """Return fresh copies of the solver and its problems."""
         memo: dict[int, Any] = {}
         target = independent_copy(self.solver_target, memo)
-        is_ours = is_built_in(self.solver)  # its options are plain values, and it has no state yet
+        # A shallow copy suffices for a built-in solver, which has plain options and no state yet.
+        is_ours = is_built_in(self.solver)
         solver = self.solver.model_copy() if is_ours else independent_copy(self.solver, memo)
         if not self.first_solver:
             self.first_solver.append(solver)

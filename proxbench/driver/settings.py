@@ -11,8 +11,9 @@ ClockKind = Literal["wall", "cpu"]
 Repeats = int | Literal["auto"]
 
 WAIT_FACTOR = 3
+"""The number of time limits that one pass may take in total, including its stopping tests."""
 WAIT_MARGIN = 0.5
-"""With its stopping tests, a pass may take `WAIT_FACTOR` time limits plus this many seconds."""
+"""The seconds that one pass may take in addition to `WAIT_FACTOR` time limits."""
 
 
 class Limits(Options):
@@ -24,12 +25,12 @@ class Limits(Options):
 
     @property
     def wait(self) -> float:
-        """The seconds that one pass may take in all, on the solver's clock and off it."""
+        """The total seconds that one pass may take, including the untimed stopping tests."""
         return WAIT_FACTOR * self.seconds + WAIT_MARGIN
 
 
 class RunSettings(Options):
-    """How a run is stopped and timed. The fields have the names and defaults of a config's keys."""
+    """The settings that stop and time a run. Their names and defaults are a config's."""
 
     tol: Positive = 1e-6
     seed: Annotated[int, Field(ge=0)] = 0
@@ -40,7 +41,7 @@ class RunSettings(Options):
     limits: Limits = Limits()
     distance: bool = False
     measures: dict[str, MeasureFunction] = Field(default_factory=dict, exclude=True)
-    """Further columns of the trace. `stop` may name one of them."""
+    """The functions that add columns to the trace, by name. `stop` may name one of them."""
 
     def with_limits(self, **limits: Any) -> Self:
         """Return a copy in which these limits are replaced."""

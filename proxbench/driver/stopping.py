@@ -16,17 +16,21 @@ from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.problem.problem import gap_if_any, gap_of
 
 NEARLY_SOLVED = 1e-6
-"""Once the error has fallen to this share of its first value, rounding may be what stops it."""
+"""The fraction of its first value below which the error may be limited by rounding."""
 
 MIN_IDLE_STEPS = 5
+"""The number of steps without progress that a run must exceed before it counts as stalled."""
 PATIENCE = 500
-"""A run has stalled only after more than `FEWEST_IDLE_STEPS` steps without progress, which must
-also span more than this many inner and outer iterations."""
+"""The number of inner and outer iterations without progress that a stalled run must exceed."""
 
 FAR_IDLE_STEPS = 10_000
+"""The number of steps without progress after which a run far from the optimum has stalled.
+
+It is large because a method may make progress that its iterate does not show. For example, ADMM's
+iterate stays at zero while its multiplier grows.
+"""
 FAR_PATIENCE = 50_000
-"""Far from the optimum, one of these two larger bounds must be passed as well. There a method may
-make progress that its iterate does not show: ADMM's stays at zero while its multiplier grows."""
+"""The iterations without progress after which a run far from the optimum has stalled."""
 
 
 class Measured(NamedTuple):
@@ -55,9 +59,10 @@ def evaluate_measures(
 
 
 class StoppingTest:
-    """Measures an x of one problem, and gives the error that is compared with the tolerance.
+    """The stopping test on one problem, which measures an x and gives its error.
 
-    The constructor raises an `InputError` if the problem lacks what the test needs.
+    The error is the number that is compared with the tolerance. The constructor raises an
+    `InputError` if the test is on the duality gap and the problem has none.
     """
 
     def __init__(
@@ -108,9 +113,10 @@ class StoppingTest:
 
 
 class StallTest:
-    """Notices a run that has stopped improving both its objective and the stopping test's error.
+    """The test for a run that has stopped improving both its objective and its error.
 
-    Its patience grows with the run, since accelerated methods go uphill for long stretches.
+    The number of iterations allowed without progress grows with the run, because accelerated
+    methods can go uphill for long stretches.
     """
 
     def __init__(self) -> None:

@@ -1,12 +1,13 @@
 """The clock that times every solver, and the rule for how often a run is timed.
 
 A solver's wall time can exceed its CPU time for two reasons. Another program may have had the core,
-which spoils the timing. Or the solver may have waited for its own threads or child processes, which
-is part of its time. A stretch in which the solver ran on one thread and never waited can only have
-lost time in the first way.
+which invalidates the timing. Or the solver may have waited for its own threads or child processes,
+which is part of its time. If the solver ran on one thread and never waited, any difference must be
+due to other programs.
 
-On a crowded machine no timing is clean, not even a short one that falls between two pauses: its
-neighbours share the caches, and often the core's own hardware, and can nearly double it.
+On a machine with too few free cores, every timing counts as disturbed, even one that was never
+preempted. Other programs share the caches, and often the physical core, and can nearly double the
+time.
 """
 
 import gc
@@ -26,33 +27,36 @@ from proxbench.driver.settings import ClockKind, Repeats, RunSettings
 from proxbench.problem import Problem
 
 DISTURBED_SHARE = 0.1
-"""A timing is disturbed if other programs had the core for over this share of it."""
+"""The fraction of a timing that other programs must take for the timing to count as disturbed."""
 
 NOTICEABLE_WAIT = 0.01
-"""Child processes are looked for after a stretch in which the solver waited for this share."""
+"""The fraction of a timed block spent waiting above which child processes' CPU time is read."""
 
 
 RETIME_BELOW = 5.0
-"""A timing shorter than this many seconds is taken again if a kernel first ran during it."""
+"""The seconds below which a pass is cheap enough to repeat, as after a kernel's first call."""
 
 MAX_RETAKES = 5
+"""The most times that a disturbed timing is taken again."""
 RETAKE_SECONDS = 10.0
-"""Disturbed timings are taken again up to `MAX_RETAKES` times, or for this many seconds."""
+"""The total seconds of disturbed timings after which they are no longer taken again."""
 
 AUTO_FEWEST = 5
+"""The fewest timings from which `repeats: auto` decides that the median is steady."""
 AUTO_MOST = 20
+"""The most timings that `repeats: auto` takes."""
 AUTO_SECONDS = 2.0
-"""`auto` takes from the fewest to the most timings, but no more once they add up to this long."""
+"""The total seconds of timings after which `repeats: auto` takes no more."""
 
 STEADY = 0.01
-"""The median is steady once its standard error is this share of it."""
+"""The relative standard error at which the median of the timings counts as steady."""
 
 
 class Reading(NamedTuple):
-    """What a pass has cost up to some moment."""
+    """The time and the counts that a pass has used up to some moment."""
 
     seconds: float = 0.0
-    """The time on the run's clock, which is either of the next two."""
+    """The time on the run's clock, which is either the wall time or the CPU time."""
     wall_seconds: float = 0.0
     cpu_seconds: float | None = 0.0
     preempted_seconds: float = 0.0
@@ -60,7 +64,7 @@ class Reading(NamedTuple):
     system_seconds: float = 0.0
     """The CPU time of the operating system, much of which goes on the first use of memory."""
     waited: float = 0.0
-    """The seconds since the pass began, on the clock and off it."""
+    """The seconds since the pass began, including the untimed work."""
     ops: int = 0
     evaluations: int = 0
     has_read_matrix: bool = False
@@ -118,21 +122,26 @@ def was_disturbed(reading: Reading, crowded: bool) -> bool:
 
 
 class Clock:
-    """Adds up the seconds, products and evaluations spent inside `with clock:` blocks.
+    """The clock that adds up the seconds, products and evaluations in `with clock:` blocks.
 
-    Compiling a kernel or loading it from the cache is left out, whoever's kernel it is. Garbage
-    collection waits for the end of the block, since its cost depends on what else is imported.
+    The time to compile or load any numba kernel, including a user's, is left out. Garbage
+    collection is postponed to the end of the block, since its cost depends on what else is
+    imported.
     """
 
     def __init__(
         self, problem: Problem, original: Problem, kind: ClockKind, is_first_call: bool = False
     ) -> None:
-        """`original` is the caller's own problem, which a user's solver may reach by itself."""
+        """Create a stopped clock.
+
+        `original` is the caller's own problem. Its products are counted too, because a user's
+        solver may hold a reference to it.
+        """
         self.wall_seconds = 0.0
         self.ops = self.evaluations = 0
         self._has_compiled = self._has_imported = False
         self.problem = problem
-        """Whose products and evaluations are counted."""
+        """The problem whose products and evaluations are counted."""
         self._original, self._original_reads = original, 0
         self._kind, self._is_first_call = kind, is_first_call
         self._compiler = compiler()
@@ -142,8 +151,8 @@ class Clock:
 
         # Parts of the wall time.
         self._preempted = 0.0  # the solver was ready to run, and another program had the core
-        self._idle = 0.0  # it was waiting for something of its own
-        self._with_waits = 0.0  # the whole of the stretches in which it did so
+        self._idle = 0.0  # the solver was waiting for its own threads, children or I/O
+        self._with_waits = 0.0  # the full length of the blocks in which the solver waited
 
         # Readings from the start of the present block.
         self._collecting = False
@@ -164,9 +173,9 @@ class Clock:
 
     @property
     def waited(self) -> float:
-        """The seconds since the clock was made, in its blocks and between them, less compiling.
+        """The seconds since the clock was created, timed or not, excluding compilation.
 
-        The CPU clock leaves out here too the time that other programs have had.
+        On the CPU clock, the time taken by other programs is excluded as well.
         """
         return self._now() - self._made_at
 
@@ -272,7 +281,7 @@ class Timings(Generic[T]):
     def __init__(self, repeats: Repeats) -> None:
         self._repeats = repeats
         self.passes: list[T] = []
-        """All of them in order, whether or not they count."""
+        """All the passes in order, including those that do not count towards the median."""
         self._clean: list[T] = []
         self._disturbed: list[T] = []
 
@@ -312,6 +321,7 @@ def _total(timings: list[Timing]) -> float:
 
 
 def _enough(timings: list[Timing], repeats: Repeats) -> bool:
+    """Return whether these timings are enough for the setting `repeats`."""
     if timings and timings[0].at_time_limit:
         return True
     if repeats != "auto":
@@ -322,6 +332,9 @@ def _enough(timings: list[Timing], repeats: Repeats) -> bool:
 
 
 def _is_steady(seconds: list[float]) -> bool:
-    """For normal noise, a median's standard error is about the interquartile range over sqrt(n)."""
+    """Return whether the standard error of the median time is small enough.
+
+    For normal noise, that error is about the interquartile range divided by sqrt(n).
+    """
     low, median, high = np.percentile(seconds, [25, 50, 75])
     return bool((high - low) / sqrt(len(seconds)) <= STEADY * median)

@@ -1,8 +1,8 @@
-"""Finds the loosest parameter at which a black box meets the stopping test.
+"""The search for the loosest parameter at which a black box meets the stopping test.
 
-The *parameter* is the box's own tolerance, or a number of iterations. The values that may be tried
-form a grid, in which a higher position asks for more work. Each call starts afresh, so the calls
-that fail the test make the run's curve of residual against time.
+The *parameter* is the black box's own tolerance, or a number of iterations. The values that may be
+tried form a grid, in which a higher position asks for more work. Each call starts afresh, so the
+calls that fail the test form the run's curve of residual against time.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,32 +17,37 @@ PER_DECADE = 8
 """The number of tolerances in the grid for each power of ten."""
 
 JUMP_FRACTION = 0.7
-"""A jump goes this share of the way, since a call that falls short is cheap and joins the curve."""
+"""The fraction of the estimated distance to a passing tolerance that one search step covers.
+
+A call that falls short is cheap, and adds a point to the convergence curve.
+"""
 
 STEEP = 1.3
-"""An error that falls this many times as fast as the tolerance is taken to fall in jumps."""
+"""The ratio of decades of error to decades of tolerance above which the error is not smooth."""
 
 NEAR_MISS = 1.07
-"""A call nearly meets the test if its error is at most this many times the run's tolerance."""
+"""The multiple of the run's tolerance up to which an error counts as nearly passing the test."""
 
 MIN_CURVE_POINTS = 4
-"""A curve should have this many points, with its start and its end."""
+"""The number of points that a convergence curve should have, including its start and its end."""
 
 
 class Descent(NamedTuple):
-    """How the error has fallen over the failing calls. All but `positions` are in decades."""
+    """The decrease of the error over the last two calls that failed the stopping test."""
 
     positions: int
     """The distance in the grid between the last two calls."""
     fallen: float
-    """How far the error fell between those calls."""
+    """The decrease of the error between the last two calls, in powers of ten."""
     remaining: float
+    """The further decrease of the error that is needed, in powers of ten."""
 
 
 class ToleranceGrid:
-    """The position k stands for the tolerance 10^(-k/8)."""
+    """The grid of a black box's own tolerances, in which position k stands for 10^(-k/8)."""
 
-    lowest, highest = -PER_DECADE * LOOSEST, -PER_DECADE * TIGHTEST
+    lowest = -PER_DECADE * LOOSEST
+    highest = -PER_DECADE * TIGHTEST
 
     def parameter(self, position: int) -> float:
         return float(10.0 ** (-position / PER_DECADE))
@@ -54,20 +59,23 @@ class ToleranceGrid:
         return min(floor(-PER_DECADE * log10(tolerance) - 1e-6), self.highest)
 
     def first(self, tol: float) -> int:
-        """Return a position that is cheap, and yet makes a box take a step that it can show."""
+        """Return a position that is cheap, but tight enough for a black box to report a step."""
         return max(self.lowest, min(self.position_reached(tol), 2 * PER_DECADE))
 
     def cautious_after(self, position: int) -> int:
         return PER_DECADE * (position // PER_DECADE + 1)
 
     def jump(self, progress: Descent) -> int:
-        """The error is taken to fall as the tolerance does. While it lags, the jumps double."""
+        """Return how many positions to advance, assuming an error proportional to the tolerance.
+
+        While the error falls much more slowly than that, each jump is at least twice the last.
+        """
         estimated = ceil(JUMP_FRACTION * PER_DECADE * min(progress.remaining, -TIGHTEST / 2))
         lags = PER_DECADE * progress.fallen < 0.3 * progress.positions
-        return max(estimated, 2 * progress.positions * lags, 1)
+        return max(estimated, 2 * progress.positions if lags else 0, 1)
 
     def generous_parameters(self, tol: float) -> list[float]:
-        """Return ever lower tolerances that should take a box's iterates past `tol`."""
+        """Return decreasing tolerances that should take a black box's iterates past `tol`."""
         parameters = [tol / 100]
         while parameters[-1] > self.parameter(self.highest):
             parameters.append(parameters[-1] / 100)
@@ -75,7 +83,7 @@ class ToleranceGrid:
 
 
 class IterationGrid:
-    """The position is the number of iterations."""
+    """The grid of iteration counts, in which the position is the number of iterations."""
 
     lowest = 1
 
@@ -92,14 +100,17 @@ class IterationGrid:
         return 2 * position
 
     def jump(self, progress: Descent) -> int:
-        """The error is taken to go on falling at its last rate, for at most four times as long."""
+        """Return how many iterations to add, assuming that the error keeps its latest rate.
+
+        A jump is at most four times the previous one.
+        """
         most = 4 * max(progress.positions, 1)
         if not progress.fallen > 0:
             return most
         return max(1, ceil(min(most, progress.positions * progress.remaining / progress.fallen)))
 
     def generous_parameters(self) -> list[float]:
-        """Return ever larger numbers of iterations, for a program that shows its iterates."""
+        """Return increasing numbers of iterations, for a program that reports its iterates."""
         powers = [10**power for power in range(2, 16) if 10**power < self.highest]
         return [*powers, self.highest]
 
@@ -108,6 +119,8 @@ Grid = ToleranceGrid | IterationGrid
 
 
 class Tried(NamedTuple):
+    """A position in the grid that has been tried, with the error of its answer."""
+
     position: int
     reach: int
     """The highest position that is known to give the same answer."""
@@ -121,7 +134,7 @@ class Tried(NamedTuple):
 def next_position(grid: Grid, tried: Sequence[Tried], tol: float) -> int | None:
     """Return the position to try next, given the calls so far in their order.
 
-    Returns None once a position that passes is next to one that fails, or the highest has failed.
+    Return None once a passing position is next to a failing one, or the highest one has failed.
     """
     if not tried:
         return grid.first(tol)
@@ -136,7 +149,10 @@ def next_position(grid: Grid, tried: Sequence[Tried], tol: float) -> int | None:
 
 
 def _beyond_a_near_miss(grid: Grid, failing: list[Tried], tol: float) -> int | None:
-    """A last error can wobble about its trend, so the tolerance before a near miss may pass."""
+    """Return the position before a call that nearly passed, if it is worth trying, or else None.
+
+    The final error fluctuates about its trend, so a slightly looser tolerance may pass.
+    """
     if not (isinstance(grid, ToleranceGrid) and failing):
         return None
     last, known = failing[-1], [each.reach for each in failing[:-1]]
@@ -150,7 +166,7 @@ def _jump(grid: Grid, failing: list[Tried], tol: float) -> int:
     last, before = failing[-1], failing[max(len(failing) - 2, 0)]
     remaining = last.decades - log10(tol)
     jump = grid.jump(Descent(last.reach - before.reach, before.decades - last.decades, remaining))
-    # A call on a stair finds where that stair ends, so it is better to land early than late.
+    # A call on a plateau of the error reveals where the plateau ends, so prefer to undershoot.
     return max(jump - (last.reach - last.position), 1)
 
 
@@ -185,20 +201,20 @@ class ToleranceSearch:
     """The search for one black box on one problem. Runs to several tolerances share its calls."""
 
     def __init__(self, call: Callable[[float], Call | None], grid: Grid) -> None:
-        """`call` takes a parameter, and returns None if the answer came after the time limit."""
+        """Start a search. `call` takes a parameter, and returns None if it exceeds the limit."""
         self._call, self._grid = call, grid
         self.calls: dict[int, Call] = {}
         """The calls so far, by their position in the grid."""
         self._too_slow: list[int] = []
 
     def loosest_passing(self, tol: float) -> int | None:
-        """Return the lowest position that meets the test, or else that comes as near as any.
+        """Return the lowest position that meets the test, or else the lowest with the best error.
 
-        Returns None if the time limit has ended a call and none has met the test.
+        Return None if the time limit has ended a call and no call has met the test.
         """
         if (found := self._least_position(tol)) is None:
             return None
-        # A search that aims well leaves too few points for a curve, so some cheap ones are added.
+        # A short search leaves too few points for a curve, so some cheap calls are added.
         lowest = self._grid.lowest
         for looser in dict.fromkeys(lowest + (found - lowest) * k // 4 for k in range(4)):
             points = 1 + len(self.curve_to(self.calls[found], found, tol))
@@ -207,9 +223,10 @@ class ToleranceSearch:
         return found
 
     def curve_to(self, last: Call, position: float, tol: float) -> list[Call]:
-        """Return the failing calls below this position that gave distinct answers, and then `last`.
+        """Return the failing calls below this position that gave distinct answers, then `last`.
 
-        Each does less work than the next, so if noise has made it slower it takes that one's time.
+        Each call does less work than the next, so its time is capped by the next call's time to
+        remove noise.
         """
         looser: dict[float, Call] = {}
         for _, call in sorted(item for item in self.calls.items() if item[0] < position):

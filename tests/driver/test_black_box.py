@@ -1,4 +1,4 @@
-"""Solvers that are called whole."""
+"""Tests of black boxes that only return an answer, and of the tolerance search."""
 
 import os
 import subprocess
@@ -44,7 +44,7 @@ class Saga(pb.BlackBox):
 
 
 def black_box(solve):
-    """A black box that calls `solve(problem, x, tol)`."""
+    """Return a black box that calls `solve(problem, x, tol)`."""
     return type(
         "MyBlackBox",
         (pb.BlackBox,),
@@ -136,7 +136,10 @@ def test_errors_are_raised_with_their_cause(solve, kind, message):
 
 
 def staircase(width, slope):
-    """A box whose residual falls in stairs of that many decades, and the tolerances it is given."""
+    """Return a problem, a black box, and a list of the tolerances that the black box receives.
+
+    The residual of the answer is a step function of the tolerance, with steps of `width` decades.
+    """
     problem, given = pb.Problem(np.eye(1), pb.Squared([0.0])), []
 
     def solve(problem, x, tol):

@@ -117,8 +117,16 @@ times = np.arange(1, len(iterates) + 1) / 1000
 savemat(sys.argv[2], {"x": x, "iterates": np.hstack(iterates), "times": times})
 """
 
-RESET = ["private attribute", "private dict", "cached property", "option", "problem attribute"]
-RESET += ["operator attribute", "weight", "targets"]
+RESET = [
+    "private attribute",
+    "private dict",
+    "cached property",
+    "option",
+    "problem attribute",
+    "operator attribute",
+    "weight",
+    "targets",
+]
 DETECTED = ["module", "function cache"]
 KINDS = ["Generator", "Whole", "Observing"]
 PENALTIES = {"one problem": "1e-2", "path": "{path: {count: 3, down_to: 0.2}}"}
@@ -127,7 +135,9 @@ NUMBERS = "status", "inner", "ops", "objective", "own_tol", "warning"
 everywhere = pytest.mark.parametrize(
     ("penalty", "jobs"),
     [
-        pytest.param(text, jobs, id=f"{name}, {jobs} jobs", marks=[pytest.mark.slow] * (jobs - 1))
+        pytest.param(
+            text, jobs, id=f"{name}, {jobs} jobs", marks=[pytest.mark.slow] if jobs > 1 else []
+        )
         for name, text in PENALTIES.items()
         for jobs in (1, 2)
     ],
@@ -135,7 +145,7 @@ everywhere = pytest.mark.parametrize(
 
 
 def run(cli, entry, ways, penalty, jobs, repeats=3, status=0):
-    """Run the solver in each way, and then irpn. Returns the numbers of each run by its way."""
+    """Run the plugin with each of `ways`, and then irpn. Return each run's numbers by its way."""
     write("careless.py", f"{PLUGINS}\nFOLDER = {str(Path.cwd())!r}")  # so that its state is new
     text = TINY.replace("1e-2", penalty) + f"tol: 1e-5\nrepeats: {repeats}\nsolvers:\n"
     text += f"  - {entry}\n    way: {ways}\n  - irpn"
@@ -212,7 +222,7 @@ def test_with_one_timing_a_config_still_warns_of_state_that_reaches_its_next_run
 
 @pytest.fixture
 def now(monkeypatch):
-    """A simulated clock, which a solver advances by hand."""
+    """Simulate the clock, and return a list whose one entry is the time for a solver to advance."""
     pb.solve(random_problem(), "fista")
     reading = [0.0]
     for name in ("perf_counter", "thread_time", "process_time"):

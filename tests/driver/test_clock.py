@@ -1,4 +1,4 @@
-"""Disturbed timings, CPU time and repeats. Most of it is on a simulated machine."""
+"""Tests of disturbed timings, CPU time and repeats, mostly on a simulated machine."""
 
 import os
 import subprocess
@@ -30,7 +30,7 @@ class Simulated:
         self.blocked += waiting > 0
 
     def run(self, *scripts, **options):
-        """Each timing follows the next script, in a circle."""
+        """Solve with a solver whose timings follow the given scripts in turn, cyclically."""
         scripts = cycle(scripts)
 
         def steps(problem, x):
@@ -157,7 +157,7 @@ def test_a_real_childs_cpu_time_is_the_solvers():
 @pytest.mark.parametrize("work", [lambda: spin(0.05), run_a_child], ids=["alone", "child"])
 def test_real_busy_processes_on_the_same_core_are_noticed(real_load, monkeypatch, work):
     monkeypatch.setattr(machine, "_probe_results", {})
-    machine.usable_cores()  # it is remembered, so it must not be first asked on one core
+    machine.usable_cores()  # cache the count before the affinity is limited to one core
     with ExitStack() as stack:
         cores = os.sched_getaffinity(0)
         stack.callback(os.sched_setaffinity, 0, cores)

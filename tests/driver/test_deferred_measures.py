@@ -1,4 +1,4 @@
-"""What the stopping test does not need is measured only when it is read."""
+"""Tests that the measures which the stopping test does not need are taken only when read."""
 
 import copy
 import dataclasses
@@ -21,7 +21,7 @@ from tests.support import random_data, random_problem, solver_from
 
 
 def seeded_problem(seed):
-    """With short, empty and full columns, and each part of a separable penalty in turn."""
+    """Return a problem with sparse, empty and full columns. The seed picks loss and penalty."""
     rng, (X, signs) = np.random.default_rng(seed), random_data(seed, m=400, n=120, density=0.3)
     X *= rng.random(X.shape) < rng.choice([0, 0.02, 1], 120)
     loss = [pb.Logistic(signs), pb.Squared(signs), pb.Poisson(signs + 1)][seed % 3]

@@ -1,4 +1,4 @@
-"""The driver's statuses and its clock. Time is simulated, so nothing here depends on speed."""
+"""Tests of the driver's statuses and clock. Time is simulated, so no test depends on speed."""
 
 import gc
 
@@ -96,7 +96,7 @@ def test_the_time_limit_holds_inside_an_inner_loop(time):
     result = solve(random_problem(), solver_from(steps, True), max_seconds=20, repeats=3)
     assert (result.status, result.outer, result.inner) == ("time_limit", 0, 20)
     assert result.timings == (20,)
-    assert not result.x.any()  # a trial point is not an iterate
+    assert not result.x.any()  # an inner iterate is not reported as the solution
 
 
 def test_a_solver_cannot_claim_convergence():

@@ -1,5 +1,7 @@
-"""A user's numba kernel with `prange`. Each test has a process of its own, since numba's threads
-last as long as that does."""
+"""Tests of a user's numba kernel with `prange`.
+
+Each test runs in its own process, because numba's threads last until the process ends.
+"""
 
 import os
 import subprocess

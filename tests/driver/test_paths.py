@@ -1,3 +1,5 @@
+"""Tests of `solve_path`, and of paths of weights in configs."""
+
 from pathlib import Path
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""A run is judged once. Its repeats are timed with nothing measured, if they end where it did."""
+"""Tests of replays: repeats that end where the first pass did are timed but not judged again."""
 
 from itertools import count
 
@@ -27,7 +27,7 @@ def descend(problem, x, step=1.0):
 
 @pytest.fixture
 def measures(monkeypatch):
-    """Grows by one for each iterate that is measured."""
+    """Return a list that grows by one entry for each iterate that is measured."""
     taken, measure = [], StoppingTest.measure
     monkeypatch.setattr(
         StoppingTest, "measure", lambda *given, **named: taken.append(1) or measure(*given, **named)
@@ -84,7 +84,7 @@ def test_a_repeat_that_ends_differently_is_judged_again(monkeypatch, later):
 
         return solver_from(steps)
 
-    if later == "an early end":  # which is less work, so the first pass is the one to report
+    if later == "an early end":  # the repeats do less work, so the first pass is reported
         with pytest.warns(RuntimeWarning, match="did less work"):
             result = pb.solve(random_problem(), steps_that_are(lambda: next(passes)), repeats=3)
         assert_same_but_for_time(result, pb.solve(random_problem(), steps_that_are(lambda: False)))

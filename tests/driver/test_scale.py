@@ -1,4 +1,4 @@
-"""Badly scaled data never give a wrong answer in silence."""
+"""Tests that badly scaled data give either the right answer or a warning."""
 
 import json
 import warnings

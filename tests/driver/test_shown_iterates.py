@@ -1,4 +1,4 @@
-"""Black boxes that show their iterates: a command that writes them, and one that observes."""
+"""Tests of black boxes that report their iterates, in a file or by calling `observe`."""
 
 import json
 import re

@@ -1,4 +1,4 @@
-"""The time limit bounds the wait too. Time is simulated."""
+"""Tests that the time limit also bounds the untimed stopping tests. Time is simulated."""
 
 import pytest
 
@@ -9,7 +9,10 @@ from tests.support import TINY, csv_rows, random_problem, write
 
 @pytest.fixture
 def judging_takes(monkeypatch):
-    """Each measure of an iterate takes that many seconds. Gives the list that holds the time."""
+    """Return a function that makes each measurement of an iterate take a given simulated time.
+
+    The function returns a list whose one entry is the current time.
+    """
 
     def slowed(seconds):
         def slow_measure(*given, **named):
