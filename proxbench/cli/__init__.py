@@ -1,4 +1,7 @@
-"""The command line. Each command imports what it needs when it runs, so that --help is quick."""
+"""The command-line interface.
+
+Each command imports its dependencies only when it runs, so that `--help` is fast.
+"""
 
 import atexit
 import gc
@@ -57,7 +60,7 @@ def _root(
 
 
 class _Warnings(logging.Handler):
-    """Says each warning once."""
+    """A logging handler that prints each distinct warning once."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -75,16 +78,20 @@ def _fail(message: str) -> NoReturn:
 
 
 def _collect_garbage_seldom() -> None:
-    """Imports make many objects that live to the end, and searching them is a fifth of a start."""
+    """Make garbage collection less frequent, to shorten the start-up time.
+
+    Imports create many long-lived objects, and scanning them takes a fifth of that time.
+    """
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
 
 def main() -> None:
+    """Run the command line, and turn expected errors into short messages and exit statuses."""
     _collect_garbage_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # Only a terminal has an encoding of its own. A file is read back as UTF-8.
+            # Redirected output is written as UTF-8, since proxbench reads files as UTF-8.
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     log.handlers, log.propagate = [_Warnings()], False
@@ -98,7 +105,7 @@ def main() -> None:
         sys.exit(130)
     except InputError as error:
         _fail(str(error))
-    except BrokenPipeError:  # as after `| head`
+    except BrokenPipeError:  # for example, when the output is piped to `head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
     except OSError as error:

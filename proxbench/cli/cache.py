@@ -1,4 +1,4 @@
-"""`proxbench cache`."""
+"""The `proxbench cache` commands, which show and clear cached files."""
 
 from typing import Annotated
 
@@ -18,7 +18,7 @@ def _show_by_default(context: typer.Context) -> None:
 
 @app.command("list")
 def show() -> None:
-    """Show where the cache is, and the size of each kind of file in it."""
+    """Show the location of the cache, and the size of each kind of cached file."""
     from tabulate import tabulate
 
     sizes = {kind: caches.size_of(caches.cache_root() / kind) for kind in caches.KINDS}
@@ -33,7 +33,7 @@ def clear(
         list[str] | None, typer.Argument(metavar="[KIND]...", help="Default: all but datasets.")
     ] = None,
 ) -> None:
-    """Delete cached files. They are made again when they are needed, and no result is lost."""
+    """Delete cached files. They are recreated when needed, and results are not affected."""
     for kind in kinds or []:
         if kind not in caches.KINDS:
             raise InputError(unknown("kind", kind, caches.KINDS))

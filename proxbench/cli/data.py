@@ -1,4 +1,4 @@
-"""The commands on data: `proxbench data` and `proxbench init`."""
+"""The commands that work with data files: `proxbench data` and `proxbench init`."""
 
 import inspect
 import re
@@ -19,7 +19,7 @@ app = typer.Typer(help="List, fetch and describe data sets.", no_args_is_help=Tr
 
 @app.command("list")
 def list_sets() -> None:
-    """List the named data sets, and say which are on this machine."""
+    """List the named data sets, and show which are on this machine."""
     from tabulate import tabulate
 
     from proxbench.data.catalog import CATALOG, download_folder
@@ -51,7 +51,7 @@ def fetch(
         ),
     ] = None,
 ) -> None:
-    """Download named sets that are absent, check every copy, and print its path."""
+    """Download any missing files of the named data sets, verify them, and print their paths."""
     from proxbench.data import download
     from proxbench.data.catalog import entry_named
 
@@ -81,17 +81,18 @@ _READING_FLAGS = [
     _flag("missing", str, metavar="drop", help="Leave out the rows with a missing value."),
     _flag("categories", list[str], metavar="COLUMN|all", help="Encode as 0 and 1. Repeatable."),
 ]
-"""They stand for the keys of the same names in a config's `data`."""
+"""The flags that control how a data file is read. Each matches a key of a config's `data`."""
 
 
 def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer then offers them, and passes them as the command's `**keys`."""
+    """Add the flags for reading a data file to a command, which receives them as `**keys`."""
     own, _ = inspect.signature(command).parameters.values()
     command.__signature__ = inspect.Signature([own, *_READING_FLAGS])  # type: ignore[attr-defined]
     return command
 
 
 def _source(path: Path, target: str | None, drop: Any, categories: Any, **keys: Any) -> "Source":
+    """Build the `data` section of a config from a path and the command-line flags."""
     from proxbench.data.source import Source
     from proxbench.options import validated
 
@@ -109,7 +110,7 @@ def _column(text: str) -> int | str:
 @app.command()
 @_with_reading_flags
 def info(name: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")], **keys: Any) -> None:
-    """Describe a named set or a file, and say how it is read."""
+    """Describe a named data set or a data file, and show how it is read."""
     from proxbench.data.catalog import CATALOG
     from proxbench.data.summary import describe_file, describe_set
 

@@ -142,7 +142,7 @@ def report(
     problem: Problems = None,
     tol: Tols = None,
 ) -> None:
-    """Write one HTML file of stored results, which works offline, and print its path."""
+    """Write a self-contained HTML report of stored results, and print its path."""
     from proxbench.config.index import config_index
     from proxbench.files import write_whole
     from proxbench.report.html import PaperPart, as_html
@@ -167,7 +167,7 @@ def compare(
     problem: Problems = None,
     tol: Tols = None,
 ) -> None:
-    """Set two folders of results side by side, and say which differences exceed the spread."""
+    """Compare two results folders, and show which differences exceed the spread of the runs."""
     from proxbench.report.comparison import comparisons
     from proxbench.report.tables.output import written
     from proxbench.store.folder import open_results
@@ -191,7 +191,7 @@ def check(
         typer.Option("--update", help="Make these results the baselines, with measured margins."),
     ] = False,
 ) -> None:
-    """Compare statuses, counts and objectives with the baselines."""
+    """Compare the statuses, counts and objective values of stored runs with the baselines."""
     from proxbench.report import check as checking
     from proxbench.store.folder import NoResultsError, entry_named, experiment_folders, open_results
 
@@ -215,7 +215,10 @@ def check(
 
 
 def _margins(experiment: "Experiment", records: list["Record"]) -> dict[str, "RoundingMargin"]:
-    """Most checks run no solver, and so need not wait for numba to load."""
+    """Measure the rounding margins of stored runs.
+
+    The import is deferred because most checks run no solver and need not load numba.
+    """
     from proxbench.experiment.sensitivity import margins
 
     return margins(experiment, records)

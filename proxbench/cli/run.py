@@ -68,7 +68,7 @@ def papers(
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
 ) -> None:
-    """Rerun the three papers' tables and figures, as far as their data can be had."""
+    """Reproduce the tables and figures of the three papers, where the data are available."""
     from proxbench.commands.running import executor_for
     from proxbench.experiment.runner import Redo, Runner
     from proxbench.experiment.suite import papers_suite
@@ -107,6 +107,7 @@ def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
 
 
 def _list_runs(plan: "Plan", out: Path, solvers: list[str], redo: "Redo") -> None:
+    """Print each run of a plan and whether it is already stored, for `--dry-run`."""
     from proxbench.experiment.jobs import jobs_of
     from proxbench.store.folder import Store, entry_named
 

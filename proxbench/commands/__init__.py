@@ -1,1 +1,1 @@
-"""What the command line and the Python interface both do. They differ only in what they print."""
+"""The operations that the command line and the Python interface share."""

@@ -1,4 +1,4 @@
-"""From configs to stored runs."""
+"""The preparation for running experiments: loading configs and choosing where runs execute."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -12,7 +12,7 @@ from proxbench.experiment.workers import Executor, serially
 
 
 def plans_of(configs: Sequence[str]) -> list[Plan]:
-    """From paths, or the names of shipped configs."""
+    """Load the plan of each config, which is given as a path or as a shipped config's name."""
     plans: dict[str, Plan] = {}
     for path in {path.resolve(): path for path in map(find_config, configs)}.values():
         plan = load_plan(path)
@@ -22,6 +22,7 @@ def plans_of(configs: Sequence[str]) -> list[Plan]:
 
 
 def check_solvers(plans: Sequence[Plan], names: Sequence[str]) -> None:
+    """Raise an `InputError` if a name given to `--solver` matches no run in the plans."""
     runs = [run for plan in plans for run in plan.runs]
     for name in names:
         if not any(run.is_among([name]) for run in runs):
@@ -30,6 +31,7 @@ def check_solvers(plans: Sequence[Plan], names: Sequence[str]) -> None:
 
 
 def executor_for(jobs: int, scheduler: str | None) -> AbstractContextManager[Executor]:
+    """Return a context manager for executing runs serially, on local workers or on a cluster."""
     if scheduler and jobs > 1:
         raise InputError("give --jobs or --scheduler, not both; a cluster has its own workers")
     if scheduler:

@@ -1,4 +1,4 @@
-"""Stored results as tables and figures."""
+"""The conversion of stored results into tables and figures."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,7 +27,11 @@ def table_text(
     width: str | float | None,
     characters: int | None = None,
 ) -> str:
-    """`width` is that of LaTeX on the page, and `characters` that of text on the terminal."""
+    """Return the tables of the results in a folder as text, in the format `form`.
+
+    `width` is the width of a LaTeX table on the page. `characters` is the width of the terminal,
+    which applies to plain text.
+    """
     if form not in FORMATS:
         raise InputError(unknown("format", form, FORMATS))
     if wishes.layout not in LAYOUTS:
@@ -45,9 +49,12 @@ def _settings(experiments: list[Experiment]) -> list[dict[str, Any]]:
 def sheets(
     folder: Path, selection: Selection, profile: str | None, axes: dict[str, Any]
 ) -> Iterator[tuple[Experiment | None, list["Sheet"]]]:
-    """The figures of each experiment; or with `profile`, those across all of them.
+    """Yield each experiment in a results folder together with its figures.
 
-    `axes` holds keys of an entry of a config's `plots`. Without `x` or `y`, they amend its entries.
+    With `profile`, the only item is None with the performance profiles across all the experiments.
+
+    `axes` has the same keys as an entry of a config's `plots`. If it includes `x` or `y`, it
+    defines a new plot. Otherwise it modifies the experiment's usual plots.
     """
     from proxbench.report import plots  # matplotlib is slow to import
 
@@ -84,7 +91,11 @@ def sheets(
 
 
 def _warned(figures: list["Sheet"], experiments: list[Experiment]) -> list["Sheet"]:
-    """Changed files are named under each figure. The terminal gets those, and any advice."""
+    """Return the figures with a warning about each input file that changed after the runs.
+
+    These warnings are also logged, together with any advice about the machine that made the
+    timings.
+    """
     warnings = dict.fromkeys(warning for each in experiments for warning in each.change_warnings)
     advice = [line for each in experiments for line in machine_advice(each.outcomes)]
     for warning in [*warnings, *advice]:

@@ -1,10 +1,10 @@
-"""Reads a YAML file into plain data that remember their lines.
+"""The reading of a config into dicts and lists that record the source line of each value.
 
-Scalars follow YAML 1.2, which PyYAML's own loaders do not: `1e-4` is a number and `no` is text.
+A config is a YAML file or a Python dict, and a dict may contain solver classes or instances. This
+module also finds a config by name, and merges it with the config that it extends.
 
-A config that is given as a dict, and may hold solvers as classes or objects.
-
-Finds a config, and merges it with the one that it extends.
+Scalars are parsed as in YAML 1.2, so `1e-4` is a number and `no` is a string. PyYAML's own loaders
+follow the older rules.
 """
 
 import os
@@ -24,14 +24,18 @@ from proxbench.solvers import SOLVERS, Solver
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 30
-MAX_VALUES = 500_000  # with aliases expanded
+MAX_VALUES = 500_000
+"""The largest number of values in a config, counted after YAML aliases are expanded."""
 
 _TEXT_KEYS = {"name", "description", "path", "extends"}
+"""The keys whose values are always strings, even if they look like numbers or booleans."""
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NUMBER = re.compile(r"[-+]?(\d[\d_]*(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
 class SourceLine(NamedTuple):
+    """A line of a config file, for error messages. The number is 0 if there is no file."""
+
     path: Path
     number: int
 
@@ -40,7 +44,7 @@ class SourceLine(NamedTuple):
 
 
 class Section(dict[str, Any]):
-    """A mapping, with the line of each key."""
+    """A mapping in a config, which records the source line of each key."""
 
     def __init__(self, values: Any = (), lines: dict[str, SourceLine] | None = None) -> None:
         super().__init__(values)
@@ -51,13 +55,16 @@ class Section(dict[str, Any]):
 
 
 class Items(list[Any]):
-    """A list, with the line of each item."""
+    """A list in a config, which records the source line of each item."""
 
     lines: list[SourceLine]
 
 
 def line_of(value: Any, place: Place) -> SourceLine | None:
-    """The line of the deepest key or item on the way to `place`."""
+    """Return the source line of the value that a sequence of keys and indices leads to.
+
+    If only the first few steps of `place` exist in `value`, the last of those gives the line.
+    """
     line = None
     for step in place:
         in_section = isinstance(value, Section) and step in value and step in value.lines
@@ -68,11 +75,15 @@ def line_of(value: Any, place: Place) -> SourceLine | None:
 
 
 class _Fault(Exception):
+    """An error at a known line of a YAML file."""
+
     def __init__(self, mark: Any, cause: str) -> None:
         super().__init__(f"line {mark.line + 1}: {cause}")
 
 
 class _Composer(yaml.SafeLoader):
+    """A YAML loader that rejects deep nesting before it can exhaust Python's stack."""
+
     def fetch_more_tokens(self) -> None:
         if self.flow_level > MAX_DEPTH or len(self.indents) > MAX_DEPTH:
             raise _Fault(self.get_mark(), f"the nesting is deeper than {MAX_DEPTH} levels")
@@ -80,14 +91,17 @@ class _Composer(yaml.SafeLoader):
 
 
 def read_document(path: Path) -> Section:
-    """The mapping that a YAML file holds."""
+    """Read a YAML file and return its top-level mapping.
+
+    A file that is too large, is not valid YAML or is not a mapping raises an `InputError`.
+    """
     with path.open("rb") as stream:
         content = stream.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
         raise InputError(f"{path}: a config may have at most {MAX_BYTES:,} bytes")
     try:
         text = content.decode(text_encoding(content))
-        # Text copied from a web page has no-break spaces, which YAML would take for letters.
+        # Text copied from a web page may have no-break spaces, which YAML treats as letters.
         node = yaml.compose(text.replace("\xa0", " "), _Composer)
         document = None if node is None else _Builder(path).build(node)
     except UnicodeDecodeError as error:
@@ -100,7 +114,7 @@ def read_document(path: Path) -> Section:
         raise InputError(
             f"{path}, line {line}: there is a control character; save the file as UTF-8 text"
         ) from None
-    except (ValueError, OverflowError) as error:  # PyYAML's, as on an escape past Unicode
+    except (ValueError, OverflowError) as error:  # such as for an escape outside Unicode
         raise InputError(f"{path}: this is not valid YAML ({error})") from None
     except _Fault as fault:
         raise InputError(f"{path}, {fault}") from None
@@ -110,6 +124,7 @@ def read_document(path: Path) -> Section:
 
 
 def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> _Fault:
+    """Convert a PyYAML syntax error into a short message with a line number."""
     mark = error.problem_mark or error.context_mark
     if mark and text[mark.index : mark.index + 1] == "\t":
         return _Fault(mark, "YAML does not allow a tab here; use spaces")
@@ -122,6 +137,8 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> _Fault:
 
 
 class _Builder:
+    """A converter from PyYAML's nodes to sections, lists and scalars, with limits on size."""
+
     def __init__(self, path: Path) -> None:
         self._path, self._values = path, 0
 
@@ -163,6 +180,7 @@ class _Builder:
 
 
 def _scalar(text: str) -> Any:
+    """Parse an unquoted YAML scalar as a boolean, None or a number, or else keep it as text."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
     if len(text) > 100 or not _NUMBER.fullmatch(text):
@@ -172,14 +190,18 @@ def _scalar(text: str) -> Any:
 
 
 ORIGIN = SourceLine(Path("the config"), 0)
-"""Stands for a file in the working folder, to which paths are relative."""
+"""The placeholder source line of every value in a config that was given as a dict.
+
+It acts as a file in the working folder, so paths in such a config are relative to that folder.
+"""
 
 
 @dataclass(frozen=True)
 class LiveClass:
-    """A solver's class that has no file. It has the methods of a `Plugin`.
+    """A solver class that was passed from Python, wrapped to have the methods of a `Plugin`.
 
-    Nothing can tell whether it, or what it calls, has changed. So its runs are never reused.
+    There is no source file to hash, so changes to the class cannot be detected. Each wrapper
+    therefore gets a random fingerprint, and stored runs of the class are never reused.
     """
 
     kind: type[Solver]
@@ -201,6 +223,11 @@ class LiveClass:
 
 
 def as_document(config: dict[str, Any]) -> Section:
+    """Convert a config given as a dict into the form that reading a YAML file produces.
+
+    Solver classes and instances become entries of `solvers`. Arrays, tuples and ranges become
+    lists, and paths become strings.
+    """
     classes: dict[type[Solver], LiveClass] = {}
 
     def as_entry(kind: type[Solver], options: dict[str, Any]) -> dict[str, Any]:
@@ -238,17 +265,23 @@ def _is_solver_class(value: Any) -> bool:
 
 
 MAX_CHAIN = 10
+"""The longest allowed chain of configs that extend one another."""
 
 _PATH_KEYS = "path", "plugin", "depends"
 _KEYS_OF_PATHS_OR_WORDS = "test", "target", "weights", "factors"
+"""The keys whose value is either a file path or something else, such as a column name."""
 
 
 def shipped_configs() -> dict[str, Path]:
+    """Return the path of each config that comes with proxbench, by name."""
     return {path.stem: path for path in sorted(shipped("configs").glob("*.yaml"))}
 
 
 def find_config(name: str, beside: Path | None = None) -> Path:
-    """The file at this path, or else the shipped config of this name."""
+    """Return the config file at the path `name`, or else the shipped config with that name.
+
+    If the file `beside` is given, a relative path starts from that file's folder.
+    """
     path, known = expanded(name), shipped_configs()
     path = beside.parent / path if beside else path
     if os.path.isfile(path):  # noqa: PTH113
@@ -259,7 +292,12 @@ def find_config(name: str, beside: Path | None = None) -> Path:
 
 
 def with_base(own: Section, path: Path, depth: int = 0) -> Section:
-    """Under `extends`, solvers are added to the other config's, and any other key replaces its."""
+    """Merge a config with the base config that its `extends` key names, if there is one.
+
+    The config's solvers are appended to those of the base. Any other key replaces the base's value,
+    in the base's `problems` entries too. The base's name, description and `about` are not
+    inherited.
+    """
     if "extends" not in own:
         return own
     own = Section(own, own.lines)
@@ -291,7 +329,7 @@ def with_base(own: Section, path: Path, depth: int = 0) -> Section:
 
 
 def extended_names(document: Section, path: Path) -> list[str]:
-    """The names of the experiments that a valid config extends, the nearest first."""
+    """Return the names of the experiments that a valid config extends, the direct base first."""
     names = []
     while "extends" in document:
         document = read_document(path := find_config(document["extends"], path))
@@ -300,6 +338,7 @@ def extended_names(document: Section, path: Path) -> list[str]:
 
 
 def _solvers_of(*sections: Section) -> Items:
+    """Concatenate the `solvers` entries of several sections, and keep their source lines."""
     solvers = Items()
     solvers.lines = []
     for section in sections:
@@ -310,7 +349,7 @@ def _solvers_of(*sections: Section) -> Items:
 
 
 def _anchor(value: Any, folder: Path, key: str = "") -> Any:
-    """Make the paths in a config absolute, since it will be read from another folder."""
+    """Make the paths in a config absolute, so that a config in another folder can extend it."""
     if isinstance(value, dict):
         value.update({name: _anchor(item, folder, name) for name, item in value.items()})
     elif isinstance(value, list):

@@ -1,4 +1,7 @@
-"""A list where one value is expected means "each of these"."""
+"""The expansion of lists in a config into a grid of settings.
+
+Where a config expects one value and finds a list, each item of the list gets its own runs.
+"""
 
 from collections.abc import Iterator
 from itertools import product
@@ -9,8 +12,12 @@ from proxbench.config.document import Section
 from proxbench.options import OptionError, Place
 
 SOLVER_LIST_KEYS = frozenset({"positive", "groups", "depends"})
+"""The keys in a solver's entry whose list is a single value, and is not expanded into a grid."""
 LIST_KEYS = SOLVER_LIST_KEYS | {"factors", "weights", "tasks"}
-"""Keys whose one value is a list. A solver's own option may have one of the later names."""
+"""The keys outside a solver's entry whose list is a single value, and is not expanded.
+
+A solver may have its own option named `factors`, `weights` or `tasks`, which does form a grid.
+"""
 
 
 def _alternatives(value: Any, key: Any, list_keys: frozenset[str]) -> bool:
@@ -18,13 +25,16 @@ def _alternatives(value: Any, key: Any, list_keys: frozenset[str]) -> bool:
 
 
 def _is_one_list(section: Section, key: str) -> bool:
-    """A file's `drop` and `categories` are lists of columns. A plugin's options are grids."""
+    """Return whether `key` is the `drop` or `categories` key of a data file.
+
+    These keys take one list of columns. A plugin's options with the same names form a grid.
+    """
     is_file = bool({"path", "name"} & section.keys()) and "plugin" not in section
     return is_file and key in ("drop", "categories")
 
 
 def grid_size(value: Any, place: Place) -> int:
-    """How many values `each` would yield, without making them."""
+    """Count the combinations of settings in a config value, without generating them."""
     if isinstance(value, Section):
         keys = (key for key in value if not _is_one_list(value, key))
         return prod(grid_size(value[key], (*place, key)) for key in keys)
@@ -38,9 +48,10 @@ def grid_size(value: Any, place: Place) -> int:
 
 
 def each(value: Any, key: str = "", list_keys: frozenset[str] = LIST_KEYS) -> Iterator[Any]:
-    """Every combination of the alternatives in `value`. Later keys vary faster.
+    """Yield every combination of the alternatives listed in a config value.
 
-    A solver's `tune` is left whole, since its grid gives one run and not one for each setting.
+    Later keys vary faster. A solver's `tune` section is not expanded, because its whole grid is
+    searched to produce a single run.
     """
     if isinstance(value, Section) and key == "tune" and list_keys is SOLVER_LIST_KEYS:
         yield value

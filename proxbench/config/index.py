@@ -1,7 +1,7 @@
-"""The index of the shipped configs, from what each says under `about`.
+"""The index of the shipped configs, built from the `about` section of each.
 
-`proxbench list`, `proxbench papers`, the report and the manual's list all read it. A config with no
-`about` has been outdone by another. It is in none of those, but its name keeps working.
+`proxbench list`, `proxbench papers`, the HTML report and the manual all use this index. A config
+with no `about` section has been superseded. It is not indexed, but can still be run by name.
 """
 
 from collections.abc import Iterator
@@ -25,21 +25,26 @@ PAPERS = {
     ),
     "none": ("proxbench's own", ["First look", "Speed"]),
 }
-"""The heading of each, and its parts in its own order."""
+"""The heading of each paper, and the paper's tables, figures and sections in their order."""
 
 FURTHER = "Further"
-"""The part of a config that repeats none of its paper's."""
+"""The value of `about.part` for a config that reproduces no specific part of its paper."""
 
 
 class About(Options):
+    """A config's `about` section: the part of a paper that it reproduces, and its running time."""
+
     paper: str = "none"
     part: str = FURTHER
     minutes: Positive = 1.0
-    """How long it takes on one recent core, with the kernels compiled and the data fetched."""
+    """The running time on one recent core, excluding compilation and downloads."""
     estimated: bool = False
-    """Whether that time comes from smaller runs, and not from a run of the config itself."""
+    """Whether `minutes` was extrapolated from smaller runs instead of being measured."""
     programme: Literal["quick", "full"] | None = None
-    """The form of `proxbench papers` from which on it is run."""
+    """The smallest suite of `proxbench papers` that includes the config.
+
+    A `quick` config is always run, and a `full` config is run only with `--full`.
+    """
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
@@ -51,27 +56,30 @@ class About(Options):
 
     @property
     def duration(self) -> str:
-        """Such as `20 s`, or `2 h?` for an estimate."""
+        """The running time as text, such as `20 s`. An estimate has a question mark: `2 h?`."""
         size, unit = (1 / 60, "s") if self.minutes < 1 else (1, "min")
         size, unit = (60, "h") if self.minutes >= 90 else (size, unit)
         return f"{self.minutes / size:.0f} {unit}{'?' if self.estimated else ''}"
 
 
 class Indexed(NamedTuple):
+    """The index entry of one shipped config."""
+
     name: str
     path: Path
     description: str
     about: About
     data: list[str]
-    """The named sets that it reads."""
+    """The named data sets that the config reads."""
 
     @property
     def needs(self) -> str:
+        """The config's data sets as text, or `generated data` if it reads no named set."""
         return ", ".join(self.data) or "generated data"
 
 
 def config_index() -> dict[str, list[Indexed]]:
-    """Under each paper's heading, in the order of the paper."""
+    """Return the shipped configs under each paper's heading, in the order of that paper."""
     configs = ((name, path, _read(path)) for name, path in sorted(shipped_configs().items()))
     entries = [_indexed(name, path, config) for name, path, config in configs if "about" in config]
     return {
@@ -95,11 +103,15 @@ def _indexed(name: str, path: Path, config: Any) -> Indexed:
 
 
 def _read(path: Path) -> Any:
-    """Our own files need none of a config's checks, and libyaml reads them ten times as fast."""
+    """Read a shipped config without validating it, with every scalar as a string.
+
+    This allows the use of libyaml, which is ten times as fast as the reader for users' configs.
+    """
     return yaml.load(path.read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
 
 
 def _words(value: Any) -> Iterator[Any]:
+    """Yield every scalar value in nested dicts and lists."""
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _words(item)

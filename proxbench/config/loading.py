@@ -1,4 +1,9 @@
-"""Turns a config file into a plan. Every fault is found here, before anything runs."""
+"""The validation of a config, and its expansion into a plan of runs.
+
+Loading finds the errors that do not depend on the data, such as unknown keys, invalid values and
+plugins that cannot be imported. `experiment.runner.Runner` later checks the data, the starting
+points and whether each solver supports its problem. Other errors appear only during a run.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -48,6 +53,7 @@ from proxbench.store.views import parse_plots, parse_table
 
 MAX_RUNS = 100_000
 UNNAMED = "experiment"
+"""The name of an experiment whose config is a dict with no `name` key."""
 
 _REQUIRED = ("data", "solvers")
 _DEFAULTS = {
@@ -69,13 +75,13 @@ _DEFAULTS = {
     "unsuitable": "refuse",
 }
 _SETTINGS_KEYS = ("repeats", "stop", "clock", "threads", "limits", "distance")
-"""The keys of `RunSettings` that all the runs of one table share."""
+"""The keys of `RunSettings` whose values are shared by all the runs in one table."""
 _PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
 _TOP_KEYS = (*_PROBLEM_KEYS, "description", "about", "extends", "problems", "table", "plots")
 
 
 class _Values(Options):
-    """Validates the config's plain values, one at a time."""
+    """The types and ranges of a config's scalar keys, which are validated one at a time."""
 
     name: str = ""
     description: str = ""
@@ -89,18 +95,22 @@ class _Values(Options):
 
 
 def _plain(key: str, value: Any) -> Any:
+    """Validate and return the value of one scalar key of a config."""
     return getattr(validated(_Values, {key: value}), key)
 
 
 def load_plan(path: Path) -> Plan:
+    """Read and validate a config file, and return its plan of runs."""
     return _plan(read_document(path), path, path.stem)
 
 
 def plan_from_dict(config: dict[str, Any]) -> Plan:
+    """Validate a config that is given as a dict, and return its plan of runs."""
     return replace(_plan(as_document(config), ORIGIN.path, UNNAMED), config=None)
 
 
 def _plan(own: Section, path: Path, usual_name: str) -> Plan:
+    """Build the plan of a parsed config, and add the file and line to any error in an option."""
     scope = document = with_base(own, path)
     try:
         _check_keys(document, _TOP_KEYS, ())
@@ -136,7 +146,10 @@ def _check_keys(section: Any, valid: tuple[str, ...], place: Place) -> None:
 
 
 def _scopes(document: Section) -> Iterator[Section]:
-    """The config's keys under each entry of `problems`, which replaces them whole."""
+    """Yield a complete set of config keys for each entry of the config's `problems` list.
+
+    An entry's keys replace the top-level keys and the defaults. Nested values are not merged.
+    """
     base = Section(_DEFAULTS).overridden_by(document)
     base["name"] = ""
     overrides = document.get("problems", [Section()])
@@ -148,6 +161,7 @@ def _scopes(document: Section) -> Iterator[Section]:
 
 
 def _size(scope: Section) -> int:
+    """Count the runs that one `problems` entry expands to, and check its required keys."""
     for key in _REQUIRED:
         if scope.get(key) is None:
             raise OptionError((key,), "is required")
@@ -157,7 +171,10 @@ def _size(scope: Section) -> int:
 
 
 def _runs(scope: Section, folder: Path) -> Iterator[Run]:
-    """The runs of one scope. Those on the same data are adjacent, so that it is loaded once."""
+    """Yield the runs of one `problems` entry, whose inherited keys have been filled in.
+
+    Runs on the same data are adjacent, so that each data set is loaded only once.
+    """
     measures = parse_measures(scope["measures"], folder)
     for stop in each(scope["stop"]):
         if stop not in (stops := [*BUILT_IN_STOPS, *dict(measures)]):
@@ -223,6 +240,7 @@ def _source(value: Any, folder: Path) -> Source:
 
 
 def _check_names(runs: list[Run]) -> None:
+    """Raise an error if two solvers with different code have the same name."""
     codes: dict[str, str] = {}
     for run in runs:
         if codes.setdefault(run.solver.name, run.solver_spec.code) != run.solver_spec.code:
@@ -233,7 +251,10 @@ def _check_names(runs: list[Run]) -> None:
 
 
 def _labelled(runs: list[Run]) -> list[Run]:
-    """Extend the labels that different problems share, until each names one problem."""
+    """Return the runs with a distinct label for each problem.
+
+    Where problems share a label, the settings in which they differ are appended to it.
+    """
 
     def table_of(run: Run) -> tuple[Any, ...]:
         return run.problem, *(getattr(run.run_settings, key) for key in _SETTINGS_KEYS)

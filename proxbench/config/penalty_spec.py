@@ -1,4 +1,4 @@
-"""The `penalty` section of a config, and how it is built for given data."""
+"""The `penalty` section of a config, and the construction of the penalty for a data set."""
 
 from collections.abc import Callable, Sequence
 from math import inf
@@ -19,29 +19,32 @@ from proxbench.problem.penalties.built_in import WEIGHT_KEYS, BuiltIn
 from proxbench.problem.verify import verify_penalty
 
 _NORMS: dict[str, Callable[[float], BuiltIn]] = {"l2": L2, "fused": Fused}
-"""The penalties that take a weight and nothing else, by their keys."""
+"""The penalty classes whose only parameter is a weight, by config key."""
 
 Coordinate = Annotated[int, Field(ge=0, strict=True)]
 
 
 class GroupSpec(Options):
-    """With tasks, a group of features holds their coefficients for every task."""
+    """The `group` term of a config's penalty.
+
+    With several tasks, a group of features contains those features' coefficients for every task.
+    """
 
     weight: Weight
 
     size: Count | None = None
-    """Consecutive groups of this many features."""
+    """The number of consecutive features in each group."""
 
     count: Count | None = None
-    """This many groups of that size, evenly spaced. They overlap if they must."""
+    """The number of evenly spaced groups of `size` features. They overlap if necessary."""
 
     groups: tuple[tuple[Coordinate, ...], ...] | None = None
-    """Or lists of features, counted from 0."""
+    """The features of each group, numbered from 0. This is an alternative to `size`."""
 
     norm: Annotated[float, Field(ge=1, le=2)] | Literal["inf"] = 2.0
 
     weights: InstanceOf[Multipliers] | None = None
-    """A multiplier for each group."""
+    """A multiplier of the penalty's weight for each group."""
 
     @field_validator("norm", mode="before")
     @classmethod
@@ -82,6 +85,7 @@ class GroupSpec(Options):
         return Group(weight, groups, norm=float(self.norm), weights=weights)
 
     def _coordinates(self, context: Context) -> int | Sequence[Sequence[int]]:
+        """Return the indices of x in each group, or just the group size if the groups tile x."""
         size, tasks = self.size or 0, context.tasks
         if not (self.count or self.groups):
             return size * tasks
@@ -95,6 +99,8 @@ class GroupSpec(Options):
 
 
 class Bounds(Options):
+    """The `bounds` term of a config's penalty: a lower and an upper bound on every coefficient."""
+
     lower: float | None = None
     upper: float | None = None
 
@@ -112,6 +118,7 @@ class Bounds(Options):
 
     @property
     def ends(self) -> tuple[float, float]:
+        """The lower and upper bounds, with an infinite value for a bound that is not given."""
         return -inf if self.lower is None else self.lower, inf if self.upper is None else self.upper
 
     def settings(self) -> dict[str, Any]:
@@ -122,7 +129,11 @@ class Bounds(Options):
 
 
 class MatrixNorm(Options):
-    """A weight; or `{weight: W, columns: N}`, where x is a matrix but the data have no tasks."""
+    """The `rows` or `nuclear` term of a config's penalty, which treats x as a matrix.
+
+    The term is normally just a weight, and x has one column for each task. For data without tasks,
+    `{weight: W, columns: N}` gives the number of columns.
+    """
 
     weight: Weight
     columns: Count | None = None
@@ -154,6 +165,8 @@ class MatrixNorm(Options):
 
 
 class PenaltySpec(Options):
+    """The `penalty` section of a config. The penalty is the sum of the terms that are given."""
+
     l1: Weight | None = None
     l2: Weight | None = None
     fused: Weight | None = None
@@ -182,7 +195,7 @@ class PenaltySpec(Options):
 
     @property
     def paths(self) -> dict[str, Spacing]:
-        """By the key of its term. There is one at most."""
+        """The spacing of the regularisation path, if there is one, by the key of its term."""
         weights = {name: getattr(term, "weight", term) for name, term in self}
         return {name: w.path for name, w in weights.items() if isinstance(w, Weight) and w.path}
 
@@ -205,7 +218,10 @@ class PenaltySpec(Options):
         return " ".join(f"{name}={term}".removeprefix("plugin=") for name, term in self if term)
 
     def build(self, context: Context) -> Penalty:
-        """Terms of weight zero are left out, so that they rule no solver out."""
+        """Build the penalty for a data set.
+
+        Terms with weight zero are omitted, so that solvers which do not support them can still run.
+        """
         if self.fused and context.tasks > 1:
             raise InputError("'fused' runs along one vector of coefficients, so it takes no tasks")
         weights = {key: weight for key in _NORMS if (weight := getattr(self, key))}
@@ -220,6 +236,7 @@ class PenaltySpec(Options):
         return Sum(*terms) if len(terms) > 1 else terms[0] if terms else L1(0.0)
 
     def _separable(self, context: Context) -> list[Penalty]:
+        """Combine l1, ridge, factors and bounds into one penalty, in a list that may be empty."""
         l1, ridge = (weight.on(context) if weight else 0.0 for weight in (self.l1, self.ridge))
         if not (ridge or self.factors or self.bounds):
             return [L1(l1)] if l1 else []
@@ -233,6 +250,7 @@ class PenaltySpec(Options):
 
 
 def _term(key: str, value: Any, folder: Path, place: Place) -> Any:
+    """Parse one term of a config's penalty. An unknown key is left for validation to report."""
     match key:
         case "rows" | "nuclear":
             return MatrixNorm.parse(value, place)
@@ -242,10 +260,11 @@ def _term(key: str, value: Any, folder: Path, place: Place) -> Any:
             return Multipliers.parse(value, folder, place)
         case "bounds":
             return validated(Bounds, value, place)
-    return Weight.parse(value, place) if key in WEIGHT_KEYS else value  # or an unknown key
+    return Weight.parse(value, place) if key in WEIGHT_KEYS else value
 
 
 def _from_plugin(call: PluginCall, n: int) -> Penalty:
+    """Call a penalty plugin, and test the penalty that it returns on vectors of length `n`."""
     penalty = call()
     with call.blamed("testing it"):
         if not isinstance(penalty, Penalty):

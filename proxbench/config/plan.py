@@ -1,4 +1,4 @@
-"""An experiment as a list of runs, each of which knows its settings and its key."""
+"""The plan of an experiment: a list of runs, each with its settings and its storage key."""
 
 import hashlib
 import json
@@ -33,7 +33,7 @@ from proxbench.store.records import (
 
 @dataclass(frozen=True)
 class Search:
-    """Where the settings under a solver's `tune` are tried, and what they are judged by."""
+    """The problem, seeds and cost measure used to search the grid in a solver's `tune` section."""
 
     by: Cost
     problem: ProblemSpec
@@ -42,17 +42,19 @@ class Search:
 
 @dataclass(frozen=True)
 class Run:
+    """One planned run: a solver on a problem, with one starting point, tolerance and seed."""
+
     problem: ProblemSpec
     problem_label: str
     run_settings: RunSettings
     start: Start
     solver_spec: SolverSpec
     may_skip: bool = False
-    """Whether a solver that cannot take the problem leaves a gap, or has the config refused."""
+    """Whether to skip the run, instead of rejecting the config, if the problem is unsupported."""
     search: Search | None = None
-    """Set while its solver has yet to be tuned. Such a run is never made."""
+    """The tuning search that must be completed before the run can be executed, if any."""
     tuning: Tuning | None = None
-    """Set once the search has chosen its solver's options."""
+    """The result of the tuning search, once it has chosen the solver's options."""
 
     @property
     def solver(self) -> Solver:
@@ -68,15 +70,16 @@ class Run:
 
     @property
     def problems(self) -> list[ProblemSpec]:
-        """Those whose data it needs: its own, and that of any search still to be made."""
+        """The problems whose data the run needs: its own, and that of any pending tuning search."""
         return [self.problem, self.search.problem] if self.search else [self.problem]
 
     @property
     def tuned_options(self) -> list[str]:
+        """The names of the solver options that a tuning search chooses."""
         return sorted(self.tuning.grid if self.tuning else self.solver_spec.grid)
 
     def tuned(self, tuning: Tuning) -> "Run":
-        """This run, with the candidate that the search chose."""
+        """Return a copy of this run that uses the solver options chosen by a tuning search."""
         for candidate in self.solver_spec.candidates:
             if tuning.chosen.items() <= candidate.given.items():
                 winner = replace(self.solver_spec, solver=candidate.solver, given=candidate.given)
@@ -85,21 +88,28 @@ class Run:
         return self
 
     def measured_settings(self) -> RunSettings:
-        """Return its settings, with the functions that add columns to its trace."""
+        """Return the run's settings, including the measure functions to record in its trace."""
         measures = TRACED | self.own_measures()
         return self.run_settings.model_copy(update={"measures": measures})
 
     def objection(self, problem: Problem) -> str | None:
-        """Why the solver cannot make this run, in words that follow its name."""
+        """Return the reason that the solver does not support the problem or the start, or None.
+
+        The reason is phrased to follow the solver's name, as in "needs a built-in loss".
+        """
         is_zero = isinstance(self.start, Zeros)
         reason = independent_copy(self.solver).objection(problem)
         return reason or why_start_is_unsupported(self.solver, is_zero)
 
     def own_measures(self) -> dict[str, MeasureFunction]:
+        """Return the user's measure functions by name, with the run's seed bound to them."""
         return {name: call.seeded(self.seed) for name, call in self.problem.measures}
 
     def settings(self) -> dict[str, Any]:
-        """All that decides the outcome, but for the data's content and proxbench's code."""
+        """Return the settings that determine the run's result, as JSON-compatible values.
+
+        They do not cover the contents of the data files or proxbench's own source code.
+        """
         return {
             **self.problem.settings(),
             "start": self.start.settings(),
@@ -112,26 +122,26 @@ class Run:
         }
 
     def _tuning_settings(self) -> dict[str, Any]:
-        """They keep its key apart from that of an untuned run with the same options."""
+        """Return the settings that give a tuned run a different key from any untuned run."""
         if self.search:
             return {"tuned": "not yet"}
         return {"tuned": " ".join(self.tuned_options)} if self.tuning else {}
 
     def key(self, data_hash: str, file_keys: Iterable[str]) -> str:
-        """Return the hash of all that decides its numbers.
+        """Return the run's storage key: a hash of its settings, its data and proxbench's code.
 
-        `file_keys` are those of the data's keys that were read as files.
+        `file_keys` lists the keys of the config's `data` section whose values are file paths.
         """
         return self._hash(self.settings(), data_hash, file_keys)
 
     def start_key(self, data_hash: str, file_keys: Iterable[str]) -> str:
-        """Return the hash of all that decides its start, which is the same for every solver."""
+        """Return the storage key of the run's starting point, which is the same for every solver."""
         settings = self.problem.settings() | {"start": self.start.settings(), "seed": self.seed}
         return self._hash(settings, data_hash, file_keys)
 
     @staticmethod
     def _hash(settings: dict[str, Any], data_hash: str, file_keys: Iterable[str]) -> str:
-        # The hash stands for the files, so the same ones reached by another path are the same data.
+        # `data_hash` identifies the contents, so moving a file must not change the key.
         for key in file_keys:
             if isinstance(path := settings["data"][key], str):
                 settings["data"][key] = Path(path).name
@@ -139,6 +149,7 @@ class Run:
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
     def place(self) -> Placed:
+        """Return the problem, start, tolerance, seed and label that identify the run in a table."""
         solver_spec = self.solver_spec
         options = solver_spec.given | dict.fromkeys(self.tuned_options, TUNED)
         is_named_alone = solver_spec.title and not solver_spec.shares_title
@@ -155,23 +166,31 @@ class Run:
 
     @property
     def unsent_files(self) -> dict[Path, str]:
-        """The hash of each file that its code reads from the disk of whichever machine runs it."""
+        """The hashes of the files that the run's plugins and commands depend on, by path.
+
+        These files are not sent to workers, so each machine reads them from its own disk.
+        """
         origins = [self.solver_spec.plugin, self.start.origin, *self.problem.plugins]
         return dict(pair for origin in origins for pair in getattr(origin, "depends", ()))
 
     @property
     def title(self) -> str:
+        """The solver's name as shown in tables and plots."""
         return self.solver_spec.title or self.solver.title + (
             " tuned" if self.tuned_options else ""
         )
 
     def is_among(self, solvers: Collection[str]) -> bool:
-        """They are names, titles or labels. With none, every run is."""
+        """Return whether the solver's name, title or label is in `solvers`.
+
+        An empty collection matches every run.
+        """
         return not solvers or any(
             is_called(name, self.solver.name, self.title, self.place().label) for name in solvers
         )
 
     def cell(self, key: str) -> Cell:
+        """Return the run's entry for the experiment's manifest."""
         solver = self.solver
         return Cell(
             **dict(self.place()),
@@ -186,6 +205,8 @@ class Run:
 
 @dataclass(frozen=True)
 class Plan:
+    """An experiment as its config describes it: the runs, the table columns and the plots."""
+
     name: str
     description: str
     runs: list[Run]
@@ -193,14 +214,17 @@ class Plan:
     plots: list[Axes]
     config: Path | None
     extends: tuple[str, ...] = ()
-    """The experiments whose stored runs it may take over."""
+    """The names of the experiments that this one extends, whose stored runs it can reuse."""
 
     def fingerprint(self) -> str:
-        """Return a hash of the settings of all the runs, which ignores their labels and order."""
+        """Return a hash of the settings of all the runs, regardless of their labels and order."""
 
         @cache
         def data_of(problem: ProblemSpec) -> tuple[str, list[str]]:
-            """A named set is known by its name here, so that nothing has to be downloaded."""
+            """Return the hashes of a problem's own data files, and the config keys that name them.
+
+            Named data sets are not hashed, so that nothing has to be downloaded.
+            """
             files = problem.data.files(problem.folder)
             own = {key: file for key, file in files.items() if isinstance(file, Path)}
             return " ".join(sha256(file) for file in own.values() if file.is_file()), list(own)
@@ -214,7 +238,7 @@ class Plan:
         return hashlib.sha256("\n".join(identities).encode()).hexdigest()[:16]
 
     def manifest(self, cells: list[Cell], folder: Path) -> Manifest:
-        """What the experiment's folder says of this plan."""
+        """Return the manifest that describes this plan in the experiment's results folder."""
         return Manifest(
             name=self.name,
             description=self.description,
@@ -227,7 +251,7 @@ class Plan:
         )
 
     def _sources(self, folder: Path) -> Iterator[SourceFile]:
-        """Every file that the runs read, and the searches behind them."""
+        """Yield the location and hash of every file that the runs or their tuning searches read."""
         solver_specs = {run.solver_spec.code: run.solver_spec for run in self.runs}.values()
         problems = dict.fromkeys(run.problem for run in self.runs)
         problems |= dict.fromkeys(run.search.problem for run in self.runs if run.search)

@@ -1,9 +1,4 @@
-"""The `loss` of a config, and how it is built for given data.
-
-The `measures` of a config: a user's functions of a problem and an x.
-
-The whole problem of a config, and how it is built for given data.
-"""
+"""The parts of a config that define a problem: its data, loss, penalty and custom measures."""
 
 import inspect
 from abc import abstractmethod
@@ -31,10 +26,12 @@ from proxbench.problem.verify import verify_loss
 
 
 class LossSpec(Choice):
+    """The `loss` section of a config, from which the loss is built once the targets are known."""
+
     @property
     @abstractmethod
     def like(self) -> type[CompiledLoss]:
-        """The built-in loss whose kind of targets and whose test error it has."""
+        """The built-in loss that determines the kind of targets and the test error of this loss."""
 
     @property
     def classifies(self) -> bool:
@@ -45,6 +42,8 @@ class LossSpec(Choice):
 
 
 class _BuiltIn(LossSpec):
+    """The base class of the config sections for built-in losses."""
+
     kind: ClassVar[Any]
 
     @property
@@ -55,12 +54,16 @@ class _BuiltIn(LossSpec):
         return cast(Loss, self.kind(labels, **dict(self), weights=weights))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker cannot import its class by name, so it is sent the config's text."""
+        """Pickle the loss as its config value, since workers cannot import a generated class."""
         return parse_loss, (self.settings(), Path())
 
 
 def _spec_of(kind: type[CompiledLoss]) -> type[LossSpec]:
-    """Its keys are the parameters that the loss takes between its targets and its weights."""
+    """Create the class that validates the config section of a built-in loss.
+
+    The section's keys are the parameters of the loss's constructor, apart from the first (the
+    targets) and the last (the sample weights).
+    """
     _, *parameters, _ = inspect.signature(kind).parameters.values()
     keys: dict[str, Any] = {each.name: (Positive, each.default) for each in parameters}
     spec = create_model(kind.__name__, __base__=_BuiltIn, **keys)
@@ -72,7 +75,10 @@ LOSS_SPECS = [_spec_of(kind) for kind in LOSSES]
 
 
 class LossPlugin(LossSpec):
-    """`NAME(targets, **options)`. With tasks, the targets come row by row, as z does."""
+    """A user's loss, which is built by calling the plugin as `NAME(targets, **options)`.
+
+    With several tasks, the targets are flattened row by row, in the same order as z = A x.
+    """
 
     name = "plugin"
 
@@ -106,11 +112,15 @@ def parse_loss(value: Any, folder: Path) -> LossSpec:
 
 
 OwnMeasures = tuple[tuple[str, PluginCall], ...]
-"""Each with its name."""
+"""The user's measures, as pairs of a name and a plugin function of the problem and x."""
 
 
 def parse_measures(section: Any, folder: Path) -> OwnMeasures:
-    """All are taken of every run, so a list among their options is one value and no grid."""
+    """Parse the `measures` section of a config.
+
+    Every measure is evaluated on every run, so a list among a measure's options is passed as one
+    value and does not form a grid.
+    """
     if not isinstance(section, dict) or isinstance(section.get("plugin"), str):
         example = "{isnr: {plugin: mine.py:isnr}}"
         raise OptionError(("measures",), f"expected a name for each, as in {example}")
@@ -130,11 +140,13 @@ def _call(name: str, entry: Any, folder: Path) -> PluginCall:
 
 @dataclass(frozen=True)
 class ProblemSpec:
+    """The description of one problem in a config, from which the problem can be built."""
+
     data: Source
     loss: LossSpec
     penalty: PenaltySpec
     folder: Path
-    """What the data's paths are relative to."""
+    """The folder that relative data paths start from."""
     intercept: bool = False
     measures: OwnMeasures = ()
 
@@ -147,6 +159,7 @@ class ProblemSpec:
 
     @property
     def plugins(self) -> list[Plugin]:
+        """The plugins that supply the problem's data, loss, measures or penalty."""
         parts = self.data.generator, self.loss
         calls = [part.call for part in parts if isinstance(part, DataPlugin | LossPlugin)]
         calls += [call for _, call in self.measures]
@@ -154,7 +167,7 @@ class ProblemSpec:
 
     @property
     def sources(self) -> dict[Path, str]:
-        """The hash of each file that it reads, but for the data's."""
+        """The hash of each file that the problem reads, apart from its data files."""
         penalty = self.penalty
         parts = *self.plugins, penalty.factors, penalty.group and penalty.group.weights
         return {path: digest for part in parts if part for path, digest in part.sources.items()}

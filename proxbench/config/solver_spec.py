@@ -1,7 +1,4 @@
-"""A `command` among a config's solvers.
-
-The `solvers` section of a config.
-"""
+"""The `solvers` section of a config: built-in solvers, plugins and external commands."""
 
 import hashlib
 import os
@@ -44,6 +41,7 @@ OUTPUT = "{output}"
 SCRIPT_SUFFIXES = ".m", ".R", ".jl", ".py", ".sh"
 
 _VARIABLES = {"A", "b", "x0", "tol", "loss", "intercept", "weights", "seed", "nu", "factors"}
+"""The variable names in a command's input file, which its options may not use."""
 _VARIABLES |= {"l1", "l2", "ridge", "lower", "upper", "fused", "group", "rows", "nuclear"}
 
 
@@ -55,15 +53,22 @@ def is_command(entry: Any) -> bool:
 
 @dataclass(frozen=True)
 class Command:
-    """It has the methods of a `Plugin`. Reading one starts nothing."""
+    """An external program that a config uses as a solver. It has the methods of a `Plugin`.
+
+    Parsing a command does not start the program.
+    """
 
     words: tuple[str, ...]
     folder: Path
     name: str
     options: tuple[str, ...]
-    """The names of those that go into its input file."""
+    """The names of the options that are written to the program's input file."""
     depends: tuple[tuple[Path, str], ...]
-    """The files that it names, the scripts that those name, and `depends`, each with its hash."""
+    """The path and hash of each file that the command depends on.
+
+    These are the files named in the command, the scripts that those mention, and the files listed
+    under the config's `depends` key.
+    """
 
     @classmethod
     def parse(cls, entry: dict[str, Any], folder: Path) -> "Command":
@@ -85,7 +90,7 @@ class Command:
             if option in _VARIABLES or not _is_free_name(option):
                 raise InputError(f"an option of a command cannot be named '{option}'")
         files = _with_their_scripts(files, words, folder)
-        # A program with further arguments may be only the interpreter of a script.
+        # If the only file is the program and it has extra arguments, it may be an interpreter.
         is_known = len(files) > 1 or (files and (len(words) == 3 or files[0] != Path(program)))
         if not (is_known or "depends" in entry):
             log.warning(
@@ -111,8 +116,11 @@ class Command:
 
 
 def _with_their_scripts(files: list[Path], words: tuple[str, ...], folder: Path) -> list[Path]:
-    """The files; any script that is named inside a word, as mine.m is in `mine('{input}')`; and
-    any that those scripts name in turn."""
+    """Return `files` together with every script that a command refers to, directly or not.
+
+    A script may be named inside an argument, as mine.m is in `mine('{input}')`, or inside another
+    script.
+    """
     line = " ".join(words).replace(INPUT, " ").replace(OUTPUT, " ")
     found = {file.resolve(): file for file in [*_scripts_named_in(line, [folder]), *files]}
     waiting = [file for file in found.values() if file.suffix in SCRIPT_SUFFIXES]
@@ -126,6 +134,7 @@ def _with_their_scripts(files: list[Path], words: tuple[str, ...], folder: Path)
 
 
 def _scripts_named_in(text: str, folders: list[Path]) -> Iterator[Path]:
+    """Yield the scripts in `folders` whose names occur in `text`, with or without a suffix."""
     names = dict.fromkeys(re.findall(r"[\w./-]+", text) + re.findall(r"\w+", text))
     for name, suffix, folder in product(names, ("", *SCRIPT_SUFFIXES), dict.fromkeys(folders)):
         if (file := name + suffix).endswith(SCRIPT_SUFFIXES) and os.path.isfile(folder / file):  # noqa: PTH113
@@ -133,18 +142,22 @@ def _scripts_named_in(text: str, folders: list[Path]) -> Iterator[Path]:
 
 
 def _is_free_name(option: str) -> bool:
-    is_member = hasattr(Program, option) and option != "observe"  # which no program calls
+    """Return whether an option's name is a valid MATLAB variable name and is not reserved."""
+    # An option may shadow the method `observe`, because external programs never call it.
+    is_member = hasattr(Program, option) and option != "observe"
     is_taken = is_member or option in ("name", "title") or option.startswith("model_")
     return bool(re.fullmatch(r"[A-Za-z]\w{0,62}", option, re.ASCII)) and not is_taken
 
 
 def _program(word: str, folder: Path) -> str:
-    """As a shell in that folder would find it."""
+    """Resolve a program's path against `folder`. A bare name is left to be found on the PATH."""
     return str(folder / expanded(word)) if Path(word).name != word else word
 
 
 @cache
 def _solver_class(command: Command) -> type[Program]:
+    """Create the solver class that runs an external command."""
+
     class Base(Program):
         def arguments(self, input_file: Path, output_file: Path) -> list[str]:
             words = [_program(command.words[0], command.folder), *command.words[1:]]
@@ -157,45 +170,45 @@ def _solver_class(command: Command) -> type[Program]:
 
     own = (option for option in command.options if option not in Program.model_fields)
     fields: dict[str, Any] = dict.fromkeys(own, (bool | int | float | str, ...))
-    with warnings.catch_warnings(action="ignore"):  # of an option that hides `observe`
+    with warnings.catch_warnings(action="ignore"):  # pydantic warns if an option shadows `observe`
         kind = create_model("Command", __base__=Base, **fields)
     kind.name = kind.title = command.name
     return kind
 
 
 Origin = Plugin | Command | LiveClass
-"""Where a user's solver comes from."""
+"""The source of a user's solver: a plugin file, an external command or a Python class."""
 
 
 @dataclass(frozen=True)
 class SolverSpec:
-    """A solver with its options, and where its code comes from."""
+    """A solver with its options, and the source of its code."""
 
     solver: Solver
     given: dict[str, Any]
-    """The options that the config sets."""
+    """The solver options that the config sets explicitly."""
     code: str
-    """A fingerprint of that code, if it is not proxbench's own."""
+    """A hash or version that identifies the solver's code. It is empty for proxbench's own."""
     plugin: Origin | None = None
     grid: dict[str, list[Any]] = field(default_factory=dict)
-    """The values of each option under `tune`."""
+    """The values to try for each option in the solver's `tune` section."""
     candidates: tuple["SolverSpec", ...] = ()
-    """One for each point of that grid. The winner of a search will take this spec's place."""
+    """One solver spec for each point of the tuning grid. The best one replaces this spec."""
     title: str | None = None
-    """The config's `label`, which tables and plots show."""
+    """The solver's `label` in the config, which is shown in tables and plots."""
     shares_title: bool = False
-    """Whether others of its problem have that label too, so that their options tell them apart."""
+    """Whether another solver on the problem has the same label, so options must be shown too."""
 
     @property
     def sources(self) -> dict[Path, str]:
-        """The hash of each file, outside proxbench, whose change makes its runs stale."""
+        """The hash of each of the solver's source files that is not part of proxbench."""
         if self.plugin:
             return self.plugin.sources
         kind = type(self.solver)
         return {} if kind in SOLVERS.values() else package_sources(kind)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A worker cannot import a plugin's class by name, so it is sent the source."""
+        """Pickle the plugin's source and the options, since workers cannot import its class."""
         options = {name: getattr(self.solver, name) for name in self.solver.model_fields_set}
         return _rebuilt, (self.solver.name, options, self.given, self.plugin)
 
@@ -203,11 +216,13 @@ class SolverSpec:
 def _rebuilt(
     name: str, options: dict[str, Any], given: dict[str, Any], plugin: Origin | None
 ) -> SolverSpec:
+    """Reconstruct a pickled `SolverSpec`."""
     kind = _plugin_class(plugin) if plugin else solver_class(name)
     return SolverSpec(kind(**options), given, _code(kind, plugin), plugin)
 
 
 def _code(kind: type[Solver], plugin: Origin | None) -> str:
+    """Return a hash or version for a solver's code, or an empty string for proxbench's own."""
     if plugin:
         return plugin.fingerprint
     if kind not in SOLVERS.values():
@@ -216,6 +231,7 @@ def _code(kind: type[Solver], plugin: Origin | None) -> str:
 
 
 def solver_specs(entries: Any, folder: Path) -> list[SolverSpec]:
+    """Parse a config's `solvers` section into one spec for each combination of options."""
     found = list(_each_solver_spec(entries, folder))
     titles = Counter(solver_spec.title for solver_spec in found)
     owners: dict[str, str] = {}
@@ -242,7 +258,7 @@ def _each_solver_spec(entries: Any, folder: Path) -> Iterator[SolverSpec]:
                     given, options = value["plugin"], _plugin_options(value)
                     plugin = given if isinstance(given, LiveClass) else read(str(given), folder)
                 elif is_command(value):
-                    # It runs beside the config that has it, which may be one that this extends.
+                    # A command runs in the folder of the config that lists it, even a base config.
                     line = value.lines.get("command")
                     plugin = Command.parse(value, (line.path.parent if line else folder).absolute())
                     options = {k: v for k, v in value.items() if k not in ("command", "name")}
@@ -262,7 +278,10 @@ def _each_solver_spec(entries: Any, folder: Path) -> Iterator[SolverSpec]:
 
 
 def _label_and_rest(kind: type[Solver], options: Any, place: Place) -> tuple[str | None, Any]:
-    """A plugin's own option named `label` stays its own."""
+    """Split a solver's config entry into its `label` and its other options.
+
+    If the solver class has its own option named `label`, the value stays among the options.
+    """
     if not (isinstance(options, dict) and "label" in options) or "label" in kind.model_fields:
         return None, options
     label = options["label"]
@@ -274,9 +293,10 @@ def _label_and_rest(kind: type[Solver], options: Any, place: Place) -> tuple[str
 def _with_options(
     kind: type[Solver], options: Any, plugin: Origin | None, place: Place
 ) -> Iterator[SolverSpec]:
+    """Yield the specs for one solver entry of a config, which may have a `tune` section."""
     if not (isinstance(options, dict) and "tune" in options):
         yield _solver_spec(kind, options, plugin, place)
-    elif "tune" in kind.model_fields:  # a plugin's own option of that name
+    elif "tune" in kind.model_fields:  # the plugin has its own option named `tune`
         for own in each(options["tune"], list_keys=SOLVER_LIST_KEYS):
             yield _solver_spec(kind, options | {"tune": own}, plugin, place)
     else:
@@ -294,6 +314,7 @@ def _solver_spec(
 def _to_be_tuned(
     kind: type[Solver], options: dict[str, Any], plugin: Origin | None, place: Place
 ) -> SolverSpec:
+    """Return the spec of a solver with a `tune` section, with a candidate for each grid point."""
     fixed = {name: value for name, value in options.items() if name != "tune"}
     tune, at_tune = options["tune"], (*place, "tune")
     if not (isinstance(tune, Section) and tune):
@@ -322,7 +343,7 @@ def _to_be_tuned(
 
 def _plugin_class(plugin: Origin) -> type[Solver]:
     kind = checked_solver(plugin.load(), str(plugin))
-    # Plugins had the name ssnal before a built-in solver did, and may keep it.
+    # For compatibility with existing plugins, the built-in name ssnal is not reserved.
     if plain_name(kind.name) in SOLVERS.keys() - {"ssnal"}:
         raise InputError(
             f"{plugin.name} is named '{kind.name}', as a built-in solver is; give it another `name`"
@@ -331,6 +352,6 @@ def _plugin_class(plugin: Origin) -> type[Solver]:
 
 
 def _plugin_options(entry: dict[str, Any]) -> dict[str, Any]:
-    """They stand beside `plugin`, or under `options`."""
+    """Return the options of a plugin entry, given beside its `plugin` key or under `options`."""
     options = {key: value for key, value in entry.items() if key != "plugin"}
     return options.pop("options") | options if isinstance(options.get("options"), dict) else options

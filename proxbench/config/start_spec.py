@@ -1,4 +1,4 @@
-"""The `start` of a config, and how it becomes an x."""
+"""The `start` section of a config, which chooses the starting point x0."""
 
 import hashlib
 import json
@@ -23,16 +23,19 @@ from proxbench.store.naming import solver_label
 
 
 class Start(Choice):
+    """A rule for choosing the starting point of a run."""
+
     def __str__(self) -> str:
         return self.name + "".join(f"({value:g})" for _, value in self)
 
     @property
     def origin(self) -> Plugin | None:
+        """The plugin that computes the starting point, if there is one."""
         return None
 
     @property
     def sources(self) -> dict[Path, str]:
-        """The hash of each file that it reads."""
+        """The hash of each file that the starting point depends on."""
         return self.origin.sources if self.origin else {}
 
     @abstractmethod
@@ -47,6 +50,8 @@ class Zeros(Start):
 
 
 class Gaussian(Start):
+    """A random starting point with independent normal entries of standard deviation `scale`."""
+
     name = "gaussian"
     scale: Positive = 1.0
 
@@ -55,6 +60,8 @@ class Gaussian(Start):
 
 
 class Adjoint(Start):
+    """The starting point A'b, where A is the data matrix and b holds the targets."""
+
     name = "adjoint"
 
     def point(self, problem: Problem, labels: Vector, seed: int) -> Vector:
@@ -65,7 +72,7 @@ STARTS: list[type[Start]] = [Zeros, Gaussian, Adjoint]
 
 
 class StartFile(Start):
-    """It carries the file's numbers, so that a worker needs no copy of the file."""
+    """A starting point read from a file. It stores the values, so workers do not need the file."""
 
     name = "path"
 
@@ -88,7 +95,10 @@ class StartFile(Start):
 
 
 class StartPlugin(Start):
-    """`NAME(problem, **options)`, with `seed` if it takes one."""
+    """A starting point computed by a user's plugin, called as `NAME(problem, **options)`.
+
+    The run's seed is passed too if the plugin has a `seed` parameter.
+    """
 
     name = "plugin"
 
@@ -109,6 +119,7 @@ class StartPlugin(Start):
 
 
 def _checked(given: Any, problem: Problem, giver: str) -> Vector:
+    """Validate a user's starting point and return it as a vector. Errors name its source."""
     try:
         return real_array(as_x(given, problem, giver), giver)
     except (TypeError, ValueError) as error:
@@ -116,7 +127,10 @@ def _checked(given: Any, problem: Problem, giver: str) -> Vector:
 
 
 def parse_starts(values: Any, folder: Path) -> list[Start]:
-    """Tables tell starts apart by their names."""
+    """Parse a config's `start` section into a list of starting points.
+
+    Different starting points must have different names, because tables identify them by name.
+    """
     starts = [_parsed(value, folder) for value in each(values)]
     by_name: dict[str, Any] = {}
     for start in starts:

@@ -1,6 +1,7 @@
-"""The config that `proxbench init` writes for a user's data file.
+"""The starter config that `proxbench init` writes for a user's data file.
 
-What `proxbench init` makes of a file's columns: which only name the rows, and their scales.
+The data are inspected to choose a loss, to drop columns of row identifiers, and to decide whether
+the columns should be standardised.
 """
 
 import json
@@ -25,24 +26,34 @@ from proxbench.problem.path import largest_weight
 from proxbench.solvers import FIRST_CHOICES
 
 UNLIKE = 10
-"""Scales are unlike if one column's spread, or its mean, is this many times another's spread."""
+"""The ratio of column scales above which the starter config standardises the data.
+
+The largest standard deviation or absolute mean is compared with the smallest standard deviation.
+Constant columns are ignored.
+"""
 
 FEWEST_ROWS = 20
+"""The number of rows needed to recognise a column of identifiers from its values alone."""
 MOSTLY = 0.9
-"""With that many rows, whole numbers of which that share are distinct may be identities."""
+"""The fraction of an integer column's values that must be distinct for it to be an identifier."""
 
 LARGEST_DENSE = 10**7
+"""The largest number of entries in a sparse table that is made dense for inspection."""
 
 _IDENTITY = re.compile(r"(?i:(^|[\W_])(id|index|idx|row|no|nr|key|uid))[\W_]*$|[a-z]I[dD]$")
 
 
 class Identities(NamedTuple):
+    """The columns of a table that appear to identify its rows, and so are not features."""
+
     sure: list[Column]
-    """They number the rows, or are named as identities."""
+    """The columns that count the rows, or have nearly unique integers and a name such as `id`."""
     possible: list[Column]
+    """The other columns that may be identifiers. They cause a warning, but are not dropped."""
 
 
 def identities(data: Dataset) -> Identities:
+    """Find the columns of a table that appear to be row identifiers."""
     found, columns = Identities([], []), data.reading.columns if data.reading else ()
     matrix = _dense(data)
     if matrix is None or len(columns) < 2:
@@ -60,7 +71,10 @@ def identities(data: Dataset) -> Identities:
 
 
 def has_unlike_scales(data: Dataset) -> bool:
-    """Sparse data are left as they are, since centring would fill them in."""
+    """Return whether the columns differ enough in scale that they should be standardised.
+
+    The answer is False for data that stay sparse, because centring would make them dense.
+    """
     if (matrix := _dense(data)) is None:
         return False
     with np.errstate(all="ignore"):
@@ -71,7 +85,11 @@ def has_unlike_scales(data: Dataset) -> bool:
 
 
 def _dense(data: Dataset) -> Vector | None:
-    """A table is dense in its file, however many zeros or categories it has."""
+    """Return the data matrix as a dense array, or None if it should not be made dense.
+
+    A table that is not too large is converted even if it was loaded as sparse, because its file
+    already stores every entry.
+    """
     matrix, is_table = data.matrix, bool(data.reading and data.reading.columns)
     if sparse.issparse(matrix) and is_table and np.prod(matrix.shape) <= LARGEST_DENSE:
         matrix = matrix.toarray()
@@ -79,7 +97,7 @@ def _dense(data: Dataset) -> Vector | None:
 
 
 MOST_CLASSES = 20
-"""Whole-numbered labels with more values than this are taken for a regression's targets."""
+"""The largest number of distinct integer labels that are treated as classes, not as targets."""
 
 _TEXT = """\
 # Save this as a .yaml file, and pass that to: proxbench run
@@ -121,17 +139,18 @@ _ON_THE_RESIDUAL = "tol: {tol:.0e}  # on |x - prox(x - gradient)|, which has the
 
 
 class _Reading(NamedTuple):
-    """What the labels were taken for."""
+    """A guess at the loss that suits a data file's labels, with its text for the starter config."""
 
     loss: Loss
     loss_text: str
     assumption: str
-    """What was assumed, and how to change it."""
+    """A note that tells the user what was assumed about the labels, and how to change it."""
     data_lines: str = ""
     is_doubtful: bool = False
 
 
 def starter_config(source: Source) -> str:
+    """Return the text of a commented YAML config that is ready to run on a data file."""
     path, data = expanded(source.path or ""), source.load(Path(), classify=False)
     found = identities(data)
     if found.sure:
@@ -159,7 +178,7 @@ def starter_config(source: Source) -> str:
     start, share, stopping = "zeros", 0.05, _ON_THE_GAP
     solvers = FIRST_CHOICES["convex" if reading.loss.convex else "nonconvex"]
     solvers = FIRST_CHOICES["several tasks"] if data.labels.ndim > 1 else solvers
-    if is_dct:  # its loss is not convex, so it has no duality gap
+    if is_dct:  # Student's t loss is not convex, so there is no duality gap
         lines, start, share = "", "adjoint", 0.1
         tol = 10 ** np.floor(np.log10(largest)) * 1e-5 if 1e-200 < largest < np.inf else 1e-6
         stopping = _ON_THE_RESIDUAL.format(tol=tol)
@@ -182,13 +201,14 @@ def starter_config(source: Source) -> str:
 
 
 def _loaded_again(source: Source, before: Dataset) -> Dataset:
-    """With the target that was chosen before."""
+    """Reload the data after dropping columns, with the same target column as in `before`."""
     keys = before.reading.keys if before.reading else Keys()
     chosen = {} if keys.has_target_file else {"target": keys.target}
     return source.model_copy(update=chosen).load(Path(), classify=False)
 
 
 def _on_identities(found: Identities, path: Path) -> list[str]:
+    """Warn about columns of row identifiers, and return the warnings for use as comments."""
     sure, possible = (listed([_in_yaml(column) for column in each]) for each in found)
     remarks = [f"Under 'drop' is {sure}, which only names the rows."] if sure else []
     remarks += (
@@ -216,17 +236,19 @@ def _in_yaml(value: object) -> str:
 
 
 def _key_lines(keys: Keys) -> str:
-    """The reader's choices are written out, so that they can be seen and changed."""
+    """Format the options used to read a data file as YAML, so that the user can edit them."""
     chosen = {key: value for key in FILE_KEYS if (value := getattr(keys, key)) not in (None, ())}
     return "".join(f"  {key}: {_in_yaml(value)}\n" for key, value in chosen.items())
 
 
 def _as_measurements(b: Vector) -> _Reading:
+    """Choose Student's t loss for the measurements of a partial DCT instance."""
     assumption = "The noise is assumed to have heavy tails. If it does not, write 'loss: squared'."
     return _Reading(StudentT(b), "{student_t: {nu: 0.25}}", assumption)
 
 
 def _read_labels(labels: Vector, words: tuple[str, ...], path: Path) -> _Reading:
+    """Choose the logistic loss if the labels look like classes, and otherwise the squared loss."""
     values, counts = np.unique(labels, return_counts=True)
     whole = not np.any(values % 1)
     as_regression = "For a regression, write 'loss: squared'"

@@ -1,4 +1,4 @@
-"""The `tuning` section of a config: where the solvers' `tune` grids are searched."""
+"""The `tuning` section of a config, which controls the search of each solver's `tune` grid."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -14,21 +14,27 @@ from proxbench.options import Count, OptionError, Options
 from proxbench.store.records import Cost
 
 FIRST_SEED = 1_000_000
-"""Far from the seeds that tables show, so that more trials in a table need no new search."""
+"""The first seed used for tuning.
+
+It is far above the seeds of the reported runs, so adding trials does not change the search.
+"""
 
 GENERATED_TRIALS = 2
+"""The default number of seeds on which each setting is tried, when the data are generated."""
 
 
 class TuningSpec(Options):
     by: Cost = "ops"
+    """The cost that tuning minimises: matrix-vector products (`ops`) or `seconds`."""
 
     data: InstanceOf[Source] | None = None
-    """Such as a smaller instance. Default: the problem's own."""
+    """The data to tune on, such as a smaller instance. The default is the problem's own data."""
 
     trials: Annotated[Count, Field(le=100)] | None = None
-    """How many seeds each setting is tried on. Default: two for generated data, and else one."""
+    """The number of seeds for each setting. The default is 2 for generated data and 1 otherwise."""
 
     def search_for(self, problem: ProblemSpec, shown_seeds: Collection[int]) -> Search:
+        """Return the tuning search for a problem, using seeds that the reported runs do not use."""
         problem = replace(problem, data=self.data or problem.data)
         trials = self.trials or (GENERATED_TRIALS if problem.data.generator else 1)
         others = (seed for seed in count(FIRST_SEED) if seed not in shown_seeds)
@@ -36,7 +42,10 @@ class TuningSpec(Options):
 
 
 def check_searches(runs: Iterable[Run]) -> None:
-    """Two searches with one label would be shown as the trials of one column."""
+    """Raise an error if two different tuning searches have the same label on one problem.
+
+    A table would otherwise show their results as trials of a single solver.
+    """
     searches: dict[tuple[str, str, str], object] = {}
     for run in runs:
         if run.search:

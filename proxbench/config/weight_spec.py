@@ -1,4 +1,4 @@
-"""The weights in a config's `penalty`, and the facts about the data that they can refer to."""
+"""The weights in a config's `penalty` section, which may be given relative to the data."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ from proxbench.problem.path import Spacing, largest_weight
 
 
 class Context:
-    """The facts about a problem, which has no penalty yet, that its weights can refer to."""
+    """The properties of an unpenalised problem that are needed to build a penalty for it."""
 
     def __init__(self, smooth: Problem) -> None:
         self._smooth, self.tasks, self.features = smooth, smooth.tasks, smooth.description.width
@@ -27,11 +27,17 @@ class Context:
 
     @cached_property
     def largest_l1_weight(self) -> float:
+        """The smallest l1 weight at which all the coefficients of the solution are zero."""
         return largest_weight(self._smooth, "l1")
 
 
 class Weight(Options):
-    """A number; or `per_sample`, over m; or `of_max`, times |grad f(0)|_inf; or a whole `path`."""
+    """The weight of a penalty term, given in exactly one of four ways.
+
+    `value` is the weight itself. `per_sample` is divided by the number of samples. `of_max` is
+    multiplied by the smallest l1 weight that makes every coefficient zero, which is |grad f(0)|_inf
+    without an intercept. `path` asks for a whole regularisation path.
+    """
 
     value: NonNegative | None = None
     per_sample: NonNegative | None = None
@@ -63,8 +69,9 @@ class Weight(Options):
         return f"{self.value:g}" if self.of_max is None else f"{self.of_max:g}max"
 
     def on(self, context: Context) -> float:
+        """Return the numerical value of the weight for a given problem."""
         if self.path:
-            return 1.0  # which each of the path's weights replaces
+            return 1.0  # a placeholder, which is replaced by each weight of the path
         if self.per_sample is not None:
             return self.per_sample / context.samples
         if self.of_max is not None:
@@ -74,13 +81,13 @@ class Weight(Options):
 
 @dataclass(frozen=True)
 class Multipliers:
-    """One number for each feature or group, from a list or a file."""
+    """Multipliers of a penalty's weight, one for each feature or group, from a list or a file."""
 
     values: Vector = field(compare=False)
     digest: str
     file: str | None = None
     sources: dict[Path, str] = field(default_factory=dict, compare=False)
-    """The hash of that file."""
+    """The hash of the file that the multipliers were read from, by path. It is empty for a list."""
 
     @classmethod
     def parse(cls, value: Any, folder: Path, place: Place) -> Self:

@@ -1,1 +1,1 @@
-"""From a plan, through workers, to stored records."""
+"""The code that executes a plan's runs, serially or on workers, and stores their records."""

@@ -1,4 +1,4 @@
-"""Turns planned runs into jobs, each with a key that depends on the content of its data."""
+"""The conversion of planned runs into jobs, whose keys depend on the contents of the data."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -15,7 +15,7 @@ from proxbench.store.folder import Store
 
 
 def jobs_of(runs: Iterable[Run]) -> list[Job]:
-    """The distinct runs, with their keys. This downloads any data that are absent."""
+    """Return a job for each distinct run, after downloading any missing data to hash them."""
 
     @cache
     def data_of(problem: ProblemSpec, seed: int) -> tuple[str, LocalFiles]:
@@ -31,10 +31,11 @@ def jobs_of(runs: Iterable[Run]) -> list[Job]:
 
 
 def with_shared_starts(jobs: Iterable[Job], store: Store, problem_cache: ProblemCache) -> list[Job]:
-    """Return the jobs, each with the x of its start plugin if it has one.
+    """Return the jobs with their starting points filled in, where a plugin computes them.
 
-    A plugin may draw unseeded random numbers. So it is called once for each problem and seed, and
-    its x is stored for the solvers that a later command adds.
+    A plugin may draw unseeded random numbers, yet all solvers must start from the same point. The
+    plugin is therefore called once for each problem and seed, and its result is stored for solvers
+    that are added later.
     """
 
     def computed(job: Job) -> Vector:
@@ -48,7 +49,7 @@ def with_shared_starts(jobs: Iterable[Job], store: Store, problem_cache: Problem
             return None
         if (key := job.run.start_key(job.data_hash, job.files)) not in starts:
             starts[key] = None
-            with suppress(InputError):  # the run will meet the fault again, and record it
+            with suppress(InputError):  # the run will raise the same error, and record it
                 starts[key] = store.start(key, partial(computed, job))
         return starts[key]
 

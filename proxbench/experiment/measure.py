@@ -1,8 +1,6 @@
-"""Carries out runs and turns each into a record. A failure is a record too.
+"""The execution of runs, and the conversion of each result or failure into a record.
 
-The observed rate of convergence of a run: its order, and its acceleration.
-
-How well a solution predicts the test rows. Every row counts alike, whatever the weights.
+This module also computes the observed convergence rate and the test error of a run.
 """
 
 import json
@@ -35,24 +33,28 @@ from proxbench.store.folder import Arrays
 from proxbench.store.records import Cell, Record
 
 FLOOR = 1e-14
-"""A residual below this share of the first is rounding error."""
+"""The fraction of the initial residual below which a residual is treated as rounding error."""
 
 TRANSIENT = 0.2
+"""The initial fraction of the fall in log(residual) that the observed acceleration ignores."""
 FEWEST_DECADES = 4
+"""The orders of magnitude by which the residual must fall for an acceleration to be reported."""
 FEWEST_STEPS = 3
-"""The acceleration leaves out this share of a run's decades, and needs a run of that many."""
+"""The number of steps that must reduce the residual for an acceleration to be reported."""
 
 
 def _above_rounding(residuals: Vector) -> Vector:
+    """Return the residuals that are finite and large enough not to be rounding error."""
     kept: Vector = residuals[np.isfinite(residuals) & (residuals > FLOOR * residuals[0])]
     return kept
 
 
 def observed_order(residuals: Vector) -> float | None:
-    """The slope of log r_(k+1) against log r_k, by least squares, at the end of the run.
+    """Estimate the order of convergence from the residuals r_k at the end of a run.
 
-    The end is the last four decades, and at least the last three steps, of the iterates that lower
-    the residual. It takes two such steps to say anything.
+    The estimate is the least-squares slope of log r_(k+1) against log r_k. It uses only iterates
+    that improve on the best residual so far. Of these it takes the last four orders of magnitude,
+    or the last three steps if that is more. With fewer than two steps, the result is None.
     """
     r = _above_rounding(residuals)
     r = r[r == np.minimum.accumulate(r)]
@@ -65,13 +67,17 @@ def observed_order(residuals: Vector) -> float | None:
 
 
 def observed_acceleration(residuals: Vector) -> float | None:
-    """The steps that the earlier half of the run's decades took, over those of the later half.
+    """Estimate how many times as fast the residual r_k falls late in a run as earlier.
 
-    It is 1 for a linear rate, below 1 for a sublinear one, and above 1 where r_(k+1) / r_k tends to
-    zero. The order cannot see such a rate unless it is a power: for ratios of 1 / k it tends to 1.
+    After an initial transient, the fall in log r_k is split into two equal halves. The result is
+    the number of steps in the first half divided by the number in the second, or None for a short
+    run. It is 1 for a linear rate, below 1 for a sublinear rate and above 1 for a superlinear rate.
+
+    This detects superlinear rates that the order of convergence misses. For example, the order
+    tends to 1 if r_(k+1) / r_k = 1 / k.
     """
     r = _above_rounding(residuals)
-    # Each new low, and its step. The steps that set no new low still count.
+    # Find the step at which each new minimum is reached. The steps in between still count.
     logs, steps = np.unique(np.log10(np.minimum.accumulate(r)), return_index=True)
     if logs.size <= FEWEST_STEPS or (decades := logs[-1] - logs[0]) < FEWEST_DECADES:
         return None
@@ -81,6 +87,7 @@ def observed_acceleration(residuals: Vector) -> float | None:
 
 
 def score_on(test: Dataset, x: Vector, spec: ProblemSpec) -> float:
+    """Return the mean prediction error of x on the test rows, ignoring any sample weights."""
     b = test.labels.reshape(len(test.labels), -1)
     X = x.reshape(-1, b.shape[1])
     with np.errstate(all="ignore"):
@@ -93,34 +100,41 @@ def score_on(test: Dataset, x: Vector, spec: ProblemSpec) -> float:
 
 
 EARLY_ITERATE = 5
+"""The index in a run's trace of the iterate whose residual is stored as `early_residual`."""
 
 
 class Job(NamedTuple):
+    """A run that is ready to execute, with its storage key and its data files."""
+
     run: Run
     data_hash: str
     key: str
     files: LocalFiles
-    """Where the data are, on the machine that holds the job."""
+    """The paths of the data files on the machine that currently holds the job."""
     start: Vector | None = None
-    """The x that a start plugin has given, which all the solvers on the problem share."""
+    """The starting point computed by a plugin, if any. All solvers on the problem share it."""
 
     def cell(self) -> Cell:
         return self.run.cell(self.key)
 
 
 Batch = list[Job]
-"""Runs that are made together, by the same passes of their solver. Most batches hold one."""
+"""Jobs that differ only in tolerance and share each execution of the solver. Most have one job."""
 
 Outcomes = list[tuple[Record, Arrays]]
-"""Those of a batch's runs, in order."""
+"""The record and the arrays of each job in a batch, in the batch's order."""
 
 
 def batches_of(jobs: list[Job]) -> list[Batch]:
-    """Runs share a batch if they differ only in a tolerance that their solver is not told."""
+    """Group the jobs that can share executions of their solver.
+
+    Such jobs differ only in their tolerance, and their solver either ignores the tolerance or is a
+    black box.
+    """
     batches: dict[tuple[str, str], Batch] = {}
     for job in jobs:
         solver = job.run.solver
-        # Along a path, each weight starts where the last one ended, which the tolerance decides.
+        # On a path, each weight starts from the previous solution, which depends on the tolerance.
         shares = solver.ignores_tolerance and not job.run.problem.penalty.paths
         shares = shares or isinstance(solver, BlackBox)
         kind = _at_any_tolerance(job) if shares else job.key
@@ -129,20 +143,26 @@ def batches_of(jobs: list[Job]) -> list[Batch]:
 
 
 def _at_any_tolerance(job: Job) -> str:
+    """Serialise a job's settings without the tolerance, for grouping jobs into batches."""
     return json.dumps(job.run.settings() | {"tol": None}, sort_keys=True)
 
 
 def _common(job: Job) -> dict[str, Any]:
+    """Return the fields that every record has: the key, the settings and the provenance."""
     made = provenance(job.data_hash, job.run.run_settings.threads, job.run.seed)
     return {"key": job.key, "settings": job.run.settings(), "provenance": made}
 
 
 def failure(job: Job, error: str) -> Record:
+    """Return the record of a job that failed with the given error message."""
     return Record(**_common(job), status="error", error=error)
 
 
 class ProblemCache:
-    """Holds the last data set and problem, since runs that share them are adjacent."""
+    """A cache of the most recent data set and problem.
+
+    One entry is enough, because runs on the same data are adjacent in a plan.
+    """
 
     def __init__(self) -> None:
         self.clear()
@@ -152,11 +172,11 @@ class ProblemCache:
         self._problem: dict[Any, Problem] = {}
 
     def prepare(self, job: Job) -> tuple[Dataset, Problem]:
-        """Return the job's data, and a copy of its problem that a plugin is free to change."""
+        """Return the job's data, and a copy of its problem that a plugin can safely modify."""
         spec = job.run.problem
         source = spec.data, spec.loss.classifies, job.data_hash
         if (spec, source) not in self._problem:
-            self._problem = {}  # free the old matrix before making the new
+            self._problem = {}  # free the old matrix before building the new one
             if source not in self._data:
                 self._data = {}
                 self._data = {source: _loaded(job)}
@@ -164,17 +184,21 @@ class ProblemCache:
         return self._data[source], independent_copy(self._problem[spec, source])
 
     def measure(self, batch: Batch, progress: Callable[[float], None] | None = None) -> Outcomes:
+        """Execute a batch of jobs on the cached problem, and return their records and arrays.
+
+        If a batch of several jobs raises an error, each job is repeated separately.
+        """
         data, problem = self.prepare(batch[0])
         outcomes = measured(batch, data, problem, progress)
         if any(record.error for record, _ in outcomes):
             self.clear()  # the solver may have written into the matrix
-            if len(batch) > 1:  # the looser runs may end before the fault
+            if len(batch) > 1:  # runs with looser tolerances may finish before the error
                 return [self.measure([job], progress)[0] for job in batch]
         return outcomes
 
 
 def _loaded(job: Job) -> Dataset:
-    """The job's key was made from the files as they were when the command began."""
+    """Load a job's data, and raise an error if the files changed after its key was computed."""
     spec, seed = job.run.problem, job.run.seed
     data = spec.load(seed, job.files)
     if spec.data.fingerprint(job.files, seed) != job.data_hash:
@@ -188,9 +212,13 @@ def measured(
     problem: Problem,
     progress: Callable[[float], None] | None = None,
 ) -> Outcomes:
+    """Execute a batch of jobs on the given problem, and return their records and arrays.
+
+    An exception during the run is not propagated. It gives each job a record with status `error`.
+    """
     run = batch[0].run
     try:
-        # A plugin's prints are no results, and overflow shows in the status.
+        # Keep a plugin's output out of the tables on stdout. The status reports any overflow.
         with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
             if run.may_skip and (reason := run.objection(independent_copy(problem))):
                 gap: dict[str, Any] = {"status": "unsuitable", "objection": reason}
@@ -212,7 +240,7 @@ def measured(
 
 
 def target_of(run: Run, problem: Problem) -> Problem | WeightPath:
-    """The problem, or its path if the run has one."""
+    """Return what a run must solve: the problem itself, or its regularisation path."""
     for term, spacing in run.problem.penalty.paths.items():
         return geometric_path(problem, term, spacing)
     return problem
@@ -220,7 +248,7 @@ def target_of(run: Run, problem: Problem) -> Problem | WeightPath:
 
 def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPath) -> Record:
     run, problem, path_end = job.run, target, None
-    if isinstance(problem, WeightPath):  # whose x solves the last problem that was reached
+    if isinstance(problem, WeightPath):  # x belongs to the last weight that was reached
         lambdas, reached = problem.lambdas, len(cast(PathResult, result).lambdas)
         if reached < len(lambdas):
             path_end = f"weight {reached} of {len(lambdas)} ({lambdas[reached - 1]:.3g})"
@@ -239,7 +267,11 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
 
 
 def _unknown(solver: Solver, result: Result) -> dict[str, None]:
-    """What a black box has not told, or another library's solver may have done out of sight."""
+    """Return a dict that maps to None the record fields that a solver's run cannot supply.
+
+    A black box may not report all its counts, and another library's work cannot be counted. The
+    early residual is omitted for both.
+    """
     counts = ["inner", "ops", "evaluations"]
     if isinstance(solver, BlackBox):
         counts = [name for name in counts if np.isnan(result.trace[name][-1])]
@@ -249,6 +281,7 @@ def _unknown(solver: Solver, result: Result) -> dict[str, None]:
 
 
 def _arrays(run: Run, result: Result, target: Problem | WeightPath) -> Arrays:
+    """Return the arrays to store for a run: x, the trace and any solutions along a path."""
     arrays = {"x": result.x, **result.trace}
     if not (isinstance(result, PathResult) and isinstance(target, WeightPath)):
         return arrays
@@ -272,6 +305,7 @@ def _finite(value: float | None) -> float | None:
 
 
 def _of_result(result: Result) -> dict[str, Any]:
+    """Return the fields of a record that come from the solver's result and its trace."""
     copied = (
         "status",
         "outer",
@@ -296,7 +330,7 @@ def _of_result(result: Result) -> dict[str, Any]:
     has_every_step = np.all(np.diff(result.trace["outer"][is_outer]) == 1)
     has_rate = result.outer and has_every_step and not isinstance(result, PathResult)
     return {name: getattr(result, name) for name in copied} | {
-        # Steps with no evaluation mean that the solver has its own copy of the loss.
+        # A solver that took steps with no counted evaluation must compute the loss itself.
         "evaluations": None if result.inner and not result.evaluations else result.evaluations,
         "objective": _finite(result.objective),
         "residual": _finite(result.residual),
@@ -308,7 +342,7 @@ def _of_result(result: Result) -> dict[str, Any]:
 
 
 def _of_solution(run: Run, problem: Problem, x: Vector) -> dict[str, Any]:
-    """The measures that are functions of x, as fields of a record."""
+    """Evaluate the measures that are functions of x, and return them as fields of a record."""
     built_in = {name: each.of for name, each in MEASURES.items() if each.of}
     values = evaluate_measures(built_in | run.own_measures(), independent_copy(problem), x)
     found = {name: _finite(value) for name, value in values.items()}

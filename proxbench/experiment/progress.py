@@ -1,4 +1,4 @@
-"""An experiment's progress: a bar on a terminal or in a notebook, and lines elsewhere."""
+"""The progress display: a bar in a terminal or a notebook, and one line per run elsewhere."""
 
 import sys
 from html import escape
@@ -20,12 +20,12 @@ def _in_a_notebook() -> bool:
 
 
 def _on_a_terminal() -> bool:
-    """A notebook may claim to be one, so as to get colours."""
+    """Return whether output goes to a real terminal. Notebooks may pose as one to get colours."""
     return console.is_terminal and not _in_a_notebook()
 
 
 def _notebook_output() -> Any:
-    """An output of the present cell that can be replaced. None outside a notebook."""
+    """Create an updatable output in the current notebook cell. Return None outside a notebook."""
     if not _in_a_notebook():
         return None
     from IPython.display import display
@@ -34,7 +34,10 @@ def _notebook_output() -> Any:
 
 
 class RunProgress:
-    """The bar is redrawn only between iterates: a drawing thread would steal the solver's time."""
+    """A progress display for a known number of runs.
+
+    The bar is redrawn only between iterates, because a background thread would distort the timings.
+    """
 
     def __init__(self, total: int) -> None:
         text = Column(no_wrap=True, overflow="crop", ratio=1)

@@ -1,4 +1,4 @@
-"""What a record says of the code and the machine that made it."""
+"""The provenance of a record: the code, library versions and machine that produced it."""
 
 import platform
 import re
@@ -24,7 +24,10 @@ def cpu_name() -> str:
 
 @cache
 def _commit() -> str | None:
-    """The checkout's commit, with '-dirty' after it if files differ; None outside a checkout."""
+    """Return the git commit of proxbench's source, or None outside a git checkout.
+
+    The suffix `-dirty` is added if there are uncommitted changes.
+    """
     if not (PACKAGE.parent / ".git").exists():
         return None
     command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]

@@ -1,4 +1,4 @@
-"""Runs those of a plan's runs that have no record yet."""
+"""The execution of an experiment: checking its plan, and running whatever is not yet stored."""
 
 from collections.abc import Collection, Hashable, Iterable
 from functools import partial
@@ -27,22 +27,22 @@ from proxbench.store.records import Record
 
 
 class Redo(NamedTuple):
-    """Which stored runs are made again."""
+    """The choice of which stored runs to repeat: all of them, or those with disturbed timings."""
 
     everything: bool = False
     disturbed: bool = False
 
     def kept(self, store: Store, key: str) -> Record | None:
-        """The run's record, if it is stored and will stay."""
+        """Return the stored record with this key, or None if it is missing or must be repeated."""
         record = None if self.everything else store.finished_anywhere(key)
         return None if record and record.disturbed and self.disturbed else record
 
     def with_stored_tunings(
         self, store: Store, runs: list[Run], search_keys: set[str] | None = None
     ) -> list[Run]:
-        """The runs, with the winner in place wherever the whole search is stored and will stay.
+        """Return the runs with their tuned options, where the whole tuning search can be reused.
 
-        `search_keys` gains the keys of the searches' records.
+        No solver is run. The keys of the search records that are found are added to `search_keys`.
         """
 
         def all_kept(jobs: list[Job]) -> list[Record] | None:
@@ -55,7 +55,11 @@ class Redo(NamedTuple):
 
 
 class Runner:
-    """One experiment. Making a runner checks the data and the pairings, and writes nothing."""
+    """The object that executes one experiment and stores its results.
+
+    The constructor loads the data and checks that each solver supports its problem. It writes no
+    results.
+    """
 
     def __init__(self, plan: Plan, out: Path, solvers: Collection[str], redo: Redo) -> None:
         self.plan, self.redo = plan, redo
@@ -64,7 +68,7 @@ class Runner:
         self._stored: dict[str, Record] = {}
         self._search_keys: set[str] = set()
         self._runs = Redo().with_stored_tunings(self.store, plan.runs, self._search_keys)
-        if redo.everything or redo.disturbed:  # a solver that is left out keeps its stored winner
+        if redo.everything or redo.disturbed:  # unselected solvers keep their tuned options
             redone = redo.with_stored_tunings(self.store, plan.runs)
             pairs = zip(redone, self._runs, strict=True)
             self._runs = [new if self._is_chosen(new) else old for new, old in pairs]
@@ -76,6 +80,7 @@ class Runner:
         return run.is_among(self._solvers)
 
     def _pending(self, jobs: Iterable[Job]) -> list[Job]:
+        """Return the jobs that still have to run, and remember the stored records of the others."""
         pending = []
         for job in jobs:
             record = self.redo.kept(self.store, job.key)
@@ -87,6 +92,7 @@ class Runner:
 
     @interruptible()
     def _check(self, jobs: list[Job]) -> None:
+        """Raise an `InputError` if a job's data, measures, start, path or solver cannot be used."""
         PROBLEM_CACHE.clear()
         firsts: dict[ProblemSpec, Job] = {}
         checked: set[Hashable] = set()
@@ -113,18 +119,18 @@ class Runner:
                     _check_solver(run, problem)
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {run.problem_label}: {error}") from None
-            except Exception:  # a plugin's fault, which its run will meet again and record
+            except Exception:  # a bug in a plugin, which the run will raise again and record
                 raise_if_interrupted()
 
     def run(self, executor: Executor = serially) -> list[Record]:
-        """Return the records of the chosen runs, old and new."""
+        """Execute the selected runs that are not stored, and return the records of all selected."""
         plan = self.plan
         with interruptible(), self.store.locked():
             jobs = jobs_of(
                 tuned(self._runs, partial(self._search_records, executor), self._solvers)
             )
             chosen = {job.key: job for job in jobs if self._is_chosen(job.run)}
-            # Another command may have done some of them while this one waited.
+            # Another command may have finished some runs while this one waited for the lock.
             pending = self._pending(job for key, job in chosen.items() if key not in self._stored)
             used = {job.key for job in jobs} | self._stored.keys() | self._search_keys
             for key in used - {job.key for job in pending}:
@@ -139,6 +145,7 @@ class Runner:
         return [self._stored[key] for key in chosen if key in self._stored]
 
     def _search_records(self, executor: Executor, jobs: list[Job]) -> list[Record]:
+        """Return the records of a tuning search's jobs, after executing any that are not stored."""
         run = jobs[0].run
         if pending := self._pending(job for job in jobs if job.key not in self._stored):
             say(f"{self.plan.name}: {run.solver.name}, {run.problem_label}: {len(pending)} to run")
@@ -156,7 +163,7 @@ class Runner:
 
 
 def _try_measures(run: Run, problem: Problem) -> None:
-    """Raises an `InputError` if the stopping test or a user's measure cannot be taken."""
+    """Raise an `InputError` if the stopping test or a user's measure cannot be evaluated."""
     StoppingTest(problem, run.run_settings.stop)
     with np.errstate(all="ignore"):
         x = np.random.default_rng(0).standard_normal(problem.size)

@@ -1,12 +1,13 @@
-"""Searches the grid under a solver's `tune`, and puts the winner into the solver's runs.
+"""The tuning search, which finds the best setting in the grid of a solver's `tune` section.
 
-The search is a race. Every setting gets a small budget of ops or seconds on each of the search's
-seeds, and the budget is multiplied until a setting finishes. After that, a setting runs on only
-while it has cost less than the best so far. So the winner is the one that whole runs would give,
-and a hopeless setting costs a few times the winner's cost.
+The search uses a growing budget. Every setting is first run on each seed with a small limit on
+matrix-vector products or seconds, and the limit is multiplied in each round. Once a setting has
+converged, the others continue only while their cost is below the best so far. The search thus
+chooses the same setting as complete runs would, and a poor setting costs only a few times as much
+as the best.
 
-Each trial is an ordinary run with a limit, and the race depends only on the trials' records. A race
-that is run again therefore finds them all stored.
+Each attempt is stored as an ordinary run with a limit. The search depends only on those records, so
+repeating it runs no solver.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -23,16 +24,19 @@ from proxbench.store.naming import told_apart
 from proxbench.store.records import Cost, Record, Tuning
 
 FIRST_BUDGET = {"ops": 250, "seconds": 0.25}
+"""The limit on each run in the first round of a tuning search, for each kind of cost."""
 BUDGET_GROWTH = 4
+"""The factor by which the limit on each run grows between the rounds of a tuning search."""
 
 Obtain = Callable[[list[Job]], list[Record] | None]
-"""Gives the record of each job, in order; or None if it cannot."""
+"""A function that returns the record of each job in order, or None if any is unavailable."""
 
 
 def tuned(runs: list[Run], obtain: Obtain, solvers: Collection[str] = ()) -> list[Run]:
-    """The runs, with the winner in place wherever the search's trials can be obtained.
+    """Return the runs with their solvers' options chosen by tuning searches.
 
-    If `solvers` names any, the others are not searched.
+    `obtain` supplies the records that a search needs. If it cannot, the affected runs stay untuned.
+    If `solvers` is not empty, only the solvers that it names are tuned.
     """
     runs = list(runs)
     for places in _by_search(runs):
@@ -44,7 +48,10 @@ def tuned(runs: list[Run], obtain: Obtain, solvers: Collection[str] = ()) -> lis
 
 
 def candidate_runs(runs: list[Run]) -> Iterator[Run]:
-    """Each setting on its search's problem and on the problem shown, to check the pairings."""
+    """Yield a run of each tuning candidate on both the tuning problem and the reported problem.
+
+    These runs are not executed. They are used to check that each candidate supports both problems.
+    """
     for places in _by_search(runs):
         run = runs[places[0]]
         for problem in (_search_of(run).problem, run.problem):
@@ -53,7 +60,7 @@ def candidate_runs(runs: list[Run]) -> Iterator[Run]:
 
 
 def _by_search(runs: list[Run]) -> Iterable[list[int]]:
-    """The places of the runs that share a search. They differ only in their seed and tolerance."""
+    """Group the indices of the runs by the tuning search that they share."""
     groups: dict[tuple[str, str, str], list[int]] = {}
     for index, run in enumerate(runs):
         if run.search:
@@ -68,17 +75,17 @@ def _search_of(run: Run) -> Search:
 
 @dataclass
 class _Setting:
-    """One point of the grid, and how its trials stand."""
+    """One point of a tuning grid, with the results of its runs so far."""
 
     solver_spec: SolverSpec
     by: Cost
     unfinished: list[int]
-    """The seeds whose trial has yet to run, or was cut short by the budget."""
+    """The seeds on which the setting has not run yet, or was stopped by the current budget."""
     records: dict[int, Record] = field(default_factory=dict)
 
     @property
     def has_failed(self) -> bool:
-        """Whether a trial ended short of the tolerance, and not for want of budget."""
+        """Whether a run of this setting failed to converge for a reason other than the budget."""
         finished = (record for seed, record in self.records.items() if seed not in self.unfinished)
         return any(record.status != "converged" for record in finished)
 
@@ -88,7 +95,7 @@ class _Setting:
 
     @property
     def cost(self) -> float:
-        """Over its trials. It is a lower bound while some are unfinished."""
+        """The setting's total cost over all seeds, which is a lower bound until they finish."""
         return sum(getattr(record, self.by) or 0 for record in self.records.values())
 
     @property
@@ -97,10 +104,15 @@ class _Setting:
 
 
 def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
-    """One winner serves all the tolerances, so that it is one column. The lowest decides."""
+    """Tune the solver that these runs share, or return None if a record is unavailable.
+
+    The search uses the smallest of the runs' tolerances. Its result applies to every tolerance, so
+    that the tuned solver is a single column in a table. If no setting converges, the one whose
+    worst residual is smallest is chosen.
+    """
     run = min(runs, key=lambda each: each.tol)
     search = _search_of(run)
-    # A limit on ops would never end the call of a black box.
+    # A limit on products cannot interrupt a black box, so it is tuned by time.
     by = "seconds" if isinstance(run.solver, BlackBox) else search.by
     settings = _race(run, by, obtain)
     if settings and by == "ops" and any(map(_hides_its_ops, settings)):
@@ -114,7 +126,7 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
     records = [record for setting in settings for record in setting.records.values()]
     data = search.problem.data
     named = told_apart(data.label, [data.settings(), run.problem.data.settings()])[0]
-    shown = jobs_of({each.seed: each for each in runs}.values())  # tolerances share their data
+    shown = jobs_of({each.seed: each for each in runs}.values())  # one run per seed is enough
     tried = jobs_of(_search_run(run, winner, seed, 1) for seed in search.seeds)
     return Tuning(
         grid=run.solver_spec.grid,
@@ -131,23 +143,30 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
 
 
 def _origin_of(job: Job) -> str:
-    """The hash of the training file. Two sets from one file share at least its first rows."""
+    """Return the hash of a job's training file, or of its data if they are generated.
+
+    Two data sets from the same file have at least their first rows in common.
+    """
     file = job.files.get("path") or job.files.get("name")
     return sha256(file) if file else job.data_hash
 
 
 def _data_of(job: Job) -> str:
-    """The same for the same training data, by whatever path they are reached."""
+    """Return a string that identifies a job's training data, regardless of the file's path."""
     settings = job.run.problem.data.settings()
     return repr([_origin_of(job), *sorted(i for i in settings.items() if i[0] not in job.files)])
 
 
 def _hides_its_ops(setting: _Setting) -> bool:
-    """As a plugin does that reads the matrix itself."""
+    """Return whether a setting's products went uncounted, as when a plugin uses A directly."""
     return any(each.ops is None and each.seconds is not None for each in setting.records.values())
 
 
 def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
+    """Run a solver's tuning candidates with a growing budget, until none can beat the best.
+
+    Return every setting with its records, or None if `obtain` cannot supply a record.
+    """
     seeds = _search_of(run).seeds
     settings = [_Setting(candidate, by, list(seeds)) for candidate in run.solver_spec.candidates]
     own_limit = getattr(run.run_settings.limits, by) or inf
@@ -174,6 +193,7 @@ def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
 
 
 def _search_run(run: Run, setting: _Setting, seed: int, budget: float) -> Run:
+    """Return the run of one tuning candidate on one seed, with its cost limited to `budget`."""
     settings = run.run_settings.for_counts() if setting.by == "ops" else run.run_settings
     settings = settings.with_limits(**{setting.by: budget})
     return replace(

@@ -1,7 +1,7 @@
-"""Measures each run's sensitivity to rounding, by repeating it on slightly perturbed data.
+"""The measurement of a run's sensitivity to rounding, by repeating it on perturbed data.
 
-Another processor or library version adds its sums in another order. To the solver that is the same
-as data that differ in their last digits, so those digits are drawn afresh for each repeat.
+Another processor or library version adds up sums in a different order. This affects a solver like a
+change in the last digits of the data, so each repeat perturbs those digits at random.
 """
 
 from collections.abc import Sequence
@@ -25,19 +25,25 @@ from proxbench.store.records import Record
 from proxbench.store.rounding import COUNTS, RoundingMargin
 
 PERTURBATION = 64 * EPSILON
-"""The largest relative change in an entry. Like a long sum's error, it is many roundings."""
+"""The largest relative perturbation of a data entry, comparable to the error of a long sum."""
 
 FIRST_REPEATS = 3
-"""A run that repeats itself this often is not sensitive."""
+"""The number of perturbed repeats that must match a run for it to count as insensitive."""
 
 FEWEST_REPEATS = 8
+"""The smallest number of perturbed repeats of a run that is sensitive to rounding."""
 MOST_REPEATS = 30
+"""The largest number of perturbed repeats of a run that is sensitive to rounding."""
 SECONDS_PER_RUN = 20.0
-"""A sensitive run gets the most repeats that fit in that time, within these bounds."""
+"""The time after which a sensitive run gets no more than the minimum number of repeats."""
 
 
 def margins(experiment: Experiment, records: Sequence[Record]) -> dict[str, RoundingMargin]:
-    """By key. It takes the experiment's config; without it there are none, and a warning."""
+    """Measure the rounding margin of each stored run, and return the margins by run key.
+
+    The runs are rebuilt from the experiment's config. If the config is missing, or it or the data
+    have changed, this function logs a warning and returns an empty dict.
+    """
     try:
         jobs = _jobs(experiment, records)
     except InputError as error:
@@ -57,6 +63,7 @@ def margins(experiment: Experiment, records: Sequence[Record]) -> dict[str, Roun
 
 
 def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
+    """Rebuild the jobs of stored runs from the experiment's config, and return them by key."""
     location = experiment.manifest.config
     if not (path := location and location.find(experiment.store.folder)):
         raise InputError("its config is gone")
@@ -72,7 +79,8 @@ def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
 
 
 def _repeats(problem_cache: ProblemCache, job: Job, record: Record) -> list[Record]:
-    if record.objection or record.status == "time_limit":  # where that ends is up to the clock
+    """Repeat a stored run on randomly perturbed data, and return the records of the repeats."""
+    if record.objection or record.status == "time_limit":  # neither has repeatable counts
         return []
     job = job._replace(run=replace(job.run, run_settings=job.run.run_settings.for_counts()))
     spec, (data, _) = job.run.problem, problem_cache.prepare(job)
@@ -90,7 +98,10 @@ def _repeats(problem_cache: ProblemCache, job: Job, record: Record) -> list[Reco
 
 
 def _is_same(first: Record, second: Record) -> bool:
-    """The last residual shows a path that has begun to wander, before any count does."""
+    """Return whether two runs have the same status and counts, and nearly the same residuals.
+
+    The final residual reveals that the iterates have drifted apart before any count differs.
+    """
     scale = max(first.residual or 0, first.settings["tol"])
     return (
         all(getattr(first, name) == getattr(second, name) for name in ("status", *COUNTS))
@@ -100,7 +111,7 @@ def _is_same(first: Record, second: Record) -> bool:
 
 
 def perturbed(data: Dataset, classifies: bool, rng: np.random.Generator) -> Dataset:
-    """The training data, with new last digits in the matrix and in a regression's targets."""
+    """Return the training data with the matrix and any regression targets slightly perturbed."""
 
     def shaken(values: Vector) -> Vector:
         return values * (1 + rng.uniform(-PERTURBATION, PERTURBATION, values.shape))

@@ -1,4 +1,4 @@
-"""The shipped configs that repeat the papers, and those of their runs that can be made."""
+"""The suite of shipped configs that `proxbench papers` runs to reproduce the papers."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,21 +12,27 @@ from proxbench.data.source import Source
 from proxbench.errors import InputError
 
 HUGE_SETS = ("epsilon",)
-"""Only the full suite fetches or reads these."""
+"""The data sets that are so large that only `proxbench papers --full` downloads or reads them."""
 
 
 class Suite(NamedTuple):
+    """The plans that can be run, and the reasons that other runs were omitted."""
+
     plans: list[Plan]
     left_out: list[str]
-    """A sentence for each reason why some runs are not among the plans."""
+    """One message for each reason that runs were omitted, with the configs that it affects."""
 
 
 def papers_suite(full: bool) -> Suite:
-    """The plans, less their runs on data that cannot be had. This fetches the data that can."""
+    """Return the plans that reproduce the papers, without the runs whose data are unavailable.
+
+    Missing data are downloaded where possible. The long experiments are included only if `full` is
+    true.
+    """
     entries = [entry for paper in config_index().values() for entry in paper]
     quick = [entry for entry in entries if entry.about.programme == "quick"]
     long = [entry for entry in entries if entry.about.programme == "full"]
-    long.sort(key=lambda entry: entry.about.minutes)  # so that an interruption costs the fewest
+    long.sort(key=lambda entry: entry.about.minutes)  # so that the most finish if interrupted
     plans, left_out = possible_runs([e.path for e in (quick + long if full else quick)], full)
     if not full:
         names = ", ".join(entry.name for entry in long)
@@ -35,7 +41,11 @@ def papers_suite(full: bool) -> Suite:
 
 
 def possible_runs(configs: list[Path], full: bool) -> Suite:
-    """The same for any configs."""
+    """Load the configs' plans, and remove the runs whose data are unavailable.
+
+    Missing data are downloaded where possible. The largest data sets are used only if `full` is
+    true.
+    """
     plans = []
     obstacles: dict[Source, str | None] = {}
     left_out: dict[str, dict[str, None]] = {}
@@ -56,7 +66,7 @@ def possible_runs(configs: list[Path], full: bool) -> Suite:
 
 
 def _obstacle(problem: ProblemSpec, full: bool) -> str | None:
-    """Why the problem's data cannot be used, if they cannot."""
+    """Try to fetch a problem's data, and return the reason that they are unavailable, or None."""
     data = problem.data
     if data.name in HUGE_SETS and not full:
         return f"the runs on {data.name} need --full, since it takes gigabytes"

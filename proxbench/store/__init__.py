@@ -1,1 +1,1 @@
-"""Records on disk, and their formats. Nothing here knows a solver."""
+"""The storage of results on disk, and their formats. This package does not import solvers."""

@@ -1,4 +1,8 @@
-"""An experiment's folder: experiment.json, and under runs/ a record and its arrays for each run."""
+"""The reading and writing of an experiment's results folder.
+
+The folder contains the manifest, experiment.json. Its subfolder runs/ contains a JSON record and a
+file of arrays for each run.
+"""
 
 import hashlib
 import io
@@ -36,7 +40,7 @@ _DAMAGED_ARCHIVE = OSError, ValueError, KeyError, EOFError, BadZipFile, zlib.err
 
 
 def check_name(name: str) -> None:
-    """Refuse a name that is not one folder directly under the results folder."""
+    """Raise an error unless an experiment's name is valid as a subfolder of the results folder."""
     try:
         size = len(os.fsencode(name))
     except UnicodeError:
@@ -52,7 +56,10 @@ def check_name(name: str) -> None:
 
 
 def entry_named(folder: Path, name: str, suffix: str = "") -> Path:
-    """An experiment's folder or baseline. One stored under a name that Windows refuses stays."""
+    """Return the path of an experiment's folder or baseline file inside `folder`.
+
+    The name is adjusted to be valid on Windows, unless an entry with the original name exists.
+    """
     as_given = folder / f"{name}{suffix}"
     return as_given if os.path.exists(as_given) else folder / f"{legal_name(name)}{suffix}"  # noqa: PTH110
 
@@ -62,17 +69,27 @@ def _digest(content: bytes) -> str:
 
 
 class Store:
-    """Every file is written whole. A record is written after its arrays, and names their hash."""
+    """The stored runs of one experiment.
+
+    Files are written atomically. Each record is written after its arrays and includes their hash,
+    so an interrupted write cannot pair a record with the wrong arrays.
+    """
 
     def __init__(self, folder: Path, extends: Sequence[str] = ()) -> None:
-        """`extends` names experiments beside this one, whose runs it takes over on request."""
+        """Open the store in an experiment's folder.
+
+        `extends` names other experiments in the same results folder whose runs may be reused.
+        """
         self.folder = folder
         self.runs = folder / "runs"
         self._bases = [Store(entry_named(folder.parent, name)) for name in extends]
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the folder's only writer. The system frees the lock if the process dies."""
+        """Hold the folder's write lock during a `with` block, waiting for it if necessary.
+
+        The operating system releases the lock if the process dies.
+        """
         if is_exported(self.folder):
             raise InputError(
                 f"{self.folder} holds exported records, which a run neither reuses nor replaces; "
@@ -105,13 +122,13 @@ class Store:
             if path.read_bytes() == content:
                 return
             try:
-                Manifest.read(path)  # refuses to overwrite a newer release's results
+                Manifest.read(path)  # raises an error if a newer release wrote the results
             except DamagedError as error:
                 log.warning(f"{error}; replacing it")
         write_whole(path, content)
 
     def record(self, key: str) -> Record | None:
-        """The run's record; None if there is none, or with a warning if it is damaged."""
+        """Return the record with this key, or None if it is missing or (with a warning) damaged."""
         try:
             return Record.read(self.runs / f"{key}.json")
         except FileNotFoundError:
@@ -121,6 +138,7 @@ class Store:
             return None
 
     def _content(self, record: Record) -> bytes | None:
+        """Return the bytes of a record's file of arrays, or None if it is absent or damaged."""
         if record.arrays is None:
             return None
         path = self.runs / record.arrays
@@ -131,21 +149,21 @@ class Store:
         return None
 
     def arrays(self, record: Record) -> Arrays | None:
-        """x and the trace, if the run has them and they are intact."""
+        """Return a run's solution x and its trace, or None if they are absent or damaged."""
         content = self._content(record)
         return None if content is None else dict(np.load(io.BytesIO(content)))
 
     def finished(self, key: str) -> Record | None:
-        """The run's record, if both it and its arrays are intact."""
+        """Return the record with this key if both it and its arrays are intact, or else None."""
         record = self.record(key)
         return record if record and (not record.arrays or self._content(record)) else None
 
     def finished_anywhere(self, key: str) -> Record | None:
-        """Here, or in an experiment that this one extends."""
+        """Return an intact record from this experiment or one that it extends, or else None."""
         return next(filter(None, (store.finished(key) for store in (self, *self._bases))), None)
 
     def take_over(self, key: str) -> None:
-        """Copy a run that only an extended experiment has, so that this folder stands alone."""
+        """Copy a run from a base experiment if necessary, so that this folder is self-contained."""
         if self._bases and not self.finished(key):
             for base in self._bases:
                 if record := base.finished(key):
@@ -153,7 +171,7 @@ class Store:
                     return
 
     def start(self, key: str, compute: Callable[[], NDArray[Any]]) -> NDArray[Any]:
-        """Return the start with this key. It is computed only if it has never been stored."""
+        """Return the starting point with this key, and compute it if no stored copy is intact."""
         paths = [store.folder / STARTS / f"{key}.npz" for store in (self, *self._bases)]
         x = None
         for path in filter(Path.is_file, paths):
@@ -169,6 +187,7 @@ class Store:
         return cast(NDArray[Any], x)
 
     def save(self, record: Record, arrays: Arrays) -> Record:
+        """Write a run's arrays and record, and return the record with the arrays' file name."""
         path = self.runs / f"{record.key}.json"
         replaced = list(self.runs.glob(f"{record.key}.*.npz")) if path.exists() else []
         if arrays:
@@ -185,7 +204,10 @@ class Store:
 
 
 class ExportedStore(Store):
-    """Runs that are kept only to be shown: a line for each record, and thinned traces with no x."""
+    """A compact store of runs that can be displayed but not reused.
+
+    It has one line of JSON for each record and a subsampled trace for each run, but no solutions.
+    """
 
     @cached_property
     def _records(self) -> dict[str, Record]:
@@ -200,7 +222,7 @@ class ExportedStore(Store):
 
     @cached_property
     def _traces(self) -> dict[str, NDArray[Any]]:
-        """By key, each as an array with a field for each of its columns."""
+        """The trace of each run by its key, as a structured array with one field per column."""
         path = self.folder / EXPORTED_TRACES
         try:
             return dict(np.load(io.BytesIO(path.read_bytes())))
@@ -221,34 +243,36 @@ def is_exported(folder: Path) -> bool:
 
 
 class Outcome(NamedTuple):
+    """A run's entry in the experiment's manifest, together with its stored record."""
+
     cell: Cell
     record: Record
 
     @property
     def tuning(self) -> Tuning | None:
-        """The search behind the run. One for an unsuitable solver has found nothing."""
+        """The result of the run's tuning search. It is None for an untuned or unsuitable solver."""
         return None if self.record.objection else self.cell.tuning
 
 
 @dataclass(frozen=True)
 class Experiment:
-    """What a folder holds of the runs that its config last asked for."""
+    """The stored results of the runs that an experiment's config most recently requested."""
 
     store: Store
     manifest: Manifest
     outcomes: list[Outcome]
     hidden: Sequence[Outcome] = ()
-    """Those that a filter has left out of `outcomes`."""
+    """The stored runs that a filter, such as `--solver`, has removed from `outcomes`."""
 
     @cached_property
     def changed_files(self) -> list[Path]:
-        """Those that the runs read, and that now hold something else. An absent one is not."""
+        """The input files that have been modified since the runs. Missing files are not included."""
         found = ((each, each.location.find(self.store.folder)) for each in self.manifest.sources)
         return [path.resolve() for each, path in found if path and _differs(path, each.sha256)]
 
     @property
     def change_warnings(self) -> list[str]:
-        """For anything that shows its numbers."""
+        """A warning for each modified input file, to be shown with the experiment's results."""
         return [
             f"Warning: {as_text(path.name)} has changed since these runs; run the config again."
             for path in self.changed_files
@@ -260,7 +284,7 @@ class Experiment:
 
     @property
     def solvers(self) -> tuple[str, ...]:
-        """The names of all that its config asks for."""
+        """The names of all the solvers in the experiment's config, even those not yet run."""
         return tuple(dict.fromkeys(cell.solver for cell in self.manifest.runs))
 
     @property
@@ -271,11 +295,12 @@ class Experiment:
 def _differs(path: Path, digest: str) -> bool:
     try:
         return digest not in (file_hash(path), sha256(path))
-    except OSError:  # as for another user's file, of which nothing can be said
+    except OSError:  # an unreadable file, such as another user's, is assumed unchanged
         return False
 
 
 def open_experiment(folder: Path) -> Experiment:
+    """Read the manifest and the records in one experiment's folder."""
     store = ExportedStore(folder) if is_exported(folder) else Store(folder)
     manifest = Manifest.read(folder / MANIFEST)
     records = ((cell, store.record(cell.key)) for cell in manifest.runs)
@@ -286,7 +311,7 @@ def open_experiment(folder: Path) -> Experiment:
 
 
 def experiment_folders(folder: Path) -> list[Path]:
-    """The experiments in a results folder, or the folder itself if it is one."""
+    """Return the experiment folders in `folder`, or `folder` itself if it is an experiment."""
     folder = entry_named(folder.parent, folder.name)
     if (folder / MANIFEST).is_file():
         return [folder]
@@ -294,6 +319,7 @@ def experiment_folders(folder: Path) -> list[Path]:
 
 
 def open_results(folder: Path) -> list[Experiment]:
+    """Read every experiment in a folder. Raise `NoResultsError` if none has a finished run."""
     experiments = []
     for each in experiment_folders(folder):
         try:
@@ -306,4 +332,4 @@ def open_results(folder: Path) -> list[Experiment]:
 
 
 class NoResultsError(InputError):
-    """A folder that holds no finished run."""
+    """The error raised when a results folder contains no finished run."""

@@ -1,14 +1,14 @@
-"""Labels for solvers and problems, made from their settings."""
+"""The labels of solvers and problems, which are built from their settings."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 TUNED = "tuned"
-"""Stands in a label for a tuned option's value, so that the label is the same whichever wins."""
+"""The text shown in a label for a tuned option, so that the label is independent of its value."""
 
 
 def short(value: Any) -> str:
-    """A value as a config would write it."""
+    """Format a value compactly, as it would be written in a config."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
@@ -19,12 +19,13 @@ def short(value: Any) -> str:
 
 
 def solver_label(name: str, options: Mapping[str, Any]) -> str:
+    """Return a solver's name with its options, as in `irpn(c=0.001, rho=0)`."""
     listed = ", ".join(f"{key}={short(value)}" for key, value in sorted(options.items()))
     return f"{name}({listed})" if listed else name
 
 
 def is_called(name: str, *names: str) -> bool:
-    """Whether `name` is one of those, whatever its letter case, hyphens and spaces."""
+    """Return whether `name` is among `names`, ignoring case, hyphens, underscores and spaces."""
 
     def plain(text: str) -> str:
         return text.casefold().replace("-", "").replace("_", "").replace(" ", "")
@@ -33,7 +34,7 @@ def is_called(name: str, *names: str) -> bool:
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings under dotted keys, such as `data.normalize`."""
+    """Flatten nested settings into one dict with dotted keys, such as `data.normalize`."""
     flat = {}
     for key, value in settings.items():
         nested = isinstance(value, dict)
@@ -42,25 +43,25 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def varying(mappings: Sequence[Mapping[str, Any]]) -> list[str]:
-    """The keys on which the mappings disagree."""
+    """Return the keys whose values are not the same in all the mappings."""
     keys = dict.fromkeys(key for mapping in mappings for key in mapping)
     return [key for key in keys if any(m.get(key) != mappings[0].get(key) for m in mappings)]
 
 
 def short_names(keys: Sequence[str]) -> dict[str, str]:
-    """The last word of each dotted key, or all of it where another key ends alike."""
+    """Map each dotted key to its last component, or to the whole key if that would be ambiguous."""
     ends = [key.rpartition(".")[2] for key in keys]
     return {key: end if ends.count(end) == 1 else key for key, end in zip(keys, ends, strict=True)}
 
 
 def without_hashes(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Flattened, less the hashes of plugins and files, which change with every edit."""
+    """Flatten nested settings, and omit the hashes of plugins and files, which any edit changes."""
     flat = flattened(settings)
     return {key: value for key, value in flat.items() if not f".{key}".endswith((".code", ".hash"))}
 
 
 def told_apart(label: str, settings: Sequence[Mapping[str, Any]]) -> list[str]:
-    """`label`, followed for each of the settings by whatever sets it apart."""
+    """Return a label for each dict of settings, by appending to `label` the values that vary."""
     flat = [without_hashes(each) for each in settings]
     names = short_names(varying(flat))
     return [

@@ -1,7 +1,7 @@
-"""The stored form of runs and experiments. docs/records.md describes it.
+"""The file formats of stored runs and experiments, which docs/records.md describes.
 
-Stored results must open in every later release. A new field needs a default; any other change
-needs a new FORMAT and a migration in `Stored.decoded`.
+Every later release must be able to read stored results. A new field therefore needs a default. Any
+other change needs a new `FORMAT` number and a migration in `Stored.decoded`.
 """
 
 import json
@@ -48,16 +48,19 @@ NOT_NUMERICAL = (
     "caches.py",
     "console.py",
 )
-"""The source that cannot change a run's numbers. Any file that is not listed is assumed to."""
+"""The source files of proxbench that cannot affect a run's numerical results.
+
+A change to the code of any other file invalidates the stored runs.
+"""
 
 
 def numerical_source() -> str:
-    """Return a hash of all the code that can change a run's numbers."""
+    """Return a hash of all of proxbench's code that can affect a run's numerical results."""
     return source_hash(source_files("**/*.py", "**/*.R") - source_files(*NOT_NUMERICAL))
 
 
 def path_term(settings: Mapping[str, Any]) -> str | None:
-    """The key of the penalty's term whose weight follows a path, if one does."""
+    """Return the key of the penalty term that has a regularisation path in a run, or None."""
     for name, term in settings.get("penalty", {}).items():
         weight = term.get("weight", term) if isinstance(term, dict) else None
         if name != "plugin" and isinstance(weight, dict) and isinstance(weight.get("path"), dict):
@@ -66,15 +69,17 @@ def path_term(settings: Mapping[str, Any]) -> str | None:
 
 
 class DamagedError(InputError):
-    """A stored file that cannot be read."""
+    """The error raised when a stored file cannot be parsed."""
 
 
 class Plain(BaseModel):
+    """The base class of the immutable models that are stored as JSON."""
+
     model_config = ConfigDict(frozen=True)
 
 
 class Stored(Plain):
-    """A JSON file with a format version."""
+    """The base class of the models that are stored as a JSON file with a format version."""
 
     format: int = FORMAT
 
@@ -105,6 +110,8 @@ class Stored(Plain):
 
 
 class Provenance(Plain):
+    """The code, data, machine and time that produced a record."""
+
     time: str
     versions: dict[str, str]
     commit: str | None
@@ -116,27 +123,27 @@ class Provenance(Plain):
     seed: int
     machine: str = ""
     sharing: int = 1
-    """How many runs may have been going on the machine at once, this one included."""
+    """The number of runs that may have been executing on the machine at once, with this one."""
     blas: str = ""
     cores: int | None = None
-    """How many the process was allowed to use."""
+    """The number of cores that the process was allowed to use."""
     threads_held: bool = True
-    """False if that BLAS library could not be held to `threads`, and may have used more."""
+    """Whether the BLAS library could be limited to `threads`. If not, it may have used more."""
 
 
 class Record(Stored):
-    """One run. A measure is None where it does not apply or is not finite."""
+    """The stored result of one run. A measure is None if it does not apply or is not finite."""
 
     key: Key
     settings: dict[str, Any]
     provenance: Provenance
     status: StoredStatus
     error: str | None = None
-    """The traceback of a solver that raised."""
+    """The traceback or error message of a run whose status is `error`."""
     objection: str | None = None
-    """Why the solver was `unsuitable`, in words that follow its name."""
+    """The reason that the problem was unsupported, phrased to follow the solver's name."""
     warning: str | None = None
-    """How the data's scale has misled or slowed the run, or why a peer stopped short."""
+    """A warning about the data's scale, or about why another library's solver stopped early."""
     outer: int | None = None
     inner: int | None = None
     ops: int | None = None
@@ -144,50 +151,53 @@ class Record(Stored):
     timings: list[float] = []
     cpu_seconds: float | None = None
     disturbed: bool = False
-    """Whether other programs disturbed every timing, so that `seconds` is too long."""
+    """Whether other programs interfered with every timing, so that `seconds` is too high."""
     crowded: bool = False
-    """Whether the machine had too few free cores. Even CPU time can be longer then."""
+    """Whether the machine had too few free cores, which can increase even the CPU time."""
     setup: dict[str, float] = {}
     objective: float | None = None
     residual: float | None = None
     duality_gap: float | None = None
-    """An upper bound on `objective` less the optimum."""
+    """The duality gap, which is an upper bound on the objective minus its optimal value."""
     early_residual: float | None = None
-    """The residual a few iterates in, before rounding errors have had time to grow."""
+    """The residual after a few iterations, before rounding errors have accumulated."""
     nnz: int | None = None
     counts_intercept: bool = True
-    """Whether `nnz` and `zero_share` count an intercept too, as in older records."""
+    """Whether `nnz` and `zero_share` include the intercept, as they do in older records."""
     shape: tuple[int, int] | None = None
     tasks: int = 1
-    """The columns of x. Older records say 1, whatever they had."""
+    """The number of tasks, which are the columns of x. Older records always have 1 here."""
     test_error: float | None = None
-    """The share of test rows misclassified, their mean squared error, or their mean deviance."""
+    """The misclassification rate, mean squared error or mean deviance on the test rows."""
     test_metric: str | None = None
-    """Which of those, such as `mse`. Older records have none, and their loss tells."""
+    """The kind of test error, such as `mse`. In older records it is None, and the loss implies it.
+    """
     evaluations: int | None = None
     zero_share: float | None = None
-    """The share of zeros in prox(x - grad f(x)), which is within `residual` of x."""
+    """The fraction of zeros in prox(x - grad f(x)), a point within `residual` of x."""
     order: float | None = None
     """The observed order of convergence of the outer iterates."""
     acceleration: float | None = None
-    """How many times as fast their residual fell late in the run as earlier; 1 is a linear rate."""
+    """The ratio of the residual's late rate of decrease to its earlier rate. A linear rate gives 1.
+    """
     measures: dict[str, float | None] = {}
-    """By name, those that have no field of their own, such as a user's."""
+    """The values of the measures that have no field of their own, such as a user's, by name."""
     tallies: dict[str, int] = {}
+    """The counts of the solver's own events, such as fallback steps, by name."""
     own_tol: float | None = None
-    """The tolerance at which a black box was timed."""
+    """The value of a black-box solver's own tolerance in the call that was timed."""
     own_settings: dict[str, Any] = {}
-    """Those of a black box's settings that were chosen off the clock."""
+    """The settings of a black-box solver that were chosen in untimed preliminary calls."""
     timing_note: str | None = None
-    """How a program's time was taken, if it did not time itself."""
+    """A note on how an external program was timed, if it did not report its own time."""
     on_trust: list[str] = []
-    """The counts that rest on a black box's own word."""
+    """The names of the counts that a black-box solver reported and proxbench could not verify."""
     cut_short: str | None = None
-    """Why the status is `time_limit`, if `seconds` is below that limit."""
+    """The reason that the status is `time_limit` although `seconds` is below the limit."""
     path_end: str | None = None
-    """The weight at which a path ended, if that is not its last."""
+    """A description of the weight at which a regularisation path stopped, if it stopped early."""
     arrays: Annotated[str, Field(pattern=r"^[0-9a-f]{20}\.[0-9a-f]{8}\.npz$")] | None = None
-    """The file beside this one that holds x and the trace."""
+    """The name of the file, in the record's folder, that contains x and the trace."""
 
     def measure(self, name: str) -> float | None:
         has_field = name in MEASURES and name in Record.model_fields
@@ -211,16 +221,16 @@ class Record(Stored):
 
     @property
     def quartiles(self) -> tuple[float, float] | None:
-        """The lowest and highest timing, once a quarter of them is dropped from each end.
+        """The lower and upper quartiles of the timings, or None if there are no timings.
 
-        Of fewer than five timings, none is dropped.
+        With fewer than five timings, these are the minimum and the maximum.
         """
         ordered, dropped = sorted(self.timings), (len(self.timings) - 1) // 4
         return (ordered[dropped], ordered[-1 - dropped]) if ordered else None
 
 
 class Placed(Plain):
-    """What tells a run from the others of its experiment."""
+    """The five values that identify a run within its experiment."""
 
     problem: str
     start: str
@@ -230,12 +240,12 @@ class Placed(Plain):
 
     @property
     def without_seed(self) -> tuple[str, str, float, str]:
-        """What the trials of one table cell share."""
+        """The problem, start, tolerance and label, which all the trials in a table cell share."""
         return self.problem, self.start, self.tol, self.label
 
     @property
     def column(self) -> tuple[str, str, str]:
-        """What the runs of one table column share, whatever their seed and tolerance."""
+        """The problem, start and label, which all the runs in a table column share."""
         return self.problem, self.start, self.label
 
     def __str__(self) -> str:
@@ -243,40 +253,40 @@ class Placed(Plain):
 
 
 class Tuning(Plain):
-    """How a search chose a run's options."""
+    """The result of a tuning search, and how the search was carried out."""
 
     grid: dict[str, list[Any]]
     chosen: dict[str, Any]
     tried: int
-    """How many settings."""
+    """The number of settings that the search tried."""
     by: Cost
     data: str
-    """What they were tried on."""
+    """The label of the data on which the settings were tried."""
     seeds: list[int]
     on_shown_data: bool
-    """Whether those are the very data of the run."""
+    """Whether the search used exactly the same data as the reported run."""
     shares_rows: bool = False
-    """Whether they hold some of the run's training rows."""
+    """Whether the search's data include some of the reported run's training rows."""
     converged: bool
-    """False if no setting converged, and the one that came nearest was chosen."""
+    """Whether any setting converged. If none did, the smallest residual decided the choice."""
     disturbed: bool = False
-    """Whether it compared times that other programs had disturbed."""
+    """Whether the search compared timings that other programs had interfered with."""
 
 
 class Cell(Placed):
-    """A run that a config asks for."""
+    """The entry in an experiment's manifest for one run that the config requests."""
 
     key: Key
     solver: str
     title: str
     options: dict[str, Any]
-    """Those that the config sets, or that its search chose."""
+    """The solver options that the config sets or that a tuning search chose."""
     peer: bool = False
     tuning: Tuning | None = None
 
 
 class Axes(Plain):
-    """A figure: a measure, against another along each run or against a swept setting."""
+    """The description of a plot: a measure against a count, a varied setting or a path's weight."""
 
     x: str
     y: str
@@ -290,17 +300,20 @@ class Axes(Plain):
     iterates: Literal["outer", "all"] | None = None
     best_so_far: bool = False
     panels: "Literal['problems'] | list[Axes] | None" = None
-    """A panel for each problem; or for each problem, these side by side."""
+    """The subplots: `problems` for one per problem, or a list of plots to draw for each problem."""
     columns: Annotated[int, Field(ge=1)] | None = None
-    """How many panels stand in a row."""
+    """The number of panels in each row of the figure."""
 
 
 class Location(Plain):
-    """A file outside the results. It is found again if they are moved, together or apart."""
+    """The location of a file outside the results folder, as an absolute and a relative path.
+
+    The file can still be found if the results are moved, either alone or together with the file.
+    """
 
     absolute: str
     relative: str
-    """To the experiment's folder."""
+    """The file's path relative to the experiment's folder."""
 
     @classmethod
     def of(cls, path: Path, folder: Path) -> Self:
@@ -315,31 +328,35 @@ class Location(Plain):
 
 
 def _printable(path: Path) -> str:
-    """Percent-encoded, since a path need not be valid Unicode."""
+    """Percent-encode a path so that it can be stored as JSON even if it is not valid Unicode."""
     return quote(os.fsencode(path.as_posix()), safe="/:")
 
 
 class SourceFile(Plain):
-    """A file that the runs read, as it was when they were made."""
+    """An input file of an experiment, with its hash at the time of the runs."""
 
     location: Location
     sha256: str
-    """The hash of its content. For Python code, newer manifests leave out the comments."""
+    """The hash of the file's contents. For Python files, newer manifests ignore the comments."""
     is_named_set: bool = False
-    """Its name says what it holds, so it is no fault if this copy is gone."""
+    """Whether the file belongs to a named data set, in which case a missing copy is not an error.
+    """
 
 
 class Manifest(Stored):
-    """The runs that the experiment's config asks for, in its order."""
+    """The contents of experiment.json: the runs that the config requests, and how to show them."""
 
     name: str
     description: str = ""
     runs: list[Cell]
     table: list[str] = []
-    """Measures for a table with a row for each problem and solver. If empty, by tolerance."""
+    """The measures to show in a table with one row for each problem and solver.
+
+    If the list is empty, the default table is shown, which is arranged by tolerance.
+    """
     plots: list[Axes] = []
-    """If empty, the residual against time and against outer iterations."""
+    """The plots to draw. The default is the residual against time and against outer iterations."""
     config: Location | None = None
     sources: list[SourceFile] = []
     plan_hash: str | None = None
-    """A hash of the settings of all the runs, by which `check` notices an edited config."""
+    """A hash of the settings of all the runs, with which `check` detects an edited config."""

@@ -1,4 +1,7 @@
-"""How far rounding errors alone may move a run's numbers, as another machine's would."""
+"""The rounding margins of a run: how much its results may differ on another machine.
+
+`proxbench check` accepts differences from a baseline that lie within these margins.
+"""
 
 from collections.abc import Sequence
 from math import ceil, exp, log, sqrt
@@ -12,29 +15,37 @@ from proxbench.store.records import Plain, Record, StoredStatus
 COUNTS = ("outer", "inner", "ops", "evaluations")
 
 LEAST_FACTORS = dict.fromkeys(COUNTS, 1.02) | {"early_residual": 1 + 1e-6}
-"""What is allowed to a run that rounding does not move."""
+"""The factor by which each measure may differ, even in a run that is insensitive to rounding."""
 
 WANDERING_FACTOR = 1.1
-"""The least for the counts of a run whose path wanders. They move in rare jumps, as when one test
-of a step goes the other way, and a few dozen repeats may show none."""
+"""The smallest margin, as a factor, for the counts of a run that is sensitive to rounding.
+
+Such counts change in rare jumps, for example when one step's acceptance test has a different
+outcome. A few dozen repeats may not show any jump.
+"""
 
 FALSE_ALARMS = 2e-4
-"""The chance that rounding takes one measure of a sensitive run outside its margin."""
+"""The target probability that rounding alone moves a measure outside its margin."""
 
 
 class RoundingMargin(Plain):
+    """The changes in one run's measures and status that rounding errors can explain."""
+
     factors: dict[str, float] = Field(default_factory=dict)
-    """By measure, where it is above the least: how many times larger or smaller it may be."""
+    """The factor by which each measure may grow or shrink, where it exceeds the default."""
 
     statuses: tuple[StoredStatus, ...] = ()
-    """Other ways in which rounding has made the run end."""
+    """The other statuses with which the run ended when its data were perturbed."""
 
     def factor(self, measure: str) -> float:
         return self.factors.get(measure, LEAST_FACTORS[measure])
 
     @classmethod
     def of(cls, record: Record, perturbed: Sequence[Record], wanders: bool) -> Self:
-        """From repeats of the run on data that differ from its own by rounding."""
+        """Estimate a run's margins from its repeats on slightly perturbed data.
+
+        `wanders` says whether any repeat differed from the original run.
+        """
         alike = [each for each in perturbed if each.status == record.status]
         factors = {}
         for measure, least in LEAST_FACTORS.items():
@@ -49,9 +60,10 @@ class RoundingMargin(Plain):
 
 
 def _factor(values: list[float]) -> float:
-    """From the first value to the far end of Student's prediction interval for their logarithms.
+    """Return the factor by which a new observation may differ from the first of `values`.
 
-    That interval takes a single jump for an outlier, so the factor also reaches past every value.
+    The factor reaches the far end of Student's prediction interval for the values' logarithms. That
+    interval can exclude an isolated jump, so the factor is widened to cover every value too.
     """
     from scipy.special import stdtrit  # reports that compare nothing need not load scipy
 

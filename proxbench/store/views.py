@@ -1,7 +1,4 @@
-"""What a config or a flag may ask of the tables and plots.
-
-The width of a table or a figure on the page.
-"""
+"""The validation of the table columns, plot axes and page widths that a user requests."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, Literal
@@ -16,16 +13,16 @@ from proxbench.store.records import Axes, AxisLimits, path_term
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
 FALL_TO_ZERO = ("residual", "gap", "duality_gap", "distance")
-"""The curves that are always drawn on a log axis."""
+"""The measures that tend to zero during a run, and are drawn on a log axis by default."""
 CURVES = (*FALL_TO_ZERO, "objective", *TRACED)
-"""What can be drawn against one of `COUNTS`, along a run, beside a user's measures."""
+"""The built-in measures that can be plotted against a run's counts or its time."""
 WEIGHT = "lambda"
 ALONG_PATHS = ("coefficients", "seconds", "nnz", "residual")
-"""What can be drawn against the weight of a path."""
+"""The built-in quantities that can be plotted against the weight of a regularisation path."""
 
 
 class _Axes(Options, Axes):
-    """As a config gives them: checked, and with defaults."""
+    """An entry of a config's `plots` section, with its defaults and validation."""
 
     x: str = "seconds"
     y: str = ""
@@ -45,11 +42,12 @@ class _Axes(Options, Axes):
 
 
 def own_measures(settings: Iterable[Mapping[str, Any]]) -> list[str]:
-    """The names of the user's measures in any of those runs' settings."""
+    """Return the names of the user's measures that occur in the settings of any of the runs."""
     return list(dict.fromkeys(name for each in settings for name in each.get("measures", ())))
 
 
 def parse_table(names: Any, settings: Iterable[Mapping[str, Any]]) -> list[str]:
+    """Validate the names of the requested table columns, and return them without duplicates."""
     names = names if isinstance(names, list) else [names]
     columns = [*MEASURES, RATIO, *own_measures(settings if names else ())]
     for index, name in enumerate(names):
@@ -59,18 +57,19 @@ def parse_table(names: Any, settings: Iterable[Mapping[str, Any]]) -> list[str]:
 
 
 def numbers_in(settings: Mapping[str, Any]) -> dict[str, float]:
-    """A run's numerical settings under dotted keys, such as `options.rho`."""
+    """Return a run's numerical settings under dotted keys, such as `options.rho`."""
     return {key: v for key, v in flattened(settings).items() if type(v) in (int, float)}
 
 
 def setting_named(name: str, numbers: Mapping[str, float]) -> float | None:
-    """The setting that has `name` as the end of its key."""
+    """Return the first setting whose dotted key ends with the component `name`, or None."""
     return next((v for key, v in numbers.items() if f".{key}".endswith(f".{name}")), None)
 
 
 def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place = ()) -> Axes:
+    """Validate one requested plot against the runs' settings, and fill in its defaults."""
     axes = validated(_Axes, value, place)
-    if isinstance(axes.panels, list):  # each takes the keys beside `panels` unless it has its own
+    if isinstance(axes.panels, list):  # each panel inherits the keys given beside `panels`
         shared, panels = {key: v for key, v in value.items() if key != "panels"}, []
         for index, panel in enumerate(axes.panels):
             if not isinstance(panel, dict) or "panels" in panel:
@@ -107,13 +106,17 @@ def parse_plots(values: Any, settings: Iterable[Mapping[str, Any]]) -> list[Axes
 
 
 INCHES = {"column": 3.15, "page": 6.4}
-"""They fit the narrowest usual layout: LaTeX's own article class with two columns."""
+"""The widths in inches of a column and a page, for tables and figures.
+
+They fit the narrowest common layout, which is LaTeX's article class with two columns.
+"""
 
 NARROWEST = 1.5
 WIDEST = 50.0
 
 
 def inches_of(width: str | float | None) -> float | None:
+    """Convert a width, given as `column`, `page` or a number of inches, to inches."""
     if width is None or width in INCHES:
         return INCHES.get(str(width))
     try:

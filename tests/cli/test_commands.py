@@ -1,3 +1,5 @@
+"""Tests of the command line's help, listings and usage errors."""
+
 import subprocess
 import sys
 

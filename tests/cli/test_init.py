@@ -1,3 +1,5 @@
+"""Tests of the starter configs that `proxbench init` writes."""
+
 import os
 
 import numpy as np
@@ -106,7 +108,7 @@ def test_a_redirected_config_runs_under_any_locale(locale):
 
 
 def patients(rows=200):
-    """The outcome depends on the dose, which is on a far smaller scale than the other columns."""
+    """Return a table whose outcome depends only on `dose`, the column with the smallest scale."""
     rng = np.random.default_rng(0)
     dose, weight = rng.normal(0.02, 0.005, rows), rng.normal(70_000, 9000, rows)
     identity = rng.choice(10**7, rows, replace=False)

@@ -1,4 +1,4 @@
-"""`proxbench papers`."""
+"""Tests of `proxbench papers`, which runs the papers' suite."""
 
 import re
 from pathlib import Path

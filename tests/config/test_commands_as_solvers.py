@@ -1,4 +1,4 @@
-"""`command:` among the solvers."""
+"""Tests of external programs that a config lists as solvers with `command:`."""
 
 import json
 import shlex
@@ -32,7 +32,10 @@ PYTHON = shlex.quote(sys.executable)
 
 
 def python_command(body, more=""):
-    """A config whose command loads `given`, runs `body`, and has `save` to write its output."""
+    """Write a config whose solver is a Python script that runs `body`, and return its path.
+
+    The script can read its input from the dict `given`, and write its output with `save`.
+    """
     header = "import os, subprocess, sys, time\nfrom scipy.io import loadmat, savemat\n"
     header += "given = loadmat(sys.argv[1])\nsave = lambda **v: savemat(sys.argv[2], v)\n"
     write("in here/my script.py", header + body)
@@ -88,7 +91,7 @@ def test_start_up_is_off_the_clock_of_a_program_that_does_not_time_itself(cli):
         "import time; time.sleep(1.5)\n" + Path("in here/my script.py").read_text(),
     )
     assert "does not time itself" in cli("run", config).out
-    assert 0.1 < record()["seconds"] < 1.5  # the sleep between its two files, and neither other
+    assert 0.1 < record()["seconds"] < 1.5  # only the sleep between reading and writing is timed
 
 
 @pytest.mark.parametrize(

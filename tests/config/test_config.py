@@ -1,3 +1,5 @@
+"""Tests of loading a config: grids, labels, `extends` and error messages."""
+
 from pathlib import Path
 
 import numpy as np
@@ -144,7 +146,7 @@ def test_a_bad_config_gets_one_line_before_anything_runs(cli, text, message):
 
 @pytest.mark.parametrize("name", shipped_configs())
 def test_shipped_configs_load(name, monkeypatch):
-    """Their peers' options are checked too, whichever of those peers this machine has."""
+    """Check every shipped config, including the options of peers that are not installed."""
     for peer in (kind for kind in SOLVERS.values() if kind.library):
         monkeypatch.setattr(peer, "check_installed", classmethod(lambda _: None))
         monkeypatch.setattr(peer, "library_version", classmethod(lambda _: "1.0"))

@@ -1,7 +1,7 @@
-"""A change of any key of a config, or of a file that it names, has the run made again.
+"""Tests that changing any config key, or any file that a config names, causes a rerun.
 
-The keys come from the schema. A new one fails here until it is given a change, or is listed as one
-that changes no number.
+The list of keys comes from the config's schema. A new key fails these tests until it is added to
+`CHANGES`, or to the set of keys that do not affect results.
 """
 
 import re
@@ -72,7 +72,7 @@ def generated(name, key, first, second, **more):
     return f"data: {{generator: {{{name}: {{{key}: @{options}}}}}}}", first, second
 
 
-# Each is a line of a config, and two values for its @.
+# Each entry is a line of a config, and two values to substitute for the @ in that line.
 CHANGES = {
     "data": ("data: @", "wdbc", "{path: d.csv}"),
     "solvers": ("solvers: [@]", "sparsa", "fista"),
@@ -164,7 +164,7 @@ CHANGES = {
     "gaussian.scale": ("start: {gaussian: @}", 1, 2),
 }
 
-# Each is a line of a config, and a file that is then edited.
+# Each entry is a line of a config, and the file to edit after the first run.
 EDITS = [
     ("", "d.csv"),
     ("data: {path: d.csv, test: other.csv}", "other.csv"),
@@ -230,7 +230,7 @@ def test_the_keys_that_change_no_number_cost_no_run(cli):
 
 
 def another_value(kind, option):
-    """The solver with that option changed, to the first of some values that it takes."""
+    """Return a solver of the class `kind` with a valid, non-default value for one option."""
     usual, field = kind(), kind.model_fields[option]
     choices = re.findall(r"'(\w+)'", str(field.annotation))
     for value in (*choices, True, False, 0.5, 0.3, 0.05, 1e-6, 1.5, 2, 3, 100):

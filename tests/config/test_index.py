@@ -1,4 +1,4 @@
-"""What the shipped configs say of themselves, and `proxbench list`."""
+"""Tests of the index of shipped configs, and of how `proxbench list` shows it."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""A config's `measures`: as columns, curves, sweeps and stopping tests."""
+"""Tests of a user's measures as table columns, curves, sweeps and stopping tests."""
 
 from itertools import islice
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The keys for intercepts, weights, tasks and the wider penalties, on a file made by hand."""
+"""Tests of the config keys for intercepts, weights, tasks and penalties, on a small file."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""A user's own loss, penalty and data in a config, starting from the manual's examples."""
+"""Tests of plugins for the loss, the penalty and the data, based on the manual's examples."""
 
 import re
 import runpy

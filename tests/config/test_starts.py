@@ -1,4 +1,4 @@
-"""A start from a file or a plugin."""
+"""Tests of starting points that come from a file or a plugin."""
 
 from pathlib import Path
 
@@ -44,7 +44,7 @@ class Still(pb.Solver):
 
 
 def starts(cli, start, *flags, problem=TINY):
-    """By name, as a solver that does not move leaves them."""
+    """Return the name and value of each starting point, by running a solver that never moves."""
     config = f"{problem}solvers: [plugin: still.py:Still]\nrepeats: 1\nstart: {start}"
     cli("run", write("e.yaml", config), *flags)
     rows = csv_rows(cli("table", "--format", "csv").out)

@@ -1,4 +1,4 @@
-"""A stored run never answers a changed question."""
+"""Tests that a change to an input file is reported, and prevents the reuse of stored runs."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""A path that cannot be made is refused before anything runs."""
+"""Tests that an impossible regularisation path is rejected before any solver runs."""
 
 from pathlib import Path
 
@@ -39,7 +39,11 @@ def test_one_that_cannot_start(cli, table, keys, penalty, cause):
         ("u,v,y\n1,0,0\n1,1,0\n0,1,3\n0,2,1\n", "loss: poisson", "factors: [0, 1]"),
         ("u,v,y\n1,0,1\n2,1,1\n-1,1,0\n-3,2,0\n", "", "factors: [0, 1]"),
         ("u,v,y\n5,0,1\n6,1,1\n4,1,0\n3,2,0\n", "intercept: true", "factors: [0, 1]"),
-        ("u,v,y\n1,0,1\n0,1,1\n0,1,0\n0,2,0\n", "", "factors: [0, 1]"),  # only some rows
+        (
+            "u,v,y\n1,0,1\n0,1,1\n0,1,0\n0,2,0\n",
+            "",
+            "factors: [0, 1]",
+        ),  # only some rows are separable
     ],
 )
 def test_one_with_no_minimiser(cli, table, keys, penalty):
@@ -49,7 +53,7 @@ def test_one_with_no_minimiser(cli, table, keys, penalty):
 @pytest.mark.parametrize(
     ("u", "penalty"),
     [
-        ([1e3, 2, -1, 1], {}),  # one row is far out, but the classes overlap
+        ([1e3, 2, -1, 1], {}),  # one row is an outlier, but the classes overlap
         ([100, 2, -1, -3], {"upper": 1}),
         ([100, 2, -1, -3], {"ridge": 0.1, "factors": [1, 1]}),
     ],

@@ -1,3 +1,5 @@
+"""Tests of the observed order of convergence and the observed acceleration."""
+
 import numpy as np
 import pytest
 
@@ -18,7 +20,7 @@ def test_too_few_steps_give_no_order(residuals):
 
 
 def down_to_1e_10(ratio):
-    """The sequence from 1 whose step k multiplies it by ratio(k, r)."""
+    """Return residuals from 1 down to 1e-10, where step k multiplies r by `ratio(k, r)`."""
     r = [1.0]
     while r[-1] > 1e-10:
         r.append(r[-1] * ratio(len(r), r[-1]))

@@ -1,3 +1,5 @@
+"""Tests of solver plugins in configs."""
+
 import re
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""Tests of `proxbench run`: storing, reusing, resuming and repeating runs."""
+
 import hashlib
 import json
 import shutil

@@ -1,4 +1,4 @@
-"""Runs that differ only in their tolerance share their passes, if the solver ignores it."""
+"""Tests that runs at several tolerances share executions of a solver that ignores tolerance."""
 
 from pathlib import Path
 
@@ -48,7 +48,7 @@ def test_a_shared_pass_gives_each_run_what_a_pass_of_its_own_would(cli, more):
 def test_a_solver_that_says_so_never_reads_its_tolerance(name):
     class Blindfolded(SOLVERS[name]):
         def for_run(self, *, seed, **_):
-            return super().for_run(seed=seed, tol=None, gap_tol=None)  # which no formula can take
+            return super().for_run(seed=seed, tol=None, gap_tol=None)  # any use of None raises
 
     problem = random_problem(loss="squared" if name == "ssnal" else "logistic")
     assert pb.solve(problem, Blindfolded()).status == "converged"

@@ -1,4 +1,4 @@
-"""The winner of a search is compared with that of whole runs of every setting."""
+"""Tests of the tuning search, including a comparison with complete runs of every setting."""
 
 import json
 import shutil
@@ -162,7 +162,7 @@ def test_the_table_says_when_the_rows_of_a_search_are_among_those_shown(cli, dat
     text = f"data: {{path: e.csv}}\nloss: squared\ntuning: {{data: {data}}}\n"
     table = one_line(cli("run", write("e.yaml", text + "solvers: [irpn: {tune: {c: [1, 2]}}]")).out)
     assert warning in table if warning else "flatters" not in table
-    assert "seed" not in table  # it changes nothing in a file's rows
+    assert "seed" not in table  # the seed does not affect data from a file
 
 
 def test_a_black_boxs_hopeless_setting_is_cut_short(cli):

@@ -1,4 +1,4 @@
-"""`unsuitable: skip` leaves a marked gap where a solver cannot take a problem."""
+"""Tests of `unsuitable: skip`, which skips a solver on the problems that it does not support."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Local workers, and a real Dask cluster on loopback."""
+"""Tests of local workers, and of a real Dask cluster on the loopback interface."""
 
 import os
 import signal
@@ -69,7 +69,7 @@ def cluster(tmp_path_factory):
 def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed_midway(cli, cluster):
     address, workers = cluster("auto", "auto")
     victim = Path("victim").absolute()
-    # The first worker to reach step 3 says who it is, and waits to be killed.
+    # The first worker to reach step 3 records its process id, and waits to be killed.
     body = f"""if self.step == 3 and "WORKER" in os.environ and not os.path.lexists("{victim}"):
             os.symlink(str(os.getpid()), "{victim}")
             time.sleep(999)"""
@@ -184,7 +184,7 @@ class Box(pb.BlackBox):
 
 @pytest.mark.slow
 def test_a_worker_with_another_copy_of_a_commands_script_is_refused(cli, cluster, monkeypatch):
-    """The two share a disk here, so the script changes after the client has hashed it."""
+    """Simulate a different copy on the worker by editing the script after the client hashes it."""
 
     def edit_and_execute(*arguments, execute=Runner._execute):
         write("mine.sh", "echo the worker")

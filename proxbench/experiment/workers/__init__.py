@@ -1,6 +1,6 @@
-"""Where runs are carried out: in this process, on local workers, or on a Dask cluster.
+"""The executors, which carry out runs in this process, on local workers or on a Dask cluster.
 
-Workers only compute. The client alone writes records, so each run is recorded once.
+Workers only compute results. The main process writes all records, so each run is stored once.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,16 +13,20 @@ from proxbench.store.records import Record
 
 
 class Finished(NamedTuple):
+    """A completed job, with its record and arrays."""
+
     job: Job
     record: Record
     arrays: Arrays
     sharing: int = 1
+    """The number of runs that may have been executing on the machine at once, with this one."""
 
 
 Executor = Callable[[list[Batch], RunProgress], Iterator[Finished]]
+"""A function that executes batches of jobs, and yields each job as it finishes."""
 
 PROBLEM_CACHE = ProblemCache()
-"""The process's own, so that a worker loads a data set once for all its runs on it."""
+"""The problem cache of this process, which lets consecutive runs reuse a loaded data set."""
 
 
 def finished(batch: Batch, outcomes: Outcomes, sharing: int = 1) -> list[Finished]:
@@ -34,6 +38,7 @@ def failed(batch: Batch, error: str) -> list[Finished]:
 
 
 def serially(batches: list[Batch], progress: RunProgress) -> Iterator[Finished]:
+    """Execute the batches one after another in this process, and yield each finished job."""
     for batch in batches:
         progress.begin(min(batch, key=lambda job: job.run.tol).cell())
         yield from finished(batch, PROBLEM_CACHE.measure(batch, progress.iterate))

@@ -1,9 +1,10 @@
-"""Runs on a Dask cluster, whose workers need share no disk with the client.
+"""The executor for a Dask cluster, whose workers need not share a disk with the client.
 
-A worker that lacks a data file says so, and is sent it. Nothing is scattered in advance, so workers
-may join or die at any time.
+A worker that lacks a data file reports this, and the client then sends the file. Nothing is
+distributed in advance, so workers may join or leave at any time.
 
-Dask pauses a worker at 80% of its memory limit. One that holds a data set would never resume.
+Dask pauses a worker at 80% of its memory limit. A worker with a cached data set would never resume,
+so the client tells paused workers to release their data.
 """
 
 import logging
@@ -32,19 +33,27 @@ from proxbench.files import cache_folder, legal_name
 from proxbench.fingerprints import file_hash, sha256
 
 PATIENCE = 5
-"""A worker is given up once it has been found paused and idle this many times in a row."""
+"""The number of consecutive polls that must find a worker paused and idle for it to be stuck."""
 
 
 class Pauses:
-    """Has paused workers drop their data, and notices those that stay paused all the same."""
+    """A monitor that makes paused Dask workers release their data, and finds those still paused."""
 
     def __init__(self, client: Any, drop_data: Callable[[], bool]) -> None:
-        """`drop_data` runs on a worker, and says whether it was idle, and so could."""
+        """Create a monitor for the workers of a Dask client.
+
+        `drop_data` is called on a paused worker. It releases the data if the worker is idle, and
+        returns whether it did so.
+        """
         self._client, self._drop_data = client, drop_data
         self._strikes: Counter[str] = Counter()
 
     def stuck_workers(self) -> list[str]:
-        """Call it while no run finishes. It raises if no worker is left that could finish one."""
+        """Poll the workers, and return the addresses of those that remain paused without data.
+
+        Call this method periodically while waiting for a run to finish. It raises an `InputError`
+        if every worker is stuck.
+        """
         workers = self._client.scheduler_info(n_workers=-1)["workers"]
         paused = [address for address, facts in workers.items() if facts["status"] == "paused"]
         answers = (
@@ -72,23 +81,27 @@ class Pauses:
 CONNECT_SECONDS = 10
 CHUNK_BYTES = 2**25
 MAX_SENDS = 10
+"""The number of times, beyond one per worker, that a job's data files may be sent."""
 POLL_SECONDS = 1.0
 
 _KILLED = "each worker that tried this run died; Dask kills one at 95% of its --memory-limit"
 
 _TURN = threading.Lock()
-"""A worker with several threads still does one run at a time, or their clocks would be spoilt."""
+"""The lock that limits a multithreaded worker to one run at a time, to keep timings accurate."""
 
 
 class _Answer(NamedTuple):
+    """A worker's reply to a batch of jobs: either the results, or a request for data files."""
+
     worker: str
     outcomes: Outcomes | None
     lacking: list[str]
-    """Which of the batch's files the worker needs first."""
+    """The config keys of the data files that the worker needs before it can run the batch."""
 
 
 @contextmanager
 def connected(address: str) -> Iterator[Executor]:
+    """Connect to a Dask scheduler, and yield an executor that runs jobs on its cluster."""
     try:
         from distributed import Client
     except ImportError:
@@ -112,6 +125,7 @@ def _host(worker: str) -> str | None:
 
 
 def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[Finished]:
+    """Execute the batches on a Dask cluster, and yield each job as it finishes."""
     from distributed import KilledWorker
     from distributed.protocol.pickle import dumps
 
@@ -127,11 +141,11 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
     while waiting or running:
         workers = client.nthreads()
         crowds |= Counter(map(_host, workers))
-        # Few are handed over at a time, in order, so that each worker meets a data set once.
+        # Submit a few batches at a time, in order, so that each worker loads a data set once.
         while waiting and len(running) <= (0 if waiting[0][0].key in suspects else len(workers)):
             batch = waiting.popleft()
             hashes = {key: sha256(file) for key, file in batch[0].files.items()}
-            # As bytes, which the scheduler passes on. It may lack a peer or a plugin's imports.
+            # Send bytes, since the scheduler may lack the libraries needed to unpickle the batch.
             future = client.submit(_attempt, dumps(batch), hashes, key=f"run-{uuid4().hex}")
             running[future] = batch
             future.add_done_callback(done.put)
@@ -140,14 +154,14 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
         except Empty:
             waiting.extendleft(_taken_back(client, running, pauses.stuck_workers()))
             continue
-        if future not in running:  # it was taken back
+        if future not in running:  # it was cancelled and queued again
             continue
         batch = running.pop(future)
         job = batch[0]
         try:
             answer = future.result()
         except KilledWorker:
-            # Dask blames every run that a dead worker held, so this one is tried last, alone.
+            # Dask blames every task that a dead worker held, so retry this batch last, alone.
             if job.key in suspects:
                 yield from failed(batch, _KILLED)
             else:
@@ -175,7 +189,10 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
 
 
 def _taken_back(client: Any, running: dict[Any, Batch], workers: list[str]) -> list[Batch]:
-    """Cancel the runs that wait at these workers. Dask gives a paused worker no new ones."""
+    """Cancel the batches that are queued on the given paused workers, and return them.
+
+    They can safely be resubmitted, because Dask assigns no new tasks to a paused worker.
+    """
     held = {key for keys in client.processing(workers).values() for key in keys} if workers else ()
     futures = [future for future in running if future.key in held]
     for future in futures:
@@ -184,8 +201,9 @@ def _taken_back(client: Any, running: dict[Any, Batch], workers: list[str]) -> l
 
 
 def _send(client: Any, worker: str, path: Path) -> None:
+    """Copy a data file to a worker's cache in chunks, unless the worker already has it."""
     digest = sha256(path)
-    # A worker that dies meanwhile needs nothing more.
+    # If the worker dies during the transfer, it no longer needs the file.
     with suppress(OSError), path.open("rb") as stream:
         if client.run(_has_copy, digest, path.name, workers=[worker]).get(worker):
             return
@@ -195,10 +213,11 @@ def _send(client: Any, worker: str, path: Path) -> None:
         client.run(_keep, part, digest, path.name, workers=[worker])
 
 
-# What follows runs on the workers.
+# The functions below run on the workers.
 
 
 def _copy(digest: str, name: str) -> Path:
+    """Return the path at which a worker caches a file that it has received."""
     return cache_folder("received") / legal_name(f"{digest[:32]}-{name}")
 
 
@@ -216,7 +235,7 @@ def _keep(part: str, digest: str, name: str) -> None:
 
 
 def _own(digest: str, name: str) -> Path | None:
-    """A file that was sent, or the worker's own copy of a named set."""
+    """Find a data file on this worker: a received copy, or its own copy of a named data set."""
     if _has_copy(digest, name):
         return _copy(digest, name)
     found = File((name,), 0).find()
@@ -224,6 +243,7 @@ def _own(digest: str, name: str) -> Path | None:
 
 
 def _drop_data() -> bool:
+    """Release the worker's cached data unless a run is in progress, and return whether it did."""
     if not _TURN.acquire(blocking=False):
         return False
     try:
@@ -236,9 +256,10 @@ def _drop_data() -> bool:
 
 @contextmanager
 def _unprofiled(worker: Any) -> Iterator[None]:
-    """Dask's profiler holds the GIL every 10 ms to read the stack, which slows a run by a tenth.
+    """Pause a worker's Dask profiler for the duration of a `with` block.
 
-    The cluster may have other users, so it is started again afterwards.
+    The profiler takes the GIL every 10 ms to sample the stack, which slows a run by a tenth. It is
+    restarted afterwards, because the cluster may have other users.
     """
     profiler = worker.periodic_callbacks.get("profile")
     if profiler is None:
@@ -253,7 +274,11 @@ def _unprofiled(worker: Any) -> Iterator[None]:
 
 @contextmanager
 def _free_to_start_processes() -> Iterator[None]:
-    """Dask's nanny makes its worker a daemon, to which multiprocessing and joblib deny children."""
+    """Allow a Dask worker to start child processes for the duration of a `with` block.
+
+    Dask's nanny runs each worker as a daemon process, and multiprocessing and joblib do not let a
+    daemon have children.
+    """
     process = multiprocessing.current_process()
     was_daemon, process.daemon = process.daemon, False
     try:
@@ -263,6 +288,10 @@ def _free_to_start_processes() -> Iterator[None]:
 
 
 def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
+    """Execute a batch on this worker, or report which data files the worker lacks.
+
+    An `InputError` is raised if the worker's code differs from the client's.
+    """
     from distributed import get_worker
 
     batch: Batch = pickle.loads(pickled_batch)

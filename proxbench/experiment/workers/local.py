@@ -1,4 +1,4 @@
-"""Runs on worker processes of this machine, through joblib."""
+"""The executor that uses joblib worker processes on this machine."""
 
 import os
 import signal
@@ -20,6 +20,7 @@ from proxbench.experiment.workers import PROBLEM_CACHE, Finished, failed, finish
 
 
 def on_workers(count: int, batches: list[Batch], progress: RunProgress) -> Iterator[Finished]:
+    """Execute the batches on up to `count` local processes, and yield each job as it finishes."""
     threads = max((batch[0].run.run_settings.threads for batch in batches), default=1)
     if threads > 1 and count * threads > joblib.cpu_count():
         count = max(1, joblib.cpu_count() // threads)
@@ -30,7 +31,7 @@ def on_workers(count: int, batches: list[Batch], progress: RunProgress) -> Itera
     PROBLEM_CACHE.clear()
     left, suspects = {batch[0].key: batch for batch in batches}, 0
     while left:
-        # A dead worker takes the whole pool along. The runs that were going are then tried alone.
+        # A dead worker breaks the whole pool. The interrupted batches are then retried one by one.
         going = list(left.values())[: 1 if suspects else None]
         try:
             for key, outcomes in _pool(count, threads, going):
@@ -47,7 +48,7 @@ def on_workers(count: int, batches: list[Batch], progress: RunProgress) -> Itera
 
 def _pool(count: int, threads: int, batches: list[Batch]) -> Iterator[tuple[str, Outcomes]]:
     with warnings.catch_warnings(), joblib.parallel_config("loky", inner_max_num_threads=threads):
-        warnings.filterwarnings("ignore", module="joblib")  # of the runs that Ctrl-C cancels
+        warnings.filterwarnings("ignore", module="joblib")  # about runs cancelled by Ctrl-C
         pool = joblib.Parallel(
             count, batch_size=1, return_as="generator_unordered", max_nbytes=None
         )
@@ -62,7 +63,7 @@ def _measure(batch: Batch, client: int) -> tuple[str, Outcomes]:
 
 @cache
 def _serve(client: int) -> None:
-    """Leave Ctrl-C to the client, and do not outlive it if it is killed."""
+    """Set up a worker process to ignore Ctrl-C, and to exit when the main process `client` dies."""
 
     def watch(process: psutil.Process) -> None:
         while _is_alive(process):
@@ -78,7 +79,10 @@ def _serve(client: int) -> None:
 
 
 def _is_alive(process: psutil.Process) -> bool:
-    """Windows does not give an orphan a new parent, so the parent's id says nothing there."""
+    """Return whether a process is still running.
+
+    A worker cannot just watch its parent's id, because Windows does not give orphans a new parent.
+    """
     try:
         return bool(process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:
