@@ -7,7 +7,7 @@ import typer
 from proxbench import caches
 from proxbench.errors import InputError, unknown
 
-app = typer.Typer(help="Show or clear what proxbench keeps between runs.")
+app = typer.Typer(help="Show or clear the files that proxbench caches between runs.")
 
 
 @app.callback(invoke_without_command=True)
@@ -30,7 +30,10 @@ def show() -> None:
 @app.command()
 def clear(
     kinds: Annotated[
-        list[str] | None, typer.Argument(metavar="[KIND]...", help="Default: all but datasets.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[KIND]...", help="The kinds of file to delete. Default: all except datasets."
+        ),
     ] = None,
 ) -> None:
     """Delete cached files. They are recreated when needed, and results are not affected."""

@@ -46,7 +46,7 @@ def fetch(
         bool | None,
         typer.Option(
             "--test/--no-test",
-            help="Fetch test files too. Default: those smaller than their training file.",
+            help="Also fetch test files. Default: only if smaller than the training file.",
             show_default=False,
         ),
     ] = None,
@@ -72,14 +72,24 @@ def _flag(name: str, kind: Any, *spellings: str, **how: Any) -> inspect.Paramete
 
 
 _READING_FLAGS = [
-    _flag("target", str, metavar="COLUMN", help="The targets' column, variable or file."),
-    _flag("matrix", str, metavar="NAME", help="The variable of the matrix."),
+    _flag("target", str, metavar="COLUMN", help="The column, variable or file of the targets."),
+    _flag("matrix", str, metavar="NAME", help="The variable that holds the data matrix."),
     _flag("drop", list[str], metavar="COLUMN", help="Leave this column out. Repeatable."),
-    _flag("header", bool, "--header/--no-header", help="Whether a table has one."),
+    _flag("header", bool, "--header/--no-header", help="Whether a table has a header row."),
     _flag("decimal", str, metavar="point|comma", help="A table's decimal mark."),
-    _flag("separator", str, metavar="comma|semicolon|tab|bar|space", help="A table's separator."),
+    _flag(
+        "separator",
+        str,
+        metavar="comma|semicolon|tab|bar|space",
+        help="A table's column separator.",
+    ),
     _flag("missing", str, metavar="drop", help="Leave out the rows with a missing value."),
-    _flag("categories", list[str], metavar="COLUMN|all", help="Encode as 0 and 1. Repeatable."),
+    _flag(
+        "categories",
+        list[str],
+        metavar="COLUMN|all",
+        help="One-hot encode this column. Repeatable.",
+    ),
 ]
 """The flags that control how a data file is read. Each matches a key of a config's `data`."""
 

@@ -20,17 +20,20 @@ Folder = Annotated[
 RESULTS = Path("results")
 Width = Annotated[
     str | None,
-    typer.Option(metavar="column|page|INCHES", help="The width on the page, of LaTeX or a figure."),
+    typer.Option(
+        metavar="column|page|INCHES", help="The printed width of a LaTeX table or a figure."
+    ),
 ]
 Solvers = Annotated[
-    list[str] | None, typer.Option(metavar="NAME", help="Only this solver or label. Repeatable.")
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Show only the solver with this name or label. Repeatable."),
 ]
 Problems = Annotated[
     list[str] | None,
-    typer.Option(metavar="TEXT", help="Only problems with this in their name. Repeatable."),
+    typer.Option(metavar="TEXT", help="Show only problems whose name contains TEXT. Repeatable."),
 ]
 Tols = Annotated[
-    list[float] | None, typer.Option(metavar="T", help="Only this tolerance. Repeatable.")
+    list[float] | None, typer.Option(metavar="T", help="Show only this tolerance. Repeatable.")
 ]
 
 
@@ -46,28 +49,31 @@ def table(
     folder: Folder = RESULTS,
     form: Annotated[
         Literal["text", "markdown", "latex", "csv", "json"],
-        typer.Option("--format", help="csv and json have one row for each run."),
+        typer.Option("--format", help="The output format. csv and json have one row per run."),
     ] = "text",
     published: Annotated[
-        bool, typer.Option("--published", help="Set the papers' numbers beside ours.")
+        bool, typer.Option("--published", help="Also show the numbers published in the papers.")
     ] = False,
     columns: Annotated[
         str,
         typer.Option(
             metavar="NAME,...",
-            help="A row for each problem and solver, with these measures, as in objective,ops.",
+            help="Show these measures, such as objective,ops, for each problem and solver.",
             show_default=False,
         ),
     ] = "",
     layout: Annotated[
         Literal["long", "wide"],
-        typer.Option(help="wide has a row for each problem, and columns for each solver."),
+        typer.Option(help="The wide layout has a row per problem, and columns for each solver."),
     ] = "long",
     caption: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Your own, with mathematics as in $x^2$.")
+        str | None,
+        typer.Option(
+            metavar="TEXT", help="The table's caption. It may contain mathematics, as in $x^2$."
+        ),
     ] = None,
     notes: Annotated[
-        bool, typer.Option("--notes/--no-notes", help="The notes under each table.")
+        bool, typer.Option("--notes/--no-notes", help="Show or hide the notes under each table.")
     ] = True,
     width: Width = None,
     solver: Solvers = None,
@@ -87,33 +93,44 @@ def plot(
     folder: Folder = RESULTS,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Default: plots/ in each experiment's folder."),
+        typer.Option(
+            metavar="DIR", help="The output folder. Default: plots/ in each experiment's folder."
+        ),
     ] = None,
-    form: Annotated[Literal["png", "pdf", "svg"], typer.Option("--format")] = "png",
+    form: Annotated[
+        Literal["png", "pdf", "svg"], typer.Option("--format", help="The file format.")
+    ] = "png",
     x: Annotated[
         str | None,
-        typer.Option("--x", metavar="NAME", help="A count along each run, or a swept setting."),
+        typer.Option(
+            "--x",
+            metavar="NAME",
+            help="The x axis: a count such as ops, seconds, or a varied setting.",
+        ),
     ] = None,
     y: Annotated[
         str,
-        typer.Option("--y", metavar="NAME", help="What to draw against it.", show_default=False),
+        typer.Option("--y", metavar="NAME", help="The measure on the y axis.", show_default=False),
     ] = "",
     profile: Annotated[
         Literal["time", "ops"] | None,
-        typer.Option(help="Draw performance profiles across all of DIR instead."),
+        typer.Option(
+            help="Draw performance profiles of this cost over all the experiments in DIR."
+        ),
     ] = None,
     iterates: Annotated[
-        Literal["outer", "all"] | None, typer.Option(help="Draw the inner iterates too, with all.")
+        Literal["outer", "all"] | None,
+        typer.Option(help="Draw only the outer iterates, or the inner iterates too."),
     ] = None,
     best_so_far: Annotated[
-        bool, typer.Option("--best-so-far", help="Draw the least value up to each point.")
+        bool, typer.Option("--best-so-far", help="Draw the running minimum of each curve.")
     ] = False,
     width: Width = None,
     style: Annotated[
-        str | None, typer.Option(metavar="FILE.mplstyle", help="Your settings of matplotlib.")
+        str | None, typer.Option(metavar="FILE.mplstyle", help="A matplotlib style file to apply.")
     ] = None,
     title: Annotated[
-        bool, typer.Option("--title/--no-title", help="A caption can stand for it.")
+        bool, typer.Option("--title/--no-title", help="Show or hide each figure's title.")
     ] = True,
     solver: Solvers = None,
     problem: Problems = None,
@@ -136,7 +153,8 @@ def plot(
 def report(
     folder: Folder = RESULTS,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Default: report.html in DIR.")
+        Path | None,
+        typer.Option(metavar="FILE", help="The output file. Default: report.html in DIR."),
     ] = None,
     solver: Solvers = None,
     problem: Problems = None,
@@ -160,9 +178,15 @@ def report(
 
 
 def compare(
-    first: Annotated[Path, typer.Argument(metavar="DIR", help="A: the earlier results.")],
-    second: Annotated[Path, typer.Argument(metavar="DIR", help="B: those to set beside them.")],
-    form: Annotated[Literal["text", "markdown", "latex"], typer.Option("--format")] = "text",
+    first: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The first results folder, shown as A.")
+    ],
+    second: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The second results folder, shown as B.")
+    ],
+    form: Annotated[
+        Literal["text", "markdown", "latex"], typer.Option("--format", help="The output format.")
+    ] = "text",
     solver: Solvers = None,
     problem: Problems = None,
     tol: Tols = None,
@@ -183,12 +207,15 @@ def check(
     against: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="Baselines, or other results. Default: results/reference."
+            metavar="DIR",
+            help="The baselines or results to compare with. Default: results/reference.",
         ),
     ] = None,
     update: Annotated[
         bool,
-        typer.Option("--update", help="Make these results the baselines, with measured margins."),
+        typer.Option(
+            "--update", help="Save the results as baselines, and measure their rounding margins."
+        ),
     ] = False,
 ) -> None:
     """Compare the statuses, counts and objective values of stored runs with the baselines."""

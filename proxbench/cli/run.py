@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from proxbench.experiment.runner import Redo, Runner
     from proxbench.experiment.workers import Executor
 
-Out = Annotated[Path, typer.Option(metavar="DIR", help="Where results go.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder in which to store the results.")]
 Jobs = Annotated[
     int, typer.Option(metavar="N", min=1, max=1024, help="Run on this many local workers.")
 ]
@@ -31,16 +31,22 @@ def run(
     out: Out = Path("results"),
     solver: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Only this solver or label. Repeatable."),
+        typer.Option(
+            metavar="NAME", help="Run only the solver with this name or label. Repeatable."
+        ),
     ] = None,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
-    force: Annotated[bool, typer.Option("--force", help="Repeat stored runs too.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Repeat runs that are already stored.")
+    ] = False,
     retime: Annotated[
-        bool, typer.Option("--retime", help="Repeat stored runs that are marked as disturbed.")
+        bool,
+        typer.Option("--retime", help="Repeat stored runs whose timings other programs disturbed."),
     ] = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="List the runs; download, run and write nothing.")
+        bool,
+        typer.Option("--dry-run", help="List the runs without downloading data or running them."),
     ] = False,
 ) -> None:
     """Run the configs' experiments, skipping runs that are already stored."""
@@ -62,7 +68,8 @@ def run(
 
 def papers(
     full: Annotated[
-        bool, typer.Option("--full", help="Add the full-size protocols, which take many hours.")
+        bool,
+        typer.Option("--full", help="Also run the full-size experiments, which take many hours."),
     ] = False,
     out: Out = Path("results"),
     jobs: Jobs = 1,
@@ -96,13 +103,13 @@ def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
     try:
         failures = sum(record.failed for record in runner.run(executor))
     except KeyboardInterrupt:
-        say("Interrupted. Finished runs are kept, and the same command does the rest.")
+        say("Interrupted. Finished runs are kept, and the same command will resume.")
         raise typer.Exit(130) from None
     folder = runner.store.folder
     print(formatted([open_experiment(folder)], out, width=terminal_width()))
     print(f"\nResults are in {folder}. To draw them: proxbench plot {shlex.quote(str(folder))}\n")
     if failures:
-        say(f"{runner.plan.name}: {failures} failed. --force tries them again.")
+        say(f"{runner.plan.name}: {failures} failed. Use --force to try them again.")
     return failures
 
 

@@ -86,7 +86,7 @@ def sheets(
         yield experiment, _warned(found, [experiment])
     if axes and not drawn:
         raise InputError(
-            f"there is nothing to draw in {folder}: no runs vary and have {asked.x} and {asked.y}"
+            f"there is nothing to draw in {folder}: no curve has both {asked.x} and {asked.y}"
         )
 
 

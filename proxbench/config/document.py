@@ -154,7 +154,7 @@ class _Builder:
             items.lines = [SourceLine(self._path, item.start_mark.line + 1) for item in node.value]
             return items
         if re.search("[\0\ud800-\udfff]", node.value):
-            raise _Fault(node.start_mark, "an escape here stands for no character")
+            raise _Fault(node.start_mark, "an escape sequence here is not a valid character")
         is_text = getattr(node, "style", None) or key in _TEXT_KEYS
         return node.value if is_text else _scalar(node.value)
 
@@ -163,7 +163,7 @@ class _Builder:
         for key_node, value_node in node.value:
             key, mark = key_node.value, key_node.start_mark
             if not isinstance(key, str):
-                raise _Fault(mark, "a key must be a word")
+                raise _Fault(mark, "a key cannot be a list or a mapping")
             if key in section:
                 raise _Fault(
                     mark, f"the key '{key}' is repeated from line {section.lines[key].number}"
@@ -174,7 +174,7 @@ class _Builder:
                 continue
             for other in value if isinstance(value, list) else [value]:
                 if not isinstance(other, Section):
-                    raise _Fault(mark, "<< merges only mappings")
+                    raise _Fault(mark, "only mappings can be merged with <<")
                 merged = other.overridden_by(merged)
         return merged.overridden_by(section)
 
@@ -306,7 +306,9 @@ def with_base(own: Section, path: Path, depth: int = 0) -> Section:
         if not isinstance(name, str):
             raise InputError(f"expected the name or the path of one config, got {name!r}")
         if depth == MAX_CHAIN:
-            raise InputError(f"the configs extend each other in a circle, or over {MAX_CHAIN} deep")
+            raise InputError(
+                f"the configs extend each other in a cycle, or more than {MAX_CHAIN} deep"
+            )
         other = find_config(name, path)
     except InputError as error:
         raise InputError(f"{where}: extends: {error}") from None

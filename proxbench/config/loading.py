@@ -190,7 +190,9 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     ]
     shared = [_settings(values) for values in each(Section({k: scope[k] for k in _SETTINGS_KEYS}))]
     if any(each.distance for each in shared) and any(each.penalty.paths for each in problems):
-        raise OptionError(("distance",), "is from one solution, but a path has one for each weight")
+        raise OptionError(
+            ("distance",), "needs a single solution, but a path has one for each weight"
+        )
     firsts = [_plain("seed", value) for value in each(scope["seed"])]
     seeds = [
         first + trial for first in firsts for trial in range(_plain("trials", scope["trials"]))

@@ -181,7 +181,7 @@ class PenaltySpec(Options):
     @model_validator(mode="after")
     def _check_factors(self) -> Self:
         if self.factors and not (self.l1 or self.ridge):
-            raise ValueError("factors multiply l1 and ridge, so give one of those")
+            raise ValueError("factors multiply l1 and ridge, so one of those terms is required")
         return self
 
     @model_validator(mode="after")
@@ -223,16 +223,18 @@ class PenaltySpec(Options):
         Terms with weight zero are omitted, so that solvers which do not support them can still run.
         """
         if self.fused and context.tasks > 1:
-            raise InputError("'fused' runs along one vector of coefficients, so it takes no tasks")
+            raise InputError("'fused' needs a single vector of coefficients, so it takes no tasks")
         weights = {key: weight for key in _NORMS if (weight := getattr(self, key))}
         norms = [_NORMS[key](weight.on(context)) for key, weight in weights.items()]
-        norms += [self.group.build(context)] if self.group else []
-        norms += [self.rows.build(Rows, context)] if self.rows else []
-        norms += [self.nuclear.build(Nuclear, context)] if self.nuclear else []
+        if self.group:
+            norms.append(self.group.build(context))
+        if self.rows:
+            norms.append(self.rows.build(Rows, context))
+        if self.nuclear:
+            norms.append(self.nuclear.build(Nuclear, context))
         terms = [*self._separable(context), *(term for term in norms if term.weight)]
-        terms += (
-            [_from_plugin(self.plugin, context.features * context.tasks)] if self.plugin else []
-        )
+        if self.plugin:
+            terms.append(_from_plugin(self.plugin, context.features * context.tasks))
         return Sum(*terms) if len(terms) > 1 else terms[0] if terms else L1(0.0)
 
     def _separable(self, context: Context) -> list[Penalty]:
@@ -268,7 +270,7 @@ def _from_plugin(call: PluginCall, n: int) -> Penalty:
     penalty = call()
     with call.blamed("testing it"):
         if not isinstance(penalty, Penalty):
-            raise InputError(f"it must give a proxbench.Penalty, not a {type(penalty).__name__}")
+            raise InputError(f"it must return a proxbench.Penalty, not a {type(penalty).__name__}")
         penalty.check(n)
         verify_penalty(penalty, n)
     return penalty

@@ -135,7 +135,7 @@ class Run:
         return self._hash(self.settings(), data_hash, file_keys)
 
     def start_key(self, data_hash: str, file_keys: Iterable[str]) -> str:
-        """Return the storage key of the run's starting point, which is the same for every solver."""
+        """Return the storage key of the run's starting point, which all solvers share."""
         settings = self.problem.settings() | {"start": self.start.settings(), "seed": self.seed}
         return self._hash(settings, data_hash, file_keys)
 

@@ -100,7 +100,7 @@ class LossPlugin(LossSpec):
         loss = self.call(targets.copy(), **more)
         with self.call.blamed("testing it"):
             if not isinstance(loss, Loss):
-                raise InputError(f"it must give a proxbench.Loss, not a {type(loss).__name__}")
+                raise InputError(f"it must return a proxbench.Loss, not a {type(loss).__name__}")
             verify_loss(loss, targets)
         return loss
 
@@ -123,7 +123,7 @@ def parse_measures(section: Any, folder: Path) -> OwnMeasures:
     """
     if not isinstance(section, dict) or isinstance(section.get("plugin"), str):
         example = "{isnr: {plugin: mine.py:isnr}}"
-        raise OptionError(("measures",), f"expected a name for each, as in {example}")
+        raise OptionError(("measures",), f"expected a name for each measure, as in {example}")
     return tuple((name, _call(name, entry, folder)) for name, entry in section.items())
 
 

@@ -85,7 +85,8 @@ class Command:
         options = tuple(
             k for k in entry if k not in ("command", "name", "label", "depends", "tune")
         )
-        options += tuple(entry["tune"]) if isinstance(entry.get("tune"), dict) else ()
+        if isinstance(entry.get("tune"), dict):
+            options += tuple(entry["tune"])
         for option in options:
             if option in _VARIABLES or not _is_free_name(option):
                 raise InputError(f"an option of a command cannot be named '{option}'")
@@ -94,8 +95,8 @@ class Command:
         is_known = len(files) > 1 or (files and (len(words) == 3 or files[0] != Path(program)))
         if not (is_known or "depends" in entry):
             log.warning(
-                f"no script was found in the command of {name}, so an edit of one would go "
-                "unnoticed. List its files under 'depends', or write 'depends: []' if it has none"
+                f"no script was found in the command of {name}, so edits to its code cannot be "
+                "detected. List its files under 'depends', or write 'depends: []' if it has none"
             )
         return cls(words, folder, name, options, tuple((path, file_hash(path)) for path in files))
 

@@ -108,8 +108,8 @@ data:
 {assumption}
 loss: {loss}
 {intercept}
-# Every coefficient is zero from an l1 weight of {largest:.3g} up. of_max is a share of that: the
-# lower, the more non-zeros. A plain number works too, and so does a list, to try each.
+# An l1 weight of {largest:.3g} or more makes every coefficient zero. of_max is a fraction of that
+# weight, and lower values give more non-zeros. You can also give a number, or a list to try.
 penalty: {{l1: {{of_max: {share}}}}}
 start: {start}
 {stopping}
@@ -127,15 +127,15 @@ _TRANSFORMS = """\
 """
 
 _STANDARDIZE = {
-    True: "standardize: true    # the columns have unlike scales; this gives mean 0 and variance 1",
+    True: "standardize: true    # the columns differ in scale; this gives mean 0 and variance 1",
     False: "# standardize: true  # give each column mean 0 and variance 1, if their units differ",
 }
 
 _ON_THE_GAP = """\
-stop: duality_gap  # a test that the data's scale cannot fool; the papers' own is 'residual'
-tol: 1e-6          # the objective ends within this share of its optimum"""
+stop: duality_gap  # independent of the data's scale; the papers use 'residual'
+tol: 1e-6          # the largest relative error in the final objective"""
 
-_ON_THE_RESIDUAL = "tol: {tol:.0e}  # on |x - prox(x - gradient)|, which has the gradient's scale"
+_ON_THE_RESIDUAL = "tol: {tol:.0e}  # bounds |x - prox(x - gradient)|, so it depends on scale"
 
 
 class _Reading(NamedTuple):
@@ -191,7 +191,7 @@ def starter_config(source: Source) -> str:
         data=lines,
         assumption=_comment(reading.assumption),
         loss=reading.loss_text,
-        intercept="" if is_dct else "intercept: true  # which is not penalised\n",
+        intercept="" if is_dct else "intercept: true  # the intercept is not penalised\n",
         largest=largest,
         share=share,
         start=start,
@@ -210,15 +210,14 @@ def _loaded_again(source: Source, before: Dataset) -> Dataset:
 def _on_identities(found: Identities, path: Path) -> list[str]:
     """Warn about columns of row identifiers, and return the warnings for use as comments."""
     sure, possible = (listed([_in_yaml(column) for column in each]) for each in found)
-    remarks = [f"Under 'drop' is {sure}, which only names the rows."] if sure else []
-    remarks += (
-        [
-            f"Nearly every row has a whole number of its own in {possible}. If that only names the "
-            "rows, list it under 'drop'."
-        ]
-        if possible
-        else []
-    )
+    remarks = []
+    if sure:
+        remarks.append(f"Listed under 'drop' as row identifiers: {sure}.")
+    if possible:
+        remarks.append(
+            f"Nearly every row has a different integer in {possible}. If these are row "
+            "identifiers, list the column under 'drop'."
+        )
     for remark in remarks:
         log.warning(f"{path}: {remark}")
     return remarks
@@ -254,14 +253,14 @@ def _read_labels(labels: Vector, words: tuple[str, ...], path: Path) -> _Reading
     as_regression = "For a regression, write 'loss: squared'"
     if words and values.size > 1 and labels.ndim == 1:
         positive = 1 if values.size == 2 else counts.argmax()
-        assumption = f"The target's {values.size:,} words are classes, with one against the rest."
+        assumption = f"The {values.size:,} text labels are classes; one is fitted against the rest."
         line = f"  positive: [{_in_yaml(words[positive])}]  # the labels that become +1\n"
         return _Reading(Logistic(labels == positive), "logistic", assumption, line, values.size > 2)
     if values.size == 1:
         label = f"'{words[0]}'" if words else f"{values[0]:g}"
         raise InputError(
             f"{path}: every label is {label}. init assumed that the labels are classes, and "
-            "there is only one class. Check where the labels stand. If they are a "
+            "there is only one class. Check which column holds the labels. If they are a "
             "regression's targets, write the config by hand, with 'loss: squared'"
         )
     if values.size == 2:
@@ -270,8 +269,8 @@ def _read_labels(labels: Vector, words: tuple[str, ...], path: Path) -> _Reading
     if whole and values.size <= MOST_CLASSES and labels.ndim == 1:
         positive = values[counts.argmax()]
         assumption = (
-            f"The {values.size} labels are assumed to be classes, with the commonest against the "
-            f"rest. {as_regression} and remove 'positive'."
+            f"The {values.size} labels are assumed to be classes, and the most common is fitted "
+            f"against the rest. {as_regression} and remove 'positive'."
         )
         line = f"  positive: [{positive:.0f}]  # the labels that become +1\n"
         return _Reading(Logistic(labels == positive), "logistic", assumption, line, True)

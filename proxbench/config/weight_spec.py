@@ -100,7 +100,9 @@ class Multipliers:
         elif isinstance(value, list) and value:
             for index, each in enumerate(value):
                 if type(each) not in (int, float) or not 0 <= each < np.inf:
-                    raise OptionError((*place, index), f"expected a number from 0 up, got {each!r}")
+                    raise OptionError(
+                        (*place, index), f"expected a non-negative number, got {each!r}"
+                    )
             values, file, sources = np.array(value, dtype=np.float64), None, {}
         else:
             raise OptionError(

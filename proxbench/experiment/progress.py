@@ -91,7 +91,8 @@ class RunProgress:
         if record.status != "converged" or not (_on_a_terminal() or self._cell):
             cause = record.error.splitlines()[-1] if record.error else record.objection
             detail = cause or f"{record.seconds:.3g} s"
-            detail += ", disturbed" if record.disturbed else ""
+            if record.disturbed:
+                detail += ", disturbed"
             say(f"[{self._done}/{self._total}] {cell}: {record.status} ({detail})")
         if record.cut_short:
             log.warning(f"{cell} {record.cut_short}")

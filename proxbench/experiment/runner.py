@@ -175,4 +175,4 @@ def _check_solver(run: Run, problem: Problem) -> None:
         check_pairing(independent_copy(run.solver), problem)
         check_start(run.solver, isinstance(run.start, Zeros))
     except InputError as error:
-        raise InputError(f"{error}. To leave a gap instead, set 'unsuitable: skip'") from None
+        raise InputError(f"{error}. To skip such runs, set 'unsuitable: skip'") from None

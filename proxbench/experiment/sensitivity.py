@@ -66,7 +66,7 @@ def _jobs(experiment: Experiment, records: Sequence[Record]) -> dict[str, Job]:
     """Rebuild the jobs of stored runs from the experiment's config, and return them by key."""
     location = experiment.manifest.config
     if not (path := location and location.find(experiment.store.folder)):
-        raise InputError("its config is gone")
+        raise InputError("its config file was not found")
     tunings = {str(cell): cell.tuning for cell in experiment.manifest.runs}
     runs = (
         run.tuned(tuning) if (tuning := tunings.get(str(run.place()))) else run

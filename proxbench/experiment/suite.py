@@ -36,7 +36,7 @@ def papers_suite(full: bool) -> Suite:
     plans, left_out = possible_runs([e.path for e in (quick + long if full else quick)], full)
     if not full:
         names = ", ".join(entry.name for entry in long)
-        left_out.append(f"{names}: they take hours together, and need --full")
+        left_out.append(f"{names}: these need --full, since together they take hours")
     return Suite(plans, left_out)
 
 

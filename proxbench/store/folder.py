@@ -52,7 +52,7 @@ def check_name(name: str) -> None:
             f"{name!r} must name one folder: 1 to 200 bytes, with no / \\ : and no leading dot",
         )
     if name.lower() == REFERENCE:
-        raise OptionError(("name",), f"'{REFERENCE}' is kept for the baselines of 'check'")
+        raise OptionError(("name",), f"'{REFERENCE}' is reserved for the baselines of 'check'")
 
 
 def entry_named(folder: Path, name: str, suffix: str = "") -> Path:
@@ -179,7 +179,7 @@ class Store:
                 x = np.load(io.BytesIO(path.read_bytes()))["x"]
                 break
             except _DAMAGED_ARCHIVE:
-                log.warning(f"{path} is damaged, so new runs may have another start than old ones")
+                log.warning(f"{path} is damaged, so new and stored runs may have different starts")
         if x is None or path != paths[0]:
             x = compute() if x is None else x
             with written_whole(paths[0]) as stream:
@@ -266,7 +266,7 @@ class Experiment:
 
     @cached_property
     def changed_files(self) -> list[Path]:
-        """The input files that have been modified since the runs. Missing files are not included."""
+        """The input files that were modified after the runs. Missing files are not included."""
         found = ((each, each.location.find(self.store.folder)) for each in self.manifest.sources)
         return [path.resolve() for each, path in found if path and _differs(path, each.sha256)]
 

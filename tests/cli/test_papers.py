@@ -30,7 +30,7 @@ def test_it_runs_what_can_be_had_and_says_why_not_the_rest(cli, mirror, small_su
         "- absent: the runs on rcv1-other have no data: rcv1-other.bz2 has no address" in left_out
     )
     assert "- mixed: the runs on epsilon need --full" in left_out
-    assert "- long: they take hours together, and need --full" in left_out
+    assert "- long: these need --full, since together they take hours" in left_out
     assert not any("epsilon" in path for path in mirror.requests)
     assert "heart_scale" in Path(left_out.split()[-1]).read_text("utf-8")
 

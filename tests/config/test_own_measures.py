@@ -130,7 +130,7 @@ def test_a_loose_test_of_ones_own_is_warned_of(cli):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("measures: {plugin: mine.py:size}", "expected a name for each"),
+        ("measures: {plugin: mine.py:size}", "expected a name for each measure"),
         ("measures: {size: 3}", "expected {plugin: FILE.py:FUNCTION}"),
         ("measures: {objective: {plugin: mine.py:size}}", "uses the name 'objective' itself"),
         ("measures: {my size: {plugin: mine.py:size}}", "must be one word"),

@@ -126,7 +126,11 @@ def test_a_solvers_option_of_the_same_name_as_a_list_key_still_forms_a_grid():
         ("", "intercept: maybe", "line 4: intercept"),
         ("", "penalty: {factors: [1]}", "factors multiply l1 and ridge"),
         ("", "penalty: {l1: 1, factors: [1]}", "1 factors, but 4 features"),
-        ("", "penalty: {l1: 1, factors: [1, -1]}", "penalty.factors.1: expected a number from 0"),
+        (
+            "",
+            "penalty: {l1: 1, factors: [1, -1]}",
+            "penalty.factors.1: expected a non-negative number",
+        ),
         ("", "penalty: {l1: 1, factors: bad.txt}", "bad.txt, line 2: '0,5' is not a number"),
         ("", "penalty: {l1: 1, factors: lost.txt}", "lost.txt does not exist"),
         ("", "penalty: {bounds: {lower: 1, upper: 0}}", "lower must not exceed upper"),

@@ -148,7 +148,7 @@ MISTAKES = [
     ("huber.py", "1 / targets.size", "1e-9", "max_curvature is wrong"),
     ("huber.py", "np.mean(", "(", "`value` must be one number"),
     ("huber.py", "z - self.b, z.size", "z - self.c, z.size", "line 18: testing it raised Attrib"),
-    ("huber.py", "Huber(Loss)", "Huber", "must give a proxbench.Loss"),
+    ("huber.py", "Huber(Loss)", "Huber", "must return a proxbench.Loss"),
     ("huber.py", "targets, delta=1.0", "targets, delta, more", "cannot be called: missing"),
     ("huber.yaml", "delta:", "detla:", "unknown option 'detla'; did you mean 'delta'"),
     ("huber.yaml", "true}", "true, weights: balanced}", "needs an argument `weights`"),

@@ -141,7 +141,7 @@ def test_workers_that_stay_paused_are_passed_over_or_named(cli, cluster, monkeyp
     assert cli("run", config, "--scheduler", address).err.count(": converged") == 6
     workers[1].terminate()
     error = cli("run", config, "--scheduler", address, "--force", status=2).err
-    assert "Dask has paused every worker for want of memory" in error
+    assert "Dask has paused every worker for lack of memory" in error
     assert "of its limit of 160.0 MB" in error
 
 

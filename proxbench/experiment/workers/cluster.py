@@ -63,17 +63,17 @@ class Pauses:
         for address in self._strikes:
             log.warning(
                 f"Dask paused the worker at {address} for nearing its memory limit, so it has "
-                "dropped its data. A higher --memory-limit spares the reloading, and Dask's "
+                "dropped its data. A higher --memory-limit avoids reloading them, and Dask's "
                 "garbage collections, which can lengthen a timing"
             )
         stuck = [address for address, strikes in self._strikes.items() if strikes >= PATIENCE]
         if stuck and len(stuck) == len(workers):
             facts = workers[stuck[0]]
             raise InputError(
-                f"Dask has paused every worker for want of memory. With no data loaded, {stuck[0]} "
+                f"Dask has paused every worker for lack of memory. With no data loaded, {stuck[0]} "
                 f"uses {in_words(facts['metrics']['memory'])} of its limit of "
                 f"{in_words(facts['memory_limit'])}; start the workers with a higher "
-                "--memory-limit. Finished runs are kept, and the same command does the rest"
+                "--memory-limit. Finished runs are kept, and the same command will resume"
             )
         return stuck
 
@@ -170,8 +170,8 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
             continue
         except Exception as error:
             raise InputError(
-                f"the cluster could not do a run: {error}. Finished runs are kept, and the same "
-                "command does the rest"
+                f"the cluster could not execute a run: {error}. Finished runs are kept, and the "
+                "same command will resume"
             ) from None
         if answer.outcomes:
             sharing = min(len(batches), crowds[_host(answer.worker)] or 1)

@@ -38,7 +38,7 @@ def on_workers(count: int, batches: list[Batch], progress: RunProgress) -> Itera
                 yield from finished(left.pop(key), outcomes, min(count, len(going)))
         except TerminatedWorkerError:
             if len(going) > 1:
-                log.warning("a worker died; repeating the runs that were going")
+                log.warning("a worker died; repeating the runs that were in progress")
                 suspects = count + 1
             else:
                 batch = left.pop(going[0][0].key)
