@@ -59,16 +59,16 @@ def _root(
     """
 
 
-class _Warnings(logging.Handler):
+class _WarningHandler(logging.Handler):
     """A logging handler that prints each distinct warning once."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._said: set[str] = set()
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if (message := record.getMessage()) not in self._said:
-            self._said.add(message)
+        if (message := record.getMessage()) not in self._printed:
+            self._printed.add(message)
             say(f"warning: {message}")
 
 
@@ -77,7 +77,7 @@ def _fail(message: str) -> NoReturn:
     sys.exit(2)
 
 
-def _collect_garbage_seldom() -> None:
+def _reduce_garbage_collection() -> None:
     """Make garbage collection less frequent, to shorten the start-up time.
 
     Imports create many long-lived objects, and scanning them takes a fifth of that time.
@@ -88,13 +88,13 @@ def _collect_garbage_seldom() -> None:
 
 def main() -> None:
     """Run the command line, and turn expected errors into short messages and exit statuses."""
-    _collect_garbage_seldom()
+    _reduce_garbage_collection()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Redirected output is written as UTF-8, since proxbench reads files as UTF-8.
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
-    log.handlers, log.propagate = [_Warnings()], False
+    log.handlers, log.propagate = [_WarningHandler()], False
     try:
         try:
             with interruptible():

@@ -55,7 +55,7 @@ def run(
 
     plans, out, redo = plans_of(configs), expanded(out), Redo(force, retime)
     check_solvers(plans, solvers := solver or [])
-    plans = [plan for plan in plans if any(run.is_among(solvers) for run in plan.runs)]
+    plans = [plan for plan in plans if any(run.matches_solvers(solvers) for run in plan.runs)]
     if dry_run:
         for plan in plans:
             _list_runs(plan, out, solvers, redo)
@@ -118,7 +118,7 @@ def _list_runs(plan: "Plan", out: Path, solvers: list[str], redo: "Redo") -> Non
     from proxbench.experiment.jobs import jobs_of
     from proxbench.store.folder import Store, entry_named
 
-    runs = [run for run in plan.runs if run.is_among(solvers)]
+    runs = [run for run in plan.runs if run.matches_solvers(solvers)]
     store = Store(entry_named(out, plan.name), plan.extends)
 
     def is_local(run: "Run") -> bool:

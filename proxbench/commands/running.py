@@ -25,7 +25,7 @@ def check_solvers(plans: Sequence[Plan], names: Sequence[str]) -> None:
     """Raise an `InputError` if a name given to `--solver` matches no run in the plans."""
     runs = [run for plan in plans for run in plan.runs]
     for name in names:
-        if not any(run.is_among([name]) for run in runs):
+        if not any(run.matches_solvers([name]) for run in runs):
             present = dict.fromkeys(run.solver.name for run in runs)
             raise InputError(f"--solver: for this config, {unknown('solver', name, present)}")
 

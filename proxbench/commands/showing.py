@@ -70,7 +70,10 @@ def sheets(
             raise InputError(
                 f"there is nothing to draw in {folder}: no two solvers ran on one problem"
             )
-        yield None, _warned([plots.Sheet(chart.name, [chart]) for chart in charts], experiments)
+        yield (
+            None,
+            _with_warnings([plots.Sheet(chart.name, [chart]) for chart in charts], experiments),
+        )
         return
     settings = _settings(experiments)
     asked, drawn = parse_axes(axes, settings), 0
@@ -83,14 +86,14 @@ def sheets(
             wanted = [parse_axes(each | axes, settings) for each in usual]
         found = list(plots.sheets_of(experiment, wanted))
         drawn += len(found)
-        yield experiment, _warned(found, [experiment])
+        yield experiment, _with_warnings(found, [experiment])
     if axes and not drawn:
         raise InputError(
             f"there is nothing to draw in {folder}: no curve has both {asked.x} and {asked.y}"
         )
 
 
-def _warned(figures: list["Sheet"], experiments: list[Experiment]) -> list["Sheet"]:
+def _with_warnings(figures: list["Sheet"], experiments: list[Experiment]) -> list["Sheet"]:
     """Return the figures with a warning about each input file that changed after the runs.
 
     These warnings are also logged, together with any advice about the machine that made the

@@ -29,7 +29,7 @@ MAX_VALUES = 500_000
 
 _TEXT_KEYS = {"name", "description", "path", "extends"}
 """The keys whose values are always strings, even if they look like numbers or booleans."""
-_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_LITERALS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NUMBER = re.compile(r"[-+]?(\d[\d_]*(\.\d*)?|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
@@ -74,19 +74,19 @@ def line_of(value: Any, place: Place) -> SourceLine | None:
     return line
 
 
-class _Fault(Exception):
+class _YamlError(Exception):
     """An error at a known line of a YAML file."""
 
     def __init__(self, mark: Any, cause: str) -> None:
         super().__init__(f"line {mark.line + 1}: {cause}")
 
 
-class _Composer(yaml.SafeLoader):
+class _DepthLimitedLoader(yaml.SafeLoader):
     """A YAML loader that rejects deep nesting before it can exhaust Python's stack."""
 
     def fetch_more_tokens(self) -> None:
         if self.flow_level > MAX_DEPTH or len(self.indents) > MAX_DEPTH:
-            raise _Fault(self.get_mark(), f"the nesting is deeper than {MAX_DEPTH} levels")
+            raise _YamlError(self.get_mark(), f"the nesting is deeper than {MAX_DEPTH} levels")
         super().fetch_more_tokens()
 
 
@@ -102,13 +102,13 @@ def read_document(path: Path) -> Section:
     try:
         text = content.decode(text_encoding(content))
         # Text copied from a web page may have no-break spaces, which YAML treats as letters.
-        node = yaml.compose(text.replace("\xa0", " "), _Composer)
-        document = None if node is None else _Builder(path).build(node)
+        node = yaml.compose(text.replace("\xa0", " "), _DepthLimitedLoader)
+        document = None if node is None else _DocumentBuilder(path).build(node)
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: the text is not UTF-8; save it as such") from None
     except yaml.MarkedYAMLError as error:
-        raise InputError(f"{path}, {_syntax_fault(error, text)}") from None
+        raise InputError(f"{path}, {_syntax_error(error, text)}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(
@@ -116,27 +116,27 @@ def read_document(path: Path) -> Section:
         ) from None
     except (ValueError, OverflowError) as error:  # such as for an escape outside Unicode
         raise InputError(f"{path}: this is not valid YAML ({error})") from None
-    except _Fault as fault:
-        raise InputError(f"{path}, {fault}") from None
+    except _YamlError as error:
+        raise InputError(f"{path}, {error}") from None
     if not isinstance(document, Section):
         raise InputError(f"{path}: expected 'key: value' lines, such as 'data: {{name: wdbc}}'")
     return document
 
 
-def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> _Fault:
+def _syntax_error(error: yaml.MarkedYAMLError, text: str) -> _YamlError:
     """Convert a PyYAML syntax error into a short message with a line number."""
     mark = error.problem_mark or error.context_mark
     if mark and text[mark.index : mark.index + 1] == "\t":
-        return _Fault(mark, "YAML does not allow a tab here; use spaces")
+        return _YamlError(mark, "YAML does not allow a tab here; use spaces")
     if mark and text.startswith("```", mark.index):
-        return _Fault(mark, "this is a Markdown fence, not YAML; remove the line")
+        return _YamlError(mark, "this is a Markdown fence, not YAML; remove the line")
     context = f"{error.context}: " if error.context else ""
     if error.context and error.context_mark:
         context = f"{error.context} from line {error.context_mark.line + 1}: "
-    return _Fault(mark, f"{context}{error.problem}")
+    return _YamlError(mark, f"{context}{error.problem}")
 
 
-class _Builder:
+class _DocumentBuilder:
     """A converter from PyYAML's nodes to sections, lists and scalars, with limits on size."""
 
     def __init__(self, path: Path) -> None:
@@ -146,7 +146,7 @@ class _Builder:
         self._values += 1
         if self._values > MAX_VALUES or depth > MAX_DEPTH:
             limits = f"{MAX_VALUES:,} values or {MAX_DEPTH} levels"
-            raise _Fault(node.start_mark, f"the nesting or the aliases expand past {limits}")
+            raise _YamlError(node.start_mark, f"the nesting or the aliases expand past {limits}")
         if isinstance(node, yaml.MappingNode):
             return self._section(node, depth)
         if isinstance(node, yaml.SequenceNode):
@@ -154,7 +154,7 @@ class _Builder:
             items.lines = [SourceLine(self._path, item.start_mark.line + 1) for item in node.value]
             return items
         if re.search("[\0\ud800-\udfff]", node.value):
-            raise _Fault(node.start_mark, "an escape sequence here is not a valid character")
+            raise _YamlError(node.start_mark, "an escape sequence here is not a valid character")
         is_text = getattr(node, "style", None) or key in _TEXT_KEYS
         return node.value if is_text else _scalar(node.value)
 
@@ -163,9 +163,9 @@ class _Builder:
         for key_node, value_node in node.value:
             key, mark = key_node.value, key_node.start_mark
             if not isinstance(key, str):
-                raise _Fault(mark, "a key cannot be a list or a mapping")
+                raise _YamlError(mark, "a key cannot be a list or a mapping")
             if key in section:
-                raise _Fault(
+                raise _YamlError(
                     mark, f"the key '{key}' is repeated from line {section.lines[key].number}"
                 )
             value = self.build(value_node, key, depth + 1)
@@ -174,15 +174,15 @@ class _Builder:
                 continue
             for other in value if isinstance(value, list) else [value]:
                 if not isinstance(other, Section):
-                    raise _Fault(mark, "only mappings can be merged with <<")
+                    raise _YamlError(mark, "only mappings can be merged with <<")
                 merged = other.overridden_by(merged)
         return merged.overridden_by(section)
 
 
 def _scalar(text: str) -> Any:
     """Parse an unquoted YAML scalar as a boolean, None or a number, or else keep it as text."""
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
+    if text.lower() in _LITERALS:
+        return _LITERALS[text.lower()]
     if len(text) > 100 or not _NUMBER.fullmatch(text):
         return text
     digits = text.replace("_", "")
@@ -268,7 +268,7 @@ MAX_CHAIN = 10
 """The longest allowed chain of configs that extend one another."""
 
 _PATH_KEYS = "path", "plugin", "depends"
-_KEYS_OF_PATHS_OR_WORDS = "test", "target", "weights", "factors"
+_OPTIONAL_PATH_KEYS = "test", "target", "weights", "factors"
 """The keys whose value is either a file path or something else, such as a column name."""
 
 
@@ -314,7 +314,7 @@ def with_base(own: Section, path: Path, depth: int = 0) -> Section:
         raise InputError(f"{where}: extends: {error}") from None
     base = with_base(read_document(other), other, depth + 1)
     if other.parent.resolve() != path.parent.resolve():
-        _anchor(base, other.parent.absolute())
+        _make_paths_absolute(base, other.parent.absolute())
     for key in ("name", "description", "about"):
         base.pop(key, None)
     entries = base.get("problems") if "problems" not in own else None
@@ -323,10 +323,10 @@ def with_base(own: Section, path: Path, depth: int = 0) -> Section:
             for key in own.keys() - {"name", "solvers"}:
                 entry.pop(key, None)
             if "solvers" in entry and "solvers" in own:
-                entry["solvers"] = _solvers_of(entry, own)
+                entry["solvers"] = _concatenated_solvers(entry, own)
     merged = base.overridden_by(own)
     if "solvers" in base and "solvers" in own:
-        merged["solvers"] = _solvers_of(base, own)
+        merged["solvers"] = _concatenated_solvers(base, own)
     return merged
 
 
@@ -339,7 +339,7 @@ def extended_names(document: Section, path: Path) -> list[str]:
     return names
 
 
-def _solvers_of(*sections: Section) -> Items:
+def _concatenated_solvers(*sections: Section) -> Items:
     """Concatenate the `solvers` entries of several sections, and keep their source lines."""
     solvers = Items()
     solvers.lines = []
@@ -350,13 +350,15 @@ def _solvers_of(*sections: Section) -> Items:
     return solvers
 
 
-def _anchor(value: Any, folder: Path, key: str = "") -> Any:
+def _make_paths_absolute(value: Any, folder: Path, key: str = "") -> Any:
     """Make the paths in a config absolute, so that a config in another folder can extend it."""
     if isinstance(value, dict):
-        value.update({name: _anchor(item, folder, name) for name, item in value.items()})
+        value.update(
+            {name: _make_paths_absolute(item, folder, name) for name, item in value.items()}
+        )
     elif isinstance(value, list):
-        value[:] = [_anchor(item, folder, key) for item in value]
-    elif isinstance(value, str) and key in _PATH_KEYS + _KEYS_OF_PATHS_OR_WORDS:
-        anchored = folder / expanded(value)
-        return str(anchored) if key in _PATH_KEYS or anchored.is_file() else value
+        value[:] = [_make_paths_absolute(item, folder, key) for item in value]
+    elif isinstance(value, str) and key in _PATH_KEYS + _OPTIONAL_PATH_KEYS:
+        absolute = folder / expanded(value)
+        return str(absolute) if key in _PATH_KEYS or absolute.is_file() else value
     return value

@@ -20,11 +20,11 @@ A solver may have its own option named `factors`, `weights` or `tasks`, which do
 """
 
 
-def _alternatives(value: Any, key: Any, list_keys: frozenset[str]) -> bool:
+def _is_list_of_alternatives(value: Any, key: Any, list_keys: frozenset[str]) -> bool:
     return isinstance(value, list) and key not in list_keys
 
 
-def _is_one_list(section: Section, key: str) -> bool:
+def _is_column_list(section: Section, key: str) -> bool:
     """Return whether `key` is the `drop` or `categories` key of a data file.
 
     These keys take one list of columns. A plugin's options with the same names form a grid.
@@ -36,9 +36,9 @@ def _is_one_list(section: Section, key: str) -> bool:
 def grid_size(value: Any, place: Place) -> int:
     """Count the combinations of settings in a config value, without generating them."""
     if isinstance(value, Section):
-        keys = (key for key in value if not _is_one_list(value, key))
+        keys = (key for key in value if not _is_column_list(value, key))
         return prod(grid_size(value[key], (*place, key)) for key in keys)
-    if not _alternatives(
+    if not _is_list_of_alternatives(
         value, place[-1], SOLVER_LIST_KEYS if place[0] == "solvers" else LIST_KEYS
     ):
         return 1
@@ -57,12 +57,12 @@ def each(value: Any, key: str = "", list_keys: frozenset[str] = LIST_KEYS) -> It
         yield value
     elif isinstance(value, Section):
         choices = (
-            [item] if _is_one_list(value, name) else each(item, name, list_keys)
+            [item] if _is_column_list(value, name) else each(item, name, list_keys)
             for name, item in value.items()
         )
         for values in product(*choices):
             yield Section(zip(value, values, strict=True), value.lines)
-    elif _alternatives(value, key, list_keys):
+    elif _is_list_of_alternatives(value, key, list_keys):
         for item in value:
             yield from each(item, "", list_keys)
     else:

@@ -81,7 +81,9 @@ class Indexed(NamedTuple):
 def config_index() -> dict[str, list[Indexed]]:
     """Return the shipped configs under each paper's heading, in the order of that paper."""
     configs = ((name, path, _read(path)) for name, path in sorted(shipped_configs().items()))
-    entries = [_indexed(name, path, config) for name, path, config in configs if "about" in config]
+    entries = [
+        _index_entry(name, path, config) for name, path, config in configs if "about" in config
+    ]
     return {
         heading: [
             entry
@@ -93,11 +95,11 @@ def config_index() -> dict[str, list[Indexed]]:
     }
 
 
-def _indexed(name: str, path: Path, config: Any) -> Indexed:
+def _index_entry(name: str, path: Path, config: Any) -> Indexed:
     base = config
     while "data" not in base and "problems" not in base:
         base = _read(find_config(base["extends"], path))
-    data = [word for word in _words([base.get("data"), base.get("problems")]) if word in CATALOG]
+    data = [word for word in _scalars([base.get("data"), base.get("problems")]) if word in CATALOG]
     about = validated(About, config["about"])
     return Indexed(name, path, config.get("description", ""), about, list(dict.fromkeys(data)))
 
@@ -110,10 +112,10 @@ def _read(path: Path) -> Any:
     return yaml.load(path.read_bytes(), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
 
 
-def _words(value: Any) -> Iterator[Any]:
+def _scalars(value: Any) -> Iterator[Any]:
     """Yield every scalar value in nested dicts and lists."""
     if isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _words(item)
+            yield from _scalars(item)
     else:
         yield value

@@ -48,7 +48,7 @@ from proxbench.options import (
 )
 from proxbench.plugins import PluginCall, is_plugin
 from proxbench.store.folder import check_name
-from proxbench.store.naming import told_apart
+from proxbench.store.naming import distinct_labels
 from proxbench.store.views import parse_plots, parse_table
 
 MAX_RUNS = 100_000
@@ -80,7 +80,7 @@ _PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
 _TOP_KEYS = (*_PROBLEM_KEYS, "description", "about", "extends", "problems", "table", "plots")
 
 
-class _Values(Options):
+class _ScalarKeys(Options):
     """The types and ranges of a config's scalar keys, which are validated one at a time."""
 
     name: str = ""
@@ -94,9 +94,9 @@ class _Values(Options):
     unsuitable: Literal["refuse", "skip"] = "refuse"
 
 
-def _plain(key: str, value: Any) -> Any:
+def _validated_scalar(key: str, value: Any) -> Any:
     """Validate and return the value of one scalar key of a config."""
-    return getattr(validated(_Values, {key: value}), key)
+    return getattr(validated(_ScalarKeys, {key: value}), key)
 
 
 def load_plan(path: Path) -> Plan:
@@ -109,26 +109,26 @@ def plan_from_dict(config: dict[str, Any]) -> Plan:
     return replace(_plan(as_document(config), ORIGIN.path, UNNAMED), config=None)
 
 
-def _plan(own: Section, path: Path, usual_name: str) -> Plan:
+def _plan(own: Section, path: Path, default_name: str) -> Plan:
     """Build the plan of a parsed config, and add the file and line to any error in an option."""
     scope = document = with_base(own, path)
     try:
         _check_keys(document, _TOP_KEYS, ())
-        name = _plain("name", document.get("name", usual_name))
+        name = _validated_scalar("name", document.get("name", default_name))
         check_name(name)
-        description = _plain("description", document.get("description", ""))
+        description = _validated_scalar("description", document.get("description", ""))
         validated(About, document.get("about", {}), ("about",))
         scopes, size = list(_scopes(document)), 0
         runs: list[Run] = []
         for scope in scopes:
-            size += _size(scope)
+            size += _count_runs(scope)
             if size > MAX_RUNS:
                 raise OptionError((), f"the grid has more than {MAX_RUNS:,} runs")
         for scope in scopes:
             runs.extend(_runs(scope, path.parent))
         scope = document
-        _check_names(runs)
-        runs = _labelled(runs)
+        _check_solver_names(runs)
+        runs = _with_distinct_labels(runs)
         check_searches(runs)
         table = parse_table(document.get("table", []), (run.problem.settings() for run in runs))
         plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
@@ -160,12 +160,12 @@ def _scopes(document: Section) -> Iterator[Section]:
         yield base.overridden_by(override)
 
 
-def _size(scope: Section) -> int:
+def _count_runs(scope: Section) -> int:
     """Count the runs that one `problems` entry expands to, and check its required keys."""
     for key in _REQUIRED:
         if scope.get(key) is None:
             raise OptionError((key,), "is required")
-    trials: int = _plain("trials", scope["trials"])
+    trials: int = _validated_scalar("trials", scope["trials"])
     grids = (key for key in _PROBLEM_KEYS if key != "measures")
     return trials * prod(grid_size(scope[key], (key,)) for key in grids)
 
@@ -184,7 +184,7 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
         for data, loss, intercept, penalty in product(
             [_source(value, folder) for value in each(scope["data"])],
             [parse_loss(value, folder) for value in each(scope["loss"])],
-            [_plain("intercept", value) for value in each(scope["intercept"])],
+            [_validated_scalar("intercept", value) for value in each(scope["intercept"])],
             [PenaltySpec.parse(value, folder, ("penalty",)) for value in each(scope["penalty"])],
         )
     ]
@@ -193,15 +193,20 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
         raise OptionError(
             ("distance",), "needs a single solution, but a path has one for each weight"
         )
-    firsts = [_plain("seed", value) for value in each(scope["seed"])]
+    first_seeds = [_validated_scalar("seed", value) for value in each(scope["seed"])]
     seeds = [
-        first + trial for first in firsts for trial in range(_plain("trials", scope["trials"]))
+        first + trial
+        for first in first_seeds
+        for trial in range(_validated_scalar("trials", scope["trials"]))
     ]
     starts = parse_starts(scope["start"], folder)
-    tols = [_plain("tol", value) for value in each(scope["tol"])]
-    name, solvers = _plain("name", scope["name"]), list(solver_specs(scope["solvers"], folder))
+    tols = [_validated_scalar("tol", value) for value in each(scope["tol"])]
+    name, solvers = (
+        _validated_scalar("name", scope["name"]),
+        list(solver_specs(scope["solvers"], folder)),
+    )
     tuning = _tuning(scope["tuning"], folder)
-    may_skip = _plain("unsuitable", scope["unsuitable"]) == "skip"
+    may_skip = _validated_scalar("unsuitable", scope["unsuitable"]) == "skip"
     for problem in problems:
         label, search = name or str(problem), tuning.search_for(problem, set(seeds))
         for settings, seed, start, tol, solver_spec in product(
@@ -213,7 +218,7 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
 
 
 def _settings(values: dict[str, Any]) -> RunSettings:
-    bounded = {key: _plain(key, values[key]) for key in ("repeats", "threads")}
+    bounded = {key: _validated_scalar(key, values[key]) for key in ("repeats", "threads")}
     limits = validated(Limits, values["limits"], ("limits",))
     return validated(RunSettings, values | bounded | {"limits": limits})
 
@@ -241,7 +246,7 @@ def _source(value: Any, folder: Path) -> Source:
     return validated(Source, value, ("data",))
 
 
-def _check_names(runs: list[Run]) -> None:
+def _check_solver_names(runs: list[Run]) -> None:
     """Raise an error if two solvers with different code have the same name."""
     codes: dict[str, str] = {}
     for run in runs:
@@ -252,7 +257,7 @@ def _check_names(runs: list[Run]) -> None:
             raise OptionError(("solvers",), cause)
 
 
-def _labelled(runs: list[Run]) -> list[Run]:
+def _with_distinct_labels(runs: list[Run]) -> list[Run]:
     """Return the runs with a distinct label for each problem.
 
     Where problems share a label, the settings in which they differ are appended to it.
@@ -269,6 +274,6 @@ def _labelled(runs: list[Run]) -> list[Run]:
         groups[run.problem_label][table_of(run)] = run
     labels = {}
     for label, members in groups.items():
-        longer = told_apart(label, [described(run) for run in members.values()])
+        longer = distinct_labels(label, [described(run) for run in members.values()])
         labels[label] = dict(zip(members, longer, strict=True))
     return [replace(run, problem_label=labels[run.problem_label][table_of(run)]) for run in runs]

@@ -48,7 +48,7 @@ class GroupSpec(Options):
 
     @field_validator("norm", mode="before")
     @classmethod
-    def _spell_infinity(cls, value: Any) -> Any:
+    def _parse_infinity(cls, value: Any) -> Any:
         return "inf" if str(value).lower() in ("inf", ".inf", "infinity") else value
 
     @model_validator(mode="after")
@@ -106,7 +106,7 @@ class Bounds(Options):
 
     @field_validator("lower", "upper", mode="before")
     @classmethod
-    def _take_infinity_for_none(cls, value: Any, info: ValidationInfo) -> Any:
+    def _convert_infinity_to_none(cls, value: Any, info: ValidationInfo) -> Any:
         sign = "-" if info.field_name == "lower" else ""
         return None if str(value).lower().lstrip("+") in (f"{sign}inf", f"{sign}.inf") else value
 
@@ -208,7 +208,7 @@ class PenaltySpec(Options):
         if not isinstance(value, dict):
             return validated(cls, {} if value in (None, "none") else value, place)
         for key, term in value.items():
-            terms[key] = _term(key, term, folder, (*place, key))
+            terms[key] = _parse_term(key, term, folder, (*place, key))
         return validated(cls, terms, place)
 
     def settings(self) -> dict[str, Any]:
@@ -251,7 +251,7 @@ class PenaltySpec(Options):
         return [Separable(l1, ridge, factors=factors, lower=lower, upper=upper)]
 
 
-def _term(key: str, value: Any, folder: Path, place: Place) -> Any:
+def _parse_term(key: str, value: Any, folder: Path, place: Place) -> Any:
     """Parse one term of a config's penalty. An unknown key is left for validation to report."""
     match key:
         case "rows" | "nuclear":

@@ -180,7 +180,7 @@ class Run:
             " tuned" if self.tuned_options else ""
         )
 
-    def is_among(self, solvers: Collection[str]) -> bool:
+    def matches_solvers(self, solvers: Collection[str]) -> bool:
         """Return whether the solver's name, title or label is in `solvers`.
 
         An empty collection matches every run.

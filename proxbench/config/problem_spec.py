@@ -41,7 +41,7 @@ class LossSpec(Choice):
     def build(self, labels: Vector, weights: Vector | None) -> Loss: ...
 
 
-class _BuiltIn(LossSpec):
+class _BuiltInLossSpec(LossSpec):
     """The base class of the config sections for built-in losses."""
 
     kind: ClassVar[Any]
@@ -58,7 +58,7 @@ class _BuiltIn(LossSpec):
         return parse_loss, (self.settings(), Path())
 
 
-def _spec_of(kind: type[CompiledLoss]) -> type[LossSpec]:
+def _make_loss_spec_class(kind: type[CompiledLoss]) -> type[LossSpec]:
     """Create the class that validates the config section of a built-in loss.
 
     The section's keys are the parameters of the loss's constructor, apart from the first (the
@@ -66,12 +66,12 @@ def _spec_of(kind: type[CompiledLoss]) -> type[LossSpec]:
     """
     _, *parameters, _ = inspect.signature(kind).parameters.values()
     keys: dict[str, Any] = {each.name: (Positive, each.default) for each in parameters}
-    spec = create_model(kind.__name__, __base__=_BuiltIn, **keys)
+    spec = create_model(kind.__name__, __base__=_BuiltInLossSpec, **keys)
     spec.name, spec.kind = kind.name, kind
     return spec
 
 
-LOSS_SPECS = [_spec_of(kind) for kind in LOSSES]
+LOSS_SPECS = [_make_loss_spec_class(kind) for kind in LOSSES]
 
 
 class LossPlugin(LossSpec):
@@ -124,10 +124,10 @@ def parse_measures(section: Any, folder: Path) -> OwnMeasures:
     if not isinstance(section, dict) or isinstance(section.get("plugin"), str):
         example = "{isnr: {plugin: mine.py:isnr}}"
         raise OptionError(("measures",), f"expected a name for each measure, as in {example}")
-    return tuple((name, _call(name, entry, folder)) for name, entry in section.items())
+    return tuple((name, _parse_measure(name, entry, folder)) for name, entry in section.items())
 
 
-def _call(name: str, entry: Any, folder: Path) -> PluginCall:
+def _parse_measure(name: str, entry: Any, folder: Path) -> PluginCall:
     place = "measures", name
     try:
         check_name(name)

@@ -40,9 +40,20 @@ INPUT = "{input}"
 OUTPUT = "{output}"
 SCRIPT_SUFFIXES = ".m", ".R", ".jl", ".py", ".sh"
 
-_VARIABLES = {"A", "b", "x0", "tol", "loss", "intercept", "weights", "seed", "nu", "factors"}
+_RESERVED_VARIABLES = {
+    "A",
+    "b",
+    "x0",
+    "tol",
+    "loss",
+    "intercept",
+    "weights",
+    "seed",
+    "nu",
+    "factors",
+}
 """The variable names in a command's input file, which its options may not use."""
-_VARIABLES |= {"l1", "l2", "ridge", "lower", "upper", "fused", "group", "rows", "nuclear"}
+_RESERVED_VARIABLES |= {"l1", "l2", "ridge", "lower", "upper", "fused", "group", "rows", "nuclear"}
 
 
 def is_command(entry: Any) -> bool:
@@ -78,7 +89,7 @@ class Command:
             raise InputError(f"the command cannot be split into words: {error}") from None
         if absent := [mark for mark in (INPUT, OUTPUT) if not any(mark in w for w in words)]:
             raise InputError(f"the command needs {' and '.join(absent)} among its arguments")
-        if not shutil.which(program := _program(words[0], folder)):
+        if not shutil.which(program := _resolve_program(words[0], folder)):
             raise InputError(f"the program {program} is not installed, or is not executable")
         files = [path for word in words if os.path.isfile(path := folder / expanded(word))]  # noqa: PTH113
         name = str(entry.get("name") or (files[-1] if files else Path(words[0])).stem)
@@ -88,9 +99,9 @@ class Command:
         if isinstance(entry.get("tune"), dict):
             options += tuple(entry["tune"])
         for option in options:
-            if option in _VARIABLES or not _is_free_name(option):
+            if option in _RESERVED_VARIABLES or not _is_valid_option_name(option):
                 raise InputError(f"an option of a command cannot be named '{option}'")
-        files = _with_their_scripts(files, words, folder)
+        files = _with_referenced_scripts(files, words, folder)
         # If the only file is the program and it has extra arguments, it may be an interpreter.
         is_known = len(files) > 1 or (files and (len(words) == 3 or files[0] != Path(program)))
         if not (is_known or "depends" in entry):
@@ -116,7 +127,7 @@ class Command:
         return _solver_class(self)
 
 
-def _with_their_scripts(files: list[Path], words: tuple[str, ...], folder: Path) -> list[Path]:
+def _with_referenced_scripts(files: list[Path], words: tuple[str, ...], folder: Path) -> list[Path]:
     """Return `files` together with every script that a command refers to, directly or not.
 
     A script may be named inside an argument, as mine.m is in `mine('{input}')`, or inside another
@@ -142,7 +153,7 @@ def _scripts_named_in(text: str, folders: list[Path]) -> Iterator[Path]:
             yield folder / file
 
 
-def _is_free_name(option: str) -> bool:
+def _is_valid_option_name(option: str) -> bool:
     """Return whether an option's name is a valid MATLAB variable name and is not reserved."""
     # An option may shadow the method `observe`, because external programs never call it.
     is_member = hasattr(Program, option) and option != "observe"
@@ -150,7 +161,7 @@ def _is_free_name(option: str) -> bool:
     return bool(re.fullmatch(r"[A-Za-z]\w{0,62}", option, re.ASCII)) and not is_taken
 
 
-def _program(word: str, folder: Path) -> str:
+def _resolve_program(word: str, folder: Path) -> str:
     """Resolve a program's path against `folder`. A bare name is left to be found on the PATH."""
     return str(folder / expanded(word)) if Path(word).name != word else word
 
@@ -161,7 +172,7 @@ def _solver_class(command: Command) -> type[Program]:
 
     class Base(Program):
         def arguments(self, input_file: Path, output_file: Path) -> list[str]:
-            words = [_program(command.words[0], command.folder), *command.words[1:]]
+            words = [_resolve_program(command.words[0], command.folder), *command.words[1:]]
             return [
                 w.replace(INPUT, str(input_file)).replace(OUTPUT, str(output_file)) for w in words
             ]
@@ -211,18 +222,18 @@ class SolverSpec:
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the plugin's source and the options, since workers cannot import its class."""
         options = {name: getattr(self.solver, name) for name in self.solver.model_fields_set}
-        return _rebuilt, (self.solver.name, options, self.given, self.plugin)
+        return _unpickle_spec, (self.solver.name, options, self.given, self.plugin)
 
 
-def _rebuilt(
+def _unpickle_spec(
     name: str, options: dict[str, Any], given: dict[str, Any], plugin: Origin | None
 ) -> SolverSpec:
     """Reconstruct a pickled `SolverSpec`."""
     kind = _plugin_class(plugin) if plugin else solver_class(name)
-    return SolverSpec(kind(**options), given, _code(kind, plugin), plugin)
+    return SolverSpec(kind(**options), given, _code_fingerprint(kind, plugin), plugin)
 
 
-def _code(kind: type[Solver], plugin: Origin | None) -> str:
+def _code_fingerprint(kind: type[Solver], plugin: Origin | None) -> str:
     """Return a hash or version for a solver's code, or an empty string for proxbench's own."""
     if plugin:
         return plugin.fingerprint
@@ -273,12 +284,12 @@ def _each_solver_spec(entries: Any, folder: Path) -> Iterator[SolverSpec]:
                 kind.check_installed()
             except InputError as error:
                 raise OptionError(place, str(error)) from None
-            title, options = _label_and_rest(kind, options, where)
+            title, options = _split_label(kind, options, where)
             for solver_spec in _with_options(kind, options, plugin, where):
                 yield replace(solver_spec, title=title)
 
 
-def _label_and_rest(kind: type[Solver], options: Any, place: Place) -> tuple[str | None, Any]:
+def _split_label(kind: type[Solver], options: Any, place: Place) -> tuple[str | None, Any]:
     """Split a solver's config entry into its `label` and its other options.
 
     If the solver class has its own option named `label`, the value stays among the options.
@@ -301,7 +312,7 @@ def _with_options(
         for own in each(options["tune"], list_keys=SOLVER_LIST_KEYS):
             yield _solver_spec(kind, options | {"tune": own}, plugin, place)
     else:
-        yield _to_be_tuned(kind, options, plugin, place)
+        yield _spec_with_candidates(kind, options, plugin, place)
 
 
 def _solver_spec(
@@ -309,10 +320,10 @@ def _solver_spec(
 ) -> SolverSpec:
     solver = validated(kind, options, place)
     given = solver.model_dump(mode="json", include=set(options))
-    return SolverSpec(solver, given, _code(kind, plugin), plugin)
+    return SolverSpec(solver, given, _code_fingerprint(kind, plugin), plugin)
 
 
-def _to_be_tuned(
+def _spec_with_candidates(
     kind: type[Solver], options: dict[str, Any], plugin: Origin | None, place: Place
 ) -> SolverSpec:
     """Return the spec of a solver with a `tune` section, with a candidate for each grid point."""

@@ -91,7 +91,7 @@ class StartFile(Start):
         return {"file": str(self), "hash": hashlib.sha256(self.values.tobytes()).hexdigest()[:16]}
 
     def point(self, problem: Problem, labels: Vector, seed: int) -> Vector:
-        return _checked(self.values, problem, str(self))
+        return _validated_point(self.values, problem, str(self))
 
 
 class StartPlugin(Start):
@@ -115,13 +115,13 @@ class StartPlugin(Start):
         return self.call.settings()
 
     def point(self, problem: Problem, labels: Vector, seed: int) -> Vector:
-        return _checked(self.call.seeded(seed)(problem), problem, str(self.call.plugin))
+        return _validated_point(self.call.seeded(seed)(problem), problem, str(self.call.plugin))
 
 
-def _checked(given: Any, problem: Problem, giver: str) -> Vector:
+def _validated_point(given: Any, problem: Problem, source_name: str) -> Vector:
     """Validate a user's starting point and return it as a vector. Errors name its source."""
     try:
-        return real_array(as_x(given, problem, giver), giver)
+        return real_array(as_x(given, problem, source_name), source_name)
     except (TypeError, ValueError) as error:
         raise InputError(f"start: {error}") from None
 
@@ -131,7 +131,7 @@ def parse_starts(values: Any, folder: Path) -> list[Start]:
 
     Different starting points must have different names, because tables identify them by name.
     """
-    starts = [_parsed(value, folder) for value in each(values)]
+    starts = [_parse_start(value, folder) for value in each(values)]
     by_name: dict[str, Any] = {}
     for start in starts:
         if by_name.setdefault(str(start), start.settings()) != start.settings():
@@ -139,7 +139,7 @@ def parse_starts(values: Any, folder: Path) -> list[Start]:
     return starts
 
 
-def _parsed(value: Any, folder: Path) -> Start:
+def _parse_start(value: Any, folder: Path) -> Start:
     if is_plugin(value):
         call, _ = PluginCall.parse(value, folder, ("start",), 1, (), is_seeded=True)
         return StartPlugin(call=call)

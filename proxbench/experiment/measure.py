@@ -32,20 +32,20 @@ from proxbench.solvers import BlackBox, Solver
 from proxbench.store.folder import Arrays
 from proxbench.store.records import Cell, Record
 
-FLOOR = 1e-14
+ROUNDING_FLOOR = 1e-14
 """The fraction of the initial residual below which a residual is treated as rounding error."""
 
-TRANSIENT = 0.2
+TRANSIENT_FRACTION = 0.2
 """The initial fraction of the fall in log(residual) that the observed acceleration ignores."""
-FEWEST_DECADES = 4
+MIN_DECADES = 4
 """The orders of magnitude by which the residual must fall for an acceleration to be reported."""
-FEWEST_STEPS = 3
+MIN_STEPS = 3
 """The number of steps that must reduce the residual for an acceleration to be reported."""
 
 
 def _above_rounding(residuals: Vector) -> Vector:
     """Return the residuals that are finite and large enough not to be rounding error."""
-    kept: Vector = residuals[np.isfinite(residuals) & (residuals > FLOOR * residuals[0])]
+    kept: Vector = residuals[np.isfinite(residuals) & (residuals > ROUNDING_FLOOR * residuals[0])]
     return kept
 
 
@@ -79,10 +79,10 @@ def observed_acceleration(residuals: Vector) -> float | None:
     r = _above_rounding(residuals)
     # Find the step at which each new minimum is reached. The steps in between still count.
     logs, steps = np.unique(np.log10(np.minimum.accumulate(r)), return_index=True)
-    if logs.size <= FEWEST_STEPS or (decades := logs[-1] - logs[0]) < FEWEST_DECADES:
+    if logs.size <= MIN_STEPS or (decades := logs[-1] - logs[0]) < MIN_DECADES:
         return None
-    levels = np.linspace(logs[-1] - TRANSIENT * decades, logs[0], 3)
-    first, middle, last = np.interp(levels, logs, steps)
+    log_thresholds = np.linspace(logs[-1] - TRANSIENT_FRACTION * decades, logs[0], 3)
+    first, middle, last = np.interp(log_thresholds, logs, steps)
     return float((middle - first) / (last - middle))
 
 
@@ -137,17 +137,17 @@ def batches_of(jobs: list[Job]) -> list[Batch]:
         # On a path, each weight starts from the previous solution, which depends on the tolerance.
         shares = solver.ignores_tolerance and not job.run.problem.penalty.paths
         shares = shares or isinstance(solver, BlackBox)
-        kind = _at_any_tolerance(job) if shares else job.key
+        kind = _settings_without_tolerance(job) if shares else job.key
         batches.setdefault((kind, job.data_hash), []).append(job)
     return list(batches.values())
 
 
-def _at_any_tolerance(job: Job) -> str:
+def _settings_without_tolerance(job: Job) -> str:
     """Serialise a job's settings without the tolerance, for grouping jobs into batches."""
     return json.dumps(job.run.settings() | {"tol": None}, sort_keys=True)
 
 
-def _common(job: Job) -> dict[str, Any]:
+def _common_fields(job: Job) -> dict[str, Any]:
     """Return the fields that every record has: the key, the settings and the provenance."""
     made = provenance(job.data_hash, job.run.run_settings.threads, job.run.seed)
     return {"key": job.key, "settings": job.run.settings(), "provenance": made}
@@ -155,7 +155,7 @@ def _common(job: Job) -> dict[str, Any]:
 
 def failure(job: Job, error: str) -> Record:
     """Return the record of a job that failed with the given error message."""
-    return Record(**_common(job), status="error", error=error)
+    return Record(**_common_fields(job), status="error", error=error)
 
 
 class ProblemCache:
@@ -179,7 +179,7 @@ class ProblemCache:
             self._problem = {}  # free the old matrix before building the new one
             if source not in self._data:
                 self._data = {}
-                self._data = {source: _loaded(job)}
+                self._data = {source: _load_data(job)}
             self._problem = {(spec, source): spec.build(self._data[source])}
         return self._data[source], independent_copy(self._problem[spec, source])
 
@@ -197,7 +197,7 @@ class ProblemCache:
         return outcomes
 
 
-def _loaded(job: Job) -> Dataset:
+def _load_data(job: Job) -> Dataset:
     """Load a job's data, and raise an error if the files changed after its key was computed."""
     spec, seed = job.run.problem, job.run.seed
     data = spec.load(seed, job.files)
@@ -221,8 +221,8 @@ def measured(
         # Keep a plugin's output out of the tables on stdout. The status reports any overflow.
         with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
             if run.may_skip and (reason := run.objection(independent_copy(problem))):
-                gap: dict[str, Any] = {"status": "unsuitable", "objection": reason}
-                return [(Record(**_common(job), **gap), {}) for job in batch]
+                skipped: dict[str, Any] = {"status": "unsuitable", "objection": reason}
+                return [(Record(**_common_fields(job), **skipped), {}) for job in batch]
             if (start := batch[0].start) is None:
                 start = run.start.point(independent_copy(problem), data.labels, run.seed)
             target, others = target_of(run, problem), [job.run.tol for job in batch[1:]]
@@ -254,19 +254,19 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
             path_end = f"weight {reached} of {len(lambdas)} ({lambdas[reached - 1]:.3g})"
         problem = problem[reached - 1]
     return Record(
-        **_common(job),
-        **_of_result(result) | _unknown(run.solver, result),
+        **_common_fields(job),
+        **_result_fields(result) | _unknown_fields(run.solver, result),
         shape=problem.operator.shape,
         tasks=problem.tasks,
         test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
         test_metric=run.problem.test_metric,
-        **_of_solution(run, problem, result.x),
+        **_solution_fields(run, problem, result.x),
         counts_intercept=False,
         path_end=path_end,
     )
 
 
-def _unknown(solver: Solver, result: Result) -> dict[str, None]:
+def _unknown_fields(solver: Solver, result: Result) -> dict[str, None]:
     """Return a dict that maps to None the record fields that a solver's run cannot supply.
 
     A black box may not report all its counts, and another library's work cannot be counted. The
@@ -304,7 +304,7 @@ def _finite(value: float | None) -> float | None:
     return float(value) if value is not None and isfinite(value) else None
 
 
-def _of_result(result: Result) -> dict[str, Any]:
+def _result_fields(result: Result) -> dict[str, Any]:
     """Return the fields of a record that come from the solver's result and its trace."""
     copied = (
         "status",
@@ -341,7 +341,7 @@ def _of_result(result: Result) -> dict[str, Any]:
     }
 
 
-def _of_solution(run: Run, problem: Problem, x: Vector) -> dict[str, Any]:
+def _solution_fields(run: Run, problem: Problem, x: Vector) -> dict[str, Any]:
     """Evaluate the measures that are functions of x, and return them as fields of a record."""
     built_in = {name: each.of for name, each in MEASURES.items() if each.of}
     values = evaluate_measures(built_in | run.own_measures(), independent_copy(problem), x)

@@ -77,7 +77,7 @@ class Runner:
         self._check(jobs_of(candidate_runs(chosen)))
 
     def _is_chosen(self, run: Run) -> bool:
-        return run.is_among(self._solvers)
+        return run.matches_solvers(self._solvers)
 
     def _pending(self, jobs: Iterable[Job]) -> list[Job]:
         """Return the jobs that still have to run, and remember the stored records of the others."""
@@ -134,7 +134,7 @@ class Runner:
             pending = self._pending(job for key, job in chosen.items() if key not in self._stored)
             used = {job.key for job in jobs} | self._stored.keys() | self._search_keys
             for key in used - {job.key for job in pending}:
-                self.store.take_over(key)
+                self.store.copy_from_base(key)
             self.store.write_manifest(
                 plan.manifest([job.cell() for job in jobs], self.store.folder)
             )

@@ -20,7 +20,7 @@ from proxbench.experiment.jobs import jobs_of
 from proxbench.experiment.measure import Job
 from proxbench.fingerprints import sha256
 from proxbench.solvers import BlackBox
-from proxbench.store.naming import told_apart
+from proxbench.store.naming import distinct_labels
 from proxbench.store.records import Cost, Record, Tuning
 
 FIRST_BUDGET = {"ops": 250, "seconds": 0.25}
@@ -28,22 +28,22 @@ FIRST_BUDGET = {"ops": 250, "seconds": 0.25}
 BUDGET_GROWTH = 4
 """The factor by which the limit on each run grows between the rounds of a tuning search."""
 
-Obtain = Callable[[list[Job]], list[Record] | None]
+GetRecords = Callable[[list[Job]], list[Record] | None]
 """A function that returns the record of each job in order, or None if any is unavailable."""
 
 
-def tuned(runs: list[Run], obtain: Obtain, solvers: Collection[str] = ()) -> list[Run]:
+def tuned(runs: list[Run], get_records: GetRecords, solvers: Collection[str] = ()) -> list[Run]:
     """Return the runs with their solvers' options chosen by tuning searches.
 
-    `obtain` supplies the records that a search needs. If it cannot, the affected runs stay untuned.
-    If `solvers` is not empty, only the solvers that it names are tuned.
+    `get_records` supplies the records that a search needs. If it cannot, the affected runs stay
+    untuned. If `solvers` is not empty, only the solvers that it names are tuned.
     """
     runs = list(runs)
-    for places in _by_search(runs):
-        sharing = [runs[place] for place in places]
-        if sharing[0].is_among(solvers) and (tuning := _search(sharing, obtain)):
-            for place in places:
-                runs[place] = runs[place].tuned(tuning)
+    for indices in _indices_by_search(runs):
+        sharing = [runs[index] for index in indices]
+        if sharing[0].matches_solvers(solvers) and (tuning := _search(sharing, get_records)):
+            for index in indices:
+                runs[index] = runs[index].tuned(tuning)
     return runs
 
 
@@ -52,14 +52,14 @@ def candidate_runs(runs: list[Run]) -> Iterator[Run]:
 
     These runs are not executed. They are used to check that each candidate supports both problems.
     """
-    for places in _by_search(runs):
-        run = runs[places[0]]
+    for indices in _indices_by_search(runs):
+        run = runs[indices[0]]
         for problem in (_search_of(run).problem, run.problem):
             for candidate in run.solver_spec.candidates:
                 yield replace(run, problem=problem, solver_spec=candidate, search=None)
 
 
-def _by_search(runs: list[Run]) -> Iterable[list[int]]:
+def _indices_by_search(runs: list[Run]) -> Iterable[list[int]]:
     """Group the indices of the runs by the tuning search that they share."""
     groups: dict[tuple[str, str, str], list[int]] = {}
     for index, run in enumerate(runs):
@@ -103,7 +103,7 @@ class _Setting:
         return max(inf if r.residual is None else r.residual for r in self.records.values())
 
 
-def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
+def _search(runs: list[Run], get_records: GetRecords) -> Tuning | None:
     """Tune the solver that these runs share, or return None if a record is unavailable.
 
     The search uses the smallest of the runs' tolerances. Its result applies to every tolerance, so
@@ -114,9 +114,9 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
     search = _search_of(run)
     # A limit on products cannot interrupt a black box, so it is tuned by time.
     by = "seconds" if isinstance(run.solver, BlackBox) else search.by
-    settings = _race(run, by, obtain)
-    if settings and by == "ops" and any(map(_hides_its_ops, settings)):
-        settings = _race(run, "seconds", obtain)
+    settings = _search_with_growing_budget(run, by, get_records)
+    if settings and by == "ops" and any(map(_has_uncounted_ops, settings)):
+        settings = _search_with_growing_budget(run, "seconds", get_records)
     if not settings:
         return None
     if converged := [setting for setting in settings if setting.has_converged]:
@@ -125,7 +125,7 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
         winner = min(settings, key=lambda setting: setting.worst_residual)
     records = [record for setting in settings for record in setting.records.values()]
     data = search.problem.data
-    named = told_apart(data.label, [data.settings(), run.problem.data.settings()])[0]
+    named = distinct_labels(data.label, [data.settings(), run.problem.data.settings()])[0]
     shown = jobs_of({each.seed: each for each in runs}.values())  # one run per seed is enough
     tried = jobs_of(_search_run(run, winner, seed, 1) for seed in search.seeds)
     return Tuning(
@@ -135,14 +135,16 @@ def _search(runs: list[Run], obtain: Obtain) -> Tuning | None:
         by=winner.by,
         data=" ".join(word for word in named.split(" ") if not word.endswith(f"={data.label}")),
         seeds=list(search.seeds),
-        on_shown_data=bool(set(map(_data_of, shown)) & set(map(_data_of, tried))),
-        shares_rows=bool(set(map(_origin_of, shown)) & set(map(_origin_of, tried))),
+        on_shown_data=bool(set(map(_data_identity, shown)) & set(map(_data_identity, tried))),
+        shares_rows=bool(
+            set(map(_training_file_hash, shown)) & set(map(_training_file_hash, tried))
+        ),
         converged=bool(converged),
         disturbed=winner.by == "seconds" and any(record.disturbed for record in records),
     )
 
 
-def _origin_of(job: Job) -> str:
+def _training_file_hash(job: Job) -> str:
     """Return the hash of a job's training file, or of its data if they are generated.
 
     Two data sets from the same file have at least their first rows in common.
@@ -151,21 +153,25 @@ def _origin_of(job: Job) -> str:
     return sha256(file) if file else job.data_hash
 
 
-def _data_of(job: Job) -> str:
+def _data_identity(job: Job) -> str:
     """Return a string that identifies a job's training data, regardless of the file's path."""
     settings = job.run.problem.data.settings()
-    return repr([_origin_of(job), *sorted(i for i in settings.items() if i[0] not in job.files)])
+    return repr(
+        [_training_file_hash(job), *sorted(i for i in settings.items() if i[0] not in job.files)]
+    )
 
 
-def _hides_its_ops(setting: _Setting) -> bool:
+def _has_uncounted_ops(setting: _Setting) -> bool:
     """Return whether a setting's products went uncounted, as when a plugin uses A directly."""
     return any(each.ops is None and each.seconds is not None for each in setting.records.values())
 
 
-def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
+def _search_with_growing_budget(
+    run: Run, by: Cost, get_records: GetRecords
+) -> list[_Setting] | None:
     """Run a solver's tuning candidates with a growing budget, until none can beat the best.
 
-    Return every setting with its records, or None if `obtain` cannot supply a record.
+    Return every setting with its records, or None if `get_records` cannot supply a record.
     """
     seeds = _search_of(run).seeds
     settings = [_Setting(candidate, by, list(seeds)) for candidate in run.solver_spec.candidates]
@@ -173,18 +179,20 @@ def _race(run: Run, by: Cost, obtain: Obtain) -> list[_Setting] | None:
     budget = min(FIRST_BUDGET[by], own_limit)
     while True:
         best = min((setting.cost for setting in settings if setting.has_converged), default=inf)
-        due = [
+        pending = [
             (setting, seed)
             for seed in seeds
             for setting in settings
             if seed in setting.unfinished and not setting.has_failed and setting.cost < best
         ]
-        if not due:
+        if not pending:
             return settings
-        records = obtain(jobs_of(_search_run(run, setting, seed, budget) for setting, seed in due))
+        records = get_records(
+            jobs_of(_search_run(run, setting, seed, budget) for setting, seed in pending)
+        )
         if records is None:
             return None
-        for (setting, seed), record in zip(due, records, strict=True):
+        for (setting, seed), record in zip(pending, records, strict=True):
             setting.records[seed] = record
             at_limit = record.status == ("ops_limit" if by == "ops" else "time_limit")
             if not (at_limit and budget < own_limit):

@@ -27,12 +27,12 @@ from proxbench.store.rounding import COUNTS, RoundingMargin
 PERTURBATION = 64 * EPSILON
 """The largest relative perturbation of a data entry, comparable to the error of a long sum."""
 
-FIRST_REPEATS = 3
+INITIAL_REPEATS = 3
 """The number of perturbed repeats that must match a run for it to count as insensitive."""
 
-FEWEST_REPEATS = 8
+MIN_REPEATS = 8
 """The smallest number of perturbed repeats of a run that is sensitive to rounding."""
-MOST_REPEATS = 30
+MAX_REPEATS = 30
 """The largest number of perturbed repeats of a run that is sensitive to rounding."""
 SECONDS_PER_RUN = 20.0
 """The time after which a sensitive run gets no more than the minimum number of repeats."""
@@ -57,8 +57,8 @@ def margins(experiment: Experiment, records: Sequence[Record]) -> dict[str, Roun
     )
     for job, record in zip(started, records, strict=True):
         repeats = _repeats(problem_cache, job, record)
-        wanders = not all(_is_same(record, each) for each in repeats)
-        found[record.key] = RoundingMargin.of(record, repeats, wanders)
+        is_sensitive = not all(_is_same(record, each) for each in repeats)
+        found[record.key] = RoundingMargin.of(record, repeats, is_sensitive)
     return found
 
 
@@ -86,13 +86,13 @@ def _repeats(problem_cache: ProblemCache, job: Job, record: Record) -> list[Reco
     spec, (data, _) = job.run.problem, problem_cache.prepare(job)
     rng, started = np.random.default_rng(0), monotonic()
     repeats: list[Record] = []
-    while len(repeats) < MOST_REPEATS:
+    while len(repeats) < MAX_REPEATS:
         changed = perturbed(data, spec.loss.classifies, rng)
         ((repeat, _),) = measured([job], changed, spec.build(changed))
         repeats.append(repeat)
-        if len(repeats) == FIRST_REPEATS and all(_is_same(record, each) for each in repeats):
+        if len(repeats) == INITIAL_REPEATS and all(_is_same(record, each) for each in repeats):
             break
-        if len(repeats) >= FEWEST_REPEATS and monotonic() - started > SECONDS_PER_RUN:
+        if len(repeats) >= MIN_REPEATS and monotonic() - started > SECONDS_PER_RUN:
             break
     return repeats
 
@@ -113,13 +113,15 @@ def _is_same(first: Record, second: Record) -> bool:
 def perturbed(data: Dataset, classifies: bool, rng: np.random.Generator) -> Dataset:
     """Return the training data with the matrix and any regression targets slightly perturbed."""
 
-    def shaken(values: Vector) -> Vector:
+    def with_noise(values: Vector) -> Vector:
         return values * (1 + rng.uniform(-PERTURBATION, PERTURBATION, values.shape))
 
     matrix = data.matrix
     if sparse.issparse(matrix):
         matrix = matrix.copy()
-        matrix.data = shaken(matrix.data)
+        matrix.data = with_noise(matrix.data)
     elif not isinstance(matrix, Operator):
-        matrix = shaken(matrix)
-    return Dataset(matrix, data.labels if classifies else shaken(data.labels), None, data.weights)
+        matrix = with_noise(matrix)
+    return Dataset(
+        matrix, data.labels if classifies else with_noise(data.labels), None, data.weights
+    )

@@ -47,15 +47,15 @@ def possible_runs(configs: list[Path], full: bool) -> Suite:
     true.
     """
     plans = []
-    obstacles: dict[Source, str | None] = {}
+    reasons: dict[Source, str | None] = {}
     left_out: dict[str, dict[str, None]] = {}
 
     def is_possible(run: Run, config: str) -> bool:
         for problem in run.problems:
-            if problem.data not in obstacles:
-                obstacles[problem.data] = _obstacle(problem, full)
-            if obstacle := obstacles[problem.data]:
-                left_out.setdefault(obstacle, {})[config] = None
+            if problem.data not in reasons:
+                reasons[problem.data] = _why_unavailable(problem, full)
+            if reason := reasons[problem.data]:
+                left_out.setdefault(reason, {})[config] = None
                 return False
         return True
 
@@ -65,7 +65,7 @@ def possible_runs(configs: list[Path], full: bool) -> Suite:
     return Suite(plans, [f"{', '.join(names)}: {why}" for why, names in left_out.items()])
 
 
-def _obstacle(problem: ProblemSpec, full: bool) -> str | None:
+def _why_unavailable(problem: ProblemSpec, full: bool) -> str | None:
     """Try to fetch a problem's data, and return the reason that they are unavailable, or None."""
     data = problem.data
     if data.name in HUGE_SETS and not full:

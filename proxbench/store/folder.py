@@ -162,7 +162,7 @@ class Store:
         """Return an intact record from this experiment or one that it extends, or else None."""
         return next(filter(None, (store.finished(key) for store in (self, *self._bases))), None)
 
-    def take_over(self, key: str) -> None:
+    def copy_from_base(self, key: str) -> None:
         """Copy a run from a base experiment if necessary, so that this folder is self-contained."""
         if self._bases and not self.finished(key):
             for base in self._bases:

@@ -60,7 +60,7 @@ def without_hashes(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in flat.items() if not f".{key}".endswith((".code", ".hash"))}
 
 
-def told_apart(label: str, settings: Sequence[Mapping[str, Any]]) -> list[str]:
+def distinct_labels(label: str, settings: Sequence[Mapping[str, Any]]) -> list[str]:
     """Return a label for each dict of settings, by appending to `label` the values that vary."""
     flat = [without_hashes(each) for each in settings]
     names = short_names(varying(flat))

@@ -320,14 +320,14 @@ class Location(Plain):
         path = relative = path.absolute()
         with suppress(ValueError):  # on Windows, another drive has no relative path
             relative = Path(os.path.relpath(path.parent.resolve(), folder.resolve()), path.name)
-        return cls(absolute=_printable(path), relative=_printable(relative))
+        return cls(absolute=_percent_encoded(path), relative=_percent_encoded(relative))
 
     def find(self, folder: Path) -> Path | None:
         places = (Path(os.fsdecode(unquote_to_bytes(p))) for p in (self.relative, self.absolute))
         return next((path for place in places if (path := folder / place).is_file()), None)
 
 
-def _printable(path: Path) -> str:
+def _percent_encoded(path: Path) -> str:
     """Percent-encode a path so that it can be stored as JSON even if it is not valid Unicode."""
     return quote(os.fsencode(path.as_posix()), safe="/:")
 

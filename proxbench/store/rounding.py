@@ -14,17 +14,17 @@ from proxbench.store.records import Plain, Record, StoredStatus
 
 COUNTS = ("outer", "inner", "ops", "evaluations")
 
-LEAST_FACTORS = dict.fromkeys(COUNTS, 1.02) | {"early_residual": 1 + 1e-6}
+MIN_FACTORS = dict.fromkeys(COUNTS, 1.02) | {"early_residual": 1 + 1e-6}
 """The factor by which each measure may differ, even in a run that is insensitive to rounding."""
 
-WANDERING_FACTOR = 1.1
+MIN_SENSITIVE_FACTOR = 1.1
 """The smallest margin, as a factor, for the counts of a run that is sensitive to rounding.
 
 Such counts change in rare jumps, for example when one step's acceptance test has a different
 outcome. A few dozen repeats may not show any jump.
 """
 
-FALSE_ALARMS = 2e-4
+FALSE_ALARM_RATE = 2e-4
 """The target probability that rounding alone moves a measure outside its margin."""
 
 
@@ -38,7 +38,7 @@ class RoundingMargin(Plain):
     """The other statuses with which the run ended when its data were perturbed."""
 
     def factor(self, measure: str) -> float:
-        return self.factors.get(measure, LEAST_FACTORS[measure])
+        return self.factors.get(measure, MIN_FACTORS[measure])
 
     @classmethod
     def of(cls, record: Record, perturbed: Sequence[Record], wanders: bool) -> Self:
@@ -48,18 +48,21 @@ class RoundingMargin(Plain):
         """
         alike = [each for each in perturbed if each.status == record.status]
         factors = {}
-        for measure, least in LEAST_FACTORS.items():
+        for measure, least in MIN_FACTORS.items():
             values = [getattr(each, measure) for each in (record, *alike)]
             if len(values) < 2 or not all(values):
                 continue
-            factor = max(_factor(values), WANDERING_FACTOR if wanders and measure in COUNTS else 1)
+            factor = max(
+                _prediction_factor(values),
+                MIN_SENSITIVE_FACTOR if wanders and measure in COUNTS else 1,
+            )
             if factor > least:
                 factors[measure] = ceil(round(1000 * factor, 6)) / 1000
         others = {each.status for each in perturbed} - {record.status, "error", "time_limit"}
         return cls(factors=factors, statuses=tuple(sorted(others)))
 
 
-def _factor(values: list[float]) -> float:
+def _prediction_factor(values: list[float]) -> float:
     """Return the factor by which a new observation may differ from the first of `values`.
 
     The factor reaches the far end of Student's prediction interval for the values' logarithms. That
@@ -68,6 +71,6 @@ def _factor(values: list[float]) -> float:
     from scipy.special import stdtrit  # reports that compare nothing need not load scipy
 
     logs, count = [log(value) for value in values], len(values)
-    half_width = stdtrit(count - 1, 1 - FALSE_ALARMS / 2) * stdev(logs) * sqrt(1 + 1 / count)
+    half_width = stdtrit(count - 1, 1 - FALSE_ALARM_RATE / 2) * stdev(logs) * sqrt(1 + 1 / count)
     farthest = max(abs(each - logs[0]) for each in logs)
     return exp(min(max(abs(logs[0] - fmean(logs)) + half_width, 1.25 * farthest), 10.0))

@@ -30,7 +30,7 @@ class _Axes(Options, Axes):
 
     @field_validator("xlabel", "ylabel", "title", mode="before")
     @classmethod
-    def _take_a_number_for_text(cls, value: Any) -> Any:
+    def _convert_number_to_text(cls, value: Any) -> Any:
         return short(value) if type(value) in (int, float) else value
 
     @field_validator("xlim", "ylim")
@@ -111,8 +111,8 @@ INCHES = {"column": 3.15, "page": 6.4}
 They fit the narrowest common layout, which is LaTeX's article class with two columns.
 """
 
-NARROWEST = 1.5
-WIDEST = 50.0
+MIN_INCHES = 1.5
+MAX_INCHES = 50.0
 
 
 def inches_of(width: str | float | None) -> float | None:
@@ -120,10 +120,11 @@ def inches_of(width: str | float | None) -> float | None:
     if width is None or width in INCHES:
         return INCHES.get(str(width))
     try:
-        if NARROWEST <= (inches := float(str(width).removesuffix("in"))) <= WIDEST:
+        if MIN_INCHES <= (inches := float(str(width).removesuffix("in"))) <= MAX_INCHES:
             return inches
     except ValueError:
         pass
     raise InputError(
-        f"the width must be column, page, or from {NARROWEST:g} to {WIDEST:g} inches; got {width!r}"
+        f"the width must be column, page, or from {MIN_INCHES:g} to {MAX_INCHES:g} inches; "
+        f"got {width!r}"
     )

@@ -41,7 +41,7 @@ def test_a_dct_instance(cli):
 
 
 @pytest.mark.parametrize(("text", "cause"), [("1 1:1\n1 2:1", "only one class"), ("a,b\n", "CSV")])
-def test_a_file_that_would_not_run_gets_no_config(cli, text, cause):
+def test_init_rejects_a_file_that_could_not_be_run(cli, text, cause):
     done = cli("init", write("d", text), status=2)
     assert (cause in done.err, done.out) == (True, "")
 
@@ -55,7 +55,7 @@ def test_many_whole_labels_are_a_regression_and_init_says_how_to_change_that(cli
     assert "\nstop: duality_gap" in done.out
 
 
-def test_targets_that_are_all_zero_get_the_assumption_and_the_way_round_it(cli):
+def test_constant_labels_give_an_error_that_suggests_the_squared_loss(cli):
     error = cli("init", write("d", "0 1:1\n0 2:1"), status=2).err
     assert ("assumed that the labels are classes" in error, "loss: squared" in error) == (
         True,

@@ -20,7 +20,7 @@ def small_suite(monkeypatch):
     monkeypatch.setattr(index, "shipped_configs", lambda: configs)
 
 
-def test_it_runs_what_can_be_had_and_says_why_not_the_rest(cli, mirror, small_suite):
+def test_papers_runs_on_available_data_and_explains_omissions(cli, mirror, small_suite):
     mirror.files["/binary/heart_scale"] = b"1 1:1 13:1\n-1 2:1\n" * 135
     left_out = cli("papers").out.partition("Left out:\n")[2]
     problems = [row["problem"] for row in csv_rows(cli("table", "--format", "csv").out)]
@@ -35,7 +35,7 @@ def test_it_runs_what_can_be_had_and_says_why_not_the_rest(cli, mirror, small_su
     assert "heart_scale" in Path(left_out.split()[-1]).read_text("utf-8")
 
 
-def test_the_full_form_resumes_and_adds_the_rest(cli, small_suite):
+def test_full_resumes_and_adds_the_long_experiments(cli, small_suite):
     cli("papers")
     done = cli("papers", "--full")
     assert "mixed: 0 to run, 1 already stored" in done.err
@@ -43,7 +43,7 @@ def test_the_full_form_resumes_and_adds_the_rest(cli, small_suite):
     assert "the runs on epsilon have no data" in done.out
 
 
-def test_a_run_is_left_out_if_the_data_to_tune_it_on_cannot_be_had(cli, monkeypatch):
+def test_a_run_is_left_out_if_its_tuning_data_are_unavailable(cli, monkeypatch):
     config = write(
         "tuned.yaml",
         "data: wdbc\npenalty: {l1: 0.1}\nrepeats: 1\nabout: {programme: quick}\n"

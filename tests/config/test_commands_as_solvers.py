@@ -83,7 +83,7 @@ save(x=given["x0"], seconds=0.125)"""
     )
 
 
-def test_start_up_is_off_the_clock_of_a_program_that_does_not_time_itself(cli):
+def test_start_up_is_not_timed_for_a_program_that_reports_no_time(cli):
     body = "time.sleep(0.2); save(x=given['x0']); time.sleep(1.5)"
     config = python_command(body)
     write(
@@ -107,7 +107,7 @@ def test_start_up_is_off_the_clock_of_a_program_that_does_not_time_itself(cli):
         ("open(sys.argv[2], 'w').write('# Created by Octave')", "save with -v7"),
     ],
 )
-def test_a_fault_is_an_error_row_with_the_programs_message(cli, body, message):
+def test_a_failure_is_an_error_row_with_the_programs_message(cli, body, message):
     done = cli("run", python_command(body, "  - fista"), status=1)
     assert message in done.err
     assert [r["status"] for r in csv_rows(cli("table", "--format", "csv").out)] == [
@@ -116,7 +116,7 @@ def test_a_fault_is_an_error_row_with_the_programs_message(cli, body, message):
     ]
 
 
-def test_the_time_limit_ends_it_and_its_children(cli):
+def test_the_time_limit_ends_a_program_and_its_children(cli):
     body = """\
 child = subprocess.Popen(["sh", "-c", "sleep 999 & echo $! > orphan"]); child.wait()
 open("self", "w").write(str(os.getpid())); time.sleep(999)"""
@@ -150,7 +150,7 @@ def test_a_dry_run_starts_nothing_and_an_edit_is_rerun(cli):
         ("command: cat {input} {output}\n    name: fista", "as a built-in solver is"),
     ],
 )
-def test_a_bad_command_is_refused_before_anything_runs(cli, entry, cause):
+def test_a_bad_command_is_rejected_before_anything_runs(cli, entry, cause):
     assert cause in cli("run", write("e.yaml", f"{TINY}solvers:\n  - {entry}"), status=2).err
 
 
@@ -161,14 +161,14 @@ def test_an_option_may_not_replace_a_number_of_the_problem(cli):
     assert "has an option 'columns', but this problem" in cli("run", config, status=2).err
 
 
-def test_it_is_told_the_parameters_of_its_loss(cli):
+def test_a_program_receives_the_parameters_of_the_loss(cli):
     body = "assert (given['loss'][0], given['delta'].item()) == ('huber', 2); save(x=given['x0'])"
     cli("run", python_command(body, "loss: {huber: 2}\n"))
     assert record()["status"] == "stalled"
 
 
 @pytest.mark.parametrize("norm", ["rows", "nuclear"])
-def test_it_is_told_the_shape_of_a_matrix_x(cli, norm):
+def test_a_program_receives_the_shape_of_a_matrix_x(cli, norm):
     config = python_command("assert given['columns'].item() == 3; save(x=given['x0'])")
     penalty = f"{{{norm}: {{weight: 1e-3, columns: 3}}}}"
     cli("run", write(config, config.read_text().replace("{l1: 1e-2}", penalty)))
@@ -190,20 +190,20 @@ def test_a_script_that_is_named_inside_an_argument_or_a_script_is_hashed(edited)
 
 
 @pytest.mark.parametrize(("more", "warns"), [("", True), ("\n    depends: []", False)])
-def test_a_command_with_no_script_in_sight_asks_for_depends(cli, more, warns):
+def test_a_command_with_no_detectable_script_asks_for_depends(cli, more, warns):
     command = f"{PYTHON} -m elsewhere {{input}} {{output}}"
     config = write("e.yaml", f"{TINY}solvers:\n  - command: {command}{more}")
     assert ("'depends'" in cli("run", config, "--dry-run").err) == warns
 
 
-def test_a_matrix_too_large_for_its_file_is_refused_before_the_run(cli, monkeypatch):
+def test_a_matrix_too_large_for_its_file_is_rejected_before_the_run(cli, monkeypatch):
     monkeypatch.setattr("proxbench.solvers.parts.program.LARGEST_VARIABLE", 1000)
     error = cli("run", python_command("open('started', 'w')"), status=2).err
     assert ("holds at most" in error, Path("results").exists()) == (True, False)
 
 
 @pytest.mark.parametrize("peer", ["glmnet", "adelie"])
-def test_the_outside_peers_have_that_limit_too(peer):
+def test_external_peers_reject_a_matrix_too_large_for_their_file(peer):
     wide = sparse.eye_array(20_000, 30_000)  # 4.8 GB when dense
     problem = pb.Problem(wide, pb.Squared([1.0] * 20_000), pb.L1(1))
     assert pb.make_solver(peer).objection(problem) is None
@@ -211,7 +211,7 @@ def test_the_outside_peers_have_that_limit_too(peer):
 
 
 @pytest.mark.parametrize(("zeros", "note"), [(2, "last read"), (99, "whole program")])
-def test_a_time_of_zero_between_its_files_is_taken_again(cli, monkeypatch, zeros, note):
+def test_a_zero_time_between_input_and_output_is_measured_again(cli, monkeypatch, zeros, note):
     times = chain([0.0] * zeros, repeat(0.001))
     monkeypatch.setattr(FileEvents, "seconds_between", property(lambda _: next(times)))
     savemat("answer.mat", {"x": np.zeros(30)})
@@ -233,20 +233,20 @@ SPIN = "end = time.process_time() + 0.2\nwhile time.process_time() < end: pass\n
     ],
     ids=["asleep", "at work", "in a child", "timed by itself"],
 )
-def test_on_the_cpu_clock_its_time_is_cpu_time(cli, body, least, most):
+def test_the_cpu_clock_measures_a_programs_cpu_time(cli, body, least, most):
     table = cli("run", python_command(body, "clock: cpu")).out
     assert least <= record()["seconds"] == record()["cpu_seconds"] <= most
     assert ("does not write `cpu_seconds`" in table) == ("cpu_seconds" not in body)
     assert "is wall time" not in table
 
 
-def test_where_cpu_time_cannot_be_had_the_table_says_so(cli, monkeypatch):
+def test_the_table_says_when_cpu_time_is_unavailable(cli, monkeypatch):
     monkeypatch.setattr("proxbench.solvers.parts.program.ended_children_seconds", lambda: None)
     table = cli("run", python_command("save(x=given['x0'])", "clock: cpu")).out
     assert "my script is wall time, and not CPU time" in " ".join(table.split())
 
 
-def test_its_code_is_the_same_by_whichever_path_the_config_is_read():
+def test_a_commands_hash_does_not_depend_on_the_path_to_the_config():
     config = python_command("import helper")
     write("in here/helper.py", "")
     ways = config, Path("in here/../in here/e.yaml"), config.absolute()

@@ -83,7 +83,7 @@ solvers: fista
 
 
 ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(25))
-FAULTS = [
+BAD_CONFIGS = [
     (BASE + "tolerance: 1", "line 3: tolerance: unknown key 'tolerance'"),
     (BASE + "strat: zeros", "line 3: strat: unknown key 'strat'; did you mean 'start'?"),
     (BASE + "tol: 1\ntol: 2", "line 4: the key 'tol' is repeated from line 3"),
@@ -135,7 +135,9 @@ FAULTS = [
 ]
 
 
-@pytest.mark.parametrize(("text", "message"), FAULTS, ids=[message for _, message in FAULTS])
+@pytest.mark.parametrize(
+    ("text", "message"), BAD_CONFIGS, ids=[message for _, message in BAD_CONFIGS]
+)
 def test_a_bad_config_gets_one_line_before_anything_runs(cli, text, message):
     error = cli("run", write("good.yaml", BASE), write("bad.yaml", text), status=2).err
     assert error.startswith("error: bad.yaml")
@@ -168,7 +170,7 @@ def test_extends_adds_solvers_replaces_other_keys_and_keeps_paths():
     assert plan.runs[0].problem.data.files(Path()) == {"path": Path("lab/d").absolute()}
 
 
-def test_a_fault_in_an_extended_config_is_placed_there(cli):
+def test_an_error_in_a_base_config_names_that_file(cli):
     write("base.yaml", BASE + "tol: -1")
     assert (
         "base.yaml, line 3: tol" in cli("run", write("e.yaml", "extends: base.yaml"), status=2).err

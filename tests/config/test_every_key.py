@@ -40,7 +40,7 @@ KEYS = [
     *loading._TOP_KEYS,
     *(f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields),
 ]
-CHANGE_NO_NUMBER = {"name", "description", "about", "table", "plots", "unsuitable"}
+KEYS_WITHOUT_EFFECT = {"name", "description", "about", "table", "plots", "unsuitable"}
 
 TABLE = "u,cost/day,count/day,y\n1,1,5,1\n2,9,1,3\n1,2,2,2\n4,1,7,2\n3,3,1,5\n"
 FILES = {
@@ -201,32 +201,32 @@ def config_with(line):
     return write("e.yaml", yaml.safe_dump(keys))
 
 
-def runs_due(cli):
+def pending_runs(cli):
     return int(cli("run", "e.yaml", "--dry-run").out.split()[-3])
 
 
-@pytest.mark.parametrize("key", [key for key in KEYS if key not in CHANGE_NO_NUMBER])
+@pytest.mark.parametrize("key", [key for key in KEYS if key not in KEYS_WITHOUT_EFFECT])
 def test_a_changed_key(cli, key):
     line, first, second = CHANGES[key]
     cli("run", config_with(line.replace("@", str(first))))
-    assert runs_due(cli) == 0
+    assert pending_runs(cli) == 0
     config_with(line.replace("@", str(second)))
-    assert runs_due(cli) > 0
+    assert pending_runs(cli) > 0
 
 
 @pytest.mark.parametrize(("line", "name"), EDITS)
 def test_an_edited_file(cli, line, name):
     cli("run", config_with(line))
-    assert runs_due(cli) == 0
+    assert pending_runs(cli) == 0
     is_code = name.endswith(".py")
     write(name, FILES[name] + "edited = True\n" if is_code else FILES[name].replace("1", "6"))
-    assert runs_due(cli) > 0
+    assert pending_runs(cli) > 0
 
 
-def test_the_keys_that_change_no_number_cost_no_run(cli):
+def test_keys_that_do_not_affect_results_cause_no_rerun(cli):
     cli("run", config_with(""))
     config_with("name: e, description: Mine, table: [nnz], plots: [x: ops], unsuitable: skip")
-    assert runs_due(cli) == 0
+    assert pending_runs(cli) == 0
 
 
 def another_value(kind, option):

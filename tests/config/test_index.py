@@ -14,7 +14,7 @@ from tests.support import TINY, write
 ENTRIES = {entry.name: entry for paper in config_index().values() for entry in paper}
 
 
-def test_every_config_is_there_with_a_time_of_its_own_or_names_one_that_is():
+def test_every_config_is_indexed_with_a_time_or_names_its_replacement():
     for name in shipped_configs().keys() - ENTRIES.keys():
         outdone_by = re.match(r"# Outdone by (.*)\.\n", shipped_configs()[name].read_text("utf-8"))
         assert set(outdone_by[1].split(" and ")) <= ENTRIES.keys()
@@ -22,7 +22,7 @@ def test_every_config_is_there_with_a_time_of_its_own_or_names_one_that_is():
 
 
 @pytest.mark.parametrize("name", ENTRIES)
-def test_it_names_the_data_that_its_runs_read(name, monkeypatch):
+def test_an_index_entry_names_the_data_that_its_runs_read(name, monkeypatch):
     for kind in SOLVERS.values():
         monkeypatch.setattr(kind, "check_installed", lambda: None)
         monkeypatch.setattr(kind, "library_version", lambda: "1")
@@ -60,7 +60,7 @@ def test_durations(minutes, text):
     assert About(minutes=minutes, estimated=True).duration == f"{text}?"
 
 
-def test_a_part_that_the_paper_lacks_is_refused(cli):
+def test_a_part_that_the_paper_lacks_is_rejected(cli):
     config = write("e.yaml", TINY + "solvers: [irpn]\nabout: {paper: ipn, part: Table 4}")
     assert re.search(r"e.yaml.*4.*about.*part 'Table 4'", cli("run", config, status=2).err)
 

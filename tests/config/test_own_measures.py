@@ -49,7 +49,7 @@ def only_line(**axes):
     return panel, panel.lines[0].get_ydata()
 
 
-def test_it_is_a_column_a_curve_and_a_sweep_and_costs_the_solver_no_count(cli):
+def test_a_measure_is_a_column_a_curve_and_a_sweep_and_changes_no_count(cli):
     A = np.random.default_rng(0).standard_normal((20, 5))
     np.savez("d.npz", A=A, b=A @ [3, 0, 0, -1, 0])
     problem = "data: {path: d.npz}\nloss: squared\npenalty: {l1: [0.1, 1]}\nsolvers: [fista]\n"
@@ -74,7 +74,7 @@ def test_the_size_of_the_support_is_a_curve(cli):
     assert (curve[0], curve[-1], len(curve)) == (0, np.count_nonzero(x[:-1]), int(row["inner"]) + 1)
 
 
-def test_along_a_path_it_is_drawn_against_the_weight(cli):
+def test_a_measure_on_a_path_is_drawn_against_the_weight(cli):
     problem = TINY.replace("1e-2", "{path: {count: 4, down_to: 0.1}}")
     run(cli, SIZE + "solvers: [irpn_ws]", problem=problem)
     _, curve = only_line(x="lambda", y="size")
@@ -82,7 +82,7 @@ def test_along_a_path_it_is_drawn_against_the_weight(cli):
     assert curve[0] == pytest.approx(0, abs=1e-6)
 
 
-def test_it_gets_the_seed_a_whole_list_and_its_own_copy_of_x(cli):
+def test_a_measure_gets_the_seed_a_whole_list_and_its_own_copy_of_x(cli):
     measures = "measures: {error: {plugin: mine.py:told, extra: [10, 20]}}"
     run(cli, f"{measures}\nsolvers: [sparsa]\nseed: 3\ntrials: 2")
     assert [(row["status"], row["error"]) for row in rows(cli)] == [
@@ -96,7 +96,7 @@ def relative(problem, x):
 
 
 @pytest.mark.parametrize("solver", FOR_ANY_MATRIX)
-def test_every_solver_stops_at_the_first_iterate_that_meets_it(solver):
+def test_every_solver_stops_at_the_first_iterate_that_passes_a_custom_test(solver):
     problem = random_problem()
     result = pb.solve(problem, solver, measures={"mine": relative}, stop="mine", tol=1e-8)
     outer = result.trace["mine"][result.trace["trial"] == 0]
@@ -104,7 +104,7 @@ def test_every_solver_stops_at_the_first_iterate_that_meets_it(solver):
     assert relative(problem, result.x) <= 1e-8 < outer[:-1].min()
 
 
-def test_the_trace_has_it_at_each_iterate():
+def test_the_trace_has_the_measure_at_each_iterate():
     problem, solver = random_problem(), pb.make_solver("sparsa")
     result = pb.solve(problem, solver, measures={"first": lambda _, x: x[0]}, max_iterations=5)
     steps = (each for each in solver.steps(problem, np.zeros(25)) if isinstance(each, pb.Step))
@@ -112,7 +112,7 @@ def test_the_trace_has_it_at_each_iterate():
     assert list(result.trace["first"]) == [0, *expected]
 
 
-def test_a_stop_on_it_is_noted_drawn_and_checked(cli):
+def test_a_custom_stopping_test_is_noted_drawn_and_checked(cli):
     measures = "measures: {relative: {plugin: mine.py:relative}}\nstop: relative\n"
     assert "bounds relative" in run(cli, measures + "solvers: [irpn]", "--jobs", 2).out
     assert any("relative-time" in line for line in cli("plot").out.splitlines())
@@ -122,7 +122,7 @@ def test_a_stop_on_it_is_noted_drawn_and_checked(cli):
     assert "mine.py has changed" in cli("check", status=1).out
 
 
-def test_a_loose_test_of_ones_own_is_warned_of(cli):
+def test_a_loose_custom_stopping_test_gives_a_warning(cli):
     measures = "measures: {relative: {plugin: mine.py:relative}}\nstop: relative\ntol: 0.03\n"
     assert "may be too loose" in " ".join(run(cli, measures + "solvers: [irpn, fista]").out.split())
 
@@ -142,12 +142,12 @@ def test_a_loose_test_of_ones_own_is_warned_of(cli):
         ("stop: nnz", "choose from: residual, duality_gap"),
     ],
 )
-def test_a_bad_one_is_refused_before_anything_runs(cli, text, cause):
+def test_a_bad_measure_is_rejected_before_anything_runs(cli, text, cause):
     assert cause in run(cli, f"solvers: [fista]\n{text}", status=2).err
     assert not Path("results").exists()
 
 
-def test_no_name_that_results_use_is_free_for_a_measure(cli):
+def test_a_measure_cannot_take_a_name_that_results_use(cli):
     run(cli, "solvers: [irpn]", problem=TINY.replace("1e-2", "{path: {count: 2}}"))
     (row,) = rows(cli)
     for name in [*row, *np.load(f"results/{row['solution']}")]:

@@ -47,7 +47,7 @@ def problem_of(*arguments, **options):
         ("nuclear: {weight: 1, columns: 2}", np.linalg.norm(X.reshape(2, 2), "nuc")),
     ],
 )
-def test_each_penalty_has_its_value_and_spares_the_intercept(penalty, value):
+def test_each_penalty_has_its_value_and_excludes_the_intercept(penalty, value):
     problem = problem_of(rest=f"intercept: true\npenalty: {{{penalty}}}")
     assert problem.penalty.value(np.append(X, 100)) == pytest.approx(value)
 

@@ -117,7 +117,7 @@ def test_an_edit_fails_the_check_and_is_rerun(cli, name):
 
 
 @pytest.mark.slow
-def test_plugins_travel_to_workers(cli):
+def test_plugins_are_sent_to_workers(cli):
     configs = "huber.yaml", "completion.yaml", "ridge.yaml"
     done = spawn("run", *configs, "--jobs", 2)
     assert done.returncode == 0, done.stderr

@@ -96,7 +96,7 @@ def test_from_a_plugin_with_its_seed_and_a_grid(cli, flags):
         ("{plugin: mine.py:undefined}", "must not hold nan"),
     ],
 )
-def test_a_bad_one_is_refused_before_anything_runs(cli, start, cause):
+def test_a_bad_start_is_rejected_before_anything_runs(cli, start, cause):
     config = write("e.yaml", f"{TINY}solvers: [fista]\nstart: {start}")
     assert cause in cli("run", config, status=2).err
     assert not Path("results").exists()

@@ -82,7 +82,7 @@ def test_an_edit_is_named_beside_the_old_numbers_and_fails_the_check(cli, stored
     assert "has changed" not in cli("table").out
 
 
-def test_every_other_view_names_it_too(cli, stored):
+def test_plots_reports_and_comparisons_name_a_changed_file(cli, stored):
     write("d.csv", TABLE + "\n")
     note, drawn = "d.csv has changed since", cli("plot", "--format", "svg")
     assert note in drawn.err
@@ -93,7 +93,7 @@ def test_every_other_view_names_it_too(cli, stored):
 
 
 @pytest.mark.parametrize("name", ["d.csv", "mine.py"])
-def test_an_absent_file_raises_no_alarm_but_fails_the_check(cli, stored, name):
+def test_a_missing_file_gives_no_warning_but_fails_the_check(cli, stored, name):
     Path(name).unlink()
     shown = cli("table")
     assert ("changed" in shown.out, shown.err) == (False, "")

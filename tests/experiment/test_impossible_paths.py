@@ -11,7 +11,7 @@ from tests.support import write
 PLAIN = "u,v,y\n1,0,2\n2,1,5\n-1,1,1\n0,3,2\n"
 
 
-def refusal(cli, table, keys, penalty=""):
+def error_message(cli, table, keys, penalty=""):
     write("d.csv", table)
     text = f"data: {{path: d.csv}}\npenalty: {{l1: {{path: {{count: 3}}}}, {penalty}}}\n{keys}\n"
     error = cli("run", write("e.yaml", text + "solvers: [irpn, sparsa]"), status=2).err
@@ -28,8 +28,8 @@ def refusal(cli, table, keys, penalty=""):
         (PLAIN, "distance: true", "", "a path has one for each weight"),
     ],
 )
-def test_one_that_cannot_start(cli, table, keys, penalty, cause):
-    assert cause in refusal(cli, table, f"loss: squared\n{keys}", penalty)
+def test_a_path_with_no_first_weight_is_rejected(cli, table, keys, penalty, cause):
+    assert cause in error_message(cli, table, f"loss: squared\n{keys}", penalty)
 
 
 @pytest.mark.parametrize(
@@ -46,8 +46,8 @@ def test_one_that_cannot_start(cli, table, keys, penalty, cause):
         ),  # only some rows are separable
     ],
 )
-def test_one_with_no_minimiser(cli, table, keys, penalty):
-    assert "there is no minimiser" in refusal(cli, table, keys, penalty)
+def test_a_path_with_no_minimiser_is_rejected(cli, table, keys, penalty):
+    assert "there is no minimiser" in error_message(cli, table, keys, penalty)
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_one_with_no_minimiser(cli, table, keys, penalty):
         ([100, 2, -1, -3], {"ridge": 0.1, "factors": [1, 1]}),
     ],
 )
-def test_a_saturated_row_alone_is_no_reason(u, penalty):
+def test_a_saturated_row_alone_does_not_reject_a_path(u, penalty):
     A = np.column_stack([u, [0, 1, 1, 4]])
     penalty = pb.Separable(1, **{"factors": [0, 1]} | penalty)
     path = pb.solve_path(pb.Problem(A, pb.Logistic([1, 1, -1, -1]), penalty), count=3)

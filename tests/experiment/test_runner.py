@@ -153,7 +153,7 @@ def test_the_solver_flag_takes_the_spellings_that_a_config_does(cli):
     assert "e: 2 runs, 2 to run" in cli("run", config, "--dry-run", *flags).out
 
 
-def test_a_config_takes_over_the_stored_runs_of_those_that_it_extends(cli):
+def test_a_config_reuses_the_stored_runs_of_its_bases(cli):
     write("in/d.txt", "1 1:1\n-1 2:1\n1 1:1 2:1")
     base = (
         "name: first\ndata: {path: d.txt}\npenalty: {l1: 0.1}\nsolvers: [irpn: {tune: {c: [1, 2]}}]"

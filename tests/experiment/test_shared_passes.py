@@ -45,14 +45,14 @@ def test_a_shared_pass_gives_each_run_what_a_pass_of_its_own_would(cli, more):
 
 
 @pytest.mark.parametrize("name", SHARING)
-def test_a_solver_that_says_so_never_reads_its_tolerance(name):
-    class Blindfolded(SOLVERS[name]):
+def test_a_solver_with_ignores_tolerance_never_reads_the_tolerance(name):
+    class WithoutTolerance(SOLVERS[name]):
         def for_run(self, *, seed, **_):
             return super().for_run(seed=seed, tol=None, gap_tol=None)  # any use of None raises
 
     problem = random_problem(loss="squared" if name == "ssnal" else "logistic")
-    assert pb.solve(problem, Blindfolded()).status == "converged"
-    assert not Blindfolded.ignores_tolerance
+    assert pb.solve(problem, WithoutTolerance()).status == "converged"
+    assert not WithoutTolerance.ignores_tolerance
 
 
 def counting(declared, body="pass"):
@@ -68,7 +68,9 @@ def counting(declared, body="pass"):
         ("ignores_tolerance = True", "{path: {count: 2, down_to: 0.5}}", 6),
     ],
 )
-def test_a_plugin_shares_only_if_it_says_so_and_never_on_a_path(cli, declared, penalty, passes):
+def test_a_plugin_shares_passes_only_if_declared_and_never_on_a_path(
+    cli, declared, penalty, passes
+):
     pb.solve_path(random_problem(), "fista", count=2)  # so that no timing is a kernel's first
     write("mine.py", counting(declared))
     text = TINY.replace("1e-2", penalty) + "tol: [1e-2, 1e-3, 1e-4]\nrepeats: 2\n"
@@ -76,7 +78,7 @@ def test_a_plugin_shares_only_if_it_says_so_and_never_on_a_path(cli, declared, p
     assert Path("passes").read_text() == "." * passes
 
 
-def test_a_fault_late_in_a_shared_pass_spares_the_runs_that_ended_before_it(cli):
+def test_an_error_late_in_a_shared_pass_does_not_affect_finished_runs(cli):
     source = counting("ignores_tolerance = True")
     write("mine.py", source + "            assert problem.residual(x) > 1e-3\n")
     text = TINY + "tol: [1e-2, 1e-6]\nrepeats: 1\nsolvers: [plugin: mine.py:Mine]"
@@ -85,7 +87,7 @@ def test_a_fault_late_in_a_shared_pass_spares_the_runs_that_ended_before_it(cli)
     assert [row["status"] for row in rows] == ["converged", "error"]
 
 
-def test_each_tolerance_has_as_many_timings_as_its_own_length_asks_for(monkeypatch, all_repeats):
+def test_the_number_of_timings_depends_on_each_tolerances_own_time(monkeypatch, all_repeats):
     pb.solve(random_problem(), "fista")
     now = [0.0]
     monkeypatch.setattr("proxbench.driver.timing.perf_counter", lambda: now[0])

@@ -28,7 +28,7 @@ def one_line(text):
     return " ".join(text.split())
 
 
-def test_the_race_finds_the_winner_of_whole_runs_and_cuts_the_hopeless_short(cli):
+def test_the_search_agrees_with_complete_runs_and_stops_poor_settings_early(cli):
     table = one_line(cli("run", write("e.yaml", TUNED + "trials: 2")).out)
     whole = f"solvers: [irpn: {{rho: 0, {GRID[1:]}]\nseed: 1000000\ntrials: 2\n"
     cli("run", write("whole.yaml", PROBLEM + whole + "limits: {iterations: 1000}"))
@@ -71,7 +71,7 @@ def test_a_solver_that_is_left_out_is_not_searched_and_keeps_its_winner(cli):
     assert "Tuned to " in cli("run", config, "--solver", "fista", "--force").out
 
 
-def test_a_tuned_solver_stands_beside_its_own_winning_setting(cli):
+def test_a_tuned_solver_is_shown_separately_from_its_winning_setting(cli):
     solvers = "solvers: [irpn: {c: [1e-6, 100]}, irpn: {tune: {c: [1e-6, 100]}}]\n"
     cli("run", write("e.yaml", PROBLEM + solvers + "limits: {ops: 3000}"))
     best, _, tuned = csv_rows(cli("table", "--format", "csv").out)
@@ -142,7 +142,7 @@ def test_a_plugin_is_tuned_and_a_setting_that_raises_only_loses(cli, hides, by):
         ),
     ],
 )
-def test_bad_tuning_is_refused_before_anything_runs(cli, text, cause):
+def test_bad_tuning_is_rejected_before_anything_runs(cli, text, cause):
     assert cause in one_line(cli("run", write("e.yaml", PROBLEM + text), status=2).err)
     assert not Path("results").exists()
 
@@ -165,12 +165,12 @@ def test_the_table_says_when_the_rows_of_a_search_are_among_those_shown(cli, dat
     assert "seed" not in table  # the seed does not affect data from a file
 
 
-def test_a_black_boxs_hopeless_setting_is_cut_short(cli):
-    box = """\
+def test_a_slow_setting_of_a_black_box_is_stopped_early(cli):
+    source = """\
 import time
 import proxbench as pb
 
-class Box(pb.BlackBox):
+class Mine(pb.BlackBox):
     hopeless: bool = False
 
     def solve(self, problem, x, tol):
@@ -179,8 +179,8 @@ class Box(pb.BlackBox):
             open("finished", "w")
         return pb.solve(problem, "sparsa", tol=tol).x
 """
-    write("box.py", box)
-    text = "solvers: [{plugin: box.py:Box, own_tol: 1e-9, tune: {hopeless: [true, false]}}]"
+    write("mine.py", source)
+    text = "solvers: [{plugin: mine.py:Mine, own_tol: 1e-9, tune: {hopeless: [true, false]}}]"
     cli("run", write("e.yaml", PROBLEM + text))
     (tuning,) = tunings()
     assert (tuning["by"], tuning["chosen"]) == ("seconds", {"hopeless": False})

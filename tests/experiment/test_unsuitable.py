@@ -15,7 +15,7 @@ def statuses(cli):
 
 
 @pytest.mark.parametrize("cgd", ["cgd", "cgd: {tune: {variant: [as_written, as_run]}}"])
-def test_the_gap_has_its_reason_and_every_command_takes_it(cli, cgd):
+def test_a_skipped_run_has_a_reason_and_every_command_handles_it(cli, cgd):
     config = write("e.yaml", f"{TWO}solvers: [sparsa, {cgd}]\nunsuitable: skip")
     shown = " ".join(cli("run", config).out.split())
     assert statuses(cli) == ["converged"] * 3 + ["unsuitable"]
@@ -31,14 +31,14 @@ def test_the_gap_has_its_reason_and_every_command_takes_it(cli, cgd):
     assert "OK: 4 runs compared" in cli("check").out
 
 
-def test_without_it_the_config_is_refused_though_the_gap_is_stored(cli):
+def test_without_skip_the_config_is_rejected_even_if_a_skipped_run_is_stored(cli):
     cli("run", write("e.yaml", f"{TWO}solvers: [cgd]\nunsuitable: skip"), "--jobs", 2)
-    refusal = cli("run", write("e.yaml", f"{TWO}solvers: [cgd]"), status=2).err
-    assert "set 'unsuitable: skip'" in refusal
+    error = cli("run", write("e.yaml", f"{TWO}solvers: [cgd]"), status=2).err
+    assert "set 'unsuitable: skip'" in error
     assert statuses(cli) == ["converged", "unsuitable"]
 
 
-def test_a_start_that_a_peer_cannot_take_is_a_gap_too(cli):
+def test_a_start_that_a_peer_does_not_support_is_skipped_too(cli):
     need_peers("liblinear")
     config = f"{TINY}solvers: [liblinear]\nstart: [zeros, gaussian]\nunsuitable: skip"
     assert "can start only from zeros" in cli("run", write("e.yaml", config)).out

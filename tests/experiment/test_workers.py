@@ -48,7 +48,7 @@ def test_local_workers_give_the_serial_results_on_one_thread_each(cli):
 
 
 @pytest.mark.slow
-def test_a_dead_local_worker_costs_only_the_run_that_always_kills_it(cli):
+def test_only_the_run_that_always_kills_its_local_worker_fails(cli):
     once = "self.step == 2 and not os.path.exists('died') and not open('died', 'w').close()"
     write("mine.py", plugin(f"(self.step == 3 or {once}) and os.kill(os.getpid(), 9)"))
     text = TINY + "solvers: [{plugin: mine.py:Mine, step: [1, 2, 3]}, fista]"
@@ -89,7 +89,7 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_is_killed_midway(cli
 
 
 @pytest.mark.slow
-def test_dasks_profiler_rests_during_a_run_and_no_longer(cli, cluster):
+def test_dasks_profiler_is_paused_only_during_a_run(cli, cluster):
     address, _ = cluster("auto")
     seen = Path("seen").absolute()
     body = f"""from distributed import get_worker
@@ -121,7 +121,7 @@ def data(seed):
 
 
 @pytest.mark.slow
-def test_a_worker_that_its_data_have_paused_does_the_rest(cli, cluster):
+def test_a_worker_paused_for_memory_drops_its_data_and_resumes(cli, cluster):
     address, _ = cluster("800MB")
     write("ballast.py", BALLAST)
     write("mine.py", plugin("time.sleep(0.5)"))
@@ -134,7 +134,7 @@ def test_a_worker_that_its_data_have_paused_does_the_rest(cli, cluster):
 
 
 @pytest.mark.slow
-def test_workers_that_stay_paused_are_passed_over_or_named(cli, cluster, monkeypatch):
+def test_workers_that_stay_paused_are_skipped_or_reported(cli, cluster, monkeypatch):
     monkeypatch.setattr("proxbench.experiment.workers.cluster.POLL_SECONDS", 0.2)
     address, workers = cluster("160MB", "auto")  # the first is paused once it has loaded numba
     config = write("e.yaml", TINY + "solvers: [fista]\ntrials: 6\nrepeats: 1")
@@ -167,23 +167,25 @@ def test_the_scheduler_needs_nothing_that_a_solver_imports(cli, cluster):
 @pytest.mark.slow
 def test_a_black_box_on_a_worker_may_start_processes(cli, cluster):
     address, _ = cluster("auto", nanny="--nanny")
-    box = """\
+    source = """\
 import multiprocessing, joblib
 import proxbench as pb
 
-class Box(pb.BlackBox):
+class Mine(pb.BlackBox):
     def solve(self, problem, x, tol):
         with multiprocessing.get_context("fork").Pool(1) as pool:
             assert (pool.apply(abs, [-1]), joblib.effective_n_jobs(2)) == (1, 2)
         return pb.solve(problem, "sparsa", tol=tol).x
 """
-    write("box.py", box)
-    config = write("e.yaml", f"{TINY}repeats: 1\nsolvers: [{{plugin: box.py:Box, own_tol: 1e-9}}]")
+    write("mine.py", source)
+    config = write(
+        "e.yaml", f"{TINY}repeats: 1\nsolvers: [{{plugin: mine.py:Mine, own_tol: 1e-9}}]"
+    )
     assert ": converged" in cli("run", config, "--scheduler", address).err
 
 
 @pytest.mark.slow
-def test_a_worker_with_another_copy_of_a_commands_script_is_refused(cli, cluster, monkeypatch):
+def test_a_worker_with_another_copy_of_a_commands_script_is_rejected(cli, cluster, monkeypatch):
     """Simulate a different copy on the worker by editing the script after the client hashes it."""
 
     def edit_and_execute(*arguments, execute=Runner._execute):

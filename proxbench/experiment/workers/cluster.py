@@ -32,11 +32,11 @@ from proxbench.experiment.workers import PROBLEM_CACHE, Executor, Finished, fail
 from proxbench.files import cache_folder, legal_name
 from proxbench.fingerprints import file_hash, sha256
 
-PATIENCE = 5
+MAX_PAUSED_POLLS = 5
 """The number of consecutive polls that must find a worker paused and idle for it to be stuck."""
 
 
-class Pauses:
+class PauseMonitor:
     """A monitor that makes paused Dask workers release their data, and finds those still paused."""
 
     def __init__(self, client: Any, drop_data: Callable[[], bool]) -> None:
@@ -46,7 +46,7 @@ class Pauses:
         returns whether it did so.
         """
         self._client, self._drop_data = client, drop_data
-        self._strikes: Counter[str] = Counter()
+        self._paused_polls: Counter[str] = Counter()
 
     def stuck_workers(self) -> list[str]:
         """Poll the workers, and return the addresses of those that remain paused without data.
@@ -59,14 +59,18 @@ class Pauses:
         answers = (
             self._client.run(self._drop_data, workers=paused, on_error="ignore") if paused else {}
         )
-        self._strikes = Counter({w: self._strikes[w] + 1 for w, idle in answers.items() if idle})
-        for address in self._strikes:
+        self._paused_polls = Counter(
+            {w: self._paused_polls[w] + 1 for w, idle in answers.items() if idle}
+        )
+        for address in self._paused_polls:
             log.warning(
                 f"Dask paused the worker at {address} for nearing its memory limit, so it has "
                 "dropped its data. A higher --memory-limit avoids reloading them, and Dask's "
                 "garbage collections, which can lengthen a timing"
             )
-        stuck = [address for address, strikes in self._strikes.items() if strikes >= PATIENCE]
+        stuck = [
+            address for address, polls in self._paused_polls.items() if polls >= MAX_PAUSED_POLLS
+        ]
         if stuck and len(stuck) == len(workers):
             facts = workers[stuck[0]]
             raise InputError(
@@ -86,16 +90,16 @@ POLL_SECONDS = 1.0
 
 _KILLED = "each worker that tried this run died; Dask kills one at 95% of its --memory-limit"
 
-_TURN = threading.Lock()
+_RUN_LOCK = threading.Lock()
 """The lock that limits a multithreaded worker to one run at a time, to keep timings accurate."""
 
 
-class _Answer(NamedTuple):
+class _Reply(NamedTuple):
     """A worker's reply to a batch of jobs: either the results, or a request for data files."""
 
     worker: str
     outcomes: Outcomes | None
-    lacking: list[str]
+    missing: list[str]
     """The config keys of the data files that the worker needs before it can run the batch."""
 
 
@@ -132,34 +136,34 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
     PROBLEM_CACHE.clear()
     if batches and not client.nthreads():
         say("Waiting for a worker to join the cluster")
-    waiting, pauses = deque(batches), Pauses(client, _drop_data)
+    waiting, pauses = deque(batches), PauseMonitor(client, _drop_data)
     done: Queue[Any] = Queue()
     running: dict[Any, Batch] = {}
     suspects: set[str] = set()
     sends: Counter[str] = Counter()
-    crowds: Counter[str | None] = Counter()
+    workers_per_host: Counter[str | None] = Counter()
     while waiting or running:
         workers = client.nthreads()
-        crowds |= Counter(map(_host, workers))
+        workers_per_host |= Counter(map(_host, workers))
         # Submit a few batches at a time, in order, so that each worker loads a data set once.
         while waiting and len(running) <= (0 if waiting[0][0].key in suspects else len(workers)):
             batch = waiting.popleft()
             hashes = {key: sha256(file) for key, file in batch[0].files.items()}
             # Send bytes, since the scheduler may lack the libraries needed to unpickle the batch.
-            future = client.submit(_attempt, dumps(batch), hashes, key=f"run-{uuid4().hex}")
+            future = client.submit(_try_batch, dumps(batch), hashes, key=f"run-{uuid4().hex}")
             running[future] = batch
             future.add_done_callback(done.put)
         try:
             future = done.get(timeout=POLL_SECONDS)
         except Empty:
-            waiting.extendleft(_taken_back(client, running, pauses.stuck_workers()))
+            waiting.extendleft(_cancel_queued(client, running, pauses.stuck_workers()))
             continue
         if future not in running:  # it was cancelled and queued again
             continue
         batch = running.pop(future)
         job = batch[0]
         try:
-            answer = future.result()
+            reply = future.result()
         except KilledWorker:
             # Dask blames every task that a dead worker held, so retry this batch last, alone.
             if job.key in suspects:
@@ -173,9 +177,9 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
                 f"the cluster could not execute a run: {error}. Finished runs are kept, and the "
                 "same command will resume"
             ) from None
-        if answer.outcomes:
-            sharing = min(len(batches), crowds[_host(answer.worker)] or 1)
-            yield from finished(batch, answer.outcomes, sharing)
+        if reply.outcomes:
+            sharing = min(len(batches), workers_per_host[_host(reply.worker)] or 1)
+            yield from finished(batch, reply.outcomes, sharing)
             continue
         sends[job.key] += 1
         if sends[job.key] > MAX_SENDS + len(workers):
@@ -183,12 +187,12 @@ def _on_cluster(client: Any, batches: list[Batch], _: RunProgress) -> Iterator[F
                 f"the workers cannot keep a copy of {job.run.problem.data.label}; is their "
                 "disk full?"
             )
-        for key in answer.lacking:
-            _send(client, answer.worker, job.files[key])
+        for key in reply.missing:
+            _send(client, reply.worker, job.files[key])
         waiting.appendleft(batch)
 
 
-def _taken_back(client: Any, running: dict[Any, Batch], workers: list[str]) -> list[Batch]:
+def _cancel_queued(client: Any, running: dict[Any, Batch], workers: list[str]) -> list[Batch]:
     """Cancel the batches that are queued on the given paused workers, and return them.
 
     They can safely be resubmitted, because Dask assigns no new tasks to a paused worker.
@@ -210,19 +214,19 @@ def _send(client: Any, worker: str, path: Path) -> None:
         part = f".{uuid4().hex}.part"
         for chunk in iter(partial(stream.read, CHUNK_BYTES), b""):
             client.run(_receive, part, chunk, workers=[worker])
-        client.run(_keep, part, digest, path.name, workers=[worker])
+        client.run(_finish_receiving, part, digest, path.name, workers=[worker])
 
 
 # The functions below run on the workers.
 
 
-def _copy(digest: str, name: str) -> Path:
+def _copy_path(digest: str, name: str) -> Path:
     """Return the path at which a worker caches a file that it has received."""
     return cache_folder("received") / legal_name(f"{digest[:32]}-{name}")
 
 
 def _has_copy(digest: str, name: str) -> bool:
-    return _copy(digest, name).is_file() and sha256(_copy(digest, name)) == digest
+    return _copy_path(digest, name).is_file() and sha256(_copy_path(digest, name)) == digest
 
 
 def _receive(part: str, chunk: bytes) -> None:
@@ -230,32 +234,32 @@ def _receive(part: str, chunk: bytes) -> None:
         stream.write(chunk)
 
 
-def _keep(part: str, digest: str, name: str) -> None:
-    (cache_folder("received") / part).replace(_copy(digest, name))
+def _finish_receiving(part: str, digest: str, name: str) -> None:
+    (cache_folder("received") / part).replace(_copy_path(digest, name))
 
 
-def _own(digest: str, name: str) -> Path | None:
+def _find_local_file(digest: str, name: str) -> Path | None:
     """Find a data file on this worker: a received copy, or its own copy of a named data set."""
     if _has_copy(digest, name):
-        return _copy(digest, name)
+        return _copy_path(digest, name)
     found = File((name,), 0).find()
     return found if found and sha256(found) == digest else None
 
 
 def _drop_data() -> bool:
     """Release the worker's cached data unless a run is in progress, and return whether it did."""
-    if not _TURN.acquire(blocking=False):
+    if not _RUN_LOCK.acquire(blocking=False):
         return False
     try:
         PROBLEM_CACHE.clear()
         return_freed_memory()
     finally:
-        _TURN.release()
+        _RUN_LOCK.release()
     return True
 
 
 @contextmanager
-def _unprofiled(worker: Any) -> Iterator[None]:
+def _profiler_paused(worker: Any) -> Iterator[None]:
     """Pause a worker's Dask profiler for the duration of a `with` block.
 
     The profiler takes the GIL every 10 ms to sample the stack, which slows a run by a tenth. It is
@@ -273,7 +277,7 @@ def _unprofiled(worker: Any) -> Iterator[None]:
 
 
 @contextmanager
-def _free_to_start_processes() -> Iterator[None]:
+def _child_processes_allowed() -> Iterator[None]:
     """Allow a Dask worker to start child processes for the duration of a `with` block.
 
     Dask's nanny runs each worker as a daemon process, and multiprocessing and joblib do not let a
@@ -287,7 +291,7 @@ def _free_to_start_processes() -> Iterator[None]:
         process.daemon = was_daemon
 
 
-def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
+def _try_batch(pickled_batch: bytes, hashes: dict[str, str]) -> _Reply:
     """Execute a batch on this worker, or report which data files the worker lacks.
 
     An `InputError` is raised if the worker's code differs from the client's.
@@ -303,10 +307,14 @@ def _attempt(pickled_batch: bytes, hashes: dict[str, str]) -> _Answer:
     for path, digest in job.run.unsent_files.items():
         if path.is_file() and file_hash(path) != digest:
             raise InputError(f"the worker at {worker} has another version of {path}")
-    files = {key: own for key, file in job.files.items() if (own := _own(hashes[key], file.name))}
-    if lacking := [key for key in job.files if key not in files]:
-        return _Answer(worker, None, lacking)
+    files = {
+        key: own
+        for key, file in job.files.items()
+        if (own := _find_local_file(hashes[key], file.name))
+    }
+    if missing := [key for key in job.files if key not in files]:
+        return _Reply(worker, None, missing)
     here = [each._replace(files=files) for each in batch]
     keep_freed_memory()
-    with _TURN, _unprofiled(get_worker()), _free_to_start_processes():
-        return _Answer(worker, PROBLEM_CACHE.measure(here), [])
+    with _RUN_LOCK, _profiler_paused(get_worker()), _child_processes_allowed():
+        return _Reply(worker, PROBLEM_CACHE.measure(here), [])

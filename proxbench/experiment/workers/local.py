@@ -29,19 +29,19 @@ def on_workers(count: int, batches: list[Batch], progress: RunProgress) -> Itera
         yield from serially(batches, progress)
         return
     PROBLEM_CACHE.clear()
-    left, suspects = {batch[0].key: batch for batch in batches}, 0
-    while left:
+    remaining, suspects = {batch[0].key: batch for batch in batches}, 0
+    while remaining:
         # A dead worker breaks the whole pool. The interrupted batches are then retried one by one.
-        going = list(left.values())[: 1 if suspects else None]
+        submitted = list(remaining.values())[: 1 if suspects else None]
         try:
-            for key, outcomes in _pool(count, threads, going):
-                yield from finished(left.pop(key), outcomes, min(count, len(going)))
+            for key, outcomes in _pool(count, threads, submitted):
+                yield from finished(remaining.pop(key), outcomes, min(count, len(submitted)))
         except TerminatedWorkerError:
-            if len(going) > 1:
+            if len(submitted) > 1:
                 log.warning("a worker died; repeating the runs that were in progress")
                 suspects = count + 1
             else:
-                batch = left.pop(going[0][0].key)
+                batch = remaining.pop(submitted[0][0].key)
                 yield from failed(batch, "the worker process died during this run")
         suspects = max(0, suspects - 1)
 
@@ -57,12 +57,12 @@ def _pool(count: int, threads: int, batches: list[Batch]) -> Iterator[tuple[str,
 
 def _measure(batch: Batch, client: int) -> tuple[str, Outcomes]:
     if os.getpid() != client:
-        _serve(client)
+        _set_up_worker(client)
     return batch[0].key, PROBLEM_CACHE.measure(batch)
 
 
 @cache
-def _serve(client: int) -> None:
+def _set_up_worker(client: int) -> None:
     """Set up a worker process to ignore Ctrl-C, and to exit when the main process `client` dies."""
 
     def watch(process: psutil.Process) -> None:
