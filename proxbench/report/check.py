@@ -135,7 +135,7 @@ class Findings:
         return self.compared > 0 and not self.faults
 
     def __str__(self) -> str:
-        summary = f"{self.compared} runs compared, {len(self.faults)} faults"
+        summary = f"{self.compared} runs compared, {len(self.faults)} errors"
         if not self.compared:
             summary = (
                 "nothing to compare. 'proxbench check --update' makes these results a baseline"
@@ -149,7 +149,7 @@ def _stale(experiment: Experiment, plan_hash: PlanHash) -> list[str]:
     """Return why the runs no longer speak for the code, the data and the config, if so."""
     causes = []
     if count := sum(r.provenance.source_hash != numerical_source() for _, r in experiment.outcomes):
-        causes.append(f"{count} runs were made by other solver code than is installed")
+        causes.append(f"{count} runs used solver code that differs from the installed code")
     causes += [f"{path} has changed since the runs" for path in experiment.changed_files]
     for source in experiment.manifest.sources:
         if not (source.is_named_set or source.location.find(experiment.store.folder)):
@@ -159,7 +159,7 @@ def _stale(experiment: Experiment, plan_hash: PlanHash) -> list[str]:
     if config and manifest.plan_hash and not causes:
         try:
             if plan_hash(config) != manifest.plan_hash:
-                causes.append(f"{config.resolve()} now asks for other runs than are stored")
+                causes.append(f"{config.resolve()} no longer matches the stored runs")
         except InputError as error:  # as on a machine that lacks one of its peers
             log.warning(f"{experiment.name}: its config was not compared with its runs: {error}")
     return [f"{experiment.name}: {cause}; run the config again" for cause in causes]

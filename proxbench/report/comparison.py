@@ -21,8 +21,9 @@ NO_SPREAD = "timed once"
 DISTURBED = "disturbed"
 
 _NOTE = (
-    "B is faster or slower where the times differ by more than their two spreads together. A "
-    "spread covers one command, and not a machine whose speed drifts between commands."
+    "B is called faster or slower if the two times differ by more than the sum of their "
+    "spreads. A spread measures the variation within one command, so it does not account for "
+    "changes in the machine's speed between commands."
 )
 
 
@@ -73,7 +74,7 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
         if count := len(side) - len(shared):
             remarks.append(f"{count} more cell(s) are in {letter} only.")
     tally = ", ".join(f"{count} {change}" for change, count in changes.most_common())
-    notes = [*cells.notes({"": []}, remarks), f"In all: {tally}."]
+    notes = [*cells.notes({"": []}, remarks), f"Summary: {tally}."]
     title = " and ".join(dict.fromkeys([first.name, second.name]))
     return Table(title, header, list(blocks.values()), 3, notes, advice=times.machine_advice(runs))
 
@@ -92,8 +93,8 @@ def _ratio(a: list[Outcome], b: list[Outcome], measure: str) -> str:
 def _change(a: list[Outcome], b: list[Outcome]) -> str:
     if not all_converged(a + b):
         if all_converged(a) == all_converged(b):
-            return "unconverged, as is A"
-        return "alone in converging" if all_converged(b) else "unconverged"
+            return "unconverged, like A"
+        return "converged, unlike A" if all_converged(b) else "unconverged"
     if times.any_disturbed(a + b):
         return DISTURBED
     means = [_mean(side, "seconds") for side in (a, b)]

@@ -41,7 +41,10 @@ def counting_caveat(outcomes: list[Outcome]) -> list[str]:
     """For a table that shows `nnz` or `zero_share`."""
     counted = [run for _, run in outcomes if run.nnz is not None]
     if any(run.counts_intercept and run.settings.get("intercept") for run in counted):
-        return ["These older runs count the intercept among the non-zeros; new runs would not."]
+        return [
+            "These runs were stored by an older version of proxbench, and count the intercept "
+            "among the non-zeros. New runs do not."
+        ]
     return []
 
 

@@ -49,7 +49,7 @@ class Selection(NamedTuple):
             for each in experiments
         ]
         if not (kept := [each for each in narrowed if each.outcomes]):
-            raise InputError("no run fits all of the solvers, problems and tolerances asked for")
+            raise InputError("no run matches the solver, problem and tolerance filters together")
         return kept
 
     def _keeps(self, cell: Cell) -> bool:
@@ -68,11 +68,13 @@ class Selection(NamedTuple):
         for text in self.problems:
             if not any(_is_problem(cell, text) for cell in cells):
                 problems = "; ".join(list(dict.fromkeys(cell.problem for cell in cells))[:20])
-                raise InputError(f"no problem has '{text}' in its name. They are: {problems}")
+                raise InputError(
+                    f"no problem has '{text}' in its name. The problems are: {problems}"
+                )
         for tol in self.tols:
             if not any(_is_tol(cell, tol) for cell in cells):
                 tols = ", ".join(dict.fromkeys(f"{cell.tol:g}" for cell in cells))
-                raise InputError(f"no run has the tolerance {tol:g}. They are: {tols}")
+                raise InputError(f"no run has the tolerance {tol:g}. The tolerances are: {tols}")
 
 
 Grouping = TypeVar("Grouping")

@@ -41,7 +41,9 @@ def latex_character(character: str) -> str:
     if source := _source(character):
         return source
     code = code_point(character)
-    log.warning(f"pdflatex has no {character} without a package, so the LaTeX has {code}")
+    log.warning(
+        f"pdflatex cannot typeset {character} without a package, so it is written as {code}"
+    )
     return code.replace("[", "{[}").replace("]", "{]}")
 
 

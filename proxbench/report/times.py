@@ -8,7 +8,7 @@ from proxbench.report.text import significant
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
 
-DISTURBED = "other programs were using the processors during every timing, which lengthens it"
+DISTURBED = "other programs were using the CPU during every timing, so the time is overestimated"
 
 MOST_DIGITS = 3
 DIGITS_OF_ONE_TIMING = 2
@@ -33,7 +33,7 @@ def _timing_caveats(outcomes: Sequence[Outcome]) -> list[str]:
         causes.append(f"they come from {machines} machines")
     sharing = max((each.provenance.sharing for each in timed if not each.on_cpu_clock), default=1)
     if sharing > 1:
-        causes.append(f"up to {sharing} runs shared a machine ('clock: cpu' allows for that)")
+        causes.append(f"up to {sharing} runs shared a machine ('clock: cpu' corrects for this)")
     versions = {tuple(map(each.versions.get, ("python", "numpy", "numba"))) for each in made}
     if len(versions) > 1:
         causes.append("they come from different versions of Python, numpy or numba")
@@ -42,7 +42,7 @@ def _timing_caveats(outcomes: Sequence[Outcome]) -> list[str]:
     )
     if loose := next((each for each in made if not each.threads_held), None):
         caveats.append(
-            f"Warning: the BLAS library ({loose.blas}) could not be held to {loose.threads} "
+            f"Warning: the BLAS library ({loose.blas}) could not be limited to {loose.threads} "
             f"thread(s). Set VECLIB_MAXIMUM_THREADS={loose.threads}, and run again with --force."
         )
     if short := next((each for each in made if each.threads > (each.cores or each.threads)), None):
@@ -58,8 +58,9 @@ def _timing_caveats(outcomes: Sequence[Outcome]) -> list[str]:
         )
     if any(record.on_cpu_clock and record.crowded for record in timed):
         caveats.append(
-            "These CPU times are from a crowded machine. Compare them with one another, and not "
-            "with a quiet machine's: a busy neighbour can slow a core that it shares."
+            "These CPU times were measured on a busy machine, where a process can be slowed "
+            "by others that share its core. They are comparable with one another, but not "
+            "with times from an idle machine."
         )
     return caveats
 

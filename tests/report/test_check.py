@@ -21,7 +21,7 @@ def baseline(cli):
 
 def test_results_pass_their_own_baseline_which_holds_no_seconds(cli, baseline):
     cli("run", "e.yaml", "--force")
-    assert cli("check").out == "OK: 2 runs compared, 0 faults\n"
+    assert cli("check").out == "OK: 2 runs compared, 0 errors\n"
     assert "seconds" not in BASELINE.read_text()
 
 
@@ -102,7 +102,7 @@ def test_a_plugins_file_that_changed_after_the_run_fails_the_check(cli, with_plu
     assert f"{file} has changed since the runs" in cli("check", status=1).out
     assert "has changed" in cli("check", "--update", status=2).err
     assert "1 to run, 1 already stored" in cli("run", "lab é/e.yaml").err
-    assert cli("check").out == "OK: 2 runs compared, 0 faults\n"
+    assert cli("check").out == "OK: 2 runs compared, 0 errors\n"
     path.unlink()
     assert f"lab é/{file}, which the runs used, is gone" in cli("check", status=1).out
 
@@ -171,8 +171,8 @@ def test_without_its_config_a_baseline_is_written_with_a_warning(cli, baseline):
 )
 def test_a_config_that_was_edited_and_not_run_fails_the_check(cli, baseline, old, new):
     write("e.yaml", CONFIG.replace(old, new))
-    assert "e.yaml now asks for other runs than are stored" in cli("check", status=1).out
-    assert "now asks for other runs" in cli("check", "--update", status=2).err
+    assert "e.yaml no longer matches the stored runs" in cli("check", status=1).out
+    assert "no longer matches the stored runs" in cli("check", "--update", status=2).err
 
 
 def test_an_edit_of_a_config_that_this_one_extends_fails_the_check(cli):
@@ -181,7 +181,7 @@ def test_an_edit_of_a_config_that_this_one_extends_fails_the_check(cli):
     cli("check", "--update")
     assert "OK" in cli("check").out
     write("base.yaml", CONFIG.replace("irpn", "irpn: {tune: {rho: [0, 0.5]}}"))
-    assert "now asks for other runs" in cli("check", status=1).out
+    assert "no longer matches the stored runs" in cli("check", status=1).out
 
 
 def test_a_config_that_cannot_be_read_here_gets_a_warning(cli, baseline):
@@ -211,7 +211,7 @@ def test_an_experiment_that_is_absent_fails_the_check_unless_it_is_a_shipped_one
     shutil.rmtree("results/other")
     for against in ([], ["--against", "earlier"], ["--against", "earlier/reference"]):
         assert "other: has a baseline, but no results in" in cli("check", *against, status=1).out
-        assert cli("check", "results/e", *against).out == "OK: 2 runs compared, 0 faults\n"
+        assert cli("check", "results/e", *against).out == "OK: 2 runs compared, 0 errors\n"
 
 
 def test_a_margin_covers_a_rare_jump():

@@ -31,8 +31,11 @@ def test_filters_keep_what_fits_one_value_of_each_kind(cli):
     ("flags", "cause"),
     [
         (["--solver", "fista", "--solver", "sepq"], "did you mean 'sepqn'"),
-        (["--problem", "a9a"], "no problem has 'a9a' in its name. They are: sparse_logistic"),
-        (["--tol", "1e-4"], "They are: 0.001, 1e-06"),
+        (
+            ["--problem", "a9a"],
+            "no problem has 'a9a' in its name. The problems are: sparse_logistic",
+        ),
+        (["--tol", "1e-4"], "The tolerances are: 0.001, 1e-06"),
     ],
 )
 def test_a_value_that_fits_nothing_is_refused(cli, flags, cause):

@@ -95,7 +95,7 @@ def test_the_cpu_clock_is_named_and_needs_no_machine_of_its_own(cli):
     for row in csv_rows(cli("table", "--format", "csv").out):
         assert (row["seconds"], row["sharing"]) == (row["cpu_seconds"], "2")
     edit_record("irpn", crowded=True)
-    assert "These CPU times are from a crowded machine" in cli("table").out
+    assert "These CPU times were measured on a busy machine" in cli("table").out
     figure = cli("plot", "--format", "svg").out.splitlines()[0]
     assert "CPU time (s)" in Path(figure).read_text()
 
@@ -114,7 +114,7 @@ def test_ratios_are_to_the_best_peer_and_only_of_runs_that_converged(cli):
     edit_record("cgd", disturbed=True, timings=[1.8, 2.0, 2.2])
     out = cli("table").out
     assert line_with(out, "time / best peer").startswith("0.31 [")
-    assert "The best peer's time is disturbed" in out
+    assert "disturbed the timing of the fastest peer" in out
 
 
 def test_latex_sets_the_best_in_bold_but_never_a_run_that_stopped_short(cli):
@@ -125,7 +125,7 @@ def test_latex_sets_the_best_in_bold_but_never_a_run_that_stopped_short(cli):
     edit_record("cgd", seconds=0.1, timings=[0.1], status="stalled")
     text = cli("table", "--format", "latex").out
     assert re.findall(r"boldmath ([\d.]+)", text) == ["1.0", "1.1"]
-    assert (r"\label{tab:e}" in text, "Bold: the least" in text) == (True, True)
+    assert (r"\label{tab:e}" in text, "Bold marks the lowest" in text) == (True, True)
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs Linux")

@@ -74,8 +74,8 @@ class IpnPaper(Paper):
     judged = ("objective",)
     shown = ("residual", "seconds")
     rule = (
-        "The paper's random draws cannot be repeated, so two mean objectives are close if their "
-        "difference is within its 95% confidence interval about zero."
+        "The paper's random data cannot be reproduced, so two mean objectives count as "
+        "close if the 95% confidence interval for their difference contains zero."
     )
 
     def _row_for(self, outcome: Outcome) -> PublishedRow | None:
@@ -103,12 +103,13 @@ class IpnPaper(Paper):
         why = f"The means differ by {difference:.0f}, with a standard error of {error:.0f}."
         if _ran_out_of_time(row):
             why += (
-                " The paper's run stopped at 1,800 s, short of the tolerance, and ours converged."
+                " The paper's run stopped at 1,800 s without reaching the tolerance, whereas ours "
+                "converged."
             )
         return Comparison(published, "differs", why)
 
     def unfinished(self, row: PublishedRow, status: str) -> str:
-        theirs = " So did the paper's, at 1,800 s." if _ran_out_of_time(row) else ""
+        theirs = " The paper's run also stopped early, at 1,800 s." if _ran_out_of_time(row) else ""
         return super().unfinished(row, status) + theirs
 
 

@@ -37,13 +37,20 @@ FEWEST_STARTS = 20
 
 # Each explains one pair of counts in Table 2(a), and is not offered if our count changes.
 _KNOWN = {
-    ("fista", "1e-4", "", 920): "Ours is at r = 1.03e-4 after 904 iterations. Each tolerance "
-    "was a run of its own and the other two match, so this one probably had another momentum "
-    "rule: the usual one gives 908.",
-    ("cgd", "1e-8", "", 110): "The paper has exactly 100 from both starts, so its CGD probably "
-    "stopped at a cap of 100 iterations.",
-    ("irpn", "1e-6", "1", 186): "Ours is at r = 1.34e-6 after 183 sweeps. The same path matches "
-    "the paper at 1e-4 and 1e-8, so the 183 is probably a misprint or from another version.",
+    ("fista", "1e-4", "", 920): (
+        "Our residual is 1.03e-4 after 904 iterations. The paper made a separate run for "
+        "each tolerance, and our counts match at the other two. This run therefore "
+        "probably used a different momentum rule; the standard rule takes 908 iterations."
+    ),
+    ("cgd", "1e-8", "", 110): (
+        "The paper reports exactly 100 iterations from both starting points, so its CGD "
+        "probably stopped at a limit of 100 iterations."
+    ),
+    ("irpn", "1e-6", "1", 186): (
+        "Our residual is 1.34e-6 after 183 sweeps. The same sequence of iterates matches "
+        "the paper at tolerances 1e-4 and 1e-8, so the published 183 is probably a "
+        "misprint or comes from another version of the code."
+    ),
 }
 
 
@@ -52,8 +59,9 @@ class IrpnPaper(Paper):
     file = "irpn-tables-2-4.csv"
     judged = ("outer", "inner")
     rule = (
-        f"A count is close within 5%. From a random start it is judged only over {FEWEST_STARTS} "
-        "or more trials, and is close within their range."
+        "A count is close if it is within 5% of the published one. With a random starting "
+        f"point, a published count is judged only if we ran at least {FEWEST_STARTS} "
+        "trials, and is close if it lies within the range of our counts."
     )
 
     def _row_for(self, outcome: Outcome) -> PublishedRow | None:
@@ -95,9 +103,15 @@ class IrpnPaper(Paper):
 
 def _other_variant(outcome: Outcome) -> str | None:
     if outcome.record.settings["options"]["variant"] != "as_run":
-        return "This run follows the paper's text. Its tables come from variant as_run."
+        return (
+            "This run follows the paper's text, whereas the published tables correspond to "
+            "the variant as_run."
+        )
     if set(outcome.cell.options) - {"variant", "rho", *_STATED[outcome.cell.solver]}:
-        return "This run changes options of variant as_run, which the tables come from."
+        return (
+            "This run changes options of the variant as_run, to which the published tables "
+            "correspond."
+        )
     return None
 
 
@@ -108,12 +122,18 @@ def _by_range(row: PublishedRow, measure: str, trials: list[Outcome]) -> Compari
         return Comparison(published, None)
     converged = [run for run in trials if run.record.status == "converged"]
     if not (counts := values_of(measure, converged)):
-        return Comparison(published, "differs", f"None of our {len(trials)} starts converged.")
+        return Comparison(published, "differs", f"None of our {len(trials)} trials converged.")
     if min(counts) <= int(published) <= max(counts):
         return Comparison(published, "close")
-    why = f"Our {len(counts)} converged starts take from {min(counts)} to {max(counts)}."
+    why = (
+        f"In our {len(counts)} converged trials, the count ranges "
+        f"from {min(counts)} to {max(counts)}."
+    )
     if cause := _other_variant(trials[0]):
         why += f" {cause}"
     elif (row["data"], row["tol"], measure) == ("colon-cancer", "1e-8", "outer"):
-        why += " The paper's outer counts at 1e-8 repeat those of its zero start."
+        why += (
+            " At tolerance 1e-8, the paper reports the same outer iteration counts for the "
+            "random starting point as for the zero starting point."
+        )
     return Comparison(published, "differs", why)

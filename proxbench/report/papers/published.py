@@ -51,7 +51,7 @@ class Paper(ABC):
         """The agreement on trials that all converged."""
 
     def unfinished(self, row: PublishedRow, status: str) -> str:
-        return f"Our run ended short of the tolerance ({status.replace('_', ' ')})."
+        return f"Our run ended before reaching the tolerance ({status.replace('_', ' ')})."
 
     def compare(self, row: PublishedRow, trials: list[Outcome]) -> dict[str, Comparison]:
         comparisons = {name: Comparison(row[name], None) for name in self.shown if row[name]}
@@ -73,7 +73,9 @@ def explained(published: str, agreement: Agreement, cause: str | None) -> Compar
     if agreement == "exact":
         return Comparison(published, agreement)
     return Comparison(
-        published, agreement, cause or ("No cause is known." if agreement == "differs" else "")
+        published,
+        agreement,
+        cause or ("The cause of the difference is unknown." if agreement == "differs" else ""),
     )
 
 

@@ -23,8 +23,9 @@ class SepQnPaper(Paper):
     judged = ("objective",)
     shown = ("seconds", "test_error", "zero_share")
     rule = (
-        "An objective is exact if it rounds to the paper's, and close within 1e-4. The paper's "
-        "zeros are those of an early iterate, not of the optimum."
+        "An objective is exact if it rounds to the published value, and close if it is "
+        "within 1e-4 of that value. The published percentage of zeros is that of an early "
+        "iterate, not of the optimum."
     )
 
     @cached_property
@@ -58,12 +59,13 @@ class SepQnPaper(Paper):
 
     def _cause(self, row: PublishedRow, trials: list[Outcome]) -> str | None:
         if trials[0].cell.tol > 1e-6:
-            return "This run's tolerance is too loose to settle four decimals."
+            return "This run's tolerance is too loose to determine the objective to four decimals."
         if row["data"] in ("real-sim", "epsilon"):
-            return "The paper does not say which rows it trained on. Ours are the first."
+            return "The paper does not say which rows it trained on. We use the first rows."
         if (row["data"], row["l2_per_sample"]) == ("w8a", "0"):
             return (
-                "The paper's value lies below the optimum, so it is a misprint. Its cause is "
-                "unknown: the row's test error does fit the stated weight."
+                "The published value is below the optimal value, so it must be a misprint. We "
+                "do not know how it arose: the published test error is consistent with the "
+                "stated regularisation weight."
             )
         return None

@@ -53,7 +53,7 @@ HEADROOM = 100
 
 _LABELS = {
     "outer": "outer iteration",
-    "inner": "iterations, inner ones included",
+    "inner": "iterations, including inner ones",
     "ops": "products with A or its transpose",
     "evaluations": "loss evaluations",
     "residual": Joined("residual ", Math("r(x)", "r(x)")),
@@ -64,8 +64,14 @@ _LABELS = {
 }
 
 _BANDS = {
-    False: f"Medians of fewer than {QUARTILES_FROM} trials are shaded to their range.",
-    True: f"Medians of {QUARTILES_FROM} or more trials are shaded to their quartiles.",
+    False: (
+        f"With fewer than {QUARTILES_FROM} trials, the line is the median and the band is "
+        "the full range."
+    ),
+    True: (
+        f"With {QUARTILES_FROM} or more trials, the line is the median and the band is the "
+        "interquartile range."
+    ),
 }
 
 
@@ -92,7 +98,7 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             what=what,
             title=problem if has_one_start else f"{problem}, from {start}",
             xlabel=_LABELS.get(axes.x) or heading_of(axes.x, outcomes),
-            ylabel=Joined("least ", ylabel, " so far") if axes.best_so_far else ylabel,
+            ylabel=Joined("lowest ", ylabel, " so far") if axes.best_so_far else ylabel,
             lines=lines,
             log_x=bool(log_x),
             log_y=bool(is_log),
@@ -121,7 +127,7 @@ class _Curves:
     @property
     def remarks(self) -> tuple[str, ...]:
         trials = tuple(_BANDS[has_quartiles] for has_quartiles in sorted(self._has_quartiles))
-        best = "F* is the least objective reached, by a run that did not converge."
+        best = "F* is the lowest final objective, and comes from a run that did not converge."
         return trials + (best,) * self._is_best_unconverged
 
     def line(self, series: Series) -> Line | None:

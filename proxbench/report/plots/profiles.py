@@ -89,9 +89,9 @@ def _profile(instances: list[Instance], solvers: list[Contender], cost: str, tol
     return Chart(
         subject="profile",
         what=f"{what}-{tol:g}",
-        title=f"{len(instances)} instance{'s' if len(instances) > 1 else ''}, to {tol:g}",
+        title=f"{len(instances)} instance{'s' if len(instances) > 1 else ''}, tolerance {tol:g}",
         xlabel=f"{heading} as a multiple of the best",
-        ylabel="share of instances solved",
+        ylabel="fraction of instances solved",
         lines=lines,
         log_x=True,
         ylim=(-0.03, 1.03),

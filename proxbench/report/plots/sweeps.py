@@ -71,7 +71,9 @@ def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             log_x=log_x,
             log_y=log_y,
             ylim=(0, top) if top > 0 and not log_y and _is_never_negative(lines) else (None, None),
-            remarks=("Means of the trials, with their standard deviation.",) if has_bars else (),
+            remarks=("Points are means over trials, and bars show one standard deviation.",)
+            if has_bars
+            else (),
         ).as_asked(axes)
 
 
@@ -131,8 +133,18 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         else:
             lines = [_measure(axes.y, *each) for each in shown]
             has_dot = any(len(line.x) == 1 for line in lines)
-            remarks = ["A lone point is the total of a peer's own path routine."] if has_dot else []
-        remarks += ["Of the first trial."] if len({run.cell.seed for run in outcomes}) > 1 else []
+            remarks = (
+                [
+                    "A single point is the total for a library that solves the whole path in one call."
+                ]
+                if has_dot
+                else []
+            )
+        remarks += (
+            ["Only the first trial is shown."]
+            if len({run.cell.seed for run in outcomes}) > 1
+            else []
+        )
         weights = np.concatenate([arrays["lambdas"] for _, _, arrays in shown])
         yield Chart(
             subject=f"{problem}-{start.rstrip(')')}",
@@ -171,7 +183,9 @@ def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line],
         for j in largest
     ]
     remarks = (
-        [f"The largest {len(lines)} of {moving:,} that leave zero."] if moving > len(lines) else []
+        [f"Only the largest {len(lines)} of the {moving:,} non-zero coefficients are shown."]
+        if moving > len(lines)
+        else []
     )
     return lines, remarks + (
         [f"{label} did not converge."] if run.record.status != "converged" else []

@@ -20,7 +20,10 @@ from proxbench.report.times import relative_spread
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
 
-NOTE = "Bold: the least among the runs that converged, and any within the spread of it."
+NOTE = (
+    "Bold marks the lowest value among the converged runs, and any value that differs from it "
+    "by no more than the sum of their spreads."
+)
 
 
 def are_best(name: str, rivals: list[list[Outcome]]) -> list[bool]:
@@ -53,12 +56,12 @@ BRIEF_DIGITS = 5
 
 _SIGNS = {"exact": Math("=", "="), "close": Math("~", r"\approx"), "differs": Math("!=", r"\neq")}
 _PLUS_MINUS = Math("+-", r"\pm")
-_ON_TRUST = "Its counts are its own, and are taken on trust."
+_ON_TRUST = "The counts are reported by the solver itself, and are not verified."
 _ENDINGS = {
     "time_limit": "stopped at the time limit",
     "iteration_limit": "stopped at the iteration limit",
-    "ops_limit": "stopped at the limit on ops",
-    "stalled": "stalled short of the tolerance",
+    "ops_limit": "stopped at the limit on matrix-vector products",
+    "stalled": "stalled before reaching the tolerance",
     "diverged": "diverged",
 }
 
@@ -101,12 +104,12 @@ class Cells:
         for name in dict.fromkeys(name for record in records for name in record.setup):
             seconds = fmean(record.setup[name] for record in records if name in record.setup)
             if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
-                note = f"Its time includes {{}} s for the {name}."
+                note = f"The time includes {{}} s for the {name}."
                 written = partial(times.supported_digits, spread=None)
                 yield self._footnotes.mark_amount(note, seconds, written)
         if noted := next((record for record in records if record.timing_note), None):
             lack = "write `cpu_seconds`" if noted.on_cpu_clock else "time itself"
-            yield self.mark(f"It does not {lack}, so its time {noted.timing_note}.")
+            yield self.mark(f"The program does not {lack}, so its time {noted.timing_note}.")
 
     def _tally_marks(self, records: list[Record]) -> Iterator[str]:
         totals = sum((Counter(record.tallies) for record in records), Counter[str]())
@@ -192,7 +195,14 @@ class Cells:
         spread = None if None in spreads else hypot(*filter(None, spreads))
         pieces = [times.supported_digits(our_time / their_time, spread)]
         if times.any_disturbed(best) and not times.any_disturbed(trials):
-            pieces.append(self.mark("The best peer's time is disturbed, so the ratio is too low."))
+            pieces.append(
+                self.mark(
+                    (
+                        "Other programs disturbed the timing of the fastest peer, so the ratio "
+                        "is underestimated."
+                    )
+                )
+            )
         return pieces
 
     def _endings(self, trials: list[Outcome]) -> list[str]:
@@ -201,7 +211,9 @@ class Cells:
             if record.error:
                 return f"failed: {record.error.splitlines()[-1]}"
             how = record.cut_short or _ENDINGS.get(record.status)
-            return f"{how}, so its measures are at {record.path_end}" if record.path_end else how
+            return (
+                f"{how}, so the values shown are for {record.path_end}" if record.path_end else how
+            )
 
         if reason := trials[0].record.objection:
             return [self.mark(f"Not run: {trials[0].cell.title} {reason}.")]
@@ -233,11 +245,14 @@ class Cells:
         if self._timing_spreads and self._is_brief:
             widest = times.percent(max(self._timing_spreads))
             notes.append(
-                f"A time is the median of repeated timings, whose spread is at most {widest}."
+                "Each time is the median of repeated timings. Half the interquartile range is "
+                f"at most {widest} of the median."
             )
         elif self._timing_spreads:
-            spread = " half the distance between their quartiles."
-            notes.append(Joined("A time is the median of repeated timings, ", _PLUS_MINUS, spread))
+            spread = " half the interquartile range as a percentage of the median."
+            notes.append(
+                Joined("Each time is the median of repeated timings ", _PLUS_MINUS, spread)
+            )
         if (most := max(self._trials)) > 1:
             fewer = _fewer_trials(series, most)
             trials = f"{'up to ' if len(self._trials) > 1 and not fewer else ''}{most} trials"
@@ -249,10 +264,10 @@ class Cells:
             ]
             notes.append(
                 Joined(
-                    f"Ours, then that of {paper.citation}: ",
+                    f"Our value is followed by the value published by {paper.citation}: ",
                     joined(", ", list(signs)),
-                    f". {paper.rule} Numbers in brackets, such as times on other hardware, are "
-                    "not judged.",
+                    f". {paper.rule} Published values in parentheses, such as times measured on "
+                    "different hardware, are shown for information only.",
                 )
             )
         if self.shows_published:

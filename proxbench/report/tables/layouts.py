@@ -28,8 +28,8 @@ _MEASURES = {
     "inner": "inner iterations",
     "ops": "matrix-vector products",
     "evaluations": "evaluations of the loss",
-    "ratio": "time over that of the fastest peer",
-    "zero_share": "share of zeros",
+    "ratio": "time relative to the fastest external solver",
+    "zero_share": "percentage of zeros",
     "order": "order of convergence",
 }
 _STARTS = {"zeros": "zero", "adjoint": Math("A'b", "A^T b")}
@@ -90,11 +90,12 @@ def mean_times(columns: list[Showing], cells: Cells) -> tuple[list[str], str]:
         else:
             texts.append("-")
     note = (
-        f"The mean time is geometric, with a shift of {significant(shift, DIGITS)} s, the median "
-        "of the problems' best times. A failure counts as the time limit."
+        f"The mean time is a shifted geometric mean. The shift, {significant(shift, DIGITS)} s, "
+        "is the median over problems of the best time. A run that did not converge is counted "
+        "at its time limit."
     )
     return texts, note + (
-        " A solver that did not run on every problem has none." if "-" in texts else ""
+        " No mean is given for a solver that did not run on every problem." if "-" in texts else ""
     )
 
 

@@ -88,7 +88,7 @@ def disagreements(outcomes: Iterable[Outcome]) -> list[str]:
         )
         warnings[problem] = (
             f"Warning: on {problem}, converged runs disagree on the objective by more than the "
-            f"tolerance explains: {', and '.join(ends)}. {_cause(best)}."
+            f"tolerance can explain: {', and '.join(ends)}. {_cause(best)}."
         )
     return list(warnings.values())
 
@@ -104,10 +104,13 @@ def _is_too_far_above(run: Outcome, lowest: float) -> bool:
 
 def _cause(run: Outcome) -> str:
     if run.record.stop not in BUILT_IN_STOPS:
-        return f"The test on {run.record.stop} may be too loose"
+        return f"The stopping test on {run.record.stop} may be too loose"
     if run.record.duality_gap is None:
-        return "They may be at different local minima, or the data's scale may defeat the residual"
-    return "The data's scale may defeat the residual test; set 'stop: duality_gap'"
+        return (
+            "The runs may have reached different local minima, or the scale of the data may "
+            "make the residual test unreliable"
+        )
+    return "The scale of the data may make the residual test unreliable; set 'stop: duality_gap'"
 
 
 def choice_note(outcomes: list[Outcome]) -> str | None:
@@ -116,10 +119,10 @@ def choice_note(outcomes: list[Outcome]) -> str | None:
     if not tunings:
         return None
     if any(each.chosen != tunings[0].chosen for each in tunings):
-        return "Tuned on each problem apart."
+        return "Tuned separately for each problem."
     chosen = joined(", ", [option_text(*option) for option in tunings[0].chosen.items()])
     converged = all(each.converged for each in tunings)
-    return Joined("Tuned to ", chosen, "." if converged else ", the nearest to converging.")
+    return Joined("Tuned to ", chosen, "." if converged else ", which came closest to converging.")
 
 
 def search_notes(outcomes: list[Outcome]) -> list[str]:
@@ -127,13 +130,12 @@ def search_notes(outcomes: list[Outcome]) -> list[str]:
     kinds: dict[tuple[str, str], tuple[dict[str, None], dict[str, None]]] = {}
     for run in outcomes:
         if tuning := run.tuning:
-            best = (
-                f"the best by {'ops' if tuning.by == 'ops' else 'time'} of {tuning.tried} settings"
-            )
+            cost = "matrix-vector products" if tuning.by == "ops" else "time"
+            best = f"the best of {tuning.tried} settings, ranked by {cost}"
             titles, data = kinds.setdefault((best, _other_seeds(run, tuning)), ({}, {}))
             titles[run.cell.title] = data[tuning.data] = None
     return [
-        f"{'Each tuned solver' if len(kinds) == 1 else ' and '.join(titles)} had {best} on "
+        f"{'Each tuned solver' if len(kinds) == 1 else ' and '.join(titles)} used {best} on "
         f"{'; '.join(data)}{seeds}."
         for (best, seeds), (titles, data) in kinds.items()
     ]
@@ -144,8 +146,10 @@ def _other_seeds(run: Outcome, tuning: Tuning) -> str:
     if tuning.on_shown_data:
         return ""
     if len(tuning.seeds) > 1:
-        return f", with {len(tuning.seeds)} other seeds"
-    return ", with another seed" if "generator" in run.record.settings["data"] else ""
+        return f", with {len(tuning.seeds)} seeds other than those shown"
+    return (
+        ", with a seed other than those shown" if "generator" in run.record.settings["data"] else ""
+    )
 
 
 def tuning_warnings(outcomes: list[Outcome]) -> list[str]:
@@ -165,19 +169,24 @@ def tuning_warnings(outcomes: list[Outcome]) -> list[str]:
 def _faults(title: str, tuning: Tuning) -> list[str]:
     faults = []
     if tuning.on_shown_data:
-        faults.append(f"{title} was tuned on the very data shown, which flatters it")
+        faults.append(
+            f"{title} was tuned on the same data as shown, which biases the results in its favour"
+        )
     elif tuning.shares_rows:
-        faults.append(f"the rows that {title} was tuned on overlap those shown, which flatters it")
+        faults.append(
+            f"the rows that {title} was tuned on overlap those shown, which biases the results "
+            "in its favour"
+        )
     if tuning.disturbed:
-        faults.append(f"{title} was chosen by times that other programs disturbed")
+        faults.append(f"other programs disturbed the timings used to tune {title}")
     if not tuning.converged:
-        faults.append(f"no setting of {title} converged in its search")
+        faults.append(f"no setting of {title} converged during tuning")
     elif edges := [
         name for name in tuning.grid if _is_edge(tuning.chosen[name], tuning.grid[name])
     ]:
         faults.append(
-            f"{title} won at the edge of its grid in {' and '.join(edges)}, so a wider grid may "
-            "do better"
+            f"the best setting of {title} is at the edge of its grid for {' and '.join(edges)}, "
+            "so a wider grid may give better results"
         )
     return faults
 
@@ -197,4 +206,4 @@ def _unequal_budgets(rivals: list[Outcome]) -> list[str]:
     if len(set(budgets.values())) == 1:
         return []
     counts = ", ".join(f"{tried} for {title}" for title, tried in budgets.items())
-    return [f"the solvers had unequal tuning, in settings tried: {counts}"]
+    return [f"the number of settings tried differs between the solvers: {counts}"]

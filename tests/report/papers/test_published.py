@@ -19,7 +19,7 @@ def test_table_2a_has_30_exact_counts_and_explains_the_rest(cli, need):
     assert "Published: 30 exact, 2 close, 1 differ, of 33 compared." in text
     assert "110 != 100 [" in text
     assert "(0.41)" in text  # a time is shown, and not judged
-    assert "No cause is known" not in text
+    assert "The cause of the difference is unknown" not in text
     assert "Warning" not in text
     rows = csv_rows(cli("table", "--published", "--format", "csv").out)
     assert {row["verdict_inner"] for row in rows if row["start"] != "zeros"} == {""}  # one draw
@@ -30,7 +30,7 @@ def test_table_2a_has_30_exact_counts_and_explains_the_rest(cli, need):
         ("186", "183"),
         ("110", "100"),
     ]
-    assert cli("check", "results/colon-cancer").out == "OK: 42 runs compared, 0 faults\n"
+    assert cli("check", "results/colon-cancer").out == "OK: 42 runs compared, 0 errors\n"
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_the_sep_qn_table_has_eight_matches_and_explains_the_ninth(cli, need):
     (odd,) = [row for row in rows if row["verdict_objective"] == "differs"]
     assert (odd["published_objective"], odd["published_test_error"]) == ("0.0474", "0.0139")
     assert "misprint" in odd["why_objective"]
-    assert cli("check", "results/sep-qn-table").out == "OK: 9 runs compared, 0 faults\n"
+    assert cli("check", "results/sep-qn-table").out == "OK: 9 runs compared, 0 errors\n"
 
 
 @pytest.mark.parametrize(

@@ -164,7 +164,8 @@ def test_a_run_that_ends_beyond_xlim_is_crossed_on_its_curve(cli, xscale):
 def test_a_gap_says_when_its_best_did_not_converge_and_ignores_the_filters(cli):
     ran(cli, TINY + "solvers: [irpn, fista]\nlimits: {iterations: 2}")
     (both,), (one,) = (pb.plot(y="gap", solver=names) for names in ((), "fista"))
-    assert "F* is the least objective reached, by a run that did not" in both.texts[0].get_text()
+    note = " ".join(both.texts[0].get_text().split())
+    assert "F* is the lowest final objective, and comes from a run that did not" in note
     assert_array_equal(one.axes[0].lines[0].get_ydata(), both.axes[0].lines[1].get_ydata())
 
 
@@ -265,7 +266,8 @@ def test_panels_with_few_and_many_trials_say_which_band_is_which(cli):
     problems = "problems: [{name: A, trials: 2}, {name: B, seed: 5, trials: 5}]"
     ran(cli, f"{TINY}solvers: [irpn]\nrepeats: 1\nplots: {{x: ops, panels: problems}}\n{problems}")
     note = " ".join(pb.plot()[0].texts[0].get_text().split())
-    assert "fewer than 5 trials are shaded to their range. Medians of 5 or more" in note
+    few = "fewer than 5 trials, the line is the median and the band is the full range."
+    assert f"{few} With 5 or more" in note
 
 
 def test_a_plugin_keeps_a_look_of_its_own_throughout_an_experiment(cli):

@@ -47,4 +47,4 @@ def test_a_run_that_failed_is_not_taken_for_an_older_one(cli):
     write("mine.py", plugin("raise ValueError"))
     keys = "intercept: true\ntable: [nnz]\nsolvers: [sparsa, plugin: mine.py:Mine]"
     out = cli("run", write("e.yaml", TINY + keys), status=1).out
-    assert ("ValueError" in out, "older runs" in out) == (True, False)
+    assert ("ValueError" in out, "older version" in out) == (True, False)

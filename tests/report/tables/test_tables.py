@@ -30,7 +30,7 @@ def test_the_papers_layout_holds_the_records_counts(cli, rows):
     assert ["inner", *(row["inner"] for row in rows[:3])] in lines
     seconds = (float(rows[0]["setup_seconds"]) + float(rows[3]["setup_seconds"])) / 2
     assert (
-        f"[a] Its time includes {significant(seconds, 2)} s for the Lipschitz constant.".split()
+        f"[a] The time includes {significant(seconds, 2)} s for the Lipschitz constant.".split()
         in lines
     )
 
@@ -145,7 +145,7 @@ def test_csv_ends_with_the_new_columns_and_one_for_each_setting_that_varies(cli)
 
 def test_any_name_compiles_under_pdflatex(cli, caplog):
     assert latex("λ ≤ 0.1, José, x²") == r"$\lambda$ $\leq$ 0.1, Jos\'{e}, x\textsuperscript{2}"
-    assert (latex("試"), "pdflatex has no 試" in caplog.text) == ("{[}U+8A66{]}", True)
+    assert (latex("試"), "pdflatex cannot typeset 試" in caplog.text) == ("{[}U+8A66{]}", True)
     cli("run", write("e.yaml", f"{TINY}{SOLVERS}problems: [name: λ ≤ 0.1]"))
     characters = [chr(code) for code in (*range(0x80, 0x500), *range(0x1E00, 0x2800), 0x1F600)]
     compile_latex(cli("table", "--format", "latex").out + "\n\n".join(map(latex, characters)))
