@@ -36,7 +36,10 @@ def usual_axes(experiment: Experiment) -> list[Axes]:
     stops = dict.fromkeys(record.stop for _, record in experiment.outcomes)
     on_paths = [bool(record.path_term) for _, record in experiment.outcomes]
     usual = [*USUAL, *(Axes(x="seconds", y=stop) for stop in stops if stop != "residual")]
-    return experiment.manifest.plots or [*usual * (not all(on_paths)), *OF_PATHS * any(on_paths)]
+    defaults = [] if all(on_paths) else usual
+    if any(on_paths):
+        defaults += OF_PATHS
+    return experiment.manifest.plots or defaults
 
 
 def sheets_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Sheet]:

@@ -84,7 +84,8 @@ class Chart:
             include={"title", "xlabel", "ylabel", "xlim", "ylim"}, exclude_none=True
         )
         for name, scale in (("log_x", axes.xscale), ("log_y", axes.yscale)):
-            changes |= {name: scale == "log"} if scale else {}
+            if scale:
+                changes[name] = scale == "log"
         if axes.yscale == "log" and not axes.ylim:
             changes["ylim"] = None, None
         return replace(self, **changes)

@@ -128,7 +128,7 @@ class _Curves:
     def remarks(self) -> tuple[str, ...]:
         trials = tuple(_BANDS[has_quartiles] for has_quartiles in sorted(self._has_quartiles))
         best = "F* is the lowest final objective, and comes from a run that did not converge."
-        return trials + (best,) * self._is_best_unconverged
+        return (*trials, best) if self._is_best_unconverged else trials
 
     def line(self, series: Series) -> Line | None:
         lowest = min(cell.tol for cell, _ in series.outcomes)

@@ -82,7 +82,7 @@ class Cells:
         self.mark = self._footnotes.mark
         self._trials: set[int] = set()
         self._timing_spreads: list[float] = []
-        """Of the times that are of one trial."""
+        """The relative spreads of the times that come from a single trial."""
 
     def heading(self, series: Series, shows_time: bool = True) -> list[str]:
         """A solver's heading, with footnotes for its tuning, its set-up and what it counted.
@@ -95,9 +95,11 @@ class Cells:
         marks: list[str] = [self.mark(note)] if (note := choice_note(series.outcomes)) else []
         for runs in grouped(series.outcomes, lambda run: run.cell.problem).values():
             records = [record for _, record in runs]
-            marks += self._timing_marks(records) if shows_time else []
+            if shows_time:
+                marks += self._timing_marks(records)
             marks += self._tally_marks(records)
-            marks += [self.mark(_ON_TRUST)] if any(each.on_trust for each in records) else []
+            if any(each.on_trust for each in records):
+                marks.append(self.mark(_ON_TRUST))
         return [spaced([title, *dict.fromkeys(marks)]), *options]
 
     def _timing_marks(self, records: list[Record]) -> Iterator[str]:
@@ -177,7 +179,8 @@ class Cells:
         pieces = [self.time_text(fmean(seconds), spread)]
         if spread is None:
             return pieces
-        self._timing_spreads += [spread] if len(seconds) == 1 else []
+        if len(seconds) == 1:
+            self._timing_spreads.append(spread)
         return [*pieces, _PLUS_MINUS, times.percent(spread)]
 
     def time_text(self, seconds: float, spread: float | None) -> str:
@@ -197,10 +200,8 @@ class Cells:
         if times.any_disturbed(best) and not times.any_disturbed(trials):
             pieces.append(
                 self.mark(
-                    (
-                        "Other programs disturbed the timing of the fastest peer, so the ratio "
-                        "is underestimated."
-                    )
+                    "Other programs disturbed the timing of the fastest peer, so the ratio "
+                    "is underestimated."
                 )
             )
         return pieces
@@ -220,7 +221,8 @@ class Cells:
         marks: list[str] = []
         for how, some in grouped(trials, ending).items():
             who = f"{len(some)} of {len(trials)} trials" if len(trials) > 1 else "The run"
-            marks += [self.mark(f"{who} {how}.")] if how else []
+            if how:
+                marks.append(self.mark(f"{who} {how}."))
         if warning := next((record.warning for _, record in trials if record.warning), None):
             marks.append(self.mark(f"Warning: {warning}."))
         return marks

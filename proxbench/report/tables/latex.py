@@ -39,7 +39,11 @@ AROUND_TIMES = 3.8
 BOLD = 1.16
 """Bold digits are this much wider."""
 
-SCALES = {"footnotesize": 1.0, "scriptsize": 0.96, r"fontsize{6}{7}\selectfont": 0.91}
+NORMAL_SIZE = "footnotesize"
+SMALL_SIZE = "scriptsize"
+SMALLEST_SIZE = r"fontsize{6}{7}\selectfont"
+
+SCALES = {NORMAL_SIZE: 1.0, SMALL_SIZE: 0.96, SMALLEST_SIZE: 0.91}
 """The sizes of type that a table may take, and how wide each sets a text."""
 
 
@@ -95,10 +99,13 @@ class Setting(NamedTuple):
     gap: int = USUAL_GAP
 
 
-USUAL, SMALL, SMALLEST = SCALES
 SETTINGS = [
-    *(Setting(size, may_wrap) for may_wrap in (False, True) for size in (USUAL, SMALL)),
-    *(Setting(size, may_wrap, True) for may_wrap in (False, True) for size in (USUAL, SMALL)),
+    *(Setting(size, may_wrap) for may_wrap in (False, True) for size in (NORMAL_SIZE, SMALL_SIZE)),
+    *(
+        Setting(size, may_wrap, True)
+        for may_wrap in (False, True)
+        for size in (NORMAL_SIZE, SMALL_SIZE)
+    ),
     *(
         Setting(size, wrap, True, gap)
         for size in SCALES
@@ -121,7 +128,7 @@ def fitted(table: Table, width: float) -> Fit:
     """In one piece if any setting allows it, and otherwise cut between its columns."""
     settings = SETTINGS
     if table.groups:  # each of its rows has a label, so wrapping those would double its height
-        settings = sorted(SETTINGS, key=lambda each: (each.size == SMALLEST, each.may_wrap))
+        settings = sorted(SETTINGS, key=lambda each: (each.size == SMALLEST_SIZE, each.may_wrap))
     fits = [fit for setting in settings if (fit := _fit(table, width, setting)).fits]
     if whole := [fit for fit in fits if len(fit.parts) == 1]:
         return whole[0]
@@ -190,9 +197,9 @@ def as_latex(table: Table, inches: float | None = None, with_notes: bool = True)
     """
     width = POINTS_PER_INCH * inches if inches else ARTICLE_POINTS
     fit = fitted(table, width)
-    notes = table.notes + (
-        [NOTE] if any(has_bold(cell) for row in table.rows for cell in row) else []
-    )
+    notes = list(table.notes)
+    if any(has_bold(cell) for row in table.rows for cell in row):
+        notes.append(NOTE)
     shown = [_note(note, width) for note in notes if with_notes]
     most = max(PAGE_LINES - sum(note.height for note in shown), FEWEST_LINES)
     tabulars = [each for part in fit.parts for each in _tabulars(part, fit, width, most)]
@@ -205,7 +212,8 @@ def as_latex(table: Table, inches: float | None = None, with_notes: bool = True)
         lines.append(rf"\begin{{{environment}}}")
         if k == 0:
             lines.append(rf"  \caption{{{caption}}}")
-            lines += [rf"  \label{{tab:{table.label}}}"] if table.label else []
+            if table.label:
+                lines.append(rf"  \label{{tab:{table.label}}}")
         else:
             lines.append(r"  {\centering\tablename~\thetable, continued\par}")
         gap = rf"\setlength{{\tabcolsep}}{{{fit.setting.gap / 2:g}pt}}"
@@ -272,15 +280,16 @@ def _tabulars(table: Table, fit: Fit, width: float, most_lines: float) -> Iterat
         rows = [row(cells) for cells in block]
         whole = sum(each.height for each in rows)
         for k, (source, lines) in enumerate(rows):
-            needed = (
-                whole if k == 0 and frame + whole < most_lines else lines
-            )  # to keep it together
+            # Keep a block in one tabular if it fits on a page.
+            needed = whole if k == 0 and frame + whole < most_lines else lines
             if body and height + needed + RULE_HEIGHT > most_lines:
                 yield Stretch([*head, *body, *foot], height)
                 body, height = [], frame
             has_rule = k == 0 or not body
-            body += ([r"    \midrule"] if has_rule else []) + source
-            height += lines + RULE_HEIGHT * has_rule
+            if has_rule:
+                body.append(r"    \midrule")
+            body += source
+            height += lines + (RULE_HEIGHT if has_rule else 0.0)
     yield Stretch([*head, *body, *foot], height)
 
 

@@ -94,9 +94,9 @@ def mean_times(columns: list[Showing], cells: Cells) -> tuple[list[str], str]:
         "is the median over problems of the best time. A run that did not converge is counted "
         "at its time limit."
     )
-    return texts, note + (
-        " No mean is given for a solver that did not run on every problem." if "-" in texts else ""
-    )
+    if "-" in texts:
+        note += " No mean is given for a solver that did not run on every problem."
+    return texts, note
 
 
 def _were_made(trials: list[Outcome]) -> bool:
@@ -132,7 +132,7 @@ class Wishes(NamedTuple):
 def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, Counter[Agreement]]]:
     """Each table, with the count of its agreements on published numbers."""
     is_wide = wishes.layout == "wide"
-    names = wishes.columns or experiment.manifest.table or USUAL_MEASURES * is_wide
+    names = wishes.columns or experiment.manifest.table or (USUAL_MEASURES if is_wide else ())
     groups = grouped(
         experiment.outcomes,
         lambda run: (run.cell.start, run.cell.tol if names else run.cell.problem),
@@ -147,7 +147,8 @@ def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, C
         whole = f"{experiment.name} {what} {cell.start}" if len(groups) > 1 else experiment.name
         label = re.sub(r"[^A-Za-z0-9.]+", "-", whole).strip("-") or "table"
         labels[label] += 1
-        label += f"-{labels[label]}" if labels[label] > 1 else ""
+        if labels[label] > 1:
+            label += f"-{labels[label]}"
         title, caption = Joined(f"{experiment.name}: ", table.title), table.caption
         if wishes.caption:
             which = [" (", table.title, ")"] if len(groups) > 1 else []
@@ -219,7 +220,8 @@ def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
     """Zhu's layout: a row for each problem, and a group of columns for each solver."""
     problems = grouped(outcomes, lambda run: run.cell.problem)
     is_quick = all((record.seconds or 0.0) < 1 for _, record in outcomes)
-    cells.in_milliseconds = is_quick and not cells.shows_published  # which are in seconds
+    # Published times are in seconds, so ours must be too if both are shown.
+    cells.in_milliseconds = is_quick and not cells.shows_published
     solvers = list(grouped(outcomes, contender_among(problems.values())).values())
     named = series_of([runs[0] for runs in solvers])
     groups = [
@@ -259,7 +261,8 @@ def _described(
     problems = grouped(outcomes, lambda run: run.cell.problem)
     series = {problem: series_of(rivals) for problem, rivals in problems.items()}
     remarks = table.notes + _stopping(outcomes) + search_notes(outcomes) + tuning_warnings(outcomes)
-    remarks += counting_caveat(outcomes) if {"nnz", "zero_share"} & set(names) else []
+    if {"nnz", "zero_share"} & set(names):
+        remarks += counting_caveat(outcomes)
     return replace(
         table,
         title=Joined(f"from {outcomes[0].cell.start}, to ", scientific(outcomes[0].cell.tol)),
@@ -296,5 +299,6 @@ def _stopping(outcomes: list[Outcome]) -> list[str]:
         problems = ", ".join(dict.fromkeys(cell.problem for cell, _ in runs))
         where = f" on {problems}" if len(stops) > 1 else ""
         what = "the duality gap, relative to the objective" if stop == "duality_gap" else stop
-        notes += [f"The tolerance{where} bounds {what}."] if stop != "residual" else []
+        if stop != "residual":
+            notes.append(f"The tolerance{where} bounds {what}.")
     return notes + disagreements(outcomes)

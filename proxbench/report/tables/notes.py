@@ -33,7 +33,9 @@ def spaced(pieces: list[str]) -> Joined:
     result: list[str] = []
     for piece in pieces:
         if not isinstance(piece, Mark):
-            result += [" ", piece] if result else [piece]
+            if result:
+                result.append(" ")
+            result.append(piece)
         elif isinstance(last := result[-1], Mark):
             result[-1] = Mark(*last.letters, *piece.letters)
         else:
