@@ -1,1 +1,1 @@
-"""From stored records to tables, plots and checks. Nothing here runs a solver."""
+"""Tables, plots and regression checks made from stored records. This package runs no solver."""

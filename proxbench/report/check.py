@@ -1,6 +1,7 @@
-"""A regression baseline: the part of an experiment's results that another machine should repeat.
+"""Regression checks, which compare an experiment's results with a stored baseline.
 
-Compares results with baselines: statuses, counts, objectives and options, but never seconds.
+A baseline holds the results that another machine should reproduce: statuses, counts, objectives and
+solver options. It holds no times.
 """
 
 import json
@@ -28,9 +29,12 @@ from proxbench.store.records import Manifest, Placed, Record, Stored, StoredStat
 from proxbench.store.rounding import COUNTS, RoundingMargin
 
 LOCAL = Path("results") / REFERENCE
+"""The default folder for the user's own baselines."""
 
 
 class Expected(Placed):
+    """The results that a baseline stores for one run."""
+
     status: StoredStatus
     outer: int | None
     inner: int | None
@@ -39,23 +43,29 @@ class Expected(Placed):
     ops: int | None = None
     evaluations: int | None = None
     allowance: RoundingMargin | None = None
-    """None if its sensitivity to rounding was not measured, as in the oldest baselines."""
+    """The run's rounding margin: how far rounding errors alone may change its results.
+
+    The value is None if the margin was not measured, as in the oldest baselines.
+    """
 
     def has(self, measure: str) -> bool:
-        """Whether the baseline recorded it at all. The oldest ones lack some measures."""
+        """Return whether the baseline file includes a measure. Old baselines lack some."""
         return measure in self.model_fields_set
 
 
 class Baseline(Stored):
+    """The machine-independent results of one experiment, with its solvers' options."""
+
     name: str
     options: dict[str, dict[str, Any]]
-    """Every option of each solver, by label, defaults included."""
+    """All the options of each solver, including defaults, by solver label."""
     runs: list[Expected]
 
     @classmethod
     def of(
         cls, experiment: Experiment, margins: Mapping[str, RoundingMargin] | None = None
     ) -> Self:
+        """Build a baseline from an experiment's results and their rounding margins, by run key."""
         outcomes, margins = experiment.outcomes, margins or {}
         return cls(
             name=experiment.name,
@@ -67,7 +77,7 @@ class Baseline(Stored):
         )
 
     def encoded(self) -> bytes:
-        """JSON with one solver or run to a line, so that a change reads well in a diff."""
+        """Return the baseline as JSON with one solver or run per line, for readable diffs."""
         options = [f"{json.dumps(label)}: {json.dumps(o)}" for label, o in self.options.items()]
         runs = [
             json.dumps(run.model_dump(exclude={"allowance"}) | _stored_margin(run))
@@ -86,13 +96,15 @@ def _stored_margin(run: Expected) -> dict[str, Any]:
 
 
 def baseline_folders(against: Path | None) -> list[Path]:
+    """Return the folders to search for baselines: `against`, or else the local and shipped ones."""
     return [against] if against else [LOCAL, shipped("results") / REFERENCE]
 
 
 def required_baselines(against: Path | None) -> tuple[set[str], set[str]]:
-    """Return the names of the baselines that a results folder must cover, and of the others.
+    """Return the names of the required baselines and the names of the optional ones.
 
-    Few users run every shipped experiment, so those are required only if `against` names them.
+    A results folder must have results for every required baseline. Few users run every shipped
+    experiment, so the shipped baselines are optional unless `against` is their folder.
     """
 
     def names_in(folder: Path) -> set[str]:
@@ -107,7 +119,10 @@ def required_baselines(against: Path | None) -> tuple[set[str], set[str]]:
 
 
 def find_baseline(name: str, against: Path | None) -> Baseline | None:
-    """The experiment's baseline. `against` may also hold another run of the experiment."""
+    """Return the baseline of the named experiment, or None if it has none.
+
+    The folder `against` may hold either baseline files or other results of the same experiment.
+    """
     for folder in baseline_folders(against):
         if (path := entry_named(folder, name, ".json")).is_file():
             return Baseline.read(path)
@@ -118,14 +133,22 @@ def find_baseline(name: str, against: Path | None) -> Baseline | None:
 
 
 Sensitivity = Callable[[Experiment, list[Record]], dict[str, RoundingMargin]]
-"""Finds the margins of some runs, by key. It runs solvers, so the caller supplies it."""
+"""A function that measures the rounding margins of some runs, and returns them by run key.
+
+The caller supplies this function because it runs solvers, which the report package never does.
+"""
 
 PlanHash = Callable[[Path], str]
-"""Returns the fingerprint of a config. It loads plugins, so the caller supplies it too."""
+"""A function that returns a hash of the runs that a config file requests.
+
+The caller supplies this function because it loads plugins, which the report package never does.
+"""
 
 
 @dataclass
 class Findings:
+    """The result of a regression check: the number of runs compared, the errors and any remarks."""
+
     compared: int = 0
     faults: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
@@ -146,7 +169,7 @@ class Findings:
 
 
 def _stale(experiment: Experiment, plan_hash: PlanHash) -> list[str]:
-    """Return why the runs no longer speak for the code, the data and the config, if so."""
+    """Return a message for each change to the code, data or config since the runs were made."""
     causes = []
     if count := sum(r.provenance.source_hash != numerical_source() for _, r in experiment.outcomes):
         causes.append(f"{count} runs used solver code that differs from the installed code")
@@ -160,7 +183,7 @@ def _stale(experiment: Experiment, plan_hash: PlanHash) -> list[str]:
         try:
             if plan_hash(config) != manifest.plan_hash:
                 causes.append(f"{config.resolve()} no longer matches the stored runs")
-        except InputError as error:  # as on a machine that lacks one of its peers
+        except InputError as error:  # for example, a solver's library is not installed here
             log.warning(f"{experiment.name}: its config was not compared with its runs: {error}")
     return [f"{experiment.name}: {cause}; run the config again" for cause in causes]
 
@@ -168,7 +191,7 @@ def _stale(experiment: Experiment, plan_hash: PlanHash) -> list[str]:
 def check(
     experiments: list[Experiment], against: Path | None, measure: Sensitivity, plan_hash: PlanHash
 ) -> Findings:
-    """Compare each experiment with its baseline."""
+    """Compare each experiment with its baseline, and return the findings."""
     findings = Findings()
     for experiment in experiments:
         name, expected = experiment.name, find_baseline(experiment.name, against)
@@ -195,7 +218,10 @@ def check(
 
 
 def note_absent(findings: Findings, folder: Path, present: set[str], against: Path | None) -> None:
-    """Add the experiments that have a baseline, but no results in the folder."""
+    """Add to `findings` the experiments that have a baseline but no results in `folder`.
+
+    A missing experiment is an error if its baseline is required, and otherwise at most a remark.
+    """
     required, shipped = required_baselines(against)
     for name in sorted(required - present):
         findings.faults.append(f"{name}: has a baseline, but no results in {folder}")
@@ -207,9 +233,10 @@ def note_absent(findings: Findings, folder: Path, present: set[str], against: Pa
 
 
 def _paired(ours: Baseline, expected: Baseline) -> dict[str, Expected]:
-    """Return our run for each run of the baseline that we have, by its place in the baseline.
+    """Match the runs of a baseline with the current runs.
 
-    A solver whose label has changed is recognised by its options.
+    The result maps the description of each baseline run (problem, start, tolerance, seed and label)
+    to the matching current run. A solver whose label has changed is recognised by its options.
     """
 
     def has_label(run: Expected, want: Expected) -> bool:
@@ -237,7 +264,10 @@ def _with_margins(
     records: dict[str, Record],
     measure: Callable[[list[Record]], dict[str, RoundingMargin]],
 ) -> list[Expected]:
-    """Where a baseline has no margin for a run that has moved, one is measured now."""
+    """Return the baseline's runs, with rounding margins added where they are needed.
+
+    A margin is measured only for a run that has none and whose results differ from the baseline.
+    """
     moved = {
         str(want): got
         for want in runs
@@ -254,9 +284,10 @@ def _with_margins(
 
 
 def _changed_options(ours: Baseline, expected: Baseline, labels: dict[str, str]) -> Iterator[str]:
-    """Catch a changed constant even where no run comes near it. New options are no fault.
+    """Yield a message for each solver option whose value differs from the baseline.
 
-    `labels` gives our label for each of the baseline's.
+    This detects a changed default even if it affects no run. Options that the baseline lacks are
+    ignored. `labels` maps each solver label in the baseline to the current label.
     """
     for label, our_label in labels.items():
         for name, value in expected.options.get(label, {}).items():
@@ -265,14 +296,15 @@ def _changed_options(ours: Baseline, expected: Baseline, labels: dict[str, str])
 
 
 def _drifts(got: Record, want: Expected) -> list[str]:
+    """Return a message for each result of a run that differs too much from the baseline."""
     margin, drifts = want.allowance or RoundingMargin(), []
     if got.status not in (want.status, *margin.statuses):
         drifts.append(f"status is {got.status}, expected {want.status}")
     if {"time_limit", "error"} & {got.status, want.status}:
         return drifts
-    # Each measure may be off by (a factor, and an amount).
+    # Each measure has a pair of tolerances: a factor and an absolute amount.
     allowed = {"early_residual": (margin.factor("early_residual"), 1e-12)}
-    if got.status == want.status == "converged":  # where other runs end is up to rounding
+    if got.status == want.status == "converged":  # rounding decides where other runs end
         allowed |= {name: (margin.factor(name), 0.0) for name in COUNTS if want.has(name)}
         allowed["objective"] = _objective_margin(got, want.tol)
     for name, (factor, amount) in allowed.items():
@@ -286,7 +318,11 @@ def _drifts(got: Record, want: Expected) -> list[str]:
 
 
 def _objective_margin(got: Record, tol: float) -> tuple[float, float]:
-    """A user's measure says nothing of the objective, so the residual that it left must serve."""
+    """Return the factor and the absolute amount by which a run's objective may differ.
+
+    A tolerance on a user's own measure does not bound the objective, so in that case the amount is
+    based on the run's final residual.
+    """
     if got.stop == "duality_gap":
         return 1 + 1e-10 + tol, 0.0
     return 1 + 1e-10, 10 * (tol if got.stop == "residual" else got.residual or 0.0)
@@ -295,7 +331,10 @@ def _objective_margin(got: Record, tol: float) -> tuple[float, float]:
 def update(
     experiments: list[Experiment], against: Path | None, measure: Sensitivity, plan_hash: PlanHash
 ) -> list[Path]:
-    """Make these results the baselines. Unfinished, failed or outdated results are refused."""
+    """Store the experiments' results as baselines, and return the paths written.
+
+    Unfinished, failed or outdated results raise an `InputError`.
+    """
     for experiment in experiments:
         if len(experiment.outcomes) < len(experiment.manifest.runs):
             raise InputError(f"{experiment.name} is unfinished; run all of its config first")

@@ -1,4 +1,4 @@
-"""Two folders of results side by side."""
+"""The tables of `proxbench compare`, which compare two folders of results, A and B."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,7 +12,8 @@ from proxbench.report.tables.table import Table
 from proxbench.report.text import scientific
 from proxbench.store.folder import Experiment, Outcome
 
-CellPlace = tuple[str, str, float, str]  # a problem, a start, a tolerance and a solver's label
+CellPlace = tuple[str, str, float, str]
+"""The problem, start, tolerance and solver label that identify a group of trials."""
 
 FASTER = "faster"
 SLOWER = "slower"
@@ -30,7 +31,11 @@ _NOTE = (
 def comparisons(
     first: list[Experiment], second: list[Experiment], names: tuple[str, str]
 ) -> Iterator[Table]:
-    """A table for each experiment that both have. Two lone experiments need not share a name."""
+    """Yield a comparison table for each experiment that is in both folders.
+
+    Experiments are matched by name. If each folder holds exactly one experiment, the two are
+    compared whatever their names.
+    """
     by_name = {experiment.name: experiment for experiment in second}
     pairs = [(each, by_name[each.name]) for each in first if each.name in by_name]
     if len(first) == len(second) == 1:
@@ -49,6 +54,7 @@ def comparisons(
 
 
 def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Table | None:
+    """Return the table that compares two experiments, or None if they have no run in common."""
     sides = [grouped(each.outcomes, lambda run: run.cell.without_seed) for each in (first, second)]
     if not (shared := [place for place in sides[0] if place in sides[1]]):
         return None
@@ -84,13 +90,17 @@ def _mean(trials: list[Outcome], measure: str) -> float:
 
 
 def _ratio(a: list[Outcome], b: list[Outcome], measure: str) -> str:
-    """A run that did not converge has none, since it did less work."""
+    """Return the mean of a measure over the trials `b`, divided by its mean over `a`, as text.
+
+    The result is a dash if any run did not converge, because such a run did only part of the work.
+    """
     if not (all_converged(a + b) and _mean(a, measure) and _mean(b, measure)):
         return "-"
     return f"{_mean(b, measure) / _mean(a, measure):.2f}"
 
 
 def _change(a: list[Outcome], b: list[Outcome]) -> str:
+    """Return the words that describe how the trials `b` compare with the trials `a` in time."""
     if not all_converged(a + b):
         if all_converged(a) == all_converged(b):
             return "unconverged, like A"
@@ -108,7 +118,7 @@ def _change(a: list[Outcome], b: list[Outcome]) -> str:
 def _other_conditions(
     sides: list[dict[CellPlace, list[Outcome]]], shared: list[CellPlace]
 ) -> list[str]:
-    """A warning if cells of one name are not of the same problem, or were not run alike."""
+    """Return a warning if runs that are compared differ in their problem or run settings."""
 
     def conditions(trials: list[Outcome]) -> dict[str, object]:
         settings = trials[0].record.settings

@@ -1,4 +1,4 @@
-"""How tables and plots head a measure, and write its values."""
+"""The headings, units and number formats of measures in tables and plots."""
 
 from proxbench.measures import MEASURES, RATIO, Measure
 from proxbench.report.text import scientific, significant
@@ -8,7 +8,11 @@ from proxbench.store.records import Record
 
 
 def measure_of(name: str, record: Record) -> Measure:
-    """A test error is whatever the run's loss makes it."""
+    """Return the heading and number format of a run's measure.
+
+    For `test_error` these depend on the run's loss: a regression loss reports a mean squared error
+    or a deviance in place of a misclassification rate.
+    """
     metric = record.test_metric or ("error" if record.settings["loss"] == "logistic" else "mse")
     if name == "test_error" and metric != "error":
         return Measure(f"test {metric.replace('mse', 'MSE')}")
@@ -16,6 +20,7 @@ def measure_of(name: str, record: Record) -> Measure:
 
 
 def value_text(value: float, measure: Measure) -> str:
+    """Format a value in the notation of its measure."""
     match measure.notation:
         case "count":
             return f"{value:.0f}" if value == round(value) or value >= 100 else f"{value:.1f}"
@@ -29,6 +34,7 @@ def value_text(value: float, measure: Measure) -> str:
 
 
 def heading_of(name: str, outcomes: list[Outcome]) -> str:
+    """Return the heading of a table column or plot axis that shows a measure of these runs."""
     records = [record for _, record in outcomes]
     if name == RATIO:
         return "time / best peer"
@@ -38,7 +44,7 @@ def heading_of(name: str, outcomes: list[Outcome]) -> str:
 
 
 def counting_caveat(outcomes: list[Outcome]) -> list[str]:
-    """For a table that shows `nnz` or `zero_share`."""
+    """Return a note if any run is an older one whose `nnz` and `zero_share` count the intercept."""
     counted = [run for _, run in outcomes if run.nnz is not None]
     if any(run.counts_intercept and run.settings.get("intercept") for run in counted):
         return [
@@ -49,6 +55,6 @@ def counting_caveat(outcomes: list[Outcome]) -> list[str]:
 
 
 def value_of(name: str, record: Record) -> float | None:
-    """The measure in the unit of its heading."""
+    """Return a run's measure in the unit shown in tables, where a fraction becomes a percentage."""
     value = record.measure(name)
     return 100 * value if value and measure_of(name, record).in_percent else value

@@ -1,7 +1,4 @@
-"""Groups an experiment's runs, and names its solvers for tables and legends.
-
-The runs that `--solver`, `--problem` and `--tol` keep.
-"""
+"""Filtering and grouping of an experiment's runs, and solver names for tables and legends."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -28,15 +25,19 @@ def _is_tol(cell: Cell, tol: float) -> bool:
 
 
 class Selection(NamedTuple):
-    """A run is kept if it fits one of the values of each kind that has any."""
+    """The filters given by `--solver`, `--problem` and `--tol`.
+
+    A run is kept if it matches at least one value of every filter that is not empty.
+    """
 
     solvers: Sequence[str] = ()
-    """Names, titles or labels."""
+    """The names, titles or labels of the solvers to keep."""
     problems: Sequence[str] = ()
-    """Parts of problems' names."""
+    """Substrings of the names of the problems to keep, in any letter case."""
     tols: Sequence[float] = ()
 
     def of(self, experiments: list[Experiment]) -> list[Experiment]:
+        """Return the experiments with only the matching runs, omitting any that have none."""
         if not any(self):
             return experiments
         self._check([cell for each in experiments for cell, _ in each.outcomes])
@@ -60,7 +61,7 @@ class Selection(NamedTuple):
         )
 
     def _check(self, cells: list[Cell]) -> None:
-        """A mistyped value would otherwise leave a table short, and unremarked."""
+        """Raise an error if a filter value matches no run, so that a typo is not overlooked."""
         for name in self.solvers:
             if not any(_is_solver(cell, name) for cell in cells):
                 names = dict.fromkeys(cell.solver for cell in cells)
@@ -85,7 +86,7 @@ _GREEK = {"rho", "delta", "eta", "theta", "beta", "sigma", "zeta", "mu", "nu", "
 def grouped(
     outcomes: Iterable[Outcome], key: Callable[[Outcome], Grouping]
 ) -> dict[Grouping, list[Outcome]]:
-    """The outcomes by key, in order of first appearance."""
+    """Group runs by a key, keeping the groups in order of first appearance."""
     groups: dict[Grouping, list[Outcome]] = {}
     for outcome in outcomes:
         groups.setdefault(key(outcome), []).append(outcome)
@@ -93,6 +94,7 @@ def grouped(
 
 
 def symbol(name: str) -> str:
+    """Return an option's name, with a TeX form if it is a Greek letter such as `rho` or `mu_1`."""
     letter, _, index = name.partition("_")
     if letter in _GREEK and (not index or index.isdecimal()):
         return Math(name, f"\\{letter}" + (f"_{{{index}}}" if index else ""))
@@ -100,6 +102,7 @@ def symbol(name: str) -> str:
 
 
 def option_text(name: str, value: Any) -> str:
+    """Format a solver option as `name=value`. For `variant`, only the value is shown."""
     return str(value) if name == "variant" else Joined(symbol(name), f"={short(value)}")
 
 
@@ -108,23 +111,28 @@ class Series(NamedTuple):
 
     solver: str
     heading: list[str]
-    """Its title, and the options that set it apart from others of that title."""
+    """The solver's title, then the options that distinguish it from others with that title."""
     shared: list[str]
-    """Its other options that the config sets."""
+    """The options that the config sets for the solver but that the heading does not show."""
     outcomes: list[Outcome]
 
 
 def _family(outcome: Outcome) -> tuple[str, str]:
-    """A tuned solver has a title of its own."""
+    """Return the name and title of a run's solver. Tuning gives a solver a different title."""
     return outcome.cell.solver, outcome.cell.title
 
 
 Contender = tuple[str, str]
-"""A solver's name, and what tells it from its other settings."""
+"""A solver's name with its title or label, which identifies the solver across problems."""
 
 
 def contender_among(contests: Iterable[list[Outcome]]) -> Callable[[Outcome], Contender]:
-    """A solver with one setting in each contest is one contender, though that setting may vary."""
+    """Return a function that identifies a run's solver across several problems.
+
+    Each item of `contests` holds the runs on one problem. A solver with one set of options on each
+    problem is treated as one solver, even if those options vary between problems. If a solver has
+    several sets of options on any one problem, its runs are distinguished by label.
+    """
     with_several = {
         family
         for rivals in contests
@@ -139,7 +147,10 @@ def contender_among(contests: Iterable[list[Outcome]]) -> Callable[[Outcome], Co
 
 
 def series_of(outcomes: list[Outcome], ignoring: str = "") -> list[Series]:
-    """Runs that differ only in the option named by `ignoring` are one series."""
+    """Group runs by solver and options, and give each group a heading.
+
+    Runs that differ only in the option named by `ignoring` are put in the same group.
+    """
 
     def given(outcome: Outcome) -> dict[str, Any]:
         cell = outcome.cell

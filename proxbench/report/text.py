@@ -1,6 +1,8 @@
-"""Text for tables and plots. A plain `str` is always escaped; only `Math` carries markup.
+"""Text that can be rendered as plain text, Markdown, LaTeX or a matplotlib label.
 
-Characters outside ASCII, as pdflatex can set them with no package.
+A plain `str` is always escaped, and only the `Math` class carries TeX markup. Non-ASCII characters
+are translated into commands that pdflatex accepts without extra packages. This module also formats
+numbers.
 """
 
 import re
@@ -12,7 +14,7 @@ from proxbench.console import log
 
 
 def _table(pairs: str) -> dict[str, str]:
-    """From words that are each a character and then its LaTeX."""
+    """Parse a mapping from characters to LaTeX, where each word is a character and its LaTeX."""
     return {word[0]: word[1:] for word in pairs.split()}
 
 
@@ -37,7 +39,10 @@ _ACCENTS = _table(
 
 
 def latex_character(character: str) -> str:
-    """One that LaTeX's standard fonts lack is written as its code point, with a warning."""
+    """Return the LaTeX for a non-ASCII character.
+
+    A character that LaTeX's standard fonts lack is written as its code point, with a warning.
+    """
     if source := _source(character):
         return source
     code = code_point(character)
@@ -48,6 +53,7 @@ def latex_character(character: str) -> str:
 
 
 def can_be_set(character: str) -> bool:
+    """Return whether pdflatex can typeset a non-ASCII character without extra packages."""
     return _source(character) is not None
 
 
@@ -56,6 +62,7 @@ def code_point(character: str) -> str:
 
 
 def _source(character: str) -> str | None:
+    """Return the LaTeX for a non-ASCII character, or None if the standard fonts lack it."""
     if math := _MATH.get(character):
         return f"${math}$"
     if text := _TEXT.get(character):
@@ -69,7 +76,7 @@ def _source(character: str) -> str | None:
             base = f"\\{_ACCENTS[mark]}{{{base}}}"
         return base
     plain, form = unicodedata.normalize("NFKC", character), unicodedata.decomposition(character)
-    if plain.isascii() and plain.isalnum():  # such as a subscript, or a ligature
+    if plain.isascii() and plain.isalnum():  # for example, a subscript or a ligature
         script = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
         return f"{script.get(form.split()[0], '')}{{{plain}}}"
     return None
@@ -90,7 +97,7 @@ _LATEX = {
 
 
 class Math(str):
-    """Plain text that has a second form in TeX's math mode."""
+    """A plain string that also has a form in TeX's math mode."""
 
     tex: str
 
@@ -101,7 +108,7 @@ class Math(str):
 
 
 class Joined(str):
-    """Pieces of text, each of which keeps its own form."""
+    """A concatenation of strings that keeps its pieces, so that each retains its markup."""
 
     pieces: tuple[str, ...]
 
@@ -112,10 +119,10 @@ class Joined(str):
 
 
 class Stressed(Joined):
-    """Text that stands out where a format allows it."""
+    """Text that is shown in bold or in colour, in the formats that support this."""
 
     kind: str
-    """`best`, or an agreement."""
+    """The reason for the highlight: `best`, `exact`, `close` or `differs`."""
 
     def __new__(cls, kind: str, *pieces: str) -> Self:
         text = super().__new__(cls, *pieces)
@@ -124,14 +131,17 @@ class Stressed(Joined):
 
 
 def joined(separator: str, pieces: list[str]) -> Joined:
+    """Join strings with a separator, as `str.join` does, but keep the markup of each."""
     return Joined(*[part for piece in pieces for part in (separator, piece)][1:])
 
 
 def one_line(text: str) -> str:
+    """Replace line breaks and other control characters with spaces."""
     return re.sub(r"[\x00-\x1f\x7f]", " ", text)
 
 
 def latex(text: str) -> str:
+    """Return text as LaTeX source, with special characters escaped."""
     if isinstance(text, Stressed) and text.kind == "best":
         return rf"\textbf{{\boldmath {latex(Joined(*text.pieces))}}}"
     if isinstance(text, Joined):
@@ -145,20 +155,24 @@ def latex(text: str) -> str:
 
 
 def mathtext(text: str) -> str:
-    """The form for matplotlib."""
+    """Return text as a matplotlib label, with any mathematics between dollar signs."""
     if isinstance(text, Joined):
         return "".join(map(mathtext, text.pieces))
     return f"${text.tex}$" if isinstance(text, Math) else one_line(text).replace("$", r"\$")
 
 
 def markdown(text: str) -> str:
-    # An underscore inside a word, as in as_run, is no markup.
+    """Return text as Markdown source, with special characters escaped."""
+    # An underscore inside a word, as in as_run, needs no escaping.
     escaped = re.sub(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", one_line(text))
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
 def scientific(value: float, digits: int | None = None) -> Math:
-    """Such as 2.5e-6, with `digits` after the point or else as few as it needs."""
+    """Format a number in scientific notation, such as 2.5e-6.
+
+    The mantissa has `digits` decimals. By default it has up to six, without trailing zeros.
+    """
     mantissa, exponent = f"{value:.{6 if digits is None else digits}e}".split("e")
     if digits is None:
         mantissa = mantissa.rstrip("0").rstrip(".")
@@ -167,7 +181,10 @@ def scientific(value: float, digits: int | None = None) -> Math:
 
 
 def significant(value: float, digits: int) -> str:
-    """`digits` significant digits, trailing zeros included, with no exponent unless extreme."""
+    """Format a number with `digits` significant digits, keeping trailing zeros.
+
+    Only magnitudes below 1e-7 or from 1e12 upwards are written with an exponent.
+    """
     if value and not 1e-7 <= abs(value) < 1e12:
         return scientific(value, digits - 1)
     exponent = int(f"{value:.{digits - 1}e}".split("e")[1])
@@ -175,7 +192,11 @@ def significant(value: float, digits: int) -> str:
 
 
 def mean_and_spread(usual_text: str, mean: float, spread: float) -> tuple[str, str]:
-    """The spread to two digits, and the mean to no later place than that, nor than usual."""
+    """Format a mean and its standard deviation, `spread`, with matching precision.
+
+    Both are rounded at the spread's second significant digit, but get no more decimals than
+    `usual_text`, which is the mean in the measure's default format.
+    """
     spread = float(f"{spread:.1e}")
     if "e" in usual_text or not 1e-7 <= spread < 1e12:
         return usual_text, significant(spread, 2)

@@ -1,4 +1,4 @@
-"""How far the times of some runs can be believed, and how they are written to show that."""
+"""The uncertainty of measured times, their formatting, and warnings about unreliable timings."""
 
 from collections.abc import Iterable, Sequence
 from math import floor, log10
@@ -15,7 +15,10 @@ DIGITS_OF_ONE_TIMING = 2
 
 
 def machine_advice(outcomes: Sequence[Outcome]) -> list[str]:
-    """What the user should know and do about these times. It has no place in a paper."""
+    """Return warnings about the timings of these runs, with advice on how to improve them.
+
+    The warnings are meant for the user, and are left out of tables that are formatted for a paper.
+    """
     count = sum(record.disturbed for _, record in outcomes)
     retime = (
         f"{count} runs are marked as disturbed: {DISTURBED}. Run the config again with --retime "
@@ -25,7 +28,7 @@ def machine_advice(outcomes: Sequence[Outcome]) -> list[str]:
 
 
 def _timing_caveats(outcomes: Sequence[Outcome]) -> list[str]:
-    """A warning, or none if the runs had one machine, and each had it alone."""
+    """Return a warning for each reason why the times of these runs may not be comparable."""
     timed = [record for _, record in outcomes if record.seconds is not None]
     made = [record.provenance for record in timed]
     causes = []
@@ -50,7 +53,7 @@ def _timing_caveats(outcomes: Sequence[Outcome]) -> list[str]:
             f"Warning: these runs asked for {short.threads} threads, but had only {short.cores} "
             "core(s) to run them on."
         )
-    # Those of a program: on Windows, and in older records.
+    # An external program has no CPU time on Windows or in older records.
     on_wall = (run for run in outcomes if run.record.on_cpu_clock and run.record.own_tol)
     if titles := {run.cell.title for run in on_wall if run.record.cpu_seconds is None}:
         caveats.append(
@@ -70,16 +73,17 @@ def any_disturbed(outcomes: Iterable[Outcome]) -> bool:
 
 
 def time_word(records: Iterable[Record]) -> str:
-    """What a heading calls these runs' seconds."""
+    """Return the name for these runs' times in a heading, such as "time" or "CPU time"."""
     clocks = {record.on_cpu_clock for record in records}
     return "wall or CPU time" if len(clocks) > 1 else "CPU time" if True in clocks else "time"
 
 
 def relative_spread(trials: Sequence[Record]) -> float | None:
-    """The uncertainty of a cell's time, as a share of it. None if it was timed only once.
+    """Return the uncertainty of the mean time of some trials, as a fraction of that time.
 
-    Over several trials it is their standard deviation. For one, it is half the distance between
-    the quartiles of its timings.
+    For several trials, the uncertainty is the standard deviation of their times. For one trial, it
+    is half the interquartile range of the repeated timings. The result is None if there is only one
+    timing.
     """
     seconds = [record.seconds for record in trials if record.seconds]
     if len(seconds) > 1:
@@ -92,7 +96,10 @@ def relative_spread(trials: Sequence[Record]) -> float | None:
 
 
 def supported_digits(value: float, spread: float | None) -> str:
-    """`value`, down to the first digit that its relative spread leaves in doubt."""
+    """Format a value, keeping digits up to the first that its relative spread makes uncertain.
+
+    At most three significant digits are kept, or two if the spread is unknown.
+    """
     digits = DIGITS_OF_ONE_TIMING if spread is None else MOST_DIGITS
     if value and spread:
         doubtful_place = floor(log10(spread * value))
@@ -101,4 +108,5 @@ def supported_digits(value: float, spread: float | None) -> str:
 
 
 def percent(spread: float) -> str:
+    """Format a relative spread as a percentage, which is never less than 0.1%."""
     return f"{100 * spread:.0f}%" if spread >= 0.0095 else f"{max(100 * spread, 0.1):.1f}%"

@@ -1,3 +1,5 @@
+"""Tests of `proxbench check`, which compares results with stored baselines."""
+
 import json
 import shutil
 from pathlib import Path
@@ -117,7 +119,7 @@ def test_a_copied_project_is_checked_against_its_own_plugin(cli, with_plugin):
 
 
 CHAOTIC = """
-# The logistic map magnifies the data's last digits into a wait of 300 to 400 steps.
+# The logistic map amplifies rounding errors in the data into a delay of 300 to 400 steps.
 chance = 0.1 + abs(problem.gradient(x)).sum() % 0.8
 for _ in range(200):
     chance = 4 * chance * (1 - chance)
@@ -144,7 +146,7 @@ def test_a_plugins_margin_is_measured_and_a_steady_run_gets_the_least(cli, chaot
     wandering, steady = (run["allowance"] for run in chaotic["runs"])
     assert steady == {}
     assert wandering["factors"].pop("inner") > 1.15
-    assert wandering["factors"] == {"ops": 1.1, "evaluations": 1.1}  # the least for such a run
+    assert wandering["factors"] == {"ops": 1.1, "evaluations": 1.1}  # the minimum if sensitive
     chaotic = json.loads(BASELINE.read_text())
     assert check_with(cli, chaotic, 1.15, status=0).err == ""
     assert "mine: inner is" in check_with(cli, chaotic, 2, status=1).out

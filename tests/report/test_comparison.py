@@ -1,4 +1,4 @@
-"""`proxbench compare`."""
+"""Tests of `proxbench compare`."""
 
 import json
 from pathlib import Path
@@ -7,6 +7,7 @@ from tests.support import TINY, write
 
 
 def timed(folder, solver, *timings, **fields):
+    """Overwrite the timings, and any other given fields, in a solver's stored records."""
     for path in Path(folder).glob("*/runs/*.json"):
         if (record := json.loads(path.read_text()))["settings"]["solver"] == solver:
             median = {"seconds": timings[len(timings) // 2], "timings": timings}

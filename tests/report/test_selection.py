@@ -1,4 +1,4 @@
-"""The filters of `table`, `plot` and `report`."""
+"""Tests of the solver, problem and tolerance filters of `table`, `plot` and `report`."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Spreads, digits, ratios and the mark of a disturbed run, in every kind of output."""
+"""Tests of how tables and plots show times, their spreads and ratios, and disturbed timings."""
 
 import json
 import os

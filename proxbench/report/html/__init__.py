@@ -1,4 +1,7 @@
-"""One HTML file that needs no network: tables, plots, failures, provenance and a scoreboard."""
+"""The HTML report, a single file that works offline.
+
+The report shows tables, plots, failed runs, provenance and the agreement with published numbers.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -22,7 +25,7 @@ _SYMBOLS = {"+-": "\N{PLUS-MINUS SIGN}", "!=": "\N{NOT EQUAL TO}", "~": "\N{ALMO
 
 
 class PaperPart(NamedTuple):
-    """Where an experiment stands among those of the papers."""
+    """The paper that an experiment reproduces, and the part of it, such as "Table 2"."""
 
     paper: str
     part: str
@@ -32,7 +35,11 @@ OF_NO_PAPER = PaperPart("", "")
 
 
 def as_html(experiments: list[Experiment], places: Mapping[str, PaperPart] | None = None) -> str:
-    """Those that have no place come first. The others follow in the order of `places`."""
+    """Return the HTML report of some experiments.
+
+    `places` maps an experiment's name to the part of a paper that it reproduces. Experiments that
+    are not in `places` come first, and the others follow in the order of `places`.
+    """
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     pages = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     pages.filters["marked_up"] = _marked_up
@@ -57,6 +64,7 @@ def as_html(experiments: list[Experiment], places: Mapping[str, PaperPart] | Non
 
 
 def _section(experiment: Experiment) -> dict[str, Any]:
+    """Return the values that the page template needs to show one experiment."""
     outcomes, tables = (
         experiment.outcomes,
         [table for table, _ in tables_of(experiment, Wishes(True))],
@@ -96,7 +104,7 @@ def _section(experiment: Experiment) -> dict[str, Any]:
 
 
 def _marked_up(text: str) -> Markup:
-    """With its signs as symbols, and a class on each agreement and on the best."""
+    """Return text as HTML, with Unicode mathematical signs and a CSS class on each highlight."""
     if isinstance(text, Joined):
         inside = Markup().join(map(_marked_up, text.pieces))
         wrapper = Markup('<span class="{}">{}</span>')

@@ -1,4 +1,4 @@
-"""A chart as the data and the layout that plotly draws in the report."""
+"""Conversion of charts to plotly figures for the HTML report."""
 
 from html import escape
 from typing import Any
@@ -12,6 +12,7 @@ from proxbench.report.plots.styles import Style, styles_of
 from proxbench.store.records import AxisLimits
 
 MOST_POINTS = 600
+"""The largest number of points of one curve that the report includes."""
 
 _SYMBOLS: dict[Any, str] = {
     **{"s": "square", "^": "triangle-up", "v": "triangle-down", "<": "triangle-left"},
@@ -26,9 +27,11 @@ _SYMBOLS: dict[Any, str] = {
         "+": "triangle-ne",
     },
 }
+"""The plotly symbol for each matplotlib marker."""
 
 
 def plotly_figure(chart: Chart) -> dict[str, Any]:
+    """Return a chart as the `data` and `layout` of a plotly figure."""
     styles = styles_of([(line.solver, line.label) for line in chart.lines], company=chart.company)
     traces = []
     for group, line in enumerate(chart.lines):
@@ -45,12 +48,16 @@ def plotly_figure(chart: Chart) -> dict[str, Any]:
 
 
 def _text(text: str) -> str:
-    """plotly reads a few tags of HTML in any label."""
+    """Escape a label, because plotly interprets some HTML tags in labels."""
     return escape(text, quote=False)
 
 
 def _axis(label: str, is_log: bool, limits: AxisLimits) -> dict[str, Any]:
-    """The axis starts with any limits, and follows the curves once it is reset or they change."""
+    """Return the plotly layout of one axis.
+
+    The limits apply only to the initial view. The axis is rescaled to fit the curves when the user
+    resets it, or hides or shows a curve.
+    """
     axis: dict[str, Any] = {"title": {"text": _text(label)}, "type": "log" if is_log else "linear"}
     if limits != (None, None):
         axis["range"] = [float(np.log10(end)) if is_log and end else end for end in limits]
@@ -62,6 +69,7 @@ def _numbers(values: Values) -> list[float | None]:
 
 
 def _traces(line: Line, style: Style, chart: Chart) -> list[dict[str, Any]]:
+    """Return the plotly traces of one line: its curve, its band and its non-convergence crosses."""
     kept = thinned(line.x.size, MOST_POINTS)
     x, y, colour = line.x[kept], line.y[kept], style["color"]
     sizes = np.zeros(kept.size, int)

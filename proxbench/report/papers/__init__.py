@@ -1,6 +1,6 @@
-"""The papers whose tables are known, one file to a paper.
+"""Comparison of stored results with the numbers published in the papers.
 
-How many of each paper's numbers the stored results match.
+Each paper has its own module in this package.
 """
 
 from collections import Counter
@@ -17,7 +17,11 @@ PAPERS: list[Paper] = [IrpnPaper(), IpnPaper(), SepQnPaper()]
 
 
 def compare(trials: list[Outcome]) -> tuple[Paper, dict[str, Comparison]] | None:
-    """The paper that has these trials' cell, and its numbers by measure."""
+    """Compare the trials of one table cell with the published numbers for the same settings.
+
+    The result is the paper and a comparison for each measure, or None if no paper has those
+    settings.
+    """
     for paper in PAPERS:
         if row := paper.row_for(trials[0]):
             return paper, paper.compare(row, trials)
@@ -26,10 +30,14 @@ def compare(trials: list[Outcome]) -> tuple[Paper, dict[str, Comparison]] | None
 
 NOT_JUDGED = "not judged"
 STANDINGS = ("exact", "close", "differs", NOT_JUDGED)
+"""The categories in which a published number is counted, from best to worst."""
 
 
 def scoreboard(experiments: Iterable[Experiment]) -> dict[str, Counter[str]]:
-    """By paper. A number that several runs repeat counts once, at its best agreement."""
+    """Count, for each paper, the published numbers that are exact, close, different or not judged.
+
+    A number that several runs reproduce is counted once, with its best agreement.
+    """
     cells = [
         trials
         for experiment in experiments

@@ -1,4 +1,4 @@
-"""Tables 2 and 3 of Zhu."""
+"""Comparison with Tables 2 and 3 of Zhu's paper on IPN."""
 
 from math import sqrt
 from statistics import fmean, stdev
@@ -16,14 +16,18 @@ from proxbench.store.folder import Outcome
 _WEIGHT = {"of_max": 0.1}
 
 PAPERS_TRIALS = 10
+"""The number of trials over which the paper averages."""
 FEWEST_TRIALS = 5
+"""The smallest number of trials from which the objective's standard deviation is estimated."""
 USUAL_SPREAD = 0.08
-"""With fewer than the fewest trials, this share of the objective stands in for its standard
-deviation. Over ten trials, the rows have shown from 4 to 8%."""
+"""The relative standard deviation of the objective that is assumed if there are too few trials.
+
+Over ten trials, we measured between 4% and 8% on the problems of the paper's tables.
+"""
 
 _ALGORITHM_1 = {"algorithm": (1,), "inner": ("dual_newton",)}
 _ALGORITHM_4 = {"gamma": (1e-4,), "beta_bar": (0.5,), "beta_hat": (0.3,), "beta_tilde": (0.8,)}
-_IRPNM = {  # the paper runs its authors' program as it comes
+_IRPNM = {  # the paper runs the IRPNM authors' code with its defaults
     "rho": (0.45,),
     "a": (None,),
     "eta": (0.9,),
@@ -35,7 +39,7 @@ _GIPN = {"shift": (1.001,), "inner": ("primal_newton",)}
 
 
 def _stated(row: PublishedRow) -> dict[str, tuple[Any, ...]]:
-    """The constants that sections 4.1 and 4.2 give for the row's solver."""
+    """Return the option values that sections 4.1 and 4.2 of the paper give for a row's solver."""
     stated: dict[str, tuple[Any, ...]] = {}
     if row["solver"] != "ipn":
         return stated | (_IRPNM if row["solver"] == "irpnm" else _GIPN)
@@ -48,7 +52,7 @@ def _stated(row: PublishedRow) -> dict[str, tuple[Any, ...]]:
 
 
 def _protocol(row: PublishedRow) -> dict[str, Any]:
-    """The settings of a row, as a record has them."""
+    """Return the problem, start and tolerance of a published row, as a record would store them."""
     grouped = row["penalty"] == "group"
     signal = {
         "n": 512**2,
@@ -69,6 +73,8 @@ def _protocol(row: PublishedRow) -> dict[str, Any]:
 
 
 class IpnPaper(Paper):
+    """Zhu's published results, whose mean objectives are compared by a confidence interval."""
+
     citation = "Zhu"
     file = "ipn-tables-2-3.csv"
     judged = ("objective",)
@@ -85,11 +91,11 @@ class IpnPaper(Paper):
         rows = {r["solver"]: r for r in self.rows if _protocol(r).items() <= settings.items()}
         if not ((row := rows.get(cell.solver)) and has_constants(outcome, _stated(row))):
             return None
-        # One objective is lost from Table 3, whose text says that it equals IRPNM's.
+        # One objective is missing from Table 3. The paper's text says that it equals IRPNM's.
         return row if row["objective"] else row | {"objective": rows["irpnm"]["objective"]}
 
     def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
-        from scipy.special import stdtrit  # reports that compare nothing need not load scipy
+        from scipy.special import stdtrit  # imported here because scipy is slow to load
 
         values, published = values_of(measure, trials), row[measure]
         if len(values) >= FEWEST_TRIALS:
@@ -114,4 +120,5 @@ class IpnPaper(Paper):
 
 
 def _ran_out_of_time(row: PublishedRow) -> bool:
+    """Return whether the paper's run reached its time limit before the tolerance of 1e-5."""
     return float(row["residual"] or 0) > 1e-5

@@ -1,4 +1,4 @@
-"""Tables 2 to 4 of Yue, Zhou and So."""
+"""Comparison with Tables 2 to 4 of the IRPN paper by Yue, Zhou and So."""
 
 from statistics import fmean
 from typing import Any
@@ -18,7 +18,7 @@ _DATA = [{"name": "colon-cancer", "normalize": "rows"}, {"name": "rcv1"}, {"name
 _STARTS = {"zeros": "zeros", "gaussian(10)": "gaussian"}
 
 _SQA = {"theta": (0.25,), "beta": (0.25,), "inner": ("auto", "coordinate")}
-_STATED: dict[str, dict[str, tuple[Any, ...]]] = {  # the constants of section 5
+_STATED: dict[str, dict[str, tuple[Any, ...]]] = {  # the constants in the paper's section 5
     "fista": {"restart": (True,)},
     "sparsa": {
         "sigma": (1e-4,),
@@ -33,9 +33,11 @@ _STATED: dict[str, dict[str, tuple[Any, ...]]] = {  # the constants of section 5
 }
 
 FEWEST_STARTS = 20
-"""One more draw falls outside the range of n others with a chance of 2 / (n + 1)."""
+"""The smallest number of random starts for which a published count is judged.
 
-# Each explains one pair of counts in Table 2(a), and is not offered if our count changes.
+A further random draw falls outside the range of n draws with probability 2 / (n + 1).
+"""
+
 _KNOWN = {
     ("fista", "1e-4", "", 920): (
         "Our residual is 1.03e-4 after 904 iterations. The paper made a separate run for "
@@ -52,9 +54,15 @@ _KNOWN = {
         "misprint or comes from another version of the code."
     ),
 }
+"""Explanations of our differences from Table 2(a), by solver, tolerance, rho and our count.
+
+Our count is part of the key, so that an explanation is no longer shown if that count changes.
+"""
 
 
 class IrpnPaper(Paper):
+    """The published results of Yue, Zhou and So, whose iteration counts are compared with ours."""
+
     citation = "Yue, Zhou and So (2019)"
     file = "irpn-tables-2-4.csv"
     judged = ("outer", "inner")
@@ -66,7 +74,7 @@ class IrpnPaper(Paper):
 
     def _row_for(self, outcome: Outcome) -> PublishedRow | None:
         cell, settings = outcome.cell, outcome.record.settings
-        if outcome.record.stop != "residual":  # the paper counts the steps to a residual
+        if outcome.record.stop != "residual":  # the paper stops on the residual
             return None
         data = {key: value for key, value in settings["data"].items() if key != "test"}
         if data not in _DATA or (settings["loss"], settings["penalty"]) != (
@@ -85,6 +93,7 @@ class IrpnPaper(Paper):
         return None
 
     def agreement(self, ours: float, published: str) -> Agreement:
+        """Classify our count as exact, close (within 5% of the published count) or different."""
         gap = abs(ours / int(published) - 1)
         return "exact" if gap == 0 else "close" if gap <= 0.05 else "differs"
 
@@ -102,6 +111,7 @@ class IrpnPaper(Paper):
 
 
 def _other_variant(outcome: Outcome) -> str | None:
+    """Return a note if a run does not use the unmodified variant `as_run`, and otherwise None."""
     if outcome.record.settings["options"]["variant"] != "as_run":
         return (
             "This run follows the paper's text, whereas the published tables correspond to "
@@ -116,7 +126,7 @@ def _other_variant(outcome: Outcome) -> str | None:
 
 
 def _by_range(row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
-    """The paper's count is one draw of a random start, so it is set against the range of ours."""
+    """Compare a published count from one random start with the range of our trials' counts."""
     published = row[measure]
     if len(trials) < FEWEST_STARTS:
         return Comparison(published, None)

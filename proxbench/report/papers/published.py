@@ -1,4 +1,7 @@
-"""Sets runs beside a paper's table. A run matches by its settings, whichever config made it."""
+"""The base class for comparing runs with a paper's published table.
+
+A run is matched to a row of the table by its settings, regardless of which config produced it.
+"""
 
 import csv
 from abc import ABC, abstractmethod
@@ -15,22 +18,30 @@ Agreement = Literal["exact", "close", "differs"]
 
 
 class Comparison(NamedTuple):
+    """A published number, and how well our result agrees with it."""
+
     published: str
-    """As the paper prints it."""
+    """The number as it is printed in the paper."""
     agreement: Agreement | None
-    """None for a number that is shown but not judged, such as a time on other hardware."""
+    """The agreement, or None for a number that is shown but not judged, such as a time."""
     why: str = ""
+    """An explanation of the difference, which becomes a footnote."""
 
 
 class Paper(ABC):
-    """A subclass says which row of its CSV file a run repeats, and how to judge the numbers."""
+    """A paper's published results, which are read from a CSV file.
+
+    A subclass defines which row of the file a run reproduces, and how the numbers are compared.
+    """
 
     citation: ClassVar[str]
     file: ClassVar[str]
     judged: ClassVar[tuple[str, ...]]
+    """The measures whose agreement with the published values is classified."""
     shown: ClassVar[tuple[str, ...]] = ("seconds",)
+    """The measures whose published values are shown for information only."""
     rule: ClassVar[str]
-    """What the agreements mean."""
+    """The footnote that defines "exact" and "close" for this paper."""
 
     @cached_property
     def rows(self) -> list[PublishedRow]:
@@ -38,7 +49,10 @@ class Paper(ABC):
             return list(csv.DictReader(stream))
 
     def row_for(self, outcome: Outcome) -> PublishedRow | None:
-        """The row that the run repeats, if any. No paper has an unpenalised intercept."""
+        """Return the published row that a run reproduces, or None.
+
+        A run with an unpenalised intercept never matches, because none of the papers uses one.
+        """
         if outcome.record.objection or outcome.record.settings.get("intercept"):
             return None
         return self._row_for(outcome)
@@ -48,12 +62,14 @@ class Paper(ABC):
 
     @abstractmethod
     def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
-        """The agreement on trials that all converged."""
+        """Compare one measure of some trials, all of which converged, with a published row."""
 
     def unfinished(self, row: PublishedRow, status: str) -> str:
+        """Return the footnote for a run that did not converge and ended with `status`."""
         return f"Our run ended before reaching the tolerance ({status.replace('_', ' ')})."
 
     def compare(self, row: PublishedRow, trials: list[Outcome]) -> dict[str, Comparison]:
+        """Compare some trials with a published row, and return the comparisons by measure."""
         comparisons = {name: Comparison(row[name], None) for name in self.shown if row[name]}
         short = [record.status for _, record in trials if record.status != "converged"]
         for name in self.judged:
@@ -69,7 +85,10 @@ def values_of(measure: str, trials: list[Outcome]) -> list[float]:
 
 
 def explained(published: str, agreement: Agreement, cause: str | None) -> Comparison:
-    """The comparison with its cause. One that differs gets a note even if no cause is known."""
+    """Return a comparison that gives `cause` as the explanation of an inexact result.
+
+    If the result differs and no cause is given, the explanation says that the cause is unknown.
+    """
     if agreement == "exact":
         return Comparison(published, agreement)
     return Comparison(
@@ -80,12 +99,16 @@ def explained(published: str, agreement: Agreement, cause: str | None) -> Compar
 
 
 def has_constants(outcome: Outcome, stated: Mapping[str, tuple[Any, ...]]) -> bool:
-    """Whether each option has one of its stated values. An older record lacks the newer options."""
+    """Return whether each of a run's options has one of the values that the paper states.
+
+    Options that the record lacks are ignored, because they were added after it was stored.
+    """
     options = outcome.record.settings["options"]
     return all(options[name] in values for name, values in stated.items() if name in options)
 
 
 def tally(agreements: Counter[Agreement]) -> str:
+    """Return a one-line summary of how many numbers are exact, close and different."""
     return (
         f"{agreements['exact']} exact, {agreements['close']} close, "
         f"{agreements['differs']} differ, of {agreements.total()} compared"

@@ -1,4 +1,4 @@
-"""Table 2 of Zhao and Zhang."""
+"""Comparison with Table 2 of the SEP-QN paper by Zhao and Zhang."""
 
 from functools import cached_property
 from statistics import fmean
@@ -18,6 +18,8 @@ _NAMES = {"test_error_percent": "test_error", "zero_percent": "zero_share"}
 
 
 class SepQnPaper(Paper):
+    """The published results of Zhao and Zhang, whose objectives are compared to four decimals."""
+
     citation = "Zhao and Zhang"
     file = "sep-qn-table-2.csv"
     judged = ("objective",)
@@ -58,6 +60,7 @@ class SepQnPaper(Paper):
         return explained(row[measure], agreement, cause)
 
     def _cause(self, row: PublishedRow, trials: list[Outcome]) -> str | None:
+        """Return the likely reason why our objective differs from the published one, or None."""
         if trials[0].cell.tol > 1e-6:
             return "This run's tolerance is too loose to determine the objective to four decimals."
         if row["data"] in ("real-sim", "epsilon"):

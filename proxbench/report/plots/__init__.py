@@ -1,4 +1,4 @@
-"""Chooses an experiment's figures, and writes them."""
+"""Selection of an experiment's figures, and their output to files."""
 
 import re
 from collections import Counter
@@ -33,6 +33,7 @@ OF_PATHS = (Axes(x=WEIGHT, y="coefficients"), Axes(x=WEIGHT, y="seconds"))
 
 
 def usual_axes(experiment: Experiment) -> list[Axes]:
+    """Return the plots that an experiment's config lists, or the default plots if it lists none."""
     stops = dict.fromkeys(record.stop for _, record in experiment.outcomes)
     on_paths = [bool(record.path_term) for _, record in experiment.outcomes]
     usual = [*USUAL, *(Axes(x="seconds", y=stop) for stop in stops if stop != "residual")]
@@ -43,7 +44,11 @@ def usual_axes(experiment: Experiment) -> list[Axes]:
 
 
 def sheets_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Sheet]:
-    """The wanted figures. Default: those that the config asks for, and profiles by time."""
+    """Yield the figures of an experiment for the plots in `wanted`.
+
+    If `wanted` is empty, the figures are the experiment's default plots, followed by performance
+    profiles of time.
+    """
     for axes in wanted or usual_axes(experiment):
         yield from _sheets(experiment, axes)
     if not wanted:
@@ -52,6 +57,7 @@ def sheets_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[S
 
 
 def charts_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Chart]:
+    """Yield the individual panels of an experiment's figures."""
     return (chart for sheet in sheets_of(experiment, wanted) for chart in sheet.charts)
 
 
@@ -79,11 +85,12 @@ def _sheets(experiment: Experiment, axes: Axes) -> list[Sheet]:
 def draw(
     sheets: Iterable[Sheet], look: Look, folder: Path, form: str, prefix: str = ""
 ) -> Iterator[Path]:
+    """Save each figure in `folder` in the format `form`, and yield the path of each file."""
     names: Counter[str] = Counter()
     for sheet in sheets:
         stem = re.sub(r"[^\w.=-]+", "_", prefix + sheet.name).strip("._")
         stem = stem.encode()[-200:].decode(errors="ignore")
-        names[stem.casefold()] += 1  # some systems ignore letter case
+        names[stem.casefold()] += 1  # some file systems ignore letter case
         count = names[stem.casefold()]
         path = folder / legal_name(f"{stem}{f'-{count}' if count > 1 else ''}.{form}")
         with written_whole(path) as stream:

@@ -1,4 +1,4 @@
-"""A figure as plain data. matplotlib draws it for a paper, and the HTML report for a screen."""
+"""Descriptions of figures as plain data, which both matplotlib and the HTML report can draw."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -13,22 +13,24 @@ from proxbench.store.records import Axes, AxisLimits
 Values = NDArray[np.float64]
 
 LOG_Y_ABOVE = 50
-"""A measure is on a log axis once its values span this factor."""
+"""The ratio of the largest value to the smallest above which the y axis is logarithmic."""
 
 
 class Line(NamedTuple):
+    """One curve of a chart."""
+
     label: str
     solver: str
     x: Values
     y: Values
     band: tuple[Values, Values, Values] | None = None
-    """x, and the lower and upper edge over trials."""
+    """The shaded band over trials, as x values, lower edge and upper edge."""
     spread: Values | None = None
-    """Half the length of each error bar."""
+    """Half the length of the error bar at each point."""
     unfinished: NDArray[np.bool_] | None = None
-    """The points to cross out, since their runs did not converge."""
+    """A mask of the points that are marked with a cross because their runs did not converge."""
     disturbed: bool = False
-    """Whether it rests on a time that other programs disturbed."""
+    """Whether the curve uses a timing that other programs disturbed."""
     in_steps: bool = False
 
     @property
@@ -37,18 +39,19 @@ class Line(NamedTuple):
 
     @property
     def crossed(self) -> tuple[Values, Values]:
+        """The x and y coordinates of the points whose runs did not converge."""
         marked = np.zeros(len(self.x), bool) if self.unfinished is None else self.unfinished
         return self.x[marked], self.y[marked]
 
 
 @dataclass(frozen=True)
 class Chart:
-    """One pair of axes."""
+    """One panel of a figure: a pair of axes with its curves and labels."""
 
     subject: str
-    """What it is of, such as a problem and a start."""
+    """The first part of the chart's file name, such as the problem and the start."""
     what: str
-    """What it shows of that."""
+    """The second part of the chart's file name, which names the plotted quantities."""
     title: str
     xlabel: str
     ylabel: str
@@ -58,11 +61,11 @@ class Chart:
     xlim: AxisLimits = (None, None)
     ylim: AxisLimits = (None, None)
     ceiling: float | None = None
-    """A line that rises above this leaves the axes, and does not stretch them."""
+    """The highest automatic y limit, so that a diverging curve does not stretch the axis."""
     remarks: tuple[str, ...] = ()
     has_legend: bool = True
     company: tuple[str, ...] = ()
-    """All the solvers of its experiment, whether it shows them or not."""
+    """The names of all the solvers in the experiment, including any that are not drawn."""
 
     @property
     def name(self) -> str:
@@ -79,7 +82,7 @@ class Chart:
         ]
 
     def as_asked(self, axes: Axes) -> "Chart":
-        """With whatever the config's `plots` entry sets."""
+        """Return the chart with the labels, limits and scales of a config's `plots` entry."""
         changes: dict[str, Any] = axes.model_dump(
             include={"title", "xlabel", "ylabel", "xlim", "ylim"}, exclude_none=True
         )
@@ -92,8 +95,11 @@ class Chart:
 
 
 def with_like_axes(panels: list[tuple[Chart, Axes]]) -> list[Chart]:
-    """The panels of one figure, each with what was asked of it. Their axes for one quantity are of
-    one kind, unless a scale was asked for: log, if any needs that and all can have it."""
+    """Apply each panel's plot settings, and give the same quantity one scale in all panels.
+
+    If the panels' automatic scales differ, the common scale is logarithmic when all the values are
+    positive, and linear otherwise. A scale that the user has set is kept.
+    """
 
     def scale(side: str, axes: Axes) -> str | None:
         is_free = getattr(axes, f"{side}scale") is None
@@ -104,7 +110,7 @@ def with_like_axes(panels: list[tuple[Chart, Axes]]) -> list[Chart]:
         ]
         if not is_free or len({getattr(chart, f"log_{side}") for chart in kin}) < 2:
             return None
-        # A curve starts at an x of 0, which any log axis leaves out.
+        # Skip a curve's first point: its x is 0, which a log axis omits anyway.
         values = (line.x[1:] if side == "x" else line.y for each in kin for line in each.lines)
         ends = (end for end in getattr(axes, f"{side}lim") or () if end is not None)
         return "log" if all(np.all(each > 0) for each in (*values, *ends)) else "linear"
@@ -116,10 +122,10 @@ def with_like_axes(panels: list[tuple[Chart, Axes]]) -> list[Chart]:
 
 
 class Sheet(NamedTuple):
-    """One figure: charts side by side, with one legend."""
+    """The description of one figure: one or more panels with a shared legend."""
 
     name: str
     charts: list[Chart]
     warnings: tuple[str, ...] = ()
     columns: int | None = None
-    """How many stand side by side. Default: what suits the width."""
+    """The number of panels in a row. By default it depends on the figure's width."""

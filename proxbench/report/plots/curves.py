@@ -1,6 +1,6 @@
-"""Figures along runs, such as the residual against time.
+"""Convergence plots, such as the residual against time.
 
-Several trials' curves as one: their median, with a band.
+Several trials of one solver are drawn as their median, with a shaded band.
 """
 
 from collections.abc import Iterator
@@ -17,13 +17,18 @@ from proxbench.store.records import Axes, Record
 from proxbench.store.views import CURVES, FALL_TO_ZERO
 
 QUARTILES_FROM = 5
-"""With fewer trials than this, the band is their whole range."""
+"""The number of trials from which a band shows the interquartile range and not the full range."""
 
 MOST_POINTS = 500
+"""The approximate largest number of points at which a median curve is evaluated."""
 
 
 def thinned(size: int, most: int) -> NDArray[np.int64]:
-    """At most that many places: dense at the start for a log axis, and even for a linear one."""
+    """Return at most `most` indices into a curve of `size` points.
+
+    Half are spaced geometrically and half evenly, so that the curve looks smooth on both
+    logarithmic and linear axes.
+    """
     spreads = [space(1, size, most // 2) for space in (np.geomspace, np.linspace)]
     return np.unique(np.concatenate(spreads).round().astype(np.int64)) - 1
 
@@ -31,7 +36,11 @@ def thinned(size: int, most: int) -> NDArray[np.int64]:
 def median_and_band(
     curves: list[tuple[Values, Values]], in_logs: bool
 ) -> tuple[Values, Values, tuple[Values, Values, Values]]:
-    """A trial that has ended stays at its last value. The median stops once half have ended."""
+    """Return the x and y values of the median of several curves, and the band around it.
+
+    A curve that has ended is extended at its last value. The median stops once more than half of
+    the curves have ended. With `in_logs`, the curves are interpolated in the logarithm of y.
+    """
     everywhere = np.unique(np.concatenate([x for x, _ in curves]))
     ends, has_quartiles = sorted(x[-1] for x, _ in curves), len(curves) >= QUARTILES_FROM
     end, band_end = ends[len(ends) // 2], ends[3 * len(ends) // 4 if has_quartiles else -1]
@@ -46,10 +55,10 @@ def median_and_band(
 
 
 LOG_X_ABOVE = 10
-"""A cost is on a log axis once the slowest solver takes this many times as much as the fastest."""
+"""The ratio of the slowest solver's cost to the fastest's above which the x axis is logarithmic."""
 
 HEADROOM = 100
-"""A diverging run takes a log axis at most this many times as high as the curves start."""
+"""The factor above the initial value at which a diverging curve is cut off on a log axis."""
 
 _LABELS = {
     "outer": "outer iteration",
@@ -76,7 +85,7 @@ _BANDS = {
 
 
 def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
-    """One for each problem and start, of each solver's trials at its lowest tolerance."""
+    """Yield a convergence plot for each problem and start, using each solver's lowest tolerance."""
     groups = grouped(experiment.outcomes, lambda run: (run.cell.problem, run.cell.start))
     has_one_start = len({start for _, start in groups}) == 1
     for (problem, start), outcomes in groups.items():
@@ -84,7 +93,7 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         curves = _Curves(experiment, axes, problem, is_log)
         if not (lines := [line for each in series_of(outcomes) if (line := curves.line(each))]):
             continue
-        # A run that ends early without converging says nothing of what the others need.
+        # Only a converged run counts as the fastest, since others may have stopped early.
         ends = [line.x[-1] for line in lines if line.x[-1] > 0]
         quickest = min((line.x[-1] for line in lines if not line.crossed[0].size), default=0)
         log_x = axes.x != "outer" and max(ends, default=0) > LOG_X_ABOVE * quickest > 0
@@ -108,7 +117,7 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
 
 
 def _ceiling(lines: list[Line], is_log: bool) -> float:
-    """Only a run that did not converge may rise above it."""
+    """Return the height at which to cut off diverging curves. Converged curves are never cut off."""
     start = max(float(line.y[0]) for line in lines)
     lowest = min(float(line.y.min()) for line in lines)
     peaks = [float(line.y.max()) for line in lines if not line.crossed[0].size]
@@ -116,7 +125,7 @@ def _ceiling(lines: list[Line], is_log: bool) -> float:
 
 
 class _Curves:
-    """Makes the lines of one chart, and collects what must be said of them."""
+    """A builder of the curves of one convergence plot, which also collects the plot's notes."""
 
     def __init__(self, experiment: Experiment, axes: Axes, problem: str, is_log: bool) -> None:
         self._store, self._axes, self._is_log = experiment.store, axes, is_log
@@ -131,6 +140,7 @@ class _Curves:
         return (*trials, best) if self._is_best_unconverged else trials
 
     def line(self, series: Series) -> Line | None:
+        """Return a solver's curve at its lowest tolerance, or None if it has no points to draw."""
         lowest = min(cell.tol for cell, _ in series.outcomes)
         trials = [run for run in series.outcomes if run.cell.tol == lowest]
         if not (curves := [curve for run in trials if (curve := self._points(run))]):
@@ -146,6 +156,7 @@ class _Curves:
         return Line(label, series.solver, x, y, band, unfinished=unfinished, disturbed=disturbed)
 
     def _points(self, run: Outcome) -> tuple[Values, Values] | None:
+        """Return the x and y values of one run's curve, or None if the run did not record them."""
         axes, trace = self._axes, self._store.arrays(run.record) or {}
         y = trace.get("objective" if axes.y == "gap" else axes.y)
         if y is None or axes.x not in trace or getattr(run.record, axes.x) is None:
@@ -160,7 +171,7 @@ class _Curves:
         if axes.y == "gap":
             best = self._least_objective(run.record)
             y = (y - best) / (abs(best) or 1.0)
-        if axes.y == "residual":  # a log axis has no zero, so it is drawn far below the tolerance
+        if axes.y == "residual":  # a log axis cannot show zero, so draw it far below the tolerance
             y = np.where(y == 0, run.cell.tol / 1000, y)
         elif self._is_log:
             kept &= y > 0
@@ -168,7 +179,10 @@ class _Curves:
         return (x, np.minimum.accumulate(y) if axes.best_so_far else y) if x.size else None
 
     def _least_objective(self, record: Record) -> float:
-        """Of all the runs on the same data, those that a filter hides included."""
+        """Return F*, the lowest final objective of all runs on the same problem and data.
+
+        Runs that a filter hides are included, so that filtering does not change the curves.
+        """
         data = record.provenance.data_hash
         ends = [
             r for _, r in self._rivals if r.provenance.data_hash == data and r.objective is not None

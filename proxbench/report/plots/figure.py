@@ -1,6 +1,6 @@
-"""Lays a figure out at an exact width: its panels, then one legend, and then any notes.
+"""Drawing of charts with matplotlib.
 
-Draws one chart on a pair of matplotlib's axes.
+A figure has an exact width. From top to bottom, it holds the panels, one legend and any notes.
 """
 
 import textwrap
@@ -20,20 +20,23 @@ from proxbench.report.plots.chart import Chart, Line, Sheet, Values
 from proxbench.report.plots.styles import Look, PaperFigure, Style, styles_of
 
 ALL_MARKED = 22
+"""The largest number of points for which a curve has a marker on every point."""
 MARKERS = 7
-"""A line of at most that many points has a marker on each, and a longer one has this many."""
+"""The number of markers on a curve that has too many points to mark them all."""
 
 MANY_TURNS = 100
+"""The number of local minima above which a curve is drawn thinner, to keep it legible."""
 THIN = 0.45
-"""A line that turns upward this often is drawn this much thinner, or it would be a block of ink."""
+"""The factor applied to the line width of a curve that oscillates heavily."""
 
 STROKES = ("1", "2", "3", "4", "+", "|")
+"""The matplotlib markers that consist only of short lines."""
 STROKE_SIZE = 1.8
-"""Markers that are only a few strokes are lost in the line, unless they are this much larger."""
+"""The factor that enlarges markers made of short lines, so that the curve does not hide them."""
 
 
 def draw_chart(axes: Axes, chart: Chart, styles: Mapping[tuple[str, str], Style]) -> list[Line2D]:
-    """Returns what the legend shows for each line."""
+    """Draw a chart on matplotlib axes, and return the legend handle of each curve."""
     axes.set(xscale="log" if chart.log_x else "linear", yscale="log" if chart.log_y else "linear")
     lines = [_drawable(line, chart) for line in chart.lines]
     handles = [_draw_line(axes, line, chart, styles[line.solver, line.label]) for line in lines]
@@ -49,7 +52,7 @@ def draw_chart(axes: Axes, chart: Chart, styles: Mapping[tuple[str, str], Style]
 
 
 def _drawable(line: Line, chart: Chart) -> Line:
-    """Less the points that a log axis has no place for."""
+    """Return a curve without the non-positive points that a logarithmic axis cannot show."""
     kept = ((line.x > 0) | (not chart.log_x)) & ((line.y > 0) | (not chart.log_y))
     per_point = {name: getattr(line, name) for name in ("x", "y", "spread", "unfinished")}
     return line._replace(**{k: each[kept] for k, each in per_point.items() if each is not None})
@@ -76,7 +79,10 @@ def _draw_line(axes: Axes, line: Line, chart: Chart, style: Style) -> Line2D:
 
 
 def _crosses_within(axes: Axes, line: Line) -> tuple[Values, Values]:
-    """The line's crosses. One that lies beyond the axes moves to where the line leaves them."""
+    """Return the positions of the crosses that mark a curve's unconverged runs.
+
+    A cross outside the axis limits is moved to the edge of the axes, where the curve leaves them.
+    """
     x, y = line.crossed
     (left, right), (bottom, top) = sorted(axes.get_xlim()), sorted(axes.get_ylim())
     inside = np.clip(x, left, right)
@@ -114,12 +120,16 @@ def _set_ticks(axes: Axes, chart: Chart, x: Values) -> None:
 
 
 def _tick_count(axes: Axes) -> int:
-    """About one for every half inch, which leaves room for five digits."""
+    """Return the number of x ticks: about one per half inch, which leaves room for five digits."""
     return int(np.clip(axes.bbox.width / axes.figure.dpi / 0.45, 3, 8))
 
 
 def marked_points(x: Values, y: Values, chart: Chart) -> list[int]:
-    """The points that get a marker: all of a few, or else some evenly along the line's trend."""
+    """Return the indices of the points of a curve that get a marker.
+
+    A short curve has a marker on every point. On a longer one, the markers are spaced evenly along
+    the curve, ignoring its oscillations.
+    """
     if len(x) <= ALL_MARKED:
         return list(range(len(x)))
     with np.errstate(all="ignore"):
@@ -132,21 +142,29 @@ def marked_points(x: Values, y: Values, chart: Chart) -> list[int]:
 
 
 NARROWEST_PANEL = 1.55
+"""The smallest width of a panel in the automatic layout, in inches."""
 MOST_ACROSS = 3
-"""In inches, and in panels."""
+"""The largest number of panels in a row in the automatic layout."""
 
 ASPECT = 0.72
+"""The preferred ratio of a panel's height to its width."""
 LOWEST_PANEL = 1.7
+"""The smallest height of a panel, in inches."""
 HIGHEST_PANEL = 3.1
-"""A panel's height is that share of its width, within these inches."""
+"""The largest height of a panel, in inches."""
 
 PAD = 0.05  # inches
 
 LEGEND_SHARE = 0.95
-"""Of the width. Letters are fitted to pixels, so a legend's length varies with the resolution."""
+"""The largest fraction of the figure's width that the legend may take.
+
+The margin is needed because glyphs are aligned to pixels, so the width of a legend varies with the
+resolution.
+"""
 
 
 def figure_of(sheet: Sheet, look: Look) -> PaperFigure:
+    """Draw a figure's panels, legend and notes, and return the matplotlib figure."""
     charts, width = sheet.charts, look.width
     most_across = sheet.columns or max(1, min(MOST_ACROSS, int(width / NARROWEST_PANEL)))
     rows = ceil(len(charts) / most_across)
@@ -158,7 +176,7 @@ def figure_of(sheet: Sheet, look: Look) -> PaperFigure:
     styles = styles_of(
         [(line.solver, line.label) for line in lines], look.colours, charts[0].company
     )
-    # Panels need their titles to be told apart, whatever the look.
+    # Titles that distinguish the panels are shown even if the user has turned titles off.
     has_titles = len({chart.title for chart in charts}) > 1
     with look.applied():
         figure = PaperFigure(figsize=(width, height), layout="constrained")
@@ -183,14 +201,15 @@ def figure_of(sheet: Sheet, look: Look) -> PaperFigure:
 
 
 def _inches(artist: Artist) -> tuple[float, float]:
+    """Return the width and height of a matplotlib artist, in inches."""
     box, dpi = artist.get_window_extent(), artist.figure.dpi
     return box.width / dpi, box.height / dpi
 
 
 def _wrap(text: Text, content: str, inches: float, look: Look) -> None:
-    """Set the text, on as many lines as it needs to be no longer than that."""
+    """Set the content of a matplotlib text, wrapped so that no line is longer than `inches`."""
     text.set_text(escaped := look.escaped(content))
-    if "$" in escaped.replace(r"\$", ""):  # mathematics cannot be broken, and is short
+    if "$" in escaped.replace(r"\$", ""):  # formulas are short and cannot be wrapped
         return
     letters = len(content)
     while letters > 10 and _inches(text)[text.get_rotation() == 90] > inches:
@@ -199,7 +218,7 @@ def _wrap(text: Text, content: str, inches: float, look: Look) -> None:
 
 
 def _add_below(figure: PaperFigure, entries: list[tuple[Any, str]], notes: str, look: Look) -> None:
-    """The figure grows by their height, so that the panels keep theirs."""
+    """Add the legend and the notes below the panels, making the figure taller to hold them."""
     width, height = figure.get_size_inches()
     below, in_inches = PAD, figure.dpi_scale_trans
     if notes:
@@ -224,7 +243,10 @@ def _add_below(figure: PaperFigure, entries: list[tuple[Any, str]], notes: str, 
 def _widest_that_fits(
     legend: Callable[[int, float | None], Artist], entries: int, inches: float
 ) -> Artist:
-    """With the fewest rows that fit. If one column is too wide, its letters shrink."""
+    """Draw the legend with the fewest rows for which it is at most `inches` wide.
+
+    If even a single column is too wide, the font size is reduced.
+    """
     counts = sorted({ceil(entries / rows) for rows in range(1, entries + 1)}, reverse=True)
     tries: list[tuple[int, float | None]] = [(count, None) for count in counts if count <= 8]
     tries += [(1, size) for size in (7, 6, 5)]

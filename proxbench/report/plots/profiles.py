@@ -13,10 +13,11 @@ from proxbench.report.times import any_disturbed, time_word
 from proxbench.store.folder import Experiment, Outcome
 
 Instance = dict[Contender, Outcome]
+"""The runs on one problem instance, by solver."""
 
 
 def ratios_to_best(costs: Values) -> Values:
-    """Each cost over the lowest in its row. A failure costs inf, and keeps that ratio."""
+    """Divide each cost by the lowest in its row. A failure has an infinite cost and ratio."""
     best = costs.min(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
         return np.where(np.isinf(costs), np.inf, np.where(costs == best, 1.0, costs / best))
@@ -25,10 +26,13 @@ def ratios_to_best(costs: Values) -> Values:
 def profile_charts(
     experiments: Sequence[Experiment], cost: str, fewest: int = 1, solvers: Collection[str] = ()
 ) -> Iterator[Chart]:
-    """One for each tolerance and set of solvers, over every instance that they all ran on.
+    """Yield a performance profile for each tolerance and each set of solvers.
 
-    The sets are those that ran together, and those common to all. Each must have the `solvers`.
-    An instance that nobody solved stays in the count, so a curve ends at the share solved.
+    A set is either the solvers that ran on some instance, or the solvers common to all instances.
+    It must include those named in `solvers`. Its profile covers every instance on which all its
+    solvers ran, and is omitted if there are fewer than `fewest` such instances.
+
+    Instances that no solver solved are counted, so each curve ends at the fraction solved.
     """
     runs = []
     for experiment in experiments:
@@ -48,7 +52,10 @@ def profile_charts(
 
 
 def _uncounted(run: Outcome) -> bool:
-    """Whether the solver's products went uncounted. Older records say so by steps with 0 ops."""
+    """Return whether a run's matrix-vector products were not counted.
+
+    Such a run has `ops` of None or, in older records, zero `ops` despite having iterated.
+    """
     ops = run.record.ops
     return run.record.status != "error" and (ops is None or (ops == 0 and bool(run.record.inner)))
 
@@ -60,7 +67,7 @@ def _instances(runs: list[Outcome]) -> list[Instance]:
 
 
 def _instance_key(run: Outcome) -> str:
-    """It is the same for one problem in two experiments."""
+    """Return a key that identifies a run's problem instance, even across experiments."""
     solvers_own = ("solver", "options", "code", "tuned", "repeats", "distance", "data")
     shared = {key: value for key, value in run.record.settings.items() if key not in solvers_own}
     return json.dumps([run.cell.problem, run.record.provenance.data_hash, shared], sort_keys=True)

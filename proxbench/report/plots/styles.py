@@ -1,9 +1,8 @@
-"""How curves look. A solver has one colour and one marker in every figure.
+"""The size, fonts, colours and markers of figures.
 
-The colours are from palettes for colour-blind readers (Okabe and Ito's, and Tol's). The marker
-alone identifies a solver, and dashes and fill its options, so figures survive in grey.
-
-The size, fonts and style of figures, and a figure that keeps them wherever it is saved.
+A solver has the same colour and marker in every figure. The colours come from the palettes of Okabe
+and Ito and of Tol, which suit colour-blind readers. The marker identifies the solver, and the
+dashes and marker fill identify its options, so figures remain readable in greyscale.
 """
 
 import io
@@ -29,6 +28,7 @@ from proxbench.report.text import latex, mathtext
 from proxbench.store.views import inches_of
 
 USUAL_WIDTH = 5.4
+"""The default width of a figure, in inches."""
 
 PAPER: dict[str, Any] = {
     "font.family": "DejaVu Serif",
@@ -48,18 +48,22 @@ PAPER: dict[str, Any] = {
     "lines.linewidth": 1.1,
     "lines.markersize": 4.5,
     "savefig.dpi": 220,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-    "svg.hashsalt": "proxbench",  # which would otherwise be random
+    "pdf.fonttype": 42,  # TrueType, because publishers reject Type 3 fonts
+    "svg.hashsalt": "proxbench",  # the default is random, so SVG files would not be reproducible
 }
+"""The default matplotlib settings, which suit a printed paper."""
 
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+"""The metadata that stop matplotlib from writing the date into a file, by file format."""
 
 
 @dataclass(frozen=True)
 class Look:
+    """The user's choices for the appearance of figures: width, matplotlib style and titles."""
+
     inches: float | None = None
     style: dict[str, Any] = field(default_factory=dict)
-    """The user's settings of matplotlib, which override ours."""
+    """The user's matplotlib settings, which override the defaults of proxbench."""
     titles: bool = True
 
     @classmethod
@@ -76,17 +80,19 @@ class Look:
         return list(cycle.by_key().get("color", [])) if cycle else []
 
     def escaped(self, text: str) -> str:
+        """Escape text for matplotlib, as LaTeX if the style sets `text.usetex`."""
         return latex(text) if self.style.get("text.usetex") else mathtext(text)
 
     @contextmanager
     def applied(self) -> Iterator[None]:
+        """Apply the default matplotlib settings and the user's style within a `with` block."""
         with matplotlib.style.context(["default", PAPER, self.style]), warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # of glyphs that the font lacks
+            warnings.simplefilter("ignore", UserWarning)  # warnings about missing glyphs
             yield
 
 
 def _read_style(style: str | PathLike[str]) -> dict[str, Any]:
-    """A file, or the name of one of matplotlib's own styles."""
+    """Return the matplotlib settings of a style file, or of a built-in style given by name."""
     if not (path := expanded(style)).is_file():
         if style not in matplotlib.style.available:
             raise InputError(f"there is no style file {style}")
@@ -99,9 +105,10 @@ def _read_style(style: str | PathLike[str]) -> dict[str, Any]:
 
 
 class PaperFigure(Figure):
-    """matplotlib reads some of its settings only on saving, so this applies its look again then.
+    """A matplotlib figure that keeps its style wherever it is saved.
 
-    Its files hold no date, and so are the same bytes each time.
+    matplotlib reads some settings only when saving, so `savefig` applies the style again. Saved
+    files contain no date, so saving the same figure twice gives identical bytes.
     """
 
     look = Look()
@@ -114,7 +121,7 @@ class PaperFigure(Figure):
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
-        """How a notebook shows it."""
+        """Return the figure as a PNG image for display in a notebook."""
         self.savefig(stream := io.BytesIO(), format="png", dpi=130)
         return stream.getvalue()
 
@@ -143,6 +150,7 @@ _SOLVERS = {
     "glmnet": ("#997700", "2"),
     "adelie": ("#6699CC", "4"),
 }
+"""The colour and marker of each built-in solver."""
 _SPARE_COLOURS = [
     "#EE3377",
     "#33BBEE",
@@ -167,7 +175,7 @@ _DASHES = ["-", (0, (5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2))]
 _FILLS = ["full", "none", "left", "top"]
 
 ALIKE = 0.25
-"""Colours this near, in red, green and blue from 0 to 1, are hard to tell apart."""
+"""The RGB distance, with channels from 0 to 1, below which two colours are hard to tell apart."""
 
 Style = dict[str, Any]
 
@@ -175,11 +183,12 @@ Style = dict[str, Any]
 def styles_of(
     curves: Iterable[tuple[str, str]], colours: Sequence[Any] = (), company: Iterable[str] = ()
 ) -> dict[tuple[str, str], Style]:
-    """For each solver and label of one figure, a style unlike every other's.
+    """Return a distinct line style for each (solver, label) pair in a figure.
 
-    `company` holds all the experiment's solvers. They alone decide a plugin's look, so that it is
-    the same in each figure. A solver's further sets of options keep its marker, and take other
-    dashes and spare colours. `colours`, from the user's style, replace all of ours.
+    `company` names all the solvers of the experiment. A plugin's colour and marker depend only on
+    those names, so they are the same in each of the experiment's figures. If a solver appears with
+    several sets of options, the later ones keep its marker but get other dashes and colours. If
+    `colours` is given, it replaces all the default colours.
     """
     curves = list(dict.fromkeys(curves))
     solvers = list(dict.fromkeys([*company, *(solver for solver, _ in curves)]))
@@ -188,11 +197,12 @@ def styles_of(
     used_markers = Counter(marker for _, marker in looks.values())
     ranks: Counter[str] = Counter()
     for solver in solvers:
-        if solver not in looks:  # its name has a say, so that most experiments agree too
+        if solver not in looks:
+            # Hash the name, so that a plugin usually has the same style in other experiments.
             first = zlib.crc32(solver.encode())
             colour = _spare_colour(used_colours, first)
             looks[solver] = colour, _least_used(_SPARE_MARKERS, used_markers, first)
-            ranks[solver] = used_markers[looks[solver][1]] - 1  # if markers have run out
+            ranks[solver] = used_markers[looks[solver][1]] - 1  # non-zero if the marker is reused
     styles, drawn = {}, set()
     for place, (solver, label) in enumerate(curves):
         colour = _spare_colour(used_colours) if solver in drawn else looks[solver][0]
@@ -209,7 +219,7 @@ def styles_of(
 
 
 def _spare_colour(used: Counter[str], first: int = 0) -> str:
-    """One that is not like any in use; or if there is none, the least like."""
+    """Choose a colour that is unlike all those in `used`, or else the most distant one."""
 
     def distance(colour: str) -> float:
         return min((dist(to_rgb(colour), to_rgb(other)) for other in used), default=1.0)
@@ -219,6 +229,7 @@ def _spare_colour(used: Counter[str], first: int = 0) -> str:
 
 
 def _least_used(choices: list[T], used: Counter[T], first: int = 0) -> T:
+    """Choose the least used item and count its use. Ties are broken from index `first` onwards."""
     rotated = [choices[(first + k) % len(choices)] for k in range(len(choices))]
     choice = min(rotated, key=used.__getitem__)
     used[choice] += 1

@@ -1,6 +1,7 @@
-"""Figures of a measure against a swept setting, such as time against delta.
+"""Plots against a swept setting or against the weight of a regularisation path.
 
-Figures against the weight of a path: the coefficients, and what reaching each weight took.
+A sweep plot shows a measure against a setting, such as time against delta. A path plot shows the
+coefficients, or a measure such as the cumulative time, at each weight.
 """
 
 import json
@@ -25,7 +26,11 @@ _AXIS_NAMES = {"head": "samples", "columns": "features", "count": "groups", "siz
 
 
 def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
-    """One for each problem, or for each family of problems that differ only in the setting."""
+    """Yield plots of the measure `axes.y` against the swept setting `axes.x`.
+
+    There is one plot for each problem, or for each family of problems that differ only in that
+    setting.
+    """
 
     def swept(run: Outcome) -> float | None:
         return setting_named(axes.x, numbers_in(run.record.settings))
@@ -82,15 +87,16 @@ def _is_never_negative(lines: list[Line]) -> bool:
 
 
 def _point(x: float, trials: list[Outcome], name: str) -> tuple[float, float, float, bool]:
+    """Return x, a measure's mean and standard deviation, and whether any trial did not converge."""
     values = [value_of(name, record) or 0.0 for _, record in trials]
     short = any(record.status != "converged" for _, record in trials)
     return x, fmean(values), stdev(values) if len(values) > 1 else 0.0, short
 
 
 def _common_label(outcomes: list[Outcome], others: list[Outcome] | None = None) -> str:
-    """The words that the problems' labels share, with the start and the tolerance.
+    """Return a label made of the words common to the runs' problems, the start and the tolerance.
 
-    Either of those is left out if all the `others` have it too.
+    The start or the tolerance is omitted if all the runs in `others` have the same one.
     """
     labels = [set(label.split()) for label in {cell.problem for cell, _ in outcomes}]
     cell = outcomes[0].cell
@@ -105,7 +111,7 @@ def _common_label(outcomes: list[Outcome], others: list[Outcome] | None = None) 
 
 
 MOST_COEFFICIENTS = 40
-"""More lines than this would hide each other."""
+"""The largest number of coefficients drawn in a path plot. More curves would hide each other."""
 
 _LAMBDA = Math("lambda", r"\lambda")
 _LABELS = {
@@ -116,7 +122,10 @@ _LABELS = {
 
 
 def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
-    """One for each problem and start, of each solver's first trial at its lowest tolerance."""
+    """Yield a regularisation path plot for each problem and start.
+
+    Each solver is represented by its first trial at its lowest tolerance.
+    """
     on_paths = [run for run in experiment.outcomes if run.record.path_term]
     groups = grouped(on_paths, lambda run: (run.cell.problem, run.cell.start))
     for (problem, start), outcomes in groups.items():
@@ -163,17 +172,19 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
 
 
 def _rank(run: Outcome) -> tuple[bool, float]:
+    """Return a sort key that puts converged runs first, in order of increasing residual."""
     return run.record.status != "converged", run.record.residual or 0.0
 
 
 def _solutions(run: Outcome, arrays: Arrays) -> Any:
-    """A row for each weight, without the intercept."""
+    """Return a path's solutions as a sparse matrix with one row per weight and no intercept."""
     parts = tuple(arrays[name] for name in ("path_data", "path_indices", "path_indptr"))
     solutions = sparse.csr_array(parts, (len(arrays["lambdas"]), len(arrays["x"])))
     return solutions[:, : -run.record.tasks] if run.record.settings.get("intercept") else solutions
 
 
 def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line], list[str]]:
+    """Return the curves of the largest coefficients along a path, and the plot's notes."""
     lambdas, solutions = arrays["lambdas"], _solutions(run, arrays).tocsc()
     sizes = abs(solutions).max(axis=0).toarray().ravel()
     moving = int(np.count_nonzero(sizes))
@@ -193,12 +204,13 @@ def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line],
 
 
 def _measure(name: str, label: str, run: Outcome, arrays: Arrays) -> Line:
+    """Return the curve of one measure against the weights of a path."""
     if name == "nnz":
         y: Values = np.diff(_solutions(run, arrays).indptr) * 1.0
     else:
         y = arrays[f"path_{name}"]
     kept = np.isfinite(y)
-    if name == "seconds":  # a solution of zero takes no time, which would stretch the log axis
+    if name == "seconds":  # omit zero solutions, whose tiny times would stretch the log axis
         kept[:-1] &= np.diff(arrays["path_indptr"])[:-1] > 0
     unfinished = np.zeros(len(y), bool)
     unfinished[-1] = run.record.status != "converged"

@@ -1,1 +1,1 @@
-"""Tables: their layouts and cells, and the text, Markdown, LaTeX and CSV that they become."""
+"""Tables of results, and their output as text, Markdown, LaTeX, CSV or JSON."""

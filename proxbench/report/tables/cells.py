@@ -1,7 +1,4 @@
-"""The text of a table's cells, and the notes that their marks refer to.
-
-Which cells of a table are set in bold.
-"""
+"""Formatting of table cells, including their footnotes and the choice of values to set in bold."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -24,15 +21,20 @@ NOTE = (
     "Bold marks the lowest value among the converged runs, and any value that differs from it "
     "by no more than the sum of their spreads."
 )
+"""The note that explains the bold values of a LaTeX table."""
 
 
 def are_best(name: str, rivals: list[list[Outcome]]) -> list[bool]:
-    """Whether each rival is set in bold. A rival is given as its trials."""
+    """Return, for each solver, whether its value of the measure `name` is set in bold.
+
+    Each item of `rivals` holds one solver's trials. Among the solvers that converged, the lowest
+    mean is bold, as is any mean that exceeds it by no more than the sum of their two spreads.
+    """
     is_ranked = name in MEASURES and MEASURES[name].is_ranked
     ranges = [_range(name, trials) if is_ranked else None for trials in rivals]
     if len(rivals) < 2 or not (known := [each for each in ranges if each]):
         return [False] * len(rivals)
-    if len(known) == 1 and all(map(all_converged, rivals)):  # the others have no such measure
+    if len(known) == 1 and all(map(all_converged, rivals)):  # only one solver has this measure
         return [False] * len(rivals)
     least, its_spread = min(known)
     return [each is not None and each[0] - each[1] <= least + its_spread for each in ranges]
@@ -43,7 +45,7 @@ def all_converged(trials: list[Outcome]) -> bool:
 
 
 def _range(name: str, trials: list[Outcome]) -> tuple[float, float] | None:
-    """The mean and its spread."""
+    """Return a measure's mean and spread, or None if it is missing or a trial did not converge."""
     values = [value for _, record in trials if (value := value_of(name, record)) is not None]
     if not (values and all_converged(trials)):
         return None
@@ -53,6 +55,7 @@ def _range(name: str, trials: list[Outcome]) -> tuple[float, float] | None:
 
 
 BRIEF_DIGITS = 5
+"""The largest number of digits in a compact cell, as used in the wide layout."""
 
 _SIGNS = {"exact": Math("=", "="), "close": Math("~", r"\approx"), "differs": Math("!=", r"\neq")}
 _PLUS_MINUS = Math("+-", r"\pm")
@@ -67,12 +70,17 @@ _ENDINGS = {
 
 
 class Cells:
-    """Writes the cells of one table, and then its notes."""
+    """A formatter for the cells of one table, which collects the table's notes as it goes."""
 
     def __init__(
         self, published: bool, marks_headings: bool = True, is_brief: bool = False
     ) -> None:
-        """A brief cell has no spread and few digits, and writes a power of ten as in 1.2e-7."""
+        """Start a table with no footnotes.
+
+        With `published`, cells also show the papers' numbers. With `marks_headings`, solver
+        headings get footnotes. With `is_brief`, cells have fewer digits and no spread, and powers
+        of ten are written as in 1.2e-7 even in LaTeX.
+        """
         self._marks_headings, self._is_brief = marks_headings, is_brief
         self.in_milliseconds = False
         self.agreements: Counter[Agreement] = Counter()
@@ -85,9 +93,9 @@ class Cells:
         """The relative spreads of the times that come from a single trial."""
 
     def heading(self, series: Series, shows_time: bool = True) -> list[str]:
-        """A solver's heading, with footnotes for its tuning, its set-up and what it counted.
+        """Return a solver's heading, with footnotes on its tuning, set-up time and counts.
 
-        A footnote names no problem and no solver, so that one serves every row that it holds for.
+        The footnotes name neither the problem nor the solver, so that several rows can share one.
         """
         if not self._marks_headings:
             return series.heading
@@ -103,6 +111,7 @@ class Cells:
         return [spaced([title, *dict.fromkeys(marks)]), *options]
 
     def _timing_marks(self, records: list[Record]) -> Iterator[str]:
+        """Yield footnote marks for significant set-up times and for how a program was timed."""
         for name in dict.fromkeys(name for record in records for name in record.setup):
             seconds = fmean(record.setup[name] for record in records if name in record.setup)
             if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
@@ -114,6 +123,7 @@ class Cells:
             yield self.mark(f"The program does not {lack}, so its time {noted.timing_note}.")
 
     def _tally_marks(self, records: list[Record]) -> Iterator[str]:
+        """Yield a footnote mark for the mean per run of each event that a solver counted."""
         totals = sum((Counter(record.tallies) for record in records), Counter[str]())
         for name, total in totals.items():
             written = partial(value_text, measure=MEASURES["ops"])
@@ -123,7 +133,11 @@ class Cells:
     def texts(
         self, rivals: list[list[Outcome]], name: str, ending: bool, best_peer: list[Outcome]
     ) -> list[str]:
-        """One measure's cell for the trials of each rival. `ending` adds how the runs ended."""
+        """Return each solver's cell for the measure `name`.
+
+        Each item of `rivals` holds one solver's trials. If `ending` is true, a cell whose runs did
+        not converge gets a footnote that says why.
+        """
         return [
             self._text(trials, name, ending, best_peer, is_best)
             for trials, is_best in zip(rivals, are_best(name, rivals), strict=True)
@@ -137,7 +151,7 @@ class Cells:
         best_peer: list[Outcome],
         is_best: bool,
     ) -> str:
-        """The mean over trials and its spread, the published number, and how the runs ended."""
+        """Return one cell: the mean over trials, its spread, any published number and footnotes."""
         if not trials:
             return ""
         self._trials.add(len(trials))
@@ -187,7 +201,11 @@ class Cells:
         return times.supported_digits(seconds * (1000 if self.in_milliseconds else 1), spread)
 
     def _ratio(self, trials: list[Outcome], best: list[Outcome]) -> list[str]:
-        """A run that did not converge has no ratio: its time is that of less work."""
+        """Return the pieces of a cell that shows the trials' time divided by that of `best`.
+
+        The cell is a dash if a trial did not converge, because its time covers only part of the
+        work.
+        """
         ours, theirs = ([record for _, record in side] for side in (trials, best))
         if not best or any(record.status != "converged" for record in ours):
             return ["-"]
@@ -207,6 +225,8 @@ class Cells:
         return pieces
 
     def _endings(self, trials: list[Outcome]) -> list[str]:
+        """Return footnote marks for trials that were skipped, did not converge or had warnings."""
+
         def ending(outcome: Outcome) -> str | None:
             record = outcome.record
             if record.error:
@@ -228,6 +248,7 @@ class Cells:
         return marks
 
     def _beside_published(self, trials: list[Outcome], measure: str) -> list[str]:
+        """Return the pieces of a cell that show the published number and its agreement."""
         found = papers.compare(trials)
         if not found or measure not in found[1]:
             return []
@@ -242,7 +263,7 @@ class Cells:
         ]
 
     def notes(self, series: dict[str, list[Series]], remarks: list[str]) -> list[str]:
-        """The notes under the table. `series` holds each problem's solvers."""
+        """Return the notes to print under the table. `series` maps each problem to its solvers."""
         notes = self._footnotes.notes() + remarks + _option_notes(series)
         if self._timing_spreads and self._is_brief:
             widest = times.percent(max(self._timing_spreads))
@@ -279,7 +300,10 @@ class Cells:
 
 
 def _fewer_trials(series: dict[str, list[Series]], most: int) -> list[str]:
-    """Such as `2 on 60 dB and 80 dB`; or `2 for IPN on 60 dB`, if not every solver has fewer."""
+    """Return phrases that list the problems with fewer than `most` trials.
+
+    An example is `2 on 60 dB and 80 dB`, or `2 for IPN on 60 dB` if only some solvers have fewer.
+    """
     problems: dict[tuple[int, str], list[str]] = {}
     for problem, rivals in series.items():
         for count in {len(each.outcomes) for each in rivals if problem} - {most}:
@@ -291,7 +315,10 @@ def _fewer_trials(series: dict[str, list[Series]], most: int) -> list[str]:
 
 
 def _option_notes(series: dict[str, list[Series]]) -> list[str]:
-    """The options that no heading shows. Problems with the same ones share a note."""
+    """Return notes that list the solver options not shown in any heading.
+
+    Problems with the same options share one note.
+    """
     problems: dict[str, list[str]] = {}
     for problem, rivals in series.items():
         problems.setdefault(_shared_options(rivals), []).append(problem)

@@ -1,11 +1,10 @@
-r"""A table as LaTeX floats that need only the booktabs package.
+"""Output of tables as LaTeX floats that need only the booktabs package.
 
-Estimates how wide LaTeX sets a text, in points, in the \\footnotesize of a 10-point article.
+A table is fitted to a given width by reducing its font size, rearranging its row labels and
+narrowing its column gaps. It is split only as a last resort.
 
-The estimate counts characters of a few kinds. It errs on the wide side, so that a table which fits
-here also fits on the page.
-
-Fits a table to a width on the page, giving up as little as it must.
+Text widths are estimated from character counts, in points, for the footnotesize font of a 10-point
+article. The estimates are deliberately high, so that a table that is predicted to fit does fit.
 """
 
 import re
@@ -30,25 +29,26 @@ _WIDTHS = {
     r"[!-~α-ω]": 7.1,  # noqa: RUF001
     r".": 11.4,
 }
-"""The width of a character is that of the first pattern that matches it."""
+"""Character widths in points, by regular expression. The first matching pattern applies."""
 
 MATH_SYMBOL = 6.65
+"""The width of a mathematical symbol, such as a Greek letter or a minus sign, in points."""
 AROUND_TIMES = 3.8
-"""The space on both sides of a multiplication sign."""
+"""The total space around a multiplication sign, in points."""
 
 BOLD = 1.16
-"""Bold digits are this much wider."""
+"""The ratio of the width of bold digits to that of normal digits."""
 
 NORMAL_SIZE = "footnotesize"
 SMALL_SIZE = "scriptsize"
 SMALLEST_SIZE = r"fontsize{6}{7}\selectfont"
 
 SCALES = {NORMAL_SIZE: 1.0, SMALL_SIZE: 0.96, SMALLEST_SIZE: 0.91}
-"""The sizes of type that a table may take, and how wide each sets a text."""
+"""The LaTeX font sizes that a table may use, each with its relative text width."""
 
 
 def points(text: str) -> float:
-    """Return the estimated width of the text."""
+    """Return the estimated width of a text in LaTeX, in points."""
     if isinstance(text, Joined):
         return sum(map(points, text.pieces)) * (BOLD if _is_best(text) else 1.0)
     if isinstance(text, Math):  # exponents and indices are counted at full size
@@ -64,7 +64,7 @@ def points(text: str) -> float:
 
 
 def longest_word(text: str) -> float:
-    """The least width to which the text can be wrapped. A footnote's mark stays with its word."""
+    """Return the width in points of a text's longest word, including any footnote mark on it."""
     if isinstance(text, Joined | Math) and " " not in text:
         return points(text)
     return max(map(points, text.replace(" [", "[").split()), default=0.0)
@@ -81,21 +81,22 @@ def _is_best(text: str) -> bool:
 POINTS_PER_INCH = 72.27
 
 USUAL_GAP = 6
+"""The default space between columns, in points."""
 TIGHT_GAPS = (5, 4, 3)
-"""The points between columns."""
+"""The narrower spaces between columns that are tried if a table is too wide, in points."""
 
 LONGEST_LABEL = 0.28
-"""A column of row labels that would take more than this share of the width is wrapped."""
+"""The fraction of the available width above which a column of row labels may be wrapped."""
 
 
 class Setting(NamedTuple):
-    """How a table is set."""
+    """One way to typeset a table: its font size, its treatment of row labels and its column gap."""
 
     size: str
     may_wrap: bool = False
-    """Its row labels."""
+    """Whether row labels may be wrapped over several lines."""
     lifts_labels: bool = False
-    """Whether the first column's labels stand on lines of their own, above their rows."""
+    """Whether the labels in the first column are moved to separate lines above their rows."""
     gap: int = USUAL_GAP
 
 
@@ -113,21 +114,26 @@ SETTINGS = [
         for gap in TIGHT_GAPS
     ),
 ]
-"""From the best to the worst."""
+"""The ways to typeset a table, in order of preference."""
 
 
 class Fit(NamedTuple):
+    """The result of trying to typeset a table within a given width."""
+
     setting: Setting
     wrapped: dict[int, int]
-    """The points of the columns whose text is wrapped."""
+    """The width in points of each column whose text is wrapped, by column index."""
     parts: list[Table]
     fits: bool
 
 
 def fitted(table: Table, width: float) -> Fit:
-    """In one piece if any setting allows it, and otherwise cut between its columns."""
+    """Choose the preferred way to typeset a table within `width` points.
+
+    The table is kept in one piece if possible, and is otherwise split between columns.
+    """
     settings = SETTINGS
-    if table.groups:  # each of its rows has a label, so wrapping those would double its height
+    if table.groups:  # every row has a label, so wrapping would double the table's height
         settings = sorted(SETTINGS, key=lambda each: (each.size == SMALLEST_SIZE, each.may_wrap))
     fits = [fit for setting in settings if (fit := _fit(table, width, setting)).fits]
     if whole := [fit for fit in fits if len(fit.parts) == 1]:
@@ -142,6 +148,8 @@ def fitted(table: Table, width: float) -> Fit:
 
 
 def _fit(table: Table, width: float, setting: Setting) -> Fit:
+    """Lay out a table in one given way, and report whether it fits within `width` points."""
+
     def widest(j: int, measure: Callable[[str], float]) -> int:
         return ceil(SCALES[setting.size] * max(map(measure, table.column(j))))
 
@@ -155,7 +163,7 @@ def _fit(table: Table, width: float, setting: Setting) -> Fit:
     labels, data = whole[: table.stub], [sum(whole[j] for j in columns) for columns in groups]
     if setting.may_wrap:
         words = [setting.gap + widest(j, longest_word) for j in range(table.stub)]
-        # The room beside all the other columns, if that is enough, or else beside any one.
+        # Fit the labels beside all the data columns if possible, or else beside the widest group.
         room = width - (sum(data) if sum(words) + sum(data) <= width else max(data))
         for most in range(int(LONGEST_LABEL * width), 0, -1):
             labels = [min(whole[j], max(most, words[j])) for j in range(table.stub)]
@@ -167,6 +175,7 @@ def _fit(table: Table, width: float, setting: Setting) -> Fit:
 
 
 def _with_lifted_labels(table: Table) -> Table:
+    """Return a table whose first column is replaced by label rows above the data rows."""
     blocks = [
         [line for label, *rest in block for line in ([[label], rest] if label else [rest])]
         for block in table.blocks
@@ -175,25 +184,31 @@ def _with_lifted_labels(table: Table) -> Table:
 
 
 ARTICLE_POINTS = 342
-"""The default width is that of the text of an article with one column."""
+"""The default table width in points, which is the text width of a one-column LaTeX article."""
 
 PAGE_LINES = 50
+"""The number of table lines that fit in one float."""
 FEWEST_LINES = 15
-"""The lines of \\footnotesize that fit in one float, and those that its notes must leave free."""
+"""The number of lines of a float that remain available for rows, however long the notes are."""
 
 RULE_HEIGHT = 0.4
+"""The height of a horizontal rule with its spacing, in lines."""
 
 
 class Stretch(NamedTuple):
+    """A piece of LaTeX source, such as a tabular or a note, with its estimated height."""
+
     source: list[str]
     height: float
-    """In lines on the page."""
+    """The height on the page, in lines."""
 
 
 def as_latex(table: Table, inches: float | None = None, with_notes: bool = True) -> str:
-    """Several floats under one number, if one would not fit on a page.
+    """Return a table as LaTeX source, fitted to a width of `inches`.
 
-    A table as wide as the page spans both of two columns.
+    A table that is too long for one page becomes several floats with the same table number. A table
+    as wide as the page uses `table*`, which spans both columns of a two-column document. If
+    `with_notes` is false, the notes are written as LaTeX comments.
     """
     width = POINTS_PER_INCH * inches if inches else ARTICLE_POINTS
     fit = fitted(table, width)
@@ -226,7 +241,7 @@ def as_latex(table: Table, inches: float | None = None, with_notes: bool = True)
 
 
 def _with_notes(last: Stretch, notes: list[Stretch]) -> list[Stretch]:
-    """The last tabular keeps the notes in its own float, as far as a page holds them."""
+    """Attach as many notes to the last tabular as fit on its page, and return it with the rest."""
     while notes and last.height + notes[0].height <= PAGE_LINES:
         last, notes = (
             Stretch(last.source + notes[0].source, last.height + notes[0].height),
@@ -236,6 +251,7 @@ def _with_notes(last: Stretch, notes: list[Stretch]) -> list[Stretch]:
 
 
 def _in_floats(stretches: list[Stretch]) -> list[list[str]]:
+    """Pack consecutive pieces of LaTeX into floats that each fit on a page."""
     floats: list[list[str]] = [[]]
     height = 0.0
     for stretch in stretches:
@@ -252,7 +268,7 @@ def _comment(text: str) -> str:
 
 
 def _tabulars(table: Table, fit: Fit, width: float, most_lines: float) -> Iterator[Stretch]:
-    """The table as tabulars of at most that many lines."""
+    """Yield a table as LaTeX tabulars that are each at most `most_lines` lines high."""
 
     def row(cells: list[str]) -> Stretch:
         is_label, widths = len(cells) == 1, fit.wrapped
@@ -298,12 +314,12 @@ def _line(sources: list[str]) -> str:
 
 
 def _by_line(headings: list[list[str]]) -> list[list[str]]:
-    """Headings of several lines, as the cells of each line."""
+    """Transpose multi-line column headings into rows of cells, one row for each line."""
     return [list(cells) for cells in zip_longest(*headings, fillvalue="")]
 
 
 def _group_lines(table: Table) -> list[str]:
-    """The headings over groups of columns, and a rule under each."""
+    """Return the LaTeX for the headings that span groups of columns, with a rule under each."""
     if not table.groups:
         return []
     groups = table.column_groups

@@ -1,8 +1,7 @@
-"""Arranges an experiment's runs as tables.
+"""The layouts that arrange an experiment's runs as tables, with their captions.
 
-What a paper says of a table: a sentence made from its runs, or the user's own.
-
-The last two rows of a wide table: the number solved, and the mean time.
+The layout by tolerance has one table for each problem. The long layout has a row for each problem
+and solver. The wide layout has a row for each problem and a group of columns for each solver.
 """
 
 import re
@@ -37,11 +36,13 @@ _STOPS = {"residual": "a residual", "duality_gap": "a relative duality gap"}
 
 
 def caption_by_tolerance(outcomes: list[Outcome]) -> str:
+    """Return the default caption of a table that shows one problem at several tolerances."""
     time, problem = time_word(record for _, record in outcomes), outcomes[0].cell.problem
     return Joined(f"Iterations and {time} to reach each tolerance on {problem}", _start(outcomes))
 
 
 def caption_by_problem(outcomes: list[Outcome], names: Sequence[str]) -> str:
+    """Return the default caption of a table that shows the measures `names` by problem."""
     time = time_word(record for _, record in outcomes)
     words = _MEASURES | {"seconds": time}
     *others, last = (words.get(name) or heading_of(name, outcomes) for name in names)
@@ -53,29 +54,32 @@ def caption_by_problem(outcomes: list[Outcome], names: Sequence[str]) -> str:
 
 
 def _start(outcomes: list[Outcome]) -> str:
+    """Return the end of a caption, which names the starting point."""
     start = outcomes[0].cell.start
     return Joined(", starting from ", _STARTS.get(start, start), ".")
 
 
 def given_caption(text: str) -> str:
-    """What stands between two dollar signs is mathematics. The rest is plain text."""
+    """Parse a user's caption, treating text between dollar signs as TeX mathematics."""
     pieces = re.split(r"\$([^$]+)\$", text)
     return Joined(*(Math(f"${each}$", each) if k % 2 else each for k, each in enumerate(pieces)))
 
 
 Showing = list[list[Outcome]]
-"""One solver's trials on each problem. There are none where the config does not pair them."""
+"""One solver's trials on each problem, with an empty list where the solver was not run."""
 
 DIGITS = 2
+"""The number of significant digits with which the shift of the geometric mean is shown."""
 
 
 def solved_count(column: Showing) -> str:
+    """Return the numbers of problems that a solver solved and attempted, as in `3/4`."""
     made = [trials for trials in column if _were_made(trials)]
     return f"{sum(map(all_converged, made))}/{len(made)}"
 
 
 def mean_times(columns: list[Showing], cells: Cells) -> tuple[list[str], str]:
-    """Each solver's shifted geometric mean, and a note that says what that is."""
+    """Return each solver's shifted geometric mean time, and a note that defines that mean."""
     on_each = (
         [_seconds(each) for each in row if _were_made(each)] for row in zip(*columns, strict=True)
     )
@@ -100,10 +104,12 @@ def mean_times(columns: list[Showing], cells: Cells) -> tuple[list[str], str]:
 
 
 def _were_made(trials: list[Outcome]) -> bool:
+    """Return whether a solver ran on a problem: it has trials, and it supports the problem."""
     return bool(trials) and not trials[0].record.objection
 
 
 def _seconds(trials: list[Outcome]) -> float:
+    """Return the mean time of some trials, counting each unconverged trial at its time limit."""
     return fmean(
         (record.seconds or 0.0)
         if record.status == "converged"
@@ -115,22 +121,23 @@ def _seconds(trials: list[Outcome]) -> float:
 LAYOUTS = ("long", "wide")
 USUAL_MEASURES = ("outer", "inner", "seconds")
 ABBREVIATED = {"objective": "obj.", "residual": "res.", "evaluations": "evals"}
-"""In a wide table, where these headings would be wider than their numbers."""
+"""Short headings for the wide layout, where the full ones would be wider than the numbers."""
 
 
 class Wishes(NamedTuple):
-    """What the user asks of the tables."""
+    """The user's options for the content and layout of tables."""
 
     published: bool = False
+    """Whether to show the papers' published numbers next to ours."""
     columns: Sequence[str] = ()
-    """Default: the config's."""
+    """The measures to show. If this is empty, the config's `table` key decides."""
     caption: str | None = None
     notes: bool = True
     layout: str = "long"
 
 
 def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, Counter[Agreement]]]:
-    """Each table, with the count of its agreements on published numbers."""
+    """Yield each table of an experiment, with counts of its agreements with published numbers."""
     is_wide = wishes.layout == "wide"
     names = wishes.columns or experiment.manifest.table or (USUAL_MEASURES if is_wide else ())
     groups = grouped(
@@ -161,7 +168,10 @@ def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, C
 
 
 def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
-    """The IRPN paper's layout: tolerance by measure, with a column for each solver."""
+    """Return a table with a row for each tolerance and measure, and a column for each solver.
+
+    This is the layout of the IRPN paper.
+    """
     series = series_of(outcomes)
     header = [["tol"], [""], *map(cells.heading, series)]
     columns = [grouped(each.outcomes, lambda run: run.cell.tol) for each in series]
@@ -197,7 +207,7 @@ def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
 
 
 def _long(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
-    """A row for each problem and solver, and a column per measure."""
+    """Return a table with a row for each problem and solver, and a column for each measure."""
     headings = (heading_of(name, outcomes) for name in names)
     header = [["problem"], ["solver"], *([heading] for heading in headings)]
     shows_time = bool({"seconds", "ratio"} & set(names))
@@ -217,7 +227,11 @@ def _long(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
 
 
 def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
-    """Zhu's layout: a row for each problem, and a group of columns for each solver."""
+    """Return a table with a row for each problem, and a group of columns for each solver.
+
+    This is the layout of Zhu's paper. Two final rows give the number of problems solved and the
+    mean time.
+    """
     problems = grouped(outcomes, lambda run: run.cell.problem)
     is_quick = all((record.seconds or 0.0) < 1 for _, record in outcomes)
     # Published times are in seconds, so ours must be too if both are shown.
@@ -257,7 +271,7 @@ def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
 def _described(
     table: Table, outcomes: list[Outcome], cells: Cells, names: Sequence[str], shows_time: bool
 ) -> Table:
-    """A table of several problems, with its title, caption, notes and advice."""
+    """Add the title, caption, notes and timing advice to a table in the long or wide layout."""
     problems = grouped(outcomes, lambda run: run.cell.problem)
     series = {problem: series_of(rivals) for problem, rivals in problems.items()}
     remarks = table.notes + _stopping(outcomes) + search_notes(outcomes) + tuning_warnings(outcomes)
@@ -273,7 +287,7 @@ def _described(
 
 
 def _best_peer(rivals: list[Outcome]) -> list[Outcome]:
-    """The trials of the fastest peer that converged in all of them, if there is one."""
+    """Return the trials of the fastest external solver that always converged, or an empty list."""
     finished = [
         peer.outcomes
         for peer in series_of([run for run in rivals if run.cell.peer])
@@ -283,6 +297,7 @@ def _best_peer(rivals: list[Outcome]) -> list[Outcome]:
 
 
 def _best_objective(outcomes: list[Outcome]) -> list[str]:
+    """Return a note on the lowest objective of the converged runs, if they used the same data."""
     converged = [record for _, record in outcomes if record.status == "converged"]
     if not converged or len({record.provenance.data_hash for record in converged}) > 1:
         return []
@@ -293,7 +308,7 @@ def _best_objective(outcomes: list[Outcome]) -> list[str]:
 
 
 def _stopping(outcomes: list[Outcome]) -> list[str]:
-    """Notes on a stopping test other than the residual, and on converged runs that disagree."""
+    """Return notes on non-default stopping tests, and on converged runs whose objectives differ."""
     notes, stops = [], grouped(outcomes, lambda run: run.record.stop)
     for stop, runs in stops.items():
         problems = ", ".join(dict.fromkeys(cell.problem for cell, _ in runs))

@@ -1,8 +1,6 @@
-"""A table's footnotes. Their marks are letters, since a number would read as a citation.
+"""Table footnotes, warnings about inconsistent objectives, and notes on tuning.
 
-Whether the runs that are called converged can all be believed.
-
-What a table says of the searches behind its tuned solvers, and when they are not fair.
+Footnotes are marked with letters, because a number could be mistaken for a citation.
 """
 
 from collections.abc import Callable, Iterable
@@ -17,7 +15,7 @@ from proxbench.store.records import Tuning
 
 
 class Mark(Math):
-    """Those of one or more footnotes: in brackets as text, and raised in LaTeX."""
+    """One or more footnote marks, shown in square brackets in text and as a superscript in LaTeX."""
 
     letters: tuple[str, ...]
 
@@ -29,7 +27,7 @@ class Mark(Math):
 
 
 def spaced(pieces: list[str]) -> Joined:
-    """With spaces between them, but for marks, which hold on to what precedes them."""
+    """Join the pieces of a cell with spaces, attaching footnote marks to the preceding piece."""
     result: list[str] = []
     for piece in pieces:
         if not isinstance(piece, Mark):
@@ -44,16 +42,23 @@ def spaced(pieces: list[str]) -> Joined:
 
 
 class Footnotes:
+    """The footnotes of one table, which are lettered in order of first use."""
+
     def __init__(self) -> None:
         self._letters: dict[str, str] = {}
         self._amounts: dict[str, dict[float, str]] = {}
 
     def mark(self, note: str) -> Mark:
+        """Return the mark of a footnote, adding the footnote if it is new."""
         rounds, place = divmod(len(self._letters), len(ascii_lowercase))
         return Mark(self._letters.setdefault(note, ascii_lowercase[place] * (rounds + 1)))
 
     def mark_amount(self, note: str, amount: float, written: Callable[[float], str]) -> Mark:
-        """`note` has {} for the amount. Notes that differ only in that are one, with the range."""
+        """Return the mark of a footnote whose text has `{}` in place of an amount.
+
+        Footnotes that differ only in the amount are merged into one that shows the range of the
+        amounts. The function `written` formats an amount.
+        """
         self._amounts.setdefault(note, {})[amount] = written(amount)
         return self.mark(note)
 
@@ -71,11 +76,14 @@ class Footnotes:
 
 
 NEGLIGIBLE = 1e-13
-"""Objectives this close, relatively, differ by rounding."""
+"""The relative difference between two objectives that is attributed to rounding errors."""
 
 
 def disagreements(outcomes: Iterable[Outcome]) -> list[str]:
-    """A warning for each problem whose converged runs differ by more than tolerance explains."""
+    """Return a warning for each problem whose converged runs have inconsistent objectives.
+
+    Objectives are inconsistent if they differ by more than the tolerance can explain.
+    """
     converged = [run for run in outcomes if run.record.status == "converged"]
     warnings: dict[str, str] = {}
     for (problem, _), runs in grouped(
@@ -105,6 +113,7 @@ def _is_too_far_above(run: Outcome, lowest: float) -> bool:
 
 
 def _cause(run: Outcome) -> str:
+    """Return a sentence that suggests why converged runs disagree on the objective."""
     if run.record.stop not in BUILT_IN_STOPS:
         return f"The stopping test on {run.record.stop} may be too loose"
     if run.record.duality_gap is None:
@@ -116,7 +125,7 @@ def _cause(run: Outcome) -> str:
 
 
 def choice_note(outcomes: list[Outcome]) -> str | None:
-    """What one solver's searches chose, if it was tuned."""
+    """Return a footnote with the options that tuning chose for a solver, or None if not tuned."""
     tunings = [run.tuning for run in outcomes if run.tuning]
     if not tunings:
         return None
@@ -128,7 +137,7 @@ def choice_note(outcomes: list[Outcome]) -> str | None:
 
 
 def search_notes(outcomes: list[Outcome]) -> list[str]:
-    """How the choices were made. Searches of the same kind share a note."""
+    """Return notes on how the solvers were tuned. Solvers tuned in the same way share a note."""
     kinds: dict[tuple[str, str], tuple[dict[str, None], dict[str, None]]] = {}
     for run in outcomes:
         if tuning := run.tuning:
@@ -144,7 +153,10 @@ def search_notes(outcomes: list[Outcome]) -> list[str]:
 
 
 def _other_seeds(run: Outcome, tuning: Tuning) -> str:
-    """A search's one seed is worth naming only where it tells generated data from those shown."""
+    """Return a phrase saying that tuning used other seeds than the runs shown, or an empty string.
+
+    A single seed is mentioned only for generated data, where a different seed gives different data.
+    """
     if tuning.on_shown_data:
         return ""
     if len(tuning.seeds) > 1:
@@ -155,7 +167,7 @@ def _other_seeds(run: Outcome, tuning: Tuning) -> str:
 
 
 def tuning_warnings(outcomes: list[Outcome]) -> list[str]:
-    """A warning that holds on several problems is given once."""
+    """Return warnings about unfair or unreliable tuning, each with the problems it affects."""
     problems: dict[str, dict[str, None]] = {}
     made = [run for run in outcomes if not run.record.objection]
     for (problem, _), rivals in grouped(
@@ -169,6 +181,7 @@ def tuning_warnings(outcomes: list[Outcome]) -> list[str]:
 
 
 def _faults(title: str, tuning: Tuning) -> list[str]:
+    """Return a phrase for each reason why the tuning of one solver may be unfair or unreliable."""
     faults = []
     if tuning.on_shown_data:
         faults.append(
@@ -194,12 +207,17 @@ def _faults(title: str, tuning: Tuning) -> list[str]:
 
 
 def _is_edge(value: Any, values: list[Any]) -> bool:
+    """Return whether a value is the smallest or largest of a grid with several numeric values."""
     numbers = [each for each in values if type(each) in (int, float)]
     return len(numbers) > 1 and value in (min(numbers), max(numbers))
 
 
 def _unequal_budgets(rivals: list[Outcome]) -> list[str]:
-    """A solver's budget is the number of its settings that were searched, or shown side by side."""
+    """Return a warning if the solvers on one problem had different tuning budgets.
+
+    A solver's budget is the number of settings tried in tuning or, if it was not tuned, the number
+    of its settings that the table shows.
+    """
     budgets = {}
     for runs in grouped(rivals, lambda run: run.cell.solver).values():
         shown = {cell.label for cell, _ in runs if not cell.tuning}

@@ -1,6 +1,6 @@
-"""What `proxbench table` prints, in each format.
+"""The output of `proxbench table` in each format.
 
-One row for each run, for CSV and JSON.
+Text, Markdown and LaTeX show formatted tables. CSV and JSON have one row for each run.
 """
 
 import csv
@@ -35,9 +35,10 @@ _MORE = ("test_error", "zero_share", "evaluations", "order")
 
 
 def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list[Row]:
-    """The runs in the config's order. `solution` is relative to `root`.
+    """Return one row for each of an experiment's runs, in the order of its config.
 
-    Rows have no place for a table's notes, so its warnings are logged.
+    The path in the column `solution` is relative to `root`. Rows cannot hold notes, so any warnings
+    about the runs are logged.
     """
     for caveat in _caveats(experiment):
         log.warning(f"{experiment.name}: {caveat.removeprefix('Warning: ')}")
@@ -63,7 +64,7 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
     }
     measures = [*MEASURES, *own_measures(record.settings for _, record in experiment.outcomes)]
     _add_varying_settings(rows, experiment, measures)
-    for cell, record in experiment.outcomes:  # last, since the columns so far have fixed places
+    for cell, record in experiment.outcomes:  # added last, so earlier columns keep their positions
         row = rows[cell.key, cell.problem]
         row |= {name: record.measure(name) for name in measures if name not in row}
     if published:
@@ -83,7 +84,7 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
 def _add_varying_settings(
     rows: dict[tuple[str, str], Row], experiment: Experiment, measures: list[str]
 ) -> None:
-    """A column for each setting that differs between the runs, and has no column yet."""
+    """Add a column for each setting that differs between the runs and has no column yet."""
     settings = [
         without_hashes(
             {key: value for key, value in record.settings.items() if key not in _FROM_CELL}
@@ -118,7 +119,7 @@ def _columns(rows: list[Row]) -> list[str]:
 
 
 def _inert(value: Any) -> Any:
-    """Keep a spreadsheet from reading a name as a formula."""
+    """Prefix a string with an apostrophe if a spreadsheet would read it as a formula."""
     return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
 
 
@@ -127,7 +128,7 @@ def as_csv(rows: list[Row]) -> str:
     writer = csv.DictWriter(stream, _columns(rows), lineterminator="\n")
     writer.writeheader()
     for row in rows:
-        # Quoting would break a path, and a leading ./ is just as inert.
+        # An apostrophe would break a path. A leading ./ also stops it being read as a formula.
         if row["solution"] != _inert(row["solution"]):
             row = row | {"solution": f"./{row['solution']}"}
         writer.writerow({name: _inert(value) for name, value in row.items()})
@@ -150,7 +151,10 @@ def formatted(
     width: int | None = None,
     inches: float | None = None,
 ) -> str:
-    """The experiments' tables, fitted to `width` characters of text or `inches` of LaTeX."""
+    """Return the tables of some experiments in the format `form`.
+
+    Plain text is fitted to `width` characters, and LaTeX to `inches`.
+    """
     wishes = wishes or Wishes()
     if form in ("csv", "json"):
         rows = [row for each in experiments for row in rows_of(each, root, wishes.published)]
@@ -167,7 +171,7 @@ def formatted(
 def written(
     table: Table, form: str, width: int | None, inches: float | None, with_notes: bool = True
 ) -> str:
-    """The terminal gets the advice, footnotes and warnings that the table does not show."""
+    """Return one table as text, Markdown or LaTeX, and log any advice or footnotes left out of it."""
     if form == "text" and with_notes:
         return as_text(table, width)
     hidden = [] if with_notes else table.notes

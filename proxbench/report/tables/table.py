@@ -1,4 +1,4 @@
-"""A table of text, and its plain and Markdown forms."""
+"""The format-independent `Table` class, and its output as plain text and Markdown."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -11,23 +11,31 @@ from proxbench.report.text import markdown, one_line
 
 @dataclass(frozen=True)
 class Table:
+    """A table whose cells are already formatted as text, with its headings and notes."""
+
     title: str
-    """Tells it from the others on a screen."""
+    """The short title that identifies the table on screen."""
     header: list[list[str]]
     """The lines of each column's heading."""
     blocks: list[list[list[str]]]
-    """Groups of rows, with a rule between groups. A row of one cell labels those below it."""
+    """The rows, in groups that are separated by horizontal rules.
+
+    A row with a single cell is a label for the rows below it.
+    """
     stub: int
-    """How many columns, at the left, label the rows."""
+    """The number of columns on the left that hold row labels."""
     notes: list[str] = field(default_factory=list)
     label: str = ""
-    """For a reference to it from a paper."""
+    """The LaTeX label by which a paper refers to the table, without the prefix `tab:`."""
     caption: str = ""
-    """What a paper says of it. Default: the title."""
+    """The caption for LaTeX and Markdown. If it is empty, the title is used."""
     advice: list[str] = field(default_factory=list)
-    """Notes for the user, and not for a paper's reader."""
+    """Notes that are meant for the user, and are not printed in a paper."""
     groups: list[list[str]] = field(default_factory=list)
-    """The lines of a heading over each of some equal groups of the columns after the stub."""
+    """The lines of each heading that spans a group of columns.
+
+    The groups divide the data columns equally.
+    """
 
     @property
     def rows(self) -> list[list[str]]:
@@ -39,18 +47,21 @@ class Table:
 
     @property
     def column_groups(self) -> list[range]:
-        """The columns that are never parted."""
+        """The ranges of data columns that must stay together when the table is split."""
         span = (len(self.header) - self.stub) // len(self.groups) if self.groups else 1
         return [range(j, j + span) for j in range(self.stub, len(self.header), span)]
 
     def column(self, j: int) -> list[str]:
-        """Its heading's lines, and its cells."""
+        """Return the heading lines and the cells of column `j`."""
         return [*self.header[j], *(row[j] for row in self.rows if len(row) > 1)]
 
     def parts(self, widths: Sequence[float], width: float | None) -> Iterator["Table"]:
-        """The table, cut between columns of those widths into parts of at most `width`."""
+        """Split the table between columns into parts that are at most `width` wide, if possible.
+
+        `widths` gives the width of each column. Every part repeats the row labels.
+        """
         stub, columns = list(range(self.stub)), self.column_groups
-        parts: list[list[int]] = [[]]  # of the groups of columns
+        parts: list[list[int]] = [[]]  # the indices of the column groups in each part
         for group in range(len(columns)):
             needed = [*stub, *(j for each in (*parts[-1], group) for j in columns[each])]
             if width and parts[-1] and sum(widths[j] for j in needed) > width:
@@ -66,7 +77,11 @@ class Table:
             yield replace(self, header=[self.header[j] for j in kept], blocks=blocks, groups=groups)
 
     def ungrouped(self, repeats: bool) -> "Table":
-        """With each group's heading above that of its first column, or if it `repeats`, of all."""
+        """Return the table with the group headings merged into the column headings.
+
+        A group's heading goes above its first column or, if `repeats` is true, above each of its
+        columns.
+        """
         header, depth = list(self.header), max(map(len, self.groups), default=0)
         for lines, columns in zip(self.groups, self.column_groups, strict=False):
             for j in columns:
@@ -81,6 +96,7 @@ def _wrapped(text: str, width: int | None) -> str:
 
 
 def as_text(table: Table, width: int | None = None) -> str:
+    """Return a table as plain text, split into parts if it is wider than `width` characters."""
     pieces, table = [_wrapped(table.title, width)], table.ungrouped(repeats=False)
     # tabulate sets two spaces between columns, and makes each two wider than its heading.
     widths = [
@@ -99,6 +115,7 @@ def as_text(table: Table, width: int | None = None) -> str:
 
 
 def as_markdown(table: Table) -> str:
+    """Return a table as Markdown, with its caption above and its notes below."""
     header = [markdown(" ".join(filter(None, lines))) for lines in table.ungrouped(True).header]
     rows = [[markdown(cell) for cell in row] for row in table.rows]
     body = tabulate(rows, header, "pipe", disable_numparse=True, colalign=table.alignment)

@@ -1,4 +1,4 @@
-"""The report, in real Chromium, and the LaTeX that it offers, in real pdflatex."""
+"""Tests of the HTML report in Chromium, and of the report's LaTeX tables in pdflatex."""
 
 import re
 import shutil
@@ -32,7 +32,7 @@ def ran(cli, need):
 
 @pytest.fixture
 def opened(cli):
-    """Opens the report offline. It must fetch nothing, and raise no error."""
+    """Yield a function that opens the report offline. Any further request or script error fails."""
     chromium = program("chromium", "chromium-browser", "google-chrome")
     requests, faults = [], []
     with sync_playwright() as playwright:

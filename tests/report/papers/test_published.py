@@ -1,3 +1,5 @@
+"""Tests of the comparison of results with the papers' published numbers."""
+
 import pytest
 
 from proxbench.config.document import find_config
@@ -18,11 +20,12 @@ def test_table_2a_has_30_exact_counts_and_explains_the_rest(cli, need):
     text = cli("table", "results/", "--published").out
     assert "Published: 30 exact, 2 close, 1 differ, of 33 compared." in text
     assert "110 != 100 [" in text
-    assert "(0.41)" in text  # a time is shown, and not judged
+    assert "(0.41)" in text  # a published time is shown but not judged
     assert "The cause of the difference is unknown" not in text
     assert "Warning" not in text
     rows = csv_rows(cli("table", "--published", "--format", "csv").out)
-    assert {row["verdict_inner"] for row in rows if row["start"] != "zeros"} == {""}  # one draw
+    # A single random start is too few to be judged.
+    assert {row["verdict_inner"] for row in rows if row["start"] != "zeros"} == {""}
     inexact = [row for row in rows if row["verdict_inner"] in ("close", "differs")]
     assert all(row["why_inner"] for row in inexact)
     assert [(r["inner"], r["published_inner"]) for r in inexact] == [
@@ -94,7 +97,7 @@ def test_the_shipped_configs_repeat_every_published_row(paper, configs):
 
 
 def trials_of(config, label, measure, values, **place):
-    """Converged trials with those values, for one cell of a shipped config."""
+    """Return converged trials with given values of a measure, for one run of a shipped config."""
     run = next(
         run
         for run in load_plan(find_config(config)).runs
@@ -122,9 +125,9 @@ def test_a_count_from_a_random_start_is_judged_by_the_range_of_twenty():
     ("shares", "agreement"),
     [
         ([1.0, 1.1] * 5, "close"),  # 5% off, with a standard error of 2.4%: t = 2.12 < 2.26
-        ([1.04, 1.06] * 5, "differs"),  # as far off, but with a standard error of 0.5%
+        ([1.04, 1.06] * 5, "differs"),  # also 5% off, but with a standard error of 0.5%
         ([1.15], "close"),
-        ([1.17], "differs"),  # few trials are no excuse beyond 1.96 x 8% x sqrt(1.1)
+        ([1.17], "differs"),  # with one trial, the limit is 1.96 x 8% x sqrt(1.1)
     ],
 )
 def test_a_mean_objective_is_judged_by_its_standard_error(shares, agreement):
@@ -153,10 +156,10 @@ def test_as_run_repeats_the_authors_program_on_data_that_had_no_part_in_choosing
     need("rcv1-other")
     cli("run", "rcv1-other")
     rows = csv_rows(cli("table", "--published", "--format", "csv").out)
-    assert "published_inner" not in rows[0]  # these are not the paper's documents
+    assert "published_inner" not in rows[0]  # the paper used other documents of the corpus
     tightest = [row for row in rows if float(row["tol"]) == 1e-8]
     assert [float(row["objective"]) for row in tightest] == pytest.approx([0.4619683434] * 7)
-    # SpaRSA, CGD, newGLMNET and IRPN at each rho, as the authors' program ran them.
+    # The counts from the authors' code, for SpaRSA, CGD, newGLMNET and IRPN at each rho.
     assert [row["outer"] for row in tightest[3:]] == ["23", "15", "6", "6"]
     inner = [int(row["inner"]) for row in tightest[1:]]
     assert inner == [435, 53, pytest.approx(94, abs=3), 79, 78, 183]

@@ -1,3 +1,5 @@
+"""Tests of convergence plots, sweep plots, path plots and performance profiles."""
+
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +64,7 @@ def test_each_format_is_the_same_bytes_each_time(cli, experiment, monkeypatch, f
         assert path.startswith("figures/e-")
         assert Path(path).read_bytes().startswith(magic)
     first = Path(paths[0]).read_bytes()
-    monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")  # which matplotlib takes for the time
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "86400")  # matplotlib uses this as the current time
     cli("plot", "--out", "figures", "--format", form)
     assert Path(paths[0]).read_bytes() == first
 

@@ -1,3 +1,5 @@
+"""Tests that LaTeX tables fit the requested width and the page."""
+
 import re
 import string
 from pathlib import Path
@@ -14,7 +16,7 @@ PLUS_MINUS = Math("+-", r"\pm")
 
 
 def timed_cell(random):
-    """A time and its spread, of any length that a run may give."""
+    """Return a random cell with a time and its spread, covering the lengths seen in real tables."""
     time = f"{10 ** random.uniform(-5, 0):.{random.integers(3, 8)}f}"
     spread = f"{10 ** random.uniform(0, 2.2):.0f}%"
     return Joined(

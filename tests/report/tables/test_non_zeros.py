@@ -1,4 +1,4 @@
-"""`nnz` and `zero_share` are of the coefficients."""
+"""Tests that `nnz` and `zero_share` count the coefficients but not the intercept."""
 
 import json
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""Tests of the contents, footnotes and output formats of `proxbench table`."""
+
 import json
 import os
 import re

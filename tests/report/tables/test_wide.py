@@ -1,4 +1,4 @@
-"""`--layout wide`: a row for each problem, and a group of columns for each solver."""
+"""Tests of `--layout wide`, which has a row for each problem and columns for each solver."""
 
 import re
 from pathlib import Path
