@@ -65,10 +65,8 @@ def as_html(experiments: list[Experiment], places: Mapping[str, PaperPart] | Non
 
 def _section(experiment: Experiment) -> dict[str, Any]:
     """Return the values that the page template needs to show one experiment."""
-    outcomes, tables = (
-        experiment.outcomes,
-        [table for table, _ in tables_of(experiment, Wishes(True))],
-    )
+    outcomes = experiment.outcomes
+    tables = [table for table, _ in tables_of(experiment, Wishes(published=True))]
     for table in tables:
         table.notes[:] = [note for note in table.notes if not note.startswith("No paper has")]
     newton = [run for run in outcomes if run.record.order is not None]

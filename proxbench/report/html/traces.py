@@ -73,7 +73,7 @@ def _traces(line: Line, style: Style, chart: Chart) -> list[dict[str, Any]]:
     kept = thinned(line.x.size, MOST_POINTS)
     x, y, colour = line.x[kept], line.y[kept], style["color"]
     sizes = np.zeros(kept.size, int)
-    sizes[marked_points(x, y, chart)] = 8 * chart.has_legend
+    sizes[marked_points(x, y, chart)] = 8 if chart.has_legend else 0
     dashes = style["linestyle"]
     dash = (
         "solid"

@@ -117,7 +117,7 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
 
 
 def _ceiling(lines: list[Line], is_log: bool) -> float:
-    """Return the height at which to cut off diverging curves. Converged curves are never cut off."""
+    """Return the height at which to cut off diverging curves. No converged curve exceeds it."""
     start = max(float(line.y[0]) for line in lines)
     lowest = min(float(line.y.min()) for line in lines)
     peaks = [float(line.y.max()) for line in lines if not line.crossed[0].size]

@@ -141,19 +141,14 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             lines, remarks = _coefficients(*min(shown, key=lambda each: _rank(each[1])))
         else:
             lines = [_measure(axes.y, *each) for each in shown]
-            has_dot = any(len(line.x) == 1 for line in lines)
-            remarks = (
-                [
-                    "A single point is the total for a library that solves the whole path in one call."
-                ]
-                if has_dot
-                else []
-            )
-        remarks += (
-            ["Only the first trial is shown."]
-            if len({run.cell.seed for run in outcomes}) > 1
-            else []
-        )
+            remarks = []
+            if any(len(line.x) == 1 for line in lines):
+                remarks.append(
+                    "A single point is the total for a library that solves the whole path in one "
+                    "call."
+                )
+        if len({run.cell.seed for run in outcomes}) > 1:
+            remarks.append("Only the first trial is shown.")
         weights = np.concatenate([arrays["lambdas"] for _, _, arrays in shown])
         yield Chart(
             subject=f"{problem}-{start.rstrip(')')}",
@@ -165,7 +160,8 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             lines=lines,
             log_x=True,
             log_y=axes.y in ("seconds", "residual"),
-            xlim=(1.1 * float(weights.max()), float(weights.min()) / 1.1),  # the way that it is run
+            # The weights decrease from left to right, in the order in which they are solved.
+            xlim=(1.1 * float(weights.max()), float(weights.min()) / 1.1),
             remarks=tuple(remarks),
             has_legend=axes.y != "coefficients",
         ).as_asked(axes)
@@ -193,14 +189,14 @@ def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line],
         Line(f"x[{j}]", "coefficient", lambdas, solutions[:, [j]].toarray().ravel())
         for j in largest
     ]
-    remarks = (
-        [f"Only the largest {len(lines)} of the {moving:,} non-zero coefficients are shown."]
-        if moving > len(lines)
-        else []
-    )
-    return lines, remarks + (
-        [f"{label} did not converge."] if run.record.status != "converged" else []
-    )
+    remarks = []
+    if moving > len(lines):
+        remarks.append(
+            f"Only the largest {len(lines)} of {moving:,} non-zero coefficients are shown."
+        )
+    if run.record.status != "converged":
+        remarks.append(f"{label} did not converge.")
+    return lines, remarks
 
 
 def _measure(name: str, label: str, run: Outcome, arrays: Arrays) -> Line:

@@ -15,7 +15,7 @@ from proxbench.store.records import Tuning
 
 
 class Mark(Math):
-    """One or more footnote marks, shown in square brackets in text and as a superscript in LaTeX."""
+    """One or more footnote marks, shown in brackets in text and as a superscript in LaTeX."""
 
     letters: tuple[str, ...]
 

@@ -171,7 +171,7 @@ def formatted(
 def written(
     table: Table, form: str, width: int | None, inches: float | None, with_notes: bool = True
 ) -> str:
-    """Return one table as text, Markdown or LaTeX, and log any advice or footnotes left out of it."""
+    """Return one table as text, Markdown or LaTeX, and log any advice or footnotes it omits."""
     if form == "text" and with_notes:
         return as_text(table, width)
     hidden = [] if with_notes else table.notes
