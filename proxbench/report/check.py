@@ -150,21 +150,21 @@ class Findings:
     """The result of a regression check: the number of runs compared, the errors and any remarks."""
 
     compared: int = 0
-    faults: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
-        return self.compared > 0 and not self.faults
+        return self.compared > 0 and not self.errors
 
     def __str__(self) -> str:
-        summary = f"{self.compared} runs compared, {len(self.faults)} errors"
+        summary = f"{self.compared} runs compared, {len(self.errors)} errors"
         if not self.compared:
             summary = (
                 "nothing to compare. 'proxbench check --update' makes these results a baseline"
             )
         return "\n".join(
-            [*self.remarks, *self.faults, f"{'OK' if self.passed else 'FAILED'}: {summary}"]
+            [*self.remarks, *self.errors, f"{'OK' if self.passed else 'FAILED'}: {summary}"]
         )
 
 
@@ -207,13 +207,16 @@ def check(
         if not stale:
             wanted = _with_margins(wanted, records, partial(measure, experiment))
         labels = {want.label: pairs[str(want)].label for want in wanted if str(want) in pairs}
-        faults = list(_changed_options(ours, expected, labels))
+        errors = list(_changed_options(ours, expected, labels))
         for want in wanted:
             got = records.get(str(want))
             findings.compared += got is not None
-            faults += [f"{want}: {drift}" for drift in (_drifts(got, want) if got else ["missing"])]
-        faults += [f"{place}: missing from the baseline" for place in by_place]
-        findings.faults += [*(f"{name}: {fault}" for fault in faults), *stale]
+            errors += [
+                f"{want}: {difference}"
+                for difference in (_differences(got, want) if got else ["missing"])
+            ]
+        errors += [f"{place}: missing from the baseline" for place in by_place]
+        findings.errors += [*(f"{name}: {message}" for message in errors), *stale]
     return findings
 
 
@@ -224,7 +227,7 @@ def note_absent(findings: Findings, folder: Path, present: set[str], against: Pa
     """
     required, shipped = required_baselines(against)
     for name in sorted(required - present):
-        findings.faults.append(f"{name}: has a baseline, but no results in {folder}")
+        findings.errors.append(f"{name}: has a baseline, but no results in {folder}")
     if shipped & present and (absent := sorted(shipped - present)):
         findings.remarks.append(
             f"These shipped experiments were not compared, since {folder} has no results for "
@@ -268,16 +271,16 @@ def _with_margins(
 
     A margin is measured only for a run that has none and whose results differ from the baseline.
     """
-    moved = {
+    changed = {
         str(want): got
         for want in runs
         if not want.allowance and (got := records.get(str(want)))
-        if not got.failed and _drifts(got, want)
+        if not got.failed and _differences(got, want)
     }
-    found = measure(list(moved.values())) if moved else {}
+    found = measure(list(changed.values())) if changed else {}
     return [
-        want.model_copy(update={"allowance": found.get(moved[str(want)].key)})
-        if str(want) in moved
+        want.model_copy(update={"allowance": found.get(changed[str(want)].key)})
+        if str(want) in changed
         else want
         for want in runs
     ]
@@ -295,13 +298,13 @@ def _changed_options(ours: Baseline, expected: Baseline, labels: dict[str, str])
                 yield f"{label}: option {name} is {short(now)}, expected {short(value)}"
 
 
-def _drifts(got: Record, want: Expected) -> list[str]:
+def _differences(got: Record, want: Expected) -> list[str]:
     """Return a message for each result of a run that differs too much from the baseline."""
-    margin, drifts = want.allowance or RoundingMargin(), []
+    margin, differences = want.allowance or RoundingMargin(), []
     if got.status not in (want.status, *margin.statuses):
-        drifts.append(f"status is {got.status}, expected {want.status}")
+        differences.append(f"status is {got.status}, expected {want.status}")
     if {"time_limit", "error"} & {got.status, want.status}:
-        return drifts
+        return differences
     # Each measure has a pair of tolerances: a factor and an absolute amount.
     allowed = {"early_residual": (margin.factor("early_residual"), 1e-12)}
     if got.status == want.status == "converged":  # rounding decides where other runs end
@@ -313,8 +316,8 @@ def _drifts(got: Record, want: Expected) -> list[str]:
             None in pair or abs(ours - theirs) > (factor - 1) * min(map(abs, pair)) + amount
         ):
             within = f" within a factor of {factor:g}" if name in COUNTS else ""
-            drifts.append(f"{name} is {short(ours)}, expected {short(theirs)}{within}")
-    return drifts
+            differences.append(f"{name} is {short(ours)}, expected {short(theirs)}{within}")
+    return differences
 
 
 def _objective_margin(got: Record, tol: float) -> tuple[float, float]:

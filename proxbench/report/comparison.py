@@ -41,15 +41,15 @@ def comparisons(
     if len(first) == len(second) == 1:
         pairs = [(first[0], second[0])]
     paired = {id(each) for pair in pairs for each in pair}
-    alone = [each.name for each in (*first, *second) if id(each) not in paired]
+    unpaired = [each.name for each in (*first, *second) if id(each) not in paired]
     tables = [table for pair in pairs if (table := _table(*pair, names))]
     if not tables:
         raise InputError(
             f"{names[0]} and {names[1]} have no run in common: none with the same experiment, "
             "problem, start, tolerance and solver"
         )
-    if alone:
-        tables[-1].notes.append(f"Experiments in one folder only: {', '.join(alone)}.")
+    if unpaired:
+        tables[-1].notes.append(f"Experiments in one folder only: {', '.join(unpaired)}.")
     yield from tables
 
 
@@ -74,7 +74,7 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     header += [[measure, "B / A"] for measure in ("inner", "ops", "time")] + [["B is"]]
     runs = [run for side in sides for place in shared for run in side[place]]
     remarks = [f"A is {names[0]}, and B is {names[1]}. {_NOTE}"]
-    remarks += _other_conditions(sides, shared)
+    remarks += _settings_warning(sides, shared)
     for letter, side, experiment in zip("AB", sides, (first, second), strict=True):
         remarks += [f"{letter}: {warning}" for warning in experiment.change_warnings]
         if count := len(side) - len(shared):
@@ -111,11 +111,17 @@ def _change(a: list[Outcome], b: list[Outcome]) -> str:
     spreads = [times.relative_spread([record for _, record in side]) for side in (a, b)]
     if None in spreads:
         return NO_SPREAD
-    doubt = sum(mean * (spread or 0.0) for mean, spread in zip(means, spreads, strict=True))
-    return SAME if abs(means[1] - means[0]) <= doubt else FASTER if means[1] < means[0] else SLOWER
+    uncertainty = sum(mean * (spread or 0.0) for mean, spread in zip(means, spreads, strict=True))
+    return (
+        SAME
+        if abs(means[1] - means[0]) <= uncertainty
+        else FASTER
+        if means[1] < means[0]
+        else SLOWER
+    )
 
 
-def _other_conditions(
+def _settings_warning(
     sides: list[dict[CellPlace, list[Outcome]]], shared: list[CellPlace]
 ) -> list[str]:
     """Return a warning if runs that are compared differ in their problem or run settings."""
@@ -125,8 +131,8 @@ def _other_conditions(
         keys = "loss", "penalty", "intercept", "stop", "clock", "threads"
         data = {record.provenance.data_hash for _, record in trials}
         transforms = {key: value for key, value in settings["data"].items() if key != "path"}
-        usual = {"stop": "residual", "clock": "wall"}
-        return {"data": (data, transforms), **{k: settings.get(k, usual.get(k)) for k in keys}}
+        defaults = {"stop": "residual", "clock": "wall"}
+        return {"data": (data, transforms), **{k: settings.get(k, defaults.get(k)) for k in keys}}
 
     differing: dict[str, None] = {}
     for place in shared:

@@ -2,7 +2,7 @@
 
 from proxbench.measures import MEASURES, RATIO, Measure
 from proxbench.report.text import scientific, significant
-from proxbench.report.times import time_word
+from proxbench.report.times import time_label
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
 
@@ -39,11 +39,11 @@ def heading_of(name: str, outcomes: list[Outcome]) -> str:
     if name == RATIO:
         return "time / best peer"
     if name == "seconds":
-        return f"{time_word(records)} (s)"
+        return f"{time_label(records)} (s)"
     return " or ".join(dict.fromkeys(measure_of(name, record).heading for record in records))
 
 
-def counting_caveat(outcomes: list[Outcome]) -> list[str]:
+def intercept_note(outcomes: list[Outcome]) -> list[str]:
     """Return a note if any run is an older one whose `nnz` and `zero_share` count the intercept."""
     counted = [run for _, run in outcomes if run.nnz is not None]
     if any(run.counts_intercept and run.settings.get("intercept") for run in counted):

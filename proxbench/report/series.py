@@ -122,28 +122,28 @@ def _family(outcome: Outcome) -> tuple[str, str]:
     return outcome.cell.solver, outcome.cell.title
 
 
-Contender = tuple[str, str]
+SolverId = tuple[str, str]
 """A solver's name with its title or label, which identifies the solver across problems."""
 
 
-def contender_among(contests: Iterable[list[Outcome]]) -> Callable[[Outcome], Contender]:
+def solver_identifier(runs_by_problem: Iterable[list[Outcome]]) -> Callable[[Outcome], SolverId]:
     """Return a function that identifies a run's solver across several problems.
 
-    Each item of `contests` holds the runs on one problem. A solver with one set of options on each
-    problem is treated as one solver, even if those options vary between problems. If a solver has
-    several sets of options on any one problem, its runs are distinguished by label.
+    Each item of `runs_by_problem` holds the runs on one problem. A solver with one set of options
+    on each problem is treated as one solver, even if those options vary between problems. If a
+    solver has several sets of options on any one problem, its runs are distinguished by label.
     """
     with_several = {
         family
-        for rivals in contests
-        for family, some in grouped(rivals, _family).items()
+        for competitors in runs_by_problem
+        for family, some in grouped(competitors, _family).items()
         if len({cell.label for cell, _ in some}) > 1
     }
 
-    def contender(run: Outcome) -> Contender:
+    def identify(run: Outcome) -> SolverId:
         return run.cell.solver, run.cell.label if _family(run) in with_several else run.cell.title
 
-    return contender
+    return identify
 
 
 def series_of(outcomes: list[Outcome], ignoring: str = "") -> list[Series]:
@@ -162,12 +162,14 @@ def series_of(outcomes: list[Outcome], ignoring: str = "") -> list[Series]:
         return solver_label(family, given(outcome)) if ignoring else outcome.cell.label
 
     groups = list(grouped(outcomes, label).values())
-    kin = grouped((group[0] for group in groups), _family)
-    apart = {family: varying([given(each) for each in firsts]) for family, firsts in kin.items()}
+    related = grouped((group[0] for group in groups), _family)
+    distinguishing = {
+        family: varying([given(each) for each in firsts]) for family, firsts in related.items()
+    }
     series = []
     for group in groups:
         cell, record = group[0]
-        names = apart[_family(group[0])]
+        names = distinguishing[_family(group[0])]
         shown = [name for name in names if name in cell.options or len(names) == 1]
         heading = [option_text(name, record.settings["options"][name]) for name in shown]
         shared = [option_text(*item) for item in given(group[0]).items() if item[0] not in names]

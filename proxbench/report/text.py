@@ -52,7 +52,7 @@ def latex_character(character: str) -> str:
     return code.replace("[", "{[}").replace("]", "{]}")
 
 
-def can_be_set(character: str) -> bool:
+def can_typeset(character: str) -> bool:
     """Return whether pdflatex can typeset a non-ASCII character without extra packages."""
     return _source(character) is not None
 
@@ -118,7 +118,7 @@ class Joined(str):
         return text
 
 
-class Stressed(Joined):
+class Highlighted(Joined):
     """Text that is shown in bold or in colour, in the formats that support this."""
 
     kind: str
@@ -142,7 +142,7 @@ def one_line(text: str) -> str:
 
 def latex(text: str) -> str:
     """Return text as LaTeX source, with special characters escaped."""
-    if isinstance(text, Stressed) and text.kind == "best":
+    if isinstance(text, Highlighted) and text.kind == "best":
         return rf"\textbf{{\boldmath {latex(Joined(*text.pieces))}}}"
     if isinstance(text, Joined):
         return "".join(map(latex, text.pieces))
@@ -191,15 +191,15 @@ def significant(value: float, digits: int) -> str:
     return f"{value:.{max(0, digits - 1 - exponent)}f}"
 
 
-def mean_and_spread(usual_text: str, mean: float, spread: float) -> tuple[str, str]:
+def mean_and_spread(default_text: str, mean: float, spread: float) -> tuple[str, str]:
     """Format a mean and its standard deviation, `spread`, with matching precision.
 
     Both are rounded at the spread's second significant digit, but get no more decimals than
-    `usual_text`, which is the mean in the measure's default format.
+    `default_text`, which is the mean in the measure's default format.
     """
     spread = float(f"{spread:.1e}")
-    if "e" in usual_text or not 1e-7 <= spread < 1e12:
-        return usual_text, significant(spread, 2)
-    places = min(1 - floor(log10(spread)), len(usual_text.partition(".")[2]))
+    if "e" in default_text or not 1e-7 <= spread < 1e12:
+        return default_text, significant(spread, 2)
+    places = min(1 - floor(log10(spread)), len(default_text.partition(".")[2]))
     mean_text, spread_text = (f"{round(x, places):.{max(places, 0)}f}" for x in (mean, spread))
     return mean_text, spread_text if float(spread_text) else significant(spread, 1)

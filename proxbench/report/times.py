@@ -10,7 +10,7 @@ from proxbench.store.records import Record
 
 DISTURBED = "other programs were using the CPU during every timing, so the time is overestimated"
 
-MOST_DIGITS = 3
+MAX_DIGITS = 3
 DIGITS_OF_ONE_TIMING = 2
 
 
@@ -30,27 +30,28 @@ def machine_advice(outcomes: Sequence[Outcome]) -> list[str]:
 def _timing_caveats(outcomes: Sequence[Outcome]) -> list[str]:
     """Return a warning for each reason why the times of these runs may not be comparable."""
     timed = [record for _, record in outcomes if record.seconds is not None]
-    made = [record.provenance for record in timed]
+    provenances = [record.provenance for record in timed]
     causes = []
-    if (machines := len({(each.machine, each.cpu) for each in made})) > 1:
+    if (machines := len({(each.machine, each.cpu) for each in provenances})) > 1:
         causes.append(f"they come from {machines} machines")
     sharing = max((each.provenance.sharing for each in timed if not each.on_cpu_clock), default=1)
     if sharing > 1:
         causes.append(f"up to {sharing} runs shared a machine ('clock: cpu' corrects for this)")
-    versions = {tuple(map(each.versions.get, ("python", "numpy", "numba"))) for each in made}
+    versions = {tuple(map(each.versions.get, ("python", "numpy", "numba"))) for each in provenances}
     if len(versions) > 1:
         causes.append("they come from different versions of Python, numpy or numba")
     caveats = (
         [f"Warning: the times are not comparable, since {' and '.join(causes)}."] if causes else []
     )
-    if loose := next((each for each in made if not each.threads_held), None):
+    if found := next((each for each in provenances if not each.threads_held), None):
         caveats.append(
-            f"Warning: the BLAS library ({loose.blas}) could not be limited to {loose.threads} "
-            f"thread(s). Set VECLIB_MAXIMUM_THREADS={loose.threads}, and run again with --force."
+            f"Warning: the BLAS library ({found.blas}) could not be limited to {found.threads} "
+            f"thread(s). Set VECLIB_MAXIMUM_THREADS={found.threads}, and run again with --force."
         )
-    if short := next((each for each in made if each.threads > (each.cores or each.threads)), None):
+    oversubscribed = (each for each in provenances if each.threads > (each.cores or each.threads))
+    if found := next(oversubscribed, None):
         caveats.append(
-            f"Warning: these runs asked for {short.threads} threads, but had only {short.cores} "
+            f"Warning: these runs asked for {found.threads} threads, but had only {found.cores} "
             "core(s) to run them on."
         )
     # An external program has no CPU time on Windows or in older records.
@@ -72,7 +73,7 @@ def any_disturbed(outcomes: Iterable[Outcome]) -> bool:
     return any(record.disturbed for _, record in outcomes)
 
 
-def time_word(records: Iterable[Record]) -> str:
+def time_label(records: Iterable[Record]) -> str:
     """Return the name for these runs' times in a heading, such as "time" or "CPU time"."""
     clocks = {record.on_cpu_clock for record in records}
     return "wall or CPU time" if len(clocks) > 1 else "CPU time" if True in clocks else "time"
@@ -95,15 +96,15 @@ def relative_spread(trials: Sequence[Record]) -> float | None:
     return None
 
 
-def supported_digits(value: float, spread: float | None) -> str:
+def format_to_precision(value: float, spread: float | None) -> str:
     """Format a value, keeping digits up to the first that its relative spread makes uncertain.
 
     At most three significant digits are kept, or two if the spread is unknown.
     """
-    digits = DIGITS_OF_ONE_TIMING if spread is None else MOST_DIGITS
+    digits = DIGITS_OF_ONE_TIMING if spread is None else MAX_DIGITS
     if value and spread:
-        doubtful_place = floor(log10(spread * value))
-        digits = min(max(floor(log10(value)) - doubtful_place + 1, 1), MOST_DIGITS)
+        uncertain_place = floor(log10(spread * value))
+        digits = min(max(floor(log10(value)) - uncertain_place + 1, 1), MAX_DIGITS)
     return significant(float(f"{value:.{digits - 1}e}"), digits)
 
 

@@ -40,14 +40,14 @@ def test_results_pass_their_own_baseline_which_holds_no_seconds(cli, baseline):
         ("early_residual", lambda value: 1.001 * value),
     ],
 )
-def test_a_drift_is_named(cli, baseline, measure, change):
+def test_a_changed_measure_is_named(cli, baseline, measure, change):
     baseline["runs"][1][measure] = change(baseline["runs"][1][measure])
     BASELINE.write_text(json.dumps(baseline))
     place = "e: sparse_logistic l1=0.01, zeros, tol 1e-08, seed 0, irpn"
     assert cli("check", status=1).out.startswith(f"{place}: {measure} is ")
 
 
-def test_rounding_and_a_new_option_are_no_drift(cli, baseline):
+def test_rounding_errors_and_a_new_option_pass_the_check(cli, baseline):
     baseline["runs"][0]["inner"] += 1
     baseline["runs"][1]["objective"] += 1e-12
     del baseline["options"]["irpn"]["eta"]
@@ -142,11 +142,11 @@ def check_with(cli, baseline, factor, status):
     return cli("check", status=status)
 
 
-def test_a_plugins_margin_is_measured_and_a_steady_run_gets_the_least(cli, chaotic):
-    wandering, steady = (run["allowance"] for run in chaotic["runs"])
-    assert steady == {}
-    assert wandering["factors"].pop("inner") > 1.15
-    assert wandering["factors"] == {"ops": 1.1, "evaluations": 1.1}  # the minimum if sensitive
+def test_a_plugins_margin_is_measured_and_a_stable_run_gets_the_minimum(cli, chaotic):
+    sensitive, stable = (run["allowance"] for run in chaotic["runs"])
+    assert stable == {}
+    assert sensitive["factors"].pop("inner") > 1.15
+    assert sensitive["factors"] == {"ops": 1.1, "evaluations": 1.1}  # the minimum if sensitive
     chaotic = json.loads(BASELINE.read_text())
     assert check_with(cli, chaotic, 1.15, status=0).err == ""
     assert "mine: inner is" in check_with(cli, chaotic, 2, status=1).out
@@ -192,7 +192,7 @@ def test_a_config_that_cannot_be_read_here_gets_a_warning(cli, baseline):
 
 
 @pytest.mark.parametrize("labels", [("Old", "New"), ("irpn", "fista")], ids=["new", "swapped"])
-def test_a_change_of_label_or_order_is_no_fault_but_hides_none(cli, baseline, labels):
+def test_changing_labels_or_order_passes_the_check_and_hides_no_difference(cli, baseline, labels):
     solvers = "irpn: {{label: {1}}}, fista: {{label: {0}}}".format(*labels)
     write("e.yaml", "# A comment.\n" + CONFIG.replace("fista, irpn", solvers))
     assert "OK: 2 runs compared" in cli("check").out

@@ -6,7 +6,7 @@ from pathlib import Path
 from tests.support import TINY, write
 
 
-def timed(folder, solver, *timings, **fields):
+def set_timings(folder, solver, *timings, **fields):
     """Overwrite the timings, and any other given fields, in a solver's stored records."""
     for path in Path(folder).glob("*/runs/*.json"):
         if (record := json.loads(path.read_text()))["settings"]["solver"] == solver:
@@ -21,13 +21,13 @@ def test_a_difference_counts_only_beyond_both_spreads(cli):
             "run", write("e.yaml", f"{TINY}solvers: [{solvers}{more}]\nrepeats: 1"), "--out", folder
         )
     for solver in solvers.split(", "):
-        timed("a", solver, 0.9, 1.0, 1.1)
-    timed("b", "fista", 0.4, 0.5, 0.6)
-    timed("b", "sparsa", 1.05, 1.15, 1.25)
-    timed("b", "cgd", 1.2, 1.3, 1.4)
-    timed("b", "irpn", 3.0)
-    timed("b", "pqn", 2.9, 3.0, 3.1, disturbed=True)
-    timed("b", "sepqn", 0.1, 0.1, 0.1, status="stalled")
+        set_timings("a", solver, 0.9, 1.0, 1.1)
+    set_timings("b", "fista", 0.4, 0.5, 0.6)
+    set_timings("b", "sparsa", 1.05, 1.15, 1.25)
+    set_timings("b", "cgd", 1.2, 1.3, 1.4)
+    set_timings("b", "irpn", 3.0)
+    set_timings("b", "pqn", 2.9, 3.0, 3.1, disturbed=True)
+    set_timings("b", "sepqn", 0.1, 0.1, 0.1, status="stalled")
     out = cli("compare", "a", "b", "--format", "markdown").out
     rows = [
         [cell.strip() for cell in line.split("|")] for line in out.splitlines() if "1e-6" in line
@@ -43,7 +43,7 @@ def test_a_difference_counts_only_beyond_both_spreads(cli):
     assert ("1 more cell(s) are in B only" in out, "Warning" in out) == (True, False)
 
 
-def test_it_warns_of_other_conditions_and_refuses_strangers(cli):
+def test_compare_warns_of_different_settings_and_rejects_unrelated_results(cli):
     named = "solvers: [fista]\nproblems: [name: P]\n"
     cli("run", write("a.yaml", TINY + named))
     cli("run", write("b.yaml", TINY + named + "seed: 1\nclock: cpu"))

@@ -13,7 +13,7 @@ def ran(cli):
     cli("run", write("e.yaml", text + "solvers: [irpn_ws, sepqn, fista: {label: Mine}]"))
 
 
-def test_filters_keep_what_fits_one_value_of_each_kind(cli):
+def test_a_run_is_kept_if_it_matches_one_value_of_each_filter(cli):
     flags = "--solver", "SEP-QN", "--solver", "mine", "--problem", "L1=0.05", "--tol", "1e-3"
     rows = csv_rows(cli("table", "--format", "csv", *flags).out)
     assert [(r["solver"], r["problem"][-4:], r["tol"]) for r in rows] == [
@@ -38,5 +38,5 @@ def test_filters_keep_what_fits_one_value_of_each_kind(cli):
         (["--tol", "1e-4"], "The tolerances are: 0.001, 1e-06"),
     ],
 )
-def test_a_value_that_fits_nothing_is_refused(cli, flags, cause):
+def test_a_filter_value_that_matches_nothing_is_rejected(cli, flags, cause):
     assert cause in cli("table", *flags, status=2).err

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from proxbench.report.times import percent, supported_digits
+from proxbench.report.times import format_to_precision, percent
 from tests.support import TINY, csv_rows, spawn, write
 
 CONFIG = TINY + "solvers: [irpn, fista]\n"
@@ -37,7 +37,7 @@ def line_with(text, words):
     ],
 )
 def test_a_time_has_the_digits_that_its_spread_supports(value, spread, text):
-    assert supported_digits(value, spread) == text
+    assert format_to_precision(value, spread) == text
 
 
 def test_spreads_are_short_and_never_claim_exactness():
@@ -87,7 +87,7 @@ def test_a_disturbed_run_is_marked_everywhere_until_it_is_retimed(cli):
     assert "Disturbed" not in cli("run", "e.yaml", "--retime").out
 
 
-def test_the_cpu_clock_is_named_and_needs_no_machine_of_its_own(cli):
+def test_cpu_times_are_labelled_and_may_come_from_a_shared_machine(cli):
     assert "CPU time (s)" in cli("run", write("e.yaml", CONFIG + "clock: cpu")).out
     for path in Path("results/e/runs").glob("*.json"):
         path.write_text(path.read_text().replace('"sharing": 1', '"sharing": 2'))
@@ -117,7 +117,7 @@ def test_ratios_are_to_the_best_peer_and_only_of_runs_that_converged(cli):
     assert "disturbed the timing of the fastest peer" in out
 
 
-def test_latex_sets_the_best_in_bold_but_never_a_run_that_stopped_short(cli):
+def test_latex_sets_the_best_in_bold_but_never_an_unconverged_run(cli):
     cli("run", write("e.yaml", TINY + "solvers: [irpn, fista, sparsa, cgd]"))
     edit_record("irpn", seconds=1.0, timings=[0.9, 1.0, 1.1])
     edit_record("fista", seconds=1.15, timings=[1.05, 1.15, 1.25])

@@ -13,12 +13,12 @@ import jinja2
 from markupsafe import Markup, escape
 
 from proxbench.report.html.traces import plotly_figure
-from proxbench.report.papers import NOT_JUDGED, STANDINGS, scoreboard
+from proxbench.report.papers import AGREEMENT_CLASSES, NOT_JUDGED, scoreboard
 from proxbench.report.plots import charts_of
 from proxbench.report.plots.profiles import profile_charts
 from proxbench.report.tables.latex import as_latex
 from proxbench.report.tables.layouts import Wishes, tables_of
-from proxbench.report.text import Joined, Math, Stressed
+from proxbench.report.text import Highlighted, Joined, Math
 from proxbench.store.folder import Experiment
 
 _SYMBOLS = {"+-": "\N{PLUS-MINUS SIGN}", "!=": "\N{NOT EQUAL TO}", "~": "\N{ALMOST EQUAL TO}"}
@@ -31,7 +31,7 @@ class PaperPart(NamedTuple):
     part: str
 
 
-OF_NO_PAPER = PaperPart("", "")
+NO_PAPER = PaperPart("", "")
 
 
 def as_html(experiments: list[Experiment], places: Mapping[str, PaperPart] | None = None) -> str:
@@ -52,10 +52,10 @@ def as_html(experiments: list[Experiment], places: Mapping[str, PaperPart] | Non
         if counts.total() > counts[NOT_JUDGED]
     }
     return pages.get_template("page.html").render(
-        standings=STANDINGS,
+        agreements=AGREEMENT_CLASSES,
         scoreboard=judged,
         experiments=[
-            _section(each) | {"place": places.get(each.name, OF_NO_PAPER)}
+            _section(each) | {"place": places.get(each.name, NO_PAPER)}
             for each in in_order
             if each.outcomes
         ],
@@ -74,7 +74,7 @@ def _section(experiment: Experiment) -> dict[str, Any]:
     ordered = Experiment(
         experiment.store, experiment.manifest, [r for r in newton if r.cell.tol == lowest]
     )
-    made = Counter(
+    provenance = Counter(
         (
             f"{each.machine}: {each.cpu}, {each.system}".removeprefix(": "),
             f"{each.threads} thread(s), {each.sharing} run(s) at once",
@@ -84,7 +84,7 @@ def _section(experiment: Experiment) -> dict[str, Any]:
         )
         for each in (record.provenance for _, record in outcomes)
     )
-    charts = [*charts_of(experiment), *profile_charts([experiment], "ops", fewest=4)]
+    charts = [*charts_of(experiment), *profile_charts([experiment], "ops", min_instances=4)]
     return {
         "manifest": experiment.manifest,
         "done": len(experiment.every_outcome),
@@ -96,7 +96,7 @@ def _section(experiment: Experiment) -> dict[str, Any]:
         ],
         "plots": [(chart, plotly_figure(chart)) for chart in charts],
         "failures": [run for run in outcomes if run.record.status != "converged"],
-        "made": made,
+        "provenance": provenance,
         "data": {(cell.problem, record.provenance.data_hash): None for cell, record in outcomes},
     }
 
@@ -106,5 +106,5 @@ def _marked_up(text: str) -> Markup:
     if isinstance(text, Joined):
         inside = Markup().join(map(_marked_up, text.pieces))
         wrapper = Markup('<span class="{}">{}</span>')
-        return wrapper.format(text.kind, inside) if isinstance(text, Stressed) else inside
+        return wrapper.format(text.kind, inside) if isinstance(text, Highlighted) else inside
     return escape(_SYMBOLS.get(text, text) if isinstance(text, Math) else text)

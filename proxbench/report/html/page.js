@@ -13,16 +13,16 @@ const CONFIG = {
   doubleClick: "autosize",
   modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"]],
 };
-const FOLLOW = { "xaxis.autorange": true, "yaxis.autorange": true };
+const AUTORANGE = { "xaxis.autorange": true, "yaxis.autorange": true };
 
 async function draw(figure) {
   const plot = figure.querySelector(".plot");
   const { data, layout } = JSON.parse(figure.querySelector("script").textContent);
   await Plotly.newPlot(plot, data, { ...structuredClone(LAYOUT), ...layout }, CONFIG);
-  plot.on("plotly_restyle", () => Plotly.relayout(plot, FOLLOW)); // a curve was hidden or shown
-  for (const box of figure.querySelectorAll("input")) {
-    box.addEventListener("change", () => {
-      Plotly.relayout(plot, { ...FOLLOW, [`${box.name}.type`]: box.checked ? "log" : "linear" });
+  plot.on("plotly_restyle", () => Plotly.relayout(plot, AUTORANGE)); // a curve was hidden or shown
+  for (const checkbox of figure.querySelectorAll("input")) {
+    checkbox.addEventListener("change", () => {
+      Plotly.relayout(plot, { ...AUTORANGE, [`${checkbox.name}.type`]: checkbox.checked ? "log" : "linear" });
     });
   }
 }

@@ -11,7 +11,7 @@ from proxbench.report.plots.figure import marked_points
 from proxbench.report.plots.styles import Style, styles_of
 from proxbench.store.records import AxisLimits
 
-MOST_POINTS = 600
+MAX_POINTS = 600
 """The largest number of points of one curve that the report includes."""
 
 _SYMBOLS: dict[Any, str] = {
@@ -32,7 +32,9 @@ _SYMBOLS: dict[Any, str] = {
 
 def plotly_figure(chart: Chart) -> dict[str, Any]:
     """Return a chart as the `data` and `layout` of a plotly figure."""
-    styles = styles_of([(line.solver, line.label) for line in chart.lines], company=chart.company)
+    styles = styles_of(
+        [(line.solver, line.label) for line in chart.lines], all_solvers=chart.all_solvers
+    )
     traces = []
     for group, line in enumerate(chart.lines):
         own = _traces(line, styles[line.solver, line.label], chart)
@@ -70,7 +72,7 @@ def _numbers(values: Values) -> list[float | None]:
 
 def _traces(line: Line, style: Style, chart: Chart) -> list[dict[str, Any]]:
     """Return the plotly traces of one line: its curve, its band and its non-convergence crosses."""
-    kept = thinned(line.x.size, MOST_POINTS)
+    kept = thinned(line.x.size, MAX_POINTS)
     x, y, colour = line.x[kept], line.y[kept], style["color"]
     sizes = np.zeros(kept.size, int)
     sizes[marked_points(x, y, chart)] = 8 if chart.has_legend else 0
@@ -94,17 +96,17 @@ def _traces(line: Line, style: Style, chart: Chart) -> list[dict[str, Any]]:
     }
     if line.spread is not None:
         curve["error_y"] = {"array": _numbers(line.spread[kept]), "thickness": 1, "width": 0}
-    traces, aside = [curve], {"showlegend": False, "hoverinfo": "skip"}
+    traces, decoration = [curve], {"showlegend": False, "hoverinfo": "skip"}
     if line.band:
         along, low, high = line.band
         outline = {"x": _numbers(np.r_[along, along[::-1]]), "y": _numbers(np.r_[low, high[::-1]])}
         traces.append(
-            aside
+            decoration
             | outline
             | {"mode": "none", "fill": "toself", "fillcolor": colour, "opacity": 0.18}
         )
     if line.crossed[0].size:
         cross = {"symbol": "x-thin", "size": 12, "line": {"width": 2, "color": "black"}}
         points = dict(zip("xy", map(_numbers, line.crossed), strict=True))
-        traces.append(aside | points | {"mode": "markers", "marker": cross})
+        traces.append(decoration | points | {"mode": "markers", "marker": cross})
     return traces

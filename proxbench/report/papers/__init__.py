@@ -29,7 +29,7 @@ def compare(trials: list[Outcome]) -> tuple[Paper, dict[str, Comparison]] | None
 
 
 NOT_JUDGED = "not judged"
-STANDINGS = ("exact", "close", "differs", NOT_JUDGED)
+AGREEMENT_CLASSES = ("exact", "close", "differs", NOT_JUDGED)
 """The categories in which a published number is counted, from best to worst."""
 
 
@@ -52,6 +52,6 @@ def scoreboard(experiments: Iterable[Experiment]) -> dict[str, Counter[str]]:
             row = paper.row_for(trials[0])
             for name, found in (paper.compare(row, trials) if row else {}).items():
                 if found.agreement and (key := (id(row), name)) in numbers:
-                    numbers[key] = min(numbers[key], found.agreement, key=STANDINGS.index)
+                    numbers[key] = min(numbers[key], found.agreement, key=AGREEMENT_CLASSES.index)
         board[paper.citation] = Counter(numbers.values())
     return board

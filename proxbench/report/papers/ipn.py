@@ -15,11 +15,11 @@ from proxbench.store.folder import Outcome
 
 _WEIGHT = {"of_max": 0.1}
 
-PAPERS_TRIALS = 10
+PUBLISHED_TRIALS = 10
 """The number of trials over which the paper averages."""
-FEWEST_TRIALS = 5
+MIN_TRIALS = 5
 """The smallest number of trials from which the objective's standard deviation is estimated."""
-USUAL_SPREAD = 0.08
+ASSUMED_SPREAD = 0.08
 """The relative standard deviation of the objective that is assumed if there are too few trials.
 
 Over ten trials, we measured between 4% and 8% on the problems of the paper's tables.
@@ -98,11 +98,11 @@ class IpnPaper(Paper):
         from scipy.special import stdtrit  # imported here because scipy is slow to load
 
         values, published = values_of(measure, trials), row[measure]
-        if len(values) >= FEWEST_TRIALS:
+        if len(values) >= MIN_TRIALS:
             deviation, quantile = stdev(values), stdtrit(len(values) - 1, 0.975)
         else:
-            deviation, quantile = USUAL_SPREAD * float(published), 1.96
-        error = deviation * sqrt(1 / len(values) + 1 / PAPERS_TRIALS)
+            deviation, quantile = ASSUMED_SPREAD * float(published), 1.96
+        error = deviation * sqrt(1 / len(values) + 1 / PUBLISHED_TRIALS)
         difference = abs(fmean(values) - float(published))
         if difference <= quantile * error:
             return Comparison(published, "close")

@@ -32,13 +32,13 @@ _STATED: dict[str, dict[str, tuple[Any, ...]]] = {  # the constants in the paper
     "irpn": _SQA | {"c": (1e-6,), "eta": (0.5,), "zeta": (0.4,)},
 }
 
-FEWEST_STARTS = 20
+MIN_STARTS = 20
 """The smallest number of random starts for which a published count is judged.
 
 A further random draw falls outside the range of n draws with probability 2 / (n + 1).
 """
 
-_KNOWN = {
+_KNOWN_CAUSES = {
     ("fista", "1e-4", "", 920): (
         "Our residual is 1.03e-4 after 904 iterations. The paper made a separate run for "
         "each tolerance, and our counts match at the other two. This run therefore "
@@ -68,7 +68,7 @@ class IrpnPaper(Paper):
     judged = ("outer", "inner")
     rule = (
         "A count is close if it is within 5% of the published one. With a random starting "
-        f"point, a published count is judged only if we ran at least {FEWEST_STARTS} "
+        f"point, a published count is judged only if we ran at least {MIN_STARTS} "
         "trials, and is close if it lies within the range of our counts."
     )
 
@@ -100,7 +100,7 @@ class IrpnPaper(Paper):
     def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
         ours, cause = fmean(values_of(measure, trials)), _other_variant(trials[0])
         if not cause and row["data"] == "colon-cancer":
-            cause = _KNOWN.get((row["solver"], row["tol"], row["rho"], round(ours)))
+            cause = _KNOWN_CAUSES.get((row["solver"], row["tol"], row["rho"], round(ours)))
         return explained(row[measure], self.agreement(ours, row[measure]), cause)
 
     def compare(self, row: PublishedRow, trials: list[Outcome]) -> dict[str, Comparison]:
@@ -128,7 +128,7 @@ def _other_variant(outcome: Outcome) -> str | None:
 def _by_range(row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
     """Compare a published count from one random start with the range of our trials' counts."""
     published = row[measure]
-    if len(trials) < FEWEST_STARTS:
+    if len(trials) < MIN_STARTS:
         return Comparison(published, None)
     converged = [run for run in trials if run.record.status == "converged"]
     if not (counts := values_of(measure, converged)):

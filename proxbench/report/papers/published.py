@@ -71,10 +71,12 @@ class Paper(ABC):
     def compare(self, row: PublishedRow, trials: list[Outcome]) -> dict[str, Comparison]:
         """Compare some trials with a published row, and return the comparisons by measure."""
         comparisons = {name: Comparison(row[name], None) for name in self.shown if row[name]}
-        short = [record.status for _, record in trials if record.status != "converged"]
+        unconverged = [record.status for _, record in trials if record.status != "converged"]
         for name in self.judged:
-            if row[name] and short:
-                comparisons[name] = Comparison(row[name], "differs", self.unfinished(row, short[0]))
+            if row[name] and unconverged:
+                comparisons[name] = Comparison(
+                    row[name], "differs", self.unfinished(row, unconverged[0])
+                )
             elif row[name]:
                 comparisons[name] = self.judge(row, name, trials)
         return comparisons

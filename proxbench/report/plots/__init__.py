@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from proxbench.files import legal_name, written_whole
-from proxbench.report.plots.chart import Chart, Sheet, with_like_axes
+from proxbench.report.plots.chart import Chart, Sheet, with_common_scales
 from proxbench.report.plots.curves import curve_charts
 from proxbench.report.plots.figure import figure_of
 from proxbench.report.plots.profiles import profile_charts
@@ -28,18 +28,18 @@ __all__ = [
     "usual_axes",
 ]
 
-USUAL = (Axes(x="seconds", y="residual"), Axes(x="outer", y="residual"))
-OF_PATHS = (Axes(x=WEIGHT, y="coefficients"), Axes(x=WEIGHT, y="seconds"))
+DEFAULT_AXES = (Axes(x="seconds", y="residual"), Axes(x="outer", y="residual"))
+DEFAULT_PATH_AXES = (Axes(x=WEIGHT, y="coefficients"), Axes(x=WEIGHT, y="seconds"))
 
 
 def usual_axes(experiment: Experiment) -> list[Axes]:
     """Return the plots that an experiment's config lists, or the default plots if it lists none."""
     stops = dict.fromkeys(record.stop for _, record in experiment.outcomes)
     on_paths = [bool(record.path_term) for _, record in experiment.outcomes]
-    usual = [*USUAL, *(Axes(x="seconds", y=stop) for stop in stops if stop != "residual")]
-    defaults = [] if all(on_paths) else usual
+    curves = [*DEFAULT_AXES, *(Axes(x="seconds", y=stop) for stop in stops if stop != "residual")]
+    defaults = [] if all(on_paths) else curves
     if any(on_paths):
-        defaults += OF_PATHS
+        defaults += DEFAULT_PATH_AXES
     return experiment.manifest.plots or defaults
 
 
@@ -50,25 +50,25 @@ def sheets_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[S
     profiles of time.
     """
     for axes in wanted or usual_axes(experiment):
-        yield from _sheets(experiment, axes)
+        yield from _figure_specs(experiment, axes)
     if not wanted:
-        for chart in profile_charts([experiment], "seconds", fewest=4):
+        for chart in profile_charts([experiment], "seconds", min_instances=4):
             yield Sheet(chart.name, [chart])
 
 
 def charts_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Chart]:
     """Yield the individual panels of an experiment's figures."""
-    return (chart for sheet in sheets_of(experiment, wanted) for chart in sheet.charts)
+    return (chart for spec in sheets_of(experiment, wanted) for chart in spec.charts)
 
 
 def _charts(experiment: Experiment, axes: Axes) -> list[Chart]:
     make = curve_charts if axes.x in COUNTS else sweep_charts
     if axes.x == WEIGHT and any(record.path_term for _, record in experiment.outcomes):
         make = path_charts
-    return [replace(chart, company=experiment.solvers) for chart in make(experiment, axes)]
+    return [replace(chart, all_solvers=experiment.solvers) for chart in make(experiment, axes)]
 
 
-def _sheets(experiment: Experiment, axes: Axes) -> list[Sheet]:
+def _figure_specs(experiment: Experiment, axes: Axes) -> list[Sheet]:
     if axes.panels is None:
         return [Sheet(chart.name, [chart]) for chart in _charts(experiment, axes)]
     figures: dict[str, list[tuple[Chart, Axes]]] = {}
@@ -77,22 +77,22 @@ def _sheets(experiment: Experiment, axes: Axes) -> list[Sheet]:
             name = f"{axes.y}-{axes.x}" if panel is axes else f"{chart.subject}-panels"
             figures.setdefault(name, []).append((chart, panel))
     return [
-        Sheet(name, with_like_axes(panels), columns=axes.columns)
+        Sheet(name, with_common_scales(panels), columns=axes.columns)
         for name, panels in figures.items()
     ]
 
 
 def draw(
-    sheets: Iterable[Sheet], look: Look, folder: Path, form: str, prefix: str = ""
+    specs: Iterable[Sheet], figure_style: Look, folder: Path, form: str, prefix: str = ""
 ) -> Iterator[Path]:
     """Save each figure in `folder` in the format `form`, and yield the path of each file."""
     names: Counter[str] = Counter()
-    for sheet in sheets:
-        stem = re.sub(r"[^\w.=-]+", "_", prefix + sheet.name).strip("._")
+    for spec in specs:
+        stem = re.sub(r"[^\w.=-]+", "_", prefix + spec.name).strip("._")
         stem = stem.encode()[-200:].decode(errors="ignore")
         names[stem.casefold()] += 1  # some file systems ignore letter case
         count = names[stem.casefold()]
         path = folder / legal_name(f"{stem}{f'-{count}' if count > 1 else ''}.{form}")
         with written_whole(path) as stream:
-            figure_of(sheet, look).savefig(stream, format=form)
+            figure_of(spec, figure_style).savefig(stream, format=form)
         yield path

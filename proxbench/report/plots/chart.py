@@ -64,7 +64,7 @@ class Chart:
     """The highest automatic y limit, so that a diverging curve does not stretch the axis."""
     remarks: tuple[str, ...] = ()
     has_legend: bool = True
-    company: tuple[str, ...] = ()
+    all_solvers: tuple[str, ...] = ()
     """The names of all the solvers in the experiment, including any that are not drawn."""
 
     @property
@@ -81,7 +81,7 @@ class Chart:
             *([f"Disturbed: {DISTURBED}."] if disturbed else []),
         ]
 
-    def as_asked(self, axes: Axes) -> "Chart":
+    def with_user_settings(self, axes: Axes) -> "Chart":
         """Return the chart with the labels, limits and scales of a config's `plots` entry."""
         changes: dict[str, Any] = axes.model_dump(
             include={"title", "xlabel", "ylabel", "xlim", "ylim"}, exclude_none=True
@@ -94,7 +94,7 @@ class Chart:
         return replace(self, **changes)
 
 
-def with_like_axes(panels: list[tuple[Chart, Axes]]) -> list[Chart]:
+def with_common_scales(panels: list[tuple[Chart, Axes]]) -> list[Chart]:
     """Apply each panel's plot settings, and give the same quantity one scale in all panels.
 
     If the panels' automatic scales differ, the common scale is logarithmic when all the values are
@@ -103,20 +103,22 @@ def with_like_axes(panels: list[tuple[Chart, Axes]]) -> list[Chart]:
 
     def scale(side: str, axes: Axes) -> str | None:
         is_free = getattr(axes, f"{side}scale") is None
-        kin = [
+        related = [
             chart
             for chart, other in panels
             if getattr(other, side) == getattr(axes, side) and not getattr(other, f"{side}scale")
         ]
-        if not is_free or len({getattr(chart, f"log_{side}") for chart in kin}) < 2:
+        if not is_free or len({getattr(chart, f"log_{side}") for chart in related}) < 2:
             return None
         # Skip a curve's first point: its x is 0, which a log axis omits anyway.
-        values = (line.x[1:] if side == "x" else line.y for each in kin for line in each.lines)
+        values = (line.x[1:] if side == "x" else line.y for each in related for line in each.lines)
         ends = (end for end in getattr(axes, f"{side}lim") or () if end is not None)
         return "log" if all(np.all(each > 0) for each in (*values, *ends)) else "linear"
 
     return [
-        chart.as_asked(axes.model_copy(update={f"{s}scale": scale(s, axes) for s in "xy"}))
+        chart.with_user_settings(
+            axes.model_copy(update={f"{s}scale": scale(s, axes) for s in "xy"})
+        )
         for chart, axes in panels
     ]
 

@@ -19,7 +19,7 @@ from proxbench.store.views import CURVES, FALL_TO_ZERO
 QUARTILES_FROM = 5
 """The number of trials from which a band shows the interquartile range and not the full range."""
 
-MOST_POINTS = 500
+MAX_POINTS = 500
 """The approximate largest number of points at which a median curve is evaluated."""
 
 
@@ -44,7 +44,7 @@ def median_and_band(
     everywhere = np.unique(np.concatenate([x for x, _ in curves]))
     ends, has_quartiles = sorted(x[-1] for x, _ in curves), len(curves) >= QUARTILES_FROM
     end, band_end = ends[len(ends) // 2], ends[3 * len(ends) // 4 if has_quartiles else -1]
-    places = thinned(everywhere.size, MOST_POINTS)
+    places = thinned(everywhere.size, MAX_POINTS)
     grid = np.union1d(np.minimum(everywhere[places], band_end), [end])
     values = np.array([np.interp(grid, x, np.log(y) if in_logs else y) for x, y in curves])
     shares = [25, 50, 75] if has_quartiles else [0, 50, 100]
@@ -95,8 +95,8 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             continue
         # Only a converged run counts as the fastest, since others may have stopped early.
         ends = [line.x[-1] for line in lines if line.x[-1] > 0]
-        quickest = min((line.x[-1] for line in lines if not line.crossed[0].size), default=0)
-        log_x = axes.x != "outer" and max(ends, default=0) > LOG_X_ABOVE * quickest > 0
+        fastest = min((line.x[-1] for line in lines if not line.crossed[0].size), default=0)
+        log_x = axes.x != "outer" and max(ends, default=0) > LOG_X_ABOVE * fastest > 0
         what = "time" if axes.x == "seconds" else axes.x
         what = what if axes.y == "residual" else f"{axes.y}-{what}"
         ylabel = _LABELS.get(axes.y) or heading_of(axes.y, outcomes)
@@ -113,7 +113,7 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             log_y=bool(is_log),
             ceiling=_ceiling(lines, is_log) if is_log or axes.y == "objective" else None,
             remarks=curves.remarks,
-        ).as_asked(axes)
+        ).with_user_settings(axes)
 
 
 def _ceiling(lines: list[Line], is_log: bool) -> float:
@@ -129,7 +129,9 @@ class _Curves:
 
     def __init__(self, experiment: Experiment, axes: Axes, problem: str, is_log: bool) -> None:
         self._store, self._axes, self._is_log = experiment.store, axes, is_log
-        self._rivals = [run for run in experiment.every_outcome if run.cell.problem == problem]
+        self._problem_runs = [
+            run for run in experiment.every_outcome if run.cell.problem == problem
+        ]
         self._has_quartiles: set[bool] = set()
         self._is_best_unconverged = False
 
@@ -165,11 +167,11 @@ class _Curves:
         is_outer = trace["trial"] == 0
         if (
             axes.x in ("outer", "evaluations")
-            or (axes.iterates or _usual_iterates(axes)) == "outer"
+            or (axes.iterates or _default_iterates(axes)) == "outer"
         ):
             kept &= is_outer
         if axes.y == "gap":
-            best = self._least_objective(run.record)
+            best = self._lowest_objective(run.record)
             y = (y - best) / (abs(best) or 1.0)
         if axes.y == "residual":  # a log axis cannot show zero, so draw it far below the tolerance
             y = np.where(y == 0, run.cell.tol / 1000, y)
@@ -178,14 +180,16 @@ class _Curves:
         x, y = trace[axes.x][kept], y[kept]
         return (x, np.minimum.accumulate(y) if axes.best_so_far else y) if x.size else None
 
-    def _least_objective(self, record: Record) -> float:
+    def _lowest_objective(self, record: Record) -> float:
         """Return F*, the lowest final objective of all runs on the same problem and data.
 
         Runs that a filter hides are included, so that filtering does not change the curves.
         """
         data = record.provenance.data_hash
         ends = [
-            r for _, r in self._rivals if r.provenance.data_hash == data and r.objective is not None
+            r
+            for _, r in self._problem_runs
+            if r.provenance.data_hash == data and r.objective is not None
         ]
         best = min(
             ends, key=lambda each: (each.objective, each.status != "converged"), default=record
@@ -194,5 +198,5 @@ class _Curves:
         return best.objective or 0.0
 
 
-def _usual_iterates(axes: Axes) -> str:
+def _default_iterates(axes: Axes) -> str:
     return "all" if axes.x == "inner" else "outer"

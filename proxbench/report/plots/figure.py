@@ -19,14 +19,14 @@ from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 from proxbench.report.plots.chart import Chart, Line, Sheet, Values
 from proxbench.report.plots.styles import Look, PaperFigure, Style, styles_of
 
-ALL_MARKED = 22
+MAX_FULLY_MARKED = 22
 """The largest number of points for which a curve has a marker on every point."""
 MARKERS = 7
 """The number of markers on a curve that has too many points to mark them all."""
 
-MANY_TURNS = 100
+MAX_OSCILLATIONS = 100
 """The number of local minima above which a curve is drawn thinner, to keep it legible."""
-THIN = 0.45
+THIN_LINE_FACTOR = 0.45
 """The factor applied to the line width of a curve that oscillates heavily."""
 
 STROKES = ("1", "2", "3", "4", "+", "|")
@@ -66,8 +66,8 @@ def _draw_line(axes: Axes, line: Line, chart: Chart, style: Style) -> Line2D:
         handle.set_markersize(STROKE_SIZE * handle.get_markersize())
     if not chart.has_legend:
         handle.set(marker="", linestyle="-")
-    if np.count_nonzero(np.diff((np.diff(line.y) > 0).astype(int)) > 0) > MANY_TURNS:
-        handle.set(linewidth=THIN * handle.get_linewidth(), zorder=1.8)
+    if np.count_nonzero(np.diff((np.diff(line.y) > 0).astype(int)) > 0) > MAX_OSCILLATIONS:
+        handle.set(linewidth=THIN_LINE_FACTOR * handle.get_linewidth(), zorder=1.8)
     if line.band:
         kept = (line.band[0] > 0) | (not chart.log_x)
         along, low, high = (each[kept] for each in line.band)
@@ -130,7 +130,7 @@ def marked_points(x: Values, y: Values, chart: Chart) -> list[int]:
     A short curve has a marker on every point. On a longer one, the markers are spaced evenly along
     the curve, ignoring its oscillations.
     """
-    if len(x) <= ALL_MARKED:
+    if len(x) <= MAX_FULLY_MARKED:
         return list(range(len(x)))
     with np.errstate(all="ignore"):
         x = np.log(np.maximum(x, x[x > 0].min(initial=np.inf))) if chart.log_x else x
@@ -141,16 +141,16 @@ def marked_points(x: Values, y: Values, chart: Chart) -> list[int]:
     return sorted(set(np.minimum(places, len(x) - 1).tolist()))
 
 
-NARROWEST_PANEL = 1.55
+MIN_PANEL_WIDTH = 1.55
 """The smallest width of a panel in the automatic layout, in inches."""
-MOST_ACROSS = 3
+MAX_PANEL_COLUMNS = 3
 """The largest number of panels in a row in the automatic layout."""
 
 ASPECT = 0.72
 """The preferred ratio of a panel's height to its width."""
-LOWEST_PANEL = 1.7
+MIN_PANEL_HEIGHT = 1.7
 """The smallest height of a panel, in inches."""
-HIGHEST_PANEL = 3.1
+MAX_PANEL_HEIGHT = 3.1
 """The largest height of a panel, in inches."""
 
 PAD = 0.05  # inches
@@ -163,67 +163,78 @@ resolution.
 """
 
 
-def figure_of(sheet: Sheet, look: Look) -> PaperFigure:
+def figure_of(spec: Sheet, figure_style: Look) -> PaperFigure:
     """Draw a figure's panels, legend and notes, and return the matplotlib figure."""
-    charts, width = sheet.charts, look.width
-    most_across = sheet.columns or max(1, min(MOST_ACROSS, int(width / NARROWEST_PANEL)))
-    rows = ceil(len(charts) / most_across)
-    columns = min(sheet.columns or ceil(len(charts) / rows), len(charts))
-    height = rows * min(max(ASPECT * width / columns, LOWEST_PANEL), HIGHEST_PANEL)
-    if "figure.figsize" in look.style:
-        height = width * look.style["figure.figsize"][1] / look.style["figure.figsize"][0]
+    charts, width = spec.charts, figure_style.width
+    max_columns = spec.columns or max(1, min(MAX_PANEL_COLUMNS, int(width / MIN_PANEL_WIDTH)))
+    rows = ceil(len(charts) / max_columns)
+    columns = min(spec.columns or ceil(len(charts) / rows), len(charts))
+    height = rows * min(max(ASPECT * width / columns, MIN_PANEL_HEIGHT), MAX_PANEL_HEIGHT)
+    if "figure.figsize" in figure_style.style:
+        height = (
+            width
+            * figure_style.style["figure.figsize"][1]
+            / figure_style.style["figure.figsize"][0]
+        )
     lines = [line for chart in charts for line in chart.lines]
     styles = styles_of(
-        [(line.solver, line.label) for line in lines], look.colours, charts[0].company
+        [(line.solver, line.label) for line in lines], figure_style.colours, charts[0].all_solvers
     )
     # Titles that distinguish the panels are shown even if the user has turned titles off.
     has_titles = len({chart.title for chart in charts}) > 1
-    with look.applied():
+    with figure_style.applied():
         figure = PaperFigure(figsize=(width, height), layout="constrained")
-        figure.look, legend = look, {}
+        figure.figure_style, legend = figure_style, {}
         FigureCanvasAgg(figure)
         for place, chart in enumerate(charts):
             axes = figure.add_subplot(rows, columns, place + 1)
             handles = draw_chart(axes, chart, styles)
             for line, handle in zip(chart.lines, handles, strict=True):
                 if chart.has_legend and (line.disturbed or line.label not in legend):
-                    legend[line.label] = handle, look.escaped(line.legend)
-            _wrap(axes.set_xlabel(""), chart.xlabel, width / columns - 0.5, look)
+                    legend[line.label] = handle, figure_style.escaped(line.legend)
+            _wrap(axes.set_xlabel(""), chart.xlabel, width / columns - 0.5, figure_style)
             if place % columns == 0 or chart.ylabel != charts[place - 1].ylabel:
-                _wrap(axes.set_ylabel(""), chart.ylabel, height / rows - 0.4, look)
-            if has_titles or (look.titles and len(charts) == 1):
-                _wrap(axes.set_title(""), chart.title, width / columns - 0.65, look)
-        if look.titles and not has_titles and len(charts) > 1:
-            _wrap(figure.suptitle("", fontsize="medium"), charts[0].title, width - 2 * PAD, look)
+                _wrap(axes.set_ylabel(""), chart.ylabel, height / rows - 0.4, figure_style)
+            if has_titles or (figure_style.titles and len(charts) == 1):
+                _wrap(axes.set_title(""), chart.title, width / columns - 0.65, figure_style)
+        if figure_style.titles and not has_titles and len(charts) > 1:
+            _wrap(
+                figure.suptitle("", fontsize="medium"),
+                charts[0].title,
+                width - 2 * PAD,
+                figure_style,
+            )
         notes = dict.fromkeys(note for chart in charts for note in chart.notes)
-        _add_below(figure, list(legend.values()), " ".join([*notes, *sheet.warnings]), look)
+        _add_below(figure, list(legend.values()), " ".join([*notes, *spec.warnings]), figure_style)
     return figure
 
 
 def _inches(artist: Artist) -> tuple[float, float]:
     """Return the width and height of a matplotlib artist, in inches."""
-    box, dpi = artist.get_window_extent(), artist.figure.dpi
-    return box.width / dpi, box.height / dpi
+    extent, dpi = artist.get_window_extent(), artist.figure.dpi
+    return extent.width / dpi, extent.height / dpi
 
 
-def _wrap(text: Text, content: str, inches: float, look: Look) -> None:
+def _wrap(text: Text, content: str, inches: float, figure_style: Look) -> None:
     """Set the content of a matplotlib text, wrapped so that no line is longer than `inches`."""
-    text.set_text(escaped := look.escaped(content))
+    text.set_text(escaped := figure_style.escaped(content))
     if "$" in escaped.replace(r"\$", ""):  # formulas are short and cannot be wrapped
         return
     letters = len(content)
     while letters > 10 and _inches(text)[text.get_rotation() == 90] > inches:
         letters -= max(1, letters // 20)
-        text.set_text("\n".join(map(look.escaped, textwrap.wrap(content, letters))))
+        text.set_text("\n".join(map(figure_style.escaped, textwrap.wrap(content, letters))))
 
 
-def _add_below(figure: PaperFigure, entries: list[tuple[Any, str]], notes: str, look: Look) -> None:
+def _add_below(
+    figure: PaperFigure, entries: list[tuple[Any, str]], notes: str, figure_style: Look
+) -> None:
     """Add the legend and the notes below the panels, making the figure taller to hold them."""
     width, height = figure.get_size_inches()
     below, in_inches = PAD, figure.dpi_scale_trans
     if notes:
         text = figure.text(PAD, below, "", fontsize="small", va="bottom", transform=in_inches)
-        _wrap(text, notes, width - 2 * PAD, look)
+        _wrap(text, notes, width - 2 * PAD, figure_style)
         below += _inches(text)[1] + PAD
     if entries:
         handles, labels = zip(*entries, strict=True)

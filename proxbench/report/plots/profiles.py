@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from proxbench.report.plots.chart import Chart, Line, Values
-from proxbench.report.series import Contender, contender_among, grouped, series_of
+from proxbench.report.series import SolverId, grouped, series_of, solver_identifier
 from proxbench.report.text import joined
-from proxbench.report.times import any_disturbed, time_word
+from proxbench.report.times import any_disturbed, time_label
 from proxbench.store.folder import Experiment, Outcome
 
-Instance = dict[Contender, Outcome]
+Instance = dict[SolverId, Outcome]
 """The runs on one problem instance, by solver."""
 
 
@@ -24,31 +24,34 @@ def ratios_to_best(costs: Values) -> Values:
 
 
 def profile_charts(
-    experiments: Sequence[Experiment], cost: str, fewest: int = 1, solvers: Collection[str] = ()
+    experiments: Sequence[Experiment],
+    cost: str,
+    min_instances: int = 1,
+    solvers: Collection[str] = (),
 ) -> Iterator[Chart]:
     """Yield a performance profile for each tolerance and each set of solvers.
 
     A set is either the solvers that ran on some instance, or the solvers common to all instances.
     It must include those named in `solvers`. Its profile covers every instance on which all its
-    solvers ran, and is omitted if there are fewer than `fewest` such instances.
+    solvers ran, and is omitted if there are fewer than `min_instances` such instances.
 
     Instances that no solver solved are counted, so each curve ends at the fraction solved.
     """
     runs = []
     for experiment in experiments:
-        made = [run for run in experiment.outcomes if not run.record.objection]
-        uncounted = {run.cell.label for run in made if cost == "ops" and _uncounted(run)}
-        runs += [run for run in made if run.cell.label not in uncounted]
-    company = tuple(solver for each in experiments for solver in each.solvers)
+        supported = [run for run in experiment.outcomes if not run.record.objection]
+        uncounted = {run.cell.label for run in supported if cost == "ops" and _uncounted(run)}
+        runs += [run for run in supported if run.cell.label not in uncounted]
+    all_solvers = tuple(solver for each in experiments for solver in each.solvers)
     wanted = {run.cell.solver for run in runs} & set(solvers)
     for tol, some in grouped(runs, lambda run: run.cell.tol).items():
         instances = [each for each in _instances(some) if wanted <= {name for name, _ in each}]
         sets = [frozenset(instance) for instance in instances]
         for compared in dict.fromkeys([*sets, frozenset.intersection(*sets)] if sets else []):
             shared = [instance for instance in instances if compared <= instance.keys()]
-            if len(compared) > 1 and len(shared) >= fewest:
+            if len(compared) > 1 and len(shared) >= min_instances:
                 in_order = [each for each in shared[0] if each in compared]
-                yield replace(_profile(shared, in_order, cost, tol), company=company)
+                yield replace(_profile(shared, in_order, cost, tol), all_solvers=all_solvers)
 
 
 def _uncounted(run: Outcome) -> bool:
@@ -62,23 +65,23 @@ def _uncounted(run: Outcome) -> bool:
 
 def _instances(runs: list[Outcome]) -> list[Instance]:
     groups = list(grouped(runs, _instance_key).values())
-    contender = contender_among(groups)
-    return [{contender(run): run for run in rivals} for rivals in groups]
+    identify = solver_identifier(groups)
+    return [{identify(run): run for run in competitors} for competitors in groups]
 
 
 def _instance_key(run: Outcome) -> str:
     """Return a key that identifies a run's problem instance, even across experiments."""
-    solvers_own = ("solver", "options", "code", "tuned", "repeats", "distance", "data")
-    shared = {key: value for key, value in run.record.settings.items() if key not in solvers_own}
+    solver_keys = ("solver", "options", "code", "tuned", "repeats", "distance", "data")
+    shared = {key: value for key, value in run.record.settings.items() if key not in solver_keys}
     return json.dumps([run.cell.problem, run.record.provenance.data_hash, shared], sort_keys=True)
 
 
-def _profile(instances: list[Instance], solvers: list[Contender], cost: str, tol: float) -> Chart:
-    def spent(run: Outcome) -> float:
+def _profile(instances: list[Instance], solvers: list[SolverId], cost: str, tol: float) -> Chart:
+    def cost_of(run: Outcome) -> float:
         return getattr(run.record, cost) if run.record.status == "converged" else np.inf
 
     ratios = ratios_to_best(
-        np.array([[spent(runs[e]) for e in solvers] for runs in instances], float)
+        np.array([[cost_of(runs[e]) for e in solvers] for runs in instances], float)
     )
     end = 1.5 * ratios[np.isfinite(ratios)].max(initial=2.0)
     lines = []
@@ -92,7 +95,7 @@ def _profile(instances: list[Instance], solvers: list[Contender], cost: str, tol
     what = heading = cost
     if cost == "seconds":
         records = (runs[solver].record for runs in instances for solver in solvers)
-        what, heading = "time", time_word(records)
+        what, heading = "time", time_label(records)
     return Chart(
         subject="profile",
         what=f"{what}-{tol:g}",

@@ -27,7 +27,7 @@ from proxbench.files import expanded
 from proxbench.report.text import latex, mathtext
 from proxbench.store.views import inches_of
 
-USUAL_WIDTH = 5.4
+DEFAULT_WIDTH = 5.4
 """The default width of a figure, in inches."""
 
 PAPER: dict[str, Any] = {
@@ -72,7 +72,7 @@ class Look:
 
     @property
     def width(self) -> float:
-        return self.inches or float(self.style.get("figure.figsize", [USUAL_WIDTH])[0])
+        return self.inches or float(self.style.get("figure.figsize", [DEFAULT_WIDTH])[0])
 
     @property
     def colours(self) -> list[Any]:
@@ -111,13 +111,13 @@ class PaperFigure(Figure):
     files contain no date, so saving the same figure twice gives identical bytes.
     """
 
-    look = Look()
+    figure_style = Look()
 
     def savefig(self, fname: Any, **options: Any) -> None:
         named = Path(fname).suffix[1:] if isinstance(fname, str | PathLike) else ""
         if undated := _UNDATED.get(str(options.get("format") or named).lower()):
             options["metadata"] = undated | (options.get("metadata") or {})
-        with self.look.applied():
+        with self.figure_style.applied():
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
@@ -151,7 +151,7 @@ _SOLVERS = {
     "adelie": ("#6699CC", "4"),
 }
 """The colour and marker of each built-in solver."""
-_SPARE_COLOURS = [
+_EXTRA_COLOURS = [
     "#EE3377",
     "#33BBEE",
     "#997700",
@@ -162,7 +162,7 @@ _SPARE_COLOURS = [
     "#FF8800",
     "#000000",
 ]
-_SPARE_MARKERS: list[Any] = [
+_EXTRA_MARKERS: list[Any] = [
     (4, 1, 0),
     (6, 1, 0),
     (3, 1, 0),
@@ -174,41 +174,43 @@ _SPARE_MARKERS: list[Any] = [
 _DASHES = ["-", (0, (5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2))]
 _FILLS = ["full", "none", "left", "top"]
 
-ALIKE = 0.25
+MIN_COLOUR_DISTANCE = 0.25
 """The RGB distance, with channels from 0 to 1, below which two colours are hard to tell apart."""
 
 Style = dict[str, Any]
 
 
 def styles_of(
-    curves: Iterable[tuple[str, str]], colours: Sequence[Any] = (), company: Iterable[str] = ()
+    curves: Iterable[tuple[str, str]], colours: Sequence[Any] = (), all_solvers: Iterable[str] = ()
 ) -> dict[tuple[str, str], Style]:
     """Return a distinct line style for each (solver, label) pair in a figure.
 
-    `company` names all the solvers of the experiment. A plugin's colour and marker depend only on
-    those names, so they are the same in each of the experiment's figures. If a solver appears with
-    several sets of options, the later ones keep its marker but get other dashes and colours. If
-    `colours` is given, it replaces all the default colours.
+    `all_solvers` names all the solvers of the experiment. A plugin's colour and marker depend only
+    on those names, so they are the same in each of the experiment's figures. If a solver appears
+    with several sets of options, the later ones keep its marker but get other dashes and colours.
+    If `colours` is given, it replaces all the default colours.
     """
     curves = list(dict.fromkeys(curves))
-    solvers = list(dict.fromkeys([*company, *(solver for solver, _ in curves)]))
-    looks = {solver: _SOLVERS[solver] for solver in solvers if solver in _SOLVERS}
-    used_colours = Counter(colour for colour, _ in looks.values())
-    used_markers = Counter(marker for _, marker in looks.values())
+    solvers = list(dict.fromkeys([*all_solvers, *(solver for solver, _ in curves)]))
+    appearances = {solver: _SOLVERS[solver] for solver in solvers if solver in _SOLVERS}
+    used_colours = Counter(colour for colour, _ in appearances.values())
+    used_markers = Counter(marker for _, marker in appearances.values())
     ranks: Counter[str] = Counter()
     for solver in solvers:
-        if solver not in looks:
+        if solver not in appearances:
             # Hash the name, so that a plugin usually has the same style in other experiments.
             first = zlib.crc32(solver.encode())
-            colour = _spare_colour(used_colours, first)
-            looks[solver] = colour, _least_used(_SPARE_MARKERS, used_markers, first)
-            ranks[solver] = used_markers[looks[solver][1]] - 1  # non-zero if the marker is reused
+            colour = _extra_colour(used_colours, first)
+            appearances[solver] = colour, _least_used(_EXTRA_MARKERS, used_markers, first)
+            ranks[solver] = (
+                used_markers[appearances[solver][1]] - 1
+            )  # non-zero if the marker is reused
     styles, drawn = {}, set()
     for place, (solver, label) in enumerate(curves):
-        colour = _spare_colour(used_colours) if solver in drawn else looks[solver][0]
+        colour = _extra_colour(used_colours) if solver in drawn else appearances[solver][0]
         styles[solver, label] = {
             "color": colours[place % len(colours)] if colours else colour,
-            "marker": looks[solver][1],
+            "marker": appearances[solver][1],
             "linestyle": _DASHES[ranks[solver] % len(_DASHES)],
             "fillstyle": _FILLS[ranks[solver] % len(_FILLS)],
             "markerfacecoloralt": "white",
@@ -218,14 +220,14 @@ def styles_of(
     return styles
 
 
-def _spare_colour(used: Counter[str], first: int = 0) -> str:
+def _extra_colour(used: Counter[str], first: int = 0) -> str:
     """Choose a colour that is unlike all those in `used`, or else the most distant one."""
 
     def distance(colour: str) -> float:
         return min((dist(to_rgb(colour), to_rgb(other)) for other in used), default=1.0)
 
-    enough = min(ALIKE, max(map(distance, _SPARE_COLOURS)))
-    return _least_used([each for each in _SPARE_COLOURS if distance(each) >= enough], used, first)
+    enough = min(MIN_COLOUR_DISTANCE, max(map(distance, _EXTRA_COLOURS)))
+    return _least_used([each for each in _EXTRA_COLOURS if distance(each) >= enough], used, first)
 
 
 def _least_used(choices: list[T], used: Counter[T], first: int = 0) -> T:

@@ -45,23 +45,25 @@ def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         return json.dumps(rest, sort_keys=True)
 
     option = axes.x.removeprefix("options.")
-    having = [run for run in experiment.outcomes if swept(run) is not None]
-    for outcomes in grouped(having, family).values():
+    with_setting = [run for run in experiment.outcomes if swept(run) is not None]
+    for outcomes in grouped(with_setting, family).values():
         if len(values := {swept(run) or 0.0 for run in outcomes}) < 2:
             continue
         lines = []
         for series in series_of(outcomes, ignoring=option):
             measured = [run for run in series.outcomes if value_of(axes.y, run.record) is not None]
             if points := grouped(measured, lambda run: swept(run) or 0.0):
-                x, y, spread, short = np.array(
+                x, y, spread, unconverged = np.array(
                     [_point(x, points[x], axes.y) for x in sorted(points)]
                 ).T
                 label = joined(", ", series.heading)
                 disturbed = axes.y == "seconds" and any_disturbed(measured)
-                lines.append(Line(label, series.solver, x, y, None, spread, short > 0, disturbed))
+                lines.append(
+                    Line(label, series.solver, x, y, None, spread, unconverged > 0, disturbed)
+                )
         if not lines:
             continue
-        title, end = _common_label(outcomes, having), axes.x.rpartition(".")[2]
+        title, end = _common_label(outcomes, with_setting), axes.x.rpartition(".")[2]
         log_x = max(values) >= 100 * min(values) > 0
         top = 1.08 * max(float(np.add(line.y, line.spread).max()) for line in lines)  # type: ignore[arg-type]
         log_y = top > LOG_Y_ABOVE * min(float(line.y.min()) for line in lines) > 0
@@ -79,7 +81,7 @@ def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             remarks=("Points are means over trials, and bars show one standard deviation.",)
             if has_bars
             else (),
-        ).as_asked(axes)
+        ).with_user_settings(axes)
 
 
 def _is_never_negative(lines: list[Line]) -> bool:
@@ -89,8 +91,8 @@ def _is_never_negative(lines: list[Line]) -> bool:
 def _point(x: float, trials: list[Outcome], name: str) -> tuple[float, float, float, bool]:
     """Return x, a measure's mean and standard deviation, and whether any trial did not converge."""
     values = [value_of(name, record) or 0.0 for _, record in trials]
-    short = any(record.status != "converged" for _, record in trials)
-    return x, fmean(values), stdev(values) if len(values) > 1 else 0.0, short
+    unconverged = any(record.status != "converged" for _, record in trials)
+    return x, fmean(values), stdev(values) if len(values) > 1 else 0.0, unconverged
 
 
 def _common_label(outcomes: list[Outcome], others: list[Outcome] | None = None) -> str:
@@ -110,7 +112,7 @@ def _common_label(outcomes: list[Outcome], others: list[Outcome] | None = None) 
     return ", ".join(filter(None, parts))
 
 
-MOST_COEFFICIENTS = 40
+MAX_COEFFICIENTS = 40
 """The largest number of coefficients drawn in a path plot. More curves would hide each other."""
 
 _LAMBDA = Math("lambda", r"\lambda")
@@ -132,8 +134,8 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         shown = []
         for series in series_of(outcomes):
             run = min(series.outcomes, key=lambda each: (each.cell.tol, each.cell.seed))
-            has_it = axes.y in ALONG_PATHS or axes.y in run.record.measures
-            if has_it and (arrays := experiment.store.arrays(run.record)):
+            has_measure = axes.y in ALONG_PATHS or axes.y in run.record.measures
+            if has_measure and (arrays := experiment.store.arrays(run.record)):
                 shown.append((joined(", ", series.heading), run, arrays))
         if not shown:
             continue
@@ -164,7 +166,7 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             xlim=(1.1 * float(weights.max()), float(weights.min()) / 1.1),
             remarks=tuple(remarks),
             has_legend=axes.y != "coefficients",
-        ).as_asked(axes)
+        ).with_user_settings(axes)
 
 
 def _rank(run: Outcome) -> tuple[bool, float]:
@@ -183,16 +185,16 @@ def _coefficients(label: str, run: Outcome, arrays: Arrays) -> tuple[list[Line],
     """Return the curves of the largest coefficients along a path, and the plot's notes."""
     lambdas, solutions = arrays["lambdas"], _solutions(run, arrays).tocsc()
     sizes = abs(solutions).max(axis=0).toarray().ravel()
-    moving = int(np.count_nonzero(sizes))
-    largest = np.argsort(-sizes, kind="stable")[: np.clip(moving, 1, MOST_COEFFICIENTS)]
+    non_zero = int(np.count_nonzero(sizes))
+    largest = np.argsort(-sizes, kind="stable")[: np.clip(non_zero, 1, MAX_COEFFICIENTS)]
     lines = [
         Line(f"x[{j}]", "coefficient", lambdas, solutions[:, [j]].toarray().ravel())
         for j in largest
     ]
     remarks = []
-    if moving > len(lines):
+    if non_zero > len(lines):
         remarks.append(
-            f"Only the largest {len(lines)} of {moving:,} non-zero coefficients are shown."
+            f"Only the largest {len(lines)} of {non_zero:,} non-zero coefficients are shown."
         )
     if run.record.status != "converged":
         remarks.append(f"{label} did not converge.")

@@ -12,32 +12,33 @@ from proxbench.report.measures import measure_of, value_of, value_text
 from proxbench.report.papers.published import Agreement, Paper, tally
 from proxbench.report.series import Series, grouped
 from proxbench.report.tables.notes import Footnotes, Mark, choice_note, spaced
-from proxbench.report.text import Joined, Math, Stressed, joined, mean_and_spread
+from proxbench.report.text import Highlighted, Joined, Math, joined, mean_and_spread
 from proxbench.report.times import relative_spread
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
 
-NOTE = (
+BOLD_NOTE = (
     "Bold marks the lowest value among the converged runs, and any value that differs from it "
     "by no more than the sum of their spreads."
 )
 """The note that explains the bold values of a LaTeX table."""
 
 
-def are_best(name: str, rivals: list[list[Outcome]]) -> list[bool]:
+def are_best(name: str, competitors: list[list[Outcome]]) -> list[bool]:
     """Return, for each solver, whether its value of the measure `name` is set in bold.
 
-    Each item of `rivals` holds one solver's trials. Among the solvers that converged, the lowest
-    mean is bold, as is any mean that exceeds it by no more than the sum of their two spreads.
+    Each item of `competitors` holds one solver's trials. Among the solvers that converged, the
+    lowest mean is bold, as is any mean that exceeds it by no more than the sum of their two
+    spreads.
     """
     is_ranked = name in MEASURES and MEASURES[name].is_ranked
-    ranges = [_range(name, trials) if is_ranked else None for trials in rivals]
-    if len(rivals) < 2 or not (known := [each for each in ranges if each]):
-        return [False] * len(rivals)
-    if len(known) == 1 and all(map(all_converged, rivals)):  # only one solver has this measure
-        return [False] * len(rivals)
-    least, its_spread = min(known)
-    return [each is not None and each[0] - each[1] <= least + its_spread for each in ranges]
+    ranges = [_range(name, trials) if is_ranked else None for trials in competitors]
+    if len(competitors) < 2 or not (known := [each for each in ranges if each]):
+        return [False] * len(competitors)
+    if len(known) == 1 and all(map(all_converged, competitors)):  # only one solver has this measure
+        return [False] * len(competitors)
+    least, lowest_spread = min(known)
+    return [each is not None and each[0] - each[1] <= least + lowest_spread for each in ranges]
 
 
 def all_converged(trials: list[Outcome]) -> bool:
@@ -54,13 +55,13 @@ def _range(name: str, trials: list[Outcome]) -> tuple[float, float] | None:
     return fmean(values), stdev(values) if len(values) > 1 else 0.0
 
 
-BRIEF_DIGITS = 5
+COMPACT_DIGITS = 5
 """The largest number of digits in a compact cell, as used in the wide layout."""
 
 _SIGNS = {"exact": Math("=", "="), "close": Math("~", r"\approx"), "differs": Math("!=", r"\neq")}
 _PLUS_MINUS = Math("+-", r"\pm")
-_ON_TRUST = "The counts are reported by the solver itself, and are not verified."
-_ENDINGS = {
+_SELF_REPORTED = "The counts are reported by the solver itself, and are not verified."
+_STOP_REASONS = {
     "time_limit": "stopped at the time limit",
     "iteration_limit": "stopped at the iteration limit",
     "ops_limit": "stopped at the limit on matrix-vector products",
@@ -73,15 +74,15 @@ class Cells:
     """A formatter for the cells of one table, which collects the table's notes as it goes."""
 
     def __init__(
-        self, published: bool, marks_headings: bool = True, is_brief: bool = False
+        self, published: bool, marks_headings: bool = True, is_compact: bool = False
     ) -> None:
         """Start a table with no footnotes.
 
         With `published`, cells also show the papers' numbers. With `marks_headings`, solver
-        headings get footnotes. With `is_brief`, cells have fewer digits and no spread, and powers
+        headings get footnotes. With `is_compact`, cells have fewer digits and no spread, and powers
         of ten are written as in 1.2e-7 even in LaTeX.
         """
-        self._marks_headings, self._is_brief = marks_headings, is_brief
+        self._marks_headings, self._is_compact = marks_headings, is_compact
         self.in_milliseconds = False
         self.agreements: Counter[Agreement] = Counter()
         self.shows_published = published
@@ -107,7 +108,7 @@ class Cells:
                 marks += self._timing_marks(records)
             marks += self._tally_marks(records)
             if any(each.on_trust for each in records):
-                marks.append(self.mark(_ON_TRUST))
+                marks.append(self.mark(_SELF_REPORTED))
         return [spaced([title, *dict.fromkeys(marks)]), *options]
 
     def _timing_marks(self, records: list[Record]) -> Iterator[str]:
@@ -116,7 +117,7 @@ class Cells:
             seconds = fmean(record.setup[name] for record in records if name in record.setup)
             if seconds > min(1e-4, 0.01 * fmean(record.seconds or 0.0 for record in records)):
                 note = f"The time includes {{}} s for the {name}."
-                written = partial(times.supported_digits, spread=None)
+                written = partial(times.format_to_precision, spread=None)
                 yield self._footnotes.mark_amount(note, seconds, written)
         if noted := next((record for record in records if record.timing_note), None):
             lack = "write `cpu_seconds`" if noted.on_cpu_clock else "time itself"
@@ -131,16 +132,16 @@ class Cells:
             yield self._footnotes.mark_amount(note, total / len(records), written)
 
     def texts(
-        self, rivals: list[list[Outcome]], name: str, ending: bool, best_peer: list[Outcome]
+        self, competitors: list[list[Outcome]], name: str, ending: bool, best_peer: list[Outcome]
     ) -> list[str]:
         """Return each solver's cell for the measure `name`.
 
-        Each item of `rivals` holds one solver's trials. If `ending` is true, a cell whose runs did
-        not converge gets a footnote that says why.
+        Each item of `competitors` holds one solver's trials. If `ending` is true, a cell whose runs
+        did not converge gets a footnote that says why.
         """
         return [
             self._text(trials, name, ending, best_peer, is_best)
-            for trials, is_best in zip(rivals, are_best(name, rivals), strict=True)
+            for trials, is_best in zip(competitors, are_best(name, competitors), strict=True)
         ]
 
     def _text(
@@ -161,16 +162,16 @@ class Cells:
             pieces = self._time([record for _, record in trials])
         else:
             pieces = self._mean(trials, name)
-        if self._is_brief:
+        if self._is_compact:
             pieces = [str.__str__(pieces[0]), *(each for each in pieces if isinstance(each, Mark))]
         if is_best:
-            pieces[0] = Stressed("best", pieces[0])
+            pieces[0] = Highlighted("best", pieces[0])
         if self.shows_published:
-            pieces += self._beside_published(trials, name)
+            pieces += self._published_pieces(trials, name)
         was_cut_by_time = ending and any(record.status == "time_limit" for _, record in trials)
         if was_cut_by_time or name in ("seconds", "ratio"):
             pieces += self.disturbed_marks(trials)
-        return spaced(pieces + (self._endings(trials) if ending else []))
+        return spaced(pieces + (self._status_marks(trials) if ending else []))
 
     def disturbed_marks(self, runs: list[Outcome]) -> list[str]:
         return [self.mark(f"Disturbed: {times.DISTURBED}.")] if times.any_disturbed(runs) else []
@@ -178,8 +179,8 @@ class Cells:
     def _mean(self, trials: list[Outcome], name: str) -> list[str]:
         values = [v for _, record in trials if (v := value_of(name, record)) is not None]
         measure = measure_of(name, trials[0].record)
-        if self._is_brief:
-            measure = measure._replace(digits=min(measure.digits, BRIEF_DIGITS))
+        if self._is_compact:
+            measure = measure._replace(digits=min(measure.digits, COMPACT_DIGITS))
         text = value_text(fmean(values), measure) if values else "-"
         if len(set(values)) < 2 or measure.notation == "scientific":
             return [text]
@@ -198,7 +199,7 @@ class Cells:
         return [*pieces, _PLUS_MINUS, times.percent(spread)]
 
     def time_text(self, seconds: float, spread: float | None) -> str:
-        return times.supported_digits(seconds * (1000 if self.in_milliseconds else 1), spread)
+        return times.format_to_precision(seconds * (1000 if self.in_milliseconds else 1), spread)
 
     def _ratio(self, trials: list[Outcome], best: list[Outcome]) -> list[str]:
         """Return the pieces of a cell that shows the trials' time divided by that of `best`.
@@ -214,7 +215,7 @@ class Cells:
             return ["-"]
         spreads = [times.relative_spread(side) for side in (ours, theirs)]
         spread = None if None in spreads else hypot(*filter(None, spreads))
-        pieces = [times.supported_digits(our_time / their_time, spread)]
+        pieces = [times.format_to_precision(our_time / their_time, spread)]
         if times.any_disturbed(best) and not times.any_disturbed(trials):
             pieces.append(
                 self.mark(
@@ -224,14 +225,14 @@ class Cells:
             )
         return pieces
 
-    def _endings(self, trials: list[Outcome]) -> list[str]:
+    def _status_marks(self, trials: list[Outcome]) -> list[str]:
         """Return footnote marks for trials that were skipped, did not converge or had warnings."""
 
         def ending(outcome: Outcome) -> str | None:
             record = outcome.record
             if record.error:
                 return f"failed: {record.error.splitlines()[-1]}"
-            how = record.cut_short or _ENDINGS.get(record.status)
+            how = record.cut_short or _STOP_REASONS.get(record.status)
             return (
                 f"{how}, so the values shown are for {record.path_end}" if record.path_end else how
             )
@@ -247,7 +248,7 @@ class Cells:
             marks.append(self.mark(f"Warning: {warning}."))
         return marks
 
-    def _beside_published(self, trials: list[Outcome], measure: str) -> list[str]:
+    def _published_pieces(self, trials: list[Outcome], measure: str) -> list[str]:
         """Return the pieces of a cell that show the published number and its agreement."""
         found = papers.compare(trials)
         if not found or measure not in found[1]:
@@ -258,14 +259,14 @@ class Cells:
             return [f"({published})"]
         self.agreements[agreement] += 1
         return [
-            Stressed(agreement, _SIGNS[agreement], " ", published),
+            Highlighted(agreement, _SIGNS[agreement], " ", published),
             *([self.mark(why)] if why else []),
         ]
 
     def notes(self, series: dict[str, list[Series]], remarks: list[str]) -> list[str]:
         """Return the notes to print under the table. `series` maps each problem to its solvers."""
         notes = self._footnotes.notes() + remarks + _option_notes(series)
-        if self._timing_spreads and self._is_brief:
+        if self._timing_spreads and self._is_compact:
             widest = times.percent(max(self._timing_spreads))
             notes.append(
                 "Each time is the median of repeated timings. Half the interquartile range is "
@@ -279,11 +280,11 @@ class Cells:
         if (most := max(self._trials)) > 1:
             fewer = _fewer_trials(series, most)
             trials = f"{'up to ' if len(self._trials) > 1 and not fewer else ''}{most} trials"
-            deviation = [] if self._is_brief else [_PLUS_MINUS, " standard deviation "]
+            deviation = [] if self._is_compact else [_PLUS_MINUS, " standard deviation "]
             notes.append(Joined("Mean ", *deviation, f"over {'; '.join([trials, *fewer])}."))
         for paper in self._papers:
             signs = [
-                Stressed(agreement, sign, f" {agreement}") for agreement, sign in _SIGNS.items()
+                Highlighted(agreement, sign, f" {agreement}") for agreement, sign in _SIGNS.items()
             ]
             notes.append(
                 Joined(
@@ -305,11 +306,11 @@ def _fewer_trials(series: dict[str, list[Series]], most: int) -> list[str]:
     An example is `2 on 60 dB and 80 dB`, or `2 for IPN on 60 dB` if only some solvers have fewer.
     """
     problems: dict[tuple[int, str], list[str]] = {}
-    for problem, rivals in series.items():
-        for count in {len(each.outcomes) for each in rivals if problem} - {most}:
-            some = [each for each in rivals if len(each.outcomes) == count]
+    for problem, competitors in series.items():
+        for count in {len(each.outcomes) for each in competitors if problem} - {most}:
+            some = [each for each in competitors if len(each.outcomes) == count]
             titles = " and ".join(dict.fromkeys(each.heading[0] for each in some))
-            who = f" for {titles}" if len(some) < len(rivals) else ""
+            who = f" for {titles}" if len(some) < len(competitors) else ""
             problems.setdefault((count, who), []).append(problem)
     return [f"{count}{who} on {' and '.join(where)}" for (count, who), where in problems.items()]
 
@@ -320,8 +321,8 @@ def _option_notes(series: dict[str, list[Series]]) -> list[str]:
     Problems with the same options share one note.
     """
     problems: dict[str, list[str]] = {}
-    for problem, rivals in series.items():
-        problems.setdefault(_shared_options(rivals), []).append(problem)
+    for problem, competitors in series.items():
+        problems.setdefault(_shared_options(competitors), []).append(problem)
     return [
         Joined(f"Options{' on ' + ' and '.join(where) if len(problems) > 1 else ''}: ", text, ".")
         for text, where in problems.items()

@@ -16,9 +16,17 @@ from math import ceil
 from typing import NamedTuple
 
 from proxbench.console import log
-from proxbench.report.tables.cells import NOTE
+from proxbench.report.tables.cells import BOLD_NOTE
 from proxbench.report.tables.table import Table
-from proxbench.report.text import Joined, Math, Stressed, can_be_set, code_point, latex, one_line
+from proxbench.report.text import (
+    Highlighted,
+    Joined,
+    Math,
+    can_typeset,
+    code_point,
+    latex,
+    one_line,
+)
 from proxbench.store.views import INCHES
 
 _WIDTHS = {
@@ -55,7 +63,7 @@ def points(text: str) -> float:
         rest, symbols = re.subn(r"\\[a-zA-Z]+|-", "", text.tex)
         spacing = AROUND_TIMES * text.tex.count(r"\times")
         return points(re.sub(r"[{}^_ ]", "", rest)) + MATH_SYMBOL * symbols + spacing
-    rest = "".join(c if c.isascii() or can_be_set(c) else code_point(c) for c in text)
+    rest = "".join(c if c.isascii() or can_typeset(c) else code_point(c) for c in text)
     total = 0.0
     for pattern, width in _WIDTHS.items():
         rest, count = re.subn(pattern, "", rest)
@@ -75,17 +83,17 @@ def has_bold(text: str) -> bool:
 
 
 def _is_best(text: str) -> bool:
-    return isinstance(text, Stressed) and text.kind == "best"
+    return isinstance(text, Highlighted) and text.kind == "best"
 
 
 POINTS_PER_INCH = 72.27
 
-USUAL_GAP = 6
+DEFAULT_GAP = 6
 """The default space between columns, in points."""
 TIGHT_GAPS = (5, 4, 3)
 """The narrower spaces between columns that are tried if a table is too wide, in points."""
 
-LONGEST_LABEL = 0.28
+MAX_LABEL_SHARE = 0.28
 """The fraction of the available width above which a column of row labels may be wrapped."""
 
 
@@ -97,7 +105,7 @@ class Setting(NamedTuple):
     """Whether row labels may be wrapped over several lines."""
     lifts_labels: bool = False
     """Whether the labels in the first column are moved to separate lines above their rows."""
-    gap: int = USUAL_GAP
+    gap: int = DEFAULT_GAP
 
 
 SETTINGS = [
@@ -165,7 +173,7 @@ def _fit(table: Table, width: float, setting: Setting) -> Fit:
         words = [setting.gap + widest(j, longest_word) for j in range(table.stub)]
         # Fit the labels beside all the data columns if possible, or else beside the widest group.
         room = width - (sum(data) if sum(words) + sum(data) <= width else max(data))
-        for most in range(int(LONGEST_LABEL * width), 0, -1):
+        for most in range(int(MAX_LABEL_SHARE * width), 0, -1):
             labels = [min(whole[j], max(most, words[j])) for j in range(table.stub)]
             if sum(labels) <= room:
                 break
@@ -188,14 +196,14 @@ ARTICLE_POINTS = 342
 
 PAGE_LINES = 50
 """The number of table lines that fit in one float."""
-FEWEST_LINES = 15
+MIN_ROW_LINES = 15
 """The number of lines of a float that remain available for rows, however long the notes are."""
 
 RULE_HEIGHT = 0.4
 """The height of a horizontal rule with its spacing, in lines."""
 
 
-class Stretch(NamedTuple):
+class Fragment(NamedTuple):
     """A piece of LaTeX source, such as a tabular or a note, with its estimated height."""
 
     source: list[str]
@@ -214,9 +222,9 @@ def as_latex(table: Table, inches: float | None = None, with_notes: bool = True)
     fit = fitted(table, width)
     notes = list(table.notes)
     if any(has_bold(cell) for row in table.rows for cell in row):
-        notes.append(NOTE)
+        notes.append(BOLD_NOTE)
     shown = [_note(note, width) for note in notes if with_notes]
-    most = max(PAGE_LINES - sum(note.height for note in shown), FEWEST_LINES)
+    most = max(PAGE_LINES - sum(note.height for note in shown), MIN_ROW_LINES)
     tabulars = [each for part in fit.parts for each in _tabulars(part, fit, width, most)]
     floats = _in_floats([*tabulars[:-1], *_with_notes(tabulars[-1], shown)])
 
@@ -240,26 +248,26 @@ def as_latex(table: Table, inches: float | None = None, with_notes: bool = True)
     return "\n".join(lines)
 
 
-def _with_notes(last: Stretch, notes: list[Stretch]) -> list[Stretch]:
+def _with_notes(last: Fragment, notes: list[Fragment]) -> list[Fragment]:
     """Attach as many notes to the last tabular as fit on its page, and return it with the rest."""
     while notes and last.height + notes[0].height <= PAGE_LINES:
         last, notes = (
-            Stretch(last.source + notes[0].source, last.height + notes[0].height),
+            Fragment(last.source + notes[0].source, last.height + notes[0].height),
             notes[1:],
         )
     return [last, *notes]
 
 
-def _in_floats(stretches: list[Stretch]) -> list[list[str]]:
+def _in_floats(fragments: list[Fragment]) -> list[list[str]]:
     """Pack consecutive pieces of LaTeX into floats that each fit on a page."""
     floats: list[list[str]] = [[]]
     height = 0.0
-    for stretch in stretches:
-        if floats[-1] and height + stretch.height > PAGE_LINES:
+    for fragment in fragments:
+        if floats[-1] and height + fragment.height > PAGE_LINES:
             floats.append([])
             height = 0.0
-        floats[-1] += stretch.source
-        height += stretch.height
+        floats[-1] += fragment.source
+        height += fragment.height
     return floats
 
 
@@ -267,10 +275,10 @@ def _comment(text: str) -> str:
     return textwrap.fill(one_line(text), 100, initial_indent="% ", subsequent_indent="% ")
 
 
-def _tabulars(table: Table, fit: Fit, width: float, most_lines: float) -> Iterator[Stretch]:
-    """Yield a table as LaTeX tabulars that are each at most `most_lines` lines high."""
+def _tabulars(table: Table, fit: Fit, width: float, max_lines: float) -> Iterator[Fragment]:
+    """Yield a table as LaTeX tabulars that are each at most `max_lines` lines high."""
 
-    def row(cells: list[str]) -> Stretch:
+    def row(cells: list[str]) -> Fragment:
         is_label, widths = len(cells) == 1, fit.wrapped
         if is_label:
             room = int(width) - fit.setting.gap
@@ -284,7 +292,7 @@ def _tabulars(table: Table, fit: Fit, width: float, most_lines: float) -> Iterat
         if is_label:
             sources = [rf"\multicolumn{{{len(table.header)}}}{{l}}{{{sources[0]}}}"]
         height = max([1, *(ceil(1.2 * points(cells[j]) / most) for j, most in widths.items())])
-        return Stretch([_line(sources)], height)
+        return Fragment([_line(sources)], height)
 
     headings = [*_group_lines(table), *(row(cells).source[0] for cells in _by_line(table.header))]
     sides = "".join(side[0] for side in table.alignment)
@@ -297,16 +305,16 @@ def _tabulars(table: Table, fit: Fit, width: float, most_lines: float) -> Iterat
         whole = sum(each.height for each in rows)
         for k, (source, lines) in enumerate(rows):
             # Keep a block in one tabular if it fits on a page.
-            needed = whole if k == 0 and frame + whole < most_lines else lines
-            if body and height + needed + RULE_HEIGHT > most_lines:
-                yield Stretch([*head, *body, *foot], height)
+            needed = whole if k == 0 and frame + whole < max_lines else lines
+            if body and height + needed + RULE_HEIGHT > max_lines:
+                yield Fragment([*head, *body, *foot], height)
                 body, height = [], frame
             has_rule = k == 0 or not body
             if has_rule:
                 body.append(r"    \midrule")
             body += source
             height += lines + (RULE_HEIGHT if has_rule else 0.0)
-    yield Stretch([*head, *body, *foot], height)
+    yield Fragment([*head, *body, *foot], height)
 
 
 def _line(sources: list[str]) -> str:
@@ -332,9 +340,9 @@ def _group_lines(table: Table) -> list[str]:
     return [*lines, "    " + " ".join(rules)]
 
 
-def _note(note: str, width: float) -> Stretch:
+def _note(note: str, width: float) -> Fragment:
     text = rf"  {{\raggedright {latex(note)}\par}}"
     lines = textwrap.wrap(
         text, 90, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
     )
-    return Stretch(lines, ceil(1.1 * points(note) / width))
+    return Fragment(lines, ceil(1.1 * points(note) / width))

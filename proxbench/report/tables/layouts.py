@@ -12,14 +12,14 @@ from itertools import chain
 from statistics import fmean, geometric_mean, median
 from typing import NamedTuple
 
-from proxbench.report.measures import counting_caveat, heading_of
+from proxbench.report.measures import heading_of, intercept_note
 from proxbench.report.papers.published import Agreement
-from proxbench.report.series import contender_among, grouped, series_of
+from proxbench.report.series import grouped, series_of, solver_identifier
 from proxbench.report.tables.cells import Cells, all_converged
 from proxbench.report.tables.notes import disagreements, search_notes, spaced, tuning_warnings
 from proxbench.report.tables.table import Table
 from proxbench.report.text import Joined, Math, joined, scientific, significant
-from proxbench.report.times import machine_advice, time_word
+from proxbench.report.times import machine_advice, time_label
 from proxbench.store.folder import Experiment, Outcome
 
 _MEASURES = {
@@ -37,13 +37,13 @@ _STOPS = {"residual": "a residual", "duality_gap": "a relative duality gap"}
 
 def caption_by_tolerance(outcomes: list[Outcome]) -> str:
     """Return the default caption of a table that shows one problem at several tolerances."""
-    time, problem = time_word(record for _, record in outcomes), outcomes[0].cell.problem
+    time, problem = time_label(record for _, record in outcomes), outcomes[0].cell.problem
     return Joined(f"Iterations and {time} to reach each tolerance on {problem}", _start(outcomes))
 
 
 def caption_by_problem(outcomes: list[Outcome], names: Sequence[str]) -> str:
     """Return the default caption of a table that shows the measures `names` by problem."""
-    time = time_word(record for _, record in outcomes)
+    time = time_label(record for _, record in outcomes)
     words = _MEASURES | {"seconds": time}
     *others, last = (words.get(name) or heading_of(name, outcomes) for name in names)
     listed = f"{', '.join(others)} and {last}" if others else last
@@ -65,28 +65,28 @@ def given_caption(text: str) -> str:
     return Joined(*(Math(f"${each}$", each) if k % 2 else each for k, each in enumerate(pieces)))
 
 
-Showing = list[list[Outcome]]
+SolverTrials = list[list[Outcome]]
 """One solver's trials on each problem, with an empty list where the solver was not run."""
 
-DIGITS = 2
+SHIFT_DIGITS = 2
 """The number of significant digits with which the shift of the geometric mean is shown."""
 
 
-def solved_count(column: Showing) -> str:
+def solved_count(column: SolverTrials) -> str:
     """Return the numbers of problems that a solver solved and attempted, as in `3/4`."""
-    made = [trials for trials in column if _were_made(trials)]
-    return f"{sum(map(all_converged, made))}/{len(made)}"
+    attempted = [trials for trials in column if _was_run(trials)]
+    return f"{sum(map(all_converged, attempted))}/{len(attempted)}"
 
 
-def mean_times(columns: list[Showing], cells: Cells) -> tuple[list[str], str]:
+def mean_times(columns: list[SolverTrials], cells: Cells) -> tuple[list[str], str]:
     """Return each solver's shifted geometric mean time, and a note that defines that mean."""
     on_each = (
-        [_seconds(each) for each in row if _were_made(each)] for row in zip(*columns, strict=True)
+        [_seconds(each) for each in row if _was_run(each)] for row in zip(*columns, strict=True)
     )
     shift = median([min(seconds) for seconds in on_each if seconds] or [0.0])
     texts: list[str] = []
     for column in columns:
-        if all(map(_were_made, column)):
+        if all(map(_was_run, column)):
             shifted = [_seconds(trials) + shift for trials in column]
             mean = max(geometric_mean(shifted) - shift, 0.0) if all(shifted) else 0.0
             marks = cells.disturbed_marks([run for trials in column for run in trials])
@@ -94,16 +94,16 @@ def mean_times(columns: list[Showing], cells: Cells) -> tuple[list[str], str]:
         else:
             texts.append("-")
     note = (
-        f"The mean time is a shifted geometric mean. The shift, {significant(shift, DIGITS)} s, "
-        "is the median over problems of the best time. A run that did not converge is counted "
-        "at its time limit."
+        "The mean time is a shifted geometric mean. The shift, "
+        f"{significant(shift, SHIFT_DIGITS)} s, is the median over problems of the best time. "
+        "A run that did not converge is counted at its time limit."
     )
     if "-" in texts:
         note += " No mean is given for a solver that did not run on every problem."
     return texts, note
 
 
-def _were_made(trials: list[Outcome]) -> bool:
+def _was_run(trials: list[Outcome]) -> bool:
     """Return whether a solver ran on a problem: it has trials, and it supports the problem."""
     return bool(trials) and not trials[0].record.objection
 
@@ -119,7 +119,7 @@ def _seconds(trials: list[Outcome]) -> float:
 
 
 LAYOUTS = ("long", "wide")
-USUAL_MEASURES = ("outer", "inner", "seconds")
+DEFAULT_MEASURES = ("outer", "inner", "seconds")
 ABBREVIATED = {"objective": "obj.", "residual": "res.", "evaluations": "evals"}
 """Short headings for the wide layout, where the full ones would be wider than the numbers."""
 
@@ -136,17 +136,21 @@ class Wishes(NamedTuple):
     layout: str = "long"
 
 
-def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, Counter[Agreement]]]:
+def tables_of(
+    experiment: Experiment, table_options: Wishes
+) -> Iterator[tuple[Table, Counter[Agreement]]]:
     """Yield each table of an experiment, with counts of its agreements with published numbers."""
-    is_wide = wishes.layout == "wide"
-    names = wishes.columns or experiment.manifest.table or (USUAL_MEASURES if is_wide else ())
+    is_wide = table_options.layout == "wide"
+    names = (
+        table_options.columns or experiment.manifest.table or (DEFAULT_MEASURES if is_wide else ())
+    )
     groups = grouped(
         experiment.outcomes,
         lambda run: (run.cell.start, run.cell.tol if names else run.cell.problem),
     )
     labels: Counter[str] = Counter()
     for outcomes in groups.values():
-        cells, cell = Cells(wishes.published, wishes.notes, is_wide), outcomes[0].cell
+        cells, cell = Cells(table_options.published, table_options.notes, is_wide), outcomes[0].cell
         if names:
             table, what = (_wide if is_wide else _long)(outcomes, cells, names), f"{cell.tol:g}"
         else:
@@ -157,9 +161,9 @@ def tables_of(experiment: Experiment, wishes: Wishes) -> Iterator[tuple[Table, C
         if labels[label] > 1:
             label += f"-{labels[label]}"
         title, caption = Joined(f"{experiment.name}: ", table.title), table.caption
-        if wishes.caption:
+        if table_options.caption:
             which = [" (", table.title, ")"] if len(groups) > 1 else []
-            title = caption = Joined(given_caption(wishes.caption), *which)
+            title = caption = Joined(given_caption(table_options.caption), *which)
         notes = table.notes + experiment.change_warnings
         yield (
             replace(table, title=title, caption=caption, label=label, notes=notes),
@@ -175,10 +179,10 @@ def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
     series = series_of(outcomes)
     header = [["tol"], [""], *map(cells.heading, series)]
     columns = [grouped(each.outcomes, lambda run: run.cell.tol) for each in series]
-    names = [*USUAL_MEASURES] + (["ratio"] if any(cell.peer for cell, _ in outcomes) else [])
+    names = [*DEFAULT_MEASURES] + (["ratio"] if any(cell.peer for cell, _ in outcomes) else [])
     blocks = []
-    for tol, rivals in grouped(outcomes, lambda run: run.cell.tol).items():
-        best = _best_peer(rivals)
+    for tol, competitors in grouped(outcomes, lambda run: run.cell.tol).items():
+        best = _best_peer(competitors)
         block = [
             [
                 "",
@@ -212,8 +216,8 @@ def _long(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
     header = [["problem"], ["solver"], *([heading] for heading in headings)]
     shows_time = bool({"seconds", "ratio"} & set(names))
     blocks = []
-    for problem, rivals in grouped(outcomes, lambda run: run.cell.problem).items():
-        best, series = _best_peer(rivals), series_of(rivals)
+    for problem, competitors in grouped(outcomes, lambda run: run.cell.problem).items():
+        best, series = _best_peer(competitors), series_of(competitors)
         solvers = [joined(" ", cells.heading(each, shows_time)) for each in series]
         trials = [each.outcomes for each in series]
         measures = [cells.texts(trials, name, name == names[-1], best) for name in names]
@@ -233,10 +237,10 @@ def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
     mean time.
     """
     problems = grouped(outcomes, lambda run: run.cell.problem)
-    is_quick = all((record.seconds or 0.0) < 1 for _, record in outcomes)
+    all_under_a_second = all((record.seconds or 0.0) < 1 for _, record in outcomes)
     # Published times are in seconds, so ours must be too if both are shown.
-    cells.in_milliseconds = is_quick and not cells.shows_published
-    solvers = list(grouped(outcomes, contender_among(problems.values())).values())
+    cells.in_milliseconds = all_under_a_second and not cells.shows_published
+    solvers = list(grouped(outcomes, solver_identifier(problems.values())).values())
     named = series_of([runs[0] for runs in solvers])
     groups = [
         cells.heading(each._replace(outcomes=runs))
@@ -245,8 +249,8 @@ def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
     by_problem = [grouped(runs, lambda run: run.cell.problem) for runs in solvers]
     columns = [[runs.get(problem, []) for problem in problems] for runs in by_problem]
     rows = []
-    for (problem, rivals), *trials in zip(problems.items(), *columns, strict=True):
-        best = _best_peer(rivals)
+    for (problem, competitors), *trials in zip(problems.items(), *columns, strict=True):
+        best = _best_peer(competitors)
         measures = [cells.texts(trials, name, name == names[-1], best) for name in names]
         rows.append([problem, *chain.from_iterable(zip(*measures, strict=True))])
 
@@ -273,10 +277,10 @@ def _described(
 ) -> Table:
     """Add the title, caption, notes and timing advice to a table in the long or wide layout."""
     problems = grouped(outcomes, lambda run: run.cell.problem)
-    series = {problem: series_of(rivals) for problem, rivals in problems.items()}
+    series = {problem: series_of(competitors) for problem, competitors in problems.items()}
     remarks = table.notes + _stopping(outcomes) + search_notes(outcomes) + tuning_warnings(outcomes)
     if {"nnz", "zero_share"} & set(names):
-        remarks += counting_caveat(outcomes)
+        remarks += intercept_note(outcomes)
     return replace(
         table,
         title=Joined(f"from {outcomes[0].cell.start}, to ", scientific(outcomes[0].cell.tol)),
@@ -286,11 +290,11 @@ def _described(
     )
 
 
-def _best_peer(rivals: list[Outcome]) -> list[Outcome]:
+def _best_peer(competitors: list[Outcome]) -> list[Outcome]:
     """Return the trials of the fastest external solver that always converged, or an empty list."""
     finished = [
         peer.outcomes
-        for peer in series_of([run for run in rivals if run.cell.peer])
+        for peer in series_of([run for run in competitors if run.cell.peer])
         if all(record.status == "converged" for _, record in peer.outcomes)
     ]
     return min(finished, key=lambda trials: fmean(r.seconds or 0.0 for _, r in trials), default=[])
@@ -304,7 +308,7 @@ def _best_objective(outcomes: list[Outcome]) -> list[str]:
     best = min(converged, key=lambda record: record.objective or 0.0)
     objective = significant(best.objective or 0.0, 10)
     lowest = f"The lowest objective is {objective}, with {best.nnz} non-zeros."
-    return [lowest, *counting_caveat(outcomes)]
+    return [lowest, *intercept_note(outcomes)]
 
 
 def _stopping(outcomes: list[Outcome]) -> list[str]:

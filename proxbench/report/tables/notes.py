@@ -169,41 +169,43 @@ def _other_seeds(run: Outcome, tuning: Tuning) -> str:
 def tuning_warnings(outcomes: list[Outcome]) -> list[str]:
     """Return warnings about unfair or unreliable tuning, each with the problems it affects."""
     problems: dict[str, dict[str, None]] = {}
-    made = [run for run in outcomes if not run.record.objection]
-    for (problem, _), rivals in grouped(
-        made, lambda run: (run.cell.problem, run.cell.start)
+    supported = [run for run in outcomes if not run.record.objection]
+    for (problem, _), competitors in grouped(
+        supported, lambda run: (run.cell.problem, run.cell.start)
     ).items():
-        searches = [(cell.title, cell.tuning) for cell, _ in rivals if cell.tuning]
-        faults = [fault for title, tuning in searches for fault in _faults(title, tuning)]
-        for fault in faults + (_unequal_budgets(rivals) if searches else []):
-            problems.setdefault(fault, {})[problem] = None
-    return [f"Warning: on {'; '.join(where)}, {fault}." for fault, where in problems.items()]
+        searches = [(cell.title, cell.tuning) for cell, _ in competitors if cell.tuning]
+        concerns = [
+            concern for title, tuning in searches for concern in _tuning_concerns(title, tuning)
+        ]
+        for concern in concerns + (_unequal_budgets(competitors) if searches else []):
+            problems.setdefault(concern, {})[problem] = None
+    return [f"Warning: on {'; '.join(where)}, {concern}." for concern, where in problems.items()]
 
 
-def _faults(title: str, tuning: Tuning) -> list[str]:
+def _tuning_concerns(title: str, tuning: Tuning) -> list[str]:
     """Return a phrase for each reason why the tuning of one solver may be unfair or unreliable."""
-    faults = []
+    concerns = []
     if tuning.on_shown_data:
-        faults.append(
+        concerns.append(
             f"{title} was tuned on the same data as shown, which biases the results in its favour"
         )
     elif tuning.shares_rows:
-        faults.append(
+        concerns.append(
             f"the rows that {title} was tuned on overlap those shown, which biases the results "
             "in its favour"
         )
     if tuning.disturbed:
-        faults.append(f"other programs disturbed the timings used to tune {title}")
+        concerns.append(f"other programs disturbed the timings used to tune {title}")
     if not tuning.converged:
-        faults.append(f"no setting of {title} converged during tuning")
+        concerns.append(f"no setting of {title} converged during tuning")
     elif edges := [
         name for name in tuning.grid if _is_edge(tuning.chosen[name], tuning.grid[name])
     ]:
-        faults.append(
+        concerns.append(
             f"the best setting of {title} is at the edge of its grid for {' and '.join(edges)}, "
             "so a wider grid may give better results"
         )
-    return faults
+    return concerns
 
 
 def _is_edge(value: Any, values: list[Any]) -> bool:
@@ -212,14 +214,14 @@ def _is_edge(value: Any, values: list[Any]) -> bool:
     return len(numbers) > 1 and value in (min(numbers), max(numbers))
 
 
-def _unequal_budgets(rivals: list[Outcome]) -> list[str]:
+def _unequal_budgets(competitors: list[Outcome]) -> list[str]:
     """Return a warning if the solvers on one problem had different tuning budgets.
 
     A solver's budget is the number of settings tried in tuning or, if it was not tuned, the number
     of its settings that the table shows.
     """
     budgets = {}
-    for runs in grouped(rivals, lambda run: run.cell.solver).values():
+    for runs in grouped(competitors, lambda run: run.cell.solver).values():
         shown = {cell.label for cell, _ in runs if not cell.tuning}
         searched = {cell.label: cell.tuning.tried for cell, _ in runs if cell.tuning}
         budgets[runs[0].cell.title.removesuffix(" tuned")] = sum(searched.values()) or len(shown)

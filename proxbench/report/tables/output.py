@@ -15,7 +15,7 @@ from typing import Any
 from proxbench.console import log
 from proxbench.measures import MEASURES
 from proxbench.report import papers
-from proxbench.report.measures import counting_caveat, measure_of
+from proxbench.report.measures import intercept_note, measure_of
 from proxbench.report.papers.published import Agreement, tally
 from proxbench.report.series import grouped
 from proxbench.report.tables.latex import as_latex
@@ -104,7 +104,7 @@ def _add_varying_settings(
 
 def _caveats(experiment: Experiment) -> list[str]:
     caveats = machine_advice(experiment.outcomes) + disagreements(experiment.outcomes)
-    caveats += counting_caveat(experiment.outcomes)
+    caveats += intercept_note(experiment.outcomes)
     caveats += tuning_warnings(experiment.outcomes) + experiment.change_warnings
     caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
     caveats += [f"{cell} {run.cut_short}." for cell, run in experiment.outcomes if run.cut_short]
@@ -118,7 +118,7 @@ def _columns(rows: list[Row]) -> list[str]:
     return list(dict.fromkeys(name for row in rows for name in row))
 
 
-def _inert(value: Any) -> Any:
+def _escape_formula(value: Any) -> Any:
     """Prefix a string with an apostrophe if a spreadsheet would read it as a formula."""
     return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
 
@@ -129,9 +129,9 @@ def as_csv(rows: list[Row]) -> str:
     writer.writeheader()
     for row in rows:
         # An apostrophe would break a path. A leading ./ also stops it being read as a formula.
-        if row["solution"] != _inert(row["solution"]):
+        if row["solution"] != _escape_formula(row["solution"]):
             row = row | {"solution": f"./{row['solution']}"}
-        writer.writerow({name: _inert(value) for name, value in row.items()})
+        writer.writerow({name: _escape_formula(value) for name, value in row.items()})
     return stream.getvalue().removesuffix("\n")
 
 
@@ -147,7 +147,7 @@ def formatted(
     experiments: list[Experiment],
     root: Path,
     form: str = "text",
-    wishes: Wishes | None = None,
+    table_options: Wishes | None = None,
     width: int | None = None,
     inches: float | None = None,
 ) -> str:
@@ -155,12 +155,12 @@ def formatted(
 
     Plain text is fitted to `width` characters, and LaTeX to `inches`.
     """
-    wishes = wishes or Wishes()
+    table_options = table_options or Wishes()
     if form in ("csv", "json"):
-        rows = [row for each in experiments for row in rows_of(each, root, wishes.published)]
+        rows = [row for each in experiments for row in rows_of(each, root, table_options.published)]
         return as_csv(rows) if form == "csv" else as_json(rows)
-    tables = [table for each in experiments for table in tables_of(each, wishes)]
-    pieces = [written(table, form, width, inches, wishes.notes) for table, _ in tables]
+    tables = [table for each in experiments for table in tables_of(each, table_options)]
+    pieces = [written(table, form, width, inches, table_options.notes) for table, _ in tables]
     counts = [agreements for _, agreements in tables if agreements]
     if len(counts) > 1:
         total: Counter[Agreement] = sum(counts, Counter())

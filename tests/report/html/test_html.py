@@ -34,7 +34,7 @@ def ran(cli, need):
 def opened(cli):
     """Yield a function that opens the report offline. Any further request or script error fails."""
     chromium = program("chromium", "chromium-browser", "google-chrome")
-    requests, faults = [], []
+    requests, errors = [], []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
         context = browser.new_context(
@@ -42,7 +42,7 @@ def opened(cli):
         )
         page = context.new_page()
         page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", lambda error: faults.append(error))
+        page.on("pageerror", lambda error: errors.append(error))
 
         def report():
             page.goto(Path(cli("report").out.strip()).absolute().as_uri())
@@ -50,7 +50,7 @@ def opened(cli):
 
         yield report
         browser.close()
-    assert (len(requests), faults) == (1, [])
+    assert (len(requests), errors) == (1, [])
 
 
 def test_the_report_works_offline(cli, ran, opened):
@@ -117,7 +117,7 @@ def test_axes_follow_the_curves_shown_zoom_and_switch_scale(cli, opened):
     wait_for("xaxis.type == 'log'")
 
 
-def test_the_users_own_results_come_first_and_the_rest_in_the_papers_order(cli):
+def test_the_users_results_come_first_and_the_rest_follow_the_order_of_the_papers(cli):
     for name in ("quickstart", "zebra", "sep-qn-table", "student-t-l1", "irpn-figure-2", "rcv1"):
         cli("run", write("e.yaml", f"{TINY}solvers: [fista]\nname: {name}"))
     page = Path(cli("report").out.strip()).read_text()

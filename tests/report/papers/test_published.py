@@ -59,7 +59,7 @@ def test_runs_are_matched_by_their_settings(cli, need, config, remark):
 
 
 @pytest.mark.parametrize(("ours", "agreement"), [(100, "exact"), (96, "close"), (106, "differs")])
-def test_agreements(ours, agreement):
+def test_a_count_is_exact_close_or_different(ours, agreement):
     assert IrpnPaper().agreement(ours, "100") == agreement
 
 
@@ -86,7 +86,7 @@ def test_the_sep_qn_table_has_eight_matches_and_explains_the_ninth(cli, need):
         (SepQnPaper(), ["sep-qn-table", "sep-qn-large"]),
     ],
 )
-def test_the_shipped_configs_repeat_every_published_row(paper, configs):
+def test_the_shipped_configs_cover_every_published_row(paper, configs):
     runs = [run for name in configs for run in load_plan(find_config(name)).runs]
     outcomes = [
         Outcome(r.cell("0" * 20), Record.model_construct(settings=r.settings())) for r in runs
@@ -108,7 +108,7 @@ def trials_of(config, label, measure, values, **place):
     return [Outcome(run.cell("0" * 20), record) for record in records]
 
 
-def test_a_count_from_a_random_start_is_judged_by_the_range_of_twenty():
+def test_a_count_from_a_random_start_is_compared_with_the_range_of_twenty_trials():
     def judged(counts):
         label = "sparsa(variant=as_run)"
         return compare(trials_of("colon-cancer-starts", label, "inner", counts))[1]["inner"]
@@ -152,7 +152,7 @@ def test_each_stated_constant_is_an_option_of_its_solver():
 
 
 @pytest.mark.slow
-def test_as_run_repeats_the_authors_program_on_data_that_had_no_part_in_choosing_it(cli, need):
+def test_as_run_matches_the_authors_code_on_held_out_data(cli, need):
     need("rcv1-other")
     cli("run", "rcv1-other")
     rows = csv_rows(cli("table", "--published", "--format", "csv").out)

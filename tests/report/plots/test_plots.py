@@ -69,14 +69,14 @@ def test_each_format_is_the_same_bytes_each_time(cli, experiment, monkeypatch, f
     assert Path(paths[0]).read_bytes() == first
 
 
-def ran(cli, text):
+def run_config(cli, text):
     cli("run", write("e.yaml", text))
     return open_experiment(Path("results/e")), csv_rows(cli("table", "--format", "csv").out)
 
 
 def test_a_measure_against_a_swept_option_is_the_mean_over_trials(cli):
     text = TINY + "solvers: [irpn: {rho: [1, 0]}, fista]\ntrials: 2\nplots: {x: rho, y: ops}"
-    experiment, rows = ran(cli, text)
+    experiment, rows = run_config(cli, text)
     ((line,),) = [chart.lines for chart in charts_of(experiment)]
     ops = np.array([int(row["ops"]) for row in rows]).reshape(2, 3)[:, [1, 0]]
     assert (line.label, list(line.x), list(line.y)) == ("IRPN", [0, 1], list(ops.mean(axis=0)))
@@ -86,7 +86,7 @@ def test_a_measure_against_a_swept_option_is_the_mean_over_trials(cli):
 
 def test_a_measure_against_a_swept_size_marks_runs_that_hit_a_limit(cli):
     text = TINY.replace("30", "[20, 30]") + "solvers: [irpn, fista]\nlimits: {iterations: 20}"
-    (chart,) = charts_of(ran(cli, text)[0], [Axes(x="features", y="seconds")])
+    (chart,) = charts_of(run_config(cli, text)[0], [Axes(x="features", y="seconds")])
     assert [list(line.unfinished) for line in chart.lines] == [[False, False], [True, True]]
     assert "-seconds-features.png" in cli("plot", "--x", "features").out
     assert "did you mean 'features'" in cli("plot", "--x", "feature", status=2).err
@@ -95,7 +95,7 @@ def test_a_measure_against_a_swept_size_marks_runs_that_hit_a_limit(cli):
 
 
 def test_the_gap_against_evaluations_and_the_distance_against_iterations(cli):
-    experiment, rows = ran(cli, TINY + "solvers: [fista, irpn]\ndistance: true")
+    experiment, rows = run_config(cli, TINY + "solvers: [fista, irpn]\ndistance: true")
     wanted = [Axes(x="evaluations", y="gap"), Axes(x="outer", y="distance")]
     gap, distance = charts_of(experiment, wanted)
     best = min(float(row["objective"]) for row in rows)
@@ -105,14 +105,14 @@ def test_the_gap_against_evaluations_and_the_distance_against_iterations(cli):
     assert distance.lines[0].y[0] == pytest.approx(np.linalg.norm(x))
 
 
-def test_a_failure_has_no_ratio_and_is_never_the_best():
+def test_a_failure_has_an_infinite_ratio_and_is_never_the_best():
     costs = np.array([[1, 2, np.inf], [np.inf, np.inf, np.inf], [0, 0, np.inf]])
     assert_array_equal(ratios_to_best(costs), [[1, 2, np.inf], [np.inf] * 3, [1, 1, np.inf]])
 
 
-def test_a_profile_ends_at_the_share_solved(cli):
+def test_a_profile_ends_at_the_fraction_solved(cli):
     text = TINY + "solvers: [irpn, fista]\nproblems: [{}, limits: {iterations: [1, 20, 21]}]"
-    experiment, rows = ran(cli, text)
+    experiment, rows = run_config(cli, text)
     irpn, fista = next(profile_charts([experiment], "ops")).lines
     assert (irpn.y[-1], fista.y[-1]) == (3 / 4, 1 / 4)
     first, second = int(rows[0]["ops"]), int(rows[1]["ops"])
@@ -120,7 +120,7 @@ def test_a_profile_ends_at_the_share_solved(cli):
     assert cli("plot", "--profile", "ops").out == "results/plots/profile-ops-1e-06.png\n"
 
 
-def test_curves_are_of_outer_iterates_unless_asked(experiment):
+def test_curves_show_outer_iterates_by_default(experiment):
     record = experiment.outcomes[1].record
     assert len(next(charts_of(experiment)).lines[1].x) == record.outer + 1
     (usual,), (least,) = (
@@ -132,7 +132,7 @@ def test_curves_are_of_outer_iterates_unless_asked(experiment):
 
 
 def test_several_trials_are_a_median_with_a_band(cli):
-    experiment, rows = ran(cli, TINY + "solvers: [irpn]\ntrials: 3\nplots: {x: outer}")
+    experiment, rows = run_config(cli, TINY + "solvers: [irpn]\ntrials: 3\nplots: {x: outer}")
     ((line,),) = [chart.lines for chart in charts_of(experiment)]
     traces = [np.load(Path("results", row["solution"])) for row in rows]
     third = sorted(trace["residual"][trace["trial"] == 0][2] for trace in traces)
@@ -140,7 +140,7 @@ def test_several_trials_are_a_median_with_a_band(cli):
     assert line.x[-1] == np.median([int(row["outer"]) for row in rows])
 
 
-def test_a_diverging_run_is_crossed_at_the_edge_and_leaves_the_axes_to_the_others(cli):
+def test_a_diverging_run_gets_a_cross_at_the_edge_and_does_not_stretch_the_axes(cli):
     write("mine.py", plugin("pass"))
     text = TINY + "loss: squared\nsolvers: [irpn, {plugin: mine.py:Mine, step: 100}]"
     cli("run", write("e.yaml", text), status=1)
@@ -153,7 +153,7 @@ def test_a_diverging_run_is_crossed_at_the_edge_and_leaves_the_axes_to_the_other
 
 
 @pytest.mark.parametrize("xscale", ["linear", "log"])
-def test_a_run_that_ends_beyond_xlim_is_crossed_on_its_curve(cli, xscale):
+def test_a_run_that_ends_beyond_xlim_gets_a_cross_on_its_curve(cli, xscale):
     text = TINY + "limits: {iterations: 12}\nsolvers: [fista]"
     cli("run", write("e.yaml", text))
     (figure,) = pb.plot(x="inner", xlim=[1, 4], xscale=xscale)
@@ -163,18 +163,18 @@ def test_a_run_that_ends_beyond_xlim_is_crossed_on_its_curve(cli, xscale):
     assert cross.get_xydata().tolist() == [[4, pytest.approx(residuals[4])]]
 
 
-def test_a_gap_says_when_its_best_did_not_converge_and_ignores_the_filters(cli):
-    ran(cli, TINY + "solvers: [irpn, fista]\nlimits: {iterations: 2}")
+def test_a_gap_plot_notes_an_unconverged_best_run_and_ignores_the_filters(cli):
+    run_config(cli, TINY + "solvers: [irpn, fista]\nlimits: {iterations: 2}")
     (both,), (one,) = (pb.plot(y="gap", solver=names) for names in ((), "fista"))
     note = " ".join(both.texts[0].get_text().split())
     assert "F* is the lowest final objective, and comes from a run that did not" in note
     assert_array_equal(one.axes[0].lines[0].get_ydata(), both.axes[0].lines[1].get_ydata())
 
 
-def test_a_sweep_is_one_figure_with_its_plugins(cli):
+def test_a_sweep_shows_plugins_and_built_in_solvers_in_one_figure(cli):
     write("mine.py", plugin("pass"))
     text = TINY.replace("1e-2", "[0.03, 0.05]") + "solvers: [irpn, plugin: mine.py:Mine]"
-    (chart,) = charts_of(ran(cli, text)[0], [Axes(x="l1", y="ops")])
+    (chart,) = charts_of(run_config(cli, text)[0], [Axes(x="l1", y="ops")])
     assert [line.label for line in chart.lines] == ["IRPN", "Mine"]
 
 
@@ -198,7 +198,7 @@ plots:
   - {x: ops, panels: problems}
   - {y: gap, panels: [{x: ops}, {x: outer, y: residual}]}
 """
-    ran(cli, TINY.replace("1e-2", "[0.03, 0.05]") + "solvers: [irpn, cgd]\n" + plots)
+    run_config(cli, TINY.replace("1e-2", "[0.03, 0.05]") + "solvers: [irpn, cgd]\n" + plots)
     figures = pb.plot()
     assert [len(figure.axes) for figure in figures] == [1, 1, 2, 2, 2]
     axes = figures[0].axes[0]
@@ -215,7 +215,7 @@ plots:
 def test_everything_lies_within_the_width_and_clear_of_the_legend(cli, width, inches):
     solvers = "[fista, cgd, irpn: {rho: [0, 0.5, 1], label: A rather long label}, sparsa]"
     names = "problems: [name: A problem with a name that is too long for one line of a column]"
-    ran(cli, f"{TINY}solvers: {solvers}\n{names}\nlimits: {{iterations: 5}}\nrepeats: 1")
+    run_config(cli, f"{TINY}solvers: {solvers}\n{names}\nlimits: {{iterations: 5}}\nrepeats: 1")
     figure = pb.plot(width=width)[0]
     figure.draw_without_rendering()
     box = figure.get_tightbbox()
@@ -242,10 +242,10 @@ def test_a_style_file_and_no_title(cli, experiment):
     assert "not a valid matplotlib style" in cli("plot", *flags, status=2).err
 
 
-def test_a_long_legend_is_whole_at_the_resolution_of_the_file(cli):
+def test_a_long_legend_is_not_cut_off_in_the_saved_file(cli):
     names = ["IRPN-WS", "LIBLINEAR", "skglm", "celer", "glmnet", "adelie"]
     solvers = ", ".join(f"irpn: {{c: {k + 1}e-6, label: {name}}}" for k, name in enumerate(names))
-    ran(cli, f"{TINY}solvers: [{solvers}]\nrepeats: 1\nplots: [x: ops]")
+    run_config(cli, f"{TINY}solvers: [{solvers}]\nrepeats: 1\nplots: [x: ops]")
     for inches in np.arange(4.8, 5.7, 0.1):
         figure = pb.plot(width=inches)[0]
         figure.savefig("figure.png", dpi=220)
@@ -258,28 +258,30 @@ def test_markers_are_spread_along_a_line_that_runs_backwards():
     assert marked_points(weights, 1 / weights, chart) == [0, 9, 17, 25, 33, 41, 49]
 
 
-def test_a_paths_time_starts_at_the_first_weight_that_takes_work(cli):
-    ran(cli, TINY.replace("1e-2", "{path: {count: 4}}") + "solvers: [irpn_ws]")
+def test_the_time_curve_of_a_path_starts_at_the_first_non_zero_solution(cli):
+    run_config(cli, TINY.replace("1e-2", "{path: {count: 4}}") + "solvers: [irpn_ws]")
     coefficients, times = (figure.axes[0].lines[0] for figure in pb.plot())
     assert_array_equal(times.get_xdata(), coefficients.get_xdata()[1:])
 
 
 def test_panels_with_few_and_many_trials_say_which_band_is_which(cli):
     problems = "problems: [{name: A, trials: 2}, {name: B, seed: 5, trials: 5}]"
-    ran(cli, f"{TINY}solvers: [irpn]\nrepeats: 1\nplots: {{x: ops, panels: problems}}\n{problems}")
+    run_config(
+        cli, f"{TINY}solvers: [irpn]\nrepeats: 1\nplots: {{x: ops, panels: problems}}\n{problems}"
+    )
     note = " ".join(pb.plot()[0].texts[0].get_text().split())
     few = "fewer than 5 trials, the line is the median and the band is the full range."
     assert f"{few} With 5 or more" in note
 
 
-def test_a_plugin_keeps_a_look_of_its_own_throughout_an_experiment(cli):
+def test_a_plugin_keeps_a_distinct_style_throughout_an_experiment(cli):
     write("mine.py", plugin("pass"))
     others = ["[]", "[fista, sparsa, cgd]", "[irpn: {rho: [0, 1]}, irpn_ws, pqn, sepqn, admm, scd]"]
     problems = [
         f"{{name: P{k}, solvers: [{each}, plugin: mine.py:Mine]}}" for k, each in enumerate(others)
     ]
     config = f"{TINY}solvers: [irpn]\nrepeats: 1\nproblems: [{', '.join(problems)}]"
-    ran(cli, config.replace("[], ", ""))
+    run_config(cli, config.replace("[], ", ""))
     figures = [*pb.plot(x="ops"), *pb.plot(x="ops", solver="mine"), *pb.plot(profile="ops")]
     ours, theirs = set(), set()
     for figure in figures:
@@ -293,11 +295,11 @@ def test_a_plugin_keeps_a_look_of_its_own_throughout_an_experiment(cli):
     assert not set(look) & {aspect for each in theirs for aspect in each}
 
 
-def test_panels_share_their_kind_of_axis_and_stand_in_the_columns_asked_for(cli):
+def test_panels_share_their_axis_scale_and_use_the_requested_number_of_columns(cli):
     problems = (
         "problems: [{name: A, solvers: [cgd]}, {name: B, penalty: {l1: 1e-3}}, {name: C, seed: 1}]"
     )
-    ran(cli, f"{TINY}solvers: [irpn_ws, fista]\nrepeats: 1\ntol: 1e-9\n{problems}")
+    run_config(cli, f"{TINY}solvers: [irpn_ws, fista]\nrepeats: 1\ntol: 1e-9\n{problems}")
     assert {figure.axes[0].get_xscale() for figure in pb.plot(x="ops")} == {"linear", "log"}
     for columns, shape in ((None, (1, 3)), (1, (3, 1)), (2, (2, 2)), (9, (1, 3))):
         (figure,) = pb.plot(x="ops", panels="problems", columns=columns, width="page")

@@ -9,7 +9,7 @@ import pytest
 
 from proxbench.report.tables.latex import SCALES, as_latex, points
 from proxbench.report.tables.table import Table
-from proxbench.report.text import Joined, Math, Stressed, latex, scientific
+from proxbench.report.text import Highlighted, Joined, Math, latex, scientific
 from tests.support import compile_latex
 
 PLUS_MINUS = Math("+-", r"\pm")
@@ -20,7 +20,7 @@ def timed_cell(random):
     time = f"{10 ** random.uniform(-5, 0):.{random.integers(3, 8)}f}"
     spread = f"{10 ** random.uniform(0, 2.2):.0f}%"
     return Joined(
-        Stressed("best", time) if random.random() < 0.5 else time, " ", PLUS_MINUS, " ", spread
+        Highlighted("best", time) if random.random() < 0.5 else time, " ", PLUS_MINUS, " ", spread
     )
 
 
@@ -32,7 +32,7 @@ def widths_in_tex(texts, size):
 
 
 @pytest.mark.parametrize("size", SCALES)
-def test_a_width_is_never_below_that_of_tex_and_is_close_on_numbers(size):
+def test_an_estimated_width_is_never_too_small_and_is_accurate_for_numbers(size):
     random = np.random.default_rng(0)
     numbers = [timed_cell(random) for _ in range(50)]
     numbers += [scientific(value, 1) for value in (2.2e-7, -3e12, 1e-17)]
@@ -45,7 +45,7 @@ def test_a_width_is_never_below_that_of_tex_and_is_close_on_numbers(size):
 
 
 @pytest.mark.parametrize("inches", [2.2, 2.5, 3.15, 4.0])
-def test_tables_of_any_times_fit(inches, caplog):
+def test_tables_with_random_times_fit_the_width(inches, caplog):
     random, tables = np.random.default_rng(1), []
     for columns in random.integers(1, 7, 25):
         labels = [["A problem whose name would fill a column", "FISTA [1]"], ["", "IRPN, as run"]]

@@ -13,7 +13,7 @@ ALL_ZERO = "loss: squared\nintercept: true\npenalty: {l1: {of_max: 2}}\nsolvers:
 
 
 @pytest.mark.parametrize("targets", ["target: y", "tasks: [y, z]"])
-def test_an_intercept_is_no_non_zero(cli, targets):
+def test_the_intercept_is_not_counted_as_a_non_zero(cli, targets):
     write("d.csv", TABLE)
     done = cli("run", write("e.yaml", f"{ALL_ZERO}data: {{path: d.csv, {targets}}}"))
     (row,) = csv_rows(cli("table", "--format", "csv").out)
@@ -21,7 +21,7 @@ def test_an_intercept_is_no_non_zero(cli, targets):
     assert ("with 0 non-zeros" in done.out, "older" in done.out) == (True, False)
 
 
-def test_nor_is_it_along_a_path(cli):
+def test_the_intercept_is_not_counted_along_a_path(cli):
     write("d.csv", TABLE)
     text = ALL_ZERO.replace("{of_max: 2}", "{path: {count: 3}}")
     cli("run", write("e.yaml", text + "data: {path: d.csv}"))
@@ -29,7 +29,7 @@ def test_nor_is_it_along_a_path(cli):
     assert figure.axes[0].lines[0].get_ydata()[-1] == 3  # u, v and z
 
 
-def test_a_table_says_that_an_older_record_counted_it(cli):
+def test_a_table_notes_that_an_older_record_counted_the_intercept(cli):
     write("d.csv", TABLE)
     cli("run", write("e.yaml", ALL_ZERO + "data: {path: d.csv}"))
     (path,) = Path("results/e/runs").glob("*.json")

@@ -24,7 +24,7 @@ def rows(cli):
     return csv_rows(cli("table", "--format", "csv").out)
 
 
-def test_the_papers_layout_holds_the_records_counts(cli, rows):
+def test_the_layout_by_tolerance_shows_the_stored_counts(cli, rows):
     lines = [line.split() for line in cli("table", "results/e").out.splitlines()]
     assert ["tol", "FISTA", "[a]", "IRPN", "IRPN"] in lines
     assert ["rho=0", "rho=1"] in lines
@@ -58,7 +58,7 @@ def test_latex_uses_booktabs_and_mathematics(cli, rows):
     assert r"$\rho$=1" in text
 
 
-def test_the_csv_columns_of_the_contract(rows):
+def test_the_first_csv_columns_keep_their_order(rows):
     assert ",".join(rows[0]).startswith(
         "experiment,problem,solver,label,start,tol,seed,status,outer,inner,ops,seconds,"
         "objective,residual,nnz,solution"
@@ -76,7 +76,7 @@ def test_a_narrow_terminal_gets_the_columns_in_parts():
     assert re.findall(r"col\d", text) == [f"col{j}" for j in range(9)]
 
 
-def test_numbers():
+def test_number_formats():
     assert [significant(v, 3) for v in (1.2, 0.09999, 1234.5, 0)] == [
         "1.20",
         "0.100",
@@ -86,7 +86,7 @@ def test_numbers():
     assert [scientific(1e-8), scientific(8.1e-6, 2)] == ["1e-8", "8.10e-6"]
 
 
-def test_names_stay_text(cli):
+def test_special_characters_in_names_are_escaped(cli):
     name = r"=1_$\bad{$ <b>|50% & #"
     cli("run", write("e.yaml", f"{TINY}{SOLVERS}name: '@x'\nproblems: [name: '{name}']"))
     (row, *_) = csv_rows(cli("table", "--format", "csv").out)
@@ -206,7 +206,7 @@ def test_latex_fits_the_width_asked_for(cli, width):
     assert "column, page, or from 1.5" in cli("table", "--width", "wide", status=2).err
 
 
-def test_footnotes_that_differ_only_in_an_amount_are_one_and_its_mark_is_a_raised_letter(cli):
+def test_footnotes_that_differ_only_in_an_amount_share_one_superscript_mark(cli):
     problems = "problems: [seed: 0, {name: B, seed: 1}, {name: C, seed: 2}]"
     out = cli("run", write("e.yaml", f"{TINY}solvers: [fista]\ntable: [seconds]\n{problems}")).out
     amounts = sorted(pb.load_results().setup_seconds)

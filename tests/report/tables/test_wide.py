@@ -19,7 +19,7 @@ def markdown_rows(**more):
     return {row[0]: row[1:] for row in rows}
 
 
-def test_it_holds_the_counts_the_number_solved_and_the_shifted_mean(cli):
+def test_a_wide_table_shows_the_counts_the_number_solved_and_the_shifted_mean(cli):
     config = TINY.replace("1e-2", "[1e-3, 1e-2, 3e-2]") + "solvers: [sparsa, irpn]\n"
     cli("run", write("e.yaml", config + "limits: {seconds: 7, iterations: 30}"))
     runs, rows = pb.load_results(), markdown_rows()
@@ -35,7 +35,7 @@ def test_it_holds_the_counts_the_number_solved_and_the_shifted_mean(cli):
     assert list(map(float, rows["mean time (ms)"][2::3])) == means
 
 
-def test_options_that_vary_by_problem_share_a_group_and_a_gap_has_no_mean(cli):
+def test_options_that_vary_by_problem_share_a_group_and_a_missing_run_gives_no_mean(cli):
     problems = (
         "problems: [{name: A, solvers: [cgd, irpn: {c: 1}, sparsa: {variant: [as_run, as_written]}]"
         "}, {name: B, penalty: {fused: 0.01}, solvers: [cgd, irpn: {c: 2}]}]"
@@ -63,7 +63,7 @@ def test_twelve_problems_by_five_solvers_by_three_measures_are_one_table_on_a_pa
     assert "Float too large" not in Path("t.log").read_text(errors="replace")
 
 
-def test_a_narrow_page_or_terminal_cuts_it_between_solvers(cli, monkeypatch):
+def test_a_narrow_page_or_terminal_splits_the_table_between_solvers(cli, monkeypatch):
     cli("run", write("e.yaml", f"{TINY}solvers: {SOLVERS}"))
     source = pb.table(layout="wide", format="latex", width="column")
     assert (source.count("cmidrule"), source.count("toprule") > 1) == (5, True)
