@@ -273,7 +273,7 @@ class Cells:
                 f"at most {widest} of the median."
             )
         elif self._timing_spreads:
-            spread = " half the interquartile range as a percentage of the median."
+            spread = " half their interquartile range."
             notes.append(
                 Joined("Each time is the median of repeated timings ", _PLUS_MINUS, spread)
             )
@@ -288,10 +288,10 @@ class Cells:
             ]
             notes.append(
                 Joined(
-                    f"Our value is followed by the value published by {paper.citation}: ",
+                    f"Our value is followed by that of {paper.citation}: ",
                     joined(", ", list(signs)),
-                    f". {paper.rule} Published values in parentheses, such as times measured on "
-                    "different hardware, are shown for information only.",
+                    f". {paper.rule} Published values in parentheses, such as times on other "
+                    "hardware, are not judged.",
                 )
             )
         if self.shows_published:

@@ -203,7 +203,7 @@ def _tuning_concerns(title: str, tuning: Tuning) -> list[str]:
     ]:
         concerns.append(
             f"the best setting of {title} is at the edge of its grid for {' and '.join(edges)}, "
-            "so a wider grid may give better results"
+            "so a wider grid may do better"
         )
     return concerns
 
