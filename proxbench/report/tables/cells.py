@@ -18,8 +18,7 @@ from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
 
 BOLD_NOTE = (
-    "Bold marks the lowest value among the converged runs, and any value that differs from it "
-    "by no more than the sum of their spreads."
+    "Bold marks the lowest value among converged runs, and values that tie within their spreads."
 )
 """The note that explains the bold values of a LaTeX table."""
 
@@ -269,8 +268,8 @@ class Cells:
         if self._timing_spreads and self._is_compact:
             widest = times.percent(max(self._timing_spreads))
             notes.append(
-                "Each time is the median of repeated timings. Half the interquartile range is "
-                f"at most {widest} of the median."
+                "Each time is the median of repeated timings. Half their interquartile range is "
+                f"at most {widest}."
             )
         elif self._timing_spreads:
             spread = " half their interquartile range."
