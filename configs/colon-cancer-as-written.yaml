@@ -1,4 +1,4 @@
-description: Table 2's problem, with the solvers as the paper's text gives them.
+description: Table 2 of the IRPN paper, with the solvers as its text states them.
 about: {paper: irpn, part: Table 2, minutes: 0.25, programme: quick}
 data: {name: colon-cancer, normalize: rows}
 loss: logistic

@@ -1,6 +1,7 @@
-description: Table 2 of Yue, Zhou and So, with the solvers as they were run.
+description: Table 2 of the IRPN paper, on colon-cancer. The solvers follow the authors' code.
 about: {paper: irpn, part: Table 2, minutes: 0.25, programme: quick}
-data: {name: colon-cancer, normalize: rows}  # the paper scaled the rows, and does not say so
+# The authors scaled each row to unit length, although the paper does not say so.
+data: {name: colon-cancer, normalize: rows}
 loss: logistic
 penalty: {l1: 5e-4}
 start: [zeros, {gaussian: 10}]

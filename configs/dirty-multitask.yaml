@@ -1,9 +1,11 @@
-description: Twenty newsgroups as twenty tasks, under two dirty models of the SEP-QN paper's form.
+description: >-
+  Multi-task classification of 20 newsgroups with SEP-QN and ADMM. The two "dirty models" add a
+  nuclear norm or a row-wise norm to the l1 penalty.
 about: {paper: sepqn, part: Further, minutes: 0.8}
 data:
   name: news20.multiclass
   tasks: one_vs_rest
-  head: 3000     # 150 messages of each group; the other 12,935 are the test set
+  head: 3000     # 150 messages from each newsgroup; the other 12,935 are the test set
   columns: 500   # the first words of the vocabulary
   tfidf: true
 loss: logistic

@@ -1,4 +1,6 @@
-description: Table 4(a) of Yue, Zhou and So, on a stand-in of news20's size.
+description: >-
+  Table 4(a) of the IRPN paper, on imdb-bigram in place of news20. The two data sets are of similar
+  size.
 about: {paper: irpn, part: Table 4, minutes: 2, programme: full}
 extends: news20
 data: {name: imdb-bigram}

@@ -1,10 +1,13 @@
-description: IRPN's rates in the four scenarios of Fact 3 in Yue, Zhou and So.
+description: >-
+  The convergence rate of IRPN on small generated problems. They cover the four scenarios of Fact 3
+  in the IRPN paper.
 about: {paper: irpn, part: Fact 3, minutes: 0.1, programme: quick}
-tol: 1e-8  # any lower, and the last quadratic step lands on rounding error, which hides the rate
+# With a tighter tolerance, the last quadratic step reaches rounding error, which hides the rate.
+tol: 1e-8
 solvers: [irpn: {rho: [0, 0.5, 1]}]
 table: [objective, outer, order]
 plots: [{x: outer}]
-# In S2 to S4 there are more coefficients than samples, so f is not strongly convex.
+# In scenarios S2 to S4 there are more coefficients than samples, so f is not strongly convex.
 problems:
   - name: S1, strongly convex
     data: {generator: {sparse_logistic: {samples: 200, features: 20, density: 1, support: 8}}}

@@ -1,4 +1,6 @@
-description: The five solvers of Yue, Zhou and So, with nine settings of each tried on other data.
+description: >-
+  The five solvers of the IRPN paper, with equal tuning. Nine settings of each are tried on separate
+  data.
 about: {paper: irpn, part: Table 2, minutes: 0.7, programme: quick}
 loss: logistic
 penalty: {l1: 5e-4}
@@ -13,7 +15,7 @@ plots: [{x: seconds, panels: problems}]
 problems:
   - name: colon-cancer
     data: {name: colon-cancer, normalize: rows}
-    tuning: {data: {name: leu, normalize: rows}}  # another set of gene expressions
+    tuning: {data: {name: leu, normalize: rows}}  # another gene expression data set
   - name: news20-tfidf
     data: {name: news20-tfidf, head: 10000}
     tuning:

@@ -1,4 +1,6 @@
-description: The same protocol, as written, on a text set of rcv1's size. No paper has these numbers.
+description: >-
+  The IRPN paper's comparison of solvers, on news20-tfidf. The solvers follow the paper's text.
+  There are no published results for this data set.
 about: {paper: irpn, part: Further, minutes: 0.8}
 data: {name: news20-tfidf}
 loss: logistic

@@ -1,4 +1,4 @@
-description: Table 4 of Yue, Zhou and So, with the solvers as they were run.
+description: Table 4 of the IRPN paper, on news20. The solvers follow the authors' code.
 about: {paper: irpn, part: Table 4, minutes: 15, estimated: true, programme: quick}
 data: {name: news20}
 loss: logistic

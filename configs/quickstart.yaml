@@ -1,4 +1,4 @@
-description: A first look at all three papers that needs no download.
+description: A short run of the methods of all three papers. It needs no download.
 about: {part: First look, minutes: 0.37}
 loss: logistic
 tol: [1e-4, 1e-8]
@@ -15,13 +15,13 @@ problems:
   - data:
       generator: {sparse_logistic: {samples: 500, features: 2000, density: 0.02, support: 40}}
     penalty: {l1: {of_max: 0.1}}
-    solvers:  # the variants that made the paper's tables
+    solvers:  # the variants that produced the tables of the IRPN paper
       - fista: {variant: as_run}
       - sparsa: {variant: as_run}
       - cgd: {variant: as_run}
       - newglmnet: {variant: as_run}
       - irpn: {variant: as_run, rho: [0, 0.5, 1]}
-      - irpn_ws  # proxbench's own, with no variants
+      - irpn_ws  # proxbench's own solver, which has no variants
   - name: Student's t, 20 dB
     data: {generator: {dct_signal: {n: 2048, db: 20}}}
     loss: {student_t: {nu: 0.25}}
@@ -34,7 +34,7 @@ problems:
     tol: 1e-6
     solvers: [sepqn, pqn, admm, scd]
   - data: {name: wdbc, standardize: true}
-    penalty: {l1: 2e-4}  # a weak penalty, on which the quasi-Newton methods fill their memory
+    penalty: {l1: 2e-4}  # weak enough that the quasi-Newton methods fill their L-BFGS memory
     tol: 1e-8
     solvers: [sepqn, pqn]
   - name: wdbc to degree 2, lasso

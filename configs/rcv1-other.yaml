@@ -1,4 +1,6 @@
-description: Table 3(a) of Yue, Zhou and So, on other documents of rcv1's corpus.
+description: >-
+  Table 3(a) of the IRPN paper, on rcv1-other in place of rcv1. It has other documents from the same
+  corpus.
 about: {paper: irpn, part: Table 3, minutes: 0.5, programme: quick}
 extends: rcv1
 data: {name: rcv1-other}

@@ -1,4 +1,4 @@
-description: Table 3 of Yue, Zhou and So, with the solvers as they were run.
+description: Table 3 of the IRPN paper, on rcv1. The solvers follow the authors' code.
 about: {paper: irpn, part: Table 3, minutes: 2, estimated: true, programme: quick}
 data: {name: rcv1}
 loss: logistic

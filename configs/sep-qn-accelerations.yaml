@@ -1,4 +1,6 @@
-description: SEP-QN with each of its three accelerations off and with all off, and proximal Newton.
+description: >-
+  The effect of SEP-QN's three acceleration techniques. They are switched off one at a time and all
+  together, and a proximal Newton method is run for comparison.
 about: {paper: sepqn, part: Section 2.3, minutes: 0.7, programme: quick}
 data: [{name: a9a, bias: true}, {name: w8a, bias: true}]
 loss: logistic
@@ -12,6 +14,6 @@ solvers:
   - sepqn: {<<: *plain, label: no warm start, warm_start: false}
   - sepqn: {<<: *plain, label: no continuation, continuation: false}
   - sepqn: {<<: *plain, label: none of the three, adaptive_hessian: false, warm_start: false, continuation: false}
-  - irpn: {label: proximal Newton}  # with the exact Hessian, and next to no damping
+  - irpn: {label: proximal Newton}  # uses the exact Hessian, with almost no damping
 table: [objective, outer, inner, evaluations, seconds]
 plots: [{x: outer, panels: problems, columns: 2}]

@@ -1,4 +1,4 @@
-description: Figure 1 of Zhao and Zhang, on a9a and on the wide colon-cancer in place of gisette.
+description: Figure 1 of the SEP-QN paper, on a9a and colon-cancer. These data sets replace gisette.
 about: {paper: sepqn, part: Figure 1, minutes: 0.8, programme: quick}
 data: {name: a9a, bias: true}
 loss: logistic

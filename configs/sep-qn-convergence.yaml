@@ -1,4 +1,6 @@
-description: Figure 1 of Zhao and Zhang. The paper does not state lambda; these are from its other runs.
+description: >-
+  Figure 1 of the SEP-QN paper, on gisette. The paper does not state the penalty weights, so they
+  are taken from its other experiments.
 about: {paper: sepqn, part: Figure 1, minutes: 20, estimated: true, programme: quick}
 data: {name: gisette, bias: true}
 loss: logistic

@@ -1,4 +1,6 @@
-description: Table 2 of Zhao and Zhang, for its four large sets. epsilon takes about 7 GB of memory.
+description: >-
+  Table 2 of the SEP-QN paper, on its four large data sets. The data set epsilon needs about 7 GB of
+  memory.
 about: {paper: sepqn, part: Table 2, minutes: 45, estimated: true, programme: quick}
 loss: logistic
 tol: 1e-7
@@ -6,7 +8,7 @@ solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, test_error, zero_share, seconds]
 plots: [{x: seconds, panels: problems}]
 limits: {seconds: 3600}
-# The paper does not say which rows of real-sim and epsilon it trained on. These take the first.
+# The paper does not say which rows of real-sim and epsilon it trained on. We use the first rows.
 problems:
   - data: {name: gisette, test: true, bias: true}
     penalty:

@@ -1,11 +1,13 @@
-description: Theorem 9 of Zhao and Zhang, with the authors' 50 pairs and with the full memory that it assumes.
+description: >-
+  The convergence rate of SEP-QN (Theorem 9 of its paper). It compares the authors' memory of 50
+  pairs with the full memory that the theorem assumes.
 about: {paper: sepqn, part: Theorem 9, minutes: 0.3, programme: quick}
 tol: 1e-12
 repeats: 1
 clock: cpu
 solvers:
   - sepqn: &plain {label: 50 pairs, subspace: false, polish: false}
-  # The surrogates are solved almost exactly here, as the theorem also assumes.
+  # The theorem also assumes that the subproblems are solved exactly, so eta is small here.
   - sepqn: {<<: *plain, label: full memory, memory: 1000, eta: 1e-4, max_inner: 2000}
 table: [objective, outer, order]
 plots: [{x: outer, panels: problems, columns: 2}]
@@ -23,6 +25,6 @@ problems:
   - <<: *strongly_convex
     name: strongly convex, 100 features
     data: {generator: {sparse_logistic: {samples: 120, features: 100, density: 1, support: 50}}}
-  - name: a9a  # of rank 108, in 124 columns
+  - name: a9a  # not strongly convex: the matrix has 124 columns and rank 108
     data: {name: a9a, bias: true}
     penalty: {l1: {per_sample: 4}}

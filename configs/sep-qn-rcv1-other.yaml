@@ -1,4 +1,6 @@
-description: The rcv1 rows of Zhao and Zhang's Table 2, on other documents of that corpus.
+description: >-
+  Table 2 of the SEP-QN paper, on rcv1-other in place of rcv1. It has other documents from the same
+  corpus.
 about: {paper: sepqn, part: Table 2, minutes: 3.5, programme: quick}
 data: {name: rcv1-other, bias: true}
 loss: logistic

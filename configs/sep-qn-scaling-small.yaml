@@ -1,4 +1,5 @@
-description: Figure 2 of Zhao and Zhang, on generated data and a9a in place of gisette and epsilon.
+description: >-
+  Figure 2 of the SEP-QN paper, on smaller data. Generated data and a9a replace gisette and epsilon.
 about: {paper: sepqn, part: Figure 2, minutes: 0.3, programme: quick}
 loss: logistic
 penalty: {l1: {per_sample: 2}, fused: {per_sample: 2}}

@@ -1,4 +1,4 @@
-description: SEP-QN's surrogates solved by SCD and by ADMM, with nine settings of each side by side.
+description: SCD compared with ADMM as the inner solver of SEP-QN. Nine settings of each are shown.
 about: {paper: sepqn, part: Section 2.2, minutes: 0.3, programme: quick}
 data: {name: a9a, bias: true}
 loss: logistic
@@ -9,7 +9,8 @@ solvers:
   - sepqn: {<<: &both {eta: [0.03, 0.1, 0.3], subspace: false, polish: false}, label: SCD, rho_0: [0.1, 1]}
   - sepqn: {<<: *both, label: SCD, continuation: false}
   - {<<: *both, plugin: plugins/surrogate_admm.py:SurrogateAdmm, label: ADMM, rho: [3e-4, 3e-3, 3e-2]}
-table: [objective, outer, inner]  # SCD's loop is compiled and ADMM's is not, so no time is shown
+# Times are not shown, because the SCD loop is compiled and the ADMM loop is not.
+table: [objective, outer, inner]
 plots: [{x: inner, y: gap}]
 problems:
   - name: l1 + groups

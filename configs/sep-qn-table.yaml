@@ -1,11 +1,11 @@
-description: Table 2 of Zhao and Zhang, for a9a, mushrooms and w8a.
+description: Table 2 of the SEP-QN paper, on a9a, mushrooms and w8a.
 about: {paper: sepqn, part: Table 2, minutes: 0.4, programme: quick}
 loss: logistic
 tol: 1e-7
 solvers: [sepqn: {subspace: false, polish: false}]
 table: [objective, outer, test_error, zero_share, seconds]
 plots: [{x: seconds, panels: problems}]
-# The paper adds a penalised column of ones, and does not say so.
+# The authors added a penalised column of ones (`bias`), although the paper does not say so.
 problems:
   - data: {name: a9a, test: true, bias: true}
     penalty:

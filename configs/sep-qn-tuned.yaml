@@ -1,4 +1,6 @@
-description: Figure 1 of Zhao and Zhang on a9a, with nine settings of each solver tried on its test rows.
+description: >-
+  Figure 1 of the SEP-QN paper, on a9a with equal tuning. Nine settings of each solver are tried on
+  the test set.
 about: {paper: sepqn, part: Figure 1, minutes: 1.5, programme: quick}
 data: {name: a9a, test: true, bias: true}
 loss: logistic
@@ -8,7 +10,8 @@ tuning:
   trials: 1
 table: [objective, outer, evaluations, ops, seconds]
 plots: [{x: seconds, y: gap, panels: problems}, {x: evaluations, y: gap, panels: problems}]
-# The weights are 4 and 2 over a9a's 32,561 rows, written out so that the search has the same ones.
+# The penalty weights are 4 / m and 2 / m, where a9a has m = 32,561 rows. They are written as
+# numbers so that the tuning data, which have fewer rows, get the same weights.
 problems:
   - name: l1
     penalty: {l1: 1.2285e-4}

@@ -1,11 +1,12 @@
-description: IRPN-WS against three peers, on the logistic elastic net with an intercept.
+description: >-
+  IRPN-WS against three libraries on the logistic elastic net. The model has an intercept.
 about: {part: Speed, minutes: 1.2}
 data: [leu, w8a, rcv1-other]
 loss: logistic
 penalty: {l1: {of_max: 0.02}, ridge: {of_max: 0.02}}
 intercept: true
 tol: 1e-6
-solvers: [irpn_ws, skglm, glmnet, adelie]  # LIBLINEAR and celer cannot take it
+solvers: [irpn_ws, skglm, glmnet, adelie]  # LIBLINEAR and celer do not support this problem
 limits: {seconds: 5}
 table: [objective, nnz, seconds, ratio]
 plots: [{x: seconds}]

@@ -1,4 +1,4 @@
-description: Paths of 50 group weights, by IRPN-WS and by the peers that take them.
+description: IRPN-WS against three libraries on group lasso paths. Each path has 50 penalty weights.
 about: {part: Speed, minutes: 2}
 penalty: {group: {weight: {path: {count: 50, down_to: 0.05}}, size: 10}}
 solvers: [irpn_ws, adelie, skglm, celer]

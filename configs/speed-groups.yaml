@@ -1,4 +1,4 @@
-description: IRPN-WS on groups and on several tasks, against the peers that take them.
+description: IRPN-WS against three libraries on group and multi-task penalties.
 about: {part: Speed, minutes: 3.5}
 solvers: [irpn_ws, adelie, skglm, celer]
 unsuitable: skip
@@ -32,7 +32,7 @@ problems:
     data: {name: leu, tasks: [0, 1, 2, 3, 4, 5]}
     loss: squared
     penalty: {rows: {weight: {of_max: 0.1}}}
-  # The rest had no part in its design.
+  # The remaining problems were not used to design IRPN-WS.
   - name: wdbc to degree 2
     data: {name: wdbc, rescale: true, polynomial: 2}
     penalty: {group: {weight: {of_max: 0.03}, size: 8}}

@@ -1,4 +1,6 @@
-description: Twelve more problems of the same comparison. Despite the name, all were used in profiling.
+description: >-
+  IRPN-WS against five libraries on twelve more l1 problems. Despite the config's name, all of them
+  were used to profile IRPN-WS.
 about: {part: Speed, minutes: 5}
 loss: logistic
 tol: 1e-8

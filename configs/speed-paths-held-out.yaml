@@ -1,4 +1,6 @@
-description: Paths on four more sets. Despite the name, all were used in profiling.
+description: >-
+  IRPN-WS against four libraries on l1 paths for four more data sets. Despite the config's name, all
+  of them were used to profile IRPN-WS.
 about: {part: Speed, minutes: 4}
 extends: speed-paths
 data: [colon-cancer, mushrooms, w8a, {name: news20.multiclass, positive: [3, 4, 5, 6], normalize: rows}]

@@ -1,4 +1,5 @@
-description: Paths of 50 l1 weights, by IRPN-WS and by the peers that have a routine for them.
+description: >-
+  IRPN-WS against four libraries on l1 regularisation paths. Each path has 50 penalty weights.
 about: {part: Speed, minutes: 7}
 loss: logistic
 data: [leu, ijcnn1, a9a, news20-tfidf, rcv1-other]
@@ -8,5 +9,5 @@ limits: {seconds: 2}
 table: [nnz, residual, seconds, ratio]
 problems:
   - solvers: [irpn_ws, skglm, celer, glmnet, adelie]
-  - solvers: [irpn_ws, skglm, glmnet, adelie] # celer has no intercept
+  - solvers: [irpn_ws, skglm, glmnet, adelie]  # celer does not fit an intercept
     intercept: true

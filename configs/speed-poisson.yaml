@@ -1,10 +1,10 @@
-description: IRPN-WS against three peers, on l1 Poisson regression with an intercept.
+description: IRPN-WS against three libraries on l1 Poisson regression. The model has an intercept.
 about: {part: Speed, minutes: 1.5}
 loss: poisson
 penalty: {l1: {of_max: 0.02}}
 intercept: true
 tol: 1e-6
-solvers: [irpn_ws, skglm, glmnet, adelie]  # LIBLINEAR and celer cannot take it
+solvers: [irpn_ws, skglm, glmnet, adelie]  # LIBLINEAR and celer do not support this problem
 limits: {seconds: 5}
 table: [objective, nnz, seconds, ratio]
 plots: [{x: seconds}]

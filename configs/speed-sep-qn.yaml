@@ -1,7 +1,9 @@
-description: How the time of 20 iterations of SEP-QN grows with the features, samples and groups.
+description: >-
+  How the time of SEP-QN grows with the size of the problem. It times 20 iterations for several
+  numbers of features, samples and groups.
 about: {part: Speed, minutes: 0.5}
 penalty: {l1: {per_sample: 0.1}, fused: {per_sample: 0.1}}
-tol: 1e-14  # out of reach, so that every run makes all 20
+tol: 1e-14  # unreachable, so that every run performs all 20 iterations
 limits: {iterations: 20}
 repeats: 3
 solvers: [sepqn]

@@ -1,9 +1,11 @@
-description: The lasso at small weights on polynomial features, as Li, Sun and Toh test it.
+description: >-
+  IRPN-WS against SSNAL on the lasso with small penalty weights. The features are polynomial, as in
+  the experiments of Li, Sun and Toh.
 about: {part: Speed, minutes: 0.5}
 data:
   - {name: bodyfat_scale, rescale: true, polynomial: 7}
   - {name: housing_scale, rescale: true, polynomial: 7}
-  - {plugin: plugins/diabetes.py:diabetes, rescale: true, polynomial: 6} # it needs scikit-learn
+  - {plugin: plugins/diabetes.py:diabetes, rescale: true, polynomial: 6}  # needs scikit-learn
   - {name: heart_scale, rescale: true, polynomial: 5}
 loss: squared
 penalty: {l1: {of_max: [1e-3, 1e-4]}}

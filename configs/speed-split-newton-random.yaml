@@ -1,4 +1,6 @@
-description: split_newton on 100 random instances that had no part in its design.
+description: >-
+  The solver split_newton on 100 random Student's t problems. None of them was used to design the
+  solver.
 about: {part: Speed, minutes: 1}
 data: {plugin: plugins/signals.py:any_signal}
 loss: {student_t: {nu: 0.2}}

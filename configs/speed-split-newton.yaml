@@ -1,4 +1,6 @@
-description: The time of split_newton against tuned rivals, on Zhu's problems at n = 16,384.
+description: >-
+  The solver split_newton against tuned competitors. The problems are those of the IPN paper, at
+  n = 16,384.
 about: {part: Speed, minutes: 5}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
@@ -10,7 +12,7 @@ tuning: {trials: 1}
 limits: {ops: 100000}
 table: [objective, ops, seconds]
 plots: [{x: seconds}]
-# Each rival gets nine settings on another instance. split_newton keeps its defaults.
+# Each competitor is tuned over nine settings on another instance. split_newton uses its defaults.
 problems:
   - name: l1, 20 dB
     data: {generator: {dct_signal: {n: 16384, db: 20}}}

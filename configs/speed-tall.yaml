@@ -1,4 +1,6 @@
-description: IRPN-WS on tall least squares and their paths, where the peers can form A'A once.
+description: >-
+  IRPN-WS against three libraries on tall least-squares problems. With far more rows than columns, a
+  library can form A'A once. Both single weights and paths are timed.
 about: {part: Speed, minutes: 1.5}
 loss: squared
 penalty: {l1: [{of_max: 0.01}, {path: {count: 50, down_to: 0.01}}]}

@@ -1,4 +1,4 @@
-description: What a second thread gains IRPN-WS, on the largest set.
+description: The speed-up of IRPN-WS from a second thread, on imdb-bigram.
 about: {part: Speed, minutes: 0.2}
 data: imdb-bigram
 penalty: {l1: 5e-5}

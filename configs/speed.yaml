@@ -1,4 +1,6 @@
-description: IRPN-WS against its five peers. It needs them installed, and imdb-bigram.
+description: >-
+  IRPN-WS against five libraries on l1 logistic regression. The libraries must be installed, and the
+  data set imdb-bigram must be built first.
 about: {part: Speed, minutes: 5}
 loss: logistic
 tol: 1e-8

@@ -1,4 +1,5 @@
-description: IPN and IRPNM at n = 16,384, with our additions to their inner solvers and without.
+description: >-
+  The effect of our additions to the inner solvers of IPN and IRPNM. The problems have n = 16,384.
 about: {paper: ipn, part: Further, minutes: 0.5}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}

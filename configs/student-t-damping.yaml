@@ -1,4 +1,6 @@
-description: IPN with Zhu's stated mu_1 = 0.1 at wide ranges, over c, and with his limit lifted.
+description: >-
+  IPN with the paper's damping, mu_1 = 0.1, at 60 and 80 dB. It tries several values of c, and one
+  run has no iteration limit.
 about: {paper: ipn, part: Further, minutes: 3.5, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
@@ -19,7 +21,7 @@ plots: [{x: outer, panels: problems, columns: 3}]
 problems:
   - name: l1, 80 dB
     data: {generator: {dct_signal: {db: 80}}}
-  - name: groups, 60 dB  # he states delta = 0 here; 0.95 is that of his section 4.1
+  - name: groups, 60 dB  # the paper uses delta = 0 here, and delta = 0.95 in section 4.1
     data: {generator: {dct_signal: {db: 60, nonzeros: 16384, dof: 5}}}
     loss: {student_t: {nu: 0.2}}
     penalty: {group: {weight: {of_max: 0.1}, size: 256}}

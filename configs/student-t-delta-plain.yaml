@@ -1,5 +1,6 @@
-# Outdone by student-t-delta.
-description: Figure 1 of Zhu at n = 16,384, without our additions to IPN's inner solver.
+# Superseded by student-t-delta.
+description: >-
+  Figure 1 of the IPN paper, at n = 16,384. Our additions to the inner solver are switched off.
 extends: student-t-delta-short
 problems:
   - name: 20 dB

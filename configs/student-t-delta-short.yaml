@@ -1,5 +1,7 @@
-# Outdone by student-t-delta.
-description: Figure 1 of Zhu at full size, but with six values of delta and two trials.
+# Superseded by student-t-delta.
+description: >-
+  Figure 1 of the IPN paper, with six values of delta and two trials. The problems have the full
+  size.
 extends: student-t-delta
 trials: 2
 repeats: 1

@@ -1,4 +1,5 @@
-description: Figure 1 of Zhu at n = 1,024, the cost of Algorithm 1 against delta.
+description: >-
+  Figure 1 of the IPN paper, reduced to n = 1,024. It plots the cost of Algorithm 1 against delta.
 about: {paper: ipn, part: Figure 1, minutes: 0.8, programme: quick}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}

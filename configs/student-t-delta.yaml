@@ -1,10 +1,12 @@
-description: Figure 1 of Zhu, the cost of Algorithm 1 against delta, with none of our additions.
+description: >-
+  Figure 1 of the IPN paper, at full size. It plots the cost of Algorithm 1 against delta, with our
+  additions to the inner solver switched off.
 about: {paper: ipn, part: Figure 1, minutes: 38, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint
 tol: 1e-5
-trials: 3  # the paper has ten
+trials: 3  # the paper uses ten trials
 repeats: 1
 clock: cpu
 limits: {seconds: 1800}

@@ -1,4 +1,6 @@
-description: GIPN with each inner solver that fits, on Zhu's l1 problems at n = 16,384.
+description: >-
+  GIPN with two different inner solvers. The problems are the l1 problems of the IPN paper, at
+  n = 16,384.
 about: {paper: ipn, part: Further, minutes: 0.5, estimated: true}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}

@@ -1,5 +1,6 @@
-# Outdone by student-t-group.
-description: Table 3 of Zhu at full size, but with two trials of IRPNM.
+# Superseded by student-t-group.
+description: >-
+  Table 3 of the IPN paper, with only two trials of IRPNM. The problems have the full size.
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint

@@ -1,11 +1,14 @@
-description: Table 3 of Zhu at n = 4,096, and a signal that is truly group-sparse.
+description: >-
+  Table 3 of the IPN paper, reduced to n = 4,096. One extra problem has a signal whose non-zeros
+  form a whole group.
 about: {paper: ipn, part: Table 3, minutes: 0.4, programme: quick}
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
 start: adjoint
 tol: 1e-5
 table: [objective, residual, outer, ops, seconds]
-plots: [{x: seconds, best_so_far: true}, {x: ops, best_so_far: true}] # SpaRSA's is jagged
+# SpaRSA's residual oscillates, so the plots show the smallest residual so far.
+plots: [{x: seconds, best_so_far: true}, {x: ops, best_so_far: true}]
 problems:
   - name: 60 dB, s=1
     data: {generator: {dct_signal: {n: 4096, db: 60, nonzeros: 256, dof: 5}}}

@@ -1,4 +1,6 @@
-description: Table 3 of Zhu at full size, with 25 settings of each solver tried at n = 16,384.
+description: >-
+  Table 3 of the IPN paper, at full size with equal tuning. IPN and IRPNM each try 25 settings at
+  n = 16,384.
 about: {paper: ipn, part: Table 3, minutes: 5, programme: full}
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
@@ -14,7 +16,7 @@ solvers:
       tune: {c: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5], mu_1: [1e-9, 1e-8, 1e-7, 1e-6, 1e-5]}
   - irpnm:
       tune: {a: [1e-10, 1e-9, 1e-8, 1e-7, 1e-6], penalty_0: [1e5, 1e6, 1e7, 1e8, 1e9]}
-  - split_newton  # ours, with its one default
+  - split_newton  # proxbench's own solver, which is not tuned
 table: [objective, residual, outer, ops, seconds]
 plots: [{x: ops, panels: problems, columns: 2}]
 problems:

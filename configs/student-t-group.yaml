@@ -1,4 +1,6 @@
-description: Table 3 of Zhu under his protocol, with none of our additions.
+description: >-
+  Table 3 of the IPN paper (group penalty), at full size. It follows the paper's protocol, with our
+  additions to the inner solvers switched off.
 about: {paper: ipn, part: Table 3, minutes: 28, programme: full}
 loss: {student_t: {nu: 0.2}}
 penalty: {group: {weight: {of_max: 0.1}, size: 256}}
@@ -10,9 +12,9 @@ clock: cpu
 limits: {seconds: 1800, iterations: 1000}
 table: [objective, residual, outer, ops, seconds]
 plots: [{x: seconds, panels: problems, columns: 2}]
-# The paper's generator scatters s x 256 non-zeros over all coordinates, whatever the groups.
-# Its section 4.2 gives neither c nor mu_1. With the mu_1 of section 4.1, every run meets the
-# limit on iterations, so that setting has two trials.
+# The paper's generator scatters s x 256 non-zeros over all coordinates, ignoring the groups.
+# Section 4.2 of the paper gives neither c nor mu_1. With mu_1 = 0.1 from section 4.1, every run
+# reaches the iteration limit, so that setting has only two trials.
 problems:
   - &first
     name: 60 dB, s=64

@@ -1,5 +1,7 @@
-# Outdone by student-t-l1.
-description: Table 2 of Zhu at full size, but with two trials of the Newton methods at 60 and 80 dB.
+# Superseded by student-t-l1.
+description: >-
+  Table 2 of the IPN paper, at full size with fewer trials. IPN, IRPNM and GIPN have two trials at
+  60 and 80 dB.
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

@@ -1,4 +1,6 @@
-description: Table 2 of Zhu at n = 1,024, with all three algorithms at 20 dB.
+description: >-
+  Table 2 of the IPN paper, reduced to n = 1,024. At 20 dB it runs all three of the paper's
+  algorithms.
 about: {paper: ipn, part: Table 2, minutes: 0.9, programme: quick}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}

@@ -1,4 +1,6 @@
-description: Table 2 of Zhu at full size, with 25 settings of each solver tried at n = 16,384.
+description: >-
+  Table 2 of the IPN paper, at full size with equal tuning. IPN, IRPNM and FISTA each try 25
+  settings at n = 16,384.
 about: {paper: ipn, part: Table 2, minutes: 160, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
@@ -17,7 +19,7 @@ solvers:
       tune:
         lipschitz_factor: [0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8,
                            0.85, 0.9, 0.95, 1, 1.05, 1.1, 1.15, 1.2, 1.25, 1.3, 1.35, 1.4]
-  - split_newton  # ours, with its one default
+  - split_newton  # proxbench's own solver, which is not tuned
 table: [objective, residual, outer, ops, seconds]
 plots: [{x: ops, panels: problems, columns: 2}]
 problems:

@@ -1,4 +1,6 @@
-description: Table 2 of Zhu under his protocol, with none of our additions.
+description: >-
+  Table 2 of the IPN paper (l1 penalty), at full size. It follows the paper's protocol, with our
+  additions to the inner solvers switched off.
 about: {paper: ipn, part: Table 2, minutes: 205, programme: full}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
@@ -10,8 +12,9 @@ clock: cpu
 limits: {seconds: 1800, iterations: 1000}
 table: [objective, residual, outer, ops, seconds]
 plots: [{x: seconds, panels: problems, columns: 2}]
-# The paper gives c at 20 and 40 dB only. Above that, its mu_1 = 0.1 often meets its limit on
-# iterations, so a smaller one runs beside it. That and c were chosen at n = 16,384.
+# The paper gives c only at 20 and 40 dB. At 60 and 80 dB, IPN with the paper's mu_1 = 0.1 often
+# reaches the iteration limit, so it is also run with a smaller mu_1. We chose that value and c on
+# problems with n = 16,384.
 problems:
   - name: 20 dB
     data: {generator: {dct_signal: {db: 20}}}
@@ -38,5 +41,5 @@ problems:
   - name: 80 dB
     data: &at_80_db {generator: {dct_signal: {db: 80}}}
     solvers: [ipn: {<<: *ipn, label: "IPN, less damped", c: 3e-4, mu_1: 1e-3}, *irpnm, gipn]
-  # This IPN meets the limit in both trials, far from the tolerance, so it gets no more.
+  # With mu_1 = 0.1, IPN reaches the iteration limit far from the tolerance, so two trials suffice.
   - {name: 80 dB, data: *at_80_db, trials: 2, solvers: [ipn: {<<: *ipn, c: 1e-4}]}

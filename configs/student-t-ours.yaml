@@ -1,5 +1,6 @@
-# Outdone by student-t-l1-tuned and student-t-group-tuned.
-description: Our split_newton, with its one default setting, on the trials of Zhu's two tuned tables.
+# Superseded by student-t-l1-tuned and student-t-group-tuned.
+description: >-
+  The solver split_newton on Tables 2 and 3 of the IPN paper. It runs with its default options.
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}
 start: adjoint

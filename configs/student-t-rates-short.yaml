@@ -1,5 +1,7 @@
-# Outdone by student-t-rates.
-description: Figure 2 of Zhu at full size, but at 20 and 40 dB, where he states his constants.
+# Superseded by student-t-rates.
+description: >-
+  Figure 2 of the IPN paper, at 20 and 40 dB and full size. The paper states its constants only for
+  these two dynamic ranges.
 extends: student-t-rates
 repeats: 1
 table: [objective, outer, ops, order, acceleration]

@@ -1,4 +1,6 @@
-description: Figure 2 of Zhu at n = 1,024, the residual and the distance to the last iterate.
+description: >-
+  Figure 2 of the IPN paper, reduced to n = 1,024. It plots the residual and the distance to the
+  last iterate.
 about: {paper: ipn, part: Figure 2, minutes: 0.2, programme: quick}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}

@@ -1,4 +1,6 @@
-description: The first row of Zhu's Tables 2 and 3 on the wall clock. Run it alone, on a quiet machine.
+description: >-
+  The first rows of the IPN paper's Tables 2 and 3, in wall time. Run this config alone, on an idle
+  machine.
 about: {paper: ipn, part: Further, minutes: 9}
 loss: {student_t: {nu: 0.25}}
 penalty: {l1: {of_max: 0.1}}

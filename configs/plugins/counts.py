@@ -1,4 +1,4 @@
-"""Data for the Poisson loss. The first two are made from real sets."""
+"""Data sets with count targets, for the Poisson loss."""
 
 import numpy as np
 from scipy import sparse
@@ -7,7 +7,11 @@ import proxbench as pb
 
 
 def commonest_word(seed, source):
-    """How often each document has the commonest word, from its other words."""
+    """Return data for predicting how often a document contains the most common word.
+
+    The most common word is the one that occurs in the most documents of the data set `source`. The
+    features are the counts of the other words, with each row scaled to unit length.
+    """
     words = pb.load_data(source, classify=False).matrix.tocsc()
     commonest = int(np.diff(words.indptr).argmax())
     others = words[:, np.arange(words.shape[1]) != commonest]
@@ -17,12 +21,16 @@ def commonest_word(seed, source):
 
 
 def first_features(seed, source, count=30):
-    """How many of the first binary features each row has, from its other features."""
+    """Return data for predicting how many of a row's first `count` binary features are set.
+
+    The remaining columns of the data set `source` are the features.
+    """
     rows = pb.load_data(source).matrix.tocsc()
     return rows[:, count:], np.ravel(rows[:, :count].sum(axis=1))
 
 
 def generated(seed, samples, features):
+    """Return a dense Gaussian matrix and Poisson counts that depend on its first 30 columns."""
     rng = np.random.default_rng(seed)
     A = rng.normal(size=(samples, features))
     return A, rng.poisson(np.exp(A[:, :30].sum(axis=1) / 8))

@@ -1,4 +1,4 @@
-"""Zhu's kind of instance, with its size, range and noise drawn at random."""
+"""Random variations of the sparse signal recovery problem in the IPN paper (Zhu)."""
 
 import numpy as np
 
@@ -6,7 +6,11 @@ from proxbench.data.generators import DctSignal
 
 
 def any_signal(seed):
-    """One degree of freedom is Cauchy's noise, and a half has heavier tails still."""
+    """Return a partial DCT and noisy measurements of a sparse signal, with random parameters.
+
+    The size, sparsity, dynamic range and noise are all drawn from `seed`. The noise has a Student's
+    t distribution: one degree of freedom gives Cauchy noise, and 0.5 gives even heavier tails.
+    """
     rng = np.random.default_rng(seed)
     n = int(rng.choice([300, 512, 1000, 2048]))
     data = DctSignal(

@@ -1,8 +1,9 @@
-"""SEP-QN with each surrogate solved by ADMM, which its authors tried and rejected for SCD.
+"""SEP-QN with ADMM as its inner solver, which the authors tried and rejected in favour of SCD.
 
-The paper gives no details of that ADMM. This is the consensus form: each term of the penalty has
-its own copy w of the minimiser y, and a scaled multiplier u. An iteration then costs what one of
-SCD does, namely one product with (H + rho I)^-1 by formula (11), and a prox for each term.
+The paper gives no details of its ADMM, so we use the consensus form. Each term of the penalty has
+its own copy w of the subproblem's minimiser y, and a scaled multiplier u. An ADMM iteration then
+costs as much as an SCD iteration: one product with (H + rho I)^-1 by formula (11) of the paper, and
+one prox for each term.
 """
 
 import numpy as np
@@ -18,10 +19,13 @@ RELAXATION = 1.6
 
 
 class SurrogateAdmm(SepQn):
-    """It has SEP-QN's outer loop, its warm start and its caps on inner iterations."""
+    """SEP-QN with each subproblem solved by consensus ADMM.
+
+    The outer loop, the warm start and the limits on inner iterations are those of SEP-QN.
+    """
 
     rho: Positive = 1e-3
-    """The weight of each copy's quadratic term."""
+    """The ADMM penalty parameter, which weights the quadratic term of each copy."""
 
     def _minimise(self, surrogate, state, h_0):
         terms, x, gradient = (

@@ -16,6 +16,7 @@ def with_index(page: str) -> str:
             f"`{each.name}`": [each.about.part, each.description, each.needs, each.about.duration]
             for each in entries
         }
-        frame = pd.DataFrame.from_dict(rows, "index", columns=["part", "is", "needs", "takes"])
+        columns = ["part", "description", "data", "time"]
+        frame = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("config")
         sections.append(f"\n## {heading}\n\n{as_markdown(frame, 'left')}\n")
     return page.partition(START)[0] + START + "".join(sections)
