@@ -1,4 +1,6 @@
-description: Table 2 of the IRPN paper, on colon-cancer. The solvers follow the authors' code.
+description: >-
+  Table 2 of the IRPN paper, on colon-cancer.
+  The solvers use the variant as_run, which is based on the authors' code.
 about: {paper: irpn, part: Table 2, minutes: 0.25, programme: quick}
 # The authors scaled each row to unit length, although the paper does not say so.
 data: {name: colon-cancer, normalize: rows}

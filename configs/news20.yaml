@@ -1,4 +1,6 @@
-description: Table 4 of the IRPN paper, on news20. The solvers follow the authors' code.
+description: >-
+  Table 4 of the IRPN paper, on news20.
+  The solvers use the variant as_run, which is based on the authors' code.
 about: {paper: irpn, part: Table 4, minutes: 15, estimated: true, programme: quick}
 data: {name: news20}
 loss: logistic

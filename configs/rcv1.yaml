@@ -1,4 +1,6 @@
-description: Table 3 of the IRPN paper, on rcv1. The solvers follow the authors' code.
+description: >-
+  Table 3 of the IRPN paper, on rcv1.
+  The solvers use the variant as_run, which is based on the authors' code.
 about: {paper: irpn, part: Table 3, minutes: 2, estimated: true, programme: quick}
 data: {name: rcv1}
 loss: logistic

@@ -1,4 +1,4 @@
-"""Write the bundled breast cancer set as LIBSVM text, from the copy in scikit-learn's package."""
+"""A script that writes the bundled data set wdbc in LIBSVM format, from scikit-learn's copy."""
 
 from pathlib import Path
 

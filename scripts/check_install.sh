@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Installs proxbench into a clean environment, and uses it outside the checkout.
+# Installs proxbench into a clean environment, and runs its main commands outside the checkout.
 # Usage: [CONSTRAINTS=FILE] check_install.sh wheel | git
-# FILE is relative to the checkout. If it is empty, the newest releases are installed.
+# FILE is relative to the checkout. If CONSTRAINTS is empty, the newest releases are installed.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)

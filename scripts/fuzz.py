@@ -1,17 +1,18 @@
-"""Fuzzes a reader or the config loader by mutation, with numba's bounds checks on.
+"""A mutation fuzzer for the data readers and the config loader, with numba's bounds checks on.
 
 Usage: fuzz.py reader|table|arrays|targets|config [SECONDS] [SEED]
 
-Input may be refused only with an InputError. The compiled reader must also agree, on every file,
-with the slow line parser, and pandas with the reading of a table cell by cell. Each kind of
-finding is saved once, and the exit status is then 1.
+Bad input may be rejected only with an InputError. In addition, the compiled LIBSVM reader must
+agree with the slow line parser, and reading a table with pandas must agree with reading it cell by
+cell. One input is saved for each kind of failure, and the exit status is 1 if there was any
+failure.
 """
 
 import os
 import sys
 import tempfile
 
-# Numba's cache does not tell checked kernels from unchecked ones.
+# Use an empty cache, because numba's cache does not record whether a kernel checks its bounds.
 _CACHE = tempfile.TemporaryDirectory()
 os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=_CACHE.name, XDG_CACHE_HOME=_CACHE.name)
 
@@ -71,6 +72,7 @@ BLANKS = [b" ", b"\n", b"\r", b"\t", b"\n  ", b"\0", b"\xef\xbb\xbf", b"\xc2\xa0
 
 
 def mutated(rng: random.Random, samples: list[bytes], words: list[bytes]) -> bytes:
+    """Return one of the `samples` with a few random edits, some of which insert the `words`."""
     text = rng.choice(samples)
     for _ in range(rng.choice([1, 1, 2, 3, 8])):
         start = rng.randrange(len(text) + 1)
@@ -103,7 +105,7 @@ def fuzz_reader(rng: random.Random, path: Path) -> None:
     try:
         matrix, labels, _, base = parse_libsvm(path)
     except InputError:
-        assert not any(entries for _, entries in expected), "a good file was refused"
+        assert not any(entries for _, entries in expected), "a valid file was rejected"
         raise
     assert list(labels) == [label for label, _ in expected], "the labels differ"
     pairs = [pair for _, entries in expected for pair in sorted(entries.items())]
@@ -223,17 +225,17 @@ def main(target: str, seconds: str = "600", seed: str = "0") -> None:
             attempt(rng, path)
             outcome = "accepted"
         except InputError:
-            outcome = "refused"
+            outcome = "rejected"
         except Exception as error:
             frame = traceback.extract_tb(error.__traceback__)[-1]
             outcome = f"{type(error).__name__} at {Path(frame.filename).name}:{frame.lineno}"
         if counts["accepted"] and time.monotonic() - started > SLOW_SECONDS:
             outcome = "slow"
-        if outcome not in ("accepted", "refused", *counts):
+        if outcome not in ("accepted", "rejected", *counts):
             print(f"{outcome}: {path.rename(folder / f'finding-{len(counts)}')}", flush=True)
         counts[outcome] += 1
     print(f"{counts.total():,} inputs: {dict(counts)}")
-    sys.exit(bool(counts.keys() - {"accepted", "refused"}))
+    sys.exit(bool(counts.keys() - {"accepted", "rejected"}))
 
 
 if __name__ == "__main__":

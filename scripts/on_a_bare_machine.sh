@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Runs a command with no PROXBENCH_ variable but the mirror, and with none of R, Octave, LaTeX and
-# Chromium on its PATH, whatever this machine has installed.
+# Runs a command as if R, Octave, LaTeX and Chromium were not installed, by hiding them from PATH.
+# Every PROXBENCH_ variable except PROXBENCH_MIRROR is unset.
 # Usage: on_a_bare_machine.sh COMMAND [ARGUMENT...]
 set -euo pipefail
 shopt -s nullglob
@@ -15,7 +15,8 @@ is_optional() {
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-# A folder of the PATH that holds such a program is replaced by one with links to all its others.
+# Replace each PATH folder that contains an optional program by a temporary folder with links to
+# the other programs in it.
 bare_path=()
 IFS=: read -ra folders <<<"$PATH"
 for folder in "${folders[@]}"; do

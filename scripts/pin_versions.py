@@ -1,10 +1,11 @@
-"""Renew the files of exact versions under constraints/. `make constraints` calls this.
+"""A script that regenerates the pinned versions in constraints/. `make constraints` runs it.
 
-    pinned.txt   the newest releases, for every supported Python and platform: what `make` installs
-    lowest.txt   the oldest releases that pyproject.toml allows, for the slow test of them
+- pinned.txt has the newest releases for every supported Python and platform. `make` installs them.
+- lowest.txt has the oldest releases that pyproject.toml allows. A slow test installs them.
 
-Nothing is written unless every pinned package has a wheel wherever it is needed, since the README's
-commands must need no compiler. The files hold names and versions, and no address.
+The README's commands must work without a compiler, so nothing is written unless every pinned
+package has a wheel on each platform that needs it. The files contain names and versions, but no
+URLs.
 """
 
 import os
@@ -27,16 +28,19 @@ PLATFORMS = (
 )
 
 NO_TESTS_ON = ("3.15",)
-"""CVXPY has no wheel for these, so they can run proxbench but not its tests."""
+"""The Python versions that can run proxbench but not its tests, as CVXPY has no wheel for them."""
 
 NO_INTEL_MAC_WHEEL_FROM = {"cryptography": "49", "numba": "0.63", "numpy": "2.4", "scs": "3.2.9"}
-"""That platform gets earlier releases. Its numpy is the last that its numba takes."""
+"""The first version of each package that cannot be installed on an Intel Mac.
+
+For numpy, the limit comes from the last numba that has a wheel for that platform.
+"""
 
 HEADER = "# Written by `make constraints`. Do not edit it by hand.\n"
 
 
 def resolved(*options: str) -> str:
-    """One line for each package that the project needs under uv's options."""
+    """Return the output of `uv pip compile` with these options: one pinned package on each line."""
     command = [sys.executable, "-m", "uv", "pip", "compile", "pyproject.toml", "--group", "build"]
     done = subprocess.run(
         [*command, "--no-header", "--no-annotate", "--quiet", *options],
@@ -51,7 +55,11 @@ def resolved(*options: str) -> str:
 
 
 def intel_mac_caps() -> str:
-    """Both sides of each cap are stated, or uv would hold every platform to the older release."""
+    """Return constraints that keep Intel Macs on the older releases that they can install.
+
+    Each upper bound is paired with a lower bound for the other platforms. Otherwise uv would choose
+    the older release everywhere.
+    """
     there = "sys_platform == 'darwin' and platform_machine == 'x86_64'"
     elsewhere = "sys_platform != 'darwin' or platform_machine != 'x86_64'"
     return "".join(
@@ -61,10 +69,11 @@ def intel_mac_caps() -> str:
 
 
 def check_wheels(pins: Path) -> None:
+    """Exit with an error unless the pinned versions have wheels for each Python and platform."""
     for python, platform in product(PYTHONS, PLATFORMS):
         extras = () if python in NO_TESTS_ON else ("--extra", "test")
         target = "--python-version", python, "--python-platform", platform
-        if platform != INTEL_MAC or python < "3.14":  # numba's last wheels there end at 3.13
+        if platform != INTEL_MAC or python < "3.14":  # numba's Intel Mac wheels end at 3.13
             resolved(*extras, *target, "--constraints", str(pins), "--only-binary", ":all:")
 
 

@@ -1,4 +1,4 @@
-"""A Dask cluster on loopback, whose processes end with an `ExitStack`."""
+"""A Dask cluster on the loopback address for tests, whose processes end with an `ExitStack`."""
 
 import json
 import os
@@ -20,7 +20,11 @@ def _dask(stack, module, *arguments, **options):
 
 
 def start_cluster(stack, tmp_path_factory, *limits, nanny="--no-nanny"):
-    """Starts a worker for each memory limit, with a folder, a home and a cache of its own."""
+    """Start a scheduler and one worker for each memory limit in `limits`.
+
+    Each worker has its own working folder, home folder and cache. Return the scheduler's address
+    and the worker processes.
+    """
     file = tmp_path_factory.mktemp("scheduler") / "address.json"
     _dask(stack, "dask_scheduler", "--port", "0", "--scheduler-file", file, cwd=file.parent)
     workers = []

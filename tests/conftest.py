@@ -1,4 +1,8 @@
-"""Every test runs in an empty folder, with no data sets, an empty cache and a dead mirror."""
+"""The fixtures that all tests share.
+
+Every test runs in an empty folder, with no data sets, an empty cache and an unreachable download
+mirror.
+"""
 
 import gc
 import os
@@ -16,7 +20,7 @@ from tests.support import Mirror
 
 pytest_plugins = ["tests.skips"]
 
-# One folder serves all tests and their child processes, so that none compiles a kernel twice.
+# All tests and their child processes share one kernel cache, so each kernel is compiled once.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(cache_folder("kernels")))
 INSTANCES = Path(os.environ.get("PROXBENCH_DATA", ""), "student-t").absolute()
 FOUND = {
@@ -39,14 +43,18 @@ def isolated(tmp_path, monkeypatch):
         monkeypatch.setenv(variable, str(folder))
     monkeypatch.setenv("PROXBENCH_MIRROR", "http://127.0.0.1:9")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("proxbench.compiling.say", lambda _: None)  # which test compiles is chance
+    # Any test may be the first to compile a kernel, so the notice about compiling is silenced.
+    monkeypatch.setattr("proxbench.compiling.say", lambda _: None)
     monkeypatch.setattr(log, "handlers", [])
     monkeypatch.setattr(log, "propagate", True)
 
 
 @pytest.fixture(autouse=True)
 def quiet_machine(request, monkeypatch):
-    """Tests run side by side, so their timings count as clean unless they ask for `real_load`."""
+    """Treat every timing as undisturbed, unless the test uses the fixture `real_load`.
+
+    Tests run in parallel, so their timings would otherwise be marked as disturbed at random.
+    """
     if "real_load" not in request.fixturenames:
         monkeypatch.setattr("proxbench.driver.timing.was_disturbed", lambda *_: False)
         monkeypatch.setattr("proxbench.driver.machine.is_crowded", lambda _: False)
@@ -54,24 +62,24 @@ def quiet_machine(request, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def few_repeats(request, monkeypatch):
-    """`repeats: auto` ends at two timings, unless a test asks for `all_repeats`."""
+    """Limit `repeats: auto` to two timings, unless the test uses the fixture `all_repeats`."""
     if "all_repeats" not in request.fixturenames:
         monkeypatch.setattr("proxbench.driver.timing.AUTO_MOST", 2)
 
 
 @pytest.fixture
 def all_repeats():
-    """Let `repeats: auto` follow its whole rule."""
+    """Let `repeats: auto` take as many timings as it does outside the tests."""
 
 
 @pytest.fixture
 def real_load():
-    """Let the clock judge whether a timing was disturbed."""
+    """Let the driver detect disturbed timings, as it does outside the tests."""
 
 
 @pytest.fixture
 def need():
-    """Make downloaded sets visible to the test, or skip it."""
+    """Return a function that makes named data sets available, or skips the test without them."""
 
     def link(*names, with_test=True):
         for name in names:
@@ -86,7 +94,10 @@ def need():
 
 @pytest.fixture
 def instance():
-    """The path of a fixed Student's t instance. They cannot be downloaded."""
+    """Return a function that finds a stored Student's t instance, or skips the test.
+
+    These instances cannot be downloaded. They are read from $PROXBENCH_DATA/student-t.
+    """
 
     def find(name):
         if not (path := INSTANCES / f"{name}.npz").is_file():
@@ -97,6 +108,8 @@ def instance():
 
 
 class Done(NamedTuple):
+    """The exit status, standard output and standard error of a command."""
+
     status: int
     out: str
     err: str
@@ -104,7 +117,10 @@ class Done(NamedTuple):
 
 @pytest.fixture
 def cli(capsys, monkeypatch):
-    """Run the command line in this process. An uncaught exception fails the test."""
+    """Return a function that runs a proxbench command in this process and checks its exit status.
+
+    An uncaught exception in the command fails the test.
+    """
 
     def call(*arguments, status=0):
         monkeypatch.setattr(sys, "argv", ["proxbench", *map(str, arguments)])

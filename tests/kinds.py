@@ -1,4 +1,4 @@
-"""Every kind of convex problem, each as proxbench builds it and as CVXPY models it."""
+"""A small example of each kind of convex problem, as a proxbench problem and a CVXPY model."""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -35,7 +35,7 @@ DIFFERENCES = np.diff(np.eye(N), axis=0)
 
 
 class Huberised(pb.Penalty):
-    """A user's penalty: W times the sum of Huber's function, with its bend at 1."""
+    """A user-defined penalty: W times the sum of Huber's function with threshold 1."""
 
     def value(self, x):
         return W * np.sum(np.where(np.abs(x) < 1, x * x / 2, np.abs(x) - 0.5))
@@ -65,8 +65,11 @@ def _groups(p, groups=GROUPS, weights=GROUP_WEIGHTS):
 
 
 class Kind(NamedTuple):
+    """The specification of one test problem."""
+
     penalty: pb.Penalty
-    model: Any  # the penalty, of a CVXPY matrix of features by tasks
+    model: Any
+    """A function that returns the penalty as a CVXPY expression of a features-by-tasks matrix."""
     loss: str = "logistic"
     bounds: tuple = (None, None)
     intercept: bool = False
@@ -160,7 +163,10 @@ def problem_of(name):
 
 @cache
 def optimum_of(name):
-    """The optimal value, and a minimiser laid out as proxbench's x is."""
+    """Solve the named problem with CVXPY, and return the optimal value and a minimiser.
+
+    The minimiser is flattened in the same order as proxbench's x.
+    """
     kind = KINDS[name]
     b, x = TARGETS[kind.loss][:, : kind.tasks], cp.Variable((N, kind.tasks))
     intercept = cp.Variable((1, kind.tasks))

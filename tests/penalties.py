@@ -1,4 +1,4 @@
-"""Sums of penalties, each as proxbench builds it and as CVXPY models it."""
+"""Penalties and sums of penalties for tests, each as a proxbench object and a CVXPY expression."""
 
 import cvxpy as cp
 import numpy as np

@@ -1,4 +1,7 @@
-"""Lets CI run on a full machine just those tests that a bare one skipped."""
+"""A pytest plugin that lets CI rerun skipped tests once their data and programs are installed.
+
+If PROXBENCH_NO_SKIPS is set, a skipped test counts as a failure.
+"""
 
 import os
 from pathlib import Path

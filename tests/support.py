@@ -1,4 +1,4 @@
-"""Small problems, reference formulas written with numpy alone, and a loopback file server."""
+"""Shared test helpers: small problems, NumPy reference formulas and a loopback file server."""
 
 import csv
 import io
@@ -64,17 +64,20 @@ def csv_rows(text):
 
 
 def spawn(*arguments, **options):
-    """Run the command line in a process of its own."""
+    """Run a proxbench command in a new process, and return the completed process."""
     command = [*COMMAND, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=280, **options)
-    done.stderr = re.sub(r"(?m)^Compiling.*\n", "", done.stderr)  # which test compiles is chance
+    # Any test may be the first to compile a kernel, so notices about compiling are removed.
+    done.stderr = re.sub(r"(?m)^Compiling.*\n", "", done.stderr)
     return done
 
 
 class Mirror(ThreadingHTTPServer):
-    """Serves `files` by path on loopback. Paths in `cut` always stop half way.
+    """An HTTP server on the loopback address that serves `files`, a dict of contents by path.
 
-    `troubles` are met one to a request: an HTTP status, or the share of the answer that is sent.
+    Responses for the paths in `cut` always stop half way. Each request for a file consumes one
+    entry of `troubles`, which is either an HTTP error status or the fraction of the body to send.
+    Range requests are honoured only if `resumes` is true.
     """
 
     def __init__(self):
@@ -121,13 +124,13 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 def start(*arguments, **options):
-    """Start the command line in a process of its own, and leave it running."""
+    """Start a proxbench command in a new process, and return the process without waiting for it."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
 
 
 def wait_until(condition, seconds=200):
-    """The limit is there so that a fault fails the test and does not hang it."""
+    """Wait until `condition()` is true, and fail the test if that takes more than `seconds`."""
     end = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < end
@@ -135,7 +138,7 @@ def wait_until(condition, seconds=200):
 
 
 def plugin(body, name="Mine", header=""):
-    """A file with a proximal gradient solver that first runs `body`."""
+    """Return the source of a plugin whose proximal gradient solver first executes `body`."""
     return f"""\
 import os, pathlib, time
 from proxbench import Solver, Step
@@ -152,6 +155,8 @@ class {name}(Solver):
 
 
 def solver_from(steps, inner_loop=False):
+    """Return a solver whose iterates come from the generator function `steps(problem, x)`."""
+
     class Scripted(Solver):
         has_inner_loop = inner_loop
 
@@ -162,6 +167,7 @@ def solver_from(steps, inner_loop=False):
 
 
 def need_peers(*names):
+    """Skip the test if one of the named solvers needs a library that is not installed."""
     for name in names:
         if not SOLVERS[name].library:
             continue
@@ -172,11 +178,12 @@ def need_peers(*names):
 
 
 def program(*names):
+    """Return the path of the first installed program among `names`, or skip the test."""
     return next(filter(None, map(shutil.which, names)), None) or pytest.skip(f"needs {names[0]}")
 
 
 def compile_latex(body, preamble=r"\documentclass{article}\usepackage{booktabs}"):
-    """Fails on an error, an overfull box or a missing glyph."""
+    """Compile a LaTeX document, and fail the test on an error, overfull box or missing glyph."""
     pdflatex(write("t.tex", rf"{preamble}\begin{{document}}{body}\end{{document}}"))
 
 

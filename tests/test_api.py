@@ -1,4 +1,4 @@
-"""`pb.run`, `pb.table` and `pb.plot`, and the tutorial and the notebook that show them."""
+"""Tests of `pb.run`, `pb.table` and `pb.plot`, and of the tutorial and the example notebook."""
 
 import os
 import re

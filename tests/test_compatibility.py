@@ -1,7 +1,7 @@
-"""The two promises: stored results keep opening, and the public interface keeps working.
+"""Tests that old stored results still open and that the public interface has not changed.
 
-Never edit a fixture to make a test pass. `interface.txt` may only gain lines. It lists every public
-name, argument, flag and config key, and the default of each that has one.
+Never edit a fixture to make one of these tests pass. `interface.txt` lists every public name,
+argument, flag and config key with its default, and lines may only be added to it.
 """
 
 import inspect
@@ -45,7 +45,7 @@ def test_format_1_opens_whole(cli, stored):
     assert "IRPN" in cli("table", "--published").out
     assert cli("plot").out.count(".png") == 2
     assert '"name": "IRPN' in Path(cli("report").out.strip()).read_text()
-    # Its baseline agrees with it. The one fault is that other code made the runs.
+    # The runs match their baseline. `check` objects only that older code produced them.
     assert "2 runs compared, 1 faults" in cli("check", status=1).out
 
 
@@ -84,7 +84,10 @@ def keys(name, kind):
 
 
 def attributes():
-    """The attributes that an object gets from its constructor, which its class does not show."""
+    """Yield the public instance attributes of a problem and its parts, and the trace's columns.
+
+    These names are set at run time, so they cannot be found by inspecting a class.
+    """
     problem = random_problem()
     for thing in (problem, problem.loss, problem.penalty):
         public = (name for name in vars(thing) if not name.startswith("_"))

@@ -1,4 +1,4 @@
-"""The files of exact versions, against pyproject.toml's ranges."""
+"""Tests that the pinned versions in constraints/ satisfy the requirements in pyproject.toml."""
 
 import tomllib
 

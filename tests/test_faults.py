@@ -1,4 +1,4 @@
-"""Real processes that are killed, interrupted, starved or run twice at once."""
+"""Tests of real processes that are killed, interrupted, short of resources or run concurrently."""
 
 import bz2
 import gzip
@@ -27,11 +27,14 @@ def records():
 
 
 def assert_whole():
+    """Check that every stored record and its solution can be read."""
     for path in records():
         assert Store(RUNS.parent).arrays(Record.read(path))["x"].shape == (30,)
 
 
 def limited(**caps):
+    """Return subprocess options that apply resource limits, such as `AS` for `RLIMIT_AS`."""
+
     def apply():
         for name, cap in caps.items():
             resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (cap, cap))
@@ -44,7 +47,7 @@ def test_twenty_kills_lose_no_finished_run_and_damage_no_record(cli):
     rng, kept = np.random.default_rng(0), {}
     for _ in range(20):
         with start("run", config(200)) as command:
-            command.stderr.readline()  # the count of runs to do
+            command.stderr.readline()  # skip the line that gives the number of runs
             said = "".join(command.stderr.readline() for _ in range(rng.integers(3)))
             time.sleep(rng.uniform(0, 0.02))
             command.kill()

@@ -1,4 +1,8 @@
-"""Every pair of features gives CVXPY's answer, a table, a plot and a check; or it is refused."""
+"""Tests of every pair of proxbench features in combination.
+
+Each pair must either be rejected with a clear message, or give the same solution as CVXPY and work
+with the commands `table`, `plot` and `check`.
+"""
 
 import sys
 from contextlib import ExitStack
@@ -36,7 +40,8 @@ A = _rng.standard_normal((30, 4))
 WEIGHTS = _rng.uniform(0.5, 2, 30)
 TARGETS = A @ [[1, 0.8], [-0.5, 0], [0, 0.3], [0, 0]] + _rng.normal(0.5, 0.3, (30, 2))
 
-# The black box and the command know only what proxbench tells them.
+# The black box and the external program both use this method. It gets every detail of the problem
+# from proxbench, so it finds the right solution only if they are all passed on correctly.
 METHOD = """\
 import numpy as np
 
@@ -127,14 +132,14 @@ def config_of(pair):
         config["measures"] = {"doubled": {"plugin": "parts.py:doubled"}}
         config["stop"] = ["doubled", *(each for each in STOPS if each in pair)]
     config |= {"start": {"plugin": "parts.py:ones"}} if "start" in pair else {}
-    if "extends" in pair:  # from another folder, so that each of its paths must be found again
+    if "extends" in pair:  # from another folder, to test that relative paths are resolved
         write("base.yaml", yaml.safe_dump(config))
         return write("elsewhere/e.yaml", "extends: ../base.yaml\nsolvers: [sparsa]")
     return write("e.yaml", yaml.safe_dump(config))
 
 
 def solutions(pair):
-    """At each weight, laid out as proxbench's x is."""
+    """Yield CVXPY's solution at each penalty weight, flattened in the order of proxbench's x."""
     b = TARGETS if "tasks" in pair else TARGETS[:, :1]
     shares = WEIGHTS / WEIGHTS.sum() if "weights" in pair else np.full(len(b), 1 / len(b))
     centred = b - ("intercept" in pair) * shares @ b

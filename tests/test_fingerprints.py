@@ -1,4 +1,4 @@
-"""Cached kernels and stored runs are named after their source, so no edit may go unnoticed."""
+"""Tests that the hashes of cached kernels and stored runs change whenever their code changes."""
 
 import ast
 import inspect
@@ -20,7 +20,7 @@ DECORATORS = {"kernel", "helper", "reduction", "passed_on"}
 
 
 def files_that_kernels_read(path):
-    """The package's other files from which this one's kernels take a function or a constant."""
+    """Yield the package's files from which the kernels in `path` use a function or a constant."""
     tree = ast.parse(path.read_text("utf-8"))
     homes = {
         alias.asname or alias.name: (node.module, alias.name)
@@ -58,7 +58,7 @@ print(numerical_source(), kernel_folder().name)
 
 @pytest.fixture
 def hashes():
-    """Return the hashes of the runs and of the kernels, for a copy of the package."""
+    """Copy the package, and return a function that computes the copy's run and kernel hashes."""
     shutil.copytree(PACKAGE, "proxbench", ignore=shutil.ignore_patterns("__pycache__"))
     python = [sys.executable, "-c"]
     return lambda before="": subprocess.check_output([*python, before + HASHES]).split()

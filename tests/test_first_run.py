@@ -1,4 +1,4 @@
-"""A first run says that it is compiling, and a command that runs no solver loads no compiler."""
+"""Tests of the notice about compiling, and of which modules are imported and when."""
 
 import os
 import subprocess
@@ -20,7 +20,7 @@ def test_a_long_wait_for_the_compiler_is_announced_once_and_then_counted(monkeyp
             compiler.begin_own_kernel()
         now[0] += 0.75
         compiler.stop()
-        now[0] += 100  # a solver's time
+        now[0] += 100  # time spent in a solver, which must not be counted
     assert said == [compiling.NOTICE, "Compiling: 9 kernels in 7 s"]
     assert "once" in compiling.NOTICE
 

@@ -1,4 +1,4 @@
-"""The cache of compiled kernels survives damage, failed writes and a file system with no locks."""
+"""Tests that the kernel cache survives damaged files and file systems without locks."""
 
 import errno
 import fcntl
@@ -33,7 +33,7 @@ fcntl.flock = refuse
 
 
 def python(script, *arguments, cache="kernels"):
-    """Return the numbers that the script prints. The last is how many kernels it compiled."""
+    """Run a script, and return the numbers it prints followed by its count of compiled kernels."""
     variables = os.environ | ({"NUMBA_CACHE_DIR": str(Path(cache).absolute())} if cache else {})
     command = [sys.executable, "-c", script + COUNT_COMPILED, *arguments]
     return [float(word) for word in subprocess.check_output(command, env=variables).split()]

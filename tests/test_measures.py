@@ -1,4 +1,4 @@
-"""A new measure is one entry of `MEASURES`."""
+"""Tests that one new entry in `MEASURES` is enough to add a measure to proxbench."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""What macOS and Windows do otherwise, imitated on any system."""
+"""Tests of behaviour specific to macOS and Windows, simulated so that they run on any system."""
 
 import ctypes
 from pathlib import Path
@@ -10,7 +10,7 @@ from tests.support import TINY, has_ended, plugin, start, wait_until, write
 
 
 class Accelerate:
-    """As on macOS 15."""
+    """A mock of the threading functions of Apple's Accelerate library on macOS 15."""
 
     def __init__(self):
         self.modes = [0]

@@ -1,4 +1,4 @@
-"""The table numbers, against the committed baselines."""
+"""Tests that the results of the shipped configs match the committed baselines."""
 
 import inspect
 import os
@@ -20,7 +20,7 @@ from tests.support import OUR_SOLVERS, ROOT, spawn, write
 
 BASELINES = sorted(path.stem for path in ROOT.glob("results/reference/*.json"))
 
-# test_published.py checks the two that it has to run anyway.
+# test_published.py already runs these two configs, so it checks their baselines too.
 NAMES = sorted(set(BASELINES) - {"colon-cancer", "sep-qn-table"})
 
 
@@ -49,7 +49,7 @@ def test_no_number_has_drifted(cli, need, name):
 
 @pytest.mark.slow
 def test_changing_a_solver_constant_fails_the_check(cli):
-    """Edit a copy of the source, as a developer would."""
+    """Edit a copy of the source, as a developer would, and check that `check` notices."""
     for folder in ("proxbench", "configs", "results/reference"):
         shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("__pycache__"))
     some = "--solver", "irpn", "--solver", "fista", "--solver", "sparsa"
@@ -78,7 +78,7 @@ def test_every_built_in_solver_is_in_quickstart(need):
 
 
 def faults_of(cli, solver, run_status=0):
-    """What `check` says of one solver's runs in quickstart."""
+    """Run one solver of the config quickstart, and return the differences that `check` reports."""
     cli("run", timed_once("quickstart"), "--solver", solver, status=run_status)
     lines = cli("check", status=1).out.splitlines()[:-1]
     return "\n".join(line for line in lines if not line.endswith(": missing"))

@@ -1,8 +1,9 @@
-"""Whether times taken beside busy processes are right or marked. It needs colon-cancer and a9a.
+"""A check that timings taken on a busy machine are either accurate or marked as disturbed.
 
 Usage: clock.py
 
-Start it on a quiet machine. It runs one config alone, and then beside five busy processes.
+Start the script on an idle machine. It runs one config alone and then alongside five busy
+processes. It needs the data sets colon-cancer and a9a.
 """
 
 import subprocess
@@ -19,6 +20,7 @@ from proxbench import load_results
 
 BUSY_PROCESSES = 5
 TOO_LONG = 1.6
+"""The ratio to the time on an idle machine above which a timing counts as inaccurate."""
 
 CONFIG = """\
 penalty: {l1: 5e-4}
@@ -48,6 +50,7 @@ def busy_processes(count: int) -> Iterator[None]:
 
 
 def runs_beside(busy: int, clock: str) -> Any:
+    """Run the config on the given clock alongside `busy` busy processes, and return the results."""
     with TemporaryDirectory() as folder, busy_processes(busy):
         Path(folder, "clock.yaml").write_text(f"{CONFIG}clock: {clock}\n")
         command = [sys.executable, "-m", "proxbench", "run", "clock.yaml"]
@@ -59,7 +62,8 @@ def main() -> None:
     quiet = runs_beside(0, "wall")
     marked = quiet["disturbed"]
     rows: list[list[object]] = [["quiet", marked.sum(), "", "", ""]]
-    # The second quiet run shows the machine's own drift. CPU times get a note, and no mark.
+    # The second idle run shows how much the machine's speed varies by itself. CPU times are never
+    # marked as disturbed; the table of results gets a note instead.
     for busy, clock in [(0, "wall"), (BUSY_PROCESSES, "wall"), (BUSY_PROCESSES, "cpu")]:
         runs = runs_beside(busy, clock)
         ratios = runs["seconds"] / quiet["seconds"]

@@ -1,10 +1,10 @@
-"""What a user waits for at the command line.
+"""A benchmark of the total time that proxbench's commands take.
 
 Usage: commands.py [start] [repeats] [first] [runs] [--beside CHECKOUT]
 
-It times the proxbench that this Python has installed. With `--beside`, `first` and `runs` also time
-the code in another checkout, and `runs` compares the two's records. `repeats` and `runs` need
-colon-cancer, and `first` needs skglm.
+The script times the proxbench that is installed in this Python. With `--beside`, the parts `first`
+and `runs` also time the code in another checkout, and `runs` compares the results of the two
+checkouts. `repeats` and `runs` need the data set colon-cancer, and `first` needs skglm.
 """
 
 import io
@@ -47,7 +47,11 @@ FIRST_SOLVES = {
 def python_takes(
     *arguments: object, checkout: Path | None = None, cache: Path | None = None
 ) -> float:
-    """The seconds of a new process, with the code in `checkout` and the kernels in `cache`."""
+    """Run Python with these arguments in a new process, and return the elapsed seconds.
+
+    If they are given, `checkout` is the source of proxbench and `cache` is the folder of compiled
+    kernels.
+    """
     given = {"PYTHONPATH": checkout, "NUMBA_CACHE_DIR": cache}
     variables = os.environ | {name: str(path) for name, path in given.items() if path}
     command, started = [sys.executable, "-P", *map(str, arguments)], perf_counter()
@@ -56,6 +60,7 @@ def python_takes(
 
 
 def start(scratch: Path, _: Path | None) -> None:
+    """Print the start-up time of commands that run no solver, relative to importing numba."""
     run = [*PROXBENCH, "run", "quickstart", "--out", scratch]
     python_takes(*run)
     commands: dict[str, list[Any]] = {
@@ -69,16 +74,19 @@ def start(scratch: Path, _: Path | None) -> None:
     for place, name in enumerate(commands):
         ratio = median(times[place] / times[0] for times in rounds)
         rows.append([name, median(times[place] for times in rounds), ratio])
-    show("Start-up", ["", "seconds", "over the first"], rows)
+    show("Start-up", ["", "seconds", "relative to the first row"], rows)
 
 
 def repeats(scratch: Path, _: Path | None) -> None:
-    """A first call in this process takes the start-up, which includes loading the kernels."""
+    """Print the total time of `pb.run` with `repeats: 3`, relative to the solver time in it.
+
+    The first call for each config is discarded, because it includes loading the kernels.
+    """
 
     def wait_and_timings(name: str) -> tuple[float, float]:
         config = yaml.safe_load(find_config(name).read_text()) | {"name": name, "repeats": 3}
         started = perf_counter()
-        with redirect_stderr(io.StringIO()):  # a line for each run
+        with redirect_stderr(io.StringIO()):  # hide the progress line of each run
             pb.run(config, scratch, force=True)
         wait, outcomes = perf_counter() - started, open_experiment(scratch / name).outcomes
         return wait, sum(sum(outcome.record.timings) for outcome in outcomes)
@@ -88,11 +96,13 @@ def repeats(scratch: Path, _: Path | None) -> None:
         rounds = [wait_and_timings(name) for _ in range(4)][1:]
         wait, timings = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
         rows.append([name, wait, timings, wait / timings])
-    header = ["", "wait (s)", "three timings of each run", "ratio"]
+    header = ["", "total (s)", "solver time (s)", "ratio"]
     show("With repeats: 3, after the start-up", header, rows)
 
 
 def first(scratch: Path, other: Path | None) -> None:
+    """Print the time of a first solve and of a first `run quickstart`, including compilation."""
+
     def cold(*arguments: object, checkout: Path | None = None) -> float:
         with TemporaryDirectory(dir=scratch) as cache:
             return python_takes(*arguments, checkout=checkout, cache=Path(cache))
@@ -103,11 +113,15 @@ def first(scratch: Path, other: Path | None) -> None:
     run = [*PROXBENCH, "run", "quickstart", "--force", "--out", scratch]
     ours, theirs = cold(*run), cold(*run, checkout=other) if other else float("nan")
     rows.append(["run quickstart, against the other checkout", ours, theirs, ours / theirs])
-    show("With no kernel compiled", ["seconds", "this", "that", "ratio"], rows)
+    show("With no kernel compiled", ["seconds", "this", "other", "ratio"], rows)
 
 
 def runs(scratch: Path, other: Path | None) -> None:
-    """The two take turns. A run's time is its least of the rounds, since the machine drifts."""
+    """Print the time of `proxbench run`, and compare it with the checkout `other` if given.
+
+    The machine's speed drifts, so the two checkouts alternate, and each run is given its shortest
+    time in three rounds.
+    """
 
     def timed(name: str, checkout: Path | None) -> tuple[float, Any]:
         with TemporaryDirectory(dir=scratch) as out:
@@ -131,9 +145,9 @@ def runs(scratch: Path, other: Path | None) -> None:
             differing = table[COUNTS].compare(other_table[COUNTS])
             rows += [
                 ["the other checkout's command (s)", other_wait],
-                ["this / that", wait / other_wait],
+                ["this checkout / other", wait / other_wait],
                 ["runs whose status, counts or objective differ", len(differing)],
-                ["a run's time / that: least", moved.min()],
+                ["time of a run, this checkout / other: smallest", moved.min()],
                 ["median", np.median(moved)],
                 ["largest", moved.max()],
             ]

@@ -1,6 +1,7 @@
-"""What the benchmarks share: timing, the unit of cost, memory, and printing a table.
+"""Helpers that the benchmarks share, for measuring time and memory and for printing tables.
 
-A benchmark here measures what a config cannot: memory, the wait, or another kind of program.
+The scripts in this folder measure what a config cannot, such as peak memory, the total time of a
+command, or the time of a program that is not a proxbench solver.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,18 +22,18 @@ T = TypeVar("T")
 
 
 def in_own_process(work: Callable[..., T], *arguments: Any) -> T:
-    """For a measure of memory that nothing earlier has touched."""
+    """Return `work(*arguments)`, computed in a new process so that its peak memory is its own."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(work, *arguments).result()
 
 
 def peak_megabytes() -> float:
-    """The most memory that this process has held. It needs Linux."""
+    """Return the peak resident memory of this process in MB. This works only on Linux."""
     return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
 def seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """The median time of a call, after one call to warm up."""
+    """Return the median time in seconds of `repeats` calls of `work`, after one warm-up call."""
     work()
     times = []
     for _ in range(repeats):
@@ -43,12 +44,16 @@ def seconds(work: Callable[[], object], repeats: int = 5) -> float:
 
 
 def product_timer(matrix: Any) -> Callable[[], float]:
-    """Times one scipy `A.T @ v`, with A in CSR or CSC, whichever is faster."""
+    """Return a function that times one SciPy product `A.T @ v` with the given matrix A.
+
+    The function tries both the CSR and the CSC format, and returns the shorter time in seconds.
+    """
     forms = [sparse.csr_array(matrix).asformat(name).T for name in ("csr", "csc")]
     v = np.random.default_rng(0).standard_normal(matrix.shape[0])
     return lambda: min(seconds(lambda form=form: form @ v, 15) for form in forms)  # type: ignore[misc]
 
 
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Print a Markdown table under a title that names the processor."""
     print(f"{title} ({cpu_name()})\n")
     print(tabulate(rows, header, "pipe", floatfmt=".2f"), end="\n\n", flush=True)

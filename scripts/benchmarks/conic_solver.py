@@ -1,4 +1,8 @@
-"""SEP-QN against Clarabel, a general conic solver, on fused a9a. It needs a9a and CVXPY."""
+"""A benchmark of SEP-QN against Clarabel, a general conic solver.
+
+The problem is logistic regression on a9a with l1 and fused penalties. The script needs that data
+set and CVXPY.
+"""
 
 from time import perf_counter
 

@@ -1,8 +1,8 @@
-"""A run's time on a Dask worker, against its time in a serial run.
+"""A benchmark of a solver's time on a Dask worker against its time in a serial run.
 
-It starts a scheduler and one worker on the loopback address, as `dask worker` would. A shared
-machine's speed drifts by more than the difference sought, so each Dask run is set against a serial
-run just before it and one just after. Each figure is the median of those ratios.
+The script starts a scheduler and one worker on the loopback address. The speed of a shared machine
+drifts by more than the difference being measured, so each Dask run is compared with the serial runs
+just before and just after it. The table shows the median of those ratios.
 """
 
 import tempfile
@@ -41,6 +41,7 @@ PROBLEMS = """\
 
 
 def compared(problem: dict[str, Any], solver: str, folder: Path, address: str) -> list[object]:
+    """Time one solver on one problem, serially and on Dask, and return its row of the table."""
     config = {"name": "both", "repeats": 1, "problems": [problem | {"solvers": [solver]}]}
 
     def seconds(scheduler: str | None) -> float:

@@ -1,7 +1,10 @@
-"""The peak memory of a run on a file of epsilon's form, from text and from the cache.
+"""A benchmark of the peak memory of a run on a dense LIBSVM file like the data set epsilon.
 
-Usage: dense_file.py [ROWS]. The default is a tenth of epsilon's 400,000 rows, which takes about
-2.7 GB in a temporary folder. The peak is the whole process's, Python and its libraries included.
+Usage: dense_file.py [ROWS]
+
+The file is read once as text and once from the cache. The default is a tenth of epsilon's 400,000
+rows, which takes about 2.7 GB in a temporary folder. The peak is that of the whole process,
+including Python and its libraries.
 """
 
 import os
@@ -26,7 +29,10 @@ solvers: [sepqn]
 
 
 def write(path: Path, rows: int) -> None:
-    """Rows of unit length. They repeat, with other labels, since writing numbers is slow."""
+    """Write a dense LIBSVM file with rows of unit length.
+
+    Formatting numbers is slow, so the same rows are repeated with newly drawn labels.
+    """
     rng = np.random.default_rng(0)
     A = rng.standard_normal((min(rows, DISTINCT_ROWS), COLUMNS))
     A /= np.linalg.norm(A, axis=1, keepdims=True)
@@ -38,14 +44,14 @@ def write(path: Path, rows: int) -> None:
 
 
 def run(folder: Path, name: str, rows: int) -> tuple[float, float]:
-    """The peak in MB, and the seconds."""
+    """Run SEP-QN on the data file `name`, and return the peak memory in MB and the seconds."""
     from proxbench.cli.run import run as run_command
 
     (config := folder / f"{name}.yaml").write_text(CONFIG.format(name=name, head=3 * rows // 4))
     started, sys.stdout = time.perf_counter(), sys.stderr
     try:
         run_command([str(config)], folder / "results", force=True)
-    except Exception as ended:  # the command ends by raising its exit status
+    except Exception as ended:  # the command reports its exit status by an exception
         if getattr(ended, "exit_code", 1):
             raise
     return peak_megabytes(), time.perf_counter() - started
@@ -58,7 +64,7 @@ def main(folder: Path, rows: int) -> None:
     os.environ["XDG_CACHE_HOME"] = str(folder)
     write(folder / "tiny", 40)
     write(folder / "large", rows)
-    idle, _ = in_own_process(run, folder, "tiny", 40)  # which also compiles the kernels
+    idle, _ = in_own_process(run, folder, "tiny", 40)  # this also compiles the kernels
     size, lines = rows * COLUMNS * 8 / 1e6, []
     for source in ("text", "the cache"):
         peak, seconds = in_own_process(run, folder, "large", rows)

@@ -1,6 +1,7 @@
-"""What one iteration of each IRPN-paper solver costs on news20-tfidf, in scipy `A.T @ v` products.
+"""A benchmark of the cost of one iteration of each solver in the IRPN paper, on news20-tfidf.
 
-Costs are read from the driver's clock over whole runs to r <= 1e-8, less FISTA's Lipschitz time.
+The unit of cost is the time of one SciPy product `A.T @ v`. Each cost is the mean over a whole run
+to a residual of 1e-8, excluding set-up such as FISTA's estimate of the Lipschitz constant.
 """
 
 from statistics import median
@@ -23,7 +24,10 @@ def iteration_seconds(problem: Problem, name: str, **options: object) -> float:
 
 
 def sweep_seconds(problem: Problem, variant: str) -> float:
-    """A sweep and a stopping test that reads every column, as only a passing one has to."""
+    """Return the time of one coordinate descent sweep of IRPN and one inner stopping test.
+
+    The test is made to read every column. In a real run, only a test that passes has to do so.
+    """
     point = problem.at(solve(problem, make_solver("irpn", variant=variant), tol=1e-3).x)
     inner = CoordinateDescent(Model(problem, point, point.curvature, 1e-6))
     return seconds(lambda: (inner.advance(), inner.residual_within(np.inf)), 15)

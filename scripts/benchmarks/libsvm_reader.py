@@ -1,6 +1,8 @@
-"""The LIBSVM reader against scikit-learn's, and how it and a sweep grow with the non-zeros.
+"""A benchmark of proxbench's LIBSVM reader against scikit-learn's.
 
-The files are generated, with 4 and 40 million entries, and take about 700 MB in a temporary folder.
+The script also measures how reading and a coordinate descent sweep scale with the number of
+non-zeros. It generates files with 4 and 40 million entries, which take about 700 MB in a temporary
+folder.
 """
 
 import os
@@ -24,7 +26,10 @@ PER_ROW = 200
 
 
 def write(path: Path, copies: int) -> Path:
-    """More copies make each row longer, with the same values in further columns."""
+    """Write a random LIBSVM file with `copies` times `PER_ROW` entries in each row.
+
+    The number of columns grows in proportion, so the density does not depend on `copies`.
+    """
     rng = np.random.default_rng(0)
     values = [f":{value:.7g}" for value in rng.random(50_000)]
     names = [f" {j + 1}" for j in range(COLUMNS * copies)]
@@ -38,7 +43,10 @@ def write(path: Path, copies: int) -> Path:
 
 
 def reading(path: Path, tiny: Path) -> tuple[float, float, float]:
-    """Seconds, the growth of the process's peak in MB, and the matrix's MB."""
+    """Return the seconds to parse a file, the growth in peak memory, and the size of the matrix.
+
+    Both sizes are in MB. The file `tiny` is parsed first, to load the compiled parser.
+    """
     parse_libsvm(tiny)
     before = peak_megabytes()
     matrix = parse_libsvm(path).matrix
@@ -48,7 +56,7 @@ def reading(path: Path, tiny: Path) -> tuple[float, float, float]:
 
 
 def sweeping(path: Path) -> tuple[float, float]:
-    """Seconds, and the MB of all the arrays that a sweep touches."""
+    """Return the seconds of one coordinate descent sweep, and the MB of the arrays that it uses."""
     matrix, labels, *_ = read_libsvm(path)
     problem = Problem(matrix, Logistic(labels), L1(1e-9))
     point = problem.at(np.zeros(problem.size))
@@ -61,7 +69,7 @@ def main(folder: Path) -> None:
     os.environ["XDG_CACHE_HOME"] = str(folder)
     (tiny := folder / "tiny").write_text("1 1:0.5\n")
     small, large = write(folder / "small", 1), write(folder / "large", 10)
-    time.sleep(2)  # the hash of a file written just now is not remembered
+    time.sleep(2)  # a file's hash is cached only once the file is two seconds old
     ours, theirs = parse_libsvm(small).matrix, load_svmlight_file(str(small))[0]
     assert np.array_equal(ours.data, theirs.data) and np.array_equal(ours.indices, theirs.indices)
     peer, cached = (

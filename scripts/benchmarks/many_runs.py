@@ -1,4 +1,8 @@
-"""What --jobs 2 gains, and how `table` grows with the records. Commands are timed whole."""
+"""A benchmark of experiments with many runs.
+
+It measures the speed-up from `--jobs 2`, and how the time of `proxbench table` grows with the
+number of records. The times of commands include their start-up.
+"""
 
 import subprocess
 import sys
@@ -26,6 +30,7 @@ TINY = "data: {generator: {sparse_logistic: {samples: 9, features: 5}}}\nsolvers
 
 
 def command(folder: Path, *arguments: object) -> float:
+    """Run a proxbench command in `folder`, and return the elapsed seconds."""
     started = perf_counter()
     words = [sys.executable, "-m", "proxbench", *map(str, arguments)]
     subprocess.run(words, cwd=folder, capture_output=True, check=True)
@@ -34,7 +39,7 @@ def command(folder: Path, *arguments: object) -> float:
 
 def jobs(folder: Path) -> list[object]:
     (folder / "grid.yaml").write_text(GRID % 1)
-    command(folder, "run", "grid.yaml")  # compiles
+    command(folder, "run", "grid.yaml")  # compile the kernels first
     (folder / "grid.yaml").write_text(GRID % 32)
     one, two = (command(folder, "run", "grid.yaml", "--force", "--jobs", n) for n in (1, 2))
     shortest = load_results(folder / "results/grid")["seconds"].min()
@@ -43,7 +48,10 @@ def jobs(folder: Path) -> list[object]:
 
 
 def copies(folder: Path, count: int) -> Path:
-    """One real record, stored under `count` keys as 50 solvers on count / 50 problems."""
+    """Store `count` copies of one real record as an experiment, and return its folder.
+
+    The copies are labelled as 50 solvers on `count / 50` problems.
+    """
     one = open_experiment(folder / "results/tiny")
     (cell, record), cells = one.outcomes[0], []
     store = Store(folder / str(count))

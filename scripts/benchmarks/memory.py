@@ -1,4 +1,7 @@
-"""The peak memory of the whole process, on two large problems. It needs Linux and imdb-bigram."""
+"""A benchmark of the peak memory of the whole process on two large problems.
+
+It needs Linux and the data set imdb-bigram.
+"""
 
 import numpy as np
 from common import in_own_process, peak_megabytes, show

@@ -1,10 +1,12 @@
-"""The CSV reader against pandas.read_csv, and how it grows with the length of the file.
+"""A benchmark of proxbench's CSV reader against `pandas.read_csv`, on a short and a long file.
 
-Usage: table_reader.py [CORES]. Both readers use several threads, and are held to that many cores,
-one by default. That needs Linux.
+Usage: table_reader.py [CORES]
 
-Our time is that of a first `load_data`, with the file's hash and the writing of the cache. The
-files are generated, and take about 1 GB in a temporary folder.
+Both readers use several threads, so the process is restricted to CORES cores (one by default). This
+needs Linux.
+
+proxbench's time is that of a first `load_data`, which includes hashing the file and writing the
+cache. The generated files take about 1 GB in a temporary folder.
 """
 
 import os
@@ -37,7 +39,7 @@ def write(folder: Path) -> tuple[Path, Path]:
 
 
 def first_read(path: Path) -> float:
-    """Seconds, with an empty cache."""
+    """Return the seconds that `load_data` takes to read a file when the cache is empty."""
     os.environ["XDG_CACHE_HOME"] = str(path.with_name("cache"))
     shutil.rmtree(path.with_name("cache"), ignore_errors=True)
     started = perf_counter()
@@ -52,7 +54,7 @@ def by_pandas(path: Path) -> float:
 
 
 def memory(path: Path) -> float:
-    """The growth of the process's peak, in MB."""
+    """Return how much reading a file raises the peak memory of the process, in MB."""
     first_read(path.with_name("tiny.csv"))
     before = peak_megabytes()
     first_read(path)

@@ -1,6 +1,8 @@
-"""How time and memory grow with the number of tasks. It needs no data.
+"""A benchmark of how time and memory grow with the number of tasks in multi-task regression.
 
 Usage: tasks.py
+
+The data are generated.
 """
 
 import tracemalloc
@@ -31,12 +33,16 @@ CASES: dict[str, tuple[str, Callable[[float, int], Penalty]]] = {
 
 
 def run_of(case: str, tasks: int) -> Callable[[], Result]:
-    """A fixed number of iterations on a regression whose true coefficients have rank 3."""
+    """Return a function that runs a fixed number of iterations of one of the `CASES`.
+
+    The problem is a multi-task regression whose true coefficient matrix has rank 3.
+    """
     rng, (name, penalty) = np.random.default_rng(0), CASES[case]
     A = SparseLogistic(samples=5000, features=1000, density=0.02).generate(rng).matrix
     truth = rng.standard_normal((1000, 3)) @ rng.standard_normal((3, tasks))
     loss = Squared(A @ truth + rng.standard_normal((5000, tasks)))
-    # Each surrogate gets the same ten dual iterations, so that the work is the same at any size.
+    # Limit each SEP-QN subproblem to ten dual iterations, so that their number is the same at
+    # every size.
     options = {"polish": False, "max_inner": 10, "continuation": False} if name == "sepqn" else {}
     problem = Problem(A, loss, penalty(1e-3 / tasks**0.5, tasks), intercept=True)
     solver = make_solver(name, **options)
@@ -49,7 +55,7 @@ def seconds_per_iteration(run: Callable[[], Result]) -> float:
 
 
 def peak_bytes(run: Callable[[], Result]) -> int:
-    """Beyond the problem itself."""
+    """Return the peak number of bytes that a run allocates, excluding the problem's data."""
     tracemalloc.start()
     run()
     peak = tracemalloc.get_traced_memory()[1]
@@ -61,7 +67,7 @@ def main() -> None:
     rows = []
     for case in CASES:
         few, many = run_of(case, FEW), run_of(case, MANY)
-        # The two sizes take turns, so that a drift in the machine's speed meets both alike.
+        # The two sizes alternate, so that a drift in the machine's speed affects both equally.
         time = median(
             seconds_per_iteration(many) / seconds_per_iteration(few) for _ in range(ROUNDS)
         )

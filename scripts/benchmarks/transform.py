@@ -1,4 +1,7 @@
-"""The DCT's share of a solver's time, and the peak memory, on Zhu's problems at full size."""
+"""A benchmark of the share of a solver's time that is spent in the DCT, and of peak memory.
+
+The problems are those of the IPN paper (Zhu), at full size.
+"""
 
 from time import perf_counter
 
@@ -18,16 +21,19 @@ from proxbench.data.generators import DctSignal
 from proxbench.problem.path import largest_weight
 
 N = 512**2
-PROBLEMS = {  # each with IPN's options, as in the shipped configs
+PROBLEMS = {
     "l1, 20 dB": (DctSignal(db=20), {"c": 0.05}),
     "groups, 60 dB": (
         DctSignal(db=60, nonzeros=16384, dof=5),
         {"c": 1e-6, "mu_1": 1e-6, "delta": 0},
     ),
 }
+"""The signal generator of each problem, and the options that the shipped configs give IPN on it."""
 
 
 class TimedDct(PartialDct):
+    """A partial DCT that accumulates the time spent in its products in `seconds`."""
+
     seconds = 0.0
 
     def apply(self, x: Vector) -> Vector:
@@ -50,10 +56,10 @@ def measure(label: str, name: str) -> list[object]:
     weight = 0.1 * largest_weight(Problem(A, loss), "l1")
     problem = Problem(A, loss, Group(weight, 256) if has_groups else L1(weight))
     solver, x0 = make_solver(name, **(ipn_options if name == "ipn" else {})), A.rmatvec(data.labels)
-    solve(problem, solver, x0=x0, max_seconds=0.3)  # loads the kernels
+    solve(problem, solver, x0=x0, max_seconds=0.3)  # load the kernels first
     A.seconds, A.ops = 0.0, 0
     result = solve(problem, solver, tol=1e-5, x0=x0)
-    in_transform = A.seconds / A.ops * (result.ops or 0)  # without the driver's own products
+    in_transform = A.seconds / A.ops * (result.ops or 0)  # excludes the driver's products
     share = f"{in_transform / result.seconds:.0%}"
     return [label, name, result.status, result.ops, result.seconds, share, round(peak_megabytes())]
 

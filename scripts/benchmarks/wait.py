@@ -1,10 +1,10 @@
-"""What a caller of `solve` waits for, beside the seconds that it reports.
+"""A benchmark of the total time of a call of `solve`, compared with the solver time it reports.
 
 Usage: wait.py [calls] [savings] [peers] [limits] [searches] [--beside CHECKOUT]
 
-All but `limits` need leu, w8a, rcv1-other and news20-tfidf. `peers` and `searches` need the peers
-of configs/speed-paths.yaml. `--beside` compares `calls` with the code in another checkout.
-commands.py times whole commands.
+Every part except `limits` needs the data sets leu, w8a, rcv1-other and news20-tfidf. `peers` and
+`searches` need the libraries in configs/speed-paths.yaml. `--beside` compares `calls` with the code
+in another checkout. To time whole commands, use commands.py.
 """
 
 import os
@@ -32,6 +32,7 @@ ROUNDS = 7
 
 
 def waited(call: Callable[[], pb.Result]) -> tuple[float, pb.Result]:
+    """Call a function, and return the elapsed seconds and its result."""
     started = perf_counter()
     result = call()
     return perf_counter() - started, result
@@ -50,10 +51,10 @@ def problems() -> Iterator[tuple[str, bool, pb.Problem]]:
 
 
 def timed_calls() -> Iterator[tuple[float, float]]:
-    """Yield the reported seconds and the wait of each call: `solve` and `solve_path` in turn."""
+    """Yield the reported and the total seconds of alternating calls of `solve` and `solve_path`."""
     functions: list[Callable[..., pb.Result]] = [pb.solve, pb.solve_path]
     for (_, _, problem), _, solve in product(problems(), range(ROUNDS), functions):
-        solve(problem, "irpn_ws")  # so that the processor's caches hold this problem
+        solve(problem, "irpn_ws")  # load this problem into the processor's caches
         wait, result = waited(partial(solve, problem, "irpn_ws"))
         assert result.status == "converged"
         yield result.seconds, wait
@@ -67,13 +68,17 @@ def show_medians(title: str, header: list[str], pairs: Any) -> None:
 
 
 def calls() -> None:
+    """Print the reported time of `irpn_ws` on each problem, and the total time relative to it."""
     pairs = [(1000 * clock, wait / clock) for clock, wait in timed_calls()]
-    header = ["solve (ms)", "wait / that", "path (ms)", "wait / that"]
-    show_medians("irpn_ws: the wait over the clock", header, pairs)
+    header = ["solve (ms)", "total / reported", "path (ms)", "total / reported"]
+    show_medians("irpn_ws: reported and total time", header, pairs)
 
 
 def calls_beside(other: str) -> None:
-    """The two checkouts take turns call by call, since a machine's speed drifts."""
+    """Print the times of `solve` and `solve_path` relative to those of the checkout `other`.
+
+    The two checkouts alternate call by call, because a machine's speed drifts.
+    """
     script = "import wait\ninput()\nfor pair in wait.timed_calls(): print(*pair); input()"
 
     def started(checkout: object) -> Any:
@@ -92,14 +97,18 @@ def calls_beside(other: str) -> None:
                 ratios.append(ratio)
         return ratios
 
-    # Two processes with the same code can differ by a tenth, so each side gets several.
+    # Two processes with the same code can differ in speed by 10%, so several pairs are started.
     ratios = np.median([one_round() for _ in range(5)], axis=0)
-    header = ["solve: clock", "wait", "path: clock", "wait"]
-    show_medians("irpn_ws: this checkout over the other", header, ratios)
+    header = ["solve: reported", "total", "path: reported", "total"]
+    show_medians("irpn_ws: time of this checkout / time of the other", header, ratios)
 
 
 def savings() -> None:
-    """A function for the progress makes the driver measure every iterate at once."""
+    """Print the share of the total time that is saved by deferred measurement and by screening.
+
+    Passing a `progress` function switches deferral off, because the driver must then measure each
+    iterate immediately.
+    """
     rows = []
     for name, intercept, problem in problems():
         solve, path = (partial(each, problem, "irpn_ws") for each in (pb.solve, pb.solve_path))
@@ -114,18 +123,25 @@ def savings() -> None:
         shares = 1 - waits[[0, 3, 2]] / waits[[1, 4, 3]]
         rows.append([name, intercept, *shares])
     header = ["", "intercept", "deferring: solve", "deferring: path", "screening: path"]
-    show("irpn_ws: the share of the wait that is saved", header, rows)
+    show("irpn_ws: the share of the total time that is saved", header, rows)
 
 
 def at_its_best(name: str, problem: pb.Problem) -> pb.Solver:
-    """The peer, with the settings and the own tolerance that a search has found for this path."""
+    """Return the library solver `name` with the best settings for this problem's path.
+
+    The settings and the solver's own tolerance are found by solving the path once.
+    """
     found = pb.solve_path(problem, name)
     assert found.status == "converged", f"{name}: {found.status}"
     return pb.make_solver(name, own_tol=found.own_tol, **found.own_settings)
 
 
 def peers() -> None:
-    """Of a peer, only the library's own call counts: no copy, no choice of weights, no test."""
+    """Print the total time of an `irpn_ws` path, and the time that each library takes for it.
+
+    A library's time covers only its own call. It excludes copying the data, choosing the penalty
+    weights and testing the solutions.
+    """
     rows = []
     for name, intercept in product(LARGE_SETS, [False, True]):
         data = pb.load_data(name)
@@ -140,12 +156,15 @@ def peers() -> None:
         clock, whole, *others = 1000 * np.median(rounds, axis=0)
         speedup = np.nanmin(others) / whole
         rows.append([name, intercept, clock, whole, *others, speedup])
-    header = ["ms", "intercept", "our clock", "our whole call", *PEERS, "best peer / that"]
+    header = ["ms", "intercept", "ours, reported", "ours, total", *PEERS, "best peer / ours"]
     show("From arrays to a certified path of 50 weights", header, rows)
 
 
 def limits() -> None:
-    """The tolerance is out of reach, so only a limit or a stall ends a run."""
+    """Print the longest total time that any solver takes under a time limit of one second.
+
+    The tolerance is unreachable, so a run ends only at a limit or when it stalls.
+    """
     matrix = np.array([[1.0, 2.0], [2.0, 1.0], [-1.0, -3.0], [-2.0, 0.5]])
     tiny = logistic(matrix, np.array([1.0, 1.0, -1.0, -1.0]), intercept=True, weight=1e-9)
     generator = np.random.default_rng(0)
@@ -165,13 +184,16 @@ def limits() -> None:
         slowest = max(waits, key=waits.__getitem__)
         ends = ", ".join(f"{statuses.count(each)} {each}" for each in sorted(set(statuses)))
         rows.append([label, stop, waits[slowest], slowest, ends])
-    header = ["", "stop", "longest wait (s)", "of", "how the runs ended"]
+    header = ["", "stop", "longest time (s)", "solver", "how the runs ended"]
     show("With a time limit of 1 s", header, rows)
 
 
 def searches() -> None:
-    """Each peer has the settings that a first search has found quickest."""
-    from proxbench.driver.calls import Caller  # which an older checkout lacks
+    """Print the cost of each library's tolerance search, relative to the time that is reported.
+
+    Each library uses the settings that an earlier search found to be fastest.
+    """
+    from proxbench.driver.calls import Caller  # missing from older checkouts
 
     seconds: list[float] = []
 
@@ -194,7 +216,7 @@ def searches() -> None:
             before = (sum(seconds) - sum(result.timings)) / result.seconds
             cells.append(f"{before:.1f} ({result.trace['seconds'].size})")
         rows.append([name, f"to {tol:g}", *cells])
-    title = "The calls before the timings, over the time reported (and the curve's points)"
+    title = "Time of the tolerance search / reported time (number of points on the curve)"
     show(title, ["", "tol", *names], rows)
 
 

@@ -1,1 +1,1 @@
-"""Writes the manual's tables and figures from stored runs, and exports the records behind them."""
+"""Scripts that generate the manual's tables and figures, and export the records behind them."""

@@ -1,7 +1,8 @@
-"""How a page shows a command, and what that command makes of the committed records.
+"""The blocks of the manual that show a proxbench command together with its output.
 
-Each stands between `<!-- shows: COMMAND CONFIG FLAGS -->` and `<!-- end -->`. The command is
-`table` or `plot`. A config that has no records gets a line that says so, until it has them.
+Each block lies between `<!-- shows: COMMAND CONFIG FLAGS -->` and `<!-- end -->`, where the command
+is `table` or `plot`. The output is generated from the committed records. If the config has no
+records, the block says that it has not been run.
 """
 
 import io
@@ -21,11 +22,14 @@ from proxbench.store.folder import is_exported
 
 MARKER = re.compile(r"(<!-- shows: (table|plot) (\S+)(.*?) -->\n).*?(?=<!-- end -->)", re.DOTALL)
 PIXELS_PER_INCH = 110
-"""Of a figure on the page."""
+"""The scale at which a page displays a figure."""
 
 
 def with_commands(page: str, records: Path, figures: Path) -> str:
-    """The page's new text. Its figures are drawn into `figures`."""
+    """Return a page's text with each command block regenerated from the folder `records`.
+
+    The page's figures are saved in the folder `figures`.
+    """
 
     def replacement(found: re.Match[str]) -> str:
         marker, command, config, flags = found.groups()
@@ -39,26 +43,31 @@ def with_commands(page: str, records: Path, figures: Path) -> str:
 
 
 def _not_run(config: str) -> str:
+    """Return the note that a page shows for a config that has no records."""
     (entry,) = (each for paper in config_index().values() for each in paper if each.name == config)
     command = "[`make replication`](method.md#adding-the-missing-data)"
     return f"**Not run, for want of {entry.needs}.** {command} runs `{config}` and shows it here."
 
 
 def _output(arguments: list[str]) -> str:
+    """Run a proxbench command in this process, and return what it prints."""
     with redirect_stdout(io.StringIO()) as printed:
         app(arguments, standalone_mode=False)
     return printed.getvalue().strip()
 
 
 def _table(arguments: list[str]) -> str:
-    """Each table's notes are folded away, since they are longer than it is."""
+    """Run a `table` command, and return its Markdown with the long notes in collapsed sections."""
     text = re.sub("-{4,}", "---", re.sub(" +", " ", _output([*arguments, "--format", "markdown"])))
     folded = "<details><summary>Notes</summary>\n\n\\g<0>\n\n</details>"
     return re.sub(r"^- .*(\n- .*)*", folded, text, flags=re.MULTILINE)
 
 
 def _figures(arguments: list[str], figures: Path) -> str:
-    """Performance profiles are in no paper, and are left out."""
+    """Run a `plot` command, save its figures in `figures`, and return their HTML image tags.
+
+    Performance profiles are omitted, because none of the papers has one.
+    """
     config, images = Path(arguments[1]).name, []
     with TemporaryDirectory() as folder:
         drawn = map(Path, _output([*arguments, "--out", folder]).splitlines())

@@ -1,4 +1,7 @@
-"""Writes an experiment in the form that `ExportedStore` reads, with no machine's path or name."""
+"""The export of an experiment in the compact format that `ExportedStore` reads.
+
+An export contains no machine names or file paths, so it can be committed.
+"""
 
 import io
 from pathlib import Path
@@ -14,11 +17,14 @@ from proxbench.store.folder import EXPORTED_RECORDS, EXPORTED_TRACES, MANIFEST, 
 from proxbench.store.records import Record
 
 ROWS = 60
-"""About how many outer iterates a thinned trace keeps, and how many iterates of any kind."""
+"""The approximate number of outer iterates, and of all iterates, that a thinned trace samples."""
 
 
 def export(experiment: Experiment, folder: Path) -> None:
-    """Only the runs at a solver's lowest tolerance keep a trace, since figures draw no others."""
+    """Write an experiment's manifest, records and thinned traces into `folder`.
+
+    Only the runs at each solver's tightest tolerance keep a trace, because figures draw no others.
+    """
     traces, shows_rates = {}, "order" in experiment.manifest.table
     for runs in grouped(experiment.outcomes, lambda run: (run.cell.column, run.cell.seed)).values():
         record = min(runs, key=lambda run: run.cell.tol).record
@@ -34,14 +40,22 @@ def export(experiment: Experiment, folder: Path) -> None:
 
 
 def _anonymous(record: Record) -> Record:
-    """A traceback names the files that it went through, so only its last line stays."""
+    """Return a copy of a record without the machine's name or any file path.
+
+    A traceback contains paths, so only its last line is kept.
+    """
     provenance = record.provenance.model_copy(update={"machine": ""})
     error = record.error and record.error.splitlines()[-1]
     return record.model_copy(update={"provenance": provenance, "error": error, "arrays": None})
 
 
 def _thinned(arrays: Arrays, keeps_every_step: bool) -> NDArray[Any]:
-    """The objective keeps all its digits, since a gap is a small difference of two of them."""
+    """Return a sample of the rows of a run's trace, as a structured array.
+
+    With `keeps_every_step`, every outer iterate is kept. The objective stays in double precision,
+    because an objective gap is a small difference of two values. The other columns are stored in
+    single precision.
+    """
     rows, residual = np.arange(arrays["trial"].size), arrays["residual"]
     steps = rows[arrays["trial"] == 0]
     kept = np.union1d(
@@ -56,7 +70,10 @@ def _thinned(arrays: Arrays, keeps_every_step: bool) -> NDArray[Any]:
 
 
 def _along_the_curve(residual: NDArray[Any]) -> NDArray[Any]:
-    """Places that are evenly spread along the drawn curve, on a linear x axis as on a log one."""
+    """Return the indices of at most `ROWS` points that are evenly spread along a residual curve.
+
+    The spacing is chosen to suit both a linear and a logarithmic x axis.
+    """
     places = np.arange(residual.size)
     if residual.size <= ROWS:
         return places

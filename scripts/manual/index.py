@@ -1,4 +1,4 @@
-"""The lists of docs/shipped.md, from what each config says of itself."""
+"""The tables of docs/shipped.md, generated from each config's `description` and `about` keys."""
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ START = "<!-- index -->\n"
 
 
 def with_index(page: str) -> str:
+    """Return a page's text with everything after the index marker replaced by the config tables."""
     sections = []
     for heading, entries in config_index().items():
         rows = {

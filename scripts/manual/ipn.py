@@ -26,8 +26,9 @@ from .verdicts import (
 )
 
 LESS_DAMPED = "IPN, less damped"
+"""The title of the IPN runs that use a smaller mu_1 than the paper states."""
 SAME_OBJECTIVE = 1e-6
-"""Relative. The paper prints seven digits."""
+"""The largest relative difference at which two objectives agree. The paper prints seven digits."""
 
 SIMILAR = (
     "{0}Similar performance can be observed for Algorithm 1 and IRPNM except for d=60{0}, "
@@ -40,12 +41,13 @@ GROUPS = (
 
 
 def both_tables(runs: Runs, suffix: str = "") -> Frame:
+    """Return our runs for Tables 2 and 3 of the IPN paper. `suffix` selects a variant config."""
     tables = [runs(f"student-t-{penalty}{suffix}") for penalty in ("l1", "group")]
     return pd.concat(tables, ignore_index=True)
 
 
 def published() -> Frame:
-    """The paper's own Tables 2 and 3, in the form of our runs."""
+    """Return the published Tables 2 and 3 of the IPN paper, with the same columns as our runs."""
     rows = pd.DataFrame(IpnPaper().rows)
     numbers = rows[["objective", "residual", "seconds"]].apply(pd.to_numeric)
     return rows.assign(
@@ -58,18 +60,19 @@ def published() -> Frame:
 
 
 def converging(runs: Frame) -> Frame:
-    """Less IPN with the stated damping, wherever a less damped one has had to stand in for it."""
+    """Drop the IPN runs with the paper's damping on problems that also have a less damped IPN."""
     replaced = runs.problem.isin(runs.problem[runs.title == LESS_DAMPED])
     return runs[~(replaced & (runs.title == "IPN"))]
 
 
 def over(runs: Frame, rival: str = "irpnm", measure: str = "seconds") -> Any:
-    """IPN's speed-up on each problem."""
+    """Return the speed-up of IPN over the solver `rival` on each problem."""
     runs = converging(runs)
     return speedups(runs, runs.solver == "ipn", runs.solver == rival, ["problem"], measure)
 
 
 def converges(runs: Frame) -> str:
+    """Return the verdict on whether IPN converges with the constants that its paper states."""
     ipn = runs[runs.title == "IPN"]
     rows = (ipn.status == "converged").groupby(ipn.problem, sort=False)
     short = [
@@ -79,12 +82,16 @@ def converges(runs: Frame) -> str:
 
 
 def converges_once_tuned(runs: Frame) -> str:
-    """Tuning replaces the very setting that is in question, so this is no verdict on it."""
+    """Return a note on how often IPN converges after tuning.
+
+    The note is not a verdict, because tuning replaces the value of mu_1 that the claim is about.
+    """
     done = runs.status[runs.solver == "ipn"] == "converged"
     return f"does not apply: with μ1 tuned, it converges in {done.sum()} of {done.size} trials"
 
 
 def same_objectives(runs: Frame) -> str:
+    """Return the verdict on whether IPN and IRPNM reach the same objective on group problems."""
     groups = converging(runs[runs.problem.str.contains("s=")])
     trials = groups.pivot_table("objective", ["problem", "seed"], "solver")
     gaps = (trials.ipn / trials.irpnm - 1).abs()
@@ -92,7 +99,7 @@ def same_objectives(runs: Frame) -> str:
 
 
 def comparisons(runs: Frame) -> dict[str, str]:
-    """The verdicts on the times of Tables 2 and 3."""
+    """Return the verdict on each of the IPN paper's claims about the times in Tables 2 and 3."""
     speedup = over(runs)
     return {
         SIMILAR.format("**", ""): by_speedup(speedup[["20 dB", "40 dB", "80 dB"]], COMPARABLE),
@@ -102,22 +109,33 @@ def comparisons(runs: Frame) -> dict[str, str]:
 
 
 def of_large_delta(runs: Frame, measure: str) -> Any:
-    """The three largest values against the three smallest, since one time alone is noisy."""
+    """Return the speed-up of IPN with delta >= 0.9 over IPN with delta <= 0.1 on each problem.
+
+    Each side covers three values of delta, because a single timing is noisy.
+    """
     return speedups(runs, runs.delta >= 0.9, runs.delta <= 0.1, ["problem"], measure)
 
 
 def figure_2(runs: Runs) -> Frame:
+    """Return the converged runs for Figure 2 of the IPN paper."""
     return runs("student-t-rates").query("status == 'converged'")
 
 
 def distance_rate(run: Any) -> Rate:
-    """Any distance to the last iterate plunges at the end, so the last decade of r is left out."""
+    """Return the rate at which a run's distance to its last iterate decreases.
+
+    That distance always drops sharply at the end, so iterates whose residual is within a factor of
+    ten of the final residual are ignored.
+    """
     residual, distance = (outer_iterates(run.trace(), name) for name in ("residual", "distance"))
     return Rate.of(distance[residual >= 10 * run.residual])
 
 
 def of_our_gipn(runs: Frame) -> str:
-    """Ours is a reconstruction, so how it fares says nothing of its authors' program."""
+    """Return a note on how often our GIPN converges at 60 and 80 dB.
+
+    The note is not a verdict: our GIPN is a reconstruction, and may differ from its authors' code.
+    """
     gipn = runs[(runs.solver == "gipn") & runs.problem.isin(["60 dB", "80 dB"])]
     done = (gipn.status == "converged").groupby(gipn.problem, sort=False)
     found = " and ".join(f"{some.sum()} of {some.size} trials at {name}" for name, some in done)
@@ -210,7 +228,7 @@ def ipn_rates(runs: Runs) -> Frame:
 
 
 def time_ratios(runs: Runs, penalty: str) -> Frame:
-    """IPN's cost over IRPNM's, as the paper's layout has them side by side."""
+    """Return a table of IPN's cost divided by IRPNM's, in the paper and in our runs."""
     plain, tuned = runs(f"student-t-{penalty}"), runs(f"student-t-{penalty}-tuned")
     ratios = {
         "his time": over(published().query("penalty == @penalty")),
@@ -234,7 +252,7 @@ def ipn_table_3_ratios(runs: Runs) -> Frame:
 
 @table
 def ipn_serial(runs: Runs) -> Frame:
-    """Each time over IRPNM's, in the same trials."""
+    """Return a table of times relative to IRPNM, for the same trials run in parallel and alone."""
     serial, parallel = runs("student-t-serial"), both_tables(runs)
     parallel = converging(parallel[parallel.seed.isin(serial.seed)])
     rows = {}

@@ -26,7 +26,9 @@ from .verdicts import (
 )
 
 CASES = ["problem", "start", "tol"]
+"""The columns that identify one case of a claim."""
 SQA = ["newglmnet", "irpn"]
+"""The solvers that the IRPN paper calls successive quadratic approximation (SQA) methods."""
 RIVALS = {"sparsa": "SpaRSA", "cgd": "CGD"}
 
 RANKING = (
@@ -54,13 +56,16 @@ LINE_SEARCH = (
 
 
 def as_run(runs: Runs) -> Frame:
-    """Tables 2 to 4, with a stand-in for each that has no records."""
+    """Return our runs for Tables 2 to 4 of the IRPN paper.
+
+    If rcv1 or news20 has no records, the runs on a substitute data set are used.
+    """
     others = first_stored(runs, "rcv1", "rcv1-other"), first_stored(runs, "news20", "imdb-bigram")
     return pd.concat([runs("colon-cancer"), *others], ignore_index=True)
 
 
 def published() -> Frame:
-    """The paper's own Tables 2 to 4, in the form of our runs."""
+    """Return the published Tables 2 to 4 of the IRPN paper, with the same columns as our runs."""
     rows = pd.DataFrame(IrpnPaper().rows)
     numbers = rows[["tol", "rho", "outer", "inner", "seconds"]].apply(pd.to_numeric)
     label = rows.solver + rows.rho
@@ -68,24 +73,32 @@ def published() -> Frame:
 
 
 def over(runs: Frame, rival: str, *tols: float) -> Any:
-    """The speed-up in time of the SQA methods, at those tolerances or at all."""
+    """Return the speed-up in time of IRPN and newGLMNET over the solver `rival` in each case.
+
+    If `tols` are given, only the runs at those tolerances are used.
+    """
     runs = runs[runs.tol.isin(tols)] if tols else runs
     return speedups(runs, runs.solver.isin(SQA), runs.solver == rival, CASES)
 
 
 def of_rho_0(runs: Frame, rho: float, measure: str = "seconds") -> Any:
+    """Return the speed-up of IRPN with rho = 0 over IRPN with the given rho in each case."""
     return speedups(runs, runs.rho == 0, runs.rho == rho, CASES, measure)
 
 
 def fewest_inner(runs: Frame) -> Any:
-    """CGD's speed-up over whichever other solver has the fewest inner iterations."""
+    """Return CGD's speed-up in inner iterations over the best other solver in each case."""
     rivals = runs.label[runs.solver != "cgd"].unique()
     each = [speedups(runs, runs.solver == "cgd", runs.label == it, CASES, "inner") for it in rivals]
     return pd.concat(each, axis=1).min(axis=1)
 
 
 def trade_off(runs: Frame) -> str:
-    """The outer iterations must fall from the first rho to the last, and those within each rise."""
+    """Return the verdict on the claim that a larger rho gives fewer but longer outer iterations.
+
+    In each case, the number of outer iterations must never rise with rho and must fall at least
+    once. The number of inner iterations per outer iteration must never fall.
+    """
     irpn = runs[runs.solver == "irpn"].sort_values("rho")
     cases = [
         case.outer.is_monotonic_decreasing
@@ -99,7 +112,7 @@ def trade_off(runs: Frame) -> str:
 
 
 def verdicts(runs: Frame) -> dict[str, str]:
-    """On each sentence about Tables 2 to 4."""
+    """Return the verdict on each of the IRPN paper's claims about Tables 2 to 4, by sentence."""
 
     def for_each_rival(judge: Callable[[str], str]) -> str:
         return "<br>".join(f"{title}, {judge(rival)}" for rival, title in RIVALS.items())
@@ -128,6 +141,7 @@ def figure_2(runs: Runs) -> Frame:
 
 
 def rates(runs: Frame) -> str:
+    """Return the verdict on whether IRPN's rate is linear for rho = 0 and superlinear otherwise."""
     irpn = runs[(runs.solver == "irpn") & (runs.tol == runs.tol.min())]
     found = [(rho, residual_rate(run)) for (rho, _), run in irpn.groupby(["rho", "problem"])]
     passed = (rate.name == ("superlinear" if rho else "linear") for rho, rate in found)
@@ -142,7 +156,8 @@ def rates(runs: Frame) -> str:
 def irpn_claims(runs: Runs) -> Frame:
     tuned = runs("irpn-tuned")
     ours, after_tuning, theirs = map(verdicts, (as_run(runs), tuned, published()))
-    # The authors' program, which `as_run` follows, has no such line search.
+    # The variant `as_run` follows the authors' code, whose CGD has no line search after each
+    # coordinate update. This claim is therefore judged on the variant `as_written`.
     ours[LINE_SEARCH] = verdicts(runs("colon-cancer-as-written"))[LINE_SEARCH] + ", as written"
     claims = [Claim(sentence, ours[sentence], after_tuning[sentence]) for sentence in ours]
     claims.append(Claim(RATES, rates(figure_2(runs)), rates(tuned)))

@@ -1,7 +1,8 @@
-"""Run configs, keep their records under results/replication/, and write the pages from those.
+"""Run configs, export their records to results/replication/, and regenerate docs/reproduction/.
 
-With no config named, it takes those of which the pages lack runs. It fetches their data, and
-leaves out what cannot be had. Runs that results/ already holds are not repeated.
+By default, the script runs the configs that the reproduction pages name and whose records are
+incomplete. It downloads their data, and skips the runs whose data are unavailable. Runs that are
+already stored in results/ are not repeated.
 """
 
 import argparse
@@ -22,31 +23,39 @@ from .export import export
 
 
 def places(plan: Plan) -> set[str]:
+    """Return a label for each run of a plan, made of its problem, start, tolerance, seed and
+    solver.
+    """
     return {str(run.place()) for run in plan.runs}
 
 
 def recorded(name: str) -> set[str]:
-    """The places of the runs that have records."""
+    """Return the labels of the runs of the config `name` that have exported records."""
     folder = reproduction.RECORDS / name
     outcomes = open_experiment(folder).outcomes if is_exported(folder) else []
     return {str(cell) for cell, _ in outcomes}
 
 
 def wanted(name: str) -> set[str]:
+    """Return the labels of all the runs that the config `name` specifies."""
     return places(load_plan(find_config(name)))
 
 
 def reason_to_keep(name: str, possible: set[str], is_asked_for: bool) -> str | None:
-    """Why a config's records should stay as they are, if only the `possible` runs can be made."""
+    """Return the reason to leave a config's exported records unchanged, or None to replace them.
+
+    `possible` has the labels of the runs that this machine can perform. `is_asked_for` is true if
+    the user named the config.
+    """
     if lost := (recorded(name) & wanted(name)) - possible:
-        return f"its records have {len(lost)} runs that cannot be made here"
+        return f"its records have {len(lost)} runs that this machine cannot repeat"
     if not is_asked_for and possible <= recorded(name):
-        return "its records already have all that can be run here"
+        return "its records already include every run that this machine can perform"
     return None
 
 
 def replicate(names: list[str], full: bool) -> bool:
-    """Whether no run failed."""
+    """Run and export the configs, regenerate the pages, and return True if no run failed."""
     on_the_pages = reproduction.configs_on_the_pages()
     chosen = names or [name for name in on_the_pages if wanted(name) - recorded(name)]
     plans, left_out = possible_runs([find_config(name) for name in chosen], full)
@@ -68,8 +77,12 @@ def replicate(names: list[str], full: bool) -> bool:
 
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser("python -m scripts.manual.replicate", description=__doc__)
-    parser.add_argument("configs", nargs="*", help="Renew these, whether or not they have records.")
-    parser.add_argument("--full", action="store_true", help="Add epsilon, which takes gigabytes.")
+    parser.add_argument(
+        "configs", nargs="*", help="The configs to run and export, even if they have records."
+    )
+    parser.add_argument(
+        "--full", action="store_true", help="Include the data set epsilon, which takes gigabytes."
+    )
     asked = parser.parse_args(arguments)
     try:
         if not Path("docs/reproduction").is_dir():

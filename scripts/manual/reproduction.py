@@ -1,11 +1,11 @@
-"""The pages on the three papers, which are written from the committed records alone."""
+"""The generated parts of docs/reproduction/, which depend only on the committed records."""
 
 import re
 from pathlib import Path
 
 from proxbench.config.document import shipped_configs
 
-from . import ipn, irpn, sepqn  # noqa: F401  # each adds its tables
+from . import ipn, irpn, sepqn  # noqa: F401  # importing them registers their tables
 from .commands import with_commands
 from .tables import rewritten
 
@@ -15,14 +15,21 @@ FIGURES = PAGES / "figures"
 
 
 def configs_on_the_pages() -> list[str]:
-    """A page names in backticks each config that it draws on, and no other."""
+    """Return the names of the configs whose results the reproduction pages use.
+
+    A page must name each such config in backticks or in a command block, and must name no other
+    config in that way.
+    """
     text = "".join(page.read_text("utf-8") for page in sorted(PAGES.glob("*.md")))
     named = re.findall(r"(?:`|<!-- shows: \w+ )([\w-]+)", text)
     return [name for name in dict.fromkeys(named) if name in shipped_configs()]
 
 
 def pages(figures: Path) -> dict[Path, str]:
-    """The new text of each page. Its figures replace those in the folder `figures`."""
+    """Return the regenerated text of each reproduction page, by its path.
+
+    The PNG files in the folder `figures` are deleted and drawn again.
+    """
     for old in figures.glob("*.png"):
         old.unlink()
     return {

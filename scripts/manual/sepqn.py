@@ -24,18 +24,24 @@ from .verdicts import (
 )
 
 COSTS = {"evaluations": "loss evaluations", "seconds": "time"}
-"""The paper does not say which of these it means by a rate, so both are judged."""
+"""The two measures of cost that are judged, as the paper does not define "convergence rate"."""
 
 ACCELERATIONS = (
     "By applying these techniques we achieve {0}much faster convergence rate{0} which is "
     "{1}comparable to the conventional proximal Newton method{1}."
 )
 SIZES = {"features": "features", "columns": "features", "count": "terms", "head": "samples"}
-"""The settings that Figure 2 sweeps. A run belongs to the sweep of the first that it has."""
+"""The settings that Figure 2 of the SEP-QN paper varies, and the size that each one controls.
+
+A run that has several of these settings belongs to the sweep of the first.
+"""
 
 
 def over(runs: Frame, rivals: list[str], least: float) -> str:
-    """The verdict on SEP-QN's speed-up over each of the rivals with those titles."""
+    """Return verdicts on whether SEP-QN's speed-up over each rival is at least `least`.
+
+    `rivals` are solver titles. There is one verdict for loss evaluations and one for time.
+    """
 
     def in_cost(measure: str) -> Any:
         ours = runs.title == "SEP-QN"
@@ -47,19 +53,24 @@ def over(runs: Frame, rivals: list[str], least: float) -> str:
 
 
 def best_settings(runs: Runs) -> Frame:
-    """For each problem and inner solver, the run with the fewest inner iterations."""
+    """Return the run with the fewest inner iterations for each problem and SEP-QN inner solver."""
     converged = runs("sep-qn-surrogate").query("status == 'converged'").reset_index(drop=True)
     return converged.loc[converged.groupby(["problem", "title"], sort=False).inner.idxmin()]
 
 
 def superlinear(runs: Frame) -> str:
+    """Return the verdict on whether the runs converge superlinearly on each problem."""
     rates = [residual_rate(some) for _, some in runs.groupby("problem")]
     found = f"speed-ups of {extent(rate.speed_up for rate in rates)}"
     return on_rates((rate.name == "superlinear" for rate in rates), found)
 
 
 def exponents(runs: Runs) -> dict[str, float]:
-    """The power of each size that the time grows as. Real records replace a stand-in's."""
+    """Fit SEP-QN's time to a power of each problem size, and return the exponents by size.
+
+    The runs on the paper's data sets are used if they are stored, and the smaller substitutes
+    otherwise.
+    """
     found = {}
     for config in ("sep-qn-scaling-small", "sep-qn-scaling"):
         with suppress(NotStoredError):
@@ -73,12 +84,14 @@ def exponents(runs: Runs) -> dict[str, float]:
 
 
 def linear_in(runs: Runs, *sizes: str) -> str:
+    """Return the verdict on whether SEP-QN's time grows linearly in each of the named sizes."""
     powers = exponents(runs)
     found = " and ".join(f"{powers[size]:.2f} of the {size}" for size in sizes)
     return verdict((powers[size] <= LINEAR_EXPONENT for size in sizes), f"the power {found}")
 
 
 def table_2(runs: Runs) -> str:
+    """Return the verdict on whether our objectives match Table 2 of the SEP-QN paper."""
     rows = runs("sep-qn-table")
     with suppress(NotStoredError):
         rows = pd.concat([rows, runs("sep-qn-large")])

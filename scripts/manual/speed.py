@@ -1,4 +1,8 @@
-"""The tables of docs/speed.md. Its summary and its picture are made from those on the page."""
+"""The tables and the figure of docs/speed.md.
+
+The summary table and the figure are computed from the other tables on that page, so they need no
+stored runs.
+"""
 
 import re
 from functools import partial
@@ -21,10 +25,15 @@ KINDS = {
     "Groups": ["speed-groups"],
     "Paths of group weights": ["speed-group-paths"],
 }
-"""The configs that set irpn_ws against the peers."""
+"""The configs that compare `irpn_ws` with other libraries, grouped by the kind of problem."""
 
 
 def milliseconds(runs: Frame) -> str:
+    """Format the mean time of some runs in milliseconds.
+
+    The text is empty if the solver does not support the problem, and a dash if a run did not
+    converge.
+    """
     if (runs.status == "unsuitable").all():
         return ""
     if (runs.status != "converged").any():
@@ -34,6 +43,8 @@ def milliseconds(runs: Frame) -> str:
 
 
 def against_peers(config: str, runs: Runs) -> Frame:
+    """Return a config's table of times, with the speed-up of `irpn_ws` over the fastest rival."""
+
     def speedup(some: Frame) -> str:
         seconds = some[some.status == "converged"].set_index("solver").seconds
         return f"{seconds.drop('irpn_ws').min() / seconds['irpn_ws']:#.3g}"
@@ -81,7 +92,7 @@ def sep_qn_growth(runs: Runs) -> Frame:
 
 
 def speedups_on(page: str) -> dict[str, list[float]]:
-    """For each kind of problem, the last column of its tables."""
+    """Return the speed-ups in the last columns of the speed page's tables, by kind of problem."""
 
     def speedups(config: str) -> list[float]:
         text = page.partition(f"<!-- table: {config.replace('-', '_')} -->")[2].partition("<!--")[0]
@@ -93,6 +104,7 @@ def speedups_on(page: str) -> dict[str, list[float]]:
 
 
 def with_summary(page: str) -> str:
+    """Return the speed page's text with its summary table recomputed from its other tables."""
     rows = {
         kind: [len(x), f"{geometric_mean(x):#.2g}", f"{min(x):#.2g}", sum(each < 1 for each in x)]
         for kind, x in speedups_on(page).items()
@@ -103,10 +115,11 @@ def with_summary(page: str) -> str:
 
 
 def draw_speedups(page: str, path: Path) -> None:
+    """Plot the speed-ups in the speed page's tables, and save the figure to `path`."""
     speedups, figure = speedups_on(page), Figure(figsize=(6.4, 3.4), dpi=130, layout="constrained")
     axes = figure.subplots()
     for row, x in enumerate(map(np.array, speedups.values())):
-        heights = row + np.resize([0, 0.14, -0.14], x.size)  # which keeps equal speed-ups apart
+        heights = row + np.resize([0, 0.14, -0.14], x.size)  # separates overlapping points
         axes.scatter(np.sort(x), heights, 26, np.where(np.sort(x) < 1, "#D55E00", "#0072B2"))
     axes.axvline(1, color="black", linewidth=0.8)
     axes.set(xscale="log", xlabel="time of the fastest peer / time of irpn_ws")

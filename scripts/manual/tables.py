@@ -1,7 +1,8 @@
-"""How a table on a page is made again.
+"""The regeneration of the manual's tables from stored runs.
 
-Each stands between `<!-- table: NAME -->` and `<!-- end -->`, and the function of that name makes
-it. A table whose runs are not all stored is left as it is, and named on standard error.
+Each table lies between `<!-- table: NAME -->` and `<!-- end -->`, and is built by the function that
+is registered in `TABLES` under NAME. If some of a table's runs are not stored, the table is left
+unchanged and a note is printed on standard error.
 """
 
 import re
@@ -17,24 +18,28 @@ from tabulate import tabulate
 import proxbench as pb
 from proxbench.store.folder import MANIFEST, open_experiment
 
-Frame = Any  # a pandas DataFrame, with a row for each run
+Frame = Any  # a pandas DataFrame
 Runs = Callable[[str], Frame]
-"""Gives the runs of a config."""
+"""A function that takes the name of a config and returns its runs, one in each row."""
 
 TABLES: dict[str, Callable[[Runs], Frame]] = {}
 
 
 class NotStoredError(Exception):
-    pass
+    """The error raised when some of the runs of a config are not stored."""
 
 
 def table(make: Callable[[Runs], Frame]) -> Callable[[Runs], Frame]:
+    """Register a function in `TABLES` as the builder of the table with the function's name."""
     TABLES[make.__name__] = make
     return make
 
 
 def pivot(runs: Frame, rows: str, columns: str, cell: Callable[[Frame], str]) -> Frame:
-    """A cell for the runs of each row and column, both in the config's order."""
+    """Group the runs by the fields `rows` and `columns`, and return a table of `cell(group)`.
+
+    The rows and columns keep the order of the config.
+    """
     cells: dict[Any, dict[Any, str]] = {}
     for (row, column), some in runs.groupby([rows, columns], sort=False):
         cells.setdefault(row, {})[column] = cell(some)
@@ -42,22 +47,26 @@ def pivot(runs: Frame, rows: str, columns: str, cell: Callable[[Frame], str]) ->
 
 
 def by_row(runs: Frame, rows: str, cells: dict[str, Callable[[Frame], str]]) -> Frame:
-    """A column for each of `cells`."""
+    """Group the runs by the field `rows`, and return a table with one row for each group.
+
+    `cells` maps each column's heading to the function that formats a group for that column.
+    """
     groups = list(runs.groupby(rows, sort=False))
     columns = {heading: [cell(some) for _, some in groups] for heading, cell in cells.items()}
     return pd.DataFrame(columns, index=[row for row, _ in groups])
 
 
 def titled(runs: Frame, option: str) -> Frame:
-    """The runs, with an option's value after the title of each solver that sets it."""
+    """Return the runs with the value of `option` added to the title of each solver that sets it."""
     values = runs[option].map(lambda value: "" if pd.isna(value) else f", {option} {value}")
     return runs.assign(title=runs.title + values.str.removesuffix(".0"))
 
 
 def stored_runs(results: Path, name: str) -> Frame:
-    """A finished config's runs, with the papers' numbers and the solvers' titles.
+    """Return the stored runs of the config `name`, with published values and solver titles.
 
-    Each run's `trace` is a function that reads it.
+    The column `trace` holds a function that loads each run's trace. `NotStoredError` is raised
+    unless all of the config's runs are stored.
     """
     if not (results / name / MANIFEST).is_file():
         raise NotStoredError(name)
@@ -71,6 +80,7 @@ def stored_runs(results: Path, name: str) -> Frame:
 
 
 def first_stored(runs: Runs, config: str, stand_in: str) -> Frame:
+    """Return the runs of `config` if they are stored, and otherwise those of `stand_in`."""
     try:
         return runs(config)
     except NotStoredError:
@@ -84,6 +94,7 @@ def as_markdown(frame: Frame, side: str = "right") -> str:
 
 
 def rewritten(page: str, results: Path) -> str:
+    """Return a page's text with each marked table rebuilt from the runs in the folder `results`."""
     runs = cache(partial(stored_runs, results))
 
     def replacement(found: re.Match[str]) -> str:

@@ -1,4 +1,8 @@
-"""The rules that every verdict follows. docs/reproduction/method.md states them in words."""
+"""The rules that turn measurements into verdicts on a paper's claims.
+
+docs/reproduction/method.md explains the rules. A speed-up is a rival's cost divided by the cost of
+the method that the claim favours.
+"""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -11,26 +15,43 @@ from proxbench.experiment.measure import observed_order
 from .tables import Frame
 
 COMPARABLE = 0.5
+"""The smallest speed-up that supports a claim of "competitive", "similar" or "comparable"."""
 FEWER = 1.0
+"""The smallest speed-up that supports a claim that a method needs the fewest iterations."""
 BETTER = 1.2
+"""The smallest speed-up that supports a claim of "outperforms", "better" or "fastest"."""
 MUCH_BETTER = 2.0
-"""What a claim's words ask of a speed-up, which is the rival's cost over that of its own method."""
+"""The smallest speed-up that supports a claim of "much" or "substantially" better."""
 
 SUPERLINEAR_ORDER = 1.2
+"""The smallest observed order of convergence that counts as superlinear."""
 SUPERLINEAR_SPEED_UP = 1.5
+"""The factor by which convergence must accelerate to count as superlinear at any observed order.
+
+The factor is `Rate.speed_up`, which compares the last two quarters of the residual's decrease.
+"""
 SUBLINEAR_SHARE = 0.5
+"""The threshold for a sublinear rate, as a share of a run's steps.
+
+A rate that is not superlinear is sublinear if more than this share of the steps is spent on the
+last quarter of the residual's decrease, on a logarithmic scale.
+"""
 
 LINEAR_EXPONENT = 1.2
-"""A time is linear in a size if it grows as no higher a power than this."""
+"""The largest exponent p for which a time that grows as size^p counts as linear in the size."""
 
 NOT_TESTED = "not tested"
 
 
 class Claim(NamedTuple):
+    """A claim from a paper, with our verdicts on it."""
+
     sentence: str
-    """The paper's, whole. Where it makes several claims, the one meant is in bold."""
+    """The paper's whole sentence. If it makes several claims, the one being judged is in bold."""
     repeats: str
+    """The verdict under the paper's own protocol."""
     survives_tuning: str = NOT_TESTED
+    """The verdict when all solvers are tuned equally."""
 
 
 def claims_table(claims: Iterable[Claim]) -> Frame:
@@ -40,18 +61,26 @@ def claims_table(claims: Iterable[Claim]) -> Frame:
 
 
 def figure(value: float) -> str:
-    """Two significant digits, and three just below a bound, which rounding would seem to meet."""
+    """Format a ratio with two significant digits, or as a whole number if it is 10 or more.
+
+    Three digits are used if rounding would make the ratio appear to reach a verdict's threshold.
+    """
     bounds = COMPARABLE, FEWER, BETTER, MUCH_BETTER
     digits = 3 if value < float(f"{value:.2g}") in bounds else 2
     return f"{value:,.0f}" if value >= 9.95 else f"{value:#.{digits}g}"
 
 
 def extent(values: Iterable[float]) -> str:
+    """Format the range of some ratios as "smallest to largest", or as one number if they agree."""
     ordered = sorted(values)
     return " to ".join(dict.fromkeys(map(figure, ordered[:1] + ordered[-1:])))
 
 
 def verdict(cases: Iterable[bool], evidence: str) -> str:
+    """Return a verdict that says whether a claim holds in all, some or none of its cases.
+
+    `cases` has one truth value for each case, and `evidence` is appended to the verdict.
+    """
     passed = list(cases)
     if not passed:
         raise ValueError(f"a verdict needs at least one case ({evidence})")
@@ -63,6 +92,7 @@ def verdict(cases: Iterable[bool], evidence: str) -> str:
 
 
 def by_speedup(speedups: Iterable[float], least: float, measure: str = "time") -> str:
+    """Return the verdict on a claim that each of the speed-ups is at least `least`."""
     speedups = list(speedups)
     return verdict(
         (speedup >= least for speedup in speedups), f"a speed-up of {extent(speedups)} in {measure}"
@@ -72,11 +102,14 @@ def by_speedup(speedups: Iterable[float], least: float, measure: str = "time") -
 def speedups(
     runs: Frame, method: Any, rival: Any, cases: list[str], measure: str = "seconds"
 ) -> Any:
-    """For each case, the rival's mean cost over the method's. Both are masks of the runs.
+    """Return the speed-up of a method over a rival in each case, as a pandas Series.
 
-    A side of several solvers costs what their median does. A run that stopped short of the
-    tolerance costs infinitely much, and a method that did has no speed-up, whatever its rival did.
-    A case that only one side ran is left out.
+    `method` and `rival` are Boolean masks of the runs, and `cases` names the columns that identify
+    a case. The speed-up is the rival's cost divided by the method's. A solver's cost is the mean of
+    `measure` over its trials, and the cost of several solvers is their median.
+
+    A run that did not converge has infinite cost. If the method's cost is infinite, the speed-up is
+    zero whatever the rival's cost. Cases that only one side ran are omitted.
     """
 
     def cost(side: Any) -> Any:
@@ -91,17 +124,25 @@ def speedups(
 
 
 class Rate(NamedTuple):
-    """How a sequence falls. Its decades are cut into quarters."""
+    """The observed rate of convergence of a sequence that tends to zero.
+
+    Two of the measures divide the sequence's total decrease, on a logarithmic scale, into four
+    equal quarters, and count the steps spent in each.
+    """
 
     order: float
+    """The observed order of convergence: 1 for a linear rate and 2 for a quadratic rate."""
     speed_up: float
-    """The steps of the third quarter over those of the last, so that no early plateau counts."""
+    """The number of steps in the third quarter of the decrease, divided by that in the fourth.
+
+    The first half of the decrease is ignored, so that an early plateau has no effect.
+    """
     last_share: float
-    """The last quarter's share of all the steps. It is a quarter for a steady linear rate."""
+    """The share of all steps spent in the last quarter of the decrease: 0.25 at a linear rate."""
 
     @classmethod
     def of(cls, values: Any) -> "Rate":
-        """`values` has the start, and then one for each step."""
+        """Measure the rate of a sequence, given its initial value and its value after each step."""
         logs, steps = np.unique(np.log10(np.minimum.accumulate(values)), return_index=True)
         levels = np.linspace((logs[0] + logs[-1]) / 2, logs[0], 3)
         first, middle, last = np.interp(levels, logs, steps)
@@ -119,22 +160,33 @@ class Rate(NamedTuple):
 
 
 def outer_iterates(trace: Any, name: str) -> Any:
+    """Return the column `name` of a trace at the outer iterates, all of which must be present."""
     is_outer = trace["trial"] == 0
     if np.any(np.diff(trace["outer"][is_outer]) != 1):
-        raise ValueError("a rate needs every step, which an export keeps if the table has 'order'")
+        raise ValueError(
+            "measuring a rate needs every outer iterate, and an export keeps them all only if "
+            "the config's table has the column 'order'"
+        )
     return trace[name][is_outer]
 
 
 def residual_rate(runs: Frame) -> Rate:
-    """The mean over trials. The last step is left out, since a solver may cut it short."""
+    """Return the rate of convergence of the residual, averaged over the given runs.
+
+    The last step of each run is ignored, because a solver may stop part-way through it.
+    """
     trials = [Rate.of(outer_iterates(read(), "residual")[:-1]) for read in runs.trace]
     return Rate(*np.mean(trials, axis=0))
 
 
 def rate_with_measures(runs: Frame) -> str:
+    """Format the rate of convergence of the runs' residuals, as in "linear (1.00, 1.00)"."""
     return str(residual_rate(runs))
 
 
 def on_rates(cases: Iterable[bool], evidence: str) -> str:
-    """A rate is a limit, which a finite run can show or not, but cannot refute."""
+    """Return a verdict on a claimed rate of convergence, worded as "seen" or "not seen".
+
+    A rate is an asymptotic property, so a finite run can exhibit it but cannot refute it.
+    """
     return verdict(cases, evidence).replace("**holds", "**seen").replace("**fails", "**not seen")

@@ -1,4 +1,4 @@
-"""Exported records: every command that shows results opens them, and `run` leaves them alone."""
+"""Tests that reporting commands can read exported records, and that `run` never changes them."""
 
 import platform
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The committed records, the pages that are written from them, and `make replication`."""
+"""Tests of the committed records, the pages generated from them, and `make replication`."""
 
 import bz2
 import re
@@ -26,6 +26,7 @@ OF_ABSENT_SETS += "sep-qn-convergence", "sep-qn-large", "sep-qn-scaling"
 
 @pytest.fixture
 def clone():
+    """Copy the committed records and the reproduction pages into the test's folder."""
     for folder in (RECORDS, PAGES):
         shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("plots", "*.html"))
 
@@ -42,7 +43,10 @@ def test_no_table_has_drifted_from_the_records(clone, capsys):
 
 @pytest.mark.parametrize("name", RECORDED)
 def test_the_records_are_of_the_config_as_it_is_now(name):
-    """Only its search knows a tuned run's options, so its grid is compared in their place."""
+    """Compare the settings in each committed record with those that its config now specifies.
+
+    A tuned run's options are known only after tuning, so its grid is compared instead.
+    """
 
     def described(settings, grid):
         left_out = {"code", "tuned", *(["options"] if grid else [])}
@@ -73,22 +77,29 @@ def test_the_pages_name_each_recorded_config_and_make_papers_runs_them(clone):
     named = set(configs_on_the_pages())
     assert named == {*RECORDED, *OF_ABSENT_SETS}
     suite = {e.name for each in config_index().values() for e in each if e.about.programme}
-    assert named - suite == {"student-t-serial"}  # it must have the machine to itself
+    assert named - suite == {"student-t-serial"}  # this config must run alone on the machine
 
 
 def generated(file):
-    """A file of the set's shape. Each row has two of twenty features, and a noisy label."""
+    """Return a compressed LIBSVM file with the same shape as a file in the data catalogue.
+
+    Each row has two of the first twenty features and a noisy label.
+    """
     rng = np.random.default_rng(0)
     first, second = rng.integers(1, 11, file.rows), rng.integers(11, 21, file.rows)
     labels = np.where(rng.logistic(size=file.rows) < (first + second - 21) / 4, 1, -1)
     lines = [f"{y} {j}:1 {k}:1" for y, j, k in zip(labels, first, second, strict=True)]
-    lines[0] += f" {file.columns}:1" if file.columns else ""
+    if file.columns:
+        lines[0] += f" {file.columns}:1"
     return bz2.compress("\n".join([*lines, ""]).encode(), 1)
 
 
 @pytest.fixture
 def short_runs(monkeypatch):
-    """From a random start, a million columns would take minutes to reach zero."""
+    """Time each run once, and stop the runs from a random start after one iteration.
+
+    With a million columns, those runs would otherwise take minutes.
+    """
     measured_settings = Run.measured_settings
 
     def shortened(run):
@@ -125,7 +136,7 @@ def test_one_command_fetches_the_missing_data_and_fills_their_places(
 
     kept = (RECORDS / "sep-qn-large/records.jsonl").read_bytes()
     assert main([]) == 0
-    assert "sep-qn-large: its records already have all" in capsys.readouterr().out
+    assert "sep-qn-large: its records already include every run" in capsys.readouterr().out
     assert (RECORDS / "sep-qn-large/records.jsonl").read_bytes() == kept
 
 
@@ -135,7 +146,9 @@ def test_records_give_way_to_a_smaller_config_but_not_to_a_machine_with_less_dat
     name = "sep-qn-table"
     every_run = wanted(name)
     on_a9a = {place for place in every_run if place.startswith("a9a")}
-    assert "6 runs that cannot be made here" in reason_to_keep(name, on_a9a, is_asked_for=True)
+    assert "6 runs that this machine cannot repeat" in reason_to_keep(
+        name, on_a9a, is_asked_for=True
+    )
     assert reason_to_keep(name, every_run, is_asked_for=True) is None
     monkeypatch.setattr("scripts.manual.replicate.wanted", lambda _: on_a9a)
     assert reason_to_keep(name, on_a9a, is_asked_for=True) is None

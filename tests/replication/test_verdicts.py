@@ -1,4 +1,4 @@
-"""The rules behind the verdicts, on runs whose answers are known in closed form."""
+"""Tests of the rules for verdicts on the papers' claims, on runs with known answers."""
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ def runs_with(residuals):
     [
         (0.7**STEPS, "linear"),
         (np.r_[1 - STEPS / 100, 0.4 * 0.3 ** STEPS[:15]], "linear"),  # after a long plateau
-        (np.r_[1 - STEPS / 100, 0.1, 1e-3, 1e-4 * 0.5 ** STEPS[:8]], "linear"),  # and a plunge
+        (np.r_[1 - STEPS / 100, 0.1, 1e-3, 1e-4 * 0.5 ** STEPS[:8]], "linear"),  # and a sharp drop
         (1.0 / STEPS**3, "sublinear"),
         (0.5 ** (2.0 ** STEPS[:5]), "superlinear"),
         ([1e-1, 1e-2, 1e-4, 1e-8, 0.9e-8], "superlinear"),  # the last step was cut short
