@@ -132,8 +132,8 @@ def fuzz_table(rng: random.Random, path: Path) -> None:
     keys = keys._replace(categories=rng.choice([(), (), "all", (2,)]))
     outcomes: list[object] = []
     parsing.BLOCK_LINES = 1
-    for quick_parser in (by_pandas, lambda *_: None):
-        vars(parsing)["by_pandas"] = quick_parser
+    for fast_parser in (by_pandas, lambda *_: None):
+        vars(parsing)["by_pandas"] = fast_parser
         try:
             samples = read_samples(path, keys)
         except InputError as error:

@@ -39,7 +39,7 @@ For numpy, the limit comes from the last numba that has a wheel for that platfor
 HEADER = "# Written by `make constraints`. Do not edit it by hand.\n"
 
 
-def resolved(*options: str) -> str:
+def resolve(*options: str) -> str:
     """Return the output of `uv pip compile` with these options: one pinned package on each line."""
     command = [sys.executable, "-m", "uv", "pip", "compile", "pyproject.toml", "--group", "build"]
     done = subprocess.run(
@@ -74,7 +74,7 @@ def check_wheels(pins: Path) -> None:
         extras = () if python in NO_TESTS_ON else ("--extra", "test")
         target = "--python-version", python, "--python-platform", platform
         if platform != INTEL_MAC or python < "3.14":  # numba's Intel Mac wheels end at 3.13
-            resolved(*extras, *target, "--constraints", str(pins), "--only-binary", ":all:")
+            resolve(*extras, *target, "--constraints", str(pins), "--only-binary", ":all:")
 
 
 def main() -> None:
@@ -83,10 +83,10 @@ def main() -> None:
         caps, pins = Path(scratch, "caps.txt"), Path(scratch, "pins.txt")
         caps.write_text(intel_mac_caps())
         everything = "--all-extras", "--group", "pin", "--universal"
-        pinned = resolved(*everything, *oldest_python, "--constraints", str(caps))
+        pinned = resolve(*everything, *oldest_python, "--constraints", str(caps))
         pins.write_text(pinned)
         check_wheels(pins)
-    lowest = resolved(*oldest_python, "--resolution", "lowest-direct", "--only-binary", ":all:")
+    lowest = resolve(*oldest_python, "--resolution", "lowest-direct", "--only-binary", ":all:")
     for name, lines in (("pinned.txt", pinned), ("lowest.txt", lowest)):
         (ROOT / "constraints" / name).write_text(HEADER + lines)
 

@@ -26,7 +26,7 @@ class Descent(pb.Solver):
             yield pb.Step(x)
 
 
-def test_python_and_the_commands_give_the_same(cli):
+def test_the_python_api_and_the_commands_give_the_same_output(cli):
     runs = pb.run(write("e.yaml", TINY + "solvers: [irpn, fista]"), solver="irpn")
     assert list(runs.solver) == ["irpn"]
     assert "1 to run, 1 already stored" in cli("run", "e.yaml").err
@@ -40,7 +40,7 @@ def test_python_and_the_commands_give_the_same(cli):
     assert Path("mine.pdf").read_bytes() == Path(path).read_bytes()
 
 
-def test_a_dict_may_hold_arrays_and_solvers_and_a_live_class_is_never_taken_as_stored(capsys):
+def test_a_dict_config_accepts_python_objects_and_reruns_solvers_given_as_classes(capsys):
     solvers = [
         pb.make_solver("irpn", rho=1),
         Descent(step=0.3),
@@ -69,7 +69,7 @@ def test_bad_input_is_an_input_error(call, cause):
 
 
 @pytest.mark.slow
-def test_the_tutorial_ends_in_a_page_with_no_overfull_box():
+def test_the_tutorial_produces_a_latex_page_with_no_overfull_box():
     text = (ROOT / "docs/tutorial.md").read_text()
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for kind, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):

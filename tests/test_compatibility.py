@@ -35,7 +35,7 @@ def stored():
     return shutil.copytree(FIXTURES / "format-1", Path("results"))
 
 
-def test_format_1_opens_whole(cli, stored):
+def test_results_in_format_1_work_with_every_command(cli, stored):
     done = cli("table", "--format", "csv")
     rows, expected = csv_rows(done.out), csv_rows((stored / "table.csv").read_text())
     assert done.err == ""
@@ -50,7 +50,7 @@ def test_format_1_opens_whole(cli, stored):
 
 
 @pytest.mark.parametrize("pattern", ["*/experiment.json", "*/runs/*.json"])
-def test_a_newer_format_is_refused(cli, stored, pattern):
+def test_a_newer_format_is_rejected(cli, stored, pattern):
     path = next(stored.glob(pattern))
     write(path, json.dumps(json.loads(path.read_text()) | {"format": 99}))
     assert f"{path} has format 99, from a newer proxbench" in cli("table", status=2).err

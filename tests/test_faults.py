@@ -26,7 +26,7 @@ def records():
     return {path: path.read_bytes() for path in RUNS.glob("*.json")}
 
 
-def assert_whole():
+def assert_records_intact():
     """Check that every stored record and its solution can be read."""
     for path in records():
         assert Store(RUNS.parent).arrays(Record.read(path))["x"].shape == (30,)
@@ -48,14 +48,14 @@ def test_twenty_kills_lose_no_finished_run_and_damage_no_record(cli):
     for _ in range(20):
         with start("run", config(200)) as command:
             command.stderr.readline()  # skip the line that gives the number of runs
-            said = "".join(command.stderr.readline() for _ in range(rng.integers(3)))
+            output = "".join(command.stderr.readline() for _ in range(rng.integers(3)))
             time.sleep(rng.uniform(0, 0.02))
             command.kill()
-            said += command.stderr.read()
+            output += command.stderr.read()
         now = records()
         assert kept.items() <= now.items()
-        assert len(now) >= len(kept) + said.count("converged")
-        assert_whole()
+        assert len(now) >= len(kept) + output.count("converged")
+        assert_records_intact()
         kept = now
     assert f"{200 - len(kept)} to run" in cli("run", "e.yaml").err
     assert kept.items() <= records().items()
@@ -103,7 +103,7 @@ def test_ctrl_c(cli, jobs, how):
     assert "1 to run, 1 already stored" in cli("run", "e.yaml").err
 
 
-def test_a_write_that_fails_keeps_what_was_stored(cli):
+def test_a_failed_write_keeps_the_stored_records(cli):
     cli("run", config(2))
     before = records()
     done = spawn("run", "e.yaml", "--force", **limited(FSIZE=1000))
@@ -111,7 +111,7 @@ def test_a_write_that_fails_keeps_what_was_stored(cli):
     assert done.stderr.splitlines()[-1].startswith(f"error: {RUNS}")
     assert "File too large" in done.stderr
     assert records() == before
-    assert_whole()
+    assert_records_intact()
     assert len(list(RUNS.iterdir())) == 4
 
 
@@ -121,7 +121,7 @@ def test_two_commands_on_one_folder_do_each_run_once():
     errors = "".join(command.communicate(timeout=200)[1] for command in commands)
     assert [command.returncode for command in commands] == [0, 0]
     assert errors.count("converged") == len(records()) == 60
-    assert_whole()
+    assert_records_intact()
 
 
 @pytest.mark.slow
@@ -133,7 +133,7 @@ def test_no_home_folder_and_nowhere_to_cache():
 
 
 ROWS = b"1 1:1\n" * 2**20
-PAST_THE_LIMITS = {
+OVERSIZED_INPUTS = {
     "a gzip of 6 GB": (lambda: gzip.compress(ROWS) * 1000, "expands by a factor above"),
     "a bzip2 of one endless line": (
         lambda: bz2.compress(b" " * 2**23) * 9999,
@@ -144,15 +144,15 @@ PAST_THE_LIMITS = {
 }
 
 
-@pytest.mark.parametrize("case", PAST_THE_LIMITS)
-def test_input_past_a_limit_is_refused_under_a_cap_on_memory_and_time(case):
-    content, cause = PAST_THE_LIMITS[case]
+@pytest.mark.parametrize("case", OVERSIZED_INPUTS)
+def test_oversized_input_is_rejected_within_memory_and_time_limits(case):
+    content, cause = OVERSIZED_INPUTS[case]
     done = spawn("data", "info", write("data", content()), **limited(AS=2**31, CPU=60))
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert cause in done.stderr
 
 
-def test_a_grid_of_billions_is_refused_under_the_same_cap():
+def test_a_grid_of_billions_of_runs_is_rejected_within_memory_and_time_limits():
     many = str(list(range(1, 2000)))
     text = TINY + f"solvers: [irpn: {{c: {many}, max_sweeps: {many}, max_backtracks: {many}}}]"
     done = spawn("run", write("e.yaml", text), **limited(AS=2**31, CPU=60))
@@ -176,7 +176,7 @@ def test_names_of_folders_and_files_are_legal_on_windows(cli, name, folder):
     assert Path("results/reference", f"{folder}.json").is_file()
 
 
-def test_a_folder_that_was_stored_under_such_a_name_is_still_used(cli):
+def test_an_existing_folder_with_an_unescaped_name_is_still_used(cli):
     config = write("e.yaml", f"{TINY}solvers: [fista]\nname: a?b")
     cli("run", config)
     Path("results/a%3Fb").rename("results/a?b")

@@ -29,7 +29,7 @@ FEATURES = [
     *("tune", "extends", "plugin", "black box", "command", "jobs", "dask"),
     *("measure", "start", "observe", "iterates"),
 ]
-REFUSALS = {("jobs", "dask"): "give --jobs or --scheduler, not both"}
+REJECTED_PAIRS = {("jobs", "dask"): "give --jobs or --scheduler, not both"}
 
 L1 = 0.1
 LOWER = -0.2
@@ -55,12 +55,12 @@ def solve(A, b, x, weights, intercept, l1, lower, upper, step, show=lambda x: No
         show(x)
     return x
 """
-BOX = """\
+BLACK_BOX = """\
 import numpy as np
 import method
 from proxbench import BlackBox
 
-class Box(BlackBox):
+class MyBlackBox(BlackBox):
     step: float
     shows: bool = False
 
@@ -68,7 +68,8 @@ class Box(BlackBox):
         given = {"lower": -np.inf, "upper": np.inf} | problem.penalty_weights
         weights = 1.0 if problem.weights is None else problem.weights
         data = problem.matrix, problem.targets, x, weights, problem.intercept
-        given |= {"show": self.observe} if self.shows else {}
+        if self.shows:
+            given["show"] = self.observe
         return method.solve(*data, **given, step=self.step)
 """
 PROGRAM = """\
@@ -93,13 +94,17 @@ def doubled(problem, x):
 def ones(problem):
     return np.ones(problem.size)
 """
-RIVALS = {
+USER_SOLVERS = {
     "plugin": {"plugin": "mine.py:Mine"},
-    "black box": {"plugin": "box.py:Box", "own_tol": 1},
+    "black box": {"plugin": "black_box.py:MyBlackBox", "own_tol": 1},
     "command": {"command": f"'{sys.executable}' program.py {{input}} {{output}}", "own_tol": 1},
 }
-RIVALS["observe"] = {"plugin": "box.py:Box", "shows": True}
-RIVALS["iterates"] = {"command": RIVALS["command"]["command"], "name": "shower", "shows": True}
+USER_SOLVERS["observe"] = {"plugin": "black_box.py:MyBlackBox", "shows": True}
+USER_SOLVERS["iterates"] = {
+    "command": USER_SOLVERS["command"]["command"],
+    "name": "with_iterates",
+    "shows": True,
+}
 
 
 @pytest.fixture(scope="module")
@@ -114,9 +119,10 @@ def config_of(pair):
     unused = [name for name, feature in (("z", "tasks"), ("w", "weights")) if feature not in pair]
     frame.drop(columns=unused).to_csv("d.csv", index=False)
     penalty = {"l1": {"path": {"count": 3, "down_to": DOWN_TO}} if "path" in pair else L1}
-    penalty |= {"bounds": {"lower": LOWER, "upper": UPPER}} if "bounds" in pair else {}
+    if "bounds" in pair:
+        penalty["bounds"] = {"lower": LOWER, "upper": UPPER}
     steps = {"tune": {"step": [0.2, 0.3]}} if "tune" in pair else {"step": 0.2}
-    rivals = [RIVALS[feature] | steps for feature in pair if feature in RIVALS]
+    user_solvers = [USER_SOLVERS[feature] | steps for feature in pair if feature in USER_SOLVERS]
     ours = {"irpn": {"tune": {"c": [1e-6, 1]}}} if "tune" in pair else "irpn"
     config = {
         "data": data | ({"weights": "w"} if "weights" in pair else {}),
@@ -126,12 +132,13 @@ def config_of(pair):
         "stop": [each for each in STOPS if each in pair] or "residual",
         "clock": [each for each in CLOCKS if each in pair] or "wall",
         "repeats": 1,
-        "solvers": [ours, *rivals],
+        "solvers": [ours, *user_solvers],
     }
     if "measure" in pair:
         config["measures"] = {"doubled": {"plugin": "parts.py:doubled"}}
         config["stop"] = ["doubled", *(each for each in STOPS if each in pair)]
-    config |= {"start": {"plugin": "parts.py:ones"}} if "start" in pair else {}
+    if "start" in pair:
+        config["start"] = {"plugin": "parts.py:ones"}
     if "extends" in pair:  # from another folder, to test that relative paths are resolved
         write("base.yaml", yaml.safe_dump(config))
         return write("elsewhere/e.yaml", "extends: ../base.yaml\nsolvers: [sparsa]")
@@ -142,7 +149,7 @@ def solutions(pair):
     """Yield CVXPY's solution at each penalty weight, flattened in the order of proxbench's x."""
     b = TARGETS if "tasks" in pair else TARGETS[:, :1]
     shares = WEIGHTS / WEIGHTS.sum() if "weights" in pair else np.full(len(b), 1 / len(b))
-    centred = b - ("intercept" in pair) * shares @ b
+    centred = b - shares @ b if "intercept" in pair else b
     largest = np.abs(2 * (A.T * shares) @ centred).max() / b.shape[1]
     x, intercept = cp.Variable((A.shape[1], b.shape[1])), cp.Variable((1, b.shape[1]))
     z = A @ x + np.ones((len(b), 1)) @ intercept if "intercept" in pair else A @ x
@@ -161,19 +168,22 @@ def stored_solutions(arrays):
 
 
 @pytest.mark.parametrize("pair", list(combinations(FEATURES, 2)), ids=" + ".join)
-def test_a_pair(cli, request, pair):
+def test_a_pair_of_features(cli, request, pair):
     write("mine.py", plugin("pass")), write("method.py", METHOD)
-    write("box.py", BOX), write("program.py", PROGRAM), write("parts.py", PARTS)
+    write("black_box.py", BLACK_BOX), write("program.py", PROGRAM), write("parts.py", PARTS)
     flags = ["--jobs", 2] if "jobs" in pair else []
-    flags += ["--scheduler", request.getfixturevalue("scheduler")] if "dask" in pair else []
-    if pair in REFUSALS:
-        assert REFUSALS[pair] in cli("run", config_of(pair), *flags, status=2).err
+    if "dask" in pair:
+        flags += ["--scheduler", request.getfixturevalue("scheduler")]
+    if pair in REJECTED_PAIRS:
+        assert REJECTED_PAIRS[pair] in cli("run", config_of(pair), *flags, status=2).err
         assert not Path("results").exists()
         return
     cli("run", config_of(pair), *flags)
 
     experiment, expected = open_experiment(Path("results/e")), np.array(list(solutions(pair)))
-    assert len(experiment.outcomes) == len(experiment.manifest.runs) > len(RIVALS.keys() & pair)
+    assert (
+        len(experiment.outcomes) == len(experiment.manifest.runs) > len(USER_SOLVERS.keys() & pair)
+    )
     table = cli("table", "--columns", "objective,nnz,seconds").out
     assert "mean time" in cli("table", "--layout", "wide").out
     for cell, record in experiment.outcomes:

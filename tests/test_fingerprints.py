@@ -22,7 +22,7 @@ DECORATORS = {"kernel", "helper", "reduction", "passed_on"}
 def files_that_kernels_read(path):
     """Yield the package's files from which the kernels in `path` use a function or a constant."""
     tree = ast.parse(path.read_text("utf-8"))
-    homes = {
+    imports = {
         alias.asname or alias.name: (node.module, alias.name)
         for node in ast.walk(tree)
         if isinstance(node, ast.ImportFrom) and node.module.startswith("proxbench")
@@ -31,20 +31,20 @@ def files_that_kernels_read(path):
     for function in ast.walk(tree):
         if DECORATORS & set(map(ast.unparse, getattr(function, "decorator_list", []))):
             used = (node for statement in function.body for node in ast.walk(statement))
-            for name in {node.id for node in used if isinstance(node, ast.Name)} & homes.keys():
-                module = import_module(homes[name][0])
-                source = inspect.getmodule(getattr(module, homes[name][1])) or module
+            for name in {node.id for node in used if isinstance(node, ast.Name)} & imports.keys():
+                module = import_module(imports[name][0])
+                source = inspect.getmodule(getattr(module, imports[name][1])) or module
                 if source.__name__.startswith("proxbench"):
                     yield Path(source.__file__)
 
 
-def test_kernels_take_nothing_from_a_file_that_their_cache_ignores():
+def test_the_kernel_hash_covers_every_file_that_kernels_use():
     read = {file for path in PACKAGE.rglob("*.py") for file in files_that_kernels_read(path)}
     assert len(read) > 10
     assert read - kernel_sources() == set()
 
 
-def test_a_pattern_that_matches_nothing_is_a_fault():
+def test_a_pattern_that_matches_no_file_is_an_error():
     with pytest.raises(AssertionError, match="matches no file"):
         source_files("jit.py", "moved.py")
 

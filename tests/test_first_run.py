@@ -10,10 +10,10 @@ from proxbench import compiling
 from tests.support import COMMAND, OUR_SOLVERS, TINY, write
 
 
-def test_a_long_wait_for_the_compiler_is_announced_once_and_then_counted(monkeypatch):
-    now, said, compiler = [0.0], [], compiling.Compiler()
+def test_a_long_compilation_is_announced_once_and_then_reports_progress(monkeypatch):
+    now, messages, compiler = [0.0], [], compiling.Compiler()
     monkeypatch.setattr(compiling, "monotonic", lambda: now[0])
-    monkeypatch.setattr(compiling, "say", said.append)
+    monkeypatch.setattr(compiling, "say", messages.append)
     for is_in_the_cache in [True] * 10 + [False] * 16:
         compiler.start()
         if not is_in_the_cache:
@@ -21,7 +21,7 @@ def test_a_long_wait_for_the_compiler_is_announced_once_and_then_counted(monkeyp
         now[0] += 0.75
         compiler.stop()
         now[0] += 100  # time spent in a solver, which must not be counted
-    assert said == [compiling.NOTICE, "Compiling: 9 kernels in 7 s"]
+    assert messages == [compiling.NOTICE, "Compiling: 9 kernels in 7 s"]
     assert "once" in compiling.NOTICE
 
 
@@ -59,7 +59,7 @@ main()
 
 @pytest.mark.slow
 @pytest.mark.parametrize("solver", OUR_SOLVERS)
-def test_nothing_is_imported_on_a_solvers_clock(solver):
+def test_nothing_is_imported_while_a_solver_is_timed(solver):
     config = write("e.yaml", "extends: quickstart\nrepeats: 1\nclock: cpu")
     command = [sys.executable, "-c", WATCHED, "run", config, "--solver", solver]
     done = subprocess.run(command, capture_output=True, text=True)

@@ -26,9 +26,9 @@ for name in sys.argv[1:]:
 
 NO_LOCKS = """
 import errno, fcntl
-def refuse(*_):
+def fail_to_lock(*_):
     raise OSError(errno.ENOLCK, "No locks available")
-fcntl.flock = refuse
+fcntl.flock = fail_to_lock
 """
 
 
@@ -61,7 +61,7 @@ def test_a_damaged_kernel_is_compiled_again_and_stored(damage):
     assert python(LOSSES, "Squared") == [1.0, 0]
 
 
-def test_a_file_with_the_code_of_another_loss_is_never_served():
+def test_a_cache_file_with_the_code_of_another_loss_is_never_loaded():
     squared, logistic, _ = python(LOSSES, "Squared", "Logistic")
     first, second = (path for path in cached_files() if "total_value" in path.name)
     contents = first.read_bytes(), second.read_bytes()
@@ -75,10 +75,10 @@ def test_kernels_are_cached_on_a_file_system_with_no_locks():
 
 
 def test_results_are_stored_on_a_file_system_with_no_locks(cli, monkeypatch):
-    def refuse(*_):
+    def fail_to_lock(*_):
         raise OSError(errno.ENOLCK, "No locks available")
 
-    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(fcntl, "flock", fail_to_lock)
     assert "has no locks" in cli("run", write("e.yaml", TINY + "solvers: [fista]")).err
     assert "0 to run" in cli("run", "e.yaml").err
 

@@ -25,7 +25,7 @@ def add_measure(monkeypatch):
     return lambda: monkeypatch.setitem(MEASURES, "largest", entry)
 
 
-def test_it_reaches_records_tables_and_sweeps(add_measure):
+def test_a_new_measure_appears_in_records_tables_and_plots(add_measure):
     add_measure()
     runs = pb.run(CONFIG | {"table": ["largest"]})
     expected = [np.abs(np.load(f"results/{path}")["x"][:-1]).max() for path in runs.solution]
@@ -35,7 +35,7 @@ def test_it_reaches_records_tables_and_sweeps(add_measure):
     assert (axes.get_ylabel(), list(axes.lines[0].get_ydata())) == ("largest entry", expected)
 
 
-def test_a_run_from_before_it_shows_a_dash(add_measure):
+def test_a_run_stored_before_the_measure_was_added_shows_a_dash(add_measure):
     pb.run(CONFIG)
     add_measure()
     assert pb.load_results().largest.isna().all()

@@ -38,13 +38,13 @@ def on_a_mac(monkeypatch):
     machine._accelerate.cache_clear()
 
 
-def test_accelerate_is_held_to_one_thread_during_a_run(cli, on_a_mac):
+def test_accelerate_is_limited_to_one_thread_during_a_run(cli, on_a_mac):
     on_a_mac(library := Accelerate())
     assert "Warning" not in cli("run", write("e.yaml", TINY + "solvers: [fista]")).out
     assert library.modes == [0, 1, 0]
 
 
-def test_a_table_says_when_accelerate_could_not_be_held(cli, on_a_mac, monkeypatch):
+def test_a_table_warns_if_accelerates_threads_could_not_be_limited(cli, on_a_mac, monkeypatch):
     on_a_mac(object())
     config = write("e.yaml", TINY + "solvers: [fista]")
     assert "(accelerate) could not be held to 1 thread" in cli("run", config).out
@@ -53,7 +53,7 @@ def test_a_table_says_when_accelerate_could_not_be_held(cli, on_a_mac, monkeypat
 
 
 @pytest.mark.slow
-def test_workers_end_with_a_killed_client_though_their_parents_id_stays():
+def test_workers_exit_when_the_client_is_killed_even_if_getppid_does_not_change():
     body = "pathlib.Path(f'{os.getpid()}.pid').touch(); time.sleep(999)"
     write("mine.py", plugin(body, header="os.getppid = lambda parent=os.getppid(): parent"))
     config = write("e.yaml", TINY + "solvers: [{plugin: mine.py:Mine, step: [1, 2]}]")

@@ -41,7 +41,7 @@ def timed_once(name):
         for name in NAMES
     ],
 )
-def test_no_number_has_drifted(cli, need, name):
+def test_the_results_match_the_baseline(cli, need, name):
     runs = runs_of([name], need)
     assert "Warning" not in cli("run", timed_once(name)).out
     assert cli("check", f"results/{name}").out == f"OK: {len(runs)} runs compared, 0 faults\n"
@@ -77,7 +77,7 @@ def test_every_built_in_solver_is_in_quickstart(need):
     assert {run.solver.name for run in runs_of(["quickstart"], need)} == set(OUR_SOLVERS)
 
 
-def faults_of(cli, solver, run_status=0):
+def reported_differences(cli, solver, run_status=0):
     """Run one solver of the config quickstart, and return the differences that `check` reports."""
     cli("run", timed_once("quickstart"), "--solver", solver, status=run_status)
     lines = cli("check", status=1).out.splitlines()[:-1]
@@ -113,17 +113,20 @@ EDITS = {
 
 @pytest.mark.parametrize("edit", EDITS)
 def test_quickstart_catches_an_edit_that_only_makes_a_solver_worse(cli, monkeypatch, edit):
-    function, (old, new), faults = EDITS[edit]
+    function, (old, new), differences = EDITS[edit]
     source, edited = textwrap.dedent(inspect.getsource(function)), {}
     assert old in source
     exec(source.replace(old, new), function.__globals__, edited)
     monkeypatch.setattr(function, "__code__", edited[function.__name__].__code__)
-    for solver, fault in faults.items():
-        assert re.search(f", {solver}.*: {fault}", faults_of(cli, solver, int("error" in fault)))
+    for solver, difference in differences.items():
+        assert re.search(
+            f", {solver}.*: {difference}",
+            reported_differences(cli, solver, int("error" in difference)),
+        )
 
 
 @pytest.mark.parametrize("solver", OUR_SOLVERS)
-def test_quickstart_catches_half_as_many_products_again(cli, monkeypatch, solver):
+def test_quickstart_catches_50_percent_more_matrix_products(cli, monkeypatch, solver):
     steps = SOLVERS[solver].steps
 
     def wasteful(self, problem, x):
@@ -137,7 +140,7 @@ def test_quickstart_catches_half_as_many_products_again(cli, monkeypatch, solver
             yield event
 
     monkeypatch.setattr(SOLVERS[solver], "steps", wasteful)
-    assert re.search(f", {solver}.*: ops is", faults_of(cli, solver))
+    assert re.search(f", {solver}.*: ops is", reported_differences(cli, solver))
 
 
 def assert_all_baselines_pass(python, need, **variables):

@@ -49,7 +49,7 @@ def busy_processes(count: int) -> Iterator[None]:
         yield
 
 
-def runs_beside(busy: int, clock: str) -> Any:
+def run_under_load(busy: int, clock: str) -> Any:
     """Run the config on the given clock alongside `busy` busy processes, and return the results."""
     with TemporaryDirectory() as folder, busy_processes(busy):
         Path(folder, "clock.yaml").write_text(f"{CONFIG}clock: {clock}\n")
@@ -59,18 +59,24 @@ def runs_beside(busy: int, clock: str) -> Any:
 
 
 def main() -> None:
-    quiet = runs_beside(0, "wall")
+    quiet = run_under_load(0, "wall")
     marked = quiet["disturbed"]
     rows: list[list[object]] = [["quiet", marked.sum(), "", "", ""]]
     # The second idle run shows how much the machine's speed varies by itself. CPU times are never
     # marked as disturbed; the table of results gets a note instead.
     for busy, clock in [(0, "wall"), (BUSY_PROCESSES, "wall"), (BUSY_PROCESSES, "cpu")]:
-        runs = runs_beside(busy, clock)
+        runs = run_under_load(busy, clock)
         ratios = runs["seconds"] / quiet["seconds"]
-        is_silent = (ratios > TOO_LONG) & (runs["disturbed"] == 0)
+        is_slow_and_unmarked = (ratios > TOO_LONG) & (runs["disturbed"] == 0)
         label = f"{busy} busy, clock: {clock}"
         rows.append(
-            [label, runs["disturbed"].sum(), ratios.median(), ratios.max(), is_silent.sum()]
+            [
+                label,
+                runs["disturbed"].sum(),
+                ratios.median(),
+                ratios.max(),
+                is_slow_and_unmarked.sum(),
+            ]
         )
     header = [
         "",

@@ -44,7 +44,7 @@ FIRST_SOLVES = {
 }
 
 
-def python_takes(
+def time_python(
     *arguments: object, checkout: Path | None = None, cache: Path | None = None
 ) -> float:
     """Run Python with these arguments in a new process, and return the elapsed seconds.
@@ -62,14 +62,14 @@ def python_takes(
 def start(scratch: Path, _: Path | None) -> None:
     """Print the start-up time of commands that run no solver, relative to importing numba."""
     run = [*PROXBENCH, "run", "quickstart", "--out", scratch]
-    python_takes(*run)
+    time_python(*run)
     commands: dict[str, list[Any]] = {
         "import numba, scipy.sparse": ["-c", "import numba, scipy.sparse"],
         "list": [*PROXBENCH, "list"],
         "data info wdbc": [*PROXBENCH, "data", "info", "wdbc"],
         "run quickstart, all stored": run,
     }
-    rounds = [[python_takes(*command) for command in commands.values()] for _ in range(21)]
+    rounds = [[time_python(*command) for command in commands.values()] for _ in range(21)]
     rows = []
     for place, name in enumerate(commands):
         ratio = median(times[place] / times[0] for times in rounds)
@@ -83,7 +83,7 @@ def repeats(scratch: Path, _: Path | None) -> None:
     The first call for each config is discarded, because it includes loading the kernels.
     """
 
-    def wait_and_timings(name: str) -> tuple[float, float]:
+    def total_and_solver_time(name: str) -> tuple[float, float]:
         config = yaml.safe_load(find_config(name).read_text()) | {"name": name, "repeats": 3}
         started = perf_counter()
         with redirect_stderr(io.StringIO()):  # hide the progress line of each run
@@ -93,7 +93,7 @@ def repeats(scratch: Path, _: Path | None) -> None:
 
     rows = []
     for name in CONFIGS:
-        rounds = [wait_and_timings(name) for _ in range(4)][1:]
+        rounds = [total_and_solver_time(name) for _ in range(4)][1:]
         wait, timings = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
         rows.append([name, wait, timings, wait / timings])
     header = ["", "total (s)", "solver time (s)", "ratio"]
@@ -105,7 +105,7 @@ def first(scratch: Path, other: Path | None) -> None:
 
     def cold(*arguments: object, checkout: Path | None = None) -> float:
         with TemporaryDirectory(dir=scratch) as cache:
-            return python_takes(*arguments, checkout=checkout, cache=Path(cache))
+            return time_python(*arguments, checkout=checkout, cache=Path(cache))
 
     rounds = [[cold("-c", ARRAYS + code) for code in FIRST_SOLVES.values()] for _ in range(3)]
     ours, theirs = sorted(rounds, key=lambda pair: pair[0] / pair[1])[1]
@@ -126,7 +126,7 @@ def runs(scratch: Path, other: Path | None) -> None:
     def timed(name: str, checkout: Path | None) -> tuple[float, Any]:
         with TemporaryDirectory(dir=scratch) as out:
             command = [*PROXBENCH, "run", name, "--out", out]
-            return python_takes(*command, checkout=checkout), pb.load_results(out)
+            return time_python(*command, checkout=checkout), pb.load_results(out)
 
     def summary(rounds: tuple[tuple[float, Any], ...]) -> tuple[float, Any, Any]:
         waits, tables = zip(*rounds, strict=True)
@@ -136,20 +136,20 @@ def runs(scratch: Path, other: Path | None) -> None:
     for name in CONFIGS:
         for checkout in checkouts:
             (config := scratch / "compile.yaml").write_text(f"extends: {name}\nrepeats: 1")
-            python_takes(*PROXBENCH, "run", config, "--out", scratch, checkout=checkout)
+            time_python(*PROXBENCH, "run", config, "--out", scratch, checkout=checkout)
         rounds = [[timed(name, checkout) for checkout in checkouts] for _ in range(3)]
         (wait, times, table), *others = map(summary, zip(*rounds, strict=True))
         rows = [["the command (s)", wait], ["one timing of each run (s)", times.sum()]]
         for other_wait, other_times, other_table in others:
-            moved = times / other_times
+            ratios = times / other_times
             differing = table[COUNTS].compare(other_table[COUNTS])
             rows += [
                 ["the other checkout's command (s)", other_wait],
                 ["this checkout / other", wait / other_wait],
                 ["runs whose status, counts or objective differ", len(differing)],
-                ["time of a run, this checkout / other: smallest", moved.min()],
-                ["median", np.median(moved)],
-                ["largest", moved.max()],
+                ["time of a run, this checkout / other: smallest", ratios.min()],
+                ["median", np.median(ratios)],
+                ["largest", ratios.max()],
             ]
         show(f"run {name}, with its kernels compiled", ["", "measured"], rows)
 

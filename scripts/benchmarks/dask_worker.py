@@ -40,7 +40,9 @@ PROBLEMS = """\
 """
 
 
-def compared(problem: dict[str, Any], solver: str, folder: Path, address: str) -> list[object]:
+def comparison_row(
+    problem: dict[str, Any], solver: str, folder: Path, address: str
+) -> list[object]:
     """Time one solver on one problem, serially and on Dask, and return its row of the table."""
     config = {"name": "both", "repeats": 1, "problems": [problem | {"solvers": [solver]}]}
 
@@ -57,7 +59,7 @@ def compared(problem: dict[str, Any], solver: str, folder: Path, address: str) -
 
 def main(folder: Path, address: str) -> None:
     rows = [
-        compared(problem, solver, folder, address)
+        comparison_row(problem, solver, folder, address)
         for problem in yaml.safe_load(PROBLEMS)
         for solver in problem["solvers"]
     ]

@@ -42,7 +42,7 @@ def write(path: Path, copies: int) -> Path:
     return path
 
 
-def reading(path: Path, tiny: Path) -> tuple[float, float, float]:
+def measure_reading(path: Path, tiny: Path) -> tuple[float, float, float]:
     """Return the seconds to parse a file, the growth in peak memory, and the size of the matrix.
 
     Both sizes are in MB. The file `tiny` is parsed first, to load the compiled parser.
@@ -55,7 +55,7 @@ def reading(path: Path, tiny: Path) -> tuple[float, float, float]:
     return seconds(lambda: parse_libsvm(path)), grown, size
 
 
-def sweeping(path: Path) -> tuple[float, float]:
+def measure_sweep(path: Path) -> tuple[float, float]:
     """Return the seconds of one coordinate descent sweep, and the MB of the arrays that it uses."""
     matrix, labels, *_ = read_libsvm(path)
     problem = Problem(matrix, Logistic(labels), L1(1e-9))
@@ -76,8 +76,8 @@ def main(folder: Path) -> None:
         seconds(lambda: load_svmlight_file(str(small))),
         seconds(lambda: read_libsvm(small)),
     )
-    first, second = (in_own_process(reading, path, tiny) for path in (small, large))
-    sweeps = [sweeping(path) for path in (small, large)]
+    first, second = (in_own_process(measure_reading, path, tiny) for path in (small, large))
+    sweeps = [measure_sweep(path) for path in (small, large)]
     rows = [
         ("scikit-learn / ours", peer / first[0]),
         ("scikit-learn / cached", peer / cached),

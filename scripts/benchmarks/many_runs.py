@@ -47,7 +47,7 @@ def jobs(folder: Path) -> list[object]:
     return [name, one, two, one / two]
 
 
-def copies(folder: Path, count: int) -> Path:
+def store_copies(folder: Path, count: int) -> Path:
     """Store `count` copies of one real record as an experiment, and return its folder.
 
     The copies are labelled as 50 solvers on `count / 50` problems.
@@ -67,7 +67,7 @@ def copies(folder: Path, count: int) -> Path:
 def tables(folder: Path) -> list[list[object]]:
     (folder / "tiny.yaml").write_text(TINY)
     command(folder, "run", "tiny.yaml")
-    sizes = copies(folder, 5000), copies(folder, 500)
+    sizes = store_copies(folder, 5000), store_copies(folder, 500)
     timings = {
         "table: 5,000 records / 500": lambda each: command(folder, "table", each),
         "the same, without start-up": lambda each: formatted(open_results(each), each),

@@ -32,7 +32,7 @@ CASES: dict[str, tuple[str, Callable[[float, int], Penalty]]] = {
 }
 
 
-def run_of(case: str, tasks: int) -> Callable[[], Result]:
+def make_run(case: str, tasks: int) -> Callable[[], Result]:
     """Return a function that runs a fixed number of iterations of one of the `CASES`.
 
     The problem is a multi-task regression whose true coefficient matrix has rank 3.
@@ -66,7 +66,7 @@ def peak_bytes(run: Callable[[], Result]) -> int:
 def main() -> None:
     rows = []
     for case in CASES:
-        few, many = run_of(case, FEW), run_of(case, MANY)
+        few, many = make_run(case, FEW), make_run(case, MANY)
         # The two sizes alternate, so that a drift in the machine's speed affects both equally.
         time = median(
             seconds_per_iteration(many) / seconds_per_iteration(few) for _ in range(ROUNDS)

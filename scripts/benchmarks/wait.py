@@ -31,7 +31,7 @@ SHARE_OF_LARGEST_WEIGHT = 0.02
 ROUNDS = 7
 
 
-def waited(call: Callable[[], pb.Result]) -> tuple[float, pb.Result]:
+def time_call(call: Callable[[], pb.Result]) -> tuple[float, pb.Result]:
     """Call a function, and return the elapsed seconds and its result."""
     started = perf_counter()
     result = call()
@@ -55,7 +55,7 @@ def timed_calls() -> Iterator[tuple[float, float]]:
     functions: list[Callable[..., pb.Result]] = [pb.solve, pb.solve_path]
     for (_, _, problem), _, solve in product(problems(), range(ROUNDS), functions):
         solve(problem, "irpn_ws")  # load this problem into the processor's caches
-        wait, result = waited(partial(solve, problem, "irpn_ws"))
+        wait, result = time_call(partial(solve, problem, "irpn_ws"))
         assert result.status == "converged"
         yield result.seconds, wait
 
@@ -119,14 +119,14 @@ def savings() -> None:
 
         at_once = [partial(each, progress=lambda _: None) for each in (solve, path)]
         ways: list[Callable[[], pb.Result]] = [solve, at_once[0], path, unscreened, at_once[1]]
-        waits = np.median([[waited(way)[0] for way in ways] for _ in range(9)], axis=0)
+        waits = np.median([[time_call(way)[0] for way in ways] for _ in range(9)], axis=0)
         shares = 1 - waits[[0, 3, 2]] / waits[[1, 4, 3]]
         rows.append([name, intercept, *shares])
     header = ["", "intercept", "deferring: solve", "deferring: path", "screening: path"]
     show("irpn_ws: the share of the total time that is saved", header, rows)
 
 
-def at_its_best(name: str, problem: pb.Problem) -> pb.Solver:
+def tuned_peer(name: str, problem: pb.Problem) -> pb.Solver:
     """Return the library solver `name` with the best settings for this problem's path.
 
     The settings and the solver's own tolerance are found by solving the path once.
@@ -146,11 +146,11 @@ def peers() -> None:
     for name, intercept in product(LARGE_SETS, [False, True]):
         data = pb.load_data(name)
         make = partial(logistic, sparse.csc_array(data.matrix), data.labels, intercept)
-        able = [peer for peer in PEERS if not (intercept and peer == "celer")]
-        rivals = {peer: at_its_best(peer, make()) for peer in able}
+        supported = [peer for peer in PEERS if not (intercept and peer == "celer")]
+        rivals = {peer: tuned_peer(peer, make()) for peer in supported}
         rounds = []
         for _ in range(5):
-            wait, ours = waited(lambda: pb.solve_path(make(), "irpn_ws"))  # noqa: B023
+            wait, ours = time_call(lambda: pb.solve_path(make(), "irpn_ws"))  # noqa: B023
             theirs = {peer: pb.solve_path(make(), rival).seconds for peer, rival in rivals.items()}
             rounds.append([ours.seconds, wait, *(theirs.get(peer, np.nan) for peer in PEERS)])
         clock, whole, *others = 1000 * np.median(rounds, axis=0)
@@ -179,7 +179,7 @@ def limits() -> None:
         for solver in solvers:
             call = partial(pb.solve, problem, solver, progress=lambda _: None, **how)
             call(max_seconds=0.05)
-            waits[solver], result = waited(partial(call, max_seconds=1.0))
+            waits[solver], result = time_call(partial(call, max_seconds=1.0))
             statuses.append("cut short" if result.cut_short else result.status)
         slowest = max(waits, key=waits.__getitem__)
         ends = ", ".join(f"{statuses.count(each)} {each}" for each in sorted(set(statuses)))

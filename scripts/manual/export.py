@@ -59,8 +59,8 @@ def _thinned(arrays: Arrays, keeps_every_step: bool) -> NDArray[Any]:
     rows, residual = np.arange(arrays["trial"].size), arrays["residual"]
     steps = rows[arrays["trial"] == 0]
     kept = np.union1d(
-        steps if keeps_every_step else steps[_along_the_curve(residual[steps])],
-        _along_the_curve(residual),
+        steps if keeps_every_step else steps[_evenly_spaced_indices(residual[steps])],
+        _evenly_spaced_indices(residual),
     )
     names = [name for name in (*TRACE_COLUMNS, "nnz", "distance") if name in arrays]
     trace = np.empty(kept.size, [(name, "f8" if name == "objective" else "f4") for name in names])
@@ -69,16 +69,16 @@ def _thinned(arrays: Arrays, keeps_every_step: bool) -> NDArray[Any]:
     return trace
 
 
-def _along_the_curve(residual: NDArray[Any]) -> NDArray[Any]:
+def _evenly_spaced_indices(residual: NDArray[Any]) -> NDArray[Any]:
     """Return the indices of at most `ROWS` points that are evenly spread along a residual curve.
 
     The spacing is chosen to suit both a linear and a logarithmic x axis.
     """
-    places = np.arange(residual.size)
+    indices = np.arange(residual.size)
     if residual.size <= ROWS:
-        return places
-    fall = -np.log(np.fmin.accumulate(residual).clip(1e-300, 1e300))
-    coordinates = places, np.log1p(places), np.nan_to_num(fall)
+        return indices
+    decrease = -np.log(np.fmin.accumulate(residual).clip(1e-300, 1e300))
+    coordinates = indices, np.log1p(indices), np.nan_to_num(decrease)
     length = sum((each - each[0]) / (np.ptp(each) or 1) for each in coordinates)
     chosen = np.searchsorted(length, np.linspace(0, np.max(length), ROWS))
-    return np.unique(np.minimum(chosen, places[-1]))
+    return np.unique(np.minimum(chosen, indices[-1]))

@@ -14,13 +14,13 @@ from .verdicts import (
     MUCH_BETTER,
     Claim,
     Rate,
-    by_speedup,
     claims_table,
-    figure,
-    on_rates,
+    format_rate,
+    format_ratio,
     outer_iterates,
-    rate_with_measures,
+    rate_verdict,
     residual_rate,
+    speedup_verdict,
     speedups,
     verdict,
 )
@@ -59,19 +59,19 @@ def published() -> Frame:
     )
 
 
-def converging(runs: Frame) -> Frame:
+def prefer_less_damped(runs: Frame) -> Frame:
     """Drop the IPN runs with the paper's damping on problems that also have a less damped IPN."""
     replaced = runs.problem.isin(runs.problem[runs.title == LESS_DAMPED])
     return runs[~(replaced & (runs.title == "IPN"))]
 
 
-def over(runs: Frame, rival: str = "irpnm", measure: str = "seconds") -> Any:
+def speedup_over(runs: Frame, rival: str = "irpnm", measure: str = "seconds") -> Any:
     """Return the speed-up of IPN over the solver `rival` on each problem."""
-    runs = converging(runs)
+    runs = prefer_less_damped(runs)
     return speedups(runs, runs.solver == "ipn", runs.solver == rival, ["problem"], measure)
 
 
-def converges(runs: Frame) -> str:
+def convergence_verdict(runs: Frame) -> str:
     """Return the verdict on whether IPN converges with the constants that its paper states."""
     ipn = runs[runs.title == "IPN"]
     rows = (ipn.status == "converged").groupby(ipn.problem, sort=False)
@@ -81,7 +81,7 @@ def converges(runs: Frame) -> str:
     return verdict(rows.all(), f"it converges in {'; '.join(short) or 'every trial'}")
 
 
-def converges_once_tuned(runs: Frame) -> str:
+def tuned_convergence_note(runs: Frame) -> str:
     """Return a note on how often IPN converges after tuning.
 
     The note is not a verdict, because tuning replaces the value of mu_1 that the claim is about.
@@ -90,9 +90,9 @@ def converges_once_tuned(runs: Frame) -> str:
     return f"does not apply: with μ1 tuned, it converges in {done.sum()} of {done.size} trials"
 
 
-def same_objectives(runs: Frame) -> str:
+def objectives_verdict(runs: Frame) -> str:
     """Return the verdict on whether IPN and IRPNM reach the same objective on group problems."""
-    groups = converging(runs[runs.problem.str.contains("s=")])
+    groups = prefer_less_damped(runs[runs.problem.str.contains("s=")])
     trials = groups.pivot_table("objective", ["problem", "seed"], "solver")
     gaps = (trials.ipn / trials.irpnm - 1).abs()
     return verdict(gaps <= SAME_OBJECTIVE, f"each trial's differ by at most {gaps.max():.0e}")
@@ -100,15 +100,19 @@ def same_objectives(runs: Frame) -> str:
 
 def comparisons(runs: Frame) -> dict[str, str]:
     """Return the verdict on each of the IPN paper's claims about the times in Tables 2 and 3."""
-    speedup = over(runs)
+    speedup = speedup_over(runs)
     return {
-        SIMILAR.format("**", ""): by_speedup(speedup[["20 dB", "40 dB", "80 dB"]], COMPARABLE),
-        SIMILAR.format("", "**"): by_speedup([1 / speedup["60 dB"]], BETTER, "time, for IRPNM"),
-        GROUPS.format("", "**"): by_speedup(speedup[speedup.index.str.contains("s=")], MUCH_BETTER),
+        SIMILAR.format("**", ""): speedup_verdict(speedup[["20 dB", "40 dB", "80 dB"]], COMPARABLE),
+        SIMILAR.format("", "**"): speedup_verdict(
+            [1 / speedup["60 dB"]], BETTER, "time, for IRPNM"
+        ),
+        GROUPS.format("", "**"): speedup_verdict(
+            speedup[speedup.index.str.contains("s=")], MUCH_BETTER
+        ),
     }
 
 
-def of_large_delta(runs: Frame, measure: str) -> Any:
+def large_delta_speedup(runs: Frame, measure: str) -> Any:
     """Return the speed-up of IPN with delta >= 0.9 over IPN with delta <= 0.1 on each problem.
 
     Each side covers three values of delta, because a single timing is noisy.
@@ -131,7 +135,7 @@ def distance_rate(run: Any) -> Rate:
     return Rate.of(distance[residual >= 10 * run.residual])
 
 
-def of_our_gipn(runs: Frame) -> str:
+def gipn_note(runs: Frame) -> str:
     """Return a note on how often our GIPN converges at 60 and 80 dB.
 
     The note is not a verdict: our GIPN is a reconstruction, and may differ from its authors' code.
@@ -156,37 +160,37 @@ def ipn_claims(runs: Runs) -> Frame:
         )
 
     ours, after_tuning, theirs = map(comparisons, (plain, tuned, published()))
-    similar, slower, quicker = (Claim(each, ours[each], after_tuning[each]) for each in ours)
+    similar, slower, faster = (Claim(each, ours[each], after_tuning[each]) for each in ours)
     claims = [
         Claim(
             "We set x_0 = A'b, μ1 = μ2 = 0.1, θ = 0.6, τ = min{10^-4, c/2} in Algorithm 1.",
-            converges(plain),
-            converges_once_tuned(tuned),
+            convergence_verdict(plain),
+            tuned_convergence_note(tuned),
         ),
         Claim(
             "It can be seen that larger δ is beneficial to improve the speed of the algorithm.",
-            by_speedup(of_large_delta(swept, "seconds"), BETTER),
+            speedup_verdict(large_delta_speedup(swept, "seconds"), BETTER),
         ),
         Claim(
             "Figure (2a) shows that Algorithm 1 can achieve better convergence rate in terms of "
             "‖G(x_k)‖ than sublinear when implemented.",
-            on_rates([any(residuals.rate != "sublinear")], listed(residuals)),
+            rate_verdict([any(residuals.rate != "sublinear")], listed(residuals)),
         ),
         Claim(
             "Figure (2b) shows that Algorithm 1 can achieve superlinear convergence rate in terms "
             "of ‖x^k - x̄‖.",
-            on_rates([any(distances.rate == "superlinear")], listed(distances)),
+            rate_verdict([any(distances.rate == "superlinear")], listed(distances)),
         ),
         similar,
         slower,
-        Claim("GIPN can not achieve the required accuracy for d=60 and d=80.", of_our_gipn(plain)),
+        Claim("GIPN can not achieve the required accuracy for d=60 and d=80.", gipn_note(plain)),
         Claim(
             "One possible reason is that GIPN may perform proximal gradient steps both in the "
             "inner (caused by the SSN method proposed in [21]) and outer loop to obtain x̂_k.",
             "cannot be tested: our GIPN is a reconstruction",
         ),
-        Claim(GROUPS.format("**", ""), same_objectives(plain), same_objectives(tuned)),
-        quicker,
+        Claim(GROUPS.format("**", ""), objectives_verdict(plain), objectives_verdict(tuned)),
+        faster,
     ]
     in_its_tables = [theirs.get(each.sentence, "").replace("**", "") for each in claims]
     return claims_table(claims).assign(**{"in its own tables": in_its_tables})
@@ -209,7 +213,9 @@ def ipn_damping(runs: Runs) -> Frame:
 def ipn_delta(runs: Runs) -> Frame:
     swept = runs("student-t-delta")
     measures = {"outer": "outer iterations", "ops": "ops", "seconds": "time"}
-    return pd.DataFrame({h: of_large_delta(swept, m).map(figure) for m, h in measures.items()})
+    return pd.DataFrame(
+        {h: large_delta_speedup(swept, m).map(format_ratio) for m, h in measures.items()}
+    )
 
 
 @table
@@ -223,7 +229,7 @@ def ipn_rates(runs: Runs) -> Frame:
         f"c = {scientific(run.c)}, δ = {run.delta:g}, at most {run.max_cg:.0f} CG iterations"
         for run in curves.itertuples()
     ]
-    cells = {"residual": rate_with_measures, "distance": distance}
+    cells = {"residual": format_rate, "distance": distance}
     return by_row(curves.assign(settings=settings), "settings", cells)
 
 
@@ -231,13 +237,13 @@ def time_ratios(runs: Runs, penalty: str) -> Frame:
     """Return a table of IPN's cost divided by IRPNM's, in the paper and in our runs."""
     plain, tuned = runs(f"student-t-{penalty}"), runs(f"student-t-{penalty}-tuned")
     ratios = {
-        "his time": over(published().query("penalty == @penalty")),
-        "our time": over(plain),
-        "our ops": over(plain, measure="ops"),
-        "time, equal tuning": over(tuned),
-        "ops, equal tuning": over(tuned, measure="ops"),
+        "his time": speedup_over(published().query("penalty == @penalty")),
+        "our time": speedup_over(plain),
+        "our ops": speedup_over(plain, measure="ops"),
+        "time, equal tuning": speedup_over(tuned),
+        "ops, equal tuning": speedup_over(tuned, measure="ops"),
     }
-    return (1 / pd.DataFrame(ratios)).map(figure)
+    return (1 / pd.DataFrame(ratios)).map(format_ratio)
 
 
 @table
@@ -254,7 +260,7 @@ def ipn_table_3_ratios(runs: Runs) -> Frame:
 def ipn_serial(runs: Runs) -> Frame:
     """Return a table of times relative to IRPNM, for the same trials run in parallel and alone."""
     serial, parallel = runs("student-t-serial"), both_tables(runs)
-    parallel = converging(parallel[parallel.seed.isin(serial.seed)])
+    parallel = prefer_less_damped(parallel[parallel.seed.isin(serial.seed)])
     rows = {}
     for (problem, solver), some in serial.query("solver != 'irpnm'").groupby(
         ["problem", "solver"], sort=False

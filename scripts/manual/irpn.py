@@ -15,12 +15,12 @@ from .verdicts import (
     FEWER,
     MUCH_BETTER,
     Claim,
-    by_speedup,
     claims_table,
-    extent,
-    on_rates,
-    rate_with_measures,
+    format_range,
+    format_rate,
+    rate_verdict,
     residual_rate,
+    speedup_verdict,
     speedups,
     verdict,
 )
@@ -72,7 +72,7 @@ def published() -> Frame:
     return rows.assign(**numbers, problem=rows.data, label=label, status="converged")
 
 
-def over(runs: Frame, rival: str, *tols: float) -> Any:
+def speedup_over(runs: Frame, rival: str, *tols: float) -> Any:
     """Return the speed-up in time of IRPN and newGLMNET over the solver `rival` in each case.
 
     If `tols` are given, only the runs at those tolerances are used.
@@ -81,19 +81,19 @@ def over(runs: Frame, rival: str, *tols: float) -> Any:
     return speedups(runs, runs.solver.isin(SQA), runs.solver == rival, CASES)
 
 
-def of_rho_0(runs: Frame, rho: float, measure: str = "seconds") -> Any:
+def rho_0_speedup(runs: Frame, rho: float, measure: str = "seconds") -> Any:
     """Return the speed-up of IRPN with rho = 0 over IRPN with the given rho in each case."""
     return speedups(runs, runs.rho == 0, runs.rho == rho, CASES, measure)
 
 
-def fewest_inner(runs: Frame) -> Any:
+def cgd_inner_speedup(runs: Frame) -> Any:
     """Return CGD's speed-up in inner iterations over the best other solver in each case."""
     rivals = runs.label[runs.solver != "cgd"].unique()
     each = [speedups(runs, runs.solver == "cgd", runs.label == it, CASES, "inner") for it in rivals]
     return pd.concat(each, axis=1).min(axis=1)
 
 
-def trade_off(runs: Frame) -> str:
+def trade_off_verdict(runs: Frame) -> str:
     """Return the verdict on the claim that a larger rho gives fewer but longer outer iterations.
 
     In each case, the number of outer iterations must never rise with rho and must fall at least
@@ -107,32 +107,36 @@ def trade_off(runs: Frame) -> str:
         for _, case in irpn.groupby(CASES)
     ]
     irpn = irpn.assign(within=irpn.inner / irpn.outer)
-    outer, within = 1 / of_rho_0(irpn, 1, "outer"), of_rho_0(irpn, 1, "within")
-    return verdict(cases, f"{extent(outer)} times fewer, each {extent(within)} times as long")
+    outer, within = 1 / rho_0_speedup(irpn, 1, "outer"), rho_0_speedup(irpn, 1, "within")
+    return verdict(
+        cases, f"{format_range(outer)} times fewer, each {format_range(within)} times as long"
+    )
 
 
 def verdicts(runs: Frame) -> dict[str, str]:
     """Return the verdict on each of the IRPN paper's claims about Tables 2 to 4, by sentence."""
 
-    def for_each_rival(judge: Callable[[str], str]) -> str:
-        return "<br>".join(f"{title}, {judge(rival)}" for rival, title in RIVALS.items())
+    def for_each_rival(verdict_for: Callable[[str], str]) -> str:
+        return "<br>".join(f"{title}, {verdict_for(rival)}" for rival, title in RIVALS.items())
 
     return {
-        "The SQA methods substantially outperform FISTA.": by_speedup(
-            over(runs, "fista"), MUCH_BETTER
+        "The SQA methods substantially outperform FISTA.": speedup_verdict(
+            speedup_over(runs, "fista"), MUCH_BETTER
         ),
         RANKING.format("**", ""): for_each_rival(
-            lambda rival: by_speedup(1 / over(runs, rival, 1e-4), COMPARABLE)
+            lambda rival: speedup_verdict(1 / speedup_over(runs, rival, 1e-4), COMPARABLE)
         ),
         RANKING.format("", "**"): for_each_rival(
-            lambda rival: by_speedup(over(runs, rival, 1e-6, 1e-8), BETTER)
+            lambda rival: speedup_verdict(speedup_over(runs, rival, 1e-6, 1e-8), BETTER)
         ),
-        TRADE_OFF: trade_off(runs),
-        OVERALL.format("**", ""): by_speedup(of_rho_0(runs, 0.5), COMPARABLE),
-        OVERALL.format("", "**"): by_speedup(of_rho_0(runs, 1), BETTER),
+        TRADE_OFF: trade_off_verdict(runs),
+        OVERALL.format("**", ""): speedup_verdict(rho_0_speedup(runs, 0.5), COMPARABLE),
+        OVERALL.format("", "**"): speedup_verdict(rho_0_speedup(runs, 1), BETTER),
         "It is worth noting that the number of inner iterations needed by CGD is consistently the "
-        "least among the tested algorithms.": by_speedup(fewest_inner(runs), FEWER, "iterations"),
-        LINE_SEARCH: by_speedup(over(runs, "cgd"), BETTER),
+        "least among the tested algorithms.": speedup_verdict(
+            cgd_inner_speedup(runs), FEWER, "iterations"
+        ),
+        LINE_SEARCH: speedup_verdict(speedup_over(runs, "cgd"), BETTER),
     }
 
 
@@ -140,16 +144,16 @@ def figure_2(runs: Runs) -> Frame:
     return first_stored(runs, "irpn-figure-2", "irpn-figure-2-tfidf")
 
 
-def rates(runs: Frame) -> str:
+def rates_verdict(runs: Frame) -> str:
     """Return the verdict on whether IRPN's rate is linear for rho = 0 and superlinear otherwise."""
     irpn = runs[(runs.solver == "irpn") & (runs.tol == runs.tol.min())]
     found = [(rho, residual_rate(run)) for (rho, _), run in irpn.groupby(["rho", "problem"])]
     passed = (rate.name == ("superlinear" if rho else "linear") for rho, rate in found)
     orders = (
-        f"{extent(rate.order for each, rate in found if each == rho)} at {rho:g}"
+        f"{format_range(rate.order for each, rate in found if each == rho)} at {rho:g}"
         for rho in sorted(irpn.rho.unique())
     )
-    return on_rates(passed, f"orders of {', '.join(orders)}")
+    return rate_verdict(passed, f"orders of {', '.join(orders)}")
 
 
 @table
@@ -160,7 +164,7 @@ def irpn_claims(runs: Runs) -> Frame:
     # coordinate update. This claim is therefore judged on the variant `as_written`.
     ours[LINE_SEARCH] = verdicts(runs("colon-cancer-as-written"))[LINE_SEARCH] + ", as written"
     claims = [Claim(sentence, ours[sentence], after_tuning[sentence]) for sentence in ours]
-    claims.append(Claim(RATES, rates(figure_2(runs)), rates(tuned)))
+    claims.append(Claim(RATES, rates_verdict(figure_2(runs)), rates_verdict(tuned)))
     frame = claims_table(claims)
     in_its_tables = [each.replace("**", "") for each in theirs.values()]
     return frame.assign(**{"in its own tables": [*in_its_tables, ""]})
@@ -172,7 +176,9 @@ def irpn_speedups(runs: Runs) -> Frame:
     sides["its text, on colon-cancer"] = runs("colon-cancer-as-written")
     sides["equal tuning"] = runs("irpn-tuned")
     columns = {
-        f"{title}, {scientific(tol)}": [extent(over(side, rival, tol)) for side in sides.values()]
+        f"{title}, {scientific(tol)}": [
+            format_range(speedup_over(side, rival, tol)) for side in sides.values()
+        ]
         for rival, title in RIVALS.items()
         for tol in (1e-4, 1e-6, 1e-8)
     }
@@ -181,7 +187,7 @@ def irpn_speedups(runs: Runs) -> Frame:
 
 @table
 def scenarios(runs: Runs) -> Frame:
-    return pivot(titled(runs("irpn-scenarios"), "rho"), "problem", "title", rate_with_measures)
+    return pivot(titled(runs("irpn-scenarios"), "rho"), "problem", "title", format_rate)
 
 
 @table

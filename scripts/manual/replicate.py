@@ -22,23 +22,23 @@ from . import reproduction
 from .export import export
 
 
-def places(plan: Plan) -> set[str]:
+def run_labels(plan: Plan) -> set[str]:
     """Return a label for each run of a plan, made of its problem, start, tolerance, seed and
     solver.
     """
     return {str(run.place()) for run in plan.runs}
 
 
-def recorded(name: str) -> set[str]:
+def recorded_runs(name: str) -> set[str]:
     """Return the labels of the runs of the config `name` that have exported records."""
     folder = reproduction.RECORDS / name
     outcomes = open_experiment(folder).outcomes if is_exported(folder) else []
     return {str(cell) for cell, _ in outcomes}
 
 
-def wanted(name: str) -> set[str]:
+def planned_runs(name: str) -> set[str]:
     """Return the labels of all the runs that the config `name` specifies."""
-    return places(load_plan(find_config(name)))
+    return run_labels(load_plan(find_config(name)))
 
 
 def reason_to_keep(name: str, possible: set[str], is_asked_for: bool) -> str | None:
@@ -47,9 +47,9 @@ def reason_to_keep(name: str, possible: set[str], is_asked_for: bool) -> str | N
     `possible` has the labels of the runs that this machine can perform. `is_asked_for` is true if
     the user named the config.
     """
-    if lost := (recorded(name) & wanted(name)) - possible:
+    if lost := (recorded_runs(name) & planned_runs(name)) - possible:
         return f"its records have {len(lost)} runs that this machine cannot repeat"
-    if not is_asked_for and possible <= recorded(name):
+    if not is_asked_for and possible <= recorded_runs(name):
         return "its records already include every run that this machine can perform"
     return None
 
@@ -57,11 +57,11 @@ def reason_to_keep(name: str, possible: set[str], is_asked_for: bool) -> str | N
 def replicate(names: list[str], full: bool) -> bool:
     """Run and export the configs, regenerate the pages, and return True if no run failed."""
     on_the_pages = reproduction.configs_on_the_pages()
-    chosen = names or [name for name in on_the_pages if wanted(name) - recorded(name)]
+    chosen = names or [name for name in on_the_pages if planned_runs(name) - recorded_runs(name)]
     plans, left_out = possible_runs([find_config(name) for name in chosen], full)
     has_failed = False
     for plan in plans:
-        if reason := reason_to_keep(plan.name, places(plan), is_asked_for=bool(names)):
+        if reason := reason_to_keep(plan.name, run_labels(plan), is_asked_for=bool(names)):
             left_out.append(f"{plan.name}: {reason}")
             continue
         runner = Runner(plan, reproduction.RECORDS.parent, (), Redo())

@@ -13,12 +13,12 @@ from .verdicts import (
     LINEAR_EXPONENT,
     MUCH_BETTER,
     Claim,
-    by_speedup,
     claims_table,
-    extent,
-    on_rates,
-    rate_with_measures,
+    format_range,
+    format_rate,
+    rate_verdict,
     residual_rate,
+    speedup_verdict,
     speedups,
     verdict,
 )
@@ -37,7 +37,7 @@ A run that has several of these settings belongs to the sweep of the first.
 """
 
 
-def over(runs: Frame, rivals: list[str], least: float) -> str:
+def speedup_verdicts(runs: Frame, rivals: list[str], least: float) -> str:
     """Return verdicts on whether SEP-QN's speed-up over each rival is at least `least`.
 
     `rivals` are solver titles. There is one verdict for loss evaluations and one for time.
@@ -49,7 +49,9 @@ def over(runs: Frame, rivals: list[str], least: float) -> str:
             speedups(runs, ours, runs.title == it, ["problem"], measure) for it in rivals
         )
 
-    return "<br>".join(by_speedup(in_cost(name), least, words) for name, words in COSTS.items())
+    return "<br>".join(
+        speedup_verdict(in_cost(name), least, words) for name, words in COSTS.items()
+    )
 
 
 def best_settings(runs: Runs) -> Frame:
@@ -58,11 +60,11 @@ def best_settings(runs: Runs) -> Frame:
     return converged.loc[converged.groupby(["problem", "title"], sort=False).inner.idxmin()]
 
 
-def superlinear(runs: Frame) -> str:
+def superlinear_verdict(runs: Frame) -> str:
     """Return the verdict on whether the runs converge superlinearly on each problem."""
     rates = [residual_rate(some) for _, some in runs.groupby("problem")]
-    found = f"speed-ups of {extent(rate.speed_up for rate in rates)}"
-    return on_rates((rate.name == "superlinear" for rate in rates), found)
+    found = f"speed-ups of {format_range(rate.speed_up for rate in rates)}"
+    return rate_verdict((rate.name == "superlinear" for rate in rates), found)
 
 
 def exponents(runs: Runs) -> dict[str, float]:
@@ -74,23 +76,25 @@ def exponents(runs: Runs) -> dict[str, float]:
     found = {}
     for config in ("sep-qn-scaling-small", "sep-qn-scaling"):
         with suppress(NotStoredError):
-            left = runs(config)
-            for setting in (name for name in SIZES if name in left):
-                is_swept = left[setting].notna()
-                sizes, seconds = np.log(left[is_swept][[setting, "seconds"]].astype(float)).T.values
+            remaining = runs(config)
+            for setting in (name for name in SIZES if name in remaining):
+                is_swept = remaining[setting].notna()
+                sizes, seconds = np.log(
+                    remaining[is_swept][[setting, "seconds"]].astype(float)
+                ).T.values
                 found[SIZES[setting]] = float(np.polyfit(sizes, seconds, 1)[0])
-                left = left[~is_swept]
+                remaining = remaining[~is_swept]
     return found
 
 
-def linear_in(runs: Runs, *sizes: str) -> str:
+def linear_growth_verdict(runs: Runs, *sizes: str) -> str:
     """Return the verdict on whether SEP-QN's time grows linearly in each of the named sizes."""
     powers = exponents(runs)
     found = " and ".join(f"{powers[size]:.2f} of the {size}" for size in sizes)
     return verdict((powers[size] <= LINEAR_EXPONENT for size in sizes), f"the power {found}")
 
 
-def table_2(runs: Runs) -> str:
+def table_2_verdict(runs: Runs) -> str:
     """Return the verdict on whether our objectives match Table 2 of the SEP-QN paper."""
     rows = runs("sep-qn-table")
     with suppress(NotStoredError):
@@ -110,48 +114,52 @@ def sep_qn_claims(runs: Runs) -> Frame:
                 "Since we empirically observe that SCD outperforms ADMM, we resort to the SCD "
                 "approach.",
                 "cannot be tested: it gives no experiment",
-                by_speedup(over_admm, BETTER, "inner iterations"),
+                speedup_verdict(over_admm, BETTER, "inner iterations"),
             ),
             Claim(
-                ACCELERATIONS.format("**", ""), over(switched, ["none of the three"], MUCH_BETTER)
+                ACCELERATIONS.format("**", ""),
+                speedup_verdicts(switched, ["none of the three"], MUCH_BETTER),
             ),
-            Claim(ACCELERATIONS.format("", "**"), over(switched, ["proximal Newton"], COMPARABLE)),
+            Claim(
+                ACCELERATIONS.format("", "**"),
+                speedup_verdicts(switched, ["proximal Newton"], COMPARABLE),
+            ),
             Claim(
                 "If x_0 is sufficiently close to x\\*, the sequence {H_k} satisfies the "
                 "Dennis-More criterion, and lI ⪯ H_k ⪯ LI for some 0 < l ≤ L, then SEP-QN with the "
                 "continuation SCD converges superlinearly after sufficiently many iterations.",
-                superlinear(rates.query("title == 'full memory' and problem != 'a9a'")),
+                superlinear_verdict(rates.query("title == 'full memory' and problem != 'a9a'")),
             ),
             Claim(
                 "We show that the generalized proximal quasi-Newton method inherits the "
                 "superlinear convergence theoretically and **empirically**.",
-                superlinear(rates.query("title == '50 pairs'")),
+                superlinear_verdict(rates.query("title == '50 pairs'")),
             ),
             Claim(
                 "We can see that the SEP-QN method has the fastest convergence rate, which agrees "
                 "with Theorems 8 and 9.",
-                *(over(each, ["PQN"], BETTER) for each in (plain, tuned)),
+                *(speedup_verdicts(each, ["PQN"], BETTER) for each in (plain, tuned)),
             ),
             Claim(
                 "Figure 1(c) shows that the three algorithms converge to the same optimal value, "
                 "but SEP-QN performs much better.",
-                *(over(each, ["ADMM", "SCD"], MUCH_BETTER) for each in (plain, tuned)),
+                *(speedup_verdicts(each, ["ADMM", "SCD"], MUCH_BETTER) for each in (plain, tuned)),
             ),
             Claim(
                 "We can see that the convergence time is linear with respect to the number of "
                 "features as well as the amount of data.",
-                linear_in(runs, "features", "samples"),
+                linear_growth_verdict(runs, "features", "samples"),
             ),
             Claim(
                 "As shown in Figure 2(c), the convergence time is linear with respect to the "
                 "number of non-smooth terms.",
-                linear_in(runs, "terms"),
+                linear_growth_verdict(runs, "terms"),
             ),
             Claim(
                 "From Table 2, we can say that the SEP-QN method could deal with both sparse "
                 "datasets and dense datasets **correctly** and efficiently on dirty models, which "
                 "further validate Remark 10 under the assumptions.",
-                table_2(runs),
+                table_2_verdict(runs),
             ),
         ]
     )
@@ -171,7 +179,7 @@ def sep_qn_accelerations(runs: Runs) -> Frame:
     every = runs("sep-qn-accelerations")
 
     def relative(measure: str) -> Any:
-        return lambda some: extent(
+        return lambda some: format_range(
             speedups(
                 every, every.title == "SEP-QN", every.index.isin(some.index), ["problem"], measure
             )
@@ -184,4 +192,4 @@ def sep_qn_accelerations(runs: Runs) -> Frame:
 
 @table
 def sep_qn_rates(runs: Runs) -> Frame:
-    return pivot(runs("sep-qn-rate"), "problem", "title", rate_with_measures)
+    return pivot(runs("sep-qn-rate"), "problem", "title", format_rate)

@@ -48,9 +48,9 @@ class Claim(NamedTuple):
 
     sentence: str
     """The paper's whole sentence. If it makes several claims, the one being judged is in bold."""
-    repeats: str
+    under_protocol: str
     """The verdict under the paper's own protocol."""
-    survives_tuning: str = NOT_TESTED
+    with_tuning: str = NOT_TESTED
     """The verdict when all solvers are tuned equally."""
 
 
@@ -60,7 +60,7 @@ def claims_table(claims: Iterable[Claim]) -> Frame:
     return frame.set_index("the paper says")
 
 
-def figure(value: float) -> str:
+def format_ratio(value: float) -> str:
     """Format a ratio with two significant digits, or as a whole number if it is 10 or more.
 
     Three digits are used if rounding would make the ratio appear to reach a verdict's threshold.
@@ -70,10 +70,10 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 9.95 else f"{value:#.{digits}g}"
 
 
-def extent(values: Iterable[float]) -> str:
+def format_range(values: Iterable[float]) -> str:
     """Format the range of some ratios as "smallest to largest", or as one number if they agree."""
     ordered = sorted(values)
-    return " to ".join(dict.fromkeys(map(figure, ordered[:1] + ordered[-1:])))
+    return " to ".join(dict.fromkeys(map(format_ratio, ordered[:1] + ordered[-1:])))
 
 
 def verdict(cases: Iterable[bool], evidence: str) -> str:
@@ -91,11 +91,12 @@ def verdict(cases: Iterable[bool], evidence: str) -> str:
     return f"**fails**: {evidence}"
 
 
-def by_speedup(speedups: Iterable[float], least: float, measure: str = "time") -> str:
+def speedup_verdict(speedups: Iterable[float], least: float, measure: str = "time") -> str:
     """Return the verdict on a claim that each of the speed-ups is at least `least`."""
     speedups = list(speedups)
     return verdict(
-        (speedup >= least for speedup in speedups), f"a speed-up of {extent(speedups)} in {measure}"
+        (speedup >= least for speedup in speedups),
+        f"a speed-up of {format_range(speedups)} in {measure}",
     )
 
 
@@ -144,8 +145,8 @@ class Rate(NamedTuple):
     def of(cls, values: Any) -> "Rate":
         """Measure the rate of a sequence, given its initial value and its value after each step."""
         logs, steps = np.unique(np.log10(np.minimum.accumulate(values)), return_index=True)
-        levels = np.linspace((logs[0] + logs[-1]) / 2, logs[0], 3)
-        first, middle, last = np.interp(levels, logs, steps)
+        boundaries = np.linspace((logs[0] + logs[-1]) / 2, logs[0], 3)
+        first, middle, last = np.interp(boundaries, logs, steps)
         order = observed_order(values.astype(float)) or np.nan
         return cls(order, (middle - first) / (last - middle), (last - middle) / last)
 
@@ -179,12 +180,12 @@ def residual_rate(runs: Frame) -> Rate:
     return Rate(*np.mean(trials, axis=0))
 
 
-def rate_with_measures(runs: Frame) -> str:
+def format_rate(runs: Frame) -> str:
     """Format the rate of convergence of the runs' residuals, as in "linear (1.00, 1.00)"."""
     return str(residual_rate(runs))
 
 
-def on_rates(cases: Iterable[bool], evidence: str) -> str:
+def rate_verdict(cases: Iterable[bool], evidence: str) -> str:
     """Return a verdict on a claimed rate of convergence, worded as "seen" or "not seen".
 
     A rate is an asymptotic property, so a finite run can exhibit it but cannot refute it.

@@ -22,7 +22,7 @@ def exported(cli, config=CONFIG, status=0):
     export(open_experiment(Path("results/e")), KEPT)
 
 
-def test_they_give_the_same_tables_and_every_other_view(cli):
+def test_exported_records_work_with_every_reporting_command(cli):
     exported(cli)
     for form in ("text", "latex", "markdown"):
         assert cli("table", KEPT, "--format", form) == cli("table", "results/e", "--format", form)
@@ -36,7 +36,7 @@ def test_they_give_the_same_tables_and_every_other_view(cli):
 
 
 @pytest.mark.parametrize("shows_rates", [False, True])
-def test_a_trace_keeps_its_shape_and_loses_its_x(cli, shows_rates):
+def test_a_thinned_trace_keeps_its_shape_and_omits_the_solution(cli, shows_rates):
     exported(cli, CONFIG.replace("1e-2", "1e-4") + ("table: [order]" if shows_rates else ""))
     whole, thin = (open_experiment(folder) for folder in (Path("results/e"), KEPT))
     (record,) = (r for cell, r in whole.outcomes if (cell.solver, cell.tol) == ("fista", 1e-10))
@@ -49,7 +49,7 @@ def test_a_trace_keeps_its_shape_and_loses_its_x(cli, shows_rates):
     assert np.median(abs(drawn - np.log10(full["residual"]))) < 0.05
 
 
-def test_they_name_no_machine_and_no_path(cli):
+def test_exported_records_name_no_machine_and_no_path(cli):
     write("mine.py", plugin("raise ValueError('broken')"))
     exported(cli, TINY + "solvers: [fista, plugin: mine.py:Mine]", status=1)
     text = "".join(path.read_text("utf-8") for path in KEPT.glob("*.json*"))
@@ -58,7 +58,7 @@ def test_they_name_no_machine_and_no_path(cli):
     assert f'"{platform.node()}"' not in text
 
 
-def test_run_neither_reuses_nor_replaces_them(cli):
+def test_run_neither_reuses_nor_replaces_exported_records(cli):
     exported(cli)
     before = {path: path.read_bytes() for path in KEPT.iterdir()}
     assert "holds exported records" in cli("run", "e.yaml", "--out", KEPT.parent, status=2).err
@@ -67,13 +67,13 @@ def test_run_neither_reuses_nor_replaces_them(cli):
     assert "more: 4 to run, 0 already stored" in cli("run", more, "--out", KEPT.parent).err
 
 
-def test_they_are_shown_only_when_their_folder_is_given(cli):
+def test_exported_records_are_shown_only_when_their_folder_is_given(cli):
     exported(cli)
     Path("results/e").rename("elsewhere")
     assert "there are no results in results" in cli("table", status=2).err
 
 
-def test_damage_is_named_and_the_rest_is_shown(cli):
+def test_damaged_files_are_reported_and_the_other_records_are_shown(cli):
     exported(cli)
     write(KEPT / "records.jsonl", (KEPT / "records.jsonl").read_bytes()[:-30])
     write(KEPT / "traces.npz", (KEPT / "traces.npz").read_bytes()[:-30])

@@ -14,14 +14,14 @@ from proxbench.config.loading import load_plan
 from proxbench.config.plan import Run
 from proxbench.data.catalog import CATALOG
 from proxbench.store.folder import open_experiment
-from scripts.manual.replicate import main, reason_to_keep, wanted
+from scripts.manual.replicate import main, planned_runs, reason_to_keep
 from scripts.manual.reproduction import FIGURES, PAGES, RECORDS, configs_on_the_pages, pages
 from tests.support import ROOT
 
 RECORDED = sorted(path.parent.name for path in (ROOT / RECORDS).glob("*/records.jsonl"))
 ABSENT_SETS = "rcv1", "news20", "real-sim", "gisette"
-OF_ABSENT_SETS = "rcv1", "news20", "irpn-figure-2"
-OF_ABSENT_SETS += "sep-qn-convergence", "sep-qn-large", "sep-qn-scaling"
+CONFIGS_WITHOUT_DATA = "rcv1", "news20", "irpn-figure-2"
+CONFIGS_WITHOUT_DATA += "sep-qn-convergence", "sep-qn-large", "sep-qn-scaling"
 
 
 @pytest.fixture
@@ -32,7 +32,7 @@ def clone():
 
 
 @pytest.mark.slow
-def test_no_table_has_drifted_from_the_records(clone, capsys):
+def test_the_pages_match_the_records(clone, capsys):
     for path, text in pages(Path("drawn")).items():
         assert text == path.read_text("utf-8"), "run: python -m scripts.manual"
     assert "Kept the table" not in capsys.readouterr().err
@@ -42,7 +42,7 @@ def test_no_table_has_drifted_from_the_records(clone, capsys):
 
 
 @pytest.mark.parametrize("name", RECORDED)
-def test_the_records_are_of_the_config_as_it_is_now(name):
+def test_the_records_match_the_current_config(name):
     """Compare the settings in each committed record with those that its config now specifies.
 
     A tuned run's options are known only after tuning, so its grid is compared instead.
@@ -75,7 +75,7 @@ def test_the_records_are_small_and_name_no_machine(clone):
 
 def test_the_pages_name_each_recorded_config_and_make_papers_runs_them(clone):
     named = set(configs_on_the_pages())
-    assert named == {*RECORDED, *OF_ABSENT_SETS}
+    assert named == {*RECORDED, *CONFIGS_WITHOUT_DATA}
     suite = {e.name for each in config_index().values() for e in each if e.about.programme}
     assert named - suite == {"student-t-serial"}  # this config must run alone on the machine
 
@@ -110,10 +110,10 @@ def short_runs(monkeypatch):
 
 
 @pytest.mark.slow
-def test_one_command_fetches_the_missing_data_and_fills_their_places(
+def test_one_command_fetches_the_missing_data_and_completes_the_pages(
     clone, short_runs, mirror, capsys
 ):
-    for name in OF_ABSENT_SETS:
+    for name in CONFIGS_WITHOUT_DATA:
         shutil.rmtree(RECORDS / name, ignore_errors=True)
     assert main([]) == 0
     assert "the runs on gisette have no data" in capsys.readouterr().out
@@ -140,20 +140,18 @@ def test_one_command_fetches_the_missing_data_and_fills_their_places(
     assert (RECORDS / "sep-qn-large/records.jsonl").read_bytes() == kept
 
 
-def test_records_give_way_to_a_smaller_config_but_not_to_a_machine_with_less_data(
-    clone, monkeypatch
-):
+def test_records_are_replaced_if_the_config_shrinks_but_not_if_data_are_missing(clone, monkeypatch):
     name = "sep-qn-table"
-    every_run = wanted(name)
+    every_run = planned_runs(name)
     on_a9a = {place for place in every_run if place.startswith("a9a")}
     assert "6 runs that this machine cannot repeat" in reason_to_keep(
         name, on_a9a, is_asked_for=True
     )
     assert reason_to_keep(name, every_run, is_asked_for=True) is None
-    monkeypatch.setattr("scripts.manual.replicate.wanted", lambda _: on_a9a)
+    monkeypatch.setattr("scripts.manual.replicate.planned_runs", lambda _: on_a9a)
     assert reason_to_keep(name, on_a9a, is_asked_for=True) is None
 
 
-def test_it_says_where_it_must_be_run(capsys):
+def test_replicate_must_be_run_from_the_top_folder(capsys):
     assert main([]) == 2
     assert "top folder of a clone" in capsys.readouterr().err
