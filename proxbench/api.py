@@ -10,11 +10,11 @@ from proxbench.config.loading import plan_from_dict
 from proxbench.data.catalog import CATALOG
 from proxbench.data.dataset import Dataset
 from proxbench.data.source import Source
-from proxbench.experiment.runner import Redo, Runner
+from proxbench.experiment.runner import RerunPolicy, Runner
 from proxbench.files import expanded
 from proxbench.options import validated
 from proxbench.report.series import Selection
-from proxbench.report.tables.layouts import Wishes
+from proxbench.report.tables.layouts import TableOptions
 from proxbench.report.tables.output import rows_of
 from proxbench.store.folder import open_experiment, open_results
 
@@ -116,7 +116,7 @@ def run(
     solvers, root = _as_list(solver), expanded(out)
     running.check_solvers([plan], solvers)
     with running.executor_for(jobs, scheduler) as executor:
-        runner = Runner(plan, root, solvers, Redo(force, retime))
+        runner = Runner(plan, root, solvers, RerunPolicy(force, retime))
         runner.run(executor)
     return DataFrame(rows_of(open_experiment(runner.store.folder), root))
 
@@ -161,8 +161,8 @@ def table(
     """
     selection = Selection(_as_list(solver), _as_list(problem), _as_list(tol))
     names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
-    wishes = Wishes(published, names, caption, notes, layout)
-    return _Text(showing.table_text(expanded(folder), selection, format, wishes, width))
+    table_options = TableOptions(published, names, caption, notes, layout)
+    return _Text(showing.table_text(expanded(folder), selection, format, table_options, width))
 
 
 def plot(
@@ -202,14 +202,14 @@ def plot(
         >>> figures = plot("results", x="ops", width="column")
         >>> figures[0].savefig("convergence.pdf")
     """
-    from proxbench.report.plots import Look, figure_of
+    from proxbench.report.plots import FigureStyle, figure_of
 
-    look = Look.of(width, style, bool(title))
+    figure_style = FigureStyle.of(width, style, bool(title))
     if isinstance(title, str):
         axes["title"] = title
     selection = Selection(_as_list(solver), _as_list(problem), _as_list(tol))
-    batches = showing.sheets(expanded(folder), selection, profile, axes)
-    return _Figures(figure_of(sheet, look) for _, sheets in batches for sheet in sheets)
+    batches = showing.figure_specs(expanded(folder), selection, profile, axes)
+    return _Figures(figure_of(spec, figure_style) for _, specs in batches for spec in specs)
 
 
 def _as_list(values: T | Iterable[T] | None) -> list[T]:

@@ -42,7 +42,7 @@ def size_of(folder: Path) -> int:
     return total
 
 
-def in_words(size: float) -> str:
+def format_bytes(size: float) -> str:
     """Format a number of bytes in kB, MB or GB."""
     for unit, bytes_in_unit in (("GB", 1e9), ("MB", 1e6)):
         if size >= bytes_in_unit:

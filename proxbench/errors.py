@@ -23,7 +23,7 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
     return f"unknown {kind} '{name}'; {hint if names else 'there are none to choose from'}"
 
 
-def glimpse(value: object) -> str:
+def short_repr(value: object) -> str:
     """Return the first 60 characters of a value's `repr`, for use in an error message.
 
     The text is put on one line, because a results table shows only the last line of an error.

@@ -89,7 +89,7 @@ def supports_locks(folder: Path) -> bool:
 
 
 @contextmanager
-def written_whole(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
+def open_atomically(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
     """Open a binary stream that replaces the file at `path` atomically when the block ends.
 
     If the block raises an exception, the file is unchanged. With `sync=False` the data are not
@@ -110,9 +110,9 @@ def written_whole(path: Path, sync: bool = True) -> Iterator[BinaryIO]:
         part.unlink(missing_ok=True)
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
     """Write `content` to the file at `path` atomically."""
-    with written_whole(path) as stream:
+    with open_atomically(path) as stream:
         stream.write(content)
 
 

@@ -15,7 +15,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from proxbench.files import PACKAGE, cache_folder, write_whole
+from proxbench.files import PACKAGE, cache_folder, write_atomically
 
 LARGE_FILE_BYTES = 2**22
 """The file size above which a file's hash is cached on disk."""
@@ -50,7 +50,7 @@ def _cached_hash(name: str, compute: Callable[[], str]) -> str:
             return known.hex()
     digest = compute()
     with suppress(OSError):
-        write_whole(memo, digest.encode())
+        write_atomically(memo, digest.encode())
     return digest
 
 

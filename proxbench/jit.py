@@ -106,7 +106,7 @@ def reduction(function: Function) -> Function:
     return cast(Function, _Kernel(function, fastmath=_REORDERED_SUMS, forceinline=True))
 
 
-def passed_on(function: Function) -> Function:
+def kernel_argument(function: Function) -> Function:
     """Compile a function that one kernel passes to another as an argument.
 
     Its sums may be reordered, as with `reduction`. It is registered as a numba overload, because

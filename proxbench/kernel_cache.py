@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import Any
 
 from proxbench.caches import keep_latest_kernels
-from proxbench.files import cache_folder, written_whole
+from proxbench.files import cache_folder, open_atomically
 from proxbench.fingerprints import source_files, source_hash
 
 READ_BY_KERNELS = ("jit.py", "problem/**/*.py", "solvers/working_set/**/*.py")
@@ -73,7 +73,7 @@ class KernelFiles:
         from numba.core.serialize import dumps
 
         pickled = dumps((key, code))
-        with suppress(OSError), written_whole(self._path(key), sync=False) as stream:
+        with suppress(OSError), open_atomically(self._path(key), sync=False) as stream:
             stream.write(_checksum(pickled) + pickled)
 
     def _path(self, key: Any) -> Path:

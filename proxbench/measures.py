@@ -104,11 +104,11 @@ Stop = str
 BUILT_IN_STOPS = ("residual", "duality_gap")
 
 MAX_EXCESS = 0.02
-"""The relative error in the objective that `explained_excess` allows when it has no tighter bound.
+"""The relative error in the objective that is allowed when no tighter bound is known.
 """
 
 
-def explained_excess(tol: float, stop: Stop = "residual") -> float:
+def expected_relative_error(tol: float, stop: Stop = "residual") -> float:
     """Return the largest relative error in the objective that is expected of a converged run.
 
     `stop` names the quantity that `tol` bounds. The duality gap bounds the error directly. The

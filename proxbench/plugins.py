@@ -21,7 +21,7 @@ from types import ModuleType
 from typing import Any, Self
 
 from proxbench.errors import InputError, unknown
-from proxbench.files import cache_folder, expanded, write_whole
+from proxbench.files import cache_folder, expanded, write_atomically
 from proxbench.fingerprints import content_hash, file_hash
 from proxbench.options import OptionError, Place
 
@@ -138,7 +138,7 @@ def _module(folder: Path, files: tuple[tuple[str, bytes], ...]) -> ModuleType:
     if not all((folder / n).is_file() and (folder / n).read_bytes() == text for n, text in files):
         folder = cache_folder("plugins") / digest
         for name, source in files:
-            write_whole(folder / name, source)
+            write_atomically(folder / name, source)
     for helper in {Path(name).stem for name, _ in files[1:]}:
         if helper in _SIBLING_MODULES or helper not in sys.modules:
             sys.modules.pop(helper, None)
@@ -151,7 +151,7 @@ def _module(folder: Path, files: tuple[tuple[str, bytes], ...]) -> ModuleType:
     # Cached bytecode is dated in whole seconds, so Python could miss a quick edit. Write none.
     writing, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        with users_code(files[0][0], "importing it", folder):
+        with reporting_user_errors(files[0][0], "importing it", folder):
             exec(compile(files[0][1], module.__file__, "exec"), vars(module))
     finally:
         sys.dont_write_bytecode = writing
@@ -159,7 +159,7 @@ def _module(folder: Path, files: tuple[tuple[str, bytes], ...]) -> ModuleType:
 
 
 @contextmanager
-def users_code(what: str, doing: str, folder: Path | None = None) -> Iterator[None]:
+def reporting_user_errors(what: str, doing: str, folder: Path | None = None) -> Iterator[None]:
     """Convert any exception from a block of user code into an `InputError`.
 
     The message gives the innermost line of the traceback that is in a file in `folder`, or else
@@ -249,12 +249,12 @@ class PluginCall:
         needs_seed = self.takes("seed") and "seed" not in json.loads(self.options_json)
         return partial(self, seed=seed) if needs_seed else self
 
-    def blamed(self, doing: str) -> AbstractContextManager[None]:
+    def reporting_errors(self, doing: str) -> AbstractContextManager[None]:
         """Return a context that turns an exception into an `InputError` naming the plugin."""
-        return users_code(str(self.plugin), doing, self.plugin.folder)
+        return reporting_user_errors(str(self.plugin), doing, self.plugin.folder)
 
     def __call__(self, *arguments: Any, **more: Any) -> Any:
-        with self.blamed("calling it"):
+        with self.reporting_errors("calling it"):
             return self.plugin.load()(*arguments, **json.loads(self.options_json), **more)
 
     def settings(self) -> dict[str, Any]:

@@ -56,7 +56,7 @@ def kill_with_descendants(pid: int) -> None:
             os.killpg(pid, signal.SIGKILL)
 
 
-def how_it_ended(status: int) -> str:
+def describe_exit_status(status: int) -> str:
     """Describe a process's exit status in words. A negative status is minus a signal number."""
     if status >= 0:
         return f"ended with status {status}"

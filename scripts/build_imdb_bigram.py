@@ -19,7 +19,7 @@ from sklearn.datasets import dump_svmlight_file
 from sklearn.feature_extraction.text import TfidfVectorizer
 
 from proxbench.data.catalog import CATALOG, download_folder
-from proxbench.files import written_whole
+from proxbench.files import open_atomically
 
 
 def reviews() -> pd.DataFrame:
@@ -46,7 +46,7 @@ def main() -> None:
         )
     matrix.sort_indices()
     path = (Path(sys.argv[1]) if sys.argv[1:] else download_folder()) / entry.train.names[0]
-    with written_whole(path) as stream:
+    with open_atomically(path) as stream:
         dump_svmlight_file(matrix, 2 * table["label"].to_numpy() - 1, stream, zero_based=False)
     print(path)
 

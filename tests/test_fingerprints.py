@@ -16,7 +16,7 @@ from proxbench.fingerprints import content_hash, source_files
 from proxbench.kernel_cache import kernel_sources
 from tests.support import TINY, plugin, write
 
-DECORATORS = {"kernel", "helper", "reduction", "passed_on"}
+DECORATORS = {"kernel", "helper", "reduction", "kernel_argument"}
 
 
 def files_that_kernels_read(path):

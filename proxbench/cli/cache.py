@@ -22,9 +22,9 @@ def show() -> None:
     from tabulate import tabulate
 
     sizes = {kind: caches.size_of(caches.cache_root() / kind) for kind in caches.KINDS}
-    rows = [(kind, caches.in_words(size), caches.KINDS[kind]) for kind, size in sizes.items()]
+    rows = [(kind, caches.format_bytes(size), caches.KINDS[kind]) for kind, size in sizes.items()]
     print(tabulate(rows, ("kind", "size", "holds"), colalign=("left", "right")))
-    print(f"\n{caches.in_words(sum(sizes.values()))} in {caches.cache_root()}")
+    print(f"\n{caches.format_bytes(sum(sizes.values()))} in {caches.cache_root()}")
 
 
 @app.command()
@@ -41,4 +41,4 @@ def clear(
         if kind not in caches.KINDS:
             raise InputError(unknown("kind", kind, caches.KINDS))
     freed = sum(map(caches.clear, kinds or caches.KINDS.keys() - {"datasets"}))
-    print(f"Freed {caches.in_words(freed)} in {caches.cache_root()}")
+    print(f"Freed {caches.format_bytes(freed)} in {caches.cache_root()}")

@@ -82,11 +82,13 @@ def table(
 ) -> None:
     """Print the tables of stored results."""
     from proxbench.commands.showing import table_text
-    from proxbench.report.tables.layouts import Wishes
+    from proxbench.report.tables.layouts import TableOptions
 
-    wishes = Wishes(published, columns.replace(",", " ").split(), caption, notes, layout)
+    table_options = TableOptions(
+        published, columns.replace(",", " ").split(), caption, notes, layout
+    )
     selection = _selection(solver, problem, tol)
-    print(table_text(expanded(folder), selection, form, wishes, width, terminal_width()))
+    print(table_text(expanded(folder), selection, form, table_options, width, terminal_width()))
 
 
 def plot(
@@ -137,16 +139,20 @@ def plot(
     tol: Tols = None,
 ) -> None:
     """Draw the figures of stored results, and print their paths."""
-    from proxbench.commands.showing import sheets
-    from proxbench.report.plots import Look, draw
+    from proxbench.commands.showing import figure_specs
+    from proxbench.report.plots import FigureStyle, draw
 
-    folder, out, look = expanded(folder), out and expanded(out), Look.of(width, style, title)
+    folder, out, figure_style = (
+        expanded(folder),
+        out and expanded(out),
+        FigureStyle.of(width, style, title),
+    )
     asked = {"x": x, "y": y, "iterates": iterates, "best_so_far": best_so_far}
     axes = {key: value for key, value in asked.items() if value}
-    for experiment, some in sheets(folder, _selection(solver, problem, tol), profile, axes):
+    for experiment, some in figure_specs(folder, _selection(solver, problem, tol), profile, axes):
         usual = (experiment.store.folder if experiment else folder) / "plots"
         prefix = f"{experiment.name}-" if experiment and out else ""
-        for path in draw(some, look, out or usual, form, prefix):
+        for path in draw(some, figure_style, out or usual, form, prefix):
             print(path)
 
 
@@ -162,7 +168,7 @@ def report(
 ) -> None:
     """Write a self-contained HTML report of stored results, and print its path."""
     from proxbench.config.index import config_index
-    from proxbench.files import write_whole
+    from proxbench.files import write_atomically
     from proxbench.report.html import PaperPart, as_html
     from proxbench.store.folder import open_results
 
@@ -173,7 +179,7 @@ def report(
         for paper, entries in config_index().items()
         for entry in entries
     }
-    write_whole(path, as_html(experiments, places).encode(errors="replace"))
+    write_atomically(path, as_html(experiments, places).encode(errors="replace"))
     print(path)
 
 

@@ -13,7 +13,7 @@ from proxbench.files import expanded
 
 if TYPE_CHECKING:
     from proxbench.config.plan import Plan, Run
-    from proxbench.experiment.runner import Redo, Runner
+    from proxbench.experiment.runner import RerunPolicy, Runner
     from proxbench.experiment.workers import Executor
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder in which to store the results.")]
@@ -51,17 +51,17 @@ def run(
 ) -> None:
     """Run the configs' experiments, skipping runs that are already stored."""
     from proxbench.commands.running import check_solvers, executor_for, plans_of
-    from proxbench.experiment.runner import Redo, Runner
+    from proxbench.experiment.runner import RerunPolicy, Runner
 
-    plans, out, redo = plans_of(configs), expanded(out), Redo(force, retime)
+    plans, out, rerun = plans_of(configs), expanded(out), RerunPolicy(force, retime)
     check_solvers(plans, solvers := solver or [])
     plans = [plan for plan in plans if any(run.matches_solvers(solvers) for run in plan.runs)]
     if dry_run:
         for plan in plans:
-            _list_runs(plan, out, solvers, redo)
+            _list_runs(plan, out, solvers, rerun)
         return
     with executor_for(jobs, scheduler) as executor:
-        runners = [Runner(plan, out, solvers, redo) for plan in plans]
+        runners = [Runner(plan, out, solvers, rerun) for plan in plans]
         failures = sum(_run_one(runner, executor, out) for runner in runners)
     raise typer.Exit(failures > 0)
 
@@ -77,14 +77,14 @@ def papers(
 ) -> None:
     """Reproduce the tables and figures of the three papers, where the data are available."""
     from proxbench.commands.running import executor_for
-    from proxbench.experiment.runner import Redo, Runner
+    from proxbench.experiment.runner import RerunPolicy, Runner
     from proxbench.experiment.suite import papers_suite
 
     out, failures = expanded(out), 0
     with executor_for(jobs, scheduler) as executor:
         plans, left_out = papers_suite(full)
         for plan in plans:
-            failures += _run_one(Runner(plan, out, (), Redo()), executor, out)
+            failures += _run_one(Runner(plan, out, (), RerunPolicy()), executor, out)
     print("Left out:" if left_out else "Nothing was left out.")
     for reason in left_out:
         print(f"- {reason}")
@@ -113,7 +113,7 @@ def _run_one(runner: "Runner", executor: "Executor", out: Path) -> int:
     return failures
 
 
-def _list_runs(plan: "Plan", out: Path, solvers: list[str], redo: "Redo") -> None:
+def _list_runs(plan: "Plan", out: Path, solvers: list[str], rerun: "RerunPolicy") -> None:
     """Print each run of a plan and whether it is already stored, for `--dry-run`."""
     from proxbench.experiment.jobs import jobs_of
     from proxbench.store.folder import Store, entry_named
@@ -126,8 +126,8 @@ def _list_runs(plan: "Plan", out: Path, solvers: list[str], redo: "Redo") -> Non
 
     has_local_data = cache(lambda problem: problem.data.is_local(problem.folder))
     lines = [
-        ("stored" if redo.kept(store, job.key) else "to run", job.run)
-        for job in jobs_of(redo.with_stored_tunings(store, list(filter(is_local, runs))))
+        ("stored" if rerun.kept(store, job.key) else "to run", job.run)
+        for job in jobs_of(rerun.with_stored_tunings(store, list(filter(is_local, runs))))
     ]
     lines += [("to run, after a download", run) for run in runs if not is_local(run)]
     for state, run in lines:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 from proxbench.console import log
 from proxbench.errors import InputError, unknown
 from proxbench.report.series import Selection
-from proxbench.report.tables.layouts import LAYOUTS, Wishes
+from proxbench.report.tables.layouts import LAYOUTS, TableOptions
 from proxbench.report.tables.output import FORMATS, formatted
-from proxbench.report.times import machine_advice
+from proxbench.report.times import timing_advice
 from proxbench.store.folder import Experiment, open_results
 from proxbench.store.views import inches_of, parse_axes, parse_table
 
 if TYPE_CHECKING:
-    from proxbench.report.plots import Sheet
+    from proxbench.report.plots import FigureSpec
 
 PROFILE_COSTS = {"time": "seconds", "ops": "ops"}
 
@@ -23,7 +23,7 @@ def table_text(
     folder: Path,
     selection: Selection,
     form: str,
-    wishes: Wishes,
+    table_options: TableOptions,
     width: str | float | None,
     characters: int | None = None,
 ) -> str:
@@ -34,21 +34,23 @@ def table_text(
     """
     if form not in FORMATS:
         raise InputError(unknown("format", form, FORMATS))
-    if wishes.layout not in LAYOUTS:
-        raise InputError(unknown("layout", wishes.layout, LAYOUTS))
-    width = "page" if width is None and wishes.layout == "wide" else width
+    if table_options.layout not in LAYOUTS:
+        raise InputError(unknown("layout", table_options.layout, LAYOUTS))
+    width = "page" if width is None and table_options.layout == "wide" else width
     inches, experiments = inches_of(width), selection.of(open_results(folder))
-    names = parse_table(list(wishes.columns), _settings(experiments))
-    return formatted(experiments, folder, form, wishes._replace(columns=names), characters, inches)
+    names = parse_table(list(table_options.columns), _settings(experiments))
+    return formatted(
+        experiments, folder, form, table_options._replace(columns=names), characters, inches
+    )
 
 
 def _settings(experiments: list[Experiment]) -> list[dict[str, Any]]:
     return [record.settings for each in experiments for _, record in each.outcomes]
 
 
-def sheets(
+def figure_specs(
     folder: Path, selection: Selection, profile: str | None, axes: dict[str, Any]
-) -> Iterator[tuple[Experiment | None, list["Sheet"]]]:
+) -> Iterator[tuple[Experiment | None, list["FigureSpec"]]]:
     """Yield each experiment in a results folder together with its figures.
 
     With `profile`, the only item is None with the performance profiles across all the experiments.
@@ -72,7 +74,9 @@ def sheets(
             )
         yield (
             None,
-            _with_warnings([plots.Sheet(chart.name, [chart]) for chart in charts], experiments),
+            _with_warnings(
+                [plots.FigureSpec(chart.name, [chart]) for chart in charts], experiments
+            ),
         )
         return
     settings = _settings(experiments)
@@ -81,10 +85,10 @@ def sheets(
         wanted = [asked] if axes.keys() & {"x", "y"} else []
         if axes and not wanted:
             usual = (
-                each.model_dump(exclude_defaults=True) for each in plots.usual_axes(experiment)
+                each.model_dump(exclude_defaults=True) for each in plots.default_axes(experiment)
             )
             wanted = [parse_axes(each | axes, settings) for each in usual]
-        found = list(plots.sheets_of(experiment, wanted))
+        found = list(plots.figure_specs_of(experiment, wanted))
         drawn += len(found)
         yield experiment, _with_warnings(found, [experiment])
     if axes and not drawn:
@@ -93,14 +97,16 @@ def sheets(
         )
 
 
-def _with_warnings(figures: list["Sheet"], experiments: list[Experiment]) -> list["Sheet"]:
+def _with_warnings(
+    figures: list["FigureSpec"], experiments: list[Experiment]
+) -> list["FigureSpec"]:
     """Return the figures with a warning about each input file that changed after the runs.
 
     These warnings are also logged, together with any advice about the machine that made the
     timings.
     """
     warnings = dict.fromkeys(warning for each in experiments for warning in each.change_warnings)
-    advice = [line for each in experiments for line in machine_advice(each.outcomes)]
+    advice = [line for each in experiments for line in timing_advice(each.outcomes)]
     for warning in [*warnings, *advice]:
         log.warning(warning.removeprefix("Warning: "))
     return [figure._replace(warnings=tuple(warnings)) for figure in figures]

@@ -268,7 +268,7 @@ def _parse_term(key: str, value: Any, folder: Path, place: Place) -> Any:
 def _from_plugin(call: PluginCall, n: int) -> Penalty:
     """Call a penalty plugin, and test the penalty that it returns on vectors of length `n`."""
     penalty = call()
-    with call.blamed("testing it"):
+    with call.reporting_errors("testing it"):
         if not isinstance(penalty, Penalty):
             raise InputError(f"it must return a proxbench.Penalty, not a {type(penalty).__name__}")
         penalty.check(n)

@@ -17,14 +17,14 @@ from proxbench.fingerprints import sha256
 from proxbench.measures import TRACED, MeasureFunction
 from proxbench.problem import Problem
 from proxbench.solvers import Solver, why_start_is_unsupported
-from proxbench.store.naming import TUNED, is_called, solver_label
+from proxbench.store.naming import TUNED, matches_name, solver_label
 from proxbench.store.records import (
     Axes,
     Cell,
     Cost,
     Location,
     Manifest,
-    Placed,
+    RunId,
     SourceFile,
     Tuning,
     numerical_source,
@@ -92,7 +92,7 @@ class Run:
         measures = TRACED | self.own_measures()
         return self.run_settings.model_copy(update={"measures": measures})
 
-    def objection(self, problem: Problem) -> str | None:
+    def unsupported_reason(self, problem: Problem) -> str | None:
         """Return the reason that the solver does not support the problem or the start, or None.
 
         The reason is phrased to follow the solver's name, as in "needs a built-in loss".
@@ -148,7 +148,7 @@ class Run:
         identity = json.dumps([settings, data_hash, numerical_source()], sort_keys=True)
         return hashlib.sha256(identity.encode()).hexdigest()[:20]
 
-    def place(self) -> Placed:
+    def place(self) -> RunId:
         """Return the problem, start, tolerance, seed and label that identify the run in a table."""
         solver_spec = self.solver_spec
         options = solver_spec.given | dict.fromkeys(self.tuned_options, TUNED)
@@ -156,7 +156,7 @@ class Run:
         label = solver_label(
             solver_spec.title or self.solver.name, {} if is_named_alone else options
         )
-        return Placed(
+        return RunId(
             problem=self.problem_label,
             start=str(self.start),
             tol=self.tol,
@@ -186,7 +186,7 @@ class Run:
         An empty collection matches every run.
         """
         return not solvers or any(
-            is_called(name, self.solver.name, self.title, self.place().label) for name in solvers
+            matches_name(name, self.solver.name, self.title, self.place().label) for name in solvers
         )
 
     def cell(self, key: str) -> Cell:

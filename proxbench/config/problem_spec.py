@@ -98,7 +98,7 @@ class LossPlugin(LossSpec):
                 raise InputError(f"{self.call.plugin} needs an argument `weights` for these data")
             more["weights"] = np.repeat(weights, targets.size // len(labels))
         loss = self.call(targets.copy(), **more)
-        with self.call.blamed("testing it"):
+        with self.call.reporting_errors("testing it"):
             if not isinstance(loss, Loss):
                 raise InputError(f"it must return a proxbench.Loss, not a {type(loss).__name__}")
             verify_loss(loss, targets)

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from proxbench.caches import drop_abandoned_parts, in_words
+from proxbench.caches import drop_abandoned_parts, format_bytes
 from proxbench.console import say
 from proxbench.data import dense, limits
 from proxbench.data.libsvm import LibsvmRows, parse_libsvm
 from proxbench.errors import InputError
-from proxbench.files import cache_folder, written_whole
+from proxbench.files import cache_folder, open_atomically
 from proxbench.fingerprints import sha256, source_files, source_hash
 
 SMALLEST_CACHED = 100_000
@@ -68,7 +68,7 @@ def cached(path: Path, options: object, parse: Callable[[], Content]) -> Content
         _store(entry, content)
         if (size := entry.stat().st_size) > ANNOUNCED_FROM:
             say(
-                f"Keeping {in_words(size)} in {entry.parent}, so that these data load faster "
+                f"Keeping {format_bytes(size)} in {entry.parent}, so that these data load faster "
                 "next time. 'proxbench cache clear' frees it."
             )
     return content
@@ -86,7 +86,7 @@ def _store(path: Path, content: Content) -> None:
             arrays[name] = value
         else:
             plain[name] = value
-    with written_whole(path, sync=False) as stream:  # the zip checksums detect partial writes
+    with open_atomically(path, sync=False) as stream:  # the zip checksums detect partial writes
         np.savez(stream, header=np.bytes_(json.dumps([shapes, plain])), **arrays)
 
 

@@ -23,7 +23,7 @@ from proxbench.errors import InputError
 from proxbench.options import Choice, Count, NonNegative, Positive
 from proxbench.plugins import PluginCall
 from proxbench.problem import Operator, PartialDct, Vector
-from proxbench.problem.arrays import own_vector, real_array
+from proxbench.problem.arrays import copied_vector, real_array
 from proxbench.problem.operators.matrix import as_operator
 from proxbench.problem.verify import verify_operator
 
@@ -180,7 +180,7 @@ def read_instance(path: Path) -> Dataset:
             if not 1 <= n <= limits.COLUMNS.value:
                 raise InputError(f"n is {n}, but must be between 1 and {limits.COLUMNS}")
             rows = _as_integers(_read_vector(archive, "rows", n), "rows")
-            b = own_vector(_read_vector(archive, "b", n), "b")
+            b = copied_vector(_read_vector(archive, "b", n), "b")
         if b.size != rows.size:
             raise InputError(f"there are {rows.size} rows, but b has {b.size} entries")
         return Dataset(PartialDct(n, rows), b)
@@ -237,7 +237,7 @@ class DataPlugin(Generator):
 
     def instance(self, seed: int) -> Dataset:
         pair = self.call(seed)
-        with self.call.blamed("its operator"):
+        with self.call.reporting_errors("its operator"):
             if not (isinstance(pair, tuple | list) and len(pair) == 2):
                 raise InputError("it must return a matrix or an operator, and the targets")
             matrix, targets = _checked_matrix(pair[0]), real_array(pair[1], "the targets")

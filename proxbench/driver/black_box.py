@@ -251,9 +251,9 @@ class _BlackBoxRuns:
     @staticmethod
     def _with_library_warning(outcome: Outcome, search: ToleranceSearch, last: Call) -> Outcome:
         """Add the library's own reason for stopping early, if the run did not converge."""
-        said = (call.answer.complaint for call in (*search.calls.values(), last))
-        if outcome.status != "converged" and (complaint := next(filter(None, said), None)):
-            return replace(outcome, warning=f"its library said: {complaint}")
+        said = (call.answer.stop_reason for call in (*search.calls.values(), last))
+        if outcome.status != "converged" and (stop_reason := next(filter(None, said), None)):
+            return replace(outcome, warning=f"its library said: {stop_reason}")
         return outcome
 
     # A black box that reports its iterates.

@@ -19,12 +19,12 @@ import numpy as np
 import scipy
 
 from proxbench.jit import kernel
-from proxbench.measures import explained_excess
+from proxbench.measures import expected_relative_error
 from proxbench.problem import Matrix, Point, Problem, Separable, Trait, Vector
 from proxbench.problem.duality.gap import DualityGap
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.operators.columns import Columns, column_ranges, weighted_square
-from proxbench.problem.penalties.built_in import is_as_built
+from proxbench.problem.penalties.built_in import has_built_in_value
 from proxbench.problem.problem import gap_if_any
 from proxbench.problem.proxes.terms import (
     TermTable,
@@ -74,7 +74,7 @@ class ScaleWarning(UserWarning):
 
 def scale_warning(problem: Problem, point: Point, objective: float, tol: float) -> str | None:
     """Return a warning if a run that converged at `point` is noticeably suboptimal."""
-    share, reachable = explained_excess(tol), _max_sweep_gain(problem, point)
+    share, reachable = expected_relative_error(tol), _max_sweep_gain(problem, point)
     if reachable <= min(share, STRICT_EXCESS) * abs(objective):
         return None
     sizes = _column_sizes(problem)
@@ -205,7 +205,7 @@ def has_no_minimiser(problem: Problem, fit: Point) -> bool:
     penalty are built in.
     """
     loss, penalty = problem.loss, problem.penalty
-    if not (problem.has(Trait.COMPILED_LOSS, Trait.CONVEX) and is_as_built(penalty)):
+    if not (problem.has(Trait.COMPILED_LOSS, Trait.CONVEX) and has_built_in_value(penalty)):
         return False
     at_zero, curvature = loss.derivatives(np.zeros_like(fit.z))
     has_weight = (at_zero != 0) | (curvature != 0)

@@ -25,7 +25,7 @@ from proxbench.driver.run import Progress, Run, Target, problem_of
 from proxbench.driver.settings import RunSettings
 from proxbench.errors import InputError
 from proxbench.interrupts import interruptible
-from proxbench.problem.arrays import own_vector, sized
+from proxbench.problem.arrays import copied_vector, sized
 from proxbench.problem.path import WeightPath
 from proxbench.problem.penalties.built_in import is_wholly_built_in
 from proxbench.problem.verify import is_nonconvex
@@ -96,7 +96,7 @@ def _prepared(
         # Check copies, so that nothing that `Solver.objection` caches can speed up a timed pass.
         check_pairing(independent_copy(solver), independent_copy(problem))
         problem.operator.uncounted = 0
-    start = np.zeros(problem.size) if x0 is None else sized(own_vector(x0, "x0"), problem.size)
+    start = np.zeros(problem.size) if x0 is None else sized(copied_vector(x0, "x0"), problem.size)
     start = problem_of(judged, -1).penalty.nearest_feasible(start)
     check_start(solver, not start.any())
     solver = solver.for_run(

@@ -20,7 +20,7 @@ from typing import Any, NoReturn
 
 from proxbench.compiling import compiler
 from proxbench.driver.machine import keep_freed_memory
-from proxbench.processes import how_it_ended, kill_with_descendants
+from proxbench.processes import describe_exit_status, kill_with_descendants
 
 CAN_FORK = sys.platform == "linux"  # on macOS, the system's libraries do not survive a fork
 
@@ -89,7 +89,9 @@ class Child:
         try:
             message = self._pipe.recv()
         except (EOFError, OSError):
-            raise RuntimeError(f"the black box's process {how_it_ended(self.end())}") from None
+            raise RuntimeError(
+                f"the black box's process {describe_exit_status(self.end())}"
+            ) from None
         if isinstance(message, list):
             error, text = message
             raise error from _ChildTraceback(f"\n{text}")

@@ -78,8 +78,10 @@ class Run:
         memo: dict[int, Any] = {}
         target = independent_copy(self.solver_target, memo)
         # A shallow copy suffices for a built-in solver, which has plain options and no state yet.
-        is_ours = is_built_in(self.solver)
-        solver = self.solver.model_copy() if is_ours else independent_copy(self.solver, memo)
+        is_proxbench_class = is_built_in(self.solver)
+        solver = (
+            self.solver.model_copy() if is_proxbench_class else independent_copy(self.solver, memo)
+        )
         if not self.first_solver:
             self.first_solver.append(solver)
         return Pass(solver.for_path(target) if isinstance(target, WeightPath) else solver, target)

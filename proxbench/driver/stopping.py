@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from proxbench.driver.isolation import independent_copy
-from proxbench.errors import InputError, glimpse
+from proxbench.errors import InputError, short_repr
 from proxbench.measures import MeasureFunction, Stop
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import EPSILON
@@ -52,7 +52,7 @@ def evaluate_measures(
         value = np.asarray(given := function(problem, x.copy()))
         if value.size != 1 or value.dtype.kind not in "biuf":
             raise InputError(
-                f"the measure {name} must return one number, but gave {glimpse(given)}"
+                f"the measure {name} must return one number, but gave {short_repr(given)}"
             )
         found[name] = float(value.item())
     return found

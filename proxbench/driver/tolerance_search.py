@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from proxbench.driver.measuring import Iterate
 from proxbench.driver.timing import Reading
-from proxbench.solvers.parts.black_box import LOOSEST, TIGHTEST, Answer
+from proxbench.solvers.parts.black_box import LOOSEST_EXPONENT, TIGHTEST_EXPONENT, Answer
 
 PER_DECADE = 8
 """The number of tolerances in the grid for each power of ten."""
@@ -46,8 +46,8 @@ class Descent(NamedTuple):
 class ToleranceGrid:
     """The grid of a black box's own tolerances, in which position k stands for 10^(-k/8)."""
 
-    lowest = -PER_DECADE * LOOSEST
-    highest = -PER_DECADE * TIGHTEST
+    lowest = -PER_DECADE * LOOSEST_EXPONENT
+    highest = -PER_DECADE * TIGHTEST_EXPONENT
 
     def parameter(self, position: int) -> float:
         return float(10.0 ** (-position / PER_DECADE))
@@ -70,7 +70,9 @@ class ToleranceGrid:
 
         While the error falls much more slowly than that, each jump is at least twice the last.
         """
-        estimated = ceil(JUMP_FRACTION * PER_DECADE * min(progress.remaining, -TIGHTEST / 2))
+        estimated = ceil(
+            JUMP_FRACTION * PER_DECADE * min(progress.remaining, -TIGHTEST_EXPONENT / 2)
+        )
         lags = PER_DECADE * progress.fallen < 0.3 * progress.positions
         return max(estimated, 2 * progress.positions if lags else 0, 1)
 

@@ -220,7 +220,7 @@ def measured(
     try:
         # Keep a plugin's output out of the tables on stdout. The status reports any overflow.
         with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
-            if run.may_skip and (reason := run.objection(independent_copy(problem))):
+            if run.may_skip and (reason := run.unsupported_reason(independent_copy(problem))):
                 skipped: dict[str, Any] = {"status": "unsuitable", "objection": reason}
                 return [(Record(**_common_fields(job), **skipped), {}) for job in batch]
             if (start := batch[0].start) is None:

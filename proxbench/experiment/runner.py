@@ -26,7 +26,7 @@ from proxbench.store.folder import Store, entry_named
 from proxbench.store.records import Record
 
 
-class Redo(NamedTuple):
+class RerunPolicy(NamedTuple):
     """The choice of which stored runs to repeat: all of them, or those with disturbed timings."""
 
     everything: bool = False
@@ -61,15 +61,15 @@ class Runner:
     results.
     """
 
-    def __init__(self, plan: Plan, out: Path, solvers: Collection[str], redo: Redo) -> None:
-        self.plan, self.redo = plan, redo
+    def __init__(self, plan: Plan, out: Path, solvers: Collection[str], rerun: RerunPolicy) -> None:
+        self.plan, self.rerun = plan, rerun
         self.store = Store(entry_named(out, plan.name), plan.extends)
         self._solvers = solvers
         self._stored: dict[str, Record] = {}
         self._search_keys: set[str] = set()
-        self._runs = Redo().with_stored_tunings(self.store, plan.runs, self._search_keys)
-        if redo.everything or redo.disturbed:  # unselected solvers keep their tuned options
-            redone = redo.with_stored_tunings(self.store, plan.runs)
+        self._runs = RerunPolicy().with_stored_tunings(self.store, plan.runs, self._search_keys)
+        if rerun.everything or rerun.disturbed:  # unselected solvers keep their tuned options
+            redone = rerun.with_stored_tunings(self.store, plan.runs)
             pairs = zip(redone, self._runs, strict=True)
             self._runs = [new if self._is_chosen(new) else old for new, old in pairs]
         chosen = list(filter(self._is_chosen, self._runs))
@@ -83,7 +83,7 @@ class Runner:
         """Return the jobs that still have to run, and remember the stored records of the others."""
         pending = []
         for job in jobs:
-            record = self.redo.kept(self.store, job.key)
+            record = self.rerun.kept(self.store, job.key)
             if record and (job.run.may_skip or not record.objection):
                 self._stored[job.key] = record
             else:

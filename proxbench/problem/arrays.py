@@ -32,7 +32,7 @@ def real_array(values: Any, what: str) -> Vector:
     return array
 
 
-def own_vector(values: Any, what: str) -> Vector:
+def copied_vector(values: Any, what: str) -> Vector:
     """Return a contiguous copy of a user's vector or one-column matrix, as finite doubles.
 
     Invalid values raise an `InputError` whose message refers to them as `what`.

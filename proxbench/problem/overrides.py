@@ -13,14 +13,14 @@ def _owner(kind: type, method: str) -> type:
     return next(each for each in kind.__mro__ if method in vars(each))
 
 
-def is_ours(kind: type) -> bool:
+def is_proxbench_class(kind: type) -> bool:
     """Return whether a class is defined in `proxbench.problem`. A user's subclass is not."""
     return kind.__module__.startswith("proxbench.problem.")
 
 
 def is_built_in(kind: type, *methods: str) -> bool:
     """Return whether the class `kind` has proxbench's own implementation of every named method."""
-    return all(is_ours(_owner(kind, name)) for name in methods)
+    return all(is_proxbench_class(_owner(kind, name)) for name in methods)
 
 
 def drop_shortcuts(kind: type, base: type, shortcuts: Iterable[str]) -> None:

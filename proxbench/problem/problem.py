@@ -28,7 +28,7 @@ from proxbench.problem.penalties.built_in import (
     is_wholly_built_in,
     weight_keys_of,
 )
-from proxbench.problem.penalties.intercept import sparing_last
+from proxbench.problem.penalties.intercept import with_unpenalised_tail
 from proxbench.problem.penalties.l1 import L1
 from proxbench.problem.penalties.separable import Separable
 from proxbench.problem.proxes.terms import L1_WEIGHT
@@ -145,7 +145,7 @@ class Problem:
         self.given_penalty: Penalty = penalty
         """The penalty as it was given, which applies to x without the intercept."""
         if intercept:
-            operator, penalty = with_ones(operator), sparing_last(self.tasks, penalty)
+            operator, penalty = with_ones(operator), with_unpenalised_tail(self.tasks, penalty)
         self.operator: Operator = Tasks(operator, self.tasks) if self.tasks > 1 else operator
         self.penalty: Penalty = penalty
         self.size = self.operator.shape[1]
@@ -167,7 +167,7 @@ class Problem:
         penalty.check(self.description.width * self.tasks)
         other = copy(self)
         other.given_penalty = penalty
-        other.penalty = sparing_last(self.tasks, penalty) if self.intercept else penalty
+        other.penalty = with_unpenalised_tail(self.tasks, penalty) if self.intercept else penalty
         return other
 
     @property

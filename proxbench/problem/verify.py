@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from proxbench.errors import InputError, glimpse
+from proxbench.errors import InputError, short_repr
 from proxbench.problem.arrays import EPSILON, Vector, norm
 from proxbench.problem.losses.base import Loss
 from proxbench.problem.operators.base import Operator
@@ -28,7 +28,7 @@ def as_x(given: Any, problem: Problem, giver: str) -> Vector:
     """
     array = np.asarray(given.toarray() if sparse.issparse(given) else given)
     if array.dtype.kind not in "biuf":
-        raise TypeError(f"{giver} must give x as real numbers, but gave {glimpse(given)}")
+        raise TypeError(f"{giver} must give x as real numbers, but gave {short_repr(given)}")
     n, tasks = problem.size, problem.tasks
     if array.shape not in ((n,), (n, 1), (1, n), (n // tasks, tasks), *([()] if n == 1 else [])):
         last = ", of which the last is the intercept" if problem.intercept else ""

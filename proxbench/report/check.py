@@ -15,7 +15,7 @@ from urllib.parse import unquote
 
 from proxbench.console import log
 from proxbench.errors import InputError
-from proxbench.files import shipped, write_whole
+from proxbench.files import shipped, write_atomically
 from proxbench.store.folder import (
     MANIFEST,
     REFERENCE,
@@ -25,14 +25,14 @@ from proxbench.store.folder import (
     open_experiment,
 )
 from proxbench.store.naming import short
-from proxbench.store.records import Manifest, Placed, Record, Stored, StoredStatus, numerical_source
+from proxbench.store.records import Manifest, Record, RunId, Stored, StoredStatus, numerical_source
 from proxbench.store.rounding import COUNTS, RoundingMargin
 
 LOCAL = Path("results") / REFERENCE
 """The default folder for the user's own baselines."""
 
 
-class Expected(Placed):
+class Expected(RunId):
     """The results that a baseline stores for one run."""
 
     status: StoredStatus
@@ -348,5 +348,5 @@ def update(
     paths = [entry_named(against or LOCAL, each.name, ".json") for each in experiments]
     for path, experiment in zip(paths, experiments, strict=True):
         margins = measure(experiment, [record for _, record in experiment.outcomes])
-        write_whole(path, Baseline.of(experiment, margins).encoded())
+        write_atomically(path, Baseline.of(experiment, margins).encoded())
     return paths

@@ -82,7 +82,7 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     tally = ", ".join(f"{count} {change}" for change, count in changes.most_common())
     notes = [*cells.notes({"": []}, remarks), f"Summary: {tally}."]
     title = " and ".join(dict.fromkeys([first.name, second.name]))
-    return Table(title, header, list(blocks.values()), 3, notes, advice=times.machine_advice(runs))
+    return Table(title, header, list(blocks.values()), 3, notes, advice=times.timing_advice(runs))
 
 
 def _mean(trials: list[Outcome], measure: str) -> float:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple, TypeVar
 from proxbench.errors import InputError, unknown
 from proxbench.report.text import Joined, Math
 from proxbench.store.folder import Experiment, Outcome
-from proxbench.store.naming import is_called, short, solver_label, varying
+from proxbench.store.naming import matches_name, short, solver_label, varying
 from proxbench.store.records import Cell
 
 
 def _is_solver(cell: Cell, name: str) -> bool:
-    return is_called(name, cell.solver, cell.title, cell.label)
+    return matches_name(name, cell.solver, cell.title, cell.label)
 
 
 def _is_problem(cell: Cell, text: str) -> bool:

@@ -14,7 +14,7 @@ MAX_DIGITS = 3
 DIGITS_OF_ONE_TIMING = 2
 
 
-def machine_advice(outcomes: Sequence[Outcome]) -> list[str]:
+def timing_advice(outcomes: Sequence[Outcome]) -> list[str]:
     """Return warnings about the timings of these runs, with advice on how to improve them.
 
     The warnings are meant for the user, and are left out of tables that are formatted for a paper.

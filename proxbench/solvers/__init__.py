@@ -15,7 +15,7 @@ from typing import Any
 from proxbench.errors import InputError, unknown
 from proxbench.fingerprints import file_hash
 from proxbench.options import validated
-from proxbench.plugins import users_code
+from proxbench.plugins import reporting_user_errors
 from proxbench.problem import Problem
 from proxbench.solvers.admm import Admm
 from proxbench.solvers.cgd import Cgd
@@ -64,7 +64,7 @@ def registered() -> dict[str, EntryPoint]:
 
 def load_registered(point: EntryPoint) -> type[Solver]:
     """Import the solver class of an entry point, and check that the two have the same name."""
-    with users_code(point.value, "importing it"):
+    with reporting_user_errors(point.value, "importing it"):
         kind = point.load()
     if checked_solver(kind, point.value).name != point.name:
         raise InputError(f"{point.value} is registered as '{point.name}', but named '{kind.name}'")

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from proxbench.console import log, say
 from proxbench.errors import InputError
-from proxbench.files import as_text, legal_name, supports_locks, write_whole, written_whole
+from proxbench.files import as_text, legal_name, open_atomically, supports_locks, write_atomically
 from proxbench.fingerprints import file_hash, sha256
 from proxbench.options import OptionError
 from proxbench.store.records import Cell, DamagedError, Manifest, Record, Tuning
@@ -125,7 +125,7 @@ class Store:
                 Manifest.read(path)  # raises an error if a newer release wrote the results
             except DamagedError as error:
                 log.warning(f"{error}; replacing it")
-        write_whole(path, content)
+        write_atomically(path, content)
 
     def record(self, key: str) -> Record | None:
         """Return the record with this key, or None if it is missing or (with a warning) damaged."""
@@ -182,7 +182,7 @@ class Store:
                 log.warning(f"{path} is damaged, so new and stored runs may have different starts")
         if x is None or path != paths[0]:
             x = compute() if x is None else x
-            with written_whole(paths[0]) as stream:
+            with open_atomically(paths[0]) as stream:
                 np.savez_compressed(stream, x=x)
         return cast(NDArray[Any], x)
 
@@ -194,9 +194,9 @@ class Store:
             buffer = io.BytesIO()
             np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type]
             name = f"{record.key}.{_digest(buffer.getvalue())}.npz"
-            write_whole(self.runs / name, buffer.getvalue())
+            write_atomically(self.runs / name, buffer.getvalue())
             record = record.model_copy(update={"arrays": name})
-        write_whole(path, record.encoded())
+        write_atomically(path, record.encoded())
         for old in replaced:
             if old.name != record.arrays:
                 old.unlink()

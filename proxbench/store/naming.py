@@ -24,7 +24,7 @@ def solver_label(name: str, options: Mapping[str, Any]) -> str:
     return f"{name}({listed})" if listed else name
 
 
-def is_called(name: str, *names: str) -> bool:
+def matches_name(name: str, *names: str) -> bool:
     """Return whether `name` is among `names`, ignoring case, hyphens, underscores and spaces."""
 
     def plain(text: str) -> str:

@@ -72,13 +72,13 @@ class DamagedError(InputError):
     """The error raised when a stored file cannot be parsed."""
 
 
-class Plain(BaseModel):
+class FrozenModel(BaseModel):
     """The base class of the immutable models that are stored as JSON."""
 
     model_config = ConfigDict(frozen=True)
 
 
-class Stored(Plain):
+class Stored(FrozenModel):
     """The base class of the models that are stored as a JSON file with a format version."""
 
     format: int = FORMAT
@@ -109,7 +109,7 @@ class Stored(Plain):
         return (self.model_dump_json(indent=1) + "\n").encode()
 
 
-class Provenance(Plain):
+class Provenance(FrozenModel):
     """The code, data, machine and time that produced a record."""
 
     time: str
@@ -229,7 +229,7 @@ class Record(Stored):
         return (ordered[dropped], ordered[-1 - dropped]) if ordered else None
 
 
-class Placed(Plain):
+class RunId(FrozenModel):
     """The five values that identify a run within its experiment."""
 
     problem: str
@@ -252,7 +252,7 @@ class Placed(Plain):
         return f"{self.problem}, {self.start}, tol {self.tol:g}, seed {self.seed}, {self.label}"
 
 
-class Tuning(Plain):
+class Tuning(FrozenModel):
     """The result of a tuning search, and how the search was carried out."""
 
     grid: dict[str, list[Any]]
@@ -273,7 +273,7 @@ class Tuning(Plain):
     """Whether the search compared timings that other programs had interfered with."""
 
 
-class Cell(Placed):
+class Cell(RunId):
     """The entry in an experiment's manifest for one run that the config requests."""
 
     key: Key
@@ -285,7 +285,7 @@ class Cell(Placed):
     tuning: Tuning | None = None
 
 
-class Axes(Plain):
+class Axes(FrozenModel):
     """The description of a plot: a measure against a count, a varied setting or a path's weight."""
 
     x: str
@@ -305,7 +305,7 @@ class Axes(Plain):
     """The number of panels in each row of the figure."""
 
 
-class Location(Plain):
+class Location(FrozenModel):
     """The location of a file outside the results folder, as an absolute and a relative path.
 
     The file can still be found if the results are moved, either alone or together with the file.
@@ -332,7 +332,7 @@ def _percent_encoded(path: Path) -> str:
     return quote(os.fsencode(path.as_posix()), safe="/:")
 
 
-class SourceFile(Plain):
+class SourceFile(FrozenModel):
     """An input file of an experiment, with its hash at the time of the runs."""
 
     location: Location

@@ -10,7 +10,7 @@ from typing import Self
 
 from pydantic import Field
 
-from proxbench.store.records import Plain, Record, StoredStatus
+from proxbench.store.records import FrozenModel, Record, StoredStatus
 
 COUNTS = ("outer", "inner", "ops", "evaluations")
 
@@ -28,7 +28,7 @@ FALSE_ALARM_RATE = 2e-4
 """The target probability that rounding alone moves a measure outside its margin."""
 
 
-class RoundingMargin(Plain):
+class RoundingMargin(FrozenModel):
     """The changes in one run's measures and status that rounding errors can explain."""
 
     factors: dict[str, float] = Field(default_factory=dict)
@@ -41,10 +41,10 @@ class RoundingMargin(Plain):
         return self.factors.get(measure, MIN_FACTORS[measure])
 
     @classmethod
-    def of(cls, record: Record, perturbed: Sequence[Record], wanders: bool) -> Self:
+    def of(cls, record: Record, perturbed: Sequence[Record], is_sensitive: bool) -> Self:
         """Estimate a run's margins from its repeats on slightly perturbed data.
 
-        `wanders` says whether any repeat differed from the original run.
+        `is_sensitive` says whether any repeat differed from the original run.
         """
         alike = [each for each in perturbed if each.status == record.status]
         factors = {}
@@ -54,7 +54,7 @@ class RoundingMargin(Plain):
                 continue
             factor = max(
                 _prediction_factor(values),
-                MIN_SENSITIVE_FACTOR if wanders and measure in COUNTS else 1,
+                MIN_SENSITIVE_FACTOR if is_sensitive and measure in COUNTS else 1,
             )
             if factor > least:
                 factors[measure] = ceil(round(1000 * factor, 6)) / 1000

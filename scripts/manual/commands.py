@@ -16,7 +16,7 @@ from matplotlib.image import imread
 
 from proxbench.cli import app
 from proxbench.config.index import config_index
-from proxbench.files import write_whole
+from proxbench.files import write_atomically
 from proxbench.report.plots.styles import PAPER
 from proxbench.store.folder import is_exported
 
@@ -73,7 +73,7 @@ def _figures(arguments: list[str], figures: Path) -> str:
         drawn = map(Path, _output([*arguments, "--out", folder]).splitlines())
         for number, path in enumerate((p for p in drawn if "profile" not in p.name), 1):
             name, alt = f"{config}-{number}.png", f"Figure {number} of {config}"
-            write_whole(figures / name, path.read_bytes())
+            write_atomically(figures / name, path.read_bytes())
             width = round(imread(path).shape[1] / PAPER["savefig.dpi"] * PIXELS_PER_INCH)
             images.append(f'<img src="figures/{name}" width="{width}" alt="{alt}">')
     return "\n".join(images)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from proxbench.driver.result import TRACE_COLUMNS
-from proxbench.files import write_whole
+from proxbench.files import write_atomically
 from proxbench.report.series import grouped
 from proxbench.store.folder import EXPORTED_RECORDS, EXPORTED_TRACES, MANIFEST, Arrays, Experiment
 from proxbench.store.records import Record
@@ -34,9 +34,9 @@ def export(experiment: Experiment, folder: Path) -> None:
     np.savez_compressed(packed, **traces)  # type: ignore[arg-type]
     lines = (_anonymous(record).model_dump_json() + "\n" for _, record in experiment.outcomes)
     manifest = experiment.manifest.model_copy(update={"config": None, "sources": []})
-    write_whole(folder / EXPORTED_TRACES, packed.getvalue())
-    write_whole(folder / EXPORTED_RECORDS, "".join(lines).encode())
-    write_whole(folder / MANIFEST, (manifest.model_dump_json() + "\n").encode())
+    write_atomically(folder / EXPORTED_TRACES, packed.getvalue())
+    write_atomically(folder / EXPORTED_RECORDS, "".join(lines).encode())
+    write_atomically(folder / MANIFEST, (manifest.model_dump_json() + "\n").encode())
 
 
 def _anonymous(record: Record) -> Record:

@@ -14,7 +14,7 @@ from proxbench.config.document import find_config
 from proxbench.config.loading import load_plan
 from proxbench.config.plan import Plan
 from proxbench.errors import InputError
-from proxbench.experiment.runner import Redo, Runner
+from proxbench.experiment.runner import RerunPolicy, Runner
 from proxbench.experiment.suite import possible_runs
 from proxbench.store.folder import is_exported, open_experiment
 
@@ -64,7 +64,7 @@ def replicate(names: list[str], full: bool) -> bool:
         if reason := reason_to_keep(plan.name, run_labels(plan), is_asked_for=bool(names)):
             left_out.append(f"{plan.name}: {reason}")
             continue
-        runner = Runner(plan, reproduction.RECORDS.parent, (), Redo())
+        runner = Runner(plan, reproduction.RECORDS.parent, (), RerunPolicy())
         has_failed |= any(record.failed for record in runner.run())
         export(open_experiment(runner.store.folder), reproduction.RECORDS / plan.name)
         print(pb.table(reproduction.RECORDS / plan.name, published=True), end="\n\n")

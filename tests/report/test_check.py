@@ -222,6 +222,10 @@ def test_a_margin_covers_a_rare_jump():
         return [SimpleNamespace(status="converged", inner=count, **blank) for count in counts]
 
     (record,) = runs(100)
-    assert RoundingMargin.of(record, runs(*[100] * 99, 130), wanders=True).factor("inner") > 1.3
-    assert RoundingMargin.of(record, runs(*[100] * 30), wanders=True).factor("inner") == 1.1
-    assert RoundingMargin.of(record, runs(100, 100, 100), wanders=False).factor("inner") == 1.02
+    assert (
+        RoundingMargin.of(record, runs(*[100] * 99, 130), is_sensitive=True).factor("inner") > 1.3
+    )
+    assert RoundingMargin.of(record, runs(*[100] * 30), is_sensitive=True).factor("inner") == 1.1
+    assert (
+        RoundingMargin.of(record, runs(100, 100, 100), is_sensitive=False).factor("inner") == 1.02
+    )

@@ -281,10 +281,8 @@ class _Columns:
         """Return the feature names after one-hot encoding, or none if the table has no header."""
         names: list[str] = []
         for j in features if self._table.names else ():
-            column_values = self._plain_names[j]
-            names += (
-                categories.names_of(column_values, values[j]) if j in values else [column_values]
-            )
+            name = self._plain_names[j]
+            names += categories.names_of(name, values[j]) if j in values else [name]
         return tuple(names)
 
     def check(self, words_or_numbers: list[int], numbers: list[int]) -> None:

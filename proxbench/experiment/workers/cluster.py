@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 from uuid import uuid4
 
-from proxbench.caches import in_words
+from proxbench.caches import format_bytes
 from proxbench.console import log, say
 from proxbench.data.catalog import File
 from proxbench.driver.machine import keep_freed_memory, return_freed_memory
@@ -75,8 +75,8 @@ class PauseMonitor:
             facts = workers[stuck[0]]
             raise InputError(
                 f"Dask has paused every worker for lack of memory. With no data loaded, {stuck[0]} "
-                f"uses {in_words(facts['metrics']['memory'])} of its limit of "
-                f"{in_words(facts['memory_limit'])}; start the workers with a higher "
+                f"uses {format_bytes(facts['metrics']['memory'])} of its limit of "
+                f"{format_bytes(facts['memory_limit'])}; start the workers with a higher "
                 "--memory-limit. Finished runs are kept, and the same command will resume"
             )
         return stuck

@@ -165,7 +165,7 @@ class Split:
         pieces = [piece for piece in pieces if piece.conic.radii.any()]
         self.conic = Conic.stacked([piece.conic for piece in pieces], n)
         ends = np.cumsum([piece.conic.b.size for piece in pieces])
-        self.proxed: list[tuple[slice, HasProx]] = [
+        self.prox_terms: list[tuple[slice, HasProx]] = [
             (slice(end - piece.conic.b.size, end), piece.psi)
             for piece, end in zip(pieces, ends, strict=True)
             if piece.psi
@@ -184,10 +184,10 @@ class Split:
         self.prox_of_other_conjugates(z, steps)
 
     def prox_of_other_conjugates(self, z: Vector, steps: Vector, scale: float = 1.0) -> None:
-        """Apply the prox of the conjugate of `scale * psi` to z in place, for each psi in `proxed`.
+        """Apply the prox of the conjugate of each `scale * psi` in `prox_terms` to z, in place.
 
         The prox is computed by Moreau's identity. `steps` holds the step size of each row.
         """
-        for rows, psi in self.proxed:
+        for rows, psi in self.prox_terms:
             step = steps[rows.start]
             z[rows] -= step * psi.prox(z[rows] / step, scale / step)

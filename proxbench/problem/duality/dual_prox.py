@@ -95,7 +95,7 @@ class DualProx:
         size = float(v @ v + steps @ split.conic.b**2)
         dual = _Dual(split.conic, steps, self._table, self._fused, v, float(step), size)
         iterates = _Iterates(*np.zeros((3, steps.size)))
-        if split.proxed:
+        if split.prox_terms:
             x, error = _ascend_with_proxes(split, dual, iterates)
         else:
             x, error = _ascend(dual, iterates, MAX_ITERATIONS)

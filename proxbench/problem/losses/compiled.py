@@ -12,7 +12,7 @@ import numpy as np
 
 from proxbench.errors import InputError
 from proxbench.jit import helper, kernel, method
-from proxbench.problem.arrays import Vector, own_vector, real_array, sized
+from proxbench.problem.arrays import Vector, copied_vector, real_array, sized
 from proxbench.problem.losses.base import Loss
 from proxbench.problem.overrides import drop_shortcuts, is_built_in
 
@@ -249,7 +249,7 @@ def _relative_weights(weights: Any, samples: int) -> Vector:
     """Validate sample weights and scale them to a mean of 1. None gives an empty array."""
     if weights is None:
         return np.empty(0)
-    weights = own_vector(weights, "the sample weights")
+    weights = copied_vector(weights, "the sample weights")
     if weights.size != samples:
         raise InputError(f"there are {samples} samples, but {weights.size} sample weights")
     if weights.min(initial=0.0) < 0 or not weights.any():

@@ -14,7 +14,7 @@ from proxbench.problem.arrays import Vector
 from proxbench.problem.duality import dual_norms
 from proxbench.problem.duality.conic import Conic, Piece
 from proxbench.problem.duality.dual_norms import DualNorm
-from proxbench.problem.overrides import drop_shortcuts, is_built_in, is_ours
+from proxbench.problem.overrides import drop_shortcuts, is_built_in, is_proxbench_class
 from proxbench.problem.penalties.base import Penalty
 
 WEIGHT_KEYS: dict[str, bool] = {}
@@ -46,7 +46,7 @@ class BuiltIn(Penalty):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if is_ours(cls):
+        if is_proxbench_class(cls):
             WEIGHT_KEYS.update(cls.weight_keys)
         if not is_built_in(cls, "value", "prox"):
             drop_shortcuts(cls, Penalty, ["change", "residual", "nearest_feasible"])
@@ -150,7 +150,7 @@ class BuiltIn(Penalty):
 
 def family_of(penalty: Penalty) -> Family:
     """Return a penalty's `Family`, which is `OTHER` for any user-defined class or subclass."""
-    return cast(BuiltIn, penalty).family if is_ours(type(penalty)) else Family.OTHER
+    return cast(BuiltIn, penalty).family if is_proxbench_class(type(penalty)) else Family.OTHER
 
 
 def has_groups(penalty: Penalty) -> bool:
@@ -160,28 +160,28 @@ def has_groups(penalty: Penalty) -> bool:
 
 def weight_keys_of(penalty: Penalty) -> list[str]:
     """Return the config keys of a penalty's weights. A user-defined class or subclass has none."""
-    return list(cast(BuiltIn, penalty).weight_keys) if is_ours(type(penalty)) else []
+    return list(cast(BuiltIn, penalty).weight_keys) if is_proxbench_class(type(penalty)) else []
 
 
-def is_as_built(penalty: Penalty) -> TypeGuard[BuiltIn]:
+def has_built_in_value(penalty: Penalty) -> TypeGuard[BuiltIn]:
     """Return whether a penalty is built in and no user's subclass overrides its `value`."""
     return isinstance(penalty, BuiltIn) and is_built_in(type(penalty), "value")
 
 
 def has_conic(penalty: Penalty) -> bool:
     """Return whether a penalty is known to be a weighted sum of l2 norms of blocks of W x + b."""
-    return is_as_built(penalty) and penalty.has_conic
+    return has_built_in_value(penalty) and penalty.has_conic
 
 
 def is_wholly_built_in(penalty: Penalty) -> TypeGuard[BuiltIn]:
     """Return whether a penalty and all its parts use proxbench's own `value` and `prox`."""
-    own = is_as_built(penalty) and is_built_in(type(penalty), "prox")
+    own = has_built_in_value(penalty) and is_built_in(type(penalty), "prox")
     return own and all(map(is_wholly_built_in, cast(BuiltIn, penalty).parts))
 
 
 def pieces_of(penalty: Penalty, n: int) -> list[Piece]:
     """Split a penalty on n entries into terms psi(W x + b). A user's penalty is one term."""
-    if is_as_built(penalty):
+    if has_built_in_value(penalty):
         return penalty.pieces(n)
     return [Piece.through_prox(penalty, sparse.eye_array(n))]
 
@@ -192,13 +192,15 @@ def has_own_jacobian(penalty: Penalty) -> bool:
     A subclass that overrides `value` cannot use the Jacobian that it inherits from a built-in
     class.
     """
-    is_inherited = is_built_in(type(penalty), "jacobian") and not is_as_built(penalty)
+    is_inherited = is_built_in(type(penalty), "jacobian") and not has_built_in_value(penalty)
     return penalty.has_jacobian and not is_inherited
 
 
 def jacobian_root_of(penalty: Penalty, v: Vector, step: float) -> Any:
     """Return a sparse R for which R R' is the Jacobian of a penalty's prox, or None if unknown."""
-    return cast(BuiltIn, penalty).jacobian_root(v, step) if is_ours(type(penalty)) else None
+    return (
+        cast(BuiltIn, penalty).jacobian_root(v, step) if is_proxbench_class(type(penalty)) else None
+    )
 
 
 def checked_weight(weight: float, kind: str) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.errors import InputError
-from proxbench.problem.arrays import Vector, own_vector, real_array, sized
+from proxbench.problem.arrays import Vector, copied_vector, real_array, sized
 from proxbench.problem.duality.conic import Conic, Piece, affine, norms, norms_change
 from proxbench.problem.duality.dual_prox import DualProx
 from proxbench.problem.operators.matrix import Matrix
@@ -65,7 +65,7 @@ class Composed(BuiltIn):
 def _affine_map(W: Any, b: Any) -> tuple[Any, Vector]:
     rows, _ = Matrix(W).shape  # constructing a Matrix validates W
     W = sparse.csr_array(W if sparse.issparse(W) else real_array(W, "W"), copy=True)
-    return W, np.zeros(rows) if b is None else sized(own_vector(b, "b"), rows)
+    return W, np.zeros(rows) if b is None else sized(copied_vector(b, "b"), rows)
 
 
 def _check_width(width: int, n: int) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.errors import InputError
-from proxbench.problem.arrays import Vector, own_vector, sized
+from proxbench.problem.arrays import Vector, copied_vector, sized
 from proxbench.problem.duality.conic import Conic, Piece
 from proxbench.problem.duality.dual_norms import DualNorm, with_free_coordinates
 from proxbench.problem.duality.dual_prox import DualProx
@@ -63,7 +63,7 @@ class Group(BuiltIn):
         self.norm: float = float(norm)
         self._weights: Vector | None = None
         if weights is not None:
-            self._weights = own_vector(weights, "the groups' weights")
+            self._weights = copied_vector(weights, "the groups' weights")
             if self._weights.min(initial=0.0) < 0:
                 raise InputError("the groups' weights must be at least 0")
         self._size: int = 0

@@ -14,9 +14,9 @@ from proxbench.problem.penalties.built_in import (
     BuiltIn,
     Family,
     family_of,
+    has_built_in_value,
     has_conic,
     has_own_jacobian,
-    is_as_built,
     jacobian_root_of,
     pieces_of,
 )
@@ -24,7 +24,7 @@ from proxbench.problem.penalties.separable import Separable
 from proxbench.problem.proxes.terms import UNPENALISED
 
 
-def sparing_last(count: int, penalty: Penalty) -> Penalty:
+def with_unpenalised_tail(count: int, penalty: Penalty) -> Penalty:
     """Extend a penalty to a vector with `count` more entries at the end, which are unpenalised.
 
     A separable penalty remains separable.
@@ -53,7 +53,7 @@ class ExceptIntercept(BuiltIn):
 
     @property
     def is_seminorm(self) -> bool:
-        return is_as_built(self.penalty) and self.penalty.is_seminorm
+        return has_built_in_value(self.penalty) and self.penalty.is_seminorm
 
     def pieces(self, n: int) -> list[Piece]:
         # The matrices W of these terms have no columns for the intercept.
@@ -64,7 +64,9 @@ class ExceptIntercept(BuiltIn):
 
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
         penalty = self.penalty
-        if not (is_as_built(penalty) and (inner := penalty.dual_norm(n - self._count, level))):
+        if not (
+            has_built_in_value(penalty) and (inner := penalty.dual_norm(n - self._count, level))
+        ):
             return None
         free = scipy.linalg.block_diag(inner.free, np.eye(self._count))
         return inner._replace(bound=lambda u: inner.bound(u[self._head]), free=free)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from proxbench.errors import InputError
 from proxbench.jit import kernel
-from proxbench.problem.arrays import EPSILON, Vector, own_vector, sized
+from proxbench.problem.arrays import EPSILON, Vector, copied_vector, sized
 from proxbench.problem.duality import dual_norms
 from proxbench.problem.duality.conic import Conic
 from proxbench.problem.duality.dual_norms import DualNorm
@@ -64,7 +64,7 @@ class Separable(BuiltIn):
         lower: Any = -inf,
         upper: Any = inf,
     ) -> None:
-        factors = np.ones(1) if factors is None else own_vector(factors, "the factors")
+        factors = np.ones(1) if factors is None else copied_vector(factors, "the factors")
         if factors.min(initial=0.0) < 0:
             raise InputError(f"the factors must be at least 0, got {factors.min():g}")
         weights = checked_weight(l1, "l1") * factors, checked_weight(ridge, "ridge") * factors

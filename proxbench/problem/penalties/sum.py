@@ -13,8 +13,8 @@ from proxbench.problem.penalties.built_in import (
     BuiltIn,
     Family,
     family_of,
+    has_built_in_value,
     has_conic,
-    is_as_built,
     pieces_of,
 )
 from proxbench.problem.penalties.fused import Fused
@@ -69,7 +69,7 @@ class Sum(BuiltIn):
 
     @property
     def is_seminorm(self) -> bool:
-        return all(is_as_built(term) and term.is_seminorm for term in self.terms)
+        return all(has_built_in_value(term) and term.is_seminorm for term in self.terms)
 
     def check(self, n: int) -> None:
         for term in self.terms:
@@ -83,7 +83,7 @@ class Sum(BuiltIn):
 
     def dual_norm(self, n: int, level: float) -> DualNorm | None:
         # The dual ball of the sum contains that of each term, so any term's bound is valid.
-        found = [term.dual_norm(n, level) for term in self.terms if is_as_built(term)]
+        found = [term.dual_norm(n, level) for term in self.terms if has_built_in_value(term)]
         if whole := [each for each in found if each and not each.free.size]:
             slack = max(each.slack for each in whole)
             return DualNorm(lambda u: min(each.bound(u) for each in whole), whole[0].free, slack)

@@ -17,7 +17,7 @@ from proxbench.report.papers import AGREEMENT_CLASSES, NOT_JUDGED, scoreboard
 from proxbench.report.plots import charts_of
 from proxbench.report.plots.profiles import profile_charts
 from proxbench.report.tables.latex import as_latex
-from proxbench.report.tables.layouts import Wishes, tables_of
+from proxbench.report.tables.layouts import TableOptions, tables_of
 from proxbench.report.text import Highlighted, Joined, Math
 from proxbench.store.folder import Experiment
 
@@ -66,7 +66,7 @@ def as_html(experiments: list[Experiment], places: Mapping[str, PaperPart] | Non
 def _section(experiment: Experiment) -> dict[str, Any]:
     """Return the values that the page template needs to show one experiment."""
     outcomes = experiment.outcomes
-    tables = [table for table, _ in tables_of(experiment, Wishes(published=True))]
+    tables = [table for table, _ in tables_of(experiment, TableOptions(published=True))]
     for table in tables:
         table.notes[:] = [note for note in table.notes if not note.startswith("No paper has")]
     newton = [run for run in outcomes if run.record.order is not None]
@@ -92,7 +92,7 @@ def _section(experiment: Experiment) -> dict[str, Any]:
         "tables": [(table, as_latex(table)) for table in tables],
         "orders": [
             (t, as_latex(t))
-            for t, _ in tables_of(ordered, Wishes(columns=["outer", "order", "acceleration"]))
+            for t, _ in tables_of(ordered, TableOptions(columns=["outer", "order", "acceleration"]))
         ],
         "plots": [(chart, plotly_figure(chart)) for chart in charts],
         "failures": [run for run in outcomes if run.record.status != "converged"],

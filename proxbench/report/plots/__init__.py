@@ -6,33 +6,33 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from proxbench.files import legal_name, written_whole
-from proxbench.report.plots.chart import Chart, Sheet, with_common_scales
+from proxbench.files import legal_name, open_atomically
+from proxbench.report.plots.chart import Chart, FigureSpec, with_common_scales
 from proxbench.report.plots.curves import curve_charts
 from proxbench.report.plots.figure import figure_of
 from proxbench.report.plots.profiles import profile_charts
-from proxbench.report.plots.styles import Look
+from proxbench.report.plots.styles import FigureStyle
 from proxbench.report.plots.sweeps import path_charts, sweep_charts
 from proxbench.store.folder import Experiment
 from proxbench.store.records import Axes
 from proxbench.store.views import COUNTS, WEIGHT
 
 __all__ = [
-    "Look",
-    "Sheet",
+    "FigureSpec",
+    "FigureStyle",
     "charts_of",
+    "default_axes",
     "draw",
     "figure_of",
+    "figure_specs_of",
     "profile_charts",
-    "sheets_of",
-    "usual_axes",
 ]
 
 DEFAULT_AXES = (Axes(x="seconds", y="residual"), Axes(x="outer", y="residual"))
 DEFAULT_PATH_AXES = (Axes(x=WEIGHT, y="coefficients"), Axes(x=WEIGHT, y="seconds"))
 
 
-def usual_axes(experiment: Experiment) -> list[Axes]:
+def default_axes(experiment: Experiment) -> list[Axes]:
     """Return the plots that an experiment's config lists, or the default plots if it lists none."""
     stops = dict.fromkeys(record.stop for _, record in experiment.outcomes)
     on_paths = [bool(record.path_term) for _, record in experiment.outcomes]
@@ -43,22 +43,22 @@ def usual_axes(experiment: Experiment) -> list[Axes]:
     return experiment.manifest.plots or defaults
 
 
-def sheets_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Sheet]:
+def figure_specs_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[FigureSpec]:
     """Yield the figures of an experiment for the plots in `wanted`.
 
     If `wanted` is empty, the figures are the experiment's default plots, followed by performance
     profiles of time.
     """
-    for axes in wanted or usual_axes(experiment):
+    for axes in wanted or default_axes(experiment):
         yield from _figure_specs(experiment, axes)
     if not wanted:
         for chart in profile_charts([experiment], "seconds", min_instances=4):
-            yield Sheet(chart.name, [chart])
+            yield FigureSpec(chart.name, [chart])
 
 
 def charts_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Chart]:
     """Yield the individual panels of an experiment's figures."""
-    return (chart for spec in sheets_of(experiment, wanted) for chart in spec.charts)
+    return (chart for spec in figure_specs_of(experiment, wanted) for chart in spec.charts)
 
 
 def _charts(experiment: Experiment, axes: Axes) -> list[Chart]:
@@ -68,22 +68,26 @@ def _charts(experiment: Experiment, axes: Axes) -> list[Chart]:
     return [replace(chart, all_solvers=experiment.solvers) for chart in make(experiment, axes)]
 
 
-def _figure_specs(experiment: Experiment, axes: Axes) -> list[Sheet]:
+def _figure_specs(experiment: Experiment, axes: Axes) -> list[FigureSpec]:
     if axes.panels is None:
-        return [Sheet(chart.name, [chart]) for chart in _charts(experiment, axes)]
+        return [FigureSpec(chart.name, [chart]) for chart in _charts(experiment, axes)]
     figures: dict[str, list[tuple[Chart, Axes]]] = {}
     for panel in [axes] if axes.panels == "problems" else axes.panels:
         for chart in _charts(experiment, panel):
             name = f"{axes.y}-{axes.x}" if panel is axes else f"{chart.subject}-panels"
             figures.setdefault(name, []).append((chart, panel))
     return [
-        Sheet(name, with_common_scales(panels), columns=axes.columns)
+        FigureSpec(name, with_common_scales(panels), columns=axes.columns)
         for name, panels in figures.items()
     ]
 
 
 def draw(
-    specs: Iterable[Sheet], figure_style: Look, folder: Path, form: str, prefix: str = ""
+    specs: Iterable[FigureSpec],
+    figure_style: FigureStyle,
+    folder: Path,
+    form: str,
+    prefix: str = "",
 ) -> Iterator[Path]:
     """Save each figure in `folder` in the format `form`, and yield the path of each file."""
     names: Counter[str] = Counter()
@@ -93,6 +97,6 @@ def draw(
         names[stem.casefold()] += 1  # some file systems ignore letter case
         count = names[stem.casefold()]
         path = folder / legal_name(f"{stem}{f'-{count}' if count > 1 else ''}.{form}")
-        with written_whole(path) as stream:
+        with open_atomically(path) as stream:
             figure_of(spec, figure_style).savefig(stream, format=form)
         yield path

@@ -123,7 +123,7 @@ def with_common_scales(panels: list[tuple[Chart, Axes]]) -> list[Chart]:
     ]
 
 
-class Sheet(NamedTuple):
+class FigureSpec(NamedTuple):
     """The description of one figure: one or more panels with a shared legend."""
 
     name: str

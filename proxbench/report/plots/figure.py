@@ -16,8 +16,8 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 
-from proxbench.report.plots.chart import Chart, Line, Sheet, Values
-from proxbench.report.plots.styles import Look, PaperFigure, Style, styles_of
+from proxbench.report.plots.chart import Chart, FigureSpec, Line, Values
+from proxbench.report.plots.styles import FigureStyle, PaperFigure, Style, styles_of
 
 MAX_FULLY_MARKED = 22
 """The largest number of points for which a curve has a marker on every point."""
@@ -163,7 +163,7 @@ resolution.
 """
 
 
-def figure_of(spec: Sheet, figure_style: Look) -> PaperFigure:
+def figure_of(spec: FigureSpec, figure_style: FigureStyle) -> PaperFigure:
     """Draw a figure's panels, legend and notes, and return the matplotlib figure."""
     charts, width = spec.charts, figure_style.width
     max_columns = spec.columns or max(1, min(MAX_PANEL_COLUMNS, int(width / MIN_PANEL_WIDTH)))
@@ -215,7 +215,7 @@ def _inches(artist: Artist) -> tuple[float, float]:
     return extent.width / dpi, extent.height / dpi
 
 
-def _wrap(text: Text, content: str, inches: float, figure_style: Look) -> None:
+def _wrap(text: Text, content: str, inches: float, figure_style: FigureStyle) -> None:
     """Set the content of a matplotlib text, wrapped so that no line is longer than `inches`."""
     text.set_text(escaped := figure_style.escaped(content))
     if "$" in escaped.replace(r"\$", ""):  # formulas are short and cannot be wrapped
@@ -227,7 +227,7 @@ def _wrap(text: Text, content: str, inches: float, figure_style: Look) -> None:
 
 
 def _add_below(
-    figure: PaperFigure, entries: list[tuple[Any, str]], notes: str, figure_style: Look
+    figure: PaperFigure, entries: list[tuple[Any, str]], notes: str, figure_style: FigureStyle
 ) -> None:
     """Add the legend and the notes below the panels, making the figure taller to hold them."""
     width, height = figure.get_size_inches()

@@ -58,7 +58,7 @@ _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 @dataclass(frozen=True)
-class Look:
+class FigureStyle:
     """The user's choices for the appearance of figures: width, matplotlib style and titles."""
 
     inches: float | None = None
@@ -111,7 +111,7 @@ class PaperFigure(Figure):
     files contain no date, so saving the same figure twice gives identical bytes.
     """
 
-    figure_style = Look()
+    figure_style = FigureStyle()
 
     def savefig(self, fname: Any, **options: Any) -> None:
         named = Path(fname).suffix[1:] if isinstance(fname, str | PathLike) else ""

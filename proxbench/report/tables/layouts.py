@@ -19,7 +19,7 @@ from proxbench.report.tables.cells import Cells, all_converged
 from proxbench.report.tables.notes import disagreements, search_notes, spaced, tuning_warnings
 from proxbench.report.tables.table import Table
 from proxbench.report.text import Joined, Math, joined, scientific, significant
-from proxbench.report.times import machine_advice, time_label
+from proxbench.report.times import time_label, timing_advice
 from proxbench.store.folder import Experiment, Outcome
 
 _MEASURES = {
@@ -124,7 +124,7 @@ ABBREVIATED = {"objective": "obj.", "residual": "res.", "evaluations": "evals"}
 """Short headings for the wide layout, where the full ones would be wider than the numbers."""
 
 
-class Wishes(NamedTuple):
+class TableOptions(NamedTuple):
     """The user's options for the content and layout of tables."""
 
     published: bool = False
@@ -137,7 +137,7 @@ class Wishes(NamedTuple):
 
 
 def tables_of(
-    experiment: Experiment, table_options: Wishes
+    experiment: Experiment, table_options: TableOptions
 ) -> Iterator[tuple[Table, Counter[Agreement]]]:
     """Yield each table of an experiment, with counts of its agreements with published numbers."""
     is_wide = table_options.layout == "wide"
@@ -206,7 +206,7 @@ def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
         stub=2,
         notes=cells.notes({"": series}, remarks),
         caption=caption_by_tolerance(outcomes),
-        advice=machine_advice(outcomes),
+        advice=timing_advice(outcomes),
     )
 
 
@@ -286,7 +286,7 @@ def _described(
         title=Joined(f"from {outcomes[0].cell.start}, to ", scientific(outcomes[0].cell.tol)),
         notes=cells.notes(series, remarks),
         caption=caption_by_problem(outcomes, names),
-        advice=machine_advice(outcomes) if shows_time else [],
+        advice=timing_advice(outcomes) if shows_time else [],
     )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from string import ascii_lowercase
 from typing import Any
 
-from proxbench.measures import BUILT_IN_STOPS, explained_excess
+from proxbench.measures import BUILT_IN_STOPS, expected_relative_error
 from proxbench.report.series import grouped, option_text
 from proxbench.report.text import Joined, Math, joined, significant
 from proxbench.store.folder import Outcome
@@ -108,7 +108,7 @@ def _objective(run: Outcome) -> float:
 
 
 def _is_too_far_above(run: Outcome, lowest: float) -> bool:
-    share = explained_excess(run.cell.tol, run.record.stop) + NEGLIGIBLE
+    share = expected_relative_error(run.cell.tol, run.record.stop) + NEGLIGIBLE
     return _objective(run) - lowest > share * abs(_objective(run))
 
 

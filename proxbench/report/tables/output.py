@@ -19,10 +19,10 @@ from proxbench.report.measures import intercept_note, measure_of
 from proxbench.report.papers.published import Agreement, tally
 from proxbench.report.series import grouped
 from proxbench.report.tables.latex import as_latex
-from proxbench.report.tables.layouts import Wishes, tables_of
+from proxbench.report.tables.layouts import TableOptions, tables_of
 from proxbench.report.tables.notes import disagreements, tuning_warnings
 from proxbench.report.tables.table import Table, as_markdown, as_text
-from proxbench.report.times import machine_advice
+from proxbench.report.times import timing_advice
 from proxbench.store.folder import Experiment
 from proxbench.store.naming import short, short_names, varying, without_hashes
 from proxbench.store.views import own_measures
@@ -103,7 +103,7 @@ def _add_varying_settings(
 
 
 def _caveats(experiment: Experiment) -> list[str]:
-    caveats = machine_advice(experiment.outcomes) + disagreements(experiment.outcomes)
+    caveats = timing_advice(experiment.outcomes) + disagreements(experiment.outcomes)
     caveats += intercept_note(experiment.outcomes)
     caveats += tuning_warnings(experiment.outcomes) + experiment.change_warnings
     caveats += [f"{cell}: {run.warning}." for cell, run in experiment.outcomes if run.warning]
@@ -147,7 +147,7 @@ def formatted(
     experiments: list[Experiment],
     root: Path,
     form: str = "text",
-    table_options: Wishes | None = None,
+    table_options: TableOptions | None = None,
     width: int | None = None,
     inches: float | None = None,
 ) -> str:
@@ -155,7 +155,7 @@ def formatted(
 
     Plain text is fitted to `width` characters, and LaTeX to `inches`.
     """
-    table_options = table_options or Wishes()
+    table_options = table_options or TableOptions()
     if form in ("csv", "json"):
         rows = [row for each in experiments for row in rows_of(each, root, table_options.published)]
         return as_csv(rows) if form == "csv" else as_json(rows)

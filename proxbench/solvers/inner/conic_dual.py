@@ -64,7 +64,7 @@ class ConicDual:
 
     def advance(self, iterations: int) -> None:
         surrogate, iterates, theta, L = self._surrogate, self._iterates, self._theta, self._L
-        if not self._split.proxed:
+        if not self._split.prox_terms:
             self._theta, self._L = _advance(surrogate, iterates, theta, L, iterations)
             return
         for _ in range(iterations):  # as _advance, but with proxes that are not compiled

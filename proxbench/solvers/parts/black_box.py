@@ -61,9 +61,9 @@ Call = Callable[[float], Any]
 The argument is the black box's own tolerance, or a number of iterations.
 """
 
-LOOSEST = 0
+LOOSEST_EXPONENT = 0
 """The base-10 logarithm of the loosest tolerance that is passed to a black box."""
-TIGHTEST = -16
+TIGHTEST_EXPONENT = -16
 """The base-10 logarithm of the tightest tolerance that is passed to a black box."""
 
 
@@ -77,7 +77,7 @@ class Answer(NamedTuple):
     cpu_seconds: float | None = None
     note: str | None = None
     """A description of how the time was measured, if not in the usual way."""
-    complaint: str | None = None
+    stop_reason: str | None = None
     """The black box's own message about why it stopped before reaching its tolerance."""
     warning: str | None = None
     reached: float | None = None
@@ -241,7 +241,7 @@ class BlackBox(Solver):
                 that tolerance.
         """
         call = self.set_up(problem, x)
-        powers = range(LOOSEST, TIGHTEST - 1, -1)
+        powers = range(LOOSEST_EXPONENT, TIGHTEST_EXPONENT - 1, -1)
         own_values = [2**-power if takes_iterations(self) else 10.0**power for power in powers]
         for own_value in [self.own_tol] if self.own_tol else own_values:
             yield Step(np.ravel(call(own_value)))

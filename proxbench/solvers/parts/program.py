@@ -29,8 +29,8 @@ from proxbench.options import NonNegative
 from proxbench.problem import Problem, Vector
 from proxbench.processes import (
     cpu_seconds_with_descendants,
+    describe_exit_status,
     ended_children_seconds,
-    how_it_ended,
     kill_with_descendants,
 )
 from proxbench.solvers.parts.black_box import Answer, BlackBox, takes_iterations
@@ -267,7 +267,7 @@ class Program(BlackBox):
         """Read the output file, or raise `ProgramError` if the program failed."""
         try:
             if status:
-                raise ValueError(how_it_ended(status))
+                raise ValueError(describe_exit_status(status))
             return read_output(output_file)
         except ValueError as error:
             lines = [line.strip() for line in printed.decode(errors="replace").splitlines()]

@@ -249,10 +249,10 @@ class ElasticNetPeer(AnyPeer, Program):
         wall_seconds = perf_counter() - started
         written = self._checked_output(output_file, server.status, printed)
         output = self._with_reported_time(written, wall_seconds)
-        complaint = (
+        stop_reason = (
             printed.partition(WARNING_PREFIX)[2].partition(b"\n")[0].decode(errors="replace")
         )
-        return output and output._replace(complaint=complaint.strip() or None)
+        return output and output._replace(stop_reason=stop_reason.strip() or None)
 
 
 @cache

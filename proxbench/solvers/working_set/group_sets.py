@@ -13,7 +13,7 @@ import numpy as np
 
 from proxbench.jit import kernel
 from proxbench.problem import Group, Matrix, Problem, Separable, Vector
-from proxbench.problem.penalties.intercept import sparing_last
+from proxbench.problem.penalties.intercept import with_unpenalised_tail
 from proxbench.problem.penalties.sum import separable_and_groups
 from proxbench.problem.proxes.terms import L1_WEIGHT, TermTable, rows_for, soft_threshold, term_of
 from proxbench.solvers.parts.base import Event
@@ -51,7 +51,7 @@ class GroupSets(Sets):
     def set_problem(self, problem: Problem) -> float:
         l1, group = cast(tuple[Separable, Group], separable_and_groups(problem.given_penalty))
         self._layout, self._own_radii = group.on(problem.size - problem.tasks * problem.intercept)
-        separable = sparing_last(problem.tasks, l1) if problem.intercept else l1
+        separable = with_unpenalised_tail(problem.tasks, l1) if problem.intercept else l1
         self._table = cast(Separable, separable).table
         return float(self._own_radii.max()) + highest_l1(self._table)
 

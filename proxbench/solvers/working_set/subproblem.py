@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from proxbench.jit import helper, kernel, passed_on, reduction
+from proxbench.jit import helper, kernel, kernel_argument, reduction
 from proxbench.problem import Vector
 from proxbench.problem.losses.compiled import Formula, derivatives
 from proxbench.problem.operators.columns import Columns, add_column, dot, is_full, row_of
@@ -54,7 +54,7 @@ class LossAtSamples(NamedTuple):
     curvature: Vector
 
 
-@passed_on
+@kernel_argument
 def _exp(t: float) -> float:
     """Return exp(t), with t clipped to [-700, 700]. Unlike the C library's exp, it vectorises."""
     t = min(max(t, -700.0), 700.0)
