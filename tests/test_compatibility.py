@@ -46,7 +46,7 @@ def test_results_in_format_1_work_with_every_command(cli, stored):
     assert cli("plot").out.count(".png") == 2
     assert '"name": "IRPN' in Path(cli("report").out.strip()).read_text()
     # The runs match their baseline. `check` objects only that older code produced them.
-    assert "2 runs compared, 1 faults" in cli("check", status=1).out
+    assert "2 runs compared, 1 errors" in cli("check", status=1).out
 
 
 @pytest.mark.parametrize("pattern", ["*/experiment.json", "*/runs/*.json"])

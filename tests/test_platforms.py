@@ -47,7 +47,7 @@ def test_accelerate_is_limited_to_one_thread_during_a_run(cli, on_a_mac):
 def test_a_table_warns_if_accelerates_threads_could_not_be_limited(cli, on_a_mac, monkeypatch):
     on_a_mac(object())
     config = write("e.yaml", TINY + "solvers: [fista]")
-    assert "(accelerate) could not be held to 1 thread" in cli("run", config).out
+    assert "(accelerate) could not be limited to 1 thread" in cli("run", config).out
     monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", "1")
     assert "Warning" not in cli("run", config, "--force").out
 

@@ -44,7 +44,7 @@ def timed_once(name):
 def test_the_results_match_the_baseline(cli, need, name):
     runs = runs_of([name], need)
     assert "Warning" not in cli("run", timed_once(name)).out
-    assert cli("check", f"results/{name}").out == f"OK: {len(runs)} runs compared, 0 faults\n"
+    assert cli("check", f"results/{name}").out == f"OK: {len(runs)} runs compared, 0 errors\n"
 
 
 @pytest.mark.slow
@@ -63,7 +63,7 @@ def test_changing_a_solver_constant_fails_the_check(cli):
     edited = {"env": os.environ | {"PYTHONPATH": str(Path.cwd())}}
     stale = spawn("check", **edited)
     assert stale.returncode == 1
-    assert "made by other solver code" in stale.stdout
+    assert "used solver code that differs from the installed code" in stale.stdout
     assert "0 already stored" in spawn("run", "quickstart", *some, **edited).stderr
     drifted = spawn("check", **edited)
     assert drifted.returncode == 1
@@ -149,7 +149,7 @@ def assert_all_baselines_pass(python, need, **variables):
         command = [python, "-m", "proxbench", *arguments]
         done = subprocess.run(command, env=env, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout == f"OK: {len(runs)} runs compared, 0 faults\n"
+    assert done.stdout == f"OK: {len(runs)} runs compared, 0 errors\n"
 
 
 @pytest.mark.slow

@@ -16,8 +16,10 @@ ENTRIES = {entry.name: entry for paper in config_index().values() for entry in p
 
 def test_every_config_is_indexed_with_a_time_or_names_its_replacement():
     for name in shipped_configs().keys() - ENTRIES.keys():
-        outdone_by = re.match(r"# Outdone by (.*)\.\n", shipped_configs()[name].read_text("utf-8"))
-        assert set(outdone_by[1].split(" and ")) <= ENTRIES.keys()
+        superseded_by = re.match(
+            r"# Superseded by (.*)\.\n", shipped_configs()[name].read_text("utf-8")
+        )
+        assert set(superseded_by[1].split(" and ")) <= ENTRIES.keys()
     assert all({"part", "minutes"} <= each.about.model_fields_set for each in ENTRIES.values())
 
 
@@ -65,6 +67,6 @@ def test_a_part_that_the_paper_lacks_is_rejected(cli):
     assert re.search(r"e.yaml.*4.*about.*part 'Table 4'", cli("run", config, status=2).err)
 
 
-def test_a_config_that_is_outdone_is_not_listed_and_still_runs(cli):
+def test_a_config_that_is_superseded_is_not_listed_and_still_runs(cli):
     assert "student-t-l1-short" not in cli("list").out
     assert "152 runs, 152 to run" in cli("run", "student-t-l1-short", "--dry-run").out

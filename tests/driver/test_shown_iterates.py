@@ -68,7 +68,7 @@ def test_the_manuals_matlab_function_has_the_counts_of_the_same_method_as_a_plug
     assert [row["status"] for row in theirs] == ["converged"] * 3
     assert float(theirs[2]["order"]) == pytest.approx(float(ours[2]["order"]), rel=1e-3)
     assert len(Path("launches").read_text()) == 4  # a first call and its repeat, and two timings
-    assert "taken on trust" in shown
+    assert "reported by the solver itself" in shown
     for x in ("seconds", "outer", "inner"):
         (figure,) = pb.plot(x=x)
         first, second = (line.get_ydata() for line in figure.axes[0].lines)
@@ -99,7 +99,7 @@ def test_the_manuals_scipy_optimiser_has_the_counts_of_a_plugin(cli):
     assert columns(rows(cli)[1::2], *names) == columns(rows(cli)[::2], *names)
     assert [row["status"] for row in rows(cli)] == ["converged"] * 6
     assert len(Path("launches").read_text()) == 4  # a first call and its repeat, and two timings
-    assert "on trust" not in shown
+    assert "reported by the solver itself" not in shown
 
 
 def descent(problem, x):
@@ -264,7 +264,7 @@ def test_multitask_iterates_may_be_features_by_tasks_by_steps(cli):
 def test_a_command_with_no_iterates_reports_single_counts(cli):
     done = halving(cli, "save(outer=k.size, inner=5 * k.size, seconds=k.size)", "tol: 1e-3")
     assert columns(rows(cli), "outer", "inner", "ops", "order") == [["10", "50", "", ""]]
-    assert "taken on trust" in done.out
+    assert "reported by the solver itself" in done.out
     assert pb.plot(x="outer")[0].axes[0].lines[0].get_xdata()[-1] == 10
 
 

@@ -36,9 +36,11 @@ def test_the_search_agrees_with_complete_runs_and_stops_poor_settings_early(cli)
     c, eta = totals.idxmin()
     assert [tuning["chosen"] for tuning in tunings()] == [{"c": c, "eta": eta}] * 2
     assert f"[a] Tuned to c={c:g}, eta={eta:g}." in table
-    assert "Each tuned solver had the best by ops of 9 settings" in table
-    assert "with 2 other seeds" in table
-    assert "very data" not in table
+    assert (
+        "Each tuned solver used the best of 9 settings, ranked by matrix-vector products" in table
+    )
+    assert "with 2 seeds other than those shown" in table
+    assert "same data" not in table
     hopeless = [record for record in records() if record["settings"]["options"]["c"] == 100]
     assert {record["status"] for record in hopeless} == {"ops_limit"}
     assert max(record["ops"] for record in hopeless) < 4.1 * totals.min()
@@ -60,7 +62,7 @@ def test_a_search_resumes_and_is_checked_like_any_run(cli):
     assert cli("run", config).err.count("[1/1]") == 1
     assert (tunings(), len(records())) == (chosen, stored)
     assert "not measured" not in cli("check", "--update").err
-    assert cli("check").out == "OK: 1 runs compared, 0 faults\n"
+    assert cli("check").out == "OK: 1 runs compared, 0 errors\n"
 
 
 def test_a_solver_that_is_left_out_is_not_searched_and_keeps_its_winner(cli):
@@ -84,13 +86,15 @@ def test_an_unfair_search_gets_its_warnings(cli):
     config = "data: {name: wdbc, standardize: true}\npenalty: {l1: 0.01}\nrepeats: 1\n"
     config += "solvers: [fista, irpn: {rho: 0, tune: {c: [0.01, 1, 10]}}]\n"
     for text in (cli("run", write("e.yaml", config)).out, cli("table", "--format", "csv").err):
-        assert "tuned on the very data shown" in one_line(text)
-        assert "won at the edge of its grid in c" in one_line(text)
-        assert "unequal tuning, in settings tried: 1 for FISTA, 3 for IRPN" in one_line(text)
+        assert "tuned on the same data as shown" in one_line(text)
+        assert "is at the edge of its grid for c" in one_line(text)
+        assert "settings tried differs between the solvers: 1 for FISTA, 3 for IRPN" in one_line(
+            text
+        )
     smaller = config + "tuning: {data: {name: wdbc, standardize: true, head: 200}, by: seconds}"
     text = one_line(cli("run", write("e.yaml", smaller)).out)
-    assert "the best by time of 3 settings on wdbc head=200" in text
-    assert "very data" not in text
+    assert "the best of 3 settings, ranked by time on wdbc head=200" in text
+    assert "same data" not in text
 
 
 def test_with_no_setting_that_converges_the_nearest_is_taken(cli):
@@ -150,8 +154,8 @@ def test_bad_tuning_is_rejected_before_anything_runs(cli, text, cause):
 @pytest.mark.parametrize(
     ("data", "warning"),
     [
-        ("{path: ./e.csv}", "tuned on the very data shown"),
-        ("{path: copy.csv}", "tuned on the very data shown"),
+        ("{path: ./e.csv}", "tuned on the same data as shown"),
+        ("{path: copy.csv}", "tuned on the same data as shown"),
         ("{path: e.csv, head: 3}", "overlap those shown"),
         ("{path: other.csv}", None),
     ],
@@ -161,7 +165,7 @@ def test_the_table_says_when_the_rows_of_a_search_are_among_those_shown(cli, dat
     write("e.csv", rows), write("copy.csv", rows), write("other.csv", "u,y\n3,1\n0,2\n5,5\n")
     text = f"data: {{path: e.csv}}\nloss: squared\ntuning: {{data: {data}}}\n"
     table = one_line(cli("run", write("e.yaml", text + "solvers: [irpn: {tune: {c: [1, 2]}}]")).out)
-    assert warning in table if warning else "flatters" not in table
+    assert warning in table if warning else "biases the results" not in table
     assert "seed" not in table  # the seed does not affect data from a file
 
 

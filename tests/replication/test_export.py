@@ -30,7 +30,7 @@ def test_exported_records_work_with_every_reporting_command(cli):
     assert kept == [row | {"solution": "", "machine": ""} for row in original]
     assert cli("plot", KEPT.parent, "--x", "ops", "--y", "distance").out.count(".png") == 1
     assert '"name": "FISTA' in Path(cli("report", KEPT.parent).out.strip()).read_text("utf-8")
-    assert "In all: 4 within the spread" in cli("compare", KEPT.parent, "results").out
+    assert "Summary: 4 within the spread" in cli("compare", KEPT.parent, "results").out
     assert "OK: 4 runs compared" in cli("check", "--against", KEPT.parent).out
     assert len(pb.load_results(KEPT)) == 4
 
