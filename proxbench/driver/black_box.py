@@ -47,7 +47,7 @@ ITERATIONS_TRIED = 20
 
 
 def run_black_box(run: Run, tolerances: Sequence[float]) -> Outcomes:
-    """Return the outcome to report at each tolerance."""
+    """Run and time a black box or a program, and return its outcome at each tolerance."""
     own = run.new_pass()
     black_box = cast(BlackBox, own.solver)
     if isinstance(own.target, WeightPath) and not black_box.has_routine_for(own.target):
@@ -203,7 +203,9 @@ class _BlackBoxRuns:
         return Call(parameter, iterate, reading, answer._replace(x=None))
 
     def _by_answers(self, search: ToleranceSearch, tol: float) -> Outcome:
-        """Find the parameter at which the answer meets `tol`, and time calls with it."""
+        """Find the black box's own tolerance at which its answer meets `tol`, and time calls with
+        it.
+        """
         if self._start.error <= tol:
             return replace(self._judged([], tol), timings=(0.0,))
         position, call = self._grid.lowest, None
@@ -259,7 +261,10 @@ class _BlackBoxRuns:
     # A black box that reports its iterates.
 
     def _by_iterates(self, parameter: float, outcomes: Outcomes) -> Outcomes:
-        """Tighten the parameter until one call meets every tolerance, and time that call."""
+        """Tighten the black box's own tolerance until its iterates meet every tolerance of the run.
+
+        The call that does so is then timed.
+        """
 
         def call_in_time(other: float) -> bool:
             nonlocal parameter, outcomes

@@ -111,7 +111,7 @@ def _prepared(
 
 
 def _warning(run: Run, outcome: Outcome, tol: float) -> str | None:
-    """Return the warning to attach to the outcome, or None."""
+    """Return a warning if the data's scale makes a run's status misleading, or else None."""
     warning = _status_warning(run, outcome, tol)
     if keeps_state(run.solver):
         return f"{KEEPS_STATE}. Also, {warning}" if warning else KEEPS_STATE

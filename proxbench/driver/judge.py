@@ -263,7 +263,7 @@ class Judge:
                 self._end(ending, self.x, self._rows, self._outer)
 
     def _end(self, ending: Ending, x: Vector, rows: list[Row], outer: int) -> None:
-        """End the present problem at x, for the loosest tolerance that is left."""
+        """Record x as the current problem's final iterate, for the loosest tolerance not yet met."""
         tol, reading, endings = self._unmet.pop(), self._reading, [*self._endings, ending]
         self._seconds_at[self._event] = reading.seconds
         is_last = ending.iterate.index + 1 == self._run.problem_count

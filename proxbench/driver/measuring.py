@@ -149,7 +149,7 @@ class Iterate:
     is_ruled_out: bool = False
     """Whether a bound showed that the iterate fails the test, so that nothing was measured."""
     is_deferred: bool = False
-    """Whether `complete` has more to measure."""
+    """Whether some measures of the iterate were postponed, and must be filled in by `complete`."""
     parts: Sequence["Iterate"] = ()
     """The iterate at each weight, if this object stands for all the solutions of a path."""
 
@@ -159,13 +159,13 @@ class Iterate:
 
 
 def certified_iterate(test: StoppingTest, x: Vector, index: int = 0) -> Iterate:
-    """Measure x in full, from x alone."""
+    """Return all the measures of x, computed without any quantity that the solver supplied."""
     measured = test.measure(x, with_gap=True)
     return Iterate(index, measured, test.error(measured), SparseVector.of(x), is_certified=True)
 
 
 def complete(run: Run, iterates: Iterable[Iterate]) -> None:
-    """Take the measures of these iterates that were deferred."""
+    """Compute the postponed measures of the given iterates, in place."""
     test, index = None, None
     for iterate in (each for each in iterates if each.is_deferred):
         if test is None or iterate.index != index:
@@ -207,7 +207,7 @@ class Measurer:
         self._measured: Measured | None = None
 
     def select(self, index: int) -> None:
-        """Measure on the problem with this index from now on."""
+        """Switch to another problem of the path, on which later iterates are measured."""
         run, settings = self._run, self._run.settings
         self._test = StoppingTest(problem := run.problem(index), settings.stop, settings.measures)
         self._index, self._is_last, self._measured = index, index + 1 == run.problem_count, None
@@ -232,7 +232,7 @@ class Measurer:
         return self._iterate(self._test.measure(x, with_gap=False))
 
     def certified(self, x: Vector) -> Iterate:
-        """Measure an x at which the run may end, taking nothing from the solver."""
+        """Measure a candidate final iterate, without using any quantity that the solver supplied."""
         measured = self._from_x_alone(x, with_gap=not self._may_defer)
         iterate = self._iterate(measured)
         iterate.x, iterate.is_certified = SparseVector.of(x), True

@@ -83,11 +83,13 @@ class AnswerTest:
         self._tests = [StoppingTest(problem, stop, measures) for problem in problems]
 
     def of_x(self, x: Vector) -> Iterate:
-        """Measure one x on every problem."""
+        """Apply the stopping test to a single x on every problem of the path."""
         return self._worst([certified_iterate(test, x, k) for k, test in enumerate(self._tests)])
 
     def of_answer(self, answer: Any) -> Iterate:
-        """Measure an answer, which for a path has a column for each weight."""
+        """Apply the stopping test to a black box's answer, which has a column for each weight of a
+        path.
+        """
         problem, name = self._tests[-1].problem, self._run.solver.name
         if not self._run.is_path:
             return self.of_x(as_x(answer, problem, name))
@@ -101,7 +103,9 @@ class AnswerTest:
 
     @staticmethod
     def _worst(parts: list[Iterate]) -> Iterate:
-        """Return the last iterate, with the largest residual, gap and error of them all."""
+        """Return the last iterate of a path, with its residual, gap and error set to the path's
+        largest.
+        """
         _, residual, gap = np.max([part.measured[:3] for part in parts], axis=0).tolist()
         measured = parts[-1].measured._replace(residual=residual, duality_gap=gap)
         error = max(part.error for part in parts)

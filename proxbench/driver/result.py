@@ -184,7 +184,8 @@ class Outcome:
     unknown: Collection[str] = ()
     """The names of the counts that could not be measured."""
     distances: Vector | None = None
-    """The distance of each row from the solution, where the rows do not keep their x."""
+    """The distance of each iterate of the trace from the solution, if the iterates were not stored.
+    """
     timings: tuple[float, ...] = ()
     """The seconds of every pass that counts towards the median, including this one."""
     warning: str | None = None

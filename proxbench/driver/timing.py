@@ -97,7 +97,8 @@ class Timing(NamedTuple):
 
     reading: Reading
     seconds_at: dict[int, float]
-    """The clock's reading at each event that a result may ask about."""
+    """The elapsed seconds at each event that appears in a trace or ends a set-up, by event number.
+    """
     crowded: bool
     disturbed: bool
     at_time_limit: bool
@@ -184,7 +185,7 @@ class Clock:
         return now - self._compiler.seconds
 
     def read(self) -> Reading:
-        """Return the totals so far."""
+        """Return the times and counts that the clock has accumulated so far."""
         return Reading(
             seconds=self.seconds,
             wall_seconds=self.wall_seconds,
