@@ -111,7 +111,7 @@ def _prepared(
 
 
 def _warning(run: Run, outcome: Outcome, tol: float) -> str | None:
-    """Return a warning if the data's scale makes a run's status misleading, or else None."""
+    """Return a warning if a run's status may mislead or its solver keeps state, or else None."""
     warning = _status_warning(run, outcome, tol)
     if keeps_state(run.solver):
         return f"{KEEPS_STATE}. Also, {warning}" if warning else KEEPS_STATE

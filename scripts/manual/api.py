@@ -93,9 +93,8 @@ def _markdown(docstring: str | None) -> str:
 def _section(match: re.Match[str]) -> str:
     title, body = match[1], textwrap.dedent(match[2]).strip()
     if title.startswith("Example"):
-        body = f"```python\n{body}\n```"
-    else:
-        body = re.sub(r"\n +", " ", body)
+        return f"*{title}:*\n\n```python\n{body}\n```\n"
+    body = re.sub(r"\n +", " ", body)
     if title in ("Args", "Attributes", "Raises", "Warns"):
         body = re.sub(r"^([^:\n]+): ", r"- `\1`: ", body, flags=re.M)
     return f"*{'Arguments' if title == 'Args' else title}:*\n\n{body}\n"
