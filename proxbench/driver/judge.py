@@ -263,7 +263,7 @@ class Judge:
                 self._end(ending, self.x, self._rows, self._outer)
 
     def _end(self, ending: Ending, x: Vector, rows: list[Row], outer: int) -> None:
-        """Record x as the current problem's final iterate, for the loosest tolerance not yet met."""
+        """End the current problem with x as its solution, for the loosest unmet tolerance."""
         tol, reading, endings = self._unmet.pop(), self._reading, [*self._endings, ending]
         self._seconds_at[self._event] = reading.seconds
         is_last = ending.iterate.index + 1 == self._run.problem_count

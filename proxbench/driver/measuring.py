@@ -232,7 +232,7 @@ class Measurer:
         return self._iterate(self._test.measure(x, with_gap=False))
 
     def certified(self, x: Vector) -> Iterate:
-        """Measure a candidate final iterate, without using any quantity that the solver supplied."""
+        """Measure a candidate final iterate, without using any quantity from the solver."""
         measured = self._from_x_alone(x, with_gap=not self._may_defer)
         iterate = self._iterate(measured)
         iterate.x, iterate.is_certified = SparseVector.of(x), True
