@@ -41,8 +41,10 @@ def test_the_generated_pages_are_up_to_date():
 @pytest.mark.parametrize("name", sorted(set(proxbench.__all__) - {"Vector"}))
 def test_the_api_reference_describes_each_public_name_and_its_arguments(name):
     reference = (ROOT / "docs/api.md").read_text("utf-8")
-    entry = reference.split(f"\n### {name}\n")[1].split("\n##")[0]
     thing = getattr(proxbench, name)
+    with_bases = [each.__name__ for each in getattr(thing, "__mro__", [thing])]
+    documented = [each for each in with_bases if each in proxbench.__all__]
+    entry = "".join(reference.split(f"\n### {each}\n")[1].split("\n##")[0] for each in documented)
     function = thing if inspect.isfunction(thing) else vars(thing).get("__init__", lambda: None)
     for argument in inspect.signature(function).parameters:
         is_public = argument != "self" and not argument.startswith("_")

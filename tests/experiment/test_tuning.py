@@ -200,4 +200,6 @@ def test_an_extension_keeps_the_search_when_its_bases_results_are_gone(cli):
 
 def test_a_note_names_the_data_of_a_search_once(cli):
     config = PROBLEM + "solvers: [irpn: {tune: {rho: [0, 1]}}]\ntuning: {data: wdbc}"
-    assert "of 2 settings on wdbc, with" in one_line(cli("run", write("e.yaml", config)).out)
+    assert "of 2 settings, ranked by matrix-vector products on wdbc, with" in one_line(
+        cli("run", write("e.yaml", config)).out
+    )

@@ -163,7 +163,7 @@ def test_a_baseline_with_no_margins_has_them_measured_when_needed(cli, chaotic):
 
 def test_without_its_config_a_baseline_is_written_with_a_warning(cli, baseline):
     Path("e.yaml").unlink()
-    assert "is gone" in cli("check", "--update").err
+    assert "its config file was not found" in cli("check", "--update").err
     assert "OK" in cli("check").out
 
 
