@@ -13,7 +13,8 @@ from scipy import sparse
 
 from proxbench.console import log
 from proxbench.data import dense, transforms
-from proxbench.data.dataset import Dataset, Samples, listed, normalize_word
+from proxbench.data.dataset import Dataset, Samples, listed
+from proxbench.data.words import normalize_word
 from proxbench.errors import InputError
 from proxbench.problem import Vector
 

@@ -28,9 +28,7 @@ from proxbench.data.dataset import (
     Separator,
     UnknownNameError,
     check_rows_remain,
-    encode_targets,
     has_missing_target,
-    normalize_word,
 )
 from proxbench.data.download import read_checked
 from proxbench.data.formats import arrays_in, from_libsvm, read_samples
@@ -43,6 +41,7 @@ from proxbench.data.tables.layout import (
     rows_of,
     separator_of,
 )
+from proxbench.data.words import encode_targets, normalize_word
 from proxbench.errors import InputError
 from proxbench.files import as_text, text_encoding
 from proxbench.problem import Vector

@@ -13,12 +13,13 @@ from pydantic import Field, field_validator, model_validator
 from proxbench.data import transforms
 from proxbench.data.cache import existing_file
 from proxbench.data.catalog import CATALOG, File, entry_named
-from proxbench.data.dataset import Dataset, DecimalMark, Keys, Separator, normalize_word
+from proxbench.data.dataset import Dataset, DecimalMark, Keys, Separator
 from proxbench.data.download import fetch
 from proxbench.data.formats import is_dct_instance
 from proxbench.data.generators import DataPlugin, Generator, read_instance
 from proxbench.data.pairing import paired
 from proxbench.data.reading import LocalFiles, read_numbers, train_and_test
+from proxbench.data.words import normalize_word
 from proxbench.errors import InputError
 from proxbench.files import expanded
 from proxbench.fingerprints import sha256

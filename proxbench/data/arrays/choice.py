@@ -21,11 +21,10 @@ from proxbench.data.dataset import (
     Samples,
     UnknownNameError,
     check_rows_remain,
-    encode_targets,
     has_missing_target,
     listed,
-    normalize_word,
 )
+from proxbench.data.words import encode_targets, normalize_word
 from proxbench.errors import InputError, unknown
 from proxbench.problem import Vector
 

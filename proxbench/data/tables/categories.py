@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from proxbench.data import dense
-from proxbench.data.dataset import CategoryValues, sorted_words
+from proxbench.data.dataset import CategoryValues
 from proxbench.data.tables.cells import is_word, quoted
 from proxbench.data.tables.parsing import ParsedTable
+from proxbench.data.words import sorted_words
 
 
 def values_in(table: ParsedTable, j: int) -> CategoryValues:

@@ -3,7 +3,8 @@
 import re
 from math import isfinite
 
-from proxbench.data.dataset import DecimalMark, normalize_word
+from proxbench.data.dataset import DecimalMark
+from proxbench.data.words import normalize_word
 
 MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
 

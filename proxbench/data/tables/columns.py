@@ -20,13 +20,12 @@ from proxbench.data.dataset import (
     Samples,
     UnknownNameError,
     check_rows_remain,
-    encode_word_columns,
     listed,
-    normalize_word,
 )
 from proxbench.data.tables import categories
 from proxbench.data.tables.cells import is_word, missing_among, missing_value_message, quoted
 from proxbench.data.tables.parsing import MAX_WORDS, ParsedTable
+from proxbench.data.words import encode_word_columns, normalize_word
 from proxbench.errors import InputError, unknown
 
 

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from proxbench.data import limits
 from proxbench.data.blocks import UnreadableError, line_blocks, normalize_line_ends
-from proxbench.data.dataset import Keys, normalize_word
+from proxbench.data.dataset import Keys
 from proxbench.data.dense import Spool
 from proxbench.data.tables.cells import (
     MARKS,
@@ -44,6 +44,7 @@ from proxbench.data.tables.layout import (
     rows_of,
     separator_of,
 )
+from proxbench.data.words import normalize_word
 from proxbench.errors import InputError
 from proxbench.problem import Vector
 
