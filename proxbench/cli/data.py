@@ -90,6 +90,7 @@ _READING_FLAGS = [
         metavar="COLUMN|all",
         help="One-hot encode this column. Repeatable.",
     ),
+    _flag("spelling", str, metavar="exact", help="Take each category exactly as it is written."),
 ]
 """The flags that control how a data file is read. Each matches a key of a config's `data`."""
 

@@ -16,8 +16,8 @@ Column = int | str
 DecimalMark = Literal["point", "comma"]
 Separator = Literal["comma", "semicolon", "tab", "bar", "space"]
 
-CategoryValues = tuple[str | float, ...]
-"""The distinct values of a categorical column, in sorted order."""
+Spellings = tuple[str, ...]
+"""The distinct cells of a text column, as they are written in the file."""
 
 TARGET_NAMES = ("y", "b", "target", "targets", "label", "labels", "class", "outcome", "response")
 """The names by which a column or a variable is recognised as the target."""
@@ -40,12 +40,15 @@ class Keys(NamedTuple):
     separator: Separator | None = None
     missing: Literal["drop"] | None = None
     categories: tuple[Column, ...] | Literal["all"] = ()
+    spelling: Literal["exact"] | None = None
     has_target_file: bool = False
     """Whether the targets are in a separate file. If so, the reader returns zeros as labels."""
     drop_if_present: tuple[str, ...] = ()
     """The names of columns that are dropped if they exist, and may be absent without an error."""
-    known_values: tuple[CategoryValues, ...] = ()
-    """The training file's values of each categorical column, used to encode a test file."""
+    training_categories: tuple[Spellings, ...] = ()
+    """The training file's cells in each categorical column, used to encode a test file."""
+    training_labels: Spellings = ()
+    """The training file's spellings of the class names, for comparison with a test file's."""
 
 
 class Reading(NamedTuple):
@@ -61,13 +64,17 @@ class Reading(NamedTuple):
     """The sorted class names, if the targets are text. Each label is an index into this tuple."""
     kept: NDArray[np.bool_] | None = None
     """A mask of the file's rows that `missing: drop` kept, or None if no rows were filtered."""
-    category_values: tuple[CategoryValues, ...] = ()
-    """The distinct values of each categorical column."""
+    category_values: tuple[Spellings, ...] = ()
+    """The distinct cells of each categorical column."""
     columns: tuple[Column | None, ...] = ()
     """The name or index of the table column that each feature came from.
 
     The entry is None for a feature that indicates one value of a categorical column.
     """
+    label_spellings: Spellings = ()
+    """The distinct spellings of the class names, if the targets are text."""
+    missing_note: str = ""
+    """A sentence that tells the user where the dropped rows had their missing values."""
 
     def for_test_file(self) -> Keys:
         """Return the options for reading a test file in the same way as the training file.
@@ -80,7 +87,8 @@ class Reading(NamedTuple):
             weights=None,
             drop=tuple(column for column in unused if isinstance(column, int)),
             drop_if_present=tuple(column for column in unused if isinstance(column, str)),
-            known_values=self.category_values,
+            training_categories=self.category_values,
+            training_labels=self.label_spellings,
         )
 
 
@@ -118,12 +126,14 @@ def has_missing_target(targets: NDArray[Any]) -> Any:
     return (targets == "" if targets.dtype.kind == "U" else np.isnan(targets)).any(axis=1)
 
 
-def check_rows_remain(is_complete: NDArray[np.bool_], file: object) -> None:
-    """Raise `InputError` if dropping the rows with missing values would leave no rows."""
+def check_rows_remain(is_complete: NDArray[np.bool_], file: object, note: str = "") -> None:
+    """Raise `InputError` if dropping the rows with missing values would leave no rows.
+
+    `note` is a sentence that says where the missing values are.
+    """
     if not is_complete.any():
-        raise InputError(
-            f"{file}: every row has a missing value; list the incomplete columns under 'drop'"
-        )
+        cause = "every row has a missing value; list the incomplete columns under 'drop'"
+        raise InputError(f"{file}: {cause}. {note}" if note else f"{file}: {cause}")
 
 
 def listed(names: Sequence[object], most: int = 8) -> str:

@@ -14,7 +14,7 @@ from scipy import sparse
 from proxbench.console import log
 from proxbench.data import dense, transforms
 from proxbench.data.dataset import Dataset, Samples, listed
-from proxbench.data.words import normalize_word
+from proxbench.data.words import word_value
 from proxbench.errors import InputError
 from proxbench.problem import Vector
 
@@ -58,9 +58,11 @@ def positive_labels(samples: Samples, positive: Sequence[float | str]) -> list[f
     """
     classes = np.unique(samples.labels)
     by_name: dict[float | str, float] = {label: label for label in classes.tolist()}
-    if samples.words:
+    names = list(positive)
+    if samples.reading and samples.words:
         by_name = {samples.words[int(label)]: label for label in classes.tolist()}
-    names = [normalize_word(name) if isinstance(name, str) else name for name in positive]
+        texts = (name if isinstance(name, str) else f"{name:.15g}" for name in positive)
+        names = [word_value(text, samples.reading.keys) for text in texts]
     if absent := sorted({name for name in names if name not in by_name}, key=str):
         shown = listed([f"'{name}'" if isinstance(name, str) else f"{name:g}" for name in absent])
         raise InputError(

@@ -41,7 +41,7 @@ from proxbench.data.tables.layout import (
     rows_of,
     separator_of,
 )
-from proxbench.data.words import encode_targets, normalize_word
+from proxbench.data.words import encode_targets
 from proxbench.errors import InputError
 from proxbench.files import as_text, text_encoding
 from proxbench.problem import Vector
@@ -99,7 +99,7 @@ def with_targets_from(path: Path, samples: Samples, keys: Keys) -> Samples:
         targets = _from_text(path, kept.size, keys)[:, None]
     still_kept = kept & ~has_missing_target(targets) if keys.missing else kept
     check_rows_remain(still_kept, path)
-    words, labels = encode_targets(targets[still_kept])
+    labels, words, _ = encode_targets(targets[still_kept], keys, path)
     if not (rows := still_kept[kept]).all():
         lines = None if samples.lines is None else samples.lines[rows]
         weights = None if samples.weights is None else samples.weights[rows]
@@ -127,14 +127,17 @@ def _from_text(path: Path, count: int, keys: Keys) -> Any:
     word_count = sum(n for cell, n in counts.items() if is_word(cell))
     number_count = sum(n for cell, n in counts.items() if numeric_values(cell))
     are_words = word_count > number_count
-    missing, numbers = missing_among(list(first_lines)), Numbers(keys.decimal)
+    missing, numbers = (
+        missing_among(list(first_lines), keys if are_words else Keys()),
+        Numbers(keys.decimal),
+    )
     values: dict[str, str | float] = {}
     for cell, line in sorted(first_lines.items(), key=lambda item: item[1]):
         try:
             if cell in missing and keys.missing:
                 values[cell] = "" if are_words else np.nan
             elif are_words and cell not in missing:
-                values[cell] = normalize_word(cell)[:MAX_LABEL_LENGTH]
+                values[cell] = cell[:MAX_LABEL_LENGTH]
             else:
                 values[cell] = numbers.value(cell)
         except CellError as error:
@@ -221,6 +224,7 @@ def _report_dropped_rows(samples: Samples) -> Samples:
     """Warn of any rows dropped for missing values, and add their count to the samples' summary."""
     if (reading := samples.reading) and reading.kept is not None and not reading.kept.all():
         dropped = f"{np.sum(~reading.kept):,} of {reading.kept.size:,} rows have a missing value"
-        log.warning(f"{samples.file}: {dropped}, and are left out")
+        note = f". {reading.missing_note}" if reading.missing_note else ""
+        log.warning(f"{samples.file}: {dropped}, and are left out{note}")
         reading = reading._replace(account=f"{reading.account}; {dropped}, and are left out")
     return replace(samples, reading=reading)

@@ -28,7 +28,17 @@ from proxbench.problem import Operator
 
 CheckedColumn = Annotated[int, Field(ge=0, strict=True)] | str
 
-FILE_KEYS = ("target", "matrix", "drop", "header", "decimal", "separator", "missing", "categories")
+FILE_KEYS = (
+    "target",
+    "matrix",
+    "drop",
+    "header",
+    "decimal",
+    "separator",
+    "missing",
+    "categories",
+    "spelling",
+)
 """The config keys that control how a data file is read.
 
 If the data come from a plugin, keys with these names are passed to the plugin as its options.
@@ -56,6 +66,7 @@ class Source(Options):
     separator: Separator | None = None
     missing: Literal["drop"] | None = None
     categories: Literal["all"] | tuple[CheckedColumn, ...] = ()
+    spelling: Literal["exact"] | None = None
     positive: tuple[Annotated[float | str, Field(union_mode="left_to_right")], ...] | None = None
     tasks: (
         Literal["one_vs_rest"] | Annotated[tuple[CheckedColumn, ...], Field(min_length=1)] | None

@@ -104,6 +104,7 @@ CHANGES = {
     "data.decimal": in_data("decimal", "point", "comma"),
     "data.separator": in_data("separator", "tab", "space", "path: two_ways.txt, target: 0"),
     "data.missing": in_data("missing", "null", "drop"),
+    "data.spelling": in_data("spelling", "null", "exact"),
     "data.categories": in_data("categories", "[cost/day]", "[count/day]"),
     "data.positive": in_data("positive", "[1]", "[2]"),
     "data.tasks": in_data("tasks", "[y, cost/day]", "[y, count/day]"),

@@ -68,7 +68,7 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
         check_rows_remain(kept, path)
         features, labels = features[kept], labels[kept]
         weights = None if weights is None else weights[kept]
-    words, labels = encode_targets(labels)
+    labels, words, spellings = encode_targets(labels, keys, path)
     shown = [f"column {each}" if isinstance(each, int) else each for each in targets]
     if shown:
         account += f"; the target is {listed(shown)}"
@@ -77,7 +77,7 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
         features,
         labels if keys.tasks or labels.shape[1] > 1 else labels[:, 0],
         weights=weights,
-        reading=Reading(keys, account, words=words, kept=kept),
+        reading=Reading(keys, account, words=words, kept=kept, label_spellings=spellings),
     )
 
 
@@ -305,4 +305,4 @@ class _File:
 
 
 def _as_word(value: str | bytes) -> str:
-    return normalize_word(value.decode(errors="replace") if isinstance(value, bytes) else value)
+    return (value.decode(errors="replace") if isinstance(value, bytes) else value).strip()

@@ -3,7 +3,7 @@
 import re
 from math import isfinite
 
-from proxbench.data.dataset import DecimalMark
+from proxbench.data.dataset import DecimalMark, Keys
 from proxbench.data.words import normalize_word
 
 MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
@@ -52,12 +52,21 @@ def is_missing(cell: str) -> bool:
     return normalize_word(cell) in MISSING
 
 
-def missing_among(words: list[str]) -> list[str]:
-    """Return those of a column's words that denote a missing value.
+def missing_among(words: list[str], keys: Keys) -> list[str]:
+    """Return those of a text column's distinct cells that denote a missing value.
 
-    If the column also contains `+`, then `-` is a class name and not a missing value.
+    With `spelling: exact`, only an empty cell does. If the column contains `+`, then `-` is a class
+    name and not a missing value.
     """
+    if keys.spelling == "exact":
+        return [word for word in words if not word]
     return [word for word in words if is_missing(word) and not (word == "-" and "+" in words)]
+
+
+def spelling_hint(missing_words: list[str]) -> str:
+    """Return a sentence to append to a message about missing values in a text column, if any."""
+    word = next(filter(None, missing_words), None)
+    return f". If {quoted(word)} is a real value, write 'spelling: exact'" if word else ""
 
 
 def is_word(cell: str) -> bool:

@@ -1,76 +1,41 @@
 """Selection of the target, weight and feature columns of a parsed table.
 
-The columns are named by the config, or inferred if there is only one reasonable choice. Rows with
-missing values are also dropped here, if the config requests that.
+The columns are named by the config, or inferred if there is only one reasonable choice.
 """
 
 from collections import Counter
 
 import numpy as np
-from numpy.typing import NDArray
 
 from proxbench.console import log
 from proxbench.data import dense, limits
 from proxbench.data.dataset import (
     TARGET_NAMES,
-    CategoryValues,
     Column,
     Keys,
     Reading,
     Samples,
     UnknownNameError,
-    check_rows_remain,
     listed,
 )
-from proxbench.data.tables import categories
-from proxbench.data.tables.cells import is_word, missing_among, missing_value_message, quoted
-from proxbench.data.tables.parsing import MAX_WORDS, ParsedTable
-from proxbench.data.words import encode_word_columns, normalize_word
+from proxbench.data.tables.categories import Categories, encoded
+from proxbench.data.tables.cells import (
+    is_word,
+    missing_among,
+    missing_value_message,
+    quoted,
+    spelling_hint,
+)
+from proxbench.data.tables.missing import without_missing
+from proxbench.data.tables.parsing import ParsedTable
+from proxbench.data.words import Targets, encode_word_columns, normalize_word, word_value
 from proxbench.errors import InputError, unknown
-
-
-def without_missing(
-    table: ParsedTable, used: list[int], file: str
-) -> tuple[ParsedTable, NDArray[np.bool_]]:
-    """Drop the rows of a table that have a missing value in one of the `used` columns.
-
-    The result is the reduced table and a mask of the rows that were kept.
-    """
-    kept = np.ones(len(table.lines), bool)
-    for j in used:
-        if table.errors[j]:  # reported later; the column's nans are not missing values
-            return table, np.ones_like(kept)
-        words = table.words[j] or []
-        codes = [words.index(word) for word in missing_among(words)]
-        kept &= ~(np.isnan(table.values[:, j]) | np.isin(table.values[:, j], codes))
-    check_rows_remain(kept, file)
-    if kept.all():
-        return table, kept
-    values, all_words = table.values[kept], list(table.words)
-    for j in used:
-        if words := table.words[j] or []:  # remove words found only in the dropped rows
-            left, values[:, j] = np.unique(values[:, j], return_inverse=True)
-            all_words[j] = [words[int(code)] for code in left]
-    return table._replace(values=values, lines=table.lines[kept], words=all_words), kept
-
 
 MAX_GUESSED_VALUES = 20
 """The most distinct values that a column may have when it is guessed to hold classes.
 
 The same limit applies when `categories: all` meets a column that mixes numbers and words.
 """
-
-
-def mixed_categories(table: ParsedTable, keys: Keys, file: str) -> list[int]:
-    """Return the categorical columns that were parsed as numbers but contain an invalid cell.
-
-    An example is a column with the values `2`, `4` and `more`. Such columns must be read again as
-    text.
-    """
-    columns, invalid = _Columns(table, file), [j for j, each in enumerate(table.errors) if each]
-    if keys.categories == "all":
-        return [j for j in invalid if "is not a number" in str(table.errors[j])]
-    return [j for name in keys.categories if (j := columns.find(name, "categories")) in invalid]
 
 
 def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
@@ -82,7 +47,7 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
             f"{file}: the first row is treated as a header, though it has numbers. Write "
             "'header: false' if it is data, or 'header: true' to silence this"
         )
-    columns = _Columns(table, file)
+    columns = _Columns(table, keys, file)
     present = [name for name in keys.drop_if_present if columns.named(name)]
     dropped = [columns.find(column, "drop") for column in (*keys.drop, *present)]
     weights = [] if keys.weights is None else [columns.find(keys.weights, "weights")]
@@ -100,25 +65,25 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
         keys = keys._replace(target=columns.key(targets[0]))
     if not features:
         raise InputError(f"{file}: no column is left for the features")
-    kept = None
+    kept, missing_note = None, ""
     if keys.missing:
-        table, kept = without_missing(table, [*targets, *features, *weights], file)
-        columns = _Columns(table, file)
-    in_categories = columns.categories(keys, features)
+        used = [*targets, *features, *weights]
+        table, kept, missing_note = without_missing(table, used, keys, file, columns.shown)
+        columns = _Columns(table, keys, file)
+    in_categories = columns.categorical(features)
     numbers = [j for j in (*features, *weights) if j not in in_categories]
     columns.check([*targets, *in_categories], numbers)
-    known = keys.known_values or tuple(categories.values_in(table, j) for j in in_categories)
-    values = dict(zip(in_categories, known, strict=True))
+    spellings = keys.training_categories or [table.words[j] or () for j in in_categories]
+    values = {j: Categories(own, keys) for j, own in zip(in_categories, spellings, strict=True)}
     columns.check_categories(values, len(features))
     keys = keys._replace(categories=tuple(map(columns.key, in_categories)))
 
-    words = tuple[str, ...]()
     rows = len(table.lines)
-    labels = dense.copy_columns(table.values, targets) if targets else np.zeros((rows, 1))
+    found = Targets(dense.copy_columns(table.values, targets) if targets else np.zeros((rows, 1)))
     if target_words := [each for j in targets if (each := table.words[j])]:
         if len(target_words) < len(targets):
             raise InputError(f"{file}: the columns under 'tasks' must be all numbers or all words")
-        words, labels = encode_word_columns(target_words, labels)
+        found = encode_word_columns(target_words, found.labels, keys, file)
     account = table.account
     if targets:
         account += f"; the target is {listed([columns.shown(j) for j in targets])}"
@@ -126,22 +91,32 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
         account += f"; left out: {listed([columns.shown(j) for j in left_out])}"
     if values:
         account += f"; categories: {listed([columns.shown(j) for j in values])}"
-    names = columns.feature_names(features, values)
+    reading = Reading(
+        keys,
+        account,
+        features=columns.feature_names(features, values),
+        words=found.words,
+        kept=kept,
+        category_values=tuple(each.spellings for each in values.values()),
+        columns=columns.keys(features, values),
+        label_spellings=found.spellings,
+        missing_note=missing_note,
+    )
     return Samples(
         file,
-        categories.encoded(table, features, values),
-        labels if keys.tasks else labels[:, 0],
+        encoded(table, features, values),
+        found.labels if keys.tasks else found.labels[:, 0],
         table.lines,
         weights=dense.copy_columns(table.values, weights)[:, 0] if weights else None,
-        reading=Reading(keys, account, names, words, kept, known, columns.keys(features, values)),
+        reading=reading,
     )
 
 
 class _Columns:
     """The columns of one parsed table, with methods to look up, describe and validate them."""
 
-    def __init__(self, table: ParsedTable, file: str) -> None:
-        self._table, self._file = table, file
+    def __init__(self, table: ParsedTable, keys: Keys, file: str) -> None:
+        self._table, self._keys, self._file = table, keys, file
         self._names = table.names or [""] * len(table.words)
         self._plain_names = [normalize_word(name) for name in self._names]
         self._uses = Counter(self._plain_names)
@@ -227,7 +202,7 @@ class _Columns:
 
     def _holds_classes(self, j: int) -> bool:
         """Return whether column `j` looks like classes: two distinct integers or a few words."""
-        if words := self._table.words[j]:
+        if words := {word_value(word, self._keys) for word in self._table.words[j] or ()}:
             return 2 <= len(words) <= max(2, min(MAX_GUESSED_VALUES, len(self._table.lines) // 2))
         if self._table.errors[j]:  # the values after the invalid cell were not read
             return False
@@ -237,51 +212,33 @@ class _Columns:
         values = np.unique(column[~np.isnan(column)])
         return values.size == 2 and not np.any(values % 1)
 
-    def categories(self, keys: Keys, features: list[int]) -> list[int]:
+    def categorical(self, features: list[int]) -> list[int]:
         """Return the indices of the feature columns that the config key `categories` selects."""
-        if keys.categories == "all":
+        if (named := self._keys.categories) == "all":
             return [j for j in features if any(map(is_word, self._table.words[j] or ()))]
-        found = list(dict.fromkeys(self.find(column, "categories") for column in keys.categories))
+        found = list(dict.fromkeys(self.find(column, "categories") for column in named))
         if others := [self.shown(j) for j in found if j not in features]:
             raise InputError(f"{self._file}: categories: {others[0]} is not among the features")
         return found
 
-    def check_categories(self, values: dict[int, CategoryValues], features: int) -> None:
-        """Check categorical columns against the size limits, and warn of suspicious values."""
-        for j, column_values in values.items():
-            if len(column_values) > MAX_WORDS:
-                raise InputError(
-                    f"{self._file}: {self.shown(j)} has {len(column_values):,} values, but "
-                    f"'categories' takes at most {MAX_WORDS:,}"
-                )
-            for warning in categories.typo_warnings(column_values):
-                log.warning(f"{self._file}: {self.shown(j)} {warning}")
-            if unexpected := np.sum(categories.category_indices(column_values, self._table, j) < 0):
-                log.warning(
-                    f"{self._file}: in {unexpected:,} row(s), {self.shown(j)} has a value that the "
-                    "training file lacks. Its one-hot columns are all 0 in those rows"
-                )
-        if (
-            features + sum(len(column_values) - 1 for column_values in values.values())
-            > limits.COLUMNS.value
-        ):
+    def check_categories(self, values: dict[int, Categories], features: int) -> None:
+        """Warn of suspicious categories, and check the number of features against its limit."""
+        for j, categories in values.items():
+            categories.warn_about(self._table, j, self._file, self.shown(j))
+        if features + sum(len(each.values) - 1 for each in values.values()) > limits.COLUMNS.value:
             raise InputError(f"{self._file}: 'categories' makes more columns than {limits.COLUMNS}")
 
-    def keys(
-        self, features: list[int], values: dict[int, CategoryValues]
-    ) -> tuple[Column | None, ...]:
+    def keys(self, features: list[int], values: dict[int, Categories]) -> tuple[Column | None, ...]:
         """Return each feature's source column by name or index, or None for a one-hot feature."""
-        each = ([None] * len(values[j]) if j in values else [self.key(j)] for j in features)
+        each = ([None] * len(values[j].values) if j in values else [self.key(j)] for j in features)
         return tuple(key for some in each for key in some)
 
-    def feature_names(
-        self, features: list[int], values: dict[int, CategoryValues]
-    ) -> tuple[str, ...]:
+    def feature_names(self, features: list[int], values: dict[int, Categories]) -> tuple[str, ...]:
         """Return the feature names after one-hot encoding, or none if the table has no header."""
         names: list[str] = []
         for j in features if self._table.names else ():
             name = self._plain_names[j]
-            names += categories.names_of(name, values[j]) if j in values else [name]
+            names += [f"{name}={value}" for value in values[j].values] if j in values else [name]
         return tuple(names)
 
     def check(self, words_or_numbers: list[int], numbers: list[int]) -> None:
@@ -312,11 +269,11 @@ class _Columns:
     def _first_error(self, j: int, may_be_words: bool) -> tuple[int, str] | None:
         """Return the line number and message for the first invalid cell of column `j`, or None."""
         table = self._table
-        missing = missing_among(words := table.words[j] or [])
+        missing = missing_among(words := table.words[j] or [], self._keys)
         has_text = any(map(is_word, words))
         for code, word in enumerate(words):
             if word in missing:
-                cause = missing_value_message(word)
+                cause = missing_value_message(word) + spelling_hint([word] if may_be_words else [])
             elif not may_be_words and (is_word(word) or not (has_text or missing)):
                 cause = f"holds text, such as {quoted(word)}; list it under 'drop' or 'categories'"
             else:

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from proxbench.data import limits
 from proxbench.data.blocks import UnreadableError, line_blocks, normalize_line_ends
-from proxbench.data.dataset import Keys
+from proxbench.data.dataset import Column, Keys
 from proxbench.data.dense import Spool
 from proxbench.data.tables.cells import (
     MARKS,
@@ -186,7 +186,7 @@ class ParsedTable(NamedTuple):
     """The line number of each row in the file."""
     names: list[str] | None
     words: list[list[str] | None]
-    """The distinct words of each text column, with None for each numeric column."""
+    """The distinct cells of each text column, as written, with None for each numeric column."""
     errors: list[tuple[int, str] | None]
     """The line number and message for each column's first invalid cell, or None if it has none."""
     account: str
@@ -194,7 +194,7 @@ class ParsedTable(NamedTuple):
     is_header_ambiguous: bool
 
 
-def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> ParsedTable:
+def parse_table(path: Path, keys: Keys, as_words: Sequence[Column] = ()) -> ParsedTable:
     """Parse all the columns of a text table, without using the cache.
 
     The columns listed in `as_words` are read as text even if they hold mostly numbers.
@@ -209,7 +209,8 @@ def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> ParsedT
             blocks = (each._replace(content=blanks_to_tabs(each.content)) for each in blocks)
         first = next(blocks).content
         layout = layout_of(first.decode(), separator, keys.header)
-        layout = layout._replace(word_columns=sorted({*layout.word_columns, *as_words}))
+        as_text = _indices_of(as_words, layout)
+        layout = layout._replace(word_columns=sorted({*layout.word_columns, *as_text}))
         if layout.width > limits.COLUMNS.value:
             raise BadRowError(layout.top_line, f"there are more columns than {limits.COLUMNS}")
         reader = _Reader(layout, Numbers(keys.decimal), bool(keys.missing))
@@ -218,7 +219,14 @@ def parse_table(path: Path, keys: Keys, as_words: Sequence[int] = ()) -> ParsedT
     except UnreadableError as error:
         line = getattr(error, "line", reader.line if reader else 1)
         raise InputError(f"{path}, line {line}: {error}") from None
-    return reader.table()
+    return reader.table(as_text)
+
+
+def _indices_of(columns: Sequence[Column], layout: TableLayout) -> set[int]:
+    """Return the indices of the columns with the given names or numbers, ignoring unknown ones."""
+    names = {normalize_word(column) for column in columns if isinstance(column, str)}
+    named = {j for j, name in enumerate(layout.names or ()) if normalize_word(name) in names}
+    return named | {j for j in columns if isinstance(j, int) and j < layout.width}
 
 
 class _Text(NamedTuple):
@@ -373,7 +381,7 @@ class _Reader:
         """Return a word's index in its column's vocabulary, adding the word if it is new."""
         if (words := self._words.get(column)) is None:
             return nan
-        if len(words) > MAX_WORDS:
+        if len(words) == MAX_WORDS and cell.strip() not in words:
             del self._words[column]
             cause = (
                 f"holds text, such as {quoted(cell.strip())}, with more than the {MAX_WORDS:,} "
@@ -381,25 +389,26 @@ class _Reader:
             )
             self._errors[column] = line, cause
             return nan
-        return words.setdefault(normalize_word(cell), len(words))
+        return words.setdefault(cell.strip(), len(words))
 
-    def _restore_numbers(self, values: Vector) -> None:
+    def _restore_numbers(self, values: Vector, as_text: set[int]) -> None:
         """Convert text columns that hold only numbers and missing values back to numbers.
 
-        A numeric column is mistaken for text if all its first rows are missing.
+        A numeric column is mistaken for text if all its first rows are missing. The columns in
+        `as_text` remain text.
         """
         for j, words in list(self._words.items()):
             present = [word for word in words if not is_missing(word)]
-            if present and all(map(numeric_values, present)):
+            if j not in as_text and present and all(map(numeric_values, present)):
                 with suppress(CellError):
                     numbers = [nan if is_missing(w) else self._numbers.value(w) for w in words]
                     values[:, j] = np.array(numbers)[values[:, j].astype(int)]
                     del self._words[j]
 
-    def table(self) -> ParsedTable:
+    def table(self, as_text: set[int]) -> ParsedTable:
         values = self._spool.matrix()
         if self._allow_missing:
-            self._restore_numbers(values)
+            self._restore_numbers(values, as_text)
         layout, columns = self._layout, range(self._layout.width)
         parts = [f"a table with {layout.separator}s"]
         if self._numbers.mark == "comma":

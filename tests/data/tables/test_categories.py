@@ -40,7 +40,7 @@ def test_a_test_file_gets_the_training_files_categories(caplog):
     write("t", "c2,u,c1,y\nq,7,new,0\nq,8,b,1\n")
     test = load(CATEGORIES, categories="all", test="t").test
     assert full(test.matrix).tolist() == [[7, 0, 0, 0, 1], [8, 0, 1, 0, 1]]
-    assert "in 1 row(s), column 'c1' has a value that the training file lacks" in caplog.text
+    assert "in 1 row(s), column 'c1' has a value that the training file lacks: 'new'" in caplog.text
 
 
 def test_a_missing_category_is_rejected_or_dropped():
@@ -88,9 +88,14 @@ def test_no_row_of_an_all_text_table_is_mistaken_for_a_header(header, gap):
 @pytest.mark.parametrize(
     ("cells", "columns", "warning"),
     [
-        (["caf\u00e9", "cafe\u0301", "tea", "\uff54ea"], 2, ""),
+        (["caf\u00e9", "cafe\u0301", "tea", "\uff54ea"], 2, "treated as one value"),
         (["red", "red.", "blue", "red"], 3, "has both 'red' and 'red.'"),
-        (["1", "2", "3", "#DIV/0!"], 4, "is mostly numbers; check '#div/0!'"),
+        (["1", "2", "3", "4o"], 4, "is mostly numbers; check '4o'"),
+        (["12%", "15%", "7.5%", "12%"], 3, "holds numbers with a unit, such as '12%'"),
+        (["$5", "$1.50", "-$2", "$7"], 4, "holds numbers with a unit"),
+        (["3 kg", "12 kg", "3 kg", "8"], 3, "holds numbers with a unit"),
+        (["1st", "2nd", "3rd", "1st"], 3, ""),
+        (["A11", "A12", "A13", "A11"], 3, ""),
     ],
 )
 def test_similar_spellings_of_a_category_are_merged_or_give_a_warning(

@@ -114,7 +114,7 @@ def test_numbers_are_read_as_float_reads_them():
         (CLEAN.replace("1.25", "1e999"), 3, "too large", "dose"),
         (CLEAN.replace("1.25", "1_000"), 3, "'1_000', which is not a number", "'drop'"),
         (CLEAN.replace("1.25", "1e 5"), 3, "which is not a number", "'drop'"),
-        ("y,city,x\n1,Oslo,2\n0,Rome,3", 2, "column 'city' holds text, such as 'oslo'", "'drop'"),
+        ("y,city,x\n1,Oslo,2\n0,Rome,3", 2, "column 'city' holds text, such as 'Oslo'", "'drop'"),
         (CLEAN + "1,2\n", 5, "the row has 2 cell(s), but the header has 3", "fix or delete"),
         (CLEAN + "1,2,3,4\n", 5, "the row has 4 cell(s), but the header has 3", "fix or delete"),
         ("1,2\n" + BODY, 1, "the row has 2 cell(s), but most rows have 3", "fix or delete"),
