@@ -10,6 +10,8 @@ MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
 
 MISSING = {"", "?", ".", "-", "na", "n/a", "#n/a", "nan", "null"}
 """The lower-case spellings of a missing value."""
+_SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#\w/\w|#nv|#yok|#{3,}|err:\d{3}")
+"""The errors that spreadsheets write in various languages, such as `#div/0!`, `#n/d` or `err:502`."""
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
@@ -49,7 +51,9 @@ def numeric_values(cell: str) -> dict[DecimalMark, float]:
 
 
 def is_missing(cell: str) -> bool:
-    return normalize_word(cell) in MISSING
+    """Return whether a cell is empty, denotes a missing value, or is a spreadsheet's error."""
+    text = normalize_word(cell)
+    return text in MISSING or bool(_SPREADSHEET_ERROR.fullmatch(text))
 
 
 def missing_among(words: list[str], keys: Keys) -> list[str]:

@@ -48,7 +48,7 @@ from proxbench.data.words import normalize_word
 from proxbench.errors import InputError
 from proxbench.problem import Vector
 
-_MISSING_SPELLINGS = [*MISSING, *map(str.upper, MISSING), "NaN"]
+_MISSING_SPELLINGS = [*MISSING, *map(str.upper, MISSING), "NaN", "#DIV/0!", "#VALUE!"]
 
 
 class BlockFormat(NamedTuple):

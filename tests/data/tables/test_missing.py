@@ -25,6 +25,17 @@ def test_rows_with_a_missing_value_are_dropped_on_request_and_counted(caplog, te
     assert f"{dropped} of {dropped + 2} rows have a missing value" in caplog.text
 
 
+@pytest.mark.parametrize(
+    "error", ["#DIV/0!", "#NV", "#NAME?", "#¡VALOR!", "#ДЕЛ/0!", "#N/D", "Err:502", "#####"]
+)
+def test_a_spreadsheet_error_is_a_missing_value(error):
+    text = f"u,c,y\n{error},a,1\n1,a,0\n2,{error},0\n3,b,{error}\n4,b,1\n"
+    data = load(text, categories="all", missing="drop")
+    assert full(data.matrix).tolist() == [[1, 1, 0], [4, 0, 1]]
+    with pytest.raises(pb.InputError, match="line 2: column 'u' has the missing value"):
+        load(text, categories="all")
+
+
 def test_dropping_rows_ignores_unused_columns_and_applies_to_weights_and_test_data():
     write("w", "5 6 7"), write("t", "u,note,y\n?,a,1\n8,,0\n")
     text = "u,note,y\n1,,0\n?,a,1\n3,?,1\n"
