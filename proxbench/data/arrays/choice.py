@@ -38,9 +38,6 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     In `keys`, a string names a variable and an integer is a column of the matrix. `form` names the
     file's format in messages.
     """
-    for key in ("header", "decimal", "separator", "categories"):
-        if getattr(keys, key) not in (None, ()) and not (key == "decimal" and keys.has_target_file):
-            raise InputError(f"{path}: '{key}' is for CSV tables, but this is {form}")
     file = _File(path, variables, allow_nan=bool(keys.missing))
     named = {column for column in (keys.target, keys.weights, *keys.tasks) if column is not None}
     chosen = file.named(keys.matrix, "matrix") if keys.matrix else file.guess_matrix(named)
@@ -58,6 +55,10 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     if isinstance(first, str) and _is_transposed(chosen, file.named(first, key)):
         matrix, account = matrix.T, f"{account}, with a sample in each column"
     parts = [file.per_sample(matrix, column, key) for column in targets]
+    # This check comes after the search for the target, which may turn out to name a text file.
+    for key in ("header", "decimal", "separator", "categories"):
+        if getattr(keys, key) not in (None, ()) and not (key == "decimal" and keys.has_target_file):
+            raise InputError(f"{path}: '{key}' is for CSV tables, but this is {form}")
     labels, kept = np.hstack(parts or [np.zeros((matrix.shape[0], 1))]), None
     features = _features(path, matrix, keys)
     weights = None if keys.weights is None else file.weights(matrix, keys.weights)
@@ -193,7 +194,8 @@ class _File:
 
         free = [each for each in self._usable if each.kind == "numbers" and each.name not in taken]
         plain = [each for each in free if not each.owner]
-        return self._single_candidate(most_likely(plain) or most_likely(free), "matrix")
+        only = free if len(self._variables) == 1 else []
+        return self._single_candidate(most_likely(plain) or most_likely(free) or only, "matrix")
 
     def guess_target(self, matrix: Variable, weights: Column | None) -> Variable:
         """Return the variable that must hold the targets for `matrix`.

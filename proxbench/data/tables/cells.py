@@ -1,6 +1,7 @@
 """Interpretation of one table cell as a number, a word or a missing value."""
 
 import re
+from collections.abc import Iterable
 from math import isfinite
 
 from proxbench.data.dataset import DecimalMark, Keys
@@ -11,7 +12,7 @@ MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
 MISSING = {"", "?", ".", "-", "na", "n/a", "#n/a", "nan", "null"}
 """The lower-case spellings of a missing value."""
 _SPREADSHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#\w/\w|#nv|#yok|#{3,}|err:\d{3}")
-"""The errors that spreadsheets write in various languages, such as `#div/0!`, `#n/d` or `err:502`."""
+"""The errors that spreadsheets write in various languages, such as `#div/0!` or `#n/d`."""
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
@@ -100,16 +101,43 @@ class CellError(Exception):
     """
 
 
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}[.,]\d[\d.,]*")
+"""A number in which a point or a comma can only be a thousands separator, such as `1,250.5`."""
+
+
 class Numbers:
     """A parser for the numbers of one file, which must all use the same decimal mark.
 
-    The attribute `mark` comes from the config, or is set by the table reader when it detects the
-    mark.
+    The attribute `mark` comes from the config, or is set by `detect_mark`.
     """
 
     def __init__(self, given: DecimalMark | None) -> None:
         self.mark = given
-        self._is_given = given is not None
+        self.may_separate_thousands = given is not None
+
+    def detect_mark(self, cells: Iterable[str], separator: str) -> bool:
+        """Look for the decimal mark in some cells, and return whether they are now unambiguous."""
+        ambiguous_marks = set()
+        for cell in cells:
+            if "." not in cell and "," not in cell:
+                continue
+            if len(values := numeric_values(cell)) == 1:
+                (self.mark,) = values
+                return True
+            if values:
+                ambiguous_marks.add("." if "." in cell else ",")
+        # Read 1.234 as a decimal, except in files with semicolons. Those usually come from
+        # locales in which a point separates thousands.
+        if ambiguous_marks == {"."} and separator != ";":
+            self.mark = "point"
+            return True
+        return not ambiguous_marks
+
+    def detect_thousands(self, cells: Iterable[str]) -> None:
+        """Note whether any of these cells shows that the file separates thousands."""
+        if self.mark and not self.may_separate_thousands:
+            grouped = filter(_THOUSANDS.fullmatch, cells)
+            self.may_separate_thousands = any(self.mark in numeric_values(c) for c in grouped)
 
     def value(self, cell: str) -> float:
         """Return a cell's number, or raise `CellError` if it is missing, invalid or ambiguous."""
@@ -141,6 +169,6 @@ class Numbers:
         """Return whether the file's decimal mark decides the value of a cell such as `1,234`.
 
         The comma or point in such a cell is read as a thousands separator only if the config sets
-        the decimal mark explicitly.
+        the decimal mark, or if another number in the file clearly separates its thousands.
         """
-        return self._is_given or (self.mark is not None and MARKS[self.mark] in cell)
+        return self.may_separate_thousands or (self.mark is not None and MARKS[self.mark] in cell)

@@ -320,22 +320,11 @@ class _Reader:
         separator = self._separator
         if b"." not in block and (b'"' if separator == "," else b",") not in block:
             return True
-        columns, ambiguous_marks = self._number_columns(), set()
-        for row in self._rows(block):
-            for cell in (row.cells[j] for j in columns if j < len(row.cells)):
-                if "." not in cell and "," not in cell:
-                    continue
-                if len(values := numeric_values(cell)) == 1:
-                    (self._numbers.mark,) = values
-                    return True
-                if values:
-                    ambiguous_marks.add("." if "." in cell else ",")
-        # Read 1.234 as a decimal, except in files with semicolons. Those usually come from
-        # locales in which a point separates thousands.
-        if ambiguous_marks == {"."} and separator != ";":
-            self._numbers.mark = "point"
-            return True
-        return not ambiguous_marks
+        return self._numbers.detect_mark(self._number_cells(self._rows(block)), separator)
+
+    def _number_cells(self, rows: Iterable[TextRow]) -> Iterator[str]:
+        columns = self._number_columns()
+        return (row.cells[j] for row in rows for j in columns if j < len(row.cells))
 
     def _with_codes(self, block: Block) -> tuple[Vector, Lines]:
         """Return a block's values and line numbers, numbering its words as in earlier blocks."""
@@ -349,6 +338,8 @@ class _Reader:
     def _parse_cells(self, block: bytes) -> tuple[Vector, Lines]:
         """Parse a block cell by cell in Python, and return its values and line numbers."""
         width, values, lines = self._layout.width, [], []
+        if re.search(rb"[.,]\d{3}[.,]\d", block):
+            self._numbers.detect_thousands(self._number_cells(self._rows(block)))
         for row in self._rows(block):
             if len(row.cells) < width or row.width > width:
                 model = "the header has" if self._layout.names else "most rows have"

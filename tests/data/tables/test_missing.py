@@ -3,7 +3,7 @@
 import pytest
 
 import proxbench as pb
-from tests.data.tables.support import load
+from tests.data.tables.support import full, load
 from tests.support import write
 
 

@@ -315,3 +315,15 @@ def test_the_error_for_regression_targets_suggests_classify_false():
     with pytest.raises(pb.InputError, match="classify=False"):
         load(text := "u,y\n1,0.5\n2,1.5\n3,0.7\n")
     assert load(text, classify=False).labels.tolist() == [0.5, 1.5, 0.7]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'y,x\n1,"1,430"\n0,"1,250.5"\n1,7',
+        "y;x\n1;1.430\n0;1.250,5\n1;7",
+        "y\tx\tz\n1\t1,430\t1\n0\t1250.5\t2,000,000\n1\t7\t3",
+    ],
+)
+def test_a_number_that_separates_thousands_settles_the_others(content):
+    assert full(load(content).matrix)[:, 0].tolist() == [1430, 1250.5, 7]
