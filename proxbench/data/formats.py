@@ -9,11 +9,13 @@ from proxbench.data.arrays.choice import samples_in
 from proxbench.data.arrays.mat import HEADER_BYTES, is_version_4, mat_variables, mat_version
 from proxbench.data.arrays.npz import npy_variable, npz_variables
 from proxbench.data.arrays.variable import Variable
+from proxbench.data.arrays.vectors import table_columns, table_of
 from proxbench.data.blocks import UnreadableError, line_blocks
 from proxbench.data.cache import existing_file, read_libsvm
 from proxbench.data.dataset import Keys, Samples
 from proxbench.data.libsvm import LibsvmRows
 from proxbench.data.tables import read_table
+from proxbench.data.tables.columns import samples_of
 from proxbench.data.tables.layout import SAMPLE_ROWS, decoded, separator_of
 from proxbench.errors import InputError
 
@@ -77,7 +79,10 @@ def arrays_in(path: Path) -> tuple[list[Variable], str] | None:
 def read_samples(path: Path, keys: Keys) -> Samples:
     """Read the matrix and labels from an array file, a text table or a LIBSVM file."""
     if arrays := arrays_in(path):
-        return samples_in(path, arrays[0], keys, arrays[1])
+        variables, form = arrays
+        if not keys.matrix and table_columns(variables):
+            return samples_of(table_of(path, variables, keys, form), keys, str(path))
+        return samples_in(path, variables, keys, form)
     if _ARFF.match(text := _first_text(path)):
         raise InputError(
             f"{path}: this is an ARFF file; save it as CSV in Weka, or delete its lines down to "

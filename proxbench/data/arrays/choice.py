@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from proxbench.console import log
 from proxbench.data import dense, limits
 from proxbench.data.arrays.variable import Variable, may_unpack
 from proxbench.data.cache import cached
@@ -31,6 +32,11 @@ from proxbench.problem import Vector
 MATRIX_NAMES = ("A", "X")
 """The names by which a variable is recognised as the data matrix."""
 
+_ONE_MATRIX = (
+    ". If a cell array holds a matrix for each task, note that all tasks must share one matrix: "
+    "save that matrix, and a matrix of targets with a column for each task"
+)
+
 
 def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> Samples:
     """Load the matrix, targets and sample weights from the variables of an array file.
@@ -46,6 +52,13 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
     width = _two_dimensions(chosen)[1]
     if isinstance(keys.target, int) and -width <= keys.target < 0:
         keys = keys._replace(target=width + keys.target)
+    if chosen.is_vector and not keys.matrix:
+        used = {chosen.name, keys.target, *named}
+        if others := [v for v in variables if v.shape == chosen.shape and v.name not in used]:
+            log.warning(
+                f"{path}: {chosen.name} is the only feature, and {listed(others)} are not used. To "
+                f"read all these vectors as a table, give {chosen.name} another name"
+            )
     keys = keys._replace(matrix=chosen.name)
     targets = list(keys.tasks) if keys.target is None else [keys.target]
     key = "tasks" if keys.tasks else "target"
@@ -127,10 +140,6 @@ def _has_target_name(variable: Variable) -> bool:
     return variable.base_name.lower() in TARGET_NAMES
 
 
-def _is_vector(variable: Variable) -> bool:
-    return sum(length > 1 for length in variable.shape) <= 1
-
-
 def _is_transposed(matrix: Variable, target: Variable) -> bool:
     """Return whether the targets have one entry per column of the matrix, and not one per row."""
     rows, columns = _two_dimensions(matrix)
@@ -153,15 +162,15 @@ class _File:
 
     def __init__(self, path: Path, variables: list[Variable], allow_nan: bool) -> None:
         self._path, self._variables, self._allow_nan = path, variables, allow_nan
-        self._usable = [
-            each
-            for each in variables
-            if each.kind in ("numbers", "words", "cell")
-            if len(each.shape) in (1, 2) and all(each.shape)
-        ]
+        self._usable = [each for each in variables if each.is_usable]
 
     def _error(self, cause: str) -> InputError:
         return InputError(f"{self._path}: {cause}")
+
+    @property
+    def _note_on_cells(self) -> str:
+        """A sentence to append to an error that a cell array of matrices may have caused."""
+        return _ONE_MATRIX if any(each.kind == "cell" for each in self._variables) else ""
 
     def named(self, name: str, key: str) -> Variable:
         """Return the variable called `name`, ignoring case if there is no exact match.
@@ -176,7 +185,8 @@ class _File:
             names = (each.name for each in self._variables)
             raise UnknownNameError(f"{self._path}: {key}: {unknown('variable', name, names)}")
         if found[0] not in self._usable or (key == "matrix" and found[0].kind != "numbers"):
-            raise self._error(f"{key}: {found[0]} is not a matrix or a vector of real numbers")
+            cause = f"{found[0]} is not a matrix or a vector of real numbers"
+            raise self._error(f"{key}: {cause}{self._note_on_cells}")
         return found[0]
 
     def guess_matrix(self, taken: set[Column]) -> Variable:
@@ -188,7 +198,7 @@ class _File:
 
         def most_likely(candidates: list[Variable]) -> list[Variable]:
             usual = [each for each in candidates if each.base_name in MATRIX_NAMES]
-            matrices = [each for each in candidates if not _is_vector(each)]
+            matrices = [each for each in candidates if not each.is_vector]
             unlike_targets = [each for each in matrices if not _has_target_name(each)]
             return usual or unlike_targets or matrices
 
@@ -212,7 +222,7 @@ class _File:
             named = filter(_has_target_name, candidates)
             usual = [each for each in named if _fits(each, rows) or _fits(each, columns)]
             usual_and_fitting = [each for each in usual if each in fitting]
-            return usual_and_fitting or usual or list(filter(_is_vector, fitting))
+            return usual_and_fitting or usual or [each for each in fitting if each.is_vector]
 
         others = [each for each in self._usable if each.name not in (matrix.name, weights)]
         siblings = [each for each in others if each.owner == matrix.owner and each.kind != "cell"]
@@ -235,6 +245,7 @@ class _File:
         )
         raise self._error(
             f"no variable fits as the {key} among {contents}; name it with {remedy}{column}"
+            f"{self._note_on_cells}"
         )
 
     def matrix(self, variable: Variable) -> Any:
@@ -254,7 +265,9 @@ class _File:
             raise self._error(f"{key}: {variable} does not fit a matrix of {samples:,} rows")
         self._check_size(variable._replace(entries=samples * _two_dimensions(variable)[1]))
         if (values := variable.load()) is None:
-            raise self._error(f"{key}: the cells of {variable} must each hold a word, or a number")
+            raise self._error(
+                f"the cells of {variable} must each hold a word, or a number{_ONE_MATRIX}"
+            )
         if values.dtype.kind in "US":
             values = np.vectorize(_as_word, otypes=[str])(values)
         else:

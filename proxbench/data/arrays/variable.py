@@ -44,6 +44,16 @@ class Variable(NamedTuple):
         """The variable's name without the names of the structs that contain it."""
         return self.name.rpartition(".")[2]
 
+    @property
+    def is_vector(self) -> bool:
+        return sum(length > 1 for length in self.shape) <= 1
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether the variable is a non-empty vector or matrix of numbers, words or cells."""
+        has_entries = len(self.shape) in (1, 2) and all(self.shape)
+        return has_entries and self.kind in ("numbers", "words", "cell")
+
     def __str__(self) -> str:
         size = " x ".join(f"{length:,}" for length in self.shape) or "1"
         return f"{self.name} ({size})" if self.kind == "numbers" else f"{self.name} ({self.kind})"
