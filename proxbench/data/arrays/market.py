@@ -15,9 +15,15 @@ from proxbench.errors import InputError
 BANNER = "%%MatrixMarket"
 FORM = "a Matrix Market file"
 
-_INDEX = rb"\d++"
+_INDEX = rb"\+?+\d++"
 _REAL = rb"[-+]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?+\d++)?+|nan|inf)"
-_VALUES = {"real": [_REAL], "double": [_REAL], "integer": [rb"-?+\d++"], "pattern": []}
+_VALUES = {
+    "real": [_REAL],
+    "double": [_REAL],
+    "integer": [rb"[-+]?+\d++"],
+    "unsigned-integer": [_INDEX],
+    "pattern": [],
+}
 
 
 def market_variable(path: Path) -> Variable:
@@ -58,4 +64,5 @@ def _load(path: Path, entry: bytes, count: int) -> Any:
             f"{path}: the file is damaged: it has {found:,} entries instead of {count:,}"
         )
     with as_input_error(path, FORM):
-        return scipy.io.mmread(io.BytesIO(text))
+        # scipy rejects a leading plus sign. Without their signs, exponents keep their values too.
+        return scipy.io.mmread(io.BytesIO(text.replace(b"+", b"")))

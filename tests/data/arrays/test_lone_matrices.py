@@ -101,6 +101,26 @@ def test_a_negative_target_is_counted_from_the_last_column(cli, save):
         pb.load_data("d", target=-7)
 
 
+@pytest.mark.parametrize(
+    ("field", "entries", "values"),
+    [
+        ("unsigned-integer", ["3", "18446744073709551615"], [3, 2.0**64]),
+        ("integer", ["+3", "-4"], [3, -4]),
+        ("real", ["+1.5", "+2.5e+2"], [1.5, 250]),
+    ],
+)
+@pytest.mark.parametrize("layout", ["coordinate", "array"])
+def test_matrix_market_takes_unsigned_integers_and_plus_signs(layout, field, entries, values):
+    first, second = entries
+    bodies = {
+        "coordinate": f"2 2 2\n1 1 {first}\n+2 2 {second}\n",
+        "array": f"2 2\n{first}\n0\n0\n{second}\n",
+    }
+    write("X", f"%%MatrixMarket matrix {layout} {field} general\n{bodies[layout]}")
+    data = pb.load_data("X", target=str(write("y", "0\n1\n")))
+    assert_array_equal(sparse.csr_array(data.matrix).toarray(), np.diag(values))
+
+
 WORDS = np.where(B > 0, "very sick", "healthy")
 TARGET_FILES = {
     "numpy's text": saved_by(np.savetxt)(B),
