@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from proxbench.console import log
 from proxbench.errors import InputError, unknown
 from proxbench.files import as_text, expanded
 
@@ -61,7 +62,9 @@ def fetch(
             files.append(entry.test)
         for file in files:
             path = download.fetch(file)
-            download.read_checked(file, path)
+            rows = download.read_checked(file, path)
+            if warning := download.difference_from_catalog(file, path, rows):
+                log.warning(warning)
             print(path)
 
 

@@ -105,6 +105,8 @@ class Samples:
     """The index of the first column (0 or 1) in a LIBSVM file, or None for other formats."""
     weights: Vector | None = None
     reading: Reading | None = None
+    warning: str | None = None
+    """A reason why results on these samples may mislead, which tables repeat."""
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -167,3 +169,6 @@ class Dataset:
 
     reading: Reading | None = None
     """A description of how a table or an array file was read, or None for other sources."""
+
+    warning: str | None = None
+    """A reason why results on these data may mislead, or None. Tables repeat it in a footnote."""

@@ -4,13 +4,17 @@ A file is downloaded under a temporary name, and is renamed only after it has pa
 """
 
 import os
+from math import prod
 from pathlib import Path
 from uuid import uuid4
 
+import numpy as np
+from scipy import sparse
+
 from proxbench.caches import drop_abandoned_parts
-from proxbench.console import console, log, say
+from proxbench.console import console, say
 from proxbench.data.cache import read_libsvm
-from proxbench.data.catalog import File, download_folder
+from proxbench.data.catalog import CATALOG, File, download_folder
 from proxbench.data.libsvm import LibsvmRows
 from proxbench.errors import InputError
 from proxbench.fingerprints import sha256
@@ -55,10 +59,7 @@ def fetch(file: File) -> Path:
 
 
 def read_checked(file: File, path: Path, shown_as: str | None = None) -> LibsvmRows:
-    """Read a local copy of a catalog file, and check it against the catalog.
-
-    A wrong shape raises `InputError`. A wrong hash only logs a warning.
-    """
+    """Read a local copy of a catalog file, and raise `InputError` if its shape is wrong."""
     rows = read_libsvm(path, shown_as)
     m, n = rows.matrix.shape
     if (m, n) != (file.rows, file.columns or n):
@@ -66,9 +67,23 @@ def read_checked(file: File, path: Path, shown_as: str | None = None) -> LibsvmR
             f"{shown_as or path} has {m:,} rows and {n:,} columns, but {file.names[0]} has "
             f"{file.rows:,} rows" + (f" and {file.columns:,} columns" if file.columns else "")
         )
-    if file.sha256 and path.name in file.names and sha256(path) != file.sha256:
-        log.warning(f"{path} has the right shape, but not the hash of the LIBSVM site's copy")
     return rows
+
+
+def difference_from_catalog(file: File, path: Path, rows: LibsvmRows) -> str | None:
+    """Return a warning if a file of the right shape is evidently not the one in the catalog."""
+    matrix = rows.matrix
+    expected = next((entry.nonzeros for entry in CATALOG.values() if entry.train == file), None)
+    if expected and expected < prod(matrix.shape):  # the count for a dense data set is nominal
+        found = matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(matrix)
+        if found != expected:
+            return (
+                f"{path.name} has {found:,} non-zeros, but the published data set has "
+                f"{expected:,}, so these results cannot be compared with published ones"
+            )
+    if file.sha256 and path.name in file.names and sha256(path) != file.sha256:
+        return f"{path.name} has the right shape, but not the hash of the LIBSVM site's copy"
+    return None
 
 
 def _download(file: File, address: str, folder: Path) -> Path:

@@ -74,6 +74,22 @@ def positive_labels(samples: Samples, positive: Sequence[float | str]) -> list[f
     return [by_name[name] for name in names]
 
 
+def _check_unseen_labels(train: Samples, test: Samples, positive: Sequence[float]) -> None:
+    """Warn of test labels that no training sample has, since those labels become -1.
+
+    If no test label is positive either, the labels are surely misspelled, and this is an error.
+    """
+    if (is_unseen := ~np.isin(test.labels, train.labels)).any():
+        cause = (
+            f"{test.file}: {is_unseen.sum():,} row(s) have a label that the training file lacks: "
+            f"{_format_labels(test, np.unique(test.labels[is_unseen]))}"
+        )
+        if not np.isin(test.labels, positive).any():
+            wanted = _format_labels(train, positive)
+            raise InputError(f"{cause}. No row has {wanted}; spell the labels alike in both files")
+        log.warning(f"{cause}. Those labels become -1")
+
+
 def signs(labels: Vector, positive: Sequence[float]) -> Vector:
     """Return +1 for each label that is in `positive`, and -1 for every other label."""
     return np.where(np.isin(labels, positive), 1.0, -1.0)
@@ -93,6 +109,8 @@ def paired(
     plus: Sequence[float] = ()
     if positive:
         plus = positive_labels(train, positive)
+        if test:
+            _check_unseen_labels(train, test, plus)
     elif classify and train.labels.ndim == 1:
         classes = two_classes(train)
         check_labels_in(test or train, classes)

@@ -4,6 +4,7 @@ These are the training and test files, and files of plain numbers such as sample
 per-feature factors or a starting point.
 """
 
+import filecmp
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -15,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from proxbench.console import log
-from proxbench.data.arrays.choice import array_in
+from proxbench.data.arrays.choice import array_in, check_no_test_matrix, with_test_variables
 from proxbench.data.cache import existing_file
 from proxbench.data.catalog import File
 from proxbench.data.dataset import (
@@ -23,7 +24,7 @@ from proxbench.data.dataset import (
     Samples,
     UnknownNameError,
 )
-from proxbench.data.download import read_checked
+from proxbench.data.download import difference_from_catalog, read_checked
 from proxbench.data.formats import arrays_in, from_libsvm, read_samples
 from proxbench.data.target_file import with_targets_from
 from proxbench.errors import InputError
@@ -83,7 +84,16 @@ def train_and_test(
     if "test" not in files:
         return train, None
     keys = train.reading.for_test_file() if train.reading else Keys()
-    return train, _report_dropped_rows(_read_file(files["test"], paths["test"], keys))
+    is_same_file = filecmp.cmp(paths[origin], paths["test"], shallow=False)
+    if keys.matrix and (arrays := arrays_in(paths["test"])):
+        if own_keys := with_test_variables(arrays[0], keys):
+            keys, is_same_file = own_keys, False
+        elif is_same_file:
+            check_no_test_matrix(paths["test"], arrays[0], keys)
+    test = _report_dropped_rows(_read_file(files["test"], paths["test"], keys))
+    if is_same_file:
+        test = replace(test, warning="the test data are the training data")
+    return train, test
 
 
 def _with_target_file(read: Callable[[Keys], Samples], paths: LocalFiles, keys: Keys) -> Samples:
@@ -103,7 +113,8 @@ def _with_target_file(read: Callable[[Keys], Samples], paths: LocalFiles, keys: 
 
 def _read_file(file: File | Path, path: Path, keys: Keys) -> Samples:
     if isinstance(file, File):
-        return from_libsvm(path, read_checked(file, path))
+        rows = read_checked(file, path)
+        return replace(from_libsvm(path, rows), warning=difference_from_catalog(file, path, rows))
     return read_samples(path, keys)
 
 

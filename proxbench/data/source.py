@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from proxbench.console import log
 from proxbench.data import transforms
 from proxbench.data.cache import existing_file
 from proxbench.data.catalog import CATALOG, File, entry_named
@@ -198,7 +199,7 @@ class Source(Options):
             data = read_instance(paths["path"])
         else:
             data = self._read(files, paths, keys, classify, recipe.get("positive"))
-        reading = data.reading
+        reading, warning = data.reading, data.warning
         if weights_file:
             if reading and normalize_word(str(self.weights)) in reading.features:
                 raise InputError(f"weights: {self.weights} is both a file and a column; rename one")
@@ -218,7 +219,7 @@ class Source(Options):
             data = self._transformed(data, classify, bool(recipe.get("tfidf")))
         if self.weights == BALANCED:
             data = replace(data, weights=transforms.balanced_weights(data.labels))
-        return replace(data, reading=reading)
+        return replace(data, reading=reading, warning=warning)
 
     def _keys(self, files: LocalFiles) -> Keys:
         return Keys(
@@ -240,7 +241,10 @@ class Source(Options):
             data = paired(train, test, None, classify=False)
         else:
             data = paired(train, test, self.positive or default_positive, classify)
-        return replace(data, reading=train.reading)
+        warning = "; ".join(part.warning for part in (train, test) if part and part.warning)
+        if warning:
+            log.warning(warning)
+        return replace(data, reading=train.reading, warning=warning or None)
 
     def _with_targets(self, data: Dataset, classify: bool) -> Dataset:
         """Check the number of sample weights, and convert the labels to their final form."""

@@ -263,6 +263,7 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
         **_solution_fields(run, problem, result.x),
         counts_intercept=False,
         path_end=path_end,
+        warning=". Also, ".join(filter(None, [data.warning, result.warning])) or None,
     )
 
 
@@ -318,7 +319,6 @@ def _result_fields(result: Result) -> dict[str, Any]:
         "cpu_seconds",
         "disturbed",
         "crowded",
-        "warning",
         "own_tol",
         "own_settings",
         "timing_note",

@@ -38,6 +38,16 @@ def toy(monkeypatch):
     Path("datasets").mkdir()
 
 
+def test_the_table_repeats_a_warning_about_other_data_of_the_right_shape(cli, toy):
+    write("datasets/toy", TEXT.replace(b"2:1", b"1:1 2:1"))
+    warning = "toy has 4 non-zeros, but the published data set has 3"
+    assert warning in cli("data", "fetch", "toy").err
+    config = write("e.yaml", "data: toy\npenalty: {l1: 0.1}\nsolvers: [fista]\nrepeats: 1")
+    assert warning in cli("run", config).err
+    for form in ("text", "latex"):
+        assert warning in " ".join(cli("table", "--format", form).out.split())
+
+
 def rcv1_shaped():
     """Return a compressed LIBSVM file of random data with the shape of rcv1.
 

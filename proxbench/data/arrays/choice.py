@@ -3,6 +3,7 @@
 Only the selected variables are loaded.
 """
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,9 @@ from proxbench.problem import Vector
 
 MATRIX_NAMES = ("A", "X")
 """The names by which a variable is recognised as the data matrix."""
+
+_TRAINING = re.compile("train(?:ing)?|trn|tr$|^tr", re.IGNORECASE)
+_TEST = re.compile("test(?:ing)?|tst|te$|^te", re.IGNORECASE)
 
 _ONE_MATRIX = (
     ". If a cell array holds a matrix for each task, note that all tasks must share one matrix: "
@@ -93,6 +97,39 @@ def samples_in(path: Path, variables: list[Variable], keys: Keys, form: str) -> 
         weights=weights,
         reading=Reading(keys, account, words=words, kept=kept, label_spellings=spellings),
     )
+
+
+def with_test_variables(variables: list[Variable], keys: Keys) -> Keys | None:
+    """Return `keys` with the names of the test variables in place of the training variables.
+
+    For example, `Xtest` or `X_te` is the counterpart of `Xtrain` or `X`. The result is None unless
+    the matrix and every named target have counterparts among `variables`.
+    """
+    by_stem = {_stem(each.name, _TEST): each.name for each in variables if _TEST.search(each.name)}
+    names = [each for each in (keys.matrix, keys.target, *keys.tasks) if isinstance(each, str)]
+    found: dict[Any, Any] = {name: by_stem.get(_stem(name, _TRAINING)) for name in names}
+    if None in found.values():
+        return None
+    return keys._replace(
+        matrix=found[keys.matrix],
+        target=found.get(keys.target, keys.target),
+        tasks=tuple(found.get(task, task) for task in keys.tasks),
+    )
+
+
+def check_no_test_matrix(path: Path, variables: list[Variable], keys: Keys) -> None:
+    """Raise `InputError` if a file holds a test matrix other than the one that `keys` names."""
+    for variable in variables:
+        if _TEST.search(variable.name) and not variable.is_vector and variable.name != keys.matrix:
+            raise InputError(
+                f"{path}: to test on {variable}, name it and its targets after the training "
+                "variables, such as Xtest and ytest for Xtrain and ytrain"
+            )
+
+
+def _stem(name: str, marker: re.Pattern[str]) -> str:
+    """Return a variable's name in lower case, without `marker` and without punctuation."""
+    return re.sub(r"[\W_]", "", marker.sub("", name, count=1)).lower()
 
 
 def targets_in(path: Path, variables: list[Variable], samples: int, keys: Keys) -> Any:
