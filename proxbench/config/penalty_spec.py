@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, InstanceOf, ValidationInfo, field_validator, model_validator
+from pydantic import Field, InstanceOf, StrictInt, ValidationInfo, field_validator, model_validator
 
 from proxbench.config.weight_spec import Context, Multipliers, Weight
 from proxbench.data import limits
@@ -16,6 +16,7 @@ from proxbench.plugins import PluginCall, is_plugin
 from proxbench.problem import L1, L2, Fused, Group, Nuclear, Penalty, Rows, Separable, Sum
 from proxbench.problem.path import Spacing
 from proxbench.problem.penalties.built_in import WEIGHT_KEYS, BuiltIn
+from proxbench.problem.penalties.group import groups_from_labels
 from proxbench.problem.verify import verify_penalty
 
 _NORMS: dict[str, Callable[[float], BuiltIn]] = {"l2": L2, "fused": Fused}
@@ -38,8 +39,18 @@ class GroupSpec(Options):
     count: Count | None = None
     """The number of evenly spaced groups of `size` features. They overlap if necessary."""
 
-    groups: tuple[tuple[Coordinate, ...], ...] | None = None
-    """The features of each group, numbered from 0. This is an alternative to `size`."""
+    groups: (
+        tuple[tuple[Coordinate, ...], ...]
+        | tuple[StrictInt, ...]
+        | tuple[str, ...]
+        | Literal["categories"]
+        | None
+    ) = None
+    """The groups, as an alternative to `size`.
+
+    This is a list of each group's features, numbered from 0, or a label for each feature. The word
+    `categories` makes one group of the features that come from each column of a table.
+    """
 
     norm: Annotated[float, Field(ge=1, le=2)] | Literal["inf"] = 2.0
 
@@ -57,7 +68,7 @@ class GroupSpec(Options):
             raise ValueError("give either size, with or without count, or groups")
         if (self.size or 0) * (self.count or 0) > limits.COLUMNS.value:
             raise ValueError(f"size x count is above {limits.COLUMNS}")
-        if self.groups is not None:
+        if isinstance(self.groups, tuple):
             Group(0.0, self.groups)
         return self
 
@@ -94,8 +105,19 @@ class GroupSpec(Options):
                 f"groups of {size} do not fit the {context.features} columns of the data"
             )
         firsts = np.linspace(0, context.features - size, self.count or 0).round().astype(int)
-        groups = self.groups or [range(first, first + size) for first in firsts]
+        groups = self._listed_groups(context) or [range(first, first + size) for first in firsts]
         return [[j * tasks + task for j in group for task in range(tasks)] for group in groups]
+
+    def _listed_groups(self, context: Context) -> Any:
+        """Return the features of each group that the key `groups` defines, or None."""
+        given = context.source_columns() if self.groups == "categories" else self.groups
+        labelled = groups_from_labels(given)
+        if given and labelled and len(given) != context.features:
+            raise InputError(
+                f"'groups' has {len(given)} labels, but there are {context.features} features. To "
+                "list the features of each group, write a list of lists, such as [[0, 1], [2, 3]]"
+            )
+        return labelled or given
 
 
 class Bounds(Options):

@@ -201,4 +201,5 @@ class ProblemSpec:
         loss = self.loss.build(data.labels, data.weights)
         tasks = data.labels.size // len(data.labels)
         smooth = Problem(data.matrix, loss, intercept=self.intercept, tasks=tasks)
-        return smooth.with_penalty(self.penalty.build(Context(smooth)))
+        context = Context(smooth, None if self.data.polynomial else data.reading)
+        return smooth.with_penalty(self.penalty.build(context))

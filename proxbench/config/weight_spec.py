@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import model_validator
 
+from proxbench.data.dataset import Reading
 from proxbench.data.reading import read_numbers
 from proxbench.errors import InputError
 from proxbench.files import expanded
@@ -21,7 +22,9 @@ from proxbench.problem.path import Spacing, largest_weight
 class Context:
     """The properties of an unpenalised problem that are needed to build a penalty for it."""
 
-    def __init__(self, smooth: Problem) -> None:
+    def __init__(self, smooth: Problem, reading: Reading | None = None) -> None:
+        """`reading` describes the table that the features come from, if there is one."""
+        self._reading = reading
         self._smooth, self.tasks, self.features = smooth, smooth.tasks, smooth.description.width
         self.samples = smooth.operator.shape[0] // self.tasks
 
@@ -29,6 +32,16 @@ class Context:
     def largest_l1_weight(self) -> float:
         """The smallest l1 weight at which all the coefficients of the solution are zero."""
         return largest_weight(self._smooth, "l1")
+
+    def source_columns(self) -> list[int]:
+        """Return a label for each feature, which is equal for the features of one category."""
+        if not (self._reading and self._reading.category_values):
+            raise InputError(
+                "'groups: categories' needs a table with 'categories', and without 'polynomial'"
+            )
+        labels = list(self._reading.source_columns[: self.features])
+        added = self.features - len(labels)  # the transforms `bias` and `columns` add features
+        return labels + [labels[-1] + 1 + k for k in range(added)]
 
 
 class Weight(Options):

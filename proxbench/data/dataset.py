@@ -71,6 +71,8 @@ class Reading(NamedTuple):
 
     The entry is None for a feature that indicates one value of a categorical column.
     """
+    source_columns: tuple[int, ...] = ()
+    """The index of the table column that each feature came from, including one-hot features."""
     label_spellings: Spellings = ()
     """The distinct spellings of the class names, if the targets are text."""
     missing_note: str = ""

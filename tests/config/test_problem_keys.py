@@ -7,6 +7,7 @@ import pytest
 from sklearn.datasets import dump_svmlight_file
 from sklearn.metrics import mean_poisson_deviance
 
+import proxbench as pb
 from proxbench.config.loading import load_plan
 from tests.support import csv_rows, write
 
@@ -43,6 +44,9 @@ def problem_of(*arguments, **options):
         ("bounds: {lower: -.inf, upper: 2.9}", np.inf),
         ("group: {weight: 2, size: 2, norm: inf, weights: [1, 10]}", 2 * (2 + 30)),
         ("group: {weight: 1, groups: [[0, 1]], norm: 1.5}", (1 + 2**1.5) ** (1 / 1.5)),
+        ("group: {weight: 1, groups: [1, 1, 2, 2]}", 5**0.5 + 3),
+        ("group: {weight: 1, groups: [10, 9, 9, 10], weights: [1, 5]}", 2 + 5 * 10**0.5),
+        ("group: {weight: 1, groups: [b, a, a, b], weights: [1, 5]}", 2 + 5 * 10**0.5),
         ("rows: {weight: 1, columns: 2}", 5**0.5 + 3),
         ("nuclear: {weight: 1, columns: 2}", np.linalg.norm(X.reshape(2, 2), "nuc")),
     ],
@@ -60,6 +64,32 @@ def test_weights_from_a_file_or_a_column_follow_head(key, weights, columns):
     problem, x = problem_of(f"weights: {key}, head: 20"), X[columns]
     squares = (A[:20, columns] @ x - CLASSES[:20]) ** 2
     assert problem.objective(x) == pytest.approx(np.average(squares, weights=weights[:20]))
+
+
+def test_group_labels_work_in_python_and_must_cover_every_feature():
+    assert pb.Group(1, np.array([1.0, 1, 2, 2])).value(X) == pytest.approx(5**0.5 + 3)
+    with pytest.raises(pb.InputError, match="3 group labels, but x has 4 coordinates"):
+        pb.Group(1, ["a", "a", "b"]).check(4)
+    with pytest.raises(pb.InputError, match="3 labels, but there are 4 features"):
+        problem_of(rest="penalty: {group: {weight: 1, groups: [0, 1, 2]}}")
+
+
+@pytest.mark.parametrize(
+    ("data", "sizes"),
+    [
+        ("", [3, 1, 2]),
+        (", bias: true", [3, 1, 2, 1]),
+        (", columns: 5", [3, 1, 1]),
+        (", tasks: [y, u]", [6, 4]),
+    ],
+)
+def test_each_category_can_be_a_group(data, sizes):
+    write("d", "c,u,y,e\na,1,2,p\nb,2,3,q\nc,4,1,q\n")
+    rest = "intercept: true\npenalty: {group: {weight: 1, groups: categories}}"
+    problem = problem_of("categories: all" + data, rest)
+    assert problem.penalty.value(np.ones(problem.size)) == pytest.approx(np.sqrt(sizes).sum())
+    with pytest.raises(pb.InputError, match="without 'polynomial'"):
+        problem_of("categories: all, polynomial: 2", rest)
 
 
 def test_a_changed_file_of_weights_or_factors_is_rerun(cli):

@@ -91,6 +91,7 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
         account += f"; left out: {listed([columns.shown(j) for j in left_out])}"
     if values:
         account += f"; categories: {listed([columns.shown(j) for j in values])}"
+    sources = [j for j in features for _ in range(len(values[j].values) if j in values else 1)]
     reading = Reading(
         keys,
         account,
@@ -98,7 +99,8 @@ def samples_of(table: ParsedTable, keys: Keys, file: str) -> Samples:
         words=found.words,
         kept=kept,
         category_values=tuple(each.spellings for each in values.values()),
-        columns=columns.keys(features, values),
+        columns=tuple(None if j in values else columns.key(j) for j in sources),
+        source_columns=tuple(sources),
         label_spellings=found.spellings,
         missing_note=missing_note,
     )
@@ -227,11 +229,6 @@ class _Columns:
             categories.warn_about(self._table, j, self._file, self.shown(j))
         if features + sum(len(each.values) - 1 for each in values.values()) > limits.COLUMNS.value:
             raise InputError(f"{self._file}: 'categories' makes more columns than {limits.COLUMNS}")
-
-    def keys(self, features: list[int], values: dict[int, Categories]) -> tuple[Column | None, ...]:
-        """Return each feature's source column by name or index, or None for a one-hot feature."""
-        each = ([None] * len(values[j].values) if j in values else [self.key(j)] for j in features)
-        return tuple(key for some in each for key in some)
 
     def feature_names(self, features: list[int], values: dict[int, Categories]) -> tuple[str, ...]:
         """Return the feature names after one-hot encoding, or none if the table has no header."""

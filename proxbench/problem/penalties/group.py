@@ -1,6 +1,6 @@
 """The group lasso penalty, with the l2 norm or another lp norm on each group."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from copy import copy
 from functools import partial
 from itertools import pairwise
@@ -33,9 +33,10 @@ class Group(BuiltIn):
 
     Args:
         weight: The non-negative weight of the whole penalty.
-        groups: Either a group size or a list of groups. A size divides x into consecutive groups,
-            of which the last may be shorter. In a list, each group is a sequence of coordinates
-            counted from 0. Such groups may overlap, and need not cover x.
+        groups: A group size, a list of groups, or a label for each coordinate of x. A size divides
+            x into consecutive groups, of which the last may be shorter. In a list, each group is a
+            sequence of coordinates counted from 0. Such groups may overlap, and need not cover x.
+            Labels are numbers or strings, and the groups are in the sorted order of their labels.
         norm: The exponent p of each group's norm: a number from 1 to 2, or inf.
         weights: A non-negative factor for each group. The default is 1, whatever the group's size.
 
@@ -45,6 +46,7 @@ class Group(BuiltIn):
     Example:
         >>> blocks_of_five = Group(0.1, 5)
         >>> overlapping = Group(0.1, [[0, 1, 2], [2, 3]], weights=[1, 2])
+        >>> labelled = Group(0.1, [1, 1, 2, 2])
     """
 
     weight_keys: ClassVar = {"group": True}
@@ -52,7 +54,7 @@ class Group(BuiltIn):
     def __init__(
         self,
         weight: float,
-        groups: int | Sequence[Sequence[int]],
+        groups: int | Sequence[Sequence[int]] | Sequence[int] | Sequence[str],
         *,
         norm: float = 2,
         weights: Any = None,
@@ -69,13 +71,16 @@ class Group(BuiltIn):
         self._size: int = 0
         self._width: int = 0
         self._explicit: GroupLayout | None = None
+        self._has_labels: bool = False
         self.overlapping: bool = False
         if isinstance(groups, Integral):
             self._size = int(groups)
             if self._size < 1:
                 raise InputError(f"the size of a group must be at least 1, got {groups}")
         else:
-            self._explicit = explicit_layout(groups)
+            labelled = groups_from_labels(groups)
+            self._has_labels = labelled is not None
+            self._explicit = explicit_layout(labelled or groups)
             members = np.asarray(self._explicit.members)
             self._width = int(members.max()) + 1
             self.overlapping = np.unique(members).size < members.size
@@ -115,6 +120,8 @@ class Group(BuiltIn):
             InputError: If a coordinate is out of range, or there is not one weight for each group.
         """
         if n not in self._layouts:
+            if self._has_labels and self._width != n:
+                raise InputError(f"there are {self._width} group labels, but x has {n} coordinates")
             if self._width > n:
                 raise InputError(
                     f"a group has coordinate {self._width - 1}, but x has coordinates 0 to {n - 1}"
@@ -221,6 +228,20 @@ class Group(BuiltIn):
         return sparse.hstack(
             [sparse.diags_array(np.sqrt(diagonal), format="csc")[:, diagonal > 0], along_v], "csc"
         )
+
+
+def groups_from_labels(labels: Any) -> list[list[int]] | None:
+    """Return the positions of each label, in the labels' sorted order.
+
+    The result is None if `labels` is not a flat sequence of numbers or strings.
+    """
+    if not isinstance(labels, Collection) or isinstance(labels, str):
+        return None
+    if not all(isinstance(label, Real | str) for label in labels):
+        return None
+    codes = np.unique(list(labels), return_inverse=True)[1]
+    order = np.argsort(codes, kind="stable")
+    return [group.tolist() for group in np.split(order, np.cumsum(np.bincount(codes))[:-1])]
 
 
 def _lengths(layout: GroupLayout, v: Vector, p: float) -> Vector:
