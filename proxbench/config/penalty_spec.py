@@ -1,6 +1,8 @@
 """The `penalty` section of a config, and the construction of the penalty for a data set."""
 
+import json
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from math import inf
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -210,16 +212,22 @@ class PenaltySpec(Options):
     def _check_paths(self) -> Self:
         if len(self.paths) > 1:
             raise ValueError(f"only one weight can be a path, but {' and '.join(self.paths)} are")
-        for name in self.paths:
-            if not WEIGHT_KEYS[name]:
-                raise ValueError(f"'{name}' has no path, since no weight on it makes x zero")
+        for name, weight in self.weights.items():
+            if (weight.path or weight.of_own_max) and not WEIGHT_KEYS[name]:
+                kind = "path" if weight.path else "largest weight"
+                raise ValueError(f"'{name}' has no {kind}, since no weight on it makes x zero")
         return self
+
+    @property
+    def weights(self) -> dict[str, Weight]:
+        """The weight of each built-in term that has one, by the term's key."""
+        weights = {name: getattr(term, "weight", term) for name, term in self}
+        return {name: weight for name, weight in weights.items() if isinstance(weight, Weight)}
 
     @property
     def paths(self) -> dict[str, Spacing]:
         """The spacing of the regularisation path, if there is one, by the key of its term."""
-        weights = {name: getattr(term, "weight", term) for name, term in self}
-        return {name: w.path for name, w in weights.items() if isinstance(w, Weight) and w.path}
+        return {name: weight.path for name, weight in self.weights.items() if weight.path}
 
     @classmethod
     def parse(cls, value: Any, folder: Path, place: Place) -> Self:
@@ -254,12 +262,20 @@ class PenaltySpec(Options):
             norms.append(self.rows.build(Rows, context))
         if self.nuclear:
             norms.append(self.nuclear.build(Nuclear, context))
-        terms = [*self._separable(context), *(term for term in norms if term.weight)]
+        built_in = [*self._separable(context), *(term for term in norms if term.weight)]
+        terms: list[Penalty] = [self._with_own_weight(term, context) for term in built_in]
         if self.plugin:
-            terms.append(_from_plugin(self.plugin, context.features * context.tasks))
+            terms.append(_from_plugin(self.plugin, context))
         return Sum(*terms) if len(terms) > 1 else terms[0] if terms else L1(0.0)
 
-    def _separable(self, context: Context) -> list[Penalty]:
+    def _with_own_weight(self, term: BuiltIn, context: Context) -> BuiltIn:
+        """Return a term with its final weight, if that weight is given as `of_own_max`."""
+        for key in term.weight_keys.keys() & self.weights.keys():
+            if fraction := self.weights[key].of_own_max:
+                return term.with_weight(key, fraction * context.largest_weight_of(term, key))
+        return term
+
+    def _separable(self, context: Context) -> list[BuiltIn]:
         """Combine l1, ridge, factors and bounds into one penalty, in a list that may be empty."""
         l1, ridge = (weight.on(context) if weight else 0.0 for weight in (self.l1, self.ridge))
         if not (ridge or self.factors or self.bounds):
@@ -287,9 +303,20 @@ def _parse_term(key: str, value: Any, folder: Path, place: Place) -> Any:
     return Weight.parse(value, place) if key in WEIGHT_KEYS else value
 
 
-def _from_plugin(call: PluginCall, n: int) -> Penalty:
-    """Call a penalty plugin, and test the penalty that it returns on vectors of length `n`."""
-    penalty = call()
+def _from_plugin(call: PluginCall, context: Context) -> Penalty:
+    """Call a penalty plugin, and test the penalty that it returns.
+
+    An option that is written like a weight, such as `{of_max: 0.1}`, is passed as a number.
+    """
+    options = json.loads(call.options_json)
+    for name, value in options.items():
+        if isinstance(value, dict) and value.keys() & {"of_max", "of_own_max", "per_sample"}:
+            weight = Weight.parse(value, ("penalty", name))
+            if weight.of_own_max is not None:
+                raise InputError(f"{call}: '{name}' can use of_max, but not of_own_max")
+            options[name] = weight.on(context)
+    penalty = replace(call, options_json=json.dumps(options))()
+    n = context.features * context.tasks
     with call.reporting_errors("testing it"):
         if not isinstance(penalty, Penalty):
             raise InputError(f"it must return a proxbench.Penalty, not a {type(penalty).__name__}")

@@ -11,11 +11,12 @@ from pydantic import model_validator
 
 from proxbench.data.dataset import Reading
 from proxbench.data.reading import read_numbers
+from proxbench.driver.path import first_weight
 from proxbench.errors import InputError
 from proxbench.files import expanded
 from proxbench.fingerprints import sha256
 from proxbench.options import NonNegative, OptionError, Options, Place, validated
-from proxbench.problem import Problem, Vector
+from proxbench.problem import Penalty, Problem, Vector
 from proxbench.problem.path import Spacing, largest_weight
 
 
@@ -33,6 +34,11 @@ class Context:
         """The smallest l1 weight at which all the coefficients of the solution are zero."""
         return largest_weight(self._smooth, "l1")
 
+    def largest_weight_of(self, term: Penalty, key: str) -> float:
+        """Return the smallest weight with this key at which `term` makes its coefficients zero."""
+        with np.errstate(all="ignore"):
+            return first_weight(self._smooth.with_penalty(term), key)
+
     def source_columns(self) -> list[int]:
         """Return a label for each feature, which is equal for the features of one category."""
         if not (self._reading and self._reading.category_values):
@@ -45,23 +51,26 @@ class Context:
 
 
 class Weight(Options):
-    """The weight of a penalty term, given in exactly one of four ways.
+    """The weight of a penalty term, given in exactly one of five ways.
 
     `value` is the weight itself. `per_sample` is divided by the number of samples. `of_max` is
     multiplied by the smallest l1 weight that makes every coefficient zero, which is |grad f(0)|_inf
-    without an intercept. `path` asks for a whole regularisation path.
+    without an intercept. `of_own_max` is multiplied by the smallest weight at which this term alone
+    makes its coefficients zero. `path` asks for a whole regularisation path.
     """
 
     value: NonNegative | None = None
     per_sample: NonNegative | None = None
     of_max: NonNegative | None = None
+    of_own_max: NonNegative | None = None
     path: Spacing | None = None
 
     @model_validator(mode="after")
     def _check_one(self) -> Self:
-        if [self.value, self.per_sample, self.of_max, self.path].count(None) != 3:
+        if sum(value is not None for _, value in self) != 1:
             raise ValueError(
-                "a weight is a number, {per_sample: N}, {of_max: N} or {path: {count: N}}"
+                "a weight is a number, {per_sample: N}, {of_max: N}, {of_own_max: N} or "
+                "{path: {count: N}}"
             )
         return self
 
@@ -79,12 +88,14 @@ class Weight(Options):
             return f"path({self.path.count},{self.path.down_to:g})"
         if self.per_sample is not None:
             return f"{self.per_sample:g}/m"
+        if self.of_own_max is not None:
+            return f"{self.of_own_max:g}ownmax"
         return f"{self.value:g}" if self.of_max is None else f"{self.of_max:g}max"
 
     def on(self, context: Context) -> float:
         """Return the numerical value of the weight for a given problem."""
-        if self.path:
-            return 1.0  # a placeholder, which is replaced by each weight of the path
+        if self.path or self.of_own_max:
+            return 1.0  # a placeholder, since these weights depend on the term that is being built
         if self.per_sample is not None:
             return self.per_sample / context.samples
         if self.of_max is not None:

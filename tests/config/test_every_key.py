@@ -140,7 +140,7 @@ CHANGES = {
     "rows.columns": ("penalty: {rows: {weight: 1, columns: @}}", 1, 3),
     **{
         f"weight.{key}": (f"penalty: {{l1: {{{key}: @}}}}", 0.1, 0.2)
-        for key in ("value", "per_sample", "of_max")
+        for key in ("value", "per_sample", "of_max", "of_own_max")
     },
     "weight.path": ("penalty: {l1: @}", 1, "{path: {count: 2}}"),
     "path.count": ("penalty: {l1: {path: {count: @}}}", 2, 3),

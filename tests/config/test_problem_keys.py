@@ -127,6 +127,38 @@ def fitted(cli, *arguments):
     return np.load(Path("results", row["solution"]))["x"], float(row["test_error"])
 
 
+@pytest.mark.parametrize(
+    ("data", "penalty", "unpenalised"),
+    [
+        ("", "group: {weight: @, size: 2}", 0),
+        ("", "group: {weight: @, groups: [[0, 1], [2]], weights: [3, 1]}", 1),
+        ("", "l1: @, ridge: 1, factors: f.txt", 1),
+        ("", "l2: @", 0),
+        ("tasks: one_vs_rest", "rows: @", 0),
+        ("tasks: one_vs_rest", "nuclear: @", 0),
+    ],
+)
+def test_of_own_max_is_where_the_terms_first_coefficient_enters(data, penalty, unpenalised):
+    counts = []
+    for fraction in (1.001, 0.99):
+        own = penalty.replace("@", f"{{of_own_max: {fraction}}}")
+        problem = problem_of(data, f"intercept: true\npenalty: {{{own}}}")
+        x = pb.solve(problem, "fista", tol=1e-10).x
+        counts.append(np.count_nonzero(problem.coefficients(x)))
+    assert unpenalised == counts[0] < counts[1]
+
+
+def test_a_plugin_penalty_takes_a_relative_weight():
+    write("p.py", "import proxbench as pb\ndef lasso(weight): return pb.L1(weight)")
+    for weight in ("{of_max: 0.3}", "{per_sample: 2}"):
+        own = problem_of(rest=f"penalty: {{plugin: p.py:lasso, weight: {weight}}}")
+        assert own.objective(X) == problem_of(rest=f"penalty: {{l1: {weight}}}").objective(X)
+    with pytest.raises(pb.InputError, match="can use of_max, but not of_own_max"):
+        problem_of(rest="penalty: {plugin: p.py:lasso, weight: {of_own_max: 1}}")
+    with pytest.raises(pb.InputError, match="'fused' has no largest weight"):
+        problem_of(rest="penalty: {fused: {of_own_max: 1}}")
+
+
 def test_the_poisson_test_error_is_the_mean_deviance(cli):
     x, error = fitted(cli, "head: 20", "intercept: true", "poisson")
     assert error == pytest.approx(
