@@ -8,7 +8,15 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, InstanceOf, StrictInt, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    InstanceOf,
+    StrictInt,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from proxbench.config.weight_spec import Context, Multipliers, Weight
 from proxbench.data import limits
@@ -63,6 +71,17 @@ class GroupSpec(Options):
     @classmethod
     def _parse_infinity(cls, value: Any) -> Any:
         return "inf" if str(value).lower() in ("inf", ".inf", "infinity") else value
+
+    @field_validator("groups", mode="wrap")
+    @classmethod
+    def _explain_forms(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            raise ValueError(
+                "give lists of features numbered from 0, such as [[0, 1], [2]], a whole number or "
+                "a word for each feature, such as [1, 1, 2], or 'categories'"
+            ) from None
 
     @model_validator(mode="after")
     def _check_groups(self) -> Self:

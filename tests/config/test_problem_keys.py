@@ -72,6 +72,8 @@ def test_group_labels_work_in_python_and_must_cover_every_feature():
         pb.Group(1, ["a", "a", "b"]).check(4)
     with pytest.raises(pb.InputError, match="3 labels, but there are 4 features"):
         problem_of(rest="penalty: {group: {weight: 1, groups: [0, 1, 2]}}")
+    with pytest.raises(pb.InputError, match="give lists of features numbered from 0"):
+        problem_of(rest="penalty: {group: {weight: 1, groups: [[0], 1]}}")
 
 
 @pytest.mark.parametrize(
