@@ -190,6 +190,8 @@ def _comparison_points(penalty: Penalty, v: Vector, step: float, y: Vector) -> I
     """Yield the points at which the subgradient inequality for y = prox(v, step) is tested."""
     yield from (v, 0 * y, 0.99 * y, 1.01 * y, y + 0.01 * (v - y), y - 0.01 * (v - y))
     yield from (penalty.prox(v.copy(), factor * step) for factor in (0.5, 2))
+    # If the domain is not convex, a point far along the normal at y maps to another part of it.
+    yield penalty.prox(y + 100 * (v - y), step)
 
 
 def verify_operator(operator: Operator) -> None:

@@ -175,3 +175,35 @@ def test_a_mistake_is_named_before_anything_runs(cli, file, old, new, message):
     error = cli("run", Path(file).with_suffix(".yaml"), status=2).err
     assert (message in error, error.count("\n")) == (True, 1), error
     assert not Path("results").exists()
+
+
+INDICATOR = """
+import numpy as np, proxbench as pb
+
+class Indicator(pb.Penalty):
+    def value(self, x):
+        return 0.0 if np.allclose(self.prox(x, 1.0), x, rtol=1e-9, atol=1e-12) else np.inf
+
+    def prox(self, v, step):
+        return {projection}
+"""
+
+
+@pytest.mark.parametrize(
+    ("projection", "is_convex"),
+    [
+        ("np.where(abs(v) >= np.sort(abs(v))[-5], v, 0)", False),
+        ("np.where(abs(v) >= np.sort(abs(v))[1], v, 0)", False),
+        ("v / np.linalg.norm(v) if v.any() else np.eye(v.size)[0]", False),
+        ("np.where(v > 0.5, 1.0, 0.0)", False),
+        ("v / max(1, np.linalg.norm(v))", True),
+        ("v - v.mean()", True),
+    ],
+    ids=["l0 ball", "wide l0 ball", "sphere", "binary", "ball", "hyperplane"],
+)
+def test_the_indicator_of_a_nonconvex_set_is_rejected(cli, projection, is_convex):
+    write("p.py", INDICATOR.format(projection=projection))
+    text = "data: wdbc\npenalty: {plugin: p.py:Indicator}\nsolvers: [fista]\n"
+    config = write("e.yaml", text + "limits: {iterations: 1}\nrepeats: 1")
+    done = cli("run", config, status=0 if is_convex else 2)
+    assert ("the penalty is not convex" not in done.err) == is_convex
