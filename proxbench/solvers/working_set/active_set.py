@@ -37,6 +37,8 @@ SHORTLIST = 24
 
 MAX_WORK = 5e8
 """The number of entries read after which the active-set method returns its current point."""
+MAX_DESCENT_WORK = 3 * MAX_WORK
+"""The same limit within one descent. It is larger, because resuming needs a new factorisation."""
 MAX_ROUNDS = 200
 """The maximum number of updates of the full gradient in one call of the active-set method."""
 
@@ -84,7 +86,7 @@ def pivot(H: Vector, mu: float, table: TermTable, y: Vector, g: Vector, accuracy
                 gain = _gain(table, y, c, gradient, H[c, c] + mu)
                 if gain > best_gain:
                     best, best_gain, best_gradient = place, gain, gradient
-            if best < 0:
+            if best < 0 or work > MAX_DESCENT_WORK:
                 break
             _activate(H, mu, table, y, active, s, shortlist[best], best_gradient)
             s, listed = s + 1, listed - 1
@@ -169,9 +171,14 @@ def _activate(
 
 @helper
 def _descend(table: TermTable, y: Vector, active: _Active, s: int) -> int:
-    """Take Newton steps until one reaches no kink or bound. Return the number still active."""
+    """Take Newton steps until one reaches no kink or bound. Return the number still active.
+
+    The descent ends early if it reaches the work limit, so that a time limit can take effect.
+    """
     coordinates, signs, descents, U = active
-    while True:
+    work = 0.0
+    while work <= MAX_DESCENT_WORK:
+        work += 2 * s * s
         step = copy_of(descents[:s])
         solve_forward(U, s, step)
         solve_backward(U, s, step)
@@ -196,6 +203,7 @@ def _descend(table: TermTable, y: Vector, active: _Active, s: int) -> int:
                 descents[a + 1],
             )
         _remove_column(U, s, np.int64(blocker))
+    return s
 
 
 @reduction

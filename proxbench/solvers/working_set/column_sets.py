@@ -70,10 +70,8 @@ class ColumnSets(Sets):
     def choose(self, x: Vector, weight: float, is_new_weight: bool) -> WorkingSet:
         options, members, candidates = self.options, self._members, self._screen.candidates
         required, nonzeros = required_columns(members, self._free, x)
-        max_entering, near = (
-            max(options.first_size, int(options.growth * nonzeros)),
-            options.near * weight,
-        )
+        max_entering = max(options.first_size, int(options.growth * nonzeros))
+        near = options.near * weight
         if is_new_weight:  # the set that the strong rule gives is nearly always complete
             threshold = max(self._exact_above, min(near, 2 * weight - self.weight))
             choice = choose(
@@ -90,7 +88,7 @@ class ColumnSets(Sets):
         if nonzeros > FULL_SET * members.size > 0:
             max_entering *= FULL_SET_GROWTH
         # Without a ridge, a solution needs no more columns than there are rows.
-        max_entering = min(
+        max_entering = self.widening * min(
             max_entering, max(options.first_size, self._matrix.shape[0], nonzeros // 2)
         )
         margin = GRADIENT_ERROR_FACTOR * self.newton.residual / sqrt(members.size or 1)

@@ -95,7 +95,7 @@ class GroupSets(Sets):
         is_required[-1] |= problem.intercept
         required, entering = np.count_nonzero(is_required), np.flatnonzero(scores > 0)
         columns_each = self._layout.starts[-1] / self._own_radii.size / problem.tasks
-        max_entering = int(
+        max_entering = self.widening * int(
             max(options.first_size / columns_each, options.growth * required, MIN_ENTERING_GROUPS)
         )
         if is_cut := entering.size > max_entering:

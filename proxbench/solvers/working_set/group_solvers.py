@@ -15,7 +15,7 @@ import numpy as np
 from proxbench.jit import helper, kernel, reduction
 from proxbench.problem import Vector
 from proxbench.problem.operators.columns import Columns, dot, is_full, row_of
-from proxbench.solvers.working_set.active_set import JITTER
+from proxbench.solvers.working_set.active_set import JITTER, MAX_WORK
 from proxbench.solvers.working_set.arrays import (
     add_multiple,
     copy_of,
@@ -65,7 +65,7 @@ def minimise_group_model(
     for place in range(count):
         order[place] = place
     work, sweeps, factors, r, random_state = 0.0, 0, 0, np.inf, np.uint64(1)
-    while factors < MAX_FACTORISATIONS:
+    while factors < MAX_FACTORISATIONS and work < MAX_WORK:
         random_state, nonzeros = shuffle(order, random_state), 0
         for J in order:
             first, end = blocks.starts[J], blocks.starts[J + 1]

@@ -192,6 +192,8 @@ class Sets(ABC):
         self.options, self.path, self.threads = options, path, threads
         self.weight = 0.0
         """The penalty's largest weight when the latest working set was solved."""
+        self.widening = 1
+        """A factor on the number of entering columns or groups, doubled if no step is taken."""
         self._is_set_up = False
 
     @abstractmethod
@@ -222,23 +224,30 @@ class Sets(ABC):
             yield from self.set_up(x, weight)
         newton = self.newton
         newton.problem = problem
+        idle_size = -1  # the size of the previous set, if no step was taken on it
         while True:
             subset, penalty, coordinates, accuracy = chosen = self.choose(x, weight, is_new_weight)
             y = x[coordinates]
             if is_new_weight:
                 self.predict(x, chosen, y, weight)
             moved = yield from newton.solve(subset, penalty, y, max(floor, accuracy), weight)
+            if not (moved or is_new_weight) and floor < newton.residual <= accuracy:
+                # The target follows all the violators, of which this set may hold very few.
+                accuracy = max(floor, self.options.accuracy * newton.residual)
+                moved = yield from newton.solve(subset, penalty, y, accuracy, weight)
             x[coordinates], self.weight = y, weight
             least = max(newton.residual, self.check(x, chosen, weight))
             if least > ABOVE_ROUNDING * weight > 0:
                 yield LeastResidual(least)
             yield Step(x)
-            if not (moved or is_new_weight):
-                # Rounding may leave the driver's residual above the one computed here, so retry
-                # without the floor before giving up.
-                if floor == 0 and newton.residual > accuracy:
-                    return
-                floor = 0.0
+            if moved or is_new_weight:
+                idle_size, self.widening = -1, 1
+            elif coordinates.size > idle_size:
+                # Try a larger set. Also drop the floor, since rounding may leave the driver's
+                # residual above the one computed here.
+                idle_size, self.widening, floor = coordinates.size, 2 * self.widening, 0.0
+            else:
+                return
             is_new_weight = False
 
     def fit_unpenalised(
