@@ -8,9 +8,13 @@ other points, that gradient is made dual feasible in three steps:
 2. A Newton step on theta removes the remainder along the free directions, which are those
    that g does not penalise, such as the intercept.
 3. theta is scaled down until the rest of the remainder fits in the dual ball of g.
+
+Step 3 leaves out any entry of the remainder that is within the gradient's rounding error. If a
+weight is tiny, the dual ball is so thin that such an entry would keep the gap open for ever. The
+entry's first-order effect on the lower bound is added to the gap instead.
 """
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -23,6 +27,9 @@ from proxbench.problem.operators.base import Operator
 
 CHEAP_FREE_DIRECTIONS = 8
 """The most unpenalised directions for which the duality gap costs about as much as a gradient."""
+
+GRADIENT_ROUNDING = 16 * EPSILON
+"""The relative error that rounding may cause in a product with one column of A."""
 
 _TOO_MANY_FREE_DIRECTIONS = "a problem of this size needs an l1 or an l2 weight above zero"
 
@@ -88,15 +95,29 @@ class DualityGap:
             if (corrected := self._corrected_slope(point, subgradient)) is None:
                 return trivial()
             theta, u = corrected, -self._operator.rmatvec(corrected)
+        remainder = u - subgradient
+        noise = np.where(np.abs(remainder) <= self._rounding_error(point), remainder, 0.0)
         # shrink * u is a convex combination of the subgradient and a point of the dual ball, so
         # the convexity of g* gives an upper bound on g*(shrink * u).
-        shrink = 1 / (1 + self._dual_norm.bound(u - subgradient))
+        shrink = 1 / (1 + self._dual_norm.bound(remainder - noise))
         conjugate = shrink * conjugate + (1 - shrink) * self._dual_norm.slack
         gap = fenchel_gap(self._formula, point.z, shrink * theta)
         gap += penalty_value + conjugate - shrink * float(u @ point.x)
+        gap += float(np.abs(noise) @ np.abs(point.x))
         if not gap < abs(objective):
             gap = float(np.fmin(gap, trivial()))
         return max(gap, EPSILON * abs(objective))  # at least the objective's rounding error
+
+    def _rounding_error(self, point: Point) -> Vector:
+        """Estimate the rounding error of each entry of the gradient."""
+        largest_term = (np.abs(point.slope) + point.curvature * np.abs(point.z)).max()
+        return GRADIENT_ROUNDING * float(largest_term) * self._column_norms
+
+    @cached_property
+    def _column_norms(self) -> Vector:
+        """A rough estimate of the norm of each column of A, from products with random vectors."""
+        probes = np.random.default_rng(0).standard_normal((3, self._operator.shape[0]))
+        return np.asarray(np.abs([self._operator.rmatvec(probe) for probe in probes]).mean(axis=0))
 
     def _gap_at_zero(self, point: Point, penalty_value: float) -> float:
         return fenchel_gap(self._formula, point.z, np.zeros_like(point.z)) + penalty_value

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from proxbench import L1, Fused, InputError, Problem, Squared, StudentT, Sum, solve
+from proxbench import L1, Fused, Group, InputError, Problem, Squared, StudentT, Sum, solve
 from tests.penalties import SUMS, N, built, modelled
 from tests.support import FOR_ANY_MATRIX, LOSSES, TINY, csv_rows, random_data, random_problem, write
 
@@ -41,6 +41,21 @@ def test_every_solver_stops_on_the_gap_at_the_first_iterate_that_meets_it(solver
     relative = (result.trace["duality_gap"] / result.trace["objective"])[outer]
     assert result.status == "converged"
     assert relative[-1] <= 1e-8 < relative[:-1].min()
+
+
+@pytest.mark.parametrize("solver", ["irpn_ws", "sparsa"])
+@pytest.mark.parametrize("decades", [(-12, 0), (-6, 6), (0, 12)])
+def test_the_gap_closes_when_group_weights_differ_by_many_decades(decades, solver):
+    rng, weights = np.random.default_rng(0), np.logspace(*decades, 12)
+    A, b = rng.normal(size=(200, 60)), rng.normal(size=200)
+    problem = Problem(A, Squared(b), Group(0.01, 5, weights=weights))
+    result = solve(problem, solver, tol=1e-9, stop="duality_gap")
+    assert result.status == "converged"
+    # The conic solver cannot handle the largest weights, whose groups are zero in any case.
+    x, capped = cp.Variable(60), np.minimum(weights, 1e3)
+    norms = cp.norm(cp.reshape(x, (12, 5), order="C"), axis=1)
+    model = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) / 200 + 0.01 * capped @ norms))
+    assert result.objective == pytest.approx(model.solve(cp.CLARABEL), rel=1e-7)
 
 
 def test_a_gap_below_rounding_error_is_never_reported():
