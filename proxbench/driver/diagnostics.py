@@ -59,6 +59,9 @@ STRICT_EXCESS = 1e-5
 UNEVEN = 1e4
 """The ratio between column sizes above which gradient steps cannot reveal a scaling problem."""
 
+NEAR_TOLERANCE = 2
+"""The multiple of the tolerance up to which a weight is too small for the residual test."""
+
 REMEDY = "Set 'stop: duality_gap', or rescale the data, as 'standardize: true' does"
 
 
@@ -74,6 +77,13 @@ class ScaleWarning(UserWarning):
 
 def scale_warning(problem: Problem, point: Point, objective: float, tol: float) -> str | None:
     """Return a warning if a run that converged at `point` is noticeably suboptimal."""
+    return _curvature_warning(problem, point, objective, tol) or _small_weight_warning(
+        problem, point, objective, tol
+    )
+
+
+def _curvature_warning(problem: Problem, point: Point, objective: float, tol: float) -> str | None:
+    """Return a warning if the scale of the columns has let a suboptimal point pass the test."""
     share, reachable = expected_relative_error(tol), _max_sweep_gain(problem, point)
     if reachable <= min(share, STRICT_EXCESS) * abs(objective):
         return None
@@ -97,6 +107,32 @@ def scale_warning(problem: Problem, point: Point, objective: float, tol: float) 
     if gap and unreliable and possible > 10 * allowed:
         return _message(f"perhaps as much as {_percent(possible, objective)}", gap)
     return None
+
+
+def _small_weight_warning(
+    problem: Problem, point: Point, objective: float, tol: float
+) -> str | None:
+    """Return a warning if the penalty matters, but is too weak for the residual test to see.
+
+    If the prox moves no coordinate by much more than the tolerance, then any point that nearly
+    minimises the loss alone passes the residual test, however large its penalty.
+    """
+    allowed = 10 * expected_relative_error(tol) * abs(objective)
+    if (possible := problem.penalty.value(point.x)) <= allowed:
+        return None
+    move = np.abs(problem.penalty.prox(point.x.copy(), 1.0) - point.x).max()
+    if move > min(NEAR_TOLERANCE * tol, np.abs(point.x).max() / 2):  # a tiny x hides a large weight
+        return None
+    if gap := gap_if_any(problem):
+        for better in _newton_iterates(problem, point):
+            value = problem.objective(better)
+            if (possible := min(possible, objective - value + gap(better, value))) <= allowed:
+                return None
+    return (
+        "the residual test is misleading at this problem's scale: the penalty's weight is near or "
+        f"below the tolerance, so the objective may be up to {_percent(possible, objective)} too "
+        "high. Lower the tolerance" + (", or set 'stop: duality_gap'" if gap else "")
+    )
 
 
 def _percent(excess: float, objective: float) -> str:

@@ -136,3 +136,39 @@ def test_a_slow_run_on_a_column_of_years_gets_advice_on_centring(storage):
     centred = pb.Problem(storage(years - years.mean()), loss, pb.L1(0.1), intercept=True)
     for result in (pb.solve(problem, "irpn_ws"), pb.solve(centred, "irpn")):
         assert (result.objective, result.warning) == (pytest.approx(0.783), None)
+
+
+@pytest.mark.parametrize("solver", ["irpn_ws", "fista", "irpn"])
+@pytest.mark.parametrize("penalty", [pb.Rows(1e-7, 3), pb.Group(1e-7, 6)], ids=["rows", "group"])
+def test_a_weight_near_or_below_the_tolerance_gives_a_warning(penalty, solver):
+    A, truth = np.random.default_rng(0).normal(size=(30, 100)), np.zeros((100, 3))
+    truth[0] = 1, 2, 0
+    problem = Problem(A, Squared(A @ truth), penalty, tasks=3)
+    # The true coefficients fit exactly, so their penalty is an upper bound on the optimum.
+    result = assert_right_or_warned(problem, solver, penalty.value(truth.ravel()), within=1e-3)
+    assert result.status == "converged"
+    assert "near or below the tolerance" in result.warning
+
+
+def test_a_small_weight_gives_no_warning_if_the_duality_gap_confirms_the_solution():
+    A, truth = np.random.default_rng(0).normal(size=(30, 100)), np.eye(100)[0]
+    result = solve(Problem(A, Squared(A @ truth), pb.Group(2e-6, 2)), "irpn_ws")
+    assert (result.objective, result.warning) == (pytest.approx(2e-6, rel=1e-3), None)
+
+
+def test_a_small_weight_gives_no_warning_if_the_loss_dominates():
+    A, b = random_data(m=60, n=10)
+    assert solve(Problem(A, Squared(b), L1(1e-7)), "irpn_ws").warning is None
+
+
+@pytest.mark.filterwarnings("ignore::proxbench.ScaleWarning")
+@pytest.mark.parametrize("offset", [2e3, 1e6, 1.7e9])
+def test_irpn_ws_fits_an_uncentred_column_or_names_it(offset):
+    A = offset + np.arange(1.0, 5)[:, None]
+    problem = Problem(A, Squared([1, 3, 2, 5]), L1(0.1), intercept=True)
+    result = solve(problem, "irpn_ws", max_iterations=200)
+    if offset <= 1e6:
+        assert (result.status, result.objective) == ("converged", pytest.approx(0.783))
+    else:
+        assert result.status != "converged"
+        assert "column 0 (from 0) runs from" in result.warning
