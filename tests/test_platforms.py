@@ -1,12 +1,16 @@
 """Tests of behaviour specific to macOS and Windows, simulated so that they run on any system."""
 
 import ctypes
+import re
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from proxbench.driver import machine
-from tests.support import TINY, has_ended, plugin, start, wait_until, write
+from proxbench.solvers.working_set.arrays import _fortran_int
+from tests.support import ROOT, TINY, csv_rows, has_ended, plugin, start, wait_until, write
 
 
 class Accelerate:
@@ -63,3 +67,51 @@ def test_workers_exit_when_the_client_is_killed_even_if_getppid_does_not_change(
         client.kill()
 
     wait_until(lambda: all(map(has_ended, workers)), 60)
+
+
+TICK = 1 / 64
+
+
+@pytest.fixture
+def coarse_clock(monkeypatch):
+    """Imitate the CPU clock of Windows. The result lists the searches for child processes."""
+
+    def coarse(clock):
+        return lambda: clock() // TICK * TICK
+
+    for name in ("timing.process_time", "machine.process_time"):
+        monkeypatch.setattr(f"proxbench.driver.{name}", coarse(time.process_time))
+    monkeypatch.setattr("proxbench.driver.timing.thread_time", coarse(time.thread_time))
+    monkeypatch.setattr(machine, "thread_usage", lambda: (None, 0.0))
+    searches = []
+    monkeypatch.setattr(machine, "children_seconds", lambda: searches.append(1) or 0.0)
+    machine.coarse_cpu_tick.cache_clear()
+    yield searches
+    machine.coarse_cpu_tick.cache_clear()
+
+
+def test_short_runs_are_timed_on_the_wall_clock_if_the_cpu_clock_is_coarse(cli, coarse_clock):
+    config = write("e.yaml", TINY + "solvers: [fista]\ntol: 1e-9\nclock: cpu\nrepeats: 3")
+    table = " ".join(cli("run", config).out.split())
+    assert "shorter than 0.3 s were timed on the wall clock" in table
+    (row,) = csv_rows(cli("table", "--format", "csv").out)
+    assert float(row["seconds"]) % TICK > 0
+    assert len(coarse_clock) < 10 < int(row["inner"])
+
+
+def test_a_coarse_cpu_clock_gives_no_warning_on_the_wall_clock(cli, coarse_clock):
+    assert "coarse" not in cli("run", write("e.yaml", TINY + "solvers: [fista]")).out
+    assert machine.coarse_cpu_tick() == TICK
+
+
+@pytest.mark.parametrize("width", [np.int32, np.int64])
+def test_an_integer_for_blas_has_the_same_value_at_either_width(width):
+    assert _fortran_int(4000).view(width)[0] == 4000
+
+
+def test_the_workflows_name_only_files_that_exist_and_keep_the_systems_encoding():
+    texts = [path.read_text("utf-8") for path in ROOT.glob(".github/**/*.y*ml")]
+    named = re.findall(r"(?:tests|constraints|\.ci|\.github)/[\w./-]+", "\n".join(texts))
+    assert "tests/test_platforms.py" in named
+    assert [path for path in named if not (ROOT / path).exists()] == []
+    assert not any("PYTHONUTF8" in text for text in texts)

@@ -23,6 +23,7 @@ from proxbench.driver.machine import blas_limited_to, parallel_loops_limited_to
 from proxbench.driver.result import Outcome, Result, build_result
 from proxbench.driver.run import Progress, Run, Target, problem_of
 from proxbench.driver.settings import RunSettings
+from proxbench.driver.timing import shortest_on_cpu_clock
 from proxbench.errors import InputError
 from proxbench.interrupts import interruptible
 from proxbench.problem.arrays import copied_vector, sized
@@ -111,11 +112,14 @@ def _prepared(
 
 
 def _warning(run: Run, outcome: Outcome, tol: float) -> str | None:
-    """Return a warning if a run's status may mislead or its solver keeps state, or else None."""
-    warning = _status_warning(run, outcome, tol)
-    if keeps_state(run.solver):
-        return f"{KEEPS_STATE}. Also, {warning}" if warning else KEEPS_STATE
-    return warning
+    """Return the reasons why a run's status or time may mislead, or None if there are none."""
+    reasons = [KEEPS_STATE if keeps_state(run.solver) else None, _status_warning(run, outcome, tol)]
+    if run.settings.clock == "cpu" and (shortest := shortest_on_cpu_clock()):
+        reasons.append(
+            f"this system's CPU clock is coarse, so steps shorter than {shortest:.1g} s were timed "
+            "on the wall clock"
+        )
+    return ". Also, ".join(filter(None, reasons)) or None
 
 
 def _status_warning(run: Run, outcome: Outcome, tol: float) -> str | None:

@@ -31,8 +31,14 @@ It is long enough for the scheduler of a busy machine to preempt the loop severa
 FREE_SHARE = 0.75
 """The fraction of the elapsed time that a probe must get as CPU time for its cores to be free."""
 
-FRESH_SECONDS = 0.25
-"""The seconds for which a probe's result is reused, so that short runs do not each need one."""
+PROBE_TICKS = 8
+"""The least duration of the probe, in ticks of a coarse CPU clock."""
+
+FRESH_PROBES = 10
+"""A probe's result is reused for this many times its duration, so that short runs share a probe."""
+
+COARSE_TICK = 1e-3
+"""The seconds between ticks from which a CPU clock counts as coarse."""
 
 _probe_results: dict[int, tuple[float, bool]] = {}
 """The time of the latest probe and whether it found the cores busy, by number of threads."""
@@ -84,6 +90,21 @@ def children_seconds() -> float:
 
 
 @cache
+def coarse_cpu_tick() -> float:
+    """Return the seconds between the ticks of the CPU clock if it is coarse, and otherwise 0.
+
+    The tick is measured, because Windows reports a resolution of 100 ns for a clock that advances
+    only every 15.6 ms.
+    """
+    readings = [process_time()]
+    while len(readings) < 4:
+        if (now := process_time()) != readings[-1]:
+            readings.append(now)
+    tick = float(np.diff(readings).min())
+    return tick if tick >= COARSE_TICK else 0.0
+
+
+@cache
 def usable_cores() -> int:
     """Return the number of usable cores, allowing for CPU affinity and any container's quota."""
     from joblib import cpu_count  # slow to import, and seldom needed
@@ -98,10 +119,14 @@ def is_crowded(threads: int) -> bool:
     if running and (running == 1 or running - 1 + threads <= usable_cores()):
         return False
     when, crowded = _probe_results.get(threads, (-inf, False))
-    if perf_counter() - when > FRESH_SECONDS:
+    if perf_counter() - when > FRESH_PROBES * _probe_seconds():
         crowded = _probe_is_delayed(threads) and _probe_is_delayed(threads)  # one may be chance
         _probe_results[threads] = perf_counter(), crowded
     return crowded
+
+
+def _probe_seconds() -> float:
+    return max(PROBE_SECONDS, PROBE_TICKS * coarse_cpu_tick())
 
 
 def _probe_is_delayed(threads: int) -> bool:
@@ -110,7 +135,7 @@ def _probe_is_delayed(threads: int) -> bool:
     started, cpu_before = perf_counter(), process_time()
 
     def spin(_: int) -> None:
-        while perf_counter() - started < PROBE_SECONDS:
+        while perf_counter() - started < _probe_seconds():
             hashlib.sha256(block)  # which releases the GIL
 
     with ThreadPoolExecutor(threads) as pool:

@@ -33,6 +33,9 @@ NOTICEABLE_WAIT = 0.01
 """The fraction of a timed block spent waiting above which child processes' CPU time is read."""
 
 
+MIN_TICKS = 20
+"""The fewest ticks of a coarse CPU clock that give a usable measurement."""
+
 RETIME_BELOW = 5.0
 """The seconds below which a pass is cheap enough to repeat, as after a kernel's first call."""
 
@@ -122,6 +125,14 @@ def was_disturbed(reading: Reading, crowded: bool) -> bool:
     return crowded or reading.preempted_seconds > DISTURBED_SHARE * reading.wall_seconds
 
 
+def shortest_on_cpu_clock() -> float:
+    """Return the seconds below which a step is too short for a coarse CPU clock to measure.
+
+    The wall time of such a step is used as its CPU time. The result is 0 for an accurate clock.
+    """
+    return MIN_TICKS * machine.coarse_cpu_tick()
+
+
 class Clock:
     """The clock that adds up the seconds, products and evaluations in `with clock:` blocks.
 
@@ -147,6 +158,7 @@ class Clock:
         self._kind, self._is_first_call = kind, is_first_call
         self._compiler = compiler()
 
+        self._shortest_on_cpu_clock = shortest_on_cpu_clock()
         self._own_cpu = self._children_cpu = self._system = 0.0
         self._children_cpu_before = machine.children_seconds()
 
@@ -255,8 +267,11 @@ class Clock:
         blocked, system = machine.thread_usage()
         waited = blocked is None or blocked != self._blocked_before
         self._has_imported |= len(sys.modules) > self._modules_before
-        self._system += system - self._system_before
         self.wall_seconds += wall
+        if wall < self._shortest_on_cpu_clock:
+            self._own_cpu += wall
+            return
+        self._system += system - self._system_before
         self._own_cpu += cpu
         if not waited and cpu - thread_cpu <= DISTURBED_SHARE * wall:
             self._preempted += max(0.0, wall - thread_cpu)

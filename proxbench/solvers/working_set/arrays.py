@@ -22,8 +22,12 @@ TRANSPOSED = ord("T")
 
 @helper
 def _fortran_int(value: int) -> Any:
-    """Wrap an integer or a character code in an array, since Fortran takes arguments by address."""
-    array = np.empty(1, np.int32)
+    """Wrap an integer or a character code in an array, since Fortran takes arguments by address.
+
+    A BLAS library may use integers of 32 or 64 bits. The array suits both, because every machine
+    that numba supports is little-endian, and so stores the low bits first.
+    """
+    array = np.empty(1, np.int64)
     array[0] = value
     return array
 
