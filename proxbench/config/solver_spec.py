@@ -84,7 +84,7 @@ class Command:
     @classmethod
     def parse(cls, entry: dict[str, Any], folder: Path) -> "Command":
         try:
-            words = tuple(shlex.split(entry["command"]))
+            words = tuple(_split_command(entry["command"]))
         except ValueError as error:
             raise InputError(f"the command cannot be split into words: {error}") from None
         if absent := [mark for mark in (INPUT, OUTPUT) if not any(mark in w for w in words)]:
@@ -159,6 +159,15 @@ def _is_valid_option_name(option: str) -> bool:
     is_member = hasattr(Program, option) and option != "observe"
     is_taken = is_member or option in ("name", "title") or option.startswith("model_")
     return bool(re.fullmatch(r"[A-Za-z]\w{0,62}", option, re.ASCII)) and not is_taken
+
+
+_COMMAND_PIECE = re.compile(r"""'[^']*'|"(?:\\.|[^"\\])*"|((?<!\S)\\\\(?=\w)|\\(?=[\w.{]))|\\.""")
+"""A quoted string, an escaped character, or the backslashes of a Windows path in group 1."""
+
+
+def _split_command(command: str) -> list[str]:
+    """Split a command into words as a shell would, but keep the backslashes of Windows paths."""
+    return shlex.split(_COMMAND_PIECE.sub(lambda piece: piece[0] + (piece[1] or ""), command))
 
 
 def _resolve_program(word: str, folder: Path) -> str:

@@ -13,6 +13,7 @@ from scipy.io import savemat
 
 import proxbench as pb
 from proxbench.config.loading import load_plan
+from proxbench.config.solver_spec import _split_command
 from proxbench.solvers.parts.program import FileEvents
 from tests.support import TINY, csv_rows, has_ended, program, wait_until, write
 
@@ -114,6 +115,27 @@ def test_a_failure_is_an_error_row_with_the_programs_message(cli, body, message)
         "error",
         "converged",
     ]
+
+
+def test_the_error_of_an_octave_program_is_kept_above_a_long_call_stack(cli):
+    program("octave")
+    calls = "".join(f"function f{k}() f{k + 1}(); end\n" for k in range(9))
+    write("deep.m", f"1;\n{calls}function f9() error('the step is negative'); end\nf0()")
+    config = write("e.yaml", TINY + "solvers: [command: 'octave -q deep.m {input} {output}']")
+    assert "error: the step is negative" in cli("run", config, status=1).err
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        (r"C:\tools\solve.exe ..\x.m --out=D:\{output}", None),
+        (r"\\server\share\solve.exe", None),
+        (r""""C:\Program Files\a.exe" 'b\c' """, [r"C:\Program Files\a.exe", r"b\c"]),
+        (r"""my\ file "say \"it's\"" a\\b \;""", ["my file", 'say "it\'s"', r"a\b", ";"]),
+    ],
+)
+def test_a_command_keeps_the_backslashes_of_windows_paths(command, words):
+    assert _split_command(command) == (words or command.split())
 
 
 def test_the_time_limit_ends_a_program_and_its_children(cli):

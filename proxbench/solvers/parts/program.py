@@ -7,6 +7,7 @@ output. Linux's inotify reports those events. On other systems, the whole proces
 
 import ctypes
 import os
+import re
 import select
 import struct
 import subprocess
@@ -111,6 +112,8 @@ MAX_ATTEMPTS = 5
 """The maximum number of times that a program is run to obtain a non-zero time."""
 MESSAGE_BYTES = 4000
 """The number of bytes at the end of a program's printed output that are read for an error."""
+_ERROR_LINE = re.compile(r"(?:parse |fatal )?error(?::| in | using |$)", re.IGNORECASE)
+
 MESSAGE_LINES = 6
 """The number of lines of a failed program's output that the error message quotes."""
 
@@ -271,10 +274,23 @@ class Program(BlackBox):
             return read_output(output_file)
         except ValueError as error:
             lines = [line.strip() for line in printed.decode(errors="replace").splitlines()]
-            message = " | ".join([line for line in lines if line][-MESSAGE_LINES:])
+            message = " | ".join(_telling_lines([line for line in lines if line]))
             # Escape control characters, which a terminal would interpret.
             message = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in message)
             raise ProgramError(f"{self.name} {error}{': ' if message else ''}{message}") from None
+
+
+def _telling_lines(lines: list[str]) -> list[str]:
+    """Return the last lines of a failed program's output, and any earlier statement of its error.
+
+    Octave, MATLAB and R state the error first, and then print a call stack of any length.
+    """
+    earlier, last = lines[:-MESSAGE_LINES], lines[-MESSAGE_LINES:]
+    first = next((k for k, line in enumerate(earlier) if _ERROR_LINE.match(line)), None)
+    if first is None:
+        return last
+    statement = earlier[first : first + 2]  # MATLAB and R may give the cause on a second line
+    return [*statement, "...", *last] if first + 2 < len(earlier) else [*statement, *last]
 
 
 def _answer_from(written: ProgramOutput, seconds: float, wall_seconds: float) -> Answer:
