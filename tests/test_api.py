@@ -95,7 +95,9 @@ def test_the_example_notebook_shows_a_bar_a_table_and_figures():
     shown = [output.data for output in outputs if "data" in output]
     (bar,) = [data for data in shown if "<progress" in data.get("text/html", "")]
     assert bar["text/plain"].strip() == "3/3"
-    assert any(re.search(r"\n-+  -+.*Saga|Saga.*\n-+  -+", data["text/plain"]) for data in shown)
+    assert any(
+        re.search(r"\n-+  -+.*Descent|Descent.*\n-+  -+", data["text/plain"]) for data in shown
+    )
     assert sum("image/png" in data for data in shown) == 3
     printed = "".join(output.get("text", "") for output in outputs)
     assert printed == "notebook: 3 to run, 0 already stored\n"

@@ -1,6 +1,7 @@
 """Tests of black boxes that only return an answer, and of the tolerance search."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -16,6 +17,7 @@ from proxbench.driver.tolerance_search import ToleranceGrid, Tried, next_positio
 from proxbench.report.plots import charts_of
 from proxbench.store.folder import open_experiment
 from tests.support import (
+    ROOT,
     TINY,
     csv_rows,
     has_ended,
@@ -56,6 +58,17 @@ def descend(problem, x, tol):
     while problem.residual(x) > tol:
         x = problem.penalty.prox(x - 4 * problem.gradient(x), 4)
     return x
+
+
+@pytest.mark.filterwarnings("error::FutureWarning", "error::DeprecationWarning")
+def test_the_manuals_scikit_learn_example_runs_without_a_warning(cli):
+    manual = (ROOT / "docs/black-boxes.md").read_text("utf-8")
+    for name, text in re.findall(r"```\w+\n# (descent\.\w+)\n(.*?)```", manual, re.DOTALL):
+        write(name, text)
+    assert "warning" not in cli("run", "descent.yaml").err.lower()
+    ours, theirs = csv_rows(cli("table", "--format", "csv").out)
+    assert theirs["status"] == "converged"
+    assert float(theirs["objective"]) == pytest.approx(float(ours["objective"]))
 
 
 def test_saga_is_a_column_and_a_curve_and_its_tolerance_search_serves_every_tolerance(cli):
