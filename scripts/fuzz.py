@@ -40,9 +40,9 @@ from proxbench.data import blocks
 from proxbench.data.dataset import Keys, Reading, Samples
 from proxbench.data.formats import read_samples
 from proxbench.data.libsvm import parse_libsvm, parse_line
-from proxbench.data.reading import with_targets_from
 from proxbench.data.tables import parsing
 from proxbench.data.tables.parsing import by_pandas
+from proxbench.data.target_file import with_targets_from
 from proxbench.errors import InputError
 
 SLOW_SECONDS = 20
