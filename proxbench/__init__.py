@@ -40,6 +40,7 @@ __all__ = [
     "ScaleWarning",
     "Separable",
     "Setup",
+    "Smooth",
     "Solver",
     "Squared",
     "Step",

@@ -47,6 +47,8 @@ def _zero_share(problem: Any, x: Any) -> float:
 
     Dual methods return tiny values in place of exact zeros, and the step rounds those to zero.
     """
+    if not np.isfinite(problem.objective(x)):
+        return np.nan
     stepped = problem.penalty.prox(x - problem.gradient(x), 1.0)
     return float(np.mean(problem.coefficients(stepped) == 0))
 

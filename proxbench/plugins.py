@@ -244,10 +244,14 @@ class PluginCall:
         """Return whether the plugin has a parameter with the given name."""
         return name in _signature(self.plugin).parameters
 
+    @property
+    def needs_seed(self) -> bool:
+        """Whether the plugin has a parameter `seed` that its options do not set."""
+        return self.takes("seed") and "seed" not in json.loads(self.options_json)
+
     def seeded(self, seed: int) -> Callable[..., Any]:
-        """Return the call with `seed` bound, if the plugin takes one and its options set none."""
-        needs_seed = self.takes("seed") and "seed" not in json.loads(self.options_json)
-        return partial(self, seed=seed) if needs_seed else self
+        """Return the call with `seed` bound, if the plugin needs one."""
+        return partial(self, seed=seed) if self.needs_seed else self
 
     def reporting_errors(self, doing: str) -> AbstractContextManager[None]:
         """Return a context that turns an exception into an `InputError` naming the plugin."""

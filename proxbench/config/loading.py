@@ -28,7 +28,7 @@ from proxbench.config.grid import each, grid_size
 from proxbench.config.index import About
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.plan import Plan, Run
-from proxbench.config.problem_spec import ProblemSpec, parse_loss, parse_measures
+from proxbench.config.problem_spec import ProblemSpec, parse_loss, parse_measures, source_for
 from proxbench.config.solver_spec import solver_specs
 from proxbench.config.start_spec import parse_starts
 from proxbench.config.tuning import TuningSpec, check_searches
@@ -162,12 +162,13 @@ def _scopes(document: Section) -> Iterator[Section]:
 
 def _count_runs(scope: Section) -> int:
     """Count the runs that one `problems` entry expands to, and check its required keys."""
+    may_lack_data = all(map(is_plugin, each(scope["loss"])))
     for key in _REQUIRED:
-        if scope.get(key) is None:
+        if scope.get(key) is None and not (key == "data" and may_lack_data):
             raise OptionError((key,), "is required")
     trials: int = _validated_scalar("trials", scope["trials"])
     grids = (key for key in _PROBLEM_KEYS if key != "measures")
-    return trials * prod(grid_size(scope[key], (key,)) for key in grids)
+    return trials * prod(grid_size(scope.get(key), (key,)) for key in grids)
 
 
 def _runs(scope: Section, folder: Path) -> Iterator[Run]:
@@ -179,11 +180,12 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
     for stop in each(scope["stop"]):
         if stop not in (stops := [*BUILT_IN_STOPS, *dict(measures)]):
             raise OptionError(("stop",), unknown("measure", stop, stops))
+    has_data = scope.get("data") is not None
     problems = [
-        ProblemSpec(data, loss, penalty, folder, intercept, measures)
+        ProblemSpec(source_for(loss, data), loss, penalty, folder, intercept, measures)
         for data, loss, intercept, penalty in product(
-            [_source(value, folder) for value in each(scope["data"])],
-            [parse_loss(value, folder) for value in each(scope["loss"])],
+            [_source(value, folder) for value in each(scope["data"])] if has_data else [None],
+            [parse_loss(value, folder, has_data) for value in each(scope["loss"])],
             [_validated_scalar("intercept", value) for value in each(scope["intercept"])],
             [PenaltySpec.parse(value, folder, ("penalty",)) for value in each(scope["penalty"])],
         )

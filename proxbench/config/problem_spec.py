@@ -12,17 +12,17 @@ from pydantic import InstanceOf, create_model
 from proxbench.config.penalty_spec import PenaltySpec
 from proxbench.config.weight_spec import Context
 from proxbench.data.dataset import Dataset
-from proxbench.data.generators import DataPlugin
+from proxbench.data.generators import DataPlugin, NoData
 from proxbench.data.reading import LocalFiles
 from proxbench.data.source import Source
 from proxbench.errors import InputError
 from proxbench.measures import check_name
 from proxbench.options import Choice, OptionError, Positive, chosen
 from proxbench.plugins import Plugin, PluginCall, is_plugin
-from proxbench.problem import Logistic, Loss, Problem, Squared, Vector
+from proxbench.problem import Logistic, Loss, Problem, Smooth, Squared, Trait, Vector
 from proxbench.problem.losses import LOSSES
 from proxbench.problem.losses.compiled import CompiledLoss
-from proxbench.problem.verify import verify_loss
+from proxbench.problem.verify import check_domain, verify_loss, verify_smooth
 
 
 class LossSpec(Choice):
@@ -38,7 +38,7 @@ class LossSpec(Choice):
         return self.like.classifies
 
     @abstractmethod
-    def build(self, labels: Vector, weights: Vector | None) -> Loss: ...
+    def build(self, labels: Vector, weights: Vector | None) -> Smooth: ...
 
 
 class _BuiltInLossSpec(LossSpec):
@@ -50,8 +50,8 @@ class _BuiltInLossSpec(LossSpec):
     def like(self) -> type[CompiledLoss]:
         return cast(type[CompiledLoss], self.kind)
 
-    def build(self, labels: Vector, weights: Vector | None) -> Loss:
-        return cast(Loss, self.kind(labels, **dict(self), weights=weights))
+    def build(self, labels: Vector, weights: Vector | None) -> Smooth:
+        return cast(Smooth, self.kind(labels, **dict(self), weights=weights))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the loss as its config value, since workers cannot import a generated class."""
@@ -77,7 +77,8 @@ LOSS_SPECS = [_make_loss_spec_class(kind) for kind in LOSSES]
 class LossPlugin(LossSpec):
     """A user's loss, which is built by calling the plugin as `NAME(targets, **options)`.
 
-    With several tasks, the targets are flattened row by row, in the same order as z = A x.
+    With several tasks, the targets are flattened row by row, in the same order as z = A x. If the
+    config has no data, the call is `NAME(**options)`, with `seed` if the plugin takes one.
     """
 
     name = "plugin"
@@ -91,23 +92,36 @@ class LossPlugin(LossSpec):
     def settings(self) -> Any:
         return self.call.settings()
 
-    def build(self, labels: Vector, weights: Vector | None) -> Loss:
+    def build(self, labels: Vector, weights: Vector | None) -> Smooth:
         targets, more = labels.flatten(), {}
         if weights is not None:
             if not self.call.takes("weights"):
                 raise InputError(f"{self.call.plugin} needs an argument `weights` for these data")
             more["weights"] = np.repeat(weights, targets.size // len(labels))
-        loss = self.call(targets.copy(), **more)
+        return self._verified(self.call(targets.copy(), **more), targets)
+
+    def build_without_data(self, seed: int) -> Smooth:
+        loss = self.call.seeded(seed)()
         with self.call.reporting_errors("testing it"):
-            if not isinstance(loss, Loss):
-                raise InputError(f"it must return a proxbench.Loss, not a {type(loss).__name__}")
-            verify_loss(loss, targets)
+            size = Problem(None, loss).size if isinstance(loss, Smooth) else 0
+        return self._verified(loss, np.zeros(size))
+
+    def _verified(self, loss: Any, targets: Vector) -> Smooth:
+        """Test what the plugin returned. A general `Smooth` is tested once its start is known."""
+        with self.call.reporting_errors("testing it"):
+            if not isinstance(loss, Smooth):
+                raise InputError(
+                    f"it must return a proxbench.Loss or Smooth, not a {type(loss).__name__}"
+                )
+            if isinstance(loss, Loss):
+                verify_loss(loss, targets)
         return loss
 
 
-def parse_loss(value: Any, folder: Path) -> LossSpec:
+def parse_loss(value: Any, folder: Path, has_data: bool = True) -> LossSpec:
     if is_plugin(value):
-        return LossPlugin(call=PluginCall.parse(value, folder, ("loss",), 1, ())[0])
+        call, _ = PluginCall.parse(value, folder, ("loss",), int(has_data), (), not has_data)
+        return LossPlugin(call=call)
     return chosen("loss", LOSS_SPECS, value, ("loss",))
 
 
@@ -187,6 +201,8 @@ class ProblemSpec:
         }
 
     def load(self, seed: int, copies: LocalFiles | None = None) -> Dataset:
+        if isinstance(self.data.generator, NoData):
+            return self.data.generator.instance(seed)
         data = self.data.load(self.folder, seed, self.loss.classifies, copies)
         has_signs = self.loss.classifies or self.data.positive or self.data.tasks == "one_vs_rest"
         if data.reading and data.reading.words and not has_signs:
@@ -197,9 +213,27 @@ class ProblemSpec:
             )
         return data
 
-    def build(self, data: Dataset) -> Problem:
-        loss = self.loss.build(data.labels, data.weights)
-        tasks = data.labels.size // len(data.labels)
+    def build(self, data: Dataset, seed: int = 0) -> Problem:
+        if data.matrix is None:
+            loss, tasks = cast(LossPlugin, self.loss).build_without_data(seed), None
+        else:
+            loss = self.loss.build(data.labels, data.weights)
+            tasks = data.labels.size // len(data.labels)
         smooth = Problem(data.matrix, loss, intercept=self.intercept, tasks=tasks)
         context = Context(smooth, None if self.data.polynomial else data.reading)
         return smooth.with_penalty(self.penalty.build(context))
+
+    def verify_at(self, problem: Problem, start: Vector) -> None:
+        """Test a user's general `Smooth` function, for which only the start shows the domain."""
+        if isinstance(self.loss, LossPlugin) and not problem.has(Trait.ELEMENTWISE):
+            with self.loss.call.reporting_errors("testing it"), np.errstate(all="ignore"):
+                check_domain(problem, start := problem.penalty.nearest_feasible(start))
+                verify_smooth(problem, start)
+
+
+def source_for(loss: LossSpec, data: Source | None) -> Source:
+    """Return the source of the data for a loss, given the config's `data` section, if any."""
+    if data is None:
+        call = cast(LossPlugin, loss).call
+        return Source(generator=NoData(loss_name=str(call), is_seeded=call.needs_seed))
+    return data

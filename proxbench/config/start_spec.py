@@ -65,6 +65,8 @@ class Adjoint(Start):
     name = "adjoint"
 
     def point(self, problem: Problem, labels: Vector, seed: int) -> Vector:
+        if not labels.size:
+            raise InputError("'start: adjoint' needs data, but this problem has none")
         return problem.operator.rmatvec(labels.ravel())
 
 

@@ -36,7 +36,8 @@ class TuningSpec(Options):
     def search_for(self, problem: ProblemSpec, shown_seeds: Collection[int]) -> Search:
         """Return the tuning search for a problem, using seeds that the reported runs do not use."""
         problem = replace(problem, data=self.data or problem.data)
-        trials = self.trials or (GENERATED_TRIALS if problem.data.generator else 1)
+        is_random = problem.data.generator and problem.data.generator.is_random
+        trials = self.trials or (GENERATED_TRIALS if is_random else 1)
         others = (seed for seed in count(FIRST_SEED) if seed not in shown_seeds)
         return Search(self.by, problem, tuple(islice(others, trials)))
 

@@ -40,6 +40,11 @@ class Generator(Choice):
         """The name of the generated data in reports and messages."""
         return self.name
 
+    @property
+    def is_random(self) -> bool:
+        """Whether different seeds can give different problems."""
+        return True
+
     def instance(self, seed: int) -> Dataset:
         """Return the data set for a run's seed.
 
@@ -212,6 +217,29 @@ def _as_integers(array: Any, name: str) -> Any:
     if not (np.all(np.abs(array) < 2**53) and np.all(array % 1 == 0)):
         raise InputError(f"'{name}' must hold whole numbers")
     return array.astype(np.int64)
+
+
+class NoData(Generator):
+    """The stand-in for the data of a problem that a user's loss defines by itself."""
+
+    name = "none"
+
+    loss_name: str
+    is_seeded: bool
+
+    @property
+    def label(self) -> str:
+        return self.loss_name
+
+    @property
+    def is_random(self) -> bool:
+        return self.is_seeded
+
+    def settings(self) -> Any:
+        return {self.name: {"is_seeded": self.is_seeded}}
+
+    def generate(self, rng: np.random.Generator) -> Dataset:
+        return Dataset(None, np.empty(0))
 
 
 class DataPlugin(Generator):

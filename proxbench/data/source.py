@@ -176,6 +176,7 @@ class Source(Options):
         parts = [sha256(file) for file in files.values()]
         if len(parts) == 1 and not self.generator:
             return parts[0]
+        seed = seed if self.generator and self.generator.is_random else 0
         origin = [self.generator.settings(), seed, *parts] if self.generator else parts
         return hashlib.sha256(json.dumps(origin, sort_keys=True).encode()).hexdigest()
 

@@ -4,7 +4,8 @@ The residual uses a step size of 1. It therefore shrinks with the columns when t
 is capped by the tiny coefficients when they are large. After a run has converged, a few untimed
 Newton steps are taken, which do not depend on the scale. If they lower the objective by more than
 the tolerance explains, the user is warned. The steps are skipped if a cheap coordinate-wise
-estimate shows that they could not gain that much.
+estimate shows that they could not gain that much. If the problem has no convex quadratic model,
+gradient steps of the best length are taken instead, which detect only a uniformly bad scale.
 
 A problem has no minimiser if the objective keeps decreasing along an unpenalised direction. That
 happens when unpenalised columns separate the classes, or fit counts that are all zero. A solver
@@ -43,6 +44,9 @@ ENTRIES_PER_STEP = 5e6
 
 Each step has at least one inner iteration.
 """
+
+STEP_LENGTHS = 4.0 ** np.arange(-10, 20)
+"""The increasing lengths that a diagnostic gradient step tries, where Newton's cannot be taken."""
 
 SWEEP_GAIN_FACTOR = 4
 """An assumed bound on a sweep's gain, relative to the sum of its single-coordinate gains."""
@@ -94,10 +98,12 @@ def _curvature_warning(problem: Problem, point: Point, objective: float, tol: fl
         return None
     gap = gap_if_any(problem)
     # Near a perfect fit, even a negligible excess is a large fraction of the objective.
-    if gap and 0 <= objective <= share * problem.loss.value(np.zeros_like(point.z)):
+    may_fit_exactly = gap or not problem.has(Trait.ELEMENTWISE)
+    if may_fit_exactly and 0 <= objective <= share * problem.loss.value(0 * point.z) < inf:
         return None
     allowed, possible = share * abs(objective), inf
-    for better in _newton_iterates(problem, point):
+    iterates = _newton_iterates if _suits_newton(problem) else _gradient_iterates
+    for better in iterates(problem, point):
         value = problem.objective(better)
         if objective - value > allowed:
             return _message(f"at least {_percent(objective - value, objective)}", gap)
@@ -216,7 +222,8 @@ def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
     """Yield the point, and then the iterates of an undamped proximal Newton method from it."""
     yield point
     for _ in range(NEWTON_STEPS):
-        model = Model(problem, point, np.abs(point.curvature), 0.0)
+        curvature = point.curvature if problem.loss.convex else np.abs(point.curvature)
+        model = Model(problem, point, curvature, 0.0)
         inner = inner_method("auto", problem)(model)
         for _ in range(_sweeps(problem)):
             if not inner.advance():
@@ -225,6 +232,25 @@ def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
         if not (alpha := backtrack(problem, point, direction, lambda _: 0.0, 0.25, 30)):
             return
         point = problem.at(problem.stepped(point.x, alpha, direction.d))
+        yield point
+
+
+def _suits_newton(problem: Problem) -> bool:
+    """Return whether the problem's Hessian is known, and can be made positive semidefinite."""
+    return problem.has(Trait.ELEMENTWISE) or problem.has(Trait.HESSIAN, Trait.CONVEX)
+
+
+def _gradient_iterates(problem: Problem, point: Point) -> Iterator[Point]:
+    """Yield the iterates of proximal gradient steps, each extended while the objective falls."""
+    for _ in range(NEWTON_STEPS):
+        d = -problem.penalty.residual(point.x, point.gradient)
+        dz, best, lowest = problem.operator.matvec(d), 0.0, 0.0
+        for alpha in STEP_LENGTHS:
+            if (change := problem.change(point, alpha * d, alpha * dz)) < lowest:
+                best, lowest = alpha, change
+            elif best:
+                break
+        point = problem.at(problem.stepped(point.x, best, d))
         yield point
 
 

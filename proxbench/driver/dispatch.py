@@ -29,7 +29,7 @@ from proxbench.interrupts import interruptible
 from proxbench.problem.arrays import copied_vector, sized
 from proxbench.problem.path import WeightPath
 from proxbench.problem.penalties.built_in import is_wholly_built_in
-from proxbench.problem.verify import is_nonconvex
+from proxbench.problem.verify import check_domain, is_nonconvex
 from proxbench.solvers import BlackBox, Solver, check_pairing, check_start, make_solver
 
 SLOW_TO_IMPORT = ("scipy.fft", "scipy.linalg", "scipy.sparse.linalg")
@@ -99,6 +99,7 @@ def _prepared(
         problem.operator.uncounted = 0
     start = np.zeros(problem.size) if x0 is None else sized(copied_vector(x0, "x0"), problem.size)
     start = problem_of(judged, -1).penalty.nearest_feasible(start)
+    check_domain(problem_of(judged, -1), start)
     check_start(solver, not start.any())
     solver = solver.for_run(
         seed=settings.seed,

@@ -15,7 +15,7 @@ from weakref import WeakSet
 import numpy as np
 
 from proxbench.driver.timing import Reading
-from proxbench.problem import Loss, Operator, Penalty, Problem
+from proxbench.problem import Operator, Penalty, Problem, Smooth
 from proxbench.problem.arrays import norm
 from proxbench.problem.path import WeightPath
 from proxbench.solvers import SOLVERS, Solver
@@ -47,7 +47,7 @@ KEEPS_STATE = (
 )
 
 _IMMUTABLE = {bool, int, float, str}
-_COPIED_BY_PARTS = {Solver, Problem, WeightPath, Operator, Loss, Penalty}
+_COPIED_BY_PARTS = {Solver, Problem, WeightPath, Operator, Smooth, Penalty}
 _COPIED_OPTIONS = list, dict, set, np.ndarray, Solver
 
 _keep_state: WeakSet[type[Solver]] = WeakSet()

@@ -61,7 +61,7 @@ def decide_status(
         # The objective may overflow at a distant start, which does not count as divergence.
         objective, residual = iterate.measured[:2]
         is_finite = isfinite(residual) and (isfinite(objective) or iterations == 0)
-        if not (is_finite or iterate.is_ruled_out):
+        if not (is_finite or iterate.is_ruled_out or iterate.measured.is_outside_domain):
             return "diverged"
         if iterations >= limits.iterations:
             return "iteration_limit"

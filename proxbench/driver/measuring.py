@@ -35,7 +35,7 @@ MIN_TOLERANCE = 1e-140
 
 
 def can_screen(problem: Problem, tol: float) -> bool:
-    return tol >= MIN_TOLERANCE and problem.has(Trait.COLUMNS, Trait.SEPARABLE)
+    return tol >= MIN_TOLERANCE and problem.has(Trait.COLUMNS, Trait.SEPARABLE, Trait.ELEMENTWISE)
 
 
 class Screening:
@@ -173,7 +173,7 @@ def complete(run: Run, iterates: Iterable[Iterate]) -> None:
         new = test.measure(iterate.dense(), iterate.is_certified or test.has_cheap_gap)
         pairs = zip(iterate.measured[:3], new[:3], strict=True)
         objective, residual, gap = (fresh if isnan(known) else known for known, fresh in pairs)
-        iterate.measured = Measured(objective, residual, gap)
+        iterate.measured = new._replace(objective=objective, residual=residual, duality_gap=gap)
         iterate.error = test.error(iterate.measured)
         iterate.is_deferred = iterate.is_ruled_out = False
 
@@ -277,7 +277,7 @@ class Measurer:
 
     def _from_x_alone(self, x: Vector, with_gap: bool = False) -> Measured:
         if not (point := self.known_point(x)):
-            point = self._point = self._test.problem.at(x)
+            point = self._point = self._test.point_at(x)
             self._measured = None
         measured = self._measured or self._test.measure(point, with_gap=False)
         self._measured = self._test.with_gap(point, measured) if with_gap else measured

@@ -61,8 +61,9 @@ def first_weight(problem: Problem, term: str) -> float:
 
 def _fitted_null_model(problem: Problem) -> Point:
     """Return the solution of a problem with a huge weight, fitting any unpenalised coefficients."""
+    start = null_model(problem)
     gradient = problem.gradient(problem.penalty.nearest_feasible(np.zeros(problem.size)))
-    start, tol = null_model(problem), NULL_ACCURACY * float(np.abs(gradient).max()) or LOWEST
+    tol = NULL_ACCURACY * float(np.abs(gradient).max()) or LOWEST
     if problem.residual(start) <= tol:
         return start
     solvers = (make_solver(name) for name in FIRST_CHOICES["convex"])

@@ -14,6 +14,7 @@ from scipy import sparse
 from proxbench.driver.isolation import Work, shows_state
 from proxbench.driver.measuring import Iterate, complete
 from proxbench.driver.run import Run
+from proxbench.driver.stopping import StoppingTest
 from proxbench.driver.timing import Timing, Timings
 from proxbench.problem import Point, Vector
 from proxbench.problem.arrays import norm
@@ -276,7 +277,7 @@ def _as_rows(solutions: list[Iterate]) -> Any:
 
 def _trace(run: Run, outcome: Outcome) -> dict[str, Vector]:
     def numbers(row: Row) -> tuple[float, ...]:
-        objective, residual, gap, others = row.iterate.measured
+        objective, residual, gap, others, _ = row.iterate.measured
         seconds = outcome.timing.seconds_at[row.event]
         counts = row.outer, row.inner, row.ops, row.evaluations
         return seconds, *counts, objective, residual, row.is_inner, gap, *others.values()
@@ -309,8 +310,7 @@ def _complete(run: Run, outcome: Outcome, iterates: list[Iterate]) -> None:
     last = outcome.solutions[-1]
     problem, then = run.problem(last.index), last.measured
     with np.errstate(all="ignore"):
-        point = problem.at(last.dense())
-        now = problem.objective(point), problem.residual(point)
+        now = StoppingTest(problem, "residual").measure(last.dense(), with_gap=False)[:2]
         rounding = 1e-10 * abs(then.objective) if isfinite(then.objective) else 0.0
         if np.allclose(now, then[:2], rtol=1e-6, atol=rounding, equal_nan=True):
             complete(run, iterates)

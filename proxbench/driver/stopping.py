@@ -13,7 +13,7 @@ from proxbench.measures import MeasureFunction, Stop
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
-from proxbench.problem.problem import gap_if_any, gap_of
+from proxbench.problem.problem import gap_if_any, gap_of, is_outside_domain
 
 NEARLY_SOLVED = 1e-6
 """The fraction of its first value below which the error may be limited by rounding."""
@@ -41,6 +41,8 @@ class Measured(NamedTuple):
     duality_gap: float = nan
     others: Mapping[str, float] = {}
     """The values of the settings' `measures`."""
+    is_outside_domain: bool = False
+    """Whether x is outside the domain of the loss, as an inner iterate or one of ADMM's can be."""
 
 
 def evaluate_measures(
@@ -89,10 +91,19 @@ class StoppingTest:
     def has_cheap_gap(self) -> bool:
         return bool(self.gap and self.gap.is_cheap)
 
+    def point_at(self, x: Vector) -> Point:
+        """Return the derivatives at x. Outside the loss's domain, the curvature is None."""
+        z = self.problem.operator.matvec(x)
+        if is_outside_domain(self.problem, x, z):
+            return Point(x, z, nan * z, None, nan * x)
+        return self.problem.at(x, z)
+
     def measure(self, x: Vector | Point, with_gap: bool) -> Measured:
         """Measure x. The duality gap is included on request, and whenever the test is on it."""
         problem = self.problem
-        point = x if isinstance(x, Point) else problem.at(x)
+        point = x if isinstance(x, Point) else self.point_at(x)
+        if point.curvature is None:
+            return Measured(inf, inf, nan, dict.fromkeys(self._measures, nan), True)
         others = evaluate_measures(self._measures, self._measures_problem, point.x)
         measured = Measured(problem.objective(point), problem.residual(point), nan, others)
         return self.with_gap(point, measured) if with_gap or self.is_on_gap else measured

@@ -180,7 +180,7 @@ class ProblemCache:
             if source not in self._data:
                 self._data = {}
                 self._data = {source: _load_data(job)}
-            self._problem = {(spec, source): spec.build(self._data[source])}
+            self._problem = {(spec, source): spec.build(self._data[source], job.run.seed)}
         return self._data[source], independent_copy(self._problem[spec, source])
 
     def measure(self, batch: Batch, progress: Callable[[float], None] | None = None) -> Outcomes:

@@ -20,7 +20,7 @@ from proxbench.experiment.progress import RunProgress
 from proxbench.experiment.search import candidate_runs, tuned
 from proxbench.experiment.workers import PROBLEM_CACHE, Executor, serially
 from proxbench.interrupts import interruptible, raise_if_interrupted
-from proxbench.problem import Problem
+from proxbench.problem import Problem, Trait, Vector
 from proxbench.solvers import check_pairing, check_start
 from proxbench.store.folder import Store, entry_named
 from proxbench.store.records import Record
@@ -109,10 +109,10 @@ class Runner:
             except InputError as error:
                 raise InputError(f"{self.plan.name}: {error}") from None
             try:
-                if is_new("stop", spec, run.run_settings.stop):
-                    _try_measures(run, independent_copy(problem))
-                if is_new("start", spec, str(run.start)):
-                    run.start.point(independent_copy(problem), data.labels, run.seed)
+                if is_new("start", spec, str(run.start), run.run_settings.stop):
+                    start = run.start.point(independent_copy(problem), data.labels, run.seed)
+                    spec.verify_at(independent_copy(problem), start)
+                    _try_measures(run, independent_copy(problem), start)
                 if spec.penalty.paths and is_new("path", spec, job.data_hash):
                     target_of(run, PROBLEM_CACHE.prepare(job)[1])  # each trial has its own weights
                 if not run.may_skip:
@@ -162,11 +162,13 @@ class Runner:
                 progress.end(job.cell(), record)
 
 
-def _try_measures(run: Run, problem: Problem) -> None:
+def _try_measures(run: Run, problem: Problem, start: Vector) -> None:
     """Raise an `InputError` if the stopping test or a user's measure cannot be evaluated."""
     StoppingTest(problem, run.run_settings.stop)
     with np.errstate(all="ignore"):
-        x = np.random.default_rng(0).standard_normal(problem.size)
+        # A random point may be outside the domain of a general smooth function.
+        random = np.random.default_rng(0).standard_normal(problem.size)
+        x = random if problem.has(Trait.ELEMENTWISE) else start
         evaluate_measures(run.own_measures(), problem, problem.penalty.nearest_feasible(x))
 
 

@@ -18,7 +18,7 @@ from proxbench.data.dataset import Dataset
 from proxbench.errors import InputError
 from proxbench.experiment.jobs import jobs_of, with_shared_starts
 from proxbench.experiment.measure import Job, ProblemCache, measured
-from proxbench.problem import Operator, Vector
+from proxbench.problem import Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.store.folder import Experiment
 from proxbench.store.records import Record
@@ -88,7 +88,7 @@ def _repeats(problem_cache: ProblemCache, job: Job, record: Record) -> list[Reco
     repeats: list[Record] = []
     while len(repeats) < MAX_REPEATS:
         changed = perturbed(data, spec.loss.classifies, rng)
-        ((repeat, _),) = measured([job], changed, spec.build(changed))
+        ((repeat, _),) = measured([job], changed, spec.build(changed, job.run.seed))
         repeats.append(repeat)
         if len(repeats) == INITIAL_REPEATS and all(_is_same(record, each) for each in repeats):
             break
@@ -120,7 +120,7 @@ def perturbed(data: Dataset, classifies: bool, rng: np.random.Generator) -> Data
     if sparse.issparse(matrix):
         matrix = matrix.copy()
         matrix.data = with_noise(matrix.data)
-    elif not isinstance(matrix, Operator):
+    elif isinstance(matrix, np.ndarray):
         matrix = with_noise(matrix)
     return Dataset(
         matrix, data.labels if classifies else with_noise(data.labels), None, data.weights

@@ -3,6 +3,7 @@
 from proxbench.problem.arrays import Vector as Vector
 from proxbench.problem.losses import *
 from proxbench.problem.losses.base import Point as Point
+from proxbench.problem.losses.base import Smooth as Smooth
 from proxbench.problem.operators.base import Operator as Operator
 from proxbench.problem.operators.dct import PartialDct as PartialDct
 from proxbench.problem.operators.matrix import Matrix as Matrix

@@ -8,7 +8,8 @@ from typing import Any, cast
 import numpy as np
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.losses import LOSSES, Loss
+from proxbench.problem.losses import LOSSES
+from proxbench.problem.losses.base import Smooth
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.operators.augmented import Tasks
 from proxbench.problem.operators.base import Operator
@@ -57,7 +58,7 @@ class Description:
 
     operator: Operator
     """The complete operator A, including the intercept's column and all tasks."""
-    loss: Loss
+    loss: Smooth
     penalty: Penalty
     intercept: bool
     tasks: int

@@ -6,10 +6,11 @@ By default a path starts at the smallest weight for which every penalised coeffi
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import sqrt
+from math import inf, isfinite, sqrt
 from typing import Annotated, Any, cast
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from pydantic import Field
 
@@ -19,7 +20,7 @@ from proxbench.problem.arrays import Vector
 from proxbench.problem.losses.base import Point
 from proxbench.problem.penalties.built_in import WEIGHT_KEYS, BuiltIn, weight_keys_of
 from proxbench.problem.penalties.sum import Sum, terms_of
-from proxbench.problem.problem import Problem
+from proxbench.problem.problem import Problem, Trait, is_outside_domain
 
 LOWEST = 1e-30
 """The lower end of the interval that `largest_weight` searches."""
@@ -39,6 +40,14 @@ def null_model(problem: Problem) -> Point:
     """
     x = problem.penalty.nearest_feasible(np.zeros(problem.size))
     loss, tasks, z, alpha = problem.loss, problem.tasks, problem.operator.matvec(x), 1.0
+    if is_outside_domain(problem, x, z):
+        raise InputError(
+            "x = 0 is outside the domain of the loss, so no weight makes the solution zero. Give "
+            "the weight as a number"
+        )
+    if problem.intercept and not problem.has(Trait.ELEMENTWISE):
+        x[-tasks:] = _fitted_intercept(problem, z)
+        return problem.at(x)
     for _ in range(MAX_INTERCEPT_STEPS if problem.intercept else 0):
         slope, curvature = loss.derivatives(z)
         first, second = (each.reshape(-1, tasks).sum(0) for each in (slope, abs(curvature)))
@@ -52,6 +61,20 @@ def null_model(problem: Problem) -> Point:
         else:
             alpha /= 4
     return problem.at(x, z)
+
+
+def _fitted_intercept(problem: Problem, z: Vector) -> Vector:
+    """Return the intercept that minimises a general smooth function when it is added to z."""
+    loss, tasks = problem.loss, problem.tasks
+
+    def value_and_gradient(intercept: Vector) -> tuple[float, Vector]:
+        shifted = z + np.tile(intercept, z.size // tasks)
+        if not isfinite(value := loss.value(shifted)):
+            return inf, np.zeros(tasks)
+        return value, loss.gradient(shifted).reshape(-1, tasks).sum(axis=0)
+
+    fit = scipy.optimize.minimize(value_and_gradient, np.zeros(tasks), jac=True, tol=ROUNDING)
+    return np.asarray(fit.x)
 
 
 def largest_weight(problem: Problem, key: str, null: Point | None = None) -> float:

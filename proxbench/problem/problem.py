@@ -4,6 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from enum import Enum
 from math import isfinite
+from numbers import Integral
 from typing import Any, cast
 
 import numpy as np
@@ -13,14 +14,15 @@ from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.description import Description
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.problem.losses import Logistic, Squared
-from proxbench.problem.losses.base import Loss, Point
+from proxbench.problem.losses.base import Loss, Point, Smooth
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.operators.augmented import Tasks, with_ones
 from proxbench.problem.operators.base import Operator
-from proxbench.problem.operators.matrix import Matrix, as_operator, frozen_view
+from proxbench.problem.operators.matrix import Identity, Matrix, as_operator, frozen_view
 from proxbench.problem.penalties.base import Penalty
 from proxbench.problem.penalties.built_in import (
     Family,
+    check_whole_rows,
     checked_columns,
     family_of,
     has_conic,
@@ -45,6 +47,10 @@ class Trait(Enum):
     """The requirement that A is a stored matrix with one task, so that its columns can be read."""
     COMPILED_LOSS = "a built-in loss"
     """The requirement that the loss is built in, so that compiled kernels can evaluate it."""
+    ELEMENTWISE = "a loss that is a sum over the entries of A x"
+    """The requirement that the loss is a `Loss`, so that `Point.curvature` is a vector."""
+    HESSIAN = "a loss with a method hessian_product"
+    """The requirement that the loss is a `Loss`, or a `Smooth` with `hessian_product`."""
     CONVEX = "a convex loss"
     """The requirement that the loss is convex."""
     LIPSCHITZ = "a loss with a finite max_curvature, to set its step size"
@@ -72,11 +78,13 @@ def _has_l1_weight(penalty: Penalty) -> bool:
     return not isinstance(penalty, Separable) or bool(penalty.table[:, L1_WEIGHT].any())
 
 
-_TESTS: dict[Trait, Callable[[Operator, Loss, Penalty], bool]] = {
+_TESTS: dict[Trait, Callable[[Operator, Smooth, Penalty], bool]] = {
     Trait.COLUMNS: lambda A, _, __: isinstance(A, Matrix),
     Trait.COMPILED_LOSS: lambda _, loss, __: (
         isinstance(loss, CompiledLoss) and loss.follows_formula
     ),
+    Trait.ELEMENTWISE: lambda _, loss, __: isinstance(loss, Loss),
+    Trait.HESSIAN: lambda _, loss, __: type(loss).hessian_product is not Smooth.hessian_product,
     Trait.CONVEX: lambda _, loss, __: loss.convex,
     Trait.LIPSCHITZ: lambda _, loss, __: isfinite(loss.max_curvature),
     Trait.LOGISTIC: lambda _, loss, __: type(loss) is Logistic,
@@ -89,6 +97,20 @@ _TESTS: dict[Trait, Callable[[Operator, Loss, Penalty], bool]] = {
 }
 
 
+def _identity_for(loss: Smooth, tasks: int, intercept: bool) -> Identity:
+    """Return the operator of one task, for a problem that has no matrix."""
+    size = loss.targets.size if isinstance(loss, CompiledLoss) else loss.size
+    if not (isinstance(size, Integral) and size >= 1):
+        raise InputError(
+            f"a problem with no matrix needs the loss's attribute `size` to be the length of x, "
+            f"but it is {size!r}"
+        )
+    if intercept:
+        raise InputError("a problem with no matrix cannot have an intercept")
+    check_whole_rows(tasks, int(size))
+    return Identity(int(size) // tasks)
+
+
 class Problem:
     """The problem of minimising F(x) = f(x) + g(x), where f(x) = loss(A x) and g is a penalty.
 
@@ -98,8 +120,8 @@ class Problem:
     Args:
         operator: The matrix A, with a row for each sample and a column for each feature. It may be
             an `Operator`, a scipy `LinearOperator` or sparse matrix, or anything that numpy can
-            convert to a matrix.
-        loss: The smooth loss, which is evaluated at z = A x.
+            convert to a matrix. With None, z is x itself, and the loss's `size` gives its length.
+        loss: A `Loss` or any other `Smooth` function, which is evaluated at z = A x.
         penalty: The penalty on the coefficients. By default there is none.
         intercept: Whether to add an unpenalised intercept to A x.
         tasks: The number of tasks, that is, of outputs fitted with the same matrix. By default it
@@ -125,17 +147,20 @@ class Problem:
     def __init__(
         self,
         operator: Any,
-        loss: Loss,
+        loss: Smooth,
         penalty: Penalty | None = None,
         *,
         intercept: bool = False,
         tasks: int | None = None,
     ) -> None:
-        operator, penalty = as_operator(operator), L1(0.0) if penalty is None else penalty
-        if not (isinstance(loss, Loss) and isinstance(penalty, Penalty)):
+        penalty = L1(0.0) if penalty is None else penalty
+        if not (isinstance(loss, Smooth) and isinstance(penalty, Penalty)):
             raise InputError("a Problem takes a matrix, a Loss and a Penalty, in that order")
         self.loss, self.intercept = loss, bool(intercept)
         self.tasks = checked_columns(tasks or (loss.tasks if isinstance(loss, CompiledLoss) else 1))
+        if operator is None:
+            operator = _identity_for(loss, self.tasks, self.intercept)
+        operator = as_operator(operator)
         rows, features = operator.shape
         if isinstance(loss, CompiledLoss) and loss.targets.size != rows * self.tasks:
             labels = loss.targets.size // self.tasks
@@ -369,6 +394,16 @@ class Problem:
         if not isfinite(self.loss.max_curvature):
             raise InputError("the loss has no finite max_curvature, and so no Lipschitz constant")
         return self.loss.max_curvature * self.operator.norm_squared() or 1.0
+
+
+def is_outside_domain(problem: Problem, x: Vector, z: Vector) -> bool:
+    """Return whether x is finite, but a general `Smooth` function is not finite at z = A x.
+
+    The gradient of such a function need not exist at x. A `Loss` can be differentiated anywhere.
+    """
+    if problem.has(Trait.ELEMENTWISE) or not np.isfinite(x).all():
+        return False
+    return not isfinite(problem.loss.value(z))
 
 
 def gap_of(problem: Problem) -> DualityGap:

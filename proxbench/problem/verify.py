@@ -14,10 +14,10 @@ from scipy import sparse
 
 from proxbench.errors import InputError, short_repr
 from proxbench.problem.arrays import EPSILON, Vector, norm
-from proxbench.problem.losses.base import Loss
+from proxbench.problem.losses.base import Loss, Smooth
 from proxbench.problem.operators.base import Operator
 from proxbench.problem.penalties.base import Penalty
-from proxbench.problem.problem import Problem
+from proxbench.problem.problem import Problem, Trait
 
 
 def as_x(given: Any, problem: Problem, giver: str) -> Vector:
@@ -117,23 +117,28 @@ def _derivatives(loss: Loss, z: Vector) -> tuple[Vector, Vector]:
     return first, _vector(pair[1], z.size, "the second derivative")
 
 
-def _verify_derivatives(loss: Loss, z: Vector, h: Vector) -> None:
-    slope, curvature = _derivatives(loss, z)
+def _verify_slope(loss: Smooth, z: Vector, slope: Vector, h: Vector, method: str) -> bool:
+    """Check the gradient `slope` that `method` gave. Return False if `value` is not finite."""
     # A step with the gradient's signs avoids cancellation. A random step detects wrong signs.
     for dz in (np.copysign(h, slope), h):
         above, below = (_number(loss.value(z + each), "`value`") for each in (dz, -dz))
         if not isfinite(above - below):  # outside the loss's domain, or overflow
-            return
+            return False
         measured, stated = (above - below) / 2, float(slope @ dz)
         rounding = 64 * EPSILON * (abs(above) + float(np.abs(slope) @ np.abs(z)))
-        if (
-            not abs(measured - stated)
-            <= RELATIVE_TOLERANCE * float(np.abs(slope) @ np.abs(dz)) + rounding
-        ):
+        allowed = RELATIVE_TOLERANCE * float(np.abs(slope) @ np.abs(dz)) + rounding
+        if not abs(measured - stated) <= allowed:
             raise InputError(
                 f"the loss's first derivative is wrong: along a small step `value` changes by "
-                f"{measured:.4g}, but `derivatives` predicts {stated:.4g}"
+                f"{measured:.4g}, but `{method}` predicts {stated:.4g}"
             )
+    return True
+
+
+def _verify_derivatives(loss: Loss, z: Vector, h: Vector) -> None:
+    slope, curvature = _derivatives(loss, z)
+    if not _verify_slope(loss, z, slope, h, "derivatives"):
+        return
     differences = (_derivatives(loss, z + h)[0] - _derivatives(loss, z - h)[0]) / (2 * h)
     largest = float(np.abs(differences).max())
     noise = 64 * EPSILON * (np.abs(slope).max() + largest * np.abs(z)) / np.abs(h)
@@ -151,6 +156,84 @@ def _verify_derivatives(loss: Loss, z: Vector, h: Vector) -> None:
         )
     if loss.convex and curvature.min() < -1e-9 * highest:
         raise InputError("the loss has a negative second derivative, so it needs `convex = False`")
+
+
+def check_domain(problem: Problem, x: Vector) -> None:
+    """Raise an `InputError` if a general `Smooth` function cannot be differentiated at a start."""
+    if problem.has(Trait.ELEMENTWISE):
+        return
+    z = problem.operator.matvec(x)
+    if not isfinite(value := _number(problem.loss.value(z.copy()), "`value`")):
+        cause = f"its value there is {value}"
+    elif not np.isfinite(_gradient(problem.loss, z)).all():
+        cause = "its gradient there is not finite"
+    else:
+        return
+    raise InputError(
+        f"the start is outside the domain of the loss: {cause}. Give a start inside the domain, "
+        "with the key 'start' or the argument x0"
+    )
+
+
+MAX_HALVINGS = 30
+"""The number of times that a test point is moved towards the start, to find the loss's domain."""
+
+POWER_STEPS = 4
+"""The number of directions in which a `Smooth` function is tested at each point.
+
+Each direction is the Hessian times the previous one, and so tends to have a larger curvature.
+"""
+
+HESSIAN_TOLERANCE = 1e-2
+"""The relative error allowed in a Hessian product, which may jump within a finite difference."""
+
+
+def verify_smooth(problem: Problem, x: Vector) -> None:
+    """Check a general `Smooth` function against finite differences, at points around a start x."""
+    loss, rng, start = problem.loss, np.random.default_rng(0), problem.operator.matvec(x)
+    for size in SCALES:
+        move = size * rng.standard_normal(start.size)
+        for _ in range(MAX_HALVINGS):
+            # Test halfway to a point of the domain, because differences are poor near its edge.
+            if isfinite(loss.value(start + 2 * move)):
+                _verify_smooth_at(problem, start + move, DIFFERENCE_STEP * rng.permutation(move))
+                break
+            move /= 2
+
+
+def _gradient(loss: Smooth, z: Vector) -> Vector:
+    return _vector(loss.gradient(z.copy()), z.size, "the result of `gradient`").copy()
+
+
+def _verify_smooth_at(problem: Problem, z: Vector, h: Vector) -> None:
+    loss, slope = problem.loss, _gradient(problem.loss, z)
+    if not _verify_slope(loss, z, slope, h, "gradient"):
+        return
+    for _ in range(POWER_STEPS):
+        if not isfinite(loss.value(z + h) + loss.value(z - h)):
+            return
+        measured = (_gradient(loss, z + h) - _gradient(loss, z - h)) / 2
+        noise = 64 * EPSILON * (norm(slope) + norm(measured) / norm(h) * norm(z))
+        margin = HESSIAN_TOLERANCE * norm(measured) + noise
+        if problem.has(Trait.HESSIAN):
+            product = loss.hessian_product(z.copy(), h.copy())
+            error = norm(_vector(product, z.size, "the result of `hessian_product`") - measured)
+            if not error <= margin:
+                raise InputError(
+                    f"the loss's hessian_product is wrong: along a small step `gradient` changes "
+                    f"by a vector of norm {norm(measured):.4g}, and the product differs from that "
+                    f"vector by {error:.4g}"
+                )
+        if norm(measured) - margin > loss.max_curvature * norm(h):
+            raise InputError(
+                f"the loss's max_curvature is wrong: it is {loss.max_curvature:.4g}, but the "
+                f"gradient changes at a rate of {norm(measured) / norm(h):.4g}"
+            )
+        if loss.convex and measured @ h < -margin * norm(h):
+            raise InputError("the loss has negative curvature, so it needs `convex = False`")
+        if norm(measured) <= noise:
+            return
+        h = measured * (norm(h) / norm(measured))
 
 
 def verify_penalty(penalty: Penalty, n: int) -> None:

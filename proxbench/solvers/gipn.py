@@ -83,14 +83,15 @@ class Gipn(PrimalNewtonOptions, Solver):
     def needs(self) -> set[Trait]:
         # A dual solver takes the square root of D, whose negative entries the shift leaves alone.
         convex = {Trait.CONVEX} if self.inner == "augmented_lagrangian" else set()
-        return {Trait.LIPSCHITZ, *INNER_NEEDS[self.inner], *convex}
+        return (INNER_NEEDS[self.inner] - {Trait.LIPSCHITZ}) | convex
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
-        L = problem.lipschitz()
+        L, norm_squared = _lipschitz_and_norm(problem, x)
         yield Setup("Lipschitz constant")
-        is_default = self.inner == "primal_newton"
-        start_inner = self.primal_newton(L) if is_default else inner_method(self.inner, problem)
-        point, norm_squared = problem.at(x), L / problem.loss.max_curvature
+        start_inner = self.primal_newton(L, norm_squared)
+        if self.inner != "primal_newton":
+            start_inner = inner_method(self.inner, problem)
+        point = problem.at(x)
         while True:
             # The smallest eigenvalue is |A|^2 min D if A A' = I, and at least that otherwise.
             shift = self.shift * norm_squared * max(0.0, -point.curvature.min())
@@ -116,3 +117,16 @@ class Gipn(PrimalNewtonOptions, Solver):
 
         problem, point = model.problem, model.centre
         return backtrack(problem, point, direction, wanted, self.beta, self.max_backtracks)
+
+
+def _lipschitz_and_norm(problem: Problem, x: Vector) -> tuple[float, float]:
+    """Return a Lipschitz constant of the gradient, and |A|^2.
+
+    If the loss has no `max_curvature`, the constant holds only near x. That is enough, because a
+    line search follows each proximal gradient step.
+    """
+    if problem.has(Trait.LIPSCHITZ):
+        L = problem.lipschitz()
+        return L, L / problem.loss.max_curvature
+    norm_squared, curvature = problem.operator.norm_squared(), problem.at(x).curvature
+    return norm_squared * max(curvature.max(), -curvature.min()) or 1.0, norm_squared

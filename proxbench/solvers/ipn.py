@@ -104,7 +104,8 @@ class Ipn(DualArmijoOptions, Solver):
         "dual_newton"
     )
     """The inner solver, which minimises each quadratic model. The default is the paper's Algorithm
-    4, and the options for conjugate gradients and the dual problem apply only to that solver.
+    4, and the options for conjugate gradients and the dual problem apply only to that solver. It
+    needs a diagonal Hessian, so the default for a general smooth function is proximal_gradient.
     """
 
     max_newton: Count = 500
@@ -123,6 +124,18 @@ class Ipn(DualArmijoOptions, Solver):
 
     def needs(self) -> set[Trait]:
         return INNER_NEEDS[self.inner] | ({Trait.LIPSCHITZ} if self.algorithm == 2 else set())
+
+    def objection(self, problem: Problem) -> str | None:
+        return Solver.objection(self._suited_to(problem), problem)
+
+    def prepared(self, problem: Problem, x: Vector, max_seconds: float) -> Self:
+        return self._suited_to(problem)
+
+    def _suited_to(self, problem: Problem) -> Self:
+        """Return the solver with the default inner solver for this kind of loss."""
+        if problem.has(Trait.ELEMENTWISE) or "inner" in self.model_fields_set:
+            return self
+        return self.model_copy(update={"inner": "proximal_gradient"})
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         L = self.lipschitz_0 if self.algorithm == 3 else 0.0

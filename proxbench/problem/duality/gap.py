@@ -21,7 +21,7 @@ import numpy as np
 
 from proxbench.problem.arrays import EPSILON, Vector, norm
 from proxbench.problem.duality.dual_norms import MAX_DENSE_WORK, DualNorm
-from proxbench.problem.losses.base import Loss, Point
+from proxbench.problem.losses.base import Point, Smooth
 from proxbench.problem.losses.compiled import CompiledLoss, fenchel_gap
 from proxbench.problem.operators.base import Operator
 
@@ -54,7 +54,7 @@ class DualityGap:
     Creating it may factorise a small matrix, so one instance should be reused throughout a run.
     """
 
-    def __init__(self, operator: Operator, loss: Loss, penalty: HasDualNorm | None) -> None:
+    def __init__(self, operator: Operator, loss: Smooth, penalty: HasDualNorm | None) -> None:
         """Prepare to compute the gap, or raise `NoDualPointError` if that is not possible.
 
         Pass None as `penalty` if any part of the penalty is user-defined.

@@ -115,6 +115,24 @@ def _sparse_columns(matrix: Any) -> Columns:
     return Columns(csc.indptr.astype(np.uint64), csc.indices.astype(np.uint32), values)
 
 
+class Identity(Operator):
+    """The operator of a problem that has no matrix."""
+
+    orthonormal_rows = True
+
+    def __init__(self, size: int) -> None:
+        super().__init__((size, size))
+
+    def apply(self, x: Vector) -> Vector:
+        return x.copy()
+
+    def apply_transposed(self, v: Vector) -> Vector:
+        return v.copy()
+
+    def norm_squared(self) -> float:
+        return 1.0
+
+
 class _FromScipy(Operator):
     def __init__(self, operator: Any) -> None:
         super().__init__(operator.shape)

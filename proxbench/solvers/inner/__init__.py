@@ -14,12 +14,12 @@ from proxbench.solvers.inner.proximal_gradient import ProximalGradient
 __all__ = ["INNER_NEEDS", "InnerMethod", "InnerResult", "InnerSolver", "inner_method", "minimise"]
 
 INNER_NEEDS: dict[str, set[Trait]] = {
-    "auto": set(),
-    "proximal_gradient": set(),
-    "coordinate": {Trait.COLUMNS, Trait.SEPARABLE},
-    "dual_newton": {Trait.JACOBIAN},
-    "augmented_lagrangian": {Trait.JACOBIAN},
-    "primal_newton": {Trait.JACOBIAN, Trait.LIPSCHITZ},
+    "auto": {Trait.HESSIAN},
+    "proximal_gradient": {Trait.HESSIAN},
+    "coordinate": {Trait.ELEMENTWISE, Trait.COLUMNS, Trait.SEPARABLE},
+    "dual_newton": {Trait.ELEMENTWISE, Trait.JACOBIAN},
+    "augmented_lagrangian": {Trait.ELEMENTWISE, Trait.JACOBIAN},
+    "primal_newton": {Trait.HESSIAN, Trait.JACOBIAN, Trait.LIPSCHITZ},
 }
 """The traits that each inner solver requires of a problem."""
 
@@ -36,7 +36,8 @@ def inner_method(name: str, problem: Problem) -> InnerMethod:
         case "augmented_lagrangian":
             return AugmentedLagrangianOptions().augmented_lagrangian()
         case "primal_newton":
-            return PrimalNewtonOptions().primal_newton(problem.lipschitz())
+            L = problem.lipschitz()
+            return PrimalNewtonOptions().primal_newton(L, L / problem.loss.max_curvature)
         case "coordinate" | "auto" if problem.has(*INNER_NEEDS["coordinate"]):
             return CoordinateDescent
     return ProximalGradient

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import model_validator
 
-from proxbench.problem import Problem, Vector
+from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
 from proxbench.solvers.parts.base import Solver, Tick
 from proxbench.solvers.parts.lbfgs import History, times
@@ -17,6 +17,9 @@ from proxbench.solvers.parts.lbfgs import History, times
 ARMIJO = 1e-4
 SHRINK = 0.5
 MAX_BACKTRACKS = 400
+
+DIFFERENCE_STEP = 1e-3
+"""The relative step of the finite difference that estimates a general function's curvature."""
 
 LOWEST_CURVATURE = 1e-3
 """The lowest curvature of the loss at which the data count as well scaled."""
@@ -70,10 +73,17 @@ class LossProx:
     def _curvature_along(self, d: Vector) -> float:
         """Return the curvature of f along d at x = 0, or nan if it overflows.
 
-        The starting point is not used, because the loss may be flat far from the origin.
+        The starting point is not used, because the loss may be flat far from the origin. A general
+        smooth function may be undefined at zero, so a finite difference at the start is used.
         """
+        loss, (_, z, slope, _, _) = self._problem.loss, self.point
         image = self._problem.operator.matvec(d / (norm(d) or 1.0))
-        curvature = float(self._problem.loss.derivatives(np.zeros_like(image))[1] @ image**2)
+        if self._problem.has(Trait.ELEMENTWISE):
+            curvature = float(loss.derivatives(np.zeros_like(image))[1] @ image**2)
+        else:
+            step = DIFFERENCE_STEP * (norm(z) or 1.0) / (norm(image) or 1.0)
+            excess = loss.change(z, slope, step * image) - step * float(slope @ image)
+            curvature = 2 * excess / step**2
         return curvature if curvature < np.inf else np.nan
 
     def approach(

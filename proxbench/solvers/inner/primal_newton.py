@@ -56,17 +56,16 @@ class PrimalNewtonOptions(Options):
     inner solver primal_newton.
     """
 
-    def primal_newton(self, L: float) -> InnerMethod:
+    def primal_newton(self, L: float, norm_squared: float) -> InnerMethod:
         """Return a function that creates the inner solver for each model of a run.
 
-        L is a Lipschitz constant of the gradient of f. Each solver starts with the damping that the
-        previous one ended with, up to L.
+        L is a Lipschitz constant of the gradient of f, and `norm_squared` is |A|^2. Each solver
+        starts with the damping that the previous one ended with, up to L.
         """
         last: PrimalNewton | None = None
 
         def start(model: Model) -> PrimalNewton:
             nonlocal last
-            norm_squared = L / model.problem.loss.max_curvature
             largest_eigenvalue = norm_squared * max(0.0, model.D.max()) + model.mu
             damping = min(last.damping, L) if last else L
             last = PrimalNewton(model, self, 1 / (largest_eigenvalue or L), damping)
@@ -84,7 +83,9 @@ class PrimalNewton(InnerSolver):
         super().__init__(model)
         self._options, self._t, self.damping = options, step, damping
         self._operator, self._penalty = model.problem.operator, model.problem.penalty
-        self._here = self._iterate(model.centre.x, np.zeros_like(model.D), model.centre.gradient)
+        self._here = self._iterate(
+            model.centre.x, np.zeros_like(model.centre.z), model.centre.gradient
+        )
         self.y = self._here.y
 
     def residual_within(self, bound: float) -> bool:
