@@ -26,6 +26,7 @@ __all__ = [
     "Jacobian",
     "Logistic",
     "Loss",
+    "Multinomial",
     "Norm",
     "Nuclear",
     "Operator",

@@ -19,7 +19,7 @@ from proxbench.errors import InputError
 from proxbench.measures import check_name
 from proxbench.options import Choice, OptionError, Positive, chosen
 from proxbench.plugins import Plugin, PluginCall, is_plugin
-from proxbench.problem import Logistic, Loss, Problem, Smooth, Squared, Trait, Vector
+from proxbench.problem import Logistic, Loss, Multinomial, Problem, Smooth, Squared, Trait, Vector
 from proxbench.problem.losses import LOSSES
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.verify import check_domain, verify_loss, verify_smooth
@@ -48,7 +48,7 @@ class _BuiltInLossSpec(LossSpec):
 
     @property
     def like(self) -> type[CompiledLoss]:
-        return cast(type[CompiledLoss], self.kind)
+        return Logistic if self.kind is Multinomial else cast(type[CompiledLoss], self.kind)
 
     def build(self, labels: Vector, weights: Vector | None) -> Smooth:
         return cast(Smooth, self.kind(labels, **dict(self), weights=weights))
@@ -58,7 +58,7 @@ class _BuiltInLossSpec(LossSpec):
         return parse_loss, (self.settings(), Path())
 
 
-def _make_loss_spec_class(kind: type[CompiledLoss]) -> type[LossSpec]:
+def _make_loss_spec_class(kind: type[CompiledLoss | Multinomial]) -> type[LossSpec]:
     """Create the class that validates the config section of a built-in loss.
 
     The section's keys are the parameters of the loss's constructor, apart from the first (the
@@ -188,7 +188,12 @@ class ProblemSpec:
 
     @property
     def test_metric(self) -> str:
-        return "error" if self.data.tasks == "one_vs_rest" else self.loss.like.test_metric
+        return "error" if self.predicts_one_class else self.loss.like.test_metric
+
+    @property
+    def predicts_one_class(self) -> bool:
+        """Whether each task is a class, and the task with the highest score is the prediction."""
+        return self.data.tasks == "one_vs_rest" or self.loss.name == Multinomial.name
 
     def settings(self) -> dict[str, Any]:
         measures = {name: call.settings() for name, call in self.measures}
@@ -236,4 +241,10 @@ def source_for(loss: LossSpec, data: Source | None) -> Source:
     if data is None:
         call = cast(LossPlugin, loss).call
         return Source(generator=NoData(loss_name=str(call), is_seeded=call.needs_seed))
+    if loss.name == Multinomial.name and not data.tasks:
+        if data.positive:
+            raise OptionError(
+                ("data", "positive"), "leaves two classes; write 'loss: logistic', or remove it"
+            )
+        return data.model_copy(update={"tasks": "one_vs_rest"})
     return data

@@ -276,7 +276,8 @@ def _guess_loss(labels: Vector, words: tuple[str, ...], path: Path) -> _LossGues
         positive = values[counts.argmax()]
         assumption = (
             f"The {values.size} labels are assumed to be classes, and the most common is fitted "
-            f"against the rest. {as_regression} and remove 'positive'."
+            f"against the rest. {as_regression} and remove 'positive'. To fit all the classes, "
+            "write 'loss: multinomial' instead."
         )
         line = f"  positive: [{positive:.0f}]  # the labels that become +1\n"
         return _LossGuess(Logistic(labels == positive), "logistic", assumption, line, True)

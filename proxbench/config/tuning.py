@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import Field, InstanceOf
 
 from proxbench.config.plan import Run, Search
-from proxbench.config.problem_spec import ProblemSpec
+from proxbench.config.problem_spec import ProblemSpec, source_for
 from proxbench.data.source import Source
 from proxbench.options import Count, OptionError, Options
 from proxbench.store.records import Cost
@@ -35,7 +35,7 @@ class TuningSpec(Options):
 
     def search_for(self, problem: ProblemSpec, shown_seeds: Collection[int]) -> Search:
         """Return the tuning search for a problem, using seeds that the reported runs do not use."""
-        problem = replace(problem, data=self.data or problem.data)
+        problem = replace(problem, data=source_for(problem.loss, self.data or problem.data))
         is_random = problem.data.generator and problem.data.generator.is_random
         trials = self.trials or (GENERATED_TRIALS if is_random else 1)
         others = (seed for seed in count(FIRST_SEED) if seed not in shown_seeds)

@@ -203,8 +203,8 @@ def one_vs_rest(data: Dataset) -> Dataset:
     classes = np.unique(data.labels)
     if data.labels.ndim > 1 or not 2 <= classes.size <= len(data.labels) / 2:
         raise InputError(
-            f"one_vs_rest needs one column of classes, but the {len(data.labels):,} rows have "
-            f"{classes.size:,} different labels"
+            f"one_vs_rest and the multinomial loss need one column of classes, but the "
+            f"{len(data.labels):,} rows have {classes.size:,} different labels"
         )
     if classes.size * len(data.labels) > limits.ENTRIES.value:
         raise InputError(f"one_vs_rest would make more targets than {limits.ENTRIES}")

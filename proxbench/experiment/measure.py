@@ -92,7 +92,7 @@ def score_on(test: Dataset, x: Vector, spec: ProblemSpec) -> float:
     X = x.reshape(-1, b.shape[1])
     with np.errstate(all="ignore"):
         z = test.matrix @ X[:-1] + X[-1] if spec.intercept else test.matrix @ X
-        if spec.data.tasks == "one_vs_rest":  # the class with the highest score is the prediction
+        if spec.predicts_one_class:
             errors = z.argmax(axis=1) != b.argmax(axis=1)
         else:
             errors = spec.loss.like.test_errors(b, z)

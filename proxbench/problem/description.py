@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from proxbench.problem.arrays import Vector
-from proxbench.problem.losses import LOSSES
+from proxbench.problem.losses import LOSSES, Multinomial
 from proxbench.problem.losses.base import Smooth
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.operators.augmented import Tasks
@@ -96,6 +96,8 @@ class Description:
     @property
     def weights(self) -> Vector | None:
         """The sample weights of a built-in loss, scaled to a mean of 1, or None."""
+        if isinstance(self.loss, Multinomial):
+            return self.loss._relative_weights if self.loss._relative_weights.size else None
         if not (isinstance(self.loss, CompiledLoss) and self.loss.formula.relative_weights.size):
             return None
         return self.loss.formula.relative_weights[:: self.tasks]
@@ -128,9 +130,9 @@ class Description:
         """
         if not (type(self.loss) in LOSSES and self.has_named_penalty):
             return None
-        loss = cast(CompiledLoss, self.loss)
-        named = {"loss": loss.name, "intercept": self.intercept}
-        return named | loss.formula.sample._asdict() | self.penalty_numbers
+        loss = cast(CompiledLoss | Multinomial, self.loss)
+        parameters = loss.formula.sample._asdict() if isinstance(loss, CompiledLoss) else {}
+        return {"loss": loss.name, "intercept": self.intercept} | parameters | self.penalty_numbers
 
     @cached_property
     def terms(self) -> Vector:

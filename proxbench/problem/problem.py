@@ -13,7 +13,7 @@ from proxbench.errors import InputError
 from proxbench.problem.arrays import Vector, norm
 from proxbench.problem.description import Description
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
-from proxbench.problem.losses import Logistic, Squared
+from proxbench.problem.losses import Logistic, Multinomial, Squared
 from proxbench.problem.losses.base import Loss, Point, Smooth
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.operators.augmented import Tasks, with_ones
@@ -45,8 +45,8 @@ class Trait(Enum):
 
     COLUMNS = "a stored matrix, and one task"
     """The requirement that A is a stored matrix with one task, so that its columns can be read."""
-    COMPILED_LOSS = "a built-in loss"
-    """The requirement that the loss is built in, so that compiled kernels can evaluate it."""
+    COMPILED_LOSS = "a built-in loss other than multinomial"
+    """The requirement that compiled kernels can evaluate the loss, sample by sample."""
     ELEMENTWISE = "a loss that is a sum over the entries of A x"
     """The requirement that the loss is a `Loss`, so that `Point.curvature` is a vector."""
     HESSIAN = "a loss with a method hessian_product"
@@ -157,13 +157,14 @@ class Problem:
         if not (isinstance(loss, Smooth) and isinstance(penalty, Penalty)):
             raise InputError("a Problem takes a matrix, a Loss and a Penalty, in that order")
         self.loss, self.intercept = loss, bool(intercept)
-        self.tasks = checked_columns(tasks or (loss.tasks if isinstance(loss, CompiledLoss) else 1))
+        built_in = loss if isinstance(loss, CompiledLoss | Multinomial) else None
+        self.tasks = checked_columns(tasks or (built_in.tasks if built_in else 1))
         if operator is None:
             operator = _identity_for(loss, self.tasks, self.intercept)
         operator = as_operator(operator)
         rows, features = operator.shape
-        if isinstance(loss, CompiledLoss) and loss.targets.size != rows * self.tasks:
-            labels = loss.targets.size // self.tasks
+        if built_in and built_in.targets.size != rows * self.tasks:
+            labels = built_in.targets.size // self.tasks
             raise InputError(f"the matrix has {rows} rows, but there are {labels} labels")
         penalty.check(features * self.tasks)
         self._matrix = None
@@ -231,7 +232,8 @@ class Problem:
     def targets(self) -> Vector:
         """The targets b of the loss, as a read-only array.
 
-        For the logistic loss they are +1 and -1.
+        For the logistic loss they are +1 and -1. For the multinomial loss they are 1 for a sample's
+        class and 0 for the others.
 
         With several tasks, the array has a row for each sample and a column for each task.
 

@@ -63,7 +63,7 @@ class DualityGap:
         if not loss.convex:
             raise NoDualPointError("the loss is not convex")
         if not (isinstance(loss, CompiledLoss) and loss.follows_formula):
-            raise NoDualPointError("the loss is not a built-in one")
+            raise NoDualPointError("the loss is not a built-in one, or is multinomial")
         if penalty is None:
             raise NoDualPointError("the penalty is not a built-in one")
         dual_norm = penalty.dual_norm(n, level=abs(loss.value(np.zeros(rows))) or 1.0)

@@ -185,7 +185,7 @@ class CompiledLoss(Loss):
         """
         self.tasks, self.targets = targets.shape[1], targets.ravel()
         weight = 1 / max(targets.size, 1) if is_mean else 1.0
-        relative = np.repeat(_relative_weights(weights, len(targets)), self.tasks)
+        relative = np.repeat(relative_weights(weights, len(targets)), self.tasks)
         self.formula = Formula(sample, self.targets, weight, relative)
         self._max_sample_weight = weight * float(relative.max(initial=1.0))
 
@@ -245,7 +245,7 @@ def by_task(values: Any, what: str) -> Vector:
     return np.array(array[:, None] if array.ndim == 1 else array, order="C")
 
 
-def _relative_weights(weights: Any, samples: int) -> Vector:
+def relative_weights(weights: Any, samples: int) -> Vector:
     """Validate sample weights and scale them to a mean of 1. None gives an empty array."""
     if weights is None:
         return np.empty(0)

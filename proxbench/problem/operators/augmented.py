@@ -1,10 +1,16 @@
 """Operators that extend A with a column for the intercept, or apply it to several tasks."""
 
 import numpy as np
+from scipy import sparse
 
 from proxbench.problem.arrays import Vector
 from proxbench.problem.operators.base import Operator
 from proxbench.problem.operators.matrix import Matrix
+
+MANY_ENTRIES = 100_000
+"""The entries of a sparse matrix from which it pays to select columns before a product."""
+SPARSE_SHARE = 0.1
+"""The non-zeros of x for each feature below which a product reads only the columns in use."""
 
 
 def with_ones(operator: Operator) -> Operator:
@@ -44,6 +50,11 @@ class Tasks(Operator):
         X = x.reshape(-1, self._count)
         if self._matrix is None:
             return np.column_stack([self.of_one_task.matvec(column) for column in X.T]).ravel()
+        if sparse.issparse(self._matrix) and self._matrix.nnz >= MANY_ENTRIES:
+            nonzeros = np.flatnonzero(x != 0)
+            if nonzeros.size < SPARSE_SHARE * len(X):
+                used = np.unique(nonzeros // self._count)
+                return np.ravel(self._matrix[:, used] @ X[used])
         return np.ravel(self._matrix @ X)
 
     def apply_transposed(self, v: Vector) -> Vector:
