@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from proxbench.solvers import BlackBox, Setup, Solver, Step, Tally, Tick, Trial, make_solver
 
 __all__ = [
+    "L0",
     "L1",
     "L2",
     "BlackBox",
@@ -26,6 +27,7 @@ __all__ = [
     "Jacobian",
     "Logistic",
     "Loss",
+    "Mcp",
     "Multinomial",
     "Norm",
     "Nuclear",

@@ -49,7 +49,8 @@ def _zero_share(problem: Any, x: Any) -> float:
     """
     if not np.isfinite(problem.objective(x)):
         return np.nan
-    stepped = problem.penalty.prox(x - problem.gradient(x), 1.0)
+    t = problem.residual_step
+    stepped = problem.penalty.prox(x - t * problem.gradient(x), t)
     return float(np.mean(problem.coefficients(stepped) == 0))
 
 

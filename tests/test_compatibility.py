@@ -108,6 +108,7 @@ def interface():
         penalty_spec.GroupSpec,
         penalty_spec.Bounds,
         penalty_spec.MatrixNorm,
+        penalty_spec.McpSpec,
         weight_spec.Weight,
         Spacing,
         TuningSpec,

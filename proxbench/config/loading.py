@@ -60,6 +60,7 @@ _DEFAULTS = {
     "loss": "logistic",
     "penalty": None,
     "intercept": False,
+    "residual_step": None,
     "start": "zeros",
     "tol": 1e-6,
     "measures": Section(),
@@ -91,6 +92,7 @@ class _ScalarKeys(Options):
     threads: Annotated[Count, Field(le=1024)] = 1
     trials: Count = 1
     intercept: bool = False
+    residual_step: Positive | None = None
     unsuitable: Literal["refuse", "skip"] = "refuse"
 
 
@@ -182,12 +184,13 @@ def _runs(scope: Section, folder: Path) -> Iterator[Run]:
             raise OptionError(("stop",), unknown("measure", stop, stops))
     has_data = scope.get("data") is not None
     problems = [
-        ProblemSpec(source_for(loss, data), loss, penalty, folder, intercept, measures)
-        for data, loss, intercept, penalty in product(
+        ProblemSpec(source_for(loss, data), loss, penalty, folder, intercept, measures, step)
+        for data, loss, intercept, penalty, step in product(
             [_source(value, folder) for value in each(scope["data"])] if has_data else [None],
             [parse_loss(value, folder, has_data) for value in each(scope["loss"])],
             [_validated_scalar("intercept", value) for value in each(scope["intercept"])],
             [PenaltySpec.parse(value, folder, ("penalty",)) for value in each(scope["penalty"])],
+            [_validated_scalar("residual_step", value) for value in each(scope["residual_step"])],
         )
     ]
     shared = [_settings(values) for values in each(Section({k: scope[k] for k in _SETTINGS_KEYS}))]

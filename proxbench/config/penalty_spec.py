@@ -21,15 +21,15 @@ from pydantic import (
 from proxbench.config.weight_spec import Context, Multipliers, Weight
 from proxbench.data import limits
 from proxbench.errors import InputError
-from proxbench.options import Count, Options, Place, validated
+from proxbench.options import Count, Options, Place, Positive, validated
 from proxbench.plugins import PluginCall, is_plugin
-from proxbench.problem import L1, L2, Fused, Group, Nuclear, Penalty, Rows, Separable, Sum
+from proxbench.problem import L0, L1, L2, Fused, Group, Mcp, Nuclear, Penalty, Rows, Separable, Sum
 from proxbench.problem.path import Spacing
 from proxbench.problem.penalties.built_in import WEIGHT_KEYS, BuiltIn
 from proxbench.problem.penalties.group import groups_from_labels
 from proxbench.problem.verify import verify_penalty
 
-_NORMS: dict[str, Callable[[float], BuiltIn]] = {"l2": L2, "fused": Fused}
+_NORMS: dict[str, Callable[[float], BuiltIn]] = {"l2": L2, "fused": Fused, "l0": L0}
 """The penalty classes whose only parameter is a weight, by config key."""
 
 Coordinate = Annotated[int, Field(ge=0, strict=True)]
@@ -181,15 +181,6 @@ class MatrixNorm(Options):
     weight: Weight
     columns: Count | None = None
 
-    @classmethod
-    def parse(cls, value: Any, place: Place) -> Self:
-        if isinstance(value, dict) and value.keys() & cls.model_fields:
-            weight = {
-                key: Weight.parse(value[key], (*place, key)) for key in value.keys() & {"weight"}
-            }
-            return validated(cls, value | weight, place)
-        return cls(weight=Weight.parse(value, place))
-
     def settings(self) -> Any:
         weight = self.weight.settings()
         return {"weight": weight, "columns": self.columns} if self.columns else weight
@@ -207,6 +198,19 @@ class MatrixNorm(Options):
         return kind(self.weight.on(context), self.columns or context.tasks)
 
 
+class McpSpec(Options):
+    """The `mcp` term of a config's penalty."""
+
+    weight: Weight
+    gamma: Positive = 3.0
+
+    def settings(self) -> Any:
+        return {"weight": self.weight.settings(), "gamma": self.gamma}
+
+    def __str__(self) -> str:
+        return f"{self.weight} gamma={self.gamma:g}"
+
+
 class PenaltySpec(Options):
     """The `penalty` section of a config. The penalty is the sum of the terms that are given."""
 
@@ -219,6 +223,8 @@ class PenaltySpec(Options):
     bounds: Bounds | None = None
     rows: MatrixNorm | None = None
     nuclear: MatrixNorm | None = None
+    mcp: McpSpec | None = None
+    l0: Weight | None = None
     plugin: InstanceOf[PluginCall] | None = None
 
     @model_validator(mode="after")
@@ -281,6 +287,8 @@ class PenaltySpec(Options):
             norms.append(self.rows.build(Rows, context))
         if self.nuclear:
             norms.append(self.nuclear.build(Nuclear, context))
+        if self.mcp:
+            norms.append(Mcp(self.mcp.weight.on(context), self.mcp.gamma))
         built_in = [*self._separable(context), *(term for term in norms if term.weight)]
         terms: list[Penalty] = [self._with_own_weight(term, context) for term in built_in]
         if self.plugin:
@@ -312,7 +320,9 @@ def _parse_term(key: str, value: Any, folder: Path, place: Place) -> Any:
     """Parse one term of a config's penalty. An unknown key is left for validation to report."""
     match key:
         case "rows" | "nuclear":
-            return MatrixNorm.parse(value, place)
+            return _with_weight(MatrixNorm, value, place)
+        case "mcp":
+            return _with_weight(McpSpec, value, place)
         case "group":
             return GroupSpec.parse(value, folder, place)
         case "factors":
@@ -320,6 +330,15 @@ def _parse_term(key: str, value: Any, folder: Path, place: Place) -> Any:
         case "bounds":
             return validated(Bounds, value, place)
     return Weight.parse(value, place) if key in WEIGHT_KEYS else value
+
+
+def _with_weight(kind: type[MatrixNorm | McpSpec], value: Any, place: Place) -> Any:
+    """Parse a term that is written as a weight alone, or as `weight` beside other parameters."""
+    if not (isinstance(value, dict) and value.keys() & kind.model_fields):
+        return kind(weight=Weight.parse(value, place))
+    if "weight" in value:
+        value = value | {"weight": Weight.parse(value["weight"], (*place, "weight"))}
+    return validated(kind, value, place)
 
 
 def _from_plugin(call: PluginCall, context: Context) -> Penalty:

@@ -163,6 +163,7 @@ class ProblemSpec:
     """The folder that relative data paths start from."""
     intercept: bool = False
     measures: OwnMeasures = ()
+    residual_step: float | None = None
 
     def __str__(self) -> str:
         return " ".join(
@@ -203,6 +204,7 @@ class ProblemSpec:
             "penalty": self.penalty.settings(),
             **({"intercept": True} if self.intercept else {}),
             **({"measures": measures} if measures else {}),
+            **({"residual_step": self.residual_step} if self.residual_step else {}),
         }
 
     def load(self, seed: int, copies: LocalFiles | None = None) -> Dataset:
@@ -224,7 +226,13 @@ class ProblemSpec:
         else:
             loss = self.loss.build(data.labels, data.weights)
             tasks = data.labels.size // len(data.labels)
-        smooth = Problem(data.matrix, loss, intercept=self.intercept, tasks=tasks)
+        smooth = Problem(
+            data.matrix,
+            loss,
+            intercept=self.intercept,
+            tasks=tasks,
+            residual_step=self.residual_step,
+        )
         context = Context(smooth, None if self.data.polynomial else data.reading)
         return smooth.with_penalty(self.penalty.build(context))
 

@@ -26,7 +26,7 @@ from proxbench.problem.duality.gap import DualityGap
 from proxbench.problem.losses.compiled import CompiledLoss
 from proxbench.problem.operators.columns import Columns, column_ranges, weighted_square
 from proxbench.problem.penalties.built_in import has_built_in_value
-from proxbench.problem.problem import gap_if_any
+from proxbench.problem.problem import gap_if_any, residual_vector
 from proxbench.problem.proxes.terms import (
     TermTable,
     coordinate_minimiser,
@@ -124,7 +124,7 @@ def _small_weight_warning(
     minimises the loss alone passes the residual test, however large its penalty.
     """
     allowed = 10 * expected_relative_error(tol) * abs(objective)
-    if (possible := problem.penalty.value(point.x)) <= allowed:
+    if (possible := problem.penalty.value(point.x)) <= allowed or not problem.penalty.convex:
         return None
     move = np.abs(problem.penalty.prox(point.x.copy(), 1.0) - point.x).max()
     if move > min(NEAR_TOLERANCE * tol, np.abs(point.x).max() / 2):  # a tiny x hides a large weight
@@ -236,14 +236,15 @@ def _newton_iterates(problem: Problem, point: Point) -> Iterator[Point]:
 
 
 def _suits_newton(problem: Problem) -> bool:
-    """Return whether the problem's Hessian is known, and can be made positive semidefinite."""
-    return problem.has(Trait.ELEMENTWISE) or problem.has(Trait.HESSIAN, Trait.CONVEX)
+    """Return whether a convex quadratic model of the problem can be built."""
+    has_model = problem.has(Trait.ELEMENTWISE) or problem.has(Trait.HESSIAN, Trait.CONVEX)
+    return has_model and problem.penalty.convex
 
 
 def _gradient_iterates(problem: Problem, point: Point) -> Iterator[Point]:
     """Yield the iterates of proximal gradient steps, each extended while the objective falls."""
     for _ in range(NEWTON_STEPS):
-        d = -problem.penalty.residual(point.x, point.gradient)
+        d = -residual_vector(problem, point)
         dz, best, lowest = problem.operator.matvec(d), 0.0, 0.0
         for alpha in STEP_LENGTHS:
             if (change := problem.change(point, alpha * d, alpha * dz)) < lowest:

@@ -136,14 +136,14 @@ def _status_warning(run: Run, outcome: Outcome, tol: float) -> str | None:
 
 
 def _reject_nonconvex_penalty(run: Run) -> None:
-    """Raise an `InputError` if a user's penalty is nonconvex.
+    """Raise an `InputError` if a user's penalty is nonconvex, but does not say so.
 
     Some runs on such a penalty do converge, so this check is made only after a run has stalled.
     """
     problem = run.problem(-1)
-    if not is_wholly_built_in(problem.penalty) and is_nonconvex(problem.penalty, problem.size):
+    penalty = problem.penalty
+    if penalty.convex and not is_wholly_built_in(penalty) and is_nonconvex(penalty, problem.size):
         raise InputError(
-            f"{run.solver.name} cannot be judged on a nonconvex penalty: the residual uses a "
-            "proximal step of length 1, so it need not be zero at a fixed point of a method that "
-            "uses another step length. proxbench needs a convex penalty"
+            f"{run.solver.name} cannot be judged on a nonconvex penalty that is declared convex. "
+            "Set `convex = False` on the penalty, so that the residual uses a suitable step size"
         )

@@ -61,7 +61,7 @@ class Result:
     objective: float
     """The value of the objective at `x`."""
     residual: float
-    """The residual at `x`, which is the length of a proximal gradient step with step size 1."""
+    """The residual at `x`, as `Problem.residual` defines it."""
     outer: int | None
     """The number of outer iterations, or None for a method with no inner loop."""
     inner: int

@@ -64,7 +64,8 @@ class StoppingTest:
     """The stopping test on one problem, which measures an x and gives its error.
 
     The error is the number that is compared with the tolerance. The constructor raises an
-    `InputError` if the test is on the duality gap and the problem has none.
+    `InputError` if the test is on the duality gap and the problem has none, or if the residual has
+    no step size.
     """
 
     def __init__(
@@ -73,6 +74,7 @@ class StoppingTest:
         self.problem, self._stop, self._measures = problem, stop, measures or {}
         # A user's measure may change the problem that it is given.
         self._measures_problem = independent_copy(problem) if measures else problem
+        problem.residual_step  # noqa: B018, because this raises an error if there is no step
         self.is_on_gap = stop == "duality_gap"
         if self.is_on_gap:
             try:

@@ -258,6 +258,7 @@ def _record(job: Job, result: Result, data: Dataset, target: Problem | WeightPat
         **_result_fields(result) | _unknown_fields(run.solver, result),
         shape=problem.operator.shape,
         tasks=problem.tasks,
+        residual_step=None if problem.penalty.convex else problem.residual_step,
         test_error=data.test and _finite(score_on(data.test, result.x, run.problem)),
         test_metric=run.problem.test_metric,
         **_solution_fields(run, problem, result.x),

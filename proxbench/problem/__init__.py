@@ -15,6 +15,8 @@ from proxbench.problem.penalties.fused import Fused as Fused
 from proxbench.problem.penalties.group import Group as Group
 from proxbench.problem.penalties.l1 import L1 as L1
 from proxbench.problem.penalties.l2 import L2 as L2
+from proxbench.problem.penalties.nonconvex import L0 as L0
+from proxbench.problem.penalties.nonconvex import Mcp as Mcp
 from proxbench.problem.penalties.nuclear import Nuclear as Nuclear
 from proxbench.problem.penalties.rows import Rows as Rows
 from proxbench.problem.penalties.separable import Separable as Separable

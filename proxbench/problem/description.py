@@ -42,6 +42,7 @@ class Feature(Enum):
     ZERO_FACTORS = "factors of zero"
     NONNEGATIVE = "a lower bound of zero"
     GROUPS = "groups"
+    MCP = "MCP"
     ROWS = "rows of several tasks"
     OTHER_BOUNDS = "these bounds"
     OTHER_PENALTY = "this penalty"
@@ -168,6 +169,8 @@ class Description:
         }
         if self.tasks == 1 and family_of(self.penalty) is Family.SEPARABLE:
             holds |= self._separable_features()
+        elif self.tasks == 1 and weight_keys_of(self.penalty) == ["mcp"]:
+            holds[Feature.MCP] = True
         elif self.tasks == 1:
             holds[Feature.GROUPS if self._is_partition() else Feature.OTHER_PENALTY] = True
         return {feature for feature, present in holds.items() if present}

@@ -89,8 +89,8 @@ def largest_weight(problem: Problem, key: str, null: Point | None = None) -> flo
         return float(np.abs(problem.coefficients(null.gradient)).max())
 
     def zeros_at(weight: float) -> NDArray[np.bool_]:
-        penalty = reweighted(problem, key, weight).penalty
-        return np.equal(penalty.prox(null.x - null.gradient, 1.0), 0)
+        penalty, t = reweighted(problem, key, weight).penalty, problem.residual_step
+        return np.equal(penalty.prox(null.x - t * null.gradient, t), 0)
 
     held = zeros_at(HIGHEST)
     if not held.any():

@@ -15,7 +15,7 @@ from proxbench.problem.description import Description
 from proxbench.problem.duality.gap import DualityGap, NoDualPointError
 from proxbench.problem.losses import Logistic, Multinomial, Squared
 from proxbench.problem.losses.base import Loss, Point, Smooth
-from proxbench.problem.losses.compiled import CompiledLoss
+from proxbench.problem.losses.compiled import CompiledLoss, checked_parameter
 from proxbench.problem.operators.augmented import Tasks, with_ones
 from proxbench.problem.operators.base import Operator
 from proxbench.problem.operators.matrix import Identity, Matrix, as_operator, frozen_view
@@ -53,6 +53,8 @@ class Trait(Enum):
     """The requirement that the loss is a `Loss`, or a `Smooth` with `hessian_product`."""
     CONVEX = "a convex loss"
     """The requirement that the loss is convex."""
+    CONVEX_PENALTY = "a convex penalty"
+    """The requirement that the penalty is convex."""
     LIPSCHITZ = "a loss with a finite max_curvature, to set its step size"
     """The requirement that the loss has a finite `max_curvature`, as `Problem.lipschitz` needs."""
     L1 = "the l1 penalty alone"
@@ -86,6 +88,7 @@ _TESTS: dict[Trait, Callable[[Operator, Smooth, Penalty], bool]] = {
     Trait.ELEMENTWISE: lambda _, loss, __: isinstance(loss, Loss),
     Trait.HESSIAN: lambda _, loss, __: type(loss).hessian_product is not Smooth.hessian_product,
     Trait.CONVEX: lambda _, loss, __: loss.convex,
+    Trait.CONVEX_PENALTY: lambda _, __, g: g.convex,
     Trait.LIPSCHITZ: lambda _, loss, __: isfinite(loss.max_curvature),
     Trait.LOGISTIC: lambda _, loss, __: type(loss) is Logistic,
     Trait.SQUARED: lambda _, loss, __: type(loss) is Squared,
@@ -126,6 +129,8 @@ class Problem:
         intercept: Whether to add an unpenalised intercept to A x.
         tasks: The number of tasks, that is, of outputs fitted with the same matrix. By default it
             is the number of columns of a built-in loss's targets, and 1 for any other loss.
+        residual_step: The step size t of the residual, if the penalty is not convex. The default
+            is the smaller of 1 / `lipschitz()` and the penalty's `max_step`.
 
     Attributes:
         operator: The `Operator` that maps the whole of x, including any intercept, to z.
@@ -152,6 +157,7 @@ class Problem:
         *,
         intercept: bool = False,
         tasks: int | None = None,
+        residual_step: float | None = None,
     ) -> None:
         penalty = L1(0.0) if penalty is None else penalty
         if not (isinstance(loss, Smooth) and isinstance(penalty, Penalty)):
@@ -177,6 +183,32 @@ class Problem:
         self.size = self.operator.shape[1]
         self.evaluations = 0
         """The number of points at which the loss or its derivatives have been evaluated."""
+        if residual_step is not None:
+            residual_step = checked_parameter("residual_step", residual_step)
+        self._given_step, self._inverse_lipschitz = residual_step, 0.0
+        self._find_default_step()
+
+    def _find_default_step(self) -> None:
+        """Compute 1 / L now if the residual needs it, so that no solver's time includes that."""
+        is_needed = not (self.penalty.convex or self._given_step or self._inverse_lipschitz)
+        if is_needed and self.has(Trait.LIPSCHITZ):
+            self._inverse_lipschitz = 1 / self.lipschitz()
+
+    @property
+    def residual_step(self) -> float:
+        """The step size t of the residual, which is 1 if the penalty is convex.
+
+        Raises:
+            InputError: If the penalty is not convex, and there is no way to choose the step.
+        """
+        if self.penalty.convex:
+            return 1.0
+        if not (self._given_step or self._inverse_lipschitz):
+            raise InputError(
+                "with a nonconvex penalty the residual needs a step size, and the loss has no "
+                "max_curvature from which to compute one. Set 'residual_step'"
+            )
+        return self._given_step or min(self._inverse_lipschitz, self.penalty.max_step)
 
     def with_penalty(self, penalty: Penalty) -> "Problem":
         """Return a copy of the problem with another penalty, without copying the data.
@@ -194,6 +226,7 @@ class Problem:
         other = copy(self)
         other.given_penalty = penalty
         other.penalty = with_unpenalised_tail(self.tasks, penalty) if self.intercept else penalty
+        other._find_default_step()
         return other
 
     @property
@@ -346,11 +379,11 @@ class Problem:
             x: A vector, or a `Point` from `at`, which saves computing the gradient.
 
         Returns:
-            The Euclidean norm of x - prox(x - grad f(x)), where f is the smooth part and the
-                penalty's prox has step 1. It is zero exactly at stationary points.
+            The Euclidean norm of (x - prox(x - t grad f(x), t)) / t, where f is the smooth part and
+                t is `residual_step`. It is zero only at stationary points.
         """
         point = x if isinstance(x, Point) else self.at(x)
-        return norm(self.penalty.residual(point.x, point.gradient))
+        return norm(residual_vector(self, point))
 
     def duality_gap(self, x: Vector | Point) -> float | None:
         """Compute the duality gap, an upper bound on the error F(x) - min F in the objective.
@@ -359,7 +392,7 @@ class Problem:
             x: A vector, or a `Point` from `at`, which saves computing the gradient.
 
         Returns:
-            The gap, or None if it is unavailable. It needs a convex built-in loss and a built-in
+            The gap, or None if it is unavailable. It needs a convex built-in loss and
                 penalty, and on a large problem the penalty must leave few directions unpenalised.
         """
         if not (gap := gap_if_any(self)):
@@ -398,6 +431,16 @@ class Problem:
         return self.loss.max_curvature * self.operator.norm_squared() or 1.0
 
 
+def residual_vector(problem: Problem, point: Point) -> Vector:
+    """Return the vector whose norm is the problem's residual at a point."""
+    x, penalty = point.x, problem.penalty
+    if penalty.convex:
+        return penalty.residual(x, point.gradient)
+    move = (t := problem.residual_step) * point.gradient
+    v = x - move
+    return (x - penalty.prox(v, t) + (move - (x - v))) / t  # the last term undoes v's rounding
+
+
 def is_outside_domain(problem: Problem, x: Vector, z: Vector) -> bool:
     """Return whether x is finite, but a general `Smooth` function is not finite at z = A x.
 
@@ -411,6 +454,8 @@ def is_outside_domain(problem: Problem, x: Vector, z: Vector) -> bool:
 def gap_of(problem: Problem) -> DualityGap:
     """Return the function that computes a problem's duality gap, or raise `NoDualPointError`."""
     penalty = problem.penalty
+    if not penalty.convex:
+        raise NoDualPointError("the penalty is not convex")
     built_in = penalty if is_wholly_built_in(penalty) else None
     return DualityGap(problem.operator, problem.loss, built_in)
 

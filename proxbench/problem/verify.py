@@ -44,12 +44,10 @@ DRAWS = 3
 
 
 def is_nonconvex(penalty: Penalty, n: int) -> bool:
-    """Return whether a penalty on n entries is declared nonconvex or fails a convexity test.
+    """Return whether a penalty on n entries fails a test of convexity.
 
     The test compares the penalty with its chords between random points of its domain.
     """
-    if not penalty.convex:
-        return True
     rng, origin = np.random.default_rng(0), penalty.prox(np.zeros(n), 1.0)
     for size in CONVEXITY_SCALES:
         # A prox with a small step maps each random point to a nearby point of the domain.
@@ -242,7 +240,7 @@ def verify_penalty(penalty: Penalty, n: int) -> None:
     with np.errstate(all="ignore"):
         for size in SCALES:
             for step in (0.1 * size, 10 * size):
-                _verify_prox(penalty, size * rng.standard_normal(n), step)
+                _verify_prox(penalty, size * rng.standard_normal(n), min(step, penalty.max_step))
 
 
 def _verify_prox(penalty: Penalty, v: Vector, step: float) -> None:
@@ -259,9 +257,11 @@ def _verify_prox(penalty: Penalty, v: Vector, step: float) -> None:
     for other in _comparison_points(penalty, v, step, y):
         # v - y must be a subgradient of step * penalty at y, so the tangent is a lower bound.
         above_tangent = step * penalty.value(other) - at_prox - float((v - y) @ (other - y))
+        if not penalty.convex:  # then y need only minimise the prox's own objective
+            above_tangent += norm(other - y) ** 2 / 2
         if above_tangent < -1e-7 * (abs(at_prox) + norm(v - y) * (norm(other) + norm(y))):
-            if is_nonconvex(penalty, v.size):
-                raise InputError("the penalty is not convex, and the stopping test needs it to be")
+            if penalty.convex and is_nonconvex(penalty, v.size):
+                raise InputError("the penalty is not convex, so it needs `convex = False`")
             raise InputError(
                 f"the penalty's prox is wrong: prox(v, {step:g}) does not minimise "
                 f"{step:g} value(x) + |x - v|^2 / 2. Is the step used, and the same weight as in "

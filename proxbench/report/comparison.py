@@ -6,8 +6,9 @@ from statistics import fmean
 
 from proxbench.errors import InputError
 from proxbench.report import times
+from proxbench.report.ranking import all_converged, at_worse_points
 from proxbench.report.series import grouped
-from proxbench.report.tables.cells import Cells, all_converged
+from proxbench.report.tables.cells import Cells
 from proxbench.report.tables.table import Table
 from proxbench.report.text import scientific
 from proxbench.store.folder import Experiment, Outcome
@@ -105,6 +106,8 @@ def _change(a: list[Outcome], b: list[Outcome]) -> str:
         if all_converged(a) == all_converged(b):
             return "unconverged, like A"
         return "converged, unlike A" if all_converged(b) else "unconverged"
+    if at_worse_points(a + b):
+        return "at another stationary point"
     if times.any_disturbed(a + b):
         return DISTURBED
     means = [_mean(side, "seconds") for side in (a, b)]

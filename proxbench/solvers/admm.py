@@ -47,7 +47,7 @@ class Admm(RescalingSolver):
     """The maximum number of L-BFGS steps in one ADMM iteration."""
 
     def needs(self) -> set[Trait]:
-        return {Trait.CONVEX}
+        return {Trait.CONVEX, Trait.CONVEX_PENALTY}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         smooth = LossProx(problem, x, self.memory)

@@ -28,7 +28,7 @@ class Fista(VariantSolver):
     """Whether to use the momentum factor (t_k - 1) / t_k instead of (t_k - 1) / t_(k+1)."""
 
     def needs(self) -> set[Trait]:
-        return {Trait.LIPSCHITZ}
+        return {Trait.LIPSCHITZ, Trait.CONVEX_PENALTY}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         step = 1 / (self.lipschitz_factor * problem.lipschitz())

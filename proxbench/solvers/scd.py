@@ -51,7 +51,7 @@ class Scd(RescalingSolver):
     """The maximum number of L-BFGS steps in one dual iteration."""
 
     def needs(self) -> set[Trait]:
-        return {Trait.CONVEX}
+        return {Trait.CONVEX, Trait.CONVEX_PENALTY}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         split = Split(pieces_of(problem.penalty, x.size), x.size)

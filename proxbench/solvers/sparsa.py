@@ -1,6 +1,9 @@
 """SpaRSA (Wright, Nowak and Figueiredo 2009), set up as in section 5 of Yue, Zhou and So (2019).
 
 As in that section, alpha is a step length, and so is the reciprocal of Wright et al.'s alpha.
+
+Wright et al. allow a nonconvex penalty. A point can then be fixed by a short proximal gradient step
+but not by a longer one, so each line search starts from at least the step of the residual.
 """
 
 from collections.abc import Iterator
@@ -72,7 +75,9 @@ class Sparsa(VariantSolver):
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point, alpha = problem.at(x), self.alpha_0
         recent = [0.0]  # recent values of F minus the current one, to keep tiny changes accurate
+        shortest = 0.0 if problem.penalty.convex else problem.residual_step
         for k in count():
+            alpha = max(alpha, shortest)
             for _ in range(self.max_backtracks):
                 x = problem.penalty.prox(point.x - alpha * point.gradient, alpha)
                 s = x - point.x

@@ -142,7 +142,7 @@ class SplitNewton(Solver):
     """
 
     def needs(self) -> set[Trait]:
-        return {Trait.ELEMENTWISE, Trait.LIPSCHITZ}
+        return {Trait.ELEMENTWISE, Trait.LIPSCHITZ, Trait.CONVEX_PENALTY}
 
     def objection(self, problem: Problem) -> str | None:
         if not problem.operator.orthonormal_rows:

@@ -70,7 +70,7 @@ class Ssnal(DualOptions, Solver):
     """The fraction of its initial residual at which the conjugate gradient method stops."""
 
     def needs(self) -> set[Trait]:
-        return {Trait.SQUARED, Trait.JACOBIAN}
+        return {Trait.SQUARED, Trait.JACOBIAN, Trait.CONVEX_PENALTY}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point = problem.at(x)

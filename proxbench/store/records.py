@@ -159,6 +159,8 @@ class Record(Stored):
     residual: float | None = None
     duality_gap: float | None = None
     """The duality gap, which is an upper bound on the objective minus its optimal value."""
+    residual_step: float | None = None
+    """The step size of the residual if the penalty is not convex, and otherwise None."""
     early_residual: float | None = None
     """The residual after a few iterations, before rounding errors have accumulated."""
     nnz: int | None = None

@@ -32,6 +32,7 @@ SECTIONS = {
     "group": penalty_spec.GroupSpec,
     "bounds": penalty_spec.Bounds,
     "rows": penalty_spec.MatrixNorm,
+    "mcp": penalty_spec.McpSpec,
     "weight": weight_spec.Weight,
     "path": Spacing,
     **{kind.name: kind for kind in (*GENERATORS, *problem_spec.LOSS_SPECS, *start_spec.STARTS)},
@@ -121,7 +122,13 @@ CHANGES = {
     "tuning.by": (f"{TUNED}, tuning: {{by: @}}", "ops", "seconds"),
     "tuning.data": (f"{TUNED}, tuning: {{data: {{path: @}}}}", "d.csv", "other.csv"),
     "tuning.trials": (f"{TUNED}, tuning: {{trials: @}}", 1, 2),
-    **{f"penalty.{k}": (f"penalty: {{{k}: @}}", 1, 2) for k in ("l1", "l2", "fused", "ridge")},
+    **{
+        f"penalty.{k}": (f"penalty: {{{k}: @}}", 1, 2)
+        for k in ("l1", "l2", "fused", "ridge", "mcp", "l0")
+    },
+    "mcp.weight": ("penalty: {mcp: {weight: @}}", 1, 2),
+    "mcp.gamma": ("penalty: {mcp: {weight: 1, gamma: @}}", 1, 2),
+    "residual_step": ("penalty: {l0: 1}, residual_step: @", 0.1, 0.2),
     "penalty.group": ("penalty: {group: @}", "{weight: 1, size: 1}", "{weight: 2, size: 3}"),
     "penalty.factors": ("penalty: {l1: 1, factors: @}", "[1, 2, 3]", "[1, 2, 4]"),
     "penalty.bounds": ("penalty: {bounds: @}", "{lower: 0}", "{upper: 0}"),

@@ -1,4 +1,4 @@
-"""The base class of convex penalties, which solvers access through the proximal map (prox)."""
+"""The base class of penalties, which solvers access through the proximal map (prox)."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -22,10 +22,11 @@ class Jacobian(NamedTuple):
 
 
 class Penalty(ABC):
-    """The base class of penalties: the convex, possibly nonsmooth term g(x) of the objective.
+    """The base class of penalties: the possibly nonsmooth term g(x) of the objective.
 
     A subclass must implement `value` and `prox`. To support the semismooth Newton methods, it also
-    implements `jacobian` and sets `has_jacobian = True`.
+    implements `jacobian` and sets `has_jacobian = True`. A penalty that is not convex must set
+    `convex = False`.
 
     Example:
         >>> class NonNegative(Penalty):
@@ -37,7 +38,10 @@ class Penalty(ABC):
     """
 
     convex: bool = True
-    """Whether the penalty is convex, which the stopping test assumes."""
+    """Whether the penalty is convex. If not, the residual uses another step size."""
+
+    max_step: float = inf
+    """The largest step of a nonconvex penalty's `prox` that the residual may use."""
 
     has_jacobian: bool = False
     """Whether the penalty implements `jacobian`, which the semismooth Newton methods need."""
@@ -62,7 +66,8 @@ class Penalty(ABC):
             step: The positive step size that multiplies g.
 
         Returns:
-            The x that minimises step g(x) + |x - v|^2 / 2, as a new array.
+            The x that minimises step g(x) + |x - v|^2 / 2, as a new array. If there are several
+                global minimisers, any one will do.
         """
 
     def residual(self, x: Vector, gradient: Vector) -> Vector:

@@ -26,12 +26,14 @@ class Composed(BuiltIn):
         b: A vector with an entry for each row of W. The default is zero.
 
     Raises:
-        InputError: If `psi` is not a `Penalty`, or W or b is invalid or has the wrong size.
+        InputError: If `psi` is not a convex `Penalty`, or W or b is invalid or has the wrong size.
     """
 
     def __init__(self, psi: Penalty, W: Any, b: Any = None) -> None:
         if not isinstance(psi, Penalty):
             raise InputError(f"expected a Penalty to compose, got {type(psi).__name__}")
+        if not psi.convex:
+            raise InputError("only a convex penalty can be composed with an affine map")
         self._psi, (self._W, self._b) = psi, _affine_map(W, b)
         psi.check(self._b.size)
         self._dual = DualProx(self.pieces)

@@ -41,7 +41,8 @@ class ExceptIntercept(BuiltIn):
     def __init__(self, penalty: Penalty, count: int) -> None:
         self.penalty, self._count = penalty, count
         self._head, self._tail = slice(None, -count), slice(-count, None)
-        self.convex, self.has_jacobian = penalty.convex, has_own_jacobian(penalty)
+        self.convex, self.max_step = penalty.convex, penalty.max_step
+        self.has_jacobian = has_own_jacobian(penalty)
 
     @property
     def parts(self) -> Sequence[Penalty]:

@@ -31,7 +31,8 @@ class Sum(BuiltIn):
         *terms: The penalties to add. Nested sums are flattened.
 
     Raises:
-        InputError: If a term is not a `Penalty`, or the terms' factors or bounds are incompatible.
+        InputError: If a term is not a convex `Penalty`, or the terms' factors or bounds are
+            incompatible.
 
     Example:
         >>> penalty = Sum(L1(0.1), Fused(0.1), Group(0.2, 10))
@@ -42,6 +43,11 @@ class Sum(BuiltIn):
         for term in terms:
             if not isinstance(term, Penalty):
                 raise InputError(f"each term of a Sum must be a Penalty, got {type(term).__name__}")
+            if not term.convex:
+                raise InputError(
+                    "a nonconvex penalty cannot be added to other terms, since the prox of the sum "
+                    "is unknown. Write one Penalty of your own for the whole sum"
+                )
             self.terms += terms_of(term)
         fused = sum(term.weight for term in _in_families(self.terms, Family.FUSED))
         separable = Separable.summed(_in_families(self.terms, Family.SEPARABLE))

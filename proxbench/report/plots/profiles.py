@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from proxbench.report.plots.chart import Chart, Line, Values
+from proxbench.report.ranking import all_converged, at_worse_points
 from proxbench.report.series import SolverId, grouped, series_of, solver_identifier
 from proxbench.report.text import joined
 from proxbench.report.times import any_disturbed, time_label
@@ -77,8 +78,10 @@ def _instance_key(run: Outcome) -> str:
 
 
 def _profile(instances: list[Instance], solvers: list[SolverId], cost: str, tol: float) -> Chart:
+    worse = [run for runs in instances for run in at_worse_points([runs[e] for e in solvers])]
+
     def cost_of(run: Outcome) -> float:
-        return getattr(run.record, cost) if run.record.status == "converged" else np.inf
+        return getattr(run.record, cost) if all_converged([run]) and run not in worse else np.inf
 
     ratios = ratios_to_best(
         np.array([[cost_of(runs[e]) for e in solvers] for runs in instances], float)
@@ -105,4 +108,7 @@ def _profile(instances: list[Instance], solvers: list[SolverId], cost: str, tol:
         lines=lines,
         log_x=True,
         ylim=(-0.03, 1.03),
+        remarks=("A run that ends above the lowest objective counts as unsolved.",)
+        if worse
+        else (),
     )

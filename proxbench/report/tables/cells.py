@@ -10,6 +10,7 @@ from proxbench.measures import MEASURES
 from proxbench.report import papers, times
 from proxbench.report.measures import measure_of, value_of, value_text
 from proxbench.report.papers.published import Agreement, Paper, tally
+from proxbench.report.ranking import all_converged, at_worse_points
 from proxbench.report.series import Series, grouped
 from proxbench.report.tables.notes import Footnotes, Mark, choice_note, spaced
 from proxbench.report.text import Highlighted, Joined, Math, joined, mean_and_spread
@@ -31,17 +32,17 @@ def are_best(name: str, competitors: list[list[Outcome]]) -> list[bool]:
     spreads.
     """
     is_ranked = name in MEASURES and MEASURES[name].is_ranked
-    ranges = [_range(name, trials) if is_ranked else None for trials in competitors]
+    worse = at_worse_points([run for trials in competitors for run in trials])
+    ranges = [
+        _range(name, trials) if is_ranked and not any(run in worse for run in trials) else None
+        for trials in competitors
+    ]
     if len(competitors) < 2 or not (known := [each for each in ranges if each]):
         return [False] * len(competitors)
-    if len(known) == 1 and all(map(all_converged, competitors)):  # only one solver has this measure
+    if len(known) == 1 and (worse or all(map(all_converged, competitors))):  # nothing to compare
         return [False] * len(competitors)
     least, lowest_spread = min(known)
     return [each is not None and each[0] - each[1] <= least + lowest_spread for each in ranges]
-
-
-def all_converged(trials: list[Outcome]) -> bool:
-    return all(record.status == "converged" for _, record in trials)
 
 
 def _range(name: str, trials: list[Outcome]) -> tuple[float, float] | None:
@@ -204,10 +205,10 @@ class Cells:
         """Return the pieces of a cell that shows the trials' time divided by that of `best`.
 
         The cell is a dash if a trial did not converge, because its time covers only part of the
-        work.
+        work, or if the two solvers ended at different stationary points.
         """
         ours, theirs = ([record for _, record in side] for side in (trials, best))
-        if not best or any(record.status != "converged" for record in ours):
+        if not (best and all_converged(trials)) or at_worse_points(trials + best):
             return ["-"]
         our_time, their_time = (fmean(r.seconds or 0.0 for r in side) for side in (ours, theirs))
         if not their_time:

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 from proxbench.report.measures import heading_of, intercept_note
 from proxbench.report.papers.published import Agreement
+from proxbench.report.ranking import all_converged, at_worse_points, has_nonconvex_penalty
 from proxbench.report.series import grouped, series_of, solver_identifier
-from proxbench.report.tables.cells import Cells, all_converged
+from proxbench.report.tables.cells import Cells
 from proxbench.report.tables.notes import disagreements, search_notes, spaced, tuning_warnings
 from proxbench.report.tables.table import Table
 from proxbench.report.text import Joined, Math, joined, scientific, significant
@@ -84,6 +85,8 @@ def mean_times(columns: list[SolverTrials], cells: Cells) -> tuple[list[str], st
         [_seconds(each) for each in row if _was_run(each)] for row in zip(*columns, strict=True)
     )
     shift = median([min(seconds) for seconds in on_each if seconds] or [0.0])
+    if any(at_worse_points(list(chain(*row))) for row in zip(*columns, strict=True)):
+        return ["-"] * len(columns), "No mean time is given, because some objectives differ."
     texts: list[str] = []
     for column in columns:
         if all(map(_was_run, column)):
@@ -152,7 +155,8 @@ def tables_of(
     for outcomes in groups.values():
         cells, cell = Cells(table_options.published, table_options.notes, is_wide), outcomes[0].cell
         if names:
-            table, what = (_wide if is_wide else _long)(outcomes, cells, names), f"{cell.tol:g}"
+            layout = _wide if is_wide else _long
+            table, what = layout(outcomes, cells, _with_objective(names, outcomes)), f"{cell.tol:g}"
         else:
             table, what = _by_tolerance(outcomes, cells), cell.problem
         whole = f"{experiment.name} {what} {cell.start}" if len(groups) > 1 else experiment.name
@@ -169,6 +173,12 @@ def tables_of(
             replace(table, title=title, caption=caption, label=label, notes=notes),
             cells.agreements,
         )
+
+
+def _with_objective(names: Sequence[str], outcomes: list[Outcome]) -> list[str]:
+    """Return the measures to show, which include the objective if any penalty is not convex."""
+    is_missing = has_nonconvex_penalty(outcomes) and "objective" not in names
+    return ["objective", *names] if is_missing else list(names)
 
 
 def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
@@ -189,7 +199,7 @@ def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
                 heading_of(name, outcomes),
                 *cells.texts([c.get(tol, []) for c in columns], name, name == "seconds", best),
             ]
-            for name in names
+            for name in _with_objective(names, outcomes)
         ]
         block[0][0] = scientific(tol)
         blocks.append(block)
@@ -320,4 +330,9 @@ def _stopping(outcomes: list[Outcome]) -> list[str]:
         what = "the duality gap, relative to the objective" if stop == "duality_gap" else stop
         if stop != "residual":
             notes.append(f"The tolerance{where} bounds {what}.")
+    if has_nonconvex_penalty(outcomes):
+        notes.append(
+            "With a nonconvex penalty, solvers may end at different stationary points. Only those "
+            "that reach the lowest objective are ranked."
+        )
     return notes + disagreements(outcomes)

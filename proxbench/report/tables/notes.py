@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 from string import ascii_lowercase
 from typing import Any
 
-from proxbench.measures import BUILT_IN_STOPS, expected_relative_error
+from proxbench.measures import BUILT_IN_STOPS
+from proxbench.report.ranking import has_nonconvex_penalty, is_too_far_above, objective_of
 from proxbench.report.series import grouped, option_text
 from proxbench.report.text import Joined, Math, joined, significant
 from proxbench.store.folder import Outcome
@@ -75,41 +76,30 @@ class Footnotes:
         return note.replace("{}", " to ".join(ends), 1)
 
 
-NEGLIGIBLE = 1e-13
-"""The relative difference between two objectives that is attributed to rounding errors."""
-
-
 def disagreements(outcomes: Iterable[Outcome]) -> list[str]:
     """Return a warning for each problem whose converged runs have inconsistent objectives.
 
-    Objectives are inconsistent if they differ by more than the tolerance can explain.
+    Objectives are inconsistent if they differ by more than the tolerance can explain. With a
+    nonconvex penalty, they may differ freely.
     """
-    converged = [run for run in outcomes if run.record.status == "converged"]
+    convex = [run for run in outcomes if not has_nonconvex_penalty([run])]
+    converged = [run for run in convex if run.record.status == "converged"]
     warnings: dict[str, str] = {}
     for (problem, _), runs in grouped(
         converged, lambda run: (run.cell.problem, run.record.provenance.data_hash)
     ).items():
-        best = min(runs, key=_objective)
-        if not (too_high := [run for run in runs if _is_too_far_above(run, _objective(best))]):
+        best = min(runs, key=objective_of)
+        if not (too_high := [run for run in runs if is_too_far_above(run, objective_of(best))]):
             continue
         ends = (
-            f"{run.cell.label} ends at {significant(_objective(run), 7)}"
-            for run in (max(too_high, key=_objective), best)
+            f"{run.cell.label} ends at {significant(objective_of(run), 7)}"
+            for run in (max(too_high, key=objective_of), best)
         )
         warnings[problem] = (
             f"Warning: on {problem}, converged runs disagree on the objective by more than the "
             f"tolerance can explain: {', and '.join(ends)}. {_cause(best)}."
         )
     return list(warnings.values())
-
-
-def _objective(run: Outcome) -> float:
-    return run.record.objective or 0.0
-
-
-def _is_too_far_above(run: Outcome, lowest: float) -> bool:
-    share = expected_relative_error(run.cell.tol, run.record.stop) + NEGLIGIBLE
-    return _objective(run) - lowest > share * abs(_objective(run))
 
 
 def _cause(run: Outcome) -> str:

@@ -13,13 +13,15 @@ from proxbench.solvers.inner.proximal_gradient import ProximalGradient
 
 __all__ = ["INNER_NEEDS", "InnerMethod", "InnerResult", "InnerSolver", "inner_method", "minimise"]
 
+_ANY = {Trait.HESSIAN, Trait.CONVEX_PENALTY}
+
 INNER_NEEDS: dict[str, set[Trait]] = {
-    "auto": {Trait.HESSIAN},
-    "proximal_gradient": {Trait.HESSIAN},
+    "auto": _ANY,
+    "proximal_gradient": _ANY,
     "coordinate": {Trait.ELEMENTWISE, Trait.COLUMNS, Trait.SEPARABLE},
-    "dual_newton": {Trait.ELEMENTWISE, Trait.JACOBIAN},
-    "augmented_lagrangian": {Trait.ELEMENTWISE, Trait.JACOBIAN},
-    "primal_newton": {Trait.HESSIAN, Trait.JACOBIAN, Trait.LIPSCHITZ},
+    "dual_newton": {*_ANY, Trait.ELEMENTWISE, Trait.JACOBIAN},
+    "augmented_lagrangian": {*_ANY, Trait.ELEMENTWISE, Trait.JACOBIAN},
+    "primal_newton": {*_ANY, Trait.JACOBIAN, Trait.LIPSCHITZ},
 }
 """The traits that each inner solver requires of a problem."""
 

@@ -237,7 +237,7 @@ class QuasiNewton(Solver):
         return space_for(problem, self.memory, self.min_curvature, self.subspace)
 
     def needs(self) -> set[Trait]:
-        return {Trait.CONVEX}
+        return {Trait.CONVEX, Trait.CONVEX_PENALTY}
 
     def search(self, problem: Problem, point: Point, d: Vector) -> tuple[float, Point] | None:
         """Backtrack along d, and return the step length and the next iterate.

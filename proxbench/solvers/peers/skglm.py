@@ -37,14 +37,14 @@ progress after ten.
 class Skglm(WorkingSetPeer):
     """The skglm library's coordinate descent and proximal Newton solvers.
 
-    Coordinate descent is used for the squared loss, and `ProxNewton` for the other losses.
+    Coordinate descent is used for the squared loss and for MCP, and `ProxNewton` otherwise.
     """
 
     title = "skglm"
     library = "skglm"
     module = "skglm"
     takes: ClassVar[dict[str, list[set[Feature]]]] = {
-        "logistic": [*_BY_PROX_NEWTON, {Feature.INTERCEPT, Feature.GROUPS}],
+        "logistic": [*_BY_PROX_NEWTON, {Feature.INTERCEPT, Feature.GROUPS}, _USUAL | {Feature.MCP}],
         "Poisson": _BY_PROX_NEWTON,
         "squared": [
             _ELASTIC_NET,
@@ -54,6 +54,7 @@ class Skglm(WorkingSetPeer):
             (_WEIGHTED_L1 | {Feature.WEIGHTS}) - {Feature.SPARSE},
             _USUAL | {Feature.GROUPS},
             _USUAL | {Feature.ROWS},
+            _USUAL | {Feature.MCP},
         ],
     }
 
@@ -116,7 +117,8 @@ class Skglm(WorkingSetPeer):
         start = x.reshape(shape), about.operator.matvec(x).reshape(shape)
         options = {"p0": self.p0 or FIRST_SIZES[0], "max_iter": self.max_iter}
         if self._is_warming_up:
-            limit = "max_epochs" if about.loss_title == "squared" else "max_pn_iter"
+            is_descent = about.loss_title == "squared" or Feature.MCP in about.features
+            limit = "max_epochs" if is_descent else "max_pn_iter"
             options[limit] = WARM_UP_EPOCHS
 
         def call(tol: float) -> Vector:
@@ -215,6 +217,10 @@ def _model(about: Description) -> tuple[Any, Any, Any]:
         if about.loss_title == "squared":
             return solvers.GroupBCD, datafits.QuadraticGroup(*layout), penalty
         return solvers.GroupProxNewton, datafits.LogisticGroup(*layout), penalty
+    if Feature.MCP in features:
+        weight, gamma = (about.penalty_numbers[key] for key in ("mcp", "gamma"))
+        loss = datafits.Quadratic() if about.loss_title == "squared" else datafits.Logistic()
+        return solvers.AndersonCD, loss, penalties.MCPenalty(scale * weight, gamma / scale)
     (l1, ridge), positive = about.terms[:2, 0], Feature.NONNEGATIVE in features
     if Feature.RIDGE in features:
         penalty = penalties.L1_plus_L2(scale * (l1 + ridge), l1 / (l1 + ridge), positive)
