@@ -59,6 +59,8 @@ MEASURES = {
     "inner": Measure("inner", "count"),
     "ops": Measure("ops", "count", is_ranked=True),
     "evaluations": Measure("evaluations", "count", is_ranked=True),
+    "gradients": Measure("gradients", "count", is_ranked=True),
+    "proxes": Measure("proxes", "count", is_ranked=True),
     "seconds": Measure("time (s)", is_ranked=True),
     "objective": Measure("objective", digits=7),
     "residual": Measure("residual", "scientific", 1),
@@ -75,6 +77,19 @@ RATIO = "ratio"
 
 It is not in `MEASURES`, because it depends on more than one run.
 """
+
+TALLY = "tally: "
+"""The prefix that marks the name of a table's column as the name of a solver's `Tally`."""
+
+BUILT_IN_TALLIES = (
+    "fallbacks",
+    "inner fallbacks",
+    "outer fallbacks",
+    "Newton steps",
+    "models left short of test (5)",
+    "models left at the cap on rounds",
+)
+"""The names of the events that the built-in solvers count."""
 
 TRACED = {name: each.of for name, each in MEASURES.items() if each.of and each.is_traced}
 """The functions of the measures that are computed at every iterate, by name."""
@@ -96,7 +111,8 @@ def check_name(name: str) -> None:
     if not (isinstance(name, str) and name.isidentifier()):
         raise InputError(f"a measure's name must be one word, such as isnr; got {name!r}")
     taken = [*MEASURES, RATIO, *f"{_IN_ARRAYS} {_IN_PLOTS} {_IN_CSV}".split()]
-    if name in taken or name.startswith("path_"):
+    # Earlier releases allowed these two names, so a user's measure replaces the built-in count.
+    if (name in taken and name not in ("gradients", "proxes")) or name.startswith("path_"):
         raise InputError(f"proxbench uses the name '{name}' itself; give your measure another")
 
 

@@ -38,7 +38,10 @@ def table_text(
         raise InputError(unknown("layout", table_options.layout, LAYOUTS))
     width = "page" if width is None and table_options.layout == "wide" else width
     inches, experiments = inches_of(width), selection.of(open_results(folder))
-    names = parse_table(list(table_options.columns), _settings(experiments))
+    tallies = {
+        name: None for each in experiments for _, run in each.outcomes for name in run.tallies
+    }
+    names = parse_table(list(table_options.columns), _settings(experiments), tallies)
     return formatted(
         experiments, folder, form, table_options._replace(columns=names), characters, inches
     )

@@ -132,7 +132,9 @@ def _plan(own: Section, path: Path, default_name: str) -> Plan:
         _check_solver_names(runs)
         runs = _with_distinct_labels(runs)
         check_searches(runs)
-        table = parse_table(document.get("table", []), (run.problem.settings() for run in runs))
+        tallies = None if any(run.solver_spec.code for run in runs) else ()
+        problems = (run.problem.settings() for run in runs)
+        table = parse_table(document.get("table", []), problems, tallies)
         plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
     except OptionError as error:
         raise InputError(f"{line_of(scope, error.place) or path}: {error}") from None

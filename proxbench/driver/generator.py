@@ -113,7 +113,7 @@ def _replay(run: Run, judged: Outcomes) -> Outcomes | None:
                 return None
             for tol in (tol for tol, last in last_events.items() if last == stop):
                 now, then = clock.read(), judged[tol].timing.reading
-                if (now.ops, now.evaluations) != (then.ops, then.evaluations):
+                if now.counts != then.counts:
                     return None
                 timing = Timing.ending_now(now, seconds_at, run.settings)
                 replayed[tol] = replace(judged[tol], timing=timing)
@@ -127,12 +127,17 @@ def _has_iterate(event: Event | None, x: Vector) -> bool:
 
 
 def _with_details(run: Run, outcome: Outcome) -> Outcome:
-    """Mark the count of products as unknown if it is incomplete, and add any distances."""
+    """Mark the counts that are incomplete as unknown, and add any distances."""
     reading, x = outcome.timing.reading, outcome.solutions[-1].dense()
-    # A solver that moves with no product at all has its own copy of the data.
-    moved_without_products = reading.ops == 0 and not np.array_equal(x, run.start)
-    if moved_without_products or (reading.has_read_matrix and not is_built_in(run.solver)):
-        outcome = replace(outcome, unknown=["ops"])
+    # A solver that moves while a count stays at zero must do that work in its own code.
+    has_moved = not np.array_equal(x, run.start)
+    is_unknown = {
+        "ops": (has_moved and not reading.ops)
+        or (reading.has_read_matrix and not is_built_in(run.solver)),
+        "gradients": has_moved and not reading.gradients,
+        "proxes": (has_moved and not reading.proxes) or reading.has_uncounted_proxes,
+    }
+    outcome = replace(outcome, unknown=[name for name, holds in is_unknown.items() if holds])
     if not run.settings.distance:
         return outcome
     own = run.new_pass()  # the iterates were not stored, so the solver runs once more

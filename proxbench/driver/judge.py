@@ -234,8 +234,7 @@ class Judge:
     def _row(self, event: int, iterate: Iterate, is_inner: bool = False) -> Row:
         reading = self._reading
         self._seconds_at.setdefault(event, reading.seconds)
-        counts = self._outer, self._inner, reading.ops, reading.evaluations
-        return Row(event, *counts, is_inner, iterate)
+        return Row(event, self._outer, self._inner, *reading.counts, is_inner, iterate)
 
     def _add(self, row: Row) -> None:
         self._rows.append(row)

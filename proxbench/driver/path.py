@@ -10,7 +10,7 @@ from proxbench.driver.diagnostics import has_no_minimiser
 from proxbench.driver.generator import judged_pass
 from proxbench.driver.machine import blas_limited_to
 from proxbench.driver.measuring import Iterate, certified_iterate
-from proxbench.driver.result import Outcome, Row
+from proxbench.driver.result import COUNT_COLUMNS, Outcome, Row
 from proxbench.driver.run import Run
 from proxbench.driver.settings import Limits, RunSettings
 from proxbench.driver.stopping import StoppingTest
@@ -117,19 +117,18 @@ def joined(outcomes: list[Outcome]) -> Outcome:
     """Return the outcome of a path whose problems were solved as separate runs."""
     endings, rows = [], []
     seconds_at: dict[int, float] = {}
-    event = outer = inner = ops = evaluations = 0
-    seconds = 0.0
+    event, seconds, before = 0, 0.0, np.zeros(len(COUNT_COLUMNS), np.int64)
     for outcome in outcomes:
         reading = outcome.timing.reading
         seconds_at |= {event + k: seconds + time for k, time in outcome.timing.seconds_at.items()}
         endings += [ending._replace(event=event + ending.event) for ending in outcome.endings]
         for row in outcome.rows:
-            counts = np.add(row[:5], (event, outer, inner, ops, evaluations)).tolist()
-            rows.append(Row._make([*counts, row.is_inner, row.iterate]))
+            counts = np.add(row.counts, before).tolist()
+            rows.append(Row._make([event + row.event, *counts, row.is_inner, row.iterate]))
         event, seconds = max(seconds_at) + 1, seconds + reading.seconds
         seconds_at[endings[-1].event] = seconds
-        outer, inner = outer + (outcome.outer or 0), inner + outcome.inner
-        ops, evaluations = ops + reading.ops, evaluations + reading.evaluations
+        before += (outcome.outer or 0, outcome.inner, *reading.counts)
+    outer, inner, ops, evaluations, *_ = before.tolist()  # a black box has no other counts
 
     # At the other weights the start was already a solution, so no call was made.
     called = [outcome for outcome in outcomes if len(outcome.rows) > 1] or outcomes

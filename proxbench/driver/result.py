@@ -24,7 +24,7 @@ Status = Literal["converged", "time_limit", "iteration_limit", "ops_limit", "sta
 
 ENDS_A_PATH: tuple[Status, ...] = ("time_limit", "ops_limit", "diverged")
 
-COUNT_COLUMNS = ("outer", "inner", "ops", "evaluations")
+COUNT_COLUMNS = ("outer", "inner", "ops", "evaluations", "gradients", "proxes")
 TRACE_COLUMNS = ("seconds", *COUNT_COLUMNS, "objective", "residual", "trial", "duality_gap")
 
 MAX_DATA_SETS_HELD = 3
@@ -77,9 +77,10 @@ class Result:
     trace: dict[str, Vector] = field(repr=False)
     """The history of the run, as a dict of arrays with entries for the start and the iterates.
 
-    The keys are `seconds`, `outer`, `inner`, `ops`, `evaluations`, `objective`, `residual`, `trial`
-    and `duality_gap`, with `distance` and any measures that were requested. `trial` is 1 at inner
-    iterates, of which a long run keeps only a sample. Unknown values are nan.
+    The keys are `seconds`, `outer`, `inner`, `ops`, `evaluations`, `gradients`, `proxes`,
+    `objective`, `residual`, `trial` and `duality_gap`, with `distance` and any measures that were
+    requested. `trial` is 1 at inner iterates, of which a long run keeps only a sample. Unknown
+    values are nan.
     """
     evaluations: int
     """The number of points at which the solver evaluated the loss."""
@@ -108,6 +109,10 @@ class Result:
     """The reason that the status is `time_limit` although `seconds` is below the limit, or None."""
     on_trust: tuple[str, ...] = ()
     """The names of the counts that a black box reported itself, which proxbench cannot verify."""
+    gradients: int | None = None
+    """The number of gradients of the loss, or None if they could not be counted."""
+    proxes: int | None = None
+    """The number of evaluations of the penalty's prox, or None if they could not be counted."""
 
     def __getattribute__(self, name: str) -> Any:
         value = object.__getattribute__(self, name)
@@ -150,8 +155,14 @@ class Row(NamedTuple):
     inner: int
     ops: int
     evaluations: int
+    gradients: int
+    proxes: int
     is_inner: bool
     iterate: Iterate
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return self.outer, self.inner, self.ops, self.evaluations, self.gradients, self.proxes
 
 
 class Ending(NamedTuple):
@@ -240,6 +251,8 @@ def build_result(run: Run, outcome: Outcome, warning: str | None) -> Result:
         "inner": outcome.inner,
         "ops": None if "ops" in outcome.unknown else reading.ops,
         "evaluations": 0 if "evaluations" in outcome.unknown else reading.evaluations,
+        "gradients": None if "gradients" in outcome.unknown else reading.gradients,
+        "proxes": None if "proxes" in outcome.unknown else reading.proxes,
         "seconds": reading.seconds,
         "timings": outcome.timings,
         "setup": dict(setup),
@@ -279,14 +292,13 @@ def _trace(run: Run, outcome: Outcome) -> dict[str, Vector]:
     def numbers(row: Row) -> tuple[float, ...]:
         objective, residual, gap, others, _ = row.iterate.measured
         seconds = outcome.timing.seconds_at[row.event]
-        counts = row.outer, row.inner, row.ops, row.evaluations
-        return seconds, *counts, objective, residual, row.is_inner, gap, *others.values()
+        return seconds, *row.counts, objective, residual, row.is_inner, gap, *others.values()
 
     rows = outcome.rows
     _complete(run, outcome, [row.iterate for row in rows])
     names = *TRACE_COLUMNS, *rows[0].iterate.measured.others
     trace = dict(zip(names, np.array(list(map(numbers, rows)), float).T, strict=True))
-    for name in outcome.unknown:
+    for name in set(outcome.unknown) - run.settings.measures.keys():
         trace[name][:] = np.nan
     if outcome.distances is not None:
         trace["distance"] = outcome.distances

@@ -15,7 +15,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import sqrt
-from operator import sub
+from operator import add, sub
 from time import monotonic, perf_counter, process_time, thread_time
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -25,6 +25,7 @@ from proxbench.compiling import compiler
 from proxbench.driver import machine
 from proxbench.driver.settings import ClockKind, Repeats, RunSettings
 from proxbench.problem import Problem
+from proxbench.problem.penalties.base import PROXES
 
 DISTURBED_SHARE = 0.1
 """The fraction of a timing that other programs must take for the timing to count as disturbed."""
@@ -70,6 +71,9 @@ class Reading(NamedTuple):
     """The seconds since the pass began, including the untimed work."""
     ops: int = 0
     evaluations: int = 0
+    gradients: int = 0
+    proxes: int = 0
+    has_uncounted_proxes: bool = False
     has_read_matrix: bool = False
     """Whether the solver reached the matrix in a way that `ops` does not count."""
     has_compiled: bool = False
@@ -90,6 +94,10 @@ class Reading(NamedTuple):
     def own_seconds(self) -> float:
         """The time on the run's clock, less that of other programs and of the operating system."""
         return min(self.seconds, self.wall_seconds - self.preempted_seconds) - self.system_seconds
+
+    @property
+    def counts(self) -> tuple[int, int, int, int]:
+        return self.ops, self.evaluations, self.gradients, self.proxes
 
     def is_past(self, limit: float) -> bool:
         return self.timed_out or self.seconds > limit
@@ -133,8 +141,19 @@ def shortest_on_cpu_clock() -> float:
     return MIN_TICKS * machine.coarse_cpu_tick()
 
 
+class _Counts(NamedTuple):
+    """The counters that a clock follows."""
+
+    ops: int = 0
+    evaluations: int = 0
+    gradients: int = 0
+    proxes: int = 0
+    uncounted_proxes: int = 0
+    reads_of_original: int = 0
+
+
 class Clock:
-    """The clock that adds up the seconds, products and evaluations in `with clock:` blocks.
+    """The clock that adds up the seconds and the counts, such as products, in `with clock:` blocks.
 
     The time to compile or load any numba kernel, including a user's, is left out. Garbage
     collection is postponed to the end of the block, since its cost depends on what else is
@@ -150,11 +169,11 @@ class Clock:
         solver may hold a reference to it.
         """
         self.wall_seconds = 0.0
-        self.ops = self.evaluations = 0
+        self._counts = self._counts_before = _Counts()
         self._has_compiled = self._has_imported = False
         self.problem = problem
         """The problem whose products and evaluations are counted."""
-        self._original, self._original_reads = original, 0
+        self._original = original
         self._kind, self._is_first_call = kind, is_first_call
         self._compiler = compiler()
 
@@ -169,7 +188,7 @@ class Clock:
 
         # Readings from the start of the present block.
         self._collecting = False
-        self._counts_before, self._modules_before = (0, 0, 0), 0
+        self._modules_before = 0
         self._blocked_before: int | None = None
         self._wall_before = self._cpu_before = self._thread_cpu_before = self._system_before = 0.0
 
@@ -198,6 +217,7 @@ class Clock:
 
     def read(self) -> Reading:
         """Return the times and counts that the clock has accumulated so far."""
+        counts = self._counts
         return Reading(
             seconds=self.seconds,
             wall_seconds=self.wall_seconds,
@@ -205,33 +225,41 @@ class Clock:
             preempted_seconds=self._preempted,
             system_seconds=self._system,
             waited=self.waited,
-            ops=self.ops,
-            evaluations=self.evaluations,
-            has_read_matrix=self.problem.operator.uncounted + self._original_reads > 0,
+            ops=counts.ops,
+            evaluations=counts.evaluations,
+            gradients=counts.gradients,
+            proxes=counts.proxes,
+            has_uncounted_proxes=counts.uncounted_proxes > 0,
+            has_read_matrix=self.problem.operator.uncounted + counts.reads_of_original > 0,
             has_compiled=self._has_compiled,
             has_imported=self._has_imported,
             is_first_call=self._is_first_call,
         )
 
-    def _counts(self) -> tuple[int, int, int]:
-        """Return the products, the evaluations and the uncounted uses of the original so far."""
+    def _counters(self) -> _Counts:
+        """Return the present values of the counters, which untimed work also increases."""
         own, original = self.problem, self._original
         ops = own.operator.ops + (0 if own.operator is original.operator else original.operator.ops)
-        return ops, own.evaluations + original.evaluations, original.operator.uncounted
+        return _Counts(
+            ops,
+            own.evaluations + original.evaluations,
+            own.gradients + original.gradients,
+            PROXES.total,
+            PROXES.uncounted,
+            original.operator.uncounted,
+        )
 
     def __enter__(self) -> None:
         self._collecting = gc.isenabled()
         gc.disable()
         self._compiler.watchers.append(self)
-        self._counts_before = self._counts()
+        self._counts_before = self._counters()
         self._start()
 
     def __exit__(self, *_: object) -> None:
         self._stop()
-        ops, evaluations, reads = map(sub, self._counts(), self._counts_before)
-        self.ops += ops
-        self.evaluations += evaluations
-        self._original_reads += reads
+        increases = map(sub, self._counters(), self._counts_before)
+        self._counts = _Counts._make(map(add, self._counts, increases))
         self._compiler.watchers.remove(self)
         if self._collecting:
             gc.enable()

@@ -325,6 +325,8 @@ def _result_fields(result: Result) -> dict[str, Any]:
         "timing_note",
         "cut_short",
         "on_trust",
+        "gradients",
+        "proxes",
     )
     is_outer = result.trace["trial"] == 0
     outer = result.trace["residual"][is_outer]

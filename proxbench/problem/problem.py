@@ -183,6 +183,8 @@ class Problem:
         self.size = self.operator.shape[1]
         self.evaluations = 0
         """The number of points at which the loss or its derivatives have been evaluated."""
+        self.gradients = 0
+        """The number of points at which the gradient has been computed, by `at` or `gradient`."""
         if residual_step is not None:
             residual_step = checked_parameter("residual_step", residual_step)
         self._given_step, self._inverse_lipschitz = residual_step, 0.0
@@ -330,6 +332,7 @@ class Problem:
             A `Point` with x, A x, the derivatives of the loss, and the gradient of f.
         """
         self.evaluations += 1
+        self.gradients += 1
         z = self.operator.matvec(x) if z is None else z
         slope, curvature = self.loss.derivatives(z)
         return Point(x, z, slope, curvature, self.operator.rmatvec(slope))

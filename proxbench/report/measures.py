@@ -1,6 +1,6 @@
 """The headings, units and number formats of measures in tables and plots."""
 
-from proxbench.measures import MEASURES, RATIO, Measure
+from proxbench.measures import MEASURES, RATIO, TALLY, Measure
 from proxbench.report.text import scientific, significant
 from proxbench.report.times import time_label
 from proxbench.store.folder import Outcome
@@ -16,7 +16,10 @@ def measure_of(name: str, record: Record) -> Measure:
     metric = record.test_metric or ("error" if record.settings["loss"] == "logistic" else "mse")
     if name == "test_error" and metric != "error":
         return Measure(f"test {metric.replace('mse', 'MSE')}")
-    return MEASURES.get(name) or Measure(name, "general", 4)
+    if name.startswith(TALLY):
+        return Measure(name.removeprefix(TALLY), "count")
+    is_users = name in record.settings.get("measures", ()) or name not in MEASURES
+    return Measure(name, "general", 4) if is_users else MEASURES[name]
 
 
 def value_text(value: float, measure: Measure) -> str:

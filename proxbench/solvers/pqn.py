@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from proxbench.options import Fraction
 from proxbench.problem import Point, Problem, Vector
+from proxbench.problem.penalties.base import PROXES
 from proxbench.problem.penalties.sum import separable_and_l2
 from proxbench.solvers.inner.proximal_gradient import AcceleratedGradient, TermsAndNorm, minimise
 from proxbench.solvers.parts.base import Event, Step, Tick
@@ -51,7 +52,10 @@ class Pqn(QuasiNewton):
         if not (found := separable_and_l2(surrogate.penalty)):
             return (yield from self._minimise_in_python(_Quadratic(problem, centre, H)))
         terms = TermsAndNorm(found[0].table, found[1])
-        y, iterations = minimise(H, terms, centre.x, centre.gradient, self.eta, self.max_inner)
+        y, iterations, proxes = minimise(
+            H, terms, centre.x, centre.gradient, self.eta, self.max_inner
+        )
+        PROXES.total += proxes
         yield Tick(iterations)
         return surrogate.expanded(y - centre.x)
 

@@ -9,6 +9,7 @@ from proxbench.problem import Problem, Trait, Vector
 from proxbench.problem.arrays import norm
 from proxbench.problem.duality.conic import Split, affine
 from proxbench.problem.operators.columns import multiply
+from proxbench.problem.penalties.base import PROXES
 from proxbench.problem.penalties.built_in import pieces_of
 from proxbench.solvers.inner.conic_dual import polished
 from proxbench.solvers.inner.loss_prox import LossProx, RescalingSolver
@@ -54,6 +55,7 @@ class Scd(RescalingSolver):
         return {Trait.CONVEX, Trait.CONVEX_PENALTY}
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
+        PROXES.uncounted += 1  # the dual steps project, in place of a prox
         split = Split(pieces_of(problem.penalty, x.size), x.size)
         conic = split.conic
         smooth = LossProx(problem, x, self.memory)

@@ -21,6 +21,7 @@ from pydantic import Field
 from proxbench.options import Count, Positive
 from proxbench.problem import Penalty, Point, Problem, Vector
 from proxbench.problem.duality.conic import Split
+from proxbench.problem.penalties.base import PROXES
 from proxbench.problem.penalties.built_in import pieces_of
 from proxbench.solvers.inner.conic_dual import ConicDual, polished
 from proxbench.solvers.parts.base import Event, Step, Tick
@@ -106,6 +107,7 @@ class SepQn(QuasiNewton):
     """
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
+        PROXES.uncounted += 1  # the dual solver projects, in place of a prox
         point, space, dual = problem.at(x), self.space(problem), _DualState()
         h_0, beta = self.h_0, self.beta
         while True:

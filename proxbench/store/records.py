@@ -16,7 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from proxbench.errors import InputError
 from proxbench.fingerprints import source_files, source_hash
-from proxbench.measures import MEASURES, Stop
+from proxbench.measures import MEASURES, TALLY, Stop
 
 FORMAT = 1
 
@@ -175,6 +175,8 @@ class Record(Stored):
     """The kind of test error, such as `mse`. In older records it is None, and the loss implies it.
     """
     evaluations: int | None = None
+    gradients: int | None = None
+    proxes: int | None = None
     zero_share: float | None = None
     """The fraction of zeros in prox(x - grad f(x)), a point within `residual` of x."""
     order: float | None = None
@@ -202,7 +204,10 @@ class Record(Stored):
     """The name of the file, in the record's folder, that contains x and the trace."""
 
     def measure(self, name: str) -> float | None:
-        has_field = name in MEASURES and name in Record.model_fields
+        if name.startswith(TALLY):  # a record omits a count of zero, and a black box has none
+            has_tallies = self.seconds is not None and self.own_tol is None
+            return self.tallies.get(name.removeprefix(TALLY), 0 if has_tallies else None)
+        has_field = name in MEASURES and name in Record.model_fields and name not in self.measures
         return getattr(self, name) if has_field else self.measures.get(name)
 
     @property

@@ -1,17 +1,18 @@
 """The validation of the table columns, plot axes and page widths that a user requests."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
 from proxbench.errors import InputError, unknown
-from proxbench.measures import MEASURES, RATIO, TRACED
+from proxbench.measures import BUILT_IN_TALLIES, MEASURES, RATIO, TALLY, TRACED
 from proxbench.options import OptionError, Options, Place, validated
 from proxbench.store.naming import flattened, short
 from proxbench.store.records import Axes, AxisLimits, path_term
 
-COUNTS = ("outer", "inner", "ops", "evaluations", "seconds")
+COUNTS = ("outer", "inner", "ops", "evaluations", "gradients", "proxes", "seconds")
 FALL_TO_ZERO = ("residual", "gap", "duality_gap", "distance")
 """The measures that tend to zero during a run, and are drawn on a log axis by default."""
 CURVES = (*FALL_TO_ZERO, "objective", *TRACED)
@@ -46,14 +47,22 @@ def own_measures(settings: Iterable[Mapping[str, Any]]) -> list[str]:
     return list(dict.fromkeys(name for each in settings for name in each.get("measures", ())))
 
 
-def parse_table(names: Any, settings: Iterable[Mapping[str, Any]]) -> list[str]:
-    """Validate the names of the requested table columns, and return them without duplicates."""
+def parse_table(
+    names: Any, settings: Iterable[Mapping[str, Any]], tallies: Iterable[str] | None = ()
+) -> list[str]:
+    """Validate the names of the requested table columns, and return them without duplicates.
+
+    `tallies` has the names of the events that users' solvers have counted. It is None if such
+    solvers are still to run, and any name that is not a misspelt column is then taken as a tally.
+    """
     names = names if isinstance(names, list) else [names]
     columns = [*MEASURES, RATIO, *own_measures(settings if names else ())]
+    known = [*columns, *BUILT_IN_TALLIES, *(tallies or ())]
     for index, name in enumerate(names):
-        if name not in columns:
-            raise OptionError(("table", index), unknown("column", name, columns))
-    return list(dict.fromkeys(names))
+        may_be_tally = tallies is None and isinstance(name, str)
+        if name not in known and (not may_be_tally or get_close_matches(name, columns, 1, 0.85)):
+            raise OptionError(("table", index), unknown("column", name, known))
+    return [name if name in columns else TALLY + name for name in dict.fromkeys(names)]
 
 
 def numbers_in(settings: Mapping[str, Any]) -> dict[str, float]:
@@ -79,7 +88,8 @@ def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place =
     along = axes.x in COUNTS
     on_path = axes.x == WEIGHT and any(map(path_term, settings))
     y = axes.y or ("residual" if along else "seconds")
-    valid = [*(CURVES if along else ALONG_PATHS if on_path else MEASURES), *own_measures(settings)]
+    valid = [*(CURVES + COUNTS if along else ALONG_PATHS if on_path else MEASURES)]
+    valid += own_measures(settings)
     if y not in valid:
         raise OptionError((*place, "y"), f"against {axes.x}, {unknown('measure', y, valid)}")
     if not (along or on_path):

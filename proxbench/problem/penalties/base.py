@@ -2,8 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from inspect import isfunction
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from proxbench.problem.arrays import EPSILON, Vector
 
@@ -19,6 +22,35 @@ class Jacobian(NamedTuple):
 
     mean: float
     """The mean of the Jacobian's diagonal entries."""
+
+
+@dataclass(slots=True)
+class ProxCounts:
+    """The running totals of this process's prox evaluations, which the driver's clock reads."""
+
+    total: int = 0
+    uncounted: int = 0
+    """The number of times that a solver began work whose proxes are missing from `total`."""
+    is_inside: bool = False
+
+
+PROXES = ProxCounts()
+
+
+def _counted(method: Callable[..., Vector]) -> Callable[..., Vector]:
+    """Wrap `prox` or `residual`, so that a call counts once however many terms it involves."""
+
+    @wraps(method)
+    def counted(*arguments: Any, **named: Any) -> Vector:
+        if PROXES.is_inside:
+            return method(*arguments, **named)
+        PROXES.total, PROXES.is_inside = PROXES.total + 1, True
+        try:
+            return method(*arguments, **named)
+        finally:
+            PROXES.is_inside = False
+
+    return counted
 
 
 class Penalty(ABC):
@@ -45,6 +77,12 @@ class Penalty(ABC):
 
     has_jacobian: bool = False
     """Whether the penalty implements `jacobian`, which the semismooth Newton methods need."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for name in ("prox", "residual"):
+            if isfunction(method := vars(cls).get(name)):
+                setattr(cls, name, _counted(method))
 
     @abstractmethod
     def value(self, x: Vector) -> float:

@@ -14,7 +14,7 @@ from proxbench.report.series import Series, grouped, series_of
 from proxbench.report.text import Joined, Math, joined
 from proxbench.store.folder import Experiment, Outcome
 from proxbench.store.records import Axes, Record
-from proxbench.store.views import CURVES, FALL_TO_ZERO
+from proxbench.store.views import COUNTS, CURVES, FALL_TO_ZERO
 
 QUARTILES_FROM = 5
 """The number of trials from which a band shows the interquartile range and not the full range."""
@@ -65,6 +65,8 @@ _LABELS = {
     "inner": "iterations, including inner ones",
     "ops": "products with A or its transpose",
     "evaluations": "loss evaluations",
+    "gradients": "gradient evaluations",
+    "proxes": "prox evaluations",
     "residual": Joined("residual ", Math("r(x)", "r(x)")),
     "objective": "objective",
     "gap": Joined("gap ", Math("(F - F*) / |F*|", r"(F - F^*)\,/\,|F^*|")),
@@ -161,14 +163,13 @@ class _Curves:
         """Return the x and y values of one run's curve, or None if the run did not record them."""
         axes, trace = self._axes, self._store.arrays(run.record) or {}
         y = trace.get("objective" if axes.y == "gap" else axes.y)
-        if y is None or axes.x not in trace or getattr(run.record, axes.x) is None:
+        counts = [name for name in (axes.x, axes.y) if name in COUNTS]
+        if y is None or axes.x not in trace or None in map(run.record.measure, counts):
             return None
         kept = np.isfinite(y)
         is_outer = trace["trial"] == 0
-        if (
-            axes.x in ("outer", "evaluations")
-            or (axes.iterates or _default_iterates(axes)) == "outer"
-        ):
+        is_per_step = axes.x in ("outer", "evaluations", "gradients") or axes.y == "outer"
+        if is_per_step or (axes.iterates or _default_iterates(axes)) == "outer":
             kept &= is_outer
         if axes.y == "gap":
             best = self._lowest_objective(run.record)

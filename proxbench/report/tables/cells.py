@@ -31,7 +31,7 @@ def are_best(name: str, competitors: list[list[Outcome]]) -> list[bool]:
     lowest mean is bold, as is any mean that exceeds it by no more than the sum of their two
     spreads.
     """
-    is_ranked = name in MEASURES and MEASURES[name].is_ranked
+    is_ranked = all(measure_of(name, run).is_ranked for each in competitors for _, run in each)
     worse = at_worse_points([run for trials in competitors for run in trials])
     ranges = [
         _range(name, trials) if is_ranked and not any(run in worse for run in trials) else None

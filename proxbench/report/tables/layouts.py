@@ -12,6 +12,7 @@ from itertools import chain
 from statistics import fmean, geometric_mean, median
 from typing import NamedTuple
 
+from proxbench.measures import TALLY
 from proxbench.report.measures import heading_of, intercept_note
 from proxbench.report.papers.published import Agreement
 from proxbench.report.ranking import all_converged, at_worse_points, has_nonconvex_penalty
@@ -28,6 +29,8 @@ _MEASURES = {
     "inner": "inner iterations",
     "ops": "matrix-vector products",
     "evaluations": "evaluations of the loss",
+    "gradients": "gradient evaluations",
+    "proxes": "prox evaluations",
     "ratio": "time relative to the fastest external solver",
     "zero_share": "percentage of zeros",
     "order": "order of convergence",
@@ -291,6 +294,9 @@ def _described(
     remarks = table.notes + _stopping(outcomes) + search_notes(outcomes) + tuning_warnings(outcomes)
     if {"nnz", "zero_share"} & set(names):
         remarks += intercept_note(outcomes)
+    for name in names:
+        if name.startswith(TALLY) and not any(record.measure(name) for _, record in outcomes):
+            remarks.append(f"No run counted an event named '{name.removeprefix(TALLY)}'.")
     return replace(
         table,
         title=Joined(f"from {outcomes[0].cell.start}, to ", scientific(outcomes[0].cell.tol)),

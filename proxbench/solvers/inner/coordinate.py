@@ -8,6 +8,7 @@ from proxbench.jit import helper, kernel
 from proxbench.problem import Matrix, Separable, Vector
 from proxbench.problem.arrays import EPSILON
 from proxbench.problem.operators.columns import Columns, dot, row_of, weighted_square
+from proxbench.problem.penalties.base import PROXES
 from proxbench.problem.proxes.terms import (
     TermTable,
     coordinate_minimiser,
@@ -39,6 +40,7 @@ class CoordinateDescent(InnerSolver):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         x, table = model.centre.x, cast(Separable, model.problem.penalty).table
+        PROXES.uncounted += 1  # the prox is applied to one coordinate at a time
         self.y = x.copy()
         self._matrix = cast(Matrix, model.problem.operator)
         w, diagonal = np.zeros_like(model.D), np.full_like(x, np.nan)

@@ -154,14 +154,14 @@ def _residual(terms: TermsAndNorm, y: Vector, gradient: Vector) -> Vector:
 @kernel
 def minimise(
     H: LowRank, terms: TermsAndNorm, x: Vector, gradient: Vector, share: float, max_iterations: int
-) -> tuple[Vector, int]:
-    """Minimise the L-BFGS model centred at x, and return the point and the iteration count.
+) -> tuple[Vector, int, int]:
+    """Minimise the L-BFGS model centred at x, and return the point, the iterations and the proxes.
 
     The loop stops once the model's residual is at most the fraction `share` of its value at x, at
     the iteration limit, or when rounding error prevents progress.
     """
     probe = _residual(terms, x, gradient)
-    at_x = _dot(probe, probe)
+    at_x, proxes = _dot(probe, probe), 1
     lipschitz, t = _dot(probe, times(H, probe)) / at_x, 1.0
     lipschitz = lipschitz if lipschitz > 0.0 else 1.0
     y, image = x.copy(), np.zeros(x.size)  # the image of y is H (y - x)
@@ -169,9 +169,9 @@ def minimise(
     for iteration in range(1, max_iterations + 1):
         while True:
             new = _prox(terms, ahead - (gradient + image_ahead) / lipschitz, 1 / lipschitz)
-            move = new - ahead
+            move, proxes = new - ahead, proxes + 1
             if not ROUNDING**2 * _dot(new, new) < _dot(move, move) < inf:
-                return y, iteration
+                return y, iteration, proxes
             new_image = times(H, new - x)
             curvature = _dot(move, new_image - image_ahead) / _dot(move, move)
             if not curvature > 1.001 * lipschitz:
@@ -182,7 +182,7 @@ def minimise(
         ahead = new + (last_t - 1) / t * (new - y)
         image_ahead = new_image + (last_t - 1) / t * (new_image - image)
         y, image = new, new_image
-        residual = _residual(terms, y, gradient + image)
+        residual, proxes = _residual(terms, y, gradient + image), proxes + 1
         if _dot(residual, residual) <= share * share * at_x:
-            return y, iteration
-    return y, max_iterations
+            return y, iteration, proxes
+    return y, max_iterations, proxes

@@ -155,6 +155,7 @@ def sample_prox(problem: Problem, q: Vector, t: float, last: Vector) -> Vector:
     reach, longest = 1 / (1 + t * loss.max_curvature), 0.0
     for _ in range(MAX_ROUNDS):
         problem.evaluations += 1
+        problem.gradients += 1
         reach *= STEP_LIMIT_GROWTH
         error = p - q + t * (slope + rho * (p - last))
         step = _newton_step(p, error, 1 + t * np.maximum(curvature + rho, 0.0), reach, low, high)
