@@ -11,7 +11,20 @@ if TYPE_CHECKING:
     from proxbench.driver import PathResult, Result, ScaleWarning, solve, solve_path
     from proxbench.errors import InputError
     from proxbench.problem import *
-    from proxbench.solvers import BlackBox, Setup, Solver, Step, Tally, Tick, Trial, make_solver
+    from proxbench.solvers import (
+        BlackBox,
+        Direction,
+        QuadraticModel,
+        Setup,
+        Solver,
+        Step,
+        Tally,
+        Tick,
+        Trial,
+        inner_solver,
+        line_search,
+        make_solver,
+    )
 
 __all__ = [
     "L0",
@@ -20,6 +33,7 @@ __all__ = [
     "BlackBox",
     "Composed",
     "Dataset",
+    "Direction",
     "Fused",
     "Group",
     "Huber",
@@ -38,6 +52,7 @@ __all__ = [
     "Point",
     "Poisson",
     "Problem",
+    "QuadraticModel",
     "Result",
     "Rows",
     "ScaleWarning",
@@ -54,6 +69,8 @@ __all__ = [
     "Trait",
     "Trial",
     "Vector",
+    "inner_solver",
+    "line_search",
     "load_data",
     "load_results",
     "make_solver",

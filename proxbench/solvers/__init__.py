@@ -21,6 +21,7 @@ from proxbench.solvers.admm import Admm
 from proxbench.solvers.cgd import Cgd
 from proxbench.solvers.fista import Fista
 from proxbench.solvers.gipn import Gipn
+from proxbench.solvers.inner import inner_solver
 from proxbench.solvers.ipn import Ipn
 from proxbench.solvers.irpn import Irpn
 from proxbench.solvers.irpn_ws import IrpnWs
@@ -28,6 +29,7 @@ from proxbench.solvers.irpnm import Irpnm
 from proxbench.solvers.newglmnet import NewGlmnet
 from proxbench.solvers.parts.base import Setup, Solver, Step, Tally, Tick, Trial
 from proxbench.solvers.parts.black_box import BlackBox
+from proxbench.solvers.parts.newton import Direction, QuadraticModel, line_search
 from proxbench.solvers.peers import Adelie, Celer, Glmnet, Liblinear, Skglm
 from proxbench.solvers.pqn import Pqn
 from proxbench.solvers.scd import Scd
@@ -91,12 +93,16 @@ def package_fingerprint(kind: type[Solver]) -> str:
 __all__ = [
     "SOLVERS",
     "BlackBox",
+    "Direction",
+    "QuadraticModel",
     "Setup",
     "Solver",
     "Step",
     "Tally",
     "Tick",
     "Trial",
+    "inner_solver",
+    "line_search",
     "make_solver",
 ]
 

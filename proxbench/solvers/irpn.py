@@ -11,9 +11,9 @@ from pydantic import Field, model_validator
 
 from proxbench.options import BelowHalf, Fraction, Positive
 from proxbench.problem import Point, Problem, Vector
-from proxbench.solvers.inner import inner_method, minimise
+from proxbench.solvers.inner import inner_solver
 from proxbench.solvers.parts.base import Event, Step
-from proxbench.solvers.parts.newton import Direction, Model
+from proxbench.solvers.parts.newton import Direction, QuadraticModel, line_search
 from proxbench.solvers.sqa import Sqa
 
 
@@ -72,18 +72,16 @@ class Irpn(Sqa):
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point: Point | None = problem.at(x)
-        mu, start_inner = self.c, inner_method(self.inner, problem)
+        mu, minimise = self.c, inner_solver(self.inner, problem, self.max_sweeps, self.stop_inside)
         while point is not None:
             r = problem.residual(point)
             mu = mu * max(r, r**self.rho) if self.compound_damping else self.c * r**self.rho
-            model = Model(problem, point, point.curvature, mu)
+            model = QuadraticModel(problem, point, point.curvature, mu)
             accuracy = self.eta * r * min(1.0, r**self.rho)  # (6a)
-            inner = yield from minimise(
-                start_inner(model), accuracy, self._decreases, self.max_sweeps, self.stop_inside
-            )
-            point = self.search(model, inner.direction)
+            direction, _, passed = yield from minimise(model, accuracy, self._decreases)
+            point = line_search(model, direction, self.theta, self.beta, self.max_backtracks)
             if point is not None:
-                yield Step(point, inner=self.count_last_test and inner.passed)
+                yield Step(point, inner=self.count_last_test and passed)
 
     def _decreases(self, direction: Direction) -> bool:
         """Return whether the model falls by zeta times as much as its linear part: test (6b)."""

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 
 from proxbench.options import Fraction, Positive
 from proxbench.problem import Point, Problem, Vector
-from proxbench.solvers.inner import inner_method, minimise
+from proxbench.solvers.inner import inner_solver
 from proxbench.solvers.parts.base import Event, Step
-from proxbench.solvers.parts.newton import Model
+from proxbench.solvers.parts.newton import QuadraticModel, line_search
 from proxbench.solvers.sqa import Sqa
 
 
@@ -44,17 +44,15 @@ class NewGlmnet(Sqa):
 
     def steps(self, problem: Problem, x: Vector) -> Iterator[Event]:
         point: Point | None = problem.at(x)
-        accuracy, start_inner = self.inner_tol, inner_method(self.inner, problem)
+        accuracy, minimise = self.inner_tol, inner_solver(self.inner, problem, self.max_sweeps)
         while point is not None:
             if self.test_first and problem.residual(point) <= accuracy:
                 passed = at_first_test = True
             else:
-                model = Model(problem, point, point.curvature, self.c)
-                direction, sweeps, passed = yield from minimise(
-                    start_inner(model), accuracy, lambda _: True, self.max_sweeps
-                )
+                model = QuadraticModel(problem, point, point.curvature, self.c)
+                direction, sweeps, passed = yield from minimise(model, accuracy)
                 at_first_test = passed and sweeps == 1 and not self.test_first
-                point = self.search(model, direction)
+                point = line_search(model, direction, self.theta, self.beta, self.max_backtracks)
             if at_first_test:
                 accuracy *= self.inner_shrink
             if point is not None:

@@ -1,4 +1,4 @@
-"""The options and the line search that IRPN and newGLMNET share.
+"""The options that IRPN and newGLMNET share.
 
 Both follow Algorithm 1 of Yue, Zhou and So (2019), who call such methods sequential quadratic
 approximation (SQA).
@@ -7,10 +7,9 @@ approximation (SQA).
 from typing import Literal
 
 from proxbench.options import BelowHalf, Count, Fraction
-from proxbench.problem import Point, Trait
+from proxbench.problem import Trait
 from proxbench.solvers.inner import INNER_NEEDS
 from proxbench.solvers.parts.base import VariantSolver
-from proxbench.solvers.parts.newton import Direction, Model, backtrack
 
 
 class Sqa(VariantSolver):
@@ -51,13 +50,3 @@ class Sqa(VariantSolver):
 
     def needs(self) -> set[Trait]:
         return {Trait.CONVEX, *INNER_NEEDS[self.inner]}
-
-    def search(self, model: Model, direction: Direction) -> Point | None:
-        """Return the next iterate by the IRPN paper's line search (7), or None if that fails."""
-        problem, point = model.problem, model.centre
-
-        def wanted(alpha: float) -> float:
-            return self.theta * min(model.linear_change(alpha * direction.d), 0.0)
-
-        alpha = backtrack(problem, point, direction, wanted, self.beta, self.max_backtracks)
-        return None if alpha is None else problem.at(problem.stepped(point.x, alpha, direction.d))

@@ -26,7 +26,7 @@ The value is several machine epsilons, because a prox that uses an SVD has an er
 """
 
 
-class QuadraticModel(Protocol):
+class AnyModel(Protocol):
     """A quadratic model whose gradient and curvature along d follow from a linear image of d."""
 
     @property
@@ -59,7 +59,7 @@ class AcceleratedGradient:
     The step size adapts to the curvature along each step, so the Hessian's norm is not needed.
     """
 
-    def __init__(self, model: QuadraticModel) -> None:
+    def __init__(self, model: AnyModel) -> None:
         self._model = model
         self.y, gradient = model.centre.x, model.centre.gradient
         self._momentum = Momentum()

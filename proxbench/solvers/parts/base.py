@@ -91,6 +91,12 @@ class LeastResidual(NamedTuple):
 Event = Step | Trial | Setup | Tick | Tally | LeastResidual
 
 
+def lack_of(needs: set[Trait], problem: Problem) -> str | None:
+    """Return a phrase that names the needed traits that a problem lacks, or None if it has all."""
+    lacking = sorted(trait.value for trait in needs if not problem.has(trait))
+    return f"needs {' and '.join(lacking)}" if lacking else None
+
+
 class Solver(Options):
     """The base class of all solvers.
 
@@ -190,10 +196,7 @@ class Solver(Options):
                 loss"`, or None if the problem is supported. By default, the phrase names the traits
                 in `needs` that the problem lacks.
         """
-        lacking = self.needs() - problem.traits
-        return (
-            f"needs {' and '.join(sorted(trait.value for trait in lacking))}" if lacking else None
-        )
+        return lack_of(self.needs(), problem)
 
     @classmethod
     def check_installed(cls) -> None:

@@ -6,7 +6,7 @@ with f replaced by its linearisation, and q is F with f replaced by a quadratic 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from proxbench.problem import Point, Problem, Vector
 from proxbench.problem.arrays import norm
@@ -22,18 +22,35 @@ class Direction(NamedTuple):
     """A step d from the centre x of a quadratic model, with the changes that it predicts."""
 
     d: Vector
-    dz: Vector  # A d
-    linear: float  # l(x + d) - l(x), where l is F with f linearised at x
-    quadratic: float  # q(x + d) - q(x)
+    """The step."""
+    dz: Vector
+    """The product A d."""
+    linear: float
+    """The change in the objective along d, if the smooth part is replaced by its linearisation."""
+    quadratic: float
+    """The change in the quadratic model along d."""
+
+
+class QuadraticModel(NamedTuple):
+    """The quadratic model of the objective f + g that a proximal Newton method minimises.
+
+    Around the iterate x, the model is f(x) + grad f(x)'d + d'H d / 2 + g(x + d). Its Hessian is
+    H = A' D A + mu I, where D is `curvature`. H must be positive semidefinite.
+    """
+
+    problem: Problem
+    """The problem, whose penalty is g."""
+    centre: Point
+    """The iterate x with its derivatives, from `Problem.at`."""
+    curvature: Any
+    """The matrix D, which is usually `centre.curvature`, or that plus a number."""
+    mu: float
+    """The damping, which is added to the diagonal of the Hessian."""
 
 
 @dataclass(frozen=True)
 class Model:
-    """The quadratic model of the objective f + g around an iterate x, called the centre.
-
-    The model is q(x + d) = f(x) + grad f(x)'d + d'H d / 2 + g(x + d), where H = A' diag(D) A + mu
-    I.
-    """
+    """A `QuadraticModel` with the operations that the inner solvers need."""
 
     problem: Problem
     centre: Point
@@ -99,3 +116,32 @@ def backtrack(
         alpha *= shrink
         problem.evaluations += 1
     return None
+
+
+def line_search(
+    model: QuadraticModel,
+    direction: Direction,
+    theta: float = 0.25,
+    beta: float = 0.25,
+    max_backtracks: int = 100,
+) -> Point | None:
+    """Backtrack from a full Newton step, by rule (7) of Yue, Zhou and So (2019).
+
+    Args:
+        model: The quadratic model, whose centre is the current iterate.
+        direction: The step that an inner solver found.
+        theta: The required decrease in the objective, as a fraction of the decrease that is
+            predicted if the smooth part is linearised.
+        beta: The factor by which a rejected step is shortened.
+        max_backtracks: The maximum number of step lengths to try.
+
+    Returns:
+        The next iterate with its derivatives, or None if no step length was accepted.
+    """
+    problem, point = model.problem, model.centre
+
+    def wanted(alpha: float) -> float:
+        return theta * min(predicted(problem, point, alpha * direction.d), 0.0)
+
+    alpha = backtrack(problem, point, direction, wanted, beta, max_backtracks)
+    return None if alpha is None else problem.at(problem.stepped(point.x, alpha, direction.d))
