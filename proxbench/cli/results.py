@@ -84,9 +84,7 @@ def table(
     from proxbench.commands.showing import table_text
     from proxbench.report.tables.layouts import TableOptions
 
-    table_options = TableOptions(
-        published, columns.replace(",", " ").split(), caption, notes, layout
-    )
+    table_options = TableOptions(published, columns.split(","), caption, notes, layout)
     selection = _selection(solver, problem, tol)
     print(table_text(expanded(folder), selection, form, table_options, width, terminal_width()))
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from proxbench.console import log
 from proxbench.errors import InputError, unknown
+from proxbench.measures import BUILT_IN_TALLIES
 from proxbench.report.series import Selection
 from proxbench.report.tables.layouts import LAYOUTS, TableOptions
 from proxbench.report.tables.output import FORMATS, formatted
@@ -41,7 +42,10 @@ def table_text(
     tallies = {
         name: None for each in experiments for _, run in each.outcomes for name in run.tallies
     }
-    names = parse_table(list(table_options.columns), _settings(experiments), tallies)
+    names = []
+    for name in map(str.strip, table_options.columns):  # only a tally's name can contain spaces
+        names += [name] if name in (*tallies, *BUILT_IN_TALLIES) else name.split()
+    names = parse_table(names, _settings(experiments), tallies)
     return formatted(
         experiments, folder, form, table_options._replace(columns=names), characters, inches
     )

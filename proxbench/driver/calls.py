@@ -121,6 +121,7 @@ class _Observer:
             self.judge.take(None, reading._replace(ops=totals.get("ops", reading.ops)))
         known = {*totals, *counted} if "outer" in totals else {*totals, *counted, "inner"}
         more: dict[str, Any] = {"unknown": set(COUNT_COLUMNS) - known}
+        more["last_point"] = None  # it may hold a function, which cannot leave this process
         more["details"] = {"on_trust": tuple(totals)}
         return {tol: replace(each, **more) for tol, each in self.judge.outcomes.items()}
 

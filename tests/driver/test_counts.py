@@ -109,6 +109,12 @@ def test_a_tally_is_a_column_whose_mean_includes_the_trials_without_it(cli):
     assert "seconds" in cli("run", write("e.yaml", text.replace("@", "second")), status=2).err
 
 
+def test_a_built_in_solvers_tally_can_be_named_on_the_command_line(cli):
+    cli("run", write("e.yaml", TINY + "solvers: [gipn]"))
+    table = cli("table", "--columns", "outer inner, inner fallbacks").out
+    assert re.search(r"outer +inner +inner fallbacks", table)
+
+
 def test_the_list_of_built_in_tallies_is_complete():
     code = "".join(path.read_text("utf-8") for path in ROOT.glob("proxbench/solvers/**/*.py"))
     assert set(re.findall(r'yield Tally\("(.*)"\)', code)) == set(BUILT_IN_TALLIES)
