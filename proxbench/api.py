@@ -134,6 +134,8 @@ def table(
     layout: str = "long",
     caption: str | None = None,
     notes: bool = True,
+    parameters: bool = False,
+    caption_tex: str | None = None,
 ) -> str:
     """Format stored results as tables, like `proxbench table`.
 
@@ -152,6 +154,9 @@ def table(
             solver.
         caption: A caption that replaces the default. It may contain mathematics such as `$x^2$`.
         notes: Whether to include the notes below each table.
+        parameters: Whether to show a column for each parameter that varies between the problems, in
+            place of the problem's name.
+        caption_tex: A caption in TeX, which is not escaped and so may contain a citation.
 
     Returns:
         The tables as one string.
@@ -160,8 +165,8 @@ def table(
         InputError: If an argument is invalid, or no stored run matches the selection.
     """
     selection = Selection(_as_list(solver), _as_list(problem), _as_list(tol))
-    names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
-    table_options = TableOptions(published, names, caption, notes, layout)
+    names = columns.split(",") if isinstance(columns, str) else columns
+    table_options = TableOptions(published, names, caption, notes, layout, parameters, caption_tex)
     return _Text(showing.table_text(expanded(folder), selection, format, table_options, width))
 
 

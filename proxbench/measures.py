@@ -64,12 +64,13 @@ MEASURES = {
     "seconds": Measure("time (s)", is_ranked=True),
     "objective": Measure("objective", digits=7),
     "residual": Measure("residual", "scientific", 1),
-    "duality_gap": Measure("duality gap", "scientific", 1),
+    "duality_gap": Measure("absolute duality gap", "scientific", 1),
     "nnz": Measure("non-zeros", "count", of=_non_zeros, is_traced=True),
     "zero_share": Measure("zeros (%)", "fixed", 2, of=_zero_share, in_percent=True),
     "test_error": Measure("test error (%)", "fixed", 2, in_percent=True, is_ranked=True),
     "order": Measure("order", "fixed", 2),
     "acceleration": Measure("acceleration", "fixed", 2),
+    "relative_gap": Measure("relative duality gap", "scientific", 1),
 }
 
 RATIO = "ratio"
@@ -81,15 +82,15 @@ It is not in `MEASURES`, because it depends on more than one run.
 TALLY = "tally: "
 """The prefix that marks the name of a table's column as the name of a solver's `Tally`."""
 
-BUILT_IN_TALLIES = (
-    "fallbacks",
-    "inner fallbacks",
-    "outer fallbacks",
-    "Newton steps",
-    "models left short of test (5)",
-    "models left at the cap on rounds",
-)
-"""The names of the events that the built-in solvers count."""
+BUILT_IN_TALLIES = {
+    "fallbacks": "the solver fell back on a proximal gradient step",
+    "inner fallbacks": "the inner solver fell back on a proximal gradient step",
+    "outer fallbacks": "a proximal gradient step replaced the Newton step",
+    "Newton steps": "the solver took a Newton step",
+    "models left short of test (5)": "the inner solver stopped short of the required accuracy",
+    "models left at the cap on rounds": "the inner solver stopped short of the required accuracy",
+}
+"""The name of each event that a built-in solver counts, with its description in a footnote."""
 
 TRACED = {name: each.of for name, each in MEASURES.items() if each.of and each.is_traced}
 """The functions of the measures that are computed at every iterate, by name."""
@@ -111,8 +112,9 @@ def check_name(name: str) -> None:
     if not (isinstance(name, str) and name.isidentifier()):
         raise InputError(f"a measure's name must be one word, such as isnr; got {name!r}")
     taken = [*MEASURES, RATIO, *f"{_IN_ARRAYS} {_IN_PLOTS} {_IN_CSV}".split()]
-    # Earlier releases allowed these two names, so a user's measure replaces the built-in count.
-    if (name in taken and name not in ("gradients", "proxes")) or name.startswith("path_"):
+    # Earlier releases allowed these names, so a user's measure replaces the built-in one.
+    newer = "gradients", "proxes", "relative_gap"
+    if (name in taken and name not in newer) or name.startswith("path_"):
         raise InputError(f"proxbench uses the name '{name}' itself; give your measure another")
 
 

@@ -72,6 +72,16 @@ def table(
             metavar="TEXT", help="The table's caption. It may contain mathematics, as in $x^2$."
         ),
     ] = None,
+    caption_tex: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="The caption as TeX source, which may contain a \\cite."),
+    ] = None,
+    parameters: Annotated[
+        bool,
+        typer.Option(
+            "--parameters", help="Show a column for each varied parameter, not the problem's name."
+        ),
+    ] = False,
     notes: Annotated[
         bool, typer.Option("--notes/--no-notes", help="Show or hide the notes under each table.")
     ] = True,
@@ -84,7 +94,9 @@ def table(
     from proxbench.commands.showing import table_text
     from proxbench.report.tables.layouts import TableOptions
 
-    table_options = TableOptions(published, columns.split(","), caption, notes, layout)
+    table_options = TableOptions(
+        published, columns.split(","), caption, notes, layout, parameters, caption_tex
+    )
     selection = _selection(solver, problem, tol)
     print(table_text(expanded(folder), selection, form, table_options, width, terminal_width()))
 

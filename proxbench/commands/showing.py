@@ -12,7 +12,7 @@ from proxbench.report.tables.layouts import LAYOUTS, TableOptions
 from proxbench.report.tables.output import FORMATS, formatted
 from proxbench.report.times import timing_advice
 from proxbench.store.folder import Experiment, open_results
-from proxbench.store.views import inches_of, parse_axes, parse_table
+from proxbench.store.views import check_tex, inches_of, parse_axes, parse_table
 
 if TYPE_CHECKING:
     from proxbench.report.plots import FigureSpec
@@ -37,6 +37,10 @@ def table_text(
         raise InputError(unknown("format", form, FORMATS))
     if table_options.layout not in LAYOUTS:
         raise InputError(unknown("layout", table_options.layout, LAYOUTS))
+    if table_options.caption_tex:
+        if table_options.caption:
+            raise InputError("give a caption as text or as TeX, not both")
+        check_tex(table_options.caption_tex, ("caption",))
     width = "page" if width is None and table_options.layout == "wide" else width
     inches, experiments = inches_of(width), selection.of(open_results(folder))
     tallies = {
@@ -79,12 +83,8 @@ def figure_specs(
             raise InputError(
                 f"there is nothing to draw in {folder}: no two solvers ran on one problem"
             )
-        yield (
-            None,
-            _with_warnings(
-                [plots.FigureSpec(chart.name, [chart]) for chart in charts], experiments
-            ),
-        )
+        specs = [plots.FigureSpec(chart.name, [chart]) for chart in charts]
+        yield None, _with_warnings(plots.with_one_style_for_each_label(specs), experiments)
         return
     settings = _settings(experiments)
     asked, drawn = parse_axes(axes, settings), 0

@@ -36,7 +36,7 @@ from proxbench.data.generators import GENERATORS, DataPlugin
 from proxbench.data.source import FILE_KEYS, Source
 from proxbench.driver.settings import Limits, RunSettings
 from proxbench.errors import InputError, unknown
-from proxbench.measures import BUILT_IN_STOPS
+from proxbench.measures import BUILT_IN_STOPS, TALLY
 from proxbench.options import (
     Count,
     OptionError,
@@ -48,8 +48,8 @@ from proxbench.options import (
 )
 from proxbench.plugins import PluginCall, is_plugin
 from proxbench.store.folder import check_name
-from proxbench.store.naming import distinct_labels
-from proxbench.store.views import parse_plots, parse_table
+from proxbench.store.naming import distinct_labels, flattened
+from proxbench.store.views import parse_notation, parse_plots, parse_table
 
 MAX_RUNS = 100_000
 UNNAMED = "experiment"
@@ -78,7 +78,16 @@ _DEFAULTS = {
 _SETTINGS_KEYS = ("repeats", "stop", "clock", "threads", "limits", "distance")
 """The keys of `RunSettings` whose values are shared by all the runs in one table."""
 _PROBLEM_KEYS = ("name", *_REQUIRED, *_DEFAULTS)
-_TOP_KEYS = (*_PROBLEM_KEYS, "description", "about", "extends", "problems", "table", "plots")
+_TOP_KEYS = (
+    *_PROBLEM_KEYS,
+    "description",
+    "about",
+    "extends",
+    "problems",
+    "table",
+    "plots",
+    "notation",
+)
 
 
 class _ScalarKeys(Options):
@@ -136,9 +145,20 @@ def _plan(own: Section, path: Path, default_name: str) -> Plan:
         problems = (run.problem.settings() for run in runs)
         table = parse_table(document.get("table", []), problems, tallies)
         plots = parse_plots(document.get("plots", []), (run.settings() for run in runs))
+        notation = parse_notation(document.get("notation", {}), _names_in(runs, table))
     except OptionError as error:
         raise InputError(f"{line_of(scope, error.place) or path}: {error}") from None
-    return Plan(name, description, runs, table, plots, path, tuple(extended_names(own, path)))
+    bases = tuple(extended_names(own, path))
+    return Plan(name, description, runs, table, plots, path, bases, notation)
+
+
+def _names_in(runs: list[Run], table: list[str]) -> Iterator[str]:
+    """Yield the names of the columns, problems, solvers and settings of an experiment."""
+    yield from (name.removeprefix(TALLY) for name in table)
+    for run in runs:
+        yield from (run.problem_label, run.solver.name, run.title)
+        for key in flattened(run.settings()):
+            yield from (key, *key.split("."))
 
 
 def _check_keys(section: Any, valid: tuple[str, ...], place: Place) -> None:

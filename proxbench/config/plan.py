@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -215,6 +215,7 @@ class Plan:
     config: Path | None
     extends: tuple[str, ...] = ()
     """The names of the experiments that this one extends, whose stored runs it can reuse."""
+    notation: dict[str, str] = field(default_factory=dict)
 
     def fingerprint(self) -> str:
         """Return a hash of the settings of all the runs, regardless of their labels and order."""
@@ -245,6 +246,7 @@ class Plan:
             runs=cells,
             table=self.table,
             plots=self.plots,
+            notation=self.notation,
             config=Location.of(self.config, folder) if self.config else None,
             sources=list(self._sources(folder)),
             plan_hash=self.fingerprint(),

@@ -6,7 +6,13 @@ from statistics import fmean
 
 from proxbench.errors import InputError
 from proxbench.report import times
-from proxbench.report.ranking import all_converged, at_worse_points
+from proxbench.report.ranking import (
+    PAIRED_RULE,
+    all_converged,
+    at_worse_points,
+    beats,
+    on_common_seeds,
+)
 from proxbench.report.series import grouped
 from proxbench.report.tables.cells import Cells
 from proxbench.report.tables.table import Table
@@ -23,7 +29,7 @@ NO_SPREAD = "timed once"
 DISTURBED = "disturbed"
 
 _NOTE = (
-    "B is called faster or slower if the two times differ by more than the sum of their "
+    "In one trial, B is faster or slower if the two times differ by more than the sum of their "
     "spreads. A spread measures the variation within one command, so it does not account for "
     "changes in the machine's speed between commands."
 )
@@ -47,7 +53,7 @@ def comparisons(
     if not tables:
         raise InputError(
             f"{names[0]} and {names[1]} have no run in common: none with the same experiment, "
-            "problem, start, tolerance and solver"
+            "problem, start, tolerance, seed and solver"
         )
     if unpaired:
         tables[-1].notes.append(f"Experiments in one folder only: {', '.join(unpaired)}.")
@@ -57,8 +63,15 @@ def comparisons(
 def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Table | None:
     """Return the table that compares two experiments, or None if they have no run in common."""
     sides = [grouped(each.outcomes, lambda run: run.cell.without_seed) for each in (first, second)]
-    if not (shared := [place for place in sides[0] if place in sides[1]]):
+    pairs = {
+        place: on_common_seeds(trials, sides[1].get(place, []))
+        for place, trials in sides[0].items()
+    }
+    if not (shared := [place for place, (a, _) in pairs.items() if a]):
         return None
+    is_partial = any(len(side[place]) > len(pairs[place][0]) for side in sides for place in shared)
+    for place in shared:
+        sides[0][place], sides[1][place] = pairs[place]
     cells, changes = Cells(published=False), Counter[str]()
     has_one_start = len({start for _, start, _, _ in shared}) == 1
     blocks: dict[str, list[list[str]]] = {}
@@ -75,6 +88,10 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     header += [[measure, "B / A"] for measure in ("inner", "ops", "time")] + [["B is"]]
     runs = [run for side in sides for place in shared for run in side[place]]
     remarks = [f"A is {names[0]}, and B is {names[1]}. {_NOTE}"]
+    if any(len(pairs[place][0]) > 1 for place in shared):
+        remarks.append(PAIRED_RULE)
+    if is_partial:
+        remarks.append("A and B have different trials, and only those with the same seed are used.")
     remarks += _settings_warning(sides, shared)
     for letter, side, experiment in zip("AB", sides, (first, second), strict=True):
         remarks += [f"{letter}: {warning}" for warning in experiment.change_warnings]
@@ -83,7 +100,10 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     tally = ", ".join(f"{count} {change}" for change, count in changes.most_common())
     notes = [*cells.notes({"": []}, remarks), f"Summary: {tally}."]
     title = " and ".join(dict.fromkeys([first.name, second.name]))
-    return Table(title, header, list(blocks.values()), 3, notes, advice=times.timing_advice(runs))
+    advice = times.timing_advice(runs)
+    return Table(
+        title, header, list(blocks.values()), 3, notes, advice=advice, bold_note=cells.bold_note
+    )
 
 
 def _mean(trials: list[Outcome], measure: str) -> float:
@@ -110,18 +130,11 @@ def _change(a: list[Outcome], b: list[Outcome]) -> str:
         return "at another stationary point"
     if times.any_disturbed(a + b):
         return DISTURBED
-    means = [_mean(side, "seconds") for side in (a, b)]
-    spreads = [times.relative_spread([record for _, record in side]) for side in (a, b)]
-    if None in spreads:
+    if any(times.relative_spread([record for _, record in side]) is None for side in (a, b)):
         return NO_SPREAD
-    uncertainty = sum(mean * (spread or 0.0) for mean, spread in zip(means, spreads, strict=True))
-    return (
-        SAME
-        if abs(means[1] - means[0]) <= uncertainty
-        else FASTER
-        if means[1] < means[0]
-        else SLOWER
-    )
+    if beats("seconds", b, a):
+        return FASTER
+    return SLOWER if beats("seconds", a, b) else SAME
 
 
 def _settings_warning(

@@ -1,7 +1,7 @@
 """The headings, units and number formats of measures in tables and plots."""
 
 from proxbench.measures import MEASURES, RATIO, TALLY, Measure
-from proxbench.report.text import scientific, significant
+from proxbench.report.text import Named, scientific, significant
 from proxbench.report.times import time_label
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
@@ -40,10 +40,12 @@ def heading_of(name: str, outcomes: list[Outcome]) -> str:
     """Return the heading of a table column or plot axis that shows a measure of these runs."""
     records = [record for _, record in outcomes]
     if name == RATIO:
-        return "time / best peer"
-    if name == "seconds":
-        return f"{time_label(records)} (s)"
-    return " or ".join(dict.fromkeys(measure_of(name, record).heading for record in records))
+        text = "time / best peer"
+    elif name == "seconds":
+        text = f"{time_label(records)} (s)"
+    else:
+        text = " or ".join(dict.fromkeys(measure_of(name, record).heading for record in records))
+    return Named([name.removeprefix(TALLY)], text)
 
 
 def intercept_note(outcomes: list[Outcome]) -> list[str]:

@@ -6,7 +6,7 @@ from math import isclose
 from typing import Any, NamedTuple, TypeVar
 
 from proxbench.errors import InputError, unknown
-from proxbench.report.text import Joined, Math
+from proxbench.report.text import Joined, Math, Named
 from proxbench.store.folder import Experiment, Outcome
 from proxbench.store.naming import matches_name, short, solver_label, varying
 from proxbench.store.records import Cell
@@ -97,8 +97,18 @@ def symbol(name: str) -> str:
     """Return an option's name, with a TeX form if it is a Greek letter such as `rho` or `mu_1`."""
     letter, _, index = name.partition("_")
     if letter in _GREEK and (not index or index.isdecimal()):
-        return Math(name, f"\\{letter}" + (f"_{{{index}}}" if index else ""))
-    return name
+        return Named([name], Math(name, f"\\{letter}" + (f"_{{{index}}}" if index else "")))
+    return Named([name], name)
+
+
+def problem_text(problem: str) -> str:
+    return Named([problem], problem)
+
+
+def _solver_text(cell: Cell) -> str:
+    """Return a solver's title. The solver's name refers to it only if it has no label."""
+    is_default = matches_name(cell.solver, cell.title)
+    return Named([cell.title, cell.solver] if is_default else [cell.title], cell.title)
 
 
 def option_text(name: str, value: Any) -> str:
@@ -173,5 +183,5 @@ def series_of(outcomes: list[Outcome], ignoring: str = "") -> list[Series]:
         shown = [name for name in names if name in cell.options or len(names) == 1]
         heading = [option_text(name, record.settings["options"][name]) for name in shown]
         shared = [option_text(*item) for item in given(group[0]).items() if item[0] not in names]
-        series.append(Series(cell.solver, [cell.title, *heading], shared, group))
+        series.append(Series(cell.solver, [_solver_text(cell), *heading], shared, group))
     return series

@@ -1,12 +1,13 @@
 """Text that can be rendered as plain text, Markdown, LaTeX or a matplotlib label.
 
-A plain `str` is always escaped, and only the `Math` class carries TeX markup. Non-ASCII characters
+A plain `str` is always escaped, and only `Math` and `Tex` carry TeX markup. Non-ASCII characters
 are translated into commands that pdflatex accepts without extra packages. This module also formats
 numbers.
 """
 
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from math import floor, log10
 from typing import Self
 
@@ -130,6 +131,40 @@ class Highlighted(Joined):
         return text
 
 
+class Tex(str):
+    """Source code for TeX's text mode, which the user has written and which is never escaped."""
+
+
+class Named(Joined):
+    """The text for an option, a measure, a solver or a problem, which `notation` can replace."""
+
+    names: Sequence[str]
+    """The keys of a config's `notation` that refer to the text, in order of precedence."""
+
+    def __new__(cls, names: Sequence[str], *pieces: str) -> Self:
+        text = super().__new__(cls, *pieces)
+        text.names = names
+        return text
+
+
+def with_notation(text: str, notation: Mapping[str, str]) -> str:
+    """Return a text in which each `Named` piece is replaced by its TeX in `notation`, if any."""
+    if isinstance(text, Named) and (keys := [name for name in text.names if name in notation]):
+        return Tex(notation[keys[0]])
+    if not (notation and isinstance(text, Joined)):
+        return text
+    pieces = [with_notation(piece, notation) for piece in text.pieces]
+    return Highlighted(text.kind, *pieces) if isinstance(text, Highlighted) else Joined(*pieces)
+
+
+def is_bold(text: str) -> bool:
+    return isinstance(text, Highlighted) and text.kind == "best"
+
+
+def has_bold(text: str) -> bool:
+    return is_bold(text) or any(map(has_bold, getattr(text, "pieces", ())))
+
+
 def joined(separator: str, pieces: list[str]) -> Joined:
     """Join strings with a separator, as `str.join` does, but keep the markup of each."""
     return Joined(*[part for piece in pieces for part in (separator, piece)][1:])
@@ -148,6 +183,8 @@ def latex(text: str) -> str:
         return "".join(map(latex, text.pieces))
     if isinstance(text, Math):
         return f"${text.tex}$"
+    if isinstance(text, Tex):
+        return one_line(text)
     return "".join(
         _LATEX.get(character, character) if character.isascii() else latex_character(character)
         for character in unicodedata.normalize("NFC", one_line(text))
@@ -158,7 +195,17 @@ def mathtext(text: str) -> str:
     """Return text as a matplotlib label, with any mathematics between dollar signs."""
     if isinstance(text, Joined):
         return "".join(map(mathtext, text.pieces))
+    if isinstance(text, Tex):  # matplotlib knows no commands outside mathematics
+        pieces = re.split(r"((?<!\\)\$.*?(?<!\\)\$)", one_line(text))
+        pieces[::2] = map(without_commands, pieces[::2])
+        return "".join(pieces)
     return f"${text.tex}$" if isinstance(text, Math) else one_line(text).replace("$", r"\$")
+
+
+def without_commands(source: str) -> str:
+    """Return the characters that some source in TeX's text mode prints, approximately."""
+    plain = re.sub(r"\\[a-zA-Z]+ ?|(?<!\\)[{}]", "", source.replace("~", " "))
+    return re.sub(r"\\([^$])", r"\1", plain)
 
 
 def markdown(text: str) -> str:

@@ -207,8 +207,14 @@ class Record(Stored):
         if name.startswith(TALLY):  # a record omits a count of zero, and a black box has none
             has_tallies = self.seconds is not None and self.own_tol is None
             return self.tallies.get(name.removeprefix(TALLY), 0 if has_tallies else None)
-        has_field = name in MEASURES and name in Record.model_fields and name not in self.measures
-        return getattr(self, name) if has_field else self.measures.get(name)
+        if name in MEASURES and name not in self.measures:
+            return getattr(self, name, None)
+        return self.measures.get(name)
+
+    @property
+    def relative_gap(self) -> float | None:
+        """The duality gap divided by the objective, which `stop: duality_gap` bounds."""
+        return self.duality_gap and self.duality_gap / (abs(self.objective or 0.0) or 1.0)
 
     @property
     def failed(self) -> bool:
@@ -310,6 +316,8 @@ class Axes(FrozenModel):
     """The subplots: `problems` for one per problem, or a list of plots to draw for each problem."""
     columns: Annotated[int, Field(ge=1)] | None = None
     """The number of panels in each row of the figure."""
+    shape: tuple[Annotated[int, Field(ge=1)], Annotated[int, Field(ge=1)]] | None = None
+    """The rows and columns of the image in which the solution is drawn, if `y` is `x`."""
 
 
 class Location(FrozenModel):
@@ -363,6 +371,8 @@ class Manifest(Stored):
     """
     plots: list[Axes] = []
     """The plots to draw. The default is the residual against time and against outer iterations."""
+    notation: dict[str, str] = {}
+    """The TeX that tables and figures show for an option, a measure, a solver or a problem."""
     config: Location | None = None
     sources: list[SourceFile] = []
     plan_hash: str | None = None

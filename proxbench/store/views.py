@@ -1,11 +1,13 @@
 """The validation of the table columns, plot axes and page widths that a user requests."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from proxbench.console import log
 from proxbench.errors import InputError, unknown
 from proxbench.measures import BUILT_IN_TALLIES, MEASURES, RATIO, TALLY, TRACED
 from proxbench.options import OptionError, Options, Place, validated
@@ -13,10 +15,11 @@ from proxbench.store.naming import flattened, short
 from proxbench.store.records import Axes, AxisLimits, path_term
 
 COUNTS = ("outer", "inner", "ops", "evaluations", "gradients", "proxes", "seconds")
-FALL_TO_ZERO = ("residual", "gap", "duality_gap", "distance")
+FALL_TO_ZERO = ("residual", "gap", "duality_gap", "relative_gap", "distance")
 """The measures that tend to zero during a run, and are drawn on a log axis by default."""
 CURVES = (*FALL_TO_ZERO, "objective", *TRACED)
 """The built-in measures that can be plotted against a run's counts or its time."""
+SOLUTION = "x"
 WEIGHT = "lambda"
 ALONG_PATHS = ("coefficients", "seconds", "nnz", "residual")
 """The built-in quantities that can be plotted against the weight of a regularisation path."""
@@ -84,7 +87,13 @@ def parse_axes(value: Any, settings: Sequence[Mapping[str, Any]], place: Place =
             if not isinstance(panel, dict) or "panels" in panel:
                 raise OptionError((*place, "panels", index), "expected one plot, such as {x: ops}")
             panels.append(parse_axes(shared | panel, settings, (*place, "panels", index)))
+            if panels[-1].y == SOLUTION:
+                raise OptionError((*place, "panels", index), "'y: x' must be a figure of its own")
         return Axes(x=panels[0].x, y=panels[0].y, panels=panels, columns=axes.columns)
+    if axes.y == SOLUTION:
+        return Axes(**axes.model_dump())
+    if axes.shape:
+        raise OptionError((*place, "shape"), "applies only to a picture of the solution, 'y: x'")
     along = axes.x in COUNTS
     on_path = axes.x == WEIGHT and any(map(path_term, settings))
     y = axes.y or ("residual" if along else "seconds")
@@ -113,6 +122,35 @@ def parse_plots(values: Any, settings: Iterable[Mapping[str, Any]]) -> list[Axes
     values = values if isinstance(values, list) else [values]
     settings = list(settings) if values else []
     return [parse_axes(value, settings, ("plots", index)) for index, value in enumerate(values)]
+
+
+def check_tex(source: Any, place: Place) -> None:
+    """Raise an error if some TeX is certain not to compile inside a table's cell or caption."""
+    if not isinstance(source, str):
+        raise OptionError(place, f"expected some TeX in quotes, got {source!r}")
+    plain = re.sub(r"\\.", "", source)  # an escaped character has no special meaning
+    if plain.count("$") % 2 or plain.count("{") != plain.count("}"):
+        raise OptionError(place, f"the braces or dollar signs of {source} are not balanced")
+    if special := re.search(r"[%&#]|[\x00-\x09\x0b-\x1f]", plain):
+        remedy = "a backslash before it" if special[0] in "%&#" else "the TeX in single quotes"
+        raise OptionError(place, f"the TeX has the character {special[0]!r}; put {remedy}")
+
+
+def parse_notation(section: Any, names: Iterable[str]) -> dict[str, str]:
+    """Validate a config's `notation`, and warn of each key that is not one of `names`."""
+    if not isinstance(section, dict):
+        raise OptionError(("notation",), f"expected a name for each piece of TeX, got {section!r}")
+    known = list(
+        dict.fromkeys([*MEASURES, *CURVES, RATIO, SOLUTION, WEIGHT, *names] if section else ())
+    )
+    for name, source in section.items():
+        check_tex(source, ("notation", name))
+        if str(name) not in known:
+            close = "".join(
+                f"; did you mean '{each}'?" for each in get_close_matches(str(name), known, 1)
+            )
+            log.warning(f"notation: nothing in this experiment is named '{name}'{close}")
+    return {str(name): source for name, source in section.items()}
 
 
 INCHES = {"column": 3.15, "page": 6.4}

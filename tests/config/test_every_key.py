@@ -41,7 +41,7 @@ KEYS = [
     *loading._TOP_KEYS,
     *(f"{name}.{key}" for name, kind in SECTIONS.items() for key in kind.model_fields),
 ]
-KEYS_WITHOUT_EFFECT = {"name", "description", "about", "table", "plots", "unsuitable"}
+KEYS_WITHOUT_EFFECT = {"name", "description", "about", "table", "plots", "notation", "unsuitable"}
 
 TABLE = "u,cost/day,count/day,y\n1,1,5,1\n2,9,1,3\n1,2,2,2\n4,1,7,2\n3,3,1,5\n"
 FILES = {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from proxbench.report.plots.chart import Chart, Line, Values
+from proxbench.report.plots.chart import Chart, Line, Picture, Values, curves_of
 from proxbench.report.plots.curves import thinned
 from proxbench.report.plots.figure import marked_points
 from proxbench.report.plots.styles import Style, styles_of
@@ -32,9 +32,9 @@ _SYMBOLS: dict[Any, str] = {
 
 def plotly_figure(chart: Chart) -> dict[str, Any]:
     """Return a chart as the `data` and `layout` of a plotly figure."""
-    styles = styles_of(
-        [(line.solver, line.label) for line in chart.lines], all_solvers=chart.all_solvers
-    )
+    styles = styles_of(curves_of([chart]), all_solvers=chart.all_solvers)
+    if chart.picture:
+        return _picture(chart, chart.picture)
     traces = []
     for group, line in enumerate(chart.lines):
         own = _traces(line, styles[line.solver, line.label], chart)
@@ -47,6 +47,25 @@ def plotly_figure(chart: Chart) -> dict[str, Any]:
     if chart.ceiling is not None:
         layout["yaxis"]["autorangeoptions"] = {"clipmax": chart.ceiling}  # type: ignore[index]
     return {"data": traces, "layout": layout}
+
+
+def _picture(chart: Chart, picture: Picture) -> dict[str, Any]:
+    """Return the plotly figure of a solution, which is a heat map or a stem plot."""
+    values, (low, high) = picture
+    if values.ndim == 2:
+        image = {"type": "heatmap", "z": list(map(_numbers, values)), "zmin": low, "zmax": high}
+        rows = {"visible": False, "autorange": "reversed", "scaleanchor": "x"}
+        layout: dict[str, Any] = {"xaxis": {"visible": False}, "yaxis": rows}
+        return {"data": [image | {"colorscale": "Greys"}], "layout": layout}
+    places, margin = np.flatnonzero(values), (high - low or 1.0) / 20
+    heights = _numbers(values[places])
+    stems = {"symmetric": False, "array": [0] * places.size, "arrayminus": heights, "width": 0}
+    points = {"x": places.tolist(), "y": heights, "mode": "markers", "error_y": stems}
+    layout = {
+        "xaxis": _axis(chart.xlabel, False, (-1, values.size)),
+        "yaxis": _axis(chart.ylabel, False, (low - margin, high + margin)),
+    }
+    return {"data": [points], "layout": layout}
 
 
 def _text(text: str) -> str:
@@ -106,7 +125,7 @@ def _traces(line: Line, style: Style, chart: Chart) -> list[dict[str, Any]]:
             | {"mode": "none", "fill": "toself", "fillcolor": colour, "opacity": 0.18}
         )
     if line.crossed[0].size:
-        cross = {"symbol": "x-thin", "size": 12, "line": {"width": 2, "color": "black"}}
+        cross = {"symbol": "x-thin", "size": 12, "line": {"width": 2, "color": colour}}
         points = dict(zip("xy", map(_numbers, line.crossed), strict=True))
         traces.append(decoration | points | {"mode": "markers", "marker": cross})
     return traces

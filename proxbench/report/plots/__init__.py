@@ -7,15 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from proxbench.files import legal_name, open_atomically
-from proxbench.report.plots.chart import Chart, FigureSpec, with_common_scales
+from proxbench.report.plots.chart import Chart, FigureSpec, curves_of, with_common_scales
 from proxbench.report.plots.curves import curve_charts
 from proxbench.report.plots.figure import figure_of
 from proxbench.report.plots.profiles import profile_charts
+from proxbench.report.plots.solutions import solution_figures
 from proxbench.report.plots.styles import FigureStyle
 from proxbench.report.plots.sweeps import path_charts, sweep_charts
 from proxbench.store.folder import Experiment
 from proxbench.store.records import Axes
-from proxbench.store.views import COUNTS, WEIGHT
+from proxbench.store.views import COUNTS, SOLUTION, WEIGHT
 
 __all__ = [
     "FigureSpec",
@@ -26,6 +27,7 @@ __all__ = [
     "figure_of",
     "figure_specs_of",
     "profile_charts",
+    "with_one_style_for_each_label",
 ]
 
 DEFAULT_AXES = (Axes(x="seconds", y="residual"), Axes(x="outer", y="residual"))
@@ -43,17 +45,33 @@ def default_axes(experiment: Experiment) -> list[Axes]:
     return experiment.manifest.plots or defaults
 
 
-def figure_specs_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[FigureSpec]:
+def figure_specs_of(
+    experiment: Experiment, wanted: Sequence[Axes] = (), profiles: Sequence[str] = ("seconds",)
+) -> Iterator[FigureSpec]:
     """Yield the figures of an experiment for the plots in `wanted`.
 
     If `wanted` is empty, the figures are the experiment's default plots, followed by performance
-    profiles of time.
+    profiles of each cost in `profiles`.
     """
-    for axes in wanted or default_axes(experiment):
-        yield from _figure_specs(experiment, axes)
-    if not wanted:
-        for chart in profile_charts([experiment], "seconds", min_instances=4):
-            yield FigureSpec(chart.name, [chart])
+    specs = [
+        spec
+        for axes in wanted or default_axes(experiment)
+        for spec in _figure_specs(experiment, axes)
+    ]
+    for cost in () if wanted else profiles:
+        charts = profile_charts([experiment], cost, min_instances=4)
+        specs += [FigureSpec(chart.name, [chart]) for chart in charts]
+    notation = experiment.manifest.notation
+    return (spec._replace(notation=notation) for spec in with_one_style_for_each_label(specs))
+
+
+def with_one_style_for_each_label(specs: list[FigureSpec]) -> list[FigureSpec]:
+    """Return figures in which a curve's style depends on its label, and not on its neighbours."""
+    curves = curves_of(chart for spec in specs for chart in spec.charts if chart.has_legend)
+    return [
+        spec._replace(charts=[replace(chart, all_curves=curves) for chart in spec.charts])
+        for spec in specs
+    ]
 
 
 def charts_of(experiment: Experiment, wanted: Sequence[Axes] = ()) -> Iterator[Chart]:
@@ -69,6 +87,8 @@ def _charts(experiment: Experiment, axes: Axes) -> list[Chart]:
 
 
 def _figure_specs(experiment: Experiment, axes: Axes) -> list[FigureSpec]:
+    if axes.y == SOLUTION:
+        return list(solution_figures(experiment, axes))
     if axes.panels is None:
         return [FigureSpec(chart.name, [chart]) for chart in _charts(experiment, axes)]
     figures: dict[str, list[tuple[Chart, Axes]]] = {}

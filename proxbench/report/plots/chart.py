@@ -1,12 +1,13 @@
 """Descriptions of figures as plain data, which both matplotlib and the HTML report can draw."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from proxbench.report.text import Joined
+from proxbench.report.text import Joined, with_notation
 from proxbench.report.times import DISTURBED
 from proxbench.store.records import Axes, AxisLimits
 
@@ -32,6 +33,8 @@ class Line(NamedTuple):
     disturbed: bool = False
     """Whether the curve uses a timing that other programs disturbed."""
     in_steps: bool = False
+    failures: tuple[Values, Values] | None = None
+    """The points at which unconverged trials ended, if the curve is a median of several trials."""
 
     @property
     def legend(self) -> str:
@@ -40,8 +43,18 @@ class Line(NamedTuple):
     @property
     def crossed(self) -> tuple[Values, Values]:
         """The x and y coordinates of the points whose runs did not converge."""
+        if self.failures:
+            return self.failures
         marked = np.zeros(len(self.x), bool) if self.unfinished is None else self.unfinished
         return self.x[marked], self.y[marked]
+
+
+class Picture(NamedTuple):
+    """A solution, which is drawn as an image if it is a matrix, and otherwise as a stem plot."""
+
+    values: Values
+    ends: tuple[float, float]
+    """The range of values that all the panels of the figure share."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +79,9 @@ class Chart:
     has_legend: bool = True
     all_solvers: tuple[str, ...] = ()
     """The names of all the solvers in the experiment, including any that are not drawn."""
+    all_curves: tuple[tuple[str, str], ...] = ()
+    """The solver and the label of each curve in the figures that are drawn with this one."""
+    picture: Picture | None = None
 
     @property
     def name(self) -> str:
@@ -75,11 +91,19 @@ class Chart:
     def notes(self) -> list[str]:
         crosses = any(line.crossed[0].size for line in self.lines)
         disturbed = any(line.disturbed for line in self.lines)
+        hides_start = self.log_x and any(line.x[0] == 0 for line in self.lines if line.x.size)
         return [
             *self.remarks,
-            *(["A cross marks a run that did not converge."] if crosses else []),
+            *(["The logarithmic axis omits the start, which is at 0."] if hides_start else []),
+            *(["A cross marks where a run ended without converging."] if crosses else []),
             *([f"Disturbed: {DISTURBED}."] if disturbed else []),
         ]
+
+    def in_notation(self, notation: Mapping[str, str]) -> "Chart":
+        """Return the chart with the user's TeX in its title and its axis labels."""
+        texts = self.title, self.xlabel, self.ylabel
+        title, xlabel, ylabel = (with_notation(text, notation) for text in texts)
+        return replace(self, title=title, xlabel=xlabel, ylabel=ylabel)
 
     def with_user_settings(self, axes: Axes) -> "Chart":
         """Return the chart with the labels, limits and scales of a config's `plots` entry."""
@@ -92,6 +116,15 @@ class Chart:
         if axes.yscale == "log" and not axes.ylim:
             changes["ylim"] = None, None
         return replace(self, **changes)
+
+
+def curves_of(charts: Iterable[Chart]) -> tuple[tuple[str, str], ...]:
+    """Return the solver and label of each curve that needs a style, in a consistent order."""
+    curves: dict[tuple[str, str], None] = {}
+    for chart in charts:
+        curves |= dict.fromkeys(chart.all_curves)
+        curves |= dict.fromkeys((line.solver, line.label) for line in chart.lines)
+    return tuple(curves)
 
 
 def with_common_scales(panels: list[tuple[Chart, Axes]]) -> list[Chart]:
@@ -131,3 +164,5 @@ class FigureSpec(NamedTuple):
     warnings: tuple[str, ...] = ()
     columns: int | None = None
     """The number of panels in a row. By default it depends on the figure's width."""
+    notation: Mapping[str, str] = {}
+    """The TeX that is shown in place of certain names."""

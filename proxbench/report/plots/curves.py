@@ -4,14 +4,15 @@ Several trials of one solver are drawn as their median, with a shaded band.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from proxbench.report.measures import heading_of
 from proxbench.report.plots.chart import LOG_Y_ABOVE, Chart, Line, Values
-from proxbench.report.series import Series, grouped, series_of
-from proxbench.report.text import Joined, Math, joined
+from proxbench.report.series import Series, grouped, problem_text, series_of
+from proxbench.report.text import Joined, Math, Named, joined
 from proxbench.store.folder import Experiment, Outcome
 from proxbench.store.records import Axes, Record
 from proxbench.store.views import COUNTS, CURVES, FALL_TO_ZERO
@@ -60,6 +61,9 @@ LOG_X_ABOVE = 10
 HEADROOM = 100
 """The factor above the initial value at which a diverging curve is cut off on a log axis."""
 
+GAP_FLOOR = 1e-17
+"""The value that stands for an objective gap of zero. It is below any rounding error."""
+
 _LABELS = {
     "outer": "outer iteration",
     "inner": "iterations, including inner ones",
@@ -70,7 +74,7 @@ _LABELS = {
     "residual": Joined("residual ", Math("r(x)", "r(x)")),
     "objective": "objective",
     "gap": Joined("gap ", Math("(F - F*) / |F*|", r"(F - F^*)\,/\,|F^*|")),
-    "duality_gap": "duality gap",
+    "duality_gap": "absolute duality gap",
     "distance": Math("|x_k - x_final|", r"\|x_k - x_{\mathrm{final}}\|"),
 }
 
@@ -101,21 +105,38 @@ def curve_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         log_x = axes.x != "outer" and max(ends, default=0) > LOG_X_ABOVE * fastest > 0
         what = "time" if axes.x == "seconds" else axes.x
         what = what if axes.y == "residual" else f"{axes.y}-{what}"
-        ylabel = _LABELS.get(axes.y) or heading_of(axes.y, outcomes)
+        xlabel, ylabel = (
+            Named([name], _LABELS.get(name) or heading_of(name, outcomes))
+            for name in (axes.x, axes.y)
+        )
         values = np.concatenate([line.y for line in lines])
         is_log |= axes.y not in CURVES and values.max() > LOG_Y_ABOVE * values.min() > 0
-        yield Chart(
+        chart = Chart(
             subject=f"{problem}-{start.rstrip(')')}",
             what=what,
-            title=problem if has_one_start else f"{problem}, from {start}",
-            xlabel=_LABELS.get(axes.x) or heading_of(axes.x, outcomes),
+            title=Joined(problem_text(problem), "" if has_one_start else f", from {start}"),
+            xlabel=xlabel,
             ylabel=Joined("lowest ", ylabel, " so far") if axes.best_so_far else ylabel,
             lines=lines,
             log_x=bool(log_x),
             log_y=bool(is_log),
             ceiling=_ceiling(lines, is_log) if is_log or axes.y == "objective" else None,
             remarks=curves.remarks,
-        ).with_user_settings(axes)
+        )
+        yield (_with_zero_gaps_on_floor(chart) if axes.y == "gap" else chart).with_user_settings(
+            axes
+        )
+
+
+def _with_zero_gaps_on_floor(chart: Chart) -> Chart:
+    """Return a chart of objective gaps in which a gap of zero lies on the bottom of the axis."""
+    values = np.concatenate([line.y for line in chart.lines])
+    if not (is_zero := values < 2 * GAP_FLOOR).any():
+        return chart
+    floor = float(values[~is_zero].min(initial=1.0)) / 10
+    lines = [line._replace(y=np.maximum(line.y, floor)) for line in chart.lines]
+    remarks = *chart.remarks, "A gap of zero is drawn at the bottom of the axis."
+    return replace(chart, lines=lines, ylim=(floor, None), remarks=remarks)
 
 
 def _ceiling(lines: list[Line], is_log: bool) -> float:
@@ -136,44 +157,68 @@ class _Curves:
         ]
         self._has_quartiles: set[bool] = set()
         self._is_best_unconverged = False
+        self._failures: list[str] = []
+        self._stop_inside: dict[str, None] = {}
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        trials = tuple(_BANDS[has_quartiles] for has_quartiles in sorted(self._has_quartiles))
-        best = "F* is the lowest final objective, and comes from a run that did not converge."
-        return (*trials, best) if self._is_best_unconverged else trials
+        remarks = [_BANDS[has_quartiles] for has_quartiles in sorted(self._has_quartiles)]
+        if self._is_best_unconverged:
+            remarks.append(
+                "F* is the lowest final objective, and comes from a run that did not converge."
+            )
+        if self._stop_inside:
+            remarks.append(
+                f"Only outer iterates are drawn. {' and '.join(self._stop_inside)} can stop at an "
+                "inner iterate, and so meets a tolerance earlier in the table than in this figure."
+            )
+        return *remarks, *self._failures
 
     def line(self, series: Series) -> Line | None:
         """Return a solver's curve at its lowest tolerance, or None if it has no points to draw."""
         lowest = min(cell.tol for cell, _ in series.outcomes)
         trials = [run for run in series.outcomes if run.cell.tol == lowest]
-        if not (curves := [curve for run in trials if (curve := self._points(run))]):
+        drawn = [(run, curve) for run in trials if (curve := self._points(run))]
+        if not (curves := [curve for _, curve in drawn]):
             return None
         (x, y), band = curves[0], None
         if len(curves) > 1:
             x, y, band = median_and_band(curves, in_logs=self._is_log)
             self._has_quartiles.add(len(curves) >= QUARTILES_FROM)
-        unfinished = np.zeros(len(x), bool)
-        unfinished[-1] = any(record.status != "converged" for _, record in trials)
+        ends = [(x[-1], y[-1]) for run, (x, y) in drawn if run.record.status != "converged"]
+        failures = (np.array([x for x, _ in ends]), np.array([y for _, y in ends]))
         disturbed = self._axes.x == "seconds" and any(record.disturbed for _, record in trials)
         label = joined(", ", series.heading)
-        return Line(label, series.solver, x, y, band, unfinished=unfinished, disturbed=disturbed)
+        if ends and len(trials) > 1:
+            problem = trials[0].cell.problem
+            self._failures.append(
+                f"On {problem}, {len(ends)} of {len(trials)} trials of {label} did not converge."
+            )
+        if self._hides_earlier_stop(series):
+            self._stop_inside[series.heading[0]] = None
+        return Line(label, series.solver, x, y, band, disturbed=disturbed, failures=failures)
+
+    def _hides_earlier_stop(self, series: Series) -> bool:
+        """Return whether a table shows the solver meeting a tolerance before its curve does."""
+        tolerances = {cell.tol for cell, _ in series.outcomes}
+        may_stop = series.outcomes[0].record.settings["options"].get("stop_inside")
+        return bool(may_stop) and len(tolerances) > 1 and _has_only_outer_iterates(self._axes)
 
     def _points(self, run: Outcome) -> tuple[Values, Values] | None:
         """Return the x and y values of one run's curve, or None if the run did not record them."""
         axes, trace = self._axes, self._store.arrays(run.record) or {}
         y = trace.get("objective" if axes.y == "gap" else axes.y)
+        if y is None and axes.y == "relative_gap" and "duality_gap" in trace:
+            y = trace["duality_gap"] / np.where(trace["objective"], abs(trace["objective"]), 1.0)
         counts = [name for name in (axes.x, axes.y) if name in COUNTS]
         if y is None or axes.x not in trace or None in map(run.record.measure, counts):
             return None
         kept = np.isfinite(y)
-        is_outer = trace["trial"] == 0
-        is_per_step = axes.x in ("outer", "evaluations", "gradients") or axes.y == "outer"
-        if is_per_step or (axes.iterates or _default_iterates(axes)) == "outer":
-            kept &= is_outer
+        if _has_only_outer_iterates(axes):
+            kept &= trace["trial"] == 0
         if axes.y == "gap":
             best = self._lowest_objective(run.record)
-            y = (y - best) / (abs(best) or 1.0)
+            y = np.maximum((y - best) / (abs(best) or 1.0), GAP_FLOOR)
         if axes.y == "residual":  # a log axis cannot show zero, so draw it far below the tolerance
             y = np.where(y == 0, run.cell.tol / 1000, y)
         elif self._is_log:
@@ -199,5 +244,7 @@ class _Curves:
         return best.objective or 0.0
 
 
-def _default_iterates(axes: Axes) -> str:
-    return "all" if axes.x == "inner" else "outer"
+def _has_only_outer_iterates(axes: Axes) -> bool:
+    if axes.x in ("outer", "evaluations", "gradients") or axes.y == "outer":
+        return True  # these counts do not change between inner iterates
+    return axes.iterates == "outer" if axes.iterates else axes.x != "inner"

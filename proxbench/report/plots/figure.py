@@ -13,11 +13,15 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.lines import Line2D
+from matplotlib.mathtext import MathTextParser
+from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 
-from proxbench.report.plots.chart import Chart, FigureSpec, Line, Values
+from proxbench.console import log
+from proxbench.report.plots.chart import Chart, FigureSpec, Line, Picture, Values, curves_of
 from proxbench.report.plots.styles import FigureStyle, PaperFigure, Style, styles_of
+from proxbench.report.text import Tex, mathtext, with_notation
 
 MAX_FULLY_MARKED = 22
 """The largest number of points for which a curve has a marker on every point."""
@@ -34,6 +38,8 @@ STROKES = ("1", "2", "3", "4", "+", "|")
 STROKE_SIZE = 1.8
 """The factor that enlarges markers made of short lines, so that the curve does not hide them."""
 
+STEM_COLOUR = "#0072B2"
+
 
 def draw_chart(axes: Axes, chart: Chart, styles: Mapping[tuple[str, str], Style]) -> list[Line2D]:
     """Draw a chart on matplotlib axes, and return the legend handle of each curve."""
@@ -42,13 +48,31 @@ def draw_chart(axes: Axes, chart: Chart, styles: Mapping[tuple[str, str], Style]
     handles = [_draw_line(axes, line, chart, styles[line.solver, line.label]) for line in lines]
     _set_limits(axes, chart, lines)
     _set_ticks(axes, chart, np.concatenate([line.x for line in lines]))
-    for line in lines:
+    for line, handle in zip(lines, handles, strict=True):
         if line.crossed[0].size:
             crosses = _crosses_within(axes, line)
-            axes.plot(
-                *crosses, "kx", markersize=8, clip_on=False, scalex=False, scaley=False, zorder=5
-            )
+            outline = [withStroke(linewidth=2.4, foreground="black")]
+            options: Any = {"color": handle.get_color(), "markersize": 7, "path_effects": outline}
+            axes.plot(*crosses, "x", clip_on=False, scalex=False, scaley=False, zorder=5, **options)
     return handles
+
+
+def draw_picture(axes: Axes, chart: Chart, picture: Picture) -> None:
+    """Draw a solution on matplotlib axes, as an image with its scale or as a stem plot."""
+    values, (low, high) = picture
+    if values.ndim == 2:
+        image = axes.imshow(values, "gray", vmin=low, vmax=high, interpolation="nearest")
+        axes.figure.colorbar(image, ax=axes, fraction=0.046)
+        axes.set(xticks=[], yticks=[])
+    else:
+        places = np.flatnonzero(values)
+        axes.hlines(0, 0, values.size - 1, color="0.5", linewidth=0.6)
+        axes.vlines(places, 0, values[places], color=STEM_COLOUR, linewidth=0.6)
+        axes.plot(places, values[places], ".", color=STEM_COLOUR, markersize=2.5)
+        axes.update_datalim([(0, low), (0, high)])
+        axes.autoscale_view()
+    axes.set_xlim(*chart.xlim)
+    axes.set_ylim(*chart.ylim)
 
 
 def _drawable(line: Line, chart: Chart) -> Line:
@@ -85,6 +109,8 @@ def _crosses_within(axes: Axes, line: Line) -> tuple[Values, Values]:
     """
     x, y = line.crossed
     (left, right), (bottom, top) = sorted(axes.get_xlim()), sorted(axes.get_ylim())
+    if line.band or not line.x.size:  # a trial's own curve is not drawn
+        return np.clip(x, left, right), np.clip(y, bottom, top)
     inside = np.clip(x, left, right)
     along, up = axes.xaxis.get_transform(), axes.yaxis.get_transform()
     order = np.argsort(line.x, kind="stable")
@@ -163,9 +189,25 @@ resolution.
 """
 
 
+def _drawable_notation(notation: Mapping[str, str], figure_style: FigureStyle) -> dict[str, str]:
+    """Return the notation without the entries that matplotlib cannot typeset, and warn of those."""
+    drawable = dict(notation)
+    for name, source in () if figure_style.style.get("text.usetex") else notation.items():
+        try:
+            MathTextParser("path").parse(mathtext(Tex(source)))
+        except ValueError:
+            del drawable[name]
+            log.warning(
+                f"matplotlib cannot typeset {source}, so figures show '{name}' as usual. A style "
+                "file with 'text.usetex: True' lets LaTeX typeset it"
+            )
+    return drawable
+
+
 def figure_of(spec: FigureSpec, figure_style: FigureStyle) -> PaperFigure:
     """Draw a figure's panels, legend and notes, and return the matplotlib figure."""
-    charts, width = spec.charts, figure_style.width
+    notation, width = _drawable_notation(spec.notation, figure_style), figure_style.width
+    charts = [chart.in_notation(notation) for chart in spec.charts]
     max_columns = spec.columns or max(1, min(MAX_PANEL_COLUMNS, int(width / MIN_PANEL_WIDTH)))
     rows = ceil(len(charts) / max_columns)
     columns = min(spec.columns or ceil(len(charts) / rows), len(charts))
@@ -176,22 +218,24 @@ def figure_of(spec: FigureSpec, figure_style: FigureStyle) -> PaperFigure:
             * figure_style.style["figure.figsize"][1]
             / figure_style.style["figure.figsize"][0]
         )
-    lines = [line for chart in charts for line in chart.lines]
-    styles = styles_of(
-        [(line.solver, line.label) for line in lines], figure_style.colours, charts[0].all_solvers
-    )
+    styles = styles_of(curves_of(charts), figure_style.colours, charts[0].all_solvers)
     # Titles that distinguish the panels are shown even if the user has turned titles off.
-    has_titles = len({chart.title for chart in charts}) > 1
+    has_titles = len({chart.title for chart in charts}) > 1 or bool(charts[0].picture)
     with figure_style.applied():
         figure = PaperFigure(figsize=(width, height), layout="constrained")
         figure.figure_style, legend = figure_style, {}
         FigureCanvasAgg(figure)
         for place, chart in enumerate(charts):
             axes = figure.add_subplot(rows, columns, place + 1)
-            handles = draw_chart(axes, chart, styles)
+            if chart.picture:
+                draw_picture(axes, chart, chart.picture)
+            handles = [] if chart.picture else draw_chart(axes, chart, styles)
             for line, handle in zip(chart.lines, handles, strict=True):
                 if chart.has_legend and (line.disturbed or line.label not in legend):
-                    legend[line.label] = handle, figure_style.escaped(line.legend)
+                    legend[line.label] = (
+                        handle,
+                        figure_style.escaped(with_notation(line.legend, notation)),
+                    )
             _wrap(axes.set_xlabel(""), chart.xlabel, width / columns - 0.5, figure_style)
             if place % columns == 0 or chart.ylabel != charts[place - 1].ylabel:
                 _wrap(axes.set_ylabel(""), chart.ylabel, height / rows - 0.4, figure_style)

@@ -1,8 +1,10 @@
 """Performance profiles (Dolan and More 2002)."""
 
 import json
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from statistics import fmean
 
 import numpy as np
 
@@ -13,8 +15,12 @@ from proxbench.report.text import joined
 from proxbench.report.times import any_disturbed, time_label
 from proxbench.store.folder import Experiment, Outcome
 
-Instance = dict[SolverId, Outcome]
-"""The runs on one problem instance, by solver."""
+Instance = dict[SolverId, list[Outcome]]
+"""The runs on one problem instance, by solver. Trials are one instance if nothing in it is random.
+"""
+
+MAX_NAMED = 12
+"""The largest number of problems that the note under a profile lists."""
 
 
 def ratios_to_best(costs: Values) -> Values:
@@ -67,48 +73,65 @@ def _uncounted(run: Outcome) -> bool:
 def _instances(runs: list[Outcome]) -> list[Instance]:
     groups = list(grouped(runs, _instance_key).values())
     identify = solver_identifier(groups)
-    return [{identify(run): run for run in competitors} for competitors in groups]
+    return [grouped(competitors, identify) for competitors in groups]
 
 
 def _instance_key(run: Outcome) -> str:
     """Return a key that identifies a run's problem instance, even across experiments."""
     solver_keys = ("solver", "options", "code", "tuned", "repeats", "distance", "data")
     shared = {key: value for key, value in run.record.settings.items() if key not in solver_keys}
+    start = shared["start"]
+    if not (isinstance(start, dict) and start.keys() & {"gaussian", "plugin"}):
+        shared.pop("seed", None)  # the hash of generated data already depends on the seed
     return json.dumps([run.cell.problem, run.record.provenance.data_hash, shared], sort_keys=True)
 
 
 def _profile(instances: list[Instance], solvers: list[SolverId], cost: str, tol: float) -> Chart:
-    worse = [run for runs in instances for run in at_worse_points([runs[e] for e in solvers])]
+    shown = [[run for solver in solvers for run in instance[solver]] for instance in instances]
+    worse = [run for runs in shown for run in at_worse_points(runs)]
 
-    def cost_of(run: Outcome) -> float:
-        return getattr(run.record, cost) if all_converged([run]) and run not in worse else np.inf
+    def cost_of(trials: list[Outcome]) -> float:
+        is_solved = all_converged(trials) and not any(run in worse for run in trials)
+        return fmean(getattr(record, cost) for _, record in trials) if is_solved else np.inf
 
-    ratios = ratios_to_best(
-        np.array([[cost_of(runs[e]) for e in solvers] for runs in instances], float)
-    )
+    costs = [[cost_of(instance[solver]) for solver in solvers] for instance in instances]
+    ratios = ratios_to_best(np.array(costs, float))
     end = 1.5 * ratios[np.isfinite(ratios)].max(initial=2.0)
     lines = []
-    series = series_of([instances[0][solver] for solver in solvers])
+    series = series_of([instances[0][solver][0] for solver in solvers])
     for solver, named, own in zip(solvers, series, ratios.T, strict=True):
         x = np.unique([1.0, *own[np.isfinite(own)], end])
         share = np.searchsorted(np.sort(own), x, side="right") / len(own)
-        disturbed = cost == "seconds" and any_disturbed(runs[solver] for runs in instances)
+        runs = (run for instance in instances for run in instance[solver])
+        disturbed = cost == "seconds" and any_disturbed(runs)
         label = joined(", ", named.heading)
         lines.append(Line(label, named.solver, x, share, disturbed=disturbed, in_steps=True))
     what = heading = cost
     if cost == "seconds":
-        records = (runs[solver].record for runs in instances for solver in solvers)
-        what, heading = "time", time_label(records)
+        what, heading = "time", time_label(record for runs in shown for _, record in runs)
+    count = f"{len(instances)} instance{'s' if len(instances) > 1 else ''}"
+    remarks = [
+        "Each curve shows the fraction of instances that a solver solved within a given multiple "
+        "of the best solver's cost.",
+        _coverage([runs[0].cell.problem for runs in shown]),
+    ]
+    if worse:
+        remarks.append("A run that ends above the lowest objective counts as unsolved.")
     return Chart(
         subject="profile",
         what=f"{what}-{tol:g}",
-        title=f"{len(instances)} instance{'s' if len(instances) > 1 else ''}, tolerance {tol:g}",
+        title=f"Performance profile of {heading}: {count}, tolerance {tol:g}",
         xlabel=f"{heading} as a multiple of the best",
         ylabel="fraction of instances solved",
         lines=lines,
         log_x=True,
         ylim=(-0.03, 1.03),
-        remarks=("A run that ends above the lowest objective counts as unsolved.",)
-        if worse
-        else (),
+        remarks=tuple(remarks),
     )
+
+
+def _coverage(problems: list[str]) -> str:
+    """Return a sentence that lists the problems of a profile, given one name for each instance."""
+    names = [name if n == 1 else f"{name} ({n} instances)" for name, n in Counter(problems).items()]
+    more = f"; and {len(names) - MAX_NAMED} more" if len(names) > MAX_NAMED else ""
+    return f"The problems are: {'; '.join(names[:MAX_NAMED])}{more}."

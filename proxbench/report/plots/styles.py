@@ -1,8 +1,8 @@
 """The size, fonts, colours and markers of figures.
 
 A solver has the same colour and marker in every figure. The colours come from the palettes of Okabe
-and Ito and of Tol, which suit colour-blind readers. The marker identifies the solver, and the
-dashes and marker fill identify its options, so figures remain readable in greyscale.
+and Ito and of Tol, which suit colour-blind readers. Each curve has its own marker, and a solver's
+further settings have their own dashes too, so figures remain readable in greyscale.
 """
 
 import io
@@ -138,12 +138,12 @@ _SOLVERS = {
     "irpnm": ("#56B4E9", "<"),
     "gipn": ("#882255", ">"),
     "sepqn": ("#AA4499", "p"),
-    "pqn": ("#44AA99", "h"),
+    "pqn": ("#44AA99", (3, 1, 0)),
     "admm": ("#999933", "X"),
     "scd": ("#CC6677", "d"),
-    "ssnal": ("#004488", "8"),
+    "ssnal": ("#CC3311", (6, 1, 0)),
     "irpn_ws": ("#000000", "*"),
-    "split_newton": ("#EE3377", "H"),
+    "split_newton": ("#EE3377", (4, 1, 0)),
     "liblinear": ("#117733", "1"),
     "skglm": ("#661100", "3"),
     "celer": ("#777777", "+"),
@@ -171,8 +171,9 @@ _EXTRA_MARKERS: list[Any] = [
     (8, 2, 0),
     "|",
 ]
+_VARIANT_MARKERS: list[Any] = ["s", "^", "D", "v", "P", "<", ">", "X", "d", "*", "o"]
+"""The markers for a solver's further settings. They are hollow, unlike the solvers' own."""
 _DASHES = ["-", (0, (5, 2)), (0, (1, 1.3)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2))]
-_FILLS = ["full", "none", "left", "top"]
 
 MIN_COLOUR_DISTANCE = 0.25
 """The RGB distance, with channels from 0 to 1, below which two colours are hard to tell apart."""
@@ -187,7 +188,7 @@ def styles_of(
 
     `all_solvers` names all the solvers of the experiment. A plugin's colour and marker depend only
     on those names, so they are the same in each of the experiment's figures. If a solver appears
-    with several sets of options, the later ones keep its marker but get other dashes and colours.
+    with several sets of options, the later ones get other markers, dashes and colours.
     If `colours` is given, it replaces all the default colours.
     """
     curves = list(dict.fromkeys(curves))
@@ -207,13 +208,17 @@ def styles_of(
             )  # non-zero if the marker is reused
     styles, drawn = {}, set()
     for place, (solver, label) in enumerate(curves):
-        colour = _extra_colour(used_colours) if solver in drawn else appearances[solver][0]
+        colour, marker = appearances[solver]
+        if solver in drawn:
+            colour, marker = (
+                _extra_colour(used_colours),
+                _least_used(_VARIANT_MARKERS, used_markers),
+            )
         styles[solver, label] = {
             "color": colours[place % len(colours)] if colours else colour,
-            "marker": appearances[solver][1],
+            "marker": marker,
             "linestyle": _DASHES[ranks[solver] % len(_DASHES)],
-            "fillstyle": _FILLS[ranks[solver] % len(_FILLS)],
-            "markerfacecoloralt": "white",
+            "fillstyle": "none" if ranks[solver] or marker == "p" else "full",  # unlike a disc
         }
         ranks[solver] += 1
         drawn.add(solver)

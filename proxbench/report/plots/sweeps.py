@@ -14,13 +14,13 @@ from scipy import sparse
 
 from proxbench.report.measures import heading_of, value_of
 from proxbench.report.plots.chart import LOG_Y_ABOVE, Chart, Line, Values
-from proxbench.report.series import grouped, series_of, symbol
-from proxbench.report.text import Joined, Math, joined
+from proxbench.report.series import grouped, problem_text, series_of, symbol
+from proxbench.report.text import Joined, Math, Named, joined
 from proxbench.report.times import any_disturbed
 from proxbench.store.folder import Arrays, Experiment, Outcome
 from proxbench.store.naming import flattened
 from proxbench.store.records import Axes
-from proxbench.store.views import ALONG_PATHS, numbers_in, setting_named
+from proxbench.store.views import ALONG_PATHS, WEIGHT, numbers_in, setting_named
 
 _AXIS_NAMES = {"head": "samples", "columns": "features", "count": "groups", "size": "group size"}
 
@@ -72,7 +72,7 @@ def sweep_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
             subject=_common_label(outcomes),
             what=f"{axes.y}-{end}",
             title=title,
-            xlabel=_AXIS_NAMES.get(end) or symbol(end),
+            xlabel=Named([axes.x, end], _AXIS_NAMES.get(end) or symbol(end)),
             ylabel=heading_of(axes.y, outcomes),
             lines=lines,
             log_x=log_x,
@@ -115,7 +115,7 @@ def _common_label(outcomes: list[Outcome], others: list[Outcome] | None = None) 
 MAX_COEFFICIENTS = 40
 """The largest number of coefficients drawn in a path plot. More curves would hide each other."""
 
-_LAMBDA = Math("lambda", r"\lambda")
+_LAMBDA = Named([WEIGHT], Math("lambda", r"\lambda"))
 _LABELS = {
     "coefficients": "coefficient",
     "nnz": "non-zeros",
@@ -135,7 +135,7 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         for series in series_of(outcomes):
             run = min(series.outcomes, key=lambda each: (each.cell.tol, each.cell.seed))
             has_measure = axes.y in ALONG_PATHS or axes.y in run.record.measures
-            if has_measure and (arrays := experiment.store.arrays(run.record)):
+            if has_measure and "lambdas" in (arrays := experiment.store.arrays(run.record) or {}):
                 shown.append((joined(", ", series.heading), run, arrays))
         if not shown:
             continue
@@ -155,10 +155,12 @@ def path_charts(experiment: Experiment, axes: Axes) -> Iterator[Chart]:
         yield Chart(
             subject=f"{problem}-{start.rstrip(')')}",
             what=f"{axes.y}-lambda",
-            title=problem,
+            title=problem_text(problem),
             xlabel=Joined(f"{outcomes[0].record.path_term} weight ", _LAMBDA),
-            ylabel=_LABELS.get(axes.y)
-            or ("total " if axes.y == "seconds" else "") + heading_of(axes.y, outcomes),
+            ylabel=Joined(
+                "total " if axes.y == "seconds" else "",
+                Named([axes.y], _LABELS.get(axes.y) or heading_of(axes.y, outcomes)),
+            ),
             lines=lines,
             log_x=True,
             log_y=axes.y in ("seconds", "residual"),

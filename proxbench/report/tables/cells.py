@@ -1,59 +1,27 @@
-"""Formatting of table cells, including their footnotes and the choice of values to set in bold."""
+"""Formatting of table cells, with their footnotes."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import partial
 from math import hypot
 from statistics import fmean, stdev
 
-from proxbench.measures import MEASURES
+from proxbench.measures import BUILT_IN_TALLIES, MEASURES
 from proxbench.report import papers, times
 from proxbench.report.measures import measure_of, value_of, value_text
 from proxbench.report.papers.published import Agreement, Paper, tally
-from proxbench.report.ranking import all_converged, at_worse_points
+from proxbench.report.ranking import (
+    PAIRED_RULE,
+    all_converged,
+    are_best,
+    at_worse_points,
+    on_common_seeds,
+)
 from proxbench.report.series import Series, grouped
 from proxbench.report.tables.notes import Footnotes, Mark, choice_note, spaced
 from proxbench.report.text import Highlighted, Joined, Math, joined, mean_and_spread
-from proxbench.report.times import relative_spread
 from proxbench.store.folder import Outcome
 from proxbench.store.records import Record
-
-BOLD_NOTE = (
-    "Bold marks the lowest value among converged runs, and values that tie within their spreads."
-)
-"""The note that explains the bold values of a LaTeX table."""
-
-
-def are_best(name: str, competitors: list[list[Outcome]]) -> list[bool]:
-    """Return, for each solver, whether its value of the measure `name` is set in bold.
-
-    Each item of `competitors` holds one solver's trials. Among the solvers that converged, the
-    lowest mean is bold, as is any mean that exceeds it by no more than the sum of their two
-    spreads.
-    """
-    is_ranked = all(measure_of(name, run).is_ranked for each in competitors for _, run in each)
-    worse = at_worse_points([run for trials in competitors for run in trials])
-    ranges = [
-        _range(name, trials) if is_ranked and not any(run in worse for run in trials) else None
-        for trials in competitors
-    ]
-    if len(competitors) < 2 or not (known := [each for each in ranges if each]):
-        return [False] * len(competitors)
-    if len(known) == 1 and (worse or all(map(all_converged, competitors))):  # nothing to compare
-        return [False] * len(competitors)
-    least, lowest_spread = min(known)
-    return [each is not None and each[0] - each[1] <= least + lowest_spread for each in ranges]
-
-
-def _range(name: str, trials: list[Outcome]) -> tuple[float, float] | None:
-    """Return a measure's mean and spread, or None if it is missing or a trial did not converge."""
-    values = [value for _, record in trials if (value := value_of(name, record)) is not None]
-    if not (values and all_converged(trials)):
-        return None
-    if name == "seconds":
-        return fmean(values), fmean(values) * (relative_spread([r for _, r in trials]) or 0.0)
-    return fmean(values), stdev(values) if len(values) > 1 else 0.0
-
 
 COMPACT_DIGITS = 5
 """The largest number of digits in a compact cell, as used in the wide layout."""
@@ -74,16 +42,21 @@ class Cells:
     """A formatter for the cells of one table, which collects the table's notes as it goes."""
 
     def __init__(
-        self, published: bool, marks_headings: bool = True, is_compact: bool = False
+        self,
+        published: bool,
+        marks_headings: bool = True,
+        is_compact: bool = False,
+        notation: Collection[str] = (),
     ) -> None:
         """Start a table with no footnotes.
 
         With `published`, cells also show the papers' numbers. With `marks_headings`, solver
         headings get footnotes. With `is_compact`, cells have fewer digits and no spread, and powers
-        of ten are written as in 1.2e-7 even in LaTeX.
+        of ten are written as in 1.2e-7 even in LaTeX. `notation` has the names that the user's
+        TeX replaces.
         """
         self._marks_headings, self._is_compact = marks_headings, is_compact
-        self.in_milliseconds = False
+        self.in_milliseconds, self.notation = False, notation
         self.agreements: Counter[Agreement] = Counter()
         self.shows_published = published
         self._papers: dict[Paper, None] = {}
@@ -128,7 +101,8 @@ class Cells:
         totals = sum((Counter(record.tallies) for record in records), Counter[str]())
         for name, total in totals.items():
             written = partial(value_text, measure=MEASURES["ops"])
-            note = f"{name[:1].upper()}{name[1:]} per run: {{}}."
+            event = BUILT_IN_TALLIES.get(name, f"the solver reported '{name}'")
+            note = f"In an average run, {event} {{}} times."
             yield self._footnotes.mark_amount(note, total / len(records), written)
 
     def texts(
@@ -207,6 +181,7 @@ class Cells:
         The cell is a dash if a trial did not converge, because its time covers only part of the
         work, or if the two solvers ended at different stationary points.
         """
+        trials, best = on_common_seeds(trials, best)
         ours, theirs = ([record for _, record in side] for side in (trials, best))
         if not (best and all_converged(trials)) or at_worse_points(trials + best):
             return ["-"]
@@ -294,10 +269,36 @@ class Cells:
                     "hardware, are not judged.",
                 )
             )
-        if self.shows_published:
-            none = "No paper has published numbers for these settings."
-            notes.append(f"Published: {tally(self.agreements)}." if self._papers else none)
-        return notes
+        if self.agreements:
+            notes.append(f"Published: {tally(self.agreements)}.")
+        elif self.shows_published and not self._papers:
+            notes.append("No paper has published numbers for these settings.")
+        return notes + _unequal_trials(series)
+
+    @property
+    def bold_note(self) -> str:
+        """The sentences that explain which values are bold."""
+        if max(self._trials, default=1) > 1:
+            return f"Bold marks the converged solvers that no other solver beats. {PAIRED_RULE}"
+        return (
+            "Bold marks the lowest value among converged runs, and values that tie within their "
+            "spreads."
+        )
+
+
+def _unequal_trials(series: dict[str, list[Series]]) -> list[str]:
+    """Return a warning if the solvers on any one problem have run on different seeds."""
+
+    def seeds(each: Series) -> frozenset[int]:
+        return frozenset(cell.seed for cell, _ in each.outcomes)
+
+    uneven = [problem for problem, each in series.items() if len(set(map(seeds, each))) > 1]
+    where = f"on {' and '.join(uneven)}, " if any(uneven) else ""
+    warning = (
+        f"Warning: {where}the solvers' means are over different instances, so they cannot be "
+        "compared directly. Rankings and ratios use only the instances that two solvers share."
+    )
+    return [warning] if uneven else []
 
 
 def _fewer_trials(series: dict[str, list[Series]], most: int) -> list[str]:

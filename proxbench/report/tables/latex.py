@@ -16,16 +16,17 @@ from math import ceil
 from typing import NamedTuple
 
 from proxbench.console import log
-from proxbench.report.tables.cells import BOLD_NOTE
 from proxbench.report.tables.table import Table
 from proxbench.report.text import (
-    Highlighted,
     Joined,
     Math,
+    Tex,
     can_typeset,
     code_point,
+    is_bold,
     latex,
     one_line,
+    without_commands,
 )
 from proxbench.store.views import INCHES
 
@@ -58,7 +59,11 @@ SCALES = {NORMAL_SIZE: 1.0, SMALL_SIZE: 0.96, SMALLEST_SIZE: 0.91}
 def points(text: str) -> float:
     """Return the estimated width of a text in LaTeX, in points."""
     if isinstance(text, Joined):
-        return sum(map(points, text.pieces)) * (BOLD if _is_best(text) else 1.0)
+        return sum(map(points, text.pieces)) * (BOLD if is_bold(text) else 1.0)
+    if isinstance(text, Tex):
+        pieces = re.sub(r"\\cite\w*{.*?}", "[00]", text).split("$")
+        words = sum(points(without_commands(each)) for each in pieces[::2])
+        return words + sum(points(Math("", formula)) for formula in pieces[1::2])
     if isinstance(text, Math):  # exponents and indices are counted at full size
         rest, symbols = re.subn(r"\\[a-zA-Z]+|-", "", text.tex)
         spacing = AROUND_TIMES * text.tex.count(r"\times")
@@ -73,17 +78,9 @@ def points(text: str) -> float:
 
 def longest_word(text: str) -> float:
     """Return the width in points of a text's longest word, including any footnote mark on it."""
-    if isinstance(text, Joined | Math) and " " not in text:
+    if isinstance(text, Tex) or (isinstance(text, Joined | Math) and " " not in text):
         return points(text)
     return max(map(points, text.replace(" [", "[").split()), default=0.0)
-
-
-def has_bold(text: str) -> bool:
-    return _is_best(text) or any(map(has_bold, getattr(text, "pieces", ())))
-
-
-def _is_best(text: str) -> bool:
-    return isinstance(text, Highlighted) and text.kind == "best"
 
 
 POINTS_PER_INCH = 72.27
@@ -138,7 +135,8 @@ class Fit(NamedTuple):
 def fitted(table: Table, width: float) -> Fit:
     """Choose the preferred way to typeset a table within `width` points.
 
-    The table is kept in one piece if possible, and is otherwise split between columns.
+    The table is kept in one piece if possible, even by transposing it. Otherwise it is split
+    between columns.
     """
     settings = SETTINGS
     if table.groups:  # every row has a label, so wrapping would double the table's height
@@ -146,6 +144,8 @@ def fitted(table: Table, width: float) -> Fit:
     fits = [fit for setting in settings if (fit := _fit(table, width, setting)).fits]
     if whole := [fit for fit in fits if len(fit.parts) == 1]:
         return whole[0]
+    if table.may_transpose:
+        return fitted(replace(table.transposed(), may_transpose=False), width)
     if fits:
         return next((fit for fit in fits if fit.setting.may_wrap), fits[0])
     log.warning(
@@ -161,7 +161,7 @@ def _fit(table: Table, width: float, setting: Setting) -> Fit:
     def widest(j: int, measure: Callable[[str], float]) -> int:
         return ceil(SCALES[setting.size] * max(map(measure, table.column(j))))
 
-    if setting.lifts_labels and table.stub > 1:
+    if setting.lifts_labels and table.may_lift_labels and table.stub > 1:
         table = _with_lifted_labels(table)
     whole = [setting.gap + widest(j, points) for j in range(len(table.header))]
     groups = table.column_groups
@@ -219,10 +219,9 @@ def as_latex(table: Table, inches: float | None = None, with_notes: bool = True)
     `with_notes` is false, the notes are written as LaTeX comments.
     """
     width = POINTS_PER_INCH * inches if inches else ARTICLE_POINTS
+    table = table.in_its_notation()
     fit = fitted(table, width)
-    notes = list(table.notes)
-    if any(has_bold(cell) for row in table.rows for cell in row):
-        notes.append(BOLD_NOTE)
+    notes = table.notes_with_bold
     shown = [_note(note, width) for note in notes if with_notes]
     most = max(PAGE_LINES - sum(note.height for note in shown), MIN_ROW_LINES)
     tabulars = [each for part in fit.parts for each in _tabulars(part, fit, width, most)]
@@ -331,11 +330,11 @@ def _group_lines(table: Table) -> list[str]:
     if not table.groups:
         return []
     groups = table.column_groups
-    span = rf"\multicolumn{{{len(groups[0])}}}{{c}}"
-    lines = [
-        _line([""] * table.stub + [f"{span}{{{latex(cell)}}}" for cell in cells])
-        for cells in _by_line(table.groups)
-    ]
+    spans = [rf"\multicolumn{{{len(columns)}}}{{c}}" for columns in groups]
+    lines = []
+    for cells in _by_line(table.groups):
+        headings = [f"{span}{{{latex(cell)}}}" for span, cell in zip(spans, cells, strict=True)]
+        lines.append(_line([""] * table.stub + headings))
     rules = (rf"\cmidrule(lr){{{columns[0] + 1}-{columns[-1] + 1}}}" for columns in groups)
     return [*lines, "    " + " ".join(rules)]
 

@@ -16,11 +16,12 @@ from proxbench.measures import TALLY
 from proxbench.report.measures import heading_of, intercept_note
 from proxbench.report.papers.published import Agreement
 from proxbench.report.ranking import all_converged, at_worse_points, has_nonconvex_penalty
-from proxbench.report.series import grouped, series_of, solver_identifier
+from proxbench.report.series import grouped, problem_text, series_of, solver_identifier
 from proxbench.report.tables.cells import Cells
 from proxbench.report.tables.notes import disagreements, search_notes, spaced, tuning_warnings
+from proxbench.report.tables.parameters import RowLabels, row_labels
 from proxbench.report.tables.table import Table
-from proxbench.report.text import Joined, Math, joined, scientific, significant
+from proxbench.report.text import Joined, Math, Named, Tex, joined, scientific, significant
 from proxbench.report.times import time_label, timing_advice
 from proxbench.store.folder import Experiment, Outcome
 
@@ -42,7 +43,8 @@ _STOPS = {"residual": "a residual", "duality_gap": "a relative duality gap"}
 def caption_by_tolerance(outcomes: list[Outcome]) -> str:
     """Return the default caption of a table that shows one problem at several tolerances."""
     time, problem = time_label(record for _, record in outcomes), outcomes[0].cell.problem
-    return Joined(f"Iterations and {time} to reach each tolerance on {problem}", _start(outcomes))
+    opening = f"Iterations and {time} to reach each tolerance on "
+    return Joined(opening, problem_text(problem), _start(outcomes))
 
 
 def caption_by_problem(outcomes: list[Outcome], names: Sequence[str]) -> str:
@@ -85,14 +87,14 @@ def solved_count(column: SolverTrials) -> str:
 def mean_times(columns: list[SolverTrials], cells: Cells) -> tuple[list[str], str]:
     """Return each solver's shifted geometric mean time, and a note that defines that mean."""
     on_each = (
-        [_seconds(each) for each in row if _was_run(each)] for row in zip(*columns, strict=True)
+        [_seconds(each) for each in row if _has_solved(each)] for row in zip(*columns, strict=True)
     )
     shift = median([min(seconds) for seconds in on_each if seconds] or [0.0])
     if any(at_worse_points(list(chain(*row))) for row in zip(*columns, strict=True)):
         return ["-"] * len(columns), "No mean time is given, because some objectives differ."
     texts: list[str] = []
     for column in columns:
-        if all(map(_was_run, column)):
+        if all(map(_was_run, column)) and any(map(_has_solved, column)):
             shifted = [_seconds(trials) + shift for trials in column]
             mean = max(geometric_mean(shifted) - shift, 0.0) if all(shifted) else 0.0
             marks = cells.disturbed_marks([run for trials in column for run in trials])
@@ -101,17 +103,21 @@ def mean_times(columns: list[SolverTrials], cells: Cells) -> tuple[list[str], st
             texts.append("-")
     note = (
         "The mean time is a shifted geometric mean. The shift, "
-        f"{significant(shift, SHIFT_DIGITS)} s, is the median over problems of the best time. "
-        "A run that did not converge is counted at its time limit."
+        f"{significant(shift, SHIFT_DIGITS)} s, is the median of the best times on solved "
+        "problems. A run that did not converge is counted at its time limit."
     )
     if "-" in texts:
-        note += " No mean is given for a solver that did not run on every problem."
+        note += " No mean is given for a solver that skipped a problem or solved none."
     return texts, note
 
 
 def _was_run(trials: list[Outcome]) -> bool:
     """Return whether a solver ran on a problem: it has trials, and it supports the problem."""
     return bool(trials) and not trials[0].record.objection
+
+
+def _has_solved(trials: list[Outcome]) -> bool:
+    return bool(trials) and all_converged(trials)
 
 
 def _seconds(trials: list[Outcome]) -> float:
@@ -140,42 +146,65 @@ class TableOptions(NamedTuple):
     caption: str | None = None
     notes: bool = True
     layout: str = "long"
+    parameters: bool = False
+    """Whether each parameter that varies has a column, in place of the problem's name."""
+    caption_tex: str | None = None
 
 
 def tables_of(
     experiment: Experiment, table_options: TableOptions
 ) -> Iterator[tuple[Table, Counter[Agreement]]]:
     """Yield each table of an experiment, with counts of its agreements with published numbers."""
-    is_wide = table_options.layout == "wide"
-    names = (
-        table_options.columns or experiment.manifest.table or (DEFAULT_MEASURES if is_wide else ())
-    )
-    groups = grouped(
-        experiment.outcomes,
-        lambda run: (run.cell.start, run.cell.tol if names else run.cell.problem),
+    is_wide, manifest = table_options.layout == "wide", experiment.manifest
+    is_by_problem = is_wide or table_options.parameters
+    names = table_options.columns or manifest.table or (DEFAULT_MEASURES if is_by_problem else ())
+
+    def subject(run: Outcome) -> str:
+        return f"{f'{run.cell.tol:g}' if names else run.cell.problem} {run.cell.start}"
+
+    groups, everything = (
+        grouped(runs, subject) for runs in (experiment.outcomes, experiment.every_outcome)
     )
     labels: Counter[str] = Counter()
-    for outcomes in groups.values():
-        cells, cell = Cells(table_options.published, table_options.notes, is_wide), outcomes[0].cell
+    for key, outcomes in groups.items():
+        cells = Cells(table_options.published, table_options.notes, is_wide, manifest.notation)
         if names:
-            layout = _wide if is_wide else _long
-            table, what = layout(outcomes, cells, _with_objective(names, outcomes)), f"{cell.tol:g}"
+            shown = _with_objective(names, outcomes)
+            rows = row_labels(outcomes, table_options.parameters)
+            table = (_wide if is_wide else _long)(outcomes, cells, shown, rows)
         else:
-            table, what = _by_tolerance(outcomes, cells), cell.problem
-        whole = f"{experiment.name} {what} {cell.start}" if len(groups) > 1 else experiment.name
-        label = re.sub(r"[^A-Za-z0-9.]+", "-", whole).strip("-") or "table"
+            table = _by_tolerance(outcomes, cells)
+        words = [experiment.name, key if len(everything) > 1 else ""]
+        label = _label([*words, *_differences(table_options, outcomes, everything[key])])
         labels[label] += 1
-        if labels[label] > 1:
-            label += f"-{labels[label]}"
-        title, caption = Joined(f"{experiment.name}: ", table.title), table.caption
-        if table_options.caption:
-            which = [" (", table.title, ")"] if len(groups) > 1 else []
-            title = caption = Joined(given_caption(table_options.caption), *which)
-        notes = table.notes + experiment.change_warnings
-        yield (
-            replace(table, title=title, caption=caption, label=label, notes=notes),
-            cells.agreements,
+        table = replace(
+            _captioned(table, experiment.name, table_options, is_one_of_several=len(groups) > 1),
+            label=f"{label}-{labels[label]}" if labels[label] > 1 else label,
+            notes=table.notes + experiment.change_warnings,
+            bold_note=cells.bold_note,
+            notation=manifest.notation,
         )
+        yield table, cells.agreements
+
+
+def _differences(options: TableOptions, shown: list[Outcome], every: list[Outcome]) -> list[str]:
+    """Return the words that tell a table's label from that of the experiment's default table."""
+    problems, all_problems = (dict.fromkeys(c.problem for c, _ in runs) for runs in (shown, every))
+    words = [*options.columns, "wide" if options.layout == "wide" else ""]
+    return words + (list(problems) if len(problems) < len(all_problems) else [])
+
+
+def _label(words: list[str]) -> str:
+    return re.sub(r"[^A-Za-z0-9.]+", "-", " ".join(words)).strip("-") or "table"
+
+
+def _captioned(table: Table, name: str, options: TableOptions, is_one_of_several: bool) -> Table:
+    """Return a table with the user's caption, or else with the experiment's name in its title."""
+    if not (options.caption or options.caption_tex):
+        return replace(table, title=Joined(f"{name}: ", table.title))
+    given = given_caption(options.caption) if options.caption else Tex(options.caption_tex)
+    caption = Joined(given, *([" (", table.title, ")"] if is_one_of_several else []))
+    return replace(table, title=caption, caption=caption)
 
 
 def _with_objective(names: Sequence[str], outcomes: list[Outcome]) -> list[str]:
@@ -213,20 +242,28 @@ def _by_tolerance(outcomes: list[Outcome], cells: Cells) -> Table:
         + tuning_warnings(outcomes)
     )
     return Table(
-        f"{outcomes[0].cell.problem}, from {outcomes[0].cell.start}",
+        Joined(problem_text(outcomes[0].cell.problem), f", from {outcomes[0].cell.start}"),
         header,
         blocks,
         stub=2,
+        may_transpose=True,
         notes=cells.notes({"": series}, remarks),
         caption=caption_by_tolerance(outcomes),
         advice=timing_advice(outcomes),
     )
 
 
-def _long(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
+def _needed(names: Sequence[str], runs: list[Outcome]) -> list[str]:
+    """Return the measures to show for some runs. Without an inner loop, one count is enough."""
+    has_outer = any(record.outer is not None for _, record in runs)
+    return [name for name in names if name != "outer" or has_outer or "inner" not in names]
+
+
+def _long(outcomes: list[Outcome], cells: Cells, names: Sequence[str], labels: RowLabels) -> Table:
     """Return a table with a row for each problem and solver, and a column for each measure."""
+    names, stub = _needed(names, outcomes), len(labels.header)
     headings = (heading_of(name, outcomes) for name in names)
-    header = [["problem"], ["solver"], *([heading] for heading in headings)]
+    header = [*labels.header, ["solver"], *([heading] for heading in headings)]
     shows_time = bool({"seconds", "ratio"} & set(names))
     blocks = []
     for problem, competitors in grouped(outcomes, lambda run: run.cell.problem).items():
@@ -234,16 +271,16 @@ def _long(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
         solvers = [joined(" ", cells.heading(each, shows_time)) for each in series]
         trials = [each.outcomes for each in series]
         measures = [cells.texts(trials, name, name == names[-1], best) for name in names]
-        block = [["", *row] for row in zip(solvers, *measures, strict=True)]
-        block[0][0] = problem
+        block = [[*[""] * stub, *row] for row in zip(solvers, *measures, strict=True)]
+        block[0][:stub] = labels.by_problem[problem]
         blocks.append(block)
     if all(len(block) == 1 for block in blocks):
         blocks = [[block[0] for block in blocks]]
-    table = Table("", header, blocks, stub=2)
+    table = Table("", header, blocks, stub + 1, may_lift_labels=labels.header == [["problem"]])
     return _described(table, outcomes, cells, names, shows_time)
 
 
-def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
+def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str], labels: RowLabels) -> Table:
     """Return a table with a row for each problem, and a group of columns for each solver.
 
     This is the layout of Zhu's paper. Two final rows give the number of problems solved and the
@@ -251,8 +288,9 @@ def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
     """
     problems = grouped(outcomes, lambda run: run.cell.problem)
     all_under_a_second = all((record.seconds or 0.0) < 1 for _, record in outcomes)
-    # Published times are in seconds, so ours must be too if both are shown.
-    cells.in_milliseconds = all_under_a_second and not cells.shows_published
+    # Published times are in seconds, and a user's heading for the time may say so too.
+    must_be_seconds = cells.shows_published or "seconds" in cells.notation
+    cells.in_milliseconds = all_under_a_second and not must_be_seconds
     solvers = list(grouped(outcomes, solver_identifier(problems.values())).values())
     named = series_of([runs[0] for runs in solvers])
     groups = [
@@ -261,28 +299,36 @@ def _wide(outcomes: list[Outcome], cells: Cells, names: Sequence[str]) -> Table:
     ]
     by_problem = [grouped(runs, lambda run: run.cell.problem) for runs in solvers]
     columns = [[runs.get(problem, []) for problem in problems] for runs in by_problem]
+    shown, stub = [_needed(names, runs) for runs in solvers], len(labels.header)
+    last = [name for name in names if all(name in own for own in shown)][-1]
     rows = []
     for (problem, competitors), *trials in zip(problems.items(), *columns, strict=True):
         best = _best_peer(competitors)
-        measures = [cells.texts(trials, name, name == names[-1], best) for name in names]
-        rows.append([problem, *chain.from_iterable(zip(*measures, strict=True))])
+        texts = {name: cells.texts(trials, name, name == last, best) for name in names}
+        measures = (texts[name][k] for k, own in enumerate(shown) for name in own)
+        rows.append([*labels.by_problem[problem], *measures])
 
     def last_row(label: str, texts: Iterable[str]) -> list[str]:
-        under = "seconds" if "seconds" in names else names[-1]
-        return [label, *(text if name == under else "" for text in texts for name in names)]
+        under, pairs = "seconds" if "seconds" in names else last, zip(texts, shown, strict=True)
+        values = (text if name == under else "" for text, own in pairs for name in own)
+        return [label, *[""] * (stub - 1), *values]
 
-    def heading(name: str) -> str:
+    def heading(name: str, own: Sequence[str]) -> list[str]:
         text = ABBREVIATED.get(name) or heading_of(name, outcomes)
-        return text.replace("(s)", "(ms)") if cells.in_milliseconds else text
+        if name == "inner" and "outer" in names and "outer" not in own:
+            text = "iter."
+        if (key := name.removeprefix(TALLY)) in cells.notation:
+            return [Named([key], text)]
+        return (text.replace("(s)", "(ms)") if cells.in_milliseconds else text).rsplit(" ", 1)
 
     means, note = mean_times(columns, cells)
     last_rows = [
         last_row("solved", map(solved_count, columns)),
-        last_row(f"mean {heading('seconds')}", means),
+        last_row(Joined("mean ", joined(" ", heading("seconds", ()))), means),
     ]
-    header = [["problem"], *(heading(name).rsplit(" ", 1) for _ in solvers for name in names)]
-    table = Table("", header, [rows, last_rows], stub=1, notes=[note], groups=groups)
-    return _described(table, outcomes, cells, names, shows_time=True)
+    header = [*labels.header, *(heading(name, own) for own in shown for name in own)]
+    table = Table("", header, [rows, last_rows], stub, [note], groups=groups, may_lift_labels=False)
+    return _described(replace(table, spans=list(map(len, shown))), outcomes, cells, names, True)
 
 
 def _described(

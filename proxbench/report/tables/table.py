@@ -1,12 +1,13 @@
 """The format-independent `Table` class, and its output as plain text and Markdown."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 
 from tabulate import SEPARATING_LINE, tabulate
 
-from proxbench.report.text import markdown, one_line
+from proxbench.report.text import has_bold, joined, markdown, one_line, with_notation
 
 
 @dataclass(frozen=True)
@@ -31,15 +32,28 @@ class Table:
     """The caption for LaTeX and Markdown. If it is empty, the title is used."""
     advice: list[str] = field(default_factory=list)
     """Notes that are meant for the user, and are not printed in a paper."""
+    bold_note: str = ""
+    """The note that explains the bold values, for the formats that show them."""
     groups: list[list[str]] = field(default_factory=list)
-    """The lines of each heading that spans a group of columns.
-
-    The groups divide the data columns equally.
-    """
+    """The lines of each heading that spans a group of columns."""
+    spans: list[int] = field(default_factory=list)
+    """The number of columns in each group."""
+    may_lift_labels: bool = True
+    """Whether the first column's labels make sense on lines of their own, without a heading."""
+    may_transpose: bool = False
+    """Whether the table has a column for each solver, and the same rows in every block."""
+    notation: Mapping[str, str] = field(default_factory=dict)
+    """The TeX that LaTeX output shows in place of certain names."""
 
     @property
     def rows(self) -> list[list[str]]:
         return [row for block in self.blocks for row in block]
+
+    @property
+    def notes_with_bold(self) -> list[str]:
+        """The notes for a format that shows bold type."""
+        is_used = any(has_bold(cell) for row in self.rows for cell in row)
+        return [*self.notes, self.bold_note] if is_used and self.bold_note else list(self.notes)
 
     @property
     def alignment(self) -> list[str]:
@@ -48,8 +62,34 @@ class Table:
     @property
     def column_groups(self) -> list[range]:
         """The ranges of data columns that must stay together when the table is split."""
-        span = (len(self.header) - self.stub) // len(self.groups) if self.groups else 1
-        return [range(j, j + span) for j in range(self.stub, len(self.header), span)]
+        spans = self.spans or [1] * (len(self.header) - self.stub)
+        return [range(*ends) for ends in pairwise(accumulate(spans, initial=self.stub))]
+
+    def in_its_notation(self) -> "Table":
+        """Return the table with the user's TeX in place of the names in `notation`."""
+
+        def texts(some: Sequence[str]) -> list[str]:
+            return [with_notation(text, self.notation) for text in some]
+
+        return replace(
+            self,
+            caption=with_notation(self.caption or self.title, self.notation),
+            header=list(map(texts, self.header)),
+            blocks=[list(map(texts, block)) for block in self.blocks],
+            groups=list(map(texts, self.groups)),
+            notes=texts(self.notes),
+        )
+
+    def transposed(self) -> "Table":
+        """Return a table with a row for each solver in each block, and a column for each row."""
+        solvers = [joined(" ", lines) for lines in self.header[2:]]
+        blocks = []
+        for block in self.blocks:
+            columns = zip(solvers, *(row[2:] for row in block), strict=True)
+            blocks.append([["", *cells] for cells in columns])
+            blocks[-1][0][0] = block[0][0]
+        header = [self.header[0], ["solver"], *([row[1]] for row in self.blocks[0])]
+        return replace(self, header=header, blocks=blocks, may_lift_labels=False)
 
     def column(self, j: int) -> list[str]:
         """Return the heading lines and the cells of column `j`."""
@@ -74,7 +114,8 @@ class Table:
                 for block in self.blocks
             ]
             groups = [self.groups[group] for group in part] if self.groups else []
-            yield replace(self, header=[self.header[j] for j in kept], blocks=blocks, groups=groups)
+            header, spans = [self.header[j] for j in kept], [len(columns[group]) for group in part]
+            yield replace(self, header=header, blocks=blocks, groups=groups, spans=spans)
 
     def ungrouped(self, repeats: bool) -> "Table":
         """Return the table with the group headings merged into the column headings.
