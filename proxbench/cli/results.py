@@ -1,4 +1,4 @@
-"""The commands that read stored results: `table`, `plot`, `report`, `compare` and `check`."""
+"""The commands that read stored results: table, plot, report, export, compare and check."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -191,6 +191,20 @@ def report(
     }
     write_atomically(path, as_html(experiments, places).encode(errors="replace"))
     print(path)
+
+
+def export(
+    folder: Folder = RESULTS,
+    out: Annotated[Path, typer.Option(metavar="FILE.zip", help="The archive to write.")] = Path(
+        "results.zip"
+    ),
+) -> None:
+    """Write stored results, with their configs and plugins, to an archive for publication."""
+    from proxbench.commands.archive import write_archive
+    from proxbench.store.folder import open_results
+
+    write_archive(open_results(expanded(folder)), expanded(out))
+    print(expanded(out))
 
 
 def compare(

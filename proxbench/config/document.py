@@ -330,12 +330,12 @@ def with_base(own: Section, path: Path, depth: int = 0) -> Section:
     return merged
 
 
-def extended_names(document: Section, path: Path) -> list[str]:
-    """Return the names of the experiments that a valid config extends, the direct base first."""
-    names = []
+def extended_configs(document: Section, path: Path) -> dict[Path, str]:
+    """Return the name of each config that a valid config extends, by path, nearest base first."""
+    names = {}
     while "extends" in document:
         document = read_document(path := find_config(document["extends"], path))
-        names.append(str(document.get("name", path.stem)))
+        names[path] = str(document.get("name", path.stem))
     return names
 
 

@@ -19,7 +19,7 @@ from proxbench.config.document import (
     ORIGIN,
     Section,
     as_document,
-    extended_names,
+    extended_configs,
     line_of,
     read_document,
     with_base,
@@ -148,7 +148,7 @@ def _plan(own: Section, path: Path, default_name: str) -> Plan:
         notation = parse_notation(document.get("notation", {}), _names_in(runs, table))
     except OptionError as error:
         raise InputError(f"{line_of(scope, error.place) or path}: {error}") from None
-    bases = tuple(extended_names(own, path))
+    bases = tuple(extended_configs(own, path).values())
     return Plan(name, description, runs, table, plots, path, bases, notation)
 
 

@@ -206,7 +206,8 @@ class Store:
 class ExportedStore(Store):
     """A compact store of runs that can be displayed but not reused.
 
-    It has one line of JSON for each record and a subsampled trace for each run, but no solutions.
+    It has one line of JSON for each record and a subsampled trace for each run. It has solutions
+    only where a figure needs them.
     """
 
     @cached_property
@@ -222,7 +223,10 @@ class ExportedStore(Store):
 
     @cached_property
     def _traces(self) -> dict[str, NDArray[Any]]:
-        """The trace of each run by its key, as a structured array with one field per column."""
+        """The trace of each run by its key, as a structured array with one field per column.
+
+        Any other array of a run has the name `KEY.NAME`.
+        """
         path = self.folder / EXPORTED_TRACES
         try:
             return dict(np.load(io.BytesIO(path.read_bytes())))
@@ -234,8 +238,13 @@ class ExportedStore(Store):
         return self._records.get(key)
 
     def arrays(self, record: Record) -> Arrays | None:
-        trace = self._traces.get(record.key)
-        return None if trace is None else {name: trace[name] for name in trace.dtype.names or ()}
+        if (trace := self._traces.get(record.key)) is None:
+            return None
+        prefix = f"{record.key}."
+        solutions = {
+            k.removeprefix(prefix): v for k, v in self._traces.items() if k.startswith(prefix)
+        }
+        return {name: trace[name] for name in trace.dtype.names or ()} | solutions
 
 
 def is_exported(folder: Path) -> bool:

@@ -1,1 +1,1 @@
-"""Scripts that generate the manual's tables and figures, and export the records behind them."""
+"""Scripts that generate the manual's tables and figures, and renew the records behind them."""

@@ -16,10 +16,10 @@ from proxbench.config.plan import Plan
 from proxbench.errors import InputError
 from proxbench.experiment.runner import RerunPolicy, Runner
 from proxbench.experiment.suite import possible_runs
+from proxbench.store.export import export
 from proxbench.store.folder import is_exported, open_experiment
 
 from . import reproduction
-from .export import export
 
 
 def run_labels(plan: Plan) -> set[str]:

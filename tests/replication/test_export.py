@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import proxbench as pb
+from proxbench.store.export import ROWS, export
 from proxbench.store.folder import open_experiment
-from scripts.manual.export import ROWS, export
 from tests.support import TINY, csv_rows, plugin, write
 
 KEPT = Path("results/replication/e")
