@@ -177,7 +177,7 @@ def report(
     tol: Tols = None,
 ) -> None:
     """Write a self-contained HTML report of stored results, and print its path."""
-    from proxbench.config.index import config_index
+    from proxbench.config.index import FURTHER, config_index
     from proxbench.files import write_atomically
     from proxbench.report.html import PaperPart, as_html
     from proxbench.store.folder import open_results
@@ -185,7 +185,9 @@ def report(
     experiments = _selection(solver, problem, tol).of(open_results(expanded(folder)))
     path = expanded(out or folder / "report.html")
     places = {
-        entry.name: PaperPart(paper, entry.about.part)
+        entry.name: PaperPart(
+            paper, "" if entry.about.part == FURTHER else entry.about.part, entry.description
+        )
         for paper, entries in config_index().items()
         for entry in entries
     }

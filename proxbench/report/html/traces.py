@@ -77,7 +77,7 @@ def _axis(label: str, is_log: bool, limits: AxisLimits) -> dict[str, Any]:
     """Return the plotly layout of one axis.
 
     The limits apply only to the initial view. The axis is rescaled to fit the curves when the user
-    resets it, or hides or shows a curve.
+    resets it.
     """
     axis: dict[str, Any] = {"title": {"text": _text(label)}, "type": "log" if is_log else "linear"}
     if limits != (None, None):

@@ -1,5 +1,6 @@
 """Comparison with Tables 2 and 3 of Zhu's paper on IPN."""
 
+from functools import cached_property
 from math import sqrt
 from statistics import fmean, stdev
 from typing import Any
@@ -76,6 +77,8 @@ class IpnPaper(Paper):
     """Zhu's published results, whose mean objectives are compared by a confidence interval."""
 
     citation = "Zhu"
+    subject = "The paper proposes an inexact proximal Newton method for nonconvex losses."
+    altered_settings = "altered: IPN with less damping in Table 3"
     file = "ipn-tables-2-3.csv"
     judged = ("objective",)
     shown = ("residual", "seconds")
@@ -84,6 +87,13 @@ class IpnPaper(Paper):
         "close if the 95% confidence interval for their difference contains zero."
     )
 
+    @cached_property
+    def rows(self) -> list[PublishedRow]:
+        # One objective is missing from Table 3. The paper's text says that it equals IRPNM's.
+        rows = super().rows
+        of_irpnm = {(r["db"], r["s"]): r["objective"] for r in rows if r["solver"] == "irpnm"}
+        return [r | {"objective": r["objective"] or of_irpnm[r["db"], r["s"]]} for r in rows]
+
     def _row_for(self, outcome: Outcome) -> PublishedRow | None:
         cell, settings = outcome.cell, outcome.record.settings
         if (outcome.record.stop, cell.tol, settings["start"]) != ("residual", 1e-5, "adjoint"):
@@ -91,8 +101,11 @@ class IpnPaper(Paper):
         rows = {r["solver"]: r for r in self.rows if _protocol(r).items() <= settings.items()}
         if not ((row := rows.get(cell.solver)) and has_constants(outcome, _stated(row))):
             return None
-        # One objective is missing from Table 3. The paper's text says that it equals IRPNM's.
-        return row if row["objective"] else row | {"objective": rows["irpnm"]["objective"]}
+        return row
+
+    def is_as_stated(self, outcome: Outcome) -> bool:
+        # The paper states mu_1 for Table 2, and gives no other value for Table 3.
+        return has_constants(outcome, {"mu_1": (0.1,)})
 
     def judge(self, row: PublishedRow, measure: str, trials: list[Outcome]) -> Comparison:
         from scipy.special import stdtrit  # imported here because scipy is slow to load

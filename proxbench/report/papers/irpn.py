@@ -64,6 +64,8 @@ class IrpnPaper(Paper):
     """The published results of Yue, Zhou and So, whose iteration counts are compared with ours."""
 
     citation = "Yue, Zhou and So (2019)"
+    subject = "The paper proposes an inexact proximal Newton method for convex problems."
+    altered_settings = "altered: from the authors' program, with two fitted to Table 2"
     file = "irpn-tables-2-4.csv"
     judged = ("outer", "inner")
     rule = (
@@ -91,6 +93,9 @@ class IrpnPaper(Paper):
             ):
                 return row
         return None
+
+    def is_as_stated(self, outcome: Outcome) -> bool:
+        return bool(outcome.record.settings["options"]["variant"] == "as_written")
 
     def agreement(self, ours: float, published: str) -> Agreement:
         """Classify our count as exact, close (within 5% of the published count) or different."""

@@ -35,6 +35,10 @@ class Paper(ABC):
     """
 
     citation: ClassVar[str]
+    subject: ClassVar[str]
+    """A sentence that says what the paper proposes, for a reader who does not know it."""
+    altered_settings: ClassVar[str] = ""
+    """A phrase that describes the settings of the runs that are not `is_as_stated`."""
     file: ClassVar[str]
     judged: ClassVar[tuple[str, ...]]
     """The measures whose agreement with the published values is classified."""
@@ -56,6 +60,14 @@ class Paper(ABC):
         if outcome.record.objection or outcome.record.settings.get("intercept"):
             return None
         return self._row_for(outcome)
+
+    @property
+    def authors(self) -> str:
+        return self.citation.partition(" (")[0]
+
+    def is_as_stated(self, outcome: Outcome) -> bool:
+        """Return whether a run that repeats a published row has the paper's own settings."""
+        return True
 
     @abstractmethod
     def _row_for(self, outcome: Outcome) -> PublishedRow | None: ...

@@ -21,6 +21,7 @@ class SepQnPaper(Paper):
     """The published results of Zhao and Zhang, whose objectives are compared to four decimals."""
 
     citation = "Zhao and Zhang"
+    subject = "The paper proposes a proximal quasi-Newton method for sums of penalties."
     file = "sep-qn-table-2.csv"
     judged = ("objective",)
     shown = ("seconds", "test_error", "zero_share")

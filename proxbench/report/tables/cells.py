@@ -38,6 +38,17 @@ _STOP_REASONS = {
 }
 
 
+def ending_of(outcome: Outcome) -> str | None:
+    """Return a phrase that says how a run ended, or None if it converged."""
+    record = outcome.record
+    if record.objection:
+        return f"could not be made, because the solver {record.objection}"
+    if record.error:
+        return f"failed: {record.error.splitlines()[-1]}"
+    how = record.cut_short or _STOP_REASONS.get(record.status)
+    return f"{how}, so the values shown are for {record.path_end}" if record.path_end else how
+
+
 class Cells:
     """A formatter for the cells of one table, which collects the table's notes as it goes."""
 
@@ -102,7 +113,9 @@ class Cells:
         for name, total in totals.items():
             written = partial(value_text, measure=MEASURES["ops"])
             event = BUILT_IN_TALLIES.get(name, f"the solver reported '{name}'")
-            note = f"In an average run, {event} {{}} times."
+            note = (
+                f"In an average run, {event} {{}} {'time' if total == len(records) else 'times'}."
+            )
             yield self._footnotes.mark_amount(note, total / len(records), written)
 
     def texts(
@@ -181,9 +194,10 @@ class Cells:
         The cell is a dash if a trial did not converge, because its time covers only part of the
         work, or if the two solvers ended at different stationary points.
         """
+        has_converged = all_converged(trials)
         trials, best = on_common_seeds(trials, best)
         ours, theirs = ([record for _, record in side] for side in (trials, best))
-        if not (best and all_converged(trials)) or at_worse_points(trials + best):
+        if not (best and has_converged) or at_worse_points(trials + best):
             return ["-"]
         our_time, their_time = (fmean(r.seconds or 0.0 for r in side) for side in (ours, theirs))
         if not their_time:
@@ -202,20 +216,10 @@ class Cells:
 
     def _status_marks(self, trials: list[Outcome]) -> list[str]:
         """Return footnote marks for trials that were skipped, did not converge or had warnings."""
-
-        def ending(outcome: Outcome) -> str | None:
-            record = outcome.record
-            if record.error:
-                return f"failed: {record.error.splitlines()[-1]}"
-            how = record.cut_short or _STOP_REASONS.get(record.status)
-            return (
-                f"{how}, so the values shown are for {record.path_end}" if record.path_end else how
-            )
-
         if reason := trials[0].record.objection:
             return [self.mark(f"Not run: {trials[0].cell.title} {reason}.")]
         marks: list[str] = []
-        for how, some in grouped(trials, ending).items():
+        for how, some in grouped(trials, ending_of).items():
             who = f"{len(some)} of {len(trials)} trials" if len(trials) > 1 else "The run"
             if how:
                 marks.append(self.mark(f"{who} {how}."))

@@ -182,6 +182,7 @@ def tables_of(
             label=f"{label}-{labels[label]}" if labels[label] > 1 else label,
             notes=table.notes + experiment.change_warnings,
             bold_note=cells.bold_note,
+            runs=outcomes,
             notation=manifest.notation,
         )
         yield table, cells.agreements

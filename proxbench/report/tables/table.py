@@ -8,6 +8,7 @@ from itertools import accumulate, pairwise
 from tabulate import SEPARATING_LINE, tabulate
 
 from proxbench.report.text import has_bold, joined, markdown, one_line, with_notation
+from proxbench.store.folder import Outcome
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ class Table:
     """Whether the first column's labels make sense on lines of their own, without a heading."""
     may_transpose: bool = False
     """Whether the table has a column for each solver, and the same rows in every block."""
+    runs: Sequence[Outcome] = ()
+    """The runs that the table shows."""
     notation: Mapping[str, str] = field(default_factory=dict)
     """The TeX that LaTeX output shows in place of certain names."""
 
