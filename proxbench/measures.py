@@ -73,6 +73,13 @@ MEASURES = {
     "relative_gap": Measure("relative duality gap", "scientific", 1),
 }
 
+NEWER = "gradients", "proxes", "relative_gap"
+"""The measures that the first releases lacked.
+
+A user's measure may have one of these names, and then replaces the built-in measure. In CSV output
+they come last, so that other columns keep their positions.
+"""
+
 RATIO = "ratio"
 """The name of the table column that divides a run's time by that of the fastest peer library.
 
@@ -112,9 +119,7 @@ def check_name(name: str) -> None:
     if not (isinstance(name, str) and name.isidentifier()):
         raise InputError(f"a measure's name must be one word, such as isnr; got {name!r}")
     taken = [*MEASURES, RATIO, *f"{_IN_ARRAYS} {_IN_PLOTS} {_IN_CSV}".split()]
-    # Earlier releases allowed these names, so a user's measure replaces the built-in one.
-    newer = "gradients", "proxes", "relative_gap"
-    if (name in taken and name not in newer) or name.startswith("path_"):
+    if (name in taken and name not in NEWER) or name.startswith("path_"):
         raise InputError(f"proxbench uses the name '{name}' itself; give your measure another")
 
 

@@ -82,7 +82,12 @@ def test_the_tutorial_produces_a_latex_page_with_no_overfull_box():
             write(block.split()[1], block)
     pdflatex(Path("paper.tex"))
     log = Path("paper.log").read_text()
-    assert ("(1 page" in log, "undefined" in log) == (True, False)
+    assert ("(1 page" in log, "undefined" in log, "multiply" in log) == (True, False, False)
+    table = Path("table.tex").read_text()
+    assert (r"\cite{irpn}" in table, r"\lambda_{\max}$ & solver & products" in table) == (
+        True,
+        True,
+    )
     assert Path("table.tex").read_text().count(r"\begin{tabular}") == 1
     assert set(pb.load_results().status) == {"converged"}
 

@@ -219,7 +219,8 @@ def _versions(experiments: list[Experiment]) -> str:
     lines: dict[str, None] = {}
     for cell, record in (run for each in experiments for run in each.outcomes):
         for name, version in record.provenance.versions.items():
-            lines[f"# {name} {version}" if name == "python" else f"{name}=={version}"] = None
+            is_for_pip = name not in ("python", "proxbench")
+            lines[f"{name}=={version}" if is_for_pip else f"# {name} {version}"] = None
         if cell.peer:
             lines[f"# {record.settings.get('code', cell.solver)}"] = None
     return "".join(f"{line}\n" for line in lines)

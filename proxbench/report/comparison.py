@@ -53,7 +53,7 @@ def comparisons(
     if not tables:
         raise InputError(
             f"{names[0]} and {names[1]} have no run in common: none with the same experiment, "
-            "problem, start, tolerance, seed and solver"
+            "problem, start, tolerance and solver"
         )
     if unpaired:
         tables[-1].notes.append(f"Experiments in one folder only: {', '.join(unpaired)}.")
@@ -63,15 +63,14 @@ def comparisons(
 def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Table | None:
     """Return the table that compares two experiments, or None if they have no run in common."""
     sides = [grouped(each.outcomes, lambda run: run.cell.without_seed) for each in (first, second)]
-    pairs = {
-        place: on_common_seeds(trials, sides[1].get(place, []))
-        for place, trials in sides[0].items()
-    }
-    if not (shared := [place for place, (a, _) in pairs.items() if a]):
+    if not (shared := [place for place in sides[0] if place in sides[1]]):
         return None
-    is_partial = any(len(side[place]) > len(pairs[place][0]) for side in sides for place in shared)
+    is_partial = False
     for place in shared:
-        sides[0][place], sides[1][place] = pairs[place]
+        a, b = on_common_seeds(sides[0][place], sides[1][place])
+        if a:
+            is_partial |= len(a) < max(len(side[place]) for side in sides)
+            sides[0][place], sides[1][place] = a, b
     cells, changes = Cells(published=False), Counter[str]()
     has_one_start = len({start for _, start, _, _ in shared}) == 1
     blocks: dict[str, list[list[str]]] = {}
@@ -88,7 +87,7 @@ def _table(first: Experiment, second: Experiment, names: tuple[str, str]) -> Tab
     header += [[measure, "B / A"] for measure in ("inner", "ops", "time")] + [["B is"]]
     runs = [run for side in sides for place in shared for run in side[place]]
     remarks = [f"A is {names[0]}, and B is {names[1]}. {_NOTE}"]
-    if any(len(pairs[place][0]) > 1 for place in shared):
+    if any(len(sides[0][place]) > 1 for place in shared):
         remarks.append(PAIRED_RULE)
     if is_partial:
         remarks.append("A and B have different trials, and only those with the same seed are used.")
@@ -126,6 +125,8 @@ def _change(a: list[Outcome], b: list[Outcome]) -> str:
         if all_converged(a) == all_converged(b):
             return "unconverged, like A"
         return "converged, unlike A" if all_converged(b) else "unconverged"
+    if not on_common_seeds(a, b)[0]:
+        return "on other instances"
     if at_worse_points(a + b):
         return "at another stationary point"
     if times.any_disturbed(a + b):

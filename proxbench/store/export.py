@@ -34,7 +34,11 @@ def exported_files(experiment: Experiment) -> dict[str, bytes]:
     packed = io.BytesIO()
     np.savez_compressed(packed, **_arrays(experiment))  # type: ignore[arg-type]
     lines = (_anonymous(record).model_dump_json() + "\n" for _, record in experiment.outcomes)
-    described = experiment.manifest.model_dump() | {"config": None, "sources": [], "notation": {}}
+    described: Any = experiment.manifest.model_dump() | {
+        "config": None,
+        "sources": [],
+        "notation": {},
+    }
     manifest = Manifest(**_without_paths(described) | {"notation": experiment.manifest.notation})
     return {
         EXPORTED_TRACES: packed.getvalue(),

@@ -24,7 +24,7 @@ def test_a_run_is_kept_if_it_matches_one_value_of_each_filter(cli):
     report = Path(cli("report", *flags).out.strip()).read_text()
     for text in (Path(by_time).read_text(), report):
         assert ("Mine" in text, "IRPN-WS" in text) == (True, False)
-    assert "A filter hides 10 of them" in report
+    assert "A filter hides 10 runs" in report
 
 
 @pytest.mark.parametrize(

@@ -93,10 +93,10 @@ class Chart:
         disturbed = any(line.disturbed for line in self.lines)
         hides_start = self.log_x and any(line.x[0] == 0 for line in self.lines if line.x.size)
         return [
+            *([f"Disturbed: {DISTURBED}."] if disturbed else []),
             *self.remarks,
             *(["The logarithmic axis omits the start, which is at 0."] if hides_start else []),
-            *(["A cross marks where a run ended without converging."] if crosses else []),
-            *([f"Disturbed: {DISTURBED}."] if disturbed else []),
+            *(["A cross marks the end of a run that did not converge."] if crosses else []),
         ]
 
     def in_notation(self, notation: Mapping[str, str]) -> "Chart":

@@ -206,18 +206,22 @@ def styles_of(
             ranks[solver] = (
                 used_markers[appearances[solver][1]] - 1
             )  # non-zero if the marker is reused
-    styles, drawn = {}, set()
+    styles: dict[tuple[str, str], Style] = {}
+    drawn = set()
     for place, (solver, label) in enumerate(curves):
         colour, marker = appearances[solver]
+        dashes = _DASHES[ranks[solver] % len(_DASHES)]
         if solver in drawn:
+            taken = [each["marker"] for each in styles.values() if each["linestyle"] == dashes]
+            free = [each for each in _VARIANT_MARKERS if each not in taken] or _VARIANT_MARKERS
             colour, marker = (
                 _extra_colour(used_colours),
-                _least_used(_VARIANT_MARKERS, used_markers),
+                _least_used(free, used_markers),
             )
         styles[solver, label] = {
             "color": colours[place % len(colours)] if colours else colour,
             "marker": marker,
-            "linestyle": _DASHES[ranks[solver] % len(_DASHES)],
+            "linestyle": dashes,
             "fillstyle": "none" if ranks[solver] or marker == "p" else "full",  # unlike a disc
         }
         ranks[solver] += 1

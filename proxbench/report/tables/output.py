@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from proxbench.console import log
-from proxbench.measures import MEASURES
+from proxbench.measures import MEASURES, NEWER
 from proxbench.report import papers
 from proxbench.report.measures import intercept_note, measure_of
 from proxbench.report.papers.published import Agreement, tally
@@ -62,7 +62,8 @@ def rows_of(experiment: Experiment, root: Path, published: bool = False) -> list
         }
         for cell, record in experiment.outcomes
     }
-    measures = [*MEASURES, *own_measures(record.settings for _, record in experiment.outcomes)]
+    own = own_measures(record.settings for _, record in experiment.outcomes)
+    measures = [*(name for name in MEASURES if name not in NEWER), *own, *NEWER]
     _add_varying_settings(rows, experiment, measures)
     for cell, record in experiment.outcomes:  # added last, so earlier columns keep their positions
         row = rows[cell.key, cell.problem]

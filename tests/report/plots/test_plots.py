@@ -184,7 +184,10 @@ def test_a_profile_takes_every_instance_that_the_chosen_solvers_share(cli):
 
     def profiles(**filters):
         figures = pb.plot(profile="ops", **filters)
-        return [(len(each.axes[0].lines), each.axes[0].get_title()[0]) for each in figures]
+        return [
+            (len(each.axes[0].lines), each.axes[0].get_title().split(": ")[1][0])
+            for each in figures
+        ]
 
     assert profiles() == [(4, "2"), (5, "1"), (3, "2"), (2, "3")]
     assert profiles(solver=["fista", "irpn(rho=1)"]) == [(2, "3")]

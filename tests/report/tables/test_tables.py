@@ -40,7 +40,7 @@ def test_the_layout_by_tolerance_shows_the_stored_counts(cli, rows):
 def test_a_footnote_gives_what_a_solver_has_tallied(cli):
     write("mine.py", plugin("yield Tally('restarts of CG')", header="from proxbench import Tally"))
     cli("run", write("e.yaml", TINY + "solvers: [plugin: mine.py:Mine]"))
-    assert "[a] Restarts of CG per run: 1." in cli("table").out
+    assert "[a] In an average run, the solver reported 'restarts of CG' 1 time." in cli("table").out
 
 
 def test_every_format_has_the_same_counts(cli, rows):
@@ -140,7 +140,8 @@ def test_csv_ends_with_the_new_columns_and_one_for_each_setting_that_varies(cli)
     cli("run", write("e.yaml", TINY.replace("1e-2", "[1e-2, 2e-2]") + solvers))
     rows = csv_rows(cli("table", "--format", "csv").out)
     assert ",".join(rows[0]).endswith(
-        "sharing,cpu_seconds,seconds_low,seconds_high,disturbed,duality_gap,l1,options.inner,acceleration"
+        "sharing,cpu_seconds,seconds_low,seconds_high,disturbed,duality_gap,l1,options.inner,acceleration,"
+        "gradients,proxes,relative_gap"
     )
     assert (rows[3]["l1"], rows[3]["options.inner"]) == ("0.02", "proximal_gradient")
 

@@ -23,16 +23,16 @@ def test_a_wide_table_shows_the_counts_the_number_solved_and_the_shifted_mean(cl
     config = TINY.replace("1e-2", "[1e-3, 1e-2, 3e-2]") + "solvers: [sparsa, irpn]\n"
     cli("run", write("e.yaml", config + "limits: {seconds: 7, iterations: 30}"))
     runs, rows = pb.load_results(), markdown_rows()
-    assert rows["problem"][:4] == ["SpaRSA outer", "SpaRSA inner", "SpaRSA time (ms)", "IRPN outer"]
+    assert rows["problem"][:3] == ["SpaRSA iter.", "SpaRSA time (ms)", "IRPN outer"]
     for problem, (sparsa, irpn) in runs.groupby("problem").inner.apply(list).items():
-        assert rows[problem][1::3] == [str(sparsa), str(irpn)]
+        assert rows[problem][0::3] == [str(sparsa), str(irpn)]
     solved = (runs.status == "converged").to_numpy().reshape(3, 2)
     assert 0 < solved[:, 0].sum() < 3
-    assert rows["solved"][2::3] == [f"{count}/3" for count in solved.sum(axis=0)]
+    assert rows["solved"][1::3] == [f"{count}/3" for count in solved.sum(axis=0)]
     seconds = np.where(solved, runs.seconds.to_numpy().reshape(3, 2), 7)
     shift = np.median(seconds.min(axis=1))
     means = [float(f"{1000 * mean:.1e}") for mean in gmean(seconds + shift) - shift]
-    assert list(map(float, rows["mean time (ms)"][2::3])) == means
+    assert list(map(float, rows["mean time (ms)"][1::3])) == means
 
 
 def test_options_that_vary_by_problem_share_a_group_and_a_missing_run_gives_no_mean(cli):
@@ -68,9 +68,11 @@ def test_a_narrow_page_or_terminal_splits_the_table_between_solvers(cli, monkeyp
     source = pb.table(layout="wide", format="latex", width="column")
     assert (source.count("cmidrule"), source.count("toprule") > 1) == (5, True)
     compile_latex(source + "x", r"\documentclass[twocolumn]{article}\usepackage{booktabs}")
-    monkeypatch.setattr("proxbench.cli.results.terminal_width", lambda: 90)
+    monkeypatch.setattr("proxbench.cli.results.terminal_width", lambda: 70)
     headings = [
-        line for line in cli("table", "--layout", "wide").out.splitlines() if "outer" in line
+        line
+        for line in cli("table", "--layout", "wide").out.splitlines()
+        if line.startswith("problem")
     ]
     assert len(headings) > 1
-    assert all(line.count("outer") == line.count("time") for line in headings)
+    assert all(len(re.findall("inner|iter", line)) == line.count("time") for line in headings)
