@@ -95,6 +95,12 @@ def attributes():
     yield from (f"trace {name}" for name in proxbench.solve(problem, distance=True).trace)
 
 
+def members(kind):
+    """Return the attributes of a class, with those that it inherits from proxbench's classes."""
+    bases = (base for base in reversed(kind.__mro__) if base.__module__.startswith("proxbench"))
+    return {name: value for base in (*bases, kind) for name, value in vars(base).items()}
+
+
 def interface():
     yield from commands(typer.main.get_command(app), "proxbench")
     yield from (f"config {name}" for name in shipped_configs())
@@ -133,7 +139,7 @@ def interface():
             inspect.isclass(thing) and name not in ("InputError", "ScaleWarning", "Trait")
         ):
             yield from parameters(name, thing)
-        for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+        for member, value in members(thing).items() if inspect.isclass(thing) else ():
             if not member.startswith(("_", "model_")):
                 yield f"{name}.{member}"
                 if inspect.isfunction(value):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import proxbench as pb
+from proxbench.measures import NEWER
 from tests.support import FOR_ANY_MATRIX, TINY, csv_rows, random_problem, write
 
 MINE = """\
@@ -150,6 +151,6 @@ def test_a_bad_measure_is_rejected_before_anything_runs(cli, text, cause):
 def test_a_measure_cannot_take_a_name_that_results_use(cli):
     run(cli, "solvers: [irpn]", problem=TINY.replace("1e-2", "{path: {count: 2}}"))
     (row,) = rows(cli)
-    for name in [*row, *np.load(f"results/{row['solution']}")]:
+    for name in {*row, *np.load(f"results/{row['solution']}")} - set(NEWER):
         with pytest.raises(pb.InputError, match="uses the name"):
             pb.solve(random_problem(), measures={name: relative})

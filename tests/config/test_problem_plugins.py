@@ -152,7 +152,12 @@ MISTAKES = [
     ("huber.py", "targets, delta=1.0", "targets, delta, more", "cannot be called: missing"),
     ("huber.yaml", "delta:", "detla:", "unknown option 'detla'; did you mean 'delta'"),
     ("huber.yaml", "true}", "true, weights: balanced}", "needs an argument `weights`"),
-    ("huber.yaml", "fista", "irpn_ws", "needs a built-in loss; these can solve it: fista"),
+    (
+        "huber.yaml",
+        "fista",
+        "irpn_ws",
+        "a built-in loss other than multinomial; these can solve it: fista",
+    ),
     ("ridge.py", "step * self.weight", "self.weight", "prox is wrong"),
     ("ridge.py", "(x @ x) / 2", "(x @ x)", "prox is wrong"),
     ("ridge.py", "return v / (1 +", "v *= 2; return v / (2 +", "changes its argument"),

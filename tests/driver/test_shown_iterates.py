@@ -137,8 +137,9 @@ def test_an_observing_black_box_is_judged_like_a_generator_with_the_same_steps(
     )
     for name in ("status", "inner", "ops", "evaluations", "objective", "duality_gap"):
         assert getattr(theirs, name) == getattr(ours, name)
-    for name in ours.trace.keys() - {"seconds", "outer"}:
+    for name in ours.trace.keys() - {"seconds", "outer", "gradients", "proxes"}:
         np.testing.assert_array_equal(theirs.trace[name], ours.trace[name])
+    assert theirs.gradients is theirs.proxes is None
 
 
 def test_a_path_adds_up_the_counts_of_its_weights():

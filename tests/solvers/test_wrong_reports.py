@@ -23,7 +23,7 @@ from tests.support import FOR_ANY_MATRIX, random_data, random_problem, solver_fr
 def test_a_loss_of_unbounded_curvature_is_solved_or_rejected(solver):
     problem = random_problem()
     problem.loss.max_curvature = np.inf
-    if solver in ("fista", "gipn") or not isinstance(solver, str):
+    if solver == "fista" or not isinstance(solver, str):
         with pytest.raises(InputError, match=r"finite max_curvature.*can solve it: sparsa"):
             solve(problem, solver)
     else:

@@ -297,7 +297,7 @@ def _unequal_trials(series: dict[str, list[Series]]) -> list[str]:
         return frozenset(cell.seed for cell, _ in each.outcomes)
 
     uneven = [problem for problem, each in series.items() if len(set(map(seeds, each))) > 1]
-    where = f"on {' and '.join(uneven)}, " if any(uneven) else ""
+    where = f"on {'; '.join(uneven)}, " if any(uneven) else ""
     warning = (
         f"Warning: {where}the solvers' means are over different instances, so they cannot be "
         "compared directly. Rankings and ratios use only the instances that two solvers share."

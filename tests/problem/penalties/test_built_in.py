@@ -16,6 +16,8 @@ AT_WEIGHT = {
     "group": lambda weight: pb.Group(weight, OVERLAPPING, weights=[1, 2]),
     "rows": lambda weight: pb.Rows(weight, 2),
     "nuclear": lambda weight: pb.Nuclear(weight, 2),
+    "mcp": pb.Mcp,
+    "l0": pb.L0,
 }
 V = np.array([1.0, -2.0, 0.5, 3.0])
 

@@ -97,7 +97,8 @@ def test_jacobians_match_finite_differences(penalty):
     [
         (lambda: Group(1, 0), "at least 1"),
         (lambda: Group(1, [[0], []]), "none of them empty"),
-        (lambda: Group(1, [0, 1]), "lists of whole numbers"),
+        (lambda: Group(1, [0, 1]), "2 group labels"),
+        (lambda: Group(1, [[0.5], [1]]), "lists of whole numbers"),
         (lambda: Group(1, [[-1]]), "from 0"),
         (lambda: Sum(L1(1), Group(1, [[3]])), "coordinate 3, but x has coordinates 0 to 2"),
         (lambda: Norm(1, sparse.eye_array(4)), "W has 4 columns"),
