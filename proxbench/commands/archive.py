@@ -205,8 +205,9 @@ def _checked(path: Path) -> bytes:
     content = path.read_bytes()
     lines = [] if b"\0" in content else content.decode(errors="replace").splitlines()
     for number, line in enumerate(lines, 1):
-        found = [each for each in ABSOLUTE_PATH.findall(line) if not each.startswith("/dev/")]
-        if not line.startswith("#!") and any(Path(each).parents[-2].exists() for each in found):
+        found = [Path(each) for each in ABSOLUTE_PATH.findall(line) if not each.startswith("/dev/")]
+        tops = [Path(*each.parts[:2]) for each in found if each.is_absolute()]
+        if not line.startswith("#!") and any(map(Path.exists, tops)):
             raise InputError(
                 f"{path}, line {number}: the archive must hold no absolute path. Use a path that "
                 "is relative to the file, list it under 'depends', and run the config again"

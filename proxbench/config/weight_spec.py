@@ -17,6 +17,7 @@ from proxbench.files import expanded
 from proxbench.fingerprints import sha256
 from proxbench.options import NonNegative, OptionError, Options, Place, validated
 from proxbench.problem import Penalty, Problem, Vector
+from proxbench.problem.operators.matrix import Identity
 from proxbench.problem.path import Spacing, largest_weight
 
 
@@ -27,7 +28,8 @@ class Context:
         """`reading` describes the table that the features come from, if there is one."""
         self._reading = reading
         self._smooth, self.tasks, self.features = smooth, smooth.tasks, smooth.description.width
-        self.samples = smooth.operator.shape[0] // self.tasks
+        has_data = not isinstance(smooth.operator, Identity)
+        self.samples = smooth.operator.shape[0] // self.tasks if has_data else None
 
     @cached_property
     def largest_l1_weight(self) -> float:
@@ -97,6 +99,8 @@ class Weight(Options):
         if self.path or self.of_own_max:
             return 1.0  # a placeholder, since these weights depend on the term that is being built
         if self.per_sample is not None:
+            if context.samples is None:
+                raise InputError("'per_sample' needs data, but this problem has none")
             return self.per_sample / context.samples
         if self.of_max is not None:
             return self.of_max * context.largest_l1_weight

@@ -16,7 +16,7 @@ from proxbench.store.folder import EXPORTED_RECORDS, EXPORTED_TRACES, MANIFEST, 
 from proxbench.store.records import Manifest, Record
 from proxbench.store.views import SOLUTION
 
-ABSOLUTE_PATH = re.compile(r"(?<![\w.~:/\\)\]}])(?:[A-Za-z]:)?(?:[/\\][\w.@+-]+){2,}")
+ABSOLUTE_PATH = re.compile(r"(?<![\w.~:/\\)\]}])(?:/[\w.@+-]+|[A-Za-z]:)(?:[/\\][\w.@+-]+)+")
 """A pattern for an absolute path without spaces, inside a longer text."""
 
 ROWS = 60

@@ -45,7 +45,10 @@ def project(isolated, monkeypatch):
 
 def test_an_archive_shows_the_same_tables_reruns_and_passes_check(cli, monkeypatch):
     here, data = Path.cwd(), write("../far away/d.csv", DATA).resolve()
-    write("code/mine.py", plugin("pass", header="import helper")), write("code/helper.py", "")
+    (
+        write("code/mine.py", plugin("pass", header="import helper")),
+        write("code/helper.py", r"TEXT = 'a /b/c \n\t d:\n'"),
+    )
     write("configs/factors.txt", "1 2"), write("configs/program.py", PROGRAM)
     base = f"data: {{path: {data}}}\npenalty: {{l1: 0.01, factors: factors.txt}}\nsolvers: [irpn]\n"
     write("configs/base.yaml", base + "repeats: 2\nplots: [{x: seconds}, {y: x}]")

@@ -171,6 +171,7 @@ def test_a_mistake_in_the_plugin_is_named_before_anything_runs(cli, name, right,
     [
         ("intercept: true", "no matrix cannot have an intercept"),
         ("start: adjoint", "needs data"),
+        ("problems: [penalty: {l1: {per_sample: 1}}]", "needs data"),
         ("stop: duality_gap", "no duality gap"),
     ],
 )

@@ -35,7 +35,7 @@ def solution_figures(experiment: Experiment, axes: Axes) -> Iterator[FigureSpec]
         charts = [
             Chart(
                 subject=f"{problem}-{start.rstrip(')')}",
-                what="x",
+                what=f"x-{title}",
                 title=title,
                 xlabel="" if axes.shape else "index",
                 ylabel="" if axes.shape else Named(["x"], "coefficient"),
@@ -46,7 +46,7 @@ def solution_figures(experiment: Experiment, axes: Axes) -> Iterator[FigureSpec]
             ).with_user_settings(axes.model_copy(update={"title": None}))
             for title, x in shown
         ]
-        yield FigureSpec(charts[0].name, charts, columns=axes.columns)
+        yield FigureSpec(f"{charts[0].subject}-x", charts, columns=axes.columns)
 
 
 def _coefficients(experiment: Experiment, run: Outcome, axes: Axes) -> Values | None:
