@@ -11,6 +11,7 @@ from proxbench.solvers.inner.augmented_lagrangian import AugmentedLagrangianOpti
 from proxbench.solvers.inner.base import InnerMethod, InnerResult, InnerSolver, minimise
 from proxbench.solvers.inner.coordinate import CoordinateDescent
 from proxbench.solvers.inner.dual_armijo import DualArmijoOptions
+from proxbench.solvers.inner.multinomial import MultinomialDescent, is_multinomial_lasso
 from proxbench.solvers.inner.primal_newton import PrimalNewtonOptions
 from proxbench.solvers.inner.proximal_gradient import ProximalGradient
 from proxbench.solvers.parts.base import Event, lack_of
@@ -42,7 +43,7 @@ INNER_NEEDS: dict[str, set[Trait]] = {
 def inner_method(name: str, problem: Problem) -> InnerMethod:
     """Return the named inner solver, with its default options.
 
-    The name `auto` gives coordinate descent if the problem supports it, and accelerated proximal
+    The name `auto` gives a coordinate descent if the problem supports one, and accelerated proximal
     gradient otherwise.
     """
     match name:
@@ -55,6 +56,8 @@ def inner_method(name: str, problem: Problem) -> InnerMethod:
             return PrimalNewtonOptions().primal_newton(L, L / problem.loss.max_curvature)
         case "coordinate" | "auto" if problem.has(*INNER_NEEDS["coordinate"]):
             return CoordinateDescent
+        case "auto" if is_multinomial_lasso(problem):
+            return MultinomialDescent
     return ProximalGradient
 
 

@@ -13,6 +13,9 @@ import proxbench as pb
 from proxbench.problem.path import largest_weight
 from proxbench.problem.verify import verify_smooth
 from proxbench.solvers import SOLVERS
+from proxbench.solvers.inner import inner_method
+from proxbench.solvers.inner.multinomial import MultinomialDescent
+from proxbench.solvers.parts.newton import Model
 from tests.support import csv_rows, write
 
 _rng = np.random.default_rng(0)
@@ -59,6 +62,24 @@ def test_every_solver_agrees_with_scikit_learn_or_says_why_it_cannot(solver):
     else:
         with pytest.raises(pb.InputError, match="these can solve it"):
             pb.solve(problem, solver)
+
+
+@pytest.mark.parametrize("storage", [np.array, sparse.csr_array])
+def test_coordinate_descent_finds_the_minimiser_of_the_same_model_as_proximal_gradient(storage):
+    penalty = pb.Separable(0.01, 0.02, factors=np.linspace(0, 2, 24), lower=-0.3)
+    loss = pb.Multinomial(LABELS, weights=WEIGHTS)
+    problem = pb.Problem(storage(A), loss, penalty, intercept=True)
+    point = problem.at(np.linspace(-0.2, 0.2, 28))
+    model, found = Model(problem, point, point.curvature, 0.01), []
+    for name in ("auto", "proximal_gradient"):
+        inner = inner_method(name, problem)(model)
+        while inner.advance() and not inner.residual_within(1e-11):
+            pass
+        found.append((type(inner), inner.direction()))
+    (kind, ours), (_, theirs) = found
+    assert kind is MultinomialDescent
+    assert ours.d == pytest.approx(theirs.d, abs=1e-8)
+    assert ours.dz == pytest.approx(theirs.dz, abs=1e-7)
 
 
 def test_the_rows_penalty_agrees_with_cvxpy():
