@@ -62,8 +62,8 @@ class Trait(Enum):
     SEPARABLE = "a penalty of l1, ridge, factors and bounds alone"
     """The requirement that the penalty is `L1` or `Separable`. An intercept is allowed."""
     JACOBIAN = (
-        "a prox with a generalised Jacobian, such as that of l1, ridge, bounds, l2 or disjoint "
-        "groups alone"
+        "a prox with a generalised Jacobian, such as that of l1, ridge, bounds and fused, or of "
+        "l2 or disjoint groups alone"
     )
     """The requirement that the penalty implements `jacobian`."""
     NORMS = "a penalty that is a sum of norms"

@@ -33,7 +33,7 @@ SEPARABLE = {
 WITH_A_JACOBIAN = SEPARABLE | {
     *("weighted groups, dense", "weighted groups, squared", "a group of no weight"),
     *("tasks, l1", "rows", "rows, sparse", "a LinearOperator", "a LinearOperator with tasks"),
-    "Huber, rows",
+    *("Huber, rows", "fused, intercept"),
 }
 WITH_L1_AND_NO_BOX = SEPARABLE - {
     *("ridge", "non-negative least squares"),
@@ -43,7 +43,8 @@ WITH_L1_AND_NO_BOX = SEPARABLE - {
 TAKES = {
     "fista": KINDS.keys() - POISSON,
     "cgd": SEPARABLE,
-    "irpn_ws": WITH_A_JACOBIAN - {"tasks, l1", "a LinearOperator", "a LinearOperator with tasks"},
+    "irpn_ws": WITH_A_JACOBIAN
+    - {"fused, intercept", "tasks, l1", "a LinearOperator", "a LinearOperator with tasks"},
     **dict.fromkeys(["ipn", "irpnm", "gipn"], WITH_A_JACOBIAN),
     "split_newton": set(),
     "ssnal": {kind for kind in WITH_A_JACOBIAN if KINDS[kind].loss == "squared"},

@@ -13,6 +13,8 @@ from tests.support import TINY, plugin, random_data, true_residual, write
 PENALTIES = {
     "elastic net": pb.Separable(0.5, 0.3, upper=0.8),
     "groups": pb.Group(1.5, 4),
+    "fused": pb.Fused(0.3),
+    "elastic net + fused": pb.Sum(pb.Separable(0.2, 0.3), pb.Fused(0.3)),
     "listed groups": pb.Group(1.2, [[7, 0, 3], [5, 1], [20, 21, 9]], weights=[1, 0, 9]),
 }
 
@@ -88,3 +90,13 @@ def test_a_plugin_may_have_the_name_of_a_built_in_solver(cli):
     assert "Ssnal" in cli("run", write("e.yaml", TINY + "solvers: [plugin: mine.py:Ssnal]")).out
     both = write("e.yaml", TINY + "loss: squared\nsolvers: [ssnal, plugin: mine.py:Ssnal]")
     assert "give one another `name`" in cli("run", both, status=2).err
+
+
+@pytest.mark.parametrize("solver", ["ssnal", "irpnm", "ipn", "gipn"])
+def test_the_semismooth_newton_methods_solve_a_wide_fused_lasso_as_cvxpy_does(solver):
+    (A, b), x = random_data(m=20, n=80, density=1), cp.Variable(80)
+    model = cp.Minimize(cp.sum_squares(A @ x - b) / 20 + 0.02 * cp.norm1(x) + 0.04 * cp.tv(x))
+    problem = pb.Problem(A, pb.Squared(b), pb.Sum(pb.L1(0.02), pb.Fused(0.04)))
+    result = pb.solve(problem, solver, tol=1e-8)
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(cp.Problem(model).solve(cp.CLARABEL))

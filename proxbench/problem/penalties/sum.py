@@ -8,7 +8,7 @@ from proxbench.problem.arrays import Vector
 from proxbench.problem.duality.conic import Conic, Piece
 from proxbench.problem.duality.dual_norms import DualNorm
 from proxbench.problem.duality.dual_prox import DualProx
-from proxbench.problem.penalties.base import Penalty
+from proxbench.problem.penalties.base import Jacobian, Penalty
 from proxbench.problem.penalties.built_in import (
     BuiltIn,
     Family,
@@ -17,7 +17,7 @@ from proxbench.problem.penalties.built_in import (
     has_conic,
     pieces_of,
 )
-from proxbench.problem.penalties.fused import Fused
+from proxbench.problem.penalties.fused import Fused, Runs, runs_of
 from proxbench.problem.penalties.separable import Separable
 
 
@@ -61,6 +61,7 @@ class Sum(BuiltIn):
                 others, fused = [*others, Fused(fused)], 0.0
             self._dual_terms = [*others, *norms]
             self._dual = DualProx(self._dual_pieces, separable.table, fused)
+        self.has_jacobian = not (self._dual or others or norms) and separable.is_uniform
 
     def _dual_pieces(self, n: int) -> list[Piece]:
         return [piece for term in self._dual_terms for piece in pieces_of(term, n)]
@@ -124,6 +125,16 @@ class Sum(BuiltIn):
         for term in self._chain:
             v = term.prox(v, step)
         return v
+
+    def jacobian(self, v: Vector, step: float) -> Jacobian:
+        return self._runs(v, step).jacobian() if self.has_jacobian else super().jacobian(v, step)
+
+    def jacobian_root(self, v: Vector, step: float) -> Any:
+        return self._runs(v, step).root() if self.has_jacobian else None
+
+    def _runs(self, v: Vector, step: float) -> Runs:
+        fused, separable = cast(tuple[Fused, Separable], self._chain)
+        return runs_of(fused, v, step, then=separable)
 
     def residual(self, x: Vector, gradient: Vector) -> Vector:
         return self._dual.residual(x, gradient) if self._dual else super().residual(x, gradient)

@@ -81,6 +81,8 @@ def test_an_unconverged_prox_never_understates_the_residual(monkeypatch):
         *(L1(0.5), L1(0), L2(0.5), Group(0.9, 5), Group(0, 5), Group(0.6, [[7, 2], [3]])),
         Group(0.5, 5, weights=[0, 1, 9]),
         Separable(0.2, 0.5, factors=np.arange(N) % 3, lower=-0.5, upper=0.3),
+        *(Fused(0.2), Fused(0), Fused(100), Sum(L1(0.1), Fused(0.2)), Sum(L1(0.1), L1(0.2))),
+        Sum(Separable(0.05, 0.5, upper=0.2), Fused(0.1)),
     ],
 )
 def test_jacobians_match_finite_differences(penalty):
