@@ -120,7 +120,13 @@ class LossPlugin(LossSpec):
 
 def parse_loss(value: Any, folder: Path, has_data: bool = True) -> LossSpec:
     if is_plugin(value):
-        call, _ = PluginCall.parse(value, folder, ("loss",), int(has_data), (), not has_data)
+        try:
+            call, _ = PluginCall.parse(value, folder, ("loss",), int(has_data), (), not has_data)
+        except OptionError as error:
+            if has_data or "missing a required argument" not in error.cause:
+                raise
+            cause = f"{error.cause}. The config has no 'data', so the plugin receives no targets"
+            raise OptionError(error.place, cause) from None
         return LossPlugin(call=call)
     return chosen("loss", LOSS_SPECS, value, ("loss",))
 

@@ -289,7 +289,10 @@ class Experiment:
 
     @property
     def every_outcome(self) -> list[Outcome]:
-        return [*self.outcomes, *self.hidden]
+        """The runs that are shown and those that are hidden, in the order of the config."""
+        places = {(cell.key, cell.problem): k for k, cell in enumerate(self.manifest.runs)}
+        runs = [*self.outcomes, *self.hidden]
+        return sorted(runs, key=lambda run: places[run.cell.key, run.cell.problem])
 
     @property
     def solvers(self) -> tuple[str, ...]:

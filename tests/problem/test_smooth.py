@@ -182,6 +182,8 @@ def test_a_key_that_needs_data_is_rejected(cli, line, message):
 
 def test_a_built_in_loss_needs_data_in_a_config_but_not_in_python(cli):
     assert "data: is required" in cli("run", write("e.yaml", "solvers: [fista]"), status=2).err
+    config = write("e.yaml", "loss: {plugin: 'root.py:RootMeanSquare'}\nsolvers: [sparsa]")
+    assert "The config has no 'data'" in cli("run", config, status=2).err
     b = np.array([3.0, -0.5, -2])
     result = pb.solve(pb.Problem(None, pb.Squared(b), pb.L1(2 / 3)), "irpn", tol=1e-10)
     assert result.x == pytest.approx([2, 0, -1])

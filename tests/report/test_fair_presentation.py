@@ -142,6 +142,7 @@ def looks(figure):
 
 def test_a_label_has_one_style_throughout_an_experiment():
     figures = pb.plot(REPLICATION / "student-t-l1", x="seconds")
+    figures += pb.plot(REPLICATION / "student-t-l1", x="seconds", problem="80 dB")
     styles = [looks(figure) for figure in figures]
     assert {"IPN", "IPN, less damped"} <= styles[2].keys() & styles[3].keys()
     for first, second in combinations(styles, 2):

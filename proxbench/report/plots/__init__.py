@@ -14,7 +14,8 @@ from proxbench.report.plots.profiles import profile_charts
 from proxbench.report.plots.solutions import solution_figures
 from proxbench.report.plots.styles import FigureStyle
 from proxbench.report.plots.sweeps import path_charts, sweep_charts
-from proxbench.store.folder import Experiment
+from proxbench.report.series import grouped, series_of
+from proxbench.store.folder import Experiment, Outcome
 from proxbench.store.records import Axes
 from proxbench.store.views import COUNTS, SOLUTION, WEIGHT
 
@@ -62,12 +63,22 @@ def figure_specs_of(
         charts = profile_charts([experiment], cost, min_instances=4)
         specs += [FigureSpec(chart.name, [chart]) for chart in charts]
     notation = experiment.manifest.notation
-    return (spec._replace(notation=notation) for spec in with_one_style_for_each_label(specs))
+    styled = with_one_style_for_each_label(specs, experiment.every_outcome)
+    return (spec._replace(notation=notation) for spec in styled)
 
 
-def with_one_style_for_each_label(specs: list[FigureSpec]) -> list[FigureSpec]:
-    """Return figures in which a curve's style depends on its label, and not on its neighbours."""
-    curves = curves_of(chart for spec in specs for chart in spec.charts if chart.has_legend)
+def with_one_style_for_each_label(
+    specs: list[FigureSpec], runs: Sequence[Outcome] = ()
+) -> list[FigureSpec]:
+    """Return figures in which a curve's style depends on its label, and not on its neighbours.
+
+    The styles follow the order of the labels in `runs`, so that a filter does not change them.
+    """
+    drawn = curves_of(chart for spec in specs for chart in spec.charts if chart.has_legend)
+    problems = grouped(runs, lambda run: (run.cell.problem, run.cell.start)).values()
+    usual = [(s.solver, ", ".join(s.heading)) for each in problems for s in series_of(each)]
+    relabelled = {solver for solver, _ in set(drawn) - set(usual)}  # as in a sweep over an option
+    curves = (*(curve for curve in usual if curve[0] not in relabelled), *drawn)
     return [
         spec._replace(charts=[replace(chart, all_curves=curves) for chart in spec.charts])
         for spec in specs
