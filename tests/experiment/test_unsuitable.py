@@ -25,7 +25,7 @@ def test_a_skipped_run_has_a_reason_and_every_command_handles_it(cli, cgd):
     assert "Not run: CGD" in cli("table", "--columns", "seconds", "--published").out
     assert "Not run: CGD" in Path(cli("report").out.strip()).read_text()
     assert [len(figure.legends[0].texts) for figure in pb.plot(x="seconds")] == [2, 1]
-    assert pb.plot(profile="time")[0].axes[0].get_title().startswith("1 instance,")
+    assert ": 1 instance," in pb.plot(profile="time")[0].axes[0].get_title()
     assert "3 timed once, 1 unconverged" in cli("compare", "results", "results").out
     cli("check", "--update")
     assert "OK: 4 runs compared" in cli("check").out

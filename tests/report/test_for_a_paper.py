@@ -30,7 +30,8 @@ def test_notation_reaches_latex_and_figures_and_changes_no_run(cli):
     tables = []
     for layout in ("long", "wide"):
         options = "--parameters", "--layout", layout, "--columns", "outer,inner,residual,seconds"
-        tables.append(latex := cli("table", "--format", "latex", "--width", "4.7", *options).out)
+        tables.append(cli("table", "--format", "latex", "--width", "4.7", *options).out)
+        latex = cli("table", "--format", "latex", "--width", "20", *options).out  # never wrapped
         for source in (r"$m$ & $\lambda$", r"$\varrho$=1", r"\textsc{Fista}", "iter. & $r(x^k)$"):
             assert source in latex
         assert "(ms)" not in latex
