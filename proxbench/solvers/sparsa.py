@@ -88,6 +88,8 @@ class Sparsa(VariantSolver):
                     break
                 alpha *= self.beta
                 problem.evaluations += 1
+                if alpha == 0:  # the step length has underflowed
+                    return
             else:
                 return
             if ss == 0:

@@ -56,3 +56,14 @@ def test_cgd_as_run_can_cycle_from_a_far_start_since_it_has_no_line_search():
     problem, x0 = Problem(np.c_[A, A], Logistic(b), L1(0.01)), np.ones(12)
     assert solve(problem, make_solver("cgd", variant="as_run"), x0=x0).status == "stalled"
     assert solve(problem, "cgd", x0=x0).status == "converged"
+
+
+def test_sparsa_stalls_if_its_step_length_underflows_before_max_backtracks():
+    class RejectsEveryStep(L1):
+        def change(self, x, d):
+            return np.inf
+
+    A, b = random_data()
+    result = solve(Problem(A, Logistic(b), RejectsEveryStep(0.01)), "sparsa")
+    assert result.status == "stalled"
+    assert not result.x.any()
