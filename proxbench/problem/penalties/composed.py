@@ -18,7 +18,9 @@ from proxbench.problem.penalties.built_in import BuiltIn, checked_weight
 class Composed(BuiltIn):
     """The penalty psi(W x + b): a convex penalty psi composed with an affine map.
 
-    Its prox is computed iteratively, through the dual problem.
+    Its prox is computed iteratively, through the dual problem, and so can violate a constraint by
+    a rounding error. If psi is infinite outside some set, a run may therefore end as stalled or
+    diverged, with an infinite objective.
 
     Args:
         psi: The penalty to apply to W x + b.
