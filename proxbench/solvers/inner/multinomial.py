@@ -67,6 +67,8 @@ class MultinomialDescent(InnerSolver):
         problem = self.model.problem
         movable = np.flatnonzero((self.y != 0) | (self._residual != 0))
         has_moved, entries = _sweeps(self._A, self._state, movable)
+        if problem.intercept:
+            self._centre_intercept_step()
         problem.operator.ops += ceil(entries / (problem.tasks * self._A.values.size or 1))
         self._residual = problem.penalty.residual(self.y, self.model.gradient(*self._step()))
         return has_moved
@@ -76,6 +78,17 @@ class MultinomialDescent(InnerSolver):
 
     def direction(self) -> Direction:
         return self.model.along(*self._step())
+
+    def _centre_intercept_step(self) -> None:
+        """Shift all the intercepts equally, so that their sum is the same as at the model's centre.
+
+        The loss does not depend on such a shift, so this one minimises the damping term. It also
+        selects the same intercepts as a gradient method, which never changes their sum.
+        """
+        state, intercepts = self._state, slice(-self.model.problem.tasks, None)
+        shift = np.mean(self.y[intercepts] - state.x[intercepts])
+        for values in (self.y[intercepts], state.scores, state.means):
+            values -= shift
 
     def _step(self) -> tuple[Vector, Vector]:
         """Return the step d from the model's centre to the iterate, and A d."""
