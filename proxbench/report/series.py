@@ -78,18 +78,17 @@ class Selection(NamedTuple):
                 raise InputError(f"no run has the tolerance {tol:g}. The tolerances are: {tols}")
 
 
+Item = TypeVar("Item")
 Grouping = TypeVar("Grouping")
 
 _GREEK = {"rho", "delta", "eta", "theta", "beta", "sigma", "zeta", "mu", "nu", "tau"}
 
 
-def grouped(
-    outcomes: Iterable[Outcome], key: Callable[[Outcome], Grouping]
-) -> dict[Grouping, list[Outcome]]:
-    """Group runs by a key, keeping the groups in order of first appearance."""
-    groups: dict[Grouping, list[Outcome]] = {}
-    for outcome in outcomes:
-        groups.setdefault(key(outcome), []).append(outcome)
+def grouped(items: Iterable[Item], key: Callable[[Item], Grouping]) -> dict[Grouping, list[Item]]:
+    """Group items, such as runs, by a key. The groups are in order of first appearance."""
+    groups: dict[Grouping, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
     return groups
 
 

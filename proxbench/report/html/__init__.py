@@ -68,9 +68,7 @@ def as_html(experiments: list[Experiment], places: Mapping[str, PaperPart] | Non
     pages.filters["marked_up"] = _marked_up
     entries = entries_of(experiments, places or {})
     sections = [_section(entry, f"experiment-{k}") for k, entry in enumerate(entries, 1)]
-    by_paper: dict[str, list[dict[str, Any]]] = {}
-    for section in sections:
-        by_paper.setdefault(section["entry"].paper, []).append(section)
+    by_paper = grouped(sections, lambda section: section["entry"].paper)
     return pages.get_template("page.html").render(
         by_paper=by_paper,
         subjects={heading: subject for heading in by_paper if (subject := subject_of(heading))},

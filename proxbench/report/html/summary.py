@@ -46,7 +46,7 @@ class Entry:
         scores = scoreboard([self.experiment]) if is_table else []
         return [score for score in scores if _judged(score)]
 
-    @property
+    @cached_property
     def result(self) -> str:
         """The main result in one sentence, followed by any count of failures."""
         runs = [run for run in self.experiment.outcomes if not run.record.objection]
@@ -56,7 +56,7 @@ class Entry:
             sentences.append(f"{failed} of {len(runs)} runs did not converge.")
         return " ".join(filter(None, sentences)) or "Every run converged."
 
-    @property
+    @cached_property
     def comparison(self) -> str:
         """A sentence on the rates or the times that the experiment's table shows, if any."""
         outcomes, columns = self.experiment.outcomes, self.experiment.manifest.table
@@ -79,11 +79,8 @@ def entries_of(experiments: list[Experiment], places: Mapping[str, PaperPart]) -
     entries = [
         _users_entry(each) for each in experiments if each.outcomes and each.name not in places
     ]
-    parts: dict[tuple[str, str], list[Entry]] = {}
-    for name, place in places.items():
-        if name in by_name:
-            parts.setdefault(place[:2], []).append(_shipped_entry(by_name[name], place))
-    for related in parts.values():
+    shipped = [_shipped_entry(by_name[name], places[name]) for name in places if name in by_name]
+    for related in grouped(shipped, lambda entry: (entry.paper, entry.part)).values():
         for rank, entry in enumerate(sorted(related, key=_distance_from_paper)):
             entries.append(replace(entry, is_main=bool(entry.part) and rank == 0))
     return entries
