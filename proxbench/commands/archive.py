@@ -65,8 +65,8 @@ class _Inputs:
     code: list[Path] = field(default_factory=list)
     """The plugins and scripts, and the other small files that the configs name."""
     data: list[Path] = field(default_factory=list)
-    named_sets: dict[str, str] = field(default_factory=dict)
-    """The hash of each file of a named data set, by the file's name."""
+    named_sets: dict[str, Path] = field(default_factory=dict)
+    """The files of the named data sets, by name."""
 
 
 def write_archive(experiments: list[Experiment], out: Path) -> None:
@@ -108,7 +108,7 @@ def _config_of(experiment: Experiment) -> Path | None:
 
 
 def _inputs_of(experiments: list[Experiment]) -> _Inputs:
-    inputs, shipped = _Inputs(), set(map(_normalised, shipped_configs().values()))
+    inputs, shipped = _Inputs(), _shipped_paths()
     for experiment in experiments:
         if not (config := _config_of(experiment)):
             continue
@@ -135,12 +135,16 @@ def _inputs_of(experiments: list[Experiment]) -> _Inputs:
             if isinstance(file, Path):
                 inputs.data.append(_normalised(file))
             elif found := file.find():
-                inputs.named_sets[found.name] = sha256(found)
+                inputs.named_sets[found.name] = found
     return inputs
 
 
 def _normalised(path: Path) -> Path:
     return path.parent.resolve() / path.name
+
+
+def _shipped_paths() -> set[Path]:
+    return set(map(_normalised, shipped_configs().values()))
 
 
 def _is_installed_program(path: Path, config: Path) -> bool:
@@ -163,7 +167,7 @@ def _places_of(inputs: _Inputs) -> dict[Path, str]:
     Files keep their relative positions, so that relative paths in the configs remain valid. A
     folder that a config names by an absolute path moves into `external`.
     """
-    shipped = set(map(_normalised, shipped_configs().values()))
+    shipped = _shipped_paths()
     configs = [*inputs.configs.values(), *inputs.bases]
     text = "".join(path.read_text("utf-8") for path in configs)
     files = [path for path in (*configs, *inputs.code, *inputs.data) if path not in shipped]
@@ -235,7 +239,8 @@ def _readme(experiments: list[Experiment], inputs: _Inputs, places: dict[Path, s
         for path in dict.fromkeys(inputs.data)
     ]
     rows += [
-        f"- proxbench obtains `{name}` itself: {sha}" for name, sha in inputs.named_sets.items()
+        f"- proxbench obtains `{name}` itself: {sha256(path)}"
+        for name, path in inputs.named_sets.items()
     ]
     data = "\n\n".join(["A rerun needs these files, whose SHA-256 hashes follow.", "\n".join(rows)])
     runs = [
